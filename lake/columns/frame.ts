@@ -1,0 +1,100 @@
+import { indices } from "../lists.ts";
+
+export type BaseType = "text" | "int32" | "int64" | "double" | "timestamp";
+/** A trailing `?` allows nulls. */
+export type ColumnType = BaseType | `${BaseType}?`;
+export type Shape = Readonly<Record<string, ColumnType>>;
+
+/** Dictionary-encoded text. Code -1 is null, and no value stands twice. */
+export interface TextColumn {
+  codes: Int32Array;
+  values: string[];
+}
+/** Doubles, 32-bit integers and timestamps (milliseconds) share one array type, in which NaN is null. */
+export type Column = TextColumn | Float64Array | BigInt64Array;
+export const NULL_INT64 = -(2n ** 63n);
+
+type ColumnOf<T> = T extends `text${string}` ? TextColumn : T extends `int64${string}` ? BigInt64Array : Float64Array;
+type ValueOf<T> =
+  | (T extends `text${string}` ? string : T extends `int64${string}` ? bigint : number)
+  | (T extends `${string}?` ? null : never);
+export type Value = string | number | bigint | null;
+export type Row<S extends Shape> = { -readonly [K in keyof S]: ValueOf<S[K]> };
+export type Columns<S extends Shape> = { [K in keyof S]: Shape extends S ? Column : ColumnOf<S[K]> };
+
+/** A table in memory, one typed array a column, laid out so that it moves to Arrow and Parquet as buffers. */
+export interface Frame<S extends Shape = Shape> {
+  shape: S;
+  rows: number;
+  columns: Columns<S>;
+}
+
+export function baseType(type: ColumnType): BaseType {
+  return (type.endsWith("?") ? type.slice(0, -1) : type) as BaseType;
+}
+
+export function isText(column: Column): column is TextColumn {
+  return "codes" in column;
+}
+
+export function makeFrame<S extends Shape>(
+  shape: S,
+  rows: number,
+  columnOf: (name: string, type: BaseType) => Column,
+): Frame<S> {
+  const columns: Record<string, Column> = {};
+  for (const name in shape) columns[name] = columnOf(name, baseType(shape[name]!));
+  return { shape, rows, columns: columns as Columns<S> };
+}
+
+export function columnNamed(frame: Frame<Shape>, name: string): Column {
+  return frame.columns[name]!;
+}
+
+export function textAt(column: TextColumn, row: number): string | null {
+  const code = column.codes[row]!;
+  return code < 0 ? null : column.values[code]!;
+}
+
+export function valueAt(column: Column, row: number): Value {
+  if (isText(column)) return textAt(column, row);
+  const value = column[row]!;
+  return value === NULL_INT64 || Number.isNaN(value) ? null : value;
+}
+
+/** Hands out codes in order of first appearance. */
+export function dictionary() {
+  const values: string[] = [];
+  const codes = new Map<string, number>();
+  function codeOf(value: string | null): number {
+    if (value === null) return -1;
+    let code = codes.get(value);
+    if (code === undefined) codes.set(value, (code = values.push(value) - 1));
+    return code;
+  }
+  return { values, codeOf };
+}
+
+export function toFrame<S extends Shape>(shape: S, rows: readonly NoInfer<Row<S>>[]): Frame<S> {
+  const records = rows as readonly Record<string, Value>[];
+  return makeFrame(shape, rows.length, (name, type) => {
+    if (type === "int64") return new BigInt64Array(records.map((row) => (row[name] as bigint | null) ?? NULL_INT64));
+    if (type !== "text") return new Float64Array(records.map((row) => (row[name] as number | null) ?? NaN));
+    const { values, codeOf } = dictionary();
+    return { codes: new Int32Array(records.map((row) => codeOf(row[name] as string | null))), values };
+  });
+}
+
+export function rowAt<S extends Shape>(frame: Frame<S>, index: number): Row<S> {
+  const row: Record<string, Value> = {};
+  for (const name in frame.shape) row[name] = valueAt(columnNamed(frame, name), index);
+  return row as Row<S>;
+}
+
+export function toRows<S extends Shape>(frame: Frame<S>): Row<S>[] {
+  return indices(frame.rows).map((index) => rowAt(frame, index));
+}
+
+export function pickShape<S extends Shape, K extends keyof S & string>(shape: S, names: readonly K[]): Pick<S, K> {
+  return Object.fromEntries(names.map((name) => [name, shape[name]])) as Pick<S, K>;
+}

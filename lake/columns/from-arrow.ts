@@ -1,0 +1,46 @@
+import { isAscii } from "node:buffer";
+import { tableFromIPC } from "apache-arrow";
+import type { Data } from "apache-arrow";
+import { makeFrame, NULL_INT64, toFrame } from "./frame.ts";
+import type { BaseType, Column, Frame, Shape } from "./frame.ts";
+import { narrow } from "./int64.ts";
+
+function utf8Values(data: Data): string[] {
+  const { buffer, byteOffset, byteLength } = data.values as Uint8Array;
+  const bytes = Buffer.from(buffer, byteOffset, byteLength);
+  const offsets = data.valueOffsets as Int32Array;
+  // Slicing one string is several times faster than decoding each value, and is right wherever a value is ASCII.
+  const whole = bytes.toString("latin1");
+  const allAscii = isAscii(bytes);
+  const values: string[] = [];
+  for (let i = 0; i < data.length; i++) {
+    const value = whole.slice(offsets[i], offsets[i + 1]);
+    values.push(allAscii || !/[\x80-\xff]/.test(value) ? value : bytes.toString("utf8", offsets[i], offsets[i + 1]));
+  }
+  return values;
+}
+
+function withNulls<T extends Int32Array | Float64Array | BigInt64Array>(data: Data, values: T, none: T[number]): T {
+  if (data.nullCount === 0) return values;
+  const bits = data.nullBitmap;
+  for (let i = 0; i < values.length; i++) if (!(bits[i >> 3]! & (1 << (i & 7)))) values[i] = none;
+  return values;
+}
+
+function column(data: Data, type: BaseType): Column {
+  const values = data.values.subarray(0, data.length);
+  if (type === "text") {
+    const isAllNull = data.nullCount === data.length;
+    return { codes: withNulls(data, values, -1), values: isAllNull ? [] : utf8Values(data.dictionary!.data[0]!) };
+  }
+  if (type === "int64") return withNulls<BigInt64Array>(data, values, NULL_INT64);
+  const numbers = type === "timestamp" ? narrow(values) : type === "int32" ? new Float64Array(values) : values;
+  return withNulls<Float64Array>(data, numbers, NaN);
+}
+
+/** Reads the columns of `shape` from a file that `toArrow` wrote. The frame takes over the memory of `bytes`. */
+export function fromArrow<S extends Shape>(shape: S, bytes: Uint8Array): Frame<S> {
+  const table = tableFromIPC(bytes);
+  if (table.numRows === 0) return toFrame(shape, []);
+  return makeFrame(shape, table.numRows, (name, type) => column(table.getChild(name)!.data[0]!, type));
+}

@@ -1,0 +1,93 @@
+import { sum } from "../lists.ts";
+import { columnNamed, dictionary, isText, makeFrame } from "./frame.ts";
+import type { Column, Frame, Shape, TextColumn } from "./frame.ts";
+
+/** The given rows, with a dictionary of just their values in order of appearance: equal rows give equal bytes. */
+export function takeText(column: TextColumn, rows: ArrayLike<number>): TextColumn {
+  const codes = new Int32Array(rows.length);
+  const values: string[] = [];
+  const renumbered = new Int32Array(column.values.length).fill(-1);
+  for (let i = 0; i < rows.length; i++) {
+    const code = column.codes[rows[i]!]!;
+    if (code >= 0 && renumbered[code]! < 0) renumbered[code] = values.push(column.values[code]!) - 1;
+    codes[i] = code < 0 ? -1 : renumbered[code]!;
+  }
+  return { codes, values };
+}
+
+function takeNumbers(column: Float64Array, rows: ArrayLike<number>): Float64Array {
+  const taken = new Float64Array(rows.length);
+  for (let i = 0; i < rows.length; i++) taken[i] = column[rows[i]!]!;
+  return taken;
+}
+
+function takeIntegers(column: BigInt64Array, rows: ArrayLike<number>): BigInt64Array {
+  const taken = new BigInt64Array(rows.length);
+  for (let i = 0; i < rows.length; i++) taken[i] = column[rows[i]!]!;
+  return taken;
+}
+
+export function take<S extends Shape>(frame: Frame<S>, rows: ArrayLike<number>): Frame<S> {
+  return makeFrame(frame.shape, rows.length, (name) => {
+    const column = columnNamed(frame, name);
+    if (isText(column)) return takeText(column, rows);
+    return column instanceof Float64Array ? takeNumbers(column, rows) : takeIntegers(column, rows);
+  });
+}
+
+/** A view of rows `start` up to `end`. It copies nothing, and keeps the whole dictionary. */
+export function slice<S extends Shape>(frame: Frame<S>, start: number, end: number): Frame<S> {
+  return makeFrame(frame.shape, end - start, (name) => {
+    const column = columnNamed(frame, name);
+    return isText(column) ? { ...column, codes: column.codes.subarray(start, end) } : column.subarray(start, end);
+  });
+}
+
+function concatText(parts: TextColumn[], rows: number): TextColumn {
+  const codes = new Int32Array(rows);
+  const { values, codeOf } = dictionary();
+  let at = 0;
+  for (const part of parts) {
+    const renumbered = new Int32Array(part.values.length).fill(-1);
+    for (let i = 0; i < part.codes.length; i++) {
+      const code = part.codes[i]!;
+      if (code >= 0 && renumbered[code]! < 0) renumbered[code] = codeOf(part.values[code]!);
+      codes[at++] = code < 0 ? -1 : renumbered[code]!;
+    }
+  }
+  return { codes, values };
+}
+
+/** Like `take`, this leaves each dictionary with just the values in use, in order of appearance. */
+export function concat<S extends Shape>(shape: S, frames: readonly Frame<S>[]): Frame<S> {
+  const rows = sum(frames, (frame) => frame.rows);
+  return makeFrame(shape, rows, (name, type): Column => {
+    const parts = frames.map((frame) => columnNamed(frame, name));
+    if (type === "text") return concatText(parts as TextColumn[], rows);
+    const whole = type === "int64" ? new BigInt64Array(rows) : new Float64Array(rows);
+    let at = 0;
+    for (const part of parts as (typeof whole)[]) {
+      whole.set(part as never, at);
+      at += part.length;
+    }
+    return whole;
+  });
+}
+
+/** Regroups frames into ones of exactly `rows` rows and a last shorter one, however the input was divided. */
+export async function* regroup<S extends Shape>(frames: AsyncIterable<Frame<S>> | Iterable<Frame<S>>, rows: number) {
+  let held: Frame<S>[] = [];
+  let room = rows;
+  for await (const frame of frames) {
+    for (let start = 0; start < frame.rows;) {
+      const end = Math.min(frame.rows, start + room);
+      held.push(slice(frame, start, end));
+      room -= end - start;
+      start = end;
+      if (room > 0) continue;
+      yield concat(frame.shape, held);
+      [held, room] = [[], rows];
+    }
+  }
+  if (held[0]) yield concat(held[0].shape, held);
+}

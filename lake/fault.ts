@@ -1,0 +1,35 @@
+/** What a failure calls for. The worker turns this into a retry decision, the command line into an exit status. */
+export type FaultKind =
+  /** Wrong options: no retry would change them. */
+  | "usage"
+  /** Bad data, a damaged lake or a lost lease: the run ends. */
+  | "fatal"
+  /** A person can mend it (access denied, a full disk), after which the same step succeeds. */
+  | "blocked"
+  /** Another run holds the lake. */
+  | "busy"
+  /** A source vanished after it was listed, so the run lists again. */
+  | "replan"
+  /** Likely to go away by itself. */
+  | "passing";
+
+/** A failure whose message is meant for people: it says what happened, where, and what to do. */
+export class Fault extends Error {
+  override readonly name = "Fault";
+  readonly kind: FaultKind;
+
+  constructor(kind: FaultKind, message: string) {
+    super(message);
+    this.kind = kind;
+  }
+}
+
+export function messageOf(error: unknown): string {
+  // Node reports a refused connection to a name with several addresses as an AggregateError without a message.
+  if (error instanceof AggregateError && !error.message) return messageOf(error.errors[0]);
+  return error instanceof Error ? error.message : String(error);
+}
+
+export function codeOf(error: unknown): string | undefined {
+  return error instanceof Error && "code" in error ? String(error.code) : undefined;
+}

@@ -1,0 +1,140 @@
+import { assertAllowed } from "../confine.ts";
+import { Fault } from "../fault.ts";
+import type { SourceKind } from "../ledger.ts";
+import { child, isS3, isWithin, realLocation, splitLocation } from "../location.ts";
+import type { Settings } from "../options.ts";
+import { compareText } from "../order.ts";
+import { lakeFolders } from "../paths.ts";
+import { openStore } from "../store/open.ts";
+import type { Entry, Store } from "../store/store.ts";
+import { some } from "../wording.ts";
+import { isFolderOf, isLitter } from "./names.ts";
+
+export interface Listed {
+  url: string;
+  size: number;
+  version: string;
+}
+
+export interface Discovery {
+  files: Listed[];
+  skipped: number;
+  /** Whether the place to look exists at all, however empty. */
+  exists: boolean;
+  /** What to say if there are no files: what was looked for, and what is there. */
+  nothing: string;
+}
+
+interface Search {
+  kind: SourceKind;
+  store: Store;
+  /** The lake's own folders, which a wide pattern may reach into. */
+  reserved: string[];
+}
+
+const noun = (kind: SourceKind) => (kind === "songs" ? "song" : "log");
+const below = (folder: string, key: string) => (folder ? key.slice(folder.length + 1) : key);
+const contents = (names: string[] | undefined) => (names?.length ? some(names.toSorted(), 8) : "nothing");
+
+function assertOutsideLake(location: string, reserved: string[]): void {
+  const folder = reserved.find((each) => isWithin(realLocation(location), each));
+  if (!folder) return;
+  throw new Fault(
+    "fatal",
+    `The input ${location} is inside ${folder}, which this pipeline rewrites. Move one of them.`,
+  );
+}
+
+/** The files under `folder`, without the litter. */
+function sift({ store, reserved }: Search, folder: string, entries: Entry[]): Pick<Discovery, "files" | "skipped"> {
+  const url = child(store.root, folder);
+  const real = realLocation(url);
+  const inside = reserved.filter((each) => isWithin(each, real)).map((each) => url + each.slice(real.length));
+  const files: Listed[] = [];
+  let skipped = 0;
+  for (const { key, size, version } of entries) {
+    const file = { url: child(store.root, key), size, version };
+    if (inside.some((each) => isWithin(file.url, each))) continue;
+    if (key !== folder && isLitter(below(folder, key))) skipped++;
+    else files.push(file);
+  }
+  return { files, skipped };
+}
+
+async function listPlace(search: Search, key: string): Promise<Entry[]> {
+  const url = child(search.store.root, key);
+  assertAllowed(url);
+  assertOutsideLake(url, search.reserved);
+  const entries = await search.store.list(key, { links: true });
+  const file = entries.length || !key ? undefined : await search.store.stat(key);
+  return file ? [file] : entries;
+}
+
+async function byPattern(search: Search, pattern: string): Promise<Discovery> {
+  const { default: picomatch } = await import("picomatch");
+  const names = pattern.split("/");
+  const first = names.findIndex((name) => /[*?[{]/.test(name));
+  const [base, glob] = [names.slice(0, first).join("/"), names.slice(first).join("/")];
+  // As in Spark, a pattern that matches a folder takes all that is in it.
+  const matches = picomatch([glob, `${glob}/**`], { dot: true, nonegate: true, noextglob: true });
+  const all = await listPlace(search, base);
+  const chosen = all.filter((entry) => matches(below(base, entry.key)));
+  const url = child(search.store.root, base);
+  const examples = all.map((entry) => below(base, entry.key));
+  const nothing = `No ${noun(search.kind)} files match ${glob} under ${url}. Found ${all.length ? some(examples, 3) : "nothing"}.`;
+  return { ...sift(search, base, chosen), exists: false, nothing };
+}
+
+/** A place named by --songs or --logs. A name with a star or bracket in it is a pattern only if no such place exists. */
+async function named(search: Search, key: string): Promise<Discovery> {
+  const entries = await listPlace(search, key);
+  if (entries.length === 0 && /[*?[{]/.test(key)) return byPattern(search, key);
+  const there = entries.length ? [] : await search.store.children(key);
+  const url = child(search.store.root, key);
+  const why = there ? "It is empty, or holds only files that are no data." : "It does not exist.";
+  return {
+    ...sift(search, key, entries),
+    exists: there !== undefined,
+    nothing: `No ${noun(search.kind)} files under ${url}. ${why}`,
+  };
+}
+
+async function underInput(search: Search, key: string): Promise<Discovery> {
+  const { kind, store } = search;
+  const url = child(store.root, key);
+  assertOutsideLake(url, search.reserved);
+  const there = await store.children(key);
+  if (!there && /\.zip$/i.test(key)) return named(search, key);
+  if (!there && !isS3(url)) throw new Fault("fatal", `The input ${url} does not exist, or is not a folder.`);
+
+  const folders = (there ?? []).filter((name) => name.endsWith("/") && isFolderOf(kind, name.slice(0, -1)));
+  const packed = (there ?? []).filter((name) => isFolderOf(kind, name.replace(/(\.zip|\.(nd)?jsonl?(\.gz)?)$/i, "")));
+  const found: Discovery = { files: [], skipped: 0, exists: folders.length + packed.length > 0, nothing: "" };
+  // An archive beside its unpacked copy would only be read twice.
+  for (const names of [folders, packed]) {
+    for (const name of found.files.length ? [] : names) {
+      const place = (key && `${key}/`) + name.replace(/\/$/, "");
+      const { files, skipped } = sift(search, place, await listPlace(search, place));
+      found.files = found.files.concat(files);
+      found.skipped += skipped;
+    }
+  }
+  const stem = noun(kind);
+  found.nothing =
+    `No ${stem} files under ${url}/. Looked for ${stem}_data/, ${stem}-data/ and ${stem}-data.zip; ` +
+    `found ${contents(there)}${found.exists ? `, but no data in ${some([...folders, ...packed])}` : ""}.\n` +
+    "Name the folders with --songs and --logs.";
+  return found;
+}
+
+/** Lists one kind of source, in the order of the files' URLs. */
+export async function discover(kind: SourceKind, settings: Settings, signal?: AbortSignal): Promise<Discovery> {
+  const location = settings[kind] ?? settings.input!;
+  assertAllowed(location);
+  const { root, key } = splitLocation(location);
+  const reserved = lakeFolders(settings.output);
+  const search = { kind, store: await openStore(root, signal), reserved };
+  const found = await (settings[kind] ? named(search, key) : underInput(search, key));
+  found.files.sort((a, b) => compareText(a.url, b.url));
+  return found;
+}

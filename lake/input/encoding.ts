@@ -1,0 +1,50 @@
+import { isUtf8 } from "node:buffer";
+
+// Input is held as Latin-1 strings, one character a byte, and only the values that are kept get decoded.
+
+/** Windows-1252's characters for bytes 0x80 to 0x9F. Node 20's TextDecoder takes this code page for Latin-1. */
+const WINDOWS_1252 = "€\x81‚ƒ„…†‡ˆ‰Š‹Œ\x8dŽ\x8f\x90‘’“”•–—˜™š›œ\x9džŸ";
+
+/** Decodes bytes as UTF-8, or as Windows-1252 where they are not that. The result shares no memory with `raw`. */
+export function decodeBytes(raw: string, onWindows1252?: () => void): string {
+  const bytes = Buffer.from(raw, "latin1");
+  if (isUtf8(bytes)) return bytes.toString();
+  onWindows1252?.();
+  return bytes.toString("latin1").replace(/[\x80-\x9f]/g, (c) => WINDOWS_1252[c.charCodeAt(0) - 0x80]!);
+}
+
+function undoOnce(text: string): string | undefined {
+  const bytes = Buffer.alloc(text.length);
+  for (let i = 0; i < text.length; i++) {
+    const special = text.charCodeAt(i) > 0xff ? WINDOWS_1252.indexOf(text[i]!) : undefined;
+    if (special === -1) return undefined;
+    bytes[i] = special === undefined ? text.charCodeAt(i) : 0x80 + special;
+  }
+  return isUtf8(bytes) ? bytes.toString() : undefined;
+}
+
+/** Undoes UTF-8 that was read as Latin-1 or Windows-1252, as many times as that happened. */
+export function repairText(text: string): string {
+  const undone = /[\xc2-\xf4]/.test(text) ? undoOnce(text) : undefined;
+  return undone === undefined ? text : repairText(undone);
+}
+
+/** UTF-16 shows by its byte-order mark or, since JSON begins with ASCII, by where the zero bytes are. */
+export function utf16Order(head: Buffer): "utf-16le" | "utf-16be" | undefined {
+  if (head[0] === 0xff && head[1] === 0xfe) return head[2] === 0 && head[3] === 0 ? undefined : "utf-16le";
+  if (head[0] === 0xfe && head[1] === 0xff) return "utf-16be";
+  if (head[0] && head[1] === 0 && head[2] && head[3] === 0) return "utf-16le";
+  return head[0] === 0 && head[1] && head[2] === 0 && head[3] ? "utf-16be" : undefined;
+}
+
+export async function* fromUtf16(chunks: AsyncIterable<Buffer>, order: string): AsyncGenerator<Buffer> {
+  const decoder = new TextDecoder(order);
+  for await (const chunk of chunks) yield Buffer.from(decoder.decode(chunk, { stream: true }));
+  yield Buffer.from(decoder.decode());
+}
+
+/** A whole small file, as any editor may have saved it. */
+export function decodeFile(bytes: Buffer): string {
+  const order = utf16Order(bytes);
+  return order ? new TextDecoder(order).decode(bytes) : decodeBytes(bytes.toString("latin1")).replace(/^\ufeff/, "");
+}

@@ -1,0 +1,27 @@
+import type { SourceKind } from "../ledger.ts";
+import { PLAYS, SONG_RECORDS } from "../ledger.ts";
+
+/** `artist longitude`, `artistLongitude` and `ARTIST_LONGITUDE` are one key. */
+const plain = (key: string) => key.toLowerCase().replace(/[\s_.-]/g, "");
+
+/** The fields that one kind of source has. */
+export interface Fields {
+  /** Those that are read, in the order in which the splitter hands them over. */
+  names: readonly string[];
+  /** A key's place in `names`, "unused" for a known field that no table needs, or undefined. */
+  placeOf(key: string): number | "unused" | undefined;
+  /** The place of the field that marks an object as a record, and not as part of one. */
+  marker: number;
+}
+
+function fields(columns: object, extra: string[], unused: string[], marker: string): Fields {
+  const names = [...Object.keys(columns).filter((name) => name !== "file" && name !== "position"), ...extra];
+  const places = new Map<string, number | "unused">(names.map((name, place) => [plain(name), place]));
+  for (const name of unused) places.set(plain(name), "unused");
+  return { names, placeOf: (key) => places.get(plain(key)), marker: names.indexOf(marker) };
+}
+
+export const FIELDS: Record<SourceKind, Fields> = {
+  songs: fields(SONG_RECORDS, [], ["num_songs"], "song_id"),
+  logs: fields(PLAYS, ["page"], ["auth", "method", "registration", "status"], "page"),
+};

@@ -1,0 +1,19 @@
+// A real record is about 500 bytes and one level deep, and real logs compress about 15 to 1.
+
+export const MAX_RECORD_BYTES = 16 * 2 ** 20;
+export const MAX_DEPTH = 100;
+/** How much of a bad record's text is kept. */
+export const MAX_REJECT_BYTES = 64 * 2 ** 10;
+
+/** Deflate reaches about 1,030 to 1, and only on one byte repeated. */
+const MAX_EXPANSION = 500;
+const FREE_EXPANSION_BYTES = 64 * 2 ** 20;
+
+/** The rest of a file cannot be read. What came before stays, and the rest is set aside as one bad record. */
+export class Unreadable extends Error {}
+
+export function assertExpansion(packed: number, unpacked: number): void {
+  if (unpacked > FREE_EXPANSION_BYTES && unpacked > packed * MAX_EXPANSION) {
+    throw new Unreadable(`the archive expands to more than ${MAX_EXPANSION} times its size, which is over the limit`);
+  }
+}

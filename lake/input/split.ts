@@ -1,0 +1,147 @@
+import { countNewlines } from "./layouts.ts";
+import type { LayoutCache, RawRecord } from "./layouts.ts";
+import { MAX_RECORD_BYTES, MAX_REJECT_BYTES } from "./limits.ts";
+import { resync } from "./resync.ts";
+import type { Break } from "./resync.ts";
+import { scanValue, skipSpace } from "./scan.ts";
+
+export interface RecordSink {
+  record(record: RawRecord, line: number): void;
+  /** `text` is still bytes, one a character. */
+  bad(line: number, reason: string, text: string): void;
+}
+
+const BYTE_ORDER_MARK = "\xef\xbb\xbf";
+const TOO_LARGE = `the record is larger than ${MAX_RECORD_BYTES / 2 ** 20} MiB, which is over the limit`;
+const NOT_AN_OBJECT = "not a JSON object";
+const BLOCK_START = /\{[ \t\r]*\n/y;
+/** Returned in place of a position where the answer depends on text that has not come yet. */
+const WAIT = -1;
+
+/**
+ * Cuts a stream of bytes into JSON objects, whether they stand on lines, in an array, pretty-printed or run together.
+ * What it reports does not depend on where the chunks end.
+ */
+export function splitter(layouts: LayoutCache, sink: RecordSink) {
+  let held: Buffer[] = [];
+  let heldBytes = 0;
+  /** An unfinished record is scanned again only once it has doubled, which keeps a huge one linear. */
+  let retryAt = 0;
+  let line = 1;
+  let indent = 0;
+  let isFirst = true;
+  let inArray = false;
+  let broken: (Break & { line: number; reason: string; text: string }) | undefined;
+
+  function skipBroken(text: string, start: number, from: number, isLast: boolean): number {
+    const { at, found } = resync(text, from, broken!, isLast, layouts);
+    const skipped = text.slice(start, at);
+    broken!.text += skipped.slice(0, MAX_REJECT_BYTES - broken!.text.length);
+    line += countNewlines(skipped);
+    if (found) {
+      sink.bad(broken!.line, broken!.reason, broken!.text.replace(/[\r\n]$/, ""));
+      broken = undefined;
+    }
+    return at;
+  }
+
+  function breakAt(text: string, start: number, reason: string, isLast: boolean): number {
+    BLOCK_START.lastIndex = start;
+    broken = { line, reason, text: "", indent: BLOCK_START.test(text) ? indent : undefined };
+    return skipBroken(text, start, start + 1, isLast);
+  }
+
+  function emit(record: RawRecord): number {
+    const whole = record.tokens[0]!;
+    if (whole.length > MAX_RECORD_BYTES) sink.bad(line, TOO_LARGE, whole.slice(0, MAX_REJECT_BYTES));
+    else sink.record(record, line);
+    line += record.newlines;
+    return whole.length;
+  }
+
+  /** A bracket opens an array of records, unless it begins a line like `[1, 2]` or `[INFO] started`. */
+  function opensArray(text: string, start: number, mayWait: boolean): boolean | typeof WAIT {
+    const next = skipSpace(text, start + 1);
+    if (next === text.length) return mayWait ? WAIT : false;
+    if (text[next] === "{" || !isFirst) return text[next] === "{";
+    if (text[next] === "]" || text.slice(start, next).includes("\n")) return true;
+    const rest = /^[^\n{]*[\n{]?/.exec(text.slice(next))![0];
+    if (mayWait && !/[\n{]$/.test(rest)) return WAIT;
+    return /,\s*[\n{]$/.test(rest);
+  }
+
+  /** Everything that no known layout covers. */
+  function other(text: string, start: number, isLast: boolean): number {
+    const mayWait = !isLast && text.length - start <= MAX_RECORD_BYTES;
+    const first = text[start];
+    if (mayWait && text.length - start < BYTE_ORDER_MARK.length) return WAIT;
+    if (text.startsWith(BYTE_ORDER_MARK, start)) return start + BYTE_ORDER_MARK.length;
+    const opens = first === "[" && !inArray && opensArray(text, start, mayWait);
+    if (opens === WAIT) return WAIT;
+    isFirst = false;
+    if (opens || (first === "]" && inArray)) {
+      inArray = opens;
+      return start + 1;
+    }
+    if (first !== "{" && !inArray) return breakAt(text, start, NOT_AN_OBJECT, isLast);
+
+    const scanned = scanValue(text, start);
+    if (scanned.end === undefined) {
+      if (scanned.ranOut && mayWait) return WAIT;
+      const isHuge = scanned.ranOut && text.length - start > MAX_RECORD_BYTES;
+      return breakAt(text, start, isHuge ? TOO_LARGE : `not valid JSON: ${scanned.problem}`, isLast);
+    }
+    if (first === "{") return start + emit(layouts.adopt(text, start, scanned.end, scanned.members));
+    const whole = text.slice(start, scanned.end);
+    sink.bad(line, NOT_AN_OBJECT, whole.slice(0, MAX_REJECT_BYTES));
+    line += countNewlines(whole);
+    return scanned.end;
+  }
+
+  /** Returns how much of the text is done with. */
+  function consume(text: string, isLast: boolean): number {
+    let at = broken ? skipBroken(text, 0, 0, isLast) : 0;
+    while (at < text.length && !broken) {
+      const code = text.charCodeAt(at);
+      const record = code === 0x7b ? layouts.match(text, at) : undefined;
+      if (record) {
+        isFirst = false;
+        at += emit(record);
+      } else if (code === 0x0a) {
+        line++;
+        indent = 0;
+        at++;
+      } else if (code === 0x20 || code === 0x09) {
+        indent++;
+        at++;
+      } else if (code === 0x0d || code === 0x2c) at++;
+      else {
+        const next = other(text, at, isLast);
+        if (next === WAIT) break;
+        at = next;
+      }
+    }
+    return at;
+  }
+
+  function flush(isLast: boolean): void {
+    const bytes = held.length === 1 ? held[0]! : Buffer.concat(held);
+    const rest = bytes.subarray(consume(bytes.toString("latin1"), isLast));
+    held = rest.length ? [rest] : [];
+    heldBytes = rest.length;
+    retryAt = Math.min(2 * heldBytes, MAX_RECORD_BYTES + 1);
+  }
+
+  return {
+    push(chunk: Buffer): void {
+      held.push(chunk);
+      heldBytes += chunk.length;
+      if (heldBytes >= retryAt) flush(false);
+    },
+    /** Says on which line the text ended, and whether an array was still open there. */
+    end(): { line: number; inArray: boolean } {
+      if (heldBytes || broken) flush(true);
+      return { line, inArray };
+    },
+  };
+}

@@ -1,0 +1,69 @@
+import type { SourceKind } from "../ledger.ts";
+import { fromUtf16, utf16Order } from "./encoding.ts";
+import { gunzip } from "./gunzip.ts";
+import { Unreadable } from "./limits.ts";
+import { IN_ARCHIVE, isFolderOf, isLitter } from "./names.ts";
+import { foreignFormat, isGzip, isZip } from "./sniff.ts";
+
+const HEAD_BYTES = 4096;
+
+/** One file, or one entry of an archive, as UTF-8 or Windows-1252 bytes. Reading them may throw `Unreadable`. */
+export interface Document {
+  file: string;
+  chunks: AsyncIterable<Buffer>;
+}
+
+/** Looks at the start of a stream without using it up. A failure waits for its turn, after the bytes before it. */
+async function peek(source: AsyncIterable<Buffer>): Promise<{ head: Buffer; chunks: AsyncIterable<Buffer> }> {
+  const iterator = source[Symbol.asyncIterator]();
+  let head: Buffer = Buffer.alloc(0);
+  let isDone = false;
+  let failure: Unreadable | undefined;
+  try {
+    while (!isDone && head.length < HEAD_BYTES) {
+      const next = await iterator.next();
+      if (next.done) isDone = true;
+      else head = head.length ? Buffer.concat([head, next.value]) : next.value;
+    }
+  } catch (error) {
+    if (!(error instanceof Unreadable)) throw error;
+    failure = error;
+  }
+  async function* chunks() {
+    try {
+      yield head;
+      if (failure) throw failure;
+      if (!isDone) yield* { [Symbol.asyncIterator]: () => iterator };
+    } finally {
+      if (!isDone) await iterator.return?.();
+    }
+  }
+  return { head, chunks: chunks() };
+}
+
+async function* plainText(peeked: Awaited<ReturnType<typeof peek>>): AsyncGenerator<Buffer> {
+  if (isGzip(peeked.head)) peeked = await peek(gunzip(peeked.chunks));
+  const order = utf16Order(peeked.head);
+  if (order) peeked = await peek(fromUtf16(peeked.chunks, order));
+  const format = foreignFormat(peeked.head);
+  for await (const chunk of peeked.chunks) {
+    if (format) throw new Unreadable(`the file is not JSON but ${format}`, { cause: chunk.toString("latin1", 0, 500) });
+    yield chunk;
+  }
+}
+
+/** Finds the documents in a source by what it holds, not by its name. `onLitter` hears of each skipped entry. */
+export async function* unpack(
+  source: { url: string; kind: SourceKind; chunks: AsyncIterable<Buffer> },
+  onLitter: () => void,
+): AsyncGenerator<Document> {
+  const peeked = await peek(source.chunks);
+  if (!isZip(peeked.head)) return yield { file: source.url, chunks: plainText(peeked) };
+  const { unzip } = await import("./unzip.ts");
+  const otherKind = source.kind === "songs" ? "logs" : "songs";
+  for await (const { name, chunks } of unzip(peeked.chunks)) {
+    if (name.split("/").some((folder) => isFolderOf(otherKind, folder))) continue;
+    if (isLitter(name)) onLitter();
+    else yield { file: source.url + IN_ARCHIVE + name, chunks: plainText(await peek(chunks)) };
+  }
+}

@@ -1,0 +1,41 @@
+export interface Entry {
+  key: string;
+  size: number;
+  /** Changes whenever the content does: an ETag, or a file's size and times. */
+  version: string;
+}
+
+export interface Stored {
+  bytes: Buffer;
+  version: string;
+}
+
+export interface Opened {
+  size: number;
+  version: string;
+  chunks: AsyncIterable<Buffer>;
+}
+
+export type Body = Uint8Array | AsyncIterable<Uint8Array>;
+
+/** A folder or an S3 prefix. Keys are relative to `root` and separated by slashes; what is absent is `undefined`. */
+export interface Store {
+  root: string;
+  /** How many operations are worth having in flight. */
+  concurrency: number;
+  /** Every file under a folder. With `links`, symbolic links are followed; otherwise they are listed as files. */
+  list(folder: string, options?: { links: boolean }): Promise<Entry[]>;
+  /** The names directly in a folder, those of folders ending in a slash. */
+  children(folder: string): Promise<string[] | undefined>;
+  stat(key: string): Promise<Entry | undefined>;
+  read(key: string): Promise<Stored | undefined>;
+  open(key: string): Promise<Opened | undefined>;
+  /**
+   * Replaces a file atomically. With `expected` it does so only while the file has that version, or is absent (null),
+   * and says whether it did. A write whose reply was lost may report false although it took effect.
+   */
+  write(key: string, body: Body, expected?: string | null): Promise<boolean>;
+  /** Replaces a small file if it is still `previous`. Of any number of racing callers, one wins. */
+  swap(key: string, bytes: Uint8Array, previous: Stored | undefined): Promise<boolean>;
+  remove(keys: readonly string[]): Promise<void>;
+}
