@@ -1,0 +1,99 @@
+import { pMapIterable } from "p-map";
+import { findFrame, loadRows, saveRows } from "../lake/arrow-files.ts";
+import { fingerprint } from "../lake/checksum.ts";
+import { toFrame, toRows } from "../lake/columns/frame.ts";
+import type { Frame, Row } from "../lake/columns/frame.ts";
+import { assertAllowed } from "../lake/confine.ts";
+import { Fault } from "../lake/fault.ts";
+import { sourceReader } from "../lake/input/read.ts";
+import { PARTS, SOURCES } from "../lake/ledger.ts";
+import type { Part, PLAYS, Source, SourceKind } from "../lake/ledger.ts";
+import { splitLocation } from "../lake/location.ts";
+import { inFlight } from "../lake/store/in-flight.ts";
+import { openStore } from "../lake/store/open.ts";
+import type { Opened, Store } from "../lake/store/store.ts";
+import { resultKey } from "../lake/tasks.ts";
+import { count } from "../lake/wording.ts";
+import { partWriter } from "./parts.ts";
+import { BATCH, NOTES, RECEIPTS } from "./staging.ts";
+import type { Note } from "./staging.ts";
+import { leased } from "./step.ts";
+import type { Step, Task } from "./step.ts";
+
+type Listed = Row<typeof BATCH>;
+
+/** Files up to this size are fetched ahead, many at a time. Larger ones are streamed when their turn comes. */
+const SMALL_FILE_BYTES = 512 * 1024;
+const MOST_NOTES = 200;
+
+async function open(store: Store, { url }: Listed): Promise<Opened> {
+  assertAllowed(url);
+  const opened = await store.open(splitLocation(url).key);
+  if (!opened) throw new Fault("replan", `${url} was deleted after it was listed.`);
+  return opened;
+}
+
+async function fetchAhead(store: Store, file: Listed): Promise<Opened | undefined> {
+  if (store.concurrency === 1 || file.size > SMALL_FILE_BYTES) return undefined;
+  const opened = await open(store, file);
+  if (opened.size > SMALL_FILE_BYTES) return opened;
+  const fetched: Buffer[] = [];
+  for await (const chunk of opened.chunks) fetched.push(chunk);
+  async function* chunks() {
+    yield* fetched;
+  }
+  return { ...opened, chunks: chunks() };
+}
+
+async function readBatch(step: Step, files: Listed[], batch: string): Promise<Part[]> {
+  const kind = files[0]!.kind as SourceKind;
+  const store = await openStore(splitLocation(files[0]!.url).root, step.signal);
+  const writer = partWriter(step.lake, batch);
+  const notes = new Map<string, Note>();
+  const reader = sourceReader(kind, (about, text) => {
+    const known = notes.get(about + text);
+    if (known) known.count++;
+    else if (notes.size < MOST_NOTES || about === "litter") notes.set(about + text, { about, text, count: 1 });
+  });
+
+  async function flush(): Promise<void> {
+    const { rows, rejects } = reader.drain();
+    await (kind === "songs" ? writer.save("songs", rows) : writer.savePlays(rows as Frame<typeof PLAYS>));
+    await writer.save("rejects", rejects);
+  }
+  const flushIfFull = async () => (reader.bytesHeld() > step.memory / 16 ? flush() : undefined);
+
+  const sources: Source[] = [];
+  const ahead = async (file: Listed) => ({ file, opened: await fetchAhead(store, file) });
+  const window = { concurrency: store.concurrency, backpressure: 2 * store.concurrency };
+  for await (const { file, opened } of pMapIterable(files, ahead, window)) {
+    step.report(`${sources.length} of ${count(files.length, "file")} read`);
+    // The version is that of what is read, which may be newer than what was listed.
+    const { size, version, chunks } = opened ?? (await open(store, file));
+    sources.push({ kind, url: file.url, size, version, batch, ...(await reader.read(file.url, chunks, flushIfFull)) });
+  }
+  await flush();
+  await writer.save("sources", toFrame(SOURCES, sources));
+  await writer.save("notes", toFrame(NOTES, [...notes.values()]));
+  return writer.finish();
+}
+
+async function finishedEarlier(lake: Store, receipt: string): Promise<Part[] | undefined> {
+  const frame = await findFrame(lake, receipt, PARTS);
+  const files = frame ? await inFlight(lake, frame.columns.file.values, (key) => lake.stat(key)) : [];
+  return frame && files.every(Boolean) ? toRows(frame) : undefined;
+}
+
+/** Turns a batch of JSON files into kept Arrow files. */
+export const extract = leased(async (step, { run, key }: Task) => {
+  const { lake } = step;
+  const files = await loadRows(lake, key, BATCH);
+  const batch = fingerprint(JSON.stringify(files));
+  const receipt = `${RECEIPTS}/${batch}.arrow`;
+  // An overwrite trusts nothing that is kept, which is what lets it mend anything.
+  const earlier = run.mode === "append" ? await finishedEarlier(lake, receipt) : undefined;
+  const parts = earlier ?? (await readBatch(step, files, batch));
+  await step.assertLease();
+  await Promise.all([receipt, resultKey(key)].map((target) => saveRows(lake, target, PARTS, parts)));
+  return resultKey(key);
+});

@@ -1,0 +1,16 @@
+export { checkDays } from "./check-days.ts";
+export { checkTables } from "./check-tables.ts";
+export { abandonRun } from "./clean-up.ts";
+export { commitRun } from "./commit.ts";
+export { extract } from "./extract.ts";
+export { gatherExtracts } from "./gather.ts";
+export { planWrites } from "./plan-writes.ts";
+export { planRun } from "./plan.ts";
+export { prune } from "./prune.ts";
+export { joinSongplays } from "./songplays.ts";
+export { buildSongs } from "./songs.ts";
+export { buildTime } from "./time.ts";
+export { trimTables } from "./trim.ts";
+export { buildUsers } from "./users.ts";
+export { loadWarehouse } from "./warehouse.ts";
+export { writeFiles } from "./write.ts";

@@ -1,0 +1,39 @@
+import { loadFrame, loadRows, saveRows } from "../lake/arrow-files.ts";
+import type { Frame, Shape, TextColumn } from "../lake/columns/frame.ts";
+import { take } from "../lake/columns/reshape.ts";
+import { comesFrom } from "../lake/input/names.ts";
+import { PARTS, PLAYS, REJECTS, SONG_RECORDS, SOURCES } from "../lake/ledger.ts";
+import { indices } from "../lake/lists.ts";
+import { readManifest } from "../lake/manifest.ts";
+import { resultKey } from "../lake/tasks.ts";
+import { filesHolding, partWriter } from "./parts.ts";
+import { leased } from "./step.ts";
+import type { Task } from "./step.ts";
+
+/** Rewrites one kept extract without the rows of files that have changed, so that kept files hold live rows only. */
+export const prune = leased(async ({ lake }, { key }: Task) => {
+  const replaced = await loadRows(lake, key, SOURCES);
+  const { batch } = replaced[0]!;
+  const urls = new Set(replaced.map((source) => source.url));
+  const { lists } = await readManifest(lake);
+  const parts = (await loadRows(lake, lists.parts, PARTS)).filter((part) => part.batch === batch);
+
+  async function* remaining<S extends Shape>(holds: string, shape: S): AsyncGenerator<Frame<S>> {
+    for (const file of filesHolding(parts, holds)) {
+      const frame = await loadFrame(lake, file, shape);
+      const origin = frame.columns.file as TextColumn;
+      const stays = origin.values.map((url) => !comesFrom(url, urls));
+      yield take(
+        frame,
+        indices(frame.rows).filter((row) => stays[origin.codes[row]!]),
+      );
+    }
+  }
+
+  const writer = partWriter(lake, batch);
+  for await (const songs of remaining("songs", SONG_RECORDS)) await writer.save("songs", songs);
+  for await (const plays of remaining("plays", PLAYS)) await writer.savePlays(plays);
+  for await (const rejects of remaining("rejects", REJECTS)) await writer.save("rejects", rejects);
+  await saveRows(lake, resultKey(key), PARTS, await writer.finish());
+  return resultKey(key);
+});

@@ -1,0 +1,91 @@
+import { fingerprintIn, loadFrame, loadRows, saveNamed, saveRows } from "../lake/arrow-files.ts";
+import { fingerprint } from "../lake/checksum.ts";
+import type { Frame, Row, Shape } from "../lake/columns/frame.ts";
+import { regroup, slice } from "../lake/columns/reshape.ts";
+import { FILES } from "../lake/ledger.ts";
+import { tableOfPath } from "../lake/paths.ts";
+import { inFlight } from "../lake/store/in-flight.ts";
+import type { Store } from "../lake/store/store.ts";
+import { resultKey, taskKey } from "../lake/tasks.ts";
+import type { Tasks } from "../lake/tasks.ts";
+import type { Run } from "./step.ts";
+
+// The Arrow files that the steps of one run exchange. The commit deletes them.
+
+export const RUNS = "_lake/runs";
+/** Finished extracts of runs that never committed, which the next run takes up instead of reading the JSON again. */
+export const RECEIPTS = "_lake/extracted";
+
+/** The source files that one extract reads. */
+export const BATCH = { kind: "text", url: "text", size: "double", version: "text" } as const;
+
+/** What an extract noticed: `about` is field, page, litter, windows1252, unreadable or unclosed. */
+export const NOTES = { about: "text", text: "text", count: "double" } as const;
+export type Note = Row<typeof NOTES>;
+
+/** What the table folders held when the run began. */
+export const PRESENT = { path: "text", version: "text" } as const;
+export const presentKey = (run: Run) => `${run.folder}/present.arrow`;
+/** The table files that may not be what the manifest says. */
+export const suspectsKey = (run: Run) => `${run.folder}/suspects.arrow`;
+
+/** The rows of a table file are `rows` rows from `offset` in the Arrow file `file`. A large one has several entries. */
+export const STAGED = { path: "text", content: "text", file: "text?", offset: "double", rows: "double" } as const;
+export type Staged = Row<typeof STAGED>;
+
+/** `version` is that of the file to replace, if there is one. */
+export const WRITES = { ...STAGED, version: "text?", suspect: "int32" } as const;
+export type Write = Row<typeof WRITES>;
+
+/** `state` is written, same, or widened: written with rows that have yet to go. */
+export const WRITTEN = { ...FILES, state: "text" } as const;
+export type Written = Row<typeof WRITTEN>;
+
+/** Fixed, so that a table file's fingerprint and row groups do not depend on how the work was divided. */
+const CHUNK_ROWS = 131_072;
+
+/** Stages the rows of one table file. A file without rows has no entries. */
+export async function stageFile<S extends Shape>(
+  lake: Store,
+  run: Run,
+  path: string,
+  frames: AsyncIterable<Frame<S>> | Iterable<Frame<S>>,
+): Promise<Staged[]> {
+  const chunks: { file: string; rows: number }[] = [];
+  for await (const frame of regroup(frames, CHUNK_ROWS)) {
+    chunks.push({ file: await saveNamed(lake, `${run.folder}/${tableOfPath(path)}`, frame), rows: frame.rows });
+  }
+  const content = fingerprint(chunks.map(({ file }) => fingerprintIn(file)).join());
+  return chunks.map((chunk) => ({ path, content, offset: 0, ...chunk }));
+}
+
+/** Loads Arrow files through a cache of the last few, since neighbouring rows tend to share a file. */
+export function frameLoader<S extends Shape>(lake: Store, shape: S, remembered = 2) {
+  const recent = new Map<string, Promise<Frame<S>>>();
+  return (key: string): Promise<Frame<S>> => {
+    const frame = recent.get(key) ?? loadFrame(lake, key, shape);
+    recent.delete(key);
+    recent.set(key, frame);
+    if (recent.size > remembered) recent.delete(recent.keys().next().value!);
+    return frame;
+  };
+}
+
+export async function* stagedFrames<S extends Shape>(load: (key: string) => Promise<Frame<S>>, entries: Staged[]) {
+  for (const { file, offset, rows } of entries) if (file !== null) yield slice(await load(file), offset, offset + rows);
+}
+
+export async function saveTasks<S extends Shape>(
+  lake: Store,
+  stem: string,
+  work: { shape: S; batches: NoInfer<Row<S>>[][]; sizeOf: (batch: NoInfer<Row<S>>[]) => number },
+): Promise<Tasks> {
+  await inFlight(lake, work.batches, (batch, i) => saveRows(lake, taskKey({ stem }, i), work.shape, batch));
+  return { stem, sizes: work.batches.map(work.sizeOf) };
+}
+
+export async function loadResults<S extends Shape>(lake: Store, tasks: Tasks, shape: S, what?: string) {
+  return (
+    await inFlight(lake, tasks.sizes, (_, i) => loadRows(lake, resultKey(taskKey(tasks, i), what), shape))
+  ).flat();
+}

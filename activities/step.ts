@@ -1,0 +1,62 @@
+import { assertAllowed } from "../lake/confine.ts";
+import { leaseGuard, RENEW_MS } from "../lake/lease.ts";
+import type { Holder } from "../lake/lease.ts";
+import type { Settings } from "../lake/options.ts";
+import { lakeFolders } from "../lake/paths.ts";
+import type { ProcessId } from "../lake/process-id.ts";
+import { openStore } from "../lake/store/open.ts";
+import type { Store } from "../lake/store/store.ts";
+
+/** What the worker gives one attempt of an activity. */
+export interface Attempt {
+  signal: AbortSignal;
+  /** Shows as the activity's heartbeat details. */
+  report(progress: string): void;
+  /** This thread's share of the worker's memory limit, in bytes. */
+  memory: number;
+  /** Set where the Temporal server ends with the worker's process. */
+  host: ProcessId | undefined;
+}
+
+export interface Run extends Holder, Omit<Settings, "input" | "songs" | "logs"> {
+  /** Where this run's steps leave files for each other. */
+  folder: string;
+}
+
+/** The input of a step that is one of many. */
+export interface Task {
+  run: Run;
+  key: string;
+}
+
+export interface Step extends Attempt {
+  lake: Store;
+  /** Throws unless the run still holds the lake. Call it before each change that a newer run would mind. */
+  assertLease(when?: "now"): Promise<void>;
+}
+
+export async function openLake(location: string, signal?: AbortSignal): Promise<Store> {
+  for (const folder of [location, ...lakeFolders(location)]) assertAllowed(folder);
+  return openStore(location, signal);
+}
+
+/** Makes an activity that runs only while its run holds the lake, and keeps the lease alive meanwhile. */
+export function leased<Input extends { run: Run }, Result>(body: (step: Step, input: Input) => Promise<Result>) {
+  return async (attempt: Attempt, input: Input): Promise<Result> => {
+    const lake = await openLake(input.run.output, attempt.signal);
+    const assertLease = leaseGuard(lake, input.run);
+    await assertLease();
+    const renewal = setInterval(() => assertLease().catch(() => {}), RENEW_MS / 2);
+    try {
+      return await body({ ...attempt, lake, assertLease }, input);
+    } catch (error) {
+      // A run that took the lake over has cleared away this one's files, and that is the cause to report.
+      await assertLease("now").catch((lost: { kind?: string }) =>
+        lost.kind === "fatal" ? Promise.reject(lost) : null,
+      );
+      throw error;
+    } finally {
+      clearInterval(renewal);
+    }
+  };
+}

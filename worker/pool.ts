@@ -1,0 +1,68 @@
+import { MessageChannel } from "node:worker_threads";
+import { Piscina } from "piscina";
+import { codeOf, messageOf } from "../lake/fault.ts";
+import { parseLocation } from "../lake/location.ts";
+import { thisProcess } from "../lake/process-id.ts";
+import type { StepName } from "../workflows/policies.ts";
+import { budgetFor } from "./budget.ts";
+import type { Job, Outcome, ThreadSettings } from "./thread.ts";
+
+export interface PoolOptions {
+  /** In bytes, for this process and a local Temporal server together. */
+  memoryLimit?: number;
+  /** The only locations that runs may read and write. */
+  allow?: string[];
+}
+
+/** Steps run on threads, one a core, so that the main thread is always free to send their heartbeats. */
+export function startPool(options: PoolOptions, { ownsServer }: { ownsServer: boolean }) {
+  const { threads, memory } = budgetFor(options.memoryLimit);
+  const workerData: ThreadSettings = {
+    allow: (options.allow ?? []).map(parseLocation),
+    memory,
+    host: ownsServer ? thisProcess() : undefined,
+  };
+  const pool = new Piscina<Job, Outcome>({
+    filename: new URL("../worker/thread.js", import.meta.url).href,
+    minThreads: threads,
+    maxThreads: threads,
+    workerData,
+    // A thread that blocks between steps would not notice its idle S3 connections closing.
+    atomics: "disabled",
+    recordTiming: false,
+    resourceLimits: { maxOldGenerationSizeMb: Math.floor(memory / 2 ** 20) },
+  });
+
+  // A thread that dies between steps is replaced. One that dies in a step fails that step.
+  pool.on("error", () => {});
+
+  async function run(
+    name: StepName,
+    input: unknown,
+    stop: AbortSignal,
+    onProgress: (text: string) => void,
+  ): Promise<Outcome> {
+    const { port1: near, port2: port } = new MessageChannel();
+    const askToStop = () => near.postMessage("stop");
+    near.on("message", onProgress);
+    stop.addEventListener("abort", askToStop);
+    try {
+      return await pool.run({ name, input, port }, { transferList: [port] });
+    } catch (error) {
+      if (codeOf(error) !== "ERR_WORKER_OUT_OF_MEMORY")
+        return { kind: "passing", message: messageOf(error), stack: undefined };
+      return {
+        kind: "blocked",
+        message: "The step ran out of memory. Give the worker a higher --memory-limit.",
+        stack: undefined,
+      };
+    } finally {
+      stop.removeEventListener("abort", askToStop);
+      near.close();
+    }
+  }
+
+  return { threads, run, close: () => pool.destroy() };
+}
+
+export type Pool = ReturnType<typeof startPool>;

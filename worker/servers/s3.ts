@@ -1,0 +1,44 @@
+import { mkdir } from "node:fs/promises";
+import { locate, SEAWEEDFS } from "./binaries.ts";
+import { freePorts, LOOPBACK } from "./ports.ts";
+import { tether } from "./tether.ts";
+
+interface S3Options {
+  folder: string;
+  buckets: string[];
+  port?: number;
+  onFetch(message: string): void;
+}
+
+/** No secret: the server listens on loopback only. */
+const KEYS = { AWS_ACCESS_KEY_ID: "sparkify", AWS_SECRET_ACCESS_KEY: "sparkify-local" };
+const INNER_PORTS = ["master", "volume", "filer", "admin"].flatMap((part) => [`${part}.port`, `${part}.port.grpc`]);
+
+/** Starts SeaweedFS. `env` points the AWS SDK and CLI at it. */
+export async function startS3({ folder, buckets, port, onFetch }: S3Options) {
+  const binary = await locate(SEAWEEDFS, onFetch);
+  await mkdir(folder, { recursive: true });
+  const [spare, grpc, ...inner] = await freePorts(INNER_PORTS.length + 2);
+  const endpoint = `http://${LOOPBACK}:${port ?? spare}`;
+  const flags = {
+    dir: folder,
+    ip: LOOPBACK,
+    "ip.bind": LOOPBACK,
+    "s3.port": port ?? spare,
+    "s3.port.grpc": grpc,
+    ...Object.fromEntries(INNER_PORTS.map((name, i) => [name, inner[i]])),
+    "s3.port.iceberg": 0,
+    "s3.port.lance": 0,
+    "s3.autoCreateBucket": false,
+    "master.telemetry": false,
+    "admin.ui": false,
+    webdav: false,
+  };
+  const server = await tether({
+    name: "SeaweedFS",
+    command: [binary, "mini", ...Object.entries(flags).map(([name, value]) => `-${name}=${value}`)],
+    env: { PATH: process.env.PATH, ...KEYS, S3_BUCKET: buckets.join() },
+    isReady: (output) => /All enabled components are running/.test(output),
+  });
+  return { ...server, env: { AWS_ENDPOINT_URL: endpoint, ...KEYS, AWS_REGION: "us-east-1" } };
+}

@@ -1,0 +1,32 @@
+import { locate, TEMPORAL } from "./binaries.ts";
+import { freePorts, LOOPBACK } from "./ports.ts";
+import { tether } from "./tether.ts";
+
+interface TemporalOptions {
+  port?: number;
+  /** Without one there is no web UI. */
+  uiPort?: number;
+  /** A file that keeps history. Without one it is in memory. */
+  database?: string;
+  onFetch(message: string): void;
+}
+
+export async function startTemporal({ port, uiPort, database, onFetch }: TemporalOptions) {
+  const binary = await locate(TEMPORAL, onFetch);
+  async function start(at: number) {
+    const command = [binary, "server", "start-dev", "--ip", LOOPBACK, "--port", `${at}`, "--log-level", "error"];
+    command.push(...(uiPort ? ["--ui-port", `${uiPort}`, "--ui-disable-news-fetch"] : ["--headless"]));
+    if (database) command.push("--db-filename", database);
+    const env = { ...process.env, TEMPORAL_VERSION_CHECK_DISABLED: "1" };
+    const server = await tether({
+      name: "Temporal",
+      command,
+      env,
+      isReady: (output) => /Server: +\S+:\d+/.test(output),
+    });
+    return { ...server, address: `${LOOPBACK}:${at}`, ui: uiPort && `http://${LOOPBACK}:${uiPort}` };
+  }
+  const anywhere = async () => start((await freePorts(1))[0]!);
+  // Another process may take a free port before the server does.
+  return port ? start(port) : anywhere().catch(anywhere);
+}

@@ -1,0 +1,2 @@
+export { buildLake } from "./build-lake.ts";
+export { runSteps } from "./fan-out.ts";
