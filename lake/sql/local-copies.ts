@@ -1,0 +1,65 @@
+import { createWriteStream } from "node:fs";
+import { mkdir, readdir, rename, rm } from "node:fs/promises";
+import { join } from "node:path";
+import { pipeline } from "node:stream/promises";
+import { cacheFolder } from "../cache-folder.ts";
+import { fingerprint, meter } from "../checksum.ts";
+import { Fault } from "../fault.ts";
+import { child, isS3 } from "../location.ts";
+import { inFlight } from "../store/in-flight.ts";
+import { localFault } from "../store/local-fault.ts";
+import type { Store } from "../store/store.ts";
+
+export interface Wanted {
+  path: string;
+  checksum: string;
+}
+
+/** Copies one of the lake's files to this machine, and returns the size and checksum of what came. */
+export async function download(lake: Store, key: string, to: string) {
+  const opened = await lake.open(key);
+  if (!opened) return undefined;
+  const { pass, reading } = meter();
+  await pipeline(pass(opened.chunks), createWriteStream(to)).catch((error: unknown) =>
+    Promise.reject(localFault(error, "write", to)),
+  );
+  return reading();
+}
+
+function differs(lake: Store, path: string, how: string): Fault {
+  return new Fault(
+    "fatal",
+    `${child(lake.root, path)} ${how}. If a run is writing to the lake, try again when it has ended. Otherwise check the lake with sparkify verify.`,
+  );
+}
+
+/**
+ * Paths on this machine for one table's files. Those of a lake on S3 are cached under their checksums, so a file is
+ * downloaded again only when it has changed.
+ */
+export async function localCopies(lake: Store, table: string, files: Wanted[]): Promise<string[]> {
+  if (!isS3(lake.root)) {
+    for (const { path } of files) if (!(await lake.stat(path))) throw differs(lake, path, "is missing");
+    return files.map(({ path }) => child(lake.root, path));
+  }
+  const folder = cacheFolder("lakes", fingerprint(lake.root), table);
+  await mkdir(folder, { recursive: true, mode: 0o700 }).catch((error: unknown) =>
+    Promise.reject(localFault(error, "create", folder)),
+  );
+  const cached = new Set(await readdir(folder));
+  await inFlight(
+    lake,
+    files.filter(({ checksum }) => !cached.has(checksum)),
+    async ({ path, checksum }) => {
+      const partial = join(folder, `${checksum}.${process.pid}`);
+      const got = await download(lake, path, partial);
+      if (got?.checksum === checksum) return rename(partial, join(folder, checksum));
+      await rm(partial, { force: true });
+      throw differs(lake, path, got ? "is not the file that the manifest names" : "is missing");
+    },
+  );
+  for (const { checksum } of files) cached.delete(checksum);
+  // A name with a dot in it may be another query's download in progress.
+  for (const name of cached) if (!name.includes(".")) await rm(join(folder, name), { force: true });
+  return files.map(({ checksum }) => join(folder, checksum));
+}

@@ -1,0 +1,97 @@
+import { open } from "node:fs/promises";
+import { join } from "node:path";
+import { parquetMetadataAsync } from "hyparquet";
+import type { FileMetaData, SchemaElement } from "hyparquet";
+import { fingerprintIn, loadRows } from "../arrow-files.ts";
+import { measure } from "../checksum.ts";
+import { parquetColumns } from "../columns/to-parquet.ts";
+import { Fault } from "../fault.ts";
+import { FLAT_SONGS_KEY, PARTS } from "../ledger.ts";
+import type { TableFile } from "../ledger.ts";
+import { child, isS3 } from "../location.ts";
+import { isIgnoredByReaders } from "../paths.ts";
+import { TABLES } from "../schema.ts";
+import type { TableName } from "../schema.ts";
+import type { Snapshot } from "../snapshot.ts";
+import { download } from "../sql/local-copies.ts";
+import { inFlight } from "../store/in-flight.ts";
+import type { Store } from "../store/store.ts";
+import { count, digits } from "../wording.ts";
+import type { Finding } from "./finding.ts";
+
+/** A table file that opens and has the table's columns, and where it is on this machine. */
+export interface Readable {
+  path: string;
+  local: string;
+  isIntact: boolean;
+}
+
+async function checksumOf(lake: Store, key: string) {
+  const opened = await lake.open(key);
+  return opened && measure(opened.chunks);
+}
+
+async function footerOf(path: string, byteLength: number): Promise<FileMetaData | undefined> {
+  const handle = await open(path);
+  async function slice(start: number, end = byteLength): Promise<ArrayBuffer> {
+    return (await handle.read(new Uint8Array(end - start), 0, end - start, start)).buffer.buffer;
+  }
+  return parquetMetadataAsync({ byteLength, slice })
+    .catch(() => undefined)
+    .finally(() => handle.close());
+}
+
+const spell = (columns: SchemaElement[]) =>
+  columns.map(({ name, type, converted_type }) => `${name} ${converted_type ?? type}`).join(", ");
+
+/** Compares one table's folder with the manifest, reading every file in full. */
+export async function verifyFiles({ lake, files }: Snapshot, table: TableName, scratch: string) {
+  const findings: Finding[] = [];
+  const readable: Readable[] = [];
+  const published = new Map(files[table].map((file) => [file.path, file]));
+  const present = new Set((await lake.list(table)).map((entry) => entry.key).filter((key) => !isIgnoredByReaders(key)));
+  const expected = spell(parquetColumns(TABLES[table].columns));
+
+  async function inspect(file: TableFile, index: number): Promise<void> {
+    const { path } = file;
+    const found = (kind: Finding["kind"], problem: string) => void findings.push({ kind, where: path, problem });
+    const local = isS3(lake.root) ? join(scratch, `${table}-${index}.parquet`) : child(lake.root, path);
+    const actual = isS3(lake.root) ? await download(lake, path, local) : await checksumOf(lake, path);
+    if (!actual) return found("missing", `the manifest has it with ${count(file.rows, "row")}`);
+    const isIntact = actual.checksum === file.checksum;
+    const footer = await footerOf(local, actual.bytes);
+    if (!isIntact) {
+      const sizes = actual.bytes === file.bytes ? "" : ` (${digits(actual.bytes)} bytes, not ${digits(file.bytes)})`;
+      found(
+        "damaged",
+        `its checksum is not the manifest's${sizes}${footer ? "" : ", and it does not open as Parquet"}`,
+      );
+    } else if (!footer) found("damaged", "it does not open as Parquet");
+    if (!footer) return;
+    if (Number(footer.num_rows) !== file.rows)
+      found("rows", `it has ${count(Number(footer.num_rows), "row")}, and the manifest says ${digits(file.rows)}`);
+    const columns = spell(footer.schema.slice(1));
+    if (columns === expected) readable.push({ path, local, isIntact });
+    else found("schema", `its columns are (${columns}), not (${expected})`);
+  }
+
+  await inFlight(lake, published.values(), inspect);
+  for (const key of present)
+    if (!published.has(key)) findings.push({ kind: "stray", where: key, problem: "the manifest does not have it" });
+  return { findings: findings.sort((a, b) => (a.where < b.where ? -1 : Number(a.where > b.where))), readable };
+}
+
+/** The files under _lake/ that later runs, queries and loads depend on. */
+export async function verifyKept({ lake, manifest }: Snapshot): Promise<Finding[]> {
+  const parts = await loadRows(lake, manifest.lists.parts, PARTS).catch((error: unknown) =>
+    error instanceof Fault && error.kind === "fatal" ? [] : Promise.reject(error),
+  );
+  const keys = new Set([...Object.values(manifest.lists), ...parts.map((part) => part.file), FLAT_SONGS_KEY]);
+  const findings = await inFlight(lake, keys, async (key): Promise<Finding[]> => {
+    const actual = await checksumOf(lake, key);
+    if (!actual) return [{ kind: "missing", where: key, problem: "the lake still needs it" }];
+    const isIntact = actual.checksum.startsWith(fingerprintIn(key) ?? manifest.flatSongs);
+    return isIntact ? [] : [{ kind: "damaged", where: key, problem: "its checksum has changed" }];
+  });
+  return findings.flat();
+}

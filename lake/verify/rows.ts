@@ -1,0 +1,99 @@
+import type { DuckDBConnection } from "@duckdb/node-api";
+import { dateOf, dayOfPath, partitionValues } from "../paths.ts";
+import { TABLE_NAMES, tableNamed } from "../schema.ts";
+import type { TableName } from "../schema.ts";
+import { parquetFiles, quoted, sqlType } from "../sql/engine.ts";
+import { count } from "../wording.ts";
+import type { Readable } from "./files.ts";
+import type { Finding } from "./finding.ts";
+
+/** A damaged file may have a sound footer and still fail to scan. */
+async function scans(db: DuckDBConnection, file: Readable): Promise<boolean> {
+  return (
+    file.isIntact ||
+    db.run(`SELECT max(hash(COLUMNS(*))) FROM ${parquetFiles([file.local])}`).then(
+      () => true,
+      () => false,
+    )
+  );
+}
+
+/** Declares a table over its readable files, with each row's path and what that path says about it. */
+async function declare(db: DuckDBConnection, table: TableName, files: Readable[]): Promise<void> {
+  const { columns } = tableNamed(table);
+  const artist = table === "songs" ? ", path_artist AS artist_id" : "";
+  await db.run(`CREATE TABLE ${table}_paths (filename VARCHAR, path VARCHAR, path_date VARCHAR, path_artist VARCHAR)`);
+  const paths = await db.createAppender(`${table}_paths`);
+  for (const { local, path } of files) {
+    const day = dayOfPath(path);
+    for (const value of [local, path, day === undefined ? null : dateOf(day), partitionValues(path)[1] ?? null]) {
+      if (value === null) paths.appendNull();
+      else paths.appendVarchar(value);
+    }
+    paths.endRow();
+  }
+  paths.closeSync();
+  const nothing = Object.entries(columns).map(([name, type]) => `NULL::${sqlType(type)} AS ${name}`);
+  const rows = files.length
+    ? parquetFiles(
+        files.map((file) => file.local),
+        ", filename = true",
+      )
+    : `(SELECT ${nothing.join(", ")}, ${quoted("")} AS filename WHERE false)`;
+  // Opening thousands of small files costs more than holding their rows.
+  await db.run(
+    `CREATE ${table === "songs" ? "TABLE" : "VIEW"} "${table}" AS SELECT *${artist} FROM ${rows} JOIN ${table}_paths USING (filename)`,
+  );
+}
+
+/** Checks what the rows themselves must satisfy: partitions, unique keys and references. */
+export async function verifyRows(db: DuckDBConnection, readable: Record<TableName, Readable[]>): Promise<Finding[]> {
+  for (const table of TABLE_NAMES) {
+    const usable: Readable[] = [];
+    for (const file of readable[table]) if (await scans(db, file)) usable.push(file);
+    await declare(db, table, usable);
+  }
+
+  const findings: Finding[] = [];
+  /** `sql` selects the offending rows as `place` and `example`. */
+  async function look(
+    kind: Finding["kind"],
+    sql: string,
+    problem: (howMany: number, example: unknown) => string,
+  ): Promise<void> {
+    const result = await db.runAndReadAll(
+      `SELECT place, count(*), min(example)::VARCHAR FROM (${sql}) GROUP BY place ORDER BY place`,
+    );
+    for (const [where, howMany, example] of result.getRows())
+      findings.push({ kind, where: String(where), problem: problem(Number(howMany), example) });
+  }
+
+  for (const table of TABLE_NAMES) {
+    const { key, references, columns } = tableNamed(table);
+    await look(
+      "key",
+      `SELECT path AS place, NULL AS example FROM "${table}" WHERE ${key} IS NULL`,
+      (n) => `${key} is null in ${count(n, "row")}`,
+    );
+    await look(
+      "key",
+      `SELECT '${table}' AS place, ${key} AS example FROM "${table}" WHERE ${key} IS NOT NULL GROUP BY ${key} HAVING count(*) > 1`,
+      (n, example) => `${key} is repeated for ${count(n, "value")}, such as ${example}`,
+    );
+    if ("start_time" in columns) {
+      await look(
+        "partition",
+        `SELECT path AS place, start_time AS example FROM "${table}" WHERE make_timestamp(epoch_us(start_time))::DATE IS DISTINCT FROM path_date::DATE`,
+        (n, example) => `it holds ${count(n, "row")} of another day, such as ${example}`,
+      );
+    }
+    for (const [column, target] of Object.entries(references)) {
+      await look(
+        "reference",
+        `SELECT '${table}' AS place, ${column} AS example FROM "${table}" ANTI JOIN "${target}" USING (${column}) WHERE ${column} IS NOT NULL`,
+        (n, example) => `the ${column} of ${count(n, "row")} is not in ${target}, such as ${example}`,
+      );
+    }
+  }
+  return findings;
+}

@@ -1,0 +1,41 @@
+import { liveHolder } from "../lease.ts";
+import { JOURNAL_KEY } from "../ledger.ts";
+import { sum } from "../lists.ts";
+import { perTable, TABLE_NAMES } from "../schema.ts";
+import { readSnapshot } from "../snapshot.ts";
+import { withEngine } from "../sql/engine.ts";
+import type { Store } from "../store/store.ts";
+import { digits } from "../wording.ts";
+import { verifyFiles, verifyKept } from "./files.ts";
+import type { Readable } from "./files.ts";
+import type { Finding } from "./finding.ts";
+import { verifyRows } from "./rows.ts";
+
+async function unfinished(lake: Store): Promise<Finding[]> {
+  if (!(await lake.stat(JOURNAL_KEY))) return [];
+  const holder = await liveHolder(lake);
+  const problem = holder
+    ? `the run ${holder.workflowId} is writing now`
+    : "a run was left unfinished, and running again completes it";
+  return [{ kind: "unfinished", where: JOURNAL_KEY, problem }];
+}
+
+/** Reads the published files themselves, with a Parquet reader that did not write them, and trusts no cache. */
+export async function verifyLake(lake: Store) {
+  const snapshot = await readSnapshot(lake);
+  const { tables } = snapshot.manifest.runs[0];
+  const findings = await withEngine(async ({ db, scratch }) => {
+    const found: Finding[][] = [await unfinished(lake)];
+    const readable = perTable((): Readable[] => []);
+    for (const table of TABLE_NAMES) {
+      const files = await verifyFiles(snapshot, table, scratch);
+      readable[table] = files.readable;
+      found.push(files.findings);
+      const rows = sum(snapshot.files[table], (file) => file.rows);
+      const problem = `its files have ${digits(rows)} rows in all, and the manifest says ${digits(tables[table].rows)}`;
+      if (rows !== tables[table].rows) found.push([{ kind: "rows", where: table, problem }]);
+    }
+    return [...found, await verifyRows(db, readable), await verifyKept(snapshot)].flat();
+  });
+  return { ok: findings.length === 0, tables, findings };
+}

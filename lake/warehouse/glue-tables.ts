@@ -1,0 +1,72 @@
+import type { PartitionInput, StorageDescriptor, TableInput } from "@aws-sdk/client-glue";
+import { baseType } from "../columns/frame.ts";
+import type { BaseType, Shape } from "../columns/frame.ts";
+import type { TableFile } from "../ledger.ts";
+import { NULL_PARTITION, partitionValues } from "../paths.ts";
+import { TABLE_NAMES, TABLES } from "../schema.ts";
+import type { TableName } from "../schema.ts";
+import { plainName } from "./settings.ts";
+
+const TYPES: Record<BaseType, string> = {
+  text: "string",
+  int32: "int",
+  int64: "bigint",
+  double: "double",
+  timestamp: "timestamp",
+};
+const HIVE_PARQUET = "org.apache.hadoop.hive.ql.io.parquet";
+
+export const glueDatabase = () => plainName("GLUE_DATABASE", "sparkify").toLowerCase();
+const columnsOf = (shape: Shape) =>
+  Object.entries(shape).map(([Name, type]) => ({ Name, Type: TYPES[baseType(type)] }));
+
+function storage(table: TableName, Location: string): StorageDescriptor {
+  return {
+    Location,
+    Columns: columnsOf(TABLES[table].columns),
+    InputFormat: `${HIVE_PARQUET}.MapredParquetInputFormat`,
+    OutputFormat: `${HIVE_PARQUET}.MapredParquetOutputFormat`,
+    SerdeInfo: { SerializationLibrary: `${HIVE_PARQUET}.serde.ParquetHiveSerDe` },
+  };
+}
+
+export function glueTable(lake: string, table: TableName): TableInput {
+  return {
+    Name: table,
+    TableType: "EXTERNAL_TABLE",
+    Parameters: { EXTERNAL: "TRUE", classification: "parquet", "parquet.compression": "SNAPPY" },
+    PartitionKeys: columnsOf(TABLES[table].partitions),
+    StorageDescriptor: storage(table, `${lake}/${table}/`),
+  };
+}
+
+/** Values are unescaped, as Hive keeps them. The location has the folder's name as it is. */
+export function gluePartitions(lake: string, table: TableName, files: TableFile[]): PartitionInput[] {
+  const folders = new Set(
+    files.filter((file) => file.rows > 0).map(({ path }) => path.slice(0, path.lastIndexOf("/") + 1)),
+  );
+  return [...folders].map((folder) => ({
+    Values: partitionValues(folder).map((value) => value ?? NULL_PARTITION),
+    StorageDescriptor: storage(table, `${lake}/${folder}`),
+  }));
+}
+
+/** The same catalogue as Athena's DDL. Every name is in backticks, since `time` is a reserved word there. */
+export function athenaDdl(lake: string): string[] {
+  const database = `\`${glueDatabase()}\``;
+  const list = (shape: Shape) =>
+    `(\n${columnsOf(shape)
+      .map(({ Name, Type }) => `  \`${Name}\` ${Type}`)
+      .join(",\n")}\n)`;
+  const statements = TABLE_NAMES.flatMap((table) => {
+    const { columns, partitions } = TABLES[table];
+    const isPartitioned = Object.keys(partitions).length > 0;
+    const name = `${database}.\`${table}\``;
+    const location = `${lake}/${table}/`.replace(/[\\']/g, "\\$&");
+    const create = `CREATE EXTERNAL TABLE IF NOT EXISTS ${name} ${list(columns)}${isPartitioned ? `\nPARTITIONED BY ${list(partitions)}` : ""}
+STORED AS PARQUET
+LOCATION '${location}'`;
+    return isPartitioned ? [create, `MSCK REPAIR TABLE ${name}`] : [create];
+  });
+  return [`CREATE DATABASE IF NOT EXISTS ${database}`, ...statements];
+}

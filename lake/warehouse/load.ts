@@ -1,0 +1,67 @@
+import { Fault } from "../fault.ts";
+import { isS3 } from "../location.ts";
+import type { Warehouse } from "../options.ts";
+import { readSnapshot } from "../snapshot.ts";
+import type { Snapshot } from "../snapshot.ts";
+import type { Store } from "../store/store.ts";
+import type { LoadSummary } from "../summary.ts";
+import { assertSettled } from "./agree.ts";
+import { athenaDdl } from "./glue-tables.ts";
+import { redshiftDialect } from "./redshift-sql.ts";
+import { snowflakeDialect } from "./snowflake-sql.ts";
+import { fullLoadScript, loadBySql } from "./sql-warehouse.ts";
+
+export interface LoadOptions {
+  /** Reload everything, whatever the warehouse remembers. */
+  full: boolean;
+  signal?: AbortSignal;
+  report(progress: string): void;
+}
+
+export type Loaded = Omit<LoadSummary, "warehouse">;
+
+interface Target {
+  script(lake: string): string[];
+  load(snapshot: Snapshot, options: LoadOptions): Promise<Loaded>;
+}
+
+// Each driver is imported only when its warehouse is loaded.
+const TARGETS: Record<Warehouse, Target> = {
+  glue: {
+    script: athenaDdl,
+    load: async (snapshot, options) => (await import("./glue.ts")).loadGlue(snapshot, options),
+  },
+  snowflake: {
+    script: (lake) => fullLoadScript(snowflakeDialect(lake, { masked: true })),
+    async load(snapshot, options) {
+      const dialect = snowflakeDialect(snapshot.lake.root, { masked: false });
+      return loadBySql(dialect, await (await import("./snowflake.ts")).connectToSnowflake(), snapshot, options);
+    },
+  },
+  redshift: {
+    script: (lake) => fullLoadScript(redshiftDialect(lake)),
+    async load(snapshot, options) {
+      const dialect = redshiftDialect(snapshot.lake.root);
+      return loadBySql(dialect, await (await import("./redshift.ts")).connectToRedshift(), snapshot, options);
+    },
+  },
+};
+
+/** The SQL of a full load, made without a connection to the lake or the warehouse. */
+export function dryRun(warehouse: Warehouse, lake: string): string {
+  const note = isS3(lake)
+    ? []
+    : ["-- Warehouses read from S3. Copy the lake there, and put its URL in place of s3://your-bucket/lake."];
+  return [
+    ...note,
+    ...TARGETS[warehouse].script(isS3(lake) ? lake : "s3://your-bucket/lake").map((sql) => `${sql};`),
+  ].join("\n\n");
+}
+
+export async function load(warehouse: Warehouse, lake: Store, options: LoadOptions): Promise<LoadSummary> {
+  if (!isS3(lake.root))
+    throw new Fault("usage", `Warehouses read the lake from S3, and ${lake.root} is a local folder.`);
+  const snapshot = await readSnapshot(lake);
+  await assertSettled(snapshot);
+  return { warehouse, ...(await TARGETS[warehouse].load(snapshot, options)) };
+}

@@ -1,0 +1,75 @@
+import { createPrivateKey } from "node:crypto";
+import { readFileSync } from "node:fs";
+import type { ConnectionOptions } from "snowflake-sdk";
+import { codeOf, Fault } from "../fault.ts";
+import { requireSettings, safeMessage, setting } from "./settings.ts";
+import type { Session } from "./sql-warehouse.ts";
+
+async function loadSdk() {
+  // Otherwise the SDK asks every cloud's metadata address where it is running.
+  process.env.SNOWFLAKE_DISABLE_PLATFORM_DETECTION ??= "true";
+  try {
+    return (await import("snowflake-sdk")).default;
+  } catch (error) {
+    if (codeOf(error) !== "ERR_MODULE_NOT_FOUND") throw error;
+    throw new Fault(
+      "blocked",
+      "Loading Snowflake needs its driver. Install it beside sparkify: npm install snowflake-sdk",
+    );
+  }
+}
+
+function signIn(): Partial<ConnectionOptions> {
+  const path = setting("SNOWFLAKE_PRIVATE_KEY_PATH");
+  if (!path && !setting("SNOWFLAKE_PRIVATE_KEY")) return { password: setting("SNOWFLAKE_PASSWORD") };
+  try {
+    const key = path ? readFileSync(path, "utf8") : setting("SNOWFLAKE_PRIVATE_KEY")!;
+    const opened = createPrivateKey({ key, passphrase: setting("SNOWFLAKE_PRIVATE_KEY_PASSPHRASE") ?? "" });
+    return { authenticator: "SNOWFLAKE_JWT", privateKey: opened.export({ format: "pem", type: "pkcs8" }).toString() };
+  } catch (error) {
+    const hint = "It must be PEM, with its passphrase in SNOWFLAKE_PRIVATE_KEY_PASSPHRASE.";
+    throw new Fault("blocked", `Cannot read the Snowflake private key (${safeMessage(error)}). ${hint}`);
+  }
+}
+
+export async function connectToSnowflake(): Promise<Session> {
+  const sdk = await loadSdk();
+  requireSettings("Snowflake", [
+    "SNOWFLAKE_ACCOUNT",
+    "SNOWFLAKE_USER",
+    ["SNOWFLAKE_PRIVATE_KEY_PATH", "SNOWFLAKE_PRIVATE_KEY", "SNOWFLAKE_PASSWORD"],
+    "SNOWFLAKE_DATABASE",
+    ["SNOWFLAKE_STORAGE_INTEGRATION", "AWS_SECRET_ACCESS_KEY"],
+  ]);
+  const accessUrl = setting("SNOWFLAKE_URL");
+  // The SDK would otherwise write snowflake.log, statements and all, into the working folder.
+  sdk.configure({ logLevel: "OFF", ...(accessUrl?.startsWith("http:") && { disableOCSPChecks: true }) });
+  const options: ConnectionOptions = {
+    account: setting("SNOWFLAKE_ACCOUNT")!,
+    username: setting("SNOWFLAKE_USER"),
+    database: setting("SNOWFLAKE_DATABASE"),
+    schema: setting("SNOWFLAKE_SCHEMA") ?? "PUBLIC",
+    warehouse: setting("SNOWFLAKE_WAREHOUSE"),
+    role: setting("SNOWFLAKE_ROLE"),
+    application: "sparkify",
+    rowMode: "array",
+    // The step has retries of its own, and the SDK's would hide an unreachable account for five minutes.
+    ...{ sfRetryMaxLoginRetries: 1 },
+    ...(accessUrl && { accessUrl }),
+    ...signIn(),
+  };
+  try {
+    const connection = sdk.createConnection(options);
+    await new Promise((resolve, reject) => connection.connect((error) => (error ? reject(error) : resolve(undefined))));
+    return {
+      run: (sqlText) =>
+        new Promise((resolve, reject) => {
+          connection.execute({ sqlText, complete: (error, _, rows) => (error ? reject(error) : resolve(rows ?? [])) });
+        }),
+      close: () => new Promise((resolve) => connection.destroy(resolve)),
+    };
+  } catch (error) {
+    const kind = /network|reach|ECONN|timed? ?out/i.test(safeMessage(error)) ? "passing" : "blocked";
+    throw new Fault(kind, `Cannot sign in to the Snowflake account ${options.account}: ${safeMessage(error)}`);
+  }
+}
