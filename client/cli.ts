@@ -1,0 +1,62 @@
+#!/usr/bin/env node
+import { Command, CommanderError } from "commander";
+import { Fault, messageOf } from "../lake/fault.ts";
+import packageJson from "../package.json" with { type: "json" };
+import { addDev } from "./commands/dev.ts";
+import { addGenerate } from "./commands/generate.ts";
+import { addQuery } from "./commands/query.ts";
+import { addReport } from "./commands/report.ts";
+import { addRetry } from "./commands/retry.ts";
+import { addRun } from "./commands/run.ts";
+import { addSchedule } from "./commands/schedule.ts";
+import { addStatus } from "./commands/status.ts";
+import { addVerify } from "./commands/verify.ts";
+import { addWarehouse } from "./commands/warehouse.ts";
+import { addWorker } from "./commands/worker.ts";
+import { examples } from "./flags.ts";
+import { tell } from "./print/terminal.ts";
+
+// Each command imports its heavy parts when it runs, so that none pays for another's.
+const COMMANDS = [
+  addRun,
+  addQuery,
+  addVerify,
+  addReport,
+  addWarehouse,
+  addStatus,
+  addRetry,
+  addSchedule,
+  addDev,
+  addWorker,
+  addGenerate,
+];
+
+const program = new Command("sparkify")
+  .description("Turns song metadata and listening logs into a Parquet star schema, as a Temporal workflow.")
+  .version(packageJson.version)
+  .exitOverride()
+  .showHelpAfterError("Add --help for the options and examples.")
+  .addHelpText(
+    "after",
+    examples(
+      "sparkify generate --output sample",
+      "sparkify run --input sample --output lake",
+      "sparkify query --lake lake --example top-songs",
+    ),
+  );
+for (const add of COMMANDS) add(program);
+
+function exitStatusOf(error: unknown): number {
+  if (error instanceof CommanderError) return error.exitCode === 0 ? 0 : 2;
+  tell(process.env.SPARKIFY_DEBUG && error instanceof Error ? String(error.stack) : messageOf(error));
+  return error instanceof Fault && error.kind === "usage" ? 2 : 1;
+}
+
+// A reader such as `head` may close the pipe early.
+process.stdout.on("error", () => process.exit());
+const status = await program.parseAsync().then(() => process.exitCode, exitStatusOf);
+await Promise.all(
+  [process.stdout, process.stderr].map((stream) => new Promise((flushed) => stream.write("", flushed))),
+);
+// Idle connections would keep the process for seconds more.
+process.exit(status);

@@ -1,0 +1,43 @@
+import type { Command } from "commander";
+import { groupBy, sum } from "../../lake/lists.ts";
+import { openStore } from "../../lake/store/open.ts";
+import { count, digits } from "../../lake/wording.ts";
+import { examples, lakeFlag } from "../flags.ts";
+import { say, sayJson } from "../print/terminal.ts";
+
+const MOST_OF_A_KIND = 50;
+
+async function verifyCommand({ lake, json }: { lake: string; json?: boolean }): Promise<void> {
+  const verdict = await (await import("../../lake/verify/verify.ts")).verifyLake(await openStore(lake));
+  process.exitCode = verdict.ok ? 0 : 1;
+  if (json) return sayJson(verdict);
+  const tables = Object.values(verdict.tables);
+  if (verdict.ok) {
+    const amount = `${count(
+      sum(tables, (table) => table.rows),
+      "row",
+    )} in ${count(
+      sum(tables, (table) => table.files),
+      "file",
+    )}`;
+    return say(`${lake} is sound: ${amount}, with the manifest's checksums, unique keys and no dangling reference.`);
+  }
+  for (const [kind, findings] of groupBy(verdict.findings, (finding) => finding.kind)) {
+    for (const { where, problem } of findings.slice(0, MOST_OF_A_KIND)) say(`${kind.padEnd(10)} ${where}: ${problem}`);
+    if (findings.length > MOST_OF_A_KIND)
+      say(`${kind.padEnd(10)} and ${digits(findings.length - MOST_OF_A_KIND)} more, which --json lists`);
+  }
+  say(
+    `\n${lake} has ${count(verdict.findings.length, "fault")}. sparkify run --mode overwrite rebuilds it from its input.`,
+  );
+}
+
+export function addVerify(program: Command): void {
+  program
+    .command("verify")
+    .description("read every published file and check it against the manifest")
+    .addOption(lakeFlag())
+    .option("--json", "print the findings as one JSON object")
+    .addHelpText("after", examples("sparkify verify --lake s3://my-bucket/lake"))
+    .action(verifyCommand);
+}

@@ -1,0 +1,48 @@
+import { Argument } from "commander";
+import type { Command } from "commander";
+import { WAREHOUSES } from "../../lake/options.ts";
+import type { Warehouse } from "../../lake/options.ts";
+import { openStore } from "../../lake/store/open.ts";
+import { examples, lakeFlag } from "../flags.ts";
+import { say, sayJson, tell } from "../print/terminal.ts";
+
+interface Flags {
+  lake: string;
+  dryRun?: boolean;
+  full?: boolean;
+  json?: boolean;
+}
+
+const SETTINGS = `
+Settings come from the environment:
+  glue       AWS_REGION; optionally GLUE_DATABASE, ATHENA_WORKGROUP, ATHENA_OUTPUT
+  snowflake  SNOWFLAKE_ACCOUNT, _USER, _DATABASE; _PRIVATE_KEY_PATH or _PASSWORD;
+             _STORAGE_INTEGRATION or AWS keys; optionally _SCHEMA, _WAREHOUSE, _ROLE
+  redshift   REDSHIFT_URL, REDSHIFT_IAM_ROLE; optionally REDSHIFT_PASSWORD, REDSHIFT_SCHEMA`;
+
+async function warehouseCommand(warehouse: Warehouse, flags: Flags): Promise<void> {
+  const { dryRun, load } = await import("../../lake/warehouse/load.ts");
+  if (flags.dryRun) return say(dryRun(warehouse, flags.lake));
+  const summary = await load(warehouse, await openStore(flags.lake), { full: Boolean(flags.full), report: tell });
+  return flags.json ? sayJson(summary) : say((await import("../print/summary.ts")).describeLoad(summary));
+}
+
+export function addWarehouse(program: Command): void {
+  program
+    .command("warehouse")
+    .description("bring Glue and Athena, Snowflake or Redshift up to date with a lake on S3")
+    .addArgument(new Argument("<warehouse>").choices(WAREHOUSES))
+    .addOption(lakeFlag())
+    .option("--dry-run", "print the SQL of a full load, with secrets masked, and connect to nothing")
+    .option("--full", "reload every file, not just those that have changed")
+    .option("--json", "print the result as one JSON object")
+    .addHelpText("after", SETTINGS)
+    .addHelpText(
+      "after",
+      examples(
+        "sparkify warehouse glue --lake s3://my-bucket/lake",
+        "sparkify warehouse snowflake --lake s3://my-bucket/lake --dry-run",
+      ),
+    )
+    .action(warehouseCommand);
+}

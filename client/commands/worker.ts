@@ -1,0 +1,60 @@
+import { InvalidArgumentError } from "commander";
+import type { Command } from "commander";
+import { logToStderr as log } from "../../worker/log.ts";
+import { configuredTarget } from "../../worker/target.ts";
+import { TASK_QUEUE } from "../../workflows/names.ts";
+import { configFlag, examples, memoryFlag } from "../flags.ts";
+import { stopSignal, whenAborted } from "../signals.ts";
+
+interface Flags {
+  config?: string;
+  allow?: string[];
+  metrics?: string;
+  memoryLimit?: number;
+}
+
+/** Inside the 30 seconds that Kubernetes and ECS allow before they kill. */
+const DRAIN_MS = 25_000;
+
+function metricsAddress(text: string): string {
+  if (/^\d+$/.test(text)) return `127.0.0.1:${text}`;
+  if (/^([\d.]+|\[[\da-f:]+\]):\d+$/i.test(text)) return text;
+  throw new InvalidArgumentError("It must be a port, or an IP address and a port such as 0.0.0.0:9464.");
+}
+
+async function workerCommand(flags: Flags): Promise<void> {
+  if (flags.config) (await import("../config-file.ts")).applyConfigFile(flags.config);
+  const target = configuredTarget();
+  const signal = stopSignal({ notice: () => log("info", "draining"), patienceMs: DRAIN_MS + 15_000 });
+  const pool = (await import("../../worker/pool.ts")).startPool(flags, { ownsServer: false });
+  const { startWorker } = await import("../../worker/worker.ts");
+  const worker = await startWorker({ target, pool, log, metrics: flags.metrics, drainMs: DRAIN_MS });
+  const { namespace, connection } = target;
+  log("info", "polling", {
+    address: connection.address,
+    namespace,
+    taskQueue: TASK_QUEUE,
+    threads: pool.threads,
+    allow: flags.allow,
+  });
+  await Promise.race([worker.ended, whenAborted(signal).then(worker.stop)]);
+  log("info", "stopped");
+}
+
+export function addWorker(program: Command): void {
+  program
+    .command("worker")
+    .description("run the steps of the configured Temporal server's runs")
+    .option("--allow <location>", "read and write only here; repeat for several", (one, all: string[] = []) => [
+      ...all,
+      one,
+    ])
+    .option("--metrics <[ip:]port>", "serve Prometheus metrics at /metrics", metricsAddress)
+    .addOption(memoryFlag())
+    .addOption(configFlag())
+    .addHelpText(
+      "after",
+      examples("TEMPORAL_ADDRESS=temporal:7233 sparkify worker --allow s3://raw --allow s3://lake --metrics 9464"),
+    )
+    .action(workerCommand);
+}

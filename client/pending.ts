@@ -1,0 +1,36 @@
+import type { Client } from "@temporalio/client";
+
+export interface StepStatus {
+  id: string;
+  /** The run, or the child workflow of it, that holds the step. */
+  workflowId: string;
+  /** A step that is `waiting` needs a person. One that is `retrying` does not. */
+  state: "queued" | "running" | "retrying" | "waiting" | "done" | "failed" | "cancelled";
+  attempts: number;
+  lastError?: string;
+  faultKind?: string;
+}
+
+const SCHEDULED = 1;
+
+/** The steps of a run and its child workflows that have not ended. */
+export async function pendingSteps(client: Client, workflowId: string): Promise<StepStatus[]> {
+  const { raw } = await client.workflow.getHandle(workflowId).describe();
+  const own = (raw.pendingActivities ?? []).map(({ activityId, state, attempt, lastFailure }): StepStatus => {
+    const faultKind = lastFailure?.applicationFailureInfo?.type ?? undefined;
+    const idle = !lastFailure ? "queued" : faultKind === "blocked" ? "waiting" : "retrying";
+    return {
+      id: activityId!,
+      workflowId,
+      state: state === SCHEDULED ? idle : "running",
+      // Temporal numbers the attempt that comes next.
+      attempts: (attempt ?? 1) - (state === SCHEDULED ? 1 : 0),
+      lastError: lastFailure?.message ?? undefined,
+      faultKind,
+    };
+  });
+  const children = await Promise.all(
+    (raw.pendingChildren ?? []).map((child) => pendingSteps(client, child.workflowId!)),
+  );
+  return [...own, ...children.flat()];
+}

@@ -1,0 +1,69 @@
+import { once } from "node:events";
+import type { Json } from "@duckdb/node-api";
+import type { Result } from "../../lake/sql/query.ts";
+import { count, printable } from "../../lake/wording.ts";
+import { table } from "./table.ts";
+import { tell } from "./terminal.ts";
+
+/** A table is laid out in memory, and nobody reads more of one than this. */
+const MOST_TABLE_ROWS = 10_000;
+
+const asText = (value: Json) => (typeof value === "object" ? JSON.stringify(value) : String(value));
+
+async function write(text: string): Promise<void> {
+  if (!process.stdout.write(text)) await once(process.stdout, "drain");
+}
+
+async function asTable({ columns, pages }: Result): Promise<void> {
+  const rows: string[][] = [];
+  let total = 0;
+  for await (const page of pages) {
+    total += page.length;
+    for (const row of page.slice(0, MOST_TABLE_ROWS - rows.length))
+      rows.push(row.map((value) => (value === null ? "NULL" : asText(value))));
+  }
+  const numeric = columns.flatMap((column, i) => (column.isNumeric ? i : []));
+  await write(
+    `${table(
+      columns.map((column) => column.name),
+      rows,
+      numeric,
+    )}\n`,
+  );
+  tell(
+    total > rows.length
+      ? `The first ${count(rows.length, "row")} of ${count(total, "row")}. --format csv or json gives them all.`
+      : count(total, "row"),
+  );
+}
+
+/** Null is nothing and the empty text is `""`. Text that a spreadsheet would run as a formula gets an apostrophe first. */
+function csvField(value: Json, isNumeric: boolean): string {
+  if (value === null) return "";
+  const text = asText(value);
+  const inert = !isNumeric && /^(\s*[=+\-@＝＋－＠]|[\t\r])/.test(text) ? `'${text}` : text;
+  const shown = process.stdout.isTTY ? printable(inert) : inert.replace(/[^\t\r\n]+/g, printable);
+  return shown === "" || /[",;\t\r\n]/.test(shown) ? `"${shown.replaceAll('"', '""')}"` : shown;
+}
+
+async function asCsv({ columns, pages }: Result): Promise<void> {
+  await write(`${columns.map((column) => csvField(column.name, false)).join(",")}\n`);
+  for await (const page of pages) {
+    await write(
+      page.map((row) => `${row.map((value, i) => csvField(value, columns[i]!.isNumeric)).join(",")}\n`).join(""),
+    );
+  }
+}
+
+async function asJson({ columns, pages }: Result): Promise<void> {
+  const keys = columns.map((column) => JSON.stringify(column.name));
+  let opening = "[";
+  for await (const page of pages) {
+    const objects = page.map((row) => `{${row.map((value, i) => `${keys[i]}:${JSON.stringify(value)}`).join(",")}}`);
+    await write(printable(`${opening}\n${objects.join(",\n")}`));
+    opening = ",";
+  }
+  await write(opening === "[" ? "[]\n" : "\n]\n");
+}
+
+export const PRINTERS = { table: asTable, csv: asCsv, json: asJson };

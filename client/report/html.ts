@@ -1,0 +1,41 @@
+import { printable } from "../../lake/wording.ts";
+
+/** Markup that is safe as it stands. Everything else that goes into `html` is escaped. */
+export interface Markup {
+  markup: string;
+}
+type Content = string | number | Markup | Content[];
+
+function render(content: Content): string {
+  if (Array.isArray(content)) return content.map(render).join("");
+  if (typeof content === "object") return content.markup;
+  return printable(String(content)).replace(/[&<>"']/g, (c) => `&#${c.charCodeAt(0)};`);
+}
+
+export function html(strings: TemplateStringsArray, ...contents: Content[]): Markup {
+  return { markup: strings.map((text, i) => (i ? render(contents[i - 1]!) : "") + text).join("") };
+}
+
+/** Columns whose heading ends in # hold numbers. */
+export function table(headings: string[], rows: Content[][]): Markup {
+  const align = (column: number) => (headings[column]!.endsWith("#") ? "number" : "text");
+  const head = headings.map((heading, i) => html`<th class="${align(i)}">${heading.replace("#", "")}</th>`);
+  const body = rows.map(
+    (row) =>
+      html`<tr>
+        ${row.map((cell, i) => html`<td class="${align(i)}">${cell}</td>`)}
+      </tr>`,
+  );
+  return html`<div class="scroll">
+    <table>
+      <thead>
+        <tr>
+          ${head}
+        </tr>
+      </thead>
+      <tbody>
+        ${body}
+      </tbody>
+    </table>
+  </div>`;
+}

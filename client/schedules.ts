@@ -1,0 +1,106 @@
+import {
+  isGrpcServiceError,
+  ScheduleAlreadyRunning,
+  ScheduleNotFoundError,
+  ScheduleOverlapPolicy,
+} from "@temporalio/client";
+import type { Client, ScheduleHandle, ScheduleSpec } from "@temporalio/client";
+import { Fault } from "../lake/fault.ts";
+import type { Settings } from "../lake/options.ts";
+import { TASK_QUEUE, WORKFLOW_TYPE } from "../workflows/names.ts";
+import { describeRun } from "./follow.ts";
+
+export interface Timing {
+  cron?: string;
+  /** In milliseconds. */
+  every?: number;
+  timeZone: string;
+}
+
+const GRPC_INVALID_ARGUMENT = 3;
+
+/** Creates a schedule, or changes the one of that name and leaves it paused if it is. */
+export async function saveSchedule(
+  client: Client,
+  name: string,
+  timing: Timing,
+  settings: Settings,
+): Promise<"created" | "updated"> {
+  const spec: ScheduleSpec = {
+    // The server turns an expression into ranges, and keeps only its comment for people to read.
+    ...(timing.cron
+      ? { cronExpressions: [`${timing.cron} # ${timing.cron}`] }
+      : { intervals: [{ every: timing.every! }] }),
+    timezone: timing.timeZone,
+  };
+  const action = {
+    type: "startWorkflow" as const,
+    workflowType: WORKFLOW_TYPE,
+    workflowId: name,
+    taskQueue: TASK_QUEUE,
+    args: [settings],
+    staticSummary: describeRun(settings),
+  };
+  // A run takes in all that is new, so of the times missed during a long run or an outage, one is enough.
+  const policies = { overlap: ScheduleOverlapPolicy.BUFFER_ONE, catchupWindow: "365 days" } as const;
+  try {
+    return await client.schedule.create({ scheduleId: name, spec, action, policies }).then(
+      () => "created" as const,
+      async (error: unknown) => {
+        if (!(error instanceof ScheduleAlreadyRunning)) throw error;
+        await withSchedule(client, name, (handle) => handle.update(({ state }) => ({ spec, action, policies, state })));
+        return "updated" as const;
+      },
+    );
+  } catch (error) {
+    const { cause } = error as Error;
+    const refused = [error, cause].find(isGrpcServiceError);
+    if (refused?.code !== GRPC_INVALID_ARGUMENT && !(error instanceof TypeError)) throw error;
+    throw new Fault("usage", `Temporal refused the schedule: ${refused?.details ?? (error as Error).message}`);
+  }
+}
+
+/** Acts on one of this product's schedules, and on no other in the namespace. */
+export async function withSchedule<T>(
+  client: Client,
+  name: string,
+  act: (handle: ScheduleHandle) => Promise<T>,
+): Promise<T> {
+  const handle = client.schedule.getHandle(name);
+  const { action } = await handle.describe().catch((error: unknown) => {
+    if (!(error instanceof ScheduleNotFoundError)) throw error;
+    throw new Fault("fatal", `There is no schedule ${name}. sparkify schedule list shows those that there are.`);
+  });
+  if (action.workflowType === WORKFLOW_TYPE) return act(handle);
+  throw new Fault("fatal", `The schedule ${name} starts ${action.workflowType}, not a lake run. Choose another name.`);
+}
+
+export async function describeSchedule(handle: ScheduleHandle) {
+  const { scheduleId, spec, state, info, action } = await handle.describe();
+  const last = info.recentActions.at(-1);
+  const every = spec.intervals?.[0]?.every;
+  return {
+    name: scheduleId,
+    cron: spec.calendars?.[0]?.comment,
+    everySeconds: every && every / 1000,
+    timeZone: spec.timezone || "UTC",
+    paused: state.paused,
+    nextRun: state.paused ? undefined : info.nextActionTimes[0]?.toISOString(),
+    lastRun: last?.takenAt.toISOString(),
+    lastWorkflowId: last?.action.workflow.workflowId,
+    options: action.args?.[0] as Settings | undefined,
+  };
+}
+
+export async function listSchedules(client: Client) {
+  const schedules = [];
+  for await (const { scheduleId, action } of client.schedule.list()) {
+    if (action && action.workflowType !== WORKFLOW_TYPE) continue;
+    // The listing lags behind, and may still have one that was just deleted.
+    const schedule = await describeSchedule(client.schedule.getHandle(scheduleId)).catch((error: unknown) =>
+      error instanceof ScheduleNotFoundError ? undefined : Promise.reject(error),
+    );
+    if (schedule) schedules.push(schedule);
+  }
+  return schedules.sort((a, b) => a.name.localeCompare(b.name));
+}
