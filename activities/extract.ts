@@ -11,9 +11,9 @@ import type { Part, PLAYS, Source, SourceKind } from "../lake/ledger.ts";
 import { splitLocation } from "../lake/location.ts";
 import { inFlight } from "../lake/store/in-flight.ts";
 import { openStore } from "../lake/store/open.ts";
+import { SMALL_FILE_BYTES } from "../lake/store/store.ts";
 import type { Opened, Store } from "../lake/store/store.ts";
 import { resultKey } from "../lake/tasks.ts";
-import { count } from "../lake/wording.ts";
 import { partWriter } from "./parts.ts";
 import { BATCH, NOTES, RECEIPTS } from "./staging.ts";
 import type { Note } from "./staging.ts";
@@ -22,8 +22,6 @@ import type { Step, Task } from "./step.ts";
 
 type Listed = Row<typeof BATCH>;
 
-/** Files up to this size are fetched ahead, many at a time. Larger ones are streamed when their turn comes. */
-const SMALL_FILE_BYTES = 512 * 1024;
 const MOST_NOTES = 200;
 
 async function open(store: Store, { url }: Listed): Promise<Opened> {
@@ -33,16 +31,11 @@ async function open(store: Store, { url }: Listed): Promise<Opened> {
   return opened;
 }
 
-async function fetchAhead(store: Store, file: Listed): Promise<Opened | undefined> {
-  if (store.concurrency === 1 || file.size > SMALL_FILE_BYTES) return undefined;
-  const opened = await open(store, file);
-  if (opened.size > SMALL_FILE_BYTES) return opened;
-  const fetched: Buffer[] = [];
-  for await (const chunk of opened.chunks) fetched.push(chunk);
-  async function* chunks() {
-    yield* fetched;
-  }
-  return { ...opened, chunks: chunks() };
+/** Small files on S3 are fetched ahead, many at a time. Any other is opened when its turn comes. */
+function inTurn(store: Store, files: Listed[]): AsyncIterable<[Listed, Opened?]> | [Listed, Opened?][] {
+  if (store.concurrency === 1) return files.map((file) => [file]);
+  const ahead = async (file: Listed): Promise<[Listed, Opened?]> => [file, file.size > SMALL_FILE_BYTES ? undefined : await open(store, file)];
+  return pMapIterable(files, ahead, { concurrency: store.concurrency, backpressure: 2 * store.concurrency });
 }
 
 async function readBatch(step: Step, files: Listed[], batch: string): Promise<Part[]> {
@@ -64,10 +57,8 @@ async function readBatch(step: Step, files: Listed[], batch: string): Promise<Pa
   const flushIfFull = async () => (reader.bytesHeld() > step.memory / 16 ? flush() : undefined);
 
   const sources: Source[] = [];
-  const ahead = async (file: Listed) => ({ file, opened: await fetchAhead(store, file) });
-  const window = { concurrency: store.concurrency, backpressure: 2 * store.concurrency };
-  for await (const { file, opened } of pMapIterable(files, ahead, window)) {
-    step.report(`${sources.length} of ${count(files.length, "file")} read`);
+  for await (const [file, opened] of inTurn(store, files)) {
+    step.report(`${sources.length} of ${files.length} files read`);
     // The version is that of what is read, which may be newer than what was listed.
     const { size, version, chunks } = opened ?? (await open(store, file));
     sources.push({ kind, url: file.url, size, version, batch, ...(await reader.read(file.url, chunks, flushIfFull)) });

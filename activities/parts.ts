@@ -15,7 +15,7 @@ import type { Store } from "../lake/store/store.ts";
 const SPAN_ROWS = 16_384;
 /** A file of plays ends with a day once it has this many rows, so that a join reads little of other days. */
 const LEAST_FILE_ROWS = 8192;
-const MOST_FILE_ROWS = 4 * SPAN_ROWS;
+const MOST_FILE_ROWS = 8 * SPAN_ROWS;
 
 type Span = Pick<Part, "rows" | "first" | "last">;
 

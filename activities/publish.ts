@@ -1,14 +1,13 @@
-import { measure, meter } from "../lake/checksum.ts";
+import { checksum, measure, meter } from "../lake/checksum.ts";
 import type { Frame } from "../lake/columns/frame.ts";
-import { concat } from "../lake/columns/reshape.ts";
-import { toParquet } from "../lake/columns/to-parquet.ts";
+import { concat, slice } from "../lake/columns/reshape.ts";
+import { toParquet, toWholeParquet } from "../lake/columns/to-parquet.ts";
 import { Fault } from "../lake/fault.ts";
 import { groupBy, sum } from "../lake/lists.ts";
 import { child } from "../lake/location.ts";
 import { tableOfPath } from "../lake/paths.ts";
 import { perTable, tableNamed } from "../lake/schema.ts";
 import { inFlight } from "../lake/store/in-flight.ts";
-import { count } from "../lake/wording.ts";
 import { frameLoader, stagedFrames } from "./staging.ts";
 import type { Write, Written } from "./staging.ts";
 import type { Step } from "./step.ts";
@@ -16,6 +15,22 @@ import type { Step } from "./step.ts";
 const MOST_CONFLICTS = 5;
 /** What one row takes on its way from Arrow to S3. */
 const BYTES_A_ROW = 1000;
+
+// A file's bytes and their checksum. `fence` runs as late as it can: a store publishes a file when its bytes end.
+
+async function atOnce(body: Buffer, fence: () => Promise<void>) {
+  await fence();
+  return { body, reading: () => ({ bytes: body.length, checksum: checksum(body) }) };
+}
+
+function streamed(chunks: AsyncIterable<Uint8Array>, fence: () => Promise<void>) {
+  const { pass, reading } = meter();
+  async function* body() {
+    yield* pass(chunks);
+    await fence();
+  }
+  return { body: body(), reading };
+}
 
 /** With `widen`, a dimension's file also keeps the rows that it is about to lose. */
 export async function publish(step: Step, writes: Write[], { widen }: { widen: boolean }): Promise<Written[]> {
@@ -27,10 +42,10 @@ export async function publish(step: Step, writes: Write[], { widen }: { widen: b
     const table = tableOfPath(path);
     const { columns } = tableNamed(table);
     const file = { path, content, rows: sum(entries, (entry) => entry.rows) };
+    // Partitions of `songs` share an Arrow file, and each needs a dictionary of its own.
+    const own = (frame: Frame) => (table === "songs" ? concat(columns, [frame]) : frame);
     async function* frames(more?: () => AsyncIterable<Frame>) {
-      // Partitions of `songs` share an Arrow file, and each needs a dictionary of its own.
-      for await (const frame of stagedFrames(loaders[table], entries))
-        yield table === "songs" ? concat(columns, [frame]) : frame;
+      for await (const frame of stagedFrames(loaders[table], entries)) yield own(frame);
       if (more) yield* more();
     }
 
@@ -45,15 +60,13 @@ export async function publish(step: Step, writes: Write[], { widen }: { widen: b
       const old = widen && version !== null && table !== "songplays" ? await lake.read(path) : undefined;
       const departing = old && (await (await import("./departing.ts")).departingRows(table, old.bytes, frames()));
 
-      const { pass, reading } = meter();
-      async function* guarded() {
-        yield* pass(toParquet(columns, frames(departing)));
-        // As late as can be: the store publishes the file when its bytes end.
-        await step.assertLease(conflicts ? "now" : undefined);
-      }
+      const fence = () => step.assertLease(conflicts ? "now" : undefined);
+      const only = entries.length === 1 && !departing ? entries[0]! : undefined;
+      const { body, reading } = only?.file
+        ? await atOnce(toWholeParquet(own(slice(await loaders[table](only.file), only.offset, only.offset + only.rows))), fence)
+        : streamed(toParquet(columns, frames(departing)), fence);
       // The condition stops a write that was held up on its way from replacing a newer run's file.
-      if (await lake.write(path, guarded(), version))
-        return { ...file, ...reading(), state: departing ? "widened" : "written" };
+      if (await lake.write(path, body, version)) return { ...file, ...reading(), state: departing ? "widened" : "written" };
       version = (await lake.stat(path))?.version ?? null;
     }
     throw new Fault("passing", `${child(lake.root, path)} keeps changing. Is another program writing to it?`);
@@ -70,7 +83,7 @@ export async function publish(step: Step, writes: Write[], { widen }: { widen: b
   );
   const concurrency = Math.min(lake.concurrency, Math.ceil(step.memory / BYTES_A_ROW / largest));
   return inFlight({ concurrency }, files, (entries, done) => {
-    step.report(`${done} of ${count(files.length, "file")} written`);
+    step.report(`${done} of ${files.length} files written`);
     return publishFile(entries);
   });
 }

@@ -1,7 +1,7 @@
-import { createHash } from "node:crypto";
+import { createHash, hash } from "node:crypto";
 
 export function checksum(data: Uint8Array | string): string {
-  return createHash("sha256").update(data).digest("hex");
+  return hash("sha256", data);
 }
 
 /** 96 bits of the checksum: short enough for a file name, too long to collide by chance. */
@@ -11,21 +11,21 @@ export function fingerprint(data: Uint8Array | string): string {
 
 /** Counts and hashes bytes on their way somewhere else. */
 export function meter() {
-  const hash = createHash("sha256");
+  const running = createHash("sha256");
   let bytes = 0;
   return {
-    async *pass(chunks: AsyncIterable<Uint8Array>): AsyncGenerator<Uint8Array> {
+    async *pass(chunks: AsyncIterable<Uint8Array> | Uint8Array[]): AsyncGenerator<Uint8Array> {
       for await (const chunk of chunks) {
-        hash.update(chunk);
+        running.update(chunk);
         bytes += chunk.length;
         yield chunk;
       }
     },
-    reading: () => ({ bytes, checksum: hash.digest("hex") }),
+    reading: () => ({ bytes, checksum: running.digest("hex") }),
   };
 }
 
-export async function measure(chunks: AsyncIterable<Uint8Array>): Promise<{ bytes: number; checksum: string }> {
+export async function measure(chunks: AsyncIterable<Uint8Array> | Uint8Array[]): Promise<{ bytes: number; checksum: string }> {
   const { pass, reading } = meter();
   for await (const _ of pass(chunks));
   return reading();

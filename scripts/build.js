@@ -4,10 +4,16 @@ import { mkdir, rm, writeFile } from "node:fs/promises";
 import { createRequire } from "node:module";
 import { dirname, join } from "node:path";
 import { bundleWorkflowCode, DefaultLogger } from "@temporalio/worker";
+import asc from "assemblyscript/asc";
 import { build } from "esbuild";
 
 process.chdir(join(import.meta.dirname, ".."));
 await rm("dist", { recursive: true, force: true });
+
+const kernel = "lake/input/kernel/records";
+const flags = ["-O3", "--noAssert", "--runtime", "stub", "--enable", "simd"];
+const compiled = await asc.main([`${kernel}.as.ts`, "--outFile", `${kernel}.wasm`, ...flags], { stderr: process.stderr });
+if (compiled.error) throw compiled.error;
 
 await build({
   entryPoints: ["client/cli.ts", "client/index.ts", "worker/thread.ts"],
@@ -19,7 +25,7 @@ await build({
   format: "esm",
   platform: "node",
   target: "node20",
-  loader: { ".sql": "text" },
+  loader: { ".sql": "text", ".wasm": "binary" },
   logLevel: "warning",
 });
 

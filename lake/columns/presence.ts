@@ -1,21 +1,31 @@
-import { isText, NULL_INT64 } from "./frame.ts";
+import { isText } from "./frame.ts";
 import type { Column } from "./frame.ts";
 
-/** One bit a row, set where the row has a value. Arrow's validity and Parquet's packed definition levels are both this. */
-export function presence(column: Column): { bits: Uint8Array; nulls: number } {
+function nullRows(column: Column, onNull: (row: number) => void): void {
+  if (isText(column)) {
+    const { codes } = column;
+    for (let i = 0; i < codes.length; i++) if (codes[i]! < 0) onNull(i);
+  } else if (column instanceof Float64Array) {
+    for (let i = 0; i < column.length; i++) if (Number.isNaN(column[i]!)) onNull(i);
+  } else {
+    // NULL_INT64 in halves, which is many times faster to look for than a BigInt.
+    const halves = new Int32Array(column.buffer, column.byteOffset, 2 * column.length);
+    for (let i = 0; i < halves.length; i += 2) if (halves[i + 1] === -(2 ** 31) && halves[i] === 0) onNull(i / 2);
+  }
+}
+
+/**
+ * One bit a row, set where the row has a value, or no bits where all have. Arrow's validity and Parquet's packed
+ * definition levels are both this.
+ */
+export function presence(column: Column): { bits: Uint8Array | undefined; nulls: number } {
   const rows = isText(column) ? column.codes.length : column.length;
-  const bits = new Uint8Array(Math.ceil(rows / 8)).fill(0xff);
+  let bits: Uint8Array | undefined;
   let nulls = 0;
-  const clear = (row: number) => {
+  nullRows(column, (row) => {
+    bits ??= new Uint8Array(Math.ceil(rows / 8)).fill(0xff);
     bits[row >> 3]! &= ~(1 << (row & 7));
     nulls++;
-  };
-  if (isText(column)) {
-    for (let i = 0; i < rows; i++) if (column.codes[i]! < 0) clear(i);
-  } else if (column instanceof Float64Array) {
-    for (let i = 0; i < rows; i++) if (Number.isNaN(column[i]!)) clear(i);
-  } else if (column.includes(NULL_INT64)) {
-    for (let i = 0; i < rows; i++) if (column[i] === NULL_INT64) clear(i);
-  }
+  });
   return { bits, nulls };
 }

@@ -1,5 +1,5 @@
 import { sum } from "../lists.ts";
-import { columnNamed, dictionary, isText, makeFrame } from "./frame.ts";
+import { columnNamed, dictionary, isText, makeFrame, textAt } from "./frame.ts";
 import type { Column, Frame, Shape, TextColumn } from "./frame.ts";
 
 /** The given rows, with a dictionary of just their values in order of appearance: equal rows give equal bytes. */
@@ -46,12 +46,19 @@ export function slice<S extends Shape>(frame: Frame<S>, start: number, end: numb
 function concatText(parts: TextColumn[], rows: number): TextColumn {
   const codes = new Int32Array(rows);
   const { values, codeOf } = dictionary();
+  // One part's values differ already, so they need no hashing.
+  const add = parts.length > 1 ? codeOf : (value: string) => values.push(value) - 1;
   let at = 0;
   for (const part of parts) {
+    if (part.codes.length * 16 < part.values.length) {
+      // A table with a place for each value would cost more than these few rows do.
+      for (let i = 0; i < part.codes.length; i++) codes[at++] = codeOf(textAt(part, i));
+      continue;
+    }
     const renumbered = new Int32Array(part.values.length).fill(-1);
     for (let i = 0; i < part.codes.length; i++) {
       const code = part.codes[i]!;
-      if (code >= 0 && renumbered[code]! < 0) renumbered[code] = codeOf(part.values[code]!);
+      if (code >= 0 && renumbered[code]! < 0) renumbered[code] = add(part.values[code]!);
       codes[at++] = code < 0 ? -1 : renumbered[code]!;
     }
   }
@@ -64,6 +71,7 @@ export function concat<S extends Shape>(shape: S, frames: readonly Frame<S>[]): 
   return makeFrame(shape, rows, (name, type): Column => {
     const parts = frames.map((frame) => columnNamed(frame, name));
     if (type === "text") return concatText(parts as TextColumn[], rows);
+    if (parts.length === 1) return parts[0]!;
     const whole = type === "int64" ? new BigInt64Array(rows) : new Float64Array(rows);
     let at = 0;
     for (const part of parts as (typeof whole)[]) {

@@ -6,23 +6,31 @@ import type { BaseType, Column, Frame } from "./frame.ts";
 import { widen } from "./int64.ts";
 import { presence } from "./presence.ts";
 
+const NOT_ASCII = /[\x80-\uffff]/;
+
 function utf8Vector(values: string[]): Vector<Utf8> {
   const whole = values.join("");
   const data = Buffer.from(whole);
   const isAscii = data.length === whole.length;
   const valueOffsets = new Int32Array(values.length + 1);
-  values.forEach((value, i) => {
-    valueOffsets[i + 1] = valueOffsets[i]! + (isAscii ? value.length : Buffer.byteLength(value));
-  });
+  for (let i = 0; i < values.length; i++) {
+    valueOffsets[i + 1] = valueOffsets[i]! + (isAscii || !NOT_ASCII.test(values[i]!) ? values[i]!.length : Buffer.byteLength(values[i]!));
+  }
   return new Vector([makeData({ type: new Utf8(), length: values.length, nullCount: 0, valueOffsets, data })]);
+}
+
+/** Some readers look an index up before they look at its validity, so a null's must be in range. */
+function nullsAsZero(codes: Int32Array): Int32Array {
+  const copy = codes.slice();
+  for (let i = 0; i < copy.length; i++) if (copy[i]! < 0) copy[i] = 0;
+  return copy;
 }
 
 function columnData(column: Column, type: BaseType, length: number, id: number): Data {
   const { bits, nulls } = presence(column);
-  const common = { length, nullCount: nulls, nullBitmap: nulls ? bits : null };
+  const common = { length, nullCount: nulls, nullBitmap: bits };
   if (isText(column)) {
-    // Some readers look an index up before they look at its validity, so a null's must be in range.
-    const data = nulls ? column.codes.map((code) => Math.max(code, 0)) : column.codes;
+    const data = nulls ? nullsAsZero(column.codes) : column.codes;
     const dictionary = utf8Vector(column.values.length ? column.values : [""]);
     // Left to itself, the library numbers dictionaries by a global counter, and equal frames would differ in bytes.
     return makeData({ ...common, type: new Dictionary(new Utf8(), new Int32(), id), data, dictionary });

@@ -1,66 +1,41 @@
-import type { RowGroup, SchemaElement } from "hyparquet";
-import { ByteWriter } from "hyparquet-writer/src/bytewriter.js";
-import { writeMetadata } from "hyparquet-writer/src/metadata.js";
-import { sum } from "../lists.ts";
 import { baseType, columnNamed } from "./frame.ts";
-import type { BaseType, Frame, Shape } from "./frame.ts";
-import { PHYSICAL_TYPES, writeColumn } from "./parquet-column.ts";
-import type { Output } from "./parquet-column.ts";
+import type { Frame, Shape } from "./frame.ts";
+import { LEAST_ROWS_WITH_STATISTICS, writeColumn } from "./parquet-column.ts";
+import { MAGIC, writeFooter } from "./parquet-footer.ts";
+import type { GroupFacts } from "./parquet-footer.ts";
+import { Scratch } from "./parquet-scratch.ts";
 
-const MAGIC = Buffer.from("PAR1");
+// Shared by all files, and so empty across every await.
+const file = new Scratch();
 
-const ANNOTATIONS: Partial<Record<BaseType, Partial<SchemaElement>>> = {
-  text: { converted_type: "UTF8", logical_type: { type: "STRING" } },
-  timestamp: {
-    converted_type: "TIMESTAMP_MILLIS",
-    logical_type: { type: "TIMESTAMP", isAdjustedToUTC: true, unit: "MILLIS" },
-  },
-};
-
-/** Every column is optional, as in the files that Spark writes. */
-export function parquetColumns(shape: Shape): SchemaElement[] {
-  return Object.entries(shape).map(([name, type]) => ({
-    name,
-    type: PHYSICAL_TYPES[baseType(type)],
-    repetition_type: "OPTIONAL",
-    ...ANNOTATIONS[baseType(type)],
-  }));
-}
-
-// Shared, because allocating them costs more than encoding a file of one song. Both are empty across every await.
-const file = new ByteWriter();
-const page = new ByteWriter();
-
-function drain(output: Output): Uint8Array {
-  const bytes = Buffer.from(file.getBytes());
-  output.base += file.index;
-  file.index = file.offset = 0;
-  return bytes;
+function writeGroup(shape: Shape, frame: Frame): GroupFacts {
+  const { rows } = frame;
+  return { rows, columns: Object.keys(shape).map((name) => writeColumn(file, baseType(shape[name]!), columnNamed(frame, name), rows)) };
 }
 
 /** The bytes of a Snappy Parquet file with the columns of `shape` and one row group a frame. */
-export async function* toParquet(shape: Shape, frames: AsyncIterable<Frame> | Iterable<Frame>) {
-  const output: Output = { file, page, base: MAGIC.length };
-  const groups: RowGroup[] = [];
-  yield MAGIC as Uint8Array;
+export async function* toParquet(shape: Shape, frames: AsyncIterable<Frame> | Iterable<Frame>): AsyncGenerator<Uint8Array> {
+  const groups: GroupFacts[] = [];
+  yield MAGIC;
   for await (const frame of frames) {
     if (frame.rows === 0) continue;
-    const columns = Object.entries(shape).map(([name, type]) =>
-      writeColumn(output, name, baseType(type), columnNamed(frame, name)),
-    );
-    const bytes = sum(columns, (column) => Number(column.meta_data!.total_uncompressed_size));
-    groups.push({ columns, num_rows: BigInt(frame.rows), total_byte_size: BigInt(bytes) });
-    yield drain(output);
+    groups.push(writeGroup(shape, frame));
+    yield Buffer.from(file.takeView());
   }
-  const columns = parquetColumns(shape);
-  writeMetadata(file, {
-    version: 1,
-    created_by: "sparkify version 1",
-    schema: [{ name: "schema", num_children: columns.length }, ...columns],
-    num_rows: BigInt(sum(groups, (group) => Number(group.num_rows))),
-    row_groups: groups,
-    metadata_length: 0,
-  });
+  writeFooter(file, shape, groups);
+  yield Buffer.from(file.takeView());
+}
+
+/** The same bytes for one frame with rows, at once. For a file of one song, streaming costs more than encoding. */
+export function toWholeParquet(frame: Frame): Buffer {
+  const { shape, rows } = frame;
   file.appendBytes(MAGIC);
-  yield drain(output);
+  const group = writeGroup(shape, frame);
+  const write = () => writeFooter(file, shape, [group]);
+  if (rows >= LEAST_ROWS_WITH_STATISTICS) write();
+  else {
+    const sizes = group.columns.map((column) => `${column.dictionaryBytes} ${column.bytes} ${column.plainBytes}`);
+    file.appendRemembered(`${JSON.stringify(shape)} ${rows} ${sizes.join()}`, write);
+  }
+  return Buffer.from(file.takeView());
 }

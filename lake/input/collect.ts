@@ -2,103 +2,126 @@ import { baseType, dictionary, makeFrame } from "../columns/frame.ts";
 import type { BaseType, Column, Frame, Shape } from "../columns/frame.ts";
 import { clip } from "../wording.ts";
 import { decodeBytes } from "./encoding.ts";
-import type { RawRecord } from "./layouts.ts";
+import { MOST_TOKENS, PLAIN_INTEGER } from "./kernel/memory.ts";
+import type { Kernel } from "./kernel/kernel.ts";
 import { BadValue, TEXT_RULES, toDouble, toInt32, toInt64, toText, toTimestamp } from "./values.ts";
 import type { Token } from "./values.ts";
 
 const FIRST_CAPACITY = 4096;
+const BYTES: Record<BaseType, number> = { text: 4, int32: 8, int64: 8, double: 8, timestamp: 8 };
 
-interface Builder {
-  type: BaseType;
-  codes: Int32Array;
-  numbers: Float64Array;
-  integers: BigInt64Array;
-  dictionary: ReturnType<typeof dictionary>;
-  /** Values as written, so that each is decoded once. */
-  seen: Map<Token, number>;
-}
-
-function builder(type: BaseType, capacity: number, from?: Builder): Builder {
-  const made = {
-    type,
-    codes: new Int32Array(type === "text" ? capacity : 0),
-    numbers: new Float64Array(type === "text" || type === "int64" ? 0 : capacity),
-    integers: new BigInt64Array(type === "int64" ? capacity : 0),
-    dictionary: from?.dictionary ?? dictionary(),
-    seen: from?.seen ?? new Map<Token, number>(),
-  };
-  if (from) {
-    made.codes.set(from.codes);
-    made.numbers.set(from.numbers);
-    made.integers.set(from.integers);
-  }
+/** One buffer, seen as each kind of array. A column uses the view of its type. */
+function views(bytes: number, from?: { codes: Int32Array }) {
+  const buffer = new ArrayBuffer(bytes);
+  const made = { codes: new Int32Array(buffer), numbers: new Float64Array(buffer), integers: new BigInt64Array(buffer) };
+  if (from) made.codes.set(from.codes);
   return made;
 }
+type Views = ReturnType<typeof views>;
 
-/** Gathers records into columns. The shape lists the source's fields in the splitter's order, and `file` and `position`. */
+/** Gathers records into columns. The shape has the first of the source's `fields`, and `file` and `position`. */
 export function collector<S extends Shape>(shape: S, fields: readonly string[], onWindows1252: () => void) {
   const names = [...fields.filter((name) => name in shape), "file", "position"];
+  const types = names.map((name) => baseType(shape[name]!));
+  const rules = names.map((name) => TEXT_RULES[name]);
   const fieldCount = names.length - 2;
   let capacity = FIRST_CAPACITY;
-  const fresh = () => names.map((name) => builder(baseType(shape[name]!), capacity));
-  let builders = fresh();
-  let rows = 0;
-  let textBytes = 0;
-  let [lastFile, fileCode] = ["", -1];
+  let columns = types.map((type) => views(capacity * BYTES[type]));
+  let dictionaries = names.map(dictionary);
+  let [rows, textBytes] = [0, 0];
+  /** What each of the kernel's tokens means, eight bytes a token. */
+  const meanings = views(MOST_TOKENS * 8);
 
-  function firstSight(place: number, token: Token): number {
-    const text = toText(token, onWindows1252);
-    const rule = TEXT_RULES[names[place]!];
-    const { dictionary: values, seen } = builders[place]!;
-    const code = values.codeOf(rule ? rule(text) : text);
-    // A token is a view of its whole chunk, which the map would keep alive. This copy is not.
-    seen.set(token && Buffer.from(token, "latin1").toString("latin1"), code);
-    textBytes += token?.length ?? 0;
-    return code;
+  function reserve(more: number): void {
+    if (rows + more <= capacity) return;
+    capacity = 4 * (rows + more);
+    columns = types.map((type, i) => views(capacity * BYTES[type], columns[i]));
   }
 
-  function explain(name: string, token: Token, { expected }: BadValue): string {
-    if (token === undefined) return `${name} is missing`;
-    return `${name} is ${clip(decodeBytes(token.slice(0, 400)), 60)}, but must be ${expected}`;
+  function convert(place: number, token: Token, into: Views, index: number): void {
+    const type = types[place];
+    if (type === "text") {
+      const text = toText(token, onWindows1252);
+      const { values, codeOf } = dictionaries[place]!;
+      const known = values.length;
+      into.codes[into === meanings ? 2 * index : index] = codeOf(rules[place] ? rules[place](text) : text);
+      if (values.length > known) textBytes += text!.length + 16;
+    } else if (type === "int64") into.integers[index] = toInt64(token);
+    else into.numbers[index] = type === "timestamp" ? toTimestamp(token) : type === "int32" ? toInt32(token) : toDouble(token);
+  }
+
+  /** Returns why the value is bad, if it is. */
+  function tryConvert(place: number, token: Token, into: Views, index: number): string | undefined {
+    try {
+      convert(place, token, into, index);
+      return undefined;
+    } catch (error) {
+      if (!(error instanceof BadValue)) throw error;
+      if (token === undefined) return `${names[place]} is missing`;
+      return `${names[place]} is ${clip(decodeBytes(token.slice(0, 400)), 60)}, but must be ${error.expected}`;
+    }
+  }
+
+  function copyField(place: number, kernel: Kernel, records: Int32Array, count: number): void {
+    const { codes, numbers } = columns[place]!;
+    const ids = kernel.ids[place]!;
+    if (types[place] === "text") {
+      for (let i = 0; i < count; i++) codes[rows + i] = meanings.codes[2 * ids[records[i]!]!]!;
+    } else if (types[place] === "timestamp") {
+      for (let i = 0; i < count; i++) {
+        const id = ids[records[i]!]!;
+        numbers[rows + i] = id === PLAIN_INTEGER ? kernel.numbers[records[i]!]! : meanings.numbers[id]!;
+      }
+    } else {
+      // As two halves, which serves doubles and 64-bit integers alike.
+      for (let i = 0; i < count; i++) {
+        codes[2 * (rows + i)] = meanings.codes[2 * ids[records[i]!]!]!;
+        codes[2 * (rows + i) + 1] = meanings.codes[2 * ids[records[i]!]! + 1]!;
+      }
+    }
   }
 
   return {
-    /** Adds a record, or returns why it cannot. */
-    add({ tokens, slots }: RawRecord, file: string, position: number): string | undefined {
-      if (rows === capacity) {
-        capacity *= 2;
-        builders = builders.map((from) => builder(from.type, capacity, from));
+    fieldCount,
+
+    /** Notes what one of the kernel's tokens means, and says whether its column can hold it. */
+    define: (id: number, place: number, token: Token) => tryConvert(place, token, meanings, id) === undefined,
+
+    /** Adds the first `count` of `records`, which the kernel has just read and whose tokens are all good. */
+    addMany(kernel: Kernel, records: Int32Array, count: number, origin: { file: string; position: number }): void {
+      reserve(count);
+      for (let place = 0; place < fieldCount; place++) copyField(place, kernel, records, count);
+      const file = dictionaries[fieldCount]!.codeOf(origin.file);
+      const [{ codes }, { numbers }] = [columns[fieldCount]!, columns[fieldCount + 1]!];
+      for (let i = 0; i < count; i++, rows++) {
+        codes[rows] = file;
+        numbers[rows] = origin.position + records[i]!;
       }
-      let place = 0;
-      try {
-        for (; place < fieldCount; place++) {
-          const column = builders[place]!;
-          const token = tokens[slots[place]!];
-          if (column.type === "text") column.codes[rows] = column.seen.get(token) ?? firstSight(place, token);
-          else if (column.type === "int64") column.integers[rows] = toInt64(token);
-          else if (column.type === "timestamp") column.numbers[rows] = toTimestamp(token);
-          else column.numbers[rows] = column.type === "int32" ? toInt32(token) : toDouble(token);
-        }
-      } catch (error) {
-        if (error instanceof BadValue) return explain(names[place]!, tokens[slots[place]!], error);
-        throw error;
+    },
+
+    /** Adds a record that the scanner read, or returns why it cannot. */
+    addOne(tokens: Token[], origin: { file: string; position: number }): string | undefined {
+      reserve(1);
+      for (let place = 0; place < fieldCount; place++) {
+        const reason = tryConvert(place, tokens[place], columns[place]!, rows);
+        if (reason) return reason;
       }
-      if (file !== lastFile) [lastFile, fileCode] = [file, builders[fieldCount]!.dictionary.codeOf(file)];
-      builders[fieldCount]!.codes[rows] = fileCode;
-      builders[fieldCount + 1]!.numbers[rows++] = position;
+      columns[fieldCount]!.codes[rows] = dictionaries[fieldCount]!.codeOf(origin.file);
+      columns[fieldCount + 1]!.numbers[rows++] = origin.position;
       return undefined;
     },
 
-    size: () => ({ rows, textBytes }),
+    /** Roughly the memory that the gathered rows take. */
+    bytesHeld: () => rows * 100 + textBytes * 3,
 
-    /** Hands over what was gathered, and starts afresh. */
+    /** Hands over what was gathered, valid until the next record is added. The kernel's tokens lose their meanings. */
     drain(): Frame<S> {
       const frame = makeFrame(shape, rows, (name, type): Column => {
-        const column = builders[names.indexOf(name)]!;
-        if (type === "text") return { codes: column.codes.subarray(0, rows), values: column.dictionary.values };
-        return (type === "int64" ? column.integers : column.numbers).subarray(0, rows);
+        const { codes, numbers, integers } = columns[names.indexOf(name)]!;
+        if (type === "text") return { codes: codes.subarray(0, rows), values: dictionaries[names.indexOf(name)]!.values };
+        return (type === "int64" ? integers : numbers).subarray(0, rows);
       });
-      [builders, rows, textBytes, lastFile] = [fresh(), 0, 0, ""];
+      [dictionaries, rows, textBytes] = [names.map(dictionary), 0, 0];
       return frame;
     },
   };

@@ -1,8 +1,8 @@
 import { MAX_DEPTH } from "./limits.ts";
 
-export const NUMBER = String.raw`-?(?:0|[1-9]\d*)(?:\.\d+)?(?:[eE][+-]?\d+)?`;
+const NUMBER = String.raw`-?(?:0|[1-9]\d*)(?:\.\d+)?(?:[eE][+-]?\d+)?`;
 /** Python writes the last two, so they count as JSON here. */
-export const LITERAL = "null|true|false|NaN|-?Infinity";
+const LITERAL = "null|true|false|NaN|-?Infinity";
 
 const BARE = new RegExp(`^(?:${NUMBER}|${LITERAL})$`);
 const BARE_RUN = /[\w.+-]*/y;

@@ -1,14 +1,18 @@
-import { countNewlines } from "./layouts.ts";
-import type { LayoutCache, RawRecord } from "./layouts.ts";
+import type { Streak } from "./kernel/kernel.ts";
 import { MAX_RECORD_BYTES, MAX_REJECT_BYTES } from "./limits.ts";
 import { resync } from "./resync.ts";
 import type { Break } from "./resync.ts";
 import { scanValue, skipSpace } from "./scan.ts";
+import type { Member } from "./scan.ts";
 
+/** Text here is still bytes, one a character. */
 export interface RecordSink {
-  record(record: RawRecord, line: number): void;
-  /** `text` is still bytes, one a character. */
+  /** Takes as many records as it can straight from the bytes. The splitter scans what it leaves. */
+  streak(bytes: Buffer, from: number, place: { line: number; indent: number }): Streak | undefined;
+  object(text: string, members: Member[], line: number): void;
   bad(line: number, reason: string, text: string): void;
+  /** Whether an object inside a broken record is a record of its own. */
+  isRecord(text: string, members: Member[]): boolean;
 }
 
 const BYTE_ORDER_MARK = "\xef\xbb\xbf";
@@ -17,12 +21,20 @@ const NOT_AN_OBJECT = "not a JSON object";
 const BLOCK_START = /\{[ \t\r]*\n/y;
 /** Returned in place of a position where the answer depends on text that has not come yet. */
 const WAIT = -1;
+/** A tail this short is most likely a record cut by the chunk's end, which is not worth scanning. */
+const SHORT_TAIL_BYTES = 16 * 1024;
+
+function countNewlines(text: string): number {
+  let count = 0;
+  for (let at = text.indexOf("\n"); at >= 0; at = text.indexOf("\n", at + 1)) count++;
+  return count;
+}
 
 /**
  * Cuts a stream of bytes into JSON objects, whether they stand on lines, in an array, pretty-printed or run together.
  * What it reports does not depend on where the chunks end.
  */
-export function splitter(layouts: LayoutCache, sink: RecordSink) {
+export function splitter(sink: RecordSink) {
   let held: Buffer[] = [];
   let heldBytes = 0;
   /** An unfinished record is scanned again only once it has doubled, which keeps a huge one linear. */
@@ -34,7 +46,7 @@ export function splitter(layouts: LayoutCache, sink: RecordSink) {
   let broken: (Break & { line: number; reason: string; text: string }) | undefined;
 
   function skipBroken(text: string, start: number, from: number, isLast: boolean): number {
-    const { at, found } = resync(text, from, broken!, isLast, layouts);
+    const { at, found } = resync(text, from, broken!, isLast, sink.isRecord);
     const skipped = text.slice(start, at);
     broken!.text += skipped.slice(0, MAX_REJECT_BYTES - broken!.text.length);
     line += countNewlines(skipped);
@@ -51,14 +63,6 @@ export function splitter(layouts: LayoutCache, sink: RecordSink) {
     return skipBroken(text, start, start + 1, isLast);
   }
 
-  function emit(record: RawRecord): number {
-    const whole = record.tokens[0]!;
-    if (whole.length > MAX_RECORD_BYTES) sink.bad(line, TOO_LARGE, whole.slice(0, MAX_REJECT_BYTES));
-    else sink.record(record, line);
-    line += record.newlines;
-    return whole.length;
-  }
-
   /** A bracket opens an array of records, unless it begins a line like `[1, 2]` or `[INFO] started`. */
   function opensArray(text: string, start: number, mayWait: boolean): boolean | typeof WAIT {
     const next = skipSpace(text, start + 1);
@@ -70,7 +74,7 @@ export function splitter(layouts: LayoutCache, sink: RecordSink) {
     return /,\s*[\n{]$/.test(rest);
   }
 
-  /** Everything that no known layout covers. */
+  /** Everything that the sink did not take. */
   function other(text: string, start: number, isLast: boolean): number {
     const mayWait = !isLast && text.length - start <= MAX_RECORD_BYTES;
     const first = text[start];
@@ -91,22 +95,25 @@ export function splitter(layouts: LayoutCache, sink: RecordSink) {
       const isHuge = scanned.ranOut && text.length - start > MAX_RECORD_BYTES;
       return breakAt(text, start, isHuge ? TOO_LARGE : `not valid JSON: ${scanned.problem}`, isLast);
     }
-    if (first === "{") return start + emit(layouts.adopt(text, start, scanned.end, scanned.members));
     const whole = text.slice(start, scanned.end);
-    sink.bad(line, NOT_AN_OBJECT, whole.slice(0, MAX_REJECT_BYTES));
+    if (first !== "{" || whole.length > MAX_RECORD_BYTES) sink.bad(line, first === "{" ? TOO_LARGE : NOT_AN_OBJECT, whole);
+    else sink.object(whole, scanned.members.map((member) => member.map((at) => at - start) as Member), line);
     line += countNewlines(whole);
     return scanned.end;
   }
 
-  /** Returns how much of the text is done with. */
-  function consume(text: string, isLast: boolean): number {
-    let at = broken ? skipBroken(text, 0, 0, isLast) : 0;
-    while (at < text.length && !broken) {
-      const code = text.charCodeAt(at);
-      const record = code === 0x7b ? layouts.match(text, at) : undefined;
-      if (record) {
+  /** Returns how many of the bytes are done with. */
+  function consume(bytes: Buffer, isLast: boolean): number {
+    let decoded: string | undefined;
+    const text = () => (decoded ??= bytes.toString("latin1"));
+    let at = broken ? skipBroken(text(), 0, 0, isLast) : 0;
+    while (at < bytes.length && !broken) {
+      const code = bytes[at];
+      const streak = code === 0x7b ? sink.streak(bytes, at, { line, indent }) : undefined;
+      if (streak) {
         isFirst = false;
-        at += emit(record);
+        line += streak.newlines;
+        ({ indent, end: at } = streak);
       } else if (code === 0x0a) {
         line++;
         indent = 0;
@@ -116,7 +123,7 @@ export function splitter(layouts: LayoutCache, sink: RecordSink) {
         at++;
       } else if (code === 0x0d || code === 0x2c) at++;
       else {
-        const next = other(text, at, isLast);
+        const next = !isLast && at > 0 && bytes.length - at < SHORT_TAIL_BYTES ? WAIT : other(text(), at, isLast);
         if (next === WAIT) break;
         at = next;
       }
@@ -126,9 +133,9 @@ export function splitter(layouts: LayoutCache, sink: RecordSink) {
 
   function flush(isLast: boolean): void {
     const bytes = held.length === 1 ? held[0]! : Buffer.concat(held);
-    const rest = bytes.subarray(consume(bytes.toString("latin1"), isLast));
-    held = rest.length ? [rest] : [];
-    heldBytes = rest.length;
+    const done = consume(bytes, isLast);
+    held = done < bytes.length ? [bytes.subarray(done)] : [];
+    heldBytes = bytes.length - done;
     retryAt = Math.min(2 * heldBytes, MAX_RECORD_BYTES + 1);
   }
 
@@ -138,10 +145,13 @@ export function splitter(layouts: LayoutCache, sink: RecordSink) {
       heldBytes += chunk.length;
       if (heldBytes >= retryAt) flush(false);
     },
-    /** Says on which line the text ended, and whether an array was still open there. */
-    end(): { line: number; inArray: boolean } {
-      if (heldBytes || broken) flush(true);
-      return { line, inArray };
+    /** Ends one document and makes ready for the next. Says on which line it ended, and whether an array was open. */
+    end(last?: Buffer): { line: number; inArray: boolean } {
+      if (last) held.push(last);
+      if (held.length || broken) flush(true);
+      const ending = { line, inArray };
+      [line, indent, isFirst, inArray] = [1, 0, true, false];
+      return ending;
     },
   };
 }

@@ -1,4 +1,5 @@
 import type { SourceKind } from "../ledger.ts";
+import type { Chunks } from "../store/store.ts";
 import { fromUtf16, utf16Order } from "./encoding.ts";
 import { gunzip } from "./gunzip.ts";
 import { Unreadable } from "./limits.ts";
@@ -14,8 +15,10 @@ export interface Document {
 }
 
 /** Looks at the start of a stream without using it up. A failure waits for its turn, after the bytes before it. */
-async function peek(source: AsyncIterable<Buffer>): Promise<{ head: Buffer; chunks: AsyncIterable<Buffer> }> {
-  const iterator = source[Symbol.asyncIterator]();
+async function peek(source: Chunks): Promise<{ head: Buffer; chunks: AsyncIterable<Buffer> }> {
+  const iterator = (async function* () {
+ yield* source;
+})();
   let head: Buffer = Buffer.alloc(0);
   let isDone = false;
   let failure: Unreadable | undefined;
@@ -33,9 +36,9 @@ async function peek(source: AsyncIterable<Buffer>): Promise<{ head: Buffer; chun
     try {
       yield head;
       if (failure) throw failure;
-      if (!isDone) yield* { [Symbol.asyncIterator]: () => iterator };
+      if (!isDone) yield* iterator;
     } finally {
-      if (!isDone) await iterator.return?.();
+      if (!isDone) await iterator.return();
     }
   }
   return { head, chunks: chunks() };
@@ -54,7 +57,7 @@ async function* plainText(peeked: Awaited<ReturnType<typeof peek>>): AsyncGenera
 
 /** Finds the documents in a source by what it holds, not by its name. `onLitter` hears of each skipped entry. */
 export async function* unpack(
-  source: { url: string; kind: SourceKind; chunks: AsyncIterable<Buffer> },
+  source: { url: string; kind: SourceKind; chunks: Chunks },
   onLitter: () => void,
 ): AsyncGenerator<Document> {
   const peeked = await peek(source.chunks);

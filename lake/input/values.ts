@@ -29,6 +29,7 @@ const startsWithDigit = (token: string) => token.charCodeAt(0) >= 0x30 && token.
 export function toText(token: Token, onWindows1252?: () => void): string | null {
   if (token === undefined || token === "null" || token === "NaN") return null;
   if (token[0] === "{" || token[0] === "[") throw new BadValue("text");
+  if (token[0] === '"' && !/[\\\x80-\xff]/.test(token)) return token.slice(1, -1);
   const decoded = decodeBytes(token, onWindows1252);
   if (token[0] !== '"') return decoded;
   const text = JSON.parse(decoded) as string;
@@ -82,6 +83,8 @@ function fromIso(text: string): number {
   return isRealDate ? Date.parse(`${date}T${hour}:${minute}:${second}.${millis}${zoneHours}:${zoneMinutes}`) : NaN;
 }
 
+export const isUsableTime = (ts: number) => ts >= EARLIEST && ts < TOO_LATE;
+
 export function toTimestamp(token: Token): number {
   let ts = NaN;
   if (token !== undefined && startsWithDigit(token)) ts = Number(token);
@@ -89,9 +92,9 @@ export function toTimestamp(token: Token): number {
     const text = toText(token)!.trim();
     ts = DECIMAL.test(text) ? Number(text) : fromIso(text);
   }
-  if (ts >= EARLIEST && ts < TOO_LATE && Number.isInteger(ts)) return ts;
+  if (isUsableTime(ts) && Number.isInteger(ts)) return ts;
   throw new BadValue(
-    ts * 1000 >= EARLIEST && ts * 1000 < TOO_LATE ? `${USABLE_TS} (this looks like seconds)` : USABLE_TS,
+    isUsableTime(ts * 1000) ? `${USABLE_TS} (this looks like seconds)` : USABLE_TS,
   );
 }
 
@@ -105,7 +108,9 @@ export const TEXT_RULES: Record<string, (text: string | null) => string | null> 
     return text;
   },
   artist_id(text) {
-    const fits = text !== NULL_PARTITION && Buffer.byteLength(escapePartition(text)) <= MAX_PARTITION_BYTES;
+    // No character takes more than three bytes, escaped or not.
+    const isShort = 3 * (text?.length ?? 0) <= MAX_PARTITION_BYTES;
+    const fits = text !== NULL_PARTITION && (isShort || Buffer.byteLength(escapePartition(text)) <= MAX_PARTITION_BYTES);
     if (!fits || text?.includes("\0"))
       throw new BadValue(`an id that can name a folder, of ${MAX_PARTITION_BYTES} bytes at most`);
     return emptyAsNull(text);

@@ -10,6 +10,11 @@ export async function inFlight<T, R>(
   items: Iterable<T>,
   operation: (item: T, index: number) => Promise<R>,
 ): Promise<R[]> {
+  if (store.concurrency === 1) {
+    const results: R[] = [];
+    for (const item of items) results.push(await operation(item, results.length));
+    return results;
+  }
   const failures: unknown[] = [];
   const attempt = (item: T, index: number) =>
     failures.length ? undefined : operation(item, index).catch((error: unknown) => void failures.push(error));

@@ -5,12 +5,12 @@ import { setImmediate, setTimeout } from "node:timers/promises";
 import { codeOf, Fault } from "../fault.ts";
 import { child } from "../location.ts";
 import { localFault, unlessAbsent } from "./local-fault.ts";
-import type { Body, Entry, Opened, Store } from "./store.ts";
+import { joined, SMALL_FILE_BYTES } from "./store.ts";
+import type { Body, Chunks, Entry, Opened, Store } from "./store.ts";
 
 // Calls here are synchronous: steps have a thread to themselves, and on small files that is four times as fast.
 
 export const TEMPORARY = "_lake/tmp";
-const CHUNK_BYTES = 512 * 1024;
 /** A swap holds its lock for microseconds, so one this old was left by a killed process. */
 const STALE_LOCK_MS = 5000;
 
@@ -21,7 +21,7 @@ function* readChunks(path: string, descriptor: number, size: number): Generator<
   try {
     // A log that is still growing is read up to the size that its version names.
     for (let at = 0; at < size;) {
-      const chunk = Buffer.allocUnsafe(Math.min(CHUNK_BYTES, size - at));
+      const chunk = Buffer.allocUnsafe(Math.min(SMALL_FILE_BYTES, size - at));
       const length = fs.readSync(descriptor, chunk, 0, chunk.length, at);
       if (length === 0) throw new Fault("passing", `${path} shrank while it was being read.`);
       at += length;
@@ -92,18 +92,21 @@ export function localStore(root: string, signal?: AbortSignal): Store {
     return found;
   }
 
+  async function* paced(chunks: Iterable<Buffer>): AsyncGenerator<Buffer> {
+    for (const chunk of chunks) {
+      yield chunk;
+      await breathe();
+    }
+  }
+
   async function open(key: string): Promise<Opened | undefined> {
     await breathe();
     const descriptor = unlessAbsent("read", pathOf(key), () => fs.openSync(pathOf(key), "r"));
     if (descriptor === undefined) return undefined;
     const stats = fs.fstatSync(descriptor);
-    async function* chunks() {
-      for (const chunk of readChunks(pathOf(key), descriptor!, stats.size)) {
-        yield chunk;
-        await breathe();
-      }
-    }
-    return { size: stats.size, version: versionOf(stats), chunks: chunks() };
+    const reading = readChunks(pathOf(key), descriptor, stats.size);
+    const chunks: Chunks = stats.size > SMALL_FILE_BYTES ? paced(reading) : [joined([...reading])];
+    return { size: stats.size, version: versionOf(stats), chunks };
   }
 
   function read(key: string) {
@@ -112,7 +115,7 @@ export function localStore(root: string, signal?: AbortSignal): Store {
   }
 
   /** Writes beside the tables, where no reader looks, and moves the file into place if `ready` agrees. */
-  async function replace(key: string, body: Body, ready: () => boolean): Promise<boolean> {
+  async function replace(key: string, body: Body, ready: (isNewFolder: boolean) => boolean): Promise<boolean> {
     await breathe();
     const temporary = pathOf(`${TEMPORARY}/${name}-${written++}`);
     let moved = false;
@@ -124,8 +127,7 @@ export function localStore(root: string, signal?: AbortSignal): Store {
       } finally {
         fs.closeSync(descriptor);
       }
-      fs.mkdirSync(dirname(pathOf(key)), { recursive: true });
-      if (!ready()) return false;
+      if (!ready(fs.mkdirSync(dirname(pathOf(key)), { recursive: true }) !== undefined)) return false;
       fs.renameSync(temporary, pathOf(key));
       return (moved = true);
     } catch (error) {
@@ -170,7 +172,7 @@ export function localStore(root: string, signal?: AbortSignal): Store {
     read: async (key) => read(key),
     open,
     write: (key, body, expected) =>
-      replace(key, body, () => expected === undefined || (stat(key)?.version ?? null) === expected),
+      replace(key, body, (isNewFolder) => expected === undefined || ((isNewFolder ? null : stat(key)?.version) ?? null) === expected),
     async swap(key, bytes, previous) {
       const path = `${pathOf(key)}.lock`;
       await lock(path);

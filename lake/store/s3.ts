@@ -7,6 +7,7 @@ import { connect, forget, REQUESTS_IN_FLIGHT } from "./s3-client.ts";
 import { isAbsent, isConflict, regionOf, s3Fault, statusOf } from "./s3-fault.ts";
 import type { Verb } from "./s3-fault.ts";
 import { upload } from "./s3-upload.ts";
+import { SMALL_FILE_BYTES, whole } from "./store.ts";
 import type { Body, Entry, Opened, Store, Stored } from "./store.ts";
 
 const MOST_DELETIONS = 1000;
@@ -82,15 +83,12 @@ export function s3Store(root: string, signal?: AbortSignal): Store {
       }
       throw new Fault("passing", `${child(root, key)} changed while it was being read.`);
     }
-    return { size, version: ETag ?? "", chunks: chunks() };
+    return { size, version: ETag ?? "", chunks: size > SMALL_FILE_BYTES ? chunks() : [await whole(chunks())] };
   }
 
   async function read(key: string): Promise<Stored | undefined> {
     const opened = await open(key);
-    if (!opened) return undefined;
-    const parts: Buffer[] = [];
-    for await (const chunk of opened.chunks) parts.push(chunk);
-    return { bytes: Buffer.concat(parts), version: opened.version };
+    return opened && { bytes: await whole(opened.chunks), version: opened.version };
   }
 
   function write(key: string, body: Body, expected?: string | null): Promise<boolean> {

@@ -10,11 +10,17 @@ export interface Stored {
   version: string;
 }
 
+/** A small file comes whole. */
+export type Chunks = AsyncIterable<Buffer> | [Buffer];
+
 export interface Opened {
   size: number;
   version: string;
-  chunks: AsyncIterable<Buffer>;
+  chunks: Chunks;
 }
+
+/** Files up to this size are read at once. Larger ones are streamed. */
+export const SMALL_FILE_BYTES = 512 * 1024;
 
 export type Body = Uint8Array | AsyncIterable<Uint8Array>;
 
@@ -38,4 +44,12 @@ export interface Store {
   /** Replaces a small file if it is still `previous`. Of any number of racing callers, one wins. */
   swap(key: string, bytes: Uint8Array, previous: Stored | undefined): Promise<boolean>;
   remove(keys: readonly string[]): Promise<void>;
+}
+
+export const joined = (chunks: Buffer[]) => (chunks.length === 1 ? chunks[0]! : Buffer.concat(chunks));
+
+export async function whole(chunks: Chunks): Promise<Buffer> {
+  const all: Buffer[] = [];
+  for await (const chunk of chunks) all.push(chunk);
+  return joined(all);
 }

@@ -4,7 +4,7 @@ import { parquetMetadataAsync } from "hyparquet";
 import type { FileMetaData, SchemaElement } from "hyparquet";
 import { fingerprintIn, loadRows } from "../arrow-files.ts";
 import { measure } from "../checksum.ts";
-import { parquetColumns } from "../columns/to-parquet.ts";
+import { parquetColumns } from "../columns/parquet-footer.ts";
 import { Fault } from "../fault.ts";
 import { FLAT_SONGS_KEY, PARTS } from "../ledger.ts";
 import type { TableFile } from "../ledger.ts";

@@ -1,0 +1,72 @@
+"""The same five tables from one bare DuckDB script: no staging, checks, manifest or retries.
+
+usage: duckdb_job.py INPUT OUTPUT
+"""
+import json
+import os
+import sys
+
+import duckdb
+
+source, output = sys.argv[1:]
+os.makedirs(output)
+db = duckdb.connect(config={"autoinstall_known_extensions": False, "preserve_insertion_order": False})
+
+db.execute(f"""
+CREATE TABLE records AS
+SELECT * FROM read_json('{source}/song_data/**/*.json', format = 'newline_delimited', filename = true, columns = {{
+  song_id: 'VARCHAR', title: 'VARCHAR', duration: 'DOUBLE', year: 'INTEGER', artist_id: 'VARCHAR', artist_name: 'VARCHAR',
+  artist_location: 'VARCHAR', artist_latitude: 'DOUBLE', artist_longitude: 'DOUBLE'}})
+QUALIFY row_number() OVER (PARTITION BY song_id ORDER BY filename DESC) = 1;
+
+CREATE TABLE plays AS
+WITH events AS (
+  SELECT DISTINCT ON (ts, userId, sessionId, itemInSession, song) * EXCLUDE (page) REPLACE (nullif(userId, '') AS userId)
+  FROM read_json('{source}/log_data/**/*.json', format = 'newline_delimited', columns = {{
+    ts: 'BIGINT', page: 'VARCHAR', userId: 'VARCHAR', sessionId: 'BIGINT', itemInSession: 'BIGINT', song: 'VARCHAR',
+    artist: 'VARCHAR', length: 'DOUBLE', firstName: 'VARCHAR', lastName: 'VARCHAR', gender: 'VARCHAR', level: 'VARCHAR',
+    location: 'VARCHAR', userAgent: 'VARCHAR'}})
+  WHERE page = 'NextSong'
+)
+SELECT *, epoch_ms(ts) AS start_time,
+  ts * 1000000 - 1 + row_number() OVER (PARTITION BY ts ORDER BY userId NULLS FIRST, sessionId, itemInSession, song) AS songplay_id
+FROM events;
+""")
+
+TABLES = {
+    "songs": ("year, artist_id", "SELECT song_id, title, duration, year, artist_id FROM records"),
+    "artists": (None, """
+        WITH names AS (
+          SELECT artist_id, artist_name AS name FROM records GROUP BY artist_id, artist_name
+          QUALIFY row_number() OVER (PARTITION BY artist_id ORDER BY count(*) DESC, length(artist_name), artist_name) = 1
+        )
+        SELECT artist_id, name, artist_location AS location, artist_latitude AS latitude, artist_longitude AS longitude
+        FROM records JOIN names USING (artist_id)
+        QUALIFY row_number() OVER (PARTITION BY artist_id
+          ORDER BY artist_latitude IS NULL OR artist_longitude IS NULL, coalesce(artist_location, '') = '', song_id) = 1"""),
+    "users": (None, """
+        SELECT userId AS user_id, firstName AS first_name, lastName AS last_name, gender, level FROM plays
+        WHERE songplay_id IN (SELECT max(songplay_id) FROM plays WHERE userId IS NOT NULL GROUP BY userId)"""),
+    "time": ("year, month", """
+        SELECT start_time, hour(start_time) AS hour, day(start_time) AS day, week(start_time) AS week,
+          dayname(start_time) AS weekday, year(start_time) AS year, month(start_time) AS month
+        FROM (SELECT DISTINCT start_time FROM plays)"""),
+    "songplays": ("year, month", """
+        WITH catalog AS (
+          SELECT artist_name, title, duration, min(song_id) AS song_id, arg_min(artist_id, song_id) AS artist_id
+          FROM records GROUP BY ALL
+        )
+        SELECT songplay_id, start_time, userId AS user_id, level, song_id, artist_id, sessionId AS session_id, location,
+          userAgent AS user_agent, year(start_time) AS year, month(start_time) AS month
+        FROM plays LEFT JOIN catalog ON artist = artist_name AND song = title AND length = duration"""),
+}
+
+rows = {}
+for table, (partitions, query) in TABLES.items():
+    if partitions:
+        target = f"'{output}/{table}' (FORMAT parquet, PARTITION_BY ({partitions}))"
+    else:
+        os.makedirs(f"{output}/{table}")
+        target = f"'{output}/{table}/part.parquet' (FORMAT parquet)"
+    (rows[table],) = db.execute(f"COPY ({query}) TO {target}").fetchone()
+print(json.dumps(rows))

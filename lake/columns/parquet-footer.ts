@@ -1,0 +1,65 @@
+import type { ColumnChunk, RowGroup, SchemaElement } from "hyparquet";
+import { writeMetadata } from "hyparquet-writer/src/metadata.js";
+import { sum } from "../lists.ts";
+import { baseType } from "./frame.ts";
+import type { BaseType, Shape } from "./frame.ts";
+import type { ColumnFacts } from "./parquet-column.ts";
+import type { Scratch } from "./parquet-scratch.ts";
+
+export const MAGIC = Buffer.from("PAR1");
+
+export interface GroupFacts {
+  rows: number;
+  columns: ColumnFacts[];
+}
+
+const TYPES: Record<BaseType, Omit<SchemaElement, "name">> = {
+  text: { type: "BYTE_ARRAY", converted_type: "UTF8", logical_type: { type: "STRING" } },
+  int32: { type: "INT32" },
+  int64: { type: "INT64" },
+  double: { type: "DOUBLE" },
+  timestamp: { type: "INT64", converted_type: "TIMESTAMP_MILLIS", logical_type: { type: "TIMESTAMP", isAdjustedToUTC: true, unit: "MILLIS" } },
+};
+
+/** Every column is optional, as in the files that Spark writes. */
+export function parquetColumns(shape: Shape): SchemaElement[] {
+  return Object.entries(shape).map(([name, type]) => ({ name, repetition_type: "OPTIONAL", ...TYPES[baseType(type)] }));
+}
+
+function columnChunk({ name, type }: SchemaElement, facts: ColumnFacts, rows: number, start: number): ColumnChunk {
+  return {
+    file_offset: BigInt(start),
+    meta_data: {
+      type: type!,
+      encodings: [facts.dictionaryBytes ? "PLAIN_DICTIONARY" : "PLAIN", "RLE"],
+      path_in_schema: [name],
+      codec: "SNAPPY",
+      num_values: BigInt(rows),
+      total_compressed_size: BigInt(facts.bytes),
+      total_uncompressed_size: BigInt(facts.plainBytes),
+      data_page_offset: BigInt(start + facts.dictionaryBytes),
+      dictionary_page_offset: facts.dictionaryBytes ? BigInt(start) : undefined,
+      statistics: facts.statistics,
+    },
+  };
+}
+
+/** The row groups' columns must lie end to end from the start of the file. */
+export function writeFooter(file: Scratch, shape: Shape, groups: GroupFacts[]): void {
+  const elements = parquetColumns(shape);
+  let end = MAGIC.length;
+  const rowGroup = ({ rows, columns }: GroupFacts): RowGroup => ({
+    num_rows: BigInt(rows),
+    total_byte_size: BigInt(sum(columns, (column) => column.plainBytes)),
+    columns: columns.map((facts, i) => columnChunk(elements[i]!, facts, rows, (end += facts.bytes) - facts.bytes)),
+  });
+  writeMetadata(file, {
+    version: 1,
+    created_by: "sparkify version 1",
+    schema: [{ name: "schema", num_children: elements.length }, ...elements],
+    num_rows: BigInt(sum(groups, (group) => group.rows)),
+    row_groups: groups.map(rowGroup),
+    metadata_length: 0,
+  });
+  file.appendBytes(MAGIC);
+}

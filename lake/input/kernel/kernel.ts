@@ -1,0 +1,101 @@
+import * as at from "./memory.ts";
+import wasm from "./records.wasm";
+
+interface Exports {
+  memory: { buffer: ArrayBuffer };
+  readRecords(start: number, indent: number, layouts: number, fields: number, timePlace: number): number;
+  forgetTokens(): void;
+  tokenCount: { value: number };
+  heapUsed: { value: number };
+  indent: { value: number };
+  newlines: { value: number };
+}
+
+/** One piece of a layout: text that must be there, then the value of the field at `place`, or one to pass over. */
+export interface Step {
+  literal: string;
+  place: number | undefined;
+}
+
+/** Records in a row that fit known layouts. It is valid until the kernel is called again. */
+export interface Streak {
+  records: number;
+  /** Where the last one ends, and the newlines and indentation up to there. */
+  end: number;
+  newlines: number;
+  indent: number;
+}
+
+const module = new WebAssembly.Module(wasm);
+/** Input is loaded afresh before less than this is left of it. A longer record may have to go to the scanner. */
+const REFILL_BYTES = 64 * 1024;
+
+/** The WebAssembly kernel, and views of its results. `onToken` hears of each new spelling of a field's value. */
+export function kernel(fields: number, timePlace: number, onToken: (id: number, place: number, token: string) => void) {
+  const exports = new WebAssembly.Instance(module).exports as Exports;
+  const { buffer } = exports.memory;
+  const bytes = Buffer.from(buffer);
+  const words = new Int32Array(buffer);
+  const spans = words.subarray(at.SPANS / 4);
+  const layouts = new Set<string>();
+  let input: { source?: Buffer; from: number; to: number } = { from: 0, to: 0 };
+  let [tokensTold, heapTold] = [at.MOST_FIELDS, 0];
+
+  function load(source: Buffer, from: number): void {
+    if (source === input.source && (input.to === source.length || from + REFILL_BYTES < input.to)) return;
+    const length = Math.min(source.length - from, at.INPUT_BYTES);
+    bytes.set(length === source.length ? source : source.subarray(from, from + length), at.INPUT);
+    for (let i = 0; i < 8; i++) bytes[at.INPUT + length + i] = 0;
+    input = { source, from, to: from + length };
+  }
+
+  function forgetTokens(): void {
+    exports.forgetTokens();
+    [tokensTold, heapTold] = [at.MOST_FIELDS, 0];
+  }
+
+  function tellTokens(): void {
+    const [count, used] = [exports.tokenCount.value, exports.heapUsed.value];
+    const text = count > tokensTold ? bytes.toString("latin1", at.HEAP + heapTold, at.HEAP + used) : "";
+    for (; tokensTold < count; tokensTold++) {
+      const entry = at.TOKENS / 4 + tokensTold * 4;
+      const start = words[entry]! - heapTold;
+      onToken(tokensTold, words[entry + 2]!, text.slice(start, start + words[entry + 1]!));
+    }
+    heapTold = used;
+  }
+
+  return {
+    /** Token ids, by place and then by record. */
+    ids: Array.from({ length: fields }, (_, place) => words.subarray(at.IDS / 4 + place * at.MOST_ROWS)),
+    /** The time of each record whose id for it is PLAIN_INTEGER. */
+    numbers: new Float64Array(buffer, at.NUMBERS, at.MOST_ROWS),
+    textOf: (record: number) => bytes.toString("latin1", spans[record * 3], spans[record * 3 + 1]),
+    newlinesBefore: (record: number) => spans[record * 3 + 2]!,
+    forgetTokens,
+
+    learn(steps: Step[], closing: string): void {
+      const all = [...steps.map(({ literal, place }) => ({ literal, action: place ?? at.SKIP_VALUE })), { literal: closing, action: at.END_RECORD }];
+      const text = all.map((step) => step.literal).join("");
+      if (layouts.size === at.MOST_LAYOUTS || 4 + all.length * 12 + text.length > at.LAYOUT_BYTES || layouts.has(text)) return;
+      const base = at.LAYOUTS + layouts.size * at.LAYOUT_BYTES;
+      let address = base + 4 + all.length * 12;
+      bytes.write(text, address, "latin1");
+      const program = all.flatMap(({ literal, action }) => [(address += literal.length) - literal.length, literal.length, action]);
+      words.set([text.split("\n").length - 1, ...program], base / 4);
+      layouts.add(text);
+    },
+
+    read(source: Buffer, from: number, indent: number): Streak | undefined {
+      load(source, from);
+      if (tokensTold + at.MOST_ROWS * fields > at.MOST_TOKENS || heapTold + at.INPUT_BYTES > at.HEAP_BYTES) forgetTokens();
+      const offset = at.INPUT - input.from;
+      const records = exports.readRecords(from + offset, indent, layouts.size, fields, timePlace);
+      if (records === 0) return undefined;
+      tellTokens();
+      return { records, end: spans[records * 3 - 2]! - offset, newlines: exports.newlines.value, indent: exports.indent.value };
+    },
+  };
+}
+
+export type Kernel = ReturnType<typeof kernel>;

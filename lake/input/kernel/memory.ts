@@ -1,0 +1,32 @@
+// The kernel's memory, in bytes. Both the kernel and its caller compile this file.
+
+export const MOST_FIELDS = 16;
+export const MOST_LAYOUTS = 32;
+export const MOST_ROWS = 2048;
+export const MOST_TOKENS = 1 << 17;
+
+/** A layout: its count of newlines, then steps of three i32: where its literal text is, its length, and an action. */
+export const LAYOUT_BYTES = 8192;
+/** After its literal a step reads a value, for the field whose place is the action, unless the action is one of these. */
+export const SKIP_VALUE = -1;
+export const END_RECORD = -2;
+/** In place of a token's id: the value is a plain integer, and stands in NUMBERS. */
+export const PLAIN_INTEGER = -1;
+
+/** The compiler's own static data lies below. */
+export const LAYOUTS = 65_536;
+/** For each record found: an i32 token id for each field, an f64, and i32 start, end and line. */
+export const IDS = LAYOUTS + MOST_LAYOUTS * LAYOUT_BYTES;
+export const NUMBERS = IDS + MOST_ROWS * MOST_FIELDS * 4;
+export const SPANS = NUMBERS + MOST_ROWS * 8;
+/** For each token: i32 offset in HEAP, length, place and hash. */
+export const TOKENS = SPANS + MOST_ROWS * 12;
+export const TABLE = TOKENS + MOST_TOKENS * 16;
+export const TABLE_SLOTS = 2 * MOST_TOKENS;
+export const INPUT = TABLE + TABLE_SLOTS * 4;
+export const INPUT_BYTES = 1 << 20;
+/** Room for the zeros that end the input, and for vector loads that reach past an end. */
+export const SLACK = 64;
+export const HEAP = INPUT + INPUT_BYTES + SLACK;
+export const HEAP_BYTES = 8 * INPUT_BYTES;
+export const MEMORY_BYTES = HEAP + HEAP_BYTES + SLACK;

@@ -1,0 +1,94 @@
+// The fast path, in AssemblyScript. Nearly all of a file's records have one of a few layouts: the same keys, order and
+// spacing. This checks records against the layouts that the scanner has met, and turns each value into the id of its
+// spelling. What a value means, and anything that fits no layout, is left to the TypeScript beside it.
+import { END_RECORD, IDS, LAYOUT_BYTES, LAYOUTS, MEMORY_BYTES, MOST_FIELDS, MOST_ROWS, NUMBERS, PLAIN_INTEGER, SKIP_VALUE, SPANS } from "./memory";
+import { intern, isSame } from "./tokens.as";
+import { scalarEnd, valueEnd } from "./values.as";
+
+export { forgetTokens, heapUsed, tokenCount } from "./tokens.as";
+
+/** A double holds every integer of this many digits. */
+const MOST_DIGITS: usize = 15;
+
+memory.grow((MEMORY_BYTES >> 16) + 1 - memory.size());
+
+let lastLayout = 0;
+const starts = memory.data(MOST_FIELDS * 8);
+/** The spaces and tabs on the line of the last record found, before it. */
+export let indent = 0;
+/** The newlines up to the end of the last record found. */
+export let newlines = 0;
+
+/** Returns the record's end, or 0. Leaves the start and end of each field's value in `starts`. */
+function fit(layout: usize, at: usize): usize {
+  for (let i: usize = 0; i < usize(MOST_FIELDS * 8); i += 16) v128.store(starts + i, i32x4.splat(0));
+  let step = layout + 4;
+  while (true) {
+    const length = load<i32>(step, 4);
+    if (!isSame(at, load<usize>(step), length)) return 0;
+    at += length;
+    const action = load<i32>(step, 8);
+    if (action == END_RECORD) return at;
+    const end = action == SKIP_VALUE ? valueEnd(at, 0) : scalarEnd(at);
+    if (!end) return 0;
+    if (action >= 0) {
+      store<usize>(starts + action * 8, at);
+      store<usize>(starts + action * 8, end, 4);
+    }
+    at = end;
+    step += 12;
+  }
+}
+
+/** Times hardly ever repeat, so they are read as numbers and not kept as tokens. */
+function storeInteger(at: usize, end: usize, row: i32): bool {
+  if (end - at > MOST_DIGITS) return false;
+  let value: u64 = 0;
+  for (; at < end; at++) {
+    const digit = u32(load<u8>(at)) - 0x30;
+    if (digit > 9) return false;
+    value = value * 10 + digit;
+  }
+  store<f64>(NUMBERS + row * 8, f64(i64(value)));
+  return true;
+}
+
+function storeFields(row: i32, fields: i32, timePlace: i32): void {
+  for (let place = 0; place < fields; place++) {
+    const start = load<usize>(starts + place * 8);
+    const end = load<usize>(starts + place * 8, 4);
+    let id = place;
+    if (start) id = place == timePlace && storeInteger(start, end, row) ? PLAIN_INTEGER : intern(start, i32(end - start), place);
+    store<i32>(IDS + (place * MOST_ROWS + row) * 4, id);
+  }
+}
+
+/** Reads records from `at` for as long as they fit a layout, and returns how many. */
+export function readRecords(at: usize, startIndent: i32, layouts: i32, fields: i32, timePlace: i32): i32 {
+  let line = 0;
+  let spaces = startIndent;
+  for (let row = 0; row < MOST_ROWS; row++) {
+    let end: usize = 0;
+    for (let tried = 0; tried < layouts && !end; tried++) {
+      end = fit(LAYOUTS + lastLayout * LAYOUT_BYTES, at);
+      if (!end) lastLayout = (lastLayout + 1) % layouts;
+    }
+    if (!end) return row;
+    storeFields(row, fields, timePlace);
+    store<usize>(SPANS + row * 12, at);
+    store<usize>(SPANS + row * 12, end, 4);
+    store<i32>(SPANS + row * 12, line, 8);
+    line += load<i32>(LAYOUTS + lastLayout * LAYOUT_BYTES);
+    newlines = line;
+    indent = spaces;
+    for (at = end; ; at++) {
+      const c = load<u8>(at);
+      if (c == 0x0a) {
+        line++;
+        spaces = 0;
+      } else if (c == 0x20 || c == 0x09) spaces++;
+      else if (c != 0x0d && c != 0x2c) break;
+    }
+  }
+  return MOST_ROWS;
+}

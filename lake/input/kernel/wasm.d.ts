@@ -1,0 +1,16 @@
+// The build compiles records.as.ts into this module's bytes.
+declare module "*.wasm" {
+  const bytes: Uint8Array<ArrayBuffer>;
+  export default bytes;
+}
+
+// Node has this global, and its types come only with the browser's.
+declare namespace WebAssembly {
+  class Module {
+    constructor(bytes: Uint8Array);
+  }
+  class Instance {
+    constructor(module: Module);
+    exports: unknown;
+  }
+}
