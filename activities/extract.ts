@@ -26,7 +26,7 @@ const MOST_NOTES = 200;
 
 async function open(store: Store, { url }: Listed): Promise<Opened> {
   assertAllowed(url);
-  const opened = await store.open(splitLocation(url).key);
+  const opened = await store.open(splitLocation(url).key, { reuse: true });
   if (!opened) throw new Fault("replan", `${url} was deleted after it was listed.`);
   return opened;
 }
@@ -34,7 +34,10 @@ async function open(store: Store, { url }: Listed): Promise<Opened> {
 /** Small files on S3 are fetched ahead, many at a time. Any other is opened when its turn comes. */
 function inTurn(store: Store, files: Listed[]): AsyncIterable<[Listed, Opened?]> | [Listed, Opened?][] {
   if (store.concurrency === 1) return files.map((file) => [file]);
-  const ahead = async (file: Listed): Promise<[Listed, Opened?]> => [file, file.size > SMALL_FILE_BYTES ? undefined : await open(store, file)];
+  const ahead = async (file: Listed): Promise<[Listed, Opened?]> => [
+    file,
+    file.size > SMALL_FILE_BYTES ? undefined : await open(store, file),
+  ];
   return pMapIterable(files, ahead, { concurrency: store.concurrency, backpressure: 2 * store.concurrency });
 }
 

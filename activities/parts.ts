@@ -1,11 +1,11 @@
 import { saveNamed } from "../lake/arrow-files.ts";
 import { toFrame } from "../lake/columns/frame.ts";
 import type { Frame } from "../lake/columns/frame.ts";
-import { take } from "../lake/columns/reshape.ts";
-import { KEPT, LATEST_PLAYS } from "../lake/ledger.ts";
-import type { Part, PLAYS } from "../lake/ledger.ts";
+import { concat, slice, take } from "../lake/columns/reshape.ts";
+import { KEPT, LATEST_PLAYS, PLAYS } from "../lake/ledger.ts";
+import type { Part } from "../lake/ledger.ts";
 import { indices } from "../lake/lists.ts";
-import { lowerBound } from "../lake/order.ts";
+import { isAscending, lowerBound } from "../lake/order.ts";
 import { DAY, dayOf } from "../lake/paths.ts";
 import { inUserOrder, keepLatestOf } from "../lake/rules/users.ts";
 import type { LatestByUser } from "../lake/rules/users.ts";
@@ -43,8 +43,12 @@ export function partWriter(lake: Store, batch: string) {
   async function savePlays(plays: Frame<typeof PLAYS>): Promise<void> {
     keepLatestOf(latest, plays);
     const { ts } = plays.columns;
-    const order = indices(plays.rows).sort((a, b) => ts[a]! - ts[b]!);
-    const all = spansOf(ts.toSorted());
+    const order = isAscending(ts, { strictly: false })
+      ? undefined
+      : indices(plays.rows).sort((a, b) => ts[a]! - ts[b]!);
+    const cut = (start: number, end: number) =>
+      order ? take(plays, order.slice(start, end)) : concat(PLAYS, [slice(plays, start, end)]);
+    const all = spansOf(order ? ts.toSorted() : ts);
     let [spans, start, rows] = [[] as Span[], 0, 0];
     for (const [i, span] of all.entries()) {
       spans.push(span);
@@ -52,7 +56,7 @@ export function partWriter(lake: Store, batch: string) {
       const next = all[i + 1];
       const endsDay = next && dayOf(next.first) !== dayOf(span.first);
       if (next && rows < (endsDay ? LEAST_FILE_ROWS : MOST_FILE_ROWS)) continue;
-      await save("plays", take(plays, order.slice(start, start + rows)), spans);
+      await save("plays", cut(start, start + rows), spans);
       [spans, start, rows] = [[], start + rows, 0];
     }
   }

@@ -63,10 +63,14 @@ export async function publish(step: Step, writes: Write[], { widen }: { widen: b
       const fence = () => step.assertLease(conflicts ? "now" : undefined);
       const only = entries.length === 1 && !departing ? entries[0]! : undefined;
       const { body, reading } = only?.file
-        ? await atOnce(toWholeParquet(own(slice(await loaders[table](only.file), only.offset, only.offset + only.rows))), fence)
+        ? await atOnce(
+            toWholeParquet(own(slice(await loaders[table](only.file), only.offset, only.offset + only.rows))),
+            fence,
+          )
         : streamed(toParquet(columns, frames(departing)), fence);
       // The condition stops a write that was held up on its way from replacing a newer run's file.
-      if (await lake.write(path, body, version)) return { ...file, ...reading(), state: departing ? "widened" : "written" };
+      if (await lake.write(path, body, version))
+        return { ...file, ...reading(), state: departing ? "widened" : "written" };
       version = (await lake.stat(path))?.version ?? null;
     }
     throw new Fault("passing", `${child(lake.root, path)} keeps changing. Is another program writing to it?`);

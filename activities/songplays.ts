@@ -61,8 +61,7 @@ function countMatched(rows: Int32Array): number {
 
 function songplaysOf(extracted: Frame<typeof JOINED>, { catalog, match }: Songs, run: Run, tally: Day) {
   const distinct = distinctPlays(extracted);
-  const isAsItCame = distinct.length === extracted.rows && distinct.every((row, i) => row === i);
-  const plays = isAsItCame ? extracted : take({ ...extracted, shape: CARRIED }, distinct);
+  const plays = distinct ? take({ ...extracted, shape: CARRIED }, distinct) : extracted;
   const matches = match(plays.columns);
   tally.plays += plays.rows;
   tally.duplicates += extracted.rows - plays.rows;

@@ -1,6 +1,7 @@
 import { saveRows } from "../lake/arrow-files.ts";
 import { PLAYS } from "../lake/ledger.ts";
 import type { Part } from "../lake/ledger.ts";
+import { isAscending } from "../lake/order.ts";
 import { dayPath } from "../lake/paths.ts";
 import { timeRows } from "../lake/rules/time.ts";
 import { resultKey } from "../lake/tasks.ts";
@@ -10,7 +11,7 @@ import { leased } from "./step.ts";
 import type { Task } from "./step.ts";
 
 function distinct(ts: Float64Array): Float64Array {
-  const sorted = ts.toSorted();
+  const sorted = isAscending(ts, { strictly: false }) ? ts.slice() : ts.toSorted();
   let length = 0;
   for (let i = 0; i < sorted.length; i++)
     if (i === 0 || sorted[i] !== sorted[length - 1]) sorted[length++] = sorted[i]!;

@@ -39,7 +39,8 @@ export const buildUsers = leased(async ({ lake }, scope: Scope): Promise<Dimensi
 
   const older = new Set(filesHolding(await loadRows(lake, base?.parts, PARTS), "latest"));
   const all = filesHolding(await loadRows(lake, scope.parts, PARTS), "latest");
-  await absorb(all.filter((file) => !older.has(file)));
+  // Newest first, so that most of the other files' rows need no more than a look at their time.
+  await absorb(all.filter((file) => !older.has(file)).reverse());
 
   const replaced = base ? await replacedLogs(lake, scope) : new Set<string>();
   let isComplete = true;

@@ -1,7 +1,10 @@
 import { Client, Connection, isGrpcServiceError } from "@temporalio/client";
+import type { ConnectionLike } from "@temporalio/client";
 import { Fault } from "../lake/fault.ts";
 import { configuredTarget, unreachable } from "../worker/target.ts";
 import type { Target } from "../worker/target.ts";
+
+export const clientOn = (connection: ConnectionLike, { namespace }: Target) => new Client({ connection, namespace });
 
 export async function connect(target: Target): Promise<Client> {
   const connection = await Connection.connect({ ...target.connection, connectTimeout: "4 seconds" }).catch(
@@ -9,7 +12,7 @@ export async function connect(target: Target): Promise<Client> {
       throw refusal(error) ?? unreachable(target, error);
     },
   );
-  return new Client({ connection, namespace: target.namespace });
+  return clientOn(connection, target);
 }
 
 /** What the server itself said, from under the SDK's wrappers. */

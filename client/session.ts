@@ -46,13 +46,10 @@ export async function openSession(options: SessionOptions): Promise<Session> {
     closers.unshift(async () => (await starting)?.stop());
     const pool = (await import("../worker/pool.ts")).startPool(options, { ownsServer: isPrivate });
     closers.unshift(pool.close);
-    const [{ startWorker }, { Client }] = await Promise.all([
-      import("../worker/worker.ts"),
-      import("@temporalio/client"),
-    ]);
+    const [{ startWorker }, { clientOn }] = await Promise.all([import("../worker/worker.ts"), import("./connect.ts")]);
     const server = await starting;
     const target = server ? localTarget(server.address) : configured;
-    const worker = await startWorker({ target, pool, log: silence, drainMs: 0 });
+    const worker = await startWorker({ target, pool, log: silence, drainMs: 0, isPrivate });
     closers.unshift(worker.stop);
 
     const broken = new Promise<never>((_, reject) => {
@@ -62,7 +59,7 @@ export async function openSession(options: SessionOptions): Promise<Session> {
       );
     });
     broken.catch(() => {});
-    const client = new Client({ connection: worker.connection, namespace: target.namespace });
+    const client = clientOn(worker.connection, target);
     return { client, isPrivate, hasWorker: true, broken, close };
   } catch (error) {
     await close();

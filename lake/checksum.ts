@@ -25,7 +25,9 @@ export function meter() {
   };
 }
 
-export async function measure(chunks: AsyncIterable<Uint8Array> | Uint8Array[]): Promise<{ bytes: number; checksum: string }> {
+export async function measure(
+  chunks: AsyncIterable<Uint8Array> | Uint8Array[],
+): Promise<{ bytes: number; checksum: string }> {
   const { pass, reading } = meter();
   for await (const _ of pass(chunks));
   return reading();

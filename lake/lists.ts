@@ -31,20 +31,19 @@ interface Bounds<T> {
   weigh: (item: T) => number;
 }
 
-/** Cuts a list into runs within both bounds. An item over the weight bound makes a batch of its own. */
+/**
+ * Cuts a list into runs of at most `items` items and about `weight` each. Cuts fall as near as they can to multiples
+ * of the weight, so that what one run is short of goes to the next and none is left over at the end.
+ */
 export function batches<T>(items: readonly T[], bounds: Bounds<T>): T[][] {
   const all: T[][] = [];
-  let weight = 0;
+  let [passed, lastSlot] = [0, -1];
   for (const item of items) {
-    const last = all.at(-1);
     const own = bounds.weigh(item);
-    if (last && last.length < bounds.items && weight + own <= bounds.weight) {
-      last.push(item);
-      weight += own;
-    } else {
-      all.push([item]);
-      weight = own;
-    }
+    const slot = Math.floor((passed + own / 2) / (bounds.weight + 1));
+    if (slot === lastSlot && all.at(-1)!.length < bounds.items) all.at(-1)!.push(item);
+    else all.push([item]);
+    [passed, lastSlot] = [passed + own, slot];
   }
   return all;
 }

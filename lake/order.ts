@@ -18,11 +18,19 @@ export function compareIntegers(a: bigint | null, b: bigint | null): number {
 
 /** The first index in ascending `values` that holds `target` or more. */
 export function lowerBound(values: Float64Array, target: number): number {
-  let [low, high] = [0, values.length];
+  let low = 0;
+  let high = values.length;
   while (low < high) {
     const middle = (low + high) >>> 1;
     if (values[middle]! < target) low = middle + 1;
     else high = middle;
   }
   return low;
+}
+
+/** Logs mostly come in order, and seeing that is far cheaper than sorting. */
+export function isAscending(values: Float64Array, { strictly }: { strictly: boolean }): boolean {
+  for (let i = 1; i < values.length; i++)
+    if (values[i]! < values[i - 1]! || (strictly && values[i] === values[i - 1])) return false;
+  return true;
 }

@@ -1,6 +1,6 @@
 // Builds dist/: the command, the API with its types, the thread that runs steps, and the workflow bundle.
 import { execFileSync } from "node:child_process";
-import { mkdir, rm, writeFile } from "node:fs/promises";
+import { mkdir, readdir, readFile, rm, writeFile } from "node:fs/promises";
 import { createRequire } from "node:module";
 import { dirname, join } from "node:path";
 import { bundleWorkflowCode, DefaultLogger } from "@temporalio/worker";
@@ -8,32 +8,79 @@ import asc from "assemblyscript/asc";
 import { build } from "esbuild";
 
 process.chdir(join(import.meta.dirname, ".."));
+const require = createRequire(import.meta.url);
+const { dependencies, peerDependencies } = require("../package.json");
+
+async function compileKernel() {
+  const kernel = "lake/input/kernel/records";
+  const flags = ["-O3", "--noAssert", "--runtime", "stub", "--enable", "simd"];
+  const { error } = await asc.main([`${kernel}.as.ts`, "--outFile", `${kernel}.wasm`, ...flags], {
+    stderr: process.stderr,
+  });
+  if (error) throw error;
+}
+
+/** Importing a CommonJS package makes Node parse it once more to find its exports. Requiring it does not. */
+const requireTemporal = {
+  name: "require-temporal",
+  setup({ onResolve, onLoad }) {
+    onResolve({ filter: /^@temporalio\// }, ({ path, namespace }) =>
+      namespace === "required" ? { path, external: true } : { path, namespace: "required" },
+    );
+    onLoad({ filter: /./, namespace: "required" }, ({ path }) => ({
+      contents: `module.exports = require("${path}");`,
+    }));
+  },
+};
+
+/** Every thread loads the small libraries, and takes a quarter of the time when they come as one file. */
+async function bundleProgram() {
+  const { metafile } = await build({
+    entryPoints: ["client/cli.ts", "client/index.ts", "worker/thread.ts", "worker/servers/index.ts"],
+    outdir: "dist",
+    chunkNames: "chunks/[name]-[hash]",
+    bundle: true,
+    splitting: true,
+    external: Object.keys({ ...dependencies, ...peerDependencies }).filter((name) => name !== "apache-arrow"),
+    plugins: [requireTemporal],
+    banner: {
+      js: 'import { createRequire as makeRequire } from "node:module"; const require = makeRequire(import.meta.url);',
+    },
+    format: "esm",
+    platform: "node",
+    target: "node20",
+    loader: { ".sql": "text", ".wasm": "binary" },
+    metafile: true,
+    logLevel: "warning",
+  });
+  return Object.keys(metafile.inputs);
+}
+
+/** A source map would be four fifths of the bundle, and is parsed at every start. The SDK insists on having one. */
+async function bundleWorkflows() {
+  const workflowsPath = join(process.cwd(), "workflows/index.ts");
+  const { code } = await bundleWorkflowCode({ workflowsPath, logger: new DefaultLogger("WARN") });
+  const emptyMap = btoa(JSON.stringify({ version: 3, file: "bundle.js", sources: [], names: [], mappings: "" }));
+  return `${code.slice(0, code.lastIndexOf("//# sourceMappingURL="))}//# sourceMappingURL=data:application/json;base64,${emptyMap}`;
+}
+
+async function licencesIn(paths) {
+  const folders = new Set(paths.join("\n").match(/(node_modules\/(@[\w.-]+\/)?[\w.-]+\/)+/g));
+  const texts = [...folders].sort().map(async (folder) => {
+    const files = (await readdir(folder)).filter((name) => /^(licen[cs]e|notice)/i.test(name));
+    return [folder, ...(await Promise.all(files.map((name) => readFile(folder + name, "utf8"))))].join("\n\n");
+  });
+  return (await Promise.all(texts)).join("\n\n");
+}
+
 await rm("dist", { recursive: true, force: true });
-
-const kernel = "lake/input/kernel/records";
-const flags = ["-O3", "--noAssert", "--runtime", "stub", "--enable", "simd"];
-const compiled = await asc.main([`${kernel}.as.ts`, "--outFile", `${kernel}.wasm`, ...flags], { stderr: process.stderr });
-if (compiled.error) throw compiled.error;
-
-await build({
-  entryPoints: ["client/cli.ts", "client/index.ts", "worker/thread.ts"],
-  outdir: "dist",
-  chunkNames: "chunks/[name]-[hash]",
-  bundle: true,
-  splitting: true,
-  packages: "external",
-  format: "esm",
-  platform: "node",
-  target: "node20",
-  loader: { ".sql": "text", ".wasm": "binary" },
-  logLevel: "warning",
-});
-
-const tsc = join(dirname(createRequire(import.meta.url).resolve("typescript/package.json")), "bin/tsc");
+await compileKernel();
+const [inputs, workflows] = await Promise.all([bundleProgram(), bundleWorkflows()]);
+const inWorkflows = workflows.match(/(?<=^\/\*\*\*\/ "\.\/)[^"]+/gm);
+await writeFile("dist/THIRD-PARTY.txt", await licencesIn([...inputs, ...inWorkflows]));
+const tsc = join(dirname(require.resolve("typescript/package.json")), "bin/tsc");
 execFileSync(process.execPath, [tsc, "--emitDeclarationOnly", "--noCheck"], { stdio: "inherit" });
 
 // Last, because scripts/ready.js takes this file as the sign of a finished build.
-const workflowsPath = join(process.cwd(), "workflows/index.ts");
-const { code } = await bundleWorkflowCode({ workflowsPath, logger: new DefaultLogger("WARN") });
 await mkdir("dist/workflows");
-await writeFile("dist/workflows/bundle.js", code);
+await writeFile("dist/workflows/bundle.js", workflows);

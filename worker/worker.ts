@@ -16,6 +16,8 @@ interface WorkerOptions {
   metrics?: string;
   /** How long steps in hand may go on once the worker is told to stop. */
   drainMs: number;
+  /** It serves one run on a server of its own. */
+  isPrivate?: boolean;
 }
 
 function installRuntime({ log, metrics }: WorkerOptions): void {
@@ -56,6 +58,8 @@ export async function startWorker(options: WorkerOptions) {
     // One step more than there are threads, so that no thread waits for Temporal between two steps.
     maxConcurrentActivityTaskExecutions: pool.threads + 1,
     maxCachedWorkflows: 50,
+    // This runs workflows on the main thread. A thread of their own takes half a second to start.
+    debugMode: options.isPrivate,
     maxHeartbeatThrottleInterval: "1 second",
     stickyQueueScheduleToStartTimeout: "3 seconds",
     shutdownGraceTime: options.drainMs,

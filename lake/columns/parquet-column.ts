@@ -92,6 +92,7 @@ export function writeColumn(file: Scratch, type: BaseType, column: Column, rows:
   } else appendNumbers(present, type);
   saved += flushPage(file, hasDictionary ? "PLAIN_DICTIONARY" : "PLAIN", rows);
 
-  const statistics = rows < LEAST_ROWS_WITH_STATISTICS ? undefined : { ...boundsOf(present, type), null_count: BigInt(nulls) };
+  const statistics =
+    rows < LEAST_ROWS_WITH_STATISTICS ? undefined : { ...boundsOf(present, type), null_count: BigInt(nulls) };
   return { dictionaryBytes, bytes: file.index - start, plainBytes: file.index - start + saved, statistics };
 }

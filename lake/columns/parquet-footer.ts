@@ -18,7 +18,11 @@ const TYPES: Record<BaseType, Omit<SchemaElement, "name">> = {
   int32: { type: "INT32" },
   int64: { type: "INT64" },
   double: { type: "DOUBLE" },
-  timestamp: { type: "INT64", converted_type: "TIMESTAMP_MILLIS", logical_type: { type: "TIMESTAMP", isAdjustedToUTC: true, unit: "MILLIS" } },
+  timestamp: {
+    type: "INT64",
+    converted_type: "TIMESTAMP_MILLIS",
+    logical_type: { type: "TIMESTAMP", isAdjustedToUTC: true, unit: "MILLIS" },
+  },
 };
 
 /** Every column is optional, as in the files that Spark writes. */

@@ -14,7 +14,8 @@ function utf8Vector(values: string[]): Vector<Utf8> {
   const isAscii = data.length === whole.length;
   const valueOffsets = new Int32Array(values.length + 1);
   for (let i = 0; i < values.length; i++) {
-    valueOffsets[i + 1] = valueOffsets[i]! + (isAscii || !NOT_ASCII.test(values[i]!) ? values[i]!.length : Buffer.byteLength(values[i]!));
+    valueOffsets[i + 1] =
+      valueOffsets[i]! + (isAscii || !NOT_ASCII.test(values[i]!) ? values[i]!.length : Buffer.byteLength(values[i]!));
   }
   return new Vector([makeData({ type: new Utf8(), length: values.length, nullCount: 0, valueOffsets, data })]);
 }

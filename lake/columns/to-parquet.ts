@@ -10,11 +10,19 @@ const file = new Scratch();
 
 function writeGroup(shape: Shape, frame: Frame): GroupFacts {
   const { rows } = frame;
-  return { rows, columns: Object.keys(shape).map((name) => writeColumn(file, baseType(shape[name]!), columnNamed(frame, name), rows)) };
+  return {
+    rows,
+    columns: Object.keys(shape).map((name) =>
+      writeColumn(file, baseType(shape[name]!), columnNamed(frame, name), rows),
+    ),
+  };
 }
 
 /** The bytes of a Snappy Parquet file with the columns of `shape` and one row group a frame. */
-export async function* toParquet(shape: Shape, frames: AsyncIterable<Frame> | Iterable<Frame>): AsyncGenerator<Uint8Array> {
+export async function* toParquet(
+  shape: Shape,
+  frames: AsyncIterable<Frame> | Iterable<Frame>,
+): AsyncGenerator<Uint8Array> {
   const groups: GroupFacts[] = [];
   yield MAGIC;
   for await (const frame of frames) {

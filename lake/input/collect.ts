@@ -13,7 +13,11 @@ const BYTES: Record<BaseType, number> = { text: 4, int32: 8, int64: 8, double: 8
 /** One buffer, seen as each kind of array. A column uses the view of its type. */
 function views(bytes: number, from?: { codes: Int32Array }) {
   const buffer = new ArrayBuffer(bytes);
-  const made = { codes: new Int32Array(buffer), numbers: new Float64Array(buffer), integers: new BigInt64Array(buffer) };
+  const made = {
+    codes: new Int32Array(buffer),
+    numbers: new Float64Array(buffer),
+    integers: new BigInt64Array(buffer),
+  };
   if (from) made.codes.set(from.codes);
   return made;
 }
@@ -47,7 +51,9 @@ export function collector<S extends Shape>(shape: S, fields: readonly string[], 
       into.codes[into === meanings ? 2 * index : index] = codeOf(rules[place] ? rules[place](text) : text);
       if (values.length > known) textBytes += text!.length + 16;
     } else if (type === "int64") into.integers[index] = toInt64(token);
-    else into.numbers[index] = type === "timestamp" ? toTimestamp(token) : type === "int32" ? toInt32(token) : toDouble(token);
+    else
+      into.numbers[index] =
+        type === "timestamp" ? toTimestamp(token) : type === "int32" ? toInt32(token) : toDouble(token);
   }
 
   /** Returns why the value is bad, if it is. */
@@ -118,7 +124,8 @@ export function collector<S extends Shape>(shape: S, fields: readonly string[], 
     drain(): Frame<S> {
       const frame = makeFrame(shape, rows, (name, type): Column => {
         const { codes, numbers, integers } = columns[names.indexOf(name)]!;
-        if (type === "text") return { codes: codes.subarray(0, rows), values: dictionaries[names.indexOf(name)]!.values };
+        if (type === "text")
+          return { codes: codes.subarray(0, rows), values: dictionaries[names.indexOf(name)]!.values };
         return (type === "int64" ? integers : numbers).subarray(0, rows);
       });
       [dictionaries, rows, textBytes] = [names.map(dictionary), 0, 0];

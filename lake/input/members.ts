@@ -21,7 +21,8 @@ export function memberReader(fields: Fields, onUnknownKey: (key: string) => void
   }
 
   return {
-    hasMarker: (text: string, members: Member[]) => members.some((member) => keyAt(text, member).place === fields.marker),
+    hasMarker: (text: string, members: Member[]) =>
+      members.some((member) => keyAt(text, member).place === fields.marker),
 
     /** Each field's value as written, and the record's layout. */
     read(text: string, members: Member[]): { tokens: Token[]; steps: Step[] } {
@@ -38,7 +39,10 @@ export function memberReader(fields: Fields, onUnknownKey: (key: string) => void
       const places = new Map(chosen.map((member, place) => [member, place]));
       return {
         tokens: chosen.map((member) => member && text.slice(member[2], member[3])),
-        steps: members.map((member, i) => ({ literal: text.slice(members[i - 1]?.[3] ?? 0, member[2]), place: places.get(member) })),
+        steps: members.map((member, i) => ({
+          literal: text.slice(members[i - 1]?.[3] ?? 0, member[2]),
+          place: places.get(member),
+        })),
       };
     },
   };

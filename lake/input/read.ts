@@ -17,8 +17,8 @@ export function sourceReader(kind: SourceKind, note: Noter) {
     note("unreadable", `${file}: ${failure.message}`);
   }
 
-  function endDocument(file: string, last?: Buffer): void {
-    if (records.end(last).inArray) note("unclosed", file);
+  function endDocument(file: string, whole?: Buffer): void {
+    if (records.end(whole).inArray) note("unclosed", file);
   }
 
   async function readDocuments(url: string, source: Chunks, tally: Tally, afterChunk: () => Promise<void>) {

@@ -18,7 +18,10 @@ import { isUsableTime } from "./values.ts";
 import type { Token } from "./values.ts";
 
 export type Tally = Pick<Source, "records" | "notPlays" | "rejected">;
-export type Noter = (about: "field" | "page" | "litter" | "windows1252" | "unreadable" | "unclosed", text: string) => void;
+export type Noter = (
+  about: "field" | "page" | "litter" | "windows1252" | "unreadable" | "unclosed",
+  text: string,
+) => void;
 
 const MOST_PAGES_NOTED = 20;
 
@@ -53,7 +56,8 @@ export function recordSorter(kind: SourceKind, note: Noter) {
   const requiredPlaces = everyPlace.filter((place) => stops[place]);
 
   function notePage(page: Token): void {
-    if (pagesNoted++ < MOST_PAGES_NOTED) note("page", page === undefined ? "" : clip(decodeBytes(page.slice(0, 200)), 40));
+    if (pagesNoted++ < MOST_PAGES_NOTED)
+      note("page", page === undefined ? "" : clip(decodeBytes(page.slice(0, 200)), 40));
   }
 
   function setAside(line: number, reason: string, raw: string): void {

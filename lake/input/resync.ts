@@ -15,7 +15,13 @@ const AFTER_RECORD = /[ \t]*(?:,?[ \t]*(?:[\r\n{]|$)|\])/y;
  * Finds where a broken record ends, so that it costs no good one: at the end of its line or block, or where a whole
  * record begins, as in a file without newlines. Where `found` is false, look again from `at` once more text has come.
  */
-export function resync(text: string, from: number, broken: Break, isLast: boolean, isRecord: (text: string, members: Member[]) => boolean) {
+export function resync(
+  text: string,
+  from: number,
+  broken: Break,
+  isLast: boolean,
+  isRecord: (text: string, members: Member[]) => boolean,
+) {
   const landmarks = broken.indent === undefined ? IN_LINE : IN_BLOCK;
   landmarks.lastIndex = from;
   for (let mark = landmarks.exec(text); mark; mark = landmarks.exec(text)) {

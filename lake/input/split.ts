@@ -35,7 +35,8 @@ function countNewlines(text: string): number {
  * What it reports does not depend on where the chunks end.
  */
 export function splitter(sink: RecordSink) {
-  let held: Buffer[] = [];
+  /** What has come and is not done with, at the start of a buffer that is used again and again. */
+  let held = Buffer.alloc(0);
   let heldBytes = 0;
   /** An unfinished record is scanned again only once it has doubled, which keeps a huge one linear. */
   let retryAt = 0;
@@ -96,8 +97,14 @@ export function splitter(sink: RecordSink) {
       return breakAt(text, start, isHuge ? TOO_LARGE : `not valid JSON: ${scanned.problem}`, isLast);
     }
     const whole = text.slice(start, scanned.end);
-    if (first !== "{" || whole.length > MAX_RECORD_BYTES) sink.bad(line, first === "{" ? TOO_LARGE : NOT_AN_OBJECT, whole);
-    else sink.object(whole, scanned.members.map((member) => member.map((at) => at - start) as Member), line);
+    if (first !== "{" || whole.length > MAX_RECORD_BYTES)
+      sink.bad(line, first === "{" ? TOO_LARGE : NOT_AN_OBJECT, whole);
+    else
+      sink.object(
+        whole,
+        scanned.members.map((member) => member.map((at) => at - start) as Member),
+        line,
+      );
     line += countNewlines(whole);
     return scanned.end;
   }
@@ -131,24 +138,31 @@ export function splitter(sink: RecordSink) {
     return at;
   }
 
+  function hold(chunk: Buffer): void {
+    if (heldBytes + chunk.length > held.length)
+      held = Buffer.concat([held.subarray(0, heldBytes)], 2 * (heldBytes + chunk.length));
+    heldBytes += chunk.copy(held, heldBytes);
+  }
+
   function flush(isLast: boolean): void {
-    const bytes = held.length === 1 ? held[0]! : Buffer.concat(held);
-    const done = consume(bytes, isLast);
-    held = done < bytes.length ? [bytes.subarray(done)] : [];
-    heldBytes = bytes.length - done;
+    const done = consume(held.subarray(0, heldBytes), isLast);
+    held.copyWithin(0, done, heldBytes);
+    heldBytes -= done;
     retryAt = Math.min(2 * heldBytes, MAX_RECORD_BYTES + 1);
   }
 
   return {
     push(chunk: Buffer): void {
-      held.push(chunk);
-      heldBytes += chunk.length;
+      hold(chunk);
       if (heldBytes >= retryAt) flush(false);
     },
-    /** Ends one document and makes ready for the next. Says on which line it ended, and whether an array was open. */
-    end(last?: Buffer): { line: number; inArray: boolean } {
-      if (last) held.push(last);
-      if (held.length || broken) flush(true);
+    /**
+     * Ends one document, which may be given `whole` here, and makes ready for the next. Says on which line it ended,
+     * and whether an array was open.
+     */
+    end(whole?: Buffer): { line: number; inArray: boolean } {
+      if (whole) consume(whole, true);
+      else if (heldBytes || broken) flush(true);
       const ending = { line, inArray };
       [line, indent, isFirst, inArray] = [1, 0, true, false];
       return ending;

@@ -17,8 +17,8 @@ export interface Document {
 /** Looks at the start of a stream without using it up. A failure waits for its turn, after the bytes before it. */
 async function peek(source: Chunks): Promise<{ head: Buffer; chunks: AsyncIterable<Buffer> }> {
   const iterator = (async function* () {
- yield* source;
-})();
+    yield* source;
+  })();
   let head: Buffer = Buffer.alloc(0);
   let isDone = false;
   let failure: Unreadable | undefined;
@@ -26,7 +26,7 @@ async function peek(source: Chunks): Promise<{ head: Buffer; chunks: AsyncIterab
     while (!isDone && head.length < HEAD_BYTES) {
       const next = await iterator.next();
       if (next.done) isDone = true;
-      else head = head.length ? Buffer.concat([head, next.value]) : next.value;
+      else head = Buffer.concat([head, next.value]);
     }
   } catch (error) {
     if (!(error instanceof Unreadable)) throw error;

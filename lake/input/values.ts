@@ -93,9 +93,7 @@ export function toTimestamp(token: Token): number {
     ts = DECIMAL.test(text) ? Number(text) : fromIso(text);
   }
   if (isUsableTime(ts) && Number.isInteger(ts)) return ts;
-  throw new BadValue(
-    isUsableTime(ts * 1000) ? `${USABLE_TS} (this looks like seconds)` : USABLE_TS,
-  );
+  throw new BadValue(isUsableTime(ts * 1000) ? `${USABLE_TS} (this looks like seconds)` : USABLE_TS);
 }
 
 const emptyAsNull = (text: string | null) => text || null;
@@ -110,7 +108,8 @@ export const TEXT_RULES: Record<string, (text: string | null) => string | null> 
   artist_id(text) {
     // No character takes more than three bytes, escaped or not.
     const isShort = 3 * (text?.length ?? 0) <= MAX_PARTITION_BYTES;
-    const fits = text !== NULL_PARTITION && (isShort || Buffer.byteLength(escapePartition(text)) <= MAX_PARTITION_BYTES);
+    const fits =
+      text !== NULL_PARTITION && (isShort || Buffer.byteLength(escapePartition(text)) <= MAX_PARTITION_BYTES);
     if (!fits || text?.includes("\0"))
       throw new BadValue(`an id that can name a folder, of ${MAX_PARTITION_BYTES} bytes at most`);
     return emptyAsNull(text);

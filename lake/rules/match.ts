@@ -31,9 +31,11 @@ export function matcher(catalog: Frame<typeof CATALOG>) {
   }
 
   function byArtist(text: string): Map<string | null, number[]> | null {
+    const first = firstOfTitle.get(text);
+    if (first === undefined) return null;
     const rows: number[] = [];
-    for (let row = firstOfTitle.get(text) ?? NO_MATCH; row !== NO_MATCH; row = nextOfTitle[row]!) rows.push(row);
-    return rows.length ? groupBy(rows, (row) => textAt(artistName, row)) : null;
+    for (let row = first; row !== NO_MATCH; row = nextOfTitle[row]!) rows.push(row);
+    return groupBy(rows, (row) => textAt(artistName, row));
   }
 
   /** For each play, the song of its title and artist that is nearest in duration. An unknown distance is the farthest. */
@@ -47,7 +49,9 @@ export function matcher(catalog: Frame<typeof CATALOG>) {
       found[i] = candidates[0]!;
       for (const row of candidates) {
         const distance = Math.abs(duration[row]! - length[i]!);
-        if (distance < least) [least, found[i]] = [distance, row];
+        if (!(distance < least)) continue;
+        least = distance;
+        found[i] = row;
       }
     }
     return found;

@@ -3,7 +3,7 @@ import type { Frame } from "../columns/frame.ts";
 import { widen } from "../columns/int64.ts";
 import type { LatestPlay, PLAY_ORDER } from "../ledger.ts";
 import { indices } from "../lists.ts";
-import { compareIntegers, compareText } from "../order.ts";
+import { compareIntegers, compareText, isAscending } from "../order.ts";
 
 export type OrderedPlays = Pick<Frame<typeof PLAY_ORDER>, "rows" | "columns">;
 
@@ -38,8 +38,9 @@ export function compareLatest(a: LatestPlay, b: LatestPlay): number {
   );
 }
 
-/** The rows that stand for the distinct plays, in order. */
-export function distinctPlays(plays: OrderedPlays): number[] {
+/** The rows that stand for the distinct plays, in order. Undefined means all of them, as they are. */
+export function distinctPlays(plays: OrderedPlays): number[] | undefined {
+  if (isAscending(plays.columns.ts, { strictly: true })) return undefined;
   const byPlay = playOrder(plays);
   // Extracts are sorted by time already, and this sort merges sorted runs in linear time.
   const sorted = indices(plays.rows).sort(copyOrder(plays));

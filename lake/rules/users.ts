@@ -18,12 +18,18 @@ export function keepLatestOf(latest: LatestByUser, plays: Omit<Frame<typeof LATE
   const { codes, values } = plays.columns.userId;
   const compare = copyOrder(plays);
   const best = new Int32Array(values.length).fill(-1);
-  for (let row = 0; row < plays.rows; row++) {
+  const { ts } = plays.columns;
+  // Backwards, since the latest play tends to come last and most rows then lose on their time alone.
+  for (let row = plays.rows - 1; row >= 0; row--) {
     const user = codes[row]!;
-    if (user >= 0 && (best[user]! < 0 || compare(row, best[user]!) > 0)) best[user] = row;
+    const rival = user < 0 ? row : best[user]!;
+    if (rival < 0 || (ts[row]! >= ts[rival]! && compare(row, rival) > 0)) best[user] = row;
   }
   const narrowed = { ...plays, shape: LATEST_PLAYS };
-  for (const row of best) if (row >= 0) keepLatest(latest, rowAt(narrowed, row));
+  for (const row of best) {
+    const isBeaten = row < 0 || ts[row]! < (latest.get(values[codes[row]!]!)?.ts ?? 0);
+    if (!isBeaten) keepLatest(latest, rowAt(narrowed, row));
+  }
 }
 
 export function inUserOrder(latest: LatestByUser): LatestPlay[] {

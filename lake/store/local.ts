@@ -17,15 +17,17 @@ const STALE_LOCK_MS = 5000;
 // The change time shows an edit whose modification time was put back, as `cp -p` and `rsync -t` do.
 const versionOf = (stats: fs.Stats) => `${stats.size}-${stats.mtimeMs}-${stats.ctimeMs}`;
 
-function* readChunks(path: string, descriptor: number, size: number): Generator<Buffer> {
+function* readChunks(path: string, descriptor: number, size: number, reuse: boolean): Generator<Buffer> {
+  let chunk: Buffer | undefined;
   try {
     // A log that is still growing is read up to the size that its version names.
     for (let at = 0; at < size;) {
-      const chunk = Buffer.allocUnsafe(Math.min(SMALL_FILE_BYTES, size - at));
-      const length = fs.readSync(descriptor, chunk, 0, chunk.length, at);
+      const wanted = Math.min(SMALL_FILE_BYTES, size - at);
+      if (!chunk || !reuse) chunk = Buffer.allocUnsafe(wanted);
+      const length = fs.readSync(descriptor, chunk, 0, wanted, at);
       if (length === 0) throw new Fault("passing", `${path} shrank while it was being read.`);
       at += length;
-      yield chunk.subarray(0, length);
+      yield length === chunk.length ? chunk : chunk.subarray(0, length);
     }
   } finally {
     fs.closeSync(descriptor);
@@ -99,13 +101,14 @@ export function localStore(root: string, signal?: AbortSignal): Store {
     }
   }
 
-  async function open(key: string): Promise<Opened | undefined> {
+  async function open(key: string, options?: { reuse: boolean }): Promise<Opened | undefined> {
     await breathe();
     const descriptor = unlessAbsent("read", pathOf(key), () => fs.openSync(pathOf(key), "r"));
     if (descriptor === undefined) return undefined;
     const stats = fs.fstatSync(descriptor);
-    const reading = readChunks(pathOf(key), descriptor, stats.size);
-    const chunks: Chunks = stats.size > SMALL_FILE_BYTES ? paced(reading) : [joined([...reading])];
+    const isLarge = stats.size > SMALL_FILE_BYTES;
+    const reading = readChunks(pathOf(key), descriptor, stats.size, isLarge && Boolean(options?.reuse));
+    const chunks: Chunks = isLarge ? paced(reading) : [joined([...reading])];
     return { size: stats.size, version: versionOf(stats), chunks };
   }
 
@@ -172,7 +175,11 @@ export function localStore(root: string, signal?: AbortSignal): Store {
     read: async (key) => read(key),
     open,
     write: (key, body, expected) =>
-      replace(key, body, (isNewFolder) => expected === undefined || ((isNewFolder ? null : stat(key)?.version) ?? null) === expected),
+      replace(
+        key,
+        body,
+        (isNewFolder) => expected === undefined || ((isNewFolder ? null : stat(key)?.version) ?? null) === expected,
+      ),
     async swap(key, bytes, previous) {
       const path = `${pathOf(key)}.lock`;
       await lock(path);

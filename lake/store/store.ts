@@ -35,7 +35,8 @@ export interface Store {
   children(folder: string): Promise<string[] | undefined>;
   stat(key: string): Promise<Entry | undefined>;
   read(key: string): Promise<Stored | undefined>;
-  open(key: string): Promise<Opened | undefined>;
+  /** With `reuse`, a chunk may be overwritten by the next: gigabytes of fresh buffers keep the collector busy. */
+  open(key: string, options?: { reuse: boolean }): Promise<Opened | undefined>;
   /**
    * Replaces a file atomically. With `expected` it does so only while the file has that version, or is absent (null),
    * and says whether it did. A write whose reply was lost may report false although it took effect.

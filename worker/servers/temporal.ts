@@ -17,7 +17,8 @@ export async function startTemporal({ port, uiPort, database, onFetch }: Tempora
     const command = [binary, "server", "start-dev", "--ip", LOOPBACK, "--port", `${at}`, "--log-level", "error"];
     command.push(...(uiPort ? ["--ui-port", `${uiPort}`, "--ui-disable-news-fetch"] : ["--headless"]));
     if (database) command.push("--db-filename", database);
-    const env = { ...process.env, TEMPORAL_VERSION_CHECK_DISABLED: "1" };
+    // Go's default has a server of 60 MB collect its garbage many times a second.
+    const env = { GOGC: "300", ...process.env, TEMPORAL_VERSION_CHECK_DISABLED: "1" };
     const server = await tether({
       name: "Temporal",
       command,

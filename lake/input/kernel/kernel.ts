@@ -75,25 +75,39 @@ export function kernel(fields: number, timePlace: number, onToken: (id: number, 
     forgetTokens,
 
     learn(steps: Step[], closing: string): void {
-      const all = [...steps.map(({ literal, place }) => ({ literal, action: place ?? at.SKIP_VALUE })), { literal: closing, action: at.END_RECORD }];
+      const all = [
+        ...steps.map(({ literal, place }) => ({ literal, action: place ?? at.SKIP_VALUE })),
+        { literal: closing, action: at.END_RECORD },
+      ];
       const text = all.map((step) => step.literal).join("");
-      if (layouts.size === at.MOST_LAYOUTS || 4 + all.length * 12 + text.length > at.LAYOUT_BYTES || layouts.has(text)) return;
+      if (layouts.size === at.MOST_LAYOUTS || 4 + all.length * 12 + text.length > at.LAYOUT_BYTES || layouts.has(text))
+        return;
       const base = at.LAYOUTS + layouts.size * at.LAYOUT_BYTES;
       let address = base + 4 + all.length * 12;
       bytes.write(text, address, "latin1");
-      const program = all.flatMap(({ literal, action }) => [(address += literal.length) - literal.length, literal.length, action]);
+      const program = all.flatMap(({ literal, action }) => [
+        (address += literal.length) - literal.length,
+        literal.length,
+        action,
+      ]);
       words.set([text.split("\n").length - 1, ...program], base / 4);
       layouts.add(text);
     },
 
     read(source: Buffer, from: number, indent: number): Streak | undefined {
       load(source, from);
-      if (tokensTold + at.MOST_ROWS * fields > at.MOST_TOKENS || heapTold + at.INPUT_BYTES > at.HEAP_BYTES) forgetTokens();
+      if (tokensTold + at.MOST_ROWS * fields > at.MOST_TOKENS || heapTold + at.INPUT_BYTES > at.HEAP_BYTES)
+        forgetTokens();
       const offset = at.INPUT - input.from;
       const records = exports.readRecords(from + offset, indent, layouts.size, fields, timePlace);
       if (records === 0) return undefined;
       tellTokens();
-      return { records, end: spans[records * 3 - 2]! - offset, newlines: exports.newlines.value, indent: exports.indent.value };
+      return {
+        records,
+        end: spans[records * 3 - 2]! - offset,
+        newlines: exports.newlines.value,
+        indent: exports.indent.value,
+      };
     },
   };
 }

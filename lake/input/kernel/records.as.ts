@@ -1,7 +1,19 @@
 // The fast path, in AssemblyScript. Nearly all of a file's records have one of a few layouts: the same keys, order and
 // spacing. This checks records against the layouts that the scanner has met, and turns each value into the id of its
 // spelling. What a value means, and anything that fits no layout, is left to the TypeScript beside it.
-import { END_RECORD, IDS, LAYOUT_BYTES, LAYOUTS, MEMORY_BYTES, MOST_FIELDS, MOST_ROWS, NUMBERS, PLAIN_INTEGER, SKIP_VALUE, SPANS } from "./memory";
+import {
+  END_RECORD,
+  IDS,
+  LAYOUT_BYTES,
+  LAYOUTS,
+  MEMORY_BYTES,
+  MOST_FIELDS,
+  MOST_ROWS,
+  NUMBERS,
+  PLAIN_INTEGER,
+  SKIP_VALUE,
+  SPANS,
+} from "./memory";
 import { intern, isSame } from "./tokens.as";
 import { scalarEnd, valueEnd } from "./values.as";
 
@@ -58,7 +70,8 @@ function storeFields(row: i32, fields: i32, timePlace: i32): void {
     const start = load<usize>(starts + place * 8);
     const end = load<usize>(starts + place * 8, 4);
     let id = place;
-    if (start) id = place == timePlace && storeInteger(start, end, row) ? PLAIN_INTEGER : intern(start, i32(end - start), place);
+    if (start)
+      id = place == timePlace && storeInteger(start, end, row) ? PLAIN_INTEGER : intern(start, i32(end - start), place);
     store<i32>(IDS + (place * MOST_ROWS + row) * 4, id);
   }
 }

@@ -11,7 +11,8 @@ export function forgetTokens(): void {
 }
 
 export function isSame(a: usize, b: usize, length: i32): bool {
-  for (; length > 16; length -= 16, a += 16, b += 16) if (v128.any_true(v128.xor(v128.load(a), v128.load(b)))) return false;
+  for (; length > 16; length -= 16, a += 16, b += 16)
+    if (v128.any_true(v128.xor(v128.load(a), v128.load(b)))) return false;
   return !(i8x16.bitmask(i8x16.ne(v128.load(a), v128.load(b))) & ((1 << length) - 1));
 }
 
