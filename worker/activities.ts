@@ -1,4 +1,6 @@
 import { ApplicationFailure, Context } from "@temporalio/activity";
+import type { Run } from "../activities/step.ts";
+import { shellWord } from "../lake/wording.ts";
 import type { StepName } from "../workflows/policies.ts";
 import type { Log } from "./log.ts";
 import { judge, windowOf } from "./patience.ts";
@@ -30,7 +32,8 @@ const STEPS: Record<StepName, true> = {
 async function runStep(pool: Pool, log: Log, name: StepName, input: unknown): Promise<unknown> {
   const context = Context.current();
   const { activityId: step, attempt, scheduledTimestampMs, workflowExecution } = context.info;
-  const workflowId = workflowExecution?.workflowId;
+  // In a child workflow, it is the run's id that people know.
+  const workflowId = (input as { run?: Run }).run?.workflowId ?? workflowExecution!.workflowId;
   const window = windowOf(input);
   if (attempt > MOST_ATTEMPTS_PAST_WINDOW && Date.now() - scheduledTimestampMs > window) {
     throw ApplicationFailure.nonRetryable(`The step ${step} was begun ${attempt - 1} times and never ended.`, "fatal");
@@ -51,7 +54,7 @@ async function runStep(pool: Pool, log: Log, name: StepName, input: unknown): Pr
   const { kind, message, stack } = outcome;
   const verdict = judge({ kind, attempt, waited: Date.now() - scheduledTimestampMs, window });
   log("warn", "step failed", { ...fields, retry: verdict.retry, error: message, stack });
-  const remedy = `\nThen press Reset on this activity in the web UI, or run: sparkify retry ${workflowId} ${step}`;
+  const remedy = `\nThen press Reset on this activity in the web UI, or run: sparkify retry ${shellWord(workflowId)} ${step}`;
   const failure = ApplicationFailure.create({
     message: verdict.retry === "when mended" ? message + remedy : message,
     type: verdict.retry === "when mended" ? "blocked" : kind,

@@ -1,12 +1,12 @@
 import type { Command } from "commander";
-import { some } from "../../lake/wording.ts";
+import { shellWord, some } from "../../lake/wording.ts";
 import { examples } from "../flags.ts";
 import { say } from "../print/terminal.ts";
 
 async function retryCommand(workflowId: string, step: string | undefined): Promise<void> {
   const [{ withClient }, { retrySteps }] = await Promise.all([import("../connect.ts"), import("../status.ts")]);
   const steps = await withClient((client) => retrySteps(client, workflowId, step));
-  say(`Retrying ${some(steps)}. Follow it with: sparkify status ${workflowId}`);
+  say(`Retrying ${some(steps)}. Follow it with: sparkify status ${shellWord(workflowId)}`);
 }
 
 export function addRetry(program: Command): void {

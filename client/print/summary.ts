@@ -1,6 +1,6 @@
 import { TABLE_NAMES } from "../../lake/schema.ts";
 import type { LoadSummary, RunSummary } from "../../lake/summary.ts";
-import { count, digits, percent, size } from "../../lake/wording.ts";
+import { count, digits, percent, shellWord, size } from "../../lake/wording.ts";
 import { table } from "./table.ts";
 
 export function describeLoad({ warehouse, target, changes, rows }: LoadSummary): string {
@@ -19,7 +19,7 @@ export function describeSummary(summary: RunSummary): string {
     ? `, skipped ${digits(filesSkipped)} that ${filesSkipped === 1 ? "is" : "are"} no data`
     : "";
   const setAside = [
-    `Set aside ${count(rejects, "bad record")}. See them with: sparkify query --lake <the lake> "FROM rejects"`,
+    `Set aside ${count(rejects, "bad record")}. See them with: sparkify query --lake ${shellWord(summary.output)} "FROM rejects"`,
     ...summary.firstRejects.map(({ file, line, reason }) => `  ${file}:${line}: ${reason}`),
   ];
   return [

@@ -165,7 +165,7 @@ export function localStore(root: string, signal?: AbortSignal): Store {
   return {
     root,
     concurrency: 1,
-    list: (folder, options) => walk(folder, [], options?.links ? new Set() : undefined),
+    list: (folder, options) => walk(folder, [], options?.links ? new Set([linkedFolder(folder) ?? ""]) : undefined),
     children: async (folder) =>
       entries(folder)?.map((entry) => {
         const isFolder = entry.isDirectory() || (entry.isSymbolicLink() && linkedFolder(`${folder}/${entry.name}`));

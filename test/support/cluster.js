@@ -1,0 +1,51 @@
+import { Client, Connection } from "@temporalio/client";
+import { afterAll, afterEach, beforeAll, inject } from "vitest";
+import { freePorts } from "../../worker/servers/ports.ts";
+import { startTemporal } from "../../worker/servers/temporal.ts";
+import { startCli, until } from "./processes.js";
+import { startProxy } from "./proxy.js";
+
+/**
+ * Gives a test file its own Temporal server, a proxy in front of S3, and worker processes. The API and the command
+ * line find them through the environment.
+ */
+export function useCluster({ workers = 1, ui = false, database } = {}) {
+  const started = [];
+  const cluster = {
+    async startServer() {
+      cluster.server = await startTemporal({ port: cluster.port, uiPort: cluster.uiPort, database, onFetch() {} });
+    },
+    async startWorker(args = [], env = {}) {
+      const worker = startCli(["worker", ...args], { env });
+      started.push(worker);
+      await until(() => worker.stderr.includes('"polling"') || worker.child.exitCode !== null, "a worker");
+      if (worker.child.exitCode !== null) throw new Error(worker.stderr);
+      return worker;
+    },
+    stopWorkers: () => Promise.all(started.splice(0).map((worker) => worker.kill())),
+    /** As the web UI does: with the options exactly as given. */
+    submit: (options, workflowId = `run-${crypto.randomUUID()}`) =>
+      cluster.client.workflow.start("buildLake", { workflowId, taskQueue: "sparkify", args: [options] }),
+  };
+
+  beforeAll(async () => {
+    const [port, uiPort] = await freePorts(2);
+    Object.assign(cluster, { port, uiPort: ui ? uiPort : undefined });
+    await cluster.startServer();
+    cluster.proxy = await startProxy(inject("s3").AWS_ENDPOINT_URL);
+    Object.assign(process.env, { TEMPORAL_ADDRESS: cluster.server.address, AWS_ENDPOINT_URL: cluster.proxy.endpoint });
+    cluster.client = new Client({ connection: await Connection.connect({ address: cluster.server.address }) });
+    for (let i = 0; i < workers; i++) cluster.worker = await cluster.startWorker();
+  });
+  afterEach(() => {
+    cluster.proxy.rule = undefined;
+    cluster.proxy.log.length = 0;
+  });
+  afterAll(async () => {
+    await cluster.stopWorkers();
+    await cluster.client.connection.close();
+    await cluster.server.stop();
+    cluster.proxy.stop();
+  });
+  return cluster;
+}

@@ -1,0 +1,25 @@
+import { mkdtempSync, realpathSync, rmSync } from "node:fs";
+import { tmpdir } from "node:os";
+import { join } from "node:path";
+import { cacheFolder } from "../../lake/cache-folder.ts";
+import { locate, TEMPORAL } from "../../worker/servers/binaries.ts";
+import { startS3 } from "../../worker/servers/s3.ts";
+import { installPython } from "./python.js";
+
+/** Fetches what is not on the machine yet, and starts the one S3 server that all tests share. */
+export default async function setup({ provide }) {
+  const scratch = realpathSync(mkdtempSync(join(tmpdir(), "sparkify-test-")));
+  await locate(TEMPORAL, console.log);
+  provide("python", installPython(cacheFolder("stand-ins"), "test/stand-ins/requirements.txt"));
+  const s3 = await startS3({
+    folder: join(scratch, "s3"),
+    buckets: ["raw", "lake", "open", "guarded"],
+    onFetch: console.log,
+  });
+  provide("scratch", scratch);
+  provide("s3", s3.env);
+  return async () => {
+    await s3.stop();
+    rmSync(scratch, { recursive: true, force: true });
+  };
+}

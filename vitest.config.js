@@ -1,0 +1,26 @@
+import { readFileSync } from "node:fs";
+import { defineConfig } from "vitest/config";
+
+/** What the build's loaders do, for tests that import the source. */
+const inlineAssets = {
+  name: "inline-assets",
+  enforce: "pre",
+  load(path) {
+    if (path.endsWith(".sql")) return `export default ${JSON.stringify(readFileSync(path, "utf8"))}`;
+    if (path.endsWith(".wasm")) return `export default Buffer.from("${readFileSync(path, "base64")}", "base64")`;
+  },
+};
+
+export default defineConfig({
+  plugins: [inlineAssets],
+  test: {
+    include: ["test/**/*.test.js"],
+    globalSetup: "test/support/global-setup.js",
+    setupFiles: "test/support/environment.js",
+    // Many tests spend their time waiting for a timeout or a server.
+    maxWorkers: 3,
+    testTimeout: 240_000,
+    hookTimeout: 240_000,
+    expect: { poll: { timeout: 90_000, interval: 100 } },
+  },
+});
