@@ -157,19 +157,17 @@ test("a schedule fires by itself and picks up a new file, and can be changed, pa
   );
   expect(updated.stdout).toBe("The schedule feed was updated. It is still paused.\n");
   await schedule("resume", "feed");
-  await expect
-    .poll(listed)
-    .toMatchObject([
-      {
-        name: "feed",
-        cron: "0 3 29 2 *",
-        timeZone: "Asia/Kolkata",
-        paused: false,
-        nextRun: expect.stringMatching(/-02-28T21:30:00/),
-        lastRun: expect.any(String),
-        options: { retryWindow: "24h" },
-      },
-    ]);
+  await expect.poll(listed).toMatchObject([
+    {
+      name: "feed",
+      cron: "0 3 29 2 *",
+      timeZone: "Asia/Kolkata",
+      paused: false,
+      nextRun: expect.stringMatching(/-02-28T21:30:00/),
+      lastRun: expect.any(String),
+      options: { retryWindow: "24h" },
+    },
+  ]);
   await schedule("trigger", "feed");
   await until(async () => (await lastResult()).tables.songplays.rows === 5);
 

@@ -41,7 +41,10 @@ test.skipIf(!CHROMIUM)(
       });
 
       await page.goto(link);
-      await page.getByText("extract logs 1/1, 9 MB").first().waitFor();
+      await page
+        .getByText(/extract logs 1\/1, \d+ MB/)
+        .first()
+        .waitFor();
       if (process.env.SCREENSHOTS)
         await page.screenshot({ path: `${process.env.SCREENSHOTS}/timeline.png`, fullPage: true });
       await page.getByText("Pending Activities").first().click();

@@ -20,4 +20,4 @@ export const SAMPLE: Recipe = {
 };
 
 /** The mean over the generated logs. */
-export const BYTES_AN_EVENT = 455;
+export const BYTES_AN_EVENT = 476;

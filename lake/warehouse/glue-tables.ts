@@ -15,6 +15,9 @@ const TYPES: Record<BaseType, string> = {
   timestamp: "timestamp",
 };
 const HIVE_PARQUET = "org.apache.hadoop.hive.ql.io.parquet";
+const INPUT_FORMAT = `${HIVE_PARQUET}.MapredParquetInputFormat`;
+const OUTPUT_FORMAT = `${HIVE_PARQUET}.MapredParquetOutputFormat`;
+const SERDE = `${HIVE_PARQUET}.serde.ParquetHiveSerDe`;
 
 export const glueDatabase = () => plainName("GLUE_DATABASE", "sparkify").toLowerCase();
 const columnsOf = (shape: Shape) =>
@@ -24,9 +27,9 @@ function storage(table: TableName, Location: string): StorageDescriptor {
   return {
     Location,
     Columns: columnsOf(TABLES[table].columns),
-    InputFormat: `${HIVE_PARQUET}.MapredParquetInputFormat`,
-    OutputFormat: `${HIVE_PARQUET}.MapredParquetOutputFormat`,
-    SerdeInfo: { SerializationLibrary: `${HIVE_PARQUET}.serde.ParquetHiveSerDe` },
+    InputFormat: INPUT_FORMAT,
+    OutputFormat: OUTPUT_FORMAT,
+    SerdeInfo: { SerializationLibrary: SERDE },
   };
 }
 
@@ -64,7 +67,9 @@ export function athenaDdl(lake: string): string[] {
     const name = `${database}.\`${table}\``;
     const location = `${lake}/${table}/`.replace(/[\\']/g, "\\$&");
     const create = `CREATE EXTERNAL TABLE IF NOT EXISTS ${name} ${list(columns)}${isPartitioned ? `\nPARTITIONED BY ${list(partitions)}` : ""}
-STORED AS PARQUET
+ROW FORMAT SERDE '${SERDE}'
+STORED AS INPUTFORMAT '${INPUT_FORMAT}'
+OUTPUTFORMAT '${OUTPUT_FORMAT}'
 LOCATION '${location}'`;
     return isPartitioned ? [create, `MSCK REPAIR TABLE ${name}`] : [create];
   });

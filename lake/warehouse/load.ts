@@ -8,7 +8,7 @@ import type { LoadSummary } from "../summary.ts";
 import { assertSettled } from "./agree.ts";
 import { athenaDdl } from "./glue-tables.ts";
 import { redshiftDialect } from "./redshift-sql.ts";
-import { snowflakeDialect } from "./snowflake-sql.ts";
+import { snowflakeDialect, TIMEZONE } from "./snowflake-sql.ts";
 import { fullLoadScript, loadBySql } from "./sql-warehouse.ts";
 
 export interface LoadOptions {
@@ -32,7 +32,7 @@ const TARGETS: Record<Warehouse, Target> = {
     load: async (snapshot, options) => (await import("./glue.ts")).loadGlue(snapshot, options),
   },
   snowflake: {
-    script: (lake) => fullLoadScript(snowflakeDialect(lake, { masked: true })),
+    script: (lake) => [`ALTER SESSION SET TIMEZONE = '${TIMEZONE}'`, ...fullLoadScript(snowflakeDialect(lake, { masked: true }))],
     async load(snapshot, options) {
       const dialect = snowflakeDialect(snapshot.lake.root, { masked: false });
       return loadBySql(dialect, await (await import("./snowflake.ts")).connectToSnowflake(), snapshot, options);

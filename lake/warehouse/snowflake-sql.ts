@@ -22,6 +22,8 @@ const TYPES: Record<BaseType, string> = {
   double: "DOUBLE",
   timestamp: "TIMESTAMP_NTZ",
 };
+/** The cast to TIMESTAMP_NTZ depends on the zone. A load sets it for each statement, and a script for its session. */
+export const TIMEZONE = "UTC";
 const STAGE = "SPARKIFY_LAKE";
 const LEDGER = "SPARKIFY_LOADS";
 
@@ -38,32 +40,34 @@ function access(masked: boolean): string {
   return `CREDENTIALS = (${given.map(([name, variable]) => `${name} = ${literal(masked ? MASK : setting(variable)!)}`).join(" ")})`;
 }
 
-/** Undoes Spark's escaping, with the percent sign last: `%2541` is `%41`, not `A`. */
-function unescaped(expression: string): string {
-  const codes = indices(128).filter((code) => code !== 0x25 && escapePartition(String.fromCharCode(code)).length > 1);
-  return [...codes, 0x25].reduce(
-    (inner, code) => `REPLACE(${inner}, '${escapePartition(String.fromCharCode(code))}', CHR(${code}))`,
-    expression,
-  );
+/**
+ * Undoes Spark's escaping, with the percent sign last: `%2541` is `%41`, not `A`. Of the 32 control characters, only
+ * those in `paths` are looked for, since each nests the expression one level deeper.
+ */
+function unescaped(expression: string, paths: string[]): string {
+  const escape = (code: number) => escapePartition(String.fromCharCode(code));
+  const isNeeded = (code: number) => (code > 0x20 && code < 0x7f) || paths.some((path) => path.includes(escape(code)));
+  const codes = indices(128).filter((code) => code !== 0x25 && escape(code).length > 1 && isNeeded(code));
+  return [...codes, 0x25].reduce((inner, code) => `REPLACE(${inner}, '${escape(code)}', CHR(${code}))`, expression);
 }
 
 /** MATCH_BY_COLUMN_NAME would leave the partition columns null, so they are cut from the file's name. */
-function selection(table: TableName): string[] {
+function selection(table: TableName, paths: string[]): string[] {
   const inFile = Object.entries(TABLES[table].columns).map(([name, type]) => `$1:${name}::${TYPES[baseType(type)]}`);
   const inPath = Object.values(TABLES[table].partitions).map((type, i, all) => {
     const value = `NULLIF(SPLIT_PART(SPLIT_PART(METADATA$FILENAME, '/', ${i - all.length - 1}), '=', 2), '${NULL_PARTITION}')`;
-    return baseType(type) === "text" ? unescaped(value) : `${value}::${TYPES[baseType(type)]}`;
+    return baseType(type) === "text" ? unescaped(value, paths) : `${value}::${TYPES[baseType(type)]}`;
   });
   return [...inFile, ...inPath];
 }
 
 // Snowflake skips a file that it has loaded before unless forced, and the lake's files keep their names.
-const copy = (table: TableName, which: string) => `COPY INTO ${NAMES[table]} (${allColumns(table)
+const copy = (table: TableName, paths: string[], which: string) => `COPY INTO ${NAMES[table]} (${allColumns(table)
   .map(([name]) => name)
   .join(", ")})
 FROM (
   SELECT
-    ${selection(table).join(",\n    ")}
+    ${selection(table, paths).join(",\n    ")}
   FROM @${STAGE}/${table}/
 )
 ${which}
@@ -94,19 +98,17 @@ export function snowflakeDialect(lake: string, { masked }: { masked: boolean }):
     tableName: (table) => NAMES[table],
     setUp: [
       `USE SCHEMA ${schema}`,
-      // The cast to TIMESTAMP_NTZ takes the session's zone.
-      "ALTER SESSION SET TIMEZONE = 'UTC'",
       `CREATE OR REPLACE STAGE ${STAGE} URL = ${literal(`${lake}/`)} ${access(masked)}`,
       ...TABLE_NAMES.map(create),
       `CREATE TRANSIENT TABLE IF NOT EXISTS ${LEDGER} (${LEDGER_COLUMNS})`,
     ],
     lock: `UPDATE ${LEDGER} SET table_name = table_name WHERE table_name = 'users'`,
     filesOf: (snapshot, table) => snapshot.files[table].filter((file) => file.rows > 0),
-    loadAll: (table) => [`DELETE FROM ${NAMES[table]}`, copy(table, "PATTERN = '.*[.]parquet'")],
+    loadAll: (table, paths) => [`DELETE FROM ${NAMES[table]}`, copy(table, paths, "PATTERN = '.*[.]parquet'")],
     loadSome: (table, stale, fresh) => [
       ...chunks(stale, MOST_IN_A_LIST).map((paths) => `DELETE FROM ${NAMES[table]} WHERE ${rowsOf(table, paths)}`),
       ...chunks(fresh, MOST_IN_A_LIST).map((paths) =>
-        copy(table, `FILES = (${literals(paths.map((path) => path.slice(table.length + 1)))})`),
+        copy(table, paths, `FILES = (${literals(paths.map((path) => path.slice(table.length + 1)))})`),
       ),
     ],
   };

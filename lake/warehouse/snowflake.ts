@@ -3,6 +3,7 @@ import { readFileSync } from "node:fs";
 import type { ConnectionOptions } from "snowflake-sdk";
 import { codeOf, Fault } from "../fault.ts";
 import { requireSettings, safeMessage, setting } from "./settings.ts";
+import { TIMEZONE } from "./snowflake-sql.ts";
 import type { Session } from "./sql-warehouse.ts";
 
 async function loadSdk() {
@@ -54,7 +55,7 @@ export async function connectToSnowflake(): Promise<Session> {
     application: "sparkify",
     rowMode: "array",
     // The step has retries of its own, and the SDK's would hide an unreachable account for five minutes.
-    ...{ sfRetryMaxLoginRetries: 1 },
+    sfRetryMaxLoginRetries: 1,
     ...(accessUrl && { accessUrl }),
     ...signIn(),
   };
@@ -64,7 +65,7 @@ export async function connectToSnowflake(): Promise<Session> {
     return {
       run: (sqlText) =>
         new Promise((resolve, reject) => {
-          connection.execute({ sqlText, complete: (error, _, rows) => (error ? reject(error) : resolve(rows ?? [])) });
+          connection.execute({ parameters: { TIMEZONE }, sqlText, complete: (error, _, rows) => (error ? reject(error) : resolve(rows ?? [])) });
         }),
       close: () => new Promise((resolve) => connection.destroy(resolve)),
     };

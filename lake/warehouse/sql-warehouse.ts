@@ -21,7 +21,8 @@ export interface Dialect {
   lock: string;
   /** The files that a table is loaded from. */
   filesOf(snapshot: Snapshot, table: TableName): Pick<TableFile, "path" | "content">[];
-  loadAll(table: TableName): string[];
+  /** `paths` are the table's files, where they are known. */
+  loadAll(table: TableName, paths: string[]): string[];
   /** Deletes the rows of `stale` files and copies `fresh` ones. */
   loadSome(table: TableName, stale: string[], fresh: string[]): string[];
 }
@@ -47,7 +48,7 @@ const countQuery = (dialect: Dialect) =>
 
 /** A full load that needs no knowledge of the lake's files. It empties the ledger, so the next load is a full one too. */
 export function fullLoadScript(dialect: Dialect): string[] {
-  const loads = TABLE_NAMES.flatMap(dialect.loadAll);
+  const loads = TABLE_NAMES.flatMap((table) => dialect.loadAll(table, []));
   return [
     ...dialect.setUp,
     "BEGIN",
@@ -73,7 +74,7 @@ export function changesTo(
   const isWhole = stale.length === held.size;
   const forget = `DELETE FROM ${dialect.ledger} WHERE table_name = '${table}'`;
   const values = fresh.map(({ path, content }) => `(${literals([table, path, content])})`);
-  const loadAll = () => (files.length ? dialect.loadAll(table) : [`DELETE FROM ${dialect.tableName(table)}`]);
+  const loadAll = () => (files.length ? dialect.loadAll(table, [...wanted.keys()]) : [`DELETE FROM ${dialect.tableName(table)}`]);
   const statements = [
     ...(isWhole
       ? [...loadAll(), forget]

@@ -6,6 +6,8 @@ import { contents, isTableFile, keysIn, newFolder, put } from "./places.js";
 
 const instance = await DuckDBInstance.create(":memory:", { autoinstall_known_extensions: "false", threads: "1" });
 
+await (await instance.connect()).run("SET GLOBAL TimeZone = 'UTC'");
+
 export async function sql(text) {
   const rows = (await (await instance.connect()).runAndReadAll(text)).getRowObjectsJS();
   const plain = ([name, value]) => [name, value instanceof Date ? value.getTime() : value];
