@@ -1,9 +1,9 @@
 import { saveNamed } from "../lake/arrow-files.ts";
 import { toFrame } from "../lake/columns/frame.ts";
 import type { Frame } from "../lake/columns/frame.ts";
-import { concat, slice, take } from "../lake/columns/reshape.ts";
-import { KEPT, LATEST_PLAYS, PLAYS } from "../lake/ledger.ts";
-import type { Part } from "../lake/ledger.ts";
+import { take } from "../lake/columns/reshape.ts";
+import { KEPT, LATEST_PLAYS } from "../lake/ledger.ts";
+import type { Part, PLAYS } from "../lake/ledger.ts";
 import { indices } from "../lake/lists.ts";
 import { isAscending, lowerBound } from "../lake/order.ts";
 import { DAY, dayOf } from "../lake/paths.ts";
@@ -13,9 +13,8 @@ import type { Store } from "../lake/store/store.ts";
 
 /** Spans are how a day too large for memory is cut up without reading it first. */
 const SPAN_ROWS = 16_384;
-/** A file of plays ends with a day once it has this many rows, so that a join reads little of other days. */
-const LEAST_FILE_ROWS = 8192;
-const MOST_FILE_ROWS = 8 * SPAN_ROWS;
+/** Plays that came out of order cover a long time, so they go into small files: a join then reads few that it does not need. */
+const UNSORTED_FILE_ROWS = 2 * SPAN_ROWS;
 
 type Span = Pick<Part, "rows" | "first" | "last">;
 
@@ -43,20 +42,15 @@ export function partWriter(lake: Store, batch: string) {
   async function savePlays(plays: Frame<typeof PLAYS>): Promise<void> {
     keepLatestOf(latest, plays);
     const { ts } = plays.columns;
-    const order = isAscending(ts, { strictly: false })
-      ? undefined
-      : indices(plays.rows).sort((a, b) => ts[a]! - ts[b]!);
-    const cut = (start: number, end: number) =>
-      order ? take(plays, order.slice(start, end)) : concat(PLAYS, [slice(plays, start, end)]);
-    const all = spansOf(order ? ts.toSorted() : ts);
+    if (isAscending(ts, { strictly: false })) return save("plays", plays, spansOf(ts));
+    const order = indices(plays.rows).sort((a, b) => ts[a]! - ts[b]!);
+    const all = spansOf(ts.toSorted());
     let [spans, start, rows] = [[] as Span[], 0, 0];
     for (const [i, span] of all.entries()) {
       spans.push(span);
       rows += span.rows;
-      const next = all[i + 1];
-      const endsDay = next && dayOf(next.first) !== dayOf(span.first);
-      if (next && rows < (endsDay ? LEAST_FILE_ROWS : MOST_FILE_ROWS)) continue;
-      await save("plays", cut(start, start + rows), spans);
+      if (rows < UNSORTED_FILE_ROWS && i < all.length - 1) continue;
+      await save("plays", take(plays, order.slice(start, start + rows)), spans);
       [spans, start, rows] = [[], start + rows, 0];
     }
   }

@@ -9,7 +9,7 @@ type Locations = Partial<Pick<RunOptions, "input" | "songs" | "logs" | "output">
 
 /** What templates of this file come with, in place of a value. */
 const PLACEHOLDER =
-  /^(<.*>|\[.*\]|\$?\{.*\}|[x*.?_-]+|(your|insert|enter|put|replace)[\s_-].*(key|secret|here|id|name|bucket|region)|.*[\s_]here|todo|change_?me|none|null)$/i;
+  /^(<.*>|\[.*\]|\$?\{.*\}|[x*.?_-]{3,}|(your|insert|enter|put|replace)[\s_-].*(key|secret|here|id|name|bucket|region)|.*[\s_]here|todo|change_?me|none|null)$/i;
 
 function readText(path: string): string {
   try {

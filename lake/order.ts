@@ -1,8 +1,11 @@
+const SURROGATE = /[\ud800-\udfff]/;
+
 /** Orders text by code point, nulls first. JavaScript's own `<` orders by UTF-16 unit, which puts emoji before U+FFFD. */
 export function compareText(a: string | null, b: string | null): number {
   if (a === b) return 0;
   if (a === null) return -1;
   if (b === null) return 1;
+  if (!SURROGATE.test(a) && !SURROGATE.test(b)) return a < b ? -1 : 1;
   const shared = Math.min(a.length, b.length);
   for (let i = 0; i < shared; i++) {
     if (a.charCodeAt(i) !== b.charCodeAt(i)) return a.codePointAt(i)! - b.codePointAt(i)!;

@@ -79,6 +79,8 @@ test.each(["", "\n\n", "[]", "[\n]\n", "\ufeff", gzipSync("")])(
   },
 );
 
+const like = (expected) => (expected instanceof RegExp ? expect.stringMatching(expected) : expected);
+
 /** Twice, since the scanner reads a layout's first record and the kernel the rest. */
 async function withValue(record, field, written, kind) {
   const line = `${JSON.stringify({ ...record, [field]: "@" }).replace('"@"', written)}\n`;
@@ -122,7 +124,7 @@ test.each([
   ["length", "Infinity", /a number/],
 ])("a play's %s of %s gives %s", async (field, written, expected) => {
   expect(await withValue(play(1, 0), field, written)).toEqual(
-    expected instanceof RegExp ? expect.stringMatching(expected) : expected,
+    like(expected),
   );
 });
 
@@ -137,7 +139,7 @@ test.each([
   ["artist_id", '"__HIVE_DEFAULT_PARTITION__"', /name a folder/],
 ])("a song's %s of %s gives %s", async (field, written, expected) => {
   expect(await withValue(song(1), field, written, "songs")).toEqual(
-    expected instanceof RegExp ? expect.stringMatching(expected) : expected,
+    like(expected),
   );
 });
 

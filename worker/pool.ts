@@ -5,6 +5,7 @@ import { parseLocation } from "../lake/location.ts";
 import { thisProcess } from "../lake/process-id.ts";
 import type { StepName } from "../workflows/policies.ts";
 import { budgetFor } from "./budget.ts";
+import { tuneV8 } from "./tune-v8.ts";
 import type { Job, Outcome, ThreadSettings } from "./thread.ts";
 
 export interface PoolOptions {
@@ -12,6 +13,8 @@ export interface PoolOptions {
   memoryLimit?: number;
   /** The only locations that runs may read and write. */
   allow?: string[];
+  /** The process is ours, and not that of a program that uses the API. */
+  ownsProcess?: boolean;
 }
 
 /** Steps run on threads, one a core, so that the main thread is always free to send their heartbeats. */
@@ -36,12 +39,15 @@ export function startPool(options: PoolOptions, { ownsServer }: { ownsServer: bo
   // A thread that dies between steps is replaced. One that dies in a step fails that step.
   pool.on("error", () => {});
 
+  let needsTuning = options.ownsProcess;
   async function run(
     name: StepName,
     input: unknown,
     stop: AbortSignal,
     onProgress: (text: string) => void,
   ): Promise<Outcome> {
+    if (needsTuning) tuneV8();
+    needsTuning = false;
     const { port1: near, port2: port } = new MessageChannel();
     const askToStop = () => near.postMessage("stop");
     near.on("message", onProgress);

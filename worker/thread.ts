@@ -36,6 +36,7 @@ export default async function runJob({ name, input, port }: Job): Promise<Outcom
     port.postMessage(progress);
   }
   try {
+    // oxlint-disable-next-line import/namespace -- the type of `name` has checked it
     return { result: await activities[name]({ signal: stop.signal, report, memory, host }, input as never) };
   } catch (error) {
     if (error instanceof Fault) return { kind: error.kind, message: error.message, stack: undefined };

@@ -2,7 +2,6 @@
 
 usage: duckdb_job.py INPUT OUTPUT
 """
-import json
 import os
 import sys
 
@@ -61,12 +60,11 @@ TABLES = {
         FROM plays LEFT JOIN catalog ON artist = artist_name AND song = title AND length = duration"""),
 }
 
-rows = {}
+
 for table, (partitions, query) in TABLES.items():
     if partitions:
         target = f"'{output}/{table}' (FORMAT parquet, PARTITION_BY ({partitions}))"
     else:
         os.makedirs(f"{output}/{table}")
         target = f"'{output}/{table}/part.parquet' (FORMAT parquet)"
-    (rows[table],) = db.execute(f"COPY ({query}) TO {target}").fetchone()
-print(json.dumps(rows))
+    db.execute(f"COPY ({query}) TO {target}")

@@ -55,7 +55,7 @@ async function devCommand(flags: Flags): Promise<void> {
     delete process.env[name];
   Object.assign(process.env, s3.env);
 
-  const pool = (await import("../../worker/pool.ts")).startPool(flags, { ownsServer: false });
+  const pool = (await import("../../worker/pool.ts")).startPool({ ...flags, ownsProcess: true }, { ownsServer: false });
   await (await import("../sample/generate.ts")).generate(FIRST_RUN.input, SAMPLE);
   const { startWorker } = await import("../../worker/worker.ts");
   const worker = await startWorker({ target: localTarget(temporal.address), pool, log: logToStderr, drainMs: 0 });

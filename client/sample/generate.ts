@@ -39,7 +39,7 @@ export async function generate(output: string, recipe: Recipe): Promise<Generate
   const first = dayOf(Date.parse(recipe.start));
   const days = indices(recipe.days).map((offset) => first + offset);
   const logKey = (day: number) => `log_data/${dateOf(day).slice(0, 7).replace("-", "/")}/${dateOf(day)}-events.json`;
-  const songKey = (track: string) => `song_data/${[...track.slice(2, 5)].join("/")}/${track}.json`;
+  const songKey = (track: string) => `song_data/${track.slice(2, 5).split("").join("/")}/${track}.json`;
   const isSame = Object.entries(recipe).every(([name, value]) => earlier?.recipe[name as keyof Recipe] === value);
   if (isSame && earlier?.made && present.length >= recipe.songs + recipe.days) return earlier.made;
 

@@ -43,6 +43,17 @@ export function slice<S extends Shape>(frame: Frame<S>, start: number, end: numb
   });
 }
 
+/** Copies a part's codes into the whole, asking `add` for the new code of each value when it first appears. */
+function renumber({ codes, values }: TextColumn, into: Int32Array, at: number, add: (value: string) => number): void {
+  // Shifted by one, so that null needs no branch: its place is the first, and zero means not seen yet.
+  const known = new Int32Array(values.length + 1);
+  known[0] = 1;
+  for (let i = 0; i < codes.length; i++) {
+    const place = codes[i]! + 1;
+    into[at + i] = (known[place] ||= add(values[place - 1]!) + 2) - 2;
+  }
+}
+
 function concatText(parts: TextColumn[], rows: number): TextColumn {
   const codes = new Int32Array(rows);
   const { values, codeOf } = dictionary();
@@ -50,17 +61,10 @@ function concatText(parts: TextColumn[], rows: number): TextColumn {
   const add = parts.length > 1 ? codeOf : (value: string) => values.push(value) - 1;
   let at = 0;
   for (const part of parts) {
-    if (part.codes.length * 16 < part.values.length) {
-      // A table with a place for each value would cost more than these few rows do.
-      for (let i = 0; i < part.codes.length; i++) codes[at++] = codeOf(textAt(part, i));
-      continue;
-    }
-    const renumbered = new Int32Array(part.values.length).fill(-1);
-    for (let i = 0; i < part.codes.length; i++) {
-      const code = part.codes[i]!;
-      if (code >= 0 && renumbered[code]! < 0) renumbered[code] = add(part.values[code]!);
-      codes[at++] = code < 0 ? -1 : renumbered[code]!;
-    }
+    // For a few rows, a place for each of the dictionary's values would cost more than they do.
+    if (part.codes.length * 16 >= part.values.length) renumber(part, codes, at, add);
+    else for (let i = 0; i < part.codes.length; i++) codes[at + i] = codeOf(textAt(part, i));
+    at += part.codes.length;
   }
   return { codes, values };
 }

@@ -23,6 +23,28 @@ function views(bytes: number, from?: { codes: Int32Array }) {
 }
 type Views = ReturnType<typeof views>;
 
+// The hottest loops outside the kernel. Each gives the records' values, from the meanings of their tokens.
+
+function copyCodes(meanings: Int32Array, ids: Int32Array, records: Int32Array, into: Int32Array): void {
+  for (let i = 0; i < records.length; i++) into[i] = meanings[2 * ids[records[i]!]!]!;
+}
+
+/** Serves doubles and 64-bit integers alike. */
+function copyHalves(meanings: Int32Array, ids: Int32Array, records: Int32Array, into: Int32Array): void {
+  for (let i = 0; i < records.length; i++) {
+    const at = 2 * ids[records[i]!]!;
+    into[2 * i] = meanings[at]!;
+    into[2 * i + 1] = meanings[at + 1]!;
+  }
+}
+
+function copyTimes(meanings: Float64Array, plain: Float64Array, ids: Int32Array, records: Int32Array, into: Float64Array): void {
+  for (let i = 0; i < records.length; i++) {
+    const id = ids[records[i]!]!;
+    into[i] = id === PLAIN_INTEGER ? plain[records[i]!]! : meanings[id]!;
+  }
+}
+
 /** Gathers records into columns. The shape has the first of the source's `fields`, and `file` and `position`. */
 export function collector<S extends Shape>(shape: S, fields: readonly string[], onWindows1252: () => void) {
   const names = [...fields.filter((name) => name in shape), "file", "position"];
@@ -68,23 +90,12 @@ export function collector<S extends Shape>(shape: S, fields: readonly string[], 
     }
   }
 
-  function copyField(place: number, kernel: Kernel, records: Int32Array, count: number): void {
+  function copyField(place: number, kernel: Kernel, records: Int32Array): void {
     const { codes, numbers } = columns[place]!;
     const ids = kernel.ids[place]!;
-    if (types[place] === "text") {
-      for (let i = 0; i < count; i++) codes[rows + i] = meanings.codes[2 * ids[records[i]!]!]!;
-    } else if (types[place] === "timestamp") {
-      for (let i = 0; i < count; i++) {
-        const id = ids[records[i]!]!;
-        numbers[rows + i] = id === PLAIN_INTEGER ? kernel.numbers[records[i]!]! : meanings.numbers[id]!;
-      }
-    } else {
-      // As two halves, which serves doubles and 64-bit integers alike.
-      for (let i = 0; i < count; i++) {
-        codes[2 * (rows + i)] = meanings.codes[2 * ids[records[i]!]!]!;
-        codes[2 * (rows + i) + 1] = meanings.codes[2 * ids[records[i]!]! + 1]!;
-      }
-    }
+    if (types[place] === "text") copyCodes(meanings.codes, ids, records, codes.subarray(rows));
+    else if (types[place] === "timestamp") copyTimes(meanings.numbers, kernel.numbers, ids, records, numbers.subarray(rows));
+    else copyHalves(meanings.codes, ids, records, codes.subarray(2 * rows));
   }
 
   return {
@@ -93,13 +104,13 @@ export function collector<S extends Shape>(shape: S, fields: readonly string[], 
     /** Notes what one of the kernel's tokens means, and says whether its column can hold it. */
     define: (id: number, place: number, token: Token) => tryConvert(place, token, meanings, id) === undefined,
 
-    /** Adds the first `count` of `records`, which the kernel has just read and whose tokens are all good. */
-    addMany(kernel: Kernel, records: Int32Array, count: number, origin: { file: string; position: number }): void {
-      reserve(count);
-      for (let place = 0; place < fieldCount; place++) copyField(place, kernel, records, count);
+    /** Adds records that the kernel has just read and whose tokens are all good. */
+    addMany(kernel: Kernel, records: Int32Array, origin: { file: string; position: number }): void {
+      reserve(records.length);
+      for (let place = 0; place < fieldCount; place++) copyField(place, kernel, records);
       const file = dictionaries[fieldCount]!.codeOf(origin.file);
       const [{ codes }, { numbers }] = [columns[fieldCount]!, columns[fieldCount + 1]!];
-      for (let i = 0; i < count; i++, rows++) {
+      for (let i = 0; i < records.length; i++, rows++) {
         codes[rows] = file;
         numbers[rows] = origin.position + records[i]!;
       }

@@ -77,22 +77,25 @@ export function recordSorter(kind: SourceKind, note: Noter) {
     if (reason) setAside(line, reason, text);
   }
 
-  function isClean(record: number): boolean {
-    const places = hasBadToken ? everyPlace : requiredPlaces;
-    for (let i = 0; i < places.length; i++) {
-      const id = kernel.ids[places[i]!]![record]!;
-      if (id === PLAIN_INTEGER ? !isUsableTime(kernel.numbers[record]!) : stops[id]) return false;
+  /** Marks the records that have a bad value. Unless one has been met, only a required field can be at fault. */
+  const isBad = new Uint8Array(MOST_ROWS);
+  function markBad(records: number): void {
+    isBad.fill(0, 0, records);
+    const { numbers } = kernel;
+    for (const place of hasBadToken ? everyPlace : requiredPlaces) {
+      const ids = kernel.ids[place]!;
+      for (let i = 0; i < records; i++) if (ids[i] === PLAIN_INTEGER ? !isUsableTime(numbers[i]!) : stops[ids[i]!]) isBad[i] = 1;
     }
-    return true;
   }
 
   const kept = new Int32Array(MOST_ROWS);
   function sortMany({ records }: Streak, line: number): void {
     const pages = kind === "logs" ? kernel.ids[fields.marker] : undefined;
+    markBad(records);
     let count = 0;
     for (let record = 0; record < records; record++) {
       if (pages && stops[pages[record]!]) tally.notPlays++;
-      else if (isClean(record)) kept[count++] = record;
+      else if (!isBad[record]) kept[count++] = record;
       else {
         // Read again the slow way, so that one piece of code says what is wrong with a record.
         const text = kernel.textOf(record);
@@ -100,7 +103,7 @@ export function recordSorter(kind: SourceKind, note: Noter) {
         sortOne(text, tokens, line + kernel.newlinesBefore(record), origin.position + record);
       }
     }
-    good.addMany(kernel, kept, count, origin);
+    if (count) good.addMany(kernel, kept.subarray(0, count), origin);
   }
 
   const count = (records: number) => {
@@ -115,7 +118,9 @@ export function recordSorter(kind: SourceKind, note: Noter) {
       count(streak?.records ?? 0);
       return streak;
     },
-    object(text, own, line) {
+    object(view, own, line) {
+      // Values are slices of this text, and a slice of the whole chunk would keep that in memory.
+      const text = Buffer.from(view, "latin1").toString("latin1");
       const { tokens, steps } = members.read(text, own);
       kernel.learn(steps, text.slice(own.at(-1)?.[3] ?? 0));
       sortOne(text, tokens, line, origin.position);

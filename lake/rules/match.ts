@@ -17,6 +17,18 @@ interface Plays {
   length: Float64Array;
 }
 
+/** The days of one extract share its dictionaries, so what follows from a dictionary is worked out once. */
+function onceEach<T>(work: (values: string[]) => T): (values: string[]) => T {
+  const done = new WeakMap<string[], T>();
+  return (values) => done.get(values) ?? done.set(values, work(values)).get(values)!;
+}
+
+/** Gives the same list where nothing needs repair. */
+const repairAll = onceEach((values) => {
+  const repaired = values.map(repairText);
+  return repaired.every((text, i) => text === values[i]) ? values : repaired;
+});
+
 /** The catalogue is in the order of `song_id`, so the lowest row among equals is the lowest id. */
 export function matcher(catalog: Frame<typeof CATALOG>) {
   const { title, artist_name: artistName, duration } = catalog.columns;
@@ -38,9 +50,11 @@ export function matcher(catalog: Frame<typeof CATALOG>) {
     return groupBy(rows, (row) => textAt(artistName, row));
   }
 
+  const titlesOf = onceEach((titles) => titles.map(byArtist));
+
   /** For each play, the song of its title and artist that is nearest in duration. An unknown distance is the farthest. */
   function nearest({ artist, song, length }: Plays): Int32Array {
-    const titles = song.values.map(byArtist);
+    const titles = titlesOf(song.values);
     const found = new Int32Array(length.length).fill(NO_MATCH);
     for (let i = 0; i < found.length; i++) {
       const candidates = song.codes[i]! < 0 ? undefined : titles[song.codes[i]!]?.get(textAt(artist, i));
@@ -65,11 +79,11 @@ export function matcher(catalog: Frame<typeof CATALOG>) {
 
   /** Each play's row in the catalogue, under every way of matching: the report shows what the others would gain. */
   return (plays: Plays): Record<keyof MatchCounts, Int32Array> => {
-    const repaired = (column: TextColumn) => ({ ...column, values: column.values.map(repairText) });
+    const repaired = (column: TextColumn) => ({ ...column, values: repairAll(column.values) });
     const mended = { ...plays, artist: repaired(plays.artist), song: repaired(plays.song) };
-    const isSame = (name: "artist" | "song") => mended[name].values.every((text, i) => text === plays[name].values[i]);
+    const isSame = mended.artist.values === plays.artist.values && mended.song.values === plays.song.values;
     const titleArtist = nearest(plays);
-    const titleArtistRepaired = isSame("artist") && isSame("song") ? titleArtist : nearest(mended);
+    const titleArtistRepaired = isSame ? titleArtist : nearest(mended);
     return {
       exact: ofEqualLength(titleArtist, plays.length),
       titleArtist,

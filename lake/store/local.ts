@@ -11,6 +11,9 @@ import type { Body, Chunks, Entry, Opened, Store } from "./store.ts";
 // Calls here are synchronous: steps have a thread to themselves, and on small files that is four times as fast.
 
 export const TEMPORARY = "_lake/tmp";
+/** Each thread has a temporary folder of its own, since the kernel locks a folder for every file made in it. */
+const THREAD = randomUUID();
+let written = 0;
 /** A swap holds its lock for microseconds, so one this old was left by a killed process. */
 const STALE_LOCK_MS = 5000;
 
@@ -50,8 +53,6 @@ export function localStore(root: string, signal?: AbortSignal): Store {
     if (key.includes("..") && key.split("/").includes("..")) throw new Fault("fatal", `${key} leads outside ${root}.`);
     return child(root, key);
   }
-  const name = randomUUID();
-  let written = 0;
   let breathed = performance.now();
 
   /** Lets timers and cancellation in, which a chain of synchronous calls would starve. */
@@ -120,7 +121,7 @@ export function localStore(root: string, signal?: AbortSignal): Store {
   /** Writes beside the tables, where no reader looks, and moves the file into place if `ready` agrees. */
   async function replace(key: string, body: Body, ready: (isNewFolder: boolean) => boolean): Promise<boolean> {
     await breathe();
-    const temporary = pathOf(`${TEMPORARY}/${name}-${written++}`);
+    const temporary = pathOf(`${TEMPORARY}/${THREAD}/${++written}`);
     let moved = false;
     try {
       const descriptor = inFolder(temporary, () => fs.openSync(temporary, "wx"));

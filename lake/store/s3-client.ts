@@ -1,6 +1,10 @@
+import { readFileSync } from "node:fs";
+import { createSecureContext } from "node:tls";
 import { S3Client } from "@aws-sdk/client-s3";
 import type { S3ClientConfig } from "@aws-sdk/client-s3";
 import { Fault, messageOf } from "../fault.ts";
+import { unlessAbsent } from "./local-fault.ts";
+import { addShortcut } from "./s3-shortcut.ts";
 
 /** Enough to keep a core busy with small objects at 30 to 50 ms a request. */
 export const REQUESTS_IN_FLIGHT = 64;
@@ -33,8 +37,10 @@ async function configure(bucket: string): Promise<Connection> {
   // A client with no settings of ours resolves the environment and the profile as the AWS CLI does.
   const probe = new S3Client({});
   const endpoint = await probe.config.serviceConfiguredEndpoint?.();
-  const configured = await probe.config.region().catch(() => process.env.AWS_DEFAULT_REGION || "us-east-1");
-  const region = regions.get(bucket) ?? configured;
+  // The SDK knows neither AWS_DEFAULT_REGION nor AWS_CA_BUNDLE, which the CLI does.
+  const { AWS_REGION, AWS_DEFAULT_REGION, AWS_CA_BUNDLE } = process.env;
+  const region = regions.get(bucket) || AWS_REGION || AWS_DEFAULT_REGION || (await probe.config.region().catch(() => "us-east-1"));
+  const ca = AWS_CA_BUNDLE && !endpoint?.startsWith("http:") && unlessAbsent("read", AWS_CA_BUNDLE, () => readFileSync(AWS_CA_BUNDLE));
   const anonymous = !(await hasCredentials(probe));
   const signing: S3ClientConfig = anonymous
     ? { credentials: { accessKeyId: "", secretAccessKey: "" }, signer: { sign: async (request) => request } }
@@ -55,9 +61,10 @@ async function configure(bucket: string): Promise<Connection> {
       connectionTimeout: 10_000,
       socketTimeout: 60_000,
       httpAgent: { maxSockets: 4 * REQUESTS_IN_FLIGHT },
-      httpsAgent: { maxSockets: 4 * REQUESTS_IN_FLIGHT },
+      httpsAgent: { maxSockets: 4 * REQUESTS_IN_FLIGHT, ...(ca && { secureContext: createSecureContext({ ca }) }) },
     },
   });
+  addShortcut(client);
   return { client, anonymous, endpoint, region };
 }
 

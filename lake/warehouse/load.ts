@@ -32,7 +32,10 @@ const TARGETS: Record<Warehouse, Target> = {
     load: async (snapshot, options) => (await import("./glue.ts")).loadGlue(snapshot, options),
   },
   snowflake: {
-    script: (lake) => [`ALTER SESSION SET TIMEZONE = '${TIMEZONE}'`, ...fullLoadScript(snowflakeDialect(lake, { masked: true }))],
+    script: (lake) => [
+      `ALTER SESSION SET TIMEZONE = '${TIMEZONE}'`,
+      ...fullLoadScript(snowflakeDialect(lake, { masked: true })),
+    ],
     async load(snapshot, options) {
       const dialect = snowflakeDialect(snapshot.lake.root, { masked: false });
       return loadBySql(dialect, await (await import("./snowflake.ts")).connectToSnowflake(), snapshot, options);

@@ -65,7 +65,11 @@ export async function connectToSnowflake(): Promise<Session> {
     return {
       run: (sqlText) =>
         new Promise((resolve, reject) => {
-          connection.execute({ parameters: { TIMEZONE }, sqlText, complete: (error, _, rows) => (error ? reject(error) : resolve(rows ?? [])) });
+          connection.execute({
+            parameters: { TIMEZONE },
+            sqlText,
+            complete: (error, _, rows) => (error ? reject(error) : resolve(rows ?? [])),
+          });
         }),
       close: () => new Promise((resolve) => connection.destroy(resolve)),
     };

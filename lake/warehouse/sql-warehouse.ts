@@ -74,7 +74,8 @@ export function changesTo(
   const isWhole = stale.length === held.size;
   const forget = `DELETE FROM ${dialect.ledger} WHERE table_name = '${table}'`;
   const values = fresh.map(({ path, content }) => `(${literals([table, path, content])})`);
-  const loadAll = () => (files.length ? dialect.loadAll(table, [...wanted.keys()]) : [`DELETE FROM ${dialect.tableName(table)}`]);
+  const loadAll = () =>
+    files.length ? dialect.loadAll(table, [...wanted.keys()]) : [`DELETE FROM ${dialect.tableName(table)}`];
   const statements = [
     ...(isWhole
       ? [...loadAll(), forget]

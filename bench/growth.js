@@ -1,0 +1,81 @@
+import { execFileSync } from "node:child_process";
+import { cpSync } from "node:fs";
+import { join } from "node:path";
+import { figure, memory, sameRows, stages, target, time } from "./findings.js";
+import { medians, sparkify } from "./measure.js";
+import { generated, kept, logsOf, warm } from "./workspace.js";
+
+const WITHIN_MEMORY = { atMost: 1.5, unit: " GB" };
+const shell = (script, ...args) => execFileSync("sh", ["-c", script, ...args]);
+
+/** The same songs, with the logs in one file. */
+const joined = (name, from, pack) =>
+  kept(name, (folder) => {
+    cpSync(join(from, "song_data"), join(folder, "song_data"), { recursive: true });
+    shell(`mkdir "$1/log_data" && cat "$0"/log_data/*/*/* | ${pack} > "$1/log_data/all"`, from, folder);
+  });
+
+async function oneMoreDay(lake, input, round) {
+  const day = await generated(`day-${round}`, `--events 73333 --days 1 --start 2020-01-0${round + 1}`);
+  const path = join(input, "log_data/more");
+  cpSync(join(day, "log_data"), path, { recursive: true });
+  return sparkify(input, { output: lake }).finally(() => shell('rm -r "$0"', path));
+}
+
+export async function growth() {
+  console.log("\nGrowth");
+  const [one, ten] = [await logsOf(1), await logsOf(10)];
+  warm(one);
+  const [small] = await medians(3, [() => sparkify(one)]);
+  warm(ten);
+  const large = await sparkify(ten);
+  figure("1 GB and 10 GB of logs", `${time(small)} and ${time(large)}`);
+  stages(large);
+  target("time of 10 GB against 1 GB", large.seconds / small.seconds, { atMost: 11 });
+  target("memory at 1 GB", small.peak / 1e9, WITHIN_MEMORY);
+  target("memory at 10 GB", large.peak / 1e9, WITHIN_MEMORY);
+
+  const days = await medians(3, [
+    (round) => oneMoreDay(small.output, one, round),
+    (round) => oneMoreDay(large.output, ten, round),
+  ]);
+  figure(
+    "one more day on each lake",
+    days.map((day) => `${time(day)}, ${day.summary.filesWritten} files written`).join("; "),
+  );
+  target("one more day, 10 GB against 1 GB", days[1].seconds / days[0].seconds, { atMost: 1.5 });
+}
+
+export async function shapes() {
+  console.log("\nAwkward shapes");
+  const oneDay = await generated("5gb-one-day", "--events 11000000 --days 1");
+  const results = {};
+  for (const [name, input] of [
+    ["5 GB in one file and one day", oneDay],
+    ["5 GB in one gzip file", await joined("5gb-gzip", oneDay, "gzip -1")],
+  ]) {
+    warm(input);
+    const result = (results[name] = await sparkify(input));
+    sameRows(Object.values(results)[0].rows, result.rows, name);
+    figure(name, time(result));
+    stages(result);
+    target("memory", result.peak / 1e9, WITHIN_MEMORY);
+  }
+  const tight = await sparkify(oneDay, { args: ["--memory-limit", "700MB"] });
+  figure("the first, with --memory-limit 700MB", `${time(tight)}`);
+  target("memory", tight.peak / 1e9, { atMost: 0.7, unit: " GB" });
+}
+
+export async function songs() {
+  console.log("\nMany song files");
+  const results = [];
+  for (const count of [96_250, 385_000]) {
+    const input = await generated(`songs-${count}`, `--songs ${count} --events 8056`);
+    warm(input);
+    const result = await sparkify(input);
+    results.push(result);
+    figure(`${count} files, ${result.summary.tables.songs.files} partitions`, `${time(result)}, ${memory(result)}`);
+  }
+  stages(results[1]);
+  target("time of four times the files", results[1].seconds / results[0].seconds, { atMost: 4.4 });
+}
