@@ -5,7 +5,7 @@ import { batches, sum } from "../lake/lists.ts";
 
 // A step costs Temporal some 30 ms of processor time, so small ones waste it. Large ones leave cores idle at the end of
 // a stage and repeat much after a failure. Aim for this many steps a stage, within bounds.
-const STEPS_A_STAGE = 4 * Math.max(2, availableParallelism());
+const STEPS_A_STAGE = 2 * Math.max(2, availableParallelism());
 
 function evenWeight(total: number, least: number, most: number): number {
   return total / Math.max(1, Math.round(total / Math.min(Math.max(total / STEPS_A_STAGE, least), most)));
@@ -21,7 +21,7 @@ export function sourceBatches(kind: SourceKind, files: Listed[], batchFiles: num
 /** Groups days, or table files, so that each group has a like number of rows and at most `most` members. */
 export function rowBatches<T extends { rows: number }>(groups: T[][], most: number): T[][] {
   const weigh = (group: T[]) => sum(group, (entry) => entry.rows);
-  const weight = evenWeight(sum(groups, weigh), 480_000, 2_000_000);
+  const weight = evenWeight(sum(groups, weigh), 900_000, 2_000_000);
   return batches(groups, { items: evenly(groups.length, most), weight, weigh }).map((batch) => batch.flat());
 }
 

@@ -57,7 +57,7 @@ async function readBatch(step: Step, files: Listed[], batch: string): Promise<Pa
     await (kind === "songs" ? writer.save("songs", rows) : writer.savePlays(rows as Frame<typeof PLAYS>));
     await writer.save("rejects", rejects);
   }
-  const flushIfFull = async () => (reader.bytesHeld() > step.memory / 16 ? flush() : undefined);
+  const flushIfFull = async () => (reader.bytesHeld() > step.memory / 8 ? flush() : undefined);
 
   const sources: Source[] = [];
   for await (const [file, opened] of inTurn(store, files)) {

@@ -2,8 +2,8 @@ import type { Statistics } from "hyparquet";
 import { writePageHeader } from "hyparquet-writer/src/datapage.js";
 import { writeRleBitPackedHybrid } from "hyparquet-writer/src/encoding.js";
 import { compressSync } from "snappy";
-import { isText, NULL_INT64 } from "./frame.ts";
-import type { BaseType, Column } from "./frame.ts";
+import { baseType, isText, NULL_INT64 } from "./frame.ts";
+import type { BaseType, Column, ColumnType } from "./frame.ts";
 import { widen } from "./int64.ts";
 import { boundsOf } from "./parquet-bounds.ts";
 import { Scratch } from "./parquet-scratch.ts";
@@ -69,9 +69,10 @@ function withoutNulls(column: Column, nulls: number): Column {
  * Writes one column of a row group as a version 1 data page, the kind that every warehouse reads. A text column's
  * dictionary must hold only values in use, in order of appearance, as `take` and `concat` leave it.
  */
-export function writeColumn(file: Scratch, type: BaseType, column: Column, rows: number): ColumnFacts {
+export function writeColumn(file: Scratch, declared: ColumnType, column: Column, rows: number): ColumnFacts {
+  const type = baseType(declared);
   const start = file.index;
-  const { bits, nulls } = presence(column);
+  const { bits, nulls } = declared === type ? { bits: undefined, nulls: 0 } : presence(column);
   const present = nulls ? withoutNulls(column, nulls) : column;
   // Where no value repeats, the dictionary is the column itself.
   const hasDictionary = isText(present) && present.values.length < present.codes.length;

@@ -1,4 +1,4 @@
-import { baseType, columnNamed } from "./frame.ts";
+import { columnNamed } from "./frame.ts";
 import type { Frame, Shape } from "./frame.ts";
 import { LEAST_ROWS_WITH_STATISTICS, writeColumn } from "./parquet-column.ts";
 import { MAGIC, writeFooter } from "./parquet-footer.ts";
@@ -13,7 +13,7 @@ function writeGroup(shape: Shape, frame: Frame): GroupFacts {
   return {
     rows,
     columns: Object.keys(shape).map((name) =>
-      writeColumn(file, baseType(shape[name]!), columnNamed(frame, name), rows),
+      writeColumn(file, shape[name]!, columnNamed(frame, name), rows),
     ),
   };
 }
