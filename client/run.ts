@@ -56,7 +56,11 @@ export async function start(
       "A detached run needs a Temporal server that outlives this command. Set TEMPORAL_ADDRESS.",
     );
   }
-  const [{ withClient }, { submit }, { warnIfNoWorker }] = await Promise.all([import("./connect.ts"), import("./follow.ts"), import("./watch.ts")]);
+  const [{ withClient }, { submit }, { warnIfNoWorker }] = await Promise.all([
+    import("./connect.ts"),
+    import("./follow.ts"),
+    import("./watch.ts"),
+  ]);
   return withClient(async (client) => {
     const { workflowId } = await submit(client, newWorkflowId(), settings);
     await warnIfNoWorker(client, controls.onNotice);

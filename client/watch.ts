@@ -16,7 +16,9 @@ export async function warnIfNoWorker(client: Client, onNotice: RunControls["onNo
   const { namespace } = client.options;
   const { pollers } = await client.workflowService.describeTaskQueue({ namespace, taskQueue: { name: TASK_QUEUE } });
   if (pollers.some((poller) => Date.now() - Number(poller.lastAccessTime?.seconds) * 1000 < POLLER_SILENCE_MS)) return;
-  onNotice?.(`No worker is polling the task queue ${TASK_QUEUE}. The run waits for one: start sparkify worker, or use --with-worker.`);
+  onNotice?.(
+    `No worker is polling the task queue ${TASK_QUEUE}. The run waits for one: start sparkify worker, or use --with-worker.`,
+  );
 }
 
 function noticeOf({ id, state, faultKind, lastError = "" }: StepStatus, isPrivate: boolean): string | undefined {
@@ -27,7 +29,12 @@ function noticeOf({ id, state, faultKind, lastError = "" }: StepStatus, isPrivat
 }
 
 /** Reports a run's progress, and whatever holds it up, until `signal` aborts. */
-export async function watch(session: Session, handle: WorkflowHandle, controls: RunControls, signal: AbortSignal): Promise<void> {
+export async function watch(
+  session: Session,
+  handle: WorkflowHandle,
+  controls: RunControls,
+  signal: AbortSignal,
+): Promise<void> {
   const { client, isPrivate, hasWorker } = session;
   const told = new Set<string>();
   function tell(message: string | undefined): void {
@@ -38,7 +45,9 @@ export async function watch(session: Session, handle: WorkflowHandle, controls: 
 
   let lastSeen = "";
   async function hasAdvanced(): Promise<boolean> {
-    const stages = await client.withDeadline(Date.now() + QUERY_PATIENCE_MS, () => handle.query<StageProgress[]>(PROGRESS_QUERY));
+    const stages = await client.withDeadline(Date.now() + QUERY_PATIENCE_MS, () =>
+      handle.query<StageProgress[]>(PROGRESS_QUERY),
+    );
     if (!signal.aborted) controls.onProgress?.(stages);
     return lastSeen !== (lastSeen = JSON.stringify(stages));
   }

@@ -123,9 +123,7 @@ test.each([
   ["length", "1e999", /finite/],
   ["length", "Infinity", /a number/],
 ])("a play's %s of %s gives %s", async (field, written, expected) => {
-  expect(await withValue(play(1, 0), field, written)).toEqual(
-    like(expected),
-  );
+  expect(await withValue(play(1, 0), field, written)).toEqual(like(expected));
 });
 
 test.each([
@@ -138,9 +136,7 @@ test.each([
   ["artist_id", '"a\\u0000"', /name a folder/],
   ["artist_id", '"__HIVE_DEFAULT_PARTITION__"', /name a folder/],
 ])("a song's %s of %s gives %s", async (field, written, expected) => {
-  expect(await withValue(song(1), field, written, "songs")).toEqual(
-    like(expected),
-  );
+  expect(await withValue(song(1), field, written, "songs")).toEqual(like(expected));
 });
 
 test("an event that is no play is never bad, whatever it holds", async () => {

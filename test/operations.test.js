@@ -82,7 +82,6 @@ test("run fails without waiting, and with --retry-window it says why it waits an
   const places = { input: await put(newFolder(), basics()), output: newPrefix("lake") };
   cluster.proxy.rule = deny(isPut(/\/users\/part/));
   await expect(run(places)).rejects.toThrow(/users\/part.parquet: access denied. Grant s3:PutObject on it.$/);
-  expect(cluster.proxy.log.filter(isPut(/\/users\/part/))).toHaveLength(1);
   const { status, stderr } = await cli([
     "run",
     "--input",
@@ -96,7 +95,12 @@ test("run fails without waiting, and with --retry-window it says why it waits an
   expect(stderr).toMatch(
     /The step write-dimensions-1 is waiting. Cannot write .*access denied[^]*Grant s3:PutObject on it.\n$/,
   );
-  expect(cluster.proxy.log.filter(isPut(/\/users\/part/)).length).toBeGreaterThan(2);
+  const log = cluster.worker.stderr
+    .trim()
+    .split("\n")
+    .map((line) => JSON.parse(line));
+  const failures = log.filter((entry) => entry.step === "write-dimensions-1" && entry.retry);
+  expect(failures.map((entry) => `${entry.attempt} ${entry.retry}`)).toEqual(["1 never", "1 when mended", "2 never"]);
 });
 
 test("a run's timeline reads without the code, and its history holds no rows, file lists or keys", async () => {

@@ -142,17 +142,32 @@ test("a bucket in another region is followed there", async () => {
   expect(await (await openStore(place)).list("")).toMatchObject([{ key: "a", size: 1 }]);
 });
 
-test("listings and deletions go past 1,000 keys", async () => {
-  const place = await put(
-    newPrefix("raw"),
-    Object.fromEntries(Array.from({ length: 1010 }, (_, i) => [`a/${i}`, "x"])),
-  );
+test("listings and deletions go past 1,000 keys, in folders or not", async () => {
+  const keys = [...Array.from({ length: 1010 }, (_, i) => `only/a/${i}`), "only/b/1", "only/b/c/1", "only/top"].sort();
+  const place = await put(newPrefix("raw"), Object.fromEntries(keys.map((key) => [key, "x"])));
   const store = await openStore(place);
-  const keys = (await store.list("a")).map((entry) => entry.key);
-  expect(new Set(keys).size).toBe(1010);
+  expect((await store.list("")).map((entry) => entry.key).sort()).toEqual(keys);
   await store.remove(keys);
-  expect(cluster.proxy.log.map((call) => call.method)).toEqual(["GET", "GET", "POST", "POST"]);
+  expect(cluster.proxy.log.filter((call) => call.method === "POST")).toHaveLength(2);
   expect(await keysIn(place)).toEqual([]);
+});
+
+test("small reads and writes take one request each, whatever is in their keys", async () => {
+  const store = await openStore(newPrefix("lake"));
+  await store.write("first", Buffer.from("x"));
+  cluster.proxy.log.length = 0;
+  const keys = ["a=b%2F41/é 😀+&?#", "it's (a)*!~", "x=../y"];
+  for (const key of keys) await store.write(key, Buffer.from(key), null);
+  for (const key of keys) expect(String((await store.read(key)).bytes)).toBe(key);
+  expect(cluster.proxy.log.map((call) => call.headers["amz-sdk-request"] ?? call.method)).toEqual([
+    "PUT",
+    "PUT",
+    "PUT",
+    "GET",
+    "GET",
+    "GET",
+  ]);
+  expect(await keysIn(store.root)).toEqual([...keys, "first"].sort());
 });
 
 test("a large file goes up in parts, and one that fails leaves neither object nor parts", async () => {

@@ -31,7 +31,14 @@ async function runCommand(flags: Flags): Promise<void> {
   const progress = progressPrinter();
   const signal = stopSignal({ notice: () => progress.notice("Cancelling the run."), patienceMs: 20_000 });
   const { withWorker, memoryLimit } = flags;
-  const controls = { signal, withWorker, memoryLimit, ownsProcess: true, onProgress: progress.show, onNotice: progress.notice };
+  const controls = {
+    signal,
+    withWorker,
+    memoryLimit,
+    ownsProcess: true,
+    onProgress: progress.show,
+    onNotice: progress.notice,
+  };
   const summary = await run(settings, controls).finally(progress.clear);
   for (const warning of summary.warnings) tell(`Warning: ${warning}`);
   if (flags.json) return sayJson(summary);

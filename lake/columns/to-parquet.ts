@@ -12,9 +12,7 @@ function writeGroup(shape: Shape, frame: Frame): GroupFacts {
   const { rows } = frame;
   return {
     rows,
-    columns: Object.keys(shape).map((name) =>
-      writeColumn(file, shape[name]!, columnNamed(frame, name), rows),
-    ),
+    columns: Object.keys(shape).map((name) => writeColumn(file, shape[name]!, columnNamed(frame, name), rows)),
   };
 }
 

@@ -38,7 +38,13 @@ function copyHalves(meanings: Int32Array, ids: Int32Array, records: Int32Array, 
   }
 }
 
-function copyTimes(meanings: Float64Array, plain: Float64Array, ids: Int32Array, records: Int32Array, into: Float64Array): void {
+function copyTimes(
+  meanings: Float64Array,
+  plain: Float64Array,
+  ids: Int32Array,
+  records: Int32Array,
+  into: Float64Array,
+): void {
   for (let i = 0; i < records.length; i++) {
     const id = ids[records[i]!]!;
     into[i] = id === PLAIN_INTEGER ? plain[records[i]!]! : meanings[id]!;
@@ -94,7 +100,8 @@ export function collector<S extends Shape>(shape: S, fields: readonly string[], 
     const { codes, numbers } = columns[place]!;
     const ids = kernel.ids[place]!;
     if (types[place] === "text") copyCodes(meanings.codes, ids, records, codes.subarray(rows));
-    else if (types[place] === "timestamp") copyTimes(meanings.numbers, kernel.numbers, ids, records, numbers.subarray(rows));
+    else if (types[place] === "timestamp")
+      copyTimes(meanings.numbers, kernel.numbers, ids, records, numbers.subarray(rows));
     else copyHalves(meanings.codes, ids, records, codes.subarray(2 * rows));
   }
 

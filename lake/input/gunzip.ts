@@ -19,18 +19,26 @@ export async function* gunzip(chunks: AsyncIterable<Buffer>): AsyncGenerator<Buf
   inflater.on("error", (error) => ((failure = error), wake()));
   inflater.on("end", () => ((hasEnded = true), wake()));
 
+  function* taken(ready: Buffer[]) {
+    for (const chunk of ready) {
+      assertExpansion(packed, (unpacked += chunk.length));
+      yield chunk;
+    }
+  }
+
+  /** Another thread inflates this slice while the caller parses what the last one gave. */
   async function* feed(slice: Buffer | undefined) {
-    await new Promise<void>((resolve) => {
+    const ready = output.splice(0);
+    const inflated = new Promise<void>((resolve) => {
       wake = resolve;
       if (hasEnded) resolve();
       else if (slice) inflater.write(slice, () => setImmediate(resolve));
       else inflater.end();
     });
+    yield* taken(ready);
+    await inflated;
     packed += slice?.length ?? 0;
-    for (const chunk of output.splice(0)) {
-      assertExpansion(packed, (unpacked += chunk.length));
-      yield chunk;
-    }
+    if (failure || !slice) yield* taken(output.splice(0));
     if (failure) throw new Unreadable(`the gzip data is damaged or cut short (${failure.message})`);
   }
 

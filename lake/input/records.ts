@@ -84,7 +84,8 @@ export function recordSorter(kind: SourceKind, note: Noter) {
     const { numbers } = kernel;
     for (const place of hasBadToken ? everyPlace : requiredPlaces) {
       const ids = kernel.ids[place]!;
-      for (let i = 0; i < records; i++) if (ids[i] === PLAIN_INTEGER ? !isUsableTime(numbers[i]!) : stops[ids[i]!]) isBad[i] = 1;
+      for (let i = 0; i < records; i++)
+        if (ids[i] === PLAIN_INTEGER ? !isUsableTime(numbers[i]!) : stops[ids[i]!]) isBad[i] = 1;
     }
   }
 

@@ -2,6 +2,7 @@ import { readFileSync } from "node:fs";
 import { createSecureContext } from "node:tls";
 import { S3Client } from "@aws-sdk/client-s3";
 import type { S3ClientConfig } from "@aws-sdk/client-s3";
+import { UndiciHttpHandler } from "@smithy/undici-http-handler";
 import { Fault, messageOf } from "../fault.ts";
 import { unlessAbsent } from "./local-fault.ts";
 import { addShortcut } from "./s3-shortcut.ts";
@@ -39,8 +40,12 @@ async function configure(bucket: string): Promise<Connection> {
   const endpoint = await probe.config.serviceConfiguredEndpoint?.();
   // The SDK knows neither AWS_DEFAULT_REGION nor AWS_CA_BUNDLE, which the CLI does.
   const { AWS_REGION, AWS_DEFAULT_REGION, AWS_CA_BUNDLE } = process.env;
-  const region = regions.get(bucket) || AWS_REGION || AWS_DEFAULT_REGION || (await probe.config.region().catch(() => "us-east-1"));
-  const ca = AWS_CA_BUNDLE && !endpoint?.startsWith("http:") && unlessAbsent("read", AWS_CA_BUNDLE, () => readFileSync(AWS_CA_BUNDLE));
+  const region =
+    regions.get(bucket) || AWS_REGION || AWS_DEFAULT_REGION || (await probe.config.region().catch(() => "us-east-1"));
+  const ca =
+    AWS_CA_BUNDLE &&
+    !endpoint?.startsWith("http:") &&
+    unlessAbsent("read", AWS_CA_BUNDLE, () => readFileSync(AWS_CA_BUNDLE));
   const anonymous = !(await hasCredentials(probe));
   const signing: S3ClientConfig = anonymous
     ? { credentials: { accessKeyId: "", secretAccessKey: "" }, signer: { sign: async (request) => request } }
@@ -57,12 +62,15 @@ async function configure(bucket: string): Promise<Connection> {
     requestChecksumCalculation: "WHEN_REQUIRED",
     responseChecksumValidation: "WHEN_REQUIRED",
     expectContinueHeader: false,
-    requestHandler: {
-      connectionTimeout: 10_000,
-      socketTimeout: 60_000,
-      httpAgent: { maxSockets: 4 * REQUESTS_IN_FLIGHT },
-      httpsAgent: { maxSockets: 4 * REQUESTS_IN_FLIGHT, ...(ca && { secureContext: createSecureContext({ ca }) }) },
-    },
+    // Its requests cost half of what those of Node's own HTTP client do.
+    requestHandler: new UndiciHttpHandler({
+      dispatcher: {
+        connections: 4 * REQUESTS_IN_FLIGHT,
+        headersTimeout: 60_000,
+        bodyTimeout: 60_000,
+        connect: ca ? { secureContext: createSecureContext({ ca }) } : {},
+      },
+    }),
   });
   addShortcut(client);
   return { client, anonymous, endpoint, region };

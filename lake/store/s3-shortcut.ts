@@ -38,7 +38,9 @@ async function send(client: S3Client, route: Route, method: string, input: PutOb
   const { etag: ETag, "content-length": length } = response.headers as Record<string, string | undefined>;
   const isWhole = response.statusCode === 200 && (method === "PUT" || length !== undefined);
   if (!isWhole || method === "PUT") stream.on("error", () => {}).resume();
-  return isWhole ? { response, output: { $metadata: { httpStatusCode: 200 }, ETag, ContentLength: Number(length), Body: stream } } : undefined;
+  return isWhole
+    ? { response, output: { $metadata: { httpStatusCode: 200 }, ETag, ContentLength: Number(length), Body: stream } }
+    : undefined;
 }
 
 /** For a client that serves one bucket. */
@@ -50,7 +52,10 @@ export function addShortcut(client: S3Client): void {
       async (args) => {
         const method = METHODS[commandName];
         const isPlain = method && Object.keys(args.input).every((name) => PLAIN_INPUT.has(name));
-        const result = route && isPlain && (await send(client, route, method, args.input as PutObjectCommandInput).catch(() => undefined));
+        const result =
+          route &&
+          isPlain &&
+          (await send(client, route, method, args.input as PutObjectCommandInput).catch(() => undefined));
         return result || next(args);
       },
     { step: "initialize", priority: "high" },
@@ -64,7 +69,8 @@ export function addShortcut(client: S3Client): void {
       const { protocol, hostname, port, headers, path } = args.request as Request;
       const key = encodeKey((args.input as PutObjectCommandInput).Key!);
       const signer = await client.config.signer(scheme);
-      if (path.endsWith(key)) route = { protocol, hostname, port, host: headers.host!, base: path.slice(0, -key.length), signer };
+      if (path.endsWith(key))
+        route = { protocol, hostname, port, host: headers.host!, base: path.slice(0, -key.length), signer };
       return result;
     },
     { step: "build", priority: "low" },

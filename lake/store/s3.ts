@@ -1,14 +1,16 @@
 import { DeleteObjectsCommand, GetObjectCommand, HeadObjectCommand, ListObjectsV2Command } from "@aws-sdk/client-s3";
-import type { ListObjectsV2CommandOutput, S3Client } from "@aws-sdk/client-s3";
+import type { S3Client } from "@aws-sdk/client-s3";
 import { Fault, messageOf } from "../fault.ts";
 import { chunks as inChunks } from "../lists.ts";
 import { child, splitLocation } from "../location.ts";
 import { connect, forget, REQUESTS_IN_FLIGHT } from "./s3-client.ts";
 import { isAbsent, isConflict, regionOf, s3Fault, statusOf } from "./s3-fault.ts";
 import type { Verb } from "./s3-fault.ts";
+import { allPages, pagesUnder } from "./s3-listing.ts";
+import type { FetchPage } from "./s3-listing.ts";
 import { upload } from "./s3-upload.ts";
 import { SMALL_FILE_BYTES, whole } from "./store.ts";
-import type { Body, Entry, Opened, Store, Stored } from "./store.ts";
+import type { Body, Opened, Store, Stored } from "./store.ts";
 
 const MOST_DELETIONS = 1000;
 const MOST_RESUMES = 5;
@@ -38,16 +40,11 @@ export function s3Store(root: string, signal?: AbortSignal): Store {
     }
   }
 
-  async function* pages(folder: string, Delimiter?: string): AsyncGenerator<ListObjectsV2CommandOutput> {
-    const Prefix = folder ? `${base}${folder}/` : base;
-    let ContinuationToken: string | undefined;
-    do {
-      const command = new ListObjectsV2Command({ Bucket, Prefix, Delimiter, ContinuationToken });
-      const page = await request("list", folder, (client) => client.send(command));
-      yield page;
-      ContinuationToken = page.IsTruncated ? page.NextContinuationToken : undefined;
-    } while (ContinuationToken);
-  }
+  const prefixOf = (folder: string) => (folder ? `${base}${folder}/` : base);
+  const pagesOf =
+    (folder: string): FetchPage =>
+    (query) =>
+      request("list", folder, (client) => client.send(new ListObjectsV2Command({ Bucket, ...query })));
 
   async function open(key: string): Promise<Opened | undefined> {
     const get = (range?: { Range: string; IfMatch: string | undefined }) =>
@@ -118,21 +115,20 @@ export function s3Store(root: string, signal?: AbortSignal): Store {
     root,
     concurrency: REQUESTS_IN_FLIGHT,
     async list(folder) {
-      const found: Entry[] = [];
-      for await (const page of pages(folder)) {
-        for (const { Key, Size, ETag } of page.Contents ?? []) {
-          found.push({ key: Key!.slice(base.length), size: Size ?? 0, version: ETag ?? "" });
-        }
-      }
-      return found;
+      const objects = (await pagesUnder(pagesOf(folder), prefixOf(folder))).flatMap((page) => page.Contents ?? []);
+      return objects.map(({ Key, Size, ETag }) => ({
+        key: Key!.slice(base.length),
+        size: Size ?? 0,
+        version: ETag ?? "",
+      }));
     },
     async children(folder) {
-      const keys: string[] = [];
-      for await (const page of pages(folder, "/")) {
-        keys.push(...(page.CommonPrefixes ?? []).map((p) => p.Prefix!), ...(page.Contents ?? []).map((o) => o.Key!));
-      }
-      const skip = base.length + (folder ? folder.length + 1 : 0);
-      return keys.length ? keys.map((key) => key.slice(skip)).filter(Boolean) : undefined;
+      const Prefix = prefixOf(folder);
+      const keys = (await allPages(pagesOf(folder), { Prefix, Delimiter: "/" })).flatMap((page) => [
+        ...(page.CommonPrefixes ?? []).map((each) => each.Prefix!),
+        ...(page.Contents ?? []).map((each) => each.Key!),
+      ]);
+      return keys.length ? keys.map((key) => key.slice(Prefix.length)).filter(Boolean) : undefined;
     },
     async stat(key) {
       const head = await request("read", key, (client) =>
