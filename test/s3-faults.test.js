@@ -18,7 +18,7 @@ const onS3 = async (files = basics()) => ({ input: await put(newPrefix("raw"), f
 function firstTimes(spoil) {
   const seen = new Set();
   return (call) => {
-    const key = `${call.method} ${call.path} ${call.query}`;
+    const key = `${call.method} ${call.path} ${call.query.replace(/&?x-id=\w+/, "")}`;
     return seen.has(key) ? undefined : (seen.add(key), spoil(call, seen.size));
   };
 }
