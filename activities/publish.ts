@@ -7,6 +7,7 @@ import { groupBy, sum } from "../lake/lists.ts";
 import { child } from "../lake/location.ts";
 import { tableOfPath } from "../lake/paths.ts";
 import { perTable, tableNamed } from "../lake/schema.ts";
+import type { TableName } from "../lake/schema.ts";
 import { inFlight } from "../lake/store/in-flight.ts";
 import { frameLoader, stagedFrames } from "./staging.ts";
 import type { Write, Written } from "./staging.ts";
@@ -15,6 +16,8 @@ import type { Step } from "./step.ts";
 const MOST_CONFLICTS = 5;
 /** What one row takes on its way from Arrow to S3. */
 const BYTES_A_ROW = 1000;
+
+const rowsIn = (entries: Write[]) => sum(entries, (entry) => entry.rows);
 
 // A file's bytes and their checksum. `fence` runs as late as it can: a store publishes a file when its bytes end.
 
@@ -37,17 +40,19 @@ export async function publish(step: Step, writes: Write[], { widen }: { widen: b
   const { lake } = step;
   const loaders = perTable((table) => frameLoader(lake, tableNamed(table).columns));
 
+  // Partitions of `songs` share an Arrow file, and each needs a dictionary of its own.
+  const own = (table: TableName, frame: Frame) => (table === "songs" ? concat(frame.shape, [frame]) : frame);
+  async function* framesOf(table: TableName, entries: Write[], more?: () => AsyncIterable<Frame>) {
+    for await (const frame of stagedFrames(loaders[table], entries)) yield own(table, frame);
+    if (more) yield* more();
+  }
+
   async function publishFile(entries: Write[]): Promise<Written> {
     const { path, content, suspect } = entries[0]!;
     const table = tableOfPath(path);
     const { columns } = tableNamed(table);
-    const file = { path, content, rows: sum(entries, (entry) => entry.rows) };
-    // Partitions of `songs` share an Arrow file, and each needs a dictionary of its own.
-    const own = (frame: Frame) => (table === "songs" ? concat(columns, [frame]) : frame);
-    async function* frames(more?: () => AsyncIterable<Frame>) {
-      for await (const frame of stagedFrames(loaders[table], entries)) yield own(frame);
-      if (more) yield* more();
-    }
+    const file = { path, content, rows: rowsIn(entries) };
+    const frames = (more?: () => AsyncIterable<Frame>) => framesOf(table, entries, more);
 
     let { version } = entries[0]!;
     for (let conflicts = 0; conflicts < MOST_CONFLICTS; conflicts++) {
@@ -64,7 +69,7 @@ export async function publish(step: Step, writes: Write[], { widen }: { widen: b
       const only = entries.length === 1 && !departing ? entries[0]! : undefined;
       const { body, reading } = only?.file
         ? await atOnce(
-            toWholeParquet(own(slice(await loaders[table](only.file), only.offset, only.offset + only.rows))),
+            toWholeParquet(own(table, slice(await loaders[table](only.file), only.offset, only.offset + only.rows))),
             fence,
           )
         : streamed(toParquet(columns, frames(departing)), fence);
@@ -77,14 +82,7 @@ export async function publish(step: Step, writes: Write[], { widen }: { widen: b
   }
 
   const files = [...groupBy(writes, (entry) => entry.path).values()];
-  const largest = files.reduce(
-    (most, entries) =>
-      Math.max(
-        most,
-        sum(entries, (entry) => entry.rows),
-      ),
-    1,
-  );
+  const largest = files.reduce((most, entries) => Math.max(most, rowsIn(entries)), 1);
   const concurrency = Math.min(lake.concurrency, Math.ceil(step.memory / BYTES_A_ROW / largest));
   return inFlight({ concurrency }, files, (entries, done) => {
     step.report(`${done} of ${files.length} files written`);

@@ -48,7 +48,7 @@ export function addRunFlags(command: Command, defaultWindow: string): Command {
     .option("--max-rejects <n|n%>", "fail if more records than this are bad (default: 1%)")
     .option("--load <warehouses>", "afterwards load any of glue,snowflake,redshift")
     .option("--retry-window <duration>", `how long a failed step waits to be mended (default: ${defaultWindow})`)
-    .option("--batch-files <n>", "most files in one step (default: 2000)", wholeNumber(1))
+    .option("--batch-files <n>", "most files in one step (default: 4000)", wholeNumber(1))
     .option("--steps-per-workflow <n>", "most steps of a stage without child workflows (default: 200)", wholeNumber(2))
     .addOption(configFlag());
 }

@@ -73,7 +73,7 @@ const schema = z.strictObject({
     z.custom<string | 0>((value) => parseDuration(value) !== undefined, "a duration such as 30m or 2h, or 0"),
     "24h",
   ),
-  batchFiles: z._default(wholeFrom(1, 100_000), 2000),
+  batchFiles: z._default(wholeFrom(1, 100_000), 4000),
   stepsPerWorkflow: z._default(wholeFrom(2, 500), 200),
 });
 

@@ -23,10 +23,23 @@ export interface ColumnFacts {
 
 const page = new Scratch();
 
+/** The longest literal whose length fits in Snappy's tag byte. */
+const SHORT_LITERAL = 60;
+
+/** A short page goes as one literal, since calling the compressor costs more than the rest of its file. */
+function compress(plain: Buffer): Buffer {
+  if (plain.length === 0 || plain.length > SHORT_LITERAL) return compressSync(plain, { copyOutputData: true });
+  const packed = Buffer.allocUnsafe(plain.length + 2);
+  packed[0] = plain.length;
+  packed[1] = (plain.length - 1) << 2;
+  packed.set(plain, 2);
+  return packed;
+}
+
 /** Compresses the page in hand into the file. Returns the bytes that this saved. */
 function flushPage(file: Scratch, kind: "dictionary" | "PLAIN" | "PLAIN_DICTIONARY", num_values: number): number {
   const plain = page.takeView();
-  const packed = compressSync(plain, { copyOutputData: true });
+  const packed = compress(plain);
   file.appendRemembered(`${kind} ${num_values} ${plain.length} ${packed.length}`, () => {
     const sizes = { uncompressed_page_size: plain.length, compressed_page_size: packed.length };
     const levels = { definition_level_encoding: "RLE", repetition_level_encoding: "RLE" } as const;

@@ -57,10 +57,11 @@ export function kernel(fields: number, timePlace: number, onToken: (id: number, 
   function tellTokens(): void {
     const [count, used] = [exports.tokenCount.value, exports.heapUsed.value];
     const text = count > tokensTold ? bytes.toString("latin1", at.HEAP + heapTold, at.HEAP + used) : "";
-    for (; tokensTold < count; tokensTold++) {
-      const entry = at.TOKENS / 4 + tokensTold * 4;
-      const start = words[entry]! - heapTold;
-      onToken(tokensTold, words[entry + 2]!, text.slice(start, start + words[entry + 1]!));
+    for (let start = 0; tokensTold < count; tokensTold++) {
+      const tag = words[(at.HEAP + heapTold + start) / 4 + 1]!;
+      start += at.TOKEN_HEADER;
+      onToken(tokensTold, tag & 15, text.slice(start, start + (tag >> 4)));
+      start += ((tag >> 4) + 3) & ~3;
     }
     heapTold = used;
   }
@@ -96,8 +97,8 @@ export function kernel(fields: number, timePlace: number, onToken: (id: number, 
 
     read(source: Buffer, from: number, indent: number): Streak | undefined {
       load(source, from);
-      if (tokensTold + at.MOST_ROWS * fields > at.MOST_TOKENS || heapTold + at.INPUT_BYTES > at.HEAP_BYTES)
-        forgetTokens();
+      const mostBytes = at.INPUT_BYTES + at.MOST_ROWS * fields * (at.TOKEN_HEADER + 3);
+      if (tokensTold + at.MOST_ROWS * fields > at.MOST_TOKENS || heapTold + mostBytes > at.HEAP_BYTES) forgetTokens();
       const offset = at.INPUT - input.from;
       const records = exports.readRecords(from + offset, indent, layouts.size, fields, timePlace);
       if (records === 0) return undefined;

@@ -3,6 +3,8 @@
 export const MOST_FIELDS = 16;
 export const MOST_LAYOUTS = 32;
 export const MOST_ROWS = 2048;
+/** Values are looked up for this many records at a time, while their text is still in the fastest cache. */
+export const BLOCK_ROWS = 64;
 export const MOST_TOKENS = 1 << 17;
 
 /** A layout: its count of newlines, then steps of three i32: where its literal text is, its length, and an action. */
@@ -19,14 +21,15 @@ export const LAYOUTS = 65_536;
 export const IDS = LAYOUTS + MOST_LAYOUTS * LAYOUT_BYTES;
 export const NUMBERS = IDS + MOST_ROWS * MOST_FIELDS * 4;
 export const SPANS = NUMBERS + MOST_ROWS * 8;
-/** For each token: i32 offset in HEAP, length, place and hash. */
-export const TOKENS = SPANS + MOST_ROWS * 12;
-export const TABLE = TOKENS + MOST_TOKENS * 16;
+/** A hash table of the tokens' addresses. */
+export const TABLE = SPANS + MOST_ROWS * 12;
 export const TABLE_SLOTS = 2 * MOST_TOKENS;
 export const INPUT = TABLE + TABLE_SLOTS * 4;
 export const INPUT_BYTES = 1 << 20;
 /** Room for the zeros that end the input, and for vector loads that reach past an end. */
 export const SLACK = 64;
+/** The tokens, end to end: i32 hash, length x 16 + place and id, then the text, padded to four bytes. */
+export const TOKEN_HEADER = 12;
 export const HEAP = INPUT + INPUT_BYTES + SLACK;
 export const HEAP_BYTES = 8 * INPUT_BYTES;
 export const MEMORY_BYTES = HEAP + HEAP_BYTES + SLACK;

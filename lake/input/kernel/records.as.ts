@@ -2,6 +2,7 @@
 // spacing. This checks records against the layouts that the scanner has met, and turns each value into the id of its
 // spelling. What a value means, and anything that fits no layout, is left to the TypeScript beside it.
 import {
+  BLOCK_ROWS,
   END_RECORD,
   IDS,
   LAYOUT_BYTES,
@@ -14,7 +15,7 @@ import {
   SKIP_VALUE,
   SPANS,
 } from "./memory";
-import { intern, isSame } from "./tokens.as";
+import { internAll, isSame } from "./tokens.as";
 import { scalarEnd, valueEnd } from "./values.as";
 
 export { forgetTokens, heapUsed, tokenCount } from "./tokens.as";
@@ -25,15 +26,16 @@ const MOST_DIGITS: usize = 15;
 memory.grow((MEMORY_BYTES >> 16) + 1 - memory.size());
 
 let lastLayout = 0;
-const starts = memory.data(MOST_FIELDS * 8);
+/** By place and then by record of the block: the start and length of each value. An absent one has no length. */
+const values = memory.data(MOST_FIELDS * BLOCK_ROWS * 8);
 /** The spaces and tabs on the line of the last record found, before it. */
 export let indent = 0;
 /** The newlines up to the end of the last record found. */
 export let newlines = 0;
 
-/** Returns the record's end, or 0. Leaves the start and end of each field's value in `starts`. */
-function fit(layout: usize, at: usize): usize {
-  for (let i: usize = 0; i < usize(MOST_FIELDS * 8); i += 16) v128.store(starts + i, i32x4.splat(0));
+/** Returns the record's end, or 0. `own` is where its first field stands in `values`. */
+function fit(layout: usize, at: usize, own: usize): usize {
+  for (let place = 0; place < MOST_FIELDS; place++) store<u64>(own + place * BLOCK_ROWS * 8, 0);
   let step = layout + 4;
   while (true) {
     const length = load<i32>(step, 4);
@@ -44,8 +46,8 @@ function fit(layout: usize, at: usize): usize {
     const end = action == SKIP_VALUE ? valueEnd(at, 0) : scalarEnd(at);
     if (!end) return 0;
     if (action >= 0) {
-      store<usize>(starts + action * 8, at);
-      store<usize>(starts + action * 8, end, 4);
+      store<usize>(own + action * BLOCK_ROWS * 8, at);
+      store<usize>(own + action * BLOCK_ROWS * 8, end - at, 4);
     }
     at = end;
     step += 12;
@@ -54,7 +56,7 @@ function fit(layout: usize, at: usize): usize {
 
 /** Times hardly ever repeat, so they are read as numbers and not kept as tokens. */
 function storeInteger(at: usize, end: usize, row: i32): bool {
-  if (end - at > MOST_DIGITS) return false;
+  if (end == at || end - at > MOST_DIGITS) return false;
   let value: u64 = 0;
   for (; at < end; at++) {
     const digit = u32(load<u8>(at)) - 0x30;
@@ -65,14 +67,17 @@ function storeInteger(at: usize, end: usize, row: i32): bool {
   return true;
 }
 
-function storeFields(row: i32, fields: i32, timePlace: i32): void {
+function storeBlock(first: i32, count: i32, fields: i32, timePlace: i32): void {
   for (let place = 0; place < fields; place++) {
-    const start = load<usize>(starts + place * 8);
-    const end = load<usize>(starts + place * 8, 4);
-    let id = place;
-    if (start)
-      id = place == timePlace && storeInteger(start, end, row) ? PLAIN_INTEGER : intern(start, i32(end - start), place);
-    store<i32>(IDS + (place * MOST_ROWS + row) * 4, id);
+    const own = values + place * BLOCK_ROWS * 8;
+    const ids: usize = IDS + (place * MOST_ROWS + first) * 4;
+    for (let i = 0; i < count; i++) {
+      const start = load<usize>(own + i * 8);
+      const isPlain = place == timePlace && storeInteger(start, start + load<usize>(own + i * 8, 4), first + i);
+      if (isPlain) store<u64>(own + i * 8, 0);
+      store<i32>(ids + i * 4, isPlain ? PLAIN_INTEGER : place);
+    }
+    internAll(own, count, place, ids);
   }
 }
 
@@ -81,13 +86,17 @@ export function readRecords(at: usize, startIndent: i32, layouts: i32, fields: i
   let line = 0;
   let spaces = startIndent;
   for (let row = 0; row < MOST_ROWS; row++) {
+    const inBlock = row & (BLOCK_ROWS - 1);
     let end: usize = 0;
     for (let tried = 0; tried < layouts && !end; tried++) {
-      end = fit(LAYOUTS + lastLayout * LAYOUT_BYTES, at);
+      end = fit(LAYOUTS + lastLayout * LAYOUT_BYTES, at, values + inBlock * 8);
       if (!end) lastLayout = (lastLayout + 1) % layouts;
     }
-    if (!end) return row;
-    storeFields(row, fields, timePlace);
+    if (!end) {
+      storeBlock(row - inBlock, inBlock, fields, timePlace);
+      return row;
+    }
+    if (inBlock == BLOCK_ROWS - 1) storeBlock(row - inBlock, BLOCK_ROWS, fields, timePlace);
     store<usize>(SPANS + row * 12, at);
     store<usize>(SPANS + row * 12, end, 4);
     store<i32>(SPANS + row * 12, line, 8);

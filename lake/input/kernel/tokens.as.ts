@@ -1,4 +1,4 @@
-import { HEAP, MOST_FIELDS, TABLE, TABLE_SLOTS, TOKENS } from "./memory";
+import { BLOCK_ROWS, HEAP, MOST_FIELDS, TABLE, TABLE_SLOTS, TOKEN_HEADER } from "./memory";
 
 /** The first MOST_FIELDS ids stand for each field being absent. */
 export let tokenCount: i32 = MOST_FIELDS;
@@ -19,31 +19,55 @@ export function isSame(a: usize, b: usize, length: i32): bool {
 function hashOf(at: usize, length: i32, place: i32): u32 {
   const MULTIPLIER: u64 = 0x9e3779b97f4a7c15;
   let hash = u64(place + 1) * MULTIPLIER;
-  for (; length > 8; length -= 8, at += 8) hash = rotl<u64>((hash ^ load<u64>(at)) * MULTIPLIER, 29);
-  // The shift drops the bytes that lie past the token's end.
-  hash = (hash ^ (load<u64>(at) << u64(64 - 8 * length))) * MULTIPLIER;
+  for (; length > 16; length -= 16, at += 16) {
+    hash = rotl<u64>((hash ^ load<u64>(at)) * MULTIPLIER, 29);
+    hash = rotl<u64>((hash ^ load<u64>(at, 8)) * MULTIPLIER, 29);
+  }
+  const isInside = i8x16.lt_s(i8x16(0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15), i8x16.splat(i8(length)));
+  const last = v128.and(v128.load(at), isInside);
+  hash = rotl<u64>((hash ^ i64x2.extract_lane(last, 0)) * MULTIPLIER, 29);
+  hash = (hash ^ i64x2.extract_lane(last, 1)) * MULTIPLIER;
   return u32(((hash ^ (hash >> 32)) * MULTIPLIER) >> 32);
 }
 
-/** The id of a field's value as it is written. The caller makes sure that there is room for a new one. */
-export function intern(at: usize, length: i32, place: i32): i32 {
-  const hash = hashOf(at, length, place);
-  let slot = hash;
-  while (true) {
-    const cell = TABLE + (slot++ & (TABLE_SLOTS - 1)) * 4;
-    const id = load<i32>(cell);
-    const token: usize = TOKENS + (id ? id : tokenCount) * 16;
-    if (!id) {
-      store<i32>(token, heapUsed);
-      store<i32>(token, length, 4);
-      store<i32>(token, place, 8);
-      store<u32>(token, hash, 12);
-      memory.copy(HEAP + heapUsed, at, length);
-      heapUsed += length;
-      store<i32>(cell, tokenCount);
-      return tokenCount++;
+function cellOf(slot: u32): usize {
+  return TABLE + (slot & (TABLE_SLOTS - 1)) * 4;
+}
+
+/** The caller makes sure that there is room for a new token. */
+function intern(at: usize, length: i32, place: i32, hash: u32): i32 {
+  const tag = (length << 4) | place;
+  for (let slot = hash; ; slot++) {
+    const entry = load<usize>(cellOf(slot));
+    if (entry) {
+      if (load<u32>(entry) == hash && load<i32>(entry, 4) == tag && isSame(at, entry + TOKEN_HEADER, length))
+        return load<i32>(entry, 8);
+      continue;
     }
-    const isLike = load<u32>(token, 12) == hash && load<i32>(token, 4) == length && load<i32>(token, 8) == place;
-    if (isLike && isSame(at, HEAP + load<i32>(token), length)) return id;
+    const added: usize = HEAP + heapUsed;
+    store<u32>(added, hash);
+    store<i32>(added, tag, 4);
+    store<i32>(added, tokenCount, 8);
+    memory.copy(added + TOKEN_HEADER, at, length);
+    store<usize>(cellOf(slot), added);
+    heapUsed += TOKEN_HEADER + ((length + 3) & ~3);
+    return tokenCount++;
+  }
+}
+
+const hashes = memory.data(BLOCK_ROWS * 8);
+
+/**
+ * Gives the ids of one field's values as they are written. `values` has a start and a length for each, and one that
+ * has no length is left alone. A lookup is two cache misses, so the second loop makes them early, side by side.
+ */
+export function internAll(values: usize, count: i32, place: i32, ids: usize): void {
+  for (let i = 0; i < count; i++)
+    store<u32>(hashes + i * 8, hashOf(load<usize>(values + i * 8), load<i32>(values + i * 8, 4), place));
+  for (let i = 0; i < count; i++)
+    store<u32>(hashes + i * 8, load<u32>(load<usize>(cellOf(load<u32>(hashes + i * 8)))), 4);
+  for (let i = 0; i < count; i++) {
+    const length = load<i32>(values + i * 8, 4);
+    if (length) store<i32>(ids + i * 4, intern(load<usize>(values + i * 8), length, place, load<u32>(hashes + i * 8)));
   }
 }
