@@ -2,7 +2,6 @@ import { readFileSync } from "node:fs";
 import { createSecureContext } from "node:tls";
 import { S3Client } from "@aws-sdk/client-s3";
 import type { S3ClientConfig } from "@aws-sdk/client-s3";
-import { UndiciHttpHandler } from "@smithy/undici-http-handler";
 import { Fault, messageOf } from "../fault.ts";
 import { unlessAbsent } from "./local-fault.ts";
 import { addShortcut } from "./s3-shortcut.ts";
@@ -62,15 +61,12 @@ async function configure(bucket: string): Promise<Connection> {
     requestChecksumCalculation: "WHEN_REQUIRED",
     responseChecksumValidation: "WHEN_REQUIRED",
     expectContinueHeader: false,
-    // Its requests cost half of what those of Node's own HTTP client do.
-    requestHandler: new UndiciHttpHandler({
-      dispatcher: {
-        connections: 4 * REQUESTS_IN_FLIGHT,
-        headersTimeout: 60_000,
-        bodyTimeout: 60_000,
-        connect: ca ? { secureContext: createSecureContext({ ca }) } : {},
-      },
-    }),
+    requestHandler: {
+      connectionTimeout: 10_000,
+      socketTimeout: 60_000,
+      httpAgent: { maxSockets: 4 * REQUESTS_IN_FLIGHT },
+      httpsAgent: { maxSockets: 4 * REQUESTS_IN_FLIGHT, ...(ca && { secureContext: createSecureContext({ ca }) }) },
+    },
   });
   addShortcut(client);
   return { client, anonymous, endpoint, region };
