@@ -8,6 +8,13 @@ import { newFolder, put } from "./support/places.js";
 import { cli } from "./support/processes.js";
 import { basics, play, song } from "./support/records.js";
 
+function cutOff(texts) {
+  const sticksOut = (own, chart) => own.left < chart.left || own.right > chart.right || own.top < chart.top;
+  return texts
+    .filter((text) => sticksOut(text.getBoundingClientRect(), text.closest("svg").getBoundingClientRect()))
+    .map((text) => text.textContent);
+}
+
 async function viewReport(files, look) {
   const [lake, out] = [join(newFolder(), "<i>lake"), join(newFolder(), "report.html")];
   await run({ input: await put(newFolder(), files), output: lake, maxRejects: "100%" });
@@ -18,6 +25,7 @@ async function viewReport(files, look) {
     await page.goto(pathToFileURL(out).href);
     expect(requests).toHaveLength(1);
     expect(await page.locator("script, img, i, a").count()).toBe(0);
+    expect(await page.locator("svg text").evaluateAll(cutOff)).toEqual([]);
     await look(page, (await page.locator("body").innerText()).replace(/\s+/g, " "));
   });
 }
@@ -41,7 +49,7 @@ describe.skipIf(!CHROMIUM)("the report", () => {
         expect(labels).toEqual(
           expect.arrayContaining([artist, expect.stringContaining(title), "<i>gold", "2018-11-03", "Sunday"]),
         );
-        expect(text).toContain("8 plays 3 users 4 songs 4 artists 62.5% of plays match a song");
+        expect(text).toContain("8 plays 3 users 4 songs 4 artists 62.5% plays matched");
         expect(text).toContain(
           "--match exact 5 62.5% in use --match exact --repair-text 6 75.0% +1 --match title-artist 6 75.0% +1 --match title-artist --repair-text 7 87.5% +2",
         );

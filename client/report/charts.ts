@@ -8,8 +8,9 @@ import type { Figures } from "./figures.ts";
 const INK = "#2563a8";
 const WIDE = 1000;
 const HALF = 480;
-const LABEL_CHARACTERS = 34;
+const LABEL_CHARACTERS = 64;
 
+// The reader's font is not known here, so margins are fixed with room to spare and not measured.
 function svg(width: number, height: number, option: echarts.EChartsOption): string {
   const chart = echarts.init(null, null, { renderer: "svg", ssr: true, width, height });
   chart.setOption({ animation: false, color: [INK], textStyle: { fontFamily: "system-ui, sans-serif" }, ...option });
@@ -25,7 +26,7 @@ export function playsByDay(rows: Figures["byDay"]): string {
   const dates = indices(last - first + 1).map((offset) => dateOf(first + offset));
   const data = dates.map((date) => plays.get(date) ?? 0);
   return svg(WIDE, 240, {
-    grid: { left: 8, right: 8, top: 12, bottom: 8 },
+    grid: { left: 96, right: 40, top: 12, bottom: 28 },
     xAxis: { type: "category", data: dates },
     yAxis: { type: "value", minInterval: 1 },
     series: [
@@ -44,7 +45,7 @@ export function hourByWeekday(rows: Figures["byHour"]): string {
   );
   const bare = { type: "category", axisLine: { show: false }, axisTick: { show: false } } as const;
   return svg(WIDE, 270, {
-    grid: { left: 8, right: 8, top: 4, bottom: 60 },
+    grid: { left: 96, right: 40, top: 4, bottom: 60 },
     xAxis: { ...bare, data: indices(24).map((hour) => String(hour).padStart(2, "0")) },
     yAxis: { ...bare, data: WEEKDAYS, inverse: true },
     visualMap: {
@@ -61,10 +62,11 @@ export function hourByWeekday(rows: Figures["byHour"]): string {
   });
 }
 
+/** Each label stands above its bar, where it has the whole width. */
 export function ranking(rows: [label: string | null, value: number][]): string {
   const labels = rows.map(([label]) => clip(printable(label ?? "(unknown)").replaceAll("\n", " "), LABEL_CHARACTERS));
-  return svg(HALF, 16 + 28 * rows.length, {
-    grid: { left: 4, right: 70, top: 4, bottom: 4 },
+  return svg(HALF, 12 + 34 * rows.length, {
+    grid: { left: 2, right: 90, top: 12, bottom: 0, outerBoundsMode: "none" },
     xAxis: { type: "value", show: false, max: "dataMax" },
     // The labels go through a function, because the library reads braces in a plain string as a template.
     yAxis: {
@@ -73,11 +75,19 @@ export function ranking(rows: [label: string | null, value: number][]): string {
       inverse: true,
       axisLine: { show: false },
       axisTick: { show: false },
-      axisLabel: { interval: 0, formatter: (index) => labels[Number(index)]! },
+      axisLabel: {
+        interval: 0,
+        inside: true,
+        margin: 0,
+        verticalAlign: "bottom",
+        padding: [0, 0, 8, 0],
+        formatter: (index) => labels[Number(index)]!,
+      },
     },
     series: [
       {
         type: "bar",
+        barWidth: 10,
         data: rows.map(([, value]) => value),
         label: { show: true, position: "right", formatter: ({ value }) => digits(Number(value)) },
       },

@@ -54,7 +54,7 @@ function listening({ byDay, byHour, artists, songs, levels }: Figures): Markup[]
       each?.toFixed(1) ?? "-",
     ]);
   const songLabel = (title: string | null, artist: string | null) =>
-    `${clip(title ?? "(unknown)", 22)} · ${artist ?? "(unknown)"}`;
+    `${clip(title ?? "(unknown)", 40)} · ${artist ?? "(unknown)"}`;
   return [
     panel({ title: "Plays a day", note: "UTC", rows: byDay, draw: playsByDay, isWide: true }),
     panel({ title: "Plays by hour and weekday", note: "UTC", rows: byHour, draw: hourByWeekday, isWide: true }),
@@ -85,7 +85,7 @@ export function page(figures: Figures): string {
     [digits(tables.users.rows), "users"],
     [digits(tables.songs.rows), "songs"],
     [digits(tables.artists.rows), "artists"],
-    [percent(matchedPlays, plays), "of plays match a song"],
+    [percent(matchedPlays, plays), "plays matched"],
   ] as const;
   return html`<!doctype html>
     <html lang="en">
