@@ -27,7 +27,9 @@ function sectionsOf(text: string): (name: string) => Section {
   const upper = (object: object) =>
     Object.fromEntries(Object.entries(object).map(([key, value]) => [key.trim().toUpperCase(), value]));
   // Python's configparser, which the Spark jobs use, also takes `key: value`.
-  const file = upper(parse(text.replace(/^(\s*\w+\s*):/gm, "$1=")));
+  const withEquals = text.replace(/^(\s*\w+\s*):/gm, "$1=");
+  // The library keeps a value's quotes when a comment follows them.
+  const file = upper(parse(withEquals.replace(/^([^=\n]*=[ \t]*(["']).*?\2)[ \t]*[#;].*/gm, "$1")));
   return (name) => {
     const own = Object.entries(file).filter(
       ([header, body]) => typeof body === "object" && body && header.split(/[\s_]/)[0] === name,

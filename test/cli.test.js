@@ -116,6 +116,7 @@ test.each([
   ],
   ["AWS_ACCESS_KEY_ID='id'\r\nAWS_SECRET_ACCESS_KEY = \"se/cr+et=\"\r\n", FROM_FILE],
   ["\ufeff[aws]\nkey: id\nSecret = se/cr+et=", FROM_FILE],
+  ["[AWS]\nKEY='id'  # the team's\r\nSECRET=se/cr+et= ; new\nAWS_DEFAULT_REGION=\"\" ; none", FROM_FILE],
   ["[AWS CREDS]\nKEY=id\nSECRET=se/cr+et=", FROM_FILE],
   ["[AWS]\nAWS_ACCESS_KEY_ID=''\nAWS_SECRET_ACCESS_KEY=", FROM_ENV],
   ["[AWS]\nKEY=<your key>\nSECRET=YOUR_AWS_SECRET\nAWS_DEFAULT_REGION=xxxx", FROM_ENV],

@@ -96,9 +96,10 @@ describe.each([
 test("Redshift's readers see the old tables until the commit, and keep them when a statement fails", async () => {
   const [input, output] = [await put(newFolder(), basics()), newPrefix("lake")];
   await run({ input, output, load: ["redshift"] });
-  await run({ input: await put(input, revisions()), output });
   redshift.before = (sql) => (sql.startsWith("COPY incoming_time") ? "SELECT 'red-s3cret'::INTEGER" : undefined);
-  await expect(loadNow("redshift", output)).rejects.toThrow(/^Redshift failed on COPY incoming_time: .*"\*\*\*\*"$/);
+  await expect(run({ input: await put(input, revisions()), output, load: ["redshift"] })).rejects.toThrow(
+    /^The lake is up to date, but .*\nRedshift failed on COPY incoming_time: .*"\*\*\*\*"$/,
+  );
   await expectToHold(redshift, basics());
 
   let seen;

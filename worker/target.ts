@@ -35,6 +35,7 @@ export function unreachable({ connection, isConfigured }: Target, error: unknown
     : "Start one with sparkify dev, or name yours with TEMPORAL_ADDRESS.";
   const reason = /connection refused|dns error|certificate[\w ]*|deadline|timed out/i
     .exec(messageOf(error))?.[0]
-    .toLowerCase();
+    .toLowerCase()
+    .replace("deadline", "no answer");
   return new Fault("fatal", `Cannot reach Temporal at ${connection.address}${reason ? ` (${reason})` : ""}. ${remedy}`);
 }

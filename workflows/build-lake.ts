@@ -29,7 +29,7 @@ export async function buildLake(options: RunOptions): Promise<RunSummary> {
     return { ...outcome, loads: await loadWarehouses(plan.run), stages: progress() };
   } catch (error) {
     if (plan && !isCommitted) await abandon(plan.run);
-    throw plainly(error);
+    throw plainly(error, isCommitted ? "The lake is up to date, but a warehouse was not loaded.\n" : "");
   }
 }
 

@@ -7,10 +7,10 @@ export function faultIn(error: unknown): ApplicationFailure | undefined {
 }
 
 /** Puts the cause at the top, where the web UI shows it, in place of "Activity task failed". */
-export function plainly(error: unknown): unknown {
+export function plainly(error: unknown, preface = ""): unknown {
   const fault = isCancellation(error) ? undefined : faultIn(error);
   if (!fault) return error;
-  const failure = ApplicationFailure.nonRetryable(fault.message, fault.type);
+  const failure = ApplicationFailure.nonRetryable(preface + fault.message, fault.type);
   failure.stack = "";
   return failure;
 }
