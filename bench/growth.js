@@ -68,14 +68,15 @@ export async function shapes() {
 
 export async function songs() {
   console.log("\nMany song files");
-  const results = [];
-  for (const count of [96_250, 385_000]) {
-    const input = await generated(`songs-${count}`, `--songs ${count} --events 8056`);
-    warm(input);
-    const result = await sparkify(input);
-    results.push(result);
-    figure(`${count} files, ${result.summary.tables.songs.files} partitions`, `${time(result)}, ${memory(result)}`);
-  }
+  const counts = [96_250, 385_000];
+  const inputs = [];
+  for (const count of counts) inputs.push(await generated(`songs-${count}`, `--songs ${count} --events 8056`));
+  const results = await medians(
+    3,
+    inputs.map((input) => () => (warm(input), sparkify(input))),
+  );
+  for (const [i, result] of results.entries())
+    figure(`${counts[i]} files, ${result.summary.tables.songs.files} partitions`, `${time(result)}, ${memory(result)}`);
   stages(results[1]);
   target("time of four times the files", results[1].seconds / results[0].seconds, { atMost: 4.4 });
 }

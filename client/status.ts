@@ -12,7 +12,7 @@ import type { StepStatus } from "./pending.ts";
 const RECENT_RUNS = 20;
 
 /** Temporal does not tell where its UI is. A development server's is 1,000 ports up. */
-export function uiLink({ connection, namespace }: Target, path: string): string {
+function uiLink({ connection, namespace }: Target, path: string): string {
   const [, host, port = "7233"] = /^(.*?)(?::(\d+))?$/.exec(connection.address)!;
   const guess = /\.(tmprl\.cloud|temporal\.io)$/.test(host!)
     ? "https://cloud.temporal.io"

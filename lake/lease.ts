@@ -3,7 +3,7 @@ import { isKnownGone } from "./process-id.ts";
 import type { ProcessId } from "./process-id.ts";
 import type { Store } from "./store/store.ts";
 
-export const LEASE_KEY = "_lake/lease.json";
+const LEASE_KEY = "_lake/lease.json";
 /** A lease that nobody has renewed for this long is free. */
 export const LEASE_MS = 40_000;
 export const RENEW_MS = 8000;

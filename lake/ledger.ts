@@ -94,7 +94,7 @@ export const FILES = { path: "text", rows: "double", content: "text", bytes: "do
 export type TableFile = Row<typeof FILES>;
 
 /** How many plays find a song under each way of matching. */
-export const MATCH_COUNTS = {
+const MATCH_COUNTS = {
   exact: "double",
   titleArtist: "double",
   exactRepaired: "double",

@@ -84,10 +84,10 @@ test("a damaged line is read as JSON.parse reads it, and its neighbours as befor
           () => true,
           () => false,
         );
-      expect(
-        result.rejects.some((reject) => /JSON/.test(reject.reason)),
-        damaged,
-      ).toBe(!isJson);
+      // A bracket at the end of a line may open an array, which is reported when it is never closed.
+      const isReported =
+        result.rejects.some(({ reason }) => /JSON/.test(reason)) || result.notes.includes("unclosed f");
+      expect(isReported, damaged).toBe(!isJson);
     },
   );
   await fc.assert(property, seeded(600));

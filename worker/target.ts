@@ -1,7 +1,7 @@
 import { loadClientConnectConfig } from "@temporalio/envconfig";
 import { Fault, messageOf } from "../lake/fault.ts";
 
-export const DEFAULT_ADDRESS = "127.0.0.1:7233";
+const DEFAULT_ADDRESS = "127.0.0.1:7233";
 
 /** A Temporal server and namespace. */
 export interface Target {

@@ -3,7 +3,7 @@ import { columnNamed, dictionary, isText, makeFrame, textAt } from "./frame.ts";
 import type { Column, Frame, Shape, TextColumn } from "./frame.ts";
 
 /** The given rows, with a dictionary of just their values in order of appearance: equal rows give equal bytes. */
-export function takeText(column: TextColumn, rows: ArrayLike<number>): TextColumn {
+function takeText(column: TextColumn, rows: ArrayLike<number>): TextColumn {
   const codes = new Int32Array(rows.length);
   const values: string[] = [];
   const renumbered = new Int32Array(column.values.length).fill(-1);

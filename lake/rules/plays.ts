@@ -8,7 +8,7 @@ import { compareIntegers, compareText, isAscending } from "../order.ts";
 export type OrderedPlays = Pick<Frame<typeof PLAY_ORDER>, "rows" | "columns">;
 
 /** Orders a frame's rows as `songplay_id` does. Zero means that they are the same play. */
-export function playOrder({ columns }: OrderedPlays): (a: number, b: number) => number {
+function playOrder({ columns }: OrderedPlays): (a: number, b: number) => number {
   const { ts, userId, sessionId, itemInSession, song } = columns;
   // The null of an int64 column is its lowest value, so nulls come first here too.
   return (a, b) =>

@@ -16,7 +16,7 @@ const MOMENTS = [
   Date.UTC(2261, 11, 31, 23, 59, 59, 998),
 ];
 
-export const songRecord = fc.record({
+const songRecord = fc.record({
   song_id: among("S1", "S2", "S3", "S4", "S😀", "S\uffee", 7, "7", "s1", "S5", "S6", "S8"),
   title: maybe(...TITLES),
   duration: maybe(...LENGTHS),

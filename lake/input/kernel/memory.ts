@@ -27,7 +27,7 @@ export const TABLE_SLOTS = 2 * MOST_TOKENS;
 export const INPUT = TABLE + TABLE_SLOTS * 4;
 export const INPUT_BYTES = 1 << 20;
 /** Room for the zeros that end the input, and for vector loads that reach past an end. */
-export const SLACK = 64;
+const SLACK = 64;
 /** The tokens, end to end: i32 hash, length x 16 + place and id, then the text, padded to four bytes. */
 export const TOKEN_HEADER = 12;
 export const HEAP = INPUT + INPUT_BYTES + SLACK;
