@@ -2,7 +2,7 @@ import { Client, Connection } from "@temporalio/client";
 import { startTemporal } from "../dist/worker/servers/index.js";
 import { CLI, launch, until } from "../test/support/processes.js";
 import { figure, target, time } from "./findings.js";
-import { sparkify } from "./measure.js";
+import { medians, sparkify } from "./measure.js";
 import { logsOf, warm } from "./workspace.js";
 
 /** Watches the server's own record of heartbeats, and gives the longest that a running step was silent, in seconds. */
@@ -45,11 +45,17 @@ export async function workers() {
   console.log("\nWorkers, on 10 GB of logs");
   const input = await logsOf(10);
   warm(input);
-  const [one, two, wide] = [await runOn(["0"], input), await runOn(["0", "1"], input), await runOn(["0,1"], input)];
+  let silence = 0;
+  const contend = (cores) => async () => {
+    const result = await runOn(cores, input);
+    silence = Math.max(silence, result.silence);
+    return result;
+  };
+  const [one, two, wide] = await medians(3, [["0"], ["0", "1"], ["0,1"]].map(contend));
   figure("one worker on one core", time(one));
   figure("two workers on a core each", time(two));
   figure("one worker on both cores", time(wide));
   target("two workers against one", one.seconds / two.seconds, { atLeast: 1.6 });
   target("two cores against one", one.seconds / wide.seconds, { atLeast: 1.6 });
-  target("longest wait for a heartbeat", Math.max(one.silence, two.silence, wide.silence), { atMost: 5, unit: " s" });
+  target("longest wait for a heartbeat", silence, { atMost: 5, unit: " s" });
 }
