@@ -18,7 +18,7 @@ export default defineConfig({
     globalSetup: "test/support/global-setup.js",
     setupFiles: "test/support/environment.js",
     // Many tests spend their time waiting for a timeout or a server.
-    maxWorkers: 5,
+    maxWorkers: 4,
     testTimeout: 240_000,
     hookTimeout: 240_000,
     expect: { poll: { timeout: 90_000, interval: 100 } },
