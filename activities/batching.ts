@@ -1,7 +1,7 @@
 import { availableParallelism } from "node:os";
-import type { SourceKind } from "../lake/ledger.ts";
 import type { Listed } from "../lake/input/discover.ts";
-import { batches, sum } from "../lake/lists.ts";
+import { batches, rowsIn, sum } from "../lake/lists.ts";
+import type { SourceKind } from "../lake/model/records.ts";
 
 // A step costs Temporal some 30 ms of processor time, so small ones waste it. Large ones leave cores idle at the end of
 // a stage and repeat much after a failure. Aim for this many steps a stage, within bounds.
@@ -20,9 +20,8 @@ export function sourceBatches(kind: SourceKind, files: Listed[], batchFiles: num
 
 /** Groups days, or table files, so that each group has a like number of rows and at most `most` members. */
 export function rowBatches<T extends { rows: number }>(groups: T[][], most: number): T[][] {
-  const weigh = (group: T[]) => sum(group, (entry) => entry.rows);
-  const weight = evenWeight(sum(groups, weigh), 900_000, 2_000_000);
-  return batches(groups, { items: evenly(groups.length, most), weight, weigh }).map((batch) => batch.flat());
+  const weight = evenWeight(sum(groups, rowsIn), 900_000, 2_000_000);
+  return batches(groups, { items: evenly(groups.length, most), weight, weigh: rowsIn }).map((batch) => batch.flat());
 }
 
 /** A batch size of at most `most` that gives an even number of equal batches, so that no core is left with the last. */

@@ -1,11 +1,11 @@
-import { loadRows } from "../lake/arrow-files.ts";
 import type { Frame, Shape } from "../lake/columns/frame.ts";
 import { concat, slice } from "../lake/columns/reshape.ts";
-import { PARTS } from "../lake/ledger.ts";
-import type { Part } from "../lake/ledger.ts";
-import { groupBy, sum } from "../lake/lists.ts";
-import { lowerBound } from "../lake/order.ts";
-import { dateOf, DAY, dayOf } from "../lake/paths.ts";
+import { groupBy, rowsIn } from "../lake/lists.ts";
+import { dateOf, DAY, dayOf } from "../lake/model/days.ts";
+import { lowerBound } from "../lake/model/order.ts";
+import { loadRows } from "../lake/state/arrow-files.ts";
+import { PARTS } from "../lake/state/kept.ts";
+import type { Part } from "../lake/state/kept.ts";
 import { inFlight } from "../lake/store/in-flight.ts";
 import { frameLoader } from "./staging.ts";
 import type { Step } from "./step.ts";
@@ -16,7 +16,7 @@ const BYTES_A_PLAY = 2000;
 /** Visits the days of a task. Small days overlap, since on S3 their cost is all in waiting. */
 export async function eachDay<T>(step: Step, task: string, visit: (day: number, spans: Part[]) => Promise<T>) {
   const days = groupBy(await loadRows(step.lake, task, PARTS), (span) => dayOf(span.first));
-  const largest = Math.max(...[...days.values()].map((spans) => sum(spans, (span) => span.rows)));
+  const largest = Math.max(...[...days.values()].map((spans) => rowsIn(spans)));
   const concurrency = Math.min(step.lake.concurrency, Math.ceil(step.memory / BYTES_A_PLAY / largest / 2));
   return inFlight({ concurrency }, days, ([day, spans]) => {
     step.report(dateOf(day));

@@ -1,13 +1,17 @@
-import { fingerprintIn, loadFrame, loadRows, saveNamed, saveRows } from "../lake/arrow-files.ts";
 import { fingerprint } from "../lake/checksum.ts";
+import { wordOf } from "../lake/columns/frame.ts";
 import type { Frame, Row, Shape } from "../lake/columns/frame.ts";
 import { regroup, slice } from "../lake/columns/reshape.ts";
-import { FILES } from "../lake/ledger.ts";
-import { tableOfPath } from "../lake/paths.ts";
+import { tableOfPath } from "../lake/formats/hive/paths.ts";
+import type { WriteState } from "../lake/formats/hive/publish.ts";
+import type { NoteTopic } from "../lake/input/records.ts";
+import type { SourceKind } from "../lake/model/records.ts";
+import { resultKey, taskKey } from "../lake/run/tasks.ts";
+import type { Tasks } from "../lake/run/tasks.ts";
+import { fingerprintIn, loadFrame, loadRows, saveNamed, saveRows } from "../lake/state/arrow-files.ts";
+import { FILES } from "../lake/state/kept.ts";
 import { inFlight } from "../lake/store/in-flight.ts";
 import type { Store } from "../lake/store/store.ts";
-import { resultKey, taskKey } from "../lake/tasks.ts";
-import type { Tasks } from "../lake/tasks.ts";
 import type { Run } from "./step.ts";
 
 // The Arrow files that the steps of one run exchange. The commit deletes them.
@@ -17,28 +21,27 @@ export const RUNS = "_lake/runs";
 export const RECEIPTS = "_lake/extracted";
 
 /** The source files that one extract reads. */
-export const BATCH = { kind: "text", url: "text", size: "double", version: "text" } as const;
+export const BATCH = { kind: wordOf<SourceKind>(), url: "text", size: "double", version: "text" } as const;
 
-/** What an extract noticed: `about` is field, page, litter, windows1252, unreadable or unclosed. */
-export const NOTES = { about: "text", text: "text", count: "double" } as const;
+/** What an extract noticed. */
+export const NOTES = { about: wordOf<NoteTopic>(), text: "text", count: "double" } as const;
 export type Note = Row<typeof NOTES>;
 
 /** What the table folders held when the run began. */
 export const PRESENT = { path: "text", version: "text" } as const;
 export const presentKey = (run: Run) => `${run.folder}/present.arrow`;
-/** The table files that may not be what the manifest says. */
-export const suspectsKey = (run: Run) => `${run.folder}/suspects.arrow`;
+/** The table files that may not be what the manifest says. The file's name is the one that waiting runs have. */
+export const recheckKey = (run: Run) => `${run.folder}/suspects.arrow`;
 
 /** The rows of a table file are `rows` rows from `offset` in the Arrow file `file`. A large one has several entries. */
 export const STAGED = { path: "text", content: "text", file: "text?", offset: "double", rows: "double" } as const;
 export type Staged = Row<typeof STAGED>;
 
-/** `version` is that of the file to replace, if there is one. */
-export const WRITES = { ...STAGED, version: "text?", suspect: "int32" } as const;
+/** `version` is that of the file to replace, if there is one. With `recheck` it may be right already. */
+export const WRITES = { ...STAGED, version: "text?", recheck: "int32?" } as const;
 export type Write = Row<typeof WRITES>;
 
-/** `state` is written, same, or widened: written with rows that have yet to go. */
-export const WRITTEN = { ...FILES, state: "text" } as const;
+export const WRITTEN = { ...FILES, state: wordOf<WriteState>() } as const;
 export type Written = Row<typeof WRITTEN>;
 
 /** Fixed, so that a table file's fingerprint and row groups do not depend on how the work was divided. */

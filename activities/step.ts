@@ -1,9 +1,10 @@
-import { assertAllowed } from "../lake/confine.ts";
-import { leaseGuard, RENEW_MS } from "../lake/lease.ts";
-import type { Holder } from "../lake/lease.ts";
-import type { Settings } from "../lake/options.ts";
-import { lakeFolders } from "../lake/paths.ts";
-import type { ProcessId } from "../lake/process-id.ts";
+import { Fault } from "../lake/fault.ts";
+import { lakeFolders } from "../lake/formats/hive/paths.ts";
+import type { Settings } from "../lake/run/options.ts";
+import { leaseGuard, RENEW_MS } from "../lake/state/lease.ts";
+import type { Holder } from "../lake/state/lease.ts";
+import type { ProcessId } from "../lake/state/process-id.ts";
+import { assertAllowed } from "../lake/store/confine.ts";
 import { openStore } from "../lake/store/open.ts";
 import type { Store } from "../lake/store/store.ts";
 
@@ -21,6 +22,12 @@ export interface Attempt {
 export interface Run extends Holder, Omit<Settings, "input" | "songs" | "logs"> {
   /** Where this run's steps leave files for each other. */
   folder: string;
+}
+
+export interface Start {
+  at: string;
+  /** The run that committed last. The commit fails if that is no longer so. */
+  follows: string | undefined;
 }
 
 /** The input of a step that is one of many. */
@@ -51,9 +58,7 @@ export function leased<Input extends { run: Run }, Result>(body: (step: Step, in
       return await body({ ...attempt, lake, assertLease }, input);
     } catch (error) {
       // A run that took the lake over has cleared away this one's files, and that is the cause to report.
-      await assertLease("now").catch((lost: { kind?: string }) =>
-        lost.kind === "fatal" ? Promise.reject(lost) : null,
-      );
+      await assertLease("now").catch((lost: Partial<Fault>) => (lost.kind === "fatal" ? Promise.reject(lost) : null));
       throw error;
     } finally {
       clearInterval(renewal);

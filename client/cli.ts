@@ -1,7 +1,6 @@
 #!/usr/bin/env node
 import { Command, CommanderError } from "commander";
 import { Fault, messageOf } from "../lake/fault.ts";
-import packageJson from "../package.json" with { type: "json" };
 import { addDev } from "./commands/dev.ts";
 import { addGenerate } from "./commands/generate.ts";
 import { addQuery } from "./commands/query.ts";
@@ -15,6 +14,7 @@ import { addWarehouse } from "./commands/warehouse.ts";
 import { addWorker } from "./commands/worker.ts";
 import { examples } from "./flags.ts";
 import { tell } from "./print/terminal.ts";
+import packageJson from "../package.json" with { type: "json" };
 
 // Each command imports its heavy parts when it runs, so that none pays for another's.
 const COMMANDS = [

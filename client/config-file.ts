@@ -2,7 +2,7 @@ import { readFileSync } from "node:fs";
 import { parse } from "ini";
 import { codeOf, Fault } from "../lake/fault.ts";
 import { decodeFile } from "../lake/input/encoding.ts";
-import type { RunOptions } from "../lake/options.ts";
+import type { RunOptions } from "../lake/run/options.ts";
 
 type Section = (...keys: string[]) => string | undefined;
 type Locations = Partial<Pick<RunOptions, "input" | "songs" | "logs" | "output">>;

@@ -1,8 +1,8 @@
 import { InvalidArgumentError, Option } from "commander";
 import type { Command } from "commander";
-import { parseLocation } from "../lake/location.ts";
-import { OPTION_NAMES, parseOptions } from "../lake/options.ts";
-import type { RunOptions, Settings } from "../lake/options.ts";
+import { OPTION_NAMES, parseOptions } from "../lake/run/options.ts";
+import type { RunOptions, Settings } from "../lake/run/options.ts";
+import { parseLocation } from "../lake/store/location.ts";
 
 export function wholeNumber(least: number, most = Number.MAX_SAFE_INTEGER) {
   return (text: string): number => {

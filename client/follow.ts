@@ -4,11 +4,11 @@ import type { Client, WorkflowHandle } from "@temporalio/client";
 import { ApplicationFailure } from "@temporalio/common";
 import { Fault, messageOf } from "../lake/fault.ts";
 import type { FaultKind } from "../lake/fault.ts";
-import type { Settings } from "../lake/options.ts";
-import type { RunSummary } from "../lake/summary.ts";
+import type { Settings } from "../lake/run/options.ts";
+import type { RunSummary } from "../lake/run/summary.ts";
 import { TASK_QUEUE, WORKFLOW_TYPE } from "../workflows/names.ts";
 import { refusal } from "./connect.ts";
-import type { RunControls } from "./run.ts";
+import type { RunControls } from "./controls.ts";
 import type { Session } from "./session.ts";
 import { watch } from "./watch.ts";
 

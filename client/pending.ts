@@ -1,4 +1,5 @@
 import type { Client } from "@temporalio/client";
+import type { FaultKind } from "../lake/fault.ts";
 
 export interface StepStatus {
   id: string;
@@ -8,7 +9,7 @@ export interface StepStatus {
   state: "queued" | "running" | "retrying" | "waiting" | "done" | "failed" | "cancelled";
   attempts: number;
   lastError?: string;
-  faultKind?: string;
+  faultKind?: FaultKind;
 }
 
 const SCHEDULED = 1;
@@ -17,7 +18,7 @@ const SCHEDULED = 1;
 export async function pendingSteps(client: Client, workflowId: string): Promise<StepStatus[]> {
   const { raw } = await client.workflow.getHandle(workflowId).describe();
   const own = (raw.pendingActivities ?? []).map(({ activityId, state, attempt, lastFailure }): StepStatus => {
-    const faultKind = lastFailure?.applicationFailureInfo?.type ?? undefined;
+    const faultKind = (lastFailure?.applicationFailureInfo?.type ?? undefined) as FaultKind | undefined;
     const idle = !lastFailure ? "queued" : faultKind === "blocked" ? "waiting" : "retrying";
     return {
       id: activityId!,

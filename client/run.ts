@@ -1,22 +1,11 @@
 import { randomBytes } from "node:crypto";
-import { parseOptions } from "../lake/options.ts";
-import type { RunOptions } from "../lake/options.ts";
-import type { RunSummary, StageProgress } from "../lake/summary.ts";
 import { Fault } from "../lake/fault.ts";
+import { parseOptions } from "../lake/run/options.ts";
+import type { RunOptions } from "../lake/run/options.ts";
+import type { RunSummary } from "../lake/run/summary.ts";
 import { configuredTarget } from "../worker/target.ts";
+import type { RunControls } from "./controls.ts";
 import { openSession } from "./session.ts";
-
-export interface RunControls {
-  /** Cancels the run. The promise rejects once its steps have stopped. */
-  signal?: AbortSignal;
-  onProgress?(stages: StageProgress[]): void;
-  /** Hears what a person watching would want to know, such as that a step is waiting for them. */
-  onNotice?(message: string): void;
-  /** Also work on the configured server's runs in this process, until this run ends. */
-  withWorker?: boolean;
-  /** In bytes, for a worker in this process. */
-  memoryLimit?: number;
-}
 
 function newWorkflowId(): string {
   return `sparkify-${new Date()

@@ -6,7 +6,7 @@ import {
 } from "@temporalio/client";
 import type { Client, ScheduleHandle, ScheduleSpec } from "@temporalio/client";
 import { Fault } from "../lake/fault.ts";
-import type { Settings } from "../lake/options.ts";
+import type { Settings } from "../lake/run/options.ts";
 import { TASK_QUEUE, WORKFLOW_TYPE } from "../workflows/names.ts";
 import { describeRun } from "./follow.ts";
 

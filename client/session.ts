@@ -46,13 +46,13 @@ export async function openSession(options: SessionOptions): Promise<Session> {
     closers.unshift(async () => (await starting)?.stop());
     const pool = (await import("../worker/pool.ts")).startPool(options, { ownsServer: isPrivate });
     // The end of our own process stops these sooner than they would stop themselves.
-    const isDoomed = isPrivate && options.ownsProcess;
-    if (!isDoomed) closers.unshift(pool.close);
+    const endsWithProcess = isPrivate && options.ownsProcess;
+    if (!endsWithProcess) closers.unshift(pool.close);
     const [{ startWorker }, { clientOn }] = await Promise.all([import("../worker/worker.ts"), import("./connect.ts")]);
     const server = await starting;
     const target = server ? localTarget(server.address) : configured;
     const worker = await startWorker({ target, pool, log: silence, drainMs: 0, isPrivate });
-    if (!isDoomed) closers.unshift(worker.stop);
+    if (!endsWithProcess) closers.unshift(worker.stop);
 
     const broken = new Promise<never>((_, reject) => {
       worker.ended.catch(reject);

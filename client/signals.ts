@@ -1,7 +1,7 @@
 import { tell } from "./print/terminal.ts";
 
 /** Aborts on the first Ctrl-C or SIGTERM. A second one, or a stop that takes too long, ends the process. */
-export function stopSignal({ notice, patienceMs }: { notice?: () => void; patienceMs: number }): AbortSignal {
+export function stopSignal({ notice, timeoutMs }: { notice?: () => void; timeoutMs: number }): AbortSignal {
   const stop = new AbortController();
   let askedAt = 0;
   const quit = () => {
@@ -15,7 +15,7 @@ export function stopSignal({ notice, patienceMs }: { notice?: () => void; patien
       askedAt = Date.now();
       notice?.();
       stop.abort();
-      return setTimeout(quit, patienceMs).unref();
+      return setTimeout(quit, timeoutMs).unref();
     });
   }
   return stop.signal;

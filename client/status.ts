@@ -1,7 +1,7 @@
 import { WorkflowNotFoundError } from "@temporalio/client";
 import type { Client, WorkflowExecutionInfo } from "@temporalio/client";
 import { Fault, messageOf } from "../lake/fault.ts";
-import type { RunSummary } from "../lake/summary.ts";
+import type { RunSummary } from "../lake/run/summary.ts";
 import { some } from "../lake/wording.ts";
 import type { Target } from "../worker/target.ts";
 import { WORKFLOW_TYPE } from "../workflows/names.ts";

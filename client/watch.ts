@@ -1,14 +1,14 @@
 import { setTimeout } from "node:timers/promises";
 import type { Client, WorkflowHandle } from "@temporalio/client";
-import type { StageProgress } from "../lake/summary.ts";
+import type { StageProgress } from "../lake/run/summary.ts";
 import { PROGRESS_QUERY, TASK_QUEUE } from "../workflows/names.ts";
+import type { RunControls } from "./controls.ts";
 import { pendingSteps } from "./pending.ts";
 import type { StepStatus } from "./pending.ts";
-import type { RunControls } from "./run.ts";
 import type { Session } from "./session.ts";
 
 const POLL_MS = 800;
-const QUERY_PATIENCE_MS = 3000;
+const QUERY_TIMEOUT_MS = 3000;
 /** Temporal lists a poller for five minutes after its last poll, and a live one polls at least once a minute. */
 const POLLER_SILENCE_MS = 70_000;
 
@@ -45,7 +45,7 @@ export async function watch(
 
   let lastSeen = "";
   async function hasAdvanced(): Promise<boolean> {
-    const stages = await client.withDeadline(Date.now() + QUERY_PATIENCE_MS, () =>
+    const stages = await client.withDeadline(Date.now() + QUERY_TIMEOUT_MS, () =>
       handle.query<StageProgress[]>(PROGRESS_QUERY),
     );
     if (!signal.aborted) controls.onProgress?.(stages);

@@ -47,3 +47,8 @@ export function batches<T>(items: readonly T[], bounds: Bounds<T>): T[][] {
   }
   return all;
 }
+
+/** The rows of any things that count theirs. */
+export function rowsIn(items: Iterable<{ rows: number }>): number {
+  return sum(items, (item) => item.rows);
+}

@@ -3,8 +3,8 @@ import type { Run } from "../activities/step.ts";
 import { shellWord } from "../lake/wording.ts";
 import type { StepName } from "../workflows/policies.ts";
 import type { Log } from "./log.ts";
-import { judge, windowOf } from "./patience.ts";
 import type { Pool } from "./pool.ts";
+import { retryDecision, windowOf } from "./retry-policy.ts";
 
 const HEARTBEAT_MS = 500;
 /** A step that takes its worker down with it never gets to report a failure, so its attempts are counted here. */
@@ -52,14 +52,14 @@ async function runStep(pool: Pool, log: Log, name: StepName, input: unknown): Pr
   if (context.cancellationSignal.aborted) return context.cancelled;
 
   const { kind, message, stack } = outcome;
-  const verdict = judge({ kind, attempt, waited: Date.now() - scheduledTimestampMs, window });
-  log("warn", "step failed", { ...fields, retry: verdict.retry, error: message, stack });
+  const decision = retryDecision({ kind, attempt, waited: Date.now() - scheduledTimestampMs, window });
+  log("warn", "step failed", { ...fields, retry: decision.retry, error: message, stack });
   const remedy = `\nThen press Reset on this activity in the web UI, or run: sparkify retry ${shellWord(workflowId)} ${step}`;
   const failure = ApplicationFailure.create({
-    message: verdict.retry === "when mended" ? message + remedy : message,
-    type: verdict.retry === "when mended" ? "blocked" : kind,
-    nonRetryable: verdict.retry === "never",
-    nextRetryDelay: "delay" in verdict ? verdict.delay : undefined,
+    message: decision.retry === "when mended" ? message + remedy : message,
+    type: decision.retry === "when mended" ? "blocked" : kind,
+    nonRetryable: decision.retry === "never",
+    nextRetryDelay: "delay" in decision ? decision.delay : undefined,
   });
   failure.stack = stack ?? "";
   throw failure;

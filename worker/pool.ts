@@ -1,12 +1,12 @@
 import { MessageChannel } from "node:worker_threads";
 import { Piscina } from "piscina";
 import { codeOf, messageOf } from "../lake/fault.ts";
-import { parseLocation } from "../lake/location.ts";
-import { thisProcess } from "../lake/process-id.ts";
+import { thisProcess } from "../lake/state/process-id.ts";
+import { parseLocation } from "../lake/store/location.ts";
 import type { StepName } from "../workflows/policies.ts";
 import { budgetFor } from "./budget.ts";
-import { tuneV8 } from "./tune-v8.ts";
 import type { Job, Outcome, ThreadSettings } from "./thread.ts";
+import { tuneV8 } from "./tune-v8.ts";
 
 export interface PoolOptions {
   /** In bytes, for this process and a local Temporal server together. */

@@ -1,11 +1,12 @@
 import { workerData } from "node:worker_threads";
 import type { MessagePort } from "node:worker_threads";
-import * as activities from "../activities/index.ts";
+import { upToDate } from "../activities/released-inputs.ts";
 import type { Attempt } from "../activities/step.ts";
-import { confineTo } from "../lake/confine.ts";
 import { Fault, messageOf } from "../lake/fault.ts";
 import type { FaultKind } from "../lake/fault.ts";
+import { confineTo } from "../lake/store/confine.ts";
 import type { StepName } from "../workflows/policies.ts";
+import * as activities from "../activities/index.ts";
 
 export interface ThreadSettings extends Pick<Attempt, "memory" | "host"> {
   allow: string[];
@@ -36,8 +37,9 @@ export default async function runJob({ name, input, port }: Job): Promise<Outcom
     port.postMessage(progress);
   }
   try {
+    const attempt = { signal: stop.signal, report, memory, host };
     // oxlint-disable-next-line import/namespace -- the type of `name` has checked it
-    return { result: await activities[name]({ signal: stop.signal, report, memory, host }, input as never) };
+    return { result: await activities[name](attempt, upToDate(name, input) as never) };
   } catch (error) {
     if (error instanceof Fault) return { kind: error.kind, message: error.message, stack: undefined };
     return { kind: "passing", message: messageOf(error), stack: error instanceof Error ? error.stack : undefined };

@@ -1,8 +1,8 @@
 import { ChildWorkflowCancellationType, executeChild } from "@temporalio/workflow";
 import type { Task } from "../activities/step.ts";
 import { chunks } from "../lake/lists.ts";
-import { taskKey } from "../lake/tasks.ts";
-import type { Tasks } from "../lake/tasks.ts";
+import { taskKey } from "../lake/run/tasks.ts";
+import type { Tasks } from "../lake/run/tasks.ts";
 import { count, size } from "../lake/wording.ts";
 import { beginStage } from "./progress.ts";
 import { idOf, schedule } from "./step.ts";

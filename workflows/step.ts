@@ -1,8 +1,8 @@
 import { scheduleActivity } from "@temporalio/workflow";
-import type * as activities from "../activities/index.ts";
 import { POLICIES } from "./policies.ts";
 import type { StepName } from "./policies.ts";
 import { beginStage } from "./progress.ts";
+import type * as activities from "../activities/index.ts";
 
 export type InputOf<Name extends StepName> = Parameters<(typeof activities)[Name]>[1];
 type ResultOf<Name extends StepName> = Awaited<ReturnType<(typeof activities)[Name]>>;

@@ -43,7 +43,7 @@ async function devCommand(flags: Flags): Promise<void> {
   await assertFree(flags.port, "--port");
   await assertFree(flags.uiPort, "--ui-port");
   await assertFree(flags.s3Port, "--s3-port");
-  const signal = stopSignal({ patienceMs: 10_000 });
+  const signal = stopSignal({ timeoutMs: 10_000 });
   const folder = resolve(flags.dir);
   await mkdir(folder, { recursive: true });
   const [temporal, s3] = await Promise.all([

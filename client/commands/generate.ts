@@ -1,6 +1,6 @@
 import { InvalidArgumentError, Option } from "commander";
 import type { Command } from "commander";
-import { parseLocation } from "../../lake/location.ts";
+import { parseLocation } from "../../lake/store/location.ts";
 import { count, digits, percent, size } from "../../lake/wording.ts";
 import { byteSize, examples, wholeNumber } from "../flags.ts";
 import { say, sayJson } from "../print/terminal.ts";

@@ -29,7 +29,7 @@ async function runCommand(flags: Flags): Promise<void> {
   }
 
   const progress = progressPrinter();
-  const signal = stopSignal({ notice: () => progress.notice("Cancelling the run."), patienceMs: 20_000 });
+  const signal = stopSignal({ notice: () => progress.notice("Cancelling the run."), timeoutMs: 20_000 });
   const { withWorker, memoryLimit } = flags;
   const controls = {
     signal,

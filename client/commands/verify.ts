@@ -1,5 +1,5 @@
 import type { Command } from "commander";
-import { groupBy, sum } from "../../lake/lists.ts";
+import { groupBy, rowsIn, sum } from "../../lake/lists.ts";
 import { openStore } from "../../lake/store/open.ts";
 import { count, digits } from "../../lake/wording.ts";
 import { examples, lakeFlag } from "../flags.ts";
@@ -13,10 +13,7 @@ async function verifyCommand({ lake, json }: { lake: string; json?: boolean }): 
   if (json) return sayJson(verdict);
   const tables = Object.values(verdict.tables);
   if (verdict.ok) {
-    const amount = `${count(
-      sum(tables, (table) => table.rows),
-      "row",
-    )} in ${count(
+    const amount = `${count(rowsIn(tables), "row")} in ${count(
       sum(tables, (table) => table.files),
       "file",
     )}`;

@@ -1,7 +1,7 @@
 import { Argument } from "commander";
 import type { Command } from "commander";
-import { WAREHOUSES } from "../../lake/options.ts";
-import type { Warehouse } from "../../lake/options.ts";
+import { WAREHOUSES } from "../../lake/run/options.ts";
+import type { Warehouse } from "../../lake/run/options.ts";
 import { openStore } from "../../lake/store/open.ts";
 import { examples, lakeFlag } from "../flags.ts";
 import { say, sayJson, tell } from "../print/terminal.ts";

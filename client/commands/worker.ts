@@ -25,7 +25,7 @@ function metricsAddress(text: string): string {
 async function workerCommand(flags: Flags): Promise<void> {
   if (flags.config) (await import("../config-file.ts")).applyConfigFile(flags.config);
   const target = configuredTarget();
-  const signal = stopSignal({ notice: () => log("info", "draining"), patienceMs: DRAIN_MS + 15_000 });
+  const signal = stopSignal({ notice: () => log("info", "draining"), timeoutMs: DRAIN_MS + 15_000 });
   const pool = (await import("../../worker/pool.ts")).startPool({ ...flags, ownsProcess: true }, { ownsServer: false });
   const { startWorker } = await import("../../worker/worker.ts");
   const worker = await startWorker({ target, pool, log, metrics: flags.metrics, drainMs: DRAIN_MS });

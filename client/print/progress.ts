@@ -1,4 +1,4 @@
-import type { StageProgress } from "../../lake/summary.ts";
+import type { StageProgress } from "../../lake/run/summary.ts";
 import { tell } from "./terminal.ts";
 
 const BAR_WIDTH = 20;

@@ -1,11 +1,12 @@
-import { TABLE_NAMES } from "../../lake/schema.ts";
-import type { LoadSummary, RunSummary } from "../../lake/summary.ts";
+import { sum } from "../../lake/lists.ts";
+import { TABLE_NAMES } from "../../lake/model/schema.ts";
+import type { LoadSummary, RunSummary } from "../../lake/run/summary.ts";
 import { count, digits, percent, shellWord, size } from "../../lake/wording.ts";
 import { table } from "./table.ts";
 
 export function describeLoad({ warehouse, target, changes, rows }: LoadSummary): string {
   const did = warehouse === "glue" ? `${count(changes, "partition")} changed` : `${count(changes, "file")} loaded`;
-  const total = TABLE_NAMES.reduce((all, name) => all + rows[name], 0);
+  const total = sum(TABLE_NAMES, (name) => rows[name]);
   return `${target}: ${did}. Its ${count(total, "row")} match the lake's counts.`;
 }
 

@@ -1,7 +1,7 @@
 import * as echarts from "echarts";
 import { indices } from "../../lake/lists.ts";
-import { DAY, dateOf } from "../../lake/paths.ts";
-import { WEEKDAYS } from "../../lake/rules/time.ts";
+import { dateOf, DAY } from "../../lake/model/days.ts";
+import { WEEKDAYS } from "../../lake/model/time.ts";
 import { clip, digits, printable } from "../../lake/wording.ts";
 import type { Figures } from "./figures.ts";
 

@@ -1,10 +1,10 @@
-import { loadRows } from "../../lake/arrow-files.ts";
-import { DAYS } from "../../lake/ledger.ts";
-import { readSnapshot } from "../../lake/snapshot.ts";
 import { withEngine } from "../../lake/sql/engine.ts";
 import { EXAMPLES } from "../../lake/sql/examples.ts";
 import { select } from "../../lake/sql/query.ts";
 import { attachLake } from "../../lake/sql/views.ts";
+import { loadRows } from "../../lake/state/arrow-files.ts";
+import { DAYS } from "../../lake/state/kept.ts";
+import { readSnapshot } from "../../lake/state/snapshot.ts";
 import type { Store } from "../../lake/store/store.ts";
 
 /** Reasons quote the offending value, which would make each its own group. */

@@ -1,6 +1,6 @@
-import type { MatchCounts } from "../../lake/ledger.ts";
 import { sum } from "../../lake/lists.ts";
-import { countedAs } from "../../lake/rules/match.ts";
+import { countedAs } from "../../lake/model/match.ts";
+import type { MatchCounts } from "../../lake/model/records.ts";
 import { count, digits, percent } from "../../lake/wording.ts";
 import { moment } from "../print/terminal.ts";
 import type { Figures } from "./figures.ts";

@@ -1,5 +1,5 @@
 import { indices, sum } from "../../lake/lists.ts";
-import { DAY } from "../../lake/paths.ts";
+import { DAY } from "../../lake/model/days.ts";
 import { randomSource } from "./random.ts";
 import type { Recipe } from "./recipe.ts";
 import { unknownSongsOf, usersOf } from "./world.ts";

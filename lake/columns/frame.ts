@@ -3,6 +3,9 @@ import { indices } from "../lists.ts";
 export type BaseType = "text" | "int32" | "int64" | "double" | "timestamp";
 /** A trailing `?` allows nulls. */
 export type ColumnType = BaseType | `${BaseType}?`;
+/** A text column that holds one of a few known words. */
+type WordOf<Words extends string> = "text" & { readonly words: Words };
+export const wordOf = <Words extends string>() => "text" as WordOf<Words>;
 export type Shape = Readonly<Record<string, ColumnType>>;
 
 /** Dictionary-encoded text. Code -1 is null, and no value stands twice. */
@@ -16,7 +19,13 @@ export const NULL_INT64 = -(2n ** 63n);
 
 type ColumnOf<T> = T extends `text${string}` ? TextColumn : T extends `int64${string}` ? BigInt64Array : Float64Array;
 type ValueOf<T> =
-  | (T extends `text${string}` ? string : T extends `int64${string}` ? bigint : number)
+  | (T extends WordOf<infer Words>
+      ? Words
+      : T extends `text${string}`
+        ? string
+        : T extends `int64${string}`
+          ? bigint
+          : number)
   | (T extends `${string}?` ? null : never);
 export type Value = string | number | bigint | null;
 export type Row<S extends Shape> = { -readonly [K in keyof S]: ValueOf<S[K]> };
@@ -45,6 +54,11 @@ export function makeFrame<S extends Shape>(
   const columns: Record<string, Column> = {};
   for (const name in shape) columns[name] = columnOf(name, baseType(shape[name]!));
   return { shape, rows, columns: columns as Columns<S> };
+}
+
+export function nullColumn(type: BaseType, rows: number): Column {
+  if (type === "text") return { codes: new Int32Array(rows).fill(-1), values: [] };
+  return type === "int64" ? new BigInt64Array(rows).fill(NULL_INT64) : new Float64Array(rows).fill(NaN);
 }
 
 export function columnNamed(frame: Frame<Shape>, name: string): Column {

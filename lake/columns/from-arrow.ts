@@ -1,9 +1,9 @@
 import { isAscii } from "node:buffer";
 import { tableFromIPC } from "apache-arrow";
 import type { Data } from "apache-arrow";
-import { makeFrame, NULL_INT64, toFrame } from "./frame.ts";
+import { makeFrame, NULL_INT64, nullColumn, toFrame } from "./frame.ts";
 import type { BaseType, Column, Frame, Shape } from "./frame.ts";
-import { narrow } from "./int64.ts";
+import { toDoubles } from "./int64.ts";
 
 function utf8Values(data: Data): string[] {
   const { buffer, byteOffset, byteLength } = data.values as Uint8Array;
@@ -34,7 +34,7 @@ function column(data: Data, type: BaseType): Column {
     return { codes: withNulls(data, values, -1), values: isAllNull ? [] : utf8Values(data.dictionary!.data[0]!) };
   }
   if (type === "int64") return withNulls<BigInt64Array>(data, values, NULL_INT64);
-  const numbers = type === "timestamp" ? narrow(values) : type === "int32" ? new Float64Array(values) : values;
+  const numbers = type === "timestamp" ? toDoubles(values) : type === "int32" ? new Float64Array(values) : values;
   return withNulls<Float64Array>(data, numbers, NaN);
 }
 
@@ -42,5 +42,9 @@ function column(data: Data, type: BaseType): Column {
 export function fromArrow<S extends Shape>(shape: S, bytes: Uint8Array): Frame<S> {
   const table = tableFromIPC(bytes);
   if (table.numRows === 0) return toFrame(shape, []);
-  return makeFrame(shape, table.numRows, (name, type) => column(table.getChild(name)!.data[0]!, type));
+  return makeFrame(shape, table.numRows, (name, type) => {
+    const stored = table.getChild(name);
+    // A column that may be null can be added to a shape without rewriting the files from before it.
+    return !stored && shape[name]!.endsWith("?") ? nullColumn(type, table.numRows) : column(stored!.data[0]!, type);
+  });
 }

@@ -1,5 +1,5 @@
 import type { Statistics } from "hyparquet";
-import { compareText } from "../order.ts";
+import { compareText } from "../model/order.ts";
 import { isText } from "./frame.ts";
 import type { BaseType, Column } from "./frame.ts";
 

@@ -4,7 +4,7 @@ import { writeRleBitPackedHybrid } from "hyparquet-writer/src/encoding.js";
 import { compressSync } from "snappy";
 import { baseType, isText, NULL_INT64 } from "./frame.ts";
 import type { BaseType, Column, ColumnType } from "./frame.ts";
-import { widen } from "./int64.ts";
+import { toInt64s } from "./int64.ts";
 import { boundsOf } from "./parquet-bounds.ts";
 import { Scratch } from "./parquet-scratch.ts";
 import { presence } from "./presence.ts";
@@ -65,7 +65,7 @@ function appendDefinitionLevels(rows: number, bits: Uint8Array | undefined): voi
 
 function appendNumbers(values: Float64Array | BigInt64Array, type: BaseType): void {
   let stored: ArrayBufferView = values;
-  if (type === "timestamp") stored = widen(values as Float64Array);
+  if (type === "timestamp") stored = toInt64s(values as Float64Array);
   if (type === "int32") stored = new Int32Array(values as Float64Array);
   page.appendBytes(new Uint8Array(stored.buffer, stored.byteOffset, stored.byteLength));
 }

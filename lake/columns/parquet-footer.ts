@@ -1,6 +1,6 @@
 import type { ColumnChunk, RowGroup, SchemaElement } from "hyparquet";
 import { writeMetadata } from "hyparquet-writer/src/metadata.js";
-import { sum } from "../lists.ts";
+import { rowsIn, sum } from "../lists.ts";
 import { baseType } from "./frame.ts";
 import type { BaseType, Shape } from "./frame.ts";
 import type { ColumnFacts } from "./parquet-column.ts";
@@ -61,7 +61,7 @@ export function writeFooter(file: Scratch, shape: Shape, groups: GroupFacts[]): 
     version: 1,
     created_by: "sparkify version 1",
     schema: [{ name: "schema", num_children: elements.length }, ...elements],
-    num_rows: BigInt(sum(groups, (group) => group.rows)),
+    num_rows: BigInt(rowsIn(groups)),
     row_groups: groups.map(rowGroup),
     metadata_length: 0,
   });

@@ -1,4 +1,4 @@
-import { sum } from "../lists.ts";
+import { rowsIn } from "../lists.ts";
 import { columnNamed, dictionary, isText, makeFrame, textAt } from "./frame.ts";
 import type { Column, Frame, Shape, TextColumn } from "./frame.ts";
 
@@ -71,7 +71,7 @@ function concatText(parts: TextColumn[], rows: number): TextColumn {
 
 /** Like `take`, this leaves each dictionary with just the values in use, in order of appearance. */
 export function concat<S extends Shape>(shape: S, frames: readonly Frame<S>[]): Frame<S> {
-  const rows = sum(frames, (frame) => frame.rows);
+  const rows = rowsIn(frames);
   return makeFrame(shape, rows, (name, type): Column => {
     const parts = frames.map((frame) => columnNamed(frame, name));
     if (type === "text") return concatText(parts as TextColumn[], rows);

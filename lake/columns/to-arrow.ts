@@ -3,7 +3,7 @@ import { makeData, tableToIPC, TimestampMillisecond, Utf8, Vector } from "apache
 import type { Data } from "apache-arrow";
 import { baseType, columnNamed, isText } from "./frame.ts";
 import type { BaseType, Column, Frame } from "./frame.ts";
-import { widen } from "./int64.ts";
+import { toInt64s } from "./int64.ts";
 import { presence } from "./presence.ts";
 
 const NOT_ASCII = /[\x80-\uffff]/;
@@ -37,7 +37,8 @@ function columnData(column: Column, type: BaseType, length: number, id: number):
     return makeData({ ...common, type: new Dictionary(new Utf8(), new Int32(), id), data, dictionary });
   }
   if (column instanceof BigInt64Array) return makeData({ ...common, type: new Int64(), data: column });
-  if (type === "timestamp") return makeData({ ...common, type: new TimestampMillisecond("UTC"), data: widen(column) });
+  if (type === "timestamp")
+    return makeData({ ...common, type: new TimestampMillisecond("UTC"), data: toInt64s(column) });
   if (type === "int32") return makeData({ ...common, type: new Int32(), data: new Int32Array(column) });
   return makeData({ ...common, type: new Float64(), data: column });
 }

@@ -2,8 +2,8 @@ import { baseType, dictionary, makeFrame } from "../columns/frame.ts";
 import type { BaseType, Column, Frame, Shape } from "../columns/frame.ts";
 import { clip } from "../wording.ts";
 import { decodeBytes } from "./encoding.ts";
-import { MOST_TOKENS, PLAIN_INTEGER } from "./kernel/memory.ts";
 import type { Kernel } from "./kernel/kernel.ts";
+import { MOST_TOKENS, PLAIN_INTEGER } from "./kernel/memory.ts";
 import { BadValue, TEXT_RULES, toDouble, toInt32, toInt64, toText, toTimestamp } from "./values.ts";
 import type { Token } from "./values.ts";
 

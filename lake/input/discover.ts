@@ -1,10 +1,10 @@
-import { assertAllowed } from "../confine.ts";
 import { Fault } from "../fault.ts";
-import type { SourceKind } from "../ledger.ts";
-import { child, isS3, isWithin, realLocation, splitLocation } from "../location.ts";
-import type { Settings } from "../options.ts";
-import { compareText } from "../order.ts";
-import { lakeFolders } from "../paths.ts";
+import { lakeFolders } from "../formats/hive/paths.ts";
+import { compareText } from "../model/order.ts";
+import type { SourceKind } from "../model/records.ts";
+import type { Settings } from "../run/options.ts";
+import { assertAllowed } from "../store/confine.ts";
+import { child, isS3, isWithin, realLocation, splitLocation } from "../store/location.ts";
 import { openStore } from "../store/open.ts";
 import type { Entry, Store } from "../store/store.ts";
 import { some } from "../wording.ts";

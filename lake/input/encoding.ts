@@ -1,9 +1,7 @@
 import { isUtf8 } from "node:buffer";
+import { WINDOWS_1252 } from "../model/garbled-text.ts";
 
 // Input is held as Latin-1 strings, one character a byte, and only the values that are kept get decoded.
-
-/** Windows-1252's characters for bytes 0x80 to 0x9F. Node 20's TextDecoder takes this code page for Latin-1. */
-const WINDOWS_1252 = "€\x81‚ƒ„…†‡ˆ‰Š‹Œ\x8dŽ\x8f\x90‘’“”•–—˜™š›œ\x9džŸ";
 
 /** Decodes bytes as UTF-8, or as Windows-1252 where they are not that. The result shares no memory with `raw`. */
 export function decodeBytes(raw: string, onWindows1252?: () => void): string {
@@ -11,22 +9,6 @@ export function decodeBytes(raw: string, onWindows1252?: () => void): string {
   if (isUtf8(bytes)) return bytes.toString();
   onWindows1252?.();
   return bytes.toString("latin1").replace(/[\x80-\x9f]/g, (c) => WINDOWS_1252[c.charCodeAt(0) - 0x80]!);
-}
-
-function undoOnce(text: string): string | undefined {
-  const bytes = Buffer.alloc(text.length);
-  for (let i = 0; i < text.length; i++) {
-    const special = text.charCodeAt(i) > 0xff ? WINDOWS_1252.indexOf(text[i]!) : undefined;
-    if (special === -1) return undefined;
-    bytes[i] = special === undefined ? text.charCodeAt(i) : 0x80 + special;
-  }
-  return isUtf8(bytes) ? bytes.toString() : undefined;
-}
-
-/** Undoes UTF-8 that was read as Latin-1 or Windows-1252, as many times as that happened. */
-export function repairText(text: string): string {
-  const undone = /[\xc2-\xf4]/.test(text) ? undoOnce(text) : undefined;
-  return undone === undefined ? text : repairText(undone);
 }
 
 /** UTF-16 shows by its byte-order mark or, since JSON begins with ASCII, by where the zero bytes are. */

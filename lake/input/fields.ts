@@ -1,5 +1,5 @@
-import type { SourceKind } from "../ledger.ts";
-import { PLAYS, SONG_RECORDS } from "../ledger.ts";
+import { PLAYS, SONG_RECORDS } from "../model/records.ts";
+import type { SourceKind } from "../model/records.ts";
 
 /** `artist longitude`, `artistLongitude` and `ARTIST_LONGITUDE` are one key. */
 const plain = (key: string) => key.toLowerCase().replace(/[\s_.-]/g, "");

@@ -1,6 +1,6 @@
 import { decodeBytes } from "./encoding.ts";
 import type { Fields } from "./fields.ts";
-import type { Step } from "./kernel/kernel.ts";
+import type { LayoutStep } from "./kernel/kernel.ts";
 import type { Member } from "./scan.ts";
 import type { Token } from "./values.ts";
 
@@ -25,7 +25,7 @@ export function memberReader(fields: Fields, onUnknownKey: (key: string) => void
       members.some((member) => keyAt(text, member).place === fields.marker),
 
     /** Each field's value as written, and the record's layout. */
-    read(text: string, members: Member[]): { tokens: Token[]; steps: Step[] } {
+    read(text: string, members: Member[]): { tokens: Token[]; steps: LayoutStep[] } {
       const chosen: (Member | undefined)[] = fields.names.map(() => undefined);
       for (const member of members) {
         const { name, place } = keyAt(text, member);

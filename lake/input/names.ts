@@ -1,4 +1,4 @@
-import type { SourceKind } from "../ledger.ts";
+import type { SourceKind } from "../model/records.ts";
 
 const LITTER_FOLDER = /^(\..*|__MACOSX|_temporary|_spark_metadata|__pycache__)$/;
 const LITTER_FILE =

@@ -1,4 +1,4 @@
-import type { SourceKind } from "../ledger.ts";
+import type { SourceKind } from "../model/records.ts";
 import type { Chunks } from "../store/store.ts";
 import { Unreadable } from "./limits.ts";
 import { recordSorter } from "./records.ts";

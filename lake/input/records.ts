@@ -1,13 +1,14 @@
 import { toFrame } from "../columns/frame.ts";
 import type { Row } from "../columns/frame.ts";
-import { PLAYS, REJECTS, SONG_RECORDS } from "../ledger.ts";
-import type { Source, SourceKind } from "../ledger.ts";
+import { PLAYS, REJECTS, SONG_RECORDS } from "../model/records.ts";
+import type { SourceKind } from "../model/records.ts";
+import type { Source } from "../state/kept.ts";
 import { clip } from "../wording.ts";
 import { collector } from "./collect.ts";
 import { decodeBytes } from "./encoding.ts";
 import { FIELDS } from "./fields.ts";
 import { kernel as startKernel } from "./kernel/kernel.ts";
-import type { Streak } from "./kernel/kernel.ts";
+import type { KernelBatch } from "./kernel/kernel.ts";
 import { MOST_ROWS, MOST_TOKENS, PLAIN_INTEGER } from "./kernel/memory.ts";
 import { MAX_REJECT_BYTES } from "./limits.ts";
 import { memberReader } from "./members.ts";
@@ -18,10 +19,8 @@ import { isUsableTime } from "./values.ts";
 import type { Token } from "./values.ts";
 
 export type Tally = Pick<Source, "records" | "notPlays" | "rejected">;
-export type Noter = (
-  about: "field" | "page" | "litter" | "windows1252" | "unreadable" | "unclosed",
-  text: string,
-) => void;
+export type NoteTopic = "field" | "page" | "litter" | "windows1252" | "unreadable" | "unclosed";
+export type Noter = (about: NoteTopic, text: string) => void;
 
 const MOST_PAGES_NOTED = 20;
 
@@ -90,7 +89,7 @@ export function recordSorter(kind: SourceKind, note: Noter) {
   }
 
   const kept = new Int32Array(MOST_ROWS);
-  function sortMany({ records }: Streak, line: number): void {
+  function sortMany({ records }: KernelBatch, line: number): void {
     const pages = kind === "logs" ? kernel.ids[fields.marker] : undefined;
     markBad(records);
     let count = 0;
@@ -113,11 +112,11 @@ export function recordSorter(kind: SourceKind, note: Noter) {
   };
   const sink: RecordSink = {
     isRecord: members.hasMarker,
-    streak(bytes, from, { line, indent }) {
-      const streak = kernel.read(bytes, from, indent);
-      if (streak) sortMany(streak, line);
-      count(streak?.records ?? 0);
-      return streak;
+    readBatch(bytes, from, { line, indent }) {
+      const batch = kernel.read(bytes, from, indent);
+      if (batch) sortMany(batch, line);
+      count(batch?.records ?? 0);
+      return batch;
     },
     object(view, own, line) {
       // Values are slices of this text, and a slice of the whole chunk would keep that in memory.

@@ -1,4 +1,4 @@
-import type { Streak } from "./kernel/kernel.ts";
+import type { KernelBatch } from "./kernel/kernel.ts";
 import { MAX_RECORD_BYTES, MAX_REJECT_BYTES } from "./limits.ts";
 import { resync } from "./resync.ts";
 import type { Break } from "./resync.ts";
@@ -8,7 +8,7 @@ import type { Member } from "./scan.ts";
 /** Text here is still bytes, one a character. */
 export interface RecordSink {
   /** Takes as many records as it can straight from the bytes. The splitter scans what it leaves. */
-  streak(bytes: Buffer, from: number, place: { line: number; indent: number }): Streak | undefined;
+  readBatch(bytes: Buffer, from: number, place: { line: number; indent: number }): KernelBatch | undefined;
   object(text: string, members: Member[], line: number): void;
   bad(line: number, reason: string, text: string): void;
   /** Whether an object inside a broken record is a record of its own. */
@@ -116,11 +116,11 @@ export function splitter(sink: RecordSink) {
     let at = broken ? skipBroken(text(), 0, 0, isLast) : 0;
     while (at < bytes.length && !broken) {
       const code = bytes[at];
-      const streak = code === 0x7b ? sink.streak(bytes, at, { line, indent }) : undefined;
-      if (streak) {
+      const batch = code === 0x7b ? sink.readBatch(bytes, at, { line, indent }) : undefined;
+      if (batch) {
         isFirst = false;
-        line += streak.newlines;
-        ({ indent, end: at } = streak);
+        line += batch.newlines;
+        ({ indent, end: at } = batch);
       } else if (code === 0x0a) {
         line++;
         indent = 0;

@@ -4,7 +4,7 @@ import { join } from "node:path";
 import { crc32 } from "node:zlib";
 import yauzl from "yauzl";
 import { messageOf } from "../fault.ts";
-import { localFault } from "../store/local-fault.ts";
+import { localFault } from "../store/local/fault.ts";
 import { assertExpansion, Unreadable } from "./limits.ts";
 
 export interface ZipEntry {
@@ -35,7 +35,7 @@ async function* entriesOf(path: string): AsyncGenerator<ZipEntry> {
   try {
     zip = await yauzl.openPromise(path, { autoClose: false });
     for await (const entry of zip.eachEntry()) {
-      // The library holds each entry to its declared size, so the sizes can be judged before anything is inflated.
+      // The library holds each entry to its declared size, so the sizes can be checked before anything is inflated.
       assertExpansion(size, (unpacked += entry.uncompressedSize));
       if (!entry.fileName.endsWith("/")) yield { name: entry.fileName, chunks: contents(zip, entry) };
     }

@@ -1,5 +1,5 @@
 import { NULL_INT64 } from "../columns/frame.ts";
-import { escapePartition, NULL_PARTITION } from "../paths.ts";
+import { escapePartition, NULL_PARTITION } from "../formats/hive/paths.ts";
 import { decodeBytes } from "./encoding.ts";
 
 // Each function takes a value as it is written in the JSON, or undefined for a missing field.

@@ -2,12 +2,12 @@ import { createWriteStream } from "node:fs";
 import { mkdir, readdir, rename, rm } from "node:fs/promises";
 import { join } from "node:path";
 import { pipeline } from "node:stream/promises";
-import { cacheFolder } from "../cache-folder.ts";
 import { fingerprint, meter } from "../checksum.ts";
 import { Fault } from "../fault.ts";
-import { child, isS3 } from "../location.ts";
+import { cacheFolder } from "../store/cache-folder.ts";
 import { inFlight } from "../store/in-flight.ts";
-import { localFault } from "../store/local-fault.ts";
+import { localFault } from "../store/local/fault.ts";
+import { child, isS3 } from "../store/location.ts";
 import type { Store } from "../store/store.ts";
 
 export interface Wanted {

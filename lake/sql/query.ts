@@ -1,7 +1,7 @@
 import { DuckDBDecimalValue, DuckDBTypeId, JsonDuckDBValueConverter } from "@duckdb/node-api";
 import type { DuckDBConnection, DuckDBTimestampTZValue, DuckDBValueConverter, Json } from "@duckdb/node-api";
 import { Fault, messageOf } from "../fault.ts";
-import { readSnapshot } from "../snapshot.ts";
+import { readSnapshot } from "../state/snapshot.ts";
 import type { Store } from "../store/store.ts";
 import { withEngine } from "./engine.ts";
 import { tablesReadBy } from "./statement.ts";

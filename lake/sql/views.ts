@@ -1,11 +1,12 @@
 import { writeFile } from "node:fs/promises";
 import { join } from "node:path";
-import { loadFrame, loadRows } from "../arrow-files.ts";
 import { toParquet } from "../columns/to-parquet.ts";
-import { FLAT_SONGS_KEY, PARTS, REJECTS } from "../ledger.ts";
-import { allColumns, TABLE_NAMES, TABLES } from "../schema.ts";
-import type { TableName } from "../schema.ts";
-import type { Snapshot } from "../snapshot.ts";
+import { REJECTS } from "../model/records.ts";
+import { allColumns, TABLE_NAMES, TABLES } from "../model/schema.ts";
+import type { TableName } from "../model/schema.ts";
+import { loadFrame, loadRows } from "../state/arrow-files.ts";
+import { FLAT_SONGS_KEY, PARTS } from "../state/kept.ts";
+import type { Snapshot } from "../state/snapshot.ts";
 import { asPattern, parquetFiles, quoted, sqlType } from "./engine.ts";
 import type { Engine } from "./engine.ts";
 import { localCopies } from "./local-copies.ts";

@@ -2,19 +2,18 @@ import { open } from "node:fs/promises";
 import { join } from "node:path";
 import { parquetMetadataAsync } from "hyparquet";
 import type { FileMetaData, SchemaElement } from "hyparquet";
-import { fingerprintIn, loadRows } from "../arrow-files.ts";
 import { measure } from "../checksum.ts";
-import { parquetColumns } from "../columns/parquet-footer.ts";
 import { Fault } from "../fault.ts";
-import { FLAT_SONGS_KEY, PARTS } from "../ledger.ts";
-import type { TableFile } from "../ledger.ts";
-import { child, isS3 } from "../location.ts";
-import { isIgnoredByReaders } from "../paths.ts";
-import { TABLES } from "../schema.ts";
-import type { TableName } from "../schema.ts";
-import type { Snapshot } from "../snapshot.ts";
+import { fileColumns } from "../formats/hive/files.ts";
+import { isIgnoredByReaders } from "../formats/hive/paths.ts";
+import type { TableName } from "../model/schema.ts";
 import { download } from "../sql/local-copies.ts";
+import { fingerprintIn, loadRows } from "../state/arrow-files.ts";
+import { FLAT_SONGS_KEY, PARTS } from "../state/kept.ts";
+import type { TableFile } from "../state/kept.ts";
+import type { Snapshot } from "../state/snapshot.ts";
 import { inFlight } from "../store/in-flight.ts";
+import { child, isS3 } from "../store/location.ts";
 import type { Store } from "../store/store.ts";
 import { count, digits } from "../wording.ts";
 import type { Finding } from "./finding.ts";
@@ -50,7 +49,7 @@ export async function verifyFiles({ lake, files }: Snapshot, table: TableName, s
   const readable: Readable[] = [];
   const published = new Map(files[table].map((file) => [file.path, file]));
   const present = new Set((await lake.list(table)).map((entry) => entry.key).filter((key) => !isIgnoredByReaders(key)));
-  const expected = spell(parquetColumns(TABLES[table].columns));
+  const expected = spell(fileColumns(table));
 
   async function inspect(file: TableFile, index: number): Promise<void> {
     const { path } = file;

@@ -1,7 +1,8 @@
 import type { DuckDBConnection } from "@duckdb/node-api";
-import { dateOf, dayOfPath, partitionValues } from "../paths.ts";
-import { TABLE_NAMES, tableNamed } from "../schema.ts";
-import type { TableName } from "../schema.ts";
+import { dayOfPath, partitionValues } from "../formats/hive/paths.ts";
+import { dateOf } from "../model/days.ts";
+import { TABLE_NAMES, tableNamed } from "../model/schema.ts";
+import type { TableName } from "../model/schema.ts";
 import { parquetFiles, quoted, sqlType } from "../sql/engine.ts";
 import { count } from "../wording.ts";
 import type { Readable } from "./files.ts";

@@ -1,9 +1,9 @@
-import { liveHolder } from "../lease.ts";
-import { JOURNAL_KEY } from "../ledger.ts";
-import { sum } from "../lists.ts";
-import { perTable, TABLE_NAMES } from "../schema.ts";
-import { readSnapshot } from "../snapshot.ts";
+import { rowsIn } from "../lists.ts";
+import { perTable, TABLE_NAMES } from "../model/schema.ts";
 import { withEngine } from "../sql/engine.ts";
+import { JOURNAL_KEY } from "../state/journal.ts";
+import { liveHolder } from "../state/lease.ts";
+import { readSnapshot } from "../state/snapshot.ts";
 import type { Store } from "../store/store.ts";
 import { digits } from "../wording.ts";
 import { verifyFiles, verifyKept } from "./files.ts";
@@ -31,7 +31,7 @@ export async function verifyLake(lake: Store) {
       const files = await verifyFiles(snapshot, table, scratch);
       readable[table] = files.readable;
       found.push(files.findings);
-      const rows = sum(snapshot.files[table], (file) => file.rows);
+      const rows = rowsIn(snapshot.files[table]);
       const problem = `its files have ${digits(rows)} rows in all, and the manifest says ${digits(tables[table].rows)}`;
       if (rows !== tables[table].rows) found.push([{ kind: "rows", where: table, problem }]);
     }

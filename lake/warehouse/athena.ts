@@ -7,9 +7,9 @@ import {
 } from "@aws-sdk/client-athena";
 import type { AthenaClient } from "@aws-sdk/client-athena";
 import { Fault } from "../fault.ts";
-import { ATHENA_RESULTS } from "../ledger.ts";
-import { perTable, TABLE_NAMES } from "../schema.ts";
-import type { TableName } from "../schema.ts";
+import { perTable, TABLE_NAMES } from "../model/schema.ts";
+import type { TableName } from "../model/schema.ts";
+import { ATHENA_RESULTS } from "../state/kept.ts";
 import { glueDatabase } from "./glue-tables.ts";
 import { setting } from "./settings.ts";
 

@@ -1,10 +1,10 @@
 import type { PartitionInput, StorageDescriptor, TableInput } from "@aws-sdk/client-glue";
 import { baseType } from "../columns/frame.ts";
 import type { BaseType, Shape } from "../columns/frame.ts";
-import type { TableFile } from "../ledger.ts";
-import { NULL_PARTITION, partitionValues } from "../paths.ts";
-import { TABLE_NAMES, TABLES } from "../schema.ts";
-import type { TableName } from "../schema.ts";
+import { NULL_PARTITION, partitionValues } from "../formats/hive/paths.ts";
+import { TABLE_NAMES, TABLES } from "../model/schema.ts";
+import type { TableName } from "../model/schema.ts";
+import type { TableFile } from "../state/kept.ts";
 import { plainName } from "./settings.ts";
 
 const TYPES: Record<BaseType, string> = {

@@ -4,15 +4,15 @@ import { CreateTableCommand, GlueClient, paginateGetPartitions, UpdateTableComma
 import type { PartitionError, PartitionInput } from "@aws-sdk/client-glue";
 import { Fault } from "../fault.ts";
 import { chunks } from "../lists.ts";
-import { TABLE_NAMES, TABLES } from "../schema.ts";
-import type { TableName } from "../schema.ts";
-import type { Snapshot } from "../snapshot.ts";
+import { TABLE_NAMES, TABLES } from "../model/schema.ts";
+import type { TableName } from "../model/schema.ts";
+import type { Snapshot } from "../state/snapshot.ts";
 import { inFlight } from "../store/in-flight.ts";
 import { count } from "../wording.ts";
-import { assertCounts, assertSettled } from "./agree.ts";
 import { countWithAthena } from "./athena.ts";
+import { assertCounts, assertSettled } from "./consistency.ts";
 import { glueDatabase, gluePartitions, glueTable } from "./glue-tables.ts";
-import type { Loaded, LoadOptions } from "./load.ts";
+import type { Loaded, LoadOptions } from "./loading.ts";
 import { safeMessage, setting } from "./settings.ts";
 
 const MOST_CREATED = 100;

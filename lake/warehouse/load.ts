@@ -1,24 +1,16 @@
 import { Fault } from "../fault.ts";
-import { isS3 } from "../location.ts";
-import type { Warehouse } from "../options.ts";
-import { readSnapshot } from "../snapshot.ts";
-import type { Snapshot } from "../snapshot.ts";
+import type { Warehouse } from "../run/options.ts";
+import type { LoadSummary } from "../run/summary.ts";
+import { readSnapshot } from "../state/snapshot.ts";
+import type { Snapshot } from "../state/snapshot.ts";
+import { isS3 } from "../store/location.ts";
 import type { Store } from "../store/store.ts";
-import type { LoadSummary } from "../summary.ts";
-import { assertSettled } from "./agree.ts";
+import { assertSettled } from "./consistency.ts";
 import { athenaDdl } from "./glue-tables.ts";
+import type { Loaded, LoadOptions } from "./loading.ts";
 import { redshiftDialect } from "./redshift-sql.ts";
 import { snowflakeDialect, TIMEZONE } from "./snowflake-sql.ts";
 import { fullLoadScript, loadBySql } from "./sql-warehouse.ts";
-
-export interface LoadOptions {
-  /** Reload everything, whatever the warehouse remembers. */
-  full: boolean;
-  signal?: AbortSignal;
-  report(progress: string): void;
-}
-
-export type Loaded = Omit<LoadSummary, "warehouse">;
 
 interface Target {
   script(lake: string): string[];

@@ -1,12 +1,13 @@
 import { baseType } from "../columns/frame.ts";
 import type { BaseType, ColumnType } from "../columns/frame.ts";
-import { FLAT_SONGS_KEY } from "../ledger.ts";
+import { dayOfPath } from "../formats/hive/paths.ts";
 import { chunks } from "../lists.ts";
-import { dateOf, dayOfPath } from "../paths.ts";
-import { allColumns, TABLE_NAMES, TABLES } from "../schema.ts";
-import type { TableName } from "../schema.ts";
+import { dateOf } from "../model/days.ts";
+import { allColumns, TABLE_NAMES, TABLES } from "../model/schema.ts";
+import type { TableName } from "../model/schema.ts";
+import { FLAT_SONGS_KEY } from "../state/kept.ts";
 import { plainName, setting } from "./settings.ts";
-import { LEDGER_COLUMNS, literal, literals, MOST_IN_A_LIST } from "./sql-warehouse.ts";
+import { literal, literals, LOAD_LOG_COLUMNS, MOST_IN_A_LIST } from "./sql-warehouse.ts";
 import type { Dialect } from "./sql-warehouse.ts";
 
 // Parquet COPY is positional and cannot see partition columns. So `songs` comes from the lake's flat copy, and the
@@ -39,7 +40,7 @@ export function redshiftDialect(lake: string): Dialect {
   const schema = plainName("REDSHIFT_SCHEMA", "sparkify");
   const role = setting("REDSHIFT_IAM_ROLE") ?? "default";
   const tableName = (table: TableName) => `${schema}."${table}"`;
-  const ledger = `${schema}.sparkify_loads`;
+  const loadLog = `${schema}.sparkify_loads`;
   const copy = (into: string, key: string) =>
     `COPY ${into} FROM ${literal(`${lake}/${key}`)} IAM_ROLE ${role === "default" ? "DEFAULT" : literal(role)} FORMAT AS PARQUET`;
 
@@ -55,7 +56,7 @@ export function redshiftDialect(lake: string): Dialect {
   return {
     name: "Redshift",
     target: `Redshift schema ${schema}`,
-    ledger,
+    loadLog,
     tableName,
     setUp: [
       `CREATE SCHEMA IF NOT EXISTS ${schema}`,
@@ -63,12 +64,12 @@ export function redshiftDialect(lake: string): Dialect {
         (table) =>
           `CREATE TABLE IF NOT EXISTS ${tableName(table)} (\n${definitions(allColumns(table))}\n) ${LAYOUTS[table]}`,
       ),
-      `CREATE TABLE IF NOT EXISTS ${ledger} (${LEDGER_COLUMNS})`,
+      `CREATE TABLE IF NOT EXISTS ${loadLog} (${LOAD_LOG_COLUMNS})`,
       ...BY_DAY.map(
         (table) => `CREATE TEMP TABLE incoming_${table} (\n${definitions(Object.entries(TABLES[table].columns))}\n)`,
       ),
     ],
-    lock: `LOCK ${ledger}`,
+    lock: `LOCK ${loadLog}`,
     filesOf: ({ files, manifest }, table) =>
       table === "songs"
         ? [{ path: FLAT_SONGS_KEY, content: manifest.flatSongs }].filter(() => files.songs[0]?.rows)

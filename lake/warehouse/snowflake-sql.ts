@@ -1,11 +1,12 @@
 import { baseType } from "../columns/frame.ts";
 import type { BaseType } from "../columns/frame.ts";
+import { dayOfPath, escapePartition, NULL_PARTITION, partitionValues } from "../formats/hive/paths.ts";
 import { chunks, indices } from "../lists.ts";
-import { dateOf, dayOfPath, escapePartition, NULL_PARTITION, partitionValues } from "../paths.ts";
-import { allColumns, TABLE_NAMES, TABLES } from "../schema.ts";
-import type { TableName } from "../schema.ts";
+import { dateOf } from "../model/days.ts";
+import { allColumns, TABLE_NAMES, TABLES } from "../model/schema.ts";
+import type { TableName } from "../model/schema.ts";
 import { MASK, plainName, setting } from "./settings.ts";
-import { LEDGER_COLUMNS, literal, literals, MOST_IN_A_LIST } from "./sql-warehouse.ts";
+import { literal, literals, LOAD_LOG_COLUMNS, MOST_IN_A_LIST } from "./sql-warehouse.ts";
 import type { Dialect } from "./sql-warehouse.ts";
 
 const NAMES: Record<TableName, string> = {
@@ -25,7 +26,7 @@ const TYPES: Record<BaseType, string> = {
 /** The cast to TIMESTAMP_NTZ depends on the zone. A load sets it for each statement, and a script for its session. */
 export const TIMEZONE = "UTC";
 const STAGE = "SPARKIFY_LAKE";
-const LEDGER = "SPARKIFY_LOADS";
+const LOAD_LOG = "SPARKIFY_LOADS";
 
 function access(masked: boolean): string {
   if (setting("SNOWFLAKE_STORAGE_INTEGRATION") || !setting("AWS_SECRET_ACCESS_KEY")) {
@@ -94,15 +95,15 @@ export function snowflakeDialect(lake: string, { masked }: { masked: boolean }):
   return {
     name: "Snowflake",
     target: `Snowflake ${schema}`,
-    ledger: LEDGER,
+    loadLog: LOAD_LOG,
     tableName: (table) => NAMES[table],
     setUp: [
       `USE SCHEMA ${schema}`,
       `CREATE OR REPLACE STAGE ${STAGE} URL = ${literal(`${lake}/`)} ${access(masked)}`,
       ...TABLE_NAMES.map(create),
-      `CREATE TRANSIENT TABLE IF NOT EXISTS ${LEDGER} (${LEDGER_COLUMNS})`,
+      `CREATE TRANSIENT TABLE IF NOT EXISTS ${LOAD_LOG} (${LOAD_LOG_COLUMNS})`,
     ],
-    lock: `UPDATE ${LEDGER} SET table_name = table_name WHERE table_name = 'users'`,
+    lock: `UPDATE ${LOAD_LOG} SET table_name = table_name WHERE table_name = 'users'`,
     filesOf: (snapshot, table) => snapshot.files[table].filter((file) => file.rows > 0),
     loadAll: (table, paths) => [`DELETE FROM ${NAMES[table]}`, copy(table, paths, "PATTERN = '.*[.]parquet'")],
     loadSome: (table, stale, fresh) => [

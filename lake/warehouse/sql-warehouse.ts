@@ -1,11 +1,11 @@
 import { Fault } from "../fault.ts";
-import type { TableFile } from "../ledger.ts";
 import { chunks } from "../lists.ts";
-import { perTable, TABLE_NAMES } from "../schema.ts";
-import type { TableName } from "../schema.ts";
-import type { Snapshot } from "../snapshot.ts";
-import { assertCounts, assertSettled } from "./agree.ts";
-import type { Loaded, LoadOptions } from "./load.ts";
+import { perTable, TABLE_NAMES } from "../model/schema.ts";
+import type { TableName } from "../model/schema.ts";
+import type { TableFile } from "../state/kept.ts";
+import type { Snapshot } from "../state/snapshot.ts";
+import { assertCounts, assertSettled } from "./consistency.ts";
+import type { Loaded, LoadOptions } from "./loading.ts";
 import { safeMessage } from "./settings.ts";
 
 /** What differs between Snowflake and Redshift. */
@@ -13,7 +13,7 @@ export interface Dialect {
   name: string;
   target: string;
   /** The table that remembers what each load brought in. It changes in the load's own transaction. */
-  ledger: string;
+  loadLog: string;
   tableName(table: TableName): string;
   /** DDL, which stays outside the transaction because in Snowflake it would commit it. */
   setUp: string[];
@@ -39,28 +39,28 @@ export const literals = (texts: string[]) => texts.map(literal).join(", ");
 /** Snowflake's limit for FILES, and well within either's for a list of values. */
 export const MOST_IN_A_LIST = 1000;
 
-export const LEDGER_COLUMNS = "table_name VARCHAR(16), file_path VARCHAR(1024), fingerprint VARCHAR(64)";
+export const LOAD_LOG_COLUMNS = "table_name VARCHAR(16), file_path VARCHAR(1024), fingerprint VARCHAR(64)";
 
 const countQuery = (dialect: Dialect) =>
   TABLE_NAMES.map(
     (table) => `SELECT '${table}' AS table_name, COUNT(*) AS row_count FROM ${dialect.tableName(table)}`,
   ).join("\nUNION ALL\n");
 
-/** A full load that needs no knowledge of the lake's files. It empties the ledger, so the next load is a full one too. */
+/** A full load that needs no knowledge of the lake's files. It empties the load log, so the next load is a full one too. */
 export function fullLoadScript(dialect: Dialect): string[] {
   const loads = TABLE_NAMES.flatMap((table) => dialect.loadAll(table, []));
   return [
     ...dialect.setUp,
     "BEGIN",
     dialect.lock,
-    `DELETE FROM ${dialect.ledger}`,
+    `DELETE FROM ${dialect.loadLog}`,
     ...loads,
     countQuery(dialect),
     "COMMIT",
   ];
 }
 
-/** The statements that take one table from what the ledger says it holds to what the lake has. */
+/** The statements that take one table from what the load log says it holds to what the lake has. */
 export function changesTo(
   dialect: Dialect,
   table: TableName,
@@ -72,7 +72,7 @@ export function changesTo(
   const fresh = files.filter((file) => held.get(file.path) !== file.content);
   // Where nothing stays, the whole table is emptied, which also clears rows that no load of ours brought.
   const isWhole = stale.length === held.size;
-  const forget = `DELETE FROM ${dialect.ledger} WHERE table_name = '${table}'`;
+  const forget = `DELETE FROM ${dialect.loadLog} WHERE table_name = '${table}'`;
   const values = fresh.map(({ path, content }) => `(${literals([table, path, content])})`);
   const loadAll = () =>
     files.length ? dialect.loadAll(table, [...wanted.keys()]) : [`DELETE FROM ${dialect.tableName(table)}`];
@@ -85,7 +85,7 @@ export function changesTo(
           fresh.map((file) => file.path),
         )),
     ...chunks(isWhole ? [] : stale, MOST_IN_A_LIST).map((paths) => `${forget} AND file_path IN (${literals(paths)})`),
-    ...chunks(values, MOST_IN_A_LIST).map((rows) => `INSERT INTO ${dialect.ledger} VALUES ${rows.join(", ")}`),
+    ...chunks(values, MOST_IN_A_LIST).map((rows) => `INSERT INTO ${dialect.loadLog} VALUES ${rows.join(", ")}`),
   ];
   return { statements, files: fresh.length };
 }
@@ -111,13 +111,13 @@ export async function loadBySql(
 
   try {
     for (const sql of [...dialect.setUp, "BEGIN", dialect.lock]) await run(sql);
-    const ledger = options.full
+    const loadLog = options.full
       ? []
-      : ((await run(`SELECT table_name, file_path, fingerprint FROM ${dialect.ledger}`)) as string[][]);
+      : ((await run(`SELECT table_name, file_path, fingerprint FROM ${dialect.loadLog}`)) as string[][]);
     let changes = 0;
     for (const table of TABLE_NAMES) {
       options.report(`loading ${table}`);
-      const held = new Map(ledger.filter(([name]) => name === table).map(([, path, content]) => [path!, content!]));
+      const held = new Map(loadLog.filter(([name]) => name === table).map(([, path, content]) => [path!, content!]));
       const { statements, files } = changesTo(dialect, table, held, dialect.filesOf(snapshot, table));
       for (const sql of statements) await run(sql);
       changes += files;

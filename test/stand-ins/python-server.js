@@ -1,8 +1,8 @@
 import { connect } from "node:net";
 import { join } from "node:path";
 import { inject } from "vitest";
+import { startChildServer } from "../../worker/servers/child-server.ts";
 import { freePorts } from "../../worker/servers/ports.ts";
-import { tether } from "../../worker/servers/tether.ts";
 import { newFolder } from "../support/places.js";
 
 export const listens = (port) =>
@@ -14,7 +14,7 @@ export const listens = (port) =>
 export async function startPythonServer(describe) {
   const [port] = await freePorts(1);
   const { program, args = [], env } = describe(port);
-  const server = await tether({
+  const server = await startChildServer({
     name: program,
     command: [join(inject("python"), program), ...args],
     env: { ...process.env, TZ: "UTC", TMPDIR: newFolder(), ...env },

@@ -6,8 +6,8 @@ import { tmpdir } from "node:os";
 import { join } from "node:path";
 import pg from "pg";
 import { inject } from "vitest";
+import { startChildServer } from "../../worker/servers/child-server.ts";
 import { freePorts } from "../../worker/servers/ports.ts";
-import { tether } from "../../worker/servers/tether.ts";
 import { contents, newFolder, put } from "../support/places.js";
 import { sql as duckdb } from "../support/reader.js";
 
@@ -32,7 +32,7 @@ async function startPostgres() {
   const [initdb, ...args] = command("initdb", "-U", "loader", "-A", "trust", "-E", "UTF8", "--locale=C", "--no-sync");
   execFileSync(initdb, args, { cwd: home, stdio: "pipe" });
   const [port] = await freePorts(1);
-  const server = await tether({
+  const server = await startChildServer({
     name: "PostgreSQL",
     command: command(
       "postgres",

@@ -1,8 +1,9 @@
 import { mkdtempSync, realpathSync, rmSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
-import { cacheFolder } from "../../lake/cache-folder.ts";
-import { locate, TEMPORAL } from "../../worker/servers/binaries.ts";
+import { cacheFolder } from "../../lake/store/cache-folder.ts";
+import { TEMPORAL } from "../../worker/servers/binaries.ts";
+import { locate } from "../../worker/servers/locate.ts";
 import { startS3 } from "../../worker/servers/s3.ts";
 import { installPython } from "./python.js";
 

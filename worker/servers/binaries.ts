@@ -1,7 +1,3 @@
-import { accessSync, constants } from "node:fs";
-import { delimiter, join } from "node:path";
-import { cacheFolder } from "../../lake/cache-folder.ts";
-
 export interface Binary {
   name: string;
   version: string;
@@ -42,24 +38,3 @@ export const SEAWEEDFS: Binary = {
   release: `https://github.com/seaweedfs/seaweedfs/releases/download/4.48/${system}_${processor}.${system === "windows" ? "zip" : "tar.gz"}`,
   install: "Install SeaweedFS (https://github.com/seaweedfs/seaweedfs/releases) so that `weed` is on PATH.",
 };
-
-function isExecutable(path: string): boolean {
-  try {
-    accessSync(path, constants.X_OK);
-    return true;
-  } catch {
-    return false;
-  }
-}
-
-/** Finds a server on PATH, else in the cache, else fetches it into the cache. */
-export async function locate(binary: Binary, onFetch: (message: string) => void): Promise<string> {
-  const file = binary.name + (process.platform === "win32" ? ".exe" : "");
-  const cached = cacheFolder(`${binary.name}-${binary.version}`, file);
-  const folders = (process.env.PATH ?? "").split(delimiter).filter(Boolean);
-  const found = [...folders.map((folder) => join(folder, file)), cached].find(isExecutable);
-  if (found) return found;
-  onFetch(`Fetching ${binary.name} ${binary.version} into ${cacheFolder()}, once.`);
-  await (await import("./fetch.ts")).fetchBinary(binary, cached);
-  return cached;
-}

@@ -1,7 +1,8 @@
 import { mkdir } from "node:fs/promises";
-import { locate, SEAWEEDFS } from "./binaries.ts";
+import { SEAWEEDFS } from "./binaries.ts";
+import { startChildServer } from "./child-server.ts";
+import { locate } from "./locate.ts";
 import { freePorts, LOOPBACK } from "./ports.ts";
-import { tether } from "./tether.ts";
 
 interface S3Options {
   folder: string;
@@ -34,7 +35,7 @@ export async function startS3({ folder, buckets, port, onFetch }: S3Options) {
     "admin.ui": false,
     webdav: false,
   };
-  const server = await tether({
+  const server = await startChildServer({
     name: "SeaweedFS",
     command: [binary, "mini", ...Object.entries(flags).map(([name, value]) => `-${name}=${value}`)],
     env: { PATH: process.env.PATH, ...KEYS, S3_BUCKET: buckets.join() },

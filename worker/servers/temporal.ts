@@ -1,6 +1,7 @@
-import { locate, TEMPORAL } from "./binaries.ts";
+import { TEMPORAL } from "./binaries.ts";
+import { startChildServer } from "./child-server.ts";
+import { locate } from "./locate.ts";
 import { freePorts, LOOPBACK } from "./ports.ts";
-import { tether } from "./tether.ts";
 
 interface TemporalOptions {
   port?: number;
@@ -19,7 +20,7 @@ export async function startTemporal({ port, uiPort, database, onFetch }: Tempora
     if (database) command.push("--db-filename", database);
     // Go's default has a server of 60 MB collect its garbage many times a second.
     const env = { GOGC: "300", ...process.env, TEMPORAL_VERSION_CHECK_DISABLED: "1" };
-    const server = await tether({
+    const server = await startChildServer({
       name: "Temporal",
       command,
       env,

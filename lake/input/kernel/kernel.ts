@@ -12,13 +12,13 @@ interface Exports {
 }
 
 /** One piece of a layout: text that must be there, then the value of the field at `place`, or one to pass over. */
-export interface Step {
+export interface LayoutStep {
   literal: string;
   place: number | undefined;
 }
 
 /** Records in a row that fit known layouts. It is valid until the kernel is called again. */
-export interface Streak {
+export interface KernelBatch {
   records: number;
   /** Where the last one ends, and the newlines and indentation up to there. */
   end: number;
@@ -59,9 +59,9 @@ export function kernel(fields: number, timePlace: number, onToken: (id: number, 
     const text = count > tokensTold ? bytes.toString("latin1", at.HEAP + heapTold, at.HEAP + used) : "";
     for (let start = 0; tokensTold < count; tokensTold++) {
       const tag = words[(at.HEAP + heapTold + start) / 4 + 1]!;
-      start += at.TOKEN_HEADER;
-      onToken(tokensTold, tag & 15, text.slice(start, start + (tag >> 4)));
-      start += ((tag >> 4) + 3) & ~3;
+      const [from, length] = [start + at.TOKEN_HEADER, at.lengthInTag(tag)];
+      onToken(tokensTold, at.placeInTag(tag), text.slice(from, from + length));
+      start += at.tokenBytes(length);
     }
     heapTold = used;
   }
@@ -75,7 +75,7 @@ export function kernel(fields: number, timePlace: number, onToken: (id: number, 
     newlinesBefore: (record: number) => spans[record * 3 + 2]!,
     forgetTokens,
 
-    learn(steps: Step[], closing: string): void {
+    learn(steps: LayoutStep[], closing: string): void {
       const all = [
         ...steps.map(({ literal, place }) => ({ literal, action: place ?? at.SKIP_VALUE })),
         { literal: closing, action: at.END_RECORD },
@@ -95,9 +95,9 @@ export function kernel(fields: number, timePlace: number, onToken: (id: number, 
       layouts.add(text);
     },
 
-    read(source: Buffer, from: number, indent: number): Streak | undefined {
+    read(source: Buffer, from: number, indent: number): KernelBatch | undefined {
       load(source, from);
-      const mostBytes = at.INPUT_BYTES + at.MOST_ROWS * fields * (at.TOKEN_HEADER + 3);
+      const mostBytes = at.INPUT_BYTES + at.MOST_ROWS * fields * at.tokenBytes(1);
       if (tokensTold + at.MOST_ROWS * fields > at.MOST_TOKENS || heapTold + mostBytes > at.HEAP_BYTES) forgetTokens();
       const offset = at.INPUT - input.from;
       const records = exports.readRecords(from + offset, indent, layouts.size, fields, timePlace);

@@ -1,6 +1,7 @@
 // The kernel's memory, in bytes. Both the kernel and its caller compile this file.
 
-export const MOST_FIELDS = 16;
+const PLACE_BITS = 4;
+export const MOST_FIELDS = 1 << PLACE_BITS;
 export const MOST_LAYOUTS = 32;
 export const MOST_ROWS = 2048;
 /** Values are looked up for this many records at a time, while their text is still in the fastest cache. */
@@ -28,8 +29,28 @@ export const INPUT = TABLE + TABLE_SLOTS * 4;
 export const INPUT_BYTES = 1 << 20;
 /** Room for the zeros that end the input, and for vector loads that reach past an end. */
 const SLACK = 64;
-/** The tokens, end to end: i32 hash, length x 16 + place and id, then the text, padded to four bytes. */
+/** The tokens, end to end: i32 hash, tag and id, then the text, padded to four bytes. */
 export const TOKEN_HEADER = 12;
 export const HEAP = INPUT + INPUT_BYTES + SLACK;
 export const HEAP_BYTES = 8 * INPUT_BYTES;
 export const MEMORY_BYTES = HEAP + HEAP_BYTES + SLACK;
+
+// Declarations, because the kernel's compiler cannot inline an arrow function.
+
+/** A token's tag holds the length of its text and the place of its field. */
+export function tagOf(length: i32, place: i32): i32 {
+  return (length << PLACE_BITS) | place;
+}
+
+export function lengthInTag(tag: i32): i32 {
+  return tag >> PLACE_BITS;
+}
+
+export function placeInTag(tag: i32): i32 {
+  return tag & (MOST_FIELDS - 1);
+}
+
+/** What a token takes on the heap. */
+export function tokenBytes(length: i32): i32 {
+  return TOKEN_HEADER + ((length + 3) & ~3);
+}

@@ -1,4 +1,4 @@
-import { BLOCK_ROWS, HEAP, MOST_FIELDS, TABLE, TABLE_SLOTS, TOKEN_HEADER } from "./memory";
+import { BLOCK_ROWS, HEAP, MOST_FIELDS, TABLE, TABLE_SLOTS, tagOf, TOKEN_HEADER, tokenBytes } from "./memory";
 
 /** The first MOST_FIELDS ids stand for each field being absent. */
 export let tokenCount: i32 = MOST_FIELDS;
@@ -36,7 +36,7 @@ function cellOf(slot: u32): usize {
 
 /** The caller makes sure that there is room for a new token. */
 function intern(at: usize, length: i32, place: i32, hash: u32): i32 {
-  const tag = (length << 4) | place;
+  const tag = tagOf(length, place);
   for (let slot = hash; ; slot++) {
     const entry = load<usize>(cellOf(slot));
     if (entry) {
@@ -50,7 +50,7 @@ function intern(at: usize, length: i32, place: i32, hash: u32): i32 {
     store<i32>(added, tokenCount, 8);
     memory.copy(added + TOKEN_HEADER, at, length);
     store<usize>(cellOf(slot), added);
-    heapUsed += TOKEN_HEADER + ((length + 3) & ~3);
+    heapUsed += tokenBytes(length);
     return tokenCount++;
   }
 }

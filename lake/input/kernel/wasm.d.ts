@@ -14,3 +14,6 @@ declare namespace WebAssembly {
     exports: unknown;
   }
 }
+
+/** AssemblyScript's integer, for the file that both compilers read. */
+type i32 = number;

@@ -1,0 +1,127 @@
+import { pickShape, textAt } from "../../lake/columns/frame.ts";
+import type { Frame } from "../../lake/columns/frame.ts";
+import { dayPath } from "../../lake/formats/hive/paths.ts";
+import { groupBy, rowsIn } from "../../lake/lists.ts";
+import { dateOf, dayOf } from "../../lake/model/days.ts";
+import { countedAs } from "../../lake/model/match.ts";
+import { CATALOG, LATEST_PLAYS } from "../../lake/model/records.ts";
+import { TABLES } from "../../lake/model/schema.ts";
+import { resultKey } from "../../lake/run/tasks.ts";
+import { loadFrame, loadRows } from "../../lake/state/arrow-files.ts";
+import { DAYS } from "../../lake/state/kept.ts";
+import { eachDay } from "../day-slices.ts";
+import { frameLoader, STAGED, stagedFrames } from "../staging.ts";
+import { leased } from "../step.ts";
+import type { Task } from "../step.ts";
+import { checkEqual, checkNulls, failCheck } from "./assertions.ts";
+
+const SONGPLAYS = pickShape(TABLES.songplays.columns, ["songplay_id", "start_time", "user_id", "song_id", "artist_id"]);
+const TIME = pickShape(TABLES.time.columns, ["start_time"]);
+
+/** What the plays refer to, to be looked up in the dimensions once. */
+export interface References {
+  users: Set<string>;
+  artistOfSong: Map<string, string | null>;
+}
+
+async function* checkedTimes(
+  day: number,
+  frames: AsyncIterable<Frame<typeof TIME>>,
+): AsyncGenerator<Float64Array, void> {
+  let last = -Infinity;
+  for await (const frame of frames) {
+    checkNulls("time", frame);
+    const times = frame.columns.start_time;
+    for (let i = 0; i < times.length; last = times[i++]!) {
+      if (times[i]! <= last) failCheck(`time.start_time ${times[i]} is repeated or out of order`);
+      if (dayOf(times[i]!) !== day) failCheck(`time.start_time ${times[i]} is not on ${dateOf(day)}`);
+    }
+    yield times;
+  }
+}
+
+function noteReferences({ rows, columns }: Frame<typeof SONGPLAYS>, references: References): number {
+  for (const user of columns.user_id.values) references.users.add(user);
+  const songs = columns.song_id.codes;
+  const artists = columns.artist_id.codes;
+  const artistSeen = new Int32Array(columns.song_id.values.length).fill(-2);
+  let matched = 0;
+  for (let i = 0; i < rows; i++) {
+    if (songs[i]! < 0) {
+      if (artists[i]! >= 0) failCheck(`a play has the artist ${textAt(columns.artist_id, i)} and no song`);
+      continue;
+    }
+    matched++;
+    if (artistSeen[songs[i]!] === artists[i]) continue;
+    artistSeen[songs[i]!] = artists[i]!;
+    const [song, artist] = [textAt(columns.song_id, i)!, textAt(columns.artist_id, i)];
+    const known = references.artistOfSong.get(song);
+    if (known !== undefined && known !== artist) failCheck(`the plays of the song ${song} differ in their artist`);
+    references.artistOfSong.set(song, artist);
+  }
+  return matched;
+}
+
+/** Both tables are in order, so rising keys prove uniqueness and one pass finds every time. */
+export async function checkDay(
+  day: number,
+  frames: { songplays: AsyncIterable<Frame<typeof SONGPLAYS>>; time: AsyncIterable<Frame<typeof TIME>> },
+  references: References,
+) {
+  const chunks = checkedTimes(day, frames.time);
+  let times: Float64Array = new Float64Array();
+  let [at, rows, matched, lastId] = [0, 0, 0, -1n];
+  for await (const frame of frames.songplays) {
+    checkNulls("songplays", frame);
+    const { songplay_id: ids, start_time: ts } = frame.columns;
+    for (let i = 0; i < frame.rows; i++) {
+      if (ids[i]! <= (i ? ids[i - 1]! : lastId)) failCheck(`songplay_id ${ids[i]} is repeated or out of order`);
+      while (times[at] !== ts[i]) {
+        if (times[at]! > ts[i]!) failCheck(`the start_time ${ts[i]} of a play is not in time`);
+        if (++at < times.length) continue;
+        times = (await chunks.next()).value ?? failCheck(`the start_time ${ts[i]} of a play is not in time`);
+        at = 0;
+      }
+    }
+    lastId = ids.at(-1)!;
+    rows += frame.rows;
+    matched += noteReferences(frame, references);
+  }
+  for await (const _ of chunks);
+  return { rows, matched };
+}
+
+/** Checks the staged `songplays` and `time` of a group of days: keys, references and counts. */
+export const checkDays = leased(async (step, task: Task & { catalog: string; latestPlays: string }) => {
+  const { lake } = step;
+  const { run, key } = task;
+  const [songplays, time, counts] = await Promise.all([
+    loadRows(lake, resultKey(key, "songplays"), STAGED),
+    loadRows(lake, resultKey(key, "time"), STAGED),
+    loadRows(lake, resultKey(key, "counts"), DAYS),
+  ]);
+  const staged = groupBy([...songplays, ...time], (entry) => entry.path);
+  const references: References = { users: new Set(), artistOfSong: new Map() };
+  await eachDay(step, key, async (day, spans) => {
+    const frames = {
+      songplays: stagedFrames(frameLoader(lake, SONGPLAYS, 0), staged.get(dayPath("songplays", day)) ?? []),
+      time: stagedFrames(frameLoader(lake, TIME, 0), staged.get(dayPath("time", day)) ?? []),
+    };
+    const { rows, matched } = await checkDay(day, frames, references);
+    const tally = counts.find((each) => each.day === day) ?? failCheck(`${dateOf(day)} was not joined`);
+    checkEqual(`plays and duplicates on ${dateOf(day)}`, tally.plays + tally.duplicates, rowsIn(spans));
+    checkEqual(`matched plays on ${dateOf(day)}`, matched, tally[countedAs(run)]);
+    checkEqual(`rows of songplays on ${dateOf(day)}`, rows, run.matchedOnly ? matched : tally.plays);
+  });
+
+  const { users, artistOfSong } = references;
+  const known = await loadFrame(lake, task.latestPlays, pickShape(LATEST_PLAYS, ["userId"]));
+  for (const user of known.columns.userId.values) users.delete(user);
+  for (const user of users) failCheck(`the user ${user} of a play is not in users`);
+  const catalog = await loadFrame(lake, task.catalog, pickShape(CATALOG, ["song_id", "artist_id"]));
+  for (let row = 0; row < catalog.rows; row++) {
+    const song = textAt(catalog.columns.song_id, row)!;
+    if (artistOfSong.get(song) === textAt(catalog.columns.artist_id, row)) artistOfSong.delete(song);
+  }
+  for (const [song, artist] of artistOfSong) failCheck(`the song ${song} by ${artist} of a play is not in songs`);
+});

@@ -1,0 +1,92 @@
+import { columnNamed, pickShape, toFrame, valueAt } from "../../lake/columns/frame.ts";
+import type { Shape, Value } from "../../lake/columns/frame.ts";
+import { tableOfPath } from "../../lake/formats/hive/paths.ts";
+import { rowsIn, sum } from "../../lake/lists.ts";
+import { CATALOG, LATEST_PLAYS } from "../../lake/model/records.ts";
+import type { SourceKind } from "../../lake/model/records.ts";
+import { TABLES } from "../../lake/model/schema.ts";
+import { loadFrame, loadRows, saveNamed } from "../../lake/state/arrow-files.ts";
+import { DAYS, KEPT, PARTS, SOURCES } from "../../lake/state/kept.ts";
+import type { Day, Part, PartKind, Source } from "../../lake/state/kept.ts";
+import { inFlight } from "../../lake/store/in-flight.ts";
+import type { Store } from "../../lake/store/store.ts";
+import type { Dimension } from "../dimensions/songs.ts";
+import { DAY_LIST } from "../extract/gather.ts";
+import type { Scope } from "../extract/gather.ts";
+import { loadResults, STAGED } from "../staging.ts";
+import type { Staged } from "../staging.ts";
+import { leased } from "../step.ts";
+import { checkEqual, checkNulls, failCheck } from "./assertions.ts";
+
+/** Everything that a run has staged. */
+export interface Built extends Scope {
+  catalog: Dimension;
+  latestPlays: Dimension;
+}
+
+/** The keys of a staged dimension, which must be there and unique. */
+export async function uniqueKeys(
+  lake: Store,
+  table: "users" | "songs" | "artists",
+  staged: Staged[],
+): Promise<Set<Value>> {
+  const { key, columns } = TABLES[table];
+  const entries = staged.filter((entry) => tableOfPath(entry.path) === table);
+  const keys = new Set<Value>();
+  await inFlight(lake, new Set(entries.map((entry) => entry.file!)), async (file) => {
+    const frame = await loadFrame(lake, file, pickShape(columns as Shape, [key]));
+    checkNulls(table, frame);
+    for (let row = 0; row < frame.rows; row++) {
+      const value = valueAt(columnNamed(frame, key), row);
+      if (keys.has(value)) failCheck(`${table}.${key} ${value} is there twice`);
+      keys.add(value);
+    }
+  });
+  checkEqual(`rows of ${table}`, rowsIn(entries), keys.size);
+  return keys;
+}
+
+function checkAllIn(table: string, keys: Set<Value>, wanted: string[]): void {
+  for (const value of wanted) if (!keys.has(value)) failCheck(`${value} is not in ${table}`);
+}
+
+/** Over the whole lake: records read = kept + duplicates + not plays + rejected. */
+export function reconcile(sources: Source[], parts: Part[], days: Day[]): void {
+  const extracted = (holds: PartKind) => sum(parts, (part) => (part.holds === holds ? part.rows : 0));
+  const total = (kind: SourceKind, field: "records" | "notPlays" | "rejected") =>
+    sum(sources, (source) => (source.kind === kind ? source[field] : 0));
+  const plays = sum(days, (day) => day.plays + day.duplicates);
+  checkEqual(
+    "log records accounted for",
+    plays + total("logs", "notPlays") + total("logs", "rejected"),
+    total("logs", "records"),
+  );
+  checkEqual("song records accounted for", extracted("songs") + total("songs", "rejected"), total("songs", "records"));
+  checkEqual("records set aside", extracted("rejects"), total("logs", "rejected") + total("songs", "rejected"));
+}
+
+/** Checks the dimensions, and that every record is accounted for. Returns the key of the lake's new list of days. */
+export const checkTables = leased(async ({ lake }, built: Built): Promise<string> => {
+  const { catalog, latestPlays } = built;
+  // The plays were checked against the kept lists, so the tables must hold all that those do.
+  if (catalog.staged) {
+    const staged = await loadRows(lake, catalog.staged, STAGED);
+    const { columns } = await loadFrame(lake, catalog.kept, pickShape(CATALOG, ["song_id", "artist_id"]));
+    checkAllIn("songs", await uniqueKeys(lake, "songs", staged), columns.song_id.values);
+    checkAllIn("artists", await uniqueKeys(lake, "artists", staged), columns.artist_id.values);
+  }
+  if (latestPlays.staged) {
+    const { columns } = await loadFrame(lake, latestPlays.kept, pickShape(LATEST_PLAYS, ["userId"]));
+    checkAllIn(
+      "users",
+      await uniqueKeys(lake, "users", await loadRows(lake, latestPlays.staged, STAGED)),
+      columns.userId.values,
+    );
+  }
+
+  const rebuilt = new Set((await loadRows(lake, built.dayList, DAY_LIST)).map(({ day }) => day));
+  const untouched = (await loadRows(lake, built.base?.days, DAYS)).filter(({ day }) => !rebuilt.has(day));
+  const days = [...untouched, ...(await loadResults(lake, built.days, DAYS, "counts"))].sort((a, b) => a.day - b.day);
+  reconcile(await loadRows(lake, built.sources, SOURCES), await loadRows(lake, built.parts, PARTS), days);
+  return saveNamed(lake, `${KEPT}/days`, toFrame(DAYS, days));
+});

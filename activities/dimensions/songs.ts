@@ -1,0 +1,80 @@
+import { fingerprint } from "../../lake/checksum.ts";
+import { rowAt, toFrame } from "../../lake/columns/frame.ts";
+import { partitionPath } from "../../lake/formats/hive/paths.ts";
+import { chunks, groupBy } from "../../lake/lists.ts";
+import { compareText } from "../../lake/model/order.ts";
+import { CATALOG, SONG_RECORDS } from "../../lake/model/records.ts";
+import type { SongRecord } from "../../lake/model/records.ts";
+import { FLAT_SONGS, TABLES } from "../../lake/model/schema.ts";
+import { artistsOf, keepLast } from "../../lake/model/songs.ts";
+import { loadFrame, loadRows, saveNamed, saveRows } from "../../lake/state/arrow-files.ts";
+import { KEPT, PARTS } from "../../lake/state/kept.ts";
+import { inFlight } from "../../lake/store/in-flight.ts";
+import type { Store } from "../../lake/store/store.ts";
+import type { Scope } from "../extract/gather.ts";
+import { filesHolding } from "../extract/parts.ts";
+import { STAGED, stageFile } from "../staging.ts";
+import type { Staged } from "../staging.ts";
+import { leased } from "../step.ts";
+import type { Run } from "../step.ts";
+
+/** A dimension's kept list, and its staged table files if this run rebuilt it. */
+export interface Dimension {
+  kept: string;
+  staged?: string;
+}
+
+const PARTITIONS_A_CHUNK = 1000;
+
+async function winningRecords(lake: Store, files: string[]): Promise<SongRecord[]> {
+  const songs = new Map<string, SongRecord>();
+  await inFlight({ concurrency: Math.min(8, lake.concurrency) }, files, async (file) => {
+    const records = await loadFrame(lake, file, SONG_RECORDS);
+    for (let row = 0; row < records.rows; row++) keepLast(songs, rowAt(records, row));
+  });
+  return [...songs.values()].sort((a, b) => compareText(a.song_id, b.song_id));
+}
+
+/** Most partitions hold one song, so many share an Arrow file. */
+async function stagePartitions(lake: Store, run: Run, songs: SongRecord[]): Promise<Staged[]> {
+  const partitions = [...groupBy(songs, (song) => partitionPath("songs", [song.year, song.artist_id]))];
+  partitions.sort(([a], [b]) => (a < b ? -1 : 1));
+  const staged = await inFlight(lake, chunks(partitions, PARTITIONS_A_CHUNK), async (chunk) => {
+    const file = await saveNamed(
+      lake,
+      `${run.folder}/songs`,
+      toFrame(
+        FLAT_SONGS,
+        chunk.flatMap(([, rows]) => rows),
+      ),
+    );
+    let end = 0;
+    return chunk.map(([path, rows]) => {
+      const values = rows.map((song) => [
+        song.song_id,
+        song.title,
+        Object.is(song.duration, -0) ? "-0" : song.duration,
+      ]);
+      return {
+        path,
+        content: fingerprint(JSON.stringify(values)),
+        file,
+        offset: (end += rows.length) - rows.length,
+        rows: rows.length,
+      };
+    });
+  });
+  return staged.flat();
+}
+
+/** Builds `songs` and `artists`, and the catalogue that plays are matched against. */
+export const buildSongs = leased(async ({ lake }, { run, parts }: Scope): Promise<Dimension> => {
+  const songs = await winningRecords(lake, filesHolding(await loadRows(lake, parts, PARTS), "songs"));
+  const artists = toFrame(TABLES.artists.columns, artistsOf(songs));
+  const staged = `${run.folder}/songs-and-artists.arrow`;
+  await saveRows(lake, staged, STAGED, [
+    ...(await stageFile(lake, run, partitionPath("artists"), [artists])),
+    ...(await stagePartitions(lake, run, songs)),
+  ]);
+  return { kept: await saveNamed(lake, `${KEPT}/catalog`, toFrame(CATALOG, songs)), staged };
+});

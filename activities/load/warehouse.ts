@@ -1,0 +1,13 @@
+import type { Warehouse } from "../../lake/run/options.ts";
+import type { LoadSummary } from "../../lake/run/summary.ts";
+import { openLake } from "../step.ts";
+import type { Attempt, Run } from "../step.ts";
+
+/** Brings one warehouse up to the lake's last commit. Its settings and secrets are in this worker's environment. */
+export async function loadWarehouse(
+  attempt: Attempt,
+  input: Pick<Run, "output" | "retryWindow"> & { warehouse: Warehouse },
+): Promise<LoadSummary> {
+  const { load } = await import("../../lake/warehouse/load.ts");
+  return load(input.warehouse, await openLake(input.output, attempt.signal), { ...attempt, full: false });
+}

@@ -1,0 +1,138 @@
+import type { Fault } from "../../lake/fault.ts";
+import { dayOfPath, emptyPath, isIgnoredByReaders, tableOfPath } from "../../lake/formats/hive/paths.ts";
+import { WAVES } from "../../lake/formats/hive/publish.ts";
+import { groupBy } from "../../lake/lists.ts";
+import { isReferredTo, TABLE_NAMES } from "../../lake/model/schema.ts";
+import type { TableName } from "../../lake/model/schema.ts";
+import type { Tasks } from "../../lake/run/tasks.ts";
+import { loadRows, saveRows } from "../../lake/state/arrow-files.ts";
+import { JOURNAL_KEY, loadPaths, readJournal, savePaths } from "../../lake/state/journal.ts";
+import { FILES } from "../../lake/state/kept.ts";
+import type { TableFile } from "../../lake/state/kept.ts";
+import { rowBatches } from "../batching.ts";
+import type { Built } from "../check/tables.ts";
+import { DAY_LIST } from "../extract/gather.ts";
+import { loadResults, PRESENT, presentKey, recheckKey, saveTasks, STAGED, WRITES } from "../staging.ts";
+import type { Staged, Write } from "../staging.ts";
+import { leased } from "../step.ts";
+import type { Run } from "../step.ts";
+
+export interface WritePlan {
+  run: Run;
+  dimensions: Tasks;
+  songs: Tasks;
+  songplays: Tasks;
+  /** The key of the published files that stay as they are. */
+  unchanged: string;
+  /** The key of the files to delete, and how many there are. */
+  toDelete: string;
+  deletions: number;
+  /** Whether a dimension's file is replaced, and so may have rows to lose once the facts are written. */
+  mayShrink: boolean;
+}
+
+interface State {
+  published: TableFile[];
+  staged: Staged[];
+  present: Map<string, string>;
+  toRecheck: Set<string>;
+  isRebuilt(path: string): boolean;
+}
+
+/** From what is published and what is staged: the files that stay, and those to write. */
+function compare({ published, staged, present, toRecheck, isRebuilt }: State) {
+  const wanted = groupBy(staged, (entry) => entry.path);
+  const unchanged = published.filter((file) => file.rows > 0 && !isRebuilt(file.path));
+  const hasRows = new Set([...wanted.keys(), ...unchanged.map((file) => file.path)].map(tableOfPath));
+  for (const path of TABLE_NAMES.filter((table) => !hasRows.has(table)).map(emptyPath)) {
+    wanted.set(path, [{ path, content: "empty", file: null, offset: 0, rows: 0 }]);
+  }
+  const known = new Map(published.map((file) => [file.path, file]));
+  const writes: Write[][] = [];
+  for (const [path, entries] of wanted) {
+    const file = known.get(path);
+    const version = present.get(path) ?? null;
+    if (file?.content === entries[0]!.content && !toRecheck.has(path)) unchanged.push(file);
+    else writes.push(entries.map((entry) => ({ ...entry, version, recheck: Number(toRecheck.has(path)) })));
+  }
+  return { unchanged, writes };
+}
+
+function foldersOf(path: string): string[] {
+  return [...path.matchAll(/\//g)].map((slash) => path.slice(0, slash.index));
+}
+
+/** Foreign files and links that stand where a folder must be, or inside a folder that stands where a file must be. */
+function obstacles(toDelete: string[], paths: string[]): string[] {
+  if (toDelete.length === 0) return [];
+  const [files, folders] = [new Set(paths), new Set(paths.flatMap(foldersOf))];
+  return toDelete.filter((path) => folders.has(path) || foldersOf(path).some((folder) => files.has(folder)));
+}
+
+/** Decides which table files to write and delete, and records them first, so that the next run can finish this one's work. */
+export const planWrites = leased(async ({ lake, assertLease }, built: Built): Promise<WritePlan> => {
+  const { run } = built;
+  const [published, songs, users, time, songplays, listing, recheckList, dayList] = await Promise.all([
+    loadRows(lake, built.base?.files, FILES),
+    loadRows(lake, built.catalog.staged, STAGED),
+    loadRows(lake, built.latestPlays.staged, STAGED),
+    loadResults(lake, built.days, STAGED, "time"),
+    loadResults(lake, built.days, STAGED, "songplays"),
+    loadRows(lake, presentKey(run), PRESENT),
+    loadPaths(lake, recheckKey(run)),
+    loadRows(lake, built.dayList, DAY_LIST),
+  ]);
+  const days = new Set(dayList.map(({ day }) => day));
+  const whole: Partial<Record<TableName, boolean>> = { songs: built.songs, artists: built.songs, users: built.users };
+  const present = new Map(listing.map(({ path, version }) => [path, version]));
+  const toRecheck = new Set(recheckList);
+  const { unchanged, writes } = compare({
+    published,
+    staged: [...songs, ...users, ...time, ...songplays],
+    present,
+    toRecheck,
+    isRebuilt: (path) => whole[tableOfPath(path)] ?? days.has(dayOfPath(path)!),
+  });
+
+  const toWrite = writes.map((entries) => entries[0]!.path);
+  const staying = new Set([...unchanged.map((file) => file.path), ...toWrite]);
+  const isUnwanted = (path: string) => !staying.has(path) && (run.mode === "overwrite" || !isIgnoredByReaders(path));
+  const toDelete = [...present.keys()].filter(isUnwanted);
+  // An overwrite may meet a damaged journal. An append has read it once already.
+  const earlier = await readJournal(lake).catch((error: Fault) =>
+    error.kind === "fatal" ? [] : Promise.reject(error),
+  );
+  // Another writer's files stay out of it, so that an append refuses them until an overwrite has finished.
+  const journal = new Set([...earlier, ...toWrite, ...(run.mode === "append" ? toDelete : [])]);
+  await assertLease("now");
+  if (journal.size) await savePaths(lake, JOURNAL_KEY, journal);
+  const inTheWay = new Set(obstacles(toDelete, toWrite));
+  await lake.remove([...inTheWay]);
+
+  const [unchangedKey, toDeleteKey] = [`${run.folder}/unchanged.arrow`, `${run.folder}/to-delete.arrow`];
+  await saveRows(lake, unchangedKey, FILES, unchanged);
+  await savePaths(
+    lake,
+    toDeleteKey,
+    toDelete.filter((path) => !inTheWay.has(path)),
+  );
+  const wave = (name: keyof typeof WAVES) =>
+    saveTasks(lake, `${run.folder}/write-${name}`, {
+      shape: WRITES,
+      batches: rowBatches(
+        writes.filter((entries) => WAVES[name].some((table) => table === tableOfPath(entries[0]!.path))),
+        run.batchFiles,
+      ),
+      sizeOf: (batch) => new Set(batch.map((entry) => entry.path)).size,
+    });
+  return {
+    run,
+    dimensions: await wave("dimensions"),
+    songs: await wave("songs"),
+    songplays: await wave("songplays"),
+    unchanged: unchangedKey,
+    toDelete: toDeleteKey,
+    deletions: toDelete.length,
+    mayShrink: toWrite.some((path) => present.has(path) && isReferredTo(tableOfPath(path))),
+  };
+});

@@ -1,0 +1,13 @@
+import { resultKey } from "../../lake/run/tasks.ts";
+import { loadRows, saveRows } from "../../lake/state/arrow-files.ts";
+import { WRITES, WRITTEN } from "../staging.ts";
+import { leased } from "../step.ts";
+import type { Task } from "../step.ts";
+import { writeBatch } from "./write-batch.ts";
+
+/** Writes a batch of Parquet files, each in place of its earlier version. */
+export const writeFiles = leased(async (step, { key }: Task) => {
+  const written = await writeBatch(step, await loadRows(step.lake, key, WRITES), { keepOutgoing: true });
+  await saveRows(step.lake, resultKey(key), WRITTEN, written);
+  return resultKey(key);
+});

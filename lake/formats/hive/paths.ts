@@ -1,0 +1,68 @@
+import { dateOf, DAY, dayOf } from "../../model/days.ts";
+import { TABLE_NAMES, TABLES } from "../../model/schema.ts";
+import type { TableName } from "../../model/schema.ts";
+import { child, realLocation } from "../../store/location.ts";
+
+export const NULL_PARTITION = "__HIVE_DEFAULT_PARTITION__";
+
+// Spark leaves spaces and non-ASCII alone, so encodeURIComponent would name a different folder.
+// oxlint-disable-next-line no-control-regex
+const ESCAPED = /[\x01-\x1f\x7f"#%'*/:=?\\{[\]^]/g;
+
+export function escapePartition(value: string | number | null): string {
+  if (value === null || value === "") return NULL_PARTITION;
+  return String(value).replace(ESCAPED, (c) => `%${c.charCodeAt(0).toString(16).toUpperCase().padStart(2, "0")}`);
+}
+
+function unescapePartition(text: string): string | null {
+  if (text === NULL_PARTITION) return null;
+  return text.replace(/%([0-9A-F]{2})/g, (_, hex: string) => String.fromCharCode(parseInt(hex, 16)));
+}
+
+function folderOf(table: TableName, values: readonly (string | number | null)[]): string {
+  const names = Object.keys(TABLES[table].partitions);
+  return [table, ...names.map((name, i) => `${name}=${escapePartition(values[i]!)}`)].join("/");
+}
+
+/** The one file of a partition, or of an unpartitioned table. */
+export function partitionPath(table: TableName, values: readonly (string | number | null)[] = []): string {
+  return `${folderOf(table, values)}/part.parquet`;
+}
+
+export function dayPath(table: "songplays" | "time", day: number): string {
+  const date = new Date(day * DAY);
+  return `${folderOf(table, [date.getUTCFullYear(), date.getUTCMonth() + 1])}/part-${dateOf(day)}.parquet`;
+}
+
+/**
+ * The file that lets a table without rows open. It sits in a partition, so that readers find those columns too,
+ * and with values from which they infer the right types.
+ */
+export function emptyPath(table: TableName): string {
+  if (table === "users" || table === "artists") return partitionPath(table);
+  return `${folderOf(table, table === "songs" ? [0, "none"] : [1970, 1])}/empty.parquet`;
+}
+
+export function tableOfPath(path: string): TableName {
+  return path.slice(0, path.indexOf("/")) as TableName;
+}
+
+export function dayOfPath(path: string): number | undefined {
+  const date = /\/part-(\d{4}-\d\d-\d\d)\.parquet$/.exec(path)?.[1];
+  return date === undefined ? undefined : dayOf(Date.parse(date));
+}
+
+export function partitionValues(path: string): (string | null)[] {
+  const folders = path.split("/").slice(1, -1);
+  return folders.map((folder) => unescapePartition(folder.slice(folder.indexOf("=") + 1)));
+}
+
+/** Markers and hidden files, such as `_SUCCESS` or `.DS_Store`, which neither Hive's rules nor `*.parquet` pick up. */
+export function isIgnoredByReaders(path: string): boolean {
+  return /(\/|\/[._][^/]*|_\$folder\$)$/.test(path) && !path.endsWith(".parquet");
+}
+
+/** All that a run may change, with symbolic links resolved. */
+export function lakeFolders(root: string): string[] {
+  return [...TABLE_NAMES, "_lake"].map((name) => realLocation(child(root, name)));
+}

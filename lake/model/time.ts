@@ -1,0 +1,25 @@
+import type { Frame } from "../columns/frame.ts";
+import { DAY } from "./days.ts";
+import { TABLES } from "./schema.ts";
+
+export const WEEKDAYS = ["Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday"];
+const HOUR = 3_600_000;
+
+/** The rows of `time` for distinct times within one day. */
+export function timeRows(day: number, times: Float64Array): Frame<typeof TABLES.time.columns> {
+  // Day 0 was a Thursday, and an ISO week belongs to the year of its Thursday.
+  const weekday = (day + 3) % 7;
+  const thursday = new Date((day - weekday + 3) * DAY);
+  const week = Math.floor((thursday.getTime() - Date.UTC(thursday.getUTCFullYear(), 0)) / (7 * DAY)) + 1;
+  const all = (value: number) => new Float64Array(times.length).fill(value);
+  const hour = all(0);
+  for (let i = 0; i < times.length; i++) hour[i] = Math.floor((times[i]! - day * DAY) / HOUR);
+  const columns = {
+    start_time: times,
+    hour,
+    day: all(new Date(day * DAY).getUTCDate()),
+    week: all(week),
+    weekday: { codes: new Int32Array(times.length), values: [WEEKDAYS[weekday]!] },
+  };
+  return { shape: TABLES.time.columns, rows: times.length, columns };
+}

@@ -1,0 +1,42 @@
+import { rowAt } from "../columns/frame.ts";
+import type { Frame, Row } from "../columns/frame.ts";
+import { compareText } from "./order.ts";
+import { compareLatest, copyOrder } from "./plays.ts";
+import { LATEST_PLAYS } from "./records.ts";
+import type { LatestPlay } from "./records.ts";
+import type { TABLES } from "./schema.ts";
+
+/** Each user's play with the greatest `songplay_id`. Any division of the plays gives the same one. */
+export type LatestByUser = Map<string, LatestPlay>;
+
+export function keepLatest(latest: LatestByUser, play: LatestPlay): void {
+  const known = latest.get(play.userId!);
+  if (!known || compareLatest(play, known) > 0) latest.set(play.userId!, play);
+}
+
+export function keepLatestOf(latest: LatestByUser, plays: Omit<Frame<typeof LATEST_PLAYS>, "shape">): void {
+  const { codes, values } = plays.columns.userId;
+  const compare = copyOrder(plays);
+  const best = new Int32Array(values.length).fill(-1);
+  const { ts } = plays.columns;
+  // Backwards, since the latest play tends to come last and most rows then lose on their time alone.
+  for (let row = plays.rows - 1; row >= 0; row--) {
+    const user = codes[row]!;
+    const rival = user < 0 ? row : best[user]!;
+    if (rival < 0 || (ts[row]! >= ts[rival]! && compare(row, rival) > 0)) best[user] = row;
+  }
+  const narrowed = { ...plays, shape: LATEST_PLAYS };
+  for (const row of best) {
+    const isBeaten = row < 0 || ts[row]! < (latest.get(values[codes[row]!]!)?.ts ?? 0);
+    if (!isBeaten) keepLatest(latest, rowAt(narrowed, row));
+  }
+}
+
+export function inUserOrder(latest: LatestByUser): LatestPlay[] {
+  return [...latest.values()].sort((a, b) => compareText(a.userId, b.userId));
+}
+
+export function userOf(play: LatestPlay): Row<typeof TABLES.users.columns> {
+  const { userId, firstName, lastName, gender, level } = play;
+  return { user_id: userId!, first_name: firstName, last_name: lastName, gender, level };
+}

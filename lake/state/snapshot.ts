@@ -1,0 +1,33 @@
+import { tableOfPath } from "../formats/hive/paths.ts";
+import { groupBy } from "../lists.ts";
+import { perTable } from "../model/schema.ts";
+import type { TableName } from "../model/schema.ts";
+import type { Store } from "../store/store.ts";
+import { loadRows } from "./arrow-files.ts";
+import { FILES } from "./kept.ts";
+import type { TableFile } from "./kept.ts";
+import { readManifest } from "./manifest.ts";
+import type { Manifest } from "./manifest.ts";
+
+/** The lake as its last run committed it. */
+export interface Snapshot {
+  lake: Store;
+  manifest: Manifest;
+  files: Record<TableName, TableFile[]>;
+}
+
+export async function hasMovedOn({ lake, manifest }: Pick<Snapshot, "lake" | "manifest">): Promise<boolean> {
+  return (await readManifest(lake)).runs[0].id !== manifest.runs[0].id;
+}
+
+export async function readSnapshot(lake: Store): Promise<Snapshot> {
+  const manifest = await readManifest(lake);
+  try {
+    const files = groupBy(await loadRows(lake, manifest.lists.files, FILES), (file) => tableOfPath(file.path));
+    return { lake, manifest, files: perTable((table) => files.get(table) ?? []) };
+  } catch (error) {
+    // A commit deletes the list that the manifest before it named.
+    if (await hasMovedOn({ lake, manifest })) return readSnapshot(lake);
+    throw error;
+  }
+}

@@ -1,0 +1,21 @@
+import type { Store } from "../store.ts";
+import { folderAt } from "./folder.ts";
+import { listChildren, listFiles } from "./list.ts";
+import { openFile, readWhole, statFile } from "./read.ts";
+import { removeFiles, swapFile, writeIfExpected } from "./write.ts";
+
+export function localStore(root: string, signal?: AbortSignal): Store {
+  const folder = folderAt(root, signal);
+  return {
+    root,
+    concurrency: 1,
+    list: (key, options) => listFiles(folder, key, Boolean(options?.links)),
+    children: async (key) => listChildren(folder, key),
+    stat: async (key) => statFile(folder, key),
+    read: async (key) => readWhole(folder, key),
+    open: (key, options) => openFile(folder, key, Boolean(options?.reuse)),
+    write: (key, body, expected) => writeIfExpected(folder, key, body, expected),
+    swap: (key, bytes, previous) => swapFile(folder, key, bytes, previous),
+    remove: (keys) => removeFiles(folder, keys),
+  };
+}

@@ -1,0 +1,35 @@
+import { Fault } from "../fault.ts";
+import { TABLE_NAMES } from "../model/schema.ts";
+import type { TableName } from "../model/schema.ts";
+import { JOURNAL_KEY } from "../state/journal.ts";
+import { busy, liveHolder } from "../state/lease.ts";
+import { hasMovedOn } from "../state/snapshot.ts";
+import type { Snapshot } from "../state/snapshot.ts";
+import { digits } from "../wording.ts";
+
+/** A load takes no lease. It looks before it begins and before it commits that the files are those of its snapshot. */
+export async function assertSettled(snapshot: Snapshot): Promise<void> {
+  const { lake } = snapshot;
+  if (await lake.stat(JOURNAL_KEY)) {
+    const holder = await liveHolder(lake);
+    throw holder
+      ? busy(lake, holder)
+      : new Fault("blocked", `A run on ${lake.root} was left unfinished. Run it again first.`);
+  }
+  if (await hasMovedOn(snapshot))
+    throw new Fault("passing", `A run committed to ${lake.root} during the load. Load again.`);
+}
+
+export function assertCounts(
+  warehouse: string,
+  counted: Record<TableName, number>,
+  { manifest }: Snapshot,
+  remedy: string,
+): void {
+  const { tables } = manifest.runs[0];
+  const differences = TABLE_NAMES.filter((table) => counted[table] !== tables[table].rows).map(
+    (table) => `${table} has ${digits(counted[table])} rows there and ${digits(tables[table].rows)} in the manifest`,
+  );
+  if (differences.length)
+    throw new Fault("blocked", `${warehouse} disagrees with the lake: ${differences.join("; ")}.\n${remedy}`);
+}

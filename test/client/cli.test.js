@@ -1,0 +1,160 @@
+import { join } from "node:path";
+import { afterEach, expect, test, vi } from "vitest";
+import { settingsFrom } from "../../client/flags.ts";
+import { freePorts } from "../../worker/servers/ports.ts";
+import { keysIn, newFolder, newPrefix, put } from "../support/places.js";
+import { cli } from "../support/processes.js";
+import { basics } from "../support/records.js";
+
+const [closed] = await freePorts(1);
+const PLACES = ["--input", "in", "--output", "out"];
+afterEach(() => void vi.unstubAllEnvs());
+
+test("a run with nothing started prints its stages, a table of rows, the share matched and where the lake is", async () => {
+  const cwd = newFolder();
+  await put(join(cwd, "in"), basics());
+  const { status, stdout, stderr } = await cli(["run", ...PLACES], { cwd });
+  expect(status).toBe(0);
+  expect(stdout).toBe(`table      rows  files
+---------  ----  -----
+songplays     5      3
+users         3      1
+songs         3      3
+artists       3      1
+time          5      3
+
+Matched 4 of 5 plays to a song (80.0%).
+Read 6 source files (3 kB). Wrote 11 table files.
+The lake is at ${cwd}/out
+`);
+  expect(stderr).toMatch(/^extract logs +1\/1 +[\d.]+ s$/m);
+  expect(stderr).not.toContain("\x1b");
+});
+
+test.each([
+  [["run", ...PLACES, "--mach", "exact"], {}, 2, /unknown option '--mach'\n\(Did you mean --match\?\)/],
+  [
+    ["run", ...PLACES, "--max-rejects", "lots"],
+    {},
+    2,
+    /^--max-rejects must be a count such as 10 or a share such as 1%, not "lots".$/,
+  ],
+  [["run", ...PLACES, "--load", "glue"], {}, 2, /--load needs an s3:\/\/ output/],
+  [["run", ...PLACES, "--detach"], {}, 2, /Set TEMPORAL_ADDRESS/],
+  [["run", ...PLACES, "--memory-limit", "10MB"], {}, 2, /^--memory-limit must be at least 700 MB.$/],
+  [
+    ["run", "--input", "s3a://AKIA:hunter2@bucket/x", "--output", "out"],
+    {},
+    2,
+    /^An S3 URL cannot hold keys or a port[^:]*$/,
+  ],
+  [["run", "--config", "none.cfg"], {}, 2, /^Cannot read the config file none.cfg \(it does not exist\).$/],
+  [["query", "--lake", "out"], {}, 2, /^Give a query/],
+  [["run", ...PLACES], {}, 1, /^The input .*\/in does not exist, or is not a folder.$/],
+  [
+    ["run", ...PLACES],
+    { TEMPORAL_ADDRESS: `127.0.0.1:${closed}` },
+    1,
+    /^Cannot reach Temporal at 127.0.0.1:\d+.*Check TEMPORAL_ADDRESS/,
+  ],
+  [
+    ["worker"],
+    { TEMPORAL_ADDRESS: `127.0.0.1:${closed}` },
+    1,
+    /^Cannot reach Temporal at 127.0.0.1:\d+ \(connection refused\)/,
+  ],
+  [
+    ["run", "--input", "s3://raw", "--output", "out"],
+    { AWS_ENDPOINT_URL: `http://127.0.0.1:${closed}` },
+    1,
+    /^Cannot list s3:\/\/raw: no answer from http:\/\/127.0.0.1:\d+ .*AWS_ENDPOINT_URL.$/,
+  ],
+  [
+    ["verify", "--lake", "s3://lake"],
+    { AWS_SECRET_ACCESS_KEY: "wrong" },
+    1,
+    /S3 refused the credentials \(SignatureDoesNotMatch\)/,
+  ],
+])("%j with %j exits %i with one clear message", async (args, env, status, message) => {
+  const result = await cli(args, { cwd: newFolder(), env });
+  expect(result).toMatchObject({ status, stdout: "" });
+  expect(result.stderr.trim()).toMatch(message);
+  expect(result.stderr).not.toMatch(/^\s+at /m);
+});
+
+test("a server that cannot be fetched gets a message on how to install it", async () => {
+  // A cache inside a file cannot be made, so nothing is asked of any other host.
+  const env = { PATH: "", SPARKIFY_CACHE: join(import.meta.filename, "cache") };
+  expect(await cli(["run", ...PLACES], { env })).toMatchObject({
+    status: 1,
+    stderr: expect.stringMatching(/Cannot fetch temporal 1.9.1 .*\nInstall the Temporal CLI/),
+  });
+});
+
+async function configured(text, flags = {}) {
+  for (const name of [
+    "AWS_ACCESS_KEY_ID",
+    "AWS_SECRET_ACCESS_KEY",
+    "AWS_SESSION_TOKEN",
+    "AWS_REGION",
+    "AWS_DEFAULT_REGION",
+  ])
+    vi.stubEnv(name, "from-env");
+  const config = join(await put(newFolder(), { "dl.cfg": text }), "dl.cfg");
+  const { settings } = await settingsFrom({ config, ...flags }, "0");
+  const { AWS_ACCESS_KEY_ID, AWS_SECRET_ACCESS_KEY, AWS_SESSION_TOKEN, AWS_REGION } = process.env;
+  return { settings, aws: [AWS_ACCESS_KEY_ID, AWS_SECRET_ACCESS_KEY, AWS_SESSION_TOKEN, AWS_REGION] };
+}
+
+const FROM_FILE = ["id", "se/cr+et=", undefined, "from-env"];
+const FROM_ENV = Array(4).fill("from-env");
+
+test.each([
+  [
+    "[AWS]\nAWS_ACCESS_KEY_ID=id\nAWS_SECRET_ACCESS_KEY=se/cr+et=\nAWS_DEFAULT_REGION=eu-north-1",
+    FROM_FILE.with(3, "eu-north-1"),
+  ],
+  ["AWS_ACCESS_KEY_ID='id'\r\nAWS_SECRET_ACCESS_KEY = \"se/cr+et=\"\r\n", FROM_FILE],
+  ["\ufeff[aws]\nkey: id\nSecret = se/cr+et=", FROM_FILE],
+  ["[AWS]\nKEY='id'  # the team's\r\nSECRET=se/cr+et= ; new\nAWS_DEFAULT_REGION=\"\" ; none", FROM_FILE],
+  ["[AWS CREDS]\nKEY=id\nSECRET=se/cr+et=", FROM_FILE],
+  ["[AWS]\nAWS_ACCESS_KEY_ID=''\nAWS_SECRET_ACCESS_KEY=", FROM_ENV],
+  ["[AWS]\nKEY=<your key>\nSECRET=YOUR_AWS_SECRET\nAWS_DEFAULT_REGION=xxxx", FROM_ENV],
+])("dl.cfg %j gives the keys %j", async (text, aws) => {
+  expect((await configured(text, { input: "/a", output: "/b" })).aws).toEqual(aws);
+});
+
+test("dl.cfg gives locations, and a flag beats it", async () => {
+  const text = (
+    local,
+  ) => `[INPUT]\nLOCAL_INPUT=${local}\nS3_BUCKET=s3a://raw/\nS3_SONG_PREFIX=song_data/A/\nS3_LOG_PREFIX=log_data
+LOCAL_SONG_PATH=/d/songs/*/*.json\nLOCAL_LOG_PATH=/d/logs/*.json\n[OUTPUT]\nLOCAL_OUTPUT=${local}\nS3_BUCKET=lake\nS3_PREFIX=v1\nLOCAL_OUTPUT_PATH=/d/out`;
+  expect((await configured(text("True"))).settings).toMatchObject({
+    songs: "/d/songs/*/*.json",
+    logs: "/d/logs/*.json",
+    output: "/d/out",
+  });
+  expect((await configured(text("0"), { logs: "/mine" })).settings).toMatchObject({
+    songs: "s3://raw/song_data/A",
+    logs: "/mine",
+    output: "s3://lake/v1",
+  });
+  expect((await configured(text("false"), { input: "/mine" })).settings).not.toHaveProperty("songs");
+  await expect(configured(text("maybe"))).rejects.toThrow(/LOCAL_INPUT in .* must be true, false, 1 or 0/);
+  await expect(configured("KEY=id")).rejects.toThrow(/an access key and no secret/);
+});
+
+test("the keys in dl.cfg beat the environment's in a real run, and are not printed", async () => {
+  const [input, output] = [await put(newFolder(), basics()), newPrefix("lake")];
+  const { AWS_ACCESS_KEY_ID: id, AWS_SECRET_ACCESS_KEY: secret } = process.env;
+  const cwd = await put(newFolder(), {
+    "dl.cfg": `[AWS]\nKEY=${id}\nSECRET=${secret}\n[OUTPUT]\nS3_BUCKET=lake\nS3_PREFIX=${output.split("/").at(-1)}`,
+  });
+  const result = await cli(["run", "--config", "dl.cfg", "--input", input, "--json"], {
+    cwd,
+    env: { AWS_SECRET_ACCESS_KEY: "wrong", AWS_PROFILE: "none" },
+  });
+  expect(result.status).toBe(0);
+  expect(result.stdout + result.stderr).not.toContain(secret);
+  expect(await keysIn(output)).toContain("users/part.parquet");
+});

@@ -1,0 +1,74 @@
+import { execFileSync } from "node:child_process";
+import { cpSync, existsSync } from "node:fs";
+import { join } from "node:path";
+import { describe, expect, test } from "vitest";
+import { run } from "../../client/index.ts";
+import { useCluster } from "../support/cluster.js";
+import { contents, newFolder, newPrefix, put } from "../support/places.js";
+import { ROOT } from "../support/processes.js";
+import { readLake, sql } from "../support/reader.js";
+
+// No licence is known for Udacity's data, so it is not in the repository.
+const DATA = process.env.SPARKIFY_DATA ?? join(ROOT, "../shared/data");
+const isThere = existsSync(join(DATA, "sparkify-full.tar.gz"));
+if (!isThere)
+  console.warn(`Skipping the tests on Udacity's data: it is not in ${DATA}. SPARKIFY_DATA names another folder.`);
+
+function unpacked(name) {
+  const folder = newFolder();
+  execFileSync("tar", ["-xzf", join(DATA, `sparkify-${name}.tar.gz`), "-C", folder]);
+  return folder;
+}
+
+const rowsOf = ({ tables }) => Object.fromEntries(Object.entries(tables).map(([name, { rows }]) => [name, rows]));
+const FROM_LOGS = { users: 96, time: 6813, songplays: 6820 };
+
+describe.skipIf(!isThere)("Udacity's data", () => {
+  useCluster();
+
+  test.each([
+    ["small", { songs: 71, artists: 69 }, 69, [1, 1, 1, 1]],
+    ["full", { songs: 14_896, artists: 9553 }, 12_620, [319, 333, 327, 341]],
+  ])("the %s set gives the published figures", async (name, fromSongs, partitions, matches) => {
+    const [input, output] = [unpacked(name), newFolder()];
+    const ways = [{}, { match: "title-artist" }, { repairText: true }, { match: "title-artist", repairText: true }];
+    for (const [i, way] of ways.entries()) {
+      const summary = await run({ input, output, ...way });
+      expect(rowsOf(summary)).toEqual({ ...fromSongs, ...FROM_LOGS });
+      expect(summary).toMatchObject({
+        matchedPlays: matches[i],
+        rejects: 0,
+        warnings: [],
+        filesRead: i ? 0 : fromSongs.songs + 30,
+      });
+      expect(await sql(`SELECT count(song_id)::INT AS n FROM '${output}/songplays/*/*/*.parquet'`)).toEqual([
+        { n: matches[i] },
+      ]);
+    }
+    for (const [table, n] of Object.entries({ ...fromSongs, ...FROM_LOGS })) {
+      const [found] = await sql(
+        `SELECT count(*)::INT AS n, count(DISTINCT filename)::INT AS files FROM '${output}/${table}/**/*.parquet'`,
+      );
+      expect(found).toMatchObject(table === "songs" ? { n, files: partitions } : { n });
+    }
+  });
+
+  test("the small set gives the same lake from S3, and as the zip archives that Udacity hands out", async () => {
+    const [plain, fromFolder, fromS3, fromZips, zips] = [
+      unpacked("small"),
+      newFolder(),
+      newPrefix("lake"),
+      newFolder(),
+      newFolder(),
+    ];
+    for (const name of ["song-data.zip", "log-data.zip", "log_json_path.json"])
+      cpSync(join(DATA, name), join(zips, name));
+    await run({ input: plain, output: fromFolder });
+    const summary = await run({ input: await put(newPrefix("raw"), await contents(plain)), output: fromS3 });
+    expect(rowsOf(summary)).toEqual({ songs: 71, artists: 69, ...FROM_LOGS });
+    expect(await run({ input: zips, output: fromZips })).toMatchObject({ filesRead: 2, rejects: 0, matchedPlays: 1 });
+    const lake = await readLake(fromFolder);
+    expect(await readLake(fromS3)).toEqual(lake);
+    expect(await readLake(fromZips)).toEqual(lake);
+  });
+});

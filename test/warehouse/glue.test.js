@@ -1,0 +1,149 @@
+import { CreateBucketCommand, PutObjectCommand, S3Client } from "@aws-sdk/client-s3";
+import { afterAll, afterEach, beforeAll, expect, test } from "vitest";
+import { run } from "../../client/index.ts";
+import { openStore } from "../../lake/store/open.ts";
+import { load } from "../../lake/warehouse/load.ts";
+import { jsonReply, operationOf, startGlue } from "../stand-ins/glue.js";
+import { useCluster } from "../support/cluster.js";
+import { expectedLake } from "../support/model.js";
+import { get, newFolder, put } from "../support/places.js";
+import { until } from "../support/processes.js";
+import { basics, revisions, song } from "../support/records.js";
+
+const glue = await startGlue();
+const cluster = useCluster({ workers: 0 });
+const s3 = new S3Client({ endpoint: glue.env.AWS_ENDPOINT_URL, forcePathStyle: true });
+const many = (count) => ({
+  "song_data/many.json": Array.from({ length: count }, (_, i) => song(100 + i, { year: i ? 1990 : null })),
+});
+const [input, output] = [newFolder(), "s3://lake/music"];
+
+beforeAll(async () => {
+  Object.assign(process.env, glue.env);
+  await s3.send(new CreateBucketCommand({ Bucket: "lake" }));
+  await cluster.startWorker();
+});
+afterEach(() => void (glue.proxy.rule = glue.faithful));
+afterAll(() => glue.stop());
+
+const loadNow = async () => load("glue", await openStore(output), { report() {} });
+const callsOf = (operation) => glue.proxy.log.filter((call) => operationOf(call) === operation).length;
+const partitionsOf = async (TableName) =>
+  (await glue.ask("AWSGlue.GetPartitions", { DatabaseName: "sparkify", TableName })).Partitions;
+
+async function athena(QueryString) {
+  const ResultConfiguration = { OutputLocation: "s3://lake/results/" };
+  const started = await glue.ask("AmazonAthena.StartQueryExecution", {
+    QueryString,
+    QueryExecutionContext: { Database: "sparkify" },
+    ResultConfiguration,
+  });
+  const { ResultSet } = await until(() =>
+    glue.ask("AmazonAthena.GetQueryResults", started).then((reply) => reply.ResultSet && reply),
+  );
+  return ResultSet.Rows.slice(1).map(({ Data }) => Data.map((cell) => cell.VarCharValue));
+}
+
+async function expectToHold(files) {
+  const lake = expectedLake(files);
+  const values = (table, names) =>
+    [
+      ...new Set(lake[table].map((row) => names.map((name) => row[name] ?? "__HIVE_DEFAULT_PARTITION__").join(" "))),
+    ].sort();
+  for (const [table, names] of [
+    ["songs", ["year", "artist_id"]],
+    ["songplays", ["year", "month"]],
+    ["time", ["year", "month"]],
+  ]) {
+    expect((await partitionsOf(table)).map((partition) => partition.Values.join(" ")).sort()).toEqual(
+      values(table, names),
+    );
+  }
+  expect(await athena("SELECT songplay_id, epoch_ms(start_time), year, month FROM songplays ORDER BY 1")).toEqual(
+    lake.songplays.map((row) => [row.songplay_id, row.start_time, row.year, row.month].map(String)),
+  );
+  expect(await athena("SELECT song_id, artist_id FROM songs ORDER BY 1")).toEqual(
+    lake.songs.map((row) => [row.song_id, row.artist_id]),
+  );
+}
+
+test("tables and partitions follow the lake through a first load, a repeat and an append, within Glue's limits", async () => {
+  await put(input, { ...basics(), ...many(130) });
+  expect((await run({ input, output, load: ["glue"] })).loads).toMatchObject([
+    { changes: 135, rows: { songs: 133, songplays: 5, time: 5 } },
+  ]);
+  await expectToHold({ ...basics(), ...many(130) });
+  const { Table } = await glue.ask("AWSGlue.GetTable", { DatabaseName: "sparkify", Name: "time" });
+  const spell = (columns) => columns.map(({ Name, Type }) => `${Name} ${Type}`).join(", ");
+  expect([
+    spell(Table.StorageDescriptor.Columns),
+    spell(Table.PartitionKeys),
+    Table.StorageDescriptor.Location,
+  ]).toEqual([
+    "start_time timestamp, hour int, day int, week int, weekday string",
+    "year int, month int",
+    "s3://lake/music/time/",
+  ]);
+  expect(await partitionsOf("songs")).toContainEqual(
+    expect.objectContaining({
+      Values: ["0", "AC/DC"],
+      StorageDescriptor: expect.objectContaining({ Location: "s3://lake/music/songs/year=0/artist_id=AC%2FDC/" }),
+    }),
+  );
+
+  glue.proxy.log.length = 0;
+  expect(await loadNow()).toMatchObject({ changes: 0 });
+  expect([callsOf("GetPartitions"), callsOf("GetQueryResults"), callsOf("BatchCreatePartition")]).toEqual([7, 3, 0]);
+
+  await put(input, { ...revisions(), ...many(70) });
+  await run({ input, output, load: ["glue"] });
+  expect(callsOf("BatchDeletePartition")).toBe(3);
+  await expectToHold({ ...basics(), ...revisions(), ...many(70) });
+});
+
+test.each([
+  ["BatchDeletePartition", many(60)],
+  ["BatchCreatePartition", many(80)],
+])("an error inside a successful reply to %s fails the load", async (operation, changes) => {
+  await run({ input: await put(input, changes), output });
+  const Errors = [
+    {
+      PartitionValues: ["1990", "AR7"],
+      ErrorDetail: { ErrorCode: "AccessDeniedException", ErrorMessage: "not yours" },
+    },
+  ];
+  glue.proxy.rule = (call) => (operationOf(call) === operation ? jsonReply({ Errors }) : glue.faithful(call));
+  await expect(loadNow()).rejects.toThrow(
+    "Glue refused 1 partition of songs, first 1990/AR7: AccessDeniedException (not yours).",
+  );
+});
+
+test("a query that fails gives Athena's reason", async () => {
+  const QueryExecution = { Status: { State: "FAILED", StateChangeReason: "HIVE_BAD_DATA" } };
+  glue.proxy.rule = (call) =>
+    operationOf(call) === "GetQueryExecution" ? jsonReply({ QueryExecution }) : glue.faithful(call);
+  await expect(loadNow()).rejects.toThrow("Athena could not count the rows (FAILED): HIVE_BAD_DATA");
+});
+
+test("a difference in Athena's counts fails the run before any other warehouse is tried", async () => {
+  const local = newFolder();
+  await run({ input, output: local });
+  // An append would refuse the stray file, so it comes after the commit.
+  const stray = async () =>
+    s3.send(
+      new PutObjectCommand({
+        Bucket: "lake",
+        Key: "music/users/copy.parquet",
+        Body: await get(local, "users/part.parquet"),
+      }),
+    );
+  glue.proxy.rule = async (call) => (operationOf(call) === "CreateDatabase" && (await stray()), glue.faithful(call));
+  const handle = await cluster.submit({ input, output, load: ["redshift", "glue"], retryWindow: 0 });
+  await expect(handle.result()).rejects.toMatchObject({
+    cause: { message: expect.stringContaining("users has 6 rows there and 3 in the manifest") },
+  });
+  const steps = (await handle.fetchHistory()).events.flatMap(
+    (event) => event.activityTaskScheduledEventAttributes?.activityId ?? [],
+  );
+  expect(steps.slice(-2)).toEqual(["commit", "load-glue"]);
+});
