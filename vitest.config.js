@@ -11,16 +11,18 @@ const inlineAssets = {
   },
 };
 
-export default defineConfig({
+export default defineConfig(({ mode }) => ({
   plugins: [inlineAssets],
   test: {
-    include: ["test/**/*.test.js"],
+    // The mode is test, slow or soak.
+    include: [`test/**/*.${mode}.js`],
     globalSetup: "test/support/global-setup.js",
     setupFiles: "test/support/environment.js",
     // Many tests spend their time waiting for a timeout or a server.
     maxWorkers: 4,
+    maxConcurrency: 3,
     testTimeout: 240_000,
     hookTimeout: 240_000,
     expect: { poll: { timeout: 90_000, interval: 100 } },
   },
-});
+}));

@@ -1,14 +1,15 @@
 import { fingerprint } from "../lake/checksum.ts";
 import { wordOf } from "../lake/columns/frame.ts";
 import type { Frame, Row, Shape } from "../lake/columns/frame.ts";
-import { regroup, slice } from "../lake/columns/reshape.ts";
+import { regrouper, slice } from "../lake/columns/reshape.ts";
 import { tableOfPath } from "../lake/formats/hive/paths.ts";
 import type { WriteState } from "../lake/formats/hive/publish.ts";
 import type { NoteTopic } from "../lake/input/records.ts";
 import type { SourceKind } from "../lake/model/records.ts";
-import { resultKey, taskKey } from "../lake/run/tasks.ts";
+import { resultKey, taskKey, taskKeys } from "../lake/run/tasks.ts";
 import type { Tasks } from "../lake/run/tasks.ts";
 import { fingerprintIn, loadFrame, loadRows, saveNamed, saveRows } from "../lake/state/arrow-files.ts";
+import { erasedTest, findErased } from "../lake/state/erased.ts";
 import { FILES } from "../lake/state/kept.ts";
 import { inFlight } from "../lake/store/in-flight.ts";
 import type { Store } from "../lake/store/store.ts";
@@ -33,12 +34,29 @@ export const presentKey = (run: Run) => `${run.folder}/present.arrow`;
 /** The table files that may not be what the manifest says. The file's name is the one that waiting runs have. */
 export const recheckKey = (run: Run) => `${run.folder}/suspects.arrow`;
 
+/** The days to build again, those left without events included. A new song leaves a day's `events` as they are. */
+export const DAY_LIST = { day: "int32", withEvents: "int32" } as const;
+export const dayListKey = (run: Run) => `${run.folder}/days.arrow`;
+
+/** The days whose `events` a run builds. */
+export async function eventDaysOf(lake: Store, run: Run): Promise<Set<number>> {
+  return new Set(
+    (await loadRows(lake, dayListKey(run), DAY_LIST)).flatMap(({ day, withEvents }) => (withEvents ? day : [])),
+  );
+}
+
+export const erasedKey = (run: Run) => `${run.folder}/erased.json`;
+
+export async function erasedTestOf(lake: Store, run: Run) {
+  return run.hasErasures ? erasedTest((await findErased(lake, erasedKey(run)))!) : undefined;
+}
+
 /** The rows of a table file are `rows` rows from `offset` in the Arrow file `file`. A large one has several entries. */
 export const STAGED = { path: "text", content: "text", file: "text?", offset: "double", rows: "double" } as const;
 export type Staged = Row<typeof STAGED>;
 
 /** `version` is that of the file to replace, if there is one. With `recheck` it may be right already. */
-export const WRITES = { ...STAGED, version: "text?", recheck: "int32?" } as const;
+export const WRITES = { ...STAGED, version: "text?", recheck: "int32" } as const;
 export type Write = Row<typeof WRITES>;
 
 export const WRITTEN = { ...FILES, state: wordOf<WriteState>() } as const;
@@ -47,19 +65,33 @@ export type Written = Row<typeof WRITTEN>;
 /** Fixed, so that a table file's fingerprint and row groups do not depend on how the work was divided. */
 const CHUNK_ROWS = 131_072;
 
-/** Stages the rows of one table file. A file without rows has no entries. */
+/** Stages the rows of one table file as they come. A file without rows has no entries. */
+export function fileStager<S extends Shape>(lake: Store, run: Run, path: string) {
+  const groups = regrouper<S>(CHUNK_ROWS);
+  const chunks: { file: string; rows: number }[] = [];
+  async function save(frames: Iterable<Frame<S>>): Promise<void> {
+    for (const frame of frames)
+      chunks.push({ file: await saveNamed(lake, `${run.folder}/${tableOfPath(path)}`, frame), rows: frame.rows });
+  }
+  return {
+    add: (frame: Frame<S>) => save(groups.add(frame)),
+    async finish(): Promise<Staged[]> {
+      await save(groups.rest());
+      const content = fingerprint(chunks.map(({ file }) => fingerprintIn(file)).join());
+      return chunks.map((chunk) => ({ path, content, offset: 0, ...chunk }));
+    },
+  };
+}
+
 export async function stageFile<S extends Shape>(
   lake: Store,
   run: Run,
   path: string,
   frames: AsyncIterable<Frame<S>> | Iterable<Frame<S>>,
 ): Promise<Staged[]> {
-  const chunks: { file: string; rows: number }[] = [];
-  for await (const frame of regroup(frames, CHUNK_ROWS)) {
-    chunks.push({ file: await saveNamed(lake, `${run.folder}/${tableOfPath(path)}`, frame), rows: frame.rows });
-  }
-  const content = fingerprint(chunks.map(({ file }) => fingerprintIn(file)).join());
-  return chunks.map((chunk) => ({ path, content, offset: 0, ...chunk }));
+  const stager = fileStager<S>(lake, run, path);
+  for await (const frame of frames) await stager.add(frame);
+  return stager.finish();
 }
 
 /** Loads Arrow files through a cache of the last few, since neighbouring rows tend to share a file. */
@@ -88,7 +120,5 @@ export async function saveTasks<S extends Shape>(
 }
 
 export async function loadResults<S extends Shape>(lake: Store, tasks: Tasks, shape: S, what?: string) {
-  return (
-    await inFlight(lake, tasks.sizes, (_, i) => loadRows(lake, resultKey(taskKey(tasks, i), what), shape))
-  ).flat();
+  return (await inFlight(lake, taskKeys(tasks), (key) => loadRows(lake, resultKey(key, what), shape))).flat();
 }

@@ -1,10 +1,13 @@
 import { Fault } from "../lake/fault.ts";
 import { lakeFolders } from "../lake/formats/hive/paths.ts";
 import type { Settings } from "../lake/run/options.ts";
+import type { CommandName } from "../lake/run/summary.ts";
 import { leaseGuard, RENEW_MS } from "../lake/state/lease.ts";
 import type { Holder } from "../lake/state/lease.ts";
+import type { TableOptions } from "../lake/state/manifest.ts";
 import type { ProcessId } from "../lake/state/process-id.ts";
-import { assertAllowed } from "../lake/store/confine.ts";
+import { assertAllowed, assertNoLinksIn } from "../lake/store/confine.ts";
+import { child } from "../lake/store/location.ts";
 import { openStore } from "../lake/store/open.ts";
 import type { Store } from "../lake/store/store.ts";
 
@@ -19,9 +22,18 @@ export interface Attempt {
   host: ProcessId | undefined;
 }
 
-export interface Run extends Holder, Omit<Settings, "input" | "songs" | "logs"> {
+export interface Run extends Holder, Settings {
+  command: CommandName;
+  /** False where `events/` is someone else's. */
+  ownsEvents: boolean;
+  /** Whether its folder has a list of erased users. */
+  hasErasures?: boolean;
   /** Where this run's steps leave files for each other. */
   folder: string;
+}
+
+export function tableOptionsOf({ match, matchedOnly, repairText, ownsEvents, noEvents }: Run): TableOptions {
+  return { match, matchedOnly, repairText, events: ownsEvents && !noEvents };
 }
 
 export interface Start {
@@ -42,15 +54,16 @@ export interface Step extends Attempt {
   assertLease(when?: "now"): Promise<void>;
 }
 
-export async function openLake(location: string, signal?: AbortSignal): Promise<Store> {
-  for (const folder of [location, ...lakeFolders(location)]) assertAllowed(folder);
+export async function openLake(location: string, signal?: AbortSignal, events = false): Promise<Store> {
+  for (const folder of [location, ...lakeFolders(location, { events })]) assertAllowed(folder);
+  assertNoLinksIn(child(location, "_lake"));
   return openStore(location, signal);
 }
 
 /** Makes an activity that runs only while its run holds the lake, and keeps the lease alive meanwhile. */
 export function leased<Input extends { run: Run }, Result>(body: (step: Step, input: Input) => Promise<Result>) {
   return async (attempt: Attempt, input: Input): Promise<Result> => {
-    const lake = await openLake(input.run.output, attempt.signal);
+    const lake = await openLake(input.run.output, attempt.signal, input.run.ownsEvents);
     const assertLease = leaseGuard(lake, input.run);
     await assertLease();
     const renewal = setInterval(() => assertLease().catch(() => {}), RENEW_MS / 2);

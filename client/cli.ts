@@ -1,15 +1,19 @@
 #!/usr/bin/env node
 import { Command, CommanderError } from "commander";
 import { Fault, messageOf } from "../lake/fault.ts";
+import { addCancel } from "./commands/cancel.ts";
 import { addDev } from "./commands/dev.ts";
 import { addGenerate } from "./commands/generate.ts";
+import { addHistory } from "./commands/history.ts";
 import { addQuery } from "./commands/query.ts";
 import { addReport } from "./commands/report.ts";
 import { addRetry } from "./commands/retry.ts";
 import { addRun } from "./commands/run.ts";
 import { addSchedule } from "./commands/schedule.ts";
 import { addStatus } from "./commands/status.ts";
+import { addUpkeep } from "./commands/upkeep.ts";
 import { addVerify } from "./commands/verify.ts";
+import { addViews } from "./commands/views.ts";
 import { addWarehouse } from "./commands/warehouse.ts";
 import { addWorker } from "./commands/worker.ts";
 import { examples } from "./flags.ts";
@@ -20,11 +24,15 @@ import packageJson from "../package.json" with { type: "json" };
 const COMMANDS = [
   addRun,
   addQuery,
+  addViews,
   addVerify,
   addReport,
   addWarehouse,
+  addHistory,
+  addUpkeep,
   addStatus,
   addRetry,
+  addCancel,
   addSchedule,
   addDev,
   addWorker,

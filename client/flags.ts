@@ -1,7 +1,8 @@
 import { InvalidArgumentError, Option } from "commander";
 import type { Command } from "commander";
+import { asFlag } from "../lake/run/input-check.ts";
 import { OPTION_NAMES, parseOptions } from "../lake/run/options.ts";
-import type { RunOptions, Settings } from "../lake/run/options.ts";
+import type { Repeat, RunOptions, Settings } from "../lake/run/options.ts";
 import { parseLocation } from "../lake/store/location.ts";
 
 export function wholeNumber(least: number, most = Number.MAX_SAFE_INTEGER) {
@@ -20,6 +21,26 @@ export function byteSize(text: string): number {
   return Math.round(Number(amount) * 1000 ** ("kmgt".indexOf(unit.toLowerCase()) + 1));
 }
 
+export function date(text: string): string {
+  if (/^\d{4}-\d\d-\d\d$/.test(text) && new Date(text).toJSON()?.startsWith(text) && text >= "1980" && text < "2200")
+    return text;
+  throw new InvalidArgumentError("It must be a date such as 2018-11-01, from 1980 to 2199.");
+}
+
+function zone(text: string): string {
+  try {
+    const known = new Intl.DateTimeFormat("en", { timeZone: text }).resolvedOptions().timeZone;
+    // Temporal minds the case of a name, and may not know the old names that Intl prefers.
+    return known.toLowerCase() === text.toLowerCase() ? known : text;
+  } catch {
+    throw new InvalidArgumentError("It must be a time zone such as UTC or Europe/Oslo.");
+  }
+}
+
+export const timeZoneFlag = (help: string) => new Option("--time-zone <zone>", help).argParser(zone).default("UTC");
+
+export const repeatable = (one: string, all: string[] = []) => [...all, one];
+
 export const examples = (...lines: string[]) => `\nExamples:\n${lines.map((line) => `  ${line}`).join("\n")}`;
 
 export const lakeFlag = () =>
@@ -32,6 +53,8 @@ export const memoryFlag = () =>
   ).argParser(byteSize);
 
 export interface RunFlags extends Partial<RunOptions> {
+  lake?: string;
+  events?: boolean;
   config?: string;
 }
 
@@ -41,10 +64,21 @@ export function addRunFlags(command: Command, defaultWindow: string): Command {
     .option("--songs <location>", "the song files: a folder, file, s3:// URL or glob pattern")
     .option("--logs <location>", "the log files, likewise")
     .option("--output <location>", "where the lake goes")
+    .option("--lake <location>", "in place of these, repeat that lake's last input and options, as an append")
     .option("--mode <mode>", "append (default) reads what is new or changed; overwrite mirrors the input")
     .option("--match <rule>", "exact (default) needs artist, title and length; title-artist the first two")
     .option("--matched-only", "leave plays without a song out of songplays")
     .option("--repair-text", "undo UTF-8 that was read as Latin-1 before matching")
+    .addOption(new Option("--no-matched-only").hideHelp())
+    .addOption(new Option("--no-repair-text").hideHelp())
+    .option("--keep-fields <a,b|all>", "keep these other log fields, as JSON in events.extra")
+    .addOption(new Option("--events").hideHelp())
+    .option("--no-events", "leave the events table out")
+    .option("--max-removed <n|n%>", "fail, changing nothing, if a table would lose more rows than this")
+    .option("--keep-history <duration>", "how far back rollback reaches (default: 7d)")
+    .option("--fresh <duration>", "fail after the commit if the newest event is older than this")
+    .option("--moved-from <location>", "where the input was before, if a run could not tell")
+    .option("--dry-run", "give the summary, and change no table")
     .option("--max-rejects <n|n%>", "fail if more records than this are bad (default: 1%)")
     .option("--load <warehouses>", "afterwards load any of glue,snowflake,redshift")
     .option("--retry-window <duration>", `how long a failed step waits to be mended (default: ${defaultWindow})`)
@@ -57,12 +91,15 @@ export function addRunFlags(command: Command, defaultWindow: string): Command {
 export async function settingsFrom(
   flags: RunFlags,
   defaultWindow: string,
-): Promise<{ settings: Settings; hasKeys: boolean }> {
+): Promise<{ settings: Settings | Repeat; hasKeys: boolean }> {
   const file = flags.config ? (await import("./config-file.ts")).applyConfigFile(flags.config) : undefined;
-  const fromFile = flags.input ? { output: file?.locations.output } : file?.locations;
+  const fromFile = flags.lake ? {} : flags.input ? { output: file?.locations.output } : file?.locations;
   const given = Object.entries(flags).filter(([name]) => OPTION_NAMES.includes(name));
-  const asFlag = (name: string) => `--${name.replace(/[A-Z]/g, (letter) => `-${letter.toLowerCase()}`)}`;
-  const settings = parseOptions({ retryWindow: defaultWindow, ...fromFile, ...Object.fromEntries(given) }, asFlag);
+  const noEvents = flags.events === undefined ? undefined : !flags.events;
+  const settings = parseOptions(
+    { retryWindow: defaultWindow, ...fromFile, ...Object.fromEntries(given), noEvents },
+    asFlag,
+  );
   return { settings, hasKeys: file?.hasKeys ?? false };
 }
 

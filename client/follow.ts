@@ -1,12 +1,13 @@
+import { randomBytes } from "node:crypto";
 import { setTimeout } from "node:timers/promises";
 import { CancelledFailure, TerminatedFailure, WorkflowFailedError } from "@temporalio/client";
 import type { Client, WorkflowHandle } from "@temporalio/client";
 import { ApplicationFailure } from "@temporalio/common";
 import { Fault, messageOf } from "../lake/fault.ts";
 import type { FaultKind } from "../lake/fault.ts";
-import type { Settings } from "../lake/run/options.ts";
-import type { RunSummary } from "../lake/run/summary.ts";
-import { TASK_QUEUE, WORKFLOW_TYPE } from "../workflows/names.ts";
+import type { Repeat } from "../lake/run/options.ts";
+import type { CommandName, RunSummary } from "../lake/run/summary.ts";
+import { TASK_QUEUE, WORKFLOW_TYPES } from "../workflows/names.ts";
 import { refusal } from "./connect.ts";
 import type { RunControls } from "./controls.ts";
 import type { Session } from "./session.ts";
@@ -15,12 +16,32 @@ import { watch } from "./watch.ts";
 const RECONNECT_MS = 1000;
 const GRPC_UNAVAILABLE = 14;
 
-export const describeRun = ({ input, songs, logs, output }: Settings) =>
-  `${input ?? `${songs} and ${logs}`} to ${output}`.slice(0, 190);
+/** A workflow's checked input. */
+export type Input = Partial<Repeat>;
 
-export function submit(client: Client, workflowId: string, settings: Settings): Promise<WorkflowHandle> {
+export function describeRun(command: CommandName, { input, songs, logs, output, lake }: Input): string {
+  return (lake ? `${command} ${lake}` : `${input ?? [songs, logs].filter(Boolean).join(" and ")} to ${output}`).slice(
+    0,
+    190,
+  );
+}
+
+function newWorkflowId(command: CommandName): string {
+  const time = new Date()
+    .toISOString()
+    .replace(/\D/g, "")
+    .replace(/(.{8})(.{6}).*/, "$1-$2");
+  return `sparkify-${command === "run" ? "" : `${command}-`}${time}-${randomBytes(2).toString("hex")}`;
+}
+
+export function submit(client: Client, command: CommandName, input: Input): Promise<WorkflowHandle> {
+  const options = {
+    workflowId: newWorkflowId(command),
+    taskQueue: TASK_QUEUE,
+    staticSummary: describeRun(command, input),
+  };
   return client.workflow
-    .start(WORKFLOW_TYPE, { workflowId, taskQueue: TASK_QUEUE, args: [settings], staticSummary: describeRun(settings) })
+    .start(WORKFLOW_TYPES[command], { ...options, args: [input] })
     .catch((error: unknown) => Promise.reject(refusal(error) ?? error));
 }
 

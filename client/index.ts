@@ -1,6 +1,14 @@
 export { Fault } from "../lake/fault.ts";
 export type { FaultKind } from "../lake/fault.ts";
-export type { RunOptions, Warehouse } from "../lake/run/options.ts";
-export type { BadRecord, LoadSummary, RunSummary, StageProgress } from "../lake/run/summary.ts";
-export { run, start } from "./run.ts";
+export type { RepeatOptions, RunOptions, Warehouse } from "../lake/run/options.ts";
+export type {
+  BadRecord,
+  HistoryEntry,
+  LoadSummary,
+  RunSummary,
+  StageProgress,
+  TableSummary,
+} from "../lake/run/summary.ts";
+export type { EraseOptions, ForgetOptions, RollbackOptions, UpkeepOptions } from "../lake/run/upkeep-options.ts";
+export { cancel, erase, forget, history, repair, rollback, run, start } from "./api.ts";
 export type { RunControls } from "./controls.ts";

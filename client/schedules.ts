@@ -6,9 +6,10 @@ import {
 } from "@temporalio/client";
 import type { Client, ScheduleHandle, ScheduleSpec } from "@temporalio/client";
 import { Fault } from "../lake/fault.ts";
-import type { Settings } from "../lake/run/options.ts";
+import type { Repeat, Settings } from "../lake/run/options.ts";
 import { TASK_QUEUE, WORKFLOW_TYPE } from "../workflows/names.ts";
 import { describeRun } from "./follow.ts";
+import { runAtAGlance } from "./status.ts";
 
 export interface Timing {
   cron?: string;
@@ -24,7 +25,7 @@ export async function saveSchedule(
   client: Client,
   name: string,
   timing: Timing,
-  settings: Settings,
+  settings: Settings | Repeat,
 ): Promise<"created" | "updated"> {
   const spec: ScheduleSpec = {
     // The server turns an expression into ranges, and keeps only its comment for people to read.
@@ -39,7 +40,7 @@ export async function saveSchedule(
     workflowId: name,
     taskQueue: TASK_QUEUE,
     args: [settings],
-    staticSummary: describeRun(settings),
+    staticSummary: describeRun("run", settings),
   };
   // A run takes in all that is new, so of the times missed during a long run or an outage, one is enough.
   const policies = { overlap: ScheduleOverlapPolicy.BUFFER_ONE, catchupWindow: "365 days" } as const;
@@ -75,9 +76,11 @@ export async function withSchedule<T>(
   throw new Fault("fatal", `The schedule ${name} starts ${action.workflowType}, not a lake run. Choose another name.`);
 }
 
-export async function describeSchedule(handle: ScheduleHandle) {
-  const { scheduleId, spec, state, info, action } = await handle.describe();
+export async function describeSchedule(client: Client, name: string) {
+  const { scheduleId, spec, state, info, action } = await client.schedule.getHandle(name).describe();
   const last = info.recentActions.at(-1);
+  // The server forgets a run after its retention period.
+  const lastRun = last && (await runAtAGlance(client, last.action.workflow.workflowId).catch(() => undefined));
   const every = spec.intervals?.[0]?.every;
   return {
     name: scheduleId,
@@ -88,7 +91,9 @@ export async function describeSchedule(handle: ScheduleHandle) {
     nextRun: state.paused ? undefined : info.nextActionTimes[0]?.toISOString(),
     lastRun: last?.takenAt.toISOString(),
     lastWorkflowId: last?.action.workflow.workflowId,
-    options: action.args?.[0] as Settings | undefined,
+    lastState: lastRun?.state,
+    lastError: lastRun?.error,
+    options: action.args?.[0] as Partial<Repeat> | undefined,
   };
 }
 
@@ -97,7 +102,7 @@ export async function listSchedules(client: Client) {
   for await (const { scheduleId, action } of client.schedule.list()) {
     if (action && action.workflowType !== WORKFLOW_TYPE) continue;
     // The listing lags behind, and may still have one that was just deleted.
-    const schedule = await describeSchedule(client.schedule.getHandle(scheduleId)).catch((error: unknown) =>
+    const schedule = await describeSchedule(client, scheduleId).catch((error: unknown) =>
       error instanceof ScheduleNotFoundError ? undefined : Promise.reject(error),
     );
     if (schedule) schedules.push(schedule);

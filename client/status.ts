@@ -1,15 +1,18 @@
+import { setTimeout } from "node:timers/promises";
 import { WorkflowNotFoundError } from "@temporalio/client";
 import type { Client, WorkflowExecutionInfo } from "@temporalio/client";
 import { Fault, messageOf } from "../lake/fault.ts";
 import type { RunSummary } from "../lake/run/summary.ts";
 import { some } from "../lake/wording.ts";
 import type { Target } from "../worker/target.ts";
-import { WORKFLOW_TYPE } from "../workflows/names.ts";
+import { WORKFLOW_TYPES } from "../workflows/names.ts";
 import { faultOfRun } from "./follow.ts";
 import { pendingSteps } from "./pending.ts";
 import type { StepStatus } from "./pending.ts";
 
 const RECENT_RUNS = 20;
+/** A step hears of a cancellation with its next heartbeat, and finishes the write in hand. */
+const CANCEL_WAIT_MS = 20_000;
 
 /** Temporal does not tell where its UI is. A development server's is 1,000 ports up. */
 function uiLink({ connection, namespace }: Target, path: string): string {
@@ -29,19 +32,51 @@ function overview({ workflowId, status, startTime, closeTime }: Omit<WorkflowExe
   };
 }
 
+/** How a run that has ended did so. */
+function endingOf(
+  client: Client,
+  workflowId: string,
+  runId: string,
+): Promise<{ summary?: RunSummary; error?: string }> {
+  return client.workflow
+    .getHandle(workflowId, runId)
+    .result()
+    .then(
+      (summary: RunSummary) => ({ summary }),
+      (error: unknown) => ({ error: messageOf(faultOfRun(error)) }),
+    );
+}
+
+/** A run's state, with the cause if it has failed or waits for a person. */
+async function atAGlance(
+  client: Client,
+  info: Omit<WorkflowExecutionInfo, "raw">,
+): Promise<ReturnType<typeof overview> & { error?: string }> {
+  const { workflowId, runId, status } = info;
+  if (status.name === "FAILED") return { ...overview(info), error: (await endingOf(client, workflowId, runId)).error };
+  const waiting = (status.name === "RUNNING" ? await pendingSteps(client, workflowId) : []).find(
+    (step) => step.state === "waiting",
+  );
+  return waiting ? { ...overview(info), state: "waiting", error: waiting.lastError } : overview(info);
+}
+
+export const runAtAGlance = async (client: Client, workflowId: string) =>
+  atAGlance(client, await describe(client, workflowId));
+
+/** The latest runs, and any older one that has not ended. */
 export async function recentRuns(client: Client) {
-  const runs: ReturnType<typeof overview>[] = [];
-  for await (const info of client.workflow.list({
-    query: `WorkflowType = '${WORKFLOW_TYPE}'`,
-    pageSize: RECENT_RUNS,
-  })) {
-    const steps = info.status.name === "RUNNING" ? await pendingSteps(client, info.workflowId) : [];
-    const run = steps.some((step) => step.state === "waiting")
-      ? { ...overview(info), state: "waiting" }
-      : overview(info);
-    if (runs.push(run) === RECENT_RUNS) break;
+  const ours = `WorkflowType IN (${Object.values(WORKFLOW_TYPES)
+    .map((type) => `'${type}'`)
+    .join(", ")})`;
+  const found = new Map<string, WorkflowExecutionInfo>();
+  for (const query of [ours, `${ours} AND ExecutionStatus = 'Running'`]) {
+    let listed = 0;
+    for await (const info of client.workflow.list({ query, pageSize: RECENT_RUNS })) {
+      found.set(info.runId, info);
+      if (++listed === RECENT_RUNS) break;
+    }
   }
-  return runs;
+  return Promise.all([...found.values()].map((info) => atAGlance(client, info)));
 }
 
 async function recordedSteps(client: Client, workflowId: string, runId?: string): Promise<StepStatus[]> {
@@ -89,15 +124,7 @@ export async function runStatus(client: Client, target: Target, workflowId: stri
   const steps = recorded.map((step) =>
     step.state === "cancelled" && isRunning ? (pending.get(step.id) ?? { ...step, state: "queued" as const }) : step,
   );
-  const ending: { summary?: RunSummary; error?: string } = isRunning
-    ? {}
-    : await client.workflow
-        .getHandle(workflowId)
-        .result()
-        .then(
-          (summary: RunSummary) => ({ summary }),
-          (error: unknown) => ({ error: messageOf(faultOfRun(error)) }),
-        );
+  const ending = isRunning ? {} : await endingOf(client, workflowId, info.runId);
   const state = steps.some((step) => step.state === "waiting") ? "waiting" : overview(info).state;
   const link = uiLink(target, `workflows/${encodeURIComponent(workflowId)}/${info.runId}/timeline`);
   return { ...overview(info), state, link, steps, ...ending };
@@ -139,4 +166,18 @@ export async function retrySteps(client: Client, workflowId: string, stepId: str
     });
   }
   return chosen.map((step) => step.id);
+}
+
+export async function cancelRun(client: Client, workflowId: string): Promise<{ workflowId: string; state: string }> {
+  let info = await describe(client, workflowId);
+  if (!Object.values(WORKFLOW_TYPES).includes(info.type))
+    throw new Fault("fatal", `${workflowId} is a ${info.type} workflow, not a run of this pipeline.`);
+  if (info.status.name !== "RUNNING")
+    throw new Fault("fatal", `The run ${workflowId} has ended already (${overview(info).state}).`);
+  await client.workflow.getHandle(workflowId, info.runId).cancel();
+  for (const deadline = Date.now() + CANCEL_WAIT_MS; info.status.name === "RUNNING" && Date.now() < deadline;) {
+    await setTimeout(250);
+    info = await describe(client, workflowId);
+  }
+  return { workflowId, state: overview(info).state };
 }

@@ -1,33 +1,36 @@
 import { ApplicationFailure, Context } from "@temporalio/activity";
 import type { Run } from "../activities/step.ts";
 import { shellWord } from "../lake/wording.ts";
-import type { StepName } from "../workflows/policies.ts";
+import { NOTIFY, WAITING_SIGNAL } from "../workflows/names.ts";
+import type { Notice, Waiting } from "../workflows/names.ts";
+import { TIMEOUTS } from "../workflows/timeouts.ts";
+import type { StepName } from "../workflows/timeouts.ts";
 import type { Log } from "./log.ts";
+import { notify, wantsNotices } from "./notify.ts";
 import type { Pool } from "./pool.ts";
 import { retryDecision, windowOf } from "./retry-policy.ts";
 
 const HEARTBEAT_MS = 500;
+const SIGNAL_TIMEOUT_MS = 5000;
 /** A step that takes its worker down with it never gets to report a failure, so its attempts are counted here. */
 const MOST_ATTEMPTS_PAST_WINDOW = 100;
 
-const STEPS: Record<StepName, true> = {
-  planRun: true,
-  extract: true,
-  prune: true,
-  gatherExtracts: true,
-  buildSongs: true,
-  buildUsers: true,
-  buildTime: true,
-  joinSongplays: true,
-  checkDays: true,
-  checkTables: true,
-  planWrites: true,
-  writeFiles: true,
-  trimTables: true,
-  commitRun: true,
-  loadWarehouse: true,
-  abandonRun: true,
-};
+const told = new Set<string>();
+const MOST_TOLD = 1000;
+
+/** The workflow sends the notice, since it alone knows whether another worker's step has given the same news. */
+async function tellWorkflow(workflowId: string, waiting: Waiting): Promise<void> {
+  const { client, info } = Context.current();
+  // Each signal adds to the run's history, and hundreds of steps may try again every ten minutes.
+  const stage = `${info.workflowExecution!.runId} ${waiting.step.replace(/-\d+$/, "")}`;
+  if (told.has(stage)) return;
+  if (told.add(stage).size > MOST_TOLD) told.delete(told.values().next().value!);
+  await client
+    .withDeadline(Date.now() + SIGNAL_TIMEOUT_MS, () =>
+      client.workflow.getHandle(workflowId).signal(WAITING_SIGNAL, waiting),
+    )
+    .catch(() => told.delete(stage));
+}
 
 async function runStep(pool: Pool, log: Log, name: StepName, input: unknown): Promise<unknown> {
   const context = Context.current();
@@ -62,11 +65,14 @@ async function runStep(pool: Pool, log: Log, name: StepName, input: unknown): Pr
     nextRetryDelay: "delay" in decision ? decision.delay : undefined,
   });
   failure.stack = stack ?? "";
+  if (decision.retry === "when mended" && wantsNotices())
+    await tellWorkflow(workflowId, { step, message: failure.message });
   throw failure;
 }
 
 /** Each activity hands its work to a thread, sends heartbeats meanwhile, and decides whether a failure is retried. */
 export function activitiesOn(pool: Pool, log: Log) {
-  const names = Object.keys(STEPS) as StepName[];
-  return Object.fromEntries(names.map((name) => [name, (input: unknown) => runStep(pool, log, name, input)]));
+  const names = Object.keys(TIMEOUTS) as StepName[];
+  const steps = names.map((name) => [name, (input: unknown) => runStep(pool, log, name, input)] as const);
+  return { ...Object.fromEntries(steps), [NOTIFY]: (notice: Notice) => notify(notice, log) };
 }

@@ -3,7 +3,7 @@ import { Piscina } from "piscina";
 import { codeOf, messageOf } from "../lake/fault.ts";
 import { thisProcess } from "../lake/state/process-id.ts";
 import { parseLocation } from "../lake/store/location.ts";
-import type { StepName } from "../workflows/policies.ts";
+import type { StepName } from "../workflows/timeouts.ts";
 import { budgetFor } from "./budget.ts";
 import type { Job, Outcome, ThreadSettings } from "./thread.ts";
 import { tuneV8 } from "./tune-v8.ts";

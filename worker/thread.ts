@@ -5,7 +5,7 @@ import type { Attempt } from "../activities/step.ts";
 import { Fault, messageOf } from "../lake/fault.ts";
 import type { FaultKind } from "../lake/fault.ts";
 import { confineTo } from "../lake/store/confine.ts";
-import type { StepName } from "../workflows/policies.ts";
+import type { StepName } from "../workflows/timeouts.ts";
 import * as activities from "../activities/index.ts";
 
 export interface ThreadSettings extends Pick<Attempt, "memory" | "host"> {

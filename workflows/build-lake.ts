@@ -1,36 +1,47 @@
-import { CancellationScope, workflowInfo } from "@temporalio/workflow";
+import { ApplicationFailure } from "@temporalio/workflow";
 import type { Plan } from "../activities/extract/plan.ts";
 import type { Run, Start } from "../activities/step.ts";
-import type { RunOptions } from "../lake/run/options.ts";
-import type { RunSummary } from "../lake/run/summary.ts";
+import { parseDuration } from "../lake/run/duration.ts";
+import type { RepeatOptions, RunOptions } from "../lake/run/options.ts";
+import type { RunOutcome, RunSummary } from "../lake/run/summary.ts";
+import { changeLake } from "./change-lake.ts";
 import { faultIn, plainly } from "./failure.ts";
 import { fanOut } from "./fan-out.ts";
 import { loadWarehouses } from "./load-warehouses.ts";
-import { answerProgressQueries, progress } from "./progress.ts";
 import { step } from "./step.ts";
 import { together } from "./together.ts";
-import { updateTables } from "./update-tables.ts";
 
 const MOST_PLANS = 5;
 
-export async function buildLake(options: RunOptions): Promise<RunSummary> {
-  answerProgressQueries();
-  const { runId: id, workflowId } = workflowInfo();
-  let plan: Plan | undefined;
-  let isCommitted = false;
-  try {
-    for (let plans = 1; ; plans++) {
-      plan = await step("plan", "planRun", { options, id, workflowId });
-      if (await extractAll(plan, plans < MOST_PLANS)) break;
-    }
-    const scope = await step("gather extracts", "gatherExtracts", plan);
-    const outcome = await updateTables({ ...scope, start: startOf(plan) });
-    isCommitted = true;
-    return { ...outcome, loads: await loadWarehouses(plan.run), stages: progress() };
-  } catch (error) {
-    if (plan && !isCommitted) await abandon(plan.run);
-    throw plainly(error, isCommitted ? "The lake is up to date, but a warehouse was not loaded.\n" : "");
-  }
+export function buildLake(options: RunOptions | RepeatOptions): Promise<RunSummary> {
+  return changeLake(options, {
+    async prepare(request, holds) {
+      for (let plans = 1; ; plans++) {
+        const plan = await step("plan", "planRun", request);
+        holds(plan.run);
+        if (!(await extractAll(plan, plans < MOST_PLANS))) continue;
+        return { ...(await step("gather extracts", "gatherExtracts", plan)), start: startOf(plan) };
+      }
+    },
+    async finish(run, outcome) {
+      const loads = await loadWarehouses(run).catch((error: unknown) => {
+        throw plainly(error, "The lake is up to date, but a warehouse was not loaded.\n");
+      });
+      assertFresh(run, outcome);
+      return loads;
+    },
+  });
+}
+
+function assertFresh({ fresh }: Run, { newestEvent }: RunOutcome): void {
+  if (!fresh || (newestEvent && Date.now() - Date.parse(newestEvent) <= parseDuration(fresh)!)) return;
+  const finding = newestEvent
+    ? `its newest event is from ${newestEvent}, which is longer ago than`
+    : "it has no events at all, against";
+  throw ApplicationFailure.nonRetryable(
+    `The lake is up to date with its input, but ${finding} --fresh ${fresh}. Check that logs are still arriving.`,
+    "fatal",
+  );
 }
 
 /** False means that a source vanished after it was listed, and the run must plan again. */
@@ -46,10 +57,6 @@ async function extractAll({ run, songs, logs, prunes }: Plan, mayReplan: boolean
     if (mayReplan && faultIn(error)?.type === "replan") return false;
     throw error;
   }
-}
-
-async function abandon(run: Run): Promise<void> {
-  await CancellationScope.nonCancellable(() => step("release the lake", "abandonRun", { run })).catch(() => {});
 }
 
 /** A plan of the first release has the start's two fields loose, and its scope has neither. */

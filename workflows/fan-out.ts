@@ -9,7 +9,7 @@ import { idOf, schedule } from "./step.ts";
 import type { InputOf } from "./step.ts";
 import { together } from "./together.ts";
 
-type Fanned = "extract" | "prune" | "buildTime" | "joinSongplays" | "checkDays" | "writeFiles";
+type Fanned = "extract" | "prune" | "buildTime" | "joinSongplays" | "checkDays" | "writeFiles" | "eraseRows";
 
 /** Some of a stage's steps: `tasks.sizes` begins at step `first` of `total`. */
 interface Share {
@@ -23,7 +23,10 @@ interface Share {
 
 function amount({ title, name }: Share, value: number): string {
   if (title === "extract logs") return size(value);
-  return count(value, name === "extract" || name === "prune" || name === "writeFiles" ? "file" : "play");
+  return count(
+    value,
+    name === "extract" || name === "prune" || name === "writeFiles" || name === "eraseRows" ? "file" : "event",
+  );
 }
 
 /** Past `stepsPerWorkflow`, steps go to child workflows, which keeps every history and its pending activities bounded. */

@@ -1,2 +1,3 @@
 export { buildLake } from "./build-lake.ts";
 export { runSteps } from "./fan-out.ts";
+export { eraseUsers, forgetSources, repairLake, rollbackLake } from "./upkeep.ts";

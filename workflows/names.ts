@@ -1,4 +1,31 @@
+import type { CommandName } from "../lake/run/summary.ts";
+
 export const TASK_QUEUE = "sparkify";
-export const WORKFLOW_TYPE = "buildLake";
+
+export const WORKFLOW_TYPES: Record<CommandName, string> = {
+  run: "buildLake",
+  rollback: "rollbackLake",
+  repair: "repairLake",
+  forget: "forgetSources",
+  erase: "eraseUsers",
+};
+export const WORKFLOW_TYPE = WORKFLOW_TYPES.run;
+
 /** Answers with the `StageProgress` of each stage so far. */
 export const PROGRESS_QUERY = "progress";
+
+/** A worker sends it when a step begins to wait for a person, which a workflow cannot see by itself. */
+export const WAITING_SIGNAL = "stepWaiting";
+export interface Waiting {
+  step: string;
+  message: string;
+}
+
+/** The activity that posts a `Notice`. */
+export const NOTIFY = "notify";
+export interface Notice {
+  event: "failed" | "waiting" | "removed";
+  text: string;
+  workflowId: string;
+  lake: string | undefined;
+}

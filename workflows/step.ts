@@ -1,7 +1,7 @@
 import { scheduleActivity } from "@temporalio/workflow";
-import { POLICIES } from "./policies.ts";
-import type { StepName } from "./policies.ts";
+import { policyOf } from "./policies.ts";
 import { beginStage } from "./progress.ts";
+import type { StepName } from "./timeouts.ts";
 import type * as activities from "../activities/index.ts";
 
 export type InputOf<Name extends StepName> = Parameters<(typeof activities)[Name]>[1];
@@ -14,7 +14,7 @@ export function schedule<Name extends StepName>(
   input: InputOf<Name>,
 ) {
   return scheduleActivity<ResultOf<Name>>(name, [input], {
-    ...POLICIES[name],
+    ...policyOf(name),
     activityId: label.id,
     summary: label.summary,
   });

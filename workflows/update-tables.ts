@@ -1,5 +1,5 @@
 import type { Built } from "../activities/check/tables.ts";
-import type { Scope } from "../activities/extract/gather.ts";
+import type { Scope } from "../activities/scope.ts";
 import type { WritePlan } from "../activities/write/plan-writes.ts";
 import type { RunOutcome } from "../lake/run/summary.ts";
 import { fanOut } from "./fan-out.ts";
@@ -11,8 +11,9 @@ export async function updateTables(scope: Scope): Promise<RunOutcome> {
   const built = await buildTables(scope);
   const days = await checkAll(built);
   const { run, ...writes } = await step("plan writes", "planWrites", built);
-  const trimmed = await writeTables({ run, ...writes });
   const { run: _run, ...result } = built;
+  if (run.dryRun) return step("preview", "previewRun", { run, built: result, days, writes });
+  const trimmed = await writeTables({ run, ...writes });
   return step("commit", "commitRun", { run, built: result, days, writes, trimmed });
 }
 

@@ -1,21 +1,25 @@
 import { pickShape, textAt } from "../../lake/columns/frame.ts";
 import type { Frame } from "../../lake/columns/frame.ts";
+import { presence } from "../../lake/columns/presence.ts";
 import { dayPath } from "../../lake/formats/hive/paths.ts";
 import { groupBy, rowsIn } from "../../lake/lists.ts";
 import { dateOf, dayOf } from "../../lake/model/days.ts";
+import { playRows } from "../../lake/model/events.ts";
 import { countedAs } from "../../lake/model/match.ts";
 import { CATALOG, LATEST_PLAYS } from "../../lake/model/records.ts";
 import { TABLES } from "../../lake/model/schema.ts";
 import { resultKey } from "../../lake/run/tasks.ts";
-import { loadFrame, loadRows } from "../../lake/state/arrow-files.ts";
-import { DAYS } from "../../lake/state/kept.ts";
+import { loadFrame, loadRows, saveRows } from "../../lake/state/arrow-files.ts";
+import { DAYS, holdsEvents, recordsOn } from "../../lake/state/kept.ts";
 import { eachDay } from "../day-slices.ts";
-import { frameLoader, STAGED, stagedFrames } from "../staging.ts";
+import { eventDaysOf, frameLoader, STAGED, stagedFrames } from "../staging.ts";
 import { leased } from "../step.ts";
 import type { Task } from "../step.ts";
 import { checkEqual, checkNulls, failCheck } from "./assertions.ts";
+import { SHARED_KEYS, sharedKeyCounter } from "./shared-keys.ts";
 
 const SONGPLAYS = pickShape(TABLES.songplays.columns, ["songplay_id", "start_time", "user_id", "song_id", "artist_id"]);
+const EVENT_KEYS = pickShape(TABLES.events.columns, ["event_id", "songplay_id", "start_time", "page"]);
 const TIME = pickShape(TABLES.time.columns, ["start_time"]);
 
 /** What the plays refer to, to be looked up in the dimensions once. */
@@ -91,28 +95,63 @@ export async function checkDay(
   return { rows, matched };
 }
 
-/** Checks the staged `songplays` and `time` of a group of days: keys, references and counts. */
+/** Returns how many events there are, and how many of them are plays. */
+export async function checkEvents(day: number, frames: AsyncIterable<Frame<typeof EVENT_KEYS>>) {
+  let [rows, plays, lastId, lastPlay] = [0, 0, -1n, -1n];
+  for await (const frame of frames) {
+    checkNulls("events", frame);
+    const { event_id: ids, songplay_id: playIds, start_time: ts, page } = frame.columns;
+    for (let i = 0; i < frame.rows; i++) {
+      if (ids[i]! <= (i ? ids[i - 1]! : lastId)) failCheck(`event_id ${ids[i]} is repeated or out of order`);
+      if (dayOf(ts[i]!) !== day) failCheck(`events.start_time ${ts[i]} is not on ${dateOf(day)}`);
+    }
+    const own = playRows(page);
+    for (let i = 0; i < own.length; i++) {
+      if (playIds[own[i]!]! <= (i ? playIds[own[i - 1]!]! : lastPlay))
+        failCheck(`the play with event_id ${ids[own[i]!]} has no songplay_id of its own`);
+    }
+    checkEqual(`events with a songplay_id on ${dateOf(day)}`, frame.rows - presence(playIds).nulls, own.length);
+    [lastId, lastPlay] = [ids.at(-1)!, playIds[own.at(-1) ?? -1] ?? lastPlay];
+    rows += frame.rows;
+    plays += own.length;
+  }
+  return { rows, plays };
+}
+
+/** Checks the staged tables of a group of days: keys, references and counts. It also counts the keys that stay. */
 export const checkDays = leased(async (step, task: Task & { catalog: string; latestPlays: string }) => {
   const { lake } = step;
   const { run, key } = task;
-  const [songplays, time, counts] = await Promise.all([
+  const [facts, time, counts, eventDays, countShared] = await Promise.all([
     loadRows(lake, resultKey(key, "songplays"), STAGED),
     loadRows(lake, resultKey(key, "time"), STAGED),
     loadRows(lake, resultKey(key, "counts"), DAYS),
+    eventDaysOf(lake, run),
+    sharedKeyCounter(step, run),
   ]);
-  const staged = groupBy([...songplays, ...time], (entry) => entry.path);
+  const staged = groupBy([...facts, ...time], (entry) => entry.path);
   const references: References = { users: new Set(), artistOfSong: new Map() };
-  await eachDay(step, key, async (day, spans) => {
+  const shared = await eachDay(step, key, async (day, spans) => {
     const frames = {
       songplays: stagedFrames(frameLoader(lake, SONGPLAYS, 0), staged.get(dayPath("songplays", day)) ?? []),
       time: stagedFrames(frameLoader(lake, TIME, 0), staged.get(dayPath("time", day)) ?? []),
     };
     const { rows, matched } = await checkDay(day, frames, references);
     const tally = counts.find((each) => each.day === day) ?? failCheck(`${dateOf(day)} was not joined`);
-    checkEqual(`plays and duplicates on ${dateOf(day)}`, tally.plays + tally.duplicates, rowsIn(spans));
+    checkEqual(`events and duplicates on ${dateOf(day)}`, recordsOn(tally), rowsIn(spans.filter(holdsEvents)));
     checkEqual(`matched plays on ${dateOf(day)}`, matched, tally[countedAs(run)]);
     checkEqual(`rows of songplays on ${dateOf(day)}`, rows, run.matchedOnly ? matched : tally.plays);
+    if (eventDays.has(day)) {
+      const events = await checkEvents(
+        day,
+        stagedFrames(frameLoader(lake, EVENT_KEYS, 0), staged.get(dayPath("events", day)) ?? []),
+      );
+      checkEqual(`rows of events on ${dateOf(day)}`, events.rows, tally.plays + tally.others);
+      checkEqual(`plays among the events of ${dateOf(day)}`, events.plays, tally.plays);
+    }
+    return countShared(day, spans, staged);
   });
+  if (shared.flat().length) await saveRows(lake, resultKey(key, "shared"), SHARED_KEYS, shared.flat());
 
   const { users, artistOfSong } = references;
   const known = await loadFrame(lake, task.latestPlays, pickShape(LATEST_PLAYS, ["userId"]));

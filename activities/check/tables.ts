@@ -1,19 +1,19 @@
-import { columnNamed, pickShape, toFrame, valueAt } from "../../lake/columns/frame.ts";
+import { columnNamed, pickShape, valueAt } from "../../lake/columns/frame.ts";
 import type { Shape, Value } from "../../lake/columns/frame.ts";
 import { tableOfPath } from "../../lake/formats/hive/paths.ts";
 import { rowsIn, sum } from "../../lake/lists.ts";
 import { CATALOG, LATEST_PLAYS } from "../../lake/model/records.ts";
 import type { SourceKind } from "../../lake/model/records.ts";
 import { TABLES } from "../../lake/model/schema.ts";
-import { loadFrame, loadRows, saveNamed } from "../../lake/state/arrow-files.ts";
-import { DAYS, KEPT, PARTS, SOURCES } from "../../lake/state/kept.ts";
+import type { Dimensional } from "../../lake/model/schema.ts";
+import { loadFrame, loadRows, saveList } from "../../lake/state/arrow-files.ts";
+import { DAYS, PARTS, recordsOn, SOURCES } from "../../lake/state/kept.ts";
 import type { Day, Part, PartKind, Source } from "../../lake/state/kept.ts";
 import { inFlight } from "../../lake/store/in-flight.ts";
 import type { Store } from "../../lake/store/store.ts";
 import type { Dimension } from "../dimensions/songs.ts";
-import { DAY_LIST } from "../extract/gather.ts";
-import type { Scope } from "../extract/gather.ts";
-import { loadResults, STAGED } from "../staging.ts";
+import type { Scope } from "../scope.ts";
+import { DAY_LIST, dayListKey, loadResults, STAGED } from "../staging.ts";
 import type { Staged } from "../staging.ts";
 import { leased } from "../step.ts";
 import { checkEqual, checkNulls, failCheck } from "./assertions.ts";
@@ -25,11 +25,7 @@ export interface Built extends Scope {
 }
 
 /** The keys of a staged dimension, which must be there and unique. */
-export async function uniqueKeys(
-  lake: Store,
-  table: "users" | "songs" | "artists",
-  staged: Staged[],
-): Promise<Set<Value>> {
+export async function uniqueKeys(lake: Store, table: Dimensional, staged: Staged[]): Promise<Set<Value>> {
   const { key, columns } = TABLES[table];
   const entries = staged.filter((entry) => tableOfPath(entry.path) === table);
   const keys = new Set<Value>();
@@ -50,18 +46,14 @@ function checkAllIn(table: string, keys: Set<Value>, wanted: string[]): void {
   for (const value of wanted) if (!keys.has(value)) failCheck(`${value} is not in ${table}`);
 }
 
-/** Over the whole lake: records read = kept + duplicates + not plays + rejected. */
+/** Over the whole lake: records read = kept + duplicates + not kept + rejected + removed. */
 export function reconcile(sources: Source[], parts: Part[], days: Day[]): void {
   const extracted = (holds: PartKind) => sum(parts, (part) => (part.holds === holds ? part.rows : 0));
-  const total = (kind: SourceKind, field: "records" | "notPlays" | "rejected") =>
+  const total = (kind: SourceKind, field: "records" | "notPlays" | "rejected" | "removed") =>
     sum(sources, (source) => (source.kind === kind ? source[field] : 0));
-  const plays = sum(days, (day) => day.plays + day.duplicates);
-  checkEqual(
-    "log records accounted for",
-    plays + total("logs", "notPlays") + total("logs", "rejected"),
-    total("logs", "records"),
-  );
-  checkEqual("song records accounted for", extracted("songs") + total("songs", "rejected"), total("songs", "records"));
+  const gone = (kind: SourceKind) => total(kind, "notPlays") + total(kind, "rejected") + total(kind, "removed");
+  checkEqual("log records accounted for", sum(days, recordsOn) + gone("logs"), total("logs", "records"));
+  checkEqual("song records accounted for", extracted("songs") + gone("songs"), total("songs", "records"));
   checkEqual("records set aside", extracted("rejects"), total("logs", "rejected") + total("songs", "rejected"));
 }
 
@@ -84,9 +76,9 @@ export const checkTables = leased(async ({ lake }, built: Built): Promise<string
     );
   }
 
-  const rebuilt = new Set((await loadRows(lake, built.dayList, DAY_LIST)).map(({ day }) => day));
+  const rebuilt = new Set((await loadRows(lake, dayListKey(built.run), DAY_LIST)).map(({ day }) => day));
   const untouched = (await loadRows(lake, built.base?.days, DAYS)).filter(({ day }) => !rebuilt.has(day));
   const days = [...untouched, ...(await loadResults(lake, built.days, DAYS, "counts"))].sort((a, b) => a.day - b.day);
   reconcile(await loadRows(lake, built.sources, SOURCES), await loadRows(lake, built.parts, PARTS), days);
-  return saveNamed(lake, `${KEPT}/days`, toFrame(DAYS, days));
+  return saveList(lake, "days", DAYS, days);
 });

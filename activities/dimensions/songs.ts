@@ -7,12 +7,13 @@ import { CATALOG, SONG_RECORDS } from "../../lake/model/records.ts";
 import type { SongRecord } from "../../lake/model/records.ts";
 import { FLAT_SONGS, TABLES } from "../../lake/model/schema.ts";
 import { artistsOf, keepLast } from "../../lake/model/songs.ts";
+import type { Artist } from "../../lake/model/songs.ts";
 import { loadFrame, loadRows, saveNamed, saveRows } from "../../lake/state/arrow-files.ts";
-import { KEPT, PARTS } from "../../lake/state/kept.ts";
+import { filesHolding, KEPT, PARTS } from "../../lake/state/kept.ts";
+import type { Part } from "../../lake/state/kept.ts";
 import { inFlight } from "../../lake/store/in-flight.ts";
 import type { Store } from "../../lake/store/store.ts";
-import type { Scope } from "../extract/gather.ts";
-import { filesHolding } from "../extract/parts.ts";
+import type { Scope } from "../scope.ts";
 import { STAGED, stageFile } from "../staging.ts";
 import type { Staged } from "../staging.ts";
 import { leased } from "../step.ts";
@@ -26,13 +27,19 @@ export interface Dimension {
 
 const PARTITIONS_A_CHUNK = 1000;
 
-async function winningRecords(lake: Store, files: string[]): Promise<SongRecord[]> {
+export async function winningRecords(lake: Store, files: string[]): Promise<SongRecord[]> {
   const songs = new Map<string, SongRecord>();
   await inFlight({ concurrency: Math.min(8, lake.concurrency) }, files, async (file) => {
     const records = await loadFrame(lake, file, SONG_RECORDS);
     for (let row = 0; row < records.rows; row++) keepLast(songs, rowAt(records, row));
   });
   return [...songs.values()].sort((a, b) => compareText(a.song_id, b.song_id));
+}
+
+export async function looseArtists(lake: Store, parts: Part[]): Promise<Artist[]> {
+  return (
+    await inFlight(lake, filesHolding(parts, "artists"), (file) => loadRows(lake, file, TABLES.artists.columns))
+  ).flat();
 }
 
 /** Most partitions hold one song, so many share an Arrow file. */
@@ -69,8 +76,9 @@ async function stagePartitions(lake: Store, run: Run, songs: SongRecord[]): Prom
 
 /** Builds `songs` and `artists`, and the catalogue that plays are matched against. */
 export const buildSongs = leased(async ({ lake }, { run, parts }: Scope): Promise<Dimension> => {
-  const songs = await winningRecords(lake, filesHolding(await loadRows(lake, parts, PARTS), "songs"));
-  const artists = toFrame(TABLES.artists.columns, artistsOf(songs));
+  const index = await loadRows(lake, parts, PARTS);
+  const songs = await winningRecords(lake, filesHolding(index, "songs"));
+  const artists = toFrame(TABLES.artists.columns, artistsOf(songs, await looseArtists(lake, index)));
   const staged = `${run.folder}/songs-and-artists.arrow`;
   await saveRows(lake, staged, STAGED, [
     ...(await stageFile(lake, run, partitionPath("artists"), [artists])),

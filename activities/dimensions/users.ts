@@ -1,17 +1,16 @@
 import { toFrame } from "../../lake/columns/frame.ts";
 import { partitionPath } from "../../lake/formats/hive/paths.ts";
-import { comesFrom } from "../../lake/input/names.ts";
+import { sourceOf } from "../../lake/input/names.ts";
 import { compareLatest } from "../../lake/model/plays.ts";
-import { LATEST_PLAYS } from "../../lake/model/records.ts";
+import { isUnknownSource, LATEST_PLAYS } from "../../lake/model/records.ts";
 import { TABLES } from "../../lake/model/schema.ts";
 import { inUserOrder, keepLatest, keepLatestOf, userOf } from "../../lake/model/users.ts";
 import type { LatestByUser } from "../../lake/model/users.ts";
 import { loadFrame, loadRows, saveNamed, saveRows } from "../../lake/state/arrow-files.ts";
-import { KEPT, PARTS, SOURCES } from "../../lake/state/kept.ts";
+import { filesHolding, KEPT, PARTS, SOURCES } from "../../lake/state/kept.ts";
 import { inFlight } from "../../lake/store/in-flight.ts";
 import type { Store } from "../../lake/store/store.ts";
-import type { Scope } from "../extract/gather.ts";
-import { filesHolding } from "../extract/parts.ts";
+import type { Scope } from "../scope.ts";
 import { STAGED, stageFile } from "../staging.ts";
 import { leased } from "../step.ts";
 import type { Dimension } from "./songs.ts";
@@ -31,15 +30,17 @@ async function replacedLogs(lake: Store, { base, sources }: Scope): Promise<Set<
  * Only when a changed file takes away a user's latest play does it go back to all the older extracts.
  */
 export const buildUsers = leased(async ({ lake }, scope: Scope): Promise<Dimension> => {
-  const { run, base } = scope;
+  const { run } = scope;
+  // Any other command may take a user away without a source having changed.
+  const base = run.command === "run" ? scope.base : undefined;
   const latest: LatestByUser = new Map();
   const absorb = (files: string[]) =>
     inFlight({ concurrency: Math.min(8, lake.concurrency) }, files, async (file) =>
       keepLatestOf(latest, await loadFrame(lake, file, LATEST_PLAYS)),
     );
 
-  const older = new Set(filesHolding(await loadRows(lake, base?.parts, PARTS), "latest"));
-  const all = filesHolding(await loadRows(lake, scope.parts, PARTS), "latest");
+  const older = new Set(filesHolding(await loadRows(lake, base?.parts, PARTS), "latest", "users"));
+  const all = filesHolding(await loadRows(lake, scope.parts, PARTS), "latest", "users");
   // Newest first, so that most of the other files' rows need no more than a look at their time.
   await absorb(all.filter((file) => !older.has(file)).reverse());
 
@@ -47,7 +48,7 @@ export const buildUsers = leased(async ({ lake }, scope: Scope): Promise<Dimensi
   let isComplete = true;
   for (const play of await loadRows(lake, base?.latestPlays, LATEST_PLAYS)) {
     const newer = latest.get(play.userId!);
-    if (!comesFrom(play.file, replaced)) keepLatest(latest, play);
+    if (!sourceOf(play.file, replaced) && !isUnknownSource(play.file)) keepLatest(latest, play);
     else if (!newer || compareLatest(newer, play) < 0) isComplete = false;
   }
   if (!isComplete) await absorb(all.filter((file) => older.has(file)));

@@ -1,41 +1,60 @@
-import type { Frame, Shape, TextColumn } from "../../lake/columns/frame.ts";
-import { take } from "../../lake/columns/reshape.ts";
-import { comesFrom } from "../../lake/input/names.ts";
-import { indices } from "../../lake/lists.ts";
-import { PLAYS, REJECTS, SONG_RECORDS } from "../../lake/model/records.ts";
+import { wordOf } from "../../lake/columns/frame.ts";
+import type { Row, TextColumn } from "../../lake/columns/frame.ts";
+import { sourceOf } from "../../lake/input/names.ts";
+import { groupBy } from "../../lake/lists.ts";
 import { resultKey } from "../../lake/run/tasks.ts";
-import { loadFrame, loadRows, saveRows } from "../../lake/state/arrow-files.ts";
+import type { Tasks } from "../../lake/run/tasks.ts";
+import { loadRows, saveRows } from "../../lake/state/arrow-files.ts";
 import { PARTS, SOURCES } from "../../lake/state/kept.ts";
-import type { PartKind } from "../../lake/state/kept.ts";
+import type { Part } from "../../lake/state/kept.ts";
 import { readManifest } from "../../lake/state/manifest.ts";
+import type { Store } from "../../lake/store/store.ts";
+import { saveTasks } from "../staging.ts";
 import { leased } from "../step.ts";
-import type { Task } from "../step.ts";
-import { filesHolding, partWriter } from "./parts.ts";
+import type { Run, Task } from "../step.ts";
+import { fromFiles, rewriteBatch } from "./parts.ts";
 
-/** Rewrites one kept extract without the rows of files that have changed, so that kept files hold live rows only. */
-export const prune = leased(async ({ lake }, { key }: Task) => {
-  const replaced = await loadRows(lake, key, SOURCES);
-  const { batch } = replaced[0]!;
-  const urls = new Set(replaced.map((source) => source.url));
-  const { lists } = await readManifest(lake);
-  const parts = (await loadRows(lake, lists.parts, PARTS)).filter((part) => part.batch === batch);
+/** What becomes of a known source. One that is moved, or replaced at another place, has a `newUrl`. */
+export const SOURCE_EDITS = {
+  kind: SOURCES.kind,
+  url: "text",
+  batch: "text",
+  action: wordOf<"drop" | "move" | "forget">(),
+  newUrl: "text?",
+} as const;
+export type SourceEdit = Row<typeof SOURCE_EDITS>;
 
-  async function* remaining<S extends Shape>(holds: PartKind, shape: S): AsyncGenerator<Frame<S>> {
-    for (const file of filesHolding(parts, holds)) {
-      const frame = await loadFrame(lake, file, shape);
-      const origin = frame.columns.file as TextColumn;
-      const stays = origin.values.map((url) => !comesFrom(url, urls));
-      yield take(
-        frame,
-        indices(frame.rows).filter((row) => stays[origin.codes[row]!]),
-      );
-    }
+/** One task for each kept extract that the edits touch. */
+export function saveSourceEdits(lake: Store, run: Run, edits: SourceEdit[]): Promise<Tasks> {
+  const batches = [...groupBy(edits, (edit) => edit.batch).values()];
+  return saveTasks(lake, `${run.folder}/prune`, { shape: SOURCE_EDITS, batches, sizeOf: (batch) => batch.length });
+}
+
+/** Rewrites one batch without the rows of sources that go, and with the new names of those that have moved. */
+export function applySourceEdits(lake: Store, edits: SourceEdit[], parts: Part[]): Promise<Part[]> {
+  const { batch } = edits[0]!;
+  const byUrl = new Map(edits.map((edit) => [edit.url, edit]));
+  const editOf = (file: string) => byUrl.get(sourceOf(file, byUrl) ?? "");
+  function renamed(file: string): string {
+    const edit = editOf(file);
+    return edit ? edit.newUrl + file.slice(edit.url.length) : file;
   }
+  return rewriteBatch(
+    lake,
+    batch,
+    parts.filter((part) => part.batch === batch),
+    (frame) => {
+      const left = fromFiles(frame, (file) => (editOf(file)?.action ?? "move") === "move");
+      const origin = left.columns.file as TextColumn;
+      return { ...left, columns: { ...left.columns, file: { ...origin, values: origin.values.map(renamed) } } };
+    },
+  );
+}
 
-  const writer = partWriter(lake, batch);
-  for await (const songs of remaining("songs", SONG_RECORDS)) await writer.save("songs", songs);
-  for await (const plays of remaining("plays", PLAYS)) await writer.savePlays(plays);
-  for await (const rejects of remaining("rejects", REJECTS)) await writer.save("rejects", rejects);
-  await saveRows(lake, resultKey(key), PARTS, await writer.finish());
+/** Brings one kept extract level with its sources. The step has the name that recorded histories know it by. */
+export const prune = leased(async ({ lake }, { key }: Task) => {
+  const edits = await loadRows(lake, key, SOURCE_EDITS);
+  const parts = await loadRows(lake, (await readManifest(lake)).lists.parts, PARTS);
+  await saveRows(lake, resultKey(key), PARTS, await applySourceEdits(lake, edits, parts));
   return resultKey(key);
 });

@@ -1,25 +1,31 @@
+import { crc32 } from "node:zlib";
 import { pMapIterable } from "p-map";
 import { fingerprint } from "../../lake/checksum.ts";
 import { toFrame, toRows } from "../../lake/columns/frame.ts";
-import type { Frame, Row } from "../../lake/columns/frame.ts";
+import type { Frame, Row, Shape } from "../../lake/columns/frame.ts";
 import { Fault } from "../../lake/fault.ts";
-import { sourceReader } from "../../lake/input/read.ts";
-import type { PLAYS } from "../../lake/model/records.ts";
+import { sourceOf } from "../../lake/input/names.ts";
+import { readAs, sourceReader } from "../../lake/input/read.ts";
+import { EVENTS } from "../../lake/model/records.ts";
 import { resultKey } from "../../lake/run/tasks.ts";
-import { findFrame, loadRows, saveRows } from "../../lake/state/arrow-files.ts";
-import { PARTS, SOURCES } from "../../lake/state/kept.ts";
-import type { Part, Source } from "../../lake/state/kept.ts";
+import type { Tasks } from "../../lake/run/tasks.ts";
+import { findFrame, loadRows, saveRows, unsoundAmong } from "../../lake/state/arrow-files.ts";
+import { unlessDamaged } from "../../lake/state/damage.ts";
+import { emptySource, filesHolding, PARTS, SOURCES } from "../../lake/state/kept.ts";
+import type { Part, PartKind, Source } from "../../lake/state/kept.ts";
 import { assertAllowed } from "../../lake/store/confine.ts";
 import { inFlight } from "../../lake/store/in-flight.ts";
 import { splitLocation } from "../../lake/store/location.ts";
 import { openStore } from "../../lake/store/open.ts";
 import { SMALL_FILE_BYTES } from "../../lake/store/store.ts";
 import type { Opened, Store } from "../../lake/store/store.ts";
-import { BATCH, NOTES, RECEIPTS } from "../staging.ts";
+import { BATCH, erasedTestOf, loadResults, NOTES, RECEIPTS } from "../staging.ts";
 import type { Note } from "../staging.ts";
 import { leased } from "../step.ts";
-import type { Step, Task } from "../step.ts";
+import type { Run, Step, Task } from "../step.ts";
 import { partWriter } from "./parts.ts";
+import { countErased, withoutErased } from "./without-erased.ts";
+import type { Taken } from "./without-erased.ts";
 
 type Listed = Row<typeof BATCH>;
 
@@ -42,53 +48,106 @@ function inTurn(store: Store, files: Listed[]): AsyncIterable<[Listed, Opened?]>
   return pMapIterable(files, ahead, { concurrency: store.concurrency, backpressure: 2 * store.concurrency });
 }
 
-async function readBatch(step: Step, files: Listed[], batch: string): Promise<Part[]> {
-  const kind = files[0]!.kind;
+/** The source's bytes, and a function that gives their CRC-32 once they have been read. */
+function withChecksum({ size, chunks }: Opened): [Pick<Opened, "size" | "chunks">, () => number] {
+  if (Array.isArray(chunks)) return [{ size, chunks }, () => crc32(chunks[0])];
+  let crc = 0;
+  async function* passing() {
+    for await (const chunk of chunks) {
+      crc = crc32(chunk, crc);
+      yield chunk;
+    }
+  }
+  return [{ size, chunks: passing() }, () => crc];
+}
+
+function noteTimes({ rows, columns }: Frame<typeof EVENTS>, sourceFor: (file: string) => Source): void {
+  const { codes, values } = columns.file;
+  const { ts } = columns;
+  for (let row = 0; row < rows;) {
+    const code = codes[row]!;
+    const source = sourceFor(values[code]!);
+    let [earliest, latest] = [source.earliest ?? Infinity, source.latest ?? 0];
+    for (; row < rows && codes[row] === code; row++) {
+      if (ts[row]! < earliest) earliest = ts[row]!;
+      if (ts[row]! > latest) latest = ts[row]!;
+    }
+    Object.assign(source, { earliest, latest });
+  }
+}
+
+async function readBatch(step: Step, run: Run, files: Listed[], batch: string): Promise<Part[]> {
+  const { kind } = files[0]!;
   const store = await openStore(splitLocation(files[0]!.url).root, step.signal);
+  const isErased = await erasedTestOf(step.lake, run);
   const writer = partWriter(step.lake, batch);
   const notes = new Map<string, Note>();
-  const reader = sourceReader(kind, (about, text) => {
+  const reader = sourceReader(kind, run, (about, text) => {
     const known = notes.get(about + text);
     if (known) known.count++;
     else if (notes.size < MOST_NOTES || about === "litter") notes.set(about + text, { about, text, count: 1 });
   });
+  const sources = new Map<string, Source>();
+  const sourceFor = (file: string) => sources.get(sourceOf(file, sources)!)!;
+  const erasures: [PartKind, Taken][] = [];
 
+  async function save(holds: PartKind, frame: Frame): Promise<void> {
+    const left = isErased && withoutErased(frame, holds, isErased);
+    if (left) erasures.push([holds, left.taken]);
+    await writer.save(holds, left?.frame ?? frame);
+  }
   async function flush(): Promise<void> {
     const { rows, rejects } = reader.drain();
-    await (kind === "songs" ? writer.save("songs", rows) : writer.savePlays(rows as Frame<typeof PLAYS>));
-    await writer.save("rejects", rejects);
+    if (kind === "logs") noteTimes(rows as Frame<typeof EVENTS>, sourceFor);
+    await save(kind === "songs" ? "songs" : "events", rows);
+    await save("rejects", rejects);
   }
   const flushIfFull = async () => (reader.bytesHeld() > step.memory / 8 ? flush() : undefined);
 
-  const sources: Source[] = [];
-  for await (const [file, opened] of inTurn(store, files)) {
-    step.report(`${sources.length} of ${files.length} files read`);
+  const common = { batch, readAs: readAs(kind, run) };
+  for await (const [file, ahead] of inTurn(store, files)) {
+    step.report(`${sources.size} of ${files.length} files read`);
+    const opened = ahead ?? (await open(store, file));
     // The version is that of what is read, which may be newer than what was listed.
-    const { size, version, chunks } = opened ?? (await open(store, file));
-    sources.push({ kind, url: file.url, size, version, batch, ...(await reader.read(file.url, chunks, flushIfFull)) });
+    const source = emptySource(kind, file.url, { ...common, size: opened.size, version: opened.version });
+    sources.set(file.url, source);
+    const [bytes, checksum] = withChecksum(opened);
+    Object.assign(source, await reader.read(file.url, bytes, flushIfFull), { checksum: checksum() });
   }
   await flush();
-  await writer.save("sources", toFrame(SOURCES, sources));
+  for (const [holds, taken] of erasures) for (const [file, rows] of taken) countErased(sourceFor(file), holds, rows);
+  await writer.save("sources", toFrame(SOURCES, [...sources.values()]));
   await writer.save("notes", toFrame(NOTES, [...notes.values()]));
   return writer.finish();
 }
 
+/** What a dead run left is not synced to disk, so after a power cut any of it may be empty. */
 async function finishedEarlier(lake: Store, receipt: string): Promise<Part[] | undefined> {
-  const frame = await findFrame(lake, receipt, PARTS);
-  const files = frame ? await inFlight(lake, frame.columns.file.values, (key) => lake.stat(key)) : [];
-  return frame && files.every(Boolean) ? toRows(frame) : undefined;
+  const frame = await unlessDamaged(findFrame(lake, receipt, PARTS));
+  const isWhole =
+    frame?.columns.holds.values.includes("sources") && !(await unsoundAmong(lake, frame.columns.file.values)).size;
+  return isWhole ? toRows(frame!) : undefined;
 }
 
 /** Turns a batch of JSON files into kept Arrow files. */
 export const extract = leased(async (step, { run, key }: Task) => {
   const { lake } = step;
   const files = await loadRows(lake, key, BATCH);
-  const batch = fingerprint(JSON.stringify(files));
+  const batch = fingerprint(JSON.stringify([files, readAs(files[0]!.kind, run)]));
   const receipt = `${RECEIPTS}/${batch}.arrow`;
-  // An overwrite trusts nothing that is kept, which is what lets it mend anything.
-  const earlier = run.mode === "append" ? await finishedEarlier(lake, receipt) : undefined;
-  const parts = earlier ?? (await readBatch(step, files, batch));
+  // An overwrite trusts nothing that is kept. Nor may rows from before an erasure come back by a receipt.
+  const earlier = run.mode === "append" && !run.hasErasures ? await finishedEarlier(lake, receipt) : undefined;
+  const parts = earlier ?? (await readBatch(step, run, files, batch));
   await step.assertLease();
   await Promise.all([receipt, resultKey(key)].map((target) => saveRows(lake, target, PARTS, parts)));
   return resultKey(key);
 });
+
+/** What a stage's extracts gave: their kept files, their sources and what they noticed. */
+export async function loadExtracted(lake: Store, ...stages: Tasks[]) {
+  const all = (await Promise.all(stages.map((tasks) => loadResults(lake, tasks, PARTS)))).flat();
+  const rowsOf = async <S extends Shape>(holds: PartKind, shape: S) =>
+    (await inFlight(lake, filesHolding(all, holds), (key) => loadRows(lake, key, shape))).flat();
+  const [sources, notes] = await Promise.all([rowsOf("sources", SOURCES), rowsOf("notes", NOTES)]);
+  return { parts: all.filter((part) => part.holds !== "sources" && part.holds !== "notes"), sources, notes };
+}

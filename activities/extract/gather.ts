@@ -1,149 +1,147 @@
-import { toFrame, toRows } from "../../lake/columns/frame.ts";
-import type { Shape } from "../../lake/columns/frame.ts";
-import { slice } from "../../lake/columns/reshape.ts";
-import { dayOfPath } from "../../lake/formats/hive/paths.ts";
-import { groupBy, rowsIn, sum } from "../../lake/lists.ts";
-import { dayOf } from "../../lake/model/days.ts";
-import { REJECTS } from "../../lake/model/records.ts";
-import type { BadRecord, RunOutcome } from "../../lake/run/summary.ts";
-import type { Tasks } from "../../lake/run/tasks.ts";
-import { loadFrame, loadRows, saveNamed, saveRows } from "../../lake/state/arrow-files.ts";
-import { loadPaths } from "../../lake/state/journal.ts";
-import { DAYS, FLAT_SONGS_KEY, KEPT, PARTS, SOURCES } from "../../lake/state/kept.ts";
-import type { Part, PartKind } from "../../lake/state/kept.ts";
-import type { Lists } from "../../lake/state/manifest.ts";
+import { groupBy, sum } from "../../lake/lists.ts";
+import { isUnknownSource } from "../../lake/model/records.ts";
+import { taskKeys } from "../../lake/run/tasks.ts";
+import { loadRows, saveRows } from "../../lake/state/arrow-files.ts";
+import { emptySource, FAILED_KEY, hasSameBytes, keptRows, PARTS, sourceKey, SOURCES } from "../../lake/state/kept.ts";
+import type { Part, Source } from "../../lake/state/kept.ts";
 import { inFlight } from "../../lake/store/in-flight.ts";
 import type { Store } from "../../lake/store/store.ts";
-import { rowBatches } from "../batching.ts";
-import { loadResults, NOTES, recheckKey, saveTasks } from "../staging.ts";
+import { some } from "../../lake/wording.ts";
+import { nothingRead, scopeOf } from "../scope.ts";
+import type { Scope } from "../scope.ts";
+import { loadResults } from "../staging.ts";
 import { leased } from "../step.ts";
-import type { Run, Start } from "../step.ts";
-import { filesHolding } from "./parts.ts";
+import { applySourceEdits, SOURCE_EDITS } from "./drop-replaced.ts";
+import type { SourceEdit } from "./drop-replaced.ts";
+import { loadExtracted } from "./extract.ts";
 import type { Plan } from "./plan.ts";
-import { assertFewRejects, warningsAbout } from "./read-report.ts";
+import { firstRejects, refusalOf, unreadableWarnings, warningsAbout } from "./read-report.ts";
+import { dropRecoveredCopies } from "./recovered-copies.ts";
 
-/** What has to be built, now that the extracts are known. */
-export interface Scope {
-  run: Run;
-  start: Start;
-  base: Lists | undefined;
-  sources: string;
-  parts: string;
-  songs: boolean;
-  users: boolean;
-  /** The days to build again, those left without plays included. */
-  dayList: string;
-  days: Tasks;
-  readReport: Pick<
-    RunOutcome,
-    "filesRead" | "bytesRead" | "recordsRead" | "filesSkipped" | "rejects" | "firstRejects" | "warnings"
-  >;
-}
-
-export const DAY_LIST = { day: DAYS.day } as const;
-const REJECTS_SHOWN = 5;
-/** A join's memory does not grow with its days, but its time without a checkpoint does. */
-const MOST_DAYS_A_STEP = 200;
-
-async function firstRejects(lake: Store, parts: Part[]): Promise<BadRecord[]> {
-  const { text: _text, ...shape } = REJECTS;
-  const first: BadRecord[] = [];
-  for (const file of filesHolding(parts, "rejects")) {
-    if (first.length === REJECTS_SHOWN) break;
-    const frame = await loadFrame(lake, file, shape);
-    first.push(...toRows(slice(frame, 0, Math.min(frame.rows, REJECTS_SHOWN - first.length))));
+/** The known sources under their new names, and apart from them the edits that take rows away. */
+function applyEdits(known: Source[], edits: SourceEdit[]) {
+  const editOf = new Map(edits.map((edit) => [sourceKey(edit), edit]));
+  const sources = new Map<string, Source>();
+  const replaced = new Map<string, SourceEdit>();
+  for (const source of known) {
+    const edit = editOf.get(sourceKey(source));
+    const now = edit?.newUrl ? { ...source, url: edit.newUrl } : source;
+    if (edit?.action === "drop") replaced.set(sourceKey(now), edit);
+    if (edit?.action !== "forget") sources.set(sourceKey(now), now);
+    else if (!isUnknownSource(source.url)) {
+      const { kind, url, size, version, checksum } = source;
+      sources.set(sourceKey(now), emptySource(kind, url, { size, version, checksum, state: "forgotten" }));
+    }
   }
-  return first;
+  return { sources, replaced };
 }
 
-/** The parts whose file is on one side only. Files are named for their content, so the others hold what they did. */
-function differing(before: Part[], after: Part[]): Part[] {
-  const without = (parts: Part[], others: Part[]) => {
-    const files = new Set(others.map((part) => part.file));
-    return parts.filter((part) => !files.has(part.file));
-  };
-  return [...without(before, after), ...without(after, before)];
+/** What the lake goes on holding in place of a source that it has just read, if anything. */
+function insteadOf(read: Source, earlier: Source | undefined): Source | undefined {
+  if (!earlier) return undefined;
+  const { size, version, checksum, readAs, problem } = read;
+  if (earlier.state === "forgotten") return hasSameBytes(read, earlier) ? { ...earlier, version } : undefined;
+  if (!problem || keptRows(earlier) === 0) return undefined;
+  // An archive that had a bad entry all along must still be able to grow.
+  const wasPartial = earlier.state === "loaded" && (earlier.problem !== null || hasSameBytes(read, earlier));
+  if (wasPartial && keptRows(read) >= keptRows(earlier)) return undefined;
+  return { ...earlier, size, version, checksum, readAs, problem, state: "outdated" };
+}
+
+/** Replaces the batches that the edits touch. */
+async function edited(lake: Store, parts: Part[], edits: SourceEdit[]): Promise<Part[]> {
+  const byBatch = groupBy(edits, (edit) => edit.batch);
+  const rewritten = await inFlight({ concurrency: 1 }, byBatch.values(), (own) => applySourceEdits(lake, own, parts));
+  return [...parts.filter((part) => !byBatch.has(part.batch)), ...rewritten.flat()];
 }
 
 /** Merges the extracts into the lake's index, stops a run with too many bad records, and decides what to rebuild. */
 export const gatherExtracts = leased(async ({ lake }, plan: Plan): Promise<Scope> => {
-  const { run, base } = plan;
-  const extracted = [...(await loadResults(lake, plan.songs, PARTS)), ...(await loadResults(lake, plan.logs, PARTS))];
-  const rowsOf = async <S extends Shape>(holds: PartKind, shape: S) =>
-    (await inFlight(lake, filesHolding(extracted, holds), (key) => loadRows(lake, key, shape))).flat();
-  const [read, notes, first] = await Promise.all([
-    rowsOf("sources", SOURCES),
-    rowsOf("notes", NOTES),
-    firstRejects(lake, extracted),
+  const { run, start, base, prunes } = plan;
+  const [extracted, edits, pruned, before] = await Promise.all([
+    loadExtracted(lake, plan.songs, plan.logs),
+    inFlight(lake, taskKeys(prunes), (key) => loadRows(lake, key, SOURCE_EDITS)).then((all) => all.flat()),
+    loadResults(lake, prunes, PARTS),
+    loadRows(lake, base?.lists.parts, PARTS),
   ]);
-  assertFewRejects(read, first, run.maxRejects);
+  const { sources: read, notes } = extracted;
+  const unread = { ...nothingRead(plan.warnings), filesSkipped: plan.filesSkipped };
+  if (base && read.length + edits.length === 0) {
+    const { sources, parts: partsKey } = base.lists;
+    return scopeOf(lake, { run, start, base, before, sources, parts: before, partsKey, readReport: unread });
+  }
 
-  const reread = new Set(read.map((source) => source.kind + source.url));
-  const known = groupBy(await loadRows(lake, base?.lists.sources, SOURCES), (source) =>
-    reread.has(source.kind + source.url),
-  );
-  const pruned = new Set(known.get(true)?.map((source) => source.batch));
-  const before = await loadRows(lake, base?.lists.parts, PARTS);
-  const parts = [
-    ...before.filter((part) => !pruned.has(part.batch)),
-    ...(await loadResults(lake, plan.prunes, PARTS)),
-    ...extracted.filter((part) => part.holds !== "sources" && part.holds !== "notes"),
-  ];
-
-  const changed = groupBy(differing(before, parts), (part) => part.holds);
-  const toRecheck = await loadPaths(lake, recheckKey(run));
-  const needsRecheck = (...starts: string[]) =>
-    toRecheck.some((path) => starts.some((start) => path.startsWith(start)));
-  const sameOptions = (["match", "matchedOnly", "repairText"] as const).every(
-    (name) => base?.options[name] === run[name],
-  );
-  const spansByDay = groupBy(
-    parts.filter((part) => part.holds === "plays"),
-    (part) => dayOf(part.first),
-  );
-  const days = new Set([
-    ...(changed.get("plays") ?? []).map((part) => dayOf(part.first)),
-    ...toRecheck.flatMap((path) => dayOfPath(path) ?? []),
-    // A new song may match a play of any day.
-    ...(changed.has("songs") || !sameOptions ? spansByDay.keys() : []),
-  ]);
-  const dayList = `${run.folder}/days.arrow`;
-  await saveRows(
+  const { sources, replaced } = applyEdits(await loadRows(lake, base?.lists.sources ?? plan.forgotten, SOURCES), edits);
+  const earlierOf = (source: Source) => sources.get(sourceKey(source));
+  const instead = new Map(read.map((source) => [source, insteadOf(source, earlierOf(source))]));
+  const [accepted, refused] = [read.filter((each) => !instead.get(each)), read.filter((each) => instead.get(each))];
+  const fresh = await edited(
     lake,
-    dayList,
-    DAY_LIST,
-    [...days].map((day) => ({ day })),
+    extracted.parts,
+    refused.map((source) => ({ ...source, action: "drop", newUrl: null })),
   );
-  const withPlays = [...days].sort((a, b) => a - b).filter((day) => spansByDay.has(day));
 
-  const isIdle = base && read.length === 0;
-  return {
+  // Bytes that the lake has taken in before have passed the limit of their day.
+  const isNew = (source: Source, earlier = earlierOf(source)) => !earlier || !hasSameBytes(source, earlier);
+  const first = await firstRejects(lake, fresh);
+  const refusal = refusalOf(
     run,
-    start: plan.start,
-    base: base?.lists,
-    sources: isIdle
-      ? base.lists.sources
-      : await saveNamed(lake, `${KEPT}/sources`, toFrame(SOURCES, [...(known.get(false) ?? []), ...read])),
-    parts: isIdle ? base.lists.parts : await saveNamed(lake, `${KEPT}/parts`, toFrame(PARTS, parts)),
-    songs: !base || changed.has("songs") || needsRecheck("songs/", "artists/", FLAT_SONGS_KEY),
-    users: !base || changed.has("latest") || needsRecheck("users/"),
-    dayList,
-    days: await saveTasks(lake, `${run.folder}/days`, {
-      shape: PARTS,
-      batches: rowBatches(
-        withPlays.map((day) => spansByDay.get(day)!),
-        Math.min(MOST_DAYS_A_STEP, run.batchFiles),
-      ),
-      sizeOf: rowsIn,
-    }),
-    readReport: {
-      filesRead: read.length,
-      bytesRead: sum(read, (source) => source.size),
-      recordsRead: sum(read, (source) => source.records),
-      filesSkipped: plan.filesSkipped + sum(notes, (note) => (note.about === "litter" ? note.count : 0)),
-      rejects: sum(read, (source) => source.rejected),
-      firstRejects: first,
-      warnings: [...plan.warnings, ...warningsAbout(read, notes)],
-    },
+    accepted.filter((source) => isNew(source)),
+    first,
+  );
+  if (refusal) {
+    await saveRows(
+      lake,
+      FAILED_KEY,
+      PARTS,
+      fresh.filter((part) => part.holds === "rejects"),
+    );
+    throw refusal;
+  }
+  const emptied = accepted.filter((source) => source.records === 0 && earlierOf(source)?.records);
+
+  // The step that drops replaced rows ran beside the extracts, and could not know which would turn out unreadable.
+  const spared = new Set(refused.map((source) => replaced.get(sourceKey(source))));
+  const redone = new Set([...spared].map((edit) => edit?.batch));
+  const touched = new Set(edits.map((edit) => edit.batch));
+  const again = edits
+    .filter((edit) => redone.has(edit.batch))
+    .map((edit): SourceEdit =>
+      spared.has(edit) ? { ...edit, action: "move", newUrl: edit.newUrl ?? edit.url } : edit,
+    );
+  const older = [
+    ...(await edited(
+      lake,
+      before.filter((part) => !touched.has(part.batch) || redone.has(part.batch)),
+      again,
+    )),
+    ...pruned.filter((part) => !redone.has(part.batch)),
+  ];
+  for (const key of replaced.keys()) sources.delete(key);
+  for (const [source, other] of instead) sources.set(sourceKey(source), other ?? source);
+  const kept = await dropRecoveredCopies(lake, { sources: [...sources.values()], parts: older }, fresh);
+
+  const readReport = {
+    filesRead: read.length,
+    bytesRead: sum(read, (source) => source.size),
+    recordsRead: sum(read, (source) => source.records),
+    filesSkipped: plan.filesSkipped + sum(notes, (note) => (note.about === "litter" ? note.count : 0)),
+    rejects: sum(accepted, (source) => source.rejected),
+    firstRejects: first,
+    warnings: [
+      ...plan.warnings,
+      ...warningsAbout(accepted, notes),
+      ...unreadableWarnings(read.map((source) => instead.get(source) ?? source)),
+      ...(emptied.length ? [`Sources that had records are now empty: ${some(emptied.map(({ url }) => url))}.`] : []),
+    ],
   };
+  return scopeOf(lake, {
+    run,
+    start,
+    base,
+    before,
+    sources: kept.sources,
+    parts: [...kept.parts, ...fresh],
+    readReport,
+  });
 });

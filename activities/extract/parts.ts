@@ -1,21 +1,21 @@
 import { toFrame } from "../../lake/columns/frame.ts";
-import type { Frame } from "../../lake/columns/frame.ts";
-import { take } from "../../lake/columns/reshape.ts";
+import type { Frame, Shape, TextColumn } from "../../lake/columns/frame.ts";
+import { filter, take } from "../../lake/columns/reshape.ts";
 import { indices } from "../../lake/lists.ts";
 import { DAY, dayOf } from "../../lake/model/days.ts";
 import { isAscending, lowerBound } from "../../lake/model/order.ts";
-import { LATEST_PLAYS } from "../../lake/model/records.ts";
-import type { PLAYS } from "../../lake/model/records.ts";
+import { EVENTS, LATEST_PLAYS, LOOSE_ARTISTS, LOOSE_TIMES, REJECTS, SONG_RECORDS } from "../../lake/model/records.ts";
 import { inUserOrder, keepLatestOf } from "../../lake/model/users.ts";
 import type { LatestByUser } from "../../lake/model/users.ts";
-import { saveNamed } from "../../lake/state/arrow-files.ts";
-import { KEPT } from "../../lake/state/kept.ts";
+import { loadFrame, saveNamed } from "../../lake/state/arrow-files.ts";
+import { KEPT, SOURCES } from "../../lake/state/kept.ts";
 import type { Part, PartKind } from "../../lake/state/kept.ts";
 import type { Store } from "../../lake/store/store.ts";
+import { NOTES } from "../staging.ts";
 
 /** Spans are how a day too large for memory is cut up without reading it first. */
 const SPAN_ROWS = 16_384;
-/** Plays that came out of order cover a long time, so they go into small files: a join then reads few that it does not need. */
+/** Events that came out of order cover a long time, so they go into small files: a join then reads few that it does not need. */
 const UNSORTED_FILE_ROWS = 2 * SPAN_ROWS;
 
 type Span = Pick<Part, "rows" | "first" | "last">;
@@ -30,31 +30,54 @@ function spansOf(ts: Float64Array): Span[] {
   return spans;
 }
 
-/** Writes one batch's rows to the kept Arrow files, and indexes them. */
+/** The shape of each kind of kept file. */
+export const PART_SHAPES = {
+  songs: SONG_RECORDS,
+  events: EVENTS,
+  plays: EVENTS,
+  latest: LATEST_PLAYS,
+  rejects: REJECTS,
+  users: LATEST_PLAYS,
+  times: LOOSE_TIMES,
+  artists: LOOSE_ARTISTS,
+  sources: SOURCES,
+  notes: NOTES,
+} as const satisfies Record<PartKind, Shape>;
+
+/** Saves rows as kept files, and gives their entries in the index. Events and times are put in order first. */
+export async function saveParts(lake: Store, batch: string, kind: PartKind, frame: Frame): Promise<Part[]> {
+  const holds = kind === "plays" ? "events" : kind;
+  async function save(rows: Frame, spans: Span[]): Promise<Part[]> {
+    const file = await saveNamed(lake, `${KEPT}/${holds}`, rows);
+    return spans.map((span) => ({ batch, holds, file, ...span }));
+  }
+  if (frame.rows === 0) return [];
+  if (holds !== "events" && holds !== "times") return save(frame, [{ rows: frame.rows, first: 0, last: 0 }]);
+  const ts = frame.columns.ts as Float64Array;
+  if (isAscending(ts, { strictly: false })) return save(frame, spansOf(ts));
+
+  const order = indices(frame.rows).sort((a, b) => ts[a]! - ts[b]!);
+  const all = spansOf(ts.toSorted());
+  const parts: Part[] = [];
+  let [spans, start, rows] = [[] as Span[], 0, 0];
+  for (const [i, span] of all.entries()) {
+    spans.push(span);
+    rows += span.rows;
+    if (rows < UNSORTED_FILE_ROWS && i < all.length - 1) continue;
+    parts.push(...(await save(take(frame, order.slice(start, start + rows)), spans)));
+    [spans, start, rows] = [[], start + rows, 0];
+  }
+  return parts;
+}
+
+/** Writes one batch's rows to the kept files, with each user's latest play among them. */
 export function partWriter(lake: Store, batch: string) {
   const parts: Part[] = [];
   const latest: LatestByUser = new Map();
 
-  async function save(holds: PartKind, frame: Frame, spans: Span[] = [{ rows: frame.rows, first: 0, last: 0 }]) {
-    if (frame.rows === 0) return;
-    const file = await saveNamed(lake, `${KEPT}/${holds}`, frame);
-    for (const span of spans) parts.push({ batch, holds, file, ...span });
-  }
-
-  async function savePlays(plays: Frame<typeof PLAYS>): Promise<void> {
-    keepLatestOf(latest, plays);
-    const { ts } = plays.columns;
-    if (isAscending(ts, { strictly: false })) return save("plays", plays, spansOf(ts));
-    const order = indices(plays.rows).sort((a, b) => ts[a]! - ts[b]!);
-    const all = spansOf(ts.toSorted());
-    let [spans, start, rows] = [[] as Span[], 0, 0];
-    for (const [i, span] of all.entries()) {
-      spans.push(span);
-      rows += span.rows;
-      if (rows < UNSORTED_FILE_ROWS && i < all.length - 1) continue;
-      await save("plays", take(plays, order.slice(start, start + rows)), spans);
-      [spans, start, rows] = [[], start + rows, 0];
-    }
+  async function save(holds: PartKind, frame: Frame): Promise<void> {
+    if (holds === "events" || holds === "plays") keepLatestOf(latest, frame as Frame<typeof EVENTS>);
+    parts.push(...(await saveParts(lake, batch, holds, frame)));
   }
 
   async function finish(): Promise<Part[]> {
@@ -62,10 +85,33 @@ export function partWriter(lake: Store, batch: string) {
     return parts;
   }
 
-  return { save: (holds: PartKind, frame: Frame) => save(holds, frame), savePlays, finish };
+  return { save, finish };
 }
 
-/** The files of one kind, each once. */
-export function filesHolding(parts: Part[], holds: PartKind): string[] {
-  return [...new Set(parts.filter((part) => part.holds === holds).map((part) => part.file))];
+/** Gives the rows of a kept file that are to stay. It must leave no unused value in a dictionary, as `take` does. */
+export type Edit = (frame: Frame, holds: PartKind) => Frame | Promise<Frame>;
+
+/** Writes a batch's files again through an edit, so that kept files hold live rows only. */
+export async function rewriteBatch(lake: Store, batch: string, parts: Part[], edit: Edit): Promise<Part[]> {
+  const writer = partWriter(lake, batch);
+  for (const [file, holds] of new Map(parts.map((part) => [part.file, part.holds]))) {
+    if (holds === "latest" || holds === "sources" || holds === "notes") continue;
+    await writer.save(holds, await edit(await loadFrame<Shape>(lake, file, PART_SHAPES[holds]), holds));
+  }
+  return writer.finish();
+}
+
+/** The rows whose origin `stays` picks. */
+export function fromFiles(frame: Frame, stays: (file: string) => boolean): Frame {
+  const { codes, values } = frame.columns.file as TextColumn;
+  const staying = values.map(stays);
+  return filter(frame, (row) => staying[codes[row]!]!);
+}
+
+/** How many rows come from each file. */
+export function rowsByFile({ rows, columns }: Frame, counts = (_row: number) => true): Map<string, number> {
+  const { codes, values } = columns.file as TextColumn;
+  const totals = values.map(() => 0);
+  for (let row = 0; row < rows; row++) if (counts(row)) totals[codes[row]!]!++;
+  return new Map(values.flatMap((file, code) => (totals[code] ? [[file, totals[code]] as const] : [])));
 }

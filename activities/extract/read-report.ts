@@ -1,34 +1,95 @@
+import { toRows } from "../../lake/columns/frame.ts";
+import { slice } from "../../lake/columns/reshape.ts";
 import { Fault } from "../../lake/fault.ts";
 import type { NoteTopic } from "../../lake/input/records.ts";
 import { sum } from "../../lake/lists.ts";
+import { REJECTS } from "../../lake/model/records.ts";
+import type { SourceKind } from "../../lake/model/records.ts";
+import { isOver } from "../../lake/run/input-check.ts";
 import type { BadRecord } from "../../lake/run/summary.ts";
-import type { Source } from "../../lake/state/kept.ts";
-import { count, digits, percent, some } from "../../lake/wording.ts";
+import { loadFrame } from "../../lake/state/arrow-files.ts";
+import { filesHolding, keptRows } from "../../lake/state/kept.ts";
+import type { Part, Source } from "../../lake/state/kept.ts";
+import type { Store } from "../../lake/store/store.ts";
+import { count, digits, percent, shellWord, size, some } from "../../lake/wording.ts";
 import type { Note } from "../staging.ts";
+import type { Run } from "../step.ts";
 
 // What a run has to say about the files it read.
 
-export function assertFewRejects(read: Source[], first: BadRecord[], limit: string): void {
-  const records = sum(read, (source) => source.records);
-  const rejected = sum(read, (source) => source.rejected);
-  const isOver = limit.endsWith("%") ? rejected * 100 > records * parseFloat(limit) : rejected > Number(limit);
-  if (!isOver) return;
-  const worst = read.filter((source) => source.rejected).sort((a, b) => b.rejected - a.rejected);
-  throw new Fault(
-    "fatal",
-    [
-      `Bad records: ${digits(rejected)} of ${digits(records)} (${percent(rejected, records)}), ` +
-        `which is more than --max-rejects ${limit}. No table was changed.`,
-      `They are in ${some(worst.map((source) => `${source.url} (${digits(source.rejected)})`))}. The first:`,
-      ...first.map(({ file, line, reason }) => `  ${file}:${line}: ${reason}`),
-      "Correct or remove the files, or raise --max-rejects to set the records aside.",
-    ].join("\n"),
-  );
+const REJECTS_SHOWN = 5;
+const UNREADABLE_SHOWN = 5;
+
+export async function firstRejects(lake: Store, parts: Part[]): Promise<BadRecord[]> {
+  const { text: _text, ...shape } = REJECTS;
+  const first: BadRecord[] = [];
+  for (const file of filesHolding(parts, "rejects")) {
+    if (first.length === REJECTS_SHOWN) break;
+    const frame = await loadFrame(lake, file, shape);
+    first.push(...toRows(slice(frame, 0, Math.min(frame.rows, REJECTS_SHOWN - first.length))));
+  }
+  return first;
+}
+
+function tooManyRejects(read: Source[], first: BadRecord[], limit: string): string[] | undefined {
+  const badIn = (source: Source) => source.rejected - source.excused;
+  const [bad, records] = [sum(read, badIn), sum(read, (source) => source.records)];
+  if (!isOver(limit, bad, records)) return undefined;
+  const worst = read.filter(badIn).sort((a, b) => badIn(b) - badIn(a));
+  return [
+    `Bad records: ${digits(bad)} of ${digits(records)} (${percent(bad, records)}), ` +
+      `which is more than --max-rejects ${limit}. No table was changed.`,
+    `They are in ${some(worst.map((source) => `${source.url} (${digits(badIn(source))})`))}. The first:`,
+    ...first.map(({ file, line, reason }) => `  ${file}:${line}: ${reason}`),
+  ];
+}
+
+/** A file that cannot be read is one bad record, however many it stands for. So a share also bounds its bytes. */
+function tooMuchUnread(kind: SourceKind, all: Source[], limit: string): string[] | undefined {
+  const read = all.filter((source) => source.kind === kind);
+  const unread = sum(read, (source) => source.unreadBytes);
+  const total = sum(read, (source) => Math.max(source.size, source.unreadBytes));
+  if (!limit.endsWith("%") || !isOver(limit, unread, total)) return undefined;
+  const worst = read.filter((source) => source.problem).sort((a, b) => b.unreadBytes - a.unreadBytes);
+  return [
+    `Unreadable files: ${size(unread)} of ${size(total)} of ${kind} (${percent(unread, total)}), ` +
+      `which is more than --max-rejects ${limit}. No table was changed.`,
+    ...worst.slice(0, UNREADABLE_SHOWN).map(({ url, problem }) => `  ${url}: ${problem}`),
+  ];
+}
+
+/** Why these sources must fail the run, if they must. */
+export function refusalOf(run: Run, read: Source[], first: BadRecord[]): Fault | undefined {
+  const { maxRejects, output } = run;
+  const finding =
+    tooManyRejects(read, first, maxRejects) ??
+    tooMuchUnread("logs", read, maxRejects) ??
+    tooMuchUnread("songs", read, maxRejects);
+  const advice = [
+    `See them all with: sparkify query --lake ${shellWord(output)} "FROM failed_records"`,
+    "Correct the files, or raise --max-rejects to set the records aside.",
+  ];
+  return finding && new Fault("fatal", [...finding, ...advice].join("\n"));
+}
+
+export function unreadableWarnings(sources: Source[]): string[] {
+  const unreadable = sources.filter((source) => source.problem);
+  const more = unreadable.length - UNREADABLE_SHOWN;
+  const kept = (source: Source) =>
+    source.state === "outdated"
+      ? ` The lake keeps the ${count(keptRows(source), "record")} of its earlier version.`
+      : "";
+  return [
+    ...unreadable
+      .slice(0, UNREADABLE_SHOWN)
+      .map((source) => `Could not read ${source.url}: ${source.problem}.${kept(source)}`),
+    ...(more > 0 ? [`Could not read ${count(more, "more file")}. The view sources has each one's problem.`] : []),
+  ];
 }
 
 function whyNoPlays(logs: Source[], pages: string[]): string {
   const rejected = sum(logs, (source) => source.rejected);
-  const others = sum(logs, (source) => source.notPlays);
+  const others = sum(logs, (source) => source.records - source.rejected);
   const named = pages.filter(Boolean);
   const reasons = [
     others && named.length && `no good event has the page "NextSong" (pages seen: ${some(named)})`,
@@ -45,14 +106,11 @@ export function warningsAbout(read: Source[], notes: Note[]): string[] {
   const listing = (about: NoteTopic, lead: string) =>
     texts(about).length ? [`${lead}: ${some(texts(about), 10)}.`] : [];
   const logs = read.filter((source) => source.kind === "logs");
-  const hasPlays = logs.some((source) => source.records > source.notPlays + source.rejected);
+  const hasPlays = logs.some((source) => source.plays ?? keptRows(source));
   return [
     ...(logs.length && !hasPlays
       ? [`No plays in ${count(logs.length, "log file")}: ${whyNoPlays(logs, texts("page"))}.`]
       : []),
-    ...texts("unreadable")
-      .slice(0, 5)
-      .map((text) => `Could not read ${text}.`),
     ...listing("field", "Unknown fields were ignored"),
     ...listing("windows1252", "Text that is not UTF-8 was read as Windows-1252"),
     ...listing("unclosed", "An array is never closed, so the file may be cut short"),

@@ -1,85 +1,95 @@
-import { toFrame } from "../../lake/columns/frame.ts";
 import { Fault } from "../../lake/fault.ts";
 import { writeFlatSongs } from "../../lake/formats/hive/files.ts";
-import { tableOfPath } from "../../lake/formats/hive/paths.ts";
-import { groupBy, rowsIn, sum } from "../../lake/lists.ts";
-import { countedAs } from "../../lake/model/match.ts";
-import { FLAT_SONGS, perTable } from "../../lake/model/schema.ts";
+import { sum } from "../../lake/lists.ts";
+import { FLAT_SONGS } from "../../lake/model/schema.ts";
 import type { RunOutcome } from "../../lake/run/summary.ts";
-import { loadFrame, loadRows, saveNamed } from "../../lake/state/arrow-files.ts";
-import { DAYS, FILES, KEPT } from "../../lake/state/kept.ts";
+import { loadFrame, loadRows, saveList } from "../../lake/state/arrow-files.ts";
+import { findErased } from "../../lake/state/erased.ts";
+import { filesOfHistory, loadHistory, withoutValues } from "../../lake/state/history.ts";
+import { loadPaths } from "../../lake/state/journal.ts";
+import { FILES, FLAT_SONGS_KEY, PARTS } from "../../lake/state/kept.ts";
+import type { Part } from "../../lake/state/kept.ts";
 import { liveHolder } from "../../lake/state/lease.ts";
-import { findManifest, FORMAT_VERSION, MANIFEST_KEY, RUNS_REMEMBERED } from "../../lake/state/manifest.ts";
-import type { Manifest, RecordedRun } from "../../lake/state/manifest.ts";
-import type { Built } from "../check/tables.ts";
-import { loadResults, WRITTEN } from "../staging.ts";
-import { leased, openLake } from "../step.ts";
-import type { Attempt, Run } from "../step.ts";
+import {
+  encodeManifest,
+  findManifest,
+  FORMAT_VERSION,
+  lastKnownManifest,
+  MANIFEST_KEY,
+  RUNS_REMEMBERED,
+} from "../../lake/state/manifest.ts";
+import type { Manifest } from "../../lake/state/manifest.ts";
+import type { Store } from "../../lake/store/store.ts";
+import { erasedKey, loadResults, WRITTEN } from "../staging.ts";
+import { leased, openLake, tableOptionsOf } from "../step.ts";
+import type { Attempt } from "../step.ts";
 import { cleanUp } from "./clean-up.ts";
-import type { WritePlan } from "./plan-writes.ts";
+import { historyAfter } from "./next-history.ts";
+import { outcomeOf } from "./outcome.ts";
+import type { Commit } from "./outcome.ts";
 
-export interface Commit {
-  run: Run;
-  built: Omit<Built, "run">;
-  /** The key of the lake's new list of days. */
-  days: string;
-  writes: Omit<WritePlan, "run">;
-  trimmed: string | undefined;
+/** The kept files that the last commit did not have, or that this run may have written again. */
+async function newKeptFiles(lake: Store, { built }: Commit, manifest: Manifest, parts: Part[]): Promise<string[]> {
+  const older = built.parts === built.base?.parts ? parts : await loadRows(lake, built.base?.parts, PARTS);
+  const known = new Set([...Object.values(built.base ?? {}), ...older.map((part) => part.file)]);
+  const rewritten = built.history ? filesOfHistory(await loadHistory(lake, manifest)) : [];
+  return [...new Set([...Object.values(manifest.lists), ...parts.map((part) => part.file), ...rewritten])].filter(
+    (key) => !known.has(key),
+  );
 }
 
 const writeManifest = leased(async (step, commit: Commit): Promise<Manifest> => {
   const { lake } = step;
   const { run, built, writes } = commit;
-  const [unchanged, days, ...results] = await Promise.all([
+  const [unchanged, parts, deleted, { stored, manifest: previous }, ...results] = await Promise.all([
     loadRows(lake, writes.unchanged, FILES),
-    loadRows(lake, commit.days, DAYS),
+    loadRows(lake, built.parts, PARTS),
+    writes.deletions ? loadPaths(lake, writes.toDelete) : [],
+    lastKnownManifest(lake),
     loadResults(lake, writes.dimensions, WRITTEN),
     loadResults(lake, writes.songs, WRITTEN),
     loadResults(lake, writes.songplays, WRITTEN),
     loadRows(lake, commit.trimmed, WRITTEN),
   ]);
-  const written = [...new Map(results.flat().map((file) => [file.path, file])).values()];
-  const files = [...unchanged, ...written].sort((a, b) => (a.path < b.path ? -1 : 1));
-  const byTable = groupBy(files, (file) => tableOfPath(file.path));
-
-  const { stored, manifest: previous } = await findManifest(lake);
   const overtaken = new Fault("fatal", `Another run committed to ${lake.root} during this one. Run again.`);
   if (previous?.runs[0].id !== built.start.follows) throw overtaken;
-  const outcome: RecordedRun = {
-    id: run.id,
-    workflowId: run.workflowId,
-    output: run.output,
-    mode: run.mode,
-    startedAt: built.start.at,
-    finishedAt: new Date().toISOString(),
-    tables: perTable((table) => ({
-      rows: rowsIn(byTable.get(table)!),
-      files: byTable.get(table)!.length,
-    })),
-    plays: sum(days, (day) => day.plays),
-    matchedPlays: sum(days, (day) => day[countedAs(run)]),
-    filesWritten: written.filter((file) => file.state !== "same").length,
-    filesDeleted: writes.deletions,
-    ...built.readReport,
-  };
+
+  const written = [...new Map(results.flat().map((file) => [file.path, file])).values()];
+  const files = [...unchanged, ...written].sort((a, b) => (a.path < b.path ? -1 : 1));
+  const isSame =
+    built.base &&
+    written.length === 0 &&
+    writes.deletions === 0 &&
+    files.length === sum(Object.values(previous!.runs[0].tables), (table) => table.files);
+  const filesKey = isSame ? built.base!.files : await saveList(lake, "files", FILES, files);
+  const filesWritten = written.filter((file) => file.state !== "same").length;
+  const outcome = await outcomeOf(lake, commit, { files, filesWritten, parts, previous });
+  const history = await historyAfter(lake, commit, previous, { outcome, parts, filesKey });
   const songs = built.catalog.staged ? await loadFrame(lake, built.catalog.kept, FLAT_SONGS) : undefined;
   if (songs) await step.assertLease("now");
+  const earlierRuns = (previous?.runs ?? []).slice(0, RUNS_REMEMBERED - 1);
   const manifest: Manifest = {
     formatVersion: FORMAT_VERSION,
-    options: { match: run.match, matchedOnly: run.matchedOnly, repairText: run.repairText },
+    options: tableOptionsOf(run),
     lists: {
       sources: built.sources,
       parts: built.parts,
       catalog: built.catalog.kept,
       latestPlays: built.latestPlays.kept,
       days: commit.days,
-      files: await saveNamed(lake, `${KEPT}/files`, toFrame(FILES, files)),
+      files: filesKey,
+      history,
     },
     flatSongs: songs ? await writeFlatSongs(lake, songs) : previous!.flatSongs,
-    runs: [outcome, ...(previous?.runs ?? []).slice(0, RUNS_REMEMBERED - 1)],
+    erased: run.hasErasures ? await findErased(lake, erasedKey(run)) : undefined,
+    runs: [outcome, ...(run.command === "erase" ? earlierRuns.map(withoutValues) : earlierRuns)],
   };
+
+  // The manifest must not reach the disk before what it names.
+  const changed = [...written.map((file) => file.path), ...deleted, ...(songs ? [FLAT_SONGS_KEY] : [])];
+  await lake.sync([...changed, ...(await newKeptFiles(lake, commit, manifest, parts))]);
   await step.assertLease("now");
-  if (await lake.swap(MANIFEST_KEY, Buffer.from(JSON.stringify(manifest, null, 2)), stored)) return manifest;
+  if (await lake.swap(MANIFEST_KEY, encodeManifest(manifest), stored, { durable: true })) return manifest;
   // The winner may be an earlier attempt of this very step, which the retry will find.
   throw new Fault("passing", overtaken.message);
 });
@@ -93,6 +103,5 @@ export async function commitRun(attempt: Attempt, commit: Commit): Promise<RunOu
   const isDone = found?.runs.some(({ id }) => id === run.id);
   const manifest = isDone ? found! : await writeManifest(attempt, commit);
   if (!isDone || (await liveHolder(lake))?.id === run.id) await cleanUp(attempt, { run, manifest });
-  const { id: _id, ...outcome } = manifest.runs.find(({ id }) => id === run.id)!;
-  return outcome;
+  return manifest.runs.find(({ id }) => id === run.id)!;
 }

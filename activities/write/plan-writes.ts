@@ -1,21 +1,34 @@
-import type { Fault } from "../../lake/fault.ts";
-import { dayOfPath, emptyPath, isIgnoredByReaders, tableOfPath } from "../../lake/formats/hive/paths.ts";
+import { dayOfPath, emptyPath, isIgnoredByReaders, isOurPath, tableOfPath } from "../../lake/formats/hive/paths.ts";
 import { WAVES } from "../../lake/formats/hive/publish.ts";
-import { groupBy } from "../../lake/lists.ts";
-import { isReferredTo, TABLE_NAMES } from "../../lake/model/schema.ts";
+import { groupBy, rowsIn } from "../../lake/lists.ts";
+import { isDaily, isReferredTo, perTable, tablesOf } from "../../lake/model/schema.ts";
 import type { TableName } from "../../lake/model/schema.ts";
+import type { RowChanges } from "../../lake/run/summary.ts";
 import type { Tasks } from "../../lake/run/tasks.ts";
 import { loadRows, saveRows } from "../../lake/state/arrow-files.ts";
+import { unlessDamaged } from "../../lake/state/damage.ts";
 import { JOURNAL_KEY, loadPaths, readJournal, savePaths } from "../../lake/state/journal.ts";
 import { FILES } from "../../lake/state/kept.ts";
 import type { TableFile } from "../../lake/state/kept.ts";
+import { lastKnownManifest } from "../../lake/state/manifest.ts";
 import { rowBatches } from "../batching.ts";
 import type { Built } from "../check/tables.ts";
-import { DAY_LIST } from "../extract/gather.ts";
-import { loadResults, PRESENT, presentKey, recheckKey, saveTasks, STAGED, WRITES } from "../staging.ts";
+import {
+  DAY_LIST,
+  dayListKey,
+  loadResults,
+  PRESENT,
+  presentKey,
+  recheckKey,
+  saveTasks,
+  STAGED,
+  WRITES,
+} from "../staging.ts";
 import type { Staged, Write } from "../staging.ts";
-import { leased } from "../step.ts";
-import type { Run } from "../step.ts";
+import { leased, tableOptionsOf } from "../step.ts";
+import type { Run, Step } from "../step.ts";
+import { assertMayRemove } from "./removal-guards.ts";
+import { rowChanges } from "./row-changes.ts";
 
 export interface WritePlan {
   run: Run;
@@ -29,9 +42,16 @@ export interface WritePlan {
   deletions: number;
   /** Whether a dimension's file is replaced, and so may have rows to lose once the facts are written. */
   mayShrink: boolean;
+  /** Absent from the plan of a run that began under format 1. */
+  changes?: Record<TableName, RowChanges>;
+  /** How many of the files to write are known to differ, for a dry run's summary. */
+  differing: number;
+  /** How many of the files to delete are another writer's. */
+  foreign: number;
 }
 
-interface State {
+interface Tables {
+  tables: TableName[];
   published: TableFile[];
   staged: Staged[];
   present: Map<string, string>;
@@ -40,11 +60,11 @@ interface State {
 }
 
 /** From what is published and what is staged: the files that stay, and those to write. */
-function compare({ published, staged, present, toRecheck, isRebuilt }: State) {
+function compare({ tables, published, staged, present, toRecheck, isRebuilt }: Tables) {
   const wanted = groupBy(staged, (entry) => entry.path);
   const unchanged = published.filter((file) => file.rows > 0 && !isRebuilt(file.path));
   const hasRows = new Set([...wanted.keys(), ...unchanged.map((file) => file.path)].map(tableOfPath));
-  for (const path of TABLE_NAMES.filter((table) => !hasRows.has(table)).map(emptyPath)) {
+  for (const path of tables.filter((table) => !hasRows.has(table)).map(emptyPath)) {
     wanted.set(path, [{ path, content: "empty", file: null, offset: 0, rows: 0 }]);
   }
   const known = new Map(published.map((file) => [file.path, file]));
@@ -69,10 +89,19 @@ function obstacles(toDelete: string[], paths: string[]): string[] {
   return toDelete.filter((path) => folders.has(path) || foldersOf(path).some((folder) => files.has(folder)));
 }
 
+async function beginWriting({ lake, assertLease }: Step, paths: string[], inTheWay: string[]): Promise<void> {
+  // An overwrite or a repair may meet a damaged journal. An append has read it once already.
+  const journal = new Set([...((await unlessDamaged(readJournal(lake))) ?? []), ...paths]);
+  await assertLease("now");
+  if (journal.size) await savePaths(lake, JOURNAL_KEY, journal).then(() => lake.sync([JOURNAL_KEY]));
+  await lake.remove(inTheWay);
+}
+
 /** Decides which table files to write and delete, and records them first, so that the next run can finish this one's work. */
-export const planWrites = leased(async ({ lake, assertLease }, built: Built): Promise<WritePlan> => {
+export const planWrites = leased(async (step, built: Built): Promise<WritePlan> => {
+  const { lake } = step;
   const { run } = built;
-  const [published, songs, users, time, songplays, listing, recheckList, dayList] = await Promise.all([
+  const [published, songs, users, time, facts, listing, recheckList, dayList] = await Promise.all([
     loadRows(lake, built.base?.files, FILES),
     loadRows(lake, built.catalog.staged, STAGED),
     loadRows(lake, built.latestPlays.staged, STAGED),
@@ -80,34 +109,52 @@ export const planWrites = leased(async ({ lake, assertLease }, built: Built): Pr
     loadResults(lake, built.days, STAGED, "songplays"),
     loadRows(lake, presentKey(run), PRESENT),
     loadPaths(lake, recheckKey(run)),
-    loadRows(lake, built.dayList, DAY_LIST),
+    loadRows(lake, dayListKey(run), DAY_LIST),
   ]);
-  const days = new Set(dayList.map(({ day }) => day));
-  const whole: Partial<Record<TableName, boolean>> = { songs: built.songs, artists: built.songs, users: built.users };
+  const options = tableOptionsOf(run);
+  const days = new Map(dayList.map(({ day, withEvents }) => [day, withEvents]));
+  function isRebuilt(path: string): boolean {
+    const table = tableOfPath(path);
+    if (table === "events") return !options.events || days.get(dayOfPath(path)!) === 1;
+    return isDaily(table) ? days.has(dayOfPath(path)!) : table === "users" ? built.users : built.songs;
+  }
   const present = new Map(listing.map(({ path, version }) => [path, version]));
+  const staged = [...songs, ...users, ...time, ...facts];
   const toRecheck = new Set(recheckList);
   const { unchanged, writes } = compare({
+    tables: tablesOf(options),
     published,
-    staged: [...songs, ...users, ...time, ...songplays],
+    staged,
     present,
     toRecheck,
-    isRebuilt: (path) => whole[tableOfPath(path)] ?? days.has(dayOfPath(path)!),
+    isRebuilt,
   });
+
+  const { manifest } = await lastKnownManifest(lake);
+  const committed = built.base
+    ? published
+    : manifest && (await unlessDamaged(loadRows(lake, manifest.lists.files, FILES)));
+  const toPublish = writes.map((entries) => ({ ...entries[0]!, rows: rowsIn(entries) }));
+  const dataFiles = [...present.keys()].filter((path) => !isIgnoredByReaders(path));
+  const comparison = {
+    built,
+    manifest,
+    published: committed,
+    present: dataFiles,
+    wanted: [...unchanged, ...toPublish],
+    staged,
+  };
+  const changes = await rowChanges(lake, comparison);
+  await assertMayRemove(lake, comparison, changes);
+  const contents = new Map(toPublish.length ? committed?.map((file) => [file.path, file.content]) : []);
 
   const toWrite = writes.map((entries) => entries[0]!.path);
   const staying = new Set([...unchanged.map((file) => file.path), ...toWrite]);
   const isUnwanted = (path: string) => !staying.has(path) && (run.mode === "overwrite" || !isIgnoredByReaders(path));
   const toDelete = [...present.keys()].filter(isUnwanted);
-  // An overwrite may meet a damaged journal. An append has read it once already.
-  const earlier = await readJournal(lake).catch((error: Fault) =>
-    error.kind === "fatal" ? [] : Promise.reject(error),
-  );
-  // Another writer's files stay out of it, so that an append refuses them until an overwrite has finished.
-  const journal = new Set([...earlier, ...toWrite, ...(run.mode === "append" ? toDelete : [])]);
-  await assertLease("now");
-  if (journal.size) await savePaths(lake, JOURNAL_KEY, journal);
   const inTheWay = new Set(obstacles(toDelete, toWrite));
-  await lake.remove([...inTheWay]);
+  // Another writer's files stay out of it, so that an append refuses them until an overwrite has finished.
+  if (!run.dryRun) await beginWriting(step, [...toWrite, ...(run.mode === "append" ? toDelete : [])], [...inTheWay]);
 
   const [unchangedKey, toDeleteKey] = [`${run.folder}/unchanged.arrow`, `${run.folder}/to-delete.arrow`];
   await saveRows(lake, unchangedKey, FILES, unchanged);
@@ -134,5 +181,9 @@ export const planWrites = leased(async ({ lake, assertLease }, built: Built): Pr
     toDelete: toDeleteKey,
     deletions: toDelete.length,
     mayShrink: toWrite.some((path) => present.has(path) && isReferredTo(tableOfPath(path))),
+    changes: perTable((table) => ({ added: changes[table].added, removed: changes[table].removed })),
+    differing: toPublish.filter(({ path, content, version }) => version === null || contents.get(path) !== content)
+      .length,
+    foreign: toDelete.filter((path) => !isIgnoredByReaders(path) && !isOurPath(path)).length,
   };
 });

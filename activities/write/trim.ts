@@ -1,7 +1,7 @@
 import { tableOfPath } from "../../lake/formats/hive/paths.ts";
 import { REMOVAL_ORDER } from "../../lake/formats/hive/publish.ts";
 import { chunks } from "../../lake/lists.ts";
-import { resultKey, taskKey } from "../../lake/run/tasks.ts";
+import { resultKey, taskKeys } from "../../lake/run/tasks.ts";
 import { loadRows, saveRows } from "../../lake/state/arrow-files.ts";
 import { loadPaths } from "../../lake/state/journal.ts";
 import { inFlight } from "../../lake/store/in-flight.ts";
@@ -14,7 +14,7 @@ import { writeBatch } from "./write-batch.ts";
 /** Takes away what is no longer wanted: whole files, and the rows that the write steps left in dimension files. */
 export const trimTables = leased(async (step, plan: WritePlan): Promise<string> => {
   const { lake } = step;
-  const tasks = [plan.dimensions, plan.songs].flatMap((wave) => wave.sizes.map((_, i) => taskKey(wave, i)));
+  const tasks = [plan.dimensions, plan.songs].flatMap(taskKeys);
   const untrimmed = await inFlight(lake, tasks, async (task): Promise<Write[]> => {
     const results = await loadRows(lake, resultKey(task), WRITTEN);
     // Any other state means untrimmed: a run of the first release has another word for it.

@@ -2,12 +2,13 @@ import { mkdir } from "node:fs/promises";
 import { join, resolve } from "node:path";
 import type { Command } from "commander";
 import { Fault } from "../../lake/fault.ts";
+import type { UpkeepName } from "../../lake/run/upkeep-options.ts";
 import { logToStderr } from "../../worker/log.ts";
 import { assertFree } from "../../worker/servers/ports.ts";
 import { startS3 } from "../../worker/servers/s3.ts";
 import { startTemporal } from "../../worker/servers/temporal.ts";
 import { localTarget } from "../../worker/target.ts";
-import { TASK_QUEUE, WORKFLOW_TYPE } from "../../workflows/names.ts";
+import { TASK_QUEUE, WORKFLOW_TYPE, WORKFLOW_TYPES } from "../../workflows/names.ts";
 import { examples, memoryFlag, wholeNumber } from "../flags.ts";
 import { say, tell } from "../print/terminal.ts";
 import { SAMPLE } from "../sample/recipe.ts";
@@ -23,14 +24,32 @@ interface Flags {
 
 const FIRST_RUN = { input: "s3://raw/sample", output: "s3://lake/sample" };
 
+const UPKEEP: Record<UpkeepName, { what: string; input?: object }> = {
+  rollback: { what: "undo the last change" },
+  repair: { what: "repair the lake" },
+  forget: {
+    what: "forget a source",
+    input: { sources: [`${FIRST_RUN.input}/log_data/2018/11/2018-11-30-events.json`] },
+  },
+  erase: { what: "erase a user", input: { users: ["7"] } },
+};
+
 function welcome(ui: string, variables: Record<string, string>): string {
-  const form = new URLSearchParams({ workflowId: "sample", workflowType: WORKFLOW_TYPE, taskQueue: TASK_QUEUE });
+  const form = (workflowId: string, workflowType: string, input: object) => [
+    `  ${ui}/namespaces/default/workflows/start-workflow?${new URLSearchParams({ workflowId, workflowType, taskQueue: TASK_QUEUE })}`,
+    `  ${JSON.stringify(input)}`,
+  ];
+  const upkeep = Object.entries(UPKEEP).flatMap(([name, { what, input }]) => [
+    `To ${what}:`,
+    ...form(`sample-${name}`, WORKFLOW_TYPES[name as UpkeepName], { lake: FIRST_RUN.output, ...input }),
+  ]);
   return [
     `Web UI: ${ui}`,
     "",
     "To start a run, open this form, paste the line below into Data, and press Start Workflow:",
-    `  ${ui}/namespaces/default/workflows/start-workflow?${form}`,
-    `  ${JSON.stringify(FIRST_RUN)}`,
+    ...form("sample", WORKFLOW_TYPE, FIRST_RUN),
+    "",
+    ...upkeep,
     "",
     "To point other commands here:",
     ...Object.entries(variables).map(([name, value]) => `  export ${name}=${value}`),

@@ -2,7 +2,7 @@ import { InvalidArgumentError, Option } from "commander";
 import type { Command } from "commander";
 import { parseLocation } from "../../lake/store/location.ts";
 import { count, digits, percent, size } from "../../lake/wording.ts";
-import { byteSize, examples, wholeNumber } from "../flags.ts";
+import { byteSize, date, examples, wholeNumber } from "../flags.ts";
 import { say, sayJson } from "../print/terminal.ts";
 import { BYTES_AN_EVENT, SAMPLE } from "../sample/recipe.ts";
 import type { Recipe } from "../sample/recipe.ts";
@@ -11,12 +11,6 @@ function share(text: string): number {
   const value = text.endsWith("%") ? Number(text.slice(0, -1)) / 100 : Number(text);
   if (text.trim() && value >= 0 && value <= 1) return value;
   throw new InvalidArgumentError("It must be a share such as 0.4 or 40%.");
-}
-
-function date(text: string): string {
-  if (/^\d{4}-\d\d-\d\d$/.test(text) && new Date(text).toJSON()?.startsWith(text) && text >= "1980" && text < "2200")
-    return text;
-  throw new InvalidArgumentError("It must be a date such as 2018-11-01, from 1980 to 2199.");
 }
 
 async function generateCommand({

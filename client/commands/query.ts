@@ -1,3 +1,5 @@
+import { once } from "node:events";
+import { createReadStream } from "node:fs";
 import { readFile } from "node:fs/promises";
 import { buffer } from "node:stream/consumers";
 import { Option } from "commander";
@@ -7,12 +9,17 @@ import { decodeFile } from "../../lake/input/encoding.ts";
 import { aboutExample, EXAMPLES } from "../../lake/sql/examples.ts";
 import type { ExampleName } from "../../lake/sql/examples.ts";
 import { openStore } from "../../lake/store/open.ts";
-import { examples, lakeFlag } from "../flags.ts";
+import { count } from "../../lake/wording.ts";
+import { examples, lakeFlag, timeZoneFlag } from "../flags.ts";
 import { tell } from "../print/terminal.ts";
+import { outputPath, writeOutput } from "./output-file.ts";
 
 interface Flags {
   lake: string;
-  format: "table" | "csv" | "json";
+  format: "table" | "csv" | "json" | "parquet";
+  timeZone: string;
+  out?: string;
+  raw?: boolean;
   file?: string;
   example?: ExampleName;
 }
@@ -33,26 +40,53 @@ async function sqlOf(argument: string | undefined, { file, example }: Flags): Pr
   return process.stdin.isTTY && !argument && !file ? "" : decodeFile(await buffer(process.stdin));
 }
 
+async function toStandardOutput(chunks: AsyncIterable<string | Buffer>): Promise<void> {
+  for await (const chunk of chunks) if (!process.stdout.write(chunk)) await once(process.stdout, "drain");
+}
+
 async function queryCommand(argument: string | undefined, flags: Flags): Promise<void> {
+  const { format, timeZone, raw = false } = flags;
+  const path = flags.out && outputPath(flags.out, flags.lake);
+  const isTerminal = !path && Boolean(process.stdout.isTTY);
+  if (format === "parquet" && isTerminal)
+    throw new Fault("usage", "Parquet is not for a terminal. Name a file with --out.");
+  if (raw && format !== "csv") throw new Fault("usage", "--raw goes with --format csv.");
   const sql = await sqlOf(argument, flags);
   if (!sql.trim()) throw new Fault("usage", `Give a query ${WAYS}.`);
   if (flags.example) tell(aboutExample(flags.example));
-  const [{ queryLake }, { PRINTERS }] = await Promise.all([
+  const [{ queryLake, queryToParquet }, { PRINTERS }] = await Promise.all([
     import("../../lake/sql/query.ts"),
     import("../print/result.ts"),
   ]);
-  await queryLake(await openStore(flags.lake), sql, PRINTERS[flags.format]);
+  const write = (chunks: AsyncIterable<string | Buffer>) =>
+    path ? writeOutput(path, chunks) : toStandardOutput(chunks);
+  const [lake, options] = [await openStore(flags.lake), { timeZone, onNotice: tell }];
+  if (format !== "parquet")
+    await queryLake(lake, sql, (result) => write(PRINTERS[format](result, { raw, isTerminal })), options);
+  else
+    await queryToParquet(
+      lake,
+      sql,
+      (file, rows) => write(createReadStream(file)).then(() => tell(count(rows, "row"))),
+      options,
+    );
+  if (path) tell(`Wrote ${path}`);
 }
 
 export function addQuery(program: Command): void {
   program
     .command("query")
-    .description("run SQL over songplays, users, songs, artists, time and rejects")
+    .description("run SQL over the tables, and over plays, sessions, user_levels, sources and rejects")
     .argument("[sql]", "one SELECT, in DuckDB's dialect (default: standard input)")
     .addOption(lakeFlag())
     .addOption(
-      new Option("--format <format>", "how to print the rows").choices(["table", "csv", "json"]).default("table"),
+      new Option("--format <format>", "how to print the rows")
+        .choices(["table", "csv", "json", "parquet"])
+        .default("table"),
     )
+    .option("--out <file>", "write them to a file")
+    .option("--raw", "CSV as the data is, without the apostrophes that keep a spreadsheet from running text")
+    .addOption(timeZoneFlag("the zone of dates, hours and printed times"))
     .option("--file <path>", "read the query from a file")
     .addOption(new Option("--example <name>", "run a named query").choices(NAMES))
     .addHelpText(
@@ -62,8 +96,9 @@ export function addQuery(program: Command): void {
     .addHelpText(
       "after",
       examples(
-        'sparkify query --lake lake "SELECT level, count(*) FROM songplays GROUP BY level"',
+        'sparkify query --lake lake "SELECT level, count(*) FROM plays GROUP BY level"',
         "sparkify query --lake s3://my-bucket/lake --example top-artists --format csv",
+        'sparkify query --lake lake "FROM sessions" --format parquet --out sessions.parquet',
       ),
     )
     .action(queryCommand);

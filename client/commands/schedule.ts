@@ -3,7 +3,7 @@ import { InvalidArgumentError, Option } from "commander";
 import type { Command } from "commander";
 import { Fault } from "../../lake/fault.ts";
 import { parseDuration } from "../../lake/run/duration.ts";
-import { addRunFlags, examples, KEYS_STAY_HERE, settingsFrom } from "../flags.ts";
+import { addRunFlags, examples, KEYS_STAY_HERE, settingsFrom, timeZoneFlag } from "../flags.ts";
 import type { RunFlags } from "../flags.ts";
 import { moment, say, sayJson, tell } from "../print/terminal.ts";
 import type { Timing } from "../schedules.ts";
@@ -27,16 +27,6 @@ function interval(text: string): number {
   throw new InvalidArgumentError("It must be a duration of a second or more, such as 15m or 6h.");
 }
 
-function zone(text: string): string {
-  try {
-    const known = new Intl.DateTimeFormat("en", { timeZone: text }).resolvedOptions().timeZone;
-    // Temporal minds the case of a name, and may not know the old names that Intl prefers.
-    return known.toLowerCase() === text.toLowerCase() ? known : text;
-  } catch {
-    throw new InvalidArgumentError("It must be a time zone such as UTC or Europe/Oslo.");
-  }
-}
-
 async function create(name: string, flags: RunFlags & Timing): Promise<void> {
   if (!flags.cron && !flags.every) throw new Fault("usage", 'Say when: --cron "0 3 * * *" or --every 6h.');
   const { settings, hasKeys } = await settingsFrom(flags, "24h");
@@ -44,7 +34,7 @@ async function create(name: string, flags: RunFlags & Timing): Promise<void> {
   const { withClient, saveSchedule, describeSchedule } = await load();
   await withClient(async (client) => {
     const outcome = await saveSchedule(client, name, flags, settings);
-    const { paused, nextRun } = await describeSchedule(client.schedule.getHandle(name));
+    const { paused, nextRun } = await describeSchedule(client, name);
     const next = nextRun ? `Its next run is at ${moment(nextRun)}.` : "Its timing never comes round.";
     say(`The schedule ${name} was ${outcome}. ${paused ? "It is still paused." : next}`);
   });
@@ -62,9 +52,13 @@ async function list({ json }: { json?: boolean }): Promise<void> {
     each.everySeconds ? `every ${every(each.everySeconds)}` : `${each.cron ?? "calendar"} (${each.timeZone})`,
     each.paused ? "paused" : moment(each.nextRun),
     moment(each.lastRun),
-    each.options?.output ?? "",
+    each.lastState ?? "-",
+    each.options?.output ?? each.options?.lake ?? "",
   ]);
-  say(rows.length ? table(["schedule", "when", "next run", "last run", "output"], rows) : "No schedules.");
+  say(rows.length ? table(["schedule", "when", "next run", "last run", "result", "output"], rows) : "No schedules.");
+  for (const { name, lastState, lastError, lastWorkflowId } of schedules)
+    if (lastError)
+      say(`\n${name}: the run ${lastWorkflowId} ${lastState === "waiting" ? "is waiting" : lastState}.\n${lastError}`);
 }
 
 export function addSchedule(program: Command): void {
@@ -79,7 +73,7 @@ export function addSchedule(program: Command): void {
     .argument("<name>")
     .option("--cron <expression>", 'when to run, such as "0 3 * * *"')
     .addOption(new Option("--every <duration>", "or how often, such as 6h").argParser(interval).conflicts("cron"))
-    .option("--time-zone <zone>", "the zone of --cron", zone, "UTC");
+    .addOption(timeZoneFlag("the zone of --cron"));
   addRunFlags(creating, "24h").addHelpText("after", usage).action(create);
   schedule
     .command("list")

@@ -1,6 +1,6 @@
 import type { Command } from "commander";
 import { groupBy } from "../../lake/lists.ts";
-import { some } from "../../lake/wording.ts";
+import { clip, some } from "../../lake/wording.ts";
 import { examples } from "../flags.ts";
 import { moment, say, sayJson } from "../print/terminal.ts";
 import type { recentRuns, runStatus } from "../status.ts";
@@ -9,8 +9,14 @@ async function printRuns(runs: Awaited<ReturnType<typeof recentRuns>>): Promise<
   const { table } = await import("../print/table.ts");
   const took = ({ startedAt, finishedAt }: (typeof runs)[number]) =>
     `${((Date.parse(finishedAt ?? new Date().toISOString()) - Date.parse(startedAt)) / 1000).toFixed(1)} s`;
-  const rows = runs.map((run) => [run.workflowId, run.state, moment(run.startedAt), took(run)]);
-  say(runs.length ? table(["run", "state", "started", "time"], rows, [3]) : "No runs yet.");
+  const rows = runs.map((run) => [
+    run.workflowId,
+    run.state,
+    moment(run.startedAt),
+    took(run),
+    clip(run.error?.split("\n")[0] ?? "", 100),
+  ]);
+  say(runs.length ? table(["run", "state", "started", "time", "cause"], rows, [3]) : "No runs yet.");
 }
 
 async function printRun(run: Awaited<ReturnType<typeof runStatus>>): Promise<void> {

@@ -1,5 +1,7 @@
 import type { Command } from "commander";
+import { isOurPath } from "../../lake/formats/hive/paths.ts";
 import { groupBy, rowsIn, sum } from "../../lake/lists.ts";
+import { repairCommand } from "../../lake/state/damage.ts";
 import { openStore } from "../../lake/store/open.ts";
 import { count, digits } from "../../lake/wording.ts";
 import { examples, lakeFlag } from "../flags.ts";
@@ -24,9 +26,11 @@ async function verifyCommand({ lake, json }: { lake: string; json?: boolean }): 
     if (findings.length > MOST_OF_A_KIND)
       say(`${kind.padEnd(10)} and ${digits(findings.length - MOST_OF_A_KIND)} more, which --json lists`);
   }
-  say(
-    `\n${lake} has ${count(verdict.findings.length, "fault")}. sparkify run --mode overwrite rebuilds it from its input.`,
-  );
+  say(`\n${lake} has ${count(verdict.findings.length, "fault")}.`);
+  const foreign = verdict.findings.filter(({ kind, where }) => kind === "stray" && !isOurPath(where));
+  if (foreign.length) say("Stray files that this pipeline did not write are left to you: move them out of the lake.");
+  if (foreign.length < verdict.findings.length)
+    say(`Mend it, without losing a row that it holds, with: ${repairCommand(lake)}`);
 }
 
 export function addVerify(program: Command): void {

@@ -9,6 +9,7 @@ import { say, sayJson, tell } from "../print/terminal.ts";
 interface Flags {
   lake: string;
   dryRun?: boolean;
+  events: boolean;
   full?: boolean;
   json?: boolean;
 }
@@ -22,8 +23,9 @@ Settings come from the environment:
 
 async function warehouseCommand(warehouse: Warehouse, flags: Flags): Promise<void> {
   const { dryRun, load } = await import("../../lake/warehouse/load.ts");
-  if (flags.dryRun) return say(dryRun(warehouse, flags.lake));
+  if (flags.dryRun) return say(dryRun(warehouse, flags.lake, flags));
   const summary = await load(warehouse, await openStore(flags.lake), { full: Boolean(flags.full), report: tell });
+  for (const warning of summary.warnings) tell(`Warning: ${warning}`);
   return flags.json ? sayJson(summary) : say((await import("../print/summary.ts")).describeLoad(summary));
 }
 
@@ -34,6 +36,7 @@ export function addWarehouse(program: Command): void {
     .addArgument(new Argument("<warehouse>").choices(WAREHOUSES))
     .addOption(lakeFlag())
     .option("--dry-run", "print the SQL of a full load, with secrets masked, and connect to nothing")
+    .option("--no-events", "with --dry-run, leave the events table out of the SQL")
     .option("--full", "reload every file, not just those that have changed")
     .option("--json", "print the result as one JSON object")
     .addHelpText("after", SETTINGS)

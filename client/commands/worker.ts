@@ -3,7 +3,7 @@ import type { Command } from "commander";
 import { logToStderr as log } from "../../worker/log.ts";
 import { configuredTarget } from "../../worker/target.ts";
 import { TASK_QUEUE } from "../../workflows/names.ts";
-import { configFlag, examples, memoryFlag } from "../flags.ts";
+import { configFlag, examples, memoryFlag, repeatable } from "../flags.ts";
 import { stopSignal, whenAborted } from "../signals.ts";
 
 interface Flags {
@@ -45,10 +45,7 @@ export function addWorker(program: Command): void {
   program
     .command("worker")
     .description("run the steps of the configured Temporal server's runs")
-    .option("--allow <location>", "read and write only here; repeat for several", (one, all: string[] = []) => [
-      ...all,
-      one,
-    ])
+    .option("--allow <location>", "read and write only here; repeat for several", repeatable)
     .option("--metrics <[ip:]port>", "serve Prometheus metrics at /metrics", metricsAddress)
     .addOption(memoryFlag())
     .addOption(configFlag())

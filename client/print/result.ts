@@ -1,4 +1,3 @@
-import { once } from "node:events";
 import type { Json } from "@duckdb/node-api";
 import type { Result } from "../../lake/sql/query.ts";
 import { count, printable } from "../../lake/wording.ts";
@@ -10,11 +9,7 @@ const MOST_TABLE_ROWS = 10_000;
 
 const asText = (value: Json) => (typeof value === "object" ? JSON.stringify(value) : String(value));
 
-async function write(text: string): Promise<void> {
-  if (!process.stdout.write(text)) await once(process.stdout, "drain");
-}
-
-async function asTable({ columns, pages }: Result): Promise<void> {
+async function* asTable({ columns, pages }: Result): AsyncGenerator<string> {
   const rows: string[][] = [];
   let total = 0;
   for await (const page of pages) {
@@ -23,13 +18,11 @@ async function asTable({ columns, pages }: Result): Promise<void> {
       rows.push(row.map((value) => (value === null ? "NULL" : asText(value))));
   }
   const numeric = columns.flatMap((column, i) => (column.isNumeric ? i : []));
-  await write(
-    `${table(
-      columns.map((column) => column.name),
-      rows,
-      numeric,
-    )}\n`,
-  );
+  yield `${table(
+    columns.map((column) => column.name),
+    rows,
+    numeric,
+  )}\n`;
   tell(
     total > rows.length
       ? `The first ${count(rows.length, "row")} of ${count(total, "row")}. --format csv or json gives them all.`
@@ -37,33 +30,39 @@ async function asTable({ columns, pages }: Result): Promise<void> {
   );
 }
 
+export interface CsvStyle {
+  /** No apostrophes, and unless a terminal is reading, control characters as they are. */
+  raw: boolean;
+  isTerminal: boolean;
+}
+
 /** Null is nothing and the empty text is `""`. Text that a spreadsheet would run as a formula gets an apostrophe first. */
-function csvField(value: Json, isNumeric: boolean): string {
+function csvField(value: Json, isNumeric: boolean, { raw, isTerminal }: CsvStyle): string {
   if (value === null) return "";
   const text = asText(value);
-  const inert = !isNumeric && /^(\s*[=+\-@＝＋－＠]|[\t\r])/.test(text) ? `'${text}` : text;
-  const shown = process.stdout.isTTY ? printable(inert) : inert.replace(/[^\t\r\n]+/g, printable);
+  const inert = !isNumeric && !raw && /^(\s*[=+\-@＝＋－＠]|[\t\r])/.test(text) ? `'${text}` : text;
+  const shown = isTerminal ? printable(inert) : raw ? inert : inert.replace(/[^\t\r\n]+/g, printable);
   return shown === "" || /[",;\t\r\n]/.test(shown) ? `"${shown.replaceAll('"', '""')}"` : shown;
 }
 
-async function asCsv({ columns, pages }: Result): Promise<void> {
-  await write(`${columns.map((column) => csvField(column.name, false)).join(",")}\n`);
+async function* asCsv({ columns, pages }: Result, style: CsvStyle): AsyncGenerator<string> {
+  yield `${columns.map((column) => csvField(column.name, false, style)).join(",")}\n`;
   for await (const page of pages) {
-    await write(
-      page.map((row) => `${row.map((value, i) => csvField(value, columns[i]!.isNumeric)).join(",")}\n`).join(""),
-    );
+    yield page
+      .map((row) => `${row.map((value, i) => csvField(value, columns[i]!.isNumeric, style)).join(",")}\n`)
+      .join("");
   }
 }
 
-async function asJson({ columns, pages }: Result): Promise<void> {
+async function* asJson({ columns, pages }: Result): AsyncGenerator<string> {
   const keys = columns.map((column) => JSON.stringify(column.name));
   let opening = "[";
   for await (const page of pages) {
     const objects = page.map((row) => `{${row.map((value, i) => `${keys[i]}:${JSON.stringify(value)}`).join(",")}}`);
-    await write(printable(`${opening}\n${objects.join(",\n")}`));
+    yield printable(`${opening}\n${objects.join(",\n")}`);
     opening = ",";
   }
-  await write(opening === "[" ? "[]\n" : "\n]\n");
+  yield opening === "[" ? "[]\n" : "\n]\n";
 }
 
 export const PRINTERS = { table: asTable, csv: asCsv, json: asJson };

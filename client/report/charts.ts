@@ -1,14 +1,15 @@
 import * as echarts from "echarts";
-import { indices } from "../../lake/lists.ts";
+import { groupBy, indices, sum } from "../../lake/lists.ts";
 import { dateOf, DAY } from "../../lake/model/days.ts";
 import { WEEKDAYS } from "../../lake/model/time.ts";
-import { clip, digits, printable } from "../../lake/wording.ts";
+import { digits } from "../../lake/wording.ts";
 import type { Figures } from "./figures.ts";
 
 const INK = "#2563a8";
-const WIDE = 1000;
-const HALF = 480;
-const LABEL_CHARACTERS = 64;
+/** A chart is drawn once for a wide screen and once for a phone, so that its text keeps its size on both. */
+const WIDTHS = { wide: 1000, phone: 330 };
+export type Screen = keyof typeof WIDTHS;
+const MOST_BARS = 130;
 
 // The reader's font is not known here, so margins are fixed with room to spare and not measured.
 function svg(width: number, height: number, option: echarts.EChartsOption): string {
@@ -19,35 +20,68 @@ function svg(width: number, height: number, option: echarts.EChartsOption): stri
   return drawn;
 }
 
-/** Days without plays are drawn too, so that a gap in the logs shows as one. */
-export function playsByDay(rows: Figures["byDay"]): string {
+const UNITS = {
+  day: (day: number) => dateOf(day),
+  // Day 0 was a Thursday.
+  week: (day: number) => dateOf(day - ((day + 3) % 7)),
+  month: (day: number) => dateOf(day).slice(0, 7),
+  year: (day: number) => dateOf(day).slice(0, 4),
+};
+
+/** Plays a day, averaged over the shortest unit that gives few enough bars. Days without plays count, so a gap shows. */
+export function playsOverTime(rows: Figures["byDay"]): { unit: string; bars: [label: string, plays: number][] } {
+  if (rows.length === 0) return { unit: "day", bars: [] };
   const plays = new Map(rows);
   const [first, last] = [rows[0]!, rows.at(-1)!].map(([date]) => Date.parse(date) / DAY) as [number, number];
-  const dates = indices(last - first + 1).map((offset) => dateOf(first + offset));
-  const data = dates.map((date) => plays.get(date) ?? 0);
-  return svg(WIDE, 240, {
-    grid: { left: 96, right: 40, top: 12, bottom: 28 },
-    xAxis: { type: "category", data: dates },
-    yAxis: { type: "value", minInterval: 1 },
-    series: [
-      dates.length > 200
-        ? { type: "line", data, symbol: "none", areaStyle: {}, sampling: "max" }
-        : { type: "bar", data, barMaxWidth: 60 },
-    ],
+  const days = indices(last - first + 1).map((offset) => first + offset);
+  const units = Object.entries(UNITS);
+  const [unit, labelOf] = units.find(([, each]) => new Set(days.map(each)).size <= MOST_BARS) ?? units.at(-1)!;
+  const mean = (own: number[]) => sum(own, (day) => plays.get(dateOf(day)) ?? 0) / own.length;
+  return { unit, bars: [...groupBy(days, labelOf)].map(([label, own]) => [label, mean(own)]) };
+}
+
+const shortNumber = new Intl.NumberFormat("en", { notation: "compact" });
+
+export function timeline(bars: [label: string, plays: number][], screen: Screen): string {
+  const labels = screen === "wide" ? 8 : 3;
+  const step =
+    bars.length > 24 && /^\d{4}-\d\d$/.test(bars[0]![0])
+      ? 12 * Math.ceil(bars.length / labels / 12)
+      : Math.ceil(bars.length / labels);
+  return svg(WIDTHS[screen], 220, {
+    grid: { left: 44, right: 36, top: 12, bottom: 28, outerBoundsMode: "none" },
+    xAxis: {
+      type: "category",
+      data: bars.map(([label]) => label),
+      axisLabel: { interval: step - 1 },
+      axisTick: { show: true, alignWithLabel: true },
+    },
+    yAxis: { type: "value", axisLabel: { formatter: (value: number) => shortNumber.format(value) } },
+    series: [{ type: "bar", data: bars.map(([, plays]) => plays), barMaxWidth: 60, barCategoryGap: "15%" }],
   });
 }
 
-export function hourByWeekday(rows: Figures["byHour"]): string {
+export function hourByWeekday(rows: Figures["byHour"], screen: Screen): string {
   const plays = new Map(rows.map(([weekday, hour, value]) => [`${weekday} ${hour}`, value]));
   const most = Math.max(...plays.values());
   const data = WEEKDAYS.flatMap((weekday, y) =>
     indices(24).map((hour) => [hour, y, plays.get(`${weekday} ${hour}`) ?? 0]),
   );
   const bare = { type: "category", axisLine: { show: false }, axisTick: { show: false } } as const;
-  return svg(WIDE, 270, {
-    grid: { left: 96, right: 40, top: 4, bottom: 60 },
-    xAxis: { ...bare, data: indices(24).map((hour) => String(hour).padStart(2, "0")) },
-    yAxis: { ...bare, data: WEEKDAYS, inverse: true },
+  const isWide = screen === "wide";
+  return svg(WIDTHS[screen], isWide ? 270 : 200, {
+    grid: { left: isWide ? 96 : 44, right: isWide ? 36 : 4, top: 4, bottom: 60, outerBoundsMode: "none" },
+    xAxis: {
+      ...bare,
+      axisLabel: { interval: isWide ? 0 : 2 },
+      data: indices(24).map((hour) => String(hour).padStart(2, "0")),
+    },
+    yAxis: {
+      ...bare,
+      data: WEEKDAYS.map((name) => name.slice(0, isWide ? undefined : 3)),
+      axisLabel: { interval: 0 },
+      inverse: true,
+    },
     visualMap: {
       min: 0,
       max: most,
@@ -58,39 +92,6 @@ export function hourByWeekday(rows: Figures["byHour"]): string {
       text: [`${digits(most)} plays`, "0"],
       inRange: { color: ["#f1f5fa", "#7fb0de", "#123a6b"] },
     },
-    series: [{ type: "heatmap", data, itemStyle: { borderColor: "#fff", borderWidth: 2 } }],
-  });
-}
-
-/** Each label stands above its bar, where it has the whole width. */
-export function ranking(rows: [label: string | null, value: number][]): string {
-  const labels = rows.map(([label]) => clip(printable(label ?? "(unknown)").replaceAll("\n", " "), LABEL_CHARACTERS));
-  return svg(HALF, 12 + 34 * rows.length, {
-    grid: { left: 2, right: 90, top: 12, bottom: 0, outerBoundsMode: "none" },
-    xAxis: { type: "value", show: false, max: "dataMax" },
-    // The labels go through a function, because the library reads braces in a plain string as a template.
-    yAxis: {
-      type: "category",
-      data: indices(rows.length),
-      inverse: true,
-      axisLine: { show: false },
-      axisTick: { show: false },
-      axisLabel: {
-        interval: 0,
-        inside: true,
-        margin: 0,
-        verticalAlign: "bottom",
-        padding: [0, 0, 8, 0],
-        formatter: (index) => labels[Number(index)]!,
-      },
-    },
-    series: [
-      {
-        type: "bar",
-        barWidth: 10,
-        data: rows.map(([, value]) => value),
-        label: { show: true, position: "right", formatter: ({ value }) => digits(Number(value)) },
-      },
-    ],
+    series: [{ type: "heatmap", data, itemStyle: { borderColor: "#fff", borderWidth: isWide ? 2 : 1 } }],
   });
 }

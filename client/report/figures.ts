@@ -1,11 +1,22 @@
-import { withEngine } from "../../lake/sql/engine.ts";
+import { repairText } from "../../lake/model/garbled-text.ts";
+import { attach } from "../../lake/sql/attach.ts";
+import { createTextTable, quoted, withEngine } from "../../lake/sql/engine.ts";
+import type { Engine } from "../../lake/sql/engine.ts";
 import { EXAMPLES } from "../../lake/sql/examples.ts";
-import { select } from "../../lake/sql/query.ts";
-import { attachLake } from "../../lake/sql/views.ts";
+import { relationsOf } from "../../lake/sql/lake-views.ts";
+import type { Period } from "../../lake/sql/lake-views.ts";
+import { runSelect } from "../../lake/sql/query.ts";
 import { loadRows } from "../../lake/state/arrow-files.ts";
 import { DAYS } from "../../lake/state/kept.ts";
 import { readSnapshot } from "../../lake/state/snapshot.ts";
 import type { Store } from "../../lake/store/store.ts";
+
+/** Dates are YYYY-MM-DD in `timeZone`, and both count. */
+export interface DateRange {
+  from?: string;
+  to?: string;
+  timeZone: string;
+}
 
 /** Reasons quote the offending value, which would make each its own group. */
 const REJECTS_BY_REASON = `
@@ -14,30 +25,108 @@ FROM rejects
 GROUP BY kind
 ORDER BY count(*) DESC, kind`;
 
-export async function gatherFigures(lake: Store) {
+const TOTALS = `
+SELECT count(*), count(DISTINCT user_id), coalesce(sum(length), 0) / 3600, count(song_id),
+  (SELECT count(*) FROM sessions WHERE plays > 0), (SELECT median(listening_seconds) / 60 FROM sessions WHERE plays > 0)
+FROM plays`;
+
+const HOURS_BY_LEVEL = `
+SELECT level, count(*), count(DISTINCT user_id) AS users, coalesce(sum(length), 0) / 3600 / nullif(users, 0)
+FROM plays
+GROUP BY level
+ORDER BY count(*) DESC, level
+LIMIT 10`;
+
+/** What users had heard by the time that they first upgraded, against free users who never did. */
+const WHO_UPGRADES = `
+WITH upgraded AS (SELECT user_id, min(event_id) AS upgrade FROM events WHERE page = 'Submit Upgrade' GROUP BY user_id)
+SELECT has_upgraded, count(*), median(plays), median(sessions)
+FROM (
+  SELECT upgrade IS NOT NULL AS has_upgraded, count(songplay_id) AS plays, count(DISTINCT session_id) AS sessions
+  FROM events
+  LEFT JOIN upgraded USING (user_id)
+  WHERE user_id IS NOT NULL AND (event_id <= upgrade OR (upgrade IS NULL AND level = 'free'))
+  GROUP BY user_id, upgrade
+)
+GROUP BY has_upgraded
+ORDER BY has_upgraded DESC`;
+
+type Rows = <Row>(sql: string) => Promise<Row[]>;
+
+async function periodOf(rows: Rows, { from, to }: DateRange): Promise<Period> {
+  const startOf = async (date: string, later: number) =>
+    (await rows<[number]>(`SELECT epoch_ms((DATE ${quoted(date)} + ${later})::TIMESTAMPTZ)`))[0]![0];
+  return { from: from ? await startOf(from, 0) : 0, to: to ? await startOf(to, 1) : Infinity };
+}
+
+/** Returns a function that turns a query of `plays` into one of the plays with garbled names repaired. */
+async function withRepairedNames({ db }: Engine, rows: Rows): Promise<(sql: string) => string> {
+  const names = await rows<[string]>(
+    "SELECT DISTINCT name FROM (SELECT unnest([song, artist]) AS name FROM plays) WHERE strlen(name) > length(name)",
+  );
+  const repairs = names.map(([name]) => [name, repairText(name)]).filter(([name, mended]) => name !== mended);
+  await createTextTable(db, "repairs", ["garbled", "repaired"], repairs);
+  await db.run(`CREATE VIEW repaired_plays AS
+    SELECT plays.* REPLACE (coalesce(s.repaired, song) AS song, coalesce(a.repaired, artist) AS artist)
+    FROM plays LEFT JOIN repairs AS s ON song = s.garbled LEFT JOIN repairs AS a ON artist = a.garbled`);
+  return (sql) => sql.replace("FROM plays", "FROM repaired_plays");
+}
+
+export async function gatherFigures(lake: Store, range: DateRange) {
   const snapshot = await readSnapshot(lake);
   const days = await loadRows(lake, snapshot.manifest.lists.days, DAYS);
   return withEngine(async (engine) => {
-    await attachLake(engine, snapshot, () => true);
     async function rows<Row>(sql: string): Promise<Row[]> {
       const all: Row[] = [];
-      for await (const page of (await select(engine.db, sql)).pages) all.push(...(page as Row[]));
+      for await (const page of (await runSelect(engine.db, sql)).pages) all.push(...(page as Row[]));
       return all;
     }
+    const wanted = (name: string) => !["time", "users", "sources", "failed_records"].includes(name);
+    const { lacksEvents } = await attach(engine, relationsOf(engine, snapshot, await periodOf(rows, range)), {
+      wanted,
+    });
+    const repaired = await withRepairedNames(engine, rows);
+    type Song = [title: string, artist: string | null, plays: number];
+    type Totals = [
+      plays: number,
+      users: number,
+      hours: number,
+      matched: number,
+      sessions: number,
+      medianMinutes: number | null,
+    ];
+    type Conversion = [
+      free: number,
+      upgrades: number,
+      upgraded: number | null,
+      paid: number,
+      downgrades: number,
+      downgraded: number | null,
+      cancellations: number,
+    ];
     return {
       location: lake.root,
       manifest: snapshot.manifest,
+      range,
       days,
+      lacksEvents,
+      totals: (await rows<Totals>(TOTALS))[0]!,
+      averageHours: (await rows<(number | null)[]>(EXAMPLES["listening-hours"]))[0]![2] ?? null,
       byDay: await rows<[date: string, plays: number]>(EXAMPLES["plays-by-day"]),
       byHour: await rows<[weekday: string, hour: number, plays: number]>(EXAMPLES["plays-by-hour-and-weekday"]),
-      artists: await rows<[name: string | null, plays: number]>(EXAMPLES["top-artists"]),
-      songs: await rows<[title: string | null, artist: string | null, plays: number]>(EXAMPLES["top-songs"]),
-      levels: await rows<[level: string | null, plays: number, users: number, each: number | null]>(
-        EXAMPLES["free-vs-paid"],
-      ),
+      artists: await rows<[name: string, plays: number]>(repaired(EXAMPLES["top-artists"])),
+      songs: await rows<Song>(repaired(EXAMPLES["top-songs"])),
+      missing: await rows<Song>(repaired(EXAMPLES["missing-songs"])),
+      sessions: await rows<[listening: string, sessions: number]>(EXAMPLES["session-lengths"]),
+      levels: await rows<[level: string | null, plays: number, users: number, hours: number | null]>(HOURS_BY_LEVEL),
+      retention: await rows<[firstWeek: string, later: number, users: number, percent: number]>(EXAMPLES.retention),
+      conversion: lacksEvents ? undefined : (await rows<Conversion>(EXAMPLES.conversion))[0]!,
+      upgraders: lacksEvents
+        ? []
+        : await rows<[hasUpgraded: boolean, users: number, plays: number, sessions: number]>(WHO_UPGRADES),
       rejects: await rows<[reason: string, records: number, example: string]>(REJECTS_BY_REASON),
     };
-  });
+  }, range.timeZone);
 }
 
 export type Figures = Awaited<ReturnType<typeof gatherFigures>>;

@@ -1,4 +1,4 @@
-import { printable } from "../../lake/wording.ts";
+import { clip, digits, printable } from "../../lake/wording.ts";
 
 /** Markup that is safe as it stands. Everything else that goes into `html` is escaped. */
 export interface Markup {
@@ -38,4 +38,18 @@ export function table(headings: string[], rows: Content[][]): Markup {
       </tbody>
     </table>
   </div>`;
+}
+
+/** Bars as plain elements, whose labels wrap on any screen. */
+export function ranking(rows: [label: string, value: number, detail?: string | null][]): Markup {
+  const most = Math.max(1, ...rows.map(([, value]) => value));
+  const item = ([label, value, detail]: (typeof rows)[number]) =>
+    html`<li>
+      <span><bdi>${clip(label, 80)}</bdi>${detail ? html` <small><bdi>${clip(detail, 80)}</bdi></small>` : ""}</span>
+      <b>${digits(value)}</b>
+      <div style="width: ${((100 * value) / most).toFixed(1)}%"></div>
+    </li>`;
+  return html`<ol class="ranking">
+    ${rows.map(item)}
+  </ol>`;
 }

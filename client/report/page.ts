@@ -1,9 +1,9 @@
-import { clip, digits, percent } from "../../lake/wording.ts";
+import { WITHOUT_EVENTS } from "../../lake/sql/attach.ts";
+import { digits, percent } from "../../lake/wording.ts";
 import { moment } from "../print/terminal.ts";
-import { hourByWeekday, playsByDay, ranking } from "./charts.ts";
 import type { Figures } from "./figures.ts";
-import { html, table } from "./html.ts";
-import type { Markup } from "./html.ts";
+import { html } from "./html.ts";
+import { listening } from "./listening.ts";
 import { quality } from "./quality.ts";
 
 const STYLE = `
@@ -13,80 +13,46 @@ h2 { margin: 28px 0 10px; font-size: 19px; }
 h3 { margin: 0 0 8px; font-size: 15px; }
 p, small { margin: 4px 0 10px; color: #55606e; font-weight: normal; overflow-wrap: anywhere; }
 .tiles, .panels { display: grid; gap: 12px; }
-.tiles { grid-template-columns: repeat(auto-fit, minmax(150px, 1fr)); margin-top: 16px; }
+.tiles { grid-template-columns: repeat(auto-fit, minmax(140px, 1fr)); margin-top: 16px; }
 .panels { grid-template-columns: repeat(auto-fit, minmax(min(420px, 100%), 1fr)); }
 .tiles div, section { min-width: 0; padding: 14px 16px; border: 1px solid #dfe3e9; border-radius: 8px; background: #fff; }
 .tiles b { display: block; font-size: 24px; }
 .wide { grid-column: 1 / -1; }
 .scroll { overflow-x: auto; }
 svg { display: block; width: 100%; height: auto; }
-.wide svg { min-width: 700px; }
+.for-phone { display: none; max-width: 460px; margin: auto; }
+.ranking { margin: 0; padding: 0; list-style: none; font-size: 14px; }
+.ranking li { display: grid; grid-template-columns: 1fr auto; gap: 2px 12px; margin-top: 8px; }
+.ranking span { min-width: 0; overflow-wrap: anywhere; }
+.ranking b { font-variant-numeric: tabular-nums; }
+.ranking div { grid-column: 1 / -1; height: 6px; border-radius: 3px; background: #2563a8; }
+td.text { overflow-wrap: break-word; }
+.share { display: block; padding: 0 4px; border-radius: 3px; }
+@media (max-width: 820px) { .for-wide { display: none; } .for-phone { display: block; } }
+@media (max-width: 480px) { body { padding: 16px 8px; } .tiles div, section { padding: 12px; } th, td { padding-inline: 4px; } }
 table { width: 100%; border-collapse: collapse; font-size: 14px; }
 th, td { padding: 5px 8px; border-bottom: 1px solid #e8ebef; text-align: left; vertical-align: top; }
+th.number { white-space: normal; }
 .number { text-align: right; font-variant-numeric: tabular-nums; white-space: nowrap; }
 `;
 
-interface Panel<Row> {
-  title: string;
-  note: string;
-  rows: Row[];
-  draw: (rows: Row[]) => string;
-  isWide?: boolean;
-}
-
-function panel<Row>({ title, note, rows, draw, isWide }: Panel<Row>): Markup {
-  const chart = rows.length
-    ? html`<div class="scroll" role="img" aria-label="${title}">${{ markup: draw(rows) }}</div>`
-    : html`<p>No plays to show.</p>`;
-  return html`<section class="${isWide ? "wide" : ""}">
-    <h3>${title} <small>${note}</small></h3>
-    ${chart}
-  </section>`;
-}
-
-function listening({ byDay, byHour, artists, songs, levels }: Figures): Markup[] {
-  const levelRows = levels
-    .slice(0, 10)
-    .map(([level, plays, users, each]) => [
-      level ?? "(unknown)",
-      digits(plays),
-      digits(users),
-      each?.toFixed(1) ?? "-",
-    ]);
-  const songLabel = (title: string | null, artist: string | null) =>
-    `${clip(title ?? "(unknown)", 40)} · ${artist ?? "(unknown)"}`;
-  return [
-    panel({ title: "Plays a day", note: "UTC", rows: byDay, draw: playsByDay, isWide: true }),
-    panel({ title: "Plays by hour and weekday", note: "UTC", rows: byHour, draw: hourByWeekday, isWide: true }),
-    panel({ title: "Top artists", note: "matched plays", rows: artists, draw: ranking }),
-    panel({
-      title: "Top songs",
-      note: "matched plays",
-      rows: songs,
-      draw: (rows) => ranking(rows.map(([title, artist, plays]) => [songLabel(title, artist), plays])),
-    }),
-    panel({
-      title: "Free against paid",
-      note: "plays",
-      rows: levels.slice(0, 10),
-      draw: (rows) => ranking(rows.map(([level, plays]) => [level, plays])),
-    }),
-    html`<section>
-      <h3>Listeners by level <small>one who changed level counts under both</small></h3>
-      ${levels.length ? table(["Level", "Plays#", "Users#", "Plays a user#"], levelRows) : html`<p>No plays to show.</p>`}
-    </section>`,
-  ];
+function periodShown({ range, byDay }: Figures): string {
+  const [from, to] = [range.from ?? byDay[0]?.[0], range.to ?? byDay.at(-1)?.[0]];
+  return `${[from && `From ${from}`, to && `to ${to}`].filter(Boolean).join(" ") || "No days"}, in ${range.timeZone}.`;
 }
 
 export function page(figures: Figures): string {
-  const { tables, plays, matchedPlays, finishedAt } = figures.manifest.runs[0];
+  const { finishedAt } = figures.manifest.runs[0];
+  const [plays, users, hours, matched, sessions] = figures.totals;
   const tiles = [
     [digits(plays), "plays"],
-    [digits(tables.users.rows), "users"],
-    [digits(tables.songs.rows), "songs"],
-    [digits(tables.artists.rows), "artists"],
-    [percent(matchedPlays, plays), "plays matched"],
+    [digits(users), "listeners"],
+    [digits(sessions), "sessions with a play"],
+    [digits(Math.round(hours)), "hours of listening"],
+    [figures.averageHours?.toFixed(2) ?? "-", "hours a listener"],
+    [percent(matched, plays), "plays matched"],
   ] as const;
+  const chapters = { ...listening(figures), "Data quality, over the whole lake": quality(figures) };
   return html`<!doctype html>
     <html lang="en">
       <head>
@@ -98,12 +64,14 @@ export function page(figures: Figures): string {
       </head>
       <body>
         <h1>Sparkify listening report</h1>
-        <p>${figures.location}, as of ${moment(finishedAt)}</p>
+        <p>${periodShown(figures)} ${figures.location}, as of ${moment(finishedAt)}.</p>
+        ${figures.lacksEvents ? html`<p><b>${WITHOUT_EVENTS}</b></p>` : ""}
         <div class="tiles">${tiles.map(([value, label]) => html`<div><b>${value}</b>${label}</div>`)}</div>
-        <h2>Listening</h2>
-        <div class="panels">${listening(figures)}</div>
-        <h2>Data quality</h2>
-        <div class="panels">${quality(figures)}</div>
+        ${Object.entries(chapters).map(
+          ([title, panels]) =>
+            html`<h2>${title}</h2>
+              <div class="panels">${panels}</div>`,
+        )}
       </body>
     </html>`.markup;
 }

@@ -30,9 +30,9 @@ function matching({ days, manifest }: Figures): Markup {
       ${digits(matchedPlays)} of ${count(plays, "play")} match a song.
       ${count(
         sum(days, (day) => day.duplicates),
-        "duplicate event",
+        "duplicate play",
       )}
-      dropped. ${manifest.options.matchedOnly ? "The others are left out of songplays, and of the charts above." : ""}
+      dropped. ${manifest.options.matchedOnly ? "The others are left out of songplays." : ""}
     </p>
     ${table(["Options", "Matched#", "Share#", "Gain#"], rows)}`;
 }
@@ -50,12 +50,12 @@ function recentRuns({ manifest }: Figures): Markup {
     .map((run) => [
       moment(run.finishedAt),
       run.workflowId,
-      run.mode,
+      run.command === "run" ? run.mode : run.command,
       ((Date.parse(run.finishedAt) - Date.parse(run.startedAt)) / 1000).toFixed(1),
       ...[run.filesRead, run.filesWritten, run.rejects].map(digits),
     ]);
   return html`<h3>Recent runs</h3>
-    ${table(["Committed", "Run", "Mode", "Seconds#", "Files read#", "Files written#", "Set aside#"], rows)}`;
+    ${table(["Committed", "Run", "What", "Seconds#", "Files read#", "Files written#", "Set aside#"], rows)}`;
 }
 
 export const quality = (figures: Figures) =>

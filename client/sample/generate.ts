@@ -21,6 +21,8 @@ export interface Generated extends LogCounts {
 
 /** Marks the files as made up, and so as safe to replace. */
 const MARKER = "sample.json";
+/** Raise it when a recipe comes to give other bytes. */
+const VERSION = 2;
 /** How busy each day is, from Thursday on, which is day 0. */
 const WEEK = [11, 12, 7, 6, 10, 10, 11];
 
@@ -30,7 +32,7 @@ export async function generate(output: string, recipe: Recipe): Promise<Generate
   const present = [...(await store.list("song_data")), ...(await store.list("log_data"))].map((entry) => entry.key);
   const marker = (await store.read(MARKER))?.bytes.toString() ?? "";
   const earlier = marker.startsWith('{"generatedBy":"sparkify"')
-    ? (JSON.parse(marker) as { recipe: Recipe; made?: Generated })
+    ? (JSON.parse(marker) as { recipe: Recipe; made?: Generated; version?: number })
     : undefined;
   if (!earlier && (present.length || marker)) {
     throw new Fault("fatal", `${output} holds data that sparkify generate did not write. Choose another --output.`);
@@ -41,7 +43,8 @@ export async function generate(output: string, recipe: Recipe): Promise<Generate
   const logKey = (day: number) => `log_data/${dateOf(day).slice(0, 7).replace("-", "/")}/${dateOf(day)}-events.json`;
   const songKey = (track: string) => `song_data/${track.slice(2, 5).split("").join("/")}/${track}.json`;
   const isSame = Object.entries(recipe).every(([name, value]) => earlier?.recipe[name as keyof Recipe] === value);
-  if (isSame && earlier?.made && present.length >= recipe.songs + recipe.days) return earlier.made;
+  if (isSame && earlier?.version === VERSION && earlier.made && present.length >= recipe.songs + recipe.days)
+    return earlier.made;
 
   if (earlier) {
     // Only what the earlier recipe made: a user may have put files of their own beside it.
@@ -53,7 +56,7 @@ export async function generate(output: string, recipe: Recipe): Promise<Generate
     await store.remove(present.filter((key) => own.has(key)));
   }
   const mark = (made?: Generated) =>
-    store.write(MARKER, Buffer.from(JSON.stringify({ generatedBy: "sparkify", recipe, made })));
+    store.write(MARKER, Buffer.from(JSON.stringify({ generatedBy: "sparkify", version: VERSION, recipe, made })));
   await mark();
 
   const songs = songsOf(recipe);

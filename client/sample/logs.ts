@@ -1,5 +1,5 @@
 import { indices, sum } from "../../lake/lists.ts";
-import { DAY } from "../../lake/model/days.ts";
+import { DAY, dayOf } from "../../lake/model/days.ts";
 import { randomSource } from "./random.ts";
 import type { Recipe } from "./recipe.ts";
 import { unknownSongsOf, usersOf } from "./world.ts";
@@ -14,6 +14,15 @@ const CHUNK_CHARACTERS = 1 << 20;
 export interface LogCounts {
   plays: number;
   matchingPlays: number;
+}
+
+const [UPGRADE, DOWNGRADE, CANCEL] = ["Submit Upgrade", "Submit Downgrade", "Cancellation Confirmation"];
+
+/** The pages that change a user's standing on a day. Half of those who leave just stop coming. */
+function turnOn(day: number, { upgrades, downgrades, leaves, cancels }: ReturnType<typeof usersOf>[number]): string[] {
+  return [upgrades === day && UPGRADE, downgrades === day && DOWNGRADE, leaves === day && cancels && CANCEL].filter(
+    (page) => page !== false,
+  );
 }
 
 const json = JSON.stringify;
@@ -33,9 +42,10 @@ export function apportion(total: number, weights: number[]): number[] {
 export function logWriter(recipe: Recipe, catalog: Song[], counts: LogCounts) {
   const spell = (song: Song) => ({ artist: json(song.artist_name), length: song.duration, song: json(song.title) });
   const [known, unknown] = [catalog.map(spell), unknownSongsOf(recipe).map(spell)];
+  const firstDay = dayOf(Date.parse(recipe.start));
   const silence = { artist: "null", length: "null", song: "null" };
   const users = usersOf(recipe).map((user) => ({
-    paysFrom: user.paysFrom,
+    story: user,
     name: `"auth":"Logged In","firstName":${json(user.firstName)},"gender":"${user.gender}"`,
     lastName: json(user.lastName),
     location: json(user.location),
@@ -45,24 +55,30 @@ export function logWriter(recipe: Recipe, catalog: Song[], counts: LogCounts) {
 
   return async function* (day: number, events: number): AsyncGenerator<Buffer> {
     const random = randomSource(recipe.seed, day);
-    const dayOfMonth = new Date(day * DAY).getUTCDate();
+    const today = day - firstDay;
+    let active = users.filter(({ story }) => story.joins <= today && today <= story.leaves);
+    const paying = new Set(active.filter(({ story }) => story.upgrades < today && today <= story.downgrades));
+    const turns = active.flatMap((user) => turnOn(today, user.story).map((page) => ({ user, page })));
+    const turnEvery = Math.max(1, Math.floor(events / (turns.length + 1)));
+    let written = 0;
     let sessionId = day * 1e6;
-    const newSession = () => ({
-      user: users[random.skewed(users.length)]!,
+    const newSession = (user = active[random.skewed(active.length)]!) => ({
+      user,
       id: ++sessionId,
       item: 0,
       length: 3 + random.below(40),
     });
-    const sessions = indices(Math.min(recipe.users, Math.ceil(events / 300))).map(newSession);
+    const sessions = indices(Math.min(recipe.users, Math.ceil(events / 300))).map(() => newSession());
     let text = "";
     for (const [hour, count] of apportion(events, HOURS).entries()) {
       for (let i = 0; i < count; i++) {
         const ts = day * DAY + Math.floor((hour + (i + random.next()) / count) * 3_600_000);
         const slot = random.below(sessions.length);
-        if (sessions[slot]!.item === sessions[slot]!.length) sessions[slot] = newSession();
+        const turn = ++written % turnEvery === 0 ? turns.shift() : undefined;
+        if (turn || sessions[slot]!.item === sessions[slot]!.length) sessions[slot] = newSession(turn?.user);
         const session = sessions[slot]!;
         const { user } = session;
-        const isPlay = random.next() < PLAY_SHARE;
+        const isPlay = !turn && random.next() < PLAY_SHARE;
         const isKnown = isPlay && random.next() < recipe.matchShare;
         const songs = isKnown ? known : unknown;
         const { artist, length, song } = isPlay ? songs[random.skewed(songs.length)]! : silence;
@@ -70,9 +86,15 @@ export function logWriter(recipe: Recipe, catalog: Song[], counts: LogCounts) {
         counts.matchingPlays += Number(isKnown);
         text +=
           `{"artist":${artist},${user.name},"itemInSession":${session.item++},"lastName":${user.lastName},"length":${length},` +
-          `"level":"${dayOfMonth >= user.paysFrom ? "paid" : "free"}","location":${user.location},` +
-          `"method":"${isPlay ? "PUT" : "GET"}","page":"${isPlay ? "NextSong" : random.pick(OTHER_PAGES)}",` +
+          `"level":"${paying.has(user) ? "paid" : "free"}","location":${user.location},` +
+          `"method":"${isPlay ? "PUT" : "GET"}","page":"${isPlay ? "NextSong" : (turn?.page ?? random.pick(OTHER_PAGES))}",` +
           `"registration":${user.registration},"sessionId":${session.id},"song":${song},"status":200,"ts":${ts},${user.tail}\n`;
+        if (turn?.page === UPGRADE) paying.add(user);
+        else if (turn?.page === DOWNGRADE) paying.delete(user);
+        else if (turn) {
+          active = active.filter((each) => each !== user);
+          for (const [at, open] of sessions.entries()) if (open.user === user) sessions[at] = newSession();
+        }
         if (text.length < CHUNK_CHARACTERS) continue;
         yield Buffer.from(text);
         text = "";

@@ -105,7 +105,19 @@ export function unknownSongsOf({ seed }: Recipe): Song[] {
   }));
 }
 
-export function usersOf({ users, seed }: Recipe) {
+/** The days, counted from the first, on which things happen to a user. What never happens does so at Infinity. */
+function storyOf(random: Random, days: number, index: number) {
+  const after = (day: number, chance: number) =>
+    random.next() < chance ? day + 1 + random.below(Math.ceil(days * 0.7)) : Infinity;
+  // The first user stays throughout, so that no day is without a listener.
+  const joins = index > 0 && random.next() < 0.35 ? random.below(days) : 0;
+  const upgrades = random.next() < 0.2 ? -1 : after(joins, 0.3);
+  const downgrades = after(Math.max(upgrades, joins), 0.25);
+  const leaves = index > 0 ? after(joins, 0.3) : Infinity;
+  return { joins, upgrades, downgrades, leaves, cancels: random.next() < 0.5 };
+}
+
+export function usersOf({ users, days, seed }: Recipe) {
   const random = randomSource(seed, -3);
   return indices(users).map((index) => ({
     userId: String(index + 1),
@@ -115,7 +127,6 @@ export function usersOf({ users, seed }: Recipe) {
     location: random.pick(PLACES)[0],
     userAgent: `"Mozilla/5.0 (${random.pick(SYSTEMS)}) AppleWebKit/537.36 (KHTML, like Gecko) Chrome/${35 + random.below(3)}.0.1985.${125 + random.below(3)} Safari/537.36"`,
     registration: 1_540_000_000_000 + random.below(1e9),
-    /** The day of the month from which the user pays. Some never do. */
-    paysFrom: random.below(90) - 20,
+    ...storyOf(random, days, index),
   }));
 }

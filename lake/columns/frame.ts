@@ -56,9 +56,12 @@ export function makeFrame<S extends Shape>(
   return { shape, rows, columns: columns as Columns<S> };
 }
 
-export function nullColumn(type: BaseType, rows: number): Column {
-  if (type === "text") return { codes: new Int32Array(rows).fill(-1), values: [] };
-  return type === "int64" ? new BigInt64Array(rows).fill(NULL_INT64) : new Float64Array(rows).fill(NaN);
+export function constantColumn(type: BaseType, rows: number, value: string | number | null): Column {
+  if (type === "int64") return new BigInt64Array(rows).fill(value === null ? NULL_INT64 : BigInt(value));
+  if (type !== "text") return new Float64Array(rows).fill(Number(value ?? NaN));
+  return value === null
+    ? { codes: new Int32Array(rows).fill(-1), values: [] }
+    : { codes: new Int32Array(rows), values: [String(value)] };
 }
 
 export function columnNamed(frame: Frame<Shape>, name: string): Column {

@@ -1,7 +1,7 @@
 import { isAscii } from "node:buffer";
 import { tableFromIPC } from "apache-arrow";
 import type { Data } from "apache-arrow";
-import { makeFrame, NULL_INT64, nullColumn, toFrame } from "./frame.ts";
+import { constantColumn, makeFrame, NULL_INT64, toFrame } from "./frame.ts";
 import type { BaseType, Column, Frame, Shape } from "./frame.ts";
 import { toDoubles } from "./int64.ts";
 
@@ -38,13 +38,23 @@ function column(data: Data, type: BaseType): Column {
   return withNulls<Float64Array>(data, numbers, NaN);
 }
 
-/** Reads the columns of `shape` from a file that `toArrow` wrote. The frame takes over the memory of `bytes`. */
-export function fromArrow<S extends Shape>(shape: S, bytes: Uint8Array): Frame<S> {
+/**
+ * Reads the columns of `shape` from a file that `toArrow` wrote. The frame takes over the memory of `bytes`. A column
+ * that the file lacks has its value in `defaults`, or is null if it may be.
+ */
+export function fromArrow<S extends Shape>(
+  shape: S,
+  bytes: Uint8Array,
+  defaults: Record<string, string | number> = {},
+): Frame<S> {
   const table = tableFromIPC(bytes);
+  // The library takes a file without bytes for a table without rows.
+  if (table.numCols === 0) throw new Error("it is not an Arrow file");
   if (table.numRows === 0) return toFrame(shape, []);
   return makeFrame(shape, table.numRows, (name, type) => {
     const stored = table.getChild(name);
-    // A column that may be null can be added to a shape without rewriting the files from before it.
-    return !stored && shape[name]!.endsWith("?") ? nullColumn(type, table.numRows) : column(stored!.data[0]!, type);
+    if (stored) return column(stored.data[0]!, type);
+    if (!(name in defaults) && !shape[name]!.endsWith("?")) throw new Error(`it has no column ${name}`);
+    return constantColumn(type, table.numRows, defaults[name] ?? null);
   });
 }

@@ -6,7 +6,10 @@ import type { Frame, Row, Shape } from "./frame.ts";
 export async function* fromParquet<S extends Shape>(shape: S, bytes: Uint8Array): AsyncGenerator<Frame<S>> {
   const file = new Uint8Array(bytes).buffer;
   const metadata = parquetMetadata(file);
-  const parsers = { timestampFromMilliseconds: Number };
+  const parsers = {
+    timestampFromMilliseconds: Number,
+    timestampFromMicroseconds: (micros: bigint) => Number(micros / 1000n),
+  };
   let rowStart = 0;
   for (const group of metadata.row_groups) {
     const rowEnd = rowStart + Number(group.num_rows);
@@ -14,4 +17,8 @@ export async function* fromParquet<S extends Shape>(shape: S, bytes: Uint8Array)
     yield toFrame(shape, (await parquetReadObjects(options)) as Row<S>[]);
     rowStart = rowEnd;
   }
+}
+
+export function rowsInParquet(bytes: Uint8Array): number {
+  return Number(parquetMetadata(new Uint8Array(bytes).buffer).num_rows);
 }

@@ -1,4 +1,4 @@
-import { rowsIn } from "../lists.ts";
+import { indices, rowsIn } from "../lists.ts";
 import { columnNamed, dictionary, isText, makeFrame, textAt } from "./frame.ts";
 import type { Column, Frame, Shape, TextColumn } from "./frame.ts";
 
@@ -32,6 +32,22 @@ export function take<S extends Shape>(frame: Frame<S>, rows: ArrayLike<number>):
     const column = columnNamed(frame, name);
     if (isText(column)) return takeText(column, rows);
     return column instanceof Float64Array ? takeNumbers(column, rows) : takeIntegers(column, rows);
+  });
+}
+
+/** As `take`, for the rows that `stays` picks. */
+export function filter<S extends Shape>(frame: Frame<S>, stays: (row: number) => boolean): Frame<S> {
+  return take(frame, indices(frame.rows).filter(stays));
+}
+
+/** The given rows, with the whole dictionary, so that what was worked out for it still holds. */
+export function select<S extends Shape>(frame: Frame<S>, rows: Int32Array): Frame<S> {
+  return makeFrame(frame.shape, rows.length, (name) => {
+    const column = columnNamed(frame, name);
+    if (!isText(column)) return column instanceof Float64Array ? takeNumbers(column, rows) : takeIntegers(column, rows);
+    const codes = new Int32Array(rows.length);
+    for (let i = 0; i < rows.length; i++) codes[i] = column.codes[rows[i]!]!;
+    return { codes, values: column.values };
   });
 }
 
@@ -87,19 +103,27 @@ export function concat<S extends Shape>(shape: S, frames: readonly Frame<S>[]): 
 }
 
 /** Regroups frames into ones of exactly `rows` rows and a last shorter one, however the input was divided. */
-export async function* regroup<S extends Shape>(frames: AsyncIterable<Frame<S>> | Iterable<Frame<S>>, rows: number) {
+export function regrouper<S extends Shape>(rows: number) {
   let held: Frame<S>[] = [];
   let room = rows;
-  for await (const frame of frames) {
-    for (let start = 0; start < frame.rows;) {
-      const end = Math.min(frame.rows, start + room);
-      held.push(slice(frame, start, end));
-      room -= end - start;
-      start = end;
-      if (room > 0) continue;
-      yield concat(frame.shape, held);
-      [held, room] = [[], rows];
-    }
-  }
-  if (held[0]) yield concat(held[0].shape, held);
+  return {
+    *add(frame: Frame<S>): Generator<Frame<S>> {
+      for (let start = 0; start < frame.rows;) {
+        const end = Math.min(frame.rows, start + room);
+        held.push(slice(frame, start, end));
+        room -= end - start;
+        start = end;
+        if (room > 0) continue;
+        yield concat(frame.shape, held);
+        [held, room] = [[], rows];
+      }
+    },
+    rest: () => (held[0] ? [concat(held[0].shape, held)] : []),
+  };
+}
+
+export function* regroup<S extends Shape>(frame: Frame<S>, rows: number): Generator<Frame<S>> {
+  const { add, rest } = regrouper<S>(rows);
+  yield* add(frame);
+  yield* rest();
 }

@@ -1,11 +1,14 @@
 import { baseType, dictionary, makeFrame } from "../columns/frame.ts";
-import type { BaseType, Column, Frame, Shape } from "../columns/frame.ts";
+import type { BaseType, Column, Frame, Row, Shape } from "../columns/frame.ts";
+import { ORIGIN } from "../model/records.ts";
 import { clip } from "../wording.ts";
 import { decodeBytes } from "./encoding.ts";
 import type { Kernel } from "./kernel/kernel.ts";
 import { MOST_TOKENS, PLAIN_INTEGER } from "./kernel/memory.ts";
-import { BadValue, TEXT_RULES, toDouble, toInt32, toInt64, toText, toTimestamp } from "./values.ts";
+import { BadValue, OPTIONAL_FIELDS, TEXT_RULES, toDouble, toInt32, toInt64, toText, toTimestamp } from "./values.ts";
 import type { Token } from "./values.ts";
+
+type Origin = Row<typeof ORIGIN>;
 
 const FIRST_CAPACITY = 4096;
 const BYTES: Record<BaseType, number> = { text: 4, int32: 8, int64: 8, double: 8, timestamp: 8 };
@@ -51,12 +54,13 @@ function copyTimes(
   }
 }
 
-/** Gathers records into columns. The shape has the first of the source's `fields`, and `file` and `position`. */
+/** Gathers records into columns. The shape has the source's `fields`, `file` and `position`, and perhaps `extra`. */
 export function collector<S extends Shape>(shape: S, fields: readonly string[], onWindows1252: () => void) {
-  const names = [...fields.filter((name) => name in shape), "file", "position"];
+  const names = [...fields, "file", "position", ...("extra" in shape ? ["extra"] : [])];
   const types = names.map((name) => baseType(shape[name]!));
   const rules = names.map((name) => TEXT_RULES[name]);
-  const fieldCount = names.length - 2;
+  const fieldCount = fields.length;
+  const extraPlace = names.indexOf("extra");
   let capacity = FIRST_CAPACITY;
   let columns = types.map((type) => views(capacity * BYTES[type]));
   let dictionaries = names.map(dictionary);
@@ -91,9 +95,21 @@ export function collector<S extends Shape>(shape: S, fields: readonly string[], 
       return undefined;
     } catch (error) {
       if (!(error instanceof BadValue)) throw error;
+      if (OPTIONAL_FIELDS.has(names[place]!)) {
+        if (types[place] === "text") into.codes[into === meanings ? 2 * index : index] = -1;
+        else into.numbers[index] = NaN;
+        return undefined;
+      }
       if (token === undefined) return `${names[place]} is missing`;
       return `${names[place]} is ${clip(decodeBytes(token.slice(0, 400)), 60)}, but must be ${error.expected}`;
     }
+  }
+
+  function setExtra(row: number, extra: string | null): void {
+    const { values, codeOf } = dictionaries[extraPlace]!;
+    const known = values.length;
+    columns[extraPlace]!.codes[row] = codeOf(extra);
+    if (values.length > known) textBytes += extra!.length + 16;
   }
 
   function copyField(place: number, kernel: Kernel, records: Int32Array): void {
@@ -106,15 +122,15 @@ export function collector<S extends Shape>(shape: S, fields: readonly string[], 
   }
 
   return {
-    fieldCount,
-
     /** Notes what one of the kernel's tokens means, and says whether its column can hold it. */
     define: (id: number, place: number, token: Token) => tryConvert(place, token, meanings, id) === undefined,
 
     /** Adds records that the kernel has just read and whose tokens are all good. */
-    addMany(kernel: Kernel, records: Int32Array, origin: { file: string; position: number }): void {
+    addMany(kernel: Kernel, records: Int32Array, origin: Origin, extraOf?: (record: number) => string | null): void {
       reserve(records.length);
       for (let place = 0; place < fieldCount; place++) copyField(place, kernel, records);
+      columns[extraPlace]?.codes.fill(-1, rows, rows + records.length);
+      if (extraOf) for (let i = 0; i < records.length; i++) setExtra(rows + i, extraOf(records[i]!));
       const file = dictionaries[fieldCount]!.codeOf(origin.file);
       const [{ codes }, { numbers }] = [columns[fieldCount]!, columns[fieldCount + 1]!];
       for (let i = 0; i < records.length; i++, rows++) {
@@ -124,19 +140,20 @@ export function collector<S extends Shape>(shape: S, fields: readonly string[], 
     },
 
     /** Adds a record that the scanner read, or returns why it cannot. */
-    addOne(tokens: Token[], origin: { file: string; position: number }): string | undefined {
+    addOne(tokens: Token[], extra: string | null, origin: Origin): string | undefined {
       reserve(1);
       for (let place = 0; place < fieldCount; place++) {
         const reason = tryConvert(place, tokens[place], columns[place]!, rows);
         if (reason) return reason;
       }
+      if (extraPlace >= 0) setExtra(rows, extra);
       columns[fieldCount]!.codes[rows] = dictionaries[fieldCount]!.codeOf(origin.file);
       columns[fieldCount + 1]!.numbers[rows++] = origin.position;
       return undefined;
     },
 
     /** Roughly the memory that the gathered rows take. */
-    bytesHeld: () => rows * 100 + textBytes * 3,
+    bytesHeld: () => rows * 130 + textBytes * 3,
 
     /** Hands over what was gathered, valid until the next record is added. The kernel's tokens lose their meanings. */
     drain(): Frame<S> {

@@ -8,7 +8,7 @@ import { child, isS3, isWithin, realLocation, splitLocation } from "../store/loc
 import { openStore } from "../store/open.ts";
 import type { Entry, Store } from "../store/store.ts";
 import { some } from "../wording.ts";
-import { isFolderOf, isLitter } from "./names.ts";
+import { globMatcher, isFolderOf, isLitter } from "./names.ts";
 
 export interface Listed {
   url: string;
@@ -19,6 +19,10 @@ export interface Listed {
 export interface Discovery {
   files: Listed[];
   skipped: number;
+  /** What stands where files may be, and cannot be read. */
+  gaps: { url: string; gap: NonNullable<Entry["gap"]> }[];
+  /** The folder that the files were looked for in. */
+  folder: string;
   /** Whether the place to look exists at all, however empty. */
   exists: boolean;
   /** What to say if there are no files: what was looked for, and what is there. */
@@ -36,8 +40,8 @@ const noun = (kind: SourceKind) => (kind === "songs" ? "song" : "log");
 const below = (folder: string, key: string) => (folder ? key.slice(folder.length + 1) : key);
 const contents = (names: string[] | undefined) => (names?.length ? some(names.toSorted(), 8) : "nothing");
 
-function assertOutsideLake(location: string, reserved: string[]): void {
-  const folder = reserved.find((each) => isWithin(realLocation(location), each));
+function assertOutsideLake(location: string, reserved: string[], real = realLocation(location)): void {
+  const folder = reserved.find((each) => isWithin(real, each));
   if (!folder) return;
   throw new Fault(
     "fatal",
@@ -46,19 +50,24 @@ function assertOutsideLake(location: string, reserved: string[]): void {
 }
 
 /** The files under `folder`, without the litter. */
-function sift({ store, reserved }: Search, folder: string, entries: Entry[]): Pick<Discovery, "files" | "skipped"> {
+function sift({ store, reserved }: Search, folder: string, entries: Entry[]): Omit<Discovery, "exists" | "nothing"> {
   const url = child(store.root, folder);
   const real = realLocation(url);
   const inside = reserved.filter((each) => isWithin(each, real)).map((each) => url + each.slice(real.length));
   const files: Listed[] = [];
+  const gaps: Discovery["gaps"] = [];
   let skipped = 0;
-  for (const { key, size, version } of entries) {
+  for (const { key, size, version, link, gap } of entries) {
     const file = { url: child(store.root, key), size, version };
     if (inside.some((each) => isWithin(file.url, each))) continue;
     if (key !== folder && isLitter(below(folder, key))) skipped++;
+    else if (gap) gaps.push({ url: file.url, gap });
+    else if (link && reserved.some((each) => isWithin(link.real, each)))
+      assertOutsideLake(file.url, reserved, link.target);
     else files.push(file);
   }
-  return { files, skipped };
+  const isFile = entries[0]?.key === folder;
+  return { files, skipped, gaps, folder: isFile ? url.slice(0, url.lastIndexOf("/")) : url };
 }
 
 async function listPlace(search: Search, key: string): Promise<Entry[]> {
@@ -71,14 +80,18 @@ async function listPlace(search: Search, key: string): Promise<Entry[]> {
 }
 
 async function byPattern(search: Search, pattern: string): Promise<Discovery> {
-  const { default: picomatch } = await import("picomatch");
   const names = pattern.split("/");
   const first = names.findIndex((name) => /[*?[{]/.test(name));
   const [base, glob] = [names.slice(0, first).join("/"), names.slice(first).join("/")];
-  // As in Spark, a pattern that matches a folder takes all that is in it.
-  const matches = picomatch([glob, `${glob}/**`], { dot: true, nonegate: true, noextglob: true });
+  const matches = await globMatcher(glob);
   const all = await listPlace(search, base);
-  const chosen = all.filter((entry) => matches(below(base, entry.key)));
+  // A link that leads nowhere may have been a folder of files that match.
+  const levels = glob.split("/");
+  const mayHold = await Promise.all(levels.map((_, depth) => globMatcher(levels.slice(0, depth + 1).join("/"))));
+  const chosen = all.filter(({ key, gap }) => {
+    const path = below(base, key);
+    return gap ? mayHold[Math.min(path.split("/").length, levels.length) - 1]!(path) : matches(path);
+  });
   const url = child(search.store.root, base);
   const examples = all.map((entry) => below(base, entry.key));
   const nothing = `No ${noun(search.kind)} files match ${glob} under ${url}. Found ${all.length ? some(examples, 3) : "nothing"}.`;
@@ -109,12 +122,21 @@ async function underInput(search: Search, key: string): Promise<Discovery> {
 
   const folders = (there ?? []).filter((name) => name.endsWith("/") && isFolderOf(kind, name.slice(0, -1)));
   const packed = (there ?? []).filter((name) => isFolderOf(kind, name.replace(/(\.zip|\.(nd)?jsonl?(\.gz)?)$/i, "")));
-  const found: Discovery = { files: [], skipped: 0, exists: folders.length + packed.length > 0, nothing: "" };
+  const found: Discovery = {
+    files: [],
+    skipped: 0,
+    gaps: [],
+    folder: url,
+    exists: folders.length + packed.length > 0,
+    nothing: "",
+  };
   // An archive beside its unpacked copy would only be read twice.
   for (const names of [folders, packed]) {
     for (const name of found.files.length ? [] : names) {
       const place = (key && `${key}/`) + name.replace(/\/$/, "");
-      const { files, skipped } = sift(search, place, await listPlace(search, place));
+      const { files, skipped, gaps, folder } = sift(search, place, await listPlace(search, place));
+      if (found.files.length === 0) found.folder = folder;
+      found.gaps.push(...gaps);
       found.files = found.files.concat(files);
       found.skipped += skipped;
     }
@@ -128,11 +150,15 @@ async function underInput(search: Search, key: string): Promise<Discovery> {
 }
 
 /** Lists one kind of source, in the order of the files' URLs. */
-export async function discover(kind: SourceKind, settings: Settings, signal?: AbortSignal): Promise<Discovery> {
+export async function discover(
+  kind: SourceKind,
+  settings: Settings & { ownsEvents: boolean },
+  signal?: AbortSignal,
+): Promise<Discovery> {
   const location = settings[kind] ?? settings.input!;
   assertAllowed(location);
   const { root, key } = splitLocation(location);
-  const reserved = lakeFolders(settings.output);
+  const reserved = lakeFolders(settings.output, { events: settings.ownsEvents }).map(realLocation);
   const search = { kind, store: await openStore(root, signal), reserved };
   const found = await (settings[kind] ? named(search, key) : underInput(search, key));
   found.files.sort((a, b) => compareText(a.url, b.url));

@@ -1,8 +1,8 @@
-import { PLAYS, SONG_RECORDS } from "../model/records.ts";
+import { EVENTS, ORIGIN, SONG_RECORDS } from "../model/records.ts";
 import type { SourceKind } from "../model/records.ts";
 
 /** `artist longitude`, `artistLongitude` and `ARTIST_LONGITUDE` are one key. */
-const plain = (key: string) => key.toLowerCase().replace(/[\s_.-]/g, "");
+export const plainKey = (key: string) => key.toLowerCase().replace(/[\s_.-]/g, "");
 
 /** The fields that one kind of source has. */
 export interface Fields {
@@ -14,14 +14,14 @@ export interface Fields {
   marker: number;
 }
 
-function fields(columns: object, extra: string[], unused: string[], marker: string): Fields {
-  const names = [...Object.keys(columns).filter((name) => name !== "file" && name !== "position"), ...extra];
-  const places = new Map<string, number | "unused">(names.map((name, place) => [plain(name), place]));
-  for (const name of unused) places.set(plain(name), "unused");
-  return { names, placeOf: (key) => places.get(plain(key)), marker: names.indexOf(marker) };
+function fields(columns: object, unused: string[], marker: string): Fields {
+  const names = Object.keys(columns).filter((name) => !(name in ORIGIN) && name !== "extra");
+  const places = new Map<string, number | "unused">(names.map((name, place) => [plainKey(name), place]));
+  for (const name of unused) places.set(plainKey(name), "unused");
+  return { names, placeOf: (key) => places.get(plainKey(key)), marker: names.indexOf(marker) };
 }
 
 export const FIELDS: Record<SourceKind, Fields> = {
-  songs: fields(SONG_RECORDS, [], ["num_songs"], "song_id"),
-  logs: fields(PLAYS, ["page"], ["auth", "method", "registration", "status"], "page"),
+  songs: fields(SONG_RECORDS, ["num_songs"], "song_id"),
+  logs: fields(EVENTS, [], "page"),
 };

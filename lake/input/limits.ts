@@ -10,7 +10,12 @@ const MAX_EXPANSION = 500;
 const FREE_EXPANSION_BYTES = 64 * 2 ** 20;
 
 /** The rest of a file cannot be read. What came before stays, and the rest is set aside as one bad record. */
-export class Unreadable extends Error {}
+export class Unreadable extends Error {
+  /** The start of what is there. */
+  text = "";
+  /** How large the real file is, where this one only stands for it. */
+  bytes?: number;
+}
 
 export function assertExpansion(packed: number, unpacked: number): void {
   if (unpacked > FREE_EXPANSION_BYTES && unpacked > packed * MAX_EXPANSION) {

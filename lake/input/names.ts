@@ -19,10 +19,17 @@ export function isFolderOf(kind: SourceKind, name: string): boolean {
 /** Joins an archive's URL to the name of an entry. */
 export const IN_ARCHIVE = "!/";
 
-/** Whether a record's `file` is one of these sources, or an entry of one. */
-export function comesFrom(file: string, sources: ReadonlySet<string>): boolean {
+/** The one of these sources that a record's `file` is, or is an entry of. */
+export function sourceOf(file: string, sources: { has(url: string): boolean }): string | undefined {
+  if (sources.has(file)) return file;
   for (let at = file.indexOf(IN_ARCHIVE); at >= 0; at = file.indexOf(IN_ARCHIVE, at + 1)) {
-    if (sources.has(file.slice(0, at))) return true;
+    if (sources.has(file.slice(0, at))) return file.slice(0, at);
   }
-  return sources.has(file);
+  return undefined;
+}
+
+/** As in Spark, a pattern that matches a folder takes all that is in it. */
+export async function globMatcher(glob: string): Promise<(path: string) => boolean> {
+  const { default: picomatch } = await import("picomatch");
+  return picomatch([glob, `${glob}/**`], { dot: true, nonegate: true, noextglob: true });
 }

@@ -1,15 +1,18 @@
 import { toFrame } from "../columns/frame.ts";
 import type { Row } from "../columns/frame.ts";
-import { PLAYS, REJECTS, SONG_RECORDS } from "../model/records.ts";
+import { indices } from "../lists.ts";
+import { EVENTS, REJECTS, SONG_RECORDS } from "../model/records.ts";
 import type { SourceKind } from "../model/records.ts";
+import type { Settings } from "../run/options.ts";
 import type { Source } from "../state/kept.ts";
 import { clip } from "../wording.ts";
 import { collector } from "./collect.ts";
 import { decodeBytes } from "./encoding.ts";
+import { extraFields, extraMember, extraOf } from "./extra.ts";
 import { FIELDS } from "./fields.ts";
 import { kernel as startKernel } from "./kernel/kernel.ts";
 import type { KernelBatch } from "./kernel/kernel.ts";
-import { MOST_ROWS, MOST_TOKENS, PLAIN_INTEGER } from "./kernel/memory.ts";
+import { MOST_FIELDS, MOST_ROWS, MOST_TOKENS, PLAIN_INTEGER } from "./kernel/memory.ts";
 import { MAX_REJECT_BYTES } from "./limits.ts";
 import { memberReader } from "./members.ts";
 import { scanValue } from "./scan.ts";
@@ -18,40 +21,60 @@ import type { RecordSink } from "./split.ts";
 import { isUsableTime } from "./values.ts";
 import type { Token } from "./values.ts";
 
-export type Tally = Pick<Source, "records" | "notPlays" | "rejected">;
-export type NoteTopic = "field" | "page" | "litter" | "windows1252" | "unreadable" | "unclosed";
+export interface Tally extends Pick<Source, "records" | "notPlays" | "rejected" | "excused"> {
+  plays: number;
+  /** Records that are well-formed JSON objects, whatever they hold. */
+  objects: number;
+}
+export const newTally = (): Tally => ({ records: 0, plays: 0, notPlays: 0, rejected: 0, excused: 0, objects: 0 });
+
+/** The options that decide what is read from a source. */
+export type Reading = Pick<Settings, "keepFields">;
+
+export type NoteTopic = "field" | "page" | "litter" | "windows1252" | "unclosed";
 export type Noter = (about: NoteTopic, text: string) => void;
 
 const MOST_PAGES_NOTED = 20;
+
+const hasPage = (page: Token) => page !== undefined && page !== "null" && page !== "NaN";
 
 function isPlay(page: Token): boolean {
   return page === '"NextSong"' || (page?.[0] === '"' && page.includes("\\") && JSON.parse(page) === "NextSong");
 }
 
-/** Sorts the records of one kind of source into kept, not plays and bad, and holds the first and the last. */
-export function recordSorter(kind: SourceKind, note: Noter) {
+/** Sorts the records of one kind of source into kept and bad, and holds both. */
+export function recordSorter(kind: SourceKind, reading: Reading, note: Noter) {
   const fields = FIELDS[kind];
   const timePlace = fields.names.indexOf("ts");
   let origin = { file: "", position: 0 };
-  let tally: Tally = { records: 0, notPlays: 0, rejected: 0 };
+  let tally = newTally();
   let bad: Row<typeof REJECTS>[] = [];
   let [badBytes, pagesNoted] = [0, 0];
-  const members = memberReader(fields, (key) => note("field", clip(key, 60)));
-  const good = collector(kind === "songs" ? SONG_RECORDS : PLAYS, fields.names, () => note("windows1252", origin.file));
+  const keepFields = kind === "logs" ? reading.keepFields : [];
+  const extras = extraFields(keepFields, fields.names.length);
+  const members = memberReader(fields, extras, (key) => note("field", clip(key, 60)));
+  const good = collector(kind === "songs" ? SONG_RECORDS : EVENTS, fields.names, () =>
+    note("windows1252", origin.file),
+  );
 
-  /** For each of the kernel's tokens: 1 where it is a bad value, or a page that makes no play. */
+  // For each of the kernel's tokens: whether it is a bad value, what a page makes of its record, and an extra's text.
   const stops = new Uint8Array(MOST_TOKENS);
+  const [NO_EVENT, OTHER, PLAY] = [0, 1, 2];
+  const pageKinds = new Uint8Array(MOST_TOKENS);
+  const extraTexts: (string | undefined)[] = [];
   let hasBadToken = false;
   function define(id: number, place: number, token: Token): void {
-    const isPage = place >= good.fieldCount;
-    stops[id] = Number(isPage ? !isPlay(token) : !good.define(id, place, token));
-    if (isPage && stops[id] && token !== undefined) notePage(token);
-    hasBadToken ||= !isPage && token !== undefined && stops[id] === 1;
+    if (place >= fields.names.length) return void (extraTexts[id] = token && extraMember(extras.keyAt(place), token));
+    stops[id] = Number(!good.define(id, place, token));
+    hasBadToken ||= token !== undefined && stops[id] === 1;
+    if (kind === "songs" || place !== fields.marker) return;
+    pageKinds[id] = isPlay(token) ? PLAY : hasPage(token) ? OTHER : NO_EVENT;
+    if (pageKinds[id] !== PLAY && token !== undefined) notePage(token);
   }
-  const kernel = startKernel(fields.names.length, timePlace, define);
+  const kernel = startKernel(keepFields.length ? MOST_FIELDS : fields.names.length, timePlace, define);
   const defineAbsent = () => fields.names.forEach((_, place) => define(place, place, undefined));
   defineAbsent();
-  const everyPlace = fields.names.slice(0, good.fieldCount).map((_, place) => place);
+  const everyPlace = indices(fields.names.length);
   const requiredPlaces = everyPlace.filter((place) => stops[place]);
 
   function notePage(page: Token): void {
@@ -66,14 +89,20 @@ export function recordSorter(kind: SourceKind, note: Noter) {
     tally.rejected++;
   }
 
-  function sortOne(text: string, tokens: Token[], line: number, position: number): void {
-    if (kind === "logs" && !isPlay(tokens[fields.marker])) {
-      notePage(tokens[fields.marker]);
-      tally.notPlays++;
-      return;
-    }
-    const reason = good.addOne(tokens, { file: origin.file, position });
+  function sortOne(text: string, { tokens, extra }: ReturnType<typeof members.read>, line: number, position: number) {
+    const page = tokens[fields.marker];
+    const isOther = kind === "logs" && !isPlay(page);
+    if (isOther) notePage(page);
+    if (isOther && !hasPage(page)) return void tally.notPlays++;
+    const reason = good.addOne(tokens, extra, { file: origin.file, position });
     if (reason) setAside(line, reason, text);
+    if (reason && isOther) tally.excused++;
+    if (!reason && kind === "logs" && !isOther) tally.plays++;
+  }
+
+  function extrasOfBatch(): (record: number) => string | null {
+    const ids = extras.places().map((place) => kernel.ids[place]!);
+    return (record) => extraOf(ids.flatMap((own) => extraTexts[own[record]!] ?? []));
   }
 
   /** Marks the records that have a bad value. Unless one has been met, only a required field can be at fault. */
@@ -94,16 +123,20 @@ export function recordSorter(kind: SourceKind, note: Noter) {
     markBad(records);
     let count = 0;
     for (let record = 0; record < records; record++) {
-      if (pages && stops[pages[record]!]) tally.notPlays++;
-      else if (!isBad[record]) kept[count++] = record;
-      else {
+      const page = pages ? pageKinds[pages[record]!] : OTHER;
+      if (page === NO_EVENT) tally.notPlays++;
+      else if (!isBad[record]) {
+        kept[count++] = record;
+        if (page === PLAY) tally.plays++;
+      } else {
         // Read again the slow way, so that one piece of code says what is wrong with a record.
         const text = kernel.textOf(record);
-        const { tokens } = members.read(text, (scanValue(text, 0) as { members: Member[] }).members);
-        sortOne(text, tokens, line + kernel.newlinesBefore(record), origin.position + record);
+        const read = members.read(text, (scanValue(text, 0) as { members: Member[] }).members);
+        sortOne(text, read, line + kernel.newlinesBefore(record), origin.position + record);
       }
     }
-    if (count) good.addMany(kernel, kept.subarray(0, count), origin);
+    if (count) good.addMany(kernel, kept.subarray(0, count), origin, keepFields.length ? extrasOfBatch() : undefined);
+    tally.objects += records;
   }
 
   const count = (records: number) => {
@@ -121,9 +154,10 @@ export function recordSorter(kind: SourceKind, note: Noter) {
     object(view, own, line) {
       // Values are slices of this text, and a slice of the whole chunk would keep that in memory.
       const text = Buffer.from(view, "latin1").toString("latin1");
-      const { tokens, steps } = members.read(text, own);
-      kernel.learn(steps, text.slice(own.at(-1)?.[3] ?? 0));
-      sortOne(text, tokens, line, origin.position);
+      const read = members.read(text, own);
+      if (read.steps) kernel.learn(read.steps, text.slice(own.at(-1)?.[3] ?? 0));
+      sortOne(text, read, line, origin.position);
+      tally.objects++;
       count(1);
     },
     bad(line, reason, text) {

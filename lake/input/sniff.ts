@@ -39,3 +39,9 @@ export function foreignFormat(head: Buffer): string | undefined {
   const trimmed = text.replace(/^(\xef\xbb\xbf)?\s*/, "");
   return TEXT.find(([pattern]) => pattern.test(trimmed))?.[1];
 }
+
+/** The size of the file that a Git LFS pointer stands for. */
+export function sizeInPointer(head: Buffer): number | undefined {
+  const size = /^version https:\/\/git-lfs[^]*\nsize (\d{1,15})/.exec(head.toString("latin1", 0, 1024))?.[1];
+  return size === undefined ? undefined : Number(size);
+}

@@ -4,13 +4,15 @@ import { fromUtf16, utf16Order } from "./encoding.ts";
 import { gunzip } from "./gunzip.ts";
 import { Unreadable } from "./limits.ts";
 import { IN_ARCHIVE, isFolderOf, isLitter } from "./names.ts";
-import { foreignFormat, isGzip, isZip } from "./sniff.ts";
+import { foreignFormat, isGzip, isZip, sizeInPointer } from "./sniff.ts";
 
 const HEAD_BYTES = 4096;
 
 /** One file, or one entry of an archive, as UTF-8 or Windows-1252 bytes. Reading them may throw `Unreadable`. */
 export interface Document {
   file: string;
+  /** What an entry takes up in its archive. */
+  packedBytes?: number;
   chunks: AsyncIterable<Buffer>;
 }
 
@@ -50,7 +52,10 @@ async function* plainText(peeked: Awaited<ReturnType<typeof peek>>): AsyncGenera
   if (order) peeked = await peek(fromUtf16(peeked.chunks, order));
   const format = foreignFormat(peeked.head);
   for await (const chunk of peeked.chunks) {
-    if (format) throw new Unreadable(`the file is not JSON but ${format}`, { cause: chunk.toString("latin1", 0, 500) });
+    if (format) {
+      const found = { text: chunk.toString("latin1", 0, 500), bytes: sizeInPointer(chunk) };
+      throw Object.assign(new Unreadable(`the file is not JSON but ${format}`), found);
+    }
     yield chunk;
   }
 }
@@ -64,9 +69,9 @@ export async function* unpack(
   if (!isZip(peeked.head)) return yield { file: source.url, chunks: plainText(peeked) };
   const { unzip } = await import("./unzip.ts");
   const otherKind = source.kind === "songs" ? "logs" : "songs";
-  for await (const { name, chunks } of unzip(peeked.chunks)) {
+  for await (const { name, packedBytes, chunks } of unzip(peeked.chunks)) {
     if (name.split("/").some((folder) => isFolderOf(otherKind, folder))) continue;
     if (isLitter(name)) onLitter();
-    else yield { file: source.url + IN_ARCHIVE + name, chunks: plainText(await peek(chunks)) };
+    else yield { file: source.url + IN_ARCHIVE + name, packedBytes, chunks: plainText(await peek(chunks)) };
   }
 }

@@ -9,6 +9,7 @@ import { assertExpansion, Unreadable } from "./limits.ts";
 
 export interface ZipEntry {
   name: string;
+  packedBytes: number;
   chunks: AsyncIterable<Buffer>;
 }
 
@@ -37,7 +38,8 @@ async function* entriesOf(path: string): AsyncGenerator<ZipEntry> {
     for await (const entry of zip.eachEntry()) {
       // The library holds each entry to its declared size, so the sizes can be checked before anything is inflated.
       assertExpansion(size, (unpacked += entry.uncompressedSize));
-      if (!entry.fileName.endsWith("/")) yield { name: entry.fileName, chunks: contents(zip, entry) };
+      if (!entry.fileName.endsWith("/"))
+        yield { name: entry.fileName, packedBytes: entry.compressedSize, chunks: contents(zip, entry) };
     }
   } catch (error) {
     throw damaged(error);

@@ -14,7 +14,7 @@ export class BadValue {
 
 export type Token = string | undefined;
 
-const DECIMAL = /^[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?$/i;
+const DECIMAL = /^[+-]?(\d+(\.\d*)?|\.\d+)(e[+-]?\d+)?$/i;
 const ISO_8601 = /^(\d{4}-\d\d-\d\d)[T ](\d\d):(\d\d)(?::(\d\d)(?:[.,](\d+))?)?(?:Z|([+-]\d\d)(?::?(\d\d))?)$/i;
 const EARLIEST = Date.UTC(1980, 0);
 /** From 2262 on, `songplay_id` would not fit in 64 bits. */
@@ -95,6 +95,9 @@ export function toTimestamp(token: Token): number {
   if (isUsableTime(ts) && Number.isInteger(ts)) return ts;
   throw new BadValue(isUsableTime(ts * 1000) ? `${USABLE_TS} (this looks like seconds)` : USABLE_TS);
 }
+
+/** An event is worth keeping without these, so a value that they cannot hold is null. */
+export const OPTIONAL_FIELDS = new Set(["auth", "method", "status", "registration"]);
 
 const emptyAsNull = (text: string | null) => text || null;
 

@@ -4,7 +4,7 @@ import { groupBy } from "../lists.ts";
 import { repairText } from "./garbled-text.ts";
 import type { CATALOG, MatchCounts } from "./records.ts";
 
-/** The options that decide what the tables hold. */
+/** The options that decide which song a play has. */
 export interface Matching {
   match: "exact" | "title-artist";
   matchedOnly: boolean;
@@ -34,6 +34,10 @@ const repairAll = onceEach((values) => {
   const repaired = values.map(repairText);
   return repaired.every((text, i) => text === values[i]) ? values : repaired;
 });
+
+export function repairedColumn(column: TextColumn): TextColumn {
+  return { ...column, values: repairAll(column.values) };
+}
 
 /** The catalogue is in the order of `song_id`, so the lowest row among equals is the lowest id. */
 export function matcher(catalog: Frame<typeof CATALOG>) {
@@ -85,8 +89,7 @@ export function matcher(catalog: Frame<typeof CATALOG>) {
 
   /** Each play's row in the catalogue, under every way of matching: the report shows what the others would gain. */
   return (plays: Plays): Record<keyof MatchCounts, Int32Array> => {
-    const repaired = (column: TextColumn) => ({ ...column, values: repairAll(column.values) });
-    const mended = { ...plays, artist: repaired(plays.artist), song: repaired(plays.song) };
+    const mended = { ...plays, artist: repairedColumn(plays.artist), song: repairedColumn(plays.song) };
     const isSame = mended.artist.values === plays.artist.values && mended.song.values === plays.song.values;
     const titleArtist = nearest(plays);
     const titleArtistRepaired = isSame ? titleArtist : nearest(mended);

@@ -1,11 +1,12 @@
 import type { Row } from "../columns/frame.ts";
+import { TABLES } from "./schema.ts";
 
 // Records as they are read from the sources. The lake keeps them, so changing a shape changes its format.
 
 export type SourceKind = "songs" | "logs";
 
 /** `position` counts a file's records, so it orders those that share a line. */
-const ORIGIN = { file: "text", position: "double" } as const;
+export const ORIGIN = { file: "text", position: "double" } as const;
 
 export const SONG_RECORDS = {
   song_id: "text",
@@ -41,14 +42,26 @@ export const LATEST_PLAYS = {
 } as const;
 export type LatestPlay = Row<typeof LATEST_PLAYS>;
 
-/** Extracted plays. Each file is sorted by `ts`. */
-export const PLAYS = {
+export const PLAY_PAGE = "NextSong";
+
+/** What tells events apart and orders them. */
+export const EVENT_ORDER = { ...PLAY_ORDER, page: "text?" } as const;
+
+/** Extracted events, plays or not. Each file is sorted by `ts`. */
+export const EVENTS = {
   ...LATEST_PLAYS,
   artist: "text?",
   length: "double?",
   location: "text?",
   userAgent: "text?",
+  page: "text?",
+  auth: "text?",
+  method: "text?",
+  status: "int32?",
+  registration: "timestamp?",
+  extra: "text?",
 } as const;
+export type EventRecord = Row<typeof EVENTS>;
 
 export const REJECTS = { file: "text", line: "double", reason: "text", text: "text" } as const;
 
@@ -70,3 +83,16 @@ export const MATCH_COUNTS = {
   titleArtistRepaired: "double",
 } as const;
 export type MatchCounts = Row<typeof MATCH_COUNTS>;
+
+/** A repair names rows so when it cannot tell their source. It sorts after every URL, so such rows win. */
+export const UNKNOWN_SOURCE = "unknown:";
+export const isUnknownSource = (url: string) => url.startsWith(UNKNOWN_SOURCE);
+
+// Rows that a repair found in a dimension, with no record left to derive them from.
+export const LOOSE_TIMES = { ts: "timestamp", file: "text" } as const;
+export const LOOSE_ARTISTS = { ...TABLES.artists.columns, file: "text" } as const;
+
+/** An event of which nothing is known, to be filled in. */
+export const BLANK_EVENT = Object.fromEntries(
+  Object.keys(EVENTS).map((name) => [name, null]),
+) as unknown as EventRecord;

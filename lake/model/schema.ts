@@ -12,7 +12,7 @@ interface Table {
 
 const BY_MONTH = { year: "int32", month: "int32" } as const;
 
-/** The five tables. Arrow and Parquet schemas, checks, views and every warehouse's DDL derive from this. */
+/** The tables. Arrow and Parquet schemas, checks, views and every warehouse's DDL derive from this. */
 export const TABLES = {
   songplays: {
     columns: {
@@ -54,17 +54,58 @@ export const TABLES = {
     key: "start_time",
     references: {},
   },
+  events: {
+    columns: {
+      event_id: "int64",
+      songplay_id: "int64?",
+      start_time: "timestamp",
+      page: "text?",
+      user_id: "text?",
+      session_id: "int64?",
+      item_in_session: "int64?",
+      level: "text?",
+      auth: "text?",
+      method: "text?",
+      status: "int32?",
+      song: "text?",
+      artist: "text?",
+      length: "double?",
+      location: "text?",
+      user_agent: "text?",
+      registration: "timestamp?",
+      extra: "text?",
+    },
+    partitions: BY_MONTH,
+    key: "event_id",
+    // `users` and `time` are made from plays alone, and `songplays` may leave some plays out.
+    references: {},
+  },
 } as const satisfies Record<string, Table>;
 
 export type TableName = keyof typeof TABLES;
 export const TABLE_NAMES = Object.keys(TABLES) as TableName[];
 
+/** The tables that have a file a day. */
+export const DAILY_TABLES = ["songplays", "time", "events"] as const;
+export type DailyTable = (typeof DAILY_TABLES)[number];
+export type Dimensional = Exclude<TableName, DailyTable>;
+export const isDaily = (table: TableName): table is DailyTable => DAILY_TABLES.includes(table as DailyTable);
+
+/** A value for each table that a lake has. Every lake has all but `events`. */
+export type PerTable<T> = Record<Exclude<TableName, "events">, T> & { events?: T };
+
+export function tablesOf({ events }: { events: boolean }): TableName[] {
+  return TABLE_NAMES.filter((table) => events || table !== "events");
+}
+
 export function tableNamed(name: TableName): Table {
   return TABLES[name];
 }
 
-export function perTable<T>(valueOf: (table: TableName) => T): Record<TableName, T> {
-  return Object.fromEntries(TABLE_NAMES.map((table) => [table, valueOf(table)])) as Record<TableName, T>;
+export function perTable<T>(valueOf: (table: TableName) => T): Record<TableName, T>;
+export function perTable<T>(valueOf: (table: TableName) => T, tables: TableName[]): PerTable<T>;
+export function perTable<T>(valueOf: (table: TableName) => T, tables = TABLE_NAMES) {
+  return Object.fromEntries(tables.map((table) => [table, valueOf(table)])) as Record<TableName, T>;
 }
 
 export function isReferredTo(table: TableName): boolean {

@@ -1,10 +1,11 @@
 import type { Row } from "../columns/frame.ts";
 import { groupBy } from "../lists.ts";
 import { compareText } from "./order.ts";
+import { isUnknownSource } from "./records.ts";
 import type { SongRecord } from "./records.ts";
 import type { TABLES } from "./schema.ts";
 
-type Artist = Row<typeof TABLES.artists.columns>;
+export type Artist = Row<typeof TABLES.artists.columns>;
 
 /** One record a `song_id`: the last source wins. */
 export function keepLast(songs: Map<string, SongRecord>, record: SongRecord): void {
@@ -26,8 +27,11 @@ function nameOf(songs: SongRecord[]): string | null {
 const placeRank = (song: SongRecord) =>
   (song.artist_latitude !== null && song.artist_longitude !== null ? 2 : 0) + (song.artist_location ? 1 : 0);
 
-/** `songs` are the winning records in the order of their ids, so the first of equals has the lowest id. */
-export function artistsOf(songs: SongRecord[]): Artist[] {
+/**
+ * `songs` are the winning records in the order of their ids, so the first of equals has the lowest id. A `loose` row
+ * stands for its artist until all the artist's songs have been read from their sources again.
+ */
+export function artistsOf(songs: SongRecord[], loose: Artist[]): Artist[] {
   const byArtist = groupBy(songs, (song) => song.artist_id);
   byArtist.delete(null);
   const artists = [...byArtist].map(([id, own]) => {
@@ -35,5 +39,7 @@ export function artistsOf(songs: SongRecord[]): Artist[] {
     const { artist_location: location, artist_latitude: latitude, artist_longitude: longitude } = place;
     return { artist_id: id!, name: nameOf(own), location, latitude, longitude };
   });
-  return artists.sort((a, b) => compareText(a.artist_id, b.artist_id));
+  const stands = ({ artist_id }: Artist) => byArtist.get(artist_id)?.some((song) => isUnknownSource(song.file)) ?? true;
+  const byId = new Map([...artists, ...loose.filter(stands)].map((artist) => [artist.artist_id, artist]));
+  return [...byId.values()].sort((a, b) => compareText(a.artist_id, b.artist_id));
 }

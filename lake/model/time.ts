@@ -1,9 +1,23 @@
 import type { Frame } from "../columns/frame.ts";
+import { select } from "../columns/reshape.ts";
 import { DAY } from "./days.ts";
+import { playRows } from "./events.ts";
+import { isAscending } from "./order.ts";
+import { EVENTS } from "./records.ts";
 import { TABLES } from "./schema.ts";
 
 export const WEEKDAYS = ["Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday"];
 const HOUR = 3_600_000;
+
+/** The distinct times of the plays among some events, in order. */
+export function timesOfPlays(events: Frame<Pick<typeof EVENTS, "ts" | "page">>): Float64Array {
+  const { ts } = select(events, playRows(events.columns.page)).columns;
+  const sorted = isAscending(ts, { strictly: false }) ? ts : ts.sort();
+  let length = 0;
+  for (let i = 0; i < sorted.length; i++)
+    if (i === 0 || sorted[i] !== sorted[length - 1]) sorted[length++] = sorted[i]!;
+  return sorted.subarray(0, length);
+}
 
 /** The rows of `time` for distinct times within one day. */
 export function timeRows(day: number, times: Float64Array): Frame<typeof TABLES.time.columns> {

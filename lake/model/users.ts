@@ -1,7 +1,8 @@
 import { rowAt } from "../columns/frame.ts";
-import type { Frame, Row } from "../columns/frame.ts";
+import type { Columns, Row, TextColumn } from "../columns/frame.ts";
+import { playCode } from "./events.ts";
 import { compareText } from "./order.ts";
-import { compareLatest, copyOrder } from "./plays.ts";
+import { compareLatest, copyOrder, playOrder } from "./plays.ts";
 import { LATEST_PLAYS } from "./records.ts";
 import type { LatestPlay } from "./records.ts";
 import type { TABLES } from "./schema.ts";
@@ -14,13 +15,19 @@ export function keepLatest(latest: LatestByUser, play: LatestPlay): void {
   if (!known || compareLatest(play, known) > 0) latest.set(play.userId!, play);
 }
 
-export function keepLatestOf(latest: LatestByUser, plays: Omit<Frame<typeof LATEST_PLAYS>, "shape">): void {
+/** Of a frame that has pages, only the plays count. */
+export function keepLatestOf(
+  latest: LatestByUser,
+  plays: { rows: number; columns: Columns<typeof LATEST_PLAYS> & { page?: TextColumn } },
+): void {
   const { codes, values } = plays.columns.userId;
-  const compare = copyOrder(plays);
+  const compare = copyOrder(plays, playOrder(plays));
   const best = new Int32Array(values.length).fill(-1);
-  const { ts } = plays.columns;
+  const { ts, page } = plays.columns;
+  const [pages, play] = [page?.codes, page && playCode(page)];
   // Backwards, since the latest play tends to come last and most rows then lose on their time alone.
   for (let row = plays.rows - 1; row >= 0; row--) {
+    if (pages && pages[row] !== play) continue;
     const user = codes[row]!;
     const rival = user < 0 ? row : best[user]!;
     if (rival < 0 || (ts[row]! >= ts[rival]! && compare(row, rival) > 0)) best[user] = row;
@@ -39,4 +46,9 @@ export function inUserOrder(latest: LatestByUser): LatestPlay[] {
 export function userOf(play: LatestPlay): Row<typeof TABLES.users.columns> {
   const { userId, firstName, lastName, gender, level } = play;
   return { user_id: userId!, first_name: firstName, last_name: lastName, gender, level };
+}
+
+/** An id that a tool has turned into a float is the same user: `7.0` is `7`. */
+export function canonicalUserId(id: string): string {
+  return /^(-?(?:0|[1-9]\d*))\.0+$/.exec(id)?.[1] ?? id;
 }

@@ -1,7 +1,21 @@
 import * as z from "zod/mini";
 import { Fault } from "../fault.ts";
-import { isS3, parseLocation } from "../store/location.ts";
+import { isS3 } from "../store/location.ts";
 import { parseDuration } from "./duration.ts";
+import {
+  asFlag,
+  asKey,
+  checkInput,
+  DURATION,
+  LIMIT,
+  listOf,
+  LOCATION,
+  oneOf,
+  someText,
+  wholeFrom,
+  YES_OR_NO,
+} from "./input-check.ts";
+import type { Spelling } from "./input-check.ts";
 
 export const WAREHOUSES = ["glue", "snowflake", "redshift"] as const;
 export type Warehouse = (typeof WAREHOUSES)[number];
@@ -29,81 +43,116 @@ export interface RunOptions {
   batchFiles?: number;
   /** The most steps of one stage that a workflow runs itself before it hands them to child workflows. */
   stepsPerWorkflow?: number;
+  /** Give the summary, and change no table. */
+  dryRun?: boolean;
+  /** Fail if any table would lose more rows than this count, or this share of its rows. */
+  maxRemoved?: number | string;
+  /** How far back `rollback` reaches: `"7d"`, unless an earlier run asked for longer. */
+  keepHistory?: string | 0;
+  /** Fail after the commit if the newest event is older than this, such as `"26h"`. */
+  fresh?: string;
+  /** Where the input was before it was moved. */
+  movedFrom?: string;
+  /** Log fields for the `extra` column of `events`: a list, names separated by commas, or `"all"`. */
+  keepFields?: string[] | string;
+  /** Leave the `events` table out. */
+  noEvents?: boolean;
 }
+
+/** Repeats the input and options of a lake's last run, as an append. Any that are given here beat them. */
+export interface RepeatOptions extends Partial<Omit<RunOptions, "output">> {
+  lake: string;
+}
+
+type Optional = "input" | "songs" | "logs" | "maxRemoved" | "keepHistory" | "fresh" | "movedFrom";
 
 /** Options that were checked, with defaults filled in and locations made absolute. */
-export interface Settings extends Required<Omit<RunOptions, "input" | "songs" | "logs">> {
-  input?: string;
-  songs?: string;
-  logs?: string;
+export interface Settings extends Required<Omit<RunOptions, Optional>>, Pick<RunOptions, Optional> {
   maxRejects: string;
+  maxRemoved?: string;
   load: Warehouse[];
+  keepFields: string[];
 }
 
-const isLimit = (value: unknown) =>
-  (typeof value === "number" || typeof value === "string") &&
-  /^(\d+|(100|\d{1,2}(\.\d+)?)%)$/.test(String(value).trim());
-const names = (value: unknown) => (typeof value === "string" ? value.split(",").map((name) => name.trim()) : value);
-const oneOf = <const T extends readonly string[]>(values: T) => z.enum(values, `one of ${values.join(", ")}`);
-const wholeFrom = (least: number, most: number) => {
-  const expected = `a whole number from ${least} to ${most}`;
-  return z.int(expected).check(z.gte(least, expected), z.lte(most, expected));
+export const DEFAULTS: Omit<Settings, "output"> = {
+  mode: "append",
+  match: "exact",
+  matchedOnly: false,
+  repairText: false,
+  maxRejects: "1%",
+  load: [],
+  retryWindow: "24h",
+  batchFiles: 4000,
+  stepsPerWorkflow: 200,
+  dryRun: false,
+  keepFields: [],
+  noEvents: false,
 };
-const location = z.string("a folder or an s3:// URL").check(z.regex(/\S/, "a folder or an s3:// URL"));
 
-const schema = z.strictObject({
-  input: z.optional(location),
-  songs: z.optional(location),
-  logs: z.optional(location),
-  output: location,
-  mode: z._default(oneOf(["append", "overwrite"]), "append"),
-  match: z._default(oneOf(["exact", "title-artist"]), "exact"),
-  matchedOnly: z._default(z.boolean("true or false"), false),
-  repairText: z._default(z.boolean("true or false"), false),
-  maxRejects: z._default(z.custom<number | string>(isLimit, "a count such as 10 or a share such as 1%"), "1%"),
-  load: z._default(z.pipe(z.transform(names), z.array(oneOf(WAREHOUSES), `a list of ${WAREHOUSES.join(", ")}`)), []),
-  retryWindow: z._default(
-    z.custom<string | 0>((value) => parseDuration(value) !== undefined, "a duration such as 30m or 2h, or 0"),
-    "24h",
-  ),
-  batchFiles: z._default(wholeFrom(1, 100_000), 4000),
-  stepsPerWorkflow: z._default(wholeFrom(2, 500), 200),
-});
+const FOR_ONE_RUN = ["output", "mode", "retryWindow", "dryRun", "movedFrom"] as const;
+export type LastingOptions = Omit<Settings, (typeof FOR_ONE_RUN)[number]>;
 
-export const OPTION_NAMES = Object.keys(schema.shape);
+export function lastingOptions(settings: Omit<Settings, "output">): LastingOptions {
+  const lasts = (name: string) => OPTION_NAMES.includes(name) && !FOR_ONE_RUN.some((each) => each === name);
+  const all = Object.entries(settings).filter(([name, value]) => lasts(name) && value !== undefined);
+  return Object.fromEntries(all) as LastingOptions;
+}
 
-/** `spell` writes an option's name as the reader typed it: as a key here, as a flag at the command line. */
-export function parseOptions(input: unknown, spell = (name: string) => `"${name}"`): Settings {
-  const valid = `The options are ${OPTION_NAMES.join(", ")}.`;
-  if (typeof input !== "object" || input === null || Array.isArray(input)) {
-    throw new Fault("usage", `The input must be one object, such as {"input": "...", "output": "..."}. ${valid}`);
-  }
-  const result = schema.safeParse(input);
-  if (!result.success) {
-    const problems = result.error.issues.map((issue) => {
-      if (issue.code === "unrecognized_keys") return `Unknown option ${issue.keys.map(spell).join(", ")}. ${valid}`;
-      const name = String(issue.path[0]);
-      const given = (input as Record<string, unknown>)[name];
-      return given === undefined
-        ? `${spell(name)} is required: ${issue.message}.`
-        : `${spell(name)} must be ${issue.message}, not ${JSON.stringify(given)}.`;
-    });
-    throw new Fault("usage", problems.join(" "));
-  }
+const shape = {
+  input: LOCATION,
+  songs: LOCATION,
+  logs: LOCATION,
+  output: LOCATION,
+  mode: oneOf(["append", "overwrite"]),
+  match: oneOf(["exact", "title-artist"]),
+  matchedOnly: YES_OR_NO,
+  repairText: YES_OR_NO,
+  maxRejects: LIMIT,
+  load: listOf(oneOf(WAREHOUSES), `a list of ${WAREHOUSES.join(", ")}`),
+  retryWindow: DURATION,
+  batchFiles: wholeFrom(1, 100_000),
+  stepsPerWorkflow: wholeFrom(2, 500),
+  lake: LOCATION,
+  dryRun: YES_OR_NO,
+  maxRemoved: LIMIT,
+  keepHistory: DURATION,
+  fresh: z.custom<string>((value) => Boolean(parseDuration(value)), "a duration such as 26h"),
+  movedFrom: LOCATION,
+  keepFields: listOf(someText("names of fields, or all"), "names of fields, or all"),
+  noEvents: YES_OR_NO,
+};
+const schema = z.partial(z.strictObject(shape));
 
-  const { data } = result;
-  if (!data.input && !(data.songs && data.logs)) {
+export const OPTION_NAMES = Object.keys(shape);
+
+function complete(given: Partial<Settings>, spell: Spelling): Settings {
+  const { output } = given;
+  if (!output) throw new Fault("usage", `${spell("output")} is required: a folder or an s3:// URL.`);
+  if (!given.input && !(given.songs && given.logs)) {
     throw new Fault("usage", `Give ${spell("input")}, or both ${spell("songs")} and ${spell("logs")}.`);
   }
-  const settings: Settings = {
-    ...data,
-    output: parseLocation(data.output),
-    maxRejects: String(data.maxRejects).trim(),
-    load: [...new Set(data.load)],
-  };
-  for (const name of ["input", "songs", "logs"] as const) if (data[name]) settings[name] = parseLocation(data[name]);
-  if (settings.load.length && !isS3(settings.output)) {
+  if (given.load?.length && !isS3(output)) {
     throw new Fault("usage", `Warehouses read the lake from S3, so ${spell("load")} needs an s3:// output.`);
   }
-  return settings;
+  return { ...DEFAULTS, ...given, output };
 }
+
+/** The options of a repeat, which stay incomplete until a worker has read the lake. */
+export type Repeat = Partial<Settings> & { lake: string };
+
+export function parseOptions(input: unknown, spell: Spelling = asKey): Settings | Repeat {
+  const { lake, ...given } = checkInput(schema, input, spell, '{"input": "...", "output": "..."}');
+  if (lake === undefined) return complete(given, spell);
+  if (given.output) throw new Fault("usage", `Give ${spell("lake")} or ${spell("output")}, not both.`);
+  return { ...given, lake };
+}
+
+export function repeatOf({ lake, ...given }: Repeat, last: LastingOptions): Settings {
+  const places = given.input ? { songs: undefined, logs: undefined } : {};
+  const all = { ...last, ...places, ...given, output: lake };
+  if (all.input || all.logs) return complete(all, asFlag);
+  throw new Fault("usage", `${lake} does not record its input. Give --input and the options once, and it will.`);
+}
+
+/** How far back `rollback` reaches, in milliseconds. */
+export const historyMs = (keepHistory: Settings["keepHistory"]) => parseDuration(keepHistory ?? "7d")!;

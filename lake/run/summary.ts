@@ -1,5 +1,5 @@
-import type { TableName } from "../model/schema.ts";
-import type { Warehouse } from "./options.ts";
+import type { PerTable } from "../model/schema.ts";
+import type { LastingOptions, Warehouse } from "./options.ts";
 
 /** Its text stays in the lake: a stray credentials file in the input must not end up in a workflow's history. */
 export interface BadRecord {
@@ -8,17 +8,43 @@ export interface BadRecord {
   reason: string;
 }
 
+export interface RowChanges {
+  /** Keys that are new, and keys that are gone. */
+  added: number;
+  removed: number;
+}
+
+export interface TableSummary extends RowChanges {
+  rows: number;
+  files: number;
+}
+
+export type CommandName = "run" | "rollback" | "repair" | "forget" | "erase";
+
 /** What one run did. `tables` and `matchedPlays` describe the lake after it; the rest count this run alone. */
 export interface RunOutcome {
+  /** What `rollback` takes. */
+  id: string;
+  /** For a run that changed nothing, the id of the run that left the lake so. */
+  sameAs?: string;
   workflowId: string;
+  command: CommandName;
+  /** A dry run says what it would have done. */
+  dryRun: boolean;
+  /** The input and options that the lake follows, and that `run --lake` repeats. */
+  options: LastingOptions;
   output: string;
   mode: "append" | "overwrite";
   startedAt: string;
   finishedAt: string;
-  tables: Record<TableName, { rows: number; files: number }>;
+  tables: PerTable<TableSummary>;
   /** All plays in the lake, those that `matchedOnly` leaves out of `songplays` included. */
   plays: number;
   matchedPlays: number;
+  /** The time of the lake's newest event, if it has any. */
+  newestEvent?: string;
+  /** Whether any table lost a row, an `events` table that was left out included. */
+  removesRows: boolean;
   filesRead: number;
   bytesRead: number;
   recordsRead: number;
@@ -36,9 +62,10 @@ export interface LoadSummary {
   /** Where the tables are, in the warehouse's own terms. */
   target: string;
   /** As counted by the warehouse. */
-  rows: Record<TableName, number>;
+  rows: PerTable<number>;
   /** Files loaded, or for Glue, partitions added and dropped. */
   changes: number;
+  warnings: string[];
 }
 
 export interface StageProgress {
@@ -48,8 +75,13 @@ export interface StageProgress {
   seconds: number;
 }
 
-/** The result of the `buildLake` workflow. */
+/** The result of every workflow that changes a lake. */
 export interface RunSummary extends RunOutcome {
   loads: LoadSummary[];
   stages: StageProgress[];
+}
+
+export interface HistoryEntry extends RunOutcome {
+  /** Whether `rollback` can still go to the lake as this run left it. */
+  restorable: boolean;
 }

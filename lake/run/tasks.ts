@@ -15,3 +15,7 @@ export function taskKey({ stem }: Pick<Tasks, "stem">, index: number): string {
 export function resultKey(task: string, what = "done"): string {
   return task.replace(/\.arrow$/, `.${what}.arrow`);
 }
+
+export function taskKeys(tasks: Tasks): string[] {
+  return tasks.sizes.map((_, index) => taskKey(tasks, index));
+}

@@ -4,7 +4,7 @@ import { join } from "node:path";
 import { DuckDBInstance } from "@duckdb/node-api";
 import type { DuckDBConnection } from "@duckdb/node-api";
 import { baseType } from "../columns/frame.ts";
-import type { BaseType, ColumnType } from "../columns/frame.ts";
+import type { BaseType, ColumnType, Shape } from "../columns/frame.ts";
 
 export interface Engine {
   db: DuckDBConnection;
@@ -23,6 +23,8 @@ const TYPES: Record<BaseType, string> = {
 export const sqlType = (type: ColumnType) => TYPES[baseType(type)];
 export const quoted = (text: string) => `'${text.replaceAll("'", "''")}'`;
 
+export const identifier = (name: string) => `"${name.replaceAll('"', '""')}"`;
+
 /** DuckDB takes every path for a pattern. */
 export const asPattern = (path: string) => path.replace(/[*?[]/g, "[$&]");
 
@@ -32,8 +34,8 @@ export function parquetFiles(paths: string[], more = ""): string {
   return `read_parquet([${list.join(", ")}], hive_partitioning = false${more})`;
 }
 
-/** An in-memory DuckDB in UTC that never fetches an extension. */
-export async function withEngine<T>(use: (engine: Engine) => Promise<T>): Promise<T> {
+/** An in-memory DuckDB that never fetches an extension. */
+export async function withEngine<T>(use: (engine: Engine) => Promise<T>, timeZone = "UTC"): Promise<T> {
   const scratch = await mkdtemp(join(tmpdir(), "sparkify-sql-"));
   const instance = await DuckDBInstance.create(":memory:", {
     autoinstall_known_extensions: "false",
@@ -42,10 +44,36 @@ export async function withEngine<T>(use: (engine: Engine) => Promise<T>): Promis
   });
   try {
     const db = await instance.connect();
-    await db.run("SET TimeZone = 'UTC'");
+    await db.run(`SET TimeZone = ${quoted(timeZone)}`);
     return await use({ db, scratch });
   } finally {
     instance.closeSync();
     await rm(scratch, { recursive: true, force: true });
   }
+}
+
+export function withoutRows(shape: Shape): string {
+  return `SELECT ${Object.entries(shape)
+    .map(([name, type]) => `NULL::${sqlType(type)} AS "${name}"`)
+    .join(", ")} WHERE false`;
+}
+
+/** Makes a table of text columns from rows that are here in JavaScript. */
+export async function createTextTable(
+  db: DuckDBConnection,
+  name: string,
+  columns: string[],
+  rows: (string | null)[][],
+) {
+  await db.run(`CREATE TABLE ${name} (${columns.map((column) => `${identifier(column)} VARCHAR`).join(", ")})`);
+  const [table, schema] = name.split(".").reverse();
+  const appender = await db.createAppender(table!, schema);
+  for (const row of rows) {
+    for (const value of row) {
+      if (value === null) appender.appendNull();
+      else appender.appendVarchar(value);
+    }
+    appender.endRow();
+  }
+  appender.closeSync();
 }

@@ -4,16 +4,17 @@ import { join } from "node:path";
 import { pipeline } from "node:stream/promises";
 import { fingerprint, meter } from "../checksum.ts";
 import { Fault } from "../fault.ts";
-import { cacheFolder } from "../store/cache-folder.ts";
+import { repairCommand } from "../state/damage.ts";
+import { lakeCache } from "../store/cache-folder.ts";
 import { inFlight } from "../store/in-flight.ts";
 import { localFault } from "../store/local/fault.ts";
 import { child, isS3 } from "../store/location.ts";
 import type { Store } from "../store/store.ts";
 
-export interface Wanted {
-  path: string;
-  checksum: string;
-}
+/** A file of ours has a checksum to hold it to. Another writer's has only the version that it was listed with. */
+export type Wanted = { path: string } & ({ checksum: string } | { version: string });
+
+const nameOf = (file: Wanted) => ("checksum" in file ? file.checksum : fingerprint(`${file.path} ${file.version}`));
 
 /** Copies one of the lake's files to this machine, and returns the size and checksum of what came. */
 export async function download(lake: Store, key: string, to: string) {
@@ -29,7 +30,7 @@ export async function download(lake: Store, key: string, to: string) {
 function differs(lake: Store, path: string, how: string): Fault {
   return new Fault(
     "fatal",
-    `${child(lake.root, path)} ${how}. If a run is writing to the lake, try again when it has ended. Otherwise check the lake with sparkify verify.`,
+    `${child(lake.root, path)} ${how}. If a run is writing to the lake, try again when it has ended. Otherwise mend it with: ${repairCommand(lake.root)}`,
   );
 }
 
@@ -37,29 +38,34 @@ function differs(lake: Store, path: string, how: string): Fault {
  * Paths on this machine for one table's files. Those of a lake on S3 are cached under their checksums, so a file is
  * downloaded again only when it has changed.
  */
-export async function localCopies(lake: Store, table: string, files: Wanted[]): Promise<string[]> {
+export async function localCopies(
+  lake: Store,
+  table: string,
+  { wanted: files, all }: { wanted: Wanted[]; all: Wanted[] },
+): Promise<string[]> {
   if (!isS3(lake.root)) {
     for (const { path } of files) if (!(await lake.stat(path))) throw differs(lake, path, "is missing");
     return files.map(({ path }) => child(lake.root, path));
   }
-  const folder = cacheFolder("lakes", fingerprint(lake.root), table);
+  const folder = lakeCache(lake.root, table);
   await mkdir(folder, { recursive: true, mode: 0o700 }).catch((error: unknown) =>
     Promise.reject(localFault(error, "create", folder)),
   );
   const cached = new Set(await readdir(folder));
   await inFlight(
     lake,
-    files.filter(({ checksum }) => !cached.has(checksum)),
-    async ({ path, checksum }) => {
-      const partial = join(folder, `${checksum}.${process.pid}`);
+    files.filter((file) => !cached.has(nameOf(file))),
+    async (file) => {
+      const [{ path }, name] = [file, nameOf(file)];
+      const partial = join(folder, `${name}.${process.pid}`);
       const got = await download(lake, path, partial);
-      if (got?.checksum === checksum) return rename(partial, join(folder, checksum));
+      if (got && (!("checksum" in file) || got.checksum === name)) return rename(partial, join(folder, name));
       await rm(partial, { force: true });
       throw differs(lake, path, got ? "is not the file that the manifest names" : "is missing");
     },
   );
-  for (const { checksum } of files) cached.delete(checksum);
+  for (const file of all) cached.delete(nameOf(file));
   // A name with a dot in it may be another query's download in progress.
   for (const name of cached) if (!name.includes(".")) await rm(join(folder, name), { force: true });
-  return files.map(({ checksum }) => join(folder, checksum));
+  return files.map((file) => join(folder, nameOf(file)));
 }

@@ -1,11 +1,14 @@
-import { fingerprint } from "../checksum.ts";
+import { fingerprint, measure } from "../checksum.ts";
 import { toFrame, toRows } from "../columns/frame.ts";
 import type { Frame, Row, Shape } from "../columns/frame.ts";
 import { fromArrow } from "../columns/from-arrow.ts";
 import { toArrow } from "../columns/to-arrow.ts";
 import { Fault } from "../fault.ts";
+import { inFlight } from "../store/in-flight.ts";
 import { child } from "../store/location.ts";
 import type { Store } from "../store/store.ts";
+import { Damage } from "./damage.ts";
+import { ADDED_COLUMNS, KEPT } from "./kept.ts";
 
 /** The fingerprint in the name of a file that `saveNamed` wrote. */
 export function fingerprintIn(key: string): string | undefined {
@@ -25,7 +28,20 @@ export async function saveRows<S extends Shape>(lake: Store, key: string, shape:
 }
 
 function unusable(lake: Store, key: string, state: string): Fault {
-  return new Fault("fatal", `${child(lake.root, key)} is ${state}. Run with --mode overwrite to rebuild the lake.`);
+  return new Damage(lake.root, `${child(lake.root, key)} is ${state}.`);
+}
+
+/** Whether a file that `saveNamed` wrote is there, and as it was. */
+export async function isSound(lake: Store, key: string): Promise<boolean> {
+  const opened = await lake.open(key);
+  return opened !== undefined && (await measure(opened.chunks)).checksum.startsWith(fingerprintIn(key) ?? "-");
+}
+
+export async function unsoundAmong(lake: Store, keys: Iterable<string>): Promise<Set<string>> {
+  const concurrency = Math.min(16, lake.concurrency);
+  return new Set(
+    (await inFlight({ concurrency }, new Set(keys), async (key) => ((await isSound(lake, key)) ? [] : [key]))).flat(),
+  );
 }
 
 export async function findFrame<S extends Shape>(lake: Store, key: string, shape: S): Promise<Frame<S> | undefined> {
@@ -34,7 +50,7 @@ export async function findFrame<S extends Shape>(lake: Store, key: string, shape
   const expected = fingerprintIn(key);
   if (expected && fingerprint(stored.bytes) !== expected) throw unusable(lake, key, "damaged");
   try {
-    return fromArrow(shape, stored.bytes);
+    return fromArrow(shape, stored.bytes, ADDED_COLUMNS);
   } catch {
     throw unusable(lake, key, "damaged");
   }
@@ -49,4 +65,9 @@ export async function loadFrame<S extends Shape>(lake: Store, key: string, shape
 /** A list that a new lake does not have yet has no key, and no rows. */
 export async function loadRows<S extends Shape>(lake: Store, key: string | undefined, shape: S): Promise<Row<S>[]> {
   return key === undefined ? [] : toRows(await loadFrame(lake, key, shape));
+}
+
+/** Saves one of the lake's lists, and returns its key. */
+export function saveList<S extends Shape>(lake: Store, name: string, shape: S, rows: readonly NoInfer<Row<S>>[]) {
+  return saveNamed(lake, `${KEPT}/${name}`, toFrame(shape, rows));
 }

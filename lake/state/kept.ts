@@ -1,11 +1,19 @@
 import { wordOf } from "../columns/frame.ts";
 import type { Row } from "../columns/frame.ts";
-import { MATCH_COUNTS } from "../model/records.ts";
+import { groupBy } from "../lists.ts";
+import { dayOf } from "../model/days.ts";
+import { MATCH_COUNTS, PLAY_PAGE } from "../model/records.ts";
 import type { SourceKind } from "../model/records.ts";
 
 // The Arrow files that a lake keeps under _lake/. Changing a shape here changes the lake's format.
 
-/** Every source file whose rows the lake holds. `batch` names the extract that read it. */
+/**
+ * An `outdated` source has become unreadable, and keeps the rows of an earlier version. The rows of a `recovered` one
+ * came back from the tables, so it is read again if it ever returns.
+ */
+export type SourceState = "loaded" | "outdated" | "forgotten" | "recovered";
+
+/** Every source file that the lake has read. `batch` names the extract that holds its rows. */
 export const SOURCES = {
   kind: wordOf<SourceKind>(),
   url: "text",
@@ -13,16 +21,52 @@ export const SOURCES = {
   version: "text",
   batch: "text",
   records: "double",
+  plays: "double?",
+  /** Log records that are no plays and were not kept, as by format 1. */
   notPlays: "double",
   rejected: "double",
+  /** Those of the rejected that do not count against the limit. */
+  excused: "double",
+  /** Records that were erased, or lost beyond repair. */
+  removed: "double",
+  state: wordOf<SourceState>(),
+  /** The CRC-32 of its bytes. */
+  checksum: "double?",
+  /** The options that it was read under. */
+  readAs: "text",
+  /** Why some or all of it could not be read, and how many bytes that is. */
+  problem: "text?",
+  unreadBytes: "double",
+  /** The times of its first and last event. */
+  earliest: "timestamp?",
+  latest: "timestamp?",
 } as const;
 export type Source = Row<typeof SOURCES>;
 
-/** `latest` is each user's latest play. `sources` and `notes` describe an extract, and last only until it is gathered. */
-export type PartKind = "songs" | "plays" | "latest" | "rejects" | "sources" | "notes";
+/** How many rows the kept extracts hold of a source. */
+export const keptRows = (source: Source) => source.records - source.notPlays - source.rejected - source.removed;
+
+export const hasSameBytes = (read: Source, earlier: Source) =>
+  earlier.size === read.size && (earlier.version === read.version || earlier.checksum === read.checksum);
+
+export const sourceKey = ({ kind, url }: Pick<Source, "kind" | "url">) => `${kind} ${url}`;
+
+export function emptySource(kind: SourceKind, url: string, more: Partial<Source>): Source {
+  const counts = { size: 0, records: 0, notPlays: 0, rejected: 0, excused: 0, removed: 0, unreadBytes: 0 };
+  const unknown = { plays: null, checksum: null, problem: null, earliest: null, latest: null };
+  return { kind, url, version: "", batch: "", state: "loaded", readAs: "", ...counts, ...unknown, ...more };
+}
 
 /**
- * The index of extracted files. A file of plays has one row for each span,
+ * `plays` are the events of format 1, which kept no others. `latest` is each user's latest play. `users`, `times` and
+ * `artists` are rows that a repair found in those tables alone. `sources` and `notes` describe an extract, and last
+ * only until it is gathered.
+ */
+export type PartKind =
+  "songs" | "events" | "plays" | "latest" | "rejects" | "users" | "times" | "artists" | "sources" | "notes";
+
+/**
+ * The index of extracted files. A file of events has one row for each span,
  * a stretch of rows within one day, from time `first` to time `last`.
  */
 export const PARTS = {
@@ -35,14 +79,60 @@ export const PARTS = {
 } as const;
 export type Part = Row<typeof PARTS>;
 
+export const holdsEvents = ({ holds }: Part) => holds === "events" || holds === "plays";
+
+/** The files of some kinds, each once. */
+export function filesHolding(parts: Part[], ...kinds: PartKind[]): string[] {
+  return [...new Set(parts.filter((part) => kinds.includes(part.holds)).map((part) => part.file))];
+}
+
+/** The spans that each day's tables are made from. */
+export function spansByDay(parts: Part[]): Map<number, Part[]> {
+  return groupBy(
+    parts.filter((part) => holdsEvents(part) || part.holds === "times"),
+    (part) => dayOf(part.first),
+  );
+}
+
 /** The published files. `content` is a fingerprint of the rows, `checksum` the SHA-256 of the bytes. */
 export const FILES = { path: "text", rows: "double", content: "text", bytes: "double", checksum: "text" } as const;
 export type TableFile = Row<typeof FILES>;
 
-/** One row for each day with plays. `plays` counts them after duplicates are gone. */
-export const DAYS = { day: "int32", plays: "double", duplicates: "double", ...MATCH_COUNTS } as const;
+/** One row for each day with events. `plays` and `others` count them after duplicates are gone. */
+export const DAYS = {
+  day: "int32",
+  plays: "double",
+  duplicates: "double",
+  others: "double",
+  otherDuplicates: "double",
+  ...MATCH_COUNTS,
+} as const;
 export type Day = Row<typeof DAYS>;
+
+export const recordsOn = (day: Day) => day.plays + day.duplicates + day.others + day.otherDuplicates;
 
 export const FLAT_SONGS_KEY = "_lake/songs.parquet";
 export const KEPT = "_lake/kept";
 export const ATHENA_RESULTS = "_lake/athena";
+/** The index of the records that made the last run fail. The next commit deletes it. */
+export const FAILED_KEY = "_lake/failed.arrow";
+/** Table files that a repair could not read, and that may have been the only copy of their rows. */
+export const DAMAGED = "_lake/damaged";
+
+/**
+ * The whole migration from format 1: what a column means in a file from before it, where that is not null. The last
+ * three are for the files of a run that was waiting during the upgrade.
+ */
+export const ADDED_COLUMNS = {
+  page: PLAY_PAGE,
+  excused: 0,
+  removed: 0,
+  state: "loaded",
+  readAs: "",
+  unreadBytes: 0,
+  others: 0,
+  otherDuplicates: 0,
+  action: "drop",
+  withEvents: 0,
+  recheck: 1,
+};

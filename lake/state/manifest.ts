@@ -1,11 +1,20 @@
+import { fingerprint } from "../checksum.ts";
 import { Fault } from "../fault.ts";
+import { partitionPath } from "../formats/hive/paths.ts";
 import type { Matching } from "../model/match.ts";
+import { DEFAULTS, lastingOptions } from "../run/options.ts";
 import type { RunOutcome } from "../run/summary.ts";
+import { inFlight } from "../store/in-flight.ts";
 import { child } from "../store/location.ts";
 import type { Store, Stored } from "../store/store.ts";
+import { Damage } from "./damage.ts";
+import type { Erased } from "./erased.ts";
+import { JOURNAL_KEY } from "./journal.ts";
 
-export const FORMAT_VERSION = 1;
+export const FORMAT_VERSION = 2;
 export const MANIFEST_KEY = "_lake/manifest.json";
+/** Written after each commit, and read only when the manifest itself is lost. */
+export const MANIFEST_COPY_KEY = "_lake/manifest.copy.json";
 export const RUNS_REMEMBERED = 20;
 
 /** Keys of Arrow files, whose shapes are in kept.ts. Lists stay out of the JSON because they grow with the lake. */
@@ -16,20 +25,25 @@ export interface Lists {
   latestPlays: string;
   days: string;
   files: string;
+  /** Format 1 has none. */
+  history?: string;
+}
+const LIST_NAMES = ["sources", "parts", "catalog", "latestPlays", "days", "files"] as const;
+
+/** The options that the tables were built with. */
+export interface TableOptions extends Matching {
+  events: boolean;
 }
 
 export interface Manifest {
   formatVersion: number;
-  options: Matching;
+  options: TableOptions;
   lists: Lists;
   /** The SHA-256 of `_lake/songs.parquet`. */
   flatSongs: string;
+  erased?: Erased;
   /** The newest first. It describes the lake as it is. */
-  runs: [RecordedRun, ...RecordedRun[]];
-}
-
-export interface RecordedRun extends RunOutcome {
-  id: string;
+  runs: [RunOutcome, ...RunOutcome[]];
 }
 
 /** The manifest as stored. `manifest` is absent where there is none, or where it is damaged. */
@@ -38,17 +52,33 @@ export interface Found {
   manifest: Manifest | undefined;
 }
 
-function parse(stored: Stored): Partial<Manifest> {
+/** The JSON holds a checksum of itself, since one altered digit would leave it well formed. */
+export function encodeManifest(manifest: Manifest): Buffer {
+  return Buffer.from(JSON.stringify({ ...manifest, checksum: fingerprint(JSON.stringify(manifest)) }, null, 2));
+}
+
+function parse(stored: Stored | undefined): Partial<Manifest> & { checksum?: string } {
   try {
-    return JSON.parse(stored.bytes.toString()) ?? {};
+    return JSON.parse(stored!.bytes.toString()) ?? {};
   } catch {
     return {};
   }
 }
 
-export async function findManifest(lake: Store): Promise<Found> {
-  const stored = await lake.read(MANIFEST_KEY);
-  const parsed = stored ? parse(stored) : {};
+function fromFormat1(manifest: Manifest): Manifest {
+  const options = { ...DEFAULTS, ...manifest.options };
+  const runs = manifest.runs.map((run) => ({
+    ...run,
+    command: "run",
+    dryRun: false,
+    options: lastingOptions(options),
+  }));
+  return { ...manifest, options: { ...manifest.options, events: false }, runs: runs as Manifest["runs"] };
+}
+
+export async function findManifest(lake: Store, key = MANIFEST_KEY): Promise<Found> {
+  const stored = await lake.read(key);
+  const { checksum, ...parsed } = parse(stored);
   if (Number(parsed.formatVersion) > FORMAT_VERSION) {
     throw new Fault(
       "fatal",
@@ -56,20 +86,29 @@ export async function findManifest(lake: Store): Promise<Found> {
         `${FORMAT_VERSION}. Nothing was changed. Upgrade sparkify.`,
     );
   }
-  const isWhole = parsed.formatVersion === FORMAT_VERSION && parsed.options && parsed.lists && parsed.runs?.[0];
-  return { stored, manifest: isWhole ? (parsed as Manifest) : undefined };
+  const isWhole = parsed.options && LIST_NAMES.every((name) => parsed.lists?.[name]) && parsed.runs?.[0]?.tables;
+  if (isWhole && parsed.formatVersion === 1 && !checksum) return { stored, manifest: fromFormat1(parsed as Manifest) };
+  const isIntact = isWhole && checksum === fingerprint(JSON.stringify(parsed));
+  return { stored, manifest: isIntact ? (parsed as Manifest) : undefined };
 }
 
-export function damagedManifest(lake: Store): Fault {
-  return new Fault(
-    "fatal",
-    `${child(lake.root, MANIFEST_KEY)} is damaged. Run with --mode overwrite to rebuild the lake.`,
-  );
+/** The manifest, or failing that its copy. `isLost` says that the lake has had one, which is now gone or damaged. */
+export async function lastKnownManifest(lake: Store): Promise<Found & { isLost: boolean }> {
+  const found = await findManifest(lake);
+  if (found.manifest) return { ...found, isLost: false };
+  const copy = await findManifest(lake, MANIFEST_COPY_KEY);
+  return { stored: found.stored, manifest: copy.manifest, isLost: Boolean(found.stored ?? copy.stored) };
+}
+
+export function lostManifest(lake: Store, { stored }: Pick<Found, "stored">): Fault {
+  return new Damage(lake.root, `${child(lake.root, MANIFEST_KEY)} is ${stored ? "damaged" : "missing"}.`);
 }
 
 export async function readManifest(lake: Store): Promise<Manifest> {
-  const { stored, manifest } = await findManifest(lake);
-  if (manifest) return manifest;
-  if (stored) throw damagedManifest(lake);
+  const found = await lastKnownManifest(lake);
+  if (found.manifest && !found.isLost) return found.manifest;
+  if (found.isLost) throw lostManifest(lake, found);
+  const files = await inFlight(lake, ["users", "artists"] as const, (table) => lake.stat(partitionPath(table)));
+  if (files.some(Boolean) && !(await lake.stat(JOURNAL_KEY))) throw lostManifest(lake, found);
   throw new Fault("fatal", `No lake at ${lake.root}: it has no ${MANIFEST_KEY}. Build one with sparkify run.`);
 }

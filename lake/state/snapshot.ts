@@ -1,6 +1,6 @@
 import { tableOfPath } from "../formats/hive/paths.ts";
 import { groupBy } from "../lists.ts";
-import { perTable } from "../model/schema.ts";
+import { perTable, tablesOf } from "../model/schema.ts";
 import type { TableName } from "../model/schema.ts";
 import type { Store } from "../store/store.ts";
 import { loadRows } from "./arrow-files.ts";
@@ -13,6 +13,8 @@ import type { Manifest } from "./manifest.ts";
 export interface Snapshot {
   lake: Store;
   manifest: Manifest;
+  /** The tables that this lake has. */
+  tables: TableName[];
   files: Record<TableName, TableFile[]>;
 }
 
@@ -24,7 +26,7 @@ export async function readSnapshot(lake: Store): Promise<Snapshot> {
   const manifest = await readManifest(lake);
   try {
     const files = groupBy(await loadRows(lake, manifest.lists.files, FILES), (file) => tableOfPath(file.path));
-    return { lake, manifest, files: perTable((table) => files.get(table) ?? []) };
+    return { lake, manifest, tables: tablesOf(manifest.options), files: perTable((table) => files.get(table) ?? []) };
   } catch (error) {
     // A commit deletes the list that the manifest before it named.
     if (await hasMovedOn({ lake, manifest })) return readSnapshot(lake);

@@ -1,5 +1,7 @@
+import { readdirSync } from "node:fs";
 import { Fault } from "../fault.ts";
-import { isS3, isWithin, realLocation } from "./location.ts";
+import { unlessAbsent } from "./local/fault.ts";
+import { child, isS3, isWithin, realLocation } from "./location.ts";
 
 let allowed: readonly string[] = [];
 
@@ -15,4 +17,16 @@ export function assertAllowed(location: string): void {
   const real = realLocation(location);
   if (!climbs && allowed.some((folder) => isS3(folder) === isS3(real) && isWithin(real, folder))) return;
   throw new Fault("fatal", `${location} is outside what this worker may touch (--allow ${allowed.join(", ")}).`);
+}
+
+/** A run writes and deletes freely in the folders under `_lake/`, so none of them may lead elsewhere. */
+export function assertNoLinksIn(folder: string): void {
+  const entries = isS3(folder) ? [] : unlessAbsent("list", folder, () => readdirSync(folder, { withFileTypes: true }));
+  const link = entries?.find((entry) => entry.isSymbolicLink());
+  if (!link) return;
+  throw new Fault(
+    "fatal",
+    `${child(folder, link.name)} is a symbolic link, and a run would write and delete wherever it leads. ` +
+      "Put a copy of what it leads to in its place.",
+  );
 }

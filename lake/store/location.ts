@@ -1,4 +1,4 @@
-import { realpathSync } from "node:fs";
+import { lstatSync, realpathSync } from "node:fs";
 import { homedir } from "node:os";
 import { basename, dirname, join, resolve } from "node:path";
 import { fileURLToPath } from "node:url";
@@ -53,4 +53,12 @@ export function realLocation(location: string): string {
 
 export function isWithin(location: string, folder: string): boolean {
   return location === folder || location.startsWith(folder.endsWith("/") ? folder : `${folder}/`);
+}
+
+export function isLink(path: string): boolean {
+  try {
+    return lstatSync(path).isSymbolicLink();
+  } catch {
+    return false;
+  }
 }

@@ -3,7 +3,14 @@ export interface Entry {
   size: number;
   /** Changes whenever the content does: an ETag, or a file's size and times. */
   version: string;
+  /** For a file reached through a symbolic link: where the link leads, and where the file really is. */
+  link?: { target: string; real: string };
+  /** Set where the entry is no file to read: a link that leads nowhere or to an empty folder, or a pipe or device. */
+  gap?: "broken link" | "empty link" | "special file";
 }
+
+/** The version of a symbolic link that a listing did not follow. */
+export const LINK_VERSION = "link";
 
 export interface Stored {
   bytes: Buffer;
@@ -43,8 +50,10 @@ export interface Store {
    */
   write(key: string, body: Body, expected?: string | null): Promise<boolean>;
   /** Replaces a small file if it is still `previous`. Of any number of racing callers, one wins. */
-  swap(key: string, bytes: Uint8Array, previous: Stored | undefined): Promise<boolean>;
+  swap(key: string, bytes: Uint8Array, previous: Stored | undefined, options?: { durable: boolean }): Promise<boolean>;
   remove(keys: readonly string[]): Promise<void>;
+  /** Returns once these files, or their deletions, would outlast a power cut. */
+  sync(keys: readonly string[]): Promise<void>;
 }
 
 export const joined = (chunks: Buffer[]) => (chunks.length === 1 ? chunks[0]! : Buffer.concat(chunks));

@@ -3,12 +3,13 @@ import { join } from "node:path";
 import { parquetMetadataAsync } from "hyparquet";
 import type { FileMetaData, SchemaElement } from "hyparquet";
 import { measure } from "../checksum.ts";
-import { Fault } from "../fault.ts";
 import { fileColumns } from "../formats/hive/files.ts";
 import { isIgnoredByReaders } from "../formats/hive/paths.ts";
 import type { TableName } from "../model/schema.ts";
 import { download } from "../sql/local-copies.ts";
 import { fingerprintIn, loadRows } from "../state/arrow-files.ts";
+import { unlessDamaged } from "../state/damage.ts";
+import { filesOfHistory, loadHistory } from "../state/history.ts";
 import { FLAT_SONGS_KEY, PARTS } from "../state/kept.ts";
 import type { TableFile } from "../state/kept.ts";
 import type { Snapshot } from "../state/snapshot.ts";
@@ -80,12 +81,11 @@ export async function verifyFiles({ lake, files }: Snapshot, table: TableName, s
   return { findings: findings.sort((a, b) => (a.where < b.where ? -1 : Number(a.where > b.where))), readable };
 }
 
-/** The files under _lake/ that later runs, queries and loads depend on. */
+/** The files under _lake/ that later runs, queries, loads and rollbacks depend on. */
 export async function verifyKept({ lake, manifest }: Snapshot): Promise<Finding[]> {
-  const parts = await loadRows(lake, manifest.lists.parts, PARTS).catch((error: unknown) =>
-    error instanceof Fault && error.kind === "fatal" ? [] : Promise.reject(error),
-  );
-  const keys = new Set([...Object.values(manifest.lists), ...parts.map((part) => part.file), FLAT_SONGS_KEY]);
+  const parts = (await unlessDamaged(loadRows(lake, manifest.lists.parts, PARTS))) ?? [];
+  const past = filesOfHistory((await unlessDamaged(loadHistory(lake, manifest))) ?? []);
+  const keys = new Set([...Object.values(manifest.lists), ...parts.map((part) => part.file), ...past, FLAT_SONGS_KEY]);
   const findings = await inFlight(lake, keys, async (key): Promise<Finding[]> => {
     const actual = await checksumOf(lake, key);
     if (!actual) return [{ kind: "missing", where: key, problem: "the lake still needs it" }];

@@ -1,9 +1,9 @@
 import type { DuckDBConnection } from "@duckdb/node-api";
 import { dayOfPath, partitionValues } from "../formats/hive/paths.ts";
 import { dateOf } from "../model/days.ts";
-import { TABLE_NAMES, tableNamed } from "../model/schema.ts";
+import { tableNamed } from "../model/schema.ts";
 import type { TableName } from "../model/schema.ts";
-import { parquetFiles, quoted, sqlType } from "../sql/engine.ts";
+import { createTextTable, parquetFiles, quoted, sqlType } from "../sql/engine.ts";
 import { count } from "../wording.ts";
 import type { Readable } from "./files.ts";
 import type { Finding } from "./finding.ts";
@@ -23,17 +23,11 @@ async function scans(db: DuckDBConnection, file: Readable): Promise<boolean> {
 async function declare(db: DuckDBConnection, table: TableName, files: Readable[]): Promise<void> {
   const { columns } = tableNamed(table);
   const artist = table === "songs" ? ", path_artist AS artist_id" : "";
-  await db.run(`CREATE TABLE ${table}_paths (filename VARCHAR, path VARCHAR, path_date VARCHAR, path_artist VARCHAR)`);
-  const paths = await db.createAppender(`${table}_paths`);
-  for (const { local, path } of files) {
+  const paths = files.map(({ local, path }) => {
     const day = dayOfPath(path);
-    for (const value of [local, path, day === undefined ? null : dateOf(day), partitionValues(path)[1] ?? null]) {
-      if (value === null) paths.appendNull();
-      else paths.appendVarchar(value);
-    }
-    paths.endRow();
-  }
-  paths.closeSync();
+    return [local, path, day === undefined ? null : dateOf(day), partitionValues(path)[1] ?? null];
+  });
+  await createTextTable(db, `${table}_paths`, ["filename", "path", "path_date", "path_artist"], paths);
   const nothing = Object.entries(columns).map(([name, type]) => `NULL::${sqlType(type)} AS ${name}`);
   const rows = files.length
     ? parquetFiles(
@@ -48,8 +42,12 @@ async function declare(db: DuckDBConnection, table: TableName, files: Readable[]
 }
 
 /** Checks what the rows themselves must satisfy: partitions, unique keys and references. */
-export async function verifyRows(db: DuckDBConnection, readable: Record<TableName, Readable[]>): Promise<Finding[]> {
-  for (const table of TABLE_NAMES) {
+export async function verifyRows(
+  db: DuckDBConnection,
+  tables: TableName[],
+  readable: Record<TableName, Readable[]>,
+): Promise<Finding[]> {
+  for (const table of tables) {
     const usable: Readable[] = [];
     for (const file of readable[table]) if (await scans(db, file)) usable.push(file);
     await declare(db, table, usable);
@@ -69,7 +67,7 @@ export async function verifyRows(db: DuckDBConnection, readable: Record<TableNam
       findings.push({ kind, where: String(where), problem: problem(Number(howMany), example) });
   }
 
-  for (const table of TABLE_NAMES) {
+  for (const table of tables) {
     const { key, references, columns } = tableNamed(table);
     await look(
       "key",
@@ -95,6 +93,13 @@ export async function verifyRows(db: DuckDBConnection, readable: Record<TableNam
         (n, example) => `the ${column} of ${count(n, "row")} is not in ${target}, such as ${example}`,
       );
     }
+  }
+  if (tables.includes("events")) {
+    await look(
+      "reference",
+      "SELECT 'songplays' AS place, songplay_id AS example FROM songplays ANTI JOIN events USING (songplay_id) WHERE songplay_id IS NOT NULL",
+      (n, example) => `the songplay_id of ${count(n, "row")} is not in events, such as ${example}`,
+    );
   }
   return findings;
 }

@@ -1,5 +1,5 @@
 import { rowsIn } from "../lists.ts";
-import { perTable, TABLE_NAMES } from "../model/schema.ts";
+import { perTable } from "../model/schema.ts";
 import { withEngine } from "../sql/engine.ts";
 import { JOURNAL_KEY } from "../state/journal.ts";
 import { liveHolder } from "../state/lease.ts";
@@ -16,7 +16,7 @@ async function unfinished(lake: Store): Promise<Finding[]> {
   const holder = await liveHolder(lake);
   const problem = holder
     ? `the run ${holder.workflowId} is writing now`
-    : "a run was left unfinished, and running again completes it";
+    : "a run was left unfinished, and running it again or a repair completes it";
   return [{ kind: "unfinished", where: JOURNAL_KEY, problem }];
 }
 
@@ -27,15 +27,15 @@ export async function verifyLake(lake: Store) {
   const findings = await withEngine(async ({ db, scratch }) => {
     const found: Finding[][] = [await unfinished(lake)];
     const readable = perTable((): Readable[] => []);
-    for (const table of TABLE_NAMES) {
+    for (const table of snapshot.tables) {
       const files = await verifyFiles(snapshot, table, scratch);
       readable[table] = files.readable;
       found.push(files.findings);
       const rows = rowsIn(snapshot.files[table]);
-      const problem = `its files have ${digits(rows)} rows in all, and the manifest says ${digits(tables[table].rows)}`;
-      if (rows !== tables[table].rows) found.push([{ kind: "rows", where: table, problem }]);
+      const problem = `its files have ${digits(rows)} rows in all, and the manifest says ${digits(tables[table]!.rows)}`;
+      if (rows !== tables[table]!.rows) found.push([{ kind: "rows", where: table, problem }]);
     }
-    return [...found, await verifyRows(db, readable), await verifyKept(snapshot)].flat();
+    return [...found, await verifyRows(db, snapshot.tables, readable), await verifyKept(snapshot)].flat();
   });
   return { ok: findings.length === 0, tables, findings };
 }

@@ -7,15 +7,14 @@ import {
 } from "@aws-sdk/client-athena";
 import type { AthenaClient } from "@aws-sdk/client-athena";
 import { Fault } from "../fault.ts";
-import { perTable, TABLE_NAMES } from "../model/schema.ts";
-import type { TableName } from "../model/schema.ts";
+import { perTable } from "../model/schema.ts";
+import type { PerTable, TableName } from "../model/schema.ts";
 import { ATHENA_RESULTS } from "../state/kept.ts";
 import { glueDatabase } from "./glue-tables.ts";
 import { setting } from "./settings.ts";
 
-export const ATHENA_COUNTS = TABLE_NAMES.map(
-  (table) => `SELECT '${table}' AS table_name, COUNT(*) AS row_count FROM "${table}"`,
-).join("\nUNION ALL\n");
+export const athenaCounts = (tables: TableName[]) =>
+  tables.map((table) => `SELECT '${table}' AS table_name, COUNT(*) AS row_count FROM "${table}"`).join("\nUNION ALL\n");
 
 async function finished(
   client: AthenaClient,
@@ -42,11 +41,12 @@ async function finished(
 export async function countWithAthena(
   client: AthenaClient,
   lake: string,
+  tables: TableName[],
   signal?: AbortSignal,
-): Promise<Record<TableName, number>> {
+): Promise<PerTable<number>> {
   const { QueryExecutionId } = await client.send(
     new StartQueryExecutionCommand({
-      QueryString: ATHENA_COUNTS,
+      QueryString: athenaCounts(tables),
       QueryExecutionContext: { Database: glueDatabase() },
       WorkGroup: setting("ATHENA_WORKGROUP"),
       ResultConfiguration: { OutputLocation: setting("ATHENA_OUTPUT") ?? `${lake}/${ATHENA_RESULTS}/` },
@@ -59,5 +59,5 @@ export async function countWithAthena(
     for (const { Data = [] } of page.ResultSet?.Rows ?? [])
       counts.set(Data[0]?.VarCharValue, Number(Data[1]?.VarCharValue));
   }
-  return perTable((table) => counts.get(table) ?? NaN);
+  return perTable((table) => counts.get(table) ?? NaN, tables);
 }

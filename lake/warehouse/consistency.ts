@@ -1,6 +1,6 @@
 import { Fault } from "../fault.ts";
 import { TABLE_NAMES } from "../model/schema.ts";
-import type { TableName } from "../model/schema.ts";
+import type { PerTable } from "../model/schema.ts";
 import { JOURNAL_KEY } from "../state/journal.ts";
 import { busy, liveHolder } from "../state/lease.ts";
 import { hasMovedOn } from "../state/snapshot.ts";
@@ -22,13 +22,16 @@ export async function assertSettled(snapshot: Snapshot): Promise<void> {
 
 export function assertCounts(
   warehouse: string,
-  counted: Record<TableName, number>,
+  counted: PerTable<number>,
   { manifest }: Snapshot,
   remedy: string,
 ): void {
   const { tables } = manifest.runs[0];
-  const differences = TABLE_NAMES.filter((table) => counted[table] !== tables[table].rows).map(
-    (table) => `${table} has ${digits(counted[table])} rows there and ${digits(tables[table].rows)} in the manifest`,
+  const differences = TABLE_NAMES.filter(
+    (table) => table in counted && counted[table] !== (tables[table]?.rows ?? 0),
+  ).map(
+    (table) =>
+      `${table} has ${digits(counted[table]!)} rows there and ${digits(tables[table]?.rows ?? 0)} in the manifest`,
   );
   if (differences.length)
     throw new Fault("blocked", `${warehouse} disagrees with the lake: ${differences.join("; ")}.\n${remedy}`);

@@ -2,9 +2,10 @@ import type { PartitionInput, StorageDescriptor, TableInput } from "@aws-sdk/cli
 import { baseType } from "../columns/frame.ts";
 import type { BaseType, Shape } from "../columns/frame.ts";
 import { NULL_PARTITION, partitionValues } from "../formats/hive/paths.ts";
-import { TABLE_NAMES, TABLES } from "../model/schema.ts";
+import { TABLES } from "../model/schema.ts";
 import type { TableName } from "../model/schema.ts";
 import type { TableFile } from "../state/kept.ts";
+import { MADE_BY_US } from "./loading.ts";
 import { plainName } from "./settings.ts";
 
 const TYPES: Record<BaseType, string> = {
@@ -37,6 +38,7 @@ export function glueTable(lake: string, table: TableName): TableInput {
   return {
     Name: table,
     TableType: "EXTERNAL_TABLE",
+    Description: MADE_BY_US,
     Parameters: { EXTERNAL: "TRUE", classification: "parquet", "parquet.compression": "SNAPPY" },
     PartitionKeys: columnsOf(TABLES[table].partitions),
     StorageDescriptor: storage(table, `${lake}/${table}/`),
@@ -55,13 +57,13 @@ export function gluePartitions(lake: string, table: TableName, files: TableFile[
 }
 
 /** The same catalogue as Athena's DDL. Every name is in backticks, since `time` is a reserved word there. */
-export function athenaDdl(lake: string): string[] {
+export function athenaDdl(lake: string, tables: TableName[]): string[] {
   const database = `\`${glueDatabase()}\``;
   const list = (shape: Shape) =>
     `(\n${columnsOf(shape)
       .map(({ Name, Type }) => `  \`${Name}\` ${Type}`)
       .join(",\n")}\n)`;
-  const statements = TABLE_NAMES.flatMap((table) => {
+  const statements = tables.flatMap((table) => {
     const { columns, partitions } = TABLES[table];
     const isPartitioned = Object.keys(partitions).length > 0;
     const name = `${database}.\`${table}\``;

@@ -1,10 +1,16 @@
 import { AthenaClient } from "@aws-sdk/client-athena";
 import { BatchCreatePartitionCommand, BatchDeletePartitionCommand, CreateDatabaseCommand } from "@aws-sdk/client-glue";
-import { CreateTableCommand, GlueClient, paginateGetPartitions, UpdateTableCommand } from "@aws-sdk/client-glue";
+import {
+  CreateTableCommand,
+  GetTableCommand,
+  GlueClient,
+  paginateGetPartitions,
+  UpdateTableCommand,
+} from "@aws-sdk/client-glue";
 import type { PartitionError, PartitionInput } from "@aws-sdk/client-glue";
 import { Fault } from "../fault.ts";
 import { chunks } from "../lists.ts";
-import { TABLE_NAMES, TABLES } from "../model/schema.ts";
+import { TABLES } from "../model/schema.ts";
 import type { TableName } from "../model/schema.ts";
 import type { Snapshot } from "../state/snapshot.ts";
 import { inFlight } from "../store/in-flight.ts";
@@ -12,7 +18,8 @@ import { count } from "../wording.ts";
 import { countWithAthena } from "./athena.ts";
 import { assertCounts, assertSettled } from "./consistency.ts";
 import { glueDatabase, gluePartitions, glueTable } from "./glue-tables.ts";
-import type { Loaded, LoadOptions } from "./loading.ts";
+import { MADE_BY_US, tablesToLoad } from "./loading.ts";
+import type { Loaded, LoadOptions, Owner } from "./loading.ts";
 import { safeMessage, setting } from "./settings.ts";
 
 const MOST_CREATED = 100;
@@ -67,11 +74,30 @@ async function syncPartitions(
   return gone.length + missing.size;
 }
 
-async function syncCatalog(client: GlueClient, { lake, files }: Snapshot, options: LoadOptions): Promise<number> {
+async function eventsOwner(client: GlueClient, lake: string): Promise<Owner> {
+  const found = await client
+    .send(new GetTableCommand({ DatabaseName: glueDatabase(), Name: "events" }))
+    .catch((error: Error) => (error.name === "EntityNotFoundException" ? undefined : Promise.reject(error)));
+  if (!found?.Table) return "nobody";
+  const { Description, StorageDescriptor } = found.Table;
+  // A table made from the dry run's script has no description, but our folder and our columns.
+  const spell = (storage = StorageDescriptor) =>
+    [storage?.Location?.replace(/\/$/, ""), storage?.Columns?.map(({ Name }) => Name)].join();
+  return Description === MADE_BY_US || spell() === spell(glueTable(lake, "events").StorageDescriptor)
+    ? "ours"
+    : "foreign";
+}
+
+async function syncCatalog(
+  client: GlueClient,
+  { lake, files }: Snapshot,
+  tables: TableName[],
+  options: LoadOptions,
+): Promise<number> {
   const DatabaseName = glueDatabase();
   await client.send(new CreateDatabaseCommand({ DatabaseInput: { Name: DatabaseName } })).catch(ifExists(() => {}));
   let changes = 0;
-  for (const table of TABLE_NAMES) {
+  for (const table of tables) {
     options.report(`registering ${table}`);
     const definition = { DatabaseName, TableInput: glueTable(lake.root, table) };
     // Without SkipArchive each load would add a version of the table, of which an account may have only so many.
@@ -88,12 +114,19 @@ export async function loadGlue(snapshot: Snapshot, options: LoadOptions): Promis
   const config = { region: setting("AWS_REGION") ?? setting("AWS_DEFAULT_REGION"), maxAttempts: 6 };
   const [glue, athena] = [new GlueClient(config), new AthenaClient(config)];
   try {
-    const changes = await syncCatalog(glue, snapshot, options);
+    const owner = await eventsOwner(glue, snapshot.lake.root);
+    const { tables, warnings } = tablesToLoad(snapshot, owner, `${glueDatabase()}.events in Glue`);
+    const changes = await syncCatalog(glue, snapshot, tables, options);
     options.report("counting rows with Athena");
-    const rows = await countWithAthena(athena, snapshot.lake.root, options.signal);
+    const rows = await countWithAthena(
+      athena,
+      snapshot.lake.root,
+      tables.filter((table) => snapshot.tables.includes(table)),
+      options.signal,
+    );
     await assertSettled(snapshot);
     assertCounts("Athena", rows, snapshot, "Check the lake's files with sparkify verify.");
-    return { target: `Glue database ${glueDatabase()}`, rows, changes };
+    return { target: `Glue database ${glueDatabase()}`, rows, changes, warnings };
   } catch (error) {
     if (error instanceof Fault || options.signal?.aborted) throw error;
     const { name, code } = error as Error & { code?: string };

@@ -1,4 +1,6 @@
 import { Fault } from "../fault.ts";
+import { tablesOf } from "../model/schema.ts";
+import type { TableName } from "../model/schema.ts";
 import type { Warehouse } from "../run/options.ts";
 import type { LoadSummary } from "../run/summary.ts";
 import { readSnapshot } from "../state/snapshot.ts";
@@ -13,7 +15,7 @@ import { snowflakeDialect, TIMEZONE } from "./snowflake-sql.ts";
 import { fullLoadScript, loadBySql } from "./sql-warehouse.ts";
 
 interface Target {
-  script(lake: string): string[];
+  script(lake: string, tables: TableName[]): string[];
   load(snapshot: Snapshot, options: LoadOptions): Promise<Loaded>;
 }
 
@@ -24,9 +26,9 @@ const TARGETS: Record<Warehouse, Target> = {
     load: async (snapshot, options) => (await import("./glue.ts")).loadGlue(snapshot, options),
   },
   snowflake: {
-    script: (lake) => [
+    script: (lake, tables) => [
       `ALTER SESSION SET TIMEZONE = '${TIMEZONE}'`,
-      ...fullLoadScript(snowflakeDialect(lake, { masked: true })),
+      ...fullLoadScript(snowflakeDialect(lake, { masked: true }), tables),
     ],
     async load(snapshot, options) {
       const dialect = snowflakeDialect(snapshot.lake.root, { masked: false });
@@ -34,7 +36,7 @@ const TARGETS: Record<Warehouse, Target> = {
     },
   },
   redshift: {
-    script: (lake) => fullLoadScript(redshiftDialect(lake)),
+    script: (lake, tables) => fullLoadScript(redshiftDialect(lake), tables),
     async load(snapshot, options) {
       const dialect = redshiftDialect(snapshot.lake.root);
       return loadBySql(dialect, await (await import("./redshift.ts")).connectToRedshift(), snapshot, options);
@@ -43,13 +45,18 @@ const TARGETS: Record<Warehouse, Target> = {
 };
 
 /** The SQL of a full load, made without a connection to the lake or the warehouse. */
-export function dryRun(warehouse: Warehouse, lake: string): string {
+export function dryRun(warehouse: Warehouse, lake: string, options: { events: boolean }): string {
   const note = isS3(lake)
     ? []
     : ["-- Warehouses read from S3. Copy the lake there, and put its URL in place of s3://your-bucket/lake."];
   return [
     ...note,
-    ...TARGETS[warehouse].script(isS3(lake) ? lake : "s3://your-bucket/lake").map((sql) => `${sql};`),
+    ...(options.events
+      ? ["-- If the lake has no events table, or the warehouse has one of its own, print this with --no-events."]
+      : []),
+    ...TARGETS[warehouse]
+      .script(isS3(lake) ? lake : "s3://your-bucket/lake", tablesOf(options))
+      .map((sql) => `${sql};`),
   ].join("\n\n");
 }
 

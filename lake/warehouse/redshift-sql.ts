@@ -3,9 +3,10 @@ import type { BaseType, ColumnType } from "../columns/frame.ts";
 import { dayOfPath } from "../formats/hive/paths.ts";
 import { chunks } from "../lists.ts";
 import { dateOf } from "../model/days.ts";
-import { allColumns, TABLE_NAMES, TABLES } from "../model/schema.ts";
+import { allColumns, isDaily, TABLES } from "../model/schema.ts";
 import type { TableName } from "../model/schema.ts";
 import { FLAT_SONGS_KEY } from "../state/kept.ts";
+import { MADE_BY_US } from "./loading.ts";
 import { plainName, setting } from "./settings.ts";
 import { literal, literals, LOAD_LOG_COLUMNS, MOST_IN_A_LIST } from "./sql-warehouse.ts";
 import type { Dialect } from "./sql-warehouse.ts";
@@ -22,17 +23,16 @@ const TYPES: Record<BaseType, string> = {
   timestamp: "TIMESTAMP",
 };
 
-/** The two large tables meet on start_time. Most plays have no song, so song_id would put them all on one slice. */
+/** The large tables meet on start_time. Most plays have no song, so song_id would put them all on one slice. */
 const LAYOUTS: Record<TableName, string> = {
   songplays: "DISTSTYLE KEY DISTKEY (start_time) SORTKEY (start_time)",
   time: "DISTSTYLE KEY DISTKEY (start_time) SORTKEY (start_time)",
+  events: "DISTSTYLE KEY DISTKEY (start_time) SORTKEY (start_time)",
   users: "DISTSTYLE ALL SORTKEY (user_id)",
   songs: "DISTSTYLE ALL SORTKEY (song_id)",
   artists: "DISTSTYLE ALL SORTKEY (artist_id)",
 };
 
-const BY_DAY = ["songplays", "time"] as const;
-const isByDay = (table: TableName) => table === "songplays" || table === "time";
 const definitions = (columns: [string, ColumnType][]) =>
   columns.map(([name, type]) => `  "${name}" ${TYPES[baseType(type)]}`).join(",\n");
 
@@ -58,17 +58,22 @@ export function redshiftDialect(lake: string): Dialect {
     target: `Redshift schema ${schema}`,
     loadLog,
     tableName,
-    setUp: [
-      `CREATE SCHEMA IF NOT EXISTS ${schema}`,
-      ...TABLE_NAMES.map(
-        (table) =>
-          `CREATE TABLE IF NOT EXISTS ${tableName(table)} (\n${definitions(allColumns(table))}\n) ${LAYOUTS[table]}`,
-      ),
-      `CREATE TABLE IF NOT EXISTS ${loadLog} (${LOAD_LOG_COLUMNS})`,
-      ...BY_DAY.map(
-        (table) => `CREATE TEMP TABLE incoming_${table} (\n${definitions(Object.entries(TABLES[table].columns))}\n)`,
-      ),
-    ],
+    open: [`CREATE SCHEMA IF NOT EXISTS ${schema}`, `CREATE TABLE IF NOT EXISTS ${loadLog} (${LOAD_LOG_COLUMNS})`],
+    create(table, exists) {
+      const definition = `${tableName(table)} (\n${definitions(allColumns(table))}\n) ${LAYOUTS[table]}`;
+      // Without IF NOT EXISTS and in one transaction, so that the comment lands on no table but our own.
+      const own =
+        table === "events"
+          ? ["BEGIN", `CREATE TABLE ${definition}`, `COMMENT ON TABLE ${tableName(table)} IS '${MADE_BY_US}'`, "COMMIT"]
+          : [`CREATE TABLE IF NOT EXISTS ${definition}`];
+      const incoming = `CREATE TEMP TABLE incoming_${table} (\n${definitions(Object.entries(TABLES[table].columns))}\n)`;
+      return [...(exists ? [] : own), ...(isDaily(table) ? [incoming] : [])];
+    },
+    eventsComment: `SELECT d.description
+FROM pg_catalog.pg_class AS c
+JOIN pg_catalog.pg_namespace AS n ON c.relnamespace = n.oid
+LEFT JOIN pg_catalog.pg_description AS d ON c.oid = d.objoid AND d.objsubid = 0
+WHERE n.nspname = '${schema.toLowerCase()}' AND c.relname = 'events'`,
     lock: `LOCK ${loadLog}`,
     filesOf: ({ files, manifest }, table) =>
       table === "songs"
@@ -77,7 +82,7 @@ export function redshiftDialect(lake: string): Dialect {
     // TRUNCATE would commit the transaction.
     loadAll: (table) => [
       `DELETE FROM ${tableName(table)}`,
-      ...(isByDay(table)
+      ...(isDaily(table)
         ? copyDays(table, [`${table}/year=`])
         : [copy(tableName(table), table === "songs" ? FLAT_SONGS_KEY : `${table}/part.parquet`)]),
     ],

@@ -3,8 +3,9 @@ import type { BaseType } from "../columns/frame.ts";
 import { dayOfPath, escapePartition, NULL_PARTITION, partitionValues } from "../formats/hive/paths.ts";
 import { chunks, indices } from "../lists.ts";
 import { dateOf } from "../model/days.ts";
-import { allColumns, TABLE_NAMES, TABLES } from "../model/schema.ts";
+import { allColumns, TABLES } from "../model/schema.ts";
 import type { TableName } from "../model/schema.ts";
+import { MADE_BY_US } from "./loading.ts";
 import { MASK, plainName, setting } from "./settings.ts";
 import { literal, literals, LOAD_LOG_COLUMNS, MOST_IN_A_LIST } from "./sql-warehouse.ts";
 import type { Dialect } from "./sql-warehouse.ts";
@@ -15,6 +16,7 @@ const NAMES: Record<TableName, string> = {
   songs: "SONGS_DIM",
   artists: "ARTIST_DIM",
   time: "TIME_DIM",
+  events: "EVENTS_FACT",
 };
 const TYPES: Record<BaseType, string> = {
   text: "VARCHAR",
@@ -97,12 +99,13 @@ export function snowflakeDialect(lake: string, { masked }: { masked: boolean }):
     target: `Snowflake ${schema}`,
     loadLog: LOAD_LOG,
     tableName: (table) => NAMES[table],
-    setUp: [
+    open: [
       `USE SCHEMA ${schema}`,
       `CREATE OR REPLACE STAGE ${STAGE} URL = ${literal(`${lake}/`)} ${access(masked)}`,
-      ...TABLE_NAMES.map(create),
       `CREATE TRANSIENT TABLE IF NOT EXISTS ${LOAD_LOG} (${LOAD_LOG_COLUMNS})`,
     ],
+    create: (table) => [table === "events" ? `${create(table)} COMMENT = '${MADE_BY_US}'` : create(table)],
+    eventsComment: `SELECT comment FROM INFORMATION_SCHEMA.TABLES WHERE table_schema = CURRENT_SCHEMA() AND table_name = '${NAMES.events}'`,
     lock: `UPDATE ${LOAD_LOG} SET table_name = table_name WHERE table_name = 'users'`,
     filesOf: (snapshot, table) => snapshot.files[table].filter((file) => file.rows > 0),
     loadAll: (table, paths) => [`DELETE FROM ${NAMES[table]}`, copy(table, paths, "PATTERN = '.*[.]parquet'")],

@@ -1,10 +1,11 @@
 import { Fault } from "../fault.ts";
 import { chunks } from "../lists.ts";
-import { perTable, TABLE_NAMES } from "../model/schema.ts";
+import { perTable } from "../model/schema.ts";
 import type { TableName } from "../model/schema.ts";
 import type { TableFile } from "../state/kept.ts";
 import type { Snapshot } from "../state/snapshot.ts";
 import { assertCounts, assertSettled } from "./consistency.ts";
+import { MADE_BY_US, tablesToLoad } from "./loading.ts";
 import type { Loaded, LoadOptions } from "./loading.ts";
 import { safeMessage } from "./settings.ts";
 
@@ -16,7 +17,10 @@ export interface Dialect {
   loadLog: string;
   tableName(table: TableName): string;
   /** DDL, which stays outside the transaction because in Snowflake it would commit it. */
-  setUp: string[];
+  open: string[];
+  create(table: TableName, exists?: boolean): string[];
+  /** Selects the comment of the table that has the name of `events`, or no row if there is none. It follows `open`. */
+  eventsComment: string;
   /** Keeps a second load waiting until this one has ended. */
   lock: string;
   /** The files that a table is loaded from. */
@@ -41,21 +45,22 @@ export const MOST_IN_A_LIST = 1000;
 
 export const LOAD_LOG_COLUMNS = "table_name VARCHAR(16), file_path VARCHAR(1024), fingerprint VARCHAR(64)";
 
-const countQuery = (dialect: Dialect) =>
-  TABLE_NAMES.map(
-    (table) => `SELECT '${table}' AS table_name, COUNT(*) AS row_count FROM ${dialect.tableName(table)}`,
-  ).join("\nUNION ALL\n");
+const countQuery = (dialect: Dialect, tables: TableName[]) =>
+  tables
+    .map((table) => `SELECT '${table}' AS table_name, COUNT(*) AS row_count FROM ${dialect.tableName(table)}`)
+    .join("\nUNION ALL\n");
 
 /** A full load that needs no knowledge of the lake's files. It empties the load log, so the next load is a full one too. */
-export function fullLoadScript(dialect: Dialect): string[] {
-  const loads = TABLE_NAMES.flatMap((table) => dialect.loadAll(table, []));
+export function fullLoadScript(dialect: Dialect, tables: TableName[]): string[] {
+  const loads = tables.flatMap((table) => dialect.loadAll(table, []));
   return [
-    ...dialect.setUp,
+    ...dialect.open,
+    ...tables.flatMap((table) => dialect.create(table)),
     "BEGIN",
     dialect.lock,
     `DELETE FROM ${dialect.loadLog}`,
     ...loads,
-    countQuery(dialect),
+    countQuery(dialect, tables),
     "COMMIT",
   ];
 }
@@ -110,25 +115,30 @@ export async function loadBySql(
   }
 
   try {
-    for (const sql of [...dialect.setUp, "BEGIN", dialect.lock]) await run(sql);
+    for (const sql of dialect.open) await run(sql);
+    const [found] = await run(dialect.eventsComment);
+    const owner = !found ? "nobody" : found[0] === MADE_BY_US ? "ours" : "foreign";
+    const { tables, warnings } = tablesToLoad(snapshot, owner, `${dialect.tableName("events")} in ${dialect.name}`);
+    const toCreate = tables.flatMap((table) => dialect.create(table, table === "events" && owner === "ours"));
+    for (const sql of [...toCreate, "BEGIN", dialect.lock]) await run(sql);
     const loadLog = options.full
       ? []
       : ((await run(`SELECT table_name, file_path, fingerprint FROM ${dialect.loadLog}`)) as string[][]);
     let changes = 0;
-    for (const table of TABLE_NAMES) {
+    for (const table of tables) {
       options.report(`loading ${table}`);
       const held = new Map(loadLog.filter(([name]) => name === table).map(([, path, content]) => [path!, content!]));
       const { statements, files } = changesTo(dialect, table, held, dialect.filesOf(snapshot, table));
       for (const sql of statements) await run(sql);
       changes += files;
     }
-    const counted = new Map((await run(countQuery(dialect))).map(([table, rows]) => [table, Number(rows)]));
-    const rows = perTable((table) => counted.get(table) ?? 0);
+    const counted = new Map((await run(countQuery(dialect, tables))).map(([table, rows]) => [table, Number(rows)]));
+    const rows = perTable((table) => counted.get(table) ?? 0, tables);
     await assertSettled(snapshot);
     const remedy = `The load was undone. Check the lake with sparkify verify, then reload with: sparkify warehouse ${dialect.name.toLowerCase()} --full`;
     assertCounts(dialect.name, rows, snapshot, remedy);
     await run("COMMIT");
-    return { target: dialect.target, rows, changes };
+    return { target: dialect.target, rows, changes, warnings };
   } catch (error) {
     await session.run("ROLLBACK").catch(() => {});
     // A file that a newer run deleted is no fault of the warehouse.

@@ -15,16 +15,18 @@ test("a run with nothing started prints its stages, a table of rows, the share m
   await put(join(cwd, "in"), basics());
   const { status, stdout, stderr } = await cli(["run", ...PLACES], { cwd });
   expect(status).toBe(0);
-  expect(stdout).toBe(`table      rows  files
----------  ----  -----
-songplays     5      3
-users         3      1
-songs         3      3
-artists       3      1
-time          5      3
+  expect(stdout).toBe(`table      rows  files  added  removed
+---------  ----  -----  -----  -------
+songplays     5      3      5        0
+users         3      1      3        0
+songs         3      3      3        0
+artists       3      1      3        0
+time          5      3      5        0
+events        6      3      6        0
 
 Matched 4 of 5 plays to a song (80.0%).
-Read 6 source files (3 kB). Wrote 11 table files.
+Read 6 source files (3 kB). Wrote 14 table files.
+Options: --input ${cwd}/in
 The lake is at ${cwd}/out
 `);
   expect(stderr).toMatch(/^extract logs +1\/1 +[\d.]+ s$/m);
@@ -49,6 +51,9 @@ test.each([
     /^An S3 URL cannot hold keys or a port[^:]*$/,
   ],
   [["run", "--config", "none.cfg"], {}, 2, /^Cannot read the config file none.cfg \(it does not exist\).$/],
+  [["run", "--lake", "out", "--output", "out"], {}, 2, /^Give --lake or --output, not both.$/],
+  [["erase", "--lake", "out", "--user", " "], {}, 2, /^--user must be a list of user ids/],
+  [["history", "--lake", "out"], {}, 1, /^No lake at/],
   [["query", "--lake", "out"], {}, 2, /^Give a query/],
   [["run", ...PLACES], {}, 1, /^The input .*\/in does not exist, or is not a folder.$/],
   [

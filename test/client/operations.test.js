@@ -116,7 +116,7 @@ test("a run's timeline reads without the code, and its history holds no rows, fi
       "plan",
       "extract logs 1/1, 2 kB",
       "extract songs 1/1, 3 files",
-      "join songplays 1/1, 5 plays",
+      "join songplays 1/1, 6 events",
       "write songs 1/1, 3 files",
       "commit",
     ]),

@@ -17,6 +17,14 @@ beforeAll(async () => {
 });
 afterAll(() => dev.kill());
 
+async function submitForm(page, form, json) {
+  await page.goto(form);
+  await page.locator(".cm-content").first().fill(json);
+  // The editor reformats when it loses focus, which moves the button.
+  await page.locator(".cm-content").first().blur();
+  await page.getByRole("button", { name: "Start Workflow" }).click();
+}
+
 test.skipIf(!CHROMIUM)(
   "a run started in the web UI meets a denied write, and Reset finishes it without repeating a step",
   async () => {
@@ -30,11 +38,7 @@ test.skipIf(!CHROMIUM)(
     const [, form, json] = /^ {2}(http\S+)\n {2}(\{.*\})$/m.exec(dev.stdout);
 
     await withPage(async (page) => {
-      await page.goto(form);
-      await page.locator(".cm-content").first().fill(json);
-      // The editor reformats when it loses focus, which moves the button.
-      await page.locator(".cm-content").first().blur();
-      await page.getByRole("button", { name: "Start Workflow" }).click();
+      await submitForm(page, form, json);
       const { link } = await until(async () => {
         const status = await cliJson(["status", "sample", "--json"], { env }).catch(() => ({}));
         return status.state === "waiting" && status;
@@ -79,6 +83,28 @@ test.skipIf(!CHROMIUM)(
     expect(await cli(["verify", "--lake", "s3://lake/sample"], { env })).toMatchObject({ status: 0 });
   },
 );
+
+test.skipIf(!CHROMIUM)("the form that dev links to erases a user, in labelled steps", async () => {
+  const [, form, json] = /^To erase a user:\n {2}(http\S+)\n {2}(\{.*\})$/m.exec(dev.stdout);
+  const users = async () =>
+    cliJson(["query", "--lake", "s3://lake/sample", "--format", "json", "FROM users WHERE user_id = '7'"], {
+      env: { ...env, SPARKIFY_CACHE: newFolder() },
+    });
+  expect(await users()).toHaveLength(1);
+  await withPage(async (page) => {
+    await submitForm(page, form, json);
+    const { link } = await until(async () => {
+      const status = await cliJson(["status", "sample-erase", "--json"], { env }).catch(() => ({}));
+      return status.state === "completed" && status;
+    });
+    await page.goto(link);
+    await page
+      .getByText(/erase rows 1\/1, \d+ files/)
+      .first()
+      .waitFor();
+  });
+  expect(await users()).toEqual([]);
+});
 
 test("a port in use gets a clear message, and Ctrl-C stops everything", async () => {
   expect(await cli(args)).toEqual({

@@ -114,7 +114,7 @@ test("what is read from any bytes does not depend on where the chunks end", asyn
 });
 
 test("clean JSON Lines goes to the scanner once for each layout, and otherwise to the kernel", () => {
-  const { sink, drain } = recordSorter("logs", () => {});
+  const { sink, drain } = recordSorter("logs", { keepFields: [] }, () => {});
   let scanned = 0;
   const records = splitter({ ...sink, object: (...args) => (scanned++, sink.object(...args)) });
   const plays = Array.from({ length: 30_000 }, (_, i) =>

@@ -67,8 +67,8 @@ describe.each([undefined, 1000, 7])("in chunks of %s bytes", (chunkBytes) => {
     });
     expect(rejects).toEqual([]);
     expect(rows).toEqual((await parse(clean)).rows);
-    expect(rows.map((row) => row.song)).toEqual(["Café “€”", "Title 3", "Title 4"]);
-    expect(tally).toEqual({ records: 4, notPlays: 1, rejected: 0 });
+    expect(rows.map((row) => row.song)).toEqual(["Café “€”", "Title 2", "Title 3", "Title 4"]);
+    expect(tally).toEqual({ records: 4, notPlays: 0, rejected: 0 });
   });
 });
 
@@ -122,7 +122,13 @@ test.each([
   ["length", '"0x10"', /a number/],
   ["length", "1e999", /finite/],
   ["length", "Infinity", /a number/],
-])("a play's %s of %s gives %s", async (field, written, expected) => {
+  ["length", `"${"1".repeat(300_000)}x"`, /a number/],
+  ["status", '"teapot"', null],
+  ["status", '"404"', 404],
+  ["registration", "1540919166796.0", 1540919166796],
+  ["registration", "17", null],
+  ["auth", '{"a":1}', null],
+])("a play's %s is read by its rule (%#)", async (field, written, expected) => {
   expect(await withValue(play(1, 0), field, written)).toEqual(like(expected));
 });
 
@@ -139,12 +145,31 @@ test.each([
   expect(await withValue(song(1), field, written, "songs")).toEqual(like(expected));
 });
 
-test("an event that is no play is never bad, whatever it holds", async () => {
-  expect((await parse(jsonLines([{ page: "Home", ts: "soon", sessionId: [] }, {}, { page: 3 }]))).tally).toEqual({
-    records: 3,
-    notPlays: 3,
-    rejected: 0,
+test("an event that is no play and cannot be stored is set aside, and does not count against the limit", async () => {
+  const bad = { page: "Home", ts: "soon", sessionId: [] };
+  const result = await parse(jsonLines([bad, bad, { page: 3 }, play(1, 1, { page: "Help" })]));
+  expect(result).toMatchObject({ tally: { records: 4, rejected: 3 }, excused: 3, plays: 0, rows: [{ page: "Help" }] });
+});
+
+test.each([
+  ["all", '{"Zone":"é","big":12345678901234567890,"nested":{"a":[1,null,"x y"]},"none":null}'],
+  ["zone,BIG,firstName", '{"Zone":"é","big":12345678901234567890}'],
+  ["absent", null],
+])("with --keep-fields %s, extra is %s", async (names, extra) => {
+  const more = '"nested": {"a": [1, NaN, "x y"]}, "none": null, "big": 12345678901234567890, "Zone": "é"';
+  const line = JSON.stringify(play(1, 1)).replace("{", `{${more},`);
+  const { rows } = await parse([line, line, JSON.stringify(play(1, 2)), line].join("\n"), {
+    reading: { keepFields: names.split(",") },
   });
+  expect(rows.map((row) => row.extra)).toEqual([extra, extra, null, extra]);
+});
+
+test("extra holds more fields than the kernel has places for", async () => {
+  const many = Object.fromEntries(Array.from({ length: 40 }, (_, i) => [`f${10 + i}`, i]));
+  const { rows } = await parse(jsonLines([1, 2, 3].map((offset) => play(1, offset, many))), {
+    reading: { keepFields: ["all"] },
+  });
+  expect(rows.map((row) => JSON.parse(row.extra))).toEqual([many, many, many]);
 });
 
 test("a key spelt exactly beats one spelt loosely", async () => {

@@ -141,22 +141,22 @@ test("append refuses another writer's files, overwrite replaces them, and nothin
   expect(await run({ input, output })).toMatchObject({ filesWritten: 0, filesDeleted: 0 });
 });
 
-test("a lake of a newer format is refused untouched, and a damaged manifest needs an overwrite", async () => {
+test("a lake of a newer format is refused untouched, and a damaged manifest stops an append", async () => {
   const [input, output] = [await put(newFolder(), basics()), newFolder()];
   await run({ input, output });
   await put(output, {
     "_lake/manifest.json": JSON.stringify({
       ...JSON.parse(await get(output, "_lake/manifest.json")),
-      formatVersion: 2,
+      formatVersion: 3,
     }),
   });
   const before = await checksums(output, everything);
   for (const mode of ["append", "overwrite"])
-    await expect(run({ input, output, mode })).rejects.toThrow(/format version 2.*Upgrade sparkify/);
+    await expect(run({ input, output, mode })).rejects.toThrow(/format version 3.*Upgrade sparkify/);
   expect(await checksums(output, everything)).toEqual(before);
 
   await put(output, { "_lake/manifest.json": "{" });
-  await expect(run({ input, output })).rejects.toThrow(/manifest.json is damaged.*--mode overwrite/);
+  await expect(run({ input, output })).rejects.toThrow(/manifest.json is damaged.*sparkify repair/);
   expect(await run({ input, output, mode: "overwrite" })).toMatchObject({ filesWritten: 0, matchedPlays: 4 });
 });
 

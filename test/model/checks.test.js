@@ -1,5 +1,5 @@
 import { expect, test } from "vitest";
-import { checkDay } from "../../activities/check/days.ts";
+import { checkDay, checkEvents } from "../../activities/check/days.ts";
 import { reconcile, uniqueKeys } from "../../activities/check/tables.ts";
 import { run } from "../../client/index.ts";
 import { toFrame, toRows } from "../../lake/columns/frame.ts";
@@ -83,21 +83,46 @@ test.each([
   );
 });
 
+test.each([
+  [
+    [
+      [1n, 1n],
+      [1n, 2n],
+    ],
+    /event_id 1 is repeated/,
+  ],
+  [
+    [
+      [1n, 1n],
+      [2n, 1n],
+    ],
+    /has no songplay_id of its own/,
+  ],
+  [[[1n, null]], /has no songplay_id of its own/],
+  [[[1n, 1n, "Home"]], /events with a songplay_id on 2018-11-01: 1 where there should be 0/],
+  [[[1n, 1n, "NextSong", DAY]], /is not on 2018-11-01/],
+])("unsound events fail (%#)", async (events, finding) => {
+  const shape = { event_id: "int64", songplay_id: "int64?", start_time: "timestamp", page: "text?" };
+  const frames = events.map(([event_id, songplay_id, page = "NextSong", offset = 0]) =>
+    toFrame(shape, [{ event_id, songplay_id, page, start_time: NOV_1 + offset }]),
+  );
+  await expect(checkEvents(NOV_1 / DAY, frames)).rejects.toThrow(finding);
+});
+
 test("a record that is not accounted for fails", () => {
   const sources = [
-    { kind: "logs", records: 10, notPlays: 2, rejected: 1 },
-    { kind: "songs", records: 3, notPlays: 0, rejected: 0 },
+    { kind: "logs", records: 10, notPlays: 1, rejected: 1, removed: 1 },
+    { kind: "songs", records: 3, notPlays: 0, rejected: 0, removed: 0 },
   ];
+  const day = (plays, duplicates) => [{ plays, duplicates, others: 1, otherDuplicates: 1 }];
   const parts = [
     { holds: "songs", rows: 3 },
     { holds: "rejects", rows: 1 },
   ];
-  expect(() => reconcile(sources, parts, [{ plays: 6, duplicates: 1 }])).not.toThrow();
-  expect(() => reconcile(sources, parts, [{ plays: 6, duplicates: 0 }])).toThrow(
-    /log records accounted for: 9 where there should be 10/,
-  );
-  expect(() => reconcile(sources, parts.slice(1), [{ plays: 7, duplicates: 0 }])).toThrow(/song records/);
-  expect(() => reconcile(sources, parts.slice(0, 1), [{ plays: 7, duplicates: 0 }])).toThrow(/records set aside/);
+  expect(() => reconcile(sources, parts, day(4, 1))).not.toThrow();
+  expect(() => reconcile(sources, parts, day(4, 0))).toThrow(/log records accounted for: 9 where there should be 10/);
+  expect(() => reconcile(sources, parts.slice(1), day(5, 0))).toThrow(/song records/);
+  expect(() => reconcile(sources, parts.slice(0, 1), day(5, 0))).toThrow(/records set aside/);
 });
 
 test.each([
@@ -113,9 +138,9 @@ test.each([
     /A check failed before any table was changed/,
   ],
   [
-    /kept\/plays-/,
+    /kept\/events-/,
     (bytes) => Buffer.from(bytes.toString("latin1").replace("Bergen", "Berlin"), "latin1"),
-    /kept\/plays-\w+\.arrow is damaged/,
+    /kept\/events-\w+\.arrow is damaged/,
   ],
 ])("a run whose %s is falsified on the way writes no table file", async (which, falsify, finding) => {
   const places = { input: await put(newFolder(), basics()), output: newPrefix("lake") };

@@ -3,7 +3,7 @@ import { join } from "node:path";
 import fc from "fast-check";
 import { expect, inject, test } from "vitest";
 import { run } from "../../client/index.ts";
-import { inputFiles, matching, seeded } from "../support/arbitraries.js";
+import { inputFiles, seeded, tableOptions } from "../support/arbitraries.js";
 import { useCluster } from "../support/cluster.js";
 import { expectedLake } from "../support/model.js";
 import { checksums, isTableFile, keysIn, newFolder, newPrefix, put } from "../support/places.js";
@@ -22,13 +22,13 @@ test.each([
   ["a folder", newFolder, newFolder, 10],
   ["S3", () => newPrefix("raw"), () => newPrefix("lake"), 2],
 ])("any input in %s gives the lake that a naive model of the contract gives", async (_, newInput, newOutput, runs) => {
-  const property = fc.asyncProperty(inputFiles, matching, async (files, options) => {
+  const property = fc.asyncProperty(inputFiles, tableOptions, async (files, options) => {
     const output = newOutput();
     const summary = await run({ input: await put(newInput(), files), output, ...options });
     const expected = expectedLake(files, options);
     expect(await readLake(output)).toEqual(expected);
     expect(summary.matchedPlays).toBe(expected.songplays.filter((row) => row.song_id !== null).length);
-    for (const [table, rows] of Object.entries(expected)) expect(summary.tables[table].rows).toBe(rows.length);
+    for (const [table, rows] of Object.entries(expected)) expect(summary.tables[table]?.rows ?? 0).toBe(rows.length);
   });
   await fc.assert(property, seeded(runs));
 });
@@ -39,6 +39,7 @@ test("folders are named and escaped as Spark names them", async () => {
   const { output } = await build({ "song_data/all.json": songs, "log_data/a.json": [play(1, 62 * DAY)] });
   expect((await keysIn(output)).filter(isTableFile)).toEqual([
     "artists/part.parquet",
+    "events/year=2019/month=1/part-2019-01-02.parquet",
     "songplays/year=2019/month=1/part-2019-01-02.parquet",
     "songs/year=0/artist_id=%22%23%27%2A%3A%3F%5C%7B%5B%5D%5E%01%7F/part.parquet",
     "songs/year=0/artist_id=../part.parquet",
@@ -69,11 +70,15 @@ const COLUMNS = {
   songs: "song_id string, title string, duration double, year int32, artist_id string",
   artists: "artist_id string, name string, location string, latitude double, longitude double",
   time: "start_time timestamp[ms, tz=UTC], hour int32, day int32, week int32, weekday string, year int32, month int32",
+  events:
+    "event_id int64, songplay_id int64, start_time timestamp[ms, tz=UTC], page string, user_id string, session_id int64, " +
+    "item_in_session int64, level string, auth string, method string, status int32, song string, artist string, " +
+    "length double, location string, user_agent string, registration timestamp[ms, tz=UTC], extra string, year int32, month int32",
 };
 
 test.each([
-  ["with rows", basics(), [5, 3, 3, 3, 5]],
-  ["without rows", { "song_data/none.json": "", "log_data/none.json": "" }, [0, 0, 0, 0, 0]],
+  ["with rows", basics(), [5, 3, 3, 3, 5, 6]],
+  ["without rows", { "song_data/none.json": "", "log_data/none.json": "" }, [0, 0, 0, 0, 0, 0]],
 ])("pyarrow opens tables %s with their declared columns, and every Arrow file", async (_, files, rows) => {
   const { output } = await build(files);
   const { kept, ...tables } = JSON.parse(

@@ -2,10 +2,10 @@ import { execFileSync } from "node:child_process";
 import { cpSync, existsSync } from "node:fs";
 import { join } from "node:path";
 import { describe, expect, test } from "vitest";
-import { run } from "../../client/index.ts";
+import { repair, run } from "../../client/index.ts";
 import { useCluster } from "../support/cluster.js";
-import { contents, newFolder, newPrefix, put } from "../support/places.js";
-import { ROOT } from "../support/processes.js";
+import { checksums, contents, newFolder, newPrefix, put } from "../support/places.js";
+import { cliJson, ROOT } from "../support/processes.js";
 import { readLake, sql } from "../support/reader.js";
 
 // No licence is known for Udacity's data, so it is not in the repository.
@@ -21,7 +21,7 @@ function unpacked(name) {
 }
 
 const rowsOf = ({ tables }) => Object.fromEntries(Object.entries(tables).map(([name, { rows }]) => [name, rows]));
-const FROM_LOGS = { users: 96, time: 6813, songplays: 6820 };
+const FROM_LOGS = { users: 96, time: 6813, songplays: 6820, events: 8056 };
 
 describe.skipIf(!isThere)("Udacity's data", () => {
   useCluster();
@@ -38,7 +38,7 @@ describe.skipIf(!isThere)("Udacity's data", () => {
       expect(summary).toMatchObject({
         matchedPlays: matches[i],
         rejects: 0,
-        warnings: [],
+        warnings: i ? [expect.stringMatching(/^The matching options are/)] : [],
         filesRead: i ? 0 : fromSongs.songs + 30,
       });
       expect(await sql(`SELECT count(song_id)::INT AS n FROM '${output}/songplays/*/*/*.parquet'`)).toEqual([
@@ -51,6 +51,25 @@ describe.skipIf(!isThere)("Udacity's data", () => {
       );
       expect(found).toMatchObject(table === "songs" ? { n, files: partitions } : { n });
     }
+  });
+
+  test("the analysts get the answers that the logs give, also after _lake/ is lost and repaired", async () => {
+    const lake = newFolder();
+    await run({ input: unpacked("full"), output: lake });
+    const ask = (...args) => cliJson(["query", "--lake", lake, "--format", "json", ...args]);
+    const counts = `SELECT count(*) AS events, count(songplay_id) AS plays, count(*) FILTER (page = 'Submit Upgrade') AS up,
+      count(*) FILTER (page = 'Submit Downgrade') AS down, (SELECT count(*) FROM sessions WHERE plays > 0) AS sessions FROM events`;
+    expect(await ask(counts)).toEqual([{ events: 8056, plays: 6820, up: 8, down: 1, sessions: 776 }]);
+    expect((await ask("--example", "top-artists"))[0]).toEqual({ artist: "Coldplay", plays: 58 });
+    expect((await ask("--example", "top-songs"))[1]).toMatchObject({ title: "Undo", plays: 28 });
+    expect(await ask("--example", "listening-hours")).toMatchObject([
+      { average_hours_of_matched_plays: 0.401, average_hours: 4.875, users: 96 },
+    ]);
+
+    const before = await checksums(lake);
+    await put(lake, { _lake: null });
+    expect(await repair({ lake })).toMatchObject({ matchedPlays: 319, filesWritten: 0, removesRows: false });
+    expect(await checksums(lake)).toEqual(before);
   });
 
   test("the small set gives the same lake from S3, and as the zip archives that Udacity hands out", async () => {

@@ -2,9 +2,8 @@ import { join } from "node:path";
 import { beforeAll, expect, test } from "vitest";
 import { run } from "../../client/index.ts";
 import { EXAMPLES } from "../../lake/sql/examples.ts";
-import { queryLake } from "../../lake/sql/query.ts";
-import { openStore } from "../../lake/store/open.ts";
 import { useCluster } from "../support/cluster.js";
+import { rowsOf } from "../support/lakes.js";
 import { checksums, newFolder, newPrefix, put } from "../support/places.js";
 import { cli, cliJson } from "../support/processes.js";
 import { isGet } from "../support/proxy.js";
@@ -22,13 +21,7 @@ process.env.SPARKIFY_CACHE = newFolder();
 
 beforeAll(async () => void (await run({ input: await put(newFolder(), files), output: lake })));
 
-async function rows(sql, location = lake) {
-  const all = [];
-  await queryLake(await openStore(location), sql, async ({ pages }) => {
-    for await (const page of pages) all.push(...page);
-  });
-  return all;
-}
+const rows = (sql, location = lake) => rowsOf(location, sql);
 
 test("JSON has the declared types, with 64-bit ids exact", async () => {
   const sql =
@@ -92,8 +85,8 @@ test("a query cannot change the lake or reach another file", async () => {
 });
 
 test("a mistake is named", async () => {
-  await expect(rows("FROM plays")).rejects.toThrow(
-    "There is no table plays. The tables are songplays, users, songs, artists, time, rejects.",
+  await expect(rows("FROM play")).rejects.toThrow(
+    "There is no table play. The tables are songplays, users, songs, artists, time, events, rejects, failed_records, sources, plays, sessions, user_levels.",
   );
   await expect(rows("SELEC 1")).rejects.toThrow(/does not parse: syntax error/);
   await expect(rows("SELECT title::INTEGER FROM songs")).rejects.toThrow(/Could not convert/);
@@ -108,22 +101,25 @@ test("tables are found in subqueries, in any case, and by DESCRIBE", async () =>
     "song_id VARCHAR, title VARCHAR, duration DOUBLE, year INTEGER, artist_id VARCHAR",
   );
   expect(await rows("SELECT count FROM (SUMMARIZE users) LIMIT 1")).toEqual([[3]]);
-  expect(await rows("SHOW TABLES")).toHaveLength(6);
+  expect(await rows("SHOW TABLES")).toHaveLength(12);
 });
 
 test.each(
   Object.entries({
-    "listening-hours": [[0.111, 2]],
+    "listening-hours": [[0.111, 2, 0.093, 3]],
     "top-songs": [
       ["Title 1", "Artist 1", 2],
       ["Café ♥", "Artist 3", 1],
       ["Title 2", "Artist 2", 1],
+      ["Title 9", "Artist 9", 1],
     ],
     "top-artists": [
       ["Artist 1", 2],
       ["Artist 2", 1],
       ["Artist 3", 1],
+      ["Artist 9", 1],
     ],
+    "missing-songs": [["Title 9", "Artist 9", 1, 1]],
     "plays-by-day": [
       ["2018-11-01", 2],
       ["2018-11-02", 2],

@@ -6,7 +6,7 @@ import { CHROMIUM, withPage } from "../support/browser.js";
 import { useCluster } from "../support/cluster.js";
 import { newFolder, put } from "../support/places.js";
 import { cli } from "../support/processes.js";
-import { basics, play, song } from "../support/records.js";
+import { basics, DAY, play, song } from "../support/records.js";
 
 function cutOff(texts) {
   const sticksOut = (own, chart) => own.left < chart.left || own.right > chart.right || own.top < chart.top;
@@ -15,17 +15,34 @@ function cutOff(texts) {
     .map((text) => text.textContent);
 }
 
-async function viewReport(files, look) {
+/** What would make a reader on a phone pinch or pan: text too small, labels that overlap, a page wider than the screen. */
+function hardToRead() {
+  const texts = [...document.querySelectorAll("svg text")].filter((text) => text.getBoundingClientRect().width);
+  const boxes = texts.map((text) => text.getBoundingClientRect());
+  const overlap = (a, b) =>
+    a !== b && a.left < b.right - 1 && b.left < a.right - 1 && a.top < b.bottom - 1 && b.top < a.bottom - 1;
+  const faults = texts.filter((_, i) => boxes[i].height < 11 || boxes.some((other) => overlap(boxes[i], other)));
+  return [
+    ...faults.map((text) => text.textContent),
+    ...(document.documentElement.scrollWidth > innerWidth ? ["the page"] : []),
+  ];
+}
+
+async function viewReport(files, look, flags = []) {
   const [lake, out] = [join(newFolder(), "<i>lake"), join(newFolder(), "report.html")];
   await run({ input: await put(newFolder(), files), output: lake, maxRejects: "100%" });
-  expect(await cli(["report", "--lake", lake, "--out", out])).toMatchObject({ status: 0 });
+  expect(await cli(["report", "--lake", lake, "--out", out, ...flags])).toMatchObject({ status: 0 });
   await withPage(async (page) => {
     const requests = [];
     page.on("request", (request) => requests.push(request.url()));
     await page.goto(pathToFileURL(out).href);
     expect(requests).toHaveLength(1);
     expect(await page.locator("script, img, i, a").count()).toBe(0);
-    expect(await page.locator("svg text").evaluateAll(cutOff)).toEqual([]);
+    for (const width of [360, 1400]) {
+      await page.setViewportSize({ width, height: 800 });
+      expect(await page.locator("svg text").evaluateAll(cutOff)).toEqual([]);
+      expect(await page.evaluate(hardToRead), `at ${width} pixels`).toEqual([]);
+    }
     await look(page, (await page.locator("body").innerText()).replace(/\s+/g, " "));
   });
 }
@@ -33,23 +50,33 @@ async function viewReport(files, look) {
 describe.skipIf(!CHROMIUM)("the report", () => {
   useCluster();
 
-  test("draws its charts, shows markup in the data as text, and says what other options would gain", async () => {
+  test("counts all plays, repairs garbled names, shows markup as text, and says what other options would gain", async () => {
     const [title, artist] = ["<img src=x>{a|b}&amp;", "</svg><script>f()</script>"];
     const logs = [
       play(7, 5, { song: title, artist, level: "<i>gold" }),
       play(1, 6, { length: 1 }),
       play(3, 7, { song: "CafÃ© â™¥" }),
       play(1, 0, { ts: "<i>" }),
+      play(1, 9, { page: "Submit Upgrade" }),
     ];
     await viewReport(
       { ...basics(), "song_data/7.json": [song(7, { title, artist_name: artist })], "log_data/<i>.json": logs },
       async (page, text) => {
-        expect(await page.locator("svg").count()).toBe(5);
-        const labels = await page.locator("svg text").allTextContents();
-        expect(labels).toEqual(
-          expect.arrayContaining([artist, expect.stringContaining(title), "<i>gold", "2018-11-03", "Sunday"]),
+        expect(await page.locator("svg:visible").count()).toBe(2);
+        expect(await page.locator("svg text").allTextContents()).toEqual(
+          expect.arrayContaining(["2018-11-03", "Sunday"]),
         );
-        expect(text).toContain("8 plays 3 users 4 songs 4 artists 62.5% plays matched");
+        expect(text).toContain(
+          "8 plays 3 listeners 3 sessions with a play 0 hours of listening 0.13 hours a listener 62.5% plays matched",
+        );
+        for (const shown of [
+          `${title} ${artist} 1`,
+          "<i>gold",
+          "Café ♥ Artist 3 2",
+          "lacks plays Title 9 Artist 9 1",
+          "Upgrades 1 50.0% of 2 free users",
+        ])
+          expect(text).toContain(shown);
         expect(text).toContain(
           "--match exact 5 62.5% in use --match exact --repair-text 6 75.0% +1 --match title-artist 6 75.0% +1 --match title-artist --repair-text 7 87.5% +2",
         );
@@ -58,9 +85,24 @@ describe.skipIf(!CHROMIUM)("the report", () => {
     );
   });
 
+  test("stays legible over ten years, and takes a period in a time zone", async () => {
+    const logs = Array.from({ length: 140 }, (_, i) => play(1, i * 27 * DAY));
+    // The first and the last play are at midnight in UTC, which in New York is the day before.
+    const flags = ["--from", "2018-11-01", "--to", "2029-02-08", "--time-zone", "America/New_York"];
+    await viewReport(
+      { "song_data/1.json": [song(1)], "log_data/1.json": logs },
+      async (_, text) => {
+        expect(text).toContain("From 2018-11-01 to 2029-02-08, in America/New_York.");
+        expect(text).toContain("139 plays 1 listeners");
+        expect(text).toContain("the average of each month");
+      },
+      flags,
+    );
+  });
+
   test("of an empty lake says that there is nothing to show", async () => {
     await viewReport({ "song_data/a.json": "", "log_data/a.json": "" }, async (_, text) => {
-      expect(text.match(/No plays to show/g)).toHaveLength(6);
+      expect(text.match(/No plays to show/g)).toHaveLength(8);
       expect(text).not.toMatch(/NaN|undefined|Infinity/);
     });
   });

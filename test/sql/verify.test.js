@@ -77,9 +77,16 @@ const HARMS = {
       ["partition", day("time", 2)],
     ],
   ],
+  "plays that events lacks": [
+    () => ({ [day("events", 3)]: null }),
+    [
+      ["missing", day("events", 3)],
+      ["reference", "songplays", /songplay_id of 1 row is not in events/],
+    ],
+  ],
   "a damaged extract": [
-    async () => flipped(await keptFile("plays"), 900),
-    [["damaged", expect.stringContaining("_lake/kept/plays-")]],
+    async () => flipped(await keptFile("events"), 900),
+    [["damaged", expect.stringContaining("_lake/kept/events-")]],
   ],
   "an unfinished run": [() => ({ "_lake/journal.arrow": "x" }), [["unfinished", "_lake/journal.arrow"]]],
 };
@@ -102,13 +109,15 @@ test.each([
   for (const [harm] of Object.values(HARMS)) await put(output, await harm());
   const { status, stdout } = await cli(["verify", "--lake", output]);
   expect(status).toBe(1);
+  expect(stdout).toContain(`sparkify repair --lake ${output}`);
+  expect(stdout).not.toContain("overwrite");
   expect(new Set(stdout.match(/^[a-z]+(?= +\S+: )/gm))).toEqual(
     new Set(["unfinished", "missing", "stray", "damaged", "schema", "rows", "key", "partition", "reference"]),
   );
   await run({ input, output, mode: "overwrite" });
   expect(await cli(["verify", "--lake", output])).toMatchObject({
     status: 0,
-    stdout: expect.stringContaining("is sound: 19 rows in 11 files"),
+    stdout: expect.stringContaining("is sound: 25 rows in 14 files"),
   });
   expect(await checksums(output)).toEqual(await checksums(sound));
 });

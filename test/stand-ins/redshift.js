@@ -121,7 +121,7 @@ export async function startRedshift() {
   await reader.connect();
   return Object.assign(redshift, {
     tableName: (table) => `sparkify."${table}"`,
-    millis: "(EXTRACT(EPOCH FROM start_time) * 1000)::BIGINT",
+    millis: (column) => `(EXTRACT(EPOCH FROM ${column}) * 1000)::BIGINT`,
     query: async (text) => (await reader.query({ text, rowMode: "array" })).rows,
     stop: async () => (await reader.end(), adapter.close(), postgres.stop()),
   });

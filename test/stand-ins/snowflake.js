@@ -29,11 +29,12 @@ export async function startSnowflake() {
     songs: "SONGS_DIM",
     artists: "ARTIST_DIM",
     time: "TIME_DIM",
+    events: "EVENTS_FACT",
   };
   return {
     proxy,
     tableName: (table) => names[table],
-    millis: "DATE_PART(EPOCH_MILLISECOND, start_time)",
+    millis: (column) => `DATE_PART(EPOCH_MILLISECOND, ${column})`,
     async query(sql) {
       const session = await connectToSnowflake();
       return session.run(sql).finally(session.close);

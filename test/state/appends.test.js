@@ -35,11 +35,12 @@ test("an idle run reads no source and writes no table file, and one more day tou
     return {
       read: paths(isGet(/^\/raw\/./)),
       written: paths(isPut(/^\/lake\/\w+\/[a-z]/)),
-      plays: paths(isGet(/kept\/plays/)),
+      plays: paths(isGet(/kept\/events/)),
     };
   };
   await run(places);
   const history = new Set(traffic().plays);
+  expect(history.size).toBe(1);
 
   expect(await run(places)).toMatchObject({
     filesRead: 0,
@@ -50,10 +51,11 @@ test("an idle run reads no source and writes no table file, and one more day tou
   expect(traffic()).toEqual({ read: [], written: [], plays: [] });
 
   await put(places.input, { "log_data/04.json": [play(1, 3 * DAY, { userId: "7" })] });
-  expect(await run(places)).toMatchObject({ filesRead: 1, filesWritten: 3 });
+  expect(await run(places)).toMatchObject({ filesRead: 1, filesWritten: 4 });
   const { read, written, plays } = traffic();
   expect(read).toEqual(["log_data/04.json"]);
   expect(written).toEqual([
+    "events/year=2018/month=11/part-2018-11-04.parquet",
     "songplays/year=2018/month=11/part-2018-11-04.parquet",
     "time/year=2018/month=11/part-2018-11-04.parquet",
     "users/part.parquet",
@@ -74,6 +76,7 @@ test("a song that arrives late is matched to its earlier plays", async () => {
 test("a late log lands in its own day", async () => {
   const { touched } = await append({ "log_data/99.json": [play(2, 500)] });
   expect(touched).toEqual([
+    "events/year=2018/month=11/part-2018-11-01.parquet",
     "songplays/year=2018/month=11/part-2018-11-01.parquet",
     "time/year=2018/month=11/part-2018-11-01.parquet",
   ]);
@@ -94,7 +97,7 @@ test("changed options rebuild from the kept files, with the input gone", async (
 
 test("an overwrite drops the rows of files that are gone, and writes only what differs", async () => {
   const { summary, lake } = await append({ "log_data/02.json": null }, { mode: "overwrite" });
-  expect(summary).toMatchObject({ filesRead: 5, filesWritten: 1, filesDeleted: 2 });
+  expect(summary).toMatchObject({ filesRead: 5, filesWritten: 1, filesDeleted: 3 });
   expect(lake).toEqual(expectedLake({ ...basics(), "log_data/02.json": [] }));
 });
 
@@ -132,7 +135,7 @@ test("_lake/ does not grow with the number of runs", async () => {
       "log_data/03.json": [play(1, 2 * DAY + round)],
       "song_data/1.json": [song(1, { year: 2000 + round })],
     });
-    await run({ input, output, repairText: round % 2 === 0 });
+    await run({ input, output, repairText: round % 2 === 0, keepHistory: 0 });
     counts.push((await keysIn(join(output, "_lake"))).length);
   }
   expect(counts.slice(2)).toEqual([counts[1], counts[1]]);

@@ -36,7 +36,7 @@ test("throttling, server errors, cut bodies and lost replies change nothing, the
       : (spoilt.bodies++, { ...reply, cutAfter: reply.body.length >> 1 });
   }
   cluster.proxy.rule = firstTimes(spoil);
-  expect(await run(places)).toMatchObject({ filesRead: 6, filesWritten: 11, matchedPlays: 4 });
+  expect(await run(places)).toMatchObject({ filesRead: 6, filesWritten: 14, matchedPlays: 4 });
   expect(await readLake(places.output)).toEqual(expectedLake(basics()));
 
   await put(places.input, revisions());
@@ -60,7 +60,7 @@ test("a commit whose step fails after the manifest was written is not made twice
     call.query.startsWith("delete") && failures++ === 0
       ? { status: 200, headers: {}, body: Buffer.from(notDeleted) }
       : undefined;
-  expect(await run(places)).toMatchObject({ filesWritten: 11 });
+  expect(await run(places)).toMatchObject({ filesWritten: 14 });
   expect(failures).toBe(2);
   expect(cluster.proxy.log.filter(isPut(/manifest.json$/))).toHaveLength(1);
   expect((await keysIn(places.output)).filter((key) => /^_lake\/(runs|extracted|journal)/.test(key))).toEqual([]);

@@ -30,7 +30,7 @@ const songRecord = fc.record({
 
 export const logRecord = fc.record({
   ts: fc.tuple(among(...MOMENTS), among(0, 0, 1)).map(([moment, later]) => moment + later),
-  page: among("NextSong", "NextSong", "NextSong", "NextSong", "Home", undefined),
+  page: among("NextSong", "NextSong", "NextSong", "NextSong", "Home", "Submit Upgrade", undefined),
   userId: maybe("10", 10, "9", "", "😀", "\uffee"),
   sessionId: maybe(9, 10, "9007199254740993"),
   itemInSession: among(0, 0, 0, 10, 9, null),
@@ -43,6 +43,11 @@ export const logRecord = fc.record({
   gender: maybe("F", "M"),
   location: maybe("", "Oslo"),
   userAgent: maybe('"x/1"', "line\nbreak"),
+  auth: maybe("Logged In", "Guest"),
+  method: maybe("PUT", "GET"),
+  status: maybe(200, 404, "fine", 1.5),
+  registration: maybe(1540919166796, 5, "long ago"),
+  device: maybe("tv", 1.5, { os: ["é", null] }),
 });
 
 export const songFile = fc.array(songRecord, { maxLength: 12, size: "max" });
@@ -53,6 +58,10 @@ export const matching = fc.record({
   matchedOnly: among(false, false, true),
   repairText: fc.boolean(),
 });
+
+export const tableOptions = fc
+  .tuple(matching, among({}, { keepFields: "all" }, { keepFields: ["DEVICE"] }, { noEvents: true }))
+  .map((both) => Object.assign({}, ...both));
 
 export const inputFiles = fc
   .tuple(...[songFile, logFile].map((file) => fc.dictionary(fileName, file, { minKeys: 2, maxKeys: 4 })))

@@ -109,6 +109,35 @@ export function expectedLake(files, options = {}) {
     ...calendar(play.ts).month,
   }));
 
+  const eventKeyOf = (event) => [...keyOf(event), text(event.page)];
+  const stored = recordsIn("log_data/").filter((event) => text(event.page) !== null);
+  const all = sortedBy(
+    lastOfEach(stored, (event) => eventKeyOf(event).map(text)),
+    eventKeyOf,
+  );
+  const mended = (value) => (options.repairText && text(value) ? repaired(text(value)) : text(value));
+  const eventRows = all.map((event, i) => ({
+    event_id: BigInt(event.ts) * 1_000_000n + BigInt(i - all.findIndex((other) => other.ts === event.ts)),
+    songplay_id: songplays[plays.indexOf(event)]?.songplay_id ?? null,
+    start_time: event.ts,
+    page: text(event.page),
+    user_id: text(event.userId) || null,
+    session_id: integer(event.sessionId),
+    item_in_session: integer(event.itemInSession),
+    level: text(event.level),
+    auth: text(event.auth),
+    method: text(event.method),
+    status: Number.isInteger(event.status) ? event.status : null,
+    song: mended(event.song),
+    artist: mended(event.artist),
+    length: number(event.length),
+    location: text(event.location),
+    user_agent: text(event.userAgent),
+    registration: event.registration > Date.UTC(1980, 0) ? event.registration : null,
+    extra: options.keepFields && event.device !== undefined ? JSON.stringify({ device: event.device }) : null,
+    ...calendar(event.ts).month,
+  }));
+
   const users = lastOfEach(
     plays.filter((play) => text(play.userId)),
     (play) => text(play.userId),
@@ -133,6 +162,7 @@ export function expectedLake(files, options = {}) {
       .filter((id) => id !== null)
       .map((id) => artistOf(id, songs)),
     time: [...new Set(plays.map((play) => play.ts))].map((ts) => calendar(ts).time),
+    events: options.noEvents ? [] : eventRows,
   });
 }
 
@@ -142,6 +172,7 @@ export const KEYS = {
   songs: "song_id",
   artists: "artist_id",
   time: "start_time",
+  events: "event_id",
 };
 
 export function inKeyOrder(tables) {

@@ -2,7 +2,8 @@ import { toRows } from "../../lake/columns/frame.ts";
 import { sourceReader } from "../../lake/input/read.ts";
 
 let notes;
-const newReader = (kind) => sourceReader(kind, (about, text) => notes.push(`${about} ${text}`));
+const newReader = (kind, reading) =>
+  sourceReader(kind, { keepFields: [], ...reading }, (about, text) => notes.push(`${about} ${text}`));
 
 /** For thousands of reads: a new reader costs more than a read, and one reader has room for only so many layouts. */
 export function quickParser() {
@@ -12,14 +13,21 @@ export function quickParser() {
 }
 
 /** Reads one source as an extract does, in chunks of `chunkBytes`, or as a small file that comes whole. */
-export async function parse(content, { kind = "logs", chunkBytes, reader = newReader(kind) } = {}) {
+export async function parse(content, { kind = "logs", chunkBytes, reading, reader = newReader(kind, reading) } = {}) {
   const bytes = Buffer.from(content);
   async function* chunks() {
     for (let at = 0; at < bytes.length; at += chunkBytes) yield bytes.subarray(at, at + chunkBytes);
   }
   notes = [];
-  const tally = await reader.read("f", chunkBytes ? chunks() : [bytes], async () => {});
+  const source = { size: bytes.length, chunks: chunkBytes ? chunks() : [bytes] };
+  const { records, notPlays, rejected, ...result } = await reader.read("f", source, async () => {});
   const { rows, rejects } = reader.drain();
   const withoutOrigin = ({ file: _file, position: _position, ...row }) => row;
-  return { rows: toRows(rows).map(withoutOrigin), rejects: toRows(rejects), tally, notes };
+  return {
+    rows: toRows(rows).map(withoutOrigin),
+    rejects: toRows(rejects),
+    tally: { records, notPlays, rejected },
+    ...result,
+    notes,
+  };
 }

@@ -79,7 +79,7 @@ export async function contents(location, wanted = () => true) {
   return Object.fromEntries(await pMap(keys, async (key) => [key, await get(location, key)], { concurrency: 16 }));
 }
 
-export const isTableFile = (key) => !key.startsWith("_lake/");
+export const isTableFile = (key) => !key.startsWith("_");
 
 export async function checksums(location, wanted = isTableFile) {
   const files = Object.entries(await contents(location, wanted));

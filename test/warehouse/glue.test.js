@@ -54,6 +54,7 @@ async function expectToHold(files) {
     ["songs", ["year", "artist_id"]],
     ["songplays", ["year", "month"]],
     ["time", ["year", "month"]],
+    ["events", ["year", "month"]],
   ]) {
     expect((await partitionsOf(table)).map((partition) => partition.Values.join(" ")).sort()).toEqual(
       values(table, names),
@@ -70,7 +71,7 @@ async function expectToHold(files) {
 test("tables and partitions follow the lake through a first load, a repeat and an append, within Glue's limits", async () => {
   await put(input, { ...basics(), ...many(130) });
   expect((await run({ input, output, load: ["glue"] })).loads).toMatchObject([
-    { changes: 135, rows: { songs: 133, songplays: 5, time: 5 } },
+    { changes: 136, rows: { events: 6, songs: 133, songplays: 5, time: 5 } },
   ]);
   await expectToHold({ ...basics(), ...many(130) });
   const { Table } = await glue.ask("AWSGlue.GetTable", { DatabaseName: "sparkify", Name: "time" });
@@ -93,7 +94,7 @@ test("tables and partitions follow the lake through a first load, a repeat and a
 
   glue.proxy.log.length = 0;
   expect(await loadNow()).toMatchObject({ changes: 0 });
-  expect([callsOf("GetPartitions"), callsOf("GetQueryResults"), callsOf("BatchCreatePartition")]).toEqual([7, 3, 0]);
+  expect([callsOf("GetPartitions"), callsOf("GetQueryResults"), callsOf("BatchCreatePartition")]).toEqual([8, 4, 0]);
 
   await put(input, { ...revisions(), ...many(70) });
   await run({ input, output, load: ["glue"] });
@@ -115,6 +116,21 @@ test.each([
   glue.proxy.rule = (call) => (operationOf(call) === operation ? jsonReply({ Errors }) : glue.faithful(call));
   await expect(loadNow()).rejects.toThrow(
     "Glue refused 1 partition of songs, first 1990/AR7: AccessDeniedException (not yours).",
+  );
+});
+
+test("someone else's events table is left alone, with a warning", async () => {
+  const TableInput = {
+    Name: "events",
+    StorageDescriptor: { Location: "s3://lake/theirs/", Columns: [{ Name: "note", Type: "string" }] },
+  };
+  await glue.ask("AWSGlue.DeleteTable", { DatabaseName: "sparkify", Name: "events" });
+  await glue.ask("AWSGlue.CreateTable", { DatabaseName: "sparkify", TableInput });
+  expect((await loadNow()).warnings).toEqual([
+    expect.stringContaining("sparkify.events in Glue is not this pipeline's table"),
+  ]);
+  expect((await glue.ask("AWSGlue.GetTable", { DatabaseName: "sparkify", Name: "events" })).Table).toMatchObject(
+    TableInput,
   );
 });
 

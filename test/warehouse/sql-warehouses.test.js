@@ -1,7 +1,7 @@
 import { generateKeyPairSync, verify } from "node:crypto";
 import { join } from "node:path";
 import { afterAll, describe, expect, test } from "vitest";
-import { run } from "../../client/index.ts";
+import { erase, run } from "../../client/index.ts";
 import { openStore } from "../../lake/store/open.ts";
 import { load } from "../../lake/warehouse/load.ts";
 import { startRedshift } from "../stand-ins/redshift.js";
@@ -31,7 +31,7 @@ async function expectToHold(warehouse, files) {
   for (const [table, rows] of Object.entries(expectedLake(files))) {
     const columns = Object.keys(expectedLake(basics())[table][0]);
     const selection = columns.map(
-      (name) => `CAST(${name === "start_time" ? warehouse.millis : name} AS VARCHAR) AS c_${name}`,
+      (name) => `CAST(${/start_time|registration/.test(name) ? warehouse.millis(name) : name} AS VARCHAR) AS c_${name}`,
     );
     const found = await warehouse.query(`SELECT ${selection} FROM ${warehouse.tableName(table)}`);
     const inOrder = (values) => sortedBy(values, (row) => row[columns.indexOf(KEYS[table])]);
@@ -42,8 +42,8 @@ async function expectToHold(warehouse, files) {
 }
 
 describe.each([
-  ["snowflake", snowflake, 15, 11],
-  ["redshift", redshift, 9, 7],
+  ["snowflake", snowflake, 18, 13],
+  ["redshift", redshift, 12, 9],
 ])("%s", (name, warehouse, firstFiles, changedFiles) => {
   const [input, output] = [newFolder(), newPrefix("lake")];
 
@@ -80,6 +80,55 @@ describe.each([
     await expectToHold(warehouse, { ...FIRST, ...CHANGES, "log_data/more.json": [play(1, 9 * DAY)] });
   });
 
+  test("the printed views work on the loaded tables", async () => {
+    for (const statement of (await cli(["views", "--dialect", name])).stdout.split(";\n").filter((each) => each.trim()))
+      await warehouse.query(statement);
+    for (const [view, measure] of [
+      ["plays", "COUNT(song_id)"],
+      ["sessions", "SUM(plays)"],
+      ["user_levels", "COUNT(end_time)"],
+    ]) {
+      const select = (from) => `SELECT COUNT(*) AS n, ${measure} AS m FROM ${from}`;
+      const [{ n, m }] = await cliJson(["query", "--lake", output, "--format", "json", select(view)]);
+      expect(n).toBeGreaterThan(0);
+      expect((await warehouse.query(select(name === "redshift" ? `sparkify.${view}` : view)))[0].map(Number)).toEqual([
+        n,
+        m,
+      ]);
+      await warehouse.query(`DROP VIEW ${name === "redshift" ? "sparkify." : ""}${view}`);
+    }
+  });
+
+  test("an erased user is gone after the next load, also from an events table that the lake has left out since", async () => {
+    const count = async (table) =>
+      Number((await warehouse.query(`SELECT COUNT(*) FROM ${warehouse.tableName(table)} WHERE user_id = '1'`))[0][0]);
+    await erase({ lake: output, users: ["2"] });
+    await loadNow(name, output);
+    const files = { ...FIRST, ...CHANGES, "log_data/more.json": [play(1, 9 * DAY)] };
+    await expectToHold(warehouse, {
+      ...files,
+      "log_data/01.json": files["log_data/01.json"].filter(({ userId }) => userId !== "2"),
+    });
+    await run({ input, output, noEvents: true, load: [name] });
+    expect([await count("events"), await count("users")]).toEqual([0, 1]);
+  });
+
+  test("someone else's table of the name of events is left alone, with a warning", async () => {
+    const table = warehouse.tableName("events");
+    for (const sql of [
+      `DROP TABLE ${table}`,
+      `CREATE TABLE ${table} (note VARCHAR)`,
+      `INSERT INTO ${table} VALUES ('mine')`,
+    ])
+      await warehouse.query(sql);
+    const { warnings, loads } = await run({ input, output, load: [name] });
+    expect(warnings).toEqual([expect.stringMatching(/is not this pipeline's table, so it is left alone/)]);
+    expect(loads[0].rows).not.toHaveProperty("events");
+    await loadNow(name, output, true);
+    expect(await warehouse.query(`SELECT * FROM ${table}`)).toEqual([["mine"]]);
+    await warehouse.query(`DROP TABLE ${table}`);
+  });
+
   test("a lake that a run left unfinished is not loaded, and one without rows empties the tables", async () => {
     await put(output, { "_lake/journal.arrow": "x" });
     await expect(loadNow(name, output)).rejects.toThrow(/left unfinished/);
@@ -87,6 +136,7 @@ describe.each([
       input: await put(newFolder(), { "song_data/a": "", "log_data/a": "" }),
       output,
       mode: "overwrite",
+      maxRemoved: "100%",
       load: [name],
     });
     await expectToHold(warehouse, {});

@@ -1,7 +1,8 @@
 import { join } from "node:path";
 import { expect, inject, test } from "vitest";
 import { dayPath, partitionPath } from "../../lake/formats/hive/paths.ts";
-import { ATHENA_COUNTS } from "../../lake/warehouse/athena.ts";
+import { TABLE_NAMES } from "../../lake/model/schema.ts";
+import { athenaCounts } from "../../lake/warehouse/athena.ts";
 import { redshiftDialect } from "../../lake/warehouse/redshift-sql.ts";
 import { snowflakeDialect } from "../../lake/warehouse/snowflake-sql.ts";
 import { changesTo } from "../../lake/warehouse/sql-warehouse.ts";
@@ -32,7 +33,7 @@ async function parses(dialect, sql) {
 }
 
 test.each([
-  ["glue", "athena", () => [ATHENA_COUNTS], ["STORED AS", "STORED IS"]],
+  ["glue", "athena", () => [athenaCounts(TABLE_NAMES)], ["STORED AS", "STORED IS"]],
   [
     "snowflake",
     "snowflake",
@@ -66,8 +67,13 @@ test.each([
           [0, "it's"].map((id) => partitionPath("songs", [0, id])),
         )
       : [];
+  const views = (await cli(["views", "--dialect", dialect])).stdout;
+  expect(views.match(/CREATE OR REPLACE VIEW/g)).toHaveLength(3);
   expect(
-    await parses(dialect, `${stdout}${[...more(), ...songs.filter((sql) => !sql.startsWith("COPY"))].join(";\n")};\n`),
+    await parses(
+      dialect,
+      `${stdout}${views}${[...more(), ...songs.filter((sql) => !sql.startsWith("COPY"))].join(";\n")};\n`,
+    ),
   ).toBe(true);
   const statement = stdout.split(";\n").find((sql) => sql.includes(right));
   expect(await parses(dialect, `${statement.replace(right, wrong)};\n`)).not.toBe(true);

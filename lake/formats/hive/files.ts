@@ -19,6 +19,6 @@ export function encodeFile(table: TableName, frames: AsyncIterable<Frame>): Asyn
 /** Writes `songs` once more as a single file, for readers that are blind to paths. Returns its checksum. */
 export async function writeFlatSongs(lake: Store, songs: Frame<typeof FLAT_SONGS>): Promise<string> {
   const { pass, reading } = meter();
-  await lake.write(FLAT_SONGS_KEY, pass(toParquet(FLAT_SONGS, regroup([songs], 131_072))));
+  await lake.write(FLAT_SONGS_KEY, pass(toParquet(FLAT_SONGS, regroup(songs, 131_072))));
   return reading().checksum;
 }

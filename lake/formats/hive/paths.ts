@@ -1,7 +1,7 @@
 import { dateOf, DAY, dayOf } from "../../model/days.ts";
-import { TABLE_NAMES, TABLES } from "../../model/schema.ts";
-import type { TableName } from "../../model/schema.ts";
-import { child, realLocation } from "../../store/location.ts";
+import { isDaily, TABLES, tablesOf } from "../../model/schema.ts";
+import type { DailyTable, TableName } from "../../model/schema.ts";
+import { child } from "../../store/location.ts";
 
 export const NULL_PARTITION = "__HIVE_DEFAULT_PARTITION__";
 
@@ -21,7 +21,7 @@ function unescapePartition(text: string): string | null {
 
 function folderOf(table: TableName, values: readonly (string | number | null)[]): string {
   const names = Object.keys(TABLES[table].partitions);
-  return [table, ...names.map((name, i) => `${name}=${escapePartition(values[i]!)}`)].join("/");
+  return [table, ...names.map((name, i) => `${name}=${escapePartition(values[i] ?? null)}`)].join("/");
 }
 
 /** The one file of a partition, or of an unpartitioned table. */
@@ -29,7 +29,7 @@ export function partitionPath(table: TableName, values: readonly (string | numbe
   return `${folderOf(table, values)}/part.parquet`;
 }
 
-export function dayPath(table: "songplays" | "time", day: number): string {
+export function dayPath(table: DailyTable, day: number): string {
   const date = new Date(day * DAY);
   return `${folderOf(table, [date.getUTCFullYear(), date.getUTCMonth() + 1])}/part-${dateOf(day)}.parquet`;
 }
@@ -52,17 +52,37 @@ export function dayOfPath(path: string): number | undefined {
   return date === undefined ? undefined : dayOf(Date.parse(date));
 }
 
-export function partitionValues(path: string): (string | null)[] {
-  const folders = path.split("/").slice(1, -1);
-  return folders.map((folder) => unescapePartition(folder.slice(folder.indexOf("=") + 1)));
+/** What a path's `name=value` folders say, outermost first. */
+export function partitionsOfPath(path: string): Map<string, string | null> {
+  const pairs = path
+    .split("/")
+    .slice(0, -1)
+    .flatMap((folder) => {
+      const at = folder.indexOf("=");
+      return at > 0
+        ? [[unescapePartition(folder.slice(0, at))!, unescapePartition(folder.slice(at + 1))] as const]
+        : [];
+    });
+  return new Map(pairs);
 }
+
+export const partitionValues = (path: string) => [...partitionsOfPath(path).values()];
 
 /** Markers and hidden files, such as `_SUCCESS` or `.DS_Store`, which neither Hive's rules nor `*.parquet` pick up. */
 export function isIgnoredByReaders(path: string): boolean {
   return /(\/|\/[._][^/]*|_\$folder\$)$/.test(path) && !path.endsWith(".parquet");
 }
 
-/** All that a run may change, with symbolic links resolved. */
-export function lakeFolders(root: string): string[] {
-  return [...TABLE_NAMES, "_lake"].map((name) => realLocation(child(root, name)));
+/** Whether a file in a table's folder is named as we would name it. */
+export function isOurPath(path: string): boolean {
+  const table = tableOfPath(path);
+  if (path === emptyPath(table)) return true;
+  if (!isDaily(table)) return path === partitionPath(table, partitionValues(path));
+  const day = dayOfPath(path);
+  return Number.isInteger(day) && path === dayPath(table, day!);
+}
+
+/** All that a run may change. */
+export function lakeFolders(root: string, options: { events: boolean }): string[] {
+  return [...tablesOf(options), "_lake"].map((name) => child(root, name));
 }

@@ -13,7 +13,7 @@ import { tableOfPath } from "./paths.ts";
 export const WAVES = {
   dimensions: ["artists", "users", "time"],
   songs: ["songs"],
-  songplays: ["songplays"],
+  songplays: ["songplays", "events"],
 } as const satisfies Record<string, TableName[]>;
 
 /** Rows are taken away in the other direction: those that refer before those that are referred to. */

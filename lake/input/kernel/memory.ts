@@ -1,6 +1,6 @@
 // The kernel's memory, in bytes. Both the kernel and its caller compile this file.
 
-const PLACE_BITS = 4;
+const PLACE_BITS = 5;
 export const MOST_FIELDS = 1 << PLACE_BITS;
 export const MOST_LAYOUTS = 32;
 export const MOST_ROWS = 2048;

@@ -12,7 +12,6 @@ import {
   MOST_ROWS,
   NUMBERS,
   PLAIN_INTEGER,
-  SKIP_VALUE,
   SPANS,
 } from "./memory";
 import { internAll, isSame } from "./tokens.as";
@@ -34,8 +33,8 @@ export let indent = 0;
 export let newlines = 0;
 
 /** Returns the record's end, or 0. `own` is where its first field stands in `values`. */
-function fit(layout: usize, at: usize, own: usize): usize {
-  for (let place = 0; place < MOST_FIELDS; place++) store<u64>(own + place * BLOCK_ROWS * 8, 0);
+function fit(layout: usize, at: usize, own: usize, fields: i32): usize {
+  for (let place = 0; place < fields; place++) store<u64>(own + place * BLOCK_ROWS * 8, 0);
   let step = layout + 4;
   while (true) {
     const length = load<i32>(step, 4);
@@ -43,7 +42,8 @@ function fit(layout: usize, at: usize, own: usize): usize {
     at += length;
     const action = load<i32>(step, 8);
     if (action == END_RECORD) return at;
-    const end = action == SKIP_VALUE ? valueEnd(at, 0) : scalarEnd(at);
+    let end = scalarEnd(at);
+    if (!end) end = valueEnd(at, 0);
     if (!end) return 0;
     if (action >= 0) {
       store<usize>(own + action * BLOCK_ROWS * 8, at);
@@ -89,7 +89,7 @@ export function readRecords(at: usize, startIndent: i32, layouts: i32, fields: i
     const inBlock = row & (BLOCK_ROWS - 1);
     let end: usize = 0;
     for (let tried = 0; tried < layouts && !end; tried++) {
-      end = fit(LAYOUTS + lastLayout * LAYOUT_BYTES, at, values + inBlock * 8);
+      end = fit(LAYOUTS + lastLayout * LAYOUT_BYTES, at, values + inBlock * 8, fields);
       if (!end) lastLayout = (lastLayout + 1) % layouts;
     }
     if (!end) {

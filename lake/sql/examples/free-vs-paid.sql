@@ -4,6 +4,6 @@ SELECT
   count(*) AS plays,
   count(DISTINCT user_id) AS users,
   round(count(user_id) / nullif(count(DISTINCT user_id), 0), 1) AS plays_per_user
-FROM songplays
+FROM plays
 GROUP BY level
 ORDER BY level NULLS LAST

@@ -1,6 +1,9 @@
--- Plays in each hour of the day, in UTC.
-SELECT hour, count(*) AS plays
-FROM songplays
-JOIN time USING (start_time)
+-- Plays in each hour of the day.
+-- Counting by the quarter hour first keeps the time zone's arithmetic off each play.
+WITH quarters AS (
+  SELECT to_timestamp(epoch_ms(start_time) // 900000 * 900) AS moment, count(*) AS plays FROM plays GROUP BY ALL
+)
+SELECT hour(moment)::INTEGER AS hour, sum(plays) AS plays
+FROM quarters
 GROUP BY hour
 ORDER BY hour

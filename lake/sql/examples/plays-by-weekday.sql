@@ -1,6 +1,9 @@
--- Plays on each day of the week, in UTC.
-SELECT weekday, count(*) AS plays
-FROM songplays
-JOIN time USING (start_time)
+-- Plays on each day of the week.
+-- Counting by the quarter hour first keeps the time zone's arithmetic off each play.
+WITH quarters AS (
+  SELECT to_timestamp(epoch_ms(start_time) // 900000 * 900) AS moment, count(*) AS plays FROM plays GROUP BY ALL
+)
+SELECT dayname(moment) AS weekday, sum(plays) AS plays
+FROM quarters
 GROUP BY weekday
-ORDER BY isodow(min(start_time))
+ORDER BY isodow(min(moment))

@@ -1,6 +1,7 @@
--- The ten most played artists, among matched plays.
-SELECT name AS artist, plays
-FROM (SELECT artist_id, count(*) AS plays FROM songplays GROUP BY artist_id)
-JOIN artists USING (artist_id)
-ORDER BY plays DESC, name, artist_id
+-- The ten most played artists, as the logs name them.
+SELECT artist, count(*) AS plays
+FROM plays
+WHERE artist IS NOT NULL
+GROUP BY artist
+ORDER BY plays DESC, artist
 LIMIT 10

@@ -1,7 +1,7 @@
--- The ten most played songs, among matched plays.
-SELECT title, name AS artist, plays
-FROM (SELECT song_id, count(*) AS plays FROM songplays GROUP BY song_id)
-JOIN songs USING (song_id)
-LEFT JOIN artists USING (artist_id)
-ORDER BY plays DESC, title, song_id
+-- The ten most played songs, as the logs name them.
+SELECT song AS title, artist, count(*) AS plays
+FROM plays
+WHERE song IS NOT NULL
+GROUP BY song, artist
+ORDER BY plays DESC, title, artist
 LIMIT 10

@@ -5,6 +5,7 @@ import type { Chunks, Entry, Opened, Stored } from "../store.ts";
 import { unlessAbsent } from "./fault.ts";
 import { versionOf } from "./folder.ts";
 import type { Folder } from "./folder.ts";
+import { systemPath } from "./names.ts";
 
 function* readChunks(path: string, descriptor: number, size: number, reuse: boolean): Generator<Buffer> {
   let chunk: Buffer | undefined;
@@ -31,14 +32,16 @@ async function* paced({ pause }: Folder, chunks: Iterable<Buffer>): AsyncGenerat
 }
 
 export function statFile({ pathOf }: Folder, key: string): Entry | undefined {
-  const stats = unlessAbsent("read", pathOf(key), () => fs.statSync(pathOf(key), { throwIfNoEntry: false }));
+  const stats = unlessAbsent("read", pathOf(key), () =>
+    fs.statSync(systemPath(pathOf(key)), { throwIfNoEntry: false }),
+  );
   return stats?.isFile() ? { key, size: stats.size, version: versionOf(stats) } : undefined;
 }
 
 export async function openFile(folder: Folder, key: string, reuse: boolean): Promise<Opened | undefined> {
   await folder.pause();
   const path = folder.pathOf(key);
-  const descriptor = unlessAbsent("read", path, () => fs.openSync(path, "r"));
+  const descriptor = unlessAbsent("read", path, () => fs.openSync(systemPath(path), "r"));
   if (descriptor === undefined) return undefined;
   const stats = fs.fstatSync(descriptor);
   const isLarge = stats.size > SMALL_FILE_BYTES;

@@ -2,6 +2,7 @@ import type { Store } from "../store.ts";
 import { folderAt } from "./folder.ts";
 import { listChildren, listFiles } from "./list.ts";
 import { openFile, readWhole, statFile } from "./read.ts";
+import { syncFiles } from "./sync.ts";
 import { removeFiles, swapFile, writeIfExpected } from "./write.ts";
 
 export function localStore(root: string, signal?: AbortSignal): Store {
@@ -15,7 +16,12 @@ export function localStore(root: string, signal?: AbortSignal): Store {
     read: async (key) => readWhole(folder, key),
     open: (key, options) => openFile(folder, key, Boolean(options?.reuse)),
     write: (key, body, expected) => writeIfExpected(folder, key, body, expected),
-    swap: (key, bytes, previous) => swapFile(folder, key, bytes, previous),
+    async swap(key, bytes, previous, options) {
+      const isSwapped = await swapFile(folder, key, { bytes, previous, durable: Boolean(options?.durable) });
+      if (isSwapped && options?.durable) await syncFiles(folder, [key]);
+      return isSwapped;
+    },
     remove: (keys) => removeFiles(folder, keys),
+    sync: (keys) => syncFiles(folder, keys),
   };
 }

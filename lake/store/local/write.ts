@@ -31,6 +31,7 @@ async function replace(
   key: string,
   body: Body,
   ready: (isNewFolder: boolean) => boolean,
+  durable = false,
 ): Promise<boolean> {
   const { pathOf, pause } = folder;
   await pause();
@@ -41,6 +42,7 @@ async function replace(
     try {
       if (body instanceof Uint8Array) fs.writeFileSync(descriptor, body);
       else for await (const chunk of body) fs.writeFileSync(descriptor, chunk);
+      if (durable) fs.fsyncSync(descriptor);
     } finally {
       fs.closeSync(descriptor);
     }
@@ -73,14 +75,24 @@ async function lock({ root, signal }: Folder, path: string): Promise<void> {
   }
 }
 
-export async function swapFile(folder: Folder, key: string, bytes: Uint8Array, previous: Stored | undefined) {
+export async function swapFile(
+  folder: Folder,
+  key: string,
+  { bytes, previous, durable }: { bytes: Uint8Array; previous: Stored | undefined; durable: boolean },
+) {
   const path = `${folder.pathOf(key)}.lock`;
   await lock(folder, path);
   try {
-    return await replace(folder, key, bytes, () => {
-      const current = readWhole(folder, key);
-      return current && previous ? current.bytes.equals(previous.bytes) : current === previous;
-    });
+    return await replace(
+      folder,
+      key,
+      bytes,
+      () => {
+        const current = readWhole(folder, key);
+        return current && previous ? current.bytes.equals(previous.bytes) : current === previous;
+      },
+      durable,
+    );
   } finally {
     fs.rmSync(path, { recursive: true, force: true });
   }

@@ -6,6 +6,15 @@ export type FetchPage = (query: { Prefix: string; Delimiter?: string; Continuati
 /** Folders listed side by side, at each level. */
 const SPREAD = { concurrency: 8 };
 
+/** Listings are asked for with URL encoding, since XML cannot carry every key. A service that obeys says so. */
+export function decodedPage(page: Page): Page {
+  if (page.EncodingType !== "url") return page;
+  const decode = (text: string) => (/[%+]/.test(text) ? decodeURIComponent(text.replaceAll("+", " ")) : text);
+  for (const object of page.Contents ?? []) object.Key = decode(object.Key!);
+  for (const folder of page.CommonPrefixes ?? []) folder.Prefix = decode(folder.Prefix!);
+  return page;
+}
+
 export async function allPages(
   fetchPage: FetchPage,
   query: { Prefix: string; Delimiter?: string },

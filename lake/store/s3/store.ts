@@ -1,19 +1,28 @@
-import { DeleteObjectsCommand, GetObjectCommand, HeadObjectCommand, ListObjectsV2Command } from "@aws-sdk/client-s3";
+import {
+  DeleteObjectCommand,
+  DeleteObjectsCommand,
+  GetObjectCommand,
+  HeadObjectCommand,
+  ListObjectsV2Command,
+} from "@aws-sdk/client-s3";
 import type { S3Client } from "@aws-sdk/client-s3";
 import { Fault, messageOf } from "../../fault.ts";
-import { chunks as inChunks } from "../../lists.ts";
+import { chunks as inChunks, groupBy } from "../../lists.ts";
 import { child, splitLocation } from "../location.ts";
 import { SMALL_FILE_BYTES, whole } from "../store.ts";
 import type { Body, Opened, Store, Stored } from "../store.ts";
 import { connect, forget, REQUESTS_IN_FLIGHT } from "./client.ts";
 import { isAbsent, isConflict, regionOf, s3Fault, statusOf } from "./fault.ts";
 import type { Verb } from "./fault.ts";
-import { allPages, pagesUnder } from "./listing.ts";
+import { allPages, decodedPage, pagesUnder } from "./listing.ts";
 import type { FetchPage } from "./listing.ts";
 import { upload } from "./upload.ts";
 
 const MOST_DELETIONS = 1000;
 const MOST_RESUMES = 5;
+/** A batch of deletions is XML, which cannot carry these as they are. */
+// oxlint-disable-next-line no-control-regex
+const NOT_IN_XML = /[\x00-\x1f\ufffe\uffff]/;
 
 const orAbsent = (error: unknown) => (isAbsent(error) ? undefined : Promise.reject(error));
 
@@ -44,7 +53,9 @@ export function s3Store(root: string, signal?: AbortSignal): Store {
   const pagesOf =
     (folder: string): FetchPage =>
     (query) =>
-      request("list", folder, (client) => client.send(new ListObjectsV2Command({ Bucket, ...query })));
+      request("list", folder, (client) =>
+        client.send(new ListObjectsV2Command({ Bucket, EncodingType: "url", ...query })).then(decodedPage),
+      );
 
   async function open(key: string): Promise<Opened | undefined> {
     const get = (range?: { Range: string; IfMatch: string | undefined }) =>
@@ -144,7 +155,12 @@ export function s3Store(root: string, signal?: AbortSignal): Store {
       return (await write(key, bytes, previous?.version ?? null)) || Boolean((await read(key))?.bytes.equals(bytes));
     },
     async remove(keys) {
-      for (const batch of inChunks(keys, MOST_DELETIONS)) await removeBatch(batch);
+      const byFit = groupBy(keys, (key) => NOT_IN_XML.test(key));
+      for (const batch of inChunks(byFit.get(false) ?? [], MOST_DELETIONS)) await removeBatch(batch);
+      for (const key of byFit.get(true) ?? [])
+        await request("delete", key, (client) => client.send(new DeleteObjectCommand(objectOf(key))));
     },
+    // S3 has stored a file by the time that it answers.
+    sync: async () => {},
   };
 }

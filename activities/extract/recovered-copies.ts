@@ -1,0 +1,118 @@
+import { columnNamed, rowAt, toRows, valueAt } from "../../lake/columns/frame.ts";
+import type { Frame, Value } from "../../lake/columns/frame.ts";
+import { filter } from "../../lake/columns/reshape.ts";
+import { indices } from "../../lake/lists.ts";
+import { repairText } from "../../lake/model/garbled-text.ts";
+import { lowerBound } from "../../lake/model/order.ts";
+import { BLANK_EVENT, EVENTS, isUnknownSource, PLAY_PAGE, UNKNOWN_SOURCE } from "../../lake/model/records.ts";
+import type { EventRecord } from "../../lake/model/records.ts";
+import { loadFrame, loadRows } from "../../lake/state/arrow-files.ts";
+import { filesHolding, holdsEvents } from "../../lake/state/kept.ts";
+import type { Part, PartKind, Source } from "../../lake/state/kept.ts";
+import type { Store } from "../../lake/store/store.ts";
+import { rewriteBatch } from "./parts.ts";
+
+/** A lake's sources and the index of their extracts. */
+export interface Extracts {
+  sources: Source[];
+  parts: Part[];
+}
+
+/** What makes a row from the tables the same as an extracted event. */
+export type Sameness = (event: EventRecord) => unknown[];
+
+// `events` may hold repaired text where the extracts hold the log's own.
+const mended = (text: string | null) => text && repairText(text);
+/** All that `songplays` can tell of a play's identity. */
+export const SAME_PLAY: Sameness = ({ ts, userId, sessionId, page }) => [ts, userId, sessionId, page];
+export const SAME_EVENT: Sameness = (event) => [...SAME_PLAY(event), event.itemInSession, mended(event.song)];
+export const SAME_VALUES: Sameness = (event) => {
+  const { level, artist, length, location, userAgent, auth, method, status, registration, extra } = event;
+  return [
+    ...SAME_EVENT(event),
+    level,
+    mended(artist),
+    length,
+    location,
+    userAgent,
+    auth,
+    method,
+    status,
+    registration,
+    extra,
+  ];
+};
+
+const keyOf = (values: unknown[]) =>
+  JSON.stringify(values, (_, value: unknown) => (typeof value === "bigint" ? `${value}` : value));
+
+/** For each of some events, whether the extracts hold it. Each distinct event there answers for one of them. */
+export async function alreadyKept(
+  lake: Store,
+  events: EventRecord[],
+  parts: Part[],
+  sameness: Sameness,
+): Promise<boolean[]> {
+  const times = new Set(events.map((event) => event.ts));
+  const sorted = Float64Array.from(times).sort();
+  const overlaps = (part: Part) => holdsEvents(part) && sorted[lowerBound(sorted, part.first)]! <= part.last;
+  const distinct = new Map<string, Set<string>>();
+  for (const file of new Set(parts.filter(overlaps).map((part) => part.file))) {
+    const frame = await loadFrame(lake, file, EVENTS);
+    for (let row = 0; row < frame.rows; row++) {
+      if (!times.has(frame.columns.ts[row]!)) continue;
+      const event = rowAt(frame, row);
+      const key = keyOf(sameness(event));
+      distinct.set(key, (distinct.get(key) ?? new Set<string>()).add(keyOf([event.itemInSession, event.song])));
+    }
+  }
+  const left = new Map([...distinct].map(([key, found]) => [key, found.size]));
+  return events.map((event) => {
+    const key = keyOf(sameness(event));
+    return left.set(key, (left.get(key) ?? 0) - 1).get(key)! >= 0;
+  });
+}
+
+/** The source of plays that came back from `songplays` alone, and so lack part of their identity. */
+export const PARTIAL_PLAYS = `${UNKNOWN_SOURCE}songplays`;
+
+async function valuesIn(lake: Store, files: string[], name: string): Promise<Set<Value>> {
+  const values = new Set<Value>();
+  for (const file of files) for (const row of await loadRows(lake, file, { [name]: "text?" })) values.add(row[name]!);
+  return values;
+}
+
+/**
+ * Rows that a repair recovered without knowing their source give way once a source with the same rows is read.
+ * Otherwise they would outlive that source's corrections.
+ */
+export async function dropRecoveredCopies(lake: Store, { sources, parts }: Extracts, fresh: Part[]): Promise<Extracts> {
+  const recovered = fresh.length ? sources.filter((source) => isUnknownSource(source.url)) : [];
+
+  async function isCopy(source: Source, frame: Frame, holds: PartKind): Promise<boolean[]> {
+    if (holds === "events" || holds === "times") {
+      const events = toRows(frame).map((row) => ({ ...BLANK_EVENT, page: PLAY_PAGE, ...row }));
+      const sameness = source.url.startsWith(PARTIAL_PLAYS) ? SAME_PLAY : SAME_EVENT;
+      return alreadyKept(lake, events, fresh, holds === "times" ? ({ ts, page }) => [ts, page] : sameness);
+    }
+    const name = holds === "users" ? "userId" : holds === "songs" ? "song_id" : "artist_id";
+    const found = await valuesIn(lake, filesHolding(fresh, holds === "users" ? "latest" : "songs"), name);
+    return indices(frame.rows).map((row) => found.has(valueAt(columnNamed(frame, name), row)));
+  }
+
+  for (const source of recovered) {
+    const own = parts.filter((part) => part.batch === source.batch);
+    let dropped = 0;
+    const left = await rewriteBatch(lake, source.batch, own, async (frame, holds) => {
+      const copies = await isCopy(source, frame, holds);
+      const rest = filter(frame, (row) => !copies[row]);
+      if (holds === "events" || holds === "songs") dropped += frame.rows - rest.rows;
+      return rest;
+    });
+    parts = [...parts.filter((part) => part.batch !== source.batch), ...left];
+    sources = sources.flatMap((each) =>
+      each !== source ? each : left.length ? { ...each, records: each.records - dropped } : [],
+    );
+  }
+  return { sources, parts };
+}

@@ -1,0 +1,108 @@
+import { dayOfPath } from "../lake/formats/hive/paths.ts";
+import { rowsIn } from "../lake/lists.ts";
+import type { RunOutcome } from "../lake/run/summary.ts";
+import type { Tasks } from "../lake/run/tasks.ts";
+import { loadRows, saveList, saveRows } from "../lake/state/arrow-files.ts";
+import { loadPaths } from "../lake/state/journal.ts";
+import { FLAT_SONGS_KEY, PARTS, SOURCES, spansByDay } from "../lake/state/kept.ts";
+import type { Part, PartKind, Source } from "../lake/state/kept.ts";
+import type { Lists, Manifest, TableOptions } from "../lake/state/manifest.ts";
+import type { Store } from "../lake/store/store.ts";
+import { rowBatches } from "./batching.ts";
+import { DAY_LIST, dayListKey, recheckKey, saveTasks } from "./staging.ts";
+import { tableOptionsOf } from "./step.ts";
+import type { Run, Start } from "./step.ts";
+
+/** What a run has to say about the sources that it read. */
+export type ReadReport = Pick<
+  RunOutcome,
+  "filesRead" | "bytesRead" | "recordsRead" | "filesSkipped" | "rejects" | "firstRejects" | "warnings"
+>;
+
+export function nothingRead(warnings: string[]): ReadReport {
+  return { filesRead: 0, bytesRead: 0, recordsRead: 0, filesSkipped: 0, rejects: 0, firstRejects: [], warnings };
+}
+
+/** What has to be built, now that the extracts are known. */
+export interface Scope {
+  run: Run;
+  start: Start;
+  base: Lists | undefined;
+  sources: string;
+  parts: string;
+  /** The lake's past states, if this run has rewritten them. */
+  history?: string;
+  songs: boolean;
+  users: boolean;
+  days: Tasks;
+  readReport: ReadReport;
+}
+
+/** The state that a run builds on. An overwrite and a repair build on nothing. */
+export type Base = Pick<Manifest, "lists" | "options">;
+export const baseOf = ({ lists, options }: Manifest): Base => ({ lists, options });
+
+interface Change extends Pick<Scope, "run" | "start" | "history" | "readReport"> {
+  base: Base | undefined;
+  /** The extracts of the base, if the caller has loaded them. */
+  before?: Part[];
+  /** What the lake is to hold: as rows, or as the keys of lists that are saved already. */
+  sources: Source[] | string;
+  parts: Part[];
+  partsKey?: string;
+}
+
+/** A join's memory does not grow with its days, but its time without a checkpoint does. */
+const MOST_DAYS_A_STEP = 200;
+
+/** The parts whose file is on one side only. Files are named for their content, so the others hold what they did. */
+function differing(before: Part[], after: Part[]): Part[] {
+  const without = (parts: Part[], others: Part[]) => {
+    const files = new Set(others.map((part) => part.file));
+    return parts.filter((part) => !files.has(part.file));
+  };
+  return [...without(before, after), ...without(after, before)];
+}
+
+/** Decides which dimensions and days a change of extracts or options touches. */
+export async function scopeOf(lake: Store, change: Change): Promise<Scope> {
+  const { run, start, base, history, readReport, sources, parts } = change;
+  const changed = differing(change.before ?? (await loadRows(lake, base?.lists.parts, PARTS)), parts);
+  const hasChanged = (...kinds: PartKind[]) => changed.some((part) => kinds.includes(part.holds));
+  const toRecheck = await loadPaths(lake, recheckKey(run));
+  const needsRecheck = (...starts: string[]) => toRecheck.some((path) => starts.some((each) => path.startsWith(each)));
+  const options = tableOptionsOf(run);
+  const differs = (...names: (keyof TableOptions)[]) => names.some((name) => base?.options[name] !== options[name]);
+
+  const spans = spansByDay(parts);
+  const eventDays = new Set([
+    ...spansByDay(changed).keys(),
+    ...toRecheck.flatMap((path) => dayOfPath(path) ?? []),
+    ...(options.events && differs("events", "repairText") ? spans.keys() : []),
+  ]);
+  // A new song may match a play of any day.
+  const rematches = hasChanged("songs") || differs("match", "matchedOnly", "repairText");
+  const days = [...new Set([...eventDays, ...(rematches ? spans.keys() : [])])].sort((a, b) => a - b);
+  const dayList = days.map((day) => ({ day, withEvents: Number(options.events && eventDays.has(day)) }));
+  await saveRows(lake, dayListKey(run), DAY_LIST, dayList);
+
+  return {
+    run,
+    start,
+    base: base?.lists,
+    sources: typeof sources === "string" ? sources : await saveList(lake, "sources", SOURCES, sources),
+    parts: change.partsKey ?? (await saveList(lake, "parts", PARTS, parts)),
+    history,
+    songs: !base || hasChanged("songs", "artists") || needsRecheck("songs/", "artists/", FLAT_SONGS_KEY),
+    users: !base || hasChanged("latest", "users") || needsRecheck("users/"),
+    days: await saveTasks(lake, `${run.folder}/days`, {
+      shape: PARTS,
+      batches: rowBatches(
+        days.map((day) => spans.get(day) ?? []).filter((each) => each.length),
+        Math.min(MOST_DAYS_A_STEP, run.batchFiles),
+      ),
+      sizeOf: rowsIn,
+    }),
+    readReport,
+  };
+}

@@ -1,0 +1,53 @@
+import { pickShape, toFrame } from "../../../lake/columns/frame.ts";
+import { presence } from "../../../lake/columns/presence.ts";
+import { dayPath, emptyPath } from "../../../lake/formats/hive/paths.ts";
+import { readBack } from "../../../lake/formats/hive/read-back.ts";
+import { rowsIn } from "../../../lake/lists.ts";
+import { catalogOf, distinctRows, FOR_SONGPLAYS, songplaysOf } from "../../../lake/model/day-tables.ts";
+import { countedAs } from "../../../lake/model/match.ts";
+import type { Matching } from "../../../lake/model/match.ts";
+import { CATALOG } from "../../../lake/model/records.ts";
+import { TABLES } from "../../../lake/model/schema.ts";
+import { filesHolding, holdsEvents, spansByDay } from "../../../lake/state/kept.ts";
+import { daySlicer } from "../../day-slices.ts";
+import { winningRecords } from "../../dimensions/songs.ts";
+import type { Recovery } from "./recovery.ts";
+
+const WAYS: Omit<Matching, "matchedOnly">[] = [
+  { match: "exact", repairText: false },
+  { match: "title-artist", repairText: false },
+  { match: "exact", repairText: true },
+  { match: "title-artist", repairText: true },
+];
+
+/** With the manifest lost, the options are those under which the recovered extracts give `songplays` as it stands. */
+export async function inferMatching(recovery: Recovery): Promise<Matching> {
+  const { step, parts, files } = recovery;
+  const { lake } = step;
+  const catalog = catalogOf(toFrame(CATALOG, await winningRecords(lake, filesHolding(parts, "songs"))));
+  const slicesOf = daySlicer(step, FOR_SONGPLAYS);
+  const shape = pickShape(TABLES.songplays.columns, ["song_id"]);
+  const wouldMatch = WAYS.map(() => 0);
+  let [published, matched, plays, times] = [0, 0, 0, 0];
+  for (const [day, spans] of spansByDay(parts)) {
+    const frames = await readBack(lake, dayPath("songplays", day), shape);
+    // A day without a file may have lost it, unless the table has none at all.
+    if (!frames && !files.has(emptyPath("songplays"))) continue;
+    for await (const { rows, columns } of frames?.() ?? []) {
+      published += rows;
+      matched += rows - presence(columns.song_id).nulls;
+    }
+    times += rowsIn(spans.filter((span) => span.holds === "times"));
+    for await (const extracted of slicesOf(day, spans.filter(holdsEvents))) {
+      const distinct = distinctRows(extracted);
+      const counts = songplaysOf(distinct, catalog, recovery.run).matched;
+      plays += distinct.counts.plays;
+      for (const [i, way] of WAYS.entries()) wouldMatch[i]! += counts[countedAs(way)];
+    }
+  }
+  const errors = wouldMatch.map((each) => Math.abs(each - matched));
+  return {
+    ...WAYS[errors.indexOf(Math.min(...errors))]!,
+    matchedOnly: matched === published && plays + times > published,
+  };
+}

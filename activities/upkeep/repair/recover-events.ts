@@ -1,0 +1,176 @@
+import { isDeepStrictEqual } from "node:util";
+import { pickShape, toRows } from "../../../lake/columns/frame.ts";
+import type { Row } from "../../../lake/columns/frame.ts";
+import { dayPath, partitionPath } from "../../../lake/formats/hive/paths.ts";
+import { dateOf, dayOf } from "../../../lake/model/days.ts";
+import { lowerBound } from "../../../lake/model/order.ts";
+import { BLANK_EVENT, EVENTS, LATEST_PLAYS, LOOSE_TIMES, PLAY_PAGE } from "../../../lake/model/records.ts";
+import type { EventRecord, SongRecord } from "../../../lake/model/records.ts";
+import { TABLES } from "../../../lake/model/schema.ts";
+import type { TableName } from "../../../lake/model/schema.ts";
+import { timesOfPlays } from "../../../lake/model/time.ts";
+import { keepLatestOf, userOf } from "../../../lake/model/users.ts";
+import type { LatestByUser } from "../../../lake/model/users.ts";
+import { loadFrame, loadRows } from "../../../lake/state/arrow-files.ts";
+import { unlessDamaged } from "../../../lake/state/damage.ts";
+import { filesHolding, spansByDay } from "../../../lake/state/kept.ts";
+import type { Source } from "../../../lake/state/kept.ts";
+import { daySlicer } from "../../day-slices.ts";
+import { winningRecords } from "../../dimensions/songs.ts";
+import { alreadyKept, SAME_EVENT, SAME_PLAY, SAME_VALUES } from "../../extract/recovered-copies.ts";
+import type { Sameness } from "../../extract/recovered-copies.ts";
+import { erasedTestOf } from "../../staging.ts";
+import { daysWithFiles, keepRecovered, readIfUseful, rowsIfUseful, sourceFor, unknownSource } from "./recovery.ts";
+import type { Recovery } from "./recovery.ts";
+
+type User = Row<typeof TABLES.users.columns>;
+
+async function usersInTables(recovery: Recovery, isLost: boolean): Promise<Map<string | null, User>> {
+  const { step, manifest } = recovery;
+  const committed = manifest && (await unlessDamaged(loadRows(step.lake, manifest.lists.latestPlays, LATEST_PLAYS)));
+  const published = await rowsIfUseful(recovery, partitionPath("users"), TABLES.users.columns, isLost && !committed);
+  const users = [...published, ...(committed?.map(userOf) ?? [])].filter((user) => user.user_id);
+  return new Map(users.map((user) => [user.user_id, user]));
+}
+
+function fromEvent(row: Row<typeof TABLES.events.columns>): Partial<EventRecord> {
+  const {
+    start_time: ts,
+    user_id: userId,
+    session_id: sessionId,
+    item_in_session: itemInSession,
+    user_agent: userAgent,
+  } = row;
+  return { ...row, ts, userId, sessionId, itemInSession, userAgent };
+}
+
+/** A play keeps its song by taking that song's title, artist and length. Its rank tells it from its neighbours. */
+function fromPlay(
+  rows: Row<typeof TABLES.songplays.columns>[],
+  index: number,
+  songs: Map<string | null, SongRecord>,
+): Partial<EventRecord> {
+  const {
+    songplay_id: id,
+    start_time: ts,
+    user_id: userId,
+    session_id: sessionId,
+    level,
+    location,
+    user_agent: userAgent,
+    song_id,
+  } = rows[index]!;
+  const isTwin = (other = rows[-1]) =>
+    other?.start_time === ts && other.user_id === userId && other.session_id === sessionId;
+  const itemInSession = isTwin(rows[index - 1]) || isTwin(rows[index + 1]) ? id % 1_000_000n : null;
+  const { title: song = null, artist_name: artist = null, duration: length = null } = songs.get(song_id) ?? {};
+  return { ts, userId, sessionId, itemInSession, level, location, userAgent, song, artist, length, page: PLAY_PAGE };
+}
+
+/** Users that the recovered plays do not give, or do not give as the table has them. */
+async function recoverUsers(recovery: Recovery, users: User[], isLost: boolean): Promise<void> {
+  const latest: LatestByUser = new Map();
+  for (const file of filesHolding(recovery.parts, "latest", "users"))
+    keepLatestOf(latest, await loadFrame(recovery.step.lake, file, LATEST_PLAYS));
+  const isDerived = (user: User, play = latest.get(user.user_id)) =>
+    play && (!isLost || isDeepStrictEqual(user, userOf(play)));
+  const rows = users
+    .filter((user) => !isDerived(user))
+    .map(({ user_id: userId, first_name: firstName, last_name: lastName, gender, level }) => {
+      const play = {
+        ...BLANK_EVENT,
+        ts: (latest.get(userId)?.ts ?? 0) + 1,
+        userId,
+        firstName,
+        lastName,
+        gender,
+        level,
+      };
+      return [unknownSource(recovery, "users"), play] as [Source, EventRecord];
+    });
+  await keepRecovered(recovery, { table: "users", holds: "users", shape: LATEST_PLAYS }, rows);
+}
+
+/** Times that no play gives. */
+async function recoverTimes(recovery: Recovery, day: number, isLost: boolean): Promise<void> {
+  const frames = await readIfUseful(
+    recovery,
+    dayPath("time", day),
+    pickShape(TABLES.time.columns, ["start_time"]),
+    isLost,
+  );
+  if (!frames) return;
+  const slicesOf = daySlicer(recovery.step, pickShape(EVENTS, ["ts", "page"]));
+  const derived: Float64Array[] = [];
+  for await (const events of slicesOf(day, spansByDay(recovery.parts).get(day) ?? []))
+    derived.push(timesOfPlays(events));
+  const isDerived = (ts: number) => derived.some((times) => times[lowerBound(times, ts)] === ts);
+  for await (const { columns } of frames()) {
+    const loose = [...new Set(columns.start_time.filter((ts) => dayOf(ts) === day && !isDerived(ts)))];
+    const rows = loose.map((ts): [Source, { ts: number }] => [unknownSource(recovery, "time"), { ts }]);
+    await keepRecovered(recovery, { table: "time", holds: "times", shape: LOOSE_TIMES }, rows);
+  }
+}
+
+/** Puts the events, plays, times and users that only the tables still hold back among the extracts. */
+export async function recoverEvents(recovery: Recovery): Promise<void> {
+  const { step, run, lost } = recovery;
+  const { lake } = step;
+  const isAnyLost = lost.days === "all" || lost.days.size > 0;
+  const isErased = await erasedTestOf(lake, run);
+  const isWanted = (user: string | null) => user === null || !isErased?.(user);
+  const users = await usersInTables(recovery, isAnyLost);
+  let songs: Map<string | null, SongRecord> | undefined;
+
+  async function keepNew(table: TableName, day: number, found: Partial<EventRecord>[], sameness: Sameness) {
+    const events = found
+      .filter(({ ts, userId }) => dayOf(ts!) === day && isWanted(userId!))
+      .map((event): EventRecord => {
+        const {
+          first_name: firstName = null,
+          last_name: lastName = null,
+          gender = null,
+        } = users.get(event.userId!) ?? {};
+        return { ...BLANK_EVENT, ...event, firstName, lastName, gender };
+      });
+    const isKept = await alreadyKept(lake, events, recovery.parts, sameness);
+    const rows = events
+      .filter((_, row) => !isKept[row])
+      .map((event): [Source, EventRecord] => {
+        const fits = ({ kind, earliest, latest }: Source) =>
+          kind === "logs" && (earliest ?? 0) <= event.ts && event.ts <= (latest ?? Infinity);
+        return [sourceFor(recovery, table, fits), event];
+      });
+    await keepRecovered(recovery, { table, holds: "events", shape: EVENTS }, rows);
+  }
+
+  for (const day of daysWithFiles(recovery)) {
+    step.report(dateOf(day));
+    const isLost = lost.days === "all" || lost.days.has(day);
+    // Where extracts are lost, a surviving copy of an event may be one that the lost copy had beaten.
+    for await (const frame of (
+      await readIfUseful(recovery, dayPath("events", day), TABLES.events.columns, isLost)
+    )?.() ?? [])
+      await keepNew("events", day, toRows(frame).map(fromEvent), isLost ? SAME_VALUES : SAME_EVENT);
+    for await (const frame of (
+      await readIfUseful(recovery, dayPath("songplays", day), TABLES.songplays.columns, isLost)
+    )?.() ?? []) {
+      songs ??= new Map(
+        (await winningRecords(lake, filesHolding(recovery.parts, "songs"))).map((song) => [song.song_id, song]),
+      );
+      const rows = toRows(frame).filter((row) => row.songplay_id !== null);
+      await keepNew(
+        "songplays",
+        day,
+        rows.map((_, index) => fromPlay(rows, index, songs!)),
+        SAME_PLAY,
+      );
+    }
+    await recoverTimes(recovery, day, isLost);
+  }
+  await recoverUsers(
+    recovery,
+    [...users.values()].filter((user) => isWanted(user.user_id)),
+    isAnyLost,
+  );
+}

@@ -1,0 +1,198 @@
+import { dayPath } from "../../../lake/formats/hive/paths.ts";
+import { sourceOf } from "../../../lake/input/names.ts";
+import { groupBy, sum } from "../../../lake/lists.ts";
+import { dateOf } from "../../../lake/model/days.ts";
+import { isUnknownSource, UNKNOWN_SOURCE } from "../../../lake/model/records.ts";
+import type { SourceKind } from "../../../lake/model/records.ts";
+import { loadRows } from "../../../lake/state/arrow-files.ts";
+import { DAMAGED, hasSameBytes, sourceKey, spansByDay } from "../../../lake/state/kept.ts";
+import type { Part, Source } from "../../../lake/state/kept.ts";
+import { lastKnownManifest } from "../../../lake/state/manifest.ts";
+import { whole } from "../../../lake/store/store.ts";
+import type { Store } from "../../../lake/store/store.ts";
+import { count, digits, some } from "../../../lake/wording.ts";
+import { loadExtracted } from "../../extract/extract.ts";
+import { fromFiles, rewriteBatch } from "../../extract/parts.ts";
+import { nothingRead, scopeOf } from "../../scope.ts";
+import type { Scope } from "../../scope.ts";
+import { leased } from "../../step.ts";
+import { matchingFlags } from "../../write/outcome.ts";
+import { inferMatching } from "./infer-matching.ts";
+import { FILE_STATES } from "./inspect-tables.ts";
+import { mendHistory } from "./mend-history.ts";
+import { MENDED_PARTS, MENDED_SOURCES } from "./plan.ts";
+import type { RepairPlan } from "./plan.ts";
+import { recoverEvents } from "./recover-events.ts";
+import { recoverSongs } from "./recover-songs.ts";
+import { daysWithFiles } from "./recovery.ts";
+import type { Recovery } from "./recovery.ts";
+
+/** Takes the sources that were read again in place of what was left of them, if their bytes are still the same. */
+async function withReread(lake: Store, plan: RepairPlan) {
+  const marked = await loadRows(lake, plan.sources, MENDED_SOURCES);
+  const all = await loadRows(lake, plan.parts, MENDED_PARTS);
+  const extracted = await loadExtracted(lake, plan.songs, plan.logs);
+  const read = new Map(extracted.sources.map((source) => [sourceKey(source), source]));
+  const again = marked.filter(
+    (source) => read.has(sourceKey(source)) && hasSameBytes(read.get(sourceKey(source))!, source),
+  );
+  let parts: Part[] = all.filter((part) => !part.isLost);
+  for (const [batch, own] of groupBy(again, (source) => source.batch)) {
+    // They stay in their old batch, which is how the lake's past states know them.
+    const urls = new Set(own.map(({ url }) => url));
+    const newBatches = new Set(own.map((source) => read.get(sourceKey(source))!.batch));
+    const pick = (from: Part[], isRead: boolean) =>
+      rewriteBatch(lake, batch, from, (frame) =>
+        fromFiles(frame, (file) => (sourceOf(file, urls) !== undefined) === isRead),
+      );
+    parts = [
+      ...parts.filter((part) => part.batch !== batch),
+      ...(await pick(
+        parts.filter((part) => part.batch === batch),
+        false,
+      )),
+      ...(await pick(
+        extracted.parts.filter((part) => newBatches.has(part.batch)),
+        true,
+      )),
+    ];
+    for (const source of own) Object.assign(source, read.get(sourceKey(source)), { batch, missing: null });
+  }
+  const missing = new Map<Source, number>(
+    marked.flatMap((source) => (source.missing === null ? [] : [[source, source.missing]])),
+  );
+  for (const source of missing.keys()) if (source.state === "loaded") source.state = "recovered";
+  return {
+    sources: marked as Source[],
+    parts,
+    missing,
+    lostParts: all.filter((part) => part.isLost),
+    read: extracted.sources,
+  };
+}
+
+/** What the extracts are not known to hold in full. */
+function lostAmong(
+  { hasSources, hasIndex }: RepairPlan,
+  missing: Map<Source, number>,
+  lostParts: Part[],
+): Recovery["lost"] {
+  const lacking = [...missing].flatMap(([source, rows]) => (rows > 0 ? [source] : []));
+  const lacks = (kind: SourceKind) => lacking.some((source) => source.kind === kind);
+  if (!hasIndex)
+    return { songs: !hasSources || lacks("songs"), days: !hasSources || lacks("logs") ? "all" : new Set() };
+  const batches = new Set(lacking.map((source) => source.batch));
+  const unmended = lostParts.filter((part) => !hasSources || batches.has(part.batch) || isUnknownSource(part.batch));
+  const songs = unmended.some((part) => part.holds === "songs" || part.holds === "artists");
+  return {
+    songs,
+    days: unmended.some((part) => part.holds === "users") ? "all" : new Set(spansByDay(unmended).keys()),
+  };
+}
+
+/** A file that this release cannot read may still be read by another tool, and nothing else holds its rows. */
+async function setAside({ step: { lake }, run, unreadable }: Recovery): Promise<void> {
+  for (const path of run.dryRun ? [] : unreadable) {
+    const opened = await lake.open(path);
+    const key = `${DAMAGED}/${run.id}/${path}`;
+    if (opened) await lake.write(key, await whole(opened.chunks)).then(() => lake.sync([key]));
+  }
+}
+
+function findings(recovery: Recovery, plan: RepairPlan): string[] {
+  const { missing, recovered, unreadable, altered, run, sources, files } = recovery;
+  const came = Object.entries(recovered).map(([table, rows]) => `${digits(rows)} from ${table}`);
+  const unplaced = sources.filter(({ url }) => isUnknownSource(url) && url.endsWith(run.id.slice(-8)));
+  const short = sum(missing.values(), (rows) => rows) - sum(unplaced, (source) => source.records);
+  const lacking = [...missing].filter(([, rows]) => rows > 0).map(([{ url }]) => url);
+  const withoutRejects = [...missing].filter(([, rows]) => rows === 0).length && !came.length;
+  const bare = daysWithFiles(recovery).filter(
+    (day) => recovered.time && !files.has(dayPath("songplays", day)) && !files.has(dayPath("events", day)),
+  );
+  const say = (isSo: unknown, text: string) => (isSo ? [text] : []);
+  return [
+    ...say(came.length, `Rows that only the tables still held were kept: ${came.join(", ")}.`),
+    ...say(
+      recovered.songplays,
+      "Plays from songplays lack their place in the session, and unless they are matched, their song, artist and length.",
+    ),
+    ...say(
+      unplaced.length,
+      `Some have no known source, and stand under "${UNKNOWN_SOURCE}" in the view sources until a run reads them again. A correction cannot take them away before that.`,
+    ),
+    ...say(
+      short > 0,
+      `Could not restore ${count(short, "record")} of ${some(lacking, 3)}. Any that repeated another record cost no row. Put the files back, and the next run reads them again.`,
+    ),
+    ...say(
+      withoutRejects,
+      "Could not restore some of the records that were set aside. The next run reads their files again if they are there.",
+    ),
+    ...say(bare.length, `Could not restore the plays of ${some(bare.map(dateOf))}, of which only time has rows.`),
+    ...say(
+      unreadable.size,
+      `Could not read ${some([...unreadable], 3)}, so any rows that were only there are not restored. ${run.dryRun ? "A repair would copy" : "There are copies of"} such files under ${DAMAGED}/.`,
+    ),
+    ...say(
+      altered.size,
+      `Rows were taken from ${some([...altered], 3)}, whose bytes had changed, so a value there may be wrong.`,
+    ),
+    ...say(
+      !plan.hasSources,
+      "The list of sources was lost, so the next run reads its whole input, any forgotten files included.",
+    ),
+  ];
+}
+
+/** Makes the extracts whole again from the sources that were read and from the tables, then has everything rebuilt. */
+export const recoverRows = leased(async (step, plan: RepairPlan): Promise<Scope> => {
+  const { lake } = step;
+  const { manifest } = await lastKnownManifest(lake);
+  const { sources, parts, missing, lostParts, read } = await withReread(lake, plan);
+  const recovery: Recovery = {
+    step,
+    run: plan.run,
+    manifest,
+    sources,
+    parts,
+    missing,
+    files: new Map((await loadRows(lake, plan.files, FILE_STATES)).map(({ path, state }) => [path, state])),
+    lost: lostAmong(plan, missing, lostParts),
+    unreadable: new Set(),
+    altered: new Set(),
+    recovered: {},
+  };
+  await recoverSongs(recovery);
+  await recoverEvents(recovery);
+  await setAside(recovery);
+
+  const run = manifest ? plan.run : { ...plan.run, ...(await inferMatching(recovery)) };
+  const { history, dropped } = await mendHistory(lake, manifest, recovery);
+  const warnings = [
+    ...plan.warnings,
+    ...findings(recovery, plan),
+    ...(dropped
+      ? [`Could not restore ${count(dropped, "earlier state")} of the lake, which rollback no longer offers.`]
+      : []),
+    ...(manifest
+      ? []
+      : [
+          `The lake's history, input and options were lost. The tables fit ${matchingFlags(run)}, so give the next run those.`,
+        ]),
+  ];
+  const readReport = {
+    ...nothingRead(warnings),
+    filesRead: read.length,
+    bytesRead: sum(read, (source) => source.size),
+    recordsRead: sum(read, (source) => source.records),
+  };
+  return scopeOf(lake, {
+    run,
+    start: plan.start,
+    base: undefined,
+    sources,
+    parts: recovery.parts,
+    history,
+    readReport,
+  });
+});

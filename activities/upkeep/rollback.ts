@@ -1,0 +1,92 @@
+import { Fault } from "../../lake/fault.ts";
+import { isUnknownSource } from "../../lake/model/records.ts";
+import { parseUpkeep } from "../../lake/run/upkeep-options.ts";
+import { loadRows, unsoundAmong } from "../../lake/state/arrow-files.ts";
+import { Damage } from "../../lake/state/damage.ts";
+import { beforeLastChange, loadHistory, runsAndStates } from "../../lake/state/history.ts";
+import type { State } from "../../lake/state/history.ts";
+import { PARTS, sourceKey, SOURCES } from "../../lake/state/kept.ts";
+import type { Source } from "../../lake/state/kept.ts";
+import type { Manifest } from "../../lake/state/manifest.ts";
+import { child } from "../../lake/store/location.ts";
+import { shellWord, some } from "../../lake/wording.ts";
+import type { RunRequest } from "../begin.ts";
+import { baseOf, nothingRead, scopeOf } from "../scope.ts";
+import type { Scope } from "../scope.ts";
+import type { Attempt, Run } from "../step.ts";
+import { beginUpkeep } from "./begin-upkeep.ts";
+
+const NO_OPTIONAL = { input: undefined, songs: undefined, logs: undefined, maxRemoved: undefined, fresh: undefined };
+
+function targetOf(root: string, manifest: Manifest, states: State[], id: string | undefined): State {
+  const listing = `sparkify history --lake ${shellWord(root)}`;
+  if (id === undefined) {
+    const state = beforeLastChange(states);
+    if (state) return state;
+    throw new Fault(
+      "fatal",
+      `There is no change to undo: ${root} keeps no earlier state. See its runs with: ${listing}`,
+    );
+  }
+  const found = runsAndStates(manifest, states).find(({ run }) => run.id === id || run.workflowId === id);
+  if (found?.state) return found.state;
+  const why = found ? `The lake as the run ${id} left it is no longer kept` : `${root} remembers no run ${id}`;
+  throw new Fault("fatal", `${why}. See what can be restored with: ${listing}`);
+}
+
+/** Sources that the next run would take in again, if they are still in its input. */
+function unlearned(now: Source[], then: Source[]): string[] {
+  const versions = new Map(then.map((source) => [sourceKey(source), source.version]));
+  const isNewer = (source: Source) =>
+    source.state !== "forgotten" && versions.get(sourceKey(source)) !== source.version;
+  return now.filter((source) => isNewer(source) && !isUnknownSource(source.url)).map((source) => source.url);
+}
+
+/** Chooses the extracts and options of an earlier state. */
+export function planRollback(attempt: Attempt, request: RunRequest): Promise<Scope> {
+  const given = parseUpkeep("rollback", request.options);
+  return beginUpkeep(
+    attempt,
+    { ...request, command: "rollback", given },
+    async ({ lake }, { run, start, manifest }) => {
+      const target = targetOf(lake.root, manifest, await loadHistory(lake, manifest), given.id);
+      const [parts, before, then, now] = await Promise.all([
+        loadRows(lake, target.parts, PARTS),
+        loadRows(lake, manifest.lists.parts, PARTS),
+        loadRows(lake, target.sources, SOURCES),
+        loadRows(lake, manifest.lists.sources, SOURCES),
+      ]);
+      const current = new Set(before.map((part) => part.file));
+      const [damaged] = await unsoundAmong(
+        lake,
+        parts.map((part) => part.file).filter((file) => !current.has(file)),
+      );
+      if (damaged)
+        throw new Damage(
+          lake.root,
+          `That state needs ${child(lake.root, damaged)}, which is missing or damaged. No table was changed.`,
+        );
+
+      const { id, finishedAt, options } = target.summary;
+      const again = unlearned(now, then);
+      const warnings = [
+        `${run.dryRun ? "Would go" : "Went"} back to the lake as the run ${id} left it at ${finishedAt}.`,
+        ...(again.length
+          ? [
+              `The next run reads these again if they are in its input, so mend or remove them first: ${some(again, 3)}.`,
+            ]
+          : []),
+      ];
+      // How far back the history reaches is not among the things to undo.
+      const restored: Run = { ...run, ...NO_OPTIONAL, ...options, keepHistory: run.keepHistory };
+      const lists = { sources: target.sources, parts, partsKey: target.parts, before };
+      return scopeOf(lake, {
+        run: restored,
+        start,
+        base: baseOf(manifest),
+        ...lists,
+        readReport: nothingRead(warnings),
+      });
+    },
+  );
+}

@@ -1,0 +1,125 @@
+import { tableOfPath } from "../../lake/formats/hive/paths.ts";
+import { groupBy, rowsIn, sum } from "../../lake/lists.ts";
+import { countedAs } from "../../lake/model/match.ts";
+import type { Matching } from "../../lake/model/match.ts";
+import { perTable, TABLE_NAMES, tablesOf } from "../../lake/model/schema.ts";
+import type { TableName } from "../../lake/model/schema.ts";
+import { lastingOptions } from "../../lake/run/options.ts";
+import type { RunOutcome, TableSummary } from "../../lake/run/summary.ts";
+import { taskKeys } from "../../lake/run/tasks.ts";
+import { loadRows } from "../../lake/state/arrow-files.ts";
+import type { State } from "../../lake/state/history.ts";
+import { DAYS, FILES, holdsEvents, PARTS } from "../../lake/state/kept.ts";
+import type { Part, TableFile } from "../../lake/state/kept.ts";
+import { lastKnownManifest } from "../../lake/state/manifest.ts";
+import type { Manifest } from "../../lake/state/manifest.ts";
+import { inFlight } from "../../lake/store/in-flight.ts";
+import type { Store } from "../../lake/store/store.ts";
+import { count, shellWord } from "../../lake/wording.ts";
+import type { Built } from "../check/tables.ts";
+import { STAGED } from "../staging.ts";
+import { leased, tableOptionsOf } from "../step.ts";
+import type { Run } from "../step.ts";
+import type { WritePlan } from "./plan-writes.ts";
+import { describeRemoved } from "./removal-guards.ts";
+
+export interface Commit {
+  run: Run;
+  built: Omit<Built, "run">;
+  /** The key of the lake's new list of days. */
+  days: string;
+  writes: Omit<WritePlan, "run">;
+  trimmed?: string;
+}
+
+export function matchingFlags({ match, matchedOnly, repairText }: Matching): string {
+  return `--match ${match}${matchedOnly ? " --matched-only" : ""}${repairText ? " --repair-text" : ""}`;
+}
+
+function howToUndo({ command, output, dryRun }: Run, undoTo: State | undefined): string {
+  if (dryRun) return "";
+  if (command === "erase" || !undoTo) return " This cannot be undone.";
+  return ` To undo this: sparkify rollback --lake ${shellWord(output)} ${undoTo.summary.id}`;
+}
+
+/** What a person must hear of, even though the run succeeds. `undoTo` is the state before it, if that stays in reach. */
+export function changeWarnings(
+  { run, writes }: Commit,
+  previous: Manifest | undefined,
+  outcome: RunOutcome,
+  undoTo: State | undefined,
+) {
+  const removed = describeRemoved(writes.changes ?? outcome.tables);
+  const [was, is] = [previous && matchingFlags(previous.options), matchingFlags(run)];
+  const undo = howToUndo(run, undoTo);
+  const hasOtherMatching = was && was !== is && run.command === "run";
+  return [
+    ...(removed ? [`${run.dryRun ? "Would remove" : "Removed"} rows: ${removed}.${undo}`] : []),
+    ...(hasOtherMatching ? [`The matching options are ${is}, where the last run had ${was}.${undo}`] : []),
+    ...(writes.foreign
+      ? [
+          `${run.dryRun ? "Would delete" : "Deleted"} ${count(writes.foreign, "file")} of another writer, which no rollback brings back.`,
+        ]
+      : []),
+  ];
+}
+
+interface Result {
+  files: Pick<TableFile, "path" | "rows">[];
+  filesWritten: number;
+  parts: Part[];
+  previous: Manifest | undefined;
+}
+
+/** The run's summary, without the warnings about what it changed. */
+export async function outcomeOf(
+  lake: Store,
+  commit: Commit,
+  { files, filesWritten, parts, previous }: Result,
+): Promise<RunOutcome> {
+  const { run, built, writes } = commit;
+  const days = await loadRows(lake, commit.days, DAYS);
+  const byTable = groupBy(files, (file) => tableOfPath(file.path));
+  function summaryOf(table: TableName): TableSummary {
+    const own = byTable.get(table) ?? [];
+    const growth = rowsIn(own) - (previous?.runs[0].tables[table]?.rows ?? 0);
+    const changes = writes.changes?.[table] ?? { added: Math.max(growth, 0), removed: Math.max(-growth, 0) };
+    return { rows: rowsIn(own), files: own.length, ...changes };
+  }
+  const newest = parts.reduce((latest, part) => (holdsEvents(part) ? Math.max(latest, part.last) : latest), 0);
+  return {
+    id: run.id,
+    workflowId: run.workflowId,
+    command: run.command,
+    dryRun: run.dryRun,
+    output: run.output,
+    mode: run.mode,
+    options: lastingOptions(run),
+    startedAt: built.start.at,
+    finishedAt: new Date().toISOString(),
+    tables: perTable(summaryOf, tablesOf(tableOptionsOf(run))),
+    plays: sum(days, (day) => day.plays),
+    matchedPlays: sum(days, (day) => day[countedAs(run)]),
+    newestEvent: newest ? new Date(newest).toISOString() : undefined,
+    removesRows: TABLE_NAMES.some((table) => summaryOf(table).removed > 0),
+    filesWritten,
+    filesDeleted: writes.deletions,
+    ...built.readReport,
+  };
+}
+
+/** Ends a dry run: gives the summary that a commit would. */
+export const previewRun = leased(async ({ lake }, commit: Commit): Promise<RunOutcome> => {
+  const { built, writes } = commit;
+  const tasks = [writes.dimensions, writes.songs, writes.songplays].flatMap(taskKeys);
+  const entries = (await inFlight(lake, tasks, (key) => loadRows(lake, key, STAGED))).flat();
+  const planned = [...groupBy(entries, (entry) => entry.path)].map(([path, own]) => ({ path, rows: rowsIn(own) }));
+  const { manifest: previous } = await lastKnownManifest(lake);
+  const outcome = await outcomeOf(lake, commit, {
+    files: [...(await loadRows(lake, writes.unchanged, FILES)), ...planned],
+    filesWritten: writes.differing,
+    parts: await loadRows(lake, built.parts, PARTS),
+    previous,
+  });
+  return { ...outcome, warnings: [...outcome.warnings, ...changeWarnings(commit, previous, outcome, undefined)] };
+});

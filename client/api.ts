@@ -1,0 +1,70 @@
+import { parseOptions } from "../lake/run/options.ts";
+import type { RepeatOptions, RunOptions } from "../lake/run/options.ts";
+import type { HistoryEntry, RunSummary } from "../lake/run/summary.ts";
+import { parseUpkeep } from "../lake/run/upkeep-options.ts";
+import type { EraseOptions, ForgetOptions, RollbackOptions, UpkeepOptions } from "../lake/run/upkeep-options.ts";
+import { dropCachedLake } from "../lake/store/cache-folder.ts";
+import { parseLocation } from "../lake/store/location.ts";
+import { openStore } from "../lake/store/open.ts";
+import type { RunControls } from "./controls.ts";
+import { detach, execute } from "./execute.ts";
+
+// Each function rejects with a `Fault` that names the cause.
+
+/** Whoever awaits a run wants to hear of a failure, not to wait a day for it to be mended. */
+const withoutWaiting = <T extends { retryWindow?: string | 0 }>(options: T) => ({
+  ...options,
+  retryWindow: options?.retryWindow ?? 0,
+});
+
+/**
+ * Builds or updates a lake and returns the summary. With no Temporal server configured it starts one, and a worker,
+ * for as long as the run takes.
+ */
+export async function run(options: RunOptions | RepeatOptions, controls: RunControls = {}): Promise<RunSummary> {
+  return execute("run", parseOptions(withoutWaiting(options)), controls);
+}
+
+/** Submits a run to the configured Temporal server without waiting for it. */
+export async function start(
+  options: RunOptions | RepeatOptions,
+  controls: Pick<RunControls, "onNotice"> = {},
+): Promise<{ workflowId: string }> {
+  return detach("run", parseOptions(withoutWaiting(options)), controls);
+}
+
+/** Takes the lake back to the state after an earlier run, by default the one before the last change. */
+export async function rollback(options: RollbackOptions, controls: RunControls = {}): Promise<RunSummary> {
+  return execute("rollback", parseUpkeep("rollback", withoutWaiting(options)), controls);
+}
+
+/** Rebuilds whatever is damaged from whatever survives. The summary's warnings say what it could not restore. */
+export async function repair(options: UpkeepOptions, controls: RunControls = {}): Promise<RunSummary> {
+  return execute("repair", parseUpkeep("repair", withoutWaiting(options)), controls);
+}
+
+/** Takes away the rows of sources, which are not read again until they change. */
+export async function forget(options: ForgetOptions, controls: RunControls = {}): Promise<RunSummary> {
+  return execute("forget", parseUpkeep("forget", withoutWaiting(options)), controls);
+}
+
+/** Takes users out of the lake and its history, for good. */
+export async function erase(options: EraseOptions, controls: RunControls = {}): Promise<RunSummary> {
+  const input = parseUpkeep("erase", withoutWaiting(options));
+  const summary = await execute("erase", input, controls);
+  // The worker has cleared its own machine's cache, which may not be this one.
+  if (!input.dryRun) await dropCachedLake(input.lake);
+  return summary;
+}
+
+/** The runs that a lake remembers, newest first. */
+export async function history({ lake }: { lake: string }): Promise<HistoryEntry[]> {
+  const { readHistory } = await import("../lake/state/history.ts");
+  return readHistory(await openStore(parseLocation(lake)));
+}
+
+/** Cancels a run on the configured Temporal server, and gives the state that it is in afterwards. */
+export async function cancel(workflowId: string): Promise<{ workflowId: string; state: string }> {
+  const [{ withClient }, { cancelRun }] = await Promise.all([import("./connect.ts"), import("./status.ts")]);
+  return withClient((client) => cancelRun(client, workflowId));
+}

@@ -1,0 +1,26 @@
+import { Argument, Option } from "commander";
+import type { Command } from "commander";
+import { ANALYSIS_VIEWS } from "../../lake/sql/analysis-views.ts";
+import type { AnalysisView } from "../../lake/sql/analysis-views.ts";
+import { VIEW_DIALECTS, viewScript } from "../../lake/warehouse/view-scripts.ts";
+import type { ViewDialect } from "../../lake/warehouse/view-scripts.ts";
+import { examples } from "../flags.ts";
+import { say } from "../print/terminal.ts";
+
+function viewsCommand(view: AnalysisView | undefined, { dialect }: { dialect: ViewDialect }): void {
+  const heading = (name: string) => (dialect === "dbt" && !view ? `-- models/${name}.sql\n` : "");
+  say((view ? [view] : ANALYSIS_VIEWS).map((name) => heading(name) + viewScript(name, dialect)).join("\n\n"));
+}
+
+export function addViews(program: Command): void {
+  program
+    .command("views")
+    .description("print the SQL of plays, sessions and user_levels, for a warehouse or dbt")
+    .addArgument(new Argument("[view]", "one of them (default: all)").choices(ANALYSIS_VIEWS))
+    .addOption(new Option("--dialect <dialect>", "whose table names to use").choices(VIEW_DIALECTS).default("duckdb"))
+    .addHelpText(
+      "after",
+      examples("sparkify views --dialect snowflake", "sparkify views plays --dialect dbt > models/plays.sql"),
+    )
+    .action(viewsCommand);
+}

@@ -1,0 +1,55 @@
+import { Option } from "commander";
+import type { Command } from "commander";
+import type { CommandName } from "../../lake/run/summary.ts";
+import { configuredTarget } from "../../worker/target.ts";
+import { detach, execute } from "../execute.ts";
+import { memoryFlag } from "../flags.ts";
+import type { Input } from "../follow.ts";
+import { progressPrinter } from "../print/progress.ts";
+import { say, sayJson, tell } from "../print/terminal.ts";
+import { stopSignal } from "../signals.ts";
+
+// What the commands that run a workflow have in common.
+
+export interface WorkflowFlags {
+  json?: boolean;
+  detach?: boolean;
+  withWorker?: boolean;
+  memoryLimit?: number;
+}
+
+export function addWorkflowFlags(command: Command): Command {
+  return command
+    .option("--json", "print the summary as one JSON object")
+    .addOption(new Option("--detach", "submit the run to the configured server and return").conflicts("withWorker"))
+    .option("--with-worker", "with a configured server, also run a worker in this process")
+    .addOption(memoryFlag());
+}
+
+export async function runWorkflow(command: CommandName, input: Input, flags: WorkflowFlags): Promise<void> {
+  if (configuredTarget().isConfigured && !flags.withWorker && flags.memoryLimit)
+    tell("--memory-limit has no effect here. Give it to the workers.");
+  if (flags.detach) {
+    const started = await detach(command, input, { onNotice: tell });
+    if (flags.json) return sayJson(started);
+    tell(`Follow it with: sparkify status ${started.workflowId}`);
+    return say(started.workflowId);
+  }
+
+  const progress = progressPrinter();
+  const signal = stopSignal({ notice: () => progress.notice("Cancelling the run."), timeoutMs: 20_000 });
+  const { withWorker, memoryLimit } = flags;
+  const controls = {
+    signal,
+    withWorker,
+    memoryLimit,
+    ownsProcess: true,
+    onProgress: progress.show,
+    onNotice: progress.notice,
+  };
+  const summary = await execute(command, input, controls).finally(progress.clear);
+  for (const warning of summary.warnings) tell(`Warning: ${warning}`);
+  if (flags.json) return sayJson(summary);
+  tell("");
+  say((await import("../print/summary.ts")).describeSummary(summary));
+}

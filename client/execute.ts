@@ -1,0 +1,38 @@
+import { Fault } from "../lake/fault.ts";
+import type { CommandName, RunSummary } from "../lake/run/summary.ts";
+import { configuredTarget } from "../worker/target.ts";
+import type { RunControls } from "./controls.ts";
+import type { Input } from "./follow.ts";
+import { openSession } from "./session.ts";
+
+/** Runs a workflow to its end. With no Temporal server configured it starts one, and a worker, for as long as that takes. */
+export async function execute(command: CommandName, input: Input, controls: RunControls): Promise<RunSummary> {
+  const session = await openSession({ ...controls, onNotice: controls.onNotice ?? (() => {}) });
+  try {
+    const { submit, follow } = await import("./follow.ts");
+    if (controls.signal?.aborted) throw new Fault("fatal", "The run was cancelled before it began.");
+    return await follow(session, await submit(session.client, command, input), controls);
+  } finally {
+    await session.close();
+  }
+}
+
+/** Submits a workflow to the configured Temporal server without waiting for it. */
+export async function detach(command: CommandName, input: Input, controls: Pick<RunControls, "onNotice">) {
+  if (!configuredTarget().isConfigured) {
+    throw new Fault(
+      "usage",
+      "A detached run needs a Temporal server that outlives this command. Set TEMPORAL_ADDRESS.",
+    );
+  }
+  const [{ withClient }, { submit }, { warnIfNoWorker }] = await Promise.all([
+    import("./connect.ts"),
+    import("./follow.ts"),
+    import("./watch.ts"),
+  ]);
+  return withClient(async (client) => {
+    const { workflowId } = await submit(client, command, input);
+    await warnIfNoWorker(client, controls.onNotice);
+    return { workflowId };
+  });
+}

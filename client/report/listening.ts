@@ -1,0 +1,103 @@
+import { groupBy, indices } from "../../lake/lists.ts";
+import { count, digits } from "../../lake/wording.ts";
+import { hourByWeekday, playsOverTime, timeline } from "./charts.ts";
+import type { Screen } from "./charts.ts";
+import type { Figures } from "./figures.ts";
+import { html, ranking, table } from "./html.ts";
+import type { Markup } from "./html.ts";
+
+const COHORTS_SHOWN = 10;
+const WEEKS_SHOWN = 4;
+
+function panel<Row>(title: string, note: string, rows: Row[], draw: (rows: Row[]) => Markup, width = ""): Markup {
+  return html`<section class="${width}">
+    <h3>${title} <small>${note}</small></h3>
+    ${rows.length ? draw(rows) : html`<p>No plays to show.</p>`}
+  </section>`;
+}
+
+function chart<Row>(title: string, note: string, rows: Row[], draw: (rows: Row[], screen: Screen) => string): Markup {
+  const drawn = (screen: Screen) =>
+    html`<div class="for-${screen}" role="img" aria-label="${title}">${{ markup: draw(rows, screen) }}</div>`;
+  return panel(title, note, rows, () => html`${drawn("wide")}${drawn("phone")}`, "wide");
+}
+
+const songRanking = (rows: Figures["songs"]) => ranking(rows.map(([title, artist, plays]) => [title, plays, artist]));
+
+function levelTable(rows: Figures["levels"]): Markup {
+  const cells = rows.map(([level, plays, users, hours]) => [
+    level ?? "(unknown)",
+    digits(plays),
+    digits(users),
+    hours?.toFixed(2) ?? "-",
+  ]);
+  return table(["Level", "Plays#", "Listeners#", "Hours each#"], cells);
+}
+
+function conversion({ conversion: counts, upgraders }: Figures): Markup {
+  if (!counts) return html`<p>Upgrades and downgrades are in the events table, which this lake lacks.</p>`;
+  const [free, upgrades, upgraded, paid, downgrades, downgraded, cancellations] = counts;
+  const share = (value: number | null, users: number, level: string) =>
+    value === null ? "-" : `${value.toFixed(1)}% of ${count(users, `${level} user`)}`;
+  const steps = [
+    ["Upgrades", digits(upgrades), share(upgraded, free, "free")],
+    ["Downgrades", digits(downgrades), share(downgraded, paid, "paying")],
+    ["Cancellations", digits(cancellations), ""],
+  ];
+  const who = upgraders.map(([hasUpgraded, ...values]) => [
+    hasUpgraded ? "Upgraded, until then" : "Never upgraded",
+    ...values.map((value) => digits(Math.round(value))),
+  ]);
+  return html`${table(["Event", "Count#", "By"], steps)}
+    <p></p>
+    ${table(["While free", "Users#", "Median plays#", "Median sessions#"], who)}`;
+}
+
+function retentionTable(rows: Figures["retention"]): Markup {
+  const later = indices(WEEKS_SHOWN).map((week) => week + 1);
+  const shade = (share: number) =>
+    html`<span class="share" style="background: rgb(37 99 168 / ${(share / 250).toFixed(2)})"
+      >${Math.round(share)}%</span
+    >`;
+  const cohorts = [...groupBy(rows, ([week]) => week)]
+    .slice(-COHORTS_SHOWN)
+    .map(([week, own]) => [
+      html`<span class="number">${week}</span>`,
+      digits(own[0]![2]),
+      ...later.map((weeks) => (own[weeks] ? shade(own[weeks][3]) : "")),
+    ]);
+  return table(["First week", "Users#", ...later.map((weeks) => `+${weeks}#`)], cohorts);
+}
+
+/** The report's chapters on listening, each a question. */
+export function listening(figures: Figures): Record<string, Markup[]> {
+  const { byDay, byHour, artists, songs, missing, sessions, levels, retention, range, totals } = figures;
+  const { unit, bars } = playsOverTime(byDay);
+  const median = totals[5] === null ? "" : `, half of them under ${count(Math.ceil(totals[5]), "minute")}`;
+  return {
+    "What people play": [
+      panel("Top artists", "plays", artists, ranking),
+      panel("Top songs", "plays", songs, songRanking),
+      ...(missing.length ? [panel("Top songs that the catalogue lacks", "plays", missing, songRanking)] : []),
+    ],
+    "How long they listen": [
+      panel("Sessions", `by listening time${median}`, totals[4] ? sessions : [], (rows) =>
+        ranking(rows.map(([band, number]) => [band, number])),
+      ),
+      panel("Free against paid", "one who changed level counts under both", levels, levelTable),
+    ],
+    "When they listen": [
+      chart(
+        "Plays a day",
+        unit === "day" ? range.timeZone : `the average of each ${unit}, ${range.timeZone}`,
+        bars,
+        timeline,
+      ),
+      chart("Plays by hour and weekday", range.timeZone, byHour, hourByWeekday),
+    ],
+    "Who converts, and who stays": [
+      panel("Changes of level", "", levels, () => conversion(figures)),
+      panel("Listeners who came back", "by weeks after their first play in this period", retention, retentionTable),
+    ],
+  };
+}

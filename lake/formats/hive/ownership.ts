@@ -1,0 +1,34 @@
+import { pickShape } from "../../columns/frame.ts";
+import { TABLES } from "../../model/schema.ts";
+import { unlessDamaged } from "../../state/damage.ts";
+import { readJournal } from "../../state/journal.ts";
+import type { Manifest } from "../../state/manifest.ts";
+import { child, isLink, isS3, isWithin, realLocation } from "../../store/location.ts";
+import type { Store } from "../../store/store.ts";
+import { isIgnoredByReaders, isOurPath } from "./paths.ts";
+
+/**
+ * Whether `events/` is free for the pipeline, or its own already. A lake from before that table may share its folder
+ * with someone's raw logs, or with their table of the same name.
+ */
+export async function ownsEvents(lake: Store, manifest: Manifest | undefined, inputs: string[]): Promise<boolean> {
+  if (manifest?.options.events) return true;
+  const [folder, real] = [child(lake.root, "events"), child(realLocation(lake.root), "events")];
+  if (inputs.some((input) => isWithin(input, folder) || isWithin(realLocation(input), real))) return false;
+  if (!isS3(lake.root) && (isLink(folder) || (await lake.stat("events")))) return false;
+  // Someone's raw logs may be millions of files, and the top folder tells.
+  const names = (await lake.children("events")) ?? [];
+  if (names.some((name) => !/^year=\d+\/$/.test(name) && (name.endsWith("/") || !isIgnoredByReaders(`events/${name}`))))
+    return false;
+  const paths = names.length
+    ? (await lake.list("events")).map(({ key }) => key).filter((key) => !isIgnoredByReaders(key))
+    : [];
+  if (paths.length === 0) return true;
+  if (!paths.every(isOurPath)) return false;
+  const journal = new Set(await unlessDamaged(readJournal(lake)));
+  if (paths.every((path) => journal.has(path))) return true;
+  const { readBack } = await import("./read-back.ts");
+  for (const path of paths)
+    if (await readBack(lake, path, pickShape(TABLES.events.columns, ["event_id", "songplay_id"]))) return true;
+  return false;
+}

@@ -1,0 +1,21 @@
+import type { TableName } from "../model/schema.ts";
+import { viewSql } from "../sql/analysis-views.ts";
+import type { AnalysisView } from "../sql/analysis-views.ts";
+import { redshiftDialect } from "./redshift-sql.ts";
+import { snowflakeDialect } from "./snowflake-sql.ts";
+
+export const VIEW_DIALECTS = ["duckdb", "athena", "snowflake", "redshift", "dbt"] as const;
+export type ViewDialect = (typeof VIEW_DIALECTS)[number];
+
+/** The SQL of one view: a statement that creates it beside the loaded tables, or for dbt the text of a model. */
+export function viewScript(view: AnalysisView, dialect: ViewDialect): string {
+  if (dialect === "dbt") return viewSql(view, (table) => `{{ source('sparkify', '${table}') }}`);
+  const nameOf: (table: TableName) => string =
+    dialect === "snowflake"
+      ? snowflakeDialect("", { masked: true }).tableName
+      : dialect === "redshift"
+        ? redshiftDialect("").tableName
+        : String;
+  const name = dialect === "redshift" ? nameOf(view as TableName) : view;
+  return `CREATE OR REPLACE VIEW ${name} AS\n${viewSql(view, nameOf)};`;
+}

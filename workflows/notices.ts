@@ -1,0 +1,36 @@
+import { CancellationScope, defineSignal, scheduleActivity, setHandler, workflowInfo } from "@temporalio/workflow";
+import { NOTIFY, WAITING_SIGNAL } from "./names.ts";
+import type { Notice, Waiting } from "./names.ts";
+import { progress } from "./progress.ts";
+import { idOf } from "./step.ts";
+
+/** Returns a function that posts a notice about this workflow. Whatever becomes of a notice, the run goes on. */
+export function notifier(lake: string | undefined) {
+  const { workflowId } = workflowInfo();
+  let sent = 0;
+  return async (event: Notice["event"], what: string): Promise<void> => {
+    const notice: Notice = {
+      event,
+      text: `The run ${workflowId}${lake ? ` on ${lake}` : ""} ${what}`,
+      workflowId,
+      lake,
+    };
+    const options = {
+      activityId: `notify-${++sent}`,
+      summary: `notify: ${event}`,
+      scheduleToCloseTimeout: "1 minute",
+      retry: { maximumAttempts: 1 },
+    } as const;
+    await CancellationScope.nonCancellable(() => scheduleActivity(NOTIFY, [notice], options)).catch(() => {});
+  };
+}
+
+/** One cause often stops many steps at once, so the stages that are under way get one notice between them. */
+export function tellOfWaiting(notify: ReturnType<typeof notifier>): void {
+  let told: string[] = [];
+  setHandler(defineSignal<[Waiting]>(WAITING_SIGNAL), ({ step, message }) => {
+    if (told.includes(step.replace(/-\d+$/, ""))) return;
+    told = progress().map((stage) => idOf(stage.name));
+    void notify("waiting", `is waiting for a person at the step ${step}.\n${message}`);
+  });
+}
