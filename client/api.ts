@@ -1,7 +1,7 @@
 import { parseOptions } from "../lake/run/options.ts";
 import type { RepeatOptions, RunOptions } from "../lake/run/options.ts";
 import type { HistoryEntry, RunSummary } from "../lake/run/summary.ts";
-import { parseUpkeep } from "../lake/run/upkeep-options.ts";
+import { parseUpkeep } from "../lake/run/upkeep-check.ts";
 import type { EraseOptions, ForgetOptions, RollbackOptions, UpkeepOptions } from "../lake/run/upkeep-options.ts";
 import { dropCachedLake } from "../lake/store/cache-folder.ts";
 import { parseLocation } from "../lake/store/location.ts";

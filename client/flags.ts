@@ -1,8 +1,8 @@
 import { InvalidArgumentError, Option } from "commander";
 import type { Command } from "commander";
-import { asFlag } from "../lake/run/input-check.ts";
 import { OPTION_NAMES, parseOptions } from "../lake/run/options.ts";
 import type { Repeat, RunOptions, Settings } from "../lake/run/options.ts";
+import { asFlag } from "../lake/run/spelling.ts";
 import { parseLocation } from "../lake/store/location.ts";
 
 export function wholeNumber(least: number, most = Number.MAX_SAFE_INTEGER) {

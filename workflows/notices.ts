@@ -1,4 +1,4 @@
-import { CancellationScope, defineSignal, scheduleActivity, setHandler, workflowInfo } from "@temporalio/workflow";
+import { CancellationScope, defineSignal, scheduleLocalActivity, setHandler, workflowInfo } from "@temporalio/workflow";
 import { NOTIFY, WAITING_SIGNAL } from "./names.ts";
 import type { Notice, Waiting } from "./names.ts";
 import { progress } from "./progress.ts";
@@ -7,7 +7,6 @@ import { idOf } from "./step.ts";
 /** Returns a function that posts a notice about this workflow. Whatever becomes of a notice, the run goes on. */
 export function notifier(lake: string | undefined) {
   const { workflowId } = workflowInfo();
-  let sent = 0;
   return async (event: Notice["event"], what: string): Promise<void> => {
     const notice: Notice = {
       event,
@@ -15,13 +14,13 @@ export function notifier(lake: string | undefined) {
       workflowId,
       lake,
     };
+    // A local activity, so that it does not queue behind the very steps that it reports on.
     const options = {
-      activityId: `notify-${++sent}`,
       summary: `notify: ${event}`,
-      scheduleToCloseTimeout: "1 minute",
+      startToCloseTimeout: "1 minute",
       retry: { maximumAttempts: 1 },
     } as const;
-    await CancellationScope.nonCancellable(() => scheduleActivity(NOTIFY, [notice], options)).catch(() => {});
+    await CancellationScope.nonCancellable(() => scheduleLocalActivity(NOTIFY, [notice], options)).catch(() => {});
   };
 }
 

@@ -1,7 +1,8 @@
 import { Fault } from "../../lake/fault.ts";
 import { ownsEvents } from "../../lake/formats/hive/ownership.ts";
 import { DEFAULTS } from "../../lake/run/options.ts";
-import type { UpkeepName, UpkeepOptions } from "../../lake/run/upkeep-options.ts";
+import type { UpkeepName } from "../../lake/run/upkeep-check.ts";
+import type { UpkeepOptions } from "../../lake/run/upkeep-options.ts";
 import type { Holder } from "../../lake/state/lease.ts";
 import { lostManifest, readManifest } from "../../lake/state/manifest.ts";
 import type { Manifest } from "../../lake/state/manifest.ts";

@@ -4,7 +4,7 @@ import { groupBy } from "../../lake/lists.ts";
 import { canonicalUserId } from "../../lake/model/users.ts";
 import { resultKey } from "../../lake/run/tasks.ts";
 import type { Tasks } from "../../lake/run/tasks.ts";
-import { parseUpkeep } from "../../lake/run/upkeep-options.ts";
+import { parseUpkeep } from "../../lake/run/upkeep-check.ts";
 import { loadFrame, loadRows, saveList, saveRows } from "../../lake/state/arrow-files.ts";
 import { Damage, unlessDamaged } from "../../lake/state/damage.ts";
 import { saveErased, withUsers } from "../../lake/state/erased.ts";

@@ -1,7 +1,7 @@
 import { Fault } from "../../lake/fault.ts";
 import { globMatcher } from "../../lake/input/names.ts";
 import { isUnknownSource } from "../../lake/model/records.ts";
-import { parseUpkeep } from "../../lake/run/upkeep-options.ts";
+import { parseUpkeep } from "../../lake/run/upkeep-check.ts";
 import { loadRows } from "../../lake/state/arrow-files.ts";
 import { SOURCES } from "../../lake/state/kept.ts";
 import type { Source } from "../../lake/state/kept.ts";

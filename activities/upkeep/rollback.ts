@@ -1,6 +1,6 @@
 import { Fault } from "../../lake/fault.ts";
 import { isUnknownSource } from "../../lake/model/records.ts";
-import { parseUpkeep } from "../../lake/run/upkeep-options.ts";
+import { parseUpkeep } from "../../lake/run/upkeep-check.ts";
 import { loadRows, unsoundAmong } from "../../lake/state/arrow-files.ts";
 import { Damage } from "../../lake/state/damage.ts";
 import { beforeLastChange, loadHistory, runsAndStates } from "../../lake/state/history.ts";

@@ -37,7 +37,7 @@ export function matchingFlags({ match, matchedOnly, repairText }: Matching): str
 }
 
 function howToUndo({ command, output, dryRun }: Run, undoTo: State | undefined): string {
-  if (dryRun) return "";
+  if (dryRun || command === "repair") return "";
   if (command === "erase" || !undoTo) return " This cannot be undone.";
   return ` To undo this: sparkify rollback --lake ${shellWord(output)} ${undoTo.summary.id}`;
 }

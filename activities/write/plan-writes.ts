@@ -11,6 +11,7 @@ import { JOURNAL_KEY, loadPaths, readJournal, savePaths } from "../../lake/state
 import { FILES } from "../../lake/state/kept.ts";
 import type { TableFile } from "../../lake/state/kept.ts";
 import { lastKnownManifest } from "../../lake/state/manifest.ts";
+import { LINK_VERSION } from "../../lake/store/store.ts";
 import { rowBatches } from "../batching.ts";
 import type { Built } from "../check/tables.ts";
 import {
@@ -135,7 +136,9 @@ export const planWrites = leased(async (step, built: Built): Promise<WritePlan> 
     ? published
     : manifest && (await unlessDamaged(loadRows(lake, manifest.lists.files, FILES)));
   const toPublish = writes.map((entries) => ({ ...entries[0]!, rows: rowsIn(entries) }));
-  const dataFiles = [...present.keys()].filter((path) => !isIgnoredByReaders(path));
+  const dataFiles = listing.flatMap(({ path, version }) =>
+    isIgnoredByReaders(path) || version === LINK_VERSION ? [] : path,
+  );
   const comparison = {
     built,
     manifest,

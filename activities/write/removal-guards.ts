@@ -6,6 +6,7 @@ import { isOver } from "../../lake/run/input-check.ts";
 import type { RowChanges } from "../../lake/run/summary.ts";
 import { loadRows, unsoundAmong } from "../../lake/state/arrow-files.ts";
 import { Damage, repairCommand, unlessDamaged } from "../../lake/state/damage.ts";
+import { readJournal } from "../../lake/state/journal.ts";
 import { PARTS } from "../../lake/state/kept.ts";
 import type { Manifest } from "../../lake/state/manifest.ts";
 import type { Store } from "../../lake/store/store.ts";
@@ -79,7 +80,11 @@ export async function assertMayRemove(lake: Store, comparison: Comparison, chang
     );
   }
   const removed = describeRemoved(changes);
-  if (removed && !maxRemoved && comparison.present.some(isOurPath) && !(await canBeUndone(lake, comparison.manifest))) {
+  if (!removed || maxRemoved) return;
+  // What a dead first run wrote was never part of a lake.
+  const uncommitted = new Set(comparison.manifest ? [] : await unlessDamaged(readJournal(lake)));
+  const isOurs = comparison.present.some((path) => isOurPath(path) && !uncommitted.has(path));
+  if (isOurs && !(await canBeUndone(lake, comparison.manifest))) {
     const finding = `This overwrite would remove rows (${removed}), and _lake/ is too damaged for that to be undone.`;
     throw new Damage(lake.root, `${finding} ${UNCHANGED}`);
   }

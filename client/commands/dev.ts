@@ -2,7 +2,7 @@ import { mkdir } from "node:fs/promises";
 import { join, resolve } from "node:path";
 import type { Command } from "commander";
 import { Fault } from "../../lake/fault.ts";
-import type { UpkeepName } from "../../lake/run/upkeep-options.ts";
+import type { UpkeepName } from "../../lake/run/upkeep-check.ts";
 import { logToStderr } from "../../worker/log.ts";
 import { assertFree } from "../../worker/servers/ports.ts";
 import { startS3 } from "../../worker/servers/s3.ts";

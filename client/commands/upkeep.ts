@@ -1,7 +1,8 @@
 import type { Command } from "commander";
-import { asFlag } from "../../lake/run/input-check.ts";
-import { parseUpkeep } from "../../lake/run/upkeep-options.ts";
-import type { UpkeepName, UpkeepOptions } from "../../lake/run/upkeep-options.ts";
+import { asFlag } from "../../lake/run/spelling.ts";
+import { parseUpkeep } from "../../lake/run/upkeep-check.ts";
+import type { UpkeepName } from "../../lake/run/upkeep-check.ts";
+import type { UpkeepOptions } from "../../lake/run/upkeep-options.ts";
 import { dropCachedLake } from "../../lake/store/cache-folder.ts";
 import { examples, lakeFlag } from "../flags.ts";
 import { addWorkflowFlags, runWorkflow } from "./workflow-command.ts";

@@ -1,7 +1,7 @@
 import { sum } from "../../lake/lists.ts";
 import { TABLE_NAMES } from "../../lake/model/schema.ts";
-import { asFlag } from "../../lake/run/input-check.ts";
 import { DEFAULTS } from "../../lake/run/options.ts";
+import { asFlag } from "../../lake/run/spelling.ts";
 import type { LoadSummary, RunSummary } from "../../lake/run/summary.ts";
 import { count, digits, percent, shellWord, size } from "../../lake/wording.ts";
 import { table } from "./table.ts";

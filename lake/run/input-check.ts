@@ -2,13 +2,9 @@ import * as z from "zod/mini";
 import { Fault } from "../fault.ts";
 import { parseLocation } from "../store/location.ts";
 import { parseDuration } from "./duration.ts";
+import type { Spelling } from "./spelling.ts";
 
 // The kinds of value that workflows take. Each message completes "must be".
-
-/** Writes an option's name as the reader typed it. */
-export type Spelling = (name: string) => string;
-export const asKey: Spelling = (name) => `"${name}"`;
-export const asFlag: Spelling = (name) => `--${name.replace(/[A-Z]/g, (letter) => `-${letter.toLowerCase()}`)}`;
 
 const isLimit = (value: unknown) =>
   (typeof value === "number" || typeof value === "string") &&

@@ -2,20 +2,9 @@ import * as z from "zod/mini";
 import { Fault } from "../fault.ts";
 import { isS3 } from "../store/location.ts";
 import { parseDuration } from "./duration.ts";
-import {
-  asFlag,
-  asKey,
-  checkInput,
-  DURATION,
-  LIMIT,
-  listOf,
-  LOCATION,
-  oneOf,
-  someText,
-  wholeFrom,
-  YES_OR_NO,
-} from "./input-check.ts";
-import type { Spelling } from "./input-check.ts";
+import { checkInput, DURATION, LIMIT, listOf, LOCATION, oneOf, someText, wholeFrom, YES_OR_NO } from "./input-check.ts";
+import { asFlag, asKey } from "./spelling.ts";
+import type { Spelling } from "./spelling.ts";
 
 export const WAREHOUSES = ["glue", "snowflake", "redshift"] as const;
 export type Warehouse = (typeof WAREHOUSES)[number];

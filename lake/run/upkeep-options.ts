@@ -1,9 +1,3 @@
-import * as z from "zod/mini";
-import { isUnknownSource } from "../model/records.ts";
-import { parseLocation } from "../store/location.ts";
-import { asKey, checkInput, DURATION, LOCATION, someText, YES_OR_NO } from "./input-check.ts";
-import type { Spelling } from "./input-check.ts";
-
 export interface UpkeepOptions {
   /** The lake's folder or S3 URL. */
   lake: string;
@@ -25,34 +19,4 @@ export interface ForgetOptions extends UpkeepOptions {
 
 export interface EraseOptions extends UpkeepOptions {
   users: (string | number)[];
-}
-
-const common = { lake: LOCATION, dryRun: z.optional(YES_OR_NO), retryWindow: z.optional(DURATION) };
-
-function several<T extends z.ZodMiniType>(item: T, expected: string) {
-  const asList = (value: unknown) => (Array.isArray(value) || value === undefined ? value : [value]);
-  return z.pipe(z.transform(asList), z.array(item, expected).check(z.minLength(1, expected)));
-}
-
-const SOURCES = "a list of files, folders or patterns";
-const source = z.pipe(
-  someText(SOURCES),
-  z.transform((text) => (isUnknownSource(text) ? text : parseLocation(text))),
-);
-const USERS = "a list of user ids";
-const user = z.pipe(
-  z.union([someText(USERS), z.int()], USERS),
-  z.transform((id) => String(id)),
-);
-
-const SCHEMAS = {
-  rollback: z.strictObject({ ...common, id: z.optional(someText("an id that sparkify history lists")) }),
-  repair: z.strictObject(common),
-  forget: z.strictObject({ ...common, sources: several(source, SOURCES) }),
-  erase: z.strictObject({ ...common, users: several(user, USERS) }),
-};
-export type UpkeepName = keyof typeof SCHEMAS;
-
-export function parseUpkeep<Name extends UpkeepName>(name: Name, input: unknown, spell: Spelling = asKey) {
-  return checkInput(SCHEMAS[name], input, spell, '{"lake": "..."}');
 }

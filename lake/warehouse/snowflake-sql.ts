@@ -105,7 +105,11 @@ export function snowflakeDialect(lake: string, { masked }: { masked: boolean }):
       `CREATE TRANSIENT TABLE IF NOT EXISTS ${LOAD_LOG} (${LOAD_LOG_COLUMNS})`,
     ],
     create: (table) => [table === "events" ? `${create(table)} COMMENT = '${MADE_BY_US}'` : create(table)],
-    eventsComment: `SELECT comment FROM INFORMATION_SCHEMA.TABLES WHERE table_schema = CURRENT_SCHEMA() AND table_name = '${NAMES.events}'`,
+    eventsComment: `SELECT IFF(c.column_name IS NULL, NULL, t.comment)
+FROM INFORMATION_SCHEMA.TABLES AS t
+LEFT JOIN INFORMATION_SCHEMA.COLUMNS AS c
+  ON t.table_schema = c.table_schema AND t.table_name = c.table_name AND c.column_name = 'SONGPLAY_ID'
+WHERE t.table_schema = CURRENT_SCHEMA() AND t.table_name = '${NAMES.events}'`,
     lock: `UPDATE ${LOAD_LOG} SET table_name = table_name WHERE table_name = 'users'`,
     filesOf: (snapshot, table) => snapshot.files[table].filter((file) => file.rows > 0),
     loadAll: (table, paths) => [`DELETE FROM ${NAMES[table]}`, copy(table, paths, "PATTERN = '.*[.]parquet'")],

@@ -43,7 +43,7 @@ test("a run that removes rows or fails sends one notice, and a quiet or dry one 
       event: "removed",
       lake,
       workflowId,
-      text: expect.stringMatching(/removed rows.\nRemoved rows: 2 from songplays.*sparkify rollback/),
+      text: expect.stringMatching(/removed rows.\n[^]*Removed rows: 2 from songplays.*sparkify rollback/),
     },
     { event: "failed", text: expect.stringMatching(/failed.\nBad records[^]*&lt;!channel&gt;/) },
   ]);

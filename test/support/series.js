@@ -4,8 +4,6 @@ import { isDeepStrictEqual } from "node:util";
 import fc from "fast-check";
 import { expect } from "vitest";
 import { erase, forget, history, repair, rollback, run } from "../../client/index.ts";
-import { openStore } from "../../lake/store/open.ts";
-import { verifyLake } from "../../lake/verify/verify.ts";
 import { killedAfter } from "./kills.js";
 import { expectedLake, KEYS } from "./model.js";
 import { get, isTableFile, keysIn, newFolder, put } from "./places.js";
@@ -68,7 +66,7 @@ export const seriesOf = (length) => fc.array(step, { minLength: length, maxLengt
 
 const flagsOf = ({ match, matchedOnly }) => ["--match", match, ...(matchedOnly ? ["--matched-only"] : [])];
 
-/** Plays one series. `killsAt(index)` says how often that step's command is killed. Returns the number of kills. */
+/** Plays one series. `killsAt(index)` says how often that step's command is killed. */
 export async function playSeries(steps, killsAt) {
   const [home, lake] = [newFolder(), newFolder()];
   let input = await put(join(home, "in"), ANCHORS);
@@ -252,7 +250,6 @@ export async function playSeries(steps, killsAt) {
   }
   current = undefined;
   await load("append");
-  expect((await verifyLake(await openStore(lake))).findings).toEqual([]);
   for (const user of erased) expect(await filesWith(lake, user)).toEqual([]);
-  return kills;
+  return { lake, kills };
 }

@@ -66,9 +66,10 @@ test.concurrent.for(Object.entries(HARMS))(
 test("any lake comes back whole from its tables alone", async () => {
   const property = fc.asyncProperty(inputFiles, tableOptions, async (files, options) => {
     const { lake } = await built(files, options);
-    const { events, ...before } = await readLake(lake);
+    const before = await readLake(lake);
     await repair({ lake: await put(lake, { _lake: null }) });
-    expect(await readLake(lake)).toEqual({ ...before, events: options.noEvents ? expect.anything() : events });
+    // A lake without events gains them, as it would from any run with the default options.
+    expect({ ...(await readLake(lake)), ...(options.noEvents && { events: [] }) }).toEqual(before);
   });
   await fc.assert(property, seeded(6));
 });
@@ -84,11 +85,12 @@ test("every message about damage advises repair, and a dry run of it changes not
   await expect(rowsOf(lake, "FROM users")).rejects.toThrow(advice);
   const before = await checksums(lake);
   expect(await repair({ lake, dryRun: true })).toMatchObject({
+    filesRead: 3,
     filesWritten: 1,
     warnings: ["Missing or damaged: the manifest, 1 kept file, 1 table file."],
   });
   expect(await checksums(lake)).toEqual(before);
-  expect(await repair({ lake })).toMatchObject({ filesRead: 3, filesWritten: 1 });
+  expect(await repair({ lake })).toMatchObject({ filesWritten: 1, removesRows: false });
   expect(await readLake(lake)).toEqual(expectedLake(basics()));
 });
 

@@ -2,6 +2,7 @@ import fc from "fast-check";
 import { expect, test } from "vitest";
 import { seeded } from "../support/arbitraries.js";
 import { useCluster } from "../support/cluster.js";
+import { faultsIn } from "../support/lakes.js";
 import { playSeries, seriesOf } from "../support/series.js";
 
 useCluster();
@@ -12,9 +13,13 @@ test(`${WANTED} kills, amid runs, mistakes and damage, lose no row`, { timeout: 
   async function keepPlaying() {
     while (kills < WANTED) {
       const own = seed++;
-      const more = await playSeries(fc.sample(seriesOf(9), { seed: own, numRuns: 1 })[0], () => 4).catch((error) => {
+      const { lake, kills: more } = await playSeries(
+        fc.sample(seriesOf(9), { seed: own, numRuns: 1 })[0],
+        () => 4,
+      ).catch((error) => {
         throw new Error(`The series of seed ${own} failed`, { cause: error });
       });
+      expect(await faultsIn(lake), `seed ${own}`).toEqual([]);
       console.log(`${++played} series, ${(kills += more)} kills`);
     }
   }

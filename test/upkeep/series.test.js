@@ -1,7 +1,8 @@
 import fc from "fast-check";
-import { test } from "vitest";
+import { expect, test } from "vitest";
 import { seeded } from "../support/arbitraries.js";
 import { useCluster } from "../support/cluster.js";
+import { faultsIn } from "../support/lakes.js";
 import { playSeries, seriesOf } from "../support/series.js";
 
 useCluster();
@@ -10,5 +11,8 @@ const { seed, numRuns } = seeded(24);
 // A kill costs a whole start of Temporal, so here one series in three has one. The soak test has a thousand.
 test.concurrent.each(fc.sample(seriesOf(5), { seed, numRuns }).map((steps, i) => [i, steps]))(
   "series %i of runs, mistakes, damage and kills leaves the lake that the model gives",
-  async (i, steps) => void (await playSeries(steps, (index) => Number(i % 3 === 0 && index === i % 4))),
+  async (i, steps) => {
+    const { lake } = await playSeries(steps, (index) => Number(i % 3 === 0 && index === i % 4));
+    expect(await faultsIn(lake)).toEqual([]);
+  },
 );

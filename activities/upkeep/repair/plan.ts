@@ -8,7 +8,7 @@ import { isUnknownSource } from "../../../lake/model/records.ts";
 import type { SourceKind } from "../../../lake/model/records.ts";
 import { TABLE_NAMES } from "../../../lake/model/schema.ts";
 import type { Tasks } from "../../../lake/run/tasks.ts";
-import { parseUpkeep } from "../../../lake/run/upkeep-options.ts";
+import { parseUpkeep } from "../../../lake/run/upkeep-check.ts";
 import { saveRows } from "../../../lake/state/arrow-files.ts";
 import { PARTS, SOURCES } from "../../../lake/state/kept.ts";
 import type { Source } from "../../../lake/state/kept.ts";

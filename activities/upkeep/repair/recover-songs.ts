@@ -54,7 +54,10 @@ async function evidenceOfPlays(recovery: Recovery, songs: Map<string, Song>) {
   let isLengthIgnored = recovery.manifest?.options.match === "title-artist";
   for (const day of daysWithFiles(recovery)) {
     const matched = new Map<bigint | null, Row<typeof matchShape>>();
-    for await (const frame of (await readIfUseful(recovery, dayPath("songplays", day), matchShape, true))?.() ?? []) {
+    const songplays = await readIfUseful(recovery, dayPath("songplays", day), matchShape, true);
+    // A day without that file says nothing of its plays, unless plays without a song were left out.
+    if (!songplays && !recovery.manifest?.options.matchedOnly) continue;
+    for await (const frame of songplays?.() ?? []) {
       for (const row of toRows(frame).filter(({ song_id }) => song_id !== null)) {
         matched.set(row.songplay_id, row);
         if (!played.has(row.song_id!)) played.set(row.song_id!, { ...row, song: null, artist: null, length: null });

@@ -104,7 +104,10 @@ function findings(recovery: Recovery, plan: RepairPlan): string[] {
   const came = Object.entries(recovered).map(([table, rows]) => `${digits(rows)} from ${table}`);
   const unplaced = sources.filter(({ url }) => isUnknownSource(url) && url.endsWith(run.id.slice(-8)));
   const short = sum(missing.values(), (rows) => rows) - sum(unplaced, (source) => source.records);
-  const lacking = [...missing].filter(([, rows]) => rows > 0).map(([{ url }]) => url);
+  const lacking = [...missing]
+    .filter(([, rows]) => rows > 0)
+    .map(([{ url }]) => url)
+    .filter((url, _, all) => !isUnknownSource(url) || all.every(isUnknownSource));
   const withoutRejects = [...missing].filter(([, rows]) => rows === 0).length && !came.length;
   const bare = daysWithFiles(recovery).filter(
     (day) => recovered.time && !files.has(dayPath("songplays", day)) && !files.has(dayPath("events", day)),

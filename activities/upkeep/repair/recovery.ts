@@ -3,7 +3,7 @@ import type { Row, Shape } from "../../../lake/columns/frame.ts";
 import { dayOfPath } from "../../../lake/formats/hive/paths.ts";
 import { readBack } from "../../../lake/formats/hive/read-back.ts";
 import { groupBy } from "../../../lake/lists.ts";
-import { UNKNOWN_SOURCE } from "../../../lake/model/records.ts";
+import { isUnknownSource, UNKNOWN_SOURCE } from "../../../lake/model/records.ts";
 import type { TableName } from "../../../lake/model/schema.ts";
 import { emptySource } from "../../../lake/state/kept.ts";
 import type { PartKind, Source } from "../../../lake/state/kept.ts";
@@ -61,7 +61,9 @@ export function unknownSource({ run, sources }: Recovery, table: TableName): Sou
 
 /** The source that a recovered record came from, where only one lacks records and can have had it. */
 export function sourceFor(recovery: Recovery, table: TableName, fits: (source: Source) => boolean): Source {
-  const lacking = [...recovery.missing].filter(([source, rows]) => rows > 0 && fits(source));
+  const lacking = [...recovery.missing].filter(
+    ([source, rows]) => rows > 0 && !isUnknownSource(source.url) && fits(source),
+  );
   const [source, rows] = lacking.length === 1 ? lacking[0]! : [unknownSource(recovery, table)];
   if (rows === undefined) source.records++;
   else {

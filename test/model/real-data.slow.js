@@ -38,7 +38,7 @@ describe.skipIf(!isThere)("Udacity's data", () => {
       expect(summary).toMatchObject({
         matchedPlays: matches[i],
         rejects: 0,
-        warnings: i ? [expect.stringMatching(/^The matching options are/)] : [],
+        warnings: Array(Math.min(i, 1)).fill(expect.stringMatching(/^The matching options are/)),
         filesRead: i ? 0 : fromSongs.songs + 30,
       });
       expect(await sql(`SELECT count(song_id)::INT AS n FROM '${output}/songplays/*/*/*.parquet'`)).toEqual([
