@@ -4,7 +4,6 @@ import type { Frame, Row, Shape } from "../lake/columns/frame.ts";
 import { regrouper, slice } from "../lake/columns/reshape.ts";
 import { tableOfPath } from "../lake/formats/hive/paths.ts";
 import type { WriteState } from "../lake/formats/hive/publish.ts";
-import type { NoteTopic } from "../lake/input/records.ts";
 import type { SourceKind } from "../lake/model/records.ts";
 import { resultKey, taskKey, taskKeys } from "../lake/run/tasks.ts";
 import type { Tasks } from "../lake/run/tasks.ts";
@@ -23,10 +22,6 @@ export const RECEIPTS = "_lake/extracted";
 
 /** The source files that one extract reads. */
 export const BATCH = { kind: wordOf<SourceKind>(), url: "text", size: "double", version: "text" } as const;
-
-/** What an extract noticed. */
-export const NOTES = { about: wordOf<NoteTopic>(), text: "text", count: "double" } as const;
-export type Note = Row<typeof NOTES>;
 
 /** What the table folders held when the run began. */
 export const PRESENT = { path: "text", version: "text" } as const;

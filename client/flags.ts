@@ -4,6 +4,8 @@ import { OPTION_NAMES, parseOptions } from "../lake/run/options.ts";
 import type { Repeat, RunOptions, Settings } from "../lake/run/options.ts";
 import { asFlag } from "../lake/run/spelling.ts";
 import { parseLocation } from "../lake/store/location.ts";
+import type { Role } from "./config/locations.ts";
+import { tell } from "./print/terminal.ts";
 
 export function wholeNumber(least: number, most = Number.MAX_SAFE_INTEGER) {
   return (text: string): number => {
@@ -45,7 +47,7 @@ export const examples = (...lines: string[]) => `\nExamples:\n${lines.map((line)
 
 export const lakeFlag = () =>
   new Option("--lake <location>", "the lake's folder or s3:// URL").argParser(parseLocation).makeOptionMandatory();
-export const configFlag = () => new Option("--config <file>", "take keys and locations from a Spark job's dl.cfg");
+export const configFlag = () => new Option("--config <file>", "take keys and locations from a job's dl.cfg or dwh.cfg");
 export const memoryFlag = () =>
   new Option(
     "--memory-limit <size>",
@@ -71,6 +73,7 @@ export function addRunFlags(command: Command, defaultWindow: string): Command {
     .option("--repair-text", "undo UTF-8 that was read as Latin-1 before matching")
     .addOption(new Option("--no-matched-only").hideHelp())
     .addOption(new Option("--no-repair-text").hideHelp())
+    .option("--field <name=path>", "where a field is, such as song=properties.title; repeat for several", repeatable)
     .option("--keep-fields <a,b|all>", "keep these other log fields, as JSON in events.extra")
     .addOption(new Option("--events").hideHelp())
     .option("--no-events", "leave the events table out")
@@ -87,17 +90,24 @@ export function addRunFlags(command: Command, defaultWindow: string): Command {
     .addOption(configFlag());
 }
 
+export async function useConfigFile(path: string, wanted: Role[]) {
+  const file = (await import("./config/apply.ts")).applyConfigFile(path, wanted);
+  if (file.warning) tell(`Warning: ${file.warning}`);
+  return file;
+}
+
 /** A flag beats the file. Returns the checked options, and whether the file had AWS keys. */
 export async function settingsFrom(
   flags: RunFlags,
   defaultWindow: string,
 ): Promise<{ settings: Settings | Repeat; hasKeys: boolean }> {
-  const file = flags.config ? (await import("./config-file.ts")).applyConfigFile(flags.config) : undefined;
-  const fromFile = flags.lake ? {} : flags.input ? { output: file?.locations.output } : file?.locations;
+  const sources = flags.input ? [] : (["input", "songs", "logs"] as const);
+  const wanted = flags.lake ? [] : [...sources, "output" as const].filter((role) => !flags[role]);
+  const file = flags.config ? await useConfigFile(flags.config, wanted) : undefined;
   const given = Object.entries(flags).filter(([name]) => OPTION_NAMES.includes(name));
   const noEvents = flags.events === undefined ? undefined : !flags.events;
   const settings = parseOptions(
-    { retryWindow: defaultWindow, ...fromFile, ...Object.fromEntries(given), noEvents },
+    { retryWindow: defaultWindow, ...file?.locations, ...Object.fromEntries(given), noEvents },
     asFlag,
   );
   return { settings, hasKeys: file?.hasKeys ?? false };

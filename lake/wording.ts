@@ -39,5 +39,5 @@ export function printable(text: string): string {
 
 /** For a command that a message suggests pasting. */
 export function shellWord(text: string): string {
-  return /^[\w./:@+=-]+$/.test(text) ? text : `'${text.replaceAll("'", "'\\''")}'`;
+  return /^[\w./:@+=,%-]+$/.test(text) ? text : `'${text.replaceAll("'", "'\\''")}'`;
 }

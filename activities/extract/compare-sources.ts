@@ -53,7 +53,7 @@ async function identitiesInFile(step: Step, run: Run, kind: SourceKind, url: str
     if ((records += rows.rows + rejects.rows) > MOST_RECORDS) throw new Enough();
   }
   try {
-    if (opened) await reader.read(url, opened, drain).then(drain);
+    if (opened) await reader.read({ url, ...opened, distrusted: new Map() }, drain).then(drain);
   } catch (error) {
     if (!(error instanceof Enough)) throw error;
   }

@@ -4,8 +4,11 @@ import { fingerprint } from "../../lake/checksum.ts";
 import { toFrame, toRows } from "../../lake/columns/frame.ts";
 import type { Frame, Row, Shape } from "../../lake/columns/frame.ts";
 import { Fault } from "../../lake/fault.ts";
+import { Unreadable } from "../../lake/input/limits.ts";
 import { sourceOf } from "../../lake/input/names.ts";
-import { readAs, sourceReader } from "../../lake/input/read.ts";
+import { noteBook, NOTES } from "../../lake/input/notes.ts";
+import { readAs, sourceReader, WHOLE_SOURCE } from "../../lake/input/read.ts";
+import type { Distrusted } from "../../lake/input/unpack/pieces.ts";
 import { EVENTS } from "../../lake/model/records.ts";
 import { resultKey } from "../../lake/run/tasks.ts";
 import type { Tasks } from "../../lake/run/tasks.ts";
@@ -19,8 +22,7 @@ import { splitLocation } from "../../lake/store/location.ts";
 import { openStore } from "../../lake/store/open.ts";
 import { SMALL_FILE_BYTES } from "../../lake/store/store.ts";
 import type { Opened, Store } from "../../lake/store/store.ts";
-import { BATCH, erasedTestOf, loadResults, NOTES, RECEIPTS } from "../staging.ts";
-import type { Note } from "../staging.ts";
+import { BATCH, erasedTestOf, loadResults, RECEIPTS } from "../staging.ts";
 import { leased } from "../step.ts";
 import type { Run, Step, Task } from "../step.ts";
 import { partWriter } from "./parts.ts";
@@ -29,7 +31,7 @@ import type { Taken } from "./without-erased.ts";
 
 type Listed = Row<typeof BATCH>;
 
-const MOST_NOTES = 200;
+const MOST_PASSES = 5;
 
 async function open(store: Store, { url }: Listed): Promise<Opened> {
   assertAllowed(url);
@@ -76,17 +78,21 @@ function noteTimes({ rows, columns }: Frame<typeof EVENTS>, sourceFor: (file: st
   }
 }
 
-async function readBatch(step: Step, run: Run, files: Listed[], batch: string): Promise<Part[]> {
+/** Gives undefined if it has learnt that some of what it read is false. `distrusted` is by each source's URL and version. */
+async function readOnce(
+  step: Step,
+  run: Run,
+  files: Listed[],
+  batch: string,
+  distrusted: Map<string, Distrusted>,
+): Promise<Part[] | undefined> {
   const { kind } = files[0]!;
   const store = await openStore(splitLocation(files[0]!.url).root, step.signal);
   const isErased = await erasedTestOf(step.lake, run);
   const writer = partWriter(step.lake, batch);
-  const notes = new Map<string, Note>();
-  const reader = sourceReader(kind, run, (about, text) => {
-    const known = notes.get(about + text);
-    if (known) known.count++;
-    else if (notes.size < MOST_NOTES || about === "litter") notes.set(about + text, { about, text, count: 1 });
-  });
+  const { note, notes } = noteBook();
+  const reader = sourceReader(kind, run, note);
+  let isVoid = false;
   const sources = new Map<string, Source>();
   const sourceFor = (file: string) => sources.get(sourceOf(file, sources)!)!;
   const erasures: [PartKind, Taken][] = [];
@@ -112,13 +118,35 @@ async function readBatch(step: Step, run: Run, files: Listed[], batch: string): 
     const source = emptySource(kind, file.url, { ...common, size: opened.size, version: opened.version });
     sources.set(file.url, source);
     const [bytes, checksum] = withChecksum(opened);
-    Object.assign(source, await reader.read(file.url, bytes, flushIfFull), { checksum: checksum() });
+    const id = `${file.url} ${opened.version}`;
+    const own = distrusted.get(id) ?? new Map<string, Unreadable>();
+    const known = own.size;
+    Object.assign(source, await reader.read({ url: file.url, ...bytes, distrusted: own }, flushIfFull), {
+      checksum: checksum(),
+    });
+    if (own.size === known) continue;
+    distrusted.set(id, own);
+    isVoid = true;
   }
+  if (isVoid) return undefined;
   await flush();
   for (const [holds, taken] of erasures) for (const [file, rows] of taken) countErased(sourceFor(file), holds, rows);
   await writer.save("sources", toFrame(SOURCES, [...sources.values()]));
-  await writer.save("notes", toFrame(NOTES, [...notes.values()]));
+  await writer.save("notes", toFrame(NOTES, notes()));
   return writer.finish();
+}
+
+/** A batch is read once, unless a checksum fails. Passing over one damaged member can bring another to light. */
+async function readBatch(step: Step, run: Run, files: Listed[], batch: string): Promise<Part[]> {
+  const distrusted = new Map<string, Distrusted>();
+  for (let pass = 1; pass <= MOST_PASSES + 1; pass++) {
+    const known = new Map([...distrusted].map(([id, own]) => [id, own.size]));
+    const parts = await readOnce(step, run, files, batch, distrusted);
+    if (parts) return parts;
+    for (const [id, own] of pass < MOST_PASSES ? [] : distrusted)
+      if (own.size !== known.get(id)) own.set(WHOLE_SOURCE, new Unreadable("it is damaged in too many places"));
+  }
+  throw new Fault("passing", "A damaged source keeps changing while it is read.");
 }
 
 /** What a dead run left is not synced to disk, so after a power cut any of it may be empty. */

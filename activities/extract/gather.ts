@@ -6,16 +6,16 @@ import { emptySource, FAILED_KEY, hasSameBytes, keptRows, PARTS, sourceKey, SOUR
 import type { Part, Source } from "../../lake/state/kept.ts";
 import { inFlight } from "../../lake/store/in-flight.ts";
 import type { Store } from "../../lake/store/store.ts";
-import { some } from "../../lake/wording.ts";
 import { nothingRead, scopeOf } from "../scope.ts";
 import type { Scope } from "../scope.ts";
 import { loadResults } from "../staging.ts";
 import { leased } from "../step.ts";
+import { firstRejects, refusalOf, unreadableWarnings } from "./bad-input.ts";
 import { applySourceEdits, SOURCE_EDITS } from "./drop-replaced.ts";
 import type { SourceEdit } from "./drop-replaced.ts";
 import { loadExtracted } from "./extract.ts";
 import type { Plan } from "./plan.ts";
-import { firstRejects, refusalOf, unreadableWarnings, warningsAbout } from "./read-report.ts";
+import { readWarnings } from "./read-check.ts";
 import { dropRecoveredCopies } from "./recovered-copies.ts";
 
 /** The known sources under their new names, and apart from them the edits that take rows away. */
@@ -98,7 +98,6 @@ export const gatherExtracts = leased(async ({ lake }, plan: Plan): Promise<Scope
     );
     throw refusal;
   }
-  const emptied = accepted.filter((source) => source.records === 0 && earlierOf(source)?.records);
 
   // The step that drops replaced rows ran beside the extracts, and could not know which would turn out unreadable.
   const spared = new Set(refused.map((source) => replaced.get(sourceKey(source))));
@@ -130,9 +129,8 @@ export const gatherExtracts = leased(async ({ lake }, plan: Plan): Promise<Scope
     firstRejects: first,
     warnings: [
       ...plan.warnings,
-      ...warningsAbout(accepted, notes),
+      ...readWarnings(accepted, notes),
       ...unreadableWarnings(read.map((source) => instead.get(source) ?? source)),
-      ...(emptied.length ? [`Sources that had records are now empty: ${some(emptied.map(({ url }) => url))}.`] : []),
     ],
   };
   return scopeOf(lake, {

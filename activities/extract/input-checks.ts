@@ -26,7 +26,15 @@ export function checkSourcesExist(found: FoundSources, settings: Settings, manif
     const lines = fatal.flatMap((kind) => found[kind].nothing.split("\n"));
     throw new Fault("fatal", lines.filter((line, i) => lines.lastIndexOf(line) === i).join("\n"));
   }
-  return empty.map((kind) => found[kind].nothing.split("\n")[0]!);
+  // Songs that were not asked for are missed only by a lake that has none.
+  const missed = empty.filter((kind) => found[kind].folder || !manifest?.runs[0].tables.songs.rows);
+  const passedOver = (["songs", "logs"] as const).flatMap((kind) =>
+    (found[kind].passedOver ?? []).map(
+      (url) =>
+        `${url} was not read, since the folder ${found[kind].folder} stands beside it. If the folder lacks some of it, unpack it there. Otherwise move it away.`,
+    ),
+  );
+  return [...missed.map((kind) => found[kind].nothing.split("\n")[0]!), ...passedOver];
 }
 
 const GAPS = {

@@ -39,7 +39,7 @@ const parentOf = (location: string) => location.slice(0, location.lastIndexOf("/
 function candidatesOf(kind: SourceKind, { files, folder: to }: Discovery, sources: Source[]): Candidate[] {
   const known = sources.filter((source) => source.kind === kind);
   const elsewhere = known.filter(({ url }) => !isWithin(url, to) && !isUnknownSource(url));
-  if (elsewhere.length === 0) return [];
+  if (elsewhere.length === 0 || !to) return [];
   const urls = new Set(known.map(({ url }) => url));
   const byName = new Map(files.filter(({ url }) => isWithin(url, to)).map((file) => [file.url.slice(to.length), file]));
   const candidates = new Map<string, Candidate>();
@@ -96,6 +96,7 @@ export async function findMoves(
   const all = { logs: candidatesOf("logs", found.logs, sources), songs: candidatesOf("songs", found.songs, sources) };
   if (run.movedFrom) {
     const moves = (["logs", "songs"] as const)
+      .filter((kind) => found[kind].folder)
       .map((kind) => namedMove(run, kind, found[kind].folder, all[kind]))
       .filter((move) => sources.some((source) => movedUrl(source, [move])));
     return {

@@ -1,6 +1,7 @@
 import { toFrame } from "../../lake/columns/frame.ts";
 import type { Frame, Shape, TextColumn } from "../../lake/columns/frame.ts";
 import { filter, take } from "../../lake/columns/reshape.ts";
+import { NOTES } from "../../lake/input/notes.ts";
 import { indices } from "../../lake/lists.ts";
 import { DAY, dayOf } from "../../lake/model/days.ts";
 import { isAscending, lowerBound } from "../../lake/model/order.ts";
@@ -11,7 +12,6 @@ import { loadFrame, saveNamed } from "../../lake/state/arrow-files.ts";
 import { KEPT, SOURCES } from "../../lake/state/kept.ts";
 import type { Part, PartKind } from "../../lake/state/kept.ts";
 import type { Store } from "../../lake/store/store.ts";
-import { NOTES } from "../staging.ts";
 
 /** Spans are how a day too large for memory is cut up without reading it first. */
 const SPAN_ROWS = 16_384;

@@ -31,7 +31,7 @@ import { checkGaps, checkSourcesExist, goneSourcesWarning } from "./input-checks
 import type { FoundSources } from "./input-checks.ts";
 import { findMoves, movedUrl } from "./moves.ts";
 import type { Move } from "./moves.ts";
-import { unreadableWarnings } from "./read-report.ts";
+import { unreadableWarnings } from "./bad-input.ts";
 
 export interface Plan {
   run: Run;

@@ -17,7 +17,8 @@ import { inFlight } from "../../lake/store/in-flight.ts";
 import type { Store } from "../../lake/store/store.ts";
 import { count, shellWord } from "../../lake/wording.ts";
 import type { Built } from "../check/tables.ts";
-import { STAGED } from "../staging.ts";
+import { matchWarnings } from "../extract/read-check.ts";
+import { DAY_LIST, dayListKey, STAGED } from "../staging.ts";
 import { leased, tableOptionsOf } from "../step.ts";
 import type { Run } from "../step.ts";
 import type { WritePlan } from "./plan-writes.ts";
@@ -86,6 +87,15 @@ export async function outcomeOf(
     const changes = writes.changes?.[table] ?? { added: Math.max(growth, 0), removed: Math.max(-growth, 0) };
     return { rows: rowsIn(own), files: own.length, ...changes };
   }
+  const rebuilt = new Set(
+    built.readReport.filesRead ? (await loadRows(lake, dayListKey(run), DAY_LIST)).map(({ day }) => day) : [],
+  );
+  const ofMatching = await matchWarnings(
+    lake,
+    run,
+    days.filter(({ day }) => rebuilt.has(day)),
+    built.sources,
+  );
   const newest = parts.reduce((latest, part) => (holdsEvents(part) ? Math.max(latest, part.last) : latest), 0);
   return {
     id: run.id,
@@ -105,6 +115,7 @@ export async function outcomeOf(
     filesWritten,
     filesDeleted: writes.deletions,
     ...built.readReport,
+    warnings: [...built.readReport.warnings, ...ofMatching],
   };
 }
 

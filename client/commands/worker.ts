@@ -23,7 +23,8 @@ function metricsAddress(text: string): string {
 }
 
 async function workerCommand(flags: Flags): Promise<void> {
-  if (flags.config) (await import("../config-file.ts")).applyConfigFile(flags.config);
+  const warning = flags.config && (await import("../config/apply.ts")).applyConfigFile(flags.config, []).warning;
+  if (warning) log("warn", warning);
   const target = configuredTarget();
   const signal = stopSignal({ notice: () => log("info", "draining"), timeoutMs: DRAIN_MS + 15_000 });
   const pool = (await import("../../worker/pool.ts")).startPool({ ...flags, ownsProcess: true }, { ownsServer: false });

@@ -17,7 +17,11 @@ function describeOptions({ options, mode }: RunSummary): string[] {
   const defaults: Record<string, unknown> = DEFAULTS;
   const flags = Object.entries({ mode, ...options })
     .filter(([name, value]) => String(value) !== String(defaults[name]))
-    .map(([name, value]) => (value === true ? asFlag(name) : `${asFlag(name)} ${shellWord(String(value))}`));
+    .flatMap(([name, value]) =>
+      (name === "field" ? (value as string[]) : [value]).map((each) =>
+        each === true ? asFlag(name) : `${asFlag(name)} ${shellWord(String(each))}`,
+      ),
+    );
   return flags.length ? [`Options: ${flags.join(" ")}`] : [];
 }
 

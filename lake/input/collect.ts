@@ -80,7 +80,7 @@ export function collector<S extends Shape>(shape: S, fields: readonly string[], 
       const text = toText(token, onWindows1252);
       const { values, codeOf } = dictionaries[place]!;
       const known = values.length;
-      into.codes[into === meanings ? 2 * index : index] = codeOf(rules[place] ? rules[place](text) : text);
+      into.codes[into === meanings ? 2 * index : index] = codeOf(rules[place] ? rules[place](text, token) : text);
       if (values.length > known) textBytes += text!.length + 16;
     } else if (type === "int64") into.integers[index] = toInt64(token);
     else

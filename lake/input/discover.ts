@@ -8,7 +8,7 @@ import { child, isS3, isWithin, realLocation, splitLocation } from "../store/loc
 import { openStore } from "../store/open.ts";
 import type { Entry, Store } from "../store/store.ts";
 import { some } from "../wording.ts";
-import { globMatcher, isFolderOf, isLitter } from "./names.ts";
+import { globMatcher, isArchiveName, isFolderOf, isLitter, isPlaceOf } from "./names.ts";
 
 export interface Listed {
   url: string;
@@ -21,6 +21,8 @@ export interface Discovery {
   skipped: number;
   /** What stands where files may be, and cannot be read. */
   gaps: { url: string; gap: NonNullable<Entry["gap"]> }[];
+  /** Archives and files of the same name as the folder that was read in their place. */
+  passedOver?: string[];
   /** The folder that the files were looked for in. */
   folder: string;
   /** Whether the place to look exists at all, however empty. */
@@ -117,11 +119,11 @@ async function underInput(search: Search, key: string): Promise<Discovery> {
   const url = child(store.root, key);
   assertOutsideLake(url, search.reserved);
   const there = await store.children(key);
-  if (!there && /\.zip$/i.test(key)) return named(search, key);
+  if (!there && isArchiveName(key)) return named(search, key);
   if (!there && !isS3(url)) throw new Fault("fatal", `The input ${url} does not exist, or is not a folder.`);
 
   const folders = (there ?? []).filter((name) => name.endsWith("/") && isFolderOf(kind, name.slice(0, -1)));
-  const packed = (there ?? []).filter((name) => isFolderOf(kind, name.replace(/(\.zip|\.(nd)?jsonl?(\.gz)?)$/i, "")));
+  const packed = (there ?? []).filter((name) => isPlaceOf(kind, name));
   const found: Discovery = {
     files: [],
     skipped: 0,
@@ -132,6 +134,7 @@ async function underInput(search: Search, key: string): Promise<Discovery> {
   };
   // An archive beside its unpacked copy would only be read twice.
   for (const names of [folders, packed]) {
+    if (found.files.length) found.passedOver = names.map((name) => child(url, name));
     for (const name of found.files.length ? [] : names) {
       const place = (key && `${key}/`) + name.replace(/\/$/, "");
       const { files, skipped, gaps, folder } = sift(search, place, await listPlace(search, place));
@@ -155,7 +158,11 @@ export async function discover(
   settings: Settings & { ownsEvents: boolean },
   signal?: AbortSignal,
 ): Promise<Discovery> {
-  const location = settings[kind] ?? settings.input!;
+  const location = settings[kind] ?? settings.input;
+  if (location === undefined) {
+    const nothing = "No songs were given, so no play can be matched. Name them with --songs, now or in a later run.";
+    return { files: [], skipped: 0, gaps: [], folder: "", exists: true, nothing };
+  }
   assertAllowed(location);
   const { root, key } = splitLocation(location);
   const reserved = lakeFolders(settings.output, { events: settings.ownsEvents }).map(realLocation);

@@ -3,12 +3,30 @@ import { WINDOWS_1252 } from "../model/garbled-text.ts";
 
 // Input is held as Latin-1 strings, one character a byte, and only the values that are kept get decoded.
 
-/** Decodes bytes as UTF-8, or as Windows-1252 where they are not that. The result shares no memory with `raw`. */
+/** Decodes bytes as UTF-8, and each byte that is no part of that as Windows-1252. The result shares no memory with `raw`. */
 export function decodeBytes(raw: string, onWindows1252?: () => void): string {
   const bytes = Buffer.from(raw, "latin1");
   if (isUtf8(bytes)) return bytes.toString();
   onWindows1252?.();
-  return bytes.toString("latin1").replace(/[\x80-\x9f]/g, (c) => WINDOWS_1252[c.charCodeAt(0) - 0x80]!);
+  // In UTF-16, no character takes more units than its bytes here.
+  const units = Buffer.allocUnsafe(2 * bytes.length);
+  let length = 0;
+  for (let at = 0; at < bytes.length;) {
+    const byte = bytes[at]!;
+    const span = byte < 0xc2 ? 1 : byte < 0xe0 ? 2 : byte < 0xf0 ? 3 : 4;
+    if (
+      span > 1 &&
+      (bytes[at + 1]! & 0xc0) === 0x80 &&
+      at + span <= bytes.length &&
+      isUtf8(bytes.subarray(at, at + span))
+    ) {
+      length += units.write(bytes.toString("utf8", at, (at += span)), length, "utf16le");
+    } else {
+      length = units.writeUInt16LE(WINDOWS_1252.charCodeAt(byte - 0x80) || byte, length);
+      at++;
+    }
+  }
+  return units.toString("utf16le", 0, length);
 }
 
 /** UTF-16 shows by its byte-order mark or, since JSON begins with ASCII, by where the zero bytes are. */

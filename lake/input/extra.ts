@@ -2,13 +2,22 @@ import { decodeBytes } from "./encoding.ts";
 import { plainKey } from "./fields.ts";
 import { MOST_FIELDS } from "./kernel/memory.ts";
 
-const SPACE_OR_STRING = /"(?:[^"\\]+|\\.)*"|\s+|NaN|-?Infinity/g;
+const NOT_JSON = ["NaN", "Infinity", "-Infinity"];
 
 /** A value as strict JSON without spaces. Numbers keep their own digits. */
 function strictJson(token: string): string {
-  const text = decodeBytes(token);
-  if (/^["\d]/.test(text)) return text;
-  return text.replace(SPACE_OR_STRING, (piece) => (piece[0] === '"' ? piece : /\s/.test(piece) ? "" : "null"));
+  if (/^["\d]/.test(token)) return decodeBytes(token);
+  const strict = Buffer.allocUnsafe(2 * token.length);
+  let length = 0;
+  for (let at = 0, isInString = false; at < token.length; at++) {
+    const word =
+      isInString || !"NI-".includes(token[at]!) ? undefined : NOT_JSON.find((each) => token.startsWith(each, at));
+    if (word) [length, at] = [length + strict.write("null", length), at + word.length - 1];
+    else if (isInString || token[at]! > " ") strict[length++] = token.charCodeAt(at);
+    if (token[at] === "\\") strict[length++] = token.charCodeAt(++at);
+    else if (token[at] === '"') isInString = !isInString;
+  }
+  return decodeBytes(strict.toString("latin1", 0, length));
 }
 
 /** One member of the `extra` column's object. */

@@ -2,6 +2,10 @@
 
 export const MAX_RECORD_BYTES = 16 * 2 ** 20;
 export const MAX_DEPTH = 100;
+/** The keys of a record, or the values that an envelope is searched through. */
+export const MAX_MEMBERS = 200_000;
+/** Compression and archives, one inside the other. */
+export const MAX_LAYERS = 4;
 /** How much of a bad record's text is kept. */
 export const MAX_REJECT_BYTES = 64 * 2 ** 10;
 
@@ -9,16 +13,27 @@ export const MAX_REJECT_BYTES = 64 * 2 ** 10;
 const MAX_EXPANSION = 500;
 const FREE_EXPANSION_BYTES = 64 * 2 ** 20;
 
-/** The rest of a file cannot be read. What came before stays, and the rest is set aside as one bad record. */
+/** Some or all of a file cannot be read. It is set aside as one bad record. */
 export class Unreadable extends Error {
   /** The start of what is there. */
-  text = "";
-  /** How large the real file is, where this one only stands for it. */
-  bytes?: number;
+  readonly text: string;
+  /** How much is lost, where that is not simply the file's size. */
+  readonly bytes: number | undefined;
+
+  constructor(message: string, { text = "", bytes }: { text?: string; bytes?: number } = {}) {
+    super(message);
+    this.text = text;
+    this.bytes = bytes;
+  }
 }
+
+/** Nothing more of the source is read. */
+export class ExpandsTooFar extends Unreadable {}
 
 export function assertExpansion(packed: number, unpacked: number): void {
   if (unpacked > FREE_EXPANSION_BYTES && unpacked > packed * MAX_EXPANSION) {
-    throw new Unreadable(`the archive expands to more than ${MAX_EXPANSION} times its size, which is over the limit`);
+    throw new ExpandsTooFar(
+      `the archive expands to more than ${MAX_EXPANSION} times its size, which is over the limit`,
+    );
   }
 }

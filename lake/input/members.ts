@@ -1,58 +1,115 @@
+import { sum } from "../lists.ts";
 import { decodeBytes } from "./encoding.ts";
-import { extraMember, extraOf } from "./extra.ts";
+import { extraMember } from "./extra.ts";
 import type { ExtraFields } from "./extra.ts";
+import { plainKey } from "./fields.ts";
 import type { Fields } from "./fields.ts";
 import type { LayoutStep } from "./kernel/kernel.ts";
+import { scanValue } from "./scan.ts";
 import type { Member } from "./scan.ts";
 import type { Token } from "./values.ts";
 
 const MOST_KEYS_REMEMBERED = 1000;
 
-/** Works out which of an object's members hold which fields. */
-export function memberReader(fields: Fields, extras: ExtraFields, onUnknownKey: (key: string) => void) {
-  const keys = new Map<string, { name: string; place: ReturnType<Fields["placeOf"]> }>();
+interface Key {
+  /** As the record spells it, with dots between the levels. */
+  name: string;
+  plain: string;
+}
+type Leaf = Key & { from: number; to: number; isNested: boolean };
 
-  function keyAt(text: string, [from, to]: Member) {
-    let key = keys.get(text.slice(from, to));
+export interface ReadRecord {
+  /** Each field's value as written. */
+  tokens: Token[];
+  /** The members of the `extra` column. */
+  extra: string[];
+  unknown: string[];
+  /** How many of its kind's own fields it has, and whether they mark it as a record. */
+  fields: number;
+  isMarked: boolean;
+  /** The record's layout, if the kernel can follow it. */
+  layout(): { steps: LayoutStep[]; closing: string } | undefined;
+}
+
+/** Works out which of an object's members hold which fields. */
+export function memberReader(fields: Fields, extras: ExtraFields) {
+  const keys = new Map<string, Key>();
+
+  function keyOf(raw: string): Key {
+    let key = keys.get(raw);
     if (!key) {
-      const name = JSON.parse(decodeBytes(text.slice(from, to))) as string;
-      key = { name, place: fields.placeOf(name) };
-      if (keys.size < MOST_KEYS_REMEMBERED) keys.set(text.slice(from, to), key);
+      const name = JSON.parse(decodeBytes(raw)) as string;
+      key = { name, plain: plainKey(name) };
+      if (keys.size < MOST_KEYS_REMEMBERED && raw.length < 200)
+        keys.set(Buffer.from(raw, "latin1").toString("latin1"), key);
     }
     return key;
   }
 
-  return {
-    hasMarker: (text: string, members: Member[]) =>
-      members.some((member) => keyAt(text, member).place === fields.marker),
+  /** The members, with those that a `--field` path leads into replaced by their own. */
+  function leavesOf(text: string, members: Member[], parent?: Key): Leaf[] {
+    return members.flatMap(([keyFrom, keyTo, from, to], index): Leaf | Leaf[] => {
+      const own = keyTo > keyFrom ? keyOf(text.slice(keyFrom, keyTo)) : { name: `${index}`, plain: `${index}` };
+      const key = parent ? { name: `${parent.name}.${own.name}`, plain: parent.plain + own.plain } : own;
+      const opens = fields.parents.has(key.plain) && (text[from] === "{" || text[from] === "[");
+      const inner = opens ? (scanValue(text, from) as { members: Member[] }).members : undefined;
+      return inner?.length
+        ? leavesOf(text, inner, key)
+        : { name: key.name, plain: key.plain, from, to, isNested: Boolean(parent) };
+    });
+  }
 
-    /** Each field's value as written, the `extra` column, and the record's layout if the kernel can follow it. */
-    read(text: string, members: Member[]): { tokens: Token[]; extra: string | null; steps: LayoutStep[] | undefined } {
-      const kept = new Map<string, Member>();
-      const chosen: (Member | undefined)[] = fields.names.map(() => undefined);
-      for (const member of members) {
-        const { name, place } = keyAt(text, member);
-        if (place === undefined && extras.wants(name)) kept.set(name, member);
-        else if (place === undefined) onUnknownKey(name);
-        if (typeof place !== "number") continue;
-        // Of two keys for one field the later wins, as in JSON.parse, unless only the earlier is spelt exactly.
-        const rival = chosen[place];
-        const isExact = (key: string) => key === fields.names[place];
-        if (!rival || isExact(name) || !isExact(keyAt(text, rival).name)) chosen[place] = member;
+  return function read(text: string, members: Member[]): ReadRecord {
+    const leaves = leavesOf(text, members);
+    const chosen: (Leaf | undefined)[] = fields.names.map(() => undefined);
+    const ranks = fields.names.map(() => 0);
+    const kept = new Map<string, Leaf>();
+    const unknown: string[] = [];
+    // Of two keys for one field the later wins, as in JSON.parse, unless the earlier is named by --field or spelt exactly.
+    function offer(place: number, leaf: Leaf, rank: number): void {
+      if (rank >= ranks[place]!) [chosen[place], ranks[place]] = [leaf, rank];
+    }
+    for (const leaf of leaves) {
+      const mapped = fields.mapped.get(leaf.plain);
+      const usual = leaf.isNested ? undefined : fields.usual.get(leaf.plain);
+      const isStandIn = usual !== undefined && usual >= fields.ownCount;
+      for (const place of mapped ?? []) offer(place, leaf, 2);
+      if (usual !== undefined && !(mapped && isStandIn)) offer(usual, leaf, Number(leaf.name === fields.names[usual]));
+      if (mapped || (usual !== undefined && !isStandIn)) continue;
+      if (extras.wants(leaf.name)) kept.set(leaf.name, leaf);
+      else if (!isStandIn && !fields.unused.includes(leaf.plain) && !fields.parents.has(leaf.plain))
+        unknown.push(leaf.name);
+    }
+
+    function layout(): ReturnType<ReadRecord["layout"]> {
+      const places = new Map<Leaf, number | undefined>();
+      for (const [place, leaf] of chosen.entries()) {
+        if (leaf && places.has(leaf)) return undefined;
+        if (leaf) places.set(leaf, place);
       }
-      const places = new Map<Member | undefined, number | undefined>(chosen.map((member, place) => [member, place]));
-      for (const [name, member] of kept) places.set(member, extras.placeOf(name));
-      const hasRoom = [...kept.values()].every((member) => places.get(member) !== undefined);
-      return {
-        tokens: chosen.map((member) => member && text.slice(member[2], member[3])),
-        extra: extraOf([...kept].map(([name, member]) => extraMember(name, text.slice(member[2], member[3])))),
-        steps: !hasRoom
-          ? undefined
-          : members.map((member, i) => ({
-              literal: text.slice(members[i - 1]?.[3] ?? 0, member[2]),
-              place: places.get(member),
-            })),
-      };
-    },
+      for (const [name, leaf] of kept) {
+        const standIn = places.get(leaf);
+        if (standIn !== undefined && name !== fields.names[standIn]) return undefined;
+        if (standIn === undefined && places.set(leaf, extras.placeOf(name)).get(leaf) === undefined) return undefined;
+      }
+      // Where a path finds no object, the value is part of the layout: in the next record it may be one.
+      const valued = leaves.filter((leaf) => !fields.parents.has(leaf.plain));
+      if (leaves.some((leaf) => fields.parents.has(leaf.plain) && places.has(leaf))) return undefined;
+      const steps = valued.map((leaf, i) => ({
+        literal: text.slice(valued[i - 1]?.to ?? 0, leaf.from),
+        place: places.get(leaf),
+      }));
+      return { steps, closing: text.slice(valued.at(-1)?.to ?? 0) };
+    }
+
+    const count = sum(chosen.slice(0, fields.ownCount), (leaf) => Number(leaf !== undefined));
+    return {
+      tokens: chosen.map((leaf) => leaf && text.slice(leaf.from, leaf.to)),
+      extra: [...kept].map(([name, { from, to }]) => extraMember(name, text.slice(from, to))),
+      unknown,
+      fields: count,
+      isMarked: count > 1 && fields.markers.some((place) => chosen[place]),
+      layout,
+    };
   };
 }

@@ -1,8 +1,8 @@
 import type { SourceKind } from "../model/records.ts";
 
-const LITTER_FOLDER = /^(\..*|__MACOSX|_temporary|_spark_metadata|__pycache__)$/;
+const LITTER_FOLDER = /^(\..*|__MACOSX|_temporary|_spark_metadata|__pycache__|@eaDir|\$RECYCLE\.BIN)$/;
 const LITTER_FILE =
-  /^(\..*|_SUCCESS|_(started|committed)_.*|Thumbs\.db|desktop\.ini|(README|LICEN[CS]E)(\.\w+)?|.*\.md|log_json_path\.json|.*_\$folder\$|.*~|)$/i;
+  /^(\..*|_SUCCESS.*|_(common_)?metadata|_(started|committed)_.*|.*\._COPYING_|.*[:\uf03a]Zone\.Identifier|.*\.crdownload|Thumbs\.db|desktop\.ini|(README|LICEN[CS]E)(\.\w+)?|.*\.md|log_json_path\.json|.*_\$folder\$|.*~|)$/i;
 
 /** Whether a path, relative to the folder or archive being read, is something that tools leave behind. */
 export function isLitter(path: string): boolean {
@@ -15,6 +15,17 @@ const FOLDER_NAMES: Record<SourceKind, RegExp> = { songs: /^songs?[-_ ]?data$/i,
 export function isFolderOf(kind: SourceKind, name: string): boolean {
   return FOLDER_NAMES[kind].test(name);
 }
+
+const PACKING = /(\.(zip|tar|tgz|tbz2?|tzst|(nd)?jsonl?|gz|bz2|zstd?|deflate|snappy|lz4))+$/i;
+
+/** Whether a folder, a file or an archive has the name under which one kind of source is looked for. */
+export const isPlaceOf = (kind: SourceKind, name: string) => isFolderOf(kind, name.slice(-100).replace(PACKING, ""));
+
+export const isArchiveName = (name: string) => /\.(zip|tar|tgz|tbz2?|tzst|tar\.\w+)$/i.test(name);
+
+/** Spark passes over every name with a leading underscore. Here such a file is read, and is litter if it is not JSON. */
+export const mayBeLitter = (file: string) =>
+  /\/_[^/]*$/.test(file) && !/\.((nd)?jsonl?|log|gz|bz2|zst|zip|tar)$/i.test(file);
 
 /** Joins an archive's URL to the name of an entry. */
 export const IN_ARCHIVE = "!/";

@@ -1,15 +1,19 @@
 import type { SourceKind } from "../model/records.ts";
+import type { Settings } from "../run/options.ts";
 import type { Source } from "../state/kept.ts";
 import type { Opened } from "../store/store.ts";
 import { some } from "../wording.ts";
-import { plainKey } from "./fields.ts";
-import { Unreadable } from "./limits.ts";
-import { IN_ARCHIVE } from "./names.ts";
+import { FIELD_NAMES, plainKey, splitField } from "./fields.ts";
+import type { Reading } from "./fields.ts";
+import { ExpandsTooFar, Unreadable } from "./limits.ts";
+import { IN_ARCHIVE, mayBeLitter } from "./names.ts";
+import type { Noter } from "./notes.ts";
 import { newTally, recordSorter } from "./records.ts";
-import type { Noter, Reading, Tally } from "./records.ts";
+import type { Tally } from "./records.ts";
 import { splitter } from "./split.ts";
-import { unpack } from "./unpack.ts";
-import type { Document } from "./unpack.ts";
+import { unpack } from "./unpack/documents.ts";
+import type { Document } from "./unpack/documents.ts";
+import type { Distrusted } from "./unpack/pieces.ts";
 
 /** What came of one source. */
 export type ReadResult = Omit<Tally, "objects"> & Pick<Source, "problem" | "unreadBytes">;
@@ -17,71 +21,100 @@ export type ReadResult = Omit<Tally, "objects"> & Pick<Source, "problem" | "unre
 /** Raise it when the same bytes would be read to other rows: sources that are still there are then read again. */
 const READER_VERSION = 2;
 
-export function readAs(kind: SourceKind, { keepFields }: Reading): string {
-  return [READER_VERSION, ...(kind === "logs" ? keepFields.map(plainKey).sort() : [])].join();
+export function readAs(kind: SourceKind, { keepFields, field }: Reading): string {
+  const own = field.map(splitField).filter(({ name }) => FIELD_NAMES[kind].some((each) => plainKey(each) === name));
+  const kept = kind === "logs" ? keepFields.map(plainKey) : [];
+  return [READER_VERSION, ...kept.sort(), ...own.map(({ name, path }) => `${name}=${path}`).sort()].join();
 }
 
-/** Reads sources of one kind into columns, setting bad records aside. `note` hears of whatever a user may want to know. */
-export function sourceReader(kind: SourceKind, reading: Reading, note: Noter) {
+/** With this in a source's `distrusted`, none of it is read. */
+export const WHOLE_SOURCE = "all";
+const LITTER = new Unreadable("it is no data");
+
+export interface ToRead extends Pick<Opened, "size" | "chunks"> {
+  url: string;
+  /** If reading adds to it, what was read is void, and the source must be read again with the same map. */
+  distrusted: Distrusted;
+}
+
+/** Reads sources of one kind into columns, setting bad records aside. */
+export function sourceReader(
+  kind: SourceKind,
+  reading: Reading & Pick<Settings, "input" | "songs" | "logs">,
+  note: Noter,
+) {
   const { sink, begin, bytesHeld, drain } = recordSorter(kind, reading, note);
   const records = splitter(sink);
 
   /** `afterChunk` is the caller's chance to drain, which keeps memory flat however large the source. */
-  async function read(
-    url: string,
-    source: Pick<Opened, "size" | "chunks">,
-    afterChunk: () => Promise<void>,
-  ): Promise<ReadResult> {
+  async function read(source: ToRead, afterChunk: () => Promise<void>): Promise<ReadResult> {
+    const { url, chunks, distrusted } = source;
     const tally = newTally();
     const problems: string[] = [];
+    const seen = new Set<string>();
     let unreadBytes = 0;
 
-    function noteProblem({ file, packedBytes = source.size }: Omit<Document, "chunks">, why: string, bytes?: number) {
+    function noteProblem({ file, packedBytes = source.size }: Document, why: string, bytes = packedBytes): void {
       problems.push(file === url ? why : `${file.slice(url.length + IN_ARCHIVE.length)}: ${why}`);
-      unreadBytes += bytes ?? packedBytes;
+      unreadBytes += bytes;
     }
 
-    function setAside(document: Omit<Document, "chunks">, line: number, failure: unknown): void {
-      if (!(failure instanceof Unreadable)) throw failure;
-      sink.bad(line, failure.message, failure.text);
-      noteProblem(document, failure.message, failure.bytes);
+    function setAside(document: Document, hole: Unreadable): void {
+      sink.bad(records.end(undefined, { goesOn: true }).line, hole.message, hole.text);
+      noteProblem(document, hole.message, hole.bytes);
     }
 
-    function beginDocument(document: Omit<Document, "chunks">) {
-      begin(document.file, tally);
-      const { objects, rejected } = tally;
-      return function end(whole?: Buffer): void {
-        if (records.end(whole).inArray) note("unclosed", document.file);
-        if (tally.objects === objects && tally.rejected > rejected) noteProblem(document, "it holds no JSON record");
+    /** Returns a function that ends the document, which may be given whole to it. */
+    function beginDocument(document: Document) {
+      const { file } = document;
+      begin(file, tally);
+      const [{ objects, rejected }, known] = [tally, problems.length];
+      return (whole?: Buffer): void => {
+        if (records.end(whole).inArray && problems.length === known) note("unclosed", "", file);
+        if (tally.objects > objects || tally.rejected === rejected) return;
+        if (mayBeLitter(file)) distrusted.set(file, LITTER);
+        if (problems.length === known) noteProblem(document, "it holds no JSON record");
       };
     }
 
-    async function readDocuments(): Promise<void> {
-      for await (const document of unpack({ url, kind, chunks: source.chunks }, () => note("litter", ""))) {
-        const end = beginDocument(document);
-        try {
-          for await (const chunk of document.chunks) {
-            records.push(chunk);
-            await afterChunk();
-          }
-          end();
-        } catch (error) {
-          setAside(document, records.end().line, error);
+    async function readDocument(document: Document): Promise<void> {
+      if (seen.has(document.file)) note("repeated", "", document.file);
+      if (document.file !== url) seen.add(document.file);
+      const end = beginDocument(document);
+      try {
+        for await (const piece of document.pieces) {
+          if (distrusted.has(document.file)) continue;
+          if (piece instanceof Unreadable) setAside(document, piece);
+          else records.push(piece);
+          await afterChunk();
         }
+      } catch (error) {
+        if (!(error instanceof Unreadable) || error instanceof ExpandsTooFar) throw error;
+        setAside(document, error);
+      } finally {
+        end();
+      }
+    }
+
+    async function readDocuments(): Promise<void> {
+      const holdsBothKinds = url === reading.input || (url === reading.songs && url === reading.logs);
+      const onLitter = () => note("litter", "", url);
+      try {
+        if (distrusted.has(WHOLE_SOURCE)) throw distrusted.get(WHOLE_SOURCE);
+        for await (const document of unpack({ url, kind, chunks, holdsBothKinds, distrusted, onLitter })) {
+          if (distrusted.has(document.file)) onLitter();
+          await readDocument(document);
+        }
+      } catch (error) {
+        if (!(error instanceof Unreadable)) throw error;
+        await readDocument({ file: url, pieces: [error] });
       }
     }
 
     // Most sources are one small song, which needs no unpacking and for which streams cost more than parsing.
-    const { chunks } = source;
-    if (Array.isArray(chunks) && chunks[0][0] === 0x7b && chunks[0][1] !== 0) {
-      beginDocument({ file: url })(chunks[0]);
-      await afterChunk();
-    } else {
-      await readDocuments().catch((error: unknown) => {
-        begin(url, tally);
-        setAside({ file: url }, 1, error);
-      });
-    }
+    const isPlain = Array.isArray(chunks) && chunks[0][0] === 0x7b && chunks[0][1] !== 0 && distrusted.size === 0;
+    if (isPlain) beginDocument({ file: url, pieces: [] })(chunks[0]);
+    await (isPlain ? afterChunk() : readDocuments());
     const { objects: _objects, ...counts } = tally;
     return { ...counts, problem: problems.length ? some(problems, 3) : null, unreadBytes };
   }

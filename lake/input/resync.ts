@@ -1,15 +1,30 @@
 import { MAX_RECORD_BYTES } from "./limits.ts";
 import { scanValue } from "./scan.ts";
-import type { Member } from "./scan.ts";
 
 /** How a broken record began: `indent` is set if it was pretty-printed, and so goes on past its first line. */
 export interface Break {
   indent: number | undefined;
+  /** For a record that is well formed as far as a limit: where the search for its end stands. */
+  nesting?: { depth: number; isInString: boolean; isEscaped: boolean; isOneLine: boolean };
 }
 
 const IN_LINE = /\n|\{/g;
 const IN_BLOCK = /\n([ \t]*)([{}]|$)|\{/g;
-const AFTER_RECORD = /[ \t]*(?:,?[ \t]*(?:[\r\n{]|$)|\])/y;
+const AFTER_RECORD = /[ \t]*(?:\]|(?:,[ \t]*)?(?:[\r\n{]|$))/y;
+
+/** Follows brackets and quotes to the end of a record that is over a limit, so that nothing inside it passes for a record. */
+function pastNesting(text: string, from: number, nesting: NonNullable<Break["nesting"]>, isLast: boolean) {
+  for (let at = from; at < text.length; at++) {
+    const c = text[at];
+    if (c === "\n" && (nesting.isInString || nesting.isOneLine)) return { at, found: true };
+    if (nesting.isEscaped) nesting.isEscaped = false;
+    else if (c === '"') nesting.isInString = !nesting.isInString;
+    else if (nesting.isInString) nesting.isEscaped = c === "\\";
+    else if (c === "{" || c === "[") nesting.depth++;
+    else if ((c === "}" || c === "]") && --nesting.depth === 0) return { at: at + 1, found: true };
+  }
+  return { at: text.length, found: isLast };
+}
 
 /**
  * Finds where a broken record ends, so that it costs no good one: at the end of its line or block, or where a whole
@@ -20,8 +35,11 @@ export function resync(
   from: number,
   broken: Break,
   isLast: boolean,
-  isRecord: (text: string, members: Member[]) => boolean,
+  isRecord: (text: string) => boolean,
 ) {
+  if (broken.nesting) return pastNesting(text, from, broken.nesting, isLast);
+  /** Objects that were open where a scan failed would fail there too, and trying each would take quadratic time. */
+  const hopeless = new Set<number>();
   const landmarks = broken.indent === undefined ? IN_LINE : IN_BLOCK;
   landmarks.lastIndex = from;
   for (let mark = landmarks.exec(text); mark; mark = landmarks.exec(text)) {
@@ -33,15 +51,20 @@ export function resync(
       else return { at: brace === "{" ? mark.index : landmarks.lastIndex, found: true };
       continue;
     }
+    if (hopeless.delete(mark.index)) continue;
     const candidate = scanValue(text, mark.index);
     const mayGrow = !isLast && text.length - mark.index <= MAX_RECORD_BYTES;
     if (candidate.end === undefined) {
       if (candidate.ranOut && mayGrow) return { at: mark.index, found: false };
-    } else if (isRecord(text, candidate.members)) {
-      AFTER_RECORD.lastIndex = candidate.end;
-      const stands = AFTER_RECORD.test(text);
-      if (stands) return { at: mark.index, found: !mayGrow || AFTER_RECORD.lastIndex < text.length };
+      for (const start of candidate.open) hopeless.add(start);
+      continue;
     }
+    AFTER_RECORD.lastIndex = candidate.end;
+    const stands = AFTER_RECORD.test(text);
+    if (stands && mayGrow && AFTER_RECORD.lastIndex === text.length) return { at: mark.index, found: false };
+    if (stands && isRecord(text.slice(mark.index, candidate.end))) return { at: mark.index, found: true };
+    // What a whole object holds is part of it.
+    if (!text.slice(mark.index, candidate.end).includes("\n")) landmarks.lastIndex = candidate.end;
   }
   return { at: text.length, found: isLast };
 }

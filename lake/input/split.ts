@@ -1,28 +1,35 @@
-import type { KernelBatch } from "./kernel/kernel.ts";
-import { MAX_RECORD_BYTES, MAX_REJECT_BYTES } from "./limits.ts";
+import { digits } from "../wording.ts";
+import type { BatchStart, KernelBatch } from "./kernel/kernel.ts";
+import { MAX_MEMBERS, MAX_RECORD_BYTES, MAX_REJECT_BYTES } from "./limits.ts";
 import { resync } from "./resync.ts";
 import type { Break } from "./resync.ts";
-import { scanValue, skipSpace } from "./scan.ts";
+import { scanValue, skipSpace, TOO_DEEP } from "./scan.ts";
 import type { Member } from "./scan.ts";
 
 /** Text here is still bytes, one a character. */
 export interface RecordSink {
   /** Takes as many records as it can straight from the bytes. The splitter scans what it leaves. */
-  readBatch(bytes: Buffer, from: number, place: { line: number; indent: number }): KernelBatch | undefined;
+  readBatch(bytes: Buffer, from: number, place: BatchStart): KernelBatch | undefined;
   object(text: string, members: Member[], line: number): void;
   bad(line: number, reason: string, text: string): void;
-  /** Whether an object inside a broken record is a record of its own. */
-  isRecord(text: string, members: Member[]): boolean;
+  /** Takes the records that a JSON string holds, and says whether it held any. */
+  string(text: string, line: number): boolean;
+  /** Whether an object inside a broken record, or after other text, is a record or an envelope. */
+  isRecord(text: string): boolean;
 }
 
 const BYTE_ORDER_MARK = "\xef\xbb\xbf";
 const TOO_LARGE = `the record is larger than ${MAX_RECORD_BYTES / 2 ** 20} MiB, which is over the limit`;
+const TOO_MANY_KEYS = `the record has more than ${digits(MAX_MEMBERS)} keys, which is over the limit`;
 const NOT_AN_OBJECT = "not a JSON object";
 const BLOCK_START = /\{[ \t\r]*\n/y;
 /** Returned in place of a position where the answer depends on text that has not come yet. */
 const WAIT = -1;
 /** A tail this short is most likely a record cut by the chunk's end, which is not worth scanning. */
 const SHORT_TAIL_BYTES = 16 * 1024;
+
+/** What a logger puts before a record, such as a time and a tag. The end of a record that lost its start is not that. */
+const isPrefix = (text: string) => text.length < MAX_REJECT_BYTES && !/"\s*:|\}[\s,]*$|^[\s\0]*\0/.test(text);
 
 function countNewlines(text: string): number {
   let count = 0;
@@ -44,6 +51,7 @@ export function splitter(sink: RecordSink) {
   let indent = 0;
   let isFirst = true;
   let inArray = false;
+  let hasPrefixes = false;
   let broken: (Break & { line: number; reason: string; text: string }) | undefined;
 
   function skipBroken(text: string, start: number, from: number, isLast: boolean): number {
@@ -52,7 +60,9 @@ export function splitter(sink: RecordSink) {
     broken!.text += skipped.slice(0, MAX_REJECT_BYTES - broken!.text.length);
     line += countNewlines(skipped);
     if (found) {
-      sink.bad(broken!.line, broken!.reason, broken!.text.replace(/[\r\n]$/, ""));
+      const wasPrefix = broken!.reason === NOT_AN_OBJECT && text[at] === "{" && isPrefix(broken!.text);
+      if (wasPrefix) hasPrefixes = true;
+      else sink.bad(broken!.line, broken!.reason, broken!.text.replace(/[\r\n]$/, ""));
       broken = undefined;
     }
     return at;
@@ -60,7 +70,14 @@ export function splitter(sink: RecordSink) {
 
   function breakAt(text: string, start: number, reason: string, isLast: boolean): number {
     BLOCK_START.lastIndex = start;
-    broken = { line, reason, text: "", indent: BLOCK_START.test(text) ? indent : undefined };
+    const isBlock = BLOCK_START.test(text);
+    broken = { line, reason, text: "", indent: isBlock ? indent : undefined };
+    if (reason === TOO_LARGE || reason.endsWith(TOO_DEEP)) {
+      const isOneLine =
+        !isBlock && !(reason === TOO_LARGE && text.slice(start, start + MAX_RECORD_BYTES).includes("\n"));
+      broken.nesting = { depth: 0, isInString: false, isEscaped: false, isOneLine };
+      return skipBroken(text, start, start, isLast);
+    }
     return skipBroken(text, start, start + 1, isLast);
   }
 
@@ -88,9 +105,13 @@ export function splitter(sink: RecordSink) {
       inArray = opens;
       return start + 1;
     }
-    if (first !== "{" && !inArray) return breakAt(text, start, NOT_AN_OBJECT, isLast);
+    if (first !== "{" && first !== '"' && !inArray) return breakAt(text, start, NOT_AN_OBJECT, isLast);
 
     const scanned = scanValue(text, start);
+    if (first === '"' && scanned.end !== undefined && sink.string(text.slice(start, scanned.end), line))
+      return scanned.end;
+    if (first === '"' && !inArray && !(scanned.end === undefined && scanned.ranOut && mayWait))
+      return breakAt(text, start, NOT_AN_OBJECT, isLast);
     if (scanned.end === undefined) {
       if (scanned.ranOut && mayWait) return WAIT;
       const isHuge = scanned.ranOut && text.length - start > MAX_RECORD_BYTES;
@@ -99,6 +120,7 @@ export function splitter(sink: RecordSink) {
     const whole = text.slice(start, scanned.end);
     if (first !== "{" || whole.length > MAX_RECORD_BYTES)
       sink.bad(line, first === "{" ? TOO_LARGE : NOT_AN_OBJECT, whole);
+    else if (scanned.members.length > MAX_MEMBERS) sink.bad(line, TOO_MANY_KEYS, whole);
     else
       sink.object(
         whole,
@@ -116,7 +138,9 @@ export function splitter(sink: RecordSink) {
     let at = broken ? skipBroken(text(), 0, 0, isLast) : 0;
     while (at < bytes.length && !broken) {
       const code = bytes[at];
-      const batch = code === 0x7b ? sink.readBatch(bytes, at, { line, indent }) : undefined;
+      const prefixes = hasPrefixes && !inArray;
+      const mayStart = code === 0x7b || code === 0x22 || (prefixes && code! > 0x2c);
+      const batch = mayStart ? sink.readBatch(bytes, at, { line, indent, prefixes }) : undefined;
       if (batch) {
         isFirst = false;
         line += batch.newlines;
@@ -158,13 +182,13 @@ export function splitter(sink: RecordSink) {
     },
     /**
      * Ends one document, which may be given `whole` here, and makes ready for the next. Says on which line it ended,
-     * and whether an array was open.
+     * and whether an array was open. With `goesOn`, it ends only what stands before a hole.
      */
-    end(whole?: Buffer): { line: number; inArray: boolean } {
+    end(whole?: Buffer, { goesOn } = { goesOn: false }): { line: number; inArray: boolean } {
       if (whole) consume(whole, true);
       else if (heldBytes || broken) flush(true);
       const ending = { line, inArray };
-      [line, indent, isFirst, inArray] = [1, 0, true, false];
+      [line, indent, isFirst, inArray, hasPrefixes] = [goesOn ? line : 1, 0, !goesOn, goesOn && inArray, false];
       return ending;
     },
   };

@@ -1,6 +1,8 @@
 import { NULL_INT64 } from "../columns/frame.ts";
 import { escapePartition, NULL_PARTITION } from "../formats/hive/paths.ts";
+import { canonicalUserId } from "../model/users.ts";
 import { decodeBytes } from "./encoding.ts";
+import { STAND_INS } from "./fields.ts";
 
 // Each function takes a value as it is written in the JSON, or undefined for a missing field.
 
@@ -15,7 +17,8 @@ export class BadValue {
 export type Token = string | undefined;
 
 const DECIMAL = /^[+-]?(\d+(\.\d*)?|\.\d+)(e[+-]?\d+)?$/i;
-const ISO_8601 = /^(\d{4}-\d\d-\d\d)[T ](\d\d):(\d\d)(?::(\d\d)(?:[.,](\d+))?)?(?:Z|([+-]\d\d)(?::?(\d\d))?)$/i;
+const ISO_8601 =
+  /^(\d{4}-\d\d-\d\d)[T ](\d\d):(\d\d)(?::(\d\d)(?:[.,](\d+))?)? ?(?:Z|UTC|GMT|([+-]\d\d)(?::?(\d\d))?)$/i;
 const EARLIEST = Date.UTC(1980, 0);
 /** From 2262 on, `songplay_id` would not fit in 64 bits. */
 const TOO_LATE = Date.UTC(2262, 0);
@@ -97,13 +100,13 @@ export function toTimestamp(token: Token): number {
 }
 
 /** An event is worth keeping without these, so a value that they cannot hold is null. */
-export const OPTIONAL_FIELDS = new Set(["auth", "method", "status", "registration"]);
+export const OPTIONAL_FIELDS = new Set(["auth", "method", "status", "registration", ...Object.keys(STAND_INS)]);
 
 const emptyAsNull = (text: string | null) => text || null;
 
 /** The text fields with a rule of their own. */
-export const TEXT_RULES: Record<string, (text: string | null) => string | null> = {
-  userId: emptyAsNull,
+export const TEXT_RULES: Record<string, (text: string | null, token: Token) => string | null> = {
+  userId: (text, token) => (text ? canonicalUserId(text, { isNumber: token![0] !== '"' }) : null),
   song_id(text) {
     if (!text) throw new BadValue("an id");
     return text;

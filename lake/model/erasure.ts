@@ -1,6 +1,5 @@
 import type { Row, TextColumn } from "../columns/frame.ts";
 import { REJECTS } from "./records.ts";
-import { canonicalUserId } from "./users.ts";
 
 type IsErased = (user: string) => boolean;
 
@@ -34,7 +33,7 @@ export function erasedReject(reject: Row<typeof REJECTS>, isErased: IsErased): R
   const { text, reason } = reject;
   if (text === WITHHELD) return reject;
   const named = usersNamedIn(text);
-  if (named.some((user) => isErased(user) || isErased(canonicalUserId(user)))) return undefined;
+  if (named.some(isErased)) return undefined;
   // Two records that ran together have more names than ids.
   if (named.length && named.length >= (text.match(/first[\s_.-]?name/gi)?.length ?? 0)) return reject;
   const isPersonal =

@@ -48,7 +48,15 @@ export function userOf(play: LatestPlay): Row<typeof TABLES.users.columns> {
   return { user_id: userId!, first_name: firstName, last_name: lastName, gender, level };
 }
 
-/** An id that a tool has turned into a float is the same user: `7.0` is `7`. */
-export function canonicalUserId(id: string): string {
-  return /^(-?(?:0|[1-9]\d*))\.0+$/.exec(id)?.[1] ?? id;
+/**
+ * An id that a tool has turned into a float is the same user: `7.0` is `7`, and `1.2E7` is `12000000`. In text it takes a
+ * decimal point, since `1e5` and `007` may well be names.
+ */
+export function canonicalUserId(id: string, { isNumber } = { isNumber: false }): string {
+  const [, sign, whole, fraction, exponent] =
+    (id.length <= 60 && /^(-?)(0|[1-9]\d*)(?:\.(\d+))?(?:e([+-]?\d{1,2}))?$/i.exec(id)) || [];
+  if (whole === undefined || (fraction === undefined && !(isNumber && exponent))) return id;
+  const point = Math.max(0, whole.length + Number(exponent ?? 0));
+  const digits = (whole + (fraction ?? "")).padEnd(point, "0");
+  return /[1-9]/.test(digits.slice(point)) ? id : String(BigInt(`${sign}0${digits.slice(0, point)}`));
 }

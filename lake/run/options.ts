@@ -1,5 +1,6 @@
 import * as z from "zod/mini";
 import { Fault } from "../fault.ts";
+import { FIELD_NAMES, plainKey, splitField } from "../input/fields.ts";
 import { isS3 } from "../store/location.ts";
 import { parseDuration } from "./duration.ts";
 import { checkInput, DURATION, LIMIT, listOf, LOCATION, oneOf, someText, wholeFrom, YES_OR_NO } from "./input-check.ts";
@@ -44,6 +45,8 @@ export interface RunOptions {
   movedFrom?: string;
   /** Log fields for the `extra` column of `events`: a list, names separated by commas, or `"all"`. */
   keepFields?: string[] | string;
+  /** Where fields are, each as NAME=PATH: `["page=event", "song=properties.title"]`, or as an object of names and paths. */
+  field?: string[] | string | Record<string, string>;
   /** Leave the `events` table out. */
   noEvents?: boolean;
 }
@@ -61,6 +64,7 @@ export interface Settings extends Required<Omit<RunOptions, Optional>>, Pick<Run
   maxRemoved?: string;
   load: Warehouse[];
   keepFields: string[];
+  field: string[];
 }
 
 export const DEFAULTS: Omit<Settings, "output"> = {
@@ -75,6 +79,7 @@ export const DEFAULTS: Omit<Settings, "output"> = {
   stepsPerWorkflow: 200,
   dryRun: false,
   keepFields: [],
+  field: [],
   noEvents: false,
 };
 
@@ -85,6 +90,21 @@ export function lastingOptions(settings: Omit<Settings, "output">): LastingOptio
   const lasts = (name: string) => OPTION_NAMES.includes(name) && !FOR_ONE_RUN.some((each) => each === name);
   const all = Object.entries(settings).filter(([name, value]) => lasts(name) && value !== undefined);
   return Object.fromEntries(all) as LastingOptions;
+}
+
+const KNOWN_FIELDS = [...new Set([...FIELD_NAMES.logs, ...FIELD_NAMES.songs])];
+const FIELD_FORM = `NAME=PATH, where NAME is one of ${KNOWN_FIELDS.join(", ")}`;
+
+function isField(option: string): boolean {
+  const { name, path } = splitField(option);
+  return KNOWN_FIELDS.some((each) => plainKey(each) === name) && path.split(".").every(plainKey);
+}
+
+function asFieldList(value: unknown): unknown {
+  if (typeof value === "string") return [value];
+  return value && typeof value === "object" && !Array.isArray(value)
+    ? Object.entries(value).map((pair) => pair.join("="))
+    : value;
 }
 
 const shape = {
@@ -109,6 +129,10 @@ const shape = {
   movedFrom: LOCATION,
   keepFields: listOf(someText("names of fields, or all"), "names of fields, or all"),
   noEvents: YES_OR_NO,
+  field: z.pipe(
+    z.transform(asFieldList),
+    z.array(z.string(FIELD_FORM).check(z.refine(isField, FIELD_FORM)), FIELD_FORM),
+  ),
 };
 const schema = z.partial(z.strictObject(shape));
 
@@ -117,7 +141,7 @@ export const OPTION_NAMES = Object.keys(shape);
 function complete(given: Partial<Settings>, spell: Spelling): Settings {
   const { output } = given;
   if (!output) throw new Fault("usage", `${spell("output")} is required: a folder or an s3:// URL.`);
-  if (!given.input && !(given.songs && given.logs)) {
+  if (!given.input && !given.logs) {
     throw new Fault("usage", `Give ${spell("input")}, or both ${spell("songs")} and ${spell("logs")}.`);
   }
   if (given.load?.length && !isS3(output)) {

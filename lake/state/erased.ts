@@ -1,6 +1,7 @@
 import { randomBytes } from "node:crypto";
 import { checksum } from "../checksum.ts";
 import { Fault } from "../fault.ts";
+import { canonicalUserId } from "../model/users.ts";
 import { child } from "../store/location.ts";
 import type { Store } from "../store/store.ts";
 
@@ -41,5 +42,6 @@ export async function findErased(lake: Store, key: string): Promise<Erased | und
 /** Tells erased users by their ids. */
 export function erasedTest({ salt, hashes }: Erased): (user: string) => boolean {
   const known = new Set(hashes);
-  return (user) => known.has(hashOf(salt, user));
+  return (user) =>
+    known.has(hashOf(salt, user)) || (user.includes(".") && known.has(hashOf(salt, canonicalUserId(user))));
 }

@@ -123,6 +123,12 @@ test.each([
   ["\ufeff[aws]\nkey: id\nSecret = se/cr+et=", FROM_FILE],
   ["[AWS]\nKEY='id'  # the team's\r\nSECRET=se/cr+et= ; new\nAWS_DEFAULT_REGION=\"\" ; none", FROM_FILE],
   ["[AWS CREDS]\nKEY=id\nSECRET=se/cr+et=", FROM_FILE],
+  ["[CREDENTIALS]\nAWS_ACCESS_KEY_ID=id\nAWS_SECRET_ACCESS_KEY=se/cr+et=", FROM_FILE],
+  [
+    "[LASTFM]\nKEY=other\n[S3]\naccessKeyId=id\nsecret-access-key=se/cr+et=\nregion=eu-west-1",
+    FROM_FILE.with(3, "eu-west-1"),
+  ],
+  ["export AWS_KEY=id\nexport AWS_SECRET=se/cr+et=", FROM_FILE],
   ["[AWS]\nAWS_ACCESS_KEY_ID=''\nAWS_SECRET_ACCESS_KEY=", FROM_ENV],
   ["[AWS]\nKEY=<your key>\nSECRET=YOUR_AWS_SECRET\nAWS_DEFAULT_REGION=xxxx", FROM_ENV],
 ])("dl.cfg %j gives the keys %j", async (text, aws) => {
@@ -147,6 +153,37 @@ LOCAL_SONG_PATH=/d/songs/*/*.json\nLOCAL_LOG_PATH=/d/logs/*.json\n[OUTPUT]\nLOCA
   expect((await configured(text("false"), { input: "/mine" })).settings).not.toHaveProperty("songs");
   await expect(configured(text("maybe"))).rejects.toThrow(/LOCAL_INPUT in .* must be true, false, 1 or 0/);
   await expect(configured("KEY=id")).rejects.toThrow(/an access key and no secret/);
+});
+
+test.each([
+  ["[DATA]\nINPUT_DATA = /in\nOUTPUT_DATA = /lake", { input: "/in", output: "/lake" }],
+  ["[PATHS]\nSONG_DATA_PATH=/s\nlogDataPath=/l\noutput-dir=/lake", { songs: "/s", logs: "/l", output: "/lake" }],
+  ["[S3]\nSOURCE_S3_BUCKET=raw\nDEST_S3_BUCKET=s3a://lake/v1/", { input: "s3://raw", output: "s3://lake/v1" }],
+  [
+    "[INPUT]\nPATH=s3a://raw/\nSONG_DATA=song_data/*/*.json\n[OUTPUT]\nBUCKET=lake\nPREFIX=v1\nSONGS=songs.parquet",
+    { input: "s3://raw", songs: "s3://raw/song_data/*/*.json", output: "s3://lake/v1" },
+  ],
+  ["[LOGGING]\nLOG_DIR=/var/log\n[IO]\ninput: /in\noutput: /lake", { input: "/in", output: "/lake" }],
+])("the config %j gives its locations", async (text, locations) => {
+  const { input, songs, logs, output } = (await configured(text)).settings;
+  expect({ input, songs, logs, output }).toEqual(locations);
+});
+
+test("of two places for one thing neither is guessed, and unused settings are named without their values", async () => {
+  const two = "[LOCAL]\nINPUT_DATA=/in\n[S3]\nINPUT_DATA=s3://raw\nOUTPUT_DATA=/lake";
+  await expect(configured(two)).rejects.toThrow(
+    /more than one place for --input: INPUT_DATA in \[LOCAL\], INPUT_DATA in \[S3\]/,
+  );
+  expect((await configured(two, { input: "/mine" })).settings).toMatchObject({ input: "/mine", output: "/lake" });
+
+  const text =
+    "[CLUSTER]\nDB_PORT=5439\nDB_PASSWORD=hunter2\n[S3]\nLOG_DATA='log_data'\nLOG_JSONPATH='s3://raw/hunter2.json'\nSONG_DATA='song_data'\nKEYhunter2";
+  const { status, stderr } = await cli(["run", "--config", "dwh.cfg", "--output", "lake"], {
+    cwd: await put(newFolder(), { ...basics(), "dwh.cfg": text }),
+  });
+  expect(status).toBe(0);
+  expect(stderr).toContain("dwh.cfg has settings that were not used: DB_PASSWORD in [CLUSTER], LOG_JSONPATH in [S3].");
+  expect(stderr).not.toContain("hunter2");
 });
 
 test("the keys in dl.cfg beat the environment's in a real run, and are not printed", async () => {

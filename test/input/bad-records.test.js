@@ -27,7 +27,7 @@ test("a bad record keeps its file, line, reason and text", async () => {
     "not a JSON object",
     "not a JSON object",
     "ts is missing",
-    "not valid JSON: a key in double quotes is missing",
+    expect.stringMatching(/^not valid JSON: it has single quotes/),
   ]);
 });
 
@@ -77,7 +77,7 @@ test("a damaged line is read as JSON.parse reads it, and its neighbours as befor
       const alone = await quickly(damaged);
       const [first] = (await quickly(good)).rows;
       expect(result.rows).toEqual([first, ...alone.rows, first]);
-      expect(result.tally.records).toBe(result.rows.length + result.tally.notPlays + result.rejects.length);
+      expect(result.tally.records).toBe(result.rows.length + result.rejects.length);
       const isJson = await Promise.resolve(damaged.replace(/[,\s]+$/, ""))
         .then(JSON.parse)
         .then(
@@ -114,7 +114,7 @@ test("what is read from any bytes does not depend on where the chunks end", asyn
 });
 
 test("clean JSON Lines goes to the scanner once for each layout, and otherwise to the kernel", () => {
-  const { sink, drain } = recordSorter("logs", { keepFields: [] }, () => {});
+  const { sink, drain } = recordSorter("logs", { keepFields: [], field: [] }, () => {});
   let scanned = 0;
   const records = splitter({ ...sink, object: (...args) => (scanned++, sink.object(...args)) });
   const plays = Array.from({ length: 30_000 }, (_, i) =>
@@ -139,21 +139,20 @@ test.each([
   ['<?xml version="1.0"?>\n<Error><Code>AccessDenied</Code></Error>', /XML document/],
   ["PAR1\x15\x04", /Parquet file/],
   [Buffer.from([0x28, 0xb5, 0x2f, 0xfd, 0]), /Zstandard/],
-  [zipSync({ "inner.zip": zipSync({ a: Buffer.from("{}") }) }), /zip archive inside another/],
+  ["\x04\x22\x4d\x18..", /LZ4's own frames/],
+  [[1, 2, 3, 4, 5].reduce((inner) => gzipSync(inner), "{}"), /packed more than 4 times over/],
   [zipSync({ a: Buffer.from(line(1)) }).subarray(0, 200), /zip archive cannot be read/],
 ])("a file that is not JSON is one bad record, named for what it is (%#)", async (content, reason) => {
   const { rejects, tally } = await parse(content);
   expect(rejects).toMatchObject([{ line: 1, reason: expect.stringMatching(reason) }]);
-  expect(tally).toEqual({ records: 1, notPlays: 0, rejected: 1 });
+  expect(tally).toEqual({ records: 1, rejected: 1 });
 });
 
 test("a gzip file that is cut short keeps the records before the cut", async () => {
   const members = [1, 2, 3].map((offset) => gzipSync(`${line(offset)}\n`));
   const result = await parse(Buffer.concat(members).subarray(0, -members[2].length + 12));
   expect(offsets(result)).toEqual([1, 2]);
-  expect(result.rejects).toMatchObject([
-    { line: 3, reason: expect.stringMatching(/gzip data is damaged or cut short/) },
-  ]);
+  expect(result.rejects).toMatchObject([{ line: 3, reason: expect.stringMatching(/gzip data is cut short/) }]);
 });
 
 test("a record over the size limit is set aside with the start of its text, and one under it is kept", async () => {
@@ -171,6 +170,43 @@ test("a record over the nesting limit is set aside, and one at it is kept", asyn
   expect(result.rejects.map((reject) => reject.reason)).toEqual(
     Array(2).fill(expect.stringMatching(/more than 100 levels/)),
   );
+});
+
+test.each([
+  ["too large", `"padding":"${"x".repeat(17 * 2 ** 20)}"`, /larger than 16 MiB/],
+  ["too deep", `"deep":${"[".repeat(120)}${"]".repeat(120)}`, /100 levels/],
+  ["of too many keys", Array.from({ length: 2_600_000 }, () => '"k":1').join(), /more than 200,000 keys/],
+])("an event that is %s is one bad record, though it holds objects like plays", async (_, bulk, reason) => {
+  const event = `{"page":"Home","queue":[${line(7)},${line(8)}],${bulk},"later":[${line(9)}]}`;
+  for (const [between, chunkBytes] of [
+    ["\n", 500_000],
+    ["", undefined],
+  ]) {
+    const result = await parse([line(1), event, line(2)].join(between), { chunkBytes });
+    expect(offsets(result)).toEqual([1, 2]);
+    expect(result.rejects).toMatchObject([{ reason: expect.stringMatching(reason) }]);
+  }
+});
+
+// Each would take hours if some step were quadratic, so the test's own timeout is the check on time.
+test.each([
+  ["spaces after a record in a broken line", `x${line(5)}${" ".repeat(2e6)}x`],
+  ["objects that never close", `x${'{"a":'.repeat(4e5)}`],
+  ["braces", "{".repeat(1e6)],
+  ["an envelope of empty objects", `{"Records":[${"{},".repeat(3e6)}${line(5)}]}`],
+  ["a string of braces", JSON.stringify({ message: "{ ".repeat(1e6) })],
+  ["a string of lines", JSON.stringify({ message: "{\n".repeat(1e6) })],
+  [
+    "stray bytes",
+    Buffer.concat([Buffer.from('{"page":"NextSong","ts":"'), Buffer.alloc(4e6, 0xc3), Buffer.from('"}')]),
+  ],
+])("a line of %s is one bad record", async (_, hostile) => {
+  const result = await parse(
+    Buffer.concat([`${line(1)}\n`, hostile, `\n${line(2)}`].map((part) => Buffer.from(part))),
+    { chunkBytes: 500_000 },
+  );
+  expect(offsets(result)).toEqual([1, 2]);
+  expect(result.rejects).toHaveLength(1);
 });
 
 test("an archive that expands beyond the limit is given up", async () => {

@@ -68,14 +68,14 @@ describe.each([undefined, 1000, 7])("in chunks of %s bytes", (chunkBytes) => {
     expect(rejects).toEqual([]);
     expect(rows).toEqual((await parse(clean)).rows);
     expect(rows.map((row) => row.song)).toEqual(["Café “€”", "Title 2", "Title 3", "Title 4"]);
-    expect(tally).toEqual({ records: 4, notPlays: 0, rejected: 0 });
+    expect(tally).toEqual({ records: 4, rejected: 0 });
   });
 });
 
 test.each(["", "\n\n", "[]", "[\n]\n", "\ufeff", gzipSync("")])(
   "an empty file (%j) has no records, good or bad",
   async (content) => {
-    expect((await parse(content)).tally).toEqual({ records: 0, notPlays: 0, rejected: 0 });
+    expect((await parse(content)).tally).toEqual({ records: 0, rejected: 0 });
   },
 );
 
@@ -96,6 +96,7 @@ test.each([
   ["ts", '"2018-11-01T00:00:00Z"', NOV_1],
   ["ts", '"2018-11-01T05:30:00.123456+05:30"', NOV_1 + 123],
   ["ts", '"2018-10-31 19:00:00-0500"', NOV_1],
+  ["ts", '"2018-11-01 00:00:00.796 UTC"', NOV_1 + 796],
   ["ts", `${Date.UTC(1980, 0)}`, Date.UTC(1980, 0)],
   ["ts", `${Date.UTC(1980, 0) - 1}`, /years 1980 to 2261/],
   ["ts", `${Date.UTC(2262, 0)}`, /years 1980 to 2261/],
@@ -107,6 +108,13 @@ test.each([
   ["userId", "10", "10"],
   ["userId", "12345678901234567890", "12345678901234567890"],
   ["userId", '""', null],
+  ["userId", "7.0", "7"],
+  ["userId", '"7.00"', "7"],
+  ["userId", "1.2345678E7", "12345678"],
+  ["userId", "12345678901234567890.0", "12345678901234567890"],
+  ["userId", "7.5", "7.5"],
+  ["userId", '"007"', "007"],
+  ["userId", '"1e5"', "1e5"],
   ["song", "4.60", "4.60"],
   ["song", '"NaN"', "NaN"],
   ["song", '{"a":1}', /^song is \{"a":1\}, but must be text/],
@@ -170,6 +178,12 @@ test("extra holds more fields than the kernel has places for", async () => {
     reading: { keepFields: ["all"] },
   });
   expect(rows.map((row) => JSON.parse(row.extra))).toEqual([many, many, many]);
+});
+
+test("a stray byte is read as Windows-1252, and the UTF-8 around it as UTF-8", async () => {
+  const [before, after] = JSON.stringify(play(1, 1, { artist: "Zo@ Café Señor 😀" })).split("@");
+  const { rows } = await parse(Buffer.concat([Buffer.from(before), Buffer.of(0xeb), Buffer.from(after)]));
+  expect(rows[0].artist).toBe("Zoë Café Señor 😀");
 });
 
 test("a key spelt exactly beats one spelt loosely", async () => {

@@ -1,10 +1,13 @@
 import { existsSync, mkdirSync, symlinkSync } from "node:fs";
 import { join } from "node:path";
 import { gzipSync } from "node:zlib";
+import { zipSync } from "fflate";
 import { expect, test } from "vitest";
 import { run } from "../../client/index.ts";
 import { useCluster } from "../support/cluster.js";
+import { built } from "../support/lakes.js";
 import { expectedLake } from "../support/model.js";
+import { tarOf } from "../support/packers.js";
 import { checksums, get, jsonLines, keysIn, newFolder, newPrefix, put } from "../support/places.js";
 import { cli, cliJson } from "../support/processes.js";
 import { readLake } from "../support/reader.js";
@@ -27,6 +30,10 @@ test.each([
     "README.md",
     "readme.txt",
     "log_json_path.json",
+    "_metadata",
+    "_stats",
+    "04.json._COPYING_",
+    "03.json:Zone.Identifier",
   ];
   const input = await put(newInput(), {
     "song-data/song_data/1.JSON": [
@@ -45,7 +52,12 @@ test.each([
   const output = newFolder();
   const summary = await run({ input: input.replace("s3:", "s3a:"), output });
   expect(await readLake(output)).toEqual(expectedLake(files));
-  expect(summary).toMatchObject({ filesRead: 7, rejects: 0, warnings: ["Unknown fields were ignored: genre."] });
+  expect(summary).toMatchObject({ filesRead: 8, rejects: 0 });
+  expect(summary.warnings).toEqual([
+    expect.stringMatching(/song-data.zip was not read, since the folder \S+song-data stands beside it/),
+    expect.stringMatching(/^1 file gave no records: \S+empty.json/),
+    expect.stringMatching(/^Unknown fields were ignored: genre. The first is in \S+song-data/),
+  ]);
   expect(summary.filesSkipped).toBeGreaterThanOrEqual(litter.length + Math.min(1, Object.keys(markers).length));
 });
 
@@ -96,13 +108,77 @@ test("a missing or emptied folder never empties a table", async () => {
   expect(await checksums(output)).toEqual(before);
 });
 
-test("logs that yield no play get a warning that says why", async () => {
-  const input = await put(newFolder(), { ...basics(), "other/1.json": [play(1, 1, { page: "nextsong" })] });
-  const warningsOf = async (logs) => (await run({ input, logs: join(input, logs), output: newFolder() })).warnings[0];
-  expect(await warningsOf("other")).toBe(
-    'No plays in 1 log file: no good event has the page "NextSong" (pages seen: "nextsong").',
+const lacking = ({ userId: _user, length: _length, ...rest }) => rest;
+
+test.concurrent.for([
+  [
+    [play(1, 1, { page: "nextsong" })],
+    [/^No plays in 1 log file, such as \S+1.json: .*pages seen: "nextsong".*--field page=PATH/],
+  ],
+  [
+    [song(1)],
+    [/^No plays in 1 log file, such as \S+1.json: every record was set aside. Are these the logs\?/, /^Unknown fields/],
+  ],
+  [
+    [lacking(play(9, 1))],
+    [/^No play that this run read has userId.*1.json.*--field userId=PATH/, /^No play that this run read has length/],
+  ],
+  [
+    [play(1, 1, { length: Math.fround(200.5001) })],
+    [/^0 of 1 play match a song, and 1 would with --match title-artist: only their lengths differ.*1.json/],
+  ],
+  [[play(3, 1, { song: "CafÃ© â™¥" })], [/1 would with --repair-text: /]],
+])("logs that would give a useless lake get a warning with a file and a remedy (%#)", async ([records, warnings]) => {
+  const input = await put(newFolder(), { ...basics(), "other/1.json": records });
+  const summary = await run({ input, logs: join(input, "other"), output: newFolder(), maxRejects: "100%" });
+  expect(summary.warnings).toEqual(warnings.map((pattern) => expect.stringMatching(pattern)));
+});
+
+test("logs alone give unmatched plays and a warning, and a mistyped --songs still fails", async () => {
+  const [input, output] = [await put(newFolder(), basics()), newFolder()];
+  const logs = join(input, "log_data");
+  await expect(run({ logs, songs: `${input}/typo`, output })).rejects.toThrow(/No song files under/);
+  expect(await run({ logs, output })).toMatchObject({
+    plays: 5,
+    matchedPlays: 0,
+    warnings: [expect.stringMatching(/^No songs were given/)],
+  });
+  expect(await run({ lake: output, songs: join(input, "song_data") })).toMatchObject({ filesRead: 3, matchedPlays: 4 });
+});
+
+test("an archive of a whole project is an input, of which only the two folders are read", async () => {
+  const files = Object.fromEntries(
+    Object.entries(basics()).map(([path, records]) => [`p/data/${path}`, Buffer.from(jsonLines(records))]),
   );
-  expect(await warningsOf("song_data")).toMatch(/no page field \(are these the song files\?\)/);
+  const project = { ...files, "p/dl.cfg": Buffer.from("SECRET=hunter2") };
+  const folder = await put(newFolder(), { "p.zip": zipSync(project), "p.tar.gz": gzipSync(await tarOf(project)) });
+  for (const name of ["p.zip", "p.tar.gz"]) {
+    const output = newFolder();
+    expect(await run({ input: join(folder, name), output })).toMatchObject({ rejects: 0, warnings: [] });
+    expect(await readLake(output)).toEqual(expectedLake(basics()));
+  }
+});
+
+test("a member that fails its checksum is not published, though its rows had been read, and its neighbours are", async () => {
+  const [sound, damaged] = [0, 5000].map((from) =>
+    gzipSync(jsonLines(Array.from({ length: 3000 }, (_, i) => play(1, from + i + 10_000)))),
+  );
+  damaged[damaged.length - 6] ^= 1;
+  const input = await put(newFolder(), { ...basics(), "log_data/02.json.gz": Buffer.concat([damaged, sound]) });
+  await expect(run({ input, output: newFolder() })).rejects.toThrow(
+    /^Unreadable files.*\n.*02.json.gz: the gzip data is damaged \(it fails its checksum\)/,
+  );
+  expect(await run({ input, output: newFolder(), maxRejects: 1 })).toMatchObject({ plays: 3005, rejects: 1 });
+});
+
+test("a change of --field reads the sources of its kind again", async () => {
+  const { lake, again } = await built({
+    ...basics(),
+    "log_data/04.json": [play(1, 9, { song: undefined, track: { name: "Title 1" } })],
+  });
+  expect(await again({ field: { song: "track.name" } })).toMatchObject({ filesRead: 4, matchedPlays: 5, warnings: [] });
+  expect((await cli(["run", "--lake", lake])).stdout).toMatch(/No new or changed[^]*--field song=track.name/);
+  await expect(again({ field: ["tune=x"] })).rejects.toThrow(/"field" must be NAME=PATH, where NAME is one of ts, /);
 });
 
 test("an input inside a table's folder is refused, also through a link", async () => {

@@ -91,7 +91,11 @@ export function expectedLake(files, options = {}) {
     integer(event.itemInSession),
     text(event.song),
   ];
-  const events = recordsIn("log_data/").filter((event) => event.page === "NextSong");
+  const stored = recordsIn("log_data/").map((event) => ({
+    ...event,
+    page: event.page ?? (event.song ? "NextSong" : null),
+  }));
+  const events = stored.filter((event) => event.page === "NextSong");
   const plays = sortedBy(
     lastOfEach(events, (event) => keyOf(event).map(text)),
     keyOf,
@@ -110,7 +114,6 @@ export function expectedLake(files, options = {}) {
   }));
 
   const eventKeyOf = (event) => [...keyOf(event), text(event.page)];
-  const stored = recordsIn("log_data/").filter((event) => text(event.page) !== null);
   const all = sortedBy(
     lastOfEach(stored, (event) => eventKeyOf(event).map(text)),
     eventKeyOf,

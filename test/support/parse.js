@@ -3,7 +3,9 @@ import { sourceReader } from "../../lake/input/read.ts";
 
 let notes;
 const newReader = (kind, reading) =>
-  sourceReader(kind, { keepFields: [], ...reading }, (about, text) => notes.push(`${about} ${text}`));
+  sourceReader(kind, { keepFields: [], field: [], ...reading }, (about, text, file) =>
+    notes.push(`${about} ${text || file}`),
+  );
 
 /** For thousands of reads: a new reader costs more than a read, and one reader has room for only so many layouts. */
 export function quickParser() {
@@ -13,21 +15,30 @@ export function quickParser() {
 }
 
 /** Reads one source as an extract does, in chunks of `chunkBytes`, or as a small file that comes whole. */
-export async function parse(content, { kind = "logs", chunkBytes, reading, reader = newReader(kind, reading) } = {}) {
+export async function parse(
+  content,
+  { kind = "logs", url = "f", chunkBytes, reading, reader = newReader(kind, reading) } = {},
+) {
   const bytes = Buffer.from(content);
   async function* chunks() {
-    for (let at = 0; at < bytes.length; at += chunkBytes) yield bytes.subarray(at, at + chunkBytes);
+    // One buffer again and again, as a local file is read.
+    const reused = Buffer.alloc(chunkBytes);
+    for (let at = 0; at < bytes.length; at += chunkBytes) yield reused.subarray(0, bytes.copy(reused, 0, at));
   }
-  notes = [];
-  const source = { size: bytes.length, chunks: chunkBytes ? chunks() : [bytes] };
-  const { records, notPlays, rejected, ...result } = await reader.read("f", source, async () => {});
-  const { rows, rejects } = reader.drain();
-  const withoutOrigin = ({ file: _file, position: _position, ...row }) => row;
-  return {
-    rows: toRows(rows).map(withoutOrigin),
-    rejects: toRows(rejects),
-    tally: { records, notPlays, rejected },
-    ...result,
-    notes,
-  };
+  for (const distrusted = new Map(); ;) {
+    notes = [];
+    const known = distrusted.size;
+    const source = { url, size: bytes.length, chunks: chunkBytes ? chunks() : [bytes], distrusted };
+    const { records, rejected, ...result } = await reader.read(source, async () => {});
+    const { rows, rejects } = reader.drain();
+    const withoutOrigin = ({ file: _file, position: _position, ...row }) => row;
+    if (distrusted.size === known)
+      return {
+        rows: toRows(rows).map(withoutOrigin),
+        rejects: toRows(rejects),
+        tally: { records, rejected },
+        ...result,
+        notes,
+      };
+  }
 }

@@ -137,7 +137,7 @@ test("an unreadable file weighs its bytes, and the records that failed a first r
 test("a log cut to nothing loses its rows with a warning, and rollback restores them", async () => {
   const { input, lake, again } = await built();
   await put(input, { "log_data/02.json": "" });
-  expect((await again()).warnings.join()).toMatch(/are now empty: \S+02.json.*Removed rows: 2 from songplays/);
+  expect((await again()).warnings.join()).toMatch(/gave no records: \S+02.json.*Removed rows: 2 from songplays/);
   await rollback({ lake });
   expect(await readLake(lake)).toEqual(expectedLake(basics()));
 });

@@ -4,7 +4,7 @@ import { chmod, mkdir, mkdtemp, readdir, rename, rm, writeFile } from "node:fs/p
 import { basename, dirname, join } from "node:path";
 import { promisify } from "node:util";
 import { Fault, messageOf } from "../../lake/fault.ts";
-import { unzip } from "../../lake/input/unzip.ts";
+import { unzip } from "../../lake/input/unpack/zip.ts";
 import type { Binary } from "./binaries.ts";
 
 const execute = promisify(execFile);

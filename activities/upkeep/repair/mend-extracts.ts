@@ -1,4 +1,4 @@
-import { sourceOf } from "../../../lake/input/names.ts";
+import { IN_ARCHIVE, isArchiveName, sourceOf } from "../../../lake/input/names.ts";
 import { groupBy } from "../../../lake/lists.ts";
 import { isUnknownSource } from "../../../lake/model/records.ts";
 import { loadFrame, loadRows } from "../../../lake/state/arrow-files.ts";
@@ -44,7 +44,7 @@ async function sourcesNamedBy(lake: Store, { parts, history, unsound }: KeptStat
   for (const part of new Map(parts.toSorted(lastFirst).map((each) => [each.file, each])).values()) {
     if (part.holds === "latest") continue;
     for (const file of await originsOf(lake, part)) {
-      const url = file.replace(/(\.(zip|tar|tgz|tar\.\w+))!\/.*/is, "$1");
+      const url = isArchiveName(file.split(IN_ARCHIVE)[0]!) ? file.split(IN_ARCHIVE)[0]! : file;
       const isSong = part.holds === "songs" || (part.holds === "rejects" && sources.has(`songs ${url}`));
       const kind = isSong ? "songs" : "logs";
       const batch = part.batch || (isUnknownSource(url) ? url : `repaired-${kind}`);

@@ -1,12 +1,21 @@
+import type { Fields } from "../fields.ts";
 import * as at from "./memory.ts";
 import wasm from "./records.wasm";
 
 interface Exports {
   memory: { buffer: ArrayBuffer };
-  readRecords(start: number, indent: number, layouts: number, fields: number, timePlace: number): number;
+  readRecords(
+    start: number,
+    indent: number,
+    layouts: number,
+    fields: number,
+    timePlace: number,
+    hasPrefixes: number,
+  ): number;
   forgetTokens(): void;
   tokenCount: { value: number };
   heapUsed: { value: number };
+  end: { value: number };
   indent: { value: number };
   newlines: { value: number };
 }
@@ -26,18 +35,46 @@ export interface KernelBatch {
   indent: number;
 }
 
+export interface BatchStart {
+  line: number;
+  indent: number;
+  /** Whether a line may have text before its record. */
+  prefixes: boolean;
+}
+
+/** Returns false where `--field` has given more, or longer, keys than there is room for. */
+function writeKeys(bytes: Buffer, { outer, inner }: Fields["telling"]): boolean {
+  const keys = [...new Set(outer)]
+    .filter(Boolean)
+    .map((key) => [Buffer.from(key), Number(inner.includes(key))] as const);
+  const all = Buffer.concat(keys.flatMap(([key, isInner]) => [Buffer.of(key.length, isInner), key]));
+  const fits = all.length < at.KEYS_BYTES && keys.every(([key]) => key.length <= at.MOST_KEY_BYTES);
+  if (fits) all.copy(bytes, at.KEYS);
+  return fits;
+}
+
 const module = new WebAssembly.Module(wasm);
 /** Input is loaded afresh before less than this is left of it. A longer record may have to go to the scanner. */
 const REFILL_BYTES = 64 * 1024;
 
 /** The WebAssembly kernel, and views of its results. `onToken` hears of each new spelling of a field's value. */
-export function kernel(fields: number, timePlace: number, onToken: (id: number, place: number, token: string) => void) {
+export function startKernel(
+  { timePlace, telling }: Pick<Fields, "telling"> & { timePlace: number },
+  onToken: (id: number, place: number, token: string) => void,
+) {
   const exports = new WebAssembly.Instance(module).exports as Exports;
   const { buffer } = exports.memory;
   const bytes = Buffer.from(buffer);
   const words = new Int32Array(buffer);
   const spans = words.subarray(at.SPANS / 4);
   const layouts = new Set<string>();
+  const isUsable = writeKeys(bytes, telling);
+  const ids = Array.from({ length: at.MOST_FIELDS }, (_, place) => {
+    const start = at.IDS / 4 + place * at.MOST_ROWS;
+    return words.subarray(start, start + at.MOST_ROWS).fill(place);
+  });
+  /** The kernel fills only the places that some layout has. The others stay absent. */
+  let fields = 0;
   let input: { source?: Buffer; from: number; to: number } = { from: 0, to: 0 };
   let [tokensTold, heapTold] = [at.MOST_FIELDS, 0];
 
@@ -68,44 +105,46 @@ export function kernel(fields: number, timePlace: number, onToken: (id: number, 
 
   return {
     /** Token ids, by place and then by record. */
-    ids: Array.from({ length: fields }, (_, place) => words.subarray(at.IDS / 4 + place * at.MOST_ROWS)),
+    ids,
     /** The time of each record whose id for it is PLAIN_INTEGER. */
     numbers: new Float64Array(buffer, at.NUMBERS, at.MOST_ROWS),
     textOf: (record: number) => bytes.toString("latin1", spans[record * 3], spans[record * 3 + 1]),
     newlinesBefore: (record: number) => spans[record * 3 + 2]!,
     forgetTokens,
 
-    learn(steps: LayoutStep[], closing: string): void {
+    learn(steps: LayoutStep[], closing: string, isMarked: boolean): void {
+      if (!isUsable || layouts.size === at.MOST_LAYOUTS) return;
       const all = [
         ...steps.map(({ literal, place }) => ({ literal, action: place ?? at.SKIP_VALUE })),
         { literal: closing, action: at.END_RECORD },
       ];
       const text = all.map((step) => step.literal).join("");
-      if (layouts.size === at.MOST_LAYOUTS || 4 + all.length * 12 + text.length > at.LAYOUT_BYTES || layouts.has(text))
-        return;
+      if (at.LAYOUT_HEADER + all.length * 12 + text.length > at.LAYOUT_BYTES || layouts.has(text)) return;
       const base = at.LAYOUTS + layouts.size * at.LAYOUT_BYTES;
-      let address = base + 4 + all.length * 12;
+      let address = base + at.LAYOUT_HEADER + all.length * 12;
       bytes.write(text, address, "latin1");
       const program = all.flatMap(({ literal, action }) => [
         (address += literal.length) - literal.length,
         literal.length,
         action,
       ]);
-      words.set([text.split("\n").length - 1, ...program], base / 4);
+      words.set([text.split("\n").length - 1, Number(isMarked), ...program], base / 4);
       layouts.add(text);
+      fields = Math.max(fields, ...all.map(({ action }) => action + 1));
     },
 
-    read(source: Buffer, from: number, indent: number): KernelBatch | undefined {
+    read(source: Buffer, from: number, { indent, prefixes }: BatchStart): KernelBatch | undefined {
+      if (layouts.size === 0) return undefined;
       load(source, from);
       const mostBytes = at.INPUT_BYTES + at.MOST_ROWS * fields * at.tokenBytes(1);
       if (tokensTold + at.MOST_ROWS * fields > at.MOST_TOKENS || heapTold + mostBytes > at.HEAP_BYTES) forgetTokens();
       const offset = at.INPUT - input.from;
-      const records = exports.readRecords(from + offset, indent, layouts.size, fields, timePlace);
-      if (records === 0) return undefined;
+      const records = exports.readRecords(from + offset, indent, layouts.size, fields, timePlace, Number(prefixes));
       tellTokens();
+      if (records === 0) return undefined;
       return {
         records,
-        end: spans[records * 3 - 2]! - offset,
+        end: exports.end.value - offset,
         newlines: exports.newlines.value,
         indent: exports.indent.value,
       };
@@ -113,4 +152,4 @@ export function kernel(fields: number, timePlace: number, onToken: (id: number, 
   };
 }
 
-export type Kernel = ReturnType<typeof kernel>;
+export type Kernel = ReturnType<typeof startKernel>;

@@ -4,7 +4,7 @@
 const MOST_DEPTH = 32;
 
 // Declarations, because the compiler calls an arrow function through a table and cannot inline it.
-function byte(at: usize): u32 {
+export function byte(at: usize): u32 {
   return load<u8>(at);
 }
 
@@ -23,7 +23,7 @@ function escapeEnd(at: usize): usize {
   return isShort ? at + 2 : 0;
 }
 
-function stringEnd(start: usize): usize {
+export function stringEnd(start: usize): usize {
   let at = start + 1;
   while (at) {
     const bytes = v128.load(at);
@@ -67,7 +67,7 @@ export function scalarEnd(at: usize): usize {
 }
 
 /** Not newlines: a layout has a fixed number of those. */
-function pastSpaces(at: usize): usize {
+export function pastSpaces(at: usize): usize {
   while (byte(at) == 0x20) at++;
   return at;
 }

@@ -1,20 +1,38 @@
+/* oxlint-disable no-control-regex */
+
 export const isGzip = (head: Buffer) => head[0] === 0x1f && head[1] === 0x8b;
 export const isZip = (head: Buffer) => head[0] === 0x50 && head[1] === 0x4b && (head[2] === 3 || head[2] === 5);
 
-const UNPACK = "unpack it, or use gzip or zip";
+export const isTar = (head: Buffer) => /^ustar[\0 ]/.test(head.toString("latin1", 257, 263));
+export const isZlib = (head: Buffer) => head[0] === 0x78 && [0x01, 0x5e, 0x9c, 0xda].includes(head[1]!);
+export const isBzip2 = (head: Buffer) => /^BZh[1-9](1AY&SY|\x17rE8P\x90)/.test(head.toString("latin1", 0, 10));
+export const isSkippableFrame = (head: Buffer) => head.length >= 8 && head.readUInt32LE() >>> 4 === 0x184d2a5;
+export const isZstandard = (head: Buffer) =>
+  (head.length >= 4 && head.readUInt32LE() === 0xfd2fb528) || isSkippableFrame(head);
 
-/* oxlint-disable no-control-regex */
+/** Hadoop's default is 256 KiB. */
+export const MOST_HADOOP_BLOCK_BYTES = 64 * 2 ** 20;
+
+/** It has no mark, only two lengths that fit each other. UTF-16 and UTF-32 have a zero where its data begins. */
+export function isHadoopBlock(head: Buffer): boolean {
+  if (head.length === 4 || head.length === 8) return head.every((byte) => byte === 0);
+  if (head.length < 9 || head[8] === 0) return false;
+  const [unpacked, packed] = [head.readUInt32BE(0), head.readUInt32BE(4)];
+  return unpacked > 0 && unpacked <= MOST_HADOOP_BLOCK_BYTES && packed > 0 && packed <= 2 * unpacked + 64;
+}
+
+const UNPACK = "unpack it, or use gzip, bzip2 or Zstandard";
+
 const BINARY: [RegExp, string][] = [
   [/^PAR1/, "a Parquet file"],
   [/^Obj\x01/, "an Avro file"],
   [/^%PDF-/, "a PDF document"],
-  [/^\x28\xb5\x2f\xfd/, `Zstandard-compressed: ${UNPACK}`],
-  [/^BZh\d1AY/, `bzip2-compressed: ${UNPACK}`],
   [/^\xfd7zXZ/, `xz-compressed: ${UNPACK}`],
+  [/^\x04\x22\x4d\x18/, `in LZ4's own frames, not Hadoop's: ${UNPACK}`],
+  [/^(\xff\x06\0\0sNaPpY|\x82SNAPPY)/, `in Snappy's own frames, not Hadoop's: ${UNPACK}`],
+  [/^\x89LZO/, `LZO-compressed: ${UNPACK}`],
+  [/^Rar!/, `a RAR archive: ${UNPACK}`],
   [/^7z\xbc\xaf/, `a 7-Zip archive: ${UNPACK}`],
-  [/^[^]{257}ustar[\0 ]/, `a tar archive: ${UNPACK}`],
-  [/^PK[\x03\x05]/, "a zip archive inside another archive: unpack the outer one"],
-  [/^\x1f\x8b/, "compressed twice: unpack it once"],
   [/^(\xff\xfe\0\0|\0\0\xfe\xff)/, "UTF-32 text: save it as UTF-8"],
 ];
 
@@ -24,7 +42,7 @@ const TEXT: [RegExp, string][] = [
     /^(<\?xml[^>]*>\s*)?(<!--[^]*?-->\s*)?<(!doctype html|html|head|body)/i,
     "an HTML page, perhaps an error saved in place of a download",
   ],
-  [/^<[?\w]/, "an XML document, perhaps an error saved in place of a download"],
+  [/^<[?a-z]/i, "an XML document, perhaps an error saved in place of a download"],
   [/^(sep=.\r?\n)?"?[\w -]*"?([,;\t|]"?[\w -]+"?){2,}(\r?\n|$)/, "a CSV table: convert it to JSON"],
   [/[\x00-\x08]/, "binary data"],
 ];

@@ -1,7 +1,6 @@
 import { toRows } from "../../lake/columns/frame.ts";
 import { slice } from "../../lake/columns/reshape.ts";
 import { Fault } from "../../lake/fault.ts";
-import type { NoteTopic } from "../../lake/input/records.ts";
 import { sum } from "../../lake/lists.ts";
 import { REJECTS } from "../../lake/model/records.ts";
 import type { SourceKind } from "../../lake/model/records.ts";
@@ -12,10 +11,7 @@ import { filesHolding, keptRows } from "../../lake/state/kept.ts";
 import type { Part, Source } from "../../lake/state/kept.ts";
 import type { Store } from "../../lake/store/store.ts";
 import { count, digits, percent, shellWord, size, some } from "../../lake/wording.ts";
-import type { Note } from "../staging.ts";
 import type { Run } from "../step.ts";
-
-// What a run has to say about the files it read.
 
 const REJECTS_SHOWN = 5;
 const UNREADABLE_SHOWN = 5;
@@ -67,7 +63,7 @@ export function refusalOf(run: Run, read: Source[], first: BadRecord[]): Fault |
     tooMuchUnread("songs", read, maxRejects);
   const advice = [
     `See them all with: sparkify query --lake ${shellWord(output)} "FROM failed_records"`,
-    "Correct the files, or raise --max-rejects to set the records aside.",
+    "If the records have their fields under other names, say where with --field NAME=PATH. Otherwise correct the files, or raise --max-rejects to set the records aside.",
   ];
   return finding && new Fault("fatal", [...finding, ...advice].join("\n"));
 }
@@ -82,37 +78,10 @@ export function unreadableWarnings(sources: Source[]): string[] {
   return [
     ...unreadable
       .slice(0, UNREADABLE_SHOWN)
-      .map((source) => `Could not read ${source.url}: ${source.problem}.${kept(source)}`),
+      .map(
+        (source) =>
+          `Could not read ${source.url}: ${source.problem}.${kept(source)} Put a sound copy in its place, or remove it.`,
+      ),
     ...(more > 0 ? [`Could not read ${count(more, "more file")}. The view sources has each one's problem.`] : []),
-  ];
-}
-
-function whyNoPlays(logs: Source[], pages: string[]): string {
-  const rejected = sum(logs, (source) => source.rejected);
-  const others = sum(logs, (source) => source.records - source.rejected);
-  const named = pages.filter(Boolean);
-  const reasons = [
-    others && named.length && `no good event has the page "NextSong" (pages seen: ${some(named)})`,
-    others && !named.length && "the events have no page field (are these the song files?)",
-    rejected && `${count(rejected, "record")} had to be set aside`,
-  ].filter(Boolean);
-  return reasons.join(", and ") || "they hold no records";
-}
-
-export function warningsAbout(read: Source[], notes: Note[]): string[] {
-  const texts = (about: NoteTopic) => [
-    ...new Set(notes.filter((note) => note.about === about).map((note) => note.text)),
-  ];
-  const listing = (about: NoteTopic, lead: string) =>
-    texts(about).length ? [`${lead}: ${some(texts(about), 10)}.`] : [];
-  const logs = read.filter((source) => source.kind === "logs");
-  const hasPlays = logs.some((source) => source.plays ?? keptRows(source));
-  return [
-    ...(logs.length && !hasPlays
-      ? [`No plays in ${count(logs.length, "log file")}: ${whyNoPlays(logs, texts("page"))}.`]
-      : []),
-    ...listing("field", "Unknown fields were ignored"),
-    ...listing("windows1252", "Text that is not UTF-8 was read as Windows-1252"),
-    ...listing("unclosed", "An array is never closed, so the file may be cut short"),
   ];
 }
