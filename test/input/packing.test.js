@@ -10,7 +10,9 @@ import { NOV_1, play, song } from "../support/records.js";
 
 const lines = (from, count) =>
   jsonLines(
-    Array.from({ length: count }, (_, i) => play((from + i) % 7, from + i, { sessionId: ((from + i) * 7919) % 10_007 })),
+    Array.from({ length: count }, (_, i) =>
+      play((from + i) % 7, from + i, { sessionId: ((from + i) * 7919) % 10_007 }),
+    ),
   );
 const offsets = ({ rows }) => rows.map((row) => row.ts - NOV_1);
 const range = (from, count) => Array.from({ length: count }, (_, i) => from + i);

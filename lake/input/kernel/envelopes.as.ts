@@ -92,7 +92,7 @@ function walkString(start: usize, depth: i32): usize {
   const end = stringEnd(start);
   if (!end || !hasBrace(start, end)) return end;
   if (unquotedUsed + end - start + SLACK > usize(UNQUOTED_BYTES)) return 0;
-  const copy: usize = UNQUOTED + unquotedUsed;
+  const copy = usize(UNQUOTED) + unquotedUsed;
   const copyEnd = unquote(start, end, copy);
   if (!copyEnd) return 0;
   store<u64>(copyEnd, 0);

@@ -38,6 +38,9 @@ export interface Packed {
   onLitter(): void;
 }
 
+const IN_HAND_BYTES = 2 ** 17;
+const SUPERSEDED = new Unreadable("a later entry has its name");
+
 type Decompressor = (input: ByteReader, layer: Layer) => AsyncGenerator<Buffer | Unreadable>;
 
 /** Each library is loaded when its format first turns up. */
@@ -71,10 +74,14 @@ export async function* unpack(source: Packed): AsyncGenerator<Document> {
   const { kind, distrusted } = source;
   const otherKind = kind === "songs" ? "logs" : "songs";
   let [packed, unpacked] = [0, 0];
-  const count = (bytes: number) => assertExpansion(packed, (unpacked += bytes));
+  let outermost: ByteReader | undefined;
+  // What has come but is far from being unpacked earns no allowance.
+  const count = (bytes: number) =>
+    assertExpansion(Math.min(packed, (outermost?.offset ?? Infinity) + IN_HAND_BYTES), (unpacked += bytes));
 
   async function* decompressed(decompress: Decompressor, pieces: Pieces, id: string) {
     const input = byteReader(pieces);
+    if (id === "") outermost = input;
     try {
       yield* decompress(input, {
         failureAt: (offset) => distrusted.get(`${id}@${offset}`),
@@ -175,5 +182,3 @@ export async function* unpack(source: Packed): AsyncGenerator<Document> {
   }
   yield* inside({ file: source.url, pieces: counted() }, "", 0);
 }
-
-const SUPERSEDED = new Unreadable("a later entry has its name");
