@@ -124,6 +124,18 @@ test.each([{}, { noEvents: true, matchedOnly: true }])(
   },
 );
 
+test("after _lake/ is lost, a day without songplays is told from a day that lost its file", async () => {
+  const files = { "song_data/1.json": [song(1)], "log_data/1.json": [play(1, 1), play(2, DAY)] };
+  const filtered = await built(files, { matchedOnly: true });
+  await repair({ lake: await put(filtered.lake, { _lake: null }) });
+  expect(await readLake(filtered.lake)).toEqual(expectedLake(files, { matchedOnly: true }));
+
+  files["log_data/2.json"] = [play(1, DAY + 1)];
+  const whole = await built(files);
+  await repair({ lake: await put(whole.lake, { _lake: null, [DAY_2("songplays")]: null }) });
+  expect(await readLake(whole.lake)).toEqual(expectedLake(files));
+});
+
 test("repair keeps what a dead run added, leaves another writer's file, and says what is beyond it", async () => {
   const { input, lake, again } = await built(basics(), {}, newPrefix("lake"));
   await put(input, LATER);

@@ -27,27 +27,27 @@ export async function inferMatching(recovery: Recovery): Promise<Matching> {
   const catalog = catalogOf(toFrame(CATALOG, await winningRecords(lake, filesHolding(parts, "songs"))));
   const slicesOf = daySlicer(step, FOR_SONGPLAYS);
   const shape = pickShape(TABLES.songplays.columns, ["song_id"]);
-  const wouldMatch = WAYS.map(() => 0);
-  let [published, matched, plays, times] = [0, 0, 0, 0];
+  const newCounts = () => ({ plays: 0, wouldMatch: WAYS.map(() => 0) });
+  const [withFile, withoutFile] = [newCounts(), newCounts()];
+  let [published, matched] = [0, 0];
   for (const [day, spans] of spansByDay(parts)) {
     const frames = await readBack(lake, dayPath("songplays", day), shape);
-    // A day without a file may have lost it, unless the table has none at all.
-    if (!frames && !files.has(emptyPath("songplays"))) continue;
+    const own = frames || files.has(emptyPath("songplays")) ? withFile : withoutFile;
     for await (const { rows, columns } of frames?.() ?? []) {
       published += rows;
       matched += rows - presence(columns.song_id).nulls;
     }
-    times += rowsIn(spans.filter((span) => span.holds === "times"));
+    own.plays += rowsIn(spans.filter((span) => span.holds === "times"));
     for await (const extracted of slicesOf(day, spans.filter(holdsEvents))) {
       const distinct = distinctRows(extracted);
       const counts = songplaysOf(distinct, catalog, recovery.run).matched;
-      plays += distinct.counts.plays;
-      for (const [i, way] of WAYS.entries()) wouldMatch[i]! += counts[countedAs(way)];
+      own.plays += distinct.counts.plays;
+      for (const [i, way] of WAYS.entries()) own.wouldMatch[i]! += counts[countedAs(way)];
     }
   }
-  const errors = wouldMatch.map((each) => Math.abs(each - matched));
-  return {
-    ...WAYS[errors.indexOf(Math.min(...errors))]!,
-    matchedOnly: matched === published && plays + times > published,
-  };
+  const errors = withFile.wouldMatch.map((each) => Math.abs(each - matched));
+  const way = errors.indexOf(Math.min(...errors));
+  // A day without a file may have lost it. It speaks for --matched-only only if that option would leave it none.
+  const leftOut = published > 0 && withoutFile.wouldMatch[way] === 0 ? withoutFile.plays : 0;
+  return { ...WAYS[way]!, matchedOnly: matched === published && withFile.plays + leftOut > published };
 }
