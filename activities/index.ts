@@ -1,3 +1,6 @@
+import type * as plan from "./upkeep/repair/plan.ts";
+import type * as recover from "./upkeep/repair/recover.ts";
+
 export { checkDays } from "./check/days.ts";
 export { checkTables } from "./check/tables.ts";
 export { buildSongs } from "./dimensions/songs.ts";
@@ -11,8 +14,6 @@ export { loadWarehouse } from "./load/warehouse.ts";
 export { joinSongplays } from "./songplays/join.ts";
 export { eraseRows, gatherErasure, planErase } from "./upkeep/erase.ts";
 export { planForget } from "./upkeep/forget.ts";
-export { planRepair } from "./upkeep/repair/plan.ts";
-export { recoverRows } from "./upkeep/repair/recover.ts";
 export { planRollback } from "./upkeep/rollback.ts";
 export { abandonRun } from "./write/clean-up.ts";
 export { commitRun } from "./write/commit.ts";
@@ -20,3 +21,9 @@ export { previewRun } from "./write/outcome.ts";
 export { planWrites } from "./write/plan-writes.ts";
 export { trimTables } from "./write/trim.ts";
 export { writeFiles } from "./write/write.ts";
+
+// Every thread of every run loads this file, and only a repair needs a Parquet reader.
+export const planRepair: typeof plan.planRepair = async (...args) =>
+  (await import("./upkeep/repair/plan.ts")).planRepair(...args);
+export const recoverRows: typeof recover.recoverRows = async (...args) =>
+  (await import("./upkeep/repair/recover.ts")).recoverRows(...args);

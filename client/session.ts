@@ -41,7 +41,8 @@ export async function openSession(options: SessionOptions): Promise<Session> {
   }
   try {
     // The server, the threads and the SDK each take most of a second to start, so they start together.
-    const starting = isPrivate ? startTemporal({ onFetch: options.onNotice }) : undefined;
+    const startServer = () => (isPrivate ? startTemporal({ onFetch: options.onNotice }) : undefined);
+    let starting = startServer();
     starting?.catch(() => {});
     closers.unshift(async () => (await starting)?.stop());
     const pool = (await import("../worker/pool.ts")).startPool(options, { ownsServer: isPrivate });
@@ -49,9 +50,19 @@ export async function openSession(options: SessionOptions): Promise<Session> {
     const endsWithProcess = isPrivate && options.ownsProcess;
     if (!endsWithProcess) closers.unshift(pool.close);
     const [{ startWorker }, { clientOn }] = await Promise.all([import("../worker/worker.ts"), import("./connect.ts")]);
-    const server = await starting;
-    const target = server ? localTarget(server.address) : configured;
-    const worker = await startWorker({ target, pool, log: silence, drainMs: 0, isPrivate });
+    async function attach() {
+      const server = await starting;
+      const target = server ? localTarget(server.address) : configured;
+      return { server, target, worker: await startWorker({ target, pool, log: silence, drainMs: 0, isPrivate }) };
+    }
+    // On a busy machine, a server that has said it is ready now and then takes no connection.
+    const { server, target, worker } = await attach().catch(async (error: unknown) => {
+      const failed = await starting;
+      if (!failed) throw error;
+      await failed.stop();
+      starting = startServer();
+      return attach();
+    });
     if (!endsWithProcess) closers.unshift(worker.stop);
 
     const broken = new Promise<never>((_, reject) => {

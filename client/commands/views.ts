@@ -1,13 +1,12 @@
 import { Argument, Option } from "commander";
 import type { Command } from "commander";
-import { ANALYSIS_VIEWS } from "../../lake/sql/analysis-views.ts";
-import type { AnalysisView } from "../../lake/sql/analysis-views.ts";
-import { VIEW_DIALECTS, viewScript } from "../../lake/warehouse/view-scripts.ts";
-import type { ViewDialect } from "../../lake/warehouse/view-scripts.ts";
+import { ANALYSIS_VIEWS, VIEW_DIALECTS } from "../../lake/sql/analysis-views.ts";
+import type { AnalysisView, ViewDialect } from "../../lake/sql/analysis-views.ts";
 import { examples } from "../flags.ts";
 import { say } from "../print/terminal.ts";
 
-function viewsCommand(view: AnalysisView | undefined, { dialect }: { dialect: ViewDialect }): void {
+async function viewsCommand(view: AnalysisView | undefined, { dialect }: { dialect: ViewDialect }): Promise<void> {
+  const { viewScript } = await import("../../lake/warehouse/view-scripts.ts");
   const heading = (name: string) => (dialect === "dbt" && !view ? `-- models/${name}.sql\n` : "");
   say((view ? [view] : ANALYSIS_VIEWS).map((name) => heading(name) + viewScript(name, dialect)).join("\n\n"));
 }

@@ -14,7 +14,7 @@ h3 { margin: 0 0 8px; font-size: 15px; }
 p, small { margin: 4px 0 10px; color: #55606e; font-weight: normal; overflow-wrap: anywhere; }
 .tiles, .panels { display: grid; gap: 12px; }
 .tiles { grid-template-columns: repeat(auto-fit, minmax(140px, 1fr)); margin-top: 16px; }
-.panels { grid-template-columns: repeat(auto-fit, minmax(min(420px, 100%), 1fr)); }
+.panels { grid-template-columns: repeat(auto-fit, minmax(min(320px, 100%), 1fr)); }
 .tiles div, section { min-width: 0; padding: 14px 16px; border: 1px solid #dfe3e9; border-radius: 8px; background: #fff; }
 .tiles b { display: block; font-size: 24px; }
 .wide { grid-column: 1 / -1; }

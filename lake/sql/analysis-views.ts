@@ -9,6 +9,9 @@ const VIEWS = { plays, sessions, user_levels: userLevels };
 export type AnalysisView = keyof typeof VIEWS;
 export const ANALYSIS_VIEWS = Object.keys(VIEWS) as AnalysisView[];
 
+export const VIEW_DIALECTS = ["duckdb", "athena", "snowflake", "redshift", "dbt"] as const;
+export type ViewDialect = (typeof VIEW_DIALECTS)[number];
+
 export const tablesUnder = (view: AnalysisView) =>
   [...VIEWS[view].matchAll(/\{(\w+)\}/g)].map(([, table]) => table as TableName);
 

@@ -1,11 +1,8 @@
 import type { TableName } from "../model/schema.ts";
 import { viewSql } from "../sql/analysis-views.ts";
-import type { AnalysisView } from "../sql/analysis-views.ts";
+import type { AnalysisView, ViewDialect } from "../sql/analysis-views.ts";
 import { redshiftDialect } from "./redshift-sql.ts";
 import { snowflakeDialect } from "./snowflake-sql.ts";
-
-export const VIEW_DIALECTS = ["duckdb", "athena", "snowflake", "redshift", "dbt"] as const;
-export type ViewDialect = (typeof VIEW_DIALECTS)[number];
 
 /** The SQL of one view: a statement that creates it beside the loaded tables, or for dbt the text of a model. */
 export function viewScript(view: AnalysisView, dialect: ViewDialect): string {
