@@ -1,12 +1,13 @@
 // npm run bench [-- SECTION ...]. It needs Linux, Python 3, Java 17 and Maven. SKIP_SPARK=1 leaves out the slowest peer.
 import { availableParallelism, cpus, totalmem } from "node:os";
+import { envelopes } from "./envelopes.js";
 import { growth, shapes, songs } from "./growth.js";
 import { local } from "./local.js";
 import { s3 } from "./s3.js";
 import { workers } from "./workers.js";
 import { removeOutputs } from "./workspace.js";
 
-const SECTIONS = { local, s3, growth, workers, shapes, songs };
+const SECTIONS = { local, s3, growth, workers, shapes, songs, envelopes };
 const chosen = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(SECTIONS);
 if (!chosen.every((name) => name in SECTIONS)) {
   console.error(`The sections are ${Object.keys(SECTIONS).join(", ")}.`);

@@ -25,7 +25,7 @@ const NOT_AN_OBJECT = "not a JSON object";
 const BLOCK_START = /\{[ \t\r]*\n/y;
 /** Returned in place of a position where the answer depends on text that has not come yet. */
 const WAIT = -1;
-/** A tail this short is most likely a record cut by the chunk's end, which is not worth scanning. */
+/** A tail this short, or shorter than what came before it, is most likely a record cut by the chunk's end, which is not worth scanning. */
 const SHORT_TAIL_BYTES = 16 * 1024;
 
 /** What a logger puts before a record, such as a time and a tag. The end of a record that lost its start is not that. */
@@ -154,7 +154,8 @@ export function splitter(sink: RecordSink) {
         at++;
       } else if (code === 0x0d || code === 0x2c) at++;
       else {
-        const next = !isLast && at > 0 && bytes.length - at < SHORT_TAIL_BYTES ? WAIT : other(text(), at, isLast);
+        const isShortTail = at > 0 && bytes.length - at < Math.max(SHORT_TAIL_BYTES, at);
+        const next = isShortTail && !isLast ? WAIT : other(text(), at, isLast);
         if (next === WAIT) break;
         at = next;
       }

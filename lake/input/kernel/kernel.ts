@@ -54,7 +54,7 @@ function writeKeys(bytes: Buffer, { outer, inner }: Fields["telling"]): boolean 
 }
 
 const module = new WebAssembly.Module(wasm);
-/** Input is loaded afresh before less than this is left of it. A longer record may have to go to the scanner. */
+/** A record that is not taken may have been cut by the input's end. It is tried on fresh input once this much is used up. */
 const REFILL_BYTES = 64 * 1024;
 
 /** The WebAssembly kernel, and views of its results. `onToken` hears of each new spelling of a field's value. */
@@ -79,7 +79,6 @@ export function startKernel(
   let [tokensTold, heapTold] = [at.MOST_FIELDS, 0];
 
   function load(source: Buffer, from: number): void {
-    if (source === input.source && (input.to === source.length || from + REFILL_BYTES < input.to)) return;
     const length = Math.min(source.length - from, at.INPUT_BYTES);
     bytes.set(length === source.length ? source : source.subarray(from, from + length), at.INPUT);
     for (let i = 0; i < 8; i++) bytes[at.INPUT + length + i] = 0;
@@ -101,6 +100,16 @@ export function startKernel(
       start += at.tokenBytes(length);
     }
     heapTold = used;
+  }
+
+  function readLoaded(from: number, { indent, prefixes }: BatchStart): KernelBatch | undefined {
+    const mostBytes = at.INPUT_BYTES + at.MOST_ROWS * fields * at.tokenBytes(1);
+    if (tokensTold + at.MOST_ROWS * fields > at.MOST_TOKENS || heapTold + mostBytes > at.HEAP_BYTES) forgetTokens();
+    const offset = at.INPUT - input.from;
+    const records = exports.readRecords(from + offset, indent, layouts.size, fields, timePlace, Number(prefixes));
+    tellTokens();
+    if (records === 0) return undefined;
+    return { records, end: exports.end.value - offset, newlines: exports.newlines.value, indent: exports.indent.value };
   }
 
   return {
@@ -133,21 +142,13 @@ export function startKernel(
       fields = Math.max(fields, ...all.map(({ action }) => action + 1));
     },
 
-    read(source: Buffer, from: number, { indent, prefixes }: BatchStart): KernelBatch | undefined {
+    read(source: Buffer, from: number, start: BatchStart): KernelBatch | undefined {
       if (layouts.size === 0) return undefined;
+      if (source !== input.source || from >= input.to) load(source, from);
+      const batch = readLoaded(from, start);
+      if (batch || input.to === source.length || from < input.from + REFILL_BYTES) return batch;
       load(source, from);
-      const mostBytes = at.INPUT_BYTES + at.MOST_ROWS * fields * at.tokenBytes(1);
-      if (tokensTold + at.MOST_ROWS * fields > at.MOST_TOKENS || heapTold + mostBytes > at.HEAP_BYTES) forgetTokens();
-      const offset = at.INPUT - input.from;
-      const records = exports.readRecords(from + offset, indent, layouts.size, fields, timePlace, Number(prefixes));
-      tellTokens();
-      if (records === 0) return undefined;
-      return {
-        records,
-        end: exports.end.value - offset,
-        newlines: exports.newlines.value,
-        indent: exports.indent.value,
-      };
+      return readLoaded(from, start);
     },
   };
 }
