@@ -90,7 +90,7 @@ export function addRunFlags(command: Command, defaultWindow: string): Command {
     .addOption(configFlag());
 }
 
-export async function useConfigFile(path: string, wanted: Role[]) {
+async function useConfigFile(path: string, wanted: Role[]) {
   const file = (await import("./config/apply.ts")).applyConfigFile(path, wanted);
   if (file.warning) tell(`Warning: ${file.warning}`);
   return file;

@@ -74,7 +74,7 @@ export async function alreadyKept(
 }
 
 /** The source of plays that came back from `songplays` alone, and so lack part of their identity. */
-export const PARTIAL_PLAYS = `${UNKNOWN_SOURCE}songplays`;
+const PARTIAL_PLAYS = `${UNKNOWN_SOURCE}songplays`;
 
 async function valuesIn(lake: Store, files: string[], name: string): Promise<Set<Value>> {
   const values = new Set<Value>();

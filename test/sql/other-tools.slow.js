@@ -52,7 +52,7 @@ test("the manual's dbt project builds the three views", async () => {
   });
   const counts =
     "SELECT (SELECT count(*) FROM plays), (SELECT count(*) FROM sessions), (SELECT count(*) FROM user_levels)";
-  expect((await python(`import duckdb; print(duckdb.connect("dev.duckdb").sql("${counts}").fetchone())`)).stdout).toBe(
-    "(5, 3, 4)\n",
-  );
+  expect(
+    (await python(`import duckdb; print(duckdb.connect("dev.duckdb").sql("${counts}").fetchall()[0])`)).stdout,
+  ).toBe("(5, 3, 4)\n");
 });
