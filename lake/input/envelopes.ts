@@ -13,7 +13,7 @@ export interface Enclosed {
 const PREFIX = /(?!"|\[\s*[{"])[^{\n]*(?=\{)/y;
 
 /** The value of a JSON string, as bytes again. Half a surrogate pair stays an escape, for its record to be refused by. */
-function unquoted(token: string): string {
+export function unquoted(token: string): string {
   const text = JSON.parse(decodeBytes(token)) as string;
   const whole = text.isWellFormed()
     ? text

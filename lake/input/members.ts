@@ -1,11 +1,13 @@
 import { sum } from "../lists.ts";
 import { decodeBytes } from "./encoding.ts";
+import { unquoted } from "./envelopes.ts";
 import { extraMember } from "./extra.ts";
 import type { ExtraFields } from "./extra.ts";
 import { plainKey } from "./fields.ts";
 import type { Fields } from "./fields.ts";
 import type { LayoutStep } from "./kernel/kernel.ts";
-import { scanValue } from "./scan.ts";
+import { MAX_MEMBERS } from "./limits.ts";
+import { scanValue, skipSpace } from "./scan.ts";
 import type { Member } from "./scan.ts";
 import type { Token } from "./values.ts";
 
@@ -16,7 +18,8 @@ interface Key {
   name: string;
   plain: string;
 }
-type Leaf = Key & { from: number; to: number; isNested: boolean };
+/** `text` is the record's, or that of the JSON string which the value stands in. */
+type Leaf = Key & { text: string; from: number; to: number; isNested: boolean };
 
 export interface ReadRecord {
   /** Each field's value as written. */
@@ -29,6 +32,18 @@ export interface ReadRecord {
   isMarked: boolean;
   /** The record's layout, if the kernel can follow it. */
   layout(): { steps: LayoutStep[]; closing: string } | undefined;
+}
+
+/** The members of an object or array, or of one that a JSON string holds. */
+function membersAt(text: string, from: number, to: number): { text: string; members: Member[] } | undefined {
+  const isString = text[from] === '"';
+  const own = isString ? unquoted(text.slice(from, to)) : text;
+  const start = isString ? skipSpace(own, 0) : from;
+  const scanned = own[start] === "{" || own[start] === "[" ? scanValue(own, start) : undefined;
+  if (scanned?.end === undefined || (isString && skipSpace(own, scanned.end) < own.length)) return undefined;
+  return scanned.members.length > 0 && scanned.members.length <= MAX_MEMBERS
+    ? { text: own, members: scanned.members }
+    : undefined;
 }
 
 /** Works out which of an object's members hold which fields. */
@@ -51,11 +66,10 @@ export function memberReader(fields: Fields, extras: ExtraFields) {
     return members.flatMap(([keyFrom, keyTo, from, to], index): Leaf | Leaf[] => {
       const own = keyTo > keyFrom ? keyOf(text.slice(keyFrom, keyTo)) : { name: `${index}`, plain: `${index}` };
       const key = parent ? { name: `${parent.name}.${own.name}`, plain: parent.plain + own.plain } : own;
-      const opens = fields.parents.has(key.plain) && (text[from] === "{" || text[from] === "[");
-      const inner = opens ? (scanValue(text, from) as { members: Member[] }).members : undefined;
-      return inner?.length
-        ? leavesOf(text, inner, key)
-        : { name: key.name, plain: key.plain, from, to, isNested: Boolean(parent) };
+      const inner = fields.parents.has(key.plain) ? membersAt(text, from, to) : undefined;
+      return inner
+        ? leavesOf(inner.text, inner.members, key)
+        : { name: key.name, plain: key.plain, text, from, to, isNested: Boolean(parent) };
     });
   }
 
@@ -82,6 +96,7 @@ export function memberReader(fields: Fields, extras: ExtraFields) {
     }
 
     function layout(): ReturnType<ReadRecord["layout"]> {
+      if (leaves.some((leaf) => leaf.text !== text)) return undefined;
       const places = new Map<Leaf, number | undefined>();
       for (const [place, leaf] of chosen.entries()) {
         if (leaf && places.has(leaf)) return undefined;
@@ -104,8 +119,8 @@ export function memberReader(fields: Fields, extras: ExtraFields) {
 
     const count = sum(chosen.slice(0, fields.ownCount), (leaf) => Number(leaf !== undefined));
     return {
-      tokens: chosen.map((leaf) => leaf && text.slice(leaf.from, leaf.to)),
-      extra: [...kept].map(([name, { from, to }]) => extraMember(name, text.slice(from, to))),
+      tokens: chosen.map((leaf) => leaf?.text.slice(leaf.from, leaf.to)),
+      extra: [...kept].map(([name, leaf]) => extraMember(name, leaf.text.slice(leaf.from, leaf.to))),
       unknown,
       fields: count,
       isMarked: count > 1 && fields.markers.some((place) => chosen[place]),

@@ -188,3 +188,11 @@ test("--field finds fields by path, at any depth, and leaves the usual names to 
   });
   expect(rows.map((row) => row.song)).toEqual([null, "S", "S", PLAYS[0].song]);
 });
+
+test("a --field path leads into a JSON string, past an envelope's own ts", async () => {
+  const inner = [0, 1].map((at) => ({ ts: NOV_1 + at, page: "NextSong", song: `Zoë "${at}"` }));
+  const payloads = [...inner.map((each) => JSON.stringify(each)), "{ torn", JSON.stringify(inner[0])];
+  const reading = { field: ["ts", "page", "song"].map((name) => `${name}=payload.${name}`) };
+  const { rows } = await parse(jsonLines(payloads.map((payload) => ({ ts: NOV_1 + 9, payload }))), { reading });
+  expect(rows).toMatchObject([...inner, { ts: NOV_1 + 9, page: null }, inner[0]]);
+});
