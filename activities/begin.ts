@@ -40,12 +40,13 @@ export async function beginRun<T>(
   { lake, run, at }: { lake: Store; run: Run; at: string },
   plan: (step: Step, beginning: Beginning) => Promise<T>,
 ): Promise<T> {
+  const { excludesRivals } = await lake.probe();
   const planUnderLease = leased(async (step) => {
     const found = await lastKnownManifest(lake);
     const { manifest, isLost } = found;
     const erased = (manifest && !isLost ? undefined : await findErased(lake, ERASED_KEY)) ?? manifest?.erased;
     if (erased) await saveErased(lake, erasedKey(run), erased);
-    const start = { at, follows: manifest?.runs[0].id };
+    const start: Start = { at, follows: manifest?.runs[0].id, ...(!excludesRivals && { admitsRivals: true }) };
     return plan(step, { ...found, run: erased ? { ...run, hasErasures: true } : run, start, erased });
   });
   try {

@@ -1,3 +1,4 @@
+import type * as doctor from "./doctor/try-run.ts";
 import type * as plan from "./upkeep/repair/plan.ts";
 import type * as recover from "./upkeep/repair/recover.ts";
 
@@ -22,8 +23,9 @@ export { planWrites } from "./write/plan-writes.ts";
 export { trimTables } from "./write/trim.ts";
 export { writeFiles } from "./write/write.ts";
 
-// Every thread of every run loads this file, and only a repair needs a Parquet reader.
+// Every thread of every run loads this file, and only these need a Parquet reader or the warehouses.
 export const planRepair: typeof plan.planRepair = async (...args) =>
   (await import("./upkeep/repair/plan.ts")).planRepair(...args);
 export const recoverRows: typeof recover.recoverRows = async (...args) =>
   (await import("./upkeep/repair/recover.ts")).recoverRows(...args);
+export const tryRun: typeof doctor.tryRun = async (...args) => (await import("./doctor/try-run.ts")).tryRun(...args);

@@ -16,6 +16,8 @@ export interface Attempt {
   signal: AbortSignal;
   /** Shows as the activity's heartbeat details. */
   report(progress: string): void;
+  /** Whether an earlier attempt of the step may have done part of its work. */
+  isRetry?: boolean;
   /** This thread's share of the worker's memory limit, in bytes. */
   memory: number;
   /** Set where the Temporal server ends with the worker's process. */
@@ -40,6 +42,8 @@ export interface Start {
   at: string;
   /** The run that committed last. The commit fails if that is no longer so. */
   follows: string | undefined;
+  /** Set where the service does not honour conditional writes. */
+  admitsRivals?: true;
 }
 
 /** The input of a step that is one of many. */

@@ -21,7 +21,7 @@ export async function saveListing(lake: Store, run: Run, present: Entry[], toRec
   await Promise.all([saveRows(lake, presentKey(run), PRESENT, listing), savePaths(lake, recheckKey(run), toRecheck)]);
 }
 
-function refusal(root: string, unknown: string[], isLake: boolean): Fault {
+export function refusalOfUnknown(root: string, unknown: string[], isLake: boolean): Fault {
   const holds = (paths: string[], which: string) =>
     `${root} holds ${count(paths.length, "file")} ${which}: ${some(paths.sort(), 3)}.`;
   const foreign = unknown.filter((path) => !isOurPath(path));
@@ -49,7 +49,7 @@ export async function listTablesToUpdate(lake: Store, run: Run, manifest: Manife
   ]);
   const ours = new Set([...published.map((file) => file.path), ...journal]);
   const unknown = present.map((entry) => entry.key).filter((key) => !ours.has(key) && !isIgnoredByReaders(key));
-  if (unknown.length) throw refusal(lake.root, unknown, manifest !== undefined);
+  if (unknown.length) throw refusalOfUnknown(lake.root, unknown, manifest !== undefined);
   const sizes = new Map(present.map((entry) => [entry.key, entry.size]));
   const altered = published.filter((file) => sizes.get(file.path) !== file.bytes).map((file) => file.path);
   await saveListing(lake, run, present, new Set([...journal, ...altered, ...(flatSongs ? [] : [FLAT_SONGS_KEY])]));

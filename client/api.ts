@@ -1,3 +1,4 @@
+import type { Checkup } from "../lake/run/checkup.ts";
 import { parseOptions } from "../lake/run/options.ts";
 import type { RepeatOptions, RunOptions } from "../lake/run/options.ts";
 import type { HistoryEntry, RunSummary } from "../lake/run/summary.ts";
@@ -31,6 +32,14 @@ export async function start(
   controls: Pick<RunControls, "onNotice"> = {},
 ): Promise<{ workflowId: string }> {
   return detach("run", parseOptions(withoutWaiting(options)), controls);
+}
+
+/** Tries all that a run with these options needs, and changes no table. What would fail is in the result. */
+export async function doctor(
+  options: RunOptions | RepeatOptions,
+  controls: Pick<RunControls, "onNotice" | "withWorker"> = {},
+): Promise<Checkup> {
+  return (await import("./doctor.ts")).checkUp(parseOptions(options), controls);
 }
 
 /** Takes the lake back to the state after an earlier run, by default the one before the last change. */

@@ -3,6 +3,7 @@ import { Command, CommanderError } from "commander";
 import { Fault, messageOf } from "../lake/fault.ts";
 import { addCancel } from "./commands/cancel.ts";
 import { addDev } from "./commands/dev.ts";
+import { addDoctor } from "./commands/doctor.ts";
 import { addGenerate } from "./commands/generate.ts";
 import { addHistory } from "./commands/history.ts";
 import { addQuery } from "./commands/query.ts";
@@ -23,6 +24,7 @@ import packageJson from "../package.json" with { type: "json" };
 // Each command imports its heavy parts when it runs, so that none pays for another's.
 const COMMANDS = [
   addRun,
+  addDoctor,
   addQuery,
   addViews,
   addVerify,

@@ -1,24 +1,43 @@
 import { Client, Connection, isGrpcServiceError } from "@temporalio/client";
 import type { ConnectionLike } from "@temporalio/client";
 import { Fault } from "../lake/fault.ts";
-import { configuredTarget, unreachable } from "../worker/target.ts";
+import { withoutSecrets } from "../lake/network/secrets.ts";
+import { configuredTarget, proxyTo, refusedCredentials, unreachable } from "../worker/target.ts";
 import type { Target } from "../worker/target.ts";
 
 export const clientOn = (connection: ConnectionLike, { namespace }: Target) => new Client({ connection, namespace });
 
+export const GRPC = {
+  invalidArgument: 3,
+  permissionDenied: 7,
+  unimplemented: 12,
+  unavailable: 14,
+  unauthenticated: 16,
+};
+
 export async function connect(target: Target): Promise<Client> {
-  const connection = await Connection.connect({ ...target.connection, connectTimeout: "4 seconds" }).catch(
+  // Left to itself, gRPC sends loopback through a proxy too.
+  const channelArgs = { "grpc.enable_http_proxy": Number(proxyTo(target) !== undefined) };
+  const connection = await Connection.connect({ ...target.connection, channelArgs, connectTimeout: "4 seconds" }).catch(
     (error: unknown) => {
-      throw refusal(error) ?? unreachable(target, error);
+      throw refusal(error, target) ?? unreachable(target, error);
     },
   );
   return clientOn(connection, target);
 }
 
 /** What the server itself said, from under the SDK's wrappers. */
-export function refusal(error: unknown): Fault | undefined {
-  if (isGrpcServiceError(error)) return new Fault("fatal", `Temporal answered: ${error.details}`);
-  return error instanceof Error ? refusal(error.cause) : undefined;
+export function answerIn(error: unknown): { code: number; details: string } | undefined {
+  if (isGrpcServiceError(error)) return error;
+  return error instanceof Error ? answerIn(error.cause) : undefined;
+}
+
+export function refusal(error: unknown, target?: Target): Fault | undefined {
+  const answer = answerIn(error);
+  if (!answer) return undefined;
+  if (target && (answer.code === GRPC.unauthenticated || answer.code === GRPC.permissionDenied))
+    return refusedCredentials(target, answer.details);
+  return new Fault("fatal", `Temporal answered: ${withoutSecrets(answer.details)}`);
 }
 
 /** Runs `use` against the configured server. */
@@ -28,7 +47,7 @@ export async function withClient<T>(use: (client: Client, target: Target) => Pro
   try {
     return await use(client, target);
   } catch (error) {
-    throw refusal(error) ?? error;
+    throw refusal(error, target) ?? error;
   } finally {
     await client.connection.close();
   }

@@ -10,7 +10,7 @@ export async function execute(command: CommandName, input: Input, controls: RunC
   const session = await openSession({ ...controls, onNotice: controls.onNotice ?? (() => {}) });
   try {
     const { submit, follow } = await import("./follow.ts");
-    if (controls.signal?.aborted) throw new Fault("fatal", "The run was cancelled before it began.");
+    if (controls.signal?.aborted) throw new Fault("cancelled", "The run was cancelled before it began.");
     return await follow(session, await submit(session.client, command, input), controls);
   } finally {
     await session.close();
@@ -28,7 +28,7 @@ export async function detach(command: CommandName, input: Input, controls: Pick<
   const [{ withClient }, { submit }, { warnIfNoWorker }] = await Promise.all([
     import("./connect.ts"),
     import("./follow.ts"),
-    import("./watch.ts"),
+    import("./workers.ts"),
   ]);
   return withClient(async (client) => {
     const { workflowId } = await submit(client, command, input);

@@ -8,13 +8,15 @@ import type { FaultKind } from "../lake/fault.ts";
 import type { Repeat } from "../lake/run/options.ts";
 import type { CommandName, RunSummary } from "../lake/run/summary.ts";
 import { TASK_QUEUE, WORKFLOW_TYPES } from "../workflows/names.ts";
-import { refusal } from "./connect.ts";
+import { answerIn, GRPC, refusal } from "./connect.ts";
 import type { RunControls } from "./controls.ts";
 import type { Session } from "./session.ts";
+import { whenAborted } from "./signals.ts";
 import { watch } from "./watch.ts";
+import { isUnattended } from "./workers.ts";
 
 const RECONNECT_MS = 1000;
-const GRPC_UNAVAILABLE = 14;
+const LONGEST_OUTAGE_MS = 15 * 60_000;
 
 /** A workflow's checked input. */
 export type Input = Partial<Repeat>;
@@ -49,36 +51,65 @@ export function faultOfRun(error: unknown): unknown {
   if (!(error instanceof WorkflowFailedError)) return refusal(error) ?? error;
   const { cause } = error;
   if (cause instanceof CancelledFailure)
-    return new Fault("fatal", "The run was cancelled. Running again finishes its work.");
+    return new Fault("cancelled", "The run was cancelled. Running again finishes its work.");
   if (cause instanceof TerminatedFailure)
-    return new Fault("fatal", "The run was terminated. Running again finishes its work.");
+    return new Fault("cancelled", "The run was terminated. Running again finishes its work.");
   return new Fault(
     cause instanceof ApplicationFailure ? (cause.type as FaultKind) : "fatal",
     messageOf(cause ?? error),
   );
 }
 
-async function resultOf(handle: WorkflowHandle, signal: AbortSignal): Promise<RunSummary> {
-  for (;;) {
+async function resultOf(client: Client, handle: WorkflowHandle, signal: AbortSignal): Promise<RunSummary> {
+  for (
+    let lastHeard = Date.now();
+    Date.now() - lastHeard < LONGEST_OUTAGE_MS;
+    await setTimeout(RECONNECT_MS, undefined, { signal })
+  ) {
+    const isUp = await client
+      .withDeadline(Date.now() + 5000, () => handle.describe())
+      .then(
+        () => true,
+        () => false,
+      );
     try {
       return await handle.result();
     } catch (error) {
-      const isOutage = (error as { cause?: { code?: number } }).cause?.code === GRPC_UNAVAILABLE;
-      if (!isOutage) throw faultOfRun(error);
-      await setTimeout(RECONNECT_MS, undefined, { signal });
+      if (answerIn(error)?.code !== GRPC.unavailable) throw faultOfRun(error);
+      if (isUp) lastHeard = Date.now();
     }
   }
+  throw new Fault(
+    "fatal",
+    `Temporal has not answered for ${LONGEST_OUTAGE_MS / 60_000} minutes. The run goes on when it is back: sparkify status ${handle.workflowId}`,
+  );
+}
+
+/** Asks the run to stop. That takes a worker, so this rejects if there is none to wait for. */
+async function cancel({ client, hasWorker }: Session, handle: WorkflowHandle, signal: AbortSignal): Promise<never> {
+  const isAlone = await handle
+    .cancel()
+    .then(() => !hasWorker && isUnattended(client, handle.workflowId, signal))
+    .catch(() => false);
+  if (!isAlone) return new Promise(() => {});
+  throw new Fault(
+    "cancelled",
+    `The run was cancelled. No worker is running, so ${handle.workflowId} ends as soon as one starts.`,
+  );
 }
 
 /** Awaits a run, reporting on it meanwhile. */
 export async function follow(session: Session, handle: WorkflowHandle, controls: RunControls): Promise<RunSummary> {
   const over = new AbortController();
-  const cancel = () => void handle.cancel().catch(() => {});
-  if (controls.signal?.aborted) cancel();
-  controls.signal?.addEventListener("abort", cancel, { signal: over.signal });
+  const cancelling =
+    controls.signal && whenAborted(controls.signal, over.signal).then(() => cancel(session, handle, over.signal));
   if (controls.onProgress || controls.onNotice) void watch(session, handle, controls, over.signal);
   try {
-    const summary = await Promise.race([resultOf(handle, over.signal), session.broken]);
+    const summary = await Promise.race([
+      resultOf(session.client, handle, over.signal),
+      session.broken,
+      ...(cancelling ? [cancelling] : []),
+    ]);
     controls.onProgress?.(summary.stages);
     return summary;
   } finally {

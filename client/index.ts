@@ -1,5 +1,6 @@
 export { Fault } from "../lake/fault.ts";
 export type { FaultKind } from "../lake/fault.ts";
+export type { Check, Checkup } from "../lake/run/checkup.ts";
 export type { RepeatOptions, RunOptions, Warehouse } from "../lake/run/options.ts";
 export type {
   BadRecord,
@@ -10,5 +11,5 @@ export type {
   TableSummary,
 } from "../lake/run/summary.ts";
 export type { EraseOptions, ForgetOptions, RollbackOptions, UpkeepOptions } from "../lake/run/upkeep-options.ts";
-export { cancel, erase, forget, history, repair, rollback, run, start } from "./api.ts";
+export { cancel, doctor, erase, forget, history, repair, rollback, run, start } from "./api.ts";
 export type { RunControls } from "./controls.ts";

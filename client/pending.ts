@@ -6,26 +6,29 @@ export interface StepStatus {
   /** The run, or the child workflow of it, that holds the step. */
   workflowId: string;
   /** A step that is `waiting` needs a person. One that is `retrying` does not. */
-  state: "queued" | "running" | "retrying" | "waiting" | "done" | "failed" | "cancelled";
+  state: "queued" | "running" | "retrying" | "waiting" | "paused" | "done" | "failed" | "cancelled";
   attempts: number;
   lastError?: string;
   faultKind?: FaultKind;
 }
 
-const SCHEDULED = 1;
+const [SCHEDULED, PAUSED] = [1, 4];
+
+export const needsPerson = ({ state }: StepStatus) => state === "waiting" || state === "paused";
 
 /** The steps of a run and its child workflows that have not ended. */
 export async function pendingSteps(client: Client, workflowId: string): Promise<StepStatus[]> {
   const { raw } = await client.workflow.getHandle(workflowId).describe();
-  const own = (raw.pendingActivities ?? []).map(({ activityId, state, attempt, lastFailure }): StepStatus => {
+  const own = (raw.pendingActivities ?? []).map(({ activityId, state, attempt, lastFailure, paused }): StepStatus => {
     const faultKind = (lastFailure?.applicationFailureInfo?.type ?? undefined) as FaultKind | undefined;
     const idle = !lastFailure ? "queued" : faultKind === "blocked" ? "waiting" : "retrying";
+    const isIdle = state === SCHEDULED || state === PAUSED;
     return {
       id: activityId!,
       workflowId,
-      state: state === SCHEDULED ? idle : "running",
+      state: !isIdle ? "running" : paused || state === PAUSED ? "paused" : idle,
       // Temporal numbers the attempt that comes next.
-      attempts: (attempt ?? 1) - (state === SCHEDULED ? 1 : 0),
+      attempts: (attempt ?? 1) - Number(isIdle),
       lastError: lastFailure?.message ?? undefined,
       faultKind,
     };

@@ -1,13 +1,10 @@
-import {
-  isGrpcServiceError,
-  ScheduleAlreadyRunning,
-  ScheduleNotFoundError,
-  ScheduleOverlapPolicy,
-} from "@temporalio/client";
+import { ScheduleAlreadyRunning, ScheduleNotFoundError, ScheduleOverlapPolicy } from "@temporalio/client";
 import type { Client, ScheduleHandle, ScheduleSpec } from "@temporalio/client";
 import { Fault } from "../lake/fault.ts";
 import type { Repeat, Settings } from "../lake/run/options.ts";
 import { TASK_QUEUE, WORKFLOW_TYPE } from "../workflows/names.ts";
+import { answerIn, GRPC } from "./connect.ts";
+import { cronOf } from "./cron.ts";
 import { describeRun } from "./follow.ts";
 import { runAtAGlance } from "./status.ts";
 
@@ -17,8 +14,6 @@ export interface Timing {
   every?: number;
   timeZone: string;
 }
-
-const GRPC_INVALID_ARGUMENT = 3;
 
 /** Creates a schedule, or changes the one of that name and leaves it paused if it is. */
 export async function saveSchedule(
@@ -54,9 +49,8 @@ export async function saveSchedule(
       },
     );
   } catch (error) {
-    const { cause } = error as Error;
-    const refused = [error, cause].find(isGrpcServiceError);
-    if (refused?.code !== GRPC_INVALID_ARGUMENT && !(error instanceof TypeError)) throw error;
+    const refused = answerIn(error);
+    if (refused?.code !== GRPC.invalidArgument && !(error instanceof TypeError)) throw error;
     throw new Fault("usage", `Temporal refused the schedule: ${refused?.details ?? (error as Error).message}`);
   }
 }
@@ -84,7 +78,7 @@ export async function describeSchedule(client: Client, name: string) {
   const every = spec.intervals?.[0]?.every;
   return {
     name: scheduleId,
-    cron: spec.calendars?.[0]?.comment,
+    cron: spec.calendars?.map(cronOf).join("; ") || undefined,
     everySeconds: every && every / 1000,
     timeZone: spec.timezone || "UTC",
     paused: state.paused,

@@ -4,9 +4,11 @@ import { silence } from "../worker/log.ts";
 import type { PoolOptions } from "../worker/pool.ts";
 import { startTemporal } from "../worker/servers/temporal.ts";
 import { configuredTarget, localTarget } from "../worker/target.ts";
+import type { Target } from "../worker/target.ts";
 
 export interface Session {
   client: Client;
+  target: Target;
   /** Whether the server is one of this process's own, which nobody else can see. */
   isPrivate: boolean;
   hasWorker: boolean;
@@ -28,6 +30,7 @@ export async function openSession(options: SessionOptions): Promise<Session> {
     const client = await (await import("./connect.ts")).connect(configured);
     return {
       client,
+      target: configured,
       isPrivate,
       hasWorker: false,
       broken: new Promise(() => {}),
@@ -41,8 +44,7 @@ export async function openSession(options: SessionOptions): Promise<Session> {
   }
   try {
     // The server, the threads and the SDK each take most of a second to start, so they start together.
-    const startServer = () => (isPrivate ? startTemporal({ onFetch: options.onNotice }) : undefined);
-    let starting = startServer();
+    const starting = isPrivate ? startTemporal({ onFetch: options.onNotice }) : undefined;
     starting?.catch(() => {});
     closers.unshift(async () => (await starting)?.stop());
     const pool = (await import("../worker/pool.ts")).startPool(options, { ownsServer: isPrivate });
@@ -50,19 +52,9 @@ export async function openSession(options: SessionOptions): Promise<Session> {
     const endsWithProcess = isPrivate && options.ownsProcess;
     if (!endsWithProcess) closers.unshift(pool.close);
     const [{ startWorker }, { clientOn }] = await Promise.all([import("../worker/worker.ts"), import("./connect.ts")]);
-    async function attach() {
-      const server = await starting;
-      const target = server ? localTarget(server.address) : configured;
-      return { server, target, worker: await startWorker({ target, pool, log: silence, drainMs: 0, isPrivate }) };
-    }
-    // On a busy machine, a server that has said it is ready now and then takes no connection.
-    const { server, target, worker } = await attach().catch(async (error: unknown) => {
-      const failed = await starting;
-      if (!failed) throw error;
-      await failed.stop();
-      starting = startServer();
-      return attach();
-    });
+    const server = await starting;
+    const target = server ? localTarget(server.address) : configured;
+    const worker = await startWorker({ target, pool, log: silence, drainMs: 0, isPrivate });
     if (!endsWithProcess) closers.unshift(worker.stop);
 
     const broken = new Promise<never>((_, reject) => {
@@ -73,7 +65,7 @@ export async function openSession(options: SessionOptions): Promise<Session> {
     });
     broken.catch(() => {});
     const client = clientOn(worker.connection, target);
-    return { client, isPrivate, hasWorker: true, broken, close };
+    return { client, target, isPrivate, hasWorker: true, broken, close };
   } catch (error) {
     await close();
     throw error;

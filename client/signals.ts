@@ -21,6 +21,9 @@ export function stopSignal({ notice, timeoutMs }: { notice?: () => void; timeout
   return stop.signal;
 }
 
-export function whenAborted(signal: AbortSignal): Promise<void> {
-  return new Promise((resolve) => (signal.aborted ? resolve() : signal.addEventListener("abort", () => resolve())));
+/** It stops listening, and never settles, once `until` aborts. */
+export function whenAborted(signal: AbortSignal, until?: AbortSignal): Promise<void> {
+  return new Promise((resolve) =>
+    signal.aborted ? resolve() : signal.addEventListener("abort", () => resolve(), { signal: until }),
+  );
 }

@@ -4,11 +4,14 @@ import type { Client, WorkflowExecutionInfo } from "@temporalio/client";
 import { Fault, messageOf } from "../lake/fault.ts";
 import type { RunSummary } from "../lake/run/summary.ts";
 import { some } from "../lake/wording.ts";
+import { LEAST_TEMPORAL_SERVER } from "../worker/servers/binaries.ts";
 import type { Target } from "../worker/target.ts";
 import { WORKFLOW_TYPES } from "../workflows/names.ts";
+import { answerIn, GRPC } from "./connect.ts";
 import { faultOfRun } from "./follow.ts";
-import { pendingSteps } from "./pending.ts";
+import { needsPerson, pendingSteps } from "./pending.ts";
 import type { StepStatus } from "./pending.ts";
+import { isUnattended } from "./workers.ts";
 
 const RECENT_RUNS = 20;
 /** A step hears of a cancellation with its next heartbeat, and finishes the write in hand. */
@@ -54,10 +57,14 @@ async function atAGlance(
 ): Promise<ReturnType<typeof overview> & { error?: string }> {
   const { workflowId, runId, status } = info;
   if (status.name === "FAILED") return { ...overview(info), error: (await endingOf(client, workflowId, runId)).error };
-  const waiting = (status.name === "RUNNING" ? await pendingSteps(client, workflowId) : []).find(
-    (step) => step.state === "waiting",
-  );
-  return waiting ? { ...overview(info), state: "waiting", error: waiting.lastError } : overview(info);
+  const waiting = (status.name === "RUNNING" ? await pendingSteps(client, workflowId) : []).find(needsPerson);
+  return waiting
+    ? {
+        ...overview(info),
+        state: "waiting",
+        error: waiting.state === "paused" ? `The step ${waiting.id} is paused.` : waiting.lastError,
+      }
+    : overview(info);
 }
 
 export const runAtAGlance = async (client: Client, workflowId: string) =>
@@ -125,7 +132,7 @@ export async function runStatus(client: Client, target: Target, workflowId: stri
     step.state === "cancelled" && isRunning ? (pending.get(step.id) ?? { ...step, state: "queued" as const }) : step,
   );
   const ending = isRunning ? {} : await endingOf(client, workflowId, info.runId);
-  const state = steps.some((step) => step.state === "waiting") ? "waiting" : overview(info).state;
+  const state = steps.some(needsPerson) ? "waiting" : overview(info).state;
   const link = uiLink(target, `workflows/${encodeURIComponent(workflowId)}/${info.runId}/timeline`);
   return { ...overview(info), state, link, steps, ...ending };
 }
@@ -141,7 +148,7 @@ export async function retrySteps(client: Client, workflowId: string, stepId: str
     );
   }
   const failed = (await pendingSteps(client, workflowId)).filter(
-    (step) => step.state === "waiting" || step.state === "retrying",
+    (step) => needsPerson(step) || step.state === "retrying",
   );
   const chosen = failed.filter((step) => stepId === undefined || step.id === stepId);
   if (chosen.length === 0) {
@@ -158,12 +165,21 @@ export async function retrySteps(client: Client, workflowId: string, stepId: str
   }
   const { namespace, identity } = client.options;
   for (const step of chosen) {
-    await client.workflowService.resetActivity({
-      namespace,
-      identity,
-      execution: { workflowId: step.workflowId },
-      id: step.id,
-    });
+    await client.workflowService
+      .resetActivity({
+        namespace,
+        identity,
+        execution: { workflowId: step.workflowId },
+        id: step.id,
+      })
+      .catch((error: unknown) => {
+        const answer = answerIn(error);
+        if (answer?.code !== GRPC.unimplemented) throw error;
+        throw new Fault(
+          "fatal",
+          `This Temporal server cannot retry a step at once (${answer.details}). That needs server ${LEAST_TEMPORAL_SERVER} or later. A waiting step also tries again by itself, every ten minutes.`,
+        );
+      });
   }
   return chosen.map((step) => step.id);
 }
@@ -175,7 +191,9 @@ export async function cancelRun(client: Client, workflowId: string): Promise<{ w
   if (info.status.name !== "RUNNING")
     throw new Fault("fatal", `The run ${workflowId} has ended already (${overview(info).state}).`);
   await client.workflow.getHandle(workflowId, info.runId).cancel();
-  for (const deadline = Date.now() + CANCEL_WAIT_MS; info.status.name === "RUNNING" && Date.now() < deadline;) {
+  const wait = (await isUnattended(client, workflowId)) ? 0 : CANCEL_WAIT_MS;
+  info = await describe(client, workflowId);
+  for (const deadline = Date.now() + wait; info.status.name === "RUNNING" && Date.now() < deadline;) {
     await setTimeout(250);
     info = await describe(client, workflowId);
   }

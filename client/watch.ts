@@ -1,31 +1,22 @@
 import { setTimeout } from "node:timers/promises";
-import type { Client, WorkflowHandle } from "@temporalio/client";
+import type { WorkflowHandle } from "@temporalio/client";
 import type { StageProgress } from "../lake/run/summary.ts";
-import { PROGRESS_QUERY, TASK_QUEUE } from "../workflows/names.ts";
+import { paceOf } from "../worker/target.ts";
+import { PROGRESS_QUERY } from "../workflows/names.ts";
 import type { RunControls } from "./controls.ts";
 import { pendingSteps } from "./pending.ts";
 import type { StepStatus } from "./pending.ts";
 import type { Session } from "./session.ts";
+import { warnIfNoWorker } from "./workers.ts";
 
-const POLL_MS = 800;
 const QUERY_TIMEOUT_MS = 3000;
-/** Temporal lists a poller for five minutes after its last poll, and a live one polls at least once a minute. */
-const POLLER_SILENCE_MS = 70_000;
-
-export async function warnIfNoWorker(client: Client, onNotice: RunControls["onNotice"]): Promise<void> {
-  const { namespace } = client.options;
-  const { pollers } = await client.workflowService.describeTaskQueue({ namespace, taskQueue: { name: TASK_QUEUE } });
-  if (pollers.some((poller) => Date.now() - Number(poller.lastAccessTime?.seconds) * 1000 < POLLER_SILENCE_MS)) return;
-  onNotice?.(
-    `No worker is polling the task queue ${TASK_QUEUE}. The run waits for one: start sparkify worker, or use --with-worker.`,
-  );
-}
 
 function noticeOf({ id, state, faultKind, lastError = "" }: StepStatus, isPrivate: boolean): string | undefined {
   if (faultKind === "busy") return `Waiting: ${lastError.replace(/ Try again.*/, "")}`;
+  if (state === "paused") return `The step ${id} is paused. Press Unpause in the web UI, or use sparkify retry.`;
   if (state !== "waiting") return undefined;
   // Nobody can reach a private server to press Reset.
-  return `The step ${id} is waiting. ${isPrivate ? lastError.replace(/\nThen press.*/, " It tries again by itself.") : lastError}`;
+  return `The step ${id} is waiting. ${isPrivate ? lastError.replace(/\nThen press[^]*/, " It tries again by itself.") : lastError}`;
 }
 
 /** Reports a run's progress, and whatever holds it up, until `signal` aborts. */
@@ -43,11 +34,16 @@ export async function watch(
     controls.onNotice?.(message);
   }
 
-  let lastSeen = "";
+  const pace = paceOf(session.target);
+  let [lastSeen, queriedAt, queriedLength] = ["", 0, 0];
   async function hasAdvanced(): Promise<boolean> {
+    // Progress changes only with the history, and a look at its length is not billed.
+    const { historyLength } = await handle.describe();
+    if (historyLength === queriedLength || Date.now() - queriedAt < pace.queryMs) return false;
     const stages = await client.withDeadline(Date.now() + QUERY_TIMEOUT_MS, () =>
       handle.query<StageProgress[]>(PROGRESS_QUERY),
     );
+    [queriedAt, queriedLength] = [Date.now(), historyLength];
     if (!signal.aborted) controls.onProgress?.(stages);
     return lastSeen !== (lastSeen = JSON.stringify(stages));
   }
@@ -60,7 +56,7 @@ export async function watch(
   if (!isPrivate) tell(`Started the run ${handle.workflowId}.`);
   // A server that is restarting fails these calls, and the run goes on regardless.
   if (!hasWorker) await warnIfNoWorker(client, tell).catch(() => {});
-  while (await setTimeout(POLL_MS, true, { signal }).catch(() => false)) {
+  while (await setTimeout(pace.lookMs, true, { signal }).catch(() => false)) {
     if (!(await hasAdvanced().catch(() => false)) && !signal.aborted) await lookForCause().catch(() => {});
   }
 }

@@ -10,6 +10,8 @@ export type FaultKind =
   | "busy"
   /** A source vanished after it was listed, so the run lists again. */
   | "replan"
+  /** A person stopped the run. */
+  | "cancelled"
   /** Likely to go away by itself. */
   | "passing";
 

@@ -41,7 +41,11 @@ async function bundleProgram() {
     chunkNames: "chunks/[name]-[hash]",
     bundle: true,
     splitting: true,
-    external: Object.keys({ ...dependencies, ...peerDependencies }).filter((name) => name !== "apache-arrow"),
+    // The AWS SDK is inside too: an installed one would be the newest, which may need a newer Node than we do.
+    external: Object.keys({ ...dependencies, ...peerDependencies }).filter(
+      (name) => !/^(apache-arrow|@aws-sdk)/.test(name),
+    ),
+    mainFields: ["module", "main"],
     plugins: [requireTemporal],
     banner: {
       js: 'import { createRequire as makeRequire } from "node:module"; const require = makeRequire(import.meta.url);',

@@ -45,7 +45,11 @@ async function runStep(pool: Pool, log: Log, name: StepName, input: unknown): Pr
   const began = Date.now();
   let progress = "working";
   const heartbeats = setInterval(() => context.heartbeat(progress), HEARTBEAT_MS);
-  const outcome = await pool.run(name, input, context.cancellationSignal, (text) => (progress = text));
+  const outcome = await pool.run(
+    { name, input, isRetry: attempt > 1 },
+    context.cancellationSignal,
+    (text) => (progress = text),
+  );
   clearInterval(heartbeats);
   const fields = { workflowId, step, attempt, seconds: (Date.now() - began) / 1000 };
   if ("result" in outcome) {
@@ -57,7 +61,9 @@ async function runStep(pool: Pool, log: Log, name: StepName, input: unknown): Pr
   const { kind, message, stack } = outcome;
   const decision = retryDecision({ kind, attempt, waited: Date.now() - scheduledTimestampMs, window });
   log("warn", "step failed", { ...fields, retry: decision.retry, error: message, stack });
-  const remedy = `\nThen press Reset on this activity in the web UI, or run: sparkify retry ${shellWord(workflowId)} ${step}`;
+  const remedy =
+    `\nThen press Reset on this activity in the web UI, or run: sparkify retry ${shellWord(workflowId)} ${step}` +
+    `\nA run keeps its options. To give others, end it with sparkify cancel ${shellWord(workflowId)} and start another.`;
   const failure = ApplicationFailure.create({
     message: decision.retry === "when mended" ? message + remedy : message,
     type: decision.retry === "when mended" ? "blocked" : kind,

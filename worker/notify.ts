@@ -1,3 +1,6 @@
+import { once } from "node:events";
+import http from "node:http";
+import https from "node:https";
 import { setTimeout } from "node:timers/promises";
 import { codeOf } from "../lake/fault.ts";
 import { clip, printable } from "../lake/wording.ts";
@@ -20,20 +23,16 @@ async function post(url: URL, body: string): Promise<{ reason: string; isPassing
   try {
     if (url.username) headers.authorization = `Basic ${btoa(decodeURIComponent(`${url.username}:${url.password}`))}`;
     target.username = target.password = "";
-    const reply = await fetch(target, {
-      method: "POST",
-      headers,
-      body,
-      redirect: "manual",
-      signal: AbortSignal.timeout(TIMEOUT_MS),
-    });
-    await reply.body?.cancel();
-    return reply.ok
-      ? undefined
-      : { reason: `HTTP ${reply.status}`, isPassing: reply.status === 429 || reply.status === 503 };
+    const { httpAgent, httpsAgent } = (await import("../lake/network/agents.ts")).httpAgents({});
+    const [send, agent] = url.protocol === "https:" ? [https.request, httpsAgent] : [http.request, httpAgent];
+    const request = send(target, { method: "POST", headers, agent, signal: AbortSignal.timeout(TIMEOUT_MS) });
+    const [reply] = (await once(request.end(body), "response")) as [http.IncomingMessage];
+    request.on("error", () => {}).destroy();
+    const status = reply.statusCode!;
+    return status < 300 ? undefined : { reason: `HTTP ${status}`, isPassing: status === 429 || status === 503 };
   } catch (error) {
     // A notice that went unanswered may have arrived, and is not sent twice.
-    const code = codeOf((error as Error).cause);
+    const code = codeOf(error);
     return { reason: code ?? (error as Error).name, isPassing: code === "ECONNREFUSED" || code === "EAI_AGAIN" };
   }
 }

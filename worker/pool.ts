@@ -3,7 +3,6 @@ import { Piscina } from "piscina";
 import { codeOf, messageOf } from "../lake/fault.ts";
 import { thisProcess } from "../lake/state/process-id.ts";
 import { parseLocation } from "../lake/store/location.ts";
-import type { StepName } from "../workflows/timeouts.ts";
 import { budgetFor } from "./budget.ts";
 import type { Job, Outcome, ThreadSettings } from "./thread.ts";
 import { tuneV8 } from "./tune-v8.ts";
@@ -40,12 +39,7 @@ export function startPool(options: PoolOptions, { ownsServer }: { ownsServer: bo
   pool.on("error", () => {});
 
   let needsTuning = options.ownsProcess;
-  async function run(
-    name: StepName,
-    input: unknown,
-    stop: AbortSignal,
-    onProgress: (text: string) => void,
-  ): Promise<Outcome> {
+  async function run(job: Omit<Job, "port">, stop: AbortSignal, onProgress: (text: string) => void): Promise<Outcome> {
     if (needsTuning) tuneV8();
     needsTuning = false;
     const { port1: near, port2: port } = new MessageChannel();
@@ -53,7 +47,7 @@ export function startPool(options: PoolOptions, { ownsServer }: { ownsServer: bo
     near.on("message", onProgress);
     stop.addEventListener("abort", askToStop);
     try {
-      return await pool.run({ name, input, port }, { transferList: [port] });
+      return await pool.run({ ...job, port }, { transferList: [port] });
     } catch (error) {
       if (codeOf(error) !== "ERR_WORKER_OUT_OF_MEMORY")
         return { kind: "passing", message: messageOf(error), stack: undefined };

@@ -1,41 +1,99 @@
-import { loadClientConnectConfig } from "@temporalio/envconfig";
+import { loadClientConfigProfile, toClientOptions } from "@temporalio/envconfig";
 import { Fault, messageOf } from "../lake/fault.ts";
+import { isLoopback, proxyFor } from "../lake/network/proxy.ts";
+import { safeMessage, setting, withoutSecrets } from "../lake/network/secrets.ts";
+import { clip } from "../lake/wording.ts";
 
 const DEFAULT_ADDRESS = "127.0.0.1:7233";
 
 /** A Temporal server and namespace. */
 export interface Target {
   namespace: string;
-  connection: ReturnType<typeof loadClientConnectConfig>["connectionOptions"] & { address: string };
+  connection: ReturnType<typeof toClientOptions>["connectionOptions"] & { address: string };
   /** Whether the environment or a profile names a server. */
   isConfigured: boolean;
+}
+
+/** Temporal's command line still takes these older names, and its library for settings does not. */
+const OLDER_NAMES = {
+  TEMPORAL_TLS_CLIENT_CERT_PATH: "TEMPORAL_TLS_CERT",
+  TEMPORAL_TLS_CLIENT_CERT_DATA: "TEMPORAL_TLS_CERT_DATA",
+  TEMPORAL_TLS_CLIENT_KEY_PATH: "TEMPORAL_TLS_KEY",
+  TEMPORAL_TLS_CLIENT_KEY_DATA: "TEMPORAL_TLS_KEY_DATA",
+  TEMPORAL_TLS_SERVER_CA_CERT_PATH: "TEMPORAL_TLS_CA",
+  TEMPORAL_TLS_SERVER_CA_CERT_DATA: "TEMPORAL_TLS_CA_DATA",
+};
+
+function loadProfile() {
+  const renamed = Object.entries(OLDER_NAMES).flatMap(([name, older]) =>
+    setting(older) ? [[name, setting(older)]] : [],
+  );
+  const profile = loadClientConfigProfile({ overrideEnvVars: { ...Object.fromEntries(renamed), ...process.env } });
+  if (Boolean(profile.tls?.clientCert) !== Boolean(profile.tls?.clientKey))
+    throw new Error("mutual TLS needs both a client certificate and its key.");
+  return profile;
 }
 
 /** Reads TEMPORAL_ADDRESS, TEMPORAL_PROFILE and the rest as Temporal's own command line does. */
 export function configuredTarget(): Target {
   try {
-    const { namespace, connectionOptions } = loadClientConnectConfig();
+    const { namespace, connectionOptions } = toClientOptions(loadProfile());
     return {
       namespace: namespace || "default",
       connection: { ...connectionOptions, address: connectionOptions.address || DEFAULT_ADDRESS },
       isConfigured: Boolean(connectionOptions.address),
     };
   } catch (error) {
-    throw new Fault("fatal", `Cannot read the Temporal settings: ${messageOf(error)}`);
+    throw new Fault("fatal", `Cannot read the Temporal settings: ${safeMessage(error)}`);
   }
+}
+
+export const hostOf = ({ connection }: Target) => connection.address.replace(/:\d+$/, "");
+export const proxyTo = ({ connection }: Target) => proxyFor(`https://${connection.address}`);
+
+/** Temporal Cloud bills each heartbeat and query, so a server on another machine gets few of them. */
+export function paceOf(target: Target): { heartbeatMs: number; lookMs: number; queryMs: number } {
+  return isLoopback(hostOf(target))
+    ? { heartbeatMs: 1000, lookMs: 800, queryMs: 0 }
+    : { heartbeatMs: 8000, lookMs: 2000, queryMs: 10_000 };
 }
 
 export function localTarget(address: string): Target {
   return { namespace: "default", connection: { address }, isConfigured: false };
 }
 
-export function unreachable({ connection, isConfigured }: Target, error: unknown): Fault {
+/** The server did answer, and would not have these credentials. */
+export function refusedCredentials({ connection, namespace }: Target, reason: string): Fault {
+  const remedy = connection.apiKey
+    ? `Check that TEMPORAL_API_KEY is valid, and has access to the namespace ${namespace}.`
+    : `Set TEMPORAL_API_KEY, or a client certificate, for the namespace ${namespace}.`;
+  return new Fault(
+    "fatal",
+    `Temporal at ${connection.address} refused the credentials (${withoutSecrets(reason, [connection.apiKey as string | undefined])}). ${remedy}`,
+  );
+}
+
+/** The worker's errors come from Rust as text. */
+export function credentialsFault(target: Target, error: unknown): Fault | undefined {
+  const text = messageOf(error);
+  const isRefused = /Unauthenticated|PermissionDenied|valid authentication|not have permission/.test(text);
+  return isRefused ? refusedCredentials(target, /message: \\?"(.*?)\\?"/.exec(text)?.[1] ?? text) : undefined;
+}
+
+export function unreachable(target: Target, error: unknown): Fault {
+  const { connection, isConfigured } = target;
+  const text = messageOf(error);
+  const proxy = proxyTo(target);
   const remedy = isConfigured
-    ? "Check TEMPORAL_ADDRESS and the TLS settings."
+    ? `Check TEMPORAL_ADDRESS${proxy ? ", HTTPS_PROXY" : ""} and the TLS settings.`
     : "Start one with sparkify dev, or name yours with TEMPORAL_ADDRESS.";
   const reason = /connection refused|dns error|certificate[\w ]*|deadline|timed out/i
-    .exec(messageOf(error))?.[0]
+    .exec(text)?.[0]
     .toLowerCase()
     .replace("deadline", "no answer");
-  return new Fault("fatal", `Cannot reach Temporal at ${connection.address}${reason ? ` (${reason})` : ""}. ${remedy}`);
+  const route = proxy ? ` through the proxy ${proxy.host}` : "";
+  return new Fault(
+    "fatal",
+    `Cannot reach Temporal at ${connection.address}${route} (${reason ?? clip(withoutSecrets(text), 300)}). ${remedy}`,
+  );
 }

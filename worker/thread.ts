@@ -15,6 +15,7 @@ export interface ThreadSettings extends Pick<Attempt, "memory" | "host"> {
 export interface Job {
   name: StepName;
   input: unknown;
+  isRetry: boolean;
   /** Carries progress out, and a request to stop in. */
   port: MessagePort;
 }
@@ -27,7 +28,7 @@ const REPORT_EVERY_MS = 500;
 const { allow, memory, host } = workerData as ThreadSettings;
 confineTo(allow);
 
-export default async function runJob({ name, input, port }: Job): Promise<Outcome> {
+export default async function runJob({ name, input, isRetry, port }: Job): Promise<Outcome> {
   const stop = new AbortController();
   port.once("message", () => stop.abort());
   let reportedAt = 0;
@@ -37,7 +38,7 @@ export default async function runJob({ name, input, port }: Job): Promise<Outcom
     port.postMessage(progress);
   }
   try {
-    const attempt = { signal: stop.signal, report, memory, host };
+    const attempt = { signal: stop.signal, report, isRetry, memory, host };
     // oxlint-disable-next-line import/namespace -- the type of `name` has checked it
     return { result: await activities[name](attempt, upToDate(name, input) as never) };
   } catch (error) {

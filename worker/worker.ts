@@ -1,11 +1,13 @@
+import type { NativeConnectionOptions } from "@temporalio/worker";
 import { fileURLToPath } from "node:url";
 import { DefaultLogger, makeTelemetryFilterString, NativeConnection, Runtime, Worker } from "@temporalio/worker";
 import { Fault, messageOf } from "../lake/fault.ts";
+import { unescapedIfValid } from "../lake/network/secrets.ts";
 import { TASK_QUEUE } from "../workflows/names.ts";
 import { activitiesOn } from "./activities.ts";
 import type { Log } from "./log.ts";
 import type { Pool } from "./pool.ts";
-import { unreachable } from "./target.ts";
+import { credentialsFault, paceOf, proxyTo, unreachable } from "./target.ts";
 import type { Target } from "./target.ts";
 
 interface WorkerOptions {
@@ -42,13 +44,27 @@ function installRuntime({ log, metrics }: WorkerOptions): void {
   }
 }
 
+/** The worker's core does not read the proxy settings. */
+function proxyOption(target: Target): NativeConnectionOptions["proxy"] {
+  const proxy = proxyTo(target);
+  if (!proxy) return undefined;
+  const [username, password] = [unescapedIfValid(proxy.username), unescapedIfValid(proxy.password)];
+  return {
+    type: "http-connect",
+    targetHost: `${proxy.hostname}:${proxy.port || 80}`,
+    ...(username && { basicAuth: { username, password } }),
+  };
+}
+
 /** Starts polling. `stop` drains, and `ended` settles once the worker has stopped, for whatever reason. */
 export async function startWorker(options: WorkerOptions) {
   const { target, pool, log } = options;
   installRuntime(options);
-  const connection = await NativeConnection.connect(target.connection).catch((error: unknown) => {
-    throw unreachable(target, error);
-  });
+  const connection = await NativeConnection.connect({ ...target.connection, proxy: proxyOption(target) }).catch(
+    (error: unknown) => {
+      throw credentialsFault(target, error) ?? unreachable(target, error);
+    },
+  );
   const worker = await Worker.create({
     connection,
     namespace: target.namespace,
@@ -60,14 +76,17 @@ export async function startWorker(options: WorkerOptions) {
     maxCachedWorkflows: 50,
     // This runs workflows on the main thread. A thread of their own takes half a second to start.
     debugMode: options.isPrivate,
-    maxHeartbeatThrottleInterval: "1 second",
+    maxHeartbeatThrottleInterval: paceOf(target).heartbeatMs,
     stickyQueueScheduleToStartTimeout: "3 seconds",
     shutdownGraceTime: options.drainMs,
   }).catch(async (error: unknown) => {
     await connection.close();
-    throw new Fault(
-      "fatal",
-      `Cannot work in the namespace ${target.namespace} at ${target.connection.address}: ${messageOf(error)}`,
+    throw (
+      credentialsFault(target, error) ??
+      new Fault(
+        "fatal",
+        `Cannot work in the namespace ${target.namespace} at ${target.connection.address}: ${messageOf(error)}`,
+      )
     );
   });
   const ended = worker.run().finally(() => connection.close());

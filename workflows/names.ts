@@ -11,6 +11,9 @@ export const WORKFLOW_TYPES: Record<CommandName, string> = {
 };
 export const WORKFLOW_TYPE = WORKFLOW_TYPES.run;
 
+/** What `doctor` runs. It changes no lake, so it is not among the runs. */
+export const DOCTOR_WORKFLOW = "checkRun";
+
 /** Answers with the `StageProgress` of each stage so far. */
 export const PROGRESS_QUERY = "progress";
 

@@ -14,6 +14,8 @@ export function policyOf(name: StepName): ActivityOptions {
     // The lease is let go only after every step has stopped writing.
     cancellationType: ActivityCancellationType.WAIT_CANCELLATION_COMPLETED,
   };
+  // Someone is waiting for the answer.
+  if (name === "tryRun") return { ...policy, scheduleToStartTimeout: "10 seconds", retry: { maximumAttempts: 1 } };
   // A courtesy that must not hold up the report of a failure: a lease that is not let go runs out.
   return name === "abandonRun"
     ? { ...policy, scheduleToCloseTimeout: "30 seconds", retry: { maximumAttempts: 1 } }

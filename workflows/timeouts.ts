@@ -29,5 +29,6 @@ export const TIMEOUTS: Record<StepName, `${number} ${"minutes" | "hours"}`> = {
   planRepair: "48 hours",
   recoverRows: "48 hours",
   loadWarehouse: "12 hours",
+  tryRun: "2 minutes",
   abandonRun: "5 minutes",
 };

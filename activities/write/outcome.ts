@@ -11,6 +11,7 @@ import { loadRows } from "../../lake/state/arrow-files.ts";
 import type { State } from "../../lake/state/history.ts";
 import { DAYS, FILES, holdsEvents, PARTS } from "../../lake/state/kept.ts";
 import type { Part, TableFile } from "../../lake/state/kept.ts";
+import { rivalsWarning } from "../../lake/state/lease.ts";
 import { lastKnownManifest } from "../../lake/state/manifest.ts";
 import type { Manifest } from "../../lake/state/manifest.ts";
 import { inFlight } from "../../lake/store/in-flight.ts";
@@ -115,7 +116,11 @@ export async function outcomeOf(
     filesWritten,
     filesDeleted: writes.deletions,
     ...built.readReport,
-    warnings: [...built.readReport.warnings, ...ofMatching],
+    warnings: [
+      ...built.readReport.warnings,
+      ...ofMatching,
+      ...(built.start.admitsRivals ? [rivalsWarning(run.output)] : []),
+    ],
   };
 }
 

@@ -13,6 +13,15 @@ import type { Step } from "../step.ts";
 /** What one row takes on its way from Arrow to S3. */
 const BYTES_A_ROW = 1000;
 
+/** One listing shows which files an earlier attempt wrote, where finding out by conflict would take three requests each. */
+async function versionsNow({ lake, assertLease }: Step, writes: Write[]): Promise<Map<string, string>> {
+  const listings = await Promise.all(
+    [...new Set(writes.map(({ path }) => tableOfPath(path)))].map((table) => lake.list(table)),
+  );
+  await assertLease("now");
+  return new Map(listings.flat().map(({ key, version }) => [key, version]));
+}
+
 /** Publishes staged rows as table files, as many side by side as memory allows. */
 export async function writeBatch(
   step: Step,
@@ -20,6 +29,7 @@ export async function writeBatch(
   options: Pick<NewFile, "keepOutgoing">,
 ): Promise<Written[]> {
   const { lake } = step;
+  const now = step.isRetry && writes.length ? await versionsNow(step, writes) : undefined;
   const loaders = perTable((table) => frameLoader(lake, tableNamed(table).columns));
 
   async function writeFile(entries: Write[]): Promise<Written> {
@@ -34,7 +44,16 @@ export async function writeBatch(
       entries.length === 1 && file
         ? async () => own(slice(await loaders[table](file), offset, offset + rows))
         : undefined;
-    const newFile = { path, version, recheck: recheck !== 0, frames, whole, ...options };
+    const found = now ? (now.get(path) ?? null) : version;
+    const newFile = {
+      path,
+      version: found,
+      isTouched: found !== version,
+      recheck: recheck !== 0,
+      frames,
+      whole,
+      ...options,
+    };
     return { path, content, rows: rowsIn(entries), ...(await publishFile(lake, newFile, step.assertLease)) };
   }
 

@@ -49,7 +49,9 @@ async function list({ json }: { json?: boolean }): Promise<void> {
     parseDuration(ms(seconds * 1000)) === seconds * 1000 ? ms(seconds * 1000) : `${seconds}s`;
   const rows = schedules.map((each) => [
     each.name,
-    each.everySeconds ? `every ${every(each.everySeconds)}` : `${each.cron ?? "calendar"} (${each.timeZone})`,
+    [each.everySeconds && `every ${every(each.everySeconds)}`, each.cron && `${each.cron} (${each.timeZone})`]
+      .filter(Boolean)
+      .join("; ") || "when triggered",
     each.paused ? "paused" : moment(each.nextRun),
     moment(each.lastRun),
     each.lastState ?? "-",

@@ -17,13 +17,13 @@ interface Flags {
 const SETTINGS = `
 Settings come from the environment:
   glue       AWS_REGION; optionally GLUE_DATABASE, ATHENA_WORKGROUP, ATHENA_OUTPUT
-  snowflake  SNOWFLAKE_ACCOUNT, _USER, _DATABASE; _PRIVATE_KEY_PATH or _PASSWORD;
+  snowflake  SNOWFLAKE_ACCOUNT, _USER, _DATABASE; _PRIVATE_KEY_PATH, _TOKEN or _PASSWORD;
              _STORAGE_INTEGRATION or AWS keys; optionally _SCHEMA, _WAREHOUSE, _ROLE
   redshift   REDSHIFT_URL, REDSHIFT_IAM_ROLE; optionally REDSHIFT_PASSWORD, REDSHIFT_SCHEMA`;
 
 async function warehouseCommand(warehouse: Warehouse, flags: Flags): Promise<void> {
   const { dryRun, load } = await import("../../lake/warehouse/load.ts");
-  if (flags.dryRun) return say(dryRun(warehouse, flags.lake, flags));
+  if (flags.dryRun) return say(await dryRun(warehouse, flags.lake, flags));
   const summary = await load(warehouse, await openStore(flags.lake), { full: Boolean(flags.full), report: tell });
   for (const warning of summary.warnings) tell(`Warning: ${warning}`);
   return flags.json ? sayJson(summary) : say((await import("../print/summary.ts")).describeLoad(summary));

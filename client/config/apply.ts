@@ -43,7 +43,7 @@ export function applyConfigFile(path: string, wanted: Role[]) {
   const entries = readEntries(path);
   const { id, secret, token, region } = credentialsIn(entries, path);
   if (id) {
-    // A profile would beat the file's keys, and another key pair's session token would spoil them.
+    // A profile's endpoint would send the file's keys elsewhere, and another key pair's session token would spoil them.
     delete process.env.AWS_PROFILE;
     delete process.env.AWS_SESSION_TOKEN;
     Object.assign(

@@ -36,6 +36,8 @@ interface Search {
   store: Store;
   /** The lake's own folders, which a wide pattern may reach into. */
   reserved: string[];
+  /** For a look that need not see all files. */
+  most: number | undefined;
 }
 
 const noun = (kind: SourceKind) => (kind === "songs" ? "song" : "log");
@@ -76,7 +78,7 @@ async function listPlace(search: Search, key: string): Promise<Entry[]> {
   const url = child(search.store.root, key);
   assertAllowed(url);
   assertOutsideLake(url, search.reserved);
-  const entries = await search.store.list(key, { links: true });
+  const entries = await search.store.list(key, { links: true, most: search.most });
   const file = entries.length || !key ? undefined : await search.store.stat(key);
   return file ? [file] : entries;
 }
@@ -157,6 +159,7 @@ export async function discover(
   kind: SourceKind,
   settings: Settings & { ownsEvents: boolean },
   signal?: AbortSignal,
+  most?: number,
 ): Promise<Discovery> {
   const location = settings[kind] ?? settings.input;
   if (location === undefined) {
@@ -166,7 +169,7 @@ export async function discover(
   assertAllowed(location);
   const { root, key } = splitLocation(location);
   const reserved = lakeFolders(settings.output, { events: settings.ownsEvents }).map(realLocation);
-  const search = { kind, store: await openStore(root, signal), reserved };
+  const search = { kind, store: await openStore(root, signal), reserved, most };
   const found = await (settings[kind] ? named(search, key) : underInput(search, key));
   found.files.sort((a, b) => compareText(a.url, b.url));
   return found;

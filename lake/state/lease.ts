@@ -1,4 +1,6 @@
 import { Fault } from "../fault.ts";
+import { tries } from "../network/tries.ts";
+import { child } from "../store/location.ts";
 import type { Store } from "../store/store.ts";
 import { isKnownGone } from "./process-id.ts";
 import type { ProcessId } from "./process-id.ts";
@@ -9,6 +11,9 @@ export const LEASE_MS = 40_000;
 export const RENEW_MS = 8000;
 /** How long a step trusts its last look at the lease. Looking before each of 12,000 files would double the requests. */
 const TRUST_MS = 1000;
+
+/** Each failed try means that another writer's succeeded, so only a faulty service uses these up. */
+const MOST_TRIES = 8;
 
 export interface Holder {
   /** The Temporal run id. */
@@ -48,21 +53,33 @@ export function busy(lake: Store, holder: Holder): Fault {
   return new Fault("busy", `The run ${holder.workflowId} is writing to ${lake.root}. Try again when it has ended.`);
 }
 
+export const rivalsWarning = (root: string) =>
+  `The service behind ${root} does not honour conditional writes, so rival runs are not excluded. Start only one run at a time on this lake.`;
+
+function neverSwapped(lake: Store): Fault {
+  return new Fault(
+    "passing",
+    `${child(lake.root, LEASE_KEY)} refused ${MOST_TRIES} conditional writes in a row. Check the service with sparkify doctor.`,
+  );
+}
+
 export async function acquireLease(lake: Store, me: Holder, process: ProcessId | undefined): Promise<void> {
-  for (;;) {
+  for await (const _ of tries(MOST_TRIES)) {
     const { stored, lease } = await readLease(lake);
     if (lease && lease.id !== me.id && isLive(lease)) throw busy(lake, lease);
     if (await lake.swap(LEASE_KEY, encode({ id: me.id, workflowId: me.workflowId, process }), stored)) return;
   }
+  throw neverSwapped(lake);
 }
 
 /** The lease stays as a file marked released, because not every S3 service has a conditional delete. */
 export async function releaseLease(lake: Store, me: Holder): Promise<void> {
-  for (;;) {
+  for await (const _ of tries(MOST_TRIES)) {
     const { stored, lease } = await readLease(lake);
     if (lease?.id !== me.id || lease.released) return;
     if (await lake.swap(LEASE_KEY, encode({ ...lease, released: true }), stored)) return;
   }
+  throw neverSwapped(lake);
 }
 
 /** Returns a function that renews the lease when it is due, and throws once it is lost. */
@@ -71,7 +88,7 @@ export function leaseGuard(lake: Store, me: Holder): (when?: "now") => Promise<v
   let looking: Promise<void> | undefined;
 
   async function look(): Promise<void> {
-    for (;;) {
+    for await (const _ of tries(MOST_TRIES)) {
       // The wall clock, since the monotonic one stands still while a laptop sleeps.
       const began = Date.now();
       const { stored, lease } = await readLease(lake);
@@ -85,6 +102,7 @@ export function leaseGuard(lake: Store, me: Holder): (when?: "now") => Promise<v
         return;
       }
     }
+    throw neverSwapped(lake);
   }
 
   return async (when) => {

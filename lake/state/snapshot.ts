@@ -1,7 +1,9 @@
+import { Fault } from "../fault.ts";
 import { tableOfPath } from "../formats/hive/paths.ts";
 import { groupBy } from "../lists.ts";
 import { perTable, tablesOf } from "../model/schema.ts";
 import type { TableName } from "../model/schema.ts";
+import { tries } from "../network/tries.ts";
 import type { Store } from "../store/store.ts";
 import { loadRows } from "./arrow-files.ts";
 import { FILES } from "./kept.ts";
@@ -22,14 +24,18 @@ export async function hasMovedOn({ lake, manifest }: Pick<Snapshot, "lake" | "ma
   return (await readManifest(lake)).runs[0].id !== manifest.runs[0].id;
 }
 
+const MOST_TRIES = 5;
+
 export async function readSnapshot(lake: Store): Promise<Snapshot> {
-  const manifest = await readManifest(lake);
-  try {
-    const files = groupBy(await loadRows(lake, manifest.lists.files, FILES), (file) => tableOfPath(file.path));
-    return { lake, manifest, tables: tablesOf(manifest.options), files: perTable((table) => files.get(table) ?? []) };
-  } catch (error) {
-    // A commit deletes the list that the manifest before it named.
-    if (await hasMovedOn({ lake, manifest })) return readSnapshot(lake);
-    throw error;
+  for await (const _ of tries(MOST_TRIES)) {
+    const manifest = await readManifest(lake);
+    try {
+      const files = groupBy(await loadRows(lake, manifest.lists.files, FILES), (file) => tableOfPath(file.path));
+      return { lake, manifest, tables: tablesOf(manifest.options), files: perTable((table) => files.get(table) ?? []) };
+    } catch (error) {
+      // A commit deletes the list that the manifest before it named.
+      if (!(await hasMovedOn({ lake, manifest }))) throw error;
+    }
   }
+  throw new Fault("passing", `Runs commit to ${lake.root} faster than it can be read. Try again.`);
 }

@@ -1,14 +1,17 @@
 import { lstatSync, realpathSync } from "node:fs";
 import { homedir } from "node:os";
-import { basename, dirname, join, resolve } from "node:path";
+import { basename, dirname, join, resolve, sep } from "node:path";
 import { fileURLToPath } from "node:url";
 import { Fault } from "../fault.ts";
+
+/** Windows takes either separator, and keys have only the one. */
+export const withSlashes = (path: string) => (sep === "/" ? path : path.replaceAll(sep, "/"));
 
 /** An absolute path or `s3://bucket/prefix`, with no trailing slash. */
 export function parseLocation(text: string): string {
   const scheme = /^([a-z][a-z0-9+.-]+):\/\//i.exec(text)?.[1]?.toLowerCase();
-  if (scheme === undefined) return resolve(text.replace(/^~(?=\/|$)/, homedir));
-  if (scheme === "file") return resolve(fileURLToPath(text));
+  if (scheme === undefined) return withSlashes(resolve(text.replace(/^~(?=[/\\]|$)/, homedir)));
+  if (scheme === "file") return withSlashes(resolve(fileURLToPath(text)));
   if (!/^s3[an]?$/.test(scheme)) {
     throw new Fault("usage", `${scheme}:// is not supported. A location is a folder or an s3:// URL.`);
   }
@@ -34,9 +37,9 @@ export function child(location: string, key: string): string {
   return location.endsWith("/") ? location + key : `${location}/${key}`;
 }
 
-/** The bucket or file system root that a location is in, and the rest of it. */
+/** The bucket, drive, share or file system root that a location is in, and the rest of it. */
 export function splitLocation(location: string): { root: string; key: string } {
-  const root = /^s3:\/\/[^/]+/.exec(location)?.[0] ?? "/";
+  const root = /^(s3:\/\/[^/]+|[a-z]:\/|\/\/[^/]+\/[^/]+)/i.exec(location)?.[0] ?? "/";
   return { root, key: location.slice(root.length).replace(/^\//, "") };
 }
 
@@ -44,10 +47,10 @@ export function splitLocation(location: string): { root: string; key: string } {
 export function realLocation(location: string): string {
   if (isS3(location)) return location;
   try {
-    return realpathSync.native(location);
+    return withSlashes(realpathSync.native(location));
   } catch {
     const parent = dirname(location);
-    return parent === location ? location : join(realLocation(parent), basename(location));
+    return parent === location ? location : withSlashes(join(realLocation(parent), basename(location)));
   }
 }
 

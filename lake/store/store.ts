@@ -31,13 +31,23 @@ export const SMALL_FILE_BYTES = 512 * 1024;
 
 export type Body = Uint8Array | AsyncIterable<Uint8Array>;
 
+/** Where files stand for a moment. Each commit empties it. */
+export const TEMPORARY = "_lake/tmp";
+
+export interface Abilities {
+  /** Whether conditional writes hold, which is all that keeps two runs apart. */
+  excludesRivals: boolean;
+  /** Whether the service keeps what is replaced or deleted. */
+  keepsVersions: boolean;
+}
+
 /** A folder or an S3 prefix. Keys are relative to `root` and separated by slashes; what is absent is `undefined`. */
 export interface Store {
   root: string;
   /** How many operations are worth having in flight. */
   concurrency: number;
-  /** Every file under a folder. With `links`, symbolic links are followed; otherwise they are listed as files. */
-  list(folder: string, options?: { links: boolean }): Promise<Entry[]>;
+  /** Every file under a folder. With `links`, symbolic links are followed; otherwise they are listed as files. `most` allows it to stop at so many. */
+  list(folder: string, options?: { links?: boolean; most?: number }): Promise<Entry[]>;
   /** The names directly in a folder, those of folders ending in a slash. */
   children(folder: string): Promise<string[] | undefined>;
   stat(key: string): Promise<Entry | undefined>;
@@ -54,6 +64,8 @@ export interface Store {
   remove(keys: readonly string[]): Promise<void>;
   /** Returns once these files, or their deletions, would outlast a power cut. */
   sync(keys: readonly string[]): Promise<void>;
+  /** Finds out what the service does, by trying. */
+  probe(): Promise<Abilities>;
 }
 
 export const joined = (chunks: Buffer[]) => (chunks.length === 1 ? chunks[0]! : Buffer.concat(chunks));

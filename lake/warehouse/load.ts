@@ -8,55 +8,76 @@ import type { Snapshot } from "../state/snapshot.ts";
 import { isS3 } from "../store/location.ts";
 import type { Store } from "../store/store.ts";
 import { assertSettled } from "./consistency.ts";
-import { athenaDdl } from "./glue-tables.ts";
-import type { Loaded, LoadOptions } from "./loading.ts";
-import { redshiftDialect } from "./redshift-sql.ts";
-import { snowflakeDialect, TIMEZONE } from "./snowflake-sql.ts";
-import { fullLoadScript, loadBySql } from "./sql-warehouse.ts";
+import { athenaDdl } from "./glue/tables.ts";
+import type { Loaded, LoadOptions, Trial } from "./loading.ts";
+import { redshiftDialect } from "./redshift/dialect.ts";
+import { withManifests } from "./redshift/manifests.ts";
+import { snowflakeDialect, TIMEZONE } from "./snowflake/dialect.ts";
+import type { Dialect, Session } from "./sql/dialect.ts";
+import { fullLoadScript, loadBySql } from "./sql/load.ts";
+import { trySql } from "./sql/trial.ts";
 
 interface Target {
-  script(lake: string, tables: TableName[]): string[];
+  script(lake: string, tables: TableName[]): Promise<string[]>;
   load(snapshot: Snapshot, options: LoadOptions): Promise<Loaded>;
+  trial(lake: Store, hasEvents: boolean): Promise<Trial>;
 }
 
-// Each driver is imported only when its warehouse is loaded.
+// Each driver is imported only when its warehouse is used.
+
+async function withSnowflake<T>(lake: Store, use: (dialect: Dialect, session: Session) => Promise<T>): Promise<T> {
+  const dialect = snowflakeDialect(lake.root, { masked: false });
+  return use(dialect, await (await import("./snowflake/connect.ts")).connectToSnowflake());
+}
+
+function withRedshift<T>(lake: Store, use: (dialect: Dialect, session: Session) => Promise<T>): Promise<T> {
+  return withManifests(lake, async (write) =>
+    use(redshiftDialect(lake.root, write), await (await import("./redshift/connect.ts")).connectToRedshift()),
+  );
+}
+
+const bySql = (open: typeof withSnowflake): Omit<Target, "script"> => ({
+  load: (snapshot, options) =>
+    open(snapshot.lake, (dialect, session) => loadBySql(dialect, session, snapshot, options)),
+  trial: (lake, hasEvents) => open(lake, (dialect, session) => trySql(dialect, session, lake, hasEvents)),
+});
+
 const TARGETS: Record<Warehouse, Target> = {
   glue: {
-    script: athenaDdl,
-    load: async (snapshot, options) => (await import("./glue.ts")).loadGlue(snapshot, options),
+    script: async (lake, tables) => athenaDdl(lake, tables),
+    load: async (snapshot, options) => (await import("./glue/load.ts")).loadGlue(snapshot, options),
+    trial: async (lake, hasEvents) => (await import("./glue/trial.ts")).tryGlue(lake, hasEvents),
   },
   snowflake: {
-    script: (lake, tables) => [
+    script: async (lake, tables) => [
       `ALTER SESSION SET TIMEZONE = '${TIMEZONE}'`,
-      ...fullLoadScript(snowflakeDialect(lake, { masked: true }), tables),
+      ...(await fullLoadScript(snowflakeDialect(lake, { masked: true }), tables)),
     ],
-    async load(snapshot, options) {
-      const dialect = snowflakeDialect(snapshot.lake.root, { masked: false });
-      return loadBySql(dialect, await (await import("./snowflake.ts")).connectToSnowflake(), snapshot, options);
-    },
+    ...bySql(withSnowflake),
   },
-  redshift: {
-    script: (lake, tables) => fullLoadScript(redshiftDialect(lake), tables),
-    async load(snapshot, options) {
-      const dialect = redshiftDialect(snapshot.lake.root);
-      return loadBySql(dialect, await (await import("./redshift.ts")).connectToRedshift(), snapshot, options);
-    },
-  },
+  redshift: { script: (lake, tables) => fullLoadScript(redshiftDialect(lake), tables), ...bySql(withRedshift) },
 };
 
+/** Tries what a load needs, and changes no table. */
+export const tryWarehouse = (warehouse: Warehouse, lake: Store, hasEvents: boolean) =>
+  TARGETS[warehouse].trial(lake, hasEvents);
+
 /** The SQL of a full load, made without a connection to the lake or the warehouse. */
-export function dryRun(warehouse: Warehouse, lake: string, options: { events: boolean }): string {
+export async function dryRun(warehouse: Warehouse, lake: string, options: { events: boolean }): Promise<string> {
   const note = isS3(lake)
     ? []
     : ["-- Warehouses read from S3. Copy the lake there, and put its URL in place of s3://your-bucket/lake."];
   return [
     ...note,
+    ...(warehouse === "glue"
+      ? []
+      : ["-- Stop at the first error: an early statement fails if a table of one of these names is someone else's."]),
     ...(options.events
       ? ["-- If the lake has no events table, or the warehouse has one of its own, print this with --no-events."]
       : []),
-    ...TARGETS[warehouse]
-      .script(isS3(lake) ? lake : "s3://your-bucket/lake", tablesOf(options))
-      .map((sql) => `${sql};`),
+    ...(await TARGETS[warehouse].script(isS3(lake) ? lake : "s3://your-bucket/lake", tablesOf(options))).map(
+      (sql) => `${sql};`,
+    ),
   ].join("\n\n");
 }
 

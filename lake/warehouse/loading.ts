@@ -1,7 +1,7 @@
+import { Fault } from "../fault.ts";
 import { tablesOf } from "../model/schema.ts";
 import type { TableName } from "../model/schema.ts";
 import type { LoadSummary } from "../run/summary.ts";
-import type { Snapshot } from "../state/snapshot.ts";
 
 export interface LoadOptions {
   /** Reload everything, whatever the warehouse remembers. */
@@ -12,26 +12,50 @@ export interface LoadOptions {
 
 export type Loaded = Omit<LoadSummary, "warehouse">;
 
-/** Whose table has the name that `events` would take. A warehouse from before that table may have someone's own. */
+/** Whose table has the name that one of ours would take. */
 export type Owner = "ours" | "foreign" | "nobody";
 
-/** The tables to load. Ours is emptied when the lake has left `events` out, so that no erased or stale row stays in it. */
+/** The comment on a table, by which a later load knows it. */
+export const MADE_BY_US = "Loaded by sparkify";
+
+export interface TakenNames {
+  owners: Record<TableName, Owner>;
+  nameOf(table: TableName): string;
+  /** The variable that chooses another place. */
+  variable: string;
+}
+
+export function foreignTables(names: string[], variable: string): Fault {
+  return new Fault(
+    "blocked",
+    `${names.join(", ")} ${names.length > 1 ? "are" : "is"} not this pipeline's, so nothing was loaded or changed. ` +
+      `Set ${variable} to a place of its own, or rename what is there.`,
+  );
+}
+
+/**
+ * The tables to load. Someone else's `events` is passed over, since a warehouse may be older than that table. Ours is
+ * emptied when the lake has left it out, so that no erased or stale row stays in it.
+ */
 export function tablesToLoad(
-  { tables }: Snapshot,
-  owner: Owner,
-  name: string,
+  hasEvents: boolean,
+  { owners, nameOf, variable }: TakenNames,
 ): { tables: TableName[]; warnings: string[] } {
-  const isWanted = tables.includes("events");
+  const foreign = tablesOf({ events: false }).filter((table) => owners[table] === "foreign");
+  if (foreign.length) throw foreignTables(foreign.map(nameOf), variable);
   return {
-    tables: tablesOf({ events: owner === "ours" || (isWanted && owner === "nobody") }),
+    tables: tablesOf({ events: owners.events === "ours" || (hasEvents && owners.events === "nobody") }),
     warnings:
-      isWanted && owner === "foreign"
+      hasEvents && owners.events === "foreign"
         ? [
-            `${name} is not this pipeline's table, so it is left alone and events is not loaded. Rename it, or give --no-events.`,
+            `${nameOf("events")} is not this pipeline's table, so it is left alone and events is not loaded. Rename it, or give --no-events.`,
           ]
         : [],
   };
 }
 
-/** The comment on a table, by which a later load knows it. */
-export const MADE_BY_US = "Loaded by sparkify";
+/** What a trial found that works. What does not is thrown. */
+export interface Trial {
+  finding: string;
+  warnings: string[];
+}

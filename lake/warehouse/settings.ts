@@ -1,20 +1,5 @@
-import { Fault, messageOf } from "../fault.ts";
-
-// Warehouse settings come from the environment alone, so that none of them can enter a workflow's history.
-
-const SECRETS = [
-  "AWS_ACCESS_KEY_ID",
-  "AWS_SECRET_ACCESS_KEY",
-  "AWS_SESSION_TOKEN",
-  "SNOWFLAKE_PASSWORD",
-  "SNOWFLAKE_PRIVATE_KEY",
-  "SNOWFLAKE_PRIVATE_KEY_PASSPHRASE",
-  "REDSHIFT_PASSWORD",
-  "REDSHIFT_URL",
-];
-export const MASK = "****";
-
-export const setting = (name: string): string | undefined => process.env[name] || undefined;
+import { Fault } from "../fault.ts";
+import { setting } from "../network/secrets.ts";
 
 /** Names every missing variable at once. An inner list holds alternatives. */
 export function requireSettings(warehouse: string, names: (string | string[])[]): void {
@@ -32,11 +17,4 @@ export function plainName(variable: string, fallback: string): string {
     "blocked",
     `${variable} may hold only letters, digits and underscores, and cannot begin with a digit.`,
   );
-}
-
-/** A warehouse's error may quote the statement or the address that it failed on. */
-export function safeMessage(error: unknown): string {
-  const inUrl = /^\w+:\/\/[^:/]*:(.+)@/.exec(setting("REDSHIFT_URL") ?? "")?.[1];
-  const secrets = [...SECRETS.map(setting), inUrl].filter((secret) => secret !== undefined);
-  return secrets.reduce((text, secret) => text.replaceAll(secret, MASK), messageOf(error));
 }

@@ -1,8 +1,8 @@
 import type { TableName } from "../model/schema.ts";
 import { viewSql } from "../sql/analysis-views.ts";
 import type { AnalysisView, ViewDialect } from "../sql/analysis-views.ts";
-import { redshiftDialect } from "./redshift-sql.ts";
-import { snowflakeDialect } from "./snowflake-sql.ts";
+import { redshiftDialect } from "./redshift/dialect.ts";
+import { snowflakeDialect } from "./snowflake/dialect.ts";
 
 /** The SQL of one view: a statement that creates it beside the loaded tables, or for dbt the text of a model. */
 export function viewScript(view: AnalysisView, dialect: ViewDialect): string {

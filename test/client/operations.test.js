@@ -1,15 +1,17 @@
 import { expect, test } from "vitest";
 import { run } from "../../client/index.ts";
+import { notAuthorized } from "../stand-ins/s3-services.js";
 import { useCluster } from "../support/cluster.js";
 import { expectedLake } from "../support/model.js";
 import { newFolder, newPrefix, put } from "../support/places.js";
 import { cli, cliJson, until } from "../support/processes.js";
-import { isGet, isPut, s3Error } from "../support/proxy.js";
+import { isGet, isPut } from "../support/proxy.js";
 import { readLake } from "../support/reader.js";
 import { basics, DAY, play } from "../support/records.js";
 
 const cluster = useCluster();
-const deny = (matches) => (call) => (matches(call) ? s3Error(403, "AccessDenied") : undefined);
+const deny = (matches) => (call) =>
+  matches(call) ? notAuthorized(call.method === "PUT" ? "s3:PutObject" : "s3:GetObject") : undefined;
 const statusOf = (id) => cliJson(["status", id, "--json"]);
 const failureOf = (handle) =>
   handle.result().then(
@@ -49,7 +51,9 @@ test("a denied step waits with its cause and remedy while others go on, and retr
       id: "extract-logs-3",
       state: "waiting",
       attempts: 1,
-      lastError: expect.stringMatching(/03\.json: access denied. Grant s3:GetObject on it.\n.*sparkify retry /),
+      lastError: expect.stringMatching(
+        /03\.json: access denied.* Grant s3:GetObject.\n.*sparkify retry .*\nA run keeps its options/,
+      ),
     },
   ]);
   const [listing, shown, wrong] = await Promise.all([
@@ -81,7 +85,7 @@ test("a denied step waits with its cause and remedy while others go on, and retr
 test("run fails without waiting, and with --retry-window it says why it waits and fails when the window closes", async () => {
   const places = { input: await put(newFolder(), basics()), output: newPrefix("lake") };
   cluster.proxy.rule = deny(isPut(/\/users\/part/));
-  await expect(run(places)).rejects.toThrow(/users\/part.parquet: access denied. Grant s3:PutObject on it.$/);
+  await expect(run(places)).rejects.toThrow(/users\/part.parquet: access denied.* Grant s3:PutObject.$/);
   const { status, stderr } = await cli([
     "run",
     "--input",
@@ -93,7 +97,7 @@ test("run fails without waiting, and with --retry-window it says why it waits an
   ]);
   expect(status).toBe(1);
   expect(stderr).toMatch(
-    /The step write-dimensions-1 is waiting. Cannot write .*access denied[^]*Grant s3:PutObject on it.\n$/,
+    /The step write-dimensions-1 is waiting. Cannot write .*access denied[^]*Grant s3:PutObject.\n$/,
   );
   const log = cluster.worker.stderr
     .trim()

@@ -1,11 +1,13 @@
 import { execFileSync } from "node:child_process";
 import { mkdirSync, readFileSync, symlinkSync } from "node:fs";
 import { dirname, join } from "node:path";
-import { beforeAll, expect, test } from "vitest";
+import { beforeAll, expect, inject, test } from "vitest";
 import { parse } from "yaml";
 import { SEAWEEDFS, TEMPORAL } from "../../worker/servers/binaries.ts";
+import { expectedLake } from "../support/model.js";
 import { newFolder, newPrefix, put } from "../support/places.js";
 import { cli, launch, ROOT } from "../support/processes.js";
+import { readLake } from "../support/reader.js";
 import { basics } from "../support/records.js";
 
 const project = newFolder();
@@ -24,7 +26,8 @@ beforeAll(async () => {
   }).trim();
   mkdirSync(installed, { recursive: true });
   execFileSync("tar", ["-xzf", join(copy, archive), "-C", installed, "--strip-components=1"]);
-  for (const name of Object.keys(manifest.dependencies)) {
+  // The AWS SDK is left out, to show that the version which an install would take does not matter.
+  for (const name of Object.keys(manifest.dependencies).filter((each) => !each.startsWith("@aws-sdk"))) {
     mkdirSync(dirname(join(project, "node_modules", name)), { recursive: true });
     symlinkSync(join(ROOT, "node_modules", name), join(project, "node_modules", name));
   }
@@ -63,6 +66,22 @@ test("a typed program builds a lake through the packed API and exits by itself, 
   expect(await sparkify("warehouse", "snowflake")).toMatchObject({
     status: 1,
     stderr: expect.stringContaining("npm install snowflake-sdk"),
+  });
+});
+
+test.each([22, 24])("on Node %i the packed command builds a lake on S3, verifies it and queries it", async (major) => {
+  const node = inject("nodes")[major];
+  const [input, lake] = [await put(newPrefix("raw"), basics()), newPrefix("lake")];
+  const sparkify = (...args) => launch(node, [join(installed, manifest.bin.sparkify), ...args]).ended;
+  expect((await launch(node, ["--version"]).ended).stdout).toMatch(`v${major}.`);
+  expect(await sparkify("run", "--input", input, "--output", lake)).toMatchObject({
+    status: 0,
+    stderr: expect.not.stringContaining("Warning"),
+  });
+  expect(await readLake(lake)).toEqual(expectedLake(basics()));
+  expect(await sparkify("verify", "--lake", lake)).toMatchObject({ status: 0, stderr: "" });
+  expect(await sparkify("query", "--lake", lake, "--format", "csv", "SELECT count(*) AS n FROM plays")).toMatchObject({
+    stdout: "n\n5\n",
   });
 });
 

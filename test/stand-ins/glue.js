@@ -1,4 +1,5 @@
 import { join } from "node:path";
+import { snippet } from "../support/manual.js";
 import { newFolder } from "../support/places.js";
 import { startProxy } from "../support/proxy.js";
 import { startPythonServer } from "./python-server.js";
@@ -10,15 +11,21 @@ export const jsonReply = (value, status = 200) => ({
 });
 export const operationOf = (call) => call.headers["x-amz-target"]?.split(".")[1];
 
+const GRANTED = JSON.parse(snippet("warehouses.md", "Glue and Athena", "json")).Statement.flatMap(
+  ({ Action }) => Action,
+);
 const PAGE = 2;
 const LIMITS = { BatchCreatePartition: ["PartitionInputList", 100], BatchDeletePartition: ["PartitionsToDelete", 25] };
+
+export const denied = (action) =>
+  jsonReply({ __type: "AccessDeniedException", message: `User: etl is not authorized to perform: ${action}` }, 400);
 
 function paged(items, token = "0") {
   const end = Number(token) + Math.max(PAGE, items.length >> 2);
   return { items: items.slice(Number(token), end), NextToken: end < items.length ? `${end}` : undefined };
 }
 
-/** ministack, behind a proxy that adds what it lacks: paging, batch limits and BatchDeletePartition. */
+/** ministack, behind a proxy that adds what it lacks: the manual's policy, paging, batch limits and BatchDeletePartition. */
 export async function startGlue() {
   const server = await startPythonServer((port) => ({
     program: "ministack",
@@ -44,6 +51,8 @@ export async function startGlue() {
   async function faithful(call) {
     const operation = operationOf(call);
     const { NextToken: token, ...request } = JSON.parse(call.body);
+    const action = `${/Glue/.test(call.headers["x-amz-target"]) ? "glue" : "athena"}:${operation}`;
+    if (!GRANTED.includes(action)) return denied(action);
     const [list, most] = LIMITS[operation] ?? [];
     if (request[list]?.length > most)
       return jsonReply({ __type: "ValidationException", message: `more than ${most}` }, 400);

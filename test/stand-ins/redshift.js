@@ -1,14 +1,18 @@
 import { execFileSync } from "node:child_process";
 import { once } from "node:events";
-import { chmodSync, cpSync, mkdtempSync, readdirSync, rmSync } from "node:fs";
+import { chmodSync, cpSync, mkdtempSync, readdirSync, rmSync, writeFileSync } from "node:fs";
 import { connect, createServer } from "node:net";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
+import { TLSSocket } from "node:tls";
 import pg from "pg";
 import { inject } from "vitest";
+import { connectToRedshift } from "../../lake/warehouse/redshift/connect.ts";
 import { startChildServer } from "../../worker/servers/child-server.ts";
 import { freePorts } from "../../worker/servers/ports.ts";
-import { contents, newFolder, put } from "../support/places.js";
+import { certificateFor } from "../support/certificates.js";
+import { snippet } from "../support/manual.js";
+import { contents, get, newFolder, put } from "../support/places.js";
 import { sql as duckdb } from "../support/reader.js";
 
 async function startPostgres() {
@@ -29,8 +33,9 @@ async function startPostgres() {
     join(home, "data"),
     ...args,
   ];
-  const [initdb, ...args] = command("initdb", "-U", "loader", "-A", "trust", "-E", "UTF8", "--locale=C", "--no-sync");
+  const [initdb, ...args] = command("initdb", "-U", "admin", "-A", "trust", "-E", "UTF8", "--locale=C", "--no-sync");
   execFileSync(initdb, args, { cwd: home, stdio: "pipe" });
+  writeFileSync(join(home, "data/pg_hba.conf"), "host all admin 127.0.0.1/32 trust\nhost all all 127.0.0.1/32 md5\n");
   const [port] = await freePorts(1);
   const server = await startChildServer({
     name: "PostgreSQL",
@@ -53,10 +58,19 @@ async function startPostgres() {
   return { port, stop: () => server.stop().then(() => rmSync(home, { recursive: true, force: true, maxRetries: 5 })) };
 }
 
-/** As Redshift's COPY does it: every object under the prefix, its columns by position, and nothing from its path. */
-async function copyAsInsert(table, url) {
+const bytesAt = (url) => get(url.slice(0, url.lastIndexOf("/")), url.slice(url.lastIndexOf("/") + 1));
+
+async function filesOf(url, isManifest) {
   const cut = url.lastIndexOf("/");
-  const files = Object.values(await contents(url.slice(0, cut), (key) => key.startsWith(url.slice(cut + 1))));
+  if (!isManifest) return Object.values(await contents(url.slice(0, cut), (key) => key.startsWith(url.slice(cut + 1))));
+  const { entries } = JSON.parse(await bytesAt(url));
+  const files = await Promise.all(entries.map((entry) => bytesAt(entry.url)));
+  return entries.every(({ meta, mandatory }, i) => mandatory && meta.content_length === files[i].length) ? files : [];
+}
+
+/** As Redshift's COPY does it: every object under the prefix or in the manifest, its columns by position, and nothing from its path. */
+async function copyAsInsert(table, url, isManifest) {
+  const files = await filesOf(url, isManifest);
   if (files.length === 0) return `SELECT 'The specified S3 prefix does not exist'::INTEGER`;
   const folder = await put(newFolder(), { ...files });
   const rows = await duckdb(`SELECT COLUMNS(*)::VARCHAR FROM read_parquet('${folder}/*')`);
@@ -70,11 +84,12 @@ async function copyAsInsert(table, url) {
 }
 
 function translate(text) {
-  const copy = /^COPY (\S+) FROM '(.+)' IAM_ROLE (?:DEFAULT|'arn:aws:iam::\d+:role\/\w+') FORMAT AS PARQUET$/.exec(
-    text,
-  );
+  const copy =
+    /^COPY (\S+) FROM '(.+)' IAM_ROLE (?:DEFAULT|'arn:aws:iam::\d+:role\/\w+') FORMAT AS PARQUET( MANIFEST)?$/.exec(
+      text,
+    );
   return copy
-    ? copyAsInsert(copy[1], copy[2])
+    ? copyAsInsert(...copy.slice(1)).catch(() => "SELECT 'Spectrum Scan Error'::INTEGER")
     : text.replace(/ DISTSTYLE (ALL|KEY DISTKEY \(\w+\)) SORTKEY \(\w+\)$/, "");
 }
 
@@ -106,23 +121,60 @@ async function relay(client, port, rewrite) {
   }
 }
 
-/** PostgreSQL behind an adapter for COPY and the clauses that only Redshift has. `before(sql)` may replace a statement. */
+const SSL_REQUEST = 80877103;
+
+/** As a cluster with require_ssl does, it hangs up on a client that does not ask for TLS. */
+async function secured(socket, { key, cert }) {
+  const [first] = await once(socket, "data");
+  if (first.readInt32BE(4) !== SSL_REQUEST) throw new Error("no TLS");
+  socket.write("S");
+  return new TLSSocket(socket, { isServer: true, key, cert });
+}
+
+/**
+ * PostgreSQL behind an adapter for TLS, COPY and the clauses that only Redshift has. The loader has the manual's grants
+ * and no others, and comes as through a tunnel. `before(sql)` may replace a statement, and `query` is the administrator's.
+ */
 export async function startRedshift() {
-  const postgres = await startPostgres();
+  const [postgres, certificate] = [await startPostgres(), certificateFor("cluster.redshift.test")];
   const redshift = { before: undefined };
   const rewrite = async (text) => translate((await redshift.before?.(text)) ?? text);
-  const adapter = createServer((client) => relay(client, postgres.port, rewrite).catch(() => client.destroy()));
+  const adapter = createServer((socket) =>
+    secured(
+      socket.on("error", () => {}),
+      certificate,
+    )
+      .then((client) => relay(client, postgres.port, rewrite))
+      .catch(() => socket.destroy()),
+  );
   await once(adapter.listen(0, "127.0.0.1"), "listening");
+  const place = `127.0.0.1:${adapter.address().port}/dev`;
   Object.assign(process.env, {
-    REDSHIFT_URL: `postgres://loader:red-s3cret@127.0.0.1:${adapter.address().port}/postgres?sslmode=disable`,
+    REDSHIFT_URL: `postgres://loader:red-s3cret%@${place}?sslmode=verify-ca&sslrootcert=${certificate.certPath}`,
     REDSHIFT_IAM_ROLE: "arn:aws:iam::123456789012:role/reader",
   });
-  const reader = new pg.Client({ host: "127.0.0.1", port: postgres.port, user: "loader", database: "postgres" });
-  await reader.connect();
+  const open = async (database) => {
+    const client = new pg.Client({ host: "127.0.0.1", port: postgres.port, user: "admin", database });
+    return client.connect().then(() => client);
+  };
+  const founder = await open("postgres");
+  for (const sql of [
+    "CREATE DATABASE dev",
+    "REVOKE TEMP ON DATABASE dev FROM PUBLIC",
+    "CREATE USER loader PASSWORD 'red-s3cret%'",
+  ])
+    await founder.query(sql);
+  const [admin] = await Promise.all([open("dev"), founder.end()]);
+  const grant = (schema) => admin.query(snippet("warehouses.md", "Redshift", "sql").replaceAll("sparkify", schema));
+  await grant("sparkify");
   return Object.assign(redshift, {
-    tableName: (table) => `sparkify."${table}"`,
+    place,
+    certificate,
+    tableName: (table, schema = "sparkify") => `${schema}."${table}"`,
     millis: (column) => `(EXTRACT(EPOCH FROM ${column}) * 1000)::BIGINT`,
-    query: async (text) => (await reader.query({ text, rowMode: "array" })).rows,
-    stop: async () => (await reader.end(), adapter.close(), postgres.stop()),
+    query: async (text) => (await admin.query({ text, rowMode: "array" })).rows,
+    newSchema: async (schema) => (await grant(schema), { REDSHIFT_SCHEMA: schema }),
+    connect: connectToRedshift,
+    stop: async () => (await admin.end(), adapter.close(), postgres.stop()),
   });
 }

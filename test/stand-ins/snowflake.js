@@ -1,7 +1,7 @@
 import { join } from "node:path";
 import { gunzipSync } from "node:zlib";
 import { inject } from "vitest";
-import { connectToSnowflake } from "../../lake/warehouse/snowflake.ts";
+import { connectToSnowflake } from "../../lake/warehouse/snowflake/connect.ts";
 import { startProxy } from "../support/proxy.js";
 import { startPythonServer } from "./python-server.js";
 
@@ -33,7 +33,12 @@ export async function startSnowflake() {
   };
   return {
     proxy,
-    tableName: (table) => names[table],
+    tableName: (table, schema) => (schema ? `${schema}.` : "") + names[table],
+    connect: connectToSnowflake,
+    async newSchema(schema) {
+      await this.query(`CREATE SCHEMA ${schema}`);
+      return { SNOWFLAKE_SCHEMA: schema };
+    },
     millis: (column) => `DATE_PART(EPOCH_MILLISECOND, ${column})`,
     async query(sql) {
       const session = await connectToSnowflake();

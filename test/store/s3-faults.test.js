@@ -18,7 +18,7 @@ const onS3 = async (files = basics()) => ({ input: await put(newPrefix("raw"), f
 function firstTimes(spoil) {
   const seen = new Set();
   return (call) => {
-    const key = `${call.method} ${call.path} ${call.query.replace(/&?x-id=\w+/, "")}`;
+    const key = `${call.method} ${call.path} ${call.query}`;
     return seen.has(key) ? undefined : (seen.add(key), spoil(call, seen.size));
   };
 }
@@ -161,14 +161,7 @@ test("small reads and writes take one request each, whatever is in their keys", 
   const keys = ["a=b%2F41/é 😀+&?#", "it's (a)*!~", "x=../y"];
   for (const key of keys) await store.write(key, Buffer.from(key), null);
   for (const key of keys) expect(String((await store.read(key)).bytes)).toBe(key);
-  expect(cluster.proxy.log.map((call) => call.headers["amz-sdk-request"] ?? call.method)).toEqual([
-    "PUT",
-    "PUT",
-    "PUT",
-    "GET",
-    "GET",
-    "GET",
-  ]);
+  expect(cluster.proxy.log.map((call) => call.method)).toEqual(["PUT", "PUT", "PUT", "GET", "GET", "GET"]);
   expect(await keysIn(store.root)).toEqual([...keys, "first"].sort());
 });
 
@@ -179,7 +172,7 @@ test("a large file goes up in parts, and one that fails leaves neither object no
   expect(cluster.proxy.log.filter((call) => call.query.includes("partNumber"))).toHaveLength(3);
   expect((await get(store.root, "big")).equals(bytes)).toBe(true);
   cluster.proxy.rule = (call) => (call.query.includes("partNumber=2") ? s3Error(403, "AccessDenied") : undefined);
-  await expect(store.write("bigger", bytes)).rejects.toThrow(/access denied. Grant s3:PutObject/);
+  await expect(store.write("bigger", bytes)).rejects.toThrow(/access denied.*s3:PutObject/);
   expect(await keysIn(store.root)).toEqual(["big"]);
   expect((await s3.send(new ListMultipartUploadsCommand({ Bucket: "lake" }))).Uploads ?? []).toEqual([]);
 });

@@ -4,7 +4,9 @@ import { inject } from "vitest";
 // Nothing of the developer's own accounts reaches a test, and nothing that a test starts looks beyond loopback.
 for (const name of Object.keys(process.env)) {
   if (
-    /^(AWS|TEMPORAL|SNOWFLAKE|REDSHIFT|GLUE|ATHENA)_|^SPARKIFY_(UI|DEBUG|NOTIFY_URL)$|^(https?|all)_proxy$/i.test(name)
+    /^(AWS|TEMPORAL|SNOWFLAKE|REDSHIFT|GLUE|ATHENA)_|^SPARKIFY_(UI|DEBUG|NOTIFY_URL|S3_.*)$|^(https?|all|no|grpc)_proxy$/i.test(
+      name,
+    )
   )
     delete process.env[name];
 }

@@ -5,13 +5,18 @@ import { cacheFolder } from "../../lake/store/cache-folder.ts";
 import { TEMPORAL } from "../../worker/servers/binaries.ts";
 import { locate } from "../../worker/servers/locate.ts";
 import { startS3 } from "../../worker/servers/s3.ts";
+import { installNode } from "./nodes.js";
 import { installPython } from "./python.js";
 
 /** Fetches what is not on the machine yet, and starts the one S3 server that all tests share. */
-export default async function setup({ provide }) {
+export default async function setup({ provide, vitest }) {
   const scratch = realpathSync(mkdtempSync(join(tmpdir(), "sparkify-test-")));
   await locate(TEMPORAL, console.log);
   provide("python", installPython(cacheFolder("stand-ins"), "test/stand-ins/requirements.txt"));
+  if (vitest.config.mode === "slow") {
+    provide("readers", installPython(cacheFolder("readers"), "test/support/readers.txt"));
+    provide("nodes", { 22: installNode("22.24.0"), 24: installNode("24.24.0") });
+  }
   const s3 = await startS3({
     folder: join(scratch, "s3"),
     buckets: ["raw", "lake", "open", "guarded"],

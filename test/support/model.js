@@ -183,3 +183,9 @@ export function inKeyOrder(tables) {
     Object.entries(tables).map(([table, rows]) => [table, sortedBy(rows, (row) => row[KEYS[table]])]),
   );
 }
+
+/** Values as text, which is how every reader keeps 64 bits exact. */
+export function asText(tables) {
+  const spelt = (row) => Object.fromEntries(Object.entries(row).map(([name, value]) => [name, text(value)]));
+  return Object.fromEntries(Object.entries(tables).map(([table, rows]) => [table, rows.map(spelt)]));
+}

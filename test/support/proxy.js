@@ -2,17 +2,17 @@ import { once } from "node:events";
 import { Agent, createServer, request } from "node:http";
 import { buffer } from "node:stream/consumers";
 
-export const s3Error = (status, code) => ({
+export const s3Error = (status, code, message = code) => ({
   status,
   headers: { "content-type": "application/xml" },
   body: Buffer.from(
-    `<?xml version="1.0" encoding="UTF-8"?><Error><Code>${code}</Code><Message>${code}</Message></Error>`,
+    `<?xml version="1.0" encoding="UTF-8"?><Error><Code>${code}</Code><Message>${message}</Message></Error>`,
   ),
 });
 
 /**
  * An HTTP proxy on loopback that logs requests and lets a test interfere. `proxy.rule(call)` may await, call
- * `call.forward()`, and return a reply, one with `cutAfter` bytes, "hang up", or nothing to let the request pass.
+ * `call.forward()`, and return a reply, one with `cutAfter` bytes or `endsByClosing`, "hang up", or nothing to let the request pass.
  */
 export async function startProxy(target) {
   const agent = new Agent({ keepAlive: true });
@@ -22,10 +22,10 @@ export async function startProxy(target) {
     const { method, url, headers } = incoming;
     const body = await buffer(incoming);
     const [path, query = ""] = url.split("?");
-    async function forward(sent = body) {
+    async function forward(sent = body, changedHeaders) {
       const onward = request(target + url, {
         method,
-        headers: sent === body ? headers : { ...headers, "content-length": sent.length },
+        headers: changedHeaders ?? (sent === body ? headers : { ...headers, "content-length": sent.length }),
         agent,
         path: url,
       });
@@ -36,6 +36,14 @@ export async function startProxy(target) {
     proxy.log.push(call);
     const reply = (await proxy.rule?.({ ...call, body, forward })) ?? (await forward());
     if (reply === "hang up") return outgoing.destroy();
+    if (reply.endsByClosing) {
+      const lines = Object.entries(reply.headers)
+        .map(([name, value]) => `${name}: ${value}\r\n`)
+        .join("");
+      return incoming.socket.end(
+        Buffer.concat([Buffer.from(`HTTP/1.1 200 OK\r\nconnection: close\r\n${lines}\r\n`), reply.body]),
+      );
+    }
     outgoing.writeHead(reply.status, reply.headers);
     if (reply.cutAfter === undefined) return outgoing.end(reply.body);
     outgoing.write(reply.body.subarray(0, reply.cutAfter), () => outgoing.destroy());

@@ -2,8 +2,9 @@ import { CreateBucketCommand, PutObjectCommand, S3Client } from "@aws-sdk/client
 import { afterAll, afterEach, beforeAll, expect, test } from "vitest";
 import { run } from "../../client/index.ts";
 import { openStore } from "../../lake/store/open.ts";
-import { load } from "../../lake/warehouse/load.ts";
-import { jsonReply, operationOf, startGlue } from "../stand-ins/glue.js";
+import { glueTable } from "../../lake/warehouse/glue/tables.ts";
+import { load, tryWarehouse } from "../../lake/warehouse/load.ts";
+import { denied, jsonReply, operationOf, startGlue } from "../stand-ins/glue.js";
 import { useCluster } from "../support/cluster.js";
 import { expectedLake } from "../support/model.js";
 import { get, newFolder, put } from "../support/places.js";
@@ -14,7 +15,7 @@ const glue = await startGlue();
 const cluster = useCluster({ workers: 0 });
 const s3 = new S3Client({ endpoint: glue.env.AWS_ENDPOINT_URL, forcePathStyle: true });
 const many = (count) => ({
-  "song_data/many.json": Array.from({ length: count }, (_, i) => song(100 + i, { year: i ? 1990 : null })),
+  "song_data/many.json": Array.from({ length: count }, (_, i) => song(100 + i, { year: 1990 })),
 });
 const [input, output] = [newFolder(), "s3://lake/music"];
 
@@ -134,6 +135,91 @@ test("someone else's events table is left alone, with a warning", async () => {
   );
 });
 
+const tableIn = async (DatabaseName, Name) => (await glue.ask("AWSGlue.GetTable", { DatabaseName, Name })).Table;
+
+async function inDatabase(name, TableInput, use) {
+  await glue.ask("AWSGlue.CreateDatabase", { DatabaseInput: { Name: name } });
+  if (TableInput) await glue.ask("AWSGlue.CreateTable", { DatabaseName: name, TableInput });
+  process.env.GLUE_DATABASE = name;
+  await use().finally(() => delete process.env.GLUE_DATABASE);
+}
+
+test("someone else's users, even with our columns, stops the load and the doctor before anything is changed", async () => {
+  const { StorageDescriptor } = glueTable("s3://lake/theirs", "users");
+  await inDatabase(
+    "shared",
+    { Name: "users", StorageDescriptor, Parameters: { classification: "parquet" } },
+    async () => {
+      await expect(loadNow()).rejects.toThrow(
+        /^shared.users in Glue is not this pipeline's, so nothing was loaded or changed. Set GLUE_DATABASE/,
+      );
+      await expect(tryWarehouse("glue", await openStore(output), true)).rejects.toThrow(/shared.users/);
+      expect([await tableIn("shared", "songplays"), await tableIn("shared", "users")]).toMatchObject([
+        undefined,
+        { StorageDescriptor },
+      ]);
+    },
+  );
+});
+
+test("the first release's tables are known, also of a lake that has moved, and a database that exists needs no right to create it", async () => {
+  glue.proxy.rule = (call) =>
+    operationOf(call) === "CreateDatabase" ? denied("glue:CreateDatabase") : glue.faithful(call);
+  await inDatabase("older", { ...glueTable("s3://lake/before", "users"), Description: undefined }, async () => {
+    expect((await loadNow()).warnings).toEqual([expect.stringContaining("was last loaded from s3://lake/before")]);
+    expect((await tableIn("older", "users")).StorageDescriptor.Location).toBe(`${output}/users/`);
+  });
+});
+
+test("a song without a year puts no text under a numeric key, and keeps its null", async () => {
+  await run({
+    input: await put(input, { "song_data/undated.json": [song(50, { year: null })] }),
+    output,
+    load: ["glue"],
+  });
+  expect([await partitionsOf("songs"), (await tableIn("sparkify", "songs")).PartitionKeys]).toEqual([[], []]);
+  expect(await athena("SELECT song_id FROM songs WHERE year IS NULL OR year > 2000 ORDER BY 1")).toEqual([
+    ["SO3"],
+    ["SO50"],
+  ]);
+  await run({ input: await put(input, { "song_data/undated.json": [] }), output, load: ["glue"] });
+  expect(await partitionsOf("songs")).toHaveLength(83);
+});
+
+const refusing = (isRefused) => (call) => {
+  if (operationOf(call) !== "StartQueryExecution") return glue.faithful(call);
+  const request = JSON.parse(call.body);
+  const message = isRefused(request.ResultConfiguration?.OutputLocation);
+  if (message) return jsonReply({ __type: "InvalidRequestException", Message: message }, 400);
+  return call.forward(
+    Buffer.from(JSON.stringify({ ...request, ResultConfiguration: { OutputLocation: "s3://lake/workgroup/" } })),
+  );
+};
+const ELSEWHERE =
+  "The S3 location provided to save your query results is invalid. Please check your S3 location is correct and is in the same region and try again.";
+
+test.each([
+  ["manages its results", "ManagedQueryResultsConfiguration and ResultConfiguration cannot be set together."],
+  ["is in another region, and has a place for results", ELSEWHERE],
+])("a workgroup that %s does the count", async (_, message) => {
+  glue.proxy.rule = refusing((place) => place && message);
+  expect(await loadNow()).toMatchObject({ rows: { songs: 83 } });
+});
+
+test("the doctor finds a workgroup with no place for results and a missing right, and changes nothing", async () => {
+  const trial = async () => tryWarehouse("glue", await openStore(output), true);
+  await inDatabase("untried", undefined, async () => {
+    glue.proxy.rule = refusing((place) => (place ? ELSEWHERE : "No output location provided."));
+    await expect(trial()).rejects.toThrow(
+      /same region and try again.\), nor where the workgroup says \(No output location provided.\). Set ATHENA_OUTPUT to a bucket in us-east-1/,
+    );
+    glue.proxy.rule = (call) =>
+      operationOf(call) === "UpdateTable" ? denied("glue:UpdateTable") : glue.faithful(call);
+    expect((await trial()).warnings).toEqual([expect.stringContaining("glue:UpdateTable")]);
+    expect((await glue.ask("AWSGlue.GetTables", { DatabaseName: "untried" })).TableList).toEqual([]);
+  });
+});
+
 test("a query that fails gives Athena's reason", async () => {
   const QueryExecution = { Status: { State: "FAILED", StateChangeReason: "HIVE_BAD_DATA" } };
   glue.proxy.rule = (call) =>
@@ -153,7 +239,7 @@ test("a difference in Athena's counts fails the run before any other warehouse i
         Body: await get(local, "users/part.parquet"),
       }),
     );
-  glue.proxy.rule = async (call) => (operationOf(call) === "CreateDatabase" && (await stray()), glue.faithful(call));
+  glue.proxy.rule = async (call) => (operationOf(call) === "GetDatabase" && (await stray()), glue.faithful(call));
   const handle = await cluster.submit({ input, output, load: ["redshift", "glue"], retryWindow: 0 });
   await expect(handle.result()).rejects.toMatchObject({
     cause: { message: expect.stringContaining("users has 6 rows there and 3 in the manifest") },

@@ -1,20 +1,25 @@
 import { generateKeyPairSync, verify } from "node:crypto";
+import { gzipSync } from "node:zlib";
 import { join } from "node:path";
-import { afterAll, describe, expect, test } from "vitest";
+import { afterAll, afterEach, describe, expect, test, vi } from "vitest";
 import { erase, run } from "../../client/index.ts";
 import { openStore } from "../../lake/store/open.ts";
-import { load } from "../../lake/warehouse/load.ts";
+import { dryRun, load, tryWarehouse } from "../../lake/warehouse/load.ts";
 import { startRedshift } from "../stand-ins/redshift.js";
 import { requestOf, startSnowflake } from "../stand-ins/snowflake.js";
 import { useCluster } from "../support/cluster.js";
+import { built } from "../support/lakes.js";
 import { expectedLake, KEYS, sortedBy } from "../support/model.js";
-import { newFolder, newPrefix, put } from "../support/places.js";
+import { get, keysIn, newFolder, newPrefix, put } from "../support/places.js";
 import { cli, cliJson } from "../support/processes.js";
+import { s3Error } from "../support/proxy.js";
 import { basics, DAY, play, revisions, song } from "../support/records.js";
 
 const [snowflake, redshift] = await Promise.all([startSnowflake(), startRedshift()]);
 afterAll(() => Promise.all([snowflake.stop(), redshift.stop()]));
 const cluster = useCluster();
+
+afterEach(() => void (vi.unstubAllEnvs(), (redshift.before = undefined)));
 
 const AWKWARD = ["a=b%41", "it's \\ [é]\t", "007", null].map((artist_id, i) =>
   song(10 + i, { artist_id, year: i ? 0 : null, title: "x".repeat(300) }),
@@ -129,6 +134,71 @@ describe.each([
     await warehouse.query(`DROP TABLE ${table}`);
   });
 
+  const inSchema = async (schema) =>
+    Object.entries(await warehouse.newSchema(schema)).forEach((pair) => vi.stubEnv(...pair));
+  async function asLoader(statements) {
+    const session = await warehouse.connect();
+    try {
+      for (const sql of statements) await session.run(sql);
+    } finally {
+      await session.close();
+    }
+  }
+  const script = async (lake) =>
+    (await dryRun(name, lake, { events: true }))
+      .replace(/^--.*/gm, "")
+      .split(";\n")
+      .map((sql) => sql.trim().replace(/;$/, ""))
+      .filter((sql) => !sql.startsWith("ALTER SESSION"));
+  const count = async (table) => Number((await warehouse.query(`SELECT COUNT(*) FROM ${table}`))[0][0]);
+
+  test("someone else's users, even with our columns, stops the load, the doctor and the printed script", async () => {
+    await inSchema("shared");
+    const users = warehouse.tableName("users", "shared");
+    await asLoader([
+      `CREATE TABLE ${users} (user_id VARCHAR, first_name VARCHAR, last_name VARCHAR, gender VARCHAR, level VARCHAR)`,
+      `INSERT INTO ${users} (user_id) VALUES ('theirs')`,
+    ]);
+    await expect(loadNow(name, output)).rejects.toThrow(
+      /is not this pipeline's, so nothing was loaded or changed. Set \w+_SCHEMA/,
+    );
+    await expect(tryWarehouse(name, await openStore(output), true)).rejects.toThrow(/is not this pipeline's/);
+    await expect(asLoader(await script(output))).rejects.toThrow(/Not made by sparkify: user/i);
+    expect(await warehouse.query(`SELECT user_id FROM ${users}`)).toEqual([["theirs"]]);
+    await expect(count(warehouse.tableName("songplays", "shared"))).rejects.toThrow(/not exist/);
+  });
+
+  test("the doctor leaves no table, the first release's tables are taken up, and one that was dropped is loaded anew", async () => {
+    const { lake } = await built(basics(), { noEvents: true }, newPrefix("lake"));
+    await inSchema("older");
+    expect((await tryWarehouse(name, await openStore(lake), true)).finding).toMatch(
+      /may create its tables, and reads the lake/,
+    );
+    expect(
+      await warehouse.query("SELECT table_name FROM information_schema.tables WHERE LOWER(table_schema) = 'older'"),
+    ).toEqual([]);
+    const unmarked = (await script(lake)).filter(
+      (sql) => /^(USE|CREATE (TRANSIENT )?TABLE)/.test(sql) && !/event_id/.test(sql),
+    );
+    await asLoader(unmarked.map((sql) => sql.replace(/ COMMENT = .*/, "")));
+    expect(await loadNow(name, lake)).toMatchObject({ rows: { users: 3 } });
+    await warehouse.query(`DROP TABLE ${warehouse.tableName("time", "older")}`);
+    expect(await loadNow(name, lake)).toMatchObject({ changes: 3, rows: { time: 5 } });
+    expect((await tryWarehouse(name, await openStore(lake), false)).finding).toMatch(/may change its tables/);
+    expect(await count(warehouse.tableName("songplays", "older"))).toBe(5);
+  });
+
+  test("files beside ours are not loaded", async () => {
+    const { lake } = await built(basics(), {}, newPrefix("lake"));
+    await put(lake, {
+      "songplays/year=2018_$folder$": "",
+      "users/part.parquet.bak.parquet": await get(lake, "users/part.parquet"),
+    });
+    await inSchema("littered");
+    expect(await loadNow(name, lake)).toMatchObject({ rows: { users: 3, songplays: 5 } });
+    expect((await keysIn(lake)).filter((key) => key.startsWith("_lake/tmp"))).toEqual([]);
+  });
+
   test("a lake that a run left unfinished is not loaded, and one without rows empties the tables", async () => {
     await put(output, { "_lake/journal.arrow": "x" });
     await expect(loadNow(name, output)).rejects.toThrow(/left unfinished/);
@@ -146,7 +216,7 @@ describe.each([
 test("Redshift's readers see the old tables until the commit, and keep them when a statement fails", async () => {
   const [input, output] = [await put(newFolder(), basics()), newPrefix("lake")];
   await run({ input, output, load: ["redshift"] });
-  redshift.before = (sql) => (sql.startsWith("COPY incoming_time") ? "SELECT 'red-s3cret'::INTEGER" : undefined);
+  redshift.before = (sql) => (sql.startsWith("COPY incoming_time") ? "SELECT 'red-s3cret%'::INTEGER" : undefined);
   await expect(run({ input: await put(input, revisions()), output, load: ["redshift"] })).rejects.toThrow(
     /^The lake is up to date, but .*\nRedshift failed on COPY incoming_time: .*"\*\*\*\*"$/,
   );
@@ -158,6 +228,60 @@ test("Redshift's readers see the old tables until the commit, and keep them when
   await loadNow("redshift", output);
   expect(await seen).toBe("old");
   await expectToHold(redshift, { ...basics(), ...revisions() });
+});
+
+test("Redshift's detail is kept, so that a clash of transactions is tried again", async () => {
+  const { lake } = await built(basics(), {}, newPrefix("lake"));
+  const clash = "DO $$ BEGIN RAISE '1023' USING DETAIL = 'Serializable isolation violation on table - 7'; END $$";
+  redshift.before = (sql) => (sql.startsWith("LOCK") ? clash : undefined);
+  await expect(loadNow("redshift", lake)).rejects.toMatchObject({
+    kind: "passing",
+    message: expect.stringContaining("1023\nSerializable isolation"),
+  });
+});
+
+test("Redshift is loaded by someone who may only read the lake", async () => {
+  const { lake } = await built(basics(), {}, newPrefix("lake"));
+  cluster.proxy.rule = (call) =>
+    call.method === "GET" || call.method === "HEAD" ? undefined : s3Error(403, "AccessDenied");
+  expect(await loadNow("redshift", lake, true)).toMatchObject({ changes: 12 });
+  await expectToHold(redshift, basics());
+});
+
+test.each([
+  ["jdbc:redshift://PLACE?user=loader&password=red-s3cret%25&sslmode=no-verify", /^loader$/],
+  ["jdbc:redshift://PLACE;UID=loader;PWD=red-s3cret%;sslmode=no-verify", /^loader$/],
+  [
+    "postgres://loader:red-s3cret%@PLACE?sslrootcert=CERTIFICATE",
+    /altnames.*Through a tunnel, add \?sslmode=verify-ca/,
+  ],
+  ["postgres://loader:red-s3cret%@PLACE?sslmode=verify-ca", /self-signed certificate.*sslrootcert=FILE/],
+  ["postgres://loader:p#s/s?@w@PLACE?sslmode=no-verify", /password authentication failed for user "loader"$/],
+  ["postgres://PLACE", /names no user/],
+])("REDSHIFT_URL=%s gives %s", async (url, outcome) => {
+  vi.stubEnv(
+    "REDSHIFT_URL",
+    url.replace("PLACE", redshift.place).replace("CERTIFICATE", redshift.certificate.certPath),
+  );
+  const whoAmI = (session) => session.run("SELECT current_user").then(String).finally(session.close);
+  expect(await redshift.connect().then(whoAmI, (error) => error.message)).toMatch(outcome);
+});
+
+test("Snowflake takes an access token, and a load warns of the first release's stage while it holds keys", async () => {
+  const { lake } = await built(basics(), {}, newPrefix("lake"));
+  const requests = [];
+  snowflake.proxy.rule = async (call) => {
+    requests.push(requestOf(call));
+    if (!requestOf(call).sqlText?.startsWith("SHOW STAGES")) return undefined;
+    const sqlText = "SELECT 1 AS a, 'SPARKIFY_LAKE' AS b, 2 AS c, 3 AS d, 4 AS e, 'Y' AS f";
+    const body = Buffer.from(JSON.stringify({ ...requestOf(call), sqlText }));
+    return call.forward(call.headers["content-encoding"] ? gzipSync(body) : body);
+  };
+  vi.stubEnv("SNOWFLAKE_TOKEN", "t0ken");
+  expect((await loadNow("snowflake", lake)).warnings).toEqual([
+    expect.stringContaining("SPARKIFY_LAKE holds AWS keys"),
+  ]);
+  expect(requests[0].data).toMatchObject({ AUTHENTICATOR: "PROGRAMMATIC_ACCESS_TOKEN", TOKEN: "t0ken" });
 });
 
 test("Snowflake is signed in to with an encrypted key pair, and staged through an integration", async () => {
@@ -189,12 +313,12 @@ test("Snowflake is signed in to with an encrypted key pair, and staged through a
     true,
   );
   expect(requests.map((request) => request.sqlText)).toContain(
-    `CREATE OR REPLACE STAGE SPARKIFY_LAKE URL = '${output}/' STORAGE_INTEGRATION = LAKE_ACCESS`,
+    `CREATE OR REPLACE TEMPORARY STAGE SPARKIFY_LOAD URL = '${output}/' STORAGE_INTEGRATION = LAKE_ACCESS`,
   );
   expect(await cli(args, { env: { SNOWFLAKE_USER: undefined, SNOWFLAKE_PASSWORD: undefined } })).toMatchObject({
     status: 1,
     stderr: expect.stringContaining(
-      "SNOWFLAKE_USER; SNOWFLAKE_PRIVATE_KEY_PATH or SNOWFLAKE_PRIVATE_KEY or SNOWFLAKE_PASSWORD",
+      "SNOWFLAKE_USER; SNOWFLAKE_PRIVATE_KEY_PATH or SNOWFLAKE_PRIVATE_KEY or SNOWFLAKE_TOKEN or SNOWFLAKE_PASSWORD",
     ),
   });
 });

@@ -2,21 +2,24 @@ import { join } from "node:path";
 import { expect, inject, test } from "vitest";
 import { dayPath, partitionPath } from "../../lake/formats/hive/paths.ts";
 import { TABLE_NAMES } from "../../lake/model/schema.ts";
-import { athenaCounts } from "../../lake/warehouse/athena.ts";
-import { redshiftDialect } from "../../lake/warehouse/redshift-sql.ts";
-import { snowflakeDialect } from "../../lake/warehouse/snowflake-sql.ts";
-import { changesTo } from "../../lake/warehouse/sql-warehouse.ts";
+import { athenaCounts } from "../../lake/warehouse/glue/athena.ts";
+import { redshiftDialect } from "../../lake/warehouse/redshift/dialect.ts";
+import { snowflakeDialect } from "../../lake/warehouse/snowflake/dialect.ts";
+import { changesTo } from "../../lake/warehouse/sql/load.ts";
 import { newFolder, put } from "../support/places.js";
 import { cli, launch } from "../support/processes.js";
 
 const LAKE = "s3://no-such-bucket/it's a lake";
-const dialects = { snowflake: snowflakeDialect(LAKE, { masked: true }), redshift: redshiftDialect(LAKE) };
+const dialects = {
+  snowflake: snowflakeDialect(LAKE, { masked: true }),
+  redshift: redshiftDialect(LAKE, async () => `${LAKE}/files.json`),
+};
 const nothingToReach = { AWS_ENDPOINT_URL: "http://127.0.0.1:1" };
 
 /** A table that keeps its first file, and whose others have all changed. */
-function changes(dialect, table, paths) {
-  const files = paths.map((path, i) => ({ path, content: i ? "new" : "old" }));
-  return changesTo(dialect, table, new Map(paths.map((path) => [path, "old"])), files).statements;
+async function changes(dialect, table, paths) {
+  const files = paths.map((path, i) => ({ path, key: path, content: i ? "new" : "old" }));
+  return (await changesTo(dialect, table, new Map(paths.map((path) => [path, "old"])), files)).statements;
 }
 
 async function parses(dialect, sql) {
@@ -61,7 +64,7 @@ test.each([
   expect(status).toBe(0);
   const songs =
     warehouse === "snowflake"
-      ? changes(
+      ? await changes(
           dialects.snowflake,
           "songs",
           [0, "it's"].map((id) => partitionPath("songs", [0, id])),
@@ -72,7 +75,7 @@ test.each([
   expect(
     await parses(
       dialect,
-      `${stdout}${views}${[...more(), ...songs.filter((sql) => !sql.startsWith("COPY"))].join(";\n")};\n`,
+      `${stdout}${views}${[...(await more()), ...songs.filter((sql) => !sql.startsWith("COPY"))].join(";\n")};\n`,
     ),
   ).toBe(true);
   const statement = stdout.split(";\n").find((sql) => sql.includes(right));
@@ -85,8 +88,8 @@ test("a dry run masks the keys", async () => {
   expect(stdout).toContain("CREDENTIALS = (AWS_KEY_ID = '****' AWS_SECRET_KEY = '****' AWS_TOKEN = '****');");
 });
 
-test("Snowflake's lists of files hold 1,000 names at most", () => {
+test("Snowflake's lists of files hold 1,000 names at most", async () => {
   const paths = Array.from({ length: 2501 }, (_, i) => partitionPath("songs", [0, `AR${i}`]));
-  const copies = changes(dialects.snowflake, "songs", paths).filter((sql) => sql.startsWith("COPY"));
+  const copies = (await changes(dialects.snowflake, "songs", paths)).filter((sql) => sql.startsWith("COPY"));
   expect(copies.map((sql) => sql.match(/part\.parquet/g).length)).toEqual([1000, 1000, 500]);
 });

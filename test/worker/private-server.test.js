@@ -8,7 +8,7 @@ import { ALONE, cliJson } from "../support/processes.js";
 import { basics } from "../support/records.js";
 
 test("a private server that says it is ready and takes no connection is started again", async () => {
-  const deafAtFirst = `#!/bin/sh\nmkdir "$0.tried" 2>/dev/null || exec "$REAL" "$@"\necho "Server: 127.0.0.1:1"\nexec sleep 600\n`;
+  const deafAtFirst = `#!/bin/sh\n[ "$1" = --version ] && exec "$REAL" "$@"\nmkdir "$0.tried" 2>/dev/null || exec "$REAL" "$@"\necho "Server: 127.0.0.1:1"\nexec sleep 600\n`;
   const [bin, input] = [await put(newFolder(), { temporal: deafAtFirst }), await put(newFolder(), basics())];
   chmodSync(join(bin, "temporal"), 0o755);
   const env = { ...ALONE, REAL: await locate(TEMPORAL, () => {}), PATH: bin + delimiter + process.env.PATH };

@@ -1,12 +1,12 @@
-import { execFileSync } from "node:child_process";
 import { once } from "node:events";
-import { readFileSync, symlinkSync } from "node:fs";
+import { symlinkSync } from "node:fs";
 import { connect } from "node:net";
 import { join } from "node:path";
 import { createServer } from "node:tls";
 import { afterEach, expect, test } from "vitest";
 import { run } from "../../client/index.ts";
 import { freePorts } from "../../worker/servers/ports.ts";
+import { certificateFor } from "../support/certificates.js";
 import { useCluster } from "../support/cluster.js";
 import { expectedLake } from "../support/model.js";
 import { keysIn, newFolder, newPrefix, put } from "../support/places.js";
@@ -95,27 +95,10 @@ test("--allow confines what runs read and write, links and look-alike names incl
   expect(await run({ input, output: `${bucket}/lake` })).toMatchObject({ matchedPlays: 4 });
 });
 
-test("client and worker reach a server that demands mutual TLS, through a profile", async () => {
+test("client and worker reach a server that demands mutual TLS, through a profile or the older variables", async () => {
   const folder = newFolder();
-  const [key, cert] = [join(folder, "key.pem"), join(folder, "cert.pem")];
-  const subject = [
-    "-subj",
-    "/CN=temporal.test",
-    "-addext",
-    "subjectAltName=DNS:temporal.test",
-    "-addext",
-    "basicConstraints=critical,CA:FALSE",
-  ];
-  execFileSync("openssl", ["req", "-x509", "-newkey", "rsa:2048", "-nodes", "-keyout", key, "-out", cert, ...subject], {
-    stdio: "ignore",
-  });
-  const tls = {
-    key: readFileSync(key),
-    cert: readFileSync(cert),
-    ca: readFileSync(cert),
-    requestCert: true,
-    ALPNProtocols: ["h2"],
-  };
+  const { keyPath, certPath, key, cert } = certificateFor("temporal.test");
+  const tls = { key, cert, ca: cert, requestCert: true, ALPNProtocols: ["h2"] };
   const front = createServer(tls, (socket) =>
     socket
       .on("error", () => {})
@@ -124,7 +107,7 @@ test("client and worker reach a server that demands mutual TLS, through a profil
   );
   await once(front.listen(0, "127.0.0.1"), "listening");
   const profile = `[profile.secure]\naddress = "127.0.0.1:${front.address().port}"\n[profile.secure.tls]\nserver_name = "temporal.test"
-server_ca_cert_path = "${cert}"\nclient_cert_path = "${cert}"\nclient_key_path = "${key}"\n`;
+server_ca_cert_path = "${certPath}"\nclient_cert_path = "${certPath}"\nclient_key_path = "${keyPath}"\n`;
   await put(folder, { "temporal.toml": profile, ...basics() });
   const env = {
     TEMPORAL_ADDRESS: undefined,
@@ -138,5 +121,13 @@ server_ca_cert_path = "${cert}"\nclient_cert_path = "${cert}"\nclient_key_path =
     state: "completed",
     summary: { matchedPlays: 4 },
   });
+  const older = {
+    TEMPORAL_ADDRESS: `127.0.0.1:${front.address().port}`,
+    TEMPORAL_TLS_SERVER_NAME: "temporal.test",
+    TEMPORAL_TLS_CERT: certPath,
+    TEMPORAL_TLS_KEY: keyPath,
+    TEMPORAL_TLS_CA: certPath,
+  };
+  expect(await cliJson(["status", workflowId, "--json"], { env: older })).toMatchObject({ state: "completed" });
   front.close();
 });

@@ -1,4 +1,4 @@
-import { createServer } from "node:net";
+import { connect, createServer } from "node:net";
 import type { AddressInfo, Server } from "node:net";
 import { Fault } from "../../lake/fault.ts";
 
@@ -16,6 +16,12 @@ export async function freePorts(count: number): Promise<number[]> {
   const ports = servers.map((server) => (server.address() as AddressInfo).port);
   await Promise.all(servers.map(close));
   return ports;
+}
+
+export function takesConnections(port: number): Promise<boolean> {
+  return new Promise((resolve) => {
+    const socket = connect(port, LOOPBACK, () => resolve(Boolean(socket.destroy()))).on("error", () => resolve(false));
+  });
 }
 
 export async function assertFree(port: number, flag: string): Promise<void> {

@@ -1,7 +1,8 @@
+import { Fault } from "../../lake/fault.ts";
 import { TEMPORAL } from "./binaries.ts";
 import { startChildServer } from "./child-server.ts";
 import { locate } from "./locate.ts";
-import { freePorts, LOOPBACK } from "./ports.ts";
+import { freePorts, LOOPBACK, takesConnections } from "./ports.ts";
 
 interface TemporalOptions {
   port?: number;
@@ -26,6 +27,8 @@ export async function startTemporal({ port, uiPort, database, onFetch }: Tempora
       env,
       isReady: (output) => /Server: +\S+:\d+/.test(output),
     });
+    if (!(await takesConnections(at)))
+      throw new Fault("fatal", `Temporal said that it was ready, and takes no connection: ${await server.stop()}`);
     return { ...server, address: `${LOOPBACK}:${at}`, ui: uiPort && `http://${LOOPBACK}:${uiPort}` };
   }
   const anywhere = async () => start((await freePorts(1))[0]!);

@@ -1,9 +1,11 @@
+import { hash } from "node:crypto";
 import { checksum, measure, meter } from "../../checksum.ts";
 import type { Frame } from "../../columns/frame.ts";
 import { toWholeParquet } from "../../columns/to-parquet.ts";
 import { Fault } from "../../fault.ts";
 import { isReferredTo } from "../../model/schema.ts";
 import type { TableName } from "../../model/schema.ts";
+import { tries } from "../../network/tries.ts";
 import { child } from "../../store/location.ts";
 import type { Store } from "../../store/store.ts";
 import { encodeFile } from "./files.ts";
@@ -28,6 +30,8 @@ export interface NewFile {
   version: string | null;
   /** The file in place may be right already, as when a dead run wrote it. */
   recheck: boolean;
+  /** It has changed since the run was planned, most likely by an earlier attempt of this step. */
+  isTouched: boolean;
   /** A dimension's file also keeps the rows that it is about to lose. */
   keepOutgoing: boolean;
   frames(): AsyncIterable<Frame>;
@@ -66,11 +70,16 @@ export async function publishFile(
   const { path, frames } = file;
   const table = tableOfPath(path);
   let { version } = file;
-  for (let conflicts = 0; conflicts < MOST_CONFLICTS; conflicts++) {
-    const opened = version !== null && (file.recheck || conflicts) ? await lake.open(path) : undefined;
+  const small = file.isTouched && file.whole ? toWholeParquet(await file.whole()) : undefined;
+  // Unless the bucket uses KMS, an ETag is the MD5 of the bytes.
+  if (small && version?.includes(hash("md5", small)))
+    return { bytes: small.length, checksum: checksum(small), state: "written" };
+  for await (const conflicts of tries(MOST_CONFLICTS)) {
+    const isTouched = file.isTouched || conflicts > 0;
+    const opened = version !== null && (file.recheck || isTouched) ? await lake.open(path) : undefined;
     if (opened) {
       const [theirs, ours] = [await measure(opened.chunks), await measure(encodeFile(table, frames()))];
-      if (theirs.checksum === ours.checksum) return { ...ours, state: conflicts ? "written" : "same" };
+      if (theirs.checksum === ours.checksum) return { ...ours, state: isTouched ? "written" : "same" };
     }
     const old = file.keepOutgoing && version !== null && isReferredTo(table) ? await lake.read(path) : undefined;
     const outgoing = old && (await (await import("./outgoing-rows.ts")).outgoingRows(table, old.bytes, frames()));

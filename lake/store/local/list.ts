@@ -1,5 +1,5 @@
 import fs from "node:fs";
-import { child } from "../location.ts";
+import { child, withSlashes } from "../location.ts";
 import { LINK_VERSION } from "../store.ts";
 import type { Entry } from "../store.ts";
 import { unlessAbsent } from "./fault.ts";
@@ -23,13 +23,16 @@ function entriesIn({ pathOf }: Folder, key: string): Named[] | undefined {
 function targetOf({ pathOf }: Folder, key: string): { real: string; isFolder: boolean } | undefined {
   try {
     const path = systemPath(pathOf(key));
-    return { real: nameOfBytes(fs.realpathSync.native(path, "buffer")), isFolder: fs.statSync(path).isDirectory() };
+    return {
+      real: withSlashes(nameOfBytes(fs.realpathSync.native(path, "buffer"))),
+      isFolder: fs.statSync(path).isDirectory(),
+    };
   } catch {
     return undefined;
   }
 }
 
-export async function listFiles(folder: Folder, top: string, followLinks: boolean): Promise<Entry[]> {
+export async function listFiles(folder: Folder, top: string, followLinks: boolean, most = Infinity): Promise<Entry[]> {
   const found: Entry[] = [];
   const followed = new Set([targetOf(folder, top)?.real]);
   const gap = (key: string, why: Entry["gap"]) => void found.push({ key, size: 0, version: "", gap: why });
@@ -55,6 +58,7 @@ export async function listFiles(folder: Folder, top: string, followLinks: boolea
     await folder.pause();
     const entries = entriesIn(folder, parent) ?? [];
     for (const { name, type } of entries) {
+      if (found.length >= most) break;
       const key = parent ? `${parent}/${name}` : name;
       const link = via && { ...via, real: child(via.real, name) };
       if (type.isDirectory()) await walk(key, link);

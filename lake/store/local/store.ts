@@ -10,7 +10,7 @@ export function localStore(root: string, signal?: AbortSignal): Store {
   return {
     root,
     concurrency: 1,
-    list: (key, options) => listFiles(folder, key, Boolean(options?.links)),
+    list: (key, options) => listFiles(folder, key, Boolean(options?.links), options?.most),
     children: async (key) => listChildren(folder, key),
     stat: async (key) => statFile(folder, key),
     read: async (key) => readWhole(folder, key),
@@ -23,5 +23,6 @@ export function localStore(root: string, signal?: AbortSignal): Store {
     },
     remove: (keys) => removeFiles(folder, keys),
     sync: (keys) => syncFiles(folder, keys),
+    probe: async () => ({ excludesRivals: true, keepsVersions: false }),
   };
 }

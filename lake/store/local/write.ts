@@ -2,13 +2,13 @@ import { randomUUID } from "node:crypto";
 import fs from "node:fs";
 import { dirname } from "node:path";
 import { setTimeout } from "node:timers/promises";
-import { codeOf } from "../../fault.ts";
+import { codeOf, Fault } from "../../fault.ts";
+import { TEMPORARY } from "../store.ts";
 import type { Body, Stored } from "../store.ts";
 import { localFault, unlessAbsent } from "./fault.ts";
 import type { Folder } from "./folder.ts";
 import { readWhole, statFile } from "./read.ts";
 
-export const TEMPORARY = "_lake/tmp";
 /** Each thread has a temporary folder of its own, since the kernel locks a folder for every file made in it. */
 const THREAD = randomUUID();
 let written = 0;
@@ -63,7 +63,7 @@ export function writeIfExpected(folder: Folder, key: string, body: Body, expecte
 
 /** A folder is the lock, because creating one is exclusive on every file system. */
 async function lock({ root, signal }: Folder, path: string): Promise<void> {
-  for (;;) {
+  for (const deadline = Date.now() + 6 * STALE_LOCK_MS; Date.now() < deadline;) {
     try {
       return inFolder(path, () => fs.mkdirSync(path));
     } catch (error) {
@@ -73,6 +73,7 @@ async function lock({ root, signal }: Folder, path: string): Promise<void> {
       await setTimeout(5, undefined, { signal });
     }
   }
+  throw new Fault("passing", `${path} is always locked. Is another program making it?`);
 }
 
 export async function swapFile(

@@ -1,13 +1,23 @@
+import { ListObjectsV2Command } from "@aws-sdk/client-s3";
 import type { ListObjectsV2CommandOutput as Page } from "@aws-sdk/client-s3";
+import { Fault } from "../../fault.ts";
 import { inFlight } from "../in-flight.ts";
+import { child } from "../location.ts";
+import type { Entry } from "../store.ts";
+import type { Place } from "./place.ts";
 
-export type FetchPage = (query: { Prefix: string; Delimiter?: string; ContinuationToken?: string }) => Promise<Page>;
+type FetchPage = (query: {
+  Prefix: string;
+  Delimiter?: string;
+  ContinuationToken?: string;
+  MaxKeys?: number;
+}) => Promise<Page>;
 
 /** Folders listed side by side, at each level. */
 const SPREAD = { concurrency: 8 };
 
 /** Listings are asked for with URL encoding, since XML cannot carry every key. A service that obeys says so. */
-export function decodedPage(page: Page): Page {
+function decodedPage(page: Page): Page {
   if (page.EncodingType !== "url") return page;
   const decode = (text: string) => (/[%+]/.test(text) ? decodeURIComponent(text.replaceAll("+", " ")) : text);
   for (const object of page.Contents ?? []) object.Key = decode(object.Key!);
@@ -15,7 +25,7 @@ export function decodedPage(page: Page): Page {
   return page;
 }
 
-export async function allPages(
+async function allPages(
   fetchPage: FetchPage,
   query: { Prefix: string; Delimiter?: string },
   first?: Page,
@@ -27,7 +37,7 @@ export async function allPages(
 }
 
 /** Pages come one after another, 1,000 keys at a time. So a long listing is divided among its folders, if it has a few. */
-export async function pagesUnder(fetchPage: FetchPage, Prefix: string, isLong = false): Promise<Page[]> {
+async function pagesUnder(fetchPage: FetchPage, Prefix: string, isLong = false): Promise<Page[]> {
   const first = isLong ? undefined : await fetchPage({ Prefix });
   if (first && !first.IsTruncated) return [first];
   const level = await fetchPage({ Prefix, Delimiter: "/" });
@@ -38,4 +48,49 @@ export async function pagesUnder(fetchPage: FetchPage, Prefix: string, isLong = 
     pagesUnder(fetchPage, folder.Prefix!, folders.length === 1),
   );
   return [level, ...below.flat()];
+}
+
+function pagesOf({ root, bucket, request }: Place, folder: string): FetchPage {
+  return async (query) => {
+    const page = await request("list", folder, ({ client }) =>
+      client.send(new ListObjectsV2Command({ ...bucket, EncodingType: "url", ...query })),
+    );
+    const isStuck =
+      page.IsTruncated &&
+      !query.MaxKeys &&
+      [undefined, "", query.ContinuationToken].includes(page.NextContinuationToken);
+    if (!isStuck) return decodedPage(page);
+    throw new Fault(
+      "blocked",
+      `Cannot list ${child(root, folder)}: the service cut its listing short, and gave no way to go on. It must support ListObjectsV2.`,
+    );
+  };
+}
+
+const prefixOf = ({ base }: Place, folder: string) => (folder ? `${base}${folder}/` : base);
+
+function entriesIn({ base }: Place, pages: Page[]): Entry[] {
+  return pages
+    .flatMap((page) => page.Contents ?? [])
+    .map(({ Key, Size, ETag }) => ({ key: Key!.slice(base.length), size: Size ?? 0, version: ETag ?? "" }));
+}
+
+export async function listObjects(place: Place, folder: string, most: number | undefined): Promise<Entry[]> {
+  const [fetchPage, Prefix] = [pagesOf(place, folder), prefixOf(place, folder)];
+  return entriesIn(place, most ? [await fetchPage({ Prefix, MaxKeys: most })] : await pagesUnder(fetchPage, Prefix));
+}
+
+export async function listNames(place: Place, folder: string): Promise<string[] | undefined> {
+  const Prefix = prefixOf(place, folder);
+  const keys = (await allPages(pagesOf(place, folder), { Prefix, Delimiter: "/" })).flatMap((page) => [
+    ...(page.CommonPrefixes ?? []).map((each) => each.Prefix!),
+    ...(page.Contents ?? []).map((each) => each.Key!),
+  ]);
+  return keys.length ? keys.map((key) => key.slice(Prefix.length)).filter(Boolean) : undefined;
+}
+
+/** One object as a listing has it. */
+export async function listedEntry(place: Place, key: string): Promise<Entry | undefined> {
+  const page = await pagesOf(place, key)({ Prefix: place.base + key, MaxKeys: 1000 });
+  return entriesIn(place, [page]).find((entry) => entry.key === key);
 }

@@ -1,8 +1,11 @@
 import { AbortMultipartUploadCommand, CompleteMultipartUploadCommand } from "@aws-sdk/client-s3";
 import { CreateMultipartUploadCommand, PutObjectCommand, UploadPartCommand } from "@aws-sdk/client-s3";
-import type { S3Client } from "@aws-sdk/client-s3";
 import pMap from "p-map";
 import type { Body } from "../store.ts";
+import { connect } from "./client.ts";
+import { sendIf } from "./conditions.ts";
+import type { Place } from "./place.ts";
+import { checksumHeader, encryption } from "./settings.ts";
 
 /** With S3's 10,000 parts this allows a file of 160 GB. */
 const PART_BYTES = 16 * 2 ** 20;
@@ -23,36 +26,62 @@ async function* parts(body: Body): AsyncGenerator<Buffer, void> {
   yield Buffer.concat(held);
 }
 
-interface Upload {
-  object: { Bucket: string; Key: string };
-  body: Body;
-  expected: string | null | undefined;
-  abortSignal: AbortSignal | undefined;
+async function uploadInParts(
+  place: Place,
+  key: string,
+  all: AsyncIterable<Buffer>,
+  expected: string | null | undefined,
+) {
+  const { request, signal: abortSignal } = place;
+  const object = place.objectOf(key);
+  const { UploadId } = await request("write", key, ({ client, checksums }) => {
+    const ChecksumAlgorithm = checksums === "CRC32" ? checksums : undefined;
+    return client.send(new CreateMultipartUploadCommand({ ...object, ...encryption(), ChecksumAlgorithm }), {
+      abortSignal,
+    });
+  });
+  const send = (Body: Buffer, index: number) =>
+    request("write", key, async ({ client, checksums }) => {
+      const [PartNumber, checksum] = [index + 1, checksumHeader(checksums, Body)];
+      const { ETag } = await client.send(
+        new UploadPartCommand({ ...object, ...checksum, UploadId, PartNumber, Body }),
+        { abortSignal },
+      );
+      return { PartNumber, ETag, ChecksumCRC32: checksum.ChecksumCRC32 };
+    });
+  let hasLanded = false;
+  try {
+    const MultipartUpload = { Parts: await pMap(all, send, { concurrency: PARTS_IN_FLIGHT }) };
+    return (hasLanded = await sendIf(place, key, expected, ({ client }, condition) =>
+      client.send(new CompleteMultipartUploadCommand({ ...object, ...condition, UploadId, MultipartUpload })),
+    ));
+  } finally {
+    // Not through `request`, which sends nothing once the step is cancelled.
+    if (!hasLanded)
+      await connect(object.Bucket)
+        .then(({ client }) => client.send(new AbortMultipartUploadCommand({ ...object, UploadId })))
+        .catch(() => {});
+  }
 }
 
 /** One PUT for a small file, a multipart upload for a large one. Either way the object appears whole or not at all. */
-export async function upload(client: S3Client, { object, body, expected, abortSignal }: Upload): Promise<void> {
-  const condition = expected === null ? { IfNoneMatch: "*" } : { IfMatch: expected };
+export async function upload(place: Place, key: string, body: Body, expected?: string | null): Promise<boolean> {
   const rest = parts(body);
-  const first = (await rest.next()).value!;
-  if (first.length < PART_BYTES) {
-    await client.send(new PutObjectCommand({ ...object, ...condition, Body: first }));
-    return;
-  }
-  const { UploadId } = await client.send(new CreateMultipartUploadCommand(object), { abortSignal });
+  const Body = (await rest.next()).value!;
   async function* all() {
-    yield first;
+    yield Body;
     yield* rest;
   }
-  async function send(part: Buffer, index: number) {
-    const command = new UploadPartCommand({ ...object, UploadId, PartNumber: index + 1, Body: part });
-    return { PartNumber: index + 1, ETag: (await client.send(command, { abortSignal })).ETag };
-  }
-  try {
-    const MultipartUpload = { Parts: await pMap(all(), send, { concurrency: PARTS_IN_FLIGHT }) };
-    await client.send(new CompleteMultipartUploadCommand({ ...object, ...condition, UploadId, MultipartUpload }));
-  } catch (error) {
-    await client.send(new AbortMultipartUploadCommand({ ...object, UploadId })).catch(() => {});
-    throw error;
-  }
+  if (Body.length === PART_BYTES) return uploadInParts(place, key, all(), expected);
+  return sendIf(place, key, expected, ({ client, checksums }, condition) =>
+    client.send(
+      new PutObjectCommand({
+        ...place.objectOf(key),
+        ...encryption(),
+        ...checksumHeader(checksums, Body),
+        ...condition,
+        Body,
+      }),
+    ),
+  );
 }

@@ -1,12 +1,12 @@
 import type { PartitionInput, StorageDescriptor, TableInput } from "@aws-sdk/client-glue";
-import { baseType } from "../columns/frame.ts";
-import type { BaseType, Shape } from "../columns/frame.ts";
-import { NULL_PARTITION, partitionValues } from "../formats/hive/paths.ts";
-import { TABLES } from "../model/schema.ts";
-import type { TableName } from "../model/schema.ts";
-import type { TableFile } from "../state/kept.ts";
-import { MADE_BY_US } from "./loading.ts";
-import { plainName } from "./settings.ts";
+import { baseType } from "../../columns/frame.ts";
+import type { BaseType, Shape } from "../../columns/frame.ts";
+import { NULL_PARTITION, partitionValues } from "../../formats/hive/paths.ts";
+import { FLAT_SONGS, TABLES } from "../../model/schema.ts";
+import type { TableName } from "../../model/schema.ts";
+import type { TableFile } from "../../state/kept.ts";
+import { MADE_BY_US } from "../loading.ts";
+import { plainName } from "../settings.ts";
 
 const TYPES: Record<BaseType, string> = {
   text: "string",
@@ -45,6 +45,18 @@ export function glueTable(lake: string, table: TableName): TableInput {
   };
 }
 
+/** Where a load puts a copy of the flat songs, alone in a folder as a table's location must be. */
+export const GLUE_SONGS_FOLDER = "_lake/glue/songs";
+
+/** Glue cannot hold a null under a numeric key: one such partition fails every filter on `year`. */
+export const hasSongWithoutYear = (files: TableFile[]) => files.some(({ path }) => partitionValues(path)[0] === null);
+
+/** The same columns and rows, without partitions. */
+export function flatSongsTable(lake: string): TableInput {
+  const StorageDescriptor = { ...storage("songs", `${lake}/${GLUE_SONGS_FOLDER}/`), Columns: columnsOf(FLAT_SONGS) };
+  return { ...glueTable(lake, "songs"), PartitionKeys: [], StorageDescriptor };
+}
+
 /** Values are unescaped, as Hive keeps them. The location has the folder's name as it is. */
 export function gluePartitions(lake: string, table: TableName, files: TableFile[]): PartitionInput[] {
   const folders = new Set(
@@ -68,7 +80,7 @@ export function athenaDdl(lake: string, tables: TableName[]): string[] {
     const isPartitioned = Object.keys(partitions).length > 0;
     const name = `${database}.\`${table}\``;
     const location = `${lake}/${table}/`.replace(/[\\']/g, "\\$&");
-    const create = `CREATE EXTERNAL TABLE IF NOT EXISTS ${name} ${list(columns)}${isPartitioned ? `\nPARTITIONED BY ${list(partitions)}` : ""}
+    const create = `CREATE EXTERNAL TABLE IF NOT EXISTS ${name} ${list(columns)}\nCOMMENT '${MADE_BY_US}'${isPartitioned ? `\nPARTITIONED BY ${list(partitions)}` : ""}
 ROW FORMAT SERDE '${SERDE}'
 STORED AS INPUTFORMAT '${INPUT_FORMAT}'
 OUTPUTFORMAT '${OUTPUT_FORMAT}'

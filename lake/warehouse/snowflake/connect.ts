@@ -1,10 +1,11 @@
 import { createPrivateKey } from "node:crypto";
 import { readFileSync } from "node:fs";
 import type { ConnectionOptions } from "snowflake-sdk";
-import { codeOf, Fault } from "../fault.ts";
-import { requireSettings, safeMessage, setting } from "./settings.ts";
-import { TIMEZONE } from "./snowflake-sql.ts";
-import type { Session } from "./sql-warehouse.ts";
+import { codeOf, Fault } from "../../fault.ts";
+import { safeMessage, setting } from "../../network/secrets.ts";
+import { requireSettings } from "../settings.ts";
+import type { Session } from "../sql/dialect.ts";
+import { TIMEZONE } from "./dialect.ts";
 
 async function loadSdk() {
   // Otherwise the SDK asks every cloud's metadata address where it is running.
@@ -22,7 +23,10 @@ async function loadSdk() {
 
 function signIn(): Partial<ConnectionOptions> {
   const path = setting("SNOWFLAKE_PRIVATE_KEY_PATH");
-  if (!path && !setting("SNOWFLAKE_PRIVATE_KEY")) return { password: setting("SNOWFLAKE_PASSWORD") };
+  if (!path && !setting("SNOWFLAKE_PRIVATE_KEY")) {
+    const token = setting("SNOWFLAKE_TOKEN");
+    return token ? { authenticator: "PROGRAMMATIC_ACCESS_TOKEN", token } : { password: setting("SNOWFLAKE_PASSWORD") };
+  }
   try {
     const key = path ? readFileSync(path, "utf8") : setting("SNOWFLAKE_PRIVATE_KEY")!;
     const opened = createPrivateKey({ key, passphrase: setting("SNOWFLAKE_PRIVATE_KEY_PASSPHRASE") ?? "" });
@@ -38,7 +42,7 @@ export async function connectToSnowflake(): Promise<Session> {
   requireSettings("Snowflake", [
     "SNOWFLAKE_ACCOUNT",
     "SNOWFLAKE_USER",
-    ["SNOWFLAKE_PRIVATE_KEY_PATH", "SNOWFLAKE_PRIVATE_KEY", "SNOWFLAKE_PASSWORD"],
+    ["SNOWFLAKE_PRIVATE_KEY_PATH", "SNOWFLAKE_PRIVATE_KEY", "SNOWFLAKE_TOKEN", "SNOWFLAKE_PASSWORD"],
     "SNOWFLAKE_DATABASE",
     ["SNOWFLAKE_STORAGE_INTEGRATION", "AWS_SECRET_ACCESS_KEY"],
   ]);
@@ -75,6 +79,10 @@ export async function connectToSnowflake(): Promise<Session> {
     };
   } catch (error) {
     const kind = /network|reach|ECONN|timed? ?out/i.test(safeMessage(error)) ? "passing" : "blocked";
-    throw new Fault(kind, `Cannot sign in to the Snowflake account ${options.account}: ${safeMessage(error)}`);
+    const needsMore = options.password && /multi-factor|MFA/i.test(safeMessage(error));
+    const remedy = needsMore
+      ? " Sign in with a key pair (SNOWFLAKE_PRIVATE_KEY_PATH) or an access token (SNOWFLAKE_TOKEN)."
+      : "";
+    throw new Fault(kind, `Cannot sign in to the Snowflake account ${options.account}: ${safeMessage(error)}${remedy}`);
   }
 }

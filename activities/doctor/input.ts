@@ -1,0 +1,36 @@
+import { Fault } from "../../lake/fault.ts";
+import { discover } from "../../lake/input/discover.ts";
+import type { SourceKind } from "../../lake/model/records.ts";
+import type { Settings } from "../../lake/run/options.ts";
+import { assertAllowed } from "../../lake/store/confine.ts";
+import { splitLocation } from "../../lake/store/location.ts";
+import { openStore } from "../../lake/store/open.ts";
+import { count, digits } from "../../lake/wording.ts";
+
+/** One page of a listing. */
+const MOST_LISTED = 1000;
+
+/** Lists the start of one kind of source, and reads the start of a file. */
+export async function tryInput(kind: SourceKind, settings: Settings, isNewLake: boolean, signal: AbortSignal) {
+  const found = await discover(kind, { ...settings, ownsEvents: false }, signal, MOST_LISTED);
+  const [file] = found.files;
+  if (!file) {
+    // A pattern's matches may lie past the part that was listed.
+    const isMissing = !found.exists && !/[*?[{]/.test(settings[kind] ?? "");
+    if (isMissing && (isNewLake || settings.mode === "overwrite")) throw new Fault("fatal", found.nothing);
+    return { finding: "", warnings: [found.nothing] };
+  }
+  assertAllowed(file.url);
+  const { root, key } = splitLocation(file.url);
+  for await (const _ of (await (await openStore(root, signal)).open(key))?.chunks ?? []) break;
+  const amount =
+    found.files.length + found.skipped < MOST_LISTED
+      ? count(found.files.length, "file")
+      : `${digits(found.files.length)} files or more`;
+  return {
+    finding: `${amount} under ${found.folder}, and the first can be read`,
+    warnings: found.gaps
+      .slice(0, 3)
+      .map(({ url, gap }) => `${url} cannot be read (${gap}). Restore it, or remove it from the input.`),
+  };
+}

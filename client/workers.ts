@@ -1,0 +1,41 @@
+import { setTimeout } from "node:timers/promises";
+import type { Client } from "@temporalio/client";
+import { TASK_QUEUE } from "../workflows/names.ts";
+import type { RunControls } from "./controls.ts";
+
+/** Temporal lists a poller for five minutes after its last poll, and a live one polls at least once a minute. */
+const POLLER_SILENCE_MS = 70_000;
+/** A live worker takes a workflow task at once, and a dead one's goes to the others after three seconds. */
+const UNTAKEN_MS = 5000;
+const LOOK_MS = 250;
+const SCHEDULED = 1;
+
+/** The identities of the workers that poll our task queue. */
+export async function pollingWorkers(client: Client): Promise<string[]> {
+  const { namespace } = client.options;
+  const { pollers } = await client.workflowService.describeTaskQueue({ namespace, taskQueue: { name: TASK_QUEUE } });
+  return pollers
+    .filter((poller) => Date.now() - Number(poller.lastAccessTime?.seconds) * 1000 < POLLER_SILENCE_MS)
+    .map((poller) => poller.identity ?? "");
+}
+
+export async function warnIfNoWorker(client: Client, onNotice: RunControls["onNotice"]): Promise<void> {
+  if ((await pollingWorkers(client)).length) return;
+  onNotice?.(
+    `No worker is polling the task queue ${TASK_QUEUE}. The run waits for one: start sparkify worker, or use --with-worker.`,
+  );
+}
+
+/** Whether no worker takes up what a run has just been told. One that stopped a moment ago is still listed. */
+export async function isUnattended(client: Client, workflowId: string, signal?: AbortSignal): Promise<boolean> {
+  if ((await pollingWorkers(client)).length === 0) return true;
+  for (
+    const deadline = Date.now() + UNTAKEN_MS;
+    Date.now() < deadline;
+    await setTimeout(LOOK_MS, undefined, { signal })
+  ) {
+    const { raw } = await client.workflow.getHandle(workflowId).describe();
+    if (raw.pendingWorkflowTask?.state !== SCHEDULED) return false;
+  }
+  return true;
+}

@@ -1,0 +1,42 @@
+import { messageOf } from "../fault.ts";
+
+/** One thing that a run needs, as `doctor` found it. With `failed`, the run would fail on it. */
+export interface Check {
+  name: string;
+  state: "ok" | "warning" | "failed";
+  /** What was found, and where that is a fault, the remedy. */
+  finding: string;
+}
+
+export interface Checkup {
+  /** Whether no check has failed. */
+  ok: boolean;
+  checks: Check[];
+}
+
+/** Runs a trial, whose failure or silence is a finding like any other. */
+export async function checked(
+  name: string,
+  trial: () => Promise<{ finding: string; warnings?: string[] }>,
+  timeoutMs = 30_000,
+): Promise<Check[]> {
+  let timer: NodeJS.Timeout | undefined;
+  const silence = new Promise<never>((_, reject) => {
+    timer = setTimeout(
+      () =>
+        reject(new Error(`No answer in ${timeoutMs / 1000} seconds. Check the network and any firewall on the way.`)),
+      timeoutMs,
+    );
+  });
+  try {
+    const { finding, warnings = [] } = await Promise.race([trial(), silence]);
+    return [
+      ...(finding ? [{ name, state: "ok" as const, finding }] : []),
+      ...warnings.map((each): Check => ({ name, state: "warning", finding: each })),
+    ];
+  } catch (error) {
+    return [{ name, state: "failed", finding: messageOf(error) }];
+  } finally {
+    clearTimeout(timer);
+  }
+}

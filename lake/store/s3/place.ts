@@ -1,0 +1,48 @@
+import { child, splitLocation } from "../location.ts";
+import { connect, forget, redirect } from "./client.ts";
+import type { Connection } from "./client.ts";
+import { regionOf, s3Fault } from "./fault.ts";
+import type { Verb } from "./fault.ts";
+import { payer } from "./settings.ts";
+
+/** A prefix in a bucket, and the way to send requests about its keys. */
+export interface Place {
+  root: string;
+  signal: AbortSignal | undefined;
+  /** The prefix with its slash, or nothing. */
+  base: string;
+  bucket: { Bucket: string; RequestPayer?: "requester" };
+  objectOf(key: string): Place["bucket"] & { Key: string };
+  /** Follows the bucket to its region, and turns a failure into a `Fault`. */
+  request<T>(verb: Verb, key: string, send: (connection: Connection) => Promise<T>): Promise<T>;
+}
+
+const MOST_REDIRECTS = 2;
+
+export function placeAt(root: string, signal: AbortSignal | undefined): Place {
+  const { root: bucketUrl, key: prefix } = splitLocation(root);
+  const bucket = { Bucket: bucketUrl.slice("s3://".length), ...payer() };
+  const base = prefix && `${prefix}/`;
+
+  async function request<T>(verb: Verb, key: string, send: (connection: Connection) => Promise<T>): Promise<T> {
+    for (let redirects = 0; ; redirects++) {
+      signal?.throwIfAborted();
+      const connecting = connect(bucket.Bucket);
+      const connection = await connecting;
+      try {
+        return await send(connection);
+      } catch (error) {
+        signal?.throwIfAborted();
+        const region = regionOf(error) ?? connection.region;
+        if (region !== connection.region && redirects < MOST_REDIRECTS) {
+          redirect(bucket.Bucket, connecting, region);
+          continue;
+        }
+        const fault = s3Fault(error, verb, child(root, key), connection);
+        if (fault.kind === "blocked") forget(bucket.Bucket, connecting);
+        throw fault;
+      }
+    }
+  }
+  return { root, signal, base, bucket, objectOf: (key) => ({ ...bucket, Key: base + key }), request };
+}

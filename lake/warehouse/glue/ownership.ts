@@ -1,0 +1,52 @@
+import { isDeepStrictEqual } from "node:util";
+import { GetDatabaseCommand, GetTableCommand } from "@aws-sdk/client-glue";
+import type { GlueClient, Table, TableInput } from "@aws-sdk/client-glue";
+import { perTable, TABLE_NAMES } from "../../model/schema.ts";
+import { MADE_BY_US } from "../loading.ts";
+import type { TakenNames, Owner } from "../loading.ts";
+import { orNone } from "./clients.ts";
+import { glueDatabase, glueTable } from "./tables.ts";
+
+export const locationOf = (table: TableInput | Table) => table.StorageDescriptor?.Location?.replace(/\/$/, "");
+
+function columnsIn({ StorageDescriptor, PartitionKeys = [] }: TableInput | Table): string {
+  return [...(StorageDescriptor?.Columns ?? []), ...PartitionKeys].map(({ Name, Type }) => `${Name} ${Type}`).join();
+}
+
+/** The first release gave its tables no description. They have our columns, and our folder or just our parameters. */
+function ownerOf(found: Table | undefined, ours: TableInput): Owner {
+  if (!found) return "nobody";
+  if (found.Description === MADE_BY_US || found.Parameters?.comment === MADE_BY_US) return "ours";
+  const isAsMade =
+    ours.Name !== "events" &&
+    isDeepStrictEqual(found.Parameters, ours.Parameters) &&
+    locationOf(found)?.endsWith(`/${ours.Name}`);
+  return columnsIn(found) === columnsIn(ours) && (locationOf(found) === locationOf(ours) || isAsMade)
+    ? "ours"
+    : "foreign";
+}
+
+/** Finds out whose the database's tables are, and changes nothing. */
+export async function surveyDatabase(client: GlueClient, lake: string) {
+  const DatabaseName = glueDatabase();
+  const exists = Boolean(await client.send(new GetDatabaseCommand({ Name: DatabaseName })).catch(orNone));
+  const replies = await Promise.all(
+    TABLE_NAMES.map((Name) =>
+      exists ? client.send(new GetTableCommand({ DatabaseName, Name })).catch(orNone) : undefined,
+    ),
+  );
+  const found = perTable((table) => replies[TABLE_NAMES.indexOf(table)]?.Table);
+  const catalog: TakenNames = {
+    owners: perTable((table) => ownerOf(found[table], glueTable(lake, table))),
+    nameOf: (table) => `${DatabaseName}.${table} in Glue`,
+    variable: "GLUE_DATABASE",
+  };
+  const other = catalog.owners.users === "ours" && locationOf(found.users!)?.replace(/\/users$/, "");
+  const warnings =
+    other && other !== lake
+      ? [
+          `The Glue database ${DatabaseName} was last loaded from ${other}, and a load points its tables at this lake instead. Two lakes need a GLUE_DATABASE each.`,
+        ]
+      : [];
+  return { exists, found, catalog, warnings };
+}

@@ -1,0 +1,89 @@
+import type { Shape } from "../../columns/frame.ts";
+import { Fault, messageOf } from "../../fault.ts";
+import { dayOfPath } from "../../formats/hive/paths.ts";
+import { dateOf } from "../../model/days.ts";
+import type { TableName } from "../../model/schema.ts";
+import { withoutSecrets } from "../../network/secrets.ts";
+import type { Snapshot } from "../../state/snapshot.ts";
+
+/** A file to copy. `path` is its name in the load log, and `key` where it is. */
+export interface LoadFile {
+  path: string;
+  content: string;
+  key: string;
+  bytes?: number;
+}
+
+/** What differs between Snowflake and Redshift. */
+export interface Dialect {
+  name: string;
+  target: string;
+  /** The variable that chooses the schema. */
+  variable: string;
+  /** The table that remembers what each load brought in. It changes in the load's own transaction. */
+  loadLog: string;
+  tableName(table: TableName): string;
+  /** Where a load makes the schema itself. `find` selects a row if it is there. */
+  schema?: { find: string; name: string };
+  /** Sets up the session, and leaves nothing that outlasts it. */
+  open: string[];
+  /** Selects `name`, `note`, `field` and nothing else: each column of the schema's relations, with the relation's comment. */
+  catalog: string;
+  /** Makes a table with our comment on it. With `ifAbsent`, the caller has made sure that the name is not taken by another's. */
+  create(name: string, table: TableName | undefined, ifAbsent: boolean): string[];
+  /** An empty table that ends with the session. */
+  temporary(name: string, shape: Shape): string;
+  /** Keeps a second load waiting until this one has ended. */
+  lock: string;
+  /** The files that a table is loaded from. */
+  filesOf(snapshot: Snapshot, table: TableName): LoadFile[];
+  /** Adds the rows of these files. Without a list, as in a script, it takes those that are named as ours are. */
+  copy(table: TableName, files: LoadFile[] | undefined, into?: string): Promise<string[]>;
+  /** The condition that picks the rows of these files. */
+  rowsOf(table: TableName, paths: string[]): string;
+  /** What an earlier release left that a person should see to. */
+  leftovers?(run: Session["run"]): Promise<string[]>;
+}
+
+export interface Session {
+  /** Returns the rows, each a list of values. */
+  run(sql: string): Promise<unknown[][]>;
+  close(): Promise<unknown>;
+}
+
+/** Both warehouses take a backslash in a string as an escape. */
+export const literal = (text: string) => `'${text.replaceAll("\\", "\\\\").replaceAll("'", "''")}'`;
+export const literals = (texts: string[]) => texts.map(literal).join(", ");
+export const datesOf = (paths: string[]) => literals(paths.map((path) => dateOf(dayOfPath(path)!)));
+/** Snowflake's limit for FILES, and well within either's for a list of values. */
+export const MOST_IN_A_LIST = 1000;
+export const LOAD_LOG_COLUMNS = "table_name VARCHAR(16), file_path VARCHAR(1024), fingerprint VARCHAR(64)";
+
+export const filesWithRows = ({ files }: Snapshot, table: TableName): LoadFile[] =>
+  files[table].filter((file) => file.rows > 0).map((file) => ({ ...file, key: file.path }));
+
+/** A name as the catalogue has it. */
+export const bareName = (name: string) => name.replace(/^.*\.|"/g, "").toLowerCase();
+
+export function countQuery(dialect: Dialect, tables: TableName[]): string {
+  return tables
+    .map((table) => `SELECT '${table}' AS table_name, COUNT(*) AS row_count FROM ${dialect.tableName(table)}`)
+    .join("\nUNION ALL\n");
+}
+
+/** Runs statements, and reports a failure with all that the warehouse said of it. */
+export function runner({ name }: Dialect, session: Session, signal?: AbortSignal): Session["run"] {
+  return async (sql) => {
+    signal?.throwIfAborted();
+    return session.run(sql).catch((error: unknown) => {
+      // Redshift's message is often a bare number, with the cause in the detail.
+      const { detail, hint } = error as { detail?: string; hint?: string };
+      const reason = withoutSecrets(
+        [messageOf(error), detail?.replace(/-{5,}/g, "").trim(), hint].filter(Boolean).join("\n"),
+      );
+      const isPassing = /ECONN|ETIMEDOUT|EPIPE|network|terminated|timed? ?out|serializ|deadlock/i.test(reason);
+      const statement = /^[A-Z ]+[\w."]*/.exec(sql)![0].trim();
+      throw new Fault(isPassing ? "passing" : "blocked", `${name} failed on ${statement}: ${reason}`);
+    });
+  };
+}
