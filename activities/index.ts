@@ -13,6 +13,7 @@ export { gatherExtracts } from "./extract/gather.ts";
 export { planRun } from "./extract/plan.ts";
 export { loadWarehouse } from "./load/warehouse.ts";
 export { joinSongplays } from "./songplays/join.ts";
+export { planConvert } from "./upkeep/convert.ts";
 export { eraseRows, gatherErasure, planErase } from "./upkeep/erase.ts";
 export { planForget } from "./upkeep/forget.ts";
 export { planRollback } from "./upkeep/rollback.ts";

@@ -1,4 +1,4 @@
-import { dayOfPath } from "../lake/formats/hive/paths.ts";
+import { dayOfPath } from "../lake/formats/paths.ts";
 import { rowsIn } from "../lake/lists.ts";
 import type { RunOutcome } from "../lake/run/summary.ts";
 import type { Tasks } from "../lake/run/tasks.ts";
@@ -74,11 +74,12 @@ export async function scopeOf(lake: Store, change: Change): Promise<Scope> {
   const options = tableOptionsOf(run);
   const differs = (...names: (keyof TableOptions)[]) => names.some((name) => base?.options[name] !== options[name]);
 
+  const converts = base !== undefined && differs("format");
   const spans = spansByDay(parts);
   const eventDays = new Set([
     ...spansByDay(changed).keys(),
     ...toRecheck.flatMap((path) => dayOfPath(path) ?? []),
-    ...(options.events && differs("events", "repairText") ? spans.keys() : []),
+    ...(converts || (options.events && differs("events", "repairText")) ? spans.keys() : []),
   ]);
   // A new song may match a play of any day.
   const rematches = hasChanged("songs") || differs("match", "matchedOnly", "repairText");
@@ -93,8 +94,8 @@ export async function scopeOf(lake: Store, change: Change): Promise<Scope> {
     sources: typeof sources === "string" ? sources : await saveList(lake, "sources", SOURCES, sources),
     parts: change.partsKey ?? (await saveList(lake, "parts", PARTS, parts)),
     history,
-    songs: !base || hasChanged("songs", "artists") || needsRecheck("songs/", "artists/", FLAT_SONGS_KEY),
-    users: !base || hasChanged("latest", "users") || needsRecheck("users/"),
+    songs: !base || converts || hasChanged("songs", "artists") || needsRecheck("songs/", "artists/", FLAT_SONGS_KEY),
+    users: !base || converts || hasChanged("latest", "users") || needsRecheck("users/"),
     days: await saveTasks(lake, `${run.folder}/days`, {
       shape: PARTS,
       batches: rowBatches(

@@ -2,8 +2,9 @@ import { fingerprint } from "../lake/checksum.ts";
 import { wordOf } from "../lake/columns/frame.ts";
 import type { Frame, Row, Shape } from "../lake/columns/frame.ts";
 import { regrouper, slice } from "../lake/columns/reshape.ts";
-import { tableOfPath } from "../lake/formats/hive/paths.ts";
-import type { WriteState } from "../lake/formats/hive/publish.ts";
+import type { WriteState } from "../lake/formats/format.ts";
+import { tableOfPath } from "../lake/formats/paths.ts";
+import type { TableFiles } from "../lake/formats/read-back.ts";
 import type { SourceKind } from "../lake/model/records.ts";
 import { resultKey, taskKey, taskKeys } from "../lake/run/tasks.ts";
 import type { Tasks } from "../lake/run/tasks.ts";
@@ -23,9 +24,19 @@ export const RECEIPTS = "_lake/extracted";
 /** The source files that one extract reads. */
 export const BATCH = { kind: wordOf<SourceKind>(), url: "text", size: "double", version: "text" } as const;
 
-/** What the table folders held when the run began. */
-export const PRESENT = { path: "text", version: "text" } as const;
+/** What the table folders held when the run began: the tables' files, and what a format knows to be no part of them. */
+export const PRESENT = { path: "text", key: "text?", version: "text", isOther: "int32" } as const;
 export const presentKey = (run: Run) => `${run.folder}/present.arrow`;
+
+/** The tables' files as they were when the run began, wherever the format has them. */
+export async function tableFilesOf(lake: Store, run: Run): Promise<TableFiles & { keyAt(path: string): string }> {
+  const keys = new Map(
+    (await loadRows(lake, presentKey(run), PRESENT)).flatMap(({ path, key }) => (key ? [[path, key]] : [])),
+  );
+  const keyAt = (path: string) => keys.get(path) ?? path;
+  return { keyAt, read: (path) => lake.read(keyAt(path)) };
+}
+
 /** The table files that may not be what the manifest says. The file's name is the one that waiting runs have. */
 export const recheckKey = (run: Run) => `${run.folder}/suspects.arrow`;
 
@@ -50,8 +61,8 @@ export async function erasedTestOf(lake: Store, run: Run) {
 export const STAGED = { path: "text", content: "text", file: "text?", offset: "double", rows: "double" } as const;
 export type Staged = Row<typeof STAGED>;
 
-/** `version` is that of the file to replace, if there is one. With `recheck` it may be right already. */
-export const WRITES = { ...STAGED, version: "text?", recheck: "int32" } as const;
+/** `version` is that of the file to replace, if there is one. With `recheck` it may be right already. `key` is as in `FILES`. */
+export const WRITES = { ...STAGED, version: "text?", recheck: "int32", key: "text?" } as const;
 export type Write = Row<typeof WRITES>;
 
 export const WRITTEN = { ...FILES, state: wordOf<WriteState>() } as const;

@@ -1,5 +1,6 @@
 import { Fault } from "../lake/fault.ts";
-import { lakeFolders } from "../lake/formats/hive/paths.ts";
+import { chosen } from "../lake/formats/names.ts";
+import { lakeFolders } from "../lake/formats/paths.ts";
 import type { Settings } from "../lake/run/options.ts";
 import type { CommandName } from "../lake/run/summary.ts";
 import { leaseGuard, RENEW_MS } from "../lake/state/lease.ts";
@@ -34,8 +35,8 @@ export interface Run extends Holder, Settings {
   folder: string;
 }
 
-export function tableOptionsOf({ match, matchedOnly, repairText, ownsEvents, noEvents }: Run): TableOptions {
-  return { match, matchedOnly, repairText, events: ownsEvents && !noEvents };
+export function tableOptionsOf({ match, matchedOnly, repairText, ownsEvents, noEvents, format }: Run): TableOptions {
+  return { match, matchedOnly, repairText, events: ownsEvents && !noEvents, format: chosen(format) };
 }
 
 export interface Start {

@@ -3,7 +3,13 @@ import { parseOptions } from "../lake/run/options.ts";
 import type { RepeatOptions, RunOptions } from "../lake/run/options.ts";
 import type { HistoryEntry, RunSummary } from "../lake/run/summary.ts";
 import { parseUpkeep } from "../lake/run/upkeep-check.ts";
-import type { EraseOptions, ForgetOptions, RollbackOptions, UpkeepOptions } from "../lake/run/upkeep-options.ts";
+import type {
+  ConvertOptions,
+  EraseOptions,
+  ForgetOptions,
+  RollbackOptions,
+  UpkeepOptions,
+} from "../lake/run/upkeep-options.ts";
 import { dropCachedLake } from "../lake/store/cache-folder.ts";
 import { parseLocation } from "../lake/store/location.ts";
 import { openStore } from "../lake/store/open.ts";
@@ -64,6 +70,11 @@ export async function erase(options: EraseOptions, controls: RunControls = {}): 
   // The worker has cleared its own machine's cache, which may not be this one.
   if (!input.dryRun) await dropCachedLake(input.lake);
   return summary;
+}
+
+/** Moves a lake to another table format. Its rows and history stay as they are. */
+export async function convert(options: ConvertOptions, controls: RunControls = {}): Promise<RunSummary> {
+  return execute("convert", parseUpkeep("convert", withoutWaiting(options)), controls);
 }
 
 /** The runs that a lake remembers, newest first. */

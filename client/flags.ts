@@ -68,6 +68,7 @@ export function addRunFlags(command: Command, defaultWindow: string): Command {
     .option("--output <location>", "where the lake goes")
     .option("--lake <location>", "in place of these, repeat that lake's last input and options, as an append")
     .option("--mode <mode>", "append (default) reads what is new or changed; overwrite mirrors the input")
+    .option("--format <format>", "of a new lake: hive (default), iceberg or delta")
     .option("--match <rule>", "exact (default) needs artist, title and length; title-artist the first two")
     .option("--matched-only", "leave plays without a song out of songplays")
     .option("--repair-text", "undo UTF-8 that was read as Latin-1 before matching")

@@ -1,5 +1,6 @@
 export { Fault } from "../lake/fault.ts";
 export type { FaultKind } from "../lake/fault.ts";
+export type { FormatName } from "../lake/formats/names.ts";
 export type { Check, Checkup } from "../lake/run/checkup.ts";
 export type { RepeatOptions, RunOptions, Warehouse } from "../lake/run/options.ts";
 export type {
@@ -10,6 +11,12 @@ export type {
   StageProgress,
   TableSummary,
 } from "../lake/run/summary.ts";
-export type { EraseOptions, ForgetOptions, RollbackOptions, UpkeepOptions } from "../lake/run/upkeep-options.ts";
-export { cancel, doctor, erase, forget, history, repair, rollback, run, start } from "./api.ts";
+export type {
+  ConvertOptions,
+  EraseOptions,
+  ForgetOptions,
+  RollbackOptions,
+  UpkeepOptions,
+} from "../lake/run/upkeep-options.ts";
+export { cancel, convert, doctor, erase, forget, history, repair, rollback, run, start } from "./api.ts";
 export type { RunControls } from "./controls.ts";

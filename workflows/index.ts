@@ -1,4 +1,4 @@
 export { buildLake } from "./build-lake.ts";
 export { runSteps } from "./fan-out.ts";
-export { eraseUsers, forgetSources, repairLake, rollbackLake } from "./upkeep.ts";
+export { convertLake, eraseUsers, forgetSources, repairLake, rollbackLake } from "./upkeep.ts";
 export { checkRun } from "./doctor.ts";

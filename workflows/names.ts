@@ -8,6 +8,7 @@ export const WORKFLOW_TYPES: Record<CommandName, string> = {
   repair: "repairLake",
   forget: "forgetSources",
   erase: "eraseUsers",
+  convert: "convertLake",
 };
 export const WORKFLOW_TYPE = WORKFLOW_TYPES.run;
 

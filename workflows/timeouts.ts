@@ -21,6 +21,7 @@ export const TIMEOUTS: Record<StepName, `${number} ${"minutes" | "hours"}`> = {
   commitRun: "60 minutes",
   previewRun: "30 minutes",
   planRollback: "6 hours",
+  planConvert: "2 hours",
   planForget: "2 hours",
   planErase: "2 hours",
   eraseRows: "12 hours",

@@ -1,5 +1,11 @@
 import type { RunSummary } from "../lake/run/summary.ts";
-import type { EraseOptions, ForgetOptions, RollbackOptions, UpkeepOptions } from "../lake/run/upkeep-options.ts";
+import type {
+  ConvertOptions,
+  EraseOptions,
+  ForgetOptions,
+  RollbackOptions,
+  UpkeepOptions,
+} from "../lake/run/upkeep-options.ts";
 import { changeLake } from "./change-lake.ts";
 import { fanOut } from "./fan-out.ts";
 import { step } from "./step.ts";
@@ -7,14 +13,23 @@ import { together } from "./together.ts";
 
 // Each of these chooses or edits the extracts. The tables then follow as they do after a run's extracts.
 
-export function rollbackLake(options: RollbackOptions): Promise<RunSummary> {
+/** For a change whose plan alone says what the lake is to hold. */
+function planned(options: unknown, planner: "planRollback" | "planConvert"): Promise<RunSummary> {
   return changeLake(options, {
     async prepare(request, holds) {
-      const scope = await step("plan", "planRollback", request);
+      const scope = await step("plan", planner, request);
       holds(scope.run);
       return scope;
     },
   });
+}
+
+export function rollbackLake(options: RollbackOptions): Promise<RunSummary> {
+  return planned(options, "planRollback");
+}
+
+export function convertLake(options: ConvertOptions): Promise<RunSummary> {
+  return planned(options, "planConvert");
 }
 
 export function forgetSources(options: ForgetOptions): Promise<RunSummary> {

@@ -1,7 +1,7 @@
 import { pickShape, textAt } from "../../lake/columns/frame.ts";
 import type { Frame } from "../../lake/columns/frame.ts";
 import { presence } from "../../lake/columns/presence.ts";
-import { dayPath } from "../../lake/formats/hive/paths.ts";
+import { dayPath } from "../../lake/formats/paths.ts";
 import { groupBy, rowsIn } from "../../lake/lists.ts";
 import { dateOf, dayOf } from "../../lake/model/days.ts";
 import { playRows } from "../../lake/model/events.ts";

@@ -1,7 +1,7 @@
 import { columnNamed, pickShape } from "../../lake/columns/frame.ts";
 import type { Frame, Row } from "../../lake/columns/frame.ts";
 import { toInt64s } from "../../lake/columns/int64.ts";
-import { dayPath } from "../../lake/formats/hive/paths.ts";
+import { dayPath } from "../../lake/formats/paths.ts";
 import { distinctRows, FOR_SONGPLAYS, songplaysOf } from "../../lake/model/day-tables.ts";
 import { idsOf } from "../../lake/model/events.ts";
 import { EVENTS } from "../../lake/model/records.ts";
@@ -17,7 +17,7 @@ import { lastKnownManifest } from "../../lake/state/manifest.ts";
 import type { Manifest } from "../../lake/state/manifest.ts";
 import { daySlicer } from "../day-slices.ts";
 import { loadCatalog } from "../songplays/join.ts";
-import { frameLoader, presentKey, stagedFrames } from "../staging.ts";
+import { frameLoader, presentKey, stagedFrames, tableFilesOf } from "../staging.ts";
 import type { Staged } from "../staging.ts";
 import type { Run, Step } from "../step.ts";
 
@@ -91,11 +91,11 @@ export async function sharedKeyCounter(step: Step, run: Run) {
       });
 
     async function fromFiles() {
-      const { readBack } = await import("../../lake/formats/hive/read-back.ts");
-      const read = new Set<string>();
+      const { readBack } = await import("../../lake/formats/read-back.ts");
+      const [files, read] = [await tableFilesOf(lake, run), new Set<string>()];
       const counts = await compare(async (feed) => {
         for (const table of tables) {
-          const frames = await readBack(lake, dayPath(table, day), keyShape(table));
+          const frames = await readBack(files, dayPath(table, day), keyShape(table));
           if (frames) await feed(table, keysIn(table, frames())).then(() => read.add(dayPath(table, day)));
         }
       });

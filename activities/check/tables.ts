@@ -1,6 +1,6 @@
 import { columnNamed, pickShape, valueAt } from "../../lake/columns/frame.ts";
 import type { Shape, Value } from "../../lake/columns/frame.ts";
-import { tableOfPath } from "../../lake/formats/hive/paths.ts";
+import { tableOfPath } from "../../lake/formats/paths.ts";
 import { rowsIn, sum } from "../../lake/lists.ts";
 import { CATALOG, LATEST_PLAYS } from "../../lake/model/records.ts";
 import type { SourceKind } from "../../lake/model/records.ts";

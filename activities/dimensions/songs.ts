@@ -1,6 +1,7 @@
 import { fingerprint } from "../../lake/checksum.ts";
 import { rowAt, toFrame } from "../../lake/columns/frame.ts";
-import { partitionPath } from "../../lake/formats/hive/paths.ts";
+import { loadFormat } from "../../lake/formats/load.ts";
+import { ALL_SONGS_PATH, partitionPath } from "../../lake/formats/paths.ts";
 import { chunks, groupBy } from "../../lake/lists.ts";
 import { compareText } from "../../lake/model/order.ts";
 import { CATALOG, SONG_RECORDS } from "../../lake/model/records.ts";
@@ -44,7 +45,8 @@ export async function looseArtists(lake: Store, parts: Part[]): Promise<Artist[]
 
 /** Most partitions hold one song, so many share an Arrow file. */
 async function stagePartitions(lake: Store, run: Run, songs: SongRecord[]): Promise<Staged[]> {
-  const partitions = [...groupBy(songs, (song) => partitionPath("songs", [song.year, song.artist_id]))];
+  const partitions = [...groupBy(songs, (await loadFormat(run)).pathOfSong)];
+  if (partitions[0]?.[0] === ALL_SONGS_PATH) return stageFile(lake, run, ALL_SONGS_PATH, [toFrame(FLAT_SONGS, songs)]);
   partitions.sort(([a], [b]) => (a < b ? -1 : 1));
   const staged = await inFlight(lake, chunks(partitions, PARTITIONS_A_CHUNK), async (chunk) => {
     const file = await saveNamed(

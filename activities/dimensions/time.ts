@@ -1,5 +1,5 @@
 import { pickShape } from "../../lake/columns/frame.ts";
-import { dayPath } from "../../lake/formats/hive/paths.ts";
+import { dayPath } from "../../lake/formats/paths.ts";
 import { EVENTS } from "../../lake/model/records.ts";
 import { timeRows, timesOfPlays } from "../../lake/model/time.ts";
 import { resultKey } from "../../lake/run/tasks.ts";

@@ -1,5 +1,5 @@
 import { toFrame } from "../../lake/columns/frame.ts";
-import { partitionPath } from "../../lake/formats/hive/paths.ts";
+import { partitionPath } from "../../lake/formats/paths.ts";
 import { sourceOf } from "../../lake/input/names.ts";
 import { compareLatest } from "../../lake/model/plays.ts";
 import { isUnknownSource, LATEST_PLAYS } from "../../lake/model/records.ts";

@@ -3,7 +3,9 @@ import { existsSync } from "node:fs";
 import { mkdtemp, rm } from "node:fs/promises";
 import { dirname, join } from "node:path";
 import { Fault } from "../../lake/fault.ts";
-import { isIgnoredByReaders } from "../../lake/formats/hive/paths.ts";
+import { detectFormat, formatOfRun } from "../../lake/formats/detect.ts";
+import { loadFormat } from "../../lake/formats/load.ts";
+import { isIgnoredByReaders, isOurPath } from "../../lake/formats/paths.ts";
 import { tablesOf } from "../../lake/model/schema.ts";
 import type { Settings } from "../../lake/run/options.ts";
 import { JOURNAL_KEY } from "../../lake/state/journal.ts";
@@ -45,12 +47,25 @@ async function firstStranger(lake: Store): Promise<string | undefined> {
   return listings.flat().find(({ key }) => !isIgnoredByReaders(key))?.key;
 }
 
-export async function tryOutput(lake: Store, { mode }: Settings) {
+export async function tryOutput(lake: Store, settings: Settings) {
+  const { mode } = settings;
   const found = await lastKnownManifest(lake);
   await (isS3(lake.root) ? writeAndDelete(lake) : writeNearby(child(lake.root, "_lake")));
   if (found.isLost && mode === "append") throw lostManifest(lake, found);
+  const format = await formatOfRun(lake, found.manifest, settings);
+  // This finds another writer's commit.
+  if (format)
+    await (
+      await loadFormat({ format })
+    ).survey(lake, tablesOf(found.manifest?.options ?? { events: false }), { files: [], isCurrent: true });
   const stranger = found.manifest ? undefined : await firstStranger(lake);
-  if (stranger && mode === "append") throw refusalOfUnknown(lake.root, [stranger], false);
+  const isOurs = stranger && (isOurPath(stranger) || (await detectFormat(lake)));
+  if (stranger && mode === "append")
+    throw refusalOfUnknown(
+      lake.root,
+      isOurs ? { ours: [stranger], foreign: [] } : { ours: [], foreign: [stranger] },
+      false,
+    );
   const holder = await liveHolder(lake);
   return {
     finding: `${lake.root} (${found.manifest ? `a lake of ${count(found.manifest.runs[0].plays, "play")}` : "no lake yet"}) can be listed, read, written and deleted from`,

@@ -1,5 +1,6 @@
 import type { Row } from "../../lake/columns/frame.ts";
-import { ownsEvents } from "../../lake/formats/hive/ownership.ts";
+import { formatOfRun } from "../../lake/formats/detect.ts";
+import { ownsEvents } from "../../lake/formats/ownership.ts";
 import { discover } from "../../lake/input/discover.ts";
 import type { Listed } from "../../lake/input/discover.ts";
 import { readAs } from "../../lake/input/read.ts";
@@ -24,14 +25,14 @@ import type { Base } from "../scope.ts";
 import { BATCH, saveTasks } from "../staging.ts";
 import { openLake } from "../step.ts";
 import type { Attempt, Run, Start, Step } from "../step.ts";
-import { listTableFolders, listTablesToUpdate, saveListing } from "../table-listing.ts";
+import { listTablesToReplace, listTablesToUpdate } from "../table-listing.ts";
+import { unreadableWarnings } from "./bad-input.ts";
 import { saveSourceEdits } from "./drop-replaced.ts";
 import type { SourceEdit } from "./drop-replaced.ts";
 import { checkGaps, checkSourcesExist, goneSourcesWarning } from "./input-checks.ts";
 import type { FoundSources } from "./input-checks.ts";
 import { findMoves, movedUrl } from "./moves.ts";
 import type { Move } from "./moves.ts";
-import { unreadableWarnings } from "./bad-input.ts";
 
 export interface Plan {
   run: Run;
@@ -104,15 +105,7 @@ async function planUnderLease(
   const isAppend = run.mode === "append";
   if (isAppend && beginning.isLost) throw lostManifest(lake, beginning);
   if (isAppend) await listTablesToUpdate(lake, run, manifest);
-  else
-    await listTableFolders(lake, run).then((present) =>
-      saveListing(
-        lake,
-        run,
-        present,
-        present.map(({ key }) => key),
-      ),
-    );
+  else await listTablesToReplace(lake, run, beginning);
 
   const loading = loadRows(lake, manifest?.lists.sources, SOURCES);
   const sources = isAppend ? await loading : ((await unlessDamaged(loading)) ?? []);
@@ -170,6 +163,7 @@ export async function planRun(attempt: Attempt, request: RunRequest): Promise<Pl
   const run = newRun(request, {
     ...settings,
     keepHistory: keepHistoryOf(settings, manifest),
+    format: await formatOfRun(lake, manifest, settings),
     command: "run",
     ownsEvents: isOurs,
   });

@@ -1,4 +1,4 @@
-import { dayPath } from "../../lake/formats/hive/paths.ts";
+import { dayPath } from "../../lake/formats/paths.ts";
 import {
   catalogOf,
   distinctRows,

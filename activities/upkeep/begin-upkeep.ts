@@ -1,5 +1,5 @@
 import { Fault } from "../../lake/fault.ts";
-import { ownsEvents } from "../../lake/formats/hive/ownership.ts";
+import { ownsEvents } from "../../lake/formats/ownership.ts";
 import { DEFAULTS } from "../../lake/run/options.ts";
 import type { UpkeepName } from "../../lake/run/upkeep-check.ts";
 import type { UpkeepOptions } from "../../lake/run/upkeep-options.ts";

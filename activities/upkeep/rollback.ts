@@ -77,8 +77,8 @@ export function planRollback(attempt: Attempt, request: RunRequest): Promise<Sco
             ]
           : []),
       ];
-      // How far back the history reaches is not among the things to undo.
-      const restored: Run = { ...run, ...NO_OPTIONAL, ...options, keepHistory: run.keepHistory };
+      // The format, and how far back the history reaches, are not among the things to undo.
+      const restored: Run = { ...run, ...NO_OPTIONAL, ...options, keepHistory: run.keepHistory, format: run.format };
       const lists = { sources: target.sources, parts, partsKey: target.parts, before };
       return scopeOf(lake, {
         run: restored,

@@ -1,15 +1,15 @@
 import { Fault } from "../../lake/fault.ts";
-import { writeFlatSongs } from "../../lake/formats/hive/files.ts";
+import { writeFlatSongs } from "../../lake/formats/flat-songs.ts";
 import { sum } from "../../lake/lists.ts";
 import { FLAT_SONGS } from "../../lake/model/schema.ts";
 import type { RunOutcome } from "../../lake/run/summary.ts";
 import { loadFrame, loadRows, saveList } from "../../lake/state/arrow-files.ts";
 import { findErased } from "../../lake/state/erased.ts";
 import { filesOfHistory, loadHistory, withoutValues } from "../../lake/state/history.ts";
-import { loadPaths } from "../../lake/state/journal.ts";
-import { FILES, FLAT_SONGS_KEY, PARTS } from "../../lake/state/kept.ts";
+import { JOURNAL_KEY, loadPaths } from "../../lake/state/journal.ts";
+import { FILES, FLAT_SONGS_KEY, keyOf, PARTS } from "../../lake/state/kept.ts";
 import type { Part } from "../../lake/state/kept.ts";
-import { liveHolder } from "../../lake/state/lease.ts";
+import { stillHolds } from "../../lake/state/lease.ts";
 import {
   encodeManifest,
   findManifest,
@@ -27,6 +27,7 @@ import { cleanUp } from "./clean-up.ts";
 import { historyAfter } from "./next-history.ts";
 import { outcomeOf } from "./outcome.ts";
 import type { Commit } from "./outcome.ts";
+import { publishCommit } from "./publish.ts";
 
 /** The kept files that the last commit did not have, or that this run may have written again. */
 async function newKeptFiles(lake: Store, { built }: Commit, manifest: Manifest, parts: Part[]): Promise<string[]> {
@@ -86,7 +87,7 @@ const writeManifest = leased(async (step, commit: Commit): Promise<Manifest> => 
   };
 
   // The manifest must not reach the disk before what it names.
-  const changed = [...written.map((file) => file.path), ...deleted, ...(songs ? [FLAT_SONGS_KEY] : [])];
+  const changed = [...written.map(keyOf), ...deleted, ...(songs ? [FLAT_SONGS_KEY] : [])];
   await lake.sync([...changed, ...(await newKeptFiles(lake, commit, manifest, parts))]);
   await step.assertLease("now");
   if (await lake.swap(MANIFEST_KEY, encodeManifest(manifest), stored, { durable: true })) return manifest;
@@ -94,7 +95,7 @@ const writeManifest = leased(async (step, commit: Commit): Promise<Manifest> => 
   throw new Fault("passing", overtaken.message);
 });
 
-/** Makes the run's work the lake's state with one conditional write, then clears up and lets go of the lake. */
+/** Makes the run's work the lake's state with one conditional write, then publishes it, clears up and lets go of the lake. */
 export async function commitRun(attempt: Attempt, commit: Commit): Promise<RunOutcome> {
   const { run } = commit;
   const lake = await openLake(run.output, attempt.signal);
@@ -102,6 +103,16 @@ export async function commitRun(attempt: Attempt, commit: Commit): Promise<RunOu
   const { manifest: found } = await findManifest(lake);
   const isDone = found?.runs.some(({ id }) => id === run.id);
   const manifest = isDone ? found! : await writeManifest(attempt, commit);
-  if (!isDone || (await liveHolder(lake))?.id === run.id) await cleanUp(attempt, { run, manifest });
-  return manifest.runs.find(({ id }) => id === run.id)!;
+  const outcome = manifest.runs.find(({ id }) => id === run.id)!;
+  if (isDone && !(await stillHolds(lake, run))) {
+    const mayLag = run.format && outcome === manifest.runs[0] && (await lake.stat(JOURNAL_KEY));
+    if (!mayLag) return outcome;
+    throw new Fault(
+      "fatal",
+      `This run has committed, but another took ${lake.root} over before its tables showed that. They do once a run ends well.`,
+    );
+  }
+  const warnings = await publishCommit(attempt, { run, manifest });
+  await cleanUp(attempt, { run, manifest });
+  return { ...outcome, warnings: [...outcome.warnings, ...warnings] };
 }

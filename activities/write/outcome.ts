@@ -1,4 +1,4 @@
-import { tableOfPath } from "../../lake/formats/hive/paths.ts";
+import { tableOfPath } from "../../lake/formats/paths.ts";
 import { groupBy, rowsIn, sum } from "../../lake/lists.ts";
 import { countedAs } from "../../lake/model/match.ts";
 import type { Matching } from "../../lake/model/match.ts";
@@ -114,7 +114,7 @@ export async function outcomeOf(
     newestEvent: newest ? new Date(newest).toISOString() : undefined,
     removesRows: TABLE_NAMES.some((table) => summaryOf(table).removed > 0),
     filesWritten,
-    filesDeleted: writes.deletions,
+    filesDeleted: writes.deletions + (writes.retired ?? 0),
     ...built.readReport,
     warnings: [
       ...built.readReport.warnings,

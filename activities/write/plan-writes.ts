@@ -1,17 +1,19 @@
-import { dayOfPath, emptyPath, isIgnoredByReaders, isOurPath, tableOfPath } from "../../lake/formats/hive/paths.ts";
-import { WAVES } from "../../lake/formats/hive/publish.ts";
-import { groupBy, rowsIn } from "../../lake/lists.ts";
+import { loadFormat } from "../../lake/formats/load.ts";
+import { dayOfPath, isIgnoredByReaders, isOurPath, tableOfPath } from "../../lake/formats/paths.ts";
+import { WAVES } from "../../lake/formats/waves.ts";
+import { rowsIn } from "../../lake/lists.ts";
 import { isDaily, isReferredTo, perTable, tablesOf } from "../../lake/model/schema.ts";
 import type { TableName } from "../../lake/model/schema.ts";
 import type { RowChanges } from "../../lake/run/summary.ts";
 import type { Tasks } from "../../lake/run/tasks.ts";
 import { loadRows, saveRows } from "../../lake/state/arrow-files.ts";
 import { unlessDamaged } from "../../lake/state/damage.ts";
-import { JOURNAL_KEY, loadPaths, readJournal, savePaths } from "../../lake/state/journal.ts";
-import { FILES } from "../../lake/state/kept.ts";
-import type { TableFile } from "../../lake/state/kept.ts";
+import { ERASURE_PENDING, JOURNAL_KEY, loadPaths, readJournal, savePaths } from "../../lake/state/journal.ts";
+import { FILES, keyOf } from "../../lake/state/kept.ts";
 import { lastKnownManifest } from "../../lake/state/manifest.ts";
+import type { Manifest } from "../../lake/state/manifest.ts";
 import { LINK_VERSION } from "../../lake/store/store.ts";
+import type { Store } from "../../lake/store/store.ts";
 import { rowBatches } from "../batching.ts";
 import type { Built } from "../check/tables.ts";
 import {
@@ -25,9 +27,10 @@ import {
   STAGED,
   WRITES,
 } from "../staging.ts";
-import type { Staged, Write } from "../staging.ts";
 import { leased, tableOptionsOf } from "../step.ts";
 import type { Run, Step } from "../step.ts";
+import { committedFiles } from "../table-listing.ts";
+import { filesToWrite, obstacles } from "./compare-files.ts";
 import { assertMayRemove } from "./removal-guards.ts";
 import { rowChanges } from "./row-changes.ts";
 
@@ -41,6 +44,8 @@ export interface WritePlan {
   /** The key of the files to delete, and how many there are. */
   toDelete: string;
   deletions: number;
+  /** How many files leave the tables with the commit, and are deleted only later. */
+  retired?: number;
   /** Whether a dimension's file is replaced, and so may have rows to lose once the facts are written. */
   mayShrink: boolean;
   /** Absent from the plan of a run that began under format 1. */
@@ -51,48 +56,24 @@ export interface WritePlan {
   foreign: number;
 }
 
-interface Tables {
-  tables: TableName[];
-  published: TableFile[];
-  staged: Staged[];
-  present: Map<string, string>;
-  toRecheck: Set<string>;
-  isRebuilt(path: string): boolean;
+/** The files of a format or a table that the lake is leaving. If the run dies after its commit, the next deletes them. */
+async function deletedAfterCommit(lake: Store, run: Run, manifest: Manifest | undefined): Promise<string[]> {
+  const [was, is] = [manifest?.options, tableOptionsOf(run)];
+  const leaving = !was
+    ? []
+    : was.format !== is.format
+      ? tablesOf(was)
+      : is.format && was.events && !is.events
+        ? ["events"]
+        : [];
+  const keys = (await Promise.all(leaving.map((table) => lake.list(table)))).flat().map(({ key }) => key);
+  return [
+    ...keys.filter((key) => !isIgnoredByReaders(key) || key.endsWith("/_last_checkpoint")),
+    ...(is.format && run.command === "erase" ? [ERASURE_PENDING] : []),
+  ];
 }
 
-/** From what is published and what is staged: the files that stay, and those to write. */
-function compare({ tables, published, staged, present, toRecheck, isRebuilt }: Tables) {
-  const wanted = groupBy(staged, (entry) => entry.path);
-  const unchanged = published.filter((file) => file.rows > 0 && !isRebuilt(file.path));
-  const hasRows = new Set([...wanted.keys(), ...unchanged.map((file) => file.path)].map(tableOfPath));
-  for (const path of tables.filter((table) => !hasRows.has(table)).map(emptyPath)) {
-    wanted.set(path, [{ path, content: "empty", file: null, offset: 0, rows: 0 }]);
-  }
-  const known = new Map(published.map((file) => [file.path, file]));
-  const writes: Write[][] = [];
-  for (const [path, entries] of wanted) {
-    const file = known.get(path);
-    const version = present.get(path) ?? null;
-    if (file?.content === entries[0]!.content && !toRecheck.has(path)) unchanged.push(file);
-    else writes.push(entries.map((entry) => ({ ...entry, version, recheck: Number(toRecheck.has(path)) })));
-  }
-  return { unchanged, writes };
-}
-
-function foldersOf(path: string): string[] {
-  return [...path.matchAll(/\//g)].map((slash) => path.slice(0, slash.index));
-}
-
-/** Foreign files and links that stand where a folder must be, or inside a folder that stands where a file must be. */
-function obstacles(toDelete: string[], paths: string[]): string[] {
-  if (toDelete.length === 0) return [];
-  const [files, folders] = [new Set(paths), new Set(paths.flatMap(foldersOf))];
-  return toDelete.filter((path) => folders.has(path) || foldersOf(path).some((folder) => files.has(folder)));
-}
-
-async function beginWriting({ lake, assertLease }: Step, paths: string[], inTheWay: string[]): Promise<void> {
-  // An overwrite or a repair may meet a damaged journal. An append has read it once already.
-  const journal = new Set([...((await unlessDamaged(readJournal(lake))) ?? []), ...paths]);
+async function beginWriting({ lake, assertLease }: Step, journal: Set<string>, inTheWay: string[]): Promise<void> {
   await assertLease("now");
   if (journal.size) await savePaths(lake, JOURNAL_KEY, journal).then(() => lake.sync([JOURNAL_KEY]));
   await lake.remove(inTheWay);
@@ -119,24 +100,32 @@ export const planWrites = leased(async (step, built: Built): Promise<WritePlan> 
     if (table === "events") return !options.events || days.get(dayOfPath(path)!) === 1;
     return isDaily(table) ? days.has(dayOfPath(path)!) : table === "users" ? built.users : built.songs;
   }
-  const present = new Map(listing.map(({ path, version }) => [path, version]));
+  const [{ manifest }, format, journal] = await Promise.all([
+    lastKnownManifest(lake),
+    loadFormat(run),
+    unlessDamaged(readJournal(lake)),
+  ]);
+  const converts = run.command === "convert" && manifest!.options.format !== options.format;
+  const [own, others] = [listing.filter(({ isOther }) => !isOther), listing.filter(({ isOther }) => isOther)];
+  // A conversion replaces no file of the old format. It may meet those of an earlier attempt.
+  const present = new Map(
+    (!converts ? own : format.writesInPlace ? others : []).map(({ path, version }) => [path, version]),
+  );
   const staged = [...songs, ...users, ...time, ...facts];
-  const toRecheck = new Set(recheckList);
-  const { unchanged, writes } = compare({
+  const { unchanged, writes } = filesToWrite({
+    format,
     tables: tablesOf(options),
-    published,
+    published: converts ? [] : published,
     staged,
     present,
-    toRecheck,
+    toRecheck: new Set(converts ? present.keys() : recheckList),
+    besideHive: converts && !manifest!.options.format,
     isRebuilt,
   });
-
-  const { manifest } = await lastKnownManifest(lake);
-  const committed = built.base
-    ? published
-    : manifest && (await unlessDamaged(loadRows(lake, manifest.lists.files, FILES)));
+  const committed = built.base ? published : await committedFiles(lake, manifest);
   const toPublish = writes.map((entries) => ({ ...entries[0]!, rows: rowsIn(entries) }));
-  const dataFiles = listing.flatMap(({ path, version }) =>
+  const dead = new Set(journal);
+  const dataFiles = [...own, ...others.filter(({ path }) => !dead.has(path))].flatMap(({ path, version }) =>
     isIgnoredByReaders(path) || version === LINK_VERSION ? [] : path,
   );
   const comparison = {
@@ -149,15 +138,26 @@ export const planWrites = leased(async (step, built: Built): Promise<WritePlan> 
   };
   const changes = await rowChanges(lake, comparison);
   await assertMayRemove(lake, comparison, changes);
-  const contents = new Map(toPublish.length ? committed?.map((file) => [file.path, file.content]) : []);
 
-  const toWrite = writes.map((entries) => entries[0]!.path);
-  const staying = new Set([...unchanged.map((file) => file.path), ...toWrite]);
-  const isUnwanted = (path: string) => !staying.has(path) && (run.mode === "overwrite" || !isIgnoredByReaders(path));
-  const toDelete = [...present.keys()].filter(isUnwanted);
+  const contents = new Map(toPublish.length && !converts ? committed?.map((file) => [file.path, file.content]) : []);
+  const toWrite = toPublish.map(keyOf);
+  const staying = new Set([...unchanged, ...toPublish].map(({ path }) => path));
+  const isOverwrite = run.mode === "overwrite";
+  const outgoing = own
+    .map(({ path }) => path)
+    .filter((path) => !staying.has(path) && (isOverwrite || !isIgnoredByReaders(path)));
+  // Otherwise the files that go stay until after the commit, since until then they are the table.
+  const toDelete = format.writesInPlace
+    ? converts
+      ? []
+      : outgoing
+    : isOverwrite
+      ? others.map(({ path }) => path)
+      : [];
   const inTheWay = new Set(obstacles(toDelete, toWrite));
   // Another writer's files stay out of it, so that an append refuses them until an overwrite has finished.
-  if (!run.dryRun) await beginWriting(step, [...toWrite, ...(run.mode === "append" ? toDelete : [])], [...inTheWay]);
+  const touched = [...toWrite, ...(isOverwrite ? [] : toDelete), ...(await deletedAfterCommit(lake, run, manifest))];
+  if (!run.dryRun) await beginWriting(step, new Set([...dead, ...touched]), [...inTheWay]);
 
   const [unchangedKey, toDeleteKey] = [`${run.folder}/unchanged.arrow`, `${run.folder}/to-delete.arrow`];
   await saveRows(lake, unchangedKey, FILES, unchanged);
@@ -183,10 +183,15 @@ export const planWrites = leased(async (step, built: Built): Promise<WritePlan> 
     unchanged: unchangedKey,
     toDelete: toDeleteKey,
     deletions: toDelete.length,
-    mayShrink: toWrite.some((path) => present.has(path) && isReferredTo(tableOfPath(path))),
+    retired: converts
+      ? own.filter(({ path }) => !isIgnoredByReaders(path)).length
+      : format.writesInPlace
+        ? 0
+        : outgoing.length,
+    mayShrink: format.writesInPlace && toWrite.some((path) => present.has(path) && isReferredTo(tableOfPath(path))),
     changes: perTable((table) => ({ added: changes[table].added, removed: changes[table].removed })),
     differing: toPublish.filter(({ path, content, version }) => version === null || contents.get(path) !== content)
       .length,
-    foreign: toDelete.filter((path) => !isIgnoredByReaders(path) && !isOurPath(path)).length,
+    foreign: toDelete.filter((path) => !isIgnoredByReaders(path) && !isOurPath(path) && !dead.has(path)).length,
   };
 });

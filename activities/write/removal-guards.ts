@@ -1,5 +1,5 @@
 import { Fault } from "../../lake/fault.ts";
-import { isOurPath, tableOfPath } from "../../lake/formats/hive/paths.ts";
+import { ALL_SONGS_PATH, isOurPath, tableOfPath } from "../../lake/formats/paths.ts";
 import { TABLE_NAMES, tablesOf } from "../../lake/model/schema.ts";
 import type { TableName } from "../../lake/model/schema.ts";
 import { isOver } from "../../lake/run/input-check.ts";
@@ -11,6 +11,7 @@ import { PARTS } from "../../lake/state/kept.ts";
 import type { Manifest } from "../../lake/state/manifest.ts";
 import type { Store } from "../../lake/store/store.ts";
 import { count, digits } from "../../lake/wording.ts";
+import { tableFilesOf } from "../staging.ts";
 import { tableOptionsOf } from "../step.ts";
 import type { Comparison, TableChange } from "./row-changes.ts";
 
@@ -36,7 +37,8 @@ async function emptiedTables(
     let hasRows = changes[table].before > 0;
     // A file that cannot be read may hold anything.
     for (const path of present.filter((each) => tableOfPath(each) === table && !known.has(each)))
-      hasRows ||= (await (await import("../../lake/formats/hive/read-back.ts")).rowsInFile(lake, path)) !== 0;
+      hasRows ||=
+        (await (await import("../../lake/formats/read-back.ts")).rowsInFile(await tableFilesOf(lake, run), path)) !== 0;
     if (hasRows) emptied.push(table);
   }
   return emptied;
@@ -83,7 +85,9 @@ export async function assertMayRemove(lake: Store, comparison: Comparison, chang
   if (!removed || maxRemoved) return;
   // What a dead first run wrote was never part of a lake.
   const uncommitted = new Set(comparison.manifest ? [] : await unlessDamaged(readJournal(lake)));
-  const isOurs = comparison.present.some((path) => isOurPath(path) && !uncommitted.has(path));
+  const isOurs = comparison.present.some(
+    (path) => (isOurPath(path) || path === ALL_SONGS_PATH) && !uncommitted.has(path),
+  );
   if (isOurs && !(await canBeUndone(lake, comparison.manifest))) {
     const finding = `This overwrite would remove rows (${removed}), and _lake/ is too damaged for that to be undone.`;
     throw new Damage(lake.root, `${finding} ${UNCHANGED}`);

@@ -1,6 +1,7 @@
 import { toRows } from "../../lake/columns/frame.ts";
 import type { Value } from "../../lake/columns/frame.ts";
-import { tableOfPath } from "../../lake/formats/hive/paths.ts";
+import { tableOfPath } from "../../lake/formats/paths.ts";
+import type { TableFiles } from "../../lake/formats/read-back.ts";
 import { groupBy, rowsIn, sum } from "../../lake/lists.ts";
 import { isDaily, perTable, TABLE_NAMES, TABLES } from "../../lake/model/schema.ts";
 import type { Dimensional, TableName } from "../../lake/model/schema.ts";
@@ -17,6 +18,7 @@ import { SHARED_KEYS } from "../check/shared-keys.ts";
 import { uniqueKeys } from "../check/tables.ts";
 import type { Built } from "../check/tables.ts";
 import { looseArtists } from "../dimensions/songs.ts";
+import { tableFilesOf } from "../staging.ts";
 import type { Staged } from "../staging.ts";
 
 /** A table's rows before and after a run. */
@@ -37,7 +39,7 @@ export interface Comparison {
   staged: Staged[];
 }
 
-const readBackModule = () => import("../../lake/formats/hive/read-back.ts");
+const readBackModule = () => import("../../lake/formats/read-back.ts");
 
 async function keysFromKept(lake: Store, table: Dimensional, { lists }: Manifest): Promise<Set<Value>> {
   const [list, name] = table === "users" ? [lists.latestPlays, "userId"] : [lists.catalog, TABLES[table].key];
@@ -47,22 +49,23 @@ async function keysFromKept(lake: Store, table: Dimensional, { lists }: Manifest
   return keys;
 }
 
-async function keysFromFiles(lake: Store, table: Dimensional, paths: string[]): Promise<Set<Value>> {
+async function keysFromFiles(lake: Store, files: TableFiles, table: Dimensional, paths: string[]): Promise<Set<Value>> {
   const { key } = TABLES[table];
   const { readBackRows } = await readBackModule();
-  const rows = await inFlight(lake, paths, (path) => readBackRows(lake, path, { [key]: "text?" as const }));
+  const rows = await inFlight(lake, paths, (path) => readBackRows(files, path, { [key]: "text?" as const }));
   return new Set(rows.flatMap((own) => own?.flatMap((row) => row[key] ?? []) ?? []));
 }
 
 /** Counts each table's keys that are new and that are gone, against the last commit, or without one the files there. */
 export async function rowChanges(lake: Store, comparison: Comparison): Promise<Record<TableName, TableChange>> {
   const { built, manifest, present, wanted, staged } = comparison;
+  const files = await tableFilesOf(lake, built.run);
   const published =
     comparison.published ??
     (await inFlight({ concurrency: Math.min(8, lake.concurrency) }, present, async (path) => ({
       path,
       content: "",
-      rows: (await (await readBackModule()).rowsInFile(lake, path)) ?? 0,
+      rows: (await (await readBackModule()).rowsInFile(files, path)) ?? 0,
     })));
   const counted = await inFlight(lake, published.length ? taskKeys(built.days) : [], async (key) => {
     const frame = await findFrame(lake, resultKey(key, "shared"), SHARED_KEYS);
@@ -84,6 +87,7 @@ export async function rowChanges(lake: Store, comparison: Comparison): Promise<R
         (manifest && (await unlessDamaged(keysFromKept(lake, table, manifest)))) ??
         (await keysFromFiles(
           lake,
+          files,
           table,
           present.filter((path) => tableOfPath(path) === table),
         ));

@@ -1,5 +1,5 @@
-import { tableOfPath } from "../../lake/formats/hive/paths.ts";
-import { REMOVAL_ORDER } from "../../lake/formats/hive/publish.ts";
+import { tableOfPath } from "../../lake/formats/paths.ts";
+import { REMOVAL_ORDER } from "../../lake/formats/waves.ts";
 import { chunks } from "../../lake/lists.ts";
 import { resultKey, taskKeys } from "../../lake/run/tasks.ts";
 import { loadRows, saveRows } from "../../lake/state/arrow-files.ts";
@@ -28,7 +28,7 @@ export const trimTables = leased(async (step, plan: WritePlan): Promise<string> 
   let trimmed: Written[] = [];
   for (const table of REMOVAL_ORDER) {
     const writes = untrimmed.flat().filter((entry) => tableOfPath(entry.path) === table);
-    trimmed = trimmed.concat(await writeBatch(step, writes, { keepOutgoing: false }));
+    trimmed = trimmed.concat(await writeBatch(step, plan.run, writes, { keepOutgoing: false }));
     for (const batch of chunks(
       toDelete.filter((path) => tableOfPath(path) === table),
       1000,

@@ -1,39 +1,42 @@
 import type { Frame } from "../../lake/columns/frame.ts";
 import { concat, slice } from "../../lake/columns/reshape.ts";
-import { tableOfPath } from "../../lake/formats/hive/paths.ts";
-import { publishFile } from "../../lake/formats/hive/publish.ts";
-import type { NewFile } from "../../lake/formats/hive/publish.ts";
+import type { NewFile } from "../../lake/formats/format.ts";
+import { loadFormat } from "../../lake/formats/load.ts";
+import { tableOfPath } from "../../lake/formats/paths.ts";
 import { groupBy, rowsIn } from "../../lake/lists.ts";
-import { perTable, tableNamed } from "../../lake/model/schema.ts";
+import { perTable } from "../../lake/model/schema.ts";
 import { inFlight } from "../../lake/store/in-flight.ts";
+import type { Entry } from "../../lake/store/store.ts";
 import { frameLoader, stagedFrames } from "../staging.ts";
 import type { Write, Written } from "../staging.ts";
-import type { Step } from "../step.ts";
+import type { Run, Step } from "../step.ts";
 
 /** What one row takes on its way from Arrow to S3. */
 const BYTES_A_ROW = 1000;
 
 /** One listing shows which files an earlier attempt wrote, where finding out by conflict would take three requests each. */
-async function versionsNow({ lake, assertLease }: Step, writes: Write[]): Promise<Map<string, string>> {
+async function entriesNow({ lake, assertLease }: Step, writes: Write[]): Promise<Map<string, Entry>> {
   const listings = await Promise.all(
     [...new Set(writes.map(({ path }) => tableOfPath(path)))].map((table) => lake.list(table)),
   );
   await assertLease("now");
-  return new Map(listings.flat().map(({ key, version }) => [key, version]));
+  return new Map(listings.flat().map((entry) => [entry.key, entry]));
 }
 
 /** Publishes staged rows as table files, as many side by side as memory allows. */
 export async function writeBatch(
   step: Step,
+  run: Run,
   writes: Write[],
   options: Pick<NewFile, "keepOutgoing">,
 ): Promise<Written[]> {
   const { lake } = step;
-  const now = step.isRetry && writes.length ? await versionsNow(step, writes) : undefined;
-  const loaders = perTable((table) => frameLoader(lake, tableNamed(table).columns));
+  const now = step.isRetry && writes.length ? await entriesNow(step, writes) : undefined;
+  const format = await loadFormat(run);
+  const loaders = perTable((table) => frameLoader(lake, format.stagedShape(table)));
 
   async function writeFile(entries: Write[]): Promise<Written> {
-    const { path, content, version, recheck, file, offset, rows } = entries[0]!;
+    const { path, key, content, version, recheck, file, offset, rows } = entries[0]!;
     const table = tableOfPath(path);
     // Partitions of `songs` share an Arrow file, and each needs a dictionary of its own.
     const own = (frame: Frame) => (table === "songs" ? concat(frame.shape, [frame]) : frame);
@@ -44,17 +47,9 @@ export async function writeBatch(
       entries.length === 1 && file
         ? async () => own(slice(await loaders[table](file), offset, offset + rows))
         : undefined;
-    const found = now ? (now.get(path) ?? null) : version;
-    const newFile = {
-      path,
-      version: found,
-      isTouched: found !== version,
-      recheck: recheck !== 0,
-      frames,
-      whole,
-      ...options,
-    };
-    return { path, content, rows: rowsIn(entries), ...(await publishFile(lake, newFile, step.assertLease)) };
+    const found = now && (now.get(key ?? path) ?? null);
+    const newFile = { path, key, version, found, recheck: recheck !== 0, frames, whole, ...options };
+    return { path, content, rows: rowsIn(entries), ...(await format.write(lake, newFile, step.assertLease)) };
   }
 
   const files = [...groupBy(writes, (entry) => entry.path).values()];

@@ -6,8 +6,8 @@ import type { Task } from "../step.ts";
 import { writeBatch } from "./write-batch.ts";
 
 /** Writes a batch of Parquet files, each in place of its earlier version. */
-export const writeFiles = leased(async (step, { key }: Task) => {
-  const written = await writeBatch(step, await loadRows(step.lake, key, WRITES), { keepOutgoing: true });
+export const writeFiles = leased(async (step, { run, key }: Task) => {
+  const written = await writeBatch(step, run, await loadRows(step.lake, key, WRITES), { keepOutgoing: true });
   await saveRows(step.lake, resultKey(key), WRITTEN, written);
   return resultKey(key);
 });

@@ -31,6 +31,7 @@ const UPKEEP: Record<UpkeepName, { what: string; input?: object }> = {
     what: "forget a source",
     input: { sources: [`${FIRST_RUN.input}/log_data/2018/11/2018-11-30-events.json`] },
   },
+  convert: { what: "convert the lake to Iceberg", input: { format: "iceberg" } },
   erase: { what: "erase a user", input: { users: ["7"] } },
 };
 

@@ -1,7 +1,7 @@
 import { mkdir, writeFile } from "node:fs/promises";
 import { dirname, resolve } from "node:path";
 import { Fault } from "../../lake/fault.ts";
-import { lakeFolders } from "../../lake/formats/hive/paths.ts";
+import { lakeFolders } from "../../lake/formats/paths.ts";
 import { localFault } from "../../lake/store/local/fault.ts";
 import { isWithin, realLocation } from "../../lake/store/location.ts";
 

@@ -49,6 +49,9 @@ export function addUpkeep(program: Command): void {
   )
     .argument("<source...>", "a source's path or URL, a folder or a glob pattern")
     .action((sources: string[], flags: Flags) => runUpkeep("forget", flags, { sources }));
+  declare(program, "convert", "move a lake to another table format", "sparkify convert --lake lake --format iceberg")
+    .requiredOption("--format <format>", "hive, iceberg or delta")
+    .action((flags: Flags & { format: string }) => runUpkeep("convert", flags, { format: flags.format }));
   declare(
     program,
     "erase",

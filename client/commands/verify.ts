@@ -1,5 +1,5 @@
 import type { Command } from "commander";
-import { isOurPath } from "../../lake/formats/hive/paths.ts";
+import { isOurPath } from "../../lake/formats/paths.ts";
 import { groupBy, rowsIn, sum } from "../../lake/lists.ts";
 import { repairCommand } from "../../lake/state/damage.ts";
 import { openStore } from "../../lake/store/open.ts";
@@ -27,8 +27,12 @@ async function verifyCommand({ lake, json }: { lake: string; json?: boolean }): 
       say(`${kind.padEnd(10)} and ${digits(findings.length - MOST_OF_A_KIND)} more, which --json lists`);
   }
   say(`\n${lake} has ${count(verdict.findings.length, "fault")}.`);
+  // A foreign commit's finding has its own remedy, and a repair would refuse it.
+  if (verdict.findings.some(({ kind }) => kind === "foreign")) return;
+  const isUnfinished = verdict.findings.some(({ kind }) => kind === "unfinished");
   const foreign = verdict.findings.filter(({ kind, where }) => kind === "stray" && !isOurPath(where));
-  if (foreign.length) say("Stray files that this pipeline did not write are left to you: move them out of the lake.");
+  if (foreign.length && !isUnfinished)
+    say("Stray files that this pipeline did not write are left to you: move them out of the lake.");
   if (foreign.length < verdict.findings.length)
     say(`Mend it, without losing a row that it holds, with: ${repairCommand(lake)}`);
 }

@@ -1,5 +1,6 @@
 import { Argument } from "commander";
 import type { Command } from "commander";
+import { Fault } from "../../lake/fault.ts";
 import { WAREHOUSES } from "../../lake/run/options.ts";
 import type { Warehouse } from "../../lake/run/options.ts";
 import { openStore } from "../../lake/store/open.ts";
@@ -9,6 +10,7 @@ import { say, sayJson, tell } from "../print/terminal.ts";
 interface Flags {
   lake: string;
   dryRun?: boolean;
+  readLake?: boolean;
   events: boolean;
   full?: boolean;
   json?: boolean;
@@ -23,7 +25,11 @@ Settings come from the environment:
 
 async function warehouseCommand(warehouse: Warehouse, flags: Flags): Promise<void> {
   const { dryRun, load } = await import("../../lake/warehouse/load.ts");
-  if (flags.dryRun) return say(await dryRun(warehouse, flags.lake, flags));
+  if (flags.readLake && !flags.dryRun) throw new Fault("usage", "--read-lake goes with --dry-run.");
+  const snapshot = flags.readLake
+    ? await (await import("../../lake/state/snapshot.ts")).readSnapshot(await openStore(flags.lake))
+    : undefined;
+  if (flags.dryRun) return say(await dryRun(warehouse, flags.lake, flags, snapshot));
   const summary = await load(warehouse, await openStore(flags.lake), { full: Boolean(flags.full), report: tell });
   for (const warning of summary.warnings) tell(`Warning: ${warning}`);
   return flags.json ? sayJson(summary) : say((await import("../print/summary.ts")).describeLoad(summary));
@@ -36,6 +42,7 @@ export function addWarehouse(program: Command): void {
     .addArgument(new Argument("<warehouse>").choices(WAREHOUSES))
     .addOption(lakeFlag())
     .option("--dry-run", "print the SQL of a full load, with secrets masked, and connect to nothing")
+    .option("--read-lake", "with --dry-run, read the lake's manifest and name its files, as Iceberg and Delta need")
     .option("--no-events", "with --dry-run, leave the events table out of the SQL")
     .option("--full", "reload every file, not just those that have changed")
     .option("--json", "print the result as one JSON object")

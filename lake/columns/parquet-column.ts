@@ -70,7 +70,7 @@ function appendNumbers(values: Float64Array | BigInt64Array, type: BaseType): vo
   page.appendBytes(new Uint8Array(stored.buffer, stored.byteOffset, stored.byteLength));
 }
 
-function withoutNulls(column: Column, nulls: number): Column {
+export function withoutNulls(column: Column, nulls: number): Column {
   if (column instanceof Float64Array) return column.filter((value) => !Number.isNaN(value));
   if (!isText(column)) return column.filter((value) => value !== NULL_INT64);
   const codes = new Int32Array(column.codes.length - nulls);

@@ -49,8 +49,7 @@ function columnChunk({ name, type }: SchemaElement, facts: ColumnFacts, rows: nu
 }
 
 /** The row groups' columns must lie end to end from the start of the file. */
-export function writeFooter(file: Scratch, shape: Shape, groups: GroupFacts[]): void {
-  const elements = parquetColumns(shape);
+export function writeFooter(file: Scratch, elements: SchemaElement[], groups: GroupFacts[]): void {
   let end = MAGIC.length;
   const rowGroup = ({ rows, columns }: GroupFacts): RowGroup => ({
     num_rows: BigInt(rows),

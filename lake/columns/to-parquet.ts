@@ -1,7 +1,8 @@
+import type { SchemaElement } from "hyparquet";
 import { columnNamed } from "./frame.ts";
 import type { Frame, Shape } from "./frame.ts";
 import { LEAST_ROWS_WITH_STATISTICS, writeColumn } from "./parquet-column.ts";
-import { MAGIC, writeFooter } from "./parquet-footer.ts";
+import { MAGIC, parquetColumns, writeFooter } from "./parquet-footer.ts";
 import type { GroupFacts } from "./parquet-footer.ts";
 import { Scratch } from "./parquet-scratch.ts";
 
@@ -20,6 +21,7 @@ function writeGroup(shape: Shape, frame: Frame): GroupFacts {
 export async function* toParquet(
   shape: Shape,
   frames: AsyncIterable<Frame> | Iterable<Frame>,
+  elements: SchemaElement[] = parquetColumns(shape),
 ): AsyncGenerator<Uint8Array> {
   const groups: GroupFacts[] = [];
   yield MAGIC;
@@ -28,7 +30,7 @@ export async function* toParquet(
     groups.push(writeGroup(shape, frame));
     yield Buffer.from(file.takeView());
   }
-  writeFooter(file, shape, groups);
+  writeFooter(file, elements, groups);
   yield Buffer.from(file.takeView());
 }
 
@@ -37,7 +39,7 @@ export function toWholeParquet(frame: Frame): Buffer {
   const { shape, rows } = frame;
   file.appendBytes(MAGIC);
   const group = writeGroup(shape, frame);
-  const write = () => writeFooter(file, shape, [group]);
+  const write = () => writeFooter(file, parquetColumns(shape), [group]);
   if (rows >= LEAST_ROWS_WITH_STATISTICS) write();
   else {
     const sizes = group.columns.map((column) => `${column.dictionaryBytes} ${column.bytes} ${column.plainBytes}`);

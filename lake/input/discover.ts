@@ -1,5 +1,5 @@
 import { Fault } from "../fault.ts";
-import { lakeFolders } from "../formats/hive/paths.ts";
+import { lakeFolders } from "../formats/paths.ts";
 import { compareText } from "../model/order.ts";
 import type { SourceKind } from "../model/records.ts";
 import type { Settings } from "../run/options.ts";

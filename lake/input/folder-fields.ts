@@ -1,4 +1,4 @@
-import { partitionsOfPath } from "../formats/hive/paths.ts";
+import { partitionsOfPath } from "../formats/paths.ts";
 import { extraMember } from "./extra.ts";
 import type { ExtraFields } from "./extra.ts";
 import { plainKey } from "./fields.ts";

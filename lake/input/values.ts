@@ -1,5 +1,5 @@
 import { NULL_INT64 } from "../columns/frame.ts";
-import { escapePartition, NULL_PARTITION } from "../formats/hive/paths.ts";
+import { escapePartition, NULL_PARTITION } from "../formats/paths.ts";
 import { canonicalUserId } from "../model/users.ts";
 import { decodeBytes } from "./encoding.ts";
 import { STAND_INS } from "./fields.ts";

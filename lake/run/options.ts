@@ -1,5 +1,7 @@
 import * as z from "zod/mini";
 import { Fault } from "../fault.ts";
+import { FORMAT_NAMES } from "../formats/names.ts";
+import type { FormatName } from "../formats/names.ts";
 import { FIELD_NAMES, plainKey, splitField } from "../input/fields.ts";
 import { isS3 } from "../store/location.ts";
 import { parseDuration } from "./duration.ts";
@@ -49,6 +51,8 @@ export interface RunOptions {
   field?: string[] | string | Record<string, string>;
   /** Leave the `events` table out. */
   noEvents?: boolean;
+  /** The table format of a new lake: `"hive"` unless given. A lake remembers it, and only `convert` changes it. */
+  format?: FormatName;
 }
 
 /** Repeats the input and options of a lake's last run, as an append. Any that are given here beat them. */
@@ -56,7 +60,7 @@ export interface RepeatOptions extends Partial<Omit<RunOptions, "output">> {
   lake: string;
 }
 
-type Optional = "input" | "songs" | "logs" | "maxRemoved" | "keepHistory" | "fresh" | "movedFrom";
+type Optional = "input" | "songs" | "logs" | "maxRemoved" | "keepHistory" | "fresh" | "movedFrom" | "format";
 
 /** Options that were checked, with defaults filled in and locations made absolute. */
 export interface Settings extends Required<Omit<RunOptions, Optional>>, Pick<RunOptions, Optional> {
@@ -129,6 +133,7 @@ const shape = {
   movedFrom: LOCATION,
   keepFields: listOf(someText("names of fields, or all"), "names of fields, or all"),
   noEvents: YES_OR_NO,
+  format: oneOf(FORMAT_NAMES),
   field: z.pipe(
     z.transform(asFieldList),
     z.array(z.string(FIELD_FORM).check(z.refine(isField, FIELD_FORM)), FIELD_FORM),

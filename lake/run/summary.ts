@@ -19,7 +19,7 @@ export interface TableSummary extends RowChanges {
   files: number;
 }
 
-export type CommandName = "run" | "rollback" | "repair" | "forget" | "erase";
+export type CommandName = "run" | "rollback" | "repair" | "forget" | "erase" | "convert";
 
 /** What one run did. `tables` and `matchedPlays` describe the lake after it; the rest count this run alone. */
 export interface RunOutcome {

@@ -1,7 +1,8 @@
 import * as z from "zod/mini";
+import { FORMAT_NAMES } from "../formats/names.ts";
 import { isUnknownSource } from "../model/records.ts";
 import { parseLocation } from "../store/location.ts";
-import { checkInput, DURATION, LOCATION, someText, YES_OR_NO } from "./input-check.ts";
+import { checkInput, DURATION, LOCATION, oneOf, someText, YES_OR_NO } from "./input-check.ts";
 import { asKey } from "./spelling.ts";
 import type { Spelling } from "./spelling.ts";
 
@@ -27,6 +28,7 @@ const SCHEMAS = {
   rollback: z.strictObject({ ...common, id: z.optional(someText("an id that sparkify history lists")) }),
   repair: z.strictObject(common),
   forget: z.strictObject({ ...common, sources: several(source, SOURCES) }),
+  convert: z.strictObject({ ...common, format: oneOf(FORMAT_NAMES) }),
   erase: z.strictObject({ ...common, users: several(user, USERS) }),
 };
 export type UpkeepName = keyof typeof SCHEMAS;

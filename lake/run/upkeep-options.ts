@@ -1,3 +1,5 @@
+import type { FormatName } from "../formats/names.ts";
+
 export interface UpkeepOptions {
   /** The lake's folder or S3 URL. */
   lake: string;
@@ -19,4 +21,8 @@ export interface ForgetOptions extends UpkeepOptions {
 
 export interface EraseOptions extends UpkeepOptions {
   users: (string | number)[];
+}
+
+export interface ConvertOptions extends UpkeepOptions {
+  format: FormatName;
 }

@@ -1,6 +1,8 @@
-import { partitionsOfPath } from "../formats/hive/paths.ts";
+import { Fault } from "../fault.ts";
+import { partitionsOfPath } from "../formats/paths.ts";
 import { allColumns, TABLE_NAMES } from "../model/schema.ts";
 import type { TableName } from "../model/schema.ts";
+import { child } from "../store/location.ts";
 import type { Store } from "../store/store.ts";
 import { createTextTable, identifier, parquetFiles, withoutRows } from "./engine.ts";
 import type { Engine } from "./engine.ts";
@@ -22,7 +24,13 @@ const isData = (key: string) =>
 
 /** Partition values are joined in by file name, since DuckDB would take a `key=value` folder above the table for one too. */
 async function openFolder({ db }: Engine, lake: Store, table: TableName, folder: string) {
-  const entries = (await lake.list(folder)).filter(({ key }) => isData(key.slice(folder.length + 1)));
+  const all = await lake.list(folder);
+  if (all.some(({ key }) => /\/_delta_log\/|\.metadata\.json$/.test(key)))
+    throw new Fault(
+      "fatal",
+      `${child(lake.root, folder)} is another writer's Iceberg or Delta table. Its files may hold rows that the table no longer has, so read it with an engine for that format.`,
+    );
+  const entries = all.filter(({ key }) => isData(key.slice(folder.length + 1)));
   if (entries.length === 0) return { sql: withoutRows(Object.fromEntries(allColumns(table))), paths: [] };
   const files = entries.map(({ key, version }) => ({ path: key, version }));
   const paths = await localCopies(lake, table, { wanted: files, all: files });

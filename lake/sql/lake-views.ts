@@ -3,7 +3,7 @@ import { join } from "node:path";
 import { toFrame, toRows } from "../columns/frame.ts";
 import type { Frame, Shape } from "../columns/frame.ts";
 import { toParquet } from "../columns/to-parquet.ts";
-import { dayOfPath } from "../formats/hive/paths.ts";
+import { dayOfPath } from "../formats/paths.ts";
 import { DAY } from "../model/days.ts";
 import { compareText } from "../model/order.ts";
 import { REJECTS } from "../model/records.ts";
@@ -106,7 +106,7 @@ function tableOf(snapshot: Snapshot, table: TableName, period: Period | undefine
   const isInside = ({ path }: { path: string }, day = dayOfPath(path)) =>
     day === undefined || (day * DAY < to && (day + 1) * DAY > from);
   // make_timestamp keeps the date arithmetic out of the time zone library, which is many times slower.
-  const derived = Object.keys(isDaily(table) ? TABLES[table].partitions : {}).map(
+  const derived = Object.keys(isDaily(table) && !snapshot.manifest.options.format ? TABLES[table].partitions : {}).map(
     (part) => `${part}(make_timestamp(epoch_us(start_time)))::INTEGER AS ${part}`,
   );
   const where = [from > 0 && `epoch_ms(start_time) >= ${from}`, to < Infinity && `epoch_ms(start_time) < ${to}`].filter(

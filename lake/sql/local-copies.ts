@@ -5,6 +5,7 @@ import { pipeline } from "node:stream/promises";
 import { fingerprint, meter } from "../checksum.ts";
 import { Fault } from "../fault.ts";
 import { repairCommand } from "../state/damage.ts";
+import { keyOf } from "../state/kept.ts";
 import { lakeCache } from "../store/cache-folder.ts";
 import { inFlight } from "../store/in-flight.ts";
 import { localFault } from "../store/local/fault.ts";
@@ -12,7 +13,7 @@ import { child, isS3 } from "../store/location.ts";
 import type { Store } from "../store/store.ts";
 
 /** A file of ours has a checksum to hold it to. Another writer's has only the version that it was listed with. */
-export type Wanted = { path: string } & ({ checksum: string } | { version: string });
+export type Wanted = { path: string; key?: string | null } & ({ checksum: string } | { version: string });
 
 const nameOf = (file: Wanted) => ("checksum" in file ? file.checksum : fingerprint(`${file.path} ${file.version}`));
 
@@ -44,8 +45,8 @@ export async function localCopies(
   { wanted: files, all }: { wanted: Wanted[]; all: Wanted[] },
 ): Promise<string[]> {
   if (!isS3(lake.root)) {
-    for (const { path } of files) if (!(await lake.stat(path))) throw differs(lake, path, "is missing");
-    return files.map(({ path }) => child(lake.root, path));
+    for (const path of files.map(keyOf)) if (!(await lake.stat(path))) throw differs(lake, path, "is missing");
+    return files.map((file) => child(lake.root, keyOf(file)));
   }
   const folder = lakeCache(lake.root, table);
   await mkdir(folder, { recursive: true, mode: 0o700 }).catch((error: unknown) =>
@@ -56,7 +57,7 @@ export async function localCopies(
     lake,
     files.filter((file) => !cached.has(nameOf(file))),
     async (file) => {
-      const [{ path }, name] = [file, nameOf(file)];
+      const [path, name] = [keyOf(file), nameOf(file)];
       const partial = join(folder, `${name}.${process.pid}`);
       const got = await download(lake, path, partial);
       if (got && (!("checksum" in file) || got.checksum === name)) return rename(partial, join(folder, name));

@@ -2,6 +2,9 @@ import type { Store } from "../store/store.ts";
 import { findFrame, loadFrame, saveRows } from "./arrow-files.ts";
 
 export const JOURNAL_KEY = "_lake/journal.arrow";
+/** Among the journal's paths while an erasure has yet to reach the old snapshots. */
+export const ERASURE_PENDING = "_lake/erasure";
+
 const PATHS = { path: "text" } as const;
 
 export function savePaths(lake: Store, key: string, paths: Iterable<string>): Promise<void> {

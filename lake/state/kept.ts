@@ -94,9 +94,21 @@ export function spansByDay(parts: Part[]): Map<number, Part[]> {
   );
 }
 
-/** The published files. `content` is a fingerprint of the rows, `checksum` the SHA-256 of the bytes. */
-export const FILES = { path: "text", rows: "double", content: "text", bytes: "double", checksum: "text" } as const;
+/**
+ * The published files. `content` is a fingerprint of the rows, `checksum` the SHA-256 of the bytes. In a format with
+ * snapshots a file lies at `key`, and `stats` has the bounds of some columns as JSON.
+ */
+export const FILES = {
+  path: "text",
+  rows: "double",
+  content: "text",
+  bytes: "double",
+  checksum: "text",
+  key: "text?",
+  stats: "text?",
+} as const;
 export type TableFile = Row<typeof FILES>;
+export const keyOf = ({ key, path }: { path: string; key?: string | null }) => key ?? path;
 
 /** One row for each day with events. `plays` and `others` count them after duplicates are gone. */
 export const DAYS = {
@@ -121,7 +133,7 @@ export const DAMAGED = "_lake/damaged";
 
 /**
  * The whole migration from format 1: what a column means in a file from before it, where that is not null. The last
- * three are for the files of a run that was waiting during the upgrade.
+ * four are for the files of a run that was waiting during the upgrade.
  */
 export const ADDED_COLUMNS = {
   page: PLAY_PAGE,
@@ -132,6 +144,7 @@ export const ADDED_COLUMNS = {
   unreadBytes: 0,
   others: 0,
   otherDuplicates: 0,
+  isOther: 0,
   action: "drop",
   withEvents: 0,
   recheck: 1,

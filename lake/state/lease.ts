@@ -49,6 +49,12 @@ export async function liveHolder(lake: Store): Promise<Holder | undefined> {
   return lease && isLive(lease) ? lease : undefined;
 }
 
+/** Whether the run has taken the lease and not let go, and nobody has taken it over, however long ago it was renewed. */
+export async function stillHolds(lake: Store, me: Holder): Promise<boolean> {
+  const { lease } = await readLease(lake);
+  return lease?.id === me.id && !lease.released;
+}
+
 export function busy(lake: Store, holder: Holder): Fault {
   return new Fault("busy", `The run ${holder.workflowId} is writing to ${lake.root}. Try again when it has ended.`);
 }

@@ -1,6 +1,8 @@
 import { fingerprint } from "../checksum.ts";
 import { Fault } from "../fault.ts";
-import { partitionPath } from "../formats/hive/paths.ts";
+import { detectFormat } from "../formats/detect.ts";
+import type { ChosenFormat } from "../formats/names.ts";
+import { partitionPath } from "../formats/paths.ts";
 import type { Matching } from "../model/match.ts";
 import { DEFAULTS, lastingOptions } from "../run/options.ts";
 import type { RunOutcome } from "../run/summary.ts";
@@ -33,6 +35,7 @@ const LIST_NAMES = ["sources", "parts", "catalog", "latestPlays", "days", "files
 /** The options that the tables were built with. */
 export interface TableOptions extends Matching {
   events: boolean;
+  format?: ChosenFormat;
 }
 
 export interface Manifest {
@@ -109,6 +112,7 @@ export async function readManifest(lake: Store): Promise<Manifest> {
   if (found.manifest && !found.isLost) return found.manifest;
   if (found.isLost) throw lostManifest(lake, found);
   const files = await inFlight(lake, ["users", "artists"] as const, (table) => lake.stat(partitionPath(table)));
-  if (files.some(Boolean) && !(await lake.stat(JOURNAL_KEY))) throw lostManifest(lake, found);
+  if ((files.some(Boolean) || (await detectFormat(lake))) && !(await lake.stat(JOURNAL_KEY)))
+    throw lostManifest(lake, found);
   throw new Fault("fatal", `No lake at ${lake.root}: it has no ${MANIFEST_KEY}. Build one with sparkify run.`);
 }

@@ -1,5 +1,5 @@
 import { Fault } from "../fault.ts";
-import { tableOfPath } from "../formats/hive/paths.ts";
+import { tableOfPath } from "../formats/paths.ts";
 import { groupBy } from "../lists.ts";
 import { perTable, tablesOf } from "../model/schema.ts";
 import type { TableName } from "../model/schema.ts";
@@ -24,14 +24,18 @@ export async function hasMovedOn({ lake, manifest }: Pick<Snapshot, "lake" | "ma
   return (await readManifest(lake)).runs[0].id !== manifest.runs[0].id;
 }
 
+export function snapshotOf(lake: Store, manifest: Manifest, all: TableFile[]): Snapshot {
+  const files = groupBy(all, (file) => tableOfPath(file.path));
+  return { lake, manifest, tables: tablesOf(manifest.options), files: perTable((table) => files.get(table) ?? []) };
+}
+
 const MOST_TRIES = 5;
 
 export async function readSnapshot(lake: Store): Promise<Snapshot> {
   for await (const _ of tries(MOST_TRIES)) {
     const manifest = await readManifest(lake);
     try {
-      const files = groupBy(await loadRows(lake, manifest.lists.files, FILES), (file) => tableOfPath(file.path));
-      return { lake, manifest, tables: tablesOf(manifest.options), files: perTable((table) => files.get(table) ?? []) };
+      return snapshotOf(lake, manifest, await loadRows(lake, manifest.lists.files, FILES));
     } catch (error) {
       // A commit deletes the list that the manifest before it named.
       if (!(await hasMovedOn({ lake, manifest }))) throw error;

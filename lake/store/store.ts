@@ -59,6 +59,8 @@ export interface Store {
    * and says whether it did. A write whose reply was lost may report false although it took effect.
    */
   write(key: string, body: Body, expected?: string | null): Promise<boolean>;
+  /** Writes a small file durably unless its name is taken, whatever program is after the same name. */
+  create(key: string, bytes: Uint8Array): Promise<boolean>;
   /** Replaces a small file if it is still `previous`. Of any number of racing callers, one wins. */
   swap(key: string, bytes: Uint8Array, previous: Stored | undefined, options?: { durable: boolean }): Promise<boolean>;
   remove(keys: readonly string[]): Promise<void>;

@@ -3,14 +3,16 @@ import { join } from "node:path";
 import { parquetMetadataAsync } from "hyparquet";
 import type { FileMetaData, SchemaElement } from "hyparquet";
 import { measure } from "../checksum.ts";
-import { fileColumns } from "../formats/hive/files.ts";
-import { isIgnoredByReaders } from "../formats/hive/paths.ts";
+import { ForeignCommit } from "../formats/format.ts";
+import type { Format } from "../formats/format.ts";
+import { loadFormat } from "../formats/load.ts";
+import { isIgnoredByReaders } from "../formats/paths.ts";
 import type { TableName } from "../model/schema.ts";
 import { download } from "../sql/local-copies.ts";
 import { fingerprintIn, loadRows } from "../state/arrow-files.ts";
 import { unlessDamaged } from "../state/damage.ts";
 import { filesOfHistory, loadHistory } from "../state/history.ts";
-import { FLAT_SONGS_KEY, PARTS } from "../state/kept.ts";
+import { FLAT_SONGS_KEY, keyOf, PARTS } from "../state/kept.ts";
 import type { TableFile } from "../state/kept.ts";
 import type { Snapshot } from "../state/snapshot.ts";
 import { inFlight } from "../store/in-flight.ts";
@@ -44,19 +46,40 @@ async function footerOf(path: string, byteLength: number): Promise<FileMetaData 
 const spell = (columns: SchemaElement[]) =>
   columns.map(({ name, type, converted_type }) => `${name} ${converted_type ?? type}`).join(", ");
 
+/** What the folder has that the manifest does not, and what the format's own metadata says otherwise. */
+async function verifyFolder(snapshot: Snapshot, table: TableName, format: Format): Promise<Finding[]> {
+  const files = snapshot.files[table];
+  try {
+    const { present, others } = await format.survey(snapshot.lake, [table], { files, isCurrent: true });
+    const published = new Set(files.map(keyOf));
+    const strays = [...present, ...others].filter(({ key }) => !published.has(key) && !isIgnoredByReaders(key));
+    return [
+      ...strays.map(({ key }): Finding => ({ kind: "stray", where: key, problem: "the manifest does not have it" })),
+      ...(await format.inspect(snapshot, table)).problems.map((problem): Finding => ({
+        kind: "metadata",
+        where: table,
+        problem,
+      })),
+    ];
+  } catch (error) {
+    if (error instanceof ForeignCommit) return [{ kind: "foreign", where: table, problem: error.message }];
+    throw error;
+  }
+}
+
 /** Compares one table's folder with the manifest, reading every file in full. */
-export async function verifyFiles({ lake, files }: Snapshot, table: TableName, scratch: string) {
-  const findings: Finding[] = [];
+export async function verifyFiles(snapshot: Snapshot, table: TableName, scratch: string) {
+  const { lake, files } = snapshot;
+  const format = await loadFormat(snapshot.manifest.options);
+  const findings = await verifyFolder(snapshot, table, format);
   const readable: Readable[] = [];
-  const published = new Map(files[table].map((file) => [file.path, file]));
-  const present = new Set((await lake.list(table)).map((entry) => entry.key).filter((key) => !isIgnoredByReaders(key)));
-  const expected = spell(fileColumns(table));
+  const expected = spell(format.fileColumns(table));
 
   async function inspect(file: TableFile, index: number): Promise<void> {
-    const { path } = file;
-    const found = (kind: Finding["kind"], problem: string) => void findings.push({ kind, where: path, problem });
-    const local = isS3(lake.root) ? join(scratch, `${table}-${index}.parquet`) : child(lake.root, path);
-    const actual = isS3(lake.root) ? await download(lake, path, local) : await checksumOf(lake, path);
+    const [{ path }, key] = [file, keyOf(file)];
+    const found = (kind: Finding["kind"], problem: string) => void findings.push({ kind, where: key, problem });
+    const local = isS3(lake.root) ? join(scratch, `${table}-${index}.parquet`) : child(lake.root, key);
+    const actual = isS3(lake.root) ? await download(lake, key, local) : await checksumOf(lake, key);
     if (!actual) return found("missing", `the manifest has it with ${count(file.rows, "row")}`);
     const isIntact = actual.checksum === file.checksum;
     const footer = await footerOf(local, actual.bytes);
@@ -75,9 +98,7 @@ export async function verifyFiles({ lake, files }: Snapshot, table: TableName, s
     else found("schema", `its columns are (${columns}), not (${expected})`);
   }
 
-  await inFlight(lake, published.values(), inspect);
-  for (const key of present)
-    if (!published.has(key)) findings.push({ kind: "stray", where: key, problem: "the manifest does not have it" });
+  await inFlight(lake, files[table], inspect);
   return { findings: findings.sort((a, b) => (a.where < b.where ? -1 : Number(a.where > b.where))), readable };
 }
 

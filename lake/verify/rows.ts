@@ -1,5 +1,5 @@
 import type { DuckDBConnection } from "@duckdb/node-api";
-import { dayOfPath, partitionValues } from "../formats/hive/paths.ts";
+import { ALL_SONGS_PATH, dayOfPath, partitionValues } from "../formats/paths.ts";
 import { dateOf } from "../model/days.ts";
 import { tableNamed } from "../model/schema.ts";
 import type { TableName } from "../model/schema.ts";
@@ -22,7 +22,7 @@ async function scans(db: DuckDBConnection, file: Readable): Promise<boolean> {
 /** Declares a table over its readable files, with each row's path and what that path says about it. */
 async function declare(db: DuckDBConnection, table: TableName, files: Readable[]): Promise<void> {
   const { columns } = tableNamed(table);
-  const artist = table === "songs" ? ", path_artist AS artist_id" : "";
+  const artist = table === "songs" && files[0]?.path !== ALL_SONGS_PATH ? ", path_artist AS artist_id" : "";
   const paths = files.map(({ local, path }) => {
     const day = dayOfPath(path);
     return [local, path, day === undefined ? null : dateOf(day), partitionValues(path)[1] ?? null];

@@ -18,7 +18,7 @@ import { fullLoadScript, loadBySql } from "./sql/load.ts";
 import { trySql } from "./sql/trial.ts";
 
 interface Target {
-  script(lake: string, tables: TableName[]): Promise<string[]>;
+  script(lake: string, tables: TableName[], snapshot?: Snapshot): Promise<string[]>;
   load(snapshot: Snapshot, options: LoadOptions): Promise<Loaded>;
   trial(lake: Store, hasEvents: boolean): Promise<Trial>;
 }
@@ -44,40 +44,62 @@ const bySql = (open: typeof withSnowflake): Omit<Target, "script"> => ({
 
 const TARGETS: Record<Warehouse, Target> = {
   glue: {
-    script: async (lake, tables) => athenaDdl(lake, tables),
+    script: async (lake, tables, snapshot) => {
+      const format = snapshot?.manifest.options.format;
+      if (format)
+        throw new Fault("usage", `A load registers ${format} tables through Glue's API, so it has no SQL to print.`);
+      return athenaDdl(lake, tables);
+    },
     load: async (snapshot, options) => (await import("./glue/load.ts")).loadGlue(snapshot, options),
     trial: async (lake, hasEvents) => (await import("./glue/trial.ts")).tryGlue(lake, hasEvents),
   },
   snowflake: {
-    script: async (lake, tables) => [
+    script: async (lake, tables, snapshot) => [
       `ALTER SESSION SET TIMEZONE = '${TIMEZONE}'`,
-      ...(await fullLoadScript(snowflakeDialect(lake, { masked: true }), tables)),
+      ...(await fullLoadScript(snowflakeDialect(lake, { masked: true }), tables, snapshot)),
     ],
     ...bySql(withSnowflake),
   },
-  redshift: { script: (lake, tables) => fullLoadScript(redshiftDialect(lake), tables), ...bySql(withRedshift) },
+  redshift: {
+    script: (lake, tables, snapshot) => fullLoadScript(redshiftDialect(lake), tables, snapshot),
+    ...bySql(withRedshift),
+  },
 };
 
 /** Tries what a load needs, and changes no table. */
 export const tryWarehouse = (warehouse: Warehouse, lake: Store, hasEvents: boolean) =>
   TARGETS[warehouse].trial(lake, hasEvents);
 
-/** The SQL of a full load, made without a connection to the lake or the warehouse. */
-export async function dryRun(warehouse: Warehouse, lake: string, options: { events: boolean }): Promise<string> {
+/** The SQL of a full load, made without a connection to the warehouse, and unless given a snapshot without one to the lake. */
+export async function dryRun(
+  warehouse: Warehouse,
+  lake: string,
+  options: { events: boolean },
+  snapshot?: Snapshot,
+): Promise<string> {
   const note = isS3(lake)
     ? []
     : ["-- Warehouses read from S3. Copy the lake there, and put its URL in place of s3://your-bucket/lake."];
   return [
     ...note,
+    ...(snapshot
+      ? []
+      : [
+          "-- This is for a lake in the format hive. It finds no file of an Iceberg or Delta lake: print that with --read-lake.",
+        ]),
     ...(warehouse === "glue"
       ? []
       : ["-- Stop at the first error: an early statement fails if a table of one of these names is someone else's."]),
     ...(options.events
       ? ["-- If the lake has no events table, or the warehouse has one of its own, print this with --no-events."]
       : []),
-    ...(await TARGETS[warehouse].script(isS3(lake) ? lake : "s3://your-bucket/lake", tablesOf(options))).map(
-      (sql) => `${sql};`,
-    ),
+    ...(
+      await TARGETS[warehouse].script(
+        isS3(lake) ? lake : "s3://your-bucket/lake",
+        snapshot?.tables.filter((table) => tablesOf(options).includes(table)) ?? tablesOf(options),
+        snapshot,
+      )
+    ).map((sql) => `${sql};`),
   ].join("\n\n");
 }
 

@@ -5,9 +5,10 @@ import { expect, inject, test } from "vitest";
 import { run } from "../../client/index.ts";
 import { inputFiles, seeded, tableOptions } from "../support/arbitraries.js";
 import { useCluster } from "../support/cluster.js";
+import { sql } from "../support/duckdb.js";
 import { expectedLake } from "../support/model.js";
 import { checksums, isTableFile, keysIn, newFolder, newPrefix, put } from "../support/places.js";
-import { readLake, sql } from "../support/reader.js";
+import { readLake } from "../support/reader.js";
 import { basics, DAY, play, song } from "../support/records.js";
 
 useCluster();
@@ -19,19 +20,24 @@ async function build(files, options) {
 }
 
 test.each([
-  ["a folder", newFolder, newFolder, 10],
-  ["S3", () => newPrefix("raw"), () => newPrefix("lake"), 2],
-])("any input in %s gives the lake that a naive model of the contract gives", async (_, newInput, newOutput, runs) => {
-  const property = fc.asyncProperty(inputFiles, tableOptions, async (files, options) => {
-    const output = newOutput();
-    const summary = await run({ input: await put(newInput(), files), output, ...options });
-    const expected = expectedLake(files, options);
-    expect(await readLake(output)).toEqual(expected);
-    expect(summary.matchedPlays).toBe(expected.songplays.filter((row) => row.song_id !== null).length);
-    for (const [table, rows] of Object.entries(expected)) expect(summary.tables[table]?.rows ?? 0).toBe(rows.length);
-  });
-  await fc.assert(property, seeded(runs));
-});
+  ["a folder", "hive", newFolder, newFolder, 10],
+  ["S3", "hive", () => newPrefix("raw"), () => newPrefix("lake"), 2],
+  ["a folder", "iceberg", newFolder, newFolder, 3],
+  ["a folder", "delta", newFolder, newFolder, 3],
+])(
+  "any input in %s gives the %s lake that a naive model of the contract gives",
+  async (_, format, newInput, newOutput, runs) => {
+    const property = fc.asyncProperty(inputFiles, tableOptions, async (files, options) => {
+      const output = newOutput();
+      const summary = await run({ input: await put(newInput(), files), output, format, ...options });
+      const expected = expectedLake(files, options);
+      expect(await readLake(output)).toEqual(expected);
+      expect(summary.matchedPlays).toBe(expected.songplays.filter((row) => row.song_id !== null).length);
+      for (const [table, rows] of Object.entries(expected)) expect(summary.tables[table]?.rows ?? 0).toBe(rows.length);
+    });
+    await fc.assert(property, seeded(runs));
+  },
+);
 
 test("folders are named and escaped as Spark names them", async () => {
   const ids = ["AC/DC", "a=b%41", "..", "é ü+}", "\"#'*:?\\{[]^\x01\x7f", ""];

@@ -1,9 +1,9 @@
 import { readFileSync } from "node:fs";
 import { join } from "node:path";
 import { expect, test } from "vitest";
+import { sql } from "../support/duckdb.js";
 import { changed, checksums, contents, keysIn, newFolder, put } from "../support/places.js";
 import { ALONE, cli, cliJson } from "../support/processes.js";
-import { sql } from "../support/reader.js";
 
 const generate = (output, ...args) => cliJson(["generate", "--output", output, "--json", ...args]);
 

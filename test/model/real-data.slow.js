@@ -4,9 +4,10 @@ import { join } from "node:path";
 import { describe, expect, test } from "vitest";
 import { repair, run } from "../../client/index.ts";
 import { useCluster } from "../support/cluster.js";
+import { sql } from "../support/duckdb.js";
 import { checksums, contents, newFolder, newPrefix, put } from "../support/places.js";
 import { cliJson, ROOT } from "../support/processes.js";
-import { readLake, sql } from "../support/reader.js";
+import { readLake } from "../support/reader.js";
 
 // No licence is known for Udacity's data, so it is not in the repository.
 const DATA = process.env.SPARKIFY_DATA ?? join(ROOT, "../shared/data");

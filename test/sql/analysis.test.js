@@ -2,10 +2,10 @@ import { join } from "node:path";
 import { beforeAll, expect, test } from "vitest";
 import { EXAMPLES } from "../../lake/sql/examples.ts";
 import { useCluster } from "../support/cluster.js";
+import { sql } from "../support/duckdb.js";
 import { built, rowsOf } from "../support/lakes.js";
 import { get, newFolder, newPrefix, put } from "../support/places.js";
 import { cli } from "../support/processes.js";
-import { sql } from "../support/reader.js";
 import { DAY, NOV_1, play, song } from "../support/records.js";
 
 useCluster();

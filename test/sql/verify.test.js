@@ -5,9 +5,9 @@ import { run } from "../../client/index.ts";
 import { openStore } from "../../lake/store/open.ts";
 import { verifyLake } from "../../lake/verify/verify.ts";
 import { useCluster } from "../support/cluster.js";
+import { sql } from "../support/duckdb.js";
 import { checksums, get, keysIn, newFolder, newPrefix, put } from "../support/places.js";
 import { cli } from "../support/processes.js";
-import { sql } from "../support/reader.js";
 import { basics } from "../support/records.js";
 
 useCluster();

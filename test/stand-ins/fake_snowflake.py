@@ -32,7 +32,7 @@ copy_into = importlib.import_module("fakesnow.copy_into")
 
 def as_text(value):
     if isinstance(value, datetime.datetime):
-        return f"{value.replace(tzinfo=value.tzinfo or datetime.UTC).timestamp():.6f}000"
+        return f"{value.replace(tzinfo=value.tzinfo or datetime.UTC).timestamp():.6f}000{' 1440' if value.tzinfo else ''}"
     return value if value is None else str(int(value) if isinstance(value, bool) else value)
 
 

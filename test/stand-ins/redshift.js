@@ -11,9 +11,9 @@ import { connectToRedshift } from "../../lake/warehouse/redshift/connect.ts";
 import { startChildServer } from "../../worker/servers/child-server.ts";
 import { freePorts } from "../../worker/servers/ports.ts";
 import { certificateFor } from "../support/certificates.js";
+import { sql as duckdb } from "../support/duckdb.js";
 import { snippet } from "../support/manual.js";
 import { contents, get, newFolder, put } from "../support/places.js";
-import { sql as duckdb } from "../support/reader.js";
 
 async function startPostgres() {
   const library = join(inject("python"), "../lib");

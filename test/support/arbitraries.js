@@ -76,3 +76,5 @@ export const seeded = (numRuns) => ({
   numRuns: Number(process.env.RUNS ?? numRuns),
   endOnFailure: true,
 });
+
+export const FORMATS = ["hive", "iceberg", "delta"];

@@ -5,6 +5,7 @@ import { cacheFolder } from "../../lake/store/cache-folder.ts";
 import { TEMPORAL } from "../../worker/servers/binaries.ts";
 import { locate } from "../../worker/servers/locate.ts";
 import { startS3 } from "../../worker/servers/s3.ts";
+import { installJars } from "./jars.js";
 import { installNode } from "./nodes.js";
 import { installPython } from "./python.js";
 
@@ -15,6 +16,8 @@ export default async function setup({ provide, vitest }) {
   provide("python", installPython(cacheFolder("stand-ins"), "test/stand-ins/requirements.txt"));
   if (vitest.config.mode === "slow") {
     provide("readers", installPython(cacheFolder("readers"), "test/support/readers.txt"));
+    provide("engines", installPython(cacheFolder("engines"), "test/formats/engines.txt"));
+    provide("sparkJars", installJars("test/formats/pom.xml"));
     provide("nodes", { 22: installNode("22.24.0"), 24: installNode("24.24.0") });
   }
   const s3 = await startS3({

@@ -1,18 +1,9 @@
 import { join } from "node:path";
-import { DuckDBInstance } from "@duckdb/node-api";
 import { expect } from "vitest";
+import { sql } from "./duckdb.js";
 import { inKeyOrder, KEYS } from "./model.js";
 import { contents, isTableFile, keysIn, newFolder, put } from "./places.js";
-
-const instance = await DuckDBInstance.create(":memory:", { autoinstall_known_extensions: "false", threads: "1" });
-
-await (await instance.connect()).run("SET GLOBAL TimeZone = 'UTC'");
-
-export async function sql(text) {
-  const rows = (await (await instance.connect()).runAndReadAll(text)).getRowObjectsJS();
-  const plain = ([name, value]) => [name, value instanceof Date ? value.getTime() : value];
-  return rows.map((row) => Object.fromEntries(Object.entries(row).map(plain)));
-}
+import { currentFiles } from "./snapshots.js";
 
 function partitionsOf(path) {
   const pairs = path
@@ -25,7 +16,7 @@ function partitionsOf(path) {
   return Object.fromEntries(pairs.map(([, name, text]) => [name, valueOf(name, text)]));
 }
 
-/** The five tables as a plain reader sees them: every file in each folder, through DuckDB, with no look at the manifest. */
+/** The tables as a plain reader of their format sees them, through DuckDB, with no look at the manifest. */
 export async function readLake(location) {
   const folder = location.startsWith("s3://")
     ? await put(newFolder(), await contents(location, isTableFile))
@@ -33,7 +24,7 @@ export async function readLake(location) {
   const keys = await keysIn(folder);
   const tables = {};
   for (const table of Object.keys(KEYS)) {
-    const paths = keys.filter((key) => key.startsWith(`${table}/`) && !/\/[._][^/]*$/.test(key));
+    const paths = await currentFiles(location, table, keys);
     const list = paths.map((key) => `'${join(folder, key).replaceAll("'", "''").replace(/[*?[]/g, "[$&]")}'`);
     const rows = paths.length
       ? await sql(`FROM read_parquet([${list}], hive_partitioning = false, filename = true)`)
@@ -43,7 +34,16 @@ export async function readLake(location) {
   return inKeyOrder(tables);
 }
 
-/** What must hold at every instant of a run that takes the lake from `before` to `after`. */
+/** In a format with snapshots, each table is at every instant just as one of these states has it. */
+export function expectOneOf(lake, ...states) {
+  for (const table of Object.keys(KEYS))
+    expect(
+      states.map((state) => state[table]),
+      table,
+    ).toContainEqual(lake[table]);
+}
+
+/** In Hive's layout, what must hold at every instant of a run that takes the lake from `before` to `after`. */
 export function expectSafeBetween(lake, before, after) {
   const keys = (tables, table) => tables[table].map((row) => row[KEYS[table]]);
   for (const table of Object.keys(KEYS)) {

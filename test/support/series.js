@@ -3,13 +3,16 @@ import { join } from "node:path";
 import { isDeepStrictEqual } from "node:util";
 import fc from "fast-check";
 import { expect } from "vitest";
+import { convert } from "../../client/api.ts";
 import { erase, forget, history, repair, rollback, run } from "../../client/index.ts";
+import { FORMATS } from "./arbitraries.js";
 import { killedAfter } from "./kills.js";
 import { expectedLake, KEYS } from "./model.js";
 import { get, isTableFile, keysIn, newFolder, put } from "./places.js";
 import { cliJson } from "./processes.js";
-import { expectSafeBetween, readLake } from "./reader.js";
+import { expectOneOf, expectSafeBetween, readLake } from "./reader.js";
 import { DAY, play, song } from "./records.js";
+import { formatOfTable } from "./snapshots.js";
 import { filesWith } from "./traces.js";
 
 // Random series of all that people and accidents do to a lake, against a model of what it must then hold.
@@ -55,6 +58,7 @@ const step = fc.record({
     "rollback",
     "forget",
     "erase",
+    "convert",
   ),
   edits: fc.array(edit, { minLength: 1, maxLength: 3 }),
   options,
@@ -67,12 +71,13 @@ export const seriesOf = (length) => fc.array(step, { minLength: length, maxLengt
 const flagsOf = ({ match, matchedOnly }) => ["--match", match, ...(matchedOnly ? ["--matched-only"] : [])];
 
 /** Plays one series. `killsAt(index)` says how often that step's command is killed. */
-export async function playSeries(steps, killsAt) {
+export async function playSeries(steps, killsAt, format) {
   const [home, lake] = [newFolder(), newFolder()];
   let input = await put(join(home, "in"), ANCHORS);
   const inInput = { ...ANCHORS };
   let state = { seen: {}, forgotten: {}, options: { match: "exact", matchedOnly: false } };
   let states = new Map();
+  let isNew = true;
   let [kills, current, undoTo] = [0, undefined, undefined];
   const erased = new Set();
   /** Sources whose rows a repair may have recovered without knowing whose they are. */
@@ -99,13 +104,16 @@ export async function playSeries(steps, killsAt) {
     let summary;
     for (const at of current?.kills.splice(0) ?? []) {
       kills += Number(await killedAfter(at, args));
-      if (args[0] !== "repair") expectSafeBetween(await readLake(lake), before, after);
+      if (args[0] !== "repair")
+        (format === "hive" ? expectSafeBetween : expectOneOf)(await readLake(lake), before, after);
       const head = await newest();
       if (head && head.id !== earlier?.id && (args[0] !== "repair" || head.command === "repair")) summary = head;
       if (summary) break;
     }
     // An erasure that died after its commit has yet to delete the old files, which running it again does.
     const again = !summary || args[0] === "erase" ? await call() : undefined;
+    // Snapshots follow the commit, so after a kill between the two it takes another command to show them.
+    if (!again && format !== "hive") await convert({ lake, format });
     summary ??= again;
     expect(await readLake(lake), args.join(" ")).toEqual(after);
     for (const [table, key] of args[0] === "repair" ? [] : Object.entries(KEYS)) {
@@ -134,9 +142,11 @@ export async function playSeries(steps, killsAt) {
       "100%",
       ...flagsOf(matching),
     ];
+    const first = isNew ? { format } : {};
+    isNew = false;
     return commit(
       args,
-      () => run({ input, output: lake, mode, maxRejects: "100%", ...matching }),
+      () => run({ input, output: lake, mode, maxRejects: "100%", ...matching, ...first }),
       () => {
         state.options = matching;
         if (mode === "overwrite") state.seen = {};
@@ -232,6 +242,13 @@ export async function playSeries(steps, killsAt) {
           delete state.seen[path];
         },
       );
+    },
+    async convert({ pick }) {
+      format = FORMATS[pick % 3];
+      for (const at of current.kills.splice(0))
+        kills += Number(await killedAfter(at, ["convert", "--lake", lake, "--format", format]));
+      await convert({ lake, format });
+      expect([formatOfTable("users", await keysIn(lake)), await readLake(lake)]).toEqual([format, expected()]);
     },
     async erase({ pick }) {
       const user = `listener-${pick % 5}`;

@@ -1,15 +1,17 @@
 import { tableFromIPC } from "apache-arrow";
+import { sql } from "./duckdb.js";
 import { contents, newFolder, put } from "./places.js";
-import { sql } from "./reader.js";
 
 async function decoded(key, bytes) {
-  if (key.endsWith(".parquet")) {
+  if (/\.parq(uet)?$/.test(key)) {
     const folder = await put(newFolder(), { "one.parquet": bytes });
     const rows = [
       ...(await sql(`FROM '${folder}/one.parquet'`)),
       ...(await sql(`FROM parquet_metadata('${folder}/one.parquet')`)),
     ];
-    return rows.map((row) => Object.values(row).join()).join();
+    return rows
+      .map((row) => JSON.stringify(row, (_, value) => (typeof value === "bigint" ? `${value}` : value)))
+      .join();
   }
   return key.endsWith(".arrow") ? tableFromIPC(bytes).toString() : "";
 }

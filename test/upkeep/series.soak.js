@@ -1,6 +1,6 @@
 import fc from "fast-check";
 import { expect, test } from "vitest";
-import { seeded } from "../support/arbitraries.js";
+import { FORMATS, seeded } from "../support/arbitraries.js";
 import { useCluster } from "../support/cluster.js";
 import { faultsIn } from "../support/lakes.js";
 import { playSeries, seriesOf } from "../support/series.js";
@@ -16,6 +16,7 @@ test(`${WANTED} kills, amid runs, mistakes and damage, lose no row`, { timeout: 
       const { lake, kills: more } = await playSeries(
         fc.sample(seriesOf(9), { seed: own, numRuns: 1 })[0],
         () => 4,
+        FORMATS[own % 3],
       ).catch((error) => {
         throw new Error(`The series of seed ${own} failed`, { cause: error });
       });

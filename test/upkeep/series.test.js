@@ -1,6 +1,6 @@
 import fc from "fast-check";
 import { expect, test } from "vitest";
-import { seeded } from "../support/arbitraries.js";
+import { FORMATS, seeded } from "../support/arbitraries.js";
 import { useCluster } from "../support/cluster.js";
 import { faultsIn } from "../support/lakes.js";
 import { playSeries, seriesOf } from "../support/series.js";
@@ -12,7 +12,7 @@ const { seed, numRuns } = seeded(24);
 test.concurrent.each(fc.sample(seriesOf(5), { seed, numRuns }).map((steps, i) => [i, steps]))(
   "series %i of runs, mistakes, damage and kills leaves the lake that the model gives",
   async (i, steps) => {
-    const { lake } = await playSeries(steps, (index) => Number(i % 3 === 0 && index === i % 4));
+    const { lake } = await playSeries(steps, (index) => Number(i % 9 < 3 && index === i % 4), FORMATS[i % 3]);
     expect(await faultsIn(lake)).toEqual([]);
   },
 );

@@ -2,7 +2,9 @@ import { generateKeyPairSync, verify } from "node:crypto";
 import { gzipSync } from "node:zlib";
 import { join } from "node:path";
 import { afterAll, afterEach, describe, expect, test, vi } from "vitest";
+import { convert } from "../../client/api.ts";
 import { erase, run } from "../../client/index.ts";
+import { readSnapshot } from "../../lake/state/snapshot.ts";
 import { openStore } from "../../lake/store/open.ts";
 import { dryRun, load, tryWarehouse } from "../../lake/warehouse/load.ts";
 import { startRedshift } from "../stand-ins/redshift.js";
@@ -144,12 +146,12 @@ describe.each([
       await session.close();
     }
   }
-  const script = async (lake) =>
-    (await dryRun(name, lake, { events: true }))
+  const script = async (lake, snapshot) =>
+    (await dryRun(name, lake, { events: true }, snapshot))
       .replace(/^--.*/gm, "")
       .split(";\n")
       .map((sql) => sql.trim().replace(/;$/, ""))
-      .filter((sql) => !sql.startsWith("ALTER SESSION"));
+      .filter((sql) => !/^(ALTER SESSION|CREATE SCHEMA)/.test(sql));
   const count = async (table) => Number((await warehouse.query(`SELECT COUNT(*) FROM ${table}`))[0][0]);
 
   test("someone else's users, even with our columns, stops the load, the doctor and the printed script", async () => {
@@ -187,6 +189,22 @@ describe.each([
     expect((await tryWarehouse(name, await openStore(lake), false)).finding).toMatch(/may change its tables/);
     expect(await count(warehouse.tableName("songplays", "older"))).toBe(5);
   });
+
+  test.each(["iceberg", "delta"])(
+    "a lake that becomes %s is loaded from its current files, also by the printed script",
+    async (format) => {
+      const { input, lake, again } = await built(FIRST, {}, newPrefix("lake"));
+      await loadNow(name, lake, true);
+      await convert({ lake, format });
+      await put(input, CHANGES);
+      await again();
+      expect(await loadNow(name, lake)).toMatchObject({ rows: { songs: 6 } });
+      await expectToHold(warehouse, { ...FIRST, ...CHANGES });
+      await warehouse.query(`DELETE FROM ${warehouse.tableName("songplays")}`);
+      await asLoader(await script(lake, await readSnapshot(await openStore(lake))));
+      await expectToHold(warehouse, { ...FIRST, ...CHANGES });
+    },
+  );
 
   test("files beside ours are not loaded", async () => {
     const { lake } = await built(basics(), {}, newPrefix("lake"));

@@ -1,6 +1,6 @@
 import { join } from "node:path";
 import { expect, inject, test } from "vitest";
-import { dayPath, partitionPath } from "../../lake/formats/hive/paths.ts";
+import { dayPath, partitionPath } from "../../lake/formats/paths.ts";
 import { TABLE_NAMES } from "../../lake/model/schema.ts";
 import { athenaCounts } from "../../lake/warehouse/glue/athena.ts";
 import { redshiftDialect } from "../../lake/warehouse/redshift/dialect.ts";

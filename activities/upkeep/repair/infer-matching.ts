@@ -1,7 +1,8 @@
 import { pickShape, toFrame } from "../../../lake/columns/frame.ts";
 import { presence } from "../../../lake/columns/presence.ts";
-import { dayPath, emptyPath } from "../../../lake/formats/hive/paths.ts";
-import { readBack } from "../../../lake/formats/hive/read-back.ts";
+import { loadFormat } from "../../../lake/formats/load.ts";
+import { dayPath, tableOfPath } from "../../../lake/formats/paths.ts";
+import { readBack } from "../../../lake/formats/read-back.ts";
 import { rowsIn } from "../../../lake/lists.ts";
 import { catalogOf, distinctRows, FOR_SONGPLAYS, songplaysOf } from "../../../lake/model/day-tables.ts";
 import { countedAs } from "../../../lake/model/match.ts";
@@ -29,10 +30,14 @@ export async function inferMatching(recovery: Recovery): Promise<Matching> {
   const shape = pickShape(TABLES.songplays.columns, ["song_id"]);
   const newCounts = () => ({ plays: 0, wouldMatch: WAYS.map(() => 0) });
   const [withFile, withoutFile] = [newCounts(), newCounts()];
+  const markOfEmpty = (await loadFormat(recovery.run)).emptyPath?.("songplays");
+  const isEmpty = markOfEmpty
+    ? files.has(markOfEmpty)
+    : ![...files.keys()].some((path) => tableOfPath(path) === "songplays");
   let [published, matched] = [0, 0];
   for (const [day, spans] of spansByDay(parts)) {
-    const frames = await readBack(lake, dayPath("songplays", day), shape);
-    const own = frames || files.has(emptyPath("songplays")) ? withFile : withoutFile;
+    const frames = await readBack(recovery.tableFiles, dayPath("songplays", day), shape);
+    const own = frames || isEmpty ? withFile : withoutFile;
     for await (const { rows, columns } of frames?.() ?? []) {
       published += rows;
       matched += rows - presence(columns.song_id).nulls;

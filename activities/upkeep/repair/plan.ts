@@ -1,7 +1,8 @@
 import type { Row } from "../../../lake/columns/frame.ts";
 import { Fault } from "../../../lake/fault.ts";
-import { ownsEvents } from "../../../lake/formats/hive/ownership.ts";
-import { isOurPath } from "../../../lake/formats/hive/paths.ts";
+import { formatOfLake } from "../../../lake/formats/detect.ts";
+import { ownsEvents } from "../../../lake/formats/ownership.ts";
+import { isOurPath } from "../../../lake/formats/paths.ts";
 import { groupBy } from "../../../lake/lists.ts";
 import { compareText } from "../../../lake/model/order.ts";
 import { isUnknownSource } from "../../../lake/model/records.ts";
@@ -69,7 +70,7 @@ async function stillInInput({ signal }: Step, sources: Source[]): Promise<Row<ty
 
 async function planUnderLease(step: Step, { run, start, manifest, isLost }: Beginning): Promise<RepairPlan> {
   const { lake } = step;
-  const tables = await inspectTables(step, run, manifest);
+  const tables = await inspectTables(step, run, manifest, isLost);
   step.report("checking the kept files");
   const kept = await inspectKept(lake, manifest);
   const { sources, parts, missing } = await mendExtracts(step, run, kept);
@@ -129,13 +130,15 @@ export async function planRepair(attempt: Attempt, request: RunRequest): Promise
   const lake = await openLake(given.lake, attempt.signal);
   await assertNotBusy(lake, request);
   const { manifest } = await lastKnownManifest(lake);
-  if (!manifest && !(await hasAnythingOfOurs(lake)))
+  const format = await formatOfLake(lake, manifest);
+  if (!manifest && !format && !(await hasAnythingOfOurs(lake)))
     throw new Fault(
       "fatal",
       `No lake at ${lake.root}: nothing there was written by this pipeline. Build one with sparkify run.`,
     );
   const run = upkeepRun(request, "repair", given, {
     ...manifest?.runs[0].options,
+    format,
     ownsEvents: await ownsEvents(lake, manifest, []),
   });
   return beginRun(attempt, { lake, run, at }, (step, beginning) => {

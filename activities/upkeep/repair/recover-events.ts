@@ -1,7 +1,7 @@
 import { isDeepStrictEqual } from "node:util";
 import { pickShape, toRows } from "../../../lake/columns/frame.ts";
 import type { Row } from "../../../lake/columns/frame.ts";
-import { dayPath, partitionPath } from "../../../lake/formats/hive/paths.ts";
+import { dayPath, partitionPath } from "../../../lake/formats/paths.ts";
 import { dateOf, dayOf } from "../../../lake/model/days.ts";
 import { lowerBound } from "../../../lake/model/order.ts";
 import { BLANK_EVENT, EVENTS, LATEST_PLAYS, LOOSE_TIMES, PLAY_PAGE } from "../../../lake/model/records.ts";

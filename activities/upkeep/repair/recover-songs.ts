@@ -2,8 +2,8 @@ import { isDeepStrictEqual } from "node:util";
 import { checksum } from "../../../lake/checksum.ts";
 import { pickShape, toRows } from "../../../lake/columns/frame.ts";
 import type { Row } from "../../../lake/columns/frame.ts";
-import { dayPath, partitionPath, partitionValues, tableOfPath } from "../../../lake/formats/hive/paths.ts";
-import { readBackRows } from "../../../lake/formats/hive/read-back.ts";
+import { ALL_SONGS_PATH, dayPath, partitionPath, partitionValues, tableOfPath } from "../../../lake/formats/paths.ts";
+import { readBackRows } from "../../../lake/formats/read-back.ts";
 import { CATALOG, LOOSE_ARTISTS, SONG_RECORDS } from "../../../lake/model/records.ts";
 import type { SongRecord } from "../../../lake/model/records.ts";
 import { FLAT_SONGS, TABLES } from "../../../lake/model/schema.ts";
@@ -34,6 +34,7 @@ async function committedSongs({ step: { lake }, manifest }: Recovery): Promise<S
 async function songsInPartitions(recovery: Recovery, isNeeded: boolean): Promise<Song[]> {
   const paths = [...recovery.files.keys()].filter((path) => tableOfPath(path) === "songs");
   const songs = await inFlight(recovery.step.lake, paths, async (path) => {
+    if (path === ALL_SONGS_PATH) return rowsIfUseful(recovery, path, FLAT_SONGS, isNeeded);
     const [year, artist_id = null] = partitionValues(path);
     const rows = await rowsIfUseful(recovery, path, TABLES.songs.columns, isNeeded);
     return rows.map((row) => ({ ...row, year: year === null ? null : Number(year), artist_id }));

@@ -1,4 +1,4 @@
-import { dayPath } from "../../../lake/formats/hive/paths.ts";
+import { dayPath } from "../../../lake/formats/paths.ts";
 import { sourceOf } from "../../../lake/input/names.ts";
 import { groupBy, sum } from "../../../lake/lists.ts";
 import { dateOf } from "../../../lake/model/days.ts";
@@ -15,6 +15,7 @@ import { loadExtracted } from "../../extract/extract.ts";
 import { fromFiles, rewriteBatch } from "../../extract/parts.ts";
 import { nothingRead, scopeOf } from "../../scope.ts";
 import type { Scope } from "../../scope.ts";
+import { tableFilesOf } from "../../staging.ts";
 import { leased } from "../../step.ts";
 import { matchingFlags } from "../../write/outcome.ts";
 import { inferMatching } from "./infer-matching.ts";
@@ -91,9 +92,9 @@ function lostAmong(
 }
 
 /** A file that this release cannot read may still be read by another tool, and nothing else holds its rows. */
-async function setAside({ step: { lake }, run, unreadable }: Recovery): Promise<void> {
+async function setAside({ step: { lake }, run, unreadable, tableFiles }: Recovery): Promise<void> {
   for (const path of run.dryRun ? [] : unreadable) {
-    const opened = await lake.open(path);
+    const opened = await lake.open(tableFiles.keyAt(path));
     const key = `${DAMAGED}/${run.id}/${path}`;
     if (opened) await lake.write(key, await whole(opened.chunks)).then(() => lake.sync([key]));
   }
@@ -160,6 +161,7 @@ export const recoverRows = leased(async (step, plan: RepairPlan): Promise<Scope>
     parts,
     missing,
     files: new Map((await loadRows(lake, plan.files, FILE_STATES)).map(({ path, state }) => [path, state])),
+    tableFiles: await tableFilesOf(lake, plan.run),
     lost: lostAmong(plan, missing, lostParts),
     unreadable: new Set(),
     altered: new Set(),

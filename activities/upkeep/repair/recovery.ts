@@ -1,7 +1,7 @@
 import { toFrame, toRows } from "../../../lake/columns/frame.ts";
 import type { Row, Shape } from "../../../lake/columns/frame.ts";
-import { dayOfPath } from "../../../lake/formats/hive/paths.ts";
-import { readBack } from "../../../lake/formats/hive/read-back.ts";
+import { dayOfPath } from "../../../lake/formats/paths.ts";
+import { readBack } from "../../../lake/formats/read-back.ts";
 import { groupBy } from "../../../lake/lists.ts";
 import { isUnknownSource, UNKNOWN_SOURCE } from "../../../lake/model/records.ts";
 import type { TableName } from "../../../lake/model/schema.ts";
@@ -10,6 +10,7 @@ import type { PartKind, Source } from "../../../lake/state/kept.ts";
 import type { Manifest } from "../../../lake/state/manifest.ts";
 import { partWriter } from "../../extract/parts.ts";
 import type { Extracts } from "../../extract/recovered-copies.ts";
+import { tableFilesOf } from "../../staging.ts";
 import type { Run, Step } from "../../step.ts";
 import type { FileState } from "./inspect-tables.ts";
 
@@ -19,6 +20,7 @@ export interface Recovery extends Extracts {
   run: Run;
   manifest: Manifest | undefined;
   files: Map<string, FileState>;
+  tableFiles: Awaited<ReturnType<typeof tableFilesOf>>;
   /** How many rows each source still lacks. */
   missing: Map<Source, number>;
   /** What the extracts are not known to hold in full. */
@@ -34,7 +36,7 @@ export interface Recovery extends Extracts {
 export async function readIfUseful<S extends Shape>(recovery: Recovery, path: string, shape: S, isNeeded: boolean) {
   const state = recovery.files.get(path);
   if (state === undefined || (!isNeeded && state !== "unknown")) return undefined;
-  const frames = await readBack(recovery.step.lake, path, shape);
+  const frames = await readBack(recovery.tableFiles, path, shape);
   if (isNeeded && !frames) recovery.unreadable.add(path);
   if (isNeeded && frames && state === "altered") recovery.altered.add(path);
   return frames;

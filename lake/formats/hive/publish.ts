@@ -1,60 +1,21 @@
 import { hash } from "node:crypto";
-import { checksum, measure, meter } from "../../checksum.ts";
+import { checksum, measure } from "../../checksum.ts";
 import type { Frame } from "../../columns/frame.ts";
-import { toWholeParquet } from "../../columns/to-parquet.ts";
+import { toParquet, toWholeParquet } from "../../columns/to-parquet.ts";
 import { Fault } from "../../fault.ts";
-import { isReferredTo } from "../../model/schema.ts";
+import { isReferredTo, tableNamed } from "../../model/schema.ts";
 import type { TableName } from "../../model/schema.ts";
 import { tries } from "../../network/tries.ts";
 import { child } from "../../store/location.ts";
 import type { Store } from "../../store/store.ts";
-import { encodeFile } from "./files.ts";
-import { tableOfPath } from "./paths.ts";
-
-/** Readers see each file as it is replaced, so each wave refers only to rows of the waves before it. */
-export const WAVES = {
-  dimensions: ["artists", "users", "time"],
-  songs: ["songs"],
-  songplays: ["songplays", "events"],
-} as const satisfies Record<string, TableName[]>;
-
-/** Rows are taken away in the other direction: those that refer before those that are referred to. */
-export const REMOVAL_ORDER: TableName[] = Object.values(WAVES).toReversed().flat();
-
-/** An `untrimmed` file was written with rows that have yet to go. */
-export type WriteState = "written" | "same" | "untrimmed";
-
-export interface NewFile {
-  path: string;
-  /** Of the file to replace, if there is one. */
-  version: string | null;
-  /** The file in place may be right already, as when a dead run wrote it. */
-  recheck: boolean;
-  /** It has changed since the run was planned, most likely by an earlier attempt of this step. */
-  isTouched: boolean;
-  /** A dimension's file also keeps the rows that it is about to lose. */
-  keepOutgoing: boolean;
-  frames(): AsyncIterable<Frame>;
-  /** The same rows, where they are one frame. */
-  whole: (() => Promise<Frame>) | undefined;
-}
+import { atOnce, streamed } from "../fenced.ts";
+import type { Fence, NewFile, WriteState } from "../format.ts";
+import { tableOfPath } from "../paths.ts";
 
 const MOST_CONFLICTS = 5;
 
-// A file's bytes and their checksum. `fence` runs as late as it can: a store publishes a file when its bytes end.
-
-async function atOnce(body: Buffer, fence: () => Promise<void>) {
-  await fence();
-  return { body, reading: () => ({ bytes: body.length, checksum: checksum(body) }) };
-}
-
-function streamed(chunks: AsyncIterable<Uint8Array>, fence: () => Promise<void>) {
-  const { pass, reading } = meter();
-  async function* body() {
-    yield* pass(chunks);
-    await fence();
-  }
-  return { body: body(), reading };
+function encodeFile(table: TableName, frames: AsyncIterable<Frame>): AsyncGenerator<Uint8Array> {
+  return toParquet(tableNamed(table).columns, frames);
 }
 
 async function* chain(...parts: (AsyncIterable<Frame> | undefined)[]) {
@@ -65,17 +26,19 @@ async function* chain(...parts: (AsyncIterable<Frame> | undefined)[]) {
 export async function publishFile(
   lake: Store,
   file: NewFile,
-  assertLease: (when?: "now") => Promise<void>,
+  assertLease: Fence,
 ): Promise<{ bytes: number; checksum: string; state: WriteState }> {
   const { path, frames } = file;
   const table = tableOfPath(path);
-  let { version } = file;
-  const small = file.isTouched && file.whole ? toWholeParquet(await file.whole()) : undefined;
+  let version = file.found === undefined ? file.version : (file.found?.version ?? null);
+  // Most likely by an earlier attempt of this step.
+  const wasChanged = version !== file.version;
+  const small = wasChanged && file.whole ? toWholeParquet(await file.whole()) : undefined;
   // Unless the bucket uses KMS, an ETag is the MD5 of the bytes.
   if (small && version?.includes(hash("md5", small)))
     return { bytes: small.length, checksum: checksum(small), state: "written" };
   for await (const conflicts of tries(MOST_CONFLICTS)) {
-    const isTouched = file.isTouched || conflicts > 0;
+    const isTouched = wasChanged || conflicts > 0;
     const opened = version !== null && (file.recheck || isTouched) ? await lake.open(path) : undefined;
     if (opened) {
       const [theirs, ours] = [await measure(opened.chunks), await measure(encodeFile(table, frames()))];

@@ -30,7 +30,7 @@ async function replace(
   folder: Folder,
   key: string,
   body: Body,
-  ready: (isNewFolder: boolean) => boolean,
+  ready: (isNewFolder: boolean, temporary: string) => boolean,
   durable = false,
 ): Promise<boolean> {
   const { pathOf, pause } = folder;
@@ -46,7 +46,7 @@ async function replace(
     } finally {
       fs.closeSync(descriptor);
     }
-    if (!ready(fs.mkdirSync(dirname(pathOf(key)), { recursive: true }) !== undefined)) return false;
+    if (!ready(fs.mkdirSync(dirname(pathOf(key)), { recursive: true }) !== undefined, temporary)) return false;
     fs.renameSync(temporary, pathOf(key));
     return (moved = true);
   } catch (error) {
@@ -59,6 +59,22 @@ async function replace(
 export function writeIfExpected(folder: Folder, key: string, body: Body, expected?: string | null): Promise<boolean> {
   const versionNow = (isNewFolder: boolean) => (isNewFolder ? null : (statFile(folder, key)?.version ?? null));
   return replace(folder, key, body, (isNewFolder) => expected === undefined || versionNow(isNewFolder) === expected);
+}
+
+/** A link fails if its name is taken, where a rename would replace the file. */
+export async function createFile(folder: Folder, key: string, bytes: Uint8Array): Promise<boolean> {
+  let isLinked = false;
+  function link(_: boolean, temporary: string): boolean {
+    try {
+      fs.linkSync(temporary, folder.pathOf(key));
+      isLinked = true;
+      return false;
+    } catch (error) {
+      // On a file system without links, a look must do.
+      return codeOf(error) !== "EEXIST" && !statFile(folder, key);
+    }
+  }
+  return (await replace(folder, key, bytes, link, true)) || isLinked;
 }
 
 /** A folder is the lock, because creating one is exclusive on every file system. */

@@ -1,4 +1,4 @@
-import type { Store } from "../store.ts";
+import type { Store, Stored } from "../store.ts";
 import { REQUESTS_IN_FLIGHT } from "./client.ts";
 import { probeConditions } from "./conditions.ts";
 import { openObject, readObject, statObject } from "./download.ts";
@@ -9,6 +9,13 @@ import { upload } from "./upload.ts";
 
 export function s3Store(root: string, signal?: AbortSignal): Store {
   const place = placeAt(root, signal);
+  async function swap(key: string, bytes: Uint8Array, previous: Stored | undefined): Promise<boolean> {
+    // When a reply is lost, the SDK's retry meets the write's own success as a conflict.
+    return (
+      (await upload(place, key, bytes, previous?.version ?? null)) ||
+      Boolean((await readObject(place, key))?.bytes.equals(bytes))
+    );
+  }
   return {
     root,
     concurrency: REQUESTS_IN_FLIGHT,
@@ -18,13 +25,8 @@ export function s3Store(root: string, signal?: AbortSignal): Store {
     read: (key) => readObject(place, key),
     open: (key) => openObject(place, key),
     write: (key, body, expected) => upload(place, key, body, expected),
-    async swap(key, bytes, previous) {
-      // When a reply is lost, the SDK's retry meets the write's own success as a conflict.
-      return (
-        (await upload(place, key, bytes, previous?.version ?? null)) ||
-        Boolean((await readObject(place, key))?.bytes.equals(bytes))
-      );
-    },
+    create: (key, bytes) => swap(key, bytes, undefined),
+    swap,
     remove: (keys) => removeObjects(place, keys),
     // S3 has stored a file by the time that it answers.
     sync: async () => {},

@@ -1,5 +1,6 @@
 import { CreateDatabaseCommand, CreateTableCommand, UpdateTableCommand } from "@aws-sdk/client-glue";
 import type { GlueClient, Table, TableInput } from "@aws-sdk/client-glue";
+import { loadFormat } from "../../formats/load.ts";
 import { perTable } from "../../model/schema.ts";
 import type { TableName } from "../../model/schema.ts";
 import { Damage } from "../../state/damage.ts";
@@ -21,6 +22,7 @@ import {
   gluePartitions,
   glueTable,
   hasSongWithoutYear,
+  tableWithSnapshots,
 } from "./tables.ts";
 
 async function copyFlatSongs({ lake }: Snapshot): Promise<void> {
@@ -30,7 +32,13 @@ async function copyFlatSongs({ lake }: Snapshot): Promise<void> {
 }
 
 async function definitionOf(snapshot: Snapshot, table: TableName): Promise<TableInput> {
-  const { lake, files } = snapshot;
+  const { lake, files, manifest } = snapshot;
+  if (manifest.options.format && snapshot.tables.includes(table)) {
+    const { problems, entry } = await (await loadFormat(manifest.options)).inspect(snapshot, table);
+    if (problems.length === 0) return tableWithSnapshots(lake.root, table, entry && child(lake.root, entry));
+    await assertSettled(snapshot);
+    throw new Damage(lake.root, `${child(lake.root, table)} is not as the manifest has it: ${problems.join("; ")}.`);
+  }
   if (table !== "songs" || !hasSongWithoutYear(files.songs)) return glueTable(lake.root, table);
   await copyFlatSongs(snapshot);
   return flatSongsTable(lake.root);

@@ -1,9 +1,10 @@
 import { isDeepStrictEqual } from "node:util";
 import { GetDatabaseCommand, GetTableCommand } from "@aws-sdk/client-glue";
 import type { GlueClient, Table, TableInput } from "@aws-sdk/client-glue";
+import { Fault } from "../../fault.ts";
 import { perTable, TABLE_NAMES } from "../../model/schema.ts";
 import { MADE_BY_US } from "../loading.ts";
-import type { TakenNames, Owner } from "../loading.ts";
+import type { Owner, TakenNames } from "../loading.ts";
 import { orNone } from "./clients.ts";
 import { glueDatabase, glueTable } from "./tables.ts";
 
@@ -41,6 +42,14 @@ export async function surveyDatabase(client: GlueClient, lake: string) {
     nameOf: (table) => `${DatabaseName}.${table} in Glue`,
     variable: "GLUE_DATABASE",
   };
+  for (const table of TABLE_NAMES.filter((name) => catalog.owners[name] === "ours")) {
+    const metadata = found[table]!.Parameters?.metadata_location;
+    if (!metadata || /\/v\d+\.metadata\.json$/.test(metadata)) continue;
+    throw new Fault(
+      "blocked",
+      `${catalog.nameOf(table)} points to ${metadata}, a commit by another writer, and a load will not replace it. Keep what you need of that commit, then delete the table from Glue.`,
+    );
+  }
   const other = catalog.owners.users === "ours" && locationOf(found.users!)?.replace(/\/users$/, "");
   const warnings =
     other && other !== lake

@@ -1,8 +1,8 @@
 import type { PartitionInput, StorageDescriptor, TableInput } from "@aws-sdk/client-glue";
 import { baseType } from "../../columns/frame.ts";
 import type { BaseType, Shape } from "../../columns/frame.ts";
-import { NULL_PARTITION, partitionValues } from "../../formats/hive/paths.ts";
-import { FLAT_SONGS, TABLES } from "../../model/schema.ts";
+import { NULL_PARTITION, partitionValues } from "../../formats/paths.ts";
+import { allColumns, FLAT_SONGS, TABLES } from "../../model/schema.ts";
 import type { TableName } from "../../model/schema.ts";
 import type { TableFile } from "../../state/kept.ts";
 import { MADE_BY_US } from "../loading.ts";
@@ -42,6 +42,34 @@ export function glueTable(lake: string, table: TableName): TableInput {
     Parameters: { EXTERNAL: "TRUE", classification: "parquet", "parquet.compression": "SNAPPY" },
     PartitionKeys: columnsOf(TABLES[table].partitions),
     StorageDescriptor: storage(table, `${lake}/${table}/`),
+  };
+}
+
+/** An Iceberg table by its current metadata file, or without one a Delta table, whose log is found by its folder. */
+export function tableWithSnapshots(lake: string, table: TableName, metadata: string | undefined): TableInput {
+  const Location = `${lake}/${table}`;
+  const Columns = columnsOf(Object.fromEntries(allColumns(table)));
+  const common = { Name: table, TableType: "EXTERNAL_TABLE", Description: MADE_BY_US, PartitionKeys: [] };
+  if (metadata)
+    return {
+      ...common,
+      Parameters: { table_type: "ICEBERG", metadata_location: metadata },
+      StorageDescriptor: { Location, Columns },
+    };
+  return {
+    ...common,
+    Parameters: { EXTERNAL: "TRUE", table_type: "delta", "spark.sql.sources.provider": "delta" },
+    StorageDescriptor: {
+      Location,
+      Columns,
+      // An engine that does not know Delta then fails on the files, where it would otherwise count old versions' rows too.
+      InputFormat: "org.apache.hadoop.mapred.SequenceFileInputFormat",
+      OutputFormat: "org.apache.hadoop.hive.ql.io.HiveSequenceFileOutputFormat",
+      SerdeInfo: {
+        SerializationLibrary: "org.apache.hadoop.hive.serde2.lazy.LazySimpleSerDe",
+        Parameters: { path: Location },
+      },
+    },
   };
 }
 

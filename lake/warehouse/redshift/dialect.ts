@@ -6,7 +6,15 @@ import { setting } from "../../network/secrets.ts";
 import { FLAT_SONGS_KEY } from "../../state/kept.ts";
 import { MADE_BY_US } from "../loading.ts";
 import { plainName } from "../settings.ts";
-import { bareName, datesOf, filesWithRows, literal, literals, LOAD_LOG_COLUMNS } from "../sql/dialect.ts";
+import {
+  bareName,
+  datesOf,
+  filesWithRows,
+  hasAllColumns,
+  literal,
+  literals,
+  LOAD_LOG_COLUMNS,
+} from "../sql/dialect.ts";
 import type { Dialect, LoadFile } from "../sql/dialect.ts";
 
 // Parquet COPY is positional and cannot see partition columns. So `songs` comes from the lake's flat copy, and the
@@ -55,7 +63,8 @@ export function redshiftDialect(lake: string, writeManifest?: ManifestWriter): D
   }
 
   async function copy(table: TableName, files: LoadFile[] | undefined, into = tableName(table)): Promise<string[]> {
-    if (!isDaily(table)) return copyFiles(into, table, files);
+    if (files?.length === 0) return [];
+    if (!isDaily(table) || hasAllColumns(files?.[0]?.key)) return copyFiles(into, table, files);
     const { columns, partitions } = TABLES[table];
     const inFile = Object.keys(columns).map((name) => `"${name}"`);
     const inPath = Object.keys(partitions).map((name) => `EXTRACT(${name.toUpperCase()} FROM start_time)`);

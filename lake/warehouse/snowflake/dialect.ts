@@ -1,13 +1,21 @@
 import { baseType } from "../../columns/frame.ts";
 import type { BaseType, ColumnType } from "../../columns/frame.ts";
-import { escapePartition, NULL_PARTITION, partitionValues } from "../../formats/hive/paths.ts";
+import { escapePartition, NULL_PARTITION, partitionValues } from "../../formats/paths.ts";
 import { chunks, indices } from "../../lists.ts";
 import { allColumns, TABLES } from "../../model/schema.ts";
 import type { TableName } from "../../model/schema.ts";
 import { MASK, setting } from "../../network/secrets.ts";
 import { MADE_BY_US } from "../loading.ts";
 import { plainName } from "../settings.ts";
-import { datesOf, filesWithRows, literal, literals, LOAD_LOG_COLUMNS, MOST_IN_A_LIST } from "../sql/dialect.ts";
+import {
+  datesOf,
+  filesWithRows,
+  hasAllColumns,
+  literal,
+  literals,
+  LOAD_LOG_COLUMNS,
+  MOST_IN_A_LIST,
+} from "../sql/dialect.ts";
 import type { Dialect } from "../sql/dialect.ts";
 
 const NAMES: Record<TableName, string> = {
@@ -58,7 +66,11 @@ function unescaped(expression: string, paths: string[]): string {
 
 /** MATCH_BY_COLUMN_NAME would leave the partition columns null, so they are cut from the file's name. */
 function selection(table: TableName, paths: string[]): string[] {
-  const inFile = Object.entries(TABLES[table].columns).map(([name, type]) => `$1:${name}::${TYPES[baseType(type)]}`);
+  const isWhole = hasAllColumns(paths[0]);
+  const inFile = (isWhole ? allColumns(table) : Object.entries(TABLES[table].columns)).map(
+    ([name, type]) => `$1:${name}::${TYPES[baseType(type)]}`,
+  );
+  if (isWhole) return inFile;
   const inPath = Object.values(TABLES[table].partitions).map((type, i, all) => {
     const value = `NULLIF(SPLIT_PART(SPLIT_PART(METADATA$FILENAME, '/', ${i - all.length - 1}), '=', 2), '${NULL_PARTITION}')`;
     return baseType(type) === "text" ? unescaped(value, paths) : `${value}::${TYPES[baseType(type)]}`;

@@ -1,9 +1,11 @@
 import type { Shape } from "../../columns/frame.ts";
 import { Fault, messageOf } from "../../fault.ts";
-import { dayOfPath } from "../../formats/hive/paths.ts";
+import { dayOfPath } from "../../formats/paths.ts";
+import { pathOfKey } from "../../formats/snapshots/keys.ts";
 import { dateOf } from "../../model/days.ts";
 import type { TableName } from "../../model/schema.ts";
 import { withoutSecrets } from "../../network/secrets.ts";
+import { keyOf } from "../../state/kept.ts";
 import type { Snapshot } from "../../state/snapshot.ts";
 
 /** A file to copy. `path` is its name in the load log, and `key` where it is. */
@@ -59,8 +61,11 @@ export const datesOf = (paths: string[]) => literals(paths.map((path) => dateOf(
 export const MOST_IN_A_LIST = 1000;
 export const LOAD_LOG_COLUMNS = "table_name VARCHAR(16), file_path VARCHAR(1024), fingerprint VARCHAR(64)";
 
+/** In the formats with snapshots, a file has the columns that Hive's layout has in the path. */
+export const hasAllColumns = (key: string | undefined) => key !== undefined && pathOfKey(key) !== undefined;
+
 export const filesWithRows = ({ files }: Snapshot, table: TableName): LoadFile[] =>
-  files[table].filter((file) => file.rows > 0).map((file) => ({ ...file, key: file.path }));
+  files[table].filter((file) => file.rows > 0).map((file) => ({ ...file, key: keyOf(file) }));
 
 /** A name as the catalogue has it. */
 export const bareName = (name: string) => name.replace(/^.*\.|"/g, "").toLowerCase();

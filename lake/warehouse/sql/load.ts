@@ -9,12 +9,12 @@ import { countQuery, literals, MOST_IN_A_LIST, runner } from "./dialect.ts";
 import type { Dialect, LoadFile, Session } from "./dialect.ts";
 import { ownershipGuard, surveySchema } from "./ownership.ts";
 
-/** A full load that needs no knowledge of the lake's files. It empties the load log, so the next load is a full one too. */
-export async function fullLoadScript(dialect: Dialect, tables: TableName[]): Promise<string[]> {
+/** A full load, which without a snapshot picks Hive's files by their names. It empties the load log, so the next load is a full one too. */
+export async function fullLoadScript(dialect: Dialect, tables: TableName[], snapshot?: Snapshot): Promise<string[]> {
   const { schema, loadLog, tableName } = dialect;
   const loads = tables.map(async (table) => [
     `DELETE FROM ${tableName(table)}`,
-    ...(await dialect.copy(table, undefined)),
+    ...(await dialect.copy(table, snapshot && dialect.filesOf(snapshot, table))),
   ]);
   const ddl = [
     ownershipGuard(dialect, tables),

@@ -1,7 +1,10 @@
-import { dateOf, DAY, dayOf } from "../../model/days.ts";
-import { isDaily, TABLES, tablesOf } from "../../model/schema.ts";
-import type { DailyTable, TableName } from "../../model/schema.ts";
-import { child } from "../../store/location.ts";
+import { dateOf, DAY, dayOf } from "../model/days.ts";
+import { isDaily, TABLES, tablesOf } from "../model/schema.ts";
+import type { DailyTable, TableName } from "../model/schema.ts";
+import { child } from "../store/location.ts";
+
+// A path names a table file by the rows that it is for. In Hive's layout that is also where the file is. The formats with
+// snapshots give each version of it a key of its own.
 
 export const NULL_PARTITION = "__HIVE_DEFAULT_PARTITION__";
 
@@ -28,6 +31,9 @@ function folderOf(table: TableName, values: readonly (string | number | null)[])
 export function partitionPath(table: TableName, values: readonly (string | number | null)[] = []): string {
   return `${folderOf(table, values)}/part.parquet`;
 }
+
+/** All songs, in a format that does not partition them. */
+export const ALL_SONGS_PATH = "songs/part.parquet";
 
 export function dayPath(table: DailyTable, day: number): string {
   const date = new Date(day * DAY);
@@ -73,7 +79,7 @@ export function isIgnoredByReaders(path: string): boolean {
   return /(\/|\/[._][^/]*|_\$folder\$)$/.test(path) && !path.endsWith(".parquet");
 }
 
-/** Whether a file in a table's folder is named as we would name it. */
+/** Whether a file in a table's folder is named as we would name it in Hive's layout. */
 export function isOurPath(path: string): boolean {
   const table = tableOfPath(path);
   if (path === emptyPath(table)) return true;

@@ -1,13 +1,16 @@
-import { toRows } from "../../columns/frame.ts";
-import type { Row, Shape } from "../../columns/frame.ts";
-import { fromParquet, rowsInParquet } from "../../columns/from-parquet.ts";
-import type { Store } from "../../store/store.ts";
+import { toRows } from "../columns/frame.ts";
+import type { Row, Shape } from "../columns/frame.ts";
+import { fromParquet, rowsInParquet } from "../columns/from-parquet.ts";
+import type { Store } from "../store/store.ts";
+
+/** Reads table files by their paths. */
+export type TableFiles = Pick<Store, "read">;
 
 /**
  * Reads a published file again, for the times when nothing else says what it holds. Gives a function that yields the
  * columns of `shape` a row group at a time, or undefined if the file is missing or does not read to its end.
  */
-export async function readBack<S extends Shape>(lake: Store, path: string, shape: S) {
+export async function readBack<S extends Shape>(lake: TableFiles, path: string, shape: S) {
   const stored = await lake.read(path);
   if (!stored) return undefined;
   const frames = () => fromParquet(shape, stored.bytes);
@@ -20,7 +23,7 @@ export async function readBack<S extends Shape>(lake: Store, path: string, shape
 }
 
 export async function readBackRows<S extends Shape>(
-  lake: Store,
+  lake: TableFiles,
   path: string,
   shape: S,
 ): Promise<Row<S>[] | undefined> {
@@ -31,7 +34,7 @@ export async function readBackRows<S extends Shape>(
 }
 
 /** The rows of any writer's Parquet file, or undefined if it is not one. */
-export async function rowsInFile(lake: Store, path: string): Promise<number | undefined> {
+export async function rowsInFile(lake: TableFiles, path: string): Promise<number | undefined> {
   const stored = await lake.read(path);
   try {
     return stored && rowsInParquet(stored.bytes);

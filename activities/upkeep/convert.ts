@@ -1,0 +1,41 @@
+import { chosen } from "../../lake/formats/names.ts";
+import { parseUpkeep } from "../../lake/run/upkeep-check.ts";
+import { loadRows } from "../../lake/state/arrow-files.ts";
+import { PARTS } from "../../lake/state/kept.ts";
+import { shellWord } from "../../lake/wording.ts";
+import type { RunRequest } from "../begin.ts";
+import { baseOf, nothingRead, scopeOf } from "../scope.ts";
+import type { Scope } from "../scope.ts";
+import type { Attempt } from "../step.ts";
+import { beginUpkeep } from "./begin-upkeep.ts";
+
+/** Keeps the extracts and options, and has every table built from them in another format. */
+export function planConvert(attempt: Attempt, request: RunRequest): Promise<Scope> {
+  const given = parseUpkeep("convert", request.options);
+  return beginUpkeep(attempt, { ...request, command: "convert", given }, async ({ lake }, { run, start, manifest }) => {
+    const [from, to] = [manifest.options.format, chosen(given.format)];
+    const { sources, parts: partsKey } = manifest.lists;
+    const parts = await loadRows(lake, partsKey, PARTS);
+    const warnings =
+      from === to
+        ? [`The lake is in the format ${given.format} already.`]
+        : [
+            ...(from ? [`The snapshots of ${from} do not carry over. A rollback still reaches the earlier runs.`] : []),
+            ...(run.load.includes("glue")
+              ? [
+                  `Athena cannot read the lake until the next load: sparkify warehouse glue --lake ${shellWord(lake.root)}`,
+                ]
+              : []),
+          ];
+    return scopeOf(lake, {
+      run: { ...run, format: to },
+      start,
+      base: baseOf(manifest),
+      sources,
+      parts,
+      partsKey,
+      before: parts,
+      readReport: nothingRead(warnings),
+    });
+  });
+}

@@ -1,0 +1,43 @@
+import { Fault } from "../fault.ts";
+import { TABLE_NAMES } from "../model/schema.ts";
+import { JOURNAL_KEY } from "../state/journal.ts";
+import { inFlight } from "../store/in-flight.ts";
+import type { Store } from "../store/store.ts";
+import { shellWord } from "../wording.ts";
+import { chosen } from "./names.ts";
+import type { ChosenFormat, FormatName } from "./names.ts";
+import { DATA_FOLDERS, pathOfKey } from "./snapshots/keys.ts";
+
+/** A lake's manifest, if it has one. */
+type Known = { options: { format?: ChosenFormat } } | undefined;
+
+/** The format of a lake that has no manifest, by what our own files in it show. */
+export async function detectFormat(lake: Store): Promise<ChosenFormat> {
+  const found = await inFlight(lake, TABLE_NAMES, async (table) => {
+    const listings = await Promise.all(DATA_FOLDERS.map((folder) => lake.list(`${table}/${folder}`, { most: 20 })));
+    return listings.flat().some(({ key }) => pathOfKey(key)) ? ((await lake.children(table)) ?? []) : undefined;
+  });
+  const names = found.flatMap((each) => each ?? []);
+  if (names.includes("_delta_log/")) return "delta";
+  // Data files alone are a dead first run's, or all that is left of a lake.
+  return names.includes("metadata/") || (names.length > 0 && !(await lake.stat(JOURNAL_KEY))) ? "iceberg" : undefined;
+}
+
+export async function formatOfLake(lake: Store, manifest: Known): Promise<ChosenFormat> {
+  return manifest ? manifest.options.format : detectFormat(lake);
+}
+
+/** A lake's first run chooses its format. */
+export async function formatOfRun(
+  lake: Store,
+  manifest: Known,
+  { format }: { format?: FormatName },
+): Promise<ChosenFormat> {
+  const own = await formatOfLake(lake, manifest);
+  if (format === undefined || chosen(format) === own) return own;
+  if (!manifest && !own) return chosen(format);
+  throw new Fault(
+    "usage",
+    `${lake.root} is in the format ${own ?? "hive"}, and a run does not change that. Leave --format out, or first: sparkify convert --lake ${shellWord(lake.root)} --format ${format}`,
+  );
+}

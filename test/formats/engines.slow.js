@@ -1,0 +1,173 @@
+import { join } from "node:path";
+import { afterAll, expect, test } from "vitest";
+import { convert, erase, run } from "../../client/api.ts";
+import { openStore } from "../../lake/store/open.ts";
+import { load } from "../../lake/warehouse/load.ts";
+import { denied, jsonReply, operationOf, startGlue } from "../stand-ins/glue.js";
+import { useCluster } from "../support/cluster.js";
+import { built } from "../support/lakes.js";
+import { asText, expectedLake, inKeyOrder, KEYS } from "../support/model.js";
+import { keysIn, newFolder, newPrefix, put } from "../support/places.js";
+import { basics, DAY, NOV_1, play, revisions, song } from "../support/records.js";
+import { startEngines } from "./engines.js";
+
+useCluster();
+const engines = startEngines();
+afterAll(() => engines.stop());
+
+const LAST_MOMENT = Date.UTC(2261, 11, 31, 23, 59, 59, 998) - NOV_1;
+const FIRST = {
+  ...basics(),
+  "song_data/odd.json": [song(7, { year: null, artist_id: null, title: "😀" })],
+  "log_data/odd.json": [play(1, LAST_MOMENT, { sessionId: "9007199254740993" }), play(1, -600 * DAY, { page: "Home" })],
+};
+const LATER = { ...revisions(), "log_data/tie.json": [play(1, DAY + 5), play(2, DAY + 5, { itemInSession: 1 })] };
+const modelOf = (files) => inKeyOrder(asText(expectedLake(files)));
+const [PAST, NOW] = [modelOf(FIRST), modelOf({ ...FIRST, ...LATER })];
+const READERS = { iceberg: ["pyiceberg", "DuckDB", "Spark"], delta: ["delta-rs", "DuckDB", "Spark"] };
+const inFolder = () => join(newFolder(), "my lake");
+
+async function revised(format, lake) {
+  const { input, summary, again } = await built(FIRST, { format }, lake);
+  await put(input, LATER);
+  await again();
+  return summary.id;
+}
+
+const cases = Object.entries(READERS).flatMap(([format, readers]) => [
+  [format, "a folder", readers, inFolder],
+  [format, "S3", readers.filter((engine) => engine !== "Spark"), () => newPrefix("lake")],
+]);
+
+test.each(cases)(
+  "%s in %s equals the model for %j: now, in the past, and under filters that skip files",
+  async (format, _, readers, newPlace) => {
+    const lake = newPlace();
+    await revised(format, lake);
+    for (const engine of readers) {
+      expect(await engines.readAll(lake, { engine, format }), engine).toEqual(NOW);
+      expect(await engines.readAll(lake, { engine, format, past: true }), `${engine} in the past`).toEqual(PAST);
+    }
+
+    // A reader that opened any other day's file would now fail. The ends of each range are values that the day holds.
+    const others = (await keysIn(lake)).filter((key) => /\/part-\d{4}-/.test(key) && !key.includes("2018-11-02"));
+    await put(lake, Object.fromEntries(others.map((key) => [key, null])));
+    const filters = [
+      ["songplays", "start_time"],
+      ["songplays", "songplay_id"],
+      ["events", "start_time"],
+      ["events", "event_id"],
+      ["time", "start_time"],
+    ];
+    for (const engine of readers) {
+      for (const [table, column] of filters) {
+        const ofDay = NOW[table].filter((row) => Math.floor((row.start_time - NOV_1) / DAY) === 1);
+        for (const wanted of [ofDay, ofDay.slice(-1)].filter((rows) => column !== "start_time" || rows === ofDay)) {
+          const rows = await engines.ask({
+            engine,
+            format,
+            table: `${lake}/${table}`,
+            where: [column, wanted[0][column], wanted.at(-1)[column]],
+          });
+          expect(inKeyOrder({ [table]: rows })[table], `${engine} ${table}.${column}`).toEqual(wanted);
+        }
+      }
+      await expect(engines.ask({ engine, format, table: `${lake}/time` })).rejects.toThrow(/part-\d{4}/);
+    }
+  },
+  600_000,
+);
+
+test("a run's tag gives all six Iceberg tables as that run left them", async () => {
+  const lake = inFolder();
+  const id = await revised("iceberg", lake);
+  expect(await engines.readAll(lake, { engine: "pyiceberg", tag: `run-${id}` })).toEqual(PAST);
+});
+
+test.each(Object.entries(READERS))(
+  "%s still reads after a conversion, an erasure and expiry, with an empty table",
+  async (format, readers) => {
+    const lake = inFolder();
+    await revised("hive", lake);
+    await convert({ lake, format });
+    await erase({ lake, users: ["2"] });
+    await run({
+      lake,
+      keepHistory: 0,
+      matchedOnly: true,
+      songs: await put(newFolder(), { "none.json": "" }),
+      mode: "overwrite",
+      maxRemoved: "100%",
+    });
+    const files = Object.entries({ ...FIRST, ...LATER })
+      .filter(([path]) => path.startsWith("log_data"))
+      .map(([path, records]) => [path, records.filter(({ userId }) => userId !== "2")]);
+    const model = inKeyOrder(asText(expectedLake(Object.fromEntries(files), { matchedOnly: true })));
+    expect([model.songplays.length, model.events.length]).toEqual([0, 10]);
+    for (const engine of readers) expect(await engines.readAll(lake, { engine, format }), engine).toEqual(model);
+  },
+  600_000,
+);
+
+test.each(Object.keys(READERS))("Spark's own append to %s is refused by name", async (format) => {
+  const { lake, again } = await built(basics(), { format });
+  await engines.ask({ engine: "Spark", format, table: `${lake}/users`, append: true });
+  await expect(again()).rejects.toThrow(
+    /users\/\w+\/(v2.metadata|0+1).json is a commit by another writer \(\w+ by .*spark/i,
+  );
+  expect(await engines.ask({ engine: "Spark", format, table: `${lake}/users` })).toHaveLength(4);
+});
+
+test.each(Object.keys(READERS))(
+  "--load glue registers %s tables that a reader finds through the catalogue",
+  async (format) => {
+    const glue = await startGlue();
+    const [engine, lake] = [READERS[format][0], newPrefix("lake")];
+    Object.assign(process.env, {
+      AWS_ENDPOINT_URL_GLUE: glue.proxy.endpoint,
+      AWS_ENDPOINT_URL_ATHENA: glue.proxy.endpoint,
+    });
+    const tableOf = async (Name) => (await glue.ask("AWSGlue.GetTable", { DatabaseName: "sparkify", Name })).Table;
+    const read = async (name) =>
+      engines.ask(
+        format === "iceberg"
+          ? { engine, table: `sparkify.${name}`, glue: glue.proxy.endpoint }
+          : { engine, table: (await tableOf(name)).StorageDescriptor.Location },
+      );
+    // The stand-in's Athena only globs a folder, so the reader does its counting.
+    glue.proxy.rule = async (call) => {
+      if (operationOf(call) === "GetQueryExecution")
+        return jsonReply({ QueryExecution: { Status: { State: "SUCCEEDED" } } });
+      if (operationOf(call) === "StartQueryExecution") return jsonReply({ QueryExecutionId: "q" });
+      if (operationOf(call) !== "GetQueryResults") return glue.faithful(call);
+      const Rows = [{ Data: [] }];
+      for (const name of Object.keys(KEYS))
+        Rows.push({ Data: [{ VarCharValue: name }, { VarCharValue: `${(await read(name)).length}` }] });
+      return jsonReply({ ResultSet: { Rows } });
+    };
+    const loadNow = async () => load("glue", await openStore(lake), { report() {} });
+    try {
+      const { input, again } = await built(FIRST, {}, lake);
+      const counting = glue.proxy.rule;
+      glue.proxy.rule = (call) =>
+        operationOf(call) === "StartQueryExecution" ? denied("athena") : glue.faithful(call);
+      await expect(loadNow()).rejects.toThrow(/athena/);
+      glue.proxy.rule = counting;
+      await convert({ lake, format });
+      await loadNow();
+      await put(input, LATER);
+      await again();
+      expect(await loadNow()).toMatchObject({ rows: { songplays: NOW.songplays.length } });
+      expect(inKeyOrder({ songplays: await read("songplays") }).songplays).toEqual(NOW.songplays);
+      const { Parameters, ...rest } = await tableOf("users");
+      expect([Parameters.table_type.toLowerCase(), (await tableOf("songplays")).PartitionKeys]).toEqual([format, []]);
+      await glue.ask("AWSGlue.UpdateTable", {
+        DatabaseName: "sparkify",
+        TableInput: { ...rest, Parameters: { metadata_location: `${lake}/users/metadata/00003-a.metadata.json` } },
+      });
+      await expect(loadNow()).rejects.toThrow(/00003-a.metadata.json, a commit by another writer/);
+    } finally {
+      await glue.stop();
+    }
+  },
+);
