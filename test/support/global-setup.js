@@ -10,11 +10,11 @@ import { installNode } from "./nodes.js";
 import { installPython } from "./python.js";
 
 /** Fetches what is not on the machine yet, and starts the one S3 server that all tests share. */
-export default async function setup({ provide, vitest }) {
+export default async function setup({ provide, config }) {
   const scratch = realpathSync(mkdtempSync(join(tmpdir(), "sparkify-test-")));
   await locate(TEMPORAL, console.log);
   provide("python", installPython(cacheFolder("stand-ins"), "test/stand-ins/requirements.txt"));
-  if (vitest.config.mode === "slow") {
+  if (config.include[0].endsWith(".slow.js")) {
     provide("readers", installPython(cacheFolder("readers"), "test/support/readers.txt"));
     provide("engines", installPython(cacheFolder("engines"), "test/formats/engines.txt"));
     provide("sparkJars", installJars("test/formats/pom.xml"));

@@ -316,7 +316,7 @@ test("Snowflake is signed in to with an encrypted key pair, and staged through a
     SNOWFLAKE_PRIVATE_KEY_PATH: join(folder, "key.p8"),
     SNOWFLAKE_STORAGE_INTEGRATION: "LAKE_ACCESS",
   };
-  const args = ["warehouse", "snowflake", "--lake", output];
+  const args = ["warehouse", "snowflake", "--lake", output, "--full"];
   expect(await cli(args, { env })).toMatchObject({
     status: 1,
     stderr: expect.stringContaining("Cannot read the Snowflake private key"),

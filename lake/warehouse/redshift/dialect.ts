@@ -82,6 +82,7 @@ export function redshiftDialect(lake: string, writeManifest?: ManifestWriter): D
     loadLog,
     tableName,
     schema: { name: schema, find: `SELECT 1 FROM pg_catalog.pg_namespace WHERE nspname = '${schema.toLowerCase()}'` },
+    rollsBackDdl: true,
     open: [],
     catalog: `SELECT CAST(c.relname AS VARCHAR) AS name, d.description AS note, CAST(a.attname AS VARCHAR) AS field
 FROM pg_catalog.pg_class AS c

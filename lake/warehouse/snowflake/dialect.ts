@@ -118,6 +118,7 @@ export function snowflakeDialect(lake: string, { masked }: { masked: boolean }):
     variable: "SNOWFLAKE_SCHEMA",
     loadLog: LOAD_LOG,
     tableName: (table) => NAMES[table],
+    rollsBackDdl: false,
     open: [
       `USE SCHEMA ${schema}`,
       `CREATE OR REPLACE TEMPORARY STAGE ${STAGE} URL = ${literal(`${lake}/`)} ${access(masked)}`,

@@ -27,6 +27,8 @@ export interface Dialect {
   tableName(table: TableName): string;
   /** Where a load makes the schema itself. `find` selects a row if it is there. */
   schema?: { find: string; name: string };
+  /** Whether DDL can be part of a transaction. In Snowflake it commits it. */
+  rollsBackDdl: boolean;
   /** Sets up the session, and leaves nothing that outlasts it. */
   open: string[];
   /** Selects `name`, `note`, `field` and nothing else: each column of the schema's relations, with the relation's comment. */
@@ -66,6 +68,9 @@ export const hasAllColumns = (key: string | undefined) => key !== undefined && p
 
 export const filesWithRows = ({ files }: Snapshot, table: TableName): LoadFile[] =>
   files[table].filter((file) => file.rows > 0).map((file) => ({ ...file, key: keyOf(file) }));
+
+export const beginWith = ({ rollsBackDdl }: Dialect, ddl: string[]) =>
+  rollsBackDdl ? ["BEGIN", ...ddl] : [...ddl, "BEGIN"];
 
 /** A name as the catalogue has it. */
 export const bareName = (name: string) => name.replace(/^.*\.|"/g, "").toLowerCase();

@@ -5,7 +5,7 @@ import type { Snapshot } from "../../state/snapshot.ts";
 import { assertCounts, assertSettled } from "../consistency.ts";
 import { MADE_BY_US, tablesToLoad } from "../loading.ts";
 import type { Loaded, LoadOptions } from "../loading.ts";
-import { countQuery, literals, MOST_IN_A_LIST, runner } from "./dialect.ts";
+import { beginWith, countQuery, literals, MOST_IN_A_LIST, runner } from "./dialect.ts";
 import type { Dialect, LoadFile, Session } from "./dialect.ts";
 import { ownershipGuard, surveySchema } from "./ownership.ts";
 
@@ -23,8 +23,8 @@ export async function fullLoadScript(dialect: Dialect, tables: TableName[], snap
   ];
   return [
     ...dialect.open,
-    // Redshift's DDL is part of the transaction, so a failed guard stops all that follows. Snowflake's would commit it.
-    ...(schema ? [`CREATE SCHEMA IF NOT EXISTS ${schema.name}`, "BEGIN", ...ddl] : [...ddl, "BEGIN"]),
+    ...(schema ? [`CREATE SCHEMA IF NOT EXISTS ${schema.name}`] : []),
+    ...beginWith(dialect, ddl),
     dialect.lock,
     `DELETE FROM ${loadLog}`,
     ...(await Promise.all(loads)).flat(),
@@ -70,7 +70,7 @@ async function prepareSchema(dialect: Dialect, run: Session["run"], hasEvents: b
   const forget = `DELETE FROM ${dialect.loadLog} WHERE table_name IN (${literals(absent)})`;
   const isLogged = absent.length > 0 && catalog.missing.length === 0;
   for (const sql of ddl.length
-    ? [...(isLogged ? [forget] : []), ...(dialect.schema ? ["BEGIN", ...ddl, "COMMIT"] : ddl)]
+    ? [...(isLogged ? [forget] : []), ...(dialect.rollsBackDdl ? ["BEGIN", ...ddl, "COMMIT"] : ddl)]
     : [])
     await run(sql);
   try {

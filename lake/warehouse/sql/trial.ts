@@ -8,7 +8,7 @@ import type { Store } from "../../store/store.ts";
 import { count } from "../../wording.ts";
 import { tablesToLoad } from "../loading.ts";
 import type { Trial } from "../loading.ts";
-import { runner } from "./dialect.ts";
+import { beginWith, runner } from "./dialect.ts";
 import type { Dialect, Session } from "./dialect.ts";
 import { surveySchema } from "./ownership.ts";
 
@@ -43,15 +43,15 @@ export async function trySql(dialect: Dialect, session: Session, lake: Store, ha
     const present = tables.filter((table) => catalog.owners[table] === "ours").map(dialect.tableName);
     const own = dialect.schema ? `${dialect.schema.name}.${name}` : name;
     const creates = present.length < tables.length || catalog.missing.length > 0;
-    const statements = [
+    const ddl = [
       ...catalog.missing.filter((sql) => sql.startsWith("CREATE SCHEMA")),
       ...(creates ? [...dialect.create(own, undefined, false), `DROP TABLE ${own}`] : []),
-      ...[...present, ...(catalog.missing.length ? [] : [dialect.loadLog])].flatMap((table) => [
-        `INSERT INTO ${table} SELECT * FROM ${table} WHERE 1 = 0`,
-        `DELETE FROM ${table} WHERE 1 = 0`,
-      ]),
     ];
-    for (const sql of ["BEGIN", ...statements, "ROLLBACK"]) await run(sql);
+    const changes = [...present, ...(catalog.missing.length ? [] : [dialect.loadLog])].flatMap((table) => [
+      `INSERT INTO ${table} SELECT * FROM ${table} WHERE 1 = 0`,
+      `DELETE FROM ${table} WHERE 1 = 0`,
+    ]);
+    for (const sql of [...beginWith(dialect, ddl), ...changes, "ROLLBACK"]) await run(sql);
     await copyOneFile(dialect, run, lake, name);
     const finding = `${dialect.target}: signed in, may ${creates ? "create" : "change"} its tables, and reads the lake`;
     return { finding, warnings: [...warnings, ...((await dialect.leftovers?.(run)) ?? [])] };
