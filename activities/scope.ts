@@ -1,15 +1,17 @@
-import { dayOfPath } from "../lake/formats/paths.ts";
+import { periodOfPath } from "../lake/formats/paths.ts";
 import { rowsIn } from "../lake/lists.ts";
+import { rangeOf } from "../lake/model/periods.ts";
 import type { RunOutcome } from "../lake/run/summary.ts";
 import type { Tasks } from "../lake/run/tasks.ts";
 import { loadRows, saveList, saveRows } from "../lake/state/arrow-files.ts";
 import { loadPaths } from "../lake/state/journal.ts";
-import { FLAT_SONGS_KEY, PARTS, SOURCES, spansByDay } from "../lake/state/kept.ts";
+import { DAYS, FLAT_SONGS_KEY, PARTS, SOURCES } from "../lake/state/kept.ts";
 import type { Part, PartKind, Source } from "../lake/state/kept.ts";
 import type { Lists, Manifest, TableOptions } from "../lake/state/manifest.ts";
 import type { Store } from "../lake/store/store.ts";
 import { rowBatches } from "./batching.ts";
-import { DAY_LIST, dayListKey, recheckKey, saveTasks } from "./staging.ts";
+import { PERIOD_LIST, PERIOD_SPANS, periodListKey, recheckKey, saveTasks } from "./staging.ts";
+import { heardChangedSongs, periodsOf, touchedBy } from "./stale-periods.ts";
 import { tableOptionsOf } from "./step.ts";
 import type { Run, Start } from "./step.ts";
 
@@ -64,7 +66,7 @@ function differing(before: Part[], after: Part[]): Part[] {
   return [...without(before, after), ...without(after, before)];
 }
 
-/** Decides which dimensions and days a change of extracts or options touches. */
+/** Decides which dimensions and periods a change of extracts or options touches. */
 export async function scopeOf(lake: Store, change: Change): Promise<Scope> {
   const { run, start, base, history, readReport, sources, parts } = change;
   const changed = differing(change.before ?? (await loadRows(lake, base?.lists.parts, PARTS)), parts);
@@ -75,17 +77,24 @@ export async function scopeOf(lake: Store, change: Change): Promise<Scope> {
   const differs = (...names: (keyof TableOptions)[]) => names.some((name) => base?.options[name] !== options[name]);
 
   const converts = base !== undefined && differs("format");
-  const spans = spansByDay(parts);
-  const eventDays = new Set([
-    ...spansByDay(changed).keys(),
-    ...toRecheck.flatMap((path) => dayOfPath(path) ?? []),
-    ...(converts || (options.events && differs("events", "repairText")) ? spans.keys() : []),
+  const [spans, counted] = await Promise.all([periodsOf(run, parts), loadRows(lake, base?.lists.days, DAYS)]);
+  const [earlier, now] = [new Set(counted.map(({ day }) => day)), [...spans.keys()]];
+  const eventPeriods = new Set([
+    ...touchedBy(changed, now),
+    ...now.filter((period) => !earlier.has(period)),
+    ...[...earlier].filter((period) => !spans.has(period)),
+    ...toRecheck.flatMap((path) => periodOfPath(path) ?? []),
+    ...(converts || (options.events && differs("events", "repairText")) ? now : []),
   ]);
-  // A new song may match a play of any day.
-  const rematches = hasChanged("songs") || differs("match", "matchedOnly", "repairText");
-  const days = [...new Set([...eventDays, ...(rematches ? spans.keys() : [])])].sort((a, b) => a - b);
-  const dayList = days.map((day) => ({ day, withEvents: Number(options.events && eventDays.has(day)) }));
-  await saveRows(lake, dayListKey(run), DAY_LIST, dayList);
+  const others = counted.filter(({ day }) => !eventPeriods.has(day));
+  const rematched = differs("match", "matchedOnly", "repairText")
+    ? now
+    : base && hasChanged("songs")
+      ? await heardChangedSongs(lake, base.lists.catalog, parts, others)
+      : [];
+  const days = [...new Set([...eventPeriods, ...rematched])].sort((a, b) => rangeOf(a).from - rangeOf(b).from || a - b);
+  const dayList = days.map((day) => ({ day, withEvents: Number(options.events && eventPeriods.has(day)) }));
+  await saveRows(lake, periodListKey(run), PERIOD_LIST, dayList);
 
   return {
     run,
@@ -97,9 +106,11 @@ export async function scopeOf(lake: Store, change: Change): Promise<Scope> {
     songs: !base || converts || hasChanged("songs", "artists") || needsRecheck("songs/", "artists/", FLAT_SONGS_KEY),
     users: !base || converts || hasChanged("latest", "users") || needsRecheck("users/"),
     days: await saveTasks(lake, `${run.folder}/days`, {
-      shape: PARTS,
+      shape: PERIOD_SPANS,
       batches: rowBatches(
-        days.map((day) => spans.get(day) ?? []).filter((each) => each.length),
+        days
+          .map((period) => (spans.get(period) ?? []).map((span) => ({ ...span, period })))
+          .filter((each) => each.length),
         Math.min(MOST_DAYS_A_STEP, run.batchFiles),
       ),
       sizeOf: rowsIn,

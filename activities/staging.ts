@@ -10,7 +10,7 @@ import { resultKey, taskKey, taskKeys } from "../lake/run/tasks.ts";
 import type { Tasks } from "../lake/run/tasks.ts";
 import { fingerprintIn, loadFrame, loadRows, saveNamed, saveRows } from "../lake/state/arrow-files.ts";
 import { erasedTest, findErased } from "../lake/state/erased.ts";
-import { FILES } from "../lake/state/kept.ts";
+import { FILES, PARTS } from "../lake/state/kept.ts";
 import { inFlight } from "../lake/store/in-flight.ts";
 import type { Store } from "../lake/store/store.ts";
 import type { Run } from "./step.ts";
@@ -40,14 +40,17 @@ export async function tableFilesOf(lake: Store, run: Run): Promise<TableFiles & 
 /** The table files that may not be what the manifest says. The file's name is the one that waiting runs have. */
 export const recheckKey = (run: Run) => `${run.folder}/suspects.arrow`;
 
-/** The days to build again, those left without events included. A new song leaves a day's `events` as they are. */
-export const DAY_LIST = { day: "int32", withEvents: "int32" } as const;
-export const dayListKey = (run: Run) => `${run.folder}/days.arrow`;
+/** The periods to build again, those left without events included. A new song leaves their `events` as they are. */
+export const PERIOD_LIST = { day: "int32", withEvents: "int32" } as const;
+export const periodListKey = (run: Run) => `${run.folder}/days.arrow`;
 
-/** The days whose `events` a run builds. */
-export async function eventDaysOf(lake: Store, run: Run): Promise<Set<number>> {
+/** What a task of periods holds: their spans. Without a `period`, a span is for its day. */
+export const PERIOD_SPANS = { ...PARTS, period: "int32?" } as const;
+
+/** The periods whose `events` a run builds. */
+export async function eventPeriodsOf(lake: Store, run: Run): Promise<Set<number>> {
   return new Set(
-    (await loadRows(lake, dayListKey(run), DAY_LIST)).flatMap(({ day, withEvents }) => (withEvents ? day : [])),
+    (await loadRows(lake, periodListKey(run), PERIOD_LIST)).flatMap(({ day, withEvents }) => (withEvents ? day : [])),
   );
 }
 
@@ -61,8 +64,8 @@ export async function erasedTestOf(lake: Store, run: Run) {
 export const STAGED = { path: "text", content: "text", file: "text?", offset: "double", rows: "double" } as const;
 export type Staged = Row<typeof STAGED>;
 
-/** `version` is that of the file to replace, if there is one. With `recheck` it may be right already. `key` is as in `FILES`. */
-export const WRITES = { ...STAGED, version: "text?", recheck: "int32", key: "text?" } as const;
+/** `version` is that of the file to replace, if there is one. With `recheck` it may be right already. `key` is as in `FILES`. With `onlyGains`, its table loses no key. */
+export const WRITES = { ...STAGED, version: "text?", recheck: "int32", key: "text?", onlyGains: "int32?" } as const;
 export type Write = Row<typeof WRITES>;
 
 export const WRITTEN = { ...FILES, state: wordOf<WriteState>() } as const;

@@ -1,5 +1,5 @@
 import { execFileSync } from "node:child_process";
-import { cpSync } from "node:fs";
+import { cpSync, rmSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { figure, memory, sameRows, stages, target, time } from "./findings.js";
 import { medians, sparkify } from "./measure.js";
@@ -22,6 +22,23 @@ async function oneMoreDay(lake, input, round) {
   return sparkify(input, { output: lake }).finally(() => shell('rm -r "$0"', path));
 }
 
+/** Adds a song that no play has to an input, for as long as one append to its lake takes. */
+async function oneNewSong(lake, input, round) {
+  const path = join(input, `song_data/new-${round}.json`);
+  writeFileSync(
+    path,
+    JSON.stringify({
+      song_id: `SONEW${round}`,
+      title: `New ${round}`,
+      artist_id: "ARNEW",
+      artist_name: "New",
+      duration: 200,
+      year: 2020,
+    }),
+  );
+  return sparkify(input, { output: lake }).finally(() => rmSync(path));
+}
+
 export async function growth() {
   console.log("\nGrowth");
   const [one, ten] = [await logsOf(1), await logsOf(10)];
@@ -31,9 +48,9 @@ export async function growth() {
   const large = await sparkify(ten);
   figure("1 GB and 10 GB of logs", `${time(small)} and ${time(large)}`);
   stages(large);
-  target("time of 10 GB against 1 GB", large.seconds / small.seconds, { atMost: 11 });
+  target("time of 10 GB against 1 GB", large.seconds / small.seconds, { atMost: 8 });
   target("memory at 1 GB", small.peak / 1e9, WITHIN_MEMORY);
-  target("memory at 10 GB", large.peak / 1e9, WITHIN_MEMORY);
+  target("memory at 10 GB", large.peak / 1e9, { atMost: 1, unit: " GB" });
 
   const days = await medians(3, [
     (round) => oneMoreDay(small.output, one, round),
@@ -44,6 +61,13 @@ export async function growth() {
     days.map((day) => `${time(day)}, ${day.summary.filesWritten} files written`).join("; "),
   );
   target("one more day, 10 GB against 1 GB", days[1].seconds / days[0].seconds, { atMost: 1.5 });
+
+  const sung = await medians(3, [
+    (round) => oneNewSong(small.output, one, round),
+    (round) => oneNewSong(large.output, ten, round),
+  ]);
+  figure("one new song on each lake", sung.map(time).join("; "));
+  target("one new song, 10 GB against 1 GB", sung[1].seconds / sung[0].seconds, { atMost: 1.5 });
 }
 
 export async function shapes() {

@@ -3,18 +3,18 @@ import { medians, sparkify } from "./measure.js";
 import { countRows, duckdb, spark } from "./peers.js";
 import { logsOf, realSet, warm } from "./workspace.js";
 
-async function compare(name, input, { timesSpark, timesScript }) {
-  console.log(`\n${name}, local folder`);
+async function compare(name, input, args, timesSpark) {
+  console.log(`\n${name}, local folder ${args}`);
   warm(input);
-  const [ours, script] = await medians(5, [() => sparkify(input), () => duckdb(input)]);
+  const [ours, script] = await medians(5, [() => sparkify(input, { args }), () => duckdb(input, args)]);
   const rows = await countRows(ours.output);
   sameRows(rows, await countRows(script.output), "The DuckDB script");
   figure("ours", `${time(ours)}, ${memory(ours)}`);
   stages(ours);
   figure("DuckDB script", `${time(script)}, ${memory(script)}`);
-  target("our time against the script's", ours.seconds / script.seconds, { atMost: timesScript });
+  target("our time against the script's", ours.seconds / script.seconds, { atMost: 0.9 });
   if (process.env.SKIP_SPARK) return;
-  const theirs = await spark(input);
+  const theirs = await spark(input, args);
   sameRows(rows, await countRows(theirs.output), "PySpark");
   figure("PySpark", `${time(theirs)}, ${memory(theirs)}`);
   target("our speed against PySpark's", theirs.seconds / ours.seconds, { atLeast: timesSpark });
@@ -22,6 +22,8 @@ async function compare(name, input, { timesSpark, timesScript }) {
 
 export async function local() {
   const { name, input } = await realSet();
-  await compare(name, input, { timesSpark: 30, timesScript: 1 });
-  await compare("1 GB of logs", await logsOf(1), { timesSpark: 10, timesScript: 1.25 });
+  for (const args of [[], ["--no-events"]]) {
+    await compare(name, input, args, 55);
+    await compare("1 GB of logs", await logsOf(1), args, 13);
+  }
 }

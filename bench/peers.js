@@ -1,4 +1,5 @@
 import { execFileSync } from "node:child_process";
+import { existsSync } from "node:fs";
 import { join } from "node:path";
 import { DuckDBInstance } from "@duckdb/node-api";
 import { installPython } from "../test/support/python.js";
@@ -24,13 +25,16 @@ export const sparkS3Jars = () =>
     ]),
   );
 
-export async function duckdb(input, output = newOutput()) {
-  return { ...(await measure(python(), [here("duckdb_job.py"), input, output])), output };
+export async function duckdb(input, args, output = newOutput()) {
+  return { ...(await measure(python(), [here("duckdb_job.py"), input, output, ...args])), output };
 }
 
-export async function spark(input, output = newOutput(), env = {}) {
+export async function spark(input, args, output = newOutput(), env = {}) {
   return {
-    ...(await measure(python(), [here("spark_job.py"), input, output], { SPARK_LOCAL_IP: "127.0.0.1", ...env })),
+    ...(await measure(python(), [here("spark_job.py"), input, output, ...args], {
+      SPARK_LOCAL_IP: "127.0.0.1",
+      ...env,
+    })),
     output,
   };
 }
@@ -40,8 +44,13 @@ export async function countRows(folder) {
   const db = await (await DuckDBInstance.create(":memory:", { autoinstall_known_extensions: "false" })).connect();
   const count = (what, table) =>
     `(SELECT count(${what})::INTEGER FROM read_parquet('${folder}/${table}/**/*.parquet', hive_partitioning = false))`;
-  const tables = ["songplays", "users", "songs", "artists", "time"].map(
-    (table) => `${count("*", table)} AS "${table}"`,
-  );
+  const tables = [
+    "songplays",
+    "users",
+    "songs",
+    "artists",
+    "time",
+    ...(existsSync(`${folder}/events`) ? ["events"] : []),
+  ].map((table) => `${count("*", table)} AS "${table}"`);
   return (await db.runAndReadAll(`SELECT ${tables}, ${count("song_id", "songplays")} AS matched`)).getRowObjects()[0];
 }

@@ -59,11 +59,14 @@ export async function s3() {
       forcePathStyle: true,
     });
     await upload(client, input);
-    const [ours] = await medians(process.env.SKIP_SPARK ? 1 : 3, [
+    const [ours, iceberg] = await medians(process.env.SKIP_SPARK ? 1 : 3, [
       (round) => sparkify("s3://raw", { output: `s3://lake/ours-${round}`, env }),
+      (round) => sparkify("s3://raw", { output: `s3://lake/iceberg-${round}`, args: ["--format", "iceberg"], env }),
     ]);
     figure("ours", `${time(ours)}, ${memory(ours)}`);
     stages(ours);
+    figure("ours as Iceberg", `${time(iceberg)}, ${memory(iceberg)}`);
+    target("its time against Hive's", iceberg.seconds / ours.seconds, { atMost: 0.6 });
 
     const [prompt, slow] = [await delayed(env, 0, "s3://lake/prompt"), await delayed(env, 30, "s3://lake/slow")];
     figure("through a relay, with 0 and 30 ms added", `${time(prompt)} and ${time(slow)}`);
@@ -72,7 +75,10 @@ export async function s3() {
     figure("requests of an idle run", (await delayed(env, 0, "s3://lake/slow")).requests);
     if (process.env.SKIP_SPARK) return;
 
-    const theirs = await spark("s3a://raw", "s3a://lake/spark", { ...env, SPARK_S3_JARS: `${await sparkS3Jars()}/*` });
+    const theirs = await spark("s3a://raw", [], "s3a://lake/spark", {
+      ...env,
+      SPARK_S3_JARS: `${await sparkS3Jars()}/*`,
+    });
     figure("PySpark", `${time(theirs)}, ${memory(theirs)}`);
     sameRows(await countOnS3(client, "ours-0"), await countOnS3(client, "spark"), "PySpark");
     target("our speed against PySpark's", theirs.seconds / ours.seconds, { atLeast: 15 });

@@ -69,6 +69,11 @@ export function addRunFlags(command: Command, defaultWindow: string): Command {
     .option("--lake <location>", "in place of these, repeat that lake's last input and options, as an append")
     .option("--mode <mode>", "append (default) reads what is new or changed; overwrite mirrors the input")
     .option("--format <format>", "of a new lake: hive (default), iceberg or delta")
+    .option(
+      "--hourly-from <n>",
+      "in iceberg and delta, give a day of more events a file an hour (default: 2000000)",
+      wholeNumber(1),
+    )
     .option("--match <rule>", "exact (default) needs artist, title and length; title-artist the first two")
     .option("--matched-only", "leave plays without a song out of songplays")
     .option("--repair-text", "undo UTF-8 that was read as Latin-1 before matching")

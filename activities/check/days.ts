@@ -1,26 +1,29 @@
 import { pickShape, textAt } from "../../lake/columns/frame.ts";
 import type { Frame } from "../../lake/columns/frame.ts";
 import { presence } from "../../lake/columns/presence.ts";
-import { dayPath } from "../../lake/formats/paths.ts";
+import { periodPath } from "../../lake/formats/paths.ts";
 import { groupBy, rowsIn } from "../../lake/lists.ts";
-import { dateOf, dayOf } from "../../lake/model/days.ts";
 import { playRows } from "../../lake/model/events.ts";
 import { countedAs } from "../../lake/model/match.ts";
-import { CATALOG, LATEST_PLAYS } from "../../lake/model/records.ts";
+import { isHour, nameOfPeriod, rangeOf } from "../../lake/model/periods.ts";
+import { CATALOG } from "../../lake/model/records.ts";
 import { TABLES } from "../../lake/model/schema.ts";
 import { resultKey } from "../../lake/run/tasks.ts";
 import { loadFrame, loadRows, saveRows } from "../../lake/state/arrow-files.ts";
 import { DAYS, holdsEvents, recordsOn } from "../../lake/state/kept.ts";
-import { eachDay } from "../day-slices.ts";
-import { eventDaysOf, frameLoader, STAGED, stagedFrames } from "../staging.ts";
+import { eachPeriod } from "../period-slices.ts";
+import { eventPeriodsOf, frameLoader, STAGED, stagedFrames } from "../staging.ts";
 import { leased } from "../step.ts";
 import type { Task } from "../step.ts";
 import { checkEqual, checkNulls, failCheck } from "./assertions.ts";
 import { SHARED_KEYS, sharedKeyCounter } from "./shared-keys.ts";
+import { checkUsersKnown } from "./users.ts";
 
 const SONGPLAYS = pickShape(TABLES.songplays.columns, ["songplay_id", "start_time", "user_id", "song_id", "artist_id"]);
 const EVENT_KEYS = pickShape(TABLES.events.columns, ["event_id", "songplay_id", "start_time", "page"]);
 const TIME = pickShape(TABLES.time.columns, ["start_time"]);
+
+const BYTES_A_USER_ID = 600;
 
 /** What the plays refer to, to be looked up in the dimensions once. */
 export interface References {
@@ -32,13 +35,15 @@ async function* checkedTimes(
   day: number,
   frames: AsyncIterable<Frame<typeof TIME>>,
 ): AsyncGenerator<Float64Array, void> {
+  const { from, to } = rangeOf(day);
   let last = -Infinity;
   for await (const frame of frames) {
     checkNulls("time", frame);
     const times = frame.columns.start_time;
     for (let i = 0; i < times.length; last = times[i++]!) {
       if (times[i]! <= last) failCheck(`time.start_time ${times[i]} is repeated or out of order`);
-      if (dayOf(times[i]!) !== day) failCheck(`time.start_time ${times[i]} is not on ${dateOf(day)}`);
+      if (!(times[i]! >= from && times[i]! < to))
+        failCheck(`time.start_time ${times[i]} is not on ${nameOfPeriod(day)}`);
     }
     yield times;
   }
@@ -71,6 +76,7 @@ export async function checkDay(
   day: number,
   frames: { songplays: AsyncIterable<Frame<typeof SONGPLAYS>>; time: AsyncIterable<Frame<typeof TIME>> },
   references: References,
+  afterFrame?: () => Promise<void>,
 ) {
   const chunks = checkedTimes(day, frames.time);
   let times: Float64Array = new Float64Array();
@@ -90,6 +96,7 @@ export async function checkDay(
     lastId = ids.at(-1)!;
     rows += frame.rows;
     matched += noteReferences(frame, references);
+    await afterFrame?.();
   }
   for await (const _ of chunks);
   return { rows, matched };
@@ -97,20 +104,21 @@ export async function checkDay(
 
 /** Returns how many events there are, and how many of them are plays. */
 export async function checkEvents(day: number, frames: AsyncIterable<Frame<typeof EVENT_KEYS>>) {
+  const { from, to } = rangeOf(day);
   let [rows, plays, lastId, lastPlay] = [0, 0, -1n, -1n];
   for await (const frame of frames) {
     checkNulls("events", frame);
     const { event_id: ids, songplay_id: playIds, start_time: ts, page } = frame.columns;
     for (let i = 0; i < frame.rows; i++) {
       if (ids[i]! <= (i ? ids[i - 1]! : lastId)) failCheck(`event_id ${ids[i]} is repeated or out of order`);
-      if (dayOf(ts[i]!) !== day) failCheck(`events.start_time ${ts[i]} is not on ${dateOf(day)}`);
+      if (!(ts[i]! >= from && ts[i]! < to)) failCheck(`events.start_time ${ts[i]} is not on ${nameOfPeriod(day)}`);
     }
     const own = playRows(page);
     for (let i = 0; i < own.length; i++) {
       if (playIds[own[i]!]! <= (i ? playIds[own[i - 1]!]! : lastPlay))
         failCheck(`the play with event_id ${ids[own[i]!]} has no songplay_id of its own`);
     }
-    checkEqual(`events with a songplay_id on ${dateOf(day)}`, frame.rows - presence(playIds).nulls, own.length);
+    checkEqual(`events with a songplay_id on ${nameOfPeriod(day)}`, frame.rows - presence(playIds).nulls, own.length);
     [lastId, lastPlay] = [ids.at(-1)!, playIds[own.at(-1) ?? -1] ?? lastPlay];
     rows += frame.rows;
     plays += own.length;
@@ -122,41 +130,47 @@ export async function checkEvents(day: number, frames: AsyncIterable<Frame<typeo
 export const checkDays = leased(async (step, task: Task & { catalog: string; latestPlays: string }) => {
   const { lake } = step;
   const { run, key } = task;
-  const [facts, time, counts, eventDays, countShared] = await Promise.all([
+  const [facts, time, counts, eventPeriods, countShared] = await Promise.all([
     loadRows(lake, resultKey(key, "songplays"), STAGED),
     loadRows(lake, resultKey(key, "time"), STAGED),
     loadRows(lake, resultKey(key, "counts"), DAYS),
-    eventDaysOf(lake, run),
+    eventPeriodsOf(lake, run),
     sharedKeyCounter(step, run),
   ]);
   const staged = groupBy([...facts, ...time], (entry) => entry.path);
   const references: References = { users: new Set(), artistOfSong: new Map() };
-  const shared = await eachDay(step, key, async (day, spans) => {
+  async function makeRoom(): Promise<void> {
+    const { users } = references;
+    if (users.size < step.memory / BYTES_A_USER_ID) return;
+    references.users = new Set();
+    await checkUsersKnown(lake, users, task.latestPlays);
+  }
+  const shared = await eachPeriod(step, key, async (day, spans) => {
     const frames = {
-      songplays: stagedFrames(frameLoader(lake, SONGPLAYS, 0), staged.get(dayPath("songplays", day)) ?? []),
-      time: stagedFrames(frameLoader(lake, TIME, 0), staged.get(dayPath("time", day)) ?? []),
+      songplays: stagedFrames(frameLoader(lake, SONGPLAYS, 0), staged.get(periodPath("songplays", day)) ?? []),
+      time: stagedFrames(frameLoader(lake, TIME, 0), staged.get(periodPath("time", day)) ?? []),
     };
-    const { rows, matched } = await checkDay(day, frames, references);
-    const tally = counts.find((each) => each.day === day) ?? failCheck(`${dateOf(day)} was not joined`);
-    checkEqual(`events and duplicates on ${dateOf(day)}`, recordsOn(tally), rowsIn(spans.filter(holdsEvents)));
-    checkEqual(`matched plays on ${dateOf(day)}`, matched, tally[countedAs(run)]);
-    checkEqual(`rows of songplays on ${dateOf(day)}`, rows, run.matchedOnly ? matched : tally.plays);
-    if (eventDays.has(day)) {
+    const { rows, matched } = await checkDay(day, frames, references, makeRoom);
+    const tally = counts.find((each) => each.day === day) ?? failCheck(`${nameOfPeriod(day)} was not joined`);
+    // A span may reach into several hours, whose counts are checked together at the end.
+    if (!isHour(day))
+      checkEqual(`events and duplicates on ${nameOfPeriod(day)}`, recordsOn(tally), rowsIn(spans.filter(holdsEvents)));
+    checkEqual(`matched plays on ${nameOfPeriod(day)}`, matched, tally[countedAs(run)]);
+    checkEqual(`rows of songplays on ${nameOfPeriod(day)}`, rows, run.matchedOnly ? matched : tally.plays);
+    if (eventPeriods.has(day)) {
       const events = await checkEvents(
         day,
-        stagedFrames(frameLoader(lake, EVENT_KEYS, 0), staged.get(dayPath("events", day)) ?? []),
+        stagedFrames(frameLoader(lake, EVENT_KEYS, 0), staged.get(periodPath("events", day)) ?? []),
       );
-      checkEqual(`rows of events on ${dateOf(day)}`, events.rows, tally.plays + tally.others);
-      checkEqual(`plays among the events of ${dateOf(day)}`, events.plays, tally.plays);
+      checkEqual(`rows of events on ${nameOfPeriod(day)}`, events.rows, tally.plays + tally.others);
+      checkEqual(`plays among the events of ${nameOfPeriod(day)}`, events.plays, tally.plays);
     }
     return countShared(day, spans, staged);
   });
   if (shared.flat().length) await saveRows(lake, resultKey(key, "shared"), SHARED_KEYS, shared.flat());
 
   const { users, artistOfSong } = references;
-  const known = await loadFrame(lake, task.latestPlays, pickShape(LATEST_PLAYS, ["userId"]));
-  for (const user of known.columns.userId.values) users.delete(user);
-  for (const user of users) failCheck(`the user ${user} of a play is not in users`);
+  await checkUsersKnown(lake, users, task.latestPlays);
   const catalog = await loadFrame(lake, task.catalog, pickShape(CATALOG, ["song_id", "artist_id"]));
   for (let row = 0; row < catalog.rows; row++) {
     const song = textAt(catalog.columns.song_id, row)!;

@@ -1,9 +1,10 @@
 import { columnNamed, pickShape } from "../../lake/columns/frame.ts";
 import type { Frame, Row } from "../../lake/columns/frame.ts";
 import { toInt64s } from "../../lake/columns/int64.ts";
-import { dayPath } from "../../lake/formats/paths.ts";
+import { periodPath } from "../../lake/formats/paths.ts";
 import { distinctRows, FOR_SONGPLAYS, songplaysOf } from "../../lake/model/day-tables.ts";
 import { idsOf } from "../../lake/model/events.ts";
+import { dayOfPeriod, rangeOf } from "../../lake/model/periods.ts";
 import { EVENTS } from "../../lake/model/records.ts";
 import { DAILY_TABLES, tableNamed, TABLES } from "../../lake/model/schema.ts";
 import type { DailyTable } from "../../lake/model/schema.ts";
@@ -11,18 +12,18 @@ import { timesOfPlays } from "../../lake/model/time.ts";
 import { loadRows } from "../../lake/state/arrow-files.ts";
 import { unlessDamaged } from "../../lake/state/damage.ts";
 import { loadPaths } from "../../lake/state/journal.ts";
-import { holdsEvents, PARTS, spansByDay } from "../../lake/state/kept.ts";
+import { DAYS, holdsEvents, overlaps, PARTS, spansByDay } from "../../lake/state/kept.ts";
 import type { Part } from "../../lake/state/kept.ts";
 import { lastKnownManifest } from "../../lake/state/manifest.ts";
 import type { Manifest } from "../../lake/state/manifest.ts";
-import { daySlicer } from "../day-slices.ts";
+import { periodSlicer } from "../period-slices.ts";
 import { loadCatalog } from "../songplays/join.ts";
 import { frameLoader, presentKey, stagedFrames, tableFilesOf } from "../staging.ts";
 import type { Staged } from "../staging.ts";
 import type { Run, Step } from "../step.ts";
 
 /**
- * How many keys a day's file shares with the one that was last committed. A file that is not listed has only grown.
+ * How many keys a period's file shares with the one that was last committed. A file that is not listed has only grown.
  */
 export const SHARED_KEYS = { path: "text", shared: "double" } as const;
 
@@ -54,7 +55,7 @@ function keyCounter(next: AsyncGenerator<BigInt64Array>) {
 }
 
 /**
- * Returns a function that compares a day's staged keys with the last commit's. Those are worked out from its extracts,
+ * Returns a function that compares a period's staged keys with the last commit's. Those are worked out from its extracts,
  * since a dead run may have replaced the published files. The files serve only where the extracts are lost.
  */
 export async function sharedKeyCounter(step: Step, run: Run) {
@@ -62,32 +63,35 @@ export async function sharedKeyCounter(step: Step, run: Run) {
   const { manifest } = await lastKnownManifest(lake);
   const parts = manifest && (await unlessDamaged(loadRows(lake, manifest.lists.parts, PARTS)));
   const earlier = parts && spansByDay(parts);
+  const counted = new Set(
+    manifest && (await unlessDamaged(loadRows(lake, manifest.lists.days, DAYS)))?.map(({ day }) => day),
+  );
   const present = new Set(earlier ? [] : await loadPaths(lake, presentKey(run)));
   const keyShape = (table: DailyTable) => pickShape(tableNamed(table).columns, [TABLES[table].key]);
-  const slicesOf = daySlicer(step, FOR_SONGPLAYS);
-  const timesOf = daySlicer(step, pickShape(EVENTS, ["ts", "page"]));
+  const slicesOf = periodSlicer(step, FOR_SONGPLAYS);
+  const timesOf = periodSlicer(step, pickShape(EVENTS, ["ts", "page"]));
 
-  return async (day: number, spans: Part[], staged: Map<string, Staged[]>): Promise<Row<typeof SHARED_KEYS>[]> => {
-    const tables = DAILY_TABLES.filter((table) => staged.has(dayPath(table, day)));
+  return async (period: number, spans: Part[], staged: Map<string, Staged[]>): Promise<Row<typeof SHARED_KEYS>[]> => {
+    const tables = DAILY_TABLES.filter((table) => staged.has(periodPath(table, period)));
     async function compare(feed: (feedTable: (table: DailyTable, keys: Keys) => Promise<unknown>) => Promise<void>) {
       const stagedKeys = (table: DailyTable) =>
-        keysIn(table, stagedFrames(frameLoader(lake, keyShape(table), 0), staged.get(dayPath(table, day))!));
+        keysIn(table, stagedFrames(frameLoader(lake, keyShape(table), 0), staged.get(periodPath(table, period))!));
       const counters = new Map(tables.map((table) => [table, keyCounter(stagedKeys(table))]));
       await feed(async (table, keys) => counters.get(table)?.feed(keys));
-      return [...counters].map(([table, { shared }]) => ({ path: dayPath(table, day), shared }));
+      return [...counters].map(([table, { shared }]) => ({ path: periodPath(table, period), shared }));
     }
 
     const fromExtracts = (old: Part[], { lists, options }: Manifest) =>
       compare(async (feed) => {
         const catalog = options.matchedOnly ? await loadCatalog(lake, lists.catalog) : undefined;
-        for await (const extracted of slicesOf(day, old.filter(holdsEvents))) {
+        for await (const extracted of slicesOf(period, old.filter(holdsEvents))) {
           const distinct = distinctRows(extracted);
           await feed("events", [idsOf(distinct.events.columns.ts)]);
           await feed("songplays", [
             catalog ? songplaysOf(distinct, catalog, options).songplays.columns.songplay_id : distinct.playIds,
           ]);
         }
-        for await (const events of timesOf(day, old)) await feed("time", [toInt64s(timesOfPlays(events))]);
+        for await (const events of timesOf(period, old)) await feed("time", [toInt64s(timesOfPlays(events))]);
       });
 
     async function fromFiles() {
@@ -95,18 +99,18 @@ export async function sharedKeyCounter(step: Step, run: Run) {
       const [files, read] = [await tableFilesOf(lake, run), new Set<string>()];
       const counts = await compare(async (feed) => {
         for (const table of tables) {
-          const frames = await readBack(files, dayPath(table, day), keyShape(table));
-          if (frames) await feed(table, keysIn(table, frames())).then(() => read.add(dayPath(table, day)));
+          const frames = await readBack(files, periodPath(table, period), keyShape(table));
+          if (frames) await feed(table, keysIn(table, frames())).then(() => read.add(periodPath(table, period)));
         }
       });
       return counts.filter(({ path }) => read.has(path));
     }
 
-    if (!earlier) return tables.some((table) => present.has(dayPath(table, day))) ? fromFiles() : [];
-    const old = earlier.get(day) ?? [];
+    if (!earlier) return tables.some((table) => present.has(periodPath(table, period))) ? fromFiles() : [];
+    const old = (earlier.get(dayOfPeriod(period)) ?? []).filter((span) => overlaps(span, rangeOf(period)));
     // Ids count up within a millisecond, so more events never take one away.
     const files = new Set(spans.map((span) => span.file));
-    const hasOnlyGrown = old.every((span) => files.has(span.file)) && !run.matchedOnly;
+    const hasOnlyGrown = counted.has(period) && old.every((span) => files.has(span.file)) && !run.matchedOnly;
     if (old.length === 0 || hasOnlyGrown) return [];
     return (await unlessDamaged(fromExtracts(old, manifest!))) ?? fromFiles();
   };

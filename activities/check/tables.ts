@@ -1,22 +1,26 @@
 import { columnNamed, pickShape, valueAt } from "../../lake/columns/frame.ts";
 import type { Shape, Value } from "../../lake/columns/frame.ts";
 import { tableOfPath } from "../../lake/formats/paths.ts";
-import { rowsIn, sum } from "../../lake/lists.ts";
-import { CATALOG, LATEST_PLAYS } from "../../lake/model/records.ts";
+import { groupBy, rowsIn, sum } from "../../lake/lists.ts";
+import { dateOf } from "../../lake/model/days.ts";
+import { dayOfPeriod, isHour } from "../../lake/model/periods.ts";
+import { CATALOG } from "../../lake/model/records.ts";
 import type { SourceKind } from "../../lake/model/records.ts";
 import { TABLES } from "../../lake/model/schema.ts";
 import type { Dimensional } from "../../lake/model/schema.ts";
 import { loadFrame, loadRows, saveList } from "../../lake/state/arrow-files.ts";
-import { DAYS, PARTS, recordsOn, SOURCES } from "../../lake/state/kept.ts";
+import { DAYS, holdsEvents, PARTS, recordsOn, SOURCES, spansByDay } from "../../lake/state/kept.ts";
 import type { Day, Part, PartKind, Source } from "../../lake/state/kept.ts";
+import { keptUserIds } from "../../lake/state/latest-plays.ts";
 import { inFlight } from "../../lake/store/in-flight.ts";
 import type { Store } from "../../lake/store/store.ts";
 import type { Dimension } from "../dimensions/songs.ts";
 import type { Scope } from "../scope.ts";
-import { DAY_LIST, dayListKey, loadResults, STAGED } from "../staging.ts";
+import { loadResults, PERIOD_LIST, periodListKey, STAGED } from "../staging.ts";
 import type { Staged } from "../staging.ts";
 import { leased } from "../step.ts";
 import { checkEqual, checkNulls, failCheck } from "./assertions.ts";
+import { findAmong, stagedUserIds } from "./users.ts";
 
 /** Everything that a run has staged. */
 export interface Built extends Scope {
@@ -52,6 +56,12 @@ export function reconcile(sources: Source[], parts: Part[], days: Day[]): void {
   const total = (kind: SourceKind, field: "records" | "notPlays" | "rejected" | "removed") =>
     sum(sources, (source) => (source.kind === kind ? source[field] : 0));
   const gone = (kind: SourceKind) => total(kind, "notPlays") + total(kind, "rejected") + total(kind, "removed");
+  const spans = spansByDay(parts.filter(holdsEvents));
+  for (const [day, hours] of groupBy(
+    days.filter((each) => isHour(each.day)),
+    (each) => dayOfPeriod(each.day),
+  ))
+    checkEqual(`events and duplicates on ${dateOf(day)}`, sum(hours, recordsOn), rowsIn(spans.get(day) ?? []));
   checkEqual("log records accounted for", sum(days, recordsOn) + gone("logs"), total("logs", "records"));
   checkEqual("song records accounted for", extracted("songs") + gone("songs"), total("songs", "records"));
   checkEqual("records set aside", extracted("rejects"), total("logs", "rejected") + total("songs", "rejected"));
@@ -68,15 +78,12 @@ export const checkTables = leased(async ({ lake }, built: Built): Promise<string
     checkAllIn("artists", await uniqueKeys(lake, "artists", staged), columns.artist_id.values);
   }
   if (latestPlays.staged) {
-    const { columns } = await loadFrame(lake, latestPlays.kept, pickShape(LATEST_PLAYS, ["userId"]));
-    checkAllIn(
-      "users",
-      await uniqueKeys(lake, "users", await loadRows(lake, latestPlays.staged, STAGED)),
-      columns.userId.values,
-    );
+    const staged = stagedUserIds(lake, await loadRows(lake, latestPlays.staged, STAGED));
+    const { missing } = await findAmong(keptUserIds(lake, latestPlays.kept), staged);
+    if (missing !== undefined) failCheck(`${missing} is not in users`);
   }
 
-  const rebuilt = new Set((await loadRows(lake, dayListKey(built.run), DAY_LIST)).map(({ day }) => day));
+  const rebuilt = new Set((await loadRows(lake, periodListKey(built.run), PERIOD_LIST)).map(({ day }) => day));
   const untouched = (await loadRows(lake, built.base?.days, DAYS)).filter(({ day }) => !rebuilt.has(day));
   const days = [...untouched, ...(await loadResults(lake, built.days, DAYS, "counts"))].sort((a, b) => a.day - b.day);
   reconcile(await loadRows(lake, built.sources, SOURCES), await loadRows(lake, built.parts, PARTS), days);

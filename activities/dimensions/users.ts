@@ -3,17 +3,22 @@ import { partitionPath } from "../../lake/formats/paths.ts";
 import { sourceOf } from "../../lake/input/names.ts";
 import { compareLatest } from "../../lake/model/plays.ts";
 import { isUnknownSource, LATEST_PLAYS } from "../../lake/model/records.ts";
+import type { LatestPlay } from "../../lake/model/records.ts";
 import { TABLES } from "../../lake/model/schema.ts";
-import { inUserOrder, keepLatest, keepLatestOf, userOf } from "../../lake/model/users.ts";
+import { inUserOrder, keepLatest, keepLatestOf } from "../../lake/model/users.ts";
 import type { LatestByUser } from "../../lake/model/users.ts";
-import { loadFrame, loadRows, saveNamed, saveRows } from "../../lake/state/arrow-files.ts";
-import { filesHolding, KEPT, PARTS, SOURCES } from "../../lake/state/kept.ts";
+import { loadFrame, loadRows, saveRows } from "../../lake/state/arrow-files.ts";
+import { PARTS, SOURCES } from "../../lake/state/kept.ts";
+import { latestPlayFiles, latestPlayWriter, USERS_A_FILE } from "../../lake/state/latest-plays.ts";
 import { inFlight } from "../../lake/store/in-flight.ts";
 import type { Store } from "../../lake/store/store.ts";
 import type { Scope } from "../scope.ts";
-import { STAGED, stageFile } from "../staging.ts";
+import { fileStager, STAGED } from "../staging.ts";
 import { leased } from "../step.ts";
+import type { Run, Step } from "../step.ts";
 import type { Dimension } from "./songs.ts";
+import { inUserRanges } from "./user-ranges.ts";
+import type { UserFile } from "./user-ranges.ts";
 
 /** The log files whose earlier rows this run replaces. */
 async function replacedLogs(lake: Store, { base, sources }: Scope): Promise<Set<string>> {
@@ -25,37 +30,71 @@ async function replacedLogs(lake: Store, { base, sources }: Scope): Promise<Set<
   return new Set((await logs(base?.sources)).filter(isReplaced).map((source) => source.url));
 }
 
+/** Undefined if a replaced source had a user's latest play, and these files have no later one. */
+async function latestIn(lake: Store, files: UserFile[], replaced: Set<string>): Promise<LatestPlay[] | undefined> {
+  const latest: LatestByUser = new Map();
+  // Newest first, so that most of the other files' rows need no more than a look at their time.
+  const extracts = files.filter(({ isKept }) => !isKept).reverse();
+  await inFlight({ concurrency: Math.min(8, lake.concurrency) }, extracts, async ({ file }) =>
+    keepLatestOf(latest, await loadFrame(lake, file, LATEST_PLAYS)),
+  );
+  for (const { file } of files.filter(({ isKept }) => isKept)) {
+    for (const play of await loadRows(lake, file, LATEST_PLAYS)) {
+      const newer = latest.get(play.userId!);
+      if (!sourceOf(play.file, replaced) && !isUnknownSource(play.file)) keepLatest(latest, play);
+      else if (!newer || compareLatest(newer, play) < 0) return undefined;
+    }
+  }
+  return inUserOrder(latest);
+}
+
+async function stageUsers(
+  step: Step,
+  run: Run,
+  files: UserFile[],
+  replaced: Set<string>,
+): Promise<Dimension | undefined> {
+  const { lake } = step;
+  const [table, kept] = [fileStager(lake, run, partitionPath("users")), latestPlayWriter(lake)];
+  for (const range of await inUserRanges(step, run, files)) {
+    const plays = await latestIn(lake, range, replaced);
+    if (!plays) return undefined;
+    const frame = toFrame(LATEST_PLAYS, plays);
+    const { userId: user_id, firstName: first_name, lastName: last_name, gender, level } = frame.columns;
+    await table.add({
+      shape: TABLES.users.columns,
+      rows: frame.rows,
+      columns: { user_id, first_name, last_name, gender, level },
+    });
+    await kept.add(frame);
+  }
+  const staged = `${run.folder}/users.arrow`;
+  await saveRows(lake, staged, STAGED, await table.finish());
+  return { kept: await kept.finish(), staged };
+}
+
 /**
  * Builds `users` from the last run's answer and the new extracts, so that its cost does not grow with history.
  * Only when a changed file takes away a user's latest play does it go back to all the older extracts.
  */
-export const buildUsers = leased(async ({ lake }, scope: Scope): Promise<Dimension> => {
-  const { run } = scope;
+export const buildUsers = leased(async (step, scope: Scope): Promise<Dimension> => {
+  const { lake } = step;
+  const { run, base } = scope;
+  const filesOf = async (parts: string) =>
+    (await loadRows(lake, parts, PARTS))
+      .filter(({ holds }) => holds === "latest" || holds === "users")
+      .map(({ file, rows }) => ({ file, rows, isKept: false }));
+  const all = await filesOf(scope.parts);
   // Any other command may take a user away without a source having changed.
-  const base = run.command === "run" ? scope.base : undefined;
-  const latest: LatestByUser = new Map();
-  const absorb = (files: string[]) =>
-    inFlight({ concurrency: Math.min(8, lake.concurrency) }, files, async (file) =>
-      keepLatestOf(latest, await loadFrame(lake, file, LATEST_PLAYS)),
-    );
-
-  const older = new Set(filesHolding(await loadRows(lake, base?.parts, PARTS), "latest", "users"));
-  const all = filesHolding(await loadRows(lake, scope.parts, PARTS), "latest", "users");
-  // Newest first, so that most of the other files' rows need no more than a look at their time.
-  await absorb(all.filter((file) => !older.has(file)).reverse());
-
-  const replaced = base ? await replacedLogs(lake, scope) : new Set<string>();
-  let isComplete = true;
-  for (const play of await loadRows(lake, base?.latestPlays, LATEST_PLAYS)) {
-    const newer = latest.get(play.userId!);
-    if (!sourceOf(play.file, replaced) && !isUnknownSource(play.file)) keepLatest(latest, play);
-    else if (!newer || compareLatest(newer, play) < 0) isComplete = false;
+  if (base && run.command === "run") {
+    const older = new Set((await filesOf(base.parts)).map(({ file }) => file));
+    const kept = await latestPlayFiles(lake, base.latestPlays);
+    const files = [
+      ...all.filter(({ file }) => !older.has(file)),
+      ...kept.map((file) => ({ file, rows: kept.length > 1 ? USERS_A_FILE : 0, isKept: true })),
+    ];
+    const built = await stageUsers(step, run, files, await replacedLogs(lake, scope));
+    if (built) return built;
   }
-  if (!isComplete) await absorb(all.filter((file) => older.has(file)));
-
-  const plays = inUserOrder(latest);
-  const users = toFrame(TABLES.users.columns, plays.map(userOf));
-  const staged = `${run.folder}/users.arrow`;
-  await saveRows(lake, staged, STAGED, await stageFile(lake, run, partitionPath("users"), [users]));
-  return { kept: await saveNamed(lake, `${KEPT}/latest-plays`, toFrame(LATEST_PLAYS, plays)), staged };
+  return (await stageUsers(step, run, all, new Set()))!;
 });

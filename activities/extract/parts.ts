@@ -18,6 +18,8 @@ const SPAN_ROWS = 16_384;
 /** Events that came out of order cover a long time, so they go into small files: a join then reads few that it does not need. */
 const UNSORTED_FILE_ROWS = 2 * SPAN_ROWS;
 
+const MOST_USERS_HELD = 100_000;
+
 type Span = Pick<Part, "rows" | "first" | "last">;
 
 function spansOf(ts: Float64Array): Span[] {
@@ -78,10 +80,13 @@ export function partWriter(lake: Store, batch: string) {
   async function save(holds: PartKind, frame: Frame): Promise<void> {
     if (holds === "events" || holds === "plays") keepLatestOf(latest, frame as Frame<typeof EVENTS>);
     parts.push(...(await saveParts(lake, batch, holds, frame)));
+    if (latest.size > MOST_USERS_HELD) await finish();
   }
 
   async function finish(): Promise<Part[]> {
-    await save("latest", toFrame(LATEST_PLAYS, inUserOrder(latest)));
+    const frame = toFrame(LATEST_PLAYS, inUserOrder(latest));
+    latest.clear();
+    parts.push(...(await saveParts(lake, batch, "latest", frame)));
     return parts;
   }
 

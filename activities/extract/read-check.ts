@@ -4,6 +4,7 @@ import type { Note, NoteTopic } from "../../lake/input/notes.ts";
 import { sum } from "../../lake/lists.ts";
 import { dayOf } from "../../lake/model/days.ts";
 import { countedAs } from "../../lake/model/match.ts";
+import { dayOfPeriod } from "../../lake/model/periods.ts";
 import { PLAY_PAGE } from "../../lake/model/records.ts";
 import type { MatchCounts } from "../../lake/model/records.ts";
 import { loadRows } from "../../lake/state/arrow-files.ts";
@@ -93,7 +94,7 @@ const WAYS: [keyof MatchCounts, string, string][] = [
 
 /** Whether another option would double the matches of the days that a run built, or match a quarter more of their plays. */
 export async function matchWarnings(lake: Store, run: Run, days: Day[], sources: string): Promise<string[]> {
-  const total = (name: keyof Day) => sum(days, (day) => day[name]);
+  const total = (name: keyof MatchCounts | "plays") => sum(days, (day) => day[name]);
   const [plays, matched] = [total("plays"), total(countedAs(run))];
   const gainOf = (way: keyof MatchCounts) => total(way) - matched;
   const isSharp = (gain: number) =>
@@ -109,7 +110,10 @@ export async function matchWarnings(lake: Store, run: Run, days: Day[], sources:
     (source) => source.kind === "logs" && keptRows(source) > 0,
   );
   const example =
-    logs.findLast(({ earliest, latest }) => dayOf(earliest ?? Infinity) <= day && day <= dayOf(latest ?? 0)) ?? logs[0];
+    logs.findLast(
+      ({ earliest, latest }) =>
+        dayOf(earliest ?? Infinity) <= dayOfPeriod(day) && dayOfPeriod(day) <= dayOf(latest ?? 0),
+    ) ?? logs[0];
   return [
     `${digits(matched)} of ${count(plays, "play")} match a song, and ${digits(total(way))} would with ${flags}: ${why}. ` +
       `See ${example?.url}. Run again with ${flags} if they are the same songs.`,

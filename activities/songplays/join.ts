@@ -1,4 +1,4 @@
-import { dayPath } from "../../lake/formats/paths.ts";
+import { periodPath } from "../../lake/formats/paths.ts";
 import {
   catalogOf,
   distinctRows,
@@ -8,14 +8,15 @@ import {
   songplaysOf,
 } from "../../lake/model/day-tables.ts";
 import type { Catalog } from "../../lake/model/day-tables.ts";
+import { heardNames } from "../../lake/model/heard.ts";
 import { CATALOG } from "../../lake/model/records.ts";
 import { resultKey } from "../../lake/run/tasks.ts";
-import { loadFrame, saveRows } from "../../lake/state/arrow-files.ts";
-import { DAYS, holdsEvents } from "../../lake/state/kept.ts";
+import { loadFrame, saveNamed, saveRows } from "../../lake/state/arrow-files.ts";
+import { DAYS, HEARD, holdsEvents, KEPT } from "../../lake/state/kept.ts";
 import type { Day } from "../../lake/state/kept.ts";
 import type { Store } from "../../lake/store/store.ts";
-import { daySlicer, eachDay } from "../day-slices.ts";
-import { eventDaysOf, fileStager, STAGED } from "../staging.ts";
+import { eachPeriod, periodSlicer } from "../period-slices.ts";
+import { eventPeriodsOf, fileStager, STAGED } from "../staging.ts";
 import { leased } from "../step.ts";
 import type { Task } from "../step.ts";
 
@@ -31,29 +32,30 @@ export async function loadCatalog(lake: Store, key: string): Promise<Catalog> {
 
 function emptyDay(day: number): Day {
   const matched = { exact: 0, titleArtist: 0, exactRepaired: 0, titleArtistRepaired: 0 };
-  return { day, plays: 0, duplicates: 0, others: 0, otherDuplicates: 0, ...matched };
+  return { day, plays: 0, duplicates: 0, others: 0, otherDuplicates: 0, ...matched, heard: null };
 }
 
-/** Builds `songplays` and `events` for a group of days: drops duplicates, numbers the rows and matches plays to songs. */
+/** Builds `songplays` and `events` for a group of periods: drops duplicates, numbers the rows and matches plays to songs. */
 export const joinSongplays = leased(async (step, { run, key, catalog: catalogKey }: Task & { catalog: string }) => {
   const { lake } = step;
-  const [catalog, eventDays] = await Promise.all([loadCatalog(lake, catalogKey), eventDaysOf(lake, run)]);
-  const [wide, narrow] = [daySlicer(step, FOR_EVENTS), daySlicer(step, FOR_SONGPLAYS)];
+  const [catalog, eventPeriods] = await Promise.all([loadCatalog(lake, catalogKey), eventPeriodsOf(lake, run)]);
+  const [wide, narrow] = [periodSlicer(step, FOR_EVENTS), periodSlicer(step, FOR_SONGPLAYS)];
 
-  const days = await eachDay(step, key, async (day, all) => {
+  const days = await eachPeriod(step, key, async (day, all) => {
     const spans = all.filter(holdsEvents);
-    const tally = emptyDay(day);
+    const [tally, heard] = [emptyDay(day), heardNames()];
     const [songplays, events] = [
-      fileStager(lake, run, dayPath("songplays", day)),
-      fileStager(lake, run, dayPath("events", day)),
+      fileStager(lake, run, periodPath("songplays", day)),
+      fileStager(lake, run, periodPath("events", day)),
     ];
     async function join(distinct: ReturnType<typeof distinctRows>): Promise<void> {
       const joined = songplaysOf(distinct, catalog, run);
       for (const [name, rows] of Object.entries({ ...distinct.counts, ...joined.matched }))
-        tally[name as keyof Day] += rows;
+        tally[name as Exclude<keyof Day, "heard">] += rows;
+      heard.add(distinct.plays.columns);
       await songplays.add(joined.songplays);
     }
-    if (!eventDays.has(day)) for await (const extracted of narrow(day, spans)) await join(distinctRows(extracted));
+    if (!eventPeriods.has(day)) for await (const extracted of narrow(day, spans)) await join(distinctRows(extracted));
     else {
       for await (const extracted of wide(day, spans)) {
         const distinct = distinctRows(extracted);
@@ -61,6 +63,8 @@ export const joinSongplays = leased(async (step, { run, key, catalog: catalogKey
         await events.add(eventsOf(distinct, run));
       }
     }
+    const hash = heard.sorted();
+    tally.heard = await saveNamed(lake, `${KEPT}/heard`, { shape: HEARD, rows: hash.length, columns: { hash } });
     return { tally, staged: [...(await songplays.finish()), ...(await events.finish())] };
   });
   await Promise.all([

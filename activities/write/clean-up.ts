@@ -4,6 +4,7 @@ import { filesOfHistory, loadHistory } from "../../lake/state/history.ts";
 import { JOURNAL_KEY } from "../../lake/state/journal.ts";
 import { ATHENA_RESULTS, DAMAGED, FAILED_KEY, KEPT, PARTS } from "../../lake/state/kept.ts";
 import { releaseLease } from "../../lake/state/lease.ts";
+import { filesOfLists } from "../../lake/state/listed-files.ts";
 import { encodeManifest, FORMAT_VERSION, MANIFEST_COPY_KEY } from "../../lake/state/manifest.ts";
 import type { Manifest } from "../../lake/state/manifest.ts";
 import { dropCachedLake } from "../../lake/store/cache-folder.ts";
@@ -21,7 +22,7 @@ export const cleanUp = leased(async ({ lake, assertLease }, { run, manifest }: {
     lake.list("_lake"),
   ]);
   const needed = new Set([
-    ...Object.values(manifest.lists),
+    ...(await filesOfLists(lake, manifest.lists)),
     ...parts.map((part) => part.file),
     ...filesOfHistory(states),
   ]);

@@ -10,6 +10,7 @@ import { JOURNAL_KEY, loadPaths } from "../../lake/state/journal.ts";
 import { FILES, FLAT_SONGS_KEY, keyOf, PARTS } from "../../lake/state/kept.ts";
 import type { Part } from "../../lake/state/kept.ts";
 import { stillHolds } from "../../lake/state/lease.ts";
+import { filesOfLists } from "../../lake/state/listed-files.ts";
 import {
   encodeManifest,
   findManifest,
@@ -32,11 +33,14 @@ import { publishCommit } from "./publish.ts";
 /** The kept files that the last commit did not have, or that this run may have written again. */
 async function newKeptFiles(lake: Store, { built }: Commit, manifest: Manifest, parts: Part[]): Promise<string[]> {
   const older = built.parts === built.base?.parts ? parts : await loadRows(lake, built.base?.parts, PARTS);
-  const known = new Set([...Object.values(built.base ?? {}), ...older.map((part) => part.file)]);
+  const known = new Set([
+    ...(built.base ? await filesOfLists(lake, built.base) : []),
+    ...older.map((part) => part.file),
+  ]);
   const rewritten = built.history ? filesOfHistory(await loadHistory(lake, manifest)) : [];
-  return [...new Set([...Object.values(manifest.lists), ...parts.map((part) => part.file), ...rewritten])].filter(
-    (key) => !known.has(key),
-  );
+  return [
+    ...new Set([...(await filesOfLists(lake, manifest.lists)), ...parts.map((part) => part.file), ...rewritten]),
+  ].filter((key) => !known.has(key));
 }
 
 const writeManifest = leased(async (step, commit: Commit): Promise<Manifest> => {

@@ -36,7 +36,7 @@ export function filesToWrite({ format, tables, published, staged, present, toRec
         recheck: Number(toRecheck.has(path)),
         key: format.newKey(path, { besideHive }),
       };
-      writes.push(entries.map((entry) => ({ ...entry, ...place })));
+      writes.push(entries.map((entry) => ({ ...entry, ...place, onlyGains: null })));
     }
   }
   return { unchanged, writes };

@@ -19,7 +19,7 @@ import type { Store } from "../../lake/store/store.ts";
 import { count, shellWord } from "../../lake/wording.ts";
 import type { Built } from "../check/tables.ts";
 import { matchWarnings } from "../extract/read-check.ts";
-import { DAY_LIST, dayListKey, STAGED } from "../staging.ts";
+import { PERIOD_LIST, periodListKey, STAGED } from "../staging.ts";
 import { leased, tableOptionsOf } from "../step.ts";
 import type { Run } from "../step.ts";
 import type { WritePlan } from "./plan-writes.ts";
@@ -89,7 +89,7 @@ export async function outcomeOf(
     return { rows: rowsIn(own), files: own.length, ...changes };
   }
   const rebuilt = new Set(
-    built.readReport.filesRead ? (await loadRows(lake, dayListKey(run), DAY_LIST)).map(({ day }) => day) : [],
+    built.readReport.filesRead ? (await loadRows(lake, periodListKey(run), PERIOD_LIST)).map(({ day }) => day) : [],
   );
   const ofMatching = await matchWarnings(
     lake,

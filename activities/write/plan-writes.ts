@@ -1,5 +1,5 @@
 import { loadFormat } from "../../lake/formats/load.ts";
-import { dayOfPath, isIgnoredByReaders, isOurPath, tableOfPath } from "../../lake/formats/paths.ts";
+import { periodOfPath, isIgnoredByReaders, isOurPath, tableOfPath } from "../../lake/formats/paths.ts";
 import { WAVES } from "../../lake/formats/waves.ts";
 import { rowsIn } from "../../lake/lists.ts";
 import { isDaily, isReferredTo, perTable, tablesOf } from "../../lake/model/schema.ts";
@@ -17,8 +17,8 @@ import type { Store } from "../../lake/store/store.ts";
 import { rowBatches } from "../batching.ts";
 import type { Built } from "../check/tables.ts";
 import {
-  DAY_LIST,
-  dayListKey,
+  PERIOD_LIST,
+  periodListKey,
   loadResults,
   PRESENT,
   presentKey,
@@ -91,14 +91,14 @@ export const planWrites = leased(async (step, built: Built): Promise<WritePlan> 
     loadResults(lake, built.days, STAGED, "songplays"),
     loadRows(lake, presentKey(run), PRESENT),
     loadPaths(lake, recheckKey(run)),
-    loadRows(lake, dayListKey(run), DAY_LIST),
+    loadRows(lake, periodListKey(run), PERIOD_LIST),
   ]);
   const options = tableOptionsOf(run);
   const days = new Map(dayList.map(({ day, withEvents }) => [day, withEvents]));
   function isRebuilt(path: string): boolean {
     const table = tableOfPath(path);
-    if (table === "events") return !options.events || days.get(dayOfPath(path)!) === 1;
-    return isDaily(table) ? days.has(dayOfPath(path)!) : table === "users" ? built.users : built.songs;
+    if (table === "events") return !options.events || days.get(periodOfPath(path)!) === 1;
+    return isDaily(table) ? days.has(periodOfPath(path)!) : table === "users" ? built.users : built.songs;
   }
   const [{ manifest }, format, journal] = await Promise.all([
     lastKnownManifest(lake),
@@ -166,6 +166,11 @@ export const planWrites = leased(async (step, built: Built): Promise<WritePlan> 
     toDeleteKey,
     toDelete.filter((path) => !inTheWay.has(path)),
   );
+  // A song may leave its file for another, and a dead run's file may hold anything.
+  for (const entry of writes.flat())
+    entry.onlyGains = Number(
+      !entry.recheck && tableOfPath(entry.path) !== "songs" && changes[tableOfPath(entry.path)].removed === 0,
+    );
   const wave = (name: keyof typeof WAVES) =>
     saveTasks(lake, `${run.folder}/write-${name}`, {
       shape: WRITES,
@@ -188,7 +193,9 @@ export const planWrites = leased(async (step, built: Built): Promise<WritePlan> 
       : format.writesInPlace
         ? 0
         : outgoing.length,
-    mayShrink: format.writesInPlace && toWrite.some((path) => present.has(path) && isReferredTo(tableOfPath(path))),
+    mayShrink:
+      format.writesInPlace &&
+      writes.some(([entry]) => present.has(entry!.path) && !entry!.onlyGains && isReferredTo(tableOfPath(entry!.path))),
     changes: perTable((table) => ({ added: changes[table].added, removed: changes[table].removed })),
     differing: toPublish.filter(({ path, content, version }) => version === null || contents.get(path) !== content)
       .length,

@@ -1,8 +1,9 @@
 import { toRows } from "../../lake/columns/frame.ts";
 import type { Value } from "../../lake/columns/frame.ts";
-import { tableOfPath } from "../../lake/formats/paths.ts";
+import { periodOfPath, tableOfPath } from "../../lake/formats/paths.ts";
 import type { TableFiles } from "../../lake/formats/read-back.ts";
 import { groupBy, rowsIn, sum } from "../../lake/lists.ts";
+import { dayOfPeriod } from "../../lake/model/periods.ts";
 import { isDaily, perTable, TABLE_NAMES, TABLES } from "../../lake/model/schema.ts";
 import type { Dimensional, TableName } from "../../lake/model/schema.ts";
 import type { RowChanges } from "../../lake/run/summary.ts";
@@ -11,12 +12,14 @@ import { findFrame, loadFrame, loadRows } from "../../lake/state/arrow-files.ts"
 import { unlessDamaged } from "../../lake/state/damage.ts";
 import { PARTS } from "../../lake/state/kept.ts";
 import type { TableFile } from "../../lake/state/kept.ts";
+import { keptUserIds } from "../../lake/state/latest-plays.ts";
 import type { Manifest } from "../../lake/state/manifest.ts";
 import { inFlight } from "../../lake/store/in-flight.ts";
 import type { Store } from "../../lake/store/store.ts";
 import { SHARED_KEYS } from "../check/shared-keys.ts";
 import { uniqueKeys } from "../check/tables.ts";
 import type { Built } from "../check/tables.ts";
+import { findAmong, stagedUserIds } from "../check/users.ts";
 import { looseArtists } from "../dimensions/songs.ts";
 import { tableFilesOf } from "../staging.ts";
 import type { Staged } from "../staging.ts";
@@ -39,11 +42,14 @@ export interface Comparison {
   staged: Staged[];
 }
 
+const dayOfFile = (path: string) => dayOfPeriod(periodOfPath(path) ?? NaN);
 const readBackModule = () => import("../../lake/formats/read-back.ts");
 
 async function keysFromKept(lake: Store, table: Dimensional, { lists }: Manifest): Promise<Set<Value>> {
-  const [list, name] = table === "users" ? [lists.latestPlays, "userId"] : [lists.catalog, TABLES[table].key];
-  const keys = new Set<Value>((await loadFrame(lake, list, { [name]: "text?" as const })).columns[name]!.values);
+  const name = TABLES[table].key;
+  const keys = new Set<Value>(
+    (await loadFrame(lake, lists.catalog, { [name]: "text?" as const })).columns[name]!.values,
+  );
   if (table === "artists")
     for (const { artist_id } of await looseArtists(lake, await loadRows(lake, lists.parts, PARTS))) keys.add(artist_id);
   return keys;
@@ -82,9 +88,19 @@ export async function rowChanges(lake: Store, comparison: Comparison): Promise<R
     let before = rowsIn(was);
     const after = rowsIn(is.values());
     let shared = sum(was, ({ path, rows }) => Math.min(rows, is.get(path)?.rows ?? 0, sharedIn.get(path) ?? Infinity));
+    // A day that goes from one file to a file an hour, or back, has its keys under other paths.
+    const [paths, dates] = [new Set(was.map(({ path }) => path)), new Set(was.map(({ path }) => dayOfFile(path)))];
+    for (const path of isDaily(table) ? is.keys() : [])
+      if (!paths.has(path) && dates.has(dayOfFile(path))) shared = Math.min(before, shared + (sharedIn.get(path) ?? 0));
     if (!isDaily(table) && was.some((file) => file.rows > 0 && is.get(file.path)?.content !== file.content)) {
+      const ofUsers =
+        table === "users" &&
+        manifest &&
+        comparison.published &&
+        (await unlessDamaged(findAmong(keptUserIds(lake, manifest.lists.latestPlays), stagedUserIds(lake, staged))));
+      if (ofUsers) return { before, after, added: after - ofUsers.found, removed: before - ofUsers.found };
       const keys =
-        (manifest && (await unlessDamaged(keysFromKept(lake, table, manifest)))) ??
+        (table !== "users" && manifest ? await unlessDamaged(keysFromKept(lake, table, manifest)) : undefined) ??
         (await keysFromFiles(
           lake,
           files,

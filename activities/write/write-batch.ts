@@ -36,7 +36,7 @@ export async function writeBatch(
   const loaders = perTable((table) => frameLoader(lake, format.stagedShape(table)));
 
   async function writeFile(entries: Write[]): Promise<Written> {
-    const { path, key, content, version, recheck, file, offset, rows } = entries[0]!;
+    const { path, key, onlyGains, content, version, recheck, file, offset, rows } = entries[0]!;
     const table = tableOfPath(path);
     // Partitions of `songs` share an Arrow file, and each needs a dictionary of its own.
     const own = (frame: Frame) => (table === "songs" ? concat(frame.shape, [frame]) : frame);
@@ -48,7 +48,16 @@ export async function writeBatch(
         ? async () => own(slice(await loaders[table](file), offset, offset + rows))
         : undefined;
     const found = now && (now.get(key ?? path) ?? null);
-    const newFile = { path, key, version, found, recheck: recheck !== 0, frames, whole, ...options };
+    const newFile = {
+      path,
+      key,
+      version,
+      found,
+      recheck: recheck !== 0,
+      frames,
+      whole,
+      keepOutgoing: options.keepOutgoing && !onlyGains,
+    };
     return { path, content, rows: rowsIn(entries), ...(await format.write(lake, newFile, step.assertLease)) };
   }
 

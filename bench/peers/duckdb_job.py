@@ -1,13 +1,14 @@
-"""The same five tables from one bare DuckDB script: no staging, checks, manifest or retries.
+"""The same tables from one bare DuckDB script: no staging, checks, manifest or retries.
 
-usage: duckdb_job.py INPUT OUTPUT
+usage: duckdb_job.py INPUT OUTPUT [--no-events]
 """
 import os
 import sys
 
 import duckdb
 
-source, output = sys.argv[1:]
+source, output, *flags = sys.argv[1:]
+with_events = "--no-events" not in flags
 os.makedirs(output)
 db = duckdb.connect(config={"autoinstall_known_extensions": False, "preserve_insertion_order": False})
 
@@ -17,20 +18,40 @@ SELECT * FROM read_json('{source}/song_data/**/*.json', format = 'newline_delimi
   song_id: 'VARCHAR', title: 'VARCHAR', duration: 'DOUBLE', year: 'INTEGER', artist_id: 'VARCHAR', artist_name: 'VARCHAR',
   artist_location: 'VARCHAR', artist_latitude: 'DOUBLE', artist_longitude: 'DOUBLE'}})
 QUALIFY row_number() OVER (PARTITION BY song_id ORDER BY filename DESC) = 1;
-
-CREATE TABLE plays AS
-WITH events AS (
-  SELECT DISTINCT ON (ts, userId, sessionId, itemInSession, song) * EXCLUDE (page) REPLACE (nullif(userId, '') AS userId)
-  FROM read_json('{source}/log_data/**/*.json', format = 'newline_delimited', columns = {{
-    ts: 'BIGINT', page: 'VARCHAR', userId: 'VARCHAR', sessionId: 'BIGINT', itemInSession: 'BIGINT', song: 'VARCHAR',
-    artist: 'VARCHAR', length: 'DOUBLE', firstName: 'VARCHAR', lastName: 'VARCHAR', gender: 'VARCHAR', level: 'VARCHAR',
-    location: 'VARCHAR', userAgent: 'VARCHAR'}})
-  WHERE page = 'NextSong'
-)
-SELECT *, epoch_ms(ts) AS start_time,
-  ts * 1000000 - 1 + row_number() OVER (PARTITION BY ts ORDER BY userId NULLS FIRST, sessionId, itemInSession, song) AS songplay_id
-FROM events;
 """)
+
+FIELDS = """ts: 'BIGINT', page: 'VARCHAR', userId: 'VARCHAR', sessionId: 'BIGINT', itemInSession: 'BIGINT', song: 'VARCHAR',
+    artist: 'VARCHAR', length: 'DOUBLE', firstName: 'VARCHAR', lastName: 'VARCHAR', gender: 'VARCHAR', level: 'VARCHAR',
+    location: 'VARCHAR', userAgent: 'VARCHAR'"""
+MORE_FIELDS = "auth: 'VARCHAR', method: 'VARCHAR', status: 'INTEGER', registration: 'DOUBLE'"
+LOGS = f"'{source}/log_data/**/*.json', format = 'newline_delimited'"
+ORDER = "PARTITION BY ts ORDER BY userId NULLS FIRST, sessionId, itemInSession, song"
+
+if with_events:
+    # One window, and so one sort, numbers both the events and the plays among them.
+    db.execute(f"""
+    CREATE TABLE events AS
+    WITH logs AS (
+      SELECT DISTINCT ON (ts, userId, sessionId, itemInSession, song, page) * REPLACE (nullif(userId, '') AS userId)
+      FROM read_json({LOGS}, columns = {{{FIELDS}, {MORE_FIELDS}}})
+    )
+    SELECT *, epoch_ms(ts) AS start_time, ts * 1000000 - 1 + row_number() OVER moment AS event_id,
+      CASE WHEN page = 'NextSong' THEN ts * 1000000 - 1 + count(nullif(page = 'NextSong', false)) OVER moment END AS songplay_id
+    FROM logs
+    WINDOW moment AS ({ORDER}, page ROWS UNBOUNDED PRECEDING);
+
+    CREATE VIEW plays AS FROM events WHERE page = 'NextSong';
+    """)
+else:
+    db.execute(f"""
+    CREATE TABLE plays AS
+    WITH events AS (
+      SELECT DISTINCT ON (ts, userId, sessionId, itemInSession, song) * EXCLUDE (page) REPLACE (nullif(userId, '') AS userId)
+      FROM read_json({LOGS}, columns = {{{FIELDS}}})
+      WHERE page = 'NextSong'
+    )
+    SELECT *, epoch_ms(ts) AS start_time, ts * 1000000 - 1 + row_number() OVER ({ORDER}) AS songplay_id FROM events;
+    """)
 
 TABLES = {
     "songs": ("year, artist_id", "SELECT song_id, title, duration, year, artist_id FROM records"),
@@ -59,7 +80,12 @@ TABLES = {
           userAgent AS user_agent, year(start_time) AS year, month(start_time) AS month
         FROM plays LEFT JOIN catalog ON artist = artist_name AND song = title AND length = duration"""),
 }
-
+if with_events:
+    TABLES["events"] = ("year, month", """
+        SELECT event_id, songplay_id, start_time, page, userId AS user_id, sessionId AS session_id, itemInSession AS item_in_session,
+          level, auth, method, status, song, artist, length, location, userAgent AS user_agent,
+          epoch_ms(registration::BIGINT) AS registration, NULL::VARCHAR AS extra, year(start_time) AS year, month(start_time) AS month
+        FROM events""")
 
 for table, (partitions, query) in TABLES.items():
     if partitions:

@@ -1,6 +1,6 @@
-"""The same five tables from PySpark: declared schemas, one listing, caching, one writer a partition, a broadcast join.
+"""The same tables from PySpark: declared schemas, one listing, caching, one writer a partition, a broadcast join.
 
-usage: spark_job.py INPUT OUTPUT
+usage: spark_job.py INPUT OUTPUT [--no-events]
 For s3a:// it takes its jars from SPARK_S3_JARS, and its server from AWS_ENDPOINT_URL.
 """
 import os
@@ -9,7 +9,8 @@ import sys
 from pyspark.sql import SparkSession, Window
 from pyspark.sql import functions as F
 
-source, output = sys.argv[1:]
+source, output, *flags = sys.argv[1:]
+with_events = "--no-events" not in flags
 cores = len(os.sched_getaffinity(0))
 settings = {
     "spark.driver.memory": "4g",
@@ -60,22 +61,31 @@ def write(frame, table, *partitions):
 records = read("song_data", """song_id string, title string, duration double, year int, artist_id string,
     artist_name string, artist_location string, artist_latitude double, artist_longitude double""").dropDuplicates(["song_id"]).cache()
 
-order = Window.partitionBy("ts").orderBy("userId", "sessionId", "itemInSession", "song")
-plays = (
-    read("log_data", """ts long, page string, userId string, sessionId long, itemInSession long, song string, artist string,
-        length double, firstName string, lastName string, gender string, level string, location string, userAgent string""")
-    .where("page = 'NextSong'")
+FIELDS = """ts long, page string, userId string, sessionId long, itemInSession long, song string, artist string,
+    length double, firstName string, lastName string, gender string, level string, location string, userAgent string"""
+logs = read("log_data", FIELDS + (", auth string, method string, status int, registration double" if with_events else ""))
+order = Window.partitionBy("ts").orderBy("userId", "sessionId", "itemInSession", "song", "page")
+distinct = (
+    (logs if with_events else logs.where("page = 'NextSong'"))
     .withColumn("userId", F.nullif("userId", F.lit("")))
     # One shuffle by time serves both the removal of duplicates and the ranking.
     .repartition("ts")
     .withColumn("place", F.dense_rank().over(order))
     .withColumn("before", F.lag("place").over(order))
     .where("before IS NULL OR before != place")
-    .withColumn("songplay_id", F.expr("ts * 1000000 + place - 1"))
     .withColumn("start_time", F.timestamp_millis("ts"))
-    .drop("page", "ts", "place", "before", "itemInSession")
-    .cache()
 )
+if with_events:
+    is_play = F.when(F.col("page") == "NextSong", 1)
+    events = (
+        distinct.withColumn("event_id", F.expr("ts * 1000000 + place - 1"))
+        .withColumn("songplay_id", is_play * (F.col("ts") * 1000000 - 1 + F.count(is_play).over(order)))
+        .drop("ts", "place", "before")
+        .cache()
+    )
+    plays = events.where("page = 'NextSong'")
+else:
+    plays = distinct.withColumn("songplay_id", F.expr("ts * 1000000 + place - 1")).drop("page", "ts", "place", "before", "itemInSession").cache()
 by_month = [F.year("start_time").alias("year"), F.month("start_time").alias("month")]
 
 write(records.select("song_id", "title", "duration", "year", "artist_id"), "songs", "year", "artist_id")
@@ -99,4 +109,10 @@ joined = plays.join(F.broadcast(catalog), F.expr("artist = artist_name AND song 
 write(joined.select("songplay_id", "start_time", F.col("userId").alias("user_id"), "level", "song_id", "artist_id",
                     F.col("sessionId").alias("session_id"), "location", F.col("userAgent").alias("user_agent"), *by_month),
       "songplays", "year", "month")
+if with_events:
+    write(events.selectExpr(
+        "event_id", "songplay_id", "start_time", "page", "userId AS user_id", "sessionId AS session_id",
+        "itemInSession AS item_in_session", "level", "auth", "method", "status", "song", "artist", "length", "location",
+        "userAgent AS user_agent", "timestamp_millis(CAST(registration AS long)) AS registration", "CAST(NULL AS string) AS extra",
+        "year(start_time) AS year", "month(start_time) AS month"), "events", "year", "month")
 spark.stop()

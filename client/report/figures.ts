@@ -1,10 +1,10 @@
 import { repairText } from "../../lake/model/garbled-text.ts";
+import type { TimeRange } from "../../lake/model/periods.ts";
 import { attach } from "../../lake/sql/attach.ts";
 import { createTextTable, quoted, withEngine } from "../../lake/sql/engine.ts";
 import type { Engine } from "../../lake/sql/engine.ts";
 import { EXAMPLES } from "../../lake/sql/examples.ts";
 import { relationsOf } from "../../lake/sql/lake-views.ts";
-import type { Period } from "../../lake/sql/lake-views.ts";
 import { runSelect } from "../../lake/sql/query.ts";
 import { loadRows } from "../../lake/state/arrow-files.ts";
 import { DAYS } from "../../lake/state/kept.ts";
@@ -53,7 +53,7 @@ ORDER BY has_upgraded DESC`;
 
 type Rows = <Row>(sql: string) => Promise<Row[]>;
 
-async function periodOf(rows: Rows, { from, to }: DateRange): Promise<Period> {
+async function timeRangeOf(rows: Rows, { from, to }: DateRange): Promise<TimeRange> {
   const startOf = async (date: string, later: number) =>
     (await rows<[number]>(`SELECT epoch_ms((DATE ${quoted(date)} + ${later})::TIMESTAMPTZ)`))[0]![0];
   return { from: from ? await startOf(from, 0) : 0, to: to ? await startOf(to, 1) : Infinity };
@@ -82,9 +82,13 @@ export async function gatherFigures(lake: Store, range: DateRange) {
       return all;
     }
     const wanted = (name: string) => !["time", "users", "sources", "failed_records"].includes(name);
-    const { lacksEvents } = await attach(engine, relationsOf(engine, snapshot, await periodOf(rows, range)), {
-      wanted,
-    });
+    const { lacksEvents } = await attach(
+      engine,
+      relationsOf(engine, snapshot, { range: await timeRangeOf(rows, range) }),
+      {
+        wanted,
+      },
+    );
     const repaired = await withRepairedNames(engine, rows);
     type Song = [title: string, artist: string | null, plays: number];
     type Totals = [

@@ -1,4 +1,4 @@
-import { dateOf, DAY, dayOf } from "../model/days.ts";
+import { isHour, nameOfPeriod, PERIOD_NAME, periodNamed, rangeOf } from "../model/periods.ts";
 import { isDaily, TABLES, tablesOf } from "../model/schema.ts";
 import type { DailyTable, TableName } from "../model/schema.ts";
 import { child } from "../store/location.ts";
@@ -35,9 +35,9 @@ export function partitionPath(table: TableName, values: readonly (string | numbe
 /** All songs, in a format that does not partition them. */
 export const ALL_SONGS_PATH = "songs/part.parquet";
 
-export function dayPath(table: DailyTable, day: number): string {
-  const date = new Date(day * DAY);
-  return `${folderOf(table, [date.getUTCFullYear(), date.getUTCMonth() + 1])}/part-${dateOf(day)}.parquet`;
+export function periodPath(table: DailyTable, period: number): string {
+  const date = new Date(rangeOf(period).from);
+  return `${folderOf(table, [date.getUTCFullYear(), date.getUTCMonth() + 1])}/part-${nameOfPeriod(period)}.parquet`;
 }
 
 /**
@@ -53,9 +53,11 @@ export function tableOfPath(path: string): TableName {
   return path.slice(0, path.indexOf("/")) as TableName;
 }
 
-export function dayOfPath(path: string): number | undefined {
-  const date = /\/part-(\d{4}-\d\d-\d\d)\.parquet$/.exec(path)?.[1];
-  return date === undefined ? undefined : dayOf(Date.parse(date));
+const OF_PERIOD = new RegExp(`/part-(${PERIOD_NAME})\\.parquet$`);
+
+export function periodOfPath(path: string): number | undefined {
+  const name = OF_PERIOD.exec(path)?.[1];
+  return name === undefined ? undefined : periodNamed(name);
 }
 
 /** What a path's `name=value` folders say, outermost first. */
@@ -84,8 +86,8 @@ export function isOurPath(path: string): boolean {
   const table = tableOfPath(path);
   if (path === emptyPath(table)) return true;
   if (!isDaily(table)) return path === partitionPath(table, partitionValues(path));
-  const day = dayOfPath(path);
-  return Number.isInteger(day) && path === dayPath(table, day!);
+  const day = periodOfPath(path);
+  return Number.isInteger(day) && !isHour(day!) && path === periodPath(table, day!);
 }
 
 /** All that a run may change. */

@@ -24,7 +24,7 @@ interface Plays {
 }
 
 /** The days of one extract share its dictionaries, so what follows from a dictionary is worked out once. */
-function onceEach<T>(work: (values: string[]) => T): (values: string[]) => T {
+export function onceEach<T>(work: (values: string[]) => T): (values: string[]) => T {
   const done = new WeakMap<string[], T>();
   return (values) => done.get(values) ?? done.set(values, work(values)).get(values)!;
 }

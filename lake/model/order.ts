@@ -33,6 +33,18 @@ export function lowerBound(values: Float64Array, target: number): number {
   return low;
 }
 
+/** The same, for text in order. */
+export function textLowerBound(values: string[], target: string): number {
+  let low = 0;
+  let high = values.length;
+  while (low < high) {
+    const middle = (low + high) >>> 1;
+    if (compareText(values[middle]!, target) < 0) low = middle + 1;
+    else high = middle;
+  }
+  return low;
+}
+
 /** Logs mostly come in order, and seeing that is far cheaper than sorting. */
 export function isAscending(values: Float64Array, { strictly }: { strictly: boolean }): boolean {
   for (let i = 1; i < values.length; i++)

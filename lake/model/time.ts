@@ -3,11 +3,11 @@ import { select } from "../columns/reshape.ts";
 import { DAY } from "./days.ts";
 import { playRows } from "./events.ts";
 import { isAscending } from "./order.ts";
+import { HOUR } from "./periods.ts";
 import { EVENTS } from "./records.ts";
 import { TABLES } from "./schema.ts";
 
 export const WEEKDAYS = ["Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday"];
-const HOUR = 3_600_000;
 
 /** The distinct times of the plays among some events, in order. */
 export function timesOfPlays(events: Frame<Pick<typeof EVENTS, "ts" | "page">>): Float64Array {

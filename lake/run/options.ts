@@ -53,6 +53,8 @@ export interface RunOptions {
   noEvents?: boolean;
   /** The table format of a new lake: `"hive"` unless given. A lake remembers it, and only `convert` changes it. */
   format?: FormatName;
+  /** In Iceberg and Delta, a day of more events than this has a file an hour: two million unless given. */
+  hourlyFrom?: number;
 }
 
 /** Repeats the input and options of a lake's last run, as an append. Any that are given here beat them. */
@@ -60,7 +62,8 @@ export interface RepeatOptions extends Partial<Omit<RunOptions, "output">> {
   lake: string;
 }
 
-type Optional = "input" | "songs" | "logs" | "maxRemoved" | "keepHistory" | "fresh" | "movedFrom" | "format";
+type Optional =
+  "input" | "songs" | "logs" | "maxRemoved" | "keepHistory" | "fresh" | "movedFrom" | "format" | "hourlyFrom";
 
 /** Options that were checked, with defaults filled in and locations made absolute. */
 export interface Settings extends Required<Omit<RunOptions, Optional>>, Pick<RunOptions, Optional> {
@@ -134,6 +137,7 @@ const shape = {
   keepFields: listOf(someText("names of fields, or all"), "names of fields, or all"),
   noEvents: YES_OR_NO,
   format: oneOf(FORMAT_NAMES),
+  hourlyFrom: wholeFrom(1, Number.MAX_SAFE_INTEGER),
   field: z.pipe(
     z.transform(asFieldList),
     z.array(z.string(FIELD_FORM).check(z.refine(isField, FIELD_FORM)), FIELD_FORM),

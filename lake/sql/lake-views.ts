@@ -3,9 +3,10 @@ import { join } from "node:path";
 import { toFrame, toRows } from "../columns/frame.ts";
 import type { Frame, Shape } from "../columns/frame.ts";
 import { toParquet } from "../columns/to-parquet.ts";
-import { dayOfPath } from "../formats/paths.ts";
-import { DAY } from "../model/days.ts";
+import { periodOfPath } from "../formats/paths.ts";
 import { compareText } from "../model/order.ts";
+import { rangeOf } from "../model/periods.ts";
+import type { TimeRange } from "../model/periods.ts";
 import { REJECTS } from "../model/records.ts";
 import { allColumns, isDaily, TABLES } from "../model/schema.ts";
 import type { TableName } from "../model/schema.ts";
@@ -13,10 +14,12 @@ import { findFrame, loadFrame, loadRows } from "../state/arrow-files.ts";
 import { FAILED_KEY, filesHolding, FLAT_SONGS_KEY, keptRows, PARTS, SOURCES } from "../state/kept.ts";
 import type { Part } from "../state/kept.ts";
 import type { Snapshot } from "../state/snapshot.ts";
+import { isS3 } from "../store/location.ts";
 import type { Store } from "../store/store.ts";
 import { parquetFiles, sqlType, withoutRows } from "./engine.ts";
 import type { Engine } from "./engine.ts";
 import { localCopies } from "./local-copies.ts";
+import { wantedPeriods } from "./wanted-periods.ts";
 
 /** What a query may name, and how to get at it. */
 export interface Relation {
@@ -91,20 +94,20 @@ function sourcesOf(engine: Engine, { lake, manifest }: Snapshot): Relation {
   });
 }
 
-/** A stretch of time in milliseconds, from `from` up to but not including `to`. */
-export interface Period {
-  from: number;
-  to: number;
+/** What is to be read: a stretch of time, or what a query's parse tree asks for. */
+interface Wanted {
+  range?: TimeRange;
+  tree?: unknown;
 }
 
-function tableOf(snapshot: Snapshot, table: TableName, period: Period | undefined): Relation {
+function tableOf({ db }: Engine, snapshot: Snapshot, table: TableName, { range, tree }: Wanted): Relation {
   const shape = Object.fromEntries(allColumns(table));
-  const { from = 0, to = Infinity } = isDaily(table) ? (period ?? {}) : {};
+  const { from = 0, to = Infinity } = isDaily(table) ? (range ?? {}) : {};
   // `songs` comes from its flat copy: one file to fetch and open, in place of one for each partition.
   const all =
     table === "songs" ? [{ path: FLAT_SONGS_KEY, checksum: snapshot.manifest.flatSongs }] : snapshot.files[table];
-  const isInside = ({ path }: { path: string }, day = dayOfPath(path)) =>
-    day === undefined || (day * DAY < to && (day + 1) * DAY > from);
+  const isInside = ({ path }: { path: string }, period = periodOfPath(path)) =>
+    period === undefined || (rangeOf(period).from < to && rangeOf(period).to > from);
   // make_timestamp keeps the date arithmetic out of the time zone library, which is many times slower.
   const derived = Object.keys(isDaily(table) && !snapshot.manifest.options.format ? TABLES[table].partitions : {}).map(
     (part) => `${part}(make_timestamp(epoch_us(start_time)))::INTEGER AS ${part}`,
@@ -115,7 +118,11 @@ function tableOf(snapshot: Snapshot, table: TableName, period: Period | undefine
   return {
     shape,
     async open() {
-      const paths = await localCopies(snapshot.lake, table, { wanted: all.filter((file) => isInside(file)), all });
+      // In a folder, DuckDB skips files by itself.
+      const periods = isS3(snapshot.lake.root) && tree ? all.flatMap(({ path }) => periodOfPath(path) ?? []) : [];
+      const asked = await wantedPeriods(db, tree, table, periods);
+      const wanted = all.filter((file) => isInside(file) && (asked?.has(periodOfPath(file.path)!) ?? true));
+      const paths = await localCopies(snapshot.lake, table, { wanted, all });
       if (paths.length === 0) return { sql: withoutRows(shape), paths };
       return {
         sql: `SELECT ${["*", ...derived].join(", ")} FROM ${parquetFiles(paths)} WHERE ${where.join(" AND ") || "true"}`,
@@ -125,10 +132,10 @@ function tableOf(snapshot: Snapshot, table: TableName, period: Period | undefine
   };
 }
 
-export function relationsOf(engine: Engine, snapshot: Snapshot, period?: Period): Record<string, Relation> {
+export function relationsOf(engine: Engine, snapshot: Snapshot, wanted: Wanted): Record<string, Relation> {
   const { lake, manifest } = snapshot;
   return {
-    ...Object.fromEntries(snapshot.tables.map((table) => [table, tableOf(snapshot, table, period)])),
+    ...Object.fromEntries(snapshot.tables.map((table) => [table, tableOf(engine, snapshot, table, wanted)])),
     rejects: rejectsIn(engine, lake, "rejects", () => loadRows(lake, manifest.lists.parts, PARTS)),
     failed_records: failedRecords(engine, lake),
     sources: sourcesOf(engine, snapshot),

@@ -11,7 +11,7 @@ import type { Engine } from "./engine.ts";
 import { foreignRelations } from "./foreign-folder.ts";
 import { failedRecords, relationsOf } from "./lake-views.ts";
 import type { Relation } from "./lake-views.ts";
-import { tablesReadBy } from "./statement.ts";
+import { parseTree, tablesReadBy } from "./statement.ts";
 import { isoFormatter } from "./time-zone.ts";
 
 export interface Result {
@@ -64,9 +64,14 @@ export interface QueryOptions {
 }
 
 /** A lake's last commit, or without one whatever else the folder has to read. */
-async function relationsAt(engine: Engine, lake: Store, named: Set<string>): Promise<Record<string, Relation>> {
+async function relationsAt(
+  engine: Engine,
+  lake: Store,
+  named: Set<string>,
+  tree: unknown,
+): Promise<Record<string, Relation>> {
   try {
-    return relationsOf(engine, await readSnapshot(lake));
+    return relationsOf(engine, await readSnapshot(lake), { tree });
   } catch (error) {
     if (named.size === 1 && named.has("failed_records")) return { failed_records: failedRecords(engine, lake) };
     const isForeign = error instanceof Fault && !(error instanceof Damage) && !(await lake.children("_lake"));
@@ -83,8 +88,9 @@ function withQuery<T>(
   use: (engine: Engine, explain: (error: unknown) => never) => Promise<T>,
 ): Promise<T> {
   return withEngine(async (engine) => {
-    const named = await tablesReadBy(engine.db, sql);
-    const relations = await relationsAt(engine, lake, named);
+    const tree = await parseTree(engine.db, sql);
+    const named = tablesReadBy(tree);
+    const relations = await relationsAt(engine, lake, named, tree);
     const isForeign = !("rejects" in relations);
     // Another writer's tables have no columns until they are opened, and SHOW TABLES names none.
     const wanted = (name: string) => named.has(name) || (isForeign && named.size === 0 && name in relations);

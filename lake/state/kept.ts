@@ -1,7 +1,9 @@
 import { wordOf } from "../columns/frame.ts";
 import type { Row } from "../columns/frame.ts";
-import { groupBy } from "../lists.ts";
-import { dayOf } from "../model/days.ts";
+import { groupBy, indices, rowsIn } from "../lists.ts";
+import { DAY, dayOf } from "../model/days.ts";
+import { hourOf, rangeOf } from "../model/periods.ts";
+import type { TimeRange } from "../model/periods.ts";
 import { MATCH_COUNTS, PLAY_PAGE } from "../model/records.ts";
 import type { SourceKind } from "../model/records.ts";
 
@@ -94,6 +96,18 @@ export function spansByDay(parts: Part[]): Map<number, Part[]> {
   );
 }
 
+export const overlaps = ({ first, last }: Part, { from, to }: TimeRange) => first < to && last >= from;
+
+/** As `spansByDay`, with the days of more than `hourlyFrom` events cut into hours. A span may reach into several. */
+export function spansByPeriod(parts: Part[], hourlyFrom: number): Map<number, Part[]> {
+  const periods = [...spansByDay(parts)].flatMap(([day, spans]): [number, Part[]][] => {
+    if (rowsIn(spans) <= hourlyFrom) return [[day, spans]];
+    const hours = indices(24).map((hour) => hourOf(day * DAY) + hour);
+    return hours.map((hour) => [hour, spans.filter((span) => overlaps(span, rangeOf(hour)))]);
+  });
+  return new Map(periods.filter(([, spans]) => spans.length));
+}
+
 /**
  * The published files. `content` is a fingerprint of the rows, `checksum` the SHA-256 of the bytes. In a format with
  * snapshots a file lies at `key`, and `stats` has the bounds of some columns as JSON.
@@ -110,7 +124,10 @@ export const FILES = {
 export type TableFile = Row<typeof FILES>;
 export const keyOf = ({ key, path }: { path: string; key?: string | null }) => key ?? path;
 
-/** One row for each day with events. `plays` and `others` count them after duplicates are gone. */
+/**
+ * One row for each period with events, which `day` names. `plays` and `others` count them after duplicates are gone.
+ * `heard` is the key of a file of `HEARD`.
+ */
 export const DAYS = {
   day: "int32",
   plays: "double",
@@ -118,8 +135,15 @@ export const DAYS = {
   others: "double",
   otherDuplicates: "double",
   ...MATCH_COUNTS,
+  heard: "text?",
 } as const;
 export type Day = Row<typeof DAYS>;
+
+/** A hash of each title and artist that a period's plays have, in order. A new song finds its plays by them. */
+export const HEARD = { hash: "int32" } as const;
+
+/** Where the users are too many for one file, the list of their latest plays is an index of several, in order. */
+export const LATEST_INDEX = { file: "text" } as const;
 
 export const recordsOn = (day: Day) => day.plays + day.duplicates + day.others + day.otherDuplicates;
 

@@ -14,6 +14,7 @@ import { unlessDamaged } from "../state/damage.ts";
 import { filesOfHistory, loadHistory } from "../state/history.ts";
 import { FLAT_SONGS_KEY, keyOf, PARTS } from "../state/kept.ts";
 import type { TableFile } from "../state/kept.ts";
+import { filesOfLists } from "../state/listed-files.ts";
 import type { Snapshot } from "../state/snapshot.ts";
 import { inFlight } from "../store/in-flight.ts";
 import { child, isS3 } from "../store/location.ts";
@@ -106,7 +107,12 @@ export async function verifyFiles(snapshot: Snapshot, table: TableName, scratch:
 export async function verifyKept({ lake, manifest }: Snapshot): Promise<Finding[]> {
   const parts = (await unlessDamaged(loadRows(lake, manifest.lists.parts, PARTS))) ?? [];
   const past = filesOfHistory((await unlessDamaged(loadHistory(lake, manifest))) ?? []);
-  const keys = new Set([...Object.values(manifest.lists), ...parts.map((part) => part.file), ...past, FLAT_SONGS_KEY]);
+  const keys = new Set([
+    ...(await filesOfLists(lake, manifest.lists)),
+    ...parts.map((part) => part.file),
+    ...past,
+    FLAT_SONGS_KEY,
+  ]);
   const findings = await inFlight(lake, keys, async (key): Promise<Finding[]> => {
     const actual = await checksumOf(lake, key);
     if (!actual) return [{ kind: "missing", where: key, problem: "the lake still needs it" }];

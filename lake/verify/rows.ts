@@ -1,6 +1,6 @@
 import type { DuckDBConnection } from "@duckdb/node-api";
-import { ALL_SONGS_PATH, dayOfPath, partitionValues } from "../formats/paths.ts";
-import { dateOf } from "../model/days.ts";
+import { ALL_SONGS_PATH, partitionValues, periodOfPath } from "../formats/paths.ts";
+import { rangeOf } from "../model/periods.ts";
 import { tableNamed } from "../model/schema.ts";
 import type { TableName } from "../model/schema.ts";
 import { createTextTable, parquetFiles, quoted, sqlType } from "../sql/engine.ts";
@@ -24,10 +24,15 @@ async function declare(db: DuckDBConnection, table: TableName, files: Readable[]
   const { columns } = tableNamed(table);
   const artist = table === "songs" && files[0]?.path !== ALL_SONGS_PATH ? ", path_artist AS artist_id" : "";
   const paths = files.map(({ local, path }) => {
-    const day = dayOfPath(path);
-    return [local, path, day === undefined ? null : dateOf(day), partitionValues(path)[1] ?? null];
+    const period = periodOfPath(path);
+    return [
+      local,
+      path,
+      ...(period === undefined ? [null, null] : Object.values(rangeOf(period)).map(String)),
+      partitionValues(path)[1] ?? null,
+    ];
   });
-  await createTextTable(db, `${table}_paths`, ["filename", "path", "path_date", "path_artist"], paths);
+  await createTextTable(db, `${table}_paths`, ["filename", "path", "path_from", "path_to", "path_artist"], paths);
   const nothing = Object.entries(columns).map(([name, type]) => `NULL::${sqlType(type)} AS ${name}`);
   const rows = files.length
     ? parquetFiles(
@@ -82,7 +87,7 @@ export async function verifyRows(
     if ("start_time" in columns) {
       await look(
         "partition",
-        `SELECT path AS place, start_time AS example FROM "${table}" WHERE make_timestamp(epoch_us(start_time))::DATE IS DISTINCT FROM path_date::DATE`,
+        `SELECT path AS place, start_time AS example FROM "${table}" WHERE (epoch_ms(start_time) >= path_from::BIGINT AND epoch_ms(start_time) < path_to::BIGINT) IS NOT TRUE`,
         (n, example) => `it holds ${count(n, "row")} of another day, such as ${example}`,
       );
     }

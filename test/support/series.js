@@ -19,6 +19,8 @@ import { filesWith } from "./traces.js";
 
 const among = (...values) => fc.constantFrom(...values);
 const PATHS = [0, 1, 2].flatMap((n) => [`log_data/${n}.json`, `log_data/${n}.json`, `song_data/${n}.json`]);
+/** So that in Iceberg and Delta, days go back and forth between one file and a file an hour. */
+const hourlyFrom = 3;
 const GARBAGE = "<html><body>503</body></html>";
 /** Never edited, so that no overwrite empties a table and a move can always be told. */
 const ANCHORS = { "song_data/anchor.json": [song("A")], "log_data/anchor.json": [play("A", 1, { userId: "anchor" })] };
@@ -28,7 +30,7 @@ function recordsFor(path, picks) {
   const own = Number(path.at(-6));
   if (path.startsWith("song_data/")) return picks.map((pick) => song(`${own}${pick % 2}`, { year: 2000 + (pick % 3) }));
   return picks.map((pick) =>
-    play(`${pick % 3}${pick % 2}`, (pick % 3) * DAY + (pick % 4), {
+    play(`${pick % 3}${pick % 2}`, (pick % 3) * DAY + (pick % 4) * 1_800_000, {
       sessionId: own + 10,
       userId: `listener-${pick % 5}`,
       firstName: `Name of listener-${pick % 5}`,
@@ -140,13 +142,15 @@ export async function playSeries(steps, killsAt, format) {
       mode,
       "--max-rejects",
       "100%",
+      "--hourly-from",
+      `${hourlyFrom}`,
       ...flagsOf(matching),
     ];
     const first = isNew ? { format } : {};
     isNew = false;
     return commit(
       args,
-      () => run({ input, output: lake, mode, maxRejects: "100%", ...matching, ...first }),
+      () => run({ input, output: lake, mode, maxRejects: "100%", hourlyFrom, ...matching, ...first }),
       () => {
         state.options = matching;
         if (mode === "overwrite") state.seen = {};

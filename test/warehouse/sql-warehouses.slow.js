@@ -197,7 +197,7 @@ describe.each([
       await loadNow(name, lake, true);
       await convert({ lake, format });
       await put(input, CHANGES);
-      await again();
+      await again({ hourlyFrom: 1 });
       expect(await loadNow(name, lake)).toMatchObject({ rows: { songs: 6 } });
       await expectToHold(warehouse, { ...FIRST, ...CHANGES });
       await warehouse.query(`DELETE FROM ${warehouse.tableName("songplays")}`);

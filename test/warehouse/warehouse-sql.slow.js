@@ -1,6 +1,6 @@
 import { join } from "node:path";
 import { expect, inject, test } from "vitest";
-import { dayPath, partitionPath } from "../../lake/formats/paths.ts";
+import { periodPath, partitionPath } from "../../lake/formats/paths.ts";
 import { TABLE_NAMES } from "../../lake/model/schema.ts";
 import { athenaCounts } from "../../lake/warehouse/glue/athena.ts";
 import { redshiftDialect } from "../../lake/warehouse/redshift/dialect.ts";
@@ -44,7 +44,7 @@ test.each([
       changes(
         dialects.snowflake,
         "songplays",
-        [17836, 17837].map((day) => dayPath("songplays", day)),
+        [17836, 17837].map((day) => periodPath("songplays", day)),
       ),
     ["FORCE =", "FORSE ="],
   ],
@@ -55,7 +55,7 @@ test.each([
       changes(
         dialects.redshift,
         "time",
-        [17836, 17837].map((day) => dayPath("time", day)),
+        [17836, 17837].map((day) => periodPath("time", day)),
       ),
     ["IAM_ROLE", "IAM_ROLL"],
   ],

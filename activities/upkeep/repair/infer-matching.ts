@@ -1,17 +1,19 @@
 import { pickShape, toFrame } from "../../../lake/columns/frame.ts";
 import { presence } from "../../../lake/columns/presence.ts";
 import { loadFormat } from "../../../lake/formats/load.ts";
-import { dayPath, tableOfPath } from "../../../lake/formats/paths.ts";
+import { periodPath, tableOfPath } from "../../../lake/formats/paths.ts";
 import { readBack } from "../../../lake/formats/read-back.ts";
 import { rowsIn } from "../../../lake/lists.ts";
 import { catalogOf, distinctRows, FOR_SONGPLAYS, songplaysOf } from "../../../lake/model/day-tables.ts";
 import { countedAs } from "../../../lake/model/match.ts";
 import type { Matching } from "../../../lake/model/match.ts";
+import { dayOfPeriod, isHour } from "../../../lake/model/periods.ts";
 import { CATALOG } from "../../../lake/model/records.ts";
 import { TABLES } from "../../../lake/model/schema.ts";
-import { filesHolding, holdsEvents, spansByDay } from "../../../lake/state/kept.ts";
-import { daySlicer } from "../../day-slices.ts";
+import { filesHolding, holdsEvents, spansByDay, spansByPeriod } from "../../../lake/state/kept.ts";
 import { winningRecords } from "../../dimensions/songs.ts";
+import { periodSlicer } from "../../period-slices.ts";
+import { periodsWithFiles } from "./recovery.ts";
 import type { Recovery } from "./recovery.ts";
 
 const WAYS: Omit<Matching, "matchedOnly">[] = [
@@ -26,7 +28,7 @@ export async function inferMatching(recovery: Recovery): Promise<Matching> {
   const { step, parts, files } = recovery;
   const { lake } = step;
   const catalog = catalogOf(toFrame(CATALOG, await winningRecords(lake, filesHolding(parts, "songs"))));
-  const slicesOf = daySlicer(step, FOR_SONGPLAYS);
+  const slicesOf = periodSlicer(step, FOR_SONGPLAYS);
   const shape = pickShape(TABLES.songplays.columns, ["song_id"]);
   const newCounts = () => ({ plays: 0, wouldMatch: WAYS.map(() => 0) });
   const [withFile, withoutFile] = [newCounts(), newCounts()];
@@ -35,15 +37,20 @@ export async function inferMatching(recovery: Recovery): Promise<Matching> {
     ? files.has(markOfEmpty)
     : ![...files.keys()].some((path) => tableOfPath(path) === "songplays");
   let [published, matched] = [0, 0];
-  for (const [day, spans] of spansByDay(parts)) {
-    const frames = await readBack(recovery.tableFiles, dayPath("songplays", day), shape);
+  // The files say which days were cut into hours.
+  const hourly = new Set(periodsWithFiles(recovery).filter(isHour).map(dayOfPeriod));
+  const periods = [...spansByDay(parts)].flatMap(([day, all]) => [
+    ...spansByPeriod(all, hourly.has(day) ? 0 : Infinity),
+  ]);
+  for (const [period, spans] of periods) {
+    const frames = await readBack(recovery.tableFiles, periodPath("songplays", period), shape);
     const own = frames || isEmpty ? withFile : withoutFile;
     for await (const { rows, columns } of frames?.() ?? []) {
       published += rows;
       matched += rows - presence(columns.song_id).nulls;
     }
     own.plays += rowsIn(spans.filter((span) => span.holds === "times"));
-    for await (const extracted of slicesOf(day, spans.filter(holdsEvents))) {
+    for await (const extracted of slicesOf(period, spans.filter(holdsEvents))) {
       const distinct = distinctRows(extracted);
       const counts = songplaysOf(distinct, catalog, recovery.run).matched;
       own.plays += distinct.counts.plays;
@@ -52,7 +59,7 @@ export async function inferMatching(recovery: Recovery): Promise<Matching> {
   }
   const errors = withFile.wouldMatch.map((each) => Math.abs(each - matched));
   const way = errors.indexOf(Math.min(...errors));
-  // A day without a file may have lost it. It speaks for --matched-only only if that option would leave it none.
+  // A period without a file may have lost it. It speaks for --matched-only only if that option would leave it none.
   const leftOut = published > 0 && withoutFile.wouldMatch[way] === 0 ? withoutFile.plays : 0;
   return { ...WAYS[way]!, matchedOnly: matched === published && withFile.plays + leftOut > published };
 }

@@ -4,6 +4,7 @@ import { filesOfHistory, loadHistory, loadStates } from "../../../lake/state/his
 import type { State } from "../../../lake/state/history.ts";
 import { KEPT, PARTS, SOURCES } from "../../../lake/state/kept.ts";
 import type { Part, PartKind, Source } from "../../../lake/state/kept.ts";
+import { filesOfLists } from "../../../lake/state/listed-files.ts";
 import type { Manifest } from "../../../lake/state/manifest.ts";
 import { inFlight } from "../../../lake/store/in-flight.ts";
 import type { Store } from "../../../lake/store/store.ts";
@@ -66,7 +67,7 @@ export async function inspectKept(lake: Store, manifest: Manifest | undefined): 
   const index = partsKey ? await unlessDamaged(loadRows(lake, partsKey, PARTS)) : undefined;
 
   const named = [
-    ...Object.values(manifest?.lists ?? {}),
+    ...(manifest ? await filesOfLists(lake, manifest.lists) : []),
     ...filesOfHistory(history ?? []),
     ...(index ?? []).map((part) => part.file),
   ];

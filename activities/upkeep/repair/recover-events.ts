@@ -1,11 +1,11 @@
 import { isDeepStrictEqual } from "node:util";
 import { pickShape, toRows } from "../../../lake/columns/frame.ts";
 import type { Row } from "../../../lake/columns/frame.ts";
-import { dayPath, partitionPath } from "../../../lake/formats/paths.ts";
-import { dateOf, dayOf } from "../../../lake/model/days.ts";
+import { partitionPath, periodPath } from "../../../lake/formats/paths.ts";
 import { lowerBound } from "../../../lake/model/order.ts";
+import { dayOfPeriod, nameOfPeriod, periodAt } from "../../../lake/model/periods.ts";
 import { BLANK_EVENT, EVENTS, LATEST_PLAYS, LOOSE_TIMES, PLAY_PAGE } from "../../../lake/model/records.ts";
-import type { EventRecord, SongRecord } from "../../../lake/model/records.ts";
+import type { EventRecord, LatestPlay, SongRecord } from "../../../lake/model/records.ts";
 import { TABLES } from "../../../lake/model/schema.ts";
 import type { TableName } from "../../../lake/model/schema.ts";
 import { timesOfPlays } from "../../../lake/model/time.ts";
@@ -15,19 +15,26 @@ import { loadFrame, loadRows } from "../../../lake/state/arrow-files.ts";
 import { unlessDamaged } from "../../../lake/state/damage.ts";
 import { filesHolding, spansByDay } from "../../../lake/state/kept.ts";
 import type { Source } from "../../../lake/state/kept.ts";
-import { daySlicer } from "../../day-slices.ts";
+import { latestPlayFiles } from "../../../lake/state/latest-plays.ts";
+import { inFlight } from "../../../lake/store/in-flight.ts";
+import type { Store } from "../../../lake/store/store.ts";
 import { winningRecords } from "../../dimensions/songs.ts";
 import { alreadyKept, SAME_EVENT, SAME_PLAY, SAME_VALUES } from "../../extract/recovered-copies.ts";
 import type { Sameness } from "../../extract/recovered-copies.ts";
+import { periodSlicer } from "../../period-slices.ts";
 import { erasedTestOf } from "../../staging.ts";
-import { daysWithFiles, keepRecovered, readIfUseful, rowsIfUseful, sourceFor, unknownSource } from "./recovery.ts";
+import { keepRecovered, periodsWithFiles, readIfUseful, rowsIfUseful, sourceFor, unknownSource } from "./recovery.ts";
 import type { Recovery } from "./recovery.ts";
 
 type User = Row<typeof TABLES.users.columns>;
 
+async function committedPlays(lake: Store, key: string): Promise<LatestPlay[]> {
+  return (await inFlight(lake, await latestPlayFiles(lake, key), (file) => loadRows(lake, file, LATEST_PLAYS))).flat();
+}
+
 async function usersInTables(recovery: Recovery, isLost: boolean): Promise<Map<string | null, User>> {
   const { step, manifest } = recovery;
-  const committed = manifest && (await unlessDamaged(loadRows(step.lake, manifest.lists.latestPlays, LATEST_PLAYS)));
+  const committed = manifest && (await unlessDamaged(committedPlays(step.lake, manifest.lists.latestPlays)));
   const published = await rowsIfUseful(recovery, partitionPath("users"), TABLES.users.columns, isLost && !committed);
   const users = [...published, ...(committed?.map(userOf) ?? [])].filter((user) => user.user_id);
   return new Map(users.map((user) => [user.user_id, user]));
@@ -92,21 +99,21 @@ async function recoverUsers(recovery: Recovery, users: User[], isLost: boolean):
 }
 
 /** Times that no play gives. */
-async function recoverTimes(recovery: Recovery, day: number, isLost: boolean): Promise<void> {
+async function recoverTimes(recovery: Recovery, period: number, isLost: boolean): Promise<void> {
   const frames = await readIfUseful(
     recovery,
-    dayPath("time", day),
+    periodPath("time", period),
     pickShape(TABLES.time.columns, ["start_time"]),
     isLost,
   );
   if (!frames) return;
-  const slicesOf = daySlicer(recovery.step, pickShape(EVENTS, ["ts", "page"]));
+  const slicesOf = periodSlicer(recovery.step, pickShape(EVENTS, ["ts", "page"]));
   const derived: Float64Array[] = [];
-  for await (const events of slicesOf(day, spansByDay(recovery.parts).get(day) ?? []))
+  for await (const events of slicesOf(period, spansByDay(recovery.parts).get(dayOfPeriod(period)) ?? []))
     derived.push(timesOfPlays(events));
   const isDerived = (ts: number) => derived.some((times) => times[lowerBound(times, ts)] === ts);
   for await (const { columns } of frames()) {
-    const loose = [...new Set(columns.start_time.filter((ts) => dayOf(ts) === day && !isDerived(ts)))];
+    const loose = [...new Set(columns.start_time.filter((ts) => periodAt(ts, period) === period && !isDerived(ts)))];
     const rows = loose.map((ts): [Source, { ts: number }] => [unknownSource(recovery, "time"), { ts }]);
     await keepRecovered(recovery, { table: "time", holds: "times", shape: LOOSE_TIMES }, rows);
   }
@@ -122,9 +129,9 @@ export async function recoverEvents(recovery: Recovery): Promise<void> {
   const users = await usersInTables(recovery, isAnyLost);
   let songs: Map<string | null, SongRecord> | undefined;
 
-  async function keepNew(table: TableName, day: number, found: Partial<EventRecord>[], sameness: Sameness) {
+  async function keepNew(table: TableName, period: number, found: Partial<EventRecord>[], sameness: Sameness) {
     const events = found
-      .filter(({ ts, userId }) => dayOf(ts!) === day && isWanted(userId!))
+      .filter(({ ts, userId }) => periodAt(ts!, period) === period && isWanted(userId!))
       .map((event): EventRecord => {
         const {
           first_name: firstName = null,
@@ -144,16 +151,16 @@ export async function recoverEvents(recovery: Recovery): Promise<void> {
     await keepRecovered(recovery, { table, holds: "events", shape: EVENTS }, rows);
   }
 
-  for (const day of daysWithFiles(recovery)) {
-    step.report(dateOf(day));
-    const isLost = lost.days === "all" || lost.days.has(day);
+  for (const period of periodsWithFiles(recovery)) {
+    step.report(nameOfPeriod(period));
+    const isLost = lost.days === "all" || lost.days.has(dayOfPeriod(period));
     // Where extracts are lost, a surviving copy of an event may be one that the lost copy had beaten.
     for await (const frame of (
-      await readIfUseful(recovery, dayPath("events", day), TABLES.events.columns, isLost)
+      await readIfUseful(recovery, periodPath("events", period), TABLES.events.columns, isLost)
     )?.() ?? [])
-      await keepNew("events", day, toRows(frame).map(fromEvent), isLost ? SAME_VALUES : SAME_EVENT);
+      await keepNew("events", period, toRows(frame).map(fromEvent), isLost ? SAME_VALUES : SAME_EVENT);
     for await (const frame of (
-      await readIfUseful(recovery, dayPath("songplays", day), TABLES.songplays.columns, isLost)
+      await readIfUseful(recovery, periodPath("songplays", period), TABLES.songplays.columns, isLost)
     )?.() ?? []) {
       songs ??= new Map(
         (await winningRecords(lake, filesHolding(recovery.parts, "songs"))).map((song) => [song.song_id, song]),
@@ -161,12 +168,12 @@ export async function recoverEvents(recovery: Recovery): Promise<void> {
       const rows = toRows(frame).filter((row) => row.songplay_id !== null);
       await keepNew(
         "songplays",
-        day,
+        period,
         rows.map((_, index) => fromPlay(rows, index, songs!)),
         SAME_PLAY,
       );
     }
-    await recoverTimes(recovery, day, isLost);
+    await recoverTimes(recovery, period, isLost);
   }
   await recoverUsers(
     recovery,

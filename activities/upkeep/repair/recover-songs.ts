@@ -2,7 +2,13 @@ import { isDeepStrictEqual } from "node:util";
 import { checksum } from "../../../lake/checksum.ts";
 import { pickShape, toRows } from "../../../lake/columns/frame.ts";
 import type { Row } from "../../../lake/columns/frame.ts";
-import { ALL_SONGS_PATH, dayPath, partitionPath, partitionValues, tableOfPath } from "../../../lake/formats/paths.ts";
+import {
+  ALL_SONGS_PATH,
+  periodPath,
+  partitionPath,
+  partitionValues,
+  tableOfPath,
+} from "../../../lake/formats/paths.ts";
 import { readBackRows } from "../../../lake/formats/read-back.ts";
 import { CATALOG, LOOSE_ARTISTS, SONG_RECORDS } from "../../../lake/model/records.ts";
 import type { SongRecord } from "../../../lake/model/records.ts";
@@ -15,7 +21,7 @@ import { filesHolding, FLAT_SONGS_KEY } from "../../../lake/state/kept.ts";
 import type { Source } from "../../../lake/state/kept.ts";
 import { inFlight } from "../../../lake/store/in-flight.ts";
 import { looseArtists, winningRecords } from "../../dimensions/songs.ts";
-import { daysWithFiles, keepRecovered, readIfUseful, rowsIfUseful, sourceFor, unknownSource } from "./recovery.ts";
+import { periodsWithFiles, keepRecovered, readIfUseful, rowsIfUseful, sourceFor, unknownSource } from "./recovery.ts";
 import type { Recovery } from "./recovery.ts";
 
 type Song = Row<typeof FLAT_SONGS> & { artist_name?: string | null };
@@ -53,9 +59,9 @@ async function evidenceOfPlays(recovery: Recovery, songs: Map<string, Song>) {
   const matchShape = pickShape(TABLES.songplays.columns, ["songplay_id", "song_id", "artist_id"]);
   const playShape = pickShape(TABLES.events.columns, ["songplay_id", "song", "artist", "length"]);
   let isLengthIgnored = recovery.manifest?.options.match === "title-artist";
-  for (const day of daysWithFiles(recovery)) {
+  for (const period of periodsWithFiles(recovery)) {
     const matched = new Map<bigint | null, Row<typeof matchShape>>();
-    const songplays = await readIfUseful(recovery, dayPath("songplays", day), matchShape, true);
+    const songplays = await readIfUseful(recovery, periodPath("songplays", period), matchShape, true);
     // A day without that file says nothing of its plays, unless plays without a song were left out.
     if (!songplays && !recovery.manifest?.options.matchedOnly) continue;
     for await (const frame of songplays?.() ?? []) {
@@ -64,7 +70,7 @@ async function evidenceOfPlays(recovery: Recovery, songs: Map<string, Song>) {
         if (!played.has(row.song_id!)) played.set(row.song_id!, { ...row, song: null, artist: null, length: null });
       }
     }
-    for await (const frame of (await readIfUseful(recovery, dayPath("events", day), playShape, true))?.() ?? []) {
+    for await (const frame of (await readIfUseful(recovery, periodPath("events", period), playShape, true))?.() ?? []) {
       for (const play of toRows(frame).filter(({ songplay_id }) => songplay_id !== null)) {
         const match = matched.get(play.songplay_id);
         const song = match && songs.get(match.song_id!);

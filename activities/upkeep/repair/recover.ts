@@ -1,7 +1,7 @@
-import { dayPath } from "../../../lake/formats/paths.ts";
+import { periodPath } from "../../../lake/formats/paths.ts";
 import { sourceOf } from "../../../lake/input/names.ts";
 import { groupBy, sum } from "../../../lake/lists.ts";
-import { dateOf } from "../../../lake/model/days.ts";
+import { nameOfPeriod } from "../../../lake/model/periods.ts";
 import { isUnknownSource, UNKNOWN_SOURCE } from "../../../lake/model/records.ts";
 import type { SourceKind } from "../../../lake/model/records.ts";
 import { loadRows } from "../../../lake/state/arrow-files.ts";
@@ -25,7 +25,7 @@ import { MENDED_PARTS, MENDED_SOURCES } from "./plan.ts";
 import type { RepairPlan } from "./plan.ts";
 import { recoverEvents } from "./recover-events.ts";
 import { recoverSongs } from "./recover-songs.ts";
-import { daysWithFiles } from "./recovery.ts";
+import { periodsWithFiles } from "./recovery.ts";
 import type { Recovery } from "./recovery.ts";
 
 /** Takes the sources that were read again in place of what was left of them, if their bytes are still the same. */
@@ -110,8 +110,8 @@ function findings(recovery: Recovery, plan: RepairPlan): string[] {
     .map(([{ url }]) => url)
     .filter((url, _, all) => !isUnknownSource(url) || all.every(isUnknownSource));
   const withoutRejects = [...missing].filter(([, rows]) => rows === 0).length && !came.length;
-  const bare = daysWithFiles(recovery).filter(
-    (day) => recovered.time && !files.has(dayPath("songplays", day)) && !files.has(dayPath("events", day)),
+  const bare = periodsWithFiles(recovery).filter(
+    (day) => recovered.time && !files.has(periodPath("songplays", day)) && !files.has(periodPath("events", day)),
   );
   const say = (isSo: unknown, text: string) => (isSo ? [text] : []);
   return [
@@ -132,7 +132,7 @@ function findings(recovery: Recovery, plan: RepairPlan): string[] {
       withoutRejects,
       "Could not restore some of the records that were set aside. The next run reads their files again if they are there.",
     ),
-    ...say(bare.length, `Could not restore the plays of ${some(bare.map(dateOf))}, of which only time has rows.`),
+    ...say(bare.length, `Could not restore the plays of ${some(bare.map(nameOfPeriod))}, of which only time has rows.`),
     ...say(
       unreadable.size,
       `Could not read ${some([...unreadable], 3)}, so any rows that were only there are not restored. ${run.dryRun ? "A repair would copy" : "There are copies of"} such files under ${DAMAGED}/.`,

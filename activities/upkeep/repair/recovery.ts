@@ -1,6 +1,6 @@
 import { toFrame, toRows } from "../../../lake/columns/frame.ts";
 import type { Row, Shape } from "../../../lake/columns/frame.ts";
-import { dayOfPath } from "../../../lake/formats/paths.ts";
+import { periodOfPath } from "../../../lake/formats/paths.ts";
 import { readBack } from "../../../lake/formats/read-back.ts";
 import { groupBy } from "../../../lake/lists.ts";
 import { isUnknownSource, UNKNOWN_SOURCE } from "../../../lake/model/records.ts";
@@ -93,6 +93,6 @@ export async function keepRecovered<S extends Shape>(
   if (rows.length) recovery.recovered[table] = (recovery.recovered[table] ?? 0) + rows.length;
 }
 
-export function daysWithFiles({ files }: Recovery): number[] {
-  return [...new Set([...files.keys()].flatMap((path) => dayOfPath(path) ?? []))].sort((a, b) => a - b);
+export function periodsWithFiles({ files }: Recovery): number[] {
+  return [...new Set([...files.keys()].flatMap((path) => periodOfPath(path) ?? []))].sort((a, b) => a - b);
 }

@@ -1,25 +1,27 @@
-import { columnNamed, isText, pickShape, valueAt } from "../../columns/frame.ts";
+import { columnNamed, isText, pickShape, textAt, valueAt } from "../../columns/frame.ts";
 import type { Frame, Value } from "../../columns/frame.ts";
 import { fromParquet } from "../../columns/from-parquet.ts";
 import { take } from "../../columns/reshape.ts";
 import { indices } from "../../lists.ts";
-import { lowerBound } from "../../model/order.ts";
+import { compareText, lowerBound, textLowerBound } from "../../model/order.ts";
 import { tableNamed } from "../../model/schema.ts";
 import type { TableName } from "../../model/schema.ts";
 
-/** A day of `time` can have more keys than a Set holds, but they are sorted. */
+/** A day of `time` can have more keys than a Set holds, and `users` more than one fits in memory. But they are sorted. */
 async function keyLookup(frames: AsyncIterable<Frame>, key: string): Promise<(value: Value) => boolean> {
-  const texts = new Set<Value>();
-  const sorted: Float64Array[] = [];
+  const [texts, times]: [string[][], Float64Array[]] = [[], []];
   for await (const frame of frames) {
     const column = columnNamed(frame, key);
-    if (isText(column)) for (let row = 0; row < frame.rows; row++) texts.add(valueAt(column, row));
-    else sorted.push(column as Float64Array);
+    if (isText(column)) texts.push(indices(frame.rows).map((row) => textAt(column, row)!));
+    else times.push(column as Float64Array);
   }
   return (value) => {
-    if (typeof value !== "number") return texts.has(value);
-    const times = sorted.find((chunk) => chunk.at(-1)! >= value);
-    return times !== undefined && times[lowerBound(times, value)] === value;
+    if (typeof value === "string") {
+      const ids = texts.find((chunk) => compareText(chunk.at(-1)!, value) >= 0);
+      return ids?.[textLowerBound(ids, value)] === value;
+    }
+    const chunk = times.find((each) => each.at(-1)! >= (value as number));
+    return chunk?.[lowerBound(chunk, value as number)] === value;
   };
 }
 

@@ -1,9 +1,10 @@
 import { baseType } from "../../columns/frame.ts";
 import type { BaseType } from "../../columns/frame.ts";
 import { groupBy } from "../../lists.ts";
+import { dayOfPeriod } from "../../model/periods.ts";
 import { isDaily } from "../../model/schema.ts";
 import type { TableName } from "../../model/schema.ts";
-import { dayOfPath } from "../paths.ts";
+import { periodOfPath } from "../paths.ts";
 import { fieldId, wholeShape } from "../snapshots/data-files.ts";
 import { pathOfKey } from "../snapshots/keys.ts";
 import type { DataFile } from "../snapshots/metadata.ts";
@@ -57,7 +58,7 @@ export function describeFile(table: TableName, file: DataFile): ManifestEntry["d
     content: 0,
     file_path: file.key,
     file_format: "PARQUET",
-    partition: isDaily(table) ? { start_time_day: dayOfPath(pathOfKey(file.key)!) } : {},
+    partition: isDaily(table) ? { start_time_day: dayOfPeriod(periodOfPath(pathOfKey(file.key)!)!) } : {},
     record_count: file.rows,
     file_size_in_bytes: file.bytes,
     value_counts: each(() => file.rows),

@@ -8,9 +8,9 @@ import { MADE_BY_US } from "../loading.ts";
 import { plainName } from "../settings.ts";
 import {
   bareName,
-  datesOf,
   filesWithRows,
   hasAllColumns,
+  inPeriodsOf,
   literal,
   literals,
   LOAD_LOG_COLUMNS,
@@ -101,6 +101,6 @@ WHERE n.nspname = '${schema.toLowerCase()}' AND c.relname IN (${literals([...TAB
         ? [{ path: FLAT_SONGS_KEY, key: FLAT_SONGS_KEY, content: snapshot.manifest.flatSongs }]
         : filesWithRows(snapshot, table),
     copy,
-    rowsOf: (_, paths) => `CAST(start_time AS DATE) IN (${datesOf(paths)})`,
+    rowsOf: (_, paths) => inPeriodsOf(paths),
   };
 }

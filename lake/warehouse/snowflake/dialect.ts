@@ -8,9 +8,9 @@ import { MASK, setting } from "../../network/secrets.ts";
 import { MADE_BY_US } from "../loading.ts";
 import { plainName } from "../settings.ts";
 import {
-  datesOf,
   filesWithRows,
   hasAllColumns,
+  inPeriodsOf,
   literal,
   literals,
   LOAD_LOG_COLUMNS,
@@ -99,7 +99,7 @@ FORCE = TRUE`;
 }
 
 function rowsOf(table: TableName, paths: string[]): string {
-  if (table !== "songs") return `TO_DATE(start_time) IN (${datesOf(paths)})`;
+  if (table !== "songs") return inPeriodsOf(paths).replaceAll("AS TIMESTAMP", "AS TIMESTAMP_NTZ");
   const partitions = paths.map((path) =>
     partitionValues(path)
       .map((value) => value ?? "")

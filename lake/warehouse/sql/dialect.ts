@@ -1,8 +1,9 @@
 import type { Shape } from "../../columns/frame.ts";
 import { Fault, messageOf } from "../../fault.ts";
-import { dayOfPath } from "../../formats/paths.ts";
+import { periodOfPath } from "../../formats/paths.ts";
 import { pathOfKey } from "../../formats/snapshots/keys.ts";
-import { dateOf } from "../../model/days.ts";
+import { rangeOf } from "../../model/periods.ts";
+import type { TimeRange } from "../../model/periods.ts";
 import type { TableName } from "../../model/schema.ts";
 import { withoutSecrets } from "../../network/secrets.ts";
 import { keyOf } from "../../state/kept.ts";
@@ -58,7 +59,18 @@ export interface Session {
 /** Both warehouses take a backslash in a string as an escape. */
 export const literal = (text: string) => `'${text.replaceAll("\\", "\\\\").replaceAll("'", "''")}'`;
 export const literals = (texts: string[]) => texts.map(literal).join(", ");
-export const datesOf = (paths: string[]) => literals(paths.map((path) => dateOf(dayOfPath(path)!)));
+
+/** The condition that picks the rows of these files of days or hours. Neighbours make one range. */
+export function inPeriodsOf(paths: string[]): string {
+  const ranges: TimeRange[] = [];
+  for (const range of paths.map((path) => rangeOf(periodOfPath(path)!)).sort((a, b) => a.from - b.from)) {
+    if (ranges.at(-1)?.to === range.from) ranges.at(-1)!.to = range.to;
+    else ranges.push(range);
+  }
+  const moment = (ms: number) => `CAST('${new Date(ms).toISOString().slice(0, 19).replace("T", " ")}' AS TIMESTAMP)`;
+  return ranges.map(({ from, to }) => `(start_time >= ${moment(from)} AND start_time < ${moment(to)})`).join(" OR ");
+}
+
 /** Snowflake's limit for FILES, and well within either's for a list of values. */
 export const MOST_IN_A_LIST = 1000;
 export const LOAD_LOG_COLUMNS = "table_name VARCHAR(16), file_path VARCHAR(1024), fingerprint VARCHAR(64)";

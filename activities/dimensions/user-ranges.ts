@@ -1,0 +1,54 @@
+import { textAt } from "../../lake/columns/frame.ts";
+import { take } from "../../lake/columns/reshape.ts";
+import { groupBy, indices, rowsIn } from "../../lake/lists.ts";
+import { compareText, textLowerBound } from "../../lake/model/order.ts";
+import { LATEST_PLAYS } from "../../lake/model/records.ts";
+import { loadFrame, saveNamed } from "../../lake/state/arrow-files.ts";
+import { inFlight } from "../../lake/store/in-flight.ts";
+import type { Store } from "../../lake/store/store.ts";
+import type { Run, Step } from "../step.ts";
+
+/** What a user's latest play takes as an object in a map, its copies and garbage included. */
+const BYTES_A_USER = 2500;
+const SAMPLE_EVERY = 100;
+
+/** A file of latest plays, and whether it is the last run's answer. */
+export interface UserFile {
+  file: string;
+  rows: number;
+  isKept: boolean;
+}
+
+/** Ids that cut the files' rows into ranges of about `rows`. */
+async function cutsOf(lake: Store, files: UserFile[], rows: number): Promise<string[]> {
+  const sample: string[] = [];
+  for (const [start, { file }] of files.entries()) {
+    const { values } = (await loadFrame(lake, file, { userId: "text?" })).columns.userId;
+    // A copy, since a slice would keep all the file's ids in memory.
+    for (let i = start % SAMPLE_EVERY; i < values.length; i += SAMPLE_EVERY)
+      sample.push(Buffer.from(values[i]!).toString());
+  }
+  const step = Math.ceil(rows / SAMPLE_EVERY);
+  return [...new Set(sample.sort(compareText).filter((_, i) => i > 0 && i % step === 0))];
+}
+
+/** Divides files of latest plays among ranges of user ids, in order, each of which fits this thread's memory. */
+export async function inUserRanges({ lake, memory, report }: Step, run: Run, files: UserFile[]): Promise<UserFile[][]> {
+  const most = memory / BYTES_A_USER;
+  if (rowsIn(files) <= most) return [files];
+  const cuts = await cutsOf(lake, files, most);
+  const ranges = indices(cuts.length + 1).map((): UserFile[] => []);
+  for (const [done, { file, isKept }] of files.entries()) {
+    report(`${done} of ${files.length} files of users divided`);
+    const frame = await loadFrame(lake, file, LATEST_PLAYS);
+    const byRange = groupBy(indices(frame.rows), (row) => textLowerBound(cuts, textAt(frame.columns.userId, row)!));
+    await inFlight(lake, byRange, async ([range, rows]) => {
+      ranges[range]!.push({
+        file: await saveNamed(lake, `${run.folder}/latest`, take(frame, rows)),
+        rows: rows.length,
+        isKept,
+      });
+    });
+  }
+  return ranges;
+}
