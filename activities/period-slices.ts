@@ -1,23 +1,30 @@
 import type { Frame, Shape } from "../lake/columns/frame.ts";
-import { concat, slice } from "../lake/columns/reshape.ts";
-import { groupBy, rowsIn } from "../lake/lists.ts";
+import { concat, select, slice } from "../lake/columns/reshape.ts";
+import { batches, groupBy, indices, rowsIn, sum } from "../lake/lists.ts";
 import { dayOf } from "../lake/model/days.ts";
 import { lowerBound } from "../lake/model/order.ts";
-import { nameOfPeriod, rangeOf } from "../lake/model/periods.ts";
+import { isHour, joinedRanges, nameOfPeriod, rangeOf } from "../lake/model/periods.ts";
 import type { TimeRange } from "../lake/model/periods.ts";
 import { loadRows } from "../lake/state/arrow-files.ts";
 import { overlaps } from "../lake/state/kept.ts";
 import type { Part } from "../lake/state/kept.ts";
 import { inFlight } from "../lake/store/in-flight.ts";
+import type { Store } from "../lake/store/store.ts";
 import { frameLoader, PERIOD_SPANS } from "./staging.ts";
 import type { Step } from "./step.ts";
 
 /** What a join needs for each event that it holds, its copies and garbage included. */
 const BYTES_AN_EVENT = 2000;
 
-/** Visits the periods of a task. Small ones overlap, since on S3 their cost is all in waiting. */
-export async function eachPeriod<T>(step: Step, task: string, visit: (period: number, spans: Part[]) => Promise<T>) {
-  const periods = groupBy(await loadRows(step.lake, task, PERIOD_SPANS), (span) => span.period ?? dayOf(span.first));
+/** The spans of each of a task's periods, in order of time. */
+export type Periods = Map<number, Part[]>;
+
+export async function loadPeriods(lake: Store, task: string): Promise<Periods> {
+  return groupBy(await loadRows(lake, task, PERIOD_SPANS), (span) => span.period ?? dayOf(span.first));
+}
+
+/** Small periods overlap, since on S3 their cost is all in waiting. */
+export function eachPeriod<T>(step: Step, periods: Periods, visit: (period: number, spans: Part[]) => Promise<T>) {
   const largest = Math.max(...[...periods.values()].map((spans) => rowsIn(spans)));
   const concurrency = Math.min(step.lake.concurrency, Math.ceil(step.memory / BYTES_AN_EVENT / largest / 2));
   return inFlight({ concurrency }, periods, ([period, spans]) => {
@@ -38,22 +45,86 @@ function cutsOf({ from, to }: TimeRange, spans: Part[], rows: number): number[] 
   return [...cuts, to];
 }
 
-/** Returns a function that gives a period's events in stretches of time, each small enough for this thread's memory. */
-export function periodSlicer<S extends Shape & { ts: "timestamp" }>({ lake, memory }: Step, shape: S) {
-  const load = frameLoader(lake, shape);
+/** What an event takes while it waits in a window, with the copies that gathering it makes. */
+const BYTES_IN_A_WINDOW = 700;
+/** How many files a slicer keeps from one period to the next. */
+const FILES_KEPT = 2;
+
+/**
+ * Logs that are divided by server, not by date, have every file reach into every day. Such days are read a window
+ * at a time, so that a file is loaded once for many of them. This gives each of those periods its window's spans.
+ */
+function windowsOf(periods: Periods, memory: number): Map<number, Part[]> {
+  const filesIn = (spans: Part[]) => new Set(spans.map(({ file }) => file)).size;
+  const small = [...periods].filter(
+    ([, spans]) => rowsIn(spans) <= memory / BYTES_AN_EVENT && filesIn(spans) > FILES_KEPT,
+  );
+  const groups = batches(small, {
+    items: Infinity,
+    weight: memory / BYTES_IN_A_WINDOW,
+    weigh: ([, spans]) => rowsIn(spans),
+  });
+  return new Map(
+    groups.flatMap((group) => {
+      const window = group.flatMap(([, spans]) => spans);
+      const isWorthIt =
+        sum(group, ([, spans]) => filesIn(spans)) > 2 * filesIn(window) && group.every(([period]) => !isHour(period));
+      return isWorthIt ? group.map(([period]) => [period, window] as const) : [];
+    }),
+  );
+}
+
+/**
+ * Returns a function that gives a period's events in stretches of time, each small enough for this thread's memory.
+ * `ahead` are the periods that it will be asked for.
+ */
+export function periodSlicer<S extends Shape & { ts: "timestamp" }>(
+  { lake, memory }: Step,
+  shape: S,
+  ahead: Periods = new Map(),
+) {
+  const load = frameLoader(lake, shape, FILES_KEPT);
+  const windows = windowsOf(ahead, memory);
+  const timesIn = (frame: Frame<S>) => frame.columns.ts as Float64Array;
+
+  async function gather(spans: Part[], rangesIn: (own: Part[]) => TimeRange[]): Promise<Frame<S>> {
+    const files = groupBy(spans, (span) => span.file);
+    const stretches = await inFlight({ concurrency: Math.min(8, lake.concurrency) }, files, async ([file, own]) => {
+      const events = await load(file);
+      const pieces = rangesIn(own).map(({ from, to }) =>
+        slice(events, lowerBound(timesIn(events), from), lowerBound(timesIn(events), to)),
+      );
+      // A view would keep the whole file in memory, and unsorted logs give each stretch a sliver of every file.
+      return pieces.length > 1 || (rowsIn(pieces) < events.rows / 2 && files.size > 4)
+        ? concat(shape, pieces)
+        : pieces[0]!;
+    });
+    return stretches.length === 1 ? stretches[0]! : concat(shape, stretches);
+  }
+
+  async function openWindow(spans: Part[]) {
+    const events = await gather(spans, (own) => joinedRanges(new Set(own.map(({ first }) => dayOf(first)))));
+    const ts = timesIn(events);
+    const order = Int32Array.from(indices(events.rows).sort((a, b) => ts[a]! - ts[b]!));
+    const sorted = ts.toSorted();
+    return ({ from, to }: TimeRange) =>
+      select(events, order.subarray(lowerBound(sorted, from), lowerBound(sorted, to)));
+  }
+
+  let open: { spans: Part[]; window: ReturnType<typeof openWindow> } | undefined;
   return async function* (period: number, spans: Part[]): AsyncGenerator<Frame<S>> {
+    const inWindow = windows.get(period);
+    if (inWindow) {
+      if (open?.spans !== inWindow) open = { spans: inWindow, window: openWindow(inWindow) };
+      return yield (await open.window)(rangeOf(period));
+    }
     const cuts = cutsOf(rangeOf(period), spans, memory / BYTES_AN_EVENT);
     for (const [i, from] of cuts.slice(0, -1).entries()) {
-      const to = cuts[i + 1]!;
-      const files = new Set(spans.filter((span) => overlaps(span, { from, to })).map((span) => span.file));
-      const stretches = await inFlight({ concurrency: Math.min(8, lake.concurrency) }, files, async (file) => {
-        const events = await load(file);
-        const ts = events.columns.ts as Float64Array;
-        const stretch = slice(events, lowerBound(ts, from), lowerBound(ts, to));
-        // A view would keep the whole file in memory, and unsorted logs give each stretch a sliver of every file.
-        return stretch.rows < events.rows / 2 && files.size > 4 ? concat(shape, [stretch]) : stretch;
-      });
-      yield stretches.length === 1 ? stretches[0]! : concat(shape, stretches);
+      const range = { from, to: cuts[i + 1]! };
+      yield await gather(
+        spans.filter((span) => overlaps(span, range)),
+        () => [range],
+      );
     }
   };
 }

@@ -11,7 +11,7 @@ import { TABLES } from "../../lake/model/schema.ts";
 import { resultKey } from "../../lake/run/tasks.ts";
 import { loadFrame, loadRows, saveRows } from "../../lake/state/arrow-files.ts";
 import { DAYS, holdsEvents, recordsOn } from "../../lake/state/kept.ts";
-import { eachPeriod } from "../period-slices.ts";
+import { eachPeriod, loadPeriods } from "../period-slices.ts";
 import { eventPeriodsOf, frameLoader, STAGED, stagedFrames } from "../staging.ts";
 import { leased } from "../step.ts";
 import type { Task } from "../step.ts";
@@ -145,7 +145,7 @@ export const checkDays = leased(async (step, task: Task & { catalog: string; lat
     references.users = new Set();
     await checkUsersKnown(lake, users, task.latestPlays);
   }
-  const shared = await eachPeriod(step, key, async (day, spans) => {
+  const shared = await eachPeriod(step, await loadPeriods(lake, key), async (day, spans) => {
     const frames = {
       songplays: stagedFrames(frameLoader(lake, SONGPLAYS, 0), staged.get(periodPath("songplays", day)) ?? []),
       time: stagedFrames(frameLoader(lake, TIME, 0), staged.get(periodPath("time", day)) ?? []),

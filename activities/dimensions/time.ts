@@ -6,18 +6,19 @@ import { timeRows, timesOfPlays } from "../../lake/model/time.ts";
 import { resultKey } from "../../lake/run/tasks.ts";
 import { saveRows } from "../../lake/state/arrow-files.ts";
 import type { Part } from "../../lake/state/kept.ts";
-import { eachPeriod, periodSlicer } from "../period-slices.ts";
+import { eachPeriod, loadPeriods, periodSlicer } from "../period-slices.ts";
 import { STAGED, stageFile } from "../staging.ts";
 import { leased } from "../step.ts";
 import type { Task } from "../step.ts";
 
 /** Builds `time` for a group of periods. */
 export const buildTime = leased(async (step, { run, key }: Task) => {
-  const slicesOf = periodSlicer(step, pickShape(EVENTS, ["ts", "page"]));
+  const periods = await loadPeriods(step.lake, key);
+  const slicesOf = periodSlicer(step, pickShape(EVENTS, ["ts", "page"]), periods);
   async function* rowsOf(period: number, spans: Part[]) {
     for await (const events of slicesOf(period, spans)) yield timeRows(dayOfPeriod(period), timesOfPlays(events));
   }
-  const staged = await eachPeriod(step, key, (period, spans) =>
+  const staged = await eachPeriod(step, periods, (period, spans) =>
     stageFile(step.lake, run, periodPath("time", period), rowsOf(period, spans)),
   );
   await saveRows(step.lake, resultKey(key, "time"), STAGED, staged.flat());

@@ -15,7 +15,8 @@ import { loadFrame, saveNamed, saveRows } from "../../lake/state/arrow-files.ts"
 import { DAYS, HEARD, holdsEvents, KEPT } from "../../lake/state/kept.ts";
 import type { Day } from "../../lake/state/kept.ts";
 import type { Store } from "../../lake/store/store.ts";
-import { eachPeriod, periodSlicer } from "../period-slices.ts";
+import { eachPeriod, loadPeriods, periodSlicer } from "../period-slices.ts";
+import type { Periods } from "../period-slices.ts";
 import { eventPeriodsOf, fileStager, STAGED } from "../staging.ts";
 import { leased } from "../step.ts";
 import type { Task } from "../step.ts";
@@ -39,10 +40,13 @@ function emptyDay(day: number): Day {
 export const joinSongplays = leased(async (step, { run, key, catalog: catalogKey }: Task & { catalog: string }) => {
   const { lake } = step;
   const [catalog, eventPeriods] = await Promise.all([loadCatalog(lake, catalogKey), eventPeriodsOf(lake, run)]);
-  const [wide, narrow] = [periodSlicer(step, FOR_EVENTS), periodSlicer(step, FOR_SONGPLAYS)];
+  const periods: Periods = new Map(
+    [...(await loadPeriods(lake, key))].map(([period, spans]) => [period, spans.filter(holdsEvents)]),
+  );
+  const among = (isWide: boolean) => new Map([...periods].filter(([period]) => eventPeriods.has(period) === isWide));
+  const [wide, narrow] = [periodSlicer(step, FOR_EVENTS, among(true)), periodSlicer(step, FOR_SONGPLAYS, among(false))];
 
-  const days = await eachPeriod(step, key, async (day, all) => {
-    const spans = all.filter(holdsEvents);
+  const days = await eachPeriod(step, periods, async (day, spans) => {
     const [tally, heard] = [emptyDay(day), heardNames()];
     const [songplays, events] = [
       fileStager(lake, run, periodPath("songplays", day)),

@@ -34,3 +34,13 @@ export const PERIOD_NAME = String.raw`\d{4}-\d\d-\d\d(?:T\d\d)?`;
 export function periodNamed(name: string): number {
   return name.length > 10 ? hourOf(Date.parse(`${name}:00Z`)) : dayOf(Date.parse(name));
 }
+
+/** The time that some periods cover, with neighbours as one range. */
+export function joinedRanges(periods: Iterable<number>): TimeRange[] {
+  const ranges: TimeRange[] = [];
+  for (const range of [...periods].map(rangeOf).sort((a, b) => a.from - b.from)) {
+    if (ranges.at(-1)?.to === range.from) ranges.at(-1)!.to = range.to;
+    else ranges.push(range);
+  }
+  return ranges;
+}

@@ -44,7 +44,7 @@ test("a reader sees no duplicate, gap or dangling reference after any single wri
   cluster.proxy.rule = (call) =>
     changesTable(call)
       ? (turn = turn
-          .then(call.forward.bind(null, call.body))
+          .then(() => call.forward())
           .then(async (reply) => (states.push(await contents(output, isTableFile)), reply)))
       : undefined;
   await run({ input, output });

@@ -1,9 +1,10 @@
+import { join } from "node:path";
 import { expect, test } from "vitest";
 import { convert, repair, run } from "../../client/api.ts";
 import { useCluster } from "../support/cluster.js";
 import { built, faultsIn, keptFiles } from "../support/lakes.js";
 import { expectedLake } from "../support/model.js";
-import { newPrefix, put } from "../support/places.js";
+import { newFolder, newPrefix, put } from "../support/places.js";
 import { isGet, isPut } from "../support/proxy.js";
 import { readLake } from "../support/reader.js";
 import { basics, DAY, play, song } from "../support/records.js";
@@ -31,6 +32,27 @@ test("a new song has only the days on which it was played joined again, and a ch
   await put(lake, Object.fromEntries((await keptFiles(lake, "heard")).map((key) => [key, null])));
   expect(await after({ "song_data/9.json": [song(9)] })).toMatchObject({ days: 4 });
   expect(await faultsIn(lake)).toEqual([]);
+});
+
+test("files that each reach into every day are read once for all those days, and not once for each", async () => {
+  const logOf = (server) =>
+    [0, 1, 2, 3, 5, 6, 7, 9].flatMap((day) => [
+      play(1, day * DAY + 9 - server),
+      play(2, day * DAY + 20, { level: `${server}` }),
+    ]);
+  const files = {
+    ...basics(),
+    ...Object.fromEntries([0, 1, 2, 3, 4].map((server) => [`log_data/server-${server}.json`, logOf(server)])),
+  };
+  const [input, lake] = [newFolder(), newPrefix("lake")];
+  // One at a time, so that each has an extract of its own.
+  for (const [path, records] of Object.entries(files).filter(([each]) => each.includes("server")))
+    await run({ logs: join(await put(input, { [path]: records }), "log_data"), output: lake });
+  cluster.proxy.log.length = 0;
+  await run({ input: await put(input, basics()), output: lake, repairText: true, noEvents: true });
+  expect(await readLake(lake)).toEqual(expectedLake(files, { noEvents: true }));
+  // Six extracts, for the join and for time.
+  expect(cluster.proxy.log.filter(isGet(/kept\/events-/))).toHaveLength(12);
 });
 
 test.each(["iceberg", "delta"])(

@@ -2,8 +2,7 @@ import type { Shape } from "../../columns/frame.ts";
 import { Fault, messageOf } from "../../fault.ts";
 import { periodOfPath } from "../../formats/paths.ts";
 import { pathOfKey } from "../../formats/snapshots/keys.ts";
-import { rangeOf } from "../../model/periods.ts";
-import type { TimeRange } from "../../model/periods.ts";
+import { joinedRanges } from "../../model/periods.ts";
 import type { TableName } from "../../model/schema.ts";
 import { withoutSecrets } from "../../network/secrets.ts";
 import { keyOf } from "../../state/kept.ts";
@@ -60,13 +59,9 @@ export interface Session {
 export const literal = (text: string) => `'${text.replaceAll("\\", "\\\\").replaceAll("'", "''")}'`;
 export const literals = (texts: string[]) => texts.map(literal).join(", ");
 
-/** The condition that picks the rows of these files of days or hours. Neighbours make one range. */
+/** The condition that picks the rows of these files of days or hours. */
 export function inPeriodsOf(paths: string[]): string {
-  const ranges: TimeRange[] = [];
-  for (const range of paths.map((path) => rangeOf(periodOfPath(path)!)).sort((a, b) => a.from - b.from)) {
-    if (ranges.at(-1)?.to === range.from) ranges.at(-1)!.to = range.to;
-    else ranges.push(range);
-  }
+  const ranges = joinedRanges(paths.map((path) => periodOfPath(path)!));
   const moment = (ms: number) => `CAST('${new Date(ms).toISOString().slice(0, 19).replace("T", " ")}' AS TIMESTAMP)`;
   return ranges.map(({ from, to }) => `(start_time >= ${moment(from)} AND start_time < ${moment(to)})`).join(" OR ");
 }
