@@ -11,7 +11,7 @@ import { filesHolding, HEARD, overlaps, spansByDay, spansByPeriod } from "../lak
 import type { Day, Part } from "../lake/state/kept.ts";
 import { inFlight } from "../lake/store/in-flight.ts";
 import type { Store } from "../lake/store/store.ts";
-import { winningRecords } from "./dimensions/songs.ts";
+import { winningRecords } from "./kept-songs.ts";
 import type { Run } from "./step.ts";
 
 const USUAL_HOURLY_FROM = 2_000_000;

@@ -1,19 +1,17 @@
 import { fingerprint } from "../../lake/checksum.ts";
-import { rowAt, toFrame } from "../../lake/columns/frame.ts";
+import { toFrame } from "../../lake/columns/frame.ts";
 import { loadFormat } from "../../lake/formats/load.ts";
 import { ALL_SONGS_PATH, partitionPath } from "../../lake/formats/paths.ts";
 import { chunks, groupBy } from "../../lake/lists.ts";
-import { compareText } from "../../lake/model/order.ts";
-import { CATALOG, SONG_RECORDS } from "../../lake/model/records.ts";
+import { CATALOG } from "../../lake/model/records.ts";
 import type { SongRecord } from "../../lake/model/records.ts";
 import { FLAT_SONGS, TABLES } from "../../lake/model/schema.ts";
-import { artistsOf, keepLast } from "../../lake/model/songs.ts";
-import type { Artist } from "../../lake/model/songs.ts";
-import { loadFrame, loadRows, saveNamed, saveRows } from "../../lake/state/arrow-files.ts";
+import { artistsOf } from "../../lake/model/songs.ts";
+import { loadRows, saveNamed, saveRows } from "../../lake/state/arrow-files.ts";
 import { filesHolding, KEPT, PARTS } from "../../lake/state/kept.ts";
-import type { Part } from "../../lake/state/kept.ts";
 import { inFlight } from "../../lake/store/in-flight.ts";
 import type { Store } from "../../lake/store/store.ts";
+import { looseArtists, winningRecords } from "../kept-songs.ts";
 import type { Scope } from "../scope.ts";
 import { STAGED, stageFile } from "../staging.ts";
 import type { Staged } from "../staging.ts";
@@ -27,21 +25,6 @@ export interface Dimension {
 }
 
 const PARTITIONS_A_CHUNK = 1000;
-
-export async function winningRecords(lake: Store, files: string[]): Promise<SongRecord[]> {
-  const songs = new Map<string, SongRecord>();
-  await inFlight({ concurrency: Math.min(8, lake.concurrency) }, files, async (file) => {
-    const records = await loadFrame(lake, file, SONG_RECORDS);
-    for (let row = 0; row < records.rows; row++) keepLast(songs, rowAt(records, row));
-  });
-  return [...songs.values()].sort((a, b) => compareText(a.song_id, b.song_id));
-}
-
-export async function looseArtists(lake: Store, parts: Part[]): Promise<Artist[]> {
-  return (
-    await inFlight(lake, filesHolding(parts, "artists"), (file) => loadRows(lake, file, TABLES.artists.columns))
-  ).flat();
-}
 
 /** Most partitions hold one song, so many share an Arrow file. */
 async function stagePartitions(lake: Store, run: Run, songs: SongRecord[]): Promise<Staged[]> {

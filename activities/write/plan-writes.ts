@@ -1,5 +1,5 @@
 import { loadFormat } from "../../lake/formats/load.ts";
-import { periodOfPath, isIgnoredByReaders, isOurPath, tableOfPath } from "../../lake/formats/paths.ts";
+import { isIgnoredByReaders, isOurPath, periodOfPath, tableOfPath } from "../../lake/formats/paths.ts";
 import { WAVES } from "../../lake/formats/waves.ts";
 import { rowsIn } from "../../lake/lists.ts";
 import { isDaily, isReferredTo, perTable, tablesOf } from "../../lake/model/schema.ts";
@@ -8,18 +8,16 @@ import type { RowChanges } from "../../lake/run/summary.ts";
 import type { Tasks } from "../../lake/run/tasks.ts";
 import { loadRows, saveRows } from "../../lake/state/arrow-files.ts";
 import { unlessDamaged } from "../../lake/state/damage.ts";
-import { ERASURE_PENDING, JOURNAL_KEY, loadPaths, readJournal, savePaths } from "../../lake/state/journal.ts";
+import { JOURNAL_KEY, loadPaths, readJournal, savePaths } from "../../lake/state/journal.ts";
 import { FILES, keyOf } from "../../lake/state/kept.ts";
 import { lastKnownManifest } from "../../lake/state/manifest.ts";
-import type { Manifest } from "../../lake/state/manifest.ts";
 import { LINK_VERSION } from "../../lake/store/store.ts";
-import type { Store } from "../../lake/store/store.ts";
 import { rowBatches } from "../batching.ts";
 import type { Built } from "../check/tables.ts";
 import {
+  loadResults,
   PERIOD_LIST,
   periodListKey,
-  loadResults,
   PRESENT,
   presentKey,
   recheckKey,
@@ -31,6 +29,7 @@ import { leased, tableOptionsOf } from "../step.ts";
 import type { Run, Step } from "../step.ts";
 import { committedFiles } from "../table-listing.ts";
 import { filesToWrite, obstacles } from "./compare-files.ts";
+import { deletedAfterCommit, deletionsOf } from "./deletions.ts";
 import { assertMayRemove } from "./removal-guards.ts";
 import { rowChanges } from "./row-changes.ts";
 
@@ -54,23 +53,6 @@ export interface WritePlan {
   differing: number;
   /** How many of the files to delete are another writer's. */
   foreign: number;
-}
-
-/** The files of a format or a table that the lake is leaving. If the run dies after its commit, the next deletes them. */
-async function deletedAfterCommit(lake: Store, run: Run, manifest: Manifest | undefined): Promise<string[]> {
-  const [was, is] = [manifest?.options, tableOptionsOf(run)];
-  const leaving = !was
-    ? []
-    : was.format !== is.format
-      ? tablesOf(was)
-      : is.format && was.events && !is.events
-        ? ["events"]
-        : [];
-  const keys = (await Promise.all(leaving.map((table) => lake.list(table)))).flat().map(({ key }) => key);
-  return [
-    ...keys.filter((key) => !isIgnoredByReaders(key) || key.endsWith("/_last_checkpoint")),
-    ...(is.format && run.command === "erase" ? [ERASURE_PENDING] : []),
-  ];
 }
 
 async function beginWriting({ lake, assertLease }: Step, journal: Set<string>, inTheWay: string[]): Promise<void> {
@@ -142,21 +124,15 @@ export const planWrites = leased(async (step, built: Built): Promise<WritePlan> 
   const contents = new Map(toPublish.length && !converts ? committed?.map((file) => [file.path, file.content]) : []);
   const toWrite = toPublish.map(keyOf);
   const staying = new Set([...unchanged, ...toPublish].map(({ path }) => path));
-  const isOverwrite = run.mode === "overwrite";
-  const outgoing = own
-    .map(({ path }) => path)
-    .filter((path) => !staying.has(path) && (isOverwrite || !isIgnoredByReaders(path)));
-  // Otherwise the files that go stay until after the commit, since until then they are the table.
-  const toDelete = format.writesInPlace
-    ? converts
-      ? []
-      : outgoing
-    : isOverwrite
-      ? others.map(({ path }) => path)
-      : [];
+  const found = { own: own.map(({ path }) => path), others: others.map(({ path }) => path), dead };
+  const { toDelete, retired } = deletionsOf(run, { ...found, format, converts, staying });
   const inTheWay = new Set(obstacles(toDelete, toWrite));
   // Another writer's files stay out of it, so that an append refuses them until an overwrite has finished.
-  const touched = [...toWrite, ...(isOverwrite ? [] : toDelete), ...(await deletedAfterCommit(lake, run, manifest))];
+  const touched = [
+    ...toWrite,
+    ...(run.mode === "overwrite" ? [] : toDelete),
+    ...(await deletedAfterCommit(lake, run, manifest)),
+  ];
   if (!run.dryRun) await beginWriting(step, new Set([...dead, ...touched]), [...inTheWay]);
 
   const [unchangedKey, toDeleteKey] = [`${run.folder}/unchanged.arrow`, `${run.folder}/to-delete.arrow`];
@@ -188,11 +164,7 @@ export const planWrites = leased(async (step, built: Built): Promise<WritePlan> 
     unchanged: unchangedKey,
     toDelete: toDeleteKey,
     deletions: toDelete.length,
-    retired: converts
-      ? own.filter(({ path }) => !isIgnoredByReaders(path)).length
-      : format.writesInPlace
-        ? 0
-        : outgoing.length,
+    retired,
     mayShrink:
       format.writesInPlace &&
       writes.some(([entry]) => present.has(entry!.path) && !entry!.onlyGains && isReferredTo(tableOfPath(entry!.path))),

@@ -20,7 +20,7 @@ import { SHARED_KEYS } from "../check/shared-keys.ts";
 import { uniqueKeys } from "../check/tables.ts";
 import type { Built } from "../check/tables.ts";
 import { findAmong, stagedUserIds } from "../check/users.ts";
-import { looseArtists } from "../dimensions/songs.ts";
+import { looseArtists } from "../kept-songs.ts";
 import { tableFilesOf } from "../staging.ts";
 import type { Staged } from "../staging.ts";
 

@@ -3,12 +3,13 @@ import { convert, rollback } from "../../client/api.ts";
 import { useCluster } from "../support/cluster.js";
 import { built, faultsIn } from "../support/lakes.js";
 import { expectedLake } from "../support/model.js";
-import { checksums, get, keysIn, newFolder, put } from "../support/places.js";
+import { checksums, get, keysIn, newFolder, newPrefix, put } from "../support/places.js";
+import { isPut } from "../support/proxy.js";
 import { readLake } from "../support/reader.js";
 import { basics, revisions } from "../support/records.js";
 import { formatOfTable } from "../support/snapshots.js";
 
-useCluster();
+const cluster = useCluster();
 const MODEL = expectedLake({ ...basics(), ...revisions() });
 
 async function withHistory(format) {
@@ -39,6 +40,14 @@ test("a lake goes round the formats without its input, comes back byte for byte,
   await convert({ lake, format: "delta" });
   expect(await rollback({ lake })).toMatchObject({ options: { format: "delta" } });
   expect([formatOfTable("songs", await keysIn(lake)), await readLake(lake)]).toEqual(["delta", expectedLake(basics())]);
+});
+
+test("a file that someone adds during a conversion is not deleted with the old format's", async () => {
+  const { lake } = await built(basics(), {}, newPrefix("lake"));
+  cluster.proxy.rule = async (call) =>
+    void (isPut(/kept\/catalog/)(call) && (await put(lake, { "users/theirs.parquet": "x" })));
+  await convert({ lake, format: "delta" });
+  expect(await faultsIn(lake)).toMatchObject([{ kind: "stray", where: "users/theirs.parquet" }]);
 });
 
 test("an overwrite as Iceberg replaces Spark's folder, and an append refuses it", async () => {

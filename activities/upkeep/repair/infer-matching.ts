@@ -11,7 +11,7 @@ import { dayOfPeriod, isHour } from "../../../lake/model/periods.ts";
 import { CATALOG } from "../../../lake/model/records.ts";
 import { TABLES } from "../../../lake/model/schema.ts";
 import { filesHolding, holdsEvents, spansByDay, spansByPeriod } from "../../../lake/state/kept.ts";
-import { winningRecords } from "../../dimensions/songs.ts";
+import { winningRecords } from "../../kept-songs.ts";
 import { periodSlicer } from "../../period-slices.ts";
 import { periodsWithFiles } from "./recovery.ts";
 import type { Recovery } from "./recovery.ts";

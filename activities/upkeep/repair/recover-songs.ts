@@ -4,9 +4,9 @@ import { pickShape, toRows } from "../../../lake/columns/frame.ts";
 import type { Row } from "../../../lake/columns/frame.ts";
 import {
   ALL_SONGS_PATH,
-  periodPath,
   partitionPath,
   partitionValues,
+  periodPath,
   tableOfPath,
 } from "../../../lake/formats/paths.ts";
 import { readBackRows } from "../../../lake/formats/read-back.ts";
@@ -20,8 +20,8 @@ import { unlessDamaged } from "../../../lake/state/damage.ts";
 import { filesHolding, FLAT_SONGS_KEY } from "../../../lake/state/kept.ts";
 import type { Source } from "../../../lake/state/kept.ts";
 import { inFlight } from "../../../lake/store/in-flight.ts";
-import { looseArtists, winningRecords } from "../../dimensions/songs.ts";
-import { periodsWithFiles, keepRecovered, readIfUseful, rowsIfUseful, sourceFor, unknownSource } from "./recovery.ts";
+import { looseArtists, winningRecords } from "../../kept-songs.ts";
+import { keepRecovered, periodsWithFiles, readIfUseful, rowsIfUseful, sourceFor, unknownSource } from "./recovery.ts";
 import type { Recovery } from "./recovery.ts";
 
 type Song = Row<typeof FLAT_SONGS> & { artist_name?: string | null };

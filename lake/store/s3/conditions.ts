@@ -1,6 +1,7 @@
 import { randomUUID } from "node:crypto";
 import { PutObjectCommand } from "@aws-sdk/client-s3";
-import { messageOf } from "../../fault.ts";
+import { Fault, messageOf } from "../../fault.ts";
+import { child } from "../location.ts";
 import { TEMPORARY } from "../store.ts";
 import type { Abilities } from "../store.ts";
 import type { Connection } from "./client.ts";
@@ -51,9 +52,16 @@ async function probe(place: Place): Promise<Abilities & { dialect: Dialect }> {
         });
     });
   // When a reply is lost, the SDK's retry meets the write's own success as a conflict.
-  const lands = async (dialect: Dialect, tag: string) =>
-    typeof (await put(dialect, conditionIn(dialect, tag))) !== "string" ||
-    String((await readObject(place, key))?.bytes) === dialect;
+  async function lands(dialect: Dialect, tag: string): Promise<boolean> {
+    if (typeof (await put(dialect, conditionIn(dialect, tag))) !== "string") return true;
+    const stored = await readObject(place, key);
+    if (!stored)
+      throw new Fault(
+        "passing",
+        `${child(place.root, key)} was deleted while it was in use, most likely by another run's commit.`,
+      );
+    return String(stored.bytes) === dialect;
+  }
 
   const first = await put("first");
   const { ETag = "", VersionId } = typeof first === "string" ? {} : first;

@@ -1,0 +1,27 @@
+import { rowAt } from "../lake/columns/frame.ts";
+import { compareText } from "../lake/model/order.ts";
+import { SONG_RECORDS } from "../lake/model/records.ts";
+import type { SongRecord } from "../lake/model/records.ts";
+import { TABLES } from "../lake/model/schema.ts";
+import { keepLast } from "../lake/model/songs.ts";
+import type { Artist } from "../lake/model/songs.ts";
+import { loadFrame, loadRows } from "../lake/state/arrow-files.ts";
+import { filesHolding } from "../lake/state/kept.ts";
+import type { Part } from "../lake/state/kept.ts";
+import { inFlight } from "../lake/store/in-flight.ts";
+import type { Store } from "../lake/store/store.ts";
+
+export async function winningRecords(lake: Store, files: string[]): Promise<SongRecord[]> {
+  const songs = new Map<string, SongRecord>();
+  await inFlight({ concurrency: Math.min(8, lake.concurrency) }, files, async (file) => {
+    const records = await loadFrame(lake, file, SONG_RECORDS);
+    for (let row = 0; row < records.rows; row++) keepLast(songs, rowAt(records, row));
+  });
+  return [...songs.values()].sort((a, b) => compareText(a.song_id, b.song_id));
+}
+
+export async function looseArtists(lake: Store, parts: Part[]): Promise<Artist[]> {
+  return (
+    await inFlight(lake, filesHolding(parts, "artists"), (file) => loadRows(lake, file, TABLES.artists.columns))
+  ).flat();
+}
