@@ -52,7 +52,7 @@ test.skipIf(!CHROMIUM)(
       if (process.env.SCREENSHOTS)
         await page.screenshot({ path: `${process.env.SCREENSHOTS}/timeline.png`, fullPage: true });
       await page.getByText("Pending Activities").first().click();
-      await page.getByText("Grant s3:PutObject").first().waitFor();
+      await page.getByText("Writing needs s3:PutObject").first().waitFor();
       if (process.env.SCREENSHOTS) await page.screenshot({ path: `${process.env.SCREENSHOTS}/pending-step.png` });
 
       await s3.send(new DeleteBucketPolicyCommand({ Bucket: "lake" }));
