@@ -1,5 +1,4 @@
 import { randomUUID } from "node:crypto";
-import { PutObjectCommand } from "@aws-sdk/client-s3";
 import { Fault, messageOf } from "../../fault.ts";
 import { child } from "../location.ts";
 import { TEMPORARY } from "../store.ts";
@@ -8,12 +7,12 @@ import type { Connection } from "./client.ts";
 import { readObject } from "./download.ts";
 import { isConflict, statusOf } from "./fault.ts";
 import type { Place } from "./place.ts";
+import { putObject } from "./put.ts";
+import type { Condition } from "./put.ts";
 import { removeOne } from "./remove.ts";
-import { checksumHeader, encryption } from "./settings.ts";
 
 /** How a service wants a write's conditions: as HTTP has them, with an ETag's quotes left off as on Spaces, or not at all. */
 type Dialect = "quoted" | "bare" | "none";
-export type Condition = { IfNoneMatch?: "*"; IfMatch?: string };
 
 /** What probes have found, for each lake. */
 const dialects = new Map<string, Promise<Dialect>>();
@@ -34,23 +33,12 @@ function isUnsupported(error: unknown): boolean {
 async function probe(place: Place): Promise<Abilities & { dialect: Dialect }> {
   const key = `${TEMPORARY}/probe-${randomUUID()}`;
   const put = (text: string, condition: Condition = {}) =>
-    place.request("write", key, ({ client, checksums }) => {
-      const Body = Buffer.from(text);
-      return client
-        .send(
-          new PutObjectCommand({
-            ...place.objectOf(key),
-            ...encryption(),
-            ...checksumHeader(checksums, Body),
-            ...condition,
-            Body,
-          }),
-        )
-        .catch((error: unknown) => {
-          if (Object.keys(condition).length === 0 || !(isConflict(error) || isUnsupported(error))) throw error;
-          return isUnsupported(error) ? ("unsupported" as const) : ("conflict" as const);
-        });
-    });
+    place.request("write", key, (connection) =>
+      putObject(place, connection, key, Buffer.from(text), condition).catch((error: unknown) => {
+        if (Object.keys(condition).length === 0 || !(isConflict(error) || isUnsupported(error))) throw error;
+        return isUnsupported(error) ? ("unsupported" as const) : ("conflict" as const);
+      }),
+    );
   // When a reply is lost, the SDK's retry meets the write's own success as a conflict.
   async function lands(dialect: Dialect, tag: string): Promise<boolean> {
     if (typeof (await put(dialect, conditionIn(dialect, tag))) !== "string") return true;

@@ -1,10 +1,11 @@
 import { AbortMultipartUploadCommand, CompleteMultipartUploadCommand } from "@aws-sdk/client-s3";
-import { CreateMultipartUploadCommand, PutObjectCommand, UploadPartCommand } from "@aws-sdk/client-s3";
+import { CreateMultipartUploadCommand, UploadPartCommand } from "@aws-sdk/client-s3";
 import pMap from "p-map";
 import type { Body } from "../store.ts";
 import { connect } from "./client.ts";
 import { sendIf } from "./conditions.ts";
 import type { Place } from "./place.ts";
+import { putObject } from "./put.ts";
 import { checksumHeader, encryption } from "./settings.ts";
 
 /** With S3's 10,000 parts this allows a file of 160 GB. */
@@ -73,15 +74,5 @@ export async function upload(place: Place, key: string, body: Body, expected?: s
     yield* rest;
   }
   if (Body.length === PART_BYTES) return uploadInParts(place, key, all(), expected);
-  return sendIf(place, key, expected, ({ client, checksums }, condition) =>
-    client.send(
-      new PutObjectCommand({
-        ...place.objectOf(key),
-        ...encryption(),
-        ...checksumHeader(checksums, Body),
-        ...condition,
-        Body,
-      }),
-    ),
-  );
+  return sendIf(place, key, expected, (connection, condition) => putObject(place, connection, key, Body, condition));
 }
