@@ -11,8 +11,7 @@ process.chdir(join(import.meta.dirname, ".."));
 const require = createRequire(import.meta.url);
 const { dependencies, peerDependencies } = require("../package.json");
 
-async function compileKernel() {
-  const kernel = "lake/input/kernel/records";
+async function compileKernel(kernel) {
   const flags = ["-O3", "--noAssert", "--runtime", "stub", "--enable", "simd"];
   const { error } = await asc.main([`${kernel}.as.ts`, "--outFile", `${kernel}.wasm`, ...flags], {
     stderr: process.stderr,
@@ -78,7 +77,7 @@ async function licencesIn(paths) {
 }
 
 await rm("dist", { recursive: true, force: true });
-await compileKernel();
+for (const kernel of ["lake/input/kernel/records", "lake/columns/kernel/columns"]) await compileKernel(kernel);
 const [inputs, workflows] = await Promise.all([bundleProgram(), bundleWorkflows()]);
 const inWorkflows = workflows.match(/(?<=^\/\*\*\*\/ "\.\/)[^"]+/gm);
 await writeFile("dist/THIRD-PARTY.txt", await licencesIn([...inputs, ...inWorkflows]));

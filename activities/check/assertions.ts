@@ -1,6 +1,6 @@
 import { columnNamed } from "../../lake/columns/frame.ts";
 import type { Frame } from "../../lake/columns/frame.ts";
-import { presence } from "../../lake/columns/presence.ts";
+import { presence } from "../../lake/columns/masks.ts";
 import { Fault } from "../../lake/fault.ts";
 
 export function failCheck(finding: string): never {
@@ -14,6 +14,7 @@ export function checkEqual(what: string, found: number, expected: number): void 
 /** No null where the schema allows none. */
 export function checkNulls(table: string, frame: Frame): void {
   for (const [name, type] of Object.entries(frame.shape)) {
-    if (!type.endsWith("?") && presence(columnNamed(frame, name)).nulls) failCheck(`${table}.${name} has a null`);
+    if (!type.endsWith("?") && presence(columnNamed(frame, name)).rows < frame.rows)
+      failCheck(`${table}.${name} has a null`);
   }
 }

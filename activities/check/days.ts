@@ -1,6 +1,6 @@
 import { pickShape, textAt } from "../../lake/columns/frame.ts";
 import type { Frame } from "../../lake/columns/frame.ts";
-import { presence } from "../../lake/columns/presence.ts";
+import { presence } from "../../lake/columns/masks.ts";
 import { periodPath } from "../../lake/formats/paths.ts";
 import { groupBy, rowsIn } from "../../lake/lists.ts";
 import { playRows } from "../../lake/model/events.ts";
@@ -118,7 +118,7 @@ export async function checkEvents(day: number, frames: AsyncIterable<Frame<typeo
       if (playIds[own[i]!]! <= (i ? playIds[own[i - 1]!]! : lastPlay))
         failCheck(`the play with event_id ${ids[own[i]!]} has no songplay_id of its own`);
     }
-    checkEqual(`events with a songplay_id on ${nameOfPeriod(day)}`, frame.rows - presence(playIds).nulls, own.length);
+    checkEqual(`events with a songplay_id on ${nameOfPeriod(day)}`, presence(playIds).rows, own.length);
     [lastId, lastPlay] = [ids.at(-1)!, playIds[own.at(-1) ?? -1] ?? lastPlay];
     rows += frame.rows;
     plays += own.length;

@@ -1,6 +1,6 @@
 import { columnNamed, pickShape } from "../../lake/columns/frame.ts";
 import type { Frame, Row } from "../../lake/columns/frame.ts";
-import { toInt64s } from "../../lake/columns/int64.ts";
+import { toInt64s } from "../../lake/columns/numbers.ts";
 import { periodPath } from "../../lake/formats/paths.ts";
 import { distinctRows, FOR_SONGPLAYS, songplaysOf } from "../../lake/model/day-tables.ts";
 import { idsOf } from "../../lake/model/events.ts";

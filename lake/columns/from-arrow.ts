@@ -3,7 +3,9 @@ import { tableFromIPC } from "apache-arrow";
 import type { Data } from "apache-arrow";
 import { constantColumn, makeFrame, NULL_INT64, toFrame } from "./frame.ts";
 import type { BaseType, Column, Frame, Shape } from "./frame.ts";
-import { toDoubles } from "./int64.ts";
+import type { Values } from "./kernel/kernel.ts";
+import { filledOutside } from "./masks.ts";
+import { toDoubles, toInt64s } from "./numbers.ts";
 
 function utf8Values(data: Data): string[] {
   const { buffer, byteOffset, byteLength } = data.values as Uint8Array;
@@ -20,20 +22,17 @@ function utf8Values(data: Data): string[] {
   return values;
 }
 
-function withNulls<T extends Int32Array | Float64Array | BigInt64Array>(data: Data, values: T, none: T[number]): T {
-  if (data.nullCount === 0) return values;
-  const bits = data.nullBitmap;
-  for (let i = 0; i < values.length; i++) if (!(bits[i >> 3]! & (1 << (i & 7)))) values[i] = none;
-  return values;
+function withNulls<T extends Values>({ nullCount, nullBitmap }: Data, values: T, none: T[number]): T {
+  return nullCount ? filledOutside(values, nullBitmap, none, values) : values;
 }
 
 function column(data: Data, type: BaseType): Column {
   const values = data.values.subarray(0, data.length);
   if (type === "text") {
-    const isAllNull = data.nullCount === data.length;
-    return { codes: withNulls(data, values, -1), values: isAllNull ? [] : utf8Values(data.dictionary!.data[0]!) };
+    const codes = withNulls(data, values instanceof Int32Array ? values : new Int32Array(values), -1);
+    return { codes, values: data.nullCount === data.length ? [] : utf8Values(data.dictionary!.data[0]!) };
   }
-  if (type === "int64") return withNulls<BigInt64Array>(data, values, NULL_INT64);
+  if (type === "int64") return withNulls(data, values instanceof BigInt64Array ? values : toInt64s(values), NULL_INT64);
   const numbers = type === "timestamp" ? toDoubles(values) : type === "int32" ? new Float64Array(values) : values;
   return withNulls<Float64Array>(data, numbers, NaN);
 }

@@ -1,13 +1,12 @@
 import type { Statistics } from "hyparquet";
 import { writePageHeader } from "hyparquet-writer/src/datapage.js";
-import { writeRleBitPackedHybrid } from "hyparquet-writer/src/encoding.js";
 import { compressSync } from "snappy";
-import { baseType, isText, NULL_INT64 } from "./frame.ts";
-import type { BaseType, Column, ColumnType } from "./frame.ts";
-import { toInt64s } from "./int64.ts";
+import { baseType, isText } from "./frame.ts";
+import type { BaseType, Column, ColumnType, TextColumn } from "./frame.ts";
+import { blockBytes, blockPacked, eachBlock, kernel } from "./kernel/kernel.ts";
+import { only, presence } from "./masks.ts";
 import { boundsOf } from "./parquet-bounds.ts";
 import { Scratch } from "./parquet-scratch.ts";
-import { presence } from "./presence.ts";
 
 /** Below this, a reader that has opened the file gains nothing by skipping its rows. */
 export const LEAST_ROWS_WITH_STATISTICS = 16;
@@ -64,18 +63,17 @@ function appendDefinitionLevels(rows: number, bits: Uint8Array | undefined): voi
 }
 
 function appendNumbers(values: Float64Array | BigInt64Array, type: BaseType): void {
-  let stored: ArrayBufferView = values;
-  if (type === "timestamp") stored = toInt64s(values as Float64Array);
-  if (type === "int32") stored = new Int32Array(values as Float64Array);
-  page.appendBytes(new Uint8Array(stored.buffer, stored.byteOffset, stored.byteLength));
+  eachBlock(values, (rows) => {
+    if (type === "timestamp") kernel.doublesToInt64s(rows);
+    if (type === "int32") kernel.doublesToInt32s(rows);
+    page.appendBytes(blockBytes.subarray(0, rows * (type === "int32" ? 4 : 8)));
+  });
 }
 
-export function withoutNulls(column: Column, nulls: number): Column {
-  if (column instanceof Float64Array) return column.filter((value) => !Number.isNaN(value));
-  if (!isText(column)) return column.filter((value) => value !== NULL_INT64);
-  const codes = new Int32Array(column.codes.length - nulls);
-  for (let i = 0, kept = 0; kept < codes.length; i++) if (column.codes[i]! >= 0) codes[kept++] = column.codes[i]!;
-  return { codes, values: column.values };
+function appendCodes({ codes, values }: TextColumn): void {
+  const width = Math.max(1, Math.ceil(Math.log2(values.length)));
+  page.appendUint8(width);
+  eachBlock(codes, (rows) => page.appendBytes(blockPacked.subarray(0, kernel.packCodes(rows, width))));
 }
 
 /**
@@ -85,8 +83,9 @@ export function withoutNulls(column: Column, nulls: number): Column {
 export function writeColumn(file: Scratch, declared: ColumnType, column: Column, rows: number): ColumnFacts {
   const type = baseType(declared);
   const start = file.index;
-  const { bits, nulls } = declared === type ? { bits: undefined, nulls: 0 } : presence(column);
-  const present = nulls ? withoutNulls(column, nulls) : column;
+  const mask = declared === type ? undefined : presence(column);
+  const nulls = rows - (mask?.rows ?? rows);
+  const present = nulls ? only(column, mask!) : column;
   // Where no value repeats, the dictionary is the column itself.
   const hasDictionary = isText(present) && present.values.length < present.codes.length;
   let saved = 0;
@@ -96,14 +95,10 @@ export function writeColumn(file: Scratch, declared: ColumnType, column: Column,
   }
   const dictionaryBytes = file.index - start;
 
-  appendDefinitionLevels(rows, bits);
-  if (hasDictionary) {
-    const width = Math.max(1, Math.ceil(Math.log2(present.values.length)));
-    page.appendUint8(width);
-    writeRleBitPackedHybrid(page, present.codes, width);
-  } else if (isText(present)) {
-    for (const text of present.values) page.appendText(text);
-  } else appendNumbers(present, type);
+  appendDefinitionLevels(rows, nulls ? mask!.bits : undefined);
+  if (hasDictionary) appendCodes(present);
+  else if (isText(present)) for (const text of present.values) page.appendText(text);
+  else appendNumbers(present, type);
   saved += flushPage(file, hasDictionary ? "PLAIN_DICTIONARY" : "PLAIN", rows);
 
   const statistics =

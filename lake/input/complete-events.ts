@@ -1,5 +1,6 @@
 import { dictionary, textAt } from "../columns/frame.ts";
 import type { Frame, TextColumn } from "../columns/frame.ts";
+import { presence } from "../columns/masks.ts";
 import { EVENTS, PLAY_PAGE } from "../model/records.ts";
 import { STAND_INS } from "./fields.ts";
 
@@ -18,8 +19,9 @@ function filled(column: TextColumn, valueOf: (row: number) => string | null): Te
 export function completeEvents({ rows, columns }: Frame<typeof AS_READ>): Frame<typeof EVENTS> {
   const { duration, city, state, ...events } = columns;
   const { length, song } = events;
-  for (let row = 0; row < rows; row++) if (Number.isNaN(length[row])) length[row] = duration[row]!;
-  if (events.page.codes.includes(-1))
+  if (presence(duration).rows > 0)
+    for (let row = 0; row < rows; row++) if (Number.isNaN(length[row])) length[row] = duration[row]!;
+  if (presence(events.page).rows < rows)
     events.page = filled(events.page, (row) => (textAt(song, row) ? PLAY_PAGE : null));
   if (city.values.length + state.values.length > 0) {
     const places = new Map<number, string | null>();

@@ -1,7 +1,8 @@
-import { dictionary, NULL_INT64, pickShape } from "../columns/frame.ts";
+import { columnNamed, dictionary, makeFrame, NULL_INT64, pickShape } from "../columns/frame.ts";
 import type { Frame, TextColumn } from "../columns/frame.ts";
-import { filter, select, take } from "../columns/reshape.ts";
-import { distinctEvents, idsOf, playRows } from "./events.ts";
+import { only, withoutCode } from "../columns/masks.ts";
+import { filter, take } from "../columns/reshape.ts";
+import { distinctEvents, idsOf, playMask, playRows } from "./events.ts";
 import { countedAs, matcher, NO_MATCH, repairedColumn } from "./match.ts";
 import type { Matching } from "./match.ts";
 import { CATALOG, EVENTS } from "./records.ts";
@@ -45,16 +46,16 @@ export function distinctRows<S extends typeof FOR_SONGPLAYS>(extracted: Frame<S>
   const given = extracted as Frame<typeof FOR_SONGPLAYS>;
   const distinct = distinctEvents(given);
   const events = distinct ? take(given, distinct) : given;
-  const rowsOfPlays = playRows(events.columns.page);
-  const plays = select({ ...events, shape: CARRIED }, rowsOfPlays);
-  const duplicates = distinct ? playRows(given.columns.page).length - plays.rows : 0;
+  const mask = playMask(events.columns.page);
+  const plays = makeFrame(CARRIED, mask.rows, (name) => only(columnNamed(events, name), mask));
+  const duplicates = distinct ? playMask(given.columns.page).rows - plays.rows : 0;
   const counts = {
     plays: plays.rows,
     duplicates,
     others: events.rows - plays.rows,
     otherDuplicates: given.rows - events.rows - duplicates,
   };
-  return { events: events as Frame<S>, plays, rowsOfPlays, playIds: idsOf(plays.columns.ts), counts };
+  return { events: events as Frame<S>, plays, playIds: idsOf(plays.columns.ts), counts };
 }
 type Distinct<S extends typeof FOR_SONGPLAYS> = ReturnType<typeof distinctRows<S>>;
 
@@ -62,12 +63,6 @@ function lookUp(column: TextColumn, rows: Int32Array): TextColumn {
   const codes = rows.slice();
   for (let i = 0; i < codes.length; i++) if (rows[i] !== NO_MATCH) codes[i] = column.codes[rows[i]!]!;
   return { codes, values: column.values };
-}
-
-function countMatched(rows: Int32Array): number {
-  let matched = 0;
-  for (let i = 0; i < rows.length; i++) if (rows[i] !== NO_MATCH) matched++;
-  return matched;
 }
 
 /** The rows of `songplays`, and how many plays each way of matching would give a song. */
@@ -96,7 +91,9 @@ export function songplaysOf(
   };
   return {
     songplays: options.matchedOnly ? filter(all, (row) => songRows[row] !== NO_MATCH) : all,
-    matched: Object.fromEntries(Object.entries(matches).map(([way, rows]) => [way, countMatched(rows)])) as MatchCounts,
+    matched: Object.fromEntries(
+      Object.entries(matches).map(([way, rows]) => [way, withoutCode(rows, NO_MATCH).rows]),
+    ) as MatchCounts,
   };
 }
 
@@ -110,11 +107,12 @@ function repaired(column: TextColumn): TextColumn {
 }
 
 export function eventsOf(
-  { events, rowsOfPlays, playIds }: Distinct<typeof FOR_EVENTS>,
+  { events, playIds }: Distinct<typeof FOR_EVENTS>,
   options: Matching,
 ): Frame<typeof TABLES.events.columns> {
   const { ts, userId, sessionId, itemInSession, userAgent, song, artist, ...same } = events.columns;
   const songplayIds = new BigInt64Array(events.rows).fill(NULL_INT64);
+  const rowsOfPlays = playRows(same.page);
   for (let i = 0; i < playIds.length; i++) songplayIds[rowsOfPlays[i]!] = playIds[i]!;
   const columns = {
     ...same,

@@ -1,6 +1,7 @@
 import { textAt } from "../columns/frame.ts";
 import type { Frame, TextColumn } from "../columns/frame.ts";
-import { toInt64s } from "../columns/int64.ts";
+import { withCode } from "../columns/masks.ts";
+import { toInt64s } from "../columns/numbers.ts";
 import { indices } from "../lists.ts";
 import { compareText, isAscending } from "./order.ts";
 import { copyOrder, playOrder } from "./plays.ts";
@@ -13,6 +14,8 @@ export function playCode(page: TextColumn): number {
   const code = page.values.indexOf(PLAY_PAGE);
   return code < 0 ? page.values.length : code;
 }
+
+export const playMask = (page: TextColumn) => withCode(page, playCode(page));
 
 export function playRows(page: TextColumn): Int32Array {
   const [code, { codes }] = [playCode(page), page];

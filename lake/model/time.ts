@@ -1,7 +1,7 @@
 import type { Frame } from "../columns/frame.ts";
-import { select } from "../columns/reshape.ts";
+import { only } from "../columns/masks.ts";
 import { DAY } from "./days.ts";
-import { playRows } from "./events.ts";
+import { playMask } from "./events.ts";
 import { isAscending } from "./order.ts";
 import { HOUR } from "./periods.ts";
 import { EVENTS } from "./records.ts";
@@ -11,7 +11,7 @@ export const WEEKDAYS = ["Monday", "Tuesday", "Wednesday", "Thursday", "Friday",
 
 /** The distinct times of the plays among some events, in order. */
 export function timesOfPlays(events: Frame<Pick<typeof EVENTS, "ts" | "page">>): Float64Array {
-  const { ts } = select(events, playRows(events.columns.page)).columns;
+  const ts = only(events.columns.ts, playMask(events.columns.page));
   const sorted = isAscending(ts, { strictly: false }) ? ts : ts.sort();
   let length = 0;
   for (let i = 0; i < sorted.length; i++)

@@ -1,5 +1,5 @@
 import { pickShape, toFrame } from "../../../lake/columns/frame.ts";
-import { presence } from "../../../lake/columns/presence.ts";
+import { presence } from "../../../lake/columns/masks.ts";
 import { loadFormat } from "../../../lake/formats/load.ts";
 import { periodPath, tableOfPath } from "../../../lake/formats/paths.ts";
 import { readBack } from "../../../lake/formats/read-back.ts";
@@ -47,7 +47,7 @@ export async function inferMatching(recovery: Recovery): Promise<Matching> {
     const own = frames || isEmpty ? withFile : withoutFile;
     for await (const { rows, columns } of frames?.() ?? []) {
       published += rows;
-      matched += rows - presence(columns.song_id).nulls;
+      matched += presence(columns.song_id).rows;
     }
     own.plays += rowsIn(spans.filter((span) => span.holds === "times"));
     for await (const extracted of slicesOf(period, spans.filter(holdsEvents))) {

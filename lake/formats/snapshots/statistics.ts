@@ -1,8 +1,7 @@
-import { baseType, columnNamed } from "../../columns/frame.ts";
+import { columnNamed } from "../../columns/frame.ts";
 import type { Frame } from "../../columns/frame.ts";
-import { boundsOf } from "../../columns/parquet-bounds.ts";
-import { withoutNulls } from "../../columns/parquet-column.ts";
-import { presence } from "../../columns/presence.ts";
+import { extremesOf } from "../../columns/numbers.ts";
+import { presence } from "../../columns/masks.ts";
 import type { TableFile } from "../../state/kept.ts";
 
 /** The columns by which readers skip files. Bounds are values, so there are none for what is a person's. */
@@ -20,13 +19,12 @@ export const statsOf = ({ stats }: Pick<TableFile, "stats">) => JSON.parse(stats
 
 export function addToStats(stats: Stats, frame: Frame): void {
   for (const name of BOUNDED.filter((each) => each in frame.shape)) {
-    const column = columnNamed(frame, name);
-    const { nulls } = presence(column);
+    const column = columnNamed(frame, name) as Float64Array | BigInt64Array;
     const own = (stats[name] ??= { nulls: 0 });
-    own.nulls += nulls;
-    if (nulls === frame.rows) continue;
-    const bounds = boundsOf(nulls ? withoutNulls(column, nulls) : column, baseType(frame.shape[name]!));
-    const [min, max] = [BigInt(bounds.min_value as number), BigInt(bounds.max_value as number)];
+    own.nulls += frame.rows - presence(column).rows;
+    const extremes = extremesOf(column);
+    if (!extremes) continue;
+    const [min, max] = [BigInt(extremes[0]), BigInt(extremes[1])];
     if (own.min === undefined || min < BigInt(own.min)) own.min = String(min);
     if (own.max === undefined || max > BigInt(own.max)) own.max = String(max);
   }

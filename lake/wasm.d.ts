@@ -1,4 +1,4 @@
-// The build compiles records.as.ts into this module's bytes.
+// The build compiles each kernel's AssemblyScript into such a module's bytes.
 declare module "*.wasm" {
   const bytes: Uint8Array<ArrayBuffer>;
   export default bytes;
@@ -15,5 +15,5 @@ declare namespace WebAssembly {
   }
 }
 
-/** AssemblyScript's integer, for the file that both compilers read. */
+/** AssemblyScript's integer, for the files that both compilers read. */
 type i32 = number;
