@@ -43,9 +43,13 @@ export async function openSession(options: SessionOptions): Promise<Session> {
     for (const closer of closers.splice(0)) await closer().catch(() => {});
   }
   try {
-    // The server, the threads and the SDK each take most of a second to start, so they start together.
-    const starting = isPrivate ? startTemporal({ onFetch: options.onNotice }) : undefined;
-    starting?.catch(() => {});
+    // The server takes the longest to start, so it goes first. The threads and the SDK load meanwhile.
+    let starting: ReturnType<typeof startTemporal> | undefined;
+    if (isPrivate)
+      await new Promise<void>((onSpawn, reject) => {
+        starting = startTemporal({ onFetch: options.onNotice, onSpawn });
+        starting.catch(reject);
+      });
     closers.unshift(async () => (await starting)?.stop());
     const pool = (await import("../worker/pool.ts")).startPool(options, { ownsServer: isPrivate });
     // The end of our own process stops these sooner than they would stop themselves.

@@ -4,7 +4,7 @@ import { codeOf, messageOf } from "../lake/fault.ts";
 import { thisProcess } from "../lake/state/process-id.ts";
 import { parseLocation } from "../lake/store/location.ts";
 import { budgetFor } from "./budget.ts";
-import type { Job, Outcome, ThreadSettings } from "./thread.ts";
+import type { Job, Outcome, ThreadSettings } from "./job.ts";
 import { tuneV8 } from "./tune-v8.ts";
 
 export interface PoolOptions {

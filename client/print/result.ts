@@ -40,7 +40,7 @@ export interface CsvStyle {
 function csvField(value: Json, isNumeric: boolean, { raw, isTerminal }: CsvStyle): string {
   if (value === null) return "";
   const text = asText(value);
-  const inert = !isNumeric && !raw && /^(\s*[=+\-@＝＋－＠]|[\t\r])/.test(text) ? `'${text}` : text;
+  const inert = !isNumeric && !raw && /^(\s*[=+\-@\uff1d\uff0b\uff0d\uff20]|[\t\r])/.test(text) ? `'${text}` : text;
   const shown = isTerminal ? printable(inert) : raw ? inert : inert.replace(/[^\t\r\n]+/g, printable);
   return shown === "" || /[",;\t\r\n]/.test(shown) ? `"${shown.replaceAll('"', '""')}"` : shown;
 }

@@ -19,15 +19,17 @@ interface Launch {
   command: string[];
   env?: NodeJS.ProcessEnv;
   isReady(output: string): boolean | Promise<boolean>;
+  onSpawn?(): void;
 }
 
 /** Starts a server that cannot outlive this process, and waits until it is ready. */
-export async function startChildServer({ name, command, env, isReady }: Launch): Promise<ChildServer> {
+export async function startChildServer({ name, command, env, isReady, onSpawn }: Launch): Promise<ChildServer> {
   // Windows ends a process's children with it. Elsewhere the server gets a process group of its own, so that Ctrl-C
   // leaves it up while the run is being cancelled.
   const isWindows = process.platform === "win32";
   const [program, ...args] = isWindows ? command : ["/bin/sh", "-c", KILL_WITH_PARENT, name, ...command];
   const child = spawn(program!, args, { env, detached: !isWindows });
+  onSpawn?.();
   let output = "";
   let hasEnded = false;
   for (const stream of [child.stdout, child.stderr])

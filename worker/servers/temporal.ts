@@ -11,9 +11,11 @@ interface TemporalOptions {
   /** A file that keeps history. Without one it is in memory. */
   database?: string;
   onFetch(message: string): void;
+  /** Its process has begun, and needs nothing more of ours to get ready. */
+  onSpawn?(): void;
 }
 
-export async function startTemporal({ port, uiPort, database, onFetch }: TemporalOptions) {
+export async function startTemporal({ port, uiPort, database, onFetch, onSpawn }: TemporalOptions) {
   const binary = await locate(TEMPORAL, onFetch);
   async function start(at: number) {
     const command = [binary, "server", "start-dev", "--ip", LOOPBACK, "--port", `${at}`, "--log-level", "error"];
@@ -25,6 +27,7 @@ export async function startTemporal({ port, uiPort, database, onFetch }: Tempora
       name: "Temporal",
       command,
       env,
+      onSpawn,
       isReady: (output) => /Server: +\S+:\d+/.test(output),
     });
     if (!(await takesConnections(at)))

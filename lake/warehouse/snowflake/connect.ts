@@ -13,7 +13,7 @@ async function loadSdk() {
   try {
     return (await import("snowflake-sdk")).default;
   } catch (error) {
-    if (codeOf(error) !== "ERR_MODULE_NOT_FOUND") throw error;
+    if (!codeOf(error)?.endsWith("MODULE_NOT_FOUND")) throw error;
     throw new Fault(
       "blocked",
       "Loading Snowflake needs its driver. Install it beside sparkify: npm install snowflake-sdk",

@@ -1,0 +1,52 @@
+import type { MessagePort } from "node:worker_threads";
+import { upToDate } from "../activities/released-inputs.ts";
+import type { Attempt } from "../activities/step.ts";
+import { Fault, messageOf } from "../lake/fault.ts";
+import type { FaultKind } from "../lake/fault.ts";
+import { confineTo } from "../lake/store/confine.ts";
+import type { StepName } from "../workflows/timeouts.ts";
+import * as activities from "../activities/index.ts";
+
+export interface ThreadSettings extends Pick<Attempt, "memory" | "host"> {
+  allow: string[];
+}
+
+export interface Job {
+  name: StepName;
+  input: unknown;
+  isRetry: boolean;
+  /** Carries progress out, and a request to stop in. */
+  port: MessagePort;
+}
+
+/** Errors lose their class between threads, so a failure travels as a value. */
+export type Outcome = { result: unknown } | { kind: FaultKind; message: string; stack: string | undefined };
+
+const REPORT_EVERY_MS = 500;
+
+async function runJob({ name, input, isRetry, port }: Job, { memory, host }: ThreadSettings): Promise<Outcome> {
+  const stop = new AbortController();
+  port.once("message", () => stop.abort());
+  let reportedAt = 0;
+  function report(progress: string): void {
+    if (Date.now() - reportedAt < REPORT_EVERY_MS) return;
+    reportedAt = Date.now();
+    port.postMessage(progress);
+  }
+  try {
+    const attempt = { signal: stop.signal, report, isRetry, memory, host };
+    // oxlint-disable-next-line import/namespace -- the type of `name` has checked it
+    return { result: await activities[name](attempt, upToDate(name, input) as never) };
+  } catch (error) {
+    if (error instanceof Fault) return { kind: error.kind, message: error.message, stack: undefined };
+    return { kind: "passing", message: messageOf(error), stack: error instanceof Error ? error.stack : undefined };
+  } finally {
+    port.close();
+  }
+}
+
+/** Sets this thread up, and gives the function that runs a step on it. */
+export function jobRunner(settings: ThreadSettings): (job: Job) => Promise<Outcome> {
+  confineTo(settings.allow);
+  return (job) => runJob(job, settings);
+}
