@@ -4,74 +4,53 @@ import { ORIGIN } from "../model/records.ts";
 import { clip } from "../wording.ts";
 import { decodeBytes } from "./encoding.ts";
 import type { Kernel } from "./kernel/kernel.ts";
-import { MOST_TOKENS, PLAIN_INTEGER } from "./kernel/memory.ts";
 import { BadValue, OPTIONAL_FIELDS, TEXT_RULES, toDouble, toInt32, toInt64, toText, toTimestamp } from "./values.ts";
 import type { Token } from "./values.ts";
 
 type Origin = Row<typeof ORIGIN>;
 
 const FIRST_CAPACITY = 4096;
+/** Room that is never written to takes no memory, and each move to more costs a copy. */
+const GROWTH = 10;
 const BYTES: Record<BaseType, number> = { text: 4, int32: 8, int64: 8, double: 8, timestamp: 8 };
 
-/** One buffer, seen as each kind of array. A column uses the view of its type. */
-function views(bytes: number, from?: { codes: Int32Array }) {
-  const buffer = new ArrayBuffer(bytes);
-  const made = {
-    codes: new Int32Array(buffer),
-    numbers: new Float64Array(buffer),
-    integers: new BigInt64Array(buffer),
+/** Some memory, seen as each kind of array. A column uses the view of its type. */
+function views(buffer: ArrayBuffer, at = 0) {
+  return {
+    codes: new Int32Array(buffer, at),
+    numbers: new Float64Array(buffer, at),
+    integers: new BigInt64Array(buffer, at),
   };
-  if (from) made.codes.set(from.codes);
-  return made;
 }
 type Views = ReturnType<typeof views>;
 
-// The hottest loops outside the kernel. Each gives the records' values, from the meanings of their tokens.
-
-function copyCodes(meanings: Int32Array, ids: Int32Array, records: Int32Array, into: Int32Array): void {
-  for (let i = 0; i < records.length; i++) into[i] = meanings[2 * ids[records[i]!]!]!;
-}
-
-/** Serves doubles and 64-bit integers alike. */
-function copyHalves(meanings: Int32Array, ids: Int32Array, records: Int32Array, into: Int32Array): void {
-  for (let i = 0; i < records.length; i++) {
-    const at = 2 * ids[records[i]!]!;
-    into[2 * i] = meanings[at]!;
-    into[2 * i + 1] = meanings[at + 1]!;
-  }
-}
-
-function copyTimes(
-  meanings: Float64Array,
-  plain: Float64Array,
-  ids: Int32Array,
-  records: Int32Array,
-  into: Float64Array,
-): void {
-  for (let i = 0; i < records.length; i++) {
-    const id = ids[records[i]!]!;
-    into[i] = id === PLAIN_INTEGER ? plain[records[i]!]! : meanings[id]!;
-  }
-}
-
 /** Gathers records into columns. The shape has the source's `fields`, `file` and `position`, and perhaps `extra`. */
-export function collector<S extends Shape>(shape: S, fields: readonly string[], onWindows1252: () => void) {
+export function collector<S extends Shape>(
+  shape: S,
+  fields: readonly string[],
+  kernel: Kernel,
+  onWindows1252: () => void,
+) {
   const names = [...fields, "file", "position", ...("extra" in shape ? ["extra"] : [])];
   const types = names.map((name) => baseType(shape[name]!));
   const rules = names.map((name) => TEXT_RULES[name]);
   const fieldCount = fields.length;
   const extraPlace = names.indexOf("extra");
   let capacity = FIRST_CAPACITY;
-  let columns = types.map((type) => views(capacity * BYTES[type]));
+  let columns = types.map((type) => views(new ArrayBuffer(capacity * BYTES[type])));
   let dictionaries = names.map(dictionary);
   let [rows, textBytes] = [0, 0];
   /** What each of the kernel's tokens means, eight bytes a token. */
-  const meanings = views(MOST_TOKENS * 8);
+  const meanings = views(kernel.meanings.buffer, kernel.meanings.at);
 
   function reserve(more: number): void {
     if (rows + more <= capacity) return;
-    capacity = 4 * (rows + more);
-    columns = types.map((type, i) => views(capacity * BYTES[type], columns[i]));
+    capacity = GROWTH * (rows + more);
+    columns = types.map((type, i) => {
+      const larger = views(new ArrayBuffer(capacity * BYTES[type]));
+      larger.codes.set(columns[i]!.codes);
+      return larger;
+    });
   }
 
   function convert(place: number, token: Token, into: Views, index: number): void {
@@ -112,28 +91,23 @@ export function collector<S extends Shape>(shape: S, fields: readonly string[], 
     if (values.length > known) textBytes += extra!.length + 16;
   }
 
-  function copyField(place: number, kernel: Kernel, records: Int32Array): void {
-    const { codes, numbers } = columns[place]!;
-    const ids = kernel.ids[place]!;
-    if (types[place] === "text") copyCodes(meanings.codes, ids, records, codes.subarray(rows));
-    else if (types[place] === "timestamp")
-      copyTimes(meanings.numbers, kernel.numbers, ids, records, numbers.subarray(rows));
-    else copyHalves(meanings.codes, ids, records, codes.subarray(2 * rows));
-  }
-
   return {
     /** Notes what one of the kernel's tokens means, and says whether its column can hold it. */
     define: (id: number, place: number, token: Token) => tryConvert(place, token, meanings, id) === undefined,
 
-    /** Adds records that the kernel has just read and whose tokens are all good. */
-    addMany(kernel: Kernel, records: Int32Array, origin: Origin, extraOf?: (record: number) => string | null): void {
-      reserve(records.length);
-      for (let place = 0; place < fieldCount; place++) copyField(place, kernel, records);
-      columns[extraPlace]?.codes.fill(-1, rows, rows + records.length);
-      if (extraOf) for (let i = 0; i < records.length; i++) setExtra(rows + i, extraOf(records[i]!));
+    /** Adds the first `count` of the kernel's wanted records, whose tokens must all be good. */
+    addMany(count: number, origin: Origin, extraOf?: (record: number) => string | null): void {
+      const records = kernel.wanted;
+      reserve(count);
+      for (let place = 0; place < fieldCount; place++) {
+        const width = BYTES[types[place]!];
+        columns[place]!.codes.set(kernel.column(place, count, width), (rows * width) / 4);
+      }
+      columns[extraPlace]?.codes.fill(-1, rows, rows + count);
+      if (extraOf) for (let i = 0; i < count; i++) setExtra(rows + i, extraOf(records[i]!));
       const file = dictionaries[fieldCount]!.codeOf(origin.file);
       const [{ codes }, { numbers }] = [columns[fieldCount]!, columns[fieldCount + 1]!];
-      for (let i = 0; i < records.length; i++, rows++) {
+      for (let i = 0; i < count; i++, rows++) {
         codes[rows] = file;
         numbers[rows] = origin.position + records[i]!;
       }

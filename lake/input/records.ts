@@ -65,7 +65,8 @@ export function recordSorter(kind: SourceKind, reading: Reading, note: Noter) {
   let folders = NO_FOLDER_FIELDS;
   let bad: Row<typeof REJECTS>[] = [];
   let [badBytes, pagesNoted] = [0, 0];
-  const good = collector<Shape>(kind === "songs" ? SONG_RECORDS : AS_READ, fields.names, () =>
+  const kernel = startKernel({ timePlace, telling: fields.telling }, define);
+  const good = collector<Shape>(kind === "songs" ? SONG_RECORDS : AS_READ, fields.names, kernel, () =>
     note("windows1252", "", origin.file),
   );
 
@@ -90,7 +91,6 @@ export function recordSorter(kind: SourceKind, reading: Reading, note: Noter) {
     saysPlay[id] = isPlayPage(token) ? YES : hasValue(token) ? NO : SILENT;
     if (saysPlay[id] === NO) notePage(token!);
   }
-  const kernel = startKernel({ timePlace, telling: fields.telling }, define);
   const defineAbsent = () => fields.names.forEach((_, place) => define(place, place, folders.tokens[place]));
   defineAbsent();
   const everyPlace = indices(fields.names.length);
@@ -143,14 +143,13 @@ export function recordSorter(kind: SourceKind, reading: Reading, note: Noter) {
     }
   }
 
-  const kept = new Int32Array(MOST_ROWS);
   function sortMany({ records }: KernelBatch, line: number): void {
     const [pages, songs] = [kernel.ids[pagePlace], kernel.ids[songPlace]];
     markBad(records);
     let count = 0;
     for (let record = 0; record < records; record++) {
       if (!isBad[record]) {
-        kept[count++] = record;
+        kernel.wanted[count++] = record;
         if (pages && (saysPlay[pages[record]!] || saysPlay[songs![record]!]) === YES) tally.plays++;
       } else {
         // Read again the slow way, so that one piece of code says what is wrong with a record.
@@ -159,7 +158,7 @@ export function recordSorter(kind: SourceKind, reading: Reading, note: Noter) {
         sortOne(text, read, line + kernel.newlinesBefore(record), origin.position + record);
       }
     }
-    if (count) good.addMany(kernel, kept.subarray(0, count), origin, keepsFields ? extrasOfBatch() : undefined);
+    if (count) good.addMany(count, origin, keepsFields ? extrasOfBatch() : undefined);
   }
 
   function count(records: number, objects: number): void {

@@ -12,6 +12,7 @@ interface Exports {
     timePlace: number,
     hasPrefixes: number,
   ): number;
+  fillColumn(place: number, count: number, width: number): void;
   forgetTokens(): void;
   tokenCount: { value: number };
   heapUsed: { value: number };
@@ -120,6 +121,15 @@ export function startKernel(
     textOf: (record: number) => bytes.toString("latin1", spans[record * 3], spans[record * 3 + 1]),
     newlinesBefore: (record: number) => spans[record * 3 + 2]!,
     forgetTokens,
+    /** The caller writes here what each token means, and which of a batch's records it wants. */
+    meanings: { buffer, at: at.MEANINGS },
+    wanted: new Int32Array(buffer, at.WANTED, at.MOST_ROWS),
+
+    /** One field's values for the first `count` wanted records, as words of four bytes. It is valid until the next call. */
+    column(place: number, count: number, width: number): Int32Array {
+      exports.fillColumn(place, count, width);
+      return words.subarray(at.COLUMN / 4, (at.COLUMN + count * width) / 4);
+    },
 
     learn(steps: LayoutStep[], closing: string, isMarked: boolean): void {
       if (!isUsable || layouts.size === at.MOST_LAYOUTS) return;

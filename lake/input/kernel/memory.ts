@@ -29,8 +29,13 @@ export const MOST_KEY_BYTES = 255;
 export const IDS = KEYS + KEYS_BYTES;
 export const NUMBERS = IDS + MOST_ROWS * MOST_FIELDS * 4;
 export const SPANS = NUMBERS + MOST_ROWS * 8;
+/** What each token means, in eight bytes that the caller fills. */
+export const MEANINGS = SPANS + MOST_ROWS * 12;
+/** The i32 numbers of the records that the caller wants, and then one field's values for them. */
+export const WANTED = MEANINGS + MOST_TOKENS * 8;
+export const COLUMN = WANTED + MOST_ROWS * 4;
 /** A hash table of the tokens' addresses. */
-export const TABLE = SPANS + MOST_ROWS * 12;
+export const TABLE = COLUMN + MOST_ROWS * 8;
 export const TABLE_SLOTS = 2 * MOST_TOKENS;
 export const INPUT = TABLE + TABLE_SLOTS * 4;
 export const INPUT_BYTES = 1 << 20;

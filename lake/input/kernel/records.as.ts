@@ -6,6 +6,7 @@ import { MEMORY_BYTES } from "./memory";
 import { beginRows, endRows, line, nextLine, rows, takeRecord } from "./rows.as";
 import { byte } from "./values.as";
 
+export { fillColumn } from "./column.as";
 export { forgetTokens, heapUsed, tokenCount } from "./tokens.as";
 
 memory.grow((MEMORY_BYTES >> 16) + 1 - memory.size());
