@@ -9,12 +9,13 @@ import { useCluster } from "../support/cluster.js";
 import { killedAfter } from "../support/kills.js";
 import { faultsIn } from "../support/lakes.js";
 import { expectedLake } from "../support/model.js";
-import { newFolder, put } from "../support/places.js";
-import { cli, ROOT } from "../support/processes.js";
+import { contents, keysIn, newFolder, put } from "../support/places.js";
+import { ROOT } from "../support/processes.js";
 import { readLake } from "../support/reader.js";
 import { basics, DAY, play, revisions, song } from "../support/records.js";
 
 const FIXTURES = join(import.meta.dirname, "../fixtures");
+const FIRST_RELEASE = "0.1.0";
 Runtime.install({ logger: new DefaultLogger("ERROR", () => {}), telemetryOptions: { logging: { filter: "off" } } });
 useCluster();
 
@@ -27,23 +28,32 @@ async function replayFailures(histories) {
   return failures;
 }
 
-function unpacked(release) {
+function unpacked(release, format) {
   const lake = newFolder();
-  execFileSync("tar", ["-xzf", join(FIXTURES, release, "lake.tar.gz"), "-C", lake]);
+  execFileSync("tar", ["-xzf", join(FIXTURES, release, `${format}.tar.gz`), "-C", lake]);
   return lake;
 }
 
-/** Format 1 kept the plays alone, and of those not every field. */
-function recordedIn(release) {
-  const files = { ...basics(), ...revisions() };
+/** Puts a lake back where it was recorded, since Iceberg's paths are absolute. */
+async function restored(release, format) {
+  const lake = `s3://lake/recorded/${release}/${format}`;
+  const gone = Object.fromEntries((await keysIn(lake)).map((key) => [key, null]));
+  return put(lake, { ...gone, ...(await contents(unpacked(release, format))) });
+}
+
+/** The first release kept the plays alone, and of those not every field. Later ones were recorded with user 2 erased. */
+function recordedIn(release, files = { ...basics(), ...revisions() }) {
   const asKept = ({ auth: _auth, method: _method, status: _status, registration: _registration, ...rest }) => rest;
-  const kept = (records) => records.filter(({ page = "NextSong" }) => page === "NextSong").map(asKept);
-  return release === "0.1.0"
-    ? Object.fromEntries(Object.entries(files).map(([path, records]) => [path, kept(records)]))
-    : files;
+  const kept = (records) =>
+    release === FIRST_RELEASE
+      ? records.filter(({ page = "NextSong" }) => page === "NextSong").map(asKept)
+      : records.filter(({ userId }) => userId !== "2");
+  return Object.fromEntries(Object.entries(files).map(([path, records]) => [path, kept(records)]));
 }
 
 describe.each(readdirSync(FIXTURES).filter((name) => !name.endsWith(".js")))("what %s recorded", (release) => {
+  const formats = readdirSync(join(FIXTURES, release)).flatMap((name) => /^(\w+)\.tar\.gz$/.exec(name)?.[1] ?? []);
+
   test("replays, so that an upgrade strands no waiting run", async () => {
     const recorded = gunzipSync(readFileSync(join(FIXTURES, release, "histories.json.gz"))).toString();
     const histories = JSON.parse(recorded);
@@ -51,13 +61,13 @@ describe.each(readdirSync(FIXTURES).filter((name) => !name.endsWith(".js")))("wh
       expect.arrayContaining(["waiting-to-write", "waiting-to-load", "children", "cancelled"]),
     );
     expect(await replayFailures(histories)).toEqual([]);
-    const { append } = JSON.parse(recorded.replaceAll('"check-tables"', '"another-step"'));
-    expect(await replayFailures({ append })).toEqual([expect.stringMatching(/nondeterminism/i)]);
+    const { children } = JSON.parse(recorded.replaceAll('"check-tables"', '"another-step"'));
+    expect(await replayFailures({ children })).toEqual([expect.stringMatching(/nondeterminism/i)]);
   });
 
-  test("opens whole, and takes an append", async () => {
-    const output = unpacked(release);
-    expect(await cli(["verify", "--lake", output])).toMatchObject({ status: 0 });
+  test.each(formats)("opens whole as %s, and takes an append and its rollback", async (format) => {
+    const output = await restored(release, format);
+    expect(await faultsIn(output)).toEqual([]);
     const later = { "song_data/9.json": [song(9)], "log_data/09.json": [play(1, DAY + 9)] };
     expect(await run({ input: await put(newFolder(), later), output })).toMatchObject({
       filesRead: 2,
@@ -68,21 +78,30 @@ describe.each(readdirSync(FIXTURES).filter((name) => !name.endsWith(".js")))("wh
     expect(await readLake(output)).toEqual(expectedLake(recordedIn(release)));
   });
 
-  test("upgrades in place with its raw files gone, even if that is killed", async () => {
-    const [input, output] = [newFolder(), unpacked(release)];
-    const { events: _events, ...before } = await readLake(output);
-    for (const changes of [9, 19, 24]) {
-      expect(await killedAfter(changes, ["run", "--input", input, "--output", output])).toBe(true);
-      expect(await readLake(output)).toMatchObject(before);
-    }
-    await run({ input, output });
-    expect(await readLake(output)).toEqual(expectedLake(recordedIn(release)));
-    expect(await faultsIn(output)).toEqual([]);
-  });
-
-  test("is repaired from its kept files when its manifest is lost", async () => {
-    const lake = await put(unpacked(release), { "_lake/manifest.json": "", "_lake/manifest.copy.json": null });
+  test.each(formats)("is repaired as %s from its kept files when its manifest is lost", async (format) => {
+    const lost = { "_lake/manifest.json": "", "_lake/manifest.copy.json": null };
+    const lake = await put(await restored(release, format), lost);
     await repair({ lake });
     expect(await readLake(lake)).toEqual(expectedLake(recordedIn(release)));
   });
+
+  if (release === FIRST_RELEASE) return;
+  test("goes back to a state of its own, and its erased user stays out", async () => {
+    const lake = unpacked(release, "hive");
+    await rollback({ lake });
+    await run({ input: await put(newFolder(), { "log_data/09.json": [play(1, 9, { userId: "2" })] }), output: lake });
+    expect(await readLake(lake)).toEqual(expectedLake(recordedIn(release, basics())));
+  });
+});
+
+test("a lake of the first release upgrades in place with its raw files gone, even if that is killed", async () => {
+  const [input, output] = [newFolder(), unpacked(FIRST_RELEASE, "hive")];
+  const { events: _events, ...before } = await readLake(output);
+  for (const changes of [9, 19, 24]) {
+    expect(await killedAfter(changes, ["run", "--input", input, "--output", output])).toBe(true);
+    expect(await readLake(output)).toMatchObject(before);
+  }
+  await run({ input, output });
+  expect(await readLake(output)).toEqual(expectedLake(recordedIn(FIRST_RELEASE)));
+  expect(await faultsIn(output)).toEqual([]);
 });
