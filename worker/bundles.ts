@@ -4,7 +4,7 @@ import { fileURLToPath, pathToFileURL } from "node:url";
 import { Script } from "node:vm";
 
 // The command and its threads each load one file, with the bytecode that the build compiled from it. Finding, parsing
-// and compiling their 900 modules afresh would take a third of a small run.
+// and compiling their hundreds of modules afresh would take half a second of processor time.
 
 export type BundleName = "program" | "steps";
 
