@@ -5,6 +5,7 @@ import type { Erased } from "../lake/state/erased.ts";
 import { acquireLease, busy, liveHolder, releaseLease } from "../lake/state/lease.ts";
 import type { Holder } from "../lake/state/lease.ts";
 import { lastKnownManifest } from "../lake/state/manifest.ts";
+import type { Manifest } from "../lake/state/manifest.ts";
 import type { Store } from "../lake/store/store.ts";
 import { erasedKey, RUNS } from "./staging.ts";
 import { leased } from "./step.ts";
@@ -20,6 +21,12 @@ export interface RunRequest extends Holder {
 export async function assertNotBusy(lake: Store, request: Holder): Promise<void> {
   const holder = await liveHolder(lake);
   if (holder && holder.id !== request.id) throw busy(lake, holder);
+}
+
+/** A command that has taken its options from one commit must not build on another. Its retry reads them again. */
+export function assertFollows({ start, run }: Beginning, seen: Manifest | undefined): void {
+  if (start.follows !== seen?.runs[0].id)
+    throw new Fault("passing", `Another run has just committed to ${run.output}.`);
 }
 
 export function newRun({ id, workflowId }: Holder, details: Omit<Run, keyof Holder | "folder">): Run {

@@ -12,6 +12,7 @@ export interface StepStatus {
   faultKind?: FaultKind;
 }
 
+/** The server's numbers for two states of a pending activity. */
 const [SCHEDULED, PAUSED] = [1, 4];
 
 export const needsPerson = ({ state }: StepStatus) => state === "waiting" || state === "paused";

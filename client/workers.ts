@@ -8,7 +8,8 @@ const POLLER_SILENCE_MS = 70_000;
 /** A live worker takes a workflow task at once, and a dead one's goes to the others after three seconds. */
 const UNTAKEN_MS = 5000;
 const LOOK_MS = 250;
-const SCHEDULED = 1;
+/** The server's number for a workflow task that no worker has begun. */
+const TASK_SCHEDULED = 1;
 
 /** The identities of the workers that poll our task queue. */
 export async function pollingWorkers(client: Client): Promise<string[]> {
@@ -35,7 +36,7 @@ export async function isUnattended(client: Client, workflowId: string, signal?: 
     await setTimeout(LOOK_MS, undefined, { signal })
   ) {
     const { raw } = await client.workflow.getHandle(workflowId).describe();
-    if (raw.pendingWorkflowTask?.state !== SCHEDULED) return false;
+    if (raw.pendingWorkflowTask?.state !== TASK_SCHEDULED) return false;
   }
   return true;
 }

@@ -1,7 +1,7 @@
 import { ApplicationFailure, Context } from "@temporalio/activity";
 import type { Run } from "../activities/step.ts";
 import { shellWord } from "../lake/wording.ts";
-import { NOTIFY, WAITING_SIGNAL } from "../workflows/names.ts";
+import { NOTIFY, stageOf, WAITING_SIGNAL } from "../workflows/names.ts";
 import type { Notice, Waiting } from "../workflows/names.ts";
 import { TIMEOUTS } from "../workflows/timeouts.ts";
 import type { StepName } from "../workflows/timeouts.ts";
@@ -22,7 +22,7 @@ const MOST_TOLD = 1000;
 async function tellWorkflow(workflowId: string, waiting: Waiting): Promise<void> {
   const { client, info } = Context.current();
   // Each signal adds to the run's history, and hundreds of steps may try again every ten minutes.
-  const stage = `${info.workflowExecution!.runId} ${waiting.step.replace(/-\d+$/, "")}`;
+  const stage = `${info.workflowExecution!.runId} ${stageOf(waiting.step)}`;
   if (told.has(stage)) return;
   if (told.add(stage).size > MOST_TOLD) told.delete(told.values().next().value!);
   await client

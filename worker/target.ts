@@ -48,7 +48,7 @@ export function configuredTarget(): Target {
   }
 }
 
-export const hostOf = ({ connection }: Target) => connection.address.replace(/:\d+$/, "");
+const hostOf = ({ connection }: Target) => connection.address.replace(/:\d+$/, "");
 export const proxyTo = ({ connection }: Target) => proxyFor(`https://${connection.address}`);
 
 /** Temporal Cloud bills each heartbeat and query, so a server on another machine gets few of them. */

@@ -25,6 +25,9 @@ export interface Waiting {
   message: string;
 }
 
+/** From the id of one of a stage's steps, such as `write-songs-2`, to that of the stage. */
+export const stageOf = (step: string) => step.replace(/-\d+$/, "");
+
 /** The activity that posts a `Notice`. */
 export const NOTIFY = "notify";
 export interface Notice {

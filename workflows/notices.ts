@@ -1,5 +1,5 @@
 import { CancellationScope, defineSignal, scheduleLocalActivity, setHandler, workflowInfo } from "@temporalio/workflow";
-import { NOTIFY, WAITING_SIGNAL } from "./names.ts";
+import { NOTIFY, stageOf, WAITING_SIGNAL } from "./names.ts";
 import type { Notice, Waiting } from "./names.ts";
 import { progress } from "./progress.ts";
 import { idOf } from "./step.ts";
@@ -28,7 +28,7 @@ export function notifier(lake: string | undefined) {
 export function tellOfWaiting(notify: ReturnType<typeof notifier>): void {
   let told: string[] = [];
   setHandler(defineSignal<[Waiting]>(WAITING_SIGNAL), ({ step, message }) => {
-    if (told.includes(step.replace(/-\d+$/, ""))) return;
+    if (told.includes(stageOf(step))) return;
     told = progress().map((stage) => idOf(stage.name));
     void notify("waiting", `is waiting for a person at the step ${step}.\n${message}`);
   });

@@ -1,3 +1,4 @@
+import { SOURCE_KINDS } from "../../lake/model/records.ts";
 import { checked } from "../../lake/run/checkup.ts";
 import type { Check } from "../../lake/run/checkup.ts";
 import { parseOptions, repeatOf } from "../../lake/run/options.ts";
@@ -27,9 +28,7 @@ export async function tryRun({ signal }: Pick<Attempt, "signal">, { options }: {
   );
   const output = checked("output", () => tryOutput(lake, settings));
   const all = await Promise.all([
-    ...(["songs", "logs"] as const).map((kind) =>
-      checked(kind, async () => tryInput(kind, settings, await isNewLake, signal)),
-    ),
+    ...SOURCE_KINDS.map((kind) => checked(kind, async () => tryInput(kind, settings, await isNewLake, signal))),
     output,
     // Where nothing can be written, this would only say so again.
     output.then(([first]) =>

@@ -108,7 +108,7 @@ async function readOnce(
     await save(kind === "songs" ? "songs" : "events", rows);
     await save("rejects", rejects);
   }
-  const flushIfFull = async () => (reader.bytesHeld() > step.memory / 8 ? flush() : undefined);
+  const flushIfFull = async () => (reader.bytesHeld() > step.memory / 10 ? flush() : undefined);
 
   const common = { batch, readAs: readAs(kind, run) };
   for await (const [file, ahead] of inTurn(store, files)) {

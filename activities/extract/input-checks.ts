@@ -1,7 +1,7 @@
 import { Fault } from "../../lake/fault.ts";
 import type { Discovery } from "../../lake/input/discover.ts";
 import { readAs } from "../../lake/input/read.ts";
-import { isUnknownSource } from "../../lake/model/records.ts";
+import { SOURCE_KINDS, isUnknownSource } from "../../lake/model/records.ts";
 import type { SourceKind } from "../../lake/model/records.ts";
 import type { Settings } from "../../lake/run/options.ts";
 import type { Source } from "../../lake/state/kept.ts";
@@ -19,7 +19,7 @@ export type FoundSources = Record<SourceKind, Discovery>;
 export function checkSourcesExist(found: FoundSources, settings: Settings, manifest: Manifest | undefined): string[] {
   const tables = settings.maxRemoved === "100%" ? undefined : manifest?.runs[0].tables;
   const hasRows = { songs: Boolean(tables?.songs.rows), logs: Boolean(tables?.time.rows) };
-  const empty = (["songs", "logs"] as const).filter((kind) => found[kind].files.length === 0);
+  const empty = SOURCE_KINDS.filter((kind) => found[kind].files.length === 0);
   const isFresh = settings.mode === "overwrite" || !manifest;
   const fatal = empty.filter((kind) => isFresh && (empty.length === 2 || !found[kind].exists || hasRows[kind]));
   if (fatal.length) {
@@ -28,7 +28,7 @@ export function checkSourcesExist(found: FoundSources, settings: Settings, manif
   }
   // Songs that were not asked for are missed only by a lake that has none.
   const missed = empty.filter((kind) => found[kind].folder || !manifest?.runs[0].tables.songs.rows);
-  const passedOver = (["songs", "logs"] as const).flatMap((kind) =>
+  const passedOver = SOURCE_KINDS.flatMap((kind) =>
     (found[kind].passedOver ?? []).map(
       (url) =>
         `${url} was not read, since the folder ${found[kind].folder} stands beside it. If the folder lacks some of it, unpack it there. Otherwise move it away.`,

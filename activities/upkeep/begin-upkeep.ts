@@ -1,4 +1,3 @@
-import { Fault } from "../../lake/fault.ts";
 import { ownsEvents } from "../../lake/formats/ownership.ts";
 import { DEFAULTS } from "../../lake/run/options.ts";
 import type { UpkeepName } from "../../lake/run/upkeep-check.ts";
@@ -6,7 +5,7 @@ import type { UpkeepOptions } from "../../lake/run/upkeep-options.ts";
 import type { Holder } from "../../lake/state/lease.ts";
 import { lostManifest, readManifest } from "../../lake/state/manifest.ts";
 import type { Manifest } from "../../lake/state/manifest.ts";
-import { assertNotBusy, beginRun, newRun } from "../begin.ts";
+import { assertFollows, assertNotBusy, beginRun, newRun } from "../begin.ts";
 import type { Beginning } from "../begin.ts";
 import { openLake } from "../step.ts";
 import type { Attempt, Run, Step } from "../step.ts";
@@ -37,10 +36,10 @@ export async function beginUpkeep<T>(
   const seen = await readManifest(lake);
   const known = { ...seen.runs[0].options, ownsEvents: await ownsEvents(lake, seen, []) };
   const run = upkeepRun(request, request.command, request.given, known);
-  return beginRun(attempt, { lake, run, at }, async (step, { manifest, ...beginning }) => {
+  return beginRun(attempt, { lake, run, at }, async (step, beginning) => {
+    const { manifest } = beginning;
     if (!manifest || beginning.isLost) throw lostManifest(lake, beginning);
-    if (manifest.runs[0].id !== seen.runs[0].id)
-      throw new Fault("passing", `Another run has just committed to ${lake.root}.`);
+    assertFollows(beginning, seen);
     await listTablesToUpdate(lake, run, manifest);
     return plan(step, { ...beginning, manifest });
   });

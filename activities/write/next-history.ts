@@ -18,6 +18,13 @@ import type { Store } from "../../lake/store/store.ts";
 import { changeWarnings } from "./outcome.ts";
 import type { Commit } from "./outcome.ts";
 
+/** The lake as this run leaves it. */
+interface Next {
+  outcome: RunOutcome;
+  parts: Part[];
+  filesKey: string;
+}
+
 async function earlierStates(lake: Store, { run, built }: Commit, previous: Manifest | undefined): Promise<State[]> {
   if (!previous) return [];
   const loading = loadHistory(lake, previous, built.history);
@@ -53,10 +60,4 @@ export async function historyAfter(lake: Store, commit: Commit, previous: Manife
   outcome.warnings = [...outcome.warnings, ...changeWarnings(commit, previous, outcome, undoTo)];
   const isSame = isIdle && states.length === before.length;
   return (isSame && previous!.lists.history) || saveHistory(lake, states);
-}
-
-interface Next {
-  outcome: RunOutcome;
-  parts: Part[];
-  filesKey: string;
 }

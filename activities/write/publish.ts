@@ -1,6 +1,6 @@
 import type { Format } from "../../lake/formats/format.ts";
 import { loadFormat } from "../../lake/formats/load.ts";
-import { METADATA_FOLDERS } from "../../lake/formats/snapshots/keys.ts";
+import { isMetadataKey } from "../../lake/formats/snapshots/keys.ts";
 import { groupBy } from "../../lake/lists.ts";
 import { tablesOf } from "../../lake/model/schema.ts";
 import { historyMs } from "../../lake/run/options.ts";
@@ -45,9 +45,7 @@ export const publishCommit = leased(
       fence: assertLease,
     });
     // Metadata first, so that no reader of the old format finds a table with files missing.
-    const byKind = groupBy(await leftovers(snapshot, run, format, journal), (key) =>
-      Object.values<string>(METADATA_FOLDERS).includes(key.split("/")[1]!),
-    );
+    const byKind = groupBy(await leftovers(snapshot, run, format, journal), isMetadataKey);
     for (const keys of [byKind.get(true), byKind.get(false)]) {
       if (!keys) continue;
       await assertLease("now");

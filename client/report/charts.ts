@@ -1,6 +1,6 @@
 import * as echarts from "echarts";
 import { groupBy, indices, sum } from "../../lake/lists.ts";
-import { dateOf, DAY } from "../../lake/model/days.ts";
+import { dateOf, DAY, weekdayOf } from "../../lake/model/days.ts";
 import { WEEKDAYS } from "../../lake/model/time.ts";
 import { digits } from "../../lake/wording.ts";
 import type { Figures } from "./figures.ts";
@@ -22,8 +22,7 @@ function svg(width: number, height: number, option: echarts.EChartsOption): stri
 
 const UNITS = {
   day: (day: number) => dateOf(day),
-  // Day 0 was a Thursday.
-  week: (day: number) => dateOf(day - ((day + 3) % 7)),
+  week: (day: number) => dateOf(day - weekdayOf(day)),
   month: (day: number) => dateOf(day).slice(0, 7),
   year: (day: number) => dateOf(day).slice(0, 4),
 };

@@ -6,9 +6,9 @@ import type { Manifest } from "../state/manifest.ts";
 import { child, isLink, isS3, isWithin, realLocation } from "../store/location.ts";
 import type { Store } from "../store/store.ts";
 import { isIgnoredByReaders, isOurPath } from "./paths.ts";
-import { DATA_FOLDERS, METADATA_FOLDERS, pathOfKey } from "./snapshots/keys.ts";
+import { DATA_FOLDERS, isMetadataKey, METADATA_FOLDERS, pathOfKey } from "./snapshots/keys.ts";
 
-const OUR_FOLDERS = new RegExp(`^(year=\\d+|${[...DATA_FOLDERS, ...Object.values(METADATA_FOLDERS)].join("|")})/$`);
+const OUR_FOLDERS = new RegExp(`^(year=\\d+|${[...DATA_FOLDERS, ...METADATA_FOLDERS].join("|")})/$`);
 
 /**
  * Whether `events/` is free for the pipeline, or its own already. A lake from before that table may share its folder
@@ -29,7 +29,7 @@ export async function ownsEvents(lake: Store, manifest: Manifest | undefined, in
   if (paths.length === 0) return true;
   const journal = new Set(await unlessDamaged(readJournal(lake)));
   if (paths.every((path) => journal.has(path))) return true;
-  const data = paths.filter((path) => !Object.values<string>(METADATA_FOLDERS).includes(path.split("/")[1]!));
+  const data = paths.filter((path) => !isMetadataKey(path));
   if (!data.every((path) => isOurPath(path) || pathOfKey(path))) return false;
   const { readBack } = await import("./read-back.ts");
   for (const path of data)

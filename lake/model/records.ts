@@ -3,7 +3,8 @@ import { TABLES } from "./schema.ts";
 
 // Records as they are read from the sources. The lake keeps them, so changing a shape changes its format.
 
-export type SourceKind = "songs" | "logs";
+export const SOURCE_KINDS = ["songs", "logs"] as const;
+export type SourceKind = (typeof SOURCE_KINDS)[number];
 
 /** `position` counts a file's records, so it orders those that share a line. */
 export const ORIGIN = { file: "text", position: "double" } as const;

@@ -1,6 +1,6 @@
 import type { Frame } from "../columns/frame.ts";
 import { only } from "../columns/masks.ts";
-import { DAY } from "./days.ts";
+import { DAY, weekdayOf } from "./days.ts";
 import { playMask } from "./events.ts";
 import { isAscending } from "./order.ts";
 import { HOUR } from "./periods.ts";
@@ -21,8 +21,8 @@ export function timesOfPlays(events: Frame<Pick<typeof EVENTS, "ts" | "page">>):
 
 /** The rows of `time` for distinct times within one day. */
 export function timeRows(day: number, times: Float64Array): Frame<typeof TABLES.time.columns> {
-  // Day 0 was a Thursday, and an ISO week belongs to the year of its Thursday.
-  const weekday = (day + 3) % 7;
+  // An ISO week belongs to the year of its Thursday.
+  const weekday = weekdayOf(day);
   const thursday = new Date((day - weekday + 3) * DAY);
   const week = Math.floor((thursday.getTime() - Date.UTC(thursday.getUTCFullYear(), 0)) / (7 * DAY)) + 1;
   const all = (value: number) => new Float64Array(times.length).fill(value);

@@ -1,5 +1,5 @@
 /** No zone's offset changes within a quarter of an hour, since 1980. */
-const QUARTER = 900_000;
+export const QUARTER = 900_000;
 
 /** Returns a function that writes a time as ISO 8601 in a zone, or gives undefined for one out of range. */
 export function isoFormatter(timeZone: string): (ms: number) => string | undefined {

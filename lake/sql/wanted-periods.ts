@@ -6,8 +6,7 @@ import { ANALYSIS_VIEWS, tablesUnder } from "./analysis-views.ts";
 import { parseTree, spellTree } from "./statement.ts";
 import { timeFilters } from "./time-filters.ts";
 import type { Node } from "./time-filters.ts";
-
-const QUARTER = 900_000;
+import { QUARTER } from "./time-zone.ts";
 
 async function textOf(db: DuckDBConnection, expression: Node): Promise<string> {
   const tree = (await parseTree(db, "SELECT 1")) as { statements: [{ node: Node }] };

@@ -32,16 +32,8 @@ export function latestPlayWriter(lake: Store) {
     async finish(): Promise<string> {
       await save(groups.rest());
       if (files.length === 0) await save([toFrame(LATEST_PLAYS, [])]);
-      return files.length === 1
-        ? files[0]!
-        : saveNamed(
-            lake,
-            INDEX_STEM,
-            toFrame(
-              LATEST_INDEX,
-              files.map((file) => ({ file })),
-            ),
-          );
+      const index = files.map((file) => ({ file }));
+      return files.length === 1 ? files[0]! : saveNamed(lake, INDEX_STEM, toFrame(LATEST_INDEX, index));
     },
   };
 }

@@ -3,7 +3,7 @@ import { ALL_SONGS_PATH, partitionValues, periodOfPath } from "../formats/paths.
 import { rangeOf } from "../model/periods.ts";
 import { tableNamed } from "../model/schema.ts";
 import type { TableName } from "../model/schema.ts";
-import { createTextTable, parquetFiles, quoted, sqlType } from "../sql/engine.ts";
+import { createTextTable, parquetFiles, withoutRows } from "../sql/engine.ts";
 import { count } from "../wording.ts";
 import type { Readable } from "./files.ts";
 import type { Finding } from "./finding.ts";
@@ -33,13 +33,12 @@ async function declare(db: DuckDBConnection, table: TableName, files: Readable[]
     ];
   });
   await createTextTable(db, `${table}_paths`, ["filename", "path", "path_from", "path_to", "path_artist"], paths);
-  const nothing = Object.entries(columns).map(([name, type]) => `NULL::${sqlType(type)} AS ${name}`);
   const rows = files.length
     ? parquetFiles(
         files.map((file) => file.local),
         ", filename = true",
       )
-    : `(SELECT ${nothing.join(", ")}, ${quoted("")} AS filename WHERE false)`;
+    : `(${withoutRows({ ...columns, filename: "text" })})`;
   // Opening thousands of small files costs more than holding their rows.
   await db.run(
     `CREATE ${table === "songs" ? "TABLE" : "VIEW"} "${table}" AS SELECT *${artist} FROM ${rows} JOIN ${table}_paths USING (filename)`,

@@ -25,6 +25,14 @@ async function submitForm(page, form, json) {
   await page.getByRole("button", { name: "Start Workflow" }).click();
 }
 
+async function openTimeline(page, workflowId, state) {
+  const { link } = await until(async () => {
+    const status = await cliJson(["status", workflowId, "--json"], { env }).catch(() => ({}));
+    return status.state === state && status;
+  });
+  await page.goto(link);
+}
+
 test.skipIf(!CHROMIUM)(
   "a run started in the web UI meets a denied write, and Reset finishes it without repeating a step",
   async () => {
@@ -39,12 +47,7 @@ test.skipIf(!CHROMIUM)(
 
     await withPage(async (page) => {
       await submitForm(page, form, json);
-      const { link } = await until(async () => {
-        const status = await cliJson(["status", "sample", "--json"], { env }).catch(() => ({}));
-        return status.state === "waiting" && status;
-      });
-
-      await page.goto(link);
+      await openTimeline(page, "sample", "waiting");
       await page
         .getByText(/extract logs 1\/1, \d+ MB/)
         .first()
@@ -93,11 +96,7 @@ test.skipIf(!CHROMIUM)("the form that dev links to erases a user, in labelled st
   expect(await users()).toHaveLength(1);
   await withPage(async (page) => {
     await submitForm(page, form, json);
-    const { link } = await until(async () => {
-      const status = await cliJson(["status", "sample-erase", "--json"], { env }).catch(() => ({}));
-      return status.state === "completed" && status;
-    });
-    await page.goto(link);
+    await openTimeline(page, "sample-erase", "completed");
     await page
       .getByText(/erase rows 1\/1, \d+ files/)
       .first()

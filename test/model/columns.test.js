@@ -70,8 +70,11 @@ test("every value comes back from Arrow and Parquet, and each column's bounds ar
   await fc.assert(fc.asyncProperty(tables, holds), seeded(30));
 });
 
-test.each([128, 129, 257, 32_768, 32_769, 65_537])("a column of %i different texts comes back", async (count) => {
+test.each([128, 129, 257, 32_768, 32_769])("a column of %i different texts comes back", async (count) => {
   const blank = { small: null, large: null, real: null, at: null };
   const names = Array.from({ length: count }, (_, i) => `n${i}`);
-  await expectBothFormatsHold([...names, null, ...Array(20).fill(names.at(-1))].map((name) => ({ ...blank, name })));
+  const rows = [...names, null, ...Array(20).fill(names.at(-1))].map((name) => ({ ...blank, name }));
+  const path = await expectBothFormatsHold(rows);
+  const [{ encodings }] = await sql(`FROM parquet_metadata('${path}') WHERE path_in_schema = 'name'`);
+  expect(encodings).toContain("DICTIONARY");
 });

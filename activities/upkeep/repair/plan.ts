@@ -21,7 +21,7 @@ import { openStore } from "../../../lake/store/open.ts";
 import type { Store } from "../../../lake/store/store.ts";
 import { count, some } from "../../../lake/wording.ts";
 import { sourceBatches } from "../../batching.ts";
-import { assertNotBusy, beginRun } from "../../begin.ts";
+import { assertFollows, assertNotBusy, beginRun } from "../../begin.ts";
 import type { Beginning, RunRequest } from "../../begin.ts";
 import { saveExtractTasks } from "../../extract/plan.ts";
 import { BATCH } from "../../staging.ts";
@@ -142,8 +142,7 @@ export async function planRepair(attempt: Attempt, request: RunRequest): Promise
     ownsEvents: await ownsEvents(lake, manifest, []),
   });
   return beginRun(attempt, { lake, run, at }, (step, beginning) => {
-    if (beginning.start.follows !== manifest?.runs[0].id)
-      throw new Fault("passing", `Another run has just committed to ${lake.root}.`);
+    assertFollows(beginning, manifest);
     return planUnderLease(step, beginning);
   });
 }

@@ -67,7 +67,7 @@ function fromPlay(
     user_agent: userAgent,
     song_id,
   } = rows[index]!;
-  const isTwin = (other = rows[-1]) =>
+  const isTwin = (other: (typeof rows)[number] | undefined) =>
     other?.start_time === ts && other.user_id === userId && other.session_id === sessionId;
   const itemInSession = isTwin(rows[index - 1]) || isTwin(rows[index + 1]) ? id % 1_000_000n : null;
   const { title: song = null, artist_name: artist = null, duration: length = null } = songs.get(song_id) ?? {};

@@ -9,7 +9,8 @@ import { periodPath, tableOfPath } from "../paths.ts";
  * underscore, and the rest take only `*.parquet`.
  */
 export const DATA_FOLDERS = ["data", "_data"] as const;
-export const METADATA_FOLDERS = { iceberg: "metadata", delta: "_delta_log" } as const;
+export const METADATA_FOLDERS = ["metadata", "_delta_log"];
+export const isMetadataKey = (key: string) => METADATA_FOLDERS.includes(key.split("/")[1]!);
 const DATA_KEY = new RegExp(String.raw`^(\w+)/_?data/part-(?:(${PERIOD_NAME})-)?[0-9a-f]{20}\.parq(?:uet)?$`);
 
 /** No name ever comes back, since another engine's expiry may still mean to delete it. Later ones sort later. */

@@ -41,6 +41,9 @@ export interface Packed {
 const IN_HAND_BYTES = 2 ** 17;
 const SUPERSEDED = new Unreadable("a later entry has its name");
 
+/** An entry's name without the `./` or `/` that some tools put before it. */
+const plainName = (name: string) => name.replace(/^(\.?\/)+/, "");
+
 type Decompressor = (input: ByteReader, layer: Layer) => AsyncGenerator<Buffer | Unreadable>;
 
 /** Each library is loaded when its format first turns up. */
@@ -130,7 +133,7 @@ export async function* unpack(source: Packed): AsyncGenerator<Document> {
     const links: ArchiveEntry[] = [];
     let ordinal = 0;
     for await (const entry of entries) {
-      const [name, own] = [entry.name.replace(/^(\.?\/)+/, ""), `${id}#${ordinal++}`];
+      const [name, own] = [plainName(entry.name), `${id}#${ordinal++}`];
       const file = archive.file + IN_ARCHIVE + name;
       if (isIn(otherKind, name) && !isIn(kind, name.split("/").slice(0, -1).join("/"))) continue;
       if (isWhole && !isIn(kind, name)) continue;
@@ -148,7 +151,7 @@ export async function* unpack(source: Packed): AsyncGenerator<Document> {
       }
     }
     // A link to an entry that was read would only repeat its records.
-    for (const { name: file, link } of links.filter((each) => !read.has(each.link!.replace(/^(\.?\/)+/, ""))))
+    for (const { name: file, link } of links.filter((each) => !read.has(plainName(each.link!))))
       yield {
         file,
         packedBytes: 0,

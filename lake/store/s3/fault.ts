@@ -11,7 +11,7 @@ interface Reply {
 
 export const statusOf = (error: unknown) => (error as Reply).$metadata?.httpStatusCode;
 export const regionOf = (error: unknown) => (error as Reply).$response?.headers?.["x-amz-bucket-region"];
-export const isAbsent = (error: unknown) => statusOf(error) === 404 && (error as Reply).name !== "NoSuchBucket";
+const isAbsent = (error: unknown) => statusOf(error) === 404 && (error as Reply).name !== "NoSuchBucket";
 /** A failed condition is 412, a lost race 409, and a condition on a deleted key 404. */
 export const isConflict = (error: unknown) => statusOf(error) === 412 || statusOf(error) === 409 || isAbsent(error);
 

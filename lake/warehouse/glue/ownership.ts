@@ -8,7 +8,7 @@ import type { Owner, TakenNames } from "../loading.ts";
 import { orNone } from "./clients.ts";
 import { glueDatabase, glueTable } from "./tables.ts";
 
-export const locationOf = (table: TableInput | Table) => table.StorageDescriptor?.Location?.replace(/\/$/, "");
+const locationOf = (table: TableInput | Table) => table.StorageDescriptor?.Location?.replace(/\/$/, "");
 
 function columnsIn({ StorageDescriptor, PartitionKeys = [] }: TableInput | Table): string {
   return [...(StorageDescriptor?.Columns ?? []), ...PartitionKeys].map(({ Name, Type }) => `${Name} ${Type}`).join();
