@@ -3,7 +3,7 @@ import { existsSync, mkdirSync, renameSync, rmSync } from "node:fs";
 import { join } from "node:path";
 import { cliJson, ROOT } from "../test/support/processes.js";
 
-/** Inputs and peers stay here from one benchmark to the next. They take about 20 GB. */
+/** Inputs and peers stay here from one benchmark to the next. They take about 35 GB. */
 export const HOME = process.env.SPARKIFY_BENCH ?? join(ROOT, ".sparkify/bench");
 const REAL_SET = join(process.env.SPARKIFY_DATA ?? join(ROOT, "../shared/data"), "sparkify-full.tar.gz");
 
