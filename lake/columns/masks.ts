@@ -1,5 +1,5 @@
 import { isText } from "./frame.ts";
-import type { Column, TextColumn } from "./frame.ts";
+import type { Column } from "./frame.ts";
 import { blockBits, eachBlock, kernel, takeBlock } from "./kernel/kernel.ts";
 import type { Values } from "./kernel/kernel.ts";
 
@@ -18,7 +18,7 @@ function marked(values: Values, mark: (rows: number) => number): Mask {
   return mask;
 }
 
-export const withCode = ({ codes }: TextColumn, code: number) =>
+export const withCode = (codes: Int32Array, code: number) =>
   marked(codes, (rows) => kernel.markCodes(rows, code, true));
 
 export const withoutCode = (codes: Int32Array, code: number) =>

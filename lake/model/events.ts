@@ -15,7 +15,7 @@ export function playCode(page: TextColumn): number {
   return code < 0 ? page.values.length : code;
 }
 
-export const playMask = (page: TextColumn) => withCode(page, playCode(page));
+export const playMask = (page: TextColumn) => withCode(page.codes, playCode(page));
 
 export function playRows(page: TextColumn): Int32Array {
   const [code, { codes }] = [playCode(page), page];
