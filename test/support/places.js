@@ -1,6 +1,5 @@
 import { createHash, randomUUID } from "node:crypto";
 import {
-  existsSync,
   mkdirSync,
   mkdtempSync,
   readdirSync,
@@ -56,11 +55,26 @@ export async function put(location, files) {
   return location;
 }
 
-export async function keysIn(location) {
-  if (!onS3(location)) {
-    const names = existsSync(location) ? readdirSync(location, { recursive: true }) : [];
-    return names.filter((name) => statSync(join(location, name), { throwIfNoEntry: false })?.isFile()).sort();
+/** A run may delete a folder, such as a lock, between the listing of its parent and its own. */
+function namesIn(folder) {
+  try {
+    return readdirSync(folder);
+  } catch (error) {
+    if (error.code === "ENOENT") return [];
+    throw error;
   }
+}
+
+function filesUnder(folder) {
+  return namesIn(folder).flatMap((name) => {
+    const stats = statSync(join(folder, name), { throwIfNoEntry: false });
+    if (stats?.isFile()) return [name];
+    return stats?.isDirectory() ? filesUnder(join(folder, name)).map((key) => `${name}/${key}`) : [];
+  });
+}
+
+export async function keysIn(location) {
+  if (!onS3(location)) return filesUnder(location).sort();
   const { Bucket, Key: Prefix } = objectAt(location, "");
   const keys = [];
   for await (const page of paginateListObjectsV2({ client: s3 }, { Bucket, Prefix })) {
