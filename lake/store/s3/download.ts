@@ -1,6 +1,4 @@
-import type { IncomingMessage } from "node:http";
-import { GetObjectCommand, HeadObjectCommand } from "@aws-sdk/client-s3";
-import type { GetObjectCommandOutput as Reply } from "@aws-sdk/client-s3";
+import { HeadObjectCommand } from "@aws-sdk/client-s3";
 import { Fault, messageOf } from "../../fault.ts";
 import { tries } from "../../network/tries.ts";
 import { child } from "../location.ts";
@@ -9,6 +7,8 @@ import type { Entry, Opened, Stored } from "../store.ts";
 import { orAbsent, statusOf } from "./fault.ts";
 import { listedEntry } from "./listing.ts";
 import type { Place } from "./place.ts";
+import { sendGet } from "./shortcut.ts";
+import type { Download as Reply } from "./shortcut.ts";
 
 // Google Cloud Storage and R2 unpack an object with `Content-Encoding: gzip` on the way. The reply then has no length,
 // a weak ETag and no ranges, and only a listing has the object's size and version.
@@ -16,18 +16,14 @@ import type { Place } from "./place.ts";
 /** Tries in a row that bring no new byte. */
 const MOST_RESUMES = 5;
 
-const bodyOf = (reply: Reply) => reply.Body as IncomingMessage;
-const discard = (reply: Reply) =>
-  void bodyOf(reply)
-    .on("error", () => {})
-    .destroy();
+const discard = (reply: Reply) => void reply.Body.on("error", () => {}).destroy();
 const isSameTag = (a = "", b = "") => a.replace(/^W\/|"/g, "") === b.replace(/^W\/|"/g, "");
 
 function get({ objectOf, request }: Place, key: string, Range?: string): Promise<Reply | undefined> {
   return request("read", key, ({ client }) =>
-    client
-      .send(new GetObjectCommand({ ...objectOf(key), Range }))
-      .catch((error: unknown) => (statusOf(error) === 416 ? undefined : orAbsent(error))),
+    sendGet(client, { ...objectOf(key), Range }).catch((error: unknown) =>
+      statusOf(error) === 416 ? undefined : orAbsent(error),
+    ),
   );
 }
 
@@ -36,7 +32,7 @@ async function* restOf(reply: Reply, progress: { at: number }, signal: AbortSign
   // A service that ignores the range starts from the first byte.
   let repeated = reply.ContentRange ? 0 : progress.at;
   try {
-    for await (const chunk of bodyOf(reply) as AsyncIterable<Buffer>) {
+    for await (const chunk of reply.Body as AsyncIterable<Buffer>) {
       signal?.throwIfAborted();
       const fresh = repeated ? chunk.subarray(repeated) : chunk;
       repeated -= chunk.length - fresh.length;
@@ -63,7 +59,7 @@ async function* chunksOf(place: Place, { key, size }: Entry, first: Reply): Asyn
     if (hasLength && at >= size) return;
     if (!hasLength && !breach) {
       // Without chunks, a lost connection looks like the end. Then it takes two replies that end at one byte.
-      const isChunked = /chunked/i.test(bodyOf(reply).headers["transfer-encoding"] ?? "");
+      const isChunked = /chunked/i.test(reply.Body.headers["transfer-encoding"] ?? "");
       if (at === size || at === lastEnd || (isChunked && at > size)) return;
       lastEnd = at;
     }

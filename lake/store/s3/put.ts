@@ -1,7 +1,7 @@
-import { PutObjectCommand } from "@aws-sdk/client-s3";
 import type { Connection } from "./client.ts";
 import type { Place } from "./place.ts";
 import { checksumHeader, encryption } from "./settings.ts";
+import { sendPut } from "./shortcut.ts";
 
 export type Condition = { IfNoneMatch?: "*"; IfMatch?: string };
 
@@ -13,13 +13,11 @@ export function putObject(
   Body: Buffer,
   condition: Condition,
 ) {
-  return client.send(
-    new PutObjectCommand({
-      ...place.objectOf(key),
-      ...encryption(),
-      ...checksumHeader(checksums, Body),
-      ...condition,
-      Body,
-    }),
-  );
+  return sendPut(client, {
+    ...place.objectOf(key),
+    ...encryption(),
+    ...checksumHeader(checksums, Body),
+    ...condition,
+    Body,
+  });
 }
