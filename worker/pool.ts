@@ -14,6 +14,8 @@ export interface PoolOptions {
   allow?: string[];
   /** The process is ours, and not that of a program that uses the API. */
   ownsProcess?: boolean;
+  /** It serves one run, whose input and lake are folders. */
+  isLocalRun?: boolean;
 }
 
 /** Steps run on threads, one a core, so that the main thread is always free to send their heartbeats. */
@@ -40,7 +42,7 @@ export function startPool(options: PoolOptions, { ownsServer }: { ownsServer: bo
 
   let needsTuning = options.ownsProcess;
   async function run(job: Omit<Job, "port">, stop: AbortSignal, onProgress: (text: string) => void): Promise<Outcome> {
-    if (needsTuning) tuneV8();
+    if (needsTuning) tuneV8(options);
     needsTuning = false;
     const { port1: near, port2: port } = new MessageChannel();
     const askToStop = () => near.postMessage("stop");

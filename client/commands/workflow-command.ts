@@ -1,6 +1,7 @@
 import { Option } from "commander";
 import type { Command } from "commander";
 import type { CommandName } from "../../lake/run/summary.ts";
+import { isS3 } from "../../lake/store/location.ts";
 import { configuredTarget } from "../../worker/target.ts";
 import { detach, execute } from "../execute.ts";
 import { memoryFlag } from "../flags.ts";
@@ -44,6 +45,7 @@ export async function runWorkflow(command: CommandName, input: Input, flags: Wor
     withWorker,
     memoryLimit,
     ownsProcess: true,
+    isLocalRun: ![input.input, input.songs, input.logs, input.output, input.lake].some((each) => each && isS3(each)),
     onProgress: progress.show,
     onNotice: progress.notice,
   };
