@@ -1,5 +1,5 @@
 import { rowAt } from "../lake/columns/frame.ts";
-import { compareText } from "../lake/model/order.ts";
+import { sortByText } from "../lake/model/order.ts";
 import { SONG_RECORDS } from "../lake/model/records.ts";
 import type { SongRecord } from "../lake/model/records.ts";
 import { TABLES } from "../lake/model/schema.ts";
@@ -17,7 +17,7 @@ export async function winningRecords(lake: Store, files: string[]): Promise<Song
     const records = await loadFrame(lake, file, SONG_RECORDS);
     for (let row = 0; row < records.rows; row++) keepLast(songs, rowAt(records, row));
   });
-  return [...songs.values()].sort((a, b) => compareText(a.song_id, b.song_id));
+  return sortByText([...songs.values()], (song) => song.song_id);
 }
 
 export async function looseArtists(lake: Store, parts: Part[]): Promise<Artist[]> {

@@ -21,7 +21,7 @@ import { inFlight } from "../../lake/store/in-flight.ts";
 import { splitLocation } from "../../lake/store/location.ts";
 import { openStore } from "../../lake/store/open.ts";
 import { SMALL_FILE_BYTES } from "../../lake/store/store.ts";
-import type { Opened, Store } from "../../lake/store/store.ts";
+import type { Chunks, Opened, Store } from "../../lake/store/store.ts";
 import { BATCH, erasedTestOf, loadResults, RECEIPTS } from "../staging.ts";
 import { leased } from "../step.ts";
 import type { Run, Step, Task } from "../step.ts";
@@ -50,17 +50,17 @@ function inTurn(store: Store, files: Listed[]): AsyncIterable<[Listed, Opened?]>
   return pMapIterable(files, ahead, { concurrency: store.concurrency, backpressure: 2 * store.concurrency });
 }
 
-/** The source's bytes, and a function that gives their CRC-32 once they have been read. */
-function withChecksum({ size, chunks }: Opened): [Pick<Opened, "size" | "chunks">, () => number] {
-  if (Array.isArray(chunks)) return [{ size, chunks }, () => crc32(chunks[0])];
-  let crc = 0;
-  async function* passing() {
-    for await (const chunk of chunks) {
-      crc = crc32(chunk, crc);
-      yield chunk;
-    }
+async function* checksummed(chunks: AsyncIterable<Buffer>, source: Source): AsyncGenerator<Buffer> {
+  for await (const chunk of chunks) {
+    source.checksum = crc32(chunk, source.checksum!);
+    yield chunk;
   }
-  return [{ size, chunks: passing() }, () => crc];
+}
+
+/** The source's bytes. Once they have been read, it has their CRC-32. */
+function withChecksum(chunks: Chunks, source: Source): Chunks {
+  source.checksum = Array.isArray(chunks) ? crc32(chunks[0]) : 0;
+  return Array.isArray(chunks) ? chunks : checksummed(chunks, source);
 }
 
 function noteTimes({ rows, columns }: Frame<typeof EVENTS>, sourceFor: (file: string) => Source): void {
@@ -110,20 +110,19 @@ async function readOnce(
   }
   const flushIfFull = async () => (reader.bytesHeld() > step.memory / 10 ? flush() : undefined);
 
-  const common = { batch, readAs: readAs(kind, run) };
+  const reading = readAs(kind, run);
   for await (const [file, ahead] of inTurn(store, files)) {
     step.report(`${sources.size} of ${files.length} files read`);
-    const opened = ahead ?? (await open(store, file));
+    const { url } = file;
     // The version is that of what is read, which may be newer than what was listed.
-    const source = emptySource(kind, file.url, { ...common, size: opened.size, version: opened.version });
-    sources.set(file.url, source);
-    const [bytes, checksum] = withChecksum(opened);
-    const id = `${file.url} ${opened.version}`;
-    const own = distrusted.get(id) ?? new Map<string, Unreadable>();
+    const { size, version, chunks } = ahead ?? (await open(store, file));
+    const source = emptySource(kind, url, { batch, readAs: reading, size, version });
+    sources.set(url, source);
+    const id = `${url} ${version}`;
+    const own = (distrusted.size && distrusted.get(id)) || new Map<string, Unreadable>();
     const known = own.size;
-    Object.assign(source, await reader.read({ url: file.url, ...bytes, distrusted: own }, flushIfFull), {
-      checksum: checksum(),
-    });
+    const toRead = { url, size, chunks: withChecksum(chunks, source), distrusted: own };
+    Object.assign(source, await reader.read(toRead, flushIfFull));
     if (own.size === known) continue;
     distrusted.set(id, own);
     isVoid = true;

@@ -31,12 +31,10 @@ export function filesToWrite({ format, tables, published, staged, present, toRec
     const file = known.get(path);
     if (file?.content === entries[0]!.content && !toRecheck.has(path)) unchanged.push(file);
     else {
-      const place = {
-        version: present.get(path) ?? null,
-        recheck: Number(toRecheck.has(path)),
-        key: format.newKey(path, { besideHive }),
-      };
-      writes.push(entries.map((entry) => ({ ...entry, ...place, onlyGains: null })));
+      const version = present.get(path) ?? null;
+      const recheck = Number(toRecheck.has(path));
+      const key = format.newKey(path, { besideHive });
+      writes.push(entries.map((entry) => ({ version, recheck, key, onlyGains: null, ...entry })));
     }
   }
   return { unchanged, writes };

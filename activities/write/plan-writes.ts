@@ -105,7 +105,9 @@ export const planWrites = leased(async (step, built: Built): Promise<WritePlan> 
     isRebuilt,
   });
   const committed = built.base ? published : await committedFiles(lake, manifest);
-  const toPublish = writes.map((entries) => ({ ...entries[0]!, rows: rowsIn(entries) }));
+  const toPublish = writes.map((entries) =>
+    entries.length === 1 ? entries[0]! : { ...entries[0]!, rows: rowsIn(entries) },
+  );
   const dead = new Set(journal);
   const dataFiles = [...own, ...others.filter(({ path }) => !dead.has(path))].flatMap(({ path, version }) =>
     isIgnoredByReaders(path) || version === LINK_VERSION ? [] : path,

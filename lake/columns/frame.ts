@@ -43,7 +43,7 @@ export function baseType(type: ColumnType): BaseType {
 }
 
 export function isText(column: Column): column is TextColumn {
-  return "codes" in column;
+  return !ArrayBuffer.isView(column);
 }
 
 export function makeFrame<S extends Shape>(
@@ -92,13 +92,25 @@ export function dictionary() {
   return { values, codeOf };
 }
 
+function textColumnOf(records: readonly Record<string, Value>[], name: string): TextColumn {
+  const { values, codeOf } = dictionary();
+  const codes = new Int32Array(records.length);
+  let [last, code]: [string | null, number] = [null, -1];
+  for (let i = 0; i < records.length; i++) {
+    const value = records[i]![name] as string | null;
+    codes[i] = value === last ? code : (code = codeOf((last = value)));
+  }
+  return { codes, values };
+}
+
 export function toFrame<S extends Shape>(shape: S, rows: readonly NoInfer<Row<S>>[]): Frame<S> {
   const records = rows as readonly Record<string, Value>[];
   return makeFrame(shape, rows.length, (name, type) => {
+    if (type === "text") return textColumnOf(records, name);
     if (type === "int64") return new BigInt64Array(records.map((row) => (row[name] as bigint | null) ?? NULL_INT64));
-    if (type !== "text") return new Float64Array(records.map((row) => (row[name] as number | null) ?? NaN));
-    const { values, codeOf } = dictionary();
-    return { codes: new Int32Array(records.map((row) => codeOf(row[name] as string | null))), values };
+    const numbers = new Float64Array(records.length);
+    for (let i = 0; i < records.length; i++) numbers[i] = (records[i]![name] as number | null) ?? NaN;
+    return numbers;
   });
 }
 
@@ -109,7 +121,15 @@ export function rowAt<S extends Shape>(frame: Frame<S>, index: number): Row<S> {
 }
 
 export function toRows<S extends Shape>(frame: Frame<S>): Row<S>[] {
-  return indices(frame.rows).map((index) => rowAt(frame, index));
+  // Copies of one object share a layout from the start, which is quicker than growing each by a field at a time.
+  const blank: Record<string, Value> = Object.fromEntries(Object.keys(frame.shape).map((name) => [name, null]));
+  const rows = indices(frame.rows).map(() => ({ ...blank }));
+  for (const name in blank) {
+    const column = columnNamed(frame, name);
+    if (isText(column)) for (let i = 0; i < rows.length; i++) rows[i]![name] = textAt(column, i);
+    else for (let i = 0; i < rows.length; i++) rows[i]![name] = valueAt(column, i);
+  }
+  return rows as Row<S>[];
 }
 
 export function pickShape<S extends Shape, K extends keyof S & string>(shape: S, names: readonly K[]): Pick<S, K> {

@@ -1,4 +1,4 @@
-import { isText } from "./frame.ts";
+import { isText, NULL_INT64 } from "./frame.ts";
 import type { Column } from "./frame.ts";
 import { blockBits, eachBlock, kernel, takeBlock } from "./kernel/kernel.ts";
 import type { Values } from "./kernel/kernel.ts";
@@ -28,6 +28,12 @@ export const withoutCode = (codes: Int32Array, code: number) =>
 export function presence(column: Column): Mask {
   if (isText(column)) return withoutCode(column.codes, -1);
   return marked(column, (rows) => kernel.markNumbers(rows, column instanceof BigInt64Array));
+}
+
+/** For a few rows this is quicker than making their mask. */
+export function hasNull(column: Column): boolean {
+  if (isText(column)) return column.codes.includes(-1);
+  return column instanceof Float64Array ? column.includes(NaN) : column.includes(NULL_INT64);
 }
 
 function onlyValues<T extends Values>(values: T, { bits }: Mask, into: T): T {

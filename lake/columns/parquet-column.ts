@@ -4,7 +4,7 @@ import { compressSync } from "snappy";
 import { baseType, isText } from "./frame.ts";
 import type { BaseType, Column, ColumnType, TextColumn } from "./frame.ts";
 import { blockBytes, blockPacked, eachBlock, kernel } from "./kernel/kernel.ts";
-import { only, presence } from "./masks.ts";
+import { hasNull, only, presence } from "./masks.ts";
 import { boundsOf } from "./parquet-bounds.ts";
 import { Scratch } from "./parquet-scratch.ts";
 
@@ -83,7 +83,8 @@ function appendCodes({ codes, values }: TextColumn): void {
 export function writeColumn(file: Scratch, declared: ColumnType, column: Column, rows: number): ColumnFacts {
   const type = baseType(declared);
   const start = file.index;
-  const mask = declared === type ? undefined : presence(column);
+  const isTiny = rows < LEAST_ROWS_WITH_STATISTICS;
+  const mask = declared === type || (isTiny && !hasNull(column)) ? undefined : presence(column);
   const nulls = rows - (mask?.rows ?? rows);
   const present = nulls ? only(column, mask!) : column;
   // Where no value repeats, the dictionary is the column itself.
@@ -101,7 +102,6 @@ export function writeColumn(file: Scratch, declared: ColumnType, column: Column,
   else appendNumbers(present, type);
   saved += flushPage(file, hasDictionary ? "PLAIN_DICTIONARY" : "PLAIN", rows);
 
-  const statistics =
-    rows < LEAST_ROWS_WITH_STATISTICS ? undefined : { ...boundsOf(present, type), null_count: BigInt(nulls) };
+  const statistics = isTiny ? undefined : { ...boundsOf(present, type), null_count: BigInt(nulls) };
   return { dictionaryBytes, bytes: file.index - start, plainBytes: file.index - start + saved, statistics };
 }

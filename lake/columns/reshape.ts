@@ -55,7 +55,9 @@ export function select<S extends Shape>(frame: Frame<S>, rows: Int32Array): Fram
 export function slice<S extends Shape>(frame: Frame<S>, start: number, end: number): Frame<S> {
   return makeFrame(frame.shape, end - start, (name) => {
     const column = columnNamed(frame, name);
-    return isText(column) ? { ...column, codes: column.codes.subarray(start, end) } : column.subarray(start, end);
+    return isText(column)
+      ? { codes: column.codes.subarray(start, end), values: column.values }
+      : column.subarray(start, end);
   });
 }
 

@@ -1,6 +1,6 @@
 import { Fault } from "../fault.ts";
 import { lakeFolders } from "../formats/paths.ts";
-import { compareText } from "../model/order.ts";
+import { sortByText } from "../model/order.ts";
 import type { SourceKind } from "../model/records.ts";
 import type { Settings } from "../run/options.ts";
 import { assertAllowed } from "../store/confine.ts";
@@ -171,6 +171,6 @@ export async function discover(
   const reserved = lakeFolders(settings.output, { events: settings.ownsEvents }).map(realLocation);
   const search = { kind, store: await openStore(root, signal), reserved, most };
   const found = await (settings[kind] ? named(search, key) : underInput(search, key));
-  found.files.sort((a, b) => compareText(a.url, b.url));
+  sortByText(found.files, (file) => file.url);
   return found;
 }

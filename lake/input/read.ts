@@ -115,8 +115,15 @@ export function sourceReader(
     const isPlain = Array.isArray(chunks) && chunks[0][0] === 0x7b && chunks[0][1] !== 0 && distrusted.size === 0;
     if (isPlain) beginDocument({ file: url, pieces: [] })(chunks[0]);
     await (isPlain ? afterChunk() : readDocuments());
-    const { objects: _objects, ...counts } = tally;
-    return { ...counts, problem: problems.length ? some(problems, 3) : null, unreadBytes };
+    const { plays, rejected, excused } = tally;
+    return {
+      records: tally.records,
+      plays,
+      rejected,
+      excused,
+      problem: problems.length ? some(problems, 3) : null,
+      unreadBytes,
+    };
   }
 
   return { read, bytesHeld, drain };

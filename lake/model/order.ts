@@ -15,6 +15,17 @@ export function compareText(a: string | null, b: string | null): number {
   return a.length - b.length;
 }
 
+/** Sorts in place by `compareText`, which without surrogates is JavaScript's own order. */
+export function sortByText<T>(items: T[], textOf: (item: T) => string): T[] {
+  if (items.some((item) => SURROGATE.test(textOf(item))))
+    return items.sort((a, b) => compareText(textOf(a), textOf(b)));
+  return items.sort((a, b) => {
+    const first = textOf(a);
+    const second = textOf(b);
+    return first < second ? -1 : Number(first !== second);
+  });
+}
+
 export function compareIntegers(a: bigint | null, b: bigint | null): number {
   if (a === b) return 0;
   if (a === null) return -1;

@@ -1,6 +1,6 @@
 import type { Row } from "../columns/frame.ts";
 import { groupBy } from "../lists.ts";
-import { compareText } from "./order.ts";
+import { compareText, sortByText } from "./order.ts";
 import { isUnknownSource } from "./records.ts";
 import type { SongRecord } from "./records.ts";
 import type { TABLES } from "./schema.ts";
@@ -17,6 +17,8 @@ export function keepLast(songs: Map<string, SongRecord>, record: SongRecord): vo
 
 /** The most frequent name, then the shortest in code points, then the first. */
 function nameOf(songs: SongRecord[]): string | null {
+  const first = songs[0]!.artist_name;
+  if (songs.every((song) => song.artist_name === first)) return first;
   const named = songs.filter((song) => song.artist_name !== null);
   const ranked = [...groupBy(named, (song) => song.artist_name!)].sort(
     ([a, ofA], [b, ofB]) => ofB.length - ofA.length || [...a].length - [...b].length || compareText(a, b),
@@ -41,5 +43,5 @@ export function artistsOf(songs: SongRecord[], loose: Artist[]): Artist[] {
   });
   const stands = ({ artist_id }: Artist) => byArtist.get(artist_id)?.some((song) => isUnknownSource(song.file)) ?? true;
   const byId = new Map([...artists, ...loose.filter(stands)].map((artist) => [artist.artist_id, artist]));
-  return [...byId.values()].sort((a, b) => compareText(a.artist_id, b.artist_id));
+  return sortByText([...byId.values()], (artist) => artist.artist_id);
 }

@@ -54,9 +54,27 @@ export const hasSameBytes = (read: Source, earlier: Source) =>
 export const sourceKey = ({ kind, url }: Pick<Source, "kind" | "url">) => `${kind} ${url}`;
 
 export function emptySource(kind: SourceKind, url: string, more: Partial<Source>): Source {
-  const counts = { size: 0, records: 0, notPlays: 0, rejected: 0, excused: 0, removed: 0, unreadBytes: 0 };
-  const unknown = { plays: null, checksum: null, problem: null, earliest: null, latest: null };
-  return { kind, url, version: "", batch: "", state: "loaded", readAs: "", ...counts, ...unknown, ...more };
+  return {
+    kind,
+    url,
+    size: 0,
+    version: "",
+    batch: "",
+    records: 0,
+    plays: null,
+    notPlays: 0,
+    rejected: 0,
+    excused: 0,
+    removed: 0,
+    state: "loaded",
+    checksum: null,
+    readAs: "",
+    problem: null,
+    unreadBytes: 0,
+    earliest: null,
+    latest: null,
+    ...more,
+  };
 }
 
 /**

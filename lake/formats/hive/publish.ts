@@ -5,7 +5,7 @@ import { toParquet, toWholeParquet } from "../../columns/to-parquet.ts";
 import { Fault } from "../../fault.ts";
 import { isReferredTo, tableNamed } from "../../model/schema.ts";
 import type { TableName } from "../../model/schema.ts";
-import { tries } from "../../network/tries.ts";
+import { pauseAfter } from "../../network/tries.ts";
 import { child } from "../../store/location.ts";
 import type { Store } from "../../store/store.ts";
 import { atOnce, streamed } from "../fenced.ts";
@@ -37,7 +37,8 @@ export async function publishFile(
   // Unless the bucket uses KMS, an ETag is the MD5 of the bytes.
   if (small && version?.includes(hash("md5", small)))
     return { bytes: small.length, checksum: checksum(small), state: "written" };
-  for await (const conflicts of tries(MOST_CONFLICTS)) {
+  for (let conflicts = 0; conflicts < MOST_CONFLICTS; conflicts++) {
+    if (conflicts) await pauseAfter(conflicts);
     const isTouched = wasChanged || conflicts > 0;
     const opened = version !== null && (file.recheck || isTouched) ? await lake.open(path) : undefined;
     if (opened) {
@@ -53,7 +54,7 @@ export async function publishFile(
         ? await atOnce(toWholeParquet(await file.whole()), fence)
         : streamed(encodeFile(table, chain(frames(), outgoing?.())), fence);
     // The condition stops a write that was held up on its way from replacing a newer run's file.
-    if (await lake.write(path, body, version)) return { ...reading(), state: outgoing ? "untrimmed" : "written" };
+    if (await lake.write(path, body, version)) return { state: outgoing ? "untrimmed" : "written", ...reading() };
     version = (await lake.stat(path))?.version ?? null;
   }
   throw new Fault("passing", `${child(lake.root, path)} keeps changing. Is another program writing to it?`);
