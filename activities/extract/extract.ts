@@ -59,8 +59,12 @@ async function* checksummed(chunks: AsyncIterable<Buffer>, source: Source): Asyn
 
 /** The source's bytes. Once they have been read, it has their CRC-32. */
 function withChecksum(chunks: Chunks, source: Source): Chunks {
-  source.checksum = Array.isArray(chunks) ? crc32(chunks[0]) : 0;
-  return Array.isArray(chunks) ? chunks : checksummed(chunks, source);
+  if (!Array.isArray(chunks)) {
+    source.checksum = 0;
+    return checksummed(chunks, source);
+  }
+  source.checksum = crc32(chunks[0]);
+  return chunks;
 }
 
 function noteTimes({ rows, columns }: Frame<typeof EVENTS>, sourceFor: (file: string) => Source): void {
@@ -119,7 +123,7 @@ async function readOnce(
     const source = emptySource(kind, url, { batch, readAs: reading, size, version });
     sources.set(url, source);
     const id = `${url} ${version}`;
-    const own = (distrusted.size && distrusted.get(id)) || new Map<string, Unreadable>();
+    const own = distrusted.get(id) ?? new Map<string, Unreadable>();
     const known = own.size;
     const toRead = { url, size, chunks: withChecksum(chunks, source), distrusted: own };
     Object.assign(source, await reader.read(toRead, flushIfFull));

@@ -98,7 +98,9 @@ function textColumnOf(records: readonly Record<string, Value>[], name: string): 
   let [last, code]: [string | null, number] = [null, -1];
   for (let i = 0; i < records.length; i++) {
     const value = records[i]![name] as string | null;
-    codes[i] = value === last ? code : (code = codeOf((last = value)));
+    if (value !== last) code = codeOf(value);
+    last = value;
+    codes[i] = code;
   }
   return { codes, values };
 }
@@ -126,8 +128,7 @@ export function toRows<S extends Shape>(frame: Frame<S>): Row<S>[] {
   const rows = indices(frame.rows).map(() => ({ ...blank }));
   for (const name in blank) {
     const column = columnNamed(frame, name);
-    if (isText(column)) for (let i = 0; i < rows.length; i++) rows[i]![name] = textAt(column, i);
-    else for (let i = 0; i < rows.length; i++) rows[i]![name] = valueAt(column, i);
+    for (let i = 0; i < rows.length; i++) rows[i]![name] = valueAt(column, i);
   }
   return rows as Row<S>[];
 }

@@ -4,7 +4,7 @@ import { toFrame, toRows } from "../columns/frame.ts";
 import type { Frame, Shape } from "../columns/frame.ts";
 import { toParquet } from "../columns/to-parquet.ts";
 import { periodOfPath } from "../formats/paths.ts";
-import { compareText } from "../model/order.ts";
+import { sortByText } from "../model/order.ts";
 import { rangeOf } from "../model/periods.ts";
 import type { TimeRange } from "../model/periods.ts";
 import { REJECTS } from "../model/records.ts";
@@ -79,7 +79,7 @@ export function failedRecords(engine: Engine, lake: Store): Relation {
 
 function sourcesOf(engine: Engine, { lake, manifest }: Snapshot): Relation {
   return copied(engine, "sources", LISTED_SOURCES, async function* () {
-    const sources = (await loadRows(lake, manifest.lists.sources, SOURCES)).sort((a, b) => compareText(a.url, b.url));
+    const sources = sortByText(await loadRows(lake, manifest.lists.sources, SOURCES), (source) => source.url);
     const rows = sources.map((source) => {
       const { size, records, rejected, state, problem } = source;
       const counts = {

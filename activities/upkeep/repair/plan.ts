@@ -4,7 +4,7 @@ import { formatOfLake } from "../../../lake/formats/detect.ts";
 import { ownsEvents } from "../../../lake/formats/ownership.ts";
 import { isOurPath } from "../../../lake/formats/paths.ts";
 import { groupBy } from "../../../lake/lists.ts";
-import { compareText } from "../../../lake/model/order.ts";
+import { sortByText } from "../../../lake/model/order.ts";
 import { isUnknownSource } from "../../../lake/model/records.ts";
 import type { SourceKind } from "../../../lake/model/records.ts";
 import { TABLE_NAMES } from "../../../lake/model/schema.ts";
@@ -65,7 +65,7 @@ async function stillInInput({ signal }: Step, sources: Source[]): Promise<Row<ty
     });
     await looking.catch((error: unknown) => (error instanceof Fault ? undefined : Promise.reject(error)));
   }
-  return found.sort((a, b) => compareText(a.url, b.url));
+  return sortByText(found, (file) => file.url);
 }
 
 async function planUnderLease(step: Step, { run, start, manifest, isLost }: Beginning): Promise<RepairPlan> {

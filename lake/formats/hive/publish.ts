@@ -5,7 +5,7 @@ import { toParquet, toWholeParquet } from "../../columns/to-parquet.ts";
 import { Fault } from "../../fault.ts";
 import { isReferredTo, tableNamed } from "../../model/schema.ts";
 import type { TableName } from "../../model/schema.ts";
-import { pauseAfter } from "../../network/tries.ts";
+import { tries } from "../../network/tries.ts";
 import { child } from "../../store/location.ts";
 import type { Store } from "../../store/store.ts";
 import { atOnce, streamed } from "../fenced.ts";
@@ -37,8 +37,7 @@ export async function publishFile(
   // Unless the bucket uses KMS, an ETag is the MD5 of the bytes.
   if (small && version?.includes(hash("md5", small)))
     return { bytes: small.length, checksum: checksum(small), state: "written" };
-  for (let conflicts = 0; conflicts < MOST_CONFLICTS; conflicts++) {
-    if (conflicts) await pauseAfter(conflicts);
+  for await (const conflicts of tries(MOST_CONFLICTS)) {
     const isTouched = wasChanged || conflicts > 0;
     const opened = version !== null && (file.recheck || isTouched) ? await lake.open(path) : undefined;
     if (opened) {
