@@ -1,7 +1,6 @@
 import { availableParallelism } from "node:os";
-import type { Listed } from "../lake/input/discover.ts";
-import { batches, rowsIn, sum } from "../lake/lists.ts";
-import type { SourceKind } from "../lake/model/records.ts";
+import { batches, groupBy, rowsIn, sum } from "../lake/lists.ts";
+import type { BatchFile } from "./staging.ts";
 
 // A step costs Temporal some 30 ms of processor time, so small ones waste it. Large ones leave cores idle at the end of
 // a stage and repeat much after a failure. Aim for this many steps a stage, within bounds.
@@ -11,11 +10,12 @@ function evenWeight(total: number, least: number, most: number): number {
   return total / Math.max(1, Math.round(total / Math.min(Math.max(total / STEPS_A_STAGE, least), most)));
 }
 
-export function sourceBatches(kind: SourceKind, files: Listed[], batchFiles: number) {
-  const weigh = (file: Listed) => file.size * (/\.(gz|zip)$/i.test(file.url) ? 10 : 1);
+/** Cuts files of one kind into batches. Files whose fields are read in different ways never share one. */
+export function sourceBatches(files: BatchFile[], batchFiles: number): BatchFile[][] {
+  const weigh = (file: BatchFile) => file.size * (/\.(gz|zip)$/i.test(file.url) ? 10 : 1);
   const weight = evenWeight(sum(files, weigh), 32e6, 512e6);
   const items = evenly(files.length, batchFiles);
-  return batches(files, { items, weight, weigh }).map((batch) => batch.map((file) => ({ kind, ...file })));
+  return [...groupBy(files, (file) => file.readAs).values()].flatMap((own) => batches(own, { items, weight, weigh }));
 }
 
 /** Groups days, or table files, so that each group has a like number of rows and at most `most` members. */

@@ -1,15 +1,20 @@
 import { randomBytes } from "node:crypto";
 import { Fault } from "../lake/fault.ts";
-import { ERASED_KEY, findErased, saveErased } from "../lake/state/erased.ts";
+import { saveErased } from "../lake/state/erased.ts";
 import type { Erased } from "../lake/state/erased.ts";
 import { acquireLease, busy, liveHolder, releaseLease } from "../lake/state/lease.ts";
 import type { Holder } from "../lake/state/lease.ts";
 import { lastKnownManifest } from "../lake/state/manifest.ts";
 import type { Manifest } from "../lake/state/manifest.ts";
+import { isS3 } from "../lake/store/location.ts";
 import type { Store } from "../lake/store/store.ts";
-import { erasedKey, RUNS } from "./staging.ts";
+import { GLUE_REGISTRATION_KEY } from "../lake/warehouse/glue/registration.ts";
+import { erasedAtStart, erasedKey } from "./erasure/erased-list.ts";
+import { RUNS } from "./staging.ts";
 import { leased } from "./step.ts";
 import type { Attempt, Run, Start, Step } from "./step.ts";
+import { listTables } from "./table-listing.ts";
+import type { TableListing } from "./table-listing.ts";
 
 // What the first step of every workflow does.
 
@@ -23,12 +28,6 @@ export async function assertNotBusy(lake: Store, request: Holder): Promise<void>
   if (holder && holder.id !== request.id) throw busy(lake, holder);
 }
 
-/** A command that has taken its options from one commit must not build on another. Its retry reads them again. */
-export function assertFollows({ start, run }: Beginning, seen: Manifest | undefined): void {
-  if (start.follows !== seen?.runs[0].id)
-    throw new Fault("passing", `Another run has just committed to ${run.output}.`);
-}
-
 export function newRun({ id, workflowId }: Holder, details: Omit<Run, keyof Holder | "folder">): Run {
   // Each attempt has a folder of its own: one that timed out may still be writing its plan.
   return { ...details, id, workflowId, folder: `${RUNS}/${randomBytes(6).toString("hex")}` };
@@ -39,23 +38,60 @@ export interface Beginning extends Awaited<ReturnType<typeof lastKnownManifest>>
   run: Run;
   start: Start;
   erased: Erased | undefined;
+  tables: TableListing;
 }
 
-/** Takes the lease and plans under it. A plan that fails for good lets go of the lake. */
+interface Request {
+  lake: Store;
+  run: Run;
+  at: string;
+  /** The manifest from which the run has its format and any remembered options. */
+  seen: Manifest | undefined;
+}
+
+/** Upkeep and erasures delete or rename files that Glue points at. An ordinary run leaves it a consistent, older lake. */
+async function mustRefreshGlue(lake: Store, run: Run, manifest: Manifest | undefined, erases: boolean) {
+  const isOrdinary = run.command === "run" && (!erases || run.load.includes("glue"));
+  if (isOrdinary || !isS3(lake.root)) return false;
+  return manifest?.runs[0].options.load.includes("glue") || (await lake.stat(GLUE_REGISTRATION_KEY)) !== undefined;
+}
+
+/** Looks at the lake under the lease: its manifest, its tables and its erased users. */
+async function inspectLake({ lake, run, at, seen }: Request, admitsRivals: boolean): Promise<Beginning> {
+  const found = await lastKnownManifest(lake);
+  const follows = found.manifest?.runs[0].id;
+  // The retry reads the new manifest.
+  if (follows !== seen?.runs[0].id) throw new Fault("passing", `Another run has just committed to ${run.output}.`);
+
+  const [tables, { erased, isApplied }] = await Promise.all([
+    listTables(lake, run, found),
+    erasedAtStart(lake, run, found),
+  ]);
+  if (erased) await saveErased(lake, erasedKey(run), erased);
+  const ids = Object.entries(tables.tableIds).filter(([, id]) => id !== undefined);
+  const start: Start = {
+    at,
+    follows,
+    ...(admitsRivals && { admitsRivals }),
+    ...(ids.length > 0 && { tableIds: Object.fromEntries(ids.map(([table, id]) => [`${run.format}/${table}`, id])) }),
+  };
+  const findings = {
+    ...(erased && { hasErasures: true, hasUnappliedErasures: !isApplied }),
+    ...(tables.isNewer && { tablesAreNewer: true, newerTables: tables.newerTables }),
+    ...((await mustRefreshGlue(lake, run, found.manifest, !isApplied)) && { refreshesGlue: true }),
+  };
+  return { ...found, run: { ...run, ...findings }, start, erased, tables };
+}
+
+/** Takes the lease and plans under it. Every workflow that changes a lake begins here. A plan that fails for good lets go of the lake. */
 export async function beginRun<T>(
   attempt: Attempt,
-  { lake, run, at }: { lake: Store; run: Run; at: string },
+  request: Request,
   plan: (step: Step, beginning: Beginning) => Promise<T>,
 ): Promise<T> {
+  const { lake, run } = request;
   const { excludesRivals } = await lake.probe();
-  const planUnderLease = leased(async (step) => {
-    const found = await lastKnownManifest(lake);
-    const { manifest, isLost } = found;
-    const erased = (manifest && !isLost ? undefined : await findErased(lake, ERASED_KEY)) ?? manifest?.erased;
-    if (erased) await saveErased(lake, erasedKey(run), erased);
-    const start: Start = { at, follows: manifest?.runs[0].id, ...(!excludesRivals && { admitsRivals: true }) };
-    return plan(step, { ...found, run: erased ? { ...run, hasErasures: true } : run, start, erased });
-  });
+  const planUnderLease = leased(async (step) => plan(step, await inspectLake(request, !excludesRivals)));
   try {
     await acquireLease(lake, run, attempt.host);
     return await planUnderLease(attempt, { run });

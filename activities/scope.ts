@@ -1,6 +1,7 @@
 import { periodOfPath } from "../lake/formats/paths.ts";
 import { rowsIn } from "../lake/lists.ts";
 import { rangeOf } from "../lake/model/periods.ts";
+import type { TableName } from "../lake/model/schema.ts";
 import type { RunOutcome } from "../lake/run/summary.ts";
 import type { Tasks } from "../lake/run/tasks.ts";
 import { loadRows, saveList, saveRows } from "../lake/state/arrow-files.ts";
@@ -10,6 +11,7 @@ import type { Part, PartKind, Source } from "../lake/state/kept.ts";
 import type { Lists, Manifest, TableOptions } from "../lake/state/manifest.ts";
 import type { Store } from "../lake/store/store.ts";
 import { rowBatches } from "./batching.ts";
+import { catchUpOnErasures } from "./erasure/past-states.ts";
 import { PERIOD_LIST, PERIOD_SPANS, periodListKey, recheckKey, saveTasks } from "./staging.ts";
 import { heardChangedSongs, periodsOf, touchedBy } from "./stale-periods.ts";
 import { tableOptionsOf } from "./step.ts";
@@ -18,7 +20,7 @@ import type { Run, Start } from "./step.ts";
 /** What a run has to say about the sources that it read. */
 export type ReadReport = Pick<
   RunOutcome,
-  "filesRead" | "bytesRead" | "recordsRead" | "filesSkipped" | "rejects" | "firstRejects" | "warnings"
+  "filesRead" | "bytesRead" | "recordsRead" | "filesSkipped" | "rejects" | "firstRejects" | "warnings" | "headline"
 >;
 
 export function nothingRead(warnings: string[]): ReadReport {
@@ -38,6 +40,10 @@ export interface Scope {
   users: boolean;
   days: Tasks;
   readReport: ReadReport;
+  /** The warning of values that the run turns to null. The commit adds how to undo that. */
+  nulledValues?: string;
+  /** For a repair: the most rows of each table that are in files which it could not rely on. */
+  beyondRepair?: Record<TableName, number>;
 }
 
 /** The state that a run builds on. An overwrite and a repair build on nothing. */
@@ -66,8 +72,27 @@ function differing(before: Part[], after: Part[]): Part[] {
   return [...without(before, after), ...without(after, before)];
 }
 
-/** Decides which dimensions and periods a change of extracts or options touches. */
-export async function scopeOf(lake: Store, change: Change): Promise<Scope> {
+/** The change without the erased users, where the kept files may still hold some. */
+async function withErasuresApplied(lake: Store, change: Change): Promise<Change> {
+  const { run, parts, readReport } = change;
+  if (!run.hasUnappliedErasures) return change;
+  const sources = typeof change.sources === "string" ? await loadRows(lake, change.sources, SOURCES) : change.sources;
+  const erased = await catchUpOnErasures(lake, run, { sources, parts }, change.history);
+  if (!erased) return change;
+  return {
+    ...change,
+    run: { ...run, erasesAgain: true },
+    sources: erased.sources,
+    parts: erased.parts,
+    partsKey: undefined,
+    history: erased.history,
+    readReport: { ...readReport, warnings: [...readReport.warnings, ...erased.warnings] },
+  };
+}
+
+/** Decides which dimensions and periods a change of extracts or options touches. Every workflow's change passes here. */
+export async function scopeOf(lake: Store, proposed: Change): Promise<Scope> {
+  const change = await withErasuresApplied(lake, proposed);
   const { run, start, base, history, readReport, sources, parts } = change;
   const changed = differing(change.before ?? (await loadRows(lake, base?.lists.parts, PARTS)), parts);
   const hasChanged = (...kinds: PartKind[]) => changed.some((part) => kinds.includes(part.holds));

@@ -9,7 +9,6 @@ import type { SourceKind } from "../lake/model/records.ts";
 import { resultKey, taskKey, taskKeys } from "../lake/run/tasks.ts";
 import type { Tasks } from "../lake/run/tasks.ts";
 import { fingerprintIn, loadFrame, loadRows, saveNamed, saveRows } from "../lake/state/arrow-files.ts";
-import { erasedTest, findErased } from "../lake/state/erased.ts";
 import { FILES, PARTS } from "../lake/state/kept.ts";
 import { inFlight } from "../lake/store/in-flight.ts";
 import type { Store } from "../lake/store/store.ts";
@@ -21,8 +20,16 @@ export const RUNS = "_lake/runs";
 /** Finished extracts of runs that never committed, which the next run takes up instead of reading the JSON again. */
 export const RECEIPTS = "_lake/extracted";
 
-/** The source files that one extract reads. */
-export const BATCH = { kind: wordOf<SourceKind>(), url: "text", size: "double", version: "text" } as const;
+/** The source files that one extract reads. They are of one kind, and have the same fields read. */
+export const BATCH = {
+  kind: wordOf<SourceKind>(),
+  url: "text",
+  size: "double",
+  version: "text",
+  /** How to read it. Null in the plan of a run that was waiting during an upgrade, which means as that run says. */
+  readAs: "text?",
+} as const;
+export type BatchFile = Row<typeof BATCH>;
 
 /** What the table folders held when the run began: the tables' files, and what a format knows to be no part of them. */
 export const PRESENT = { path: "text", key: "text?", version: "text", isOther: "int32" } as const;
@@ -52,12 +59,6 @@ export async function eventPeriodsOf(lake: Store, run: Run): Promise<Set<number>
   return new Set(
     (await loadRows(lake, periodListKey(run), PERIOD_LIST)).flatMap(({ day, withEvents }) => (withEvents ? day : [])),
   );
-}
-
-export const erasedKey = (run: Run) => `${run.folder}/erased.json`;
-
-export async function erasedTestOf(lake: Store, run: Run) {
-  return run.hasErasures ? erasedTest((await findErased(lake, erasedKey(run)))!) : undefined;
 }
 
 /** The rows of a table file are `rows` rows from `offset` in the Arrow file `file`. A large one has several entries. */

@@ -1,11 +1,13 @@
 import { Fault } from "../lake/fault.ts";
 import { chosen } from "../lake/formats/names.ts";
 import { lakeFolders } from "../lake/formats/paths.ts";
+import type { TableName } from "../lake/model/schema.ts";
 import type { Settings } from "../lake/run/options.ts";
+import type { RememberingRun } from "../lake/run/remembered.ts";
 import type { CommandName } from "../lake/run/summary.ts";
 import { leaseGuard, RENEW_MS } from "../lake/state/lease.ts";
 import type { Holder } from "../lake/state/lease.ts";
-import type { TableOptions } from "../lake/state/manifest.ts";
+import type { TableIds, TableOptions } from "../lake/state/manifest.ts";
 import type { ProcessId } from "../lake/state/process-id.ts";
 import { assertAllowed, assertNoLinksIn } from "../lake/store/confine.ts";
 import { child } from "../lake/store/location.ts";
@@ -25,15 +27,28 @@ export interface Attempt {
   host: ProcessId | undefined;
 }
 
-export interface Run extends Holder, Settings {
+export interface Run extends Holder, Settings, RememberingRun {
   command: CommandName;
   /** False where `events/` is someone else's. */
   ownsEvents: boolean;
   /** Whether its folder has a list of erased users. */
   hasErasures?: boolean;
+  /** Whether the kept files may still hold users on that list. `scopeOf` takes them out. */
+  hasUnappliedErasures?: boolean;
+  /** Whether it found such users, and so must end as an erasure does. */
+  erasesAgain?: boolean;
+  /** Whether the tables hold a commit or rows that the manifest does not know. Only a repair or an overwrite goes on. */
+  tablesAreNewer?: boolean;
+  /** The tables that show it. */
+  newerTables?: TableName[];
+  /** Whether Glue points at the lake's files, and must follow this run although it loads no warehouse. */
+  refreshesGlue?: boolean;
   /** Where this run's steps leave files for each other. */
   folder: string;
 }
+
+/** Whether the run takes erased users out, so that no old snapshot, copy or cache may outlast it. */
+export const isErasing = (run: Run) => run.command === "erase" || run.erasesAgain === true;
 
 export function tableOptionsOf({ match, matchedOnly, repairText, ownsEvents, noEvents, format }: Run): TableOptions {
   return { match, matchedOnly, repairText, events: ownsEvents && !noEvents, format: chosen(format) };
@@ -45,6 +60,8 @@ export interface Start {
   follows: string | undefined;
   /** Set where the service does not honour conditional writes. */
   admitsRivals?: true;
+  /** The ids that the Iceberg or Delta tables had. */
+  tableIds?: TableIds;
 }
 
 /** The input of a step that is one of many. */

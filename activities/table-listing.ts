@@ -1,35 +1,51 @@
 import { Fault } from "../lake/fault.ts";
-import type { Survey } from "../lake/formats/format.ts";
+import { formatOfTables } from "../lake/formats/detect.ts";
+import type { Committed, Survey } from "../lake/formats/format.ts";
 import { loadFormat } from "../lake/formats/load.ts";
-import { isIgnoredByReaders } from "../lake/formats/paths.ts";
-import { groupBy } from "../lake/lists.ts";
-import { tablesOf } from "../lake/model/schema.ts";
+import { isIgnoredByReaders, tableOfPath } from "../lake/formats/paths.ts";
+import { TABLE_NAMES, tablesOf } from "../lake/model/schema.ts";
+import type { TableName } from "../lake/model/schema.ts";
 import { loadRows, saveRows } from "../lake/state/arrow-files.ts";
 import { Damage, unlessDamaged } from "../lake/state/damage.ts";
-import { readJournal, savePaths } from "../lake/state/journal.ts";
+import { newerTablesMark, readJournal, savePaths } from "../lake/state/journal.ts";
 import { FILES, FLAT_SONGS_KEY, keyOf } from "../lake/state/kept.ts";
 import type { TableFile } from "../lake/state/kept.ts";
-import type { Manifest } from "../lake/state/manifest.ts";
+import { lostManifest } from "../lake/state/manifest.ts";
+import type { Found, Manifest } from "../lake/state/manifest.ts";
 import type { Entry, Store } from "../lake/store/store.ts";
 import { count, some } from "../lake/wording.ts";
 import { PRESENT, presentKey, recheckKey } from "./staging.ts";
 import type { Run } from "./step.ts";
 
-/** Lists the tables in the format that the lake has. `files` is the last commit's list, if that is sound. */
-export async function surveyTables(
-  lake: Store,
-  run: Run,
-  files: TableFile[] | undefined,
-  isCurrent: boolean,
-): Promise<Survey> {
-  return (await loadFormat(run)).survey(lake, tablesOf({ events: run.ownsEvents }), files && { files, isCurrent });
+// Rule 1 of docs/guarantees.md: the tables may be newer than `_lake/`. `beginRun` lists them for every command.
+
+type LastKnown = Found & { isLost: boolean };
+
+/** The tables' folders as a command finds them. */
+export interface TableListing extends Survey {
+  /** The last commit's files, if their list is sound and the tables are still in that format. */
+  published: TableFile[] | undefined;
+  journal: Set<string>;
+  /** Whether the tables hold a commit or rows that the manifest does not know. */
+  isNewer: boolean;
+  /** The tables that show it. */
+  newerTables: TableName[];
+}
+
+/** Lists the tables in the format that the run has. */
+export async function surveyTables(lake: Store, run: Run, committed: Committed | undefined): Promise<Survey> {
+  return (await loadFormat(run)).survey(lake, tablesOf({ events: run.ownsEvents }), committed);
+}
+
+export async function committedFiles(lake: Store, manifest: Manifest | undefined): Promise<TableFile[] | undefined> {
+  return manifest && unlessDamaged(loadRows(lake, manifest.lists.files, FILES));
 }
 
 /** Records what the tables' folders hold, and which of their files the run must not take on trust. */
 export async function saveListing(
   lake: Store,
   run: Run,
-  { present, others }: Survey,
+  { present, others }: Pick<Survey, "present" | "others">,
   toRecheck: Iterable<string>,
 ): Promise<void> {
   const listing = [
@@ -57,52 +73,101 @@ export function refusalOfUnknown(
   );
 }
 
-/**
- * Lists the tables for a run that builds on the manifest. Whatever its sources say, it must look at the files that a
- * dead run may have touched, and those that are missing or have the wrong size. Files of another writer stop it.
- */
-export async function listTablesToUpdate(lake: Store, run: Run, manifest: Manifest | undefined): Promise<void> {
-  const [format, published, journal, flatSongs] = await Promise.all([
-    loadFormat(run),
-    loadRows(lake, manifest?.lists.files, FILES),
-    readJournal(lake),
-    lake.stat(FLAT_SONGS_KEY),
-  ]);
-  const survey = await surveyTables(lake, run, manifest && published, true);
-  const known = new Set([...published.map(keyOf), ...journal]);
-  const isUnknown = ({ key }: Entry) => !known.has(key) && !isIgnoredByReaders(key);
-  const unknown = groupBy(survey.present.filter(isUnknown), ({ path }) => format.isOurs(path));
-  const keys = (entries: Entry[] = []) => entries.map(({ key }) => key);
-  const [ours, foreign] = [
-    keys(unknown.get(true)),
-    [...keys(unknown.get(false)), ...keys(survey.others.filter(isUnknown))],
-  ];
-  if (ours.length + foreign.length) throw refusalOfUnknown(lake.root, { ours, foreign }, manifest !== undefined);
-  const sizes = new Map(survey.present.map((entry) => [entry.key, entry.size]));
-  const altered = published.filter((file) => sizes.get(keyOf(file)) !== file.bytes).map((file) => file.path);
-  await saveListing(
-    lake,
-    run,
-    survey,
-    new Set([...(format.writesInPlace ? journal : []), ...altered, ...(flatSongs ? [] : [FLAT_SONGS_KEY])]),
+export function refusalOfNewerTables(root: string, evidence: string[]): Fault {
+  const example = evidence.length > 0 ? `, such as ${evidence.toSorted()[0]}` : "";
+  return new Damage(
+    root,
+    `The tables at ${root} hold a commit or rows that no manifest names${example}. That happens when _lake/ is ` +
+      "restored from a backup, or a copy is half finished. Nothing was changed, and a repair keeps those rows.",
   );
 }
 
-/** An overwrite takes no file on trust. */
-export async function listTablesToReplace(
+async function surveyAgainstManifest(
   lake: Store,
   run: Run,
-  { manifest, isLost }: { manifest: Manifest | undefined; isLost: boolean },
-): Promise<void> {
-  const survey = await surveyTables(lake, run, await committedFiles(lake, manifest), !isLost);
-  await saveListing(
-    lake,
-    run,
-    survey,
-    survey.present.map(({ path }) => path),
-  );
+  found: LastKnown,
+  isStrict: boolean,
+): Promise<TableListing> {
+  const { manifest, isLost } = found;
+  const orFail = <T>(loading: Promise<T>) => (isStrict ? loading : unlessDamaged(loading));
+  const isConverted = manifest !== undefined && manifest.options.format !== run.format;
+  const [published, journalPaths] = await Promise.all([
+    manifest && !isConverted ? orFail(loadRows(lake, manifest.lists.files, FILES)) : undefined,
+    orFail(readJournal(lake)),
+  ]);
+  const journal = new Set(journalPaths);
+  const committed = published && {
+    files: published,
+    isCurrent: !isLost,
+    past: { runs: manifest!.runs, journal },
+    hasTableIds: manifest!.tableIds !== undefined,
+  };
+  const survey = await surveyTables(lake, run, committed);
+  const isMarked = manifest !== undefined && journal.has(newerTablesMark(manifest.runs[0].id));
+  const newerTables = isConverted || isMarked ? [...TABLE_NAMES] : [...new Set(survey.newer.map(tableOfPath))];
+  return { ...survey, published, journal, isNewer: newerTables.length > 0, newerTables };
 }
 
-export async function committedFiles(lake: Store, manifest: Manifest | undefined): Promise<TableFile[] | undefined> {
-  return manifest && unlessDamaged(loadRows(lake, manifest.lists.files, FILES));
+/** The files that neither the last commit nor a dead run explains, by whether they are named as ours are. */
+async function unknownFiles(run: Run, { present, others, published = [], journal }: TableListing) {
+  const format = await loadFormat(run);
+  const known = new Set([...published.map(keyOf), ...journal]);
+  const isUnknown = ({ key }: Entry) => !known.has(key) && !isIgnoredByReaders(key);
+  const unknown = present.filter(isUnknown);
+  const ours = unknown.filter(({ path }) => format.isOurs(path));
+  const foreign = [...unknown.filter(({ path }) => !format.isOurs(path)), ...others.filter(isUnknown)];
+  return { ours: ours.map(({ key }) => key), foreign: foreign.map(({ key }) => key) };
+}
+
+/** The files of a conversion that the manifest does not know look like another writer's, and must not be treated so. */
+async function assertNotConverted(lake: Store, { manifest }: LastKnown, foreign: string[]): Promise<void> {
+  if (!manifest || foreign.length === 0) return;
+  if ((await formatOfTables(lake, manifest)) !== manifest.options.format)
+    throw refusalOfNewerTables(lake.root, foreign);
+}
+
+/**
+ * For a command that builds on the manifest. Whatever its sources say, it must look at the files that a dead run may
+ * have touched, and those that are missing or cut. Newer tables, and files of another writer, stop it.
+ */
+async function listTablesToUpdate(lake: Store, run: Run, found: LastKnown): Promise<TableListing> {
+  if (found.isLost) throw lostManifest(lake, found);
+  const [format, listing, flatSongs] = await Promise.all([
+    loadFormat(run),
+    surveyAgainstManifest(lake, run, found, true),
+    lake.stat(FLAT_SONGS_KEY),
+  ]);
+  if (listing.isNewer) throw refusalOfNewerTables(lake.root, listing.newer);
+  if (listing.altered.length > 0)
+    throw new Damage(lake.root, `${some(listing.altered.sort(), 3)} in ${lake.root} changed after the last commit.`);
+  const unknown = await unknownFiles(run, listing);
+  await assertNotConverted(lake, found, unknown.foreign);
+  if (unknown.ours.length + unknown.foreign.length > 0)
+    throw refusalOfUnknown(lake.root, unknown, found.manifest !== undefined);
+
+  const sizes = new Map(listing.present.map((entry) => [entry.key, entry.size]));
+  const broken = (listing.published ?? []).filter((file) => sizes.get(keyOf(file)) !== file.bytes);
+  const toRecheck = new Set([
+    ...(format.writesInPlace ? listing.journal : []),
+    ...broken.map((file) => file.path),
+    ...(flatSongs ? [] : [FLAT_SONGS_KEY]),
+  ]);
+  await saveListing(lake, run, listing, toRecheck);
+  return listing;
+}
+
+/** An overwrite takes no file on trust. Where the tables are newer, `assertMayRemove` lets it drop none of their rows. */
+async function listTablesToReplace(lake: Store, run: Run, found: LastKnown): Promise<TableListing> {
+  const listing = await surveyAgainstManifest(lake, run, found, false);
+  await assertNotConverted(lake, found, (await unknownFiles(run, listing)).foreign);
+  const toRecheck = listing.present.map(({ path }) => path);
+  await saveListing(lake, run, listing, toRecheck);
+  return listing;
+}
+
+/** Compares the tables with the manifest. Only a repair and an overwrite may go on where they are newer. */
+export function listTables(lake: Store, run: Run, found: LastKnown): Promise<TableListing> {
+  // A repair checks every file, and saves its own listing.
+  if (run.command === "repair") return surveyAgainstManifest(lake, run, found, false);
+  return run.mode === "overwrite" ? listTablesToReplace(lake, run, found) : listTablesToUpdate(lake, run, found);
 }

@@ -10,10 +10,17 @@ import type { Session } from "./session.ts";
 import { warnIfNoWorker } from "./workers.ts";
 
 const QUERY_TIMEOUT_MS = 3000;
+/** A hiccup that is over within this many attempts is not worth a line. */
+const QUIET_ATTEMPTS = 3;
 
-function noticeOf({ id, state, faultKind, lastError = "" }: StepStatus, isPrivate: boolean): string | undefined {
+function noticeOf(
+  { id, state, attempts, faultKind, lastError = "" }: StepStatus,
+  isPrivate: boolean,
+): string | undefined {
   if (faultKind === "busy") return `Waiting: ${lastError.replace(/ Try again.*/, "")}`;
   if (state === "paused") return `The step ${id} is paused. Press Unpause in the web UI, or use sparkify retry.`;
+  if (state === "retrying" && attempts > QUIET_ATTEMPTS)
+    return `The step ${id} keeps failing, and tries again for about a minute. ${lastError}`;
   if (state !== "waiting") return undefined;
   // Nobody can reach a private server to press Reset.
   return `The step ${id} is waiting. ${isPrivate ? lastError.replace(/\nThen press[^]*/, " It tries again by itself.") : lastError}`;

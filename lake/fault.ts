@@ -26,6 +26,13 @@ export class Fault extends Error {
   }
 }
 
+/** A passing fault in which no server answered at all. On first contact, a wrong address is likelier than an outage. */
+export class Unreachable extends Fault {
+  constructor(message: string) {
+    super("passing", message);
+  }
+}
+
 export function messageOf(error: unknown): string {
   // Node reports a refused connection to a name with several addresses as an AggregateError without a message.
   if (error instanceof AggregateError && !error.message) return messageOf(error.errors[0]);

@@ -1,16 +1,20 @@
 import { ApplicationFailure, Context } from "@temporalio/activity";
 import type { Run } from "../activities/step.ts";
-import { shellWord } from "../lake/wording.ts";
+import { clip, shellWord } from "../lake/wording.ts";
 import { NOTIFY, stageOf, WAITING_SIGNAL } from "../workflows/names.ts";
 import type { Notice, Waiting } from "../workflows/names.ts";
 import { TIMEOUTS } from "../workflows/timeouts.ts";
 import type { StepName } from "../workflows/timeouts.ts";
+import type { StepFailure } from "./job.ts";
 import type { Log } from "./log.ts";
 import { notify, wantsNotices } from "./notify.ts";
+import { fittedFailure, oversizeOf } from "./payload-limits.ts";
 import type { Pool } from "./pool.ts";
-import { retryDecision, windowOf } from "./retry-policy.ts";
+import { isRidingOut, OUTAGE_MS, outageAfter, retryDecision, windowOf } from "./retry-policy.ts";
+import type { Outage, RetryDecision } from "./retry-policy.ts";
 
 const HEARTBEAT_MS = 500;
+const MAX_PROGRESS_CHARACTERS = 500;
 const SIGNAL_TIMEOUT_MS = 5000;
 /** A step that takes its worker down with it never gets to report a failure, so its attempts are counted here. */
 const MOST_ATTEMPTS_PAST_WINDOW = 100;
@@ -32,45 +36,78 @@ async function tellWorkflow(workflowId: string, waiting: Waiting): Promise<void>
     .catch(() => told.delete(stage));
 }
 
+/** The heartbeat that a failed attempt leaves for the next. */
+interface Handover {
+  outage?: Outage;
+}
+
+/** Whether the step is the run's first use of a service, where no answer at all most likely means a wrong address. */
+const isFirstContact = (name: StepName) =>
+  (name.startsWith("plan") && name !== "planWrites") || name === "loadWarehouse";
+
+/** Decides what follows a failed attempt, and tells the next attempt since when the step has been failing. */
+function decideRetry(name: StepName, { kind, trouble }: StepFailure, attemptMs: number, window: number) {
+  const context = Context.current();
+  const { attempt, scheduledTimestampMs, heartbeatDetails } = context.info;
+  const now = Date.now();
+  // A Reset makes the attempt 1 again, and the step gets a new minute.
+  const previous = attempt > 1 ? (heartbeatDetails as Handover | undefined)?.outage : undefined;
+  const isOutage = trouble === "outage" || (trouble === "unreachable" && (!isFirstContact(name) || previous));
+  const outage = isOutage ? outageAfter(previous, attemptMs, now) : undefined;
+  context.heartbeat({ outage } satisfies Handover);
+  const ridesOut = outage && isRidingOut(outage, now);
+  return retryDecision({ kind, ridesOut, attempt, waited: now - scheduledTimestampMs, window });
+}
+
+function temporalFailure(failure: StepFailure, decision: RetryDecision, workflowId: string, step: string) {
+  const needsPerson = decision.retry === "when mended";
+  const isFinal = decision.retry === "never";
+  const remedy =
+    `\nThen press Reset on this activity in the web UI, or run: sparkify retry ${shellWord(workflowId)} ${step}` +
+    `\nA run keeps its options. To give others, end it with sparkify cancel ${shellWord(workflowId)} and start another.`;
+  const { message, stack } = fittedFailure(failure.message + (needsPerson ? remedy : ""), failure.stack, { isFinal });
+  const error = ApplicationFailure.create({
+    message,
+    type: needsPerson ? "blocked" : failure.kind,
+    nonRetryable: isFinal,
+    nextRetryDelay: "delay" in decision ? decision.delay : undefined,
+  });
+  error.stack = stack;
+  return error;
+}
+
 async function runStep(pool: Pool, log: Log, name: StepName, input: unknown): Promise<unknown> {
   const context = Context.current();
-  const { activityId: step, attempt, scheduledTimestampMs, workflowExecution } = context.info;
+  const { activityId: step, attempt, scheduledTimestampMs, workflowExecution, heartbeatDetails } = context.info;
   // In a child workflow, it is the run's id that people know.
   const workflowId = (input as { run?: Run }).run?.workflowId ?? workflowExecution!.workflowId;
   const window = windowOf(input);
-  if (attempt > MOST_ATTEMPTS_PAST_WINDOW && Date.now() - scheduledTimestampMs > window) {
+  if (attempt > MOST_ATTEMPTS_PAST_WINDOW && Date.now() - scheduledTimestampMs > window + OUTAGE_MS) {
     throw ApplicationFailure.nonRetryable(`The step ${step} was begun ${attempt - 1} times and never ended.`, "fatal");
   }
 
   const began = Date.now();
   let progress = "working";
   const heartbeats = setInterval(() => context.heartbeat(progress), HEARTBEAT_MS);
-  const outcome = await pool.run(
-    { name, input, isRetry: attempt > 1 },
-    context.cancellationSignal,
-    (text) => (progress = text),
-  );
+  // After a Reset, only the last heartbeat shows that there was an earlier attempt.
+  const isRetry = attempt > 1 || heartbeatDetails !== undefined;
+  const outcome = await pool.run({ name, input, isRetry }, context.cancellationSignal, (text) => {
+    progress = clip(text, MAX_PROGRESS_CHARACTERS);
+  });
   clearInterval(heartbeats);
-  const fields = { workflowId, step, attempt, seconds: (Date.now() - began) / 1000 };
+  const attemptMs = Date.now() - began;
+  const fields = { workflowId, step, attempt, seconds: attemptMs / 1000 };
   if ("result" in outcome) {
+    const oversize = oversizeOf(step, outcome.result);
+    if (oversize) throw ApplicationFailure.nonRetryable(oversize, "fatal");
     log("info", "step done", fields);
     return outcome.result;
   }
   if (context.cancellationSignal.aborted) return context.cancelled;
 
-  const { kind, message, stack } = outcome;
-  const decision = retryDecision({ kind, attempt, waited: Date.now() - scheduledTimestampMs, window });
-  log("warn", "step failed", { ...fields, retry: decision.retry, error: message, stack });
-  const remedy =
-    `\nThen press Reset on this activity in the web UI, or run: sparkify retry ${shellWord(workflowId)} ${step}` +
-    `\nA run keeps its options. To give others, end it with sparkify cancel ${shellWord(workflowId)} and start another.`;
-  const failure = ApplicationFailure.create({
-    message: decision.retry === "when mended" ? message + remedy : message,
-    type: decision.retry === "when mended" ? "blocked" : kind,
-    nonRetryable: decision.retry === "never",
-    nextRetryDelay: "delay" in decision ? decision.delay : undefined,
-  });
-  failure.stack = stack ?? "";
+  const decision = decideRetry(name, outcome, attemptMs, window);
+  log("warn", "step failed", { ...fields, retry: decision.retry, error: outcome.message, stack: outcome.stack });
+  const failure = temporalFailure(outcome, decision, workflowId, step);
   if (decision.retry === "when mended" && wantsNotices())
     await tellWorkflow(workflowId, { step, message: failure.message });
   throw failure;

@@ -1,7 +1,7 @@
 import type { MessagePort } from "node:worker_threads";
 import { upToDate } from "../activities/released-inputs.ts";
 import type { Attempt } from "../activities/step.ts";
-import { Fault, messageOf } from "../lake/fault.ts";
+import { Fault, messageOf, Unreachable } from "../lake/fault.ts";
 import type { FaultKind } from "../lake/fault.ts";
 import { confineTo } from "../lake/store/confine.ts";
 import type { StepName } from "../workflows/timeouts.ts";
@@ -19,8 +19,25 @@ export interface Job {
   port: MessagePort;
 }
 
+export interface StepFailure {
+  kind: FaultKind;
+  message: string;
+  /** Only for an error that no code of ours expected. */
+  stack?: string;
+  /** For a passing fault: a service is in trouble, or none answered at all. */
+  trouble?: "outage" | "unreachable";
+}
+
 /** Errors lose their class between threads, so a failure travels as a value. */
-export type Outcome = { result: unknown } | { kind: FaultKind; message: string; stack: string | undefined };
+export type Outcome = { result: unknown } | StepFailure;
+
+function failureOf(error: unknown): StepFailure {
+  if (!(error instanceof Fault))
+    return { kind: "passing", message: messageOf(error), stack: error instanceof Error ? error.stack : undefined };
+  const { kind, message } = error;
+  if (kind !== "passing") return { kind, message };
+  return { kind, message, trouble: error instanceof Unreachable ? "unreachable" : "outage" };
+}
 
 const REPORT_EVERY_MS = 500;
 
@@ -38,8 +55,7 @@ async function runJob({ name, input, isRetry, port }: Job, { memory, host }: Thr
     // oxlint-disable-next-line import/namespace -- the type of `name` has checked it
     return { result: await activities[name](attempt, upToDate(name, input) as never) };
   } catch (error) {
-    if (error instanceof Fault) return { kind: error.kind, message: error.message, stack: undefined };
-    return { kind: "passing", message: messageOf(error), stack: error instanceof Error ? error.stack : undefined };
+    return failureOf(error);
   } finally {
     port.close();
   }

@@ -3,12 +3,16 @@ import http from "node:http";
 import https from "node:https";
 import { setTimeout } from "node:timers/promises";
 import { codeOf } from "../lake/fault.ts";
+import { isTransientStatus } from "../lake/network/outages.ts";
 import { clip, printable } from "../lake/wording.ts";
 import type { Notice } from "../workflows/names.ts";
 import type { Log } from "./log.ts";
+import { OUTAGE_MS } from "./retry-policy.ts";
 
-const ATTEMPTS = 3;
+/** Nobody listens at the address, which is likelier a mistake than an outage. */
+const UNREACHABLE_MS = 1500;
 const TIMEOUT_MS = 10_000;
+const LONGEST_PAUSE_MS = 10_000;
 const MOST_CHARACTERS = 3000;
 
 export const wantsNotices = () => Boolean(process.env.SPARKIFY_NOTIFY_URL);
@@ -16,8 +20,21 @@ export const wantsNotices = () => Boolean(process.env.SPARKIFY_NOTIFY_URL);
 /** Slack reads these three as markup, and a file's name must not be able to call a whole channel. */
 const asSlackText = (text: string) => text.replaceAll("&", "&amp;").replaceAll("<", "&lt;").replaceAll(">", "&gt;");
 
-/** Returns why it failed, in words that cannot hold the URL, and whether to try again. */
-async function post(url: URL, body: string): Promise<{ reason: string; isPassing: boolean } | undefined> {
+interface Refusal {
+  /** In words that cannot hold the URL. */
+  reason: string;
+  /** How long such a refusal is worth trying again. */
+  patienceMs: number;
+  retryAfterMs?: number;
+}
+
+/** `Retry-After` is a number of seconds or a date: RFC 9110, section 10.2.3. */
+function retryAfterMs(header = ""): number | undefined {
+  const ms = /^\d+$/.test(header) ? 1000 * Number(header) : Date.parse(header) - Date.now();
+  return ms > 0 ? ms : undefined;
+}
+
+async function post(url: URL, body: string): Promise<Refusal | undefined> {
   const target = new URL(url);
   const headers: Record<string, string> = { "content-type": "application/json" };
   try {
@@ -29,11 +46,17 @@ async function post(url: URL, body: string): Promise<{ reason: string; isPassing
     const [reply] = (await once(request.end(body), "response")) as [http.IncomingMessage];
     request.on("error", () => {}).destroy();
     const status = reply.statusCode!;
-    return status < 300 ? undefined : { reason: `HTTP ${status}`, isPassing: status === 429 || status === 503 };
+    if (status < 300) return undefined;
+    return {
+      reason: `HTTP ${status}`,
+      patienceMs: isTransientStatus(status) ? OUTAGE_MS : 0,
+      retryAfterMs: retryAfterMs(reply.headers["retry-after"]),
+    };
   } catch (error) {
     // A notice that went unanswered may have arrived, and is not sent twice.
     const code = codeOf(error);
-    return { reason: code ?? (error as Error).name, isPassing: code === "ECONNREFUSED" || code === "EAI_AGAIN" };
+    const isUnsent = code === "ECONNREFUSED" || code === "EAI_AGAIN";
+    return { reason: code ?? (error as Error).name, patienceMs: isUnsent ? UNREACHABLE_MS : 0 };
   }
 }
 
@@ -43,12 +66,15 @@ export async function notify(notice: Notice, log: Log): Promise<string> {
   const url = URL.parse(process.env.SPARKIFY_NOTIFY_URL!);
   const body = JSON.stringify({ ...notice, text: asSlackText(printable(clip(notice.text, MOST_CHARACTERS))) });
   let reason = "SPARKIFY_NOTIFY_URL is no http or https URL";
+  const began = Date.now();
   for (let attempt = 1; url && /^https?:$/.test(url.protocol); attempt++) {
     const failure = await post(url, body);
     if (!failure) return "sent";
     ({ reason } = failure);
-    if (!failure.isPassing || attempt === ATTEMPTS) break;
-    await setTimeout(500 * attempt);
+    const elapsed = Date.now() - began;
+    const pause = failure.retryAfterMs ?? Math.min(250 * 2 ** attempt, LONGEST_PAUSE_MS);
+    if (elapsed >= failure.patienceMs || elapsed + pause > OUTAGE_MS + LONGEST_PAUSE_MS) break;
+    await setTimeout(pause);
   }
   log("warn", "notice not delivered", { workflowId: notice.workflowId, event: notice.event, reason });
   return `not delivered: ${reason}`;

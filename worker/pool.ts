@@ -18,6 +18,9 @@ export interface PoolOptions {
   isLocalRun?: boolean;
 }
 
+/** A step that has not stopped this long after it was asked to loses its thread, whatever it is waiting for. */
+const STOP_GRACE_MS = 10_000;
+
 /** Steps run on threads, one a core, so that the main thread is always free to send their heartbeats. */
 export function startPool(options: PoolOptions, { ownsServer }: { ownsServer: boolean }) {
   const { threads, memory } = budgetFor(options.memoryLimit);
@@ -45,20 +48,22 @@ export function startPool(options: PoolOptions, { ownsServer }: { ownsServer: bo
     if (needsTuning) tuneV8(options);
     needsTuning = false;
     const { port1: near, port2: port } = new MessageChannel();
-    const askToStop = () => near.postMessage("stop");
+    const overdue = new AbortController();
+    let grace: NodeJS.Timeout | undefined;
+    function askToStop(): void {
+      near.postMessage("stop");
+      grace = setTimeout(() => overdue.abort(), STOP_GRACE_MS);
+    }
     near.on("message", onProgress);
     stop.addEventListener("abort", askToStop);
+    if (stop.aborted) askToStop();
     try {
-      return await pool.run({ ...job, port }, { transferList: [port] });
+      return await pool.run({ ...job, port }, { transferList: [port], signal: overdue.signal });
     } catch (error) {
-      if (codeOf(error) !== "ERR_WORKER_OUT_OF_MEMORY")
-        return { kind: "passing", message: messageOf(error), stack: undefined };
-      return {
-        kind: "blocked",
-        message: "The step ran out of memory. Give the worker a higher --memory-limit.",
-        stack: undefined,
-      };
+      if (codeOf(error) !== "ERR_WORKER_OUT_OF_MEMORY") return { kind: "passing", message: messageOf(error) };
+      return { kind: "blocked", message: "The step ran out of memory. Give the worker a higher --memory-limit." };
     } finally {
+      clearTimeout(grace);
       stop.removeEventListener("abort", askToStop);
       near.close();
     }

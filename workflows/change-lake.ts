@@ -5,6 +5,7 @@ import type { Run } from "../activities/step.ts";
 import { messageOf } from "../lake/fault.ts";
 import type { LoadSummary, RunOutcome, RunSummary } from "../lake/run/summary.ts";
 import { plainly } from "./failure.ts";
+import { refreshGlue } from "./load-warehouses.ts";
 import { notifier, tellOfWaiting } from "./notices.ts";
 import { answerProgressQueries, progress } from "./progress.ts";
 import { step } from "./step.ts";
@@ -40,11 +41,14 @@ export async function changeLake(options: unknown, { prepare, finish }: Change):
     const outcome = await updateTables(scope);
     if (run.dryRun) await release(run);
     holder = undefined;
-    if (!run.dryRun && outcome.removesRows) await notify("removed", `removed rows.\n${outcome.warnings.join("\n")}`);
-    const loads = (!run.dryRun && (await finish?.(run, outcome))) || [];
+    if (!run.dryRun && outcome.removesRows)
+      await notify("removed", ["removed rows.", outcome.headline ?? [], outcome.warnings].flat().join("\n"));
+    const refresh = run.refreshesGlue && !run.dryRun ? await refreshGlue(run) : { loads: [], warnings: [] };
+    const ownLoads = run.dryRun ? undefined : await finish?.(run, outcome);
+    const loads = [...refresh.loads, ...(ownLoads ?? [])];
     return {
       ...outcome,
-      warnings: [...outcome.warnings, ...loads.flatMap((load) => load.warnings ?? [])],
+      warnings: [...outcome.warnings, ...refresh.warnings, ...loads.flatMap((load) => load.warnings ?? [])],
       loads,
       stages: progress(),
     };

@@ -1,6 +1,10 @@
+import { isCancellation } from "@temporalio/workflow";
 import type { Run } from "../activities/step.ts";
+import { messageOf } from "../lake/fault.ts";
 import type { Warehouse } from "../lake/run/options.ts";
 import type { LoadSummary } from "../lake/run/summary.ts";
+import { shellWord } from "../lake/wording.ts";
+import { plainly } from "./failure.ts";
 import { step } from "./step.ts";
 
 /** Athena's count of the files themselves comes first, as a last check before they are copied elsewhere. */
@@ -16,4 +20,19 @@ export async function loadWarehouses({ output, load, retryWindow }: Run): Promis
       others.map((each) => (each.status === "fulfilled" ? each.value : Promise.reject(each.reason))),
     )),
   ];
+}
+
+/** Points Glue at the lake's new files. The change is committed by now, so a failure here is a warning. */
+export async function refreshGlue({ output }: Run): Promise<{ loads: LoadSummary[]; warnings: string[] }> {
+  try {
+    const input = { output, warehouse: "glue", retryWindow: 0, isRefresh: true } as const;
+    return { loads: [await step("refresh glue", "loadWarehouse", input)], warnings: [] };
+  } catch (error) {
+    if (isCancellation(error)) throw error;
+    const warning =
+      `The lake has been loaded into Glue, which was not brought up to date: ${messageOf(plainly(error))}\n` +
+      "If Athena still reads this lake, its queries may fail or give old rows. With the AWS_REGION and GLUE_DATABASE " +
+      `of its tables, run: sparkify warehouse glue --lake ${shellWord(output)}`;
+    return { loads: [], warnings: [warning] };
+  }
 }

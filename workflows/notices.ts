@@ -17,7 +17,7 @@ export function notifier(lake: string | undefined) {
     // A local activity, so that it does not queue behind the very steps that it reports on.
     const options = {
       summary: `notify: ${event}`,
-      startToCloseTimeout: "1 minute",
+      startToCloseTimeout: "2 minutes",
       retry: { maximumAttempts: 1 },
     } as const;
     await CancellationScope.nonCancellable(() => scheduleLocalActivity(NOTIFY, [notice], options)).catch(() => {});

@@ -8,7 +8,8 @@ export const TIMEOUTS: Record<StepName, `${number} ${"minutes" | "hours"}`> = {
   // One source file is never split, and may be of any size.
   extract: "12 hours",
   prune: "6 hours",
-  gatherExtracts: "30 minutes",
+  // It may have to search every kept file for erased users.
+  gatherExtracts: "6 hours",
   buildSongs: "60 minutes",
   buildUsers: "60 minutes",
   buildTime: "6 hours",

@@ -43,15 +43,22 @@ export function forgetSources(options: ForgetOptions): Promise<RunSummary> {
   });
 }
 
-export function eraseUsers(options: EraseOptions): Promise<RunSummary> {
-  return changeLake(options, {
+export async function eraseUsers(options: EraseOptions): Promise<RunSummary> {
+  let warningsWithIds: string[] = [];
+  const summary = await changeLake(options, {
     async prepare(request, holds) {
       const plan = await step("plan", "planErase", request);
       holds(plan.run);
       await fanOut("erase rows", "eraseRows", plan.files, { run: plan.run });
-      return step("rewrite history", "gatherErasure", plan);
+      const { unrecordedWarnings = [], ...scope } = await step("rewrite history", "gatherErasure", {
+        ...plan,
+        options,
+      });
+      warningsWithIds = unrecordedWarnings;
+      return scope;
     },
   });
+  return { ...summary, warnings: [...warningsWithIds, ...summary.warnings] };
 }
 
 export function repairLake(options: UpkeepOptions): Promise<RunSummary> {

@@ -11,6 +11,7 @@ import { TABLES } from "../../lake/model/schema.ts";
 import { resultKey } from "../../lake/run/tasks.ts";
 import { loadFrame, loadRows, saveRows } from "../../lake/state/arrow-files.ts";
 import { DAYS, holdsEvents, recordsOn } from "../../lake/state/kept.ts";
+import { erasureOf } from "../erasure/erased-list.ts";
 import { eachPeriod, loadPeriods } from "../period-slices.ts";
 import { eventPeriodsOf, frameLoader, STAGED, stagedFrames } from "../staging.ts";
 import { leased } from "../step.ts";
@@ -139,11 +140,16 @@ export const checkDays = leased(async (step, task: Task & { catalog: string; lat
   ]);
   const staged = groupBy([...facts, ...time], (entry) => entry.path);
   const references: References = { users: new Set(), artistOfSong: new Map() };
+  const erasure = await erasureOf(lake, run);
+  async function checkUsers(users: Set<string>): Promise<void> {
+    if (erasure && [...users].some(erasure.isErased)) failCheck("a play is an erased user's");
+    await checkUsersKnown(lake, users, task.latestPlays);
+  }
   async function makeRoom(): Promise<void> {
     const { users } = references;
     if (users.size < step.memory / BYTES_A_USER_ID) return;
     references.users = new Set();
-    await checkUsersKnown(lake, users, task.latestPlays);
+    await checkUsers(users);
   }
   const shared = await eachPeriod(step, await loadPeriods(lake, key), async (day, spans) => {
     const frames = {
@@ -170,7 +176,7 @@ export const checkDays = leased(async (step, task: Task & { catalog: string; lat
   if (shared.flat().length) await saveRows(lake, resultKey(key, "shared"), SHARED_KEYS, shared.flat());
 
   const { users, artistOfSong } = references;
-  await checkUsersKnown(lake, users, task.latestPlays);
+  await checkUsers(users);
   const catalog = await loadFrame(lake, task.catalog, pickShape(CATALOG, ["song_id", "artist_id"]));
   for (let row = 0; row < catalog.rows; row++) {
     const song = textAt(catalog.columns.song_id, row)!;

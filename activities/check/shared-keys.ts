@@ -1,12 +1,13 @@
 import { columnNamed, pickShape } from "../../lake/columns/frame.ts";
 import type { Frame, Row } from "../../lake/columns/frame.ts";
 import { toInt64s } from "../../lake/columns/numbers.ts";
-import { periodPath } from "../../lake/formats/paths.ts";
+import { periodOfPath, periodPath, tableOfPath } from "../../lake/formats/paths.ts";
+import { groupBy } from "../../lake/lists.ts";
 import { distinctRows, FOR_SONGPLAYS, songplaysOf } from "../../lake/model/day-tables.ts";
 import { idsOf } from "../../lake/model/events.ts";
-import { dayOfPeriod, rangeOf } from "../../lake/model/periods.ts";
+import { dayOfPeriod, isHour, rangeOf } from "../../lake/model/periods.ts";
 import { EVENTS } from "../../lake/model/records.ts";
-import { DAILY_TABLES, tableNamed, TABLES } from "../../lake/model/schema.ts";
+import { DAILY_TABLES, isDaily, tableNamed, TABLES } from "../../lake/model/schema.ts";
 import type { DailyTable } from "../../lake/model/schema.ts";
 import { timesOfPlays } from "../../lake/model/time.ts";
 import { loadRows } from "../../lake/state/arrow-files.ts";
@@ -56,17 +57,26 @@ function keyCounter(next: AsyncGenerator<BigInt64Array>) {
 
 /**
  * Returns a function that compares a period's staged keys with the last commit's. Those are worked out from its extracts,
- * since a dead run may have replaced the published files. The files serve only where the extracts are lost.
+ * since a dead run may have replaced the published files. The files serve only where the extracts are lost or
+ * older than they are.
  */
 export async function sharedKeyCounter(step: Step, run: Run) {
   const { lake } = step;
-  const { manifest } = await lastKnownManifest(lake);
+  const manifest = run.newerTables?.some(isDaily) ? undefined : (await lastKnownManifest(lake)).manifest;
   const parts = manifest && (await unlessDamaged(loadRows(lake, manifest.lists.parts, PARTS)));
   const earlier = parts && spansByDay(parts);
   const counted = new Set(
     manifest && (await unlessDamaged(loadRows(lake, manifest.lists.days, DAYS)))?.map(({ day }) => day),
   );
-  const present = new Set(earlier ? [] : await loadPaths(lake, presentKey(run)));
+  let present: Promise<Map<string, string[]>> | undefined;
+  /** A table's files that have rows of a period, in order. Its day may have had one file, or one an hour. */
+  async function filesCovering(table: DailyTable, period: number): Promise<string[]> {
+    present ??= loadPaths(lake, presentKey(run)).then((paths) =>
+      groupBy(paths.toSorted(), (path) => `${tableOfPath(path)} ${dayOfPeriod(periodOfPath(path) ?? NaN)}`),
+    );
+    const ofDay = (await present).get(`${table} ${dayOfPeriod(period)}`) ?? [];
+    return ofDay.filter((path) => !isHour(period) || !isHour(periodOfPath(path)!) || periodOfPath(path) === period);
+  }
   const keyShape = (table: DailyTable) => pickShape(tableNamed(table).columns, [TABLES[table].key]);
   const slicesOf = periodSlicer(step, FOR_SONGPLAYS);
   const timesOf = periodSlicer(step, pickShape(EVENTS, ["ts", "page"]));
@@ -95,18 +105,25 @@ export async function sharedKeyCounter(step: Step, run: Run) {
       });
 
     async function fromFiles() {
+      const paths = await Promise.all(tables.map((table) => filesCovering(table, period)));
+      if (paths.flat().length === 0) return [];
       const { readBack } = await import("../../lake/formats/read-back.ts");
-      const [files, read] = [await tableFilesOf(lake, run), new Set<string>()];
+      const files = await tableFilesOf(lake, run);
+      const read = new Set<string>();
       const counts = await compare(async (feed) => {
-        for (const table of tables) {
-          const frames = await readBack(files, periodPath(table, period), keyShape(table));
-          if (frames) await feed(table, keysIn(table, frames())).then(() => read.add(periodPath(table, period)));
+        for (const [index, table] of tables.entries()) {
+          for (const path of paths[index]!) {
+            const frames = await readBack(files, path, keyShape(table));
+            if (!frames) continue;
+            await feed(table, keysIn(table, frames()));
+            read.add(periodPath(table, period));
+          }
         }
       });
       return counts.filter(({ path }) => read.has(path));
     }
 
-    if (!earlier) return tables.some((table) => present.has(periodPath(table, period))) ? fromFiles() : [];
+    if (!earlier) return fromFiles();
     const old = (earlier.get(dayOfPeriod(period)) ?? []).filter((span) => overlaps(span, rangeOf(period)));
     // Ids count up within a millisecond, so more events never take one away.
     const files = new Set(spans.map((span) => span.file));

@@ -14,7 +14,7 @@ import { inFlight } from "../../lake/store/in-flight.ts";
 import type { Store } from "../../lake/store/store.ts";
 import type { Scope } from "../scope.ts";
 import { fileStager, STAGED } from "../staging.ts";
-import { leased } from "../step.ts";
+import { isErasing, leased } from "../step.ts";
 import type { Run, Step } from "../step.ts";
 import type { Dimension } from "./songs.ts";
 import { inUserRanges } from "./user-ranges.ts";
@@ -85,8 +85,8 @@ export const buildUsers = leased(async (step, scope: Scope): Promise<Dimension> 
       .filter(({ holds }) => holds === "latest" || holds === "users")
       .map(({ file, rows }) => ({ file, rows, isKept: false }));
   const all = await filesOf(scope.parts);
-  // Any other command may take a user away without a source having changed.
-  if (base && run.command === "run") {
+  // An erasure, or any other command, may take a user away without a source having changed.
+  if (base && run.command === "run" && !isErasing(run)) {
     const older = new Set((await filesOf(base.parts)).map(({ file }) => file));
     const kept = await latestPlayFiles(lake, base.latestPlays);
     const files = [

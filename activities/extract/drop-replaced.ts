@@ -6,7 +6,7 @@ import { resultKey } from "../../lake/run/tasks.ts";
 import type { Tasks } from "../../lake/run/tasks.ts";
 import { loadRows, saveRows } from "../../lake/state/arrow-files.ts";
 import { PARTS, SOURCES } from "../../lake/state/kept.ts";
-import type { Part } from "../../lake/state/kept.ts";
+import type { Part, Source } from "../../lake/state/kept.ts";
 import { readManifest } from "../../lake/state/manifest.ts";
 import type { Store } from "../../lake/store/store.ts";
 import { saveTasks } from "../staging.ts";
@@ -14,15 +14,22 @@ import { leased } from "../step.ts";
 import type { Run, Task } from "../step.ts";
 import { fromFiles, rewriteBatch } from "./parts.ts";
 
-/** What becomes of a known source. One that is moved, or replaced at another place, has a `newUrl`. */
+/** What becomes of a known source. `newUrl` is where it has moved to, or where the file that replaces it is. */
 export const SOURCE_EDITS = {
   kind: SOURCES.kind,
   url: "text",
   batch: "text",
   action: wordOf<"drop" | "move" | "forget">(),
   newUrl: "text?",
+  /** For a source that is forgotten: the checksum by which the lake will know it. */
+  checksum: SOURCES.checksum,
 } as const;
 export type SourceEdit = Row<typeof SOURCE_EDITS>;
+
+export function sourceEdit(source: Source, action: SourceEdit["action"], newUrl: string | null = null): SourceEdit {
+  const { kind, url, batch, checksum } = source;
+  return { kind, url, batch, action, newUrl, checksum };
+}
 
 /** One task for each kept extract that the edits touch. */
 export function saveSourceEdits(lake: Store, run: Run, edits: SourceEdit[]): Promise<Tasks> {

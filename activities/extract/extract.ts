@@ -2,12 +2,13 @@ import { crc32 } from "node:zlib";
 import { pMapIterable } from "p-map";
 import { fingerprint } from "../../lake/checksum.ts";
 import { toFrame, toRows } from "../../lake/columns/frame.ts";
-import type { Frame, Row, Shape } from "../../lake/columns/frame.ts";
+import type { Frame, Shape } from "../../lake/columns/frame.ts";
 import { Fault } from "../../lake/fault.ts";
 import { Unreadable } from "../../lake/input/limits.ts";
 import { sourceOf } from "../../lake/input/names.ts";
 import { noteBook, NOTES } from "../../lake/input/notes.ts";
-import { readAs, sourceReader, WHOLE_SOURCE } from "../../lake/input/read.ts";
+import { holdsBothKinds, readAsUnder, readingOf } from "../../lake/input/read-as.ts";
+import { sourceReader, WHOLE_SOURCE } from "../../lake/input/read.ts";
 import type { Distrusted } from "../../lake/input/unpack/pieces.ts";
 import { EVENTS } from "../../lake/model/records.ts";
 import { resultKey } from "../../lake/run/tasks.ts";
@@ -22,14 +23,17 @@ import { splitLocation } from "../../lake/store/location.ts";
 import { openStore } from "../../lake/store/open.ts";
 import { SMALL_FILE_BYTES } from "../../lake/store/store.ts";
 import type { Chunks, Opened, Store } from "../../lake/store/store.ts";
-import { BATCH, erasedTestOf, loadResults, RECEIPTS } from "../staging.ts";
+import { erasureOf } from "../erasure/erased-list.ts";
+import { positionFinder } from "../erasure/other-paths.ts";
+import { countErased, withoutErased } from "../erasure/without-erased.ts";
+import type { ErasedPositions, Remainder } from "../erasure/without-erased.ts";
+import { BATCH, loadResults, RECEIPTS } from "../staging.ts";
+import type { BatchFile } from "../staging.ts";
 import { leased } from "../step.ts";
 import type { Run, Step, Task } from "../step.ts";
 import { partWriter } from "./parts.ts";
-import { countErased, withoutErased } from "./without-erased.ts";
-import type { Taken } from "./without-erased.ts";
 
-type Listed = Row<typeof BATCH>;
+type Listed = BatchFile & { readAs: string };
 
 const MOST_PASSES = 5;
 
@@ -38,6 +42,12 @@ async function open(store: Store, { url }: Listed): Promise<Opened> {
   const opened = await store.open(splitLocation(url).key, { reuse: true });
   if (!opened) throw new Fault("replan", `${url} was deleted after it was listed.`);
   return opened;
+}
+
+async function reopen(store: Store, file: Listed, version: string): Promise<Chunks> {
+  const opened = await open(store, file);
+  if (opened.version === version) return opened.chunks;
+  throw new Fault("passing", `${file.url} changed while it was being read.`);
 }
 
 /** Small files on S3 are fetched ahead, many at a time. Any other is opened when its turn comes. */
@@ -92,17 +102,20 @@ async function readOnce(
 ): Promise<Part[] | undefined> {
   const { kind } = files[0]!;
   const store = await openStore(splitLocation(files[0]!.url).root, step.signal);
-  const isErased = await erasedTestOf(step.lake, run);
+  const erasure = await erasureOf(step.lake, run);
+  const reading = readingOf(kind, files[0]!.readAs);
+  const positions: ErasedPositions = new Map();
+  const findErased = erasure && kind === "logs" ? positionFinder(reading, erasure, positions) : undefined;
   const writer = partWriter(step.lake, batch);
   const { note, notes } = noteBook();
-  const reader = sourceReader(kind, run, note);
+  const reader = sourceReader(kind, reading, note);
   let isVoid = false;
   const sources = new Map<string, Source>();
   const sourceFor = (file: string) => sources.get(sourceOf(file, sources)!)!;
-  const erasures: [PartKind, Taken][] = [];
+  const erasures: [PartKind, Remainder["taken"]][] = [];
 
   async function save(holds: PartKind, frame: Frame): Promise<void> {
-    const left = isErased && withoutErased(frame, holds, isErased);
+    const left = erasure && withoutErased(frame, holds, erasure, positions);
     if (left) erasures.push([holds, left.taken]);
     await writer.save(holds, left?.frame ?? frame);
   }
@@ -114,19 +127,20 @@ async function readOnce(
   }
   const flushIfFull = async () => (reader.bytesHeld() > step.memory / 10 ? flush() : undefined);
 
-  const reading = readAs(kind, run);
   for await (const [file, ahead] of inTurn(store, files)) {
     step.report(`${sources.size} of ${files.length} files read`);
-    const { url } = file;
+    const { url, readAs } = file;
     // The version is that of what is read, which may be newer than what was listed.
     const { size, version, chunks } = ahead ?? (await open(store, file));
-    const source = emptySource(kind, url, { batch, readAs: reading, size, version });
+    const source = emptySource(kind, url, { batch, readAs, size, version });
     sources.set(url, source);
     const id = `${url} ${version}`;
     const own = distrusted.get(id) ?? new Map<string, Unreadable>();
     const known = own.size;
-    const toRead = { url, size, chunks: withChecksum(chunks, source), distrusted: own };
-    Object.assign(source, await reader.read(toRead, flushIfFull));
+    // The run's own places tell for a source that format 2 read, which has no such mark.
+    const toRead = { url, size, distrusted: own, holdsBothKinds: reading.holdsBothKinds || holdsBothKinds(url, run) };
+    await findErased?.(async () => ({ ...toRead, chunks: await reopen(store, file, version) }), step.memory / 10);
+    Object.assign(source, await reader.read({ ...toRead, chunks: withChecksum(chunks, source) }, flushIfFull));
     if (own.size === known) continue;
     distrusted.set(id, own);
     isVoid = true;
@@ -163,8 +177,10 @@ async function finishedEarlier(lake: Store, receipt: string): Promise<Part[] | u
 /** Turns a batch of JSON files into kept Arrow files. */
 export const extract = leased(async (step, { run, key }: Task) => {
   const { lake } = step;
-  const files = await loadRows(lake, key, BATCH);
-  const batch = fingerprint(JSON.stringify([files, readAs(files[0]!.kind, run)]));
+  const listed = await loadRows(lake, key, BATCH);
+  const readAsOfRun = readAsUnder(listed[0]!.kind, run);
+  const files = listed.map((file) => ({ ...file, readAs: file.readAs ?? readAsOfRun(file.url) }));
+  const batch = fingerprint(JSON.stringify(files));
   const receipt = `${RECEIPTS}/${batch}.arrow`;
   // An overwrite trusts nothing that is kept. Nor may rows from before an erasure come back by a receipt.
   const earlier = run.mode === "append" && !run.hasErasures ? await finishedEarlier(lake, receipt) : undefined;

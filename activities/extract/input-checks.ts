@@ -1,8 +1,9 @@
 import { Fault } from "../../lake/fault.ts";
 import type { Discovery } from "../../lake/input/discover.ts";
-import { readAs } from "../../lake/input/read.ts";
+import { readAsUnder, readingFlags } from "../../lake/input/read-as.ts";
 import { SOURCE_KINDS, isUnknownSource } from "../../lake/model/records.ts";
 import type { SourceKind } from "../../lake/model/records.ts";
+import { NO_REMOVAL_LIMIT } from "../../lake/run/options.ts";
 import type { Settings } from "../../lake/run/options.ts";
 import type { Source } from "../../lake/state/kept.ts";
 import { FORMAT_VERSION } from "../../lake/state/manifest.ts";
@@ -17,7 +18,7 @@ export type FoundSources = Record<SourceKind, Discovery>;
 
 /** Refuses to start a lake from nothing, or to empty a table because a folder is missing. Returns the warnings. */
 export function checkSourcesExist(found: FoundSources, settings: Settings, manifest: Manifest | undefined): string[] {
-  const tables = settings.maxRemoved === "100%" ? undefined : manifest?.runs[0].tables;
+  const tables = settings.maxRemoved === NO_REMOVAL_LIMIT ? undefined : manifest?.runs[0].tables;
   const hasRows = { songs: Boolean(tables?.songs.rows), logs: Boolean(tables?.time.rows) };
   const empty = SOURCE_KINDS.filter((kind) => found[kind].files.length === 0);
   const isFresh = settings.mode === "overwrite" || !manifest;
@@ -56,22 +57,42 @@ export function checkGaps(found: FoundSources, { mode }: Settings, known: Source
   return [`${finding} ${remedy}`];
 }
 
-/** Sources that are gone cannot be read again, and keep the rows that the earlier options gave. */
-export function goneSourcesWarning(run: Run, manifest: Manifest, gone: Source[]): string[] {
+/** Sources that the run did not list cannot be read again, and keep the rows that the earlier options gave. */
+export function unlistedSourcesWarning(
+  run: Run,
+  found: FoundSources,
+  manifest: Manifest,
+  unlisted: Source[],
+): string[] {
   const isUpgrade = manifest.formatVersion < FORMAT_VERSION;
-  const hasChanged = (kind: SourceKind) => readAs(kind, manifest.runs[0].options) !== readAs(kind, run);
-  const stale = gone.filter(
-    ({ kind, url, state, readAs: earlier }) =>
-      (isUpgrade ? kind === "logs" : hasChanged(kind)) &&
-      earlier !== readAs(kind, run) &&
-      state !== "forgotten" &&
-      !isUnknownSource(url),
-  );
+  const { options, appliedOptions = options } = manifest.runs[0];
+  const stale = SOURCE_KINDS.flatMap((kind) => {
+    const wanted = readAsUnder(kind, run)("");
+    const hasChanged = isUpgrade ? kind === "logs" : readAsUnder(kind, appliedOptions)("") !== wanted;
+    if (!hasChanged) return [];
+    const isStale = ({ readAs }: Source) => isUpgrade || readingFlags(kind, readAs) !== readingFlags(kind, wanted);
+    return unlisted.filter(
+      (source) =>
+        source.kind === kind && source.state !== "forgotten" && !isUnknownSource(source.url) && isStale(source),
+    );
+  });
   if (stale.length === 0) return [];
-  const files = `${count(stale.length, "source")} that the lake has read ${stale.length === 1 ? "is" : "are"} gone from the input, such as ${stale[0]!.url}`;
+
+  const isGone = ({ kind, url }: Source) => found[kind].covers(url);
+  const describe = (sources: Source[], where: string) =>
+    sources.length === 0
+      ? []
+      : `${count(sources.length, "source")} that the lake has read ${sources.length === 1 ? "is" : "are"} ${where}, such as ${sources[0]!.url}`;
+  const outside = stale.filter((source) => !isGone(source));
+  const files = [
+    describe(stale.filter(isGone), "gone from the input"),
+    describe(outside, "outside this run's folder or pattern"),
+  ]
+    .flat()
+    .join(", and ");
   return [
     isUpgrade
-      ? `${files}. The events table has the plays of such files, and lacks their other events until they are back.`
+      ? `${files}. The events table has the plays of such files, and lacks their other events until a run reads them.`
       : `The fields to read have changed, and ${files}. Such files keep their rows as they were read.`,
   ];
 }

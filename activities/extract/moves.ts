@@ -1,81 +1,94 @@
 import { existsSync } from "node:fs";
-import type { Discovery, Listed } from "../../lake/input/discover.ts";
-import { isUnknownSource } from "../../lake/model/records.ts";
+import type { Listed } from "../../lake/input/discover.ts";
+import { SOURCE_KINDS } from "../../lake/model/records.ts";
 import type { SourceKind } from "../../lake/model/records.ts";
-import { loadRows } from "../../lake/state/arrow-files.ts";
-import { unlessDamaged } from "../../lake/state/damage.ts";
-import { keptRows, PARTS } from "../../lake/state/kept.ts";
-import type { Part, Source } from "../../lake/state/kept.ts";
-import { inFlight } from "../../lake/store/in-flight.ts";
-import { isS3, isWithin, realLocation } from "../../lake/store/location.ts";
+import type { Source } from "../../lake/state/kept.ts";
+import { assertAllowed } from "../../lake/store/confine.ts";
+import { isS3, isWithin, realLocation, splitLocation } from "../../lake/store/location.ts";
+import { openStore } from "../../lake/store/open.ts";
 import { shellWord } from "../../lake/wording.ts";
 import type { Run, Step } from "../step.ts";
-import { compareSources } from "./compare-sources.ts";
-import type { Likeness } from "./compare-sources.ts";
+import type { FoundSources } from "./input-checks.ts";
+import { candidatesOf, movedUrl } from "./move-candidates.ts";
+import type { Candidate, Move, Namesakes } from "./move-candidates.ts";
+import { checksumOfSource, unlessRefused } from "./source-checksum.ts";
 
-// A source is known by its URL, so an input that has moved looks like a second input with the same file names. Taking
-// it for one ignores its corrections, and taking a second input for a move loses the first one's rows.
+// Rule 4 of docs/guarantees.md: no guess removes a row. A source is known by its URL, so an input that has moved looks
+// like a second input with the same file names. After a move its files replace their namesakes, so only three things
+// count as one: a link to the same folder, `--moved-from`, and equal checksums of most logs.
 
-/** A file that is new to the lake, and a known source of the same name under another folder. */
-interface Pair {
-  file: Listed;
-  source: Source;
-}
+type ChecksumOf = (file: Listed) => Promise<number | undefined>;
 
-interface Candidate {
-  kind: SourceKind;
-  from: string;
-  to: string;
-  pairs: Pair[];
-  /** The lake already knows files of one name under both folders, so it has taken them for two inputs. */
-  isKnownApart: boolean;
-}
-
-export type Move = Pick<Candidate, "kind" | "from" | "to">;
-
-const MOST_PAIRS_COMPARED = 12;
 const parentOf = (location: string) => location.slice(0, location.lastIndexOf("/"));
+const isLinked = ({ from, to }: Candidate) => realLocation(from) === realLocation(to);
+const isNew = ({ known }: Namesakes) => known === undefined;
 
-function candidatesOf(kind: SourceKind, { files, folder: to }: Discovery, sources: Source[]): Candidate[] {
-  const known = sources.filter((source) => source.kind === kind);
-  const elsewhere = known.filter(({ url }) => !isWithin(url, to) && !isUnknownSource(url));
-  if (elsewhere.length === 0 || !to) return [];
-  const urls = new Set(known.map(({ url }) => url));
-  const byName = new Map(files.filter(({ url }) => isWithin(url, to)).map((file) => [file.url.slice(to.length), file]));
-  const candidates = new Map<string, Candidate>();
-  for (const source of elsewhere) {
-    for (let at = source.url.indexOf("/", 1); at >= 0; at = source.url.indexOf("/", at + 1)) {
-      const [from, file] = [source.url.slice(0, at), byName.get(source.url.slice(at))];
-      if (!file || isWithin(to, from)) continue;
-      const candidate = candidates.get(from) ?? { kind, from, to, pairs: [], isKnownApart: false };
-      candidates.set(from, candidate);
-      if (urls.has(file.url)) candidate.isKnownApart = true;
-      else candidate.pairs.push({ file, source });
-      break;
-    }
-  }
-  return [...candidates.values()].sort((a, b) => b.pairs.length - a.pairs.length);
+/** Whether two candidates are the songs and the logs of one input. */
+function areSiblings(a: Move, b: Move): boolean {
+  return a.kind !== b.kind && parentOf(a.from) === parentOf(b.from) && parentOf(a.to) === parentOf(b.to);
 }
 
-/** Only a folder on this machine is looked at: a bucket that is no longer the input may not be ours to ask. */
-const isStillThere = ({ pairs }: Candidate) => pairs.some(({ source }) => !isS3(source.url) && existsSync(source.url));
-const isLinked = ({ from, to }: Candidate) => realLocation(from) === realLocation(to);
+/** Empty files and error pages are alike everywhere, so their checksums say nothing of a move. */
+function hasRecords({ state, size, records, rejected }: Source): boolean {
+  return state === "forgotten" ? size > 0 : state !== "outdated" && records > rejected;
+}
 
-/** A local file keeps its change time when a folder above it is renamed, and no copy has the same one. */
-const isRenamed = ({ pairs }: Candidate) =>
-  pairs.some(({ file, source }) => !isS3(file.url) && file.version === source.version && !existsSync(source.url));
+async function isCopy({ old, known, listed }: Namesakes, checksumOf: ChecksumOf): Promise<boolean> {
+  const other = known ?? listed!;
+  if (other.size !== old.size) return false;
+  // On S3 a version is an ETag, which is a checksum too.
+  if (isS3(old.url) && isS3(other.url) && other.version === old.version) return true;
+  return old.checksum !== null && old.checksum === (known ? known.checksum : await checksumOf(listed!));
+}
 
-async function likenessOf(step: Step, run: Run, { pairs }: Candidate, parts: Part[]): Promise<Likeness> {
-  const telling = pairs.filter(
-    ({ file, source }) => file.size > 0 && (keptRows(source) > 0 || source.state === "forgotten"),
+/** Whether most pairs of logs are copies of each other, and how many were seen to be. */
+async function compareLogs({ pairs }: Candidate, checksumOf: ChecksumOf) {
+  const cost = ({ old, known, listed }: Namesakes) => (known || listed!.size !== old.size ? 0 : old.size);
+  const comparable = pairs
+    .filter(({ old, known, listed }) => hasRecords(old) && (known ?? listed!).size > 0)
+    .sort((a, b) => cost(a) - cost(b));
+  let copies = 0;
+  let others = 0;
+  for (const pair of comparable) {
+    if (await isCopy(pair, checksumOf)) copies++;
+    else others++;
+    if (2 * others >= comparable.length && copies > 0) break;
+  }
+  return { isMoved: copies > others && 2 * copies > comparable.length, copies };
+}
+
+/**
+ * A log that expired before the move has no namesake to compare. Such logs move along only if the copies outnumber
+ * them. Otherwise one file that was delivered to two inputs would let the second replace all the first one's rows.
+ */
+function moveOfLogs({ kind, from, to, pairs }: Candidate, copies: number, sources: Source[]): Move {
+  const paired = new Set(pairs.map(({ old }) => old.url));
+  const unpaired = sources.filter(
+    (source) => movedUrl(source, [{ kind, from, to }]) && hasRecords(source) && !paired.has(source.url),
   );
-  const sample = telling.filter((_, i) => i % Math.ceil(telling.length / MOST_PAIRS_COMPARED) === 0);
-  const found = await inFlight({ concurrency: 1 }, sample, ({ file, source }) =>
-    compareSources(step, run, file, source, parts),
+  return copies > unpaired.length ? { kind, from, to } : { kind, from, to, only: paired };
+}
+
+/** A bucket other than the input's is not asked: it may no longer be ours. */
+async function isStillThere({ signal }: Step, { from, to, pairs }: Candidate): Promise<boolean> {
+  if (!isS3(from)) return pairs.some(({ old }) => existsSync(old.url));
+  const { root, key } = splitLocation(from);
+  if (root !== splitLocation(to).root) return false;
+  async function list() {
+    assertAllowed(from);
+    return (await openStore(root, signal)).list(key, { most: 1 });
+  }
+  return Boolean((await unlessRefused(list()))?.length);
+}
+
+function unclearMoveWarning(run: Run, { kind, from, to, pairs }: Candidate): string {
+  const { old, listed } = pairs.find(isNew)!;
+  const place = run[kind] || to === run.input ? from : parentOf(from);
+  return (
+    `${listed!.url} has the name of ${old.url}, which the lake has read, and it is not clear that the input has ` +
+    `moved. The rows of both places are kept. If this input was moved from ${place}, run again with ` +
+    `--moved-from ${shellWord(place)}, and its files replace those of the same names.`
   );
-  const [same, different] = [found.filter((each) => each === "same"), found.filter((each) => each === "different")];
-  if (same.length > different.length) return "same";
-  return found.length > 0 && different.length === found.length ? "different" : "unclear";
 }
 
 /** The move that `--moved-from` means for one kind of source. */
@@ -86,61 +99,53 @@ function namedMove(run: Run, kind: SourceKind, to: string, candidates: Candidate
   return { kind, from, to };
 }
 
-/** Works out which known sources now lie under the run's input. */
+function namedMoves(run: Run, found: FoundSources, sources: Source[]) {
+  const moves = SOURCE_KINDS.filter((kind) => found[kind].folder)
+    .map((kind) => namedMove(run, kind, found[kind].folder, candidatesOf(kind, found[kind], sources)))
+    .filter((move) => sources.some((source) => movedUrl(source, [move])));
+  const warnings = moves.length ? [] : [`--moved-from did nothing: the lake knows no source under ${run.movedFrom}.`];
+  return { moves, warnings };
+}
+
+/** Works out which known sources now lie under the run's input. It gives at most one warning. */
 export async function findMoves(
   step: Step,
   run: Run,
-  lake: { found: Record<SourceKind, Discovery>; sources: Source[]; parts: string },
+  found: FoundSources,
+  sources: Source[],
 ): Promise<{ moves: Move[]; warnings: string[] }> {
-  const { found, sources } = lake;
-  const all = { logs: candidatesOf("logs", found.logs, sources), songs: candidatesOf("songs", found.songs, sources) };
-  if (run.movedFrom) {
-    const moves = (["logs", "songs"] as const)
-      .filter((kind) => found[kind].folder)
-      .map((kind) => namedMove(run, kind, found[kind].folder, all[kind]))
-      .filter((move) => sources.some((source) => movedUrl(source, [move])));
-    return {
-      moves,
-      warnings: moves.length ? [] : [`--moved-from did nothing: the lake knows no source under ${run.movedFrom}.`],
-    };
-  }
+  if (run.movedFrom) return namedMoves(run, found, sources);
 
-  const open = [...all.logs, ...all.songs].filter((each) => !each.isKnownApart || isLinked(each));
-  if (open.length === 0) return { moves: [], warnings: [] };
-  const parts = (await unlessDamaged(loadRows(step.lake, lake.parts, PARTS))) ?? [];
-  const siblingsOf = ({ kind, from, to }: Candidate, among: Candidate[]) =>
-    among.filter(
-      (each) => each.kind !== kind && parentOf(each.from) === parentOf(from) && parentOf(each.to) === parentOf(to),
-    );
-  const moves: Candidate[] = [];
+  const checksums = new Map<string, number | undefined>();
+  async function checksumOf({ url }: Listed): Promise<number | undefined> {
+    step.report(`comparing ${url}`);
+    if (!checksums.has(url)) checksums.set(url, (await checksumOfSource(url, step.signal))?.checksum);
+    return checksums.get(url);
+  }
+  const logs = candidatesOf("logs", found.logs, sources);
+  const songs = candidatesOf("songs", found.songs, sources);
+  const moves: Move[] = [...logs, ...songs].filter(isLinked);
   const unclear: Candidate[] = [];
+  const isOpen = (candidate: Candidate) => !moves.includes(candidate) && candidate.pairs.some(isNew);
 
-  async function likeness(candidate: Candidate): Promise<Likeness> {
-    if (isLinked(candidate) || isRenamed(candidate)) return "same";
-    if (!isStillThere(candidate) && siblingsOf(candidate, open).some(isRenamed)) return "same";
-    // Two services may well have the same songs, so where there are logs to go by, the logs decide.
-    const logs = candidate.kind === "songs" ? siblingsOf(candidate, all.logs) : [];
-    if (logs.length) return logs.some((each) => moves.includes(each)) ? "same" : "different";
-    const found = await likenessOf(step, run, candidate, parts);
-    return found === "different" && !isStillThere(candidate) ? "unclear" : found;
+  for (const candidate of logs.filter(isOpen)) {
+    const { isMoved, copies } = await compareLogs(candidate, checksumOf);
+    const move = isMoved ? moveOfLogs(candidate, copies, sources) : undefined;
+    if (move) moves.push(move);
+    if (move && !move.only) {
+      // Two services may well have the same songs, so songs move only with their logs.
+      moves.push(...songs.filter((each) => areSiblings(each, move)));
+    } else if (candidate.pairs.every(isNew)) {
+      // Names that several folders have, as hourly folders do, are no sign of a move.
+      const mayHaveMoved = copies > 0 || (logs.length === 1 && !(await isStillThere(step, candidate)));
+      if (mayHaveMoved) unclear.push(candidate);
+    }
   }
-
-  for (const candidate of open) {
-    const found = await likeness(candidate);
-    if (found !== "different") (found === "same" ? moves : unclear).push(candidate);
+  for (const candidate of songs.filter(isOpen)) {
+    if (!candidate.pairs.every(isNew) || logs.some((each) => areSiblings(each, candidate))) continue;
+    const mayHaveMoved =
+      songs.length === 1 && ((await isCopy(candidate.pairs[0]!, checksumOf)) || !(await isStillThere(step, candidate)));
+    if (mayHaveMoved) unclear.push(candidate);
   }
-  const warnings = unclear.map(({ kind, from, to, pairs }) => {
-    const old = run[kind] || to === run.input ? from : parentOf(from);
-    return (
-      `${pairs[0]!.file.url} has the name of ${pairs[0]!.source.url}, which the lake has read, and it is not clear ` +
-      `that the two are one file. The rows of both are kept. If this input was moved from ${old}, run again with ` +
-      `--moved-from ${shellWord(old)}, and its files replace those of the same names.`
-    );
-  });
-  return { moves: moves.map(({ kind, from, to }) => ({ kind, from, to })), warnings };
-}
-
-export function movedUrl({ kind, url }: Source, moves: Move[]): string | undefined {
-  const move = moves.find((each) => each.kind === kind && isWithin(url, each.from) && !isWithin(url, each.to));
-  return move && move.to + url.slice(move.from.length);
+  return { moves, warnings: unclear.slice(0, 1).map((candidate) => unclearMoveWarning(run, candidate)) };
 }

@@ -1,19 +1,16 @@
-import type { Row } from "../../lake/columns/frame.ts";
 import { formatOfRun } from "../../lake/formats/detect.ts";
 import { ownsEvents } from "../../lake/formats/ownership.ts";
 import { discover } from "../../lake/input/discover.ts";
-import type { Listed } from "../../lake/input/discover.ts";
-import { readAs } from "../../lake/input/read.ts";
 import { sum } from "../../lake/lists.ts";
 import type { SourceKind } from "../../lake/model/records.ts";
 import { historyMs, parseOptions, repeatOf } from "../../lake/run/options.ts";
 import type { Settings } from "../../lake/run/options.ts";
+import { inputChangeWarnings } from "../../lake/run/remembered.ts";
 import type { Tasks } from "../../lake/run/tasks.ts";
 import { loadRows, saveRows } from "../../lake/state/arrow-files.ts";
 import { unlessDamaged } from "../../lake/state/damage.ts";
-import { sourceKey, SOURCES } from "../../lake/state/kept.ts";
-import type { Source } from "../../lake/state/kept.ts";
-import { lastKnownManifest, lostManifest, readManifest } from "../../lake/state/manifest.ts";
+import { SOURCES } from "../../lake/state/kept.ts";
+import { lastKnownManifest, readManifest } from "../../lake/state/manifest.ts";
 import type { Manifest } from "../../lake/state/manifest.ts";
 import { child } from "../../lake/store/location.ts";
 import type { Store } from "../../lake/store/store.ts";
@@ -23,16 +20,16 @@ import type { Beginning, RunRequest } from "../begin.ts";
 import { baseOf } from "../scope.ts";
 import type { Base } from "../scope.ts";
 import { BATCH, saveTasks } from "../staging.ts";
+import type { BatchFile } from "../staging.ts";
 import { openLake } from "../step.ts";
 import type { Attempt, Run, Start, Step } from "../step.ts";
-import { listTablesToReplace, listTablesToUpdate } from "../table-listing.ts";
 import { unreadableWarnings } from "./bad-input.ts";
 import { saveSourceEdits } from "./drop-replaced.ts";
-import type { SourceEdit } from "./drop-replaced.ts";
-import { checkGaps, checkSourcesExist, goneSourcesWarning } from "./input-checks.ts";
+import { checkGaps, checkSourcesExist, unlistedSourcesWarning } from "./input-checks.ts";
 import type { FoundSources } from "./input-checks.ts";
-import { findMoves, movedUrl } from "./moves.ts";
-import type { Move } from "./moves.ts";
+import { movedUrl } from "./move-candidates.ts";
+import { findMoves } from "./moves.ts";
+import { sourceChanges } from "./source-changes.ts";
 
 export interface Plan {
   run: Run;
@@ -47,52 +44,16 @@ export interface Plan {
   prunes: Tasks;
   filesSkipped: number;
   warnings: string[];
+  /** For `forget`: what it does, in one sentence. */
+  headline?: string;
 }
 
-export function saveExtractTasks(lake: Store, run: Run, kind: SourceKind, batches: Row<typeof BATCH>[][]) {
+export function saveExtractTasks(lake: Store, run: Run, kind: SourceKind, files: BatchFile[]) {
   return saveTasks(lake, `${run.folder}/extract-${kind}`, {
     shape: BATCH,
-    batches,
+    batches: sourceBatches(files, run.batchFiles),
     sizeOf: (batch) => (kind === "songs" ? batch.length : sum(batch, (file) => file.size)),
   });
-}
-
-/** The files to read, what becomes of the known sources, and those of them that are and are not in the input. */
-function changesOf(run: Run, found: FoundSources, sources: Source[], moves: Move[]) {
-  const known = new Map(sources.map((source) => [sourceKey(source), source]));
-  const edits = new Map<Source, SourceEdit>();
-  const edit = (source: Source, action: SourceEdit["action"], newUrl: string | null) =>
-    edits.set(source, { ...source, action, newUrl });
-  for (const source of moves.length ? sources : []) {
-    const url = movedUrl(source, moves);
-    if (url === undefined) continue;
-    known.delete(sourceKey(source));
-    // Where the lake has read the file at both places, the new one is the later version.
-    if (known.has(sourceKey({ ...source, url }))) edit(source, "drop", null);
-    else known.set(sourceKey({ ...source, url }), (edit(source, "move", url), source));
-  }
-
-  const unchanged: Source[] = [];
-  function needsReading(kind: SourceKind, file: Listed, wanted: string): boolean {
-    const key = sourceKey({ kind, url: file.url });
-    const source = known.get(key);
-    if (!source) return true;
-    known.delete(key);
-    const isCurrent = source.state === "forgotten" || (source.state !== "recovered" && source.readAs === wanted);
-    const isSame = isCurrent && source.version === file.version && source.size === file.size;
-    if (isSame) unchanged.push(source.url === file.url ? source : { ...source, url: file.url });
-    else edit(source, "drop", file.url);
-    return !isSame;
-  }
-  const toRead = (kind: SourceKind, wanted = readAs(kind, run)) =>
-    found[kind].files.filter((file) => needsReading(kind, file, wanted));
-  return {
-    songs: toRead("songs"),
-    logs: toRead("logs"),
-    edits: [...edits.values()],
-    unchanged,
-    gone: [...known.values()],
-  };
 }
 
 async function planUnderLease(
@@ -103,21 +64,14 @@ async function planUnderLease(
   const { lake } = step;
   const { run, start, manifest } = beginning;
   const isAppend = run.mode === "append";
-  if (isAppend && beginning.isLost) throw lostManifest(lake, beginning);
-  if (isAppend) await listTablesToUpdate(lake, run, manifest);
-  else await listTablesToReplace(lake, run, beginning);
-
   const loading = loadRows(lake, manifest?.lists.sources, SOURCES);
   const sources = isAppend ? await loading : ((await unlessDamaged(loading)) ?? []);
   const gaps = checkGaps(found, run, sources);
   // All that an overwrite takes over is which sources are forgotten.
   const known = isAppend ? sources : sources.filter((source) => source.state === "forgotten");
-  const { moves, warnings } = known.length
-    ? await findMoves(step, run, { found, sources, parts: manifest!.lists.parts })
-    : { moves: [], warnings: [] };
-  const changes = changesOf(run, found, known, moves);
-  const extracts = (kind: SourceKind) =>
-    saveExtractTasks(lake, run, kind, sourceBatches(kind, changes[kind], run.batchFiles));
+  const { moves, warnings } = known.length ? await findMoves(step, run, found, sources) : { moves: [], warnings: [] };
+  const changes = sourceChanges(run, found, known, moves);
+  const extracts = (kind: SourceKind) => saveExtractTasks(lake, run, kind, changes.toRead[kind]);
   const forgotten = !isAppend && known.length ? `${run.folder}/forgotten.arrow` : undefined;
   if (forgotten)
     await saveRows(
@@ -138,7 +92,7 @@ async function planUnderLease(
       ...gaps,
       ...warnings,
       ...unreadableWarnings(changes.unchanged),
-      ...(isAppend && manifest ? goneSourcesWarning(run, manifest, changes.gone) : []),
+      ...(isAppend && manifest ? unlistedSourcesWarning(run, found, manifest, changes.unlisted) : []),
     ],
   };
 }
@@ -154,8 +108,9 @@ export async function planRun(attempt: Attempt, request: RunRequest): Promise<Pl
   const at = new Date().toISOString();
   const given = parseOptions(request.options);
   const lake = await openLake("lake" in given ? given.lake : given.output, attempt.signal);
-  const { manifest } = await lastKnownManifest(lake);
-  const settings = "lake" in given ? repeatOf(given, (await readManifest(lake)).runs[0].options) : given;
+  const isRepeat = "lake" in given;
+  const manifest = isRepeat ? await readManifest(lake) : (await lastKnownManifest(lake)).manifest;
+  const settings = isRepeat ? repeatOf(given, manifest!.runs[0].options) : given;
   await assertNotBusy(lake, request);
 
   const inputs = [settings.input, settings.songs, settings.logs].filter((each) => each !== undefined);
@@ -165,6 +120,7 @@ export async function planRun(attempt: Attempt, request: RunRequest): Promise<Pl
     keepHistory: keepHistoryOf(settings, manifest),
     format: await formatOfRun(lake, manifest, settings),
     command: "run",
+    isRepeat,
     ownsEvents: isOurs,
   });
 
@@ -180,7 +136,8 @@ export async function planRun(attempt: Attempt, request: RunRequest): Promise<Pl
       `${child(lake.root, "events")} is not this pipeline's, so it is left alone and the lake has no events table. Move it away, or give --no-events.`,
     );
   }
-  const plan = await beginRun(attempt, { lake, run, at }, (step, beginning) =>
+  if (isRepeat) warnings.push(...inputChangeWarnings(settings, manifest!.runs[0].options));
+  const plan = await beginRun(attempt, { lake, run, at, seen: manifest }, (step, beginning) =>
     planUnderLease(step, beginning, { songs, logs }),
   );
   return { ...plan, filesSkipped: songs.skipped + logs.skipped, warnings: [...warnings, ...plan.warnings] };

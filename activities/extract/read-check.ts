@@ -1,12 +1,14 @@
+import { plainKey, splitField } from "../../lake/input/fields.ts";
 import { isArchiveName, mayBeLitter } from "../../lake/input/names.ts";
 import { NEEDED_FIELDS } from "../../lake/input/notes.ts";
 import type { Note, NoteTopic } from "../../lake/input/notes.ts";
-import { sum } from "../../lake/lists.ts";
+import { groupBy, sum } from "../../lake/lists.ts";
 import { dayOf } from "../../lake/model/days.ts";
 import { countedAs } from "../../lake/model/match.ts";
 import { dayOfPeriod } from "../../lake/model/periods.ts";
 import { PLAY_PAGE } from "../../lake/model/records.ts";
 import type { MatchCounts } from "../../lake/model/records.ts";
+import { REDSHIFT_TEXT_BYTES } from "../../lake/model/schema.ts";
 import { loadRows } from "../../lake/state/arrow-files.ts";
 import { keptRows, SOURCES } from "../../lake/state/kept.ts";
 import type { Day, Source } from "../../lake/state/kept.ts";
@@ -55,7 +57,28 @@ function absentFields(about: (topic: NoteTopic) => Note[]): string[] {
   );
 }
 
-export function readWarnings(read: Source[], notes: Note[]): string[] {
+function absentPaths({ field }: Run, about: (topic: NoteTopic) => Note[]): string[] {
+  const found = new Set(about("found").map((note) => note.text));
+  const missed = about("missed").filter((note) => !found.has(note.text));
+  return [...groupBy(missed, (note) => note.text)].flatMap(([name, [first]]) => {
+    const option = field.findLast((each) => splitField(each).name === plainKey(name));
+    if (!option) return [];
+    return (
+      `No record that this run read has the path of --field ${option}, so ${name} was taken from its usual place ` +
+      `if it is there. Check the path against ${first!.file}.`
+    );
+  });
+}
+
+function longTexts({ load }: Run, notes: Note[]): string[] {
+  if (!load.includes("redshift") || notes.length === 0) return [];
+  return [
+    `Redshift takes no text over ${digits(REDSHIFT_TEXT_BYTES)} bytes, so its load will fail on ` +
+      `${some(notes.map(({ text, file }) => `${text} in ${file}`))}. Shorten the value there, and run again.`,
+  ];
+}
+
+export function readWarnings(run: Run, read: Source[], notes: Note[]): string[] {
   const about = (topic: NoteTopic) => notes.filter((note) => note.about === topic);
   const texts = (topic: NoteTopic) => [...new Set(about(topic).map((note) => note.text))];
   const inFiles = (topic: NoteTopic, finding: string, remedy: string) =>
@@ -67,6 +90,8 @@ export function readWarnings(read: Source[], notes: Note[]): string[] {
     ...noRecords(read),
     ...noPlays(read, texts("page")),
     ...absentFields(about),
+    ...absentPaths(run, about),
+    ...longTexts(run, about("long")),
     ...(unknown
       ? [
           `Unknown fields were ignored: ${some(texts("field"), 10)}. The first is in ${unknown.file ?? "a source"}. --field reads one as a known field, and --keep-fields keeps a log's.`,

@@ -10,6 +10,7 @@ import { loadFrame, loadRows } from "../../lake/state/arrow-files.ts";
 import { filesHolding, holdsEvents } from "../../lake/state/kept.ts";
 import type { Part, PartKind, Source } from "../../lake/state/kept.ts";
 import type { Store } from "../../lake/store/store.ts";
+import { countValues, ValueCounts } from "./nulled-values.ts";
 import { rewriteBatch } from "./parts.ts";
 
 /** A lake's sources and the index of their extracts. */
@@ -84,9 +85,14 @@ async function valuesIn(lake: Store, files: string[], name: string): Promise<Set
 
 /**
  * Rows that a repair recovered without knowing their source give way once a source with the same rows is read.
- * Otherwise they would outlive that source's corrections.
+ * Otherwise they would outlive that source's corrections. `nulled` says which of their values the new rows lack.
  */
-export async function dropRecoveredCopies(lake: Store, { sources, parts }: Extracts, fresh: Part[]): Promise<Extracts> {
+export async function dropRecoveredCopies(
+  lake: Store,
+  { sources, parts }: Extracts,
+  fresh: Part[],
+): Promise<Extracts & { nulled: string[] }> {
+  const droppedEvents = new ValueCounts();
   const recovered = fresh.length ? sources.filter((source) => isUnknownSource(source.url)) : [];
 
   async function isCopy(source: Source, frame: Frame, holds: PartKind): Promise<boolean[]> {
@@ -106,6 +112,7 @@ export async function dropRecoveredCopies(lake: Store, { sources, parts }: Extra
     const left = await rewriteBatch(lake, source.batch, own, async (frame, holds) => {
       const copies = await isCopy(source, frame, holds);
       const rest = filter(frame, (row) => !copies[row]);
+      if (holds === "events" && !source.url.startsWith(PARTIAL_PLAYS)) droppedEvents.add(frame, (row) => copies[row]!);
       if (holds === "events" || holds === "songs") dropped += frame.rows - rest.rows;
       return rest;
     });
@@ -114,5 +121,10 @@ export async function dropRecoveredCopies(lake: Store, { sources, parts }: Extra
       each !== source ? each : left.length ? { ...each, records: each.records - dropped } : [],
     );
   }
-  return { sources, parts };
+  if (droppedEvents.rows === 0) return { sources, parts, nulled: [] };
+  const losses = droppedEvents.nulledIn(await countValues(lake, "logs", sources, fresh));
+  const finding =
+    `Reading the sources of rows that a repair recovered turns values to null: ${losses.join(", ")}. ` +
+    "They may have been read with other --field or --keep-fields options.";
+  return { sources, parts, nulled: losses.length > 0 ? [finding] : [] };
 }

@@ -6,8 +6,9 @@ import type { Attempt, Run } from "../step.ts";
 /** Brings one warehouse up to the lake's last commit. Its settings and secrets are in this worker's environment. */
 export async function loadWarehouse(
   attempt: Attempt,
-  input: Pick<Run, "output" | "retryWindow"> & { warehouse: Warehouse },
+  input: Pick<Run, "output" | "retryWindow"> & { warehouse: Warehouse; isRefresh?: boolean },
 ): Promise<LoadSummary> {
   const { load } = await import("../../lake/warehouse/load.ts");
-  return load(input.warehouse, await openLake(input.output, attempt.signal), { ...attempt, full: false });
+  const { warehouse, output, isRefresh } = input;
+  return load(warehouse, await openLake(output, attempt.signal), { ...attempt, full: false, isRefresh });
 }

@@ -2,7 +2,6 @@ import { chosen } from "../../lake/formats/names.ts";
 import { parseUpkeep } from "../../lake/run/upkeep-check.ts";
 import { loadRows } from "../../lake/state/arrow-files.ts";
 import { PARTS } from "../../lake/state/kept.ts";
-import { shellWord } from "../../lake/wording.ts";
 import type { RunRequest } from "../begin.ts";
 import { baseOf, nothingRead, scopeOf } from "../scope.ts";
 import type { Scope } from "../scope.ts";
@@ -16,17 +15,12 @@ export function planConvert(attempt: Attempt, request: RunRequest): Promise<Scop
     const [from, to] = [manifest.options.format, chosen(given.format)];
     const { sources, parts: partsKey } = manifest.lists;
     const parts = await loadRows(lake, partsKey, PARTS);
+    const converted = `${run.dryRun ? "Would convert" : "Converted"} the lake from ${from ?? "hive"} to ${given.format}.`;
+    const headline = from === to ? `The lake is in the format ${given.format} already.` : converted;
     const warnings =
-      from === to
-        ? [`The lake is in the format ${given.format} already.`]
-        : [
-            ...(from ? [`The snapshots of ${from} do not carry over. A rollback still reaches the earlier runs.`] : []),
-            ...(run.load.includes("glue")
-              ? [
-                  `Athena cannot read the lake until the next load: sparkify warehouse glue --lake ${shellWord(lake.root)}`,
-                ]
-              : []),
-          ];
+      from && from !== to
+        ? [`The snapshots of ${from} do not carry over. A rollback still reaches the earlier runs.`]
+        : [];
     return scopeOf(lake, {
       run: { ...run, format: to },
       start,
@@ -35,7 +29,7 @@ export function planConvert(attempt: Attempt, request: RunRequest): Promise<Scop
       parts,
       partsKey,
       before: parts,
-      readReport: nothingRead(warnings),
+      readReport: { ...nothingRead(warnings), headline },
     });
   });
 }

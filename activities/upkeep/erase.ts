@@ -1,27 +1,35 @@
-import type { Row, Shape } from "../../lake/columns/frame.ts";
-import { sourceOf } from "../../lake/input/names.ts";
+import { fingerprint } from "../../lake/checksum.ts";
 import { groupBy } from "../../lake/lists.ts";
+import { isUnknownSource } from "../../lake/model/records.ts";
 import { canonicalUserId } from "../../lake/model/users.ts";
-import { resultKey } from "../../lake/run/tasks.ts";
+import { resultKey, taskKeys } from "../../lake/run/tasks.ts";
 import type { Tasks } from "../../lake/run/tasks.ts";
 import { parseUpkeep } from "../../lake/run/upkeep-check.ts";
-import { loadFrame, loadRows, saveList, saveRows } from "../../lake/state/arrow-files.ts";
-import { Damage, unlessDamaged } from "../../lake/state/damage.ts";
-import { saveErased, withUsers } from "../../lake/state/erased.ts";
-import { loadHistory, saveHistory, withoutValues, withRetired } from "../../lake/state/history.ts";
+import { findFrame, loadRows, saveRows } from "../../lake/state/arrow-files.ts";
+import { erasedTest, saveErased, withUserPaths, withUsers } from "../../lake/state/erased.ts";
+import { loadHistory } from "../../lake/state/history.ts";
 import type { State } from "../../lake/state/history.ts";
-import { PARTS, SOURCES } from "../../lake/state/kept.ts";
-import type { Part, PartKind } from "../../lake/state/kept.ts";
+import { PARTS } from "../../lake/state/kept.ts";
+import type { Source } from "../../lake/state/kept.ts";
 import { readManifest } from "../../lake/state/manifest.ts";
+import type { Manifest } from "../../lake/state/manifest.ts";
+import { inFlight } from "../../lake/store/in-flight.ts";
 import { child } from "../../lake/store/location.ts";
-import { count } from "../../lake/wording.ts";
+import type { Store } from "../../lake/store/store.ts";
+import { count, shellWord, some } from "../../lake/wording.ts";
+import { toRows } from "../../lake/columns/frame.ts";
+import { userPathOf } from "../../lake/input/user-ids.ts";
 import { rowBatches } from "../batching.ts";
 import type { RunRequest } from "../begin.ts";
-import { PART_SHAPES, saveParts } from "../extract/parts.ts";
-import { countErased, withoutErased } from "../extract/without-erased.ts";
+import { erasedKey, erasureOf } from "../erasure/erased-list.ts";
+import { rewriteFiles, TAKEN, withRewrites } from "../erasure/kept-files.ts";
+import { certaintyTest, markErased, MARKS, userPathOfSource } from "../erasure/other-paths.ts";
+import type { KeptLog } from "../erasure/other-paths.ts";
+import { loadExtracts, personalFilesOf, rewriteHistory, soundExtracts } from "../erasure/past-states.ts";
+import type { ErasedPositions } from "../erasure/without-erased.ts";
 import { baseOf, nothingRead, scopeOf } from "../scope.ts";
 import type { Scope } from "../scope.ts";
-import { erasedKey, erasedTestOf, loadResults, saveTasks } from "../staging.ts";
+import { loadResults, saveTasks } from "../staging.ts";
 import { leased } from "../step.ts";
 import type { Attempt, Run, Start, Task } from "../step.ts";
 import { beginUpkeep } from "./begin-upkeep.ts";
@@ -31,117 +39,153 @@ export interface ErasePlan {
   start: Start;
   /** The kept files of every state that the lake keeps. */
   files: Tasks;
-  /** How many of the users were not erased before. */
-  users: number;
+  /** The ids of the runs whose states the erasure cannot be sure of, and so removes. */
+  unsureStates?: string[];
 }
 
-const PERSONAL: PartKind[] = ["events", "plays", "latest", "users", "rejects"];
+/** An erasure's scope, and the warnings that name ids, which the workflow returns and the lake does not keep. */
+export type ErasureScope = Scope & { unrecordedWarnings?: string[] };
 
-/** For each file that had to change: how many rows of each source file it lost. Without a `file`, it lost none. */
-const TAKEN = { old: "text", holds: PARTS.holds, file: "text?", rows: "double", isDamaged: "int32" } as const;
+const marksKey = (run: Run) => `${run.folder}/marks.arrow`;
+
+/** The erased ids that a step met, each as `tagOf` gives it. */
+const MATCHED = { tag: "text" } as const;
+const tagOf = (run: Run, user: string) => fingerprint(`${run.id} ${canonicalUserId(user)}`);
+
+/** A warning stays well within Temporal's limit for a result. */
+const MAX_IDS_NAMED = 2000;
+
+const isReadLog = ({ kind, url, state }: Source) => kind === "logs" && state !== "forgotten" && !isUnknownSource(url);
+
+/** Every way in which a kept state has read a log. */
+async function keptLogs(lake: Store, states: State[]): Promise<KeptLog[]> {
+  const logs = new Map<string, KeptLog>();
+  for await (const { sources, parts } of soundExtracts(lake, states)) {
+    const batches = groupBy(parts, (part) => part.batch);
+    for (const source of sources.filter(isReadLog)) logs.set(`${source.batch} ${source.url}`, { source, batches });
+  }
+  return [...logs.values()];
+}
+
+async function findUnsureStates(lake: Store, states: State[], logs: KeptLog[]): Promise<string[]> {
+  const present = (await loadExtracts(lake, states.at(-1)!)).sources.filter(isReadLog);
+  const isSure = certaintyTest(
+    present,
+    logs.map(({ source }) => source),
+  );
+  const unsure: string[] = [];
+  for await (const { state, sources } of soundExtracts(lake, states))
+    if (!isSure(sources.filter(isReadLog))) unsure.push(state.summary.id);
+  return unsure;
+}
 
 /** Adds the users to the list of the erased, and cuts the kept files into batches. */
 export function planErase(attempt: Attempt, request: RunRequest): Promise<ErasePlan> {
   const given = parseUpkeep("erase", request.options);
-  return beginUpkeep(
-    attempt,
-    { ...request, command: "erase", given },
-    async ({ lake }, { run, start, manifest, erased }) => {
-      const all = withUsers(
-        erased,
-        given.users.flatMap((user) => [user, canonicalUserId(user)]),
-      );
-      await saveErased(lake, erasedKey(run), all);
-      const files = new Map<string, Part[]>();
-      for (const key of new Set((await loadHistory(lake, manifest)).map((state) => state.parts))) {
-        const loading = loadRows(lake, key, PARTS);
-        const parts = key === manifest.lists.parts ? await loading : ((await unlessDamaged(loading)) ?? []);
-        for (const [file, spans] of groupBy(parts, (part) => part.file))
-          if (PERSONAL.includes(spans[0]!.holds)) files.set(file, spans);
-      }
-      const tasks = await saveTasks(lake, `${run.folder}/erase`, {
-        shape: PARTS,
-        batches: rowBatches([...files.values()], run.batchFiles),
-        sizeOf: (batch) => new Set(batch.map((part) => part.file)).size,
-      });
-      return {
-        run: { ...run, hasErasures: true },
-        start,
-        files: tasks,
-        users: all.hashes.length - (erased?.hashes.length ?? 0),
-      };
-    },
-  );
+  return beginUpkeep(attempt, { ...request, command: "erase", given }, async ({ lake }, beginning) => {
+    const { start, manifest } = beginning;
+    // This command takes everyone on the list out of every state, so nothing is left to catch up on.
+    const run = { ...beginning.run, hasErasures: true, hasUnappliedErasures: false };
+    const states = await loadHistory(lake, manifest);
+    const logs = await keptLogs(lake, states);
+    const logPaths = new Set(logs.map(({ source }) => userPathOfSource(source)));
+    const users = given.users.flatMap((user) => [user, canonicalUserId(user)]);
+    const erased = withUserPaths(withUsers(beginning.erased, users), [userPathOf(run.field), ...logPaths]);
+    await saveErased(lake, erasedKey(run), erased);
+
+    const hasSeveralPaths = logPaths.size > 1;
+    if (hasSeveralPaths)
+      await saveRows(lake, marksKey(run), MARKS, await markErased(lake, logs, (await erasureOf(lake, run))!));
+    const files = await saveTasks(lake, `${run.folder}/erase`, {
+      shape: PARTS,
+      batches: rowBatches(await personalFilesOf(lake, states), run.batchFiles),
+      sizeOf: (batch) => new Set(batch.map((part) => part.file)).size,
+    });
+    return { run, start, files, unsureStates: hasSeveralPaths ? await findUnsureStates(lake, states, logs) : [] };
+  });
 }
 
-/** Writes each kept file that has a trace of an erased user again without it. New parts have the old file as their batch. */
-export const eraseRows = leased(async ({ lake, report }, { run, key }: Task) => {
-  const isErased = (await erasedTestOf(lake, run))!;
-  const files = new Map((await loadRows(lake, key, PARTS)).map((part) => [part.file, part.holds]));
-  const parts: Part[] = [];
-  const taken: Row<typeof TAKEN>[] = [];
-  for (const [i, [old, holds]] of [...files].entries()) {
-    report(`${i} of ${files.size} files searched`);
-    const frame = await unlessDamaged(loadFrame<Shape>(lake, old, PART_SHAPES[holds]));
-    const left = frame && withoutErased(frame, holds, isErased);
-    if (frame && !left) continue;
-    taken.push({ old, holds, file: null, rows: 0, isDamaged: Number(!frame) });
-    for (const [file, rows] of left?.taken ?? []) taken.push({ old, holds, file, rows, isDamaged: 0 });
-    if (left) parts.push(...(await saveParts(lake, old, holds, left.frame)));
+async function loadMarks(lake: Store, run: Run): Promise<Map<string, ErasedPositions>> {
+  const marks = await findFrame(lake, marksKey(run), MARKS);
+  const byBatch = new Map<string, ErasedPositions>();
+  for (const [batch, own] of groupBy(marks ? toRows(marks) : [], (mark) => mark.batch)) {
+    const byFile = [...groupBy(own, (mark) => mark.file)];
+    byBatch.set(batch, new Map(byFile.map(([file, all]) => [file, new Set(all.map((mark) => mark.position))])));
   }
+  return byBatch;
+}
+
+/** Writes each kept file that has a trace of an erased user again without it. */
+export const eraseRows = leased(async ({ lake, report }, { run, key }: Task) => {
+  const erasure = (await erasureOf(lake, run))!;
+  const matched = new Set<string>();
+  function isErased(user: string): boolean {
+    if (!erasure.isErased(user)) return false;
+    matched.add(user);
+    return true;
+  }
+  const parts = await loadRows(lake, key, PARTS);
+  const positions = await loadMarks(lake, run);
+  const { replacements, taken } = await rewriteFiles(lake, parts, { ...erasure, isErased }, { positions, report });
+  const tags = [...matched].map((user) => ({ tag: tagOf(run, user) }));
   await Promise.all([
-    saveRows(lake, resultKey(key), PARTS, parts),
+    saveRows(lake, resultKey(key), PARTS, replacements),
     saveRows(lake, resultKey(key, "taken"), TAKEN, taken),
+    saveRows(lake, resultKey(key, "matched"), MATCHED, tags),
   ]);
   return resultKey(key);
 });
 
+/** Sorts the given ids by whether the lake held anything of them. */
+async function reportOnIds(lake: Store, { run, files }: ErasePlan, users: string[], manifest: Manifest) {
+  const results = await inFlight(lake, taskKeys(files), (key) => findFrame(lake, resultKey(key, "matched"), MATCHED));
+  const tags = new Set(results.flatMap((frame) => frame?.columns.tag.values ?? []));
+  const unmatched = users.filter((user) => !tags.has(tagOf(run, user)));
+  const wasErased = manifest.erased ? erasedTest(manifest.erased) : () => false;
+  const byCause = groupBy(unmatched, wasErased);
+  const named = (ids: string[]) => some(ids.map(shellWord), MAX_IDS_NAMED);
+  const warnings: string[] = [];
+  if (byCause.has(false))
+    warnings.push(
+      `The lake holds nothing of these users: ${named(byCause.get(false)!)}. Check their ids. No later run will take them in.`,
+    );
+  if (byCause.has(true)) warnings.push(`These users were erased already: ${named(byCause.get(true)!)}.`);
+  return { found: users.length - unmatched.length, warnings };
+}
+
+function warningsOf({ run, unsureStates = [] }: ErasePlan): string[] {
+  const warnings: string[] = [];
+  if (unsureStates.length > 0)
+    warnings.push(
+      `The states that these runs left had logs read with another --field userId, so the users' events in them cannot be told. They can no longer be restored: ${some(unsureStates, 20)}.`,
+    );
+  if (!run.ownsEvents)
+    warnings.push(`${child(run.output, "events")} is not this pipeline's, so nothing in it is erased.`);
+  const copies = run.load.filter((warehouse) => warehouse !== "glue");
+  if (copies.length > 0) warnings.push(`The rows stay in ${copies.join(", ")} until the next load.`);
+  return warnings;
+}
+
 /** Puts the new files in place of the old in every state, so that no rollback brings a user back. */
-export const gatherErasure = leased(async ({ lake }, { run, start, files, users }: ErasePlan): Promise<Scope> => {
-  const manifest = await readManifest(lake);
-  const replacements = groupBy(await loadResults(lake, files, PARTS), (part) => part.batch);
-  const taken = groupBy(await loadResults(lake, files, TAKEN, "taken"), (row) => row.old);
-
-  async function erasedFrom(state: State) {
-    const [before, sources] = await Promise.all([
-      loadRows(lake, state.parts, PARTS),
-      loadRows(lake, state.sources, SOURCES),
-    ]);
-    const byBatch = groupBy(sources, (source) => source.batch);
-    const parts = before.filter((part) => !taken.has(part.file));
-    for (const [old, [{ batch }]] of groupBy(before, (part) => part.file) as Map<string, [Part]>) {
-      if (!taken.has(old)) continue;
-      const own = new Map(byBatch.get(batch)?.map((source) => [source.url, source]));
-      for (const { holds, file, rows, isDamaged } of taken.get(old)!) {
-        if (isDamaged)
-          throw new Damage(lake.root, `${child(lake.root, old)} is missing or damaged, so nothing was erased.`);
-        if (file) countErased(own.get(sourceOf(file, own)!)!, holds, rows);
-      }
-      parts.push(...(replacements.get(old) ?? []).map((part) => ({ ...part, batch })));
-    }
-    const lists = {
-      sources: await saveList(lake, "sources", SOURCES, sources),
-      parts: await saveList(lake, "parts", PARTS, parts),
+export const gatherErasure = leased(
+  async ({ lake }, plan: ErasePlan & { options?: unknown }): Promise<ErasureScope> => {
+    const { run, start, files, unsureStates = [] } = plan;
+    const manifest = await readManifest(lake);
+    const rewrites = {
+      replacements: await loadResults(lake, files, PARTS),
+      taken: await loadResults(lake, files, TAKEN, "taken"),
     };
-    return { state: { ...state, ...lists, summary: withoutValues(state.summary) }, parts };
-  }
+    const states = await loadHistory(lake, manifest);
+    const present = await withRewrites(lake, await loadExtracts(lake, states.at(-1)!), rewrites);
+    const sure = states.filter((state) => !unsureStates.includes(state.summary.id));
+    const { history, warnings } = await rewriteHistory(lake, sure, rewrites);
 
-  const states = await loadHistory(lake, manifest);
-  const current = await erasedFrom(states.at(-1)!);
-  const older: State[] = [];
-  for (const state of states.slice(0, -1))
-    older.push(...[(await unlessDamaged(erasedFrom(state)))?.state ?? []].flat());
-  const history = await saveHistory(lake, await withRetired(lake, [...older, current.state], [], current.parts));
-
-  const lost = states.length - 1 - older.length;
-  const { load } = run;
-  const warnings = [
-    ...(taken.size || !users ? [] : ["The lake holds nothing of these users. No later run will take them in."]),
-    ...(lost
-      ? [`${count(lost, "earlier state")} of the lake had damaged files, and cannot be restored any more.`]
-      : []),
-    ...(load.length ? [`The rows stay in ${load.join(", ")} until the next load.`] : []),
-  ];
-  const lists = { sources: current.state.sources, parts: current.parts, partsKey: current.state.parts, history };
-  return scopeOf(lake, { run, start, base: baseOf(manifest), ...lists, readReport: nothingRead(warnings) });
-});
+    // A step that an earlier release scheduled has no options.
+    const users = plan.options ? parseUpkeep("erase", plan.options).users : [];
+    const ids = await reportOnIds(lake, plan, users, manifest);
+    const headline = `${run.dryRun ? "Would erase" : "Erased"} ${count(ids.found, "user")} from the lake and its history.`;
+    const readReport = { ...nothingRead([...warnings, ...warningsOf(plan)]), headline };
+    const scope = await scopeOf(lake, { run, start, base: baseOf(manifest), ...present, history, readReport });
+    return { ...scope, unrecordedWarnings: ids.warnings };
+  },
+);

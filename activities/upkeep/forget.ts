@@ -3,14 +3,15 @@ import { globMatcher } from "../../lake/input/names.ts";
 import { isUnknownSource } from "../../lake/model/records.ts";
 import { parseUpkeep } from "../../lake/run/upkeep-check.ts";
 import { loadRows } from "../../lake/state/arrow-files.ts";
-import { SOURCES } from "../../lake/state/kept.ts";
+import { hasSameBytes, SOURCES } from "../../lake/state/kept.ts";
 import type { Source } from "../../lake/state/kept.ts";
+import { inFlight } from "../../lake/store/in-flight.ts";
 import { isWithin, realLocation } from "../../lake/store/location.ts";
 import { count, shellWord, some } from "../../lake/wording.ts";
 import type { RunRequest } from "../begin.ts";
-import { saveSourceEdits } from "../extract/drop-replaced.ts";
-import type { SourceEdit } from "../extract/drop-replaced.ts";
+import { saveSourceEdits, sourceEdit } from "../extract/drop-replaced.ts";
 import type { Plan } from "../extract/plan.ts";
+import { checksumOfSource, unlessRefused } from "../extract/source-checksum.ts";
 import { baseOf } from "../scope.ts";
 import type { Attempt } from "../step.ts";
 import { beginUpkeep } from "./begin-upkeep.ts";
@@ -26,6 +27,13 @@ async function sourcesNamed(name: string, sources: Source[]): Promise<Source[]> 
   }
   const real = realLocation(name);
   return sources.filter(({ url }) => !isUnknownSource(url) && isWithin(realLocation(url), real));
+}
+
+/** Format 1 kept no checksums. Without one, a forgotten file that is only touched would pass for a changed one. */
+async function withChecksum(source: Source, signal: AbortSignal): Promise<Source> {
+  if (source.checksum !== null || source.version === "") return source;
+  const file = await unlessRefused(checksumOfSource(source.url, signal));
+  return file && hasSameBytes(file, source) ? { ...source, checksum: file.checksum } : source;
 }
 
 /** Finds the sources to forget. Their rows go as a changed file's do. */
@@ -45,7 +53,9 @@ export function planForget(attempt: Attempt, request: RunRequest): Promise<Plan>
       }
       for (const source of named) if (source.state !== "forgotten") chosen.add(source);
     }
-    const edits = [...chosen].map((source): SourceEdit => ({ ...source, action: "forget", newUrl: null }));
+    const edits = await inFlight(lake, chosen, async (source) =>
+      sourceEdit(await withChecksum(source, attempt.signal), "forget"),
+    );
     const urls = edits.map(({ url }) => url);
     const none = { stem: run.folder, sizes: [] };
     return {
@@ -56,11 +66,10 @@ export function planForget(attempt: Attempt, request: RunRequest): Promise<Plan>
       logs: none,
       prunes: await saveSourceEdits(lake, run, edits),
       filesSkipped: 0,
-      warnings: [
-        urls.length
-          ? `${run.dryRun ? "Would forget" : "Forgot"} ${count(urls.length, "source")}, which no run reads again unless changed: ${some(urls, 3)}.`
-          : "Those sources were forgotten already.",
-      ],
+      warnings: [],
+      headline: urls.length
+        ? `${run.dryRun ? "Would forget" : "Forgot"} ${count(urls.length, "source")}, which no run reads again unless changed: ${some(urls, 3)}.`
+        : "Those sources were forgotten already.",
     };
   });
 }

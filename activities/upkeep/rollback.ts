@@ -1,5 +1,8 @@
 import { Fault } from "../../lake/fault.ts";
 import { isUnknownSource } from "../../lake/model/records.ts";
+import { lastingOptions } from "../../lake/run/options.ts";
+import type { LastingOptions } from "../../lake/run/options.ts";
+import { settingsOfState } from "../../lake/run/remembered.ts";
 import { parseUpkeep } from "../../lake/run/upkeep-check.ts";
 import { loadRows, unsoundAmong } from "../../lake/state/arrow-files.ts";
 import { Damage } from "../../lake/state/damage.ts";
@@ -16,7 +19,11 @@ import type { Scope } from "../scope.ts";
 import type { Attempt, Run } from "../step.ts";
 import { beginUpkeep } from "./begin-upkeep.ts";
 
-const NO_OPTIONAL = { input: undefined, songs: undefined, logs: undefined, maxRemoved: undefined, fresh: undefined };
+/** The run with these settings in place of all its lasting ones, so that one which they leave out is gone. */
+function withSettings(run: Run, settings: LastingOptions): Run {
+  const cleared = Object.fromEntries(Object.keys(lastingOptions(run)).map((name) => [name, undefined]));
+  return { ...run, ...cleared, ...settings };
+}
 
 function targetOf(root: string, manifest: Manifest, states: State[], id: string | undefined): State {
   const listing = `sparkify history --lake ${shellWord(root)}`;
@@ -69,23 +76,24 @@ export function planRollback(attempt: Attempt, request: RunRequest): Promise<Sco
 
       const { id, finishedAt, options } = target.summary;
       const again = unlearned(now, then);
-      const warnings = [
-        `${run.dryRun ? "Would go" : "Went"} back to the lake as the run ${id} left it at ${finishedAt}.`,
-        ...(again.length
-          ? [
-              `The next run reads these again if they are in its input, so mend or remove them first: ${some(again, 3)}.`,
-            ]
-          : []),
-      ];
+      const headline = `${run.dryRun ? "Would go" : "Went"} back to the lake as the run ${id} left it at ${finishedAt}.`;
+      const warnings = again.length
+        ? [`The next run reads these again if they are in its input, so mend or remove them first: ${some(again, 3)}.`]
+        : [];
       // The format, and how far back the history reaches, are not among the things to undo.
-      const restored: Run = { ...run, ...NO_OPTIONAL, ...options, keepHistory: run.keepHistory, format: run.format };
+      const { keepHistory, format } = run;
+      const settings = { ...settingsOfState(target.summary), keepHistory, format };
+      const restored: Run = {
+        ...withSettings(run, settings),
+        restoredOptions: { ...options, keepHistory },
+      };
       const lists = { sources: target.sources, parts, partsKey: target.parts, before };
       return scopeOf(lake, {
         run: restored,
         start,
         base: baseOf(manifest),
         ...lists,
-        readReport: nothingRead(warnings),
+        readReport: { ...nothingRead(warnings), headline },
       });
     },
   );

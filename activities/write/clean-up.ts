@@ -11,7 +11,7 @@ import { dropCachedLake } from "../../lake/store/cache-folder.ts";
 import { isWithin } from "../../lake/store/location.ts";
 import { TEMPORARY } from "../../lake/store/store.ts";
 import { RECEIPTS, RUNS } from "../staging.ts";
-import { leased } from "../step.ts";
+import { isErasing, leased } from "../step.ts";
 import type { Run } from "../step.ts";
 
 /** Deletes all that the committed manifest and its history do not need, the leavings of dead runs included. */
@@ -26,15 +26,7 @@ export const cleanUp = leased(async ({ lake, assertLease }, { run, manifest }: {
     ...parts.map((part) => part.file),
     ...filesOfHistory(states),
   ]);
-  const swept = [
-    RECEIPTS,
-    KEPT,
-    RUNS,
-    TEMPORARY,
-    ATHENA_RESULTS,
-    FAILED_KEY,
-    ...(run.command === "erase" ? [DAMAGED] : []),
-  ];
+  const swept = [RECEIPTS, KEPT, RUNS, TEMPORARY, ATHENA_RESULTS, FAILED_KEY, ...(isErasing(run) ? [DAMAGED] : [])];
   const unneeded = listing
     .map((entry) => entry.key)
     .filter((key) => !needed.has(key) && swept.some((each) => isWithin(key, each)));
@@ -42,7 +34,7 @@ export const cleanUp = leased(async ({ lake, assertLease }, { run, manifest }: {
   if (manifest.erased) await saveErased(lake, ERASED_KEY, manifest.erased).then(() => lake.sync([ERASED_KEY]));
   if (manifest.formatVersion === FORMAT_VERSION) await lake.write(MANIFEST_COPY_KEY, encodeManifest(manifest));
   await lake.remove([JOURNAL_KEY, ...unneeded]);
-  if (run.command === "erase") await dropCachedLake(lake.root);
+  if (isErasing(run)) await dropCachedLake(lake.root);
   await releaseLease(lake, run);
 });
 

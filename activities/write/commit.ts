@@ -21,14 +21,15 @@ import {
 } from "../../lake/state/manifest.ts";
 import type { Manifest } from "../../lake/state/manifest.ts";
 import type { Store } from "../../lake/store/store.ts";
-import { erasedKey, loadResults, WRITTEN } from "../staging.ts";
-import { leased, openLake, tableOptionsOf } from "../step.ts";
+import { erasedKey } from "../erasure/erased-list.ts";
+import { loadResults, WRITTEN } from "../staging.ts";
+import { isErasing, leased, openLake, tableOptionsOf } from "../step.ts";
 import type { Attempt } from "../step.ts";
 import { cleanUp } from "./clean-up.ts";
 import { historyAfter } from "./next-history.ts";
 import { outcomeOf } from "./outcome.ts";
 import type { Commit } from "./outcome.ts";
-import { publishCommit } from "./publish.ts";
+import { publishCommit, tableIdsAfter } from "./publish.ts";
 
 /** The kept files that the last commit did not have, or that this run may have written again. */
 async function newKeptFiles(lake: Store, { built }: Commit, manifest: Manifest, parts: Part[]): Promise<string[]> {
@@ -87,7 +88,8 @@ const writeManifest = leased(async (step, commit: Commit): Promise<Manifest> => 
     },
     flatSongs: songs ? await writeFlatSongs(lake, songs) : previous!.flatSongs,
     erased: run.hasErasures ? await findErased(lake, erasedKey(run)) : undefined,
-    runs: [outcome, ...(run.command === "erase" ? earlierRuns.map(withoutValues) : earlierRuns)],
+    ...tableIdsAfter(run, built.start, previous),
+    runs: [outcome, ...(isErasing(run) ? earlierRuns.map(withoutValues) : earlierRuns)],
   };
 
   // The manifest must not reach the disk before what it names.

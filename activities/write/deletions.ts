@@ -6,7 +6,7 @@ import type { TableName } from "../../lake/model/schema.ts";
 import { ERASURE_PENDING } from "../../lake/state/journal.ts";
 import type { Manifest } from "../../lake/state/manifest.ts";
 import type { Store } from "../../lake/store/store.ts";
-import { tableOptionsOf } from "../step.ts";
+import { isErasing, tableOptionsOf } from "../step.ts";
 import type { Run } from "../step.ts";
 
 interface Folders {
@@ -38,8 +38,8 @@ export function deletionsOf(
 /** Our files of a format or a table that the lake is leaving, for the journal. If the run dies after its commit, the next deletes them. */
 export async function deletedAfterCommit(lake: Store, run: Run, manifest: Manifest | undefined): Promise<string[]> {
   const [was, is] = [manifest?.options, tableOptionsOf(run)];
-  const pending = is.format && run.command === "erase" ? [ERASURE_PENDING] : [];
-  const converts = was?.format !== is.format;
+  const pending = is.format && isErasing(run) ? [ERASURE_PENDING] : [];
+  const converts = run.command === "convert" && was?.format !== is.format;
   if (!was || !(converts || (is.format && was.events && !is.events))) return pending;
   const [format, tables] = [await loadFormat(was), converts ? tablesOf(was) : (["events"] as TableName[])];
   const keys = (await Promise.all(tables.map((table) => lake.list(table)))).flat().map(({ key }) => key);

@@ -1,3 +1,4 @@
+import { isDeepStrictEqual } from "node:util";
 import { historyMs } from "../../lake/run/options.ts";
 import type { RunOutcome } from "../../lake/run/summary.ts";
 import { unsoundAmong } from "../../lake/state/arrow-files.ts";
@@ -39,13 +40,12 @@ export async function historyAfter(lake: Store, commit: Commit, previous: Manife
   const before = await earlierStates(lake, commit, previous);
   const last = before.at(-1);
   const hasNewTables = filesKey !== previous?.lists.files;
-  const hasNewOptions = JSON.stringify(last?.summary.options) !== JSON.stringify(outcome.options);
+  const hasNewOptions = !isDeepStrictEqual(last?.summary.options, outcome.options);
   const hasNewExtracts = last?.sources !== built.sources || last.parts !== built.parts;
-  const isIdle = run.command === "run" && !hasNewTables && !hasNewOptions && !hasNewExtracts;
-  const isChange =
-    run.command === "run"
-      ? hasNewTables
-      : (run.command === "rollback" || run.command === "forget") && (hasNewTables || hasNewExtracts);
+  const isIdle = run.command === "run" && !hasNewTables && !hasNewOptions && !hasNewExtracts && !built.history;
+  // A repair that takes in newer tables stands for the runs that wrote them.
+  const editsExtracts = run.command === "rollback" || run.command === "forget" || run.tablesAreNewer === true;
+  const isChange = run.command === "run" ? hasNewTables : editsExtracts && (hasNewTables || hasNewExtracts);
   const own: State = { sources: built.sources, parts: built.parts, isChange, summary: outcome, retired: [] };
 
   const reachable = withinReach(isIdle ? before : [...before, own], historyMs(run.keepHistory), Date.now());

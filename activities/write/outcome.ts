@@ -4,7 +4,7 @@ import { countedAs } from "../../lake/model/match.ts";
 import type { Matching } from "../../lake/model/match.ts";
 import { perTable, TABLE_NAMES, tablesOf } from "../../lake/model/schema.ts";
 import type { TableName } from "../../lake/model/schema.ts";
-import { lastingOptions } from "../../lake/run/options.ts";
+import { optionsInSummary } from "../../lake/run/remembered.ts";
 import type { RunOutcome, TableSummary } from "../../lake/run/summary.ts";
 import { taskKeys } from "../../lake/run/tasks.ts";
 import { loadRows } from "../../lake/state/arrow-files.ts";
@@ -46,7 +46,7 @@ function howToUndo({ command, output, dryRun }: Run, undoTo: State | undefined):
 
 /** What a person must hear of, even though the run succeeds. `undoTo` is the state before it, if that stays in reach. */
 export function changeWarnings(
-  { run, writes }: Commit,
+  { run, built, writes }: Commit,
   previous: Manifest | undefined,
   outcome: RunOutcome,
   undoTo: State | undefined,
@@ -57,6 +57,7 @@ export function changeWarnings(
   const hasOtherMatching = was && was !== is && run.command === "run";
   return [
     ...(removed ? [`${run.dryRun ? "Would remove" : "Removed"} rows: ${removed}.${undo}`] : []),
+    ...(built.nulledValues ? [`${built.nulledValues}${undo}`] : []),
     ...(hasOtherMatching ? [`The matching options are ${is}, where the last run had ${was}.${undo}`] : []),
     ...(writes.foreign
       ? [
@@ -105,7 +106,7 @@ export async function outcomeOf(
     dryRun: run.dryRun,
     output: run.output,
     mode: run.mode,
-    options: lastingOptions(run),
+    ...optionsInSummary(run, previous?.runs[0].options),
     startedAt: built.start.at,
     finishedAt: new Date().toISOString(),
     tables: perTable(summaryOf, tablesOf(tableOptionsOf(run))),

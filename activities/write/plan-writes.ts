@@ -8,7 +8,7 @@ import type { RowChanges } from "../../lake/run/summary.ts";
 import type { Tasks } from "../../lake/run/tasks.ts";
 import { loadRows, saveRows } from "../../lake/state/arrow-files.ts";
 import { unlessDamaged } from "../../lake/state/damage.ts";
-import { JOURNAL_KEY, loadPaths, readJournal, savePaths } from "../../lake/state/journal.ts";
+import { JOURNAL_KEY, loadPaths, newerTablesMark, readJournal, savePaths } from "../../lake/state/journal.ts";
 import { FILES, keyOf } from "../../lake/state/kept.ts";
 import { lastKnownManifest } from "../../lake/state/manifest.ts";
 import { LINK_VERSION } from "../../lake/store/store.ts";
@@ -104,7 +104,9 @@ export const planWrites = leased(async (step, built: Built): Promise<WritePlan> 
     besideHive: converts && !manifest!.options.format,
     isRebuilt,
   });
-  const committed = built.base ? published : await committedFiles(lake, manifest);
+  // Tables that are newer than the manifest are compared with their own files.
+  const lastCommit = run.tablesAreNewer ? undefined : manifest;
+  const committed = built.base ? published : await committedFiles(lake, lastCommit);
   const toPublish = writes.map((entries) =>
     entries.length === 1 ? entries[0]! : { ...entries[0]!, rows: rowsIn(entries) },
   );
@@ -114,7 +116,7 @@ export const planWrites = leased(async (step, built: Built): Promise<WritePlan> 
   );
   const comparison = {
     built,
-    manifest,
+    manifest: lastCommit,
     published: committed,
     present: dataFiles,
     wanted: [...unchanged, ...toPublish],
@@ -134,6 +136,7 @@ export const planWrites = leased(async (step, built: Built): Promise<WritePlan> 
     ...toWrite,
     ...(run.mode === "overwrite" ? [] : toDelete),
     ...(await deletedAfterCommit(lake, run, manifest)),
+    ...(run.tablesAreNewer ? [newerTablesMark(manifest!.runs[0].id)] : []),
   ];
   if (!run.dryRun) await beginWriting(step, new Set([...dead, ...touched]), [...inTheWay]);
 

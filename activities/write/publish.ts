@@ -1,3 +1,4 @@
+import { randomUUID } from "node:crypto";
 import type { Format } from "../../lake/formats/format.ts";
 import { loadFormat } from "../../lake/formats/load.ts";
 import { isMetadataKey } from "../../lake/formats/snapshots/keys.ts";
@@ -6,23 +7,35 @@ import { tablesOf } from "../../lake/model/schema.ts";
 import { historyMs } from "../../lake/run/options.ts";
 import { loadRows } from "../../lake/state/arrow-files.ts";
 import { loadHistory } from "../../lake/state/history.ts";
-import { ERASURE_PENDING, readJournal } from "../../lake/state/journal.ts";
+import { ERASURE_PENDING, isJournalNote, readJournal } from "../../lake/state/journal.ts";
 import { FILES, keyOf } from "../../lake/state/kept.ts";
-import type { Manifest } from "../../lake/state/manifest.ts";
+import type { Manifest, TableIds } from "../../lake/state/manifest.ts";
 import { snapshotOf } from "../../lake/state/snapshot.ts";
 import type { Snapshot } from "../../lake/state/snapshot.ts";
-import { leased } from "../step.ts";
-import type { Run } from "../step.ts";
+import { leased, tableOptionsOf } from "../step.ts";
+import type { Run, Start } from "../step.ts";
 import { surveyTables } from "../table-listing.ts";
 
 /** What a conversion, or a dead run in another format, has left in the tables' folders. Only the journal names it. */
 async function leftovers({ lake, files }: Snapshot, run: Run, format: Format, journal: string[]): Promise<string[]> {
   const all = Object.values(files).flat();
   const current = new Set(all.map(keyOf));
-  const candidates = journal.filter((key) => !current.has(key) && key !== ERASURE_PENDING);
+  const candidates = journal.filter((key) => !current.has(key) && !isJournalNote(key));
   if (format.writesInPlace || candidates.length === 0) return run.command === "convert" ? candidates : [];
-  const others = new Set((await surveyTables(lake, run, all, true)).others.map(({ key }) => key));
+  const others = new Set((await surveyTables(lake, run, { files: all, isCurrent: true })).others.map(({ key }) => key));
   return candidates.filter((key) => others.has(key));
+}
+
+/** The manifest's fields that tell a table's identity. A table that never had an id gets one here. */
+export function tableIdsAfter(run: Run, start: Start, previous: Manifest | undefined) {
+  const known: TableIds = { ...previous?.tableIds, ...start.tableIds };
+  const tables = run.format ? tablesOf(tableOptionsOf(run)) : [];
+  const withoutId = tables.filter((table) => !known[`${run.format}/${table}`]);
+  for (const table of withoutId) known[`${run.format}/${table}`] = randomUUID();
+  // A lake that format 2 began has no ids on record, even for the tables that it has.
+  const existing = previous && previous.options.format === run.format ? tablesOf(previous.options) : [];
+  const newTables = withoutId.filter((table) => !existing.includes(table));
+  return { ...(Object.keys(known).length > 0 && { tableIds: known }), ...(newTables.length > 0 && { newTables }) };
 }
 
 /** Brings the tables, as their readers see them, level with the commit. Returns warnings. */
@@ -42,6 +55,8 @@ export const publishCommit = leased(
       restorable: new Set(states.map(({ summary }) => summary.id)),
       keepMs: historyMs(run.keepHistory),
       dropsPast: journal.includes(ERASURE_PENDING) ? "all" : run.command === "repair" ? "changed" : "none",
+      idOf: (table) => manifest.tableIds?.[`${run.format}/${table}`],
+      hasHadMetadata: (table) => run.command === "repair" || !manifest.newTables?.includes(table),
       fence: assertLease,
     });
     // Metadata first, so that no reader of the old format finds a table with files missing.

@@ -1,8 +1,9 @@
 import { Fault } from "../../lake/fault.ts";
 import { ALL_SONGS_PATH, isOurPath, tableOfPath } from "../../lake/formats/paths.ts";
-import { TABLE_NAMES, tablesOf } from "../../lake/model/schema.ts";
+import { TABLE_NAMES, tablesOf, USER_TABLES } from "../../lake/model/schema.ts";
 import type { TableName } from "../../lake/model/schema.ts";
 import { isOver } from "../../lake/run/input-check.ts";
+import { NO_REMOVAL_LIMIT } from "../../lake/run/options.ts";
 import type { RowChanges } from "../../lake/run/summary.ts";
 import { loadRows, unsoundAmong } from "../../lake/state/arrow-files.ts";
 import { Damage, repairCommand, unlessDamaged } from "../../lake/state/damage.ts";
@@ -12,7 +13,8 @@ import type { Manifest } from "../../lake/state/manifest.ts";
 import type { Store } from "../../lake/store/store.ts";
 import { count, digits } from "../../lake/wording.ts";
 import { tableFilesOf } from "../staging.ts";
-import { tableOptionsOf } from "../step.ts";
+import { isErasing, tableOptionsOf } from "../step.ts";
+import { refusalOfNewerTables } from "../table-listing.ts";
 import type { Comparison, TableChange } from "./row-changes.ts";
 
 const UNCHANGED = "No table was changed.";
@@ -52,9 +54,25 @@ async function canBeUndone(lake: Store, manifest: Manifest | undefined): Promise
   );
 }
 
+/** The last defence of rule 1: a repair may lose only the rows of erased users, and of files that it could not rely on. */
+function assertRepairKeepsRows(lake: Store, { built }: Comparison, changes: Record<TableName, TableChange>): void {
+  const { run, beyondRepair } = built;
+  // A repair that an earlier release planned has no such counts.
+  if (!beyondRepair) return;
+  const mayLoseErased = (table: TableName) => isErasing(run) && USER_TABLES.includes(table);
+  const lowered = TABLE_NAMES.filter((table) => changes[table].removed > beyondRepair[table] && !mayLoseErased(table));
+  if (lowered.length === 0) return;
+  throw new Fault(
+    "fatal",
+    `This repair would remove rows that ${lake.root} still holds in ${lowered.join(", ")}. ${UNCHANGED}\n` +
+      "Keep a copy of the lake. Put back the newest _lake/ and any source files that you have, and repair it again.",
+  );
+}
+
 /** Stops a run that would remove more than it may, before it has touched a table. */
 export async function assertMayRemove(lake: Store, comparison: Comparison, changes: Record<TableName, TableChange>) {
-  const { command, mode, maxRemoved } = comparison.built.run;
+  const { command, mode, maxRemoved, newerTables = [] } = comparison.built.run;
+  if (command === "repair") assertRepairKeepsRows(lake, comparison, changes);
   if (command !== "run") return;
   const over = TABLE_NAMES.filter(
     (table) => maxRemoved && isOver(maxRemoved, changes[table].removed, changes[table].before),
@@ -66,10 +84,12 @@ export async function assertMayRemove(lake: Store, comparison: Comparison, chang
     throw new Fault(
       "fatal",
       `This run would remove ${losses.join(", ")}, which is more than --max-removed ${maxRemoved}. ${UNCHANGED}\n` +
-        "Check the input and the options. If the rows are meant to go, raise --max-removed.",
+        "Check the input and the options. If the rows are meant to go, raise --max-removed. With --lake, that holds for the one run.",
     );
   }
-  if (mode !== "overwrite" || maxRemoved === "100%") return;
+  if (mode !== "overwrite" || maxRemoved === NO_REMOVAL_LIMIT) return;
+  // No rollback could bring back rows that `_lake/` does not know.
+  if (newerTables.some((table) => changes[table].removed > 0)) throw refusalOfNewerTables(lake.root, []);
 
   const emptied = await emptiedTables(lake, comparison, changes);
   if (emptied.length) {

@@ -6,8 +6,10 @@ import { Option } from "commander";
 import type { Command } from "commander";
 import { codeOf, Fault } from "../../lake/fault.ts";
 import { decodeFile } from "../../lake/input/encoding.ts";
+import { repairText } from "../../lake/model/garbled-text.ts";
 import { aboutExample, EXAMPLES } from "../../lake/sql/examples.ts";
 import type { ExampleName } from "../../lake/sql/examples.ts";
+import type { Result } from "../../lake/sql/query.ts";
 import { openStore } from "../../lake/store/open.ts";
 import { count } from "../../lake/wording.ts";
 import { examples, lakeFlag, timeZoneFlag } from "../flags.ts";
@@ -44,6 +46,20 @@ async function toStandardOutput(chunks: AsyncIterable<string | Buffer>): Promise
   for await (const chunk of chunks) if (!process.stdout.write(chunk)) await once(process.stdout, "drain");
 }
 
+/** Passes the rows on. If one has text such as `BjÃ¶rk`, it says afterwards how to mend that. */
+function withGarbledTextHint(result: Result): Result {
+  const isGarbled = (value: unknown) => typeof value === "string" && repairText(value) !== value;
+  async function* pages() {
+    let garbled: unknown;
+    for await (const page of result.pages) {
+      garbled ??= page.flat().find(isGarbled);
+      yield page;
+    }
+    if (garbled) tell(`Names such as ${garbled} are garbled in the logs. A run with --repair-text mends them.`);
+  }
+  return { ...result, pages: pages() };
+}
+
 async function queryCommand(argument: string | undefined, flags: Flags): Promise<void> {
   const { format, timeZone, raw = false } = flags;
   const path = flags.out && outputPath(flags.out, flags.lake);
@@ -61,8 +77,9 @@ async function queryCommand(argument: string | undefined, flags: Flags): Promise
   const write = (chunks: AsyncIterable<string | Buffer>) =>
     path ? writeOutput(path, chunks) : toStandardOutput(chunks);
   const [lake, options] = [await openStore(flags.lake), { timeZone, onNotice: tell }];
+  const watched = flags.example ? withGarbledTextHint : (result: Result) => result;
   if (format !== "parquet")
-    await queryLake(lake, sql, (result) => write(PRINTERS[format](result, { raw, isTerminal })), options);
+    await queryLake(lake, sql, (result) => write(PRINTERS[format](watched(result), { raw, isTerminal })), options);
   else
     await queryToParquet(
       lake,

@@ -37,6 +37,7 @@ async function printRun(run: Awaited<ReturnType<typeof runStatus>>): Promise<voi
     say(`\nLast error of ${some(steps.map((step) => step.id))}:\n${error}`);
   }
   if (run.error) say(`\n${run.error}`);
+  if (run.summary?.headline) say(`\n${run.summary.headline}`);
   if (run.summary?.tables) say(`\n${describeSummary(run.summary)}`);
 }
 

@@ -1,5 +1,6 @@
 import { Option } from "commander";
 import type { Command } from "commander";
+import { isIntendedRemoval } from "../../lake/run/summary.ts";
 import type { CommandName } from "../../lake/run/summary.ts";
 import { isS3 } from "../../lake/store/location.ts";
 import { configuredTarget } from "../../worker/target.ts";
@@ -50,7 +51,10 @@ export async function runWorkflow(command: CommandName, input: Input, flags: Wor
     onNotice: progress.notice,
   };
   const summary = await execute(command, input, controls).finally(progress.clear);
-  for (const warning of summary.warnings) tell(`Warning: ${warning}`);
+  const removals = summary.warnings.filter((warning) => isIntendedRemoval(summary, warning));
+  const report = flags.json ? tell : say;
+  for (const line of [summary.headline ?? [], removals].flat()) report(line);
+  for (const warning of summary.warnings) if (!removals.includes(warning)) tell(`Warning: ${warning}`);
   if (flags.json) return sayJson(summary);
   tell("");
   say((await import("../print/summary.ts")).describeSummary(summary));

@@ -12,17 +12,26 @@ export function describeLoad({ warehouse, target, changes, rows }: LoadSummary):
   return `${target}: ${did}. Its ${count(total, "row")} match the lake's counts.`;
 }
 
-/** The input, and the options that are not the defaults, as flags. */
-function describeOptions({ options, mode }: RunSummary): string[] {
-  const defaults: Record<string, unknown> = DEFAULTS;
-  const flags = Object.entries({ mode, ...options })
-    .filter(([name, value]) => String(value) !== String(defaults[name]))
+/** The options that differ from `usual`, as flags. */
+function flagsBeyond(options: object, usual: object): string[] {
+  return Object.entries(options)
+    .filter(([name, value]) => String(value) !== String((usual as Record<string, unknown>)[name]))
     .flatMap(([name, value]) =>
       (name === "field" ? (value as string[]) : [value]).map((each) =>
         each === true ? asFlag(name) : `${asFlag(name)} ${shellWord(String(each))}`,
       ),
     );
-  return flags.length ? [`Options: ${flags.join(" ")}`] : [];
+}
+
+/** The input and the options that the lake follows, where they are not the defaults, and those of this run alone. */
+function describeOptions({ options, appliedOptions = options, mode, command = "run" }: RunSummary): string[] {
+  const lasting = flagsBeyond({ mode, ...options }, DEFAULTS);
+  const own = command === "run" ? flagsBeyond({ ...appliedOptions }, { ...options }) : [];
+  const passing = own.filter((flag) => !lasting.includes(flag) && !/ (false|'')$/.test(flag));
+  return [
+    ...(lasting.length ? [`Options: ${lasting.join(" ")}`] : []),
+    ...(passing.length ? [`For this run only: ${passing.join(" ")}`] : []),
+  ];
 }
 
 export function describeSummary(summary: RunSummary): string {
@@ -35,12 +44,13 @@ export function describeSummary(summary: RunSummary): string {
   const { command = "run", dryRun } = summary;
   const read = summary.filesRead
     ? `Read ${count(summary.filesRead, "source file")} (${size(summary.bytesRead)})`
-    : command === "run"
-      ? "No new or changed source files"
-      : "Read no source files";
+    : "No new or changed source files";
   const skipped = filesSkipped
     ? `, skipped ${digits(filesSkipped)} that ${filesSkipped === 1 ? "is" : "are"} no data`
     : "";
+  const matched = `Matched ${digits(matchedPlays)} of ${count(plays, "play")} to a song (${percent(matchedPlays, plays)}).`;
+  const deleted = filesDeleted ? `, ${dryRun ? "delete" : "deleted"} ${digits(filesDeleted)}` : "";
+  const wrote = `${dryRun ? "Would write" : "Wrote"} ${count(summary.filesWritten, "table file")}${deleted}.`;
   const setAside = [
     dryRun
       ? `Would set aside ${count(rejects, "bad record")}.`
@@ -50,8 +60,8 @@ export function describeSummary(summary: RunSummary): string {
   return [
     table(["table", "rows", "files", "added", "removed"], rows, [1, 2, 3, 4]),
     "",
-    `Matched ${digits(matchedPlays)} of ${count(plays, "play")} to a song (${percent(matchedPlays, plays)}).`,
-    `${read}${skipped}. ${dryRun ? "Would write" : "Wrote"} ${count(summary.filesWritten, "table file")}${filesDeleted ? `, ${dryRun ? "delete" : "deleted"} ${digits(filesDeleted)}` : ""}.`,
+    ...(command === "run" ? [matched] : []),
+    command === "run" || summary.filesRead ? `${read}${skipped}. ${wrote}` : wrote,
     ...(rejects ? setAside : []),
     ...summary.loads.map(describeLoad),
     ...describeOptions(summary),

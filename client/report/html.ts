@@ -16,18 +16,19 @@ export function html(strings: TemplateStringsArray, ...contents: Content[]): Mar
   return { markup: strings.map((text, i) => (i ? render(contents[i - 1]!) : "") + text).join("") };
 }
 
-/** Columns whose heading ends in # hold numbers. */
-export function table(headings: string[], rows: Content[][]): Markup {
+/** Columns whose heading ends in # hold numbers. On a phone, a table that `stacks` shows each row as a list. */
+export function table(headings: string[], rows: Content[][], { stacks = false } = {}): Markup {
   const align = (column: number) => (headings[column]!.endsWith("#") ? "number" : "text");
-  const head = headings.map((heading, i) => html`<th class="${align(i)}">${heading.replace("#", "")}</th>`);
+  const labels = headings.map((heading) => heading.replace("#", ""));
+  const head = labels.map((label, i) => html`<th class="${align(i)}">${label}</th>`);
   const body = rows.map(
     (row) =>
       html`<tr>
-        ${row.map((cell, i) => html`<td class="${align(i)}">${cell}</td>`)}
+        ${row.map((cell, i) => html`<td class="${align(i)}" data-heading="${labels[i]!}">${cell}</td>`)}
       </tr>`,
   );
   return html`<div class="scroll">
-    <table>
+    <table class="${stacks ? "stacks" : ""}">
       <thead>
         <tr>
           ${head}

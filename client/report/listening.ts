@@ -42,7 +42,7 @@ function conversion({ conversion: counts, upgraders }: Figures): Markup {
   const steps = [
     ["Upgrades", digits(upgrades), share(upgraded, free, "free")],
     ["Downgrades", digits(downgrades), share(downgraded, paid, "paying")],
-    ["Cancellations", digits(cancellations), ""],
+    ["Cancellations", digits(cancellations), "free and paying users"],
   ];
   const who = upgraders.map(([hasUpgraded, ...values]) => [
     hasUpgraded ? "Upgraded, until then" : "Never upgraded",
@@ -55,16 +55,16 @@ function conversion({ conversion: counts, upgraders }: Figures): Markup {
 
 function retentionTable(rows: Figures["retention"]): Markup {
   const later = indices(WEEKS_SHOWN).map((week) => week + 1);
-  const shade = (share: number) =>
-    html`<span class="share" style="background: rgb(37 99 168 / ${(share / 250).toFixed(2)})"
-      >${Math.round(share)}%</span
+  const shade = (users: number, cohort: number) =>
+    html`<span class="share" style="background: rgb(37 99 168 / ${((0.4 * users) / cohort).toFixed(2)})"
+      >${Math.round((100 * users) / cohort)}%</span
     >`;
   const cohorts = [...groupBy(rows, ([week]) => week)]
     .slice(-COHORTS_SHOWN)
     .map(([week, own]) => [
       html`<span class="number">${week}</span>`,
       digits(own[0]![2]),
-      ...later.map((weeks) => (own[weeks] ? shade(own[weeks][3]) : "")),
+      ...later.map((weeks) => (own[weeks] ? shade(own[weeks][2], own[0]![2]) : "")),
     ]);
   return table(["First week", "Users#", ...later.map((weeks) => `+${weeks}#`)], cohorts);
 }
@@ -96,7 +96,9 @@ export function listening(figures: Figures): Record<string, Markup[]> {
       chart("Plays by hour and weekday", range.timeZone, byHour, hourByWeekday),
     ],
     "Who converts, and who stays": [
-      panel("Changes of level", "", levels, () => conversion(figures)),
+      panel("Changes of level", "of all users, also those who played nothing at that level", levels, () =>
+        conversion(figures),
+      ),
       panel("Listeners who came back", "by weeks after their first play in this period", retention, retentionTable),
     ],
   };

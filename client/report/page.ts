@@ -34,6 +34,12 @@ table { width: 100%; border-collapse: collapse; font-size: 14px; }
 th, td { padding: 5px 8px; border-bottom: 1px solid #e8ebef; text-align: left; vertical-align: top; }
 th.number { white-space: normal; }
 .number { text-align: right; font-variant-numeric: tabular-nums; white-space: nowrap; }
+@media (max-width: 700px) {
+  .stacks thead { display: none; }
+  .stacks tr { display: block; padding: 6px 0; border-bottom: 1px solid #e8ebef; }
+  .stacks td { display: flex; justify-content: space-between; gap: 12px; padding: 1px 0; border: 0; text-align: right; overflow-wrap: anywhere; }
+  .stacks td::before { content: attr(data-heading); flex: none; color: #55606e; }
+}
 `;
 
 function periodShown({ range, byDay }: Figures): string {

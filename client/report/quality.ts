@@ -34,14 +34,14 @@ function matching({ days, manifest }: Figures): Markup {
       )}
       dropped. ${manifest.options.matchedOnly ? "The others are left out of songplays." : ""}
     </p>
-    ${table(["Options", "Matched#", "Share#", "Gain#"], rows)}`;
+    ${table(["Options", "Matched#", "Share#", "Gain#"], rows, { stacks: true })}`;
 }
 
 function setAside({ rejects }: Figures): Markup {
   const rows = rejects.slice(0, ROWS_SHOWN).map(([reason, records, example]) => [reason, digits(records), example]);
   const total = sum(rejects, ([, records]) => records);
   return html`<h3>Records set aside</h3>
-    ${total ? [html`<p>${count(total, "record")} in all. Query them as <code>rejects</code>.</p>`, table(["Reason", "Records#", "For example"], rows)] : html`<p>None.</p>`}`;
+    ${total ? [html`<p>${count(total, "record")} in all. Query them as <code>rejects</code>.</p>`, table(["Reason", "Records#", "For example"], rows, { stacks: true })] : html`<p>None.</p>`}`;
 }
 
 function recentRuns({ manifest }: Figures): Markup {
@@ -55,7 +55,7 @@ function recentRuns({ manifest }: Figures): Markup {
       ...[run.filesRead, run.filesWritten, run.rejects].map(digits),
     ]);
   return html`<h3>Recent runs</h3>
-    ${table(["Committed", "Run", "What", "Seconds#", "Files read#", "Files written#", "Set aside#"], rows)}`;
+    ${table(["Committed", "Run", "What", "Seconds#", "Files read#", "Files written#", "Set aside#"], rows, { stacks: true })}`;
 }
 
 export const quality = (figures: Figures) =>

@@ -1,11 +1,13 @@
 import { Fault } from "../fault.ts";
 import { TABLE_NAMES } from "../model/schema.ts";
-import { JOURNAL_KEY } from "../state/journal.ts";
+import { unlessDamaged } from "../state/damage.ts";
+import { JOURNAL_KEY, readJournal } from "../state/journal.ts";
 import { inFlight } from "../store/in-flight.ts";
 import type { Store } from "../store/store.ts";
 import { shellWord } from "../wording.ts";
 import { chosen } from "./names.ts";
 import type { ChosenFormat, FormatName } from "./names.ts";
+import { isOurPath } from "./paths.ts";
 import { DATA_FOLDERS, pathOfKey } from "./snapshots/keys.ts";
 
 /** A lake's manifest, if it has one. */
@@ -23,8 +25,25 @@ export async function detectFormat(lake: Store): Promise<ChosenFormat> {
   return names.includes("metadata/") || (names.length > 0 && !(await lake.stat(JOURNAL_KEY))) ? "iceberg" : undefined;
 }
 
-export async function formatOfLake(lake: Store, manifest: Known): Promise<ChosenFormat> {
+async function formatOfLake(lake: Store, manifest: Known): Promise<ChosenFormat> {
   return manifest ? manifest.options.format : detectFormat(lake);
+}
+
+function isOfFormat(format: ChosenFormat, key: string): boolean {
+  if (!format) return isOurPath(key);
+  return key.split("/")[1] === (format === "iceberg" ? "metadata" : "_delta_log");
+}
+
+/** The format that the tables are in. That is the manifest's, unless they were converted after it was written. */
+export async function formatOfTables(lake: Store, manifest: Known): Promise<ChosenFormat> {
+  const shown = await detectFormat(lake);
+  const recorded = manifest ? manifest.options.format : shown;
+  if (shown === recorded) return recorded;
+  // The journal names whatever a dead conversion has left, of either format.
+  const journal = new Set(await unlessDamaged(readJournal(lake)));
+  const entries = (await inFlight(lake, TABLE_NAMES, (table) => lake.list(table))).flat();
+  const hasFiles = (format: ChosenFormat) => entries.some(({ key }) => !journal.has(key) && isOfFormat(format, key));
+  return hasFiles(shown) && !hasFiles(recorded) ? shown : recorded;
 }
 
 /** A lake's first run chooses its format. */

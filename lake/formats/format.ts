@@ -8,6 +8,7 @@ import type { Snapshot } from "../state/snapshot.ts";
 import { child } from "../store/location.ts";
 import type { Entry, Store } from "../store/store.ts";
 import { clip } from "../wording.ts";
+import type { KnownPast } from "./known-commits.ts";
 import { tableOfPath } from "./paths.ts";
 
 /** A file of a table as readers find it. `path` says which rows it is for, and `key` where it is. */
@@ -19,12 +20,21 @@ export interface Survey {
   present: Present[];
   /** What else lies in the folders, where the format can tell it from the table. */
   others: Entry[];
+  /** The keys of files that show a commit or rows which the manifest does not know. Only a survey with `past` looks. */
+  newer: string[];
+  /** The keys of files with the size that the manifest says and other bytes, which may be damage or newer rows. */
+  altered: string[];
+  /** The id of each table that has one. */
+  tableIds: Partial<Record<TableName, string>>;
 }
 
 /** The last commit's files. A list from a copy of the manifest may be behind the tables. */
 export interface Committed {
   files: TableFile[];
   isCurrent: boolean;
+  past?: KnownPast;
+  /** Whether the manifest has the tables' ids, which spares a survey reading them. */
+  hasTableIds?: boolean;
 }
 
 /** An `untrimmed` file was written with rows that have yet to go. */
@@ -58,6 +68,10 @@ export interface Publication {
   keepMs: number;
   /** Whether the past must go: all of it after an erasure, and after a repair that of each table which it changes. */
   dropsPast: "all" | "changed" | "none";
+  /** The id that a table is to have, if its metadata has to be written anew. */
+  idOf(table: TableName): string | undefined;
+  /** Whether a table may have had metadata before, even if its folder has none now. */
+  hasHadMetadata(table: TableName): boolean;
   fence: Fence;
 }
 

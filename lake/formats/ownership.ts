@@ -3,10 +3,11 @@ import { TABLES } from "../model/schema.ts";
 import { unlessDamaged } from "../state/damage.ts";
 import { readJournal } from "../state/journal.ts";
 import type { Manifest } from "../state/manifest.ts";
+import { inFlight } from "../store/in-flight.ts";
 import { child, isLink, isS3, isWithin, realLocation } from "../store/location.ts";
 import type { Store } from "../store/store.ts";
 import { isIgnoredByReaders, isOurPath } from "./paths.ts";
-import { DATA_FOLDERS, isMetadataKey, METADATA_FOLDERS, pathOfKey } from "./snapshots/keys.ts";
+import { DATA_FOLDERS, METADATA_FOLDERS, pathOfKey } from "./snapshots/keys.ts";
 
 const OUR_FOLDERS = new RegExp(`^(year=\\d+|${[...DATA_FOLDERS, ...METADATA_FOLDERS].join("|")})/$`);
 
@@ -19,20 +20,21 @@ export async function ownsEvents(lake: Store, manifest: Manifest | undefined, in
   const [folder, real] = [child(lake.root, "events"), child(realLocation(lake.root), "events")];
   if (inputs.some((input) => isWithin(input, folder) || isWithin(realLocation(input), real))) return false;
   if (!isS3(lake.root) && (isLink(folder) || (await lake.stat("events")))) return false;
-  // Someone's raw logs may be millions of files, and the top folder tells.
+  // Someone's raw logs may be millions of files, so only the folders that could be ours are listed.
   const names = (await lake.children("events")) ?? [];
-  if (names.some((name) => !OUR_FOLDERS.test(name) && (name.endsWith("/") || !isIgnoredByReaders(`events/${name}`))))
-    return false;
-  const paths = names.length
-    ? (await lake.list("events")).map(({ key }) => key).filter((key) => !isIgnoredByReaders(key))
-    : [];
-  if (paths.length === 0) return true;
-  const journal = new Set(await unlessDamaged(readJournal(lake)));
-  if (paths.every((path) => journal.has(path))) return true;
-  const data = paths.filter((path) => !isMetadataKey(path));
-  if (!data.every((path) => isOurPath(path) || pathOfKey(path))) return false;
+  const folders = names.filter((name) => OUR_FOLDERS.test(name));
+  const hasOtherNames = names.some(
+    (name) => !OUR_FOLDERS.test(name) && (name.endsWith("/") || !isIgnoredByReaders(`events/${name}`)),
+  );
+  const entries = (await inFlight(lake, folders, (name) => lake.list(`events/${name.slice(0, -1)}`))).flat();
+  const paths = entries.map(({ key }) => key).filter((key) => !isIgnoredByReaders(key));
+  const journal = new Set(paths.length > 0 ? await unlessDamaged(readJournal(lake)) : []);
+  if (!hasOtherNames && paths.every((path) => journal.has(path))) return true;
+
+  // One file of ours makes the folder ours, and whatever else lies there a stray.
   const { readBack } = await import("./read-back.ts");
-  for (const path of data)
-    if (await readBack(lake, path, pickShape(TABLES.events.columns, ["event_id", "songplay_id"]))) return true;
+  const ownColumns = pickShape(TABLES.events.columns, ["event_id", "songplay_id"]);
+  for (const path of paths.filter((each) => isOurPath(each) || pathOfKey(each)))
+    if (await readBack(lake, path, ownColumns)) return true;
   return false;
 }

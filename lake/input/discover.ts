@@ -25,6 +25,8 @@ export interface Discovery {
   passedOver?: string[];
   /** The folder that the files were looked for in. */
   folder: string;
+  /** Whether a file at this URL would have been listed, if it were there. */
+  covers(url: string): boolean;
   /** Whether the place to look exists at all, however empty. */
   exists: boolean;
   /** What to say if there are no files: what was looked for, and what is there. */
@@ -71,7 +73,8 @@ function sift({ store, reserved }: Search, folder: string, entries: Entry[]): Om
     else files.push(file);
   }
   const isFile = entries[0]?.key === folder;
-  return { files, skipped, gaps, folder: isFile ? url.slice(0, url.lastIndexOf("/")) : url };
+  const covers = (file: string) => isWithin(file, url);
+  return { files, skipped, gaps, covers, folder: isFile ? url.slice(0, url.lastIndexOf("/")) : url };
 }
 
 async function listPlace(search: Search, key: string): Promise<Entry[]> {
@@ -99,7 +102,8 @@ async function byPattern(search: Search, pattern: string): Promise<Discovery> {
   const url = child(search.store.root, base);
   const examples = all.map((entry) => below(base, entry.key));
   const nothing = `No ${noun(search.kind)} files match ${glob} under ${url}. Found ${all.length ? some(examples, 3) : "nothing"}.`;
-  return { ...sift(search, base, chosen), exists: false, nothing };
+  const covers = (file: string) => isWithin(file, url) && matches(file.slice(url.length).replace(/^\//, ""));
+  return { ...sift(search, base, chosen), covers, exists: false, nothing };
 }
 
 /** A place named by --songs or --logs. A name with a star or bracket in it is a pattern only if no such place exists. */
@@ -131,6 +135,7 @@ async function underInput(search: Search, key: string): Promise<Discovery> {
     skipped: 0,
     gaps: [],
     folder: url,
+    covers: (file) => isWithin(file, url) && isPlaceOf(kind, below(url, file).split("/")[0]!),
     exists: folders.length + packed.length > 0,
     nothing: "",
   };
@@ -164,7 +169,7 @@ export async function discover(
   const location = settings[kind] ?? settings.input;
   if (location === undefined) {
     const nothing = "No songs were given, so no play can be matched. Name them with --songs, now or in a later run.";
-    return { files: [], skipped: 0, gaps: [], folder: "", exists: true, nothing };
+    return { files: [], skipped: 0, gaps: [], folder: "", covers: () => false, exists: true, nothing };
   }
   assertAllowed(location);
   const { root, key } = splitLocation(location);

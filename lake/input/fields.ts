@@ -49,6 +49,8 @@ export function fieldsOf(kind: SourceKind, reading: Reading) {
     usual,
     /** The places that `--field` gives each path. */
     mapped: groupBy(given.keys(), (place) => plainKey(given.get(place)!.join(""))),
+    /** The places that `--field` means for this kind. `duration` is meant for songs, though a log may have it too. */
+    meant: [...given.keys()].filter((place) => kind === "songs" || !FIELD_NAMES.songs.includes(names[place]!)),
     /** Paths that lead on to those. */
     parents: new Set(parents),
     /** Known keys that no table needs. */

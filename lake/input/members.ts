@@ -27,6 +27,8 @@ export interface ReadRecord {
   /** The members of the `extra` column. */
   extra: string[];
   unknown: string[];
+  /** The places of the fields that it has under the path that `--field` gives. */
+  foundByPath: number[];
   /** How many of its kind's own fields it has, and whether they mark it as a record. */
   fields: number;
   isMarked: boolean;
@@ -79,6 +81,7 @@ export function memberReader(fields: Fields, extras: ExtraFields) {
     const ranks = fields.names.map(() => 0);
     const kept = new Map<string, Leaf>();
     const unknown: string[] = [];
+    const foundByPath: number[] = [];
     // Of two keys for one field the later wins, as in JSON.parse, unless the earlier is named by --field or spelt exactly.
     function offer(place: number, leaf: Leaf, rank: number): void {
       if (rank >= ranks[place]!) [chosen[place], ranks[place]] = [leaf, rank];
@@ -88,6 +91,7 @@ export function memberReader(fields: Fields, extras: ExtraFields) {
       const usual = leaf.isNested ? undefined : fields.usual.get(leaf.plain);
       const isStandIn = usual !== undefined && usual >= fields.ownCount;
       for (const place of mapped ?? []) offer(place, leaf, 2);
+      if (mapped) foundByPath.push(...mapped);
       if (usual !== undefined && !(mapped && isStandIn)) offer(usual, leaf, Number(leaf.name === fields.names[usual]));
       if (mapped || (usual !== undefined && !isStandIn)) continue;
       if (extras.wants(leaf.name)) kept.set(leaf.name, leaf);
@@ -122,6 +126,7 @@ export function memberReader(fields: Fields, extras: ExtraFields) {
       tokens: chosen.map((leaf) => leaf?.text.slice(leaf.from, leaf.to)),
       extra: [...kept].map(([name, leaf]) => extraMember(name, leaf.text.slice(leaf.from, leaf.to))),
       unknown,
+      foundByPath,
       fields: count,
       isMarked: count > 1 && fields.markers.some((place) => chosen[place]),
       layout,

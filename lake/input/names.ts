@@ -23,6 +23,14 @@ export const isPlaceOf = (kind: SourceKind, name: string) => isFolderOf(kind, na
 
 export const isArchiveName = (name: string) => /\.(zip|tar|tgz|tbz2?|tzst|tar\.\w+)$/i.test(name);
 
+const DATA_EXTENSION = /^((nd)?jsonl?|log|[ct]sv|parquet|avro|orc|xz|lzo|7z|rar)$/i;
+
+/** Whether a file is named as one with records would be: with no extension, or with one of data or of compression. */
+export function hasDataName(file: string): boolean {
+  const extension = /\.([a-z][a-z\d]{0,7})$/i.exec(file)?.[1];
+  return extension === undefined || DATA_EXTENSION.test(extension) || PACKING.test(file.slice(-100));
+}
+
 /** Spark passes over every name with a leading underscore. Here such a file is read, and is litter if it is not JSON. */
 export const mayBeLitter = (file: string) =>
   /\/_[^/]*$/.test(file) && !/\.((nd)?jsonl?|log|gz|bz2|zst|zip|tar)$/i.test(file);

@@ -3,9 +3,14 @@ import type { Frame, Row, TextColumn } from "../columns/frame.ts";
 import { indices } from "../lists.ts";
 import { playRows } from "../model/events.ts";
 import type { SourceKind } from "../model/records.ts";
+import { REDSHIFT_TEXT_BYTES } from "../model/schema.ts";
 
-/** `has` and `lacks` say of a needed field whether any record of a stretch had it. */
-export type NoteTopic = "field" | "page" | "litter" | "windows1252" | "unclosed" | "repeated" | "has" | "lacks";
+/**
+ * `has` and `lacks` say of a needed field whether any record of a stretch had it. `found` and `missed` say whether a
+ * record had the path that `--field` gives a field. `long` names a field with a text that Redshift cannot hold.
+ */
+export type NoteTopic =
+  "field" | "page" | "litter" | "windows1252" | "unclosed" | "repeated" | "has" | "lacks" | "found" | "missed" | "long";
 
 /** Hears of whatever a user may want to know, and in which file. */
 export type Noter = (about: NoteTopic, text: string, file: string) => void;
@@ -35,6 +40,18 @@ export function noteNeededFields(kind: SourceKind, frame: Frame, note: Noter): v
   for (const name of Object.keys(NEEDED_FIELDS[kind])) {
     const column = columnNamed(frame, name);
     note(rows.some((row) => valueAt(column, row) !== null) ? "has" : "lacks", name, file);
+  }
+}
+
+export function noteLongTexts(frame: Frame, note: Noter): void {
+  // No UTF-16 unit takes more than three bytes.
+  const isLong = (text: string) =>
+    3 * text.length > REDSHIFT_TEXT_BYTES && Buffer.byteLength(text) > REDSHIFT_TEXT_BYTES;
+  for (const [name, column] of Object.entries(frame.columns)) {
+    if (!("codes" in column)) continue;
+    const code = column.values.findIndex(isLong);
+    const row = code < 0 ? -1 : column.codes.indexOf(code);
+    if (row >= 0) note("long", name, textAt(frame.columns.file as TextColumn, row)!);
   }
 }
 

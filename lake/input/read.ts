@@ -1,12 +1,10 @@
 import type { SourceKind } from "../model/records.ts";
-import type { Settings } from "../run/options.ts";
 import type { Source } from "../state/kept.ts";
 import type { Opened } from "../store/store.ts";
 import { some } from "../wording.ts";
-import { FIELD_NAMES, plainKey, splitField } from "./fields.ts";
 import type { Reading } from "./fields.ts";
 import { ExpandsTooFar, Unreadable } from "./limits.ts";
-import { IN_ARCHIVE, mayBeLitter } from "./names.ts";
+import { hasDataName, IN_ARCHIVE, mayBeLitter } from "./names.ts";
 import type { Noter } from "./notes.ts";
 import { newTally, recordSorter } from "./records.ts";
 import type { Tally } from "./records.ts";
@@ -16,16 +14,7 @@ import type { Document } from "./unpack/documents.ts";
 import type { Distrusted } from "./unpack/pieces.ts";
 
 /** What came of one source. */
-export type ReadResult = Omit<Tally, "objects"> & Pick<Source, "problem" | "unreadBytes">;
-
-/** Raise it when the same bytes would be read to other rows: sources that are still there are then read again. */
-const READER_VERSION = 2;
-
-export function readAs(kind: SourceKind, { keepFields, field }: Reading): string {
-  const own = field.map(splitField).filter(({ name }) => FIELD_NAMES[kind].some((each) => plainKey(each) === name));
-  const kept = kind === "logs" ? keepFields.map(plainKey) : [];
-  return [READER_VERSION, ...kept.sort(), ...own.map(({ name, path }) => `${name}=${path}`).sort()].join();
-}
+export type ReadResult = Omit<Tally, "objects" | "nonEvents"> & Pick<Source, "problem" | "unreadBytes">;
 
 /** With this in a source's `distrusted`, none of it is read. */
 export const WHOLE_SOURCE = "all";
@@ -33,28 +22,32 @@ const LITTER = new Unreadable("it is no data");
 
 export interface ToRead extends Pick<Opened, "size" | "chunks"> {
   url: string;
+  /** If so, and it is an archive, only this kind's folder in it is read. */
+  holdsBothKinds?: boolean;
   /** If reading adds to it, what was read is void, and the source must be read again with the same map. */
   distrusted: Distrusted;
 }
 
 /** Reads sources of one kind into columns, setting bad records aside. */
-export function sourceReader(
-  kind: SourceKind,
-  reading: Reading & Pick<Settings, "input" | "songs" | "logs">,
-  note: Noter,
-) {
+export function sourceReader(kind: SourceKind, reading: Reading, note: Noter) {
   const { sink, begin, bytesHeld, drain } = recordSorter(kind, reading, note);
   const records = splitter(sink);
 
   /** `afterChunk` is the caller's chance to drain, which keeps memory flat however large the source. */
   async function read(source: ToRead, afterChunk: () => Promise<void>): Promise<ReadResult> {
-    const { url, chunks, distrusted } = source;
+    const { url, chunks, distrusted, holdsBothKinds = false } = source;
     const tally = newTally();
     const problems: string[] = [];
     const seen = new Set<string>();
     let unreadBytes = 0;
 
-    function noteProblem({ file, packedBytes = source.size }: Document, why: string, bytes = packedBytes): void {
+    /** A file of notes or a picture among the sources stands for no records, so its size says nothing of a loss. */
+    function bytesLostWith({ file, packedBytes = source.size }: Document): number {
+      return hasDataName(file) ? packedBytes : 0;
+    }
+
+    function noteProblem(document: Document, why: string, bytes = bytesLostWith(document)): void {
+      const { file } = document;
       problems.push(file === url ? why : `${file.slice(url.length + IN_ARCHIVE.length)}: ${why}`);
       unreadBytes += bytes;
     }
@@ -68,10 +61,14 @@ export function sourceReader(
     function beginDocument(document: Document) {
       const { file } = document;
       begin(file, tally);
-      const [{ objects, rejected }, known] = [tally, problems.length];
+      const before = { ...tally };
+      const known = problems.length;
       return (whole?: Buffer): void => {
         if (records.end(whole).inArray && problems.length === known) note("unclosed", "", file);
-        if (tally.objects > objects || tally.rejected === rejected) return;
+        const gaveRows = tally.records - tally.rejected > before.records - before.rejected;
+        // Among events they are heartbeats or the like. A file of nothing else is more likely read the wrong way.
+        if (gaveRows) tally.excused += tally.nonEvents - before.nonEvents;
+        if (tally.objects > before.objects || tally.rejected === before.rejected) return;
         if (mayBeLitter(file)) distrusted.set(file, LITTER);
         if (problems.length === known) noteProblem(document, "it holds no JSON record");
       };
@@ -97,7 +94,6 @@ export function sourceReader(
     }
 
     async function readDocuments(): Promise<void> {
-      const holdsBothKinds = url === reading.input || (url === reading.songs && url === reading.logs);
       const onLitter = () => note("litter", "", url);
       try {
         if (distrusted.has(WHOLE_SOURCE)) throw distrusted.get(WHOLE_SOURCE);

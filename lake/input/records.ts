@@ -19,7 +19,7 @@ import { LAYOUT_BYTES, MOST_FIELDS, MOST_ROWS, MOST_TOKENS, PLAIN_INTEGER } from
 import { MAX_MEMBERS, MAX_REJECT_BYTES } from "./limits.ts";
 import { memberReader } from "./members.ts";
 import type { ReadRecord } from "./members.ts";
-import { noteNeededFields } from "./notes.ts";
+import { noteLongTexts, noteNeededFields } from "./notes.ts";
 import type { Noter } from "./notes.ts";
 import { scanValue } from "./scan.ts";
 import type { Member } from "./scan.ts";
@@ -31,12 +31,15 @@ export interface Tally extends Pick<Source, "records" | "rejected" | "excused"> 
   plays: number;
   /** Records that are well-formed JSON objects, whatever they hold. */
   objects: number;
+  /** Those of a log that have none of the fields by which an event is known. They are set aside. */
+  nonEvents: number;
 }
-export const newTally = (): Tally => ({ records: 0, plays: 0, rejected: 0, excused: 0, objects: 0 });
+export const newTally = (): Tally => ({ records: 0, plays: 0, rejected: 0, excused: 0, objects: 0, nonEvents: 0 });
 
 const MOST_PAGES_NOTED = 20;
 const MOST_KEYS_NOTED = 20;
 const NO_EVENT = "it has neither page nor ts, and holds no record that has";
+const EVENT_FIELDS = ["page", "ts", "song", "artist", "userId", "sessionId"];
 const TOO_FULL = `the envelope holds more than ${digits(MAX_MEMBERS)} values, which is over the limit`;
 
 const hasValue = (token: Token) => token !== undefined && token !== "null" && token !== "NaN";
@@ -57,6 +60,7 @@ export function recordSorter(kind: SourceKind, reading: Reading, note: Noter) {
     number,
     number,
   ];
+  const eventPlaces = EVENT_FIELDS.map((name) => fields.names.indexOf(name));
   const keepsFields = kind === "logs" && reading.keepFields.length > 0;
   const extras = extraFields(keepsFields ? reading.keepFields : [], fields.names.length);
   const readMembers = memberReader(fields, extras);
@@ -110,7 +114,10 @@ export function recordSorter(kind: SourceKind, reading: Reading, note: Noter) {
   function sortOne(text: string, read: ReadRecord, line: number, position: number): void {
     const tokens = folders.id ? read.tokens.map((token, place) => token ?? folders.tokens[place]) : read.tokens;
     const page = tokens[pagePlace];
-    if (kind === "logs" && !hasValue(page) && tokens[timePlace] === undefined) return setAside(line, NO_EVENT, text);
+    if (kind === "logs" && !hasValue(page) && tokens[timePlace] === undefined) {
+      if (eventPlaces.every((place) => read.tokens[place] === undefined)) tally.nonEvents++;
+      return setAside(line, NO_EVENT, text);
+    }
     const isPlay = hasValue(page) ? isPlayPage(page) : isSong(tokens[songPlace]);
     const isOther = hasValue(page) && !isPlay;
     if (isOther) notePage(page!);
@@ -169,6 +176,10 @@ export function recordSorter(kind: SourceKind, reading: Reading, note: Noter) {
 
   function takeRecord(text: string, read: ReadRecord, line: number): void {
     for (const key of read.unknown.slice(0, MOST_KEYS_NOTED)) note("field", clip(key, 60), origin.file);
+    for (const place of fields.meant) {
+      const isFound = read.foundByPath.includes(place) || folders.tokens[place] !== undefined;
+      note(isFound ? "found" : "missed", fields.names[place]!, origin.file);
+    }
     // A record without fields may be an envelope the next time, and the kernel would not look inside.
     const layout = read.fields > 0 && text.length < LAYOUT_BYTES * 64 ? read.layout() : undefined;
     if (layout) kernel.learn(layout.steps, layout.closing, read.isMarked);
@@ -227,6 +238,7 @@ export function recordSorter(kind: SourceKind, reading: Reading, note: Noter) {
       const read = good.drain();
       const rows = kind === "logs" ? completeEvents(read as Frame<typeof AS_READ>) : read;
       noteNeededFields(kind, rows, note);
+      noteLongTexts(rows, note);
       const drained = { rows: rows as Frame, rejects: toFrame(REJECTS, bad) };
       [bad, badBytes, hasBadToken] = [[], 0, false];
       kernel.forgetTokens();

@@ -91,6 +91,9 @@ export type DailyTable = (typeof DAILY_TABLES)[number];
 export type Dimensional = Exclude<TableName, DailyTable>;
 export const isDaily = (table: TableName): table is DailyTable => DAILY_TABLES.includes(table as DailyTable);
 
+/** The tables that are made from the logs, and so lose rows when a user is erased. */
+export const USER_TABLES: readonly TableName[] = [...DAILY_TABLES, "users"];
+
 /** A value for each table that a lake has. Every lake has all but `events`. */
 export type PerTable<T> = Record<Exclude<TableName, "events">, T> & { events?: T };
 
@@ -119,3 +122,6 @@ export function allColumns(table: TableName): [name: string, type: ColumnType][]
 
 /** `songs` with its partition columns, as the one file that readers blind to paths load. */
 export const FLAT_SONGS = { ...TABLES.songs.columns, ...TABLES.songs.partitions } as const;
+
+/** The longest text that Redshift can hold, which is the least of the three warehouses. */
+export const REDSHIFT_TEXT_BYTES = 65_535;

@@ -1,13 +1,16 @@
 import { readFileSync } from "node:fs";
 import { createSecureContext } from "node:tls";
+import { Fault } from "../fault.ts";
 import { unlessAbsent } from "../store/local/fault.ts";
 import { httpAgents } from "./agents.ts";
 import { setting } from "./secrets.ts";
 
 function certificates() {
   const path = setting("AWS_CA_BUNDLE");
-  const ca = path && unlessAbsent("read", path, () => readFileSync(path));
-  return ca ? { secureContext: createSecureContext({ ca }) } : {};
+  if (!path) return {};
+  const ca = unlessAbsent("read", path, () => readFileSync(path));
+  if (!ca) throw new Fault("blocked", `AWS_CA_BUNDLE names ${path}, which does not exist. Correct it or unset it.`);
+  return { secureContext: createSecureContext({ ca }) };
 }
 
 /** Left to itself the SDK prefers AWS_PROFILE to these. */

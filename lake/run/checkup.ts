@@ -1,4 +1,5 @@
 import { messageOf } from "../fault.ts";
+import { withDeadline } from "../network/deadline.ts";
 
 /** One thing that a run needs, as `doctor` found it. With `failed`, the run would fail on it. */
 export interface Check {
@@ -20,23 +21,15 @@ export async function checked(
   trial: () => Promise<{ finding: string; warnings?: string[] }>,
   timeoutMs = 30_000,
 ): Promise<Check[]> {
-  let timer: NodeJS.Timeout | undefined;
-  const silence = new Promise<never>((_, reject) => {
-    timer = setTimeout(
-      () =>
-        reject(new Error(`No answer in ${timeoutMs / 1000} seconds. Check the network and any firewall on the way.`)),
-      timeoutMs,
-    );
-  });
+  const late = () =>
+    new Error(`No answer in ${timeoutMs / 1000} seconds. Check the network and any firewall on the way.`);
   try {
-    const { finding, warnings = [] } = await Promise.race([trial(), silence]);
+    const { finding, warnings = [] } = await withDeadline(trial(), { ms: timeoutMs, late });
     return [
       ...(finding ? [{ name, state: "ok" as const, finding }] : []),
       ...warnings.map((each): Check => ({ name, state: "warning", finding: each })),
     ];
   } catch (error) {
     return [{ name, state: "failed", finding: messageOf(error) }];
-  } finally {
-    clearTimeout(timer);
   }
 }

@@ -55,6 +55,8 @@ export interface RunOptions {
   format?: FormatName;
   /** In Iceberg and Delta, a day of more events than this has a file an hour: two million unless given. */
   hourlyFrom?: number;
+  /** The lake remembers none of this run's input and options, as a backfill needs. */
+  once?: boolean;
 }
 
 /** Repeats the input and options of a lake's last run, as an append. Any that are given here beat them. */
@@ -63,7 +65,7 @@ export interface RepeatOptions extends Partial<Omit<RunOptions, "output">> {
 }
 
 type Optional =
-  "input" | "songs" | "logs" | "maxRemoved" | "keepHistory" | "fresh" | "movedFrom" | "format" | "hourlyFrom";
+  "input" | "songs" | "logs" | "maxRemoved" | "keepHistory" | "fresh" | "movedFrom" | "format" | "hourlyFrom" | "once";
 
 /** Options that were checked, with defaults filled in and locations made absolute. */
 export interface Settings extends Required<Omit<RunOptions, Optional>>, Pick<RunOptions, Optional> {
@@ -90,7 +92,7 @@ export const DEFAULTS: Omit<Settings, "output"> = {
   noEvents: false,
 };
 
-const FOR_ONE_RUN = ["output", "mode", "retryWindow", "dryRun", "movedFrom"] as const;
+const FOR_ONE_RUN = ["output", "mode", "retryWindow", "dryRun", "movedFrom", "once"] as const;
 export type LastingOptions = Omit<Settings, (typeof FOR_ONE_RUN)[number]>;
 
 export function lastingOptions(settings: Omit<Settings, "output">): LastingOptions {
@@ -138,6 +140,7 @@ const shape = {
   noEvents: YES_OR_NO,
   format: oneOf(FORMAT_NAMES),
   hourlyFrom: wholeFrom(1, Number.MAX_SAFE_INTEGER),
+  once: YES_OR_NO,
   field: z.pipe(
     z.transform(asFieldList),
     z.array(z.string(FIELD_FORM).check(z.refine(isField, FIELD_FORM)), FIELD_FORM),
@@ -169,9 +172,22 @@ export function parseOptions(input: unknown, spell: Spelling = asKey): Settings 
   return { ...given, lake };
 }
 
-export function repeatOf({ lake, ...given }: Repeat, last: LastingOptions): Settings {
+/** The remembered `--field` options, with each given one in place of the one for the same field. */
+function mergeFields(remembered: string[], given: string[] = []): string[] {
+  const named = new Set(given.map((option) => splitField(option).name));
+  return [...remembered.filter((option) => !named.has(splitField(option).name)), ...given];
+}
+
+/** As `--max-removed`, this turns the guards against losing rows off. It holds for one run, and is never remembered. */
+export const NO_REMOVAL_LIMIT = "100%";
+
+/** The settings of `run --lake`: those that the lake remembers, with the given ones on top. */
+export function repeatOf({ lake, ...given }: Repeat, remembered: LastingOptions): Settings {
   const places = given.input ? { songs: undefined, logs: undefined } : {};
-  const all = { ...last, ...places, ...given, output: lake };
+  const field = mergeFields(remembered.field, given.field);
+  const all = { ...remembered, ...places, ...given, field, output: lake };
+  // Format 2 lakes may have it on record.
+  if (!given.maxRemoved && all.maxRemoved === NO_REMOVAL_LIMIT) delete all.maxRemoved;
   if (all.input || all.logs) return complete(all, asFlag);
   throw new Fault("usage", `${lake} does not record its input. Give --input and the options once, and it will.`);
 }

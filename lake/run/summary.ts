@@ -29,10 +29,14 @@ export interface RunOutcome {
   sameAs?: string;
   workflowId: string;
   command: CommandName;
+  /** What an upkeep command did, in one sentence. */
+  headline?: string;
   /** A dry run says what it would have done. */
   dryRun: boolean;
   /** The input and options that the lake follows, and that `run --lake` repeats. */
   options: LastingOptions;
+  /** The options of this run, if they are not the ones that the lake remembers. */
+  appliedOptions?: LastingOptions;
   output: string;
   mode: "append" | "overwrite";
   startedAt: string;
@@ -55,6 +59,11 @@ export interface RunOutcome {
   rejects: number;
   firstRejects: BadRecord[];
   warnings: string[];
+}
+
+/** Whether a warning only gives the rows that the command was asked to remove, and the way to undo that. */
+export function isIntendedRemoval({ command }: RunOutcome, warning: string): boolean {
+  return ["rollback", "forget", "erase"].includes(command) && /^(Would remove|Removed) rows: /.test(warning);
 }
 
 export interface LoadSummary {

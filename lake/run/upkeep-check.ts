@@ -19,17 +19,24 @@ const source = z.pipe(
   z.transform((text) => (isUnknownSource(text) ? text : parseLocation(text))),
 );
 const USERS = "a list of user ids";
-const user = z.pipe(
-  z.union([someText(USERS), z.int()], USERS),
-  z.transform((id) => String(id)),
-);
+const user = z.union([z.string(USERS), z.int()], USERS);
+
+/** Ids that come from a file may bring its line ends and its byte-order mark along. */
+function cleanIds(ids: (string | number)[]): string[] {
+  const lines = ids.flatMap((id) => String(id).split(/[\r\n\ufeff]+/));
+  return [...new Set(lines)].filter((id) => id !== "");
+}
+
+const users = z
+  .pipe(several(user, USERS), z.transform(cleanIds))
+  .check(z.refine((ids) => ids.length > 0 && ids.every((id) => /\S/.test(id)), USERS));
 
 const SCHEMAS = {
   rollback: z.strictObject({ ...common, id: z.optional(someText("an id that sparkify history lists")) }),
   repair: z.strictObject(common),
   forget: z.strictObject({ ...common, sources: several(source, SOURCES) }),
   convert: z.strictObject({ ...common, format: oneOf(FORMAT_NAMES) }),
-  erase: z.strictObject({ ...common, users: several(user, USERS) }),
+  erase: z.strictObject({ ...common, users }),
 };
 export type UpkeepName = keyof typeof SCHEMAS;
 

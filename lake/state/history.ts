@@ -81,6 +81,7 @@ export function withinReach(states: State[], keepMs: number, now: number): State
  * another successor than in `before` has its list read. One whose list is damaged is dropped.
  */
 export async function withRetired(lake: Store, states: State[], before: State[], current: Part[]): Promise<State[]> {
+  if (states.length === 0) return [];
   const live = new Set(current.map((part) => part.file));
   const successors = new Map(before.map((state, i) => [state, before[i + 1]?.parts]));
   const filesOf = async ({ parts }: State) =>

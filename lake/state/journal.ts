@@ -5,6 +5,11 @@ export const JOURNAL_KEY = "_lake/journal.arrow";
 /** Among the journal's paths while an erasure has yet to reach the old snapshots. */
 export const ERASURE_PENDING = "_lake/erasure";
 
+/** Among them while a repair rewrites tables that are newer than this commit, whose files are then no dead run's to undo. */
+export const newerTablesMark = (runId: string) => `_lake/newer-than/${runId}`;
+/** Whether one of the journal's paths is such a note, and no file. */
+export const isJournalNote = (path: string) => path.startsWith("_lake/");
+
 const PATHS = { path: "text" } as const;
 
 export function savePaths(lake: Store, key: string, paths: Iterable<string>): Promise<void> {

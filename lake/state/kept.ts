@@ -34,7 +34,7 @@ export const SOURCES = {
   state: wordOf<SourceState>(),
   /** The CRC-32 of its bytes. */
   checksum: "double?",
-  /** The options that it was read under. */
+  /** The options that it was read under, as lake/input/read-as.ts writes them. */
   readAs: "text",
   /** Why some or all of it could not be read, and how many bytes that is. */
   problem: "text?",
@@ -48,8 +48,20 @@ export type Source = Row<typeof SOURCES>;
 /** How many rows the kept extracts hold of a source. */
 export const keptRows = (source: Source) => source.records - source.notPlays - source.rejected - source.removed;
 
-export const hasSameBytes = (read: Source, earlier: Source) =>
-  earlier.size === read.size && (earlier.version === read.version || earlier.checksum === read.checksum);
+/** Whether some of a source could not be read, or none of its records was good, as with an error page in JSON. */
+export function isUnreadable({ problem, records, rejected }: Source): boolean {
+  return problem !== null || (records > 0 && records === rejected);
+}
+
+/** A local file's version ends in its change time, which a `chmod` alters. */
+const withoutChangeTime = (version: string) => version.replace(/^(\d+-[\d.]+)-[\d.]+$/, "$1");
+
+/** Whether a file has the bytes that the lake read. Format 1 kept no checksums, so there the version must tell. */
+export function hasSameBytes(read: Pick<Source, "size" | "version" | "checksum">, earlier: Source): boolean {
+  if (earlier.size !== read.size) return false;
+  if (earlier.checksum === null) return withoutChangeTime(earlier.version) === withoutChangeTime(read.version);
+  return earlier.version === read.version || earlier.checksum === read.checksum;
+}
 
 export const sourceKey = ({ kind, url }: Pick<Source, "kind" | "url">) => `${kind} ${url}`;
 

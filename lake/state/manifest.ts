@@ -4,6 +4,7 @@ import { detectFormat } from "../formats/detect.ts";
 import type { ChosenFormat } from "../formats/names.ts";
 import { partitionPath } from "../formats/paths.ts";
 import type { Matching } from "../model/match.ts";
+import type { TableName } from "../model/schema.ts";
 import { DEFAULTS, lastingOptions } from "../run/options.ts";
 import type { RunOutcome } from "../run/summary.ts";
 import { inFlight } from "../store/in-flight.ts";
@@ -38,6 +39,9 @@ export interface TableOptions extends Matching {
   format?: ChosenFormat;
 }
 
+/** The id of each Iceberg or Delta table that the lake has or has had, under a key such as `iceberg/users`. */
+export type TableIds = Record<string, string>;
+
 export interface Manifest {
   formatVersion: number;
   options: TableOptions;
@@ -45,6 +49,10 @@ export interface Manifest {
   /** The SHA-256 of `_lake/songs.parquet`. */
   flatSongs: string;
   erased?: Erased;
+  /** Catalogues know a table by its id, so metadata that is written anew keeps it. */
+  tableIds?: TableIds;
+  /** The tables to which this commit gives their first metadata. */
+  newTables?: TableName[];
   /** The newest first. It describes the lake as it is. */
   runs: [RunOutcome, ...RunOutcome[]];
 }

@@ -3,6 +3,8 @@ export interface Entry {
   size: number;
   /** Changes whenever the content does: an ETag, or a file's size and times. */
   version: string;
+  /** The latest time at which it can have been written, in milliseconds, where a listing tells. */
+  modifiedAt?: number;
   /** For a file reached through a symbolic link: where the link leads, and where the file really is. */
   link?: { target: string; real: string };
   /** Set where the entry is no file to read: a link that leads nowhere or to an empty folder, or a pipe or device. */

@@ -1,9 +1,11 @@
 import { rowsIn } from "../lists.ts";
 import { perTable } from "../model/schema.ts";
 import { withEngine } from "../sql/engine.ts";
+import { ERASED_KEY, findErased, hasUsersBeyond } from "../state/erased.ts";
 import { JOURNAL_KEY } from "../state/journal.ts";
 import { liveHolder } from "../state/lease.ts";
 import { readSnapshot } from "../state/snapshot.ts";
+import type { Snapshot } from "../state/snapshot.ts";
 import type { Store } from "../store/store.ts";
 import { digits } from "../wording.ts";
 import { verifyFiles, verifyKept } from "./files.ts";
@@ -20,12 +22,19 @@ async function unfinished(lake: Store): Promise<Finding[]> {
   return [{ kind: "unfinished", where: JOURNAL_KEY, problem }];
 }
 
+async function unappliedErasures({ lake, manifest }: Snapshot): Promise<Finding[]> {
+  const listed = await findErased(lake, ERASED_KEY, manifest.erased);
+  if (!listed || !hasUsersBeyond(listed, manifest.erased)) return [];
+  const problem = "it lists erased users whom the manifest does not know, and the next run or repair erases them again";
+  return [{ kind: "unfinished", where: ERASED_KEY, problem }];
+}
+
 /** Reads the published files themselves, with a Parquet reader that did not write them, and trusts no cache. */
 export async function verifyLake(lake: Store) {
   const snapshot = await readSnapshot(lake);
   const { tables } = snapshot.manifest.runs[0];
   const findings = await withEngine(async ({ db, scratch }) => {
-    const found: Finding[][] = [await unfinished(lake)];
+    const found: Finding[][] = [await unfinished(lake), await unappliedErasures(snapshot)];
     const readable = perTable((): Readable[] => []);
     for (const table of snapshot.tables) {
       const files = await verifyFiles(snapshot, table, scratch);

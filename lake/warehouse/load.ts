@@ -48,7 +48,7 @@ const TARGETS: Record<Warehouse, Target> = {
       const format = snapshot?.manifest.options.format;
       if (format)
         throw new Fault("usage", `A load registers ${format} tables through Glue's API, so it has no SQL to print.`);
-      return athenaDdl(lake, tables);
+      return athenaDdl(lake, tables, snapshot?.files.songs);
     },
     load: async (snapshot, options) => (await import("./glue/load.ts")).loadGlue(snapshot, options),
     trial: async (lake, hasEvents) => (await import("./glue/trial.ts")).tryGlue(lake, hasEvents),
@@ -70,6 +70,23 @@ const TARGETS: Record<Warehouse, Target> = {
 export const tryWarehouse = (warehouse: Warehouse, lake: Store, hasEvents: boolean) =>
   TARGETS[warehouse].trial(lake, hasEvents);
 
+function scriptNotes(warehouse: Warehouse, lake: string, given: { events: boolean; hasSnapshot: boolean }): string[] {
+  const notes: string[] = [];
+  if (!isS3(lake))
+    notes.push("Warehouses read from S3. Copy the lake there, and put its URL in place of s3://your-bucket/lake.");
+  if (!given.hasSnapshot)
+    notes.push(
+      "This is for a lake in the format hive. It finds no file of an Iceberg or Delta lake: print that with --read-lake.",
+    );
+  if (!given.hasSnapshot && warehouse === "glue")
+    notes.push("If a song has no year, songs needs another definition: print that with --read-lake too.");
+  if (warehouse !== "glue")
+    notes.push("Stop at the first error: an early statement fails if a table of one of these names is someone else's.");
+  if (given.events)
+    notes.push("If the lake has no events table, or the warehouse has one of its own, print this with --no-events.");
+  return notes;
+}
+
 /** The SQL of a full load, made without a connection to the warehouse, and unless given a snapshot without one to the lake. */
 export async function dryRun(
   warehouse: Warehouse,
@@ -77,22 +94,8 @@ export async function dryRun(
   options: { events: boolean },
   snapshot?: Snapshot,
 ): Promise<string> {
-  const note = isS3(lake)
-    ? []
-    : ["-- Warehouses read from S3. Copy the lake there, and put its URL in place of s3://your-bucket/lake."];
   return [
-    ...note,
-    ...(snapshot
-      ? []
-      : [
-          "-- This is for a lake in the format hive. It finds no file of an Iceberg or Delta lake: print that with --read-lake.",
-        ]),
-    ...(warehouse === "glue"
-      ? []
-      : ["-- Stop at the first error: an early statement fails if a table of one of these names is someone else's."]),
-    ...(options.events
-      ? ["-- If the lake has no events table, or the warehouse has one of its own, print this with --no-events."]
-      : []),
+    ...scriptNotes(warehouse, lake, { ...options, hasSnapshot: snapshot !== undefined }).map((note) => `-- ${note}`),
     ...(
       await TARGETS[warehouse].script(
         isS3(lake) ? lake : "s3://your-bucket/lake",

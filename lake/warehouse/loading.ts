@@ -6,6 +6,8 @@ import type { LoadSummary } from "../run/summary.ts";
 export interface LoadOptions {
   /** Reload everything, whatever the warehouse remembers. */
   full: boolean;
+  /** Bring tables along that were loaded from this lake, and neither create nor take over any others. */
+  isRefresh?: boolean;
   signal?: AbortSignal;
   report(progress: string): void;
 }

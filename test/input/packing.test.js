@@ -117,10 +117,10 @@ test("a tar archive gives what its unpacked folder gives, packed entries and upd
     "p/dl.cfg": "SECRET=hunter2",
   };
   const tar = await tarOf(files, { "p/log_data/c.json": lines(3, 1) });
-  const result = await parse(PACKERS.Zstandard(tar), { chunkBytes: 200, reading: { input: "f" } });
+  const result = await parse(PACKERS.Zstandard(tar), { chunkBytes: 200, holdsBothKinds: true });
   expect(result.rejects).toEqual([]);
   expect(result.rows.map((row) => `${row.ts - NOV_1} ${row.level}`).sort()).toEqual(["1 paid", "2 free", "3 free"]);
-  expect((await parse(tar.subarray(0, 2048), { reading: { input: "f" } })).problem).toMatch(/cut short/);
+  expect((await parse(tar.subarray(0, 2048), { holdsBothKinds: true })).problem).toMatch(/cut short/);
 });
 
 test.each(["bzip2", "Zstandard"])("%s that expands beyond the limit is given up", async (name) => {

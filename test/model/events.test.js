@@ -26,7 +26,7 @@ test("--no-events takes the table away, and the next run brings it back without 
   expect(await readLake(lake)).toEqual(expectedLake(basics()));
 });
 
-test("a change of --keep-fields reads the logs again, whatever their bad records, and says how many are gone", async () => {
+test("a change of --keep-fields reads the logs again, counts their bad records anew, and says how many are gone", async () => {
   const files = {
     ...basics(),
     "log_data/01.json": [play(1, 1, { device: "tv" }), play(1, 0, { ts: "bad" })],
@@ -34,7 +34,8 @@ test("a change of --keep-fields reads the logs again, whatever their bad records
   };
   const { input, lake, again } = await built(files, { maxRejects: 1 });
   await put(input, { "log_data/02.json": null });
-  expect(await again({ keepFields: "device" })).toMatchObject({
+  await expect(again({ keepFields: "device" })).rejects.toThrow(/^Bad records: 1 of 3/);
+  expect(await again({ keepFields: "device", maxRejects: 1 })).toMatchObject({
     filesRead: 2,
     warnings: [expect.stringMatching(/1 source that the lake has read is gone/)],
   });

@@ -17,7 +17,7 @@ export function quickParser() {
 /** Reads one source as an extract does, in chunks of `chunkBytes`, or as a small file that comes whole. */
 export async function parse(
   content,
-  { kind = "logs", url = "f", chunkBytes, reading, reader = newReader(kind, reading) } = {},
+  { kind = "logs", url = "f", chunkBytes, reading, holdsBothKinds, reader = newReader(kind, reading) } = {},
 ) {
   const bytes = Buffer.from(content);
   async function* chunks() {
@@ -28,7 +28,7 @@ export async function parse(
   for (const distrusted = new Map(); ;) {
     notes = [];
     const known = distrusted.size;
-    const source = { url, size: bytes.length, chunks: chunkBytes ? chunks() : [bytes], distrusted };
+    const source = { url, size: bytes.length, chunks: chunkBytes ? chunks() : [bytes], distrusted, holdsBothKinds };
     const { records, rejected, ...result } = await reader.read(source, async () => {});
     const { rows, rejects } = reader.drain();
     const withoutOrigin = ({ file: _file, position: _position, ...row }) => row;

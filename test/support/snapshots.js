@@ -8,7 +8,7 @@ import { get, keysIn, newFolder, put } from "./places.js";
 const records = (bytes) => Readable.from([bytes]).pipe(new avro.streams.BlockDecoder()).toArray();
 
 async function icebergFiles(lake, table) {
-  const within = (path) => path.slice(lake.length + 1);
+  const within = (path) => path.replace(/^file:\/\//, "").slice(lake.length + 1);
   const version = await get(lake, `${table}/metadata/version-hint.text`);
   const metadata = JSON.parse(await get(lake, `${table}/metadata/v${version}.metadata.json`));
   const current = metadata.snapshots.find((each) => each["snapshot-id"] === metadata["current-snapshot-id"]);

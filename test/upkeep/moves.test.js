@@ -22,15 +22,17 @@ test.each([
   ["copied", (from, to = elsewhere()) => (cpSync(from, to, { recursive: true }), to)],
   ["copied to S3", async (from) => put(newPrefix("raw"), await contents(from))],
 ])("an input that is %s is the same input, and a correction to it takes effect", async (_, move) => {
-  const { input, lake } = await built();
+  // Most logs stay as they were, which is how a move shows.
+  const files = { ...basics(), "log_data/04.json": [play(1, 3 * DAY)] };
+  const { input, lake } = await built(files);
   await put(input, { "log_data/03.json": null });
   const moved = await put(await move(input), CORRECTION);
   expect((await run({ input: moved, output: lake })).warnings).toEqual([expect.stringMatching(/^Removed rows/)]);
-  expect(await readLake(lake)).toEqual(expectedLake({ ...basics(), ...CORRECTION }));
+  expect(await readLake(lake)).toEqual(expectedLake({ ...files, ...CORRECTION }));
   // A file that had expired before the move has moved with the rest.
   await put(moved, { "log_data/03.json": [] });
   await run({ input: moved, output: lake });
-  expect(await readLake(lake)).toEqual(expectedLake({ ...basics(), ...CORRECTION, "log_data/03.json": [] }));
+  expect(await readLake(lake)).toEqual(expectedLake({ ...files, ...CORRECTION, "log_data/03.json": [] }));
 });
 
 test("two inputs with the same songs and like names stay two", async () => {

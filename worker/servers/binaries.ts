@@ -12,7 +12,7 @@ export interface Binary {
 }
 
 /** The first that can run a pending activity again at once. */
-export const LEAST_TEMPORAL_SERVER = "1.28";
+export const LEAST_TEMPORAL_SERVER = "1.28.1";
 export const LEAST_TEMPORAL_UI = "2.47";
 
 export const isAtLeast = (version: string, least: string) => version.localeCompare(least, "en", { numeric: true }) >= 0;

@@ -3,28 +3,30 @@ import { wordOf } from "../../../lake/columns/frame.ts";
 import type { Row } from "../../../lake/columns/frame.ts";
 import { Fault } from "../../../lake/fault.ts";
 import { loadFormat } from "../../../lake/formats/load.ts";
-import { isIgnoredByReaders } from "../../../lake/formats/paths.ts";
-import { unlessDamaged } from "../../../lake/state/damage.ts";
-import { readJournal } from "../../../lake/state/journal.ts";
+import { isIgnoredByReaders, tableOfPath } from "../../../lake/formats/paths.ts";
+import { rowsIn } from "../../../lake/lists.ts";
+import { perTable } from "../../../lake/model/schema.ts";
 import { keyOf } from "../../../lake/state/kept.ts";
-import type { Manifest } from "../../../lake/state/manifest.ts";
 import { inFlight } from "../../../lake/store/in-flight.ts";
 import { child } from "../../../lake/store/location.ts";
 import { LINK_VERSION } from "../../../lake/store/store.ts";
 import type { Run, Step } from "../../step.ts";
-import { committedFiles, saveListing, surveyTables } from "../../table-listing.ts";
+import { saveListing } from "../../table-listing.ts";
+import type { TableListing } from "../../table-listing.ts";
 
 /**
- * An `altered` file has the manifest's size and other bytes, so none of its values can be trusted. An `unknown` one
- * was written by a run that did not commit, or is not in the manifest as it stands.
+ * An `altered` file has the manifest's size and other bytes, with no sign of a newer commit, so it is most likely
+ * damaged. An `unknown` one was written by a run that did not commit, or is not in the manifest as it stands.
  */
 export type FileState = "intact" | "altered" | "unknown";
 export const FILE_STATES = { path: "text", state: wordOf<FileState>() } as const;
 
-export async function inspectTables({ lake, report }: Step, run: Run, manifest: Manifest | undefined, isLost: boolean) {
-  const [format, published] = await Promise.all([loadFormat(run), committedFiles(lake, manifest)]);
-  const { present: listing, others } = await surveyTables(lake, run, published, !isLost);
-  const journal = new Set(await unlessDamaged(readJournal(lake)));
+/** In place of a count of rows that cannot be known. JSON has no infinity. */
+export const ANY_NUMBER = Number.MAX_SAFE_INTEGER;
+
+export async function inspectTables({ lake, report }: Step, run: Run, tables: TableListing) {
+  const format = await loadFormat(run);
+  const { present: listing, others, published, journal, isNewer } = tables;
   const link = listing.find(({ version }) => version === LINK_VERSION);
   if (link)
     throw new Fault(
@@ -42,7 +44,7 @@ export async function inspectTables({ lake, report }: Step, run: Run, manifest: 
     const known = byPath.get(path);
     const opened = known?.bytes === size && keyOf(known) === key ? await lake.open(key) : undefined;
     if (opened && (await measure(opened.chunks)).checksum === known!.checksum) return { path, state: "intact" };
-    return { path, state: opened && !journal.has(path) ? "altered" : "unknown" };
+    return { path, state: opened && !journal.has(path) && !isNewer ? "altered" : "unknown" };
   });
   // What a dead conversion left is ours to delete.
   const present = [...ours, ...unknown.filter(({ key }) => journal.has(key))];
@@ -52,6 +54,15 @@ export async function inspectTables({ lake, report }: Step, run: Run, manifest: 
     { present, others: [] },
     ours.map(({ path }) => path),
   );
-  const faulty = published ? published.length - states.filter(({ state }) => state === "intact").length : 0;
-  return { states, strays, faulty };
+  const intact = new Set(states.filter(({ state }) => state === "intact").map(({ path }) => path));
+  const there = new Set(ours.map(({ path }) => path));
+  // In newer tables, a file that differs from the manifest is as it should be.
+  const faulty = isNewer ? [] : (published ?? []).filter(({ path }) => !intact.has(path));
+  const uncounted = published && !isNewer ? [] : present.filter(({ path }) => !there.has(path));
+  const unreliableRows = perTable((table) =>
+    uncounted.some(({ path }) => tableOfPath(path) === table)
+      ? ANY_NUMBER
+      : rowsIn(faulty.filter(({ path }) => tableOfPath(path) === table)),
+  );
+  return { states, strays, faulty: faulty.length, unreliableRows };
 }

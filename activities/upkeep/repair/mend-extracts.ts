@@ -6,10 +6,10 @@ import { emptySource, keptRows, PARTS, sourceKey, SOURCES } from "../../../lake/
 import type { Part, PartKind, Source } from "../../../lake/state/kept.ts";
 import { inFlight } from "../../../lake/store/in-flight.ts";
 import type { Store } from "../../../lake/store/store.ts";
+import { erasureOf } from "../../erasure/erased-list.ts";
+import { withoutErased } from "../../erasure/without-erased.ts";
 import { fromFiles, rewriteBatch, rowsByFile } from "../../extract/parts.ts";
 import type { Extracts } from "../../extract/recovered-copies.ts";
-import { withoutErased } from "../../extract/without-erased.ts";
-import { erasedTestOf } from "../../staging.ts";
 import type { Run, Step } from "../../step.ts";
 import type { KeptState } from "./inspect-kept.ts";
 
@@ -73,7 +73,7 @@ async function withBatches(lake: Store, parts: Part[], sources: Source[]): Promi
 
 /** Writes each damaged batch again from the files of it that are sound, and counts what its sources lack. */
 export async function mendExtracts({ lake, report }: Step, run: Run, kept: KeptState): Promise<Mended> {
-  const isErased = await erasedTestOf(lake, run);
+  const erasure = await erasureOf(lake, run);
   const sources = kept.sources ?? (await sourcesNamedBy(lake, kept));
   const live = groupBy(
     sources.filter((source) => source.state !== "forgotten"),
@@ -95,7 +95,7 @@ export async function mendExtracts({ lake, report }: Step, run: Run, kept: KeptS
     const from = (hasLostRows && (await olderCopy(lake, batch, [...own.values()], kept))) || (sound.get(batch) ?? []);
     const rewritten = await rewriteBatch(lake, batch, from, (all, holds) => {
       const known = fromFiles(all, (file) => sourceOf(file, own) !== undefined);
-      const frame = (isErased && withoutErased(known, holds, isErased)?.frame) ?? known;
+      const frame = (erasure && withoutErased(known, holds, erasure)?.frame) ?? known;
       for (const [file, rows] of holds === "rejects" || RECORD_KINDS.includes(holds) ? rowsByFile(frame) : [])
         found.get(own.get(sourceOf(file, own)!)!)![holds === "rejects" ? "rejected" : "rows"] += rows;
       return frame;

@@ -10,6 +10,7 @@ import type { Manifest } from "../../../lake/state/manifest.ts";
 import { inFlight } from "../../../lake/store/in-flight.ts";
 import type { Store } from "../../../lake/store/store.ts";
 import type { Extracts } from "../../extract/recovered-copies.ts";
+import type { Run } from "../../step.ts";
 
 const filesByBatch = (parts: Part[]) =>
   new Map(
@@ -27,11 +28,15 @@ export async function mendHistory(
   lake: Store,
   manifest: Manifest | undefined,
   repaired: Extracts,
+  { tablesAreNewer }: Pick<Run, "tablesAreNewer">,
 ): Promise<{ history: string | undefined; dropped: number }> {
   if (!manifest) return { history: undefined, dropped: 0 };
-  const states = (await unlessDamaged(loadHistory(lake, manifest))) ?? [currentState(manifest)];
+  const history = await unlessDamaged(loadHistory(lake, manifest));
+  const states = history ?? [currentState(manifest)];
   const index = (await unlessDamaged(loadRows(lake, manifest.lists.parts, PARTS))) ?? [];
   const unsound = await unsoundAmong(lake, [...filesOfHistory(states), ...index.map((part) => part.file)]);
+  // The rows of newer tables belong to no past state.
+  if (tablesAreNewer && unsound.size === 0 && history) return { history: undefined, dropped: 0 };
   const present = filesByBatch(index);
   const lostBatches = new Set(index.filter((part) => unsound.has(part.file)).map((part) => part.batch));
   const unplaced = repaired.sources

@@ -1,13 +1,16 @@
-import type { Row } from "../../../lake/columns/frame.ts";
 import { Fault } from "../../../lake/fault.ts";
-import { formatOfLake } from "../../../lake/formats/detect.ts";
+import { formatOfTables } from "../../../lake/formats/detect.ts";
 import { ownsEvents } from "../../../lake/formats/ownership.ts";
 import { isOurPath } from "../../../lake/formats/paths.ts";
+import { readAsUnder } from "../../../lake/input/read-as.ts";
 import { groupBy } from "../../../lake/lists.ts";
 import { sortByText } from "../../../lake/model/order.ts";
 import { isUnknownSource } from "../../../lake/model/records.ts";
 import type { SourceKind } from "../../../lake/model/records.ts";
 import { TABLE_NAMES } from "../../../lake/model/schema.ts";
+import type { TableName } from "../../../lake/model/schema.ts";
+import { DEFAULTS } from "../../../lake/run/options.ts";
+import { settingsOfState } from "../../../lake/run/remembered.ts";
 import type { Tasks } from "../../../lake/run/tasks.ts";
 import { parseUpkeep } from "../../../lake/run/upkeep-check.ts";
 import { saveRows } from "../../../lake/state/arrow-files.ts";
@@ -20,11 +23,10 @@ import { splitLocation } from "../../../lake/store/location.ts";
 import { openStore } from "../../../lake/store/open.ts";
 import type { Store } from "../../../lake/store/store.ts";
 import { count, some } from "../../../lake/wording.ts";
-import { sourceBatches } from "../../batching.ts";
-import { assertFollows, assertNotBusy, beginRun } from "../../begin.ts";
+import { assertNotBusy, beginRun } from "../../begin.ts";
 import type { Beginning, RunRequest } from "../../begin.ts";
 import { saveExtractTasks } from "../../extract/plan.ts";
-import { BATCH } from "../../staging.ts";
+import type { BatchFile } from "../../staging.ts";
 import { openLake } from "../../step.ts";
 import type { Attempt, Run, Start, Step } from "../../step.ts";
 import { upkeepRun } from "../begin-upkeep.ts";
@@ -42,6 +44,8 @@ export interface RepairPlan {
   /** Whether the lake's list of sources, and its index of extracts, have survived. */
   hasSources: boolean;
   hasIndex: boolean;
+  /** How many of each table's rows are in files that are missing or not as the manifest has them. */
+  unreliableRows?: Record<TableName, number>;
   /** Sources that lack rows and are still where they were. */
   songs: Tasks;
   logs: Tasks;
@@ -54,30 +58,32 @@ export const MENDED_SOURCES = { ...SOURCES, missing: "double?" } as const;
 export const MENDED_PARTS = { ...PARTS, isLost: "int32" } as const;
 
 /** A repair must work with the input gone, so a place that cannot be asked counts as empty. */
-async function stillInInput({ signal }: Step, sources: Source[]): Promise<Row<typeof BATCH>[]> {
-  const found: Row<typeof BATCH>[] = [];
+async function stillInInput({ signal }: Step, sources: Source[]): Promise<BatchFile[]> {
+  const found: BatchFile[] = [];
   for (const [root, own] of groupBy(sources, (source) => splitLocation(source.url).root)) {
     const store = await openStore(root, signal);
-    const looking = inFlight(store, own, async ({ kind, url, size }) => {
+    const looking = inFlight(store, own, async ({ kind, url, size, readAs }) => {
       assertAllowed(url);
       const entry = await store.stat(splitLocation(url).key);
-      if (entry?.size === size) found.push({ kind, url, size, version: entry.version });
+      if (entry?.size !== size) return;
+      // Each is read as it was before, whatever options the lake has now. Format 1 had only the default way.
+      found.push({ kind, url, size, version: entry.version, readAs: readAs || readAsUnder(kind, DEFAULTS)(url) });
     });
     await looking.catch((error: unknown) => (error instanceof Fault ? undefined : Promise.reject(error)));
   }
   return sortByText(found, (file) => file.url);
 }
 
-async function planUnderLease(step: Step, { run, start, manifest, isLost }: Beginning): Promise<RepairPlan> {
+async function planUnderLease(step: Step, beginning: Beginning): Promise<RepairPlan> {
+  const { run, start, manifest, isLost } = beginning;
   const { lake } = step;
-  const tables = await inspectTables(step, run, manifest, isLost);
+  const tables = await inspectTables(step, run, beginning.tables);
   step.report("checking the kept files");
   const kept = await inspectKept(lake, manifest);
   const { sources, parts, missing } = await mendExtracts(step, run, kept);
   const lacking = [...missing.keys()].filter(({ url, state }) => !isUnknownSource(url) && state !== "outdated");
   const toRead = groupBy(await stillInInput(step, lacking), (file) => file.kind);
-  const extracts = (kind: SourceKind) =>
-    saveExtractTasks(lake, run, kind, sourceBatches(kind, toRead.get(kind) ?? [], run.batchFiles));
+  const extracts = (kind: SourceKind) => saveExtractTasks(lake, run, kind, toRead.get(kind) ?? []);
 
   const keys = {
     sources: `${run.folder}/sources.arrow`,
@@ -103,6 +109,7 @@ async function planUnderLease(step: Step, { run, start, manifest, isLost }: Begi
     ...keys,
     hasSources: kept.sources !== undefined,
     hasIndex: kept.lost !== undefined,
+    unreliableRows: tables.unreliableRows,
     songs: await extracts("songs"),
     logs: await extracts("logs"),
     warnings: [
@@ -130,19 +137,16 @@ export async function planRepair(attempt: Attempt, request: RunRequest): Promise
   const lake = await openLake(given.lake, attempt.signal);
   await assertNotBusy(lake, request);
   const { manifest } = await lastKnownManifest(lake);
-  const format = await formatOfLake(lake, manifest);
+  const format = await formatOfTables(lake, manifest);
   if (!manifest && !format && !(await hasAnythingOfOurs(lake)))
     throw new Fault(
       "fatal",
       `No lake at ${lake.root}: nothing there was written by this pipeline. Build one with sparkify run.`,
     );
   const run = upkeepRun(request, "repair", given, {
-    ...manifest?.runs[0].options,
+    ...(manifest && settingsOfState(manifest.runs[0])),
     format,
     ownsEvents: await ownsEvents(lake, manifest, []),
   });
-  return beginRun(attempt, { lake, run, at }, (step, beginning) => {
-    assertFollows(beginning, manifest);
-    return planUnderLease(step, beginning);
-  });
+  return beginRun(attempt, { lake, run, at, seen: manifest }, planUnderLease);
 }

@@ -6,7 +6,7 @@ import { lowerBound } from "../../../lake/model/order.ts";
 import { dayOfPeriod, nameOfPeriod, periodAt } from "../../../lake/model/periods.ts";
 import { BLANK_EVENT, EVENTS, LATEST_PLAYS, LOOSE_TIMES, PLAY_PAGE } from "../../../lake/model/records.ts";
 import type { EventRecord, LatestPlay, SongRecord } from "../../../lake/model/records.ts";
-import { TABLES } from "../../../lake/model/schema.ts";
+import { TABLES, USER_TABLES } from "../../../lake/model/schema.ts";
 import type { TableName } from "../../../lake/model/schema.ts";
 import { timesOfPlays } from "../../../lake/model/time.ts";
 import { keepLatestOf, userOf } from "../../../lake/model/users.ts";
@@ -18,13 +18,15 @@ import type { Source } from "../../../lake/state/kept.ts";
 import { latestPlayFiles } from "../../../lake/state/latest-plays.ts";
 import { inFlight } from "../../../lake/store/in-flight.ts";
 import type { Store } from "../../../lake/store/store.ts";
+import { erasureOf } from "../../erasure/erased-list.ts";
 import { alreadyKept, SAME_EVENT, SAME_PLAY, SAME_VALUES } from "../../extract/recovered-copies.ts";
 import type { Sameness } from "../../extract/recovered-copies.ts";
 import { winningRecords } from "../../kept-songs.ts";
 import { periodSlicer } from "../../period-slices.ts";
-import { erasedTestOf } from "../../staging.ts";
 import { keepRecovered, periodsWithFiles, readIfUseful, rowsIfUseful, sourceFor, unknownSource } from "./recovery.ts";
 import type { Recovery } from "./recovery.ts";
+
+const SAME_TIME: Sameness = ({ ts }) => [ts];
 
 type User = Row<typeof TABLES.users.columns>;
 
@@ -33,7 +35,8 @@ async function committedPlays(lake: Store, key: string): Promise<LatestPlay[]> {
 }
 
 async function usersInTables(recovery: Recovery, isLost: boolean): Promise<Map<string | null, User>> {
-  const { step, manifest } = recovery;
+  const { step, run } = recovery;
+  const manifest = run.tablesAreNewer ? undefined : recovery.manifest;
   const committed = manifest && (await unlessDamaged(committedPlays(step.lake, manifest.lists.latestPlays)));
   const published = await rowsIfUseful(recovery, partitionPath("users"), TABLES.users.columns, isLost && !committed);
   const users = [...published, ...(committed?.map(userOf) ?? [])].filter((user) => user.user_id);
@@ -123,15 +126,21 @@ async function recoverTimes(recovery: Recovery, period: number, isLost: boolean)
 export async function recoverEvents(recovery: Recovery): Promise<void> {
   const { step, run, lost } = recovery;
   const { lake } = step;
-  const isAnyLost = lost.days === "all" || lost.days.size > 0;
-  const isErased = await erasedTestOf(lake, run);
-  const isWanted = (user: string | null) => user === null || !isErased?.(user);
+  const isAnyLost = lost.days === "all" || lost.days.size > 0 || run.tablesAreNewer === true;
+  const erasure = await erasureOf(lake, run);
+  function isWanted(user: string | null): boolean {
+    if (user === null || !erasure?.isErased(user)) return true;
+    for (const table of USER_TABLES) recovery.passedOver.add(table);
+    return false;
+  }
   const users = await usersInTables(recovery, isAnyLost);
   let songs: Map<string | null, SongRecord> | undefined;
 
   async function keepNew(table: TableName, period: number, found: Partial<EventRecord>[], sameness: Sameness) {
-    const events = found
-      .filter(({ ts, userId }) => periodAt(ts!, period) === period && isWanted(userId!))
+    const ofPeriod = found.filter(({ ts }) => periodAt(ts!, period) === period);
+    if (ofPeriod.length < found.length) recovery.passedOver.add(table);
+    const events = ofPeriod
+      .filter(({ userId }) => isWanted(userId!))
       .map((event): EventRecord => {
         const {
           first_name: firstName = null,
@@ -151,28 +160,47 @@ export async function recoverEvents(recovery: Recovery): Promise<void> {
     await keepRecovered(recovery, { table, holds: "events", shape: EVENTS }, rows);
   }
 
-  for (const period of periodsWithFiles(recovery)) {
-    step.report(nameOfPeriod(period));
-    const isLost = lost.days === "all" || lost.days.has(dayOfPeriod(period));
+  /**
+   * A file that is merely altered is most likely damaged, so only its rows at times that the extracts lack are taken,
+   * and only if their ids agree. No flipped bit changes both.
+   */
+  const isOnlyAltered = (path: string, isLost: boolean) => !isLost && recovery.files.get(path) === "altered";
+  const isIntact = (path: string) => recovery.files.get(path) === "intact";
+  const agrees = (id: bigint, ts: number) => Number(id / 1_000_000n) === ts;
+
+  async function recoverFromEvents(period: number, isLost: boolean): Promise<void> {
+    const path = periodPath("events", period);
+    const isAltered = isOnlyAltered(path, isLost);
     // Where extracts are lost, a surviving copy of an event may be one that the lost copy had beaten.
-    for await (const frame of (
-      await readIfUseful(recovery, periodPath("events", period), TABLES.events.columns, isLost)
-    )?.() ?? [])
-      await keepNew("events", period, toRows(frame).map(fromEvent), isLost ? SAME_VALUES : SAME_EVENT);
-    for await (const frame of (
-      await readIfUseful(recovery, periodPath("songplays", period), TABLES.songplays.columns, isLost)
-    )?.() ?? []) {
+    const sameness = isAltered ? SAME_TIME : isLost ? SAME_VALUES : SAME_EVENT;
+    const frames = await readIfUseful(recovery, path, TABLES.events.columns, isLost, !isIntact(path));
+    for await (const frame of frames?.() ?? []) {
+      const rows = toRows(frame).filter((row) => !isAltered || agrees(row.event_id ?? 0n, row.start_time));
+      await keepNew("events", period, rows.map(fromEvent), sameness);
+    }
+  }
+
+  async function recoverFromSongplays(period: number, isLost: boolean): Promise<void> {
+    const path = periodPath("songplays", period);
+    const isAltered = isOnlyAltered(path, isLost);
+    const frames = await readIfUseful(recovery, path, TABLES.songplays.columns, isLost, !isIntact(path));
+    for await (const frame of frames?.() ?? []) {
       songs ??= new Map(
         (await winningRecords(lake, filesHolding(recovery.parts, "songs"))).map((song) => [song.song_id, song]),
       );
-      const rows = toRows(frame).filter((row) => row.songplay_id !== null);
-      await keepNew(
-        "songplays",
-        period,
-        rows.map((_, index) => fromPlay(rows, index, songs!)),
-        SAME_PLAY,
+      const rows = toRows(frame).filter(
+        ({ songplay_id: id, start_time: ts }) => id !== null && (!isAltered || agrees(id, ts)),
       );
+      const plays = rows.map((_, index) => fromPlay(rows, index, songs!));
+      await keepNew("songplays", period, plays, isAltered ? SAME_TIME : SAME_PLAY);
     }
+  }
+
+  for (const period of periodsWithFiles(recovery)) {
+    step.report(nameOfPeriod(period));
+    const isLost = lost.days === "all" || lost.days.has(dayOfPeriod(period));
+    await recoverFromEvents(period, isLost);
+    await recoverFromSongplays(period, isLost);
     await recoverTimes(recovery, period, isLost);
   }
   await recoverUsers(

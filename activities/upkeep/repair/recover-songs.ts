@@ -28,7 +28,8 @@ type Song = Row<typeof FLAT_SONGS> & { artist_name?: string | null };
 type Played = Pick<Row<typeof TABLES.events.columns>, "song" | "artist" | "length"> & { artist_id: string | null };
 
 /** The songs as the last commit had them, from the one file that holds them all. */
-async function committedSongs({ step: { lake }, manifest }: Recovery): Promise<Song[] | undefined> {
+async function committedSongs({ step: { lake }, run, manifest }: Recovery): Promise<Song[] | undefined> {
+  if (run.tablesAreNewer) return undefined;
   const catalog = manifest && (await unlessDamaged(loadRows(lake, manifest.lists.catalog, CATALOG)));
   if (catalog) return catalog;
   const stored = manifest && (await lake.read(FLAT_SONGS_KEY));

@@ -1,11 +1,13 @@
-import { periodPath } from "../../../lake/formats/paths.ts";
+import { periodOfPath, periodPath, tableOfPath } from "../../../lake/formats/paths.ts";
 import { sourceOf } from "../../../lake/input/names.ts";
 import { groupBy, sum } from "../../../lake/lists.ts";
-import { nameOfPeriod } from "../../../lake/model/periods.ts";
+import { dayOfPeriod, nameOfPeriod } from "../../../lake/model/periods.ts";
 import { isUnknownSource, UNKNOWN_SOURCE } from "../../../lake/model/records.ts";
 import type { SourceKind } from "../../../lake/model/records.ts";
+import { perTable } from "../../../lake/model/schema.ts";
+import { DEFAULTS, lastingOptions } from "../../../lake/run/options.ts";
 import { loadRows } from "../../../lake/state/arrow-files.ts";
-import { DAMAGED, hasSameBytes, sourceKey, spansByDay } from "../../../lake/state/kept.ts";
+import { DAMAGED, hasSameBytes, keptRows, sourceKey, spansByDay } from "../../../lake/state/kept.ts";
 import type { Part, Source } from "../../../lake/state/kept.ts";
 import { lastKnownManifest } from "../../../lake/state/manifest.ts";
 import { whole } from "../../../lake/store/store.ts";
@@ -17,9 +19,10 @@ import { nothingRead, scopeOf } from "../../scope.ts";
 import type { Scope } from "../../scope.ts";
 import { tableFilesOf } from "../../staging.ts";
 import { leased } from "../../step.ts";
+import type { Run } from "../../step.ts";
 import { matchingFlags } from "../../write/outcome.ts";
 import { inferMatching } from "./infer-matching.ts";
-import { FILE_STATES } from "./inspect-tables.ts";
+import { ANY_NUMBER, FILE_STATES } from "./inspect-tables.ts";
 import { mendHistory } from "./mend-history.ts";
 import { MENDED_PARTS, MENDED_SOURCES } from "./plan.ts";
 import type { RepairPlan } from "./plan.ts";
@@ -28,15 +31,16 @@ import { recoverSongs } from "./recover-songs.ts";
 import { periodsWithFiles } from "./recovery.ts";
 import type { Recovery } from "./recovery.ts";
 
-/** Takes the sources that were read again in place of what was left of them, if their bytes are still the same. */
+/** Takes the sources that were read again in place of what was left of them, if they gave all that they had before. */
 async function withReread(lake: Store, plan: RepairPlan) {
   const marked = await loadRows(lake, plan.sources, MENDED_SOURCES);
   const all = await loadRows(lake, plan.parts, MENDED_PARTS);
   const extracted = await loadExtracted(lake, plan.songs, plan.logs);
   const read = new Map(extracted.sources.map((source) => [sourceKey(source), source]));
-  const again = marked.filter(
-    (source) => read.has(sourceKey(source)) && hasSameBytes(read.get(sourceKey(source))!, source),
-  );
+  const again = marked.filter((source) => {
+    const reread = read.get(sourceKey(source));
+    return reread && hasSameBytes(reread, source) && keptRows(reread) >= keptRows(source) + (source.missing ?? 0);
+  });
   let parts: Part[] = all.filter((part) => !part.isLost);
   for (const [batch, own] of groupBy(again, (source) => source.batch)) {
     // They stay in their old batch, which is how the lake's past states know them.
@@ -89,6 +93,51 @@ function lostAmong(
     songs,
     days: unmended.some((part) => part.holds === "users") ? "all" : new Set(spansByDay(unmended).keys()),
   };
+}
+
+/** Where the tables are newer, their values beat those of the extracts in every file that the manifest does not know. */
+function withNewerFiles(lost: Recovery["lost"], files: Recovery["files"]): Recovery["lost"] {
+  const newer = [...files].flatMap(([path, state]) => (state === "unknown" ? path : []));
+  const days = newer.flatMap((path) => periodOfPath(path) ?? []).map(dayOfPeriod);
+  return {
+    songs: lost.songs || newer.some((path) => ["songs", "artists"].includes(tableOfPath(path))),
+    days: lost.days === "all" ? "all" : new Set([...lost.days, ...days]),
+  };
+}
+
+/** The run with options under which every row that the tables hold stays. Where those are new, the lake follows them. */
+async function withFittingOptions(recovery: Recovery): Promise<Run> {
+  const { run, manifest, files } = recovery;
+  const unknown = [...files].flatMap(([path, state]) => (state === "unknown" ? tableOfPath(path) : []));
+  const mayDropPlays = run.tablesAreNewer || (run.matchedOnly && unknown.includes("songplays"));
+  const fitting = {
+    ...(!manifest || mayDropPlays ? await inferMatching(recovery, manifest && run) : {}),
+    noEvents: run.noEvents && !unknown.includes("events"),
+  };
+  const changes = Object.entries(fitting).filter(([name, value]) => value !== run[name as keyof typeof fitting]);
+  const remembered = { ...(manifest?.runs[0].options ?? DEFAULTS), ...Object.fromEntries(changes) };
+  return { ...run, ...fitting, restoredOptions: lastingOptions({ ...DEFAULTS, ...remembered }) };
+}
+
+function optionWarnings({ manifest, run: planned }: Recovery, run: Run): string[] {
+  const flags = matchingFlags(run);
+  if (!manifest)
+    return [
+      `The lake's history, input and options were lost. The tables fit ${flags}, so give the next run those, and any --field and --keep-fields that it had.`,
+    ];
+  if (run.tablesAreNewer)
+    return [
+      "The tables were newer than _lake/. Their rows are kept, and rows that the later runs removed are back, but for erased users. " +
+        `The input and options are those of the older _lake/, with ${flags}, so check them before the next run with --lake.`,
+    ];
+  const hasChanged = flags !== matchingFlags(planned) || run.noEvents !== planned.noEvents;
+  return hasChanged ? [`To keep the rows of an unfinished run, the lake now has events, and follows ${flags}.`] : [];
+}
+
+/** The most rows of each table that the repair may lose. Without a count in the manifest, a bad file may have had any. */
+function rowsBeyondRepair({ unreadable, altered, passedOver }: Recovery, { unreliableRows }: RepairPlan) {
+  const unknowable = new Set([...[...unreadable, ...altered].map(tableOfPath), ...passedOver]);
+  return unreliableRows && perTable((table) => (unknowable.has(table) ? ANY_NUMBER : unreliableRows[table]));
 }
 
 /** A file that this release cannot read may still be read by another tool, and nothing else holds its rows. */
@@ -153,6 +202,8 @@ export const recoverRows = leased(async (step, plan: RepairPlan): Promise<Scope>
   const { lake } = step;
   const { manifest } = await lastKnownManifest(lake);
   const { sources, parts, missing, lostParts, read } = await withReread(lake, plan);
+  const files = new Map((await loadRows(lake, plan.files, FILE_STATES)).map(({ path, state }) => [path, state]));
+  const lost = lostAmong(plan, missing, lostParts);
   const recovery: Recovery = {
     step,
     run: plan.run,
@@ -160,44 +211,35 @@ export const recoverRows = leased(async (step, plan: RepairPlan): Promise<Scope>
     sources,
     parts,
     missing,
-    files: new Map((await loadRows(lake, plan.files, FILE_STATES)).map(({ path, state }) => [path, state])),
+    files,
     tableFiles: await tableFilesOf(lake, plan.run),
-    lost: lostAmong(plan, missing, lostParts),
+    lost: plan.run.tablesAreNewer ? withNewerFiles(lost, files) : lost,
     unreadable: new Set(),
     altered: new Set(),
+    passedOver: new Set(),
     recovered: {},
   };
   await recoverSongs(recovery);
   await recoverEvents(recovery);
   await setAside(recovery);
 
-  const run = manifest ? plan.run : { ...plan.run, ...(await inferMatching(recovery)) };
-  const { history, dropped } = await mendHistory(lake, manifest, recovery);
+  const run = await withFittingOptions(recovery);
+  const { history, dropped } = await mendHistory(lake, manifest, recovery, run);
   const warnings = [
     ...plan.warnings,
     ...findings(recovery, plan),
     ...(dropped
       ? [`Could not restore ${count(dropped, "earlier state")} of the lake, which rollback no longer offers.`]
       : []),
-    ...(manifest
-      ? []
-      : [
-          `The lake's history, input and options were lost. The tables fit ${matchingFlags(run)}, so give the next run those.`,
-        ]),
+    ...optionWarnings(recovery, run),
   ];
   const readReport = {
     ...nothingRead(warnings),
+    headline: `${run.dryRun ? "Would repair" : "Repaired"} the lake.`,
     filesRead: read.length,
     bytesRead: sum(read, (source) => source.size),
     recordsRead: sum(read, (source) => source.records),
   };
-  return scopeOf(lake, {
-    run,
-    start: plan.start,
-    base: undefined,
-    sources,
-    parts: recovery.parts,
-    history,
-    readReport,
-  });
+  const change = { run, start: plan.start, base: undefined, sources, parts: recovery.parts, history, readReport };
+  return { ...(await scopeOf(lake, change)), beyondRepair: rowsBeyondRepair(recovery, plan) };
 });

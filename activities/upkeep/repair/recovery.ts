@@ -28,14 +28,25 @@ export interface Recovery extends Extracts {
   /** Table files that had to be relied on, and were unreadable or altered. */
   unreadable: Set<string>;
   altered: Set<string>;
+  /** The tables that had rows which are not to come back: an erased user's, or ones in another day's file. */
+  passedOver: Set<TableName>;
   /** The rows that came back, by the table that gave them. */
   recovered: Partial<Record<TableName, number>>;
 }
 
-/** Reads a table file if it may hold what nothing else does: with `isNeeded` whatever its state, or else if it is unknown. */
-export async function readIfUseful<S extends Shape>(recovery: Recovery, path: string, shape: S, isNeeded: boolean) {
+/**
+ * Reads a table file if it may hold what nothing else does: with `isNeeded` whatever its state, or else if it is unknown.
+ * With `mayHoldMore` it is read too, but nothing depends on it.
+ */
+export async function readIfUseful<S extends Shape>(
+  recovery: Recovery,
+  path: string,
+  shape: S,
+  isNeeded: boolean,
+  mayHoldMore = recovery.files.get(path) === "unknown",
+) {
   const state = recovery.files.get(path);
-  if (state === undefined || (!isNeeded && state !== "unknown")) return undefined;
+  if (state === undefined || !(isNeeded || mayHoldMore)) return undefined;
   const frames = await readBack(recovery.tableFiles, path, shape);
   if (isNeeded && !frames) recovery.unreadable.add(path);
   if (isNeeded && frames && state === "altered") recovery.altered.add(path);

@@ -25,7 +25,7 @@ export interface Remove {
 }
 
 export interface Action {
-  commitInfo?: { timestamp?: number; operation?: string; engineInfo?: string };
+  commitInfo?: { timestamp?: number; operation?: string; engineInfo?: string; userMetadata?: string };
   protocol?: typeof PROTOCOL;
   metaData?: ReturnType<typeof describeTable>;
   add?: Add;
@@ -54,10 +54,10 @@ export function schemaString(table: TableName): string {
   return JSON.stringify({ type: "struct", fields });
 }
 
-export function describeTable(table: TableName, createdTime: number) {
+export function describeTable(table: TableName, createdTime: number, id: string = randomUUID()) {
   const format = { provider: "parquet", options: {} };
   return {
-    id: randomUUID() as string,
+    id,
     format,
     schemaString: schemaString(table),
     partitionColumns: [],

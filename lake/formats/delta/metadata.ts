@@ -1,12 +1,23 @@
 import { rowsInParquet } from "../../columns/from-parquet.ts";
 import { tableOfPath } from "../paths.ts";
 import { pathOfKey } from "../snapshots/keys.ts";
-import { commitFile, compareFiles, keepEqual } from "../snapshots/metadata.ts";
+import { commitFile, compareFiles, firstVersion, keepEqual } from "../snapshots/metadata.ts";
 import type { DataFile, Metadata, TableFolder } from "../snapshots/metadata.ts";
 import { addOf, describeTable, encodeCommit, ENGINE, PROTOCOL, withinTable } from "./actions.ts";
 import type { Action, Add } from "./actions.ts";
 import { encodeCheckpoint } from "./checkpoint.ts";
-import { apply, checkpointKey, commitKey, LOG_KEY, pointerKey, readCommit, readLog, replay } from "./log.ts";
+import {
+  apply,
+  checkpointKey,
+  commitKey,
+  ENGINE_NOTE_KEY,
+  findTableId,
+  LOG_KEY,
+  pointerKey,
+  readCommit,
+  readLog,
+  replay,
+} from "./log.ts";
 import type { DeltaState, Log } from "./log.ts";
 
 /** A checkpoint lists every file, so a larger table has them further apart, and their cost for each commit stays level. */
@@ -43,21 +54,28 @@ async function firstVersionKept(folder: TableFolder, { version, checkpoints }: L
 }
 
 /** A log that has to begin anew takes out every other file, in case some reader still gets through the old one. */
-function freshState({ table, sizes }: TableFolder, files: DataFile[], at: number, wasDamaged: boolean): DeltaState {
+function freshState(
+  { table, sizes }: TableFolder,
+  files: DataFile[],
+  at: number,
+  wasDamaged: boolean,
+  id?: string,
+): DeltaState {
   const wanted = new Set(files.map(({ key }) => key));
   const others = wasDamaged ? [...sizes.keys()].filter((key) => pathOfKey(key) && !wanted.has(key)) : [];
   const live = new Map(others.map((key) => [withinTable(key), addOf({ key, rows: 0, bytes: 0, stats: null }, at)]));
-  return { metaData: describeTable(table, at), live, removed: new Map() };
+  return { metaData: describeTable(table, at, id), live, removed: new Map() };
 }
 
-const level: Metadata["level"] = async (folder, files, { runId, keepMs: window, dropsPast, fence }) => {
+const level: Metadata["level"] = async (folder, files, publication) => {
+  const { runId, keepMs: window, dropsPast, fence } = publication;
   const { table, sizes } = folder;
   const log = await readLog(folder);
   const now = Math.max(Date.now(), (log.at ?? 0) + 1);
   const found = await replay(folder, log);
   const isSound = found !== undefined && compare(found.live.values(), files).misstated.length === 0;
   const wasDamaged = log.version >= 0 && !isSound;
-  const state = isSound ? found : freshState(folder, files, now, wasDamaged);
+  const state = isSound ? found : freshState(folder, files, now, wasDamaged, publication.idOf(table));
   const { added, removed, problems } = compare(state.live.values(), files);
   const isChange = !isSound || problems.length > 0;
 
@@ -76,7 +94,8 @@ const level: Metadata["level"] = async (folder, files, { runId, keepMs: window, 
       ...removed.map((path) => ({ remove: { path, deletionTimestamp: now, dataChange: true } })),
       ...files.filter(({ key }) => isAdded.has(withinTable(key))).map((file) => ({ add: addOf(file, now) })),
     ];
-    await commitFile(folder, commitKey(table, ++log.version), encodeCommit(actions), fence);
+    log.version = log.version < 0 ? firstVersion(table, publication, 0) : log.version + 1;
+    await commitFile(folder, commitKey(table, log.version), encodeCommit(actions), fence);
     apply(state, actions);
     log.at = now;
   }
@@ -104,6 +123,8 @@ const level: Metadata["level"] = async (folder, files, { runId, keepMs: window, 
   const needed = [
     ...(latest === undefined ? [] : [pointerKey(table)]),
     ...[...sizes.keys()].filter((key) => Number(LOG_KEY.exec(key)?.[1]) >= first),
+    // An engine's statistics are made from the rows, so they go when the past does.
+    ...[...sizes.keys()].filter((key) => hasPast && ENGINE_NOTE_KEY.test(key)),
     ...[...state.live.keys(), ...state.removed.keys()].map((path) => `${table}/${path}`),
   ];
   return { needed: new Set(needed), wasDamaged };
@@ -111,8 +132,12 @@ const level: Metadata["level"] = async (folder, files, { runId, keepMs: window, 
 
 /** Delta without partitions: readers skip a day's file by its statistics. */
 export const delta: Metadata = {
-  owns: (key) => LOG_KEY.test(key) || key === pointerKey(tableOfPath(key)),
-  assertOurs: async (folder) => void (await readLog(folder)),
+  owns: (key) => LOG_KEY.test(key) || ENGINE_NOTE_KEY.test(key) || key === pointerKey(tableOfPath(key)),
+  async readLatest(folder) {
+    const { version, at, runId } = await readLog(folder);
+    return at === undefined ? undefined : { key: commitKey(folder.table, version), runId, at };
+  },
+  findTableId,
   async liveKeys(folder) {
     const state = await replay(folder, await readLog(folder));
     return state && [...state.live.keys()].map((path) => `${folder.table}/${path}`);

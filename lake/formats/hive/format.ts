@@ -2,6 +2,7 @@ import { parquetColumns } from "../../columns/parquet-footer.ts";
 import { tableNamed } from "../../model/schema.ts";
 import type { Format } from "../format.ts";
 import { emptyPath, isOurPath, partitionPath } from "../paths.ts";
+import { findNewerFiles } from "./newer-files.ts";
 import { publishFile } from "./publish.ts";
 
 /** Plain folders of Parquet, with the partition columns in the path. */
@@ -12,9 +13,12 @@ export const hive: Format = {
   stagedShape: (table) => tableNamed(table).columns,
   fileColumns: (table) => parquetColumns(tableNamed(table).columns),
   isOurs: isOurPath,
-  async survey(lake, tables) {
+  async survey(lake, tables, committed) {
     const entries = (await Promise.all(tables.map((table) => lake.list(table)))).flat();
-    return { present: entries.map((entry) => ({ ...entry, path: entry.key })), others: [] };
+    const unknown = committed?.past
+      ? await findNewerFiles(lake, entries, committed.files, committed.past)
+      : { newer: [], altered: [] };
+    return { present: entries.map((entry) => ({ ...entry, path: entry.key })), others: [], tableIds: {}, ...unknown };
   },
   newKey: () => null,
   write: async (lake, file, fence) => ({ key: null, stats: null, ...(await publishFile(lake, file, fence)) }),

@@ -36,8 +36,17 @@ const filesOf = (table: TableName) => (isDaily(table) ? PARTITIONED : WHOLE);
 /** A name holds a fingerprint of the bytes, since Avro has no checksum. */
 export const AVRO_KEY = /^\w+\/metadata\/(?:snap|manifest)-([0-9a-f]{24})\.avro$/;
 
-/** Iceberg's paths are absolute. They are raw, not URLs, since readers differ over a `%20`. */
-export const absolute = ({ lake }: TableFolder, key: string) => child(realLocation(lake.root), key);
+/**
+ * Iceberg's paths are absolute, with a scheme. They are not escaped, since readers differ over a `%20`. So a local path
+ * that would be misread as a URL goes without its scheme, which only Trino misses.
+ */
+export function absolute({ lake }: TableFolder, key: string): string {
+  const path = child(realLocation(lake.root), key);
+  return path.startsWith("/") && !/[#?%]/.test(path) ? `file://${path}` : path;
+}
+
+export const withoutScheme = (path: string) => path.replace(/^file:\/\//, "");
+
 /** Wherever the lake stood when the path was written. */
 export const keyOfPath = (path: string) => path.split("/").slice(-3).join("/");
 

@@ -4,14 +4,14 @@ import type { TableName } from "../../model/schema.ts";
 import { inFlight } from "../../store/in-flight.ts";
 import type { Publication } from "../format.ts";
 import { tableOfPath } from "../paths.ts";
-import { commitFile, compareFiles, keepEqual } from "../snapshots/metadata.ts";
+import { commitFile, compareFiles, firstVersion, keepEqual } from "../snapshots/metadata.ts";
 import type { DataFile, Metadata, TableFolder } from "../snapshots/metadata.ts";
 import { describeFile, factsOf, keyIn } from "./entries.ts";
-import { absolute, AVRO_KEY, keyOfPath, liveEntries, manifestReader } from "./manifests.ts";
+import { absolute, AVRO_KEY, keyOfPath, liveEntries, manifestReader, withoutScheme } from "./manifests.ts";
 import type { ManifestFile } from "./manifests.ts";
 import { nextSnapshot, relocated, unexpired } from "./snapshots.ts";
 import type { LoadedSnapshot } from "./snapshots.ts";
-import { encodeVersion, hintKey, readHead, VERSION_KEY, versionKey } from "./versions.ts";
+import { encodeVersion, findTableId, hintKey, readHead, VERSION_KEY, versionKey } from "./versions.ts";
 import type { Head, IcebergSnapshot, TableState } from "./versions.ts";
 
 const tagOf = (runId: string) => `run-${runId}`;
@@ -76,10 +76,12 @@ const level: Metadata["level"] = async (folder, files, publication) => {
   let kept = await soundSnapshots(folder, unexpired(state?.snapshots ?? [], timeOf, keepMs));
   if (compare(table, kept.at(-1)?.manifests ?? [], files).misstated.length) kept = [];
   const wasDamaged = version > 0 && kept.length === 0;
+  // This also gives the paths of a local table of format 2 their scheme.
   const hasMoved = state?.location !== location;
   if (hasMoved) kept = await relocated(folder, kept);
   const isChange = kept.length === 0 || compare(table, kept.at(-1)!.manifests, files).problems.length > 0;
-  const sequence = (state?.["last-sequence-number"] ?? version) + Number(isChange);
+  const nextVersion = version > 0 ? version + 1 : firstVersion(table, publication, 1);
+  const sequence = (state?.["last-sequence-number"] ?? nextVersion - 1) + Number(isChange);
   if (isChange) kept.push(await nextSnapshot(folder, kept.at(-1), files, { sequence, at, runId }));
   const hasPast = !wasDamaged && dropsPast !== "all" && !(dropsPast === "changed" && isChange);
   kept = withWholePast(
@@ -94,7 +96,7 @@ const level: Metadata["level"] = async (folder, files, publication) => {
     hasMoved ||
     !isDeepStrictEqual([snapshots, refs], [state.snapshots, state.refs]) ||
     (!hasPast && log.length > 0);
-  const latest = version + Number(mustWrite);
+  const latest = mustWrite ? nextVersion : version;
   if (mustWrite) {
     // A catalogue may still point to an earlier version, so those stay as long as their snapshots do.
     const versionAt = (number: number, time: number) => ({
@@ -104,7 +106,7 @@ const level: Metadata["level"] = async (folder, files, publication) => {
     const earlier = state && hasPast && !hasMoved ? [...log, versionAt(version, state["last-updated-ms"])] : [];
     log = unexpired([...earlier, versionAt(latest, at)], timeOf, keepMs).slice(0, -1);
     const next = {
-      "table-uuid": state?.["table-uuid"] ?? randomUUID(),
+      "table-uuid": state?.["table-uuid"] ?? publication.idOf(table) ?? randomUUID(),
       location,
       "last-sequence-number": sequence,
       "last-updated-ms": at,
@@ -132,7 +134,13 @@ const level: Metadata["level"] = async (folder, files, publication) => {
 /** Iceberg version 2, copy-on-write, found through `version-hint.text`. */
 export const iceberg: Metadata = {
   owns: (key) => VERSION_KEY.test(key) || AVRO_KEY.test(key) || key === hintKey(tableOfPath(key)),
-  assertOurs: async (folder) => void (await readHead(folder)),
+  async readLatest(folder) {
+    const { version, state } = await readHead(folder);
+    const snapshot = state?.snapshots.at(-1);
+    const key = versionKey(folder.table, version);
+    return snapshot && { key, runId: snapshot.summary["sparkify.run"], at: snapshot["timestamp-ms"] };
+  },
+  findTableId,
   async liveKeys(folder) {
     const manifests = await currentManifests(folder, await readHead(folder));
     return manifests && liveEntries(manifests).map(keyIn);
@@ -148,7 +156,7 @@ export const iceberg: Metadata = {
     const problems = [
       ...compare(table, manifests, files).problems,
       ...(hint === `${head.version}` ? [] : [`version-hint.text does not name its latest version, ${head.version}`]),
-      ...(location === absolute(folder, table)
+      ...(withoutScheme(location) === withoutScheme(absolute(folder, table))
         ? []
         : [`its metadata points to ${location}, where the table was before it was moved or copied`]),
     ];

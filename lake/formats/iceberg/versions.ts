@@ -106,3 +106,14 @@ export async function readHead(folder: TableFolder): Promise<Head> {
   const isSound = state.snapshots?.length > 0 && isDeepStrictEqual(state, document(table, version, state));
   return isSound ? { version, state } : { version };
 }
+
+/** From the latest version that has one. A damaged file may still show it. */
+export async function findTableId({ lake, table, sizes }: TableFolder): Promise<string | undefined> {
+  const versions = [...sizes.keys()].flatMap((key) => VERSION_KEY.exec(key)?.[1] ?? []).map(Number);
+  for (const version of versions.sort((a, b) => b - a)) {
+    const text = String((await lake.read(versionKey(table, version)))?.bytes);
+    const id = /"table-uuid":"([0-9a-f-]{36})"/.exec(text)?.[1];
+    if (id) return id;
+  }
+  return undefined;
+}

@@ -26,3 +26,6 @@ export function pathOfKey(key: string): string | undefined {
     return undefined;
   return date ? periodPath(table as DailyTable, periodNamed(date)) : `${table}/part.parquet`;
 }
+
+/** When the run that wrote one of our data files named it, in milliseconds. */
+export const timeOfKey = (key: string) => parseInt(/-([0-9a-f]{12})[0-9a-f]{8}\.parq/.exec(key)![1]!, 16);

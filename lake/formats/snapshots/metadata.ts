@@ -4,6 +4,7 @@ import { child } from "../../store/location.ts";
 import type { Store } from "../../store/store.ts";
 import { some } from "../../wording.ts";
 import type { Fence, Format, Publication } from "../format.ts";
+import type { TableCommit } from "../known-commits.ts";
 
 /** One table's folder, as it was just listed. */
 export interface TableFolder {
@@ -27,11 +28,26 @@ export interface Levelled {
   wasDamaged: boolean;
 }
 
+/** A table's latest commit, where it has a sound one, and the file that holds it. */
+export interface LatestCommit extends TableCommit {
+  key: string;
+}
+
+/**
+ * The number of the first commit in a folder without metadata. Engines cache metadata by its path, so a table that has
+ * had some must not use a number again. The seconds since 2026 are past any that it used, and fit 32 bits until 2094.
+ */
+export function firstVersion(table: TableName, { hasHadMetadata }: Publication, usual: number): number {
+  return hasHadMetadata(table) ? Math.max(usual, Math.floor((Date.now() - Date.UTC(2026, 0)) / 1000)) : usual;
+}
+
 /** What differs between Iceberg and Delta. Each method fails if the latest commit is another writer's. */
 export interface Metadata {
   /** Whether a file is named as our metadata is. */
   owns(key: string): boolean;
-  assertOurs(folder: TableFolder): Promise<void>;
+  readLatest(folder: TableFolder): Promise<LatestCommit | undefined>;
+  /** The table's id, from whatever of its metadata still has it. */
+  findTableId(folder: TableFolder): Promise<string | undefined>;
   /** The keys of the current snapshot's files, or undefined if there is no sound one. */
   liveKeys(folder: TableFolder): Promise<string[] | undefined>;
   /** Gives the table a snapshot of these files unless it has one, and expires old ones. */

@@ -1,4 +1,4 @@
--- How many free users upgraded, and how many paying users downgraded or cancelled.
+-- How many free users upgraded, how many paying users downgraded, and how many of all users cancelled.
 WITH each_user AS (
   SELECT
     count(*) FILTER (page = 'Submit Upgrade') AS upgrades,

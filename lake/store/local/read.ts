@@ -35,7 +35,7 @@ export function statFile({ pathOf }: Folder, key: string): Entry | undefined {
   const stats = unlessAbsent("read", pathOf(key), () =>
     fs.statSync(systemPath(pathOf(key)), { throwIfNoEntry: false }),
   );
-  return stats?.isFile() ? { key, size: stats.size, version: versionOf(stats) } : undefined;
+  return stats?.isFile() ? { key, size: stats.size, version: versionOf(stats), modifiedAt: stats.mtimeMs } : undefined;
 }
 
 export async function openFile(folder: Folder, key: string, reuse: boolean): Promise<Opened | undefined> {

@@ -1,4 +1,5 @@
 import { Fault, messageOf } from "../../fault.ts";
+import { connectionFault, isTransientStatus } from "../../network/outages.ts";
 import { proxyFor } from "../../network/proxy.ts";
 import { safeMessage, withoutSecrets } from "../../network/secrets.ts";
 import type { Connection } from "./client.ts";
@@ -16,6 +17,8 @@ const isAbsent = (error: unknown) => statusOf(error) === 404 && (error as Reply)
 export const isConflict = (error: unknown) => statusOf(error) === 412 || statusOf(error) === 409 || isAbsent(error);
 
 export const orAbsent = (error: unknown) => (isAbsent(error) ? undefined : Promise.reject(error));
+
+export const isClockSkew = (error: unknown) => (error as Reply).name === "RequestTimeTooSkewed";
 
 export type Verb = "list" | "read" | "write" | "delete";
 
@@ -64,7 +67,7 @@ export function s3Fault(error: unknown, verb: Verb, url: string, connection: Con
   if (error instanceof Fault) return error;
   const status = statusOf(error);
   const cannot = `Cannot ${verb} ${url}`;
-  if (status === undefined) return new Fault("passing", `${cannot}: ${noAnswer(error, connection)}`);
+  if (status === undefined) return connectionFault(error, `${cannot}: ${noAnswer(error, connection)}`);
   const code = (error as Reply).name ?? "";
   // A reply that is not S3's XML, such as a proxy's page, has neither a code nor a reason.
   const hasCode = !/^(\d*|Unknown|\w*SyntaxError|Error)$/.test(code);
@@ -72,7 +75,10 @@ export function s3Fault(error: unknown, verb: Verb, url: string, connection: Con
     ? [code, withoutSecrets(messageOf(error), connection.secrets).replace(/\.$/, "")]
     : [`${status}`, ""];
   if (name === "NoSuchBucket")
-    return new Fault("blocked", `${cannot}: the bucket does not exist. Create it, or start again with the right name.`);
+    return new Fault(
+      "blocked",
+      `${cannot}: the bucket does not exist. Check its name and the account. No run creates a bucket.`,
+    );
   if (status === 407)
     return new Fault("blocked", `${cannot}: the proxy wants a user and password (407). Put them in HTTPS_PROXY.`);
   const said = reason && reason !== name ? ` (${reason})` : "";
@@ -82,11 +88,7 @@ export function s3Fault(error: unknown, verb: Verb, url: string, connection: Con
       `${cannot}: S3 refused the credentials (${name}). ${said && `${reason}. `}Correct or renew them.`,
     );
   const finding = name === "AccessDenied" ? "access denied" : `S3 answered ${status}${hasCode ? ` ${name}` : ""}`;
-  const isPassing =
-    (status >= 500 && status !== 501) ||
-    status < 300 ||
-    status === 429 ||
-    /RequestTimeout|BadDigest|Throttl/.test(name);
+  const isPassing = isTransientStatus(status) || status < 300 || /RequestTimeout|BadDigest|Throttl/.test(name);
   const shown = /^access denied$/i.test(reason) ? "" : said;
   return new Fault(
     isPassing ? "passing" : "blocked",

@@ -50,11 +50,18 @@ async function pagesUnder(fetchPage: FetchPage, Prefix: string, isLong = false):
   return [level, ...below.flat()];
 }
 
+/** S3's reference allows a 200 whose body is empty or invalid. The SDK makes of that a last page without keys. */
+function isListing({ IsTruncated, KeyCount, Name, Contents, CommonPrefixes }: Page): boolean {
+  return [IsTruncated, KeyCount, Name, Contents, CommonPrefixes].some((field) => field !== undefined);
+}
+
 function pagesOf({ root, bucket, request }: Place, folder: string): FetchPage {
   return async (query) => {
-    const page = await request("list", folder, ({ client }) =>
-      client.send(new ListObjectsV2Command({ ...bucket, EncodingType: "url", ...query })),
-    );
+    const page = await request("list", folder, async ({ client }) => {
+      const reply = await client.send(new ListObjectsV2Command({ ...bucket, EncodingType: "url", ...query }));
+      if (isListing(reply)) return reply;
+      throw new Fault("passing", `Cannot list ${child(root, folder)}: S3 answered 200 with no listing in it.`);
+    });
     const isStuck =
       page.IsTruncated &&
       !query.MaxKeys &&
@@ -72,7 +79,13 @@ const prefixOf = ({ base }: Place, folder: string) => (folder ? `${base}${folder
 function entriesIn({ base }: Place, pages: Page[]): Entry[] {
   return pages
     .flatMap((page) => page.Contents ?? [])
-    .map(({ Key, Size, ETag }) => ({ key: Key!.slice(base.length), size: Size ?? 0, version: ETag ?? "" }));
+    .map(({ Key, Size, ETag, LastModified }) => ({
+      key: Key!.slice(base.length),
+      size: Size ?? 0,
+      version: ETag ?? "",
+      // S3 leaves out the fraction of a second.
+      modifiedAt: LastModified && LastModified.getTime() + 999,
+    }));
 }
 
 export async function listObjects(place: Place, folder: string, most: number | undefined): Promise<Entry[]> {

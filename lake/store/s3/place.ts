@@ -1,7 +1,7 @@
 import { child, splitLocation } from "../location.ts";
 import { connect, forget, redirect } from "./client.ts";
 import type { Connection } from "./client.ts";
-import { regionOf, s3Fault } from "./fault.ts";
+import { isClockSkew, regionOf, s3Fault } from "./fault.ts";
 import type { Verb } from "./fault.ts";
 import { payer } from "./settings.ts";
 
@@ -17,7 +17,7 @@ export interface Place {
   request<T>(verb: Verb, key: string, send: (connection: Connection) => Promise<T>): Promise<T>;
 }
 
-const MOST_REDIRECTS = 2;
+const MOST_RESENDS = 2;
 
 export function placeAt(root: string, signal: AbortSignal | undefined): Place {
   const { root: bucketUrl, key: prefix } = splitLocation(root);
@@ -25,7 +25,7 @@ export function placeAt(root: string, signal: AbortSignal | undefined): Place {
   const base = prefix && `${prefix}/`;
 
   async function request<T>(verb: Verb, key: string, send: (connection: Connection) => Promise<T>): Promise<T> {
-    for (let redirects = 0; ; redirects++) {
+    for (let resends = 0; ; resends++) {
       signal?.throwIfAborted();
       const connecting = connect(bucket.Bucket);
       const connection = await connecting;
@@ -34,10 +34,12 @@ export function placeAt(root: string, signal: AbortSignal | undefined): Place {
       } catch (error) {
         signal?.throwIfAborted();
         const region = regionOf(error) ?? connection.region;
-        if (region !== connection.region && redirects < MOST_REDIRECTS) {
+        if (region !== connection.region && resends < MOST_RESENDS) {
           redirect(bucket.Bucket, connecting, region);
           continue;
         }
+        // The SDK has corrected its clock by now, but resends only the one request that taught it the time.
+        if (isClockSkew(error) && resends < MOST_RESENDS) continue;
         const fault = s3Fault(error, verb, child(root, key), connection);
         if (fault.kind === "blocked") forget(bucket.Bucket, connecting);
         throw fault;

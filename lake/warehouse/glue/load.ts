@@ -1,5 +1,6 @@
 import { CreateDatabaseCommand, CreateTableCommand, UpdateTableCommand } from "@aws-sdk/client-glue";
 import type { GlueClient, Table, TableInput } from "@aws-sdk/client-glue";
+import { Fault } from "../../fault.ts";
 import { loadFormat } from "../../formats/load.ts";
 import { perTable } from "../../model/schema.ts";
 import type { TableName } from "../../model/schema.ts";
@@ -15,20 +16,21 @@ import { askAthena, athenaCounts } from "./athena.ts";
 import { withGlue } from "./clients.ts";
 import { surveyDatabase } from "./ownership.ts";
 import { syncPartitions } from "./partitions.ts";
+import { recordRegistration } from "./registration.ts";
 import {
   flatSongsTable,
-  GLUE_SONGS_FOLDER,
+  GLUE_SONGS_KEY,
   glueDatabase,
   gluePartitions,
   glueTable,
-  hasSongWithoutYear,
+  needsFlatSongs,
   tableWithSnapshots,
 } from "./tables.ts";
 
 async function copyFlatSongs({ lake }: Snapshot): Promise<void> {
   const opened = await lake.open(FLAT_SONGS_KEY);
   if (!opened) throw new Damage(lake.root, `${child(lake.root, FLAT_SONGS_KEY)} is missing.`);
-  await lake.write(`${GLUE_SONGS_FOLDER}/songs.parquet`, await whole(opened.chunks));
+  await lake.write(GLUE_SONGS_KEY, await whole(opened.chunks));
 }
 
 async function definitionOf(snapshot: Snapshot, table: TableName): Promise<TableInput> {
@@ -39,7 +41,7 @@ async function definitionOf(snapshot: Snapshot, table: TableName): Promise<Table
     await assertSettled(snapshot);
     throw new Damage(lake.root, `${child(lake.root, table)} is not as the manifest has it: ${problems.join("; ")}.`);
   }
-  if (table !== "songs" || !hasSongWithoutYear(files.songs)) return glueTable(lake.root, table);
+  if (table !== "songs" || !needsFlatSongs(files.songs)) return glueTable(lake.root, table);
   await copyFlatSongs(snapshot);
   return flatSongsTable(lake.root);
 }
@@ -66,10 +68,12 @@ async function register(
 }
 
 /** Registers the tables and their partitions, and has Athena count the rows. */
-export function loadGlue(snapshot: Snapshot, { report, signal }: LoadOptions): Promise<Loaded> {
+export function loadGlue(snapshot: Snapshot, { report, signal, isRefresh }: LoadOptions): Promise<Loaded> {
   return withGlue(async (glue, athena) => {
     const { lake } = snapshot;
     const survey = await surveyDatabase(glue, lake.root);
+    if (isRefresh && survey.loadedFrom !== lake.root)
+      throw new Fault("blocked", `The Glue database ${glueDatabase()} has no tables of this lake.`);
     const { tables, warnings } = tablesToLoad(snapshot.tables.includes("events"), survey.catalog);
     if (!survey.exists) await glue.send(new CreateDatabaseCommand({ DatabaseInput: { Name: glueDatabase() } }));
     let changes = 0;
@@ -77,6 +81,7 @@ export function loadGlue(snapshot: Snapshot, { report, signal }: LoadOptions): P
       report(`registering ${table}`);
       changes += await register(glue, snapshot, table, survey.found[table], signal);
     }
+    await recordRegistration(lake, glueDatabase());
     report("counting rows with Athena");
     const counted = tables.filter((table) => snapshot.tables.includes(table));
     const counts = new Map((await askAthena(athena, lake.root, athenaCounts(counted), signal)) as [string, string][]);

@@ -47,15 +47,17 @@ export async function surveyDatabase(client: GlueClient, lake: string) {
     if (!metadata || /\/v\d+\.metadata\.json$/.test(metadata)) continue;
     throw new Fault(
       "blocked",
-      `${catalog.nameOf(table)} points to ${metadata}, a commit by another writer, and a load will not replace it. Keep what you need of that commit, then delete the table from Glue.`,
+      `${catalog.nameOf(table)} points to ${metadata}, a commit by another writer, and a load will not replace it. Keep what you need of that commit. ` +
+        `Then take the table out of the catalogue with: aws glue delete-table --database-name ${DatabaseName} --name ${table}\n` +
+        "Do not use DROP TABLE, which deletes an Iceberg table's files too.",
     );
   }
-  const other = catalog.owners.users === "ours" && locationOf(found.users!)?.replace(/\/users$/, "");
+  const loadedFrom = catalog.owners.users === "ours" ? locationOf(found.users!)?.replace(/\/users$/, "") : undefined;
   const warnings =
-    other && other !== lake
+    loadedFrom && loadedFrom !== lake
       ? [
-          `The Glue database ${DatabaseName} was last loaded from ${other}, and a load points its tables at this lake instead. Two lakes need a GLUE_DATABASE each.`,
+          `The Glue database ${DatabaseName} was last loaded from ${loadedFrom}, and a load points its tables at this lake instead. Two lakes need a GLUE_DATABASE each.`,
         ]
       : [];
-  return { exists, found, catalog, warnings };
+  return { exists, found, catalog, loadedFrom, warnings };
 }

@@ -4,6 +4,7 @@ import type { BaseType, Shape } from "../../columns/frame.ts";
 import { NULL_PARTITION, partitionValues } from "../../formats/paths.ts";
 import { allColumns, FLAT_SONGS, TABLES } from "../../model/schema.ts";
 import type { TableName } from "../../model/schema.ts";
+import { FLAT_SONGS_KEY } from "../../state/kept.ts";
 import type { TableFile } from "../../state/kept.ts";
 import { MADE_BY_US } from "../loading.ts";
 import { plainName } from "../settings.ts";
@@ -20,6 +21,9 @@ const INPUT_FORMAT = `${HIVE_PARQUET}.MapredParquetInputFormat`;
 const OUTPUT_FORMAT = `${HIVE_PARQUET}.MapredParquetOutputFormat`;
 const SERDE = `${HIVE_PARQUET}.serde.ParquetHiveSerDe`;
 
+/** Hive's value for a table without buckets. Trino 434 fails on a table that lacks it. */
+const UNBUCKETED = { NumberOfBuckets: -1 };
+
 export const glueDatabase = () => plainName("GLUE_DATABASE", "sparkify").toLowerCase();
 const columnsOf = (shape: Shape) =>
   Object.entries(shape).map(([Name, type]) => ({ Name, Type: TYPES[baseType(type)] }));
@@ -28,6 +32,7 @@ function storage(table: TableName, Location: string): StorageDescriptor {
   return {
     Location,
     Columns: columnsOf(TABLES[table].columns),
+    ...UNBUCKETED,
     InputFormat: INPUT_FORMAT,
     OutputFormat: OUTPUT_FORMAT,
     SerdeInfo: { SerializationLibrary: SERDE },
@@ -54,7 +59,7 @@ export function tableWithSnapshots(lake: string, table: TableName, metadata: str
     return {
       ...common,
       Parameters: { table_type: "ICEBERG", metadata_location: metadata },
-      StorageDescriptor: { Location, Columns },
+      StorageDescriptor: { Location, Columns, ...UNBUCKETED },
     };
   return {
     ...common,
@@ -62,6 +67,7 @@ export function tableWithSnapshots(lake: string, table: TableName, metadata: str
     StorageDescriptor: {
       Location,
       Columns,
+      ...UNBUCKETED,
       // An engine that does not know Delta then fails on the files, where it would otherwise count old versions' rows too.
       InputFormat: "org.apache.hadoop.mapred.SequenceFileInputFormat",
       OutputFormat: "org.apache.hadoop.hive.ql.io.HiveSequenceFileOutputFormat",
@@ -74,10 +80,16 @@ export function tableWithSnapshots(lake: string, table: TableName, metadata: str
 }
 
 /** Where a load puts a copy of the flat songs, alone in a folder as a table's location must be. */
-export const GLUE_SONGS_FOLDER = "_lake/glue/songs";
+const GLUE_SONGS_FOLDER = "_lake/glue/songs";
+export const GLUE_SONGS_KEY = `${GLUE_SONGS_FOLDER}/songs.parquet`;
 
-/** Glue cannot hold a null under a numeric key: one such partition fails every filter on `year`. */
-export const hasSongWithoutYear = (files: TableFile[]) => files.some(({ path }) => partitionValues(path)[0] === null);
+/**
+ * Whether Glue's partitions cannot hold these songs. One null under the numeric key fails every filter on `year`, and
+ * Athena reads the partition value `\N` as null.
+ */
+export function needsFlatSongs(files: TableFile[]): boolean {
+  return files.map(({ path }) => partitionValues(path)).some(([year, artistId]) => year === null || artistId === "\\N");
+}
 
 /** The same columns and rows, without partitions. */
 export function flatSongsTable(lake: string): TableInput {
@@ -96,23 +108,28 @@ export function gluePartitions(lake: string, table: TableName, files: TableFile[
   }));
 }
 
+const FLAT_SONGS_NOTE = `-- Some songs of this lake do not fit Glue's partitions, so this table reads one file.
+-- After each run, copy the lake's ${FLAT_SONGS_KEY} to its ${GLUE_SONGS_KEY}, as a load does.`;
+
 /** The same catalogue as Athena's DDL. Every name is in backticks, since `time` is a reserved word there. */
-export function athenaDdl(lake: string, tables: TableName[]): string[] {
+export function athenaDdl(lake: string, tables: TableName[], songFiles: TableFile[] = []): string[] {
   const database = `\`${glueDatabase()}\``;
   const list = (shape: Shape) =>
     `(\n${columnsOf(shape)
       .map(({ Name, Type }) => `  \`${Name}\` ${Type}`)
       .join(",\n")}\n)`;
   const statements = tables.flatMap((table) => {
-    const { columns, partitions } = TABLES[table];
+    const isFlat = table === "songs" && needsFlatSongs(songFiles);
+    const { columns, partitions } = isFlat ? { columns: FLAT_SONGS, partitions: {} } : TABLES[table];
     const isPartitioned = Object.keys(partitions).length > 0;
     const name = `${database}.\`${table}\``;
-    const location = `${lake}/${table}/`.replace(/[\\']/g, "\\$&");
+    const location = `${lake}/${isFlat ? GLUE_SONGS_FOLDER : table}/`.replace(/[\\']/g, "\\$&");
     const create = `CREATE EXTERNAL TABLE IF NOT EXISTS ${name} ${list(columns)}\nCOMMENT '${MADE_BY_US}'${isPartitioned ? `\nPARTITIONED BY ${list(partitions)}` : ""}
 ROW FORMAT SERDE '${SERDE}'
 STORED AS INPUTFORMAT '${INPUT_FORMAT}'
 OUTPUTFORMAT '${OUTPUT_FORMAT}'
 LOCATION '${location}'`;
+    if (isFlat) return [`${FLAT_SONGS_NOTE}\n${create}`];
     return isPartitioned ? [create, `MSCK REPAIR TABLE ${name}`] : [create];
   });
   return [`CREATE DATABASE IF NOT EXISTS ${database}`, ...statements];

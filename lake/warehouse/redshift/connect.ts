@@ -1,8 +1,10 @@
 import pg from "pg";
 import { codeOf, Fault } from "../../fault.ts";
+import { connectionFault } from "../../network/outages.ts";
 import { safeMessage, setting } from "../../network/secrets.ts";
 import { requireSettings } from "../settings.ts";
 import type { Session } from "../sql/dialect.ts";
+import { isTransient } from "../sql/statements.ts";
 import { parseRedshiftUrl } from "./url.ts";
 
 function connectionOptions(): pg.ClientConfig {
@@ -22,18 +24,34 @@ function remedyFor(code = ""): string {
   return /CERT|VERIFY/.test(code) ? " Name the certificates to trust with ?sslrootcert=FILE in REDSHIFT_URL." : "";
 }
 
-export async function connectToRedshift(): Promise<Session> {
-  requireSettings("Redshift", ["REDSHIFT_URL", "REDSHIFT_IAM_ROLE"]);
-  const options = connectionOptions();
+async function signIn(options: pg.ClientConfig): Promise<pg.Client> {
   const client = new pg.Client(options);
   // A lost connection also fails the statement in hand, which is where it is reported.
   client.on("error", () => {});
   await client.connect().catch((error: unknown) => {
-    const isNetwork = /^E(?!RR_)[A-Z_]+$/.test(codeOf(error) ?? "") || /timeout/.test(safeMessage(error));
-    throw new Fault(
-      isNetwork ? "passing" : "blocked",
-      `Cannot connect to Redshift at ${options.host}:${options.port}: ${safeMessage(error)}${remedyFor(codeOf(error))}`,
-    );
+    const code = codeOf(error);
+    const message = `Cannot connect to Redshift at ${options.host}:${options.port}: ${safeMessage(error)}${remedyFor(code)}`;
+    const isNetwork = /^E(?!RR_)[A-Z_]+$/.test(code ?? "");
+    throw isNetwork || isTransient(error) ? connectionFault(error, message) : new Fault("blocked", message);
   });
-  return { run: async (text) => (await client.query({ text, rowMode: "array" })).rows, close: () => client.end() };
+  return client;
+}
+
+/** A session that waits for a lock does not notice that its connection has closed, so a second session must stop it. */
+async function cancelStatement(options: pg.ClientConfig, processId: number): Promise<void> {
+  const client = await signIn(options);
+  await client.query(`SELECT pg_cancel_backend(${processId})`).finally(() => client.end());
+}
+
+export async function connectToRedshift(): Promise<Session> {
+  requireSettings("Redshift", ["REDSHIFT_URL", "REDSHIFT_IAM_ROLE"]);
+  const options = connectionOptions();
+  const client = await signIn(options);
+  // The driver has the server's process id from the sign-in, and its types leave that out.
+  const { processID } = client as pg.Client & { processID: number };
+  return {
+    run: async (text) => (await client.query({ text, rowMode: "array" })).rows,
+    cancel: () => cancelStatement(options, processID),
+    close: () => client.end(),
+  };
 }

@@ -1,9 +1,10 @@
 import { baseType } from "../../columns/frame.ts";
 import type { BaseType, ColumnType, Shape } from "../../columns/frame.ts";
-import { allColumns, isDaily, TABLE_NAMES, TABLES } from "../../model/schema.ts";
+import { allColumns, isDaily, REDSHIFT_TEXT_BYTES, TABLE_NAMES, TABLES } from "../../model/schema.ts";
 import type { TableName } from "../../model/schema.ts";
 import { setting } from "../../network/secrets.ts";
 import { FLAT_SONGS_KEY } from "../../state/kept.ts";
+import { digits, shellWord } from "../../wording.ts";
 import { MADE_BY_US } from "../loading.ts";
 import { plainName } from "../settings.ts";
 import {
@@ -22,7 +23,7 @@ import type { Dialect, LoadFile } from "../sql/dialect.ts";
 
 const TYPES: Record<BaseType, string> = {
   // The widest there is: Parquet COPY cannot truncate, so one long value would fail the load.
-  text: "VARCHAR(65535)",
+  text: `VARCHAR(${REDSHIFT_TEXT_BYTES})`,
   int32: "INTEGER",
   int64: "BIGINT",
   double: "DOUBLE PRECISION",
@@ -41,6 +42,16 @@ const LAYOUTS: Record<TableName, string> = {
 
 const definitions = (columns: [string, ColumnType][]) =>
   columns.map(([name, type]) => `  "${name}" ${TYPES[baseType(type)]}`).join(",\n");
+
+const TOO_LONG = /longer than the length defined|length exceeds DDL length|value too long/i;
+
+function longTextRemedy(lake: string): string {
+  return (
+    `Redshift takes no text over ${digits(REDSHIFT_TEXT_BYTES)} bytes. Find the row with: sparkify query --lake ` +
+    `${shellWord(lake)} "FROM TABLE_NAME WHERE strlen(COLUMN_NAME) > ${REDSHIFT_TEXT_BYTES}". ` +
+    "Then shorten the value in its source file, and run again."
+  );
+}
 
 /** Writes a COPY manifest, and gives its URL. Without one, each file takes a COPY of its own. */
 export type ManifestWriter = (files: LoadFile[]) => Promise<string | undefined>;
@@ -101,6 +112,7 @@ WHERE n.nspname = '${schema.toLowerCase()}' AND c.relname IN (${literals([...TAB
         ? [{ path: FLAT_SONGS_KEY, key: FLAT_SONGS_KEY, content: snapshot.manifest.flatSongs }]
         : filesWithRows(snapshot, table),
     copy,
+    remedyFor: (reason) => (TOO_LONG.test(reason) ? longTextRemedy(lake) : undefined),
     rowsOf: (_, paths) => inPeriodsOf(paths),
   };
 }

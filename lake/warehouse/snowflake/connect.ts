@@ -1,11 +1,16 @@
 import { createPrivateKey } from "node:crypto";
 import { readFileSync } from "node:fs";
-import type { ConnectionOptions } from "snowflake-sdk";
+import type { Connection, ConnectionOptions, RowStatement } from "snowflake-sdk";
 import { codeOf, Fault } from "../../fault.ts";
+import { withDeadline } from "../../network/deadline.ts";
+import { connectionFault } from "../../network/outages.ts";
 import { safeMessage, setting } from "../../network/secrets.ts";
 import { requireSettings } from "../settings.ts";
 import type { Session } from "../sql/dialect.ts";
+import { isTransient } from "../sql/statements.ts";
 import { TIMEZONE } from "./dialect.ts";
+
+const SIGN_IN_MS = 120_000;
 
 async function loadSdk() {
   // Otherwise the SDK asks every cloud's metadata address where it is running.
@@ -37,6 +42,22 @@ function signIn(): Partial<ConnectionOptions> {
   }
 }
 
+function sessionOn(connection: Connection): Session {
+  let statement: RowStatement | undefined;
+  return {
+    run: (sqlText) =>
+      new Promise((resolve, reject) => {
+        statement = connection.execute({
+          parameters: { TIMEZONE },
+          sqlText,
+          complete: (error, _, rows) => (error ? reject(error) : resolve(rows ?? [])),
+        });
+      }),
+    cancel: () => new Promise((resolve) => statement!.cancel(resolve)),
+    close: () => new Promise((resolve) => connection.destroy(resolve)),
+  };
+}
+
 export async function connectToSnowflake(): Promise<Session> {
   const sdk = await loadSdk();
   requireSettings("Snowflake", [
@@ -65,24 +86,17 @@ export async function connectToSnowflake(): Promise<Session> {
   };
   try {
     const connection = sdk.createConnection(options);
-    await new Promise((resolve, reject) => connection.connect((error) => (error ? reject(error) : resolve(undefined))));
-    return {
-      run: (sqlText) =>
-        new Promise((resolve, reject) => {
-          connection.execute({
-            parameters: { TIMEZONE },
-            sqlText,
-            complete: (error, _, rows) => (error ? reject(error) : resolve(rows ?? [])),
-          });
-        }),
-      close: () => new Promise((resolve) => connection.destroy(resolve)),
-    };
+    const signingIn = new Promise((resolve, reject) => {
+      connection.connect((error) => (error ? reject(error) : resolve(undefined)));
+    });
+    await withDeadline(signingIn, { ms: SIGN_IN_MS, late: () => new Error("the sign-in timed out") });
+    return sessionOn(connection);
   } catch (error) {
-    const kind = /network|reach|ECONN|timed? ?out/i.test(safeMessage(error)) ? "passing" : "blocked";
     const needsMore = options.password && /multi-factor|MFA/i.test(safeMessage(error));
     const remedy = needsMore
       ? " Sign in with a key pair (SNOWFLAKE_PRIVATE_KEY_PATH) or an access token (SNOWFLAKE_TOKEN)."
       : "";
-    throw new Fault(kind, `Cannot sign in to the Snowflake account ${options.account}: ${safeMessage(error)}${remedy}`);
+    const message = `Cannot sign in to the Snowflake account ${options.account}: ${safeMessage(error)}${remedy}`;
+    throw isTransient(error) ? connectionFault(error, message) : new Fault("blocked", message);
   }
 }

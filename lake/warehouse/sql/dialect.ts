@@ -1,10 +1,8 @@
 import type { Shape } from "../../columns/frame.ts";
-import { Fault, messageOf } from "../../fault.ts";
 import { periodOfPath } from "../../formats/paths.ts";
 import { pathOfKey } from "../../formats/snapshots/keys.ts";
 import { joinedRanges } from "../../model/periods.ts";
 import type { TableName } from "../../model/schema.ts";
-import { withoutSecrets } from "../../network/secrets.ts";
 import { keyOf } from "../../state/kept.ts";
 import type { Snapshot } from "../../state/snapshot.ts";
 
@@ -45,6 +43,8 @@ export interface Dialect {
   copy(table: TableName, files: LoadFile[] | undefined, into?: string): Promise<string[]>;
   /** The condition that picks the rows of these files. */
   rowsOf(table: TableName, paths: string[]): string;
+  /** What to do about a failed statement, where the warehouse's own words do not say. */
+  remedyFor?(reason: string): string | undefined;
   /** What an earlier release left that a person should see to. */
   leftovers?(run: Session["run"]): Promise<string[]>;
 }
@@ -52,6 +52,8 @@ export interface Dialect {
 export interface Session {
   /** Returns the rows, each a list of values. */
   run(sql: string): Promise<unknown[][]>;
+  /** Asks the warehouse to stop the statement in hand, which would otherwise keep its locks or its place in a queue. */
+  cancel(): Promise<unknown>;
   close(): Promise<unknown>;
 }
 
@@ -86,21 +88,4 @@ export function countQuery(dialect: Dialect, tables: TableName[]): string {
   return tables
     .map((table) => `SELECT '${table}' AS table_name, COUNT(*) AS row_count FROM ${dialect.tableName(table)}`)
     .join("\nUNION ALL\n");
-}
-
-/** Runs statements, and reports a failure with all that the warehouse said of it. */
-export function runner({ name }: Dialect, session: Session, signal?: AbortSignal): Session["run"] {
-  return async (sql) => {
-    signal?.throwIfAborted();
-    return session.run(sql).catch((error: unknown) => {
-      // Redshift's message is often a bare number, with the cause in the detail.
-      const { detail, hint } = error as { detail?: string; hint?: string };
-      const reason = withoutSecrets(
-        [messageOf(error), detail?.replace(/-{5,}/g, "").trim(), hint].filter(Boolean).join("\n"),
-      );
-      const isPassing = /ECONN|ETIMEDOUT|EPIPE|network|terminated|timed? ?out|serializ|deadlock/i.test(reason);
-      const statement = /^[A-Z ]+[\w."]*/.exec(sql)![0].trim();
-      throw new Fault(isPassing ? "passing" : "blocked", `${name} failed on ${statement}: ${reason}`);
-    });
-  };
 }

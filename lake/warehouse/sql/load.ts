@@ -5,9 +5,10 @@ import type { Snapshot } from "../../state/snapshot.ts";
 import { assertCounts, assertSettled } from "../consistency.ts";
 import { MADE_BY_US, tablesToLoad } from "../loading.ts";
 import type { Loaded, LoadOptions } from "../loading.ts";
-import { beginWith, countQuery, literals, MOST_IN_A_LIST, runner } from "./dialect.ts";
+import { beginWith, countQuery, literals, MOST_IN_A_LIST } from "./dialect.ts";
 import type { Dialect, LoadFile, Session } from "./dialect.ts";
 import { ownershipGuard, surveySchema } from "./ownership.ts";
+import { closeSession, rollBack, runner } from "./statements.ts";
 
 /** A full load, which without a snapshot picks Hive's files by their names. It empties the load log, so the next load is a full one too. */
 export async function fullLoadScript(dialect: Dialect, tables: TableName[], snapshot?: Snapshot): Promise<string[]> {
@@ -111,11 +112,11 @@ export async function loadBySql(
     await run("COMMIT");
     return { target: dialect.target, rows, changes, warnings };
   } catch (error) {
-    await session.run("ROLLBACK").catch(() => {});
+    await rollBack(session);
     // A file that a newer run deleted is no fault of the warehouse.
     await assertSettled(snapshot);
     throw error;
   } finally {
-    await session.close().catch(() => {});
+    await closeSession(session);
   }
 }

@@ -8,9 +8,10 @@ import type { Store } from "../../store/store.ts";
 import { count } from "../../wording.ts";
 import { tablesToLoad } from "../loading.ts";
 import type { Trial } from "../loading.ts";
-import { beginWith, runner } from "./dialect.ts";
+import { beginWith } from "./dialect.ts";
 import type { Dialect, Session } from "./dialect.ts";
 import { surveySchema } from "./ownership.ts";
+import { closeSession, runner } from "./statements.ts";
 
 const ONE_USER = toFrame(TABLES.users.columns, [
   { user_id: "trial", first_name: null, last_name: null, gender: null, level: null },
@@ -56,6 +57,6 @@ export async function trySql(dialect: Dialect, session: Session, lake: Store, ha
     const finding = `${dialect.target}: signed in, may ${creates ? "create" : "change"} its tables, and reads the lake`;
     return { finding, warnings: [...warnings, ...((await dialect.leftovers?.(run)) ?? [])] };
   } finally {
-    await session.close().catch(() => {});
+    await closeSession(session);
   }
 }

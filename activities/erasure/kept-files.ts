@@ -1,0 +1,97 @@
+import type { Row, Shape } from "../../lake/columns/frame.ts";
+import type { Erasure } from "../../lake/input/erased-records.ts";
+import { sourceOf } from "../../lake/input/names.ts";
+import { groupBy } from "../../lake/lists.ts";
+import { loadFrame } from "../../lake/state/arrow-files.ts";
+import { Damage, unlessDamaged } from "../../lake/state/damage.ts";
+import { PARTS } from "../../lake/state/kept.ts";
+import type { Part, PartKind } from "../../lake/state/kept.ts";
+import { child } from "../../lake/store/location.ts";
+import type { Store } from "../../lake/store/store.ts";
+import { PART_SHAPES, rewriteBatch, saveParts } from "../extract/parts.ts";
+import type { Extracts } from "../extract/recovered-copies.ts";
+import { countErased, withoutErased } from "./without-erased.ts";
+import type { ErasedPositions } from "./without-erased.ts";
+
+const PERSONAL: PartKind[] = ["events", "plays", "latest", "users", "rejects"];
+
+/** For each kept file that had to change: how many rows of each source file it lost. Without a `file`, it lost none. */
+export const TAKEN = {
+  old: "text",
+  holds: PARTS.holds,
+  file: "text?",
+  rows: "double",
+  isDamaged: "int32",
+  tookOtherIds: "int32?",
+} as const;
+
+/** The kept files that an erasure has written again. A replacement has the key of the old file as its batch. */
+export interface Rewrites {
+  replacements: Part[];
+  taken: Row<typeof TAKEN>[];
+}
+
+/** The spans of each kept file that may hold something of a user's. States share most files, and each is given once. */
+export function personalFiles(states: Extracts[]): Part[][] {
+  const files = new Map<string, Part[]>();
+  for (const { parts } of states) {
+    const personal = parts.filter((part) => PERSONAL.includes(part.holds));
+    for (const [file, spans] of groupBy(personal, (part) => part.file)) files.set(file, spans);
+  }
+  return [...files.values()];
+}
+
+interface RewriteOptions {
+  /** The erased records of each batch that were read with another id. */
+  positions?: Map<string, ErasedPositions>;
+  report?(progress: string): void;
+}
+
+/** Writes each of these kept files that has a trace of an erased user again without it. */
+export async function rewriteFiles(lake: Store, parts: Part[], erasure: Erasure, options: RewriteOptions = {}) {
+  const files = [...new Map(parts.map((part) => [part.file, part])).values()];
+  const rewrites: Rewrites = { replacements: [], taken: [] };
+  for (const [done, { file: old, holds, batch }] of files.entries()) {
+    options.report?.(`${done} of ${files.length} files searched`);
+    const frame = await unlessDamaged(loadFrame<Shape>(lake, old, PART_SHAPES[holds]));
+    const left = frame && withoutErased(frame, holds, erasure, options.positions?.get(batch));
+    if (frame && !left) continue;
+
+    const entry = { old, holds, isDamaged: Number(!frame), tookOtherIds: Number(left?.tookOtherIds ?? false) };
+    rewrites.taken.push({ ...entry, file: null, rows: 0 });
+    if (!left) continue;
+    for (const [file, rows] of left.taken) rewrites.taken.push({ ...entry, file, rows });
+    rewrites.replacements.push(...(await saveParts(lake, old, holds, left.frame)));
+  }
+  return rewrites;
+}
+
+/** One state's sources and extracts, with the rewritten files in place of the old. It fails if one was damaged. */
+export async function withRewrites(lake: Store, state: Extracts, rewrites: Rewrites): Promise<Extracts> {
+  const taken = groupBy(rewrites.taken, (row) => row.old);
+  const replacements = groupBy(rewrites.replacements, (part) => part.batch);
+  const sources = state.sources.map((source) => ({ ...source }));
+  const sourcesOfBatch = groupBy(sources, (source) => source.batch);
+  const staleBatches = new Set<string>();
+  let parts = state.parts.filter((part) => !taken.has(part.file));
+
+  for (const [old, { batch }] of new Map(state.parts.map((part) => [part.file, part]))) {
+    if (!taken.has(old)) continue;
+    const byUrl = new Map(sourcesOfBatch.get(batch)?.map((source) => [source.url, source]));
+    for (const { holds, file, rows, isDamaged, tookOtherIds } of taken.get(old)!) {
+      if (isDamaged)
+        throw new Damage(lake.root, `${child(lake.root, old)} is missing or damaged, so nothing was erased.`);
+      if (file) countErased(byUrl.get(sourceOf(file, byUrl)!)!, holds, rows);
+      if (tookOtherIds) staleBatches.add(batch);
+    }
+    parts.push(...(replacements.get(old) ?? []).map((part) => ({ ...part, batch })));
+  }
+
+  // Writing a batch again works its latest plays out from the events that are left.
+  for (const batch of staleBatches) {
+    const own = parts.filter((part) => part.batch === batch);
+    const others = parts.filter((part) => part.batch !== batch);
+    parts = [...others, ...(await rewriteBatch(lake, batch, own, (frame) => frame))];
+  }
+  return { sources, parts };
+}

@@ -1,0 +1,101 @@
+import { pickShape } from "../../lake/columns/frame.ts";
+import type { Frame } from "../../lake/columns/frame.ts";
+import { rowsOfErasedUsers } from "../../lake/input/erased-records.ts";
+import type { Erasure } from "../../lake/input/erased-records.ts";
+import { plainKey } from "../../lake/input/fields.ts";
+import type { Reading } from "../../lake/input/fields.ts";
+import { sourceOf } from "../../lake/input/names.ts";
+import { readingOf } from "../../lake/input/read-as.ts";
+import { sourceReader } from "../../lake/input/read.ts";
+import type { ToRead } from "../../lake/input/read.ts";
+import { isSamePath, userPathOf, withUserPath } from "../../lake/input/user-ids.ts";
+import { groupBy } from "../../lake/lists.ts";
+import { EVENTS } from "../../lake/model/records.ts";
+import type { ORIGIN } from "../../lake/model/records.ts";
+import { loadFrame } from "../../lake/state/arrow-files.ts";
+import { unlessDamaged } from "../../lake/state/damage.ts";
+import { filesHolding } from "../../lake/state/kept.ts";
+import type { Part, Source } from "../../lake/state/kept.ts";
+import type { Store } from "../../lake/store/store.ts";
+import { addPositions } from "./without-erased.ts";
+import type { ErasedPositions } from "./without-erased.ts";
+
+// When `--field userId=...` changes, the same record is read with another id, or with none. An erased user's record is
+// then known by its position in its source, from a reading that did give the erased id.
+
+export const userPathOfSource = ({ readAs }: Source) => userPathOf(readingOf("logs", readAs).field);
+
+/** Returns a function that reads a log once for each user path but `reading`'s own, and notes the erased records. */
+export function positionFinder(reading: Reading, erasure: Erasure, positions: ErasedPositions) {
+  const readers = erasure.userPaths
+    .filter((path) => !isSamePath(path, userPathOf(reading.field)))
+    .map((path) => sourceReader("logs", { keepFields: [], field: withUserPath(reading.field, path) }, () => {}));
+
+  return async (open: () => Promise<ToRead>, maxBytes: number): Promise<void> => {
+    for (const reader of readers) {
+      const drain = () => {
+        const { rows } = reader.drain();
+        const isErased = rowsOfErasedUsers(rows, erasure);
+        if (isErased) addPositions(positions, rows as Frame<typeof ORIGIN>, isErased);
+      };
+      await reader.read(await open(), async () => (reader.bytesHeld() > maxBytes ? drain() : undefined));
+      drain();
+    }
+  };
+}
+
+/** One of a state's logs, and that state's extracts by batch. */
+export interface KeptLog {
+  source: Source;
+  batches: Map<string, Part[]>;
+}
+
+/** Equal for two sources with the same bytes. Format 1 kept no checksums. */
+export const contentOf = ({ size, checksum, version }: Source) => `${size} ${checksum ?? version}`;
+
+/** The position of an erased record in one batch. */
+export const MARKS = { batch: "text", file: "text", position: "double" } as const;
+
+/** The positions of a log's erased records, by what follows the log's URL in their `file`: an archive's entry, or "". */
+async function erasedIn(lake: Store, { source, batches }: KeptLog, erasure: Erasure) {
+  const positions: ErasedPositions = new Map();
+  for (const key of filesHolding(batches.get(source.batch) ?? [], "events", "plays")) {
+    const frame = await unlessDamaged(loadFrame(lake, key, pickShape(EVENTS, ["userId", "file", "position"])));
+    const isErased = frame && rowsOfErasedUsers(frame, erasure);
+    if (isErased) addPositions(positions, frame, isErased);
+  }
+  const url = new Set([source.url]);
+  return [...positions]
+    .filter(([file]) => sourceOf(file, url))
+    .flatMap(([file, own]) => [...own].map((position) => ({ entry: file.slice(source.url.length), position })));
+}
+
+/** Where the lake keeps the same bytes as read with different user paths, marks the erased records in every reading. */
+export async function markErased(lake: Store, logs: KeptLog[], erasure: Erasure) {
+  const marks: { batch: string; file: string; position: number }[] = [];
+  for (const all of groupBy(logs, ({ source }) => contentOf(source)).values()) {
+    const byPath = new Map(all.map((log) => [plainKey(userPathOfSource(log.source)), log]));
+    if (byPath.size < 2) continue;
+    const readings = new Map(all.map(({ source }) => [`${source.batch} ${source.url}`, source]));
+    for (const log of byPath.values()) {
+      for (const { entry, position } of await erasedIn(lake, log, erasure)) {
+        // A recovered record has no position of its own.
+        if (position === Number.MAX_SAFE_INTEGER) continue;
+        for (const { batch, url } of readings.values()) marks.push({ batch, file: url + entry, position });
+      }
+    }
+  }
+  return marks;
+}
+
+/**
+ * Returns a function that says whether an erasure can be sure of a past state. It cannot if the state has another
+ * version of a log than the present has, and that version was never read with the user path that the present uses.
+ */
+export function certaintyTest(present: Source[], all: Source[]): (past: Source[]) => boolean {
+  const pathOf = (source: Source) => plainKey(userPathOfSource(source));
+  const pathNow = new Map(present.map((source) => [source.url, pathOf(source)]));
+  const readings = new Set(all.map((source) => `${contentOf(source)} ${pathOf(source)}`));
+  return (past) =>
+    past.every((source) => !pathNow.has(source.url) || readings.has(`${contentOf(source)} ${pathNow.get(source.url)}`));
+}

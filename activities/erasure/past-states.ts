@@ -1,0 +1,77 @@
+import { loadRows, saveList } from "../../lake/state/arrow-files.ts";
+import { unlessDamaged } from "../../lake/state/damage.ts";
+import { currentState, loadHistory, saveHistory, withoutValues, withRetired } from "../../lake/state/history.ts";
+import type { State } from "../../lake/state/history.ts";
+import { PARTS, SOURCES } from "../../lake/state/kept.ts";
+import type { Part } from "../../lake/state/kept.ts";
+import { lastKnownManifest } from "../../lake/state/manifest.ts";
+import type { Store } from "../../lake/store/store.ts";
+import { count } from "../../lake/wording.ts";
+import type { Extracts } from "../extract/recovered-copies.ts";
+import type { Run } from "../step.ts";
+import { erasureOf } from "./erased-list.ts";
+import { personalFiles, rewriteFiles, withRewrites } from "./kept-files.ts";
+import type { Rewrites } from "./kept-files.ts";
+
+// Rule 3 of docs/guarantees.md: erased stays erased. No state that a rollback can reach may hold an erased user.
+
+export async function loadExtracts(
+  lake: Store,
+  { sources, parts }: Pick<State, "sources" | "parts">,
+): Promise<Extracts> {
+  return { sources: await loadRows(lake, sources, SOURCES), parts: await loadRows(lake, parts, PARTS) };
+}
+
+/** The extracts of each state whose lists are sound. One at a time, since every state lists all its sources. */
+export async function* soundExtracts(lake: Store, states: State[]): AsyncGenerator<Extracts & { state: State }> {
+  for (const state of states) {
+    const extracts = await unlessDamaged(loadExtracts(lake, state));
+    if (extracts) yield { ...extracts, state };
+  }
+}
+
+/** The kept files of these states that may hold something of a user's. */
+export async function personalFilesOf(lake: Store, states: State[]): Promise<Part[][]> {
+  const files = new Map<string, Part[]>();
+  for await (const extracts of soundExtracts(lake, states))
+    for (const spans of personalFiles([extracts])) files.set(spans[0]!.file, spans);
+  return [...files.values()];
+}
+
+/** Saves the history with the rewritten files in every state. A state that has a damaged file is left out. */
+export async function rewriteHistory(lake: Store, states: State[], rewrites: Rewrites) {
+  const rewritten: State[] = [];
+  let newestParts: Part[] = [];
+  for await (const { state, ...before } of soundExtracts(lake, states)) {
+    const after = await unlessDamaged(withRewrites(lake, before, rewrites));
+    if (!after) continue;
+    const sources = await saveList(lake, "sources", SOURCES, after.sources);
+    const parts = await saveList(lake, "parts", PARTS, after.parts);
+    rewritten.push({ ...state, sources, parts, summary: withoutValues(state.summary) });
+    newestParts = after.parts;
+  }
+  const history = await saveHistory(lake, await withRetired(lake, rewritten, [], newestParts));
+  const lost = states.length - rewritten.length;
+  const warnings = lost
+    ? [`${count(lost, "earlier state")} of the lake had damaged files, and cannot be restored any more.`]
+    : [];
+  return { history, warnings };
+}
+
+/**
+ * For any command that finds users on the erased list whom the kept files may still hold, as after the restore of an
+ * older `_lake/`. It takes them out of what the run is to commit, and out of the history. Undefined if none was there.
+ */
+export async function catchUpOnErasures(lake: Store, run: Run, next: Extracts, historyKey: string | undefined) {
+  const { manifest } = await lastKnownManifest(lake);
+  const states = manifest
+    ? ((await unlessDamaged(loadHistory(lake, manifest, historyKey))) ?? [currentState(manifest)])
+    : [];
+  const files = [...(await personalFilesOf(lake, states)), ...personalFiles([next])];
+  const rewrites = await rewriteFiles(lake, files.flat(), (await erasureOf(lake, run))!);
+  if (rewrites.taken.length === 0) return undefined;
+
+  const { history, warnings } = await rewriteHistory(lake, states, rewrites);
+  const finding = "The files under _lake/ held events of erased users, which were erased again.";
+  return { ...(await withRewrites(lake, next, rewrites)), history, warnings: [finding, ...warnings] };
+}

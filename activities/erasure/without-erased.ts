@@ -1,0 +1,72 @@
+import { textAt, toFrame, toRows } from "../../lake/columns/frame.ts";
+import type { Frame } from "../../lake/columns/frame.ts";
+import { filter } from "../../lake/columns/reshape.ts";
+import { erasedReject, rowsErasedInExtra, rowsOfErasedUsers } from "../../lake/input/erased-records.ts";
+import type { Erasure, RowTest } from "../../lake/input/erased-records.ts";
+import { indices } from "../../lake/lists.ts";
+import { REJECTS } from "../../lake/model/records.ts";
+import type { ORIGIN } from "../../lake/model/records.ts";
+import type { PartKind, Source } from "../../lake/state/kept.ts";
+import { rowsByFile } from "../extract/parts.ts";
+
+/** The positions of records in each source file that are known to be an erased user's, whatever id they were read with. */
+export type ErasedPositions = Map<string, Set<number>>;
+
+export interface Remainder {
+  frame: Frame;
+  /** How many rows of each source file were taken out. */
+  taken: Map<string, number>;
+  /** Whether an event went that has another `userId`, or none. Its batch's latest plays may still have it. */
+  tookOtherIds: boolean;
+}
+
+export function addPositions(into: ErasedPositions, { rows, columns }: Frame<typeof ORIGIN>, isErased: RowTest): void {
+  for (const row of indices(rows).filter(isErased)) {
+    const file = textAt(columns.file, row)!;
+    into.set(file, (into.get(file) ?? new Set<number>()).add(columns.position[row]!));
+  }
+}
+
+function rowsAt(positions: ErasedPositions, { columns }: Frame<typeof ORIGIN>): RowTest | undefined {
+  const ofFile = columns.file.values.map((file) => positions.get(file));
+  if (!ofFile.some(Boolean)) return undefined;
+  return (row) => ofFile[columns.file.codes[row]!]?.has(columns.position[row]!) ?? false;
+}
+
+function rejectsWithoutErased(frame: Frame<typeof REJECTS>, erasure: Erasure): Remainder | undefined {
+  const before = toRows(frame);
+  const after = before.map((reject) => erasedReject(reject, erasure));
+  if (after.every((reject, row) => reject === before[row])) return undefined;
+  const left = after.filter((reject) => reject !== undefined);
+  return { frame: toFrame(REJECTS, left), taken: rowsByFile(frame, (row) => !after[row]), tookOtherIds: false };
+}
+
+/** A kept file's rows without the erased users, or undefined if it holds no trace of them. */
+export function withoutErased(
+  frame: Frame,
+  holds: PartKind,
+  erasure: Erasure,
+  positions: ErasedPositions = new Map(),
+): Remainder | undefined {
+  if (holds === "rejects") return rejectsWithoutErased(frame as Frame<typeof REJECTS>, erasure);
+  const isEvents = holds === "events" || holds === "plays";
+  const byId = rowsOfErasedUsers(frame, erasure);
+  const byExtra = rowsErasedInExtra(frame, erasure);
+  const byPosition = isEvents ? rowsAt(positions, frame as Frame<typeof ORIGIN>) : undefined;
+  const goes = (row: number) => Boolean(byId?.(row) || byExtra?.(row) || byPosition?.(row));
+  // A dictionary's unused value is a trace too.
+  if (!byId && !byExtra && !(byPosition && indices(frame.rows).some(byPosition))) return undefined;
+  return {
+    frame: filter(frame, (row) => !goes(row)),
+    taken: isEvents ? rowsByFile(frame, goes) : new Map(),
+    tookOtherIds: Boolean(byExtra ?? byPosition),
+  };
+}
+
+/** Keeps a source's account right after `rows` of its records were erased. */
+export function countErased(source: Source, holds: PartKind, rows: number): void {
+  source.removed += rows;
+  if (holds !== "rejects") return;
+  source.rejected -= rows;
+  source.excused = Math.min(source.excused, source.rejected);
+}

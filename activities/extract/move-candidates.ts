@@ -1,0 +1,63 @@
+import type { Discovery, Listed } from "../../lake/input/discover.ts";
+import { isUnknownSource } from "../../lake/model/records.ts";
+import type { SourceKind } from "../../lake/model/records.ts";
+import type { Source } from "../../lake/state/kept.ts";
+import { isWithin } from "../../lake/store/location.ts";
+
+/** The sources of one kind that were under the folder `from` are now under the folder `to`. */
+export interface Move {
+  kind: SourceKind;
+  from: string;
+  to: string;
+  /** The URLs of the sources that move, where that is not all of them. */
+  only?: Set<string>;
+}
+
+/** A known source under the old folder, and what has its name under the new one. */
+export interface Namesakes {
+  old: Source;
+  /** The source that the lake has read there, whether or not it is still in the input. */
+  known: Source | undefined;
+  /** The file that is there now. */
+  listed: Listed | undefined;
+}
+
+/** A folder that the input may have moved from, since the two have files of the same names. */
+export interface Candidate extends Move {
+  pairs: Namesakes[];
+}
+
+/** Every folder whose sources share names with files under the input, the one that shares the most first. */
+export function candidatesOf(kind: SourceKind, { files, folder: to }: Discovery, sources: Source[]): Candidate[] {
+  const own = sources.filter((source) => source.kind === kind && !isUnknownSource(source.url));
+  const elsewhere = own.filter(({ url }) => !isWithin(url, to));
+  if (elsewhere.length === 0 || !to) return [];
+
+  const byName = <T extends { url: string }>(all: T[]) =>
+    new Map(all.filter(({ url }) => isWithin(url, to)).map((each) => [each.url.slice(to.length), each]));
+  const known = byName(own);
+  const listed = byName(files);
+  const candidates = new Map<string, Candidate>();
+  for (const old of elsewhere) {
+    // The longest end of its URL that is also a name under the input.
+    for (let at = old.url.indexOf("/", 1); at >= 0; at = old.url.indexOf("/", at + 1)) {
+      const from = old.url.slice(0, at);
+      const name = old.url.slice(at);
+      if (!(listed.has(name) || known.has(name)) || isWithin(to, from)) continue;
+      const candidate = candidates.get(from) ?? { kind, from, to, pairs: [] };
+      candidate.pairs.push({ old, known: known.get(name), listed: listed.get(name) });
+      candidates.set(from, candidate);
+      break;
+    }
+  }
+  return [...candidates.values()].sort((a, b) => b.pairs.length - a.pairs.length);
+}
+
+/** Where a source is after these moves, or undefined if none of them takes it along. */
+export function movedUrl({ kind, url }: Source, moves: Move[]): string | undefined {
+  const move = moves.find(
+    ({ from, to, only, ...each }) =>
+      each.kind === kind && isWithin(url, from) && !isWithin(url, to) && (only?.has(url) ?? true),
+  );
+  return move && move.to + url.slice(move.from.length);
+}

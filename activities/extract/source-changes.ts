@@ -1,0 +1,72 @@
+import { readAsUnder } from "../../lake/input/read-as.ts";
+import { SOURCE_KINDS } from "../../lake/model/records.ts";
+import type { SourceKind } from "../../lake/model/records.ts";
+import type { Settings } from "../../lake/run/options.ts";
+import { isUnreadable, keptRows, sourceKey } from "../../lake/state/kept.ts";
+import type { Source } from "../../lake/state/kept.ts";
+import type { BatchFile } from "../staging.ts";
+import { sourceEdit } from "./drop-replaced.ts";
+import type { SourceEdit } from "./drop-replaced.ts";
+import type { FoundSources } from "./input-checks.ts";
+import { movedUrl } from "./move-candidates.ts";
+import type { Move } from "./move-candidates.ts";
+
+/** How the listed input differs from the sources that the lake has. */
+export interface SourceChanges {
+  toRead: Record<SourceKind, BatchFile[]>;
+  edits: SourceEdit[];
+  /** The known sources that are in the input as they were read, and those that are not in it. */
+  unchanged: Source[];
+  unlisted: Source[];
+}
+
+/** Gives the sources by their keys after the moves, and the edit of each one that a move touches. */
+function applyMoves(sources: Source[], moves: Move[]) {
+  const known = new Map(sources.map((source) => [sourceKey(source), source]));
+  const edits = new Map<Source, SourceEdit>();
+  for (const source of sources) {
+    const newUrl = movedUrl(source, moves);
+    if (newUrl === undefined) continue;
+    known.delete(sourceKey(source));
+
+    // Where the lake has read the file at both places, the new one is the later version, unless it is unreadable.
+    const newKey = sourceKey({ kind: source.kind, url: newUrl });
+    const copy = known.get(newKey);
+    if (copy && !(isUnreadable(copy) && keptRows(copy) < keptRows(source))) {
+      edits.set(source, sourceEdit(source, "drop"));
+      continue;
+    }
+    if (copy) edits.set(copy, sourceEdit(copy, "drop"));
+    edits.set(source, sourceEdit(source, "move", newUrl));
+    known.set(newKey, source);
+  }
+  return { known, edits };
+}
+
+function isUpToDate(source: Source, file: BatchFile): boolean {
+  if (source.version !== file.version || source.size !== file.size) return false;
+  return source.state === "forgotten" || (source.state !== "recovered" && source.readAs === file.readAs);
+}
+
+/** Decides which files to read, and what becomes of the known sources. */
+export function sourceChanges(run: Settings, found: FoundSources, sources: Source[], moves: Move[]): SourceChanges {
+  const { known, edits } = applyMoves(sources, moves);
+  const toRead: SourceChanges["toRead"] = { songs: [], logs: [] };
+  const unchanged: Source[] = [];
+  for (const kind of SOURCE_KINDS) {
+    const readAs = readAsUnder(kind, run);
+    for (const { url, size, version } of found[kind].files) {
+      const file = { kind, url, size, version, readAs: readAs(url) };
+      const key = sourceKey(file);
+      const source = known.get(key);
+      known.delete(key);
+      if (source && isUpToDate(source, file)) {
+        unchanged.push(source.url === url ? source : { ...source, url });
+        continue;
+      }
+      if (source) edits.set(source, sourceEdit(source, "drop", url));
+      toRead[kind].push(file);
+    }
+  }
+  return { toRead, edits: [...edits.values()], unchanged, unlisted: [...known.values()] };
+}
