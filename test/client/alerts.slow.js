@@ -52,12 +52,12 @@ test("a run that removes rows or fails sends one notice, and a quiet or dry one 
 test("a notice that cannot be delivered changes no result, and the URL is in no history or log", async () => {
   const { input, again } = await built();
   await put(input, revisions());
-  status = 500;
+  status = 404;
   const { workflowId } = await again();
   const history = JSON.stringify(await cluster.client.workflow.getHandle(workflowId).fetchHistory(), (_, value) =>
     value?.type === "Buffer" ? Buffer.from(value.data).toString() : value,
   );
-  expect(cluster.worker.stderr).toMatch(/notice not delivered.*HTTP 500/);
+  expect(cluster.worker.stderr).toMatch(/notice not delivered.*HTTP 404/);
   expect(history + cluster.worker.stderr).not.toContain(SECRET);
   expect(notices).toHaveLength(1);
 });

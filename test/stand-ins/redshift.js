@@ -121,6 +121,13 @@ async function relay(client, port, rewrite) {
   }
 }
 
+/** The ErrorResponse of a server that is not ready yet. */
+function startingUp() {
+  const message = Buffer.from("E....SFATAL\0C57P03\0Mthe database system is starting up\0\0");
+  message.writeInt32BE(message.length - 1, 1);
+  return message;
+}
+
 const SSL_REQUEST = 80877103;
 
 /** As a cluster with require_ssl does, it hangs up on a client that does not ask for TLS. */
@@ -133,7 +140,8 @@ async function secured(socket, { key, cert }) {
 
 /**
  * PostgreSQL behind an adapter for TLS, COPY and the clauses that only Redshift has. The loader has the manual's grants
- * and no others, and comes as through a tunnel. `before(sql)` may replace a statement, and `query` is the administrator's.
+ * and no others, and comes as through a tunnel. `before(sql)` may replace a statement, `refuse()` may answer a
+ * sign-in with "drop" or "starting up", and `query` is the administrator's.
  */
 export async function startRedshift() {
   const [postgres, certificate] = [await startPostgres(), certificateFor("cluster.redshift.test")];
@@ -144,7 +152,11 @@ export async function startRedshift() {
       socket.on("error", () => {}),
       certificate,
     )
-      .then((client) => relay(client, postgres.port, rewrite))
+      .then((client) => {
+        const refusal = redshift.refuse?.();
+        if (!refusal) return relay(client, postgres.port, rewrite);
+        return client.once("data", () => client.end(refusal === "drop" ? "" : startingUp()));
+      })
       .catch(() => socket.destroy()),
   );
   await once(adapter.listen(0, "127.0.0.1"), "listening");

@@ -1,32 +1,23 @@
-import { execFileSync } from "node:child_process";
-import { symlinkSync } from "node:fs";
-import { join } from "node:path";
 import { beforeAll, describe, expect, test } from "vitest";
 import { run } from "../../client/index.ts";
 import { useCluster } from "../support/cluster.js";
+import { buildFirstRelease, hasFirstRelease } from "../support/first-release.js";
 import { faultsIn } from "../support/lakes.js";
 import { expectedLake } from "../support/model.js";
-import { newFolder, newPrefix, put } from "../support/places.js";
-import { cli, launch, ROOT, until } from "../support/processes.js";
+import { newPrefix, put } from "../support/places.js";
+import { cli, until } from "../support/processes.js";
 import { isGet, isPut, s3Error } from "../support/proxy.js";
 import { readLake } from "../support/reader.js";
 import { basics, revisions } from "../support/records.js";
 
-// The first release is built from git, so that its own worker begins each run.
-const RELEASE = "1ad9ed8";
-const hasRelease =
-  (await launch("git", ["cat-file", "-e", RELEASE], { cwd: ROOT }).ended.catch(() => ({}))).status === 0;
-if (!hasRelease) console.warn(`Skipping the tests of waiting runs: this checkout lacks the commit ${RELEASE}.`);
-
-describe.skipIf(!hasRelease)("a run that is waiting under the first release", () => {
+// The first release's own worker begins each run.
+describe.skipIf(!hasFirstRelease)("a run that is waiting under the first release", () => {
   const cluster = useCluster({ workers: 0 });
-  const old = newFolder();
+  let startOld;
   const REVISED = { ...basics(), ...revisions() };
 
   beforeAll(() => {
-    execFileSync("sh", ["-c", `git archive ${RELEASE} | tar -x -C "$0"`, old], { cwd: ROOT });
-    symlinkSync(join(ROOT, "node_modules"), join(old, "node_modules"));
-    execFileSync(process.execPath, ["scripts/build.js"], { cwd: old });
+    startOld = buildFirstRelease();
   });
 
   test.each([
@@ -39,7 +30,7 @@ describe.skipIf(!hasRelease)("a run that is waiting under the first release", ()
     ["clean up", (call) => call.query.startsWith("delete") && call.body.includes("journal")],
   ])("to %s finishes under this one, and the next run adds events", async (_, isDenied) => {
     const places = { input: await put(newPrefix("raw"), basics()), output: newPrefix("lake") };
-    const worker = launch(process.execPath, [join(old, "dist/client/cli.js"), "worker"]);
+    const worker = startOld(["worker"]);
     let handle;
     try {
       await (await cluster.submit(places)).result();

@@ -2,7 +2,7 @@ import { run } from "../../client/index.ts";
 import { queryLake } from "../../lake/sql/query.ts";
 import { openStore } from "../../lake/store/open.ts";
 import { verifyLake } from "../../lake/verify/verify.ts";
-import { keysIn, newFolder, put } from "./places.js";
+import { contents, keysIn, newFolder, put } from "./places.js";
 import { basics } from "./records.js";
 
 /** Builds a lake, and gives its places. */
@@ -27,3 +27,19 @@ export const keptFiles = async (lake, stem) =>
   (await keysIn(lake)).filter((key) => new RegExp(`^_lake/kept/${stem}-[0-9a-f]{24}`).test(key));
 
 export const without = (files, path) => Object.fromEntries(Object.entries(files).filter(([each]) => each !== path));
+
+/** Copies `_lake/`, and gives a function that puts that copy in place of whatever is there then. */
+export async function backUp(lake) {
+  const isState = (key) => key.startsWith("_lake/");
+  const copy = await contents(lake, isState);
+  return async () => {
+    const later = (await keysIn(lake)).filter(isState);
+    await put(lake, { ...Object.fromEntries(later.map((key) => [key, null])), ...copy });
+  };
+}
+
+export const deleteKept = async (lake, stem) =>
+  put(lake, Object.fromEntries((await keptFiles(lake, stem)).map((key) => [key, null])));
+
+/** Changes to an input that make it empty, as when its raw files have expired. */
+export const EXPIRED = { log_data: null, song_data: null };

@@ -1,9 +1,10 @@
 import { CreateBucketCommand, PutObjectCommand, S3Client } from "@aws-sdk/client-s3";
 import { afterAll, afterEach, beforeAll, expect, test } from "vitest";
-import { run } from "../../client/index.ts";
+import { convert, erase, repair, run } from "../../client/index.ts";
+import { readSnapshot } from "../../lake/state/snapshot.ts";
 import { openStore } from "../../lake/store/open.ts";
 import { glueTable } from "../../lake/warehouse/glue/tables.ts";
-import { load, tryWarehouse } from "../../lake/warehouse/load.ts";
+import { dryRun, load, tryWarehouse } from "../../lake/warehouse/load.ts";
 import { denied, jsonReply, operationOf, startGlue } from "../stand-ins/glue.js";
 import { useCluster } from "../support/cluster.js";
 import { expectedLake } from "../support/model.js";
@@ -248,4 +249,55 @@ test("a difference in Athena's counts fails the run before any other warehouse i
     (event) => event.activityTaskScheduledEventAttributes?.activityId ?? [],
   );
   expect(steps.slice(-2)).toEqual(["commit", "load-glue"]);
+});
+
+test("a run rides out Glue's 503s, and an answer that is not Glue's is named as such", async () => {
+  let since;
+  const page = (status) => ({ status, headers: {}, body: Buffer.from("<html>Busy</html>") });
+  await glue.ask("AWSGlue.DeleteDatabase", { Name: "sparkify" });
+  const places = { input: await put(newFolder(), basics()), output: "s3://lake/outage" };
+  glue.proxy.rule = (call) => (Date.now() - (since ??= Date.now()) < 20_000 ? page(503) : glue.faithful(call));
+  expect((await run({ ...places, load: ["glue"] })).loads).toMatchObject([{ rows: { songplays: 5 } }]);
+  glue.proxy.rule = () => page(404);
+  await expect(tryWarehouse("glue", await openStore(places.output), true)).rejects.toThrow(
+    /^The answer to a call to Glue or Athena \(HTTP 404\) is not theirs. Check HTTPS_PROXY, and AWS_ENDPOINT_URL/,
+  );
+});
+
+test("upkeep brings the lake's own Glue tables along, warns where it cannot, and takes over no other lake's", async () => {
+  await glue.ask("AWSGlue.DeleteDatabase", { Name: "sparkify" });
+  const [lake, other] = ["s3://lake/followed", "s3://lake/other"];
+  await run({ input: await put(newFolder(), basics()), output: lake });
+  await load("glue", await openStore(lake), { report() {} });
+  expect(await erase({ lake, users: ["2"] })).toMatchObject({ loads: [{ rows: { users: 2 } }] });
+
+  // The emulator's Athena reads no Iceberg, so the count that ends this load fails.
+  await convert({ lake, format: "iceberg" });
+  await erase({ lake, users: ["3"] });
+  const version = await (await openStore(lake)).read("users/metadata/version-hint.text");
+  expect((await tableIn("sparkify", "users")).Parameters.metadata_location).toBe(
+    `${lake}/users/metadata/v${version.bytes}.metadata.json`,
+  );
+
+  await run({ input: await put(newFolder(), basics()), output: other, load: ["glue"] });
+  expect((await repair({ lake })).warnings).toContainEqual(
+    expect.stringMatching(/has no tables of this lake[^]*run: sparkify warehouse glue --lake s3:\/\/lake\/followed$/),
+  );
+  expect((await tableIn("sparkify", "users")).StorageDescriptor).toMatchObject({
+    Location: `${other}/users/`,
+    NumberOfBuckets: -1,
+  });
+});
+
+test.each([
+  ["year", { year: null }],
+  ["artist_id", { artist_id: "\\N" }],
+])("a song whose %s no partition can hold gives a flat table, in a load and in its script", async (name, changes) => {
+  const lake = await openStore(`s3://lake/flat-${name}`);
+  const files = { ...basics(), "song_data/odd.json": [song(7, changes)] };
+  await run({ input: await put(newFolder(), files), output: lake.root, load: ["glue"] });
+  expect((await tableIn("sparkify", "songs")).PartitionKeys).toEqual([]);
+  expect(await dryRun("glue", lake.root, { events: true }, await readSnapshot(lake))).toContain(
+    `LOCATION '${lake.root}/_lake/glue/songs/'`,
+  );
 });

@@ -1,5 +1,5 @@
 import { expect, test } from "vitest";
-import { retryDecision, windowOf } from "../../worker/retry-policy.ts";
+import { isRidingOut, outageAfter, retryDecision, windowOf } from "../../worker/retry-policy.ts";
 
 const HOUR = 3_600_000;
 
@@ -17,6 +17,23 @@ test.each([
   ["busy", 50, 50_000, HOUR, { retry: "soon", delay: 10_000 }],
 ])("a %s fault at attempt %i, %i ms into a window of %i: %o", (kind, attempt, waited, window, decision) => {
   expect(retryDecision({ kind, attempt, waited, window })).toEqual(decision);
+});
+
+test("an outage is ridden out for a minute from its first failure, whatever the attempt", () => {
+  const outage = outageAfter(outageAfter(undefined, 10, HOUR), 10, HOUR + 30_000);
+  expect([isRidingOut(outage, HOUR + 59_000), isRidingOut(outage, HOUR + 60_000)]).toEqual([true, false]);
+  expect(retryDecision({ kind: "passing", ridesOut: true, attempt: 40, waited: HOUR, window: 0 })).toEqual({
+    retry: "with backoff",
+  });
+});
+
+test("a long step rides out three outages, and attempts that each hang do not go on for ever", () => {
+  let outage;
+  const verdicts = [1, 2, 3, 4].map((hours) => {
+    outage = outageAfter(outage, HOUR, hours * HOUR);
+    return isRidingOut(outage, hours * HOUR);
+  });
+  expect(verdicts).toEqual([true, true, true, false]);
 });
 
 test("a run from the web UI waits 24 hours unless it says otherwise", () => {
