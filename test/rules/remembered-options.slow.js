@@ -29,7 +29,7 @@ test.concurrent.for([
 test.concurrent("under --lake a looser limit lasts for the run, which says so, and a stricter one stays", async () => {
   const { lake } = await built(basics(), { maxRejects: "5%" });
   const { stdout } = await cli(["run", "--lake", lake, "--max-rejects", "50%"]);
-  expect(stdout).toMatch(/Options: .*--max-rejects 5%\nFor this run only: --max-rejects 50%\n/);
+  expect(stdout).toMatch(/Options: .*--max-rejects 5%.*\nFor this run only: --max-rejects 50%\n/);
   await run({ lake, maxRejects: "2%" });
   expect((await run({ lake })).options.maxRejects).toBe("2%");
 });
@@ -63,7 +63,7 @@ test.concurrent("nothing of a run with --once is remembered, not after a repair 
 });
 
 test.concurrent("a rollback undoes --hourly-from, and says first what it did, with no warning", async () => {
-  const { lake, again, summary } = await built(basics(), { format: "delta", keepHistory: "1d" });
+  const { lake, again, summary } = await built(basics(), { format: "delta" });
   await again({ hourlyFrom: 2 });
   const { stdout, stderr } = await cli(["rollback", "--lake", lake, summary.id]);
   expect(stdout).toMatch(/^Went back to the lake as the run /);

@@ -3,7 +3,8 @@ import { expect, test } from "vitest";
 import { FORMATS, seeded } from "../support/arbitraries.js";
 import { useCluster } from "../support/cluster.js";
 import { faultsIn } from "../support/lakes.js";
-import { playSeries, seriesOf } from "../support/series.js";
+import { playSeries } from "../support/series/play.js";
+import { seriesOf } from "../support/series/steps.js";
 
 useCluster();
 const WANTED = Number(process.env.KILLS ?? 1000);
