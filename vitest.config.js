@@ -14,7 +14,7 @@ const inlineAssets = {
 export default defineConfig(({ mode }) => ({
   plugins: [inlineAssets],
   test: {
-    // The mode is test, slow or soak.
+    // The mode is test, slow, trino or soak.
     include: [`test/**/*.${mode}.js`],
     globalSetup: "test/support/global-setup.js",
     setupFiles: "test/support/environment.js",

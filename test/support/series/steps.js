@@ -54,11 +54,11 @@ const options = fc.record({
   once: sometimes(true, undefined),
 });
 
+const RUNS = ["append", "append", "append", "append", "overwrite", "move"];
+const UPKEEP = ["damage", "damage", "restore", "restore", "rollback", "rollback", "forget", "erase", "convert"];
+
 const step = fc.record({
-  what: among(
-    ...["append", "append", "append", "append", "overwrite", "move"],
-    ...["damage", "damage", "restore", "restore", "rollback", "rollback", "forget", "erase", "convert"],
-  ),
+  what: among(...RUNS, ...UPKEEP),
   region: among("east", "east", "west"),
   edits: fc.array(edit, { minLength: 1, maxLength: 3 }),
   options,
