@@ -1,9 +1,10 @@
+import { readFileSync } from "node:fs";
 import { join } from "node:path";
 import { afterEach, expect, test, vi } from "vitest";
 import { settingsFrom } from "../../client/flags.ts";
 import { freePorts } from "../../worker/servers/ports.ts";
 import { keysIn, newFolder, newPrefix, put } from "../support/places.js";
-import { cli } from "../support/processes.js";
+import { cli, ROOT } from "../support/processes.js";
 import { basics } from "../support/records.js";
 
 const [closed] = await freePorts(1);
@@ -199,4 +200,11 @@ test("the keys in dl.cfg beat the environment's in a real run, and are not print
   expect(result.status).toBe(0);
   expect(result.stdout + result.stderr).not.toContain(secret);
   expect(await keysIn(output)).toContain("users/part.parquet");
+});
+
+test("run --help has every flag that the reference lists for a run", async () => {
+  const reference = readFileSync(join(ROOT, "docs/reference.md"), "utf8");
+  const [section] = /## Options of a run[^]*?## The summary/.exec(reference);
+  const flagsIn = (text) => [...new Set(text.match(/--[a-z][a-z-]+/g))];
+  expect(flagsIn((await cli(["run", "--help"])).stdout)).toEqual(expect.arrayContaining(flagsIn(section)));
 });

@@ -85,3 +85,9 @@ test("a worker does the trying, with its own limits, and a lake is left as it wa
     finding: expect.stringContaining("outside what this worker may touch"),
   });
 });
+
+test("an input bucket that does not exist gets no advice to create it", async () => {
+  const { stdout } = await cli(["doctor", "--input", "s3://misspelt", "--output", newFolder()], { env: ALONE });
+  expect(stdout).toMatch(/^FAILED +logs .*the bucket does not exist\. Check its name/m);
+  expect(stdout).not.toMatch(/Create it/);
+});

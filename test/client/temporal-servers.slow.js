@@ -64,7 +64,7 @@ test("a paused step shows as paused, costs no queries, and retry lets it go on w
 
   relay.rule = (method) => (method === "ResetActivity" ? [12, "unknown method ResetActivity"] : undefined);
   expect((await cli(["retry", workflowId], { env })).stderr).toMatch(
-    /\(unknown method ResetActivity\). That needs server 1.28 or later/,
+    /\(unknown method ResetActivity\). That needs server 1.28.1 or later/,
   );
   cluster.proxy.rule = undefined;
   expect(await cli(["retry", workflowId])).toMatchObject({ status: 0 });

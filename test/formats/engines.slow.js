@@ -167,7 +167,9 @@ test.each(Object.keys(READERS))(
         DatabaseName: "sparkify",
         TableInput: { ...rest, Parameters: { metadata_location: `${lake}/users/metadata/00003-a.metadata.json` } },
       });
-      await expect(loadNow()).rejects.toThrow(/00003-a.metadata.json, a commit by another writer/);
+      await expect(loadNow()).rejects.toThrow(
+        /00003-a.metadata.json, a commit by another writer.*aws glue delete-table.*Do not use DROP TABLE/s,
+      );
     } finally {
       await glue.stop();
     }

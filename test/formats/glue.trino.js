@@ -1,12 +1,12 @@
-import { CreateBucketCommand, S3Client } from "@aws-sdk/client-s3";
+import { CreateBucketCommand, DeleteObjectCommand, ListObjectsV2Command, S3Client } from "@aws-sdk/client-s3";
 import { afterAll, beforeAll, describe, expect, test } from "vitest";
 import { convert, erase, repair, run } from "../../client/index.ts";
-import { startGlue } from "../stand-ins/glue.js";
+import { jsonReply, operationOf, startGlue } from "../stand-ins/glue.js";
 import { FORMATS } from "../support/arbitraries.js";
 import { useCluster } from "../support/cluster.js";
-import { faultsIn } from "../support/lakes.js";
+import { faultsIn, rowsOf } from "../support/lakes.js";
 import { asText, expectedLake, inKeyOrder, KEYS } from "../support/model.js";
-import { keysIn, newFolder, put } from "../support/places.js";
+import { newFolder, put } from "../support/places.js";
 import { cli } from "../support/processes.js";
 import { basics, revisions, song } from "../support/records.js";
 import { startTrino } from "../support/trino.js";
@@ -15,13 +15,32 @@ import { startTrino } from "../support/trino.js";
 
 const glue = await startGlue();
 const cluster = useCluster({ workers: 0 });
+const s3 = new S3Client({ endpoint: glue.env.AWS_ENDPOINT_URL, forcePathStyle: true });
 let trino;
+
+/** The emulator's Athena reads neither Iceberg nor Delta, so Trino answers in its place. */
+function trinoAsAthena() {
+  let query;
+  return async (call) => {
+    const operation = operationOf(call);
+    if (operation === "StartQueryExecution") {
+      query = JSON.parse(call.body);
+      return jsonReply({ QueryExecutionId: "query" });
+    }
+    if (operation === "GetQueryExecution") return jsonReply({ QueryExecution: { Status: { State: "SUCCEEDED" } } });
+    if (operation !== "GetQueryResults") return glue.faithful(call);
+
+    const { rows } = await trino.execute(query.QueryString, query.QueryExecutionContext.Database);
+    const cellsOf = (row) => ({ Data: Object.values(row).map((value) => ({ VarCharValue: String(value) })) });
+    return jsonReply({ ResultSet: { Rows: [{ Data: [] }, ...rows.map(cellsOf)] } });
+  };
+}
 
 beforeAll(async () => {
   Object.assign(process.env, glue.env);
-  const s3 = new S3Client({ endpoint: glue.env.AWS_ENDPOINT_URL, forcePathStyle: true });
   await s3.send(new CreateBucketCommand({ Bucket: "lake" }));
   trino = await startTrino(glue.env.AWS_ENDPOINT_URL);
+  glue.proxy.rule = trinoAsAthena();
 }, 1_200_000);
 afterAll(async () => {
   await trino?.stop();
@@ -48,7 +67,7 @@ function withMilliseconds(row) {
 async function expectTrinoToRead(database, files) {
   const tables = {};
   for (const table of Object.keys(KEYS))
-    tables[table] = (await trino.query(`SELECT * FROM "${table}"`, database)).map(withMilliseconds);
+    tables[table] = (await trino.execute(`SELECT * FROM "${table}"`, database)).rows.map(withMilliseconds);
   expect(inKeyOrder(asText(tables))).toEqual(inKeyOrder(asText(expectedLake(files))));
 }
 
@@ -57,9 +76,16 @@ function withoutUser(files, user) {
   return Object.fromEntries(entries);
 }
 
-async function deleteFolder(lake, folder) {
-  const keys = (await keysIn(lake)).filter((key) => key.startsWith(`${folder}/`));
-  await put(lake, Object.fromEntries(keys.map((key) => [key, null])));
+/** The lakes are in the emulator's own S3. */
+async function keysUnder(Prefix) {
+  const { Contents = [] } = await s3.send(new ListObjectsV2Command({ Bucket: "lake", Prefix }));
+  return Contents.map(({ Key }) => Key);
+}
+
+async function deleteFolder(folder) {
+  const keys = await keysUnder(`${folder}/`);
+  expect(keys).not.toEqual([]);
+  for (const Key of keys) await s3.send(new DeleteObjectCommand({ Bucket: "lake", Key }));
 }
 
 describe.each(FORMATS)("a lake in the format %s", (format) => {
@@ -79,17 +105,14 @@ describe.each(FORMATS)("a lake in the format %s", (format) => {
     await expectTrinoToRead(database, files);
   });
 
-  test("gives the views of the dialect athena the lake's own rows, with no zone on any time", async () => {
+  test("gives Athena's views as many rows as the lake's own, with no zone on any time", async () => {
     for (const view of ["plays", "sessions", "user_levels"]) {
       const { stdout } = await cli(["views", view, "--dialect", "athena"]);
-      await trino.query(stdout.trim().replace(/;$/, ""), database);
-      const types = (await trino.query(`DESCRIBE ${view}`, database)).map(({ Type }) => Type);
+      const select = stdout.replace(/^CREATE .*\n/, "").replace(/;\s*$/, "");
+      const { types, rows } = await trino.execute(select, database);
       expect(types.join()).toMatch(/timestamp/);
       expect(types.join()).not.toMatch(/time zone/);
-
-      const count = `SELECT count(*) AS n FROM ${view}`;
-      const own = await cli(["query", "--lake", lake, "--format", "json", count]);
-      expect(await trino.query(count, database)).toEqual(JSON.parse(own.stdout));
+      expect([[rows.length]]).toEqual(await rowsOf(lake, `SELECT count(*) FROM ${view}`));
     }
   });
 
@@ -100,12 +123,12 @@ describe.each(FORMATS)("a lake in the format %s", (format) => {
   });
 
   test("is read whole after tables' folders are lost and repaired, and lacks the next erased user too", async () => {
-    await deleteFolder(lake, "users");
-    await deleteFolder(lake, "songplays");
+    await deleteFolder(`${format}/users`);
+    await deleteFolder(`${format}/songplays`);
     await repair({ lake });
     await expectTrinoToRead(database, files);
 
-    await deleteFolder(lake, "users");
+    await deleteFolder(`${format}/users`);
     await repair({ lake });
     await erase({ lake, users: ["4"] });
     files = withoutUser(files, "4");
@@ -126,8 +149,8 @@ test("the statistics that ANALYZE leaves in a Delta table are no fault, and stop
   const input = await put(newFolder(), basics());
   const lake = "s3://lake/analyzed";
   await run({ input, output: lake, format: "delta", load: ["glue"] });
-  await trino.query("ANALYZE delta.analyzed.users");
-  expect((await keysIn(lake)).join()).toMatch(/_trino_meta/);
+  await trino.execute("ANALYZE delta.analyzed.users");
+  expect(await keysUnder("analyzed/users/_delta_log/_trino_meta/")).not.toEqual([]);
   expect(await faultsIn(lake)).toEqual([]);
 
   await put(input, revisions());
@@ -148,6 +171,6 @@ test("an Iceberg lake in a local folder can be registered and read", async () =>
   await run({ input: await put(newFolder(), basics()), output: lake, format: "iceberg" });
   await glue.ask("AWSGlue.CreateDatabase", { DatabaseInput: { Name: "local" } });
   for (const table of Object.keys(KEYS))
-    await trino.query(`CALL iceberg.system.register_table('local', '${table}', 'file://${lake}/${table}')`);
+    await trino.execute(`CALL iceberg.system.register_table('local', '${table}', 'file://${lake}/${table}')`);
   await expectTrinoToRead("local", basics());
 });

@@ -9,7 +9,7 @@ import { changed, checksums, get, keysIn, newFolder, newPrefix, put } from "../s
 import { isPut, s3Error } from "../support/proxy.js";
 import { expectOneOf, readLake } from "../support/reader.js";
 import { basics, play, revisions } from "../support/records.js";
-import { currentFiles, snapshotsOf } from "../support/snapshots.js";
+import { currentFiles, identityOf, snapshotsOf } from "../support/snapshots.js";
 import { filesWith } from "../support/traces.js";
 
 const cluster = useCluster();
@@ -110,6 +110,25 @@ describe.each(["iceberg", "delta"])("%s", (format) => {
     expect([await readLake(lake), await faultsIn(lake)]).toEqual([BEFORE, []]);
   });
 
+  test("a table keeps its id, and its version never starts again, when its metadata or its whole folder is lost", async () => {
+    const { input, lake, again } = await built(basics(), { format });
+    await put(input, revisions());
+    await again();
+    const first = await identityOf(lake, "users");
+
+    await put(lake, { [first.key]: "{" });
+    await repair({ lake });
+    const mended = await identityOf(lake, "users");
+    await put(lake, { users: null });
+    await repair({ lake });
+    const rebuilt = await identityOf(lake, "users");
+
+    expect([mended.id, rebuilt.id]).toEqual([first.id, first.id]);
+    expect(mended.version).toBeGreaterThan(first.version);
+    expect(rebuilt.version).toBeGreaterThan(mended.version);
+    expect([await readLake(lake), await faultsIn(lake)]).toEqual([AFTER, []]);
+  });
+
   test("with _lake/ and the input gone, repair takes the current snapshot's rows and not an old one's", async () => {
     const { input, lake, again } = await built(basics(), { format });
     await put(input, revisions());
@@ -164,7 +183,7 @@ test("a copy of an Iceberg lake gets paths of its own, past included, and the or
   await again();
   const [copy, before] = [join(newFolder(), "a copy"), await checksums(lake)];
   cpSync(lake, copy, { recursive: true });
-  expect((await faultsIn(copy))[0].problem).toContain(`points to ${lake}/songplays`);
+  expect((await faultsIn(copy))[0].problem).toContain(`points to file://${lake}/songplays`);
   await run({ lake: copy });
   expect([await readLake(copy), await counts(copy), await filesWith(copy, `${lake}/songplays`)]).toEqual([
     AFTER,
@@ -172,6 +191,24 @@ test("a copy of an Iceberg lake gets paths of its own, past included, and the or
     [],
   ]);
   expect([await checksums(lake), await faultsIn(copy)]).toEqual([before, []]);
+});
+
+test("every path in a local Iceberg table has a scheme, as the specification asks", async () => {
+  const { lake } = await built(basics(), { format: "iceberg" });
+  const { location, snapshots } = JSON.parse(await get(lake, "users/metadata/v1.metadata.json"));
+  expect([location, snapshots[0]["manifest-list"]]).toEqual([
+    `file://${lake}/users`,
+    expect.stringContaining(`file://${lake}/users/metadata/`),
+  ]);
+});
+
+test("the statistics that Trino keeps beside a Delta log are no stray, and an erasure takes them along", async () => {
+  const { lake } = await built(basics(), { format: "delta" });
+  const key = "users/_delta_log/_trino_meta/extended_stats.json";
+  await put(lake, { [key]: "{}" });
+  expect(await faultsIn(lake)).toEqual([]);
+  await erase({ lake, users: ["2"] });
+  expect(await keysIn(lake)).not.toContain(key);
 });
 
 test("someone else's Delta table is neither overwritten as Delta nor queried by its files", async () => {

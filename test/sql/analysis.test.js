@@ -85,6 +85,28 @@ test("--time-zone moves dates and printed times", async () => {
   ]);
 });
 
+test("an example that prints a garbled name says how to mend it, apart from the result", async () => {
+  const garbled = await built({ "song_data/1.json": [song(1)], "log_data/1.json": [play(2, 0, { artist: "BjÃ¶rk" })] });
+  const topSongs = (place) => cli(["query", "--lake", place, "--example", "top-songs", "--format", "csv"]);
+  expect(await topSongs(garbled.lake)).toMatchObject({
+    stdout: expect.not.stringContaining("--repair-text"),
+    stderr: expect.stringMatching(/BjÃ¶rk.*--repair-text/),
+  });
+  expect((await topSongs(lake)).stderr).not.toContain("--repair-text");
+});
+
+test("the example conversion says that it counts the cancellations of all users", async () => {
+  const logs = [play(1, 0, { page: "Cancellation Confirmation" }), play(1, 1, { userId: "2", ...paid })];
+  const own = await built({ "song_data/1.json": [song(1)], "log_data/1.json": logs });
+  expect(await rowsOf(own.lake, `SELECT cancellations FROM (${EXAMPLES.conversion}\n)`)).toEqual([[1]]);
+  expect(EXAMPLES.conversion).toMatch(/^--.*how many of all users cancelled/);
+});
+
+test("Athena's views take the zone off every time, which Iceberg and Delta give one", async () => {
+  const { stdout } = await cli(["views", "sessions", "--dialect", "athena"]);
+  expect(stdout).toContain("CAST(start_time AS TIMESTAMP) AS start_time");
+});
+
 test("a result goes to Parquet, or to CSV as it is, and never among the lake's files", async () => {
   const query = (...args) =>
     cli(["query", "--lake", lake, "SELECT artist, start_time FROM plays WHERE artist < 'A'; -- one", ...args]);

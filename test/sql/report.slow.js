@@ -15,7 +15,7 @@ function cutOff(texts) {
     .map((text) => text.textContent);
 }
 
-/** What would make a reader on a phone pinch or pan: text too small, labels that overlap, a page wider than the screen. */
+/** What would make a reader on a phone pinch or pan: text too small, labels that overlap, a page or table wider than the screen. */
 function hardToRead() {
   const texts = [...document.querySelectorAll("svg text")].filter((text) => text.getBoundingClientRect().width);
   const boxes = texts.map((text) => text.getBoundingClientRect());
@@ -24,6 +24,9 @@ function hardToRead() {
   const faults = texts.filter((_, i) => boxes[i].height < 11 || boxes.some((other) => overlap(boxes[i], other)));
   return [
     ...faults.map((text) => text.textContent),
+    ...[...document.querySelectorAll("table")]
+      .filter((table) => table.scrollWidth > table.parentElement.clientWidth)
+      .map((table) => `the table ${table.rows[0].textContent.replace(/\s+/g, " ")}`),
     ...(document.documentElement.scrollWidth > innerWidth ? ["the page"] : []),
   ];
 }
@@ -98,6 +101,13 @@ describe.skipIf(!CHROMIUM)("the report", () => {
       },
       flags,
     );
+  });
+
+  test("rounds a share of returning listeners once, so that 26 of 34 is 76%", async () => {
+    const week = (listeners, offset) =>
+      Array.from({ length: listeners }, (_, i) => play(1, offset + i, { userId: `${i}` }));
+    const files = { "song_data/1.json": [song(1)], "log_data/1.json": [...week(34, 0), ...week(26, 7 * DAY)] };
+    await viewReport(files, async (_, text) => expect(text).toContain("2018-10-29 34 76%"));
   });
 
   test("of an empty lake says that there is nothing to show", async () => {

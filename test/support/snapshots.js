@@ -61,3 +61,18 @@ export async function snapshotsOf(lake, table) {
     await get(lake, `${table}/metadata/v${await get(lake, `${table}/metadata/version-hint.text`)}.metadata.json`),
   ).snapshots.length;
 }
+
+/** A table's id, its latest version, and the key of that version's file. */
+export async function identityOf(lake, table) {
+  const keys = await keysIn(lake);
+  if (formatOfTable(table, keys) === "iceberg") {
+    const version = Number(await get(lake, `${table}/metadata/version-hint.text`));
+    const key = `${table}/metadata/v${version}.metadata.json`;
+    return { id: JSON.parse(await get(lake, key))["table-uuid"], version, key };
+  }
+  const commits = keys.filter((key) => key.startsWith(`${table}/_delta_log/0`) && key.endsWith(".json"));
+  const texts = await Promise.all(commits.map((key) => get(lake, key)));
+  const actions = texts.flatMap((text) => String(text).trim().split("\n")).map((line) => JSON.parse(line));
+  const key = commits.at(-1);
+  return { id: actions.findLast(({ metaData }) => metaData).metaData.id, version: Number(/\d{20}/.exec(key)), key };
+}

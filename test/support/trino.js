@@ -4,7 +4,7 @@ import { join } from "node:path";
 import { cacheFolder } from "../../lake/store/cache-folder.ts";
 import { freePorts } from "../../worker/servers/ports.ts";
 import { newFolder, put } from "./places.js";
-import { launch } from "./processes.js";
+import { launch, until } from "./processes.js";
 
 const VERSION = 476;
 const PLUGINS = ["hive", "iceberg", "delta-lake"];
@@ -93,8 +93,8 @@ function configuration({ home, port, endpoint }) {
 /** Integers of 64 bits do not survive `JSON.parse`, so long ones are put in quotes first. */
 const parseReply = (text) => JSON.parse(text.replace(/(?<=[[,])-?\d{16,}(?=[,\]])/g, '"$&"'));
 
-/** Runs a statement by Trino's client protocol, and returns its rows as objects. */
-async function query(port, sql, schema) {
+/** Runs a statement by Trino's client protocol, and returns its columns' types and its rows as objects. */
+async function execute(port, sql, schema) {
   const headers = {
     "X-Trino-User": "test",
     "X-Trino-Catalog": "hive",
@@ -107,7 +107,7 @@ async function query(port, sql, schema) {
     const { error, columns, data = [], nextUri } = parseReply(await response.text());
     if (error) throw new Error(`Trino failed on ${sql}: ${error.message}`);
     for (const values of data) rows.push(Object.fromEntries(columns.map(({ name }, i) => [name, values[i]])));
-    if (!nextUri) return rows;
+    if (!nextUri) return { types: columns?.map(({ type }) => type), rows };
     response = await fetch(nextUri, { headers });
   }
 }
@@ -122,10 +122,12 @@ export async function startTrino(endpoint) {
   const program = ["-Dconfig=etc/config.properties", "-cp", join(home, "lib/*"), "io.trino.server.TrinoServer"];
   const server = launch(java, [...flags, ...program], { cwd });
 
-  const log = () => server.stdout + server.stderr;
-  while (!log().includes("SERVER STARTED")) {
-    if (server.child.exitCode !== null) throw new Error(`Trino did not start:\n${log().slice(-4000)}`);
-    await new Promise((wake) => setTimeout(wake, 500));
-  }
-  return { query: (sql, schema = "sparkify") => query(port, sql, schema), stop: () => server.kill() };
+  const isReady = async () => {
+    if (server.child.exitCode !== null) throw new Error(`Trino did not start:\n${server.stderr.slice(-4000)}`);
+    if (!`${server.stdout}${server.stderr}`.includes("SERVER STARTED")) return false;
+    // The server finds itself as a worker a moment after it has started.
+    return execute(port, "SELECT count(*) FROM system.runtime.tasks", "sparkify").catch(() => false);
+  };
+  await until(isReady, "Trino");
+  return { execute: (sql, schema = "sparkify") => execute(port, sql, schema), stop: () => server.kill() };
 }
