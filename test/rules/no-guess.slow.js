@@ -54,7 +54,8 @@ test.concurrent.for([
   ["an error in JSON", '{"error":"denied"}'],
 ])("--moved-from onto a copy that is %s keeps the rows of the readable source", async ([, garbage]) => {
   const { input, lake } = await built();
-  const copy = await put(newFolder(), { ...basics(), "log_data/02.json": garbage });
+  const logs = { "log_data/01.json": garbage, "log_data/02.json": garbage, "log_data/03.json": garbage };
+  const copy = await put(newFolder(), { ...basics(), ...logs });
   await run({ input: copy, output: lake, maxRejects: "100%" });
   const { warnings } = await run({ input: copy, output: lake, movedFrom: input, maxRejects: "100%" });
   expect(await readLake(lake)).toEqual(expectedLake(basics()));
