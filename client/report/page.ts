@@ -33,7 +33,7 @@ table { width: 100%; border-collapse: collapse; font-size: 14px; }
 th, td { padding: 5px 8px; border-bottom: 1px solid #e8ebef; text-align: left; vertical-align: top; }
 th.number { white-space: normal; }
 .number { text-align: right; font-variant-numeric: tabular-nums; white-space: nowrap; }
-@media (max-width: 480px) { body { padding: 16px 8px; } .tiles div, section { padding: 12px; } th, td { padding-inline: 4px; } }
+@media (max-width: 480px) { body { padding: 16px 8px; } .tiles div, section { padding: 12px; } table { font-size: 13px; } th, td { padding-inline: 3px; } .share { padding: 0 2px; } }
 @media (max-width: 700px) {
   .stacks thead { display: none; }
   .stacks tr { display: block; padding: 6px 0; border-bottom: 1px solid #e8ebef; }

@@ -106,8 +106,11 @@ describe.skipIf(!CHROMIUM)("the report", () => {
   test("rounds a share of returning listeners once, so that 26 of 34 is 76%", async () => {
     const week = (listeners, offset) =>
       Array.from({ length: listeners }, (_, i) => play(1, offset + i, { userId: `${i}` }));
-    const files = { "song_data/1.json": [song(1)], "log_data/1.json": [...week(34, 0), ...week(26, 7 * DAY)] };
-    await viewReport(files, async (_, text) => expect(text).toContain("2018-10-29 34 76%"));
+    const files = {
+      "song_data/1.json": [song(1)],
+      "log_data/1.json": [34, 26, 34, 34, 34].flatMap((n, i) => week(n, 7 * i * DAY)),
+    };
+    await viewReport(files, async (_, text) => expect(text).toContain("2018-10-29 34 76% 100% 100% 100%"));
   });
 
   test("of an empty lake says that there is nothing to show", async () => {
