@@ -1,14 +1,14 @@
 import { randomBytes } from "node:crypto";
+import { isS3 } from "../lake/core/store/location.ts";
+import type { Store } from "../lake/core/store/store.ts";
+import { saveErased } from "../lake/domain/state/erased.ts";
+import type { Erased } from "../lake/domain/state/erased.ts";
+import { acquireLease, busy, liveHolder, releaseLease } from "../lake/domain/state/lease.ts";
+import type { Holder } from "../lake/domain/state/lease.ts";
+import { lastKnownManifest } from "../lake/domain/state/manifest.ts";
+import type { Manifest } from "../lake/domain/state/manifest.ts";
 import { Fault } from "../lake/fault.ts";
-import { saveErased } from "../lake/state/erased.ts";
-import type { Erased } from "../lake/state/erased.ts";
-import { acquireLease, busy, liveHolder, releaseLease } from "../lake/state/lease.ts";
-import type { Holder } from "../lake/state/lease.ts";
-import { lastKnownManifest } from "../lake/state/manifest.ts";
-import type { Manifest } from "../lake/state/manifest.ts";
-import { isS3 } from "../lake/store/location.ts";
-import type { Store } from "../lake/store/store.ts";
-import { GLUE_REGISTRATION_KEY } from "../lake/warehouse/glue/registration.ts";
+import { GLUE_REGISTRATION_KEY } from "../lake/readers/warehouse/glue/registration.ts";
 import { erasedAtStart, erasedKey } from "./erasure/erased-list.ts";
 import { RUNS } from "./staging.ts";
 import { leased } from "./step.ts";
@@ -49,7 +49,7 @@ interface Request {
   seen: Manifest | undefined;
 }
 
-/** Upkeep and erasures delete or rename files that Glue points at. An ordinary run leaves it a consistent, older lake. */
+/** Maintenance and erasures delete or rename files that Glue points at. An ordinary run leaves it a consistent, older lake. */
 async function mustRefreshGlue(lake: Store, run: Run, manifest: Manifest | undefined, erases: boolean) {
   const isOrdinary = run.command === "run" && (!erases || run.load.includes("glue"));
   if (isOrdinary || !isS3(lake.root)) return false;
@@ -83,20 +83,20 @@ async function inspectLake({ lake, run, at, seen }: Request, admitsRivals: boole
   return { ...found, run: { ...run, ...findings }, start, erased, tables };
 }
 
-/** Takes the lease and plans under it. Every workflow that changes a lake begins here. A plan that fails for good lets go of the lake. */
+/** Takes the lease and plans under it. Every workflow that changes a lake begins here. A plan that fails for good releases the lease. */
 export async function beginRun<T>(
   attempt: Attempt,
   request: Request,
   plan: (step: Step, beginning: Beginning) => Promise<T>,
 ): Promise<T> {
   const { lake, run } = request;
-  const { excludesRivals } = await lake.probe();
-  const planUnderLease = leased(async (step) => plan(step, await inspectLake(request, !excludesRivals)));
+  const { hasConditionalWrites } = await lake.probe();
+  const planUnderLease = leased(async (step) => plan(step, await inspectLake(request, !hasConditionalWrites)));
   try {
     await acquireLease(lake, run, attempt.host);
     return await planUnderLease(attempt, { run });
   } catch (error) {
-    // After a passing fault the retry keeps the lease, and an attempt that timed out must not take it from its successor.
+    // After a transient fault the retry keeps the lease, and an attempt that timed out must not take it from its successor.
     const isOver = error instanceof Fault && error.kind !== "passing";
     if (isOver) await releaseLease(lake, run).catch(() => {});
     throw error;

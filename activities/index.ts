@@ -1,6 +1,6 @@
 import type * as doctor from "./doctor/try-run.ts";
-import type * as plan from "./upkeep/repair/plan.ts";
-import type * as recover from "./upkeep/repair/recover.ts";
+import type * as plan from "./maintenance/repair/plan.ts";
+import type * as recover from "./maintenance/repair/recover.ts";
 
 export { checkDays } from "./check/days.ts";
 export { checkTables } from "./check/tables.ts";
@@ -13,10 +13,10 @@ export { gatherExtracts } from "./extract/gather.ts";
 export { planRun } from "./extract/plan.ts";
 export { loadWarehouse } from "./load/warehouse.ts";
 export { joinSongplays } from "./songplays/join.ts";
-export { planConvert } from "./upkeep/convert.ts";
-export { eraseRows, gatherErasure, planErase } from "./upkeep/erase.ts";
-export { planForget } from "./upkeep/forget.ts";
-export { planRollback } from "./upkeep/rollback.ts";
+export { planConvert } from "./maintenance/convert.ts";
+export { eraseRows, gatherErasure, planErase } from "./maintenance/erase.ts";
+export { planForget } from "./maintenance/forget.ts";
+export { planRollback } from "./maintenance/rollback.ts";
 export { abandonRun } from "./write/clean-up.ts";
 export { commitRun } from "./write/commit.ts";
 export { previewRun } from "./write/outcome.ts";
@@ -26,7 +26,7 @@ export { writeFiles } from "./write/write.ts";
 
 // Every thread of every run loads this file, and only these need a Parquet reader or the warehouses.
 export const planRepair: typeof plan.planRepair = async (...args) =>
-  (await import("./upkeep/repair/plan.ts")).planRepair(...args);
+  (await import("./maintenance/repair/plan.ts")).planRepair(...args);
 export const recoverRows: typeof recover.recoverRows = async (...args) =>
-  (await import("./upkeep/repair/recover.ts")).recoverRows(...args);
+  (await import("./maintenance/repair/recover.ts")).recoverRows(...args);
 export const tryRun: typeof doctor.tryRun = async (...args) => (await import("./doctor/try-run.ts")).tryRun(...args);

@@ -1,15 +1,15 @@
-import { rowAt } from "../lake/columns/frame.ts";
-import { sortByText } from "../lake/model/order.ts";
-import { SONG_RECORDS } from "../lake/model/records.ts";
-import type { SongRecord } from "../lake/model/records.ts";
-import { TABLES } from "../lake/model/schema.ts";
-import { keepLast } from "../lake/model/songs.ts";
-import type { Artist } from "../lake/model/songs.ts";
-import { loadFrame, loadRows } from "../lake/state/arrow-files.ts";
-import { filesHolding } from "../lake/state/kept.ts";
-import type { Part } from "../lake/state/kept.ts";
-import { inFlight } from "../lake/store/in-flight.ts";
-import type { Store } from "../lake/store/store.ts";
+import { rowAt } from "../lake/core/columns/frame.ts";
+import { sortByText } from "../lake/core/columns/order.ts";
+import { inFlight } from "../lake/core/store/in-flight.ts";
+import type { Store } from "../lake/core/store/store.ts";
+import { SONG_RECORDS } from "../lake/domain/model/records.ts";
+import type { SongRecord } from "../lake/domain/model/records.ts";
+import { TABLES } from "../lake/domain/model/schema.ts";
+import { keepLast } from "../lake/domain/model/songs.ts";
+import type { Artist } from "../lake/domain/model/songs.ts";
+import { loadFrame, loadRows } from "../lake/domain/state/arrow-files.ts";
+import { filesHolding } from "../lake/domain/state/kept.ts";
+import type { Part } from "../lake/domain/state/kept.ts";
 
 export async function winningRecords(lake: Store, files: string[]): Promise<SongRecord[]> {
   const songs = new Map<string, SongRecord>();

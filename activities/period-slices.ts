@@ -1,15 +1,15 @@
-import type { Frame, Shape } from "../lake/columns/frame.ts";
-import { concat, select, slice } from "../lake/columns/reshape.ts";
+import type { Frame, Shape } from "../lake/core/columns/frame.ts";
+import { lowerBound } from "../lake/core/columns/order.ts";
+import { concat, select, slice } from "../lake/core/columns/reshape.ts";
+import { inFlight } from "../lake/core/store/in-flight.ts";
+import type { Store } from "../lake/core/store/store.ts";
+import { dayOf } from "../lake/domain/model/days.ts";
+import { isHour, joinedRanges, nameOfPeriod, rangeOf } from "../lake/domain/model/periods.ts";
+import type { TimeRange } from "../lake/domain/model/periods.ts";
+import { loadRows } from "../lake/domain/state/arrow-files.ts";
+import { overlaps } from "../lake/domain/state/kept.ts";
+import type { Part } from "../lake/domain/state/kept.ts";
 import { batches, groupBy, indices, rowsIn, sum } from "../lake/lists.ts";
-import { dayOf } from "../lake/model/days.ts";
-import { lowerBound } from "../lake/model/order.ts";
-import { isHour, joinedRanges, nameOfPeriod, rangeOf } from "../lake/model/periods.ts";
-import type { TimeRange } from "../lake/model/periods.ts";
-import { loadRows } from "../lake/state/arrow-files.ts";
-import { overlaps } from "../lake/state/kept.ts";
-import type { Part } from "../lake/state/kept.ts";
-import { inFlight } from "../lake/store/in-flight.ts";
-import type { Store } from "../lake/store/store.ts";
 import { frameLoader, PERIOD_SPANS } from "./staging.ts";
 import type { Step } from "./step.ts";
 

@@ -1,4 +1,4 @@
-import { DEFAULTS } from "../lake/run/options.ts";
+import { DEFAULTS } from "../lake/domain/run/options.ts";
 import type { Run } from "./step.ts";
 
 // A run that began under the first release goes on under this one. Its history holds inputs and results in that

@@ -1,15 +1,15 @@
-import { periodOfPath } from "../lake/formats/paths.ts";
+import type { Store } from "../lake/core/store/store.ts";
+import { periodOfPath } from "../lake/domain/layout/paths.ts";
+import { rangeOf } from "../lake/domain/model/periods.ts";
+import type { TableName } from "../lake/domain/model/schema.ts";
+import type { RunOutcome } from "../lake/domain/run/summary.ts";
+import type { Tasks } from "../lake/domain/run/tasks.ts";
+import { loadRows, saveList, saveRows } from "../lake/domain/state/arrow-files.ts";
+import { loadPaths } from "../lake/domain/state/journal.ts";
+import { PERIODS, FLAT_SONGS_KEY, PARTS, SOURCES } from "../lake/domain/state/kept.ts";
+import type { Part, PartKind, Source } from "../lake/domain/state/kept.ts";
+import type { Lists, Manifest, TableOptions } from "../lake/domain/state/manifest.ts";
 import { rowsIn } from "../lake/lists.ts";
-import { rangeOf } from "../lake/model/periods.ts";
-import type { TableName } from "../lake/model/schema.ts";
-import type { RunOutcome } from "../lake/run/summary.ts";
-import type { Tasks } from "../lake/run/tasks.ts";
-import { loadRows, saveList, saveRows } from "../lake/state/arrow-files.ts";
-import { loadPaths } from "../lake/state/journal.ts";
-import { DAYS, FLAT_SONGS_KEY, PARTS, SOURCES } from "../lake/state/kept.ts";
-import type { Part, PartKind, Source } from "../lake/state/kept.ts";
-import type { Lists, Manifest, TableOptions } from "../lake/state/manifest.ts";
-import type { Store } from "../lake/store/store.ts";
 import { rowBatches } from "./batching.ts";
 import { catchUpOnErasures } from "./erasure/past-states.ts";
 import { PERIOD_LIST, PERIOD_SPANS, periodListKey, recheckKey, saveTasks } from "./staging.ts";
@@ -31,13 +31,17 @@ export function nothingRead(warnings: string[]): ReadReport {
 export interface Scope {
   run: Run;
   start: Start;
+  /** The lists of the commit that the run builds on. An overwrite and a repair build on none. */
   base: Lists | undefined;
+  /** The keys of the lists of sources and of extracts that the lake is to have. */
   sources: string;
   parts: string;
   /** The lake's past states, if this run has rewritten them. */
   history?: string;
+  /** Whether `songs` and `artists`, and `users`, are built again. */
   songs: boolean;
   users: boolean;
+  /** The periods to build again, in tasks. */
   days: Tasks;
   readReport: ReadReport;
   /** The warning of values that the run turns to null. The commit adds how to undo that. */
@@ -61,7 +65,7 @@ interface Change extends Pick<Scope, "run" | "start" | "history" | "readReport">
 }
 
 /** A join's memory does not grow with its days, but its time without a checkpoint does. */
-const MOST_DAYS_A_STEP = 200;
+const MAX_PERIODS_PER_STEP = 200;
 
 /** The parts whose file is on one side only. Files are named for their content, so the others hold what they did. */
 function differing(before: Part[], after: Part[]): Part[] {
@@ -102,21 +106,29 @@ export async function scopeOf(lake: Store, proposed: Change): Promise<Scope> {
   const differs = (...names: (keyof TableOptions)[]) => names.some((name) => base?.options[name] !== options[name]);
 
   const converts = base !== undefined && differs("format");
-  const [spans, counted] = await Promise.all([periodsOf(run, parts), loadRows(lake, base?.lists.days, DAYS)]);
-  const [earlier, now] = [new Set(counted.map(({ day }) => day)), [...spans.keys()]];
+  const [spans, periodsBefore] = await Promise.all([periodsOf(run, parts), loadRows(lake, base?.lists.days, PERIODS)]);
+  const numbersBefore = new Set(periodsBefore.map(({ day }) => day));
+  const periodsNow = [...spans.keys()];
+
+  // The periods whose events change: by their extracts, by being new or gone, by a doubtful file, or by an option.
+  const rebuildsAllEvents = converts || (options.events && differs("events", "repairText"));
   const eventPeriods = new Set([
-    ...touchedBy(changed, now),
-    ...now.filter((period) => !earlier.has(period)),
-    ...[...earlier].filter((period) => !spans.has(period)),
+    ...touchedBy(changed, periodsNow),
+    ...periodsNow.filter((period) => !numbersBefore.has(period)),
+    ...[...numbersBefore].filter((period) => !spans.has(period)),
     ...toRecheck.flatMap((path) => periodOfPath(path) ?? []),
-    ...(converts || (options.events && differs("events", "repairText")) ? now : []),
+    ...(rebuildsAllEvents ? periodsNow : []),
   ]);
-  const others = counted.filter(({ day }) => !eventPeriods.has(day));
-  const rematched = differs("match", "matchedOnly", "repairText")
-    ? now
-    : base && hasChanged("songs")
-      ? await heardChangedSongs(lake, base.lists.catalog, parts, others)
-      : [];
+
+  // The periods whose plays must be matched again.
+  let rematched: number[] = [];
+  if (differs("match", "matchedOnly", "repairText")) {
+    rematched = periodsNow;
+  } else if (base && hasChanged("songs")) {
+    const others = periodsBefore.filter(({ day }) => !eventPeriods.has(day));
+    rematched = await heardChangedSongs(lake, base.lists.catalog, parts, others);
+  }
+
   const days = [...new Set([...eventPeriods, ...rematched])].sort((a, b) => rangeOf(a).from - rangeOf(b).from || a - b);
   const dayList = days.map((day) => ({ day, withEvents: Number(options.events && eventPeriods.has(day)) }));
   await saveRows(lake, periodListKey(run), PERIOD_LIST, dayList);
@@ -136,7 +148,7 @@ export async function scopeOf(lake: Store, proposed: Change): Promise<Scope> {
         days
           .map((period) => (spans.get(period) ?? []).map((span) => ({ ...span, period })))
           .filter((each) => each.length),
-        Math.min(MOST_DAYS_A_STEP, run.batchFiles),
+        Math.min(MAX_PERIODS_PER_STEP, run.batchFiles),
       ),
       sizeOf: rowsIn,
     }),

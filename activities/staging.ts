@@ -1,17 +1,17 @@
 import { fingerprint } from "../lake/checksum.ts";
-import { wordOf } from "../lake/columns/frame.ts";
-import type { Frame, Row, Shape } from "../lake/columns/frame.ts";
-import { regrouper, slice } from "../lake/columns/reshape.ts";
-import type { WriteState } from "../lake/formats/format.ts";
-import { tableOfPath } from "../lake/formats/paths.ts";
-import type { TableFiles } from "../lake/formats/read-back.ts";
-import type { SourceKind } from "../lake/model/records.ts";
-import { resultKey, taskKey, taskKeys } from "../lake/run/tasks.ts";
-import type { Tasks } from "../lake/run/tasks.ts";
-import { fingerprintIn, loadFrame, loadRows, saveNamed, saveRows } from "../lake/state/arrow-files.ts";
-import { FILES, PARTS } from "../lake/state/kept.ts";
-import { inFlight } from "../lake/store/in-flight.ts";
-import type { Store } from "../lake/store/store.ts";
+import { wordOf } from "../lake/core/columns/frame.ts";
+import type { Frame, Row, Shape } from "../lake/core/columns/frame.ts";
+import { regrouper, slice } from "../lake/core/columns/reshape.ts";
+import { inFlight } from "../lake/core/store/in-flight.ts";
+import type { Store } from "../lake/core/store/store.ts";
+import { tableOfPath } from "../lake/domain/layout/paths.ts";
+import type { SourceKind } from "../lake/domain/model/records.ts";
+import { resultKey, taskKey, taskKeys } from "../lake/domain/run/tasks.ts";
+import type { Tasks } from "../lake/domain/run/tasks.ts";
+import { fingerprintIn, loadFrame, loadRows, saveNamed, saveRows } from "../lake/domain/state/arrow-files.ts";
+import { FILES, PARTS } from "../lake/domain/state/kept.ts";
+import type { WriteState } from "../lake/domain/tables/format.ts";
+import type { TableFiles } from "../lake/domain/tables/read-back.ts";
 import type { Run } from "./step.ts";
 
 // The Arrow files that the steps of one run exchange. The commit deletes them.
@@ -61,12 +61,30 @@ export async function eventPeriodsOf(lake: Store, run: Run): Promise<Set<number>
   );
 }
 
-/** The rows of a table file are `rows` rows from `offset` in the Arrow file `file`. A large one has several entries. */
-export const STAGED = { path: "text", content: "text", file: "text?", offset: "double", rows: "double" } as const;
+/** Where the rows of a table file are staged. A large file has several entries, one for each chunk. */
+export const STAGED = {
+  path: "text",
+  /** A fingerprint of all the file's rows. */
+  content: "text",
+  /** The Arrow file that has `rows` of them, from the row `offset` on. Null for a table file without rows. */
+  file: "text?",
+  offset: "double",
+  rows: "double",
+} as const;
 export type Staged = Row<typeof STAGED>;
 
-/** `version` is that of the file to replace, if there is one. With `recheck` it may be right already. `key` is as in `FILES`. With `onlyGains`, its table loses no key. */
-export const WRITES = { ...STAGED, version: "text?", recheck: "int32", key: "text?", onlyGains: "int32?" } as const;
+/** The input of a write step. Its flags are 0 or 1. */
+export const WRITES = {
+  ...STAGED,
+  /** The version (an ETag on S3) of the file to replace. Null for a new file. */
+  version: "text?",
+  /** Set if a crashed run may have written this file correctly already. */
+  recheck: "int32",
+  /** Where the file goes, in a format with snapshots. */
+  key: "text?",
+  /** Set if the file loses no row, so that none has to be kept until the facts are written. */
+  onlyGains: "int32?",
+} as const;
 export type Write = Row<typeof WRITES>;
 
 export const WRITTEN = { ...FILES, state: wordOf<WriteState>() } as const;

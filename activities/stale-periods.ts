@@ -1,16 +1,16 @@
-import { rowAt } from "../lake/columns/frame.ts";
-import type { Row } from "../lake/columns/frame.ts";
-import { loadFormat } from "../lake/formats/load.ts";
-import { nameHash } from "../lake/model/heard.ts";
-import { compareText } from "../lake/model/order.ts";
-import { dayOfPeriod, rangeOf } from "../lake/model/periods.ts";
-import { CATALOG } from "../lake/model/records.ts";
-import { loadFrame } from "../lake/state/arrow-files.ts";
-import { unlessDamaged } from "../lake/state/damage.ts";
-import { filesHolding, HEARD, overlaps, spansByDay, spansByPeriod } from "../lake/state/kept.ts";
-import type { Day, Part } from "../lake/state/kept.ts";
-import { inFlight } from "../lake/store/in-flight.ts";
-import type { Store } from "../lake/store/store.ts";
+import { rowAt } from "../lake/core/columns/frame.ts";
+import type { Row } from "../lake/core/columns/frame.ts";
+import { compareText } from "../lake/core/columns/order.ts";
+import { inFlight } from "../lake/core/store/in-flight.ts";
+import type { Store } from "../lake/core/store/store.ts";
+import { unlessDamaged } from "../lake/damage.ts";
+import { nameHash } from "../lake/domain/model/heard.ts";
+import { dayOfPeriod, rangeOf } from "../lake/domain/model/periods.ts";
+import { CATALOG } from "../lake/domain/model/records.ts";
+import { loadFrame } from "../lake/domain/state/arrow-files.ts";
+import { filesHolding, HEARD, overlaps, spansByDay, spansByPeriod } from "../lake/domain/state/kept.ts";
+import type { Period, Part } from "../lake/domain/state/kept.ts";
+import { loadFormat } from "../lake/domain/tables/load.ts";
 import { winningRecords } from "./kept-songs.ts";
 import type { Run } from "./step.ts";
 
@@ -50,7 +50,12 @@ async function changedNames(lake: Store, catalog: string, parts: Part[]): Promis
 }
 
 /** The periods in which a play may now match another song. One whose list of what was heard is missing always may. */
-export async function heardChangedSongs(lake: Store, catalog: string, parts: Part[], days: Day[]): Promise<number[]> {
+export async function heardChangedSongs(
+  lake: Store,
+  catalog: string,
+  parts: Part[],
+  days: Period[],
+): Promise<number[]> {
   const names = days.some(({ heard }) => heard) ? await unlessDamaged(changedNames(lake, catalog, parts)) : undefined;
   const found = await inFlight(lake, names?.size === 0 ? [] : days, async ({ day, heard }) => {
     const hashes = names && heard ? (await unlessDamaged(loadFrame(lake, heard, HEARD)))?.columns.hash : undefined;

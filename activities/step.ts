@@ -1,18 +1,19 @@
+import type { Fence } from "../lake/core/formats/metadata.ts";
+import { chosen } from "../lake/core/formats/names.ts";
+import { assertAllowed, assertNoLinksIn } from "../lake/core/store/confine.ts";
+import { child } from "../lake/core/store/location.ts";
+import { openStore } from "../lake/core/store/open.ts";
+import type { Store } from "../lake/core/store/store.ts";
+import { lakeFolders } from "../lake/domain/layout/paths.ts";
+import type { TableName } from "../lake/domain/model/schema.ts";
+import type { Settings } from "../lake/domain/run/options.ts";
+import type { RememberingRun } from "../lake/domain/run/remembered.ts";
+import type { CommandName } from "../lake/domain/run/summary.ts";
+import { leaseGuard, RENEW_MS } from "../lake/domain/state/lease.ts";
+import type { Holder } from "../lake/domain/state/lease.ts";
+import type { TableIds, TableOptions } from "../lake/domain/state/manifest.ts";
+import type { ProcessId } from "../lake/domain/state/process-id.ts";
 import { Fault } from "../lake/fault.ts";
-import { chosen } from "../lake/formats/names.ts";
-import { lakeFolders } from "../lake/formats/paths.ts";
-import type { TableName } from "../lake/model/schema.ts";
-import type { Settings } from "../lake/run/options.ts";
-import type { RememberingRun } from "../lake/run/remembered.ts";
-import type { CommandName } from "../lake/run/summary.ts";
-import { leaseGuard, RENEW_MS } from "../lake/state/lease.ts";
-import type { Holder } from "../lake/state/lease.ts";
-import type { TableIds, TableOptions } from "../lake/state/manifest.ts";
-import type { ProcessId } from "../lake/state/process-id.ts";
-import { assertAllowed, assertNoLinksIn } from "../lake/store/confine.ts";
-import { child } from "../lake/store/location.ts";
-import { openStore } from "../lake/store/open.ts";
-import type { Store } from "../lake/store/store.ts";
 
 /** What the worker gives one attempt of an activity. */
 export interface Attempt {
@@ -27,6 +28,7 @@ export interface Attempt {
   host: ProcessId | undefined;
 }
 
+/** What every step knows of its run. It travels in the workflow's history, so its fields keep their names. */
 export interface Run extends Holder, Settings, RememberingRun {
   command: CommandName;
   /** False where `events/` is someone else's. */
@@ -54,11 +56,12 @@ export function tableOptionsOf({ match, matchedOnly, repairText, ownsEvents, noE
   return { match, matchedOnly, repairText, events: ownsEvents && !noEvents, format: chosen(format) };
 }
 
+/** What the first step found, for the commit to use. */
 export interface Start {
   at: string;
   /** The run that committed last. The commit fails if that is no longer so. */
   follows: string | undefined;
-  /** Set where the service does not honour conditional writes. */
+  /** Set if the service does not honour conditional writes, so that concurrent runs are not excluded. Histories store this name. */
   admitsRivals?: true;
   /** The ids that the Iceberg or Delta tables had. */
   tableIds?: TableIds;
@@ -70,10 +73,11 @@ export interface Task {
   key: string;
 }
 
+/** What an activity has while its run holds the lease. */
 export interface Step extends Attempt {
   lake: Store;
   /** Throws unless the run still holds the lake. Call it before each change that a newer run would mind. */
-  assertLease(when?: "now"): Promise<void>;
+  assertLease: Fence;
 }
 
 export async function openLake(location: string, signal?: AbortSignal, events = false): Promise<Store> {
@@ -93,7 +97,9 @@ export function leased<Input extends { run: Run }, Result>(body: (step: Step, in
       return await body({ ...attempt, lake, assertLease }, input);
     } catch (error) {
       // A run that took the lake over has cleared away this one's files, and that is the cause to report.
-      await assertLease("now").catch((lost: Partial<Fault>) => (lost.kind === "fatal" ? Promise.reject(lost) : null));
+      await assertLease("now").catch((leaseError: unknown) => {
+        if (leaseError instanceof Fault && leaseError.kind === "fatal") throw leaseError;
+      });
       throw error;
     } finally {
       clearInterval(renewal);

@@ -1,18 +1,18 @@
+import type { Entry, Store } from "../lake/core/store/store.ts";
+import { Damage, unlessDamaged } from "../lake/damage.ts";
+import { isIgnoredByReaders, tableOfPath } from "../lake/domain/layout/paths.ts";
+import { TABLE_NAMES, tablesOf } from "../lake/domain/model/schema.ts";
+import type { TableName } from "../lake/domain/model/schema.ts";
+import { loadRows, saveRows } from "../lake/domain/state/arrow-files.ts";
+import { formatOfTables } from "../lake/domain/state/detect-format.ts";
+import { newerTablesMark, readJournal, savePaths } from "../lake/domain/state/journal.ts";
+import { FILES, FLAT_SONGS_KEY, keyOf } from "../lake/domain/state/kept.ts";
+import type { TableFile } from "../lake/domain/state/kept.ts";
+import { lostManifest } from "../lake/domain/state/manifest.ts";
+import type { Found, Manifest } from "../lake/domain/state/manifest.ts";
+import type { Committed, Survey } from "../lake/domain/tables/format.ts";
+import { loadFormat } from "../lake/domain/tables/load.ts";
 import { Fault } from "../lake/fault.ts";
-import { formatOfTables } from "../lake/formats/detect.ts";
-import type { Committed, Survey } from "../lake/formats/format.ts";
-import { loadFormat } from "../lake/formats/load.ts";
-import { isIgnoredByReaders, tableOfPath } from "../lake/formats/paths.ts";
-import { TABLE_NAMES, tablesOf } from "../lake/model/schema.ts";
-import type { TableName } from "../lake/model/schema.ts";
-import { loadRows, saveRows } from "../lake/state/arrow-files.ts";
-import { Damage, unlessDamaged } from "../lake/state/damage.ts";
-import { newerTablesMark, readJournal, savePaths } from "../lake/state/journal.ts";
-import { FILES, FLAT_SONGS_KEY, keyOf } from "../lake/state/kept.ts";
-import type { TableFile } from "../lake/state/kept.ts";
-import { lostManifest } from "../lake/state/manifest.ts";
-import type { Found, Manifest } from "../lake/state/manifest.ts";
-import type { Entry, Store } from "../lake/store/store.ts";
 import { count, some } from "../lake/wording.ts";
 import { PRESENT, presentKey, recheckKey } from "./staging.ts";
 import type { Run } from "./step.ts";
@@ -23,7 +23,7 @@ type LastKnown = Found & { isLost: boolean };
 
 /** The tables' folders as a command finds them. */
 export interface TableListing extends Survey {
-  /** The last commit's files, if their list is sound and the tables are still in that format. */
+  /** The last commit's files, if their list is intact and the tables are still in that format. */
   published: TableFile[] | undefined;
   journal: Set<string>;
   /** Whether the tables hold a commit or rows that the manifest does not know. */
@@ -108,7 +108,7 @@ async function surveyAgainstManifest(
   return { ...survey, published, journal, isNewer: newerTables.length > 0, newerTables };
 }
 
-/** The files that neither the last commit nor a dead run explains, by whether they are named as ours are. */
+/** The files that neither the last commit nor a crashed run explains, by whether they are named as ours are. */
 async function unknownFiles(run: Run, { present, others, published = [], journal }: TableListing) {
   const format = await loadFormat(run);
   const known = new Set([...published.map(keyOf), ...journal]);
@@ -127,7 +127,7 @@ async function assertNotConverted(lake: Store, { manifest }: LastKnown, foreign:
 }
 
 /**
- * For a command that builds on the manifest. Whatever its sources say, it must look at the files that a dead run may
+ * For a command that builds on the manifest. Whatever its sources say, it must look at the files that a crashed run may
  * have touched, and those that are missing or cut. Newer tables, and files of another writer, stop it.
  */
 async function listTablesToUpdate(lake: Store, run: Run, found: LastKnown): Promise<TableListing> {

@@ -20,7 +20,8 @@ function bytesSince(lake, since, isWanted) {
 }
 
 function lakeIn(format) {
-  const [input, output] = [newOutput(), newOutput()];
+  const input = newOutput();
+  const output = newOutput();
   const add = (path, records) => (
     mkdirSync(join(input, path, ".."), { recursive: true }),
     writeFileSync(join(input, path), records.map((each) => JSON.stringify(each)).join("\n"))

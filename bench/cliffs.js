@@ -80,10 +80,8 @@ export async function query() {
     await sparkify(await logsOf(1), { output: "s3://lake/one", env });
     const relay = await startDelay(env.AWS_ENDPOINT_URL, 0);
     const ask = async (where) => {
-      const [before, own] = [
-        relay.requests.GET ?? 0,
-        { ...env, AWS_ENDPOINT_URL: relay.endpoint, SPARKIFY_CACHE: newOutput() },
-      ];
+      const before = relay.requests.GET ?? 0;
+      const own = { ...env, AWS_ENDPOINT_URL: relay.endpoint, SPARKIFY_CACHE: newOutput() };
       const result = await measure(
         process.execPath,
         [CLI, "query", "--lake", "s3://lake/one", `SELECT count(*) FROM events WHERE ${where}`],
@@ -92,7 +90,8 @@ export async function query() {
       // The manifest, and its list of files.
       return { ...result, files: relay.requests.GET - before - 2 };
     };
-    const [one, all] = [await ask("start_time::DATE = '2018-11-05'"), await ask("true")];
+    const one = await ask("start_time::DATE = '2018-11-05'");
+    const all = await ask("true");
     relay.stop();
     figure("one day, and all", `${time(one)} and ${time(all)}, ${all.files} files`);
     target("files fetched for one day", one.files, { atLeast: 1, atMost: 1, unit: "" });

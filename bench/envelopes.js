@@ -32,7 +32,8 @@ const wrapped = (name, from) =>
 export async function envelopes() {
   console.log("\nEnvelopes, on a third of a gigabyte");
   const from = await generated("third-gb", "--events 733333 --days 10");
-  const [names, inputs] = [Object.keys(WRAPPERS), []];
+  const names = Object.keys(WRAPPERS);
+  const inputs = [];
   for (const name of names) inputs.push(await wrapped(name, from));
   const results = await medians(
     3,

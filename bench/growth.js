@@ -41,7 +41,8 @@ async function oneNewSong(lake, input, round) {
 
 export async function growth() {
   console.log("\nGrowth");
-  const [one, ten] = [await logsOf(1), await logsOf(10)];
+  const one = await logsOf(1);
+  const ten = await logsOf(10);
   warm(one);
   const [small] = await medians(3, [() => sparkify(one)]);
   warm(ten);

@@ -68,7 +68,8 @@ export async function s3() {
     figure("ours as Iceberg", `${time(iceberg)}, ${memory(iceberg)}`);
     target("its time against Hive's", iceberg.seconds / ours.seconds, { atMost: 0.6 });
 
-    const [prompt, slow] = [await delayed(env, 0, "s3://lake/prompt"), await delayed(env, 30, "s3://lake/slow")];
+    const prompt = await delayed(env, 0, "s3://lake/prompt");
+    const slow = await delayed(env, 30, "s3://lake/slow");
     figure("through a relay, with 0 and 30 ms added", `${time(prompt)} and ${time(slow)}`);
     target("time with 30 ms against no relay", slow.seconds / ours.seconds, { atMost: 1.5 });
     figure("requests of a first run", slow.requests);

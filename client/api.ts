@@ -1,18 +1,18 @@
-import type { Checkup } from "../lake/run/checkup.ts";
-import { parseOptions } from "../lake/run/options.ts";
-import type { RepeatOptions, RunOptions } from "../lake/run/options.ts";
-import type { HistoryEntry, RunSummary } from "../lake/run/summary.ts";
-import { parseUpkeep } from "../lake/run/upkeep-check.ts";
+import { dropCachedLake } from "../lake/core/store/cache-folder.ts";
+import { parseLocation } from "../lake/core/store/location.ts";
+import { openStore } from "../lake/core/store/open.ts";
+import type { Checkup } from "../lake/domain/run/checkup.ts";
+import { parseMaintenance } from "../lake/domain/run/maintenance-check.ts";
 import type {
   ConvertOptions,
   EraseOptions,
   ForgetOptions,
   RollbackOptions,
-  UpkeepOptions,
-} from "../lake/run/upkeep-options.ts";
-import { dropCachedLake } from "../lake/store/cache-folder.ts";
-import { parseLocation } from "../lake/store/location.ts";
-import { openStore } from "../lake/store/open.ts";
+  MaintenanceOptions,
+} from "../lake/domain/run/maintenance-options.ts";
+import { parseOptions } from "../lake/domain/run/options.ts";
+import type { RepeatOptions, RunOptions } from "../lake/domain/run/options.ts";
+import type { HistoryEntry, RunSummary } from "../lake/domain/run/summary.ts";
 import type { RunControls } from "./controls.ts";
 import { detach, execute } from "./execute.ts";
 
@@ -50,22 +50,22 @@ export async function doctor(
 
 /** Takes the lake back to the state after an earlier run, by default the one before the last change. */
 export async function rollback(options: RollbackOptions, controls: RunControls = {}): Promise<RunSummary> {
-  return execute("rollback", parseUpkeep("rollback", withoutWaiting(options)), controls);
+  return execute("rollback", parseMaintenance("rollback", withoutWaiting(options)), controls);
 }
 
 /** Rebuilds whatever is damaged from whatever survives. The summary's warnings say what it could not restore. */
-export async function repair(options: UpkeepOptions, controls: RunControls = {}): Promise<RunSummary> {
-  return execute("repair", parseUpkeep("repair", withoutWaiting(options)), controls);
+export async function repair(options: MaintenanceOptions, controls: RunControls = {}): Promise<RunSummary> {
+  return execute("repair", parseMaintenance("repair", withoutWaiting(options)), controls);
 }
 
 /** Takes away the rows of sources, which are not read again until they change. */
 export async function forget(options: ForgetOptions, controls: RunControls = {}): Promise<RunSummary> {
-  return execute("forget", parseUpkeep("forget", withoutWaiting(options)), controls);
+  return execute("forget", parseMaintenance("forget", withoutWaiting(options)), controls);
 }
 
 /** Takes users out of the lake and its history, for good. */
 export async function erase(options: EraseOptions, controls: RunControls = {}): Promise<RunSummary> {
-  const input = parseUpkeep("erase", withoutWaiting(options));
+  const input = parseMaintenance("erase", withoutWaiting(options));
   const summary = await execute("erase", input, controls);
   // The worker has cleared its own machine's cache, which may not be this one.
   if (!input.dryRun) await dropCachedLake(input.lake);
@@ -74,12 +74,12 @@ export async function erase(options: EraseOptions, controls: RunControls = {}): 
 
 /** Moves a lake to another table format. Its rows and history stay as they are. */
 export async function convert(options: ConvertOptions, controls: RunControls = {}): Promise<RunSummary> {
-  return execute("convert", parseUpkeep("convert", withoutWaiting(options)), controls);
+  return execute("convert", parseMaintenance("convert", withoutWaiting(options)), controls);
 }
 
 /** The runs that a lake remembers, newest first. */
 export async function history({ lake }: { lake: string }): Promise<HistoryEntry[]> {
-  const { readHistory } = await import("../lake/state/history.ts");
+  const { readHistory } = await import("../lake/domain/state/history.ts");
   return readHistory(await openStore(parseLocation(lake)));
 }
 

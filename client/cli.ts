@@ -1,5 +1,6 @@
 #!/usr/bin/env node
-import { loadBundle } from "../worker/bundles.ts";
-import type * as program from "./program.ts";
+import { prepareModuleLoading } from "../worker/module-loading.ts";
 
-await loadBundle<typeof program>("program").exports.main();
+prepareModuleLoading();
+const { main } = await import("./program.ts");
+await main();

@@ -1,7 +1,7 @@
 import { Client, Connection, isGrpcServiceError } from "@temporalio/client";
 import type { ConnectionLike } from "@temporalio/client";
+import { withoutSecrets } from "../lake/core/network/secrets.ts";
 import { Fault } from "../lake/fault.ts";
-import { withoutSecrets } from "../lake/network/secrets.ts";
 import { configuredTarget, proxyTo, refusedCredentials, unreachable } from "../worker/target.ts";
 import type { Target } from "../worker/target.ts";
 

@@ -1,4 +1,4 @@
-import type { StageProgress } from "../lake/run/summary.ts";
+import type { StageProgress } from "../lake/domain/run/summary.ts";
 
 export interface RunControls {
   /** Cancels the run. The promise rejects once its steps have stopped. */

@@ -10,7 +10,8 @@ interface Range {
 function field(ranges: Range[], least: number, most: number, names: readonly string[] = []): string {
   const numberOf = (value: number | string) => (typeof value === "number" ? value : names.indexOf(value) + least);
   const terms = ranges.map(({ step, ...ends }) => {
-    const [start, end] = [numberOf(ends.start), numberOf(ends.end)];
+    const start = numberOf(ends.start);
+    const end = numberOf(ends.end);
     if (end <= start) return `${start}`;
     return `${start === least && end >= most ? "*" : `${start}-${end}`}${step > 1 ? `/${step}` : ""}`;
   });
@@ -36,6 +37,7 @@ export function cronOf({
     field(month, 1, 12, MONTHS),
     field(dayOfWeek, 0, 6, DAYS_OF_WEEK),
   ];
-  const [seconds, years] = [field(second, 0, 59), field(year, 0, Infinity)];
+  const seconds = field(second, 0, 59);
+  const years = field(year, 0, Infinity);
   return (seconds !== "0" ? [seconds, ...five, years] : years !== "*" ? [...five, years] : five).join(" ");
 }

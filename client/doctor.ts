@@ -1,10 +1,10 @@
 import { randomUUID } from "node:crypto";
 import type { Client } from "@temporalio/client";
+import { checked } from "../lake/domain/run/checkup.ts";
+import type { Check, Checkup } from "../lake/domain/run/checkup.ts";
 import { Fault } from "../lake/fault.ts";
-import { checked } from "../lake/run/checkup.ts";
-import type { Check, Checkup } from "../lake/run/checkup.ts";
 import { digits, some } from "../lake/wording.ts";
-import { isAtLeast, LEAST_TEMPORAL_SERVER, LEAST_TEMPORAL_UI } from "../worker/servers/binaries.ts";
+import { isAtLeast, MIN_TEMPORAL_SERVER, MIN_TEMPORAL_UI } from "../worker/servers/binaries.ts";
 import { startTemporal } from "../worker/servers/temporal.ts";
 import { configuredTarget } from "../worker/target.ts";
 import type { Target } from "../worker/target.ts";
@@ -45,12 +45,12 @@ async function tryServer(client: Client, { connection, namespace }: Target) {
     client.workflowService.getSystemInfo({}),
     client.workflowService.describeNamespace({ namespace }),
   ]);
-  const isOld = serverVersion && !isAtLeast(serverVersion, LEAST_TEMPORAL_SERVER);
+  const isOld = serverVersion && !isAtLeast(serverVersion, MIN_TEMPORAL_SERVER);
   return {
     finding: `${connection.address}, namespace ${namespace}${serverVersion ? `, server ${serverVersion}` : ""}${connection.tls ? ", over TLS" : ""}`,
     warnings: isOld
       ? [
-          `sparkify retry needs server ${LEAST_TEMPORAL_SERVER} or later, and the Reset button web UI ${LEAST_TEMPORAL_UI} too. Until an upgrade, a waiting step tries again every ten minutes.`,
+          `sparkify retry needs server ${MIN_TEMPORAL_SERVER} or later, and the Reset button web UI ${MIN_TEMPORAL_UI} too. Until an upgrade, a waiting step tries again every ten minutes.`,
         ]
       : [],
   };
@@ -58,11 +58,10 @@ async function tryServer(client: Client, { connection, namespace }: Target) {
 
 async function withServer(target: Target, input: Input, withWorker: boolean): Promise<Check[]> {
   let client: Client | undefined;
-  const server = await checked("temporal", async () =>
-    tryServer((client = await connect(target)), target).catch((error: unknown) =>
-      Promise.reject(refusal(error, target) ?? error),
-    ),
-  );
+  const server = await checked("temporal", async () => {
+    client = await connect(target);
+    return tryServer(client, target).catch((error: unknown) => Promise.reject(refusal(error, target) ?? error));
+  });
   try {
     if (!client || server[0]!.state === "failed" || withWorker) return [...server, ...(await tryHere(input))];
     const connected = client;

@@ -1,5 +1,5 @@
+import type { CommandName, RunSummary } from "../lake/domain/run/summary.ts";
 import { Fault } from "../lake/fault.ts";
-import type { CommandName, RunSummary } from "../lake/run/summary.ts";
 import { configuredTarget } from "../worker/target.ts";
 import type { RunControls } from "./controls.ts";
 import type { Input } from "./follow.ts";

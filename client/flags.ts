@@ -1,9 +1,9 @@
 import { InvalidArgumentError, Option } from "commander";
 import type { Command } from "commander";
-import { OPTION_NAMES, parseOptions } from "../lake/run/options.ts";
-import type { Repeat, RunOptions, Settings } from "../lake/run/options.ts";
-import { asFlag } from "../lake/run/spelling.ts";
-import { parseLocation } from "../lake/store/location.ts";
+import { parseLocation } from "../lake/core/store/location.ts";
+import { OPTION_NAMES, parseOptions } from "../lake/domain/run/options.ts";
+import type { Repeat, RunOptions, Settings } from "../lake/domain/run/options.ts";
+import { asFlag } from "../lake/domain/run/spelling.ts";
 import type { Role } from "./config/locations.ts";
 import { tell } from "./print/terminal.ts";
 
@@ -60,41 +60,54 @@ export interface RunFlags extends Partial<RunOptions> {
   config?: string;
 }
 
+/** The flags that say what a run does, in groups, with the common ones first. */
 export function addRunFlags(command: Command, defaultWindow: string): Command {
-  return command
+  command
+    .optionsGroup("Input and lake:")
     .option("--input <location>", "a folder or s3:// URL that holds song_data and log_data")
-    .option("--songs <location>", "the song files: a folder, file, s3:// URL or glob pattern")
-    .option("--logs <location>", "the log files, likewise")
     .option("--output <location>", "where the lake goes")
-    .option("--lake <location>", "in place of these, repeat that lake's last input and options, as an append")
-    .option("--once", "have the lake remember none of this run's input and options, as for a backfill")
+    .option("--lake <location>", "in place of both, repeat that lake's input and options, as an append")
+    .option("--songs <location>", "the song files: a folder, file, s3:// URL or glob pattern")
+    .option("--logs <location>", "the log files: a folder, file, s3:// URL or glob pattern")
+    .addOption(configFlag());
+  command
+    .optionsGroup("What the run does:")
     .option("--mode <mode>", "append (default) reads what is new or changed; overwrite mirrors the input")
     .option("--format <format>", "of a new lake: hive (default), iceberg or delta")
-    .option(
-      "--hourly-from <n>",
-      "in iceberg and delta, give a day of more events a file an hour (default: 2000000)",
-      wholeNumber(1),
-    )
-    .option("--match <rule>", "exact (default) needs artist, title and length; title-artist the first two")
-    .option("--matched-only", "leave plays without a song out of songplays")
-    .option("--repair-text", "undo UTF-8 that was read as Latin-1 before matching")
-    .option("--no-matched-only", "with --lake, turn a remembered --matched-only off")
-    .option("--no-repair-text", "with --lake, turn a remembered --repair-text off")
+    .option("--load <warehouses>", "afterwards load any of glue,snowflake,redshift")
+    .option("--dry-run", "give the summary, and change no table")
+    .option("--once", "have the lake remember none of this run's input and options, as for a backfill")
+    .option("--moved-from <location>", "where the input was before it was moved");
+  command
+    .optionsGroup("Reading and matching:")
     .option("--field <name=path>", "where a field is, such as song=properties.title; repeat for several", repeatable)
     .option("--keep-fields <a,b|all>", "keep these other log fields, as JSON in events.extra")
+    .option("--match <rule>", "exact (default) needs artist, title and length; title-artist the first two")
+    .option("--matched-only", "leave plays without a song out of songplays")
+    .option("--no-matched-only", "with --lake, turn a remembered --matched-only off")
+    .option("--repair-text", "undo UTF-8 that was read as Latin-1 before matching")
+    .option("--no-repair-text", "with --lake, turn a remembered --repair-text off")
     .option("--events", "with --lake, turn a remembered --no-events off")
-    .option("--no-events", "leave the events table out")
-    .option("--max-removed <n|n%>", "fail, changing nothing, if a table would lose more rows than this")
-    .option("--keep-history <duration>", "how far back rollback reaches (default: 7d)")
-    .option("--fresh <duration>", "fail after the commit if the newest event is older than this")
-    .option("--moved-from <location>", "where the input was before, if a run could not tell")
-    .option("--dry-run", "give the summary, and change no table")
+    .option("--no-events", "leave the events table out");
+  command
+    .optionsGroup("Safety limits:")
     .option("--max-rejects <n|n%>", "fail if more records than this are bad (default: 1%)")
-    .option("--load <warehouses>", "afterwards load any of glue,snowflake,redshift")
-    .option("--retry-window <duration>", `how long a failed step waits to be mended (default: ${defaultWindow})`)
+    .option("--max-removed <n|n%>", "fail, changing nothing, if a table would lose more rows than this")
+    .option("--fresh <duration>", "fail after the commit if the newest event is older than this")
+    .option("--keep-history <duration>", "how far back rollback reaches (default: 7d)")
+    .option("--retry-window <duration>", `how long a failed step waits for a fix (default: ${defaultWindow})`);
+  command
+    .optionsGroup("Tuning:")
+    .option(
+      "--hourly-from <n>",
+      "in iceberg and delta, split a day of more events into hourly files (default: 2000000)",
+      wholeNumber(1),
+    )
     .option("--batch-files <n>", "most files in one step (default: 4000)", wholeNumber(1))
-    .option("--steps-per-workflow <n>", "most steps of a stage without child workflows (default: 200)", wholeNumber(2))
-    .addOption(configFlag());
+    .option("--steps-per-workflow <n>", "most steps of a stage without child workflows (default: 200)", wholeNumber(2));
+
+  // The caller's own flags, and --help, follow under this heading.
+  return command.optionsGroup("This command:").helpOption("-h, --help", "display help for command");
 }
 
 async function useConfigFile(path: string, wanted: Role[]) {

@@ -13,7 +13,8 @@ export interface StepStatus {
 }
 
 /** The server's numbers for two states of a pending activity. */
-const [SCHEDULED, PAUSED] = [1, 4];
+const SCHEDULED = 1;
+const PAUSED = 4;
 
 export const needsPerson = ({ state }: StepStatus) => state === "waiting" || state === "paused";
 

@@ -5,13 +5,13 @@ import { addDev } from "./commands/dev.ts";
 import { addDoctor } from "./commands/doctor.ts";
 import { addGenerate } from "./commands/generate.ts";
 import { addHistory } from "./commands/history.ts";
+import { addMaintenance } from "./commands/maintenance.ts";
 import { addQuery } from "./commands/query.ts";
 import { addReport } from "./commands/report.ts";
 import { addRetry } from "./commands/retry.ts";
 import { addRun } from "./commands/run.ts";
 import { addSchedule } from "./commands/schedule.ts";
 import { addStatus } from "./commands/status.ts";
-import { addUpkeep } from "./commands/upkeep.ts";
 import { addVerify } from "./commands/verify.ts";
 import { addViews } from "./commands/views.ts";
 import { addWarehouse } from "./commands/warehouse.ts";
@@ -21,24 +21,12 @@ import { tell } from "./print/terminal.ts";
 import packageJson from "../package.json" with { type: "json" };
 
 // Each command imports its heavy parts when it runs, so that none pays for another's.
-const COMMANDS = [
-  addRun,
-  addDoctor,
-  addQuery,
-  addViews,
-  addVerify,
-  addReport,
-  addWarehouse,
-  addHistory,
-  addUpkeep,
-  addStatus,
-  addRetry,
-  addCancel,
-  addSchedule,
-  addDev,
-  addWorker,
-  addGenerate,
-];
+const COMMAND_GROUPS = {
+  "Build a lake:": [addRun, addDoctor, addGenerate],
+  "Read a lake:": [addQuery, addReport, addVerify, addViews, addWarehouse],
+  "Undo, repair and maintain:": [addHistory, addMaintenance],
+  "Operate on Temporal:": [addDev, addStatus, addRetry, addCancel, addSchedule, addWorker],
+};
 
 const program = new Command("sparkify")
   .description("Turns song metadata and listening logs into a Parquet star schema, as a Temporal workflow.")
@@ -53,7 +41,11 @@ const program = new Command("sparkify")
       "sparkify query --lake lake --example top-songs",
     ),
   );
-for (const add of COMMANDS) add(program);
+for (const [heading, commands] of Object.entries(COMMAND_GROUPS)) {
+  program.commandsGroup(heading);
+  for (const add of commands) add(program);
+}
+program.commandsGroup("Help:").helpCommand(true);
 
 function exitStatusOf(error: unknown): number {
   if (error instanceof CommanderError) return error.exitCode === 0 ? 0 : 2;
@@ -71,7 +63,3 @@ export async function main(): Promise<never> {
   // Idle connections would keep the process for seconds more.
   process.exit(status);
 }
-
-/** What a run loads on its way. The build calls this, so that the bytecode covers it. */
-export const preload = () =>
-  Promise.all([import("../worker/pool.ts"), import("../worker/worker.ts"), import("./follow.ts")]);

@@ -1,7 +1,7 @@
 import { ScheduleAlreadyRunning, ScheduleNotFoundError, ScheduleOverlapPolicy } from "@temporalio/client";
 import type { Client, ScheduleHandle, ScheduleSpec } from "@temporalio/client";
+import type { Repeat, Settings } from "../lake/domain/run/options.ts";
 import { Fault } from "../lake/fault.ts";
-import type { Repeat, Settings } from "../lake/run/options.ts";
 import { TASK_QUEUE, WORKFLOW_TYPE } from "../workflows/names.ts";
 import { answerIn, GRPC } from "./connect.ts";
 import { cronOf } from "./cron.ts";

@@ -1,10 +1,10 @@
 import { setTimeout } from "node:timers/promises";
 import { WorkflowNotFoundError } from "@temporalio/client";
 import type { Client, WorkflowExecutionInfo } from "@temporalio/client";
+import type { RunSummary } from "../lake/domain/run/summary.ts";
 import { Fault, messageOf } from "../lake/fault.ts";
-import type { RunSummary } from "../lake/run/summary.ts";
 import { some } from "../lake/wording.ts";
-import { LEAST_TEMPORAL_SERVER } from "../worker/servers/binaries.ts";
+import { MIN_TEMPORAL_SERVER } from "../worker/servers/binaries.ts";
 import type { Target } from "../worker/target.ts";
 import { WORKFLOW_TYPES } from "../workflows/names.ts";
 import { answerIn, GRPC } from "./connect.ts";
@@ -177,7 +177,7 @@ export async function retrySteps(client: Client, workflowId: string, stepId: str
         if (answer?.code !== GRPC.unimplemented) throw error;
         throw new Fault(
           "fatal",
-          `This Temporal server cannot retry a step at once (${answer.details}). That needs server ${LEAST_TEMPORAL_SERVER} or later. A waiting step also tries again by itself, every ten minutes.`,
+          `This Temporal server cannot retry a step at once (${answer.details}). That needs server ${MIN_TEMPORAL_SERVER} or later. A waiting step also tries again by itself, every ten minutes.`,
         );
       });
   }

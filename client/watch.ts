@@ -1,6 +1,6 @@
 import { setTimeout } from "node:timers/promises";
 import type { WorkflowHandle } from "@temporalio/client";
-import type { StageProgress } from "../lake/run/summary.ts";
+import type { StageProgress } from "../lake/domain/run/summary.ts";
 import { paceOf } from "../worker/target.ts";
 import { PROGRESS_QUERY } from "../workflows/names.ts";
 import type { RunControls } from "./controls.ts";
@@ -42,7 +42,9 @@ export async function watch(
   }
 
   const pace = paceOf(session.target);
-  let [lastSeen, queriedAt, queriedLength] = ["", 0, 0];
+  let lastSeen = "";
+  let queriedAt = 0;
+  let queriedLength = 0;
   async function hasAdvanced(): Promise<boolean> {
     // Progress changes only with the history, and a look at its length is not billed.
     const { historyLength } = await handle.describe();
@@ -50,9 +52,12 @@ export async function watch(
     const stages = await client.withDeadline(Date.now() + QUERY_TIMEOUT_MS, () =>
       handle.query<StageProgress[]>(PROGRESS_QUERY),
     );
-    [queriedAt, queriedLength] = [Date.now(), historyLength];
+    queriedAt = Date.now();
+    queriedLength = historyLength;
     if (!signal.aborted) controls.onProgress?.(stages);
-    return lastSeen !== (lastSeen = JSON.stringify(stages));
+    const seenBefore = lastSeen;
+    lastSeen = JSON.stringify(stages);
+    return lastSeen !== seenBefore;
   }
 
   async function lookForCause(): Promise<void> {

@@ -5,7 +5,7 @@ import type { RunControls } from "./controls.ts";
 
 /** Temporal lists a poller for five minutes after its last poll, and a live one polls at least once a minute. */
 const POLLER_SILENCE_MS = 70_000;
-/** A live worker takes a workflow task at once, and a dead one's goes to the others after three seconds. */
+/** A live worker takes a workflow task at once, and a crashed one's goes to the others after three seconds. */
 const UNTAKEN_MS = 5000;
 const LOOK_MS = 250;
 /** The server's number for a workflow task that no worker has begun. */

@@ -4,7 +4,7 @@ export type FaultKind =
   | "usage"
   /** Bad data, a damaged lake or a lost lease: the run ends. */
   | "fatal"
-  /** A person can mend it (access denied, a full disk), after which the same step succeeds. */
+  /** A person can fix it (access denied, a full disk), after which the same step succeeds. */
   | "blocked"
   /** Another run holds the lake. */
   | "busy"
@@ -12,7 +12,7 @@ export type FaultKind =
   | "replan"
   /** A person stopped the run. */
   | "cancelled"
-  /** Likely to go away by itself. */
+  /** Transient: it is likely to go away by itself. The name is public. */
   | "passing";
 
 /** A failure whose message is meant for people: it says what happened, where, and what to do. */
@@ -26,7 +26,7 @@ export class Fault extends Error {
   }
 }
 
-/** A passing fault in which no server answered at all. On first contact, a wrong address is likelier than an outage. */
+/** A transient fault in which no server answered at all. On first contact, a wrong address is likelier than an outage. */
 export class Unreachable extends Fault {
   constructor(message: string) {
     super("passing", message);

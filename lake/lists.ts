@@ -37,13 +37,15 @@ interface Bounds<T> {
  */
 export function batches<T>(items: readonly T[], bounds: Bounds<T>): T[][] {
   const all: T[][] = [];
-  let [passed, lastSlot] = [0, -1];
+  let passed = 0;
+  let lastSlot = -1;
   for (const item of items) {
     const own = bounds.weigh(item);
     const slot = Math.floor((passed + own / 2) / (bounds.weight + 1));
     if (slot === lastSlot && all.at(-1)!.length < bounds.items) all.at(-1)!.push(item);
     else all.push([item]);
-    [passed, lastSlot] = [passed + own, slot];
+    passed = passed + own;
+    lastSlot = slot;
   }
   return all;
 }

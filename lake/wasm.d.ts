@@ -17,3 +17,4 @@ declare namespace WebAssembly {
 
 /** AssemblyScript's integer, for the files that both compilers read. */
 type i32 = number;
+type u8 = number;

@@ -1,39 +1,91 @@
-// Builds dist/: the command, the API with its types, the thread that runs steps, and the workflow bundle.
+// Builds dist/. The command, the API and the threads that run steps share one set of modules, with source maps.
 import { execFileSync } from "node:child_process";
 import { mkdir, readdir, readFile, rm, writeFile } from "node:fs/promises";
 import { createRequire } from "node:module";
-import { dirname, join } from "node:path";
+import { dirname, join, resolve } from "node:path";
+import { bundleWorkflowCode, DefaultLogger } from "@temporalio/worker";
 import asc from "assemblyscript/asc";
-import { bundleProgram } from "./bundle-program.js";
-import { bundleWorkflows } from "./bundle-workflows.js";
+import { build } from "esbuild";
 
 process.chdir(join(import.meta.dirname, ".."));
 const require = createRequire(import.meta.url);
+const { dependencies, peerDependencies } = require("../package.json");
+
+const KERNELS = ["lake/domain/input/kernel/records", "lake/core/columns/kernel/columns"];
+
+/**
+ * These dependencies are bundled, as the development dependencies are. An installed AWS SDK would be the newest, which
+ * may need a newer Node than we do, and we use only a small part of Arrow.
+ */
+const BUNDLED_DEPENDENCY = /^(apache-arrow|@aws-sdk)/;
 
 async function compileKernel(kernel) {
   const flags = ["-O3", "--noAssert", "--runtime", "stub", "--enable", "simd"];
-  const { error } = await asc.main([`${kernel}.as.ts`, "--outFile", `${kernel}.wasm`, ...flags], {
-    stderr: process.stderr,
-  });
+  const args = [`${kernel}.as.ts`, "--outFile", `${kernel}.wasm`, ...flags];
+  const { error } = await asc.main(args, { stderr: process.stderr });
   if (error) throw error;
 }
 
-async function licencesIn(paths) {
-  const folders = new Set(paths.join("\n").match(/(node_modules\/(@[\w.-]+\/)?[\w.-]+\/)+/g));
-  const texts = [...folders].sort().map(async (folder) => {
-    const files = (await readdir(folder)).filter((name) => /^(licen[cs]e|notice)/i.test(name));
-    return [folder, ...(await Promise.all(files.map((name) => readFile(folder + name, "utf8"))))].join("\n\n");
+/** Writes the modules to dist/, and returns the paths of the files that went into them. */
+async function bundleProgram() {
+  const installed = Object.keys({ ...dependencies, ...peerDependencies });
+  const { metafile } = await build({
+    entryPoints: ["client/cli.ts", "client/index.ts", "worker/thread.ts", "worker/servers/index.ts"],
+    outdir: "dist",
+    chunkNames: "chunks/[name]-[hash]",
+    bundle: true,
+    splitting: true,
+    format: "esm",
+    platform: "node",
+    target: "node20",
+    mainFields: ["module", "main"],
+    external: installed.filter((name) => !BUNDLED_DEPENDENCY.test(name)),
+    loader: { ".sql": "text", ".wasm": "binary" },
+    // Bundled CommonJS packages call `require`, which an ES module lacks.
+    banner: {
+      js: 'import { createRequire as makeRequire } from "node:module"; const require = makeRequire(import.meta.url);',
+    },
+    sourcemap: true,
+    sourcesContent: false,
+    metafile: true,
+    logLevel: "warning",
   });
-  return (await Promise.all(texts)).join("\n\n");
+  return Object.keys(metafile.inputs);
+}
+
+/** Temporal runs workflows in a sandbox, from a bundle that its SDK makes. */
+async function bundleWorkflows() {
+  const workflowsPath = resolve("workflows/index.ts");
+  const { code } = await bundleWorkflowCode({ workflowsPath, logger: new DefaultLogger("WARN") });
+  // webpack starts each module with a line that names it.
+  const inputs = code.match(/(?<=^\/\*\*\*\/ "\.\/)[^"]+/gm);
+  return { code, inputs };
+}
+
+/** The licence texts of the packages that these files belong to. */
+async function licencesOf(paths) {
+  const folders = new Set(paths.join("\n").match(/(node_modules\/(@[\w.-]+\/)?[\w.-]+\/)+/g));
+  const sections = [];
+  for (const folder of [...folders].sort()) {
+    sections.push(folder);
+    for (const name of await readdir(folder)) {
+      if (/^(licen[cs]e|notice)/i.test(name)) sections.push(await readFile(folder + name, "utf8"));
+    }
+  }
+  return sections.join("\n\n");
+}
+
+function writeTypeDeclarations() {
+  const tsc = join(dirname(require.resolve("typescript/package.json")), "bin/tsc");
+  execFileSync(process.execPath, [tsc, "--emitDeclarationOnly", "--noCheck"], { stdio: "inherit" });
 }
 
 await rm("dist", { recursive: true, force: true });
-for (const kernel of ["lake/input/kernel/records", "lake/columns/kernel/columns"]) await compileKernel(kernel);
-const [workflows, inputs] = await Promise.all([bundleWorkflows(), bundleProgram()]);
-await writeFile("dist/THIRD-PARTY.txt", await licencesIn([...inputs, ...workflows.inputs]));
-const tsc = join(dirname(require.resolve("typescript/package.json")), "bin/tsc");
-execFileSync(process.execPath, [tsc, "--emitDeclarationOnly", "--noCheck"], { stdio: "inherit" });
+for (const kernel of KERNELS) await compileKernel(kernel);
+const [workflows, programInputs] = await Promise.all([bundleWorkflows(), bundleProgram()]);
+await writeFile("dist/THIRD-PARTY.txt", await licencesOf([...programInputs, ...workflows.inputs]));
+writeTypeDeclarations();
 
-// Last, because scripts/ready.js takes this file as the sign of a finished build.
+// This comes last, because scripts/ready.js takes the file as the sign of a finished build.
 await mkdir("dist/workflows");
 await writeFile("dist/workflows/bundle.js", workflows.code);

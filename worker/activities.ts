@@ -17,10 +17,10 @@ const HEARTBEAT_MS = 500;
 const MAX_PROGRESS_CHARACTERS = 500;
 const SIGNAL_TIMEOUT_MS = 5000;
 /** A step that takes its worker down with it never gets to report a failure, so its attempts are counted here. */
-const MOST_ATTEMPTS_PAST_WINDOW = 100;
+const MAX_ATTEMPTS_PAST_WINDOW = 100;
 
 const told = new Set<string>();
-const MOST_TOLD = 1000;
+const MAX_TOLD = 1000;
 
 /** The workflow sends the notice, since it alone knows whether another worker's step has given the same news. */
 async function tellWorkflow(workflowId: string, waiting: Waiting): Promise<void> {
@@ -28,7 +28,7 @@ async function tellWorkflow(workflowId: string, waiting: Waiting): Promise<void>
   // Each signal adds to the run's history, and hundreds of steps may try again every ten minutes.
   const stage = `${info.workflowExecution!.runId} ${stageOf(waiting.step)}`;
   if (told.has(stage)) return;
-  if (told.add(stage).size > MOST_TOLD) told.delete(told.values().next().value!);
+  if (told.add(stage).size > MAX_TOLD) told.delete(told.values().next().value!);
   await client
     .withDeadline(Date.now() + SIGNAL_TIMEOUT_MS, () =>
       client.workflow.getHandle(workflowId).signal(WAITING_SIGNAL, waiting),
@@ -82,7 +82,7 @@ async function runStep(pool: Pool, log: Log, name: StepName, input: unknown): Pr
   // In a child workflow, it is the run's id that people know.
   const workflowId = (input as { run?: Run }).run?.workflowId ?? workflowExecution!.workflowId;
   const window = windowOf(input);
-  if (attempt > MOST_ATTEMPTS_PAST_WINDOW && Date.now() - scheduledTimestampMs > window + OUTAGE_MS) {
+  if (attempt > MAX_ATTEMPTS_PAST_WINDOW && Date.now() - scheduledTimestampMs > window + OUTAGE_MS) {
     throw ApplicationFailure.nonRetryable(`The step ${step} was begun ${attempt - 1} times and never ended.`, "fatal");
   }
 

@@ -1,9 +1,9 @@
 import type { MessagePort } from "node:worker_threads";
 import { upToDate } from "../activities/released-inputs.ts";
 import type { Attempt } from "../activities/step.ts";
+import { confineTo } from "../lake/core/store/confine.ts";
 import { Fault, messageOf, Unreachable } from "../lake/fault.ts";
 import type { FaultKind } from "../lake/fault.ts";
-import { confineTo } from "../lake/store/confine.ts";
 import type { StepName } from "../workflows/timeouts.ts";
 import * as activities from "../activities/index.ts";
 
@@ -24,7 +24,7 @@ export interface StepFailure {
   message: string;
   /** Only for an error that no code of ours expected. */
   stack?: string;
-  /** For a passing fault: a service is in trouble, or none answered at all. */
+  /** For a transient fault: a service is in trouble, or none answered at all. */
   trouble?: "outage" | "unreachable";
 }
 

@@ -2,8 +2,8 @@ import { once } from "node:events";
 import http from "node:http";
 import https from "node:https";
 import { setTimeout } from "node:timers/promises";
+import { isTransientStatus } from "../lake/core/network/outages.ts";
 import { codeOf } from "../lake/fault.ts";
-import { isTransientStatus } from "../lake/network/outages.ts";
 import { clip, printable } from "../lake/wording.ts";
 import type { Notice } from "../workflows/names.ts";
 import type { Log } from "./log.ts";
@@ -13,7 +13,7 @@ import { OUTAGE_MS } from "./retry-policy.ts";
 const UNREACHABLE_MS = 1500;
 const TIMEOUT_MS = 10_000;
 const LONGEST_PAUSE_MS = 10_000;
-const MOST_CHARACTERS = 3000;
+const MAX_CHARACTERS = 3000;
 
 export const wantsNotices = () => Boolean(process.env.SPARKIFY_NOTIFY_URL);
 
@@ -39,8 +39,9 @@ async function post(url: URL, body: string): Promise<Refusal | undefined> {
   const headers: Record<string, string> = { "content-type": "application/json" };
   try {
     if (url.username) headers.authorization = `Basic ${btoa(decodeURIComponent(`${url.username}:${url.password}`))}`;
-    target.username = target.password = "";
-    const { httpAgent, httpsAgent } = (await import("../lake/network/agents.ts")).httpAgents({});
+    target.username = "";
+    target.password = "";
+    const { httpAgent, httpsAgent } = (await import("../lake/core/network/agents.ts")).httpAgents({});
     const [send, agent] = url.protocol === "https:" ? [https.request, httpsAgent] : [http.request, httpAgent];
     const request = send(target, { method: "POST", headers, agent, signal: AbortSignal.timeout(TIMEOUT_MS) });
     const [reply] = (await once(request.end(body), "response")) as [http.IncomingMessage];
@@ -64,7 +65,7 @@ async function post(url: URL, body: string): Promise<Refusal | undefined> {
 export async function notify(notice: Notice, log: Log): Promise<string> {
   if (!wantsNotices()) return "not sent: the worker has no SPARKIFY_NOTIFY_URL";
   const url = URL.parse(process.env.SPARKIFY_NOTIFY_URL!);
-  const body = JSON.stringify({ ...notice, text: asSlackText(printable(clip(notice.text, MOST_CHARACTERS))) });
+  const body = JSON.stringify({ ...notice, text: asSlackText(printable(clip(notice.text, MAX_CHARACTERS))) });
   let reason = "SPARKIFY_NOTIFY_URL is no http or https URL";
   const began = Date.now();
   for (let attempt = 1; url && /^https?:$/.test(url.protocol); attempt++) {

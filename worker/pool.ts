@@ -1,21 +1,16 @@
 import { MessageChannel } from "node:worker_threads";
 import { Piscina } from "piscina";
+import { parseLocation } from "../lake/core/store/location.ts";
+import { thisProcess } from "../lake/domain/state/process-id.ts";
 import { codeOf, messageOf } from "../lake/fault.ts";
-import { thisProcess } from "../lake/state/process-id.ts";
-import { parseLocation } from "../lake/store/location.ts";
 import { budgetFor } from "./budget.ts";
 import type { Job, Outcome, ThreadSettings } from "./job.ts";
-import { tuneV8 } from "./tune-v8.ts";
 
 export interface PoolOptions {
   /** In bytes, for this process and a local Temporal server together. */
   memoryLimit?: number;
   /** The only locations that runs may read and write. */
   allow?: string[];
-  /** The process is ours, and not that of a program that uses the API. */
-  ownsProcess?: boolean;
-  /** It serves one run, whose input and lake are folders. */
-  isLocalRun?: boolean;
 }
 
 /** A step that has not stopped this long after it was asked to loses its thread, whatever it is waiting for. */
@@ -43,10 +38,7 @@ export function startPool(options: PoolOptions, { ownsServer }: { ownsServer: bo
   // A thread that dies between steps is replaced. One that dies in a step fails that step.
   pool.on("error", () => {});
 
-  let needsTuning = options.ownsProcess;
   async function run(job: Omit<Job, "port">, stop: AbortSignal, onProgress: (text: string) => void): Promise<Outcome> {
-    if (needsTuning) tuneV8(options);
-    needsTuning = false;
     const { port1: near, port2: port } = new MessageChannel();
     const overdue = new AbortController();
     let grace: NodeJS.Timeout | undefined;

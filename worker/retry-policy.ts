@@ -1,6 +1,6 @@
+import { parseDuration } from "../lake/domain/run/duration.ts";
+import { LEASE_MS } from "../lake/domain/state/lease.ts";
 import type { FaultKind } from "../lake/fault.ts";
-import { parseDuration } from "../lake/run/duration.ts";
-import { LEASE_MS } from "../lake/state/lease.ts";
 
 const QUICK_ATTEMPTS = 4;
 /** How long a step goes on trying while a service says "try again". */
@@ -8,8 +8,8 @@ export const OUTAGE_MS = 60_000;
 /** A waiting step also tries again by itself this often. */
 const WAITING_RETRY_MS = 10 * 60_000;
 const BUSY_RETRY_MS = 1000;
-/** However short the retry window, a run outwaits the lease of a dead one. */
-const LEAST_BUSY_WAIT_MS = LEASE_MS + 10_000;
+/** However short the retry window, a run outwaits the lease of a crashed one. */
+const MIN_BUSY_WAIT_MS = LEASE_MS + 10_000;
 const DEFAULT_WINDOW_MS = 24 * 3_600_000;
 
 export type RetryDecision = { retry: "never" | "with backoff" } | { retry: "soon" | "when mended"; delay: number };
@@ -40,13 +40,13 @@ interface Failure {
   window: number;
 }
 
-/** Temporal cannot retry an activity that has finally failed, so a step that a person could mend stays pending. */
+/** Temporal cannot retry an activity that has finally failed, so a step that a person could fix stays pending. */
 export function retryDecision({ kind, ridesOut, attempt, waited, window }: Failure): RetryDecision {
   if (kind === "usage" || kind === "fatal" || kind === "replan") return { retry: "never" };
   if (kind === "passing" && (ridesOut || attempt < QUICK_ATTEMPTS)) return { retry: "with backoff" };
   if (kind === "busy") {
-    if (waited >= Math.max(window, LEAST_BUSY_WAIT_MS)) return { retry: "never" };
-    return { retry: "soon", delay: waited < LEAST_BUSY_WAIT_MS ? BUSY_RETRY_MS : 10 * BUSY_RETRY_MS };
+    if (waited >= Math.max(window, MIN_BUSY_WAIT_MS)) return { retry: "never" };
+    return { retry: "soon", delay: waited < MIN_BUSY_WAIT_MS ? BUSY_RETRY_MS : 10 * BUSY_RETRY_MS };
   }
   return waited < window
     ? { retry: "when mended", delay: Math.min(WAITING_RETRY_MS, window - waited) }

@@ -1,7 +1,7 @@
 import { loadClientConfigProfile, toClientOptions } from "@temporalio/envconfig";
+import { isLoopback, proxyFor } from "../lake/core/network/proxy.ts";
+import { safeMessage, setting, withoutSecrets } from "../lake/core/network/secrets.ts";
 import { Fault, messageOf } from "../lake/fault.ts";
-import { isLoopback, proxyFor } from "../lake/network/proxy.ts";
-import { safeMessage, setting, withoutSecrets } from "../lake/network/secrets.ts";
 import { clip } from "../lake/wording.ts";
 
 const DEFAULT_ADDRESS = "127.0.0.1:7233";

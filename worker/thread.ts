@@ -1,5 +1,9 @@
 import { workerData } from "node:worker_threads";
-import { loadBundle } from "./bundles.ts";
-import type * as steps from "./job.ts";
+import { prepareModuleLoading } from "./module-loading.ts";
 
-export default loadBundle<typeof steps>("steps").exports.jobRunner(workerData);
+// The entry point of each thread in the pool.
+
+prepareModuleLoading();
+const { jobRunner } = await import("./job.ts");
+
+export default jobRunner(workerData);

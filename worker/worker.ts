@@ -1,8 +1,8 @@
 import type { NativeConnectionOptions } from "@temporalio/worker";
 import { fileURLToPath } from "node:url";
 import { DefaultLogger, makeTelemetryFilterString, NativeConnection, Runtime, Worker } from "@temporalio/worker";
+import { unescapedIfValid } from "../lake/core/network/secrets.ts";
 import { Fault, messageOf } from "../lake/fault.ts";
-import { unescapedIfValid } from "../lake/network/secrets.ts";
 import { TASK_QUEUE } from "../workflows/names.ts";
 import { activitiesOn } from "./activities.ts";
 import type { Log } from "./log.ts";
@@ -48,7 +48,8 @@ function installRuntime({ log, metrics }: WorkerOptions): void {
 function proxyOption(target: Target): NativeConnectionOptions["proxy"] {
   const proxy = proxyTo(target);
   if (!proxy) return undefined;
-  const [username, password] = [unescapedIfValid(proxy.username), unescapedIfValid(proxy.password)];
+  const username = unescapedIfValid(proxy.username);
+  const password = unescapedIfValid(proxy.password);
   return {
     type: "http-connect",
     targetHost: `${proxy.hostname}:${proxy.port || 80}`,

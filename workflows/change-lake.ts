@@ -1,63 +1,88 @@
-import { CancellationScope, isCancellation, patched, workflowInfo } from "@temporalio/workflow";
-import type { RunRequest } from "../activities/begin.ts";
+import type { Built } from "../activities/check/tables.ts";
 import type { Scope } from "../activities/scope.ts";
-import type { Run } from "../activities/step.ts";
-import { messageOf } from "../lake/fault.ts";
-import type { LoadSummary, RunOutcome, RunSummary } from "../lake/run/summary.ts";
-import { plainly } from "./failure.ts";
-import { refreshGlue } from "./load-warehouses.ts";
-import { notifier, tellOfWaiting } from "./notices.ts";
-import { answerProgressQueries, progress } from "./progress.ts";
+import type { Commit } from "../activities/write/outcome.ts";
+import type { WritePlan } from "../activities/write/plan-writes.ts";
+import type { CommandName, RunSummary } from "../lake/domain/run/summary.ts";
+import { fanOut } from "./fan-out.ts";
+import { assertFresh } from "./freshness.ts";
+import { LakeChange } from "./lake-change.ts";
+import { loadWarehouses, refreshGlue } from "./load-warehouses.ts";
+import { prepareExtracts } from "./prepare-extracts.ts";
 import { step } from "./step.ts";
-import { updateTables } from "./update-tables.ts";
+import { together } from "./together.ts";
 
-export interface Change {
-  /** Plans, and works out the extracts that the lake is to hold. It calls `holds` as soon as a step has taken the lease. */
-  prepare(request: RunRequest, holds: (run: Run) => void): Promise<Scope>;
-  /** What follows the commit. */
-  finish?(run: Run, outcome: RunOutcome): Promise<LoadSummary[]>;
-}
-
-/** The lake that a workflow's input names, if it is well formed enough to name one. */
-function lakeIn(options: unknown): string | undefined {
-  const { output, lake = output } = (options ?? {}) as { output?: unknown; lake?: unknown };
-  return typeof lake === "string" && !lake.includes("@") ? lake : undefined;
-}
-
-async function release(run: Run): Promise<void> {
-  await CancellationScope.nonCancellable(() => step("release the lake", "abandonRun", { run })).catch(() => {});
-}
-
-/** What every workflow that changes a lake does around its own steps: the tables, the lease, and telling people. */
-export async function changeLake(options: unknown, { prepare, finish }: Change): Promise<RunSummary> {
-  const { runId: id, workflowId } = workflowInfo();
-  const notify = notifier(lakeIn(options));
-  answerProgressQueries();
-  tellOfWaiting(notify);
-  let holder: Run | undefined;
+/** The DAG of every workflow that changes a lake. `options` are as the caller gave them, and the first step checks them. */
+export async function changeLake(command: CommandName, options: unknown): Promise<RunSummary> {
+  const change = new LakeChange(command, options);
   try {
-    const scope = await prepare({ options, id, workflowId }, (run) => (holder = run));
-    const { run } = scope;
-    const outcome = await updateTables(scope);
-    if (run.dryRun) await release(run);
-    holder = undefined;
-    if (!run.dryRun && outcome.removesRows)
-      await notify("removed", ["removed rows.", outcome.headline ?? [], outcome.warnings].flat().join("\n"));
-    const refresh = run.refreshesGlue && !run.dryRun ? await refreshGlue(run) : { loads: [], warnings: [] };
-    const ownLoads = run.dryRun ? undefined : await finish?.(run, outcome);
-    const loads = [...refresh.loads, ...(ownLoads ?? [])];
-    return {
-      ...outcome,
-      warnings: [...outcome.warnings, ...refresh.warnings, ...loads.flatMap((load) => load.warnings ?? [])],
-      loads,
-      stages: progress(),
-    };
+    // 1. Take the lease, and work out which extracts the lake is to hold. A run plans, extracts and gathers.
+    const scope = await prepareExtracts(change);
+
+    // 2. Stage the rows of the dimensions and periods that have changed, and check them.
+    const built = await buildTables(scope);
+    const days = await checkStagedRows(built);
+
+    // 3. Decide which table files to write and to delete. A dry run ends here.
+    const plan = await step("plan writes", "planWrites", built);
+    const { run } = plan;
+    if (run.dryRun) {
+      const preview = await step("preview", "previewRun", commitInput(built, days, plan));
+      await change.releaseLease();
+      return change.summary(preview, []);
+    }
+
+    // 4. Write what is referred to before what refers to it, and take old rows away last.
+    await fanOut("write dimensions", "writeFiles", plan.dimensions, { run });
+    await fanOut("write songs", "writeFiles", plan.songs, { run });
+    await fanOut("write songplays", "writeFiles", plan.songplays, { run });
+    const needsTrim = plan.deletions > 0 || plan.mayShrink;
+    const trimmed = needsTrim ? await step("trim tables", "trimTables", plan) : undefined;
+
+    // 5. Commit, which also releases the lease.
+    const outcome = await step("commit", "commitRun", { ...commitInput(built, days, plan), trimmed });
+    await change.onCommitted(outcome);
+
+    // 6. Bring the warehouses up to date.
+    const refresh = scope.run.refreshesGlue ? await refreshGlue(run) : { loads: [], warnings: [] };
+    const loads = command === "run" ? await loadWarehouses(run) : [];
+    if (command === "run") assertFresh(run, outcome);
+    return change.summary(outcome, [...refresh.loads, ...loads], refresh.warnings);
   } catch (error) {
-    if (holder) await release(holder);
-    const failure = plainly(error);
-    const isDry = (options as { dryRun?: unknown } | null)?.dryRun === true;
-    if (!isCancellation(error) && !isDry && patched("notify-failure"))
-      await notify("failed", `failed.\n${messageOf(failure)}`);
-    throw failure;
+    throw await change.onFailed(error);
   }
+}
+
+/** The join needs the songs. The other tables are built beside those two. */
+async function buildTables(scope: Scope): Promise<Built> {
+  const { run, base, days } = scope;
+
+  async function buildSongsThenJoin() {
+    const songs = scope.songs ? await step("build songs and artists", "buildSongs", scope) : { kept: base!.catalog };
+    await fanOut("join songplays", "joinSongplays", days, { run, catalog: songs.kept });
+    return songs;
+  }
+
+  const [catalog, latestPlays] = await together([
+    buildSongsThenJoin,
+    () => (scope.users ? step("build users", "buildUsers", scope) : { kept: base!.latestPlays }),
+    () => fanOut("build time", "buildTime", days, { run }),
+  ]);
+  return { ...scope, catalog, latestPlays };
+}
+
+/** Returns the key of the lake's new list of periods. */
+async function checkStagedRows(built: Built): Promise<string> {
+  const { run, catalog, latestPlays } = built;
+  const [days] = await together([
+    () => step("check tables", "checkTables", built),
+    () => fanOut("check plays", "checkDays", built.days, { run, catalog: catalog.kept, latestPlays: latestPlays.kept }),
+  ]);
+  return days;
+}
+
+/** The run is in the input once, to keep the payload small. */
+function commitInput(staged: Built, days: string, plan: WritePlan): Commit {
+  const { run: _run, ...built } = staged;
+  const { run, ...writes } = plan;
+  return { run, built, days, writes };
 }

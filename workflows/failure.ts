@@ -7,7 +7,7 @@ export function faultIn(error: unknown): ApplicationFailure | undefined {
 }
 
 /** Puts the cause at the top, where the web UI shows it, in place of "Activity task failed". */
-export function plainly(error: unknown, preface = ""): unknown {
+export function unwrapFailure(error: unknown, preface = ""): unknown {
   const fault = isCancellation(error) ? undefined : faultIn(error);
   if (!fault) return error;
   const failure = ApplicationFailure.nonRetryable(preface + fault.message, fault.type);

@@ -1,8 +1,8 @@
 import { ChildWorkflowCancellationType, executeChild } from "@temporalio/workflow";
 import type { Task } from "../activities/step.ts";
+import { taskKey } from "../lake/domain/run/tasks.ts";
+import type { Tasks } from "../lake/domain/run/tasks.ts";
 import { chunks } from "../lake/lists.ts";
-import { taskKey } from "../lake/run/tasks.ts";
-import type { Tasks } from "../lake/run/tasks.ts";
 import { count, size } from "../lake/wording.ts";
 import { beginStage } from "./progress.ts";
 import { idOf, schedule } from "./step.ts";
@@ -10,6 +10,8 @@ import type { InputOf } from "./step.ts";
 import { together } from "./together.ts";
 
 type Fanned = "extract" | "prune" | "buildTime" | "joinSongplays" | "checkDays" | "writeFiles" | "eraseRows";
+
+type OnFinished = (steps: number) => void;
 
 /** Some of a stage's steps: `tasks.sizes` begins at step `first` of `total`. */
 interface Share {
@@ -21,42 +23,48 @@ interface Share {
   total: number;
 }
 
-function amount({ title, name }: Share, value: number): string {
+/** How much work a step has, for its label in the timeline. */
+function describeSize({ title, name }: Share, value: number): string {
   if (title === "extract logs") return size(value);
-  return count(
-    value,
-    name === "extract" || name === "prune" || name === "writeFiles" || name === "eraseRows" ? "file" : "event",
-  );
+  const countsFiles = ["extract", "prune", "writeFiles", "eraseRows"].includes(name);
+  return count(value, countsFiles ? "file" : "event");
+}
+
+async function runStep(share: Share, taskSize: number, index: number, onFinished: OnFinished): Promise<void> {
+  const { title, name, shared, tasks, total } = share;
+  const label = {
+    id: `${idOf(title)}-${index + 1}`,
+    summary: `${title} ${index + 1}/${total}, ${describeSize(share, taskSize)}`,
+  };
+  await schedule(name, label, { ...shared, key: taskKey(tasks, index) });
+  onFinished(1);
+}
+
+async function runChild(share: Share, sizes: number[], first: number, onFinished: OnFinished): Promise<void> {
+  const { title, shared, tasks, total } = share;
+  const range = `${first + 1}-${first + sizes.length}`;
+  await executeChild(runSteps, {
+    args: [{ ...share, tasks: { ...tasks, sizes }, first }],
+    workflowId: `${shared.run.workflowId}/${idOf(title)}-${range}`,
+    staticSummary: `${title} ${range} of ${total}`,
+    cancellationType: ChildWorkflowCancellationType.WAIT_CANCELLATION_COMPLETED,
+  });
+  onFinished(sizes.length);
 }
 
 /** Past `stepsPerWorkflow`, steps go to child workflows, which keeps every history and its pending activities bounded. */
-async function runShare(share: Share, finished: (steps: number) => void): Promise<void> {
-  const { title, name, shared, tasks, first, total } = share;
-  const most = shared.run.stepsPerWorkflow;
-  const runStep = async (value: number, index: number) => {
-    const label = {
-      id: `${idOf(title)}-${index + 1}`,
-      summary: `${title} ${index + 1}/${total}, ${amount(share, value)}`,
-    };
-    await schedule(name, label, { ...shared, key: taskKey(tasks, index) });
-    finished(1);
-  };
-  const runChild = async (sizes: number[], index: number) => {
-    const range = `${index + 1}-${index + sizes.length}`;
-    await executeChild(runSteps, {
-      args: [{ ...share, tasks: { ...tasks, sizes }, first: index }],
-      workflowId: `${shared.run.workflowId}/${idOf(title)}-${range}`,
-      staticSummary: `${title} ${range} of ${total}`,
-      cancellationType: ChildWorkflowCancellationType.WAIT_CANCELLATION_COMPLETED,
-    });
-    finished(sizes.length);
-  };
-  const length = Math.max(most, Math.ceil(tasks.sizes.length / most));
-  await together(
-    tasks.sizes.length <= most
-      ? tasks.sizes.map((value, i) => () => runStep(value, first + i))
-      : chunks(tasks.sizes, length).map((sizes, i) => () => runChild(sizes, first + i * length)),
-  );
+async function runShare(share: Share, onFinished: OnFinished): Promise<void> {
+  const { first } = share;
+  const { sizes } = share.tasks;
+  const maxSteps = share.shared.run.stepsPerWorkflow;
+  if (sizes.length <= maxSteps) {
+    await together(sizes.map((taskSize, i) => () => runStep(share, taskSize, first + i, onFinished)));
+    return;
+  }
+
+  const stepsPerChild = Math.max(maxSteps, Math.ceil(sizes.length / maxSteps));
+  const groups = chunks(sizes, stepsPerChild);
+  await together(groups.map((group, i) => () => runChild(share, group, first + i * stepsPerChild, onFinished)));
 }
 
 /** The child workflow. */
@@ -64,7 +72,7 @@ export async function runSteps(share: Share): Promise<void> {
   await runShare(share, beginStage(share.title, share.tasks.sizes.length));
 }
 
-/** A stage of one step a task, all side by side. */
+/** Runs a stage that has one step for each task, all in parallel. */
 export async function fanOut<Name extends Fanned>(
   title: string,
   name: Name,

@@ -1,4 +1,21 @@
-export { buildLake } from "./build-lake.ts";
-export { runSteps } from "./fan-out.ts";
-export { convertLake, eraseUsers, forgetSources, repairLake, rollbackLake } from "./upkeep.ts";
+import type {
+  ConvertOptions,
+  EraseOptions,
+  ForgetOptions,
+  MaintenanceOptions,
+  RollbackOptions,
+} from "../lake/domain/run/maintenance-options.ts";
+import type { RepeatOptions, RunOptions } from "../lake/domain/run/options.ts";
+import { changeLake } from "./change-lake.ts";
+
+// The workflow types that a worker registers. All that change a lake follow the one DAG in `changeLake`.
+
+export const buildLake = (options: RunOptions | RepeatOptions) => changeLake("run", options);
+export const rollbackLake = (options: RollbackOptions) => changeLake("rollback", options);
+export const convertLake = (options: ConvertOptions) => changeLake("convert", options);
+export const forgetSources = (options: ForgetOptions) => changeLake("forget", options);
+export const eraseUsers = (options: EraseOptions) => changeLake("erase", options);
+export const repairLake = (options: MaintenanceOptions) => changeLake("repair", options);
+
 export { checkRun } from "./doctor.ts";
+export { runSteps } from "./fan-out.ts";

@@ -1,4 +1,4 @@
-import type { CommandName } from "../lake/run/summary.ts";
+import type { CommandName } from "../lake/domain/run/summary.ts";
 
 export const TASK_QUEUE = "sparkify";
 

@@ -4,10 +4,12 @@ import type { Notice, Waiting } from "./names.ts";
 import { progress } from "./progress.ts";
 import { idOf } from "./step.ts";
 
+export type Notify = (event: Notice["event"], what: string) => Promise<void>;
+
 /** Returns a function that posts a notice about this workflow. Whatever becomes of a notice, the run goes on. */
-export function notifier(lake: string | undefined) {
+export function notifier(lake: string | undefined): Notify {
   const { workflowId } = workflowInfo();
-  return async (event: Notice["event"], what: string): Promise<void> => {
+  return async (event, what) => {
     const notice: Notice = {
       event,
       text: `The run ${workflowId}${lake ? ` on ${lake}` : ""} ${what}`,
@@ -25,11 +27,11 @@ export function notifier(lake: string | undefined) {
 }
 
 /** One cause often stops many steps at once, so the stages that are under way get one notice between them. */
-export function tellOfWaiting(notify: ReturnType<typeof notifier>): void {
-  let told: string[] = [];
+export function notifyOfWaitingSteps(notify: Notify): void {
+  let notifiedStages: string[] = [];
   setHandler(defineSignal<[Waiting]>(WAITING_SIGNAL), ({ step, message }) => {
-    if (told.includes(stageOf(step))) return;
-    told = progress().map((stage) => idOf(stage.name));
+    if (notifiedStages.includes(stageOf(step))) return;
+    notifiedStages = progress().map((stage) => idOf(stage.name));
     void notify("waiting", `is waiting for a person at the step ${step}.\n${message}`);
   });
 }

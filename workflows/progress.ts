@@ -1,5 +1,5 @@
 import { defineQuery, setCurrentDetails, setHandler } from "@temporalio/workflow";
-import type { StageProgress } from "../lake/run/summary.ts";
+import type { StageProgress } from "../lake/domain/run/summary.ts";
 import { PROGRESS_QUERY } from "./names.ts";
 
 // Each workflow run has its own copy of this module's state.

@@ -1,6 +1,6 @@
-import { columnNamed } from "../../lake/columns/frame.ts";
-import type { Frame } from "../../lake/columns/frame.ts";
-import { presence } from "../../lake/columns/masks.ts";
+import { columnNamed } from "../../lake/core/columns/frame.ts";
+import type { Frame } from "../../lake/core/columns/frame.ts";
+import { presence } from "../../lake/core/columns/masks.ts";
 import { Fault } from "../../lake/fault.ts";
 
 export function failCheck(finding: string): never {

@@ -1,16 +1,16 @@
-import { pickShape, textAt } from "../../lake/columns/frame.ts";
-import type { Frame } from "../../lake/columns/frame.ts";
-import { presence } from "../../lake/columns/masks.ts";
-import { periodPath } from "../../lake/formats/paths.ts";
+import { pickShape, textAt } from "../../lake/core/columns/frame.ts";
+import type { Frame } from "../../lake/core/columns/frame.ts";
+import { presence } from "../../lake/core/columns/masks.ts";
+import { periodPath } from "../../lake/domain/layout/paths.ts";
+import { playRows } from "../../lake/domain/model/events.ts";
+import { countedAs } from "../../lake/domain/model/match.ts";
+import { isHour, nameOfPeriod, rangeOf } from "../../lake/domain/model/periods.ts";
+import { CATALOG } from "../../lake/domain/model/records.ts";
+import { TABLES } from "../../lake/domain/model/schema.ts";
+import { resultKey } from "../../lake/domain/run/tasks.ts";
+import { loadFrame, loadRows, saveRows } from "../../lake/domain/state/arrow-files.ts";
+import { PERIODS, holdsEvents, recordsOn } from "../../lake/domain/state/kept.ts";
 import { groupBy, rowsIn } from "../../lake/lists.ts";
-import { playRows } from "../../lake/model/events.ts";
-import { countedAs } from "../../lake/model/match.ts";
-import { isHour, nameOfPeriod, rangeOf } from "../../lake/model/periods.ts";
-import { CATALOG } from "../../lake/model/records.ts";
-import { TABLES } from "../../lake/model/schema.ts";
-import { resultKey } from "../../lake/run/tasks.ts";
-import { loadFrame, loadRows, saveRows } from "../../lake/state/arrow-files.ts";
-import { DAYS, holdsEvents, recordsOn } from "../../lake/state/kept.ts";
 import { erasureOf } from "../erasure/erased-list.ts";
 import { eachPeriod, loadPeriods } from "../period-slices.ts";
 import { eventPeriodsOf, frameLoader, STAGED, stagedFrames } from "../staging.ts";
@@ -64,7 +64,8 @@ function noteReferences({ rows, columns }: Frame<typeof SONGPLAYS>, references: 
     matched++;
     if (artistSeen[songs[i]!] === artists[i]) continue;
     artistSeen[songs[i]!] = artists[i]!;
-    const [song, artist] = [textAt(columns.song_id, i)!, textAt(columns.artist_id, i)];
+    const song = textAt(columns.song_id, i)!;
+    const artist = textAt(columns.artist_id, i);
     const known = references.artistOfSong.get(song);
     if (known !== undefined && known !== artist) failCheck(`the plays of the song ${song} differ in their artist`);
     references.artistOfSong.set(song, artist);
@@ -81,7 +82,10 @@ export async function checkDay(
 ) {
   const chunks = checkedTimes(day, frames.time);
   let times: Float64Array = new Float64Array();
-  let [at, rows, matched, lastId] = [0, 0, 0, -1n];
+  let at = 0;
+  let rows = 0;
+  let matched = 0;
+  let lastId = -1n;
   for await (const frame of frames.songplays) {
     checkNulls("songplays", frame);
     const { songplay_id: ids, start_time: ts } = frame.columns;
@@ -106,7 +110,10 @@ export async function checkDay(
 /** Returns how many events there are, and how many of them are plays. */
 export async function checkEvents(day: number, frames: AsyncIterable<Frame<typeof EVENT_KEYS>>) {
   const { from, to } = rangeOf(day);
-  let [rows, plays, lastId, lastPlay] = [0, 0, -1n, -1n];
+  let rows = 0;
+  let plays = 0;
+  let lastId = -1n;
+  let lastPlay = -1n;
   for await (const frame of frames) {
     checkNulls("events", frame);
     const { event_id: ids, songplay_id: playIds, start_time: ts, page } = frame.columns;
@@ -120,7 +127,8 @@ export async function checkEvents(day: number, frames: AsyncIterable<Frame<typeo
         failCheck(`the play with event_id ${ids[own[i]!]} has no songplay_id of its own`);
     }
     checkEqual(`events with a songplay_id on ${nameOfPeriod(day)}`, presence(playIds).rows, own.length);
-    [lastId, lastPlay] = [ids.at(-1)!, playIds[own.at(-1) ?? -1] ?? lastPlay];
+    lastId = ids.at(-1)!;
+    lastPlay = playIds[own.at(-1) ?? -1] ?? lastPlay;
     rows += frame.rows;
     plays += own.length;
   }
@@ -134,7 +142,7 @@ export const checkDays = leased(async (step, task: Task & { catalog: string; lat
   const [facts, time, counts, eventPeriods, countShared] = await Promise.all([
     loadRows(lake, resultKey(key, "songplays"), STAGED),
     loadRows(lake, resultKey(key, "time"), STAGED),
-    loadRows(lake, resultKey(key, "counts"), DAYS),
+    loadRows(lake, resultKey(key, "counts"), PERIODS),
     eventPeriodsOf(lake, run),
     sharedKeyCounter(step, run),
   ]);

@@ -1,22 +1,22 @@
-import { columnNamed, pickShape } from "../../lake/columns/frame.ts";
-import type { Frame, Row } from "../../lake/columns/frame.ts";
-import { toInt64s } from "../../lake/columns/numbers.ts";
-import { periodOfPath, periodPath, tableOfPath } from "../../lake/formats/paths.ts";
+import { columnNamed, pickShape } from "../../lake/core/columns/frame.ts";
+import type { Frame, Row } from "../../lake/core/columns/frame.ts";
+import { toInt64s } from "../../lake/core/columns/numbers.ts";
+import { unlessDamaged } from "../../lake/damage.ts";
+import { periodOfPath, periodPath, tableOfPath } from "../../lake/domain/layout/paths.ts";
+import { distinctRows, FOR_SONGPLAYS, songplaysOf } from "../../lake/domain/model/day-tables.ts";
+import { idsOf } from "../../lake/domain/model/events.ts";
+import { dayOfPeriod, isHour, rangeOf } from "../../lake/domain/model/periods.ts";
+import { EVENTS } from "../../lake/domain/model/records.ts";
+import { DAILY_TABLES, isDaily, tableNamed, TABLES } from "../../lake/domain/model/schema.ts";
+import type { DailyTable } from "../../lake/domain/model/schema.ts";
+import { timesOfPlays } from "../../lake/domain/model/time.ts";
+import { loadRows } from "../../lake/domain/state/arrow-files.ts";
+import { loadPaths } from "../../lake/domain/state/journal.ts";
+import { PERIODS, holdsEvents, overlaps, PARTS, spansByDay } from "../../lake/domain/state/kept.ts";
+import type { Part } from "../../lake/domain/state/kept.ts";
+import { lastKnownManifest } from "../../lake/domain/state/manifest.ts";
+import type { Manifest } from "../../lake/domain/state/manifest.ts";
 import { groupBy } from "../../lake/lists.ts";
-import { distinctRows, FOR_SONGPLAYS, songplaysOf } from "../../lake/model/day-tables.ts";
-import { idsOf } from "../../lake/model/events.ts";
-import { dayOfPeriod, isHour, rangeOf } from "../../lake/model/periods.ts";
-import { EVENTS } from "../../lake/model/records.ts";
-import { DAILY_TABLES, isDaily, tableNamed, TABLES } from "../../lake/model/schema.ts";
-import type { DailyTable } from "../../lake/model/schema.ts";
-import { timesOfPlays } from "../../lake/model/time.ts";
-import { loadRows } from "../../lake/state/arrow-files.ts";
-import { unlessDamaged } from "../../lake/state/damage.ts";
-import { loadPaths } from "../../lake/state/journal.ts";
-import { DAYS, holdsEvents, overlaps, PARTS, spansByDay } from "../../lake/state/kept.ts";
-import type { Part } from "../../lake/state/kept.ts";
-import { lastKnownManifest } from "../../lake/state/manifest.ts";
-import type { Manifest } from "../../lake/state/manifest.ts";
 import { periodSlicer } from "../period-slices.ts";
 import { loadCatalog } from "../songplays/join.ts";
 import { frameLoader, presentKey, stagedFrames, tableFilesOf } from "../staging.ts";
@@ -57,7 +57,7 @@ function keyCounter(next: AsyncGenerator<BigInt64Array>) {
 
 /**
  * Returns a function that compares a period's staged keys with the last commit's. Those are worked out from its extracts,
- * since a dead run may have replaced the published files. The files serve only where the extracts are lost or
+ * since a crashed run may have replaced the published files. The files serve only where the extracts are lost or
  * older than they are.
  */
 export async function sharedKeyCounter(step: Step, run: Run) {
@@ -66,7 +66,7 @@ export async function sharedKeyCounter(step: Step, run: Run) {
   const parts = manifest && (await unlessDamaged(loadRows(lake, manifest.lists.parts, PARTS)));
   const earlier = parts && spansByDay(parts);
   const counted = new Set(
-    manifest && (await unlessDamaged(loadRows(lake, manifest.lists.days, DAYS)))?.map(({ day }) => day),
+    manifest && (await unlessDamaged(loadRows(lake, manifest.lists.days, PERIODS)))?.map(({ day }) => day),
   );
   let present: Promise<Map<string, string[]>> | undefined;
   /** A table's files that have rows of a period, in order. Its day may have had one file, or one an hour. */
@@ -107,7 +107,7 @@ export async function sharedKeyCounter(step: Step, run: Run) {
     async function fromFiles() {
       const paths = await Promise.all(tables.map((table) => filesCovering(table, period)));
       if (paths.flat().length === 0) return [];
-      const { readBack } = await import("../../lake/formats/read-back.ts");
+      const { readBack } = await import("../../lake/domain/tables/read-back.ts");
       const files = await tableFilesOf(lake, run);
       const read = new Set<string>();
       const counts = await compare(async (feed) => {

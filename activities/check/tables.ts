@@ -1,19 +1,19 @@
-import { columnNamed, pickShape, valueAt } from "../../lake/columns/frame.ts";
-import type { Shape, Value } from "../../lake/columns/frame.ts";
-import { tableOfPath } from "../../lake/formats/paths.ts";
+import { columnNamed, pickShape, valueAt } from "../../lake/core/columns/frame.ts";
+import type { Shape, Value } from "../../lake/core/columns/frame.ts";
+import { inFlight } from "../../lake/core/store/in-flight.ts";
+import type { Store } from "../../lake/core/store/store.ts";
+import { tableOfPath } from "../../lake/domain/layout/paths.ts";
+import { dateOf } from "../../lake/domain/model/days.ts";
+import { dayOfPeriod, isHour } from "../../lake/domain/model/periods.ts";
+import { CATALOG } from "../../lake/domain/model/records.ts";
+import type { SourceKind } from "../../lake/domain/model/records.ts";
+import { TABLES } from "../../lake/domain/model/schema.ts";
+import type { Dimensional } from "../../lake/domain/model/schema.ts";
+import { loadFrame, loadRows, saveList } from "../../lake/domain/state/arrow-files.ts";
+import { PERIODS, holdsEvents, PARTS, recordsOn, SOURCES, spansByDay } from "../../lake/domain/state/kept.ts";
+import type { Period, Part, PartKind, Source } from "../../lake/domain/state/kept.ts";
+import { keptUserIds } from "../../lake/domain/state/latest-plays.ts";
 import { groupBy, rowsIn, sum } from "../../lake/lists.ts";
-import { dateOf } from "../../lake/model/days.ts";
-import { dayOfPeriod, isHour } from "../../lake/model/periods.ts";
-import { CATALOG } from "../../lake/model/records.ts";
-import type { SourceKind } from "../../lake/model/records.ts";
-import { TABLES } from "../../lake/model/schema.ts";
-import type { Dimensional } from "../../lake/model/schema.ts";
-import { loadFrame, loadRows, saveList } from "../../lake/state/arrow-files.ts";
-import { DAYS, holdsEvents, PARTS, recordsOn, SOURCES, spansByDay } from "../../lake/state/kept.ts";
-import type { Day, Part, PartKind, Source } from "../../lake/state/kept.ts";
-import { keptUserIds } from "../../lake/state/latest-plays.ts";
-import { inFlight } from "../../lake/store/in-flight.ts";
-import type { Store } from "../../lake/store/store.ts";
 import type { Dimension } from "../dimensions/songs.ts";
 import type { Scope } from "../scope.ts";
 import { loadResults, PERIOD_LIST, periodListKey, STAGED } from "../staging.ts";
@@ -51,7 +51,7 @@ function checkAllIn(table: string, keys: Set<Value>, wanted: string[]): void {
 }
 
 /** Over the whole lake: records read = kept + duplicates + not kept + rejected + removed. */
-export function reconcile(sources: Source[], parts: Part[], days: Day[]): void {
+export function reconcile(sources: Source[], parts: Part[], days: Period[]): void {
   const extracted = (holds: PartKind) => sum(parts, (part) => (part.holds === holds ? part.rows : 0));
   const total = (kind: SourceKind, field: "records" | "notPlays" | "rejected" | "removed") =>
     sum(sources, (source) => (source.kind === kind ? source[field] : 0));
@@ -84,8 +84,10 @@ export const checkTables = leased(async ({ lake }, built: Built): Promise<string
   }
 
   const rebuilt = new Set((await loadRows(lake, periodListKey(built.run), PERIOD_LIST)).map(({ day }) => day));
-  const untouched = (await loadRows(lake, built.base?.days, DAYS)).filter(({ day }) => !rebuilt.has(day));
-  const days = [...untouched, ...(await loadResults(lake, built.days, DAYS, "counts"))].sort((a, b) => a.day - b.day);
+  const untouched = (await loadRows(lake, built.base?.days, PERIODS)).filter(({ day }) => !rebuilt.has(day));
+  const days = [...untouched, ...(await loadResults(lake, built.days, PERIODS, "counts"))].sort(
+    (a, b) => a.day - b.day,
+  );
   reconcile(await loadRows(lake, built.sources, SOURCES), await loadRows(lake, built.parts, PARTS), days);
-  return saveList(lake, "days", DAYS, days);
+  return saveList(lake, "days", PERIODS, days);
 });

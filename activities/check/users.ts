@@ -1,10 +1,10 @@
-import { pickShape, textAt } from "../../lake/columns/frame.ts";
-import { tableOfPath } from "../../lake/formats/paths.ts";
+import { pickShape, textAt } from "../../lake/core/columns/frame.ts";
+import { compareText } from "../../lake/core/columns/order.ts";
+import type { Store } from "../../lake/core/store/store.ts";
+import { tableOfPath } from "../../lake/domain/layout/paths.ts";
+import { TABLES } from "../../lake/domain/model/schema.ts";
+import { keptUserIds } from "../../lake/domain/state/latest-plays.ts";
 import { indices } from "../../lake/lists.ts";
-import { compareText } from "../../lake/model/order.ts";
-import { TABLES } from "../../lake/model/schema.ts";
-import { keptUserIds } from "../../lake/state/latest-plays.ts";
-import type { Store } from "../../lake/store/store.ts";
 import { frameLoader, stagedFrames } from "../staging.ts";
 import type { Staged } from "../staging.ts";
 import { checkNulls, failCheck } from "./assertions.ts";

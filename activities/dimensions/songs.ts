@@ -1,16 +1,16 @@
 import { fingerprint } from "../../lake/checksum.ts";
-import { toFrame } from "../../lake/columns/frame.ts";
-import { loadFormat } from "../../lake/formats/load.ts";
-import { ALL_SONGS_PATH, partitionPath } from "../../lake/formats/paths.ts";
+import { toFrame } from "../../lake/core/columns/frame.ts";
+import { inFlight } from "../../lake/core/store/in-flight.ts";
+import type { Store } from "../../lake/core/store/store.ts";
+import { ALL_SONGS_PATH, partitionPath } from "../../lake/domain/layout/paths.ts";
+import { CATALOG } from "../../lake/domain/model/records.ts";
+import type { SongRecord } from "../../lake/domain/model/records.ts";
+import { FLAT_SONGS, TABLES } from "../../lake/domain/model/schema.ts";
+import { artistsOf } from "../../lake/domain/model/songs.ts";
+import { loadRows, saveNamed, saveRows } from "../../lake/domain/state/arrow-files.ts";
+import { filesHolding, KEPT, PARTS } from "../../lake/domain/state/kept.ts";
+import { loadFormat } from "../../lake/domain/tables/load.ts";
 import { chunks, groupBy } from "../../lake/lists.ts";
-import { CATALOG } from "../../lake/model/records.ts";
-import type { SongRecord } from "../../lake/model/records.ts";
-import { FLAT_SONGS, TABLES } from "../../lake/model/schema.ts";
-import { artistsOf } from "../../lake/model/songs.ts";
-import { loadRows, saveNamed, saveRows } from "../../lake/state/arrow-files.ts";
-import { filesHolding, KEPT, PARTS } from "../../lake/state/kept.ts";
-import { inFlight } from "../../lake/store/in-flight.ts";
-import type { Store } from "../../lake/store/store.ts";
 import { looseArtists, winningRecords } from "../kept-songs.ts";
 import type { Scope } from "../scope.ts";
 import { STAGED, stageFile } from "../staging.ts";
@@ -47,13 +47,9 @@ async function stagePartitions(lake: Store, run: Run, songs: SongRecord[]): Prom
         song.title,
         Object.is(song.duration, -0) ? "-0" : song.duration,
       ]);
-      return {
-        path,
-        content: fingerprint(JSON.stringify(values)),
-        file,
-        offset: (end += rows.length) - rows.length,
-        rows: rows.length,
-      };
+      const offset = end;
+      end += rows.length;
+      return { path, content: fingerprint(JSON.stringify(values)), file, offset, rows: rows.length };
     });
   });
   return staged.flat();

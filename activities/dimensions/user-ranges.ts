@@ -1,11 +1,11 @@
-import { textAt } from "../../lake/columns/frame.ts";
-import { take } from "../../lake/columns/reshape.ts";
+import { textAt } from "../../lake/core/columns/frame.ts";
+import { compareText, textLowerBound } from "../../lake/core/columns/order.ts";
+import { take } from "../../lake/core/columns/reshape.ts";
+import { inFlight } from "../../lake/core/store/in-flight.ts";
+import type { Store } from "../../lake/core/store/store.ts";
+import { LATEST_PLAYS } from "../../lake/domain/model/records.ts";
+import { loadFrame, saveNamed } from "../../lake/domain/state/arrow-files.ts";
 import { groupBy, indices, rowsIn } from "../../lake/lists.ts";
-import { compareText, textLowerBound } from "../../lake/model/order.ts";
-import { LATEST_PLAYS } from "../../lake/model/records.ts";
-import { loadFrame, saveNamed } from "../../lake/state/arrow-files.ts";
-import { inFlight } from "../../lake/store/in-flight.ts";
-import type { Store } from "../../lake/store/store.ts";
 import type { Run, Step } from "../step.ts";
 
 /** What a user's latest play takes as an object in a map, its copies and garbage included. */

@@ -1,17 +1,17 @@
-import { toFrame } from "../../lake/columns/frame.ts";
-import { partitionPath } from "../../lake/formats/paths.ts";
-import { sourceOf } from "../../lake/input/names.ts";
-import { compareLatest } from "../../lake/model/plays.ts";
-import { isUnknownSource, LATEST_PLAYS } from "../../lake/model/records.ts";
-import type { LatestPlay } from "../../lake/model/records.ts";
-import { TABLES } from "../../lake/model/schema.ts";
-import { inUserOrder, keepLatest, keepLatestOf } from "../../lake/model/users.ts";
-import type { LatestByUser } from "../../lake/model/users.ts";
-import { loadFrame, loadRows, saveRows } from "../../lake/state/arrow-files.ts";
-import { PARTS, SOURCES } from "../../lake/state/kept.ts";
-import { latestPlayFiles, latestPlayWriter, USERS_A_FILE } from "../../lake/state/latest-plays.ts";
-import { inFlight } from "../../lake/store/in-flight.ts";
-import type { Store } from "../../lake/store/store.ts";
+import { toFrame } from "../../lake/core/columns/frame.ts";
+import { inFlight } from "../../lake/core/store/in-flight.ts";
+import type { Store } from "../../lake/core/store/store.ts";
+import { sourceOf } from "../../lake/domain/input/names.ts";
+import { partitionPath } from "../../lake/domain/layout/paths.ts";
+import { compareLatest } from "../../lake/domain/model/plays.ts";
+import { isUnknownSource, LATEST_PLAYS } from "../../lake/domain/model/records.ts";
+import type { LatestPlay } from "../../lake/domain/model/records.ts";
+import { TABLES } from "../../lake/domain/model/schema.ts";
+import { inUserOrder, keepLatest, keepLatestOf } from "../../lake/domain/model/users.ts";
+import type { LatestByUser } from "../../lake/domain/model/users.ts";
+import { loadFrame, loadRows, saveRows } from "../../lake/domain/state/arrow-files.ts";
+import { PARTS, SOURCES } from "../../lake/domain/state/kept.ts";
+import { latestPlayFiles, latestPlayWriter, USERS_A_FILE } from "../../lake/domain/state/latest-plays.ts";
 import type { Scope } from "../scope.ts";
 import { fileStager, STAGED } from "../staging.ts";
 import { isErasing, leased } from "../step.ts";
@@ -55,7 +55,8 @@ async function stageUsers(
   replaced: Set<string>,
 ): Promise<Dimension | undefined> {
   const { lake } = step;
-  const [table, kept] = [fileStager(lake, run, partitionPath("users")), latestPlayWriter(lake)];
+  const table = fileStager(lake, run, partitionPath("users"));
+  const kept = latestPlayWriter(lake);
   for (const range of await inUserRanges(step, run, files)) {
     const plays = await latestIn(lake, range, replaced);
     if (!plays) return undefined;

@@ -1,18 +1,18 @@
+import { assertAllowed } from "../../lake/core/store/confine.ts";
+import { splitLocation } from "../../lake/core/store/location.ts";
+import { openStore } from "../../lake/core/store/open.ts";
+import { discover } from "../../lake/domain/input/discover.ts";
+import type { SourceKind } from "../../lake/domain/model/records.ts";
+import type { Settings } from "../../lake/domain/run/options.ts";
 import { Fault } from "../../lake/fault.ts";
-import { discover } from "../../lake/input/discover.ts";
-import type { SourceKind } from "../../lake/model/records.ts";
-import type { Settings } from "../../lake/run/options.ts";
-import { assertAllowed } from "../../lake/store/confine.ts";
-import { splitLocation } from "../../lake/store/location.ts";
-import { openStore } from "../../lake/store/open.ts";
 import { count, digits } from "../../lake/wording.ts";
 
 /** One page of a listing. */
-const MOST_LISTED = 1000;
+const MAX_LISTED = 1000;
 
 /** Lists the start of one kind of source, and reads the start of a file. */
 export async function tryInput(kind: SourceKind, settings: Settings, isNewLake: boolean, signal: AbortSignal) {
-  const found = await discover(kind, { ...settings, ownsEvents: false }, signal, MOST_LISTED);
+  const found = await discover(kind, { ...settings, ownsEvents: false }, signal, MAX_LISTED);
   const [file] = found.files;
   if (!file) {
     // A pattern's matches may lie past the part that was listed.
@@ -24,7 +24,7 @@ export async function tryInput(kind: SourceKind, settings: Settings, isNewLake: 
   const { root, key } = splitLocation(file.url);
   for await (const _ of (await (await openStore(root, signal)).open(key))?.chunks ?? []) break;
   const amount =
-    found.files.length + found.skipped < MOST_LISTED
+    found.files.length + found.skipped < MAX_LISTED
       ? count(found.files.length, "file")
       : `${digits(found.files.length)} files or more`;
   return {

@@ -2,20 +2,20 @@ import { randomUUID } from "node:crypto";
 import { existsSync } from "node:fs";
 import { mkdtemp, rm } from "node:fs/promises";
 import { dirname, join } from "node:path";
+import { child, isS3 } from "../../lake/core/store/location.ts";
+import { openStore } from "../../lake/core/store/open.ts";
+import { TEMPORARY } from "../../lake/core/store/store.ts";
+import type { Store } from "../../lake/core/store/store.ts";
+import { isIgnoredByReaders, isOurPath } from "../../lake/domain/layout/paths.ts";
+import { tablesOf } from "../../lake/domain/model/schema.ts";
+import type { Settings } from "../../lake/domain/run/options.ts";
+import { detectFormat, formatOfRun } from "../../lake/domain/state/detect-format.ts";
+import { JOURNAL_KEY } from "../../lake/domain/state/journal.ts";
+import { liveHolder, concurrentRunsWarning } from "../../lake/domain/state/lease.ts";
+import { lastKnownManifest, lostManifest } from "../../lake/domain/state/manifest.ts";
+import { loadFormat } from "../../lake/domain/tables/load.ts";
 import { Fault } from "../../lake/fault.ts";
-import { detectFormat, formatOfRun } from "../../lake/formats/detect.ts";
-import { loadFormat } from "../../lake/formats/load.ts";
-import { isIgnoredByReaders, isOurPath } from "../../lake/formats/paths.ts";
-import { tablesOf } from "../../lake/model/schema.ts";
-import type { Settings } from "../../lake/run/options.ts";
-import { JOURNAL_KEY } from "../../lake/state/journal.ts";
-import { liveHolder, rivalsWarning } from "../../lake/state/lease.ts";
-import { lastKnownManifest, lostManifest } from "../../lake/state/manifest.ts";
-import { localFault } from "../../lake/store/local/fault.ts";
-import { child, isS3 } from "../../lake/store/location.ts";
-import { openStore } from "../../lake/store/open.ts";
-import { TEMPORARY } from "../../lake/store/store.ts";
-import type { Store } from "../../lake/store/store.ts";
+import { localFault } from "../../lake/file-faults.ts";
 import { count } from "../../lake/wording.ts";
 import { refusalOfUnknown } from "../table-listing.ts";
 
@@ -40,7 +40,7 @@ async function writeNearby(path: string): Promise<void> {
   await writeAndDelete(await openStore(folder)).finally(() => rm(folder, { recursive: true, force: true }));
 }
 
-/** The first file in the tables' folders of a lake that has no manifest, unless a dead run explains it. */
+/** The first file in the tables' folders of a lake that has no manifest, unless a crashed run explains it. */
 async function firstStranger(lake: Store): Promise<string | undefined> {
   if (await lake.stat(JOURNAL_KEY)) return undefined;
   const listings = await Promise.all(tablesOf({ events: false }).map((table) => lake.list(table, { most: 20 })));
@@ -77,11 +77,14 @@ export async function tryOutput(lake: Store, settings: Settings) {
 }
 
 export async function tryConditions(lake: Store) {
-  const { excludesRivals, keepsVersions } = await lake.probe();
+  const { hasConditionalWrites, keepsVersions } = await lake.probe();
   const ofVersions =
     "The bucket keeps old versions, of every staged file and of erased users' rows too. See that a lifecycle rule expires them.";
   return {
-    finding: excludesRivals ? "They hold, so rival runs are excluded" : "",
-    warnings: [...(excludesRivals ? [] : [rivalsWarning(lake.root)]), ...(keepsVersions ? [ofVersions] : [])],
+    finding: hasConditionalWrites ? "They hold, so rival runs are excluded" : "",
+    warnings: [
+      ...(hasConditionalWrites ? [] : [concurrentRunsWarning(lake.root)]),
+      ...(keepsVersions ? [ofVersions] : []),
+    ],
   };
 }

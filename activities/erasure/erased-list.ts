@@ -1,5 +1,6 @@
-import type { Erasure } from "../../lake/input/erased-records.ts";
-import { isSamePath, userPathOf } from "../../lake/input/user-ids.ts";
+import type { Store } from "../../lake/core/store/store.ts";
+import type { Erasure } from "../../lake/domain/input/erased-records.ts";
+import { isSamePath, userPathOf } from "../../lake/domain/input/user-ids.ts";
 import {
   ERASED_KEY,
   erasedTest,
@@ -7,10 +8,9 @@ import {
   hasUsersBeyond,
   mergeErased,
   withUserPaths,
-} from "../../lake/state/erased.ts";
-import type { Erased } from "../../lake/state/erased.ts";
-import type { Manifest } from "../../lake/state/manifest.ts";
-import type { Store } from "../../lake/store/store.ts";
+} from "../../lake/domain/state/erased.ts";
+import type { Erased } from "../../lake/domain/state/erased.ts";
+import type { Manifest } from "../../lake/domain/state/manifest.ts";
 import type { Run } from "../step.ts";
 
 /** Where a run has the list that all its steps go by. Its commit makes that the lake's. */

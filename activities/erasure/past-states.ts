@@ -1,11 +1,11 @@
-import { loadRows, saveList } from "../../lake/state/arrow-files.ts";
-import { unlessDamaged } from "../../lake/state/damage.ts";
-import { currentState, loadHistory, saveHistory, withoutValues, withRetired } from "../../lake/state/history.ts";
-import type { State } from "../../lake/state/history.ts";
-import { PARTS, SOURCES } from "../../lake/state/kept.ts";
-import type { Part } from "../../lake/state/kept.ts";
-import { lastKnownManifest } from "../../lake/state/manifest.ts";
-import type { Store } from "../../lake/store/store.ts";
+import type { Store } from "../../lake/core/store/store.ts";
+import { unlessDamaged } from "../../lake/damage.ts";
+import { loadRows, saveList } from "../../lake/domain/state/arrow-files.ts";
+import { currentState, loadHistory, saveHistory, withoutValues, withRetired } from "../../lake/domain/state/history.ts";
+import type { State } from "../../lake/domain/state/history.ts";
+import { PARTS, SOURCES } from "../../lake/domain/state/kept.ts";
+import type { Part } from "../../lake/domain/state/kept.ts";
+import { lastKnownManifest } from "../../lake/domain/state/manifest.ts";
 import { count } from "../../lake/wording.ts";
 import type { Extracts } from "../extract/recovered-copies.ts";
 import type { Run } from "../step.ts";
@@ -22,8 +22,8 @@ export async function loadExtracts(
   return { sources: await loadRows(lake, sources, SOURCES), parts: await loadRows(lake, parts, PARTS) };
 }
 
-/** The extracts of each state whose lists are sound. One at a time, since every state lists all its sources. */
-export async function* soundExtracts(lake: Store, states: State[]): AsyncGenerator<Extracts & { state: State }> {
+/** The extracts of each state whose lists are intact. One at a time, since every state lists all its sources. */
+export async function* intactExtracts(lake: Store, states: State[]): AsyncGenerator<Extracts & { state: State }> {
   for (const state of states) {
     const extracts = await unlessDamaged(loadExtracts(lake, state));
     if (extracts) yield { ...extracts, state };
@@ -33,7 +33,7 @@ export async function* soundExtracts(lake: Store, states: State[]): AsyncGenerat
 /** The kept files of these states that may hold something of a user's. */
 export async function personalFilesOf(lake: Store, states: State[]): Promise<Part[][]> {
   const files = new Map<string, Part[]>();
-  for await (const extracts of soundExtracts(lake, states))
+  for await (const extracts of intactExtracts(lake, states))
     for (const spans of personalFiles([extracts])) files.set(spans[0]!.file, spans);
   return [...files.values()];
 }
@@ -42,7 +42,7 @@ export async function personalFilesOf(lake: Store, states: State[]): Promise<Par
 export async function rewriteHistory(lake: Store, states: State[], rewrites: Rewrites) {
   const rewritten: State[] = [];
   let newestParts: Part[] = [];
-  for await (const { state, ...before } of soundExtracts(lake, states)) {
+  for await (const { state, ...before } of intactExtracts(lake, states)) {
     const after = await unlessDamaged(withRewrites(lake, before, rewrites));
     if (!after) continue;
     const sources = await saveList(lake, "sources", SOURCES, after.sources);

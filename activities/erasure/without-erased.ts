@@ -1,12 +1,12 @@
-import { textAt, toFrame, toRows } from "../../lake/columns/frame.ts";
-import type { Frame } from "../../lake/columns/frame.ts";
-import { filter } from "../../lake/columns/reshape.ts";
-import { erasedReject, rowsErasedInExtra, rowsOfErasedUsers } from "../../lake/input/erased-records.ts";
-import type { Erasure, RowTest } from "../../lake/input/erased-records.ts";
+import { textAt, toFrame, toRows } from "../../lake/core/columns/frame.ts";
+import type { Frame } from "../../lake/core/columns/frame.ts";
+import { filter } from "../../lake/core/columns/reshape.ts";
+import { erasedReject, rowsErasedInExtra, rowsOfErasedUsers } from "../../lake/domain/input/erased-records.ts";
+import type { Erasure, RowTest } from "../../lake/domain/input/erased-records.ts";
+import { REJECTS } from "../../lake/domain/model/records.ts";
+import type { ORIGIN } from "../../lake/domain/model/records.ts";
+import type { PartKind, Source } from "../../lake/domain/state/kept.ts";
 import { indices } from "../../lake/lists.ts";
-import { REJECTS } from "../../lake/model/records.ts";
-import type { ORIGIN } from "../../lake/model/records.ts";
-import type { PartKind, Source } from "../../lake/state/kept.ts";
 import { rowsByFile } from "../extract/parts.ts";
 
 /** The positions of records in each source file that are known to be an erased user's, whatever id they were read with. */

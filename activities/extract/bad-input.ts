@@ -1,15 +1,15 @@
-import { toRows } from "../../lake/columns/frame.ts";
-import { slice } from "../../lake/columns/reshape.ts";
+import { toRows } from "../../lake/core/columns/frame.ts";
+import { slice } from "../../lake/core/columns/reshape.ts";
+import type { Store } from "../../lake/core/store/store.ts";
+import { REJECTS } from "../../lake/domain/model/records.ts";
+import type { SourceKind } from "../../lake/domain/model/records.ts";
+import { isOver } from "../../lake/domain/run/input-check.ts";
+import type { BadRecord } from "../../lake/domain/run/summary.ts";
+import { loadFrame } from "../../lake/domain/state/arrow-files.ts";
+import { filesHolding, keptRows } from "../../lake/domain/state/kept.ts";
+import type { Part, Source } from "../../lake/domain/state/kept.ts";
 import { Fault } from "../../lake/fault.ts";
 import { sum } from "../../lake/lists.ts";
-import { REJECTS } from "../../lake/model/records.ts";
-import type { SourceKind } from "../../lake/model/records.ts";
-import { isOver } from "../../lake/run/input-check.ts";
-import type { BadRecord } from "../../lake/run/summary.ts";
-import { loadFrame } from "../../lake/state/arrow-files.ts";
-import { filesHolding, keptRows } from "../../lake/state/kept.ts";
-import type { Part, Source } from "../../lake/state/kept.ts";
-import type { Store } from "../../lake/store/store.ts";
 import { count, digits, percent, shellWord, size, some } from "../../lake/wording.ts";
 import type { Run } from "../step.ts";
 
@@ -29,7 +29,8 @@ export async function firstRejects(lake: Store, parts: Part[]): Promise<BadRecor
 
 function tooManyRejects(read: Source[], first: BadRecord[], limit: string): string[] | undefined {
   const badIn = (source: Source) => source.rejected - source.excused;
-  const [bad, records] = [sum(read, badIn), sum(read, (source) => source.records)];
+  const bad = sum(read, badIn);
+  const records = sum(read, (source) => source.records);
   if (!isOver(limit, bad, records)) return undefined;
   const worst = read.filter(badIn).sort((a, b) => badIn(b) - badIn(a));
   return [

@@ -1,28 +1,28 @@
 import { crc32 } from "node:zlib";
 import { pMapIterable } from "p-map";
 import { fingerprint } from "../../lake/checksum.ts";
-import { toFrame, toRows } from "../../lake/columns/frame.ts";
-import type { Frame, Shape } from "../../lake/columns/frame.ts";
+import type { Distrusted } from "../../lake/core/codecs/pieces.ts";
+import { Unreadable } from "../../lake/core/codecs/unreadable.ts";
+import { toFrame, toRows } from "../../lake/core/columns/frame.ts";
+import type { Frame, Shape } from "../../lake/core/columns/frame.ts";
+import { assertAllowed } from "../../lake/core/store/confine.ts";
+import { inFlight } from "../../lake/core/store/in-flight.ts";
+import { splitLocation } from "../../lake/core/store/location.ts";
+import { openStore } from "../../lake/core/store/open.ts";
+import { SMALL_FILE_BYTES } from "../../lake/core/store/store.ts";
+import type { Chunks, Opened, Store } from "../../lake/core/store/store.ts";
+import { unlessDamaged } from "../../lake/damage.ts";
+import { sourceOf } from "../../lake/domain/input/names.ts";
+import { noteBook, NOTES } from "../../lake/domain/input/notes.ts";
+import { holdsBothKinds, readAsUnder, readingOf } from "../../lake/domain/input/read-as.ts";
+import { sourceReader, WHOLE_SOURCE } from "../../lake/domain/input/read.ts";
+import { EVENTS } from "../../lake/domain/model/records.ts";
+import { resultKey } from "../../lake/domain/run/tasks.ts";
+import type { Tasks } from "../../lake/domain/run/tasks.ts";
+import { findFrame, loadRows, saveRows, damagedAmong } from "../../lake/domain/state/arrow-files.ts";
+import { emptySource, filesHolding, PARTS, SOURCES } from "../../lake/domain/state/kept.ts";
+import type { Part, PartKind, Source } from "../../lake/domain/state/kept.ts";
 import { Fault } from "../../lake/fault.ts";
-import { Unreadable } from "../../lake/input/limits.ts";
-import { sourceOf } from "../../lake/input/names.ts";
-import { noteBook, NOTES } from "../../lake/input/notes.ts";
-import { holdsBothKinds, readAsUnder, readingOf } from "../../lake/input/read-as.ts";
-import { sourceReader, WHOLE_SOURCE } from "../../lake/input/read.ts";
-import type { Distrusted } from "../../lake/input/unpack/pieces.ts";
-import { EVENTS } from "../../lake/model/records.ts";
-import { resultKey } from "../../lake/run/tasks.ts";
-import type { Tasks } from "../../lake/run/tasks.ts";
-import { findFrame, loadRows, saveRows, unsoundAmong } from "../../lake/state/arrow-files.ts";
-import { unlessDamaged } from "../../lake/state/damage.ts";
-import { emptySource, filesHolding, PARTS, SOURCES } from "../../lake/state/kept.ts";
-import type { Part, PartKind, Source } from "../../lake/state/kept.ts";
-import { assertAllowed } from "../../lake/store/confine.ts";
-import { inFlight } from "../../lake/store/in-flight.ts";
-import { splitLocation } from "../../lake/store/location.ts";
-import { openStore } from "../../lake/store/open.ts";
-import { SMALL_FILE_BYTES } from "../../lake/store/store.ts";
-import type { Chunks, Opened, Store } from "../../lake/store/store.ts";
 import { erasureOf } from "../erasure/erased-list.ts";
 import { positionFinder } from "../erasure/other-paths.ts";
 import { countErased, withoutErased } from "../erasure/without-erased.ts";
@@ -35,7 +35,7 @@ import { partWriter } from "./parts.ts";
 
 type Listed = BatchFile & { readAs: string };
 
-const MOST_PASSES = 5;
+const MAX_PASSES = 5;
 
 async function open(store: Store, { url }: Listed): Promise<Opened> {
   assertAllowed(url);
@@ -83,7 +83,8 @@ function noteTimes({ rows, columns }: Frame<typeof EVENTS>, sourceFor: (file: st
   for (let row = 0; row < rows;) {
     const code = codes[row]!;
     const source = sourceFor(values[code]!);
-    let [earliest, latest] = [source.earliest ?? Infinity, source.latest ?? 0];
+    let earliest = source.earliest ?? Infinity;
+    let latest = source.latest ?? 0;
     for (; row < rows && codes[row] === code; row++) {
       if (ts[row]! < earliest) earliest = ts[row]!;
       if (ts[row]! > latest) latest = ts[row]!;
@@ -156,21 +157,21 @@ async function readOnce(
 /** A batch is read once, unless a checksum fails. Passing over one damaged member can bring another to light. */
 async function readBatch(step: Step, run: Run, files: Listed[], batch: string): Promise<Part[]> {
   const distrusted = new Map<string, Distrusted>();
-  for (let pass = 1; pass <= MOST_PASSES + 1; pass++) {
+  for (let pass = 1; pass <= MAX_PASSES + 1; pass++) {
     const known = new Map([...distrusted].map(([id, own]) => [id, own.size]));
     const parts = await readOnce(step, run, files, batch, distrusted);
     if (parts) return parts;
-    for (const [id, own] of pass < MOST_PASSES ? [] : distrusted)
+    for (const [id, own] of pass < MAX_PASSES ? [] : distrusted)
       if (own.size !== known.get(id)) own.set(WHOLE_SOURCE, new Unreadable("it is damaged in too many places"));
   }
   throw new Fault("passing", "A damaged source keeps changing while it is read.");
 }
 
-/** What a dead run left is not synced to disk, so after a power cut any of it may be empty. */
+/** What a crashed run left is not synced to disk, so after a power cut any of it may be empty. */
 async function finishedEarlier(lake: Store, receipt: string): Promise<Part[] | undefined> {
   const frame = await unlessDamaged(findFrame(lake, receipt, PARTS));
   const isWhole =
-    frame?.columns.holds.values.includes("sources") && !(await unsoundAmong(lake, frame.columns.file.values)).size;
+    frame?.columns.holds.values.includes("sources") && !(await damagedAmong(lake, frame.columns.file.values)).size;
   return isWhole ? toRows(frame!) : undefined;
 }
 

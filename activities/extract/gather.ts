@@ -1,29 +1,32 @@
+import { inFlight } from "../../lake/core/store/in-flight.ts";
+import type { Store } from "../../lake/core/store/store.ts";
+import { unlessDamaged } from "../../lake/damage.ts";
+import type { Note } from "../../lake/domain/input/notes.ts";
+import type { BadRecord } from "../../lake/domain/run/summary.ts";
+import { taskKeys } from "../../lake/domain/run/tasks.ts";
+import { loadRows, saveRows } from "../../lake/domain/state/arrow-files.ts";
+import { FAILED_KEY, PARTS, sourceKey, SOURCES } from "../../lake/domain/state/kept.ts";
+import type { Part, Source } from "../../lake/domain/state/kept.ts";
+import { lastKnownManifest } from "../../lake/domain/state/manifest.ts";
 import { groupBy, sum } from "../../lake/lists.ts";
-import { taskKeys } from "../../lake/run/tasks.ts";
-import { loadRows, saveRows } from "../../lake/state/arrow-files.ts";
-import { unlessDamaged } from "../../lake/state/damage.ts";
-import { FAILED_KEY, PARTS, sourceKey, SOURCES } from "../../lake/state/kept.ts";
-import type { Part, Source } from "../../lake/state/kept.ts";
-import { lastKnownManifest } from "../../lake/state/manifest.ts";
-import { inFlight } from "../../lake/store/in-flight.ts";
-import type { Store } from "../../lake/store/store.ts";
 import { nothingRead, scopeOf } from "../scope.ts";
-import type { Scope } from "../scope.ts";
+import type { ReadReport, Scope } from "../scope.ts";
 import { loadResults } from "../staging.ts";
 import { leased } from "../step.ts";
+import type { Run } from "../step.ts";
 import { firstRejects, refusalOf, unreadableWarnings } from "./bad-input.ts";
 import { applySourceEdits, SOURCE_EDITS, sourceEdit } from "./drop-replaced.ts";
 import type { SourceEdit } from "./drop-replaced.ts";
 import { loadExtracted } from "./extract.ts";
 import { mergeSources } from "./merge-sources.ts";
-import type { Replacement } from "./merge-sources.ts";
+import type { MergedSources, Replacement } from "./merge-sources.ts";
 import { describeNulledValues } from "./nulled-values.ts";
 import type { Plan } from "./plan.ts";
 import { readWarnings } from "./read-check.ts";
 import { dropRecoveredCopies } from "./recovered-copies.ts";
 
 /** Replaces the batches that the edits touch. */
-async function edited(lake: Store, parts: Part[], edits: SourceEdit[]): Promise<Part[]> {
+async function withEditsApplied(lake: Store, parts: Part[], edits: SourceEdit[]): Promise<Part[]> {
   const byBatch = groupBy(edits, (edit) => edit.batch);
   const rewritten = await inFlight({ concurrency: 1 }, byBatch.values(), (own) => applySourceEdits(lake, own, parts));
   return [...parts.filter((part) => !byBatch.has(part.batch)), ...rewritten.flat()];
@@ -43,7 +46,7 @@ async function survivingParts(lake: Store, plan: Plan, before: Part[], edits: So
     .map((edit): SourceEdit => (isSpared(edit) ? { ...edit, action: "move" } : edit));
   const unpruned = before.filter((part) => !touched.has(part.batch) || redone.has(part.batch));
   const pruned = await loadResults(lake, plan.prunes, PARTS);
-  return [...(await edited(lake, unpruned, again)), ...pruned.filter((part) => !redone.has(part.batch))];
+  return [...(await withEditsApplied(lake, unpruned, again)), ...pruned.filter((part) => !redone.has(part.batch))];
 }
 
 /** An overwrite builds on nothing, so what its files replace is looked up in the last commit. */
@@ -55,50 +58,82 @@ async function nulledByOverwrite(lake: Store, accepted: Source[], fresh: Part[])
   return describeNulledValues(lake, mergeSources(sources, [], accepted).replacements, { before, fresh });
 }
 
-/** Merges the extracts into the lake's index, stops a run with too many bad records, and decides what to rebuild. */
+/** Fails the run if it has read too many bad records. They are saved first, for the view `failed_records`. */
+async function assertFewRejects(lake: Store, run: Run, counted: Source[], fresh: Part[], first: BadRecord[]) {
+  const refusal = refusalOf(run, counted, first);
+  if (!refusal) return;
+  const rejects = fresh.filter((part) => part.holds === "rejects");
+  await saveRows(lake, FAILED_KEY, PARTS, rejects);
+  throw refusal;
+}
+
+function reportOf(
+  plan: Plan,
+  read: Source[],
+  notes: Note[],
+  merged: MergedSources,
+  firstRejects: BadRecord[],
+): ReadReport {
+  const litter = notes.filter((note) => note.about === "litter");
+  return {
+    filesRead: read.length,
+    bytesRead: sum(read, (source) => source.size),
+    recordsRead: sum(read, (source) => source.records),
+    filesSkipped: plan.filesSkipped + sum(litter, (note) => note.count),
+    rejects: sum(merged.accepted, (source) => source.rejected),
+    firstRejects,
+    headline: plan.headline,
+    warnings: [
+      ...plan.warnings,
+      ...readWarnings(plan.run, merged.accepted, notes),
+      ...unreadableWarnings(merged.results),
+    ],
+  };
+}
+
+async function loadEdits(lake: Store, plan: Plan): Promise<SourceEdit[]> {
+  const byTask = await inFlight(lake, taskKeys(plan.prunes), (key) => loadRows(lake, key, SOURCE_EDITS));
+  return byTask.flat();
+}
+
+/** Merges a run's new extracts with those that the lake has, and decides what must be built again. */
 export const gatherExtracts = leased(async ({ lake }, plan: Plan): Promise<Scope> => {
   const { run, start, base } = plan;
   const [extracted, edits, before] = await Promise.all([
     loadExtracted(lake, plan.songs, plan.logs),
-    inFlight(lake, taskKeys(plan.prunes), (key) => loadRows(lake, key, SOURCE_EDITS)).then((all) => all.flat()),
+    loadEdits(lake, plan),
     loadRows(lake, base?.lists.parts, PARTS),
   ]);
   const { sources: read, notes } = extracted;
+
+  // If no source has changed, the lake keeps its lists. Changed options may still have tables built again.
   if (base && read.length + edits.length === 0) {
     const { sources, parts: partsKey } = base.lists;
     const readReport = { ...nothingRead(plan.warnings), filesSkipped: plan.filesSkipped, headline: plan.headline };
     return scopeOf(lake, { run, start, base, before, sources, parts: before, partsKey, readReport });
   }
 
+  // 1. Decide which of the files that were read replace what the lake has, and drop the rows of the others.
   const known = await loadRows(lake, base?.lists.sources ?? plan.forgotten, SOURCES);
   const merged = mergeSources(known, edits, read);
   const declinedFiles = merged.declined.map((pair) => sourceEdit(pair.read, "drop"));
-  const fresh = await edited(lake, extracted.parts, declinedFiles);
+  const fresh = await withEditsApplied(lake, extracted.parts, declinedFiles);
 
+  // 2. Stop here if too many records are bad.
   const first = await firstRejects(lake, fresh);
-  const refusal = refusalOf(run, merged.counted, first);
-  if (refusal) {
-    const rejects = fresh.filter((part) => part.holds === "rejects");
-    await saveRows(lake, FAILED_KEY, PARTS, rejects);
-    throw refusal;
-  }
+  await assertFewRejects(lake, run, merged.counted, fresh, first);
 
+  // 3. Keep the earlier extracts, less the replaced rows and any rows from a repair that have now been read again.
   const older = await survivingParts(lake, plan, before, edits, merged.declined);
   const kept = await dropRecoveredCopies(lake, { sources: merged.sources, parts: older }, fresh);
+
+  // 4. Find the values that turn null because a source was read in another way.
   const nulled = base
     ? await describeNulledValues(lake, merged.replacements, { before, fresh })
     : await nulledByOverwrite(lake, merged.accepted, fresh);
-  const readReport = {
-    filesRead: read.length,
-    bytesRead: sum(read, (source) => source.size),
-    recordsRead: sum(read, (source) => source.records),
-    filesSkipped: plan.filesSkipped + sum(notes, (note) => (note.about === "litter" ? note.count : 0)),
-    rejects: sum(merged.accepted, (source) => source.rejected),
-    firstRejects: first,
-    headline: plan.headline,
-    warnings: [...plan.warnings, ...readWarnings(run, merged.accepted, notes), ...unreadableWarnings(merged.results)],
-  };
+
   const parts = [...kept.parts, ...fresh];
+  const readReport = reportOf(plan, read, notes, merged, first);
   const scope = await scopeOf(lake, { run, start, base, before, sources: kept.sources, parts, readReport });
   return { ...scope, nulledValues: [...nulled, ...kept.nulled].join(" ") || undefined };
 });

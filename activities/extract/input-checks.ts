@@ -1,14 +1,14 @@
+import { isWithin } from "../../lake/core/store/location.ts";
+import type { Discovery } from "../../lake/domain/input/discover.ts";
+import { readAsUnder, readingFlags } from "../../lake/domain/input/read-as.ts";
+import { isUnknownSource, SOURCE_KINDS } from "../../lake/domain/model/records.ts";
+import type { SourceKind } from "../../lake/domain/model/records.ts";
+import { NO_REMOVAL_LIMIT } from "../../lake/domain/run/options.ts";
+import type { Settings } from "../../lake/domain/run/options.ts";
+import type { Source } from "../../lake/domain/state/kept.ts";
+import { FORMAT_VERSION } from "../../lake/domain/state/manifest.ts";
+import type { Manifest } from "../../lake/domain/state/manifest.ts";
 import { Fault } from "../../lake/fault.ts";
-import type { Discovery } from "../../lake/input/discover.ts";
-import { readAsUnder, readingFlags } from "../../lake/input/read-as.ts";
-import { SOURCE_KINDS, isUnknownSource } from "../../lake/model/records.ts";
-import type { SourceKind } from "../../lake/model/records.ts";
-import { NO_REMOVAL_LIMIT } from "../../lake/run/options.ts";
-import type { Settings } from "../../lake/run/options.ts";
-import type { Source } from "../../lake/state/kept.ts";
-import { FORMAT_VERSION } from "../../lake/state/manifest.ts";
-import type { Manifest } from "../../lake/state/manifest.ts";
-import { isWithin } from "../../lake/store/location.ts";
 import { count, some } from "../../lake/wording.ts";
 import type { Run } from "../step.ts";
 

@@ -1,7 +1,7 @@
-import { readingFlags } from "../../lake/input/read-as.ts";
-import { isUnknownSource } from "../../lake/model/records.ts";
-import { emptySource, hasSameBytes, isUnreadable, keptRows, sourceKey } from "../../lake/state/kept.ts";
-import type { Source } from "../../lake/state/kept.ts";
+import { readingFlags } from "../../lake/domain/input/read-as.ts";
+import { isUnknownSource } from "../../lake/domain/model/records.ts";
+import { emptySource, hasSameBytes, isUnreadable, keptRows, sourceKey } from "../../lake/domain/state/kept.ts";
+import type { Source } from "../../lake/domain/state/kept.ts";
 import type { SourceEdit } from "./drop-replaced.ts";
 
 /** A source that the lake held, under its old URL, and the file that was read to replace it. */

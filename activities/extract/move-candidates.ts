@@ -1,8 +1,8 @@
-import type { Discovery, Listed } from "../../lake/input/discover.ts";
-import { isUnknownSource } from "../../lake/model/records.ts";
-import type { SourceKind } from "../../lake/model/records.ts";
-import type { Source } from "../../lake/state/kept.ts";
-import { isWithin } from "../../lake/store/location.ts";
+import { isWithin } from "../../lake/core/store/location.ts";
+import type { Discovery, Listed } from "../../lake/domain/input/discover.ts";
+import { isUnknownSource } from "../../lake/domain/model/records.ts";
+import type { SourceKind } from "../../lake/domain/model/records.ts";
+import type { Source } from "../../lake/domain/state/kept.ts";
 
 /** The sources of one kind that were under the folder `from` are now under the folder `to`. */
 export interface Move {

@@ -1,11 +1,11 @@
 import { existsSync } from "node:fs";
-import type { Listed } from "../../lake/input/discover.ts";
-import { SOURCE_KINDS } from "../../lake/model/records.ts";
-import type { SourceKind } from "../../lake/model/records.ts";
-import type { Source } from "../../lake/state/kept.ts";
-import { assertAllowed } from "../../lake/store/confine.ts";
-import { isS3, isWithin, realLocation, splitLocation } from "../../lake/store/location.ts";
-import { openStore } from "../../lake/store/open.ts";
+import { assertAllowed } from "../../lake/core/store/confine.ts";
+import { isS3, isWithin, realLocation, splitLocation } from "../../lake/core/store/location.ts";
+import { openStore } from "../../lake/core/store/open.ts";
+import type { Listed } from "../../lake/domain/input/discover.ts";
+import { SOURCE_KINDS } from "../../lake/domain/model/records.ts";
+import type { SourceKind } from "../../lake/domain/model/records.ts";
+import type { Source } from "../../lake/domain/state/kept.ts";
 import { shellWord } from "../../lake/wording.ts";
 import type { Run, Step } from "../step.ts";
 import type { FoundSources } from "./input-checks.ts";

@@ -1,24 +1,31 @@
-import { toFrame } from "../../lake/columns/frame.ts";
-import type { Frame, Shape, TextColumn } from "../../lake/columns/frame.ts";
-import { filter, take } from "../../lake/columns/reshape.ts";
-import { NOTES } from "../../lake/input/notes.ts";
+import { toFrame } from "../../lake/core/columns/frame.ts";
+import type { Frame, Shape, TextColumn } from "../../lake/core/columns/frame.ts";
+import { isAscending, lowerBound } from "../../lake/core/columns/order.ts";
+import { filter, take } from "../../lake/core/columns/reshape.ts";
+import type { Store } from "../../lake/core/store/store.ts";
+import { NOTES } from "../../lake/domain/input/notes.ts";
+import { DAY, dayOf } from "../../lake/domain/model/days.ts";
+import {
+  EVENTS,
+  LATEST_PLAYS,
+  LOOSE_ARTISTS,
+  LOOSE_TIMES,
+  REJECTS,
+  SONG_RECORDS,
+} from "../../lake/domain/model/records.ts";
+import { inUserOrder, keepLatestOf } from "../../lake/domain/model/users.ts";
+import type { LatestByUser } from "../../lake/domain/model/users.ts";
+import { loadFrame, saveNamed } from "../../lake/domain/state/arrow-files.ts";
+import { KEPT, SOURCES } from "../../lake/domain/state/kept.ts";
+import type { Part, PartKind } from "../../lake/domain/state/kept.ts";
 import { indices } from "../../lake/lists.ts";
-import { DAY, dayOf } from "../../lake/model/days.ts";
-import { isAscending, lowerBound } from "../../lake/model/order.ts";
-import { EVENTS, LATEST_PLAYS, LOOSE_ARTISTS, LOOSE_TIMES, REJECTS, SONG_RECORDS } from "../../lake/model/records.ts";
-import { inUserOrder, keepLatestOf } from "../../lake/model/users.ts";
-import type { LatestByUser } from "../../lake/model/users.ts";
-import { loadFrame, saveNamed } from "../../lake/state/arrow-files.ts";
-import { KEPT, SOURCES } from "../../lake/state/kept.ts";
-import type { Part, PartKind } from "../../lake/state/kept.ts";
-import type { Store } from "../../lake/store/store.ts";
 
 /** Spans are how a day too large for memory is cut up without reading it first. */
 const SPAN_ROWS = 16_384;
 /** Events that came out of order cover a long time, so they go into small files: a join then reads few that it does not need. */
 const UNSORTED_FILE_ROWS = 2 * SPAN_ROWS;
 
-const MOST_USERS_HELD = 100_000;
+const MAX_USERS_HELD = 100_000;
 
 type Span = Pick<Part, "rows" | "first" | "last">;
 
@@ -61,13 +68,17 @@ export async function saveParts(lake: Store, batch: string, kind: PartKind, fram
   const order = indices(frame.rows).sort((a, b) => ts[a]! - ts[b]!);
   const all = spansOf(ts.toSorted());
   const parts: Part[] = [];
-  let [spans, start, rows] = [[] as Span[], 0, 0];
+  let spans = [] as Span[];
+  let start = 0;
+  let rows = 0;
   for (const [i, span] of all.entries()) {
     spans.push(span);
     rows += span.rows;
     if (rows < UNSORTED_FILE_ROWS && i < all.length - 1) continue;
     parts.push(...(await save(take(frame, order.slice(start, start + rows)), spans)));
-    [spans, start, rows] = [[], start + rows, 0];
+    spans = [];
+    start = start + rows;
+    rows = 0;
   }
   return parts;
 }
@@ -80,7 +91,7 @@ export function partWriter(lake: Store, batch: string) {
   async function save(holds: PartKind, frame: Frame): Promise<void> {
     if (holds === "events" || holds === "plays") keepLatestOf(latest, frame as Frame<typeof EVENTS>);
     parts.push(...(await saveParts(lake, batch, holds, frame)));
-    if (latest.size > MOST_USERS_HELD) await finish();
+    if (latest.size > MAX_USERS_HELD) await finish();
   }
 
   async function finish(): Promise<Part[]> {

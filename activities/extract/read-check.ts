@@ -1,18 +1,18 @@
-import { plainKey, splitField } from "../../lake/input/fields.ts";
-import { isArchiveName, mayBeLitter } from "../../lake/input/names.ts";
-import { NEEDED_FIELDS } from "../../lake/input/notes.ts";
-import type { Note, NoteTopic } from "../../lake/input/notes.ts";
+import type { Store } from "../../lake/core/store/store.ts";
+import { isArchiveName, mayBeLitter } from "../../lake/domain/input/names.ts";
+import { NEEDED_FIELDS } from "../../lake/domain/input/notes.ts";
+import type { Note, NoteTopic } from "../../lake/domain/input/notes.ts";
+import { dayOf } from "../../lake/domain/model/days.ts";
+import { plainKey, splitField } from "../../lake/domain/model/fields.ts";
+import { countedAs } from "../../lake/domain/model/match.ts";
+import { dayOfPeriod } from "../../lake/domain/model/periods.ts";
+import { PLAY_PAGE } from "../../lake/domain/model/records.ts";
+import type { MatchCounts } from "../../lake/domain/model/records.ts";
+import { REDSHIFT_TEXT_BYTES } from "../../lake/domain/model/schema.ts";
+import { loadRows } from "../../lake/domain/state/arrow-files.ts";
+import { keptRows, SOURCES } from "../../lake/domain/state/kept.ts";
+import type { Period, Source } from "../../lake/domain/state/kept.ts";
 import { groupBy, sum } from "../../lake/lists.ts";
-import { dayOf } from "../../lake/model/days.ts";
-import { countedAs } from "../../lake/model/match.ts";
-import { dayOfPeriod } from "../../lake/model/periods.ts";
-import { PLAY_PAGE } from "../../lake/model/records.ts";
-import type { MatchCounts } from "../../lake/model/records.ts";
-import { REDSHIFT_TEXT_BYTES } from "../../lake/model/schema.ts";
-import { loadRows } from "../../lake/state/arrow-files.ts";
-import { keptRows, SOURCES } from "../../lake/state/kept.ts";
-import type { Day, Source } from "../../lake/state/kept.ts";
-import type { Store } from "../../lake/store/store.ts";
 import { count, digits, some } from "../../lake/wording.ts";
 import type { Run } from "../step.ts";
 
@@ -118,9 +118,10 @@ const WAYS: [keyof MatchCounts, string, string][] = [
 ];
 
 /** Whether another option would double the matches of the days that a run built, or match a quarter more of their plays. */
-export async function matchWarnings(lake: Store, run: Run, days: Day[], sources: string): Promise<string[]> {
+export async function matchWarnings(lake: Store, run: Run, days: Period[], sources: string): Promise<string[]> {
   const total = (name: keyof MatchCounts | "plays") => sum(days, (day) => day[name]);
-  const [plays, matched] = [total("plays"), total(countedAs(run))];
+  const plays = total("plays");
+  const matched = total(countedAs(run));
   const gainOf = (way: keyof MatchCounts) => total(way) - matched;
   const isSharp = (gain: number) =>
     gain > 0 && gain >= plays / 100 && (gain >= matched || (gain > 1 && gain >= plays / 4));

@@ -1,15 +1,15 @@
-import { columnNamed, rowAt, toRows, valueAt } from "../../lake/columns/frame.ts";
-import type { Frame, Value } from "../../lake/columns/frame.ts";
-import { filter } from "../../lake/columns/reshape.ts";
+import { columnNamed, rowAt, toRows, valueAt } from "../../lake/core/columns/frame.ts";
+import type { Frame, Value } from "../../lake/core/columns/frame.ts";
+import { lowerBound } from "../../lake/core/columns/order.ts";
+import { filter } from "../../lake/core/columns/reshape.ts";
+import type { Store } from "../../lake/core/store/store.ts";
+import { repairText } from "../../lake/domain/model/garbled-text.ts";
+import { BLANK_EVENT, EVENTS, isUnknownSource, PLAY_PAGE, UNKNOWN_SOURCE } from "../../lake/domain/model/records.ts";
+import type { EventRecord } from "../../lake/domain/model/records.ts";
+import { loadFrame, loadRows } from "../../lake/domain/state/arrow-files.ts";
+import { filesHolding, holdsEvents } from "../../lake/domain/state/kept.ts";
+import type { Part, PartKind, Source } from "../../lake/domain/state/kept.ts";
 import { indices } from "../../lake/lists.ts";
-import { repairText } from "../../lake/model/garbled-text.ts";
-import { lowerBound } from "../../lake/model/order.ts";
-import { BLANK_EVENT, EVENTS, isUnknownSource, PLAY_PAGE, UNKNOWN_SOURCE } from "../../lake/model/records.ts";
-import type { EventRecord } from "../../lake/model/records.ts";
-import { loadFrame, loadRows } from "../../lake/state/arrow-files.ts";
-import { filesHolding, holdsEvents } from "../../lake/state/kept.ts";
-import type { Part, PartKind, Source } from "../../lake/state/kept.ts";
-import type { Store } from "../../lake/store/store.ts";
 import { countValues, ValueCounts } from "./nulled-values.ts";
 import { rewriteBatch } from "./parts.ts";
 

@@ -1,9 +1,9 @@
-import { readAsUnder } from "../../lake/input/read-as.ts";
-import { SOURCE_KINDS } from "../../lake/model/records.ts";
-import type { SourceKind } from "../../lake/model/records.ts";
-import type { Settings } from "../../lake/run/options.ts";
-import { isUnreadable, keptRows, sourceKey } from "../../lake/state/kept.ts";
-import type { Source } from "../../lake/state/kept.ts";
+import { readAsUnder } from "../../lake/domain/input/read-as.ts";
+import { SOURCE_KINDS } from "../../lake/domain/model/records.ts";
+import type { SourceKind } from "../../lake/domain/model/records.ts";
+import type { Settings } from "../../lake/domain/run/options.ts";
+import { isUnreadable, keptRows, sourceKey } from "../../lake/domain/state/kept.ts";
+import type { Source } from "../../lake/domain/state/kept.ts";
 import type { BatchFile } from "../staging.ts";
 import { sourceEdit } from "./drop-replaced.ts";
 import type { SourceEdit } from "./drop-replaced.ts";

@@ -1,8 +1,8 @@
 import { crc32 } from "node:zlib";
+import { assertAllowed } from "../../lake/core/store/confine.ts";
+import { splitLocation } from "../../lake/core/store/location.ts";
+import { openStore } from "../../lake/core/store/open.ts";
 import { Fault } from "../../lake/fault.ts";
-import { assertAllowed } from "../../lake/store/confine.ts";
-import { splitLocation } from "../../lake/store/location.ts";
-import { openStore } from "../../lake/store/open.ts";
 
 /** Reads a source file to its end, and gives the CRC-32 that the lake would record. Undefined if it is not there. */
 export async function checksumOfSource(url: string, signal: AbortSignal) {

@@ -1,5 +1,5 @@
-import type { Warehouse } from "../../lake/run/options.ts";
-import type { LoadSummary } from "../../lake/run/summary.ts";
+import type { Warehouse } from "../../lake/domain/run/options.ts";
+import type { LoadSummary } from "../../lake/domain/run/summary.ts";
 import { openLake } from "../step.ts";
 import type { Attempt, Run } from "../step.ts";
 
@@ -8,7 +8,7 @@ export async function loadWarehouse(
   attempt: Attempt,
   input: Pick<Run, "output" | "retryWindow"> & { warehouse: Warehouse; isRefresh?: boolean },
 ): Promise<LoadSummary> {
-  const { load } = await import("../../lake/warehouse/load.ts");
+  const { load } = await import("../../lake/readers/warehouse/load.ts");
   const { warehouse, output, isRefresh } = input;
   return load(warehouse, await openLake(output, attempt.signal), { ...attempt, full: false, isRefresh });
 }

@@ -1,4 +1,5 @@
-import { periodPath } from "../../lake/formats/paths.ts";
+import type { Store } from "../../lake/core/store/store.ts";
+import { periodPath } from "../../lake/domain/layout/paths.ts";
 import {
   catalogOf,
   distinctRows,
@@ -6,15 +7,14 @@ import {
   FOR_EVENTS,
   FOR_SONGPLAYS,
   songplaysOf,
-} from "../../lake/model/day-tables.ts";
-import type { Catalog } from "../../lake/model/day-tables.ts";
-import { heardNames } from "../../lake/model/heard.ts";
-import { CATALOG } from "../../lake/model/records.ts";
-import { resultKey } from "../../lake/run/tasks.ts";
-import { loadFrame, saveNamed, saveRows } from "../../lake/state/arrow-files.ts";
-import { DAYS, HEARD, holdsEvents, KEPT } from "../../lake/state/kept.ts";
-import type { Day } from "../../lake/state/kept.ts";
-import type { Store } from "../../lake/store/store.ts";
+} from "../../lake/domain/model/day-tables.ts";
+import type { Catalog } from "../../lake/domain/model/day-tables.ts";
+import { heardNames } from "../../lake/domain/model/heard.ts";
+import { CATALOG } from "../../lake/domain/model/records.ts";
+import { resultKey } from "../../lake/domain/run/tasks.ts";
+import { loadFrame, saveNamed, saveRows } from "../../lake/domain/state/arrow-files.ts";
+import { PERIODS, HEARD, holdsEvents, KEPT } from "../../lake/domain/state/kept.ts";
+import type { Period } from "../../lake/domain/state/kept.ts";
 import { eachPeriod, loadPeriods, periodSlicer } from "../period-slices.ts";
 import type { Periods } from "../period-slices.ts";
 import { eventPeriodsOf, fileStager, STAGED } from "../staging.ts";
@@ -25,13 +25,15 @@ import type { Task } from "../step.ts";
 let lastCatalog: WeakRef<Catalog & { key: string }> | undefined;
 
 export async function loadCatalog(lake: Store, key: string): Promise<Catalog> {
-  let catalog = lastCatalog?.deref();
-  if (catalog?.key !== key)
-    lastCatalog = new WeakRef((catalog = { key, ...catalogOf(await loadFrame(lake, key, CATALOG)) }));
+  const cached = lastCatalog?.deref();
+  if (cached?.key === key) return cached;
+
+  const catalog = { key, ...catalogOf(await loadFrame(lake, key, CATALOG)) };
+  lastCatalog = new WeakRef(catalog);
   return catalog;
 }
 
-function emptyDay(day: number): Day {
+function emptyDay(day: number): Period {
   const matched = { exact: 0, titleArtist: 0, exactRepaired: 0, titleArtistRepaired: 0 };
   return { day, plays: 0, duplicates: 0, others: 0, otherDuplicates: 0, ...matched, heard: null };
 }
@@ -44,18 +46,18 @@ export const joinSongplays = leased(async (step, { run, key, catalog: catalogKey
     [...(await loadPeriods(lake, key))].map(([period, spans]) => [period, spans.filter(holdsEvents)]),
   );
   const among = (isWide: boolean) => new Map([...periods].filter(([period]) => eventPeriods.has(period) === isWide));
-  const [wide, narrow] = [periodSlicer(step, FOR_EVENTS, among(true)), periodSlicer(step, FOR_SONGPLAYS, among(false))];
+  const wide = periodSlicer(step, FOR_EVENTS, among(true));
+  const narrow = periodSlicer(step, FOR_SONGPLAYS, among(false));
 
   const days = await eachPeriod(step, periods, async (day, spans) => {
-    const [tally, heard] = [emptyDay(day), heardNames()];
-    const [songplays, events] = [
-      fileStager(lake, run, periodPath("songplays", day)),
-      fileStager(lake, run, periodPath("events", day)),
-    ];
+    const tally = emptyDay(day);
+    const heard = heardNames();
+    const songplays = fileStager(lake, run, periodPath("songplays", day));
+    const events = fileStager(lake, run, periodPath("events", day));
     async function join(distinct: ReturnType<typeof distinctRows>): Promise<void> {
       const joined = songplaysOf(distinct, catalog, run);
       for (const [name, rows] of Object.entries({ ...distinct.counts, ...joined.matched }))
-        tally[name as Exclude<keyof Day, "heard">] += rows;
+        tally[name as Exclude<keyof Period, "heard">] += rows;
       heard.add(distinct.plays.columns);
       await songplays.add(joined.songplays);
     }
@@ -75,7 +77,7 @@ export const joinSongplays = leased(async (step, { run, key, catalog: catalogKey
     saveRows(
       lake,
       resultKey(key, "counts"),
-      DAYS,
+      PERIODS,
       days.map(({ tally }) => tally),
     ),
     saveRows(

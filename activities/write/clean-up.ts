@@ -1,44 +1,57 @@
-import { loadRows } from "../../lake/state/arrow-files.ts";
-import { ERASED_KEY, saveErased } from "../../lake/state/erased.ts";
-import { filesOfHistory, loadHistory } from "../../lake/state/history.ts";
-import { JOURNAL_KEY } from "../../lake/state/journal.ts";
-import { ATHENA_RESULTS, DAMAGED, FAILED_KEY, KEPT, PARTS } from "../../lake/state/kept.ts";
-import { releaseLease } from "../../lake/state/lease.ts";
-import { filesOfLists } from "../../lake/state/listed-files.ts";
-import { encodeManifest, FORMAT_VERSION, MANIFEST_COPY_KEY } from "../../lake/state/manifest.ts";
-import type { Manifest } from "../../lake/state/manifest.ts";
-import { dropCachedLake } from "../../lake/store/cache-folder.ts";
-import { isWithin } from "../../lake/store/location.ts";
-import { TEMPORARY } from "../../lake/store/store.ts";
+import { dropCachedLake } from "../../lake/core/store/cache-folder.ts";
+import { isWithin } from "../../lake/core/store/location.ts";
+import { TEMPORARY } from "../../lake/core/store/store.ts";
+import { unlessDamaged } from "../../lake/damage.ts";
+import { loadRows } from "../../lake/domain/state/arrow-files.ts";
+import { ERASED_KEY, saveErased } from "../../lake/domain/state/erased.ts";
+import { filesOfHistory, loadHistory } from "../../lake/domain/state/history.ts";
+import { ERASURE_PENDING, JOURNAL_KEY, readJournal } from "../../lake/domain/state/journal.ts";
+import { ATHENA_RESULTS, DAMAGED, FAILED_KEY, KEPT, PARTS } from "../../lake/domain/state/kept.ts";
+import { releaseLease } from "../../lake/domain/state/lease.ts";
+import { filesOfLists } from "../../lake/domain/state/listed-files.ts";
+import { encodeManifest, FORMAT_VERSION, MANIFEST_COPY_KEY } from "../../lake/domain/state/manifest.ts";
+import type { Manifest } from "../../lake/domain/state/manifest.ts";
 import { RECEIPTS, RUNS } from "../staging.ts";
 import { isErasing, leased } from "../step.ts";
 import type { Run } from "../step.ts";
 
-/** Deletes all that the committed manifest and its history do not need, the leavings of dead runs included. */
+/** What under `_lake/` a commit may delete. All else there stays, whoever put it there. */
+const DISPOSABLE = [RECEIPTS, KEPT, RUNS, TEMPORARY, ATHENA_RESULTS, FAILED_KEY];
+
+/** Of these keys under `_lake/`, the ones to delete. An erasure also deletes the damaged files that a repair has saved. */
+export function unneededKeys(keys: string[], needed: Set<string>, { isErasure }: { isErasure: boolean }): string[] {
+  const places = isErasure ? [...DISPOSABLE, DAMAGED] : DISPOSABLE;
+  return keys.filter((key) => !needed.has(key) && places.some((place) => isWithin(key, place)));
+}
+
+/** The last step of a commit. It deletes all that the manifest and its history do not need, also what crashed runs left. */
 export const cleanUp = leased(async ({ lake, assertLease }, { run, manifest }: { run: Run; manifest: Manifest }) => {
-  const [parts, states, listing] = await Promise.all([
+  const [parts, states, listing, journal] = await Promise.all([
     loadRows(lake, manifest.lists.parts, PARTS),
     loadHistory(lake, manifest),
     lake.list("_lake"),
+    unlessDamaged(readJournal(lake)),
   ]);
-  const needed = new Set([
-    ...(await filesOfLists(lake, manifest.lists)),
-    ...parts.map((part) => part.file),
-    ...filesOfHistory(states),
-  ]);
-  const swept = [RECEIPTS, KEPT, RUNS, TEMPORARY, ATHENA_RESULTS, FAILED_KEY, ...(isErasing(run) ? [DAMAGED] : [])];
-  const unneeded = listing
-    .map((entry) => entry.key)
-    .filter((key) => !needed.has(key) && swept.some((each) => isWithin(key, each)));
+  const lists = await filesOfLists(lake, manifest.lists);
+  const needed = new Set([...lists, ...parts.map((part) => part.file), ...filesOfHistory(states)]);
+  const keys = listing.map((entry) => entry.key);
+  // The journal tells of an erasure that committed and then crashed.
+  const isErasure = isErasing(run) || journal?.includes(ERASURE_PENDING) === true;
+  const unneeded = unneededKeys(keys, needed, { isErasure });
+
   await assertLease("now");
-  if (manifest.erased) await saveErased(lake, ERASED_KEY, manifest.erased).then(() => lake.sync([ERASED_KEY]));
+  if (manifest.erased) {
+    await saveErased(lake, ERASED_KEY, manifest.erased);
+    await lake.sync([ERASED_KEY]);
+  }
   if (manifest.formatVersion === FORMAT_VERSION) await lake.write(MANIFEST_COPY_KEY, encodeManifest(manifest));
-  await lake.remove([JOURNAL_KEY, ...unneeded]);
-  if (isErasing(run)) await dropCachedLake(lake.root);
+  await lake.remove(unneeded);
+  if (isErasure) await dropCachedLake(lake.root);
+  await lake.remove([JOURNAL_KEY]);
   await releaseLease(lake, run);
 });
 
-/** Lets go of the lake after a failure or a dry run. The journal and finished extracts stay, for the next run to take up. */
+/** Releases the lease after a failure or a dry run. The journal and the finished extracts stay, for the next run to use. */
 export const abandonRun = leased(async ({ lake, assertLease }, { run }: { run: Run }) => {
   try {
     const staged = await lake.list(RUNS);

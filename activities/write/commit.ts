@@ -1,16 +1,14 @@
-import { Fault } from "../../lake/fault.ts";
-import { writeFlatSongs } from "../../lake/formats/flat-songs.ts";
-import { sum } from "../../lake/lists.ts";
-import { FLAT_SONGS } from "../../lake/model/schema.ts";
-import type { RunOutcome } from "../../lake/run/summary.ts";
-import { loadFrame, loadRows, saveList } from "../../lake/state/arrow-files.ts";
-import { findErased } from "../../lake/state/erased.ts";
-import { filesOfHistory, loadHistory, withoutValues } from "../../lake/state/history.ts";
-import { JOURNAL_KEY, loadPaths } from "../../lake/state/journal.ts";
-import { FILES, FLAT_SONGS_KEY, keyOf, PARTS } from "../../lake/state/kept.ts";
-import type { Part } from "../../lake/state/kept.ts";
-import { stillHolds } from "../../lake/state/lease.ts";
-import { filesOfLists } from "../../lake/state/listed-files.ts";
+import type { Store } from "../../lake/core/store/store.ts";
+import { FLAT_SONGS } from "../../lake/domain/model/schema.ts";
+import type { RunOutcome } from "../../lake/domain/run/summary.ts";
+import { loadFrame, loadRows, saveList } from "../../lake/domain/state/arrow-files.ts";
+import { findErased } from "../../lake/domain/state/erased.ts";
+import { filesOfHistory, loadHistory, withoutValues } from "../../lake/domain/state/history.ts";
+import { JOURNAL_KEY, loadPaths } from "../../lake/domain/state/journal.ts";
+import { FILES, FLAT_SONGS_KEY, keyOf, PARTS } from "../../lake/domain/state/kept.ts";
+import type { Part, TableFile } from "../../lake/domain/state/kept.ts";
+import { stillHolds } from "../../lake/domain/state/lease.ts";
+import { filesOfLists } from "../../lake/domain/state/listed-files.ts";
 import {
   encodeManifest,
   findManifest,
@@ -18,63 +16,84 @@ import {
   lastKnownManifest,
   MANIFEST_KEY,
   RUNS_REMEMBERED,
-} from "../../lake/state/manifest.ts";
-import type { Manifest } from "../../lake/state/manifest.ts";
-import type { Store } from "../../lake/store/store.ts";
+} from "../../lake/domain/state/manifest.ts";
+import type { Manifest } from "../../lake/domain/state/manifest.ts";
+import { writeFlatSongs } from "../../lake/domain/tables/flat-songs.ts";
+import { Fault } from "../../lake/fault.ts";
+import { sum } from "../../lake/lists.ts";
 import { erasedKey } from "../erasure/erased-list.ts";
 import { loadResults, WRITTEN } from "../staging.ts";
+import type { Written } from "../staging.ts";
 import { isErasing, leased, openLake, tableOptionsOf } from "../step.ts";
-import type { Attempt } from "../step.ts";
+import type { Attempt, Run, Step } from "../step.ts";
 import { cleanUp } from "./clean-up.ts";
-import { historyAfter } from "./next-history.ts";
+import { addToHistory } from "./next-history.ts";
 import { outcomeOf } from "./outcome.ts";
 import type { Commit } from "./outcome.ts";
 import { publishCommit, tableIdsAfter } from "./publish.ts";
 
-/** The kept files that the last commit did not have, or that this run may have written again. */
-async function newKeptFiles(lake: Store, { built }: Commit, manifest: Manifest, parts: Part[]): Promise<string[]> {
-  const older = built.parts === built.base?.parts ? parts : await loadRows(lake, built.base?.parts, PARTS);
-  const known = new Set([
-    ...(built.base ? await filesOfLists(lake, built.base) : []),
-    ...older.map((part) => part.file),
-  ]);
-  const rewritten = built.history ? filesOfHistory(await loadHistory(lake, manifest)) : [];
-  return [
-    ...new Set([...(await filesOfLists(lake, manifest.lists)), ...parts.map((part) => part.file), ...rewritten]),
-  ].filter((key) => !known.has(key));
-}
+// The commit. It may be cut off after any of these steps, and retried or followed by another run.
+//
+// 1. Check that no other run has committed since this one began.
+// 2. Save the new lists under `_lake/kept/`. They are named for their content, so they replace nothing.
+// 3. Flush all that the new manifest names to disk.
+// 4. Replace the manifest by one conditional write. From here on, the run has committed.
+// 5. Give Iceberg and Delta tables their snapshots.
+// 6. Delete the journal and all that is no longer needed, and release the lease.
 
-const writeManifest = leased(async (step, commit: Commit): Promise<Manifest> => {
-  const { lake } = step;
-  const { run, built, writes } = commit;
-  const [unchanged, parts, deleted, { stored, manifest: previous }, ...results] = await Promise.all([
-    loadRows(lake, writes.unchanged, FILES),
-    loadRows(lake, built.parts, PARTS),
-    writes.deletions ? loadPaths(lake, writes.toDelete) : [],
-    lastKnownManifest(lake),
+const overtakenMessage = (lake: Store) => `Another run committed to ${lake.root} during this one. Run again.`;
+
+/** The files that the write steps wrote. One that was trimmed afterwards is given as it is now. */
+async function loadWritten(lake: Store, { writes, trimmed }: Commit): Promise<Written[]> {
+  const results = await Promise.all([
     loadResults(lake, writes.dimensions, WRITTEN),
     loadResults(lake, writes.songs, WRITTEN),
     loadResults(lake, writes.songplays, WRITTEN),
-    loadRows(lake, commit.trimmed, WRITTEN),
+    loadRows(lake, trimmed, WRITTEN),
   ]);
-  const overtaken = new Fault("fatal", `Another run committed to ${lake.root} during this one. Run again.`);
-  if (previous?.runs[0].id !== built.start.follows) throw overtaken;
+  return [...new Map(results.flat().map((file) => [file.path, file])).values()];
+}
 
-  const written = [...new Map(results.flat().map((file) => [file.path, file])).values()];
-  const files = [...unchanged, ...written].sort((a, b) => (a.path < b.path ? -1 : 1));
-  const isSame =
-    built.base &&
-    written.length === 0 &&
-    writes.deletions === 0 &&
-    files.length === sum(Object.values(previous!.runs[0].tables), (table) => table.files);
-  const filesKey = isSame ? built.base!.files : await saveList(lake, "files", FILES, files);
+/** Returns the key of the list of table files. If no file has changed, that is the list which the lake has. */
+async function saveFileList(
+  lake: Store,
+  { built, writes }: Commit,
+  { files, written, previous }: Result,
+): Promise<string> {
+  if (built.base && written.length === 0 && writes.deletions === 0) {
+    const filesBefore = sum(Object.values(previous!.runs[0].tables), (table) => table.files);
+    if (files.length === filesBefore) return built.base.files;
+  }
+  return saveList(lake, "files", FILES, files);
+}
+
+/** Writes `_lake/songs.parquet` again if the songs were built. Returns its checksum. */
+async function updateFlatSongs({ lake, assertLease }: Step, { built }: Commit, previous: Manifest | undefined) {
+  if (!built.catalog.staged) return previous!.flatSongs;
+  const songs = await loadFrame(lake, built.catalog.kept, FLAT_SONGS);
+  await assertLease("now");
+  return writeFlatSongs(lake, songs);
+}
+
+/** The lake as the run's steps have left it. */
+interface Result {
+  files: TableFile[];
+  written: Written[];
+  parts: Part[];
+  previous: Manifest | undefined;
+}
+
+async function nextManifest(step: Step, commit: Commit, result: Result): Promise<Manifest> {
+  const { lake } = step;
+  const { run, built } = commit;
+  const { files, written, parts, previous } = result;
+
+  const filesKey = await saveFileList(lake, commit, result);
   const filesWritten = written.filter((file) => file.state !== "same").length;
-  const outcome = await outcomeOf(lake, commit, { files, filesWritten, parts, previous });
-  const history = await historyAfter(lake, commit, previous, { outcome, parts, filesKey });
-  const songs = built.catalog.staged ? await loadFrame(lake, built.catalog.kept, FLAT_SONGS) : undefined;
-  if (songs) await step.assertLease("now");
+  const draft = await outcomeOf(lake, commit, { files, filesWritten, parts, previous });
+  const { history, outcome } = await addToHistory(lake, commit, previous, { outcome: draft, parts, filesKey });
   const earlierRuns = (previous?.runs ?? []).slice(0, RUNS_REMEMBERED - 1);
-  const manifest: Manifest = {
+  return {
     formatVersion: FORMAT_VERSION,
     options: tableOptionsOf(run),
     lists: {
@@ -86,38 +105,77 @@ const writeManifest = leased(async (step, commit: Commit): Promise<Manifest> => 
       files: filesKey,
       history,
     },
-    flatSongs: songs ? await writeFlatSongs(lake, songs) : previous!.flatSongs,
+    flatSongs: await updateFlatSongs(step, commit, previous),
     erased: run.hasErasures ? await findErased(lake, erasedKey(run)) : undefined,
     ...tableIdsAfter(run, built.start, previous),
     runs: [outcome, ...(isErasing(run) ? earlierRuns.map(withoutValues) : earlierRuns)],
   };
+}
 
-  // The manifest must not reach the disk before what it names.
-  const changed = [...written.map(keyOf), ...deleted, ...(songs ? [FLAT_SONGS_KEY] : [])];
-  await lake.sync([...changed, ...(await newKeptFiles(lake, commit, manifest, parts))]);
+/** The kept files that the last commit did not have, or that this run may have written again. */
+async function newKeptFiles(lake: Store, { built }: Commit, manifest: Manifest, parts: Part[]): Promise<string[]> {
+  const { base } = built;
+  const partsBefore = built.parts === base?.parts ? parts : await loadRows(lake, base?.parts, PARTS);
+  const listsBefore = base ? await filesOfLists(lake, base) : [];
+  const known = new Set([...listsBefore, ...partsBefore.map((part) => part.file)]);
+
+  const lists = await filesOfLists(lake, manifest.lists);
+  const rewrittenHistory = built.history ? filesOfHistory(await loadHistory(lake, manifest)) : [];
+  const all = new Set([...lists, ...parts.map((part) => part.file), ...rewrittenHistory]);
+  return [...all].filter((key) => !known.has(key));
+}
+
+/** Steps 1 to 4. */
+const commitManifest = leased(async (step, commit: Commit): Promise<Manifest> => {
+  const { lake } = step;
+  const { built, writes } = commit;
+  const [unchanged, written, deleted, parts, { stored, manifest: previous }] = await Promise.all([
+    loadRows(lake, writes.unchanged, FILES),
+    loadWritten(lake, commit),
+    writes.deletions > 0 ? loadPaths(lake, writes.toDelete) : [],
+    loadRows(lake, built.parts, PARTS),
+    lastKnownManifest(lake),
+  ]);
+  if (previous?.runs[0].id !== built.start.follows) throw new Fault("fatal", overtakenMessage(lake));
+
+  const files = [...unchanged, ...written].sort((a, b) => (a.path < b.path ? -1 : 1));
+  const manifest = await nextManifest(step, commit, { files, written, parts, previous });
+
+  const flatSongs = built.catalog.staged ? [FLAT_SONGS_KEY] : [];
+  const kept = await newKeptFiles(lake, commit, manifest, parts);
+  await lake.sync([...written.map(keyOf), ...deleted, ...flatSongs, ...kept]);
+
   await step.assertLease("now");
-  if (await lake.swap(MANIFEST_KEY, encodeManifest(manifest), stored, { durable: true })) return manifest;
+  const isSwapped = await lake.swap(MANIFEST_KEY, encodeManifest(manifest), stored, { durable: true });
   // The winner may be an earlier attempt of this very step, which the retry will find.
-  throw new Fault("passing", overtaken.message);
+  if (!isSwapped) throw new Fault("passing", overtakenMessage(lake));
+  return manifest;
 });
 
-/** Makes the run's work the lake's state with one conditional write, then publishes it, clears up and lets go of the lake. */
+/** For a run that has committed and has since lost the lease. It fails if its snapshots may never have been made. */
+async function assertPublished(lake: Store, run: Run, manifest: Manifest): Promise<void> {
+  const isLastCommit = manifest.runs[0].id === run.id;
+  if (!run.format || !isLastCommit || !(await lake.stat(JOURNAL_KEY))) return;
+  throw new Fault(
+    "fatal",
+    `This run has committed, but another took ${lake.root} over before its tables showed that. They do once a run ends well.`,
+  );
+}
+
 export async function commitRun(attempt: Attempt, commit: Commit): Promise<RunOutcome> {
   const { run } = commit;
   const lake = await openLake(run.output, attempt.signal);
-  // A retry may meet its own earlier success.
+
+  // A retry may find that an earlier attempt has committed.
   const { manifest: found } = await findManifest(lake);
-  const isDone = found?.runs.some(({ id }) => id === run.id);
-  const manifest = isDone ? found! : await writeManifest(attempt, commit);
+  const hasCommitted = found?.runs.some(({ id }) => id === run.id);
+  const manifest = hasCommitted ? found! : await commitManifest(attempt, commit);
   const outcome = manifest.runs.find(({ id }) => id === run.id)!;
-  if (isDone && !(await stillHolds(lake, run))) {
-    const mayLag = run.format && outcome === manifest.runs[0] && (await lake.stat(JOURNAL_KEY));
-    if (!mayLag) return outcome;
-    throw new Fault(
-      "fatal",
-      `This run has committed, but another took ${lake.root} over before its tables showed that. They do once a run ends well.`,
-    );
+  if (hasCommitted && !(await stillHolds(lake, run))) {
+    await assertPublished(lake, run, manifest);
+    return outcome;
   }
+
   const warnings = await publishCommit(attempt, { run, manifest });
   await cleanUp(attempt, { run, manifest });
   return { ...outcome, warnings: [...outcome.warnings, ...warnings] };

@@ -1,21 +1,22 @@
 import { isDeepStrictEqual } from "node:util";
-import { historyMs } from "../../lake/run/options.ts";
-import type { RunOutcome } from "../../lake/run/summary.ts";
-import { unsoundAmong } from "../../lake/state/arrow-files.ts";
-import { unlessDamaged } from "../../lake/state/damage.ts";
+import type { Store } from "../../lake/core/store/store.ts";
+import { unlessDamaged } from "../../lake/damage.ts";
+import { historyMs } from "../../lake/domain/run/options.ts";
+import type { RunOutcome } from "../../lake/domain/run/summary.ts";
+import { damagedAmong } from "../../lake/domain/state/arrow-files.ts";
 import {
   currentState,
   filesOfHistory,
+  intactStates,
   loadHistory,
   saveHistory,
-  soundStates,
   withinReach,
   withRetired,
-} from "../../lake/state/history.ts";
-import type { State } from "../../lake/state/history.ts";
-import type { Part } from "../../lake/state/kept.ts";
-import type { Manifest } from "../../lake/state/manifest.ts";
-import type { Store } from "../../lake/store/store.ts";
+} from "../../lake/domain/state/history.ts";
+import type { State } from "../../lake/domain/state/history.ts";
+import type { Part } from "../../lake/domain/state/kept.ts";
+import type { Manifest } from "../../lake/domain/state/manifest.ts";
+import type { Run } from "../step.ts";
 import { changeWarnings } from "./outcome.ts";
 import type { Commit } from "./outcome.ts";
 
@@ -33,31 +34,50 @@ async function earlierStates(lake: Store, { run, built }: Commit, previous: Mani
   return (await unlessDamaged(loading)) ?? [currentState(previous)];
 }
 
-/** Adds the run to the lake's history, and its warnings to the run. An idle run adds no state. */
-export async function historyAfter(lake: Store, commit: Commit, previous: Manifest | undefined, next: Next) {
+interface Differences {
+  tables: boolean;
+  extracts: boolean;
+  options: boolean;
+  /** Whether past states were rewritten, as by an erasure. */
+  history: boolean;
+}
+
+/** Whether a command adds no state to the history, and whether it is what a rollback without an id would undo. */
+function classify({ command, tablesAreNewer }: Run, differs: Differences): { isIdle: boolean; isChange: boolean } {
+  if (command === "run") return { isIdle: !Object.values(differs).includes(true), isChange: differs.tables };
+
+  // A repair that takes in newer tables stands for the runs that wrote them.
+  const canBeUndone = command === "rollback" || command === "forget" || tablesAreNewer === true;
+  return { isIdle: false, isChange: canBeUndone && (differs.tables || differs.extracts) };
+}
+
+/** An overwrite leaves an intact lake whatever it found, so it drops the past states that are damaged. */
+async function withoutDamagedStates(lake: Store, states: State[], parts: Part[]): Promise<State[]> {
+  const damaged = await damagedAmong(lake, filesOfHistory(states));
+  return withRetired(lake, await intactStates(lake, states, damaged), states, parts);
+}
+
+/** Saves the history with this run in it. Returns its key, and the run's summary with the advice on how to undo it. */
+export async function addToHistory(lake: Store, commit: Commit, previous: Manifest | undefined, next: Next) {
   const { run, built } = commit;
-  const { outcome, parts, filesKey } = next;
   const before = await earlierStates(lake, commit, previous);
   const last = before.at(-1);
-  const hasNewTables = filesKey !== previous?.lists.files;
-  const hasNewOptions = !isDeepStrictEqual(last?.summary.options, outcome.options);
-  const hasNewExtracts = last?.sources !== built.sources || last.parts !== built.parts;
-  const isIdle = run.command === "run" && !hasNewTables && !hasNewOptions && !hasNewExtracts && !built.history;
-  // A repair that takes in newer tables stands for the runs that wrote them.
-  const editsExtracts = run.command === "rollback" || run.command === "forget" || run.tablesAreNewer === true;
-  const isChange = run.command === "run" ? hasNewTables : editsExtracts && (hasNewTables || hasNewExtracts);
-  const own: State = { sources: built.sources, parts: built.parts, isChange, summary: outcome, retired: [] };
+  const { isIdle, isChange } = classify(run, {
+    tables: next.filesKey !== previous?.lists.files,
+    extracts: last?.sources !== built.sources || last.parts !== built.parts,
+    options: !isDeepStrictEqual(last?.summary.options, next.outcome.options),
+    history: Boolean(built.history),
+  });
 
-  const reachable = withinReach(isIdle ? before : [...before, own], historyMs(run.keepHistory), Date.now());
-  let states = await withRetired(lake, reachable, before, parts);
-  // An overwrite leaves a sound lake whatever it found, so the states that it finds damaged go.
-  if (run.mode === "overwrite") {
-    const sound = await soundStates(lake, states, await unsoundAmong(lake, filesOfHistory(states)));
-    states = await withRetired(lake, sound, states, parts);
-  }
-  if (isIdle) outcome.sameAs = last!.summary.id;
+  // The new state and the manifest share this summary, so both get the warnings that are added below.
+  const outcome = isIdle ? { ...next.outcome, sameAs: last!.summary.id } : { ...next.outcome };
+  const newState: State = { sources: built.sources, parts: built.parts, isChange, summary: outcome, retired: [] };
+  const reachable = withinReach(isIdle ? before : [...before, newState], historyMs(run.keepHistory), Date.now());
+  let states = await withRetired(lake, reachable, before, next.parts);
+  if (run.mode === "overwrite") states = await withoutDamagedStates(lake, states, next.parts);
+
   const undoTo = states.find((state) => state.summary.id === last?.summary.id);
   outcome.warnings = [...outcome.warnings, ...changeWarnings(commit, previous, outcome, undoTo)];
-  const isSame = isIdle && states.length === before.length;
-  return (isSame && previous!.lists.history) || saveHistory(lake, states);
+  const unchangedKey = isIdle && states.length === before.length ? previous!.lists.history : undefined;
+  return { history: unchangedKey ?? (await saveHistory(lake, states)), outcome };
 }

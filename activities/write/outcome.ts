@@ -1,21 +1,21 @@
-import { tableOfPath } from "../../lake/formats/paths.ts";
+import { inFlight } from "../../lake/core/store/in-flight.ts";
+import type { Store } from "../../lake/core/store/store.ts";
+import { tableOfPath } from "../../lake/domain/layout/paths.ts";
+import { countedAs } from "../../lake/domain/model/match.ts";
+import type { Matching } from "../../lake/domain/model/match.ts";
+import { perTable, TABLE_NAMES, tablesOf } from "../../lake/domain/model/schema.ts";
+import type { TableName } from "../../lake/domain/model/schema.ts";
+import { optionsInSummary } from "../../lake/domain/run/remembered.ts";
+import type { RunOutcome, TableSummary } from "../../lake/domain/run/summary.ts";
+import { taskKeys } from "../../lake/domain/run/tasks.ts";
+import { loadRows } from "../../lake/domain/state/arrow-files.ts";
+import type { State } from "../../lake/domain/state/history.ts";
+import { FILES, holdsEvents, PARTS, PERIODS } from "../../lake/domain/state/kept.ts";
+import type { Part, Period, TableFile } from "../../lake/domain/state/kept.ts";
+import { concurrentRunsWarning } from "../../lake/domain/state/lease.ts";
+import { lastKnownManifest } from "../../lake/domain/state/manifest.ts";
+import type { Manifest } from "../../lake/domain/state/manifest.ts";
 import { groupBy, rowsIn, sum } from "../../lake/lists.ts";
-import { countedAs } from "../../lake/model/match.ts";
-import type { Matching } from "../../lake/model/match.ts";
-import { perTable, TABLE_NAMES, tablesOf } from "../../lake/model/schema.ts";
-import type { TableName } from "../../lake/model/schema.ts";
-import { optionsInSummary } from "../../lake/run/remembered.ts";
-import type { RunOutcome, TableSummary } from "../../lake/run/summary.ts";
-import { taskKeys } from "../../lake/run/tasks.ts";
-import { loadRows } from "../../lake/state/arrow-files.ts";
-import type { State } from "../../lake/state/history.ts";
-import { DAYS, FILES, holdsEvents, PARTS } from "../../lake/state/kept.ts";
-import type { Part, TableFile } from "../../lake/state/kept.ts";
-import { rivalsWarning } from "../../lake/state/lease.ts";
-import { lastKnownManifest } from "../../lake/state/manifest.ts";
-import type { Manifest } from "../../lake/state/manifest.ts";
-import { inFlight } from "../../lake/store/in-flight.ts";
-import type { Store } from "../../lake/store/store.ts";
 import { count, shellWord } from "../../lake/wording.ts";
 import type { Built } from "../check/tables.ts";
 import { matchWarnings } from "../extract/read-check.ts";
@@ -25,12 +25,14 @@ import type { Run } from "../step.ts";
 import type { WritePlan } from "./plan-writes.ts";
 import { describeRemoved } from "./removal-guards.ts";
 
+/** The input of the commit, or of the preview that ends a dry run. */
 export interface Commit {
   run: Run;
   built: Omit<Built, "run">;
-  /** The key of the lake's new list of days. */
+  /** The key of the lake's new list of periods. */
   days: string;
   writes: Omit<WritePlan, "run">;
+  /** The key of the list of files that the trim step wrote again. */
   trimmed?: string;
 }
 
@@ -52,19 +54,29 @@ export function changeWarnings(
   undoTo: State | undefined,
 ) {
   const removed = describeRemoved(writes.changes ?? outcome.tables);
-  const [was, is] = [previous && matchingFlags(previous.options), matchingFlags(run)];
   const undo = howToUndo(run, undoTo);
-  const hasOtherMatching = was && was !== is && run.command === "run";
-  return [
-    ...(removed ? [`${run.dryRun ? "Would remove" : "Removed"} rows: ${removed}.${undo}`] : []),
-    ...(built.nulledValues ? [`${built.nulledValues}${undo}`] : []),
-    ...(hasOtherMatching ? [`The matching options are ${is}, where the last run had ${was}.${undo}`] : []),
-    ...(writes.foreign
-      ? [
-          `${run.dryRun ? "Would delete" : "Deleted"} ${count(writes.foreign, "file")} of another writer, which no rollback brings back.`,
-        ]
-      : []),
-  ];
+  const warnings: string[] = [];
+  if (removed) warnings.push(`${run.dryRun ? "Would remove" : "Removed"} rows: ${removed}.${undo}`);
+  if (built.nulledValues) warnings.push(`${built.nulledValues}${undo}`);
+
+  const matching = matchingFlags(run);
+  const matchingBefore = previous ? matchingFlags(previous.options) : matching;
+  if (run.command === "run" && matching !== matchingBefore)
+    warnings.push(`The matching options are ${matching}, where the last run had ${matchingBefore}.${undo}`);
+
+  if (writes.foreign > 0) {
+    const verb = run.dryRun ? "Would delete" : "Deleted";
+    warnings.push(`${verb} ${count(writes.foreign, "file")} of another writer, which no rollback brings back.`);
+  }
+  return warnings;
+}
+
+/** Advice on matching options that would find more songs, judged by the periods that this run has read sources for. */
+async function matchingAdvice(lake: Store, { run, built }: Commit, periods: Period[]): Promise<string[]> {
+  const rebuilt = built.readReport.filesRead > 0 ? await loadRows(lake, periodListKey(run), PERIOD_LIST) : [];
+  const numbers = new Set(rebuilt.map(({ day }) => day));
+  const read = periods.filter(({ day }) => numbers.has(day));
+  return matchWarnings(lake, run, read, built.sources);
 }
 
 interface Result {
@@ -81,7 +93,7 @@ export async function outcomeOf(
   { files, filesWritten, parts, previous }: Result,
 ): Promise<RunOutcome> {
   const { run, built, writes } = commit;
-  const days = await loadRows(lake, commit.days, DAYS);
+  const days = await loadRows(lake, commit.days, PERIODS);
   const byTable = groupBy(files, (file) => tableOfPath(file.path));
   function summaryOf(table: TableName): TableSummary {
     const own = byTable.get(table) ?? [];
@@ -89,15 +101,7 @@ export async function outcomeOf(
     const changes = writes.changes?.[table] ?? { added: Math.max(growth, 0), removed: Math.max(-growth, 0) };
     return { rows: rowsIn(own), files: own.length, ...changes };
   }
-  const rebuilt = new Set(
-    built.readReport.filesRead ? (await loadRows(lake, periodListKey(run), PERIOD_LIST)).map(({ day }) => day) : [],
-  );
-  const ofMatching = await matchWarnings(
-    lake,
-    run,
-    days.filter(({ day }) => rebuilt.has(day)),
-    built.sources,
-  );
+  const ofMatching = await matchingAdvice(lake, commit, days);
   const newest = parts.reduce((latest, part) => (holdsEvents(part) ? Math.max(latest, part.last) : latest), 0);
   return {
     id: run.id,
@@ -120,7 +124,7 @@ export async function outcomeOf(
     warnings: [
       ...built.readReport.warnings,
       ...ofMatching,
-      ...(built.start.admitsRivals ? [rivalsWarning(run.output)] : []),
+      ...(built.start.admitsRivals ? [concurrentRunsWarning(run.output)] : []),
     ],
   };
 }

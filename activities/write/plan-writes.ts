@@ -1,17 +1,20 @@
-import { loadFormat } from "../../lake/formats/load.ts";
-import { isIgnoredByReaders, isOurPath, periodOfPath, tableOfPath } from "../../lake/formats/paths.ts";
-import { WAVES } from "../../lake/formats/waves.ts";
+import { LINK_VERSION } from "../../lake/core/store/store.ts";
+import type { Store } from "../../lake/core/store/store.ts";
+import { unlessDamaged } from "../../lake/damage.ts";
+import { isIgnoredByReaders, isOurPath, periodOfPath, tableOfPath } from "../../lake/domain/layout/paths.ts";
+import { WAVES } from "../../lake/domain/layout/write-order.ts";
+import { isDaily, isReferredTo, perTable, tablesOf } from "../../lake/domain/model/schema.ts";
+import type { TableName } from "../../lake/domain/model/schema.ts";
+import type { RowChanges } from "../../lake/domain/run/summary.ts";
+import type { Tasks } from "../../lake/domain/run/tasks.ts";
+import { loadRows, saveRows } from "../../lake/domain/state/arrow-files.ts";
+import { loadPaths, readJournal, savePaths } from "../../lake/domain/state/journal.ts";
+import { FILES, keyOf } from "../../lake/domain/state/kept.ts";
+import type { TableFile } from "../../lake/domain/state/kept.ts";
+import { lastKnownManifest } from "../../lake/domain/state/manifest.ts";
+import type { Manifest } from "../../lake/domain/state/manifest.ts";
+import { loadFormat } from "../../lake/domain/tables/load.ts";
 import { rowsIn } from "../../lake/lists.ts";
-import { isDaily, isReferredTo, perTable, tablesOf } from "../../lake/model/schema.ts";
-import type { TableName } from "../../lake/model/schema.ts";
-import type { RowChanges } from "../../lake/run/summary.ts";
-import type { Tasks } from "../../lake/run/tasks.ts";
-import { loadRows, saveRows } from "../../lake/state/arrow-files.ts";
-import { unlessDamaged } from "../../lake/state/damage.ts";
-import { JOURNAL_KEY, loadPaths, newerTablesMark, readJournal, savePaths } from "../../lake/state/journal.ts";
-import { FILES, keyOf } from "../../lake/state/kept.ts";
-import { lastKnownManifest } from "../../lake/state/manifest.ts";
-import { LINK_VERSION } from "../../lake/store/store.ts";
 import { rowBatches } from "../batching.ts";
 import type { Built } from "../check/tables.ts";
 import {
@@ -25,16 +28,20 @@ import {
   STAGED,
   WRITES,
 } from "../staging.ts";
+import type { Write } from "../staging.ts";
 import { leased, tableOptionsOf } from "../step.ts";
-import type { Run, Step } from "../step.ts";
+import type { Run } from "../step.ts";
 import { committedFiles } from "../table-listing.ts";
-import { filesToWrite, obstacles } from "./compare-files.ts";
-import { deletedAfterCommit, deletionsOf } from "./deletions.ts";
+import { beginWriting, journalEntries } from "./begin-writing.ts";
+import { obstacles, planFiles } from "./file-plan.ts";
+import type { FoundFiles, WantedFiles } from "./file-plan.ts";
 import { assertMayRemove } from "./removal-guards.ts";
 import { rowChanges } from "./row-changes.ts";
+import type { Comparison } from "./row-changes.ts";
 
 export interface WritePlan {
   run: Run;
+  /** The write steps of each wave. */
   dimensions: Tasks;
   songs: Tasks;
   songplays: Tasks;
@@ -47,7 +54,7 @@ export interface WritePlan {
   retired?: number;
   /** Whether a dimension's file is replaced, and so may have rows to lose once the facts are written. */
   mayShrink: boolean;
-  /** Absent from the plan of a run that began under format 1. */
+  /** Absent from a plan that was recorded under lake format 1. */
   changes?: Record<TableName, RowChanges>;
   /** How many of the files to write are known to differ, for a dry run's summary. */
   differing: number;
@@ -55,127 +62,140 @@ export interface WritePlan {
   foreign: number;
 }
 
-async function beginWriting({ lake, assertLease }: Step, journal: Set<string>, inTheWay: string[]): Promise<void> {
-  await assertLease("now");
-  if (journal.size) await savePaths(lake, JOURNAL_KEY, journal).then(() => lake.sync([JOURNAL_KEY]));
-  await lake.remove(inTheWay);
+async function loadFound(lake: Store, { run, base }: Built): Promise<FoundFiles> {
+  const [published, listing, toRecheck, journal] = await Promise.all([
+    loadRows(lake, base?.files, FILES),
+    loadRows(lake, presentKey(run), PRESENT),
+    loadPaths(lake, recheckKey(run)),
+    unlessDamaged(readJournal(lake)),
+  ]);
+  const present = listing.filter(({ isOther }) => !isOther);
+  const others = listing.filter(({ isOther }) => isOther);
+  return { published, present, others, toRecheck, journal: new Set(journal) };
 }
 
-/** Decides which table files to write and delete, and records them first, so that the next run can finish this one's work. */
-export const planWrites = leased(async (step, built: Built): Promise<WritePlan> => {
-  const { lake } = step;
+async function loadWanted(lake: Store, built: Built): Promise<WantedFiles> {
   const { run } = built;
-  const [published, songs, users, time, facts, listing, recheckList, dayList] = await Promise.all([
-    loadRows(lake, built.base?.files, FILES),
+  const [format, periods, ...staged] = await Promise.all([
+    loadFormat(run),
+    loadRows(lake, periodListKey(run), PERIOD_LIST),
     loadRows(lake, built.catalog.staged, STAGED),
     loadRows(lake, built.latestPlays.staged, STAGED),
     loadResults(lake, built.days, STAGED, "time"),
     loadResults(lake, built.days, STAGED, "songplays"),
-    loadRows(lake, presentKey(run), PRESENT),
-    loadPaths(lake, recheckKey(run)),
-    loadRows(lake, periodListKey(run), PERIOD_LIST),
   ]);
   const options = tableOptionsOf(run);
-  const days = new Map(dayList.map(({ day, withEvents }) => [day, withEvents]));
+  const rebuiltPeriods = new Map(periods.map((period) => [period.day, period]));
+
   function isRebuilt(path: string): boolean {
     const table = tableOfPath(path);
-    if (table === "events") return !options.events || days.get(periodOfPath(path)!) === 1;
-    return isDaily(table) ? days.has(periodOfPath(path)!) : table === "users" ? built.users : built.songs;
+    if (!isDaily(table)) return table === "users" ? built.users : built.songs;
+
+    const period = rebuiltPeriods.get(periodOfPath(path)!);
+    if (table === "events") return !options.events || period?.withEvents === 1;
+    return period !== undefined;
   }
-  const [{ manifest }, format, journal] = await Promise.all([
-    lastKnownManifest(lake),
-    loadFormat(run),
-    unlessDamaged(readJournal(lake)),
-  ]);
-  const converts = run.command === "convert" && manifest!.options.format !== options.format;
-  const [own, others] = [listing.filter(({ isOther }) => !isOther), listing.filter(({ isOther }) => isOther)];
-  // A conversion replaces no file of the old format. It may meet those of an earlier attempt.
-  const present = new Map(
-    (!converts ? own : format.writesInPlace ? others : []).map(({ path, version }) => [path, version]),
-  );
-  const staged = [...songs, ...users, ...time, ...facts];
-  const { unchanged, writes } = filesToWrite({
-    format,
-    tables: tablesOf(options),
-    published: converts ? [] : published,
-    staged,
-    present,
-    toRecheck: new Set(converts ? present.keys() : recheckList),
-    besideHive: converts && !manifest!.options.format,
-    isRebuilt,
+  return { format, tables: tablesOf(options), staged: staged.flat(), isRebuilt, isOverwrite: run.mode === "overwrite" };
+}
+
+function conversionOf(run: Run, manifest: Manifest | undefined): WantedFiles["conversion"] {
+  if (run.command !== "convert") return undefined;
+  const { format } = manifest!.options;
+  return format === tableOptionsOf(run).format ? undefined : { isFromHive: format === undefined };
+}
+
+/** The files in the tables' folders that a reader would take for data, whoever wrote them. */
+function dataFilesAmong({ present, others, journal }: FoundFiles): string[] {
+  const files = [...present, ...others.filter(({ path }) => !journal.has(path))];
+  const readable = files.filter(({ path, version }) => !isIgnoredByReaders(path) && version !== LINK_VERSION);
+  return readable.map(({ path }) => path);
+}
+
+/** Marks the files that lose no row, and so need not keep any until the facts are written. */
+function markOnlyGains(writes: Write[][], changes: Record<TableName, RowChanges>): void {
+  for (const entry of writes.flat()) {
+    const table = tableOfPath(entry.path);
+    // A song may leave its file for another, and a crashed run's file may hold anything.
+    const mayLoseRows = table === "songs" || entry.recheck !== 0 || changes[table].removed > 0;
+    entry.onlyGains = Number(!mayLoseRows);
+  }
+}
+
+function saveWave(lake: Store, run: Run, wave: keyof typeof WAVES, writes: Write[][]): Promise<Tasks> {
+  const tables: readonly TableName[] = WAVES[wave];
+  const ofWave = writes.filter((entries) => tables.includes(tableOfPath(entries[0]!.path)));
+  return saveTasks(lake, `${run.folder}/write-${wave}`, {
+    shape: WRITES,
+    batches: rowBatches(ofWave, run.batchFiles),
+    sizeOf: (batch) => new Set(batch.map((entry) => entry.path)).size,
   });
-  // Tables that are newer than the manifest are compared with their own files.
+}
+
+/** How many of the files to write are new, or have other rows than the last commit gave them. */
+function countDiffering(newFiles: Write[], committed: TableFile[]): number {
+  if (newFiles.length === 0) return 0;
+  const contents = new Map(committed.map((file) => [file.path, file.content]));
+  return newFiles.filter(({ path, content, version }) => version === null || contents.get(path) !== content).length;
+}
+
+export const planWrites = leased(async (step, built: Built): Promise<WritePlan> => {
+  const { lake } = step;
+  const { run } = built;
+
+  // 1. Decide which files to write and to delete.
+  const [found, wanted, { manifest }] = await Promise.all([
+    loadFound(lake, built),
+    loadWanted(lake, built),
+    lastKnownManifest(lake),
+  ]);
+  const conversion = conversionOf(run, manifest);
+  const { unchanged, writes, toDelete, retired } = planFiles(found, { ...wanted, conversion });
+  const newFiles = writes.map((entries) => ({ ...entries[0]!, rows: rowsIn(entries) }));
+
+  // 2. Count the keys that each table gains and loses, and stop a run that would lose too many.
+  //    Tables that are newer than the manifest are compared with their own files.
   const lastCommit = run.tablesAreNewer ? undefined : manifest;
-  const committed = built.base ? published : await committedFiles(lake, lastCommit);
-  const toPublish = writes.map((entries) =>
-    entries.length === 1 ? entries[0]! : { ...entries[0]!, rows: rowsIn(entries) },
-  );
-  const dead = new Set(journal);
-  const dataFiles = [...own, ...others.filter(({ path }) => !dead.has(path))].flatMap(({ path, version }) =>
-    isIgnoredByReaders(path) || version === LINK_VERSION ? [] : path,
-  );
-  const comparison = {
+  const committed = built.base ? found.published : await committedFiles(lake, lastCommit);
+  const comparison: Comparison = {
     built,
     manifest: lastCommit,
     published: committed,
-    present: dataFiles,
-    wanted: [...unchanged, ...toPublish],
-    staged,
+    present: dataFilesAmong(found),
+    wanted: [...unchanged, ...newFiles],
+    staged: wanted.staged,
   };
   const changes = await rowChanges(lake, comparison);
   await assertMayRemove(lake, comparison, changes);
 
-  const contents = new Map(toPublish.length && !converts ? committed?.map((file) => [file.path, file.content]) : []);
-  const toWrite = toPublish.map(keyOf);
-  const staying = new Set([...unchanged, ...toPublish].map(({ path }) => path));
-  const found = { own: own.map(({ path }) => path), others: others.map(({ path }) => path), dead };
-  const { toDelete, retired } = deletionsOf(run, { ...found, format, converts, staying });
+  // 3. Record in the journal what is about to change, so that the next run can finish or undo it.
+  const toWrite = newFiles.map(keyOf);
   const inTheWay = new Set(obstacles(toDelete, toWrite));
-  // Another writer's files stay out of it, so that an append refuses them until an overwrite has finished.
-  const touched = [
-    ...toWrite,
-    ...(run.mode === "overwrite" ? [] : toDelete),
-    ...(await deletedAfterCommit(lake, run, manifest)),
-    ...(run.tablesAreNewer ? [newerTablesMark(manifest!.runs[0].id)] : []),
-  ];
-  if (!run.dryRun) await beginWriting(step, new Set([...dead, ...touched]), [...inTheWay]);
+  const entries = await journalEntries(lake, run, manifest, { toWrite, toDelete });
+  if (!run.dryRun) await beginWriting(step, new Set([...found.journal, ...entries]), [...inTheWay]);
 
-  const [unchangedKey, toDeleteKey] = [`${run.folder}/unchanged.arrow`, `${run.folder}/to-delete.arrow`];
+  // 4. Save the plan for the steps that follow.
+  const unchangedKey = `${run.folder}/unchanged.arrow`;
+  const toDeleteKey = `${run.folder}/to-delete.arrow`;
+  const toDeleteLater = toDelete.filter((path) => !inTheWay.has(path));
   await saveRows(lake, unchangedKey, FILES, unchanged);
-  await savePaths(
-    lake,
-    toDeleteKey,
-    toDelete.filter((path) => !inTheWay.has(path)),
-  );
-  // A song may leave its file for another, and a dead run's file may hold anything.
-  for (const entry of writes.flat())
-    entry.onlyGains = Number(
-      !entry.recheck && tableOfPath(entry.path) !== "songs" && changes[tableOfPath(entry.path)].removed === 0,
-    );
-  const wave = (name: keyof typeof WAVES) =>
-    saveTasks(lake, `${run.folder}/write-${name}`, {
-      shape: WRITES,
-      batches: rowBatches(
-        writes.filter((entries) => WAVES[name].some((table) => table === tableOfPath(entries[0]!.path))),
-        run.batchFiles,
-      ),
-      sizeOf: (batch) => new Set(batch.map((entry) => entry.path)).size,
-    });
+  await savePaths(lake, toDeleteKey, toDeleteLater);
+  markOnlyGains(writes, changes);
+
+  const mayKeepRows = ({ path, version, onlyGains }: Write) =>
+    version !== null && !onlyGains && isReferredTo(tableOfPath(path));
+  const isForeign = (path: string) => !isIgnoredByReaders(path) && !isOurPath(path) && !found.journal.has(path);
   return {
     run,
-    dimensions: await wave("dimensions"),
-    songs: await wave("songs"),
-    songplays: await wave("songplays"),
+    dimensions: await saveWave(lake, run, "dimensions", writes),
+    songs: await saveWave(lake, run, "songs", writes),
+    songplays: await saveWave(lake, run, "songplays", writes),
     unchanged: unchangedKey,
     toDelete: toDeleteKey,
     deletions: toDelete.length,
     retired,
-    mayShrink:
-      format.writesInPlace &&
-      writes.some(([entry]) => present.has(entry!.path) && !entry!.onlyGains && isReferredTo(tableOfPath(entry!.path))),
+    mayShrink: wanted.format.writesInPlace && writes.some(([first]) => mayKeepRows(first!)),
     changes: perTable((table) => ({ added: changes[table].added, removed: changes[table].removed })),
-    differing: toPublish.filter(({ path, content, version }) => version === null || contents.get(path) !== content)
-      .length,
-    foreign: toDelete.filter((path) => !isIgnoredByReaders(path) && !isOurPath(path) && !dead.has(path)).length,
+    differing: countDiffering(newFiles, conversion ? [] : (committed ?? [])),
+    foreign: toDelete.filter(isForeign).length,
   };
 });

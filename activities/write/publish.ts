@@ -1,22 +1,22 @@
 import { randomUUID } from "node:crypto";
-import type { Format } from "../../lake/formats/format.ts";
-import { loadFormat } from "../../lake/formats/load.ts";
-import { isMetadataKey } from "../../lake/formats/snapshots/keys.ts";
+import { isMetadataKey } from "../../lake/domain/layout/data-keys.ts";
+import { tablesOf } from "../../lake/domain/model/schema.ts";
+import { historyMs } from "../../lake/domain/run/options.ts";
+import { loadRows } from "../../lake/domain/state/arrow-files.ts";
+import { loadHistory } from "../../lake/domain/state/history.ts";
+import { ERASURE_PENDING, isJournalNote, readJournal } from "../../lake/domain/state/journal.ts";
+import { FILES, keyOf } from "../../lake/domain/state/kept.ts";
+import type { Manifest, TableIds } from "../../lake/domain/state/manifest.ts";
+import { snapshotOf } from "../../lake/domain/state/snapshot.ts";
+import type { Snapshot } from "../../lake/domain/state/snapshot.ts";
+import type { Format, Publication } from "../../lake/domain/tables/format.ts";
+import { loadFormat } from "../../lake/domain/tables/load.ts";
 import { groupBy } from "../../lake/lists.ts";
-import { tablesOf } from "../../lake/model/schema.ts";
-import { historyMs } from "../../lake/run/options.ts";
-import { loadRows } from "../../lake/state/arrow-files.ts";
-import { loadHistory } from "../../lake/state/history.ts";
-import { ERASURE_PENDING, isJournalNote, readJournal } from "../../lake/state/journal.ts";
-import { FILES, keyOf } from "../../lake/state/kept.ts";
-import type { Manifest, TableIds } from "../../lake/state/manifest.ts";
-import { snapshotOf } from "../../lake/state/snapshot.ts";
-import type { Snapshot } from "../../lake/state/snapshot.ts";
 import { leased, tableOptionsOf } from "../step.ts";
 import type { Run, Start } from "../step.ts";
 import { surveyTables } from "../table-listing.ts";
 
-/** What a conversion, or a dead run in another format, has left in the tables' folders. Only the journal names it. */
+/** The files that a conversion, or a crashed run in another format, has left in the tables' folders. Only the journal names them. */
 async function leftovers({ lake, files }: Snapshot, run: Run, format: Format, journal: string[]): Promise<string[]> {
   const all = Object.values(files).flat();
   const current = new Set(all.map(keyOf));
@@ -38,7 +38,12 @@ export function tableIdsAfter(run: Run, start: Start, previous: Manifest | undef
   return { ...(Object.keys(known).length > 0 && { tableIds: known }), ...(newTables.length > 0 && { newTables }) };
 }
 
-/** Brings the tables, as their readers see them, level with the commit. Returns warnings. */
+function dropsPastOf(run: Run, journal: string[]): Publication["dropsPast"] {
+  if (journal.includes(ERASURE_PENDING)) return "all";
+  return run.command === "repair" ? "changed" : "none";
+}
+
+/** Step 5 of a commit: makes the tables that readers see equal to the manifest. Returns warnings. */
 export const publishCommit = leased(
   async ({ lake, assertLease }, { run, manifest }: { run: Run; manifest: Manifest }): Promise<string[]> => {
     const format = await loadFormat(run);
@@ -54,7 +59,7 @@ export const publishCommit = leased(
       runId: sameAs ?? id,
       restorable: new Set(states.map(({ summary }) => summary.id)),
       keepMs: historyMs(run.keepHistory),
-      dropsPast: journal.includes(ERASURE_PENDING) ? "all" : run.command === "repair" ? "changed" : "none",
+      dropsPast: dropsPastOf(run, journal),
       idOf: (table) => manifest.tableIds?.[`${run.format}/${table}`],
       hasHadMetadata: (table) => run.command === "repair" || !manifest.newTables?.includes(table),
       fence: assertLease,
@@ -64,7 +69,8 @@ export const publishCommit = leased(
     for (const keys of [byKind.get(true), byKind.get(false)]) {
       if (!keys) continue;
       await assertLease("now");
-      await lake.remove(keys.sort()).then(() => lake.sync(keys));
+      await lake.remove(keys.sort());
+      await lake.sync(keys);
     }
     return warnings;
   },

@@ -1,21 +1,21 @@
-import { toRows } from "../../lake/columns/frame.ts";
-import type { Value } from "../../lake/columns/frame.ts";
-import { periodOfPath, tableOfPath } from "../../lake/formats/paths.ts";
-import type { TableFiles } from "../../lake/formats/read-back.ts";
+import { toRows } from "../../lake/core/columns/frame.ts";
+import type { Value } from "../../lake/core/columns/frame.ts";
+import { inFlight } from "../../lake/core/store/in-flight.ts";
+import type { Store } from "../../lake/core/store/store.ts";
+import { unlessDamaged } from "../../lake/damage.ts";
+import { periodOfPath, tableOfPath } from "../../lake/domain/layout/paths.ts";
+import { dayOfPeriod } from "../../lake/domain/model/periods.ts";
+import { isDaily, perTable, TABLE_NAMES, TABLES } from "../../lake/domain/model/schema.ts";
+import type { Dimensional, TableName } from "../../lake/domain/model/schema.ts";
+import type { RowChanges } from "../../lake/domain/run/summary.ts";
+import { resultKey, taskKeys } from "../../lake/domain/run/tasks.ts";
+import { findFrame, loadFrame, loadRows } from "../../lake/domain/state/arrow-files.ts";
+import { PARTS } from "../../lake/domain/state/kept.ts";
+import type { TableFile } from "../../lake/domain/state/kept.ts";
+import { keptUserIds } from "../../lake/domain/state/latest-plays.ts";
+import type { Manifest } from "../../lake/domain/state/manifest.ts";
+import type { TableFiles } from "../../lake/domain/tables/read-back.ts";
 import { groupBy, rowsIn, sum } from "../../lake/lists.ts";
-import { dayOfPeriod } from "../../lake/model/periods.ts";
-import { isDaily, perTable, TABLE_NAMES, TABLES } from "../../lake/model/schema.ts";
-import type { Dimensional, TableName } from "../../lake/model/schema.ts";
-import type { RowChanges } from "../../lake/run/summary.ts";
-import { resultKey, taskKeys } from "../../lake/run/tasks.ts";
-import { findFrame, loadFrame, loadRows } from "../../lake/state/arrow-files.ts";
-import { unlessDamaged } from "../../lake/state/damage.ts";
-import { PARTS } from "../../lake/state/kept.ts";
-import type { TableFile } from "../../lake/state/kept.ts";
-import { keptUserIds } from "../../lake/state/latest-plays.ts";
-import type { Manifest } from "../../lake/state/manifest.ts";
-import { inFlight } from "../../lake/store/in-flight.ts";
-import type { Store } from "../../lake/store/store.ts";
 import { SHARED_KEYS } from "../check/shared-keys.ts";
 import { uniqueKeys } from "../check/tables.ts";
 import type { Built } from "../check/tables.ts";
@@ -24,96 +24,150 @@ import { looseArtists } from "../kept-songs.ts";
 import { tableFilesOf } from "../staging.ts";
 import type { Staged } from "../staging.ts";
 
+// Counts the keys that each table gains and loses. It finds how many keys the old and the new table share, and the rest
+// follows from the two row counts.
+
 /** A table's rows before and after a run. */
 export interface TableChange extends RowChanges {
   before: number;
   after: number;
 }
 
+type FileSummary = Pick<TableFile, "path" | "rows" | "content">;
+
 export interface Comparison {
   built: Built;
-  /** The last commit, and its files if their list is sound. */
+  /** The last commit, and its files if their list is intact. */
   manifest: Manifest | undefined;
-  published: Pick<TableFile, "path" | "rows" | "content">[] | undefined;
+  published: FileSummary[] | undefined;
   /** The data files in the tables' folders, whoever wrote them. */
   present: string[];
   /** Every file that the tables are to have. */
-  wanted: Pick<TableFile, "path" | "rows" | "content">[];
+  wanted: FileSummary[];
   staged: Staged[];
 }
 
-const dayOfFile = (path: string) => dayOfPeriod(periodOfPath(path) ?? NaN);
-const readBackModule = () => import("../../lake/formats/read-back.ts");
+const readBackModule = () => import("../../lake/domain/tables/read-back.ts");
 
-async function keysFromKept(lake: Store, table: Dimensional, { lists }: Manifest): Promise<Set<Value>> {
-  const name = TABLES[table].key;
-  const keys = new Set<Value>(
-    (await loadFrame(lake, lists.catalog, { [name]: "text?" as const })).columns[name]!.values,
+/** One table's files before and after the run. */
+interface TableVersions {
+  before: FileSummary[];
+  after: Map<string, FileSummary>;
+}
+
+/**
+ * How many keys stay, counted file by file. `sharedByPath` has the counts that the check steps made for rebuilt periods.
+ * Any other file that is on both sides is unchanged, or is taken to keep as many keys as it can.
+ */
+export function sharedByFile(
+  table: TableName,
+  { before, after }: TableVersions,
+  sharedByPath: Map<string, number>,
+): number {
+  let shared = sum(before, ({ path, rows }) =>
+    Math.min(rows, after.get(path)?.rows ?? 0, sharedByPath.get(path) ?? Infinity),
   );
-  if (table === "artists")
-    for (const { artist_id } of await looseArtists(lake, await loadRows(lake, lists.parts, PARTS))) keys.add(artist_id);
+  if (!isDaily(table)) return shared;
+
+  // A day that goes from one file to a file an hour, or back, has its keys under other paths.
+  const dayOfFile = (path: string) => dayOfPeriod(periodOfPath(path) ?? NaN);
+  const pathsBefore = new Set(before.map(({ path }) => path));
+  const daysBefore = new Set(before.map(({ path }) => dayOfFile(path)));
+  for (const path of after.keys()) {
+    if (!pathsBefore.has(path) && daysBefore.has(dayOfFile(path))) shared += sharedByPath.get(path) ?? 0;
+  }
+  return Math.min(shared, rowsIn(before));
+}
+
+async function keysInKeptFiles(lake: Store, table: Dimensional, { lists }: Manifest): Promise<Set<Value>> {
+  const { key } = TABLES[table];
+  const catalog = await loadFrame(lake, lists.catalog, { [key]: "text?" as const });
+  const keys = new Set<Value>(catalog.columns[key]!.values);
+  if (table === "artists") {
+    const parts = await loadRows(lake, lists.parts, PARTS);
+    for (const { artist_id } of await looseArtists(lake, parts)) keys.add(artist_id);
+  }
   return keys;
 }
 
-async function keysFromFiles(lake: Store, files: TableFiles, table: Dimensional, paths: string[]): Promise<Set<Value>> {
+async function keysInTableFiles(
+  lake: Store,
+  files: TableFiles,
+  table: Dimensional,
+  present: string[],
+): Promise<Set<Value>> {
   const { key } = TABLES[table];
   const { readBackRows } = await readBackModule();
-  const rows = await inFlight(lake, paths, (path) => readBackRows(files, path, { [key]: "text?" as const }));
-  return new Set(rows.flatMap((own) => own?.flatMap((row) => row[key] ?? []) ?? []));
+  const paths = present.filter((path) => tableOfPath(path) === table);
+  const rowsByFile = await inFlight(lake, paths, (path) => readBackRows(files, path, { [key]: "text?" as const }));
+  return new Set(rowsByFile.flatMap((rows) => rows ?? []).flatMap((row) => row[key] ?? []));
 }
 
-/** Counts each table's keys that are new and that are gone, against the last commit, or without one the files there. */
-export async function rowChanges(lake: Store, comparison: Comparison): Promise<Record<TableName, TableChange>> {
-  const { built, manifest, present, wanted, staged } = comparison;
-  const files = await tableFilesOf(lake, built.run);
-  const published =
-    comparison.published ??
-    (await inFlight({ concurrency: Math.min(8, lake.concurrency) }, present, async (path) => ({
-      path,
-      content: "",
-      rows: (await (await readBackModule()).rowsInFile(files, path)) ?? 0,
-    })));
-  const counted = await inFlight(lake, published.length ? taskKeys(built.days) : [], async (key) => {
-    const frame = await findFrame(lake, resultKey(key, "shared"), SHARED_KEYS);
-    return frame ? toRows(frame) : [];
-  });
-  const sharedIn = new Map(counted.flat().map(({ path, shared }) => [path, shared]));
-  const [old, next] = [
-    groupBy(published, (file) => tableOfPath(file.path)),
-    groupBy(wanted, (file) => tableOfPath(file.path)),
-  ];
+const changeOf = (before: number, after: number, shared: number): TableChange => ({
+  before,
+  after,
+  added: after - shared,
+  removed: before - shared,
+});
 
-  async function changeOf(table: TableName): Promise<TableChange> {
-    const [was, is] = [old.get(table) ?? [], new Map(next.get(table)?.map((file) => [file.path, file]))];
-    let before = rowsIn(was);
-    const after = rowsIn(is.values());
-    let shared = sum(was, ({ path, rows }) => Math.min(rows, is.get(path)?.rows ?? 0, sharedIn.get(path) ?? Infinity));
-    // A day that goes from one file to a file an hour, or back, has its keys under other paths.
-    const [paths, dates] = [new Set(was.map(({ path }) => path)), new Set(was.map(({ path }) => dayOfFile(path)))];
-    for (const path of isDaily(table) ? is.keys() : [])
-      if (!paths.has(path) && dates.has(dayOfFile(path))) shared = Math.min(before, shared + (sharedIn.get(path) ?? 0));
-    if (!isDaily(table) && was.some((file) => file.rows > 0 && is.get(file.path)?.content !== file.content)) {
-      const ofUsers =
-        table === "users" &&
-        manifest &&
-        comparison.published &&
-        (await unlessDamaged(findAmong(keptUserIds(lake, manifest.lists.latestPlays), stagedUserIds(lake, staged))));
-      if (ofUsers) return { before, after, added: after - ofUsers.found, removed: before - ofUsers.found };
-      const keys =
-        (table !== "users" && manifest ? await unlessDamaged(keysFromKept(lake, table, manifest)) : undefined) ??
-        (await keysFromFiles(
-          lake,
-          files,
-          table,
-          present.filter((path) => tableOfPath(path) === table),
-        ));
-      // Another writer's table may repeat its keys.
-      if (!comparison.published && keys.size) before = keys.size;
-      const stay = sum(await uniqueKeys(lake, table, staged), (key) => Number(keys.has(key)));
-      shared = Math.min(before, keys.size ? stay : after);
-    }
-    return { before, after, added: after - shared, removed: before - shared };
+/** For a dimension whose files change. It takes the old keys from the files under `_lake/`, or failing that from the table. */
+async function compareKeys(
+  lake: Store,
+  files: TableFiles,
+  table: Dimensional,
+  comparison: Comparison,
+  rows: { before: number; after: number },
+): Promise<TableChange> {
+  const { manifest, published, present, staged } = comparison;
+  if (table === "users" && manifest && published) {
+    // The users may be too many to hold, so their two sorted lists are merged.
+    const merging = findAmong(keptUserIds(lake, manifest.lists.latestPlays), stagedUserIds(lake, staged));
+    const merged = await unlessDamaged(merging);
+    if (merged) return changeOf(rows.before, rows.after, merged.found);
   }
-  const changes = await inFlight(lake, TABLE_NAMES, changeOf);
+
+  const kept = table !== "users" && manifest ? await unlessDamaged(keysInKeptFiles(lake, table, manifest)) : undefined;
+  const oldKeys = kept ?? (await keysInTableFiles(lake, files, table, present));
+  const newKeys = await uniqueKeys(lake, table, staged);
+  if (oldKeys.size === 0) return changeOf(rows.before, rows.after, Math.min(rows.before, rows.after));
+
+  // Another writer's table may repeat its keys.
+  const before = published ? rows.before : oldKeys.size;
+  const staying = sum(newKeys, (key) => Number(oldKeys.has(key)));
+  return changeOf(before, rows.after, Math.min(before, staying));
+}
+
+/** Without a commit to compare with, the files that are there say how many rows they have. */
+function summariesOfFiles(lake: Store, files: TableFiles, paths: string[]): Promise<FileSummary[]> {
+  return inFlight({ concurrency: Math.min(8, lake.concurrency) }, paths, async (path) => {
+    const { rowsInFile } = await readBackModule();
+    return { path, content: "", rows: (await rowsInFile(files, path)) ?? 0 };
+  });
+}
+
+async function loadSharedCounts(lake: Store, built: Built): Promise<Map<string, number>> {
+  const frames = await inFlight(lake, taskKeys(built.days), (key) =>
+    findFrame(lake, resultKey(key, "shared"), SHARED_KEYS),
+  );
+  const counts = frames.flatMap((frame) => (frame ? toRows(frame) : []));
+  return new Map(counts.map(({ path, shared }) => [path, shared]));
+}
+
+export async function rowChanges(lake: Store, comparison: Comparison): Promise<Record<TableName, TableChange>> {
+  const { built, present, wanted } = comparison;
+  const files = await tableFilesOf(lake, built.run);
+  const published = comparison.published ?? (await summariesOfFiles(lake, files, present));
+  const sharedByPath = published.length > 0 ? await loadSharedCounts(lake, built) : new Map<string, number>();
+  const filesBefore = groupBy(published, (file) => tableOfPath(file.path));
+  const filesAfter = groupBy(wanted, (file) => tableOfPath(file.path));
+
+  const changes = await inFlight(lake, TABLE_NAMES, async (table) => {
+    const before = filesBefore.get(table) ?? [];
+    const after = new Map(filesAfter.get(table)?.map((file) => [file.path, file]));
+    const rows = { before: rowsIn(before), after: rowsIn(after.values()) };
+    const isReplaced = (file: FileSummary) => file.rows > 0 && after.get(file.path)?.content !== file.content;
+    if (!isDaily(table) && before.some(isReplaced)) return compareKeys(lake, files, table, comparison, rows);
+    return changeOf(rows.before, rows.after, sharedByFile(table, { before, after }, sharedByPath));
+  });
   return perTable((table) => changes[TABLE_NAMES.indexOf(table)]!);
 }

@@ -1,24 +1,23 @@
-import type { Frame } from "../../lake/columns/frame.ts";
-import { concat, slice } from "../../lake/columns/reshape.ts";
-import type { NewFile } from "../../lake/formats/format.ts";
-import { loadFormat } from "../../lake/formats/load.ts";
-import { tableOfPath } from "../../lake/formats/paths.ts";
+import type { Frame } from "../../lake/core/columns/frame.ts";
+import { concat, slice } from "../../lake/core/columns/reshape.ts";
+import { inFlight } from "../../lake/core/store/in-flight.ts";
+import type { Entry } from "../../lake/core/store/store.ts";
+import { tableOfPath } from "../../lake/domain/layout/paths.ts";
+import { perTable } from "../../lake/domain/model/schema.ts";
+import type { NewFile } from "../../lake/domain/tables/format.ts";
+import { loadFormat } from "../../lake/domain/tables/load.ts";
 import { groupBy, rowsIn } from "../../lake/lists.ts";
-import { perTable } from "../../lake/model/schema.ts";
-import { inFlight } from "../../lake/store/in-flight.ts";
-import type { Entry } from "../../lake/store/store.ts";
 import { frameLoader, stagedFrames } from "../staging.ts";
 import type { Write, Written } from "../staging.ts";
 import type { Run, Step } from "../step.ts";
 
-/** What one row takes on its way from Arrow to S3. */
-const BYTES_A_ROW = 1000;
+/** The memory that one row takes on its way from Arrow to S3. */
+const BYTES_PER_ROW = 1000;
 
 /** One listing shows which files an earlier attempt wrote, where finding out by conflict would take three requests each. */
 async function entriesNow({ lake, assertLease }: Step, writes: Write[]): Promise<Map<string, Entry>> {
-  const listings = await Promise.all(
-    [...new Set(writes.map(({ path }) => tableOfPath(path)))].map((table) => lake.list(table)),
-  );
+  const tables = new Set(writes.map(({ path }) => tableOfPath(path)));
+  const listings = await Promise.all([...tables].map((table) => lake.list(table)));
   await assertLease("now");
   return new Map(listings.flat().map((entry) => [entry.key, entry]));
 }
@@ -31,7 +30,7 @@ export async function writeBatch(
   options: Pick<NewFile, "keepOutgoing">,
 ): Promise<Written[]> {
   const { lake } = step;
-  const now = step.isRetry && writes.length ? await entriesNow(step, writes) : undefined;
+  const listing = step.isRetry && writes.length ? await entriesNow(step, writes) : undefined;
   const format = await loadFormat(run);
   const loaders = perTable((table) => frameLoader(lake, format.stagedShape(table)));
 
@@ -39,15 +38,15 @@ export async function writeBatch(
     const { path, key, onlyGains, content, version, recheck, file, offset, rows } = entries[0]!;
     const table = tableOfPath(path);
     // Partitions of `songs` share an Arrow file, and each needs a dictionary of its own.
-    const own = (frame: Frame) => (table === "songs" ? concat(frame.shape, [frame]) : frame);
+    const withOwnDictionary = (frame: Frame) => (table === "songs" ? concat(frame.shape, [frame]) : frame);
     async function* frames() {
-      for await (const frame of stagedFrames(loaders[table], entries)) yield own(frame);
+      for await (const frame of stagedFrames(loaders[table], entries)) yield withOwnDictionary(frame);
     }
     const whole =
       entries.length === 1 && file
-        ? async () => own(slice(await loaders[table](file), offset, offset + rows))
+        ? async () => withOwnDictionary(slice(await loaders[table](file), offset, offset + rows))
         : undefined;
-    const found = now && (now.get(key ?? path) ?? null);
+    const found = listing && (listing.get(key ?? path) ?? null);
     const newFile = {
       path,
       key,
@@ -63,7 +62,7 @@ export async function writeBatch(
 
   const files = [...groupBy(writes, (entry) => entry.path).values()];
   const largest = files.reduce((most, entries) => Math.max(most, rowsIn(entries)), 1);
-  const concurrency = Math.min(lake.concurrency, Math.ceil(step.memory / BYTES_A_ROW / largest));
+  const concurrency = Math.min(lake.concurrency, Math.ceil(step.memory / BYTES_PER_ROW / largest));
   return inFlight({ concurrency }, files, (entries, done) => {
     step.report(`${done} of ${files.length} files written`);
     return writeFile(entries);

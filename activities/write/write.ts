@@ -1,5 +1,5 @@
-import { resultKey } from "../../lake/run/tasks.ts";
-import { loadRows, saveRows } from "../../lake/state/arrow-files.ts";
+import { resultKey } from "../../lake/domain/run/tasks.ts";
+import { loadRows, saveRows } from "../../lake/domain/state/arrow-files.ts";
 import { WRITES, WRITTEN } from "../staging.ts";
 import { leased } from "../step.ts";
 import type { Task } from "../step.ts";

@@ -1,8 +1,8 @@
 import { mkdir } from "node:fs/promises";
 import { join, resolve } from "node:path";
 import type { Command } from "commander";
+import type { MaintenanceName } from "../../lake/domain/run/maintenance-check.ts";
 import { Fault } from "../../lake/fault.ts";
-import type { UpkeepName } from "../../lake/run/upkeep-check.ts";
 import { logToStderr } from "../../worker/log.ts";
 import { assertFree } from "../../worker/servers/ports.ts";
 import { startS3 } from "../../worker/servers/s3.ts";
@@ -24,7 +24,7 @@ interface Flags {
 
 const FIRST_RUN = { input: "s3://raw/sample", output: "s3://lake/sample" };
 
-const UPKEEP: Record<UpkeepName, { what: string; input?: object }> = {
+const MAINTENANCE: Record<MaintenanceName, { what: string; input?: object }> = {
   rollback: { what: "undo the last change" },
   repair: { what: "repair the lake" },
   forget: {
@@ -40,9 +40,9 @@ function welcome(ui: string, variables: Record<string, string>): string {
     `  ${ui}/namespaces/default/workflows/start-workflow?${new URLSearchParams({ workflowId, workflowType, taskQueue: TASK_QUEUE })}`,
     `  ${JSON.stringify(input)}`,
   ];
-  const upkeep = Object.entries(UPKEEP).flatMap(([name, { what, input }]) => [
+  const maintenance = Object.entries(MAINTENANCE).flatMap(([name, { what, input }]) => [
     `To ${what}:`,
-    ...form(`sample-${name}`, WORKFLOW_TYPES[name as UpkeepName], { lake: FIRST_RUN.output, ...input }),
+    ...form(`sample-${name}`, WORKFLOW_TYPES[name as MaintenanceName], { lake: FIRST_RUN.output, ...input }),
   ]);
   return [
     `Web UI: ${ui}`,
@@ -50,7 +50,7 @@ function welcome(ui: string, variables: Record<string, string>): string {
     "To start a run, open this form, paste the line below into Data, and press Start Workflow:",
     ...form("sample", WORKFLOW_TYPE, FIRST_RUN),
     "",
-    ...upkeep,
+    ...maintenance,
     "",
     "To point other commands here:",
     ...Object.entries(variables).map(([name, value]) => `  export ${name}=${value}`),
@@ -75,7 +75,7 @@ async function devCommand(flags: Flags): Promise<void> {
     delete process.env[name];
   Object.assign(process.env, s3.env);
 
-  const pool = (await import("../../worker/pool.ts")).startPool({ ...flags, ownsProcess: true }, { ownsServer: false });
+  const pool = (await import("../../worker/pool.ts")).startPool(flags, { ownsServer: false });
   await (await import("../sample/generate.ts")).generate(FIRST_RUN.input, SAMPLE);
   const { startWorker } = await import("../../worker/worker.ts");
   const worker = await startWorker({ target: localTarget(temporal.address), pool, log: logToStderr, drainMs: 0 });

@@ -1,6 +1,6 @@
 import { InvalidArgumentError, Option } from "commander";
 import type { Command } from "commander";
-import { parseLocation } from "../../lake/store/location.ts";
+import { parseLocation } from "../../lake/core/store/location.ts";
 import { count, digits, percent, size } from "../../lake/wording.ts";
 import { byteSize, date, examples, wholeNumber } from "../flags.ts";
 import { say, sayJson } from "../print/terminal.ts";

@@ -1,5 +1,5 @@
 import type { Command } from "commander";
-import type { HistoryEntry } from "../../lake/run/summary.ts";
+import type { HistoryEntry } from "../../lake/domain/run/summary.ts";
 import { digits, shellWord } from "../../lake/wording.ts";
 import { history } from "../api.ts";
 import { examples, lakeFlag } from "../flags.ts";

@@ -1,9 +1,9 @@
 import { mkdir, writeFile } from "node:fs/promises";
 import { dirname, resolve } from "node:path";
+import { isWithin, realLocation } from "../../lake/core/store/location.ts";
+import { lakeFolders } from "../../lake/domain/layout/paths.ts";
 import { Fault } from "../../lake/fault.ts";
-import { lakeFolders } from "../../lake/formats/paths.ts";
-import { localFault } from "../../lake/store/local/fault.ts";
-import { isWithin, realLocation } from "../../lake/store/location.ts";
+import { localFault } from "../../lake/file-faults.ts";
 
 /** Checks `--out`, and gives it as an absolute path. */
 export function outputPath(out: string, lake: string): string {

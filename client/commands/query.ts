@@ -4,13 +4,13 @@ import { readFile } from "node:fs/promises";
 import { buffer } from "node:stream/consumers";
 import { Option } from "commander";
 import type { Command } from "commander";
+import { decodeFile } from "../../lake/core/codecs/encoding.ts";
+import { openStore } from "../../lake/core/store/open.ts";
+import { repairText } from "../../lake/domain/model/garbled-text.ts";
 import { codeOf, Fault } from "../../lake/fault.ts";
-import { decodeFile } from "../../lake/input/encoding.ts";
-import { repairText } from "../../lake/model/garbled-text.ts";
-import { aboutExample, EXAMPLES } from "../../lake/sql/examples.ts";
-import type { ExampleName } from "../../lake/sql/examples.ts";
-import type { Result } from "../../lake/sql/query.ts";
-import { openStore } from "../../lake/store/open.ts";
+import { aboutExample, EXAMPLES } from "../../lake/readers/query/examples.ts";
+import type { ExampleName } from "../../lake/readers/query/examples.ts";
+import type { Result } from "../../lake/readers/query/query.ts";
 import { count } from "../../lake/wording.ts";
 import { examples, lakeFlag, timeZoneFlag } from "../flags.ts";
 import { tell } from "../print/terminal.ts";
@@ -46,7 +46,7 @@ async function toStandardOutput(chunks: AsyncIterable<string | Buffer>): Promise
   for await (const chunk of chunks) if (!process.stdout.write(chunk)) await once(process.stdout, "drain");
 }
 
-/** Passes the rows on. If one has text such as `BjÃ¶rk`, it says afterwards how to mend that. */
+/** Passes the rows on. If one has text such as `BjÃ¶rk`, it says afterwards how to fix that. */
 function withGarbledTextHint(result: Result): Result {
   const isGarbled = (value: unknown) => typeof value === "string" && repairText(value) !== value;
   async function* pages() {
@@ -71,12 +71,13 @@ async function queryCommand(argument: string | undefined, flags: Flags): Promise
   if (!sql.trim()) throw new Fault("usage", `Give a query ${WAYS}.`);
   if (flags.example) tell(aboutExample(flags.example));
   const [{ queryLake, queryToParquet }, { PRINTERS }] = await Promise.all([
-    import("../../lake/sql/query.ts"),
+    import("../../lake/readers/query/query.ts"),
     import("../print/result.ts"),
   ]);
   const write = (chunks: AsyncIterable<string | Buffer>) =>
     path ? writeOutput(path, chunks) : toStandardOutput(chunks);
-  const [lake, options] = [await openStore(flags.lake), { timeZone, onNotice: tell }];
+  const lake = await openStore(flags.lake);
+  const options = { timeZone, onNotice: tell };
   const watched = flags.example ? withGarbledTextHint : (result: Result) => result;
   if (format !== "parquet")
     await queryLake(lake, sql, (result) => write(PRINTERS[format](watched(result), { raw, isTerminal })), options);

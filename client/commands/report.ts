@@ -1,6 +1,6 @@
 import type { Command } from "commander";
+import { openStore } from "../../lake/core/store/open.ts";
 import { Fault } from "../../lake/fault.ts";
-import { openStore } from "../../lake/store/open.ts";
 import { date, examples, lakeFlag, timeZoneFlag } from "../flags.ts";
 import { say } from "../print/terminal.ts";
 import type { DateRange } from "../report/figures.ts";

@@ -1,8 +1,8 @@
 import type { ScheduleHandle } from "@temporalio/client";
 import { InvalidArgumentError, Option } from "commander";
 import type { Command } from "commander";
+import { parseDuration } from "../../lake/domain/run/duration.ts";
 import { Fault } from "../../lake/fault.ts";
-import { parseDuration } from "../../lake/run/duration.ts";
 import { addRunFlags, examples, KEYS_STAY_HERE, settingsFrom, timeZoneFlag } from "../flags.ts";
 import type { RunFlags } from "../flags.ts";
 import { moment, say, sayJson, tell } from "../print/terminal.ts";

@@ -1,16 +1,16 @@
 import type { Command } from "commander";
-import { isOurPath } from "../../lake/formats/paths.ts";
+import { openStore } from "../../lake/core/store/open.ts";
+import { repairCommand } from "../../lake/damage.ts";
+import { isOurPath } from "../../lake/domain/layout/paths.ts";
 import { groupBy, rowsIn, sum } from "../../lake/lists.ts";
-import { repairCommand } from "../../lake/state/damage.ts";
-import { openStore } from "../../lake/store/open.ts";
 import { count, digits } from "../../lake/wording.ts";
 import { examples, lakeFlag } from "../flags.ts";
 import { say, sayJson } from "../print/terminal.ts";
 
-const MOST_OF_A_KIND = 50;
+const MAX_PER_KIND = 50;
 
 async function verifyCommand({ lake, json }: { lake: string; json?: boolean }): Promise<void> {
-  const verdict = await (await import("../../lake/verify/verify.ts")).verifyLake(await openStore(lake));
+  const verdict = await (await import("../../lake/readers/verify/verify.ts")).verifyLake(await openStore(lake));
   process.exitCode = verdict.ok ? 0 : 1;
   if (json) return sayJson(verdict);
   const tables = Object.values(verdict.tables);
@@ -22,9 +22,9 @@ async function verifyCommand({ lake, json }: { lake: string; json?: boolean }): 
     return say(`${lake} is sound: ${amount}, with the manifest's checksums, unique keys and no dangling reference.`);
   }
   for (const [kind, findings] of groupBy(verdict.findings, (finding) => finding.kind)) {
-    for (const { where, problem } of findings.slice(0, MOST_OF_A_KIND)) say(`${kind.padEnd(10)} ${where}: ${problem}`);
-    if (findings.length > MOST_OF_A_KIND)
-      say(`${kind.padEnd(10)} and ${digits(findings.length - MOST_OF_A_KIND)} more, which --json lists`);
+    for (const { where, problem } of findings.slice(0, MAX_PER_KIND)) say(`${kind.padEnd(10)} ${where}: ${problem}`);
+    if (findings.length > MAX_PER_KIND)
+      say(`${kind.padEnd(10)} and ${digits(findings.length - MAX_PER_KIND)} more, which --json lists`);
   }
   say(`\n${lake} has ${count(verdict.findings.length, "fault")}.`);
   // A foreign commit's finding has its own remedy, and a repair would refuse it.

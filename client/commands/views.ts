@@ -1,12 +1,12 @@
 import { Argument, Option } from "commander";
 import type { Command } from "commander";
-import { ANALYSIS_VIEWS, VIEW_DIALECTS } from "../../lake/sql/analysis-views.ts";
-import type { AnalysisView, ViewDialect } from "../../lake/sql/analysis-views.ts";
+import { ANALYSIS_VIEWS, VIEW_DIALECTS } from "../../lake/readers/query/analysis-views.ts";
+import type { AnalysisView, ViewDialect } from "../../lake/readers/query/analysis-views.ts";
 import { examples } from "../flags.ts";
 import { say } from "../print/terminal.ts";
 
 async function viewsCommand(view: AnalysisView | undefined, { dialect }: { dialect: ViewDialect }): Promise<void> {
-  const { viewScript } = await import("../../lake/warehouse/view-scripts.ts");
+  const { viewScript } = await import("../../lake/readers/warehouse/view-scripts.ts");
   const heading = (name: string) => (dialect === "dbt" && !view ? `-- models/${name}.sql\n` : "");
   say((view ? [view] : ANALYSIS_VIEWS).map((name) => heading(name) + viewScript(name, dialect)).join("\n\n"));
 }

@@ -1,9 +1,9 @@
 import { Argument } from "commander";
 import type { Command } from "commander";
+import { openStore } from "../../lake/core/store/open.ts";
+import { WAREHOUSES } from "../../lake/domain/run/options.ts";
+import type { Warehouse } from "../../lake/domain/run/options.ts";
 import { Fault } from "../../lake/fault.ts";
-import { WAREHOUSES } from "../../lake/run/options.ts";
-import type { Warehouse } from "../../lake/run/options.ts";
-import { openStore } from "../../lake/store/open.ts";
 import { examples, lakeFlag } from "../flags.ts";
 import { say, sayJson, tell } from "../print/terminal.ts";
 
@@ -24,10 +24,10 @@ Settings come from the environment:
   redshift   REDSHIFT_URL, REDSHIFT_IAM_ROLE; optionally REDSHIFT_PASSWORD, REDSHIFT_SCHEMA`;
 
 async function warehouseCommand(warehouse: Warehouse, flags: Flags): Promise<void> {
-  const { dryRun, load } = await import("../../lake/warehouse/load.ts");
+  const { dryRun, load } = await import("../../lake/readers/warehouse/load.ts");
   if (flags.readLake && !flags.dryRun) throw new Fault("usage", "--read-lake goes with --dry-run.");
   const snapshot = flags.readLake
-    ? await (await import("../../lake/state/snapshot.ts")).readSnapshot(await openStore(flags.lake))
+    ? await (await import("../../lake/domain/state/snapshot.ts")).readSnapshot(await openStore(flags.lake))
     : undefined;
   if (flags.dryRun) return say(await dryRun(warehouse, flags.lake, flags, snapshot));
   const summary = await load(warehouse, await openStore(flags.lake), { full: Boolean(flags.full), report: tell });

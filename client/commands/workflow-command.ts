@@ -1,8 +1,7 @@
 import { Option } from "commander";
 import type { Command } from "commander";
-import { isIntendedRemoval } from "../../lake/run/summary.ts";
-import type { CommandName } from "../../lake/run/summary.ts";
-import { isS3 } from "../../lake/store/location.ts";
+import { isIntendedRemoval } from "../../lake/domain/run/summary.ts";
+import type { CommandName } from "../../lake/domain/run/summary.ts";
 import { configuredTarget } from "../../worker/target.ts";
 import { detach, execute } from "../execute.ts";
 import { memoryFlag } from "../flags.ts";
@@ -46,7 +45,6 @@ export async function runWorkflow(command: CommandName, input: Input, flags: Wor
     withWorker,
     memoryLimit,
     ownsProcess: true,
-    isLocalRun: ![input.input, input.songs, input.logs, input.output, input.lake].some((each) => each && isS3(each)),
     onProgress: progress.show,
     onNotice: progress.notice,
   };

@@ -1,7 +1,7 @@
 import { readFileSync } from "node:fs";
 import { parse } from "ini";
+import { decodeFile } from "../../lake/core/codecs/encoding.ts";
 import { codeOf, Fault } from "../../lake/fault.ts";
-import { decodeFile } from "../../lake/input/encoding.ts";
 
 /** One setting of the file. Its section and key are also given as their words, in upper case. */
 export interface ConfigEntry {

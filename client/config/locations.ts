@@ -1,6 +1,6 @@
+import { isWithin } from "../../lake/core/store/location.ts";
 import { Fault } from "../../lake/fault.ts";
 import { groupBy } from "../../lake/lists.ts";
-import { isWithin } from "../../lake/store/location.ts";
 import { some } from "../../lake/wording.ts";
 import { inSection } from "./entries.ts";
 import type { ConfigEntry } from "./entries.ts";
@@ -18,19 +18,22 @@ function bySwitches(entries: ConfigEntry[], path: string): { located: Located; r
     return entry;
   };
   function side(section: "INPUT" | "OUTPUT") {
-    const [flag, bucket] = [find(section, `LOCAL_${section}`)?.value.toLowerCase(), find(section, "S3_BUCKET")];
+    const flag = find(section, `LOCAL_${section}`)?.value.toLowerCase();
+    const bucket = find(section, "S3_BUCKET");
     if (flag && !["true", "false", "1", "0"].includes(flag))
       throw new Fault("usage", `LOCAL_${section} in ${path} must be true, false, 1 or 0.`);
     const isLocal = flag ? flag === "true" || flag === "1" : !bucket;
     const root = bucket && `s3://${bucket.value.replace(/^s3[an]?:\/\//i, "").replace(/\/+$/, "")}`;
     return (localKey: string, prefixKey: string, needsPrefix = false) => {
-      const [local, prefix] = [find(section, localKey), find(section, prefixKey)];
+      const local = find(section, localKey);
+      const prefix = find(section, prefixKey);
       if (isLocal) return local && { value: local.value, from: [local] };
       if (!root || (needsPrefix && !prefix)) return undefined;
       return { value: [root, prefix?.value.replace(/^\/+/, "")].filter(Boolean).join("/"), from: [bucket!] };
     };
   }
-  const [input, output] = [side("INPUT"), side("OUTPUT")];
+  const input = side("INPUT");
+  const output = side("OUTPUT");
   const located = {
     input: input("", ""),
     songs: input("LOCAL_SONG_PATH", "S3_SONG_PREFIX", true),
@@ -76,10 +79,8 @@ export function locationsIn(entries: ConfigEntry[], wanted: Role[], path: string
   for (const role of wanted.filter((each) => (each === "output" ? !located.output : !hasSources))) {
     const all = candidates.get(role) ?? [];
     // A bucket and a prefix are one location.
-    const [prefix, from] = [
-      all.find(({ key }) => key.includes("PREFIX")),
-      all.filter(({ key }) => !key.includes("PREFIX")),
-    ];
+    const prefix = all.find(({ key }) => key.includes("PREFIX"));
+    const from = all.filter(({ key }) => !key.includes("PREFIX"));
     const values = new Set(from.map(valueOf));
     if (values.size > 1) {
       throw new Fault(

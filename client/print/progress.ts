@@ -1,4 +1,4 @@
-import type { StageProgress } from "../../lake/run/summary.ts";
+import type { StageProgress } from "../../lake/domain/run/summary.ts";
 import { tell } from "./terminal.ts";
 
 const BAR_WIDTH = 20;
@@ -36,5 +36,10 @@ export function progressPrinter() {
     }
   }
 
-  return { show, clear, notice: (message: string) => (clear(), tell(message)) };
+  function notice(message: string): void {
+    clear();
+    tell(message);
+  }
+
+  return { show, clear, notice };
 }

@@ -1,11 +1,11 @@
 import type { Json } from "@duckdb/node-api";
-import type { Result } from "../../lake/sql/query.ts";
+import type { Result } from "../../lake/readers/query/query.ts";
 import { count, printable } from "../../lake/wording.ts";
 import { table } from "./table.ts";
 import { tell } from "./terminal.ts";
 
 /** A table is laid out in memory, and nobody reads more of one than this. */
-const MOST_TABLE_ROWS = 10_000;
+const MAX_TABLE_ROWS = 10_000;
 
 const asText = (value: Json) => (typeof value === "object" ? JSON.stringify(value) : String(value));
 
@@ -14,7 +14,7 @@ async function* asTable({ columns, pages }: Result): AsyncGenerator<string> {
   let total = 0;
   for await (const page of pages) {
     total += page.length;
-    for (const row of page.slice(0, MOST_TABLE_ROWS - rows.length))
+    for (const row of page.slice(0, MAX_TABLE_ROWS - rows.length))
       rows.push(row.map((value) => (value === null ? "NULL" : asText(value))));
   }
   const numeric = columns.flatMap((column, i) => (column.isNumeric ? i : []));

@@ -1,8 +1,8 @@
+import { TABLE_NAMES } from "../../lake/domain/model/schema.ts";
+import { DEFAULTS } from "../../lake/domain/run/options.ts";
+import { asFlag } from "../../lake/domain/run/spelling.ts";
+import type { LoadSummary, RunSummary } from "../../lake/domain/run/summary.ts";
 import { sum } from "../../lake/lists.ts";
-import { TABLE_NAMES } from "../../lake/model/schema.ts";
-import { DEFAULTS } from "../../lake/run/options.ts";
-import { asFlag } from "../../lake/run/spelling.ts";
-import type { LoadSummary, RunSummary } from "../../lake/run/summary.ts";
 import { count, digits, percent, shellWord, size } from "../../lake/wording.ts";
 import { table } from "./table.ts";
 

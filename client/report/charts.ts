@@ -1,7 +1,7 @@
 import * as echarts from "echarts";
+import { dateOf, DAY, weekdayOf } from "../../lake/domain/model/days.ts";
+import { WEEKDAYS } from "../../lake/domain/model/time.ts";
 import { groupBy, indices, sum } from "../../lake/lists.ts";
-import { dateOf, DAY, weekdayOf } from "../../lake/model/days.ts";
-import { WEEKDAYS } from "../../lake/model/time.ts";
 import { digits } from "../../lake/wording.ts";
 import type { Figures } from "./figures.ts";
 
@@ -9,7 +9,7 @@ const INK = "#2563a8";
 /** A chart is drawn once for a wide screen and once for a phone, so that its text keeps its size on both. */
 const WIDTHS = { wide: 1000, phone: 330 };
 export type Screen = keyof typeof WIDTHS;
-const MOST_BARS = 130;
+const MAX_BARS = 130;
 
 // The reader's font is not known here, so margins are fixed with room to spare and not measured.
 function svg(width: number, height: number, option: echarts.EChartsOption): string {
@@ -34,7 +34,7 @@ export function playsOverTime(rows: Figures["byDay"]): { unit: string; bars: [la
   const [first, last] = [rows[0]!, rows.at(-1)!].map(([date]) => Date.parse(date) / DAY) as [number, number];
   const days = indices(last - first + 1).map((offset) => first + offset);
   const units = Object.entries(UNITS);
-  const [unit, labelOf] = units.find(([, each]) => new Set(days.map(each)).size <= MOST_BARS) ?? units.at(-1)!;
+  const [unit, labelOf] = units.find(([, each]) => new Set(days.map(each)).size <= MAX_BARS) ?? units.at(-1)!;
   const mean = (own: number[]) => sum(own, (day) => plays.get(dateOf(day)) ?? 0) / own.length;
   return { unit, bars: [...groupBy(days, labelOf)].map(([label, own]) => [label, mean(own)]) };
 }

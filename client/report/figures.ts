@@ -1,15 +1,15 @@
-import { repairText } from "../../lake/model/garbled-text.ts";
-import type { TimeRange } from "../../lake/model/periods.ts";
-import { attach } from "../../lake/sql/attach.ts";
-import { createTextTable, quoted, withEngine } from "../../lake/sql/engine.ts";
-import type { Engine } from "../../lake/sql/engine.ts";
-import { EXAMPLES } from "../../lake/sql/examples.ts";
-import { relationsOf } from "../../lake/sql/lake-views.ts";
-import { runSelect } from "../../lake/sql/query.ts";
-import { loadRows } from "../../lake/state/arrow-files.ts";
-import { DAYS } from "../../lake/state/kept.ts";
-import { readSnapshot } from "../../lake/state/snapshot.ts";
-import type { Store } from "../../lake/store/store.ts";
+import type { Store } from "../../lake/core/store/store.ts";
+import { repairText } from "../../lake/domain/model/garbled-text.ts";
+import type { TimeRange } from "../../lake/domain/model/periods.ts";
+import { loadRows } from "../../lake/domain/state/arrow-files.ts";
+import { PERIODS } from "../../lake/domain/state/kept.ts";
+import { readSnapshot } from "../../lake/domain/state/snapshot.ts";
+import { attach } from "../../lake/readers/query/attach.ts";
+import { createTextTable, quoted, withEngine } from "../../lake/readers/query/engine.ts";
+import type { Engine } from "../../lake/readers/query/engine.ts";
+import { EXAMPLES } from "../../lake/readers/query/examples.ts";
+import { relationsOf } from "../../lake/readers/query/lake-views.ts";
+import { runSelect } from "../../lake/readers/query/query.ts";
 
 /** Dates are YYYY-MM-DD in `timeZone`, and both count. */
 export interface DateRange {
@@ -74,7 +74,7 @@ async function withRepairedNames({ db }: Engine, rows: Rows): Promise<(sql: stri
 
 export async function gatherFigures(lake: Store, range: DateRange) {
   const snapshot = await readSnapshot(lake);
-  const days = await loadRows(lake, snapshot.manifest.lists.days, DAYS);
+  const days = await loadRows(lake, snapshot.manifest.lists.days, PERIODS);
   return withEngine(async (engine) => {
     async function rows<Row>(sql: string): Promise<Row[]> {
       const all: Row[] = [];

@@ -1,4 +1,4 @@
-import { WITHOUT_EVENTS } from "../../lake/sql/attach.ts";
+import { WITHOUT_EVENTS } from "../../lake/readers/query/attach.ts";
 import { digits, percent } from "../../lake/wording.ts";
 import { moment } from "../print/terminal.ts";
 import type { Figures } from "./figures.ts";
@@ -43,7 +43,8 @@ th.number { white-space: normal; }
 `;
 
 function periodShown({ range, byDay }: Figures): string {
-  const [from, to] = [range.from ?? byDay[0]?.[0], range.to ?? byDay.at(-1)?.[0]];
+  const from = range.from ?? byDay[0]?.[0];
+  const to = range.to ?? byDay.at(-1)?.[0];
   return `${[from && `From ${from}`, to && `to ${to}`].filter(Boolean).join(" ") || "No days"}, in ${range.timeZone}.`;
 }
 

@@ -1,6 +1,6 @@
+import { countedAs } from "../../lake/domain/model/match.ts";
+import type { MatchCounts } from "../../lake/domain/model/records.ts";
 import { sum } from "../../lake/lists.ts";
-import { countedAs } from "../../lake/model/match.ts";
-import type { MatchCounts } from "../../lake/model/records.ts";
 import { count, digits, percent } from "../../lake/wording.ts";
 import { moment } from "../print/terminal.ts";
 import type { Figures } from "./figures.ts";

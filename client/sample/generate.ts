@@ -1,12 +1,12 @@
 import { rmdir } from "node:fs/promises";
 import { meter } from "../../lake/checksum.ts";
+import { inFlight } from "../../lake/core/store/in-flight.ts";
+import { child, isS3 } from "../../lake/core/store/location.ts";
+import { openStore } from "../../lake/core/store/open.ts";
+import { TEMPORARY } from "../../lake/core/store/store.ts";
+import { dateOf, dayOf } from "../../lake/domain/model/days.ts";
 import { Fault } from "../../lake/fault.ts";
 import { indices, sum } from "../../lake/lists.ts";
-import { dateOf, dayOf } from "../../lake/model/days.ts";
-import { inFlight } from "../../lake/store/in-flight.ts";
-import { child, isS3 } from "../../lake/store/location.ts";
-import { openStore } from "../../lake/store/open.ts";
-import { TEMPORARY } from "../../lake/store/store.ts";
 import { apportion, logWriter } from "./logs.ts";
 import type { LogCounts } from "./logs.ts";
 import type { Recipe } from "./recipe.ts";

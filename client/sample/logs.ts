@@ -1,5 +1,5 @@
+import { DAY, dayOf } from "../../lake/domain/model/days.ts";
 import { indices, sum } from "../../lake/lists.ts";
-import { DAY, dayOf } from "../../lake/model/days.ts";
 import { randomSource } from "./random.ts";
 import type { Recipe } from "./recipe.ts";
 import { unknownSongsOf, usersOf } from "./world.ts";
@@ -16,7 +16,9 @@ export interface LogCounts {
   matchingPlays: number;
 }
 
-const [UPGRADE, DOWNGRADE, CANCEL] = ["Submit Upgrade", "Submit Downgrade", "Cancellation Confirmation"];
+const UPGRADE = "Submit Upgrade";
+const DOWNGRADE = "Submit Downgrade";
+const CANCEL = "Cancellation Confirmation";
 
 /** The pages that change a user's standing on a day. Half of those who leave just stop coming. */
 function turnOn(day: number, { upgrades, downgrades, leaves, cancels }: ReturnType<typeof usersOf>[number]): string[] {
@@ -30,9 +32,11 @@ const json = JSON.stringify;
 /** Spreads `total` over the weights in whole numbers that add up to it. */
 export function apportion(total: number, weights: number[]): number[] {
   const all = sum(weights, (weight) => weight);
-  let [reached, given] = [0, 0];
+  let reached = 0;
+  let given = 0;
   return weights.map((weight) => {
-    const share = Math.round((total * (reached += weight)) / all) - given;
+    reached += weight;
+    const share = Math.round((total * reached) / all) - given;
     given += share;
     return share;
   });
@@ -41,7 +45,8 @@ export function apportion(total: number, weights: number[]): number[] {
 /** Returns a function that gives one day's log, in time order and with the source's keys. */
 export function logWriter(recipe: Recipe, catalog: Song[], counts: LogCounts) {
   const spell = (song: Song) => ({ artist: json(song.artist_name), length: song.duration, song: json(song.title) });
-  const [known, unknown] = [catalog.map(spell), unknownSongsOf(recipe).map(spell)];
+  const known = catalog.map(spell);
+  const unknown = unknownSongsOf(recipe).map(spell);
   const firstDay = dayOf(Date.parse(recipe.start));
   const silence = { artist: "null", length: "null", song: "null" };
   const users = usersOf(recipe).map((user) => ({

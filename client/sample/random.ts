@@ -6,7 +6,10 @@ export function randomSource(seed: number, stream: number) {
     return (value ^ (value >>> 15)) >>> 0;
   };
   let state = mix(mix(seed + 1) ^ mix(stream + 0x5bd1));
-  const next = () => mix((state = (state + 0x9e3779b9) | 0)) / 2 ** 32;
+  function next(): number {
+    state = (state + 0x9e3779b9) | 0;
+    return mix(state) / 2 ** 32;
+  }
   const below = (bound: number) => Math.floor(next() * bound);
   return {
     next,

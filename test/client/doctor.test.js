@@ -1,7 +1,7 @@
 import { join } from "node:path";
 import { expect, test } from "vitest";
 import { doctor, run } from "../../client/api.ts";
-import { CONDITIONS, notAuthorized } from "../stand-ins/s3-services.js";
+import { CONDITIONS, notAuthorized } from "../emulators/s3-services.js";
 import { useCluster } from "../support/cluster.js";
 import { checksums, newFolder, newPrefix, put } from "../support/places.js";
 import { ALONE, cli, launch } from "../support/processes.js";

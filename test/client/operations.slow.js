@@ -1,6 +1,6 @@
 import { expect, test } from "vitest";
 import { run } from "../../client/index.ts";
-import { notAuthorized } from "../stand-ins/s3-services.js";
+import { notAuthorized } from "../emulators/s3-services.js";
 import { useCluster } from "../support/cluster.js";
 import { expectedLake } from "../support/model.js";
 import { newFolder, newPrefix, put } from "../support/places.js";

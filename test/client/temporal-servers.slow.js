@@ -1,7 +1,7 @@
 import { afterAll, afterEach, beforeAll, expect, test } from "vitest";
 import { run } from "../../client/api.ts";
 import { paceOf } from "../../worker/target.ts";
-import { startGrpcRelay } from "../stand-ins/temporal.js";
+import { startGrpcRelay } from "../emulators/temporal.js";
 import { certificateFor } from "../support/certificates.js";
 import { useCluster } from "../support/cluster.js";
 import { newFolder, newPrefix, put } from "../support/places.js";

@@ -1,9 +1,9 @@
 import { join } from "node:path";
 import { afterAll, expect, test } from "vitest";
 import { convert, erase, run } from "../../client/api.ts";
-import { openStore } from "../../lake/store/open.ts";
-import { load } from "../../lake/warehouse/load.ts";
-import { denied, jsonReply, operationOf, startGlue } from "../stand-ins/glue.js";
+import { openStore } from "../../lake/core/store/open.ts";
+import { load } from "../../lake/readers/warehouse/load.ts";
+import { denied, jsonReply, operationOf, startGlue } from "../emulators/glue.js";
 import { useCluster } from "../support/cluster.js";
 import { built } from "../support/lakes.js";
 import { asText, expectedLake, inKeyOrder, KEYS } from "../support/model.js";
@@ -136,7 +136,7 @@ test.each(Object.keys(READERS))(
           ? { engine, table: `sparkify.${name}`, glue: glue.proxy.endpoint }
           : { engine, table: (await tableOf(name)).StorageDescriptor.Location },
       );
-    // The stand-in's Athena only globs a folder, so the reader does its counting.
+    // The emulator's Athena only globs a folder, so the reader does its counting.
     glue.proxy.rule = async (call) => {
       if (operationOf(call) === "GetQueryExecution")
         return jsonReply({ QueryExecution: { Status: { State: "SUCCEEDED" } } });

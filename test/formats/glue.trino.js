@@ -1,7 +1,7 @@
 import { CreateBucketCommand, DeleteObjectCommand, ListObjectsV2Command, S3Client } from "@aws-sdk/client-s3";
 import { afterAll, beforeAll, describe, expect, test } from "vitest";
 import { convert, erase, repair, run } from "../../client/index.ts";
-import { jsonReply, operationOf, startGlue } from "../stand-ins/glue.js";
+import { jsonReply, operationOf, startGlue } from "../emulators/glue.js";
 import { FORMATS } from "../support/arbitraries.js";
 import { useCluster } from "../support/cluster.js";
 import { faultsIn, rowsOf } from "../support/lakes.js";

@@ -1,9 +1,9 @@
 import { gzipSync } from "node:zlib";
 import fc from "fast-check";
 import { zipSync } from "fflate";
-import { expect, test } from "vitest";
-import { recordSorter } from "../../lake/input/records.ts";
-import { splitter } from "../../lake/input/split.ts";
+import { expect, test, vi } from "vitest";
+import { RecordSorter } from "../../lake/domain/input/record-sorter.ts";
+import { Splitter } from "../../lake/domain/input/splitter.ts";
 import { logRecord, seeded } from "../support/arbitraries.js";
 import { parse, quickParser } from "../support/parse.js";
 import { jsonLines } from "../support/places.js";
@@ -114,17 +114,17 @@ test("what is read from any bytes does not depend on where the chunks end", asyn
 });
 
 test("clean JSON Lines goes to the scanner once for each layout, and otherwise to the kernel", () => {
-  const { sink, drain } = recordSorter("logs", { keepFields: [], field: [] }, () => {});
-  let scanned = 0;
-  const records = splitter({ ...sink, object: (...args) => (scanned++, sink.object(...args)) });
+  const sorter = new RecordSorter("logs", { keepFields: [], field: [] }, () => {});
+  const scanner = vi.spyOn(sorter, "takeObject");
+  const records = new Splitter(sorter);
   const plays = Array.from({ length: 30_000 }, (_, i) =>
     play(i, i, i % 2 ? { extra: { i }, location: `${i}`, userAgent: `é${i}`, sessionId: i } : {}),
   );
   const bytes = Buffer.from(jsonLines(plays));
   for (let at = 0; at < bytes.length; at += 300_000) records.push(bytes.subarray(at, at + 300_000));
-  records.end();
-  expect(scanned).toBe(2);
-  const { columns } = drain().rows;
+  records.endDocument();
+  expect(scanner).toHaveBeenCalledTimes(2);
+  const { columns } = sorter.drain().rows;
   for (const field of ["song", "userAgent"])
     expect([...columns[field].codes].map((code) => columns[field].values[code])).toEqual(
       plays.map((each) => each[field]),

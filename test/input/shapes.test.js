@@ -1,8 +1,8 @@
 import fc from "fast-check";
 import { expect, test } from "vitest";
-import { toRows } from "../../lake/columns/frame.ts";
-import { recordSorter } from "../../lake/input/records.ts";
-import { splitter } from "../../lake/input/split.ts";
+import { toRows } from "../../lake/core/columns/frame.ts";
+import { RecordSorter } from "../../lake/domain/input/record-sorter.ts";
+import { Splitter } from "../../lake/domain/input/splitter.ts";
 import { seeded } from "../support/arbitraries.js";
 import { parse } from "../support/parse.js";
 import { jsonLines } from "../support/places.js";
@@ -36,19 +36,20 @@ const SLOWER = {
 
 /** Reads with or without the kernel, and counts what the scanner had to take. */
 function sorted(text, { withKernel }) {
-  const { sink, drain } = recordSorter("logs", { keepFields: [], field: [] }, () => {});
+  const sorter = new RecordSorter("logs", { keepFields: [], field: [] }, () => {});
   let scanned = 0;
   const counted =
     (name) =>
-    (...args) => (scanned++, sink[name](...args));
-  const records = splitter({
-    ...sink,
-    object: counted("object"),
-    string: counted("string"),
-    ...(withKernel || { readBatch() {} }),
+    (...args) => (scanned++, sorter[name](...args));
+  const records = new Splitter({
+    takeBatch: (...args) => (withKernel ? sorter.takeBatch(...args) : undefined),
+    takeObject: counted("takeObject"),
+    takeEnclosed: counted("takeEnclosed"),
+    takeBad: (...args) => sorter.takeBad(...args),
+    holdsRecord: (object) => sorter.holdsRecord(object),
   });
-  records.end(Buffer.from(text));
-  const { rows, rejects } = drain();
+  records.endDocument(Buffer.from(text));
+  const { rows, rejects } = sorter.drain();
   return { read: { rows: toRows(rows), rejects: toRows(rejects) }, scanned };
 }
 

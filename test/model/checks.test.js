@@ -2,13 +2,13 @@ import { expect, test } from "vitest";
 import { checkDay, checkEvents } from "../../activities/check/days.ts";
 import { reconcile, uniqueKeys } from "../../activities/check/tables.ts";
 import { run } from "../../client/index.ts";
-import { toFrame, toRows } from "../../lake/columns/frame.ts";
-import { fromArrow } from "../../lake/columns/from-arrow.ts";
-import { toArrow } from "../../lake/columns/to-arrow.ts";
-import { TABLES } from "../../lake/model/schema.ts";
-import { saveNamed } from "../../lake/state/arrow-files.ts";
-import { DAYS } from "../../lake/state/kept.ts";
-import { openStore } from "../../lake/store/open.ts";
+import { toFrame, toRows } from "../../lake/core/columns/frame.ts";
+import { fromArrow } from "../../lake/core/columns/from-arrow.ts";
+import { toArrow } from "../../lake/core/columns/to-arrow.ts";
+import { TABLES } from "../../lake/domain/model/schema.ts";
+import { saveNamed } from "../../lake/domain/state/arrow-files.ts";
+import { PERIODS } from "../../lake/domain/state/kept.ts";
+import { openStore } from "../../lake/core/store/open.ts";
 import { useCluster } from "../support/cluster.js";
 import { isTableFile, keysIn, newFolder, newPrefix, put } from "../support/places.js";
 import { isGet } from "../support/proxy.js";
@@ -131,8 +131,8 @@ test.each([
     (bytes) =>
       toArrow(
         toFrame(
-          DAYS,
-          toRows(fromArrow(DAYS, bytes)).map((day) => ({ ...day, plays: day.plays + 1 })),
+          PERIODS,
+          toRows(fromArrow(PERIODS, bytes)).map((day) => ({ ...day, plays: day.plays + 1 })),
         ),
       ),
     /A check failed before any table was changed/,

@@ -1,6 +1,6 @@
 import fc from "fast-check";
 import { expect, test } from "vitest";
-import { sortByText } from "../../lake/model/order.ts";
+import { sortByText } from "../../lake/core/columns/order.ts";
 import { seeded } from "../support/arbitraries.js";
 
 const texts = fc.array(fc.string({ unit: fc.constantFrom("a", "B", "é", "\ud7ff", "\uffee", "😀"), maxLength: 3 }));

@@ -1,6 +1,6 @@
 import { join } from "node:path";
 import { beforeAll, expect, test } from "vitest";
-import { EXAMPLES } from "../../lake/sql/examples.ts";
+import { EXAMPLES } from "../../lake/readers/query/examples.ts";
 import { useCluster } from "../support/cluster.js";
 import { sql } from "../support/duckdb.js";
 import { built, rowsOf } from "../support/lakes.js";

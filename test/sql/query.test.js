@@ -1,7 +1,7 @@
 import { join } from "node:path";
 import { beforeAll, expect, test } from "vitest";
 import { run } from "../../client/index.ts";
-import { EXAMPLES } from "../../lake/sql/examples.ts";
+import { EXAMPLES } from "../../lake/readers/query/examples.ts";
 import { useCluster } from "../support/cluster.js";
 import { rowsOf } from "../support/lakes.js";
 import { checksums, newFolder, newPrefix, put } from "../support/places.js";

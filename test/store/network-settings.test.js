@@ -1,7 +1,7 @@
 import { afterEach, expect, test, vi } from "vitest";
-import { awsConfig } from "../../lake/network/aws.ts";
-import { proxyFor } from "../../lake/network/proxy.ts";
-import { isAtLeast, LEAST_TEMPORAL_SERVER } from "../../worker/servers/binaries.ts";
+import { awsConfig } from "../../lake/core/network/aws.ts";
+import { proxyFor } from "../../lake/core/network/proxy.ts";
+import { isAtLeast, MIN_TEMPORAL_SERVER } from "../../worker/servers/binaries.ts";
 
 // These read settings, and connect to nothing.
 
@@ -37,5 +37,5 @@ test("an AWS_CA_BUNDLE that does not exist is named", () => {
 });
 
 test("Temporal 1.28.0 is too old to retry a step", () => {
-  expect(["1.28.0", "1.28.1"].map((version) => isAtLeast(version, LEAST_TEMPORAL_SERVER))).toEqual([false, true]);
+  expect(["1.28.0", "1.28.1"].map((version) => isAtLeast(version, MIN_TEMPORAL_SERVER))).toEqual([false, true]);
 });

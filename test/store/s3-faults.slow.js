@@ -2,7 +2,7 @@ import { randomBytes } from "node:crypto";
 import { ListMultipartUploadsCommand, PutBucketPolicyCommand } from "@aws-sdk/client-s3";
 import { expect, test } from "vitest";
 import { run } from "../../client/index.ts";
-import { openStore } from "../../lake/store/open.ts";
+import { openStore } from "../../lake/core/store/open.ts";
 import { useCluster } from "../support/cluster.js";
 import { expectedLake } from "../support/model.js";
 import { get, keysIn, newFolder, newPrefix, put, s3 } from "../support/places.js";

@@ -7,9 +7,9 @@ import { createServer } from "node:tls";
 import { gzipSync } from "node:zlib";
 import { expect, test } from "vitest";
 import { run } from "../../client/api.ts";
-import { proxyFor } from "../../lake/network/proxy.ts";
-import { acquireLease } from "../../lake/state/lease.ts";
-import { openStore } from "../../lake/store/open.ts";
+import { proxyFor } from "../../lake/core/network/proxy.ts";
+import { acquireLease } from "../../lake/domain/state/lease.ts";
+import { openStore } from "../../lake/core/store/open.ts";
 import {
   allOf,
   CONDITIONS,
@@ -19,7 +19,7 @@ import {
   olderMinio,
   requesterPays,
   unpacksGzip,
-} from "../stand-ins/s3-services.js";
+} from "../emulators/s3-services.js";
 import { certificateFor } from "../support/certificates.js";
 import { useCluster } from "../support/cluster.js";
 import { startCompanyProxy } from "../support/company-proxy.js";

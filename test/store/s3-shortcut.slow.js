@@ -1,6 +1,6 @@
 import { afterEach, expect, test, vi } from "vitest";
-import { connect, forget } from "../../lake/store/s3/client.ts";
-import { openStore } from "../../lake/store/open.ts";
+import { connect, forget } from "../../lake/core/store/s3/client.ts";
+import { openStore } from "../../lake/core/store/open.ts";
 import { useCluster } from "../support/cluster.js";
 import { get, newPrefix } from "../support/places.js";
 import { s3Error } from "../support/proxy.js";
@@ -84,6 +84,14 @@ test.each([
   await store.write("a", BYTES);
   expect(cluster.proxy.log.map((call) => call.headers["amz-sdk-request"])).toEqual([undefined, "attempt=2; max=5"]);
   expect(await get(store.root, "a")).toEqual(BYTES);
+});
+
+test("with SPARKIFY_S3_SHORTCUT=false, every request goes through the SDK", async () => {
+  vi.stubEnv("SPARKIFY_S3_SHORTCUT", "false");
+  const store = await warmStore();
+  await store.write("more", BYTES);
+  expect((await store.read("more")).bytes).toEqual(BYTES);
+  expect(routesTaken()).toEqual(["SDK", "SDK"]);
 });
 
 test("AWS_MAX_ATTEMPTS counts the shortcut's request", async () => {

@@ -1,5 +1,5 @@
 import { expect, test, vi } from "vitest";
-import { child, isWithin, parseLocation, realLocation, splitLocation } from "../../lake/store/location.ts";
+import { child, isWithin, parseLocation, realLocation, splitLocation } from "../../lake/core/store/location.ts";
 
 vi.mock("node:path", async (original) => (await original()).win32);
 

@@ -1,7 +1,7 @@
 import { mkdtempSync, realpathSync, rmSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
-import { cacheFolder } from "../../lake/store/cache-folder.ts";
+import { cacheFolder } from "../../lake/core/store/cache-folder.ts";
 import { TEMPORAL } from "../../worker/servers/binaries.ts";
 import { locate } from "../../worker/servers/locate.ts";
 import { startS3 } from "../../worker/servers/s3.ts";
@@ -13,7 +13,7 @@ import { installPython } from "./python.js";
 export default async function setup({ provide, config }) {
   const scratch = realpathSync(mkdtempSync(join(tmpdir(), "sparkify-test-")));
   await locate(TEMPORAL, console.log);
-  provide("python", installPython(cacheFolder("stand-ins"), "test/stand-ins/requirements.txt"));
+  provide("python", installPython(cacheFolder("emulators"), "test/emulators/requirements.txt"));
   if (config.include[0].endsWith(".slow.js")) {
     provide("readers", installPython(cacheFolder("readers"), "test/support/readers.txt"));
     provide("engines", installPython(cacheFolder("engines"), "test/formats/engines.txt"));

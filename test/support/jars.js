@@ -1,7 +1,7 @@
 import { execFileSync } from "node:child_process";
 import { hash } from "node:crypto";
 import { existsSync, readFileSync, renameSync } from "node:fs";
-import { cacheFolder } from "../../lake/store/cache-folder.ts";
+import { cacheFolder } from "../../lake/core/store/cache-folder.ts";
 
 /** Fetches the jars of a Maven project, once for each version of it. Returns their folder. */
 export function installJars(pom) {

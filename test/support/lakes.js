@@ -1,7 +1,7 @@
 import { run } from "../../client/index.ts";
-import { queryLake } from "../../lake/sql/query.ts";
-import { openStore } from "../../lake/store/open.ts";
-import { verifyLake } from "../../lake/verify/verify.ts";
+import { queryLake } from "../../lake/readers/query/query.ts";
+import { openStore } from "../../lake/core/store/open.ts";
+import { verifyLake } from "../../lake/readers/verify/verify.ts";
 import { contents, keysIn, newFolder, put } from "./places.js";
 import { basics } from "./records.js";
 

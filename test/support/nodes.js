@@ -1,7 +1,7 @@
 import { execFileSync } from "node:child_process";
 import { existsSync } from "node:fs";
 import { join } from "node:path";
-import { cacheFolder } from "../../lake/store/cache-folder.ts";
+import { cacheFolder } from "../../lake/core/store/cache-folder.ts";
 
 /** Installs another release of Node from its npm package, once. Returns the program. */
 export function installNode(version) {

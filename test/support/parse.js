@@ -1,5 +1,5 @@
-import { toRows } from "../../lake/columns/frame.ts";
-import { sourceReader } from "../../lake/input/read.ts";
+import { toRows } from "../../lake/core/columns/frame.ts";
+import { sourceReader } from "../../lake/domain/input/read.ts";
 
 let notes;
 const newReader = (kind, reading) =>

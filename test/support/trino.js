@@ -1,7 +1,7 @@
 import { execFileSync } from "node:child_process";
 import { existsSync, mkdirSync, readdirSync, renameSync, rmSync } from "node:fs";
 import { join } from "node:path";
-import { cacheFolder } from "../../lake/store/cache-folder.ts";
+import { cacheFolder } from "../../lake/core/store/cache-folder.ts";
 import { freePorts } from "../../worker/servers/ports.ts";
 import { newFolder, put } from "./places.js";
 import { launch, until } from "./processes.js";

@@ -1,11 +1,11 @@
 import { CreateBucketCommand, PutObjectCommand, S3Client } from "@aws-sdk/client-s3";
 import { afterAll, afterEach, beforeAll, expect, test } from "vitest";
 import { convert, erase, repair, run } from "../../client/index.ts";
-import { readSnapshot } from "../../lake/state/snapshot.ts";
-import { openStore } from "../../lake/store/open.ts";
-import { glueTable } from "../../lake/warehouse/glue/tables.ts";
-import { dryRun, load, tryWarehouse } from "../../lake/warehouse/load.ts";
-import { denied, jsonReply, operationOf, startGlue } from "../stand-ins/glue.js";
+import { readSnapshot } from "../../lake/domain/state/snapshot.ts";
+import { openStore } from "../../lake/core/store/open.ts";
+import { glueTable } from "../../lake/readers/warehouse/glue/tables.ts";
+import { dryRun, load, tryWarehouse } from "../../lake/readers/warehouse/load.ts";
+import { denied, jsonReply, operationOf, startGlue } from "../emulators/glue.js";
 import { useCluster } from "../support/cluster.js";
 import { expectedLake } from "../support/model.js";
 import { get, newFolder, put } from "../support/places.js";
@@ -264,7 +264,7 @@ test("a run rides out Glue's 503s, and an answer that is not Glue's is named as 
   );
 });
 
-test("upkeep brings the lake's own Glue tables along, warns where it cannot, and takes over no other lake's", async () => {
+test("maintenance brings the lake's own Glue tables along, warns where it cannot, and takes over no other lake's", async () => {
   await glue.ask("AWSGlue.DeleteDatabase", { Name: "sparkify" });
   const [lake, other] = ["s3://lake/followed", "s3://lake/other"];
   await run({ input: await put(newFolder(), basics()), output: lake });

@@ -1,8 +1,8 @@
 import { join } from "node:path";
 import { afterAll, expect, inject, test } from "vitest";
-import { openStore } from "../../lake/store/open.ts";
-import { load } from "../../lake/warehouse/load.ts";
-import { denied, operationOf, startGlue } from "../stand-ins/glue.js";
+import { openStore } from "../../lake/core/store/open.ts";
+import { load } from "../../lake/readers/warehouse/load.ts";
+import { denied, operationOf, startGlue } from "../emulators/glue.js";
 import { useCluster } from "../support/cluster.js";
 import { built } from "../support/lakes.js";
 import { asText, expectedLake, inKeyOrder } from "../support/model.js";
@@ -22,7 +22,7 @@ test("Spark's Hive metastore reads every row through the partitions that Glue wa
     AWS_ENDPOINT_URL_GLUE: glue.proxy.endpoint,
     AWS_ENDPOINT_URL_ATHENA: glue.proxy.endpoint,
   });
-  // The stand-in's Athena cannot see this S3, so the load ends once the catalogue is written.
+  // The emulator's Athena cannot see this S3, so the load ends once the catalogue is written.
   glue.proxy.rule = (call) =>
     operationOf(call) === "StartQueryExecution" ? denied("athena:StartQueryExecution") : glue.faithful(call);
   await expect(load("glue", await openStore(lake), { report() {} })).rejects.toThrow(/athena:StartQueryExecution/);

@@ -1,7 +1,7 @@
 import { afterAll, afterEach, beforeAll, expect, test } from "vitest";
 import { cancel, run } from "../../client/index.ts";
-import { startRedshift } from "../stand-ins/redshift.js";
-import { requestOf, startSnowflake } from "../stand-ins/snowflake.js";
+import { startRedshift } from "../emulators/redshift.js";
+import { requestOf, startSnowflake } from "../emulators/snowflake.js";
 import { useCluster } from "../support/cluster.js";
 import { newFolder, newPrefix, put } from "../support/places.js";
 import { until } from "../support/processes.js";

@@ -1,11 +1,11 @@
 import { join } from "node:path";
 import { expect, inject, test } from "vitest";
-import { periodPath, partitionPath } from "../../lake/formats/paths.ts";
-import { TABLE_NAMES } from "../../lake/model/schema.ts";
-import { athenaCounts } from "../../lake/warehouse/glue/athena.ts";
-import { redshiftDialect } from "../../lake/warehouse/redshift/dialect.ts";
-import { snowflakeDialect } from "../../lake/warehouse/snowflake/dialect.ts";
-import { changesTo } from "../../lake/warehouse/sql/load.ts";
+import { periodPath, partitionPath } from "../../lake/domain/layout/paths.ts";
+import { TABLE_NAMES } from "../../lake/domain/model/schema.ts";
+import { athenaCounts } from "../../lake/readers/warehouse/glue/athena.ts";
+import { redshiftDialect } from "../../lake/readers/warehouse/redshift/dialect.ts";
+import { snowflakeDialect } from "../../lake/readers/warehouse/snowflake/dialect.ts";
+import { changesTo } from "../../lake/readers/warehouse/sql/load.ts";
 import { newFolder, put } from "../support/places.js";
 import { cli, launch } from "../support/processes.js";
 

@@ -12,8 +12,8 @@ export interface Binary {
 }
 
 /** The first that can run a pending activity again at once. */
-export const LEAST_TEMPORAL_SERVER = "1.28.1";
-export const LEAST_TEMPORAL_UI = "2.47";
+export const MIN_TEMPORAL_SERVER = "1.28.1";
+export const MIN_TEMPORAL_UI = "2.47";
 
 export const isAtLeast = (version: string, least: string) => version.localeCompare(least, "en", { numeric: true }) >= 0;
 
@@ -41,7 +41,7 @@ export const TEMPORAL: Binary = {
       }
     : undefined,
   // A command line that has this web UI has a recent enough server too.
-  versionCheck: { argument: "--version", pattern: /UI (\d[\d.]*)/, least: LEAST_TEMPORAL_UI },
+  versionCheck: { argument: "--version", pattern: /UI (\d[\d.]*)/, least: MIN_TEMPORAL_UI },
   install:
     "Install the Temporal CLI (https://docs.temporal.io/cli) so that `temporal` is on PATH, or set TEMPORAL_ADDRESS.",
 };

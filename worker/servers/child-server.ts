@@ -32,14 +32,26 @@ export async function startChildServer({ name, command, env, isReady, onSpawn }:
   onSpawn?.();
   let output = "";
   let hasEnded = false;
-  for (const stream of [child.stdout, child.stderr])
-    stream.on("data", (text) => (output = (output + text).slice(-4000)));
+  function keepEndOfOutput(text: Buffer): void {
+    output = (output + text).slice(-4000);
+  }
+  child.stdout.on("data", keepEndOfOutput);
+  child.stderr.on("data", keepEndOfOutput);
+
   const ended = new Promise<string>((resolve) => {
     child.on("error", (error) => resolve(messageOf(error)));
     child.on("exit", () => resolve(output.trim().split("\n").slice(-3).join("\n")));
   });
-  void ended.then(() => ((hasEnded = true), child.stdin.destroy()));
-  const stop = () => (isWindows ? child.kill() : child.stdin.destroy(), ended);
+  void ended.then(() => {
+    hasEnded = true;
+    child.stdin.destroy();
+  });
+
+  function stop(): Promise<string> {
+    if (isWindows) child.kill();
+    else child.stdin.destroy();
+    return ended;
+  }
 
   for (const deadline = Date.now() + START_MS; !(await isReady(output)); await setTimeout(10)) {
     if (hasEnded || Date.now() > deadline) throw new Fault("fatal", `${name} did not start: ${await stop()}`);

@@ -4,8 +4,8 @@ import { chmod, mkdir, mkdtemp, readdir, rename, rm, writeFile } from "node:fs/p
 import { basename, dirname, join } from "node:path";
 import { promisify } from "node:util";
 import { checksum } from "../../lake/checksum.ts";
+import { unzip } from "../../lake/core/codecs/zip.ts";
 import { Fault, messageOf } from "../../lake/fault.ts";
-import { unzip } from "../../lake/input/unpack/zip.ts";
 import type { Binary } from "./binaries.ts";
 
 const execute = promisify(execFile);

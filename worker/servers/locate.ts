@@ -2,7 +2,7 @@ import { execFile } from "node:child_process";
 import { promisify } from "node:util";
 import { accessSync, constants } from "node:fs";
 import { delimiter, join } from "node:path";
-import { cacheFolder } from "../../lake/store/cache-folder.ts";
+import { cacheFolder } from "../../lake/core/store/cache-folder.ts";
 import { isAtLeast } from "./binaries.ts";
 import type { Binary } from "./binaries.ts";
 

@@ -3,7 +3,7 @@ import { join } from "node:path";
 import { isDeepStrictEqual } from "node:util";
 import { expect } from "vitest";
 import { convert, erase, forget, history, repair, rollback, run } from "../../../client/index.ts";
-import { asFlag } from "../../../lake/run/spelling.ts";
+import { asFlag } from "../../../lake/domain/run/spelling.ts";
 import { FORMATS } from "../arbitraries.js";
 import { killedAfter } from "../kills.js";
 import { backUp, rowsOf } from "../lakes.js";
@@ -86,7 +86,8 @@ class Series {
     this.log.push(args.join(" "));
     const { seen, committed } = await this.kill(args);
     // An erasure that died after its commit has yet to delete the old files, which running it again does.
-    const finished = !committed || command === "erase" ? await call() : undefined;
+    const mayErase = command === "erase" || (command === "repair" && this.erased.size > 0);
+    const finished = !committed || mayErase ? await call() : undefined;
     // Snapshots follow the commit, so after a kill between the two it takes another command to show them.
     if (!finished && this.format !== "hive") await convert({ lake: this.lake, format: this.format });
     const summary = committed ?? finished;

@@ -55,10 +55,10 @@ const options = fc.record({
 });
 
 const RUNS = ["append", "append", "append", "append", "overwrite", "move"];
-const UPKEEP = ["damage", "damage", "restore", "restore", "rollback", "rollback", "forget", "erase", "convert"];
+const MAINTENANCE = ["damage", "damage", "restore", "restore", "rollback", "rollback", "forget", "erase", "convert"];
 
 const step = fc.record({
-  what: among(...RUNS, ...UPKEEP),
+  what: among(...RUNS, ...MAINTENANCE),
   region: among("east", "east", "west"),
   edits: fc.array(edit, { minLength: 1, maxLength: 3 }),
   options,

@@ -1,0 +1,191 @@
+import { fingerprint } from "../../lake/checksum.ts";
+import { toRows } from "../../lake/core/columns/frame.ts";
+import { inFlight } from "../../lake/core/store/in-flight.ts";
+import { child } from "../../lake/core/store/location.ts";
+import type { Store } from "../../lake/core/store/store.ts";
+import { userPathOf } from "../../lake/domain/input/user-ids.ts";
+import { isUnknownSource } from "../../lake/domain/model/records.ts";
+import { canonicalUserId } from "../../lake/domain/model/users.ts";
+import { parseMaintenance } from "../../lake/domain/run/maintenance-check.ts";
+import { resultKey, taskKeys } from "../../lake/domain/run/tasks.ts";
+import type { Tasks } from "../../lake/domain/run/tasks.ts";
+import { findFrame, loadRows, saveRows } from "../../lake/domain/state/arrow-files.ts";
+import { erasedTest, saveErased, withUserPaths, withUsers } from "../../lake/domain/state/erased.ts";
+import { loadHistory } from "../../lake/domain/state/history.ts";
+import type { State } from "../../lake/domain/state/history.ts";
+import { PARTS } from "../../lake/domain/state/kept.ts";
+import type { Source } from "../../lake/domain/state/kept.ts";
+import { readManifest } from "../../lake/domain/state/manifest.ts";
+import type { Manifest } from "../../lake/domain/state/manifest.ts";
+import { groupBy } from "../../lake/lists.ts";
+import { count, shellWord, some } from "../../lake/wording.ts";
+import { rowBatches } from "../batching.ts";
+import type { RunRequest } from "../begin.ts";
+import { erasedKey, erasureOf } from "../erasure/erased-list.ts";
+import { rewriteFiles, TAKEN, withRewrites } from "../erasure/kept-files.ts";
+import { certaintyTest, markErased, MARKS, userPathOfSource } from "../erasure/other-paths.ts";
+import type { KeptLog } from "../erasure/other-paths.ts";
+import { loadExtracts, personalFilesOf, rewriteHistory, intactExtracts } from "../erasure/past-states.ts";
+import type { ErasedPositions } from "../erasure/without-erased.ts";
+import { baseOf, nothingRead, scopeOf } from "../scope.ts";
+import type { Scope } from "../scope.ts";
+import { loadResults, saveTasks } from "../staging.ts";
+import { leased } from "../step.ts";
+import type { Attempt, Run, Start, Task } from "../step.ts";
+import { beginMaintenance } from "./begin-maintenance.ts";
+
+export interface ErasePlan {
+  run: Run;
+  start: Start;
+  /** The kept files of every state that the lake keeps. */
+  files: Tasks;
+  /** The ids of the runs whose states the erasure cannot be sure of, and so removes. */
+  unsureStates?: string[];
+}
+
+/** An erasure's scope, and the warnings that name ids, which the workflow returns and the lake does not keep. */
+export type ErasureScope = Scope & { unrecordedWarnings?: string[] };
+
+const marksKey = (run: Run) => `${run.folder}/marks.arrow`;
+
+/** The erased ids that a step met, each as `tagOf` gives it. */
+const MATCHED = { tag: "text" } as const;
+const tagOf = (run: Run, user: string) => fingerprint(`${run.id} ${canonicalUserId(user)}`);
+
+/** A warning stays well within Temporal's limit for a result. */
+const MAX_IDS_NAMED = 2000;
+
+const isReadLog = ({ kind, url, state }: Source) => kind === "logs" && state !== "forgotten" && !isUnknownSource(url);
+
+/** Every way in which a kept state has read a log. */
+async function keptLogs(lake: Store, states: State[]): Promise<KeptLog[]> {
+  const logs = new Map<string, KeptLog>();
+  for await (const { sources, parts } of intactExtracts(lake, states)) {
+    const batches = groupBy(parts, (part) => part.batch);
+    for (const source of sources.filter(isReadLog)) logs.set(`${source.batch} ${source.url}`, { source, batches });
+  }
+  return [...logs.values()];
+}
+
+async function findUnsureStates(lake: Store, states: State[], logs: KeptLog[]): Promise<string[]> {
+  const present = (await loadExtracts(lake, states.at(-1)!)).sources.filter(isReadLog);
+  const isSure = certaintyTest(
+    present,
+    logs.map(({ source }) => source),
+  );
+  const unsure: string[] = [];
+  for await (const { state, sources } of intactExtracts(lake, states))
+    if (!isSure(sources.filter(isReadLog))) unsure.push(state.summary.id);
+  return unsure;
+}
+
+/** Adds the users to the list of the erased, and cuts the kept files into batches. */
+export function planErase(attempt: Attempt, request: RunRequest): Promise<ErasePlan> {
+  const given = parseMaintenance("erase", request.options);
+  return beginMaintenance(attempt, { ...request, command: "erase", given }, async ({ lake }, beginning) => {
+    const { start, manifest } = beginning;
+    // This command takes everyone on the list out of every state, so nothing is left to catch up on.
+    const run = { ...beginning.run, hasErasures: true, hasUnappliedErasures: false };
+    const states = await loadHistory(lake, manifest);
+    const logs = await keptLogs(lake, states);
+    const logPaths = new Set(logs.map(({ source }) => userPathOfSource(source)));
+    const users = given.users.flatMap((user) => [user, canonicalUserId(user)]);
+    const erased = withUserPaths(withUsers(beginning.erased, users), [userPathOf(run.field), ...logPaths]);
+    await saveErased(lake, erasedKey(run), erased);
+
+    const hasSeveralPaths = logPaths.size > 1;
+    if (hasSeveralPaths)
+      await saveRows(lake, marksKey(run), MARKS, await markErased(lake, logs, (await erasureOf(lake, run))!));
+    const files = await saveTasks(lake, `${run.folder}/erase`, {
+      shape: PARTS,
+      batches: rowBatches(await personalFilesOf(lake, states), run.batchFiles),
+      sizeOf: (batch) => new Set(batch.map((part) => part.file)).size,
+    });
+    return { run, start, files, unsureStates: hasSeveralPaths ? await findUnsureStates(lake, states, logs) : [] };
+  });
+}
+
+async function loadMarks(lake: Store, run: Run): Promise<Map<string, ErasedPositions>> {
+  const marks = await findFrame(lake, marksKey(run), MARKS);
+  const byBatch = new Map<string, ErasedPositions>();
+  for (const [batch, own] of groupBy(marks ? toRows(marks) : [], (mark) => mark.batch)) {
+    const byFile = [...groupBy(own, (mark) => mark.file)];
+    byBatch.set(batch, new Map(byFile.map(([file, all]) => [file, new Set(all.map((mark) => mark.position))])));
+  }
+  return byBatch;
+}
+
+/** Writes each kept file that has a trace of an erased user again without it. */
+export const eraseRows = leased(async ({ lake, report }, { run, key }: Task) => {
+  const erasure = (await erasureOf(lake, run))!;
+  const matched = new Set<string>();
+  function isErased(user: string): boolean {
+    if (!erasure.isErased(user)) return false;
+    matched.add(user);
+    return true;
+  }
+  const parts = await loadRows(lake, key, PARTS);
+  const positions = await loadMarks(lake, run);
+  const { replacements, taken } = await rewriteFiles(lake, parts, { ...erasure, isErased }, { positions, report });
+  const tags = [...matched].map((user) => ({ tag: tagOf(run, user) }));
+  await Promise.all([
+    saveRows(lake, resultKey(key), PARTS, replacements),
+    saveRows(lake, resultKey(key, "taken"), TAKEN, taken),
+    saveRows(lake, resultKey(key, "matched"), MATCHED, tags),
+  ]);
+  return resultKey(key);
+});
+
+/** Sorts the given ids by whether the lake held anything of them. */
+async function reportOnIds(lake: Store, { run, files }: ErasePlan, users: string[], manifest: Manifest) {
+  const results = await inFlight(lake, taskKeys(files), (key) => findFrame(lake, resultKey(key, "matched"), MATCHED));
+  const tags = new Set(results.flatMap((frame) => frame?.columns.tag.values ?? []));
+  const unmatched = users.filter((user) => !tags.has(tagOf(run, user)));
+  const wasErased = manifest.erased ? erasedTest(manifest.erased) : () => false;
+  const byCause = groupBy(unmatched, wasErased);
+  const named = (ids: string[]) => some(ids.map(shellWord), MAX_IDS_NAMED);
+  const warnings: string[] = [];
+  if (byCause.has(false))
+    warnings.push(
+      `The lake holds nothing of these users: ${named(byCause.get(false)!)}. Check their ids. No later run will take them in.`,
+    );
+  if (byCause.has(true)) warnings.push(`These users were erased already: ${named(byCause.get(true)!)}.`);
+  return { found: users.length - unmatched.length, warnings };
+}
+
+function warningsOf({ run, unsureStates = [] }: ErasePlan): string[] {
+  const warnings: string[] = [];
+  if (unsureStates.length > 0)
+    warnings.push(
+      `The states that these runs left had logs read with another --field userId, so the users' events in them cannot be told. They can no longer be restored: ${some(unsureStates, 20)}.`,
+    );
+  if (!run.ownsEvents)
+    warnings.push(`${child(run.output, "events")} is not this pipeline's, so nothing in it is erased.`);
+  const copies = run.load.filter((warehouse) => warehouse !== "glue");
+  if (copies.length > 0) warnings.push(`The rows stay in ${copies.join(", ")} until the next load.`);
+  return warnings;
+}
+
+/** Puts the new files in place of the old in every state, so that no rollback brings a user back. */
+export const gatherErasure = leased(
+  async ({ lake }, plan: ErasePlan & { options?: unknown }): Promise<ErasureScope> => {
+    const { run, start, files, unsureStates = [] } = plan;
+    const manifest = await readManifest(lake);
+    const rewrites = {
+      replacements: await loadResults(lake, files, PARTS),
+      taken: await loadResults(lake, files, TAKEN, "taken"),
+    };
+    const states = await loadHistory(lake, manifest);
+    const present = await withRewrites(lake, await loadExtracts(lake, states.at(-1)!), rewrites);
+    const sure = states.filter((state) => !unsureStates.includes(state.summary.id));
+    const { history, warnings } = await rewriteHistory(lake, sure, rewrites);
+
+    // A step that an earlier release scheduled has no options.
+    const users = plan.options ? parseMaintenance("erase", plan.options).users : [];
+    const ids = await reportOnIds(lake, plan, users, manifest);
+    const headline = `${run.dryRun ? "Would erase" : "Erased"} ${count(ids.found, "user")} from the lake and its history.`;
+    const readReport = { ...nothingRead([...warnings, ...warningsOf(plan)]), headline };
+    const scope = await scopeOf(lake, { run, start, base: baseOf(manifest), ...present, history, readReport });
+    return { ...scope, unrecordedWarnings: ids.warnings };
+  },
+);

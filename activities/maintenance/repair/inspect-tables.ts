@@ -1,0 +1,68 @@
+import { measure } from "../../../lake/checksum.ts";
+import { wordOf } from "../../../lake/core/columns/frame.ts";
+import type { Row } from "../../../lake/core/columns/frame.ts";
+import { inFlight } from "../../../lake/core/store/in-flight.ts";
+import { child } from "../../../lake/core/store/location.ts";
+import { LINK_VERSION } from "../../../lake/core/store/store.ts";
+import { isIgnoredByReaders, tableOfPath } from "../../../lake/domain/layout/paths.ts";
+import { perTable } from "../../../lake/domain/model/schema.ts";
+import { keyOf } from "../../../lake/domain/state/kept.ts";
+import { loadFormat } from "../../../lake/domain/tables/load.ts";
+import { Fault } from "../../../lake/fault.ts";
+import { rowsIn } from "../../../lake/lists.ts";
+import type { Run, Step } from "../../step.ts";
+import { saveListing } from "../../table-listing.ts";
+import type { TableListing } from "../../table-listing.ts";
+
+/**
+ * An `altered` file has the manifest's size and other bytes, with no sign of a newer commit, so it is most likely
+ * damaged. An `unknown` one was written by a run that did not commit, or is not in the manifest as it stands.
+ */
+export type FileState = "intact" | "altered" | "unknown";
+export const FILE_STATES = { path: "text", state: wordOf<FileState>() } as const;
+
+/** In place of a count of rows that cannot be known. JSON has no infinity. */
+export const ANY_NUMBER = Number.MAX_SAFE_INTEGER;
+
+export async function inspectTables({ lake, report }: Step, run: Run, tables: TableListing) {
+  const format = await loadFormat(run);
+  const { present: listing, others, published, journal, isNewer } = tables;
+  const link = listing.find(({ version }) => version === LINK_VERSION);
+  if (link)
+    throw new Fault(
+      "fatal",
+      `${child(lake.root, link.key)} is a symbolic link, which a repair will not write through. Move it out of the lake.`,
+    );
+  const ours = listing.filter(({ path }) => format.isOurs(path));
+  const unknown = listing.filter(({ path }) => !format.isOurs(path));
+  const strays = [...unknown, ...others]
+    .map(({ key }) => key)
+    .filter((key) => !journal.has(key) && !isIgnoredByReaders(key));
+  const byPath = new Map(published?.map((file) => [file.path, file]));
+  const states = await inFlight(lake, ours, async ({ path, key, size }, done): Promise<Row<typeof FILE_STATES>> => {
+    report(`${done} of ${ours.length} table files checked`);
+    const known = byPath.get(path);
+    const opened = known?.bytes === size && keyOf(known) === key ? await lake.open(key) : undefined;
+    if (opened && (await measure(opened.chunks)).checksum === known!.checksum) return { path, state: "intact" };
+    return { path, state: opened && !journal.has(path) && !isNewer ? "altered" : "unknown" };
+  });
+  // What a crashed conversion left is ours to delete.
+  const present = [...ours, ...unknown.filter(({ key }) => journal.has(key))];
+  await saveListing(
+    lake,
+    run,
+    { present, others: [] },
+    ours.map(({ path }) => path),
+  );
+  const intact = new Set(states.filter(({ state }) => state === "intact").map(({ path }) => path));
+  const there = new Set(ours.map(({ path }) => path));
+  // In newer tables, a file that differs from the manifest is as it should be.
+  const faulty = isNewer ? [] : (published ?? []).filter(({ path }) => !intact.has(path));
+  const uncounted = published && !isNewer ? [] : present.filter(({ path }) => !there.has(path));
+  const unreliableRows = perTable((table) =>
+    uncounted.some(({ path }) => tableOfPath(path) === table)
+      ? ANY_NUMBER
+      : rowsIn(faulty.filter(({ path }) => tableOfPath(path) === table)),
+  );
+  return { states, strays, faulty: faulty.length, unreliableRows };
+}

@@ -1,0 +1,197 @@
+import { pickShape, toRows } from "../../../lake/core/columns/frame.ts";
+import type { Row, Shape } from "../../../lake/core/columns/frame.ts";
+import { lowerBound } from "../../../lake/core/columns/order.ts";
+import type { Erasure } from "../../../lake/domain/input/erased-records.ts";
+import { periodPath } from "../../../lake/domain/layout/paths.ts";
+import { dayOfPeriod, nameOfPeriod, periodAt } from "../../../lake/domain/model/periods.ts";
+import { BLANK_EVENT, EVENTS, LOOSE_TIMES, PLAY_PAGE } from "../../../lake/domain/model/records.ts";
+import type { EventRecord, SongRecord } from "../../../lake/domain/model/records.ts";
+import { TABLES, USER_TABLES } from "../../../lake/domain/model/schema.ts";
+import type { TableName } from "../../../lake/domain/model/schema.ts";
+import { timesOfPlays } from "../../../lake/domain/model/time.ts";
+import { filesHolding, spansByDay } from "../../../lake/domain/state/kept.ts";
+import type { Source } from "../../../lake/domain/state/kept.ts";
+import { erasureOf } from "../../erasure/erased-list.ts";
+import { alreadyKept, SAME_EVENT, SAME_PLAY, SAME_VALUES } from "../../extract/recovered-copies.ts";
+import type { Sameness } from "../../extract/recovered-copies.ts";
+import { winningRecords } from "../../kept-songs.ts";
+import { periodSlicer } from "../../period-slices.ts";
+import { isDayLost } from "./lost.ts";
+import { recoverUsers, usersInTables } from "./recover-users.ts";
+import type { User } from "./recover-users.ts";
+import { assignToSource, keepRecovered, periodsWithFiles, readIfUseful, unknownSource } from "./recovery.ts";
+import type { Recovery } from "./recovery.ts";
+
+type EventRow = Row<typeof TABLES.events.columns>;
+type PlayRow = Row<typeof TABLES.songplays.columns>;
+type SongsById = Map<string | null, SongRecord>;
+
+const SAME_TIME: Sameness = ({ ts }) => [ts];
+
+/** The id of an event or a play is its time in milliseconds times this, plus its rank within that millisecond. */
+const IDS_PER_MILLISECOND = 1_000_000n;
+const idFitsTime = (id: bigint, ts: number) => Number(id / IDS_PER_MILLISECOND) === ts;
+
+function recordOfEvent(row: EventRow): Partial<EventRecord> {
+  return {
+    ...row,
+    ts: row.start_time,
+    userId: row.user_id,
+    sessionId: row.session_id,
+    itemInSession: row.item_in_session,
+    userAgent: row.user_agent,
+  };
+}
+
+/** A record that gives this row of `songplays` again. It takes its song's title, artist and length, and so matches it. */
+function recordOfPlay(rows: PlayRow[], index: number, songs: SongsById): Partial<EventRecord> {
+  const row = rows[index]!;
+  const song = songs.get(row.song_id);
+
+  // Plays of one user, session and millisecond would count as duplicates, so their rank stands in for `itemInSession`.
+  const isTwin = (other: PlayRow | undefined) =>
+    other?.start_time === row.start_time && other.user_id === row.user_id && other.session_id === row.session_id;
+  const hasTwin = isTwin(rows[index - 1]) || isTwin(rows[index + 1]);
+  return {
+    page: PLAY_PAGE,
+    ts: row.start_time,
+    userId: row.user_id,
+    sessionId: row.session_id,
+    itemInSession: hasTwin ? row.songplay_id % IDS_PER_MILLISECOND : null,
+    level: row.level,
+    location: row.location,
+    userAgent: row.user_agent,
+    song: song?.title ?? null,
+    artist: song?.artist_name ?? null,
+    length: song?.duration ?? null,
+  };
+}
+
+/** Keeps the rows of `time` that no play gives. */
+async function recoverTimes(recovery: Recovery, period: number, isLost: boolean): Promise<void> {
+  const shape = pickShape(TABLES.time.columns, ["start_time"]);
+  const frames = await readIfUseful(recovery, periodPath("time", period), shape, isLost);
+  if (!frames) return;
+
+  const slicesOf = periodSlicer(recovery.step, pickShape(EVENTS, ["ts", "page"]));
+  const spans = spansByDay(recovery.parts).get(dayOfPeriod(period)) ?? [];
+  const playTimes: Float64Array[] = [];
+  for await (const events of slicesOf(period, spans)) playTimes.push(timesOfPlays(events));
+  const hasPlay = (ts: number) => playTimes.some((times) => times[lowerBound(times, ts)] === ts);
+
+  for await (const { columns } of frames) {
+    const loose = new Set(columns.start_time.filter((ts) => periodAt(ts, period) === period && !hasPlay(ts)));
+    const rows = [...loose].map((ts): [Source, { ts: number }] => [unknownSource(recovery, "time"), { ts }]);
+    await keepRecovered(recovery, { table: "time", holds: "times", shape: LOOSE_TIMES }, rows);
+  }
+}
+
+/** Takes the rows of `events` and `songplays` that the extracts lack back into them, a period at a time. */
+class FactRecovery {
+  readonly #recovery: Recovery;
+  readonly #erasure: Erasure | undefined;
+  readonly #users: Map<string | null, User>;
+  #songs: SongsById | undefined;
+
+  constructor(recovery: Recovery, erasure: Erasure | undefined, users: Map<string | null, User>) {
+    this.#recovery = recovery;
+    this.#erasure = erasure;
+    this.#users = users;
+  }
+
+  /** Says whether a user's rows may come back. If not, it notes that the tables will lose rows. */
+  admitUser(user: string | null): boolean {
+    if (user === null || !this.#erasure?.isErased(user)) return true;
+    for (const table of USER_TABLES) this.#recovery.passedOver.add(table);
+    return false;
+  }
+
+  async recoverFromEvents(period: number, isLost: boolean): Promise<void> {
+    const { frames, isSuspect } = await this.#read(periodPath("events", period), TABLES.events.columns, isLost);
+    // Where extracts are lost, a surviving copy of an event may be one that the lost copy had beaten.
+    const sameness = isLost ? SAME_VALUES : SAME_EVENT;
+    for await (const frame of frames) {
+      const rows = toRows(frame).filter((row) => !isSuspect || idFitsTime(row.event_id ?? 0n, row.start_time));
+      await this.#keepNew("events", period, rows.map(recordOfEvent), isSuspect ? SAME_TIME : sameness);
+    }
+  }
+
+  async recoverFromSongplays(period: number, isLost: boolean): Promise<void> {
+    const { frames, isSuspect } = await this.#read(periodPath("songplays", period), TABLES.songplays.columns, isLost);
+    for await (const frame of frames) {
+      const songs = await this.#songsById();
+      const withIds = toRows(frame).filter((row) => row.songplay_id !== null);
+      const rows = withIds.filter((row) => !isSuspect || idFitsTime(row.songplay_id, row.start_time));
+      const records = rows.map((_, index) => recordOfPlay(rows, index, songs));
+      await this.#keepNew("songplays", period, records, isSuspect ? SAME_TIME : SAME_PLAY);
+    }
+  }
+
+  /**
+   * A file is suspect if its bytes have changed while the extracts are whole, since that is most likely damage. Only its
+   * rows at times that the extracts lack are then taken, and only if the id fits the time. No flipped bit changes both.
+   */
+  async #read<S extends Shape>(path: string, shape: S, isLost: boolean) {
+    const state = this.#recovery.files.get(path);
+    const frames = await readIfUseful(this.#recovery, path, shape, isLost, state !== "intact");
+    return { frames: frames ?? [], isSuspect: !isLost && state === "altered" };
+  }
+
+  async #songsById(): Promise<SongsById> {
+    if (!this.#songs) {
+      const { step, parts } = this.#recovery;
+      const songs = await winningRecords(step.lake, filesHolding(parts, "songs"));
+      this.#songs = new Map(songs.map((song) => [song.song_id, song]));
+    }
+    return this.#songs;
+  }
+
+  /** The facts have no names, so those come from `users`. */
+  #withNames(record: Partial<EventRecord>): EventRecord {
+    const user = this.#users.get(record.userId!);
+    return {
+      ...BLANK_EVENT,
+      ...record,
+      firstName: user?.first_name ?? null,
+      lastName: user?.last_name ?? null,
+      gender: user?.gender ?? null,
+    };
+  }
+
+  /** Adds those of the records that the extracts do not have, by the given idea of sameness. */
+  async #keepNew(table: TableName, period: number, records: Partial<EventRecord>[], sameness: Sameness): Promise<void> {
+    const recovery = this.#recovery;
+    const ofPeriod = records.filter(({ ts }) => periodAt(ts!, period) === period);
+    if (ofPeriod.length < records.length) recovery.passedOver.add(table);
+
+    const events = ofPeriod.filter(({ userId }) => this.admitUser(userId!)).map((record) => this.#withNames(record));
+    const isKept = await alreadyKept(recovery.step.lake, events, recovery.parts, sameness);
+    const rows: [Source, EventRecord][] = [];
+    for (const [index, event] of events.entries()) {
+      if (isKept[index]) continue;
+      const coversTime = ({ kind, earliest, latest }: Source) =>
+        kind === "logs" && (earliest ?? 0) <= event.ts && event.ts <= (latest ?? Infinity);
+      rows.push([assignToSource(recovery, table, coversTime), event]);
+    }
+    await keepRecovered(recovery, { table, holds: "events", shape: EVENTS }, rows);
+  }
+}
+
+/** Puts the events, plays, times and users that only the tables still hold back among the extracts. */
+export async function recoverEvents(recovery: Recovery): Promise<void> {
+  const { step, run, lost } = recovery;
+  const isAnyLost = lost.days === "all" || lost.days.size > 0 || run.tablesAreNewer === true;
+  const users = await usersInTables(recovery, isAnyLost);
+  const facts = new FactRecovery(recovery, await erasureOf(step.lake, run), users);
+
+  // Each table knows less of an event than the one before it, so it adds only what that one did not have.
+  for (const period of periodsWithFiles(recovery)) {
+    step.report(nameOfPeriod(period));
+    const isLost = isDayLost(lost, dayOfPeriod(period));
+    await facts.recoverFromEvents(period, isLost);
+    await facts.recoverFromSongplays(period, isLost);
+    await recoverTimes(recovery, period, isLost);
+  }
+  const admitted = [...users.values()].filter((user) => facts.admitUser(user.user_id));
+  await recoverUsers(recovery, admitted, isAnyLost);
+}

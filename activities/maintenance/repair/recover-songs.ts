@@ -1,0 +1,117 @@
+import { isDeepStrictEqual } from "node:util";
+import { checksum } from "../../../lake/checksum.ts";
+import { inFlight } from "../../../lake/core/store/in-flight.ts";
+import { unlessDamaged } from "../../../lake/damage.ts";
+import { ALL_SONGS_PATH, partitionPath, partitionValues, tableOfPath } from "../../../lake/domain/layout/paths.ts";
+import { CATALOG, LOOSE_ARTISTS, SONG_RECORDS } from "../../../lake/domain/model/records.ts";
+import type { SongRecord } from "../../../lake/domain/model/records.ts";
+import { FLAT_SONGS, TABLES } from "../../../lake/domain/model/schema.ts";
+import { artistsOf } from "../../../lake/domain/model/songs.ts";
+import type { Artist } from "../../../lake/domain/model/songs.ts";
+import { loadRows } from "../../../lake/domain/state/arrow-files.ts";
+import { filesHolding, FLAT_SONGS_KEY } from "../../../lake/domain/state/kept.ts";
+import type { Source } from "../../../lake/domain/state/kept.ts";
+import { readBackRows } from "../../../lake/domain/tables/read-back.ts";
+import { looseArtists, winningRecords } from "../../kept-songs.ts";
+import { PlayEvidence } from "./play-evidence.ts";
+import type { Song } from "./play-evidence.ts";
+import { assignToSource, keepRecovered, rowsIfUseful, unknownSource } from "./recovery.ts";
+import type { Recovery } from "./recovery.ts";
+
+type ArtistsById = Map<string | null, Artist>;
+
+/** The songs as the last commit had them, from the one file that holds them all. */
+async function committedSongs({ step: { lake }, run, manifest }: Recovery): Promise<Song[] | undefined> {
+  if (run.tablesAreNewer) return undefined;
+  const catalog = manifest && (await unlessDamaged(loadRows(lake, manifest.lists.catalog, CATALOG)));
+  if (catalog) return catalog;
+  const stored = manifest && (await lake.read(FLAT_SONGS_KEY));
+  return stored && checksum(stored.bytes) === manifest.flatSongs
+    ? readBackRows(lake, FLAT_SONGS_KEY, FLAT_SONGS)
+    : undefined;
+}
+
+async function songsInPartitions(recovery: Recovery, isNeeded: boolean): Promise<Song[]> {
+  const paths = [...recovery.files.keys()].filter((path) => tableOfPath(path) === "songs");
+  const songs = await inFlight(recovery.step.lake, paths, async (path) => {
+    if (path === ALL_SONGS_PATH) return rowsIfUseful(recovery, path, FLAT_SONGS, isNeeded);
+    const [year, artist_id = null] = partitionValues(path);
+    const rows = await rowsIfUseful(recovery, path, TABLES.songs.columns, isNeeded);
+    return rows.map((row) => ({ ...row, year: year === null ? null : Number(year), artist_id }));
+  });
+  return songs.flat().filter((song) => song.song_id);
+}
+
+/** The artist's name under which the song matches the plays that it matched before, and no others. */
+function artistNameOf(song: Song, artists: ArtistsById, evidence: PlayEvidence | undefined): string | null {
+  if (song.artist_name !== undefined) return song.artist_name;
+
+  const usualName = artists.get(song.artist_id)?.name ?? null;
+  const played = evidence?.played.get(song.song_id);
+  // A play that is recovered from `songplays` takes whatever name its song has, so any name will do but null.
+  if (played) return played.artist ?? usualName ?? song.song_id;
+  return evidence?.wouldMatch(song, usualName) ? null : usualName;
+}
+
+function hasSameValues(song: Song, record: SongRecord): boolean {
+  return (Object.keys(song) as (keyof Song)[]).every((name) => Object.is(song[name], record[name]));
+}
+
+/** Keeps the artists that the songs do not give, or do not give as the table has them. */
+async function recoverArtists(recovery: Recovery, artists: ArtistsById): Promise<void> {
+  const { step, parts, lost } = recovery;
+  const songs = await winningRecords(step.lake, filesHolding(parts, "songs"));
+  const derived = artistsOf(songs, await looseArtists(step.lake, parts));
+  const derivedById = new Map(derived.map((artist) => [artist.artist_id, artist]));
+
+  const rows: [Source, Artist][] = [];
+  for (const artist of artists.values()) {
+    const fromSongs = derivedById.get(artist.artist_id);
+    const followsFromSongs = fromSongs !== undefined && (!lost.songs || isDeepStrictEqual(artist, fromSongs));
+    if (!followsFromSongs) rows.push([unknownSource(recovery, "artists"), artist]);
+  }
+  await keepRecovered(recovery, { table: "artists", holds: "artists", shape: LOOSE_ARTISTS }, rows);
+}
+
+/** Puts the songs and artists that only the tables still hold back among the extracts. */
+export async function recoverSongs(recovery: Recovery): Promise<void> {
+  const isLost = recovery.lost.songs;
+
+  // 1. Read the songs and artists that the tables, or the last commit's own list, hold.
+  const committed = isLost ? await committedSongs(recovery) : undefined;
+  const inTables = [...(await songsInPartitions(recovery, isLost && !committed)), ...(committed ?? [])];
+  const songs = new Map(inTables.map((song) => [song.song_id, song]));
+  const artistRows = await rowsIfUseful(recovery, partitionPath("artists"), TABLES.artists.columns, isLost);
+  const artists: ArtistsById = new Map(artistRows.filter((row) => row.artist_id).map((row) => [row.artist_id, row]));
+  if (!isLost && songs.size + artists.size === 0) return;
+
+  const keptSongs = await winningRecords(recovery.step.lake, filesHolding(recovery.parts, "songs"));
+  const kept = new Map(keptSongs.map((song) => [song.song_id, song]));
+
+  // 2. Where the artists' names are lost, ask the plays. A played song whose own file is gone comes back from them too.
+  const hasNames = committed?.every((song) => song.artist_name !== undefined) ?? false;
+  const evidence = isLost && !hasNames ? await PlayEvidence.gather(recovery, songs) : undefined;
+  for (const [song_id, { song, length, artist_id }] of evidence?.played ?? []) {
+    if (!songs.has(song_id) && !kept.has(song_id))
+      songs.set(song_id, { song_id, title: song, duration: length, year: null, artist_id });
+  }
+
+  // 3. Keep each song that the extracts lack, or have with other values where they are known to be incomplete.
+  const records: [Source, Omit<SongRecord, "file" | "position">][] = [];
+  for (const song of songs.values()) {
+    const known = kept.get(song.song_id);
+    if (known && (!isLost || hasSameValues(song, known))) continue;
+
+    const artist = artists.get(song.artist_id);
+    const record = {
+      ...song,
+      artist_name: artistNameOf(song, artists, evidence),
+      artist_location: artist?.location ?? null,
+      artist_latitude: artist?.latitude ?? null,
+      artist_longitude: artist?.longitude ?? null,
+    };
+    records.push([assignToSource(recovery, "songs", ({ kind }) => kind === "songs" && hasNames), record]);
+  }
+  await keepRecovered(recovery, { table: "songs", holds: "songs", shape: SONG_RECORDS }, records);
+  await recoverArtists(recovery, artists);
+}

@@ -1,0 +1,123 @@
+import { toFrame, toRows } from "../../../lake/core/columns/frame.ts";
+import type { Frame, Row, Shape } from "../../../lake/core/columns/frame.ts";
+import { periodOfPath } from "../../../lake/domain/layout/paths.ts";
+import { isUnknownSource, UNKNOWN_SOURCE } from "../../../lake/domain/model/records.ts";
+import type { TableName } from "../../../lake/domain/model/schema.ts";
+import { emptySource } from "../../../lake/domain/state/kept.ts";
+import type { PartKind, Source } from "../../../lake/domain/state/kept.ts";
+import type { Manifest } from "../../../lake/domain/state/manifest.ts";
+import { readBack } from "../../../lake/domain/tables/read-back.ts";
+import { groupBy } from "../../../lake/lists.ts";
+import { partWriter } from "../../extract/parts.ts";
+import type { Extracts } from "../../extract/recovered-copies.ts";
+import { tableFilesOf } from "../../staging.ts";
+import type { Run, Step } from "../../step.ts";
+import type { FileState } from "./inspect-tables.ts";
+import type { Lost } from "./lost.ts";
+
+/** The state of a repair while it takes rows from the tables back into the extracts. The steps add to it as they go. */
+export interface Recovery extends Extracts {
+  step: Step;
+  run: Run;
+  manifest: Manifest | undefined;
+  /** The state of each of our table files, by its path. */
+  files: Map<string, FileState>;
+  tableFiles: Awaited<ReturnType<typeof tableFilesOf>>;
+  /** How many rows each source still lacks. */
+  missing: Map<Source, number>;
+  lost: Lost;
+  /** Table files that had to be relied on, and were unreadable or altered. */
+  unreadable: Set<string>;
+  altered: Set<string>;
+  /** The tables that had rows which are not to come back: an erased user's, or ones in another day's file. */
+  passedOver: Set<TableName>;
+  /** The rows that came back, by the table that gave them. */
+  recovered: Partial<Record<TableName, number>>;
+}
+
+/**
+ * Reads a table file if it may hold rows that the extracts lack.
+ * With `isNeeded`, the extracts are known to lack some, so a file that cannot be read is reported as a loss.
+ * With `mayHoldMore`, it is read in case it has any, and nothing depends on it.
+ */
+export async function readIfUseful<S extends Shape>(
+  recovery: Recovery,
+  path: string,
+  shape: S,
+  isNeeded: boolean,
+  mayHoldMore = recovery.files.get(path) === "unknown",
+): Promise<AsyncIterable<Frame<S>> | undefined> {
+  const state = recovery.files.get(path);
+  if (state === undefined || !(isNeeded || mayHoldMore)) return undefined;
+
+  const frames = await readBack(recovery.tableFiles, path, shape);
+  if (isNeeded && !frames) recovery.unreadable.add(path);
+  if (isNeeded && frames && state === "altered") recovery.altered.add(path);
+  return frames?.();
+}
+
+/** As `readIfUseful`, for a file that is small enough to hold as rows. */
+export async function rowsIfUseful<S extends Shape>(recovery: Recovery, path: string, shape: S, isNeeded: boolean) {
+  const frames = await readIfUseful(recovery, path, shape, isNeeded);
+  let rows: Row<S>[] = [];
+  for await (const frame of frames ?? []) rows = rows.concat(toRows(frame));
+  return rows;
+}
+
+/** Tells one repair's unknown sources from another's. */
+export const repairTag = (run: Run) => run.id.slice(-8);
+
+/** The made-up source for those of this repair's rows from one table whose real source is not known. */
+export function unknownSource({ run, sources }: Recovery, table: TableName): Source {
+  const url = `${UNKNOWN_SOURCE}${table}/${repairTag(run)}`;
+  const existing = sources.find((source) => source.url === url);
+  if (existing) return existing;
+
+  const source = emptySource(table === "songs" ? "songs" : "logs", url, { batch: url, state: "recovered" });
+  sources.push(source);
+  return source;
+}
+
+/** Credits a recovered record to its real source, if only one lacks records and `couldHaveHad` it, or else to an unknown one. */
+export function assignToSource(
+  recovery: Recovery,
+  table: TableName,
+  couldHaveHad: (source: Source) => boolean,
+): Source {
+  const { missing } = recovery;
+  const candidates = [...missing.keys()].filter(
+    (source) => missing.get(source)! > 0 && !isUnknownSource(source.url) && couldHaveHad(source),
+  );
+  if (candidates.length !== 1) {
+    const source = unknownSource(recovery, table);
+    source.records++;
+    return source;
+  }
+
+  const source = candidates[0]!;
+  missing.set(source, missing.get(source)! - 1);
+  source.removed--;
+  return source;
+}
+
+/** Adds recovered rows to the extracts of their sources. */
+export async function keepRecovered<S extends Shape>(
+  recovery: Recovery,
+  { table, holds, shape }: { table: TableName; holds: PartKind; shape: S },
+  rows: [Source, Omit<Row<S>, "file" | "position">][],
+): Promise<void> {
+  for (const [batch, own] of groupBy(rows, ([source]) => source.batch)) {
+    const writer = partWriter(recovery.step.lake, batch);
+    // This position is after any record that the source really has, so that the table's version of a row wins.
+    const records = own.map(
+      ([source, row]) => ({ ...row, file: source.url, position: Number.MAX_SAFE_INTEGER }) as unknown as Row<S>,
+    );
+    await writer.save(holds, toFrame(shape, records));
+    recovery.parts.push(...(await writer.finish()));
+  }
+  if (rows.length) recovery.recovered[table] = (recovery.recovered[table] ?? 0) + rows.length;
+}
+
+export function periodsWithFiles({ files }: Recovery): number[] {
+  return [...new Set([...files.keys()].flatMap((path) => periodOfPath(path) ?? []))].sort((a, b) => a - b);
+}

@@ -1,0 +1,100 @@
+import { child } from "../../lake/core/store/location.ts";
+import { Damage } from "../../lake/damage.ts";
+import { isUnknownSource } from "../../lake/domain/model/records.ts";
+import { parseMaintenance } from "../../lake/domain/run/maintenance-check.ts";
+import { lastingOptions } from "../../lake/domain/run/options.ts";
+import type { LastingOptions } from "../../lake/domain/run/options.ts";
+import { settingsOfState } from "../../lake/domain/run/remembered.ts";
+import { loadRows, damagedAmong } from "../../lake/domain/state/arrow-files.ts";
+import { beforeLastChange, loadHistory, runsAndStates } from "../../lake/domain/state/history.ts";
+import type { State } from "../../lake/domain/state/history.ts";
+import { PARTS, sourceKey, SOURCES } from "../../lake/domain/state/kept.ts";
+import type { Source } from "../../lake/domain/state/kept.ts";
+import type { Manifest } from "../../lake/domain/state/manifest.ts";
+import { Fault } from "../../lake/fault.ts";
+import { shellWord, some } from "../../lake/wording.ts";
+import type { RunRequest } from "../begin.ts";
+import { baseOf, nothingRead, scopeOf } from "../scope.ts";
+import type { Scope } from "../scope.ts";
+import type { Attempt, Run } from "../step.ts";
+import { beginMaintenance } from "./begin-maintenance.ts";
+
+/** The run with these settings in place of all its lasting ones, so that one which they leave out is gone. */
+function withSettings(run: Run, settings: LastingOptions): Run {
+  const cleared = Object.fromEntries(Object.keys(lastingOptions(run)).map((name) => [name, undefined]));
+  return { ...run, ...cleared, ...settings };
+}
+
+function targetOf(root: string, manifest: Manifest, states: State[], id: string | undefined): State {
+  const listing = `sparkify history --lake ${shellWord(root)}`;
+  if (id === undefined) {
+    const state = beforeLastChange(states);
+    if (state) return state;
+    throw new Fault(
+      "fatal",
+      `There is no change to undo: ${root} keeps no earlier state. See its runs with: ${listing}`,
+    );
+  }
+  const found = runsAndStates(manifest, states).find(({ run }) => run.id === id || run.workflowId === id);
+  if (found?.state) return found.state;
+  const why = found ? `The lake as the run ${id} left it is no longer kept` : `${root} remembers no run ${id}`;
+  throw new Fault("fatal", `${why}. See what can be restored with: ${listing}`);
+}
+
+/** Sources that the next run would take in again, if they are still in its input. */
+function unlearned(now: Source[], then: Source[]): string[] {
+  const versions = new Map(then.map((source) => [sourceKey(source), source.version]));
+  const isNewer = (source: Source) =>
+    source.state !== "forgotten" && versions.get(sourceKey(source)) !== source.version;
+  return now.filter((source) => isNewer(source) && !isUnknownSource(source.url)).map((source) => source.url);
+}
+
+/** Chooses the extracts and options of an earlier state. */
+export function planRollback(attempt: Attempt, request: RunRequest): Promise<Scope> {
+  const given = parseMaintenance("rollback", request.options);
+  return beginMaintenance(
+    attempt,
+    { ...request, command: "rollback", given },
+    async ({ lake }, { run, start, manifest }) => {
+      const target = targetOf(lake.root, manifest, await loadHistory(lake, manifest), given.id);
+      const [parts, before, then, now] = await Promise.all([
+        loadRows(lake, target.parts, PARTS),
+        loadRows(lake, manifest.lists.parts, PARTS),
+        loadRows(lake, target.sources, SOURCES),
+        loadRows(lake, manifest.lists.sources, SOURCES),
+      ]);
+      const current = new Set(before.map((part) => part.file));
+      const [damaged] = await damagedAmong(
+        lake,
+        parts.map((part) => part.file).filter((file) => !current.has(file)),
+      );
+      if (damaged)
+        throw new Damage(
+          lake.root,
+          `That state needs ${child(lake.root, damaged)}, which is missing or damaged. No table was changed.`,
+        );
+
+      const { id, finishedAt, options } = target.summary;
+      const again = unlearned(now, then);
+      const headline = `${run.dryRun ? "Would go" : "Went"} back to the lake as the run ${id} left it at ${finishedAt}.`;
+      const warnings = again.length
+        ? [`The next run reads these again if they are in its input, so mend or remove them first: ${some(again, 3)}.`]
+        : [];
+      // The format, and how far back the history reaches, are not among the things to undo.
+      const { keepHistory, format } = run;
+      const settings = { ...settingsOfState(target.summary), keepHistory, format };
+      const restored: Run = {
+        ...withSettings(run, settings),
+        restoredOptions: { ...options, keepHistory },
+      };
+      const lists = { sources: target.sources, parts, partsKey: target.parts, before };
+      return scopeOf(lake, {
+        run: restored,
+        start,
+        base: baseOf(manifest),
+        ...lists,
+        readReport: { ...nothingRead(warnings), headline },
+      });
+    },
+  );
+}

@@ -1,0 +1,44 @@
+import type { Shape } from "../columns/frame.ts";
+import type { Store } from "../store/store.ts";
+
+// A table as the Iceberg and Delta writers see it. They know nothing of what its rows mean.
+
+export interface TableSchema {
+  /** Every column, in the order of the data files. */
+  columns: Shape;
+  /** The timestamp column by whose day the data files are divided, if they are. */
+  dayColumn?: string;
+}
+
+/** One table's folder, as it was just listed. */
+export interface TableFolder {
+  lake: Store;
+  /** The name of the table and of its folder. */
+  table: string;
+  schema: TableSchema;
+  /** The size of every file in the folder, by its key. */
+  sizes: Map<string, number>;
+  /** The keys of the data files among them, of any snapshot or of none. */
+  dataKeys: string[];
+}
+
+/** A Parquet file that belongs to a snapshot. */
+export interface DataFile {
+  key: string;
+  rows: number;
+  bytes: number;
+  /** Its `Stats`, as JSON. */
+  stats: string | null;
+  /** In a table with a `dayColumn`, the day of its rows, counted from 1970-01-01. */
+  day?: number;
+}
+
+/** Iceberg's readers find a column by its field id, which is its position from 1. A new column must therefore go last. */
+export function fieldId(columns: Shape, name: string): number {
+  return Object.keys(columns).indexOf(name) + 1;
+}
+
+/** The name of the table in whose folder a file lies. */
+export function tableOfKey(key: string): string {
+  return key.slice(0, key.indexOf("/"));
+}

@@ -1,0 +1,204 @@
+import { decodeBytes } from "../../core/codecs/encoding.ts";
+import { baseType, dictionary, makeFrame } from "../../core/columns/frame.ts";
+import type { BaseType, Column, Frame, Row, Shape } from "../../core/columns/frame.ts";
+import { clip } from "../../wording.ts";
+import { ORIGIN } from "../model/records.ts";
+import { JsonKernel } from "./kernel/kernel.ts";
+import { MEANINGS } from "./kernel/memory.ts";
+import { BadValue, OPTIONAL_FIELDS, TEXT_RULES, toDouble, toInt32, toInt64, toText, toTimestamp } from "./values.ts";
+import type { Token } from "./values.ts";
+
+type Origin = Row<typeof ORIGIN>;
+
+const FIRST_CAPACITY = 4096;
+/** Room that is never written to takes no memory, while each move to a larger buffer costs a copy. */
+const GROWTH_FACTOR = 10;
+const BYTES_PER_VALUE: Record<BaseType, number> = { text: 4, int32: 8, int64: 8, double: 8, timestamp: 8 };
+
+/** The same memory as each kind of array. A value is written through the view of its column's type. */
+function viewsOf(buffer: ArrayBuffer, offset = 0) {
+  return {
+    codes: new Int32Array(buffer, offset),
+    numbers: new Float64Array(buffer, offset),
+    integers: new BigInt64Array(buffer, offset),
+  };
+}
+type Views = ReturnType<typeof viewsOf>;
+
+/** One column under construction. A text column holds codes into its dictionary. */
+interface GrowingColumn {
+  name: string;
+  type: BaseType;
+  views: Views;
+  dictionary: ReturnType<typeof dictionary>;
+}
+
+/** Converts the values of good records to their columns' types, and collects them into a frame. */
+export class ColumnBuilder<S extends Shape> {
+  readonly #shape: S;
+  readonly #kernel: JsonKernel;
+  readonly #onWindows1252: () => void;
+
+  /** The columns of the source's fields, by place. */
+  readonly #fields: GrowingColumn[];
+  readonly #file: GrowingColumn;
+  readonly #position: GrowingColumn;
+  readonly #extra: GrowingColumn | undefined;
+  readonly #all: GrowingColumn[];
+  /** The converted value of each of the kernel's tokens, in eight bytes of the kernel's own memory. */
+  readonly #tokenValues: Views;
+
+  #rows = 0;
+  #capacity = FIRST_CAPACITY;
+  #textBytes = 0;
+
+  /** The shape has a column for each of `fields`, the columns `file` and `position`, and perhaps `extra`. */
+  constructor(shape: S, fields: readonly string[], kernel: JsonKernel, onWindows1252: () => void) {
+    function newColumn(name: string): GrowingColumn {
+      const type = baseType(shape[name]!);
+      const views = viewsOf(new ArrayBuffer(FIRST_CAPACITY * BYTES_PER_VALUE[type]));
+      return { name, type, views, dictionary: dictionary() };
+    }
+    this.#shape = shape;
+    this.#kernel = kernel;
+    this.#onWindows1252 = onWindows1252;
+    this.#fields = fields.map(newColumn);
+    this.#file = newColumn("file");
+    this.#position = newColumn("position");
+    this.#extra = "extra" in shape ? newColumn("extra") : undefined;
+    this.#all = [...this.#fields, this.#file, this.#position, ...(this.#extra ? [this.#extra] : [])];
+    this.#tokenValues = viewsOf(kernel.memory, MEANINGS);
+  }
+
+  /** Converts one of the kernel's tokens, once for all the records that have it. Says whether its column can hold it. */
+  defineToken(id: number, place: number, token: Token): boolean {
+    const column = this.#fields[place]!;
+    // Each token has eight bytes, which is room for two codes.
+    const index = column.type === "text" ? 2 * id : id;
+    return this.#convert(column, token, this.#tokenValues, index) === undefined;
+  }
+
+  /** Adds the first `count` of the kernel's wanted records. All their tokens must be good. */
+  addBatch(count: number, origin: Origin, extraOf?: (record: number) => string | null): void {
+    this.#reserve(count);
+    const first = this.#rows;
+    const records = this.#kernel.wanted;
+
+    for (const [place, { type, views }] of this.#fields.entries()) {
+      const width = BYTES_PER_VALUE[type];
+      views.codes.set(this.#kernel.column(place, count, width), (first * width) / 4);
+    }
+
+    if (extraOf) {
+      for (let i = 0; i < count; i++) this.#setExtra(first + i, extraOf(records[i]!));
+    } else {
+      this.#extra?.views.codes.fill(-1, first, first + count);
+    }
+
+    this.#file.views.codes.fill(this.#file.dictionary.codeOf(origin.file), first, first + count);
+    const positions = this.#position.views.numbers;
+    for (let i = 0; i < count; i++) positions[first + i] = origin.position + records[i]!;
+    this.#rows += count;
+  }
+
+  /** Adds a record that the scanner has read. If a value is bad, it adds nothing and returns the reason. */
+  addRecord(tokens: Token[], extra: string | null, origin: Origin): string | undefined {
+    this.#reserve(1);
+    const row = this.#rows;
+    for (let place = 0; place < this.#fields.length; place++) {
+      const column = this.#fields[place]!;
+      const reason = this.#convert(column, tokens[place], column.views, row);
+      if (reason) return reason;
+    }
+    this.#setExtra(row, extra);
+    this.#file.views.codes[row] = this.#file.dictionary.codeOf(origin.file);
+    this.#position.views.numbers[row] = origin.position;
+    this.#rows++;
+    return undefined;
+  }
+
+  /** Roughly the memory that the collected rows take. */
+  bytesHeld(): number {
+    return this.#rows * 130 + this.#textBytes * 3;
+  }
+
+  /** Hands over the collected rows, which stay valid until the next record is added. All tokens must then be defined again. */
+  drain(): Frame<S> {
+    const rows = this.#rows;
+    const frame = makeFrame(this.#shape, rows, (name): Column => {
+      const column = this.#all.find((each) => each.name === name)!;
+      const { codes, integers, numbers } = column.views;
+      if (column.type === "text") return { codes: codes.subarray(0, rows), values: column.dictionary.values };
+      return (column.type === "int64" ? integers : numbers).subarray(0, rows);
+    });
+
+    for (const column of this.#all) column.dictionary = dictionary();
+    this.#rows = 0;
+    this.#textBytes = 0;
+    return frame;
+  }
+
+  #reserve(moreRows: number): void {
+    if (this.#rows + moreRows <= this.#capacity) return;
+    this.#capacity = GROWTH_FACTOR * (this.#rows + moreRows);
+    for (const column of this.#all) {
+      const larger = viewsOf(new ArrayBuffer(this.#capacity * BYTES_PER_VALUE[column.type]));
+      larger.codes.set(column.views.codes);
+      column.views = larger;
+    }
+  }
+
+  #setExtra(row: number, extra: string | null): void {
+    if (this.#extra) this.#extra.views.codes[row] = this.#codeOf(this.#extra, extra);
+  }
+
+  /** The text's code in the column's dictionary. A new text adds to the memory held. */
+  #codeOf({ dictionary: { values, codeOf } }: GrowingColumn, text: string | null): number {
+    const sizeBefore = values.length;
+    const code = codeOf(text);
+    if (values.length > sizeBefore) this.#textBytes += text!.length + 16;
+    return code;
+  }
+
+  /** Writes a token's value to `target` at `index`. If the column cannot hold it, returns the reason. */
+  #convert(column: GrowingColumn, token: Token, target: Views, index: number): string | undefined {
+    try {
+      this.#write(column, token, target, index);
+      return undefined;
+    } catch (error) {
+      if (!(error instanceof BadValue)) throw error;
+      if (!OPTIONAL_FIELDS.has(column.name)) return reasonFor(column.name, token, error);
+
+      if (column.type === "text") target.codes[index] = -1;
+      else target.numbers[index] = NaN;
+      return undefined;
+    }
+  }
+
+  #write(column: GrowingColumn, token: Token, target: Views, index: number): void {
+    switch (column.type) {
+      case "text": {
+        const text = toText(token, this.#onWindows1252);
+        const rule = TEXT_RULES[column.name];
+        target.codes[index] = this.#codeOf(column, rule ? rule(text, token) : text);
+        return;
+      }
+      case "int64":
+        target.integers[index] = toInt64(token);
+        return;
+      case "int32":
+        target.numbers[index] = toInt32(token);
+        return;
+      case "double":
+        target.numbers[index] = toDouble(token);
+        return;
+      case "timestamp":
+        target.numbers[index] = toTimestamp(token);
+    }
+  }
+}
+
+function reasonFor(field: string, token: Token, { expected }: BadValue): string {
+  if (token === undefined) return `${field} is missing`;
+  return `${field} is ${clip(decodeBytes(token.slice(0, 400)), 60)}, but must be ${expected}`;
+}

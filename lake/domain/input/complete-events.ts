@@ -1,0 +1,36 @@
+import { dictionary, textAt } from "../../core/columns/frame.ts";
+import type { Frame, TextColumn } from "../../core/columns/frame.ts";
+import { presence } from "../../core/columns/masks.ts";
+import { FALLBACK_FIELDS } from "../model/fields.ts";
+import { EVENTS, PLAY_PAGE } from "../model/records.ts";
+
+export const AS_READ = { ...EVENTS, ...FALLBACK_FIELDS } as const;
+
+/** Gives null rows the text that `valueOf` has for them, if any. */
+function filled(column: TextColumn, valueOf: (row: number) => string | null): TextColumn {
+  const { values, codeOf } = dictionary();
+  for (const value of column.values) codeOf(value);
+  const { codes } = column;
+  for (let row = 0; row < codes.length; row++) if (codes[row]! < 0) codes[row] = codeOf(valueOf(row));
+  return { codes, values };
+}
+
+/** Fills in what a record leaves to be understood: that it is a play, its length and its location. */
+export function completeEvents({ rows, columns }: Frame<typeof AS_READ>): Frame<typeof EVENTS> {
+  const { duration, city, state, ...events } = columns;
+  const { length, song } = events;
+  if (presence(duration).rows > 0)
+    for (let row = 0; row < rows; row++) if (Number.isNaN(length[row])) length[row] = duration[row]!;
+  if (presence(events.page).rows < rows)
+    events.page = filled(events.page, (row) => (textAt(song, row) ? PLAY_PAGE : null));
+  if (city.values.length + state.values.length > 0) {
+    const places = new Map<number, string | null>();
+    events.location = filled(events.location, (row) => {
+      const pair = city.codes[row]! * (state.values.length + 1) + state.codes[row]!;
+      if (!places.has(pair))
+        places.set(pair, [textAt(city, row), textAt(state, row)].filter(Boolean).join(", ") || null);
+      return places.get(pair)!;
+    });
+  }
+  return { shape: EVENTS, rows, columns: events };
+}

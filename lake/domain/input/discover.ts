@@ -1,0 +1,182 @@
+import { sortByText } from "../../core/columns/order.ts";
+import { assertAllowed } from "../../core/store/confine.ts";
+import { child, isS3, isWithin, realLocation, splitLocation } from "../../core/store/location.ts";
+import { openStore } from "../../core/store/open.ts";
+import type { Entry, Store } from "../../core/store/store.ts";
+import { Fault } from "../../fault.ts";
+import { some } from "../../wording.ts";
+import { lakeFolders } from "../layout/paths.ts";
+import type { SourceKind } from "../model/records.ts";
+import type { Settings } from "../run/options.ts";
+import { globMatcher, isArchiveName, isFolderOf, isLitter, isPlaceOf } from "./names.ts";
+
+export interface Listed {
+  url: string;
+  size: number;
+  version: string;
+}
+
+export interface Discovery {
+  files: Listed[];
+  skipped: number;
+  /** What stands where files may be, and cannot be read. */
+  gaps: { url: string; gap: NonNullable<Entry["gap"]> }[];
+  /** Archives and files of the same name as the folder that was read in their place. */
+  passedOver?: string[];
+  /** The folder that the files were looked for in. */
+  folder: string;
+  /** Whether a file at this URL would have been listed, if it were there. */
+  covers(url: string): boolean;
+  /** Whether the place to look exists at all, however empty. */
+  exists: boolean;
+  /** What to say if there are no files: what was looked for, and what is there. */
+  nothing: string;
+}
+
+interface Search {
+  kind: SourceKind;
+  store: Store;
+  /** The lake's own folders, which a wide pattern may reach into. */
+  reserved: string[];
+  /** For a look that need not see all files. */
+  most: number | undefined;
+}
+
+const noun = (kind: SourceKind) => (kind === "songs" ? "song" : "log");
+const below = (folder: string, key: string) => (folder ? key.slice(folder.length + 1) : key);
+const contents = (names: string[] | undefined) => (names?.length ? some(names.toSorted(), 8) : "nothing");
+
+function assertOutsideLake(location: string, reserved: string[], real = realLocation(location)): void {
+  const folder = reserved.find((each) => isWithin(real, each));
+  if (!folder) return;
+  throw new Fault(
+    "fatal",
+    `The input ${location} is inside ${folder}, which this pipeline rewrites. Move one of them.`,
+  );
+}
+
+/** The files under `folder`, without the litter. */
+function sift({ store, reserved }: Search, folder: string, entries: Entry[]): Omit<Discovery, "exists" | "nothing"> {
+  const url = child(store.root, folder);
+  const real = realLocation(url);
+  const inside = reserved.filter((each) => isWithin(each, real)).map((each) => url + each.slice(real.length));
+  const files: Listed[] = [];
+  const gaps: Discovery["gaps"] = [];
+  let skipped = 0;
+  for (const { key, size, version, link, gap } of entries) {
+    const file = { url: child(store.root, key), size, version };
+    if (inside.some((each) => isWithin(file.url, each))) continue;
+    if (key !== folder && isLitter(below(folder, key))) skipped++;
+    else if (gap) gaps.push({ url: file.url, gap });
+    else if (link && reserved.some((each) => isWithin(link.real, each)))
+      assertOutsideLake(file.url, reserved, link.target);
+    else files.push(file);
+  }
+  const isFile = entries[0]?.key === folder;
+  const covers = (file: string) => isWithin(file, url);
+  return { files, skipped, gaps, covers, folder: isFile ? url.slice(0, url.lastIndexOf("/")) : url };
+}
+
+async function listPlace(search: Search, key: string): Promise<Entry[]> {
+  const url = child(search.store.root, key);
+  assertAllowed(url);
+  assertOutsideLake(url, search.reserved);
+  const entries = await search.store.list(key, { links: true, most: search.most });
+  const file = entries.length || !key ? undefined : await search.store.stat(key);
+  return file ? [file] : entries;
+}
+
+async function byPattern(search: Search, pattern: string): Promise<Discovery> {
+  const names = pattern.split("/");
+  const first = names.findIndex((name) => /[*?[{]/.test(name));
+  const base = names.slice(0, first).join("/");
+  const glob = names.slice(first).join("/");
+  const matches = await globMatcher(glob);
+  const all = await listPlace(search, base);
+  // A link that leads nowhere may have been a folder of files that match.
+  const levels = glob.split("/");
+  const mayHold = await Promise.all(levels.map((_, depth) => globMatcher(levels.slice(0, depth + 1).join("/"))));
+  const chosen = all.filter(({ key, gap }) => {
+    const path = below(base, key);
+    return gap ? mayHold[Math.min(path.split("/").length, levels.length) - 1]!(path) : matches(path);
+  });
+  const url = child(search.store.root, base);
+  const examples = all.map((entry) => below(base, entry.key));
+  const nothing = `No ${noun(search.kind)} files match ${glob} under ${url}. Found ${all.length ? some(examples, 3) : "nothing"}.`;
+  const covers = (file: string) => isWithin(file, url) && matches(file.slice(url.length).replace(/^\//, ""));
+  return { ...sift(search, base, chosen), covers, exists: false, nothing };
+}
+
+/** A place named by --songs or --logs. A name with a star or bracket in it is a pattern only if no such place exists. */
+async function named(search: Search, key: string): Promise<Discovery> {
+  const entries = await listPlace(search, key);
+  if (entries.length === 0 && /[*?[{]/.test(key)) return byPattern(search, key);
+  const there = entries.length ? [] : await search.store.children(key);
+  const url = child(search.store.root, key);
+  const why = there ? "It is empty, or holds only files that are no data." : "It does not exist.";
+  return {
+    ...sift(search, key, entries),
+    exists: there !== undefined,
+    nothing: `No ${noun(search.kind)} files under ${url}. ${why}`,
+  };
+}
+
+async function underInput(search: Search, key: string): Promise<Discovery> {
+  const { kind, store } = search;
+  const url = child(store.root, key);
+  assertOutsideLake(url, search.reserved);
+  const there = await store.children(key);
+  if (!there && isArchiveName(key)) return named(search, key);
+  if (!there && !isS3(url)) throw new Fault("fatal", `The input ${url} does not exist, or is not a folder.`);
+
+  const folders = (there ?? []).filter((name) => name.endsWith("/") && isFolderOf(kind, name.slice(0, -1)));
+  const packed = (there ?? []).filter((name) => isPlaceOf(kind, name));
+  const found: Discovery = {
+    files: [],
+    skipped: 0,
+    gaps: [],
+    folder: url,
+    covers: (file) => isWithin(file, url) && isPlaceOf(kind, below(url, file).split("/")[0]!),
+    exists: folders.length + packed.length > 0,
+    nothing: "",
+  };
+  // An archive beside its unpacked copy would only be read twice.
+  for (const names of [folders, packed]) {
+    if (found.files.length) found.passedOver = names.map((name) => child(url, name));
+    for (const name of found.files.length ? [] : names) {
+      const place = (key && `${key}/`) + name.replace(/\/$/, "");
+      const { files, skipped, gaps, folder } = sift(search, place, await listPlace(search, place));
+      if (found.files.length === 0) found.folder = folder;
+      found.gaps.push(...gaps);
+      found.files = found.files.concat(files);
+      found.skipped += skipped;
+    }
+  }
+  const stem = noun(kind);
+  found.nothing =
+    `No ${stem} files under ${url}/. Looked for ${stem}_data/, ${stem}-data/ and ${stem}-data.zip; ` +
+    `found ${contents(there)}${found.exists ? `, but no data in ${some([...folders, ...packed])}` : ""}.\n` +
+    "Name the folders with --songs and --logs.";
+  return found;
+}
+
+/** Lists one kind of source, in the order of the files' URLs. */
+export async function discover(
+  kind: SourceKind,
+  settings: Settings & { ownsEvents: boolean },
+  signal?: AbortSignal,
+  most?: number,
+): Promise<Discovery> {
+  const location = settings[kind] ?? settings.input;
+  if (location === undefined) {
+    const nothing = "No songs were given, so no play can be matched. Name them with --songs, now or in a later run.";
+    return { files: [], skipped: 0, gaps: [], folder: "", covers: () => false, exists: true, nothing };
+  }
+  assertAllowed(location);
+  const { root, key } = splitLocation(location);
+  const reserved = lakeFolders(settings.output, { events: settings.ownsEvents }).map(realLocation);
+  const search = { kind, store: await openStore(root, signal), reserved, most };
+  const found = await (settings[kind] ? named(search, key) : underInput(search, key));
+  sortByText(found.files, (file) => file.url);
+  return found;
+}

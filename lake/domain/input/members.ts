@@ -1,0 +1,206 @@
+import { decodeBytes } from "../../core/codecs/encoding.ts";
+import { sum } from "../../lists.ts";
+import { plainKey } from "../model/fields.ts";
+import type { Fields } from "../model/fields.ts";
+import { unquoted } from "./envelopes.ts";
+import { extraMember } from "./extra.ts";
+import type { ExtraFields } from "./extra.ts";
+import type { Layout } from "./kernel/kernel.ts";
+import { MAX_MEMBERS } from "./limits.ts";
+import { scanValue, skipSpace } from "./scan.ts";
+import type { Member } from "./scan.ts";
+import type { Token } from "./values.ts";
+
+const MAX_KEYS_REMEMBERED = 1000;
+
+interface Key {
+  /** As the record spells it, with dots between the levels. */
+  name: string;
+  /** As `plainKey` gives it. */
+  plain: string;
+}
+
+/** A value that no `--field` path leads into. */
+interface Leaf extends Key {
+  /** The text that it stands in: the record's, or that of a JSON string inside the record. */
+  text: string;
+  from: number;
+  to: number;
+  isNested: boolean;
+}
+
+/** Which of a record's leaves go where. */
+interface Assignment {
+  /** The leaf of each field, by place. */
+  chosen: (Leaf | undefined)[];
+  /** The leaves for the `extra` column, by name. */
+  kept: Map<string, Leaf>;
+  /** The keys that are ignored. */
+  unknown: string[];
+  /** The places of the fields that were found under the path that `--field` gives. */
+  foundByPath: number[];
+}
+
+export interface ReadRecord extends Pick<Assignment, "unknown" | "foundByPath"> {
+  /** Each field's value as it is written, by place. */
+  tokens: Token[];
+  /** The members of the `extra` column. */
+  extra: string[];
+  /** How many of its kind's own fields it has. */
+  fields: number;
+  /** Whether its fields mark it as a record, even inside an envelope. */
+  isMarked: boolean;
+  /** The record's layout, if the kernel can follow it. */
+  layout(): Layout | undefined;
+}
+
+/** Of two keys for one field, the one with the higher rank wins. Among equals the later wins, as in `JSON.parse`. */
+const RANK = { looseSpelling: 0, exactSpelling: 1, namedByOption: 2 };
+
+const tokenOf = ({ text, from, to }: Leaf) => text.slice(from, to);
+
+/** The members of an object or array, or of one that a JSON string holds. */
+function membersAt(text: string, from: number, to: number): { text: string; members: Member[] } | undefined {
+  const isString = text[from] === '"';
+  const source = isString ? unquoted(text.slice(from, to)) : text;
+  const start = isString ? skipSpace(source, 0) : from;
+  if (source[start] !== "{" && source[start] !== "[") return undefined;
+
+  const scanned = scanValue(source, start);
+  if (scanned.end === undefined) return undefined;
+  const hasTrailingText = isString && skipSpace(source, scanned.end) < source.length;
+  const { members } = scanned;
+  if (hasTrailingText || members.length === 0 || members.length > MAX_MEMBERS) return undefined;
+  return { text: source, members };
+}
+
+/** Works out which of an object's members hold which fields. */
+export class MemberReader {
+  readonly #fields: Fields;
+  readonly #extras: ExtraFields;
+  /** Decoded keys, by their spelling in the JSON. */
+  readonly #keys = new Map<string, Key>();
+
+  constructor(fields: Fields, extras: ExtraFields) {
+    this.#fields = fields;
+    this.#extras = extras;
+  }
+
+  read(text: string, members: Member[]): ReadRecord {
+    const { ownCount, markers } = this.#fields;
+    const leaves = this.#leavesOf(text, members);
+    const assignment = this.#assign(leaves);
+    const { chosen, kept, unknown, foundByPath } = assignment;
+    const fields = sum(chosen.slice(0, ownCount), (leaf) => Number(leaf !== undefined));
+    return {
+      tokens: chosen.map((leaf) => leaf && tokenOf(leaf)),
+      extra: [...kept].map(([name, leaf]) => extraMember(name, tokenOf(leaf))),
+      unknown,
+      foundByPath,
+      fields,
+      isMarked: fields > 1 && markers.some((place) => chosen[place]),
+      layout: () => this.#layoutOf(text, leaves, assignment),
+    };
+  }
+
+  #decodeKey(raw: string): Key {
+    const known = this.#keys.get(raw);
+    if (known) return known;
+
+    const name = JSON.parse(decodeBytes(raw)) as string;
+    const key = { name, plain: plainKey(name) };
+    if (this.#keys.size < MAX_KEYS_REMEMBERED && raw.length < 200) {
+      // The copy lets go of the record that `raw` is a slice of.
+      this.#keys.set(Buffer.from(raw, "latin1").toString("latin1"), key);
+    }
+    return key;
+  }
+
+  /** The members, with each one that a `--field` path leads into replaced by its own. */
+  #leavesOf(text: string, members: Member[], parent?: Key): Leaf[] {
+    return members.flatMap(([keyFrom, keyTo, from, to], index): Leaf | Leaf[] => {
+      const isArrayItem = keyTo === keyFrom;
+      const last = isArrayItem ? { name: `${index}`, plain: `${index}` } : this.#decodeKey(text.slice(keyFrom, keyTo));
+      const key = parent ? { name: `${parent.name}.${last.name}`, plain: parent.plain + last.plain } : last;
+
+      const inner = this.#fields.parents.has(key.plain) ? membersAt(text, from, to) : undefined;
+      if (inner) return this.#leavesOf(inner.text, inner.members, key);
+      return { name: key.name, plain: key.plain, text, from, to, isNested: parent !== undefined };
+    });
+  }
+
+  #assign(leaves: Leaf[]): Assignment {
+    const fields = this.#fields;
+    const result: Assignment = {
+      chosen: fields.names.map(() => undefined),
+      kept: new Map(),
+      unknown: [],
+      foundByPath: [],
+    };
+    const ranks = fields.names.map(() => RANK.looseSpelling);
+
+    function offer(place: number, leaf: Leaf, rank: number): void {
+      if (rank < ranks[place]!) return;
+      result.chosen[place] = leaf;
+      ranks[place] = rank;
+    }
+
+    for (const leaf of leaves) {
+      const mappedPlaces = fields.mapped.get(leaf.plain) ?? [];
+      for (const place of mappedPlaces) offer(place, leaf, RANK.namedByOption);
+      result.foundByPath.push(...mappedPlaces);
+
+      // A key that `--field` has given another meaning no longer serves as a fallback.
+      const isMapped = mappedPlaces.length > 0;
+      const usualPlace = leaf.isNested ? undefined : fields.usual.get(leaf.plain);
+      const isFallback = usualPlace !== undefined && usualPlace >= fields.ownCount;
+      if (usualPlace !== undefined && !(isMapped && isFallback))
+        offer(usualPlace, leaf, leaf.name === fields.names[usualPlace] ? RANK.exactSpelling : RANK.looseSpelling);
+
+      const hasOwnColumn = isMapped || (usualPlace !== undefined && !isFallback);
+      if (hasOwnColumn) continue;
+      const isExpected = isFallback || fields.unused.includes(leaf.plain) || fields.parents.has(leaf.plain);
+      if (this.#extras.wants(leaf.name)) result.kept.set(leaf.name, leaf);
+      else if (!isExpected) result.unknown.push(leaf.name);
+    }
+    return result;
+  }
+
+  /** The kernel's place for each leaf that is used. Undefined if one leaf would need two places, or the places have run out. */
+  #placesOf({ chosen, kept }: Assignment): Map<Leaf, number> | undefined {
+    const places = new Map<Leaf, number>();
+    for (const [place, leaf] of chosen.entries()) {
+      if (!leaf) continue;
+      if (places.has(leaf)) return undefined;
+      places.set(leaf, place);
+    }
+
+    for (const [name, leaf] of kept) {
+      // A fallback field that is also kept shares its place, but only under that field's own spelling.
+      const fallbackPlace = places.get(leaf);
+      if (fallbackPlace !== undefined && name !== this.#fields.names[fallbackPlace]) return undefined;
+      const place = fallbackPlace ?? this.#extras.placeOf(name);
+      if (place === undefined) return undefined;
+      places.set(leaf, place);
+    }
+    return places;
+  }
+
+  #layoutOf(text: string, leaves: Leaf[], assignment: Assignment): Layout | undefined {
+    const hasValueInString = leaves.some((leaf) => leaf.text !== text);
+    const places = hasValueInString ? undefined : this.#placesOf(assignment);
+    if (!places) return undefined;
+
+    // Where a path finds no object, that value is part of the layout's text, since in the next record it may be an object.
+    const isOnPath = (leaf: Leaf) => this.#fields.parents.has(leaf.plain);
+    if (leaves.some((leaf) => isOnPath(leaf) && places.has(leaf))) return undefined;
+
+    const steps: Layout["steps"] = [];
+    let end = 0;
+    for (const leaf of leaves.filter((each) => !isOnPath(each))) {
+      steps.push({ literal: text.slice(end, leaf.from), place: places.get(leaf) });
+      end = leaf.to;
+    }
+    return { steps, closing: text.slice(end) };
+  }
+}

@@ -1,0 +1,176 @@
+import type { Distrusted } from "../../core/codecs/pieces.ts";
+import { ExpandsTooFar, Unreadable } from "../../core/codecs/unreadable.ts";
+import type { Opened } from "../../core/store/store.ts";
+import { some } from "../../wording.ts";
+import type { Reading } from "../model/fields.ts";
+import type { SourceKind } from "../model/records.ts";
+import type { Source } from "../state/kept.ts";
+import { unpack } from "./documents.ts";
+import type { Document } from "./documents.ts";
+import { hasDataName, IN_ARCHIVE, mayBeLitter } from "./names.ts";
+import type { Noter } from "./notes.ts";
+import { RecordSorter } from "./record-sorter.ts";
+import { Splitter } from "./splitter.ts";
+import { newTally } from "./tally.ts";
+import type { Tally } from "./tally.ts";
+
+// How a source file becomes rows:
+//
+// 1. `unpack` undoes compression and archives, and gives each document as a stream of bytes.
+// 2. `Splitter` cuts a document into JSON values.
+// 3. `RecordSorter` finds each record's fields, and sorts the records into good and rejected.
+// 4. `ColumnBuilder` converts the good ones into typed columns, which the caller drains.
+
+/** What came of one source. */
+export type ReadResult = Omit<Tally, "objects" | "nonEvents"> & Pick<Source, "problem" | "unreadBytes">;
+
+/** With this in a source's `distrusted`, none of it is read. */
+export const WHOLE_SOURCE = "all";
+const LITTER = new Unreadable("it is no data");
+
+export interface ToRead extends Pick<Opened, "size" | "chunks"> {
+  url: string;
+  /** Whether it is the input of both kinds. Of such an archive, only this kind's folder is read. */
+  holdsBothKinds?: boolean;
+  /** If reading adds to this map, what was read is void, and the source must be read again with the same map. */
+  distrusted: Distrusted;
+}
+
+/** What all the sources of one step are read with. */
+interface Tools {
+  kind: SourceKind;
+  note: Noter;
+  sorter: RecordSorter;
+  splitter: Splitter;
+}
+
+/** One pass over one source. */
+class SourcePass {
+  readonly #tools: Tools;
+  readonly #source: ToRead;
+  readonly #afterChunk: () => Promise<void>;
+
+  readonly #tally = newTally();
+  readonly #problems: string[] = [];
+  readonly #entryNames = new Set<string>();
+  #unreadBytes = 0;
+
+  constructor(tools: Tools, source: ToRead, afterChunk: () => Promise<void>) {
+    this.#tools = tools;
+    this.#source = source;
+    this.#afterChunk = afterChunk;
+  }
+
+  async read(): Promise<ReadResult> {
+    const plainJson = this.#asPlainJson();
+    if (plainJson) {
+      const document = { file: this.#source.url, pieces: [] };
+      this.#endDocument(document, this.#beginDocument(document), plainJson);
+      await this.#afterChunk();
+    } else {
+      await this.#readDocuments();
+    }
+
+    const { records, plays, rejected, excused } = this.#tally;
+    const problem = this.#problems.length > 0 ? some(this.#problems, 3) : null;
+    return { records, plays, rejected, excused, problem, unreadBytes: this.#unreadBytes };
+  }
+
+  /** Most sources are one small song in UTF-8. That needs no unpacking, and streams would cost more than parsing it. */
+  #asPlainJson(): Buffer | undefined {
+    const { chunks, distrusted } = this.#source;
+    if (!Array.isArray(chunks) || distrusted.size > 0) return undefined;
+    const [bytes] = chunks;
+    // In UTF-16 the brace would be followed by a zero.
+    return bytes[0] === "{".charCodeAt(0) && bytes[1] !== 0 ? bytes : undefined;
+  }
+
+  async #readDocuments(): Promise<void> {
+    const { url, chunks, distrusted, holdsBothKinds = false } = this.#source;
+    const { kind, note } = this.#tools;
+    const onLitter = () => note("litter", "", url);
+    try {
+      if (distrusted.has(WHOLE_SOURCE)) throw distrusted.get(WHOLE_SOURCE);
+      for await (const document of unpack({ url, kind, chunks, holdsBothKinds, distrusted, onLitter })) {
+        if (distrusted.has(document.file)) onLitter();
+        await this.#readDocument(document);
+      }
+    } catch (error) {
+      if (!(error instanceof Unreadable)) throw error;
+      await this.#readDocument({ file: url, pieces: [error] });
+    }
+  }
+
+  async #readDocument(document: Document): Promise<void> {
+    const { file } = document;
+    if (this.#entryNames.has(file)) this.#tools.note("repeated", "", file);
+    if (file !== this.#source.url) this.#entryNames.add(file);
+
+    const start = this.#beginDocument(document);
+    try {
+      for await (const piece of document.pieces) {
+        if (this.#source.distrusted.has(file)) continue;
+        if (piece instanceof Unreadable) this.#rejectHole(document, piece);
+        else this.#tools.splitter.push(piece);
+        await this.#afterChunk();
+      }
+    } catch (error) {
+      if (!(error instanceof Unreadable) || error instanceof ExpandsTooFar) throw error;
+      this.#rejectHole(document, error);
+    } finally {
+      this.#endDocument(document, start);
+    }
+  }
+
+  /** Returns the counts so far, by which `endDocument` tells what the document gave. */
+  #beginDocument({ file }: Document): Tally & { problems: number } {
+    this.#tools.sorter.beginFile(file, this.#tally);
+    return { ...this.#tally, problems: this.#problems.length };
+  }
+
+  #endDocument(document: Document, start: Tally & { problems: number }, whole?: Buffer): void {
+    const { file } = document;
+    const tally = this.#tally;
+    const { hasUnclosedArray } = this.#tools.splitter.endDocument(whole);
+    const hasProblem = this.#problems.length > start.problems;
+    if (hasUnclosedArray && !hasProblem) this.#tools.note("unclosed", "", file);
+
+    // Among events, records that are none are heartbeats or the like. A file of nothing else is more likely read the wrong way.
+    const rejected = tally.rejected - start.rejected;
+    const gaveRows = tally.records - start.records > rejected;
+    if (gaveRows) tally.excused += tally.nonEvents - start.nonEvents;
+
+    const isNotJson = rejected > 0 && tally.objects === start.objects;
+    if (!isNotJson) return;
+    if (mayBeLitter(file)) this.#source.distrusted.set(file, LITTER);
+    if (!hasProblem) this.#noteProblem(document, "it holds no JSON record");
+  }
+
+  /** A stretch that cannot be read counts as one bad record. */
+  #rejectHole(document: Document, hole: Unreadable): void {
+    const line = this.#tools.splitter.interrupt();
+    this.#tools.sorter.takeBad(line, hole.message, hole.text);
+    this.#noteProblem(document, hole.message, hole.bytes);
+  }
+
+  #noteProblem({ file, packedBytes }: Document, reason: string, lostBytes?: number): void {
+    const { url, size } = this.#source;
+    const entry = file.slice(url.length + IN_ARCHIVE.length);
+    this.#problems.push(file === url ? reason : `${entry}: ${reason}`);
+
+    // A file of notes or a picture among the sources stands for no records, so its size says nothing of a loss.
+    this.#unreadBytes += lostBytes ?? (hasDataName(file) ? (packedBytes ?? size) : 0);
+  }
+}
+
+/** Reads sources of one kind into columns and rejects, which it holds until they are drained. */
+export function sourceReader(kind: SourceKind, reading: Reading, note: Noter) {
+  const sorter = new RecordSorter(kind, reading, note);
+  const tools = { kind, note, sorter, splitter: new Splitter(sorter) };
+  return {
+    /** `afterChunk` is the caller's chance to drain, which keeps memory flat however large the source is. */
+    read: (source: ToRead, afterChunk: () => Promise<void>) => new SourcePass(tools, source, afterChunk).read(),
+    bytesHeld: () => sorter.bytesHeld(),
+    drain: () => sorter.drain(),
+  };
+}

@@ -1,0 +1,253 @@
+import { decodeBytes } from "../../core/codecs/encoding.ts";
+import { toFrame } from "../../core/columns/frame.ts";
+import type { Frame, Row, Shape } from "../../core/columns/frame.ts";
+import { clip, digits } from "../../wording.ts";
+import { fieldsOf } from "../model/fields.ts";
+import type { Fields, Reading } from "../model/fields.ts";
+import { REJECTS, SONG_RECORDS } from "../model/records.ts";
+import type { SourceKind } from "../model/records.ts";
+import { ColumnBuilder } from "./column-builder.ts";
+import { AS_READ, completeEvents } from "./complete-events.ts";
+import { recordsIn } from "./envelopes.ts";
+import type { Enclosed } from "./envelopes.ts";
+import { extraFields, extraOf } from "./extra.ts";
+import type { ExtraFields } from "./extra.ts";
+import { folderFields, NO_FOLDER_FIELDS, withFolderExtra } from "./folder-fields.ts";
+import { JsonKernel } from "./kernel/kernel.ts";
+import type { BatchStart, KernelBatch } from "./kernel/kernel.ts";
+import { LAYOUT_BYTES } from "./kernel/memory.ts";
+import { MAX_MEMBERS, MAX_REJECT_BYTES } from "./limits.ts";
+import { MemberReader } from "./members.ts";
+import type { ReadRecord } from "./members.ts";
+import { noteLongTexts, noteNeededFields } from "./notes.ts";
+import type { Noter } from "./notes.ts";
+import { hasValue, isPlayRecord } from "./pages.ts";
+import { scanValue } from "./scan.ts";
+import type { Member } from "./scan.ts";
+import type { RecordSink } from "./splitter.ts";
+import { newTally } from "./tally.ts";
+import type { Tally } from "./tally.ts";
+import { TokenTable } from "./token-table.ts";
+
+const MAX_PAGES_NOTED = 20;
+const MAX_KEYS_NOTED = 20;
+/** The kernel is not taught the layout of a record that is longer than this. */
+const MAX_LEARNED_RECORD_BYTES = 64 * LAYOUT_BYTES;
+const EVENT_FIELDS = ["page", "ts", "song", "artist", "userId", "sessionId"];
+const NO_EVENT = "it has neither page nor ts, and holds no record that has";
+const TOO_FULL = `the envelope holds more than ${digits(MAX_MEMBERS)} values, which is over the limit`;
+const NOT_A_RECORD = "it stands among an envelope's records, and is not one";
+
+/** Values are slices of a record's text. A slice of the whole chunk would keep that chunk in memory. */
+const copyOf = (view: string) => Buffer.from(view, "latin1").toString("latin1");
+
+/**
+ * Sorts the records of one kind of source into good and rejected, and holds both until they are drained.
+ *
+ * Records come by two paths. The scanner hands over one at a time, and each teaches the kernel its layout. The kernel then
+ * takes records of known layouts in batches. A record of a batch that has a bad value is scanned again, so that only one
+ * piece of code says what is wrong with a record.
+ */
+export class RecordSorter implements RecordSink {
+  readonly #kind: SourceKind;
+  readonly #note: Noter;
+  readonly #fields: Fields;
+  readonly #extras: ExtraFields;
+  readonly #keepsFields: boolean;
+  readonly #members: MemberReader;
+  readonly #kernel: JsonKernel;
+  readonly #good: ColumnBuilder<Shape>;
+  readonly #tokens: TokenTable;
+
+  /** The current file, and the position of its next record. */
+  #origin = { file: "", position: 0 };
+  #tally = newTally();
+  #folderFields = NO_FOLDER_FIELDS;
+  #rejects: Row<typeof REJECTS>[] = [];
+  #rejectBytes = 0;
+  #pagesNoted = 0;
+
+  constructor(kind: SourceKind, reading: Reading, note: Noter) {
+    const fields = fieldsOf(kind, reading);
+    this.#kind = kind;
+    this.#note = note;
+    this.#fields = fields;
+    this.#keepsFields = kind === "logs" && reading.keepFields.length > 0;
+    this.#extras = extraFields(this.#keepsFields ? reading.keepFields : [], fields.names.length);
+    this.#members = new MemberReader(fields, this.#extras);
+    this.#kernel = new JsonKernel(fields, (id, place, token) => this.#tokens.define(id, place, token));
+
+    const shape = kind === "songs" ? SONG_RECORDS : AS_READ;
+    const onWindows1252 = () => note("windows1252", "", this.#origin.file);
+    this.#good = new ColumnBuilder<Shape>(shape, fields.names, this.#kernel, onWindows1252);
+    this.#tokens = new TokenTable(fields, this.#extras, this.#kernel, {
+      convert: (id, place, token) => this.#good.defineToken(id, place, token),
+      onOtherPage: (page) => this.#notePage(page),
+    });
+  }
+
+  /** The records that follow are of this file, and count towards this tally. */
+  beginFile(file: string, tally: Tally): void {
+    // Positions count through a whole archive, which may have two entries of one name.
+    this.#origin = { file, position: tally.records };
+    this.#tally = tally;
+
+    const idBefore = this.#folderFields.id;
+    this.#folderFields = folderFields(file, this.#fields, this.#extras);
+    if (this.#folderFields.id !== idBefore) this.#tokens.defineAbsent(this.#folderFields.tokens);
+  }
+
+  bytesHeld(): number {
+    return this.#good.bytesHeld() + this.#rejectBytes;
+  }
+
+  /** Hands over all that is held. The rows stay valid until the next record is read. */
+  drain(): { rows: Frame; rejects: Frame<typeof REJECTS> } {
+    const asRead = this.#good.drain();
+    const rows = this.#kind === "logs" ? completeEvents(asRead as Frame<typeof AS_READ>) : asRead;
+    noteNeededFields(this.#kind, rows, this.#note);
+    noteLongTexts(rows, this.#note);
+    const rejects = toFrame(REJECTS, this.#rejects);
+
+    this.#rejects = [];
+    this.#rejectBytes = 0;
+    this.#kernel.forgetTokens();
+    this.#tokens.reset(this.#folderFields.tokens);
+    return { rows, rejects };
+  }
+
+  takeBatch(bytes: Buffer, from: number, start: BatchStart): KernelBatch | undefined {
+    const batch = this.#kernel.read(bytes, from, start);
+    if (!batch) return undefined;
+
+    const isBad = this.#tokens.findBadRecords(batch.records);
+    const { wanted } = this.#kernel;
+    let goodCount = 0;
+    for (let record = 0; record < batch.records; record++) {
+      if (isBad[record]) this.#rescan(record, start.line);
+      else wanted[goodCount++] = record;
+    }
+
+    this.#tally.plays += this.#tokens.countPlays(goodCount);
+    if (goodCount > 0) this.#good.addBatch(goodCount, this.#origin, this.#extrasOfBatch());
+    this.#advance(batch.records, batch.records);
+    return batch;
+  }
+
+  takeObject(view: string, members: Member[], line: number): void {
+    const text = copyOf(view);
+    const record = this.#members.read(text, members);
+    const wasEnvelope = record.fields === 0 && this.takeEnclosed(text, line);
+    if (!wasEnvelope) this.#takeRecord(text, record, line);
+  }
+
+  takeEnclosed(text: string, line: number): boolean {
+    const enclosed = this.#enclosedIn(text);
+    if (!enclosed) {
+      this.takeBad(line, TOO_FULL, text);
+      return true;
+    }
+    for (const { text: view, members } of enclosed) {
+      const inner = copyOf(view);
+      if (members) this.#takeRecord(inner, this.#members.read(inner, members), line);
+      else this.takeBad(line, NOT_A_RECORD, inner.trim());
+    }
+    return enclosed.length > 0;
+  }
+
+  takeBad(line: number, reason: string, text: string): void {
+    this.#reject(line, reason, text);
+    this.#advance(1, 0);
+  }
+
+  holdsRecord(text: string): boolean {
+    return this.#enclosedIn(text)?.length !== 0;
+  }
+
+  #enclosedIn(text: string): Enclosed[] | undefined {
+    return recordsIn(text, (inner, members) => this.#members.read(inner, members).isMarked);
+  }
+
+  #takeRecord(text: string, record: ReadRecord, line: number): void {
+    this.#noteFields(record);
+    // A record without fields may be an envelope the next time, and the kernel would not look inside.
+    const isLearnable = record.fields > 0 && text.length < MAX_LEARNED_RECORD_BYTES;
+    const layout = isLearnable ? record.layout() : undefined;
+    if (layout) this.#kernel.learn(layout, record.isMarked);
+
+    this.#sort(text, record, line, this.#origin.position);
+    this.#advance(1, 1);
+  }
+
+  /** Reads one record of the kernel's batch again with the scanner. */
+  #rescan(index: number, batchLine: number): void {
+    const text = this.#kernel.textOf(index);
+    const { members } = scanValue(text, 0) as { members: Member[] };
+    const line = batchLine + this.#kernel.newlinesBefore(index);
+    this.#sort(text, this.#members.read(text, members), line, this.#origin.position + index);
+  }
+
+  /** Adds a scanned record to the good rows or to the rejects. */
+  #sort(text: string, record: ReadRecord, line: number, position: number): void {
+    const { names, places } = this.#fields;
+    const folders = this.#folderFields;
+    const tokens = folders.id ? record.tokens.map((token, place) => token ?? folders.tokens[place]) : record.tokens;
+    const page = tokens[places.page];
+
+    if (this.#kind === "logs" && !hasValue(page) && tokens[places.ts] === undefined) {
+      const hasEventField = EVENT_FIELDS.some((name) => record.tokens[names.indexOf(name)] !== undefined);
+      if (!hasEventField) this.#tally.nonEvents++;
+      this.#reject(line, NO_EVENT, text);
+      return;
+    }
+
+    const isPlay = isPlayRecord(page, tokens[places.song]);
+    const isOtherPage = hasValue(page) && !isPlay;
+    if (isOtherPage) this.#notePage(page!);
+
+    const extra = extraOf(withFolderExtra(record.extra, folders));
+    const reason = this.#good.addRecord(tokens, extra, { file: this.#origin.file, position });
+    if (reason) {
+      this.#reject(line, reason, text);
+      // No play is lost with it, so it does not count against the limit.
+      if (isOtherPage) this.#tally.excused++;
+    } else if (isPlay) {
+      this.#tally.plays++;
+    }
+  }
+
+  #extrasOfBatch(): ((record: number) => string | null) | undefined {
+    if (!this.#keepsFields) return undefined;
+    const membersOf = this.#tokens.extraMembersOfBatch();
+    return (record) => extraOf(withFolderExtra(membersOf(record), this.#folderFields));
+  }
+
+  #reject(line: number, reason: string, raw: string): void {
+    const text = decodeBytes(raw.slice(0, MAX_REJECT_BYTES));
+    this.#rejects.push({ file: this.#origin.file, line, reason, text });
+    this.#rejectBytes += 200 + 2 * (text.length + reason.length);
+    this.#tally.rejected++;
+  }
+
+  #advance(records: number, objects: number): void {
+    this.#tally.records += records;
+    this.#tally.objects += objects;
+    this.#origin.position += records;
+  }
+
+  /** Notes the keys that were ignored, and whether each `--field` path was found. */
+  #noteFields({ unknown, foundByPath }: ReadRecord): void {
+    const { file } = this.#origin;
+    for (const key of unknown.slice(0, MAX_KEYS_NOTED)) this.#note("field", clip(key, 60), file);
+    for (const place of this.#fields.meant) {
+      const isFound = foundByPath.includes(place) || this.#folderFields.tokens[place] !== undefined;
+      this.#note(isFound ? "found" : "missed", this.#fields.names[place]!, file);
+    }
+  }
+
+  #notePage(page: string): void {
+    if (this.#pagesNoted >= MAX_PAGES_NOTED) return;
+    this.#pagesNoted++;
+    this.#note("page", clip(decodeBytes(page.slice(0, 200)), 40), this.#origin.file);
+  }
+}

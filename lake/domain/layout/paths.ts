@@ -1,0 +1,96 @@
+import { child } from "../../core/store/location.ts";
+import { isHour, nameOfPeriod, PERIOD_NAME, periodNamed, rangeOf } from "../model/periods.ts";
+import { isDaily, TABLES, tablesOf } from "../model/schema.ts";
+import type { DailyTable, TableName } from "../model/schema.ts";
+
+// A path names a table file by the rows that it is for. In Hive's layout that is also where the file is. The formats with
+// snapshots give each version of it a key of its own.
+
+export const NULL_PARTITION = "__HIVE_DEFAULT_PARTITION__";
+
+// Spark leaves spaces and non-ASCII alone, so encodeURIComponent would name a different folder.
+// oxlint-disable-next-line no-control-regex
+const ESCAPED = /[\x01-\x1f\x7f"#%'*/:=?\\{[\]^]/g;
+
+export function escapePartition(value: string | number | null): string {
+  if (value === null || value === "") return NULL_PARTITION;
+  return String(value).replace(ESCAPED, (c) => `%${c.charCodeAt(0).toString(16).toUpperCase().padStart(2, "0")}`);
+}
+
+function unescapePartition(text: string): string | null {
+  if (text === NULL_PARTITION) return null;
+  return text.replace(/%([0-9A-F]{2})/g, (_, hex: string) => String.fromCharCode(parseInt(hex, 16)));
+}
+
+function folderOf(table: TableName, values: readonly (string | number | null)[]): string {
+  const names = Object.keys(TABLES[table].partitions);
+  return [table, ...names.map((name, i) => `${name}=${escapePartition(values[i] ?? null)}`)].join("/");
+}
+
+/** The one file of a partition, or of an unpartitioned table. */
+export function partitionPath(table: TableName, values: readonly (string | number | null)[] = []): string {
+  return `${folderOf(table, values)}/part.parquet`;
+}
+
+/** All songs, in a format that does not partition them. */
+export const ALL_SONGS_PATH = "songs/part.parquet";
+
+export function periodPath(table: DailyTable, period: number): string {
+  const date = new Date(rangeOf(period).from);
+  return `${folderOf(table, [date.getUTCFullYear(), date.getUTCMonth() + 1])}/part-${nameOfPeriod(period)}.parquet`;
+}
+
+/**
+ * The file that lets a table without rows open. It sits in a partition, so that readers find those columns too,
+ * and with values from which they infer the right types.
+ */
+export function emptyPath(table: TableName): string {
+  if (table === "users" || table === "artists") return partitionPath(table);
+  return `${folderOf(table, table === "songs" ? [0, "none"] : [1970, 1])}/empty.parquet`;
+}
+
+export function tableOfPath(path: string): TableName {
+  return path.slice(0, path.indexOf("/")) as TableName;
+}
+
+const OF_PERIOD = new RegExp(`/part-(${PERIOD_NAME})\\.parquet$`);
+
+export function periodOfPath(path: string): number | undefined {
+  const name = OF_PERIOD.exec(path)?.[1];
+  return name === undefined ? undefined : periodNamed(name);
+}
+
+/** What a path's `name=value` folders say, outermost first. */
+export function partitionsOfPath(path: string): Map<string, string | null> {
+  const pairs = path
+    .split("/")
+    .slice(0, -1)
+    .flatMap((folder) => {
+      const at = folder.indexOf("=");
+      return at > 0
+        ? [[unescapePartition(folder.slice(0, at))!, unescapePartition(folder.slice(at + 1))] as const]
+        : [];
+    });
+  return new Map(pairs);
+}
+
+export const partitionValues = (path: string) => [...partitionsOfPath(path).values()];
+
+/** Markers and hidden files, such as `_SUCCESS` or `.DS_Store`, which neither Hive's rules nor `*.parquet` pick up. */
+export function isIgnoredByReaders(path: string): boolean {
+  return /(\/|\/[._][^/]*|_\$folder\$)$/.test(path) && !path.endsWith(".parquet");
+}
+
+/** Whether a file in a table's folder is named as we would name it in Hive's layout. */
+export function isOurPath(path: string): boolean {
+  const table = tableOfPath(path);
+  if (path === emptyPath(table)) return true;
+  if (!isDaily(table)) return path === partitionPath(table, partitionValues(path));
+  const day = periodOfPath(path);
+  return Number.isInteger(day) && !isHour(day!) && path === periodPath(table, day!);
+}
+
+/** All that a run may change. */
+export function lakeFolders(root: string, options: { events: boolean }): string[] {
+  return [...tablesOf(options), "_lake"].map((name) => child(root, name));
+}

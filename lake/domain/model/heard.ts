@@ -1,0 +1,42 @@
+import { crc32 } from "node:zlib";
+import type { TextColumn } from "../../core/columns/frame.ts";
+import { repairText } from "./garbled-text.ts";
+import { onceEach } from "./match.ts";
+
+// Of the repaired text, so that one hash serves every way of matching.
+const textHash = (text: string | null) => crc32(repairText(text ?? "")) | 0;
+const combined = (title: number, artist: number) => (Math.imul(title, 0x9e3779b1) + artist) | 0;
+
+/** Equal for a song and any play that could match it. */
+export const nameHash = (title: string | null, artist: string | null) => combined(textHash(title), textHash(artist));
+
+const hashesOf = onceEach((values) => Int32Array.from(values, textHash));
+
+/** Gathers the hashes of what some plays heard. */
+export function heardNames() {
+  const found: Int32Array[] = [];
+  return {
+    add({ song, artist }: { song: TextColumn; artist: TextColumn }): void {
+      const titles = hashesOf(song.values);
+      const artists = hashesOf(artist.values);
+      // Most titles have one artist, so this leaves few repeats to sort.
+      const lastArtist = new Int32Array(titles.length).fill(-1);
+      const hashes = new Int32Array(song.codes.length);
+      let length = 0;
+      for (let i = 0; i < hashes.length; i++) {
+        const title = song.codes[i]!;
+        const by = artist.codes[i]!;
+        if (title < 0 || by < 0 || lastArtist[title] === by) continue;
+        lastArtist[title] = by;
+        hashes[length++] = combined(titles[title]!, artists[by]!);
+      }
+      found.push(hashes.slice(0, length));
+    },
+    sorted(): Float64Array {
+      const all = new Int32Array(
+        new Uint8Array(Buffer.concat(found.map(({ buffer }) => new Uint8Array(buffer)))).buffer,
+      ).sort();
+      return new Float64Array(all.filter((hash, i) => i === 0 || hash !== all[i - 1]));
+    },
+  };
+}

@@ -1,0 +1,37 @@
+import { textAt } from "../../core/columns/frame.ts";
+import type { Frame } from "../../core/columns/frame.ts";
+import { compareIntegers, compareText } from "../../core/columns/order.ts";
+import type { LatestPlay, PLAY_ORDER } from "./records.ts";
+
+export type OrderedPlays = Pick<Frame<typeof PLAY_ORDER>, "rows" | "columns">;
+
+/** Orders a frame's rows as `songplay_id` does. Zero means that they are the same play. */
+export function playOrder({ columns }: OrderedPlays): (a: number, b: number) => number {
+  const { ts, userId, sessionId, itemInSession, song } = columns;
+  // The null of an int64 column is its lowest value, so nulls come first here too.
+  return (a, b) =>
+    ts[a]! - ts[b]! ||
+    compareText(textAt(userId, a), textAt(userId, b)) ||
+    compareIntegers(sessionId[a]!, sessionId[b]!) ||
+    compareIntegers(itemInSession[a]!, itemInSession[b]!) ||
+    compareText(textAt(song, a), textAt(song, b));
+}
+
+/** As `order`, with the last source of one event after its other copies. */
+export function copyOrder({ columns }: OrderedPlays, order: (a: number, b: number) => number) {
+  const { file, position } = columns;
+  return (a: number, b: number) =>
+    order(a, b) || compareText(textAt(file, a), textAt(file, b)) || position[a]! - position[b]!;
+}
+
+/** The same order, for two plays of one user that are rows and not in a frame. */
+export function compareLatest(a: LatestPlay, b: LatestPlay): number {
+  return (
+    a.ts - b.ts ||
+    compareIntegers(a.sessionId, b.sessionId) ||
+    compareIntegers(a.itemInSession, b.itemInSession) ||
+    compareText(a.song, b.song) ||
+    compareText(a.file, b.file) ||
+    a.position - b.position
+  );
+}

@@ -1,0 +1,99 @@
+import type { Row } from "../../core/columns/frame.ts";
+import { TABLES } from "./schema.ts";
+
+// Records as they are read from the sources. The lake keeps them, so changing a shape changes its format.
+
+export const SOURCE_KINDS = ["songs", "logs"] as const;
+export type SourceKind = (typeof SOURCE_KINDS)[number];
+
+/** `position` counts a file's records, so it orders those that share a line. */
+export const ORIGIN = { file: "text", position: "double" } as const;
+
+export const SONG_RECORDS = {
+  song_id: "text",
+  title: "text?",
+  duration: "double?",
+  year: "int32?",
+  artist_id: "text?",
+  artist_name: "text?",
+  artist_location: "text?",
+  artist_latitude: "double?",
+  artist_longitude: "double?",
+  ...ORIGIN,
+} as const;
+export type SongRecord = Row<typeof SONG_RECORDS>;
+
+/** What tells plays apart and orders them. */
+export const PLAY_ORDER = {
+  ts: "timestamp",
+  userId: "text?",
+  sessionId: "int64?",
+  itemInSession: "int64?",
+  song: "text?",
+  ...ORIGIN,
+} as const;
+
+/** A user's latest play. */
+export const LATEST_PLAYS = {
+  ...PLAY_ORDER,
+  firstName: "text?",
+  lastName: "text?",
+  gender: "text?",
+  level: "text?",
+} as const;
+export type LatestPlay = Row<typeof LATEST_PLAYS>;
+
+export const PLAY_PAGE = "NextSong";
+
+/** What tells events apart and orders them. */
+export const EVENT_ORDER = { ...PLAY_ORDER, page: "text?" } as const;
+
+/** Extracted events, plays or not. Each file is sorted by `ts`. */
+export const EVENTS = {
+  ...LATEST_PLAYS,
+  artist: "text?",
+  length: "double?",
+  location: "text?",
+  userAgent: "text?",
+  page: "text?",
+  auth: "text?",
+  method: "text?",
+  status: "int32?",
+  registration: "timestamp?",
+  extra: "text?",
+} as const;
+export type EventRecord = Row<typeof EVENTS>;
+
+export const REJECTS = { file: "text", line: "double", reason: "text", text: "text" } as const;
+
+/** The winning song records, as far as matching and checking need them. */
+export const CATALOG = {
+  song_id: "text",
+  title: "text?",
+  duration: "double?",
+  year: "int32?",
+  artist_id: "text?",
+  artist_name: "text?",
+} as const;
+
+/** How many plays find a song under each way of matching. */
+export const MATCH_COUNTS = {
+  exact: "double",
+  titleArtist: "double",
+  exactRepaired: "double",
+  titleArtistRepaired: "double",
+} as const;
+export type MatchCounts = Row<typeof MATCH_COUNTS>;
+
+/** A repair names rows so when it cannot tell their source. It sorts after every URL, so such rows win. */
+export const UNKNOWN_SOURCE = "unknown:";
+export const isUnknownSource = (url: string) => url.startsWith(UNKNOWN_SOURCE);
+
+// Rows that a repair found in a dimension, with no record left to derive them from.
+export const LOOSE_TIMES = { ts: "timestamp", file: "text" } as const;
+export const LOOSE_ARTISTS = { ...TABLES.artists.columns, file: "text" } as const;
+
+/** An event of which nothing is known, to be filled in. */
+export const BLANK_EVENT = Object.fromEntries(
+  Object.keys(EVENTS).map((name) => [name, null]),
+) as unknown as EventRecord;

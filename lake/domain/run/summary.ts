@@ -1,0 +1,96 @@
+import type { PerTable } from "../model/schema.ts";
+import type { LastingOptions, Warehouse } from "./options.ts";
+
+/** Its text stays in the lake: a stray credentials file in the input must not end up in a workflow's history. */
+export interface BadRecord {
+  file: string;
+  line: number;
+  reason: string;
+}
+
+export interface RowChanges {
+  /** Keys that are new, and keys that are gone. */
+  added: number;
+  removed: number;
+}
+
+export interface TableSummary extends RowChanges {
+  rows: number;
+  files: number;
+}
+
+export type CommandName = "run" | "rollback" | "repair" | "forget" | "erase" | "convert";
+
+/** What one run did. `tables` and `matchedPlays` describe the lake after it; the rest count this run alone. */
+export interface RunOutcome {
+  /** What `rollback` takes. */
+  id: string;
+  /** For a run that changed nothing, the id of the run that left the lake so. */
+  sameAs?: string;
+  workflowId: string;
+  command: CommandName;
+  /** What a maintenance command did, in one sentence. */
+  headline?: string;
+  /** A dry run says what it would have done. */
+  dryRun: boolean;
+  /** The input and options that the lake follows, and that `run --lake` repeats. */
+  options: LastingOptions;
+  /** The options of this run, if they are not the ones that the lake remembers. */
+  appliedOptions?: LastingOptions;
+  output: string;
+  mode: "append" | "overwrite";
+  startedAt: string;
+  finishedAt: string;
+  tables: PerTable<TableSummary>;
+  /** All plays in the lake, those that `matchedOnly` leaves out of `songplays` included. */
+  plays: number;
+  matchedPlays: number;
+  /** The time of the lake's newest event, if it has any. */
+  newestEvent?: string;
+  /** Whether any table lost a row, an `events` table that was left out included. */
+  removesRows: boolean;
+  filesRead: number;
+  bytesRead: number;
+  recordsRead: number;
+  /** Files that are no data, such as `.DS_Store`. */
+  filesSkipped: number;
+  filesWritten: number;
+  filesDeleted: number;
+  rejects: number;
+  firstRejects: BadRecord[];
+  warnings: string[];
+}
+
+/** Whether a warning only gives the rows that the command was asked to remove, and the way to undo that. */
+export function isIntendedRemoval({ command }: RunOutcome, warning: string): boolean {
+  return ["rollback", "forget", "erase"].includes(command) && /^(Would remove|Removed) rows: /.test(warning);
+}
+
+export interface LoadSummary {
+  warehouse: Warehouse;
+  /** Where the tables are, in the warehouse's own terms. */
+  target: string;
+  /** As counted by the warehouse. */
+  rows: PerTable<number>;
+  /** Files loaded, or for Glue, partitions added and dropped. */
+  changes: number;
+  warnings: string[];
+}
+
+export interface StageProgress {
+  name: string;
+  done: number;
+  total: number;
+  seconds: number;
+}
+
+/** The result of every workflow that changes a lake. */
+export interface RunSummary extends RunOutcome {
+  loads: LoadSummary[];
+  stages: StageProgress[];
+}
+
+export interface HistoryEntry extends RunOutcome {
+  /** Whether `rollback` can still go to the lake as this run left it. */
+  restorable: boolean;
+}

@@ -1,0 +1,86 @@
+import { randomBytes } from "node:crypto";
+import { checksum } from "../../checksum.ts";
+import { child } from "../../core/store/location.ts";
+import type { Store } from "../../core/store/store.ts";
+import { Fault } from "../../fault.ts";
+import { groupBy } from "../../lists.ts";
+import { canonicalUserId } from "../model/users.ts";
+
+interface SaltedHashes {
+  salt: string;
+  hashes: string[];
+}
+
+/** The users who must never come back. The lake does not keep their ids. */
+export interface Erased extends SaltedHashes {
+  /** Lists that were begun with another salt, as when an erasure followed the restore of an older `_lake/`. */
+  others?: SaltedHashes[];
+  /** Every path at which the lake has read a log's `userId`. An erased id at any of them marks the user's event. */
+  userPaths?: string[];
+}
+
+/** A copy of the manifest's list. It lies outside `_lake/`, so that it outlasts the loss or restore of that folder. */
+export const ERASED_KEY = "_erased.json";
+
+const hashOf = (salt: string, user: string) => checksum(`${salt}\n${user}`);
+const listsIn = ({ salt, hashes, others = [] }: Erased): SaltedHashes[] => [{ salt, hashes }, ...others];
+const sortedUnion = (lists: string[][]) => [...new Set(lists.flat())].sort();
+
+/** Everyone who is on either list. */
+export function mergeErased(a: Erased, b: Erased): Erased {
+  const bySalt = groupBy([...listsIn(a), ...listsIn(b)], (list) => list.salt);
+  const [first, ...others] = [...bySalt].map(([salt, own]) => ({
+    salt,
+    hashes: sortedUnion(own.map((list) => list.hashes)),
+  }));
+  const userPaths = sortedUnion([a.userPaths ?? [], b.userPaths ?? []]);
+  return { ...first!, ...(others.length > 0 && { others }), userPaths };
+}
+
+export function withUsers(erased: Erased | undefined, users: string[]): Erased {
+  const known = erased ?? { salt: randomBytes(16).toString("hex"), hashes: [] };
+  return mergeErased(known, { salt: known.salt, hashes: users.map((user) => hashOf(known.salt, user)) });
+}
+
+export function withUserPaths(erased: Erased, userPaths: string[]): Erased {
+  return mergeErased(erased, { salt: erased.salt, hashes: [], userPaths });
+}
+
+/** Whether a list has a user that another lacks. */
+export function hasUsersBeyond(erased: Erased, other: Erased | undefined): boolean {
+  const known = new Set(other && listsIn(other).flatMap((list) => list.hashes));
+  return listsIn(erased).some((list) => list.hashes.some((hash) => !known.has(hash)));
+}
+
+export async function saveErased(lake: Store, key: string, erased: Erased): Promise<void> {
+  await lake.write(key, Buffer.from(JSON.stringify(erased)));
+}
+
+function parseErased(bytes: Buffer): Erased | undefined {
+  try {
+    const erased = JSON.parse(bytes.toString()) as Erased;
+    const isWhole = listsIn(erased).every(({ salt, hashes }) => typeof salt === "string" && Array.isArray(hashes));
+    return isWhole ? erased : undefined;
+  } catch {
+    return undefined;
+  }
+}
+
+/** `ifDamaged` is an intact copy of the list to use in place of a damaged file. Without one, damage stops the command. */
+export async function findErased(lake: Store, key: string, ifDamaged?: Erased): Promise<Erased | undefined> {
+  const stored = await lake.read(key);
+  if (!stored) return undefined;
+  const erased = parseErased(stored.bytes) ?? ifDamaged;
+  if (erased) return erased;
+  throw new Fault(
+    "fatal",
+    `${child(lake.root, key)} is damaged, so the erased users are not known. Restore it. Or delete it, repair the lake, and erase them again.`,
+  );
+}
+
+/** Tells erased users by their ids. */
+export function erasedTest(erased: Erased): (user: string) => boolean {
+  const lists = listsIn(erased).map(({ salt, hashes }) => ({ salt, known: new Set(hashes) }));
+  const isListed = (user: string) => lists.some(({ salt, known }) => known.has(hashOf(salt, user)));
+  return (user) => isListed(user) || (user.includes(".") && isListed(canonicalUserId(user)));
+}

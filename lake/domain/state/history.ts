@@ -1,0 +1,124 @@
+import { inFlight } from "../../core/store/in-flight.ts";
+import type { Store } from "../../core/store/store.ts";
+import { unlessDamaged } from "../../damage.ts";
+import type { HistoryEntry, RunOutcome } from "../run/summary.ts";
+import { loadRows, saveList } from "./arrow-files.ts";
+import { PARTS } from "./kept.ts";
+import type { Part } from "./kept.ts";
+import { readManifest } from "./manifest.ts";
+import type { Manifest } from "./manifest.ts";
+
+// The tables are a function of the kept extracts and the options. So a past state of the lake is two lists and a
+// summary, and costs only the extracts that later states no longer share with it.
+
+const HISTORY = { sources: "text", parts: "text", isChange: "int32", summary: "text", retired: "text" } as const;
+
+/** The lake as one commit left it. */
+export interface State {
+  sources: string;
+  parts: string;
+  /** Whether it is what a rollback without an id undoes. A repair is not, nor a run that left the tables as they were. */
+  isChange: boolean;
+  summary: RunOutcome;
+  /** The extracts that it needs, and that neither the next state nor the newest does. */
+  retired: string[];
+}
+
+export function currentState({ lists, runs }: Manifest): State {
+  return { sources: lists.sources, parts: lists.parts, isChange: true, summary: runs[0], retired: [] };
+}
+
+/** A bad record's reason may quote one of its values, which an erasure must not leave behind. */
+export const withoutValues = (run: RunOutcome): RunOutcome => ({ ...run, firstRejects: [] });
+
+/** Oldest first. The last is the lake as it is, though idle runs may have followed it. */
+export async function loadHistory(lake: Store, manifest: Manifest, key = manifest.lists.history): Promise<State[]> {
+  return key ? loadStates(lake, key) : [currentState(manifest)];
+}
+
+export async function loadStates(lake: Store, key: string): Promise<State[]> {
+  return (await loadRows(lake, key, HISTORY)).map((row) => ({
+    ...row,
+    isChange: row.isChange === 1,
+    summary: JSON.parse(row.summary) as RunOutcome,
+    retired: JSON.parse(row.retired) as string[],
+  }));
+}
+
+export function saveHistory(lake: Store, states: State[]): Promise<string> {
+  const rows = states.map((state) => ({
+    ...state,
+    isChange: Number(state.isChange),
+    summary: JSON.stringify(state.summary),
+    retired: JSON.stringify(state.retired),
+  }));
+  return saveList(lake, "history", HISTORY, rows);
+}
+
+/** All that the states need, beyond the extracts of the newest. */
+export const filesOfHistory = (states: State[]) =>
+  states.flatMap((state) => [state.sources, state.parts, ...state.retired]);
+
+/** The state that a rollback without an id goes to. */
+export function beforeLastChange(states: State[]): State | undefined {
+  return states[states.findLastIndex((state) => state.isChange) - 1];
+}
+
+/** A state is within reach for `keepMs` after the next one replaced it. */
+export function withinReach(states: State[], keepMs: number, now: number): State[] {
+  const pinned = keepMs > 0 ? beforeLastChange(states) : undefined;
+  const kept = states.filter((state, i) => {
+    const next = states[i + 1];
+    return !next || state === pinned || (keepMs > 0 && now - Date.parse(next.summary.finishedAt) < keepMs);
+  });
+  // Where the last change itself has expired, the state after it stands for it.
+  const heir = pinned && kept[kept.indexOf(pinned) + 1];
+  return kept.map((state) => (state === heir && !state.isChange ? { ...state, isChange: true } : state));
+}
+
+/**
+ * Works out `retired` for a new series of states, whose last needs the extracts `current`. Only a state that has
+ * another successor than in `before` has its list read. One whose list is damaged is dropped.
+ */
+export async function withRetired(lake: Store, states: State[], before: State[], current: Part[]): Promise<State[]> {
+  if (states.length === 0) return [];
+  const live = new Set(current.map((part) => part.file));
+  const successors = new Map(before.map((state, i) => [state, before[i + 1]?.parts]));
+  const filesOf = async ({ parts }: State) =>
+    (await unlessDamaged(loadRows(lake, parts, PARTS)))?.map((part) => part.file);
+  const linked = [states.at(-1)!];
+  for (const state of states.slice(0, -1).reverse()) {
+    const next = linked[0]!;
+    let files: string[] | undefined = state.retired;
+    if (successors.get(state) !== next.parts) {
+      const shared = linked.length > 1 ? new Set(await filesOf(next)) : live;
+      files = (await filesOf(state))?.filter((file) => !shared.has(file));
+    }
+    if (files) linked.unshift({ ...state, retired: [...new Set(files)].filter((file) => !live.has(file)) });
+  }
+  return linked;
+}
+
+/** The states that none of their files has failed. */
+export async function intactStates(lake: Store, states: State[], damagedKeys: Set<string>): Promise<State[]> {
+  if (damagedKeys.size === 0) return states;
+  const sound = await inFlight(lake, states, async (state) => {
+    if (damagedKeys.has(state.sources) || damagedKeys.has(state.parts)) return [];
+    return (await loadRows(lake, state.parts, PARTS)).some((part) => damagedKeys.has(part.file)) ? [] : [state];
+  });
+  return sound.flat();
+}
+
+/** Each run that the lake remembers, newest first, with the state that it left if that is within reach. */
+export function runsAndStates({ runs }: Manifest, states: State[]): { run: RunOutcome; state: State | undefined }[] {
+  const byId = new Map(states.map((state) => [state.summary.id, state]));
+  const recent = new Set(runs.map((run) => run.id));
+  const older = states.toReversed().flatMap(({ summary }) => (recent.has(summary.id) ? [] : [summary]));
+  return [...runs, ...older].map((run) => ({ run, state: byId.get(run.sameAs ?? run.id) }));
+}
+
+export async function readHistory(lake: Store): Promise<HistoryEntry[]> {
+  const manifest = await readManifest(lake);
+  const states = await loadHistory(lake, manifest);
+  return runsAndStates(manifest, states).map(({ run, state }) => ({ ...run, restorable: state !== undefined }));
+}

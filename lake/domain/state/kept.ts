@@ -1,0 +1,216 @@
+import { wordOf } from "../../core/columns/frame.ts";
+import type { Row } from "../../core/columns/frame.ts";
+import { groupBy, indices, rowsIn } from "../../lists.ts";
+import { DAY, dayOf } from "../model/days.ts";
+import { hourOf, rangeOf } from "../model/periods.ts";
+import type { TimeRange } from "../model/periods.ts";
+import { MATCH_COUNTS, PLAY_PAGE } from "../model/records.ts";
+import type { SourceKind } from "../model/records.ts";
+
+// The Arrow files that a lake keeps under _lake/. Changing a shape here changes the lake's format.
+
+/**
+ * An `outdated` source has become unreadable, and keeps the rows of an earlier version. The rows of a `recovered` one
+ * came back from the tables, so it is read again if it ever returns.
+ */
+export type SourceState = "loaded" | "outdated" | "forgotten" | "recovered";
+
+/** Every source file that the lake has read. `batch` names the extract that holds its rows. */
+export const SOURCES = {
+  kind: wordOf<SourceKind>(),
+  url: "text",
+  size: "double",
+  version: "text",
+  batch: "text",
+  records: "double",
+  plays: "double?",
+  /** Log records that are no plays and were not kept, as by format 1. */
+  notPlays: "double",
+  rejected: "double",
+  /** Those of the rejected that do not count against the limit. */
+  excused: "double",
+  /** Records that were erased, or lost beyond repair. */
+  removed: "double",
+  state: wordOf<SourceState>(),
+  /** The CRC-32 of its bytes. */
+  checksum: "double?",
+  /** The options that it was read under, as lake/domain/input/read-as.ts writes them. */
+  readAs: "text",
+  /** Why some or all of it could not be read, and how many bytes that is. */
+  problem: "text?",
+  unreadBytes: "double",
+  /** The times of its first and last event. */
+  earliest: "timestamp?",
+  latest: "timestamp?",
+} as const;
+export type Source = Row<typeof SOURCES>;
+
+/** How many rows the kept extracts hold of a source. */
+export const keptRows = (source: Source) => source.records - source.notPlays - source.rejected - source.removed;
+
+/** Whether some of a source could not be read, or none of its records was good, as with an error page in JSON. */
+export function isUnreadable({ problem, records, rejected }: Source): boolean {
+  return problem !== null || (records > 0 && records === rejected);
+}
+
+/** A local file's version ends in its change time, which a `chmod` alters. */
+const withoutChangeTime = (version: string) => version.replace(/^(\d+-[\d.]+)-[\d.]+$/, "$1");
+
+/** Whether a file has the bytes that the lake read. Format 1 kept no checksums, so there the version must tell. */
+export function hasSameBytes(read: Pick<Source, "size" | "version" | "checksum">, earlier: Source): boolean {
+  if (earlier.size !== read.size) return false;
+  if (earlier.checksum === null) return withoutChangeTime(earlier.version) === withoutChangeTime(read.version);
+  return earlier.version === read.version || earlier.checksum === read.checksum;
+}
+
+export const sourceKey = ({ kind, url }: Pick<Source, "kind" | "url">) => `${kind} ${url}`;
+
+export function emptySource(kind: SourceKind, url: string, more: Partial<Source>): Source {
+  return {
+    kind,
+    url,
+    size: 0,
+    version: "",
+    batch: "",
+    records: 0,
+    plays: null,
+    notPlays: 0,
+    rejected: 0,
+    excused: 0,
+    removed: 0,
+    state: "loaded",
+    checksum: null,
+    readAs: "",
+    problem: null,
+    unreadBytes: 0,
+    earliest: null,
+    latest: null,
+    ...more,
+  };
+}
+
+/** What an extracted file holds. */
+export type PartKind =
+  | "songs"
+  | "events"
+  /** The events of lake format 1, which kept only plays. */
+  | "plays"
+  /** Each user's latest play. */
+  | "latest"
+  | "rejects"
+  /** These three are rows that a repair found in `users`, `time` or `artists` alone. */
+  | "users"
+  | "times"
+  | "artists"
+  /** These two describe an extract, and last only until it is gathered. */
+  | "sources"
+  | "notes";
+
+/**
+ * The index of extracted files. The files that one extract step wrote share a `batch`. A file of events has one entry for
+ * each span, which is a stretch of `rows` rows within one day, from the time `first` to the time `last`.
+ */
+export const PARTS = {
+  batch: "text",
+  holds: wordOf<PartKind>(),
+  file: "text",
+  rows: "double",
+  first: "double",
+  last: "double",
+} as const;
+export type Part = Row<typeof PARTS>;
+
+export const holdsEvents = ({ holds }: Part) => holds === "events" || holds === "plays";
+
+/** The files of some kinds, each once. */
+export function filesHolding(parts: Part[], ...kinds: PartKind[]): string[] {
+  return [...new Set(parts.filter((part) => kinds.includes(part.holds)).map((part) => part.file))];
+}
+
+/** The spans that each day's tables are made from. */
+export function spansByDay(parts: Part[]): Map<number, Part[]> {
+  return groupBy(
+    parts.filter((part) => holdsEvents(part) || part.holds === "times"),
+    (part) => dayOf(part.first),
+  );
+}
+
+export const overlaps = ({ first, last }: Part, { from, to }: TimeRange) => first < to && last >= from;
+
+/** As `spansByDay`, with the days of more than `hourlyFrom` events cut into hours. A span may reach into several. */
+export function spansByPeriod(parts: Part[], hourlyFrom: number): Map<number, Part[]> {
+  const periods = [...spansByDay(parts)].flatMap(([day, spans]): [number, Part[]][] => {
+    if (rowsIn(spans) <= hourlyFrom) return [[day, spans]];
+    const hours = indices(24).map((hour) => hourOf(day * DAY) + hour);
+    return hours.map((hour) => [hour, spans.filter((span) => overlaps(span, rangeOf(hour)))]);
+  });
+  return new Map(periods.filter(([, spans]) => spans.length));
+}
+
+/** The table files of a commit. */
+export const FILES = {
+  /** Its path in Hive's layout, which says what rows it is for. */
+  path: "text",
+  rows: "double",
+  /** A fingerprint of its rows. */
+  content: "text",
+  bytes: "double",
+  /** The SHA-256 of its bytes. */
+  checksum: "text",
+  /** In Iceberg and Delta: where it really is, and the bounds of some columns as JSON. */
+  key: "text?",
+  stats: "text?",
+} as const;
+export type TableFile = Row<typeof FILES>;
+export const keyOf = ({ key, path }: { path: string; key?: string | null }) => key ?? path;
+
+/** One row for each period that has events. The manifest calls this list `days`. */
+export const PERIODS = {
+  /** The period's number. It is stored under this name even where the period is an hour. */
+  day: "int32",
+  /** Its distinct plays, and the duplicates of those that were dropped. */
+  plays: "double",
+  duplicates: "double",
+  /** The same for its other events. */
+  others: "double",
+  otherDuplicates: "double",
+  ...MATCH_COUNTS,
+  /** The key of its file of `HEARD`. */
+  heard: "text?",
+} as const;
+export type Period = Row<typeof PERIODS>;
+
+/** A hash of each title and artist that a period's plays have, in order. A new song finds its plays by them. */
+export const HEARD = { hash: "int32" } as const;
+
+/** Where the users are too many for one file, the list of their latest plays is an index of several, in order. */
+export const LATEST_INDEX = { file: "text" } as const;
+
+export const recordsOn = (day: Period) => day.plays + day.duplicates + day.others + day.otherDuplicates;
+
+export const FLAT_SONGS_KEY = "_lake/songs.parquet";
+export const KEPT = "_lake/kept";
+export const ATHENA_RESULTS = "_lake/athena";
+/** The index of the records that made the last run fail. The next commit deletes it. */
+export const FAILED_KEY = "_lake/failed.arrow";
+/** Table files that a repair could not read, and that may have been the only copy of their rows. */
+export const DAMAGED = "_lake/damaged";
+
+/**
+ * The whole migration from format 1: what a column means in a file from before it, where that is not null. The last
+ * four are for the files of a run that was waiting during the upgrade.
+ */
+export const ADDED_COLUMNS = {
+  page: PLAY_PAGE,
+  excused: 0,
+  removed: 0,
+  state: "loaded",
+  readAs: "",
+  unreadBytes: 0,
+  others: 0,
+  otherDuplicates: 0,
+  isOther: 0,
+  action: "drop",
+  withEvents: 0,
+  recheck: 1,
+};

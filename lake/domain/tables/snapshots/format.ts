@@ -1,0 +1,28 @@
+import type { Metadata } from "../../../core/formats/metadata.ts";
+import { newKey } from "../../layout/data-keys.ts";
+import { ALL_SONGS_PATH } from "../../layout/paths.ts";
+import { FLAT_SONGS, tableNamed } from "../../model/schema.ts";
+import type { Format } from "../format.ts";
+import { fileColumns, writeDataFile } from "./data-files.ts";
+import { publishSnapshots } from "./publish.ts";
+import { surveySnapshots } from "./survey.ts";
+import { dataFilesOf, listTableFolder } from "./table-folder.ts";
+
+/** Iceberg or Delta: a format whose data files never change, and whose metadata says which of them are the table. */
+export function withSnapshots(metadata: Metadata): Format {
+  return {
+    writesInPlace: false,
+    pathOfSong: () => ALL_SONGS_PATH,
+    stagedShape: (table) => (table === "songs" ? FLAT_SONGS : tableNamed(table).columns),
+    fileColumns,
+    isOurs: () => true,
+    survey: (lake, tables, committed) => surveySnapshots(metadata, lake, tables, committed),
+    newKey,
+    write: writeDataFile,
+    publish: (snapshot, tables, publication) => publishSnapshots(metadata, snapshot, tables, publication),
+    async inspect(snapshot, table) {
+      const folder = await listTableFolder(snapshot.lake, table);
+      return metadata.inspect(folder, dataFilesOf(snapshot, table));
+    },
+  };
+}

@@ -1,0 +1,49 @@
+import type { Metadata } from "../../../core/formats/metadata.ts";
+import type { DataFile, TableFolder, TableSchema } from "../../../core/formats/table.ts";
+import { child } from "../../../core/store/location.ts";
+import { LINK_VERSION } from "../../../core/store/store.ts";
+import type { Entry, Store } from "../../../core/store/store.ts";
+import { Fault } from "../../../fault.ts";
+import { isDataKey } from "../../layout/data-keys.ts";
+import { periodOfPath } from "../../layout/paths.ts";
+import { dayOfPeriod } from "../../model/periods.ts";
+import { allColumns, isDaily } from "../../model/schema.ts";
+import type { TableName } from "../../model/schema.ts";
+import { keyOf } from "../../state/kept.ts";
+import type { Snapshot } from "../../state/snapshot.ts";
+
+// Describes the lake's tables to the Iceberg and Delta writers, which know no table by name.
+
+/** With snapshots, the partition columns of Hive's layout are ordinary columns. */
+export function schemaOf(table: TableName): TableSchema {
+  return { columns: Object.fromEntries(allColumns(table)), dayColumn: isDaily(table) ? "start_time" : undefined };
+}
+
+export interface ListedFolder extends TableFolder {
+  entries: Entry[];
+}
+
+export async function listTableFolder(lake: Store, table: TableName): Promise<ListedFolder> {
+  const entries = await lake.list(table);
+  const link = entries.find(({ version }) => version === LINK_VERSION);
+  if (link)
+    throw new Fault(
+      "fatal",
+      `${child(lake.root, link.key)} is a symbolic link, which a run will not write through. Put a copy of what it leads to in its place.`,
+    );
+
+  const sizes = new Map(entries.map(({ key, size }) => [key, size]));
+  const dataKeys = [...sizes.keys()].filter(isDataKey);
+  return { lake, table, schema: schemaOf(table), sizes, dataKeys, entries };
+}
+
+/** The files that a commit gives one table. */
+export function dataFilesOf({ files }: Snapshot, table: TableName): DataFile[] {
+  return files[table].map((file) => {
+    const day = isDaily(table) ? dayOfPeriod(periodOfPath(file.path)!) : undefined;
+    return { ...file, key: keyOf(file), day };
+  });
+}
+
+/** Whether a file is named as our data or our metadata is. */
+export const isOwnKey = (metadata: Metadata, key: string) => isDataKey(key) || metadata.owns(key);

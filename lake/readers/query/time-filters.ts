@@ -1,0 +1,151 @@
+import { groupBy } from "../../lists.ts";
+
+// Which stretches of time a query can want from a table, by its own WHERE clauses. Whatever is not understood here
+// counts as wanting everything.
+
+/** A node of DuckDB's parse tree. */
+export interface Node {
+  type?: string;
+  class?: string;
+  [part: string]: unknown;
+}
+
+export function* nodesOf(value: unknown): Generator<Node> {
+  if (typeof value !== "object" || value === null) return;
+  yield value as Node;
+  for (const inner of Object.values(value)) yield* nodesOf(inner);
+}
+
+/** SQL over the first and last instant of a quarter of an hour, given as a template whose `$1`, `$2`... are the nodes. */
+export interface Relaxed {
+  sql: string;
+  parts: Node[];
+}
+
+/** No zone's offset changes within a quarter of an hour, so within one, none of these ever falls as its argument rises. */
+const RISING =
+  /^(year|month|day|dayofmonth|hour|week|dayofweek|isodow|dayname|monthname|epoch|epoch_ms|date|date_trunc|datetrunc)$/;
+const STEADY =
+  /^([-+*/]|now|today|current_date|get_current_timestamp|to_\w+|trunc|make_date|make_timestamp|make_timestamptz|date_trunc|epoch_ms|strptime)$/;
+const ALL_HAVE = ["start_time", "year", "month"];
+/** A name that the table lacks may be an alias, or a column of an outer query. */
+const COLUMNS = new Map([
+  ["songplays", [...ALL_HAVE, "songplay_id"]],
+  ["events", [...ALL_HAVE, "songplay_id", "event_id"]],
+  ["time", ALL_HAVE],
+  ["plays", ["start_time", "songplay_id"]],
+]);
+
+/** Whether a column, with its qualifier if it has one, is surely the table's. */
+type IsOwn = (name: string, qualifier: string | undefined) => boolean;
+
+const childrenOf = (node: Node) => (node.children ?? []) as Node[];
+const nameOf = (node: Node) => String(node.function_name).toLowerCase();
+
+function isConstant(node: Node): boolean {
+  return [...nodesOf(node)].every((each) => {
+    if (each.class === "COLUMN_REF") return /^current_(date|timestamp)$/i.test(String(each.column_names));
+    return each.class === "FUNCTION" ? STEADY.test(nameOf(each)) : [undefined, "CONSTANT", "CAST"].includes(each.class);
+  });
+}
+
+/** The expression at a quarter's first or last instant, if it only rises in between. */
+function at(end: "first" | "last", node: Node, isOwn: IsOwn): Node | undefined {
+  if (node.class === "COLUMN_REF") {
+    const [name, qualifier, more] = (node.column_names as string[]).map((each) => each.toLowerCase()).reverse();
+    return !more && isOwn(name!, qualifier) ? { ...node, column_names: [`${end}_${name}`] } : undefined;
+  }
+  if (node.class === "CAST") {
+    const child =
+      /^(DATE|TIMESTAMP( WITH TIME ZONE)?)$/.test(String((node.cast_type as { id: string }).id)) &&
+      at(end, node.child as Node, isOwn);
+    return child ? { ...node, child } : undefined;
+  }
+  if (node.class !== "FUNCTION") return undefined;
+  const children = childrenOf(node);
+  const text = (children[1]?.value as { value?: unknown } | undefined)?.value;
+  const isRising =
+    RISING.test(nameOf(node)) || (nameOf(node) === "strftime" && /^(%[YmdH]|[^%])*$/.test(String(text ?? "%")));
+  const moving = children.filter((child) => !isConstant(child));
+  const inner = isRising && moving.length === 1 && at(end, moving[0]!, isOwn);
+  return inner ? { ...node, children: children.map((child) => (child === moving[0] ? inner : child)) } : undefined;
+}
+
+/** A condition that holds for each quarter of an hour in which `where` could hold. */
+function relax(where: Node, isOwn: IsOwn): Relaxed {
+  const parts: Node[] = [];
+  const part = (node: Node) => `$${parts.push(node)}`;
+  function bound(value: Node, operator: ">=" | "<=" | ">" | "<", limit: Node): string {
+    const end = isConstant(limit) && at(operator.startsWith(">") ? "last" : "first", value, isOwn);
+    return end ? `${part(end)} ${operator} ${part(limit)}` : "true";
+  }
+  const between = (value: Node, least: Node, most: Node) =>
+    `${bound(value, ">=", least)} AND ${bound(value, "<=", most)}`;
+  function relaxed(node: Node): string {
+    const left = node.left as Node;
+    const right = node.right as Node;
+    const either = (operator: ">=" | ">", high: Node, low: Node) =>
+      `${bound(high, operator, low)} AND ${bound(low, operator === ">" ? "<" : "<=", high)}`;
+    const [value, ...choices] = childrenOf(node);
+    switch (node.type) {
+      case "CONJUNCTION_AND":
+      case "CONJUNCTION_OR":
+        return childrenOf(node)
+          .map((child) => `(${relaxed(child)})`)
+          .join(node.type === "CONJUNCTION_AND" ? " AND " : " OR ");
+      case "COMPARE_EQUAL":
+        return `${either(">=", left, right)} AND ${either(">=", right, left)}`;
+      case "COMPARE_GREATERTHAN":
+        return either(">", left, right);
+      case "COMPARE_GREATERTHANOREQUALTO":
+        return either(">=", left, right);
+      case "COMPARE_LESSTHAN":
+        return either(">", right, left);
+      case "COMPARE_LESSTHANOREQUALTO":
+        return either(">=", right, left);
+      case "COMPARE_BETWEEN":
+        return between(node.input as Node, node.lower as Node, node.upper as Node);
+      case "COMPARE_IN":
+        return choices.map((choice) => `(${between(value!, choice, choice)})`).join(" OR ");
+      default:
+        return "true";
+    }
+  }
+  return { sql: relaxed(where), parts };
+}
+
+/** The tables of a FROM clause whose rows a WHERE above it can only take away. Rows of the others decide where nulls are. */
+function filterable(from: Node): Node[] {
+  if (from.type === "BASE_TABLE")
+    return from.sample || (from.column_name_alias as unknown[] | undefined)?.length ? [] : [from];
+  if (from.type !== "JOIN" || from.sample || !["REGULAR", "CROSS"].includes(String(from.ref_type))) return [];
+  const sides = from.join_type === "INNER" ? [from.left, from.right] : from.join_type === "LEFT" ? [from.left] : [];
+  return (sides as Node[]).flatMap(filterable);
+}
+
+/** For each mention of a table, by its name: the condition on its rows' times, or undefined if there is none. */
+export function timeFilters(tree: unknown): Map<string, (Relaxed | undefined)[]> {
+  const all = [...nodesOf(tree)];
+  const ownNames = new Set(
+    all.flatMap((node) =>
+      ((node.cte_map as { map?: { key: string }[] } | undefined)?.map ?? []).map(({ key }) => key.toLowerCase()),
+    ),
+  );
+  const conditions = new Map<Node, Relaxed>();
+  for (const select of all.filter((node) => node.type === "SELECT_NODE" && node.where_clause && !node.sample)) {
+    const from = select.from_table as Node;
+    for (const table of filterable(from)) {
+      const name = String(table.alias || table.table_name).toLowerCase();
+      const columns = COLUMNS.get(String(table.table_name).toLowerCase()) ?? [];
+      const isOwn: IsOwn = (column, qualifier) =>
+        columns.includes(column) && (qualifier === undefined ? table === from : qualifier === name);
+      if (!ownNames.has(String(table.table_name).toLowerCase()))
+        conditions.set(table, relax(select.where_clause as Node, isOwn));
+    }
+  }
+  const mentions = groupBy(
+    all.filter((node) => node.type === "BASE_TABLE"),
+    (node) => String(node.table_name).toLowerCase(),
+  );
+  return new Map([...mentions].map(([name, own]) => [name, own.map((node) => conditions.get(node))]));
+}

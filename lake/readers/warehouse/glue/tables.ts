@@ -1,0 +1,136 @@
+import type { PartitionInput, StorageDescriptor, TableInput } from "@aws-sdk/client-glue";
+import { baseType } from "../../../core/columns/frame.ts";
+import type { BaseType, Shape } from "../../../core/columns/frame.ts";
+import { NULL_PARTITION, partitionValues } from "../../../domain/layout/paths.ts";
+import { allColumns, FLAT_SONGS, TABLES } from "../../../domain/model/schema.ts";
+import type { TableName } from "../../../domain/model/schema.ts";
+import { FLAT_SONGS_KEY } from "../../../domain/state/kept.ts";
+import type { TableFile } from "../../../domain/state/kept.ts";
+import { MADE_BY_US } from "../loading.ts";
+import { plainName } from "../settings.ts";
+
+const TYPES: Record<BaseType, string> = {
+  text: "string",
+  int32: "int",
+  int64: "bigint",
+  double: "double",
+  timestamp: "timestamp",
+};
+const HIVE_PARQUET = "org.apache.hadoop.hive.ql.io.parquet";
+const INPUT_FORMAT = `${HIVE_PARQUET}.MapredParquetInputFormat`;
+const OUTPUT_FORMAT = `${HIVE_PARQUET}.MapredParquetOutputFormat`;
+const SERDE = `${HIVE_PARQUET}.serde.ParquetHiveSerDe`;
+
+/** Hive's value for a table without buckets. Trino 434 fails on a table that lacks it. */
+const UNBUCKETED = { NumberOfBuckets: -1 };
+
+export const glueDatabase = () => plainName("GLUE_DATABASE", "sparkify").toLowerCase();
+const columnsOf = (shape: Shape) =>
+  Object.entries(shape).map(([Name, type]) => ({ Name, Type: TYPES[baseType(type)] }));
+
+function storage(table: TableName, Location: string): StorageDescriptor {
+  return {
+    Location,
+    Columns: columnsOf(TABLES[table].columns),
+    ...UNBUCKETED,
+    InputFormat: INPUT_FORMAT,
+    OutputFormat: OUTPUT_FORMAT,
+    SerdeInfo: { SerializationLibrary: SERDE },
+  };
+}
+
+export function glueTable(lake: string, table: TableName): TableInput {
+  return {
+    Name: table,
+    TableType: "EXTERNAL_TABLE",
+    Description: MADE_BY_US,
+    Parameters: { EXTERNAL: "TRUE", classification: "parquet", "parquet.compression": "SNAPPY" },
+    PartitionKeys: columnsOf(TABLES[table].partitions),
+    StorageDescriptor: storage(table, `${lake}/${table}/`),
+  };
+}
+
+/** An Iceberg table by its current metadata file, or without one a Delta table, whose log is found by its folder. */
+export function tableWithSnapshots(lake: string, table: TableName, metadata: string | undefined): TableInput {
+  const Location = `${lake}/${table}`;
+  const Columns = columnsOf(Object.fromEntries(allColumns(table)));
+  const common = { Name: table, TableType: "EXTERNAL_TABLE", Description: MADE_BY_US, PartitionKeys: [] };
+  if (metadata)
+    return {
+      ...common,
+      Parameters: { table_type: "ICEBERG", metadata_location: metadata },
+      StorageDescriptor: { Location, Columns, ...UNBUCKETED },
+    };
+  return {
+    ...common,
+    Parameters: { EXTERNAL: "TRUE", table_type: "delta", "spark.sql.sources.provider": "delta" },
+    StorageDescriptor: {
+      Location,
+      Columns,
+      ...UNBUCKETED,
+      // An engine that does not know Delta then fails on the files, where it would otherwise count old versions' rows too.
+      InputFormat: "org.apache.hadoop.mapred.SequenceFileInputFormat",
+      OutputFormat: "org.apache.hadoop.hive.ql.io.HiveSequenceFileOutputFormat",
+      SerdeInfo: {
+        SerializationLibrary: "org.apache.hadoop.hive.serde2.lazy.LazySimpleSerDe",
+        Parameters: { path: Location },
+      },
+    },
+  };
+}
+
+/** Where a load puts a copy of the flat songs, alone in a folder as a table's location must be. */
+const GLUE_SONGS_FOLDER = "_lake/glue/songs";
+export const GLUE_SONGS_KEY = `${GLUE_SONGS_FOLDER}/songs.parquet`;
+
+/**
+ * Whether Glue's partitions cannot hold these songs. One null under the numeric key fails every filter on `year`, and
+ * Athena reads the partition value `\N` as null.
+ */
+export function needsFlatSongs(files: TableFile[]): boolean {
+  return files.map(({ path }) => partitionValues(path)).some(([year, artistId]) => year === null || artistId === "\\N");
+}
+
+/** The same columns and rows, without partitions. */
+export function flatSongsTable(lake: string): TableInput {
+  const StorageDescriptor = { ...storage("songs", `${lake}/${GLUE_SONGS_FOLDER}/`), Columns: columnsOf(FLAT_SONGS) };
+  return { ...glueTable(lake, "songs"), PartitionKeys: [], StorageDescriptor };
+}
+
+/** Values are unescaped, as Hive keeps them. The location has the folder's name as it is. */
+export function gluePartitions(lake: string, table: TableName, files: TableFile[]): PartitionInput[] {
+  const folders = new Set(
+    files.filter((file) => file.rows > 0).map(({ path }) => path.slice(0, path.lastIndexOf("/") + 1)),
+  );
+  return [...folders].map((folder) => ({
+    Values: partitionValues(folder).map((value) => value ?? NULL_PARTITION),
+    StorageDescriptor: storage(table, `${lake}/${folder}`),
+  }));
+}
+
+const FLAT_SONGS_NOTE = `-- Some songs of this lake do not fit Glue's partitions, so this table reads one file.
+-- After each run, copy the lake's ${FLAT_SONGS_KEY} to its ${GLUE_SONGS_KEY}, as a load does.`;
+
+/** The same catalogue as Athena's DDL. Every name is in backticks, since `time` is a reserved word there. */
+export function athenaDdl(lake: string, tables: TableName[], songFiles: TableFile[] = []): string[] {
+  const database = `\`${glueDatabase()}\``;
+  const list = (shape: Shape) =>
+    `(\n${columnsOf(shape)
+      .map(({ Name, Type }) => `  \`${Name}\` ${Type}`)
+      .join(",\n")}\n)`;
+  const statements = tables.flatMap((table) => {
+    const isFlat = table === "songs" && needsFlatSongs(songFiles);
+    const { columns, partitions } = isFlat ? { columns: FLAT_SONGS, partitions: {} } : TABLES[table];
+    const isPartitioned = Object.keys(partitions).length > 0;
+    const name = `${database}.\`${table}\``;
+    const location = `${lake}/${isFlat ? GLUE_SONGS_FOLDER : table}/`.replace(/[\\']/g, "\\$&");
+    const create = `CREATE EXTERNAL TABLE IF NOT EXISTS ${name} ${list(columns)}\nCOMMENT '${MADE_BY_US}'${isPartitioned ? `\nPARTITIONED BY ${list(partitions)}` : ""}
+ROW FORMAT SERDE '${SERDE}'
+STORED AS INPUTFORMAT '${INPUT_FORMAT}'
+OUTPUTFORMAT '${OUTPUT_FORMAT}'
+LOCATION '${location}'`;
+    if (isFlat) return [`${FLAT_SONGS_NOTE}\n${create}`];
+    return isPartitioned ? [create, `MSCK REPAIR TABLE ${name}`] : [create];
+  });
+  return [`CREATE DATABASE IF NOT EXISTS ${database}`, ...statements];
+}

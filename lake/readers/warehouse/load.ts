@@ -1,0 +1,115 @@
+import { isS3 } from "../../core/store/location.ts";
+import type { Store } from "../../core/store/store.ts";
+import { tablesOf } from "../../domain/model/schema.ts";
+import type { TableName } from "../../domain/model/schema.ts";
+import type { Warehouse } from "../../domain/run/options.ts";
+import type { LoadSummary } from "../../domain/run/summary.ts";
+import { readSnapshot } from "../../domain/state/snapshot.ts";
+import type { Snapshot } from "../../domain/state/snapshot.ts";
+import { Fault } from "../../fault.ts";
+import { assertSettled } from "./consistency.ts";
+import { athenaDdl } from "./glue/tables.ts";
+import type { Loaded, LoadOptions, Trial } from "./loading.ts";
+import { redshiftDialect } from "./redshift/dialect.ts";
+import { withManifests } from "./redshift/manifests.ts";
+import { snowflakeDialect, TIMEZONE } from "./snowflake/dialect.ts";
+import type { Dialect, Session } from "./sql/dialect.ts";
+import { fullLoadScript, loadBySql } from "./sql/load.ts";
+import { trySql } from "./sql/trial.ts";
+
+interface Target {
+  script(lake: string, tables: TableName[], snapshot?: Snapshot): Promise<string[]>;
+  load(snapshot: Snapshot, options: LoadOptions): Promise<Loaded>;
+  trial(lake: Store, hasEvents: boolean): Promise<Trial>;
+}
+
+// Each driver is imported only when its warehouse is used.
+
+async function withSnowflake<T>(lake: Store, use: (dialect: Dialect, session: Session) => Promise<T>): Promise<T> {
+  const dialect = snowflakeDialect(lake.root, { masked: false });
+  return use(dialect, await (await import("./snowflake/connect.ts")).connectToSnowflake());
+}
+
+function withRedshift<T>(lake: Store, use: (dialect: Dialect, session: Session) => Promise<T>): Promise<T> {
+  return withManifests(lake, async (write) =>
+    use(redshiftDialect(lake.root, write), await (await import("./redshift/connect.ts")).connectToRedshift()),
+  );
+}
+
+const bySql = (open: typeof withSnowflake): Omit<Target, "script"> => ({
+  load: (snapshot, options) =>
+    open(snapshot.lake, (dialect, session) => loadBySql(dialect, session, snapshot, options)),
+  trial: (lake, hasEvents) => open(lake, (dialect, session) => trySql(dialect, session, lake, hasEvents)),
+});
+
+const TARGETS: Record<Warehouse, Target> = {
+  glue: {
+    script: async (lake, tables, snapshot) => {
+      const format = snapshot?.manifest.options.format;
+      if (format)
+        throw new Fault("usage", `A load registers ${format} tables through Glue's API, so it has no SQL to print.`);
+      return athenaDdl(lake, tables, snapshot?.files.songs);
+    },
+    load: async (snapshot, options) => (await import("./glue/load.ts")).loadGlue(snapshot, options),
+    trial: async (lake, hasEvents) => (await import("./glue/trial.ts")).tryGlue(lake, hasEvents),
+  },
+  snowflake: {
+    script: async (lake, tables, snapshot) => [
+      `ALTER SESSION SET TIMEZONE = '${TIMEZONE}'`,
+      ...(await fullLoadScript(snowflakeDialect(lake, { masked: true }), tables, snapshot)),
+    ],
+    ...bySql(withSnowflake),
+  },
+  redshift: {
+    script: (lake, tables, snapshot) => fullLoadScript(redshiftDialect(lake), tables, snapshot),
+    ...bySql(withRedshift),
+  },
+};
+
+/** Tries what a load needs, and changes no table. */
+export const tryWarehouse = (warehouse: Warehouse, lake: Store, hasEvents: boolean) =>
+  TARGETS[warehouse].trial(lake, hasEvents);
+
+function scriptNotes(warehouse: Warehouse, lake: string, given: { events: boolean; hasSnapshot: boolean }): string[] {
+  const notes: string[] = [];
+  if (!isS3(lake))
+    notes.push("Warehouses read from S3. Copy the lake there, and put its URL in place of s3://your-bucket/lake.");
+  if (!given.hasSnapshot)
+    notes.push(
+      "This is for a lake in the format hive. It finds no file of an Iceberg or Delta lake: print that with --read-lake.",
+    );
+  if (!given.hasSnapshot && warehouse === "glue")
+    notes.push("If a song has no year, songs needs another definition: print that with --read-lake too.");
+  if (warehouse !== "glue")
+    notes.push("Stop at the first error: an early statement fails if a table of one of these names is someone else's.");
+  if (given.events)
+    notes.push("If the lake has no events table, or the warehouse has one of its own, print this with --no-events.");
+  return notes;
+}
+
+/** The SQL of a full load, made without a connection to the warehouse, and unless given a snapshot without one to the lake. */
+export async function dryRun(
+  warehouse: Warehouse,
+  lake: string,
+  options: { events: boolean },
+  snapshot?: Snapshot,
+): Promise<string> {
+  return [
+    ...scriptNotes(warehouse, lake, { ...options, hasSnapshot: snapshot !== undefined }).map((note) => `-- ${note}`),
+    ...(
+      await TARGETS[warehouse].script(
+        isS3(lake) ? lake : "s3://your-bucket/lake",
+        snapshot?.tables.filter((table) => tablesOf(options).includes(table)) ?? tablesOf(options),
+        snapshot,
+      )
+    ).map((sql) => `${sql};`),
+  ].join("\n\n");
+}
+
+export async function load(warehouse: Warehouse, lake: Store, options: LoadOptions): Promise<LoadSummary> {
+  if (!isS3(lake.root))
+    throw new Fault("usage", `Warehouses read the lake from S3, and ${lake.root} is a local folder.`);
+  const snapshot = await readSnapshot(lake);
+  await assertSettled(snapshot);
+  return { warehouse, ...(await TARGETS[warehouse].load(snapshot, options)) };
+}

@@ -1,0 +1,118 @@
+import { baseType } from "../../../core/columns/frame.ts";
+import type { BaseType, ColumnType, Shape } from "../../../core/columns/frame.ts";
+import { setting } from "../../../core/network/secrets.ts";
+import { allColumns, isDaily, REDSHIFT_TEXT_BYTES, TABLE_NAMES, TABLES } from "../../../domain/model/schema.ts";
+import type { TableName } from "../../../domain/model/schema.ts";
+import { FLAT_SONGS_KEY } from "../../../domain/state/kept.ts";
+import { digits, shellWord } from "../../../wording.ts";
+import { MADE_BY_US } from "../loading.ts";
+import { plainName } from "../settings.ts";
+import {
+  bareName,
+  filesWithRows,
+  hasAllColumns,
+  inPeriodsOf,
+  literal,
+  literals,
+  LOAD_LOG_COLUMNS,
+} from "../sql/dialect.ts";
+import type { Dialect, LoadFile } from "../sql/dialect.ts";
+
+// Parquet COPY is positional and cannot see partition columns. So `songs` comes from the lake's flat copy, and the
+// tables of days go through a temporary table, from whose start_time the year and month follow.
+
+const TYPES: Record<BaseType, string> = {
+  // The widest there is: Parquet COPY cannot truncate, so one long value would fail the load.
+  text: `VARCHAR(${REDSHIFT_TEXT_BYTES})`,
+  int32: "INTEGER",
+  int64: "BIGINT",
+  double: "DOUBLE PRECISION",
+  timestamp: "TIMESTAMP",
+};
+
+/** The large tables meet on start_time. Most plays have no song, so song_id would put them all on one slice. */
+const LAYOUTS: Record<TableName, string> = {
+  songplays: "DISTSTYLE KEY DISTKEY (start_time) SORTKEY (start_time)",
+  time: "DISTSTYLE KEY DISTKEY (start_time) SORTKEY (start_time)",
+  events: "DISTSTYLE KEY DISTKEY (start_time) SORTKEY (start_time)",
+  users: "DISTSTYLE ALL SORTKEY (user_id)",
+  songs: "DISTSTYLE ALL SORTKEY (song_id)",
+  artists: "DISTSTYLE ALL SORTKEY (artist_id)",
+};
+
+const definitions = (columns: [string, ColumnType][]) =>
+  columns.map(([name, type]) => `  "${name}" ${TYPES[baseType(type)]}`).join(",\n");
+
+const TOO_LONG = /longer than the length defined|length exceeds DDL length|value too long/i;
+
+function longTextRemedy(lake: string): string {
+  return (
+    `Redshift takes no text over ${digits(REDSHIFT_TEXT_BYTES)} bytes. Find the row with: sparkify query --lake ` +
+    `${shellWord(lake)} "FROM TABLE_NAME WHERE strlen(COLUMN_NAME) > ${REDSHIFT_TEXT_BYTES}". ` +
+    "Then shorten the value in its source file, and run again."
+  );
+}
+
+/** Writes a COPY manifest, and gives its URL. Without one, each file takes a COPY of its own. */
+export type ManifestWriter = (files: LoadFile[]) => Promise<string | undefined>;
+
+export function redshiftDialect(lake: string, writeManifest?: ManifestWriter): Dialect {
+  const schema = plainName("REDSHIFT_SCHEMA", "sparkify");
+  const role = setting("REDSHIFT_IAM_ROLE") ?? "default";
+  const tableName = (table: TableName) => `${schema}."${table}"`;
+  const loadLog = `${schema}.sparkify_loads`;
+  const temporary = (name: string, shape: Shape) =>
+    `CREATE TEMP TABLE ${name} (\n${definitions(Object.entries(shape))}\n)`;
+
+  async function copyFiles(into: string, table: TableName, files: LoadFile[] | undefined): Promise<string[]> {
+    const from = (url: string) =>
+      `COPY ${into} FROM ${literal(url)} IAM_ROLE ${role === "default" ? "DEFAULT" : literal(role)} FORMAT AS PARQUET`;
+    const manifest = files && (await writeManifest?.(files));
+    if (manifest) return [`${from(manifest)} MANIFEST`];
+    const byName = isDaily(table) ? `${table}/year=` : table === "songs" ? FLAT_SONGS_KEY : `${table}/part.parquet`;
+    return (files?.map(({ key }) => key) ?? [byName]).map((key) => from(`${lake}/${key}`));
+  }
+
+  async function copy(table: TableName, files: LoadFile[] | undefined, into = tableName(table)): Promise<string[]> {
+    if (files?.length === 0) return [];
+    if (!isDaily(table) || hasAllColumns(files?.[0]?.key)) return copyFiles(into, table, files);
+    const { columns, partitions } = TABLES[table];
+    const inFile = Object.keys(columns).map((name) => `"${name}"`);
+    const inPath = Object.keys(partitions).map((name) => `EXTRACT(${name.toUpperCase()} FROM start_time)`);
+    return [
+      temporary(`incoming_${table}`, columns),
+      ...(await copyFiles(`incoming_${table}`, table, files)),
+      `INSERT INTO ${into}\nSELECT ${[...inFile, ...inPath].join(", ")}\nFROM incoming_${table}`,
+    ];
+  }
+
+  return {
+    name: "Redshift",
+    target: `Redshift schema ${schema}`,
+    variable: "REDSHIFT_SCHEMA",
+    loadLog,
+    tableName,
+    schema: { name: schema, find: `SELECT 1 FROM pg_catalog.pg_namespace WHERE nspname = '${schema.toLowerCase()}'` },
+    rollsBackDdl: true,
+    open: [],
+    catalog: `SELECT CAST(c.relname AS VARCHAR) AS name, d.description AS note, CAST(a.attname AS VARCHAR) AS field
+FROM pg_catalog.pg_class AS c
+JOIN pg_catalog.pg_namespace AS n ON c.relnamespace = n.oid
+JOIN pg_catalog.pg_attribute AS a ON c.oid = a.attrelid AND a.attnum > 0
+LEFT JOIN pg_catalog.pg_description AS d ON c.oid = d.objoid AND d.objsubid = 0
+WHERE n.nspname = '${schema.toLowerCase()}' AND c.relname IN (${literals([...TABLE_NAMES, bareName(loadLog)])})`,
+    create: (name, table, ifAbsent) => [
+      `CREATE TABLE ${ifAbsent ? "IF NOT EXISTS " : ""}${name} ${table ? `(\n${definitions(allColumns(table))}\n) ${LAYOUTS[table]}` : `(${LOAD_LOG_COLUMNS})`}`,
+      `COMMENT ON TABLE ${name} IS '${MADE_BY_US}'`,
+    ],
+    temporary,
+    lock: `LOCK ${loadLog}`,
+    filesOf: (snapshot, table) =>
+      table === "songs" && snapshot.files.songs[0]?.rows
+        ? [{ path: FLAT_SONGS_KEY, key: FLAT_SONGS_KEY, content: snapshot.manifest.flatSongs }]
+        : filesWithRows(snapshot, table),
+    copy,
+    remedyFor: (reason) => (TOO_LONG.test(reason) ? longTextRemedy(lake) : undefined),
+    rowsOf: (_, paths) => inPeriodsOf(paths),
+  };
+}

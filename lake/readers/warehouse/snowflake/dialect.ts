@@ -1,0 +1,155 @@
+import { baseType } from "../../../core/columns/frame.ts";
+import type { BaseType, ColumnType } from "../../../core/columns/frame.ts";
+import { MASK, setting } from "../../../core/network/secrets.ts";
+import { escapePartition, NULL_PARTITION, partitionValues } from "../../../domain/layout/paths.ts";
+import { allColumns, TABLES } from "../../../domain/model/schema.ts";
+import type { TableName } from "../../../domain/model/schema.ts";
+import { chunks, indices } from "../../../lists.ts";
+import { MADE_BY_US } from "../loading.ts";
+import { plainName } from "../settings.ts";
+import {
+  filesWithRows,
+  hasAllColumns,
+  inPeriodsOf,
+  literal,
+  literals,
+  LOAD_LOG_COLUMNS,
+  MAX_FILES_PER_LIST,
+} from "../sql/dialect.ts";
+import type { Dialect } from "../sql/dialect.ts";
+
+const NAMES: Record<TableName, string> = {
+  songplays: "SONGPLAYS_FACT",
+  users: "USER_DIM",
+  songs: "SONGS_DIM",
+  artists: "ARTIST_DIM",
+  time: "TIME_DIM",
+  events: "EVENTS_FACT",
+};
+const TYPES: Record<BaseType, string> = {
+  text: "VARCHAR",
+  int32: "INTEGER",
+  int64: "BIGINT",
+  double: "DOUBLE",
+  timestamp: "TIMESTAMP_NTZ",
+};
+/** The cast to TIMESTAMP_NTZ depends on the zone. A load sets it for each statement, and a script for its session. */
+export const TIMEZONE = "UTC";
+/** It is temporary, since anyone who may use a stage has the use of the keys in it. */
+const STAGE = "SPARKIFY_LOAD";
+const FIRST_RELEASE_STAGE = "SPARKIFY_LAKE";
+const LOAD_LOG = "SPARKIFY_LOADS";
+
+function access(masked: boolean): string {
+  if (setting("SNOWFLAKE_STORAGE_INTEGRATION") || !setting("AWS_SECRET_ACCESS_KEY")) {
+    return `STORAGE_INTEGRATION = ${plainName("SNOWFLAKE_STORAGE_INTEGRATION", "YOUR_INTEGRATION")}`;
+  }
+  const keys = {
+    AWS_KEY_ID: "AWS_ACCESS_KEY_ID",
+    AWS_SECRET_KEY: "AWS_SECRET_ACCESS_KEY",
+    AWS_TOKEN: "AWS_SESSION_TOKEN",
+  };
+  const given = Object.entries(keys).filter(([, variable]) => setting(variable));
+  return `CREDENTIALS = (${given.map(([name, variable]) => `${name} = ${literal(masked ? MASK : setting(variable)!)}`).join(" ")})`;
+}
+
+/**
+ * Undoes Spark's escaping, with the percent sign last: `%2541` is `%41`, not `A`. Of the 32 control characters, only
+ * those in `paths` are looked for, since each nests the expression one level deeper.
+ */
+function unescaped(expression: string, paths: string[]): string {
+  const escape = (code: number) => escapePartition(String.fromCharCode(code));
+  const isNeeded = (code: number) => (code > 0x20 && code < 0x7f) || paths.some((path) => path.includes(escape(code)));
+  const codes = indices(128).filter((code) => code !== 0x25 && escape(code).length > 1 && isNeeded(code));
+  return [...codes, 0x25].reduce((inner, code) => `REPLACE(${inner}, '${escape(code)}', CHR(${code}))`, expression);
+}
+
+/** MATCH_BY_COLUMN_NAME would leave the partition columns null, so they are cut from the file's name. */
+function selection(table: TableName, paths: string[]): string[] {
+  const isWhole = hasAllColumns(paths[0]);
+  const inFile = (isWhole ? allColumns(table) : Object.entries(TABLES[table].columns)).map(
+    ([name, type]) => `$1:${name}::${TYPES[baseType(type)]}`,
+  );
+  if (isWhole) return inFile;
+  const inPath = Object.values(TABLES[table].partitions).map((type, i, all) => {
+    const value = `NULLIF(SPLIT_PART(SPLIT_PART(METADATA$FILENAME, '/', ${i - all.length - 1}), '=', 2), '${NULL_PARTITION}')`;
+    return baseType(type) === "text" ? unescaped(value, paths) : `${value}::${TYPES[baseType(type)]}`;
+  });
+  return [...inFile, ...inPath];
+}
+
+/** The names that we give files, and no other writer's. */
+const OUR_NAMES = "PATTERN = '(.*/)?part(-[0-9]{4}-[0-9]{2}-[0-9]{2})?[.]parquet'";
+
+function copy(table: TableName, keys: string[] | undefined, into: string): string {
+  const folder = keys ? keys[0]!.split("/")[0]! : table;
+  // Snowflake skips a file that it has loaded before unless forced, and the lake's files keep their names.
+  return `COPY INTO ${into} (${allColumns(table)
+    .map(([name]) => name)
+    .join(", ")})
+FROM (
+  SELECT
+    ${selection(table, keys ?? []).join(",\n    ")}
+  FROM @${STAGE}/${folder}/
+)
+${keys ? `FILES = (${literals(keys.map((key) => key.slice(folder.length + 1)))})` : OUR_NAMES}
+FILE_FORMAT = (TYPE = PARQUET USE_LOGICAL_TYPE = TRUE)
+ON_ERROR = ABORT_STATEMENT
+FORCE = TRUE`;
+}
+
+function rowsOf(table: TableName, paths: string[]): string {
+  if (table !== "songs") return inPeriodsOf(paths).replaceAll("AS TIMESTAMP", "AS TIMESTAMP_NTZ");
+  const partitions = paths.map((path) =>
+    partitionValues(path)
+      .map((value) => value ?? "")
+      .join("/"),
+  );
+  return `COALESCE(year::VARCHAR, '') || '/' || COALESCE(artist_id, '') IN (${literals(partitions)})`;
+}
+
+export function snowflakeDialect(lake: string, { masked }: { masked: boolean }): Dialect {
+  const schema = `${plainName("SNOWFLAKE_DATABASE", "SPARKIFY")}.${plainName("SNOWFLAKE_SCHEMA", "PUBLIC")}`;
+  const definitions = (columns: [string, ColumnType][]) =>
+    `(\n${columns.map(([name, type]) => `  ${name} ${TYPES[baseType(type)]}`).join(",\n")}\n)`;
+  return {
+    name: "Snowflake",
+    target: `Snowflake ${schema}`,
+    variable: "SNOWFLAKE_SCHEMA",
+    loadLog: LOAD_LOG,
+    tableName: (table) => NAMES[table],
+    rollsBackDdl: false,
+    open: [
+      `USE SCHEMA ${schema}`,
+      `CREATE OR REPLACE TEMPORARY STAGE ${STAGE} URL = ${literal(`${lake}/`)} ${access(masked)}`,
+    ],
+    catalog: `SELECT t.table_name AS name, t.comment AS note, c.column_name AS field
+FROM INFORMATION_SCHEMA.TABLES AS t
+JOIN INFORMATION_SCHEMA.COLUMNS AS c ON t.table_schema = c.table_schema AND t.table_name = c.table_name
+WHERE t.table_schema = CURRENT_SCHEMA() AND t.table_name IN (${literals([...Object.values(NAMES), LOAD_LOG])})`,
+    // The catalogue hides a table on which the role has no right, so only a script says IF NOT EXISTS.
+    create: (name, table, ifAbsent) => [
+      `CREATE TRANSIENT TABLE ${ifAbsent ? "IF NOT EXISTS " : ""}${name} ${table ? definitions(allColumns(table)) : `(${LOAD_LOG_COLUMNS})`} COMMENT = '${MADE_BY_US}'`,
+    ],
+    temporary: (name, shape) => `CREATE TEMPORARY TABLE ${name} ${definitions(Object.entries(shape))}`,
+    lock: `UPDATE ${LOAD_LOG} SET table_name = table_name WHERE table_name = 'users'`,
+    filesOf: filesWithRows,
+    copy: async (table, files, into = NAMES[table]) =>
+      (files
+        ? chunks(
+            files.map(({ key }) => key),
+            MAX_FILES_PER_LIST,
+          )
+        : [undefined]
+      ).map((keys) => copy(table, keys, into)),
+    rowsOf,
+    async leftovers(run) {
+      const stages = await run(`SHOW STAGES IN SCHEMA ${schema}`).catch(() => []);
+      // The columns are the time, the name, the database, the schema, the URL and whether it has credentials.
+      if (!stages.some(([, name, , , , hasKeys]) => name === FIRST_RELEASE_STAGE && hasKeys === "Y")) return [];
+      return [
+        `The stage ${schema}.${FIRST_RELEASE_STAGE} holds AWS keys for anyone who may use it, and loads no longer do. If nothing else does, remove it with DROP STAGE.`,
+      ];
+    },
+  };
+}

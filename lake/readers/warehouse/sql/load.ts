@@ -1,0 +1,120 @@
+import { perTable } from "../../../domain/model/schema.ts";
+import type { TableName } from "../../../domain/model/schema.ts";
+import type { Snapshot } from "../../../domain/state/snapshot.ts";
+import { chunks } from "../../../lists.ts";
+import { assertCounts, assertSettled } from "../consistency.ts";
+import { MADE_BY_US, tablesToLoad } from "../loading.ts";
+import type { Loaded, LoadOptions } from "../loading.ts";
+import { beginWith, countQuery, literals, MAX_FILES_PER_LIST } from "./dialect.ts";
+import type { Dialect, LoadFile, Session } from "./dialect.ts";
+import { ownershipGuard, surveySchema } from "./ownership.ts";
+import { closeSession, rollBack, runner } from "./statements.ts";
+
+/** A full load, which without a snapshot picks Hive's files by their names. It empties the load log, so the next load is a full one too. */
+export async function fullLoadScript(dialect: Dialect, tables: TableName[], snapshot?: Snapshot): Promise<string[]> {
+  const { schema, loadLog, tableName } = dialect;
+  const loads = tables.map(async (table) => [
+    `DELETE FROM ${tableName(table)}`,
+    ...(await dialect.copy(table, snapshot && dialect.filesOf(snapshot, table))),
+  ]);
+  const ddl = [
+    ownershipGuard(dialect, tables),
+    ...tables.flatMap((table) => dialect.create(tableName(table), table, true)),
+    ...dialect.create(loadLog, undefined, true),
+  ];
+  return [
+    ...dialect.open,
+    ...(schema ? [`CREATE SCHEMA IF NOT EXISTS ${schema.name}`] : []),
+    ...beginWith(dialect, ddl),
+    dialect.lock,
+    `DELETE FROM ${loadLog}`,
+    ...(await Promise.all(loads)).flat(),
+    countQuery(dialect, tables),
+    "COMMIT",
+  ];
+}
+
+/** The statements that take one table from what the load log says it holds to what the lake has. */
+export async function changesTo(dialect: Dialect, table: TableName, held: Map<string, string>, files: LoadFile[]) {
+  const wanted = new Map(files.map((file) => [file.path, file.content]));
+  const stale = [...held.keys()].filter((path) => wanted.get(path) !== held.get(path));
+  const fresh = files.filter((file) => held.get(file.path) !== file.content);
+  const empty = `DELETE FROM ${dialect.tableName(table)}`;
+  const forget = `DELETE FROM ${dialect.loadLog} WHERE table_name = '${table}'`;
+  const values = fresh.map(({ path, content }) => `(${literals([table, path, content])})`);
+  const statements = [
+    // Where nothing stays, the whole table is emptied, which also clears rows that no load of ours brought.
+    ...(stale.length === held.size
+      ? [empty, forget]
+      : chunks(stale, MAX_FILES_PER_LIST).flatMap((paths) => [
+          `${empty} WHERE ${dialect.rowsOf(table, paths)}`,
+          `${forget} AND file_path IN (${literals(paths)})`,
+        ])),
+    ...(fresh.length ? await dialect.copy(table, fresh) : []),
+    ...chunks(values, MAX_FILES_PER_LIST).map((rows) => `INSERT INTO ${dialect.loadLog} VALUES ${rows.join(", ")}`),
+  ];
+  return { statements, files: fresh.length };
+}
+
+async function prepareSchema(dialect: Dialect, run: Session["run"], hasEvents: boolean) {
+  for (const sql of dialect.open) await run(sql);
+  const catalog = await surveySchema(dialect, run);
+  const { tables, warnings } = tablesToLoad(hasEvents, catalog);
+  const absent = tables.filter((table) => catalog.owners[table] === "nobody");
+  const ddl = [
+    ...catalog.missing,
+    ...absent.flatMap((table) => dialect.create(dialect.tableName(table), table, false)),
+  ];
+  // The rows that the log remembers of a dropped table are gone with it. In Redshift, a table comes with its comment or not at all.
+  const forget = `DELETE FROM ${dialect.loadLog} WHERE table_name IN (${literals(absent)})`;
+  const isLogged = absent.length > 0 && catalog.missing.length === 0;
+  for (const sql of ddl.length
+    ? [...(isLogged ? [forget] : []), ...(dialect.rollsBackDdl ? ["BEGIN", ...ddl, "COMMIT"] : ddl)]
+    : [])
+    await run(sql);
+  try {
+    for (const name of catalog.unmarked) await run(`COMMENT ON TABLE ${name} IS '${MADE_BY_US}'`);
+  } catch {
+    // Only a table's owner may comment on it. The tables are still known as the first release's.
+  }
+  return { tables, warnings: [...warnings, ...((await dialect.leftovers?.(run)) ?? [])] };
+}
+
+/** Loads what has changed in one transaction, which commits only if the warehouse's counts equal the manifest's. */
+export async function loadBySql(
+  dialect: Dialect,
+  session: Session,
+  snapshot: Snapshot,
+  options: LoadOptions,
+): Promise<Loaded> {
+  const run = runner(dialect, session, options.signal);
+  try {
+    const { tables, warnings } = await prepareSchema(dialect, run, snapshot.tables.includes("events"));
+    for (const sql of ["BEGIN", dialect.lock]) await run(sql);
+    const loadLog = options.full
+      ? []
+      : ((await run(`SELECT table_name, file_path, fingerprint FROM ${dialect.loadLog}`)) as string[][]);
+    let changes = 0;
+    for (const table of tables) {
+      options.report(`loading ${table}`);
+      const held = new Map(loadLog.filter(([name]) => name === table).map(([, path, content]) => [path!, content!]));
+      const { statements, files } = await changesTo(dialect, table, held, dialect.filesOf(snapshot, table));
+      for (const sql of statements) await run(sql);
+      changes += files;
+    }
+    const counted = new Map((await run(countQuery(dialect, tables))).map(([table, rows]) => [table, Number(rows)]));
+    const rows = perTable((table) => counted.get(table) ?? 0, tables);
+    await assertSettled(snapshot);
+    const remedy = `The load was undone. Check the lake with sparkify verify, then reload with: sparkify warehouse ${dialect.name.toLowerCase()} --full`;
+    assertCounts(dialect.name, rows, snapshot, remedy);
+    await run("COMMIT");
+    return { target: dialect.target, rows, changes, warnings };
+  } catch (error) {
+    await rollBack(session);
+    // A file that a newer run deleted is no fault of the warehouse.
+    await assertSettled(snapshot);
+    throw error;
+  } finally {
+    await closeSession(session);
+  }
+}
