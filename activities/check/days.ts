@@ -9,7 +9,7 @@ import { CATALOG } from "../../lake/domain/model/records.ts";
 import { TABLES } from "../../lake/domain/model/schema.ts";
 import { resultKey } from "../../lake/domain/run/tasks.ts";
 import { loadFrame, loadRows, saveRows } from "../../lake/domain/state/arrow-files.ts";
-import { PERIODS, holdsEvents, recordsOn } from "../../lake/domain/state/kept.ts";
+import { holdsEvents, PERIODS, recordsOn } from "../../lake/domain/state/kept.ts";
 import { groupBy, rowsIn } from "../../lake/lists.ts";
 import { erasureOf } from "../erasure/erased-list.ts";
 import { eachPeriod, loadPeriods } from "../period-slices.ts";
@@ -17,7 +17,7 @@ import { eventPeriodsOf, frameLoader, STAGED, stagedFrames } from "../staging.ts
 import { leased } from "../step.ts";
 import type { Task } from "../step.ts";
 import { checkEqual, checkNulls, failCheck } from "./assertions.ts";
-import { SHARED_KEYS, sharedKeyCounter } from "./shared-keys.ts";
+import { SHARED_KEYS, SharedKeyFinder } from "./shared-keys.ts";
 import { checkUsersKnown } from "./users.ts";
 
 const SONGPLAYS = pickShape(TABLES.songplays.columns, ["songplay_id", "start_time", "user_id", "song_id", "artist_id"]);
@@ -139,12 +139,12 @@ export async function checkEvents(day: number, frames: AsyncIterable<Frame<typeo
 export const checkDays = leased(async (step, task: Task & { catalog: string; latestPlays: string }) => {
   const { lake } = step;
   const { run, key } = task;
-  const [facts, time, counts, eventPeriods, countShared] = await Promise.all([
+  const [facts, time, counts, eventPeriods, sharedKeys] = await Promise.all([
     loadRows(lake, resultKey(key, "songplays"), STAGED),
     loadRows(lake, resultKey(key, "time"), STAGED),
     loadRows(lake, resultKey(key, "counts"), PERIODS),
     eventPeriodsOf(lake, run),
-    sharedKeyCounter(step, run),
+    SharedKeyFinder.open(step, run),
   ]);
   const staged = groupBy([...facts, ...time], (entry) => entry.path);
   const references: References = { users: new Set(), artistOfSong: new Map() };
@@ -179,7 +179,7 @@ export const checkDays = leased(async (step, task: Task & { catalog: string; lat
       checkEqual(`rows of events on ${nameOfPeriod(day)}`, events.rows, tally.plays + tally.others);
       checkEqual(`plays among the events of ${nameOfPeriod(day)}`, events.plays, tally.plays);
     }
-    return countShared(day, spans, staged);
+    return sharedKeys.count(day, spans, staged);
   });
   if (shared.flat().length) await saveRows(lake, resultKey(key, "shared"), SHARED_KEYS, shared.flat());
 

@@ -1,6 +1,7 @@
 import { columnNamed, pickShape } from "../../lake/core/columns/frame.ts";
 import type { Frame, Row } from "../../lake/core/columns/frame.ts";
 import { toInt64s } from "../../lake/core/columns/numbers.ts";
+import type { Store } from "../../lake/core/store/store.ts";
 import { unlessDamaged } from "../../lake/damage.ts";
 import { periodOfPath, periodPath, tableOfPath } from "../../lake/domain/layout/paths.ts";
 import { distinctRows, FOR_SONGPLAYS, songplaysOf } from "../../lake/domain/model/day-tables.ts";
@@ -12,10 +13,11 @@ import type { DailyTable } from "../../lake/domain/model/schema.ts";
 import { timesOfPlays } from "../../lake/domain/model/time.ts";
 import { loadRows } from "../../lake/domain/state/arrow-files.ts";
 import { loadPaths } from "../../lake/domain/state/journal.ts";
-import { PERIODS, holdsEvents, overlaps, PARTS, spansByDay } from "../../lake/domain/state/kept.ts";
+import { holdsEvents, overlaps, PARTS, PERIODS, spansByDay } from "../../lake/domain/state/kept.ts";
 import type { Part } from "../../lake/domain/state/kept.ts";
 import { lastKnownManifest } from "../../lake/domain/state/manifest.ts";
 import type { Manifest } from "../../lake/domain/state/manifest.ts";
+import type { TableFiles } from "../../lake/domain/tables/read-back.ts";
 import { groupBy } from "../../lake/lists.ts";
 import { periodSlicer } from "../period-slices.ts";
 import { loadCatalog } from "../songplays/join.ts";
@@ -28,7 +30,7 @@ import type { Run, Step } from "../step.ts";
  */
 export const SHARED_KEYS = { path: "text", shared: "double" } as const;
 
-type Keys = AsyncIterable<BigInt64Array> | BigInt64Array[];
+const FOR_TIME = pickShape(EVENTS, ["ts", "page"]);
 
 async function* keysIn(table: DailyTable, frames: AsyncIterable<Frame>): AsyncGenerator<BigInt64Array> {
   for await (const frame of frames) {
@@ -37,98 +39,160 @@ async function* keysIn(table: DailyTable, frames: AsyncIterable<Frame>): AsyncGe
   }
 }
 
-/** Counts how many of the rising keys that it is fed are among the rising keys of `next`. */
-function keyCounter(next: AsyncGenerator<BigInt64Array>) {
-  let [chunk, at]: [BigInt64Array | undefined, number] = [new BigInt64Array(), 0];
-  const counter = {
-    shared: 0,
-    async feed(earlier: Keys): Promise<void> {
-      for await (const keys of earlier) {
-        for (let i = 0; i < keys.length && chunk;) {
-          if (at === chunk.length) [chunk, at] = [(await next.next()).value, 0];
-          else if (chunk[at]! < keys[i]!) at++;
-          else if (chunk[at] === keys[i++]) counter.shared++;
-        }
+/** Counts how many of the ascending keys that it is fed are among the ascending keys of `newKeys`. */
+class KeyCounter {
+  shared = 0;
+  readonly #newKeys: AsyncGenerator<BigInt64Array>;
+  /** The chunk of new keys in hand, or undefined after the last, and the position in it. */
+  #chunk: BigInt64Array | undefined = new BigInt64Array();
+  #at = 0;
+
+  constructor(newKeys: AsyncGenerator<BigInt64Array>) {
+    this.#newKeys = newKeys;
+  }
+
+  async feed(oldKeys: BigInt64Array): Promise<void> {
+    let index = 0;
+    while (index < oldKeys.length && this.#chunk) {
+      if (this.#at === this.#chunk.length) {
+        this.#chunk = (await this.#newKeys.next()).value;
+        this.#at = 0;
+      } else if (this.#chunk[this.#at]! < oldKeys[index]!) {
+        this.#at++;
+      } else {
+        if (this.#chunk[this.#at] === oldKeys[index]) this.shared++;
+        index++;
       }
-    },
-  };
-  return counter;
+    }
+  }
+}
+
+type Counters = Map<DailyTable, KeyCounter>;
+type SharedKeys = Row<typeof SHARED_KEYS>[];
+
+const keyShapeOf = (table: DailyTable) => pickShape(tableNamed(table).columns, [TABLES[table].key]);
+
+function resultsOf(counters: Counters, period: number): SharedKeys {
+  return [...counters].map(([table, { shared }]) => ({ path: periodPath(table, period), shared }));
+}
+
+/** The last commit, where its extracts can say which keys the tables had. */
+interface LastCommit {
+  manifest: Manifest;
+  spansByDay: Map<number, Part[]>;
+  periods: Set<number>;
+}
+
+async function loadLastCommit(lake: Store, run: Run): Promise<LastCommit | undefined> {
+  if (run.newerTables?.some(isDaily)) return undefined;
+  const { manifest } = await lastKnownManifest(lake);
+  const parts = manifest && (await unlessDamaged(loadRows(lake, manifest.lists.parts, PARTS)));
+  if (!parts) return undefined;
+  const periods = await unlessDamaged(loadRows(lake, manifest.lists.days, PERIODS));
+  return { manifest, spansByDay: spansByDay(parts), periods: new Set(periods?.map(({ day }) => day)) };
 }
 
 /**
- * Returns a function that compares a period's staged keys with the last commit's. Those are worked out from its extracts,
- * since a crashed run may have replaced the published files. The files serve only where the extracts are lost or
- * older than they are.
+ * Compares a period's staged keys with the last commit's. Those are worked out from that commit's extracts, since a crashed
+ * run may have replaced the table files. The files serve only where the extracts are lost, or are older than they are.
  */
-export async function sharedKeyCounter(step: Step, run: Run) {
-  const { lake } = step;
-  const manifest = run.newerTables?.some(isDaily) ? undefined : (await lastKnownManifest(lake)).manifest;
-  const parts = manifest && (await unlessDamaged(loadRows(lake, manifest.lists.parts, PARTS)));
-  const earlier = parts && spansByDay(parts);
-  const counted = new Set(
-    manifest && (await unlessDamaged(loadRows(lake, manifest.lists.days, PERIODS)))?.map(({ day }) => day),
-  );
-  let present: Promise<Map<string, string[]>> | undefined;
-  /** A table's files that have rows of a period, in order. Its day may have had one file, or one an hour. */
-  async function filesCovering(table: DailyTable, period: number): Promise<string[]> {
-    present ??= loadPaths(lake, presentKey(run)).then((paths) =>
-      groupBy(paths.toSorted(), (path) => `${tableOfPath(path)} ${dayOfPeriod(periodOfPath(path) ?? NaN)}`),
-    );
-    const ofDay = (await present).get(`${table} ${dayOfPeriod(period)}`) ?? [];
-    return ofDay.filter((path) => !isHour(period) || !isHour(periodOfPath(path)!) || periodOfPath(path) === period);
+export class SharedKeyFinder {
+  readonly #step: Step;
+  readonly #run: Run;
+  readonly #last: LastCommit | undefined;
+  readonly #eventsOf: ReturnType<typeof periodSlicer<typeof FOR_SONGPLAYS>>;
+  readonly #timesOf: ReturnType<typeof periodSlicer<typeof FOR_TIME>>;
+  /** The table files that the run found, by table and day. */
+  #present: Map<string, string[]> | undefined;
+
+  private constructor(step: Step, run: Run, last: LastCommit | undefined) {
+    this.#step = step;
+    this.#run = run;
+    this.#last = last;
+    this.#eventsOf = periodSlicer(step, FOR_SONGPLAYS);
+    this.#timesOf = periodSlicer(step, FOR_TIME);
   }
-  const keyShape = (table: DailyTable) => pickShape(tableNamed(table).columns, [TABLES[table].key]);
-  const slicesOf = periodSlicer(step, FOR_SONGPLAYS);
-  const timesOf = periodSlicer(step, pickShape(EVENTS, ["ts", "page"]));
 
-  return async (period: number, spans: Part[], staged: Map<string, Staged[]>): Promise<Row<typeof SHARED_KEYS>[]> => {
-    const tables = DAILY_TABLES.filter((table) => staged.has(periodPath(table, period)));
-    async function compare(feed: (feedTable: (table: DailyTable, keys: Keys) => Promise<unknown>) => Promise<void>) {
-      const stagedKeys = (table: DailyTable) =>
-        keysIn(table, stagedFrames(frameLoader(lake, keyShape(table), 0), staged.get(periodPath(table, period))!));
-      const counters = new Map(tables.map((table) => [table, keyCounter(stagedKeys(table))]));
-      await feed(async (table, keys) => counters.get(table)?.feed(keys));
-      return [...counters].map(([table, { shared }]) => ({ path: periodPath(table, period), shared }));
-    }
+  static async open(step: Step, run: Run): Promise<SharedKeyFinder> {
+    return new SharedKeyFinder(step, run, await loadLastCommit(step.lake, run));
+  }
 
-    const fromExtracts = (old: Part[], { lists, options }: Manifest) =>
-      compare(async (feed) => {
-        const catalog = options.matchedOnly ? await loadCatalog(lake, lists.catalog) : undefined;
-        for await (const extracted of slicesOf(period, old.filter(holdsEvents))) {
-          const distinct = distinctRows(extracted);
-          await feed("events", [idsOf(distinct.events.columns.ts)]);
-          await feed("songplays", [
-            catalog ? songplaysOf(distinct, catalog, options).songplays.columns.songplay_id : distinct.playIds,
-          ]);
-        }
-        for await (const events of timesOf(period, old)) await feed("time", [toInt64s(timesOfPlays(events))]);
-      });
+  /** `spans` are the period's extracts now, and `staged` has its new files by path. */
+  async count(period: number, spans: Part[], staged: Map<string, Staged[]>): Promise<SharedKeys> {
+    const last = this.#last;
+    if (!last) return this.#countFromFiles(period, staged);
 
-    async function fromFiles() {
-      const paths = await Promise.all(tables.map((table) => filesCovering(table, period)));
-      if (paths.flat().length === 0) return [];
-      const { readBack } = await import("../../lake/domain/tables/read-back.ts");
-      const files = await tableFilesOf(lake, run);
-      const read = new Set<string>();
-      const counts = await compare(async (feed) => {
-        for (const [index, table] of tables.entries()) {
-          for (const path of paths[index]!) {
-            const frames = await readBack(files, path, keyShape(table));
-            if (!frames) continue;
-            await feed(table, keysIn(table, frames()));
-            read.add(periodPath(table, period));
-          }
-        }
-      });
-      return counts.filter(({ path }) => read.has(path));
-    }
-
-    if (!earlier) return fromFiles();
-    const old = (earlier.get(dayOfPeriod(period)) ?? []).filter((span) => overlaps(span, rangeOf(period)));
+    const spansOfDay = last.spansByDay.get(dayOfPeriod(period)) ?? [];
+    const oldSpans = spansOfDay.filter((span) => overlaps(span, rangeOf(period)));
     // Ids count up within a millisecond, so more events never take one away.
     const files = new Set(spans.map((span) => span.file));
-    const hasOnlyGrown = counted.has(period) && old.every((span) => files.has(span.file)) && !run.matchedOnly;
-    if (old.length === 0 || hasOnlyGrown) return [];
-    return (await unlessDamaged(fromExtracts(old, manifest!))) ?? fromFiles();
-  };
+    const hasOnlyGrown =
+      last.periods.has(period) && oldSpans.every((span) => files.has(span.file)) && !this.#run.matchedOnly;
+    if (oldSpans.length === 0 || hasOnlyGrown) return [];
+
+    const counts = await unlessDamaged(this.#countFromExtracts(period, staged, oldSpans, last.manifest));
+    return counts ?? this.#countFromFiles(period, staged);
+  }
+
+  #countersFor(period: number, staged: Map<string, Staged[]>): Counters {
+    const counters: Counters = new Map();
+    for (const table of DAILY_TABLES) {
+      const entries = staged.get(periodPath(table, period));
+      if (!entries) continue;
+      const frames = stagedFrames(frameLoader(this.#step.lake, keyShapeOf(table), 0), entries);
+      counters.set(table, new KeyCounter(keysIn(table, frames)));
+    }
+    return counters;
+  }
+
+  async #countFromExtracts(
+    period: number,
+    staged: Map<string, Staged[]>,
+    oldSpans: Part[],
+    { lists, options }: Manifest,
+  ) {
+    const counters = this.#countersFor(period, staged);
+    const catalog = options.matchedOnly ? await loadCatalog(this.#step.lake, lists.catalog) : undefined;
+    for await (const extracted of this.#eventsOf(period, oldSpans.filter(holdsEvents))) {
+      const distinct = distinctRows(extracted);
+      const playIds = catalog
+        ? songplaysOf(distinct, catalog, options).songplays.columns.songplay_id
+        : distinct.playIds;
+      await counters.get("events")?.feed(idsOf(distinct.events.columns.ts));
+      await counters.get("songplays")?.feed(playIds);
+    }
+    for await (const events of this.#timesOf(period, oldSpans))
+      await counters.get("time")?.feed(toInt64s(timesOfPlays(events)));
+    return resultsOf(counters, period);
+  }
+
+  /** A table for which no file can be read gets no count. */
+  async #countFromFiles(period: number, staged: Map<string, Staged[]>): Promise<SharedKeys> {
+    const counted: Counters = new Map();
+    let files: TableFiles | undefined;
+    for (const [table, counter] of this.#countersFor(period, staged)) {
+      for (const path of await this.#filesCovering(table, period)) {
+        const { readBack } = await import("../../lake/domain/tables/read-back.ts");
+        files ??= await tableFilesOf(this.#step.lake, this.#run);
+        const frames = await readBack(files, path, keyShapeOf(table));
+        if (!frames) continue;
+        for await (const keys of keysIn(table, frames())) await counter.feed(keys);
+        counted.set(table, counter);
+      }
+    }
+    return resultsOf(counted, period);
+  }
+
+  /** A table's files that have rows of a period, in order. Its day may have had one file, or one for each hour. */
+  async #filesCovering(table: DailyTable, period: number): Promise<string[]> {
+    if (!this.#present) {
+      const paths = await loadPaths(this.#step.lake, presentKey(this.#run));
+      this.#present = groupBy(
+        paths.toSorted(),
+        (path) => `${tableOfPath(path)} ${dayOfPeriod(periodOfPath(path) ?? NaN)}`,
+      );
+    }
+    const ofDay = this.#present.get(`${table} ${dayOfPeriod(period)}`) ?? [];
+    return ofDay.filter((path) => !isHour(period) || !isHour(periodOfPath(path)!) || periodOfPath(path) === period);
+  }
 }

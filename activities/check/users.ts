@@ -26,18 +26,25 @@ export async function* stagedUserIds(lake: Store, staged: Staged[]): AsyncGenera
 
 /** Walks two rising series of ids side by side. Counts those of `wanted` that `among` has, and gives the first that it lacks. */
 export async function findAmong(wanted: AsyncIterable<string[]>, among: AsyncGenerator<string[]>) {
-  let [chunk, at]: [string[] | undefined, number] = [[], 0];
-  let [found, missing]: [number, string?] = [0];
+  let chunk: string[] | undefined = [];
+  let at = 0;
+  let found = 0;
+  let missing: string | undefined;
   for await (const ids of wanted) {
     for (const id of ids) {
       while (chunk && (at === chunk.length || compareText(chunk[at]!, id) < 0)) {
-        if (at === chunk.length) [chunk, at] = [(await among.next()).value, 0];
-        else at++;
+        if (at < chunk.length) {
+          at++;
+        } else {
+          chunk = (await among.next()).value;
+          at = 0;
+        }
       }
       if (chunk?.[at] === id) found++;
       else missing ??= id;
     }
   }
+  // Reading `among` to its end runs its own checks.
   for await (const _ of among);
   return { found, missing };
 }

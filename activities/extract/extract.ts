@@ -12,14 +12,16 @@ import { openStore } from "../../lake/core/store/open.ts";
 import { SMALL_FILE_BYTES } from "../../lake/core/store/store.ts";
 import type { Chunks, Opened, Store } from "../../lake/core/store/store.ts";
 import { unlessDamaged } from "../../lake/damage.ts";
+import type { Erasure } from "../../lake/domain/input/erased-records.ts";
 import { sourceOf } from "../../lake/domain/input/names.ts";
 import { noteBook, NOTES } from "../../lake/domain/input/notes.ts";
 import { holdsBothKinds, readAsUnder, readingOf } from "../../lake/domain/input/read-as.ts";
 import { sourceReader, WHOLE_SOURCE } from "../../lake/domain/input/read.ts";
 import { EVENTS } from "../../lake/domain/model/records.ts";
+import type { SourceKind } from "../../lake/domain/model/records.ts";
 import { resultKey } from "../../lake/domain/run/tasks.ts";
 import type { Tasks } from "../../lake/domain/run/tasks.ts";
-import { findFrame, loadRows, saveRows, damagedAmong } from "../../lake/domain/state/arrow-files.ts";
+import { damagedAmong, findFrame, loadRows, saveRows } from "../../lake/domain/state/arrow-files.ts";
 import { emptySource, filesHolding, PARTS, SOURCES } from "../../lake/domain/state/kept.ts";
 import type { Part, PartKind, Source } from "../../lake/domain/state/kept.ts";
 import { Fault } from "../../lake/fault.ts";
@@ -32,6 +34,11 @@ import type { BatchFile } from "../staging.ts";
 import { leased } from "../step.ts";
 import type { Run, Step, Task } from "../step.ts";
 import { partWriter } from "./parts.ts";
+
+// The extract step reads a batch of sources into kept Arrow files.
+//
+// A checksum comes after the bytes that it covers, whose records have been read by then. So when one fails, the reader
+// notes those bytes as distrusted, the step throws its work away, and in the next pass over the batch they are a hole.
 
 type Listed = BatchFile & { readAs: string };
 
@@ -51,7 +58,7 @@ async function reopen(store: Store, file: Listed, version: string): Promise<Chun
 }
 
 /** Small files on S3 are fetched ahead, many at a time. Any other is opened when its turn comes. */
-function inTurn(store: Store, files: Listed[]): AsyncIterable<[Listed, Opened?]> | [Listed, Opened?][] {
+function withReadAhead(store: Store, files: Listed[]): AsyncIterable<[Listed, Opened?]> | [Listed, Opened?][] {
   if (store.concurrency === 1) return files.map((file) => [file]);
   const ahead = async (file: Listed): Promise<[Listed, Opened?]> => [
     file,
@@ -77,6 +84,7 @@ function withChecksum(chunks: Chunks, source: Source): Chunks {
   return chunks;
 }
 
+/** Widens each source's `earliest` and `latest` to the times of its events in this frame. */
 function noteTimes({ rows, columns }: Frame<typeof EVENTS>, sourceFor: (file: string) => Source): void {
   const { codes, values } = columns.file;
   const { ts } = columns;
@@ -93,86 +101,138 @@ function noteTimes({ rows, columns }: Frame<typeof EVENTS>, sourceFor: (file: st
   }
 }
 
-/** Gives undefined if it has learnt that some of what it read is false. `distrusted` is by each source's URL and version. */
-async function readOnce(
-  step: Step,
-  run: Run,
-  files: Listed[],
-  batch: string,
-  distrusted: Map<string, Distrusted>,
-): Promise<Part[] | undefined> {
-  const { kind } = files[0]!;
-  const store = await openStore(splitLocation(files[0]!.url).root, step.signal);
-  const erasure = await erasureOf(step.lake, run);
-  const reading = readingOf(kind, files[0]!.readAs);
-  const positions: ErasedPositions = new Map();
-  const findErased = erasure && kind === "logs" ? positionFinder(reading, erasure, positions) : undefined;
-  const writer = partWriter(step.lake, batch);
-  const { note, notes } = noteBook();
-  const reader = sourceReader(kind, reading, note);
-  let isVoid = false;
-  const sources = new Map<string, Source>();
-  const sourceFor = (file: string) => sources.get(sourceOf(file, sources)!)!;
-  const erasures: [PartKind, Remainder["taken"]][] = [];
+/** What has been found damaged in each source, by its URL and version. */
+type DistrustedBySource = Map<string, Distrusted>;
 
-  async function save(holds: PartKind, frame: Frame): Promise<void> {
-    const left = erasure && withoutErased(frame, holds, erasure, positions);
-    if (left) erasures.push([holds, left.taken]);
-    await writer.save(holds, left?.frame ?? frame);
-  }
-  async function flush(): Promise<void> {
-    const { rows, rejects } = reader.drain();
-    if (kind === "logs") noteTimes(rows as Frame<typeof EVENTS>, sourceFor);
-    await save(kind === "songs" ? "songs" : "events", rows);
-    await save("rejects", rejects);
-  }
-  const flushIfFull = async () => (reader.bytesHeld() > step.memory / 10 ? flush() : undefined);
+/** One pass over a batch. */
+class BatchPass {
+  readonly #step: Step;
+  readonly #run: Run;
+  readonly #batch: string;
+  readonly #kind: SourceKind;
+  readonly #reading: ReturnType<typeof readingOf>;
+  readonly #erasure: Erasure | undefined;
 
-  for await (const [file, ahead] of inTurn(store, files)) {
-    step.report(`${sources.size} of ${files.length} files read`);
+  readonly #notes = noteBook();
+  readonly #reader: ReturnType<typeof sourceReader>;
+  readonly #writer: ReturnType<typeof partWriter>;
+  readonly #sources = new Map<string, Source>();
+  /** The records of erased users that only another `--field userId` would show as theirs, and the search for those. */
+  readonly #erasedPositions: ErasedPositions = new Map();
+  readonly #findErased: ReturnType<typeof positionFinder> | undefined;
+  readonly #erasedRows: { holds: PartKind; byFile: Remainder["taken"] }[] = [];
+
+  constructor(step: Step, run: Run, batch: string, { kind, readAs }: Listed, erasure: Erasure | undefined) {
+    this.#step = step;
+    this.#run = run;
+    this.#batch = batch;
+    this.#kind = kind;
+    this.#reading = readingOf(kind, readAs);
+    this.#erasure = erasure;
+    this.#reader = sourceReader(kind, this.#reading, this.#notes.note);
+    this.#writer = partWriter(step.lake, batch);
+    if (erasure && kind === "logs") this.#findErased = positionFinder(this.#reading, erasure, this.#erasedPositions);
+  }
+
+  /** Returns undefined if the pass has found new damage, so that what it has read is void. */
+  async read(files: Listed[], distrusted: DistrustedBySource): Promise<Part[] | undefined> {
+    const store = await openStore(splitLocation(files[0]!.url).root, this.#step.signal);
+    let isVoid = false;
+    for await (const [file, prefetched] of withReadAhead(store, files)) {
+      this.#step.report(`${this.#sources.size} of ${files.length} files read`);
+      const opened = prefetched ?? (await open(store, file));
+      const id = `${file.url} ${opened.version}`;
+      const damage: Distrusted = distrusted.get(id) ?? new Map();
+      const knownDamage = damage.size;
+      await this.#readSource(store, file, opened, damage);
+      if (damage.size > knownDamage) {
+        distrusted.set(id, damage);
+        isVoid = true;
+      }
+    }
+    return isVoid ? undefined : this.#finish();
+  }
+
+  async #readSource(
+    store: Store,
+    file: Listed,
+    { size, version, chunks }: Opened,
+    distrusted: Distrusted,
+  ): Promise<void> {
     const { url, readAs } = file;
     // The version is that of what is read, which may be newer than what was listed.
-    const { size, version, chunks } = ahead ?? (await open(store, file));
-    const source = emptySource(kind, url, { batch, readAs, size, version });
-    sources.set(url, source);
-    const id = `${url} ${version}`;
-    const own = distrusted.get(id) ?? new Map<string, Unreadable>();
-    const known = own.size;
-    // The run's own places tell for a source that format 2 read, which has no such mark.
-    const toRead = { url, size, distrusted: own, holdsBothKinds: reading.holdsBothKinds || holdsBothKinds(url, run) };
-    await findErased?.(async () => ({ ...toRead, chunks: await reopen(store, file, version) }), step.memory / 10);
-    Object.assign(source, await reader.read({ ...toRead, chunks: withChecksum(chunks, source) }, flushIfFull));
-    if (own.size === known) continue;
-    distrusted.set(id, own);
-    isVoid = true;
+    const source = emptySource(this.#kind, url, { batch: this.#batch, readAs, size, version });
+    this.#sources.set(url, source);
+
+    // A source that an older release read has no such mark in `readAs`, so the run's own input is asked too.
+    const toRead = {
+      url,
+      size,
+      distrusted,
+      holdsBothKinds: this.#reading.holdsBothKinds || holdsBothKinds(url, this.#run),
+    };
+    const maxBytesHeld = this.#step.memory / 10;
+    await this.#findErased?.(async () => ({ ...toRead, chunks: await reopen(store, file, version) }), maxBytesHeld);
+
+    const result = await this.#reader.read({ ...toRead, chunks: withChecksum(chunks, source) }, async () => {
+      if (this.#reader.bytesHeld() > maxBytesHeld) await this.#flush();
+    });
+    Object.assign(source, result);
   }
-  if (isVoid) return undefined;
-  await flush();
-  for (const [holds, taken] of erasures) for (const [file, rows] of taken) countErased(sourceFor(file), holds, rows);
-  await writer.save("sources", toFrame(SOURCES, [...sources.values()]));
-  await writer.save("notes", toFrame(NOTES, notes()));
-  return writer.finish();
+
+  #sourceOf(file: string): Source {
+    return this.#sources.get(sourceOf(file, this.#sources)!)!;
+  }
+
+  async #flush(): Promise<void> {
+    const { rows, rejects } = this.#reader.drain();
+    if (this.#kind === "logs") noteTimes(rows as Frame<typeof EVENTS>, (file) => this.#sourceOf(file));
+    await this.#save(this.#kind === "songs" ? "songs" : "events", rows);
+    await this.#save("rejects", rejects);
+  }
+
+  async #save(holds: PartKind, frame: Frame): Promise<void> {
+    const remainder = this.#erasure && withoutErased(frame, holds, this.#erasure, this.#erasedPositions);
+    if (remainder) this.#erasedRows.push({ holds, byFile: remainder.taken });
+    await this.#writer.save(holds, remainder?.frame ?? frame);
+  }
+
+  async #finish(): Promise<Part[]> {
+    await this.#flush();
+    for (const { holds, byFile } of this.#erasedRows) {
+      for (const [file, rows] of byFile) countErased(this.#sourceOf(file), holds, rows);
+    }
+    await this.#writer.save("sources", toFrame(SOURCES, [...this.#sources.values()]));
+    await this.#writer.save("notes", toFrame(NOTES, this.#notes.notes()));
+    return this.#writer.finish();
+  }
 }
 
-/** A batch is read once, unless a checksum fails. Passing over one damaged member can bring another to light. */
+/** Reads a batch until a pass finds no new damage. Skipping one damaged member can bring another to light. */
 async function readBatch(step: Step, run: Run, files: Listed[], batch: string): Promise<Part[]> {
-  const distrusted = new Map<string, Distrusted>();
+  const erasure = await erasureOf(step.lake, run);
+  const distrusted: DistrustedBySource = new Map();
   for (let pass = 1; pass <= MAX_PASSES + 1; pass++) {
-    const known = new Map([...distrusted].map(([id, own]) => [id, own.size]));
-    const parts = await readOnce(step, run, files, batch, distrusted);
+    const sizesBefore = new Map([...distrusted].map(([id, damage]) => [id, damage.size]));
+    const parts = await new BatchPass(step, run, batch, files[0]!, erasure).read(files, distrusted);
     if (parts) return parts;
-    for (const [id, own] of pass < MAX_PASSES ? [] : distrusted)
-      if (own.size !== known.get(id)) own.set(WHOLE_SOURCE, new Unreadable("it is damaged in too many places"));
+    if (pass < MAX_PASSES) continue;
+
+    // A source that still shows new damage is given up whole in the last pass.
+    for (const [id, damage] of distrusted) {
+      if (damage.size !== sizesBefore.get(id))
+        damage.set(WHOLE_SOURCE, new Unreadable("it is damaged in too many places"));
+    }
   }
   throw new Fault("passing", "A damaged source keeps changing while it is read.");
 }
 
-/** What a crashed run left is not synced to disk, so after a power cut any of it may be empty. */
+/** The files of an extract that a crashed run finished. They were not synced to disk, so after a power cut any may be empty. */
 async function finishedEarlier(lake: Store, receipt: string): Promise<Part[] | undefined> {
   const frame = await unlessDamaged(findFrame(lake, receipt, PARTS));
-  const isWhole =
-    frame?.columns.holds.values.includes("sources") && !(await damagedAmong(lake, frame.columns.file.values)).size;
-  return isWhole ? toRows(frame!) : undefined;
+  if (!frame?.columns.holds.values.includes("sources")) return undefined;
+  const damaged = await damagedAmong(lake, frame.columns.file.values);
+  return damaged.size === 0 ? toRows(frame) : undefined;
 }
 
 /** Turns a batch of JSON files into kept Arrow files. */

@@ -68,7 +68,7 @@ export async function saveParts(lake: Store, batch: string, kind: PartKind, fram
   const order = indices(frame.rows).sort((a, b) => ts[a]! - ts[b]!);
   const all = spansOf(ts.toSorted());
   const parts: Part[] = [];
-  let spans = [] as Span[];
+  let spans: Span[] = [];
   let start = 0;
   let rows = 0;
   for (const [i, span] of all.entries()) {
@@ -77,7 +77,7 @@ export async function saveParts(lake: Store, batch: string, kind: PartKind, fram
     if (rows < UNSORTED_FILE_ROWS && i < all.length - 1) continue;
     parts.push(...(await save(take(frame, order.slice(start, start + rows)), spans)));
     spans = [];
-    start = start + rows;
+    start += rows;
     rows = 0;
   }
   return parts;

@@ -23,16 +23,16 @@ export interface Extracts {
 export type Sameness = (event: EventRecord) => unknown[];
 
 // `events` may hold repaired text where the extracts hold the log's own.
-const mended = (text: string | null) => text && repairText(text);
+const repaired = (text: string | null) => text && repairText(text);
 /** All that `songplays` can tell of a play's identity. */
 export const SAME_PLAY: Sameness = ({ ts, userId, sessionId, page }) => [ts, userId, sessionId, page];
-export const SAME_EVENT: Sameness = (event) => [...SAME_PLAY(event), event.itemInSession, mended(event.song)];
+export const SAME_EVENT: Sameness = (event) => [...SAME_PLAY(event), event.itemInSession, repaired(event.song)];
 export const SAME_VALUES: Sameness = (event) => {
   const { level, artist, length, location, userAgent, auth, method, status, registration, extra } = event;
   return [
     ...SAME_EVENT(event),
     level,
-    mended(artist),
+    repaired(artist),
     length,
     location,
     userAgent,
@@ -70,7 +70,9 @@ export async function alreadyKept(
   const left = new Map([...distinct].map(([key, found]) => [key, found.size]));
   return events.map((event) => {
     const key = keyOf(sameness(event));
-    return left.set(key, (left.get(key) ?? 0) - 1).get(key)! >= 0;
+    const unclaimed = left.get(key) ?? 0;
+    left.set(key, unclaimed - 1);
+    return unclaimed > 0;
   });
 }
 
@@ -117,9 +119,8 @@ export async function dropRecoveredCopies(
       return rest;
     });
     parts = [...parts.filter((part) => part.batch !== source.batch), ...left];
-    sources = sources.flatMap((each) =>
-      each !== source ? each : left.length ? { ...each, records: each.records - dropped } : [],
-    );
+    const remaining = left.length > 0 ? [{ ...source, records: source.records - dropped }] : [];
+    sources = sources.flatMap((each) => (each === source ? remaining : [each]));
   }
   if (droppedEvents.rows === 0) return { sources, parts, nulled: [] };
   const losses = droppedEvents.nulledIn(await countValues(lake, "logs", sources, fresh));

@@ -45,9 +45,14 @@ export const cleanUp = leased(async ({ lake, assertLease }, { run, manifest }: {
     await lake.sync([ERASED_KEY]);
   }
   if (manifest.formatVersion === FORMAT_VERSION) await lake.write(MANIFEST_COPY_KEY, encodeManifest(manifest));
-  await lake.remove(unneeded);
-  if (isErasure) await dropCachedLake(lake.root);
-  await lake.remove([JOURNAL_KEY]);
+  if (isErasure) {
+    // The journal outlasts the traces of the users, so that after a crash here the next commit deletes them.
+    await lake.remove(unneeded);
+    await dropCachedLake(lake.root);
+    await lake.remove([JOURNAL_KEY]);
+  } else {
+    await lake.remove([JOURNAL_KEY, ...unneeded]);
+  }
   await releaseLease(lake, run);
 });
 

@@ -55,7 +55,8 @@ const ROLES: [Role, RegExp][] = [
 /** What a setting locates, by its key's words, or by its section's where the key says no more than "a path". */
 function roleOf({ section, key, value }: ConfigEntry): Role | undefined {
   if (/^(true|false|yes|no|[01])$/i.test(value) || /^LOGG(ING|ER)/.test(section[0] ?? "")) return undefined;
-  const [own, around] = [key, section].map((words) => words.join("").replace(PLACE_WORDS, "")) as [string, string];
+  const own = key.join("").replace(PLACE_WORDS, "");
+  const around = section.join("").replace(PLACE_WORDS, "");
   const named = (words: string) => ROLES.find(([, pattern]) => pattern.test(words))?.[0];
   const role = named(own || around);
   // [OUTPUT] SONGS is where a job put that table.

@@ -31,7 +31,8 @@ const UNITS = {
 export function playsOverTime(rows: Figures["byDay"]): { unit: string; bars: [label: string, plays: number][] } {
   if (rows.length === 0) return { unit: "day", bars: [] };
   const plays = new Map(rows);
-  const [first, last] = [rows[0]!, rows.at(-1)!].map(([date]) => Date.parse(date) / DAY) as [number, number];
+  const first = Date.parse(rows[0]![0]) / DAY;
+  const last = Date.parse(rows.at(-1)![0]) / DAY;
   const days = indices(last - first + 1).map((offset) => first + offset);
   const units = Object.entries(UNITS);
   const [unit, labelOf] = units.find(([, each]) => new Set(days.map(each)).size <= MAX_BARS) ?? units.at(-1)!;

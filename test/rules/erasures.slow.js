@@ -4,15 +4,16 @@ import { FORMATS } from "../support/arbitraries.js";
 import { useCluster } from "../support/cluster.js";
 import { backUp, built, faultsIn, rowsOf } from "../support/lakes.js";
 import { expectedLake } from "../support/model.js";
-import { contents, keysIn, put } from "../support/places.js";
+import { contents, keysIn, newPrefix, put } from "../support/places.js";
 import { cli } from "../support/processes.js";
+import { s3Error } from "../support/proxy.js";
 import { readLake } from "../support/reader.js";
 import { basics, play } from "../support/records.js";
 import { filesWith } from "../support/traces.js";
 
 // Rule 3: erased stays erased.
 
-useCluster();
+const cluster = useCluster();
 const [ONE, OTHER] = ["user-4711", "user-0815"];
 const FILES = { ...basics(), "log_data/theirs.json": [play(1, 5, { userId: ONE }), play(1, 6, { userId: OTHER })] };
 
@@ -94,4 +95,16 @@ test.concurrent("ids from a file with CRLF are all erased, and each id that matc
   expect(stderr.match(/Warning: .*/g)).toEqual([expect.stringContaining("nothing of these users: nobody.")]);
   expect(await rowsOf(lake, "SELECT user_id FROM users ORDER BY 1")).toEqual([["1"], ["2"]]);
   expect(await filesWith(lake, "nobody")).toEqual([]);
+});
+
+test("if an erasure fails after its commit, the next run deletes the damaged files that a repair had saved", async () => {
+  const { lake, again } = await built(FILES, {}, newPrefix("lake"));
+  await put(lake, { "_lake/damaged/1/users/part.parquet": ONE });
+  cluster.proxy.rule = (call) => (call.query.startsWith("delete") ? s3Error(403, "AccessDenied") : undefined);
+  await expect(erase({ lake, users: [ONE] })).rejects.toThrow(/access denied/);
+  expect(await rowsOf(lake, `FROM users WHERE user_id = '${ONE}'`)).toEqual([]);
+
+  cluster.proxy.rule = undefined;
+  await again();
+  expect(await filesWith(lake, ONE)).toEqual([]);
 });

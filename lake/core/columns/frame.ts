@@ -99,7 +99,8 @@ export function dictionary() {
 function textColumnOf(records: readonly Record<string, Value>[], name: string): TextColumn {
   const { values, codeOf } = dictionary();
   const codes = new Int32Array(records.length);
-  let [last, code]: [string | null, number] = [null, -1];
+  let last: string | null = null;
+  let code = -1;
   for (let i = 0; i < records.length; i++) {
     const value = records[i]![name] as string | null;
     if (value !== last) code = codeOf(value);

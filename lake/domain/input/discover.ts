@@ -10,6 +10,8 @@ import type { SourceKind } from "../model/records.ts";
 import type { Settings } from "../run/options.ts";
 import { globMatcher, isArchiveName, isFolderOf, isLitter, isPlaceOf } from "./names.ts";
 
+// Finds the source files of one kind: under `--input`, at a place that `--songs` or `--logs` names, or by a pattern.
+
 export interface Listed {
   url: string;
   size: number;
@@ -18,8 +20,9 @@ export interface Listed {
 
 export interface Discovery {
   files: Listed[];
+  /** How many files were left out as litter of other tools. */
   skipped: number;
-  /** What stands where files may be, and cannot be read. */
+  /** What stands where files may be, and cannot be listed, such as a link that leads nowhere. */
   gaps: { url: string; gap: NonNullable<Entry["gap"]> }[];
   /** Archives and files of the same name as the folder that was read in their place. */
   passedOver?: string[];
@@ -38,7 +41,7 @@ interface Search {
   store: Store;
   /** The lake's own folders, which a wide pattern may reach into. */
   reserved: string[];
-  /** For a look that need not see all files. */
+  /** Listing may stop after this many files, for a check that need not see them all. */
   most: number | undefined;
 }
 
@@ -56,7 +59,11 @@ function assertOutsideLake(location: string, reserved: string[], real = realLoca
 }
 
 /** The files under `folder`, without the litter. */
-function sift({ store, reserved }: Search, folder: string, entries: Entry[]): Omit<Discovery, "exists" | "nothing"> {
+function dataFilesAmong(
+  { store, reserved }: Search,
+  folder: string,
+  entries: Entry[],
+): Omit<Discovery, "exists" | "nothing"> {
   const url = child(store.root, folder);
   const real = realLocation(url);
   const inside = reserved.filter((each) => isWithin(each, real)).map((each) => url + each.slice(real.length));
@@ -66,12 +73,19 @@ function sift({ store, reserved }: Search, folder: string, entries: Entry[]): Om
   for (const { key, size, version, link, gap } of entries) {
     const file = { url: child(store.root, key), size, version };
     if (inside.some((each) => isWithin(file.url, each))) continue;
-    if (key !== folder && isLitter(below(folder, key))) skipped++;
-    else if (gap) gaps.push({ url: file.url, gap });
-    else if (link && reserved.some((each) => isWithin(link.real, each)))
+
+    if (key !== folder && isLitter(below(folder, key))) {
+      skipped++;
+    } else if (gap) {
+      gaps.push({ url: file.url, gap });
+    } else if (link && reserved.some((each) => isWithin(link.real, each))) {
+      // A link into one of the lake's own folders is an error. A link to a folder that merely contains them is not.
       assertOutsideLake(file.url, reserved, link.target);
-    else files.push(file);
+    } else {
+      files.push(file);
+    }
   }
+
   const isFile = entries[0]?.key === folder;
   const covers = (file: string) => isWithin(file, url);
   return { files, skipped, gaps, covers, folder: isFile ? url.slice(0, url.lastIndexOf("/")) : url };
@@ -104,21 +118,38 @@ async function byPattern(search: Search, pattern: string): Promise<Discovery> {
   const examples = all.map((entry) => below(base, entry.key));
   const nothing = `No ${noun(search.kind)} files match ${glob} under ${url}. Found ${all.length ? some(examples, 3) : "nothing"}.`;
   const covers = (file: string) => isWithin(file, url) && matches(file.slice(url.length).replace(/^\//, ""));
-  return { ...sift(search, base, chosen), covers, exists: false, nothing };
+  return { ...dataFilesAmong(search, base, chosen), covers, exists: false, nothing };
 }
 
 /** A place named by --songs or --logs. A name with a star or bracket in it is a pattern only if no such place exists. */
-async function named(search: Search, key: string): Promise<Discovery> {
+async function atNamedPlace(search: Search, key: string): Promise<Discovery> {
   const entries = await listPlace(search, key);
   if (entries.length === 0 && /[*?[{]/.test(key)) return byPattern(search, key);
   const there = entries.length ? [] : await search.store.children(key);
   const url = child(search.store.root, key);
   const why = there ? "It is empty, or holds only files that are no data." : "It does not exist.";
   return {
-    ...sift(search, key, entries),
+    ...dataFilesAmong(search, key, entries),
     exists: there !== undefined,
     nothing: `No ${noun(search.kind)} files under ${url}. ${why}`,
   };
+}
+
+/** Lists several folders or files under `parent`. `folder` is that of the first one with files, or else of the last. */
+async function listAll(search: Search, parent: string, names: string[]) {
+  let files: Listed[] = [];
+  let skipped = 0;
+  let folder: string | undefined;
+  const gaps: Discovery["gaps"] = [];
+  for (const name of names) {
+    const place = (parent && `${parent}/`) + name.replace(/\/$/, "");
+    const found = dataFilesAmong(search, place, await listPlace(search, place));
+    if (files.length === 0) folder = found.folder;
+    files = files.concat(found.files);
+    skipped += found.skipped;
+    gaps.push(...found.gaps);
+  }
+  return { files, skipped, gaps, folder };
 }
 
 async function underInput(search: Search, key: string): Promise<Discovery> {
@@ -126,38 +157,31 @@ async function underInput(search: Search, key: string): Promise<Discovery> {
   const url = child(store.root, key);
   assertOutsideLake(url, search.reserved);
   const there = await store.children(key);
-  if (!there && isArchiveName(key)) return named(search, key);
+  if (!there && isArchiveName(key)) return atNamedPlace(search, key);
   if (!there && !isS3(url)) throw new Fault("fatal", `The input ${url} does not exist, or is not a folder.`);
 
   const folders = (there ?? []).filter((name) => name.endsWith("/") && isFolderOf(kind, name.slice(0, -1)));
   const packed = (there ?? []).filter((name) => isPlaceOf(kind, name));
-  const found: Discovery = {
-    files: [],
-    skipped: 0,
-    gaps: [],
-    folder: url,
-    covers: (file) => isWithin(file, url) && isPlaceOf(kind, below(url, file).split("/")[0]!),
-    exists: folders.length + packed.length > 0,
-    nothing: "",
-  };
+  const inFolders = await listAll(search, key, folders);
+
   // An archive beside its unpacked copy would only be read twice.
-  for (const names of [folders, packed]) {
-    if (found.files.length) found.passedOver = names.map((name) => child(url, name));
-    for (const name of found.files.length ? [] : names) {
-      const place = (key && `${key}/`) + name.replace(/\/$/, "");
-      const { files, skipped, gaps, folder } = sift(search, place, await listPlace(search, place));
-      if (found.files.length === 0) found.folder = folder;
-      found.gaps.push(...gaps);
-      found.files = found.files.concat(files);
-      found.skipped += skipped;
-    }
-  }
+  const hasUnpackedFiles = inFolders.files.length > 0;
+  const inArchives = await listAll(search, key, hasUnpackedFiles ? [] : packed);
+  const exists = folders.length + packed.length > 0;
   const stem = noun(kind);
-  found.nothing =
-    `No ${stem} files under ${url}/. Looked for ${stem}_data/, ${stem}-data/ and ${stem}-data.zip; ` +
-    `found ${contents(there)}${found.exists ? `, but no data in ${some([...folders, ...packed])}` : ""}.\n` +
-    "Name the folders with --songs and --logs.";
-  return found;
+  return {
+    files: inFolders.files.concat(inArchives.files),
+    skipped: inFolders.skipped + inArchives.skipped,
+    gaps: [...inFolders.gaps, ...inArchives.gaps],
+    ...(hasUnpackedFiles && { passedOver: packed.map((name) => child(url, name)) }),
+    folder: inArchives.folder ?? inFolders.folder ?? url,
+    covers: (file) => isWithin(file, url) && isPlaceOf(kind, below(url, file).split("/")[0]!),
+    exists,
+    nothing:
+      `No ${stem} files under ${url}/. Looked for ${stem}_data/, ${stem}-data/ and ${stem}-data.zip; ` +
+      `found ${contents(there)}${exists ? `, but no data in ${some([...folders, ...packed])}` : ""}.\n` +
+      "Name the folders with --songs and --logs.",
+  };
 }
 
 /** Lists one kind of source, in the order of the files' URLs. */
@@ -176,7 +200,7 @@ export async function discover(
   const { root, key } = splitLocation(location);
   const reserved = lakeFolders(settings.output, { events: settings.ownsEvents }).map(realLocation);
   const search = { kind, store: await openStore(root, signal), reserved, most };
-  const found = await (settings[kind] ? named(search, key) : underInput(search, key));
+  const found = await (settings[kind] ? atNamedPlace(search, key) : underInput(search, key));
   sortByText(found.files, (file) => file.url);
   return found;
 }

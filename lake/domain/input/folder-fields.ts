@@ -7,7 +7,7 @@ import type { Token } from "./values.ts";
 
 /** What the `key=value` folders of a file's path give to the records that lack it. */
 export interface FolderFields {
-  /** Tells two paths that give the same from two that do not. */
+  /** Equal for two paths that give the same values. */
   id: string;
   tokens: Token[];
   /** Members of the `extra` column. */
@@ -18,10 +18,12 @@ export const NO_FOLDER_FIELDS: FolderFields = { id: "", tokens: [], extra: [] };
 
 export function folderFields(file: string, fields: Fields, extras: ExtraFields): FolderFields {
   if (!file.includes("=")) return NO_FOLDER_FIELDS;
-  const [tokens, extra]: [Token[], string[]] = [[], []];
+  const tokens: Token[] = [];
+  const extra: string[] = [];
   for (const [key, value] of partitionsOfPath(file)) {
     const token = Buffer.from(JSON.stringify(value)).toString("latin1");
-    const places = fields.mapped.get(plainKey(key)) ?? [fields.usual.get(plainKey(key)) ?? []].flat();
+    const usualPlace = fields.usual.get(plainKey(key));
+    const places = fields.mapped.get(plainKey(key)) ?? (usualPlace === undefined ? [] : [usualPlace]);
     for (const place of places) tokens[place] = token;
     if (places.length === 0 && extras.wants(key)) extra.push(extraMember(key, token));
   }
@@ -29,8 +31,9 @@ export function folderFields(file: string, fields: Fields, extras: ExtraFields):
 }
 
 /** A record's own members of `extra`, and the folders' for the keys that it lacks. */
-export function withFolderExtra(own: string[], { extra }: FolderFields): string[] {
-  const lacks = (member: string, key = member.slice(0, member.indexOf('":') + 2)) =>
-    !own.some((each) => each.startsWith(key));
-  return extra.length ? [...own, ...extra.filter((member) => lacks(member))] : own;
+export function withFolderExtra(members: string[], { extra }: FolderFields): string[] {
+  if (extra.length === 0) return members;
+  const keyOf = (member: string) => member.slice(0, member.indexOf('":') + 2);
+  const lacking = extra.filter((fromFolder) => !members.some((member) => member.startsWith(keyOf(fromFolder))));
+  return [...members, ...lacking];
 }

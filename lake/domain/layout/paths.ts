@@ -62,16 +62,12 @@ export function periodOfPath(path: string): number | undefined {
 
 /** What a path's `name=value` folders say, outermost first. */
 export function partitionsOfPath(path: string): Map<string, string | null> {
-  const pairs = path
-    .split("/")
-    .slice(0, -1)
-    .flatMap((folder) => {
-      const at = folder.indexOf("=");
-      return at > 0
-        ? [[unescapePartition(folder.slice(0, at))!, unescapePartition(folder.slice(at + 1))] as const]
-        : [];
-    });
-  return new Map(pairs);
+  const partitions = new Map<string, string | null>();
+  for (const folder of path.split("/").slice(0, -1)) {
+    const at = folder.indexOf("=");
+    if (at > 0) partitions.set(unescapePartition(folder.slice(0, at))!, unescapePartition(folder.slice(at + 1)));
+  }
+  return partitions;
 }
 
 export const partitionValues = (path: string) => [...partitionsOfPath(path).values()];
@@ -86,8 +82,8 @@ export function isOurPath(path: string): boolean {
   const table = tableOfPath(path);
   if (path === emptyPath(table)) return true;
   if (!isDaily(table)) return path === partitionPath(table, partitionValues(path));
-  const day = periodOfPath(path);
-  return Number.isInteger(day) && !isHour(day!) && path === periodPath(table, day!);
+  const period = periodOfPath(path);
+  return Number.isInteger(period) && !isHour(period!) && path === periodPath(table, period!);
 }
 
 /** All that a run may change. */

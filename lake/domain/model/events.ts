@@ -18,7 +18,8 @@ export function playCode(page: TextColumn): number {
 export const playMask = (page: TextColumn) => withCode(page.codes, playCode(page));
 
 export function playRows(page: TextColumn): Int32Array {
-  const [code, { codes }] = [playCode(page), page];
+  const code = playCode(page);
+  const { codes } = page;
   const rows = new Int32Array(codes.length);
   let plays = 0;
   for (let i = 0; i < codes.length; i++) if (codes[i] === code) rows[plays++] = i;

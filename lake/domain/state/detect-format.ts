@@ -5,24 +5,32 @@ import type { Store } from "../../core/store/store.ts";
 import { unlessDamaged } from "../../damage.ts";
 import { Fault } from "../../fault.ts";
 import { shellWord } from "../../wording.ts";
-import { DATA_FOLDERS, pathOfKey } from "../layout/data-keys.ts";
+import { DATA_FOLDERS, isDataKey } from "../layout/data-keys.ts";
 import { isOurPath } from "../layout/paths.ts";
 import { TABLE_NAMES } from "../model/schema.ts";
+import type { TableName } from "../model/schema.ts";
 import { JOURNAL_KEY, readJournal } from "./journal.ts";
 
 /** A lake's manifest, if it has one. */
 type Known = { options: { format?: ChosenFormat } } | undefined;
 
-/** The format of a lake that has no manifest, by what our own files in it show. */
+/** The names directly in a table's folder, if it has data files of Iceberg or Delta that are named as ours. */
+async function namesBesideDataFiles(lake: Store, table: TableName): Promise<string[]> {
+  const listings = await Promise.all(DATA_FOLDERS.map((folder) => lake.list(`${table}/${folder}`, { most: 20 })));
+  const hasDataFiles = listings.flat().some(({ key }) => isDataKey(key));
+  return hasDataFiles ? ((await lake.children(table)) ?? []) : [];
+}
+
+/** The format that our own files in the tables' folders show. Undefined means Hive's layout, or no tables. */
 export async function detectFormat(lake: Store): Promise<ChosenFormat> {
-  const found = await inFlight(lake, TABLE_NAMES, async (table) => {
-    const listings = await Promise.all(DATA_FOLDERS.map((folder) => lake.list(`${table}/${folder}`, { most: 20 })));
-    return listings.flat().some(({ key }) => pathOfKey(key)) ? ((await lake.children(table)) ?? []) : undefined;
-  });
-  const names = found.flatMap((each) => each ?? []);
+  const namesByTable = await inFlight(lake, TABLE_NAMES, (table) => namesBesideDataFiles(lake, table));
+  const names = namesByTable.flat();
+  if (names.length === 0) return undefined;
   if (names.includes("_delta_log/")) return "delta";
-  // Data files alone are a crashed first run's, or all that is left of a lake.
-  return names.includes("metadata/") || (names.length > 0 && !(await lake.stat(JOURNAL_KEY))) ? "iceberg" : undefined;
+  if (names.includes("metadata/")) return "iceberg";
+
+  // With a journal, data files without metadata are a crashed first run's. Otherwise they are all that is left of a lake.
+  return (await lake.stat(JOURNAL_KEY)) ? undefined : "iceberg";
 }
 
 async function formatOfLake(lake: Store, manifest: Known): Promise<ChosenFormat> {
@@ -52,11 +60,11 @@ export async function formatOfRun(
   manifest: Known,
   { format }: { format?: FormatName },
 ): Promise<ChosenFormat> {
-  const own = await formatOfLake(lake, manifest);
-  if (format === undefined || chosen(format) === own) return own;
-  if (!manifest && !own) return chosen(format);
+  const existing = await formatOfLake(lake, manifest);
+  if (format === undefined || chosen(format) === existing) return existing;
+  if (!manifest && !existing) return chosen(format);
   throw new Fault(
     "usage",
-    `${lake.root} is in the format ${own ?? "hive"}, and a run does not change that. Leave --format out, or first: sparkify convert --lake ${shellWord(lake.root)} --format ${format}`,
+    `${lake.root} is in the format ${existing ?? "hive"}, and a run does not change that. Leave --format out, or first: sparkify convert --lake ${shellWord(lake.root)} --format ${format}`,
   );
 }

@@ -64,49 +64,56 @@ export function beforeLastChange(states: State[]): State | undefined {
   return states[states.findLastIndex((state) => state.isChange) - 1];
 }
 
-/** A state is within reach for `keepMs` after the next one replaced it. */
+/** The states to keep: each for `keepMs` after the next replaced it, and unless that is 0, the one before the last change. */
 export function withinReach(states: State[], keepMs: number, now: number): State[] {
   const pinned = keepMs > 0 ? beforeLastChange(states) : undefined;
   const kept = states.filter((state, i) => {
     const next = states[i + 1];
     return !next || state === pinned || (keepMs > 0 && now - Date.parse(next.summary.finishedAt) < keepMs);
   });
-  // Where the last change itself has expired, the state after it stands for it.
+  // If the last change has itself expired, the next kept state is marked in its place, so that a rollback still undoes it.
   const heir = pinned && kept[kept.indexOf(pinned) + 1];
   return kept.map((state) => (state === heir && !state.isChange ? { ...state, isChange: true } : state));
 }
 
+/** The extracts that a state needs, or undefined if its list is damaged. */
+async function extractFilesOf(lake: Store, state: State): Promise<string[] | undefined> {
+  const parts = await unlessDamaged(loadRows(lake, state.parts, PARTS));
+  return parts?.map((part) => part.file);
+}
+
 /**
- * Works out `retired` for a new series of states, whose last needs the extracts `current`. Only a state that has
- * another successor than in `before` has its list read. One whose list is damaged is dropped.
+ * Works out `retired` for a new series of states, from the newest back. The newest needs the extracts `current`.
+ * A state that has the same successor as in the series `before` keeps what it had, so its list need not be read.
+ * A state whose list is damaged is dropped.
  */
 export async function withRetired(lake: Store, states: State[], before: State[], current: Part[]): Promise<State[]> {
   if (states.length === 0) return [];
   const live = new Set(current.map((part) => part.file));
-  const successors = new Map(before.map((state, i) => [state, before[i + 1]?.parts]));
-  const filesOf = async ({ parts }: State) =>
-    (await unlessDamaged(loadRows(lake, parts, PARTS)))?.map((part) => part.file);
+  const successorBefore = new Map(before.map((state, i) => [state, before[i + 1]?.parts]));
+
   const linked = [states.at(-1)!];
   for (const state of states.slice(0, -1).reverse()) {
-    const next = linked[0]!;
+    const successor = linked[0]!;
     let files: string[] | undefined = state.retired;
-    if (successors.get(state) !== next.parts) {
-      const shared = linked.length > 1 ? new Set(await filesOf(next)) : live;
-      files = (await filesOf(state))?.filter((file) => !shared.has(file));
+    if (successorBefore.get(state) !== successor.parts) {
+      const shared = linked.length > 1 ? new Set(await extractFilesOf(lake, successor)) : live;
+      files = (await extractFilesOf(lake, state))?.filter((file) => !shared.has(file));
     }
     if (files) linked.unshift({ ...state, retired: [...new Set(files)].filter((file) => !live.has(file)) });
   }
   return linked;
 }
 
-/** The states that none of their files has failed. */
+/** The states that need none of the damaged files. */
 export async function intactStates(lake: Store, states: State[], damagedKeys: Set<string>): Promise<State[]> {
   if (damagedKeys.size === 0) return states;
-  const sound = await inFlight(lake, states, async (state) => {
-    if (damagedKeys.has(state.sources) || damagedKeys.has(state.parts)) return [];
-    return (await loadRows(lake, state.parts, PARTS)).some((part) => damagedKeys.has(part.file)) ? [] : [state];
+  const isIntactState = await inFlight(lake, states, async (state) => {
+    if (damagedKeys.has(state.sources) || damagedKeys.has(state.parts)) return false;
+    const parts = await loadRows(lake, state.parts, PARTS);
+    return !parts.some((part) => damagedKeys.has(part.file));
   });
-  return sound.flat();
+  return states.filter((_, index) => isIntactState[index]);
 }
 
 /** Each run that the lake remembers, newest first, with the state that it left if that is within reach. */

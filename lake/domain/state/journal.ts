@@ -5,7 +5,7 @@ import { findFrame, loadFrame, saveRows } from "./arrow-files.ts";
 //
 // 1. Before a run touches a table, it adds the keys of all files that it will write or delete to the journal.
 // 2. It writes and deletes them, and then commits the manifest.
-// 3. It deletes the journal last.
+// 3. After the commit, it deletes the journal.
 // 4. A run that finds a journal therefore knows which files may differ from the manifest. In Hive's layout it builds those
 //    again from its own extracts. With snapshots no reader has seen them, and it deletes them. It keeps the entries in
 //    its own journal, in case it crashes too.

@@ -77,7 +77,8 @@ export async function verifyFiles(snapshot: Snapshot, table: TableName, scratch:
   const expected = spell(format.fileColumns(table));
 
   async function inspect(file: TableFile, index: number): Promise<void> {
-    const [{ path }, key] = [file, keyOf(file)];
+    const { path } = file;
+    const key = keyOf(file);
     const found = (kind: Finding["kind"], problem: string) => void findings.push({ kind, where: key, problem });
     const local = isS3(lake.root) ? join(scratch, `${table}-${index}.parquet`) : child(lake.root, key);
     const actual = isS3(lake.root) ? await download(lake, key, local) : await checksumOf(lake, key);

@@ -51,7 +51,9 @@ async function* chunksOf(place: Place, { key, size }: Entry, first: Reply): Asyn
   const url = child(place.root, key);
   const hasLength = first.ContentLength !== undefined;
   const progress = { at: 0 };
-  let [reply, lastEnd, pauses]: [Reply | undefined, number, AsyncGenerator<number>?] = [first, -1];
+  let reply: Reply | undefined = first;
+  let lastEnd = -1;
+  let pauses: AsyncGenerator<number> | undefined;
   while (reply && isSameTag(reply.ETag, first.ETag)) {
     const before = progress.at;
     const breach = yield* restOf(reply, progress, place.signal);
