@@ -29,7 +29,7 @@ function fitted(text: string, maxBytes: number): string {
   return `${start} … ${end}`;
 }
 
-/** The message and stack of a failure, short enough to be kept. The message has the first call on the room. */
+/** The message and stack of a failure, short enough to be kept. The stack gets the room that the message leaves. */
 export function fittedFailure(message: string, stack: string | undefined, { isFinal }: { isFinal: boolean }) {
   const room = isFinal ? MAX_FINAL_FAILURE_BYTES : MAX_PENDING_FAILURE_BYTES;
   const shortMessage = fitted(message, room);

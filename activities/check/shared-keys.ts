@@ -7,10 +7,9 @@ import { periodOfPath, periodPath, tableOfPath } from "../../lake/domain/layout/
 import { distinctRows, FOR_SONGPLAYS, songplaysOf } from "../../lake/domain/model/day-tables.ts";
 import { idsOf } from "../../lake/domain/model/events.ts";
 import { dayOfPeriod, isHour, rangeOf } from "../../lake/domain/model/periods.ts";
-import { EVENTS } from "../../lake/domain/model/records.ts";
 import { DAILY_TABLES, isDaily, tableNamed, TABLES } from "../../lake/domain/model/schema.ts";
 import type { DailyTable } from "../../lake/domain/model/schema.ts";
-import { timesOfPlays } from "../../lake/domain/model/time.ts";
+import { FOR_TIME, timesOfPlays } from "../../lake/domain/model/time.ts";
 import { loadRows } from "../../lake/domain/state/arrow-files.ts";
 import { loadPaths } from "../../lake/domain/state/journal.ts";
 import { holdsEvents, overlaps, PARTS, PERIODS, spansByDay } from "../../lake/domain/state/kept.ts";
@@ -29,8 +28,6 @@ import type { Run, Step } from "../step.ts";
  * How many keys a period's file shares with the one that was last committed. A file that is not listed has only grown.
  */
 export const SHARED_KEYS = { path: "text", shared: "double" } as const;
-
-const FOR_TIME = pickShape(EVENTS, ["ts", "page"]);
 
 async function* keysIn(table: DailyTable, frames: AsyncIterable<Frame>): AsyncGenerator<BigInt64Array> {
   for await (const frame of frames) {

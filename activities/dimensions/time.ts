@@ -1,8 +1,6 @@
-import { pickShape } from "../../lake/core/columns/frame.ts";
 import { periodPath } from "../../lake/domain/layout/paths.ts";
 import { dayOfPeriod } from "../../lake/domain/model/periods.ts";
-import { EVENTS } from "../../lake/domain/model/records.ts";
-import { timeRows, timesOfPlays } from "../../lake/domain/model/time.ts";
+import { FOR_TIME, timeRows, timesOfPlays } from "../../lake/domain/model/time.ts";
 import { resultKey } from "../../lake/domain/run/tasks.ts";
 import { saveRows } from "../../lake/domain/state/arrow-files.ts";
 import type { Part } from "../../lake/domain/state/kept.ts";
@@ -14,7 +12,7 @@ import type { Task } from "../step.ts";
 /** Builds `time` for a group of periods. */
 export const buildTime = leased(async (step, { run, key }: Task) => {
   const periods = await loadPeriods(step.lake, key);
-  const slicesOf = periodSlicer(step, pickShape(EVENTS, ["ts", "page"]), periods);
+  const slicesOf = periodSlicer(step, FOR_TIME, periods);
   async function* rowsOf(period: number, spans: Part[]) {
     for await (const events of slicesOf(period, spans)) yield timeRows(dayOfPeriod(period), timesOfPlays(events));
   }

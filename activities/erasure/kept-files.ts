@@ -31,14 +31,10 @@ export interface Rewrites {
   taken: Row<typeof TAKEN>[];
 }
 
-/** The spans of each kept file that may hold something of a user's. States share most files, and each is given once. */
-export function personalFiles(states: Extracts[]): Part[][] {
-  const files = new Map<string, Part[]>();
-  for (const { parts } of states) {
-    const personal = parts.filter((part) => PERSONAL.includes(part.holds));
-    for (const [file, spans] of groupBy(personal, (part) => part.file)) files.set(file, spans);
-  }
-  return [...files.values()];
+/** The spans of each kept file that may hold something of a user's. */
+export function personalFiles({ parts }: Extracts): Part[][] {
+  const personal = parts.filter((part) => PERSONAL.includes(part.holds));
+  return [...groupBy(personal, (part) => part.file).values()];
 }
 
 interface RewriteOptions {

@@ -11,7 +11,7 @@ import type { ToRead } from "../../lake/domain/input/read.ts";
 import { isSamePath, userPathOf, withUserPath } from "../../lake/domain/input/user-ids.ts";
 import { plainKey } from "../../lake/domain/model/fields.ts";
 import type { Reading } from "../../lake/domain/model/fields.ts";
-import { EVENTS } from "../../lake/domain/model/records.ts";
+import { EVENTS, RECOVERED_POSITION } from "../../lake/domain/model/records.ts";
 import type { ORIGIN } from "../../lake/domain/model/records.ts";
 import { loadFrame } from "../../lake/domain/state/arrow-files.ts";
 import { filesHolding } from "../../lake/domain/state/kept.ts";
@@ -80,7 +80,7 @@ export async function markErased(lake: Store, logs: KeptLog[], erasure: Erasure)
     for (const log of byPath.values()) {
       for (const { entry, position } of await erasedIn(lake, log, erasure)) {
         // A recovered record has no position of its own.
-        if (position === Number.MAX_SAFE_INTEGER) continue;
+        if (position === RECOVERED_POSITION) continue;
         for (const { batch, url } of readings.values()) marks.push({ batch, file: url + entry, position });
       }
     }

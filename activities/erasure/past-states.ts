@@ -22,6 +22,15 @@ export async function loadExtracts(
   return { sources: await loadRows(lake, sources, SOURCES), parts: await loadRows(lake, parts, PARTS) };
 }
 
+/** Saves the two lists, and returns the state with their keys in place of its own. */
+export async function saveExtracts(lake: Store, state: State, { sources, parts }: Extracts): Promise<State> {
+  return {
+    ...state,
+    sources: await saveList(lake, "sources", SOURCES, sources),
+    parts: await saveList(lake, "parts", PARTS, parts),
+  };
+}
+
 /** The extracts of each state whose lists are intact. One at a time, since every state lists all its sources. */
 export async function* intactExtracts(lake: Store, states: State[]): AsyncGenerator<Extracts & { state: State }> {
   for (const state of states) {
@@ -30,11 +39,11 @@ export async function* intactExtracts(lake: Store, states: State[]): AsyncGenera
   }
 }
 
-/** The kept files of these states that may hold something of a user's. */
+/** The kept files of these states that may hold something of a user's. A file that states share is given once. */
 export async function personalFilesOf(lake: Store, states: State[]): Promise<Part[][]> {
   const files = new Map<string, Part[]>();
   for await (const extracts of intactExtracts(lake, states))
-    for (const spans of personalFiles([extracts])) files.set(spans[0]!.file, spans);
+    for (const spans of personalFiles(extracts)) files.set(spans[0]!.file, spans);
   return [...files.values()];
 }
 
@@ -45,9 +54,8 @@ export async function rewriteHistory(lake: Store, states: State[], rewrites: Rew
   for await (const { state, ...before } of intactExtracts(lake, states)) {
     const after = await unlessDamaged(withRewrites(lake, before, rewrites));
     if (!after) continue;
-    const sources = await saveList(lake, "sources", SOURCES, after.sources);
-    const parts = await saveList(lake, "parts", PARTS, after.parts);
-    rewritten.push({ ...state, sources, parts, summary: withoutValues(state.summary) });
+    const saved = await saveExtracts(lake, state, after);
+    rewritten.push({ ...saved, summary: withoutValues(state.summary) });
     newestParts = after.parts;
   }
   const history = await saveHistory(lake, await withRetired(lake, rewritten, [], newestParts));
@@ -67,7 +75,7 @@ export async function catchUpOnErasures(lake: Store, run: Run, next: Extracts, h
   const states = manifest
     ? ((await unlessDamaged(loadHistory(lake, manifest, historyKey))) ?? [currentState(manifest)])
     : [];
-  const files = [...(await personalFilesOf(lake, states)), ...personalFiles([next])];
+  const files = [...(await personalFilesOf(lake, states)), ...personalFiles(next)];
   const rewrites = await rewriteFiles(lake, files.flat(), (await erasureOf(lake, run))!);
   if (rewrites.taken.length === 0) return undefined;
 

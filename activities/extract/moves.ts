@@ -54,7 +54,7 @@ async function compareLogs({ pairs }: Candidate, checksumOf: ChecksumOf) {
     else others++;
     if (2 * others >= comparable.length && copies > 0) break;
   }
-  return { isMoved: copies > others && 2 * copies > comparable.length, copies };
+  return { isMoved: 2 * copies > comparable.length, copies };
 }
 
 /**

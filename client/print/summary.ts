@@ -27,10 +27,10 @@ function flagsBeyond(options: object, usual: object): string[] {
 function describeOptions({ options, appliedOptions = options, mode, command = "run" }: RunSummary): string[] {
   const lasting = flagsBeyond({ mode, ...options }, DEFAULTS);
   const own = command === "run" ? flagsBeyond({ ...appliedOptions }, { ...options }) : [];
-  const passing = own.filter((flag) => !lasting.includes(flag) && !/ (false|'')$/.test(flag));
+  const forThisRun = own.filter((flag) => !lasting.includes(flag) && !/ (false|'')$/.test(flag));
   return [
     ...(lasting.length ? [`Options: ${lasting.join(" ")}`] : []),
-    ...(passing.length ? [`For this run only: ${passing.join(" ")}`] : []),
+    ...(forThisRun.length ? [`For this run only: ${forThisRun.join(" ")}`] : []),
   ];
 }
 

@@ -67,14 +67,17 @@ async function listsWithoutManifest(lake: Store, keys: string[]) {
   return { history, sourcesKey: await onlyList(lake, keys, "sources"), partsKey: await onlyList(lake, keys, "parts") };
 }
 
-async function findLists(lake: Store, manifest: Manifest | undefined) {
-  if (!manifest) return listsWithoutManifest(lake, await keptKeys(lake));
+async function listsOfManifest(lake: Store, manifest: Manifest) {
   const history = await unlessDamaged(loadHistory(lake, manifest));
   return { history, sourcesKey: manifest.lists.sources, partsKey: manifest.lists.parts };
 }
 
 export async function inspectKept(lake: Store, manifest: Manifest | undefined): Promise<KeptState> {
-  const { history, sourcesKey, partsKey } = await findLists(lake, manifest);
+  // The folder is listed only where the manifest or the index is lost.
+  const keys = manifest ? undefined : await keptKeys(lake);
+  const { history, sourcesKey, partsKey } = manifest
+    ? await listsOfManifest(lake, manifest)
+    : await listsWithoutManifest(lake, keys!);
   const sources = sourcesKey ? await unlessDamaged(loadRows(lake, sourcesKey, SOURCES)) : undefined;
   const index = partsKey ? await unlessDamaged(loadRows(lake, partsKey, PARTS)) : undefined;
 
@@ -85,7 +88,7 @@ export async function inspectKept(lake: Store, manifest: Manifest | undefined): 
   ]);
   const parts = index
     ? index.filter((part) => !damagedKeys.has(part.file))
-    : await unindexedParts(lake, await keptKeys(lake), history);
+    : await unindexedParts(lake, keys ?? (await keptKeys(lake)), history);
   const lost = index?.filter((part) => damagedKeys.has(part.file));
   return { sources, parts, lost, history: history ?? [], damagedKeys };
 }

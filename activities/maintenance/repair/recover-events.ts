@@ -3,12 +3,13 @@ import type { Row, Shape } from "../../../lake/core/columns/frame.ts";
 import { lowerBound } from "../../../lake/core/columns/order.ts";
 import type { Erasure } from "../../../lake/domain/input/erased-records.ts";
 import { periodPath } from "../../../lake/domain/layout/paths.ts";
+import { IDS_PER_MILLISECOND } from "../../../lake/domain/model/events.ts";
 import { dayOfPeriod, nameOfPeriod, periodAt } from "../../../lake/domain/model/periods.ts";
 import { BLANK_EVENT, EVENTS, LOOSE_TIMES, PLAY_PAGE } from "../../../lake/domain/model/records.ts";
 import type { EventRecord, SongRecord } from "../../../lake/domain/model/records.ts";
 import { TABLES, USER_TABLES } from "../../../lake/domain/model/schema.ts";
 import type { TableName } from "../../../lake/domain/model/schema.ts";
-import { timesOfPlays } from "../../../lake/domain/model/time.ts";
+import { FOR_TIME, timesOfPlays } from "../../../lake/domain/model/time.ts";
 import { filesHolding, spansByDay } from "../../../lake/domain/state/kept.ts";
 import type { Source } from "../../../lake/domain/state/kept.ts";
 import { erasureOf } from "../../erasure/erased-list.ts";
@@ -28,8 +29,6 @@ type SongsById = Map<string | null, SongRecord>;
 
 const SAME_TIME: Sameness = ({ ts }) => [ts];
 
-/** The id of an event or a play is its time in milliseconds times this, plus its rank within that millisecond. */
-const IDS_PER_MILLISECOND = 1_000_000n;
 const idFitsTime = (id: bigint, ts: number) => Number(id / IDS_PER_MILLISECOND) === ts;
 
 function recordOfEvent(row: EventRow): Partial<EventRecord> {
@@ -73,7 +72,7 @@ async function recoverTimes(recovery: Recovery, period: number, isLost: boolean)
   const frames = await readIfUseful(recovery, periodPath("time", period), shape, isLost);
   if (!frames) return;
 
-  const slicesOf = periodSlicer(recovery.step, pickShape(EVENTS, ["ts", "page"]));
+  const slicesOf = periodSlicer(recovery.step, FOR_TIME);
   const spans = spansByDay(recovery.parts).get(dayOfPeriod(period)) ?? [];
   const playTimes: Float64Array[] = [];
   for await (const events of slicesOf(period, spans)) playTimes.push(timesOfPlays(events));

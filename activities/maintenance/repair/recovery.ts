@@ -1,7 +1,7 @@
 import { toFrame, toRows } from "../../../lake/core/columns/frame.ts";
 import type { Frame, Row, Shape } from "../../../lake/core/columns/frame.ts";
 import { periodOfPath } from "../../../lake/domain/layout/paths.ts";
-import { isUnknownSource, UNKNOWN_SOURCE } from "../../../lake/domain/model/records.ts";
+import { isUnknownSource, RECOVERED_POSITION, UNKNOWN_SOURCE } from "../../../lake/domain/model/records.ts";
 import type { TableName } from "../../../lake/domain/model/schema.ts";
 import { emptySource } from "../../../lake/domain/state/kept.ts";
 import type { PartKind, Source } from "../../../lake/domain/state/kept.ts";
@@ -108,9 +108,8 @@ export async function keepRecovered<S extends Shape>(
 ): Promise<void> {
   for (const [batch, own] of groupBy(rows, ([source]) => source.batch)) {
     const writer = partWriter(recovery.step.lake, batch);
-    // This position is after any record that the source really has, so that the table's version of a row wins.
     const records = own.map(
-      ([source, row]) => ({ ...row, file: source.url, position: Number.MAX_SAFE_INTEGER }) as unknown as Row<S>,
+      ([source, row]) => ({ ...row, file: source.url, position: RECOVERED_POSITION }) as unknown as Row<S>,
     );
     await writer.save(holds, toFrame(shape, records));
     recovery.parts.push(...(await writer.finish()));

@@ -1,7 +1,7 @@
 import type { Store } from "../../../lake/core/store/store.ts";
 import { unlessDamaged } from "../../../lake/damage.ts";
 import { isUnknownSource } from "../../../lake/domain/model/records.ts";
-import { damagedAmong, loadRows, saveList } from "../../../lake/domain/state/arrow-files.ts";
+import { damagedAmong, loadRows } from "../../../lake/domain/state/arrow-files.ts";
 import {
   currentState,
   filesOfHistory,
@@ -10,11 +10,11 @@ import {
   withRetired,
 } from "../../../lake/domain/state/history.ts";
 import type { State } from "../../../lake/domain/state/history.ts";
-import { PARTS, SOURCES } from "../../../lake/domain/state/kept.ts";
+import { PARTS } from "../../../lake/domain/state/kept.ts";
 import type { Part } from "../../../lake/domain/state/kept.ts";
 import type { Manifest } from "../../../lake/domain/state/manifest.ts";
 import { groupBy } from "../../../lake/lists.ts";
-import { loadExtracts } from "../../erasure/past-states.ts";
+import { loadExtracts, saveExtracts } from "../../erasure/past-states.ts";
 import type { Extracts } from "../../extract/recovered-copies.ts";
 import type { Run } from "../../step.ts";
 
@@ -59,27 +59,20 @@ export function withRepairedBatches(
   return { sources: swap(past.sources, repaired.sources), parts: swap(past.parts, repaired.parts) };
 }
 
-async function saveState(lake: Store, state: State, { sources, parts }: Extracts): Promise<State> {
-  return {
-    ...state,
-    sources: await saveList(lake, "sources", SOURCES, sources),
-    parts: await saveList(lake, "parts", PARTS, parts),
-  };
-}
-
 async function restoreState(
   lake: Store,
   state: State,
   { lists }: Manifest,
   present: RepairedPresent,
 ): Promise<State | undefined> {
-  if (state.sources === lists.sources && state.parts === lists.parts) return saveState(lake, state, present.repaired);
+  if (state.sources === lists.sources && state.parts === lists.parts)
+    return saveExtracts(lake, state, present.repaired);
   if (present.damagedKeys.has(state.sources) || present.damagedKeys.has(state.parts)) return undefined;
 
   const past = await loadExtracts(lake, state);
   const restored = withRepairedBatches(past, present);
   if (restored === past) return state;
-  return restored && saveState(lake, state, restored);
+  return restored && saveExtracts(lake, state, restored);
 }
 
 /**

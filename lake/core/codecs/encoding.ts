@@ -56,3 +56,6 @@ export function decodeFile(bytes: Buffer): string {
   const order = utf16Order(bytes);
   return order ? new TextDecoder(order).decode(bytes) : decodeBytes(bytes.toString("latin1")).replace(/^\ufeff/, "");
 }
+
+/** A slice keeps all of the text that it was cut from in memory. This copy of it does not. */
+export const copyOf = (view: string) => Buffer.from(view, "latin1").toString("latin1");

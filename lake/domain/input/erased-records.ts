@@ -3,7 +3,7 @@ import { plainKey } from "../model/fields.ts";
 import type { REJECTS } from "../model/records.ts";
 import { idsAt } from "./user-ids.ts";
 
-/** How the records of erased users are told. */
+/** How to recognise the records of erased users. */
 export interface Erasure {
   isErased(user: string): boolean;
   /** The paths at which a record may have its user's id. */

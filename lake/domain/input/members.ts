@@ -1,4 +1,4 @@
-import { decodeBytes } from "../../core/codecs/encoding.ts";
+import { copyOf, decodeBytes } from "../../core/codecs/encoding.ts";
 import { sum } from "../../lists.ts";
 import { plainKey } from "../model/fields.ts";
 import type { Fields } from "../model/fields.ts";
@@ -109,10 +109,7 @@ export class MemberReader {
 
     const name = JSON.parse(decodeBytes(raw)) as string;
     const key = { name, plain: plainKey(name) };
-    if (this.#keys.size < MAX_KEYS_REMEMBERED && raw.length < 200) {
-      // The copy lets go of the record that `raw` is a slice of.
-      this.#keys.set(Buffer.from(raw, "latin1").toString("latin1"), key);
-    }
+    if (this.#keys.size < MAX_KEYS_REMEMBERED && raw.length < 200) this.#keys.set(copyOf(raw), key);
     return key;
   }
 

@@ -1,4 +1,4 @@
-import { decodeBytes } from "../../core/codecs/encoding.ts";
+import { copyOf, decodeBytes } from "../../core/codecs/encoding.ts";
 import { toFrame } from "../../core/columns/frame.ts";
 import type { Frame, Row, Shape } from "../../core/columns/frame.ts";
 import { clip, digits } from "../../wording.ts";
@@ -37,9 +37,6 @@ const EVENT_FIELDS = ["page", "ts", "song", "artist", "userId", "sessionId"];
 const NO_EVENT = "it has neither page nor ts, and holds no record that has";
 const TOO_FULL = `the envelope holds more than ${digits(MAX_MEMBERS)} values, which is over the limit`;
 const NOT_A_RECORD = "it stands among an envelope's records, and is not one";
-
-/** Values are slices of a record's text. A slice of the whole chunk would keep that chunk in memory. */
-const copyOf = (view: string) => Buffer.from(view, "latin1").toString("latin1");
 
 /**
  * Sorts the records of one kind of source into good and rejected, and holds both until they are drained.

@@ -1,3 +1,4 @@
+import { tableOfKey } from "../../core/formats/table.ts";
 import { child } from "../../core/store/location.ts";
 import { isHour, nameOfPeriod, PERIOD_NAME, periodNamed, rangeOf } from "../model/periods.ts";
 import { isDaily, TABLES, tablesOf } from "../model/schema.ts";
@@ -50,7 +51,7 @@ export function emptyPath(table: TableName): string {
 }
 
 export function tableOfPath(path: string): TableName {
-  return path.slice(0, path.indexOf("/")) as TableName;
+  return tableOfKey(path) as TableName;
 }
 
 const OF_PERIOD = new RegExp(`/part-(${PERIOD_NAME})\\.parquet$`);

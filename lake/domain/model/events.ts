@@ -37,12 +37,15 @@ export function distinctEvents(events: OrderedEvents): number[] | undefined {
   return sorted.filter((row, i) => i === sorted.length - 1 || byEvent(row, sorted[i + 1]!) !== 0);
 }
 
-/** From the times of distinct events or plays in order: the time in milliseconds x 1,000,000, plus the rank within it. */
+/** The id of an event or a play is its time in milliseconds times this, plus its rank within that millisecond. */
+export const IDS_PER_MILLISECOND = 1_000_000n;
+
+/** The ids of distinct events or plays, from their times in order. */
 export function idsOf(ts: Float64Array): BigInt64Array {
   const wide = toInt64s(ts);
   const ids = new BigInt64Array(ts.length);
   for (let i = 0; i < ts.length; i++) {
-    ids[i] = BigInt.asIntN(64, i > 0 && ts[i] === ts[i - 1] ? ids[i - 1]! + 1n : wide[i]! * 1_000_000n);
+    ids[i] = BigInt.asIntN(64, i > 0 && ts[i] === ts[i - 1] ? ids[i - 1]! + 1n : wide[i]! * IDS_PER_MILLISECOND);
   }
   return ids;
 }

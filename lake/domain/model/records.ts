@@ -9,6 +9,12 @@ export type SourceKind = (typeof SOURCE_KINDS)[number];
 /** `position` counts a file's records, so it orders those that share a line. */
 export const ORIGIN = { file: "text", position: "double" } as const;
 
+/**
+ * The position of a record that a repair took from the tables. It is after any record that the source really has, so
+ * the table's version of a row wins.
+ */
+export const RECOVERED_POSITION = Number.MAX_SAFE_INTEGER;
+
 export const SONG_RECORDS = {
   song_id: "text",
   title: "text?",

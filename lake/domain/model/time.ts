@@ -1,3 +1,4 @@
+import { pickShape } from "../../core/columns/frame.ts";
 import type { Frame } from "../../core/columns/frame.ts";
 import { only } from "../../core/columns/masks.ts";
 import { isAscending } from "../../core/columns/order.ts";
@@ -9,8 +10,11 @@ import { TABLES } from "./schema.ts";
 
 export const WEEKDAYS = ["Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday"];
 
+/** The columns of an event from which `time` is built. */
+export const FOR_TIME = pickShape(EVENTS, ["ts", "page"]);
+
 /** The distinct times of the plays among some events, in order. */
-export function timesOfPlays(events: Frame<Pick<typeof EVENTS, "ts" | "page">>): Float64Array {
+export function timesOfPlays(events: Frame<typeof FOR_TIME>): Float64Array {
   const ts = only(events.columns.ts, playMask(events.columns.page));
   const sorted = isAscending(ts, { strictly: false }) ? ts : ts.sort();
   let length = 0;

@@ -78,7 +78,7 @@ export async function findErased(lake: Store, key: string, ifDamaged?: Erased): 
   );
 }
 
-/** Tells erased users by their ids. */
+/** Returns a test for whether an id is an erased user's. */
 export function erasedTest(erased: Erased): (user: string) => boolean {
   const lists = listsIn(erased).map(({ salt, hashes }) => ({ salt, known: new Set(hashes) }));
   const isListed = (user: string) => lists.some(({ salt, known }) => known.has(hashOf(salt, user)));

@@ -41,7 +41,7 @@ const edit = fc.tuple(
   fc.oneof({ arbitrary: fc.array(fc.nat(2000), { maxLength: 6 }), weight: 5 }, among(null, ERROR_PAGE)),
 );
 
-/** Each option is left out as often as not. */
+/** Each option is left out at least half the time. */
 const sometimes = (...values) => among(...values, ...values.map(() => undefined));
 const options = fc.record({
   match: sometimes("exact", "title-artist"),

@@ -5,7 +5,7 @@ import { lstatSync } from "node:fs";
 // character of Unicode's private use area.
 
 const FIRST = 0xf700;
-const FALLBACK_FIELDS = /([\uf780-\uf7ff])/;
+const ESCAPED_BYTE = /([\uf780-\uf7ff])/;
 
 export function nameOfBytes(bytes: Buffer): string {
   return isUtf8(bytes)
@@ -15,7 +15,7 @@ export function nameOfBytes(bytes: Buffer): string {
 
 /** The path to hand to the system. A name that really has such characters stays as it is. */
 export function systemPath(path: string): string | Buffer {
-  if (!FALLBACK_FIELDS.test(path) || lstatSync(path, { throwIfNoEntry: false })) return path;
+  if (!ESCAPED_BYTE.test(path) || lstatSync(path, { throwIfNoEntry: false })) return path;
   const bytesOf = (text: string, i: number) => (i % 2 ? Buffer.of(text.charCodeAt(0) - FIRST) : Buffer.from(text));
-  return Buffer.concat(path.split(FALLBACK_FIELDS).map(bytesOf));
+  return Buffer.concat(path.split(ESCAPED_BYTE).map(bytesOf));
 }

@@ -88,10 +88,10 @@ export function s3Fault(error: unknown, verb: Verb, url: string, connection: Con
       `${cannot}: S3 refused the credentials (${name}). ${said && `${reason}. `}Correct or renew them.`,
     );
   const finding = name === "AccessDenied" ? "access denied" : `S3 answered ${status}${hasCode ? ` ${name}` : ""}`;
-  const isPassing = isTransientStatus(status) || status < 300 || /RequestTimeout|BadDigest|Throttl/.test(name);
+  const isTransient = isTransientStatus(status) || status < 300 || /RequestTimeout|BadDigest|Throttl/.test(name);
   const shown = /^access denied$/i.test(reason) ? "" : said;
   return new Fault(
-    isPassing ? "passing" : "blocked",
+    isTransient ? "passing" : "blocked",
     `${cannot}: ${finding}${shown}. ${remedyFor(name, reason, verb, connection)}`.trim(),
   );
 }

@@ -88,11 +88,11 @@ function handOver<I extends object, O extends object>(
 ): DeserializeMiddleware<I, O> {
   return (next) => async (args) => {
     const answering = tried ?? (next(args) as Promise<Answer>);
-    const isSdks = !tried;
+    const isSentBySdk = !tried;
     tried = undefined;
     const status = (await answering.catch(() => undefined))?.response.statusCode;
     if (!status || status >= 500 || status === 429) leftToSdk.set(client, REQUESTS_AFTER_TROUBLE);
-    if (status === 200 && isSdks && isShortcutOn()) await learnRoute(client, args.request as HttpRequest, key);
+    if (status === 200 && isSentBySdk && isShortcutOn()) await learnRoute(client, args.request as HttpRequest, key);
     return answering;
   };
 }

@@ -5,7 +5,7 @@ import { connectionFault, isTransientStatus } from "../../../core/network/outage
 import { safeMessage } from "../../../core/network/secrets.ts";
 import { codeOf, Fault } from "../../../fault.ts";
 
-export const PASSING =
+export const TRANSIENT_ERROR =
   /Throttl|TooMany|Timeout|InternalService|InternalServer|InternalFailure|Unavailable|ConcurrentModification|AlreadyExists/;
 
 export const orNone = (error: Error) => (error.name === "EntityNotFoundException" ? undefined : Promise.reject(error));
@@ -16,7 +16,7 @@ function glueFault(error: unknown): Fault {
     $response?: { statusCode?: number };
   };
   const status = $metadata?.httpStatusCode ?? $response?.statusCode;
-  const isTransient = isTransientStatus(status) || PASSING.test(name);
+  const isTransient = isTransientStatus(status) || TRANSIENT_ERROR.test(name);
   const kind = isTransient ? "passing" : "blocked";
   // The SDK fails to parse what some other server, or a proxy, has answered.
   if (name === "SyntaxError") {

@@ -5,7 +5,7 @@ import type { TableName } from "../../../domain/model/schema.ts";
 import { Fault } from "../../../fault.ts";
 import { chunks } from "../../../lists.ts";
 import { count } from "../../../wording.ts";
-import { PASSING } from "./clients.ts";
+import { TRANSIENT_ERROR } from "./clients.ts";
 import { glueDatabase } from "./tables.ts";
 
 const MAX_CREATED = 100;
@@ -19,7 +19,7 @@ function assertNoErrors(table: TableName, errors: PartitionError[] | undefined, 
   if (failures.length === 0) return;
   const { PartitionValues, ErrorDetail } = failures[0]!;
   throw new Fault(
-    PASSING.test(ErrorDetail?.ErrorCode ?? "") ? "passing" : "blocked",
+    TRANSIENT_ERROR.test(ErrorDetail?.ErrorCode ?? "") ? "passing" : "blocked",
     `Glue refused ${count(failures.length, "partition")} of ${table}, first ${PartitionValues?.join("/")}: ` +
       `${ErrorDetail?.ErrorCode} (${ErrorDetail?.ErrorMessage}).`,
   );
