@@ -1,14 +1,17 @@
 import { randomBytes } from "node:crypto";
 import { isS3 } from "../lake/core/store/location.ts";
 import type { Store } from "../lake/core/store/store.ts";
+import { readsInput } from "../lake/domain/run/summary.ts";
 import { saveErased } from "../lake/domain/state/erased.ts";
 import type { Erased } from "../lake/domain/state/erased.ts";
 import { acquireLease, busy, liveHolder, releaseLease } from "../lake/domain/state/lease.ts";
 import type { Holder } from "../lake/domain/state/lease.ts";
 import { lastKnownManifest } from "../lake/domain/state/manifest.ts";
 import type { Manifest } from "../lake/domain/state/manifest.ts";
+import type { StoredDefinition } from "../lake/domain/state/stored-definition.ts";
 import { Fault } from "../lake/fault.ts";
 import { GLUE_REGISTRATION_KEY } from "../lake/readers/warehouse/glue/registration.ts";
+import { withDefinition } from "./definition/run-definition.ts";
 import { erasedAtStart, erasedKey } from "./erasure/erased-list.ts";
 import { RUNS } from "./staging.ts";
 import { leased } from "./step.ts";
@@ -38,6 +41,7 @@ export interface Beginning extends Awaited<ReturnType<typeof lastKnownManifest>>
   run: Run;
   start: Start;
   erased: Erased | undefined;
+  definition: StoredDefinition | undefined;
   tables: TableListing;
 }
 
@@ -47,25 +51,33 @@ interface Request {
   at: string;
   /** The manifest from which the run has its format and any remembered options. */
   seen: Manifest | undefined;
+  /** The definition that the run is to follow, if the lake has ever had one. */
+  definition: StoredDefinition | undefined;
+  /** For a command that reads logs: the paths at which it takes a user's id. */
+  userPaths?: string[];
 }
 
-/** Maintenance and erasures delete or rename files that Glue points at. An ordinary run leaves it a consistent, older lake. */
+/** Maintenance, erasures and new masks delete or rename files that Glue points at. An ordinary run leaves it a consistent, older lake. */
 async function mustRefreshGlue(lake: Store, run: Run, manifest: Manifest | undefined, erases: boolean) {
-  const isOrdinary = run.command === "run" && (!erases || run.load.includes("glue"));
+  const purges = erases || run.addsMasks;
+  const isOrdinary = readsInput(run.command) && (!purges || run.load.includes("glue"));
   if (isOrdinary || !isS3(lake.root)) return false;
   return manifest?.runs[0].options.load.includes("glue") || (await lake.stat(GLUE_REGISTRATION_KEY)) !== undefined;
 }
 
-/** Looks at the lake under the lease: its manifest, its tables and its erased users. */
-async function inspectLake({ lake, run, at, seen }: Request, admitsRivals: boolean): Promise<Beginning> {
+/** Looks at the lake under the lease: its manifest, its definition, its tables and its erased users. */
+async function inspectLake(request: Request, admitsRivals: boolean): Promise<Beginning> {
+  const { lake, at, seen, definition, userPaths = [] } = request;
   const found = await lastKnownManifest(lake);
   const follows = found.manifest?.runs[0].id;
   // The retry reads the new manifest.
-  if (follows !== seen?.runs[0].id) throw new Fault("passing", `Another run has just committed to ${run.output}.`);
+  if (follows !== seen?.runs[0].id)
+    throw new Fault("passing", `Another run has just committed to ${request.run.output}.`);
 
+  const run = await withDefinition(lake, request.run, definition, { committed: found.manifest?.definition, at });
   const [tables, { erased, isApplied }] = await Promise.all([
     listTables(lake, run, found),
-    erasedAtStart(lake, run, found),
+    erasedAtStart(lake, userPaths, found),
   ]);
   if (erased) await saveErased(lake, erasedKey(run), erased);
   const ids = Object.entries(tables.tableIds).filter(([, id]) => id !== undefined);
@@ -80,7 +92,7 @@ async function inspectLake({ lake, run, at, seen }: Request, admitsRivals: boole
     ...(tables.isNewer && { tablesAreNewer: true, newerTables: tables.newerTables }),
     ...((await mustRefreshGlue(lake, run, found.manifest, !isApplied)) && { refreshesGlue: true }),
   };
-  return { ...found, run: { ...run, ...findings }, start, erased, tables };
+  return { ...found, run: { ...run, ...findings }, start, erased, definition, tables };
 }
 
 /** Takes the lease and plans under it. Every workflow that changes a lake begins here. A plan that fails for good releases the lease. */

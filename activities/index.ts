@@ -4,6 +4,7 @@ import type * as recover from "./maintenance/repair/recover.ts";
 
 export { checkDays } from "./check/days.ts";
 export { checkTables } from "./check/tables.ts";
+export { planApply } from "./definition/apply.ts";
 export { buildSongs } from "./dimensions/songs.ts";
 export { buildTime } from "./dimensions/time.ts";
 export { buildUsers } from "./dimensions/users.ts";

@@ -1,16 +1,19 @@
 import type { Store } from "../lake/core/store/store.ts";
 import { periodOfPath } from "../lake/domain/layout/paths.ts";
+import { columnsOfKind, signatureOf } from "../lake/domain/model/own-columns.ts";
 import { rangeOf } from "../lake/domain/model/periods.ts";
+import type { SourceKind } from "../lake/domain/model/records.ts";
 import type { TableName } from "../lake/domain/model/schema.ts";
 import type { RunOutcome } from "../lake/domain/run/summary.ts";
 import type { Tasks } from "../lake/domain/run/tasks.ts";
 import { loadRows, saveList, saveRows } from "../lake/domain/state/arrow-files.ts";
 import { loadPaths } from "../lake/domain/state/journal.ts";
-import { PERIODS, FLAT_SONGS_KEY, PARTS, SOURCES } from "../lake/domain/state/kept.ts";
+import { FLAT_SONGS_KEY, PARTS, PERIODS, SOURCES } from "../lake/domain/state/kept.ts";
 import type { Part, PartKind, Source } from "../lake/domain/state/kept.ts";
 import type { Lists, Manifest, TableOptions } from "../lake/domain/state/manifest.ts";
 import { rowsIn } from "../lake/lists.ts";
 import { rowBatches } from "./batching.ts";
+import { conformToDefinition, mayNeedConforming } from "./definition/conform.ts";
 import { catchUpOnErasures } from "./erasure/past-states.ts";
 import { PERIOD_LIST, PERIOD_SPANS, periodListKey, recheckKey, saveTasks } from "./staging.ts";
 import { heardChangedSongs, periodsOf, touchedBy } from "./stale-periods.ts";
@@ -20,7 +23,15 @@ import type { Run, Start } from "./step.ts";
 /** What a run has to say about the sources that it read. */
 export type ReadReport = Pick<
   RunOutcome,
-  "filesRead" | "bytesRead" | "recordsRead" | "filesSkipped" | "rejects" | "firstRejects" | "warnings" | "headline"
+  | "filesRead"
+  | "bytesRead"
+  | "recordsRead"
+  | "filesSkipped"
+  | "rejects"
+  | "firstRejects"
+  | "warnings"
+  | "headline"
+  | "differences"
 >;
 
 export function nothingRead(warnings: string[]): ReadReport {
@@ -76,11 +87,15 @@ function differing(before: Part[], after: Part[]): Part[] {
   return [...without(before, after), ...without(after, before)];
 }
 
+async function sourcesOf(lake: Store, { sources }: Change): Promise<Source[]> {
+  return typeof sources === "string" ? loadRows(lake, sources, SOURCES) : sources;
+}
+
 /** The change without the erased users, where the kept files may still hold some. */
 async function withErasuresApplied(lake: Store, change: Change): Promise<Change> {
   const { run, parts, readReport } = change;
   if (!run.hasUnappliedErasures) return change;
-  const sources = typeof change.sources === "string" ? await loadRows(lake, change.sources, SOURCES) : change.sources;
+  const sources = await sourcesOf(lake, change);
   const erased = await catchUpOnErasures(lake, run, { sources, parts }, change.history);
   if (!erased) return change;
   return {
@@ -94,9 +109,28 @@ async function withErasuresApplied(lake: Store, change: Change): Promise<Change>
   };
 }
 
+/** The change with the definition's columns, retention and masks, where the kept files may not have them yet. */
+async function withDefinitionApplied(lake: Store, change: Change): Promise<Change> {
+  const { run, parts, readReport } = change;
+  if (!mayNeedConforming(run)) return change;
+  const sources = await sourcesOf(lake, change);
+  const conformed = await conformToDefinition(lake, run, { sources, parts }, { historyKey: change.history });
+  const hasEditedRows = differing(parts, conformed.parts).length > 0;
+  if (!hasEditedRows && !run.addsMasks) return change;
+  return {
+    ...change,
+    run: { ...run, editsKeptRows: true },
+    sources: conformed.sources,
+    parts: conformed.parts,
+    partsKey: undefined,
+    history: conformed.history ?? change.history,
+    readReport: { ...readReport, warnings: [...readReport.warnings, ...conformed.warnings] },
+  };
+}
+
 /** Decides which dimensions and periods a change of extracts or options touches. Every workflow's change passes here. */
 export async function scopeOf(lake: Store, proposed: Change): Promise<Scope> {
-  const change = await withErasuresApplied(lake, proposed);
+  const change = await withDefinitionApplied(lake, await withErasuresApplied(lake, proposed));
   const { run, start, base, history, readReport, sources, parts } = change;
   const changed = differing(change.before ?? (await loadRows(lake, base?.lists.parts, PARTS)), parts);
   const hasChanged = (...kinds: PartKind[]) => changed.some((part) => kinds.includes(part.holds));
@@ -105,13 +139,15 @@ export async function scopeOf(lake: Store, proposed: Change): Promise<Scope> {
   const options = tableOptionsOf(run);
   const differs = (...names: (keyof TableOptions)[]) => names.some((name) => base?.options[name] !== options[name]);
 
+  const changesColumns = (kind: SourceKind) =>
+    signatureOf(columnsOfKind(base?.options ?? run, kind)) !== signatureOf(columnsOfKind(run, kind));
   const converts = base !== undefined && differs("format");
   const [spans, periodsBefore] = await Promise.all([periodsOf(run, parts), loadRows(lake, base?.lists.days, PERIODS)]);
   const numbersBefore = new Set(periodsBefore.map(({ day }) => day));
   const periodsNow = [...spans.keys()];
 
   // The periods whose events change: by their extracts, by being new or gone, by a doubtful file, or by an option.
-  const rebuildsAllEvents = converts || (options.events && differs("events", "repairText"));
+  const rebuildsAllEvents = converts || changesColumns("logs") || (options.events && differs("events", "repairText"));
   const eventPeriods = new Set([
     ...touchedBy(changed, periodsNow),
     ...periodsNow.filter((period) => !numbersBefore.has(period)),
@@ -140,7 +176,12 @@ export async function scopeOf(lake: Store, proposed: Change): Promise<Scope> {
     sources: typeof sources === "string" ? sources : await saveList(lake, "sources", SOURCES, sources),
     parts: change.partsKey ?? (await saveList(lake, "parts", PARTS, parts)),
     history,
-    songs: !base || converts || hasChanged("songs", "artists") || needsRecheck("songs/", "artists/", FLAT_SONGS_KEY),
+    songs:
+      !base ||
+      converts ||
+      changesColumns("songs") ||
+      hasChanged("songs", "artists") ||
+      needsRecheck("songs/", "artists/", FLAT_SONGS_KEY),
     users: !base || converts || hasChanged("latest", "users") || needsRecheck("users/"),
     days: await saveTasks(lake, `${run.folder}/days`, {
       shape: PERIOD_SPANS,

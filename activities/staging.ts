@@ -28,6 +28,10 @@ export const BATCH = {
   version: "text",
   /** How to read it. Null in the plan of a run that was waiting during an upgrade, which means as that run says. */
   readAs: "text?",
+  /** Its events from before this time are not taken in. */
+  keepFrom: "timestamp?",
+  /** Under `changedFiles: keep`, the size of the version that the lake has. */
+  earlierSize: "double?",
 } as const;
 export type BatchFile = Row<typeof BATCH>;
 

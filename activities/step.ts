@@ -5,6 +5,7 @@ import { child } from "../lake/core/store/location.ts";
 import { openStore } from "../lake/core/store/open.ts";
 import type { Store } from "../lake/core/store/store.ts";
 import { lakeFolders } from "../lake/domain/layout/paths.ts";
+import type { WithColumns } from "../lake/domain/model/own-columns.ts";
 import type { TableName } from "../lake/domain/model/schema.ts";
 import type { Settings } from "../lake/domain/run/options.ts";
 import type { RememberingRun } from "../lake/domain/run/remembered.ts";
@@ -28,8 +29,27 @@ export interface Attempt {
   host: ProcessId | undefined;
 }
 
+/** What a run knows of its lake's definition. The definition itself may be large, so it is in the run's folder. */
+export interface DefinedRun extends WithColumns {
+  /** Whether the run's folder has a stored definition, and whether the lake follows one. After a rollback to flags, only the first holds. */
+  hasDefinitionFile?: boolean;
+  isDefined?: boolean;
+  /** Whether it is another than the last commit's. */
+  changesDefinition?: boolean;
+  /** Whether it masks something that the lake still holds. */
+  addsMasks?: boolean;
+  /** The tables whose keys change, because their mask does. */
+  rekeyed?: TableName[];
+  /** The time from which the retention keeps events. */
+  keepFrom?: number;
+  /** The days before this time have merely come of age: the last commit's retention would drop them too. */
+  agedBefore?: number;
+  /** Whether rows have been masked or have expired although their sources are unchanged. */
+  editsKeptRows?: boolean;
+}
+
 /** What every step knows of its run. It travels in the workflow's history, so its fields keep their names. */
-export interface Run extends Holder, Settings, RememberingRun {
+export interface Run extends Holder, Settings, RememberingRun, DefinedRun {
   command: CommandName;
   /** False where `events/` is someone else's. */
   ownsEvents: boolean;
@@ -49,11 +69,21 @@ export interface Run extends Holder, Settings, RememberingRun {
   folder: string;
 }
 
-/** Whether the run takes erased users out, so that no old snapshot, copy or cache may outlast it. */
 export const isErasing = (run: Run) => run.command === "erase" || run.erasesAgain === true;
 
-export function tableOptionsOf({ match, matchedOnly, repairText, ownsEvents, noEvents, format }: Run): TableOptions {
-  return { match, matchedOnly, repairText, events: ownsEvents && !noEvents, format: chosen(format) };
+/** Whether the run takes erased users or masked values out, so that no old snapshot, copy or cache may outlast it. */
+export const purgesPast = (run: Run) => isErasing(run) || run.addsMasks === true;
+
+export function tableOptionsOf({
+  match,
+  matchedOnly,
+  repairText,
+  ownsEvents,
+  noEvents,
+  format,
+  columns,
+}: Run): TableOptions {
+  return { match, matchedOnly, repairText, events: ownsEvents && !noEvents, format: chosen(format), columns };
 }
 
 /** What the first step found, for the commit to use. */

@@ -1,18 +1,21 @@
 import { dropCachedLake } from "../lake/core/store/cache-folder.ts";
 import { parseLocation } from "../lake/core/store/location.ts";
 import { openStore } from "../lake/core/store/open.ts";
+import type { ApplyInput } from "../lake/domain/definition/apply-options.ts";
+import { DEFINITION_FILE } from "../lake/domain/definition/definition.ts";
 import type { Checkup } from "../lake/domain/run/checkup.ts";
 import { parseMaintenance } from "../lake/domain/run/maintenance-check.ts";
 import type {
   ConvertOptions,
   EraseOptions,
   ForgetOptions,
-  RollbackOptions,
   MaintenanceOptions,
+  RollbackOptions,
 } from "../lake/domain/run/maintenance-options.ts";
-import { parseOptions } from "../lake/domain/run/options.ts";
+import { givenOptions } from "../lake/domain/run/options.ts";
 import type { RepeatOptions, RunOptions } from "../lake/domain/run/options.ts";
 import type { HistoryEntry, RunSummary } from "../lake/domain/run/summary.ts";
+import { Fault } from "../lake/fault.ts";
 import type { RunControls } from "./controls.ts";
 import { detach, execute } from "./execute.ts";
 
@@ -29,7 +32,7 @@ const withoutWaiting = <T extends { retryWindow?: string | 0 }>(options: T) => (
  * for as long as the run takes.
  */
 export async function run(options: RunOptions | RepeatOptions, controls: RunControls = {}): Promise<RunSummary> {
-  return execute("run", parseOptions(withoutWaiting(options)), controls);
+  return execute("run", givenOptions(withoutWaiting(options)), controls);
 }
 
 /** Submits a run to the configured Temporal server without waiting for it. */
@@ -37,7 +40,31 @@ export async function start(
   options: RunOptions | RepeatOptions,
   controls: Pick<RunControls, "onNotice"> = {},
 ): Promise<{ workflowId: string }> {
-  return detach("run", parseOptions(withoutWaiting(options)), controls);
+  return detach("run", givenOptions(withoutWaiting(options)), controls);
+}
+
+export interface ApplyOptions extends Partial<ApplyInput> {
+  /** The path of the definition: `sparkify.yaml` unless this or `definition` is given. */
+  file?: string;
+}
+
+/** Stores a definition in its lake, and runs it. The summary's `differences` say what has changed. */
+export async function apply(options: ApplyOptions = {}, controls: RunControls = {}): Promise<RunSummary> {
+  const [{ DefinitionFile }, { parseApply }] = await Promise.all([
+    import("./definition/file.ts"),
+    import("../lake/domain/definition/apply-options.ts"),
+  ]);
+  if (typeof options !== "object" || options === null)
+    throw new Fault("usage", 'The options must be one object, such as {"file": "sparkify.yaml"}.');
+  const { file: path, definition, ...others } = options;
+  if (path !== undefined && definition !== undefined)
+    throw new Fault("usage", 'Give "file" or "definition", not both.');
+
+  const file = definition === undefined ? new DefinitionFile(path ?? DEFINITION_FILE) : undefined;
+  const input = parseApply(withoutWaiting({ ...others, definition: file ? file.definition() : definition }));
+  return execute("apply", input, controls).catch((error: unknown) =>
+    Promise.reject(file ? file.explained(error) : error),
+  );
 }
 
 /** Tries all that a run with these options needs, and changes no table. What would fail is in the result. */
@@ -45,7 +72,7 @@ export async function doctor(
   options: RunOptions | RepeatOptions,
   controls: Pick<RunControls, "onNotice" | "withWorker"> = {},
 ): Promise<Checkup> {
-  return (await import("./doctor.ts")).checkUp(parseOptions(options), controls);
+  return (await import("./doctor.ts")).checkUp(givenOptions(options), controls);
 }
 
 /** Takes the lake back to the state after an earlier run, by default the one before the last change. */

@@ -11,16 +11,16 @@ import type { Target } from "../worker/target.ts";
 import { DOCTOR_WORKFLOW, TASK_QUEUE } from "../workflows/names.ts";
 import { connect, refusal } from "./connect.ts";
 import type { RunControls } from "./controls.ts";
-import type { Input } from "./follow.ts";
+import type { WorkflowInput } from "./follow.ts";
 import { isUnattended, pollingWorkers } from "./workers.ts";
 
-async function tryHere(input: Input): Promise<Check[]> {
+async function tryHere(input: WorkflowInput): Promise<Check[]> {
   const { tryRun } = await import("../activities/doctor/try-run.ts");
   return tryRun({ signal: new AbortController().signal }, { options: input });
 }
 
 /** Gives nothing if no worker has taken it up in time, as when all are busy or of an earlier release. */
-async function tryOnWorker(client: Client, input: Input): Promise<Check[] | undefined> {
+async function tryOnWorker(client: Client, input: WorkflowInput): Promise<Check[] | undefined> {
   const options = {
     workflowId: `sparkify-doctor-${randomUUID()}`,
     taskQueue: TASK_QUEUE,
@@ -56,7 +56,7 @@ async function tryServer(client: Client, { connection, namespace }: Target) {
   };
 }
 
-async function withServer(target: Target, input: Input, withWorker: boolean): Promise<Check[]> {
+async function withServer(target: Target, input: WorkflowInput, withWorker: boolean): Promise<Check[]> {
   let client: Client | undefined;
   const server = await checked("temporal", async () => {
     client = await connect(target);
@@ -96,7 +96,7 @@ async function withServer(target: Target, input: Input, withWorker: boolean): Pr
 
 /** Tries all that a run will need, where it will need it. */
 export async function checkUp(
-  input: Input,
+  input: WorkflowInput,
   { withWorker = false, onNotice = () => {} }: RunControls,
 ): Promise<Checkup> {
   const target = configuredTarget();

@@ -2,11 +2,11 @@ import type { CommandName, RunSummary } from "../lake/domain/run/summary.ts";
 import { Fault } from "../lake/fault.ts";
 import { configuredTarget } from "../worker/target.ts";
 import type { RunControls } from "./controls.ts";
-import type { Input } from "./follow.ts";
+import type { WorkflowInput } from "./follow.ts";
 import { openSession } from "./session.ts";
 
 /** Runs a workflow to its end. With no Temporal server configured it starts one, and a worker, for as long as that takes. */
-export async function execute(command: CommandName, input: Input, controls: RunControls): Promise<RunSummary> {
+export async function execute(command: CommandName, input: WorkflowInput, controls: RunControls): Promise<RunSummary> {
   const session = await openSession({ ...controls, onNotice: controls.onNotice ?? (() => {}) });
   try {
     const { submit, follow } = await import("./follow.ts");
@@ -18,7 +18,7 @@ export async function execute(command: CommandName, input: Input, controls: RunC
 }
 
 /** Submits a workflow to the configured Temporal server without waiting for it. */
-export async function detach(command: CommandName, input: Input, controls: Pick<RunControls, "onNotice">) {
+export async function detach(command: CommandName, input: WorkflowInput, controls: Pick<RunControls, "onNotice">) {
   if (!configuredTarget().isConfigured) {
     throw new Fault(
       "usage",

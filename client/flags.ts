@@ -1,10 +1,12 @@
 import { InvalidArgumentError, Option } from "commander";
 import type { Command } from "commander";
 import { parseLocation } from "../lake/core/store/location.ts";
-import { OPTION_NAMES, parseOptions } from "../lake/domain/run/options.ts";
+import { DEFINITION_FILE } from "../lake/domain/definition/definition.ts";
+import { givenOptions, OPTION_NAMES, parseOptions } from "../lake/domain/run/options.ts";
 import type { Repeat, RunOptions, Settings } from "../lake/domain/run/options.ts";
 import { asFlag } from "../lake/domain/run/spelling.ts";
 import type { Role } from "./config/locations.ts";
+import { lakeHere } from "./definition/here.ts";
 import { tell } from "./print/terminal.ts";
 
 export function wholeNumber(least: number, most = Number.MAX_SAFE_INTEGER) {
@@ -45,8 +47,24 @@ export const repeatable = (one: string, all: string[] = []) => [...all, one];
 
 export const examples = (...lines: string[]) => `\nExamples:\n${lines.map((line) => `  ${line}`).join("\n")}`;
 
+/** `--lake` where it is the command's one way to name a lake. */
+class LakeOption extends Option {}
+
 export const lakeFlag = () =>
-  new Option("--lake <location>", "the lake's folder or s3:// URL").argParser(parseLocation).makeOptionMandatory();
+  new LakeOption("--lake <location>", `the lake's folder or s3:// URL (default: that of ${DEFINITION_FILE})`).argParser(
+    parseLocation,
+  );
+
+/** Gives a command that needs `--lake` and has none the lake of this folder's definition. */
+export async function useLakeHere(command: Command): Promise<void> {
+  const option = command.options.find((each) => each instanceof LakeOption);
+  if (!option || command.getOptionValue("lake") !== undefined) return;
+  const lake = await lakeHere();
+  if (!lake)
+    command.error(`error: required option '${option.flags}' not specified, and there is no ${DEFINITION_FILE} here`);
+  command.setOptionValue("lake", lake);
+}
+
 export const configFlag = () => new Option("--config <file>", "take keys and locations from a job's dl.cfg or dwh.cfg");
 export const memoryFlag = () =>
   new Option(
@@ -66,7 +84,7 @@ export function addRunFlags(command: Command, defaultWindow: string): Command {
     .optionsGroup("Input and lake:")
     .option("--input <location>", "a folder or s3:// URL that holds song_data and log_data")
     .option("--output <location>", "where the lake goes")
-    .option("--lake <location>", "in place of both, repeat that lake's input and options, as an append")
+    .option("--lake <location>", "in place of both, run that lake's definition, or repeat its last input and options")
     .option("--songs <location>", "the song files: a folder, file, s3:// URL or glob pattern")
     .option("--logs <location>", "the log files: a folder, file, s3:// URL or glob pattern")
     .addOption(configFlag());
@@ -116,21 +134,22 @@ async function useConfigFile(path: string, wanted: Role[]) {
   return file;
 }
 
-/** A flag beats the file. Returns the checked options, and whether the file had AWS keys. */
+/** A flag beats the file. Returns the checked options, as given and with the defaults, and whether the file had AWS keys. */
 export async function settingsFrom(
   flags: RunFlags,
   defaultWindow: string,
-): Promise<{ settings: Settings | Repeat; hasKeys: boolean }> {
+): Promise<{ given: Partial<Repeat>; settings: Settings | Repeat; hasKeys: boolean }> {
   const sources = flags.input ? [] : (["input", "songs", "logs"] as const);
   const wanted = flags.lake ? [] : [...sources, "output" as const].filter((role) => !flags[role]);
   const file = flags.config ? await useConfigFile(flags.config, wanted) : undefined;
-  const given = Object.entries(flags).filter(([name]) => OPTION_NAMES.includes(name));
+  const options = Object.entries(flags).filter(([name]) => OPTION_NAMES.includes(name));
   const noEvents = flags.events === undefined ? undefined : !flags.events;
-  const settings = parseOptions(
-    { retryWindow: defaultWindow, ...file?.locations, ...Object.fromEntries(given), noEvents },
+  const lake = flags.lake ?? (flags.output || file?.locations.output ? undefined : await lakeHere());
+  const given = givenOptions(
+    { retryWindow: defaultWindow, ...file?.locations, ...Object.fromEntries(options), lake, noEvents },
     asFlag,
   );
-  return { settings, hasKeys: file?.hasKeys ?? false };
+  return { given, settings: parseOptions(given), hasKeys: file?.hasKeys ?? false };
 }
 
 export const KEYS_STAY_HERE =

@@ -19,9 +19,12 @@ const RECONNECT_MS = 1000;
 const LONGEST_OUTAGE_MS = 15 * 60_000;
 
 /** A workflow's checked input. */
-export type Input = Partial<Repeat>;
+export type WorkflowInput = Partial<Repeat> & { definition?: { lake: string } };
 
-export function describeRun(command: CommandName, { input, songs, logs, output, lake }: Input): string {
+export function describeRun(
+  command: CommandName,
+  { input, songs, logs, output, definition, lake = definition?.lake }: WorkflowInput,
+): string {
   return (lake ? `${command} ${lake}` : `${input ?? [songs, logs].filter(Boolean).join(" and ")} to ${output}`).slice(
     0,
     190,
@@ -36,7 +39,7 @@ function newWorkflowId(command: CommandName): string {
   return `sparkify-${command === "run" ? "" : `${command}-`}${time}-${randomBytes(2).toString("hex")}`;
 }
 
-export function submit(client: Client, command: CommandName, input: Input): Promise<WorkflowHandle> {
+export function submit(client: Client, command: CommandName, input: WorkflowInput): Promise<WorkflowHandle> {
   const options = {
     workflowId: newWorkflowId(command),
     taskQueue: TASK_QUEUE,

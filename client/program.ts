@@ -1,10 +1,12 @@
 import { Command, CommanderError } from "commander";
 import { Fault, messageOf } from "../lake/fault.ts";
+import { addApply } from "./commands/apply.ts";
 import { addCancel } from "./commands/cancel.ts";
 import { addDev } from "./commands/dev.ts";
 import { addDoctor } from "./commands/doctor.ts";
 import { addGenerate } from "./commands/generate.ts";
 import { addHistory } from "./commands/history.ts";
+import { addInit } from "./commands/init.ts";
 import { addMaintenance } from "./commands/maintenance.ts";
 import { addQuery } from "./commands/query.ts";
 import { addReport } from "./commands/report.ts";
@@ -16,13 +18,13 @@ import { addVerify } from "./commands/verify.ts";
 import { addViews } from "./commands/views.ts";
 import { addWarehouse } from "./commands/warehouse.ts";
 import { addWorker } from "./commands/worker.ts";
-import { examples } from "./flags.ts";
+import { examples, useLakeHere } from "./flags.ts";
 import { tell } from "./print/terminal.ts";
 import packageJson from "../package.json" with { type: "json" };
 
 // Each command imports its heavy parts when it runs, so that none pays for another's.
 const COMMAND_GROUPS = {
-  "Build a lake:": [addRun, addDoctor, addGenerate],
+  "Build a lake:": [addInit, addApply, addRun, addDoctor, addGenerate],
   "Read a lake:": [addQuery, addReport, addVerify, addViews, addWarehouse],
   "Undo, repair and maintain:": [addHistory, addMaintenance],
   "Operate on Temporal:": [addDev, addStatus, addRetry, addCancel, addSchedule, addWorker],
@@ -41,6 +43,7 @@ const program = new Command("sparkify")
       "sparkify query --lake lake --example top-songs",
     ),
   );
+program.hook("preAction", (_, command) => useLakeHere(command));
 for (const [heading, commands] of Object.entries(COMMAND_GROUPS)) {
   program.commandsGroup(heading);
   for (const add of commands) add(program);

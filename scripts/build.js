@@ -75,6 +75,16 @@ async function licencesOf(paths) {
   return sections.join("\n\n");
 }
 
+/** The JSON Schema of `sparkify.yaml` comes from the same declaration that checks the file. */
+async function writeDefinitionSchema() {
+  const entryPoints = ["lake/domain/definition/file-schema.ts"];
+  const { outputFiles } = await build({ entryPoints, bundle: true, format: "esm", platform: "node", write: false });
+  const { jsonSchema } = await import(
+    `data:text/javascript;base64,${Buffer.from(outputFiles[0].contents).toString("base64")}`
+  );
+  await writeFile("dist/sparkify.schema.json", `${JSON.stringify(jsonSchema(), null, 2)}\n`);
+}
+
 function writeTypeDeclarations() {
   const tsc = join(dirname(require.resolve("typescript/package.json")), "bin/tsc");
   execFileSync(process.execPath, [tsc, "--emitDeclarationOnly", "--noCheck"], { stdio: "inherit" });
@@ -84,6 +94,7 @@ await rm("dist", { recursive: true, force: true });
 for (const kernel of KERNELS) await compileKernel(kernel);
 const [workflows, programInputs] = await Promise.all([bundleWorkflows(), bundleProgram()]);
 await writeFile("dist/THIRD-PARTY.txt", await licencesOf([...programInputs, ...workflows.inputs]));
+await writeDefinitionSchema();
 writeTypeDeclarations();
 
 // This comes last, because scripts/ready.js takes the file as the sign of a finished build.

@@ -2,6 +2,7 @@ import type { Built } from "../activities/check/tables.ts";
 import type { Scope } from "../activities/scope.ts";
 import type { Commit } from "../activities/write/outcome.ts";
 import type { WritePlan } from "../activities/write/plan-writes.ts";
+import { readsInput } from "../lake/domain/run/summary.ts";
 import type { CommandName, RunSummary } from "../lake/domain/run/summary.ts";
 import { fanOut } from "./fan-out.ts";
 import { assertFresh } from "./freshness.ts";
@@ -44,8 +45,8 @@ export async function changeLake(command: CommandName, options: unknown): Promis
 
     // 6. Bring the warehouses up to date.
     const refresh = scope.run.refreshesGlue ? await refreshGlue(run) : { loads: [], warnings: [] };
-    const loads = command === "run" ? await loadWarehouses(run) : [];
-    if (command === "run") assertFresh(run, outcome);
+    const loads = readsInput(command) ? await loadWarehouses(run) : [];
+    if (readsInput(command)) assertFresh(run, outcome);
     return change.summary(outcome, [...refresh.loads, ...loads], refresh.warnings);
   } catch (error) {
     throw await change.onFailed(error);

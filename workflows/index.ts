@@ -1,3 +1,4 @@
+import type { ApplyInput } from "../lake/domain/definition/apply-options.ts";
 import type {
   ConvertOptions,
   EraseOptions,
@@ -11,6 +12,7 @@ import { changeLake } from "./change-lake.ts";
 // The workflow types that a worker registers. All that change a lake follow the one DAG in `changeLake`.
 
 export const buildLake = (options: RunOptions | RepeatOptions) => changeLake("run", options);
+export const applyDefinition = (options: ApplyInput) => changeLake("apply", options);
 export const rollbackLake = (options: RollbackOptions) => changeLake("rollback", options);
 export const convertLake = (options: ConvertOptions) => changeLake("convert", options);
 export const forgetSources = (options: ForgetOptions) => changeLake("forget", options);

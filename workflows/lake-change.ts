@@ -11,7 +11,8 @@ import { step } from "./step.ts";
 
 /** The lake that a workflow's input names, for notices. A location with `@` may hold a secret, and is left out. */
 function lakeIn(options: unknown): string | undefined {
-  const { output, lake = output } = (options ?? {}) as { output?: unknown; lake?: unknown };
+  const given = (options ?? {}) as { output?: unknown; lake?: unknown; definition?: { lake?: unknown } | null };
+  const lake = given.lake ?? given.output ?? given.definition?.lake;
   return typeof lake === "string" && !lake.includes("@") ? lake : undefined;
 }
 

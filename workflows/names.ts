@@ -4,6 +4,7 @@ export const TASK_QUEUE = "sparkify";
 
 export const WORKFLOW_TYPES: Record<CommandName, string> = {
   run: "buildLake",
+  apply: "applyDefinition",
   rollback: "rollbackLake",
   repair: "repairLake",
   forget: "forgetSources",

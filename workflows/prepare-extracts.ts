@@ -13,7 +13,9 @@ import { together } from "./together.ts";
 export function prepareExtracts(change: LakeChange): Promise<Scope> {
   switch (change.command) {
     case "run":
-      return extractSources(change);
+      return extractSources(change, "planRun");
+    case "apply":
+      return extractSources(change, "planApply");
     case "rollback":
       return planOnly(change, "planRollback");
     case "convert":
@@ -30,9 +32,9 @@ export function prepareExtracts(change: LakeChange): Promise<Scope> {
 const MAX_PLANS = 5;
 
 /** Plans, extracts and gathers. If a source vanishes after it was listed, it plans again. */
-async function extractSources(change: LakeChange): Promise<Scope> {
+async function extractSources(change: LakeChange, planner: "planRun" | "planApply"): Promise<Scope> {
   for (let plans = 1; ; plans++) {
-    const plan = await step("plan", "planRun", change.request);
+    const plan = await step("plan", planner, change.request);
     const { run } = plan;
     change.onLeaseAcquired(run);
 

@@ -5,11 +5,12 @@ export type StepName = keyof typeof activities;
 /** How long one attempt of each step may take. */
 export const TIMEOUTS: Record<StepName, `${number} ${"minutes" | "hours"}`> = {
   planRun: "2 hours",
+  planApply: "2 hours",
   // One source file is never split, and may be of any size.
   extract: "12 hours",
   prune: "6 hours",
-  // It may have to search every kept file for erased users.
-  gatherExtracts: "6 hours",
+  // It may have to search every kept file for erased users, or write each again under a new mask.
+  gatherExtracts: "48 hours",
   buildSongs: "60 minutes",
   buildUsers: "60 minutes",
   buildTime: "6 hours",

@@ -7,7 +7,7 @@ import { periodOfPath, periodPath, tableOfPath } from "../../lake/domain/layout/
 import { distinctRows, FOR_SONGPLAYS, songplaysOf } from "../../lake/domain/model/day-tables.ts";
 import { idsOf } from "../../lake/domain/model/events.ts";
 import { dayOfPeriod, isHour, rangeOf } from "../../lake/domain/model/periods.ts";
-import { DAILY_TABLES, isDaily, tableNamed, TABLES } from "../../lake/domain/model/schema.ts";
+import { BUILT_IN, DAILY_TABLES, isDaily, tableNamed, TABLES } from "../../lake/domain/model/schema.ts";
 import type { DailyTable } from "../../lake/domain/model/schema.ts";
 import { FOR_TIME, timesOfPlays } from "../../lake/domain/model/time.ts";
 import { loadRows } from "../../lake/domain/state/arrow-files.ts";
@@ -67,7 +67,7 @@ class KeyCounter {
 type Counters = Map<DailyTable, KeyCounter>;
 type SharedKeys = Row<typeof SHARED_KEYS>[];
 
-const keyShapeOf = (table: DailyTable) => pickShape(tableNamed(table).columns, [TABLES[table].key]);
+const keyShapeOf = (table: DailyTable) => pickShape(tableNamed(table, BUILT_IN).columns, [TABLES[table].key]);
 
 function resultsOf(counters: Counters, period: number): SharedKeys {
   return [...counters].map(([table, { shared }]) => ({ path: periodPath(table, period), shared }));

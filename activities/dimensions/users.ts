@@ -9,6 +9,7 @@ import type { LatestPlay } from "../../lake/domain/model/records.ts";
 import { TABLES } from "../../lake/domain/model/schema.ts";
 import { inUserOrder, keepLatest, keepLatestOf } from "../../lake/domain/model/users.ts";
 import type { LatestByUser } from "../../lake/domain/model/users.ts";
+import { readsInput } from "../../lake/domain/run/summary.ts";
 import { loadFrame, loadRows, saveRows } from "../../lake/domain/state/arrow-files.ts";
 import { PARTS, SOURCES } from "../../lake/domain/state/kept.ts";
 import { latestPlayFiles, latestPlayWriter, USERS_A_FILE } from "../../lake/domain/state/latest-plays.ts";
@@ -86,8 +87,8 @@ export const buildUsers = leased(async (step, scope: Scope): Promise<Dimension> 
       .filter(({ holds }) => holds === "latest" || holds === "users")
       .map(({ file, rows }) => ({ file, rows, isKept: false }));
   const all = await filesOf(scope.parts);
-  // An erasure, or any other command, may take a user away without a source having changed.
-  if (base && run.command === "run" && !isErasing(run)) {
+  // An erasure, a mask, the retention or any other command may change a user without a source having changed.
+  if (base && readsInput(run.command) && !isErasing(run) && !run.editsKeptRows) {
     const older = new Set((await filesOf(base.parts)).map(({ file }) => file));
     const kept = await latestPlayFiles(lake, base.latestPlays);
     const files = [

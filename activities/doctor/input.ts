@@ -1,8 +1,8 @@
 import { assertAllowed } from "../../lake/core/store/confine.ts";
 import { splitLocation } from "../../lake/core/store/location.ts";
 import { openStore } from "../../lake/core/store/open.ts";
+import type { Input } from "../../lake/domain/definition/inputs.ts";
 import { discover } from "../../lake/domain/input/discover.ts";
-import type { SourceKind } from "../../lake/domain/model/records.ts";
 import type { Settings } from "../../lake/domain/run/options.ts";
 import { Fault } from "../../lake/fault.ts";
 import { count, digits } from "../../lake/wording.ts";
@@ -10,13 +10,13 @@ import { count, digits } from "../../lake/wording.ts";
 /** One page of a listing. */
 const MAX_LISTED = 1000;
 
-/** Lists the start of one kind of source, and reads the start of a file. */
-export async function tryInput(kind: SourceKind, settings: Settings, isNewLake: boolean, signal: AbortSignal) {
-  const found = await discover(kind, { ...settings, ownsEvents: false }, signal, MAX_LISTED);
+/** Lists the start of one input, and reads the start of a file. */
+export async function tryInput(input: Input, settings: Settings, isNewLake: boolean, signal: AbortSignal) {
+  const found = await discover(input, { ...settings, ownsEvents: false }, signal, MAX_LISTED);
   const [file] = found.files;
   if (!file) {
     // A pattern's matches may lie past the part that was listed.
-    const isMissing = !found.exists && !/[*?[{]/.test(settings[kind] ?? "");
+    const isMissing = !found.exists && !/[*?[{]/.test(input.isRoot ? "" : input.from!);
     if (isMissing && (isNewLake || settings.mode === "overwrite")) throw new Fault("fatal", found.nothing);
     return { finding: "", warnings: [found.nothing] };
   }

@@ -22,7 +22,7 @@ export const erasedKey = (run: Run) => `${run.folder}/erased.json`;
  */
 export async function erasedAtStart(
   lake: Store,
-  run: Run,
+  userPaths: string[],
   { manifest, isLost }: { manifest: Manifest | undefined; isLost: boolean },
 ): Promise<{ erased: Erased | undefined; isApplied: boolean }> {
   const inManifest = manifest?.erased;
@@ -33,10 +33,7 @@ export async function erasedAtStart(
   // A list that format 2 began has no paths.
   const lastPath = userPathOf(manifest?.runs[0].options.field ?? []);
   const appliedPaths = inManifest?.userPaths?.length ? inManifest.userPaths : [lastPath];
-  const erased = withUserPaths(listed, [
-    ...(listed.userPaths?.length ? [] : [lastPath]),
-    ...(run.command === "run" ? [userPathOf(run.field)] : []),
-  ]);
+  const erased = withUserPaths(listed, [...(listed.userPaths?.length ? [] : [lastPath]), ...userPaths]);
   const hasNewPath = erased.userPaths!.some((path) => !appliedPaths.some((each) => isSamePath(each, path)));
   return { erased, isApplied: !hasNewPath && !hasUsersBeyond(erased, inManifest) };
 }

@@ -1,14 +1,13 @@
-import type { Row, Shape } from "../../lake/core/columns/frame.ts";
+import type { Row } from "../../lake/core/columns/frame.ts";
 import { child } from "../../lake/core/store/location.ts";
 import type { Store } from "../../lake/core/store/store.ts";
 import { Damage, unlessDamaged } from "../../lake/damage.ts";
 import type { Erasure } from "../../lake/domain/input/erased-records.ts";
 import { sourceOf } from "../../lake/domain/input/names.ts";
-import { loadFrame } from "../../lake/domain/state/arrow-files.ts";
 import { PARTS } from "../../lake/domain/state/kept.ts";
 import type { Part, PartKind } from "../../lake/domain/state/kept.ts";
 import { groupBy } from "../../lake/lists.ts";
-import { PART_SHAPES, rewriteBatch, saveParts } from "../extract/parts.ts";
+import { loadPart, rewriteBatch, saveParts } from "../extract/parts.ts";
 import type { Extracts } from "../extract/recovered-copies.ts";
 import { countErased, withoutErased } from "./without-erased.ts";
 import type { ErasedPositions } from "./without-erased.ts";
@@ -49,7 +48,7 @@ export async function rewriteFiles(lake: Store, parts: Part[], erasure: Erasure,
   const rewrites: Rewrites = { replacements: [], taken: [] };
   for (const [done, { file: old, holds, batch }] of files.entries()) {
     options.report?.(`${done} of ${files.length} files searched`);
-    const frame = await unlessDamaged(loadFrame<Shape>(lake, old, PART_SHAPES[holds]));
+    const frame = await unlessDamaged(loadPart(lake, old, holds));
     const left = frame && withoutErased(frame, holds, erasure, options.positions?.get(batch));
     if (frame && !left) continue;
 

@@ -27,9 +27,10 @@ export const userPathOfSource = ({ readAs }: Source) => userPathOf(readingOf("lo
 
 /** Returns a function that reads a log once for each user path but `reading`'s own, and notes the erased records. */
 export function positionFinder(reading: Reading, erasure: Erasure, positions: ErasedPositions) {
+  const { userid: _ofUserId, ...rules } = reading.rules ?? {};
   const readers = erasure.userPaths
     .filter((path) => !isSamePath(path, userPathOf(reading.field)))
-    .map((path) => sourceReader("logs", { keepFields: [], field: withUserPath(reading.field, path) }, () => {}));
+    .map((path) => sourceReader("logs", { keepFields: [], field: withUserPath(reading.field, path), rules }, () => {}));
 
   return async (open: () => Promise<ToRead>, maxBytes: number): Promise<void> => {
     for (const reader of readers) {

@@ -11,7 +11,6 @@ import type { Extracts } from "../extract/recovered-copies.ts";
 import type { Run } from "../step.ts";
 import { erasureOf } from "./erased-list.ts";
 import { personalFiles, rewriteFiles, withRewrites } from "./kept-files.ts";
-import type { Rewrites } from "./kept-files.ts";
 
 // Rule 3 of docs/guarantees.md: erased stays erased. No state that a rollback can reach may hold an erased user.
 
@@ -47,12 +46,12 @@ export async function personalFilesOf(lake: Store, states: State[]): Promise<Par
   return [...files.values()];
 }
 
-/** Saves the history with the rewritten files in every state. A state that has a damaged file is left out. */
-export async function rewriteHistory(lake: Store, states: State[], rewrites: Rewrites) {
+/** Saves the history with every state passed through `rewrite`. A state that has a damaged file is left out. */
+export async function rewriteHistory(lake: Store, states: State[], rewrite: (extracts: Extracts) => Promise<Extracts>) {
   const rewritten: State[] = [];
   let newestParts: Part[] = [];
   for await (const { state, ...before } of intactExtracts(lake, states)) {
-    const after = await unlessDamaged(withRewrites(lake, before, rewrites));
+    const after = await unlessDamaged(rewrite(before));
     if (!after) continue;
     const saved = await saveExtracts(lake, state, after);
     rewritten.push({ ...saved, summary: withoutValues(state.summary) });
@@ -66,20 +65,24 @@ export async function rewriteHistory(lake: Store, states: State[], rewrites: Rew
   return { history, warnings };
 }
 
+/** The lake's states, as far as they are known. `historyKey` is given where the run has rewritten them already. */
+export async function pastStates(lake: Store, historyKey: string | undefined): Promise<State[]> {
+  const { manifest } = await lastKnownManifest(lake);
+  if (!manifest) return [];
+  return (await unlessDamaged(loadHistory(lake, manifest, historyKey))) ?? [currentState(manifest)];
+}
+
 /**
  * For any command that finds users on the erased list whom the kept files may still hold, as after the restore of an
  * older `_lake/`. It takes them out of what the run is to commit, and out of the history. Undefined if none was there.
  */
 export async function catchUpOnErasures(lake: Store, run: Run, next: Extracts, historyKey: string | undefined) {
-  const { manifest } = await lastKnownManifest(lake);
-  const states = manifest
-    ? ((await unlessDamaged(loadHistory(lake, manifest, historyKey))) ?? [currentState(manifest)])
-    : [];
+  const states = await pastStates(lake, historyKey);
   const files = [...(await personalFilesOf(lake, states)), ...personalFiles(next)];
   const rewrites = await rewriteFiles(lake, files.flat(), (await erasureOf(lake, run))!);
   if (rewrites.taken.length === 0) return undefined;
 
-  const { history, warnings } = await rewriteHistory(lake, states, rewrites);
+  const { history, warnings } = await rewriteHistory(lake, states, (state) => withRewrites(lake, state, rewrites));
   const finding = "The files under _lake/ held events of erased users, which were erased again.";
   return { ...(await withRewrites(lake, next, rewrites)), history, warnings: [finding, ...warnings] };
 }

@@ -4,6 +4,7 @@ import type { Store } from "../../lake/core/store/store.ts";
 import { REJECTS } from "../../lake/domain/model/records.ts";
 import type { SourceKind } from "../../lake/domain/model/records.ts";
 import { isOver } from "../../lake/domain/run/input-check.ts";
+import { adviceFor } from "../../lake/domain/run/spelling.ts";
 import type { BadRecord } from "../../lake/domain/run/summary.ts";
 import { loadFrame } from "../../lake/domain/state/arrow-files.ts";
 import { filesHolding, keptRows } from "../../lake/domain/state/kept.ts";
@@ -64,7 +65,7 @@ export function refusalOf(run: Run, read: Source[], first: BadRecord[]): Fault |
     tooMuchUnread("songs", read, maxRejects);
   const advice = [
     `See them all with: sparkify query --lake ${shellWord(output)} "FROM failed_records"`,
-    "If the records have their fields under other names, say where with --field NAME=PATH. Otherwise correct the files, or raise --max-rejects to set the records aside.",
+    `If the records have their fields under other names, say where with ${adviceFor(run).field("NAME")}. Otherwise correct the files, or raise --max-rejects to set the records aside.`,
   ];
   return finding && new Fault("fatal", [...finding, ...advice].join("\n"));
 }

@@ -9,6 +9,8 @@ import { FAILED_KEY, PARTS, sourceKey, SOURCES } from "../../lake/domain/state/k
 import type { Part, Source } from "../../lake/domain/state/kept.ts";
 import { lastKnownManifest } from "../../lake/domain/state/manifest.ts";
 import { groupBy, sum } from "../../lake/lists.ts";
+import { Masker } from "../definition/masking.ts";
+import { definitionOfRun } from "../definition/run-definition.ts";
 import { nothingRead, scopeOf } from "../scope.ts";
 import type { ReadReport, Scope } from "../scope.ts";
 import { loadResults } from "../staging.ts";
@@ -19,10 +21,10 @@ import { applySourceEdits, SOURCE_EDITS, sourceEdit } from "./drop-replaced.ts";
 import type { SourceEdit } from "./drop-replaced.ts";
 import { loadExtracted } from "./extract.ts";
 import { mergeSources } from "./merge-sources.ts";
-import type { MergedSources, Replacement } from "./merge-sources.ts";
+import type { MergedSources } from "./merge-sources.ts";
 import { describeNulledValues } from "./nulled-values.ts";
 import type { Plan } from "./plan.ts";
-import { readWarnings } from "./read-check.ts";
+import { expiredWarnings, readWarnings } from "./read-check.ts";
 import { dropRecoveredCopies } from "./recovered-copies.ts";
 
 /** Replaces the batches that the edits touch. */
@@ -34,28 +36,42 @@ async function withEditsApplied(lake: Store, parts: Part[], edits: SourceEdit[])
 
 /**
  * The earlier extracts that stay. The steps that drop replaced rows ran beside the extracts, and could not know which
- * replacements would be declined. So the batches of those are edited again, and this time keep the rows.
+ * replacements would be declined or keep their earlier version. So the batches of those are edited again, and this time keep the rows.
  */
-async function survivingParts(lake: Store, plan: Plan, before: Part[], edits: SourceEdit[], declined: Replacement[]) {
-  const spared = new Set(declined.map(({ earlier }) => sourceKey(earlier)));
+async function survivingParts(
+  lake: Store,
+  plan: Plan,
+  before: Part[],
+  edits: SourceEdit[],
+  { declined, retired }: MergedSources,
+) {
+  const newUrls = new Map(retired.map(({ earlier, newUrl }) => [sourceKey(earlier), newUrl]));
+  const spared = new Set([...declined, ...retired].map(({ earlier }) => sourceKey(earlier)));
   const isSpared = (edit: SourceEdit) => spared.has(sourceKey(edit));
   const touched = new Set(edits.map((edit) => edit.batch));
   const redone = new Set(edits.filter(isSpared).map((edit) => edit.batch));
   const again = edits
     .filter((edit) => redone.has(edit.batch))
-    .map((edit): SourceEdit => (isSpared(edit) ? { ...edit, action: "move" } : edit));
+    .map((edit): SourceEdit =>
+      isSpared(edit) ? { ...edit, action: "move", newUrl: newUrls.get(sourceKey(edit)) ?? edit.newUrl } : edit,
+    );
   const unpruned = before.filter((part) => !touched.has(part.batch) || redone.has(part.batch));
   const pruned = await loadResults(lake, plan.prunes, PARTS);
   return [...(await withEditsApplied(lake, unpruned, again)), ...pruned.filter((part) => !redone.has(part.batch))];
 }
 
 /** An overwrite builds on nothing, so what its files replace is looked up in the last commit. */
-async function nulledByOverwrite(lake: Store, accepted: Source[], fresh: Part[]): Promise<string[]> {
+async function nulledByOverwrite(
+  lake: Store,
+  { run, start }: Plan,
+  accepted: Source[],
+  fresh: Part[],
+): Promise<string[]> {
   const { manifest } = await lastKnownManifest(lake);
   const sources = await unlessDamaged(loadRows(lake, manifest?.lists.sources, SOURCES));
   const before = await unlessDamaged(loadRows(lake, manifest?.lists.parts, PARTS));
   if (!sources?.length || !before) return [];
-  return describeNulledValues(lake, mergeSources(sources, [], accepted).replacements, { before, fresh });
+  return describeNulledValues(lake, run, mergeSources(sources, [], accepted, start.at).replacements, { before, fresh });
 }
 
 /** Fails the run if it has read too many bad records. They are saved first, for the view `failed_records`. */
@@ -83,9 +99,11 @@ function reportOf(
     rejects: sum(merged.accepted, (source) => source.rejected),
     firstRejects,
     headline: plan.headline,
+    differences: plan.differences,
     warnings: [
       ...plan.warnings,
       ...readWarnings(plan.run, merged.accepted, notes),
+      ...expiredWarnings(plan.run, merged),
       ...unreadableWarnings(merged.results),
     ],
   };
@@ -109,13 +127,14 @@ export const gatherExtracts = leased(async ({ lake }, plan: Plan): Promise<Scope
   // If no source has changed, the lake keeps its lists. Changed options may still have tables built again.
   if (base && read.length + edits.length === 0) {
     const { sources, parts: partsKey } = base.lists;
-    const readReport = { ...nothingRead(plan.warnings), filesSkipped: plan.filesSkipped, headline: plan.headline };
+    const { warnings, filesSkipped, headline, differences } = plan;
+    const readReport = { ...nothingRead(warnings), filesSkipped, headline, differences };
     return scopeOf(lake, { run, start, base, before, sources, parts: before, partsKey, readReport });
   }
 
   // 1. Decide which of the files that were read replace what the lake has, and drop the rows of the others.
   const known = await loadRows(lake, base?.lists.sources ?? plan.forgotten, SOURCES);
-  const merged = mergeSources(known, edits, read);
+  const merged = mergeSources(known, edits, read, start.at);
   const declinedFiles = merged.declined.map((pair) => sourceEdit(pair.read, "drop"));
   const fresh = await withEditsApplied(lake, extracted.parts, declinedFiles);
 
@@ -124,13 +143,14 @@ export const gatherExtracts = leased(async ({ lake }, plan: Plan): Promise<Scope
   await assertFewRejects(lake, run, merged.counted, fresh, first);
 
   // 3. Keep the earlier extracts, less the replaced rows and any rows from a repair that have now been read again.
-  const older = await survivingParts(lake, plan, before, edits, merged.declined);
-  const kept = await dropRecoveredCopies(lake, { sources: merged.sources, parts: older }, fresh);
+  const older = await survivingParts(lake, plan, before, edits, merged);
+  const masker = run.addsMasks ? Masker.of(lake, await definitionOfRun(lake, run)) : undefined;
+  const kept = await dropRecoveredCopies(lake, { sources: merged.sources, parts: older }, fresh, masker);
 
   // 4. Find the values that turn null because a source was read in another way.
   const nulled = base
-    ? await describeNulledValues(lake, merged.replacements, { before, fresh })
-    : await nulledByOverwrite(lake, merged.accepted, fresh);
+    ? await describeNulledValues(lake, run, merged.replacements, { before, fresh })
+    : await nulledByOverwrite(lake, plan, merged.accepted, fresh);
 
   const parts = [...kept.parts, ...fresh];
   const readReport = reportOf(plan, read, notes, merged, first);

@@ -1,41 +1,49 @@
 import { isWithin } from "../../lake/core/store/location.ts";
-import type { Discovery } from "../../lake/domain/input/discover.ts";
-import { readAsUnder, readingFlags } from "../../lake/domain/input/read-as.ts";
-import { isUnknownSource, SOURCE_KINDS } from "../../lake/domain/model/records.ts";
+import { definitionOfOptions } from "../../lake/domain/definition/definition.ts";
+import type { Definition } from "../../lake/domain/definition/definition.ts";
+import { inputsOfKind } from "../../lake/domain/definition/inputs.ts";
+import { inputFinder } from "../../lake/domain/input/input-of-file.ts";
+import { readAsOf, readingOf, withoutOwnColumns } from "../../lake/domain/input/read-as.ts";
+import type { Reading } from "../../lake/domain/model/fields.ts";
+import { isEarlierVersion, isUnknownSource, SOURCE_KINDS } from "../../lake/domain/model/records.ts";
 import type { SourceKind } from "../../lake/domain/model/records.ts";
 import { NO_REMOVAL_LIMIT } from "../../lake/domain/run/options.ts";
 import type { Settings } from "../../lake/domain/run/options.ts";
 import type { Source } from "../../lake/domain/state/kept.ts";
-import { FORMAT_VERSION } from "../../lake/domain/state/manifest.ts";
 import type { Manifest } from "../../lake/domain/state/manifest.ts";
 import { Fault } from "../../lake/fault.ts";
 import { count, some } from "../../lake/wording.ts";
-import type { Run } from "../step.ts";
+import type { Listing } from "./listing.ts";
 
 // What a run has to say about the input as it was listed, before any of it is read.
 
-export type FoundSources = Record<SourceKind, Discovery>;
-
 /** Refuses to start a lake from nothing, or to empty a table because a folder is missing. Returns the warnings. */
-export function checkSourcesExist(found: FoundSources, settings: Settings, manifest: Manifest | undefined): string[] {
+export function checkSourcesExist(
+  { inputs, files }: Listing,
+  settings: Settings,
+  manifest: Manifest | undefined,
+): string[] {
   const tables = settings.maxRemoved === NO_REMOVAL_LIMIT ? undefined : manifest?.runs[0].tables;
   const hasRows = { songs: Boolean(tables?.songs.rows), logs: Boolean(tables?.time.rows) };
-  const empty = SOURCE_KINDS.filter((kind) => found[kind].files.length === 0);
+  const empty = inputs.filter(({ found }) => found.files.length === 0);
   const isFresh = settings.mode === "overwrite" || !manifest;
-  const fatal = empty.filter((kind) => isFresh && (empty.length === 2 || !found[kind].exists || hasRows[kind]));
+  const wouldEmpty = (kind: SourceKind) => hasRows[kind] && !files.some((file) => file.kind === kind);
+  const fatal = empty.filter(
+    ({ input, found }) => isFresh && (files.length === 0 || !found.exists || wouldEmpty(input.kind)),
+  );
   if (fatal.length) {
-    const lines = fatal.flatMap((kind) => found[kind].nothing.split("\n"));
+    const lines = fatal.flatMap(({ found }) => found.nothing.split("\n"));
     throw new Fault("fatal", lines.filter((line, i) => lines.lastIndexOf(line) === i).join("\n"));
   }
   // Songs that were not asked for are missed only by a lake that has none.
-  const missed = empty.filter((kind) => found[kind].folder || !manifest?.runs[0].tables.songs.rows);
-  const passedOver = SOURCE_KINDS.flatMap((kind) =>
-    (found[kind].passedOver ?? []).map(
+  const missed = empty.filter(({ found }) => found.folder || !manifest?.runs[0].tables.songs.rows);
+  const passedOver = inputs.flatMap(({ found }) =>
+    (found.passedOver ?? []).map(
       (url) =>
-        `${url} was not read, since the folder ${found[kind].folder} stands beside it. If the folder lacks some of it, unpack it there. Otherwise move it away.`,
+        `${url} was not read, since the folder ${found.folder} stands beside it. If the folder lacks some of it, unpack it there. Otherwise move it away.`,
     ),
   );
-  return [...missed.map((kind) => found[kind].nothing.split("\n")[0]!), ...passedOver];
+  return [...missed.map(({ found }) => found.nothing.split("\n")[0]!), ...passedOver];
 }
 
 const GAPS = {
@@ -45,8 +53,9 @@ const GAPS = {
 };
 
 /** An overwrite would take what it cannot list for gone, so it stops. An append warns. */
-export function checkGaps(found: FoundSources, { mode }: Settings, known: Source[]): string[] {
-  const gaps = [...found.songs.gaps, ...found.logs.gaps]
+export function checkGaps({ inputs }: Listing, { mode }: Settings, known: Source[]): string[] {
+  const gaps = inputs
+    .flatMap(({ found }) => found.gaps)
     .filter(({ url, gap }) => gap !== "empty link" || known.some((source) => isWithin(source.url, url)))
     .map(({ url, gap }) => `${url} ${GAPS[gap]}`);
   if (gaps.length === 0) return [];
@@ -58,27 +67,33 @@ export function checkGaps(found: FoundSources, { mode }: Settings, known: Source
 }
 
 /** Sources that the run did not list cannot be read again, and keep the rows that the earlier options gave. */
-export function unlistedSourcesWarning(
-  run: Run,
-  found: FoundSources,
+export async function unlistedSourcesWarning(
+  definition: Definition,
+  { inputs }: Listing,
   manifest: Manifest,
   unlisted: Source[],
-): string[] {
-  const isUpgrade = manifest.formatVersion < FORMAT_VERSION;
+): Promise<string[]> {
+  const isUpgrade = manifest.formatVersion === 1;
   const { options, appliedOptions = options } = manifest.runs[0];
-  const stale = SOURCE_KINDS.flatMap((kind) => {
-    const wanted = readAsUnder(kind, run)("");
-    const hasChanged = isUpgrade ? kind === "logs" : readAsUnder(kind, appliedOptions)("") !== wanted;
-    if (!hasChanged) return [];
-    const isStale = ({ readAs }: Source) => isUpgrade || readingFlags(kind, readAs) !== readingFlags(kind, wanted);
-    return unlisted.filter(
-      (source) =>
-        source.kind === kind && source.state !== "forgotten" && !isUnknownSource(source.url) && isStale(source),
-    );
-  });
+  const before = manifest.definition?.definition ?? definitionOfOptions(appliedOptions);
+  let stale: Source[] = [];
+  for (const kind of SOURCE_KINDS) {
+    // A change of the own columns alone reaches such sources too, through what the lake keeps of them.
+    const fieldsIn = (reading: Reading) => readAsOf(kind, withoutOwnColumns(kind, reading));
+    const waysOf = (each: Definition) =>
+      [...new Set(inputsOfKind(each, kind).map(({ reading }) => fieldsIn(reading)))].sort().join();
+    const hasChanged = isUpgrade ? kind === "logs" && !definition.noEvents : waysOf(before) !== waysOf(definition);
+    if (!hasChanged) continue;
+
+    const inputOf = await inputFinder(inputsOfKind(definition, kind));
+    const isStale = ({ url, readAs }: Source) =>
+      isUpgrade || fieldsIn(readingOf(kind, readAs)) !== fieldsIn(inputOf(url).input.reading);
+    const isFile = ({ url, state }: Source) => state !== "forgotten" && !isUnknownSource(url) && !isEarlierVersion(url);
+    stale = stale.concat(unlisted.filter((source) => source.kind === kind && isFile(source) && isStale(source)));
+  }
   if (stale.length === 0) return [];
 
-  const isGone = ({ kind, url }: Source) => found[kind].covers(url);
+  const isGone = ({ kind, url }: Source) => inputs.some(({ input, found }) => input.kind === kind && found.covers(url));
   const describe = (sources: Source[], where: string) =>
     sources.length === 0
       ? []

@@ -1,7 +1,7 @@
-import { readingFlags } from "../../lake/domain/input/read-as.ts";
-import { isUnknownSource } from "../../lake/domain/model/records.ts";
+import { readsAlike } from "../../lake/domain/input/read-as.ts";
+import { earlierVersionOf, isEarlierVersion, isUnknownSource } from "../../lake/domain/model/records.ts";
 import { emptySource, hasSameBytes, isUnreadable, keptRows, sourceKey } from "../../lake/domain/state/kept.ts";
-import type { Source } from "../../lake/domain/state/kept.ts";
+import type { ReadSource, Source } from "../../lake/domain/state/kept.ts";
 import type { SourceEdit } from "./drop-replaced.ts";
 
 /** A source that the lake held, under its old URL, and the file that was read to replace it. */
@@ -22,11 +22,20 @@ export interface MergedSources {
   replacements: Replacement[];
   /** Files whose rows are not taken in: the earlier source stays as it was. */
   declined: Replacement[];
+  /** Under `changedFiles: keep`, the sources whose rows stay beside those of the file that was read, and their new names. */
+  retired: { earlier: Source; newUrl: string }[];
 }
 
 export function isReadAnotherWay({ earlier, read }: Replacement): boolean {
-  if (earlier.readAs === read.readAs) return false;
-  return readingFlags(read.kind, earlier.readAs) !== readingFlags(read.kind, read.readAs);
+  return !readsAlike(read.kind, earlier.readAs, read.readAs);
+}
+
+/** Whether a file that is to keep its earlier rows may lack some of them. One that has only grown gives them all again. */
+function outlivesChange(earlier: Source, read: ReadSource): boolean {
+  if (typeof read.prefixChecksum !== "number" || keptRows(earlier) === 0) return false;
+  // An outdated source has the checksum of a later version than its rows are from.
+  if (earlier.state === "outdated") return true;
+  return !hasSameBytes(read, earlier) && read.prefixChecksum !== earlier.checksum;
 }
 
 /** What the lake goes on holding in place of a file that it has just read, or undefined if the file replaces it. */
@@ -57,7 +66,7 @@ function applyEdits(known: Source[], edits: SourceEdit[]): Map<string, Source> {
     } else if (edit.newUrl) {
       const moved = { ...source, url: edit.newUrl };
       sources.set(sourceKey(moved), edit.action === "move" ? moved : source);
-    } else if (edit.action === "forget" && !isUnknownSource(url)) {
+    } else if (edit.action === "forget" && !isUnknownSource(url) && !isEarlierVersion(url)) {
       const checksum = edit.checksum ?? source.checksum;
       sources.set(sourceKey(source), emptySource(kind, url, { size, version, checksum, state: "forgotten" }));
     }
@@ -65,19 +74,33 @@ function applyEdits(known: Source[], edits: SourceEdit[]): Map<string, Source> {
   return sources;
 }
 
-/** Decides, for each file that was read, whether it replaces the source that the lake has under its URL. */
-export function mergeSources(known: Source[], edits: SourceEdit[], allRead: Source[]): MergedSources {
+/** Decides, for each file that was read, whether it replaces the source that the lake has under its URL. `at` is the run's time. */
+export function mergeSources(known: Source[], edits: SourceEdit[], allRead: ReadSource[], at: string): MergedSources {
   const sources = applyEdits(known, edits);
-  const merged: MergedSources = { sources: [], results: [], accepted: [], counted: [], replacements: [], declined: [] };
+  const merged: MergedSources = {
+    sources: [],
+    results: [],
+    accepted: [],
+    counted: [],
+    replacements: [],
+    declined: [],
+    retired: [],
+  };
   for (const read of allRead) {
     const earlier = sources.get(sourceKey(read));
-    const pair = earlier && { earlier, read };
+    const staysBeside = earlier !== undefined && outlivesChange(earlier, read);
+    if (staysBeside) {
+      const version: Source = { ...earlier, url: earlierVersionOf(read.url, at), state: "loaded", problem: null };
+      sources.set(sourceKey(version), version);
+      merged.retired.push({ earlier, newUrl: version.url });
+    }
+    const pair = earlier && !staysBeside ? { earlier, read } : undefined;
     const instead = pair && keptInstead(pair);
     // Deleting it first moves it to the end of the list, which is in the order of reading.
     sources.delete(sourceKey(read));
     sources.set(sourceKey(read), instead ?? read);
     merged.results.push(instead ?? read);
-    if (instead) {
+    if (pair && instead) {
       merged.declined.push(pair);
       continue;
     }

@@ -2,13 +2,15 @@ import { existsSync } from "node:fs";
 import { assertAllowed } from "../../lake/core/store/confine.ts";
 import { isS3, isWithin, realLocation, splitLocation } from "../../lake/core/store/location.ts";
 import { openStore } from "../../lake/core/store/open.ts";
+import { inputsOf } from "../../lake/domain/definition/inputs.ts";
 import type { Listed } from "../../lake/domain/input/discover.ts";
-import { SOURCE_KINDS } from "../../lake/domain/model/records.ts";
 import type { SourceKind } from "../../lake/domain/model/records.ts";
 import type { Source } from "../../lake/domain/state/kept.ts";
+import type { Manifest } from "../../lake/domain/state/manifest.ts";
+import { groupBy } from "../../lake/lists.ts";
 import { shellWord } from "../../lake/wording.ts";
 import type { Run, Step } from "../step.ts";
-import type { FoundSources } from "./input-checks.ts";
+import type { ListedInput, Listing } from "./listing.ts";
 import { candidatesOf, movedUrl } from "./move-candidates.ts";
 import type { Candidate, Move, Namesakes } from "./move-candidates.ts";
 import { checksumOfSource, unlessRefused } from "./source-checksum.ts";
@@ -91,30 +93,47 @@ function unclearMoveWarning(run: Run, { kind, from, to, pairs }: Candidate): str
   );
 }
 
-/** The move that `--moved-from` means for one kind of source. */
-function namedMove(run: Run, kind: SourceKind, to: string, candidates: Candidate[]): Move {
-  const old = run.movedFrom!;
-  const below = run.input && !run[kind] && isWithin(to, run.input) ? to.slice(run.input.length) : "";
+/** The move from the place `old` to an input. */
+function namedMove(old: string, { input, found }: ListedInput, sources: Source[]): Move {
+  const { kind, from: place = "", isRoot } = input;
+  const to = found.folder;
+  const isSingleFile = found.files[0]?.url === place && sources.some(({ url }) => url === old);
+  if (isSingleFile) return { kind, from: old, to: place };
+
+  const below = isRoot && isWithin(to, place) ? to.slice(place.length) : "";
+  const candidates = candidatesOf(kind, found, sources);
   const from = candidates.find((each) => isWithin(each.from, old) || isWithin(old, each.from))?.from ?? old + below;
   return { kind, from, to };
 }
 
-function namedMoves(run: Run, found: FoundSources, sources: Source[]) {
-  const moves = SOURCE_KINDS.filter((kind) => found[kind].folder)
-    .map((kind) => namedMove(run, kind, found[kind].folder, candidatesOf(kind, found[kind], sources)))
-    .filter((move) => sources.some((source) => movedUrl(source, [move])));
-  const warnings = moves.length ? [] : [`--moved-from did nothing: the lake knows no source under ${run.movedFrom}.`];
+/** The moves that `--moved-from` or an input's `movedFrom` names, as far as they take any source along. */
+function namedMoves(run: Run, { inputs }: Listing, sources: Source[], manifest: Manifest | undefined) {
+  const moves: Move[] = [];
+  const warnings: string[] = [];
+  // A definition goes on naming a move after it has been made.
+  const namedBefore = inputsOf(manifest?.definition?.definition ?? {}).map(({ movedFrom }) => movedFrom);
+  for (const [old, own] of groupBy(inputs, ({ input }) => input.movedFrom ?? run.movedFrom)) {
+    if (old === undefined) continue;
+    const named = own.filter(({ found }) => found.folder).map((listed) => namedMove(old, listed, sources));
+    const made = named.filter((move) => sources.some((source) => movedUrl(source, [move])));
+    moves.push(...made);
+    if (made.length === 0 && !namedBefore.includes(old))
+      warnings.push(
+        `${run.isDefined ? "movedFrom" : "--moved-from"} did nothing: the lake knows no source under ${old}.`,
+      );
+  }
   return { moves, warnings };
 }
 
-/** Works out which known sources now lie under the run's input. It gives at most one warning. */
+/** Works out which known sources now lie under the run's input. A lake with a definition infers no move. */
 export async function findMoves(
   step: Step,
   run: Run,
-  found: FoundSources,
+  listing: Listing,
   sources: Source[],
+  manifest: Manifest | undefined,
 ): Promise<{ moves: Move[]; warnings: string[] }> {
-  if (run.movedFrom) return namedMoves(run, found, sources);
+  if (run.movedFrom || run.isDefined) return namedMoves(run, listing, sources, manifest);
 
   const checksums = new Map<string, number | undefined>();
   async function checksumOf({ url }: Listed): Promise<number | undefined> {
@@ -122,8 +141,10 @@ export async function findMoves(
     if (!checksums.has(url)) checksums.set(url, (await checksumOfSource(url, step.signal))?.checksum);
     return checksums.get(url);
   }
-  const logs = candidatesOf("logs", found.logs, sources);
-  const songs = candidatesOf("songs", found.songs, sources);
+  const candidatesFor = (kind: SourceKind) =>
+    listing.inputs.flatMap(({ input, found }) => (input.kind === kind ? candidatesOf(kind, found, sources) : []));
+  const logs = candidatesFor("logs");
+  const songs = candidatesFor("songs");
   const moves: Move[] = [...logs, ...songs].filter(isLinked);
   const unclear: Candidate[] = [];
   const isOpen = (candidate: Candidate) => !moves.includes(candidate) && candidate.pairs.some(isNew);

@@ -1,17 +1,20 @@
 import { columnNamed, valueAt } from "../../lake/core/columns/frame.ts";
-import type { Frame, Shape, TextColumn } from "../../lake/core/columns/frame.ts";
+import type { Frame, TextColumn } from "../../lake/core/columns/frame.ts";
 import type { Store } from "../../lake/core/store/store.ts";
 import { unlessDamaged } from "../../lake/damage.ts";
 import { sourceOf } from "../../lake/domain/input/names.ts";
 import { readingFlags, readingOf } from "../../lake/domain/input/read-as.ts";
-import { EVENTS, SONG_RECORDS, SOURCE_KINDS } from "../../lake/domain/model/records.ts";
+import { plainKey, splitField } from "../../lake/domain/model/fields.ts";
+import { columnKeptAs, keptName } from "../../lake/domain/model/own-columns.ts";
+import { SOURCE_KINDS } from "../../lake/domain/model/records.ts";
 import type { SourceKind } from "../../lake/domain/model/records.ts";
-import { loadFrame } from "../../lake/domain/state/arrow-files.ts";
 import { filesHolding } from "../../lake/domain/state/kept.ts";
 import type { Part, Source } from "../../lake/domain/state/kept.ts";
 import { count, digits, some } from "../../lake/wording.ts";
+import type { Run } from "../step.ts";
 import { isReadAnotherWay } from "./merge-sources.ts";
 import type { Replacement } from "./merge-sources.ts";
+import { isHashMark, loadPart } from "./parts.ts";
 
 // A run that reads a source with other fields than before may lose values without losing a row. It must say so.
 
@@ -22,7 +25,7 @@ export class ValueCounts {
 
   add(frame: Frame, isCounted: (row: number) => boolean): void {
     for (let row = 0; row < frame.rows; row++) if (isCounted(row)) this.rows++;
-    for (const name of Object.keys(frame.shape)) {
+    for (const name of Object.keys(frame.shape).filter((each) => !isHashMark(each))) {
       const column = columnNamed(frame, name);
       let values = this.values.get(name) ?? 0;
       for (let row = 0; row < frame.rows; row++) if (isCounted(row) && valueAt(column, row) !== null) values++;
@@ -31,11 +34,11 @@ export class ValueCounts {
   }
 
   /** For each column, the least number of these values that must have turned null to give `after`. */
-  nulledIn(after: ValueCounts): string[] {
+  nulledIn(after: ValueCounts, isMeant = (_column: string) => false): string[] {
     const rowsLost = Math.max(0, this.rows - after.rows);
     return [...this.values].flatMap(([name, values]) => {
       const nulled = values - (after.values.get(name) ?? 0) - rowsLost;
-      return nulled > 0 ? `${digits(nulled)} of ${name}` : [];
+      return nulled > 0 && !isMeant(name) ? `${digits(nulled)} of ${columnKeptAs(name)?.name ?? name}` : [];
     });
   }
 }
@@ -46,7 +49,7 @@ export async function countValues(lake: Store, kind: SourceKind, sources: Source
   const own = parts.filter((part) => batches.has(part.batch));
   const counts = new ValueCounts();
   for (const key of kind === "songs" ? filesHolding(own, "songs") : filesHolding(own, "events", "plays")) {
-    const frame = await unlessDamaged(loadFrame<Shape>(lake, key, kind === "songs" ? SONG_RECORDS : EVENTS));
+    const frame = await unlessDamaged(loadPart(lake, key, kind === "songs" ? "songs" : "events"));
     if (!frame) continue;
     const { codes, values } = frame.columns.file as TextColumn;
     const isOwn = values.map((file) => sourceOf(file, urls) !== undefined);
@@ -63,9 +66,26 @@ function fieldsNoLongerKept({ earlier, read }: Replacement): string[] {
   return dropped.map((name) => (name === "all" ? "other fields" : name));
 }
 
+/** Returns a test for the columns that are meant to lose values: by a mask, or by being dropped. */
+function intendedLosses(pairs: Replacement[]): (column: string) => boolean {
+  const { earlier, read } = pairs[0]!;
+  const { masks = [], columns = [] } = readingOf(read.kind, read.readAs);
+  const columnsBefore = readingOf(read.kind, earlier.readAs).columns ?? [];
+  const declared = columns.map(keptName);
+  const masked = masks.map((mask) => splitField(mask).name);
+  return (column) => {
+    // A field leaves `extra` when it gets a column.
+    if (column === "extra")
+      return masked.length > 0 || declared.some((name) => !columnsBefore.map(keptName).includes(name));
+    const own = columnKeptAs(column);
+    return masked.includes(plainKey(own?.name ?? column)) || (own !== undefined && !declared.includes(column));
+  };
+}
+
 /** Says which values a run loses by reading sources in another way, if it loses any. */
 export async function describeNulledValues(
   lake: Store,
+  run: Run,
   replacements: Replacement[],
   parts: { before: Part[]; fresh: Part[] },
 ): Promise<string[]> {
@@ -85,18 +105,17 @@ export async function describeNulledValues(
       pairs.map(({ read }) => read),
       parts.fresh,
     );
-    const losses = before.nulledIn(after);
+    const losses = before.nulledIn(after, intendedLosses(pairs));
     const dropped = [...new Set(pairs.flatMap(fieldsNoLongerKept))];
     if (dropped.length > 0 && before.values.get("extra") && after.values.get("extra"))
       losses.push(`${some(dropped)} in extra`);
     if (losses.length === 0) continue;
 
-    const flagsOf = ({ readAs }: Source) => readingFlags(kind, readAs) || "the default fields";
     const { earlier, read } = pairs[0]!;
-    findings.push(
-      `Reading ${count(pairs.length, "source")} again with ${flagsOf(read)}, in place of ${flagsOf(earlier)}, ` +
-        `turns values to null: ${losses.join(", ")}.`,
-    );
+    const how = run.isDefined
+      ? "as the definition says"
+      : `with ${readingFlags(kind, read.readAs)}, in place of ${readingFlags(kind, earlier.readAs)},`;
+    findings.push(`Reading ${count(pairs.length, "source")} again ${how} turns values to null: ${losses.join(", ")}.`);
   }
   return findings;
 }

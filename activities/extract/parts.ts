@@ -5,6 +5,7 @@ import { filter, take } from "../../lake/core/columns/reshape.ts";
 import type { Store } from "../../lake/core/store/store.ts";
 import { NOTES } from "../../lake/domain/input/notes.ts";
 import { DAY, dayOf } from "../../lake/domain/model/days.ts";
+import { ownColumnsIn, withKeptColumns } from "../../lake/domain/model/own-columns.ts";
 import {
   EVENTS,
   LATEST_PLAYS,
@@ -16,9 +17,9 @@ import {
 import { inUserOrder, keepLatestOf } from "../../lake/domain/model/users.ts";
 import type { LatestByUser } from "../../lake/domain/model/users.ts";
 import { loadFrame, saveNamed } from "../../lake/domain/state/arrow-files.ts";
-import { KEPT, SOURCES } from "../../lake/domain/state/kept.ts";
+import { KEPT, READ_SOURCES } from "../../lake/domain/state/kept.ts";
 import type { Part, PartKind } from "../../lake/domain/state/kept.ts";
-import { indices } from "../../lake/lists.ts";
+import { groupBy, indices } from "../../lake/lists.ts";
 
 /** Spans are how a day too large for memory is cut up without reading it first. */
 const SPAN_ROWS = 16_384;
@@ -39,8 +40,8 @@ function spansOf(ts: Float64Array): Span[] {
   return spans;
 }
 
-/** The shape of each kind of kept file. */
-export const PART_SHAPES = {
+/** The built-in columns of each kind of kept file. */
+const PART_SHAPES = {
   songs: SONG_RECORDS,
   events: EVENTS,
   plays: EVENTS,
@@ -49,9 +50,21 @@ export const PART_SHAPES = {
   users: LATEST_PLAYS,
   times: LOOSE_TIMES,
   artists: LOOSE_ARTISTS,
-  sources: SOURCES,
+  sources: READ_SOURCES,
   notes: NOTES,
 } as const satisfies Record<PartKind, Shape>;
+
+/** The column of a kept file that says in which rows another column's value is a mask's hash. */
+export const hashMarkOf = (column: string) => `${column}#hashed`;
+export const isHashMark = (column: string) => column.endsWith("#hashed");
+
+/** Loads a kept file whole: with whatever own columns and marks it has, which may be those of a past definition. */
+export function loadPart(lake: Store, key: string, holds: PartKind): Promise<Frame> {
+  return loadFrame<Shape>(lake, key, (names) => {
+    const marks = names.filter(isHashMark).map((name) => [name, "boolean?"]);
+    return { ...withKeptColumns(PART_SHAPES[holds], ownColumnsIn(names)), ...Object.fromEntries(marks) };
+  });
+}
 
 /** Saves rows as kept files, and gives their entries in the index. Events and times are put in order first. */
 export async function saveParts(lake: Store, batch: string, kind: PartKind, frame: Frame): Promise<Part[]> {
@@ -112,9 +125,21 @@ export async function rewriteBatch(lake: Store, batch: string, parts: Part[], ed
   const writer = partWriter(lake, batch);
   for (const [file, holds] of new Map(parts.map((part) => [part.file, part.holds]))) {
     if (holds === "latest" || holds === "sources" || holds === "notes") continue;
-    await writer.save(holds, await edit(await loadFrame<Shape>(lake, file, PART_SHAPES[holds]), holds));
+    await writer.save(holds, await edit(await loadPart(lake, file, holds), holds));
   }
   return writer.finish();
+}
+
+/** The index with each of these batches replaced by what `rewrite` makes of it. They are done one at a time. */
+export async function rewriteBatches(
+  parts: Part[],
+  batches: Set<string>,
+  rewrite: (batch: string, own: Part[]) => Promise<Part[]>,
+): Promise<Part[]> {
+  const rewritten: Part[][] = [];
+  for (const [batch, own] of groupBy(parts, (part) => part.batch))
+    rewritten.push(batches.has(batch) ? await rewrite(batch, own) : own);
+  return rewritten.flat();
 }
 
 /** The rows whose origin `stays` picks. */

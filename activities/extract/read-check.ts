@@ -2,19 +2,22 @@ import type { Store } from "../../lake/core/store/store.ts";
 import { isArchiveName, mayBeLitter } from "../../lake/domain/input/names.ts";
 import { NEEDED_FIELDS } from "../../lake/domain/input/notes.ts";
 import type { Note, NoteTopic } from "../../lake/domain/input/notes.ts";
-import { dayOf } from "../../lake/domain/model/days.ts";
+import { dateOf, dayOf } from "../../lake/domain/model/days.ts";
 import { plainKey, splitField } from "../../lake/domain/model/fields.ts";
 import { countedAs } from "../../lake/domain/model/match.ts";
+import { keptName } from "../../lake/domain/model/own-columns.ts";
 import { dayOfPeriod } from "../../lake/domain/model/periods.ts";
 import { PLAY_PAGE } from "../../lake/domain/model/records.ts";
 import type { MatchCounts } from "../../lake/domain/model/records.ts";
 import { REDSHIFT_TEXT_BYTES } from "../../lake/domain/model/schema.ts";
+import { adviceFor } from "../../lake/domain/run/spelling.ts";
 import { loadRows } from "../../lake/domain/state/arrow-files.ts";
 import { keptRows, SOURCES } from "../../lake/domain/state/kept.ts";
 import type { Period, Source } from "../../lake/domain/state/kept.ts";
 import { groupBy, sum } from "../../lake/lists.ts";
 import { count, digits, some } from "../../lake/wording.ts";
 import type { Run } from "../step.ts";
+import type { MergedSources } from "./merge-sources.ts";
 
 // The one check on what a run read. Each finding is a way for good-looking input to give a useless lake with exit 0.
 
@@ -29,38 +32,51 @@ function noRecords(read: Source[]): string[] {
   return [`${count(empty.length, "file")} gave no records: ${some(empty.map(({ url }) => url))}. ${remedy}`];
 }
 
-function noPlays(read: Source[], pages: string[]): string[] {
+function noPlays(run: Run, read: Source[], pages: string[]): string[] {
   const logs = read.filter((source) => source.kind === "logs" && source.records > 0 && !source.problem);
   if (logs.length === 0 || logs.some((source) => source.plays ?? keptRows(source))) return [];
-  const why = logs.every((source) => source.records === source.rejected)
-    ? "every record was set aside. Are these the logs? If so, the view rejects says what is wrong, and --field NAME=PATH says where a field is"
-    : pages.length
-      ? `no good event has the page "${PLAY_PAGE}" (pages seen: ${some(pages)}). If another field has that value, name it with --field page=PATH`
-      : "the events have neither a page nor a song. Say where those are with --field page=PATH and --field song=PATH";
+  const { field, option } = adviceFor(run);
+  let why = `the events have neither a page nor a song. Say where those are with ${field("page")} and ${field("song")}`;
+  if (logs.every((source) => source.records === source.rejected)) {
+    why = `every record was set aside. Are these the logs? If so, the view rejects says what is wrong, and ${field("NAME")} says where a field is`;
+  } else if (pages.length > 0) {
+    why = `no good event has the page "${PLAY_PAGE}" (pages seen: ${some(pages)}). If another field has that value, name it with ${field("page")}`;
+    if (run.isDefined) why += `. If one of those pages is a play, give its input ${option("playPages", "[PAGE]")}`;
+  }
   return [`No plays in ${count(logs.length, "log file")}, such as ${logs[0]!.url}: ${why}.`];
 }
 
-function absentFields(about: (topic: NoteTopic) => Note[]): string[] {
+function absentFields(run: Run, about: (topic: NoteTopic) => Note[]): string[] {
   const present = new Set(about("has").map((note) => note.text));
   const absent = new Map(
     about("lacks")
       .toReversed()
       .flatMap((note) => (present.has(note.text) ? [] : [[note.text, note.file]])),
   );
-  return Object.entries(NEEDED_FIELDS).flatMap(([kind, fields]) =>
+  const ofOwnColumns = (run.columns ?? []).flatMap((column) => {
+    const file = absent.get(keptName(column));
+    if (!file) return [];
+    return `No record that this run read has a value for the column ${column.name}. See ${file}. If it is there under another name, give ${adviceFor(run).field(column.name)}.`;
+  });
+  const ofBuiltIn = Object.entries(NEEDED_FIELDS).flatMap(([kind, fields]) =>
     Object.entries(fields).flatMap(([name, loss]) =>
       absent.has(name)
         ? `No ${kind === "logs" ? "play" : "song"} that this run read has ${name}, so ${loss}. See ${absent.get(name)}. ` +
-          `If it is there under another name, give --field ${name}=PATH.`
+          `If it is there under another name, give ${adviceFor(run).field(name)}.`
         : [],
     ),
   );
+  return [...ofBuiltIn, ...ofOwnColumns];
 }
 
-function absentPaths({ field }: Run, about: (topic: NoteTopic) => Note[]): string[] {
+function absentPaths({ field, isDefined, columns = [] }: Run, about: (topic: NoteTopic) => Note[]): string[] {
   const found = new Set(about("found").map((note) => note.text));
   const missed = about("missed").filter((note) => !found.has(note.text));
   return [...groupBy(missed, (note) => note.text)].flatMap(([name, [first]]) => {
+    // An own column without values has a warning of its own.
+    if (columns.some((column) => column.name === name)) return [];
+    if (isDefined)
+      return `No record that this run read has the path that the definition gives ${name}. Check the path against ${first!.file}.`;
     const option = field.findLast((each) => splitField(each).name === plainKey(name));
     if (!option) return [];
     return (
@@ -86,15 +102,18 @@ export function readWarnings(run: Run, read: Source[], notes: Note[]): string[] 
       ? [`${finding}: ${some([...new Set(about(topic).map((note) => note.file ?? note.text))])}. ${remedy}`]
       : [];
   const unknown = about("field")[0];
+  const ofUnknown = run.isDefined
+    ? "In the definition, columns gives one a column, and keepFields keeps a log's."
+    : "--field reads one as a known field, and --keep-fields keeps a log's.";
   return [
     ...noRecords(read),
-    ...noPlays(read, texts("page")),
-    ...absentFields(about),
+    ...noPlays(run, read, texts("page")),
+    ...absentFields(run, about),
     ...absentPaths(run, about),
     ...longTexts(run, about("long")),
     ...(unknown
       ? [
-          `Unknown fields were ignored: ${some(texts("field"), 10)}. The first is in ${unknown.file ?? "a source"}. --field reads one as a known field, and --keep-fields keeps a log's.`,
+          `Unknown fields were ignored: ${some(texts("field"), 10)}. The first is in ${unknown.file ?? "a source"}. ${ofUnknown}`,
         ]
       : []),
     ...inFiles(
@@ -111,10 +130,25 @@ export function readWarnings(run: Run, read: Source[], notes: Note[]): string[] 
   ];
 }
 
-const WAYS: [keyof MatchCounts, string, string][] = [
-  ["titleArtist", "--match title-artist", "only their lengths differ from the songs' durations, or are missing"],
-  ["exactRepaired", "--repair-text", "their titles or artists are garbled"],
-  ["titleArtistRepaired", "--match title-artist --repair-text", "their names are garbled and their lengths differ"],
+/** For files that had not lost any event to the retention before. */
+export function expiredWarnings({ keepFrom }: Run, { accepted, replacements }: MergedSources): string[] {
+  const known = new Set(replacements.flatMap(({ earlier, read }) => (earlier.expiredBefore === null ? [] : read)));
+  const tooOld = accepted.filter((source) => source.expiredBefore !== null && !known.has(source));
+  if (tooOld.length === 0) return [];
+  return [
+    `The retention keeps the days from ${dateOf(dayOf(keepFrom!))} on, so the earlier events in ${count(tooOld.length, "file")} were not taken in, ` +
+      `such as those in ${tooOld[0]!.url}. A longer retention reads them again.`,
+  ];
+}
+
+type Option = [name: string, value?: string];
+const BY_NAME: Option = ["match", "title-artist"];
+const REPAIRED: Option = ["repairText"];
+
+const WAYS: [keyof MatchCounts, Option[], string][] = [
+  ["titleArtist", [BY_NAME], "only their lengths differ from the songs' durations, or are missing"],
+  ["exactRepaired", [REPAIRED], "their titles or artists are garbled"],
+  ["titleArtistRepaired", [BY_NAME, REPAIRED], "their names are garbled and their lengths differ"],
 ];
 
 /** Whether another option would double the matches of the days that a run built, or match a quarter more of their plays. */
@@ -128,7 +162,8 @@ export async function matchWarnings(lake: Store, run: Run, days: Period[], sourc
   // The simplest option that gives most of what any would.
   const found = WAYS.find(([way]) => isSharp(gainOf(way)) && 4 * gainOf(way) >= 3 * gainOf("titleArtistRepaired"));
   if (!found) return [];
-  const [way, flags, why] = found;
+  const [way, options, why] = found;
+  const flags = options.map((option) => adviceFor(run).option(...option)).join(run.isDefined ? " and " : " ");
   const { day } = days.reduce((worst, each) =>
     each[way] - each[countedAs(run)] > worst[way] - worst[countedAs(run)] ? each : worst,
   );
@@ -142,6 +177,6 @@ export async function matchWarnings(lake: Store, run: Run, days: Period[], sourc
     ) ?? logs[0];
   return [
     `${digits(matched)} of ${count(plays, "play")} match a song, and ${digits(total(way))} would with ${flags}: ${why}. ` +
-      `See ${example?.url}. Run again with ${flags} if they are the same songs.`,
+      `See ${example?.url}. ${run.isDefined ? "Apply that" : `Run again with ${flags}`} if they are the same songs.`,
   ];
 }

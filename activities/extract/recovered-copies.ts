@@ -1,17 +1,19 @@
 import { columnNamed, rowAt, toRows, valueAt } from "../../lake/core/columns/frame.ts";
 import type { Frame, Value } from "../../lake/core/columns/frame.ts";
-import { lowerBound } from "../../lake/core/columns/order.ts";
+import { compareText, lowerBound } from "../../lake/core/columns/order.ts";
 import { filter } from "../../lake/core/columns/reshape.ts";
 import type { Store } from "../../lake/core/store/store.ts";
 import { repairText } from "../../lake/domain/model/garbled-text.ts";
+import { columnKeptAs } from "../../lake/domain/model/own-columns.ts";
 import { BLANK_EVENT, EVENTS, isUnknownSource, PLAY_PAGE, UNKNOWN_SOURCE } from "../../lake/domain/model/records.ts";
 import type { EventRecord } from "../../lake/domain/model/records.ts";
-import { loadFrame, loadRows } from "../../lake/domain/state/arrow-files.ts";
+import { loadRows } from "../../lake/domain/state/arrow-files.ts";
 import { filesHolding, holdsEvents } from "../../lake/domain/state/kept.ts";
 import type { Part, PartKind, Source } from "../../lake/domain/state/kept.ts";
 import { indices } from "../../lake/lists.ts";
+import { Masker } from "../definition/masking.ts";
 import { countValues, ValueCounts } from "./nulled-values.ts";
-import { rewriteBatch } from "./parts.ts";
+import { loadPart, rewriteBatch } from "./parts.ts";
 
 /** A lake's sources and the index of their extracts. */
 export interface Extracts {
@@ -27,6 +29,11 @@ const repaired = (text: string | null) => text && repairText(text);
 /** All that `songplays` can tell of a play's identity. */
 export const SAME_PLAY: Sameness = ({ ts, userId, sessionId, page }) => [ts, userId, sessionId, page];
 export const SAME_EVENT: Sameness = (event) => [...SAME_PLAY(event), event.itemInSession, repaired(event.song)];
+/** A column that a file lacks and one that is null are alike. */
+const ownValuesOf = (event: EventRecord) =>
+  Object.entries(event)
+    .filter(([name, value]) => columnKeptAs(name) && value !== null)
+    .sort(([a], [b]) => compareText(a, b));
 export const SAME_VALUES: Sameness = (event) => {
   const { level, artist, length, location, userAgent, auth, method, status, registration, extra } = event;
   return [
@@ -41,6 +48,7 @@ export const SAME_VALUES: Sameness = (event) => {
     status,
     registration,
     extra,
+    ...ownValuesOf(event),
   ];
 };
 
@@ -59,7 +67,7 @@ export async function alreadyKept(
   const overlaps = (part: Part) => holdsEvents(part) && sorted[lowerBound(sorted, part.first)]! <= part.last;
   const distinct = new Map<string, Set<string>>();
   for (const file of new Set(parts.filter(overlaps).map((part) => part.file))) {
-    const frame = await loadFrame(lake, file, EVENTS);
+    const frame = (await loadPart(lake, file, "events")) as Frame<typeof EVENTS>;
     for (let row = 0; row < frame.rows; row++) {
       if (!times.has(frame.columns.ts[row]!)) continue;
       const event = rowAt(frame, row);
@@ -88,11 +96,13 @@ async function valuesIn(lake: Store, files: string[], name: string): Promise<Set
 /**
  * Rows that a repair recovered without knowing their source give way once a source with the same rows is read.
  * Otherwise they would outlive that source's corrections. `nulled` says which of their values the new rows lack.
+ * `masker` has the masks that the new rows have, if the recovered ones may not have them yet.
  */
 export async function dropRecoveredCopies(
   lake: Store,
   { sources, parts }: Extracts,
   fresh: Part[],
+  masker: Masker | undefined,
 ): Promise<Extracts & { nulled: string[] }> {
   const droppedEvents = new ValueCounts();
   const recovered = fresh.length ? sources.filter((source) => isUnknownSource(source.url)) : [];
@@ -111,7 +121,8 @@ export async function dropRecoveredCopies(
   for (const source of recovered) {
     const own = parts.filter((part) => part.batch === source.batch);
     let dropped = 0;
-    const left = await rewriteBatch(lake, source.batch, own, async (frame, holds) => {
+    const left = await rewriteBatch(lake, source.batch, own, async (unmasked, holds) => {
+      const frame = masker?.mask(unmasked, holds) ?? unmasked;
       const copies = await isCopy(source, frame, holds);
       const rest = filter(frame, (row) => !copies[row]);
       if (holds === "events" && !source.url.startsWith(PARTIAL_PLAYS)) droppedEvents.add(frame, (row) => copies[row]!);

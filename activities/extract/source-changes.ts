@@ -1,13 +1,11 @@
-import { readAsUnder } from "../../lake/domain/input/read-as.ts";
-import { SOURCE_KINDS } from "../../lake/domain/model/records.ts";
 import type { SourceKind } from "../../lake/domain/model/records.ts";
-import type { Settings } from "../../lake/domain/run/options.ts";
 import { isUnreadable, keptRows, sourceKey } from "../../lake/domain/state/kept.ts";
 import type { Source } from "../../lake/domain/state/kept.ts";
 import type { BatchFile } from "../staging.ts";
+import type { Run } from "../step.ts";
 import { sourceEdit } from "./drop-replaced.ts";
 import type { SourceEdit } from "./drop-replaced.ts";
-import type { FoundSources } from "./input-checks.ts";
+import type { InputFile, Listing } from "./listing.ts";
 import { movedUrl } from "./move-candidates.ts";
 import type { Move } from "./move-candidates.ts";
 
@@ -43,30 +41,33 @@ function applyMoves(sources: Source[], moves: Move[]) {
   return { known, edits };
 }
 
-function isUpToDate(source: Source, file: BatchFile): boolean {
+/** Whether a longer retention now keeps days that the source has lost to a shorter one. */
+function hasEventsToRegain({ expiredBefore, latest }: Source, keepFrom = -Infinity): boolean {
+  return expiredBefore !== null && keepFrom < expiredBefore && keepFrom <= latest!;
+}
+
+function isUpToDate(source: Source, file: InputFile, keepFrom: number | undefined): boolean {
   if (source.version !== file.version || source.size !== file.size) return false;
-  return source.state === "forgotten" || (source.state !== "recovered" && source.readAs === file.readAs);
+  if (source.state === "forgotten") return true;
+  return source.state !== "recovered" && source.readAs === file.readAs && !hasEventsToRegain(source, keepFrom);
 }
 
 /** Decides which files to read, and what becomes of the known sources. */
-export function sourceChanges(run: Settings, found: FoundSources, sources: Source[], moves: Move[]): SourceChanges {
+export function sourceChanges({ keepFrom }: Run, { files }: Listing, sources: Source[], moves: Move[]): SourceChanges {
   const { known, edits } = applyMoves(sources, moves);
   const toRead: SourceChanges["toRead"] = { songs: [], logs: [] };
   const unchanged: Source[] = [];
-  for (const kind of SOURCE_KINDS) {
-    const readAs = readAsUnder(kind, run);
-    for (const { url, size, version } of found[kind].files) {
-      const file = { kind, url, size, version, readAs: readAs(url) };
-      const key = sourceKey(file);
-      const source = known.get(key);
-      known.delete(key);
-      if (source && isUpToDate(source, file)) {
-        unchanged.push(source.url === url ? source : { ...source, url });
-        continue;
-      }
-      if (source) edits.set(source, sourceEdit(source, "drop", url));
-      toRead[kind].push(file);
+  for (const file of files) {
+    const { kind, url, size, version, readAs } = file;
+    const source = known.get(sourceKey(file));
+    known.delete(sourceKey(file));
+    if (source && isUpToDate(source, file, keepFrom)) {
+      unchanged.push(source.url === url ? source : { ...source, url });
+      continue;
     }
+    if (source) edits.set(source, sourceEdit(source, "drop", url));
+    const earlierSize = source && file.keepsEarlierVersions ? source.size : null;
+    toRead[kind].push({ kind, url, size, version, readAs, keepFrom: keepFrom ?? null, earlierSize });
   }
   return { toRead, edits: [...edits.values()], unchanged, unlisted: [...known.values()] };
 }

@@ -1,10 +1,14 @@
+import { optionsOfDefinition } from "../../lake/domain/definition/definition.ts";
 import type { MaintenanceName } from "../../lake/domain/run/maintenance-check.ts";
 import type { MaintenanceOptions } from "../../lake/domain/run/maintenance-options.ts";
 import { DEFAULTS } from "../../lake/domain/run/options.ts";
+import type { LastingOptions } from "../../lake/domain/run/options.ts";
 import { settingsOfState } from "../../lake/domain/run/remembered.ts";
 import type { Holder } from "../../lake/domain/state/lease.ts";
 import { readManifest } from "../../lake/domain/state/manifest.ts";
 import type { Manifest } from "../../lake/domain/state/manifest.ts";
+import { findDefinition } from "../../lake/domain/state/stored-definition.ts";
+import type { StoredDefinition } from "../../lake/domain/state/stored-definition.ts";
 import { ownsEvents } from "../../lake/domain/tables/ownership.ts";
 import { assertNotBusy, beginRun, newRun } from "../begin.ts";
 import type { Beginning } from "../begin.ts";
@@ -24,6 +28,16 @@ export function maintenanceRun(
   return newRun(request, { ...DEFAULTS, ...known, output, dryRun, retryWindow, command, once: true });
 }
 
+/** The options that shaped the tables. If `_lake/` is lost or older than the definition, only that can tell. */
+export function settingsInForce(
+  manifest: Manifest | undefined,
+  stored: StoredDefinition | undefined,
+): Partial<LastingOptions> {
+  if (stored?.definition && stored !== manifest?.definition)
+    return { ...optionsOfDefinition(stored.definition), format: manifest?.options.format };
+  return manifest ? settingsOfState(manifest.runs[0]) : {};
+}
+
 /** Begins a command that builds on an intact lake. */
 export async function beginMaintenance<T>(
   attempt: Attempt,
@@ -34,7 +48,10 @@ export async function beginMaintenance<T>(
   const lake = await openLake(request.given.lake, attempt.signal);
   await assertNotBusy(lake, request);
   const seen = await readManifest(lake);
-  const known = { ...settingsOfState(seen.runs[0]), ownsEvents: await ownsEvents(lake, seen, []) };
+  const definition = await findDefinition(lake, seen);
+  const known = { ...settingsInForce(seen, definition), ownsEvents: await ownsEvents(lake, seen, []) };
   const run = maintenanceRun(request, request.command, request.given, known);
-  return beginRun(attempt, { lake, run, at, seen }, (step, beginning) => plan(step, { ...beginning, manifest: seen }));
+  return beginRun(attempt, { lake, run, at, seen, definition }, (step, beginning) =>
+    plan(step, { ...beginning, manifest: seen }),
+  );
 }

@@ -21,11 +21,13 @@ import { groupBy } from "../../lake/lists.ts";
 import { count, shellWord, some } from "../../lake/wording.ts";
 import { rowBatches } from "../batching.ts";
 import type { RunRequest } from "../begin.ts";
+import { hasherFor } from "../definition/mask-key.ts";
+import { definitionOfRun } from "../definition/run-definition.ts";
 import { erasedKey, erasureOf } from "../erasure/erased-list.ts";
 import { rewriteFiles, TAKEN, withRewrites } from "../erasure/kept-files.ts";
 import { certaintyTest, markErased, MARKS, userPathOfSource } from "../erasure/other-paths.ts";
 import type { KeptLog } from "../erasure/other-paths.ts";
-import { loadExtracts, personalFilesOf, rewriteHistory, intactExtracts } from "../erasure/past-states.ts";
+import { intactExtracts, loadExtracts, personalFilesOf, rewriteHistory } from "../erasure/past-states.ts";
 import type { ErasedPositions } from "../erasure/without-erased.ts";
 import { baseOf, nothingRead, scopeOf } from "../scope.ts";
 import type { Scope } from "../scope.ts";
@@ -51,6 +53,13 @@ const marksKey = (run: Run) => `${run.folder}/marks.arrow`;
 /** The erased ids that a step met, each as `tagOf` gives it. */
 const MATCHED = { tag: "text" } as const;
 const tagOf = (run: Run, user: string) => fingerprint(`${run.id} ${canonicalUserId(user)}`);
+
+/** Returns a function that gives the ids under which the lake may hold a user: the real one, and its hash if ids were ever masked. */
+async function idsInLake(lake: Store, run: Run): Promise<(user: string) => string[]> {
+  const stored = await definitionOfRun(lake, run);
+  const hash = stored?.hashed?.fields.includes("userid") ? hasherFor(lake.root, stored) : undefined;
+  return (user) => [user, canonicalUserId(user), ...(hash ? [hash(canonicalUserId(user))] : [])];
+}
 
 /** A warning stays well within Temporal's limit for a result. */
 const MAX_IDS_NAMED = 2000;
@@ -89,7 +98,7 @@ export function planErase(attempt: Attempt, request: RunRequest): Promise<EraseP
     const states = await loadHistory(lake, manifest);
     const logs = await keptLogs(lake, states);
     const logPaths = new Set(logs.map(({ source }) => userPathOfSource(source)));
-    const users = given.users.flatMap((user) => [user, canonicalUserId(user)]);
+    const users = given.users.flatMap(await idsInLake(lake, run));
     const erased = withUserPaths(withUsers(beginning.erased, users), [userPathOf(run.field), ...logPaths]);
     await saveErased(lake, erasedKey(run), erased);
 
@@ -140,7 +149,8 @@ export const eraseRows = leased(async ({ lake, report }, { run, key }: Task) => 
 async function reportOnIds(lake: Store, { run, files }: ErasePlan, users: string[], manifest: Manifest) {
   const results = await inFlight(lake, taskKeys(files), (key) => findFrame(lake, resultKey(key, "matched"), MATCHED));
   const tags = new Set(results.flatMap((frame) => frame?.columns.tag.values ?? []));
-  const unmatched = users.filter((user) => !tags.has(tagOf(run, user)));
+  const idsOf = await idsInLake(lake, run);
+  const unmatched = users.filter((user) => !idsOf(user).some((id) => tags.has(tagOf(run, id))));
   const wasErased = manifest.erased ? erasedTest(manifest.erased) : () => false;
   const byCause = groupBy(unmatched, wasErased);
   const named = (ids: string[]) => some(ids.map(shellWord), MAX_IDS_NAMED);
@@ -178,7 +188,7 @@ export const gatherErasure = leased(
     const states = await loadHistory(lake, manifest);
     const present = await withRewrites(lake, await loadExtracts(lake, states.at(-1)!), rewrites);
     const sure = states.filter((state) => !unsureStates.includes(state.summary.id));
-    const { history, warnings } = await rewriteHistory(lake, sure, rewrites);
+    const { history, warnings } = await rewriteHistory(lake, sure, (state) => withRewrites(lake, state, rewrites));
 
     // A step that an earlier release scheduled has no options.
     const users = plan.options ? parseMaintenance("erase", plan.options).users : [];

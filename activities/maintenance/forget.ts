@@ -1,7 +1,7 @@
 import { inFlight } from "../../lake/core/store/in-flight.ts";
 import { isWithin, realLocation } from "../../lake/core/store/location.ts";
 import { globMatcher } from "../../lake/domain/input/names.ts";
-import { isUnknownSource } from "../../lake/domain/model/records.ts";
+import { fileOfSource, isEarlierVersion, isUnknownSource } from "../../lake/domain/model/records.ts";
 import { parseMaintenance } from "../../lake/domain/run/maintenance-check.ts";
 import { loadRows } from "../../lake/domain/state/arrow-files.ts";
 import { hasSameBytes, SOURCES } from "../../lake/domain/state/kept.ts";
@@ -16,22 +16,22 @@ import { baseOf } from "../scope.ts";
 import type { Attempt } from "../step.ts";
 import { beginMaintenance } from "./begin-maintenance.ts";
 
-/** A name with a star or bracket in it is a pattern only if no source has it. */
+/** A file's earlier versions go with it. A name with a star or bracket in it is a pattern only if no source has it. */
 async function sourcesNamed(name: string, sources: Source[]): Promise<Source[]> {
   if (isUnknownSource(name)) return sources.filter(({ url }) => url.startsWith(name));
-  const exact = sources.filter(({ url }) => isWithin(url, name));
+  const exact = sources.filter(({ url }) => url === name || isWithin(fileOfSource(url), name));
   if (exact.length) return exact;
   if (/[*?[{]/.test(name)) {
     const matches = await globMatcher(name);
-    return sources.filter(({ url }) => matches(url));
+    return sources.filter(({ url }) => matches(fileOfSource(url)));
   }
   const real = realLocation(name);
-  return sources.filter(({ url }) => !isUnknownSource(url) && isWithin(realLocation(url), real));
+  return sources.filter(({ url }) => !isUnknownSource(url) && isWithin(realLocation(fileOfSource(url)), real));
 }
 
 /** Format 1 kept no checksums. Without one, a forgotten file that is only touched would pass for a changed one. */
 async function withChecksum(source: Source, signal: AbortSignal): Promise<Source> {
-  if (source.checksum !== null || source.version === "") return source;
+  if (source.checksum !== null || source.version === "" || isEarlierVersion(source.url)) return source;
   const file = await unlessRefused(checksumOfSource(source.url, signal));
   return file && hasSameBytes(file, source) ? { ...source, checksum: file.checksum } : source;
 }

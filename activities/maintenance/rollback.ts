@@ -1,19 +1,24 @@
 import { child } from "../../lake/core/store/location.ts";
 import { Damage } from "../../lake/damage.ts";
-import { isUnknownSource } from "../../lake/domain/model/records.ts";
+import { DEFINITION_FILE, definitionOfOptions } from "../../lake/domain/definition/definition.ts";
+import { withMasksOf } from "../../lake/domain/definition/masks.ts";
+import { isEarlierVersion, isUnknownSource } from "../../lake/domain/model/records.ts";
 import { parseMaintenance } from "../../lake/domain/run/maintenance-check.ts";
-import { lastingOptions } from "../../lake/domain/run/options.ts";
+import { historyMs, lastingOptions } from "../../lake/domain/run/options.ts";
 import type { LastingOptions } from "../../lake/domain/run/options.ts";
 import { settingsOfState } from "../../lake/domain/run/remembered.ts";
-import { loadRows, damagedAmong } from "../../lake/domain/state/arrow-files.ts";
+import { damagedAmong, loadRows } from "../../lake/domain/state/arrow-files.ts";
 import { beforeLastChange, loadHistory, runsAndStates } from "../../lake/domain/state/history.ts";
 import type { State } from "../../lake/domain/state/history.ts";
 import { PARTS, sourceKey, SOURCES } from "../../lake/domain/state/kept.ts";
 import type { Source } from "../../lake/domain/state/kept.ts";
 import type { Manifest } from "../../lake/domain/state/manifest.ts";
+import { revised } from "../../lake/domain/state/stored-definition.ts";
+import type { StateDefinition, StoredDefinition } from "../../lake/domain/state/stored-definition.ts";
 import { Fault } from "../../lake/fault.ts";
 import { shellWord, some } from "../../lake/wording.ts";
 import type { RunRequest } from "../begin.ts";
+import { withDefinition } from "../definition/run-definition.ts";
 import { baseOf, nothingRead, scopeOf } from "../scope.ts";
 import type { Scope } from "../scope.ts";
 import type { Attempt, Run } from "../step.ts";
@@ -46,16 +51,31 @@ function unlearned(now: Source[], then: Source[]): string[] {
   const versions = new Map(then.map((source) => [sourceKey(source), source.version]));
   const isNewer = (source: Source) =>
     source.state !== "forgotten" && versions.get(sourceKey(source)) !== source.version;
-  return now.filter((source) => isNewer(source) && !isUnknownSource(source.url)).map((source) => source.url);
+  return now
+    .filter((source) => isNewer(source) && !isUnknownSource(source.url) && !isEarlierVersion(source.url))
+    .map((source) => source.url);
 }
 
-/** Chooses the extracts and options of an earlier state. */
+/** The definition of an earlier state, with the masks that the lake has now, and with no shorter a history than it has now. */
+function definitionToRestore(target: State, now: StoredDefinition | undefined, run: Run): StateDefinition | undefined {
+  if (!target.definition && !now?.definition?.mask) return undefined;
+  // A lake on flags has no masks, so that state becomes a definition.
+  const { format: _format, ...ofFlags } = definitionOfOptions(settingsOfState(target.summary));
+  const then = target.definition?.definition ?? ofFlags;
+  const keepHistory = historyMs(run.keepHistory) > historyMs(then.keepHistory) ? run.keepHistory : then.keepHistory;
+  return {
+    definition: withMasksOf({ ...then, keepHistory }, now?.definition),
+    columns: target.definition?.columns ?? [],
+  };
+}
+
+/** Chooses the extracts, options and definition of an earlier state. */
 export function planRollback(attempt: Attempt, request: RunRequest): Promise<Scope> {
   const given = parseMaintenance("rollback", request.options);
   return beginMaintenance(
     attempt,
     { ...request, command: "rollback", given },
-    async ({ lake }, { run, start, manifest }) => {
+    async ({ lake }, { run, start, manifest, definition }) => {
       const target = targetOf(lake.root, manifest, await loadHistory(lake, manifest), given.id);
       const [parts, before, then, now] = await Promise.all([
         loadRows(lake, target.parts, PARTS),
@@ -83,10 +103,18 @@ export function planRollback(attempt: Attempt, request: RunRequest): Promise<Sco
       // The format, and how far back the history reaches, are not among the things to undo.
       const { keepHistory, format } = run;
       const settings = { ...settingsOfState(target.summary), keepHistory, format };
-      const restored: Run = {
-        ...withSettings(run, settings),
-        restoredOptions: { ...options, keepHistory },
-      };
+      const withOptions = { ...withSettings(run, settings), restoredOptions: { ...options, keepHistory } };
+      const stored = revised(definition, definitionToRestore(target, definition, run));
+      const restored = await withDefinition(lake, withOptions, stored, {
+        committed: manifest.definition,
+        at: start.at,
+      });
+      if (run.isDefined && restored.changesDefinition)
+        warnings.push(
+          restored.isDefined
+            ? `The lake follows the definition of that state again, with today's masks. Bring ${DEFINITION_FILE} into line, or the next apply undoes this.`
+            : `The lake runs on flags again, as it did then. The next apply gives it a definition.`,
+        );
       const lists = { sources: target.sources, parts, partsKey: target.parts, before };
       return scopeOf(lake, {
         run: restored,

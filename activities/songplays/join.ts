@@ -10,10 +10,11 @@ import {
 } from "../../lake/domain/model/day-tables.ts";
 import type { Catalog } from "../../lake/domain/model/day-tables.ts";
 import { heardNames } from "../../lake/domain/model/heard.ts";
+import { columnsOfKind, withKeptColumns } from "../../lake/domain/model/own-columns.ts";
 import { CATALOG } from "../../lake/domain/model/records.ts";
 import { resultKey } from "../../lake/domain/run/tasks.ts";
 import { loadFrame, saveNamed, saveRows } from "../../lake/domain/state/arrow-files.ts";
-import { PERIODS, HEARD, holdsEvents, KEPT } from "../../lake/domain/state/kept.ts";
+import { HEARD, holdsEvents, KEPT, PERIODS } from "../../lake/domain/state/kept.ts";
 import type { Period } from "../../lake/domain/state/kept.ts";
 import { eachPeriod, loadPeriods, periodSlicer } from "../period-slices.ts";
 import type { Periods } from "../period-slices.ts";
@@ -46,8 +47,9 @@ export const joinSongplays = leased(async (step, { run, key, catalog: catalogKey
     [...(await loadPeriods(lake, key))].map(([period, spans]) => [period, spans.filter(holdsEvents)]),
   );
   const among = (isWide: boolean) => new Map([...periods].filter(([period]) => eventPeriods.has(period) === isWide));
-  const wide = periodSlicer(step, FOR_EVENTS, among(true));
-  const narrow = periodSlicer(step, FOR_SONGPLAYS, among(false));
+  const own = columnsOfKind(run, "logs");
+  const wide = periodSlicer(step, withKeptColumns(FOR_EVENTS, own), among(true));
+  const narrow = periodSlicer(step, withKeptColumns(FOR_SONGPLAYS, own), among(false));
 
   const days = await eachPeriod(step, periods, async (day, spans) => {
     const tally = emptyDay(day);

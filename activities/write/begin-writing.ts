@@ -1,10 +1,16 @@
 import type { Store } from "../../lake/core/store/store.ts";
 import { tablesOf } from "../../lake/domain/model/schema.ts";
 import type { TableName } from "../../lake/domain/model/schema.ts";
-import { ERASURE_PENDING, JOURNAL_KEY, newerTablesMark, savePaths } from "../../lake/domain/state/journal.ts";
+import {
+  DEFINITION_PENDING,
+  ERASURE_PENDING,
+  JOURNAL_KEY,
+  newerTablesMark,
+  savePaths,
+} from "../../lake/domain/state/journal.ts";
 import type { Manifest } from "../../lake/domain/state/manifest.ts";
 import { loadFormat } from "../../lake/domain/tables/load.ts";
-import { isErasing, tableOptionsOf } from "../step.ts";
+import { purgesPast, tableOptionsOf } from "../step.ts";
 import type { Run, Step } from "../step.ts";
 
 // Step 1 of the journal's protocol, which lake/domain/state/journal.ts describes.
@@ -38,7 +44,8 @@ export async function journalEntries(
   // An overwrite may delete another writer's files. Those stay out, so that an append refuses them until one has finished.
   const deletions = run.mode === "overwrite" ? [] : toDelete;
   const entries = [...toWrite, ...deletions, ...(await filesLeftBehind(lake, run, manifest))];
-  if (isErasing(run)) entries.push(ERASURE_PENDING);
+  if (purgesPast(run)) entries.push(ERASURE_PENDING);
+  if (run.changesDefinition && toWrite.length > 0) entries.push(DEFINITION_PENDING);
   if (run.tablesAreNewer) entries.push(newerTablesMark(manifest!.runs[0].id));
   return entries;
 }

@@ -9,16 +9,16 @@ import { ERASURE_PENDING, JOURNAL_KEY, readJournal } from "../../lake/domain/sta
 import { ATHENA_RESULTS, DAMAGED, FAILED_KEY, KEPT, PARTS } from "../../lake/domain/state/kept.ts";
 import { releaseLease } from "../../lake/domain/state/lease.ts";
 import { filesOfLists } from "../../lake/domain/state/listed-files.ts";
-import { encodeManifest, FORMAT_VERSION, MANIFEST_COPY_KEY } from "../../lake/domain/state/manifest.ts";
+import { encodeManifest, MANIFEST_COPY_KEY } from "../../lake/domain/state/manifest.ts";
 import type { Manifest } from "../../lake/domain/state/manifest.ts";
 import { RECEIPTS, RUNS } from "../staging.ts";
-import { isErasing, leased } from "../step.ts";
+import { leased, purgesPast } from "../step.ts";
 import type { Run } from "../step.ts";
 
 /** What under `_lake/` a commit may delete. All else there stays, whoever put it there. */
 const DISPOSABLE = [RECEIPTS, KEPT, RUNS, TEMPORARY, ATHENA_RESULTS, FAILED_KEY];
 
-/** Of these keys under `_lake/`, the ones to delete. An erasure also deletes the damaged files that a repair has saved. */
+/** Of these keys under `_lake/`, the ones to delete. An erasure or a new mask also deletes the damaged files that a repair has saved. */
 export function unneededKeys(keys: string[], needed: Set<string>, { isErasure }: { isErasure: boolean }): string[] {
   const places = isErasure ? [...DISPOSABLE, DAMAGED] : DISPOSABLE;
   return keys.filter((key) => !needed.has(key) && places.some((place) => isWithin(key, place)));
@@ -35,8 +35,8 @@ export const cleanUp = leased(async ({ lake, assertLease }, { run, manifest }: {
   const lists = await filesOfLists(lake, manifest.lists);
   const needed = new Set([...lists, ...parts.map((part) => part.file), ...filesOfHistory(states)]);
   const keys = listing.map((entry) => entry.key);
-  // The journal tells of an erasure that committed and then crashed.
-  const isErasure = isErasing(run) || journal?.includes(ERASURE_PENDING) === true;
+  // The journal tells of an erasure or a new mask that committed and then crashed.
+  const isErasure = purgesPast(run) || journal?.includes(ERASURE_PENDING) === true;
   const unneeded = unneededKeys(keys, needed, { isErasure });
 
   await assertLease("now");
@@ -44,7 +44,8 @@ export const cleanUp = leased(async ({ lake, assertLease }, { run, manifest }: {
     await saveErased(lake, ERASED_KEY, manifest.erased);
     await lake.sync([ERASED_KEY]);
   }
-  if (manifest.formatVersion === FORMAT_VERSION) await lake.write(MANIFEST_COPY_KEY, encodeManifest(manifest));
+  // Format 1 has no copy. Its manifest comes here if a step of that release had committed before this one retried it.
+  if (manifest.formatVersion > 1) await lake.write(MANIFEST_COPY_KEY, encodeManifest(manifest));
   if (isErasure) {
     // The journal outlasts the traces of the users, so that after a crash here the next commit deletes them.
     await lake.remove(unneeded);

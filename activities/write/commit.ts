@@ -1,5 +1,5 @@
 import type { Store } from "../../lake/core/store/store.ts";
-import { FLAT_SONGS } from "../../lake/domain/model/schema.ts";
+import { tableNamed } from "../../lake/domain/model/schema.ts";
 import type { RunOutcome } from "../../lake/domain/run/summary.ts";
 import { loadFrame, loadRows, saveList } from "../../lake/domain/state/arrow-files.ts";
 import { findErased } from "../../lake/domain/state/erased.ts";
@@ -18,13 +18,15 @@ import {
   RUNS_REMEMBERED,
 } from "../../lake/domain/state/manifest.ts";
 import type { Manifest } from "../../lake/domain/state/manifest.ts";
+import { stateDefinitionOf } from "../../lake/domain/state/stored-definition.ts";
 import { writeFlatSongs } from "../../lake/domain/tables/flat-songs.ts";
 import { Fault } from "../../lake/fault.ts";
 import { sum } from "../../lake/lists.ts";
+import { copyDefinition, definitionOfRun } from "../definition/run-definition.ts";
 import { erasedKey } from "../erasure/erased-list.ts";
 import { loadResults, WRITTEN } from "../staging.ts";
 import type { Written } from "../staging.ts";
-import { isErasing, leased, openLake, tableOptionsOf } from "../step.ts";
+import { leased, openLake, purgesPast, tableOptionsOf } from "../step.ts";
 import type { Attempt, Run, Step } from "../step.ts";
 import { cleanUp } from "./clean-up.ts";
 import { addToHistory } from "./next-history.ts";
@@ -38,7 +40,7 @@ import { publishCommit, tableIdsAfter } from "./publish.ts";
 // 2. Save the new lists under `_lake/kept/`. They are named for their content, so they replace nothing.
 // 3. Flush all that the new manifest names to disk.
 // 4. Replace the manifest by one conditional write. From here on, the run has committed.
-// 5. Give Iceberg and Delta tables their snapshots.
+// 5. Copy the definition out of `_lake/`, and give Iceberg and Delta tables their snapshots.
 // 6. Delete the journal and all that is no longer needed, and release the lease.
 
 const overtakenMessage = (lake: Store) => `Another run committed to ${lake.root} during this one. Run again.`;
@@ -68,9 +70,9 @@ async function saveFileList(
 }
 
 /** Writes `_lake/songs.parquet` again if the songs were built. Returns its checksum. */
-async function updateFlatSongs({ lake, assertLease }: Step, { built }: Commit, previous: Manifest | undefined) {
+async function updateFlatSongs({ lake, assertLease }: Step, { run, built }: Commit, previous: Manifest | undefined) {
   if (!built.catalog.staged) return previous!.flatSongs;
-  const songs = await loadFrame(lake, built.catalog.kept, FLAT_SONGS);
+  const songs = await loadFrame(lake, built.catalog.kept, tableNamed("songs", run).all);
   await assertLease("now");
   return writeFlatSongs(lake, songs);
 }
@@ -91,7 +93,13 @@ async function nextManifest(step: Step, commit: Commit, result: Result): Promise
   const filesKey = await saveFileList(lake, commit, result);
   const filesWritten = written.filter((file) => file.state !== "same").length;
   const draft = await outcomeOf(lake, commit, { files, filesWritten, parts, previous });
-  const { history, outcome } = await addToHistory(lake, commit, previous, { outcome: draft, parts, filesKey });
+  const definition = await definitionOfRun(lake, run);
+  const { history, outcome } = await addToHistory(lake, commit, previous, {
+    outcome: draft,
+    parts,
+    filesKey,
+    definition: stateDefinitionOf(definition),
+  });
   const earlierRuns = (previous?.runs ?? []).slice(0, RUNS_REMEMBERED - 1);
   return {
     formatVersion: FORMAT_VERSION,
@@ -107,8 +115,9 @@ async function nextManifest(step: Step, commit: Commit, result: Result): Promise
     },
     flatSongs: await updateFlatSongs(step, commit, previous),
     erased: run.hasErasures ? await findErased(lake, erasedKey(run)) : undefined,
+    definition,
     ...tableIdsAfter(run, built.start, previous),
-    runs: [outcome, ...(isErasing(run) ? earlierRuns.map(withoutValues) : earlierRuns)],
+    runs: [outcome, ...(purgesPast(run) ? earlierRuns.map(withoutValues) : earlierRuns)],
   };
 }
 
@@ -176,6 +185,7 @@ export async function commitRun(attempt: Attempt, commit: Commit): Promise<RunOu
     return outcome;
   }
 
+  if (manifest.definition) await copyDefinition(attempt, { run, stored: manifest.definition });
   const warnings = await publishCommit(attempt, { run, manifest });
   await cleanUp(attempt, { run, manifest });
   return { ...outcome, warnings: [...outcome.warnings, ...warnings] };

@@ -2,6 +2,7 @@ import { isDeepStrictEqual } from "node:util";
 import type { Store } from "../../lake/core/store/store.ts";
 import { unlessDamaged } from "../../lake/damage.ts";
 import { historyMs } from "../../lake/domain/run/options.ts";
+import { readsInput } from "../../lake/domain/run/summary.ts";
 import type { RunOutcome } from "../../lake/domain/run/summary.ts";
 import { damagedAmong } from "../../lake/domain/state/arrow-files.ts";
 import {
@@ -16,6 +17,7 @@ import {
 import type { State } from "../../lake/domain/state/history.ts";
 import type { Part } from "../../lake/domain/state/kept.ts";
 import type { Manifest } from "../../lake/domain/state/manifest.ts";
+import type { StateDefinition } from "../../lake/domain/state/stored-definition.ts";
 import type { Run } from "../step.ts";
 import { changeWarnings } from "./outcome.ts";
 import type { Commit } from "./outcome.ts";
@@ -25,6 +27,7 @@ interface Next {
   outcome: RunOutcome;
   parts: Part[];
   filesKey: string;
+  definition: StateDefinition | undefined;
 }
 
 async function earlierStates(lake: Store, { run, built }: Commit, previous: Manifest | undefined): Promise<State[]> {
@@ -38,17 +41,19 @@ interface Differences {
   tables: boolean;
   extracts: boolean;
   options: boolean;
+  definition: boolean;
   /** Whether past states were rewritten, as by an erasure. */
   history: boolean;
 }
 
 /** Whether a command adds no state to the history, and whether it is what a rollback without an id would undo. */
 function classify({ command, tablesAreNewer }: Run, differs: Differences): { isIdle: boolean; isChange: boolean } {
-  if (command === "run") return { isIdle: !Object.values(differs).includes(true), isChange: differs.tables };
+  if (readsInput(command))
+    return { isIdle: !Object.values(differs).includes(true), isChange: differs.tables || differs.definition };
 
   // A repair that takes in newer tables stands for the runs that wrote them.
   const canBeUndone = command === "rollback" || command === "forget" || tablesAreNewer === true;
-  return { isIdle: false, isChange: canBeUndone && (differs.tables || differs.extracts) };
+  return { isIdle: false, isChange: canBeUndone && (differs.tables || differs.extracts || differs.definition) };
 }
 
 /** An overwrite leaves an intact lake whatever it found, so it drops the past states that are damaged. */
@@ -66,12 +71,20 @@ export async function addToHistory(lake: Store, commit: Commit, previous: Manife
     tables: next.filesKey !== previous?.lists.files,
     extracts: last?.sources !== built.sources || last.parts !== built.parts,
     options: !isDeepStrictEqual(last?.summary.options, next.outcome.options),
+    definition: run.changesDefinition === true,
     history: Boolean(built.history),
   });
 
   // The new state and the manifest share this summary, so both get the warnings that are added below.
   const outcome = isIdle ? { ...next.outcome, sameAs: last!.summary.id } : { ...next.outcome };
-  const newState: State = { sources: built.sources, parts: built.parts, isChange, summary: outcome, retired: [] };
+  const newState: State = {
+    sources: built.sources,
+    parts: built.parts,
+    isChange,
+    summary: outcome,
+    retired: [],
+    definition: next.definition,
+  };
   const reachable = withinReach(isIdle ? before : [...before, newState], historyMs(run.keepHistory), Date.now());
   let states = await withRetired(lake, reachable, before, next.parts);
   if (run.mode === "overwrite") states = await withoutDamagedStates(lake, states, next.parts);

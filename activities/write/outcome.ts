@@ -6,6 +6,7 @@ import type { Matching } from "../../lake/domain/model/match.ts";
 import { perTable, TABLE_NAMES, tablesOf } from "../../lake/domain/model/schema.ts";
 import type { TableName } from "../../lake/domain/model/schema.ts";
 import { optionsInSummary } from "../../lake/domain/run/remembered.ts";
+import { lossOf } from "../../lake/domain/run/summary.ts";
 import type { RunOutcome, TableSummary } from "../../lake/domain/run/summary.ts";
 import { taskKeys } from "../../lake/domain/run/tasks.ts";
 import { loadRows } from "../../lake/domain/state/arrow-files.ts";
@@ -61,7 +62,7 @@ export function changeWarnings(
 
   const matching = matchingFlags(run);
   const matchingBefore = previous ? matchingFlags(previous.options) : matching;
-  if (run.command === "run" && matching !== matchingBefore)
+  if (run.command === "run" && !run.isDefined && matching !== matchingBefore)
     warnings.push(`The matching options are ${matching}, where the last run had ${matchingBefore}.${undo}`);
 
   if (writes.foreign > 0) {
@@ -107,6 +108,7 @@ export async function outcomeOf(
     id: run.id,
     workflowId: run.workflowId,
     command: run.command,
+    ...(run.isDefined && { isDefined: true }),
     dryRun: run.dryRun,
     output: run.output,
     mode: run.mode,
@@ -117,7 +119,7 @@ export async function outcomeOf(
     plays: sum(days, (day) => day.plays),
     matchedPlays: sum(days, (day) => day[countedAs(run)]),
     newestEvent: newest ? new Date(newest).toISOString() : undefined,
-    removesRows: TABLE_NAMES.some((table) => summaryOf(table).removed > 0),
+    removesRows: TABLE_NAMES.some((table) => lossOf(summaryOf(table)) > 0),
     filesWritten,
     filesDeleted: writes.deletions + (writes.retired ?? 0),
     ...built.readReport,

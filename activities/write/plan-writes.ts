@@ -95,7 +95,14 @@ async function loadWanted(lake: Store, built: Built): Promise<WantedFiles> {
     if (table === "events") return !options.events || period?.withEvents === 1;
     return period !== undefined;
   }
-  return { format, tables: tablesOf(options), staged: staged.flat(), isRebuilt, isOverwrite: run.mode === "overwrite" };
+  return {
+    format,
+    tables: tablesOf(options),
+    columns: run.columns,
+    staged: staged.flat(),
+    isRebuilt,
+    isOverwrite: run.mode === "overwrite",
+  };
 }
 
 function conversionOf(run: Run, manifest: Manifest | undefined): WantedFiles["conversion"] {
@@ -194,7 +201,10 @@ export const planWrites = leased(async (step, built: Built): Promise<WritePlan> 
     deletions: toDelete.length,
     retired,
     mayShrink: wanted.format.writesInPlace && writes.some(([first]) => mayKeepRows(first!)),
-    changes: perTable((table) => ({ added: changes[table].added, removed: changes[table].removed })),
+    changes: perTable((table) => {
+      const { added, removed, expired } = changes[table];
+      return { added, removed, expired };
+    }),
     differing: countDiffering(newFiles, conversion ? [] : (committed ?? [])),
     foreign: toDelete.filter(isForeign).length,
   };

@@ -4,6 +4,7 @@ import { tablesOf } from "../../lake/domain/model/schema.ts";
 import { historyMs } from "../../lake/domain/run/options.ts";
 import { loadRows } from "../../lake/domain/state/arrow-files.ts";
 import { loadHistory } from "../../lake/domain/state/history.ts";
+import type { State } from "../../lake/domain/state/history.ts";
 import { ERASURE_PENDING, isJournalNote, readJournal } from "../../lake/domain/state/journal.ts";
 import { FILES, keyOf } from "../../lake/domain/state/kept.ts";
 import type { Manifest, TableIds } from "../../lake/domain/state/manifest.ts";
@@ -43,6 +44,18 @@ function dropsPastOf(run: Run, journal: string[]): Publication["dropsPast"] {
   return run.command === "repair" ? "changed" : "none";
 }
 
+/** The run whose name a snapshot gets. An `apply` that changes only the definition leaves the tables' metadata as it is. */
+function runThatShapedTables({ runs: [last, before] }: Manifest): string {
+  const { id, sameAs } =
+    last.command === "apply" && last.filesWritten + last.filesDeleted === 0 && before ? before : last;
+  return sameAs ?? id;
+}
+
+/** A table usually keeps its last snapshot but one for good. Under a retention it goes when the lake's past states have. */
+function snapshotLifetime(run: Run, { definition }: Manifest, states: State[]): number {
+  return definition?.definition?.retention && states.length === 1 ? 0 : historyMs(run.keepHistory);
+}
+
 /** Step 5 of a commit: makes the tables that readers see equal to the manifest. Returns warnings. */
 export const publishCommit = leased(
   async ({ lake, assertLease }, { run, manifest }: { run: Run; manifest: Manifest }): Promise<string[]> => {
@@ -54,11 +67,10 @@ export const publishCommit = leased(
       readJournal(lake),
     ]);
     const snapshot = snapshotOf(lake, manifest, files);
-    const [{ id, sameAs }] = manifest.runs;
     const warnings = await format.publish(snapshot, tablesOf({ events: run.ownsEvents }), {
-      runId: sameAs ?? id,
+      runId: runThatShapedTables(manifest),
       restorable: new Set(states.map(({ summary }) => summary.id)),
-      keepMs: historyMs(run.keepHistory),
+      keepMs: snapshotLifetime(run, manifest, states),
       dropsPast: dropsPastOf(run, journal),
       idOf: (table) => manifest.tableIds?.[`${run.format}/${table}`],
       hasHadMetadata: (table) => run.command === "repair" || !manifest.newTables?.includes(table),

@@ -5,8 +5,9 @@ import { TABLE_NAMES, tablesOf, USER_TABLES } from "../../lake/domain/model/sche
 import type { TableName } from "../../lake/domain/model/schema.ts";
 import { isOver } from "../../lake/domain/run/input-check.ts";
 import { NO_REMOVAL_LIMIT } from "../../lake/domain/run/options.ts";
+import { lossOf, readsInput } from "../../lake/domain/run/summary.ts";
 import type { RowChanges } from "../../lake/domain/run/summary.ts";
-import { loadRows, damagedAmong } from "../../lake/domain/state/arrow-files.ts";
+import { damagedAmong, loadRows } from "../../lake/domain/state/arrow-files.ts";
 import { readJournal } from "../../lake/domain/state/journal.ts";
 import { PARTS } from "../../lake/domain/state/kept.ts";
 import type { Manifest } from "../../lake/domain/state/manifest.ts";
@@ -22,9 +23,8 @@ import type { Comparison, TableChange } from "./row-changes.ts";
 const UNCHANGED = "No table was changed.";
 
 export function describeRemoved(changes: Partial<Record<TableName, RowChanges>>): string {
-  return TABLE_NAMES.flatMap((table) =>
-    changes[table]?.removed ? `${digits(changes[table].removed)} from ${table}` : [],
-  ).join(", ");
+  const lost = (table: TableName) => (changes[table] ? lossOf(changes[table]) : 0);
+  return TABLE_NAMES.flatMap((table) => (lost(table) ? `${digits(lost(table))} from ${table}` : [])).join(", ");
 }
 
 /** Whether a file that the last commit does not name has rows. One that cannot be read may hold anything. */
@@ -81,16 +81,16 @@ function assertRepairKeepsRows(lake: Store, { built }: Comparison, changes: Reco
 }
 
 export function assertWithinMaxRemoved(maxRemoved: string, changes: Record<TableName, TableChange>): void {
-  const over = TABLE_NAMES.filter((table) => isOver(maxRemoved, changes[table].removed, changes[table].before));
+  const over = TABLE_NAMES.filter((table) => isOver(maxRemoved, lossOf(changes[table]), changes[table].before));
   if (over.length === 0) return;
 
   const losses = over.map(
-    (table) => `${digits(changes[table].removed)} of the ${count(changes[table].before, "row")} of ${table}`,
+    (table) => `${digits(lossOf(changes[table]))} of the ${count(changes[table].before, "row")} of ${table}`,
   );
   throw new Fault(
     "fatal",
     `This run would remove ${losses.join(", ")}, which is more than --max-removed ${maxRemoved}. ${UNCHANGED}\n` +
-      "Check the input and the options. If the rows are meant to go, raise --max-removed. With --lake, that holds for the one run.",
+      "Check the input and the options. If the rows are meant to go, raise --max-removed. With --lake or apply, that holds for the one run.",
   );
 }
 
@@ -121,7 +121,7 @@ async function assertRemovalCanBeUndone(lake: Store, { manifest, present }: Comp
 export async function assertMayRemove(lake: Store, comparison: Comparison, changes: Record<TableName, TableChange>) {
   const { command, mode, maxRemoved, newerTables = [] } = comparison.built.run;
   if (command === "repair") assertRepairKeepsRows(lake, comparison, changes);
-  if (command !== "run") return;
+  if (!readsInput(command)) return;
 
   if (maxRemoved) assertWithinMaxRemoved(maxRemoved, changes);
   if (mode !== "overwrite" || maxRemoved === NO_REMOVAL_LIMIT) return;

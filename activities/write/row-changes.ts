@@ -1,10 +1,11 @@
-import { toRows } from "../../lake/core/columns/frame.ts";
+import { pickShape, toRows } from "../../lake/core/columns/frame.ts";
 import type { Value } from "../../lake/core/columns/frame.ts";
 import { inFlight } from "../../lake/core/store/in-flight.ts";
 import type { Store } from "../../lake/core/store/store.ts";
 import { unlessDamaged } from "../../lake/damage.ts";
 import { periodOfPath, tableOfPath } from "../../lake/domain/layout/paths.ts";
-import { dayOfPeriod } from "../../lake/domain/model/periods.ts";
+import { dayOfPeriod, rangeOf } from "../../lake/domain/model/periods.ts";
+import { LATEST_PLAYS } from "../../lake/domain/model/records.ts";
 import { isDaily, perTable, TABLE_NAMES, TABLES } from "../../lake/domain/model/schema.ts";
 import type { Dimensional, TableName } from "../../lake/domain/model/schema.ts";
 import type { RowChanges } from "../../lake/domain/run/summary.ts";
@@ -12,7 +13,7 @@ import { resultKey, taskKeys } from "../../lake/domain/run/tasks.ts";
 import { findFrame, loadFrame, loadRows } from "../../lake/domain/state/arrow-files.ts";
 import { PARTS } from "../../lake/domain/state/kept.ts";
 import type { TableFile } from "../../lake/domain/state/kept.ts";
-import { keptUserIds } from "../../lake/domain/state/latest-plays.ts";
+import { keptUserIds, latestPlayFiles } from "../../lake/domain/state/latest-plays.ts";
 import type { Manifest } from "../../lake/domain/state/manifest.ts";
 import type { TableFiles } from "../../lake/domain/tables/read-back.ts";
 import { groupBy, rowsIn, sum } from "../../lake/lists.ts";
@@ -153,6 +154,34 @@ async function loadSharedCounts(lake: Store, built: Built): Promise<Map<string, 
   return new Map(counts.map(({ path, shared }) => [path, shared]));
 }
 
+/** The rows of a table that leave it only because time has passed: those of old days, and the users who last played then. */
+async function rowsComeOfAge(
+  lake: Store,
+  table: TableName,
+  { built, manifest, published = [], staged }: Comparison,
+): Promise<number> {
+  const { agedBefore } = built.run;
+  if (agedBefore === undefined || !manifest) return 0;
+  if (isDaily(table)) {
+    const isAged = ({ path }: FileSummary) =>
+      tableOfPath(path) === table && rangeOf(periodOfPath(path) ?? Infinity).to <= agedBefore;
+    return rowsIn(published.filter(isAged));
+  }
+  if (table !== "users") return 0;
+
+  let agedUsers = 0;
+  async function* agedIds() {
+    for (const file of await latestPlayFiles(lake, manifest!.lists.latestPlays)) {
+      const plays = await loadRows(lake, file, pickShape(LATEST_PLAYS, ["userId", "ts"]));
+      const ids = plays.flatMap(({ userId, ts }) => (ts < agedBefore! ? userId! : []));
+      agedUsers += ids.length;
+      yield ids;
+    }
+  }
+  const staying = await unlessDamaged(findAmong(agedIds(), stagedUserIds(lake, staged)));
+  return staying ? agedUsers - staying.found : 0;
+}
+
 export async function rowChanges(lake: Store, comparison: Comparison): Promise<Record<TableName, TableChange>> {
   const { built, present, wanted } = comparison;
   const files = await tableFilesOf(lake, built.run);
@@ -166,8 +195,15 @@ export async function rowChanges(lake: Store, comparison: Comparison): Promise<R
     const after = new Map(filesAfter.get(table)?.map((file) => [file.path, file]));
     const rows = { before: rowsIn(before), after: rowsIn(after.values()) };
     const isReplaced = (file: FileSummary) => file.rows > 0 && after.get(file.path)?.content !== file.content;
+    // A row whose key is hashed from now on, or no longer, is still the same row.
+    if (built.run.rekeyed?.includes(table)) return changeOf(rows.before, rows.after, Math.min(rows.before, rows.after));
     if (!isDaily(table) && before.some(isReplaced)) return compareKeys(lake, files, table, comparison, rows);
     return changeOf(rows.before, rows.after, sharedByFile(table, { before, after }, sharedByPath));
   });
-  return perTable((table) => changes[TABLE_NAMES.indexOf(table)]!);
+  const withExpiry = await inFlight(lake, TABLE_NAMES, async (table, index) => {
+    const change = changes[index]!;
+    const expired = change.removed > 0 ? await rowsComeOfAge(lake, table, comparison) : 0;
+    return expired > 0 ? { ...change, expired: Math.min(expired, change.removed) } : change;
+  });
+  return perTable((table) => withExpiry[TABLE_NAMES.indexOf(table)]!);
 }

@@ -3,7 +3,7 @@ import { concat, slice } from "../../lake/core/columns/reshape.ts";
 import { inFlight } from "../../lake/core/store/in-flight.ts";
 import type { Entry } from "../../lake/core/store/store.ts";
 import { tableOfPath } from "../../lake/domain/layout/paths.ts";
-import { perTable } from "../../lake/domain/model/schema.ts";
+import { perTable, tableNamed } from "../../lake/domain/model/schema.ts";
 import type { NewFile } from "../../lake/domain/tables/format.ts";
 import { loadFormat } from "../../lake/domain/tables/load.ts";
 import { groupBy, rowsIn } from "../../lake/lists.ts";
@@ -32,7 +32,8 @@ export async function writeBatch(
   const { lake } = step;
   const listing = step.isRetry && writes.length ? await entriesNow(step, writes) : undefined;
   const format = await loadFormat(run);
-  const loaders = perTable((table) => frameLoader(lake, format.stagedShape(table)));
+  const schema = perTable((table) => tableNamed(table, run));
+  const loaders = perTable((table) => frameLoader(lake, format.stagedShape(schema[table])));
 
   async function writeFile(entries: Write[]): Promise<Written> {
     const { path, key, onlyGains, content, version, recheck, file, offset, rows } = entries[0]!;
@@ -48,6 +49,7 @@ export async function writeBatch(
         : undefined;
     const found = listing && (listing.get(key ?? path) ?? null);
     const newFile = {
+      table: schema[table],
       path,
       key,
       version,

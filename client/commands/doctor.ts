@@ -5,10 +5,8 @@ import type { RunFlags } from "../flags.ts";
 import { say, sayJson, tell } from "../print/terminal.ts";
 
 async function doctorCommand(flags: RunFlags & { json?: boolean; withWorker?: boolean }): Promise<void> {
-  const { settings } = await settingsFrom(flags, "0");
-  const checkup = await (
-    await import("../doctor.ts")
-  ).checkUp(settings, { withWorker: flags.withWorker, onNotice: tell });
+  const { given } = await settingsFrom(flags, "0");
+  const checkup = await (await import("../doctor.ts")).checkUp(given, { withWorker: flags.withWorker, onNotice: tell });
   process.exitCode = checkup.ok ? 0 : 1;
   if (flags.json) return sayJson(checkup);
   const width = Math.max(...checkup.checks.map(({ name }) => name.length));

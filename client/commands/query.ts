@@ -77,7 +77,7 @@ async function queryCommand(argument: string | undefined, flags: Flags): Promise
   const write = (chunks: AsyncIterable<string | Buffer>) =>
     path ? writeOutput(path, chunks) : toStandardOutput(chunks);
   const lake = await openStore(flags.lake);
-  const options = { timeZone, onNotice: tell };
+  const options = { timeZone, onNotice: tell, withoutOwnColumns: flags.example !== undefined };
   const watched = flags.example ? withGarbledTextHint : (result: Result) => result;
   if (format !== "parquet")
     await queryLake(lake, sql, (result) => write(PRINTERS[format](watched(result), { raw, isTerminal })), options);

@@ -1,4 +1,6 @@
+import { existsSync } from "node:fs";
 import type { Command } from "commander";
+import { DEFINITION_FILE } from "../../lake/domain/definition/definition.ts";
 import { configuredTarget } from "../../worker/target.ts";
 import { addRunFlags, examples, KEYS_STAY_HERE, settingsFrom } from "../flags.ts";
 import type { RunFlags } from "../flags.ts";
@@ -7,9 +9,13 @@ import { addWorkflowFlags, runWorkflow } from "./workflow-command.ts";
 import type { WorkflowFlags } from "./workflow-command.ts";
 
 async function runCommand(flags: RunFlags & WorkflowFlags): Promise<void> {
-  const { settings, hasKeys } = await settingsFrom(flags, "0");
+  const { given, hasKeys } = await settingsFrom(flags, "0");
   if (hasKeys && configuredTarget().isConfigured && !flags.withWorker) tell(KEYS_STAY_HERE);
-  await runWorkflow("run", settings, flags);
+  if (existsSync(DEFINITION_FILE)) {
+    const warning = await (await import("../definition/compare.ts")).warningOfUnapplied(given.lake ?? given.output!);
+    if (warning) tell(`Warning: ${warning}`);
+  }
+  await runWorkflow("run", given, flags);
 }
 
 export function addRun(program: Command): void {

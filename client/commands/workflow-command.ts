@@ -1,11 +1,11 @@
 import { Option } from "commander";
 import type { Command } from "commander";
 import { isIntendedRemoval } from "../../lake/domain/run/summary.ts";
-import type { CommandName } from "../../lake/domain/run/summary.ts";
+import type { CommandName, RunSummary } from "../../lake/domain/run/summary.ts";
 import { configuredTarget } from "../../worker/target.ts";
 import { detach, execute } from "../execute.ts";
 import { memoryFlag } from "../flags.ts";
-import type { Input } from "../follow.ts";
+import type { WorkflowInput } from "../follow.ts";
 import { progressPrinter } from "../print/progress.ts";
 import { say, sayJson, tell } from "../print/terminal.ts";
 import { stopSignal } from "../signals.ts";
@@ -27,7 +27,13 @@ export function addWorkflowFlags(command: Command): Command {
     .addOption(memoryFlag());
 }
 
-export async function runWorkflow(command: CommandName, input: Input, flags: WorkflowFlags): Promise<void> {
+/** `onSummary` may print something of its own before the summary. */
+export async function runWorkflow(
+  command: CommandName,
+  input: WorkflowInput,
+  flags: WorkflowFlags,
+  onSummary?: (summary: RunSummary) => void,
+): Promise<void> {
   if (configuredTarget().isConfigured && !flags.withWorker && flags.memoryLimit)
     tell("--memory-limit has no effect here. Give it to the workers.");
   if (flags.detach) {
@@ -49,6 +55,7 @@ export async function runWorkflow(command: CommandName, input: Input, flags: Wor
     onNotice: progress.notice,
   };
   const summary = await execute(command, input, controls).finally(progress.clear);
+  onSummary?.(summary);
   const removals = summary.warnings.filter((warning) => isIntendedRemoval(summary, warning));
   const report = flags.json ? tell : say;
   for (const line of [summary.headline ?? [], removals].flat()) report(line);

@@ -1,6 +1,7 @@
 import { TABLE_NAMES } from "../../lake/domain/model/schema.ts";
 import { DEFAULTS } from "../../lake/domain/run/options.ts";
 import { asFlag } from "../../lake/domain/run/spelling.ts";
+import { readsInput } from "../../lake/domain/run/summary.ts";
 import type { LoadSummary, RunSummary } from "../../lake/domain/run/summary.ts";
 import { sum } from "../../lake/lists.ts";
 import { count, digits, percent, shellWord, size } from "../../lake/wording.ts";
@@ -24,14 +25,31 @@ function flagsBeyond(options: object, usual: object): string[] {
 }
 
 /** The input and the options that the lake follows, where they are not the defaults, and those of this run alone. */
-function describeOptions({ options, appliedOptions = options, mode, command = "run" }: RunSummary): string[] {
+function describeOptions({
+  options,
+  appliedOptions = options,
+  mode,
+  command = "run",
+  isDefined,
+}: RunSummary): string[] {
   const lasting = flagsBeyond({ mode, ...options }, DEFAULTS);
-  const own = command === "run" ? flagsBeyond({ ...appliedOptions }, { ...options }) : [];
+  const own = readsInput(command) ? flagsBeyond({ ...appliedOptions }, { ...options }) : [];
   const forThisRun = own.filter((flag) => !lasting.includes(flag) && !/ (false|'')$/.test(flag));
   return [
-    ...(lasting.length ? [`Options: ${lasting.join(" ")}`] : []),
+    ...(lasting.length && !isDefined ? [`Options: ${lasting.join(" ")}`] : []),
     ...(forThisRun.length ? [`For this run only: ${forThisRun.join(" ")}`] : []),
   ];
+}
+
+function describeExpired({ tables, dryRun }: RunSummary): string[] {
+  const counts = Object.entries(tables).flatMap(([name, { expired }]) =>
+    expired ? `${digits(expired)} of ${name}` : [],
+  );
+  return counts.length > 0
+    ? [
+        `Of the rows that ${dryRun ? "would go" : "went"}, these have come of age under the retention: ${counts.join(", ")}.`,
+      ]
+    : [];
 }
 
 export function describeSummary(summary: RunSummary): string {
@@ -60,8 +78,9 @@ export function describeSummary(summary: RunSummary): string {
   return [
     table(["table", "rows", "files", "added", "removed"], rows, [1, 2, 3, 4]),
     "",
-    ...(command === "run" ? [matched] : []),
-    command === "run" || summary.filesRead ? `${read}${skipped}. ${wrote}` : wrote,
+    ...(readsInput(command) ? [matched] : []),
+    readsInput(command) || summary.filesRead ? `${read}${skipped}. ${wrote}` : wrote,
+    ...describeExpired(summary),
     ...(rejects ? setAside : []),
     ...summary.loads.map(describeLoad),
     ...describeOptions(summary),

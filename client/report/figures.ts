@@ -84,7 +84,7 @@ export async function gatherFigures(lake: Store, range: DateRange) {
     const wanted = (name: string) => !["time", "users", "sources", "failed_records"].includes(name);
     const { lacksEvents } = await attach(
       engine,
-      relationsOf(engine, snapshot, { range: await timeRangeOf(rows, range) }),
+      relationsOf(engine, snapshot, { range: await timeRangeOf(rows, range), withoutOwnColumns: true }),
       {
         wanted,
       },

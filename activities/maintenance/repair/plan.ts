@@ -4,21 +4,21 @@ import { inFlight } from "../../../lake/core/store/in-flight.ts";
 import { splitLocation } from "../../../lake/core/store/location.ts";
 import { openStore } from "../../../lake/core/store/open.ts";
 import type { Store } from "../../../lake/core/store/store.ts";
-import { readAsUnder } from "../../../lake/domain/input/read-as.ts";
+import { readAsOf } from "../../../lake/domain/input/read-as.ts";
 import { isOurPath } from "../../../lake/domain/layout/paths.ts";
-import { isUnknownSource } from "../../../lake/domain/model/records.ts";
+import { isEarlierVersion, isUnknownSource } from "../../../lake/domain/model/records.ts";
 import type { SourceKind } from "../../../lake/domain/model/records.ts";
 import { TABLE_NAMES } from "../../../lake/domain/model/schema.ts";
 import type { TableName } from "../../../lake/domain/model/schema.ts";
 import { parseMaintenance } from "../../../lake/domain/run/maintenance-check.ts";
 import { DEFAULTS } from "../../../lake/domain/run/options.ts";
-import { settingsOfState } from "../../../lake/domain/run/remembered.ts";
 import type { Tasks } from "../../../lake/domain/run/tasks.ts";
 import { saveRows } from "../../../lake/domain/state/arrow-files.ts";
 import { formatOfTables } from "../../../lake/domain/state/detect-format.ts";
 import { PARTS, SOURCES } from "../../../lake/domain/state/kept.ts";
 import type { Source } from "../../../lake/domain/state/kept.ts";
 import { lastKnownManifest } from "../../../lake/domain/state/manifest.ts";
+import { findDefinition } from "../../../lake/domain/state/stored-definition.ts";
 import { ownsEvents } from "../../../lake/domain/tables/ownership.ts";
 import { Fault } from "../../../lake/fault.ts";
 import { groupBy } from "../../../lake/lists.ts";
@@ -29,9 +29,10 @@ import { saveExtractTasks } from "../../extract/plan.ts";
 import type { BatchFile } from "../../staging.ts";
 import { openLake } from "../../step.ts";
 import type { Attempt, Run, Start, Step } from "../../step.ts";
-import { maintenanceRun } from "../begin-maintenance.ts";
+import { maintenanceRun, settingsInForce } from "../begin-maintenance.ts";
 import { inspectKept } from "./inspect-kept.ts";
 import { FILE_STATES, inspectTables } from "./inspect-tables.ts";
+import { withColumnsOfTables } from "./lost-definition.ts";
 import { restoreExtracts } from "./restore-extracts.ts";
 
 // A repair makes the extracts whole, and then has every table built from them. A lost extract comes back from the first
@@ -69,12 +70,13 @@ async function stillInInput({ signal }: Step, sources: Source[]): Promise<BatchF
   const found: BatchFile[] = [];
   for (const [root, own] of groupBy(sources, (source) => splitLocation(source.url).root)) {
     const store = await openStore(root, signal);
-    const looking = inFlight(store, own, async ({ kind, url, size, readAs }) => {
+    const looking = inFlight(store, own, async ({ kind, url, size, readAs, expiredBefore }) => {
       assertAllowed(url);
       const entry = await store.stat(splitLocation(url).key);
       if (entry?.size !== size) return;
       // Each is read as it was before, whatever options the lake has now. Format 1 had only the default way.
-      found.push({ kind, url, size, version: entry.version, readAs: readAs || readAsUnder(kind, DEFAULTS)(url) });
+      const asBefore = { readAs: readAs || readAsOf(kind, DEFAULTS), keepFrom: expiredBefore, earlierSize: null };
+      found.push({ kind, url, size, version: entry.version, ...asBefore });
     });
     await looking.catch((error: unknown) => (error instanceof Fault ? undefined : Promise.reject(error)));
   }
@@ -82,13 +84,16 @@ async function stillInInput({ signal }: Step, sources: Source[]): Promise<BatchF
 }
 
 async function planUnderLease(step: Step, beginning: Beginning): Promise<RepairPlan> {
-  const { run, start, manifest, isLost } = beginning;
+  const { start, manifest, isLost } = beginning;
   const { lake } = step;
+  const { run, warnings } = await withColumnsOfTables(lake, beginning);
   const tables = await inspectTables(step, run, beginning.tables);
   step.report("checking the kept files");
   const kept = await inspectKept(lake, manifest);
   const { sources, parts, missing } = await restoreExtracts(step, run, kept);
-  const lacking = [...missing.keys()].filter(({ url, state }) => !isUnknownSource(url) && state !== "outdated");
+  const lacking = [...missing.keys()].filter(
+    ({ url, state }) => !isUnknownSource(url) && !isEarlierVersion(url) && state !== "outdated",
+  );
   const toRead = groupBy(await stillInInput(step, lacking), (file) => file.kind);
   const extracts = (kind: SourceKind) => saveExtractTasks(lake, run, kind, toRead.get(kind) ?? []);
 
@@ -110,7 +115,6 @@ async function planUnderLease(step: Step, beginning: Beginning): Promise<RepairP
   if (kept.damagedKeys.size > 0) damage.push(count(kept.damagedKeys.size, "kept file"));
   if (tables.faulty > 0) damage.push(count(tables.faulty, "table file"));
 
-  const warnings: string[] = [];
   if (damage.length > 0) warnings.push(`Missing or damaged: ${damage.join(", ")}.`);
   if (tables.strays.length > 0)
     warnings.push(
@@ -148,10 +152,11 @@ export async function planRepair(attempt: Attempt, request: RunRequest): Promise
       "fatal",
       `No lake at ${lake.root}: nothing there was written by this pipeline. Build one with sparkify run.`,
     );
+  const definition = await findDefinition(lake, manifest);
   const run = maintenanceRun(request, "repair", given, {
-    ...(manifest && settingsOfState(manifest.runs[0])),
+    ...settingsInForce(manifest, definition),
     format,
     ownsEvents: await ownsEvents(lake, manifest, []),
   });
-  return beginRun(attempt, { lake, run, at, seen: manifest }, planUnderLease);
+  return beginRun(attempt, { lake, run, at, seen: manifest, definition }, planUnderLease);
 }

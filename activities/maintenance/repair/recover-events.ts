@@ -4,6 +4,8 @@ import { lowerBound } from "../../../lake/core/columns/order.ts";
 import type { Erasure } from "../../../lake/domain/input/erased-records.ts";
 import { periodPath } from "../../../lake/domain/layout/paths.ts";
 import { IDS_PER_MILLISECOND } from "../../../lake/domain/model/events.ts";
+import { columnsOfKind, ownValuesForRecords, withKeptColumns } from "../../../lake/domain/model/own-columns.ts";
+import type { OwnColumn } from "../../../lake/domain/model/own-columns.ts";
 import { dayOfPeriod, nameOfPeriod, periodAt } from "../../../lake/domain/model/periods.ts";
 import { BLANK_EVENT, EVENTS, LOOSE_TIMES, PLAY_PAGE } from "../../../lake/domain/model/records.ts";
 import type { EventRecord, SongRecord } from "../../../lake/domain/model/records.ts";
@@ -31,9 +33,10 @@ const SAME_TIME: Sameness = ({ ts }) => [ts];
 
 const idFitsTime = (id: bigint, ts: number) => Number(id / IDS_PER_MILLISECOND) === ts;
 
-function recordOfEvent(row: EventRow): Partial<EventRecord> {
+function recordOfEvent(row: EventRow, own: OwnColumn[]): Partial<EventRecord> {
   return {
     ...row,
+    ...ownValuesForRecords(row, own),
     ts: row.start_time,
     userId: row.user_id,
     sessionId: row.session_id,
@@ -43,7 +46,7 @@ function recordOfEvent(row: EventRow): Partial<EventRecord> {
 }
 
 /** A record that gives this row of `songplays` again. It takes its song's title, artist and length, and so matches it. */
-function recordOfPlay(rows: PlayRow[], index: number, songs: SongsById): Partial<EventRecord> {
+function recordOfPlay(rows: PlayRow[], index: number, songs: SongsById, own: OwnColumn[]): Partial<EventRecord> {
   const row = rows[index]!;
   const song = songs.get(row.song_id);
 
@@ -52,6 +55,7 @@ function recordOfPlay(rows: PlayRow[], index: number, songs: SongsById): Partial
     other?.start_time === row.start_time && other.user_id === row.user_id && other.session_id === row.session_id;
   const hasTwin = isTwin(rows[index - 1]) || isTwin(rows[index + 1]);
   return {
+    ...ownValuesForRecords(row, own),
     page: PLAY_PAGE,
     ts: row.start_time,
     userId: row.user_id,
@@ -90,12 +94,14 @@ class FactRecovery {
   readonly #recovery: Recovery;
   readonly #erasure: Erasure | undefined;
   readonly #users: Map<string | null, User>;
+  readonly #own: OwnColumn[];
   #songs: SongsById | undefined;
 
   constructor(recovery: Recovery, erasure: Erasure | undefined, users: Map<string | null, User>) {
     this.#recovery = recovery;
     this.#erasure = erasure;
     this.#users = users;
+    this.#own = columnsOfKind(recovery.run, "logs");
   }
 
   /** Says whether a user's rows may come back. If not, it notes that the tables will lose rows. */
@@ -111,7 +117,12 @@ class FactRecovery {
     const sameness = isLost ? SAME_VALUES : SAME_EVENT;
     for await (const frame of frames) {
       const rows = toRows(frame).filter((row) => !isSuspect || idFitsTime(row.event_id ?? 0n, row.start_time));
-      await this.#keepNew("events", period, rows.map(recordOfEvent), isSuspect ? SAME_TIME : sameness);
+      await this.#keepNew(
+        "events",
+        period,
+        rows.map((row) => recordOfEvent(row, this.#own)),
+        isSuspect ? SAME_TIME : sameness,
+      );
     }
   }
 
@@ -121,7 +132,7 @@ class FactRecovery {
       const songs = await this.#songsById();
       const withIds = toRows(frame).filter((row) => row.songplay_id !== null);
       const rows = withIds.filter((row) => !isSuspect || idFitsTime(row.songplay_id, row.start_time));
-      const records = rows.map((_, index) => recordOfPlay(rows, index, songs));
+      const records = rows.map((_, index) => recordOfPlay(rows, index, songs, this.#own));
       await this.#keepNew("songplays", period, records, isSuspect ? SAME_TIME : SAME_PLAY);
     }
   }
@@ -172,7 +183,7 @@ class FactRecovery {
         kind === "logs" && (earliest ?? 0) <= event.ts && event.ts <= (latest ?? Infinity);
       rows.push([assignToSource(recovery, table, coversTime), event]);
     }
-    await keepRecovered(recovery, { table, holds: "events", shape: EVENTS }, rows);
+    await keepRecovered(recovery, { table, holds: "events", shape: withKeptColumns(EVENTS, this.#own) }, rows);
   }
 }
 

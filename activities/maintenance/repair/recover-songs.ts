@@ -3,6 +3,13 @@ import { checksum } from "../../../lake/checksum.ts";
 import { inFlight } from "../../../lake/core/store/in-flight.ts";
 import { unlessDamaged } from "../../../lake/damage.ts";
 import { ALL_SONGS_PATH, partitionPath, partitionValues, tableOfPath } from "../../../lake/domain/layout/paths.ts";
+import {
+  columnsOfKind,
+  ownValuesForRecords,
+  shapeInTables,
+  withKeptColumns,
+} from "../../../lake/domain/model/own-columns.ts";
+import type { OwnColumn } from "../../../lake/domain/model/own-columns.ts";
 import { CATALOG, LOOSE_ARTISTS, SONG_RECORDS } from "../../../lake/domain/model/records.ts";
 import type { SongRecord } from "../../../lake/domain/model/records.ts";
 import { FLAT_SONGS, TABLES } from "../../../lake/domain/model/schema.ts";
@@ -23,11 +30,16 @@ type ArtistsById = Map<string | null, Artist>;
 /** The songs as the last commit had them, from the one file that holds them all. */
 async function committedSongs({ step: { lake }, run, manifest }: Recovery): Promise<Song[] | undefined> {
   if (run.tablesAreNewer) return undefined;
-  const catalog = manifest && (await unlessDamaged(loadRows(lake, manifest.lists.catalog, CATALOG)));
+  const own = columnsOfKind(run, "songs");
+  const catalog =
+    manifest &&
+    (await unlessDamaged(
+      loadRows<typeof CATALOG>(lake, manifest.lists.catalog, { ...CATALOG, ...shapeInTables(own) }),
+    ));
   if (catalog) return catalog;
   const stored = manifest && (await lake.read(FLAT_SONGS_KEY));
   return stored && checksum(stored.bytes) === manifest.flatSongs
-    ? readBackRows(lake, FLAT_SONGS_KEY, FLAT_SONGS)
+    ? readBackRows(lake, FLAT_SONGS_KEY, FLAT_SONGS, own)
     : undefined;
 }
 
@@ -53,6 +65,12 @@ function artistNameOf(song: Song, artists: ArtistsById, evidence: PlayEvidence |
   return evidence?.wouldMatch(song, usualName) ? null : usualName;
 }
 
+/** A song of the tables with its own columns under their names in the kept files. */
+function withKeptNames(song: Song, own: OwnColumn[]): Song {
+  const builtIn = Object.entries(song).filter(([name]) => Object.hasOwn(CATALOG, name));
+  return { ...(Object.fromEntries(builtIn) as Song), ...ownValuesForRecords(song, own) };
+}
+
 function hasSameValues(song: Song, record: SongRecord): boolean {
   return (Object.keys(song) as (keyof Song)[]).every((name) => Object.is(song[name], record[name]));
 }
@@ -76,16 +94,17 @@ async function recoverArtists(recovery: Recovery, artists: ArtistsById): Promise
 /** Puts the songs and artists that only the tables still hold back among the extracts. */
 export async function recoverSongs(recovery: Recovery): Promise<void> {
   const isLost = recovery.lost.songs;
+  const own = columnsOfKind(recovery.run, "songs");
 
   // 1. Read the songs and artists that the tables, or the last commit's own list, hold.
   const committed = isLost ? await committedSongs(recovery) : undefined;
   const inTables = [...(await songsInPartitions(recovery, isLost && !committed)), ...(committed ?? [])];
-  const songs = new Map(inTables.map((song) => [song.song_id, song]));
+  const songs = new Map(inTables.map((song) => [song.song_id, withKeptNames(song, own)]));
   const artistRows = await rowsIfUseful(recovery, partitionPath("artists"), TABLES.artists.columns, isLost);
   const artists: ArtistsById = new Map(artistRows.filter((row) => row.artist_id).map((row) => [row.artist_id, row]));
   if (!isLost && songs.size + artists.size === 0) return;
 
-  const keptSongs = await winningRecords(recovery.step.lake, filesHolding(recovery.parts, "songs"));
+  const keptSongs = await winningRecords(recovery.step.lake, filesHolding(recovery.parts, "songs"), own);
   const kept = new Map(keptSongs.map((song) => [song.song_id, song]));
 
   // 2. Where the artists' names are lost, ask the plays. A played song whose own file is gone comes back from them too.
@@ -93,7 +112,7 @@ export async function recoverSongs(recovery: Recovery): Promise<void> {
   const evidence = isLost && !hasNames ? await PlayEvidence.gather(recovery, songs) : undefined;
   for (const [song_id, { song, length, artist_id }] of evidence?.played ?? []) {
     if (!songs.has(song_id) && !kept.has(song_id))
-      songs.set(song_id, { song_id, title: song, duration: length, year: null, artist_id });
+      songs.set(song_id, withKeptNames({ song_id, title: song, duration: length, year: null, artist_id }, own));
   }
 
   // 3. Keep each song that the extracts lack, or have with other values where they are known to be incomplete.
@@ -112,6 +131,6 @@ export async function recoverSongs(recovery: Recovery): Promise<void> {
     };
     records.push([assignToSource(recovery, "songs", ({ kind }) => kind === "songs" && hasNames), record]);
   }
-  await keepRecovered(recovery, { table: "songs", holds: "songs", shape: SONG_RECORDS }, records);
+  await keepRecovered(recovery, { table: "songs", holds: "songs", shape: withKeptColumns(SONG_RECORDS, own) }, records);
   await recoverArtists(recovery, artists);
 }

@@ -7,6 +7,9 @@ import { loadRows } from "../../../lake/domain/state/arrow-files.ts";
 import { DAMAGED } from "../../../lake/domain/state/kept.ts";
 import { lastKnownManifest } from "../../../lake/domain/state/manifest.ts";
 import { sum } from "../../../lake/lists.ts";
+import { conformToDefinition, mayNeedConforming } from "../../definition/conform.ts";
+import { Masker } from "../../definition/masking.ts";
+import { definitionOfRun } from "../../definition/run-definition.ts";
 import { nothingRead, scopeOf } from "../../scope.ts";
 import type { Scope } from "../../scope.ts";
 import { tableFilesOf } from "../../staging.ts";
@@ -32,8 +35,11 @@ async function withFittingOptions(recovery: Recovery): Promise<Run> {
   const hasUnknownFile = (table: TableName) => unknownFiles.some((path) => tableOfPath(path) === table);
 
   const mayDropPlays = run.tablesAreNewer || (run.matchedOnly && hasUnknownFile("songplays"));
-  const matching = !manifest || mayDropPlays ? await inferMatching(recovery, manifest && run) : {};
+  const matching =
+    !manifest || mayDropPlays ? await inferMatching(recovery, manifest || run.isDefined ? run : undefined) : {};
   const fitting = { ...matching, noEvents: run.noEvents && !hasUnknownFile("events") };
+  // Only `apply` changes a definition.
+  if (run.isDefined) return { ...run, ...fitting };
 
   const changes = Object.entries(fitting).filter(([name, value]) => value !== run[name as keyof typeof fitting]);
   const remembered = { ...DEFAULTS, ...manifest?.runs[0].options, ...Object.fromEntries(changes) };
@@ -62,7 +68,11 @@ export const recoverRows = leased(async (step, plan: RepairPlan): Promise<Scope>
   const { manifest } = await lastKnownManifest(lake);
 
   // 1. Take in the sources that were read again, and see what is still lost.
-  const { sources, parts, missing, lostParts, read } = await withRereadSources(lake, plan);
+  const { sources, missing, lostParts, read, ...reread } = await withRereadSources(lake, plan);
+  // The tables may have columns and masks that an older `_lake/` lacks, and rows can be compared only in the same form.
+  const { parts } = mayNeedConforming(plan.run)
+    ? await conformToDefinition(lake, plan.run, { sources, parts: reread.parts }, { onlyPresent: true })
+    : reread;
   const fileStates = await loadRows(lake, plan.files, FILE_STATES);
   const files = new Map(fileStates.map(({ path, state }) => [path, state]));
   const lost = findLost(plan, missing, lostParts);
@@ -70,6 +80,7 @@ export const recoverRows = leased(async (step, plan: RepairPlan): Promise<Scope>
     step,
     run: plan.run,
     manifest,
+    masker: Masker.of(lake, await definitionOfRun(lake, plan.run)),
     sources,
     parts,
     missing,

@@ -1,13 +1,15 @@
 import { toFrame, toRows } from "../../../lake/core/columns/frame.ts";
 import type { Frame, Row, Shape } from "../../../lake/core/columns/frame.ts";
-import { periodOfPath } from "../../../lake/domain/layout/paths.ts";
+import { periodOfPath, tableOfPath } from "../../../lake/domain/layout/paths.ts";
 import { isUnknownSource, RECOVERED_POSITION, UNKNOWN_SOURCE } from "../../../lake/domain/model/records.ts";
+import { tableNamed } from "../../../lake/domain/model/schema.ts";
 import type { TableName } from "../../../lake/domain/model/schema.ts";
 import { emptySource } from "../../../lake/domain/state/kept.ts";
 import type { PartKind, Source } from "../../../lake/domain/state/kept.ts";
 import type { Manifest } from "../../../lake/domain/state/manifest.ts";
 import { readBack } from "../../../lake/domain/tables/read-back.ts";
 import { groupBy } from "../../../lake/lists.ts";
+import { Masker } from "../../definition/masking.ts";
 import { partWriter } from "../../extract/parts.ts";
 import type { Extracts } from "../../extract/recovered-copies.ts";
 import { tableFilesOf } from "../../staging.ts";
@@ -20,6 +22,7 @@ export interface Recovery extends Extracts {
   step: Step;
   run: Run;
   manifest: Manifest | undefined;
+  masker: Masker | undefined;
   /** The state of each of our table files, by its path. */
   files: Map<string, FileState>;
   tableFiles: Awaited<ReturnType<typeof tableFilesOf>>;
@@ -36,7 +39,7 @@ export interface Recovery extends Extracts {
 }
 
 /**
- * Reads a table file if it may hold rows that the extracts lack.
+ * Reads a table file, with its own columns, if it may hold rows that the extracts lack.
  * With `isNeeded`, the extracts are known to lack some, so a file that cannot be read is reported as a loss.
  * With `mayHoldMore`, it is read in case it has any, and nothing depends on it.
  */
@@ -50,7 +53,7 @@ export async function readIfUseful<S extends Shape>(
   const state = recovery.files.get(path);
   if (state === undefined || !(isNeeded || mayHoldMore)) return undefined;
 
-  const frames = await readBack(recovery.tableFiles, path, shape);
+  const frames = await readBack(recovery.tableFiles, path, shape, tableNamed(tableOfPath(path), recovery.run).own);
   if (isNeeded && !frames) recovery.unreadable.add(path);
   if (isNeeded && frames && state === "altered") recovery.altered.add(path);
   return frames?.();
@@ -111,7 +114,8 @@ export async function keepRecovered<S extends Shape>(
     const records = own.map(
       ([source, row]) => ({ ...row, file: source.url, position: RECOVERED_POSITION }) as unknown as Row<S>,
     );
-    await writer.save(holds, toFrame(shape, records));
+    const frame = toFrame(shape, records);
+    await writer.save(holds, recovery.masker?.markAsHashed(frame, holds) ?? frame);
     recovery.parts.push(...(await writer.finish()));
   }
   if (rows.length) recovery.recovered[table] = (recovery.recovered[table] ?? 0) + rows.length;

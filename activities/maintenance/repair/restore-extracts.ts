@@ -1,3 +1,4 @@
+import { isDeepStrictEqual } from "node:util";
 import { inFlight } from "../../../lake/core/store/in-flight.ts";
 import type { Store } from "../../../lake/core/store/store.ts";
 import type { Erasure } from "../../../lake/domain/input/erased-records.ts";
@@ -28,6 +29,8 @@ const originsOf = async (lake: Store, { file }: Part) =>
 async function olderCopy(lake: Store, batch: string, own: Source[], { history, damagedKeys }: KeptState) {
   for (const state of history.toReversed()) {
     if (damagedKeys.has(state.parts) || damagedKeys.has(state.sources)) continue;
+    // Under other columns, the same rows have other values.
+    if (!isDeepStrictEqual(state.definition?.columns ?? [], history.at(-1)!.definition?.columns ?? [])) continue;
     const parts = (await loadRows(lake, state.parts, PARTS)).filter((part) => part.batch === batch);
     if (parts.length === 0 || parts.some((part) => damagedKeys.has(part.file))) continue;
     const sourcesThen = await loadRows(lake, state.sources, SOURCES);

@@ -74,6 +74,11 @@ function tableFileWarnings({ unreadable, altered, run }: Recovery): string[] {
 
 function optionWarnings({ manifest, run: planned }: Recovery, run: Run): string[] {
   const flags = matchingFlags(run);
+  if (run.isDefined && !manifest) return ["The lake's history was lost."];
+  if (run.isDefined && run.tablesAreNewer)
+    return [
+      "The tables were newer than _lake/. Their rows are kept, and rows that the later runs removed are back, but for erased users.",
+    ];
   if (!manifest)
     return [
       `The lake's history, input and options were lost. The tables fit ${flags}, so give the next run those, and any --field and --keep-fields that it had.`,

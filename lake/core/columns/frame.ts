@@ -1,6 +1,6 @@
 import { indices } from "../../lists.ts";
 
-export type BaseType = "text" | "int32" | "int64" | "double" | "timestamp";
+export type BaseType = "text" | "int32" | "int64" | "double" | "boolean" | "timestamp";
 /** A trailing `?` allows nulls. */
 export type ColumnType = BaseType | `${BaseType}?`;
 /** A text column that holds one of a few known words. */
@@ -13,7 +13,7 @@ export interface TextColumn {
   codes: Int32Array;
   values: string[];
 }
-/** Doubles, 32-bit integers and timestamps (milliseconds) share one array type, in which NaN is null. */
+/** Doubles, 32-bit integers, booleans (0 or 1) and timestamps (milliseconds) share one array type, in which NaN is null. */
 export type Column = TextColumn | Float64Array | BigInt64Array;
 export const NULL_INT64 = -(2n ** 63n);
 
@@ -140,4 +140,19 @@ export function toRows<S extends Shape>(frame: Frame<S>): Row<S>[] {
 
 export function pickShape<S extends Shape, K extends keyof S & string>(shape: S, names: readonly K[]): Pick<S, K> {
   return Object.fromEntries(names.map((name) => [name, shape[name]])) as Pick<S, K>;
+}
+
+/** The frame with these columns too. One that it has already is replaced where it stands. */
+export function withColumns<S extends Shape>(frame: Frame<S>, more: Pick<Frame, "shape" | "columns">): Frame<S> {
+  return { rows: frame.rows, shape: { ...frame.shape, ...more.shape }, columns: { ...frame.columns, ...more.columns } };
+}
+
+export function withColumn(frame: Frame, name: string, type: ColumnType, column: Column): Frame {
+  return withColumns(frame, { shape: { [name]: type }, columns: { [name]: column } });
+}
+
+/** The frame with only the columns that `stays` picks by name. */
+export function onlyColumns(frame: Frame, stays: (name: string) => boolean): Frame {
+  const shape = pickShape(frame.shape, Object.keys(frame.shape).filter(stays));
+  return makeFrame(shape, frame.rows, (name) => columnNamed(frame, name));
 }

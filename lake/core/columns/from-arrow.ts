@@ -33,27 +33,30 @@ function column(data: Data, type: BaseType): Column {
     return { codes, values: data.nullCount === data.length ? [] : utf8Values(data.dictionary!.data[0]!) };
   }
   if (type === "int64") return withNulls(data, values instanceof BigInt64Array ? values : toInt64s(values), NULL_INT64);
-  const numbers = type === "timestamp" ? toDoubles(values) : type === "int32" ? new Float64Array(values) : values;
-  return withNulls<Float64Array>(data, numbers, NaN);
+  if (type === "timestamp") return withNulls(data, toDoubles(values), NaN);
+  return withNulls<Float64Array>(data, type === "double" ? values : new Float64Array(values), NaN);
 }
 
 /**
  * Reads the columns of `shape` from a file that `toArrow` wrote. The frame takes over the memory of `bytes`. A column
- * that the file lacks has its value in `defaults`, or is null if it may be.
+ * that the file lacks has its value in `defaults`, or is null if it may be. The shape may be worked out from the
+ * names of the file's columns.
  */
 export function fromArrow<S extends Shape>(
-  shape: S,
+  wanted: S | ((names: string[]) => S),
   bytes: Uint8Array,
   defaults: Record<string, string | number> = {},
 ): Frame<S> {
   const table = tableFromIPC(bytes);
   // The library takes a file without bytes for a table without rows.
   if (table.numCols === 0) throw new Error("it is not an Arrow file");
+  const shape = typeof wanted === "function" ? wanted(table.schema.fields.map(({ name }) => name)) : wanted;
   if (table.numRows === 0) return toFrame(shape, []);
   return makeFrame(shape, table.numRows, (name, type) => {
     const stored = table.getChild(name);
     if (stored) return column(stored.data[0]!, type);
-    if (!(name in defaults) && !shape[name]!.endsWith("?")) throw new Error(`it has no column ${name}`);
-    return constantColumn(type, table.numRows, defaults[name] ?? null);
+    const fallback = Object.hasOwn(defaults, name) ? defaults[name]! : null;
+    if (fallback === null && !shape[name]!.endsWith("?")) throw new Error(`it has no column ${name}`);
+    return constantColumn(type, table.numRows, fallback);
   });
 }

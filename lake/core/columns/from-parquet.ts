@@ -1,24 +1,41 @@
 import { parquetMetadata, parquetReadObjects } from "hyparquet";
-import { toFrame } from "./frame.ts";
-import type { Frame, Row, Shape } from "./frame.ts";
+import type { SchemaElement } from "hyparquet";
+import { columnNamed, constantColumn, makeFrame, pickShape, toFrame } from "./frame.ts";
+import type { Frame, Shape } from "./frame.ts";
 
-/** Reads the columns of `shape`, one frame a row group. */
-export async function* fromParquet<S extends Shape>(shape: S, bytes: Uint8Array): AsyncGenerator<Frame<S>> {
+/** Reads the columns of `shape`, one frame a row group. One of the `optional` columns that the file lacks is null. */
+export async function* fromParquet<S extends Shape>(
+  shape: S,
+  bytes: Uint8Array,
+  optional: readonly string[] = [],
+): AsyncGenerator<Frame<S>> {
   const file = new Uint8Array(bytes).buffer;
   const metadata = parquetMetadata(file);
   const parsers = {
     timestampFromMilliseconds: Number,
     timestampFromMicroseconds: (micros: bigint) => Number(micros / 1000n),
   };
+  const isAbsent = (name: string) => optional.includes(name) && !metadata.schema.some((each) => each.name === name);
+  const inFile = pickShape(
+    shape,
+    Object.keys(shape).filter((name) => !isAbsent(name)),
+  );
   let rowStart = 0;
   for (const group of metadata.row_groups) {
     const rowEnd = rowStart + Number(group.num_rows);
-    const options = { file, metadata, columns: Object.keys(shape), rowStart, rowEnd, parsers };
-    yield toFrame(shape, (await parquetReadObjects(options)) as Row<S>[]);
+    const options = { file, metadata, columns: Object.keys(inFile), rowStart, rowEnd, parsers };
+    const read = toFrame<Shape>(inFile, await parquetReadObjects(options));
+    yield makeFrame(shape, read.rows, (name, type) =>
+      isAbsent(name) ? constantColumn(type, read.rows, null) : columnNamed(read, name),
+    );
     rowStart = rowEnd;
   }
 }
 
 export function rowsInParquet(bytes: Uint8Array): number {
   return Number(parquetMetadata(new Uint8Array(bytes).buffer).num_rows);
+}
+
+export function columnsInParquet(bytes: Uint8Array): SchemaElement[] {
+  return parquetMetadata(new Uint8Array(bytes).buffer).schema.slice(1);
 }

@@ -26,6 +26,7 @@ export function boundsOf(column: Column, type: BaseType): Statistics {
   }
   const [min, max] = extremesOf(column) ?? [];
   if (min === undefined) return {};
+  if (type === "boolean") return { min_value: min === 1, max_value: max === 1 };
   // The format asks for -0 as a lower bound and +0 as an upper one, since either zero may be among the values.
   return type === "double" ? { min_value: min || -0, max_value: max || 0 } : { min_value: min, max_value: max };
 }

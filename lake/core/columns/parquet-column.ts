@@ -70,6 +70,13 @@ function appendNumbers(values: Float64Array | BigInt64Array, type: BaseType): vo
   });
 }
 
+/** One bit a value, from the lowest bit of each byte. */
+function appendBooleans(values: Float64Array): void {
+  const bits = new Uint8Array(Math.ceil(values.length / 8));
+  for (let i = 0; i < values.length; i++) bits[i >> 3]! |= values[i]! << (i & 7);
+  page.appendBytes(bits);
+}
+
 function appendCodes({ codes, values }: TextColumn): void {
   const width = Math.max(1, Math.ceil(Math.log2(values.length)));
   page.appendUint8(width);
@@ -99,6 +106,7 @@ export function writeColumn(file: Scratch, declared: ColumnType, column: Column,
   appendDefinitionLevels(rows, nulls ? mask!.bits : undefined);
   if (hasDictionary) appendCodes(present);
   else if (isText(present)) for (const text of present.values) page.appendText(text);
+  else if (type === "boolean") appendBooleans(present as Float64Array);
   else appendNumbers(present, type);
   saved += flushPage(file, hasDictionary ? "PLAIN_DICTIONARY" : "PLAIN", rows);
 

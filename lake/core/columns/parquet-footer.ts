@@ -20,6 +20,7 @@ const TYPES: Record<BaseType, Omit<SchemaElement, "name">> = {
   int32: { type: "INT32" },
   int64: { type: "INT64" },
   double: { type: "DOUBLE" },
+  boolean: { type: "BOOLEAN" },
   timestamp: {
     type: "INT64",
     converted_type: "TIMESTAMP_MILLIS",

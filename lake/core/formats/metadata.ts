@@ -51,6 +51,8 @@ export interface Inspection {
   entry?: string;
 }
 
+export const OTHER_COLUMNS = "its current schema has other columns than the manifest";
+
 /** The metadata of Iceberg or of Delta. Each method that reads it throws `ForeignCommit` if another writer made the last commit. */
 export interface Metadata {
   /** Whether a file is named as this format's metadata is. */
@@ -61,7 +63,7 @@ export interface Metadata {
   findTableId(folder: TableFolder): Promise<string | undefined>;
   /** The keys of the current snapshot's data files, or undefined if there is no intact snapshot. */
   liveKeys(folder: TableFolder): Promise<string[] | undefined>;
-  /** Gives the table a snapshot of exactly these files, unless it has one, and expires old snapshots. It is idempotent. */
+  /** Gives the table a snapshot of exactly these files and the folder's schema, unless it has one, and expires old snapshots. It is idempotent. */
   syncMetadata(folder: TableFolder, files: DataFile[], options: SyncOptions): Promise<SyncResult>;
   inspect(folder: TableFolder, files: DataFile[]): Promise<Inspection>;
 }

@@ -1,3 +1,4 @@
+import { isDeepStrictEqual } from "node:util";
 import type { Shape } from "../columns/frame.ts";
 import type { Store } from "../store/store.ts";
 
@@ -6,6 +7,10 @@ import type { Store } from "../store/store.ts";
 export interface TableSchema {
   /** Every column, in the order of the data files. */
   columns: Shape;
+  /** The first columns, which the table has for life. Stored metadata that does not begin with them is damaged. */
+  fixedColumns: string[];
+  /** The id of each column, by which Iceberg's readers find it. No other column of the table ever had that id. */
+  fieldIds: Record<string, number>;
   /** The timestamp column by whose day the data files are divided, if they are. */
   dayColumn?: string;
 }
@@ -33,9 +38,10 @@ export interface DataFile {
   day?: number;
 }
 
-/** Iceberg's readers find a column by its field id, which is its position from 1. A new column must therefore go last. */
-export function fieldId(columns: Shape, name: string): number {
-  return Object.keys(columns).indexOf(name) + 1;
+/** Whether the columns of a stored schema can be this table's, now or at an earlier time. */
+export function beginsWithFixedColumns(stored: unknown, wanted: unknown[], { fixedColumns }: TableSchema): boolean {
+  const fixed = (fields: unknown[]) => fields.slice(0, fixedColumns.length);
+  return Array.isArray(stored) && isDeepStrictEqual(fixed(stored), fixed(wanted));
 }
 
 /** The name of the table in whose folder a file lies. */

@@ -15,6 +15,7 @@ const SECRETS = [
   "REDSHIFT_PASSWORD",
   "REDSHIFT_URL",
   "TEMPORAL_API_KEY",
+  "SPARKIFY_MASK_KEY",
 ];
 const URLS = ["REDSHIFT_URL", "HTTPS_PROXY", "https_proxy", "HTTP_PROXY", "http_proxy"];
 
@@ -49,6 +50,11 @@ export function withoutSecrets(text: string, more: (string | undefined)[] = []):
   return secrets
     .sort((a, b) => b.length - a.length)
     .reduce((safe, secret) => safe.replace(pattern(secret), MASK), text);
+}
+
+/** The variable whose secret stands in a text, if one does. A short secret is not looked for, since it may be a common word. */
+export function secretIn(text: string): string | undefined {
+  return SECRETS.find((name) => (setting(name)?.length ?? 0) >= 12 && text.includes(setting(name)!));
 }
 
 export const safeMessage = (error: unknown) => withoutSecrets(messageOf(error));

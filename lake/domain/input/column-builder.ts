@@ -2,10 +2,13 @@ import { decodeBytes } from "../../core/codecs/encoding.ts";
 import { baseType, dictionary, makeFrame } from "../../core/columns/frame.ts";
 import type { BaseType, Column, Frame, Row, Shape } from "../../core/columns/frame.ts";
 import { clip } from "../../wording.ts";
+import type { Fields } from "../model/fields.ts";
 import { ORIGIN } from "../model/records.ts";
+import { columnOfField, converterOf } from "./converters.ts";
+import type { Converter } from "./converters.ts";
 import { JsonKernel } from "./kernel/kernel.ts";
 import { MEANINGS } from "./kernel/memory.ts";
-import { BadValue, OPTIONAL_FIELDS, TEXT_RULES, toDouble, toInt32, toInt64, toText, toTimestamp } from "./values.ts";
+import { BadValue } from "./values.ts";
 import type { Token } from "./values.ts";
 
 type Origin = Row<typeof ORIGIN>;
@@ -13,7 +16,7 @@ type Origin = Row<typeof ORIGIN>;
 const FIRST_CAPACITY = 4096;
 /** Room that is never written to takes no memory, while each move to a larger buffer costs a copy. */
 const GROWTH_FACTOR = 10;
-const BYTES_PER_VALUE: Record<BaseType, number> = { text: 4, int32: 8, int64: 8, double: 8, timestamp: 8 };
+const BYTES_PER_VALUE: Record<BaseType, number> = { text: 4, int32: 8, int64: 8, double: 8, boolean: 8, timestamp: 8 };
 
 /** The same memory as each kind of array. A value is written through the view of its column's type. */
 function viewsOf(buffer: ArrayBuffer, offset = 0) {
@@ -33,14 +36,19 @@ interface GrowingColumn {
   dictionary: ReturnType<typeof dictionary>;
 }
 
+interface FieldColumn extends GrowingColumn {
+  /** The field's name, for messages. */
+  label: string;
+  convert: Converter;
+}
+
 /** Converts the values of good records to their columns' types, and collects them into a frame. */
 export class ColumnBuilder<S extends Shape> {
   readonly #shape: S;
   readonly #kernel: JsonKernel;
-  readonly #onWindows1252: () => void;
 
   /** The columns of the source's fields, by place. */
-  readonly #fields: GrowingColumn[];
+  readonly #fields: FieldColumn[];
   readonly #file: GrowingColumn;
   readonly #position: GrowingColumn;
   readonly #extra: GrowingColumn | undefined;
@@ -48,12 +56,14 @@ export class ColumnBuilder<S extends Shape> {
   /** The converted value of each of the kernel's tokens, in eight bytes of the kernel's own memory. */
   readonly #tokenValues: Views;
 
+  readonly #bytesPerRow: number;
+
   #rows = 0;
   #capacity = FIRST_CAPACITY;
   #textBytes = 0;
 
   /** The shape has a column for each of `fields`, the columns `file` and `position`, and perhaps `extra`. */
-  constructor(shape: S, fields: readonly string[], kernel: JsonKernel, onWindows1252: () => void) {
+  constructor(shape: S, fields: Fields, kernel: JsonKernel, onWindows1252: () => void) {
     function newColumn(name: string): GrowingColumn {
       const type = baseType(shape[name]!);
       const views = viewsOf(new ArrayBuffer(FIRST_CAPACITY * BYTES_PER_VALUE[type]));
@@ -61,12 +71,16 @@ export class ColumnBuilder<S extends Shape> {
     }
     this.#shape = shape;
     this.#kernel = kernel;
-    this.#onWindows1252 = onWindows1252;
-    this.#fields = fields.map(newColumn);
+    this.#fields = fields.all.map((field) => ({
+      ...newColumn(columnOfField(field)),
+      label: field.name,
+      convert: converterOf(field, fields.playPages, onWindows1252),
+    }));
     this.#file = newColumn("file");
     this.#position = newColumn("position");
     this.#extra = "extra" in shape ? newColumn("extra") : undefined;
     this.#all = [...this.#fields, this.#file, this.#position, ...(this.#extra ? [this.#extra] : [])];
+    this.#bytesPerRow = 130 + 8 * fields.all.filter(({ role }) => role === "own").length;
     this.#tokenValues = viewsOf(kernel.memory, MEANINGS);
   }
 
@@ -119,7 +133,7 @@ export class ColumnBuilder<S extends Shape> {
 
   /** Roughly the memory that the collected rows take. */
   bytesHeld(): number {
-    return this.#rows * 130 + this.#textBytes * 3;
+    return this.#rows * this.#bytesPerRow + this.#textBytes * 3;
   }
 
   /** Hands over the collected rows, which stay valid until the next record is added. All tokens must then be defined again. */
@@ -161,39 +175,16 @@ export class ColumnBuilder<S extends Shape> {
   }
 
   /** Writes a token's value to `target` at `index`. If the column cannot hold it, returns the reason. */
-  #convert(column: GrowingColumn, token: Token, target: Views, index: number): string | undefined {
+  #convert(column: FieldColumn, token: Token, target: Views, index: number): string | undefined {
     try {
-      this.#write(column, token, target, index);
+      const value = column.convert(token);
+      if (column.type === "text") target.codes[index] = this.#codeOf(column, value as string | null);
+      else if (column.type === "int64") target.integers[index] = value as bigint;
+      else target.numbers[index] = value as number;
       return undefined;
     } catch (error) {
       if (!(error instanceof BadValue)) throw error;
-      if (!OPTIONAL_FIELDS.has(column.name)) return reasonFor(column.name, token, error);
-
-      if (column.type === "text") target.codes[index] = -1;
-      else target.numbers[index] = NaN;
-      return undefined;
-    }
-  }
-
-  #write(column: GrowingColumn, token: Token, target: Views, index: number): void {
-    switch (column.type) {
-      case "text": {
-        const text = toText(token, this.#onWindows1252);
-        const rule = TEXT_RULES[column.name];
-        target.codes[index] = this.#codeOf(column, rule ? rule(text, token) : text);
-        return;
-      }
-      case "int64":
-        target.integers[index] = toInt64(token);
-        return;
-      case "int32":
-        target.numbers[index] = toInt32(token);
-        return;
-      case "double":
-        target.numbers[index] = toDouble(token);
-        return;
-      case "timestamp":
-        target.numbers[index] = toTimestamp(token);
+      return reasonFor(column.label, token, error);
     }
   }
 }
@@ -202,3 +193,6 @@ function reasonFor(field: string, token: Token, { expected }: BadValue): string 
   if (token === undefined) return `${field} is missing`;
   return `${field} is ${clip(decodeBytes(token.slice(0, 400)), 60)}, but must be ${expected}`;
 }
+
+/** A bad record's reason without the value that it may quote. */
+export const withoutQuotedValue = (reason: string) => reason.replace(/ is [^]*, but must be /, " must be ");

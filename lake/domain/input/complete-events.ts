@@ -2,6 +2,7 @@ import { dictionary, textAt } from "../../core/columns/frame.ts";
 import type { Frame, TextColumn } from "../../core/columns/frame.ts";
 import { presence } from "../../core/columns/masks.ts";
 import { FALLBACK_FIELDS } from "../model/fields.ts";
+import { ownColumnsIn, withKeptColumns } from "../model/own-columns.ts";
 import { EVENTS, PLAY_PAGE } from "../model/records.ts";
 
 /** A log's columns before the fallback fields are merged into the others. */
@@ -27,7 +28,7 @@ function locationsOf(city: TextColumn, state: TextColumn): (row: number) => stri
 }
 
 /** Fills in the `length`, `page` and `location` that a record lacks from its other fields. It changes the frame's arrays. */
-export function completeEvents({ rows, columns }: Frame<typeof AS_READ>): Frame<typeof EVENTS> {
+export function completeEvents({ shape, rows, columns }: Frame<typeof AS_READ>): Frame<typeof EVENTS> {
   const { duration, city, state, ...events } = columns;
   const { length, song } = events;
 
@@ -37,5 +38,5 @@ export function completeEvents({ rows, columns }: Frame<typeof AS_READ>): Frame<
   if (presence(events.page).rows < rows)
     events.page = filled(events.page, (row) => (textAt(song, row) ? PLAY_PAGE : null));
   if (city.values.length + state.values.length > 0) events.location = filled(events.location, locationsOf(city, state));
-  return { shape: EVENTS, rows, columns: events };
+  return { shape: withKeptColumns(EVENTS, ownColumnsIn(Object.keys(shape))), rows, columns: events };
 }

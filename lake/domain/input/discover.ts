@@ -5,10 +5,10 @@ import { openStore } from "../../core/store/open.ts";
 import type { Entry, Store } from "../../core/store/store.ts";
 import { Fault } from "../../fault.ts";
 import { some } from "../../wording.ts";
+import type { Input } from "../definition/inputs.ts";
 import { lakeFolders } from "../layout/paths.ts";
 import type { SourceKind } from "../model/records.ts";
-import type { Settings } from "../run/options.ts";
-import { globMatcher, isArchiveName, isFolderOf, isLitter, isPlaceOf } from "./names.ts";
+import { exclusionTest, globMatcher, isArchiveName, isFolderOf, isLitter, isPlaceOf } from "./names.ts";
 
 // Finds the source files of one kind: under `--input`, at a place that `--songs` or `--logs` names, or by a pattern.
 
@@ -184,23 +184,36 @@ async function underInput(search: Search, key: string): Promise<Discovery> {
   };
 }
 
-/** Lists one kind of source, in the order of the files' URLs. */
+/** Lists one input, in the order of the files' URLs. */
 export async function discover(
-  kind: SourceKind,
-  settings: Settings & { ownsEvents: boolean },
+  input: Pick<Input, "kind" | "from" | "isRoot" | "exclude">,
+  lake: { output: string; ownsEvents: boolean; isDefined?: boolean },
   signal?: AbortSignal,
   most?: number,
 ): Promise<Discovery> {
-  const location = settings[kind] ?? settings.input;
+  const { kind, from: location } = input;
   if (location === undefined) {
-    const nothing = "No songs were given, so no play can be matched. Name them with --songs, now or in a later run.";
+    const nothing = `No songs were given, so no play can be matched. Name them with ${lake.isDefined ? "songs in the definition" : "--songs"}, now or in a later run.`;
     return { files: [], skipped: 0, gaps: [], folder: "", covers: () => false, exists: true, nothing };
   }
   assertAllowed(location);
   const { root, key } = splitLocation(location);
-  const reserved = lakeFolders(settings.output, { events: settings.ownsEvents }).map(realLocation);
+  const reserved = lakeFolders(lake.output, { events: lake.ownsEvents }).map(realLocation);
   const search = { kind, store: await openStore(root, signal), reserved, most };
-  const found = await (settings[kind] ? atNamedPlace(search, key) : underInput(search, key));
+  const found = await (input.isRoot ? underInput(search, key) : atNamedPlace(search, key));
   sortByText(found.files, (file) => file.url);
-  return found;
+  if (!input.exclude) return found;
+
+  const isExcluded = await exclusionTest(found.folder, input.exclude);
+  const isWanted = ({ url }: { url: string }) => !isExcluded(url);
+  const files = found.files.filter(isWanted);
+  const nothing =
+    files.length < found.files.length ? `Every ${noun(kind)} file under ${found.folder} is excluded.` : found.nothing;
+  return {
+    ...found,
+    files,
+    gaps: found.gaps.filter(isWanted),
+    covers: (url) => found.covers(url) && !isExcluded(url),
+    nothing,
+  };
 }

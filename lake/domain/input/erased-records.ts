@@ -1,7 +1,12 @@
+import { columnNamed, valueAt } from "../../core/columns/frame.ts";
 import type { Frame, Row, TextColumn } from "../../core/columns/frame.ts";
+import { indices } from "../../lists.ts";
 import { plainKey } from "../model/fields.ts";
+import { keptName, ownColumnsIn } from "../model/own-columns.ts";
+import type { DeclaredColumn } from "../model/own-columns.ts";
 import type { REJECTS } from "../model/records.ts";
-import { idsAt } from "./user-ids.ts";
+import { withoutQuotedValue } from "./column-builder.ts";
+import { idsAt, isSamePath } from "./user-ids.ts";
 
 /** How to recognise the records of erased users. */
 export interface Erasure {
@@ -28,6 +33,17 @@ export function rowsErasedInExtra({ columns }: Frame, { isErased, userPaths }: E
   const paths = userPaths.filter((path) => plainKey(path) !== "userid");
   if (!columns.extra || paths.length === 0) return undefined;
   return rowsWith(columns.extra as TextColumn, (extra) => idsAt(extra, paths).ids.some(({ id }) => isErased(id)));
+}
+
+/** The events that have the id in an own column, which was read before a later definition took `userId` from that field. */
+export function rowsErasedInOwnColumns(frame: Frame, { isErased, userPaths }: Erasure): RowTest | undefined {
+  const holdsIds = ({ name }: DeclaredColumn) => userPaths.some((path) => isSamePath(path, name));
+  const columns = ownColumnsIn(Object.keys(frame.shape))
+    .filter(holdsIds)
+    .map((column) => columnNamed(frame, keptName(column)));
+  if (columns.length === 0) return undefined;
+  const isErasedRow: RowTest = (row) => columns.some((column) => isErased(String(valueAt(column, row) ?? "")));
+  return indices(frame.rows).some(isErasedRow) ? isErasedRow : undefined;
 }
 
 /** Any key that ends in `userId`, and its whole value, at any depth and also inside a JSON string. */
@@ -81,5 +97,5 @@ export function erasedReject(reject: Row<typeof REJECTS>, erasure: Erasure): Row
   const named = [...usersMentionedIn(text), ...idsAt(text, erasure.userPaths).ids.map(({ id }) => id)];
   if (named.some(erasure.isErased)) return undefined;
   if (namesItsUsers(text, erasure.userPaths) || !mayBePersonal(text, erasure)) return reject;
-  return { ...reject, reason: reason.replace(/ is [^]*, but must be /, " must be "), text: WITHHELD };
+  return { ...reject, reason: withoutQuotedValue(reason), text: WITHHELD };
 }

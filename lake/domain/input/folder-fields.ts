@@ -5,7 +5,7 @@ import { extraMember } from "./extra.ts";
 import type { ExtraFields } from "./extra.ts";
 import type { Token } from "./values.ts";
 
-/** What the `key=value` folders of a file's path give to the records that lack it. */
+/** What all the records of a file share: the constants of its input, and where they lack a field, its `key=value` folder. */
 export interface FolderFields {
   /** Equal for two paths that give the same values. */
   id: string;
@@ -16,16 +16,18 @@ export interface FolderFields {
 
 export const NO_FOLDER_FIELDS: FolderFields = { id: "", tokens: [], extra: [] };
 
+const tokenOfValue = (value: unknown) => Buffer.from(JSON.stringify(value)).toString("latin1");
+
 export function folderFields(file: string, fields: Fields, extras: ExtraFields): FolderFields {
-  if (!file.includes("=")) return NO_FOLDER_FIELDS;
+  if (!file.includes("=") && fields.constants.length === 0) return NO_FOLDER_FIELDS;
   const tokens: Token[] = [];
   const extra: string[] = [];
+  for (const { place, rule } of fields.constants) tokens[place] = tokenOfValue(rule.value);
   for (const [key, value] of partitionsOfPath(file)) {
-    const token = Buffer.from(JSON.stringify(value)).toString("latin1");
-    const usualPlace = fields.usual.get(plainKey(key));
-    const places = fields.mapped.get(plainKey(key)) ?? (usualPlace === undefined ? [] : [usualPlace]);
-    for (const place of places) tokens[place] = token;
-    if (places.length === 0 && extras.wants(key)) extra.push(extraMember(key, token));
+    const takers = fields.mapped.get(plainKey(key)) ?? fields.usual.get(plainKey(key)) ?? [];
+    for (const { place } of takers) tokens[place] = tokenOfValue(value);
+    const isSpare = takers.length === 0 && !fields.overridden.has(plainKey(key));
+    if (isSpare && extras.wants(key)) extra.push(extraMember(key, tokenOfValue(value)));
   }
   return { id: JSON.stringify([tokens, extra]), tokens, extra };
 }

@@ -46,7 +46,7 @@ export interface ReadRecord extends Pick<Assignment, "unknown" | "foundByPath"> 
   tokens: Token[];
   /** The members of the `extra` column. */
   extra: string[];
-  /** How many of its kind's own fields it has. */
+  /** How many of its kind's built-in fields it has. */
   fields: number;
   /** Whether its fields mark it as a record, even inside an envelope. */
   isMarked: boolean;
@@ -60,7 +60,7 @@ const RANK = { looseSpelling: 0, exactSpelling: 1, namedByOption: 2 };
 const tokenOf = ({ text, from, to }: Leaf) => text.slice(from, to);
 
 /** The members of an object or array, or of one that a JSON string holds. */
-function membersAt(text: string, from: number, to: number): { text: string; members: Member[] } | undefined {
+export function membersAt(text: string, from: number, to: number): { text: string; members: Member[] } | undefined {
   const isString = text[from] === '"';
   const source = isString ? unquoted(text.slice(from, to)) : text;
   const start = isString ? skipSpace(source, 0) : from;
@@ -87,11 +87,11 @@ export class MemberReader {
   }
 
   read(text: string, members: Member[]): ReadRecord {
-    const { ownCount, markers } = this.#fields;
+    const { builtInCount, markers } = this.#fields;
     const leaves = this.#leavesOf(text, members);
     const assignment = this.#assign(leaves);
     const { chosen, kept, unknown, foundByPath } = assignment;
-    const fields = sum(chosen.slice(0, ownCount), (leaf) => Number(leaf !== undefined));
+    const fields = sum(chosen.slice(0, builtInCount), (leaf) => Number(leaf !== undefined));
     return {
       tokens: chosen.map((leaf) => leaf && tokenOf(leaf)),
       extra: [...kept].map(([name, leaf]) => extraMember(name, tokenOf(leaf))),
@@ -143,42 +143,38 @@ export class MemberReader {
     }
 
     for (const leaf of leaves) {
-      const mappedPlaces = fields.mapped.get(leaf.plain) ?? [];
-      for (const place of mappedPlaces) offer(place, leaf, RANK.namedByOption);
-      result.foundByPath.push(...mappedPlaces);
+      const byPath = fields.mapped.get(leaf.plain) ?? [];
+      for (const { place } of byPath) {
+        offer(place, leaf, RANK.namedByOption);
+        result.foundByPath.push(place);
+      }
 
-      // A key that `--field` has given another meaning no longer serves as a fallback.
-      const isMapped = mappedPlaces.length > 0;
-      const usualPlace = leaf.isNested ? undefined : fields.usual.get(leaf.plain);
-      const isFallback = usualPlace !== undefined && usualPlace >= fields.ownCount;
-      if (usualPlace !== undefined && !(isMapped && isFallback))
-        offer(usualPlace, leaf, leaf.name === fields.names[usualPlace] ? RANK.exactSpelling : RANK.looseSpelling);
+      // A key that a path has given to a built-in field no longer serves as a fallback.
+      const isTaken = byPath.some(({ role }) => role !== "own");
+      const named = leaf.isNested ? [] : (fields.usual.get(leaf.plain) ?? []);
+      const byName = named.filter(({ role }) => !(isTaken && role === "fallback"));
+      for (const { place, name } of byName)
+        offer(place, leaf, leaf.name === name ? RANK.exactSpelling : RANK.looseSpelling);
 
-      const hasOwnColumn = isMapped || (usualPlace !== undefined && !isFallback);
-      if (hasOwnColumn) continue;
-      const isExpected = isFallback || fields.unused.includes(leaf.plain) || fields.parents.has(leaf.plain);
+      const hasColumn = byPath.length > 0 || byName.some(({ role }) => role !== "fallback");
+      if (hasColumn || (!leaf.isNested && fields.overridden.has(leaf.plain))) continue;
+      const isExpected = byName.length > 0 || fields.unused.includes(leaf.plain) || fields.parents.has(leaf.plain);
       if (this.#extras.wants(leaf.name)) result.kept.set(leaf.name, leaf);
       else if (!isExpected) result.unknown.push(leaf.name);
     }
     return result;
   }
 
-  /** The kernel's place for each leaf that is used. Undefined if one leaf would need two places, or the places have run out. */
-  #placesOf({ chosen, kept }: Assignment): Map<Leaf, number> | undefined {
-    const places = new Map<Leaf, number>();
-    for (const [place, leaf] of chosen.entries()) {
-      if (!leaf) continue;
-      if (places.has(leaf)) return undefined;
-      places.set(leaf, place);
-    }
+  /** The kernel's places for each leaf that is used. Undefined if the places have run out. */
+  #placesOf({ chosen, kept }: Assignment): Map<Leaf, number[]> | undefined {
+    const places = new Map<Leaf, number[]>();
+    const add = (leaf: Leaf, place: number) => places.set(leaf, [...(places.get(leaf) ?? []), place]);
+    for (const [place, leaf] of chosen.entries()) if (leaf) add(leaf, place);
 
     for (const [name, leaf] of kept) {
-      // A fallback field that is also kept shares its place, but only under that field's own spelling.
-      const fallbackPlace = places.get(leaf);
-      if (fallbackPlace !== undefined && name !== this.#fields.names[fallbackPlace]) return undefined;
-      const place = fallbackPlace ?? this.#extras.placeOf(name);
+      const place = this.#extras.placeOf(name);
       if (place === undefined) return undefined;
-      places.set(leaf, place);
+      add(leaf, place);
     }
     return places;
   }
@@ -195,7 +191,7 @@ export class MemberReader {
     const steps: Layout["steps"] = [];
     let end = 0;
     for (const leaf of leaves.filter((each) => !isOnPath(each))) {
-      steps.push({ literal: text.slice(end, leaf.from), place: places.get(leaf) });
+      steps.push({ literal: text.slice(end, leaf.from), places: places.get(leaf) ?? [] });
       end = leaf.to;
     }
     return { steps, closing: text.slice(end) };

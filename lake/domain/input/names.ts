@@ -1,8 +1,9 @@
+import { isWithin } from "../../core/store/location.ts";
 import type { SourceKind } from "../model/records.ts";
 
 const LITTER_FOLDER = /^(\..*|__MACOSX|_temporary|_spark_metadata|__pycache__|@eaDir|\$RECYCLE\.BIN)$/;
 const LITTER_FILE =
-  /^(\..*|_SUCCESS.*|_(common_)?metadata|_(started|committed)_.*|.*\._COPYING_|.*[:\uf03a]Zone\.Identifier|.*\.crdownload|Thumbs\.db|desktop\.ini|(README|LICEN[CS]E)(\.\w+)?|.*\.md|log_json_path\.json|.*_\$folder\$|.*~|)$/i;
+  /^(\..*|_SUCCESS.*|_(common_)?metadata|_(started|committed)_.*|.*\._COPYING_|.*[:\uf03a]Zone\.Identifier|.*\.crdownload|Thumbs\.db|desktop\.ini|(README|LICEN[CS]E)(\.\w+)?|.*\.md|log_json_path\.json|sparkify\.yaml|.*_\$folder\$|.*~|)$/i;
 
 /** Whether a path, relative to the folder or archive being read, is something that tools leave behind. */
 export function isLitter(path: string): boolean {
@@ -51,4 +52,15 @@ export function sourceOf(file: string, sources: { has(url: string): boolean }): 
 export async function globMatcher(glob: string): Promise<(path: string) => boolean> {
   const { default: picomatch } = await import("picomatch");
   return picomatch([glob, `${glob}/**`], { dot: true, nonegate: true, noextglob: true });
+}
+
+/** Returns a test for whether a file matches one of an input's `exclude` patterns. One without a slash matches at any depth. */
+export async function exclusionTest(folder: string, patterns: string[]): Promise<(url: string) => boolean> {
+  const matchers = await Promise.all(
+    patterns.map((pattern) =>
+      globMatcher(pattern.includes("/") ? pattern.replace(/^\.?\/|\/$/g, "") : `**/${pattern}`),
+    ),
+  );
+  return (url) =>
+    isWithin(url, folder) && matchers.some((matches) => matches(url.slice(folder.length).replace(/^\//, "")));
 }

@@ -1,12 +1,14 @@
 import { columnNamed, textAt, valueAt, wordOf } from "../../core/columns/frame.ts";
 import type { Frame, Row, TextColumn } from "../../core/columns/frame.ts";
+import { presence } from "../../core/columns/masks.ts";
 import { indices } from "../../lists.ts";
 import { playRows } from "../model/events.ts";
+import { columnKeptAs, keptName, ownColumnsIn } from "../model/own-columns.ts";
 import type { SourceKind } from "../model/records.ts";
 import { REDSHIFT_TEXT_BYTES } from "../model/schema.ts";
 
 /**
- * `has` and `lacks` say of a needed field whether any record of a stretch had it. `found` and `missed` say whether a
+ * `has` and `lacks` say of a needed field or an own column whether any record of a stretch had it. `found` and `missed` say whether a
  * record had the path that `--field` gives a field. `long` names a field with a text that Redshift cannot hold.
  */
 export type NoteTopic =
@@ -43,6 +45,13 @@ export function noteNeededFields(kind: SourceKind, frame: Frame, note: Noter): v
   }
 }
 
+export function noteOwnColumns(frame: Frame, note: Noter): void {
+  if (frame.rows === 0) return;
+  const file = textAt(frame.columns.file as TextColumn, 0)!;
+  for (const name of ownColumnsIn(Object.keys(frame.shape)).map(keptName))
+    note(presence(columnNamed(frame, name)).rows > 0 ? "has" : "lacks", name, file);
+}
+
 export function noteLongTexts(frame: Frame, note: Noter): void {
   // No UTF-16 unit takes more than three bytes.
   const isLong = (text: string) =>
@@ -51,7 +60,7 @@ export function noteLongTexts(frame: Frame, note: Noter): void {
     if (!("codes" in column)) continue;
     const code = column.values.findIndex(isLong);
     const row = code < 0 ? -1 : column.codes.indexOf(code);
-    if (row >= 0) note("long", name, textAt(frame.columns.file as TextColumn, row)!);
+    if (row >= 0) note("long", columnKeptAs(name)?.name ?? name, textAt(frame.columns.file as TextColumn, row)!);
   }
 }
 

@@ -1,44 +1,60 @@
 import { shellWord } from "../../wording.ts";
-import { FIELD_NAMES, plainKey, splitField } from "../model/fields.ts";
-import type { Reading } from "../model/fields.ts";
+import { FIELD_NAMES, fieldList, plainKey, splitField } from "../model/fields.ts";
+import type { FieldRule, Reading } from "../model/fields.ts";
 import type { SourceKind } from "../model/records.ts";
-import type { Settings } from "../run/options.ts";
 
-// Rule 2 of docs/guarantees.md: a source keeps the way it was read. The lake stores that with each source as `readAs`,
-// a list such as `2,device,ts=time`: the reader's version, the kept fields, and the fields that have a path.
+// Rule 2 of docs/guarantees.md: a source keeps the way it was read. The lake stores that with each source as `readAs`.
+//
+// A reading that flags can give is a list such as `2,device,ts=time`: the reader's version, the kept fields, and the
+// fields that have a path. Any other is a JSON object. A definition that says no more than the flags did therefore gives
+// the same text as they did, and has nothing read again.
 
 /** Raise it when the same bytes would be read to other rows: sources that are still there are then read again. */
 const READER_VERSION = 2;
 /** Marks a source that is the input of both kinds. No kept field has this name, since their hyphens are dropped. */
 const BOTH_KINDS = "both-kinds";
 
-type Places = Pick<Settings, "input" | "songs" | "logs">;
-
-/** Of an archive that is the input of both kinds, each kind reads only its own folder. */
-export function holdsBothKinds(url: string, { input, songs, logs }: Places): boolean {
-  return url === input || (url === songs && url === logs);
+export interface StoredReading extends Reading {
+  /** Of an archive that is the input of both kinds, each kind reads only its own folder. */
+  holdsBothKinds?: boolean;
 }
 
-const isFieldOf = (kind: SourceKind, name: string) => FIELD_NAMES[kind].some((each) => plainKey(each) === name);
+const isEmpty = (part: object | undefined) => Object.keys(part ?? {}).length === 0;
+const inOrder = (record: object) => Object.fromEntries(Object.entries(record).sort(([a], [b]) => (a < b ? -1 : 1)));
 
-/** Returns a function that gives the `readAs` of a source under these options, by its URL. */
-export function readAsUnder(kind: SourceKind, options: Reading & Places): (url: string) => string {
-  const kept = kind === "logs" ? options.keepFields.map(plainKey).sort() : [];
-  const paths = options.field
+/** Equal readings give equal text, in whatever order their parts were written. */
+export function readAsOf(kind: SourceKind, reading: StoredReading): string {
+  const known = fieldList(kind, reading.columns).map(({ name }) => plainKey(name));
+  const keepFields = kind === "logs" ? reading.keepFields.map(plainKey).sort() : [];
+  const field = reading.field
     .map(splitField)
-    .filter(({ name }) => isFieldOf(kind, name))
+    .filter(({ name }) => known.includes(name))
     .map(({ name, path }) => `${name}=${path}`)
     .sort();
-  const usual = [READER_VERSION, ...kept, ...paths].join();
-  const forBothKinds = [READER_VERSION, BOTH_KINDS, ...kept, ...paths].join();
-  return (url) => (holdsBothKinds(url, options) ? forBothKinds : usual);
+  const { rules = {}, columns = [], playPages = [], masks = [], holdsBothKinds } = reading;
+  if ([rules, columns, playPages, masks].every(isEmpty))
+    return [READER_VERSION, ...(holdsBothKinds ? [BOTH_KINDS] : []), ...keepFields, ...field].join();
+
+  return JSON.stringify({
+    version: READER_VERSION,
+    holdsBothKinds: Boolean(holdsBothKinds),
+    keepFields,
+    field,
+    rules: inOrder(Object.fromEntries(Object.entries(rules).map(([name, rule]) => [name, inOrder(rule)]))),
+    columns: columns.map(({ name, type }) => ({ name, type })).sort((a, b) => (a.name < b.name ? -1 : 1)),
+    playPages: playPages.toSorted(),
+    masks: masks.toSorted(),
+  });
 }
 
-/** The options behind a `readAs`. Format 1 had no such options, and its sources have an empty one. */
-export function readingOf(kind: SourceKind, readAs: string): Reading & { holdsBothKinds: boolean } {
-  const reading = { keepFields: [] as string[], field: [] as string[], holdsBothKinds: false };
+/** The reading behind a `readAs`. Format 1 had only the default one, and its sources have an empty text. */
+export function readingOf(kind: SourceKind, readAs: string): StoredReading {
+  if (readAs.startsWith("{")) return JSON.parse(readAs) as StoredReading;
+
+  const isPath = (item: string) => FIELD_NAMES[kind].some((name) => plainKey(name) === splitField(item).name);
+  const reading: StoredReading = { keepFields: [], field: [], holdsBothKinds: false };
   for (const item of readAs.split(",").slice(1)) {
-    if (isFieldOf(kind, splitField(item).name)) reading.field.push(item);
+    if (isPath(item)) reading.field.push(item);
     // The paths come last, so this is the rest of a path that has a comma in it.
     else if (reading.field.length > 0) reading.field.push(`${reading.field.pop()},${item}`);
     else if (item === BOTH_KINDS) reading.holdsBothKinds = true;
@@ -47,9 +63,21 @@ export function readingOf(kind: SourceKind, readAs: string): Reading & { holdsBo
   return reading;
 }
 
-/** A `readAs` as the flags that give it, or "" for the default way. Two are equal if they read the same fields. */
+/** Whether two `readAs` take the same values from the same bytes. Masks are no part of that, since they come afterwards. */
+export function readsAlike(kind: SourceKind, a: string, b: string): boolean {
+  const essence = (readAs: string) => readAsOf(kind, { ...readingOf(kind, readAs), masks: [], holdsBothKinds: false });
+  return a === b || essence(a) === essence(b);
+}
+
+/** Only what a reading says of the built-in fields and of `extra`. */
+export function withoutOwnColumns(kind: SourceKind, { keepFields, field, rules = {}, playPages }: Reading): Reading {
+  const isBuiltIn = ([name]: [string, FieldRule]) => FIELD_NAMES[kind].some((each) => plainKey(each) === name);
+  return { keepFields, field, rules: Object.fromEntries(Object.entries(rules).filter(isBuiltIn)), playPages };
+}
+
+/** The flags that give a reading's kept fields and paths, for a message. */
 export function readingFlags(kind: SourceKind, readAs: string): string {
   const { keepFields, field } = readingOf(kind, readAs);
   const keep = keepFields.length > 0 ? [`--keep-fields ${shellWord(keepFields.join())}`] : [];
-  return [...keep, ...field.map((option) => `--field ${shellWord(option)}`)].join(" ");
+  return [...keep, ...field.map((option) => `--field ${shellWord(option)}`)].join(" ") || "the default fields";
 }

@@ -4,7 +4,8 @@ import type { Frame, Row, Shape } from "../../core/columns/frame.ts";
 import { clip, digits } from "../../wording.ts";
 import { fieldsOf } from "../model/fields.ts";
 import type { Fields, Reading } from "../model/fields.ts";
-import { REJECTS, SONG_RECORDS } from "../model/records.ts";
+import { withKeptColumns } from "../model/own-columns.ts";
+import { EVENTS, REJECTS, SONG_RECORDS } from "../model/records.ts";
 import type { SourceKind } from "../model/records.ts";
 import { ColumnBuilder } from "./column-builder.ts";
 import { AS_READ, completeEvents } from "./complete-events.ts";
@@ -19,7 +20,7 @@ import { LAYOUT_BYTES } from "./kernel/memory.ts";
 import { MAX_MEMBERS, MAX_REJECT_BYTES } from "./limits.ts";
 import { MemberReader } from "./members.ts";
 import type { ReadRecord } from "./members.ts";
-import { noteLongTexts, noteNeededFields } from "./notes.ts";
+import { noteLongTexts, noteNeededFields, noteOwnColumns } from "./notes.ts";
 import type { Noter } from "./notes.ts";
 import { hasValue, isPlayRecord } from "./pages.ts";
 import { scanValue } from "./scan.ts";
@@ -27,6 +28,7 @@ import type { Member } from "./scan.ts";
 import type { RecordSink } from "./splitter.ts";
 import { newTally } from "./tally.ts";
 import type { Tally } from "./tally.ts";
+import { millisecondOf } from "./times.ts";
 import { TokenTable } from "./token-table.ts";
 
 const MAX_PAGES_NOTED = 20;
@@ -69,14 +71,16 @@ export class RecordSorter implements RecordSink {
     this.#kind = kind;
     this.#note = note;
     this.#fields = fields;
-    this.#keepsFields = kind === "logs" && reading.keepFields.length > 0;
-    this.#extras = extraFields(this.#keepsFields ? reading.keepFields : [], fields.names.length);
+    this.#keepsFields = reading.keepFields.length > 0;
+    this.#extras = extraFields(reading.keepFields, fields.names.length);
     this.#members = new MemberReader(fields, this.#extras);
     this.#kernel = new JsonKernel(fields, (id, place, token) => this.#tokens.define(id, place, token));
 
-    const shape = kind === "songs" ? SONG_RECORDS : AS_READ;
+    // No lake keeps other fields of songs, but `init` asks for them in its sample.
+    const songs = this.#keepsFields ? { ...SONG_RECORDS, extra: EVENTS.extra } : SONG_RECORDS;
+    const shape = withKeptColumns<Shape>(kind === "songs" ? songs : AS_READ, reading.columns ?? []);
     const onWindows1252 = () => note("windows1252", "", this.#origin.file);
-    this.#good = new ColumnBuilder<Shape>(shape, fields.names, this.#kernel, onWindows1252);
+    this.#good = new ColumnBuilder<Shape>(shape, fields, this.#kernel, onWindows1252);
     this.#tokens = new TokenTable(fields, this.#extras, this.#kernel, {
       convert: (id, place, token) => this.#good.defineToken(id, place, token),
       onOtherPage: (page) => this.#notePage(page),
@@ -103,6 +107,7 @@ export class RecordSorter implements RecordSink {
     const asRead = this.#good.drain();
     const rows = this.#kind === "logs" ? completeEvents(asRead as Frame<typeof AS_READ>) : asRead;
     noteNeededFields(this.#kind, rows, this.#note);
+    noteOwnColumns(rows, this.#note);
     noteLongTexts(rows, this.#note);
     const rejects = toFrame(REJECTS, this.#rejects);
 
@@ -117,6 +122,7 @@ export class RecordSorter implements RecordSink {
     const batch = this.#kernel.read(bytes, from, start);
     if (!batch) return undefined;
 
+    this.#convertPlainTimes(batch.records);
     const isBad = this.#tokens.findBadRecords(batch.records);
     const { wanted } = this.#kernel;
     let goodCount = 0;
@@ -161,6 +167,14 @@ export class RecordSorter implements RecordSink {
     return this.#enclosedIn(text)?.length !== 0;
   }
 
+  /** The kernel gives a time that is a plain integer as a number, and not as a token. */
+  #convertPlainTimes(records: number): void {
+    const unit = this.#fields.all[this.#fields.places.ts]?.rule.unit;
+    if (!unit) return;
+    const { numbers } = this.#kernel;
+    for (let record = 0; record < records; record++) numbers[record] = millisecondOf(numbers[record]!, unit);
+  }
+
   #enclosedIn(text: string): Enclosed[] | undefined {
     return recordsIn(text, (inner, members) => this.#members.read(inner, members).isMarked);
   }
@@ -186,7 +200,7 @@ export class RecordSorter implements RecordSink {
 
   /** Adds a scanned record to the good rows or to the rejects. */
   #sort(text: string, record: ReadRecord, line: number, position: number): void {
-    const { names, places } = this.#fields;
+    const { names, places, playPages } = this.#fields;
     const folders = this.#folderFields;
     const tokens = folders.id ? record.tokens.map((token, place) => token ?? folders.tokens[place]) : record.tokens;
     const page = tokens[places.page];
@@ -198,7 +212,7 @@ export class RecordSorter implements RecordSink {
       return;
     }
 
-    const isPlay = isPlayRecord(page, tokens[places.song]);
+    const isPlay = isPlayRecord(page, tokens[places.song], playPages);
     const isOtherPage = hasValue(page) && !isPlay;
     if (isOtherPage) this.#notePage(page!);
 

@@ -3,9 +3,9 @@ import type { Fields } from "../model/fields.ts";
 import { extraMember } from "./extra.ts";
 import type { ExtraFields } from "./extra.ts";
 import { JsonKernel } from "./kernel/kernel.ts";
-import { MAX_FIELDS, MAX_ROWS, MAX_TOKENS, PLAIN_INTEGER } from "./kernel/memory.ts";
+import { MAX_ROWS, MAX_TOKENS, PLAIN_INTEGER } from "./kernel/memory.ts";
 import { hasValue, isPlayPage, namesSong } from "./pages.ts";
-import { isUsableTime } from "./values.ts";
+import { isUsableTime } from "./times.ts";
 import type { Token } from "./values.ts";
 
 /** What a token of `page` or `song` says about whether its record is a play. A page that says nothing leaves it to the song. */
@@ -36,8 +36,6 @@ export class TokenTable {
   readonly #allPlaces: number[];
   /** The fields without which a record is bad. */
   readonly #requiredPlaces: number[];
-  /** The fallback fields, such as `city`, that are also kept in `extra`. */
-  readonly #keptFallbacks: number[];
   readonly #badRecords = new Uint8Array(MAX_ROWS);
 
   constructor(fields: Fields, extras: ExtraFields, kernel: JsonKernel, listeners: Listeners) {
@@ -46,9 +44,6 @@ export class TokenTable {
     this.#kernel = kernel;
     this.#listeners = listeners;
     this.#allPlaces = indices(fields.names.length);
-    this.#keptFallbacks = this.#allPlaces.filter(
-      (place) => place >= fields.ownCount && extras.wants(fields.names[place]!),
-    );
     this.defineAbsent([]);
     this.#requiredPlaces = this.#allPlaces.filter((place) => this.#isBad[place]);
   }
@@ -66,13 +61,10 @@ export class TokenTable {
 
   define(id: number, place: number, token: Token): void {
     const { names, places } = this.#fields;
-    const isOnlyExtra = place >= names.length;
-    if (isOnlyExtra || this.#keptFallbacks.includes(place)) {
-      const key = isOnlyExtra ? this.#extras.keyAt(place) : names[place]!;
-      const isAbsent = id < MAX_FIELDS;
-      if (key) this.#extraMembers[id] = isAbsent ? undefined : extraMember(key, token!);
+    if (place >= names.length) {
+      this.#extraMembers[id] = extraMember(this.#extras.keyAt(place), token!);
+      return;
     }
-    if (isOnlyExtra) return;
 
     const isGood = this.#listeners.convert(id, place, token);
     this.#isBad[id] = Number(!isGood);
@@ -84,7 +76,7 @@ export class TokenTable {
 
   #readPage(page: Token): number {
     if (!hasValue(page)) return SAYS.nothing;
-    if (isPlayPage(page)) return SAYS.play;
+    if (isPlayPage(page!, this.#fields.playPages)) return SAYS.play;
     this.#listeners.onOtherPage(page!);
     return SAYS.notPlay;
   }
@@ -125,7 +117,7 @@ export class TokenTable {
 
   /** Returns a function that gives the members of `extra` for a record of the kernel's last batch. */
   extraMembersOfBatch(): (record: number) => string[] {
-    const idsByPlace = [...this.#keptFallbacks, ...this.#extras.places()].map((place) => this.#kernel.ids[place]!);
+    const idsByPlace = this.#extras.places().map((place) => this.#kernel.ids[place]!);
     return (record) => idsByPlace.flatMap((ids) => this.#extraMembers[ids[record]!] ?? []);
   }
 }

@@ -1,4 +1,4 @@
-import { plainKey, splitField } from "../model/fields.ts";
+import { pathOfField, plainKey, splitField } from "../model/fields.ts";
 import { canonicalUserId } from "../model/users.ts";
 import { MAX_DEPTH } from "./limits.ts";
 
@@ -10,7 +10,7 @@ export const isSamePath = (a: string, b: string) => plainKey(a) === plainKey(b);
 
 /** The path at which these `--field` options have the user's id. */
 export function userPathOf(field: string[]): string {
-  const path = field.map(splitField).findLast(({ name }) => isSamePath(name, USUAL_PATH))?.path;
+  const path = pathOfField({ field }, USUAL_PATH);
   return path === undefined || isSamePath(path, USUAL_PATH) ? USUAL_PATH : path;
 }
 

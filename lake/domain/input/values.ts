@@ -1,7 +1,7 @@
+import { hash } from "node:crypto";
 import { decodeBytes } from "../../core/codecs/encoding.ts";
 import { NULL_INT64 } from "../../core/columns/frame.ts";
 import { escapePartition, NULL_PARTITION } from "../layout/paths.ts";
-import { FALLBACK_FIELDS } from "../model/fields.ts";
 import { canonicalUserId } from "../model/users.ts";
 
 // Each function takes a value as it is written in the JSON, or undefined for a missing field.
@@ -16,13 +16,7 @@ export class BadValue {
 
 export type Token = string | undefined;
 
-const DECIMAL = /^[+-]?(\d+(\.\d*)?|\.\d+)(e[+-]?\d+)?$/i;
-const ISO_8601 =
-  /^(\d{4}-\d\d-\d\d)[T ](\d\d):(\d\d)(?::(\d\d)(?:[.,](\d+))?)? ?(?:Z|UTC|GMT|([+-]\d\d)(?::?(\d\d))?)$/i;
-const EARLIEST = Date.UTC(1980, 0);
-/** From 2262 on, `songplay_id` would not fit in 64 bits. */
-const TOO_LATE = Date.UTC(2262, 0);
-const USABLE_TS = "whole milliseconds since 1970, or ISO 8601 with a zone, in the years 1980 to 2261";
+export const DECIMAL = /^[+-]?(\d+(\.\d*)?|\.\d+)(e[+-]?\d+)?$/i;
 /** File systems allow a name 255 bytes. */
 const MAX_PARTITION_BYTES = 255 - "artist_id=".length;
 
@@ -76,31 +70,30 @@ export function toInt64(token: Token): bigint {
   return BigInt(whole);
 }
 
-function fromIso(text: string): number {
-  const match = ISO_8601.exec(text);
-  if (!match) return NaN;
-  const [, date, hour, minute, second = "00", fraction = "", zoneHours = "+00", zoneMinutes = "00"] = match;
-  const millis = fraction.padEnd(3, "0").slice(0, 3);
-  // Date.parse would take 30 February for 2 March.
-  const isRealDate = new Date(date!).getUTCDate() === Number(date!.slice(8));
-  return isRealDate ? Date.parse(`${date}T${hour}:${minute}:${second}.${millis}${zoneHours}:${zoneMinutes}`) : NaN;
+const BOOLEANS = new Map([
+  ["true", 1],
+  ["1", 1],
+  ["false", 0],
+  ["0", 0],
+  ["", NaN],
+]);
+
+/** 1 or 0, or NaN for null. */
+export function toBoolean(token: Token): number {
+  const isNested = token?.[0] === "{" || token?.[0] === "[";
+  const value = isNested ? undefined : BOOLEANS.get(toText(token)?.trim().toLowerCase() ?? "");
+  if (value === undefined) throw new BadValue("true or false");
+  return value;
 }
 
-export const isUsableTime = (ts: number) => ts >= EARLIEST && ts < TOO_LATE;
-
-export function toTimestamp(token: Token): number {
-  let ts = NaN;
-  if (token !== undefined && startsWithDigit(token)) ts = Number(token);
-  else if (token?.[0] === '"') {
-    const text = toText(token)!.trim();
-    ts = DECIMAL.test(text) ? Number(text) : fromIso(text);
-  }
-  if (isUsableTime(ts) && Number.isInteger(ts)) return ts;
-  throw new BadValue(isUsableTime(ts * 1000) ? `${USABLE_TS} (this looks like seconds)` : USABLE_TS);
+/** The first 63 bits of the text's SHA-256. Lakes store these numbers, so the rule must never change. */
+export function toHashedInt64(token: Token): bigint {
+  const text = toText(token);
+  return text ? hash("sha256", text, "buffer").readBigUInt64BE() >> 1n : NULL_INT64;
 }
 
 /** An event is worth keeping without these, so a value that they cannot hold is null. */
-export const OPTIONAL_FIELDS = new Set(["auth", "method", "status", "registration", ...Object.keys(FALLBACK_FIELDS)]);
+export const OPTIONAL_FIELDS = new Set(["auth", "method", "status", "registration"]);
 
 const emptyAsNull = (text: string | null) => text || null;
 

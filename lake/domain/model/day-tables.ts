@@ -1,10 +1,11 @@
-import { columnNamed, dictionary, makeFrame, NULL_INT64, pickShape } from "../../core/columns/frame.ts";
+import { columnNamed, dictionary, makeFrame, NULL_INT64, pickShape, withColumns } from "../../core/columns/frame.ts";
 import type { Frame, TextColumn } from "../../core/columns/frame.ts";
 import { only, withoutCode } from "../../core/columns/masks.ts";
 import { filter, take } from "../../core/columns/reshape.ts";
 import { distinctEvents, idsOf, playMask, playRows } from "./events.ts";
 import { countedAs, matcher, NO_MATCH, repairedColumn } from "./match.ts";
 import type { Matching } from "./match.ts";
+import { ownColumnsForTables, ownColumnsIn, withKeptColumns } from "./own-columns.ts";
 import { CATALOG, EVENTS } from "./records.ts";
 import type { MatchCounts } from "./records.ts";
 import { TABLES } from "./schema.ts";
@@ -47,7 +48,8 @@ export function distinctRows<S extends typeof FOR_SONGPLAYS>(extracted: Frame<S>
   const distinct = distinctEvents(given);
   const events = distinct ? take(given, distinct) : given;
   const mask = playMask(events.columns.page);
-  const plays = makeFrame(CARRIED, mask.rows, (name) => only(columnNamed(events, name), mask));
+  const carried = withKeptColumns(CARRIED, ownColumnsIn(Object.keys(events.shape)));
+  const plays = makeFrame(carried, mask.rows, (name) => only(columnNamed(events, name), mask));
   const duplicates = distinct ? playMask(given.columns.page).rows - plays.rows : 0;
   const counts = {
     plays: plays.rows,
@@ -74,7 +76,7 @@ export function songplaysOf(
   const matches = match(plays.columns);
   const songRows = matches[countedAs(options)];
   const { ts, userId, level, sessionId, location, userAgent } = plays.columns;
-  const all: Frame<typeof TABLES.songplays.columns> = {
+  const builtIn: Frame<typeof TABLES.songplays.columns> = {
     shape: TABLES.songplays.columns,
     rows: plays.rows,
     columns: {
@@ -89,6 +91,7 @@ export function songplaysOf(
       user_agent: userAgent,
     },
   };
+  const all = withColumns(builtIn, ownColumnsForTables(plays));
   return {
     songplays: options.matchedOnly ? filter(all, (row) => songRows[row] !== NO_MATCH) : all,
     matched: Object.fromEntries(
@@ -126,5 +129,5 @@ export function eventsOf(
     artist: options.repairText ? repaired(artist) : artist,
     user_agent: userAgent,
   };
-  return { shape: TABLES.events.columns, rows: events.rows, columns };
+  return withColumns({ shape: TABLES.events.columns, rows: events.rows, columns }, ownColumnsForTables(events));
 }

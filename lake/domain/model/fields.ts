@@ -1,6 +1,8 @@
-import type { Shape } from "../../core/columns/frame.ts";
+import { baseType } from "../../core/columns/frame.ts";
+import type { BaseType, Shape } from "../../core/columns/frame.ts";
 import { groupBy } from "../../lists.ts";
-import { EVENTS, ORIGIN, SONG_RECORDS } from "./records.ts";
+import type { DeclaredColumn } from "./own-columns.ts";
+import { EVENTS, ORIGIN, PLAY_PAGE, SONG_RECORDS } from "./records.ts";
 import type { SourceKind } from "./records.ts";
 
 /** `artist longitude`, `artistLongitude` and `ARTIST_LONGITUDE` are one key. */
@@ -8,20 +10,65 @@ export const plainKey = (key: string) => key.toLowerCase().replace(/[\s_.-]/g, "
 
 /** Fields of a log that stand for `length` and `location` where those are missing. */
 export const FALLBACK_FIELDS = { duration: "double?", city: "text?", state: "text?" } as const;
-
-const namesOf = (shape: Shape) => Object.keys(shape).filter((name) => !(name in ORIGIN) && name !== "extra");
-
-/** The fields that are read from each kind of source. */
-export const FIELD_NAMES: Record<SourceKind, string[]> = {
-  songs: namesOf(SONG_RECORDS),
-  logs: namesOf({ ...EVENTS, ...FALLBACK_FIELDS }),
+/** The field that each of them stands for. */
+export const STANDS_FOR: Record<keyof typeof FALLBACK_FIELDS, string> = {
+  duration: "length",
+  city: "location",
+  state: "location",
 };
 
-/** The options that decide what is read from a source. */
+/** One value that is read from each record. */
+export interface Field {
+  name: string;
+  type: BaseType;
+  role: "built-in" | "fallback" | "own";
+}
+
+function fieldsIn(shape: Shape, role: Field["role"]): Field[] {
+  const read = Object.entries(shape).filter(([name]) => !(name in ORIGIN) && name !== "extra");
+  return read.map(([name, type]) => ({ name, type: baseType(type), role }));
+}
+
+/** The fields that are read from each kind of source, and then a lake's own columns. */
+export function fieldList(kind: SourceKind, columns: DeclaredColumn[] = []): Field[] {
+  const usual =
+    kind === "songs"
+      ? fieldsIn(SONG_RECORDS, "built-in")
+      : [...fieldsIn(EVENTS, "built-in"), ...fieldsIn(FALLBACK_FIELDS, "fallback")];
+  return [...usual, ...columns.map(({ name, type }): Field => ({ name, type, role: "own" }))];
+}
+
+export const FIELD_NAMES: Record<SourceKind, string[]> = {
+  songs: fieldList("songs").map(({ name }) => name),
+  logs: fieldList("logs").map(({ name }) => name),
+};
+
+export const TIME_UNITS = ["s", "ms", "us", "ns"] as const;
+export type TimeUnit = (typeof TIME_UNITS)[number];
+
+/** What a definition may say of a field beyond its path. */
+export interface FieldRule {
+  unit?: TimeUnit;
+  /** The zone of a time that is written without one. */
+  zone?: string;
+  /** Whether any text is to become a number. */
+  hash?: boolean;
+  /** The value of every record, whatever the source says. */
+  value?: string | number | boolean | null;
+}
+
+/** All that decides what is read from a source. Flags give only the first two. */
 export interface Reading {
   keepFields: string[];
   /** Each is NAME=PATH. */
   field: string[];
+  /** By the field's name, as `plainKey` gives it. */
+  rules?: Record<string, FieldRule>;
+  columns?: DeclaredColumn[];
+  /** The pages that are plays, beside `NextSong`. */
+  playPages?: string[];
+  /** Each is NAME=HOW. The reader itself masks nothing, but a source is read again when its masks change. */
+  masks?: string[];
 }
 
 export function splitField(option: string): { name: string; path: string } {
@@ -29,48 +76,79 @@ export function splitField(option: string): { name: string; path: string } {
   return { name: plainKey(option.slice(0, Math.max(at, 0))), path: option.slice(at + 1).trim() };
 }
 
-/** For the keys `a`, `b` and `c`, the plain paths `a`, `ab` and `abc`. */
-const prefixesOf = (keys: string[]) => keys.map((_, i) => plainKey(keys.slice(0, i + 1).join("")));
+/** The path that a reading gives a field, if it gives one. */
+export function pathOfField({ field }: Pick<Reading, "field">, name: string): string | undefined {
+  return field.map(splitField).findLast((each) => each.name === plainKey(name))?.path;
+}
+
+/** For the path `a.b.c`, the plain paths `a`, `ab` and `abc`. */
+function prefixesOf(path: string | undefined): string[] {
+  const keys = path?.split(".") ?? [];
+  return keys.map((_, i) => plainKey(keys.slice(0, i + 1).join("")));
+}
+
+/** A field, and how one reading finds it. */
+export interface PlacedField extends Field {
+  place: number;
+  path: string | undefined;
+  rule: FieldRule;
+}
+
+function placeFields(kind: SourceKind, reading: Reading): PlacedField[] {
+  const rules = new Map(Object.entries(reading.rules ?? {}));
+  return fieldList(kind, reading.columns).map((field, place) => {
+    const standsFor = field.role === "fallback" ? STANDS_FOR[field.name as keyof typeof STANDS_FOR] : undefined;
+    // A field that is dropped must not come back by its fallback.
+    const isDropped = standsFor !== undefined && rules.get(plainKey(standsFor))?.value === null;
+    const rule = isDropped ? { value: null } : (rules.get(plainKey(field.name)) ?? {});
+    return { ...field, place, path: pathOfField(reading, field.name), rule };
+  });
+}
+
+/** A field with a path falls back on its own name, unless a rule says how to read it, which may not hold for that other key. */
+function isReadByName({ path, rule }: PlacedField): boolean {
+  return rule.value === undefined && (path === undefined || Object.keys(rule).length === 0);
+}
 
 /**
- * Where one kind of source has its fields. A field's place is its index in `names`. Keys and paths are compared as
+ * Where one kind of source has its fields. A field's place is its index in `all`. Keys and paths are compared as
  * `plainKey` gives them, so a path is its keys run together.
  */
 export function fieldsOf(kind: SourceKind, reading: Reading) {
-  const names = FIELD_NAMES[kind];
-  const usual = new Map(names.map((name, place) => [plainKey(name), place]));
-
-  const keysByPlace = new Map<number, string[]>();
-  for (const { name, path } of reading.field.map(splitField)) {
-    const place = usual.get(name);
-    if (place !== undefined) keysByPlace.set(place, path.split("."));
-  }
-  const prefixes = [...keysByPlace.values()].map(prefixesOf);
-
+  const all = placeFields(kind, reading);
+  const names = all.map(({ name }) => name);
+  const withPath = all.filter(({ path, rule }) => path !== undefined && rule.value === undefined);
+  const builtIn = all.filter(({ role }) => role === "built-in");
+  const constants = all.filter(({ rule }) => rule.value !== undefined);
   const markers = kind === "songs" ? ["song_id"] : ["page", "ts"];
-  const ownNames = names.filter((name) => kind === "songs" || !(name in FALLBACK_FIELDS));
+  const recordPaths = withPath.flatMap(({ role, path }) => (role === "own" ? [] : prefixesOf(path)));
+  const placeOf = (name: string) => builtIn.find((field) => field.name === name)?.place ?? -1;
   return {
+    all,
     names,
     /** The places of three fields of a log. They are -1 for songs. */
-    places: { ts: names.indexOf("ts"), page: names.indexOf("page"), song: names.indexOf("song") },
-    /** The place of each field, by its usual key. */
-    usual,
-    /** The places that `--field` gives each path. */
-    mapped: groupBy(keysByPlace.keys(), (place) => plainKey(keysByPlace.get(place)!.join(""))),
-    /** The places that `--field` means for this kind. `duration` is meant for songs, though a log may have it too. */
-    meant: [...keysByPlace.keys()].filter((place) => kind === "songs" || !FIELD_NAMES.songs.includes(names[place]!)),
-    /** The paths of the objects that a `--field` path leads through. */
-    parents: new Set(prefixes.flatMap((own) => own.slice(0, -1))),
+    places: { ts: placeOf("ts"), page: placeOf("page"), song: placeOf("song") },
+    playPages: [PLAY_PAGE, ...(reading.playPages ?? [])],
+    /** The fields that each key gives by its name, and those that each path gives. */
+    usual: groupBy(all.filter(isReadByName), ({ name }) => plainKey(name)),
+    mapped: groupBy(withPath, ({ path }) => plainKey(path!)),
+    /** The places whose path is meant for this kind. `duration` is meant for songs, though a log may have it too. */
+    meant: withPath.filter(({ role, name }) => role !== "fallback" || name !== "duration").map(({ place }) => place),
+    /** The fields that have one value in every record. Their keys are neither read nor kept. */
+    constants,
+    overridden: new Set(constants.map(({ name }) => plainKey(name))),
+    /** The paths of the objects that a field's path leads through. */
+    parents: new Set(withPath.flatMap(({ path }) => prefixesOf(path).slice(0, -1))),
     /** Known keys that no table needs. */
     unused: kind === "songs" ? ["numsongs"] : [],
-    /** The places before this are the kind's own fields, and the rest are fallbacks. */
-    ownCount: ownNames.length,
+    /** The places before this are the kind's built-in fields. Only those make an object a record. */
+    builtInCount: builtIn.length,
     /** One of these and any other field mark an object as a record, and not as part of one. */
-    markers: markers.map((name) => names.indexOf(name)),
+    markers: markers.map(placeOf),
     /** The keys that may make an object a record: `outer` on a line of its own, and `inner` inside an envelope. */
     recordKeys: {
-      outer: [...ownNames.map(plainKey), ...prefixes.flat()],
-      inner: [...markers.map(plainKey), ...prefixes.flat()],
+      outer: [...builtIn.map(({ name }) => plainKey(name)), ...recordPaths],
+      inner: [...markers.map(plainKey), ...recordPaths],
     },
   };
 }

@@ -1,18 +1,22 @@
-import type { ColumnType, Shape } from "../../core/columns/frame.ts";
+import type { Shape } from "../../core/columns/frame.ts";
+import { columnsOfKind, shapeInTables } from "./own-columns.ts";
+import type { OwnColumn, WithColumns } from "./own-columns.ts";
 
-interface Table {
-  /** The columns in the files. */
+interface BuiltInTable {
+  /** The columns in the files of Hive's layout. */
   columns: Shape;
   /** The columns in the path, outermost first. */
   partitions: Shape;
   key: string;
   /** Column to the table whose key it holds. */
   references: Readonly<Record<string, "users" | "songs" | "artists" | "time">>;
+  /** The kind of source whose own columns the table gains. */
+  takesColumnsOf?: OwnColumn["kind"];
 }
 
 const BY_MONTH = { year: "int32", month: "int32" } as const;
 
-/** The tables. Arrow and Parquet schemas, checks, views and every warehouse's DDL derive from this. */
+/** The tables as every lake has them. Arrow and Parquet schemas, checks, views and every warehouse's DDL derive from this. */
 export const TABLES = {
   songplays: {
     columns: {
@@ -29,6 +33,7 @@ export const TABLES = {
     partitions: BY_MONTH,
     key: "songplay_id",
     references: { start_time: "time", user_id: "users", song_id: "songs", artist_id: "artists" },
+    takesColumnsOf: "logs",
   },
   users: {
     columns: { user_id: "text", first_name: "text?", last_name: "text?", gender: "text?", level: "text?" },
@@ -41,6 +46,7 @@ export const TABLES = {
     partitions: { year: "int32?", artist_id: "text?" },
     key: "song_id",
     references: { artist_id: "artists" },
+    takesColumnsOf: "songs",
   },
   artists: {
     columns: { artist_id: "text", name: "text?", location: "text?", latitude: "double?", longitude: "double?" },
@@ -79,8 +85,9 @@ export const TABLES = {
     key: "event_id",
     // `users` and `time` are made from plays alone, and `songplays` may leave some plays out.
     references: {},
+    takesColumnsOf: "logs",
   },
-} as const satisfies Record<string, Table>;
+} as const satisfies Record<string, BuiltInTable>;
 
 export type TableName = keyof typeof TABLES;
 export const TABLE_NAMES = Object.keys(TABLES) as TableName[];
@@ -101,8 +108,28 @@ export function tablesOf({ events }: { events: boolean }): TableName[] {
   return TABLE_NAMES.filter((table) => events || table !== "events");
 }
 
-export function tableNamed(name: TableName): Table {
-  return TABLES[name];
+/** A table as one lake has it. Its `columns` end with the lake's own. */
+export interface Table extends BuiltInTable {
+  name: TableName;
+  own: OwnColumn[];
+  /** Every column, as in Iceberg, Delta and the warehouses: the built-in ones, the partition columns, and then the own ones. */
+  all: Shape;
+}
+
+/** For a caller that reads only built-in columns, or knows no lake. */
+export const BUILT_IN: WithColumns = {};
+
+export function tableNamed(name: TableName, lake: WithColumns): Table {
+  const table: BuiltInTable = TABLES[name];
+  const own = table.takesColumnsOf ? columnsOfKind(lake, table.takesColumnsOf) : [];
+  const added = shapeInTables(own);
+  return {
+    ...table,
+    name,
+    own,
+    columns: { ...table.columns, ...added },
+    all: { ...table.columns, ...table.partitions, ...added },
+  };
 }
 
 export function perTable<T>(valueOf: (table: TableName) => T): Record<TableName, T>;
@@ -113,11 +140,6 @@ export function perTable<T>(valueOf: (table: TableName) => T, tables = TABLE_NAM
 
 export function isReferredTo(table: TableName): boolean {
   return TABLE_NAMES.some((other) => Object.values<string>(TABLES[other].references).includes(table));
-}
-
-/** All of a table's columns as a reader sees them: those in the files, then those in the path. */
-export function allColumns(table: TableName): [name: string, type: ColumnType][] {
-  return Object.entries({ ...TABLES[table].columns, ...TABLES[table].partitions });
 }
 
 /** `songs` with its partition columns, as the one file that readers blind to paths load. */

@@ -1,7 +1,7 @@
 import * as z from "zod/mini";
 import { FORMAT_NAMES } from "../../core/formats/names.ts";
 import { parseLocation } from "../../core/store/location.ts";
-import { isUnknownSource } from "../model/records.ts";
+import { isEarlierVersion, isUnknownSource } from "../model/records.ts";
 import { checkInput, DURATION, LOCATION, oneOf, someText, YES_OR_NO } from "./input-check.ts";
 import { asKey } from "./spelling.ts";
 import type { Spelling } from "./spelling.ts";
@@ -16,7 +16,7 @@ function several<T extends z.ZodMiniType>(item: T, expected: string) {
 const SOURCES = "a list of files, folders or patterns";
 const source = z.pipe(
   someText(SOURCES),
-  z.transform((text) => (isUnknownSource(text) ? text : parseLocation(text))),
+  z.transform((text) => (isUnknownSource(text) || isEarlierVersion(text) ? text : parseLocation(text))),
 );
 const USERS = "a list of user ids";
 const user = z.union([z.string(USERS), z.int()], USERS);

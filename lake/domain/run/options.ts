@@ -116,7 +116,7 @@ function asFieldList(value: unknown): unknown {
     : value;
 }
 
-const shape = {
+export const OPTION_SHAPE = {
   input: LOCATION,
   songs: LOCATION,
   logs: LOCATION,
@@ -146,9 +146,9 @@ const shape = {
     z.array(z.string(FIELD_FORM).check(z.refine(isField, FIELD_FORM)), FIELD_FORM),
   ),
 };
-const schema = z.partial(z.strictObject(shape));
+const schema = z.partial(z.strictObject(OPTION_SHAPE));
 
-export const OPTION_NAMES = Object.keys(shape);
+export const OPTION_NAMES = Object.keys(OPTION_SHAPE);
 
 function complete(given: Partial<Settings>, spell: Spelling): Settings {
   const { output } = given;
@@ -165,11 +165,17 @@ function complete(given: Partial<Settings>, spell: Spelling): Settings {
 /** The options of a repeat, which stay incomplete until a worker has read the lake. */
 export type Repeat = Partial<Settings> & { lake: string };
 
+/** The checked options that were given, without defaults. A lake with a definition must know which those are. */
+export function givenOptions(input: unknown, spell: Spelling = asKey): Partial<Repeat> {
+  const given = checkInput(schema, input, spell, '{"input": "...", "output": "..."}');
+  if (given.lake === undefined) complete(given, spell);
+  else if (given.output) throw new Fault("usage", `Give ${spell("lake")} or ${spell("output")}, not both.`);
+  return given;
+}
+
 export function parseOptions(input: unknown, spell: Spelling = asKey): Settings | Repeat {
-  const { lake, ...given } = checkInput(schema, input, spell, '{"input": "...", "output": "..."}');
-  if (lake === undefined) return complete(given, spell);
-  if (given.output) throw new Fault("usage", `Give ${spell("lake")} or ${spell("output")}, not both.`);
-  return { ...given, lake };
+  const { lake, ...given } = givenOptions(input, spell);
+  return lake === undefined ? complete(given, spell) : { ...given, lake };
 }
 
 /** The remembered `--field` options, with each given one in place of the one for the same field. */

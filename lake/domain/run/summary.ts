@@ -12,6 +12,8 @@ export interface RowChanges {
   /** Keys that are new, and keys that are gone. */
   added: number;
   removed: number;
+  /** Those of the removed whose day merely came of age under the lake's retention. */
+  expired?: number;
 }
 
 export interface TableSummary extends RowChanges {
@@ -19,7 +21,13 @@ export interface TableSummary extends RowChanges {
   files: number;
 }
 
-export type CommandName = "run" | "rollback" | "repair" | "forget" | "erase" | "convert";
+export type CommandName = "run" | "apply" | "rollback" | "repair" | "forget" | "erase" | "convert";
+
+/** Whether a command reads the input. The others are maintenance. */
+export const readsInput = (command: CommandName) => command === "run" || command === "apply";
+
+/** The removed rows that count against a limit, and that people are told of. */
+export const lossOf = ({ removed, expired = 0 }: RowChanges) => removed - expired;
 
 /** What one run did. `tables` and `matchedPlays` describe the lake after it; the rest count this run alone. */
 export interface RunOutcome {
@@ -31,6 +39,10 @@ export interface RunOutcome {
   command: CommandName;
   /** What a maintenance command did, in one sentence. */
   headline?: string;
+  /** Set if the lake follows a definition. `options` are then the definition's, without its inputs. */
+  isDefined?: boolean;
+  /** For `apply`: how the definition differs from the one that the lake had, a line for each change. */
+  differences?: string[];
   /** A dry run says what it would have done. */
   dryRun: boolean;
   /** The input and options that the lake follows, and that `run --lake` repeats. */
@@ -47,7 +59,7 @@ export interface RunOutcome {
   matchedPlays: number;
   /** The time of the lake's newest event, if it has any. */
   newestEvent?: string;
-  /** Whether any table lost a row, an `events` table that was left out included. */
+  /** Whether any table lost a row, an `events` table that was left out included. Rows that expired do not count. */
   removesRows: boolean;
   filesRead: number;
   bytesRead: number;

@@ -44,7 +44,14 @@ export async function damagedAmong(lake: Store, keys: Iterable<string>): Promise
   );
 }
 
-export async function findFrame<S extends Shape>(lake: Store, key: string, shape: S): Promise<Frame<S> | undefined> {
+/** The columns to load, or a function that works them out from the names of those that the file has. */
+type Wanted<S extends Shape> = S | ((names: string[]) => S);
+
+export async function findFrame<S extends Shape>(
+  lake: Store,
+  key: string,
+  shape: Wanted<S>,
+): Promise<Frame<S> | undefined> {
   const stored = await lake.read(key);
   if (!stored) return undefined;
   const expected = fingerprintIn(key);
@@ -56,7 +63,7 @@ export async function findFrame<S extends Shape>(lake: Store, key: string, shape
   }
 }
 
-export async function loadFrame<S extends Shape>(lake: Store, key: string, shape: S): Promise<Frame<S>> {
+export async function loadFrame<S extends Shape>(lake: Store, key: string, shape: Wanted<S>): Promise<Frame<S>> {
   const frame = await findFrame(lake, key, shape);
   if (!frame) throw unusable(lake, key, "missing");
   return frame;

@@ -7,11 +7,20 @@ import { PARTS } from "./kept.ts";
 import type { Part } from "./kept.ts";
 import { readManifest } from "./manifest.ts";
 import type { Manifest } from "./manifest.ts";
+import { stateDefinitionOf } from "./stored-definition.ts";
+import type { StateDefinition } from "./stored-definition.ts";
 
 // The tables are a function of the kept extracts and the options. So a past state of the lake is two lists and a
 // summary, and costs only the extracts that later states no longer share with it.
 
-const HISTORY = { sources: "text", parts: "text", isChange: "int32", summary: "text", retired: "text" } as const;
+const HISTORY = {
+  sources: "text",
+  parts: "text",
+  isChange: "int32",
+  summary: "text",
+  retired: "text",
+  definition: "text?",
+} as const;
 
 /** The lake as one commit left it. */
 export interface State {
@@ -22,10 +31,19 @@ export interface State {
   summary: RunOutcome;
   /** The extracts that it needs, and that neither the next state nor the newest does. */
   retired: string[];
+  /** Undefined for a state of a lake on flags. */
+  definition?: StateDefinition;
 }
 
-export function currentState({ lists, runs }: Manifest): State {
-  return { sources: lists.sources, parts: lists.parts, isChange: true, summary: runs[0], retired: [] };
+export function currentState({ lists, runs, definition }: Manifest): State {
+  return {
+    sources: lists.sources,
+    parts: lists.parts,
+    isChange: true,
+    summary: runs[0],
+    retired: [],
+    definition: stateDefinitionOf(definition),
+  };
 }
 
 /** A bad record's reason may quote one of its values, which an erasure must not leave behind. */
@@ -42,6 +60,7 @@ export async function loadStates(lake: Store, key: string): Promise<State[]> {
     isChange: row.isChange === 1,
     summary: JSON.parse(row.summary) as RunOutcome,
     retired: JSON.parse(row.retired) as string[],
+    definition: row.definition === null ? undefined : (JSON.parse(row.definition) as StateDefinition),
   }));
 }
 
@@ -51,6 +70,7 @@ export function saveHistory(lake: Store, states: State[]): Promise<string> {
     isChange: Number(state.isChange),
     summary: JSON.stringify(state.summary),
     retired: JSON.stringify(state.retired),
+    definition: state.definition ? JSON.stringify(state.definition) : null,
   }));
   return saveList(lake, "history", HISTORY, rows);
 }
@@ -64,9 +84,13 @@ export function beforeLastChange(states: State[]): State | undefined {
   return states[states.findLastIndex((state) => state.isChange) - 1];
 }
 
-/** The states to keep: each for `keepMs` after the next replaced it, and unless that is 0, the one before the last change. */
+/**
+ * The states to keep: each for `keepMs` after the next replaced it. The one before the last change stays however old it is,
+ * unless `keepMs` is 0 or the lake has a retention, whose days must not linger there.
+ */
 export function withinReach(states: State[], keepMs: number, now: number): State[] {
-  const pinned = keepMs > 0 ? beforeLastChange(states) : undefined;
+  const hasRetention = states.at(-1)?.definition?.definition?.retention !== undefined;
+  const pinned = keepMs > 0 && !hasRetention ? beforeLastChange(states) : undefined;
   const kept = states.filter((state, i) => {
     const next = states[i + 1];
     return !next || state === pinned || (keepMs > 0 && now - Date.parse(next.summary.finishedAt) < keepMs);

@@ -12,10 +12,12 @@ import { findFrame, loadFrame, saveRows } from "./arrow-files.ts";
 
 export const JOURNAL_KEY = "_lake/journal.arrow";
 
-// Beside the keys of files, the journal may hold two notes.
+// Beside the keys of files, the journal may hold three notes.
 
-/** An erasure has yet to delete the old snapshots, the copies of damaged files and the query cache. */
+/** An erasure or a new mask has yet to delete the old snapshots, the copies of damaged files and the query cache. */
 export const ERASURE_PENDING = "_lake/erasure";
+/** A command that changes the definition has begun to write, so its files may have other columns and masks than the lake. */
+export const DEFINITION_PENDING = "_lake/definition";
 /** The tables were newer than this commit when a run began to rewrite them, so their files must not be undone as a crashed run's. */
 export const newerTablesMark = (runId: string) => `_lake/newer-than/${runId}`;
 export const isJournalNote = (path: string) => path.startsWith("_lake/");

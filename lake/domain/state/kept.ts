@@ -29,7 +29,7 @@ export const SOURCES = {
   rejected: "double",
   /** Those of the rejected that do not count against the limit. */
   excused: "double",
-  /** Records that were erased, or lost beyond repair. */
+  /** Records that were erased, have expired, or were lost beyond repair. */
   removed: "double",
   state: wordOf<SourceState>(),
   /** The CRC-32 of its bytes. */
@@ -42,8 +42,18 @@ export const SOURCES = {
   /** The times of its first and last event. */
   earliest: "timestamp?",
   latest: "timestamp?",
+  /** Set if the retention has taken events of it, all of which were before this time. */
+  expiredBefore: "timestamp?",
 } as const;
 export type Source = Row<typeof SOURCES>;
+
+/** A source as an extract step gives it. */
+export const READ_SOURCES = {
+  ...SOURCES,
+  /** Under `changedFiles: keep`, the CRC-32 of as many of its first bytes as its earlier version had, or -1 if it has fewer. */
+  prefixChecksum: "double?",
+} as const;
+export type ReadSource = Source & { prefixChecksum?: number | null };
 
 /** How many rows the kept extracts hold of a source. */
 export const keptRows = (source: Source) => source.records - source.notPlays - source.rejected - source.removed;
@@ -85,6 +95,7 @@ export function emptySource(kind: SourceKind, url: string, more: Partial<Source>
     unreadBytes: 0,
     earliest: null,
     latest: null,
+    expiredBefore: null,
     ...more,
   };
 }
@@ -197,7 +208,7 @@ export const FAILED_KEY = "_lake/failed.arrow";
 export const DAMAGED = "_lake/damaged";
 
 /**
- * The whole migration from format 1: what a column means in a file from before it, where that is not null. The last
+ * The whole migration from formats 1 and 2: what a column means in a file from before it, where that is not null. The last
  * four are for the files of a run that was waiting during the upgrade.
  */
 export const ADDED_COLUMNS = {

@@ -7,14 +7,16 @@ import { Damage } from "../../damage.ts";
 import { Fault } from "../../fault.ts";
 import { partitionPath } from "../layout/paths.ts";
 import type { Matching } from "../model/match.ts";
+import type { WithColumns } from "../model/own-columns.ts";
 import type { TableName } from "../model/schema.ts";
 import { DEFAULTS, lastingOptions } from "../run/options.ts";
 import type { RunOutcome } from "../run/summary.ts";
 import { detectFormat } from "./detect-format.ts";
 import type { Erased } from "./erased.ts";
 import { JOURNAL_KEY } from "./journal.ts";
+import type { StoredDefinition } from "./stored-definition.ts";
 
-export const FORMAT_VERSION = 2;
+export const FORMAT_VERSION = 3;
 export const MANIFEST_KEY = "_lake/manifest.json";
 /** Written after each commit, and read only when the manifest itself is lost. */
 export const MANIFEST_COPY_KEY = "_lake/manifest.copy.json";
@@ -34,7 +36,7 @@ export interface Lists {
 const LIST_NAMES = ["sources", "parts", "catalog", "latestPlays", "days", "files"] as const;
 
 /** The options that the tables were built with. */
-export interface TableOptions extends Matching {
+export interface TableOptions extends Matching, WithColumns {
   events: boolean;
   format?: ChosenFormat;
 }
@@ -49,6 +51,8 @@ export interface Manifest {
   /** The SHA-256 of `_lake/songs.parquet`. */
   flatSongs: string;
   erased?: Erased;
+  /** Absent from a lake that has always run on flags. */
+  definition?: StoredDefinition;
   /** Catalogues know a table by its id, so metadata that is written anew keeps it. */
   tableIds?: TableIds;
   /** The tables to which this commit gives their first metadata. */
@@ -122,5 +126,8 @@ export async function readManifest(lake: Store): Promise<Manifest> {
   const files = await inFlight(lake, ["users", "artists"] as const, (table) => lake.stat(partitionPath(table)));
   if ((files.some(Boolean) || (await detectFormat(lake))) && !(await lake.stat(JOURNAL_KEY)))
     throw lostManifest(lake, found);
-  throw new Fault("fatal", `No lake at ${lake.root}: it has no ${MANIFEST_KEY}. Build one with sparkify run.`);
+  throw new Fault(
+    "fatal",
+    `No lake at ${lake.root}: it has no ${MANIFEST_KEY}. Build one with sparkify run, or sparkify apply.`,
+  );
 }

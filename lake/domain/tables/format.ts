@@ -2,7 +2,7 @@ import type { SchemaElement } from "hyparquet";
 import type { Frame, Shape } from "../../core/columns/frame.ts";
 import type { Fence, Inspection, SyncOptions } from "../../core/formats/metadata.ts";
 import type { Entry, Store } from "../../core/store/store.ts";
-import type { TableName } from "../model/schema.ts";
+import type { Table, TableName } from "../model/schema.ts";
 import type { TableFile } from "../state/kept.ts";
 import type { Snapshot } from "../state/snapshot.ts";
 import type { KnownPast } from "./known-commits.ts";
@@ -47,6 +47,7 @@ export interface Committed {
 export type WriteState = "written" | "same" | "untrimmed";
 
 export interface NewFile {
+  table: Table;
   path: string;
   /** Where it goes, in a format with snapshots. */
   key: string | null;
@@ -79,9 +80,9 @@ export interface Format {
   /** The file that a table without rows needs in order to open, if it needs one. */
   emptyPath?(table: TableName): string;
   /** The columns of a table's staged rows. */
-  stagedShape(table: TableName): Shape;
+  stagedShape(table: Table): Shape;
   /** The columns of a table's Parquet files. */
-  fileColumns(table: TableName): SchemaElement[];
+  fileColumns(table: Table): SchemaElement[];
   /** Whether a file among a survey's `present` is named as this pipeline names its files. */
   isOurs(path: string): boolean;
   /** Lists the tables' folders. It throws if another writer has committed to one. */

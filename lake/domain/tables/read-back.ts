@@ -1,19 +1,27 @@
 import { toRows } from "../../core/columns/frame.ts";
 import type { Row, Shape } from "../../core/columns/frame.ts";
-import { fromParquet, rowsInParquet } from "../../core/columns/from-parquet.ts";
+import { columnsInParquet, fromParquet, rowsInParquet } from "../../core/columns/from-parquet.ts";
 import type { Store } from "../../core/store/store.ts";
+import { shapeInTables } from "../model/own-columns.ts";
+import type { DeclaredColumn } from "../model/own-columns.ts";
 
 /** Reads table files by their paths. */
 export type TableFiles = Pick<Store, "read">;
 
 /**
  * Reads a published file again, for the times when nothing else says what it holds. Gives a function that yields the
- * columns of `shape` a row group at a time, or undefined if the file is missing or does not read to its end.
+ * columns of `shape` a row group at a time, or undefined if the file is missing or does not read to its end. One
+ * of the `own` columns that the file lacks is null, since the file may be from before that column was declared.
  */
-export async function readBack<S extends Shape>(lake: TableFiles, path: string, shape: S) {
+export async function readBack<S extends Shape>(lake: TableFiles, path: string, shape: S, own: DeclaredColumn[] = []) {
   const stored = await lake.read(path);
   if (!stored) return undefined;
-  const frames = () => fromParquet(shape, stored.bytes);
+  const frames = () =>
+    fromParquet<S>(
+      { ...shape, ...shapeInTables(own) },
+      stored.bytes,
+      own.map(({ name }) => name),
+    );
   try {
     for await (const _ of frames());
     return frames;
@@ -26,8 +34,9 @@ export async function readBackRows<S extends Shape>(
   lake: TableFiles,
   path: string,
   shape: S,
+  own: DeclaredColumn[] = [],
 ): Promise<Row<S>[] | undefined> {
-  const frames = await readBack(lake, path, shape);
+  const frames = await readBack(lake, path, shape, own);
   let rows: Row<S>[] = [];
   for await (const frame of frames?.() ?? []) rows = rows.concat(toRows(frame));
   return frames && rows;
@@ -38,6 +47,16 @@ export async function rowsInFile(lake: TableFiles, path: string): Promise<number
   const stored = await lake.read(path);
   try {
     return stored && rowsInParquet(stored.bytes);
+  } catch {
+    return undefined;
+  }
+}
+
+/** The columns of a Parquet file, or undefined if it is not one. */
+export async function columnsInFile(lake: TableFiles, path: string) {
+  const stored = await lake.read(path);
+  try {
+    return stored && columnsInParquet(stored.bytes);
   } catch {
     return undefined;
   }

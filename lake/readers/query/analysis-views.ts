@@ -1,10 +1,10 @@
 import type { TableName } from "../../domain/model/schema.ts";
-import eventsFromSongplays from "./views/events_from_songplays.sql";
+import fromSongplays from "./views/events_from_songplays.sql";
 import plays from "./views/plays.sql";
 import sessions from "./views/sessions.sql";
 import userLevels from "./views/user_levels.sql";
 
-/** Written in what DuckDB, Athena, Snowflake and Redshift have in common. A table's name stands in braces. */
+/** Written in what DuckDB, Athena, Snowflake and Redshift have in common. A table's name stands in braces, as does the place of a lake's own columns. */
 const VIEWS = { plays, sessions, user_levels: userLevels };
 export type AnalysisView = keyof typeof VIEWS;
 export const ANALYSIS_VIEWS = Object.keys(VIEWS) as AnalysisView[];
@@ -15,8 +15,15 @@ export type ViewDialect = (typeof VIEW_DIALECTS)[number];
 export const tablesUnder = (view: AnalysisView) =>
   [...VIEWS[view].matchAll(/\{(\w+)\}/g)].map(([, table]) => table as TableName);
 
-export function viewSql(view: AnalysisView, nameOf: (table: TableName) => string): string {
-  return VIEWS[view].replace(/\{(\w+)\}/g, (_, table: TableName) => nameOf(table)).trim();
+function withOwnColumns(sql: string, alias: string, columns: string[]): string {
+  return sql.replace("{own columns}", columns.map((name) => `,\n  ${alias}.${name}`).join(""));
 }
 
-export const EVENTS_FROM_SONGPLAYS = `(${eventsFromSongplays})`;
+/** `ownColumns` are the names of the lake's own columns of logs, as the dialect quotes them. */
+export function viewSql(view: AnalysisView, nameOf: (table: TableName) => string, ownColumns: string[]): string {
+  return withOwnColumns(VIEWS[view], "e", ownColumns)
+    .replace(/\{(\w+)\}/g, (_, table: TableName) => nameOf(table))
+    .trim();
+}
+
+export const eventsFromSongplays = (ownColumns: string[]) => `(${withOwnColumns(fromSongplays, "p", ownColumns)})`;

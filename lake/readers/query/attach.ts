@@ -1,5 +1,5 @@
-import { ANALYSIS_VIEWS, EVENTS_FROM_SONGPLAYS, tablesUnder, viewSql } from "./analysis-views.ts";
-import { asPattern, quoted, withoutRows } from "./engine.ts";
+import { ANALYSIS_VIEWS, eventsFromSongplays, tablesUnder, viewSql } from "./analysis-views.ts";
+import { asPattern, identifier, quoted, withoutRows } from "./engine.ts";
 import type { Engine } from "./engine.ts";
 import type { Relation } from "./lake-views.ts";
 
@@ -28,6 +28,7 @@ export async function attach(
   const under = new Set(
     views.filter(wanted).flatMap((view) => (hasEvents ? tablesUnder(view) : ["songplays", "songs", "artists"])),
   );
+  const own = (relations.songplays?.ownColumns ?? []).map(identifier);
   const declared: string[] = [];
   const allowed = output ? [output] : [];
   for (const [name, { open, shape }] of Object.entries(relations)) {
@@ -40,7 +41,7 @@ export async function attach(
   for (const view of declared.includes("songplays") && declared.includes("artists") && declared.includes("songs")
     ? views
     : []) {
-    const sql = viewSql(view, (table) => (table === "events" && !hasEvents ? EVENTS_FROM_SONGPLAYS : table));
+    const sql = viewSql(view, (table) => (table === "events" && !hasEvents ? eventsFromSongplays(own) : table), own);
     // Another writer's tables may lack the columns that a view needs, which matters only to a query that names it.
     await db.run(`CREATE VIEW ${view} AS ${sql}`).catch((error: unknown) => {
       if (relations.songplays!.shape) throw error;

@@ -17,6 +17,7 @@ const TYPES: Record<BaseType, string> = {
   int32: "INTEGER",
   int64: "BIGINT",
   double: "DOUBLE",
+  boolean: "BOOLEAN",
   timestamp: "TIMESTAMPTZ",
 };
 

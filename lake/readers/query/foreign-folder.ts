@@ -1,7 +1,7 @@
 import { child } from "../../core/store/location.ts";
 import type { Store } from "../../core/store/store.ts";
 import { partitionsOfPath } from "../../domain/layout/paths.ts";
-import { allColumns, TABLE_NAMES } from "../../domain/model/schema.ts";
+import { BUILT_IN, TABLE_NAMES, tableNamed } from "../../domain/model/schema.ts";
 import type { TableName } from "../../domain/model/schema.ts";
 import { Fault } from "../../fault.ts";
 import { createTextTable, identifier, parquetFiles, withoutRows } from "./engine.ts";
@@ -31,7 +31,7 @@ async function openFolder({ db }: Engine, lake: Store, table: TableName, folder:
       `${child(lake.root, folder)} is another writer's Iceberg or Delta table. Its files may hold rows that the table no longer has, so read it with an engine for that format.`,
     );
   const entries = all.filter(({ key }) => isData(key.slice(folder.length + 1)));
-  if (entries.length === 0) return { sql: withoutRows(Object.fromEntries(allColumns(table))), paths: [] };
+  if (entries.length === 0) return { sql: withoutRows(tableNamed(table, BUILT_IN).all), paths: [] };
   const files = entries.map(({ key, version }) => ({ path: key, version }));
   const paths = await localCopies(lake, table, { wanted: files, all: files });
   const values = entries.map(({ key }) => partitionsOfPath(key.slice(folder.length)));

@@ -10,13 +10,13 @@ import { periodOfPath } from "../../domain/layout/paths.ts";
 import { rangeOf } from "../../domain/model/periods.ts";
 import type { TimeRange } from "../../domain/model/periods.ts";
 import { REJECTS } from "../../domain/model/records.ts";
-import { allColumns, isDaily, TABLES } from "../../domain/model/schema.ts";
+import { BUILT_IN, isDaily, tableNamed } from "../../domain/model/schema.ts";
 import type { TableName } from "../../domain/model/schema.ts";
 import { findFrame, loadFrame, loadRows } from "../../domain/state/arrow-files.ts";
 import { FAILED_KEY, filesHolding, FLAT_SONGS_KEY, keptRows, PARTS, SOURCES } from "../../domain/state/kept.ts";
 import type { Part } from "../../domain/state/kept.ts";
 import type { Snapshot } from "../../domain/state/snapshot.ts";
-import { parquetFiles, sqlType, withoutRows } from "./engine.ts";
+import { identifier, parquetFiles, sqlType, withoutRows } from "./engine.ts";
 import type { Engine } from "./engine.ts";
 import { localCopies } from "./local-copies.ts";
 import { wantedPeriods } from "./wanted-periods.ts";
@@ -27,6 +27,8 @@ export interface Relation {
   open(): Promise<{ sql: string; paths: string[] }>;
   /** Its columns, for a query that does not read it. */
   shape?: Shape;
+  /** Those of them that the lake's definition has added. */
+  ownColumns?: string[];
 }
 
 const LISTED_REJECTS = { ...REJECTS, line: "int64" } as const;
@@ -98,10 +100,17 @@ function sourcesOf(engine: Engine, { lake, manifest }: Snapshot): Relation {
 interface Wanted {
   range?: TimeRange;
   tree?: unknown;
+  /** For our own queries, in which a column of the lake's could be taken for an alias of the same name. */
+  withoutOwnColumns?: boolean;
 }
 
-function tableOf({ db }: Engine, snapshot: Snapshot, table: TableName, { range, tree }: Wanted): Relation {
-  const shape = Object.fromEntries(allColumns(table));
+function tableOf(
+  { db }: Engine,
+  snapshot: Snapshot,
+  table: TableName,
+  { range, tree, withoutOwnColumns }: Wanted,
+): Relation {
+  const { all: shape, own, partitions } = withoutOwnColumns ? tableNamed(table, BUILT_IN) : snapshot.schema[table];
   const { from = 0, to = Infinity } = isDaily(table) ? (range ?? {}) : {};
   // `songs` comes from its flat copy: one file to fetch and open, in place of one for each partition.
   const all =
@@ -109,14 +118,16 @@ function tableOf({ db }: Engine, snapshot: Snapshot, table: TableName, { range, 
   const isInside = ({ path }: { path: string }, period = periodOfPath(path)) =>
     period === undefined || (rangeOf(period).from < to && rangeOf(period).to > from);
   // make_timestamp keeps the date arithmetic out of the time zone library, which is many times slower.
-  const derived = Object.keys(isDaily(table) && !snapshot.manifest.options.format ? TABLES[table].partitions : {}).map(
-    (part) => `${part}(make_timestamp(epoch_us(start_time)))::INTEGER AS ${part}`,
+  const derived = isDaily(table) && !snapshot.manifest.options.format ? Object.keys(partitions) : [];
+  const columns = Object.keys(shape).map((name) =>
+    derived.includes(name) ? `${name}(make_timestamp(epoch_us(start_time)))::INTEGER AS ${name}` : identifier(name),
   );
   const where = [from > 0 && `epoch_ms(start_time) >= ${from}`, to < Infinity && `epoch_ms(start_time) < ${to}`].filter(
     Boolean,
   );
   return {
     shape,
+    ownColumns: own.map(({ name }) => name),
     async open() {
       // In a folder, DuckDB skips files by itself.
       const periods = isS3(snapshot.lake.root) && tree ? all.flatMap(({ path }) => periodOfPath(path) ?? []) : [];
@@ -125,7 +136,7 @@ function tableOf({ db }: Engine, snapshot: Snapshot, table: TableName, { range, 
       const paths = await localCopies(snapshot.lake, table, { wanted, all });
       if (paths.length === 0) return { sql: withoutRows(shape), paths };
       return {
-        sql: `SELECT ${["*", ...derived].join(", ")} FROM ${parquetFiles(paths)} WHERE ${where.join(" AND ") || "true"}`,
+        sql: `SELECT ${columns.join(", ")} FROM ${parquetFiles(paths)} WHERE ${where.join(" AND ") || "true"}`,
         paths,
       };
     },

@@ -60,6 +60,8 @@ export async function runSelect(db: DuckDBConnection, sql: string, timeZone = "U
 
 export interface QueryOptions {
   timeZone?: string;
+  /** Leaves out the columns of the lake's definition, which a named query does not know. */
+  withoutOwnColumns?: boolean;
   onNotice?(message: string): void;
 }
 
@@ -68,10 +70,10 @@ async function relationsAt(
   engine: Engine,
   lake: Store,
   named: Set<string>,
-  tree: unknown,
+  reading: { tree: unknown; withoutOwnColumns?: boolean },
 ): Promise<Record<string, Relation>> {
   try {
-    return relationsOf(engine, await readSnapshot(lake), { tree });
+    return relationsOf(engine, await readSnapshot(lake), reading);
   } catch (error) {
     if (named.size === 1 && named.has("failed_records")) return { failed_records: failedRecords(engine, lake) };
     const isForeign = error instanceof Fault && !(error instanceof Damage) && !(await lake.children("_lake"));
@@ -90,7 +92,7 @@ function withQuery<T>(
   return withEngine(async (engine) => {
     const tree = await parseTree(engine.db, sql);
     const named = tablesReadBy(tree);
-    const relations = await relationsAt(engine, lake, named, tree);
+    const relations = await relationsAt(engine, lake, named, { tree, withoutOwnColumns: options.withoutOwnColumns });
     const isForeign = !("rejects" in relations);
     // Another writer's tables have no columns until they are opened, and SHOW TABLES names none.
     const wanted = (name: string) => named.has(name) || (isForeign && named.size === 0 && name in relations);

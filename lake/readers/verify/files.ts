@@ -74,7 +74,7 @@ export async function verifyFiles(snapshot: Snapshot, table: TableName, scratch:
   const format = await loadFormat(snapshot.manifest.options);
   const findings = await verifyFolder(snapshot, table, format);
   const readable: Readable[] = [];
-  const expected = spell(format.fileColumns(table));
+  const expected = spell(format.fileColumns(snapshot.schema[table]));
 
   async function inspect(file: TableFile, index: number): Promise<void> {
     const { path } = file;

@@ -1,7 +1,7 @@
 import type { DuckDBConnection } from "@duckdb/node-api";
 import { ALL_SONGS_PATH, partitionValues, periodOfPath } from "../../domain/layout/paths.ts";
 import { rangeOf } from "../../domain/model/periods.ts";
-import { tableNamed } from "../../domain/model/schema.ts";
+import { BUILT_IN, tableNamed } from "../../domain/model/schema.ts";
 import type { TableName } from "../../domain/model/schema.ts";
 import { count } from "../../wording.ts";
 import { createTextTable, parquetFiles, withoutRows } from "../query/engine.ts";
@@ -21,8 +21,8 @@ async function scans(db: DuckDBConnection, file: Readable): Promise<boolean> {
 
 /** Declares a table over its readable files, with each row's path and what that path says about it. */
 async function declare(db: DuckDBConnection, table: TableName, files: Readable[]): Promise<void> {
-  const { columns } = tableNamed(table);
-  const artist = table === "songs" && files[0]?.path !== ALL_SONGS_PATH ? ", path_artist AS artist_id" : "";
+  const { columns, all } = tableNamed(table, BUILT_IN);
+  const artist = table === "songs" && files[0]?.path !== ALL_SONGS_PATH ? ", p.path_artist AS artist_id" : "";
   const paths = files.map(({ local, path }) => {
     const period = periodOfPath(path);
     return [
@@ -32,16 +32,20 @@ async function declare(db: DuckDBConnection, table: TableName, files: Readable[]
       partitionValues(path)[1] ?? null,
     ];
   });
-  await createTextTable(db, `${table}_paths`, ["filename", "path", "path_from", "path_to", "path_artist"], paths);
+  await createTextTable(db, `${table}_paths`, ["_file", "path", "path_from", "path_to", "path_artist"], paths);
   const rows = files.length
     ? parquetFiles(
         files.map((file) => file.local),
-        ", filename = true",
+        ", filename = '_file'",
       )
-    : `(${withoutRows({ ...columns, filename: "text" })})`;
+    : `(${withoutRows({ ...columns, _file: "text" })})`;
+  // An own column may have any name, such as `path`, and no rule is about one.
+  const inFiles = Object.keys(files[0]?.path === ALL_SONGS_PATH ? all : columns)
+    .map((name) => `f."${name}"`)
+    .join(", ");
   // Opening thousands of small files costs more than holding their rows.
   await db.run(
-    `CREATE ${table === "songs" ? "TABLE" : "VIEW"} "${table}" AS SELECT *${artist} FROM ${rows} JOIN ${table}_paths USING (filename)`,
+    `CREATE ${table === "songs" ? "TABLE" : "VIEW"} "${table}" AS SELECT ${inFiles}, p.*${artist} FROM ${rows} AS f JOIN ${table}_paths AS p USING (_file)`,
   );
 }
 
@@ -72,7 +76,7 @@ export async function verifyRows(
   }
 
   for (const table of tables) {
-    const { key, references, columns } = tableNamed(table);
+    const { key, references, columns } = tableNamed(table, BUILT_IN);
     await look(
       "key",
       `SELECT path AS place, NULL AS example FROM "${table}" WHERE ${key} IS NULL`,

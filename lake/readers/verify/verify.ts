@@ -5,6 +5,7 @@ import { JOURNAL_KEY } from "../../domain/state/journal.ts";
 import { liveHolder } from "../../domain/state/lease.ts";
 import { readSnapshot } from "../../domain/state/snapshot.ts";
 import type { Snapshot } from "../../domain/state/snapshot.ts";
+import { decodeDefinition, DEFINITION_KEY } from "../../domain/state/stored-definition.ts";
 import { rowsIn } from "../../lists.ts";
 import { digits } from "../../wording.ts";
 import { withEngine } from "../query/engine.ts";
@@ -29,12 +30,38 @@ async function unappliedErasures({ lake, manifest }: Snapshot): Promise<Finding[
   return [{ kind: "unfinished", where: ERASED_KEY, problem }];
 }
 
+async function faultyDefinitionCopy({ lake, manifest }: Snapshot): Promise<Finding[]> {
+  const file = await lake.read(DEFINITION_KEY);
+  if (!file && !manifest.definition) return [];
+  const copy = file && decodeDefinition(file.bytes);
+  if (copy && copy.revision === manifest.definition?.revision) return [];
+  if (!copy)
+    return [
+      {
+        kind: file ? "damaged" : "missing",
+        where: DEFINITION_KEY,
+        problem: "it keeps the definition if _lake/ is lost",
+      },
+    ];
+  return [
+    {
+      kind: "unfinished",
+      where: DEFINITION_KEY,
+      problem: "it is not the manifest's definition, and the next run or repair takes the newer of the two",
+    },
+  ];
+}
+
 /** Reads the published files themselves, with a Parquet reader that did not write them, and trusts no cache. */
 export async function verifyLake(lake: Store) {
   const snapshot = await readSnapshot(lake);
   const { tables } = snapshot.manifest.runs[0];
   const findings = await withEngine(async ({ db, scratch }) => {
-    const found: Finding[][] = [await unfinished(lake), await unappliedErasures(snapshot)];
+    const found: Finding[][] = [
+      await unfinished(lake),
+      await unappliedErasures(snapshot),
+      await faultyDefinitionCopy(snapshot),
+    ];
     const readable = perTable((): Readable[] => []);
     for (const table of snapshot.tables) {
       const files = await verifyFiles(snapshot, table, scratch);

@@ -1,6 +1,6 @@
 import { isS3 } from "../../core/store/location.ts";
 import type { Store } from "../../core/store/store.ts";
-import { tablesOf } from "../../domain/model/schema.ts";
+import { BUILT_IN, tableNamed, tablesOf } from "../../domain/model/schema.ts";
 import type { TableName } from "../../domain/model/schema.ts";
 import type { Warehouse } from "../../domain/run/options.ts";
 import type { LoadSummary } from "../../domain/run/summary.ts";
@@ -48,7 +48,11 @@ const TARGETS: Record<Warehouse, Target> = {
       const format = snapshot?.manifest.options.format;
       if (format)
         throw new Fault("usage", `A load registers ${format} tables through Glue's API, so it has no SQL to print.`);
-      return athenaDdl(lake, tables, snapshot?.files.songs);
+      return athenaDdl(
+        lake,
+        tables.map((table) => tableNamed(table, snapshot?.manifest.options ?? BUILT_IN)),
+        snapshot?.files.songs,
+      );
     },
     load: async (snapshot, options) => (await import("./glue/load.ts")).loadGlue(snapshot, options),
     trial: async (lake, hasEvents) => (await import("./glue/trial.ts")).tryGlue(lake, hasEvents),
@@ -70,14 +74,20 @@ const TARGETS: Record<Warehouse, Target> = {
 export const tryWarehouse = (warehouse: Warehouse, lake: Store, hasEvents: boolean) =>
   TARGETS[warehouse].trial(lake, hasEvents);
 
-function scriptNotes(warehouse: Warehouse, lake: string, given: { events: boolean; hasSnapshot: boolean }): string[] {
+function scriptNotes(
+  warehouse: Warehouse,
+  lake: string,
+  given: { events: boolean; hasSnapshot: boolean; hasColumns: boolean },
+): string[] {
   const notes: string[] = [];
   if (!isS3(lake))
     notes.push("Warehouses read from S3. Copy the lake there, and put its URL in place of s3://your-bucket/lake.");
   if (!given.hasSnapshot)
     notes.push(
-      "This is for a lake in the format hive. It finds no file of an Iceberg or Delta lake: print that with --read-lake.",
+      "This is for a lake in the format hive without columns of its own. For any other, print it with --read-lake.",
     );
+  if (given.hasColumns)
+    notes.push("This alters no table. One that exists must have the lake's own columns already, as a load sees to.");
   if (!given.hasSnapshot && warehouse === "glue")
     notes.push("If a song has no year, songs needs another definition: print that with --read-lake too.");
   if (warehouse !== "glue")
@@ -95,7 +105,11 @@ export async function dryRun(
   snapshot?: Snapshot,
 ): Promise<string> {
   return [
-    ...scriptNotes(warehouse, lake, { ...options, hasSnapshot: snapshot !== undefined }).map((note) => `-- ${note}`),
+    ...scriptNotes(warehouse, lake, {
+      ...options,
+      hasSnapshot: snapshot !== undefined,
+      hasColumns: Boolean(snapshot?.manifest.options.columns),
+    }).map((note) => `-- ${note}`),
     ...(
       await TARGETS[warehouse].script(
         isS3(lake) ? lake : "s3://your-bucket/lake",

@@ -2,6 +2,7 @@ import { randomUUID } from "node:crypto";
 import { baseType } from "../../columns/frame.ts";
 import type { BaseType } from "../../columns/frame.ts";
 import { statsOf } from "../statistics.ts";
+import { beginsWithFixedColumns } from "../table.ts";
 import type { DataFile, TableSchema } from "../table.ts";
 
 // The actions of a Delta commit: https://github.com/delta-io/delta/blob/master/PROTOCOL.md#actions
@@ -39,17 +40,28 @@ const TYPES: Record<BaseType, string> = {
   int32: "integer",
   int64: "long",
   double: "double",
+  boolean: "boolean",
   timestamp: "timestamp",
 };
 
-export function schemaString({ columns }: TableSchema): string {
-  const fields = Object.entries(columns).map(([name, type]) => ({
+function fieldsOf({ columns }: TableSchema) {
+  return Object.entries(columns).map(([name, type]) => ({
     name,
     type: TYPES[baseType(type)],
     nullable: true,
     metadata: {},
   }));
-  return JSON.stringify({ type: "struct", fields });
+}
+
+export const schemaString = (schema: TableSchema) => JSON.stringify({ type: "struct", fields: fieldsOf(schema) });
+
+/** Whether a stored `schemaString` can be this table's, now or at an earlier time. */
+export function isSchemaOf(schema: TableSchema, stored: string): boolean {
+  try {
+    return beginsWithFixedColumns(JSON.parse(stored).fields, fieldsOf(schema), schema);
+  } catch {
+    return false;
+  }
 }
 
 export function describeTable(schema: TableSchema, createdTime: number, id: string = randomUUID()) {

@@ -2,7 +2,7 @@ import { indices } from "../../../lists.ts";
 import { inFlight } from "../../store/in-flight.ts";
 import { ForeignCommit } from "../foreign-commit.ts";
 import type { TableFolder } from "../table.ts";
-import { decodeCommit, describeTable, ENGINE, schemaString } from "./actions.ts";
+import { decodeCommit, describeTable, ENGINE, isSchemaOf } from "./actions.ts";
 import type { Action, Add } from "./actions.ts";
 import { decodeCheckpoint } from "./checkpoint.ts";
 
@@ -95,10 +95,10 @@ export async function replay(folder: TableFolder, { version, at, checkpoints }: 
 
   const actions = files.flat();
   const metaData = actions.findLast((action) => action.metaData)?.metaData;
-  if (metaData?.schemaString !== schemaString(schema)) return undefined;
+  if (!metaData || !isSchemaOf(schema, metaData.schemaString)) return undefined;
 
   const state = {
-    metaData: describeTable(schema, metaData.createdTime, metaData.id),
+    metaData: { ...describeTable(schema, metaData.createdTime, metaData.id), schemaString: metaData.schemaString },
     live: new Map(),
     removed: new Map(),
   };

@@ -1,8 +1,16 @@
 import { rowsInParquet } from "../../columns/from-parquet.ts";
-import { commitFile, compareFiles, firstVersion, keepsPast, updatePointer, writeDurably } from "../metadata.ts";
+import {
+  commitFile,
+  compareFiles,
+  firstVersion,
+  keepsPast,
+  OTHER_COLUMNS,
+  updatePointer,
+  writeDurably,
+} from "../metadata.ts";
 import type { SyncOptions, SyncResult } from "../metadata.ts";
 import type { DataFile, TableFolder } from "../table.ts";
-import { addOf, describeTable, encodeCommit, ENGINE, PROTOCOL, withinTable } from "./actions.ts";
+import { addOf, describeTable, encodeCommit, ENGINE, PROTOCOL, schemaString, withinTable } from "./actions.ts";
 import type { Action, Add } from "./actions.ts";
 import { encodeCheckpoint } from "./checkpoint.ts";
 import { neededDeltaKeys, unexpiredTombstones } from "./expiry.ts";
@@ -12,9 +20,14 @@ import type { DeltaState, Log } from "./log.ts";
 /** A checkpoint lists every file. A larger table has them further apart, so that their cost for each commit stays the same. */
 const checkpointInterval = (files: number) => Math.min(100, Math.max(10, Math.floor(files / 4)));
 
-export function compareState({ schema }: TableFolder, { live }: DeltaState, files: DataFile[]) {
+export function compareState({ schema }: TableFolder, { live, metaData }: DeltaState, files: DataFile[]) {
   const factsByPath = (adds: Add[]) => new Map(adds.map(({ path, size, stats }) => [path, `${size} ${stats}`]));
-  return compareFiles(factsByPath([...live.values()]), factsByPath(files.map((file) => addOf(schema, file, 0))));
+  const compared = compareFiles(
+    factsByPath([...live.values()]),
+    factsByPath(files.map((file) => addOf(schema, file, 0))),
+  );
+  if (metaData.schemaString !== schemaString(schema)) compared.problems.push(OTHER_COLUMNS);
+  return compared;
 }
 
 /**
@@ -44,9 +57,9 @@ function actionsFor(
   folder: TableFolder,
   state: DeltaState,
   files: DataFile[],
-  commit: { at: number; runId: string; isNewLog: boolean },
+  commit: { at: number; runId: string; isNewLog: boolean; metaData: DeltaState["metaData"] },
 ) {
-  const { at, runId, isNewLog } = commit;
+  const { at, runId, isNewLog, metaData } = commit;
   const { removed } = compareState(folder, state, files);
   const commitInfo = {
     timestamp: at,
@@ -57,7 +70,10 @@ function actionsFor(
   };
 
   const actions: Action[] = [{ commitInfo }];
-  if (isNewLog) actions.push({ protocol: PROTOCOL }, { metaData: state.metaData });
+  if (isNewLog) actions.push({ protocol: PROTOCOL });
+  // A commit with other columns replaces every data file too, as `overwriteSchema` does. So dropping a column needs no
+  // column mapping, and the table keeps the protocol that every engine reads.
+  if (isNewLog || metaData.schemaString !== state.metaData.schemaString) actions.push({ metaData });
   for (const path of removed) actions.push({ remove: { path, deletionTimestamp: at, dataChange: true } });
   for (const file of files) {
     if (!state.live.has(withinTable(file.key))) actions.push({ add: addOf(folder.schema, file, at) });
@@ -115,14 +131,16 @@ export async function syncDelta(folder: TableFolder, files: DataFile[], options:
   const at = Math.max(Date.now(), (log.at ?? 0) + 1);
   const state = isIntact ? replayed : stateWithoutLog(folder, files, at, wasDamaged, options.tableId);
 
-  // 2. Commit, unless the table has exactly these files.
+  // 2. Commit, unless the table has exactly these columns and files.
   const isChanged = !isIntact || compareState(folder, state, files).problems.length > 0;
   if (isChanged) {
-    const actions = actionsFor(folder, state, files, { at, runId, isNewLog: !isIntact });
+    const metaData = { ...state.metaData, schemaString: schemaString(folder.schema) };
+    const actions = actionsFor(folder, state, files, { at, runId, isNewLog: !isIntact, metaData });
     log.version = log.version < 0 ? firstVersion(options, 0) : log.version + 1;
     log.at = at;
     await commitFile(folder, commitKey(folder.table, log.version), encodeCommit(actions), fence);
     applyActions(state, actions);
+    state.metaData = metaData;
   }
 
   // 3. Forget the removed files that have expired.

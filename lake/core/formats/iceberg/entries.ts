@@ -3,7 +3,6 @@ import { baseType } from "../../columns/frame.ts";
 import type { BaseType } from "../../columns/frame.ts";
 import { statsOf } from "../statistics.ts";
 import type { ColumnStats } from "../statistics.ts";
-import { fieldId } from "../table.ts";
 import type { DataFile, TableSchema } from "../table.ts";
 
 // The entries of Iceberg's manifests: https://iceberg.apache.org/spec/#manifests
@@ -45,11 +44,14 @@ export function littleEndian(value: string | number, type: BaseType): Buffer {
   return type === "int32" ? bytes.subarray(0, 4) : bytes;
 }
 
-export function describeFile({ columns, dayColumn }: TableSchema, file: DataFile): ManifestEntry["data_file"] {
+export function describeFile(
+  { columns, fieldIds, dayColumn }: TableSchema,
+  file: DataFile,
+): ManifestEntry["data_file"] {
   function byColumn<T>(valueOf: (stats: ColumnStats, type: BaseType) => T | undefined): ByColumn<T> {
     return Object.entries(statsOf(file)).flatMap(([name, stats]) => {
       const value = valueOf(stats, baseType(columns[name]!));
-      return value === undefined ? [] : { key: fieldId(columns, name), value };
+      return value === undefined ? [] : { key: fieldIds[name]!, value };
     });
   }
   return {

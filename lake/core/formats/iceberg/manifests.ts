@@ -64,12 +64,13 @@ async function save(folder: TableFolder, kind: "snap" | "manifest", bytes: Buffe
 export async function writeManifestFile(
   folder: TableFolder,
   manifest: Omit<ManifestFile, "key" | "bytes">,
+  schemaId: number,
 ): Promise<ManifestFile> {
   const { schema } = folder;
   const entries = manifest.entries.map((entry) => withPath(entry, absolute(folder, keyIn(entry))));
   const bytes = manifestCodec(schema).encode(entries, {
-    schema: JSON.stringify(tableSchema(schema)),
-    "schema-id": "0",
+    schema: JSON.stringify(tableSchema(schema, schemaId)),
+    "schema-id": `${schemaId}`,
     "partition-spec": JSON.stringify(partitionFields(schema)),
     "partition-spec-id": "0",
     "format-version": "2",

@@ -1,9 +1,11 @@
+import { OTHER_COLUMNS } from "../metadata.ts";
 import type { Inspection, Metadata, TableCommit } from "../metadata.ts";
 import { tableOfKey } from "../table.ts";
 import type { DataFile, TableFolder } from "../table.ts";
 import { keyIn } from "./entries.ts";
 import { absolute, AVRO_KEY, liveEntries, ManifestReader, withoutScheme } from "./manifests.ts";
 import type { ManifestFile } from "./manifests.ts";
+import { withSchema } from "./schemas.ts";
 import { compareSnapshot, syncIceberg } from "./sync.ts";
 import { findTableId, hintKey, readHead, VERSION_KEY, versionKey } from "./versions.ts";
 import type { Head } from "./versions.ts";
@@ -39,7 +41,8 @@ async function inspect(folder: TableFolder, files: DataFile[]): Promise<Inspecti
   if (hint?.bytes.toString() !== `${head.version}`)
     problems.push(`version-hint.text does not name its latest version, ${head.version}`);
 
-  const { location } = head.state!;
+  const { location, schemas, snapshots } = head.state!;
+  if (withSchema(schemas, folder.schema).schemaId !== snapshots.at(-1)!["schema-id"]) problems.push(OTHER_COLUMNS);
   if (withoutScheme(location) !== withoutScheme(absolute(folder, table)))
     problems.push(`its metadata points to ${location}, where the table was before it was moved or copied`);
   return { problems, entry: versionKey(table, head.version) };

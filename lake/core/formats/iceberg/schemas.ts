@@ -1,6 +1,6 @@
+import { isDeepStrictEqual } from "node:util";
 import { baseType } from "../../columns/frame.ts";
 import type { BaseType } from "../../columns/frame.ts";
-import { fieldId } from "../table.ts";
 import type { TableSchema } from "../table.ts";
 
 // The schemas of an Iceberg table and of its Avro files, in format version 2. Readers go by the field ids, which are
@@ -11,24 +11,39 @@ const TYPES: Record<BaseType, string> = {
   int32: "int",
   int64: "long",
   double: "double",
+  boolean: "boolean",
   timestamp: "timestamptz",
 };
 
-export function tableSchema({ columns }: TableSchema) {
+export function tableSchema({ columns, fieldIds }: TableSchema, schemaId: number) {
   const fields = Object.entries(columns).map(([name, type]) => ({
-    id: fieldId(columns, name),
+    id: fieldIds[name]!,
     name,
     required: false,
     type: TYPES[baseType(type)],
   }));
-  return { type: "struct", "schema-id": 0, fields };
+  return { type: "struct", "schema-id": schemaId, fields };
+}
+export type IcebergSchema = ReturnType<typeof tableSchema>;
+
+/**
+ * The table's schemas with the wanted one among them, and its id. The earlier ones stay, since each snapshot is read with
+ * the schema that it was written under: https://iceberg.apache.org/spec/#schema-evolution
+ */
+export function withSchema(
+  schemas: IcebergSchema[],
+  wanted: TableSchema,
+): { schemas: IcebergSchema[]; schemaId: number } {
+  const known = schemas.find((each) => isDeepStrictEqual(each, tableSchema(wanted, each["schema-id"])));
+  if (known) return { schemas, schemaId: known["schema-id"] };
+  return { schemas: [...schemas, tableSchema(wanted, schemas.length)], schemaId: schemas.length };
 }
 
 /** A partition field must not have the name of a column, and `day` may be one. */
 export const PARTITION = { name: "start_time_day", "field-id": 1000 };
 
-export function partitionFields({ columns, dayColumn }: TableSchema) {
-  return dayColumn ? [{ ...PARTITION, transform: "day", "source-id": fieldId(columns, dayColumn) }] : [];
+export function partitionFields({ fieldIds, dayColumn }: TableSchema) {
+  return dayColumn ? [{ ...PARTITION, transform: "day", "source-id": fieldIds[dayColumn] }] : [];
 }
 
 const field = (name: string, id: number, type: unknown) => ({ name, type, "field-id": id });

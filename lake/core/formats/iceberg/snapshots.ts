@@ -22,6 +22,7 @@ const newSnapshotId = () => Number(randomBytes(8).readBigUInt64LE() >> 12n);
 interface SnapshotNumbers {
   snapshotId: number;
   sequence: number;
+  schemaId: number;
 }
 
 /** The entries of a snapshot of `files`: each of those as added or existing, and the parent's other files as deleted. */
@@ -51,7 +52,7 @@ function writeManifests(folder: TableFolder, parent: ManifestFile[], all: Manife
   const reusable = new Map(parent.map((manifest) => [fileSetOf(manifest.entries.filter(isLive)), manifest]));
   return inFlight(folder.lake, groupIntoManifests(all), async (entries) => {
     const reused = entries.every(isLive) ? reusable.get(fileSetOf(entries)) : undefined;
-    return reused ?? writeManifestFile(folder, { ...numbers, entries });
+    return reused ?? writeManifestFile(folder, { ...numbers, entries }, numbers.schemaId);
   });
 }
 
@@ -84,9 +85,9 @@ export async function writeSnapshot(
   folder: TableFolder,
   parent: LoadedSnapshot | undefined,
   files: DataFile[],
-  { sequence, at, runId }: { sequence: number; at: number; runId: string },
+  { sequence, schemaId, at, runId }: Omit<SnapshotNumbers, "snapshotId"> & { at: number; runId: string },
 ): Promise<LoadedSnapshot> {
-  const numbers = { snapshotId: newSnapshotId(), sequence };
+  const numbers = { snapshotId: newSnapshotId(), sequence, schemaId };
   const parentManifests = parent?.manifests ?? [];
   const entries = entriesAfter(folder.schema, parentManifests, files, numbers);
   const manifests = await writeManifests(folder, parentManifests, entries, numbers);
@@ -97,18 +98,22 @@ export async function writeSnapshot(
     "sequence-number": sequence,
     "timestamp-ms": at,
     "manifest-list": absolute(folder, listKey),
-    "schema-id": 0,
+    "schema-id": schemaId,
     summary: summaryOf(entries, runId),
   };
   return { snapshot, manifests };
 }
 
 /** Writes the same snapshots again, with the absolute paths of where the table is now. */
-export async function relocateSnapshots(folder: TableFolder, all: LoadedSnapshot[]): Promise<LoadedSnapshot[]> {
+export async function relocateSnapshots(
+  folder: TableFolder,
+  all: LoadedSnapshot[],
+  schemaId: number,
+): Promise<LoadedSnapshot[]> {
   const distinct = new Map(all.flatMap(({ manifests }) => manifests).map((manifest) => [manifest.key, manifest]));
   const rewritten = new Map<string, ManifestFile>();
   await inFlight(folder.lake, distinct.values(), async (manifest) => {
-    rewritten.set(manifest.key, await writeManifestFile(folder, manifest));
+    rewritten.set(manifest.key, await writeManifestFile(folder, manifest, schemaId));
   });
 
   return inFlight(folder.lake, all, async (loaded) => {

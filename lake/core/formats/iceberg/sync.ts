@@ -7,6 +7,7 @@ import { describeFile, factsOf, keyIn } from "./entries.ts";
 import { neededKeys, refsAfter, unexpired, withReadablePast } from "./expiry.ts";
 import { absolute, liveEntries } from "./manifests.ts";
 import type { ManifestFile } from "./manifests.ts";
+import { withSchema } from "./schemas.ts";
 import { loadIntactSnapshots, relocateSnapshots, writeSnapshot } from "./snapshots.ts";
 import { encodeVersion, hintKey, readHead, versionKey } from "./versions.ts";
 import type { Head, TableState } from "./versions.ts";
@@ -47,20 +48,23 @@ export async function syncIceberg(folder: TableFolder, files: DataFile[], option
   const { state } = head;
   let kept = await usableSnapshots(folder, head, files, keepMs);
   const wasDamaged = head.version > 0 && kept.length === 0;
+  const { schemas, schemaId } = withSchema(state?.schemas ?? [], schema);
 
   // 2. Paths are absolute, so rewrite them if the table has moved. This also adds a scheme to paths that lack one.
   const location = absolute(folder, table);
   const hasMoved = state?.location !== location;
-  if (hasMoved) kept = await relocateSnapshots(folder, kept);
+  if (hasMoved) kept = await relocateSnapshots(folder, kept, schemaId);
 
-  // 3. Add a snapshot, unless the current one has exactly these files.
+  // 3. Add a snapshot, unless the current one has exactly these columns and files.
   const current = kept.at(-1);
-  const isChanged = !current || compareSnapshot(folder, current.manifests, files).problems.length > 0;
+  const isChanged =
+    current?.snapshot["schema-id"] !== schemaId ||
+    compareSnapshot(folder, current.manifests, files).problems.length > 0;
   const nextVersion = head.version > 0 ? head.version + 1 : firstVersion(options, 1);
   const lastSequence = state?.["last-sequence-number"] ?? nextVersion - 1;
   const sequence = isChanged ? lastSequence + 1 : lastSequence;
   const at = Math.max(Date.now(), (state?.["last-updated-ms"] ?? 0) + 1);
-  if (isChanged) kept.push(await writeSnapshot(folder, current, files, { sequence, at, runId }));
+  if (isChanged) kept.push(await writeSnapshot(folder, current, files, { sequence, schemaId, at, runId }));
 
   // 4. Expire old snapshots.
   const hasPast = keepsPast(options.dropsPast, { wasDamaged, isChanged });
@@ -82,6 +86,7 @@ export async function syncIceberg(folder: TableFolder, files: DataFile[], option
       location,
       "last-sequence-number": sequence,
       "last-updated-ms": at,
+      schemas,
       snapshots,
       refs,
       "metadata-log": log,

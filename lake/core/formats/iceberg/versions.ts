@@ -1,7 +1,9 @@
 import { isDeepStrictEqual } from "node:util";
 import { ForeignCommit } from "../foreign-commit.ts";
+import { beginsWithFixedColumns } from "../table.ts";
 import type { TableFolder, TableSchema } from "../table.ts";
 import { PARTITION, partitionFields, tableSchema } from "./schemas.ts";
+import type { IcebergSchema } from "./schemas.ts";
 
 // The versions of an Iceberg table, each one `vN.metadata.json`: https://iceberg.apache.org/spec/#table-metadata
 
@@ -11,16 +13,17 @@ export interface IcebergSnapshot {
   "sequence-number": number;
   "timestamp-ms": number;
   "manifest-list": string;
-  "schema-id": 0;
+  "schema-id": number;
   summary: Record<string, string>;
 }
 
-/** What changes from one `vN.metadata.json` to the next. The last snapshot is the current one. */
+/** What changes from one `vN.metadata.json` to the next. The last snapshot is the current one, and has the current schema. */
 export interface TableState {
   "table-uuid": string;
   location: string;
   "last-sequence-number": number;
   "last-updated-ms": number;
+  schemas: IcebergSchema[];
   snapshots: IcebergSnapshot[];
   refs: Record<string, { "snapshot-id": number; type: "branch" | "tag" }>;
   "metadata-log": { "timestamp-ms": number; "metadata-file": string }[];
@@ -41,7 +44,7 @@ export const versionKey = (table: string, version: number) => `${table}/metadata
 export const hintKey = (table: string) => `${table}/metadata/version-hint.text`;
 
 function tableMetadata(schema: TableSchema, version: number, state: TableState) {
-  const { snapshots, refs, location } = state;
+  const { schemas, snapshots, refs, location } = state;
   const spec = partitionFields(schema);
   return {
     "format-version": 2,
@@ -49,9 +52,9 @@ function tableMetadata(schema: TableSchema, version: number, state: TableState) 
     location,
     "last-sequence-number": state["last-sequence-number"],
     "last-updated-ms": state["last-updated-ms"],
-    "last-column-id": Object.keys(schema.columns).length,
-    "current-schema-id": 0,
-    schemas: [tableSchema(schema)],
+    "last-column-id": Math.max(...schemas.flatMap(({ fields }) => fields.map(({ id }) => id))),
+    "current-schema-id": snapshots.at(-1)!["schema-id"],
+    schemas,
     "default-spec-id": 0,
     "partition-specs": [{ "spec-id": 0, fields: spec }],
     "last-partition-id": PARTITION["field-id"] + spec.length - 1,
@@ -114,9 +117,17 @@ export async function readHead(folder: TableFolder): Promise<Head> {
   if (state.properties?.[VERSION_PROPERTY] !== `${version}`)
     throw new ForeignCommit(lake.root, versionKey(table, version), describeCommit(state));
 
-  // A file is intact if we would write the same one from its own state.
-  const isIntact = state.snapshots?.length > 0 && isDeepStrictEqual(state, tableMetadata(schema, version, state));
-  return isIntact ? { version, state } : { version };
+  return isIntact(schema, version, state) ? { version, state } : { version };
+}
+
+/** A version is intact if its schemas can be the table's, and we would write the same file from its own state. */
+function isIntact(schema: TableSchema, version: number, state: TableState): boolean {
+  const { schemas, snapshots } = state;
+  if (!Array.isArray(schemas) || !Array.isArray(snapshots) || snapshots.length === 0) return false;
+  const { fields } = tableSchema(schema, 0);
+  const fits = (stored: IcebergSchema, id: number) =>
+    stored?.["schema-id"] === id && stored.type === "struct" && beginsWithFixedColumns(stored.fields, fields, schema);
+  return schemas.length > 0 && schemas.every(fits) && isDeepStrictEqual(state, tableMetadata(schema, version, state));
 }
 
 /** The table's id, from the latest version that shows it. The file need not be whole JSON. */

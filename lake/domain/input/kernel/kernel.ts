@@ -8,7 +8,7 @@ import wasm from "./records.wasm";
 //
 // - A layout is a record's text without its values: `{"ts":`, a value, `,"page":`, a value, `}`. Nearly all the records
 //   of a file have one of a few. The scanner reads the first record of each layout, and `learn` hands the layout over.
-// - A place is the number of a field: its index in `Fields.names`, or a spare one for a field that goes to `extra`.
+// - A place is the number of a field: its index in `Fields.all`, or a spare one for a field that goes to `extra`.
 // - A token is one spelling of one field's value, such as `"NextSong"` as `page`. The kernel gives each an id.
 //
 // `read` compares records with the layouts byte by byte, and gives a token id for each record and place. It reports each
@@ -35,8 +35,8 @@ interface Exports {
 }
 
 export interface Layout {
-  /** Each step is text that must be there, followed by the value of the field at `place`, or by a value to skip. */
-  steps: { literal: string; place: number | undefined }[];
+  /** Each step is text that must be there, followed by a value for the fields at `places`, if there are any. */
+  steps: { literal: string; places: number[] }[];
   /** The text after the last value. */
   closing: string;
 }
@@ -129,7 +129,10 @@ export class JsonKernel {
   /** Adds a layout, unless it is known or there is no room for it. `isMarked` says that it is a record inside envelopes too. */
   learn({ steps, closing }: Layout, isMarked: boolean): void {
     if (!this.#isUsable || this.#layouts.size === at.MAX_LAYOUTS) return;
-    const program = steps.map(({ literal, place }) => ({ literal, action: place ?? at.SKIP_VALUE }));
+    const program = steps.flatMap(({ literal, places: [first = at.SKIP_VALUE, ...others] }) => [
+      { literal, action: first },
+      ...others.map((place) => ({ literal: "", action: at.SAME_VALUE + place })),
+    ]);
     program.push({ literal: closing, action: at.END_RECORD });
     const text = program.map((step) => step.literal).join("");
     const textOffset = at.LAYOUT_HEADER + program.length * STEP_BYTES;
@@ -142,7 +145,7 @@ export class JsonKernel {
     for (const { literal, action } of program) {
       words.push(literalAddress, literal.length, action);
       literalAddress += literal.length;
-      this.#placesInUse = Math.max(this.#placesInUse, action + 1);
+      this.#placesInUse = Math.max(this.#placesInUse, (action % at.SAME_VALUE) + 1);
     }
     this.#words.set(words, base / 4);
     this.#bytes.write(text, base + textOffset, "latin1");

@@ -1,7 +1,9 @@
 // The kernel's memory, in bytes. Both the kernel and its caller compile this file.
 
-const PLACE_BITS = 5;
+const PLACE_BITS = 6;
 export const MAX_FIELDS = 1 << PLACE_BITS;
+/** With one place more, a batch in which every value is a new token would not fit in `MAX_TOKENS`. */
+export const USABLE_PLACES = MAX_FIELDS - 1;
 export const MAX_LAYOUTS = 32;
 export const MAX_ROWS = 2048;
 /** Values are looked up for this many records at a time, while their text is still in the fastest cache. */
@@ -16,6 +18,8 @@ export const LAYOUT_HEADER = 8;
 /** After its literal a step reads a value, for the field whose place is the action, unless the action is one of these. */
 export const SKIP_VALUE = -1;
 export const END_RECORD = -2;
+/** Added to a place, it makes a step that reads nothing, and gives that field the value of the step before. */
+export const SAME_VALUE = MAX_FIELDS;
 /** In place of a token's id: the value is a plain integer, and stands in NUMBERS. */
 export const PLAIN_INTEGER = -1;
 

@@ -1,6 +1,7 @@
 import {
   BLOCK_ROWS,
   END_RECORD,
+  SAME_VALUE,
   IDS,
   LAYOUT_BYTES,
   LAYOUT_HEADER,
@@ -45,20 +46,24 @@ function fit(layout: usize, at: usize, own: usize): usize {
   // Most of an envelope's objects are no records, and fail here.
   if (!isSame(at, load<usize>(step), load<i32>(step, 4))) return 0;
   for (let place = 0; place < fields; place++) store<u64>(own + place * BLOCK_ROWS * 8, 0);
+  let start = at;
   while (true) {
     const length = load<i32>(step, 4);
     if (!isSame(at, load<usize>(step), length)) return 0;
     at += length;
     const action = load<i32>(step, 8);
     if (action == END_RECORD) return at;
-    let end = scalarEnd(at);
-    if (!end) end = valueEnd(at, 0);
-    if (!end) return 0;
-    if (action >= 0) {
-      store<usize>(own + action * BLOCK_ROWS * 8, at);
-      store<usize>(own + action * BLOCK_ROWS * 8, end - at, 4);
+    if (action < SAME_VALUE) {
+      start = at;
+      at = scalarEnd(start);
+      if (!at) at = valueEnd(start, 0);
+      if (!at) return 0;
     }
-    at = end;
+    if (action >= 0) {
+      const value = own + (action & (MAX_FIELDS - 1)) * BLOCK_ROWS * 8;
+      store<usize>(value, start);
+      store<usize>(value, at - start, 4);
+    }
     step += 12;
   }
 }

@@ -1,6 +1,5 @@
 import { parquetColumns } from "../../../core/columns/parquet-footer.ts";
 import { emptyPath, isOurPath, partitionPath } from "../../layout/paths.ts";
-import { tableNamed } from "../../model/schema.ts";
 import type { Format } from "../format.ts";
 import { findNewerFiles } from "./newer-files.ts";
 import { publishFile } from "./publish.ts";
@@ -10,8 +9,8 @@ export const hive: Format = {
   writesInPlace: true,
   pathOfSong: (song) => partitionPath("songs", [song.year, song.artist_id]),
   emptyPath,
-  stagedShape: (table) => tableNamed(table).columns,
-  fileColumns: (table) => parquetColumns(tableNamed(table).columns),
+  stagedShape: (table) => table.columns,
+  fileColumns: (table) => parquetColumns(table.columns),
   isOurs: isOurPath,
   async survey(lake, tables, committed) {
     const entries = (await Promise.all(tables.map((table) => lake.list(table)))).flat();

@@ -4,8 +4,7 @@ import { fromParquet } from "../../../core/columns/from-parquet.ts";
 import { compareText, lowerBound, textLowerBound } from "../../../core/columns/order.ts";
 import { take } from "../../../core/columns/reshape.ts";
 import { indices } from "../../../lists.ts";
-import { tableNamed } from "../../model/schema.ts";
-import type { TableName } from "../../model/schema.ts";
+import type { Table } from "../../model/schema.ts";
 
 /** Returns a test for whether the frames have a key. There may be more keys than a Set holds, so it searches them in their order. */
 async function keyLookup(frames: AsyncIterable<Frame>, key: string): Promise<(value: Value) => boolean> {
@@ -30,12 +29,17 @@ async function keyLookup(frames: AsyncIterable<Frame>, key: string): Promise<(va
  * The rows of a published dimension file that its next version lacks, or undefined if there are none. They stay until
  * the facts that may refer to them have been rewritten.
  */
-export async function outgoingRows(table: TableName, published: Uint8Array, next: AsyncIterable<Frame>) {
-  const { columns, key } = tableNamed(table);
+export async function outgoingRows(table: Table, published: Uint8Array, next: AsyncIterable<Frame>) {
+  const { columns, key } = table;
   const stays = await keyLookup(next, key);
   const leaving = (frame: Frame) => indices(frame.rows).filter((row) => !stays(valueAt(columnNamed(frame, key), row)));
   async function* rows() {
-    for await (const frame of fromParquet(columns, published)) yield take(frame, leaving(frame));
+    for await (const frame of fromParquet(
+      columns,
+      published,
+      table.own.map(({ name }) => name),
+    ))
+      yield take(frame, leaving(frame));
   }
   try {
     let isLosing = false;

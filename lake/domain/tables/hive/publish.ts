@@ -7,8 +7,7 @@ import { tries } from "../../../core/network/tries.ts";
 import { child } from "../../../core/store/location.ts";
 import type { Store } from "../../../core/store/store.ts";
 import { Fault } from "../../../fault.ts";
-import { tableOfPath } from "../../layout/paths.ts";
-import { isReferredTo, tableNamed } from "../../model/schema.ts";
+import { isReferredTo } from "../../model/schema.ts";
 import { streamedBody, wholeBody } from "../fenced-body.ts";
 import type { NewFile, WriteState, WrittenFile } from "../format.ts";
 
@@ -16,12 +15,12 @@ import type { NewFile, WriteState, WrittenFile } from "../format.ts";
 
 const MAX_CONFLICTS = 5;
 
-async function* encodeFile({ path, frames }: NewFile, moreRows?: AsyncIterable<Frame>): AsyncGenerator<Uint8Array> {
+async function* encodeFile({ table, frames }: NewFile, moreRows?: AsyncIterable<Frame>): AsyncGenerator<Uint8Array> {
   async function* allRows() {
     yield* frames();
     if (moreRows) yield* moreRows;
   }
-  yield* toParquet(tableNamed(tableOfPath(path)).columns, allRows());
+  yield* toParquet(table.columns, allRows());
 }
 
 /** Recognises a small file by its ETag, without reading it. Unless the bucket uses KMS, an ETag is the MD5 of the bytes. */
@@ -41,9 +40,8 @@ async function matchByReading(lake: Store, file: NewFile) {
 }
 
 /** The rows that a dimension's file is about to lose, and must keep while facts may refer to them. */
-async function rowsToKeep(lake: Store, { path, frames, keepOutgoing }: NewFile) {
-  const table = tableOfPath(path);
-  const published = keepOutgoing && isReferredTo(table) ? await lake.read(path) : undefined;
+async function rowsToKeep(lake: Store, { table, path, frames, keepOutgoing }: NewFile) {
+  const published = keepOutgoing && isReferredTo(table.name) ? await lake.read(path) : undefined;
   if (!published) return undefined;
   const { outgoingRows } = await import("./outgoing-rows.ts");
   return outgoingRows(table, published.bytes, frames());

@@ -6,10 +6,9 @@ import { toParquet } from "../../../core/columns/to-parquet.ts";
 import type { Fence } from "../../../core/formats/metadata.ts";
 import { addToStats } from "../../../core/formats/statistics.ts";
 import type { Stats } from "../../../core/formats/statistics.ts";
-import { fieldId } from "../../../core/formats/table.ts";
 import type { Store } from "../../../core/store/store.ts";
-import { partitionsOfPath, tableOfPath } from "../../layout/paths.ts";
-import type { TableName } from "../../model/schema.ts";
+import { partitionsOfPath } from "../../layout/paths.ts";
+import type { Table } from "../../model/schema.ts";
 import { streamedBody } from "../fenced-body.ts";
 import type { NewFile, WrittenFile } from "../format.ts";
 import { schemaOf } from "./table-folder.ts";
@@ -25,12 +24,12 @@ const TIMESTAMP_MICROS = {
   logical_type: { type: "TIMESTAMP", isAdjustedToUTC: true, unit: "MICROS" },
 } as const;
 
-export function fileColumns(table: TableName): SchemaElement[] {
-  const { columns } = schemaOf(table);
+export function fileColumns(table: Table): SchemaElement[] {
+  const { columns, fieldIds } = schemaOf(table);
   return parquetColumns(columns).map((column) => ({
     ...column,
     ...(column.logical_type?.type === "TIMESTAMP" && TIMESTAMP_MICROS),
-    field_id: fieldId(columns, column.name),
+    field_id: fieldIds[column.name],
   }));
 }
 
@@ -42,11 +41,10 @@ function inMicros(millis: Float64Array): Float64Array {
 }
 
 /** Gives the file's bytes as `chunks`. Its statistics are complete once those have been consumed. */
-function encode({ path, frames }: NewFile) {
-  const table = tableOfPath(path);
-  const { columns } = schemaOf(table);
+function encode({ table, path, frames }: NewFile) {
+  const { columns, fixedColumns } = schemaOf(table);
   const valuesInPath = partitionsOfPath(path);
-  const bounded = COLUMNS_WITH_BOUNDS.filter((name) => name in columns);
+  const bounded = COLUMNS_WITH_BOUNDS.filter((name) => fixedColumns.includes(name));
   const stats: Stats = {};
 
   async function* framesWithAllColumns() {

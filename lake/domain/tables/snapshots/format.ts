@@ -1,7 +1,6 @@
 import type { Metadata } from "../../../core/formats/metadata.ts";
 import { newKey } from "../../layout/data-keys.ts";
 import { ALL_SONGS_PATH } from "../../layout/paths.ts";
-import { FLAT_SONGS, tableNamed } from "../../model/schema.ts";
 import type { Format } from "../format.ts";
 import { fileColumns, writeDataFile } from "./data-files.ts";
 import { publishSnapshots } from "./publish.ts";
@@ -13,7 +12,7 @@ export function withSnapshots(metadata: Metadata): Format {
   return {
     writesInPlace: false,
     pathOfSong: () => ALL_SONGS_PATH,
-    stagedShape: (table) => (table === "songs" ? FLAT_SONGS : tableNamed(table).columns),
+    stagedShape: (table) => (table.name === "songs" ? table.all : table.columns),
     fileColumns,
     isOurs: () => true,
     survey: (lake, tables, committed) => surveySnapshots(metadata, lake, tables, committed),
@@ -21,7 +20,7 @@ export function withSnapshots(metadata: Metadata): Format {
     write: writeDataFile,
     publish: (snapshot, tables, publication) => publishSnapshots(metadata, snapshot, tables, publication),
     async inspect(snapshot, table) {
-      const folder = await listTableFolder(snapshot.lake, table);
+      const folder = await listTableFolder(snapshot.lake, snapshot.schema[table]);
       return metadata.inspect(folder, dataFilesOf(snapshot, table));
     },
   };

@@ -31,7 +31,7 @@ async function publishTable(
   publication: Publication,
 ): Promise<string[]> {
   const { lake } = snapshot;
-  const folder = await listTableFolder(lake, table);
+  const folder = await listTableFolder(lake, snapshot.schema[table]);
   const files = snapshot.tables.includes(table) ? dataFilesOf(snapshot, table) : undefined;
   const options = {
     ...publication,

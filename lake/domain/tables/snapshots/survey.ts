@@ -5,6 +5,7 @@ import type { Store } from "../../../core/store/store.ts";
 import { unlessDamaged } from "../../../damage.ts";
 import { pathOfKey, timeOfKey } from "../../layout/data-keys.ts";
 import { tableOfPath } from "../../layout/paths.ts";
+import { BUILT_IN, tableNamed } from "../../model/schema.ts";
 import type { TableName } from "../../model/schema.ts";
 import { readJournal } from "../../state/journal.ts";
 import { keyOf } from "../../state/kept.ts";
@@ -71,7 +72,7 @@ async function surveyTable(
   table: TableName,
   committed: Committed | undefined,
 ): Promise<Survey> {
-  const folder = await listTableFolder(lake, table);
+  const folder = await listTableFolder(lake, tableNamed(table, BUILT_IN));
   const { keys, newer } = await currentKeys(metadata, folder, committed);
   const existing = keys.filter((key) => folder.sizes.has(key));
   const needsId = !committed || (committed.past && !committed.hasTableIds);

@@ -7,24 +7,34 @@ import { Fault } from "../../../fault.ts";
 import { isDataKey } from "../../layout/data-keys.ts";
 import { periodOfPath } from "../../layout/paths.ts";
 import { dayOfPeriod } from "../../model/periods.ts";
-import { allColumns, isDaily } from "../../model/schema.ts";
-import type { TableName } from "../../model/schema.ts";
+import { BUILT_IN, isDaily, tableNamed } from "../../model/schema.ts";
+import type { Table, TableName } from "../../model/schema.ts";
 import { keyOf } from "../../state/kept.ts";
 import type { Snapshot } from "../../state/snapshot.ts";
 
 // Describes the lake's tables to the Iceberg and Delta writers, which know no table by name.
 
 /** With snapshots, the partition columns of Hive's layout are ordinary columns. */
-export function schemaOf(table: TableName): TableSchema {
-  return { columns: Object.fromEntries(allColumns(table)), dayColumn: isDaily(table) ? "start_time" : undefined };
+export function schemaOf({ name, all, own }: Table): TableSchema {
+  const fixedColumns = Object.keys(tableNamed(name, BUILT_IN).all);
+  const ids = [
+    ...fixedColumns.map((column, index) => [column, index + 1]),
+    ...own.map((column) => [column.name, column.id]),
+  ];
+  return {
+    columns: all,
+    fixedColumns,
+    fieldIds: Object.fromEntries(ids),
+    dayColumn: isDaily(name) ? "start_time" : undefined,
+  };
 }
 
 export interface ListedFolder extends TableFolder {
   entries: Entry[];
 }
 
-export async function listTableFolder(lake: Store, table: TableName): Promise<ListedFolder> {
-  const entries = await lake.list(table);
+export async function listTableFolder(lake: Store, table: Table): Promise<ListedFolder> {
+  const entries = await lake.list(table.name);
   const link = entries.find(({ version }) => version === LINK_VERSION);
   if (link)
     throw new Fault(
@@ -34,7 +44,7 @@ export async function listTableFolder(lake: Store, table: TableName): Promise<Li
 
   const sizes = new Map(entries.map(({ key, size }) => [key, size]));
   const dataKeys = [...sizes.keys()].filter(isDataKey);
-  return { lake, table, schema: schemaOf(table), sizes, dataKeys, entries };
+  return { lake, table: table.name, schema: schemaOf(table), sizes, dataKeys, entries };
 }
 
 /** The files that a commit gives one table. */

@@ -12,7 +12,7 @@ SELECT
   a.name AS artist,
   s.duration AS length,
   p.location,
-  p.user_agent
+  p.user_agent{own columns}
 FROM songplays AS p
 -- Another writer's dimensions may repeat their keys.
 LEFT JOIN (SELECT DISTINCT ON (song_id) song_id, title, duration FROM songs ORDER BY ALL) AS s ON p.song_id = s.song_id

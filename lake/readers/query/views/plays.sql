@@ -12,7 +12,7 @@ SELECT
   p.song_id,
   p.artist_id,
   e.location,
-  e.user_agent
+  e.user_agent{own columns}
 FROM {events} AS e
 LEFT JOIN {songplays} AS p ON e.songplay_id = p.songplay_id
 WHERE e.songplay_id IS NOT NULL

@@ -34,16 +34,16 @@ async function copyFlatSongs({ lake }: Snapshot): Promise<void> {
 }
 
 async function definitionOf(snapshot: Snapshot, table: TableName): Promise<TableInput> {
-  const { lake, files, manifest } = snapshot;
+  const { lake, files, manifest, schema } = snapshot;
   if (manifest.options.format && snapshot.tables.includes(table)) {
     const { problems, entry } = await (await loadFormat(manifest.options)).inspect(snapshot, table);
-    if (problems.length === 0) return tableWithSnapshots(lake.root, table, entry && child(lake.root, entry));
+    if (problems.length === 0) return tableWithSnapshots(lake.root, schema[table], entry && child(lake.root, entry));
     await assertSettled(snapshot);
     throw new Damage(lake.root, `${child(lake.root, table)} is not as the manifest has it: ${problems.join("; ")}.`);
   }
-  if (table !== "songs" || !needsFlatSongs(files.songs)) return glueTable(lake.root, table);
+  if (table !== "songs" || !needsFlatSongs(files.songs)) return glueTable(lake.root, schema[table]);
   await copyFlatSongs(snapshot);
-  return flatSongsTable(lake.root);
+  return flatSongsTable(lake.root, schema.songs);
 }
 
 /** Returns how many partitions it added and dropped. */
@@ -64,7 +64,12 @@ async function register(
     await client.send(new UpdateTableCommand({ ...definition, VersionId: found.VersionId, SkipArchive: true }));
   else await client.send(new CreateTableCommand(definition));
   if (!isPartitioned) return dropped;
-  return syncPartitions(client, table, gluePartitions(snapshot.lake.root, table, snapshot.files[table]), signal);
+  return syncPartitions(
+    client,
+    table,
+    gluePartitions(snapshot.lake.root, snapshot.schema[table], snapshot.files[table]),
+    signal,
+  );
 }
 
 /** Registers the tables and their partitions, and has Athena count the rows. */

@@ -1,7 +1,7 @@
 import { isDeepStrictEqual } from "node:util";
 import { GetDatabaseCommand, GetTableCommand } from "@aws-sdk/client-glue";
 import type { GlueClient, Table, TableInput } from "@aws-sdk/client-glue";
-import { perTable, TABLE_NAMES } from "../../../domain/model/schema.ts";
+import { BUILT_IN, perTable, TABLE_NAMES, tableNamed } from "../../../domain/model/schema.ts";
 import { Fault } from "../../../fault.ts";
 import { MADE_BY_US } from "../loading.ts";
 import type { Owner, TakenNames } from "../loading.ts";
@@ -38,7 +38,7 @@ export async function surveyDatabase(client: GlueClient, lake: string) {
   );
   const found = perTable((table) => replies[TABLE_NAMES.indexOf(table)]?.Table);
   const catalog: TakenNames = {
-    owners: perTable((table) => ownerOf(found[table], glueTable(lake, table))),
+    owners: perTable((table) => ownerOf(found[table], glueTable(lake, tableNamed(table, BUILT_IN)))),
     nameOf: (table) => `${DatabaseName}.${table} in Glue`,
     variable: "GLUE_DATABASE",
   };

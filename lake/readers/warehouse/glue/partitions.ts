@@ -32,15 +32,18 @@ export async function syncPartitions(
   signal?: AbortSignal,
 ): Promise<number> {
   const of = { DatabaseName: glueDatabase(), TableName: table };
-  const idOf = ({ Values, StorageDescriptor }: PartitionInput) =>
-    JSON.stringify([Values, StorageDescriptor?.Location?.replace(/\/$/, "")]);
+  // Athena holds a partition's own columns against the table's, so they must follow when those change.
+  function idOf({ Values, StorageDescriptor }: PartitionInput): string {
+    const columns = StorageDescriptor?.Columns?.map(({ Name, Type }) => `${Name} ${Type}`);
+    return JSON.stringify([Values, StorageDescriptor?.Location?.replace(/\/$/, ""), columns]);
+  }
   const missing = new Map(wanted.map((partition) => [idOf(partition), partition]));
   const gone: { Values: string[] }[] = [];
-  for await (const page of paginateGetPartitions({ client, pageSize: 1000 }, { ...of, ExcludeColumnSchema: true })) {
+  for await (const page of paginateGetPartitions({ client, pageSize: 1000 }, { ...of })) {
     for (const partition of page.Partitions ?? [])
       if (!missing.delete(idOf(partition))) gone.push({ Values: partition.Values! });
   }
-  // A partition whose location has changed is among both, so dropping comes first.
+  // A partition whose location or columns have changed is among both, so dropping comes first.
   await inFlight(GENTLY, chunks(gone, MAX_DELETED), async (PartitionsToDelete) => {
     const reply = await client.send(new BatchDeletePartitionCommand({ ...of, PartitionsToDelete }), {
       abortSignal: signal,

@@ -2,8 +2,7 @@ import type { PartitionInput, StorageDescriptor, TableInput } from "@aws-sdk/cli
 import { baseType } from "../../../core/columns/frame.ts";
 import type { BaseType, Shape } from "../../../core/columns/frame.ts";
 import { NULL_PARTITION, partitionValues } from "../../../domain/layout/paths.ts";
-import { allColumns, FLAT_SONGS, TABLES } from "../../../domain/model/schema.ts";
-import type { TableName } from "../../../domain/model/schema.ts";
+import type { Table } from "../../../domain/model/schema.ts";
 import { FLAT_SONGS_KEY } from "../../../domain/state/kept.ts";
 import type { TableFile } from "../../../domain/state/kept.ts";
 import { MADE_BY_US } from "../loading.ts";
@@ -14,6 +13,7 @@ const TYPES: Record<BaseType, string> = {
   int32: "int",
   int64: "bigint",
   double: "double",
+  boolean: "boolean",
   timestamp: "timestamp",
 };
 const HIVE_PARQUET = "org.apache.hadoop.hive.ql.io.parquet";
@@ -28,10 +28,10 @@ export const glueDatabase = () => plainName("GLUE_DATABASE", "sparkify").toLower
 const columnsOf = (shape: Shape) =>
   Object.entries(shape).map(([Name, type]) => ({ Name, Type: TYPES[baseType(type)] }));
 
-function storage(table: TableName, Location: string): StorageDescriptor {
+function storage(columns: Shape, Location: string): StorageDescriptor {
   return {
     Location,
-    Columns: columnsOf(TABLES[table].columns),
+    Columns: columnsOf(columns),
     ...UNBUCKETED,
     InputFormat: INPUT_FORMAT,
     OutputFormat: OUTPUT_FORMAT,
@@ -39,22 +39,22 @@ function storage(table: TableName, Location: string): StorageDescriptor {
   };
 }
 
-export function glueTable(lake: string, table: TableName): TableInput {
+export function glueTable(lake: string, table: Table): TableInput {
   return {
-    Name: table,
+    Name: table.name,
     TableType: "EXTERNAL_TABLE",
     Description: MADE_BY_US,
     Parameters: { EXTERNAL: "TRUE", classification: "parquet", "parquet.compression": "SNAPPY" },
-    PartitionKeys: columnsOf(TABLES[table].partitions),
-    StorageDescriptor: storage(table, `${lake}/${table}/`),
+    PartitionKeys: columnsOf(table.partitions),
+    StorageDescriptor: storage(table.columns, `${lake}/${table.name}/`),
   };
 }
 
 /** An Iceberg table by its current metadata file, or without one a Delta table, whose log is found by its folder. */
-export function tableWithSnapshots(lake: string, table: TableName, metadata: string | undefined): TableInput {
-  const Location = `${lake}/${table}`;
-  const Columns = columnsOf(Object.fromEntries(allColumns(table)));
-  const common = { Name: table, TableType: "EXTERNAL_TABLE", Description: MADE_BY_US, PartitionKeys: [] };
+export function tableWithSnapshots(lake: string, table: Table, metadata: string | undefined): TableInput {
+  const Location = `${lake}/${table.name}`;
+  const Columns = columnsOf(table.all);
+  const common = { Name: table.name, TableType: "EXTERNAL_TABLE", Description: MADE_BY_US, PartitionKeys: [] };
   if (metadata)
     return {
       ...common,
@@ -92,19 +92,22 @@ export function needsFlatSongs(files: TableFile[]): boolean {
 }
 
 /** The same columns and rows, without partitions. */
-export function flatSongsTable(lake: string): TableInput {
-  const StorageDescriptor = { ...storage("songs", `${lake}/${GLUE_SONGS_FOLDER}/`), Columns: columnsOf(FLAT_SONGS) };
-  return { ...glueTable(lake, "songs"), PartitionKeys: [], StorageDescriptor };
+export function flatSongsTable(lake: string, songs: Table): TableInput {
+  return {
+    ...glueTable(lake, songs),
+    PartitionKeys: [],
+    StorageDescriptor: storage(songs.all, `${lake}/${GLUE_SONGS_FOLDER}/`),
+  };
 }
 
 /** Values are unescaped, as Hive keeps them. The location has the folder's name as it is. */
-export function gluePartitions(lake: string, table: TableName, files: TableFile[]): PartitionInput[] {
+export function gluePartitions(lake: string, table: Table, files: TableFile[]): PartitionInput[] {
   const folders = new Set(
     files.filter((file) => file.rows > 0).map(({ path }) => path.slice(0, path.lastIndexOf("/") + 1)),
   );
   return [...folders].map((folder) => ({
     Values: partitionValues(folder).map((value) => value ?? NULL_PARTITION),
-    StorageDescriptor: storage(table, `${lake}/${folder}`),
+    StorageDescriptor: storage(table.columns, `${lake}/${folder}`),
   }));
 }
 
@@ -112,15 +115,16 @@ const FLAT_SONGS_NOTE = `-- Some songs of this lake do not fit Glue's partitions
 -- After each run, copy the lake's ${FLAT_SONGS_KEY} to its ${GLUE_SONGS_KEY}, as a load does.`;
 
 /** The same catalogue as Athena's DDL. Every name is in backticks, since `time` is a reserved word there. */
-export function athenaDdl(lake: string, tables: TableName[], songFiles: TableFile[] = []): string[] {
+export function athenaDdl(lake: string, tables: Table[], songFiles: TableFile[] = []): string[] {
   const database = `\`${glueDatabase()}\``;
   const list = (shape: Shape) =>
     `(\n${columnsOf(shape)
       .map(({ Name, Type }) => `  \`${Name}\` ${Type}`)
       .join(",\n")}\n)`;
-  const statements = tables.flatMap((table) => {
+  const statements = tables.flatMap((schema) => {
+    const table = schema.name;
     const isFlat = table === "songs" && needsFlatSongs(songFiles);
-    const { columns, partitions } = isFlat ? { columns: FLAT_SONGS, partitions: {} } : TABLES[table];
+    const { columns, partitions } = isFlat ? { columns: schema.all, partitions: {} } : schema;
     const isPartitioned = Object.keys(partitions).length > 0;
     const name = `${database}.\`${table}\``;
     const location = `${lake}/${isFlat ? GLUE_SONGS_FOLDER : table}/`.replace(/[\\']/g, "\\$&");

@@ -1,8 +1,8 @@
 import { baseType } from "../../../core/columns/frame.ts";
 import type { BaseType, ColumnType, Shape } from "../../../core/columns/frame.ts";
 import { setting } from "../../../core/network/secrets.ts";
-import { allColumns, isDaily, REDSHIFT_TEXT_BYTES, TABLE_NAMES, TABLES } from "../../../domain/model/schema.ts";
-import type { TableName } from "../../../domain/model/schema.ts";
+import { isDaily, REDSHIFT_TEXT_BYTES, TABLE_NAMES } from "../../../domain/model/schema.ts";
+import type { Table, TableName } from "../../../domain/model/schema.ts";
 import { FLAT_SONGS_KEY } from "../../../domain/state/kept.ts";
 import { digits, shellWord } from "../../../wording.ts";
 import { MADE_BY_US } from "../loading.ts";
@@ -19,7 +19,8 @@ import {
 import type { Dialect, LoadFile } from "../sql/dialect.ts";
 
 // Parquet COPY is positional and cannot see partition columns. So `songs` comes from the lake's flat copy, and the
-// tables of days go through a temporary table, from whose start_time the year and month follow.
+// tables of days go through a temporary table, from whose start_time the year and month follow. A table with own columns
+// goes that way too, since `ALTER TABLE` may have left them in another order than the files have.
 
 const TYPES: Record<BaseType, string> = {
   // The widest there is: Parquet COPY cannot truncate, so one long value would fail the load.
@@ -27,6 +28,7 @@ const TYPES: Record<BaseType, string> = {
   int32: "INTEGER",
   int64: "BIGINT",
   double: "DOUBLE PRECISION",
+  boolean: "BOOLEAN",
   timestamp: "TIMESTAMP",
 };
 
@@ -73,16 +75,21 @@ export function redshiftDialect(lake: string, writeManifest?: ManifestWriter): D
     return (files?.map(({ key }) => key) ?? [byName]).map((key) => from(`${lake}/${key}`));
   }
 
-  async function copy(table: TableName, files: LoadFile[] | undefined, into = tableName(table)): Promise<string[]> {
+  async function copy(table: Table, files: LoadFile[] | undefined, into = tableName(table.name)): Promise<string[]> {
     if (files?.length === 0) return [];
-    if (!isDaily(table) || hasAllColumns(files?.[0]?.key)) return copyFiles(into, table, files);
-    const { columns, partitions } = TABLES[table];
-    const inFile = Object.keys(columns).map((name) => `"${name}"`);
-    const inPath = Object.keys(partitions).map((name) => `EXTRACT(${name.toUpperCase()} FROM start_time)`);
+    const isWhole = !isDaily(table.name) || hasAllColumns(files?.[0]?.key);
+    if (isWhole && table.own.length === 0) return copyFiles(into, table.name, files);
+
+    const incoming = `incoming_${table.name}`;
+    const inFiles = isWhole ? table.all : table.columns;
+    const names = Object.keys(table.all);
+    const values = names.map((name) =>
+      Object.hasOwn(inFiles, name) ? `"${name}"` : `EXTRACT(${name.toUpperCase()} FROM start_time)`,
+    );
     return [
-      temporary(`incoming_${table}`, columns),
-      ...(await copyFiles(`incoming_${table}`, table, files)),
-      `INSERT INTO ${into}\nSELECT ${[...inFile, ...inPath].join(", ")}\nFROM incoming_${table}`,
+      temporary(incoming, inFiles),
+      ...(await copyFiles(incoming, table.name, files)),
+      `INSERT INTO ${into} (${names.map((name) => `"${name}"`).join(", ")})\nSELECT ${values.join(", ")}\nFROM ${incoming}`,
     ];
   }
 
@@ -95,16 +102,21 @@ export function redshiftDialect(lake: string, writeManifest?: ManifestWriter): D
     schema: { name: schema, find: `SELECT 1 FROM pg_catalog.pg_namespace WHERE nspname = '${schema.toLowerCase()}'` },
     rollsBackDdl: true,
     open: [],
-    catalog: `SELECT CAST(c.relname AS VARCHAR) AS name, d.description AS note, CAST(a.attname AS VARCHAR) AS field
+    catalog: `SELECT CAST(c.relname AS VARCHAR) AS name, d.description AS note, CAST(a.attname AS VARCHAR) AS field,
+  CAST(t.typname AS VARCHAR) AS kind
 FROM pg_catalog.pg_class AS c
 JOIN pg_catalog.pg_namespace AS n ON c.relnamespace = n.oid
 JOIN pg_catalog.pg_attribute AS a ON c.oid = a.attrelid AND a.attnum > 0
+JOIN pg_catalog.pg_type AS t ON a.atttypid = t.oid
 LEFT JOIN pg_catalog.pg_description AS d ON c.oid = d.objoid AND d.objsubid = 0
 WHERE n.nspname = '${schema.toLowerCase()}' AND c.relname IN (${literals([...TABLE_NAMES, bareName(loadLog)])})`,
     create: (name, table, ifAbsent) => [
-      `CREATE TABLE ${ifAbsent ? "IF NOT EXISTS " : ""}${name} ${table ? `(\n${definitions(allColumns(table))}\n) ${LAYOUTS[table]}` : `(${LOAD_LOG_COLUMNS})`}`,
+      `CREATE TABLE ${ifAbsent ? "IF NOT EXISTS " : ""}${name} ${table ? `(\n${definitions(Object.entries(table.all))}\n) ${LAYOUTS[table.name]}` : `(${LOAD_LOG_COLUMNS})`}`,
       `COMMENT ON TABLE ${name} IS '${MADE_BY_US}'`,
     ],
+    kinds: { text: "varchar", int64: "int8", double: "float8", boolean: "bool", timestamp: "timestamp" },
+    quoted: (column) => `"${column}"`,
+    typeOf: (type) => TYPES[baseType(type)],
     temporary,
     lock: `LOCK ${loadLog}`,
     filesOf: (snapshot, table) =>

@@ -2,8 +2,7 @@ import { baseType } from "../../../core/columns/frame.ts";
 import type { BaseType, ColumnType } from "../../../core/columns/frame.ts";
 import { MASK, setting } from "../../../core/network/secrets.ts";
 import { escapePartition, NULL_PARTITION, partitionValues } from "../../../domain/layout/paths.ts";
-import { allColumns, TABLES } from "../../../domain/model/schema.ts";
-import type { TableName } from "../../../domain/model/schema.ts";
+import type { Table, TableName } from "../../../domain/model/schema.ts";
 import { chunks, indices } from "../../../lists.ts";
 import { MADE_BY_US } from "../loading.ts";
 import { plainName } from "../settings.ts";
@@ -31,6 +30,7 @@ const TYPES: Record<BaseType, string> = {
   int32: "INTEGER",
   int64: "BIGINT",
   double: "DOUBLE",
+  boolean: "BOOLEAN",
   timestamp: "TIMESTAMP_NTZ",
 };
 /** The cast to TIMESTAMP_NTZ depends on the zone. A load sets it for each statement, and a script for its session. */
@@ -64,28 +64,32 @@ function unescaped(expression: string, paths: string[]): string {
   return [...codes, 0x25].reduce((inner, code) => `REPLACE(${inner}, '${escape(code)}', CHR(${code}))`, expression);
 }
 
+/** In capitals, which is what a name without quotes means. */
+const quoted = (column: string) => `"${column.toUpperCase()}"`;
+const isOwn = ({ own }: Table, column: string) => own.some(({ name }) => name === column);
+const columnName = (table: Table, column: string) => (isOwn(table, column) ? quoted(column) : column);
+
 /** MATCH_BY_COLUMN_NAME would leave the partition columns null, so they are cut from the file's name. */
-function selection(table: TableName, paths: string[]): string[] {
-  const isWhole = hasAllColumns(paths[0]);
-  const inFile = (isWhole ? allColumns(table) : Object.entries(TABLES[table].columns)).map(
-    ([name, type]) => `$1:${name}::${TYPES[baseType(type)]}`,
-  );
-  if (isWhole) return inFile;
-  const inPath = Object.values(TABLES[table].partitions).map((type, i, all) => {
-    const value = `NULLIF(SPLIT_PART(SPLIT_PART(METADATA$FILENAME, '/', ${i - all.length - 1}), '=', 2), '${NULL_PARTITION}')`;
-    return baseType(type) === "text" ? unescaped(value, paths) : `${value}::${TYPES[baseType(type)]}`;
+function selection(table: Table, paths: string[]): string[] {
+  const inPath = hasAllColumns(paths[0]) ? [] : Object.keys(table.partitions);
+  return Object.entries(table.all).map(([name, type]) => {
+    const cast = `::${TYPES[baseType(type)]}`;
+    if (!inPath.includes(name)) return `$1:${isOwn(table, name) ? `"${name}"` : name}${cast}`;
+
+    const folder = `SPLIT_PART(METADATA$FILENAME, '/', ${inPath.indexOf(name) - inPath.length - 1})`;
+    const value = `NULLIF(SPLIT_PART(${folder}, '=', 2), '${NULL_PARTITION}')`;
+    return baseType(type) === "text" ? unescaped(value, paths) : value + cast;
   });
-  return [...inFile, ...inPath];
 }
 
 /** The names that we give files, and no other writer's. */
 const OUR_NAMES = "PATTERN = '(.*/)?part(-[0-9]{4}-[0-9]{2}-[0-9]{2})?[.]parquet'";
 
-function copy(table: TableName, keys: string[] | undefined, into: string): string {
-  const folder = keys ? keys[0]!.split("/")[0]! : table;
+function copy(table: Table, keys: string[] | undefined, into: string): string {
+  const folder = keys ? keys[0]!.split("/")[0]! : table.name;
   // Snowflake skips a file that it has loaded before unless forced, and the lake's files keep their names.
-  return `COPY INTO ${into} (${allColumns(table)
-    .map(([name]) => name)
+  return `COPY INTO ${into} (${Object.keys(table.all)
+    .map((name) => columnName(table, name))
     .join(", ")})
 FROM (
   SELECT
@@ -123,18 +127,21 @@ export function snowflakeDialect(lake: string, { masked }: { masked: boolean }):
       `USE SCHEMA ${schema}`,
       `CREATE OR REPLACE TEMPORARY STAGE ${STAGE} URL = ${literal(`${lake}/`)} ${access(masked)}`,
     ],
-    catalog: `SELECT t.table_name AS name, t.comment AS note, c.column_name AS field
+    catalog: `SELECT t.table_name AS name, t.comment AS note, c.column_name AS field, c.data_type AS kind
 FROM INFORMATION_SCHEMA.TABLES AS t
 JOIN INFORMATION_SCHEMA.COLUMNS AS c ON t.table_schema = c.table_schema AND t.table_name = c.table_name
 WHERE t.table_schema = CURRENT_SCHEMA() AND t.table_name IN (${literals([...Object.values(NAMES), LOAD_LOG])})`,
     // The catalogue hides a table on which the role has no right, so only a script says IF NOT EXISTS.
     create: (name, table, ifAbsent) => [
-      `CREATE TRANSIENT TABLE ${ifAbsent ? "IF NOT EXISTS " : ""}${name} ${table ? definitions(allColumns(table)) : `(${LOAD_LOG_COLUMNS})`} COMMENT = '${MADE_BY_US}'`,
+      `CREATE TRANSIENT TABLE ${ifAbsent ? "IF NOT EXISTS " : ""}${name} ${table ? definitions(Object.entries(table.all).map(([column, type]) => [columnName(table, column), type])) : `(${LOAD_LOG_COLUMNS})`} COMMENT = '${MADE_BY_US}'`,
     ],
+    kinds: { text: "text", int64: "number", double: "float", boolean: "boolean", timestamp: "timestamp_ntz" },
+    quoted,
+    typeOf: (type) => TYPES[baseType(type)],
     temporary: (name, shape) => `CREATE TEMPORARY TABLE ${name} ${definitions(Object.entries(shape))}`,
     lock: `UPDATE ${LOAD_LOG} SET table_name = table_name WHERE table_name = 'users'`,
     filesOf: filesWithRows,
-    copy: async (table, files, into = NAMES[table]) =>
+    copy: async (table, files, into = NAMES[table.name]) =>
       (files
         ? chunks(
             files.map(({ key }) => key),

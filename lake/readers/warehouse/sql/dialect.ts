@@ -1,8 +1,9 @@
-import type { Shape } from "../../../core/columns/frame.ts";
+import type { ColumnType, Shape } from "../../../core/columns/frame.ts";
 import { pathOfKey } from "../../../domain/layout/data-keys.ts";
 import { periodOfPath } from "../../../domain/layout/paths.ts";
+import type { OwnType } from "../../../domain/model/own-columns.ts";
 import { joinedRanges } from "../../../domain/model/periods.ts";
-import type { TableName } from "../../../domain/model/schema.ts";
+import type { Table, TableName } from "../../../domain/model/schema.ts";
 import { keyOf } from "../../../domain/state/kept.ts";
 import type { Snapshot } from "../../../domain/state/snapshot.ts";
 
@@ -29,10 +30,15 @@ export interface Dialect {
   rollsBackDdl: boolean;
   /** Sets up the session, and leaves nothing that outlasts it. */
   open: string[];
-  /** Selects `name`, `note`, `field` and nothing else: each column of the schema's relations, with the relation's comment. */
+  /** Selects `name`, `note`, `field` and `kind`: each column of the schema's relations with its type, and the relation's comment. */
   catalog: string;
+  /** What the catalogue calls the type of an own column. */
+  kinds: Record<OwnType, string>;
+  /** The name of an own column in a statement. It is quoted, since it may be a reserved word. */
+  quoted(column: string): string;
+  typeOf(type: ColumnType): string;
   /** Makes a table with our comment on it. With `ifAbsent`, the caller has made sure that the name is not taken by another's. */
-  create(name: string, table: TableName | undefined, ifAbsent: boolean): string[];
+  create(name: string, table: Table | undefined, ifAbsent: boolean): string[];
   /** An empty table that ends with the session. */
   temporary(name: string, shape: Shape): string;
   /** Keeps a second load waiting until this one has ended. */
@@ -40,7 +46,7 @@ export interface Dialect {
   /** The files that a table is loaded from. */
   filesOf(snapshot: Snapshot, table: TableName): LoadFile[];
   /** Adds the rows of these files. Without a list, as in a script, it takes those that are named as ours are. */
-  copy(table: TableName, files: LoadFile[] | undefined, into?: string): Promise<string[]>;
+  copy(table: Table, files: LoadFile[] | undefined, into?: string): Promise<string[]>;
   /** The condition that picks the rows of these files. */
   rowsOf(table: TableName, paths: string[]): string;
   /** What to do about a failed statement, where the warehouse's own words do not say. */

@@ -1,10 +1,11 @@
-import { perTable } from "../../../domain/model/schema.ts";
-import type { TableName } from "../../../domain/model/schema.ts";
+import { BUILT_IN, perTable, tableNamed } from "../../../domain/model/schema.ts";
+import type { Table, TableName } from "../../../domain/model/schema.ts";
 import type { Snapshot } from "../../../domain/state/snapshot.ts";
 import { chunks } from "../../../lists.ts";
 import { assertCounts, assertSettled } from "../consistency.ts";
 import { MADE_BY_US, tablesToLoad } from "../loading.ts";
 import type { Loaded, LoadOptions } from "../loading.ts";
+import { alterationsOf } from "./alterations.ts";
 import { beginWith, countQuery, literals, MAX_FILES_PER_LIST } from "./dialect.ts";
 import type { Dialect, LoadFile, Session } from "./dialect.ts";
 import { ownershipGuard, surveySchema } from "./ownership.ts";
@@ -13,13 +14,14 @@ import { closeSession, rollBack, runner } from "./statements.ts";
 /** A full load, which without a snapshot picks Hive's files by their names. It empties the load log, so the next load is a full one too. */
 export async function fullLoadScript(dialect: Dialect, tables: TableName[], snapshot?: Snapshot): Promise<string[]> {
   const { schema, loadLog, tableName } = dialect;
+  const schemaOf = (table: TableName) => tableNamed(table, snapshot?.manifest.options ?? BUILT_IN);
   const loads = tables.map(async (table) => [
     `DELETE FROM ${tableName(table)}`,
-    ...(await dialect.copy(table, snapshot && dialect.filesOf(snapshot, table))),
+    ...(await dialect.copy(schemaOf(table), snapshot && dialect.filesOf(snapshot, table))),
   ]);
   const ddl = [
     ownershipGuard(dialect, tables),
-    ...tables.flatMap((table) => dialect.create(tableName(table), table, true)),
+    ...tables.flatMap((table) => dialect.create(tableName(table), schemaOf(table), true)),
     ...dialect.create(loadLog, undefined, true),
   ];
   return [
@@ -35,7 +37,8 @@ export async function fullLoadScript(dialect: Dialect, tables: TableName[], snap
 }
 
 /** The statements that take one table from what the load log says it holds to what the lake has. */
-export async function changesTo(dialect: Dialect, table: TableName, held: Map<string, string>, files: LoadFile[]) {
+export async function changesTo(dialect: Dialect, schema: Table, held: Map<string, string>, files: LoadFile[]) {
+  const table = schema.name;
   const wanted = new Map(files.map((file) => [file.path, file.content]));
   const stale = [...held.keys()].filter((path) => wanted.get(path) !== held.get(path));
   const fresh = files.filter((file) => held.get(file.path) !== file.content);
@@ -50,28 +53,30 @@ export async function changesTo(dialect: Dialect, table: TableName, held: Map<st
           `${empty} WHERE ${dialect.rowsOf(table, paths)}`,
           `${forget} AND file_path IN (${literals(paths)})`,
         ])),
-    ...(fresh.length ? await dialect.copy(table, fresh) : []),
+    ...(fresh.length ? await dialect.copy(schema, fresh) : []),
     ...chunks(values, MAX_FILES_PER_LIST).map((rows) => `INSERT INTO ${dialect.loadLog} VALUES ${rows.join(", ")}`),
   ];
   return { statements, files: fresh.length };
 }
 
-async function prepareSchema(dialect: Dialect, run: Session["run"], hasEvents: boolean) {
+async function prepareSchema(dialect: Dialect, run: Session["run"], snapshot: Snapshot) {
   for (const sql of dialect.open) await run(sql);
   const catalog = await surveySchema(dialect, run);
-  const { tables, warnings } = tablesToLoad(hasEvents, catalog);
+  const { tables, warnings } = tablesToLoad(snapshot.tables.includes("events"), catalog);
   const absent = tables.filter((table) => catalog.owners[table] === "nobody");
-  const ddl = [
-    ...catalog.missing,
-    ...absent.flatMap((table) => dialect.create(dialect.tableName(table), table, false)),
-  ];
-  // The rows that the log remembers of a dropped table are gone with it. In Redshift, a table comes with its comment or not at all.
-  const forget = `DELETE FROM ${dialect.loadLog} WHERE table_name IN (${literals(absent)})`;
-  const isLogged = absent.length > 0 && catalog.missing.length === 0;
-  for (const sql of ddl.length
-    ? [...(isLogged ? [forget] : []), ...(dialect.rollsBackDdl ? ["BEGIN", ...ddl, "COMMIT"] : ddl)]
-    : [])
-    await run(sql);
+  const ddlOf = (table: TableName) =>
+    absent.includes(table)
+      ? dialect.create(dialect.tableName(table), snapshot.schema[table], false)
+      : alterationsOf(dialect, snapshot, snapshot.schema[table], catalog.columnsOf(table));
+  const changing = tables.filter((table) => ddlOf(table).length > 0);
+  const ddl = [...catalog.missing, ...changing.flatMap(ddlOf)];
+
+  // A table that is new or has other columns is loaded in full. The log forgets it first, in case the load fails after the DDL.
+  if (changing.length > 0 && catalog.missing.length === 0)
+    await run(`DELETE FROM ${dialect.loadLog} WHERE table_name IN (${literals(changing)})`);
+  // In Redshift, a table comes with its comment or not at all.
+  const statements = ddl.length > 0 && dialect.rollsBackDdl ? ["BEGIN", ...ddl, "COMMIT"] : ddl;
+  for (const sql of statements) await run(sql);
   try {
     for (const name of catalog.unmarked) await run(`COMMENT ON TABLE ${name} IS '${MADE_BY_US}'`);
   } catch {
@@ -89,7 +94,7 @@ export async function loadBySql(
 ): Promise<Loaded> {
   const run = runner(dialect, session, options.signal);
   try {
-    const { tables, warnings } = await prepareSchema(dialect, run, snapshot.tables.includes("events"));
+    const { tables, warnings } = await prepareSchema(dialect, run, snapshot);
     for (const sql of ["BEGIN", dialect.lock]) await run(sql);
     const loadLog = options.full
       ? []
@@ -98,7 +103,12 @@ export async function loadBySql(
     for (const table of tables) {
       options.report(`loading ${table}`);
       const held = new Map(loadLog.filter(([name]) => name === table).map(([, path, content]) => [path!, content!]));
-      const { statements, files } = await changesTo(dialect, table, held, dialect.filesOf(snapshot, table));
+      const { statements, files } = await changesTo(
+        dialect,
+        snapshot.schema[table],
+        held,
+        dialect.filesOf(snapshot, table),
+      );
       for (const sql of statements) await run(sql);
       changes += files;
     }

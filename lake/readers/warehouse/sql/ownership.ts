@@ -1,4 +1,4 @@
-import { allColumns, perTable, TABLE_NAMES, tablesOf } from "../../../domain/model/schema.ts";
+import { BUILT_IN, perTable, TABLE_NAMES, tableNamed, tablesOf } from "../../../domain/model/schema.ts";
 import type { TableName } from "../../../domain/model/schema.ts";
 import { groupBy } from "../../../lists.ts";
 import { foreignTables, MADE_BY_US } from "../loading.ts";
@@ -11,23 +11,21 @@ export interface SchemaSurvey extends TakenNames {
   missing: string[];
   /** What the first release made, which has no comment yet. The load log comes last. */
   unmarked: string[];
+  /** The type of each column that a table has there, by its name in small letters. */
+  columnsOf(table: TableName): Map<string, string>;
 }
 
 /** Finds out whose the schema's tables are, and changes nothing. */
 export async function surveySchema(dialect: Dialect, run: Session["run"]): Promise<SchemaSurvey> {
   const { schema, loadLog, tableName, variable } = dialect;
-  const relations = groupBy((await run(dialect.catalog)) as [string, string | null, string][], ([name]) =>
+  const relations = groupBy((await run(dialect.catalog)) as [string, string | null, string, string][], ([name]) =>
     name.toLowerCase(),
   );
   const find = (name: string) => relations.get(bareName(name));
   const isMarked = (name: string) => find(name)?.[0]![1] === MADE_BY_US;
   const has = (name: string, columns: string[]) =>
     columns.every((column) => find(name)?.some(([, , field]) => field.toLowerCase() === column));
-  const fits = (table: TableName) =>
-    has(
-      tableName(table),
-      allColumns(table).map(([name]) => name),
-    );
+  const fits = (table: TableName) => has(tableName(table), Object.keys(tableNamed(table, BUILT_IN).all));
   if (find(loadLog) && !has(loadLog, ["table_name", "file_path", "fingerprint"]))
     throw foreignTables([loadLog], variable);
 
@@ -51,6 +49,7 @@ export async function surveySchema(dialect: Dialect, run: Session["run"]): Promi
       ...(lacksSchema ? [`CREATE SCHEMA ${schema.name}`] : []),
       ...(find(loadLog) ? [] : dialect.create(loadLog, undefined, false)),
     ],
+    columnsOf: (table) => new Map(find(tableName(table))?.map(([, , field, kind]) => [field.toLowerCase(), kind])),
     unmarked: isOld ? [...ours.filter((name) => !isMarked(name)), loadLog] : [],
   };
 }

@@ -3,7 +3,7 @@ import { toFrame } from "../../../core/columns/frame.ts";
 import { toWholeParquet } from "../../../core/columns/to-parquet.ts";
 import { TEMPORARY } from "../../../core/store/store.ts";
 import type { Store } from "../../../core/store/store.ts";
-import { TABLES } from "../../../domain/model/schema.ts";
+import { BUILT_IN, tableNamed, TABLES } from "../../../domain/model/schema.ts";
 import { Fault } from "../../../fault.ts";
 import { count } from "../../../wording.ts";
 import { tablesToLoad } from "../loading.ts";
@@ -24,7 +24,11 @@ async function copyOneFile(dialect: Dialect, run: Session["run"], lake: Store, n
   await lake.write(key, bytes);
   try {
     await run(dialect.temporary(name, TABLES.users.columns));
-    for (const sql of await dialect.copy("users", [{ path: key, key, content: "", bytes: bytes.length }], name))
+    for (const sql of await dialect.copy(
+      tableNamed("users", BUILT_IN),
+      [{ path: key, key, content: "", bytes: bytes.length }],
+      name,
+    ))
       await run(sql);
     const rows = Number((await run(`SELECT COUNT(*) FROM ${name}`))[0]![0]);
     if (rows !== 1)

@@ -1,0 +1,84 @@
+import { chosen } from "../../lake/core/formats/names.ts";
+import type { FormatName } from "../../lake/core/formats/names.ts";
+import { assertAllowed } from "../../lake/core/store/confine.ts";
+import { parseApply } from "../../lake/domain/definition/apply-options.ts";
+import { optionsOfDefinition } from "../../lake/domain/definition/definition.ts";
+import { assertNoMistakes, faultOfMistakes } from "../../lake/domain/definition/mistakes.ts";
+import type { Keys, Mistake } from "../../lake/domain/definition/mistakes.ts";
+import type { LakeDefinition } from "../../lake/domain/definition/parse.ts";
+import { SOURCE_KINDS } from "../../lake/domain/model/records.ts";
+import { DEFAULTS } from "../../lake/domain/run/options.ts";
+import type { Settings } from "../../lake/domain/run/options.ts";
+import { changeTo, currentDefinition } from "../../lake/domain/state/current-definition.ts";
+import { lastKnownManifest } from "../../lake/domain/state/manifest.ts";
+import type { Manifest } from "../../lake/domain/state/manifest.ts";
+import { columnsAfter, findDefinition, revised } from "../../lake/domain/state/stored-definition.ts";
+import { messageOf } from "../../lake/fault.ts";
+import { shellWord } from "../../lake/wording.ts";
+import type { RunRequest } from "../begin.ts";
+import { planReading } from "../extract/plan.ts";
+import type { Plan } from "../extract/plan.ts";
+import { openLake } from "../step.ts";
+import type { Attempt } from "../step.ts";
+
+/** The first step of `apply`: checks the definition against the lake and this worker, and then plans as a run does. */
+export async function planApply(attempt: Attempt, request: RunRequest): Promise<Plan> {
+  const at = new Date().toISOString();
+  const { definition: given, ...forThisRun } = parseApply(request.options);
+  const { lake: root, format, ...definition } = given;
+  assertNoMistakes(forbiddenPlaces(given));
+
+  const lake = await openLake(root, attempt.signal);
+  const { manifest } = await lastKnownManifest(lake);
+  const before = await findDefinition(lake, manifest);
+  assertSameFormat(root, format, manifest);
+  const stored = revised(before, { definition, columns: columnsAfter(before, definition) })!;
+  const settings = { ...DEFAULTS, ...optionsOfDefinition(definition), ...forThisRun, format, output: root };
+
+  const plan = await planReading(attempt, request, {
+    command: "apply",
+    at,
+    lake,
+    manifest,
+    stored,
+    definition,
+    settings,
+    warnings: [],
+  });
+  const current = currentDefinition(manifest, before);
+  const headline = headlineOf(settings, { isNew: !current?.isDefined, isChanged: stored !== before });
+  return { ...plan, headline, differences: changeTo({ ...definition, format }, current).differences };
+}
+
+function headlineOf({ dryRun }: Settings, { isNew, isChanged }: { isNew: boolean; isChanged: boolean }): string {
+  if (!isChanged) return "The lake has this definition already.";
+  return `${dryRun ? "Would give" : "Gave"} the lake ${isNew ? "its definition" : "the new definition"}.`;
+}
+
+/** The places that a definition names and that `--allow` keeps this worker from. */
+function forbiddenPlaces({ lake, input, ...definition }: LakeDefinition): Mistake[] {
+  const places: [Keys, string | undefined][] = [
+    [["lake"], lake],
+    [["input"], input],
+  ];
+  for (const kind of SOURCE_KINDS) {
+    for (const [index, { from, movedFrom }] of (definition[kind] ?? []).entries())
+      places.push([[kind, index, "from"], from], [[kind, index, "movedFrom"], movedFrom]);
+  }
+  return places.flatMap(([at, location]) => {
+    try {
+      if (location) assertAllowed(location);
+      return [];
+    } catch (error) {
+      return { at, problem: `${messageOf(error)} Name another place, or allow this one.` };
+    }
+  });
+}
+
+/** A conversion drops a table's snapshots, so it takes a command of its own. */
+function assertSameFormat(root: string, format: FormatName | undefined, manifest: Manifest | undefined): void {
+  if (!manifest || format === undefined || chosen(format) === manifest.options.format) return;
+  const existing = manifest.options.format ?? "hive";
+  const problem = `The lake is in the format ${existing}. Write that here, or first: sparkify convert --lake ${shellWord(root)} --format ${format}`;
+  throw faultOfMistakes([{ at: ["format"], problem }]);
+}

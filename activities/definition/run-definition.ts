@@ -1,0 +1,76 @@
+import { child } from "../../lake/core/store/location.ts";
+import type { Store } from "../../lake/core/store/store.ts";
+import { firstTimeKept, optionsOfDefinition } from "../../lake/domain/definition/definition.ts";
+import { masksBeyond } from "../../lake/domain/definition/masks.ts";
+import type { TableName } from "../../lake/domain/model/schema.ts";
+import { readsInput } from "../../lake/domain/run/summary.ts";
+import { decodeDefinition, DEFINITION_KEY, encodeDefinition } from "../../lake/domain/state/stored-definition.ts";
+import type { StoredDefinition } from "../../lake/domain/state/stored-definition.ts";
+import { Fault } from "../../lake/fault.ts";
+import { leased } from "../step.ts";
+import type { Run } from "../step.ts";
+import { withMaskKey } from "./mask-key.ts";
+
+// Each run has the definition that all its steps go by in its own folder. Its commit makes that the lake's.
+
+const definitionKey = (run: Run) => `${run.folder}/definition.json`;
+
+const TABLE_KEYED_BY: Record<string, TableName> = { userid: "users", songid: "songs", artistid: "artists" };
+
+function rekeyedTables(after: StoredDefinition, before: StoredDefinition | undefined): TableName[] {
+  const maskOn = (field: string, stored: StoredDefinition | undefined) =>
+    stored?.masks.find((mask) => mask.field === field)?.how;
+  return Object.entries(TABLE_KEYED_BY).flatMap(([field, table]) =>
+    maskOn(field, after) === maskOn(field, before) ? [] : table,
+  );
+}
+
+/** Saves the definition for the run's steps, and gives the run with what follows from it. `committed` is the manifest's. */
+export async function withDefinition(
+  lake: Store,
+  run: Run,
+  given: StoredDefinition | undefined,
+  { committed, at }: { committed: StoredDefinition | undefined; at: string },
+): Promise<Run> {
+  if (!given) return run;
+  const addsMasks = masksBeyond(given.masks, committed?.masks ?? []).length > 0;
+  const mayHash = addsMasks || readsInput(run.command) || run.command === "repair";
+  const stored = mayHash ? withMaskKey(lake.root, given) : given;
+  await lake.write(definitionKey(run), encodeDefinition(stored));
+
+  const { definition, columns } = stored;
+  const keepFrom = readsInput(run.command) ? firstTimeKept(definition, Date.parse(at)) : undefined;
+  const keptFromBefore = firstTimeKept(committed?.definition, Date.parse(at));
+  return {
+    ...run,
+    ...(definition && { once: true, restoredOptions: optionsOfDefinition(definition) }),
+    hasDefinitionFile: true,
+    isDefined: definition !== undefined,
+    changesDefinition: stored.revision !== committed?.revision,
+    columns: columns.length > 0 ? columns : undefined,
+    addsMasks,
+    rekeyed: rekeyedTables(stored, committed),
+    keepFrom,
+    agedBefore: keepFrom === undefined || keptFromBefore === undefined ? undefined : Math.min(keepFrom, keptFromBefore),
+  };
+}
+
+/** Undefined for a lake that has always run on flags. */
+export async function definitionOfRun(lake: Store, run: Run): Promise<StoredDefinition | undefined> {
+  if (!run.hasDefinitionFile) return undefined;
+  const file = await lake.read(definitionKey(run));
+  const stored = file && decodeDefinition(file.bytes);
+  if (stored) return stored;
+  throw new Fault("fatal", `${child(lake.root, definitionKey(run))} is missing or damaged. Start a new run.`);
+}
+
+/** Step 5 of a commit: brings the copy outside `_lake/` up to the manifest. */
+export const copyDefinition = leased(
+  async ({ lake, assertLease }, { stored }: { run: Run; stored: StoredDefinition }) => {
+    const bytes = encodeDefinition(stored);
+    if ((await lake.read(DEFINITION_KEY))?.bytes.equals(bytes)) return;
+    await assertLease("now");
+    await lake.write(DEFINITION_KEY, bytes);
+    await lake.sync([DEFINITION_KEY]);
+  },
+);

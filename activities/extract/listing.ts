@@ -1,0 +1,72 @@
+import type { Definition } from "../../lake/domain/definition/definition.ts";
+import { inputsOfKind, isInputOfBothKinds } from "../../lake/domain/definition/inputs.ts";
+import type { Input } from "../../lake/domain/definition/inputs.ts";
+import { discover } from "../../lake/domain/input/discover.ts";
+import type { Discovery, Listed } from "../../lake/domain/input/discover.ts";
+import { inputFinder } from "../../lake/domain/input/input-of-file.ts";
+import { readAsOf } from "../../lake/domain/input/read-as.ts";
+import { SOURCE_KINDS } from "../../lake/domain/model/records.ts";
+import type { SourceKind } from "../../lake/domain/model/records.ts";
+import type { Run } from "../step.ts";
+
+// Lists a run's inputs, and says how each file is to be read.
+
+export interface ListedInput {
+  input: Input;
+  found: Discovery;
+}
+
+export interface InputFile extends Listed {
+  kind: SourceKind;
+  readAs: string;
+  keepsEarlierVersions: boolean;
+}
+
+export interface Listing {
+  /** The songs' inputs, and then the logs'. Each kind has at least one. */
+  inputs: ListedInput[];
+  /** Each file once, as the first input that has it. */
+  files: InputFile[];
+}
+
+/** The inputs that a run lists for one kind. On a lake with a definition, `--songs` or `--logs` is a backfill in place of them. */
+export function inputsToList(definition: Definition, kind: SourceKind, run: Pick<Run, SourceKind | "isDefined">) {
+  const defined = inputsOfKind(definition, kind);
+  const backfill = run.isDefined ? run[kind] : undefined;
+  const inputs: Input[] = backfill ? [{ kind, from: backfill, isRoot: false, reading: defined[0]!.reading }] : defined;
+  return { inputs, isBackfill: backfill !== undefined };
+}
+
+async function listKind(definition: Definition, kind: SourceKind, run: Run, signal: AbortSignal): Promise<Listing> {
+  const { inputs, isBackfill } = inputsToList(definition, kind, run);
+  const listed = await Promise.all(inputs.map(async (input) => ({ input, found: await discover(input, run, signal) })));
+  const holderOf = isBackfill ? await inputFinder(inputsOfKind(definition, kind)) : undefined;
+
+  const usualReadAs = new Map<Input, string>();
+  function readAsUnder(input: Input, url: string): string {
+    const isBoth = isInputOfBothKinds(url, definition) || (url === run.songs && url === run.logs);
+    if (isBoth) return readAsOf(kind, { ...input.reading, holdsBothKinds: true });
+    if (!usualReadAs.has(input)) usualReadAs.set(input, readAsOf(kind, input.reading));
+    return usualReadAs.get(input)!;
+  }
+
+  const files = new Map<string, InputFile>();
+  for (const { input: lister, found } of listed) {
+    for (const file of found.files) {
+      const { input, isExcluded } = holderOf?.(file.url) ?? { input: lister, isExcluded: false };
+      if (isExcluded || files.has(file.url)) continue;
+      files.set(file.url, {
+        ...file,
+        kind,
+        readAs: readAsUnder(input, file.url),
+        keepsEarlierVersions: input.changedFiles === "keep",
+      });
+    }
+  }
+  return { inputs: listed, files: [...files.values()] };
+}
+
+export async function listInputs(definition: Definition, run: Run, signal: AbortSignal): Promise<Listing> {
+  const byKind = await Promise.all(SOURCE_KINDS.map((kind) => listKind(definition, kind, run, signal)));
+  return { inputs: byKind.flatMap(({ inputs }) => inputs), files: byKind.flatMap(({ files }) => files) };
+}

@@ -1,0 +1,148 @@
+import { existsSync } from "node:fs";
+import { relative } from "node:path";
+import { Document, isCollection, visit } from "yaml";
+import { isS3, isWithin, parseLocation, withSlashes } from "../../lake/core/store/location.ts";
+import type { FieldDefinition, InputDefinition } from "../../lake/domain/definition/definition.ts";
+import { plainKey, splitField } from "../../lake/domain/model/fields.ts";
+import { SOURCE_KINDS } from "../../lake/domain/model/records.ts";
+import type { SourceKind } from "../../lake/domain/model/records.ts";
+import { percent, printable } from "../../lake/wording.ts";
+import type { Draft, Offer } from "./draft.ts";
+
+// Writes a draft as `sparkify.yaml`. What a team may want next stands in comments, ready to be switched on.
+
+const INSTALLED_SCHEMA = "node_modules/sparkify-lake/dist/sparkify.schema.json";
+
+/** A place under this folder is written relative to it, so that the file works in every clone of a repository. */
+function portable(location: string): string {
+  const here = parseLocation(".");
+  if (isS3(location) || !isWithin(location, here)) return location;
+  return withSlashes(relative(here, location)).replace(/^~/, "./~") || ".";
+}
+
+/** Lists of plain values go on one line. */
+function yamlOf(value: object): string {
+  const document = new Document(value, { aliasDuplicateObjects: false });
+  visit(document, {
+    Seq(_, list) {
+      list.flow = !list.items.some(isCollection);
+    },
+  });
+  return document.toString({ lineWidth: 0, flowCollectionPadding: false }).trimEnd();
+}
+
+/** A sample's keys may hold any character, and must stay inside their comment. */
+const commented = (text: string) =>
+  text
+    .split("\n")
+    .map((line) => `# ${printable(line)}`.trimEnd())
+    .join("\n");
+const oneLine = (text: string) =>
+  JSON.stringify(text).replace(/[\u0085\u2028\u2029]/g, (c) => `\\u${c.charCodeAt(0).toString(16).padStart(4, "0")}`);
+const needsPath = ({ name, path }: Offer) => plainKey(name) !== plainKey(path) || path.includes(".");
+
+function inputAsWritten({ from, movedFrom, fields, ...others }: InputDefinition) {
+  const short = (field: FieldDefinition) => (Object.keys(field).join() === "from" ? field.from : field);
+  return {
+    from: portable(from),
+    ...others,
+    movedFrom: movedFrom && portable(movedFrom),
+    fields: fields && Object.fromEntries(Object.entries(fields).map(([name, field]) => [name, short(field)])),
+  };
+}
+
+function inputsSection({ definition, notes, offers }: Draft, kind: SourceKind): string[] {
+  const inputs = definition[kind];
+  if (!inputs)
+    return definition.input
+      ? []
+      : [commented(`No ${kind} were found. Say where they are:\n${kind}: ${kind.slice(0, -1)}_data`)];
+
+  const lines = [
+    commented([`Where the ${kind} are. Each input may be read in its own way.`, notes[kind] ?? []].flat().join(" ")),
+    yamlOf({ [kind]: inputs.map(inputAsWritten) }),
+  ];
+  const paths = offers.filter((offer) => offer.kind === kind && needsPath(offer));
+  if (paths.length > 0 && !inputs.at(-1)!.fields) {
+    lines.push("    # Where the values of some columns below are:", "    # fields:");
+    lines.push(...paths.map(({ name, path }) => `    #   ${name}: ${printable(oneLine(path))}`));
+  }
+  return [lines.join("\n")];
+}
+
+function columnsSection({ definition, offers }: Draft): string {
+  const lead = commented("Columns of your own. The types are text, int64, double, boolean and timestamp.");
+  const offerLine = (offer: Offer) =>
+    `${offer.name}: ${offer.type} # ${percent(offer.share, 1)} of the sample has it${needsPath(offer) ? `, as ${oneLine(offer.path)}` : ""}`;
+  const offered = SOURCE_KINDS.toReversed().flatMap((kind) => {
+    const own = offers.filter((offer) => offer.kind === kind);
+    return own.length > 0 ? [`  ${kind}:`, ...own.map((offer) => `    ${offerLine(offer)}`)] : [];
+  });
+  const guesses =
+    offered.length > 0 ? [commented("The sample has these other fields. Each type is a guess from its values.")] : [];
+  if (definition.columns)
+    return [lead, yamlOf({ columns: definition.columns }), ...guesses, ...offered.map(commented)].join("\n");
+  return [
+    lead,
+    ...guesses,
+    commented(["columns:", ...(offered.length > 0 ? offered : ["  logs: { device: text }"])].join("\n")),
+  ].join("\n");
+}
+
+/** A key with its comment. One that the definition lacks is shown as an example. */
+function section(help: string, value: object | undefined, example: string): string {
+  return `${commented(help)}\n${value ? yamlOf(value) : commented(example)}`;
+}
+
+export function commentedYaml(draft: Draft): string {
+  const {
+    format,
+    input,
+    songs: _songs,
+    logs: _logs,
+    columns: _columns,
+    mask,
+    retention,
+    field,
+    ...others
+  } = draft.definition;
+  const paths =
+    field && Object.fromEntries(field.map((option) => [option.slice(0, option.indexOf("=")), splitField(option).path]));
+  const options = Object.entries({ field: paths, ...others }).filter(([, value]) => value !== undefined);
+
+  const sections = [
+    [
+      ...(existsSync(INSTALLED_SCHEMA) ? [`# yaml-language-server: $schema=${INSTALLED_SCHEMA}`] : []),
+      commented(
+        "The definition of a lake. After a change, run: sparkify apply\nA relative path is taken from this file's folder.",
+      ),
+      yamlOf({ lake: portable(draft.lake) }),
+    ].join("\n"),
+    section(
+      "The table format: hive, iceberg or delta. Once the lake exists, only sparkify convert changes it.",
+      format && { format },
+      "format: iceberg",
+    ),
+    ...(input
+      ? [section("A folder or archive that holds song_data and log_data.", { input: portable(input) }, "")]
+      : []),
+    ...SOURCE_KINDS.flatMap((kind) => inputsSection(draft, kind)),
+    columnsSection(draft),
+    section(
+      "Fields that the lake never stores: drop gives null, and hash needs SPARKIFY_MASK_KEY on every worker.",
+      mask && { mask },
+      "mask: { firstName: drop, lastName: drop, location: hash }",
+    ),
+    section(
+      "How long the lake keeps a day. Without this, it keeps them all.",
+      retention ? { retention } : undefined,
+      "retention: 400d",
+    ),
+    section(
+      "The lasting options of sparkify run, in camel case.",
+      options.length > 0 ? Object.fromEntries(options) : undefined,
+      "match: title-artist\nmaxRemoved: 1%",
+    ),
+  ];
+  return `${sections.join("\n\n")}\n`;
+}

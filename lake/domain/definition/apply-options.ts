@@ -1,0 +1,31 @@
+import * as z from "zod/mini";
+import { checkInput, DURATION, LIMIT, YES_OR_NO } from "../run/input-check.ts";
+import { asKey } from "../run/spelling.ts";
+import type { Spelling } from "../run/spelling.ts";
+import { parseDefinition } from "./parse.ts";
+
+/** The argument of the `applyDefinition` workflow. */
+export interface ApplyInput {
+  /** What `sparkify.yaml` holds, as JSON. A relative path is taken from the worker's folder. */
+  definition: object;
+  /** Give the summary, and change neither the definition nor any table. */
+  dryRun?: boolean;
+  /** For this one run, in place of the definition's limits. */
+  maxRemoved?: number | string;
+  maxRejects?: number | string;
+  /** How long a step may wait for a person, such as `"2h"`. */
+  retryWindow?: string | 0;
+}
+
+const schema = z.strictObject({
+  definition: z.custom<object>((value) => value !== undefined, "what sparkify.yaml holds, as JSON"),
+  dryRun: z.optional(YES_OR_NO),
+  maxRemoved: z.optional(LIMIT),
+  maxRejects: z.optional(LIMIT),
+  retryWindow: z.optional(DURATION),
+});
+
+export function parseApply(input: unknown, spell: Spelling = asKey) {
+  const given = checkInput(schema, input, spell, '{"definition": {"lake": "...", "logs": "..."}}');
+  return { ...given, definition: parseDefinition(given.definition, process.cwd()) };
+}

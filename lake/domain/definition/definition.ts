@@ -1,0 +1,77 @@
+import { isDeepStrictEqual } from "node:util";
+import { DAY, dayOf } from "../model/days.ts";
+import type { FieldRule } from "../model/fields.ts";
+import type { DeclaredColumn, OwnType } from "../model/own-columns.ts";
+import type { SourceKind } from "../model/records.ts";
+import { parseDuration } from "../run/duration.ts";
+import { DEFAULTS, lastingOptions } from "../run/options.ts";
+import type { LastingOptions } from "../run/options.ts";
+
+// A definition says what a lake is. `sparkify.yaml` gives one, and so do the flags of a run on a lake that has none.
+
+export const DEFINITION_FILE = "sparkify.yaml";
+
+/** Where one of an input's fields is, and how it is read. */
+export interface FieldDefinition extends FieldRule {
+  from?: string;
+}
+
+export interface InputDefinition {
+  /** A folder, file, S3 URL or glob pattern. */
+  from: string;
+  /** Glob patterns of the files to leave out, relative to the input's folder. */
+  exclude?: string[];
+  /** With `keep`, a file that changes adds its rows to those that it gave before. */
+  changedFiles?: "replace" | "keep";
+  playPages?: string[];
+  /** Where the input was before it was moved. */
+  movedFrom?: string;
+  fields?: Record<string, FieldDefinition>;
+}
+
+export type MaskKind = "drop" | "hash";
+
+/** The options of a run that a definition may have too. */
+export type DefinedOptions = Omit<LastingOptions, "songs" | "logs">;
+
+/** A checked definition. It has the keys of the file, with absolute locations, every input in its long form, and no default. */
+export interface Definition extends Partial<DefinedOptions> {
+  songs?: InputDefinition[];
+  logs?: InputDefinition[];
+  columns?: Partial<Record<SourceKind, Record<string, OwnType>>>;
+  mask?: Record<string, MaskKind>;
+  retention?: string;
+}
+
+/** Unlike a lake on flags, a defined one guards its rows unless it is told otherwise. */
+const DEFAULT_OPTIONS: LastingOptions = { ...lastingOptions(DEFAULTS), maxRemoved: "1%" };
+
+/** The definition without the options that only repeat their default. */
+export function withoutDefaults(definition: Definition): Definition {
+  const defaults = new Map<string, unknown>(Object.entries(DEFAULT_OPTIONS));
+  const isSaid = ([name, value]: [string, unknown]) =>
+    value !== undefined && !isDeepStrictEqual(value, defaults.get(name));
+  return Object.fromEntries(Object.entries(definition).filter(isSaid));
+}
+
+export function definitionOfOptions(options: LastingOptions): Definition {
+  const { songs, logs, ...others } = options;
+  return withoutDefaults({
+    ...others,
+    songs: songs ? [{ from: songs }] : undefined,
+    logs: logs ? [{ from: logs }] : undefined,
+  });
+}
+
+export function optionsOfDefinition({ songs: _songs, logs: _logs, ...definition }: Definition): LastingOptions {
+  return lastingOptions({ ...DEFAULTS, ...DEFAULT_OPTIONS, ...definition });
+}
+
+export function declaredColumns(definition: Definition | undefined, kind: SourceKind): DeclaredColumn[] {
+  return Object.entries(definition?.columns?.[kind] ?? {}).map(([name, type]) => ({ name, type }));
+}
+
+/** The start of the first UTC day that a lake keeps at the time `now`, or undefined if it keeps them all. */
+export function firstTimeKept(definition: Definition | undefined, now: number): number | undefined {
+  return definition?.retention === undefined ? undefined : dayOf(now - parseDuration(definition.retention)!) * DAY;
+}

@@ -1,0 +1,99 @@
+import { dateOf, dayOf } from "../model/days.ts";
+import { plainKey, splitField } from "../model/fields.ts";
+import { SOURCE_KINDS } from "../model/records.ts";
+import { parseDuration } from "../run/duration.ts";
+import { firstTimeKept } from "./definition.ts";
+import type { Definition, FieldDefinition } from "./definition.ts";
+import { inputsOf } from "./inputs.ts";
+import { masksBeyond, masksOf } from "./masks.ts";
+
+// How two definitions differ, for a person to read before anything changes.
+
+/** Each thing that a definition says, by the keys that lead to it. An input goes by its place, not by its number. */
+function statementsOf(definition: Definition): Map<string, string> {
+  const { songs, logs, columns, mask, field, ...options } = definition;
+  const statements = new Map<string, string>();
+  function add(lead: string, mapping: object | undefined): void {
+    for (const [key, value] of Object.entries(mapping ?? {})) {
+      if (value !== undefined)
+        statements.set(lead + key, Array.isArray(value) ? `[${value.join(", ")}]` : String(value));
+    }
+  }
+
+  add("", options);
+  for (const option of field ?? [])
+    statements.set(`field.${option.slice(0, option.indexOf("="))}`, splitField(option).path);
+  for (const [kind, inputs = []] of Object.entries({ songs, logs })) {
+    for (const [index, { from, fields = {}, ...settings }] of inputs.entries()) {
+      const repeats = inputs.slice(0, index).filter((earlier) => earlier.from === from).length;
+      const lead = `${kind}: ${from}${repeats > 0 ? ` (${repeats + 1})` : ""}`;
+      statements.set(lead, "");
+      add(`${lead}, `, settings);
+      for (const [name, rule] of Object.entries(fields)) statements.set(`${lead}, fields.${name}`, spellField(rule));
+    }
+  }
+  for (const kind of SOURCE_KINDS) add(`columns.${kind}.`, columns?.[kind]);
+  add("mask.", mask);
+  return statements;
+}
+
+function spellField(field: FieldDefinition): string {
+  const parts = Object.entries(field).sort();
+  if (parts.length === 1 && field.from) return field.from;
+  return `{ ${parts.map(([key, value]) => `${key}: ${JSON.stringify(value)}`).join(", ")} }`;
+}
+
+/** The first input that has a file reads it, so their order matters too. */
+function reorderings(before: Definition, after: Definition): string[] {
+  return SOURCE_KINDS.flatMap((kind) => {
+    const placesIn = (definition: Definition) => (definition[kind] ?? []).map(({ from }) => from);
+    const shared = (own: Definition, other: Definition) =>
+      placesIn(own)
+        .filter((from) => placesIn(other).includes(from))
+        .join();
+    return shared(before, after) === shared(after, before) ? [] : `~ ${kind}: the inputs are in another order`;
+  });
+}
+
+/** A line for each change: `+` for what is new, `-` for what goes, and `~` for another value. */
+export function differencesBetween(before: Definition, after: Definition): string[] {
+  const old = statementsOf(before);
+  const now = statementsOf(after);
+  const spell = (key: string, value: string) => (value ? `${key}: ${value}` : key);
+  const lines: string[] = [];
+  for (const [key, value] of now) {
+    if (!old.has(key)) lines.push(`+ ${spell(key, value)}`);
+    else if (old.get(key) !== value) lines.push(`~ ${key}: ${value} (was ${old.get(key)})`);
+  }
+  for (const [key, value] of old) if (!now.has(key)) lines.push(`- ${spell(key, value)}`);
+  return [...lines, ...reorderings(before, after)];
+}
+
+/** What follows from a change that cannot be seen from its line, or cannot be undone. */
+export function consequencesOf(before: Definition, after: Definition): string[] {
+  const consequences: string[] = [];
+  const added = masksBeyond(masksOf(after), masksOf(before)).map(({ field }) =>
+    Object.keys(after.mask!).find((name) => plainKey(name) === field)!,
+  );
+  if (added.length > 0)
+    consequences.push(
+      `The mask on ${added.join(", ")} reaches the whole history, and deletes the earlier snapshots. No rollback undoes it.`,
+    );
+
+  const lifted = Object.keys(before.mask ?? {}).filter(
+    (name) => !masksOf(after).some(({ field }) => field === plainKey(name)),
+  );
+  if (lifted.length > 0)
+    consequences.push(
+      `The real values of ${lifted.join(", ")} are stored again, from the sources that are still there.`,
+    );
+
+  const keeps = ({ retention }: Definition) => parseDuration(retention) ?? Infinity;
+  if (keeps(after) < keeps(before))
+    consequences.push(`The days before ${dateOf(dayOf(firstTimeKept(after, Date.now())!))} leave the tables.`);
+
+  const places = inputsOf(after).flatMap(({ from, movedFrom }) => [from, movedFrom]);
+  if (inputsOf(before).some(({ from }) => from && !places.includes(from)))
+    consequences.push("An input that leaves the definition keeps its rows. sparkify forget takes them away.");
+  return consequences;
+}

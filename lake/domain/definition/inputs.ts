@@ -1,0 +1,69 @@
+import { fieldList, plainKey, splitField } from "../model/fields.ts";
+import type { Reading } from "../model/fields.ts";
+import { SOURCE_KINDS } from "../model/records.ts";
+import type { SourceKind } from "../model/records.ts";
+import { declaredColumns } from "./definition.ts";
+import type { Definition, InputDefinition } from "./definition.ts";
+
+/** One place that a run lists for one kind of source, and the way in which it reads the files there. */
+export interface Input extends Pick<InputDefinition, "exclude" | "changedFiles" | "movedFrom"> {
+  kind: SourceKind;
+  /** Undefined for a lake that was given no songs. */
+  from: string | undefined;
+  /** Set if `from` is a folder or an archive that holds `song_data` and `log_data`. */
+  isRoot: boolean;
+  reading: Reading;
+}
+
+function readingOfInput(
+  definition: Definition,
+  kind: SourceKind,
+  { fields = {}, playPages }: Partial<InputDefinition>,
+): Reading {
+  const given = Object.entries(fields);
+  const isGiven = (option: string) => given.some(([name]) => plainKey(name) === splitField(option).name);
+  const paths = given.flatMap(([name, { from }]) => (from === undefined ? [] : `${name}=${from}`));
+  const rules = given.map(([name, { from: _from, ...rule }]) => [plainKey(name), rule] as const);
+
+  const columns = declaredColumns(definition, kind);
+  const names = fieldList(kind, columns).flatMap(({ name, role }) => (role === "fallback" ? [] : plainKey(name)));
+  // The mask of a column that the lake no longer declares still keeps its field out of `extra`.
+  const isRelevant = (name: string) =>
+    names.includes(plainKey(name)) || (kind === "logs" && definition.keepFields !== undefined);
+  return {
+    keepFields: kind === "logs" ? (definition.keepFields ?? []) : [],
+    field: [...(definition.field ?? []).filter((option) => !isGiven(option)), ...paths],
+    rules: Object.fromEntries(rules.filter(([, rule]) => Object.keys(rule).length > 0)),
+    columns,
+    playPages,
+    masks: Object.entries(definition.mask ?? {}).flatMap(([name, how]) =>
+      isRelevant(name) ? `${plainKey(name)}=${how}` : [],
+    ),
+  };
+}
+
+/** The inputs of one kind, in the definition's order. There is always at least one. */
+export function inputsOfKind(definition: Definition, kind: SourceKind): Input[] {
+  const named = definition[kind];
+  if (!named) return [{ kind, from: definition.input, isRoot: true, reading: readingOfInput(definition, kind, {}) }];
+  return named.map((input) => {
+    const { from, exclude, changedFiles, movedFrom } = input;
+    return {
+      kind,
+      from,
+      isRoot: false,
+      exclude,
+      changedFiles,
+      movedFrom,
+      reading: readingOfInput(definition, kind, input),
+    };
+  });
+}
+
+export const inputsOf = (definition: Definition) => SOURCE_KINDS.flatMap((kind) => inputsOfKind(definition, kind));
+
+/** Whether a file is itself the input of both kinds, as an archive may be. */
+export function isInputOfBothKinds(url: string, definition: Definition): boolean {
+  const isNamed = (kind: SourceKind) => definition[kind]?.some(({ from }) => from === url);
+  return url === definition.input || SOURCE_KINDS.every(isNamed);
+}

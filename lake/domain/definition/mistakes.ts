@@ -1,0 +1,31 @@
+import { Fault } from "../../fault.ts";
+
+// A mistake in a definition is known by the keys that lead to it. A worker has no file, so its message gives those keys,
+// and the command line puts the file's name and line in their place.
+
+export type Keys = readonly PropertyKey[];
+
+export interface Mistake {
+  at: Keys;
+  /** What is wrong and what to do, in whole sentences. */
+  problem: string;
+}
+
+const MAX_SHOWN = 10;
+const LEAD = /^In the definition, at (\S*): /gm;
+
+export function faultOfMistakes(mistakes: Mistake[]): Fault {
+  const spell = (at: Keys) => at.map((key) => encodeURIComponent(String(key).toWellFormed())).join("/");
+  const lines = mistakes.slice(0, MAX_SHOWN).map(({ at, problem }) => `In the definition, at ${spell(at)}: ${problem}`);
+  if (mistakes.length > MAX_SHOWN) lines.push(`There are ${mistakes.length - MAX_SHOWN} more mistakes.`);
+  return new Fault("usage", [...lines, "Nothing was changed."].join("\n"));
+}
+
+export function assertNoMistakes(mistakes: Mistake[]): void {
+  if (mistakes.length > 0) throw faultOfMistakes(mistakes);
+}
+
+/** The message with each mistake led by what `placeOf` gives for its keys. */
+export function withPlaces(message: string, placeOf: (keys: string[]) => string): string {
+  return message.replace(LEAD, (_, keys: string) => `${placeOf(keys.split("/").map(decodeURIComponent))}: `);
+}

@@ -1,0 +1,160 @@
+import { resolve } from "node:path";
+import { secretIn } from "../../core/network/secrets.ts";
+import { parseLocation } from "../../core/store/location.ts";
+import { messageOf } from "../../fault.ts";
+import { clip, size } from "../../wording.ts";
+import { plainKey } from "../model/fields.ts";
+import type { SourceKind } from "../model/records.ts";
+import { withoutDefaults } from "./definition.ts";
+import type { Definition, FieldDefinition, InputDefinition } from "./definition.ts";
+import { FILE_SCHEMA } from "./file-schema.ts";
+import type { CheckedFile } from "./file-schema.ts";
+import { assertNoMistakes, faultOfMistakes } from "./mistakes.ts";
+import type { Keys, Mistake } from "./mistakes.ts";
+import { brokenRules } from "./rules.ts";
+import type * as z from "zod/mini";
+
+/**
+ * As JSON. A definition is the input of one workflow and of its first step, and Temporal warns of a payload from 512 KiB on.
+ * The later steps read it from the lake.
+ */
+export const MAX_DEFINITION_BYTES = 256_000;
+
+const LOOKS_SECRET = /key|secret|token|passw|credential/i;
+
+function unknownKey(at: Keys, key: string, goodKeys: string): Mistake {
+  const meant = goodKeys.split(", ").find((each) => plainKey(each) === plainKey(key));
+  let advice = meant ? ` Write it as ${meant}.` : "";
+  if (LOOKS_SECRET.test(key)) advice = " Secrets belong in the workers' environment, and never in this file.";
+  return { at: [...at, key], problem: `There is no key ${clip(key, 60)}.${advice} The keys here are ${goodKeys}.` };
+}
+
+function valueAtKeys(value: unknown, at: Keys): unknown {
+  return at.reduce((inner, key) => (inner as Record<PropertyKey, unknown> | undefined)?.[key], value);
+}
+
+/** Whether one branch of a union has failed only because the value is of another kind altogether. */
+function isOtherKind(issues: z.core.$ZodIssue[]): boolean {
+  return issues.some((issue) => {
+    if (issue.path.length > 0) return false;
+    return issue.code === "invalid_union" ? issue.errors.every(isOtherKind) : issue.code === "invalid_type";
+  });
+}
+
+function mistakesIn(file: unknown, issues: z.core.$ZodIssue[], parent: Keys = []): Mistake[] {
+  return issues.flatMap((issue): Mistake | Mistake[] => {
+    const at = [...parent, ...issue.path];
+    if (issue.code === "unrecognized_keys") return issue.keys.map((key) => unknownKey(at, key, issue.message));
+    const meant = issue.code === "invalid_union" ? issue.errors.find((branch) => !isOtherKind(branch)) : undefined;
+    if (meant) return mistakesIn(file, meant, at);
+
+    const name = String(at.findLast((key) => typeof key === "string") ?? "The definition");
+    const given = valueAtKeys(file, at);
+    if (given === undefined) return { at, problem: `${name} is required: ${issue.message}.` };
+    // A mapping or a list is not quoted, since it may hold anything.
+    const instead = typeof given === "object" && given !== null ? "" : `, not ${clip(JSON.stringify(given), 60)}`;
+    return { at, problem: `${name} must be ${issue.message}${instead}.` };
+  });
+}
+
+function secretsIn(value: unknown, at: Keys = []): Mistake[] {
+  if (typeof value === "object" && value !== null)
+    return Object.entries(value).flatMap(([key, inner]) => secretsIn(inner, [...at, key]));
+  const variable = typeof value === "string" ? secretIn(value) : undefined;
+  if (!variable) return [];
+  return [
+    {
+      at,
+      problem: `This holds the secret in ${variable}. A definition is stored in the lake and in Temporal's history, so take it out.`,
+    },
+  ];
+}
+
+/** Leaves out what is undefined, or an empty list or mapping, so that two ways of saying nothing are equal. */
+function compact<T extends object>(mapping: T): T {
+  const isEmpty = (value: unknown) =>
+    value === undefined || (typeof value === "object" && value !== null && Object.keys(value).length === 0);
+  return Object.fromEntries(Object.entries(mapping).filter(([, value]) => !isEmpty(value))) as T;
+}
+
+const asList = <T>(value: T | T[] | undefined) => (value === undefined ? [] : ([value].flat() as T[]));
+
+type WrittenInput = Extract<CheckedFile["logs"], { from: string }>;
+type Locate = (text: string, at: Keys) => string;
+
+function fieldOf(written: NonNullable<WrittenInput["fields"]>[string]): FieldDefinition {
+  if (written === null) return { value: null };
+  return typeof written === "string" ? { from: written } : compact({ ...written, hash: written.hash || undefined });
+}
+
+function inputOf(written: string | WrittenInput, at: Keys, locate: Locate): InputDefinition {
+  const {
+    from,
+    exclude,
+    changedFiles,
+    playPages,
+    movedFrom,
+    fields = {},
+  }: WrittenInput = typeof written === "string" ? { from: written } : written;
+  return compact({
+    from: locate(from, [...at, "from"]),
+    exclude: asList(exclude),
+    changedFiles: changedFiles === "keep" ? changedFiles : undefined,
+    playPages: asList(playPages),
+    movedFrom: movedFrom && locate(movedFrom, [...at, "movedFrom"]),
+    fields: Object.fromEntries(Object.entries(fields).map(([name, field]) => [name, fieldOf(field)])),
+  });
+}
+
+function locator(folder: string): Locate {
+  return (text, at) => {
+    const isRelative = !/^[a-z][a-z0-9+.-]+:\/\//i.test(text) && !/^~([/\\]|$)/.test(text);
+    try {
+      return parseLocation(isRelative ? resolve(folder, text) : text);
+    } catch (error) {
+      throw faultOfMistakes([{ at, problem: messageOf(error) }]);
+    }
+  };
+}
+
+/** The lake that a definition names, whatever else is wrong with it. */
+export function lakeOfDefinition(written: unknown, folder: string): string {
+  const lake = valueAtKeys(written, ["lake"]);
+  if (typeof lake === "string" && lake.trim()) return locator(folder)(lake, ["lake"]);
+  throw faultOfMistakes([{ at: ["lake"], problem: "lake is required: a folder or an s3:// URL." }]);
+}
+
+/** A checked definition, and the lake that it is for. */
+export type LakeDefinition = Definition & { lake: string };
+
+/** Checks a definition, and brings it into its one form. Relative paths are taken from `folder`. The result passes again. */
+export function parseDefinition(written: unknown, folder: string): LakeDefinition {
+  const bytes = Buffer.byteLength(JSON.stringify(written) ?? "");
+  if (bytes > MAX_DEFINITION_BYTES) {
+    const problem = `The definition takes ${size(bytes)}, and the limit is ${size(MAX_DEFINITION_BYTES)}. Name folders and patterns in place of single files.`;
+    throw faultOfMistakes([{ at: [], problem }]);
+  }
+  // This comes first, since the other messages quote values.
+  assertNoMistakes(secretsIn(written));
+  const result = FILE_SCHEMA.safeParse(written);
+  if (!result.success) throw faultOfMistakes(mistakesIn(written, result.error.issues));
+
+  const { lake, input, songs, logs, columns = {}, ...options } = result.data;
+  const locate = locator(folder);
+  const inputsAt = (kind: SourceKind, all: typeof logs) =>
+    asList(all).map((each, index) => inputOf(each, [kind, index], locate));
+  const definition = {
+    lake: locate(lake, ["lake"]),
+    ...withoutDefaults(
+      compact({
+        input: input && locate(input, ["input"]),
+        songs: inputsAt("songs", songs),
+        logs: inputsAt("logs", logs),
+        columns: compact(columns),
+        ...options,
+      }),
+    ),
+  };
+  assertNoMistakes(brokenRules(definition, definition.lake));
+  return definition;
+}

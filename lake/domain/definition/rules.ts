@@ -1,0 +1,196 @@
+import type { BaseType } from "../../core/columns/frame.ts";
+import { isS3, isWithin } from "../../core/store/location.ts";
+import { clip } from "../../wording.ts";
+import { fieldList, plainKey } from "../model/fields.ts";
+import type { Field } from "../model/fields.ts";
+import { SOURCE_KINDS } from "../model/records.ts";
+import type { SourceKind } from "../model/records.ts";
+import { BUILT_IN, TABLE_NAMES, tableNamed } from "../model/schema.ts";
+import { NO_REMOVAL_LIMIT } from "../run/options.ts";
+import { declaredColumns } from "./definition.ts";
+import type { Definition, FieldDefinition, InputDefinition, MaskKind } from "./definition.ts";
+import type { Keys, Mistake } from "./mistakes.ts";
+
+// What a definition must satisfy beyond its form: its names must exist, and its parts must agree.
+
+/** With the built-in fields and some for `extra`, these fit the places of the JSON kernel. */
+export const MAX_OWN_COLUMNS = 32;
+/** Every warehouse takes such a name, and none of them tells two of them apart by case alone. */
+const COLUMN_NAME = /^[a-z][a-z0-9_]{0,62}$/;
+const REDSHIFT_SYSTEM_COLUMNS = ["oid", "tableoid", "xmin", "xmax", "cmin", "cmax", "ctid", "insertxid", "deletexid"];
+/** Without these a record has no place in any table. */
+const NEVER_MASKED = ["ts", "page"];
+
+const kindWord = (kind: SourceKind) => (kind === "songs" ? "song" : "log");
+const isNamed = (name: string) => (field: Field) => plainKey(field.name) === plainKey(name);
+
+/** `appVersion` and `App Version` as `app_version`. */
+export function asColumnName(key: string): string {
+  const words =
+    key
+      .replace(/([a-z\d])([A-Z])/g, "$1_$2")
+      .toLowerCase()
+      .match(/[a-z\d]+/g) ?? [];
+  return words
+    .join("_")
+    .replace(/^(?![a-z])/, "field_")
+    .slice(0, 63);
+}
+
+/** Whether an own column of this name would be mistaken for a field or a column that every lake has. */
+export function isBuiltInName(kind: SourceKind, name: string): boolean {
+  const tables = TABLE_NAMES.map((table) => tableNamed(table, BUILT_IN)).filter(
+    (table) => table.takesColumnsOf === kind,
+  );
+  const fields = fieldList(kind).filter(({ role }) => role === "built-in");
+  const taken = [
+    ...tables.flatMap(({ all }) => Object.keys(all)),
+    ...fields.map((field) => field.name),
+    ...REDSHIFT_SYSTEM_COLUMNS,
+  ];
+  return taken.some((each) => plainKey(each) === plainKey(name));
+}
+
+function problemOfColumn(kind: SourceKind, name: string, earlier: string[]): string | undefined {
+  if (!COLUMN_NAME.test(name))
+    return `A column's name has up to 63 small letters, digits and underscores, and begins with a letter. Call this one ${asColumnName(name)}.`;
+  if (isBuiltInName(kind, name))
+    return `The name ${name} is taken by a built-in field or column. Choose another, such as ${kindWord(kind)}_${name}, and say under fields where its value is.`;
+  const twin = earlier.find((each) => plainKey(each) === plainKey(name));
+  if (twin) return `The columns ${twin} and ${name} would read the same field. Rename one of them.`;
+  if (earlier.length === MAX_OWN_COLUMNS)
+    return `A lake takes at most ${MAX_OWN_COLUMNS} columns for its ${kind}. Declare fewer${kind === "logs" ? ", and keep the rest with keepFields" : ""}.`;
+  return undefined;
+}
+
+function brokenColumns(definition: Definition, kind: SourceKind): Mistake[] {
+  const names = declaredColumns(definition, kind).map(({ name }) => name);
+  return names.flatMap((name, index) => {
+    const problem = problemOfColumn(kind, name, names.slice(0, index));
+    return problem ? { at: ["columns", kind, name], problem } : [];
+  });
+}
+
+function isTimeZone(timeZone: string): boolean {
+  try {
+    return Boolean(new Intl.DateTimeFormat("en", { timeZone }));
+  } catch {
+    return false;
+  }
+}
+
+function fitsType(value: string | number | boolean, type: BaseType): boolean {
+  if (type === "text") return value !== "";
+  if (type === "boolean") return typeof value === "boolean";
+  if (type === "timestamp") return typeof value === "string" && /^\d{4}-\d\d-\d\d[T ].+(Z|[+-]\d\d:?\d\d)$/.test(value);
+  return type === "double" ? typeof value === "number" : Number.isSafeInteger(value);
+}
+
+function problemOfConstant({ name, type, role }: Field, { value, ...others }: FieldDefinition): string | undefined {
+  if (Object.keys(others).length > 0)
+    return `A constant takes no ${Object.keys(others).join(" or ")}. Give either the value, or those.`;
+  if (role === "built-in" && (name === "ts" || name === "song_id"))
+    return `Every record needs a ${name} of its own. Say where it is.`;
+  return value === null || fitsType(value!, type) ? undefined : `The value of ${name} must be of the type ${type}.`;
+}
+
+function problemOfField(field: Field, given: FieldDefinition): string | undefined {
+  const { name, type, role } = field;
+  const { value, unit, zone, hash } = given;
+  if (value !== undefined) return problemOfConstant(field, given);
+
+  const isLength = type === "double" && (role === "own" || name === "length" || name === "duration");
+  if (unit && type !== "timestamp" && !isLength) return `${name} is neither a time nor a length, so it takes no unit.`;
+  if (unit && isLength && unit !== "s" && unit !== "ms") return `The unit of ${name} must be s or ms, not ${unit}.`;
+  if (zone && type !== "timestamp") return `${name} is no time, so it takes no zone.`;
+  if (zone && !isTimeZone(zone)) return `${clip(zone, 60)} is no time zone. Give one such as UTC or Europe/Oslo.`;
+  if (hash && type !== "int64")
+    return `hash turns text into an int64, which ${name} is not. To hide its values, use mask.`;
+  return undefined;
+}
+
+function brokenFields(kind: SourceKind, { fields = {} }: InputDefinition, known: Field[], at: Keys): Mistake[] {
+  const names = Object.keys(fields);
+  return names.flatMap((name, index) => {
+    const field = known.findLast(isNamed(name));
+    const twin = names.slice(0, index).find((each) => plainKey(each) === plainKey(name));
+    const good = [...new Set(known.map((each) => each.name))].join(", ");
+    let problem: string | undefined;
+    if (!field)
+      problem = `There is no ${kindWord(kind)} field ${clip(name, 60)}. Declare it under columns, or name one of ${good}.`;
+    else if (twin) problem = `${twin} and ${name} are the same field. Give it once.`;
+    else problem = problemOfField(field, fields[name]!);
+    return problem ? { at: [...at, "fields", name], problem } : [];
+  });
+}
+
+function brokenInputs(definition: Definition, kind: SourceKind): Mistake[] {
+  const inputs = definition[kind] ?? [];
+  const known = fieldList(kind, declaredColumns(definition, kind));
+  return inputs.flatMap((input, index) => {
+    const { from, movedFrom } = input;
+    const mistakes = brokenFields(kind, input, known, [kind, index]);
+    if (inputs.slice(0, index).some((earlier) => earlier.from === from && !earlier.exclude))
+      mistakes.push({
+        at: [kind, index, "from"],
+        problem: `${from} is an input already, and only the first would be read. Join the two.`,
+      });
+
+    // Its files would be read again under their old names, and then be moved again.
+    const stillRead =
+      movedFrom &&
+      inputs.find((each) => each !== input && (isWithin(each.from, movedFrom) || isWithin(movedFrom, each.from)));
+    if (stillRead)
+      mistakes.push({
+        at: [kind, index, "movedFrom"],
+        problem: `${stillRead.from} is still an input, so it has not moved. Remove that input, or movedFrom.`,
+      });
+    return mistakes;
+  });
+}
+
+function problemOfMask(name: string, how: MaskKind, known: Field[]): string | undefined {
+  const maskable = known.filter((field) => field.role === "own" || !NEVER_MASKED.includes(field.name));
+  const fields = maskable.filter(isNamed(name));
+  const good = [...new Set(maskable.map((field) => field.name))].join(", ");
+  if (fields.length === 0)
+    return `${clip(name, 60)} cannot be masked. Declare it under columns first, or name one of ${good}.`;
+  if (how === "drop" && fields.some((field) => field.role !== "own" && field.name === "song_id"))
+    return "Every song needs its song_id. Use hash.";
+  if (how === "hash" && fields.some(({ type }) => type !== "text"))
+    return `Only text can be hashed, and ${name} is not text. Use drop.`;
+  return undefined;
+}
+
+function brokenMasks(definition: Definition): Mistake[] {
+  const known = SOURCE_KINDS.flatMap((kind) => fieldList(kind, declaredColumns(definition, kind))).filter(
+    ({ role }) => role !== "fallback",
+  );
+  return Object.entries(definition.mask ?? {}).flatMap(([name, how], index, all) => {
+    const twin = all.slice(0, index).find(([each]) => plainKey(each) === plainKey(name));
+    const problem = twin ? `${twin[0]} and ${name} are the same field. Mask it once.` : problemOfMask(name, how, known);
+    return problem ? { at: ["mask", name], problem } : [];
+  });
+}
+
+function brokenOptions({ input, logs, load, maxRemoved }: Definition, lake: string): Mistake[] {
+  const mistakes: Mistake[] = [];
+  if (!input && !logs)
+    mistakes.push({ at: ["logs"], problem: "logs is required: a location, or a list of locations and inputs." });
+  if (load && !isS3(lake))
+    mistakes.push({ at: ["load"], problem: "Warehouses read the lake from S3, so load needs an s3:// lake." });
+  if (maxRemoved === NO_REMOVAL_LIMIT)
+    mistakes.push({
+      at: ["maxRemoved"],
+      problem: "100% would turn the guard off for good. Give it to one command, as --max-removed 100%.",
+    });
+  return mistakes;
+}
+
+export function brokenRules(definition: Definition, lake: string): Mistake[] {
+  return [
+    ...SOURCE_KINDS.flatMap((kind) => [...brokenInputs(definition, kind), ...brokenColumns(definition, kind)]),
+    ...brokenMasks(definition),
+    ...brokenOptions(definition, lake),
+  ];
+}

@@ -1,0 +1,115 @@
+import { isDeepStrictEqual } from "node:util";
+import { fingerprint } from "../../checksum.ts";
+import { child } from "../../core/store/location.ts";
+import type { Store } from "../../core/store/store.ts";
+import { Fault } from "../../fault.ts";
+import { declaredColumns, DEFINITION_FILE } from "../definition/definition.ts";
+import type { Definition } from "../definition/definition.ts";
+import { masksOf } from "../definition/masks.ts";
+import type { FieldMask } from "../definition/masks.ts";
+import { faultOfMistakes } from "../definition/mistakes.ts";
+import { FIRST_OWN_ID } from "../model/own-columns.ts";
+import type { OwnColumn } from "../model/own-columns.ts";
+import { SOURCE_KINDS } from "../model/records.ts";
+
+// The definition as a lake stores it: in the manifest, and in a copy outside `_lake/`. The newer of the two is in force,
+// so the definition outlasts the loss of `_lake/`, and restoring an older one lifts no mask.
+
+export const DEFINITION_KEY = "_definition.json";
+
+/** The part that belongs to one state of the lake, and that a rollback restores. */
+export interface StateDefinition {
+  /** Undefined after a rollback to when the lake ran on flags. It has no `format`, which only `convert` changes. */
+  definition?: Definition;
+  columns: OwnColumn[];
+}
+
+export interface StoredDefinition extends StateDefinition {
+  /** It rises with every change. */
+  revision: number;
+  /** Every own column that the lake has ever had. */
+  allColumns: OwnColumn[];
+  /** The masks to apply. Each has every path that its field has had since it was masked, so that no rollback uncovers one. */
+  masks: FieldMask[];
+  /** Every field that the lake has ever hashed, and a hash by which it knows the key. Both outlast the masks, as the hashes may. */
+  hashed?: { fields: string[]; keyCheck: string };
+}
+
+export function stateDefinitionOf(stored: StoredDefinition | undefined): StateDefinition | undefined {
+  return stored?.definition && { definition: stored.definition, columns: stored.columns };
+}
+
+/** A column stays the same one for as long as the definition has it. */
+export function columnsAfter(stored: StoredDefinition | undefined, definition: Definition): OwnColumn[] {
+  let lastId = Math.max(FIRST_OWN_ID - 1, ...(stored?.allColumns ?? []).map(({ id }) => id));
+  const columns: OwnColumn[] = [];
+  for (const kind of SOURCE_KINDS) {
+    for (const { name, type } of declaredColumns(definition, kind)) {
+      const known = stored?.columns.find((column) => column.kind === kind && column.name === name);
+      if (known && known.type !== type) {
+        const problem =
+          `The column ${name} is ${known.type} in the lake, and a type cannot change. Declare a column of another name ` +
+          `as ${type}, and give it the field ${name} under fields.`;
+        throw faultOfMistakes([{ at: ["columns", kind, name], problem }]);
+      }
+      if (!known) lastId++;
+      columns.push(known ?? { id: lastId, kind, name, type });
+    }
+  }
+  return columns.sort((a, b) => a.id - b.id);
+}
+
+/** What a lake stores once it has this state. It is the same object if nothing differs. */
+export function revised(
+  stored: StoredDefinition | undefined,
+  state: StateDefinition | undefined,
+): StoredDefinition | undefined {
+  const asStored = JSON.parse(JSON.stringify(state ?? null)) as StateDefinition | null;
+  if (isDeepStrictEqual(asStored ?? undefined, stateDefinitionOf(stored))) return stored;
+
+  function withEarlierPaths(mask: FieldMask): FieldMask {
+    const earlierPaths = stored?.masks.find(({ field }) => field === mask.field)?.paths ?? [];
+    return { ...mask, paths: [...new Set([...earlierPaths, ...mask.paths])] };
+  }
+  const columns = state?.columns ?? [];
+  const earlier = (stored?.allColumns ?? []).filter(({ id }) => !columns.some((column) => column.id === id));
+  return {
+    revision: Math.max(Date.now(), (stored?.revision ?? 0) + 1),
+    definition: asStored?.definition,
+    columns,
+    allColumns: [...earlier, ...columns],
+    masks: masksOf(state?.definition).map(withEarlierPaths),
+    hashed: stored?.hashed,
+  };
+}
+
+export function encodeDefinition(stored: StoredDefinition): Buffer {
+  return Buffer.from(JSON.stringify({ ...stored, checksum: fingerprint(JSON.stringify(stored)) }, null, 2));
+}
+
+/** Undefined if the bytes are damaged. */
+export function decodeDefinition(bytes: Buffer): StoredDefinition | undefined {
+  try {
+    const { checksum, ...stored } = JSON.parse(bytes.toString()) as StoredDefinition & { checksum: string };
+    return checksum === fingerprint(JSON.stringify(stored)) ? stored : undefined;
+  } catch {
+    return undefined;
+  }
+}
+
+/** The definition in force, or undefined for a lake that has never had one. `manifest` is undefined where it is lost. */
+export async function findDefinition(
+  lake: Store,
+  manifest: { definition?: StoredDefinition } | undefined,
+): Promise<StoredDefinition | undefined> {
+  const inManifest = manifest?.definition;
+  const file = await lake.read(DEFINITION_KEY);
+  const copy = file && decodeDefinition(file.bytes);
+  if (file && !copy && !inManifest)
+    throw new Fault(
+      "fatal",
+      `${child(lake.root, DEFINITION_KEY)} is damaged, so the lake's definition and its masks are not known. Restore it. ` +
+        `Or delete it, repair the lake, and apply ${DEFINITION_FILE} again before any other run.`,
+    );
+  return copy && copy.revision > (inManifest?.revision ?? 0) ? copy : inManifest;
+}
