@@ -38,6 +38,8 @@ export interface DefinedRun extends WithColumns {
   changesDefinition?: boolean;
   /** Whether it masks something that the lake still holds. */
   addsMasks?: boolean;
+  /** Whether it reads values that the last commit masks. They must not outlast a run that does not commit. */
+  liftsMasks?: boolean;
   /** The tables whose keys change, because their mask does. */
   rekeyed?: TableName[];
   /** The time from which the retention keeps events. */

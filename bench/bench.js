@@ -2,6 +2,7 @@
 import { availableParallelism, cpus, totalmem } from "node:os";
 import { appends } from "./appends.js";
 import { hour, query, spread, users } from "./cliffs.js";
+import { columns } from "./columns.js";
 import { envelopes } from "./envelopes.js";
 import { growth, shapes, songs } from "./growth.js";
 import { local } from "./local.js";
@@ -9,7 +10,7 @@ import { s3 } from "./s3.js";
 import { workers } from "./workers.js";
 import { removeOutputs } from "./workspace.js";
 
-const SECTIONS = { local, s3, growth, spread, users, hour, query, appends, workers, shapes, songs, envelopes };
+const SECTIONS = { local, s3, growth, spread, users, hour, query, appends, workers, shapes, songs, envelopes, columns };
 const chosen = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(SECTIONS);
 if (!chosen.every((name) => name in SECTIONS)) {
   console.error(`The sections are ${Object.keys(SECTIONS).join(", ")}.`);

@@ -1,4 +1,5 @@
-import { readFileSync } from "node:fs";
+import { mkdirSync, readFileSync, writeFileSync } from "node:fs";
+import { dirname } from "node:path";
 import { CLI, launch } from "../test/support/processes.js";
 import { newOutput } from "./workspace.js";
 
@@ -27,15 +28,22 @@ export async function measure(command, args, env) {
   return { seconds: (performance.now() - began) / 1000, peak, stdout };
 }
 
-export async function sparkify(input, { output = newOutput(), args = [], env } = {}) {
-  const { stdout, ...cost } = await measure(
-    process.execPath,
-    [CLI, "run", "--input", input, "--output", output, "--json", ...args],
-    env,
-  );
+async function summarised(args, output, env) {
+  const { stdout, ...cost } = await measure(process.execPath, [CLI, ...args, "--json"], env);
   const summary = JSON.parse(stdout);
   const rows = Object.fromEntries(Object.entries(summary.tables).map(([table, each]) => [table, each.rows]));
   return { ...cost, summary, rows, output };
+}
+
+export function sparkify(input, { output = newOutput(), args = [], env } = {}) {
+  return summarised(["run", "--input", input, "--output", output, ...args], output, env);
+}
+
+/** As `sparkify`, for a lake with a definition. JSON is YAML too. */
+export function applied(definition, { output = newOutput(), env } = {}) {
+  mkdirSync(dirname(output), { recursive: true });
+  writeFileSync(`${output}.yaml`, JSON.stringify({ lake: output, ...definition }));
+  return summarised(["apply", `${output}.yaml`], output, env);
 }
 
 /** Takes turns among the contenders, so that a slow minute hits them alike, and gives each one's median result. */

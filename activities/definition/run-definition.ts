@@ -49,6 +49,7 @@ export async function withDefinition(
     changesDefinition: stored.revision !== committed?.revision,
     columns: columns.length > 0 ? columns : undefined,
     addsMasks,
+    liftsMasks: masksBeyond(committed?.masks ?? [], given.masks).length > 0,
     rekeyed: rekeyedTables(stored, committed),
     keepFrom,
     agedBefore: keepFrom === undefined || keptFromBefore === undefined ? undefined : Math.min(keepFrom, keptFromBefore),

@@ -1,6 +1,7 @@
 import { dropCachedLake } from "../../lake/core/store/cache-folder.ts";
 import { isWithin } from "../../lake/core/store/location.ts";
 import { TEMPORARY } from "../../lake/core/store/store.ts";
+import type { Store } from "../../lake/core/store/store.ts";
 import { unlessDamaged } from "../../lake/damage.ts";
 import { loadRows } from "../../lake/domain/state/arrow-files.ts";
 import { ERASED_KEY, saveErased } from "../../lake/domain/state/erased.ts";
@@ -9,8 +10,9 @@ import { ERASURE_PENDING, JOURNAL_KEY, readJournal } from "../../lake/domain/sta
 import { ATHENA_RESULTS, DAMAGED, FAILED_KEY, KEPT, PARTS } from "../../lake/domain/state/kept.ts";
 import { releaseLease } from "../../lake/domain/state/lease.ts";
 import { filesOfLists } from "../../lake/domain/state/listed-files.ts";
-import { encodeManifest, MANIFEST_COPY_KEY } from "../../lake/domain/state/manifest.ts";
+import { encodeManifest, MANIFEST_COPY_KEY, readManifest } from "../../lake/domain/state/manifest.ts";
 import type { Manifest } from "../../lake/domain/state/manifest.ts";
+import { copyFlatSongs, GLUE_SONGS_KEY } from "../../lake/readers/warehouse/glue/flat-songs.ts";
 import { RECEIPTS, RUNS } from "../staging.ts";
 import { leased, purgesPast } from "../step.ts";
 import type { Run } from "../step.ts";
@@ -24,16 +26,23 @@ export function unneededKeys(keys: string[], needed: Set<string>, { isErasure }:
   return keys.filter((key) => !needed.has(key) && places.some((place) => isWithin(key, place)));
 }
 
-/** The last step of a commit. It deletes all that the manifest and its history do not need, also what crashed runs left. */
-export const cleanUp = leased(async ({ lake, assertLease }, { run, manifest }: { run: Run; manifest: Manifest }) => {
-  const [parts, states, listing, journal] = await Promise.all([
+/** The kept files that a manifest and its history need. */
+async function neededBy(lake: Store, manifest: Manifest): Promise<Set<string>> {
+  const [parts, states, lists] = await Promise.all([
     loadRows(lake, manifest.lists.parts, PARTS),
     loadHistory(lake, manifest),
+    filesOfLists(lake, manifest.lists),
+  ]);
+  return new Set([...lists, ...parts.map((part) => part.file), ...filesOfHistory(states)]);
+}
+
+/** The last step of a commit. It deletes all that the manifest and its history do not need, also what crashed runs left. */
+export const cleanUp = leased(async ({ lake, assertLease }, { run, manifest }: { run: Run; manifest: Manifest }) => {
+  const [needed, listing, journal] = await Promise.all([
+    neededBy(lake, manifest),
     lake.list("_lake"),
     unlessDamaged(readJournal(lake)),
   ]);
-  const lists = await filesOfLists(lake, manifest.lists);
-  const needed = new Set([...lists, ...parts.map((part) => part.file), ...filesOfHistory(states)]);
   const keys = listing.map((entry) => entry.key);
   // The journal tells of an erasure or a new mask that committed and then crashed.
   const isErasure = purgesPast(run) || journal?.includes(ERASURE_PENDING) === true;
@@ -49,6 +58,7 @@ export const cleanUp = leased(async ({ lake, assertLease }, { run, manifest }: {
   if (isErasure) {
     // The journal outlasts the traces of the users, so that after a crash here the next commit deletes them.
     await lake.remove(unneeded);
+    if (keys.includes(GLUE_SONGS_KEY) && manifest.definition?.masks.length) await copyFlatSongs(lake);
     await dropCachedLake(lake.root);
     await lake.remove([JOURNAL_KEY]);
   } else {
@@ -57,12 +67,19 @@ export const cleanUp = leased(async ({ lake, assertLease }, { run, manifest }: {
   await releaseLease(lake, run);
 });
 
-/** Releases the lease after a failure or a dry run. The journal and the finished extracts stay, for the next run to use. */
+/** What a run that does not commit takes with it. Its extracts stay for the next run, unless they hold values that the lake masks. */
+async function leftBehindBy(lake: Store, run: Run): Promise<string[]> {
+  const keysIn = async (folder: string) => (await lake.list(folder)).map((entry) => entry.key);
+  if (!run.liftsMasks) return keysIn(RUNS);
+  return unneededKeys(await keysIn("_lake"), await neededBy(lake, await readManifest(lake)), { isErasure: false });
+}
+
+/** Releases the lease after a failure or a dry run. The journal stays, for the next run to use. */
 export const abandonRun = leased(async ({ lake, assertLease }, { run }: { run: Run }) => {
   try {
-    const staged = await lake.list(RUNS);
+    const unneeded = await leftBehindBy(lake, run);
     await assertLease("now");
-    await lake.remove(staged.map((entry) => entry.key));
+    await lake.remove(unneeded);
   } finally {
     await releaseLease(lake, run);
   }

@@ -3,7 +3,7 @@ import { dirname, resolve } from "node:path";
 import { isMap, isNode, isSeq, LineCounter, parseDocument } from "yaml";
 import type { Document } from "yaml";
 import { decodeFile } from "../../lake/core/codecs/encoding.ts";
-import { faultOfMistakes, withPlaces } from "../../lake/domain/definition/mistakes.ts";
+import { faultOfMistakes, withLines } from "../../lake/domain/definition/mistakes.ts";
 import { lakeOfDefinition, parseDefinition } from "../../lake/domain/definition/parse.ts";
 import type { LakeDefinition } from "../../lake/domain/definition/parse.ts";
 import { codeOf, Fault, messageOf } from "../../lake/fault.ts";
@@ -42,19 +42,20 @@ export class DefinitionFile {
 
   /** The lake that it names, even if it has mistakes elsewhere. */
   lake(): string {
-    return this.#withLines(() => lakeOfDefinition(this.#value(), this.#folder()));
+    return this.#explaining(() => lakeOfDefinition(this.#value(), this.#folder()));
   }
 
   definition(): LakeDefinition {
-    return this.#withLines(() => parseDefinition(this.#value(), this.#folder()));
+    return this.#explaining(() => parseDefinition(this.#value(), this.#folder()));
   }
 
   /** The same failure, with the file and line of each mistake in the definition that it names. */
   explained(error: unknown): unknown {
     if (!(error instanceof Fault)) return error;
+    const { kind, message } = error;
     return new Fault(
-      error.kind,
-      withPlaces(error.message, (keys) => `${this.path}:${this.#lineOf(keys)}`),
+      kind,
+      withLines(message, this.path, (keys) => this.#lineOf(keys)),
     );
   }
 
@@ -72,7 +73,7 @@ export class DefinitionFile {
     }
   }
 
-  #withLines<T>(work: () => T): T {
+  #explaining<T>(work: () => T): T {
     try {
       return work();
     } catch (error) {

@@ -212,11 +212,13 @@ test("run --help has every flag that the reference lists for a run", async () =>
 test("with SPARKIFY_DEBUG, a stack trace names the TypeScript line", async () => {
   const { stderr } = await cli(["history", "--lake", newFolder()], { env: { SPARKIFY_DEBUG: "1" } });
   const [, path, line] = /at readManifest \((.*\.ts):(\d+):/.exec(stderr);
-  expect(readFileSync(path, "utf8").split("\n")[line - 1]).toContain("No lake at");
+  expect(readFileSync(path, "utf8").split("\n")[line - 1]).toContain("throw new Fault");
 });
 
 test("--help puts the common commands and flags first, in groups", async () => {
-  expect((await cli(["--help"])).stdout).toMatch(/^Build a lake:\n {2}run [^]*^Read a lake:\n {2}query /m);
+  expect((await cli(["--help"])).stdout).toMatch(
+    /^Build a lake:\n {2}init [^]*^ {2}run [^]*^Read a lake:\n {2}query /m,
+  );
   expect((await cli(["run", "--help"])).stdout).toMatch(
     /^Input and lake:\n {2}--input [^]*^Tuning:\n {2}--hourly-from /m,
   );

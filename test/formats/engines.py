@@ -118,6 +118,8 @@ def with_spark(table, format, past=None, where=None, append=None, **_):
 
 
 def as_text(value):
+    if isinstance(value, bool):
+        return str(value).lower()
     if isinstance(value, datetime.datetime):
         return str((value.astimezone(datetime.UTC) - EPOCH) // MILLISECOND)
     return None if value is None else str(int(value) if isinstance(value, float) and value.is_integer() else value)

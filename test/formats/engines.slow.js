@@ -5,7 +5,8 @@ import { openStore } from "../../lake/core/store/open.ts";
 import { load } from "../../lake/readers/warehouse/load.ts";
 import { denied, jsonReply, operationOf, startGlue } from "../emulators/glue.js";
 import { useCluster } from "../support/cluster.js";
-import { built } from "../support/lakes.js";
+import { COLUMNS, project, withOwnFields } from "../support/definitions.js";
+import { built, without } from "../support/lakes.js";
 import { asText, expectedLake, inKeyOrder, KEYS } from "../support/model.js";
 import { keysIn, newFolder, newPrefix, put } from "../support/places.js";
 import { basics, DAY, NOV_1, play, revisions, song } from "../support/records.js";
@@ -173,5 +174,31 @@ test.each(Object.keys(READERS))(
     } finally {
       await glue.stop();
     }
+  },
+);
+
+test.each(Object.entries(READERS))(
+  "%s is read by %j before and after columns are added and dropped, now and in the past",
+  async (format, readers) => {
+    const { raw, modelled } = withOwnFields();
+    const { lake, change } = await project(raw, { format });
+    const [first, second] = [
+      { logs: { device: "text", skipped: "boolean" } },
+      { ...COLUMNS, logs: without(COLUMNS.logs, "device") },
+    ];
+    async function expectToRead(engine, columns, past) {
+      const expected = inKeyOrder(asText(expectedLake(modelled, { columns })));
+      for (const table of ["events", "songs"]) {
+        const rows = await engines.ask({ engine, format, table: `${lake}/${table}`, past });
+        expect(inKeyOrder({ [table]: rows })[table], `${engine} ${table}${past ? " in the past" : ""}`).toEqual(
+          expected[table],
+        );
+      }
+    }
+    for (const columns of [first, second]) {
+      await change({ columns });
+      for (const engine of readers) await expectToRead(engine, columns, false);
+    }
+    for (const engine of readers) await expectToRead(engine, first, true);
   },
 );

@@ -4,6 +4,7 @@ import { convert, erase, repair, run } from "../../client/index.ts";
 import { jsonReply, operationOf, startGlue } from "../emulators/glue.js";
 import { FORMATS } from "../support/arbitraries.js";
 import { useCluster } from "../support/cluster.js";
+import { COLUMNS, project, withOwnFields } from "../support/definitions.js";
 import { faultsIn, rowsOf } from "../support/lakes.js";
 import { asText, expectedLake, inKeyOrder, KEYS } from "../support/model.js";
 import { newFolder, put } from "../support/places.js";
@@ -173,4 +174,29 @@ test("an Iceberg lake in a local folder can be registered and read", async () =>
   for (const table of Object.keys(KEYS))
     await trino.execute(`CALL iceberg.system.register_table('local', '${table}', 'file://${lake}/${table}')`);
   await expectTrinoToRead("local", basics());
+});
+
+test.each(FORMATS)("%s is read before and after columns are added and dropped, now and in the past", async (format) => {
+  const database = `columns_${format}`;
+  await useDatabase(database);
+  const { raw, modelled } = withOwnFields();
+  const { change } = await project(raw, { lake: `s3://lake/${database}`, format, load: ["glue"] });
+  const rowsOfModel = (columns, table) => inKeyOrder(asText(expectedLake(modelled, { columns })))[table];
+  async function rowsOfTrino(table, from = `"${table}"`) {
+    const { rows } = await trino.execute(`SELECT * FROM ${from}`, database);
+    return inKeyOrder(asText({ [table]: rows.map(withMilliseconds) }))[table];
+  }
+
+  const ids = [];
+  const stages = [{}, COLUMNS, { logs: { order: "int64", born: "timestamp" } }];
+  for (const columns of stages) {
+    ids.push((await change({ columns })).id);
+    for (const table of ["events", "songplays", "songs"])
+      expect(await rowsOfTrino(table), table).toEqual(rowsOfModel(columns, table));
+  }
+  if (format === "hive") return;
+  for (const [version, columns] of stages.entries()) {
+    const past = `${format}.${database}.events FOR VERSION AS OF ${format === "iceberg" ? `'run-${ids[version]}'` : version}`;
+    expect(await rowsOfTrino("events", past), past).toEqual(rowsOfModel(columns, "events"));
+  }
 });

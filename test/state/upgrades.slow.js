@@ -4,13 +4,15 @@ import { join } from "node:path";
 import { gunzipSync } from "node:zlib";
 import { DefaultLogger, Runtime, Worker } from "@temporalio/worker";
 import { describe, expect, test } from "vitest";
-import { repair, rollback, run } from "../../client/index.ts";
+import { apply, repair, rollback, run } from "../../client/index.ts";
+import { openStore } from "../../lake/core/store/open.ts";
+import { readSnapshot } from "../../lake/domain/state/snapshot.ts";
 import { useCluster } from "../support/cluster.js";
 import { killedAfter } from "../support/kills.js";
 import { faultsIn } from "../support/lakes.js";
 import { expectedLake } from "../support/model.js";
-import { contents, keysIn, newFolder, put } from "../support/places.js";
-import { ROOT } from "../support/processes.js";
+import { checksums, contents, get, isTableFile, keysIn, newFolder, put } from "../support/places.js";
+import { cli, ROOT } from "../support/processes.js";
 import { readLake } from "../support/reader.js";
 import { basics, DAY, play, revisions, song } from "../support/records.js";
 
@@ -84,6 +86,41 @@ describe.each(readdirSync(FIXTURES).filter((name) => !name.endsWith(".js")))("wh
     await repair({ lake });
     expect(await readLake(lake)).toEqual(expectedLake(recordedIn(release)));
   });
+
+  test.each(formats)(
+    "takes a definition as %s with its raw files gone, even if that is killed, and no table file changes",
+    async (format) => {
+      const [lake, cwd] = [unpacked(release, format), newFolder()];
+      const isData = (key) => isTableFile(key) && !/\/(metadata|_delta_log)\//.test(key);
+      const current = async () => {
+        const all = await checksums(lake, isData);
+        return Object.values((await readSnapshot(await openStore(lake))).files)
+          .flat()
+          .map(({ key, path }) => [key ?? path, all[key ?? path]]);
+      };
+      const before = await current();
+      expect((await cli(["init", "--lake", lake], { cwd })).status).toBe(0);
+      const file = join(cwd, "sparkify.yaml");
+      for (const changes of [6, 11, 13]) await killedAfter(changes, ["apply", file]);
+      expect(await apply({ file })).toMatchObject({ isDefined: true, filesRead: 0, filesWritten: 0 });
+      expect(await current()).toEqual(before);
+      expect([JSON.parse(await get(lake, "_lake/manifest.json")).formatVersion, await faultsIn(lake)]).toEqual([3, []]);
+
+      const more = "columns: { logs: { device: text } }\nmask: { lastName: drop }\n";
+      await put(cwd, { "sparkify.yaml": readFileSync(file, "utf8") + more });
+      await killedAfter(50, ["apply", file]);
+      await apply({ file });
+      const expected = expectedLake(recordedIn(release), {
+        columns: { logs: { device: "text" } },
+        noEvents: release === FIRST_RELEASE,
+      });
+      expect(await readLake(lake)).toEqual({
+        ...expected,
+        users: expected.users.map((user) => ({ ...user, last_name: null })),
+      });
+      expect(await faultsIn(lake)).toEqual([]);
+    },
+  );
 
   if (release === FIRST_RELEASE) return;
   test("goes back to a state of its own, and its erased user stays out", async () => {

@@ -68,8 +68,10 @@ function songOf(play, songs, { match = "exact", repairText }) {
   );
 }
 
-/** `files` maps paths under song_data/ and log_data/ to lists of good records. */
+/** `files` maps paths under song_data/ and log_data/ to lists of good records. A record has the values of `options.columns` in `own`. */
 export function expectedLake(files, options = {}) {
+  const ownColumns = (kind, record) =>
+    Object.fromEntries(Object.keys(options.columns?.[kind] ?? {}).map((name) => [name, record.own?.[name] ?? null]));
   const recordsIn = (folder) =>
     sortedBy(Object.keys(files), (path) => path).flatMap((path) => (path.startsWith(folder) ? files[path] : []));
   const songs = lastOfEach(recordsIn("song_data/"), (record) => text(record.song_id)).map((record) => ({
@@ -82,6 +84,7 @@ export function expectedLake(files, options = {}) {
     location: text(record.artist_location),
     latitude: number(record.artist_latitude),
     longitude: number(record.artist_longitude),
+    own: ownColumns("songs", record),
   }));
 
   const keyOf = (event) => [
@@ -111,6 +114,7 @@ export function expectedLake(files, options = {}) {
     location: text(play.location),
     user_agent: text(play.userAgent),
     ...calendar(play.ts).month,
+    ...ownColumns("logs", play),
   }));
 
   const eventKeyOf = (event) => [...keyOf(event), text(event.page)];
@@ -139,6 +143,7 @@ export function expectedLake(files, options = {}) {
     registration: event.registration > Date.UTC(1980, 0) ? event.registration : null,
     extra: options.keepFields && event.device !== undefined ? JSON.stringify({ device: event.device }) : null,
     ...calendar(event.ts).month,
+    ...ownColumns("logs", event),
   }));
 
   const users = lastOfEach(
@@ -154,12 +159,13 @@ export function expectedLake(files, options = {}) {
       gender: text(play.gender),
       level: text(play.level),
     })),
-    songs: songs.map(({ song_id, title, duration, year, artist_id }) => ({
+    songs: songs.map(({ song_id, title, duration, year, artist_id, own }) => ({
       song_id,
       title,
       duration,
       year,
       artist_id,
+      ...own,
     })),
     artists: [...new Set(songs.map((song) => song.artist_id))]
       .filter((id) => id !== null)

@@ -1,6 +1,7 @@
 import { CreateBucketCommand, PutObjectCommand, S3Client } from "@aws-sdk/client-s3";
 import { afterAll, afterEach, beforeAll, expect, test } from "vitest";
 import { convert, erase, repair, run } from "../../client/index.ts";
+import { BUILT_IN, tableNamed } from "../../lake/domain/model/schema.ts";
 import { readSnapshot } from "../../lake/domain/state/snapshot.ts";
 import { openStore } from "../../lake/core/store/open.ts";
 import { glueTable } from "../../lake/readers/warehouse/glue/tables.ts";
@@ -146,7 +147,7 @@ async function inDatabase(name, TableInput, use) {
 }
 
 test("someone else's users, even with our columns, stops the load and the doctor before anything is changed", async () => {
-  const { StorageDescriptor } = glueTable("s3://lake/theirs", "users");
+  const { StorageDescriptor } = glueTable("s3://lake/theirs", tableNamed("users", BUILT_IN));
   await inDatabase(
     "shared",
     { Name: "users", StorageDescriptor, Parameters: { classification: "parquet" } },
@@ -166,10 +167,14 @@ test("someone else's users, even with our columns, stops the load and the doctor
 test("the first release's tables are known, also of a lake that has moved, and a database that exists needs no right to create it", async () => {
   glue.proxy.rule = (call) =>
     operationOf(call) === "CreateDatabase" ? denied("glue:CreateDatabase") : glue.faithful(call);
-  await inDatabase("older", { ...glueTable("s3://lake/before", "users"), Description: undefined }, async () => {
-    expect((await loadNow()).warnings).toEqual([expect.stringContaining("was last loaded from s3://lake/before")]);
-    expect((await tableIn("older", "users")).StorageDescriptor.Location).toBe(`${output}/users/`);
-  });
+  await inDatabase(
+    "older",
+    { ...glueTable("s3://lake/before", tableNamed("users", BUILT_IN)), Description: undefined },
+    async () => {
+      expect((await loadNow()).warnings).toEqual([expect.stringContaining("was last loaded from s3://lake/before")]);
+      expect((await tableIn("older", "users")).StorageDescriptor.Location).toBe(`${output}/users/`);
+    },
+  );
 });
 
 test("a song without a year puts no text under a numeric key, and keeps its null", async () => {

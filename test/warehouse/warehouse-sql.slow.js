@@ -1,7 +1,7 @@
 import { join } from "node:path";
 import { expect, inject, test } from "vitest";
 import { periodPath, partitionPath } from "../../lake/domain/layout/paths.ts";
-import { TABLE_NAMES } from "../../lake/domain/model/schema.ts";
+import { BUILT_IN, TABLE_NAMES, tableNamed } from "../../lake/domain/model/schema.ts";
 import { athenaCounts } from "../../lake/readers/warehouse/glue/athena.ts";
 import { redshiftDialect } from "../../lake/readers/warehouse/redshift/dialect.ts";
 import { snowflakeDialect } from "../../lake/readers/warehouse/snowflake/dialect.ts";
@@ -19,7 +19,8 @@ const nothingToReach = { AWS_ENDPOINT_URL: "http://127.0.0.1:1" };
 /** A table that keeps its first file, and whose others have all changed. */
 async function changes(dialect, table, paths) {
   const files = paths.map((path, i) => ({ path, key: path, content: i ? "new" : "old" }));
-  return (await changesTo(dialect, table, new Map(paths.map((path) => [path, "old"])), files)).statements;
+  return (await changesTo(dialect, tableNamed(table, BUILT_IN), new Map(paths.map((path) => [path, "old"])), files))
+    .statements;
 }
 
 async function parses(dialect, sql) {

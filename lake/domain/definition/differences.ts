@@ -1,8 +1,8 @@
 import { dateOf, dayOf } from "../model/days.ts";
-import { plainKey, splitField } from "../model/fields.ts";
+import { fieldList, plainKey, splitField } from "../model/fields.ts";
 import { SOURCE_KINDS } from "../model/records.ts";
 import { parseDuration } from "../run/duration.ts";
-import { firstTimeKept } from "./definition.ts";
+import { declaredColumns, firstTimeKept } from "./definition.ts";
 import type { Definition, FieldDefinition } from "./definition.ts";
 import { inputsOf } from "./inputs.ts";
 import { masksBeyond, masksOf } from "./masks.ts";
@@ -80,9 +80,13 @@ export function consequencesOf(before: Definition, after: Definition): string[] 
       `The mask on ${added.join(", ")} reaches the whole history, and deletes the earlier snapshots. No rollback undoes it.`,
     );
 
-  const lifted = Object.keys(before.mask ?? {}).filter(
-    (name) => !masksOf(after).some(({ field }) => field === plainKey(name)),
+  const stillMasked = masksOf(after).map(({ field }) => field);
+  const stillRead = SOURCE_KINDS.flatMap((kind) => fieldList(kind, declaredColumns(after, kind))).map(({ name }) =>
+    plainKey(name),
   );
+  const isUncovered = (field: string) =>
+    !stillMasked.includes(field) && (stillRead.includes(field) || after.keepFields !== undefined);
+  const lifted = Object.keys(before.mask ?? {}).filter((name) => isUncovered(plainKey(name)));
   if (lifted.length > 0)
     consequences.push(
       `The real values of ${lifted.join(", ")} are stored again, from the sources that are still there.`,

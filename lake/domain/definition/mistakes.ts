@@ -12,7 +12,7 @@ export interface Mistake {
 }
 
 const MAX_SHOWN = 10;
-const LEAD = /^In the definition, at (\S*): /gm;
+const LEAD = /^In the definition, at (\S*): /;
 
 export function faultOfMistakes(mistakes: Mistake[]): Fault {
   const spell = (at: Keys) => at.map((key) => encodeURIComponent(String(key).toWellFormed())).join("/");
@@ -25,7 +25,16 @@ export function assertNoMistakes(mistakes: Mistake[]): void {
   if (mistakes.length > 0) throw faultOfMistakes(mistakes);
 }
 
-/** The message with each mistake led by what `placeOf` gives for its keys. */
-export function withPlaces(message: string, placeOf: (keys: string[]) => string): string {
-  return message.replace(LEAD, (_, keys: string) => `${placeOf(keys.split("/").map(decodeURIComponent))}: `);
+/** The message with a file's name and line before each mistake, in the order of those lines. */
+export function withLines(message: string, file: string, lineOf: (keys: string[]) => number): string {
+  const parts = message.split("\n").map((text) => {
+    const [lead, keys] = LEAD.exec(text) ?? [];
+    if (lead === undefined) return { line: Number.MAX_SAFE_INTEGER, text };
+    const line = lineOf(keys!.split("/").map(decodeURIComponent));
+    return { line, text: `${file}:${line}: ${text.slice(lead.length)}` };
+  });
+  return parts
+    .sort((a, b) => a.line - b.line)
+    .map(({ text }) => text)
+    .join("\n");
 }

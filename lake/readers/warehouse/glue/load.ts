@@ -1,11 +1,9 @@
 import { CreateDatabaseCommand, CreateTableCommand, UpdateTableCommand } from "@aws-sdk/client-glue";
 import type { GlueClient, Table, TableInput } from "@aws-sdk/client-glue";
 import { child } from "../../../core/store/location.ts";
-import { whole } from "../../../core/store/store.ts";
 import { Damage } from "../../../damage.ts";
 import { perTable } from "../../../domain/model/schema.ts";
 import type { TableName } from "../../../domain/model/schema.ts";
-import { FLAT_SONGS_KEY } from "../../../domain/state/kept.ts";
 import type { Snapshot } from "../../../domain/state/snapshot.ts";
 import { loadFormat } from "../../../domain/tables/load.ts";
 import { Fault } from "../../../fault.ts";
@@ -14,24 +12,18 @@ import { tablesToLoad } from "../loading.ts";
 import type { Loaded, LoadOptions } from "../loading.ts";
 import { askAthena, athenaCounts } from "./athena.ts";
 import { withGlue } from "./clients.ts";
+import { copyFlatSongs } from "./flat-songs.ts";
 import { surveyDatabase } from "./ownership.ts";
 import { syncPartitions } from "./partitions.ts";
 import { recordRegistration } from "./registration.ts";
 import {
   flatSongsTable,
-  GLUE_SONGS_KEY,
   glueDatabase,
   gluePartitions,
   glueTable,
   needsFlatSongs,
   tableWithSnapshots,
 } from "./tables.ts";
-
-async function copyFlatSongs({ lake }: Snapshot): Promise<void> {
-  const opened = await lake.open(FLAT_SONGS_KEY);
-  if (!opened) throw new Damage(lake.root, `${child(lake.root, FLAT_SONGS_KEY)} is missing.`);
-  await lake.write(GLUE_SONGS_KEY, await whole(opened.chunks));
-}
 
 async function definitionOf(snapshot: Snapshot, table: TableName): Promise<TableInput> {
   const { lake, files, manifest, schema } = snapshot;
@@ -42,7 +34,7 @@ async function definitionOf(snapshot: Snapshot, table: TableName): Promise<Table
     throw new Damage(lake.root, `${child(lake.root, table)} is not as the manifest has it: ${problems.join("; ")}.`);
   }
   if (table !== "songs" || !needsFlatSongs(files.songs)) return glueTable(lake.root, schema[table]);
-  await copyFlatSongs(snapshot);
+  await copyFlatSongs(lake);
   return flatSongsTable(lake.root, schema.songs);
 }
 

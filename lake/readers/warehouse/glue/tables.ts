@@ -7,6 +7,7 @@ import { FLAT_SONGS_KEY } from "../../../domain/state/kept.ts";
 import type { TableFile } from "../../../domain/state/kept.ts";
 import { MADE_BY_US } from "../loading.ts";
 import { plainName } from "../settings.ts";
+import { GLUE_SONGS_FOLDER, GLUE_SONGS_KEY } from "./flat-songs.ts";
 
 const TYPES: Record<BaseType, string> = {
   text: "string",
@@ -78,10 +79,6 @@ export function tableWithSnapshots(lake: string, table: Table, metadata: string 
     },
   };
 }
-
-/** Where a load puts a copy of the flat songs, alone in a folder as a table's location must be. */
-const GLUE_SONGS_FOLDER = "_lake/glue/songs";
-export const GLUE_SONGS_KEY = `${GLUE_SONGS_FOLDER}/songs.parquet`;
 
 /**
  * Whether Glue's partitions cannot hold these songs. One null under the numeric key fails every filter on `year`, and

@@ -55,6 +55,12 @@ function longTextRemedy(lake: string): string {
   );
 }
 
+function remedyFor(lake: string, reason: string): string | undefined {
+  if (/other objects depend on it/i.test(reason))
+    return "The lake no longer has this column. Drop the views that name it, load again, and then create them without it.";
+  return TOO_LONG.test(reason) ? longTextRemedy(lake) : undefined;
+}
+
 /** Writes a COPY manifest, and gives its URL. Without one, each file takes a COPY of its own. */
 export type ManifestWriter = (files: LoadFile[]) => Promise<string | undefined>;
 
@@ -124,7 +130,7 @@ WHERE n.nspname = '${schema.toLowerCase()}' AND c.relname IN (${literals([...TAB
         ? [{ path: FLAT_SONGS_KEY, key: FLAT_SONGS_KEY, content: snapshot.manifest.flatSongs }]
         : filesWithRows(snapshot, table),
     copy,
-    remedyFor: (reason) => (TOO_LONG.test(reason) ? longTextRemedy(lake) : undefined),
+    remedyFor: (reason) => remedyFor(lake, reason),
     rowsOf: (_, paths) => inPeriodsOf(paths),
   };
 }
