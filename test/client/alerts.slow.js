@@ -3,7 +3,7 @@ import { createServer } from "node:http";
 import { json } from "node:stream/consumers";
 import { afterAll, beforeAll, beforeEach, expect, test } from "vitest";
 import { run } from "../../client/index.ts";
-import { useCluster } from "../support/cluster.js";
+import { historyText, useCluster } from "../support/cluster.js";
 import { built } from "../support/lakes.js";
 import { expectedLake } from "../support/model.js";
 import { get, newFolder, newPrefix, put } from "../support/places.js";
@@ -54,9 +54,8 @@ test("a notice that cannot be delivered changes no result, and the URL is in no 
   await put(input, revisions());
   status = 404;
   const { workflowId } = await again();
-  const history = JSON.stringify(await cluster.client.workflow.getHandle(workflowId).fetchHistory(), (_, value) =>
-    value?.type === "Buffer" ? Buffer.from(value.data).toString() : value,
-  );
+  const history = await historyText(cluster, workflowId);
+  expect(history).toContain(input);
   expect(cluster.worker.stderr).toMatch(/notice not delivered.*HTTP 404/);
   expect(history + cluster.worker.stderr).not.toContain(SECRET);
   expect(notices).toHaveLength(1);

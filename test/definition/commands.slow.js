@@ -38,7 +38,7 @@ test("init, apply and the other commands need no flags in the project's folder, 
   expect(await here("init")).toMatchObject({ status: 2, stderr: expect.stringContaining("overwrites nothing") });
   expect((await here("run")).stderr).toContain("sparkify apply");
 
-  expect((await here("apply", "--dry-run")).stdout).toMatch(/is a new lake:[^]*This was a dry run/);
+  expect((await here("apply", "--dry-run")).stdout).toMatch(/\+ logs: [^]*This was a dry run/);
   expect((await keysIn(join(cwd, "lake"))).filter((key) => !key.startsWith("_lake/"))).toEqual([]);
   expect((await here("apply")).status).toBe(0);
   expect((await here("apply")).stdout).toContain("The lake has this definition already.");

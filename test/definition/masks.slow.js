@@ -1,7 +1,7 @@
 import { expect, test } from "vitest";
 import { doctor, erase, history, repair, rollback, run } from "../../client/index.ts";
 import { FORMATS } from "../support/arbitraries.js";
-import { useCluster } from "../support/cluster.js";
+import { historyText, useCluster } from "../support/cluster.js";
 import { hashed, MASK_KEY, project, useMaskKey, written } from "../support/definitions.js";
 import { killedAfter } from "../support/kills.js";
 import { backUp, deleteKept, faultsIn, rowsOf } from "../support/lakes.js";
@@ -76,10 +76,7 @@ test("no byte of a masked value is ever sent to the lake or to Temporal", async 
   expect(sent.filter((body) => body?.includes("hush"))).toEqual([]);
   await expectMasked(lake);
 
-  const events = await cluster.client.workflow.getHandle(workflowId).fetchHistory();
-  const payloads = JSON.stringify(events, (_, value) =>
-    value?.type === "Buffer" ? Buffer.from(value.data).toString() : value,
-  );
+  const payloads = await historyText(cluster, workflowId);
   expect(payloads).toContain("context.ip");
   expect(payloads + cluster.worker.stderr).not.toMatch(new RegExp(`hush|${MASK_KEY}`));
 });
@@ -134,13 +131,13 @@ test.concurrent.each(FORMATS)(
 test("a missing or different key stops a run before it changes anything, and doctor says so", async () => {
   const { lake, change } = await project(FILES, MASKED);
   await change({});
-  const before = await contents(lake);
   expect((await doctor({ lake })).checks).toContainEqual(expect.objectContaining({ name: "mask key", state: "ok" }));
   for (const [key, finding] of [
     ["", "has no SPARKIFY_MASK_KEY"],
     ["another key", "is not the key"],
   ]) {
     const env = { ...ALONE, SPARKIFY_MASK_KEY: key };
+    const before = await contents(lake);
     expect(await cli(["run", "--lake", lake], { env })).toMatchObject({
       status: 1,
       stderr: expect.stringContaining(finding),
@@ -151,7 +148,6 @@ test("a missing or different key stops a run before it changes anything, and doc
       stdout: expect.stringContaining(finding),
     });
     expect(await cli(["erase", "--lake", lake, "--user", "hush-ann"], { env })).toMatchObject({ status: 1 });
-    await put(lake, before);
   }
 });
 

@@ -79,7 +79,7 @@ async function copyAsInsert(table, url, isManifest) {
       .map((value) => (value === null ? "NULL" : pg.escapeLiteral(value)))
       .join()})`;
   const columns = Object.keys(rows[0] ?? {}).length;
-  const sameWidth = `SELECT 1 / (count(*) = ${columns})::INTEGER FROM pg_attribute WHERE attrelid = '${table}'::regclass AND attnum > 0`;
+  const sameWidth = `SELECT 1 / (count(*) = ${columns})::INTEGER FROM pg_attribute WHERE attrelid = '${table}'::regclass AND attnum > 0 AND NOT attisdropped`;
   return rows.length ? `${sameWidth}; INSERT INTO ${table} VALUES ${rows.map(tuple).join()}` : "SELECT";
 }
 

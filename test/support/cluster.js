@@ -49,3 +49,9 @@ export function useCluster({ workers = 1, ui = false, database } = {}) {
   });
   return cluster;
 }
+
+/** The text of every payload in a workflow's history, such as inputs and results, with the rest of it. */
+export async function historyText({ client }, workflowId) {
+  const json = JSON.stringify(await client.workflow.getHandle(workflowId).fetchHistory());
+  return json.replace(/(?<="data":")[^"]*/g, (base64) => Buffer.from(base64, "base64").toString());
+}

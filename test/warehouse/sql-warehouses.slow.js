@@ -9,7 +9,7 @@ import { openStore } from "../../lake/core/store/open.ts";
 import { dryRun, load, tryWarehouse } from "../../lake/readers/warehouse/load.ts";
 import { startRedshift } from "../emulators/redshift.js";
 import { requestOf, startSnowflake } from "../emulators/snowflake.js";
-import { useCluster } from "../support/cluster.js";
+import { historyText, useCluster } from "../support/cluster.js";
 import { built } from "../support/lakes.js";
 import { expectedLake, KEYS, sortedBy } from "../support/model.js";
 import { get, keysIn, newFolder, newPrefix, put } from "../support/places.js";
@@ -68,10 +68,8 @@ describe.each([
     await put(input, CHANGES);
     expect((await run({ input, output, load: name })).loads).toMatchObject([{ changes: changedFiles }]);
     await expectToHold(warehouse, { ...FIRST, ...CHANGES });
-    const history = await cluster.client.workflow.getHandle(summary.workflowId).fetchHistory();
-    const payloads = JSON.stringify(history, (_, value) =>
-      value?.type === "Buffer" ? Buffer.from(value.data).toString() : value,
-    );
+    const payloads = await historyText(cluster, summary.workflowId);
+    expect(payloads).toContain(output);
     expect(payloads + cluster.worker.stderr).not.toMatch(/s3cret|sparkify-local/);
   });
 

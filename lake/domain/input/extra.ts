@@ -1,6 +1,6 @@
 import { decodeBytes } from "../../core/codecs/encoding.ts";
 import { plainKey } from "../model/fields.ts";
-import { USABLE_PLACES } from "./kernel/memory.ts";
+import { MAX_FIELDS } from "./kernel/memory.ts";
 
 const NOT_JSON = ["NaN", "Infinity", "-Infinity"];
 
@@ -44,7 +44,7 @@ export function extraFields(keepFields: readonly string[], firstPlace: number) {
     wants: (key: string) => wanted.has("all") || wanted.has(plainKey(key)),
     /** Undefined once the places have run out. */
     placeOf(key: string): number | undefined {
-      if (!keys.includes(key) && firstPlace + keys.length < USABLE_PLACES) keys.push(key);
+      if (!keys.includes(key) && firstPlace + keys.length < MAX_FIELDS) keys.push(key);
       return keys.includes(key) ? firstPlace + keys.indexOf(key) : undefined;
     },
     keyAt: (place: number) => keys[place - firstPlace]!,

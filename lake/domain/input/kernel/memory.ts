@@ -2,13 +2,12 @@
 
 const PLACE_BITS = 6;
 export const MAX_FIELDS = 1 << PLACE_BITS;
-/** With one place more, a batch in which every value is a new token would not fit in `MAX_TOKENS`. */
-export const USABLE_PLACES = MAX_FIELDS - 1;
 export const MAX_LAYOUTS = 32;
 export const MAX_ROWS = 2048;
 /** Values are looked up for this many records at a time, while their text is still in the fastest cache. */
 export const BLOCK_ROWS = 64;
-export const MAX_TOKENS = 1 << 17;
+/** When a batch might not fit, the kernel forgets all its tokens, and each must be converted again. */
+export const MAX_TOKENS = 1 << 18;
 /** How deep inside an envelope a record is looked for. */
 export const ENVELOPE_DEPTH = 8;
 
@@ -51,7 +50,7 @@ export const UNQUOTED_BYTES = 2 * INPUT_BYTES;
 /** The tokens, end to end: i32 hash, tag and id, then the text, padded to four bytes. */
 export const TOKEN_HEADER = 12;
 export const HEAP = UNQUOTED + UNQUOTED_BYTES + SLACK;
-export const HEAP_BYTES = 8 * INPUT_BYTES;
+export const HEAP_BYTES = 16 * INPUT_BYTES;
 export const MEMORY_BYTES = HEAP + HEAP_BYTES + SLACK;
 
 // Declarations, because the kernel's compiler cannot inline an arrow function.
