@@ -13,6 +13,7 @@ import { Fault } from "../lake/fault.ts";
 import { GLUE_REGISTRATION_KEY } from "../lake/readers/warehouse/glue/registration.ts";
 import { withDefinition } from "./definition/run-definition.ts";
 import { erasedAtStart, erasedKey } from "./erasure/erased-list.ts";
+import { claimOwnFolders } from "./sql/own-folders.ts";
 import { RUNS } from "./staging.ts";
 import { leased } from "./step.ts";
 import type { Attempt, Run, Start, Step } from "./step.ts";
@@ -57,9 +58,9 @@ interface Request {
   userPaths?: string[];
 }
 
-/** Maintenance, erasures and new masks delete or rename files that Glue points at. An ordinary run leaves it a consistent, older lake. */
+/** Maintenance, erasures, new masks and dropped tables delete or rename files that Glue points at. An ordinary run leaves it a consistent, older lake. */
 async function mustRefreshGlue(lake: Store, run: Run, manifest: Manifest | undefined, erases: boolean) {
-  const purges = erases || run.addsMasks;
+  const purges = erases || run.addsMasks || run.formerTables !== undefined;
   const isOrdinary = readsInput(run.command) && (!purges || run.load.includes("glue"));
   if (isOrdinary || !isS3(lake.root)) return false;
   return manifest?.runs[0].options.load.includes("glue") || (await lake.stat(GLUE_REGISTRATION_KEY)) !== undefined;
@@ -74,18 +75,21 @@ async function inspectLake(request: Request, admitsRivals: boolean): Promise<Beg
   if (follows !== seen?.runs[0].id)
     throw new Fault("passing", `Another run has just committed to ${request.run.output}.`);
 
-  const run = await withDefinition(lake, request.run, definition, { committed: found.manifest?.definition, at });
+  const defined = await withDefinition(lake, request.run, definition, { committed: found.manifest?.definition, at });
+  const run = await claimOwnFolders(lake, defined, found.manifest);
   const [tables, { erased, isApplied }] = await Promise.all([
     listTables(lake, run, found),
     erasedAtStart(lake, userPaths, found),
   ]);
   if (erased) await saveErased(lake, erasedKey(run), erased);
-  const ids = Object.entries(tables.tableIds).filter(([, id]) => id !== undefined);
+  const ids = Object.entries(tables.tableIds).flatMap(([table, id]) =>
+    id ? [[`${run.format}/${table}`, id] as const] : [],
+  );
   const start: Start = {
     at,
     follows,
     ...(admitsRivals && { admitsRivals }),
-    ...(ids.length > 0 && { tableIds: Object.fromEntries(ids.map(([table, id]) => [`${run.format}/${table}`, id])) }),
+    ...(ids.length > 0 && { tableIds: Object.fromEntries(ids) }),
   };
   const findings = {
     ...(erased && { hasErasures: true, hasUnappliedErasures: !isApplied }),

@@ -1,6 +1,8 @@
 import type * as doctor from "./doctor/try-run.ts";
 import type * as plan from "./maintenance/repair/plan.ts";
 import type * as recover from "./maintenance/repair/recover.ts";
+import type * as sqlPlan from "./sql/plan.ts";
+import type * as query from "./sql/run-query.ts";
 
 export { checkDays } from "./check/days.ts";
 export { checkTables } from "./check/tables.ts";
@@ -18,6 +20,7 @@ export { planConvert } from "./maintenance/convert.ts";
 export { eraseRows, gatherErasure, planErase } from "./maintenance/erase.ts";
 export { planForget } from "./maintenance/forget.ts";
 export { planRollback } from "./maintenance/rollback.ts";
+export { gatherSql } from "./sql/gather.ts";
 export { abandonRun } from "./write/clean-up.ts";
 export { commitRun } from "./write/commit.ts";
 export { previewRun } from "./write/outcome.ts";
@@ -25,9 +28,12 @@ export { planWrites } from "./write/plan-writes.ts";
 export { trimTables } from "./write/trim.ts";
 export { writeFiles } from "./write/write.ts";
 
-// Every thread of every run loads this file, and only these need a Parquet reader or the warehouses.
+// Every thread of every run loads this file, and only these need a Parquet reader, DuckDB or the warehouses.
 export const planRepair: typeof plan.planRepair = async (...args) =>
   (await import("./maintenance/repair/plan.ts")).planRepair(...args);
 export const recoverRows: typeof recover.recoverRows = async (...args) =>
   (await import("./maintenance/repair/recover.ts")).recoverRows(...args);
 export const tryRun: typeof doctor.tryRun = async (...args) => (await import("./doctor/try-run.ts")).tryRun(...args);
+export const planSql: typeof sqlPlan.planSql = async (...args) => (await import("./sql/plan.ts")).planSql(...args);
+export const runQuery: typeof query.runQuery = async (...args) =>
+  (await import("./sql/run-query.ts")).runQuery(...args);

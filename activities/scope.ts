@@ -1,9 +1,10 @@
 import type { Store } from "../lake/core/store/store.ts";
-import { periodOfPath } from "../lake/domain/layout/paths.ts";
+import { periodOfPath, tableOfPath } from "../lake/domain/layout/paths.ts";
 import { columnsOfKind, signatureOf } from "../lake/domain/model/own-columns.ts";
 import { rangeOf } from "../lake/domain/model/periods.ts";
 import type { SourceKind } from "../lake/domain/model/records.ts";
-import type { TableName } from "../lake/domain/model/schema.ts";
+import { isDaily } from "../lake/domain/model/schema.ts";
+import type { BuiltInName } from "../lake/domain/model/schema.ts";
 import type { RunOutcome } from "../lake/domain/run/summary.ts";
 import type { Tasks } from "../lake/domain/run/tasks.ts";
 import { loadRows, saveList, saveRows } from "../lake/domain/state/arrow-files.ts";
@@ -58,7 +59,7 @@ export interface Scope {
   /** The warning of values that the run turns to null. The commit adds how to undo that. */
   nulledValues?: string;
   /** For a repair: the most rows of each table that are in files which it could not rely on. */
-  beyondRepair?: Record<TableName, number>;
+  beyondRepair?: Record<BuiltInName, number>;
 }
 
 /** The state that a run builds on. An overwrite and a repair build on nothing. */
@@ -152,7 +153,7 @@ export async function scopeOf(lake: Store, proposed: Change): Promise<Scope> {
     ...touchedBy(changed, periodsNow),
     ...periodsNow.filter((period) => !numbersBefore.has(period)),
     ...[...numbersBefore].filter((period) => !spans.has(period)),
-    ...toRecheck.flatMap((path) => periodOfPath(path) ?? []),
+    ...toRecheck.filter((path) => isDaily(tableOfPath(path))).flatMap((path) => periodOfPath(path) ?? []),
     ...(rebuildsAllEvents ? periodsNow : []),
   ]);
 

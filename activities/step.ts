@@ -6,6 +6,7 @@ import { openStore } from "../lake/core/store/open.ts";
 import type { Store } from "../lake/core/store/store.ts";
 import { lakeFolders } from "../lake/domain/layout/paths.ts";
 import type { WithColumns } from "../lake/domain/model/own-columns.ts";
+import { builtInTablesOf } from "../lake/domain/model/schema.ts";
 import type { TableName } from "../lake/domain/model/schema.ts";
 import type { Settings } from "../lake/domain/run/options.ts";
 import type { RememberingRun } from "../lake/domain/run/remembered.ts";
@@ -48,6 +49,11 @@ export interface DefinedRun extends WithColumns {
   agedBefore?: number;
   /** Whether rows have been masked or have expired although their sources are unchanged. */
   editsKeptRows?: boolean;
+  /** Whether it has tables or checks of its own. */
+  hasSql?: boolean;
+  /** The own tables that the lake is to have, and those whose files go with this run. */
+  ownTables?: TableName[];
+  formerTables?: TableName[];
 }
 
 /** What every step knows of its run. It travels in the workflow's history, so its fields keep their names. */
@@ -76,6 +82,7 @@ export const isErasing = (run: Run) => run.command === "erase" || run.erasesAgai
 /** Whether the run takes erased users or masked values out, so that no old snapshot, copy or cache may outlast it. */
 export const purgesPast = (run: Run) => isErasing(run) || run.addsMasks === true;
 
+/** The manifest also has the own tables, which `schemaOfRun` gives. */
 export function tableOptionsOf({
   match,
   matchedOnly,
@@ -86,6 +93,17 @@ export function tableOptionsOf({
   columns,
 }: Run): TableOptions {
   return { match, matchedOnly, repairText, events: ownsEvents && !noEvents, format: chosen(format), columns };
+}
+
+/** The tables that the lake is to have. */
+export const tablesOfRun = (run: Run): TableName[] => [
+  ...builtInTablesOf(tableOptionsOf(run)),
+  ...(run.ownTables ?? []),
+];
+
+/** The tables whose folders the run may change, which include those that the lake is losing. */
+export function foldersOfRun({ ownsEvents, ownTables = [], formerTables = [] }: Run): TableName[] {
+  return [...builtInTablesOf({ events: ownsEvents }), ...ownTables, ...formerTables];
 }
 
 /** What the first step found, for the commit to use. */

@@ -1,7 +1,7 @@
 import type { Entry, Store } from "../lake/core/store/store.ts";
 import { Damage, unlessDamaged } from "../lake/damage.ts";
 import { isIgnoredByReaders, tableOfPath } from "../lake/domain/layout/paths.ts";
-import { TABLE_NAMES, tablesOf } from "../lake/domain/model/schema.ts";
+import { isBuiltIn, TABLE_NAMES } from "../lake/domain/model/schema.ts";
 import type { TableName } from "../lake/domain/model/schema.ts";
 import { loadRows, saveRows } from "../lake/domain/state/arrow-files.ts";
 import { formatOfTables } from "../lake/domain/state/detect-format.ts";
@@ -15,6 +15,7 @@ import { loadFormat } from "../lake/domain/tables/load.ts";
 import { Fault } from "../lake/fault.ts";
 import { count, some } from "../lake/wording.ts";
 import { PRESENT, presentKey, recheckKey } from "./staging.ts";
+import { foldersOfRun } from "./step.ts";
 import type { Run } from "./step.ts";
 
 // Rule 1 of docs/guarantees.md: the tables may be newer than `_lake/`. `beginRun` lists them for every command.
@@ -34,7 +35,7 @@ export interface TableListing extends Survey {
 
 /** Lists the tables in the format that the run has. */
 export async function surveyTables(lake: Store, run: Run, committed: Committed | undefined): Promise<Survey> {
-  return (await loadFormat(run)).survey(lake, tablesOf({ events: run.ownsEvents }), committed);
+  return (await loadFormat(run)).survey(lake, foldersOfRun(run), committed);
 }
 
 export async function committedFiles(lake: Store, manifest: Manifest | undefined): Promise<TableFile[] | undefined> {
@@ -138,17 +139,21 @@ async function listTablesToUpdate(lake: Store, run: Run, found: LastKnown): Prom
     lake.stat(FLAT_SONGS_KEY),
   ]);
   if (listing.isNewer) throw refusalOfNewerTables(lake.root, listing.newer);
-  if (listing.altered.length > 0)
-    throw new Damage(lake.root, `${some(listing.altered.sort(), 3)} in ${lake.root} changed after the last commit.`);
-  const unknown = await unknownFiles(run, listing);
-  await assertNotConverted(lake, found, unknown.foreign);
-  if (unknown.ours.length + unknown.foreign.length > 0)
-    throw refusalOfUnknown(lake.root, unknown, found.manifest !== undefined);
+  // A file of an own table is built again from the other tables, so no doubt about one stops the run.
+  const isOfBuiltIn = (key: string) => isBuiltIn(tableOfPath(key));
+  const altered = listing.altered.filter(isOfBuiltIn);
+  if (altered.length > 0)
+    throw new Damage(lake.root, `${some(altered.sort(), 3)} in ${lake.root} changed after the last commit.`);
+  const { ours: unknown, foreign } = await unknownFiles(run, listing);
+  await assertNotConverted(lake, found, foreign);
+  const ours = unknown.filter(isOfBuiltIn);
+  if (ours.length + foreign.length > 0)
+    throw refusalOfUnknown(lake.root, { ours, foreign }, found.manifest !== undefined);
 
   const sizes = new Map(listing.present.map((entry) => [entry.key, entry.size]));
   const broken = (listing.published ?? []).filter((file) => sizes.get(keyOf(file)) !== file.bytes);
   const toRecheck = new Set([
-    ...(format.writesInPlace ? listing.journal : []),
+    ...(format.writesInPlace ? [...listing.journal, ...listing.altered, ...unknown] : []),
     ...broken.map((file) => file.path),
     ...(flatSongs ? [] : [FLAT_SONGS_KEY]),
   ]);

@@ -14,6 +14,7 @@ import type {
 } from "../lake/domain/run/maintenance-options.ts";
 import { givenOptions } from "../lake/domain/run/options.ts";
 import type { RepeatOptions, RunOptions } from "../lake/domain/run/options.ts";
+import { asKey } from "../lake/domain/run/spelling.ts";
 import type { HistoryEntry, RunSummary } from "../lake/domain/run/summary.ts";
 import { Fault } from "../lake/fault.ts";
 import type { RunControls } from "./controls.ts";
@@ -50,7 +51,7 @@ export interface ApplyOptions extends Partial<ApplyInput> {
 
 /** Stores a definition in its lake, and runs it. The summary's `differences` say what has changed. */
 export async function apply(options: ApplyOptions = {}, controls: RunControls = {}): Promise<RunSummary> {
-  const [{ DefinitionFile }, { parseApply }] = await Promise.all([
+  const [{ DefinitionFile, readText }, { parseApply }] = await Promise.all([
     import("./definition/file.ts"),
     import("../lake/domain/definition/apply-options.ts"),
   ]);
@@ -61,7 +62,8 @@ export async function apply(options: ApplyOptions = {}, controls: RunControls = 
     throw new Fault("usage", 'Give "file" or "definition", not both.');
 
   const file = definition === undefined ? new DefinitionFile(path ?? DEFINITION_FILE) : undefined;
-  const input = parseApply(withoutWaiting({ ...others, definition: file ? file.definition() : definition }));
+  const given = withoutWaiting({ ...others, definition: file ? file.definition() : definition });
+  const input = parseApply(given, asKey, file ? undefined : readText);
   return execute("apply", input, controls).catch((error: unknown) =>
     Promise.reject(file ? file.explained(error) : error),
   );

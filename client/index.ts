@@ -6,6 +6,7 @@ export type { RepeatOptions, RunOptions, Warehouse } from "../lake/domain/run/op
 export type {
   BadRecord,
   HistoryEntry,
+  CheckSummary,
   LoadSummary,
   RunSummary,
   StageProgress,

@@ -1,4 +1,4 @@
-// npm start: builds a lake from a generated sample, and says what to try next.
+// npm start: builds the example project's lake from a generated sample, and says what to try next.
 import { spawnSync } from "node:child_process";
 import { join } from "node:path";
 
@@ -11,9 +11,10 @@ function sparkify(purpose, command) {
 }
 
 sparkify("Making up a sample", "generate --output .sparkify/sample");
-sparkify("Building its lake", "run --input .sparkify/sample --output .sparkify/lake");
+sparkify("Building its lake", "apply examples/royalties/sparkify.yaml");
 console.log(`
 Try next:
+  npx sparkify query --lake .sparkify/lake "FROM royalties ORDER BY amount DESC LIMIT 5"
   npx sparkify query --lake .sparkify/lake --example top-songs
   npx sparkify report --lake .sparkify/lake --out report.html
   npx sparkify dev       # Temporal's web UI, a local S3 and a worker

@@ -8,6 +8,7 @@ import { fanOut } from "./fan-out.ts";
 import { assertFresh } from "./freshness.ts";
 import { LakeChange } from "./lake-change.ts";
 import { loadWarehouses, refreshGlue } from "./load-warehouses.ts";
+import { runOwnSql } from "./own-sql.ts";
 import { prepareExtracts } from "./prepare-extracts.ts";
 import { step } from "./step.ts";
 import { together } from "./together.ts";
@@ -20,10 +21,13 @@ export async function changeLake(command: CommandName, options: unknown): Promis
     const scope = await prepareExtracts(change);
 
     // 2. Stage the rows of the dimensions and periods that have changed, and check them.
-    const built = await buildTables(scope);
-    const days = await checkStagedRows(built);
+    const staged = await buildTables(scope);
+    const days = await checkStagedRows(staged);
 
-    // 3. Decide which table files to write and to delete. A dry run ends here.
+    // 3. Stage the lake's own tables from those rows, and run its own checks.
+    const built = scope.run.hasSql ? { ...staged, sql: await runOwnSql(staged) } : staged;
+
+    // 4. Decide which table files to write and to delete. A dry run ends here.
     const plan = await step("plan writes", "planWrites", built);
     const { run } = plan;
     if (run.dryRun) {
@@ -32,18 +36,19 @@ export async function changeLake(command: CommandName, options: unknown): Promis
       return change.summary(preview, []);
     }
 
-    // 4. Write what is referred to before what refers to it, and take old rows away last.
+    // 5. Write what is referred to before what refers to it, and take old rows away last.
     await fanOut("write dimensions", "writeFiles", plan.dimensions, { run });
     await fanOut("write songs", "writeFiles", plan.songs, { run });
     await fanOut("write songplays", "writeFiles", plan.songplays, { run });
+    if (plan.own) await fanOut("write own tables", "writeFiles", plan.own, { run });
     const needsTrim = plan.deletions > 0 || plan.mayShrink;
     const trimmed = needsTrim ? await step("trim tables", "trimTables", plan) : undefined;
 
-    // 5. Commit, which also releases the lease.
+    // 6. Commit, which also releases the lease.
     const outcome = await step("commit", "commitRun", { ...commitInput(built, days, plan), trimmed });
     await change.onCommitted(outcome);
 
-    // 6. Bring the warehouses up to date.
+    // 7. Bring the warehouses up to date.
     const refresh = scope.run.refreshesGlue ? await refreshGlue(run) : { loads: [], warnings: [] };
     const loads = readsInput(command) ? await loadWarehouses(run) : [];
     if (readsInput(command)) assertFresh(run, outcome);

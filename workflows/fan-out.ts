@@ -9,7 +9,8 @@ import { idOf, schedule } from "./step.ts";
 import type { InputOf } from "./step.ts";
 import { together } from "./together.ts";
 
-type Fanned = "extract" | "prune" | "buildTime" | "joinSongplays" | "checkDays" | "writeFiles" | "eraseRows";
+type Fanned =
+  "extract" | "prune" | "buildTime" | "joinSongplays" | "checkDays" | "runQuery" | "writeFiles" | "eraseRows";
 
 type OnFinished = (steps: number) => void;
 
@@ -26,6 +27,7 @@ interface Share {
 /** How much work a step has, for its label in the timeline. */
 function describeSize({ title, name }: Share, value: number): string {
   if (title === "extract logs") return size(value);
+  if (name === "runQuery") return value > 0 ? count(value, "day") : "the whole lake";
   const countsFiles = ["extract", "prune", "writeFiles", "eraseRows"].includes(name);
   return count(value, countsFiles ? "file" : "event");
 }

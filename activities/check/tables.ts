@@ -10,12 +10,13 @@ import type { SourceKind } from "../../lake/domain/model/records.ts";
 import { TABLES } from "../../lake/domain/model/schema.ts";
 import type { Dimensional } from "../../lake/domain/model/schema.ts";
 import { loadFrame, loadRows, saveList } from "../../lake/domain/state/arrow-files.ts";
-import { PERIODS, holdsEvents, PARTS, recordsOn, SOURCES, spansByDay } from "../../lake/domain/state/kept.ts";
-import type { Period, Part, PartKind, Source } from "../../lake/domain/state/kept.ts";
+import { holdsEvents, PARTS, PERIODS, recordsOn, SOURCES, spansByDay } from "../../lake/domain/state/kept.ts";
+import type { Part, PartKind, Period, Source } from "../../lake/domain/state/kept.ts";
 import { keptUserIds } from "../../lake/domain/state/latest-plays.ts";
 import { groupBy, rowsIn, sum } from "../../lake/lists.ts";
 import type { Dimension } from "../dimensions/songs.ts";
 import type { Scope } from "../scope.ts";
+import type { SqlResults } from "../sql/exchange.ts";
 import { loadResults, PERIOD_LIST, periodListKey, STAGED } from "../staging.ts";
 import type { Staged } from "../staging.ts";
 import { leased } from "../step.ts";
@@ -26,6 +27,8 @@ import { findAmong, stagedUserIds } from "./users.ts";
 export interface Built extends Scope {
   catalog: Dimension;
   latestPlays: Dimension;
+  /** Set once the lake's own SQL has run, if it has any. */
+  sql?: SqlResults;
 }
 
 /** The keys of a staged dimension, which must be there and unique. */

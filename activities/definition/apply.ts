@@ -1,18 +1,22 @@
 import { chosen } from "../../lake/core/formats/names.ts";
 import type { FormatName } from "../../lake/core/formats/names.ts";
 import { assertAllowed } from "../../lake/core/store/confine.ts";
+import type { Store } from "../../lake/core/store/store.ts";
 import { parseApply } from "../../lake/domain/definition/apply-options.ts";
 import { optionsOfDefinition } from "../../lake/domain/definition/definition.ts";
+import type { Definition } from "../../lake/domain/definition/definition.ts";
 import { assertNoMistakes, faultOfMistakes } from "../../lake/domain/definition/mistakes.ts";
 import type { Keys, Mistake } from "../../lake/domain/definition/mistakes.ts";
 import type { LakeDefinition } from "../../lake/domain/definition/parse.ts";
+import type { OwnColumn } from "../../lake/domain/model/own-columns.ts";
 import { SOURCE_KINDS } from "../../lake/domain/model/records.ts";
 import { DEFAULTS } from "../../lake/domain/run/options.ts";
-import type { Settings } from "../../lake/domain/run/options.ts";
+import type { Settings, Warehouse } from "../../lake/domain/run/options.ts";
 import { changeTo, currentDefinition } from "../../lake/domain/state/current-definition.ts";
 import { lastKnownManifest } from "../../lake/domain/state/manifest.ts";
 import type { Manifest } from "../../lake/domain/state/manifest.ts";
 import { columnsAfter, findDefinition, revised } from "../../lake/domain/state/stored-definition.ts";
+import type { StoredDefinition } from "../../lake/domain/state/stored-definition.ts";
 import { messageOf } from "../../lake/fault.ts";
 import { shellWord } from "../../lake/wording.ts";
 import type { RunRequest } from "../begin.ts";
@@ -32,8 +36,11 @@ export async function planApply(attempt: Attempt, request: RunRequest): Promise<
   const { manifest } = await lastKnownManifest(lake);
   const before = await findDefinition(lake, manifest);
   assertSameFormat(root, format, manifest);
-  const stored = revised(before, { definition, columns: columnsAfter(before, definition) })!;
+  const columns = columnsAfter(before, definition);
+  const stored = revised(before, { definition, columns, ...(await ownSqlOf(definition, columns, before)) })!;
   const settings = { ...DEFAULTS, ...optionsOfDefinition(definition), ...forThisRun, format, output: root };
+
+  await assertFreeInWarehouses(lake, settings.load, stored, before);
 
   const plan = await planReading(attempt, request, {
     command: "apply",
@@ -48,6 +55,36 @@ export async function planApply(attempt: Attempt, request: RunRequest): Promise<
   const current = currentDefinition(manifest, before);
   const headline = headlineOf(settings, { isNew: !current?.isDefined, isChanged: stored !== before });
   return { ...plan, headline, differences: changeTo({ ...definition, format }, current).differences };
+}
+
+async function ownSqlOf(definition: Definition, columns: OwnColumn[], before: StoredDefinition | undefined) {
+  if (!definition.tables && !definition.checks) return {};
+  const { analyseSql } = await import("../../lake/readers/query/own-sql/analyse.ts");
+  return analyseSql(definition, columns, before);
+}
+
+/** A load would refuse to replace someone else's table, but only after the lake had committed. */
+async function assertFreeInWarehouses(
+  lake: Store,
+  warehouses: Warehouse[],
+  stored: StoredDefinition,
+  before: StoredDefinition | undefined,
+) {
+  for (const warehouse of warehouses) {
+    const known = before?.definition?.load?.includes(warehouse) ? before.tables : undefined;
+    const newNames = (stored.tables ?? []).flatMap(({ name }) =>
+      known?.some((table) => table.name === name) ? [] : name,
+    );
+    if (newNames.length === 0) continue;
+
+    const { takenNames } = await import("../../lake/readers/warehouse/load.ts");
+    assertNoMistakes(
+      (await takenNames(warehouse, lake, newNames)).map(({ table, there }) => ({
+        at: ["tables", table],
+        problem: `${there} in ${warehouse} is someone else's table. Give this one another name.`,
+      })),
+    );
+  }
 }
 
 function headlineOf({ dryRun }: Settings, { isNew, isChanged }: { isNew: boolean; isChanged: boolean }): string {

@@ -2,6 +2,7 @@ import { child } from "../../lake/core/store/location.ts";
 import type { Store } from "../../lake/core/store/store.ts";
 import { firstTimeKept, optionsOfDefinition } from "../../lake/domain/definition/definition.ts";
 import { masksBeyond } from "../../lake/domain/definition/masks.ts";
+import type { LakeSchema } from "../../lake/domain/model/own-tables.ts";
 import type { TableName } from "../../lake/domain/model/schema.ts";
 import { readsInput } from "../../lake/domain/run/summary.ts";
 import { decodeDefinition, DEFINITION_KEY, encodeDefinition } from "../../lake/domain/state/stored-definition.ts";
@@ -38,7 +39,7 @@ export async function withDefinition(
   const stored = mayHash ? withMaskKey(lake.root, given) : given;
   await lake.write(definitionKey(run), encodeDefinition(stored));
 
-  const { definition, columns } = stored;
+  const { definition, columns, tables, checks } = stored;
   const keepFrom = readsInput(run.command) ? firstTimeKept(definition, Date.parse(at)) : undefined;
   const keptFromBefore = firstTimeKept(committed?.definition, Date.parse(at));
   return {
@@ -48,6 +49,8 @@ export async function withDefinition(
     isDefined: definition !== undefined,
     changesDefinition: stored.revision !== committed?.revision,
     columns: columns.length > 0 ? columns : undefined,
+    hasSql: Boolean(tables ?? checks),
+    ownTables: tables?.map(({ name }) => name),
     addsMasks,
     liftsMasks: masksBeyond(committed?.masks ?? [], given.masks).length > 0,
     rekeyed: rekeyedTables(stored, committed),
@@ -63,6 +66,11 @@ export async function definitionOfRun(lake: Store, run: Run): Promise<StoredDefi
   const stored = file && decodeDefinition(file.bytes);
   if (stored) return stored;
   throw new Fault("fatal", `${child(lake.root, definitionKey(run))} is missing or damaged. Start a new run.`);
+}
+
+/** The own columns and tables that the lake is to have. */
+export async function schemaOfRun(lake: Store, run: Run): Promise<LakeSchema> {
+  return { columns: run.columns, tables: run.ownTables && (await definitionOfRun(lake, run))!.tables };
 }
 
 /** Step 5 of a commit: brings the copy outside `_lake/` up to the manifest. */

@@ -124,7 +124,7 @@ export async function planReading(
     command,
     isRepeat,
     ownsEvents: isOurs,
-    ...(stored?.definition && { isDefined: true }),
+    ...(stored?.definition && { isDefined: true, ownTables: stored.tables?.map(({ name }) => name) }),
   });
 
   // These come before the lease, so that a mistyped input or a missing key leaves nothing behind in the output.

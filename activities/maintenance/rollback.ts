@@ -21,6 +21,7 @@ import type { RunRequest } from "../begin.ts";
 import { withDefinition } from "../definition/run-definition.ts";
 import { baseOf, nothingRead, scopeOf } from "../scope.ts";
 import type { Scope } from "../scope.ts";
+import { claimOwnFolders } from "../sql/own-folders.ts";
 import type { Attempt, Run } from "../step.ts";
 import { beginMaintenance } from "./begin-maintenance.ts";
 
@@ -63,10 +64,7 @@ function definitionToRestore(target: State, now: StoredDefinition | undefined, r
   const { format: _format, ...ofFlags } = definitionOfOptions(settingsOfState(target.summary));
   const then = target.definition?.definition ?? ofFlags;
   const keepHistory = historyMs(run.keepHistory) > historyMs(then.keepHistory) ? run.keepHistory : then.keepHistory;
-  return {
-    definition: withMasksOf({ ...then, keepHistory }, now?.definition),
-    columns: target.definition?.columns ?? [],
-  };
+  return { columns: [], ...target.definition, definition: withMasksOf({ ...then, keepHistory }, now?.definition) };
 }
 
 /** Chooses the extracts, options and definition of an earlier state. */
@@ -105,10 +103,8 @@ export function planRollback(attempt: Attempt, request: RunRequest): Promise<Sco
       const settings = { ...settingsOfState(target.summary), keepHistory, format };
       const withOptions = { ...withSettings(run, settings), restoredOptions: { ...options, keepHistory } };
       const stored = revised(definition, definitionToRestore(target, definition, run));
-      const restored = await withDefinition(lake, withOptions, stored, {
-        committed: manifest.definition,
-        at: start.at,
-      });
+      const defined = await withDefinition(lake, withOptions, stored, { committed: manifest.definition, at: start.at });
+      const restored = await claimOwnFolders(lake, defined, manifest);
       if (run.isDefined && restored.changesDefinition)
         warnings.push(
           restored.isDefined

@@ -1,6 +1,5 @@
 import type { Store } from "../../lake/core/store/store.ts";
 import { tablesOf } from "../../lake/domain/model/schema.ts";
-import type { TableName } from "../../lake/domain/model/schema.ts";
 import {
   DEFINITION_PENDING,
   ERASURE_PENDING,
@@ -10,22 +9,25 @@ import {
 } from "../../lake/domain/state/journal.ts";
 import type { Manifest } from "../../lake/domain/state/manifest.ts";
 import { loadFormat } from "../../lake/domain/tables/load.ts";
-import { purgesPast, tableOptionsOf } from "../step.ts";
+import { purgesPast, tableOptionsOf, tablesOfRun } from "../step.ts";
 import type { Run, Step } from "../step.ts";
 
 // Step 1 of the journal's protocol, which lake/domain/state/journal.ts describes.
 
-/** Our files of a format, or of the table `events`, that the lake is leaving. They are deleted only after the commit. */
+/** Our files of a format, or of a table, that the lake is leaving. They are deleted only after the commit. */
 async function filesLeftBehind(lake: Store, run: Run, manifest: Manifest | undefined): Promise<string[]> {
   if (!manifest) return [];
   const before = manifest.options;
   const after = tableOptionsOf(run);
   const converts = run.command === "convert" && before.format !== after.format;
-  const dropsEvents = after.format !== undefined && before.events && !after.events;
-  if (!converts && !dropsEvents) return [];
+  // In Hive's layout, the files of a dropped table are deleted before the commit.
+  const dropped =
+    after.format === undefined ? [] : tablesOf(before).filter((table) => !tablesOfRun(run).includes(table));
+  const tables = converts ? tablesOf(before) : dropped;
+  if (tables.length === 0) return [];
 
   const format = await loadFormat(before);
-  const tables: TableName[] = converts ? tablesOf(before) : ["events"];
+
   const listings = await Promise.all(tables.map((table) => lake.list(table)));
   // The survey comes after the listing, so that it throws on any commit by another writer that the listing has.
   const { others } = await format.survey(lake, tables, { files: [], isCurrent: true });

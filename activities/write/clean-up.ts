@@ -7,7 +7,7 @@ import { loadRows } from "../../lake/domain/state/arrow-files.ts";
 import { ERASED_KEY, saveErased } from "../../lake/domain/state/erased.ts";
 import { filesOfHistory, loadHistory } from "../../lake/domain/state/history.ts";
 import { ERASURE_PENDING, JOURNAL_KEY, readJournal } from "../../lake/domain/state/journal.ts";
-import { ATHENA_RESULTS, DAMAGED, FAILED_KEY, KEPT, PARTS } from "../../lake/domain/state/kept.ts";
+import { ATHENA_RESULTS, CHECK_FAILURES_KEY, DAMAGED, FAILED_KEY, KEPT, PARTS } from "../../lake/domain/state/kept.ts";
 import { releaseLease } from "../../lake/domain/state/lease.ts";
 import { filesOfLists } from "../../lake/domain/state/listed-files.ts";
 import { encodeManifest, MANIFEST_COPY_KEY, readManifest } from "../../lake/domain/state/manifest.ts";
@@ -18,7 +18,7 @@ import { leased, purgesPast } from "../step.ts";
 import type { Run } from "../step.ts";
 
 /** What under `_lake/` a commit may delete. All else there stays, whoever put it there. */
-const DISPOSABLE = [RECEIPTS, KEPT, RUNS, TEMPORARY, ATHENA_RESULTS, FAILED_KEY];
+const DISPOSABLE = [RECEIPTS, KEPT, RUNS, TEMPORARY, ATHENA_RESULTS, FAILED_KEY, CHECK_FAILURES_KEY];
 
 /** Of these keys under `_lake/`, the ones to delete. An erasure or a new mask also deletes the damaged files that a repair has saved. */
 export function unneededKeys(keys: string[], needed: Set<string>, { isErasure }: { isErasure: boolean }): string[] {
@@ -46,6 +46,7 @@ export const cleanUp = leased(async ({ lake, assertLease }, { run, manifest }: {
   const keys = listing.map((entry) => entry.key);
   // The journal tells of an erasure or a new mask that committed and then crashed.
   const isErasure = purgesPast(run) || journal?.includes(ERASURE_PENDING) === true;
+  if (manifest.runs[0].checks) needed.add(CHECK_FAILURES_KEY);
   const unneeded = unneededKeys(keys, needed, { isErasure });
 
   await assertLease("now");

@@ -28,10 +28,12 @@ import { loadResults, WRITTEN } from "../staging.ts";
 import type { Written } from "../staging.ts";
 import { leased, openLake, purgesPast, tableOptionsOf } from "../step.ts";
 import type { Attempt, Run, Step } from "../step.ts";
+import { committedFiles } from "../table-listing.ts";
 import { cleanUp } from "./clean-up.ts";
-import { addToHistory } from "./next-history.ts";
+import { addToHistory, changedDays } from "./next-history.ts";
 import { outcomeOf } from "./outcome.ts";
 import type { Commit } from "./outcome.ts";
+import { wavesOf } from "./plan-writes.ts";
 import { publishCommit, tableIdsAfter } from "./publish.ts";
 
 // The commit. It may be cut off after any of these steps, and retried or followed by another run.
@@ -48,9 +50,7 @@ const overtakenMessage = (lake: Store) => `Another run committed to ${lake.root}
 /** The files that the write steps wrote. One that was trimmed afterwards is given as it is now. */
 async function loadWritten(lake: Store, { writes, trimmed }: Commit): Promise<Written[]> {
   const results = await Promise.all([
-    loadResults(lake, writes.dimensions, WRITTEN),
-    loadResults(lake, writes.songs, WRITTEN),
-    loadResults(lake, writes.songplays, WRITTEN),
+    ...wavesOf(writes).map((wave) => loadResults(lake, wave, WRITTEN)),
     loadRows(lake, trimmed, WRITTEN),
   ]);
   return [...new Map(results.flat().map((file) => [file.path, file])).values()];
@@ -91,6 +91,7 @@ async function nextManifest(step: Step, commit: Commit, result: Result): Promise
   const { files, written, parts, previous } = result;
 
   const filesKey = await saveFileList(lake, commit, result);
+  const filesBefore = filesKey === previous?.lists.files ? files : await committedFiles(lake, previous);
   const filesWritten = written.filter((file) => file.state !== "same").length;
   const draft = await outcomeOf(lake, commit, { files, filesWritten, parts, previous });
   const definition = await definitionOfRun(lake, run);
@@ -99,11 +100,12 @@ async function nextManifest(step: Step, commit: Commit, result: Result): Promise
     parts,
     filesKey,
     definition: stateDefinitionOf(definition),
+    changedDays: changedDays(filesBefore ?? [], files),
   });
   const earlierRuns = (previous?.runs ?? []).slice(0, RUNS_REMEMBERED - 1);
   return {
     formatVersion: FORMAT_VERSION,
-    options: tableOptionsOf(run),
+    options: { ...tableOptionsOf(run), tables: definition?.tables },
     lists: {
       sources: built.sources,
       parts: built.parts,
@@ -112,6 +114,7 @@ async function nextManifest(step: Step, commit: Commit, result: Result): Promise
       days: commit.days,
       files: filesKey,
       history,
+      ...(built.sql && { results: built.sql.results }),
     },
     flatSongs: await updateFlatSongs(step, commit, previous),
     erased: run.hasErasures ? await findErased(lake, erasedKey(run)) : undefined,

@@ -1,7 +1,6 @@
 import { fingerprint } from "../../lake/checksum.ts";
 import { isIgnoredByReaders, tableOfPath } from "../../lake/domain/layout/paths.ts";
-import { signatureOf } from "../../lake/domain/model/own-columns.ts";
-import type { OwnColumn } from "../../lake/domain/model/own-columns.ts";
+import type { LakeSchema } from "../../lake/domain/model/own-tables.ts";
 import { perTable, tableNamed } from "../../lake/domain/model/schema.ts";
 import type { TableName } from "../../lake/domain/model/schema.ts";
 import type { TableFile } from "../../lake/domain/state/kept.ts";
@@ -27,8 +26,7 @@ export interface FoundFiles {
 export interface WantedFiles {
   format: Pick<Format, "writesInPlace" | "emptyPath" | "newKey">;
   tables: TableName[];
-  /** The own columns of the lake. */
-  columns?: OwnColumn[];
+  schema: LakeSchema;
   staged: Staged[];
   /** Whether the rows of this file were built again. If so and nothing is staged for it, it has no rows left. */
   isRebuilt(path: string): boolean;
@@ -48,9 +46,9 @@ export interface FilePlan {
 }
 
 /** The staged rows by file. A table without any rows gets an empty file, if its format needs one. */
-function wantedFiles({ format, tables, columns, staged }: WantedFiles, untouched: TableFile[]): Map<string, Staged[]> {
+function wantedFiles({ format, tables, schema, staged }: WantedFiles, untouched: TableFile[]): Map<string, Staged[]> {
   // The same rows under other own columns are another file, if only by its field ids.
-  const signatures = perTable((table) => signatureOf(tableNamed(table, { columns }).own));
+  const signatures = perTable((table) => tableNamed(table, schema).signature, tables);
   function signed(entry: Staged): Staged {
     const signature = signatures[tableOfPath(entry.path)];
     return signature ? { ...entry, content: fingerprint(`${entry.content} ${signature}`) } : entry;
@@ -59,7 +57,7 @@ function wantedFiles({ format, tables, columns, staged }: WantedFiles, untouched
   const files = groupBy(staged.map(signed), (entry) => entry.path);
   const tablesWithRows = new Set([...files.keys(), ...untouched.map((file) => file.path)].map(tableOfPath));
   for (const table of tables) {
-    const path = tablesWithRows.has(table) ? undefined : format.emptyPath?.(table);
+    const path = tablesWithRows.has(table) ? undefined : format.emptyPath?.(tableNamed(table, schema));
     if (path) files.set(path, [signed({ path, content: "empty", file: null, offset: 0, rows: 0 })]);
   }
   return files;

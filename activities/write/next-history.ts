@@ -1,6 +1,8 @@
 import { isDeepStrictEqual } from "node:util";
 import type { Store } from "../../lake/core/store/store.ts";
 import { unlessDamaged } from "../../lake/damage.ts";
+import { dayOfPath, tableOfPath } from "../../lake/domain/layout/paths.ts";
+import { rangesOfDays } from "../../lake/domain/model/days.ts";
 import { historyMs } from "../../lake/domain/run/options.ts";
 import { readsInput } from "../../lake/domain/run/summary.ts";
 import type { RunOutcome } from "../../lake/domain/run/summary.ts";
@@ -15,9 +17,10 @@ import {
   withRetired,
 } from "../../lake/domain/state/history.ts";
 import type { State } from "../../lake/domain/state/history.ts";
-import type { Part } from "../../lake/domain/state/kept.ts";
+import type { Part, TableFile } from "../../lake/domain/state/kept.ts";
 import type { Manifest } from "../../lake/domain/state/manifest.ts";
 import type { StateDefinition } from "../../lake/domain/state/stored-definition.ts";
+import { groupBy } from "../../lake/lists.ts";
 import type { Run } from "../step.ts";
 import { changeWarnings } from "./outcome.ts";
 import type { Commit } from "./outcome.ts";
@@ -28,6 +31,18 @@ interface Next {
   parts: Part[];
   filesKey: string;
   definition: StateDefinition | undefined;
+  changedDays: State["changedDays"];
+}
+
+/** For each table that has a file a day, the days whose files differ between two commits. */
+export function changedDays(before: TableFile[], after: TableFile[]): State["changedDays"] {
+  function notIn(files: TableFile[], others: TableFile[]): string[] {
+    const checksums = new Map(others.map(({ path, checksum }) => [path, checksum]));
+    return files.flatMap(({ path, checksum }) => (checksums.get(path) === checksum ? [] : path));
+  }
+  const paths = [...notIn(before, after), ...notIn(after, before)].filter((path) => dayOfPath(path) !== undefined);
+  const byTable = [...groupBy(paths, tableOfPath)];
+  return Object.fromEntries(byTable.map(([table, own]) => [table, rangesOfDays(own.map((path) => dayOfPath(path)!))]));
 }
 
 async function earlierStates(lake: Store, { run, built }: Commit, previous: Manifest | undefined): Promise<State[]> {
@@ -84,6 +99,7 @@ export async function addToHistory(lake: Store, commit: Commit, previous: Manife
     summary: outcome,
     retired: [],
     definition: next.definition,
+    changedDays: next.changedDays,
   };
   const reachable = withinReach(isIdle ? before : [...before, newState], historyMs(run.keepHistory), Date.now());
   let states = await withRetired(lake, reachable, before, next.parts);

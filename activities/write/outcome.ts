@@ -3,7 +3,7 @@ import type { Store } from "../../lake/core/store/store.ts";
 import { tableOfPath } from "../../lake/domain/layout/paths.ts";
 import { countedAs } from "../../lake/domain/model/match.ts";
 import type { Matching } from "../../lake/domain/model/match.ts";
-import { perTable, TABLE_NAMES, tablesOf } from "../../lake/domain/model/schema.ts";
+import { isBuiltIn, perTable, TABLE_NAMES } from "../../lake/domain/model/schema.ts";
 import type { TableName } from "../../lake/domain/model/schema.ts";
 import { optionsInSummary } from "../../lake/domain/run/remembered.ts";
 import { lossOf } from "../../lake/domain/run/summary.ts";
@@ -21,8 +21,9 @@ import { count, shellWord } from "../../lake/wording.ts";
 import type { Built } from "../check/tables.ts";
 import { matchWarnings } from "../extract/read-check.ts";
 import { PERIOD_LIST, periodListKey, STAGED } from "../staging.ts";
-import { leased, tableOptionsOf } from "../step.ts";
+import { leased, tablesOfRun } from "../step.ts";
 import type { Run } from "../step.ts";
+import { wavesOf } from "./plan-writes.ts";
 import type { WritePlan } from "./plan-writes.ts";
 import { describeRemoved } from "./removal-guards.ts";
 
@@ -99,7 +100,9 @@ export async function outcomeOf(
   function summaryOf(table: TableName): TableSummary {
     const own = byTable.get(table) ?? [];
     const growth = rowsIn(own) - (previous?.runs[0].tables[table]?.rows ?? 0);
-    const changes = writes.changes?.[table] ?? { added: Math.max(growth, 0), removed: Math.max(-growth, 0) };
+    // An own table has no key by which to tell its rows apart.
+    const counted = isBuiltIn(table) ? writes.changes?.[table] : undefined;
+    const changes = counted ?? { added: Math.max(growth, 0), removed: Math.max(-growth, 0) };
     return { rows: rowsIn(own), files: own.length, ...changes };
   }
   const ofMatching = await matchingAdvice(lake, commit, days);
@@ -115,7 +118,8 @@ export async function outcomeOf(
     ...optionsInSummary(run, previous?.runs[0].options),
     startedAt: built.start.at,
     finishedAt: new Date().toISOString(),
-    tables: perTable(summaryOf, tablesOf(tableOptionsOf(run))),
+    tables: perTable(summaryOf, tablesOfRun(run)),
+    ...(built.sql?.checks && { checks: built.sql.checks }),
     plays: sum(days, (day) => day.plays),
     matchedPlays: sum(days, (day) => day[countedAs(run)]),
     newestEvent: newest ? new Date(newest).toISOString() : undefined,
@@ -126,6 +130,7 @@ export async function outcomeOf(
     warnings: [
       ...built.readReport.warnings,
       ...ofMatching,
+      ...(built.sql?.warnings ?? []),
       ...(built.start.admitsRivals ? [concurrentRunsWarning(run.output)] : []),
     ],
   };
@@ -134,7 +139,7 @@ export async function outcomeOf(
 /** Ends a dry run: gives the summary that a commit would. */
 export const previewRun = leased(async ({ lake }, commit: Commit): Promise<RunOutcome> => {
   const { built, writes } = commit;
-  const tasks = [writes.dimensions, writes.songs, writes.songplays].flatMap(taskKeys);
+  const tasks = wavesOf(writes).flatMap(taskKeys);
   const entries = (await inFlight(lake, tasks, (key) => loadRows(lake, key, STAGED))).flat();
   const planned = [...groupBy(entries, (entry) => entry.path)].map(([path, own]) => ({ path, rows: rowsIn(own) }));
   const { manifest: previous } = await lastKnownManifest(lake);

@@ -1,43 +1,30 @@
 import { LINK_VERSION } from "../../lake/core/store/store.ts";
 import type { Store } from "../../lake/core/store/store.ts";
-import { unlessDamaged } from "../../lake/damage.ts";
-import { isIgnoredByReaders, isOurPath, periodOfPath, tableOfPath } from "../../lake/domain/layout/paths.ts";
+import { isIgnoredByReaders, isOurPath, tableOfPath } from "../../lake/domain/layout/paths.ts";
 import { WAVES } from "../../lake/domain/layout/write-order.ts";
-import { isDaily, isReferredTo, perTable, tablesOf } from "../../lake/domain/model/schema.ts";
-import type { TableName } from "../../lake/domain/model/schema.ts";
+import { isBuiltIn, isReferredTo, perTable } from "../../lake/domain/model/schema.ts";
+import type { BuiltInName, TableName } from "../../lake/domain/model/schema.ts";
 import type { RowChanges } from "../../lake/domain/run/summary.ts";
 import type { Tasks } from "../../lake/domain/run/tasks.ts";
-import { loadRows, saveRows } from "../../lake/domain/state/arrow-files.ts";
-import { loadPaths, readJournal, savePaths } from "../../lake/domain/state/journal.ts";
+import { saveRows } from "../../lake/domain/state/arrow-files.ts";
+import { savePaths } from "../../lake/domain/state/journal.ts";
 import { FILES, keyOf } from "../../lake/domain/state/kept.ts";
 import type { TableFile } from "../../lake/domain/state/kept.ts";
-import { lastKnownManifest } from "../../lake/domain/state/manifest.ts";
-import type { Manifest } from "../../lake/domain/state/manifest.ts";
-import { loadFormat } from "../../lake/domain/tables/load.ts";
 import { rowsIn } from "../../lake/lists.ts";
 import { rowBatches } from "../batching.ts";
 import type { Built } from "../check/tables.ts";
-import {
-  loadResults,
-  PERIOD_LIST,
-  periodListKey,
-  PRESENT,
-  presentKey,
-  recheckKey,
-  saveTasks,
-  STAGED,
-  WRITES,
-} from "../staging.ts";
+import { saveTasks, WRITES } from "../staging.ts";
 import type { Write } from "../staging.ts";
-import { leased, tableOptionsOf } from "../step.ts";
+import { leased } from "../step.ts";
 import type { Run } from "../step.ts";
 import { committedFiles } from "../table-listing.ts";
 import { beginWriting, journalEntries } from "./begin-writing.ts";
 import { obstacles, planFiles } from "./file-plan.ts";
-import type { FoundFiles, WantedFiles } from "./file-plan.ts";
+import type { FoundFiles } from "./file-plan.ts";
 import { assertMayRemove } from "./removal-guards.ts";
 import { rowChanges } from "./row-changes.ts";
 import type { Comparison } from "./row-changes.ts";
+import { loadRunFiles } from "./run-files.ts";
 
 export interface WritePlan {
   run: Run;
@@ -45,6 +32,8 @@ export interface WritePlan {
   dimensions: Tasks;
   songs: Tasks;
   songplays: Tasks;
+  /** Only a lake with own tables has this one. */
+  own?: Tasks;
   /** The key of the published files that stay as they are. */
   unchanged: string;
   /** The key of the files to delete, and how many there are. */
@@ -55,60 +44,11 @@ export interface WritePlan {
   /** Whether a dimension's file is replaced, and so may have rows to lose once the facts are written. */
   mayShrink: boolean;
   /** Absent from a plan that was recorded under lake format 1. */
-  changes?: Record<TableName, RowChanges>;
+  changes?: Record<BuiltInName, RowChanges>;
   /** How many of the files to write are known to differ, for a dry run's summary. */
   differing: number;
   /** How many of the files to delete are another writer's. */
   foreign: number;
-}
-
-async function loadFound(lake: Store, { run, base }: Built): Promise<FoundFiles> {
-  const [published, listing, toRecheck, journal] = await Promise.all([
-    loadRows(lake, base?.files, FILES),
-    loadRows(lake, presentKey(run), PRESENT),
-    loadPaths(lake, recheckKey(run)),
-    unlessDamaged(readJournal(lake)),
-  ]);
-  const present = listing.filter(({ isOther }) => !isOther);
-  const others = listing.filter(({ isOther }) => isOther);
-  return { published, present, others, toRecheck, journal: new Set(journal) };
-}
-
-async function loadWanted(lake: Store, built: Built): Promise<WantedFiles> {
-  const { run } = built;
-  const [format, periods, ...staged] = await Promise.all([
-    loadFormat(run),
-    loadRows(lake, periodListKey(run), PERIOD_LIST),
-    loadRows(lake, built.catalog.staged, STAGED),
-    loadRows(lake, built.latestPlays.staged, STAGED),
-    loadResults(lake, built.days, STAGED, "time"),
-    loadResults(lake, built.days, STAGED, "songplays"),
-  ]);
-  const options = tableOptionsOf(run);
-  const rebuiltPeriods = new Map(periods.map((period) => [period.day, period]));
-
-  function isRebuilt(path: string): boolean {
-    const table = tableOfPath(path);
-    if (!isDaily(table)) return table === "users" ? built.users : built.songs;
-
-    const period = rebuiltPeriods.get(periodOfPath(path)!);
-    if (table === "events") return !options.events || period?.withEvents === 1;
-    return period !== undefined;
-  }
-  return {
-    format,
-    tables: tablesOf(options),
-    columns: run.columns,
-    staged: staged.flat(),
-    isRebuilt,
-    isOverwrite: run.mode === "overwrite",
-  };
-}
-
-function conversionOf(run: Run, manifest: Manifest | undefined): WantedFiles["conversion"] {
-  if (run.command !== "convert") return undefined;
-  const { format } = manifest!.options;
-  return format === tableOptionsOf(run).format ? undefined : { isFromHive: format === undefined };
 }
 
 /** The files in the tables' folders that a reader would take for data, whoever wrote them. */
@@ -119,23 +59,28 @@ function dataFilesAmong({ present, others, journal }: FoundFiles): string[] {
 }
 
 /** Marks the files that lose no row, and so need not keep any until the facts are written. */
-function markOnlyGains(writes: Write[][], changes: Record<TableName, RowChanges>): void {
+function markOnlyGains(writes: Write[][], changes: Record<BuiltInName, RowChanges>): void {
   for (const entry of writes.flat()) {
     const table = tableOfPath(entry.path);
+    if (!isBuiltIn(table)) continue;
     // A song may leave its file for another, and a crashed run's file may hold anything.
     const mayLoseRows = table === "songs" || entry.recheck !== 0 || changes[table].removed > 0;
     entry.onlyGains = Number(!mayLoseRows);
   }
 }
 
-function saveWave(lake: Store, run: Run, wave: keyof typeof WAVES, writes: Write[][]): Promise<Tasks> {
-  const tables: readonly TableName[] = WAVES[wave];
+function saveWave(lake: Store, run: Run, wave: keyof typeof WAVES | "own", writes: Write[][]): Promise<Tasks> {
+  const tables: readonly TableName[] = wave === "own" ? run.ownTables! : WAVES[wave];
   const ofWave = writes.filter((entries) => tables.includes(tableOfPath(entries[0]!.path)));
   return saveTasks(lake, `${run.folder}/write-${wave}`, {
     shape: WRITES,
     batches: rowBatches(ofWave, run.batchFiles),
     sizeOf: (batch) => new Set(batch.map((entry) => entry.path)).size,
   });
+}
+
+export function wavesOf({ dimensions, songs, songplays, own }: Omit<WritePlan, "run">): Tasks[] {
+  return [dimensions, songs, songplays, ...(own ? [own] : [])];
 }
 
 /** How many of the files to write are new, or have other rows than the last commit gave them. */
@@ -150,13 +95,8 @@ export const planWrites = leased(async (step, built: Built): Promise<WritePlan> 
   const { run } = built;
 
   // 1. Decide which files to write and to delete.
-  const [found, wanted, { manifest }] = await Promise.all([
-    loadFound(lake, built),
-    loadWanted(lake, built),
-    lastKnownManifest(lake),
-  ]);
-  const conversion = conversionOf(run, manifest);
-  const { unchanged, writes, toDelete, retired } = planFiles(found, { ...wanted, conversion });
+  const { found, wanted, manifest } = await loadRunFiles(lake, built);
+  const { unchanged, writes, toDelete, retired } = planFiles(found, wanted);
   const newFiles = writes.map((entries) => ({ ...entries[0]!, rows: rowsIn(entries) }));
 
   // 2. Count the keys that each table gains and loses, and stop a run that would lose too many.
@@ -196,6 +136,7 @@ export const planWrites = leased(async (step, built: Built): Promise<WritePlan> 
     dimensions: await saveWave(lake, run, "dimensions", writes),
     songs: await saveWave(lake, run, "songs", writes),
     songplays: await saveWave(lake, run, "songplays", writes),
+    own: run.ownTables && (await saveWave(lake, run, "own", writes)),
     unchanged: unchangedKey,
     toDelete: toDeleteKey,
     deletions: toDelete.length,
@@ -205,7 +146,7 @@ export const planWrites = leased(async (step, built: Built): Promise<WritePlan> 
       const { added, removed, expired } = changes[table];
       return { added, removed, expired };
     }),
-    differing: countDiffering(newFiles, conversion ? [] : (committed ?? [])),
+    differing: countDiffering(newFiles, wanted.conversion ? [] : (committed ?? [])),
     foreign: toDelete.filter(isForeign).length,
   };
 });

@@ -13,7 +13,7 @@ import type { Snapshot } from "../../lake/domain/state/snapshot.ts";
 import type { Format, Publication } from "../../lake/domain/tables/format.ts";
 import { loadFormat } from "../../lake/domain/tables/load.ts";
 import { groupBy } from "../../lake/lists.ts";
-import { leased, tableOptionsOf } from "../step.ts";
+import { foldersOfRun, leased, tablesOfRun } from "../step.ts";
 import type { Run, Start } from "../step.ts";
 import { surveyTables } from "../table-listing.ts";
 
@@ -30,7 +30,7 @@ async function leftovers({ lake, files }: Snapshot, run: Run, format: Format, jo
 /** The manifest's fields that tell a table's identity. A table that never had an id gets one here. */
 export function tableIdsAfter(run: Run, start: Start, previous: Manifest | undefined) {
   const known: TableIds = { ...previous?.tableIds, ...start.tableIds };
-  const tables = run.format ? tablesOf(tableOptionsOf(run)) : [];
+  const tables = run.format ? tablesOfRun(run) : [];
   const withoutId = tables.filter((table) => !known[`${run.format}/${table}`]);
   for (const table of withoutId) known[`${run.format}/${table}`] = randomUUID();
   // A lake that format 2 began has no ids on record, even for the tables that it has.
@@ -67,7 +67,7 @@ export const publishCommit = leased(
       readJournal(lake),
     ]);
     const snapshot = snapshotOf(lake, manifest, files);
-    const warnings = await format.publish(snapshot, tablesOf({ events: run.ownsEvents }), {
+    const warnings = await format.publish(snapshot, foldersOfRun(run), {
       runId: runThatShapedTables(manifest),
       restorable: new Set(states.map(({ summary }) => summary.id)),
       keepMs: snapshotLifetime(run, manifest, states),

@@ -1,8 +1,8 @@
 import type { Store } from "../../lake/core/store/store.ts";
 import { Damage, repairCommand, unlessDamaged } from "../../lake/damage.ts";
 import { ALL_SONGS_PATH, isOurPath, tableOfPath } from "../../lake/domain/layout/paths.ts";
-import { TABLE_NAMES, tablesOf, USER_TABLES } from "../../lake/domain/model/schema.ts";
-import type { TableName } from "../../lake/domain/model/schema.ts";
+import { builtInTablesOf, isBuiltIn, TABLE_NAMES, USER_TABLES } from "../../lake/domain/model/schema.ts";
+import type { BuiltInName, TableName } from "../../lake/domain/model/schema.ts";
 import { isOver } from "../../lake/domain/run/input-check.ts";
 import { NO_REMOVAL_LIMIT } from "../../lake/domain/run/options.ts";
 import { lossOf, readsInput } from "../../lake/domain/run/summary.ts";
@@ -46,10 +46,10 @@ async function hasUnknownRows(
 }
 
 /** The tables that have rows now and would have none. */
-async function emptiedTables(lake: Store, comparison: Comparison, changes: Record<TableName, TableChange>) {
+async function emptiedTables(lake: Store, comparison: Comparison, changes: Record<BuiltInName, TableChange>) {
   const { run } = comparison.built;
   const emptied: TableName[] = [];
-  for (const table of tablesOf(tableOptionsOf(run))) {
+  for (const table of builtInTablesOf(tableOptionsOf(run))) {
     const isFilteredOut = table === "songplays" && run.matchedOnly && changes.time.after > 0;
     if (changes[table].after > 0 || isFilteredOut) continue;
     if (changes[table].before > 0 || (await hasUnknownRows(lake, comparison, table))) emptied.push(table);
@@ -66,7 +66,7 @@ async function canBeUndone(lake: Store, manifest: Manifest | undefined): Promise
 }
 
 /** The last defence of rule 1: a repair may lose only the rows of erased users, and of files that it could not rely on. */
-function assertRepairKeepsRows(lake: Store, { built }: Comparison, changes: Record<TableName, TableChange>): void {
+function assertRepairKeepsRows(lake: Store, { built }: Comparison, changes: Record<BuiltInName, TableChange>): void {
   const { run, beyondRepair } = built;
   // A repair that an earlier release planned has no such counts.
   if (!beyondRepair) return;
@@ -80,7 +80,7 @@ function assertRepairKeepsRows(lake: Store, { built }: Comparison, changes: Reco
   );
 }
 
-export function assertWithinMaxRemoved(maxRemoved: string, changes: Record<TableName, TableChange>): void {
+export function assertWithinMaxRemoved(maxRemoved: string, changes: Record<BuiltInName, TableChange>): void {
   const over = TABLE_NAMES.filter((table) => isOver(maxRemoved, lossOf(changes[table]), changes[table].before));
   if (over.length === 0) return;
 
@@ -94,7 +94,7 @@ export function assertWithinMaxRemoved(maxRemoved: string, changes: Record<Table
   );
 }
 
-async function assertEmptiesNoTable(lake: Store, comparison: Comparison, changes: Record<TableName, TableChange>) {
+async function assertEmptiesNoTable(lake: Store, comparison: Comparison, changes: Record<BuiltInName, TableChange>) {
   const emptied = await emptiedTables(lake, comparison, changes);
   if (emptied.length === 0) return;
 
@@ -118,7 +118,7 @@ async function assertRemovalCanBeUndone(lake: Store, { manifest, present }: Comp
 }
 
 /** Stops a command that would remove more rows than it may. `rollback`, `forget` and `erase` are asked to remove rows. */
-export async function assertMayRemove(lake: Store, comparison: Comparison, changes: Record<TableName, TableChange>) {
+export async function assertMayRemove(lake: Store, comparison: Comparison, changes: Record<BuiltInName, TableChange>) {
   const { command, mode, maxRemoved, newerTables = [] } = comparison.built.run;
   if (command === "repair") assertRepairKeepsRows(lake, comparison, changes);
   if (!readsInput(command)) return;
@@ -127,7 +127,8 @@ export async function assertMayRemove(lake: Store, comparison: Comparison, chang
   if (mode !== "overwrite" || maxRemoved === NO_REMOVAL_LIMIT) return;
 
   // No rollback could bring back rows that `_lake/` does not know.
-  if (newerTables.some((table) => changes[table].removed > 0)) throw refusalOfNewerTables(lake.root, []);
+  if (newerTables.some((table) => isBuiltIn(table) && changes[table].removed > 0))
+    throw refusalOfNewerTables(lake.root, []);
   await assertEmptiesNoTable(lake, comparison, changes);
   const removed = describeRemoved(changes);
   if (removed && !maxRemoved) await assertRemovalCanBeUndone(lake, comparison, removed);

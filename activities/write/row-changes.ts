@@ -3,11 +3,11 @@ import type { Value } from "../../lake/core/columns/frame.ts";
 import { inFlight } from "../../lake/core/store/in-flight.ts";
 import type { Store } from "../../lake/core/store/store.ts";
 import { unlessDamaged } from "../../lake/damage.ts";
-import { periodOfPath, tableOfPath } from "../../lake/domain/layout/paths.ts";
-import { dayOfPeriod, rangeOf } from "../../lake/domain/model/periods.ts";
+import { dayOfPath, periodOfPath, tableOfPath } from "../../lake/domain/layout/paths.ts";
+import { rangeOf } from "../../lake/domain/model/periods.ts";
 import { LATEST_PLAYS } from "../../lake/domain/model/records.ts";
 import { isDaily, perTable, TABLE_NAMES, TABLES } from "../../lake/domain/model/schema.ts";
-import type { Dimensional, TableName } from "../../lake/domain/model/schema.ts";
+import type { BuiltInName, Dimensional, TableName } from "../../lake/domain/model/schema.ts";
 import type { RowChanges } from "../../lake/domain/run/summary.ts";
 import { resultKey, taskKeys } from "../../lake/domain/run/tasks.ts";
 import { findFrame, loadFrame, loadRows } from "../../lake/domain/state/arrow-files.ts";
@@ -71,11 +71,11 @@ export function sharedByFile(
   if (!isDaily(table)) return shared;
 
   // A day that goes from one file to a file an hour, or back, has its keys under other paths.
-  const dayOfFile = (path: string) => dayOfPeriod(periodOfPath(path) ?? NaN);
+
   const pathsBefore = new Set(before.map(({ path }) => path));
-  const daysBefore = new Set(before.map(({ path }) => dayOfFile(path)));
+  const daysBefore = new Set(before.map(({ path }) => dayOfPath(path)));
   for (const path of after.keys()) {
-    if (!pathsBefore.has(path) && daysBefore.has(dayOfFile(path))) shared += sharedByPath.get(path) ?? 0;
+    if (!pathsBefore.has(path) && daysBefore.has(dayOfPath(path))) shared += sharedByPath.get(path) ?? 0;
   }
   return Math.min(shared, rowsIn(before));
 }
@@ -182,7 +182,7 @@ async function rowsComeOfAge(
   return staying ? agedUsers - staying.found : 0;
 }
 
-export async function rowChanges(lake: Store, comparison: Comparison): Promise<Record<TableName, TableChange>> {
+export async function rowChanges(lake: Store, comparison: Comparison): Promise<Record<BuiltInName, TableChange>> {
   const { built, present, wanted } = comparison;
   const files = await tableFilesOf(lake, built.run);
   const published = comparison.published ?? (await summariesOfFiles(lake, files, present));

@@ -2,13 +2,14 @@ import { inFlight } from "../../lake/core/store/in-flight.ts";
 import type { Store } from "../../lake/core/store/store.ts";
 import { tableOfPath } from "../../lake/domain/layout/paths.ts";
 import { REMOVAL_ORDER } from "../../lake/domain/layout/write-order.ts";
+import { isBuiltIn } from "../../lake/domain/model/schema.ts";
 import { resultKey, taskKeys } from "../../lake/domain/run/tasks.ts";
 import { loadRows, saveRows } from "../../lake/domain/state/arrow-files.ts";
 import { loadPaths } from "../../lake/domain/state/journal.ts";
 import { chunks } from "../../lake/lists.ts";
 import { WRITES, WRITTEN } from "../staging.ts";
 import type { Write, Written } from "../staging.ts";
-import { leased } from "../step.ts";
+import { foldersOfRun, leased } from "../step.ts";
 import type { WritePlan } from "./plan-writes.ts";
 import { writeBatch } from "./write-batch.ts";
 
@@ -34,9 +35,10 @@ export const trimTables = leased(async (step, plan: WritePlan): Promise<string> 
   const toDelete = await loadPaths(lake, plan.toDelete);
 
   let trimmed: Written[] = [];
-  for (const table of REMOVAL_ORDER) {
+  const ownFolders = foldersOfRun(plan.run).filter((table) => !isBuiltIn(table));
+  for (const table of [...ownFolders, ...REMOVAL_ORDER]) {
     const writes = untrimmed.filter(({ path }) => tableOfPath(path) === table);
-    trimmed = trimmed.concat(await writeBatch(step, plan.run, writes, { keepOutgoing: false }));
+    if (writes.length > 0) trimmed = trimmed.concat(await writeBatch(step, plan.run, writes, { keepOutgoing: false }));
 
     const paths = toDelete.filter((path) => tableOfPath(path) === table);
     for (const batch of chunks(paths, DELETIONS_PER_LEASE_CHECK)) {

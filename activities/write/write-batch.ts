@@ -3,12 +3,14 @@ import { concat, slice } from "../../lake/core/columns/reshape.ts";
 import { inFlight } from "../../lake/core/store/in-flight.ts";
 import type { Entry } from "../../lake/core/store/store.ts";
 import { tableOfPath } from "../../lake/domain/layout/paths.ts";
-import { perTable, tableNamed } from "../../lake/domain/model/schema.ts";
+import { tableNamed } from "../../lake/domain/model/schema.ts";
 import type { NewFile } from "../../lake/domain/tables/format.ts";
 import { loadFormat } from "../../lake/domain/tables/load.ts";
 import { groupBy, rowsIn } from "../../lake/lists.ts";
+import { schemaOfRun } from "../definition/run-definition.ts";
 import { frameLoader, stagedFrames } from "../staging.ts";
 import type { Write, Written } from "../staging.ts";
+import { tablesOfRun } from "../step.ts";
 import type { Run, Step } from "../step.ts";
 
 /** The memory that one row takes on its way from Arrow to S3. */
@@ -32,24 +34,29 @@ export async function writeBatch(
   const { lake } = step;
   const listing = step.isRetry && writes.length ? await entriesNow(step, writes) : undefined;
   const format = await loadFormat(run);
-  const schema = perTable((table) => tableNamed(table, run));
-  const loaders = perTable((table) => frameLoader(lake, format.stagedShape(schema[table])));
+  const schema = await schemaOfRun(lake, run);
+  const tables = new Map(
+    tablesOfRun(run).map((name) => {
+      const table = tableNamed(name, schema);
+      return [name, { table, load: frameLoader(lake, format.stagedShape(table)) }];
+    }),
+  );
 
   async function writeFile(entries: Write[]): Promise<Written> {
     const { path, key, onlyGains, content, version, recheck, file, offset, rows } = entries[0]!;
-    const table = tableOfPath(path);
+    const { table, load } = tables.get(tableOfPath(path))!;
     // Partitions of `songs` share an Arrow file, and each needs a dictionary of its own.
-    const withOwnDictionary = (frame: Frame) => (table === "songs" ? concat(frame.shape, [frame]) : frame);
+    const withOwnDictionary = (frame: Frame) => (table.name === "songs" ? concat(frame.shape, [frame]) : frame);
     async function* frames() {
-      for await (const frame of stagedFrames(loaders[table], entries)) yield withOwnDictionary(frame);
+      for await (const frame of stagedFrames(load, entries)) yield withOwnDictionary(frame);
     }
     const whole =
       entries.length === 1 && file
-        ? async () => withOwnDictionary(slice(await loaders[table](file), offset, offset + rows))
+        ? async () => withOwnDictionary(slice(await load(file), offset, offset + rows))
         : undefined;
     const found = listing && (listing.get(key ?? path) ?? null);
     const newFile = {
-      table: schema[table],
+      table,
       path,
       key,
       version,

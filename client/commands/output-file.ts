@@ -1,15 +1,27 @@
 import { mkdir, writeFile } from "node:fs/promises";
 import { dirname, resolve } from "node:path";
-import { isWithin, realLocation } from "../../lake/core/store/location.ts";
+import { isS3, isWithin, realLocation } from "../../lake/core/store/location.ts";
+import { openStore } from "../../lake/core/store/open.ts";
 import { lakeFolders } from "../../lake/domain/layout/paths.ts";
+import type { TableName } from "../../lake/domain/model/schema.ts";
+import { lastKnownManifest } from "../../lake/domain/state/manifest.ts";
 import { Fault } from "../../lake/fault.ts";
 import { localFault } from "../../lake/file-faults.ts";
 
+async function ownTablesAt(lake: string): Promise<TableName[]> {
+  const { manifest } = await lastKnownManifest(await openStore(lake));
+  return manifest?.options.tables?.map(({ name }) => name) ?? [];
+}
+
 /** Checks `--out`, and gives it as an absolute path. */
-export function outputPath(out: string, lake: string): string {
+export async function outputPath(out: string, lake: string): Promise<string> {
   const path = resolve(out);
   if (/^\w+:\/\//.test(out)) throw new Fault("usage", "--out must be a file on this machine.");
-  if (lakeFolders(lake, { events: true }).some((folder) => isWithin(realLocation(path), realLocation(folder)))) {
+  const mayBeInLake = !isS3(lake) && isWithin(realLocation(path), realLocation(lake));
+  const ownTables = mayBeInLake ? await ownTablesAt(lake) : [];
+  if (
+    lakeFolders(lake, { events: true, ownTables }).some((folder) => isWithin(realLocation(path), realLocation(folder)))
+  ) {
     throw new Fault(
       "usage",
       `${path} is among the lake's own files, where readers would trip on it. Choose another --out.`,

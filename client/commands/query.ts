@@ -62,7 +62,7 @@ function withGarbledTextHint(result: Result): Result {
 
 async function queryCommand(argument: string | undefined, flags: Flags): Promise<void> {
   const { format, timeZone, raw = false } = flags;
-  const path = flags.out && outputPath(flags.out, flags.lake);
+  const path = flags.out && (await outputPath(flags.out, flags.lake));
   const isTerminal = !path && Boolean(process.stdout.isTTY);
   if (format === "parquet" && isTerminal)
     throw new Fault("usage", "Parquet is not for a terminal. Name a file with --out.");
@@ -77,7 +77,7 @@ async function queryCommand(argument: string | undefined, flags: Flags): Promise
   const write = (chunks: AsyncIterable<string | Buffer>) =>
     path ? writeOutput(path, chunks) : toStandardOutput(chunks);
   const lake = await openStore(flags.lake);
-  const options = { timeZone, onNotice: tell, withoutOwnColumns: flags.example !== undefined };
+  const options = { timeZone, onNotice: tell, builtInOnly: flags.example !== undefined };
   const watched = flags.example ? withGarbledTextHint : (result: Result) => result;
   if (format !== "parquet")
     await queryLake(lake, sql, (result) => write(PRINTERS[format](watched(result), { raw, isTerminal })), options);
@@ -94,7 +94,7 @@ async function queryCommand(argument: string | undefined, flags: Flags): Promise
 export function addQuery(program: Command): void {
   program
     .command("query")
-    .description("run SQL over the tables, and over plays, sessions, user_levels, sources and rejects")
+    .description("run SQL over the tables, and over views such as plays, sessions, sources and runs")
     .argument("[sql]", "one SELECT, in DuckDB's dialect (default: standard input)")
     .addOption(lakeFlag())
     .addOption(

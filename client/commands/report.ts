@@ -7,7 +7,7 @@ import type { DateRange } from "../report/figures.ts";
 import { outputPath, writeOutput } from "./output-file.ts";
 
 async function reportCommand({ lake, out, ...range }: DateRange & { lake: string; out: string }): Promise<void> {
-  const path = outputPath(out, lake);
+  const path = await outputPath(out, lake);
   if (range.from && range.to && range.from > range.to) throw new Fault("usage", "--from must not be after --to.");
   const [{ gatherFigures }, { page }] = await Promise.all([
     import("../report/figures.ts"),

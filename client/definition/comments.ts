@@ -2,7 +2,7 @@ import { existsSync } from "node:fs";
 import { relative } from "node:path";
 import { Document, isCollection, visit } from "yaml";
 import { isS3, isWithin, parseLocation, withSlashes } from "../../lake/core/store/location.ts";
-import type { FieldDefinition, InputDefinition } from "../../lake/domain/definition/definition.ts";
+import type { FieldDefinition, InputDefinition, QueryDefinition } from "../../lake/domain/definition/definition.ts";
 import { plainKey, splitField } from "../../lake/domain/model/fields.ts";
 import { SOURCE_KINDS } from "../../lake/domain/model/records.ts";
 import type { SourceKind } from "../../lake/domain/model/records.ts";
@@ -89,6 +89,13 @@ function columnsSection({ definition, offers }: Draft): string {
   ].join("\n");
 }
 
+/** The SQL stands in the file itself, since `init` writes no other. */
+function queriesAsWritten(queries: Record<string, QueryDefinition>) {
+  return Object.fromEntries(
+    Object.entries(queries).map(([name, { sql: _file, query, ...others }]) => [name, { ...others, query }]),
+  );
+}
+
 /** A key with its comment. One that the definition lacks is shown as an example. */
 function section(help: string, value: object | undefined, example: string): string {
   return `${commented(help)}\n${value ? yamlOf(value) : commented(example)}`;
@@ -104,6 +111,8 @@ export function commentedYaml(draft: Draft): string {
     mask,
     retention,
     field,
+    tables,
+    checks,
     ...others
   } = draft.definition;
   const paths =
@@ -137,6 +146,16 @@ export function commentedYaml(draft: Draft): string {
       "How long the lake keeps a day. Without this, it keeps them all.",
       retention ? { retention } : undefined,
       "retention: 400d",
+    ),
+    section(
+      "Tables that each run keeps up to date, each from one SELECT. With by: day, only the days that change run again.",
+      tables && { tables: queriesAsWritten(tables) },
+      "tables:\n  artist_days: { sql: tables/artist_days.sql, by: day }",
+    ),
+    section(
+      "Queries that select the rows which are wrong. Any row fails the run before a table changes, unless onFail is warn.",
+      checks && { checks: queriesAsWritten(checks) },
+      "checks:\n  sane_lengths: { sql: checks/sane_lengths.sql, by: day, onFail: warn }",
     ),
     section(
       "The lasting options of sparkify run, in camel case.",

@@ -25,9 +25,12 @@ async function lookAt(lake: string): Promise<{ current: CurrentDefinition | unde
   return mayBeElsewhere ? undefined : found;
 }
 
+const indented = (differences: string[]) =>
+  differences.flatMap((entry) => entry.split("\n")).map((line) => `  ${line}`);
+
 export function describeDifferences(lake: string, differences: string[]): string[] {
   if (differences.length === 0) return [];
-  return [`The definition differs from what ${lake} has:`, ...differences.map((line) => `  ${line}`)];
+  return [`The definition differs from what ${lake} has:`, ...indented(differences)];
 }
 
 /** What `apply` is about to change, in lines. Undefined if only a worker can tell. */
@@ -35,7 +38,7 @@ export async function previewOf({ lake, ...definition }: LakeDefinition): Promis
   const found = await lookAt(lake);
   if (!found) return undefined;
   const { differences, consequences } = changeTo(definition, found.current);
-  if (!found.current) return [`${lake} is a new lake:`, ...differences.map((line) => `  ${line}`)];
+  if (!found.current) return [`${lake} is a new lake:`, ...indented(differences)];
   return [...describeDifferences(lake, differences), ...consequences];
 }
 
@@ -58,5 +61,6 @@ export async function warningOfUnapplied(lake: string): Promise<string | undefin
   const { lake: _lake, ...definition } = local;
   const { differences } = changeTo(definition, found.current);
   if (differences.length === 0) return undefined;
-  return `${DEFINITION_FILE} differs from the lake's definition, which this run follows: ${some(differences, 3)}. See it all with: sparkify apply --dry-run`;
+  const headings = differences.map((entry) => entry.split("\n")[0]!);
+  return `${DEFINITION_FILE} differs from the lake's definition, which this run follows: ${some(headings, 3)}. See it all with: sparkify apply --dry-run`;
 }

@@ -11,6 +11,8 @@ import { codeOf, Fault, messageOf } from "../../lake/fault.ts";
 /** Anchors can make a small file stand for an enormous value. */
 const MAX_ALIASES = 100;
 
+export const readText = (path: string) => decodeFile(readFileSync(path));
+
 /** A `sparkify.yaml`, read but not yet checked. */
 export class DefinitionFile {
   /** As the user named it. */
@@ -23,7 +25,7 @@ export class DefinitionFile {
     if (!existsSync(path)) throw new Fault("usage", `There is no ${path}. Write one with sparkify init.`);
     let text: string;
     try {
-      text = decodeFile(readFileSync(path));
+      text = readText(path);
     } catch (error) {
       throw new Fault("usage", `Cannot read ${path} (${codeOf(error) ?? messageOf(error)}).`);
     }
@@ -46,7 +48,7 @@ export class DefinitionFile {
   }
 
   definition(): LakeDefinition {
-    return this.#explaining(() => parseDefinition(this.#value(), this.#folder()));
+    return this.#explaining(() => parseDefinition(this.#value(), this.#folder(), readText));
   }
 
   /** The same failure, with the file and line of each mistake in the definition that it names. */

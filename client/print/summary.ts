@@ -1,4 +1,3 @@
-import { TABLE_NAMES } from "../../lake/domain/model/schema.ts";
 import { DEFAULTS } from "../../lake/domain/run/options.ts";
 import { asFlag } from "../../lake/domain/run/spelling.ts";
 import { readsInput } from "../../lake/domain/run/summary.ts";
@@ -9,7 +8,7 @@ import { table } from "./table.ts";
 
 export function describeLoad({ warehouse, target, changes, rows }: LoadSummary): string {
   const did = warehouse === "glue" ? `${count(changes, "partition")} changed` : `${count(changes, "file")} loaded`;
-  const total = sum(TABLE_NAMES, (name) => rows[name] ?? 0);
+  const total = sum(Object.values(rows), (each) => each ?? 0);
   return `${target}: ${did}. Its ${count(total, "row")} match the lake's counts.`;
 }
 
@@ -52,6 +51,13 @@ function describeExpired({ tables, dryRun }: RunSummary): string[] {
     : [];
 }
 
+function describeChecks({ checks }: RunSummary): string[] {
+  if (!checks) return [];
+  const withRows = checks.filter(({ rows }) => rows > 0).map(({ name, rows }) => `${name} found ${count(rows, "row")}`);
+  const passed = `${digits(checks.length - withRows.length)} of ${count(checks.length, "check")} passed`;
+  return [`${[passed, ...withRows].join(", ")}.`];
+}
+
 export function describeSummary(summary: RunSummary): string {
   const { tables, matchedPlays, plays, rejects, filesSkipped, filesDeleted } = summary;
   // A run of the first release, as `status` may show one, has no counts of keys and no options.
@@ -80,6 +86,7 @@ export function describeSummary(summary: RunSummary): string {
     "",
     ...(readsInput(command) ? [matched] : []),
     readsInput(command) || summary.filesRead ? `${read}${skipped}. ${wrote}` : wrote,
+    ...describeChecks(summary),
     ...describeExpired(summary),
     ...(rejects ? setAside : []),
     ...summary.loads.map(describeLoad),

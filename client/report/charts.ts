@@ -4,12 +4,14 @@ import { WEEKDAYS } from "../../lake/domain/model/time.ts";
 import { groupBy, indices, sum } from "../../lake/lists.ts";
 import { digits } from "../../lake/wording.ts";
 import type { Figures } from "./figures.ts";
+import { html } from "./html.ts";
+import type { Markup } from "./html.ts";
 
 const INK = "#2563a8";
 /** A chart is drawn once for a wide screen and once for a phone, so that its text keeps its size on both. */
 const WIDTHS = { wide: 1000, phone: 330 };
 export type Screen = keyof typeof WIDTHS;
-const MAX_BARS = 130;
+export const MAX_BARS = 130;
 
 // The reader's font is not known here, so margins are fixed with room to spare and not measured.
 function svg(width: number, height: number, option: echarts.EChartsOption): string {
@@ -18,6 +20,12 @@ function svg(width: number, height: number, option: echarts.EChartsOption): stri
   const drawn = chart.renderToSVGString();
   chart.dispose();
   return drawn;
+}
+
+export function onEachScreen(title: string, draw: (screen: Screen) => string): Markup {
+  const drawn = (screen: Screen) =>
+    html`<div class="for-${screen}" role="img" aria-label="${title}">${{ markup: draw(screen) }}</div>`;
+  return html`${drawn("wide")}${drawn("phone")}`;
 }
 
 const UNITS = {
@@ -42,7 +50,7 @@ export function playsOverTime(rows: Figures["byDay"]): { unit: string; bars: [la
 
 const shortNumber = new Intl.NumberFormat("en", { notation: "compact" });
 
-export function timeline(bars: [label: string, plays: number][], screen: Screen): string {
+export function timeline(bars: [label: string, value: number][], screen: Screen): string {
   const labels = screen === "wide" ? 8 : 3;
   const step =
     bars.length > 24 && /^\d{4}-\d\d$/.test(bars[0]![0])
@@ -57,7 +65,7 @@ export function timeline(bars: [label: string, plays: number][], screen: Screen)
       axisTick: { show: true, alignWithLabel: true },
     },
     yAxis: { type: "value", axisLabel: { formatter: (value: number) => shortNumber.format(value) } },
-    series: [{ type: "bar", data: bars.map(([, plays]) => plays), barMaxWidth: 60, barCategoryGap: "15%" }],
+    series: [{ type: "bar", data: bars.map(([, value]) => value), barMaxWidth: 60, barCategoryGap: "15%" }],
   });
 }
 

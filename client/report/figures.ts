@@ -1,7 +1,9 @@
 import type { Store } from "../../lake/core/store/store.ts";
+import { unlessDamaged } from "../../lake/damage.ts";
 import { repairText } from "../../lake/domain/model/garbled-text.ts";
 import type { TimeRange } from "../../lake/domain/model/periods.ts";
 import { loadRows } from "../../lake/domain/state/arrow-files.ts";
+import { loadHistory, runsAndStates } from "../../lake/domain/state/history.ts";
 import { PERIODS } from "../../lake/domain/state/kept.ts";
 import { readSnapshot } from "../../lake/domain/state/snapshot.ts";
 import { attach } from "../../lake/readers/query/attach.ts";
@@ -51,6 +53,8 @@ FROM (
 GROUP BY has_upgraded
 ORDER BY has_upgraded DESC`;
 
+const UNUSED = ["time", "users", "sources", "failed_records", "check_failures", "runs", "changes"];
+
 type Rows = <Row>(sql: string) => Promise<Row[]>;
 
 async function timeRangeOf(rows: Rows, { from, to }: DateRange): Promise<TimeRange> {
@@ -75,16 +79,18 @@ async function withRepairedNames({ db }: Engine, rows: Rows): Promise<(sql: stri
 export async function gatherFigures(lake: Store, range: DateRange) {
   const snapshot = await readSnapshot(lake);
   const days = await loadRows(lake, snapshot.manifest.lists.days, PERIODS);
+  // A damaged history is no reason to withhold the other figures.
+  const states = await unlessDamaged(loadHistory(lake, snapshot.manifest));
   return withEngine(async (engine) => {
     async function rows<Row>(sql: string): Promise<Row[]> {
       const all: Row[] = [];
       for await (const page of (await runSelect(engine.db, sql)).pages) all.push(...(page as Row[]));
       return all;
     }
-    const wanted = (name: string) => !["time", "users", "sources", "failed_records"].includes(name);
+    const wanted = (name: string) => !UNUSED.includes(name);
     const { lacksEvents } = await attach(
       engine,
-      relationsOf(engine, snapshot, { range: await timeRangeOf(rows, range), withoutOwnColumns: true }),
+      relationsOf(engine, snapshot, { range: await timeRangeOf(rows, range), builtInOnly: true }),
       {
         wanted,
       },
@@ -111,6 +117,8 @@ export async function gatherFigures(lake: Store, range: DateRange) {
     return {
       location: lake.root,
       manifest: snapshot.manifest,
+      /** Newest first. */
+      runs: runsAndStates(snapshot.manifest, states ?? []).map(({ run }) => run),
       range,
       days,
       lacksEvents,

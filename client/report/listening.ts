@@ -1,6 +1,6 @@
 import { groupBy, indices } from "../../lake/lists.ts";
 import { count, digits } from "../../lake/wording.ts";
-import { hourByWeekday, playsOverTime, timeline } from "./charts.ts";
+import { hourByWeekday, onEachScreen, playsOverTime, timeline } from "./charts.ts";
 import type { Screen } from "./charts.ts";
 import type { Figures } from "./figures.ts";
 import { html, ranking, table } from "./html.ts";
@@ -17,9 +17,7 @@ function panel<Row>(title: string, note: string, rows: Row[], draw: (rows: Row[]
 }
 
 function chart<Row>(title: string, note: string, rows: Row[], draw: (rows: Row[], screen: Screen) => string): Markup {
-  const drawn = (screen: Screen) =>
-    html`<div class="for-${screen}" role="img" aria-label="${title}">${{ markup: draw(rows, screen) }}</div>`;
-  return panel(title, note, rows, () => html`${drawn("wide")}${drawn("phone")}`, "wide");
+  return panel(title, note, rows, () => onEachScreen(title, (screen) => draw(rows, screen)), "wide");
 }
 
 const songRanking = (rows: Figures["songs"]) => ranking(rows.map(([title, artist, plays]) => [title, plays, artist]));

@@ -26,6 +26,7 @@ svg { display: block; width: 100%; height: auto; }
 .ranking span { min-width: 0; overflow-wrap: anywhere; }
 .ranking b { font-variant-numeric: tabular-nums; }
 .ranking div { grid-column: 1 / -1; height: 6px; border-radius: 3px; background: #2563a8; }
+.alarm { color: #b42318; }
 td.text { overflow-wrap: break-word; }
 .share { display: block; padding: 0 4px; border-radius: 3px; }
 @media (max-width: 820px) { .for-wide { display: none; } .for-phone { display: block; } }

@@ -1,8 +1,10 @@
 import { countedAs } from "../../lake/domain/model/match.ts";
 import type { MatchCounts } from "../../lake/domain/model/records.ts";
+import { readsInput } from "../../lake/domain/run/summary.ts";
 import { sum } from "../../lake/lists.ts";
 import { count, digits, percent } from "../../lake/wording.ts";
 import { moment } from "../print/terminal.ts";
+import { MAX_BARS, onEachScreen, timeline } from "./charts.ts";
 import type { Figures } from "./figures.ts";
 import { html, table } from "./html.ts";
 import type { Markup } from "./html.ts";
@@ -44,6 +46,44 @@ function setAside({ rejects }: Figures): Markup {
     ${total ? [html`<p>${count(total, "record")} in all. Query them as <code>rejects</code>.</p>`, table(["Reason", "Records#", "For example"], rows, { stacks: true })] : html`<p>None.</p>`}`;
 }
 
+function checks({ manifest, runs }: Figures): Markup | undefined {
+  const defined = manifest.definition?.checks;
+  if (!defined) return undefined;
+  const rows = defined.map(({ name, byDay, onFail }) => {
+    const results = runs.flatMap(
+      (run) => run.checks?.filter((check) => check.name === name).map((check) => ({ ...check, run })) ?? [],
+    );
+    const [latest] = results;
+    const lastFinding = results.find((result) => result.rows > 0);
+    const outcome = latest?.rows ? html`<b class="alarm">${count(latest.rows, "wrong row")}</b>` : "passed";
+    return [
+      html`<code>${name}</code>`,
+      latest ? outcome : "not run yet",
+      byDay ? "each day" : "the whole lake",
+      onFail === "warn" ? "warns" : "fails the run",
+      lastFinding ? moment(lastFinding.run.finishedAt) : "-",
+    ];
+  });
+  return html`<h3>Checks</h3>
+    <p>
+      These are the results of the runs that committed. Query the rows of the last run as <code>check_failures</code>.
+    </p>
+    ${table(["Check", "Result", "Looks at", "A wrong row", "Last found rows"], rows, { stacks: true })}`;
+}
+
+function runSizes({ runs }: Figures): Markup {
+  const reading = runs
+    .filter((run) => readsInput(run.command))
+    .slice(0, MAX_BARS)
+    .reverse();
+  const bars = reading.map(({ finishedAt, recordsRead }): [string, number] => [
+    finishedAt.slice(5, 16).replace("T", " "),
+    recordsRead,
+  ]);
+  return html`<h3>Size of runs <small>records read by each, at its time in UTC</small></h3>
+    ${bars.length > 0 ? onEachScreen("Size of runs", (screen) => timeline(bars, screen)) : html`<p>No run is on record.</p>`}`;
+}
+
 function recentRuns({ manifest }: Figures): Markup {
   const rows = manifest.runs
     .slice(0, ROWS_SHOWN)
@@ -59,4 +99,6 @@ function recentRuns({ manifest }: Figures): Markup {
 }
 
 export const quality = (figures: Figures) =>
-  [matching, setAside, recentRuns].map((part) => html`<section class="wide">${part(figures)}</section>`);
+  [checks, matching, setAside, runSizes, recentRuns]
+    .flatMap((part) => part(figures) ?? [])
+    .map((content) => html`<section class="wide">${content}</section>`);

@@ -6,7 +6,7 @@ import { countedAs } from "../../../lake/domain/model/match.ts";
 import type { Matching } from "../../../lake/domain/model/match.ts";
 import { dayOfPeriod, isHour } from "../../../lake/domain/model/periods.ts";
 import { CATALOG } from "../../../lake/domain/model/records.ts";
-import { TABLES } from "../../../lake/domain/model/schema.ts";
+import { tableNamed, TABLES } from "../../../lake/domain/model/schema.ts";
 import { filesHolding, holdsEvents, spansByDay, spansByPeriod } from "../../../lake/domain/state/kept.ts";
 import type { Part } from "../../../lake/domain/state/kept.ts";
 import { loadFormat } from "../../../lake/domain/tables/load.ts";
@@ -69,7 +69,7 @@ export function chooseMatching(evidence: MatchingEvidence, known?: Matching): Ma
 /** Whether `songplays` is a table without rows, and not one whose files are lost. */
 async function isEmptyTable({ run, files }: Recovery): Promise<boolean> {
   const format = await loadFormat(run);
-  const emptyFile = format.emptyPath?.("songplays");
+  const emptyFile = format.emptyPath?.(tableNamed("songplays", run));
   if (emptyFile) return files.has(emptyFile);
   return ![...files.keys()].some((path) => tableOfPath(path) === "songplays");
 }

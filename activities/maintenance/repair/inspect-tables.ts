@@ -5,7 +5,7 @@ import { inFlight } from "../../../lake/core/store/in-flight.ts";
 import { child } from "../../../lake/core/store/location.ts";
 import { LINK_VERSION } from "../../../lake/core/store/store.ts";
 import { isIgnoredByReaders, tableOfPath } from "../../../lake/domain/layout/paths.ts";
-import { perTable } from "../../../lake/domain/model/schema.ts";
+import { isBuiltIn, perTable } from "../../../lake/domain/model/schema.ts";
 import { DEFINITION_PENDING } from "../../../lake/domain/state/journal.ts";
 import { keyOf } from "../../../lake/domain/state/kept.ts";
 import { loadFormat } from "../../../lake/domain/tables/load.ts";
@@ -68,6 +68,9 @@ export async function inspectTables({ lake, report }: Step, run: Run, tables: Ta
   // The files of a command that was changing the definition may have other masks, so their rows would pass for new ones.
   // It never committed, so they are taken to hold nothing that the extracts lack.
   const isVoid = (path: string) => journal.has(DEFINITION_PENDING) && journal.has(path) && published && !isNewer;
-  const toRecover = states.map((file): typeof file => (isVoid(file.path) ? { ...file, state: "intact" } : file));
+  // An own table is built again, and gives no row back.
+  const toRecover = states
+    .filter(({ path }) => isBuiltIn(tableOfPath(path)))
+    .map((file): typeof file => (isVoid(file.path) ? { ...file, state: "intact" } : file));
   return { states: toRecover, strays, faulty: faulty.length, unreliableRows };
 }

@@ -4,8 +4,8 @@ import { tableOfPath } from "../../../lake/domain/layout/paths.ts";
 import { columnsOfKind, FIRST_OWN_ID } from "../../../lake/domain/model/own-columns.ts";
 import type { OwnColumn, OwnType } from "../../../lake/domain/model/own-columns.ts";
 import type { SourceKind } from "../../../lake/domain/model/records.ts";
-import { BUILT_IN, tableNamed } from "../../../lake/domain/model/schema.ts";
-import type { TableName } from "../../../lake/domain/model/schema.ts";
+import { BUILT_IN, kindOfOwnColumns, tableNamed } from "../../../lake/domain/model/schema.ts";
+import type { BuiltInName } from "../../../lake/domain/model/schema.ts";
 import { revised } from "../../../lake/domain/state/stored-definition.ts";
 import type { Format } from "../../../lake/domain/tables/format.ts";
 import { loadFormat } from "../../../lake/domain/tables/load.ts";
@@ -23,7 +23,7 @@ const TYPES: Record<string, OwnType> = { BYTE_ARRAY: "text", INT64: "int64", DOU
 async function columnsInFiles(
   lake: Store,
   { present }: TableListing,
-  name: TableName,
+  name: BuiltInName,
   isOurs: Format["isOurs"],
 ): Promise<OwnColumn[]> {
   const table = tableNamed(name, BUILT_IN);
@@ -34,7 +34,7 @@ async function columnsInFiles(
       const ownType = logical_type?.type === "TIMESTAMP" ? "timestamp" : TYPES[type!];
       return Object.hasOwn(table.all, column) || !ownType
         ? []
-        : { id: field_id, kind: table.takesColumnsOf!, name: column, type: ownType };
+        : { id: field_id, kind: kindOfOwnColumns(name)!, name: column, type: ownType };
     });
   }
   return [];

@@ -9,7 +9,7 @@ import { isOurPath } from "../../../lake/domain/layout/paths.ts";
 import { isEarlierVersion, isUnknownSource } from "../../../lake/domain/model/records.ts";
 import type { SourceKind } from "../../../lake/domain/model/records.ts";
 import { TABLE_NAMES } from "../../../lake/domain/model/schema.ts";
-import type { TableName } from "../../../lake/domain/model/schema.ts";
+import type { BuiltInName } from "../../../lake/domain/model/schema.ts";
 import { parseMaintenance } from "../../../lake/domain/run/maintenance-check.ts";
 import { DEFAULTS } from "../../../lake/domain/run/options.ts";
 import type { Tasks } from "../../../lake/domain/run/tasks.ts";
@@ -53,7 +53,7 @@ export interface RepairPlan {
   hasSources: boolean;
   hasIndex: boolean;
   /** How many of each table's rows are in files that are missing or not as the manifest has them. */
-  unreliableRows?: Record<TableName, number>;
+  unreliableRows?: Record<BuiltInName, number>;
   /** Sources that lack rows and are still where they were. */
   songs: Tasks;
   logs: Tasks;

@@ -70,11 +70,21 @@ export async function rowsIfUseful<S extends Shape>(recovery: Recovery, path: st
 /** Tells one repair's unknown sources from another's. */
 export const repairTag = (run: Run) => run.id.slice(-8);
 
+/** Of two copies of a row, the one whose source sorts last wins. So the names of each later repair begin with a higher number. */
+function rankAfterEarlierRepairs(sources: Source[], tag: string): string {
+  const earlier = sources.filter(({ url }) => isUnknownSource(url) && !url.endsWith(tag));
+  if (earlier.length === 0) return "";
+  const highest = Math.max(...earlier.map(({ url }) => Number(/~(\d+)\//.exec(url)?.[1] ?? 1)));
+  return `~${String(highest + 1).padStart(4, "0")}/`;
+}
+
 /** The made-up source for those of this repair's rows from one table whose real source is not known. */
 export function unknownSource({ run, sources }: Recovery, table: TableName): Source {
-  const url = `${UNKNOWN_SOURCE}${table}/${repairTag(run)}`;
-  const existing = sources.find((source) => source.url === url);
+  const tag = repairTag(run);
+  const existing = sources.findLast(({ url }) => isUnknownSource(url) && url.endsWith(`${table}/${tag}`));
   if (existing) return existing;
+
+  const url = `${UNKNOWN_SOURCE}${rankAfterEarlierRepairs(sources, tag)}${table}/${tag}`;
 
   const source = emptySource(table === "songs" ? "songs" : "logs", url, { batch: url, state: "recovered" });
   sources.push(source);

@@ -15,7 +15,7 @@ import type { Recovery } from "./recovery.ts";
 
 function recoveredRowWarnings({ recovered }: Recovery, unplaced: Source[]): string[] {
   const warnings: string[] = [];
-  const counts = Object.entries(recovered).map(([table, rows]) => `${digits(rows)} from ${table}`);
+  const counts = Object.entries(recovered).map(([table, rows]) => `${digits(rows!)} from ${table}`);
   if (counts.length > 0) warnings.push(`Rows that only the tables still held were kept: ${counts.join(", ")}.`);
   if (recovered.songplays)
     warnings.push(

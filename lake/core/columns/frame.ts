@@ -1,8 +1,13 @@
 import { indices } from "../../lists.ts";
 
 export type BaseType = "text" | "int32" | "int64" | "double" | "boolean" | "timestamp";
+/**
+ * Types that a frame holds as one of the base types: a date as its days since 1970, a time in microseconds as an int64, and a
+ * decimal as its digits in text, such as `-12.50`.
+ */
+export type DerivedType = "date" | "micros" | `decimal(${number},${number})`;
 /** A trailing `?` allows nulls. */
-export type ColumnType = BaseType | `${BaseType}?`;
+export type ColumnType = BaseType | `${BaseType | DerivedType}?`;
 /** A text column that holds one of a few known words. */
 type WordOf<Words extends string> = "text" & { readonly words: Words };
 export const wordOf = <Words extends string>() => "text" as WordOf<Words>;
@@ -39,7 +44,25 @@ export interface Frame<S extends Shape = Shape> {
 }
 
 export function baseType(type: ColumnType): BaseType {
+  if (type === "date?") return "int32";
+  if (type === "micros?") return "int64";
+  if (type.startsWith("decimal")) return "text";
   return (type.endsWith("?") ? type.slice(0, -1) : type) as BaseType;
+}
+
+export function decimalOf(type: ColumnType): { precision: number; scale: number } | undefined {
+  const [, precision, scale] = /^decimal\((\d+),(\d+)\)/.exec(type) ?? [];
+  return precision ? { precision: Number(precision), scale: Number(scale) } : undefined;
+}
+
+/** What a file format or a database calls each type. A time in microseconds is a `timestamp` there. */
+export type TypeNames<T> = Record<BaseType | "date", T> & { decimal(precision: number, scale: number): T };
+
+export function typeIn<T>(names: TypeNames<T>, type: ColumnType): T {
+  const decimal = decimalOf(type);
+  if (decimal) return names.decimal(decimal.precision, decimal.scale);
+  if (type === "date?") return names.date;
+  return type === "micros?" ? names.timestamp : names[baseType(type)];
 }
 
 export function isText(column: Column): column is TextColumn {

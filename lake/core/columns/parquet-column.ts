@@ -1,7 +1,7 @@
 import type { Statistics } from "hyparquet";
 import { writePageHeader } from "hyparquet-writer/src/datapage.js";
 import { compressSync } from "snappy";
-import { baseType, isText } from "./frame.ts";
+import { baseType, decimalOf, isText } from "./frame.ts";
 import type { BaseType, Column, ColumnType, TextColumn } from "./frame.ts";
 import { blockBytes, blockPacked, eachBlock, kernel } from "./kernel/kernel.ts";
 import { hasNull, only, presence } from "./masks.ts";
@@ -77,6 +77,19 @@ function appendBooleans(values: Float64Array): void {
   page.appendBytes(bits);
 }
 
+/** The fewest bytes that hold a decimal of so many digits, with its sign. */
+export const decimalBytes = (precision: number) => Math.ceil((precision * Math.log2(10) + 1) / 8);
+
+/** Each is its digits without the point, as a big-endian integer in two's complement. */
+function appendDecimals({ codes, values }: TextColumn, precision: number): void {
+  const length = decimalBytes(precision);
+  const encoded = values.map((text) => {
+    const unscaled = BigInt.asUintN(8 * length, BigInt(text.replace(".", "")));
+    return Buffer.from(unscaled.toString(16).padStart(2 * length, "0"), "hex");
+  });
+  for (const code of codes) page.appendBytes(encoded[code]!);
+}
+
 function appendCodes({ codes, values }: TextColumn): void {
   const width = Math.max(1, Math.ceil(Math.log2(values.length)));
   page.appendUint8(width);
@@ -89,13 +102,14 @@ function appendCodes({ codes, values }: TextColumn): void {
  */
 export function writeColumn(file: Scratch, declared: ColumnType, column: Column, rows: number): ColumnFacts {
   const type = baseType(declared);
+  const decimal = decimalOf(declared);
   const start = file.index;
   const isTiny = rows < MIN_ROWS_WITH_STATISTICS;
   const mask = declared === type || (isTiny && !hasNull(column)) ? undefined : presence(column);
   const nulls = rows - (mask?.rows ?? rows);
   const present = nulls ? only(column, mask!) : column;
   // Where no value repeats, the dictionary is the column itself.
-  const hasDictionary = isText(present) && present.values.length < present.codes.length;
+  const hasDictionary = !decimal && isText(present) && present.values.length < present.codes.length;
   let saved = 0;
   if (hasDictionary) {
     for (const text of present.values) page.appendText(text);
@@ -105,11 +119,12 @@ export function writeColumn(file: Scratch, declared: ColumnType, column: Column,
 
   appendDefinitionLevels(rows, nulls ? mask!.bits : undefined);
   if (hasDictionary) appendCodes(present);
+  else if (decimal) appendDecimals(present as TextColumn, decimal.precision);
   else if (isText(present)) for (const text of present.values) page.appendText(text);
   else if (type === "boolean") appendBooleans(present as Float64Array);
   else appendNumbers(present, type);
   saved += flushPage(file, hasDictionary ? "PLAIN_DICTIONARY" : "PLAIN", rows);
 
-  const statistics = isTiny ? undefined : { ...boundsOf(present, type), null_count: BigInt(nulls) };
+  const statistics = isTiny ? undefined : { ...(!decimal && boundsOf(present, type)), null_count: BigInt(nulls) };
   return { dictionaryBytes, bytes: file.index - start, plainBytes: file.index - start + saved, statistics };
 }

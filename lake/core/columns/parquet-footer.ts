@@ -1,8 +1,9 @@
 import type { ColumnChunk, RowGroup, SchemaElement } from "hyparquet";
 import { writeMetadata } from "hyparquet-writer/src/metadata.js";
 import { rowsIn, sum } from "../../lists.ts";
-import { baseType } from "./frame.ts";
-import type { BaseType, Shape } from "./frame.ts";
+import { typeIn } from "./frame.ts";
+import type { Shape, TypeNames } from "./frame.ts";
+import { decimalBytes } from "./parquet-column.ts";
 import type { ColumnFacts } from "./parquet-column.ts";
 import type { Scratch } from "./parquet-scratch.ts";
 
@@ -15,7 +16,21 @@ export interface GroupFacts {
   columns: ColumnFacts[];
 }
 
-const TYPES: Record<BaseType, Omit<SchemaElement, "name">> = {
+export const IN_MICROS = {
+  converted_type: "TIMESTAMP_MICROS",
+  logical_type: { type: "TIMESTAMP", isAdjustedToUTC: true, unit: "MICROS" },
+} as const;
+
+const TYPES: TypeNames<Omit<SchemaElement, "name">> = {
+  date: { type: "INT32", converted_type: "DATE", logical_type: { type: "DATE" } },
+  decimal: (precision, scale) => ({
+    type: "FIXED_LEN_BYTE_ARRAY",
+    type_length: decimalBytes(precision),
+    converted_type: "DECIMAL",
+    precision,
+    scale,
+    logical_type: { type: "DECIMAL", precision, scale },
+  }),
   text: { type: "BYTE_ARRAY", converted_type: "UTF8", logical_type: { type: "STRING" } },
   int32: { type: "INT32" },
   int64: { type: "INT64" },
@@ -30,7 +45,12 @@ const TYPES: Record<BaseType, Omit<SchemaElement, "name">> = {
 
 /** Every column is optional, as in the files that Spark writes. */
 export function parquetColumns(shape: Shape): SchemaElement[] {
-  return Object.entries(shape).map(([name, type]) => ({ name, repetition_type: "OPTIONAL", ...TYPES[baseType(type)] }));
+  return Object.entries(shape).map(([name, type]) => ({
+    name,
+    repetition_type: "OPTIONAL",
+    ...typeIn(TYPES, type),
+    ...(type === "micros?" && IN_MICROS),
+  }));
 }
 
 function columnChunk({ name, type }: SchemaElement, facts: ColumnFacts, rows: number, start: number): ColumnChunk {

@@ -3,10 +3,11 @@ import { checkInput, DURATION, LIMIT, YES_OR_NO } from "../run/input-check.ts";
 import { asKey } from "../run/spelling.ts";
 import type { Spelling } from "../run/spelling.ts";
 import { parseDefinition } from "./parse.ts";
+import type { SqlReader } from "./parse.ts";
 
 /** The argument of the `applyDefinition` workflow. */
 export interface ApplyInput {
-  /** What `sparkify.yaml` holds, as JSON. A relative path is taken from the worker's folder. */
+  /** What `sparkify.yaml` holds, as JSON, with each file of SQL as the text `query`. A relative path is taken from the worker's folder. */
   definition: object;
   /** Give the summary, and change neither the definition nor any table. */
   dryRun?: boolean;
@@ -25,7 +26,7 @@ const schema = z.strictObject({
   retryWindow: z.optional(DURATION),
 });
 
-export function parseApply(input: unknown, spell: Spelling = asKey) {
+export function parseApply(input: unknown, spell: Spelling = asKey, readSql?: SqlReader) {
   const given = checkInput(schema, input, spell, '{"definition": {"lake": "...", "logs": "..."}}');
-  return { ...given, definition: parseDefinition(given.definition, process.cwd()) };
+  return { ...given, definition: parseDefinition(given.definition, process.cwd(), readSql) };
 }

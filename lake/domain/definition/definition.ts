@@ -29,6 +29,19 @@ export interface InputDefinition {
   fields?: Record<string, FieldDefinition>;
 }
 
+/** An own table or a check. */
+export interface QueryDefinition {
+  /** The file that the query came from, for messages. No worker opens it. */
+  sql?: string;
+  query: string;
+  by?: "day";
+  /** For a check. The default is to fail. */
+  onFail?: "warn";
+}
+
+export const QUERY_KINDS = ["tables", "checks"] as const;
+export type QueryKind = (typeof QUERY_KINDS)[number];
+
 export type MaskKind = "drop" | "hash";
 
 /** The options of a run that a definition may have too. */
@@ -41,6 +54,8 @@ export interface Definition extends Partial<DefinedOptions> {
   columns?: Partial<Record<SourceKind, Record<string, OwnType>>>;
   mask?: Record<string, MaskKind>;
   retention?: string;
+  tables?: Record<string, QueryDefinition>;
+  checks?: Record<string, QueryDefinition>;
 }
 
 /** Unlike a lake on flags, a defined one guards its rows unless it is told otherwise. */

@@ -1,8 +1,10 @@
+import { diffArrays } from "diff";
+import { clip, count } from "../../wording.ts";
 import { dateOf, dayOf } from "../model/days.ts";
 import { fieldList, plainKey, splitField } from "../model/fields.ts";
 import { SOURCE_KINDS } from "../model/records.ts";
 import { parseDuration } from "../run/duration.ts";
-import { declaredColumns, firstTimeKept } from "./definition.ts";
+import { declaredColumns, firstTimeKept, QUERY_KINDS } from "./definition.ts";
 import type { Definition, FieldDefinition } from "./definition.ts";
 import { inputsOf } from "./inputs.ts";
 import { masksBeyond, masksOf } from "./masks.ts";
@@ -11,7 +13,7 @@ import { masksBeyond, masksOf } from "./masks.ts";
 
 /** Each thing that a definition says, by the keys that lead to it. An input goes by its place, not by its number. */
 function statementsOf(definition: Definition): Map<string, string> {
-  const { songs, logs, columns, mask, field, ...options } = definition;
+  const { songs, logs, columns, mask, field, tables, checks, ...options } = definition;
   const statements = new Map<string, string>();
   function add(lead: string, mapping: object | undefined): void {
     for (const [key, value] of Object.entries(mapping ?? {})) {
@@ -34,6 +36,10 @@ function statementsOf(definition: Definition): Map<string, string> {
   }
   for (const kind of SOURCE_KINDS) add(`columns.${kind}.`, columns?.[kind]);
   add("mask.", mask);
+  for (const [kind, queries = {}] of Object.entries({ tables, checks })) {
+    for (const [name, { sql = "a query", by, onFail }] of Object.entries(queries))
+      statements.set(`${kind}.${name}`, [sql, by ? "by day" : [], onFail ? "only warns" : []].flat().join(", "));
+  }
   return statements;
 }
 
@@ -55,7 +61,26 @@ function reorderings(before: Definition, after: Definition): string[] {
   });
 }
 
-/** A line for each change: `+` for what is new, `-` for what goes, and `~` for another value. */
+const MAX_SQL_LINES_SHOWN = 20;
+
+/** For each query that stays and has other SQL, the lines that go and come. */
+function sqlChanges(before: Definition, after: Definition): string[] {
+  return QUERY_KINDS.flatMap((kind) =>
+    Object.entries(after[kind] ?? {}).flatMap(([name, { query }]) => {
+      const old = Object.hasOwn(before[kind] ?? {}, name) ? before[kind]![name]!.query : query;
+      if (old === query) return [];
+      const changed = diffArrays(old.split("\n"), query.split("\n")).filter(({ added, removed }) => added || removed);
+      const lines = changed.flatMap(({ added, value }) =>
+        value.map((line) => `    ${added ? "+" : "-"} ${clip(line, 160)}`),
+      );
+      const more =
+        lines.length > MAX_SQL_LINES_SHOWN ? [`    and ${count(lines.length - MAX_SQL_LINES_SHOWN, "more line")}`] : [];
+      return [`~ ${kind}.${name}: its SQL`, ...lines.slice(0, MAX_SQL_LINES_SHOWN), ...more].join("\n");
+    }),
+  );
+}
+
+/** An entry for each change: `+` for what is new, `-` for what goes, and `~` for another value. */
 export function differencesBetween(before: Definition, after: Definition): string[] {
   const old = statementsOf(before);
   const now = statementsOf(after);
@@ -66,7 +91,7 @@ export function differencesBetween(before: Definition, after: Definition): strin
     else if (old.get(key) !== value) lines.push(`~ ${key}: ${value} (was ${old.get(key)})`);
   }
   for (const [key, value] of old) if (!now.has(key)) lines.push(`- ${spell(key, value)}`);
-  return [...lines, ...reorderings(before, after)];
+  return [...lines, ...reorderings(before, after), ...sqlChanges(before, after)];
 }
 
 /** What follows from a change that cannot be seen from its line, or cannot be undone. */
@@ -90,6 +115,12 @@ export function consequencesOf(before: Definition, after: Definition): string[] 
   if (lifted.length > 0)
     consequences.push(
       `The real values of ${lifted.join(", ")} are stored again, from the sources that are still there.`,
+    );
+
+  const dropped = Object.keys(before.tables ?? {}).filter((name) => !after.tables?.[name]);
+  if (dropped.length > 0)
+    consequences.push(
+      `These tables are deleted, with their snapshots, and by the next load in the warehouses too: ${dropped.join(", ")}.`,
     );
 
   const keeps = ({ retention }: Definition) => parseDuration(retention) ?? Infinity;

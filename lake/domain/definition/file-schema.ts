@@ -73,6 +73,22 @@ const columns = z.record(z.string(), oneOf(OWN_TYPES), "a mapping from names to 
 const RETENTION_FORM = "a duration of a day or more, such as 400d";
 const retention = z.string(RETENTION_FORM).check(z.refine((text) => (parseDuration(text) ?? 0) >= DAY, RETENTION_FORM));
 
+const sqlFile = someText("the path of a file of SQL");
+const everyQuery = {
+  sql: key(sqlFile, "The file that holds the query, which is one DuckDB SELECT."),
+  query: key(someText("one SELECT"), "The query itself, in place of a file."),
+  by: key(oneOf(["day"]), "With day, the query runs on each UTC day alone, and only on the days that change."),
+};
+const onFail = key(oneOf(["fail", "warn"]), "Whether a row fails the run, which is the default, or gives a warning.");
+
+function queries<T extends z.ZodMiniType>(query: T) {
+  return z.record(
+    z.string(),
+    z.union([sqlFile, query], "a file of SQL, or a mapping with sql"),
+    "a mapping from names to queries",
+  );
+}
+
 const COUNT_OR_SHARE = { type: ["integer", "string"], pattern: String.raw`^\d+(\.\d+)?%?$` };
 const NAMES = { type: ["array", "string"], items: { type: "string" } };
 const option = OPTION_SHAPE;
@@ -100,6 +116,8 @@ export const FILE_SCHEMA = mapping({
     "Fields that are never stored, or only as a keyed hash.",
   ),
   retention: key(retention, "How long the lake keeps a UTC day after it has ended."),
+  tables: key(queries(mapping(everyQuery)), "Tables that the lake builds with SQL in each run."),
+  checks: key(queries(mapping({ ...everyQuery, onFail })), "Queries that select the rows which are wrong."),
   match: key(option.match, "Whether a play needs its song's length to match it."),
   matchedOnly: key(option.matchedOnly, "Leave plays without a song out of songplays."),
   repairText: key(option.repairText, "Undo UTF-8 that was read as Latin-1 before matching."),

@@ -9,6 +9,8 @@ export interface Mistake {
   at: Keys;
   /** What is wrong and what to do, in whole sentences. */
   problem: string;
+  /** For a mistake in a file of SQL: that file and its line, which stand in place of the keys. */
+  place?: string;
 }
 
 const MAX_SHOWN = 10;
@@ -16,7 +18,9 @@ const LEAD = /^In the definition, at (\S*): /;
 
 export function faultOfMistakes(mistakes: Mistake[]): Fault {
   const spell = (at: Keys) => at.map((key) => encodeURIComponent(String(key).toWellFormed())).join("/");
-  const lines = mistakes.slice(0, MAX_SHOWN).map(({ at, problem }) => `In the definition, at ${spell(at)}: ${problem}`);
+  const lines = mistakes
+    .slice(0, MAX_SHOWN)
+    .map(({ at, problem, place }) => `${place ?? `In the definition, at ${spell(at)}`}: ${problem}`);
   if (mistakes.length > MAX_SHOWN) lines.push(`There are ${mistakes.length - MAX_SHOWN} more mistakes.`);
   return new Fault("usage", [...lines, "Nothing was changed."].join("\n"));
 }

@@ -1,12 +1,12 @@
 import { resolve } from "node:path";
 import { secretIn } from "../../core/network/secrets.ts";
 import { parseLocation } from "../../core/store/location.ts";
-import { messageOf } from "../../fault.ts";
+import { codeOf, messageOf } from "../../fault.ts";
 import { clip, size } from "../../wording.ts";
 import { plainKey } from "../model/fields.ts";
 import type { SourceKind } from "../model/records.ts";
 import { withoutDefaults } from "./definition.ts";
-import type { Definition, FieldDefinition, InputDefinition } from "./definition.ts";
+import type { Definition, FieldDefinition, InputDefinition, QueryDefinition, QueryKind } from "./definition.ts";
 import { FILE_SCHEMA } from "./file-schema.ts";
 import type { CheckedFile } from "./file-schema.ts";
 import { assertNoMistakes, faultOfMistakes } from "./mistakes.ts";
@@ -106,6 +106,44 @@ function inputOf(written: string | WrittenInput, at: Keys, locate: Locate): Inpu
   });
 }
 
+type WrittenQuery = NonNullable<CheckedFile["checks"]>[string];
+
+/** Gives the text of a file of SQL, by its absolute path. */
+export type SqlReader = (path: string) => string;
+
+function queryOf(written: WrittenQuery, at: Keys, readFile: ((path: string) => string) | undefined): QueryDefinition {
+  const { sql, query, by, onFail }: Exclude<WrittenQuery, string> =
+    typeof written === "string" ? { sql: written } : written;
+  function refuse(problem: string): never {
+    throw faultOfMistakes([{ at: [...at, "sql"], problem }]);
+  }
+
+  let text = query;
+  if (readFile && sql !== undefined) {
+    if (query !== undefined) refuse("Give either sql, which names a file, or query, which is the SQL itself.");
+    try {
+      text = readFile(sql);
+    } catch (error) {
+      refuse(`Cannot read ${sql} (${codeOf(error) ?? messageOf(error)}). Its path is taken from this file's folder.`);
+    }
+  }
+  if (text === undefined)
+    refuse(
+      sql
+        ? "A worker reads no file of SQL. Give the SQL itself as query, or use sparkify apply."
+        : "sql is required: the path of a file of SQL.",
+    );
+  // A checkout on Windows has other line ends, and is the same definition.
+  return compact({ sql, query: text.replaceAll("\r\n", "\n"), by, onFail: onFail === "warn" ? onFail : undefined });
+}
+
+function assertFits(definition: unknown): void {
+  const bytes = Buffer.byteLength(JSON.stringify(definition) ?? "");
+  if (bytes <= MAX_DEFINITION_BYTES) return;
+  const problem = `The definition takes ${size(bytes)} with its SQL, and the limit is ${size(MAX_DEFINITION_BYTES)}. Name folders and patterns in place of single files, and keep long lists out of the SQL.`;
+  throw faultOfMistakes([{ at: [], problem }]);
+}
+
 function locator(folder: string): Locate {
   return (text, at) => {
     const isRelative = !/^[a-z][a-z0-9+.-]+:\/\//i.test(text) && !/^~([/\\]|$)/.test(text);
@@ -127,22 +165,24 @@ export function lakeOfDefinition(written: unknown, folder: string): string {
 /** A checked definition, and the lake that it is for. */
 export type LakeDefinition = Definition & { lake: string };
 
-/** Checks a definition, and brings it into its one form. Relative paths are taken from `folder`. The result passes again. */
-export function parseDefinition(written: unknown, folder: string): LakeDefinition {
-  const bytes = Buffer.byteLength(JSON.stringify(written) ?? "");
-  if (bytes > MAX_DEFINITION_BYTES) {
-    const problem = `The definition takes ${size(bytes)}, and the limit is ${size(MAX_DEFINITION_BYTES)}. Name folders and patterns in place of single files.`;
-    throw faultOfMistakes([{ at: [], problem }]);
-  }
+/**
+ * Checks a definition, and brings it into its one form. Relative paths are taken from `folder`. `readSql` is given on the machine
+ * that has the files of SQL, and their text goes into the result. The result passes again without it.
+ */
+export function parseDefinition(written: unknown, folder: string, readSql?: SqlReader): LakeDefinition {
+  assertFits(written);
   // This comes first, since the other messages quote values.
   assertNoMistakes(secretsIn(written));
   const result = FILE_SCHEMA.safeParse(written);
   if (!result.success) throw faultOfMistakes(mistakesIn(written, result.error.issues));
 
-  const { lake, input, songs, logs, columns = {}, ...options } = result.data;
+  const { lake, input, songs, logs, columns = {}, tables, checks, ...options } = result.data;
   const locate = locator(folder);
   const inputsAt = (kind: SourceKind, all: typeof logs) =>
     asList(all).map((each, index) => inputOf(each, [kind, index], locate));
+  const readFile = readSql && ((path: string) => readSql(resolve(folder, path)));
+  const queriesAt = (kind: QueryKind, all: typeof checks = {}) =>
+    Object.fromEntries(Object.entries(all).map(([name, each]) => [name, queryOf(each, [kind, name], readFile)]));
   const definition = {
     lake: locate(lake, ["lake"]),
     ...withoutDefaults(
@@ -152,9 +192,13 @@ export function parseDefinition(written: unknown, folder: string): LakeDefinitio
         logs: inputsAt("logs", logs),
         columns: compact(columns),
         ...options,
+        tables: queriesAt("tables", tables),
+        checks: queriesAt("checks", checks),
       }),
     ),
   };
+  assertFits(definition);
+  assertNoMistakes(secretsIn(definition));
   assertNoMistakes(brokenRules(definition, definition.lake));
   return definition;
 }

@@ -5,10 +5,10 @@ import { fieldList, plainKey } from "../model/fields.ts";
 import type { Field } from "../model/fields.ts";
 import { SOURCE_KINDS } from "../model/records.ts";
 import type { SourceKind } from "../model/records.ts";
-import { BUILT_IN, TABLE_NAMES, tableNamed } from "../model/schema.ts";
+import { BUILT_IN, isBuiltIn, kindOfOwnColumns, TABLE_NAMES, tableNamed } from "../model/schema.ts";
 import { NO_REMOVAL_LIMIT } from "../run/options.ts";
-import { declaredColumns } from "./definition.ts";
-import type { Definition, FieldDefinition, InputDefinition, MaskKind } from "./definition.ts";
+import { declaredColumns, QUERY_KINDS } from "./definition.ts";
+import type { Definition, FieldDefinition, InputDefinition, MaskKind, QueryKind } from "./definition.ts";
 import type { Keys, Mistake } from "./mistakes.ts";
 
 // What a definition must satisfy beyond its form: its names must exist, and its parts must agree.
@@ -16,8 +16,18 @@ import type { Keys, Mistake } from "./mistakes.ts";
 /** With the built-in fields and some for `extra`, these fit the places of the JSON kernel. */
 export const MAX_OWN_COLUMNS = 32;
 /** Every warehouse takes such a name, and none of them tells two of them apart by case alone. */
-const COLUMN_NAME = /^[a-z][a-z0-9_]{0,62}$/;
-const REDSHIFT_SYSTEM_COLUMNS = ["oid", "tableoid", "xmin", "xmax", "cmin", "cmax", "ctid", "insertxid", "deletexid"];
+export const COLUMN_NAME = /^[a-z][a-z0-9_]{0,62}$/;
+export const REDSHIFT_SYSTEM_COLUMNS = [
+  "oid",
+  "tableoid",
+  "xmin",
+  "xmax",
+  "cmin",
+  "cmax",
+  "ctid",
+  "insertxid",
+  "deletexid",
+];
 /** Without these a record has no place in any table. */
 const NEVER_MASKED = ["ts", "page"];
 
@@ -39,8 +49,8 @@ export function asColumnName(key: string): string {
 
 /** Whether an own column of this name would be mistaken for a field or a column that every lake has. */
 export function isBuiltInName(kind: SourceKind, name: string): boolean {
-  const tables = TABLE_NAMES.map((table) => tableNamed(table, BUILT_IN)).filter(
-    (table) => table.takesColumnsOf === kind,
+  const tables = TABLE_NAMES.filter((table) => kindOfOwnColumns(table) === kind).map((table) =>
+    tableNamed(table, BUILT_IN),
   );
   const fields = fieldList(kind).filter(({ role }) => role === "built-in");
   const taken = [
@@ -173,6 +183,38 @@ function brokenMasks(definition: Definition): Mistake[] {
   });
 }
 
+/** Every step of a run carries the tables' names, and each query is a stage of its own. */
+const MAX_QUERIES = { tables: 50, checks: 100 };
+/** Redshift loads a table by way of one whose name is longer. */
+const QUERY_NAME = /^[a-z][a-z0-9_]{0,47}$/;
+const VIEW_NAMES = [
+  "plays",
+  "sessions",
+  "user_levels",
+  "sources",
+  "rejects",
+  "failed_records",
+  "check_failures",
+  "runs",
+  "changes",
+];
+const NAMES_IN_SNOWFLAKE = ["songplays_fact", "user_dim", "songs_dim", "artist_dim", "time_dim", "events_fact"];
+/** The last two are the log of the warehouses' loads, and a key that every object has. */
+const RESERVED_NAMES = [...VIEW_NAMES, ...NAMES_IN_SNOWFLAKE, "sparkify_loads", "constructor"];
+
+function brokenQueryNames(definition: Definition, kind: QueryKind): Mistake[] {
+  return Object.keys(definition[kind] ?? {}).flatMap((name, index) => {
+    let problem: string | undefined;
+    if (!QUERY_NAME.test(name))
+      problem = `A name has up to 48 small letters, digits and underscores, and begins with a letter. Call this one ${asColumnName(name).slice(0, 48)}.`;
+    else if (kind === "tables" && (isBuiltIn(name) || RESERVED_NAMES.includes(name)))
+      problem = `The name ${name} is taken by a built-in table or view. Choose another.`;
+    else if (index === MAX_QUERIES[kind])
+      problem = `A lake takes at most ${MAX_QUERIES[kind]} ${kind}. Join some of them.`;
+    return problem ? { at: [kind, name], problem } : [];
+  });
+}
+
 function brokenOptions({ input, logs, load, maxRemoved }: Definition, lake: string): Mistake[] {
   const mistakes: Mistake[] = [];
   if (!input && !logs)
@@ -191,6 +233,7 @@ export function brokenRules(definition: Definition, lake: string): Mistake[] {
   return [
     ...SOURCE_KINDS.flatMap((kind) => [...brokenInputs(definition, kind), ...brokenColumns(definition, kind)]),
     ...brokenMasks(definition),
+    ...QUERY_KINDS.flatMap((kind) => brokenQueryNames(definition, kind)),
     ...brokenOptions(definition, lake),
   ];
 }

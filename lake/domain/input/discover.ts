@@ -8,6 +8,7 @@ import { some } from "../../wording.ts";
 import type { Input } from "../definition/inputs.ts";
 import { lakeFolders } from "../layout/paths.ts";
 import type { SourceKind } from "../model/records.ts";
+import type { TableName } from "../model/schema.ts";
 import { exclusionTest, globMatcher, isArchiveName, isFolderOf, isLitter, isPlaceOf } from "./names.ts";
 
 // Finds the source files of one kind: under `--input`, at a place that `--songs` or `--logs` names, or by a pattern.
@@ -187,7 +188,7 @@ async function underInput(search: Search, key: string): Promise<Discovery> {
 /** Lists one input, in the order of the files' URLs. */
 export async function discover(
   input: Pick<Input, "kind" | "from" | "isRoot" | "exclude">,
-  lake: { output: string; ownsEvents: boolean; isDefined?: boolean },
+  lake: { output: string; ownsEvents: boolean; isDefined?: boolean; ownTables?: TableName[] },
   signal?: AbortSignal,
   most?: number,
 ): Promise<Discovery> {
@@ -198,7 +199,7 @@ export async function discover(
   }
   assertAllowed(location);
   const { root, key } = splitLocation(location);
-  const reserved = lakeFolders(lake.output, { events: lake.ownsEvents }).map(realLocation);
+  const reserved = lakeFolders(lake.output, { events: lake.ownsEvents, ownTables: lake.ownTables }).map(realLocation);
   const search = { kind, store: await openStore(root, signal), reserved, most };
   const found = await (input.isRoot ? underInput(search, key) : atNamedPlace(search, key));
   sortByText(found.files, (file) => file.url);

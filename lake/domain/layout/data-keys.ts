@@ -1,7 +1,6 @@
 import { randomBytes } from "node:crypto";
 import { PERIOD_NAME, periodNamed } from "../model/periods.ts";
-import { isDaily } from "../model/schema.ts";
-import type { TableName } from "../model/schema.ts";
+import { isBuiltIn, isDaily } from "../model/schema.ts";
 import { periodPath, tableOfPath } from "./paths.ts";
 
 // The keys of data files in Iceberg and Delta, such as `events/data/part-2018-11-01-01a2a905f1c26532fc52.parquet`.
@@ -28,11 +27,11 @@ export function newKey(path: string, { besideHive }: { besideHive: boolean }): s
 
 /** The path of which a data file is a version, or undefined if the key is not one that `newKey` could give. */
 export function pathOfKey(key: string): string | undefined {
-  const [, name, periodName] = DATA_KEY.exec(key) ?? [];
-  if (!name) return undefined;
+  const [, table, periodName] = DATA_KEY.exec(key) ?? [];
+  if (!table) return undefined;
 
-  const table = name as TableName;
-  if (!isDaily(table)) return periodName ? undefined : `${table}/part.parquet`;
+  const isByDay = isBuiltIn(table) ? isDaily(table) : periodName !== undefined;
+  if (!isByDay) return periodName ? undefined : `${table}/part.parquet`;
   const period = periodName ? periodNamed(periodName) : NaN;
   return Number.isNaN(period) ? undefined : periodPath(table, period);
 }

@@ -1,8 +1,9 @@
 import { tableOfKey } from "../../core/formats/table.ts";
 import { child } from "../../core/store/location.ts";
-import { isHour, nameOfPeriod, PERIOD_NAME, periodNamed, rangeOf } from "../model/periods.ts";
-import { isDaily, TABLES, tablesOf } from "../model/schema.ts";
-import type { DailyTable, TableName } from "../model/schema.ts";
+import { DAY_COLUMNS } from "../model/own-tables.ts";
+import { dayOfPeriod, isHour, nameOfPeriod, PERIOD_NAME, periodNamed, rangeOf } from "../model/periods.ts";
+import { builtInTablesOf, isBuiltIn, isDaily, TABLES } from "../model/schema.ts";
+import type { Table, TableName } from "../model/schema.ts";
 
 // A path names a table file by the rows that it is for. In Hive's layout that is also where the file is. The formats with
 // snapshots give each version of it a key of its own.
@@ -23,8 +24,9 @@ function unescapePartition(text: string): string | null {
   return text.replace(/%([0-9A-F]{2})/g, (_, hex: string) => String.fromCharCode(parseInt(hex, 16)));
 }
 
+/** Of a lake's own tables, only one by day has partitions, and is ever given values. */
 function folderOf(table: TableName, values: readonly (string | number | null)[]): string {
-  const names = Object.keys(TABLES[table].partitions);
+  const names = isBuiltIn(table) ? Object.keys(TABLES[table].partitions) : ["year", "month"].slice(0, values.length);
   return [table, ...names.map((name, i) => `${name}=${escapePartition(values[i] ?? null)}`)].join("/");
 }
 
@@ -36,7 +38,7 @@ export function partitionPath(table: TableName, values: readonly (string | numbe
 /** All songs, in a format that does not partition them. */
 export const ALL_SONGS_PATH = "songs/part.parquet";
 
-export function periodPath(table: DailyTable, period: number): string {
+export function periodPath(table: TableName, period: number): string {
   const date = new Date(rangeOf(period).from);
   return `${folderOf(table, [date.getUTCFullYear(), date.getUTCMonth() + 1])}/part-${nameOfPeriod(period)}.parquet`;
 }
@@ -45,13 +47,13 @@ export function periodPath(table: DailyTable, period: number): string {
  * The file that lets a table without rows open. It sits in a partition, so that readers find those columns too,
  * and with values from which they infer the right types.
  */
-export function emptyPath(table: TableName): string {
-  if (table === "users" || table === "artists") return partitionPath(table);
-  return `${folderOf(table, table === "songs" ? [0, "none"] : [1970, 1])}/empty.parquet`;
+export function emptyPath({ name, partitions }: Pick<Table, "name" | "partitions">): string {
+  if (Object.keys(partitions).length === 0) return partitionPath(name);
+  return `${folderOf(name, name === "songs" ? [0, "none"] : [1970, 1])}/empty.parquet`;
 }
 
 export function tableOfPath(path: string): TableName {
-  return tableOfKey(path) as TableName;
+  return tableOfKey(path);
 }
 
 const OF_PERIOD = new RegExp(`/part-(${PERIOD_NAME})\\.parquet$`);
@@ -59,6 +61,11 @@ const OF_PERIOD = new RegExp(`/part-(${PERIOD_NAME})\\.parquet$`);
 export function periodOfPath(path: string): number | undefined {
   const name = OF_PERIOD.exec(path)?.[1];
   return name === undefined ? undefined : periodNamed(name);
+}
+
+export function dayOfPath(path: string): number | undefined {
+  const period = periodOfPath(path);
+  return period === undefined ? undefined : dayOfPeriod(period);
 }
 
 /** What a path's `name=value` folders say, outermost first. */
@@ -81,13 +88,22 @@ export function isIgnoredByReaders(path: string): boolean {
 /** Whether a file in a table's folder is named as we would name it in Hive's layout. */
 export function isOurPath(path: string): boolean {
   const table = tableOfPath(path);
-  if (path === emptyPath(table)) return true;
-  if (!isDaily(table)) return path === partitionPath(table, partitionValues(path));
+  if (isBuiltIn(table) && !isDaily(table))
+    return (
+      path === emptyPath({ name: table, ...TABLES[table] }) || path === partitionPath(table, partitionValues(path))
+    );
+
+  // A lake's own table may have had either layout.
+  if (!isBuiltIn(table) && path === partitionPath(table)) return true;
+  if (path === emptyPath({ name: table, partitions: DAY_COLUMNS })) return true;
   const period = periodOfPath(path);
   return Number.isInteger(period) && !isHour(period!) && path === periodPath(table, period!);
 }
 
 /** All that a run may change. */
-export function lakeFolders(root: string, options: { events: boolean }): string[] {
-  return [...tablesOf(options), "_lake"].map((name) => child(root, name));
+export function lakeFolders(
+  root: string,
+  { events, ownTables = [] }: { events: boolean; ownTables?: TableName[] },
+): string[] {
+  return [...builtInTablesOf({ events }), ...ownTables, "_lake"].map((name) => child(root, name));
 }

@@ -11,3 +11,15 @@ export function dateOf(day: number): string {
 
 /** From 0 for Monday. Day 0 was a Thursday. */
 export const weekdayOf = (day: number) => (day + 3) % 7;
+
+/** The first and the last day of a stretch. */
+export type DayRange = [first: number, last: number];
+
+export function rangesOfDays(days: Iterable<number>): DayRange[] {
+  const ranges: DayRange[] = [];
+  for (const day of [...new Set(days)].sort((a, b) => a - b)) {
+    if (ranges.at(-1)?.[1] === day - 1) ranges.at(-1)![1] = day;
+    else ranges.push([day, day]);
+  }
+  return ranges;
+}

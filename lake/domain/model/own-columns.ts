@@ -34,7 +34,7 @@ export function columnsOfKind({ columns = [] }: WithColumns, kind: OwnColumn["ki
 }
 
 /** A text that differs whenever the columns do. It is empty for none. */
-export const signatureOf = (columns: OwnColumn[]) =>
+export const signatureOf = (columns: { id: number; name: string; type: string }[]) =>
   columns.map(({ id, name, type }) => `${id} ${name} ${type}`).join();
 
 export const keptName = ({ name, type }: DeclaredColumn) => `${name}:${type}`;

@@ -1,6 +1,8 @@
 import type { Shape } from "../../core/columns/frame.ts";
-import { columnsOfKind, shapeInTables } from "./own-columns.ts";
+import { columnsOfKind, shapeInTables, signatureOf } from "./own-columns.ts";
 import type { OwnColumn, WithColumns } from "./own-columns.ts";
+import { DAY_COLUMNS } from "./own-tables.ts";
+import type { LakeSchema, OwnTable } from "./own-tables.ts";
 
 interface BuiltInTable {
   /** The columns in the files of Hive's layout. */
@@ -89,53 +91,107 @@ export const TABLES = {
   },
 } as const satisfies Record<string, BuiltInTable>;
 
-export type TableName = keyof typeof TABLES;
-export const TABLE_NAMES = Object.keys(TABLES) as TableName[];
+export type BuiltInName = keyof typeof TABLES;
+export const TABLE_NAMES = Object.keys(TABLES) as BuiltInName[];
+/** The name of a built-in table, or of one of a lake's own. */
+export type TableName = string;
+export const isBuiltIn = (table: TableName): table is BuiltInName => Object.hasOwn(TABLES, table);
 
-/** The tables that have a file a day. */
+/** The built-in tables that have a file a day. */
 export const DAILY_TABLES = ["songplays", "time", "events"] as const;
 export type DailyTable = (typeof DAILY_TABLES)[number];
-export type Dimensional = Exclude<TableName, DailyTable>;
+export type Dimensional = Exclude<BuiltInName, DailyTable>;
 export const isDaily = (table: TableName): table is DailyTable => DAILY_TABLES.includes(table as DailyTable);
 
-/** The tables that are made from the logs, and so lose rows when a user is erased. */
+/** The built-in tables that are made from the logs, and so lose rows when a user is erased. */
 export const USER_TABLES: readonly TableName[] = [...DAILY_TABLES, "users"];
 
-/** A value for each table that a lake has. Every lake has all but `events`. */
-export type PerTable<T> = Record<Exclude<TableName, "events">, T> & { events?: T };
+/** A value for each table that a lake has. Every lake has all the built-in ones but `events`, and may have its own. */
+export type PerTable<T> = Record<Exclude<BuiltInName, "events">, T> & { events?: T } & Record<TableName, T>;
 
-export function tablesOf({ events }: { events: boolean }): TableName[] {
+export function builtInTablesOf({ events }: { events: boolean }): BuiltInName[] {
   return TABLE_NAMES.filter((table) => events || table !== "events");
 }
 
-/** A table as one lake has it. Its `columns` end with the lake's own. */
-export interface Table extends BuiltInTable {
-  name: TableName;
-  own: OwnColumn[];
-  /** Every column, as in Iceberg, Delta and the warehouses: the built-in ones, the partition columns, and then the own ones. */
-  all: Shape;
+export function tablesOf(lake: { events: boolean } & LakeSchema): TableName[] {
+  return [...builtInTablesOf(lake), ...(lake.tables ?? []).map(({ name }) => name)];
 }
 
-/** For a caller that reads only built-in columns, or knows no lake. */
-export const BUILT_IN: WithColumns = {};
+/** A table as one lake has it. */
+export interface Table {
+  name: TableName;
+  /** Whether it is made by the lake's own SQL. */
+  isOwn: boolean;
+  /** The columns in the files of Hive's layout, and those in its paths. */
+  columns: Shape;
+  partitions: Shape;
+  /** Every column, in the order of Iceberg, Delta and the warehouses. */
+  all: Shape;
+  fieldIds: Record<string, number>;
+  /** The columns that a definition has added to a built-in table. They come last. */
+  own: OwnColumn[];
+  /** The column by whose day the files are divided, if they are. */
+  dayColumn: string | undefined;
+  /** A text that differs whenever the columns do. It is empty for a table that is all built in. */
+  signature: string;
+}
 
-export function tableNamed(name: TableName, lake: WithColumns): Table {
-  const table: BuiltInTable = TABLES[name];
-  const own = table.takesColumnsOf ? columnsOfKind(lake, table.takesColumnsOf) : [];
+/** For a caller that reads only what is built in, or knows no lake. */
+export const BUILT_IN: LakeSchema = {};
+
+const idsOf = (fixed: Shape, others: { name: string; id: number }[]): Record<string, number> =>
+  Object.fromEntries([
+    ...Object.keys(fixed).map((name, index) => [name, index + 1]),
+    ...others.map(({ name, id }) => [name, id]),
+  ]);
+
+function builtInTable(name: BuiltInName, lake: WithColumns): Table {
+  const { columns, partitions, takesColumnsOf }: BuiltInTable = TABLES[name];
+  const own = takesColumnsOf ? columnsOfKind(lake, takesColumnsOf) : [];
+  const fixed = { ...columns, ...partitions };
   const added = shapeInTables(own);
   return {
-    ...table,
     name,
+    isOwn: false,
+    columns: { ...columns, ...added },
+    partitions,
+    all: { ...fixed, ...added },
+    fieldIds: idsOf(fixed, own),
     own,
-    columns: { ...table.columns, ...added },
-    all: { ...table.columns, ...table.partitions, ...added },
+    dayColumn: isDaily(name) ? "start_time" : undefined,
+    signature: signatureOf(own),
   };
 }
 
-export function perTable<T>(valueOf: (table: TableName) => T): Record<TableName, T>;
+function ownTable({ name, byDay, columns }: Omit<OwnTable, "reads">): Table {
+  const ofQuery = Object.fromEntries(columns.map((column) => [column.name, column.type]));
+  const { date, ...inPath } = DAY_COLUMNS;
+  const fixed = byDay ? DAY_COLUMNS : {};
+  return {
+    name,
+    isOwn: true,
+    columns: byDay ? { ...ofQuery, date } : ofQuery,
+    partitions: byDay ? inPath : {},
+    all: { ...ofQuery, ...fixed },
+    fieldIds: idsOf(fixed, columns),
+    own: [],
+    dayColumn: byDay ? "date" : undefined,
+    signature: `${byDay ? "by day" : "whole"}: ${signatureOf(columns)}`,
+  };
+}
+
+/** An own table that the lake no longer has is given without columns. */
+export function tableNamed(name: TableName, lake: LakeSchema): Table {
+  if (isBuiltIn(name)) return builtInTable(name, lake);
+  return ownTable(lake.tables?.find((table) => table.name === name) ?? { name, byDay: false, columns: [] });
+}
+
+export const kindOfOwnColumns = (name: BuiltInName) => (TABLES[name] as BuiltInTable).takesColumnsOf;
+
+export function perTable<T>(valueOf: (table: BuiltInName) => T): Record<BuiltInName, T>;
 export function perTable<T>(valueOf: (table: TableName) => T, tables: TableName[]): PerTable<T>;
-export function perTable<T>(valueOf: (table: TableName) => T, tables = TABLE_NAMES) {
-  return Object.fromEntries(tables.map((table) => [table, valueOf(table)])) as Record<TableName, T>;
+export function perTable<T>(valueOf: (table: never) => T, tables: TableName[] = TABLE_NAMES) {
+  return Object.fromEntries(tables.map((table) => [table, valueOf(table as never)]));
 }
 
 export function isReferredTo(table: TableName): boolean {

@@ -21,6 +21,11 @@ export interface TableSummary extends RowChanges {
   files: number;
 }
 
+export interface CheckSummary {
+  name: string;
+  rows: number;
+}
+
 export type CommandName = "run" | "apply" | "rollback" | "repair" | "forget" | "erase" | "convert";
 
 /** Whether a command reads the input. The others are maintenance. */
@@ -43,6 +48,8 @@ export interface RunOutcome {
   isDefined?: boolean;
   /** For `apply`: how the definition differs from the one that the lake had, a line for each change. */
   differences?: string[];
+  /** The checks of the definition, with the wrong rows that each has found. Only a run or `apply` has them. */
+  checks?: CheckSummary[];
   /** A dry run says what it would have done. */
   dryRun: boolean;
   /** The input and options that the lake follows, and that `run --lake` repeats. */

@@ -1,6 +1,8 @@
 import { inFlight } from "../../core/store/in-flight.ts";
 import type { Store } from "../../core/store/store.ts";
 import { unlessDamaged } from "../../damage.ts";
+import type { DayRange } from "../model/days.ts";
+import type { TableName } from "../model/schema.ts";
 import type { HistoryEntry, RunOutcome } from "../run/summary.ts";
 import { loadRows, saveList } from "./arrow-files.ts";
 import { PARTS } from "./kept.ts";
@@ -20,6 +22,7 @@ const HISTORY = {
   summary: "text",
   retired: "text",
   definition: "text?",
+  changedDays: "text?",
 } as const;
 
 /** The lake as one commit left it. */
@@ -33,6 +36,8 @@ export interface State {
   retired: string[];
   /** Undefined for a state of a lake on flags. */
   definition?: StateDefinition;
+  /** For each table, the days that the commit changed. Lake formats 1 and 2 did not record them. */
+  changedDays?: Record<TableName, DayRange[]>;
 }
 
 export function currentState({ lists, runs, definition }: Manifest): State {
@@ -61,6 +66,7 @@ export async function loadStates(lake: Store, key: string): Promise<State[]> {
     summary: JSON.parse(row.summary) as RunOutcome,
     retired: JSON.parse(row.retired) as string[],
     definition: row.definition === null ? undefined : (JSON.parse(row.definition) as StateDefinition),
+    changedDays: row.changedDays === null ? undefined : (JSON.parse(row.changedDays) as State["changedDays"]),
   }));
 }
 
@@ -71,6 +77,7 @@ export function saveHistory(lake: Store, states: State[]): Promise<string> {
     summary: JSON.stringify(state.summary),
     retired: JSON.stringify(state.retired),
     definition: state.definition ? JSON.stringify(state.definition) : null,
+    changedDays: state.changedDays ? JSON.stringify(state.changedDays) : null,
   }));
   return saveList(lake, "history", HISTORY, rows);
 }

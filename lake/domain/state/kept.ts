@@ -199,6 +199,20 @@ export const LATEST_INDEX = { file: "text" } as const;
 
 export const recordsOn = (day: Period) => day.plays + day.duplicates + day.others + day.otherDuplicates;
 
+/** Each day of an own table that is up to date, and each day of a check that found nothing. A query that is not by day has a null day. */
+export const RESULTS = {
+  kind: wordOf<"table" | "check">(),
+  name: "text",
+  day: "int32?",
+  /** A fingerprint of the SQL and of all that it read. */
+  inputs: "text",
+} as const;
+export type QueryResult = Row<typeof RESULTS>;
+
+/** The rows that the last run's checks found, whether or not it committed. */
+export const CHECK_FAILURES = { check_name: "text", row_json: "text" } as const;
+export const CHECK_FAILURES_KEY = "_lake/check-failures.arrow";
+
 export const FLAT_SONGS_KEY = "_lake/songs.parquet";
 export const KEPT = "_lake/kept";
 export const ATHENA_RESULTS = "_lake/athena";

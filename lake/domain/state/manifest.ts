@@ -7,7 +7,7 @@ import { Damage } from "../../damage.ts";
 import { Fault } from "../../fault.ts";
 import { partitionPath } from "../layout/paths.ts";
 import type { Matching } from "../model/match.ts";
-import type { WithColumns } from "../model/own-columns.ts";
+import type { LakeSchema } from "../model/own-tables.ts";
 import type { TableName } from "../model/schema.ts";
 import { DEFAULTS, lastingOptions } from "../run/options.ts";
 import type { RunOutcome } from "../run/summary.ts";
@@ -32,11 +32,13 @@ export interface Lists {
   files: string;
   /** Format 1 has none. */
   history?: string;
+  /** Only a lake with SQL of its own has this. */
+  results?: string;
 }
 const LIST_NAMES = ["sources", "parts", "catalog", "latestPlays", "days", "files"] as const;
 
 /** The options that the tables were built with. */
-export interface TableOptions extends Matching, WithColumns {
+export interface TableOptions extends Matching, LakeSchema {
   events: boolean;
   format?: ChosenFormat;
 }

@@ -3,8 +3,8 @@ import type { Store } from "../../core/store/store.ts";
 import { Fault } from "../../fault.ts";
 import { groupBy } from "../../lists.ts";
 import { tableOfPath } from "../layout/paths.ts";
-import { perTable, tableNamed, tablesOf } from "../model/schema.ts";
-import type { Table, TableName } from "../model/schema.ts";
+import { tableNamed, tablesOf } from "../model/schema.ts";
+import type { TableName } from "../model/schema.ts";
 import { loadRows } from "./arrow-files.ts";
 import { FILES } from "./kept.ts";
 import type { TableFile } from "./kept.ts";
@@ -17,24 +17,19 @@ export interface Snapshot {
   manifest: Manifest;
   /** The tables that this lake has. */
   tables: TableName[];
-  /** The columns and keys of each, and of one that the lake has left out. */
-  schema: Record<TableName, Table>;
   files: Record<TableName, TableFile[]>;
 }
+
+export const tableOf = ({ manifest }: Snapshot, table: TableName) => tableNamed(table, manifest.options);
+export const filesOf = ({ files }: Snapshot, table: TableName) => files[table] ?? [];
 
 export async function hasMovedOn({ lake, manifest }: Pick<Snapshot, "lake" | "manifest">): Promise<boolean> {
   return (await readManifest(lake)).runs[0].id !== manifest.runs[0].id;
 }
 
 export function snapshotOf(lake: Store, manifest: Manifest, all: TableFile[]): Snapshot {
-  const files = groupBy(all, (file) => tableOfPath(file.path));
-  return {
-    lake,
-    manifest,
-    tables: tablesOf(manifest.options),
-    schema: perTable((table) => tableNamed(table, manifest.options)),
-    files: perTable((table) => files.get(table) ?? []),
-  };
+  const files = Object.fromEntries(groupBy(all, (file) => tableOfPath(file.path)));
+  return { lake, manifest, tables: tablesOf(manifest.options), files };
 }
 
 const MAX_TRIES = 5;

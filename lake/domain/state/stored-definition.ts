@@ -10,7 +10,9 @@ import type { FieldMask } from "../definition/masks.ts";
 import { faultOfMistakes } from "../definition/mistakes.ts";
 import { FIRST_OWN_ID } from "../model/own-columns.ts";
 import type { OwnColumn } from "../model/own-columns.ts";
+import type { OwnCheck, OwnTable, ResultColumn } from "../model/own-tables.ts";
 import { SOURCE_KINDS } from "../model/records.ts";
+import type { TableName } from "../model/schema.ts";
 
 // The definition as a lake stores it: in the manifest, and in a copy outside `_lake/`. The newer of the two is in force,
 // so the definition outlasts the loss of `_lake/`, and restoring an older one lifts no mask.
@@ -22,6 +24,9 @@ export interface StateDefinition {
   /** Undefined after a rollback to when the lake ran on flags. It has no `format`, which only `convert` changes. */
   definition?: Definition;
   columns: OwnColumn[];
+  /** Both are absent from a lake without SQL of its own. */
+  tables?: OwnTable[];
+  checks?: OwnCheck[];
 }
 
 export interface StoredDefinition extends StateDefinition {
@@ -29,6 +34,8 @@ export interface StoredDefinition extends StateDefinition {
   revision: number;
   /** Every own column that the lake has ever had. */
   allColumns: OwnColumn[];
+  /** Every own table that the lake has ever had, with the highest id that any of its columns has had. */
+  allTables: Record<TableName, number>;
   /** The masks to apply. Each has every path that its field has had since it was masked, so that no rollback uncovers one. */
   masks: FieldMask[];
   /** Every field that the lake has ever hashed, and a hash by which it knows the key. Both outlast the masks, as the hashes may. */
@@ -36,7 +43,9 @@ export interface StoredDefinition extends StateDefinition {
 }
 
 export function stateDefinitionOf(stored: StoredDefinition | undefined): StateDefinition | undefined {
-  return stored?.definition && { definition: stored.definition, columns: stored.columns };
+  if (!stored?.definition) return undefined;
+  const { definition, columns, tables, checks } = stored;
+  return { definition, columns, ...(tables && { tables }), ...(checks && { checks }) };
 }
 
 /** A column stays the same one for as long as the definition has it. */
@@ -59,6 +68,23 @@ export function columnsAfter(stored: StoredDefinition | undefined, definition: D
   return columns.sort((a, b) => a.id - b.id);
 }
 
+/** Gives the columns of a table's query their ids. One keeps its id for as long as it keeps its name and type. */
+export function withColumnIds(
+  stored: StoredDefinition | undefined,
+  table: TableName,
+  columns: Omit<ResultColumn, "id">[],
+): ResultColumn[] {
+  const before = stored?.tables?.find(({ name }) => name === table)?.columns ?? [];
+  let lastId = Math.max(FIRST_OWN_ID - 1, stored?.allTables[table] ?? 0);
+  const withIds: ResultColumn[] = [];
+  for (const { name, type } of columns) {
+    const known = before.find((column) => column.name === name && column.type === type);
+    if (!known) lastId++;
+    withIds.push(known ?? { id: lastId, name, type });
+  }
+  return withIds;
+}
+
 /** What a lake stores once it has this state. It is the same object if nothing differs. */
 export function revised(
   stored: StoredDefinition | undefined,
@@ -71,13 +97,19 @@ export function revised(
     const earlierPaths = stored?.masks.find(({ field }) => field === mask.field)?.paths ?? [];
     return { ...mask, paths: [...new Set([...earlierPaths, ...mask.paths])] };
   }
+  const allTables = { ...stored?.allTables };
+  for (const table of state?.tables ?? [])
+    allTables[table.name] = Math.max(allTables[table.name] ?? 0, ...table.columns.map(({ id }) => id));
   const columns = state?.columns ?? [];
   const earlier = (stored?.allColumns ?? []).filter(({ id }) => !columns.some((column) => column.id === id));
   return {
     revision: Math.max(Date.now(), (stored?.revision ?? 0) + 1),
     definition: asStored?.definition,
     columns,
+    tables: asStored?.tables,
+    checks: asStored?.checks,
     allColumns: [...earlier, ...columns],
+    allTables,
     masks: masksOf(state?.definition).map(withEarlierPaths),
     hashed: stored?.hashed,
   };

@@ -27,7 +27,7 @@ export interface Survey {
   /** The keys of files that have the manifest's size but other bytes, which may be damage or newer rows. */
   altered: string[];
   /** The id of each table that has one. */
-  tableIds: Partial<Record<TableName, string>>;
+  tableIds: Record<TableName, string | undefined>;
 }
 
 /** What `_lake/` says that the tables hold. */
@@ -78,7 +78,7 @@ export interface Format {
   writesInPlace: boolean;
   pathOfSong(song: { year: number | null; artist_id: string | null }): string;
   /** The file that a table without rows needs in order to open, if it needs one. */
-  emptyPath?(table: TableName): string;
+  emptyPath?(table: Table): string;
   /** The columns of a table's staged rows. */
   stagedShape(table: Table): Shape;
   /** The columns of a table's Parquet files. */

@@ -1,7 +1,10 @@
+import type { DuckDBConnection } from "@duckdb/node-api";
+import type { TableName } from "../../domain/model/schema.ts";
 import { ANALYSIS_VIEWS, eventsFromSongplays, tablesUnder, viewSql } from "./analysis-views.ts";
+import type { AnalysisView } from "./analysis-views.ts";
 import { asPattern, identifier, quoted, withoutRows } from "./engine.ts";
 import type { Engine } from "./engine.ts";
-import type { Relation } from "./lake-views.ts";
+import type { Relation } from "./relation.ts";
 
 export const WITHOUT_EVENTS =
   "This lake has no events table, so only matched plays have a song, artist and length here. A run without --no-events adds it.";
@@ -11,6 +14,36 @@ export interface Attached {
   names: string[];
   /** Whether a view that was asked for has to make do with `songplays`. */
   lacksEvents: boolean;
+}
+
+/** The tables that a view reads. In a lake without `events`, the views make do with three others. */
+export function tablesBehind(view: AnalysisView, hasEvents: boolean): TableName[] {
+  return hasEvents ? tablesUnder(view) : ["songplays", "songs", "artists"];
+}
+
+/** `ownColumns` are the names of the lake's own columns of logs. */
+export async function declareView(
+  db: DuckDBConnection,
+  view: AnalysisView,
+  hasEvents: boolean,
+  ownColumns: string[],
+): Promise<void> {
+  const own = ownColumns.map(identifier);
+  const sql = viewSql(view, (table) => (table === "events" && !hasEvents ? eventsFromSongplays(own) : table), own);
+  await db.run(`CREATE VIEW ${view} AS ${sql}`);
+}
+
+/** Shuts the engine off from all files but these, for good. */
+export async function confine(
+  db: DuckDBConnection,
+  { files = [], folders = [] }: { files?: string[]; folders?: string[] },
+): Promise<void> {
+  const listOf = (paths: string[]) =>
+    `[${[...new Set(paths.flatMap((path) => [path, asPattern(path)]))].map(quoted).join(", ")}]`;
+  await db.run(`SET allowed_paths = ${listOf(files)}`);
+  await db.run(`SET allowed_directories = ${listOf(folders)}`);
+  await db.run("SET enable_external_access = false");
+  await db.run("SET lock_configuration = true");
 }
 
 /**
@@ -23,32 +56,26 @@ export async function attach(
   { wanted, output }: { wanted: (name: string) => boolean; output?: string },
 ): Promise<Attached> {
   const hasEvents = "events" in relations;
-  const canDerive = hasEvents || ["songplays", "songs", "artists"].every((table) => table in relations);
+  const canDerive = hasEvents || tablesBehind("plays", false).every((table) => table in relations);
   const views = canDerive ? ANALYSIS_VIEWS : [];
-  const under = new Set(
-    views.filter(wanted).flatMap((view) => (hasEvents ? tablesUnder(view) : ["songplays", "songs", "artists"])),
-  );
-  const own = (relations.songplays?.ownColumns ?? []).map(identifier);
+  const under = new Set(views.filter(wanted).flatMap((view) => tablesBehind(view, hasEvents)));
   const declared: string[] = [];
-  const allowed = output ? [output] : [];
+  let files = output ? [output] : [];
   for (const [name, { open, shape }] of Object.entries(relations)) {
     const opened = wanted(name) || under.has(name) ? await open() : shape && { sql: withoutRows(shape), paths: [] };
     if (!opened) continue;
     await db.run(`CREATE VIEW "${name}" AS ${opened.sql}`);
     declared.push(name);
-    for (const path of opened.paths) allowed.push(path, asPattern(path));
+    files = files.concat(opened.paths);
   }
-  for (const view of declared.includes("songplays") && declared.includes("artists") && declared.includes("songs")
-    ? views
-    : []) {
-    const sql = viewSql(view, (table) => (table === "events" && !hasEvents ? eventsFromSongplays(own) : table), own);
+
+  const hasTablesOfViews = tablesBehind("plays", false).every((table) => declared.includes(table));
+  for (const view of hasTablesOfViews ? views : []) {
     // Another writer's tables may lack the columns that a view needs, which matters only to a query that names it.
-    await db.run(`CREATE VIEW ${view} AS ${sql}`).catch((error: unknown) => {
+    await declareView(db, view, hasEvents, relations.songplays!.ownColumns ?? []).catch((error: unknown) => {
       if (relations.songplays!.shape) throw error;
     });
   }
-  await db.run(`SET allowed_paths = [${[...new Set(allowed)].map(quoted).join(", ")}]`);
-  await db.run("SET enable_external_access = false");
-  await db.run("SET lock_configuration = true");
+  await confine(db, { files });
   return { names: [...Object.keys(relations), ...views], lacksEvents: !hasEvents && under.size > 0 };
 }

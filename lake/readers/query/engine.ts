@@ -3,8 +3,8 @@ import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { DuckDBInstance } from "@duckdb/node-api";
 import type { DuckDBConnection } from "@duckdb/node-api";
-import { baseType } from "../../core/columns/frame.ts";
-import type { BaseType, ColumnType, Shape } from "../../core/columns/frame.ts";
+import { typeIn } from "../../core/columns/frame.ts";
+import type { ColumnType, Shape, TypeNames } from "../../core/columns/frame.ts";
 
 export interface Engine {
   db: DuckDBConnection;
@@ -12,7 +12,9 @@ export interface Engine {
   scratch: string;
 }
 
-const TYPES: Record<BaseType, string> = {
+const TYPES: TypeNames<string> = {
+  date: "DATE",
+  decimal: (precision, scale) => `DECIMAL(${precision},${scale})`,
   text: "VARCHAR",
   int32: "INTEGER",
   int64: "BIGINT",
@@ -21,7 +23,7 @@ const TYPES: Record<BaseType, string> = {
   timestamp: "TIMESTAMPTZ",
 };
 
-export const sqlType = (type: ColumnType) => TYPES[baseType(type)];
+export const sqlType = (type: ColumnType) => typeIn(TYPES, type);
 export const quoted = (text: string) => `'${text.replaceAll("'", "''")}'`;
 
 export const identifier = (name: string) => `"${name.replaceAll('"', '""')}"`;
@@ -36,12 +38,17 @@ export function parquetFiles(paths: string[], more = ""): string {
 }
 
 /** An in-memory DuckDB that never fetches an extension. */
-export async function withEngine<T>(use: (engine: Engine) => Promise<T>, timeZone = "UTC"): Promise<T> {
+export async function withEngine<T>(
+  use: (engine: Engine) => Promise<T>,
+  timeZone = "UTC",
+  settings: Record<string, string> = {},
+): Promise<T> {
   const scratch = await mkdtemp(join(tmpdir(), "sparkify-sql-"));
   const instance = await DuckDBInstance.create(":memory:", {
     autoinstall_known_extensions: "false",
     autoload_known_extensions: "false",
     temp_directory: join(scratch, "spill"),
+    ...settings,
   });
   try {
     const db = await instance.connect();

@@ -6,8 +6,8 @@ import type { TableName } from "../../domain/model/schema.ts";
 import { Fault } from "../../fault.ts";
 import { createTextTable, identifier, parquetFiles, withoutRows } from "./engine.ts";
 import type { Engine } from "./engine.ts";
-import type { Relation } from "./lake-views.ts";
 import { localCopies } from "./local-copies.ts";
+import type { Relation } from "./relation.ts";
 
 /** The names that Spark jobs give these tables: `songplays`, `songplays_table`, `songplay.parquet`, `dim_users`. */
 function tableNamedBy(folder: string): TableName | undefined {

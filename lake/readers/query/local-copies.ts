@@ -28,7 +28,7 @@ export async function download(lake: Store, key: string, to: string) {
   return reading();
 }
 
-function differs(lake: Store, path: string, how: string): Fault {
+export function differs(lake: Store, path: string, how: string): Fault {
   return new Fault(
     "fatal",
     `${child(lake.root, path)} ${how}. If a run is writing to the lake, try again when it has ended. Otherwise mend it with: ${repairCommand(lake.root)}`,

@@ -9,8 +9,10 @@ import { attach, WITHOUT_EVENTS } from "./attach.ts";
 import { quoted, withEngine } from "./engine.ts";
 import type { Engine } from "./engine.ts";
 import { foreignRelations } from "./foreign-folder.ts";
-import { failedRecords, relationsOf } from "./lake-views.ts";
-import type { Relation } from "./lake-views.ts";
+import { relationsOf } from "./lake-views.ts";
+import type { Reach } from "./lake-views.ts";
+import type { Relation } from "./relation.ts";
+import { failureViews } from "./state-views.ts";
 import { parseTree, tablesReadBy } from "./statement.ts";
 import { isoFormatter } from "./time-zone.ts";
 
@@ -60,8 +62,8 @@ export async function runSelect(db: DuckDBConnection, sql: string, timeZone = "U
 
 export interface QueryOptions {
   timeZone?: string;
-  /** Leaves out the columns of the lake's definition, which a named query does not know. */
-  withoutOwnColumns?: boolean;
+  /** Leaves out the columns and tables of the lake's definition, which a named query does not know. */
+  builtInOnly?: boolean;
   onNotice?(message: string): void;
 }
 
@@ -70,12 +72,13 @@ async function relationsAt(
   engine: Engine,
   lake: Store,
   named: Set<string>,
-  reading: { tree: unknown; withoutOwnColumns?: boolean },
+  reach: Reach,
 ): Promise<Record<string, Relation>> {
   try {
-    return relationsOf(engine, await readSnapshot(lake), reading);
+    return relationsOf(engine, await readSnapshot(lake), reach);
   } catch (error) {
-    if (named.size === 1 && named.has("failed_records")) return { failed_records: failedRecords(engine, lake) };
+    const ofFailures = failureViews(engine, lake);
+    if (named.size > 0 && [...named].every((name) => name in ofFailures)) return ofFailures;
     const isForeign = error instanceof Fault && !(error instanceof Damage) && !(await lake.children("_lake"));
     const foreign = isForeign ? await foreignRelations(engine, lake) : {};
     if (Object.keys(foreign).length === 0) throw error;
@@ -92,7 +95,7 @@ function withQuery<T>(
   return withEngine(async (engine) => {
     const tree = await parseTree(engine.db, sql);
     const named = tablesReadBy(tree);
-    const relations = await relationsAt(engine, lake, named, { tree, withoutOwnColumns: options.withoutOwnColumns });
+    const relations = await relationsAt(engine, lake, named, { tree, builtInOnly: options.builtInOnly });
     const isForeign = !("rejects" in relations);
     // Another writer's tables have no columns until they are opened, and SHOW TABLES names none.
     const wanted = (name: string) => named.has(name) || (isForeign && named.size === 0 && name in relations);

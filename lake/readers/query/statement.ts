@@ -4,7 +4,7 @@ import { nodesOf } from "./time-filters.ts";
 import type { Node } from "./time-filters.ts";
 
 /** Those that make rows from values. Others read files, run SQL of their own or write logs. */
-const HARMLESS_FUNCTIONS = new Set(["range", "generate_series", "unnest", "repeat", "json_each", "json_tree"]);
+export const HARMLESS_FUNCTIONS = new Set(["range", "generate_series", "unnest", "repeat", "json_each", "json_tree"]);
 
 // JavaScript's numbers would round an id in the query, so long ones travel as marked text.
 const LONG_NUMBER = /("(?:[^"\\]|\\.)*")|(?<![\d.eE+-])(-?\d{16,})(?![\d.eE])/g;

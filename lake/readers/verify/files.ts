@@ -15,6 +15,7 @@ import { filesOfHistory, loadHistory } from "../../domain/state/history.ts";
 import { FLAT_SONGS_KEY, keyOf, PARTS } from "../../domain/state/kept.ts";
 import type { TableFile } from "../../domain/state/kept.ts";
 import { filesOfLists } from "../../domain/state/listed-files.ts";
+import { filesOf, tableOf } from "../../domain/state/snapshot.ts";
 import type { Snapshot } from "../../domain/state/snapshot.ts";
 import type { Format } from "../../domain/tables/format.ts";
 import { loadFormat } from "../../domain/tables/load.ts";
@@ -45,11 +46,16 @@ async function footerOf(path: string, byteLength: number): Promise<FileMetaData 
 }
 
 const spell = (columns: SchemaElement[]) =>
-  columns.map(({ name, type, converted_type }) => `${name} ${converted_type ?? type}`).join(", ");
+  columns
+    .map(
+      ({ name, type, converted_type, precision, scale }) =>
+        `${name} ${converted_type ?? type}${precision ? `(${precision},${scale ?? 0})` : ""}`,
+    )
+    .join(", ");
 
 /** What the folder has that the manifest does not, and what the format's own metadata says otherwise. */
 async function verifyFolder(snapshot: Snapshot, table: TableName, format: Format): Promise<Finding[]> {
-  const files = snapshot.files[table];
+  const files = filesOf(snapshot, table);
   try {
     const { present, others } = await format.survey(snapshot.lake, [table], { files, isCurrent: true });
     const published = new Set(files.map(keyOf));
@@ -70,11 +76,11 @@ async function verifyFolder(snapshot: Snapshot, table: TableName, format: Format
 
 /** Compares one table's folder with the manifest, reading every file in full. */
 export async function verifyFiles(snapshot: Snapshot, table: TableName, scratch: string) {
-  const { lake, files } = snapshot;
+  const { lake } = snapshot;
   const format = await loadFormat(snapshot.manifest.options);
   const findings = await verifyFolder(snapshot, table, format);
   const readable: Readable[] = [];
-  const expected = spell(format.fileColumns(snapshot.schema[table]));
+  const expected = spell(format.fileColumns(tableOf(snapshot, table)));
 
   async function inspect(file: TableFile, index: number): Promise<void> {
     const { path } = file;
@@ -100,7 +106,7 @@ export async function verifyFiles(snapshot: Snapshot, table: TableName, scratch:
     else found("schema", `its columns are (${columns}), not (${expected})`);
   }
 
-  await inFlight(lake, files[table], inspect);
+  await inFlight(lake, filesOf(snapshot, table), inspect);
   return { findings: findings.sort((a, b) => (a.where < b.where ? -1 : Number(a.where > b.where))), readable };
 }
 

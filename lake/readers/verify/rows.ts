@@ -1,8 +1,8 @@
 import type { DuckDBConnection } from "@duckdb/node-api";
 import { ALL_SONGS_PATH, partitionValues, periodOfPath } from "../../domain/layout/paths.ts";
 import { rangeOf } from "../../domain/model/periods.ts";
-import { BUILT_IN, tableNamed } from "../../domain/model/schema.ts";
-import type { TableName } from "../../domain/model/schema.ts";
+import { BUILT_IN, tableNamed, TABLES } from "../../domain/model/schema.ts";
+import type { BuiltInName } from "../../domain/model/schema.ts";
 import { count } from "../../wording.ts";
 import { createTextTable, parquetFiles, withoutRows } from "../query/engine.ts";
 import type { Readable } from "./files.ts";
@@ -20,7 +20,7 @@ async function scans(db: DuckDBConnection, file: Readable): Promise<boolean> {
 }
 
 /** Declares a table over its readable files, with each row's path and what that path says about it. */
-async function declare(db: DuckDBConnection, table: TableName, files: Readable[]): Promise<void> {
+async function declare(db: DuckDBConnection, table: BuiltInName, files: Readable[]): Promise<void> {
   const { columns, all } = tableNamed(table, BUILT_IN);
   const artist = table === "songs" && files[0]?.path !== ALL_SONGS_PATH ? ", p.path_artist AS artist_id" : "";
   const paths = files.map(({ local, path }) => {
@@ -49,11 +49,11 @@ async function declare(db: DuckDBConnection, table: TableName, files: Readable[]
   );
 }
 
-/** Checks what the rows themselves must satisfy: partitions, unique keys and references. */
+/** Checks what the rows of the built-in tables must satisfy: partitions, unique keys and references. */
 export async function verifyRows(
   db: DuckDBConnection,
-  tables: TableName[],
-  readable: Record<TableName, Readable[]>,
+  tables: BuiltInName[],
+  readable: Record<BuiltInName, Readable[]>,
 ): Promise<Finding[]> {
   for (const table of tables) {
     const usable: Readable[] = [];
@@ -76,7 +76,7 @@ export async function verifyRows(
   }
 
   for (const table of tables) {
-    const { key, references, columns } = tableNamed(table, BUILT_IN);
+    const { key, references, columns } = TABLES[table];
     await look(
       "key",
       `SELECT path AS place, NULL AS example FROM "${table}" WHERE ${key} IS NULL`,

@@ -1,9 +1,9 @@
 import type { Store } from "../../core/store/store.ts";
-import { perTable } from "../../domain/model/schema.ts";
+import { isBuiltIn, perTable } from "../../domain/model/schema.ts";
 import { ERASED_KEY, findErased, hasUsersBeyond } from "../../domain/state/erased.ts";
 import { JOURNAL_KEY } from "../../domain/state/journal.ts";
 import { liveHolder } from "../../domain/state/lease.ts";
-import { readSnapshot } from "../../domain/state/snapshot.ts";
+import { filesOf, readSnapshot } from "../../domain/state/snapshot.ts";
 import type { Snapshot } from "../../domain/state/snapshot.ts";
 import { decodeDefinition, DEFINITION_KEY } from "../../domain/state/stored-definition.ts";
 import { rowsIn } from "../../lists.ts";
@@ -65,13 +65,17 @@ export async function verifyLake(lake: Store) {
     const readable = perTable((): Readable[] => []);
     for (const table of snapshot.tables) {
       const files = await verifyFiles(snapshot, table, scratch);
-      readable[table] = files.readable;
+      if (isBuiltIn(table)) readable[table] = files.readable;
       found.push(files.findings);
-      const rows = rowsIn(snapshot.files[table]);
+      const rows = rowsIn(filesOf(snapshot, table));
       const problem = `its files have ${digits(rows)} rows in all, and the manifest says ${digits(tables[table]!.rows)}`;
       if (rows !== tables[table]!.rows) found.push([{ kind: "rows", where: table, problem }]);
     }
-    return [...found, await verifyRows(db, snapshot.tables, readable), await verifyKept(snapshot)].flat();
+    return [
+      ...found,
+      await verifyRows(db, snapshot.tables.filter(isBuiltIn), readable),
+      await verifyKept(snapshot),
+    ].flat();
   });
   return { ok: findings.length === 0, tables, findings };
 }

@@ -1,4 +1,3 @@
-import { TABLE_NAMES } from "../../domain/model/schema.ts";
 import type { PerTable } from "../../domain/model/schema.ts";
 import { JOURNAL_KEY } from "../../domain/state/journal.ts";
 import { busy, liveHolder } from "../../domain/state/lease.ts";
@@ -27,12 +26,12 @@ export function assertCounts(
   remedy: string,
 ): void {
   const { tables } = manifest.runs[0];
-  const differences = TABLE_NAMES.filter(
-    (table) => table in counted && counted[table] !== (tables[table]?.rows ?? 0),
-  ).map(
-    (table) =>
-      `${table} has ${digits(counted[table]!)} rows there and ${digits(tables[table]?.rows ?? 0)} in the manifest`,
-  );
+  const differences = Object.keys(counted)
+    .filter((table) => counted[table] !== (tables[table]?.rows ?? 0))
+    .map(
+      (table) =>
+        `${table} has ${digits(counted[table]!)} rows there and ${digits(tables[table]?.rows ?? 0)} in the manifest`,
+    );
   if (differences.length)
     throw new Fault("blocked", `${warehouse} disagrees with the lake: ${differences.join("; ")}.\n${remedy}`);
 }

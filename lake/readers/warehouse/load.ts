@@ -4,23 +4,25 @@ import { BUILT_IN, tableNamed, tablesOf } from "../../domain/model/schema.ts";
 import type { TableName } from "../../domain/model/schema.ts";
 import type { Warehouse } from "../../domain/run/options.ts";
 import type { LoadSummary } from "../../domain/run/summary.ts";
-import { readSnapshot } from "../../domain/state/snapshot.ts";
+import { filesOf, readSnapshot } from "../../domain/state/snapshot.ts";
 import type { Snapshot } from "../../domain/state/snapshot.ts";
 import { Fault } from "../../fault.ts";
 import { assertSettled } from "./consistency.ts";
 import { athenaDdl } from "./glue/tables.ts";
-import type { Loaded, LoadOptions, Trial } from "./loading.ts";
+import type { Loaded, LoadOptions, TakenNames, Trial } from "./loading.ts";
 import { redshiftDialect } from "./redshift/dialect.ts";
 import { withManifests } from "./redshift/manifests.ts";
 import { snowflakeDialect, TIMEZONE } from "./snowflake/dialect.ts";
 import type { Dialect, Session } from "./sql/dialect.ts";
 import { fullLoadScript, loadBySql } from "./sql/load.ts";
-import { trySql } from "./sql/trial.ts";
+import { surveyInSession, trySql } from "./sql/trial.ts";
 
 interface Target {
   script(lake: string, tables: TableName[], snapshot?: Snapshot): Promise<string[]>;
   load(snapshot: Snapshot, options: LoadOptions): Promise<Loaded>;
   trial(lake: Store, hasEvents: boolean): Promise<Trial>;
+  /** Whose the tables of these names are. */
+  survey(lake: Store, ownTables: TableName[]): Promise<TakenNames>;
 }
 
 // Each driver is imported only when its warehouse is used.
@@ -40,6 +42,7 @@ const bySql = (open: typeof withSnowflake): Omit<Target, "script"> => ({
   load: (snapshot, options) =>
     open(snapshot.lake, (dialect, session) => loadBySql(dialect, session, snapshot, options)),
   trial: (lake, hasEvents) => open(lake, (dialect, session) => trySql(dialect, session, lake, hasEvents)),
+  survey: (lake, ownTables) => open(lake, (dialect, session) => surveyInSession(dialect, session, ownTables)),
 });
 
 const TARGETS: Record<Warehouse, Target> = {
@@ -51,11 +54,12 @@ const TARGETS: Record<Warehouse, Target> = {
       return athenaDdl(
         lake,
         tables.map((table) => tableNamed(table, snapshot?.manifest.options ?? BUILT_IN)),
-        snapshot?.files.songs,
+        snapshot && filesOf(snapshot, "songs"),
       );
     },
     load: async (snapshot, options) => (await import("./glue/load.ts")).loadGlue(snapshot, options),
     trial: async (lake, hasEvents) => (await import("./glue/trial.ts")).tryGlue(lake, hasEvents),
+    survey: async (lake, ownTables) => (await import("./glue/trial.ts")).surveyGlue(lake, ownTables),
   },
   snowflake: {
     script: async (lake, tables, snapshot) => [
@@ -74,6 +78,12 @@ const TARGETS: Record<Warehouse, Target> = {
 export const tryWarehouse = (warehouse: Warehouse, lake: Store, hasEvents: boolean) =>
   TARGETS[warehouse].trial(lake, hasEvents);
 
+/** Of the names that a lake's own tables are to have, those that someone else's tables have in a warehouse, and how it calls them. */
+export async function takenNames(warehouse: Warehouse, lake: Store, ownTables: TableName[]) {
+  const { owners, nameOf } = await TARGETS[warehouse].survey(lake, ownTables);
+  return ownTables.filter((table) => owners[table] === "foreign").map((table) => ({ table, there: nameOf(table) }));
+}
+
 function scriptNotes(
   warehouse: Warehouse,
   lake: string,
@@ -84,7 +94,7 @@ function scriptNotes(
     notes.push("Warehouses read from S3. Copy the lake there, and put its URL in place of s3://your-bucket/lake.");
   if (!given.hasSnapshot)
     notes.push(
-      "This is for a lake in the format hive without columns of its own. For any other, print it with --read-lake.",
+      "This is for a lake in the format hive without columns or tables of its own. For any other, print it with --read-lake.",
     );
   if (given.hasColumns)
     notes.push("This alters no table. One that exists must have the lake's own columns already, as a load sees to.");
@@ -108,12 +118,12 @@ export async function dryRun(
     ...scriptNotes(warehouse, lake, {
       ...options,
       hasSnapshot: snapshot !== undefined,
-      hasColumns: Boolean(snapshot?.manifest.options.columns),
+      hasColumns: Boolean(snapshot?.manifest.options.columns ?? snapshot?.manifest.options.tables),
     }).map((note) => `-- ${note}`),
     ...(
       await TARGETS[warehouse].script(
         isS3(lake) ? lake : "s3://your-bucket/lake",
-        snapshot?.tables.filter((table) => tablesOf(options).includes(table)) ?? tablesOf(options),
+        snapshot?.tables.filter((table) => options.events || table !== "events") ?? tablesOf(options),
         snapshot,
       )
     ).map((sql) => `${sql};`),

@@ -1,6 +1,8 @@
-import { tablesOf } from "../../domain/model/schema.ts";
-import type { TableName } from "../../domain/model/schema.ts";
+import { fingerprint } from "../../checksum.ts";
+import { isBuiltIn, tablesOf } from "../../domain/model/schema.ts";
+import type { PerTable, Table, TableName } from "../../domain/model/schema.ts";
 import type { LoadSummary } from "../../domain/run/summary.ts";
+import type { Snapshot } from "../../domain/state/snapshot.ts";
 import { Fault } from "../../fault.ts";
 
 export interface LoadOptions {
@@ -20,8 +22,22 @@ export type Owner = "ours" | "foreign" | "nobody";
 /** The comment on a table, by which a later load knows it. */
 export const MADE_BY_US = "Loaded by sparkify";
 
+/** The comment on one of a lake's own tables also tells its columns, so that a load knows when to make it again. */
+export function commentOn(table: Table | undefined): string {
+  return table?.isOwn ? `${MADE_BY_US}, with the columns ${fingerprint(table.signature).slice(0, 8)}` : MADE_BY_US;
+}
+
+/** The own tables that a lake has, and those that it has had, which a load drops. */
+export function ownTablesOf({ tables, manifest }: Snapshot): { present: TableName[]; former: TableName[] } {
+  const ever = Object.keys(manifest.definition?.allTables ?? {});
+  return {
+    present: tables.filter((table) => !isBuiltIn(table)),
+    former: ever.filter((table) => !tables.includes(table)),
+  };
+}
+
 export interface TakenNames {
-  owners: Record<TableName, Owner>;
+  owners: PerTable<Owner>;
   nameOf(table: TableName): string;
   /** The variable that chooses another place. */
   variable: string;
@@ -42,11 +58,15 @@ export function foreignTables(names: string[], variable: string): Fault {
 export function tablesToLoad(
   hasEvents: boolean,
   { owners, nameOf, variable }: TakenNames,
+  ownTables: TableName[] = [],
 ): { tables: TableName[]; warnings: string[] } {
-  const foreign = tablesOf({ events: false }).filter((table) => owners[table] === "foreign");
+  const foreign = [...tablesOf({ events: false }), ...ownTables].filter((table) => owners[table] === "foreign");
   if (foreign.length) throw foreignTables(foreign.map(nameOf), variable);
   return {
-    tables: tablesOf({ events: owners.events === "ours" || (hasEvents && owners.events === "nobody") }),
+    tables: [
+      ...tablesOf({ events: owners.events === "ours" || (hasEvents && owners.events === "nobody") }),
+      ...ownTables,
+    ],
     warnings:
       hasEvents && owners.events === "foreign"
         ? [

@@ -1,6 +1,6 @@
 import { randomUUID } from "node:crypto";
-import { baseType } from "../../columns/frame.ts";
-import type { BaseType } from "../../columns/frame.ts";
+import { baseType, typeIn } from "../../columns/frame.ts";
+import type { TypeNames } from "../../columns/frame.ts";
 import { statsOf } from "../statistics.ts";
 import { beginsWithFixedColumns } from "../table.ts";
 import type { DataFile, TableSchema } from "../table.ts";
@@ -35,7 +35,9 @@ export interface Action {
 export const PROTOCOL = { minReaderVersion: 1, minWriterVersion: 2 };
 export const ENGINE = "sparkify";
 
-const TYPES: Record<BaseType, string> = {
+const TYPES: TypeNames<string> = {
+  date: "date",
+  decimal: (precision, scale) => `decimal(${precision},${scale})`,
   text: "string",
   int32: "integer",
   int64: "long",
@@ -47,7 +49,7 @@ const TYPES: Record<BaseType, string> = {
 function fieldsOf({ columns }: TableSchema) {
   return Object.entries(columns).map(([name, type]) => ({
     name,
-    type: TYPES[baseType(type)],
+    type: typeIn(TYPES, type),
     nullable: true,
     metadata: {},
   }));
@@ -79,6 +81,8 @@ export function describeTable(schema: TableSchema, createdTime: number, id: stri
 /** A file's statistics as JSON. The text is put together here, since a 64-bit bound does not fit a JavaScript number. */
 function statsText({ columns }: TableSchema, file: DataFile): string {
   function boundText(name: string, bound: string): string {
+    if (columns[name] === "date?")
+      return JSON.stringify(new Date(Number(bound) * 86_400_000).toISOString().slice(0, 10));
     if (baseType(columns[name]!) !== "timestamp") return bound;
     const millis = Number(BigInt(bound) / 1000n);
     return JSON.stringify(new Date(millis));

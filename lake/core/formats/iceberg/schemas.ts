@@ -1,12 +1,14 @@
 import { isDeepStrictEqual } from "node:util";
-import { baseType } from "../../columns/frame.ts";
-import type { BaseType } from "../../columns/frame.ts";
+import { typeIn } from "../../columns/frame.ts";
+import type { TypeNames } from "../../columns/frame.ts";
 import type { TableSchema } from "../table.ts";
 
 // The schemas of an Iceberg table and of its Avro files, in format version 2. Readers go by the field ids, which are
 // those of https://iceberg.apache.org/spec/ under "Manifests" and "Manifest Lists".
 
-const TYPES: Record<BaseType, string> = {
+const TYPES: TypeNames<string> = {
+  date: "date",
+  decimal: (precision, scale) => `decimal(${precision}, ${scale})`,
   text: "string",
   int32: "int",
   int64: "long",
@@ -20,7 +22,7 @@ export function tableSchema({ columns, fieldIds }: TableSchema, schemaId: number
     id: fieldIds[name]!,
     name,
     required: false,
-    type: TYPES[baseType(type)],
+    type: typeIn(TYPES, type),
   }));
   return { type: "struct", "schema-id": schemaId, fields };
 }

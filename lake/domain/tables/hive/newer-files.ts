@@ -1,10 +1,11 @@
 import { measure } from "../../../checksum.ts";
 import { pickShape } from "../../../core/columns/frame.ts";
+import type { Shape } from "../../../core/columns/frame.ts";
 import { inFlight } from "../../../core/store/in-flight.ts";
 import type { Entry, Store } from "../../../core/store/store.ts";
 import { isOurPath, periodOfPath, tableOfPath } from "../../layout/paths.ts";
 import { periodAt } from "../../model/periods.ts";
-import { BUILT_IN, isDaily, tableNamed } from "../../model/schema.ts";
+import { isBuiltIn, isDaily, TABLES } from "../../model/schema.ts";
 import type { TableFile } from "../../state/kept.ts";
 import { lastCommitTime } from "../known-commits.ts";
 import type { KnownPast } from "../known-commits.ts";
@@ -12,7 +13,9 @@ import type { KnownPast } from "../known-commits.ts";
 /** Whether a file reads as one that a run wrote: it has the table's key, and rows of the day that its name says. */
 async function holdsRows(lake: Store, path: string): Promise<boolean> {
   const table = tableOfPath(path);
-  const { columns, key } = tableNamed(table, BUILT_IN);
+  // A lake's own table is built again from the others, so it has no row that they lack.
+  if (!isBuiltIn(table)) return false;
+  const { columns, key }: { columns: Shape; key: string } = TABLES[table];
   const { readBack } = await import("../read-back.ts");
   const frames = await readBack(lake, path, pickShape(columns, isDaily(table) ? [key, "start_time"] : [key]));
   const period = periodOfPath(path);

@@ -4,7 +4,8 @@ import { fromParquet } from "../../../core/columns/from-parquet.ts";
 import { compareText, lowerBound, textLowerBound } from "../../../core/columns/order.ts";
 import { take } from "../../../core/columns/reshape.ts";
 import { indices } from "../../../lists.ts";
-import type { Table } from "../../model/schema.ts";
+import { TABLES } from "../../model/schema.ts";
+import type { BuiltInName, Table } from "../../model/schema.ts";
 
 /** Returns a test for whether the frames have a key. There may be more keys than a Set holds, so it searches them in their order. */
 async function keyLookup(frames: AsyncIterable<Frame>, key: string): Promise<(value: Value) => boolean> {
@@ -30,7 +31,8 @@ async function keyLookup(frames: AsyncIterable<Frame>, key: string): Promise<(va
  * the facts that may refer to them have been rewritten.
  */
 export async function outgoingRows(table: Table, published: Uint8Array, next: AsyncIterable<Frame>) {
-  const { columns, key } = table;
+  const { columns } = table;
+  const { key } = TABLES[table.name as BuiltInName];
   const stays = await keyLookup(next, key);
   const leaving = (frame: Frame) => indices(frame.rows).filter((row) => !stays(valueAt(columnNamed(frame, key), row)));
   async function* rows() {

@@ -1,13 +1,14 @@
 import type { SchemaElement } from "hyparquet";
 import { measure } from "../../../checksum.ts";
 import { constantColumn, makeFrame } from "../../../core/columns/frame.ts";
-import { parquetColumns } from "../../../core/columns/parquet-footer.ts";
+import { IN_MICROS, parquetColumns } from "../../../core/columns/parquet-footer.ts";
 import { toParquet } from "../../../core/columns/to-parquet.ts";
 import type { Fence } from "../../../core/formats/metadata.ts";
 import { addToStats } from "../../../core/formats/statistics.ts";
 import type { Stats } from "../../../core/formats/statistics.ts";
 import type { Store } from "../../../core/store/store.ts";
 import { partitionsOfPath } from "../../layout/paths.ts";
+import { DAY_COLUMNS } from "../../model/own-tables.ts";
 import type { Table } from "../../model/schema.ts";
 import { streamedBody } from "../fenced-body.ts";
 import type { NewFile, WrittenFile } from "../format.ts";
@@ -19,16 +20,11 @@ import { schemaOf } from "./table-folder.ts";
 const COLUMNS_WITH_BOUNDS = ["songplay_id", "event_id", "start_time", "year", "month", "day"];
 
 /** Times are in microseconds. Spark takes a bound in milliseconds for microseconds, and silently skips the rows. */
-const TIMESTAMP_MICROS = {
-  converted_type: "TIMESTAMP_MICROS",
-  logical_type: { type: "TIMESTAMP", isAdjustedToUTC: true, unit: "MICROS" },
-} as const;
-
 export function fileColumns(table: Table): SchemaElement[] {
   const { columns, fieldIds } = schemaOf(table);
   return parquetColumns(columns).map((column) => ({
     ...column,
-    ...(column.logical_type?.type === "TIMESTAMP" && TIMESTAMP_MICROS),
+    ...(column.logical_type?.type === "TIMESTAMP" && IN_MICROS),
     field_id: fieldIds[column.name],
   }));
 }
@@ -44,7 +40,10 @@ function inMicros(millis: Float64Array): Float64Array {
 function encode({ table, path, frames }: NewFile) {
   const { columns, fixedColumns } = schemaOf(table);
   const valuesInPath = partitionsOfPath(path);
-  const bounded = COLUMNS_WITH_BOUNDS.filter((name) => fixedColumns.includes(name));
+  const isOwnByDay = table.isOwn && table.dayColumn !== undefined;
+  const bounded = isOwnByDay
+    ? Object.keys(DAY_COLUMNS)
+    : COLUMNS_WITH_BOUNDS.filter((name) => fixedColumns.includes(name));
   const stats: Stats = {};
 
   async function* framesWithAllColumns() {

@@ -1,6 +1,7 @@
 import type { Metadata } from "../../../core/formats/metadata.ts";
 import { newKey } from "../../layout/data-keys.ts";
 import { ALL_SONGS_PATH } from "../../layout/paths.ts";
+import { tableOf } from "../../state/snapshot.ts";
 import type { Format } from "../format.ts";
 import { fileColumns, writeDataFile } from "./data-files.ts";
 import { publishSnapshots } from "./publish.ts";
@@ -20,7 +21,7 @@ export function withSnapshots(metadata: Metadata): Format {
     write: writeDataFile,
     publish: (snapshot, tables, publication) => publishSnapshots(metadata, snapshot, tables, publication),
     async inspect(snapshot, table) {
-      const folder = await listTableFolder(snapshot.lake, snapshot.schema[table]);
+      const folder = await listTableFolder(snapshot.lake, tableOf(snapshot, table));
       return metadata.inspect(folder, dataFilesOf(snapshot, table));
     },
   };

@@ -4,7 +4,9 @@ import { inFlight } from "../../../core/store/in-flight.ts";
 import { child } from "../../../core/store/location.ts";
 import { isDataKey } from "../../layout/data-keys.ts";
 import { WAVES } from "../../layout/write-order.ts";
+import { isBuiltIn, TABLE_NAMES } from "../../model/schema.ts";
 import type { TableName } from "../../model/schema.ts";
+import { tableOf } from "../../state/snapshot.ts";
 import type { Snapshot } from "../../state/snapshot.ts";
 import type { Publication } from "../format.ts";
 import { dataFilesOf, isOwnKey, listTableFolder } from "./table-folder.ts";
@@ -31,7 +33,7 @@ async function publishTable(
   publication: Publication,
 ): Promise<string[]> {
   const { lake } = snapshot;
-  const folder = await listTableFolder(lake, snapshot.schema[table]);
+  const folder = await listTableFolder(lake, tableOf(snapshot, table));
   const files = snapshot.tables.includes(table) ? dataFilesOf(snapshot, table) : undefined;
   const options = {
     ...publication,
@@ -51,7 +53,7 @@ async function publishTable(
   return [`The metadata of ${child(lake.root, table)} was damaged. It is written anew, without the earlier snapshots.`];
 }
 
-/** Publishes the dimensions before the facts that refer to them. Returns warnings. */
+/** Publishes the dimensions before the facts that refer to them, and the lake's own tables last. Returns warnings. */
 export async function publishSnapshots(
   metadata: Metadata,
   snapshot: Snapshot,
@@ -59,9 +61,10 @@ export async function publishSnapshots(
   publication: Publication,
 ): Promise<string[]> {
   const warnings: string[] = [];
-  for (const wave of Object.values(WAVES)) {
+  const own = tables.filter((table) => !isBuiltIn(table));
+  for (const wave of [...Object.values(WAVES), own]) {
     const tablesOfWave = wave.filter((table) => tables.includes(table));
-    const results = await inFlight({ concurrency: wave.length }, tablesOfWave, (table) =>
+    const results = await inFlight({ concurrency: TABLE_NAMES.length }, tablesOfWave, (table) =>
       publishTable(metadata, snapshot, table, publication),
     );
     warnings.push(...results.flat());

@@ -5,28 +5,20 @@ import { LINK_VERSION } from "../../../core/store/store.ts";
 import type { Entry, Store } from "../../../core/store/store.ts";
 import { Fault } from "../../../fault.ts";
 import { isDataKey } from "../../layout/data-keys.ts";
-import { periodOfPath } from "../../layout/paths.ts";
-import { dayOfPeriod } from "../../model/periods.ts";
+import { dayOfPath } from "../../layout/paths.ts";
 import { BUILT_IN, isDaily, tableNamed } from "../../model/schema.ts";
 import type { Table, TableName } from "../../model/schema.ts";
 import { keyOf } from "../../state/kept.ts";
+import { filesOf } from "../../state/snapshot.ts";
 import type { Snapshot } from "../../state/snapshot.ts";
 
 // Describes the lake's tables to the Iceberg and Delta writers, which know no table by name.
 
 /** With snapshots, the partition columns of Hive's layout are ordinary columns. */
-export function schemaOf({ name, all, own }: Table): TableSchema {
-  const fixedColumns = Object.keys(tableNamed(name, BUILT_IN).all);
-  const ids = [
-    ...fixedColumns.map((column, index) => [column, index + 1]),
-    ...own.map((column) => [column.name, column.id]),
-  ];
-  return {
-    columns: all,
-    fixedColumns,
-    fieldIds: Object.fromEntries(ids),
-    dayColumn: isDaily(name) ? "start_time" : undefined,
-  };
+export function schemaOf({ name, isOwn, all, fieldIds, dayColumn }: Table): TableSchema {
+  // A lake's own table may stop being by day, and an Iceberg table keeps one partitioning. Readers skip its files by their bounds.
+  if (isOwn) return { columns: all, fixedColumns: [], fieldIds };
+  return { columns: all, fixedColumns: Object.keys(tableNamed(name, BUILT_IN).all), fieldIds, dayColumn };
 }
 
 export interface ListedFolder extends TableFolder {
@@ -48,9 +40,9 @@ export async function listTableFolder(lake: Store, table: Table): Promise<Listed
 }
 
 /** The files that a commit gives one table. */
-export function dataFilesOf({ files }: Snapshot, table: TableName): DataFile[] {
-  return files[table].map((file) => {
-    const day = isDaily(table) ? dayOfPeriod(periodOfPath(file.path)!) : undefined;
+export function dataFilesOf(snapshot: Snapshot, table: TableName): DataFile[] {
+  return filesOf(snapshot, table).map((file) => {
+    const day = isDaily(table) ? dayOfPath(file.path) : undefined;
     return { ...file, key: keyOf(file), day };
   });
 }

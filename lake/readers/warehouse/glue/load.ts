@@ -1,14 +1,20 @@
-import { CreateDatabaseCommand, CreateTableCommand, UpdateTableCommand } from "@aws-sdk/client-glue";
+import {
+  CreateDatabaseCommand,
+  CreateTableCommand,
+  DeleteTableCommand,
+  UpdateTableCommand,
+} from "@aws-sdk/client-glue";
 import type { GlueClient, Table, TableInput } from "@aws-sdk/client-glue";
 import { child } from "../../../core/store/location.ts";
 import { Damage } from "../../../damage.ts";
 import { perTable } from "../../../domain/model/schema.ts";
 import type { TableName } from "../../../domain/model/schema.ts";
+import { filesOf, tableOf } from "../../../domain/state/snapshot.ts";
 import type { Snapshot } from "../../../domain/state/snapshot.ts";
 import { loadFormat } from "../../../domain/tables/load.ts";
 import { Fault } from "../../../fault.ts";
 import { assertCounts, assertSettled } from "../consistency.ts";
-import { tablesToLoad } from "../loading.ts";
+import { ownTablesOf, tablesToLoad } from "../loading.ts";
 import type { Loaded, LoadOptions } from "../loading.ts";
 import { askAthena, athenaCounts } from "./athena.ts";
 import { withGlue } from "./clients.ts";
@@ -26,16 +32,17 @@ import {
 } from "./tables.ts";
 
 async function definitionOf(snapshot: Snapshot, table: TableName): Promise<TableInput> {
-  const { lake, files, manifest, schema } = snapshot;
+  const { lake, manifest } = snapshot;
+  const schema = tableOf(snapshot, table);
   if (manifest.options.format && snapshot.tables.includes(table)) {
     const { problems, entry } = await (await loadFormat(manifest.options)).inspect(snapshot, table);
-    if (problems.length === 0) return tableWithSnapshots(lake.root, schema[table], entry && child(lake.root, entry));
+    if (problems.length === 0) return tableWithSnapshots(lake.root, schema, entry && child(lake.root, entry));
     await assertSettled(snapshot);
     throw new Damage(lake.root, `${child(lake.root, table)} is not as the manifest has it: ${problems.join("; ")}.`);
   }
-  if (table !== "songs" || !needsFlatSongs(files.songs)) return glueTable(lake.root, schema[table]);
+  if (table !== "songs" || !needsFlatSongs(filesOf(snapshot, table))) return glueTable(lake.root, schema);
   await copyFlatSongs(lake);
-  return flatSongsTable(lake.root, schema.songs);
+  return flatSongsTable(lake.root, schema);
 }
 
 /** Returns how many partitions it added and dropped. */
@@ -59,7 +66,7 @@ async function register(
   return syncPartitions(
     client,
     table,
-    gluePartitions(snapshot.lake.root, snapshot.schema[table], snapshot.files[table]),
+    gluePartitions(snapshot.lake.root, tableOf(snapshot, table), filesOf(snapshot, table)),
     signal,
   );
 }
@@ -68,16 +75,20 @@ async function register(
 export function loadGlue(snapshot: Snapshot, { report, signal, isRefresh }: LoadOptions): Promise<Loaded> {
   return withGlue(async (glue, athena) => {
     const { lake } = snapshot;
-    const survey = await surveyDatabase(glue, lake.root);
+    const own = ownTablesOf(snapshot);
+    const survey = await surveyDatabase(glue, lake.root, [...own.present, ...own.former]);
     if (isRefresh && survey.loadedFrom !== lake.root)
       throw new Fault("blocked", `The Glue database ${glueDatabase()} has no tables of this lake.`);
-    const { tables, warnings } = tablesToLoad(snapshot.tables.includes("events"), survey.catalog);
+    const { tables, warnings } = tablesToLoad(snapshot.tables.includes("events"), survey.catalog, own.present);
     if (!survey.exists) await glue.send(new CreateDatabaseCommand({ DatabaseInput: { Name: glueDatabase() } }));
     let changes = 0;
     for (const table of tables) {
       report(`registering ${table}`);
       changes += await register(glue, snapshot, table, survey.found[table], signal);
     }
+    // Glue deletes no file with a table.
+    for (const Name of own.former.filter((table) => survey.catalog.owners[table] === "ours"))
+      await glue.send(new DeleteTableCommand({ DatabaseName: glueDatabase(), Name }));
     await recordRegistration(lake, glueDatabase());
     report("counting rows with Athena");
     const counted = tables.filter((table) => snapshot.tables.includes(table));

@@ -1,7 +1,9 @@
 import { isDeepStrictEqual } from "node:util";
 import { GetDatabaseCommand, GetTableCommand } from "@aws-sdk/client-glue";
 import type { GlueClient, Table, TableInput } from "@aws-sdk/client-glue";
-import { BUILT_IN, perTable, TABLE_NAMES, tableNamed } from "../../../domain/model/schema.ts";
+import { inFlight } from "../../../core/store/in-flight.ts";
+import { BUILT_IN, isBuiltIn, perTable, TABLE_NAMES, tableNamed } from "../../../domain/model/schema.ts";
+import type { TableName } from "../../../domain/model/schema.ts";
 import { Fault } from "../../../fault.ts";
 import { MADE_BY_US } from "../loading.ts";
 import type { Owner, TakenNames } from "../loading.ts";
@@ -18,6 +20,7 @@ function columnsIn({ StorageDescriptor, PartitionKeys = [] }: TableInput | Table
 function ownerOf(found: Table | undefined, ours: TableInput): Owner {
   if (!found) return "nobody";
   if (found.Description === MADE_BY_US || found.Parameters?.comment === MADE_BY_US) return "ours";
+  if (!isBuiltIn(ours.Name!)) return "foreign";
   const isAsMade =
     ours.Name !== "events" &&
     isDeepStrictEqual(found.Parameters, ours.Parameters) &&
@@ -28,21 +31,20 @@ function ownerOf(found: Table | undefined, ours: TableInput): Owner {
 }
 
 /** Finds out whose the database's tables are, and changes nothing. */
-export async function surveyDatabase(client: GlueClient, lake: string) {
+export async function surveyDatabase(client: GlueClient, lake: string, ownTables: TableName[] = []) {
   const DatabaseName = glueDatabase();
+  const names = [...TABLE_NAMES, ...ownTables];
   const exists = Boolean(await client.send(new GetDatabaseCommand({ Name: DatabaseName })).catch(orNone));
-  const replies = await Promise.all(
-    TABLE_NAMES.map((Name) =>
-      exists ? client.send(new GetTableCommand({ DatabaseName, Name })).catch(orNone) : undefined,
-    ),
+  const replies = await inFlight({ concurrency: TABLE_NAMES.length }, names, async (Name) =>
+    exists ? client.send(new GetTableCommand({ DatabaseName, Name })).catch(orNone) : undefined,
   );
-  const found = perTable((table) => replies[TABLE_NAMES.indexOf(table)]?.Table);
+  const found = perTable((table) => replies[names.indexOf(table)]?.Table, names);
   const catalog: TakenNames = {
-    owners: perTable((table) => ownerOf(found[table], glueTable(lake, tableNamed(table, BUILT_IN)))),
+    owners: perTable((table) => ownerOf(found[table], glueTable(lake, tableNamed(table, BUILT_IN))), names),
     nameOf: (table) => `${DatabaseName}.${table} in Glue`,
     variable: "GLUE_DATABASE",
   };
-  for (const table of TABLE_NAMES.filter((name) => catalog.owners[name] === "ours")) {
+  for (const table of names.filter((name) => catalog.owners[name] === "ours")) {
     const metadata = found[table]!.Parameters?.metadata_location;
     if (!metadata || /\/v\d+\.metadata\.json$/.test(metadata)) continue;
     throw new Fault(

@@ -1,6 +1,6 @@
 import type { PartitionInput, StorageDescriptor, TableInput } from "@aws-sdk/client-glue";
-import { baseType } from "../../../core/columns/frame.ts";
-import type { BaseType, Shape } from "../../../core/columns/frame.ts";
+import { typeIn } from "../../../core/columns/frame.ts";
+import type { Shape, TypeNames } from "../../../core/columns/frame.ts";
 import { NULL_PARTITION, partitionValues } from "../../../domain/layout/paths.ts";
 import type { Table } from "../../../domain/model/schema.ts";
 import { FLAT_SONGS_KEY } from "../../../domain/state/kept.ts";
@@ -9,7 +9,9 @@ import { MADE_BY_US } from "../loading.ts";
 import { plainName } from "../settings.ts";
 import { GLUE_SONGS_FOLDER, GLUE_SONGS_KEY } from "./flat-songs.ts";
 
-const TYPES: Record<BaseType, string> = {
+const TYPES: TypeNames<string> = {
+  date: "date",
+  decimal: (precision, scale) => `decimal(${precision},${scale})`,
   text: "string",
   int32: "int",
   int64: "bigint",
@@ -26,8 +28,7 @@ const SERDE = `${HIVE_PARQUET}.serde.ParquetHiveSerDe`;
 const UNBUCKETED = { NumberOfBuckets: -1 };
 
 export const glueDatabase = () => plainName("GLUE_DATABASE", "sparkify").toLowerCase();
-const columnsOf = (shape: Shape) =>
-  Object.entries(shape).map(([Name, type]) => ({ Name, Type: TYPES[baseType(type)] }));
+const columnsOf = (shape: Shape) => Object.entries(shape).map(([Name, type]) => ({ Name, Type: typeIn(TYPES, type) }));
 
 function storage(columns: Shape, Location: string): StorageDescriptor {
   return {

@@ -8,8 +8,9 @@ import {
 import type { GlueClient } from "@aws-sdk/client-glue";
 import { safeMessage } from "../../../core/network/secrets.ts";
 import type { Store } from "../../../core/store/store.ts";
+import type { TableName } from "../../../domain/model/schema.ts";
 import { tablesToLoad } from "../loading.ts";
-import type { Trial } from "../loading.ts";
+import type { TakenNames, Trial } from "../loading.ts";
 import { askAthena } from "./athena.ts";
 import { withGlue } from "./clients.ts";
 import { surveyDatabase } from "./ownership.ts";
@@ -45,4 +46,8 @@ export function tryGlue(lake: Store, hasEvents: boolean): Promise<Trial> {
       ],
     };
   });
+}
+
+export function surveyGlue(lake: Store, ownTables: TableName[]): Promise<TakenNames> {
+  return withGlue(async (glue) => (await surveyDatabase(glue, lake.root, ownTables)).catalog);
 }

@@ -1,11 +1,12 @@
-import { baseType } from "../../../core/columns/frame.ts";
-import type { BaseType, ColumnType, Shape } from "../../../core/columns/frame.ts";
+import { typeIn } from "../../../core/columns/frame.ts";
+import type { ColumnType, Shape, TypeNames } from "../../../core/columns/frame.ts";
 import { setting } from "../../../core/network/secrets.ts";
-import { isDaily, REDSHIFT_TEXT_BYTES, TABLE_NAMES } from "../../../domain/model/schema.ts";
-import type { Table, TableName } from "../../../domain/model/schema.ts";
+import { isBuiltIn, isDaily, REDSHIFT_TEXT_BYTES, TABLE_NAMES } from "../../../domain/model/schema.ts";
+import type { BuiltInName, Table, TableName } from "../../../domain/model/schema.ts";
 import { FLAT_SONGS_KEY } from "../../../domain/state/kept.ts";
+import { filesOf } from "../../../domain/state/snapshot.ts";
 import { digits, shellWord } from "../../../wording.ts";
-import { MADE_BY_US } from "../loading.ts";
+import { commentOn } from "../loading.ts";
 import { plainName } from "../settings.ts";
 import {
   bareName,
@@ -22,7 +23,9 @@ import type { Dialect, LoadFile } from "../sql/dialect.ts";
 // tables of days go through a temporary table, from whose start_time the year and month follow. A table with own columns
 // goes that way too, since `ALTER TABLE` may have left them in another order than the files have.
 
-const TYPES: Record<BaseType, string> = {
+const TYPES: TypeNames<string> = {
+  date: "DATE",
+  decimal: (precision, scale) => `DECIMAL(${precision},${scale})`,
   // The widest there is: Parquet COPY cannot truncate, so one long value would fail the load.
   text: `VARCHAR(${REDSHIFT_TEXT_BYTES})`,
   int32: "INTEGER",
@@ -33,7 +36,7 @@ const TYPES: Record<BaseType, string> = {
 };
 
 /** The large tables meet on start_time. Most plays have no song, so song_id would put them all on one slice. */
-const LAYOUTS: Record<TableName, string> = {
+const LAYOUTS: Record<BuiltInName, string> = {
   songplays: "DISTSTYLE KEY DISTKEY (start_time) SORTKEY (start_time)",
   time: "DISTSTYLE KEY DISTKEY (start_time) SORTKEY (start_time)",
   events: "DISTSTYLE KEY DISTKEY (start_time) SORTKEY (start_time)",
@@ -43,7 +46,7 @@ const LAYOUTS: Record<TableName, string> = {
 };
 
 const definitions = (columns: [string, ColumnType][]) =>
-  columns.map(([name, type]) => `  "${name}" ${TYPES[baseType(type)]}`).join(",\n");
+  columns.map(([name, type]) => `  "${name}" ${typeIn(TYPES, type)}`).join(",\n");
 
 const TOO_LONG = /longer than the length defined|length exceeds DDL length|value too long/i;
 
@@ -57,7 +60,7 @@ function longTextRemedy(lake: string): string {
 
 function remedyFor(lake: string, reason: string): string | undefined {
   if (/other objects depend on it/i.test(reason))
-    return "The lake no longer has this column. Drop the views that name it, load again, and then create them without it.";
+    return "The lake's columns or tables have changed. Drop the views that depend on them, load again, and then create the views anew.";
   return TOO_LONG.test(reason) ? longTextRemedy(lake) : undefined;
 }
 
@@ -83,14 +86,14 @@ export function redshiftDialect(lake: string, writeManifest?: ManifestWriter): D
 
   async function copy(table: Table, files: LoadFile[] | undefined, into = tableName(table.name)): Promise<string[]> {
     if (files?.length === 0) return [];
-    const isWhole = !isDaily(table.name) || hasAllColumns(files?.[0]?.key);
+    const isWhole = !table.dayColumn || hasAllColumns(files?.[0]?.key);
     if (isWhole && table.own.length === 0) return copyFiles(into, table.name, files);
 
     const incoming = `incoming_${table.name}`;
     const inFiles = isWhole ? table.all : table.columns;
     const names = Object.keys(table.all);
     const values = names.map((name) =>
-      Object.hasOwn(inFiles, name) ? `"${name}"` : `EXTRACT(${name.toUpperCase()} FROM start_time)`,
+      Object.hasOwn(inFiles, name) ? `"${name}"` : `EXTRACT(${name.toUpperCase()} FROM "${table.dayColumn}")`,
     );
     return [
       temporary(incoming, inFiles),
@@ -108,29 +111,31 @@ export function redshiftDialect(lake: string, writeManifest?: ManifestWriter): D
     schema: { name: schema, find: `SELECT 1 FROM pg_catalog.pg_namespace WHERE nspname = '${schema.toLowerCase()}'` },
     rollsBackDdl: true,
     open: [],
-    catalog: `SELECT CAST(c.relname AS VARCHAR) AS name, d.description AS note, CAST(a.attname AS VARCHAR) AS field,
+    catalog: (
+      ownTables,
+    ) => `SELECT CAST(c.relname AS VARCHAR) AS name, d.description AS note, CAST(a.attname AS VARCHAR) AS field,
   CAST(t.typname AS VARCHAR) AS kind
 FROM pg_catalog.pg_class AS c
 JOIN pg_catalog.pg_namespace AS n ON c.relnamespace = n.oid
 JOIN pg_catalog.pg_attribute AS a ON c.oid = a.attrelid AND a.attnum > 0
 JOIN pg_catalog.pg_type AS t ON a.atttypid = t.oid
 LEFT JOIN pg_catalog.pg_description AS d ON c.oid = d.objoid AND d.objsubid = 0
-WHERE n.nspname = '${schema.toLowerCase()}' AND c.relname IN (${literals([...TABLE_NAMES, bareName(loadLog)])})`,
+WHERE n.nspname = '${schema.toLowerCase()}' AND c.relname IN (${literals([...TABLE_NAMES, ...ownTables, bareName(loadLog)])})`,
     create: (name, table, ifAbsent) => [
-      `CREATE TABLE ${ifAbsent ? "IF NOT EXISTS " : ""}${name} ${table ? `(\n${definitions(Object.entries(table.all))}\n) ${LAYOUTS[table.name]}` : `(${LOAD_LOG_COLUMNS})`}`,
-      `COMMENT ON TABLE ${name} IS '${MADE_BY_US}'`,
+      `CREATE TABLE ${ifAbsent ? "IF NOT EXISTS " : ""}${name} ${table ? `(\n${definitions(Object.entries(table.all))}\n) ${isBuiltIn(table.name) ? LAYOUTS[table.name] : ""}` : `(${LOAD_LOG_COLUMNS})`}`,
+      `COMMENT ON TABLE ${name} IS '${commentOn(table)}'`,
     ],
     kinds: { text: "varchar", int64: "int8", double: "float8", boolean: "bool", timestamp: "timestamp" },
     quoted: (column) => `"${column}"`,
-    typeOf: (type) => TYPES[baseType(type)],
+    typeOf: (type) => typeIn(TYPES, type),
     temporary,
     lock: `LOCK ${loadLog}`,
     filesOf: (snapshot, table) =>
-      table === "songs" && snapshot.files.songs[0]?.rows
+      table === "songs" && filesOf(snapshot, table)[0]?.rows
         ? [{ path: FLAT_SONGS_KEY, key: FLAT_SONGS_KEY, content: snapshot.manifest.flatSongs }]
         : filesWithRows(snapshot, table),
     copy,
     remedyFor: (reason) => remedyFor(lake, reason),
-    rowsOf: (_, paths) => inPeriodsOf(paths),
+    rowsOf: (table, paths) => inPeriodsOf(table, paths, '"date"'),
   };
 }

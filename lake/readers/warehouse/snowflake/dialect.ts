@@ -1,10 +1,11 @@
-import { baseType } from "../../../core/columns/frame.ts";
-import type { BaseType, ColumnType } from "../../../core/columns/frame.ts";
+import { baseType, typeIn } from "../../../core/columns/frame.ts";
+import type { ColumnType, TypeNames } from "../../../core/columns/frame.ts";
 import { MASK, setting } from "../../../core/network/secrets.ts";
 import { escapePartition, NULL_PARTITION, partitionValues } from "../../../domain/layout/paths.ts";
-import type { Table, TableName } from "../../../domain/model/schema.ts";
+import { isBuiltIn } from "../../../domain/model/schema.ts";
+import type { BuiltInName, Table, TableName } from "../../../domain/model/schema.ts";
 import { chunks, indices } from "../../../lists.ts";
-import { MADE_BY_US } from "../loading.ts";
+import { commentOn } from "../loading.ts";
 import { plainName } from "../settings.ts";
 import {
   filesWithRows,
@@ -17,7 +18,7 @@ import {
 } from "../sql/dialect.ts";
 import type { Dialect } from "../sql/dialect.ts";
 
-const NAMES: Record<TableName, string> = {
+const NAMES: Record<BuiltInName, string> = {
   songplays: "SONGPLAYS_FACT",
   users: "USER_DIM",
   songs: "SONGS_DIM",
@@ -25,7 +26,9 @@ const NAMES: Record<TableName, string> = {
   time: "TIME_DIM",
   events: "EVENTS_FACT",
 };
-const TYPES: Record<BaseType, string> = {
+const TYPES: TypeNames<string> = {
+  date: "DATE",
+  decimal: (precision, scale) => `DECIMAL(${precision},${scale})`,
   text: "VARCHAR",
   int32: "INTEGER",
   int64: "BIGINT",
@@ -65,15 +68,16 @@ function unescaped(expression: string, paths: string[]): string {
 }
 
 /** In capitals, which is what a name without quotes means. */
-const quoted = (column: string) => `"${column.toUpperCase()}"`;
-const isOwn = ({ own }: Table, column: string) => own.some(({ name }) => name === column);
+const quoted = (name: string) => `"${name.toUpperCase()}"`;
+const tableName = (table: TableName) => (isBuiltIn(table) ? NAMES[table] : quoted(table));
+const isOwn = (table: Table, column: string) => table.isOwn || table.own.some(({ name }) => name === column);
 const columnName = (table: Table, column: string) => (isOwn(table, column) ? quoted(column) : column);
 
 /** MATCH_BY_COLUMN_NAME would leave the partition columns null, so they are cut from the file's name. */
 function selection(table: Table, paths: string[]): string[] {
   const inPath = hasAllColumns(paths[0]) ? [] : Object.keys(table.partitions);
   return Object.entries(table.all).map(([name, type]) => {
-    const cast = `::${TYPES[baseType(type)]}`;
+    const cast = `::${typeIn(TYPES, type)}`;
     if (!inPath.includes(name)) return `$1:${isOwn(table, name) ? `"${name}"` : name}${cast}`;
 
     const folder = `SPLIT_PART(METADATA$FILENAME, '/', ${inPath.indexOf(name) - inPath.length - 1})`;
@@ -102,8 +106,9 @@ ON_ERROR = ABORT_STATEMENT
 FORCE = TRUE`;
 }
 
-function rowsOf(table: TableName, paths: string[]): string {
-  if (table !== "songs") return inPeriodsOf(paths).replaceAll("AS TIMESTAMP", "AS TIMESTAMP_NTZ");
+function rowsOf(table: Table, paths: string[]): string {
+  if (table.name !== "songs")
+    return inPeriodsOf(table, paths, quoted("date")).replaceAll("AS TIMESTAMP", "AS TIMESTAMP_NTZ");
   const partitions = paths.map((path) =>
     partitionValues(path)
       .map((value) => value ?? "")
@@ -115,33 +120,33 @@ function rowsOf(table: TableName, paths: string[]): string {
 export function snowflakeDialect(lake: string, { masked }: { masked: boolean }): Dialect {
   const schema = `${plainName("SNOWFLAKE_DATABASE", "SPARKIFY")}.${plainName("SNOWFLAKE_SCHEMA", "PUBLIC")}`;
   const definitions = (columns: [string, ColumnType][]) =>
-    `(\n${columns.map(([name, type]) => `  ${name} ${TYPES[baseType(type)]}`).join(",\n")}\n)`;
+    `(\n${columns.map(([name, type]) => `  ${name} ${typeIn(TYPES, type)}`).join(",\n")}\n)`;
   return {
     name: "Snowflake",
     target: `Snowflake ${schema}`,
     variable: "SNOWFLAKE_SCHEMA",
     loadLog: LOAD_LOG,
-    tableName: (table) => NAMES[table],
+    tableName,
     rollsBackDdl: false,
     open: [
       `USE SCHEMA ${schema}`,
       `CREATE OR REPLACE TEMPORARY STAGE ${STAGE} URL = ${literal(`${lake}/`)} ${access(masked)}`,
     ],
-    catalog: `SELECT t.table_name AS name, t.comment AS note, c.column_name AS field, c.data_type AS kind
+    catalog: (ownTables) => `SELECT t.table_name AS name, t.comment AS note, c.column_name AS field, c.data_type AS kind
 FROM INFORMATION_SCHEMA.TABLES AS t
 JOIN INFORMATION_SCHEMA.COLUMNS AS c ON t.table_schema = c.table_schema AND t.table_name = c.table_name
-WHERE t.table_schema = CURRENT_SCHEMA() AND t.table_name IN (${literals([...Object.values(NAMES), LOAD_LOG])})`,
+WHERE t.table_schema = CURRENT_SCHEMA() AND t.table_name IN (${literals([...Object.values(NAMES), ...ownTables.map((table) => table.toUpperCase()), LOAD_LOG])})`,
     // The catalogue hides a table on which the role has no right, so only a script says IF NOT EXISTS.
     create: (name, table, ifAbsent) => [
-      `CREATE TRANSIENT TABLE ${ifAbsent ? "IF NOT EXISTS " : ""}${name} ${table ? definitions(Object.entries(table.all).map(([column, type]) => [columnName(table, column), type])) : `(${LOAD_LOG_COLUMNS})`} COMMENT = '${MADE_BY_US}'`,
+      `CREATE TRANSIENT TABLE ${ifAbsent ? "IF NOT EXISTS " : ""}${name} ${table ? definitions(Object.entries(table.all).map(([column, type]) => [columnName(table, column), type])) : `(${LOAD_LOG_COLUMNS})`} COMMENT = '${commentOn(table)}'`,
     ],
     kinds: { text: "text", int64: "number", double: "float", boolean: "boolean", timestamp: "timestamp_ntz" },
     quoted,
-    typeOf: (type) => TYPES[baseType(type)],
+    typeOf: (type) => typeIn(TYPES, type),
     temporary: (name, shape) => `CREATE TEMPORARY TABLE ${name} ${definitions(Object.entries(shape))}`,
     lock: `UPDATE ${LOAD_LOG} SET table_name = table_name WHERE table_name = 'users'`,
     filesOf: filesWithRows,
-    copy: async (table, files, into = NAMES[table.name]) =>
+    copy: async (table, files, into = tableName(table.name)) =>
       (files
         ? chunks(
             files.map(({ key }) => key),

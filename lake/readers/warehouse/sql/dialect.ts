@@ -1,10 +1,13 @@
+import { fingerprint } from "../../../checksum.ts";
 import type { ColumnType, Shape } from "../../../core/columns/frame.ts";
 import { pathOfKey } from "../../../domain/layout/data-keys.ts";
 import { periodOfPath } from "../../../domain/layout/paths.ts";
+import { dateOf, dayOf } from "../../../domain/model/days.ts";
 import type { OwnType } from "../../../domain/model/own-columns.ts";
 import { joinedRanges } from "../../../domain/model/periods.ts";
 import type { Table, TableName } from "../../../domain/model/schema.ts";
 import { keyOf } from "../../../domain/state/kept.ts";
+import { filesOf } from "../../../domain/state/snapshot.ts";
 import type { Snapshot } from "../../../domain/state/snapshot.ts";
 
 /** A file to copy. `path` is its name in the load log, and `key` where it is. */
@@ -31,7 +34,7 @@ export interface Dialect {
   /** Sets up the session, and leaves nothing that outlasts it. */
   open: string[];
   /** Selects `name`, `note`, `field` and `kind`: each column of the schema's relations with its type, and the relation's comment. */
-  catalog: string;
+  catalog(ownTables: TableName[]): string;
   /** What the catalogue calls the type of an own column. */
   kinds: Record<OwnType, string>;
   /** The name of an own column in a statement. It is quoted, since it may be a reserved word. */
@@ -48,7 +51,7 @@ export interface Dialect {
   /** Adds the rows of these files. Without a list, as in a script, it takes those that are named as ours are. */
   copy(table: Table, files: LoadFile[] | undefined, into?: string): Promise<string[]>;
   /** The condition that picks the rows of these files. */
-  rowsOf(table: TableName, paths: string[]): string;
+  rowsOf(table: Table, paths: string[]): string;
   /** What to do about a failed statement, where the warehouse's own words do not say. */
   remedyFor?(reason: string): string | undefined;
   /** What an earlier release left that a person should see to. */
@@ -67,9 +70,13 @@ export interface Session {
 export const literal = (text: string) => `'${text.replaceAll("\\", "\\\\").replaceAll("'", "''")}'`;
 export const literals = (texts: string[]) => texts.map(literal).join(", ");
 
-/** The condition that picks the rows of these files of days or hours. */
-export function inPeriodsOf(paths: string[]): string {
+/** The condition that picks the rows of these files of days or hours. `date` is the quoted name of an own table's column of days. */
+export function inPeriodsOf({ isOwn }: Table, paths: string[], date: string): string {
   const ranges = joinedRanges(paths.map((path) => periodOfPath(path)!));
+  if (isOwn) {
+    const day = (ms: number) => `CAST('${dateOf(dayOf(ms))}' AS DATE)`;
+    return ranges.map(({ from, to }) => `(${date} >= ${day(from)} AND ${date} < ${day(to)})`).join(" OR ");
+  }
   const moment = (ms: number) => `CAST('${new Date(ms).toISOString().slice(0, 19).replace("T", " ")}' AS TIMESTAMP)`;
   return ranges.map(({ from, to }) => `(start_time >= ${moment(from)} AND start_time < ${moment(to)})`).join(" OR ");
 }
@@ -78,11 +85,17 @@ export function inPeriodsOf(paths: string[]): string {
 export const MAX_FILES_PER_LIST = 1000;
 export const LOAD_LOG_COLUMNS = "table_name VARCHAR(16), file_path VARCHAR(1024), fingerprint VARCHAR(64)";
 
+/** A table's name in the load log, whose column for it has room for 16 characters. */
+export const nameInLog = (table: TableName) =>
+  table.length <= 16 ? table : `${table.slice(0, 7)}~${fingerprint(table).slice(0, 8)}`;
+
 /** In the formats with snapshots, a file has the columns that Hive's layout has in the path. */
 export const hasAllColumns = (key: string | undefined) => key !== undefined && pathOfKey(key) !== undefined;
 
-export const filesWithRows = ({ files }: Snapshot, table: TableName): LoadFile[] =>
-  files[table].filter((file) => file.rows > 0).map((file) => ({ ...file, key: keyOf(file) }));
+export const filesWithRows = (snapshot: Snapshot, table: TableName): LoadFile[] =>
+  filesOf(snapshot, table)
+    .filter((file) => file.rows > 0)
+    .map((file) => ({ ...file, key: keyOf(file) }));
 
 export const beginWith = ({ rollsBackDdl }: Dialect, ddl: string[]) =>
   rollsBackDdl ? ["BEGIN", ...ddl] : [...ddl, "BEGIN"];

@@ -1,12 +1,13 @@
 import { BUILT_IN, perTable, tableNamed } from "../../../domain/model/schema.ts";
 import type { Table, TableName } from "../../../domain/model/schema.ts";
+import { tableOf } from "../../../domain/state/snapshot.ts";
 import type { Snapshot } from "../../../domain/state/snapshot.ts";
 import { chunks } from "../../../lists.ts";
 import { assertCounts, assertSettled } from "../consistency.ts";
-import { MADE_BY_US, tablesToLoad } from "../loading.ts";
+import { MADE_BY_US, ownTablesOf, tablesToLoad } from "../loading.ts";
 import type { Loaded, LoadOptions } from "../loading.ts";
-import { alterationsOf } from "./alterations.ts";
-import { beginWith, countQuery, literals, MAX_FILES_PER_LIST } from "./dialect.ts";
+import { ddlFor } from "./alterations.ts";
+import { beginWith, countQuery, literals, MAX_FILES_PER_LIST, nameInLog } from "./dialect.ts";
 import type { Dialect, LoadFile, Session } from "./dialect.ts";
 import { ownershipGuard, surveySchema } from "./ownership.ts";
 import { closeSession, rollBack, runner } from "./statements.ts";
@@ -39,18 +40,19 @@ export async function fullLoadScript(dialect: Dialect, tables: TableName[], snap
 /** The statements that take one table from what the load log says it holds to what the lake has. */
 export async function changesTo(dialect: Dialect, schema: Table, held: Map<string, string>, files: LoadFile[]) {
   const table = schema.name;
+  const logged = nameInLog(table);
   const wanted = new Map(files.map((file) => [file.path, file.content]));
   const stale = [...held.keys()].filter((path) => wanted.get(path) !== held.get(path));
   const fresh = files.filter((file) => held.get(file.path) !== file.content);
   const empty = `DELETE FROM ${dialect.tableName(table)}`;
-  const forget = `DELETE FROM ${dialect.loadLog} WHERE table_name = '${table}'`;
-  const values = fresh.map(({ path, content }) => `(${literals([table, path, content])})`);
+  const forget = `DELETE FROM ${dialect.loadLog} WHERE table_name = '${logged}'`;
+  const values = fresh.map(({ path, content }) => `(${literals([logged, path, content])})`);
   const statements = [
     // Where nothing stays, the whole table is emptied, which also clears rows that no load of ours brought.
     ...(stale.length === held.size
       ? [empty, forget]
       : chunks(stale, MAX_FILES_PER_LIST).flatMap((paths) => [
-          `${empty} WHERE ${dialect.rowsOf(table, paths)}`,
+          `${empty} WHERE ${dialect.rowsOf(schema, paths)}`,
           `${forget} AND file_path IN (${literals(paths)})`,
         ])),
     ...(fresh.length ? await dialect.copy(schema, fresh) : []),
@@ -61,15 +63,15 @@ export async function changesTo(dialect: Dialect, schema: Table, held: Map<strin
 
 async function prepareSchema(dialect: Dialect, run: Session["run"], snapshot: Snapshot) {
   for (const sql of dialect.open) await run(sql);
-  const catalog = await surveySchema(dialect, run);
-  const { tables, warnings } = tablesToLoad(snapshot.tables.includes("events"), catalog);
-  const absent = tables.filter((table) => catalog.owners[table] === "nobody");
-  const ddlOf = (table: TableName) =>
-    absent.includes(table)
-      ? dialect.create(dialect.tableName(table), snapshot.schema[table], false)
-      : alterationsOf(dialect, snapshot, snapshot.schema[table], catalog.columnsOf(table));
-  const changing = tables.filter((table) => ddlOf(table).length > 0);
-  const ddl = [...catalog.missing, ...changing.flatMap(ddlOf)];
+  const own = ownTablesOf(snapshot);
+  const catalog = await surveySchema(dialect, run, [...own.present, ...own.former]);
+  const { tables, warnings } = tablesToLoad(snapshot.tables.includes("events"), catalog, own.present);
+  const ddlByTable = [...tables, ...own.former].map((table) => ({
+    table,
+    ddl: ddlFor(dialect, snapshot, table, catalog),
+  }));
+  const changing = ddlByTable.flatMap(({ table, ddl }) => (ddl.length > 0 ? nameInLog(table) : []));
+  const ddl = [...catalog.missing, ...ddlByTable.flatMap((each) => each.ddl)];
 
   // A table that is new or has other columns is loaded in full. The log forgets it first, in case the load fails after the DDL.
   if (changing.length > 0 && catalog.missing.length === 0)
@@ -102,10 +104,12 @@ export async function loadBySql(
     let changes = 0;
     for (const table of tables) {
       options.report(`loading ${table}`);
-      const held = new Map(loadLog.filter(([name]) => name === table).map(([, path, content]) => [path!, content!]));
+      const held = new Map(
+        loadLog.filter(([name]) => name === nameInLog(table)).map(([, path, content]) => [path!, content!]),
+      );
       const { statements, files } = await changesTo(
         dialect,
-        snapshot.schema[table],
+        tableOf(snapshot, table),
         held,
         dialect.filesOf(snapshot, table),
       );

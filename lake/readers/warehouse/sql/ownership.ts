@@ -1,4 +1,4 @@
-import { BUILT_IN, perTable, TABLE_NAMES, tableNamed, tablesOf } from "../../../domain/model/schema.ts";
+import { BUILT_IN, isBuiltIn, perTable, TABLE_NAMES, tableNamed, tablesOf } from "../../../domain/model/schema.ts";
 import type { TableName } from "../../../domain/model/schema.ts";
 import { groupBy } from "../../../lists.ts";
 import { foreignTables, MADE_BY_US } from "../loading.ts";
@@ -13,13 +13,19 @@ export interface SchemaSurvey extends TakenNames {
   unmarked: string[];
   /** The type of each column that a table has there, by its name in small letters. */
   columnsOf(table: TableName): Map<string, string>;
+  commentOf(table: TableName): string | undefined;
 }
 
 /** Finds out whose the schema's tables are, and changes nothing. */
-export async function surveySchema(dialect: Dialect, run: Session["run"]): Promise<SchemaSurvey> {
+export async function surveySchema(
+  dialect: Dialect,
+  run: Session["run"],
+  ownTables: TableName[] = [],
+): Promise<SchemaSurvey> {
   const { schema, loadLog, tableName, variable } = dialect;
-  const relations = groupBy((await run(dialect.catalog)) as [string, string | null, string, string][], ([name]) =>
-    name.toLowerCase(),
+  const relations = groupBy(
+    (await run(dialect.catalog(ownTables))) as [string, string | null, string, string][],
+    ([name]) => name.toLowerCase(),
   );
   const find = (name: string) => relations.get(bareName(name));
   const isMarked = (name: string) => find(name)?.[0]![1] === MADE_BY_US;
@@ -33,11 +39,16 @@ export async function surveySchema(dialect: Dialect, run: Session["run"]): Promi
   const isOld = find(loadLog) !== undefined && !isMarked(loadLog);
   const logged = new Set(isOld ? (await run(`SELECT DISTINCT table_name FROM ${loadLog}`)).flat() : []);
   const hasAll = isOld && tablesOf({ events: false }).every(fits);
-  const owners = perTable((table): Owner => {
-    if (!find(tableName(table))) return "nobody";
-    const isFromThen = table !== "events" && (hasAll || logged.has(table));
-    return fits(table) && (isMarked(tableName(table)) || isFromThen) ? "ours" : "foreign";
-  });
+  const commentOf = (table: TableName) => find(tableName(table))?.[0]![1] ?? undefined;
+  const owners = perTable(
+    (table): Owner => {
+      if (!find(tableName(table))) return "nobody";
+      if (!isBuiltIn(table)) return commentOf(table)?.startsWith(`${MADE_BY_US},`) ? "ours" : "foreign";
+      const isFromThen = table !== "events" && (hasAll || logged.has(table));
+      return fits(table) && (isMarked(tableName(table)) || isFromThen) ? "ours" : "foreign";
+    },
+    [...TABLE_NAMES, ...ownTables],
+  );
   // CREATE SCHEMA IF NOT EXISTS takes the right to create one even where it exists.
   const lacksSchema = schema && relations.size === 0 && (await run(schema.find)).length === 0;
   const ours = TABLE_NAMES.filter((table) => owners[table] === "ours").map(tableName);
@@ -50,17 +61,22 @@ export async function surveySchema(dialect: Dialect, run: Session["run"]): Promi
       ...(find(loadLog) ? [] : dialect.create(loadLog, undefined, false)),
     ],
     columnsOf: (table) => new Map(find(tableName(table))?.map(([, , field, kind]) => [field.toLowerCase(), kind])),
+    commentOf,
     unmarked: isOld ? [...ours.filter((name) => !isMarked(name)), loadLog] : [],
   };
 }
 
 /** For a script, which cannot look first: a statement that fails, naming the table, if one of these is someone else's. */
-export function ownershipGuard({ catalog, loadLog, tableName }: Dialect, tables: TableName[]): string {
-  const isUnmarked = `COALESCE(note, '') <> '${MADE_BY_US}'`;
+export function ownershipGuard(dialect: Dialect, tables: TableName[]): string {
+  const { loadLog, tableName } = dialect;
+  const own = tables.filter((table) => !isBuiltIn(table));
+  const catalog = dialect.catalog(own);
+  const neverUnmarked = ["events", ...own].map(tableName).map(bareName);
+  const isUnmarked = `COALESCE(note, '') NOT LIKE '${MADE_BY_US}%'`;
   return `SELECT CAST('Not made by sparkify: ' || name AS INTEGER)
 FROM (${catalog}) AS taken
 WHERE LOWER(name) IN (${literals(tables.map(tableName).map(bareName))}) AND ${isUnmarked}
-AND (LOWER(name) = '${bareName(tableName("events"))}' OR NOT EXISTS (
+AND (LOWER(name) IN (${literals(neverUnmarked)}) OR NOT EXISTS (
 SELECT 1 FROM (${catalog}) AS older WHERE LOWER(name) = '${bareName(loadLog)}' AND ${isUnmarked}
 ))`;
 }

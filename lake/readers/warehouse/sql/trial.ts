@@ -4,10 +4,11 @@ import { toWholeParquet } from "../../../core/columns/to-parquet.ts";
 import { TEMPORARY } from "../../../core/store/store.ts";
 import type { Store } from "../../../core/store/store.ts";
 import { BUILT_IN, tableNamed, TABLES } from "../../../domain/model/schema.ts";
+import type { TableName } from "../../../domain/model/schema.ts";
 import { Fault } from "../../../fault.ts";
 import { count } from "../../../wording.ts";
 import { tablesToLoad } from "../loading.ts";
-import type { Trial } from "../loading.ts";
+import type { TakenNames, Trial } from "../loading.ts";
 import { beginWith } from "./dialect.ts";
 import type { Dialect, Session } from "./dialect.ts";
 import { surveySchema } from "./ownership.ts";
@@ -61,6 +62,16 @@ export async function trySql(dialect: Dialect, session: Session, lake: Store, ha
     await copyOneFile(dialect, run, lake, name);
     const finding = `${dialect.target}: signed in, may ${creates ? "create" : "change"} its tables, and reads the lake`;
     return { finding, warnings: [...warnings, ...((await dialect.leftovers?.(run)) ?? [])] };
+  } finally {
+    await closeSession(session);
+  }
+}
+
+export async function surveyInSession(dialect: Dialect, session: Session, ownTables: TableName[]): Promise<TakenNames> {
+  const run = runner(dialect, session);
+  try {
+    for (const sql of dialect.open) await run(sql);
+    return await surveySchema(dialect, run, ownTables);
   } finally {
     await closeSession(session);
   }

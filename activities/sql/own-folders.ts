@@ -1,0 +1,55 @@
+import { assertAllowed } from "../../lake/core/store/confine.ts";
+import { child, isLink, isS3 } from "../../lake/core/store/location.ts";
+import type { Store } from "../../lake/core/store/store.ts";
+import { unlessDamaged } from "../../lake/damage.ts";
+import { faultOfMistakes } from "../../lake/domain/definition/mistakes.ts";
+import { isIgnoredByReaders, tableOfPath } from "../../lake/domain/layout/paths.ts";
+import type { LakeSchema } from "../../lake/domain/model/own-tables.ts";
+import { isBuiltIn } from "../../lake/domain/model/schema.ts";
+import type { TableName } from "../../lake/domain/model/schema.ts";
+import { isJournalNote, readJournal } from "../../lake/domain/state/journal.ts";
+import type { Manifest } from "../../lake/domain/state/manifest.ts";
+import { findDefinition } from "../../lake/domain/state/stored-definition.ts";
+import { Fault } from "../../lake/fault.ts";
+import type { Run } from "../step.ts";
+
+// A lake's folder may hold anything beside its tables. So an own table takes only a folder that is empty, or that the manifest,
+// the stored definition or the journal of a crashed run shows to be the lake's.
+
+const namesOf = (schema: LakeSchema | undefined) => schema?.tables?.map(({ name }) => name) ?? [];
+
+async function isOccupied(lake: Store, table: TableName): Promise<boolean> {
+  if (!isS3(lake.root) && (isLink(child(lake.root, table)) || (await lake.stat(table)))) return true;
+  const entries = await lake.list(table, { most: 1000 });
+  return entries.some(({ key }) => !isIgnoredByReaders(key));
+}
+
+async function assertFree(lake: Store, run: Run, table: TableName): Promise<void> {
+  if (!(await isOccupied(lake, table))) return;
+  const finding = `${child(lake.root, table)} is there already, and is no table of this lake.`;
+  if (run.command === "apply")
+    throw faultOfMistakes([
+      { at: ["tables", table], problem: `${finding} Give the table another name, or move that away.` },
+    ]);
+  throw new Fault("fatal", `${finding} Move it away, since the lake is to have a table ${table}. Nothing was changed.`);
+}
+
+/** The run, with the own tables that the lake loses by it. It throws if the folder of a new one is someone else's. */
+export async function claimOwnFolders(lake: Store, run: Run, manifest: Manifest | undefined): Promise<Run> {
+  // A crashed `apply` may have written own tables to any lake.
+  const [journal = [], stored] = await Promise.all([
+    unlessDamaged(readJournal(lake)),
+    run.changesDefinition ? findDefinition(lake, manifest) : undefined,
+  ]);
+  const inJournal = journal
+    .filter((key) => !isJournalNote(key))
+    .map(tableOfPath)
+    .filter((table) => !isBuiltIn(table));
+  const owned = new Set([...namesOf(manifest?.options), ...namesOf(stored), ...inJournal]);
+  const { ownTables = [] } = run;
+
+  for (const table of ownTables.filter((each) => !owned.has(each))) await assertFree(lake, run, table);
+  for (const table of [...owned, ...ownTables]) assertAllowed(child(lake.root, table));
+  const former = [...owned].filter((table) => !ownTables.includes(table));
+  return { ...run, formerTables: former.length > 0 ? former : undefined };
+}

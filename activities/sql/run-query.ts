@@ -1,0 +1,133 @@
+import type { Store } from "../../lake/core/store/store.ts";
+import type { QueryDefinition } from "../../lake/domain/definition/definition.ts";
+import { dateOf } from "../../lake/domain/model/days.ts";
+import type { OwnTable } from "../../lake/domain/model/own-tables.ts";
+import { resultKey } from "../../lake/domain/run/tasks.ts";
+import { loadRows, saveRows } from "../../lake/domain/state/arrow-files.ts";
+import { CHECK_FAILURES } from "../../lake/domain/state/kept.ts";
+import { Fault, messageOf } from "../../lake/fault.ts";
+import { sum } from "../../lake/lists.ts";
+import type { Engine } from "../../lake/readers/query/engine.ts";
+import { failuresInResult, framesOfResult, UnstorableResult } from "../../lake/readers/query/own-sql/results.ts";
+import { explainSqlError, runIntoResult, withOwnSqlEngine } from "../../lake/readers/query/own-sql/session.ts";
+import { definitionOfRun } from "../definition/run-definition.ts";
+import { STAGED, stageFile } from "../staging.ts";
+import type { Staged } from "../staging.ts";
+import { leased } from "../step.ts";
+import type { Run, Step } from "../step.ts";
+import { BAD_DAYS, MAX_FAILURES_KEPT, QUERY_DAYS } from "./exchange.ts";
+import type { BadDay, QueryTask } from "./exchange.ts";
+import { StagedLake } from "./staged-lake.ts";
+import { pathOfResult } from "./stale-days.ts";
+
+/** The rest of a thread's memory is for the frames on their way in and out. */
+const ENGINE_SHARE_OF_MEMORY = 0.6;
+
+/** What one day of a query has come to. */
+interface DayResult {
+  staged?: Staged[];
+  badDay?: BadDay;
+  examples?: string[];
+}
+
+/** Explains an error of DuckDB's, or a value that cannot be stored. Any other error is given back as it is. */
+function faultOfQuery(
+  error: unknown,
+  { kind, name }: QueryTask,
+  { sql }: QueryDefinition,
+  day: number | null,
+): unknown {
+  if (error instanceof Fault) return error;
+  const { message, line } = explainSqlError(error);
+  const subject = `The ${kind} ${name}${day === null ? "" : `, on ${dateOf(day)},`}`;
+  if (message.startsWith("Out of Memory Error"))
+    return new Fault(
+      "blocked",
+      `${subject} needs more memory than it can spill to disk. Give the worker a higher --memory-limit.`,
+    );
+  if (message.startsWith("IO Error"))
+    return new Fault(
+      "blocked",
+      `${subject} could not use the worker's disk. Make room in its folder for temporary files. ${message}`,
+    );
+  if (!(error instanceof UnstorableResult) && !/^[\w -]+ Error: /.test(message)) return error;
+
+  const place = sql ? ` at ${sql}${line ? `:${line}` : ""}` : line ? ` in line ${line} of its query` : "";
+  return new Fault("fatal", `${subject} failed${place}: ${message}`);
+}
+
+async function stageResult(
+  lake: Store,
+  { db }: Engine,
+  run: Run,
+  table: OwnTable,
+  day: number | null,
+): Promise<DayResult> {
+  return {
+    staged: await stageFile(lake, run, pathOfResult({ name: table.name, day }), framesOfResult(db, table, day)),
+  };
+}
+
+async function countFailures({ db }: Engine, day: number | null, room: number): Promise<DayResult> {
+  const { rows, examples } = await failuresInResult(db, room);
+  return rows > 0 ? { badDay: { day, rows, problem: null }, examples } : {};
+}
+
+async function runOnDays(step: Step, engine: Engine, task: QueryTask): Promise<DayResult[]> {
+  const { lake } = step;
+  const { run, kind, name } = task;
+  const [stored, days] = await Promise.all([definitionOfRun(lake, run), loadRows(lake, task.key, QUERY_DAYS)]);
+  const own = stored![`${kind}s`]!.find((each) => each.name === name)!;
+  const written = stored!.definition![`${kind}s`]![name]!;
+  const stagedLake = new StagedLake(lake, engine, task, stored!);
+  await stagedLake.declareFor(own);
+
+  const results: DayResult[] = [];
+  for (const { day } of days) {
+    step.signal.throwIfAborted();
+    step.report(day === null ? "running the query" : `${results.length} of ${days.length} days done`);
+    if (day !== null) await stagedLake.showDay(day);
+    try {
+      await runIntoResult(engine.db, written.query);
+      const room = MAX_FAILURES_KEPT - sum(results, ({ examples = [] }) => examples.length);
+      results.push(
+        "columns" in own ? await stageResult(lake, engine, run, own, day) : await countFailures(engine, day, room),
+      );
+    } catch (error) {
+      step.signal.throwIfAborted();
+      const fault = faultOfQuery(error, task, written, day);
+      if (fault === error || (fault as Fault).kind !== "fatal") throw fault;
+      // Only `apply` can change the SQL, and it refuses a damaged lake. So a repair must not wait for that.
+      if (run.command !== "repair")
+        throw new Fault("fatal", `${messageOf(fault)}\nNo table was changed. Correct the SQL, and run: sparkify apply`);
+      results.push({ badDay: { day, rows: 0, problem: messageOf(fault) } });
+    }
+  }
+  return results;
+}
+
+/** Runs one table's or check's query on some days, or once on the whole lake. A table's rows are staged like any others. */
+export const runQuery = leased(async (step, task: QueryTask): Promise<string> => {
+  const { lake, signal } = step;
+  const { key, name } = task;
+  const memory = step.memory * ENGINE_SHARE_OF_MEMORY;
+  const results = await withOwnSqlEngine({ memory, signal }, (engine) => runOnDays(step, engine, task));
+
+  const failures = results.flatMap(({ examples = [] }) => examples.map((row_json) => ({ check_name: name, row_json })));
+  await Promise.all([
+    saveRows(
+      lake,
+      resultKey(key),
+      STAGED,
+      results.flatMap(({ staged }) => staged ?? []),
+    ),
+    saveRows(
+      lake,
+      resultKey(key, "bad-days"),
+      BAD_DAYS,
+      results.flatMap(({ badDay }) => badDay ?? []),
+    ),
+    failures.length > 0 && saveRows(lake, resultKey(key, "failures"), CHECK_FAILURES, failures),
+  ]);
+  return resultKey(key);
+});

@@ -1,0 +1,149 @@
+import { rm, writeFile } from "node:fs/promises";
+import { join } from "node:path";
+import { measure } from "../../lake/checksum.ts";
+import type { Frame, Shape } from "../../lake/core/columns/frame.ts";
+import { sortByText } from "../../lake/core/columns/order.ts";
+import { regroup } from "../../lake/core/columns/reshape.ts";
+import { toParquet } from "../../lake/core/columns/to-parquet.ts";
+import { inFlight } from "../../lake/core/store/in-flight.ts";
+import { child, isS3, isWithin } from "../../lake/core/store/location.ts";
+import type { Store } from "../../lake/core/store/store.ts";
+import { Damage } from "../../lake/damage.ts";
+import { dayOfPath, tableOfPath } from "../../lake/domain/layout/paths.ts";
+import { columnsOfKind } from "../../lake/domain/model/own-columns.ts";
+import type { LakeSchema, OwnQuery } from "../../lake/domain/model/own-tables.ts";
+import { tableNamed } from "../../lake/domain/model/schema.ts";
+import type { Table, TableName } from "../../lake/domain/model/schema.ts";
+import { loadFrame, loadRows } from "../../lake/domain/state/arrow-files.ts";
+import { keyOf } from "../../lake/domain/state/kept.ts";
+import { lastKnownManifest } from "../../lake/domain/state/manifest.ts";
+import { localFault } from "../../lake/file-faults.ts";
+import { groupBy } from "../../lake/lists.ts";
+import { confine, declareView } from "../../lake/readers/query/attach.ts";
+import { identifier, parquetFiles, withoutRows } from "../../lake/readers/query/engine.ts";
+import type { Engine } from "../../lake/readers/query/engine.ts";
+import { selectionOf } from "../../lake/readers/query/lake-views.ts";
+import { download } from "../../lake/readers/query/local-copies.ts";
+import { isAnalysisView, relationsBehind } from "../../lake/readers/query/own-sql/session.ts";
+import { historyViews, sourceViews } from "../../lake/readers/query/state-views.ts";
+import { frameLoader, loadResults, STAGED, stagedFrames } from "../staging.ts";
+import { tableOptionsOf, tablesOfRun } from "../step.ts";
+import { QUERIED_FILES, queriedFilesKey } from "./exchange.ts";
+import type { QueriedFile, QueryTask } from "./exchange.ts";
+
+/**
+ * Shows DuckDB the lake as the run will leave it. A published file is read where it is, or downloaded. Staged rows become a
+ * Parquet file in the engine's temporary folder, so that a query cannot tell the two apart.
+ */
+export class StagedLake {
+  readonly #lake: Store;
+  readonly #engine: Engine;
+  readonly #task: QueryTask;
+  readonly #schema: LakeSchema;
+  /** For each table, the entries of its files. */
+  #files = new Map<TableName, QueriedFile[]>();
+  /** The tables that a query by day sees one day of. */
+  #daily: Table[] = [];
+  #copies = 0;
+  #copiesOfDay: string[] = [];
+
+  constructor(lake: Store, engine: Engine, task: QueryTask, schema: LakeSchema) {
+    this.#lake = lake;
+    this.#engine = engine;
+    this.#task = task;
+    this.#schema = schema;
+  }
+
+  /** Declares all that a query reads, and shuts the engine off from every other file. */
+  async declareFor(query: OwnQuery): Promise<void> {
+    const { run, lists, upstream } = this.#task;
+    const { db, scratch } = this.#engine;
+    const lake = this.#lake;
+    const [planned, ...staged] = await Promise.all([
+      loadRows(lake, queriedFilesKey(run), QUERIED_FILES),
+      ...upstream.map((tasks) => loadResults(lake, tasks, STAGED)),
+    ]);
+    const entries = [...planned, ...staged.flat().map((entry) => ({ ...entry, key: null, checksum: null }))];
+    this.#files = groupBy(
+      sortByText(entries, ({ path }) => fileNameOf(path)),
+      ({ path }) => tableOfPath(path),
+    );
+
+    const hasEvents = tableOptionsOf(run).events;
+    const reads = relationsBehind(query, hasEvents);
+    const tables = reads
+      .filter((name) => tablesOfRun(run).includes(name))
+      .map((name) => tableNamed(name, this.#schema));
+    this.#daily = query.byDay ? tables.filter(({ dayColumn }) => dayColumn) : [];
+    for (const table of tables)
+      await this.#declare(table, this.#daily.includes(table) ? [] : await this.#wholePathsOf(table));
+
+    const manifest = tables.length < reads.length ? (await lastKnownManifest(lake)).manifest : undefined;
+    const others = { ...sourceViews(this.#engine, lake, lists), ...historyViews(this.#engine, lake, manifest) };
+    for (const [name, relation] of Object.entries(others))
+      if (reads.includes(name)) await db.run(`CREATE VIEW ${name} AS ${(await relation.open()).sql}`);
+
+    const ownColumns = columnsOfKind(run, "logs").map(({ name }) => name);
+    for (const view of query.reads.filter(isAnalysisView)) await declareView(db, view, hasEvents, ownColumns);
+    const folders = isS3(lake.root) ? [] : tables.map(({ name }) => child(lake.root, name));
+    await confine(db, { folders: [scratch, ...folders] });
+  }
+
+  /** Gives the tables that are divided by day the rows of this one. */
+  async showDay(day: number): Promise<void> {
+    for (const path of this.#copiesOfDay.splice(0)) await rm(path);
+    for (const table of this.#daily) {
+      const entries = (this.#files.get(table.name) ?? []).filter(({ path }) => dayOfPath(path) === day);
+      const paths = await this.#pathsOf(table, entries);
+      this.#copiesOfDay.push(...paths.filter((path) => isWithin(path, this.#engine.scratch)));
+      await this.#declare(table, paths);
+    }
+  }
+
+  async #declare(table: Table, paths: string[]): Promise<void> {
+    const select =
+      paths.length > 0 ? `SELECT ${selectionOf(table, true)} FROM ${parquetFiles(paths)}` : withoutRows(table.all);
+    await this.#engine.db.run(`CREATE OR REPLACE VIEW ${identifier(table.name)} AS ${select}`);
+  }
+
+  /** `songs` comes from the catalogue: one file, in place of one for each partition. */
+  async #wholePathsOf(table: Table): Promise<string[]> {
+    if (table.name !== "songs") return this.#pathsOf(table, this.#files.get(table.name) ?? []);
+    const songs = await loadFrame(this.#lake, this.#task.lists.catalog, table.all);
+    return songs.rows > 0 ? [await this.#copyOf(table.all, regroup(songs, 131_072))] : [];
+  }
+
+  #pathsOf(table: Table, entries: QueriedFile[]): Promise<string[]> {
+    const load = frameLoader(this.#lake, table.columns, 1);
+    return inFlight({ concurrency: 4 }, groupBy(entries, ({ path }) => path).values(), (ofFile) =>
+      ofFile[0]!.checksum ? this.#published(ofFile[0]!) : this.#copyOf(table.columns, stagedFrames(load, ofFile)),
+    );
+  }
+
+  #nextCopy(): string {
+    this.#copies++;
+    return join(this.#engine.scratch, `${this.#copies}.parquet`);
+  }
+
+  async #copyOf(shape: Shape, frames: AsyncIterable<Frame> | Iterable<Frame>): Promise<string> {
+    const path = this.#nextCopy();
+    await writeFile(path, toParquet(shape, frames)).catch((error: unknown) =>
+      Promise.reject(localFault(error, "write", path)),
+    );
+    return path;
+  }
+
+  /** The file's checksum is checked, since wrong rows here would stay in an own table after the file was repaired. */
+  async #published(file: QueriedFile): Promise<string> {
+    const lake = this.#lake;
+    const key = keyOf(file);
+    const path = isS3(lake.root) ? this.#nextCopy() : child(lake.root, key);
+    const opened = isS3(lake.root) ? undefined : await lake.open(key);
+    const found = isS3(lake.root) ? await download(lake, key, path) : opened && (await measure(opened.chunks));
+    if (found?.checksum === file.checksum) return path;
+    throw new Damage(lake.root, `${child(lake.root, key)} is ${found ? "damaged" : "missing"}. No table was changed.`);
+  }
+}
+
+/** In order of their names, a table's files are in order of time. */
+const fileNameOf = (path: string) => path.slice(path.lastIndexOf("/"));

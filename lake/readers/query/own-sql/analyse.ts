@@ -1,0 +1,234 @@
+import type { DuckDBConnection } from "@duckdb/node-api";
+import { compareText } from "../../../core/columns/order.ts";
+import { QUERY_KINDS } from "../../../domain/definition/definition.ts";
+import type { Definition, QueryDefinition, QueryKind } from "../../../domain/definition/definition.ts";
+import { assertNoMistakes, faultOfMistakes } from "../../../domain/definition/mistakes.ts";
+import type { Mistake } from "../../../domain/definition/mistakes.ts";
+import { COLUMN_NAME, REDSHIFT_SYSTEM_COLUMNS } from "../../../domain/definition/rules.ts";
+import { columnsOfKind } from "../../../domain/model/own-columns.ts";
+import type { OwnColumn } from "../../../domain/model/own-columns.ts";
+import { DAY_COLUMNS } from "../../../domain/model/own-tables.ts";
+import type { OwnCheck, OwnQuery, OwnTable, ResultColumn } from "../../../domain/model/own-tables.ts";
+import { builtInTablesOf, tableNamed } from "../../../domain/model/schema.ts";
+import { withColumnIds } from "../../../domain/state/stored-definition.ts";
+import type { StoredDefinition } from "../../../domain/state/stored-definition.ts";
+import { indices } from "../../../lists.ts";
+import { clip } from "../../../wording.ts";
+import { ANALYSIS_VIEWS } from "../analysis-views.ts";
+import { confine, declareView } from "../attach.ts";
+import { identifier, withEngine, withoutRows } from "../engine.ts";
+import { STATE_VIEW_SHAPES } from "../state-views.ts";
+import { parseTree } from "../statement.ts";
+import { forbiddenFunctionsIn, tablesIn, unstableFunctions, unstablePartsIn } from "./references.ts";
+import type { Mention } from "./references.ts";
+import { castFor, storedTypeOf } from "./result-types.ts";
+import { explainSqlError } from "./session.ts";
+
+// Checks a definition's SQL against the lake's schema, without any rows. It finds what each query reads, the order in which
+// the tables can be built, and their columns.
+
+const MAX_COLUMNS = 200;
+/** These differ after every run, so a table over them could never equal a rebuild. A check sees the earlier runs. */
+const HISTORY_VIEWS = ["runs", "changes"];
+
+interface Query extends QueryDefinition {
+  kind: QueryKind;
+  name: string;
+}
+
+type Parsed = Query & Pick<OwnQuery, "reads">;
+
+function mistakeIn({ kind, name, sql }: Query, line: number | undefined, problem: string): Mistake {
+  if (sql) return { at: [kind, name], place: `${sql}:${line ?? 1}`, problem };
+  return { at: [kind, name, "query"], problem: line ? `In line ${line} of the query: ${problem}` : problem };
+}
+
+function lineAtByte({ query }: Query, offset: number | undefined): number | undefined {
+  return offset === undefined ? undefined : Buffer.from(query).toString("utf8", 0, offset).split("\n").length;
+}
+
+/** The mistake that keeps a text from being one SELECT, if there is one. */
+function syntaxMistakeOf(query: Query, tree: unknown): Mistake | undefined {
+  const { error_type, error_message, position, statements } = tree as Record<string, string | undefined> & {
+    statements?: unknown[];
+  };
+  if (error_type === "parser") {
+    const line =
+      position === undefined ? undefined : [...query.query].slice(0, Number(position)).join("").split("\n").length;
+    return mistakeIn(query, line, `The query does not parse: ${error_message}.`);
+  }
+  if (statements?.length === 1) return undefined;
+  return mistakeIn(query, undefined, "This must be one SELECT. A PIVOT is one only if it lists its values with IN.");
+}
+
+function mistakesInTree(query: Query, tree: unknown, readable: string[], unstable: Set<string>): Mistake[] {
+  const at = ({ offset }: Mention, problem: string) => mistakeIn(query, lineAtByte(query, offset), problem);
+  const unknown = [...tablesIn(tree)].filter(({ name }) => !readable.includes(name));
+  return [
+    ...unknown.map((table) =>
+      at(
+        table,
+        `There is no table ${clip(table.name, 80)} that this query may read. It may read ${readable.join(", ")}.`,
+      ),
+    ),
+    ...forbiddenFunctionsIn(tree).map((call) =>
+      at(call, `A query reads the lake's tables only, so ${call.name}() is not allowed.`),
+    ),
+    ...unstablePartsIn(tree, unstable).map((part) =>
+      at(
+        part,
+        `${part.name} can give another result in the next run, so it is not allowed. Work from the rows alone, such as from max(start_time) for the present.`,
+      ),
+    ),
+  ];
+}
+
+async function parseAll(db: DuckDBConnection, definition: Definition): Promise<Parsed[]> {
+  const unstable = await unstableFunctions(db);
+  const everywhere = [
+    ...builtInTablesOf({ events: !definition.noEvents }),
+    ...ANALYSIS_VIEWS,
+    "sources",
+    "rejects",
+    ...Object.keys(definition.tables ?? {}),
+  ];
+  const parsed: Parsed[] = [];
+  const mistakes: Mistake[] = [];
+  for (const kind of QUERY_KINDS) {
+    for (const [name, given] of Object.entries(definition[kind] ?? {})) {
+      const query = { ...given, kind, name };
+      const tree = await parseTree(db, query.query);
+      const ofSyntax = syntaxMistakeOf(query, tree);
+      const readable = kind === "checks" ? [...everywhere, ...HISTORY_VIEWS] : everywhere;
+      mistakes.push(...(ofSyntax ? [ofSyntax] : mistakesInTree(query, tree, readable, unstable)));
+      parsed.push({ ...query, reads: [...new Set([...tablesIn(tree)].map((table) => table.name))].sort() });
+    }
+  }
+  assertNoMistakes(mistakes);
+  return parsed;
+}
+
+/** Each table after those that it reads, and otherwise by name, so that the order in the file makes no difference. */
+export function inBuildOrder<T extends Pick<OwnQuery, "name" | "reads">>(tables: T[]): T[] {
+  const ordered: T[] = [];
+  function visit(table: T, readers: string[]): void {
+    if (ordered.includes(table)) return;
+    if (readers.includes(table.name)) {
+      const circle = [...readers.slice(readers.indexOf(table.name)), table.name].join(" reads ");
+      throw faultOfMistakes([
+        {
+          at: ["tables", table.name],
+          problem: `These tables read each other in a circle: ${circle}. Take one of those reads away.`,
+        },
+      ]);
+    }
+    for (const other of tables.filter(({ name }) => table.reads.includes(name))) visit(other, [...readers, table.name]);
+    ordered.push(table);
+  }
+  for (const table of tables.toSorted((a, b) => compareText(a.name, b.name))) visit(table, []);
+  return ordered;
+}
+
+interface Described {
+  name: string;
+  duckDbType: string;
+}
+
+async function describe(db: DuckDBConnection, query: Query): Promise<Described[]> {
+  try {
+    const statement = await db.prepare(query.query);
+    if (statement.parameterCount > 0) throw new Error("A query takes no parameters.");
+    return indices(statement.columnCount).map((i) => ({
+      name: statement.columnName(i),
+      duckDbType: String(statement.columnType(i)),
+    }));
+  } catch (error) {
+    const { message, line } = explainSqlError(error);
+    throw faultOfMistakes([mistakeIn(query, line, message)]);
+  }
+}
+
+const isDayColumn = ({ by }: Query, name: string) => by === "day" && Object.hasOwn(DAY_COLUMNS, name);
+
+function problemOfColumn(query: Query, { name, duckDbType }: Described, earlier: Described[]): string | undefined {
+  if (!COLUMN_NAME.test(name) || REDSHIFT_SYSTEM_COLUMNS.includes(name))
+    return `The column ${clip(name, 60)} needs a name of small letters, digits and underscores that no warehouse reserves. Give it one with AS.`;
+  if (earlier.some((column) => column.name === name))
+    return `Two columns are named ${name}. Give one of them another name with AS.`;
+  if (earlier.length === MAX_COLUMNS) return `A table has at most ${MAX_COLUMNS} columns.`;
+
+  const type = storedTypeOf(duckDbType);
+  if (!type)
+    return `The column ${name} is of the type ${clip(duckDbType, 60)}, which no table stores. Use ${castFor(name, duckDbType)}.`;
+  const fitsDay = name === "date" ? type === "date?" : type === "int32?" || type === "int64?";
+  if (isDayColumn(query, name) && !fitsDay)
+    return `A table by day gains the column ${name}, and this one is something else. Give it another name with AS.`;
+  return undefined;
+}
+
+/** The line on which a column gets its name, as far as the text tells. */
+function lineOfColumn({ query }: Query, name: string): number | undefined {
+  const lines = query
+    .toLowerCase()
+    .split("\n")
+    .map((line) => line.replace(/--.*/, ""));
+  const word =
+    name
+      .toLowerCase()
+      .match(/\w+/)?.[0]
+      ?.replace(/_star$/, "") ?? "";
+  const named = lines.findLastIndex((line) => new RegExp(`\\bas\\s+"?${word}\\b`).test(line));
+  const index = named >= 0 ? named : lines.findIndex((line) => new RegExp(`\\b${word}\\b`).test(line));
+  return index >= 0 ? index + 1 : undefined;
+}
+
+/** The columns that a table stores of its query. One that repeats a column of the day is left out, and checked in each run. */
+function columnsOf(query: Query, described: Described[]): Omit<ResultColumn, "id">[] {
+  assertNoMistakes(
+    described.flatMap((column, index) => {
+      const problem = problemOfColumn(query, column, described.slice(0, index));
+      return problem ? mistakeIn(query, lineOfColumn(query, column.name), problem) : [];
+    }),
+  );
+  return described
+    .filter(({ name }) => !isDayColumn(query, name))
+    .map(({ name, duckDbType }) => ({ name, type: storedTypeOf(duckDbType)! }));
+}
+
+async function declareEmptyLake(db: DuckDBConnection, hasEvents: boolean, columns: OwnColumn[]): Promise<void> {
+  const tables = builtInTablesOf({ events: hasEvents }).map(
+    (name) => [name, tableNamed(name, { columns }).all] as const,
+  );
+  for (const [name, shape] of [...tables, ...Object.entries(STATE_VIEW_SHAPES)])
+    await db.run(`CREATE VIEW ${identifier(name)} AS ${withoutRows(shape)}`);
+  const ownColumns = columnsOfKind({ columns }, "logs").map(({ name }) => name);
+  for (const view of ANALYSIS_VIEWS) await declareView(db, view, hasEvents, ownColumns);
+  await confine(db, {});
+}
+
+/** Throws the mistakes in a definition's SQL. `columns` are the own columns that the lake is to have, and `stored` gives the ids so far. */
+export function analyseSql(definition: Definition, columns: OwnColumn[], stored: StoredDefinition | undefined) {
+  return withEngine(async ({ db }) => {
+    await declareEmptyLake(db, !definition.noEvents, columns);
+    const parsed = await parseAll(db, definition);
+
+    const tables: OwnTable[] = [];
+    for (const query of inBuildOrder(parsed.filter(({ kind }) => kind === "tables"))) {
+      const { name, reads, by } = query;
+      tables.push({
+        name,
+        byDay: by === "day",
+        reads,
+        columns: withColumnIds(stored, name, columnsOf(query, await describe(db, query))),
+      });
+      await db.run(`CREATE VIEW ${identifier(name)} AS ${withoutRows(tableNamed(name, { tables }).all)}`);
+    }
+
+    const checks: OwnCheck[] = [];
+    for (const query of parsed.filter(({ kind }) => kind === "checks").sort((a, b) => compareText(a.name, b.name))) {
+      await describe(db, query);
+      checks.push({ name: query.name, byDay: query.by === "day", reads: query.reads, onFail: query.onFail ?? "fail" });
+    }
+    return { tables: tables.length > 0 ? tables : undefined, checks: checks.length > 0 ? checks : undefined };
+  });
+}
