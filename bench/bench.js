@@ -7,10 +7,26 @@ import { envelopes } from "./envelopes.js";
 import { growth, shapes, songs } from "./growth.js";
 import { local } from "./local.js";
 import { s3 } from "./s3.js";
+import { sql } from "./sql.js";
 import { workers } from "./workers.js";
 import { removeOutputs } from "./workspace.js";
 
-const SECTIONS = { local, s3, growth, spread, users, hour, query, appends, workers, shapes, songs, envelopes, columns };
+const SECTIONS = {
+  local,
+  s3,
+  growth,
+  spread,
+  users,
+  hour,
+  query,
+  appends,
+  workers,
+  shapes,
+  songs,
+  envelopes,
+  columns,
+  sql,
+};
 const chosen = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(SECTIONS);
 if (!chosen.every((name) => name in SECTIONS)) {
   console.error(`The sections are ${Object.keys(SECTIONS).join(", ")}.`);

@@ -15,12 +15,15 @@ const joined = (name, from, pack) =>
     shell(`mkdir "$1/log_data" && cat "$0"/log_data/*/*/* | ${pack} > "$1/log_data/all"`, from, folder);
   });
 
-async function oneMoreDay(lake, input, round) {
+/** Adds a day of logs to an input, for as long as `append` takes. */
+export async function withOneMoreDay(input, round, append) {
   const day = await generated(`day-${round}`, `--events 73333 --days 1 --start 2020-01-0${round + 1}`);
   const path = join(input, "log_data/more");
   cpSync(join(day, "log_data"), path, { recursive: true });
-  return sparkify(input, { output: lake }).finally(() => shell('rm -r "$0"', path));
+  return append().finally(() => shell('rm -r "$0"', path));
 }
+
+const oneMoreDay = (lake, input, round) => withOneMoreDay(input, round, () => sparkify(input, { output: lake }));
 
 /** Adds a song that no play has to an input, for as long as one append to its lake takes. */
 async function oneNewSong(lake, input, round) {

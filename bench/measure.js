@@ -39,6 +39,8 @@ export function sparkify(input, { output = newOutput(), args = [], env } = {}) {
   return summarised(["run", "--input", input, "--output", output, ...args], output, env);
 }
 
+export const repeated = (lake) => summarised(["run", "--lake", lake], lake);
+
 /** As `sparkify`, for a lake with a definition. JSON is YAML too. */
 export function applied(definition, { output = newOutput(), env } = {}) {
   mkdirSync(dirname(output), { recursive: true });

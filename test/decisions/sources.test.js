@@ -1,4 +1,5 @@
 import { expect, test } from "vitest";
+import { unknownSource } from "../../activities/maintenance/repair/recovery.ts";
 import { sourceEdit } from "../../activities/extract/drop-replaced.ts";
 import { mergeSources } from "../../activities/extract/merge-sources.ts";
 import { chooseMatching } from "../../activities/maintenance/repair/infer-matching.ts";
@@ -90,4 +91,18 @@ test("a repair chooses the matching options that cost no play its song or its ro
 
   const older = { match: "exact", repairText: false, matchedOnly: true };
   expect(chooseMatching(evidence(10, true), older)).toEqual({ ...byTitle, matchedOnly: false });
+});
+
+test("the rows that a later repair takes from the tables win over an earlier repair's, whatever the runs' ids", () => {
+  const sources = [];
+  const repairs = [
+    ["ffffffff", "songplays"],
+    ["88888888", "events"],
+    ["00000000", "events"],
+    ["00000000", "events"],
+  ];
+  for (const [id, table] of repairs) unknownSource({ run: { id }, sources }, table);
+  const urls = sources.map(({ url }) => url);
+  expect(urls).toHaveLength(3);
+  expect(urls.toSorted()).toEqual(urls);
 });

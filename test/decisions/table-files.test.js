@@ -22,7 +22,7 @@ function plan({ staged = [], rebuilt = staged.map(({ path }) => path), found, ..
       journal: new Set(),
       ...found,
     },
-    { format: hive, tables: ["events"], staged, isRebuilt: (path) => rebuilt.includes(path), ...wanted },
+    { format: hive, tables: ["events"], schema: {}, staged, isRebuilt: (path) => rebuilt.includes(path), ...wanted },
   );
   return { unchanged: unchanged.map(({ path }) => path), writes: writes.flat(), ...deletions };
 }

@@ -12,7 +12,7 @@ useCluster();
 const { seed, numRuns } = seeded(18);
 
 test.concurrent.each(fc.sample(definedSeriesOf(6), { seed, numRuns }).map((steps, i) => [i, steps]))(
-  "series %i of changes to a definition, among other commands and kills, leaves the lake that the model gives",
+  "series %i of changes to a definition and its SQL, among other commands and kills, leaves the lake that the model gives",
   async (i, steps) => {
     const { lake } = await playDefinedSeries(
       steps,

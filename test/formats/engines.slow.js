@@ -8,6 +8,7 @@ import { useCluster } from "../support/cluster.js";
 import { COLUMNS, project, withOwnFields } from "../support/definitions.js";
 import { built, without } from "../support/lakes.js";
 import { asText, expectedLake, inKeyOrder, KEYS } from "../support/model.js";
+import { comparable, EVERY_TYPE, FEWER_TYPES, ROWS_OF_EVERY_TYPE, ROWS_OF_FEWER_TYPES } from "../support/own-tables.js";
 import { keysIn, newFolder, newPrefix, put } from "../support/places.js";
 import { basics, DAY, NOV_1, play, revisions, song } from "../support/records.js";
 import { startEngines } from "./engines.js";
@@ -200,5 +201,24 @@ test.each(Object.entries(READERS))(
       for (const engine of readers) await expectToRead(engine, columns, false);
     }
     for (const engine of readers) await expectToRead(engine, first, true);
+  },
+);
+
+test.each(Object.entries(READERS))(
+  "an own table in %s is read by %j, before and after its SQL changes, and in the past",
+  async (format, readers) => {
+    const { lake, change } = await project(basics(), { format });
+    async function expectToRead(expected, request) {
+      for (const engine of readers)
+        expect(comparable(await engines.ask({ engine, format, table: `${lake}/t`, ...request })), engine).toEqual(
+          expected,
+        );
+    }
+    await change({ tables: { t: EVERY_TYPE } });
+    await expectToRead(ROWS_OF_EVERY_TYPE);
+    await expectToRead(ROWS_OF_EVERY_TYPE, { where: ["month", 11, 11] });
+    await change({ tables: { t: FEWER_TYPES } });
+    await expectToRead(ROWS_OF_FEWER_TYPES);
+    await expectToRead(ROWS_OF_EVERY_TYPE, { past: true });
   },
 );

@@ -7,6 +7,7 @@ import { useCluster } from "../support/cluster.js";
 import { COLUMNS, project, withOwnFields } from "../support/definitions.js";
 import { faultsIn, rowsOf } from "../support/lakes.js";
 import { asText, expectedLake, inKeyOrder, KEYS } from "../support/model.js";
+import { comparable, EVERY_TYPE, FEWER_TYPES, ROWS_OF_EVERY_TYPE, ROWS_OF_FEWER_TYPES } from "../support/own-tables.js";
 import { newFolder, put } from "../support/places.js";
 import { cli } from "../support/processes.js";
 import { basics, revisions, song } from "../support/records.js";
@@ -200,3 +201,26 @@ test.each(FORMATS)("%s is read before and after columns are added and dropped, n
     expect(await rowsOfTrino("events", past), past).toEqual(rowsOfModel(columns, "events"));
   }
 });
+
+test.each(FORMATS)(
+  "an own table in %s is read with each type, by its date, and after its SQL changes",
+  async (format) => {
+    const database = `tables_${format}`;
+    await useDatabase(database);
+    const { change } = await project(basics(), { lake: `s3://lake/${database}`, format, load: ["glue"] });
+    async function rowsWhere(condition) {
+      const { rows } = await trino.execute(`SELECT * FROM t WHERE ${condition}`, database);
+      return comparable(rows.map(withMilliseconds));
+    }
+
+    await change({ tables: { t: EVERY_TYPE } });
+    expect(await rowsWhere(`"date" = DATE '2018-11-02'`)).toEqual(ROWS_OF_EVERY_TYPE);
+    expect(
+      await rowsWhere(
+        "price < 0 AND fortune > 1 AND born < DATE '1970-01-01' AND seen_at > TIMESTAMP '2018-11-01 00:00:00'",
+      ),
+    ).toHaveLength(1);
+    await change({ tables: { t: FEWER_TYPES } });
+    expect(await rowsWhere("true")).toEqual(ROWS_OF_FEWER_TYPES);
+  },
+);

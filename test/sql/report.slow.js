@@ -4,6 +4,7 @@ import { describe, expect, test } from "vitest";
 import { run } from "../../client/index.ts";
 import { CHROMIUM, withPage } from "../support/browser.js";
 import { useCluster } from "../support/cluster.js";
+import { project } from "../support/definitions.js";
 import { newFolder, put } from "../support/places.js";
 import { cli } from "../support/processes.js";
 import { basics, DAY, play, song } from "../support/records.js";
@@ -32,8 +33,13 @@ function hardToRead() {
 }
 
 async function viewReport(files, look, flags = []) {
-  const [lake, out] = [join(newFolder(), "<i>lake"), join(newFolder(), "report.html")];
+  const lake = join(newFolder(), "<i>lake");
   await run({ input: await put(newFolder(), files), output: lake, maxRejects: "100%" });
+  await viewReportOf(lake, look, flags);
+}
+
+async function viewReportOf(lake, look, flags = []) {
+  const out = join(newFolder(), "report.html");
   expect(await cli(["report", "--lake", lake, "--out", out, ...flags])).toMatchObject({ status: 0 });
   await withPage(async (page) => {
     const requests = [];
@@ -53,6 +59,23 @@ async function viewReport(files, look, flags = []) {
 describe.skipIf(!CHROMIUM)("the report", () => {
   useCluster();
 
+  test("shows each check's result, and how much each run has read", async () => {
+    const checks = {
+      long_plays: { by: "day", onFail: "warn", query: "FROM plays WHERE length > 1000" },
+      has_songs: { query: "FROM songs WHERE false" },
+    };
+    const { home, lake, change } = await project(basics(), { checks });
+    await change({});
+    for (let day = 3; day < 12; day++) {
+      await put(home, { [`log_data/${day}.json`]: [play(1, day * DAY, { length: day * 100 })] });
+      await run({ lake });
+    }
+    await viewReportOf(lake, async (page, text) => {
+      expect(text).toMatch(/has_songs passed the whole lake fails the run - long_plays 1 wrong row each day warns 20/);
+      expect(await page.locator('[aria-label="Size of runs"]:visible path[fill="#2563a8"]').count()).toBe(10);
+    });
+  });
+
   test("counts all plays, repairs garbled names, shows markup as text, and says what other options would gain", async () => {
     const [title, artist] = ["<img src=x>{a|b}&amp;", "</svg><script>f()</script>"];
     const logs = [
@@ -65,7 +88,7 @@ describe.skipIf(!CHROMIUM)("the report", () => {
     await viewReport(
       { ...basics(), "song_data/7.json": [song(7, { title, artist_name: artist })], "log_data/<i>.json": logs },
       async (page, text) => {
-        expect(await page.locator("svg:visible").count()).toBe(2);
+        expect(await page.locator("svg:visible").count()).toBe(3);
         expect(await page.locator("svg text").allTextContents()).toEqual(
           expect.arrayContaining(["2018-11-03", "Sunday"]),
         );

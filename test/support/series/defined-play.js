@@ -11,6 +11,7 @@ import { readLake } from "../reader.js";
 import { filesWith } from "../traces.js";
 import * as model from "./defined-model.js";
 import { definitionOf, fixedFiles, recordsFor, TRACES } from "./defined-steps.js";
+import { expectOwnSql } from "./own-sql.js";
 import { REGIONS } from "./steps.js";
 
 // Plays a series of steps on a real lake with a definition, and holds the lake against the model after each command.
@@ -66,7 +67,9 @@ class DefinedSeries {
     // A mask reaches the whole history.
     for (const [id, past] of this.states) this.states.set(id, model.masked(past, mask));
     this.states.set(summary.id, state);
-    expect(await readLake(this.lake), `after ${summary.command}`).toEqual(model.tablesOf(state, this.erased));
+    const tables = model.tablesOf(state, this.erased);
+    expect(await readLake(this.lake), `after ${summary.command}`).toEqual(tables);
+    await expectOwnSql(this.lake, summary, tables, state.choices.sql);
     await this.expectNoTraceOf(mask, `after ${summary.command}`);
     this.backups.push(await backUp(this.lake));
   }
@@ -152,9 +155,10 @@ async function restoreOlderState(series, pick) {
     `_lake/ is restored to what command ${(pick % series.backups.length) + 1} left, and the lake repaired`,
   );
   await series.backups[pick % series.backups.length]();
-  await repair({ lake });
+  const summary = await repair({ lake });
 
   const after = await readLake(lake);
+  await expectOwnSql(lake, summary, after, series.state.choices.sql);
   const withoutIds = ({ events }) => events.map((row) => ({ ...row, event_id: null, songplay_id: null }));
   expect(withoutIds(after)).toEqual(expect.arrayContaining(withoutIds(before)));
   expect(after.songs.map((row) => row[KEYS.songs])).toEqual(

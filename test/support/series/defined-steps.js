@@ -1,6 +1,7 @@
 import fc from "fast-check";
 import { keepingFrom } from "../definitions.js";
 import { DAY, play, song } from "../records.js";
+import { ownSql } from "./own-sql.js";
 
 // Random series of changes to a lake's definition and its two inputs, among the other commands.
 
@@ -46,6 +47,7 @@ const choices = fc
     keepsDevice: fc.boolean(),
     readsTier: fc.boolean(),
     keepsChanged: fc.boolean(),
+    sql: ownSql,
   })
   .map((all) => {
     const { device, ...others } = all.mask;
@@ -54,7 +56,7 @@ const choices = fc
   });
 
 export function definitionOf(
-  { regions, columns, mask, firstDay, match, keepsDevice, readsTier, keepsChanged },
+  { regions, columns, mask, firstDay, match, keepsDevice, readsTier, keepsChanged, sql },
   format,
 ) {
   const changedFiles = keepsChanged ? "keep" : "replace";
@@ -71,6 +73,7 @@ export function definitionOf(
     match,
     keepFields: keepsDevice ? ["device"] : [],
     maxRemoved: 1000,
+    ...sql,
   };
 }
 
