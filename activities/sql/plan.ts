@@ -48,15 +48,15 @@ function builtInFiles({ unchanged, writes }: FilePlan): QueriedFile[] {
   return [...published, ...staged].filter(({ path, rows }) => rows > 0 && isBuiltIn(tableOfPath(path)));
 }
 
-async function contentsOfLake(lake: Store, { run, start, sources, parts }: Built, files: QueriedFile[]) {
+async function contentsOfLake(lake: Store, { start, sources, parts }: Built, files: QueriedFile[]) {
   const byTable = groupBy(files, ({ path }) => tableOfPath(path));
   const rejects = filesHolding(await loadRows(lake, parts, PARTS), "rejects");
   return new Map<string, Contents>([
     ...TABLE_NAMES.map((table) => [table, contentsOfFiles(byTable.get(table) ?? [], isDaily(table))] as const),
     ["sources", { whole: sources }],
     ["rejects", { whole: fingerprint(rejects.join()) }],
-    ["runs", { whole: start.follows ?? run.id }],
-    ["changes", { whole: start.follows ?? run.id }],
+    ["runs", { whole: start.follows ?? "" }],
+    ["changes", { whole: start.follows ?? "" }],
   ]);
 }
 

@@ -84,7 +84,7 @@ test("a result larger than the engine's memory spills to disk, although the engi
     async ({ db, scratch }) => {
       await confine(db, { folders: [scratch] });
       await runIntoResult(db, "SELECT md5(range::VARCHAR) AS word, count(*) AS n FROM range(2000000) GROUP BY ALL");
-      await expect(runIntoResult(db, `FROM read_text('${import.meta.filename}')`)).rejects.toThrow("Permission Error");
+      await expect(db.run(`FROM read_text('${import.meta.filename}')`)).rejects.toThrow("Permission Error");
       return readdirSync(join(scratch, "spill"));
     },
   );
