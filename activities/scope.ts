@@ -58,6 +58,8 @@ export interface Scope {
   readReport: ReadReport;
   /** The warning of values that the run turns to null. The commit adds how to undo that. */
   nulledValues?: string;
+  /** What to add to a warning or a refusal, if the run removes rows. */
+  removalAdvice?: string;
   /** For a repair: the most rows of each table that are in files which it could not rely on. */
   beyondRepair?: Record<BuiltInName, number>;
 }

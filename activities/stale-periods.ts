@@ -4,12 +4,12 @@ import { compareText } from "../lake/core/columns/order.ts";
 import { inFlight } from "../lake/core/store/in-flight.ts";
 import type { Store } from "../lake/core/store/store.ts";
 import { unlessDamaged } from "../lake/damage.ts";
-import { nameHash } from "../lake/domain/model/heard.ts";
+import { nameHashes } from "../lake/domain/model/heard.ts";
 import { dayOfPeriod, rangeOf } from "../lake/domain/model/periods.ts";
 import { CATALOG } from "../lake/domain/model/records.ts";
 import { loadFrame } from "../lake/domain/state/arrow-files.ts";
 import { filesHolding, HEARD, overlaps, spansByDay, spansByPeriod } from "../lake/domain/state/kept.ts";
-import type { Period, Part } from "../lake/domain/state/kept.ts";
+import type { Part, Period } from "../lake/domain/state/kept.ts";
 import { loadFormat } from "../lake/domain/tables/load.ts";
 import { winningRecords } from "./kept-songs.ts";
 import type { Run } from "./step.ts";
@@ -31,7 +31,9 @@ export function touchedBy(changed: Part[], periods: number[]): number[] {
 async function changedNames(lake: Store, catalog: string, parts: Part[]): Promise<Set<number>> {
   const frame = await loadFrame(lake, catalog, CATALOG);
   const hashes = new Set<number>();
-  const note = (song: Row<typeof CATALOG> | undefined) => song && hashes.add(nameHash(song.title, song.artist_name));
+  function note(song: Row<typeof CATALOG> | undefined): void {
+    for (const hash of song ? nameHashes(song.title, song.artist_name) : []) hashes.add(hash);
+  }
   // Both are in the order of their ids.
   let row = 0;
   const old = () => (row < frame.rows ? rowAt(frame, row) : undefined);

@@ -71,6 +71,8 @@ export interface Run extends Holder, Settings, RememberingRun, DefinedRun {
   tablesAreNewer?: boolean;
   /** The tables that show it. */
   newerTables?: TableName[];
+  /** Whether its folder has a list of the sources that it has read. */
+  hasReadSources?: boolean;
   /** Whether Glue points at the lake's files, and must follow this run although it loads no warehouse. */
   refreshesGlue?: boolean;
   /** Where this run's steps leave files for each other. */

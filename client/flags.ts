@@ -100,7 +100,10 @@ export function addRunFlags(command: Command, defaultWindow: string): Command {
     .optionsGroup("Reading and matching:")
     .option("--field <name=path>", "where a field is, such as song=properties.title; repeat for several", repeatable)
     .option("--keep-fields <a,b|all>", "keep these other log fields, as JSON in events.extra")
-    .option("--match <rule>", "exact (default) needs artist, title and length; title-artist the first two")
+    .option(
+      "--match <rule>",
+      "exact (default) needs artist, title and length; title-artist the first two; loose also ignores case, spacing, quotes and dashes",
+    )
     .option("--matched-only", "leave plays without a song out of songplays")
     .option("--no-matched-only", "with --lake, turn a remembered --matched-only off")
     .option("--repair-text", "undo UTF-8 that was read as Latin-1 before matching")

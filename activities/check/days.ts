@@ -9,7 +9,7 @@ import { CATALOG } from "../../lake/domain/model/records.ts";
 import { TABLES } from "../../lake/domain/model/schema.ts";
 import { resultKey } from "../../lake/domain/run/tasks.ts";
 import { loadFrame, loadRows, saveRows } from "../../lake/domain/state/arrow-files.ts";
-import { holdsEvents, PERIODS, recordsOn } from "../../lake/domain/state/kept.ts";
+import { holdsEvents, matchedIn, PERIODS, recordsOn } from "../../lake/domain/state/kept.ts";
 import { groupBy, rowsIn } from "../../lake/lists.ts";
 import { erasureOf } from "../erasure/erased-list.ts";
 import { eachPeriod, loadPeriods } from "../period-slices.ts";
@@ -169,7 +169,7 @@ export const checkDays = leased(async (step, task: Task & { catalog: string; lat
     // A span may reach into several hours, whose counts are checked together at the end.
     if (!isHour(day))
       checkEqual(`events and duplicates on ${nameOfPeriod(day)}`, recordsOn(tally), rowsIn(spans.filter(holdsEvents)));
-    checkEqual(`matched plays on ${nameOfPeriod(day)}`, matched, tally[countedAs(run)]);
+    checkEqual(`matched plays on ${nameOfPeriod(day)}`, matched, matchedIn(tally, countedAs(run)));
     checkEqual(`rows of songplays on ${nameOfPeriod(day)}`, rows, run.matchedOnly ? matched : tally.plays);
     if (eventPeriods.has(day)) {
       const events = await checkEvents(

@@ -13,7 +13,8 @@ import { artistsOf } from "../../lake/domain/model/songs.ts";
 import { loadRows, saveNamed, saveRows } from "../../lake/domain/state/arrow-files.ts";
 import { filesHolding, KEPT, PARTS } from "../../lake/domain/state/kept.ts";
 import { loadFormat } from "../../lake/domain/tables/load.ts";
-import { chunks, groupBy } from "../../lake/lists.ts";
+import { chunks, groupBy, rowsIn } from "../../lake/lists.ts";
+import { copiesOfSongs } from "../copies.ts";
 import { looseArtists, winningRecords } from "../kept-songs.ts";
 import type { Scope } from "../scope.ts";
 import { STAGED, stageFile } from "../staging.ts";
@@ -25,6 +26,8 @@ import type { Run } from "../step.ts";
 export interface Dimension {
   kept: string;
   staged?: string;
+  /** How many records of songs this run has read and dropped as copies, if any. */
+  duplicates?: number;
 }
 
 const PARTITIONS_A_CHUNK = 1000;
@@ -83,5 +86,7 @@ export const buildSongs = leased(async ({ lake }, { run, parts }: Scope): Promis
     ...(await stageFile(lake, run, partitionPath("artists"), [artists])),
     ...(await stagePartitions(lake, run, songs)),
   ]);
-  return { kept: await saveNamed(lake, `${KEPT}/catalog`, songFrame(CATALOG, songs, own)), staged };
+  const hasCopies = run.hasReadSources && rowsIn(index.filter(({ holds }) => holds === "songs")) > songs.length;
+  const duplicates = hasCopies ? await copiesOfSongs(lake, run, filesHolding(index, "songs")) : undefined;
+  return { kept: await saveNamed(lake, `${KEPT}/catalog`, songFrame(CATALOG, songs, own)), staged, duplicates };
 });

@@ -30,7 +30,13 @@ export function positionFinder(reading: Reading, erasure: Erasure, positions: Er
   const { userid: _ofUserId, ...rules } = reading.rules ?? {};
   const readers = erasure.userPaths
     .filter((path) => !isSamePath(path, userPathOf(reading.field)))
-    .map((path) => sourceReader("logs", { keepFields: [], field: withUserPath(reading.field, path), rules }, () => {}));
+    .map((path) =>
+      sourceReader(
+        "logs",
+        { keepFields: [], field: withUserPath(reading.field, path), rules, exclude: reading.exclude },
+        () => {},
+      ),
+    );
 
   return async (open: () => Promise<ToRead>, maxBytes: number): Promise<void> => {
     for (const reader of readers) {

@@ -66,6 +66,9 @@ export function refusalOf(run: Run, read: Source[], first: BadRecord[]): Fault |
   const advice = [
     `See them all with: sparkify query --lake ${shellWord(output)} "FROM failed_records"`,
     `If the records have their fields under other names, say where with ${adviceFor(run).field("NAME")}. Otherwise correct the files, or raise --max-rejects to set the records aside.`,
+    run.isDefined
+      ? "The definition's fields can also give a time's unit or zone, and turn a session id that is text into a number."
+      : "For times in seconds or without a zone, session ids that are text, or fields under other names, run sparkify init. It works the mapping out from a sample.",
   ];
   return finding && new Fault("fatal", [...finding, ...advice].join("\n"));
 }

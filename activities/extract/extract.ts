@@ -15,6 +15,7 @@ import { unlessDamaged } from "../../lake/damage.ts";
 import type { Erasure } from "../../lake/domain/input/erased-records.ts";
 import { sourceOf } from "../../lake/domain/input/names.ts";
 import { noteBook, NOTES } from "../../lake/domain/input/notes.ts";
+import { Profiler } from "../../lake/domain/input/profiler.ts";
 import { readAsOf, readingOf } from "../../lake/domain/input/read-as.ts";
 import { sourceReader, WHOLE_SOURCE } from "../../lake/domain/input/read.ts";
 import { EVENTS } from "../../lake/domain/model/records.ts";
@@ -140,6 +141,7 @@ class BatchPass {
 
   readonly #notes = noteBook();
   readonly #reader: ReturnType<typeof sourceReader>;
+  readonly #profiler: Profiler;
   readonly #writer: ReturnType<typeof partWriter>;
   readonly #sources = new Map<string, ReadSource>();
   readonly #keepFrom = new Map<string, number | null>();
@@ -157,6 +159,7 @@ class BatchPass {
     this.#reading = readingOf(kind, readAs);
     this.#treatment = treatment;
     this.#reader = sourceReader(kind, this.#reading, this.#notes.note);
+    this.#profiler = new Profiler(kind, this.#reading, this.#notes.note);
     this.#writer = partWriter(step.lake, batch);
     if (erasure && kind === "logs") this.#findErased = positionFinder(this.#reading, erasure, this.#erasedPositions);
   }
@@ -218,6 +221,7 @@ class BatchPass {
 
   async #flush(): Promise<void> {
     const { rows, rejects } = this.#reader.drain();
+    this.#profiler.add(rows);
     if (this.#kind === "logs") noteTimes(rows as Frame<typeof EVENTS>, (file) => this.#sourceOf(file));
     await this.#save(this.#kind === "songs" ? "songs" : "events", rows);
     await this.#save("rejects", rejects);
@@ -243,6 +247,10 @@ class BatchPass {
 
   async #finish(): Promise<Part[]> {
     await this.#flush();
+    for (const [file, columns] of this.#profiler.finish()) {
+      const source = this.#sourceOf(file);
+      source.fullColumns = [...new Set([...(source.fullColumns?.split(",") ?? []), ...columns])].join();
+    }
     for (const { holds, byFile } of this.#erasedRows) {
       for (const [file, rows] of byFile) countErased(this.#sourceOf(file), holds, rows);
     }
@@ -292,7 +300,7 @@ async function finishedEarlier(lake: Store, receipt: string): Promise<Part[] | u
   return damaged.size === 0 ? toRows(frame) : undefined;
 }
 
-/** Turns a batch of JSON files into kept Arrow files. */
+/** Turns a batch of source files into kept Arrow files. */
 export const extract = leased(async (step, { run, key }: Task) => {
   const { lake } = step;
   const [listed, stored] = await Promise.all([loadRows(lake, key, BATCH), definitionOfRun(lake, run)]);

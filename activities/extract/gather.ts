@@ -9,6 +9,7 @@ import { FAILED_KEY, PARTS, sourceKey, SOURCES } from "../../lake/domain/state/k
 import type { Part, Source } from "../../lake/domain/state/kept.ts";
 import { lastKnownManifest } from "../../lake/domain/state/manifest.ts";
 import { groupBy, sum } from "../../lake/lists.ts";
+import { saveReadSources } from "../copies.ts";
 import { Masker } from "../definition/masking.ts";
 import { definitionOfRun } from "../definition/run-definition.ts";
 import { nothingRead, scopeOf } from "../scope.ts";
@@ -17,6 +18,7 @@ import { loadResults } from "../staging.ts";
 import { leased } from "../step.ts";
 import type { Run } from "../step.ts";
 import { firstRejects, refusalOf, unreadableWarnings } from "./bad-input.ts";
+import { driftWarnings, rotationAdvice } from "./drift.ts";
 import { applySourceEdits, SOURCE_EDITS, sourceEdit } from "./drop-replaced.ts";
 import type { SourceEdit } from "./drop-replaced.ts";
 import { loadExtracted } from "./extract.ts";
@@ -103,6 +105,7 @@ function reportOf(
     warnings: [
       ...plan.warnings,
       ...readWarnings(plan.run, merged.accepted, notes),
+      ...driftWarnings({ run: plan.run, startedAt: plan.start.at, notes, merged }),
       ...expiredWarnings(plan.run, merged),
       ...unreadableWarnings(merged.results),
     ],
@@ -154,6 +157,21 @@ export const gatherExtracts = leased(async ({ lake }, plan: Plan): Promise<Scope
 
   const parts = [...kept.parts, ...fresh];
   const readReport = reportOf(plan, read, notes, merged, first);
-  const scope = await scopeOf(lake, { run, start, base, before, sources: kept.sources, parts, readReport });
-  return { ...scope, nulledValues: [...nulled, ...kept.nulled].join(" ") || undefined };
+  const [scope] = await Promise.all([
+    scopeOf(lake, {
+      run: { ...run, hasReadSources: true },
+      start,
+      base,
+      before,
+      sources: kept.sources,
+      parts,
+      readReport,
+    }),
+    saveReadSources(lake, run, merged.accepted),
+  ]);
+  return {
+    ...scope,
+    nulledValues: [...nulled, ...kept.nulled].join(" ") || undefined,
+    removalAdvice: rotationAdvice(run, merged),
+  };
 });

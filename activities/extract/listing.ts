@@ -4,6 +4,7 @@ import type { Input } from "../../lake/domain/definition/inputs.ts";
 import { discover } from "../../lake/domain/input/discover.ts";
 import type { Discovery, Listed } from "../../lake/domain/input/discover.ts";
 import { inputFinder } from "../../lake/domain/input/input-of-file.ts";
+import { isArchiveName } from "../../lake/domain/input/names.ts";
 import { readAsOf } from "../../lake/domain/input/read-as.ts";
 import { SOURCE_KINDS } from "../../lake/domain/model/records.ts";
 import type { SourceKind } from "../../lake/domain/model/records.ts";
@@ -45,7 +46,8 @@ async function listKind(definition: Definition, kind: SourceKind, run: Run, sign
   const usualReadAs = new Map<Input, string>();
   function readAsUnder(input: Input, url: string): string {
     const isBoth = isInputOfBothKinds(url, definition) || (url === run.songs && url === run.logs);
-    if (isBoth) return readAsOf(kind, { ...input.reading, holdsBothKinds: true });
+    const exclude = isArchiveName(url) ? input.exclude : undefined;
+    if (isBoth || exclude) return readAsOf(kind, { ...input.reading, holdsBothKinds: isBoth, exclude });
     if (!usualReadAs.has(input)) usualReadAs.set(input, readAsOf(kind, input.reading));
     return usualReadAs.get(input)!;
   }

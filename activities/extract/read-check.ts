@@ -12,7 +12,7 @@ import type { MatchCounts } from "../../lake/domain/model/records.ts";
 import { REDSHIFT_TEXT_BYTES } from "../../lake/domain/model/schema.ts";
 import { adviceFor } from "../../lake/domain/run/spelling.ts";
 import { loadRows } from "../../lake/domain/state/arrow-files.ts";
-import { keptRows, SOURCES } from "../../lake/domain/state/kept.ts";
+import { keptRows, matchedIn, SOURCES } from "../../lake/domain/state/kept.ts";
 import type { Period, Source } from "../../lake/domain/state/kept.ts";
 import { groupBy, sum } from "../../lake/lists.ts";
 import { count, digits, some } from "../../lake/wording.ts";
@@ -35,13 +35,13 @@ function noRecords(read: Source[]): string[] {
 function noPlays(run: Run, read: Source[], pages: string[]): string[] {
   const logs = read.filter((source) => source.kind === "logs" && source.records > 0 && !source.problem);
   if (logs.length === 0 || logs.some((source) => source.plays ?? keptRows(source))) return [];
-  const { field, option } = adviceFor(run);
-  let why = `the events have neither a page nor a song. Say where those are with ${field("page")} and ${field("song")}`;
+  const { field, inDefinition } = adviceFor(run);
+  let why = `the events have neither a page nor a song. Say where those are with ${field("page")} and ${field("song")}${run.isDefined ? "" : ", or let sparkify init find them"}`;
   if (logs.every((source) => source.records === source.rejected)) {
     why = `every record was set aside. Are these the logs? If so, the view rejects says what is wrong, and ${field("NAME")} says where a field is`;
   } else if (pages.length > 0) {
     why = `no good event has the page "${PLAY_PAGE}" (pages seen: ${some(pages)}). If another field has that value, name it with ${field("page")}`;
-    if (run.isDefined) why += `. If one of those pages is a play, give its input ${option("playPages", "[PAGE]")}`;
+    why += `. If one of those pages is a play, give its input ${inDefinition("playPages: [PAGE]")}`;
   }
   return [`No plays in ${count(logs.length, "log file")}, such as ${logs[0]!.url}: ${why}.`];
 }
@@ -49,7 +49,7 @@ function noPlays(run: Run, read: Source[], pages: string[]): string[] {
 function absentFields(run: Run, about: (topic: NoteTopic) => Note[]): string[] {
   const present = new Set(about("has").map((note) => note.text));
   const absent = new Map(
-    about("lacks")
+    [...about("lacks"), ...about("lacks in few")]
       .toReversed()
       .flatMap((note) => (present.has(note.text) ? [] : [[note.text, note.file]])),
   );
@@ -121,6 +121,11 @@ export function readWarnings(run: Run, read: Source[], notes: Note[]): string[] 
       "Bytes that are not UTF-8 were read as Windows-1252",
       "If they are in another encoding, convert the files to UTF-8.",
     ),
+    ...inFiles(
+      "zeros",
+      "A file begins with NUL bytes, which were skipped",
+      "Log rotation leaves those, and then nothing is lost. After a crash, they may stand for lost records.",
+    ),
     ...inFiles("unclosed", "An array is never closed, so the file may be cut short", "Check it against its origin."),
     ...inFiles(
       "repeated",
@@ -143,30 +148,36 @@ export function expiredWarnings({ keepFrom }: Run, { accepted, replacements }: M
 
 type Option = [name: string, value?: string];
 const BY_NAME: Option = ["match", "title-artist"];
+const LOOSE: Option = ["match", "loose"];
 const REPAIRED: Option = ["repairText"];
 
 const WAYS: [keyof MatchCounts, Option[], string][] = [
   ["titleArtist", [BY_NAME], "only their lengths differ from the songs' durations, or are missing"],
   ["exactRepaired", [REPAIRED], "their titles or artists are garbled"],
   ["titleArtistRepaired", [BY_NAME, REPAIRED], "their names are garbled and their lengths differ"],
+  ["loose", [LOOSE], "their names differ only in case, spaces, quotes, dashes or the like"],
+  [
+    "looseRepaired",
+    [LOOSE, REPAIRED],
+    "their names are garbled, and differ in case, spaces, quotes, dashes or the like",
+  ],
 ];
 
 /** Whether another option would double the matches of the days that a run built, or match a quarter more of their plays. */
 export async function matchWarnings(lake: Store, run: Run, days: Period[], sources: string): Promise<string[]> {
-  const total = (name: keyof MatchCounts | "plays") => sum(days, (day) => day[name]);
-  const plays = total("plays");
+  const total = (way: keyof MatchCounts) => sum(days, (day) => matchedIn(day, way));
+  const plays = sum(days, (day) => day.plays);
   const matched = total(countedAs(run));
   const gainOf = (way: keyof MatchCounts) => total(way) - matched;
   const isSharp = (gain: number) =>
     gain > 0 && gain >= plays / 100 && (gain >= matched || (gain > 1 && gain >= plays / 4));
   // The simplest option that gives most of what any would.
-  const found = WAYS.find(([way]) => isSharp(gainOf(way)) && 4 * gainOf(way) >= 3 * gainOf("titleArtistRepaired"));
+  const found = WAYS.find(([way]) => isSharp(gainOf(way)) && 4 * gainOf(way) >= 3 * gainOf("looseRepaired"));
   if (!found) return [];
   const [way, options, why] = found;
   const flags = options.map((option) => adviceFor(run).option(...option)).join(run.isDefined ? " and " : " ");
-  const { day } = days.reduce((worst, each) =>
-    each[way] - each[countedAs(run)] > worst[way] - worst[countedAs(run)] ? each : worst,
-  );
+  const gainIn = (period: Period) => matchedIn(period, way) - matchedIn(period, countedAs(run));
+  const { day } = days.reduce((worst, each) => (gainIn(each) > gainIn(worst) ? each : worst));
   const logs = (await loadRows(lake, sources, SOURCES)).filter(
     (source) => source.kind === "logs" && keptRows(source) > 0,
   );

@@ -1,3 +1,4 @@
+import type { Frame } from "../../lake/core/columns/frame.ts";
 import type { Store } from "../../lake/core/store/store.ts";
 import { periodPath } from "../../lake/domain/layout/paths.ts";
 import {
@@ -11,11 +12,14 @@ import {
 import type { Catalog } from "../../lake/domain/model/day-tables.ts";
 import { heardNames } from "../../lake/domain/model/heard.ts";
 import { columnsOfKind, withKeptColumns } from "../../lake/domain/model/own-columns.ts";
-import { CATALOG } from "../../lake/domain/model/records.ts";
+import { CATALOG, MATCH_COUNTS } from "../../lake/domain/model/records.ts";
+import type { MatchCounts } from "../../lake/domain/model/records.ts";
 import { resultKey } from "../../lake/domain/run/tasks.ts";
 import { loadFrame, saveNamed, saveRows } from "../../lake/domain/state/arrow-files.ts";
 import { HEARD, holdsEvents, KEPT, PERIODS } from "../../lake/domain/state/kept.ts";
 import type { Period } from "../../lake/domain/state/kept.ts";
+import { COPIES, copyCounter } from "../copies.ts";
+import type { Copies } from "../copies.ts";
 import { eachPeriod, loadPeriods, periodSlicer } from "../period-slices.ts";
 import type { Periods } from "../period-slices.ts";
 import { eventPeriodsOf, fileStager, STAGED } from "../staging.ts";
@@ -34,9 +38,10 @@ export async function loadCatalog(lake: Store, key: string): Promise<Catalog> {
   return catalog;
 }
 
-function emptyDay(day: number): Period {
-  const matched = { exact: 0, titleArtist: 0, exactRepaired: 0, titleArtistRepaired: 0 };
-  return { day, plays: 0, duplicates: 0, others: 0, otherDuplicates: 0, ...matched, heard: null };
+function emptyDay(day: number): Period & MatchCounts & Copies {
+  const matched = Object.fromEntries(Object.keys(MATCH_COUNTS).map((way) => [way, 0])) as MatchCounts;
+  const copies = { copiesRead: 0, conflicts: 0, firstConflict: null };
+  return { day, plays: 0, duplicates: 0, others: 0, otherDuplicates: 0, ...matched, ...copies, heard: null };
 }
 
 /** Builds `songplays` and `events` for a group of periods: drops duplicates, numbers the rows and matches plays to songs. */
@@ -51,26 +56,25 @@ export const joinSongplays = leased(async (step, { run, key, catalog: catalogKey
   const wide = periodSlicer(step, withKeptColumns(FOR_EVENTS, own), among(true));
   const narrow = periodSlicer(step, withKeptColumns(FOR_SONGPLAYS, own), among(false));
 
+  const countCopies = copyCounter(lake, run);
+
   const days = await eachPeriod(step, periods, async (day, spans) => {
     const tally = emptyDay(day);
     const heard = heardNames();
     const songplays = fileStager(lake, run, periodPath("songplays", day));
     const events = fileStager(lake, run, periodPath("events", day));
-    async function join(distinct: ReturnType<typeof distinctRows>): Promise<void> {
+    async function join<S extends typeof FOR_SONGPLAYS>(extracted: Frame<S>) {
+      const distinct = distinctRows(extracted);
+      await countCopies(tally, extracted as Frame<typeof FOR_SONGPLAYS>, distinct.copies);
       const joined = songplaysOf(distinct, catalog, run);
       for (const [name, rows] of Object.entries({ ...distinct.counts, ...joined.matched }))
         tally[name as Exclude<keyof Period, "heard">] += rows;
       heard.add(distinct.plays.columns);
       await songplays.add(joined.songplays);
+      return distinct;
     }
-    if (!eventPeriods.has(day)) for await (const extracted of narrow(day, spans)) await join(distinctRows(extracted));
-    else {
-      for await (const extracted of wide(day, spans)) {
-        const distinct = distinctRows(extracted);
-        await join(distinct);
-        await events.add(eventsOf(distinct, run));
-      }
-    }
+    if (!eventPeriods.has(day)) for await (const extracted of narrow(day, spans)) await join(extracted);
+    else for await (const extracted of wide(day, spans)) await events.add(eventsOf(await join(extracted), run));
     const hash = heard.sorted();
     tally.heard = await saveNamed(lake, `${KEPT}/heard`, { shape: HEARD, rows: hash.length, columns: { hash } });
     return { tally, staged: [...(await songplays.finish()), ...(await events.finish())] };
@@ -79,7 +83,7 @@ export const joinSongplays = leased(async (step, { run, key, catalog: catalogKey
     saveRows(
       lake,
       resultKey(key, "counts"),
-      PERIODS,
+      { ...PERIODS, ...COPIES },
       days.map(({ tally }) => tally),
     ),
     saveRows(

@@ -1,17 +1,20 @@
+import { pickShape } from "../../lake/core/columns/frame.ts";
 import { inFlight } from "../../lake/core/store/in-flight.ts";
 import type { Store } from "../../lake/core/store/store.ts";
 import { tableOfPath } from "../../lake/domain/layout/paths.ts";
+import { endOfPresent } from "../../lake/domain/model/days.ts";
 import { countedAs } from "../../lake/domain/model/match.ts";
 import type { Matching } from "../../lake/domain/model/match.ts";
+import { EVENTS } from "../../lake/domain/model/records.ts";
 import { isBuiltIn, perTable, TABLE_NAMES } from "../../lake/domain/model/schema.ts";
 import type { TableName } from "../../lake/domain/model/schema.ts";
 import { optionsInSummary } from "../../lake/domain/run/remembered.ts";
 import { lossOf } from "../../lake/domain/run/summary.ts";
 import type { RunOutcome, TableSummary } from "../../lake/domain/run/summary.ts";
 import { taskKeys } from "../../lake/domain/run/tasks.ts";
-import { loadRows } from "../../lake/domain/state/arrow-files.ts";
+import { loadFrame, loadRows } from "../../lake/domain/state/arrow-files.ts";
 import type { State } from "../../lake/domain/state/history.ts";
-import { FILES, holdsEvents, PARTS, PERIODS } from "../../lake/domain/state/kept.ts";
+import { FILES, holdsEvents, matchedIn, PARTS, PERIODS } from "../../lake/domain/state/kept.ts";
 import type { Part, Period, TableFile } from "../../lake/domain/state/kept.ts";
 import { concurrentRunsWarning } from "../../lake/domain/state/lease.ts";
 import { lastKnownManifest } from "../../lake/domain/state/manifest.ts";
@@ -19,6 +22,7 @@ import type { Manifest } from "../../lake/domain/state/manifest.ts";
 import { groupBy, rowsIn, sum } from "../../lake/lists.ts";
 import { count, shellWord } from "../../lake/wording.ts";
 import type { Built } from "../check/tables.ts";
+import { copiesOfRun } from "../copies.ts";
 import { matchWarnings } from "../extract/read-check.ts";
 import { PERIOD_LIST, periodListKey, STAGED } from "../staging.ts";
 import { leased, tablesOfRun } from "../step.ts";
@@ -58,7 +62,10 @@ export function changeWarnings(
   const removed = describeRemoved(writes.changes ?? outcome.tables);
   const undo = howToUndo(run, undoTo);
   const warnings: string[] = [];
-  if (removed) warnings.push(`${run.dryRun ? "Would remove" : "Removed"} rows: ${removed}.${undo}`);
+  if (removed)
+    warnings.push(
+      `${run.dryRun ? "Would remove" : "Removed"} rows: ${removed}.${built.removalAdvice ? ` ${built.removalAdvice}` : ""}${undo}`,
+    );
   if (built.nulledValues) warnings.push(`${built.nulledValues}${undo}`);
 
   const matching = matchingFlags(run);
@@ -79,6 +86,20 @@ async function matchingAdvice(lake: Store, { run, built }: Commit, periods: Peri
   const numbers = new Set(rebuilt.map(({ day }) => day));
   const read = periods.filter(({ day }) => numbers.has(day));
   return matchWarnings(lake, run, read, built.sources);
+}
+
+/** The time of the last event up to a limit, or 0. */
+async function newestEventBy(lake: Store, parts: Part[], limit: number): Promise<number> {
+  let newest = 0;
+  for (const { file, first, last } of parts.filter(holdsEvents)) {
+    if (first > limit) continue;
+    const times = last > limit ? [...(await loadFrame(lake, file, pickShape(EVENTS, ["ts"]))).columns.ts] : [last];
+    newest = Math.max(
+      newest,
+      times.findLast((time) => time <= limit)!,
+    );
+  }
+  return newest;
 }
 
 interface Result {
@@ -106,7 +127,8 @@ export async function outcomeOf(
     return { rows: rowsIn(own), files: own.length, ...changes };
   }
   const ofMatching = await matchingAdvice(lake, commit, days);
-  const newest = parts.reduce((latest, part) => (holdsEvents(part) ? Math.max(latest, part.last) : latest), 0);
+  const newest = await newestEventBy(lake, parts, endOfPresent(built.start.at));
+  const copies = await copiesOfRun(lake, run, built);
   return {
     id: run.id,
     workflowId: run.workflowId,
@@ -121,14 +143,16 @@ export async function outcomeOf(
     tables: perTable(summaryOf, tablesOfRun(run)),
     ...(built.sql?.checks && { checks: built.sql.checks }),
     plays: sum(days, (day) => day.plays),
-    matchedPlays: sum(days, (day) => day[countedAs(run)]),
+    matchedPlays: sum(days, (day) => matchedIn(day, countedAs(run))),
     newestEvent: newest ? new Date(newest).toISOString() : undefined,
     removesRows: TABLE_NAMES.some((table) => lossOf(summaryOf(table)) > 0),
     filesWritten,
     filesDeleted: writes.deletions + (writes.retired ?? 0),
     ...built.readReport,
+    duplicates: copies.duplicates,
     warnings: [
       ...built.readReport.warnings,
+      ...copies.warnings,
       ...ofMatching,
       ...(built.sql?.warnings ?? []),
       ...(built.start.admitsRivals ? [concurrentRunsWarning(run.output)] : []),

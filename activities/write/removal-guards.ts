@@ -80,7 +80,11 @@ function assertRepairKeepsRows(lake: Store, { built }: Comparison, changes: Reco
   );
 }
 
-export function assertWithinMaxRemoved(maxRemoved: string, changes: Record<BuiltInName, TableChange>): void {
+export function assertWithinMaxRemoved(
+  maxRemoved: string,
+  changes: Record<BuiltInName, TableChange>,
+  advice?: string,
+): void {
   const over = TABLE_NAMES.filter((table) => isOver(maxRemoved, lossOf(changes[table]), changes[table].before));
   if (over.length === 0) return;
 
@@ -90,6 +94,7 @@ export function assertWithinMaxRemoved(maxRemoved: string, changes: Record<Built
   throw new Fault(
     "fatal",
     `This run would remove ${losses.join(", ")}, which is more than --max-removed ${maxRemoved}. ${UNCHANGED}\n` +
+      (advice ? `${advice}\n` : "") +
       "Check the input and the options. If the rows are meant to go, raise --max-removed. With --lake or apply, that holds for the one run.",
   );
 }
@@ -123,7 +128,7 @@ export async function assertMayRemove(lake: Store, comparison: Comparison, chang
   if (command === "repair") assertRepairKeepsRows(lake, comparison, changes);
   if (!readsInput(command)) return;
 
-  if (maxRemoved) assertWithinMaxRemoved(maxRemoved, changes);
+  if (maxRemoved) assertWithinMaxRemoved(maxRemoved, changes, comparison.built.removalAdvice);
   if (mode !== "overwrite" || maxRemoved === NO_REMOVAL_LIMIT) return;
 
   // No rollback could bring back rows that `_lake/` does not know.

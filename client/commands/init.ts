@@ -40,6 +40,7 @@ async function initCommand({ lake, ...places }: Flags): Promise<void> {
   say(
     `Wrote ${DEFINITION_FILE}.${offered.length > 0 ? ` It offers these fields of the sample as columns: ${some(offered, 8)}.` : ""}`,
   );
+  for (const finding of draft.findings) say(finding);
   say("Read it, and then run: sparkify apply");
 }
 

@@ -1,16 +1,18 @@
 import { existsSync } from "node:fs";
 import { relative } from "node:path";
-import { Document, isCollection, visit } from "yaml";
+import { Document, isCollection, isPair, isScalar, visit } from "yaml";
 import { isS3, isWithin, parseLocation, withSlashes } from "../../lake/core/store/location.ts";
 import type { FieldDefinition, InputDefinition, QueryDefinition } from "../../lake/domain/definition/definition.ts";
 import { plainKey, splitField } from "../../lake/domain/model/fields.ts";
 import { SOURCE_KINDS } from "../../lake/domain/model/records.ts";
 import type { SourceKind } from "../../lake/domain/model/records.ts";
 import { percent, printable } from "../../lake/wording.ts";
-import type { Draft, Offer } from "./draft.ts";
+import type { Draft } from "./draft.ts";
+import type { Offer } from "./guess/offers.ts";
 
 // Writes a draft as `sparkify.yaml`. What a team may want next stands in comments, ready to be switched on.
 
+const MAX_ITEMS_ON_A_LINE = 4;
 const INSTALLED_SCHEMA = "node_modules/sparkify-lake/dist/sparkify.schema.json";
 
 /** A place under this folder is written relative to it, so that the file works in every clone of a repository. */
@@ -20,12 +22,24 @@ function portable(location: string): string {
   return withSlashes(relative(here, location)).replace(/^~/, "./~") || ".";
 }
 
-/** Lists of plain values go on one line. */
-function yamlOf(value: object): string {
+/** Short lists of plain values go on one line, as does each field. `notes` has a comment for some keys, at any depth. */
+function yamlOf(value: object, notes: Record<string, string> = {}): string {
   const document = new Document(value, { aliasDuplicateObjects: false });
   visit(document, {
     Seq(_, list) {
-      list.flow = !list.items.some(isCollection);
+      list.flow = !list.items.some(isCollection) && list.items.length <= MAX_ITEMS_ON_A_LINE;
+    },
+    Pair(_, { key, value: inner }, path) {
+      if (!isScalar(key)) return;
+      const parent = path.at(-2);
+      const isField = isPair(parent) && isScalar(parent.key) && parent.key.value === "fields";
+      if (isField && isCollection(inner)) inner.flow = true;
+      const note = Object.hasOwn(notes, String(key.value)) ? notes[String(key.value)] : undefined;
+      if (note)
+        key.commentBefore = note
+          .split("\n")
+          .map((line) => ` ${printable(line)}`)
+          .join("\n");
     },
   });
   return document.toString({ lineWidth: 0, flowCollectionPadding: false }).trimEnd();
@@ -42,7 +56,8 @@ const oneLine = (text: string) =>
 const needsPath = ({ name, path }: Offer) => plainKey(name) !== plainKey(path) || path.includes(".");
 
 function inputAsWritten({ from, movedFrom, fields, ...others }: InputDefinition) {
-  const short = (field: FieldDefinition) => (Object.keys(field).join() === "from" ? field.from : field);
+  const short = (field: FieldDefinition) =>
+    field.value === null ? null : Object.keys(field).join() === "from" ? field.from : field;
   return {
     from: portable(from),
     ...others,
@@ -51,7 +66,7 @@ function inputAsWritten({ from, movedFrom, fields, ...others }: InputDefinition)
   };
 }
 
-function inputsSection({ definition, notes, offers }: Draft, kind: SourceKind): string[] {
+function inputsSection({ definition, notes, inputNotes, offers }: Draft, kind: SourceKind): string[] {
   const inputs = definition[kind];
   if (!inputs)
     return definition.input
@@ -59,13 +74,14 @@ function inputsSection({ definition, notes, offers }: Draft, kind: SourceKind): 
       : [commented(`No ${kind} were found. Say where they are:\n${kind}: ${kind.slice(0, -1)}_data`)];
 
   const lines = [
-    commented([`Where the ${kind} are. Each input may be read in its own way.`, notes[kind] ?? []].flat().join(" ")),
-    yamlOf({ [kind]: inputs.map(inputAsWritten) }),
+    commented([`Where the ${kind} are. Each input may be read in its own way.`, notes[kind] ?? []].flat().join("\n")),
+    yamlOf({ [kind]: inputs.map(inputAsWritten) }, inputNotes[kind]),
   ];
   const paths = offers.filter((offer) => offer.kind === kind && needsPath(offer));
-  if (paths.length > 0 && !inputs.at(-1)!.fields) {
-    lines.push("    # Where the values of some columns below are:", "    # fields:");
-    lines.push(...paths.map(({ name, path }) => `    #   ${name}: ${printable(oneLine(path))}`));
+  const [heading, lead] = inputs.at(-1)!.fields ? [[], "      # "] : [["    # fields:"], "    #   "];
+  if (paths.length > 0) {
+    lines.push("    # Where the values of some columns below are:", ...heading);
+    lines.push(...paths.map(({ name, path }) => `${lead}${name}: ${printable(oneLine(path))}`));
   }
   return [lines.join("\n")];
 }

@@ -1,64 +1,128 @@
+import { isDeepStrictEqual } from "node:util";
+import { stringify } from "yaml";
 import { child, isWithin, parseLocation } from "../../lake/core/store/location.ts";
 import { openStore } from "../../lake/core/store/open.ts";
 import type { Store } from "../../lake/core/store/store.ts";
-import { declaredColumns, DEFINITION_FILE, definitionOfOptions } from "../../lake/domain/definition/definition.ts";
-import type { Definition } from "../../lake/domain/definition/definition.ts";
+import { DEFINITION_FILE, definitionOfOptions } from "../../lake/domain/definition/definition.ts";
+import type { Definition, FieldDefinition, InputDefinition } from "../../lake/domain/definition/definition.ts";
 import { inputsOf, inputsOfKind, isInputOfBothKinds } from "../../lake/domain/definition/inputs.ts";
 import type { Input } from "../../lake/domain/definition/inputs.ts";
-import { asColumnName, isBuiltInName, MAX_OWN_COLUMNS } from "../../lake/domain/definition/rules.ts";
 import { discover } from "../../lake/domain/input/discover.ts";
-import { isFolderOf } from "../../lake/domain/input/names.ts";
-import { sampleOf } from "../../lake/domain/input/sample.ts";
-import type { SpareField } from "../../lake/domain/input/sample.ts";
-import { plainKey } from "../../lake/domain/model/fields.ts";
+import type { Discovery, Listed } from "../../lake/domain/input/discover.ts";
+import { isArchiveName, isFolderOf } from "../../lake/domain/input/names.ts";
+import { filesToSample } from "../../lake/domain/input/sample.ts";
+import { pathOfField } from "../../lake/domain/model/fields.ts";
 import { fileOfSource, isUnknownSource, SOURCE_KINDS } from "../../lake/domain/model/records.ts";
 import type { SourceKind } from "../../lake/domain/model/records.ts";
+import { isOver } from "../../lake/domain/run/input-check.ts";
 import { DEFAULTS, lastingOptions } from "../../lake/domain/run/options.ts";
 import { loadRows } from "../../lake/domain/state/arrow-files.ts";
 import { readCurrentDefinition } from "../../lake/domain/state/current-definition.ts";
 import { SOURCES } from "../../lake/domain/state/kept.ts";
 import { readManifest } from "../../lake/domain/state/manifest.ts";
 import { Fault } from "../../lake/fault.ts";
-import { count, digits, shellWord } from "../../lake/wording.ts";
+import { count, digits, shellWord, some } from "../../lake/wording.ts";
+import { offersOf } from "./guess/offers.ts";
+import type { Offer } from "./guess/offers.ts";
+import { allRecords, exclusionsUnder, propose, sampleOfInput, seemsData, tryReading } from "./guess/survey.ts";
+import type { Proposal } from "./guess/survey.ts";
 
 // What `init` proposes. This is the one place that guesses, and each guess is written into the file as a comment.
-
-/** A field of the sample that could be a column. */
-export interface Offer extends SpareField {
-  kind: SourceKind;
-  name: string;
-}
 
 export interface Draft {
   lake: string;
   definition: Definition;
-  /** Comments for some of the definition's keys. */
+  /** Comments for some of the definition's keys, and for the parts of each kind's inputs. */
   notes: Partial<Record<keyof Definition | "lake", string>>;
+  inputNotes: Partial<Record<SourceKind, Record<string, string>>>;
   offers: Offer[];
+  /** What to tell the person: what the input was taken for, and what needs a look. */
+  findings: string[];
   warnings: string[];
 }
 
 const MAX_FILES_LISTED = 1000;
 
-function offersOf(kind: SourceKind, fields: SpareField[], definition: Definition): Offer[] {
-  const taken = new Set(declaredColumns(definition, kind).map(({ name }) => plainKey(name)));
-  const offers: Offer[] = [];
-  for (const field of fields.toSorted((a, b) => b.share - a.share)) {
-    const plain = asColumnName(field.path);
-    const name = isBuiltInName(kind, plain) ? asColumnName(`${kind === "songs" ? "song" : "log"}_${plain}`) : plain;
-    const isPathUsable = field.path.split(".").every(plainKey);
-    if (!isPathUsable || taken.has(plainKey(name)) || taken.size === MAX_OWN_COLUMNS) continue;
-    taken.add(plainKey(name));
-    offers.push({ ...field, kind, name });
-  }
-  return offers;
-}
+const emptyDraft = (lake: string, definition: Definition): Draft => ({
+  lake,
+  definition,
+  notes: {},
+  inputNotes: {},
+  offers: [],
+  findings: [],
+  warnings: [],
+});
 
 async function lookAt(input: Input, lake: string, definition: Definition) {
   const found = await discover(input, { output: lake, ownsEvents: false }, undefined, MAX_FILES_LISTED);
   const holdsBothKinds = found.files.some(({ url }) => isInputOfBothKinds(url, definition));
-  const sample = await sampleOf(input, found.files, holdsBothKinds);
-  return { found, sample, offers: offersOf(input.kind, sample.spareFields, definition) };
+  const files = filesToSample(found.files);
+  return { found, files, holdsBothKinds, sample: await sampleOfInput(input, files, holdsBothKinds) };
+}
+
+/** Under `--input`, each folder or archive that has files of the kind becomes an input. */
+function placesOf({ from, isRoot }: Input, { files }: Discovery): string[] {
+  const placeOf = (url: string) =>
+    url === from ? url : child(from!, url.slice(from!.length).split("/").find(Boolean)!);
+  return isRoot ? [...new Set(files.map(({ url }) => placeOf(url)))] : [from!];
+}
+
+function inputOf(from: string, folder: string, proposal: Proposal): InputDefinition {
+  const { fields, playPages } = proposal;
+  const exclude = exclusionsUnder(isArchiveName(from) ? from : folder, proposal);
+  return {
+    from,
+    ...(exclude.length > 0 && { exclude }),
+    ...(playPages && { playPages }),
+    ...(Object.keys(fields).length > 0 && { fields }),
+  };
+}
+
+function describeProposal(draft: Draft, kind: SourceKind, { title, fields, others }: Proposal): void {
+  if (title) draft.findings.push(`It recognises the ${kind}: ${title}`);
+  else if (Object.keys(fields).length > 0)
+    draft.findings.push(`It guesses how to read these fields of the ${kind}: ${Object.keys(fields).join(", ")}.`);
+
+  const otherLayouts = others.filter((document) => seemsData(kind, document)).map(({ file }) => file);
+  if (otherLayouts.length > 0)
+    draft.warnings.push(
+      `These seem to be ${kind} in another layout, and are excluded: ${some(otherLayouts, 3)}. To read them, give them an input of their own.`,
+    );
+}
+
+/** Adds one kind's inputs to the draft, and tries them on the sample. */
+async function draftInputs(draft: Draft, asked: Input, askedDefinition: Definition): Promise<void> {
+  const { kind } = asked;
+  const { found, files, holdsBothKinds, sample } = await lookAt(asked, draft.lake, askedDefinition);
+  if (found.files.length === 0 && (kind === "logs" || !asked.isRoot)) throw new Fault("fatal", found.nothing);
+  if (found.files.length === 0) return;
+
+  const proposal = propose(kind, sample);
+  const { definition } = draft;
+  definition[kind] = placesOf(asked, found).map((from) => inputOf(from, asked.isRoot ? from : found.folder, proposal));
+  if (Object.keys(proposal.columns ?? {}).length > 0) definition.columns = { [kind]: proposal.columns };
+  draft.inputNotes[kind] = { ...proposal.notes, exclude: `A guess: these files hold no ${kind} of this layout.` };
+  describeProposal(draft, kind, proposal);
+
+  const [input] = inputsOfKind(definition, kind);
+  const isOther = ({ url }: Listed) => proposal.others.some(({ file }) => file === url);
+  const { good, bad, reason } = await tryReading(
+    input!,
+    files.filter((file) => !isOther(file)),
+    holdsBothKinds,
+  );
+  draft.offers.push(...offersOf(input!, allRecords(proposal.data.length > 0 ? proposal.data : sample)));
+  draft.notes[kind] = [
+    proposal.title ?? [],
+    `The sample was ${count(good + bad, "record")} of ${count(files.length, "file")}.`,
+  ]
+    .flat()
+    .join("\n");
+  if (!isOver(DEFAULTS.maxRejects, bad, good + bad)) return;
+
+  const finding = `${digits(bad)} of the sample's ${kind} records are bad, which would fail a run. The first is in ${reason}. Say under fields where the values are.`;
+  draft.notes[kind] += `\n${finding}`;
+  draft.warnings.push(finding);
 }
 
 export async function draftOfInput(given: {
@@ -75,29 +139,11 @@ export async function draftOfInput(given: {
     );
 
   const asked = definitionOfOptions({ ...lastingOptions(DEFAULTS), input, songs, logs });
-  const draft: Draft = { lake, definition: { format: "hive" }, notes: {}, offers: [], warnings: [] };
-  for (const each of inputsOf(asked).filter(({ from }) => from !== undefined)) {
-    const { kind } = each;
-    const { found, sample, offers } = await lookAt(each, lake, asked);
-    if (found.files.length === 0 && (kind === "logs" || !each.isRoot)) throw new Fault("fatal", found.nothing);
-    if (found.files.length === 0) continue;
+  const draft = emptyDraft(lake, { format: "hive" });
+  for (const each of inputsOf(asked).filter(({ from }) => from !== undefined)) await draftInputs(draft, each, asked);
 
-    // Under --input, each folder or archive that has files of this kind becomes an input.
-    const placeOf = (url: string) =>
-      url === input ? url : child(input!, url.slice(input!.length).split("/").find(Boolean)!);
-    const places = each.isRoot ? [...new Set(found.files.map(({ url }) => placeOf(url)))] : [each.from!];
-    draft.definition[kind] = places.map((from) => ({ from }));
-    draft.notes[kind] =
-      `The sample was ${count(sample.records + sample.rejected, "record")} of ${count(sample.files, "file")}.`;
-    draft.offers.push(...offers);
-    if (sample.rejected > sample.records) {
-      const finding = `${digits(sample.rejected)} of the sample's ${kind} records are bad. If their fields have other names, say where they are under fields.`;
-      draft.notes[kind] += `\n${finding}`;
-      draft.warnings.push(finding);
-    }
-  }
   // An archive that is the whole input is read by its folders, even if it has no songs.
-  if (input && draft.definition.logs?.[0]?.from === input && !draft.definition.songs)
+  if (input && !draft.definition.songs && isDeepStrictEqual(draft.definition.logs, [{ from: input }]))
     draft.definition = { format: "hive", input };
   return draft;
 }
@@ -130,12 +176,31 @@ async function guessInputs(draft: Draft, store: Store): Promise<void> {
   draft.warnings.push(`The lake does not record its input. ${remedy}.`);
 }
 
+/** The file of a lake that exists must change no table, so a guess at its fields is only a comment. */
+function suggestMapping(draft: Draft, { kind, reading }: Input, { fields, playPages }: Proposal): void {
+  const isNew = ([name, field]: [string, FieldDefinition]) =>
+    Object.keys(field).join() !== "from" || pathOfField(reading, name) === undefined;
+  const changes = Object.entries(fields).filter(isNew);
+  if (changes.length === 0 && !playPages) return;
+  const suggestion = stringify(
+    { fields: changes.length > 0 ? Object.fromEntries(changes) : undefined, playPages },
+    { collectionStyle: "flow", lineWidth: 0 },
+  );
+  draft.notes[kind] = [
+    draft.notes[kind] ?? [],
+    `A guess, which is not switched on: the sample suggests that the input should have\n${suggestion.trim()}`,
+  ]
+    .flat()
+    .join("\n");
+  draft.findings.push(`A comment suggests another way to read the ${kind}.`);
+}
+
 export async function draftOfLake(lake: string): Promise<Draft> {
   const store = await openStore(lake);
   const current = await readCurrentDefinition(store);
   // This says why there is none.
   if (!current) await readManifest(store);
-  const draft: Draft = { lake, definition: current!.definition, notes: {}, offers: [], warnings: [] };
+  const draft = emptyDraft(lake, current!.definition);
   if (!draft.definition.input && !draft.definition.logs) await guessInputs(draft, store);
 
   for (const kind of SOURCE_KINDS) {
@@ -144,7 +209,9 @@ export async function draftOfLake(lake: string): Promise<Draft> {
     const seen = await lookAt(input!, lake, draft.definition).catch((error: unknown) =>
       error instanceof Fault ? undefined : Promise.reject(error),
     );
-    draft.offers.push(...(seen?.offers ?? []));
+    if (!seen) continue;
+    draft.offers.push(...offersOf(input!, allRecords(seen.sample)));
+    if (!current!.isDefined) suggestMapping(draft, input!, propose(kind, seen.sample));
   }
   return draft;
 }

@@ -86,6 +86,9 @@ export function describeSummary(summary: RunSummary): string {
     "",
     ...(readsInput(command) ? [matched] : []),
     readsInput(command) || summary.filesRead ? `${read}${skipped}. ${wrote}` : wrote,
+    ...(summary.duplicates
+      ? [`${dryRun ? "Would drop" : "Dropped"} ${count(summary.duplicates, "duplicate record")}.`]
+      : []),
     ...describeChecks(summary),
     ...describeExpired(summary),
     ...(rejects ? setAside : []),

@@ -1,6 +1,7 @@
 import { countedAs } from "../../lake/domain/model/match.ts";
 import type { MatchCounts } from "../../lake/domain/model/records.ts";
 import { readsInput } from "../../lake/domain/run/summary.ts";
+import { matchedIn } from "../../lake/domain/state/kept.ts";
 import { sum } from "../../lake/lists.ts";
 import { count, digits, percent } from "../../lake/wording.ts";
 import { moment } from "../print/terminal.ts";
@@ -14,13 +15,15 @@ const WAYS: [keyof MatchCounts, string][] = [
   ["exactRepaired", "--match exact --repair-text"],
   ["titleArtist", "--match title-artist"],
   ["titleArtistRepaired", "--match title-artist --repair-text"],
+  ["loose", "--match loose"],
+  ["looseRepaired", "--match loose --repair-text"],
 ];
 const ROWS_SHOWN = 10;
 
 function matching({ days, manifest }: Figures): Markup {
   const { plays, matchedPlays } = manifest.runs[0];
   const rows = WAYS.map(([way, flags]) => {
-    const matched = sum(days, (day) => day[way]);
+    const matched = sum(days, (day) => matchedIn(day, way));
     const gain =
       way === countedAs(manifest.options)
         ? "in use"

@@ -18,13 +18,15 @@ import { periodsWithFiles } from "./recovery.ts";
 import type { Recovery } from "./recovery.ts";
 
 // When the manifest is lost or out of date, the matching options are worked out from `songplays`. The recovered plays are
-// matched in each of the four ways, and the counts are compared with the table's.
+// matched in each way, and the counts are compared with the table's.
 
 const WAYS: Omit<Matching, "matchedOnly">[] = [
   { match: "exact", repairText: false },
   { match: "title-artist", repairText: false },
   { match: "exact", repairText: true },
   { match: "title-artist", repairText: true },
+  { match: "loose", repairText: false },
+  { match: "loose", repairText: true },
 ];
 
 const SONGPLAY_COLUMNS = pickShape(TABLES.songplays.columns, ["songplay_id", "song_id"]);

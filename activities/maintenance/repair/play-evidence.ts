@@ -34,7 +34,7 @@ export class PlayEvidence {
 
   static async gather(recovery: Recovery, songs: Map<string, Song>): Promise<PlayEvidence> {
     const evidence = new PlayEvidence(songs);
-    evidence.#isLengthIgnored = recovery.manifest?.options.match === "title-artist";
+    evidence.#isLengthIgnored = (recovery.manifest?.options.match ?? "exact") !== "exact";
     for (const period of periodsWithFiles(recovery)) await evidence.#readPeriod(recovery, period);
     return evidence;
   }

@@ -9,7 +9,7 @@ import { Unreadable } from "./unreadable.ts";
 // Its `BlockCompressorStream` defines this. There is no checksum, and nothing but the bytes says which of the two it is.
 
 /** Snappy data begins with its uncompressed length, as a little-endian varint of at most five bytes. */
-function snappyLength(packed: Buffer): number {
+export function snappyLength(packed: Buffer): number {
   let length = 0;
   for (const [index, byte] of packed.subarray(0, 5).entries()) {
     length += (byte & 0x7f) * 128 ** index;

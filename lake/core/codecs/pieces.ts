@@ -21,18 +21,28 @@ export interface Layer {
 const HEAD_BYTES = 4096;
 
 /** Looks at the start of a stream without using it up. */
-export async function peek(source: Pieces): Promise<{ head: Buffer; pieces: AsyncIterable<Buffer | Unreadable> }> {
+export async function peek(
+  source: Pieces,
+  bytes = HEAD_BYTES,
+): Promise<{ head: Buffer; pieces: AsyncIterable<Buffer | Unreadable> }> {
   const iterator = (async function* () {
     yield* source;
   })();
-  let head: Buffer = Buffer.alloc(0);
+  const chunks: Buffer[] = [];
+  let length = 0;
   let hole: Unreadable | undefined;
-  while (!hole && head.length < HEAD_BYTES) {
+  while (!hole && length < bytes) {
     const { done, value } = await iterator.next();
     if (done) break;
-    if (value instanceof Unreadable) hole = value;
-    else head = Buffer.concat([head, value]);
+    if (value instanceof Unreadable) {
+      hole = value;
+    } else {
+      // The source may use a chunk's memory again for the next.
+      chunks.push(Buffer.from(value));
+      length += value.length;
+    }
   }
+  const head = chunks.length === 1 ? chunks[0]! : Buffer.concat(chunks);
   async function* pieces() {
     try {
       yield head;

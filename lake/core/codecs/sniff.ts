@@ -3,6 +3,7 @@
 export const isGzip = (head: Buffer) => head[0] === 0x1f && head[1] === 0x8b;
 export const isZip = (head: Buffer) => head[0] === 0x50 && head[1] === 0x4b && (head[2] === 3 || head[2] === 5);
 
+export const isParquet = (head: Buffer) => head.toString("latin1", 0, 4) === "PAR1";
 export const isTar = (head: Buffer) => /^ustar[\0 ]/.test(head.toString("latin1", 257, 263));
 export const isZlib = (head: Buffer) => head[0] === 0x78 && [0x01, 0x5e, 0x9c, 0xda].includes(head[1]!);
 export const isBzip2 = (head: Buffer) => /^BZh[1-9](1AY&SY|\x17rE8P\x90)/.test(head.toString("latin1", 0, 10));
@@ -22,10 +23,11 @@ export function isHadoopBlock(head: Buffer): boolean {
   return unpacked > 0 && unpacked <= MAX_HADOOP_BLOCK_BYTES && packed > 0 && packed <= 2 * unpacked + 64;
 }
 
+export const LACKS_COLUMNS = "without the columns that are needed (if they have other names, sparkify init finds them)";
 const UNPACK = "unpack it, or use gzip, bzip2 or Zstandard";
 
 const BINARY: [RegExp, string][] = [
-  [/^PAR1/, "a Parquet file"],
+  [/^PARE/, "an encrypted Parquet file"],
   [/^Obj\x01/, "an Avro file"],
   [/^%PDF-/, "a PDF document"],
   [/^\xfd7zXZ/, `xz-compressed: ${UNPACK}`],
@@ -44,9 +46,11 @@ const TEXT: [RegExp, string][] = [
     "an HTML page, perhaps an error saved in place of a download",
   ],
   [/^<[?a-z]/i, "an XML document, perhaps an error saved in place of a download"],
-  [/^(sep=.\r?\n)?"?[\w -]*"?([,;\t|]"?[\w -]+"?){2,}(\r?\n|$)/, "a CSV table: convert it to JSON"],
+  [/^(sep=.\r?\n)?"?[\w -]*"?([,;\t|]"?[\w -]+"?){2,}(\r?\n|$)/, `a CSV table ${LACKS_COLUMNS}`],
   [/[\x00-\x08]/, "binary data"],
 ];
+
+export const beginsAsJson = (head: Buffer) => /^(\xef\xbb\xbf)?\s*[{[]\s*["{]/.test(head.toString("latin1", 0, 4096));
 
 /** Names what a file is when it is plainly not JSON. */
 export function foreignFormat(head: Buffer): string | undefined {

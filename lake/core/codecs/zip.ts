@@ -1,12 +1,10 @@
 import { isUtf8 } from "node:buffer";
-import { mkdtemp, open, rm, writeFile } from "node:fs/promises";
-import { tmpdir } from "node:os";
-import { join } from "node:path";
+import { open } from "node:fs/promises";
 import { crc32 } from "node:zlib";
 import yauzl from "yauzl";
 import { messageOf } from "../../fault.ts";
-import { localFault } from "../../file-faults.ts";
 import type { ArchiveEntry } from "./pieces.ts";
+import { temporaryCopy } from "./spool.ts";
 import { Unreadable } from "./unreadable.ts";
 
 const damaged = (error: unknown) =>
@@ -80,12 +78,10 @@ export async function* unzip(
   chunks: AsyncIterable<Buffer>,
   onIndex?: (names: string[]) => void,
 ): AsyncGenerator<ArchiveEntry> {
-  const failed = (error: unknown) => Promise.reject(localFault(error, "write to", tmpdir()));
-  const folder = await mkdtemp(join(tmpdir(), "sparkify-zip-")).catch(failed);
+  const copy = await temporaryCopy(chunks);
   try {
-    await writeFile(join(folder, "source.zip"), chunks).catch(failed);
-    yield* entriesOf(join(folder, "source.zip"), onIndex);
+    yield* entriesOf(copy.path, onIndex);
   } finally {
-    await rm(folder, { recursive: true, force: true });
+    await copy.remove();
   }
 }

@@ -118,7 +118,7 @@ export const FILE_SCHEMA = mapping({
   retention: key(retention, "How long the lake keeps a UTC day after it has ended."),
   tables: key(queries(mapping(everyQuery)), "Tables that the lake builds with SQL in each run."),
   checks: key(queries(mapping({ ...everyQuery, onFail })), "Queries that select the rows which are wrong."),
-  match: key(option.match, "Whether a play needs its song's length to match it."),
+  match: key(option.match, "Whether a play needs its song's length, and the very same names, to match it."),
   matchedOnly: key(option.matchedOnly, "Leave plays without a song out of songplays."),
   repairText: key(option.repairText, "Undo UTF-8 that was read as Latin-1 before matching."),
   field: key(option.field, "Where built-in fields are, for every input that does not say.", {

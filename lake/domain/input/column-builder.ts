@@ -8,6 +8,7 @@ import { columnOfField, converterOf } from "./converters.ts";
 import type { Converter } from "./converters.ts";
 import { JsonKernel } from "./kernel/kernel.ts";
 import { MEANINGS } from "./kernel/memory.ts";
+import type { ValueNoter } from "./notes.ts";
 import { BadValue } from "./values.ts";
 import type { Token } from "./values.ts";
 
@@ -63,7 +64,7 @@ export class ColumnBuilder<S extends Shape> {
   #textBytes = 0;
 
   /** The shape has a column for each of `fields`, the columns `file` and `position`, and perhaps `extra`. */
-  constructor(shape: S, fields: Fields, kernel: JsonKernel, onWindows1252: () => void) {
+  constructor(shape: S, fields: Fields, kernel: JsonKernel, note: ValueNoter) {
     function newColumn(name: string): GrowingColumn {
       const type = baseType(shape[name]!);
       const views = viewsOf(new ArrayBuffer(FIRST_CAPACITY * BYTES_PER_VALUE[type]));
@@ -74,7 +75,7 @@ export class ColumnBuilder<S extends Shape> {
     this.#fields = fields.all.map((field) => ({
       ...newColumn(columnOfField(field)),
       label: field.name,
-      convert: converterOf(field, fields.playPages, onWindows1252),
+      convert: converterOf(field, fields.playPages, note),
     }));
     this.#file = newColumn("file");
     this.#position = newColumn("position");

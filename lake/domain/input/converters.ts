@@ -1,8 +1,11 @@
 import type { Value } from "../../core/columns/frame.ts";
+import { LENGTH_FIELDS } from "../model/fields.ts";
 import type { Field, PlacedField } from "../model/fields.ts";
 import { keptName } from "../model/own-columns.ts";
 import type { DeclaredColumn } from "../model/own-columns.ts";
 import { PLAY_PAGE } from "../model/records.ts";
+import type { ValueNoter } from "./notes.ts";
+import { hasValue, isAmongPages } from "./pages.ts";
 import { timeReader } from "./times.ts";
 import {
   BadValue,
@@ -13,6 +16,7 @@ import {
   toHashedInt64,
   toInt32,
   toInt64,
+  toSeconds,
   toText,
 } from "./values.ts";
 import type { Token } from "./values.ts";
@@ -20,27 +24,29 @@ import type { Token } from "./values.ts";
 /** Gives a token's value as a frame holds it, so a null number is NaN. It throws `BadValue` if the field cannot hold it. */
 export type Converter = (token: Token) => Value;
 
-function textConverter({ name, role }: PlacedField, playPages: string[], onWindows1252?: () => void): Converter {
+function textConverter({ name, role }: PlacedField, playPages: string[], note: ValueNoter): Converter {
   const rule = role === "built-in" ? TEXT_RULES[name] : undefined;
   const isPage = role === "built-in" && name === "page";
+  const onWindows1252 = () => note("windows1252", "");
   return (token) => {
     const text = toText(token, onWindows1252);
-    if (isPage && playPages.includes(text!)) return PLAY_PAGE;
+    if (isPage && isAmongPages(text, playPages)) return PLAY_PAGE;
     return rule ? rule(text, token) : text;
   };
 }
 
-function strictConverter(field: PlacedField, playPages: string[], onWindows1252?: () => void): Converter {
-  const { type, role, rule } = field;
+export function strictConverter(field: PlacedField, playPages: string[], note: ValueNoter): Converter {
+  const { name, type, role, rule } = field;
   switch (type) {
     case "text":
-      return textConverter(field, playPages, onWindows1252);
+      return textConverter(field, playPages, note);
     case "int64":
       return rule.hash ? toHashedInt64 : toInt64;
     case "int32":
       return toInt32;
     case "double":
-      return rule.unit === "ms" ? (token) => toDouble(token) / 1000 : toDouble;
+      if (rule.unit === "ms") return (token) => toDouble(token) / 1000;
+      return role !== "own" && LENGTH_FIELDS.includes(name) ? toSeconds : toDouble;
     case "boolean":
       return toBoolean;
     case "timestamp":
@@ -48,18 +54,24 @@ function strictConverter(field: PlacedField, playPages: string[], onWindows1252?
   }
 }
 
+/** How a spreadsheet saves a long number that it showed in a narrow cell, such as `1.54111E+12`. */
+const ROUNDED_NUMBER = /^"?\d([.,]\d{1,5})?E\+\d\d"?$/;
+
 /** The one function by which a field's values are read, whether the kernel or the scanner has found them. */
-export function converterOf(field: PlacedField, playPages: string[], onWindows1252?: () => void): Converter {
-  const convert = strictConverter(field, playPages, onWindows1252);
-  const isOptional = field.role === "fallback" || (field.role === "built-in" && OPTIONAL_FIELDS.has(field.name));
-  if (!isOptional) return convert;
+export function converterOf(field: PlacedField, playPages: string[], note: ValueNoter = () => {}): Converter {
+  const { name, type, role } = field;
+  const convert = strictConverter(field, playPages, note);
+  const isOptional = role === "fallback" || (role === "built-in" && OPTIONAL_FIELDS.has(name));
+  const needsEveryDigit = type === "timestamp" || type === "int64" || /id$/i.test(name);
 
   return (token) => {
+    if (needsEveryDigit && token !== undefined && ROUNDED_NUMBER.test(token)) note("rounded", name);
     try {
       return convert(token);
     } catch (error) {
-      if (!(error instanceof BadValue)) throw error;
-      return field.type === "text" ? null : NaN;
+      if (!isOptional || !(error instanceof BadValue)) throw error;
+      if (hasValue(token) && token !== '""') note("nulled", `${name} must be ${error.expected}`);
+      return type === "text" ? null : NaN;
     }
   };
 }

@@ -1,33 +1,26 @@
 import { GZIP, ZLIB } from "../../core/codecs/deflate.ts";
-import { fromUtf16, utf16Order } from "../../core/codecs/encoding.ts";
 import { readMembers } from "../../core/codecs/members.ts";
 import type { MemberFormat } from "../../core/codecs/members.ts";
 import { ByteReader, peek, unbroken } from "../../core/codecs/pieces.ts";
 import type { ArchiveEntry, Distrusted, Layer, Pieces } from "../../core/codecs/pieces.ts";
-import {
-  foreignFormat,
-  isBzip2,
-  isGzip,
-  isHadoopBlock,
-  isTar,
-  isZip,
-  isZlib,
-  isZstandard,
-  sizeInPointer,
-} from "../../core/codecs/sniff.ts";
+import { isBzip2, isGzip, isHadoopBlock, isTar, isZip, isZlib, isZstandard } from "../../core/codecs/sniff.ts";
 import { ExpandsTooFar, Unreadable } from "../../core/codecs/unreadable.ts";
 import type { Chunks } from "../../core/store/store.ts";
 import type { SourceKind } from "../model/records.ts";
+import { withForm } from "./document-forms.ts";
+import type { Form, FormSigns } from "./document-forms.ts";
 import { assertExpansion, MAX_LAYERS } from "./limits.ts";
 import { IN_ARCHIVE, isLitter, isPlaceOf } from "./names.ts";
 
-/** One file, or one entry of an archive, as UTF-8 or Windows-1252 bytes. Reading them may also throw `Unreadable`. */
-export interface Document {
+/** The bytes of one file, or of one entry of an archive. Reading them may also throw `Unreadable`. */
+interface Stream {
   file: string;
   /** What an entry takes up in its archive. */
   packedBytes?: number;
   pieces: Pieces;
 }
+
+export type Document = Stream & Form;
 
 export interface Packed {
   url: string;
@@ -37,6 +30,10 @@ export interface Packed {
   holdsBothKinds: boolean;
   distrusted: Distrusted;
   onLitter(): void;
+  /** Whether an archive's entry is left out, by its path in the archive. */
+  isExcluded?(path: string): boolean;
+  isHeader: FormSigns["isHeader"];
+  onLeadingZeros(file: string): void;
 }
 
 /** How far a decompressor may have read ahead of what it has unpacked. */
@@ -59,19 +56,6 @@ async function decompressorOf(head: Buffer): Promise<Decompressor | undefined> {
   if (isZstandard(head)) return ofMembers((await import("../../core/codecs/zstd.ts")).ZSTANDARD);
   if (isBzip2(head)) return (await import("../../core/codecs/bzip2.ts")).readBzip2;
   return isHadoopBlock(head) ? (await import("../../core/codecs/hadoop.ts")).readHadoop : undefined;
-}
-
-async function* plainText(peeked: Awaited<ReturnType<typeof peek>>): AsyncGenerator<Buffer | Unreadable> {
-  const order = utf16Order(peeked.head);
-  const { head, pieces } = order ? await peek(fromUtf16(unbroken(peeked.pieces), order)) : peeked;
-  const format = foreignFormat(head);
-  if (!format) return yield* pieces;
-  // To the end, since damage may be what makes it look so, and the checksum will tell.
-  for await (const _ of pieces);
-  yield new Unreadable(`the file is not JSON but ${format}`, {
-    text: head.toString("latin1", 0, 500),
-    bytes: sizeInPointer(head),
-  });
 }
 
 /** Whether an entry's path has a folder or archive that is named for this kind of source. */
@@ -129,7 +113,7 @@ class Unpacker {
     assertExpansion(Math.min(this.#packedBytes, consumed), this.#unpackedBytes);
   }
 
-  async *#documentsIn(document: Document, { id, layers }: Nesting): AsyncGenerator<Document> {
+  async *#documentsIn(document: Stream, { id, layers }: Nesting): AsyncGenerator<Document> {
     try {
       const peeked = await peek(document.pieces);
       const { head, pieces } = peeked;
@@ -137,7 +121,11 @@ class Unpacker {
       const decompress = archive ? undefined : await decompressorOf(head);
 
       if (!archive && !decompress) {
-        yield { ...document, pieces: plainText(peeked) };
+        const { isHeader, onLeadingZeros } = this.#source;
+        yield {
+          ...document,
+          ...(await withForm(peeked, { isHeader, onLeadingZeros: () => onLeadingZeros(document.file) })),
+        };
       } else if (layers === MAX_LAYERS) {
         // Reading to the end lets the layers around it check their sums.
         for await (const _ of pieces);
@@ -170,7 +158,7 @@ class Unpacker {
   }
 
   async *#documentsInArchive(
-    archive: Document,
+    archive: Stream,
     format: "zip" | "tar",
     { id, layers }: Nesting,
   ): AsyncGenerator<Document> {
@@ -190,7 +178,7 @@ class Unpacker {
       const file = archive.file + IN_ARCHIVE + name;
       const entryId = `${id}#${ordinal}`;
       ordinal++;
-      if (!isEntryFor(kind, name, onlyOwnFolder)) continue;
+      if (!isEntryFor(kind, name, onlyOwnFolder) || this.#source.isExcluded?.(name)) continue;
 
       if (isLitter(name)) {
         onLitter();
@@ -238,7 +226,7 @@ class Unpacker {
 }
 
 /** Only a zip archive has an index, whose names `onIndex` gets before the first entry. */
-async function entriesOf({ pieces }: Document, format: "zip" | "tar", onIndex: (names: string[]) => void) {
+async function entriesOf({ pieces }: Stream, format: "zip" | "tar", onIndex: (names: string[]) => void) {
   if (format === "zip") {
     const { unzip } = await import("../../core/codecs/zip.ts");
     return unzip(unbroken(pieces), onIndex);

@@ -5,7 +5,7 @@ import { MAX_FIELDS } from "./kernel/memory.ts";
 const NOT_JSON = ["NaN", "Infinity", "-Infinity"];
 
 /** A value as strict JSON without spaces. Numbers keep their own digits. */
-function strictJson(token: string): string {
+export function strictJson(token: string): string {
   if (/^["\d]/.test(token)) return decodeBytes(token);
 
   // A regular expression would overflow its stack on a long string with many escapes.

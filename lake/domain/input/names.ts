@@ -17,7 +17,7 @@ export function isFolderOf(kind: SourceKind, name: string): boolean {
   return FOLDER_NAMES[kind].test(name);
 }
 
-const PACKING = /(\.(zip|tar|tgz|tbz2?|tzst|(nd)?jsonl?|gz|bz2|zstd?|deflate|snappy|lz4))+$/i;
+const PACKING = /(\.(zip|tar|tgz|tbz2?|tzst|(nd)?jsonl?|[ct]sv|parquet|gz|bz2|zstd?|deflate|snappy|lz4))+$/i;
 
 /** Whether a folder, a file or an archive has the name under which one kind of source is looked for. */
 export const isPlaceOf = (kind: SourceKind, name: string) => isFolderOf(kind, name.slice(-100).replace(PACKING, ""));
@@ -54,13 +54,15 @@ export async function globMatcher(glob: string): Promise<(path: string) => boole
   return picomatch([glob, `${glob}/**`], { dot: true, nonegate: true, noextglob: true });
 }
 
-/** Returns a test for whether a file matches one of an input's `exclude` patterns. One without a slash matches at any depth. */
+/** Returns a test for whether a path matches one of an input's `exclude` patterns. One without a slash matches at any depth. */
+export async function pathExclusionTest(patterns: string[]): Promise<(path: string) => boolean> {
+  const anchored = (pattern: string) => (pattern.includes("/") ? pattern.replace(/^\.?\/|\/$/g, "") : `**/${pattern}`);
+  const matchers = await Promise.all(patterns.map((pattern) => globMatcher(anchored(pattern))));
+  return (path) => matchers.some((matches) => matches(path));
+}
+
+/** The same test for the URLs of the files under an input's folder. */
 export async function exclusionTest(folder: string, patterns: string[]): Promise<(url: string) => boolean> {
-  const matchers = await Promise.all(
-    patterns.map((pattern) =>
-      globMatcher(pattern.includes("/") ? pattern.replace(/^\.?\/|\/$/g, "") : `**/${pattern}`),
-    ),
-  );
-  return (url) =>
-    isWithin(url, folder) && matchers.some((matches) => matches(url.slice(folder.length).replace(/^\//, "")));
+  const isExcluded = await pathExclusionTest(patterns);
+  return (url) => isWithin(url, folder) && isExcluded(url.slice(folder.length).replace(/^\//, ""));
 }

@@ -1,21 +1,41 @@
-import { columnNamed, textAt, valueAt, wordOf } from "../../core/columns/frame.ts";
-import type { Frame, Row, TextColumn } from "../../core/columns/frame.ts";
-import { presence } from "../../core/columns/masks.ts";
-import { indices } from "../../lists.ts";
-import { playRows } from "../model/events.ts";
-import { columnKeptAs, keptName, ownColumnsIn } from "../model/own-columns.ts";
+import { wordOf } from "../../core/columns/frame.ts";
+import type { Row } from "../../core/columns/frame.ts";
 import type { SourceKind } from "../model/records.ts";
-import { REDSHIFT_TEXT_BYTES } from "../model/schema.ts";
 
-/**
- * `has` and `lacks` say of a needed field or an own column whether any record of a stretch had it. `found` and `missed` say whether a
- * record had the path that `--field` gives a field. `long` names a field with a text that Redshift cannot hold.
- */
 export type NoteTopic =
-  "field" | "page" | "litter" | "windows1252" | "unclosed" | "repeated" | "has" | "lacks" | "found" | "missed" | "long";
+  /** A key that was ignored, and a page that is no play. */
+  | "field"
+  | "page"
+  /** These are about a whole file. */
+  | "litter"
+  | "windows1252"
+  | "unclosed"
+  | "repeated"
+  | "zeros"
+  /** Whether any play or song of a file has a value for a field. */
+  | "has"
+  | "lacks"
+  /** As `lacks`, for an own column in a file of too few rows to tell that it has vanished. */
+  | "lacks in few"
+  /** Whether a record has the path that `--field` gives a field. */
+  | "found"
+  | "missed"
+  /** A field with a text that Redshift cannot hold, with a number that a spreadsheet has rounded, or with a value that became null. */
+  | "long"
+  | "rounded"
+  | "nulled"
+  /** A field of a file whose lengths seem to be in a smaller, or a larger, unit than seconds. */
+  | "too long"
+  | "too short"
+  /** A page that is no play, although its events have a song and a length. */
+  | "page with songs"
+  /** A user's id such as `undefined`. */
+  | "placeholder";
 
 /** Hears of whatever a user may want to know, and in which file. */
 export type Noter = (about: NoteTopic, text: string, file: string) => void;
+/** The same, for the file that is being read. */
+export type ValueNoter = (about: NoteTopic, text: string) => void;
 
 /** The fields of songs and of plays without which a table or the matching is of no use, and what is lost. */
 export const NEEDED_FIELDS: Record<SourceKind, Record<string, string>> = {
@@ -35,40 +55,11 @@ export const NEEDED_FIELDS: Record<SourceKind, Record<string, string>> = {
   },
 };
 
-export function noteNeededFields(kind: SourceKind, frame: Frame, note: Noter): void {
-  const rows = kind === "logs" ? playRows(frame.columns.page as TextColumn) : indices(frame.rows);
-  if (rows.length === 0) return;
-  const file = textAt(frame.columns.file as TextColumn, rows[0]!)!;
-  for (const name of Object.keys(NEEDED_FIELDS[kind])) {
-    const column = columnNamed(frame, name);
-    note(rows.some((row) => valueAt(column, row) !== null) ? "has" : "lacks", name, file);
-  }
-}
-
-export function noteOwnColumns(frame: Frame, note: Noter): void {
-  if (frame.rows === 0) return;
-  const file = textAt(frame.columns.file as TextColumn, 0)!;
-  for (const name of ownColumnsIn(Object.keys(frame.shape)).map(keptName))
-    note(presence(columnNamed(frame, name)).rows > 0 ? "has" : "lacks", name, file);
-}
-
-export function noteLongTexts(frame: Frame, note: Noter): void {
-  // No UTF-16 unit takes more than three bytes.
-  const isLong = (text: string) =>
-    3 * text.length > REDSHIFT_TEXT_BYTES && Buffer.byteLength(text) > REDSHIFT_TEXT_BYTES;
-  for (const [name, column] of Object.entries(frame.columns)) {
-    if (!("codes" in column)) continue;
-    const code = column.values.findIndex(isLong);
-    const row = code < 0 ? -1 : column.codes.indexOf(code);
-    if (row >= 0) note("long", columnKeptAs(name)?.name ?? name, textAt(frame.columns.file as TextColumn, row)!);
-  }
-}
-
 /** What an extract noticed, how often, and where first. */
 export const NOTES = { about: wordOf<NoteTopic>(), text: "text", count: "double", file: "text?" } as const;
 export type Note = Row<typeof NOTES>;
 
-const MAX_PER_TOPIC = 50;
+const MAX_PER_TOPIC = 64;
 
 export function noteBook(): { note: Noter; notes(): Note[] } {
   const topics = new Map<NoteTopic, Map<string, Note>>();

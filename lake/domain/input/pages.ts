@@ -6,10 +6,17 @@ import type { Token } from "./values.ts";
 export const hasValue = (token: Token) => token !== undefined && token !== "null" && token !== "NaN";
 export const namesSong = (song: Token) => hasValue(song) && song !== '""';
 
+const foldPage = (page: string) => page.toLowerCase().replace(/[\s_-]/g, "");
+
+/** Case, spaces, `_` and `-` make no difference. */
+export function isAmongPages(page: string | null, pages: string[]): boolean {
+  return page !== null && pages.some((each) => foldPage(each) === foldPage(page));
+}
+
 export function isPlayPage(page: string, playPages: string[]): boolean {
   if (page === '"NextSong"') return true;
   try {
-    return playPages.includes(toText(page)!);
+    return isAmongPages(toText(page), playPages);
   } catch {
     // The page is no text, and its record is rejected for that.
     return false;

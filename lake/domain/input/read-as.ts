@@ -5,12 +5,12 @@ import type { SourceKind } from "../model/records.ts";
 
 // Rule 2 of docs/guarantees.md: a source keeps the way it was read. The lake stores that with each source as `readAs`.
 //
-// A reading that flags can give is a list such as `2,device,ts=time`: the reader's version, the kept fields, and the
+// A reading that flags can give is a list such as `3,device,ts=time`: the reader's version, the kept fields, and the
 // fields that have a path. Any other is a JSON object. A definition that says no more than the flags did therefore gives
 // the same text as they did, and has nothing read again.
 
 /** Raise it when the same bytes would be read to other rows: sources that are still there are then read again. */
-const READER_VERSION = 2;
+const READER_VERSION = 3;
 /** Marks a source that is the input of both kinds. No kept field has this name, since their hyphens are dropped. */
 const BOTH_KINDS = "both-kinds";
 
@@ -31,8 +31,8 @@ export function readAsOf(kind: SourceKind, reading: StoredReading): string {
     .filter(({ name }) => known.includes(name))
     .map(({ name, path }) => `${name}=${path}`)
     .sort();
-  const { rules = {}, columns = [], playPages = [], masks = [], holdsBothKinds } = reading;
-  if ([rules, columns, playPages, masks].every(isEmpty))
+  const { rules = {}, columns = [], playPages = [], masks = [], exclude = [], holdsBothKinds } = reading;
+  if ([rules, columns, playPages, masks, exclude].every(isEmpty))
     return [READER_VERSION, ...(holdsBothKinds ? [BOTH_KINDS] : []), ...keepFields, ...field].join();
 
   return JSON.stringify({
@@ -44,6 +44,7 @@ export function readAsOf(kind: SourceKind, reading: StoredReading): string {
     columns: columns.map(({ name, type }) => ({ name, type })).sort((a, b) => (a.name < b.name ? -1 : 1)),
     playPages: playPages.toSorted(),
     masks: masks.toSorted(),
+    exclude: exclude.length > 0 ? exclude.toSorted() : undefined,
   });
 }
 

@@ -7,17 +7,18 @@ import type { SourceKind } from "../model/records.ts";
 import type { Source } from "../state/kept.ts";
 import { unpack } from "./documents.ts";
 import type { Document } from "./documents.ts";
-import { hasDataName, IN_ARCHIVE, mayBeLitter } from "./names.ts";
+import { hasDataName, IN_ARCHIVE, mayBeLitter, pathExclusionTest } from "./names.ts";
 import type { Noter } from "./notes.ts";
 import { RecordSorter } from "./record-sorter.ts";
 import { Splitter } from "./splitter.ts";
+import { openTable } from "./table-rows.ts";
 import { newTally } from "./tally.ts";
 import type { Tally } from "./tally.ts";
 
 // How a source file becomes rows:
 //
 // 1. `unpack` undoes compression and archives, and gives each document as a stream of bytes.
-// 2. `Splitter` cuts a document into JSON values.
+// 2. `Splitter` cuts a document into JSON values. `openTable` cuts a CSV or Parquet file into rows.
 // 3. `RecordSorter` finds each record's fields, and sorts the records into good and rejected.
 // 4. `ColumnBuilder` converts the good ones into typed columns, which the caller drains.
 
@@ -42,6 +43,7 @@ interface Tools {
   note: Noter;
   sorter: RecordSorter;
   splitter: Splitter;
+  exclude: string[] | undefined;
 }
 
 /** One pass over one source. */
@@ -87,11 +89,17 @@ class SourcePass {
 
   async #readDocuments(): Promise<void> {
     const { url, chunks, distrusted, holdsBothKinds = false } = this.#source;
-    const { kind, note } = this.#tools;
+    const { kind, note, sorter, exclude } = this.#tools;
     const onLitter = () => note("litter", "", url);
+    const signs = {
+      onLitter,
+      isExcluded: exclude && (await pathExclusionTest(exclude)),
+      isHeader: (names: string[]) => sorter.headerOf(names).hasFields,
+      onLeadingZeros: (file: string) => note("zeros", "", file),
+    };
     try {
       if (distrusted.has(WHOLE_SOURCE)) throw distrusted.get(WHOLE_SOURCE);
-      for await (const document of unpack({ url, kind, chunks, holdsBothKinds, distrusted, onLitter })) {
+      for await (const document of unpack({ url, kind, chunks, holdsBothKinds, distrusted, ...signs })) {
         if (distrusted.has(document.file)) onLitter();
         await this.#readDocument(document);
       }
@@ -108,17 +116,49 @@ class SourcePass {
 
     const start = this.#beginDocument(document);
     try {
-      for await (const piece of document.pieces) {
-        if (this.#source.distrusted.has(file)) continue;
-        if (piece instanceof Unreadable) this.#rejectHole(document, piece);
-        else this.#tools.splitter.push(piece);
-        await this.#afterChunk();
-      }
+      await (document.form ? this.#readTable(document) : this.#readJson(document));
     } catch (error) {
       if (!(error instanceof Unreadable) || error instanceof ExpandsTooFar) throw error;
       this.#rejectHole(document, error);
     } finally {
       this.#endDocument(document, start);
+    }
+  }
+
+  async #readJson(document: Document): Promise<void> {
+    for await (const piece of document.pieces) {
+      if (this.#source.distrusted.has(document.file)) continue;
+      if (piece instanceof Unreadable) this.#rejectHole(document, piece);
+      else this.#tools.splitter.push(piece);
+      await this.#afterChunk();
+    }
+  }
+
+  async #readTable(document: Document & { form: "csv" | "parquet" }): Promise<void> {
+    const { sorter } = this.#tools;
+    if (this.#source.distrusted.has(document.file)) return this.#readJson(document);
+    const table = await openTable(document);
+    try {
+      const header = sorter.headerOf(table.names);
+      const problem = header.problem();
+      if (problem) {
+        // To the end, since a source's checksum is of all its bytes.
+        for await (const _ of document.pieces);
+        throw new Unreadable(problem);
+      }
+
+      const request = {
+        isWanted: (column: number) => header.isWanted(column),
+        hasZoneFor: (path: string) => header.hasZoneFor(path),
+      };
+      for await (const found of table.read(request)) {
+        if ("hole" in found) this.#rejectHole(document, found.hole, found.line);
+        else if ("reason" in found) sorter.takeBad(found.line, found.reason, found.text);
+        else sorter.takeRows(table, header, found);
+        await this.#afterChunk();
+      }
+    } finally {
+      await table.close();
     }
   }
 
@@ -143,12 +183,12 @@ class SourcePass {
     const isNotJson = rejected > 0 && tally.objects === start.objects;
     if (!isNotJson) return;
     if (mayBeLitter(file)) this.#source.distrusted.set(file, LITTER);
-    if (!hasProblem) this.#noteProblem(document, "it holds no JSON record");
+    if (!hasProblem)
+      this.#noteProblem(document, document.form ? "none of its rows fits its header" : "it holds no JSON record");
   }
 
   /** A stretch that cannot be read counts as one bad record. */
-  #rejectHole(document: Document, hole: Unreadable): void {
-    const line = this.#tools.splitter.interrupt();
+  #rejectHole(document: Document, hole: Unreadable, line = this.#tools.splitter.interrupt()): void {
     this.#tools.sorter.takeBad(line, hole.message, hole.text);
     this.#noteProblem(document, hole.message, hole.bytes);
   }
@@ -166,7 +206,7 @@ class SourcePass {
 /** Reads sources of one kind into columns and rejects, which it holds until they are drained. */
 export function sourceReader(kind: SourceKind, reading: Reading, note: Noter) {
   const sorter = new RecordSorter(kind, reading, note);
-  const tools = { kind, note, sorter, splitter: new Splitter(sorter) };
+  const tools = { kind, note, sorter, splitter: new Splitter(sorter), exclude: reading.exclude };
   return {
     /** `afterChunk` is the caller's chance to drain, which keeps memory flat however large the source is. */
     read: (source: ToRead, afterChunk: () => Promise<void>) => new SourcePass(tools, source, afterChunk).read(),

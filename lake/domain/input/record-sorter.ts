@@ -1,12 +1,14 @@
 import { copyOf, decodeBytes } from "../../core/codecs/encoding.ts";
+import type { RowBatch } from "../../core/codecs/rows.ts";
 import { toFrame } from "../../core/columns/frame.ts";
 import type { Frame, Row, Shape } from "../../core/columns/frame.ts";
 import { clip, digits } from "../../wording.ts";
 import { fieldsOf } from "../model/fields.ts";
 import type { Fields, Reading } from "../model/fields.ts";
 import { withKeptColumns } from "../model/own-columns.ts";
-import { EVENTS, REJECTS, SONG_RECORDS } from "../model/records.ts";
+import { REJECTS, SONG_RECORDS } from "../model/records.ts";
 import type { SourceKind } from "../model/records.ts";
+import { CellTokens } from "./cell-tokens.ts";
 import { ColumnBuilder } from "./column-builder.ts";
 import { AS_READ, completeEvents } from "./complete-events.ts";
 import { recordsIn } from "./envelopes.ts";
@@ -17,15 +19,16 @@ import { folderFields, NO_FOLDER_FIELDS, withFolderExtra } from "./folder-fields
 import { JsonKernel } from "./kernel/kernel.ts";
 import type { BatchStart, KernelBatch } from "./kernel/kernel.ts";
 import { LAYOUT_BYTES } from "./kernel/memory.ts";
-import { MAX_MEMBERS, MAX_REJECT_BYTES } from "./limits.ts";
+import { MAX_MEMBERS, MAX_RECORD_BYTES, MAX_REJECT_BYTES, TOO_LARGE } from "./limits.ts";
 import { MemberReader } from "./members.ts";
 import type { ReadRecord } from "./members.ts";
-import { noteLongTexts, noteNeededFields, noteOwnColumns } from "./notes.ts";
-import type { Noter } from "./notes.ts";
+import type { Noter, ValueNoter } from "./notes.ts";
 import { hasValue, isPlayRecord } from "./pages.ts";
 import { scanValue } from "./scan.ts";
 import type { Member } from "./scan.ts";
 import type { RecordSink } from "./splitter.ts";
+import { TableHeader } from "./table-header.ts";
+import type { TableRows } from "./table-rows.ts";
 import { newTally } from "./tally.ts";
 import type { Tally } from "./tally.ts";
 import { millisecondOf } from "./times.ts";
@@ -45,7 +48,7 @@ const NOT_A_RECORD = "it stands among an envelope's records, and is not one";
  *
  * Records come by two paths. The scanner hands over one at a time, and each teaches the kernel its layout. The kernel then
  * takes records of known layouts in batches. A record of a batch that has a bad value is scanned again, so that only one
- * piece of code says what is wrong with a record.
+ * piece of code says what is wrong with a record. The rows of CSV and Parquet files join the kernel's path.
  */
 export class RecordSorter implements RecordSink {
   readonly #kind: SourceKind;
@@ -57,6 +60,7 @@ export class RecordSorter implements RecordSink {
   readonly #kernel: JsonKernel;
   readonly #good: ColumnBuilder<Shape>;
   readonly #tokens: TokenTable;
+  readonly #cells: CellTokens;
 
   /** The current file, and the position of its next record. */
   #origin = { file: "", position: 0 };
@@ -76,15 +80,14 @@ export class RecordSorter implements RecordSink {
     this.#members = new MemberReader(fields, this.#extras);
     this.#kernel = new JsonKernel(fields, (id, place, token) => this.#tokens.define(id, place, token));
 
-    // No lake keeps other fields of songs, but `init` asks for them in its sample.
-    const songs = this.#keepsFields ? { ...SONG_RECORDS, extra: EVENTS.extra } : SONG_RECORDS;
-    const shape = withKeptColumns<Shape>(kind === "songs" ? songs : AS_READ, reading.columns ?? []);
-    const onWindows1252 = () => note("windows1252", "", this.#origin.file);
-    this.#good = new ColumnBuilder<Shape>(shape, fields, this.#kernel, onWindows1252);
+    const shape = withKeptColumns<Shape>(kind === "songs" ? SONG_RECORDS : AS_READ, reading.columns ?? []);
+    const noteOfValue: ValueNoter = (about, text) => note(about, text, this.#origin.file);
+    this.#good = new ColumnBuilder<Shape>(shape, fields, this.#kernel, noteOfValue);
     this.#tokens = new TokenTable(fields, this.#extras, this.#kernel, {
       convert: (id, place, token) => this.#good.defineToken(id, place, token),
       onOtherPage: (page) => this.#notePage(page),
     });
+    this.#cells = new CellTokens(fields, this.#kernel, this.#tokens);
   }
 
   /** The records that follow are of this file, and count towards this tally. */
@@ -106,9 +109,7 @@ export class RecordSorter implements RecordSink {
   drain(): { rows: Frame; rejects: Frame<typeof REJECTS> } {
     const asRead = this.#good.drain();
     const rows = this.#kind === "logs" ? completeEvents(asRead as Frame<typeof AS_READ>) : asRead;
-    noteNeededFields(this.#kind, rows, this.#note);
-    noteOwnColumns(rows, this.#note);
-    noteLongTexts(rows, this.#note);
+
     const rejects = toFrame(REJECTS, this.#rejects);
 
     this.#rejects = [];
@@ -123,18 +124,33 @@ export class RecordSorter implements RecordSink {
     if (!batch) return undefined;
 
     this.#convertPlainTimes(batch.records);
-    const isBad = this.#tokens.findBadRecords(batch.records);
-    const { wanted } = this.#kernel;
-    let goodCount = 0;
-    for (let record = 0; record < batch.records; record++) {
-      if (isBad[record]) this.#rescan(record, start.line);
-      else wanted[goodCount++] = record;
+    this.#takeTokens(batch.records, (index) => [
+      this.#kernel.textOf(index),
+      start.line + this.#kernel.newlinesBefore(index),
+    ]);
+    return batch;
+  }
+
+  headerOf(names: string[]): TableHeader {
+    return new TableHeader(names, this.#fields, this.#members);
+  }
+
+  /** Takes some rows of a CSV or Parquet file. */
+  takeRows(table: TableRows, header: TableHeader, batch: RowBatch): void {
+    const recordAt = (row: number): [string, number] => [header.textOf(table, batch, row), batch.lineOf(row)];
+    if (header.places && this.#cells.load(table, header.places, batch)) {
+      this.#noteFields(header.record);
+      this.#takeTokens(batch.rows, recordAt);
+      return;
     }
 
-    this.#tally.plays += this.#tokens.countPlays(goodCount);
-    if (goodCount > 0) this.#good.addBatch(goodCount, this.#origin, this.#extrasOfBatch());
-    this.#advance(batch.records, batch.records);
-    return batch;
+    for (let row = 0; row < batch.rows; row++) {
+      const [text, line] = recordAt(row);
+      const scanned = scanValue(text, 0);
+      if (scanned.end === undefined) this.takeBad(line, scanned.problem, text);
+      else if (text.length > MAX_RECORD_BYTES) this.takeBad(line, TOO_LARGE, text);
+      else this.#takeRecord(text, this.#members.read(text, scanned.members), line);
+    }
   }
 
   takeObject(view: string, members: Member[], line: number): void {
@@ -190,12 +206,24 @@ export class RecordSorter implements RecordSink {
     this.#advance(1, 1);
   }
 
-  /** Reads one record of the kernel's batch again with the scanner. */
-  #rescan(index: number, batchLine: number): void {
-    const text = this.#kernel.textOf(index);
-    const { members } = scanValue(text, 0) as { members: Member[] };
-    const line = batchLine + this.#kernel.newlinesBefore(index);
-    this.#sort(text, this.#members.read(text, members), line, this.#origin.position + index);
+  /** Takes the records whose tokens the kernel holds. One with a bad value is read again with the scanner, from its text. */
+  #takeTokens(records: number, recordAt: (index: number) => [text: string, line: number]): void {
+    const isBad = this.#tokens.findBadRecords(records);
+    const { wanted } = this.#kernel;
+    let goodCount = 0;
+    for (let index = 0; index < records; index++) {
+      if (!isBad[index]) {
+        wanted[goodCount++] = index;
+        continue;
+      }
+      const [text, line] = recordAt(index);
+      const { members } = scanValue(text, 0) as { members: Member[] };
+      this.#sort(text, this.#members.read(text, members), line, this.#origin.position + index);
+    }
+
+    this.#tally.plays += this.#tokens.countPlays(goodCount);
+    if (goodCount > 0) this.#good.addBatch(goodCount, this.#origin, this.#extrasOfBatch());
+    this.#advance(records, records);
   }
 
   /** Adds a scanned record to the good rows or to the rejects. */

@@ -1,110 +1,133 @@
-import { textAt } from "../../core/columns/frame.ts";
-import type { TextColumn } from "../../core/columns/frame.ts";
+import { decodeBytes } from "../../core/codecs/encoding.ts";
+import { unbroken } from "../../core/codecs/pieces.ts";
+import { Unreadable } from "../../core/codecs/unreadable.ts";
 import { splitLocation } from "../../core/store/location.ts";
 import { openStore } from "../../core/store/open.ts";
-import { indices } from "../../lists.ts";
-import type { Input } from "../definition/inputs.ts";
-import { fieldsOf, plainKey } from "../model/fields.ts";
-import type { OwnType } from "../model/own-columns.ts";
+import { groupBy, indices } from "../../lists.ts";
+import type { SourceKind } from "../model/records.ts";
 import type { Listed } from "./discover.ts";
+import { unpack } from "./documents.ts";
+import type { Document } from "./documents.ts";
+import { strictJson } from "./extra.ts";
 import { isArchiveName } from "./names.ts";
-import { sourceReader } from "./read.ts";
-import { timeReader } from "./times.ts";
+import { Splitter } from "./splitter.ts";
+import { openTable } from "./table-rows.ts";
+import type { TableRows } from "./table-rows.ts";
 
-// Reads a little of an input, to see which fields it has beside those that are read already.
+// Reads a little of an input as it is written, without any mapping, for `init` to look at.
 
-const MAX_FILES = 12;
-const MAX_BYTES_HELD = 200_000;
+const MAX_FILES_SPREAD = 12;
+const MAX_FILES_OF_OTHER_NAMES = 40;
+const MAX_ENTRIES = 500;
+const MAX_VALUES_OF_DOCUMENT = 500;
+const MAX_BYTES_OF_DOCUMENT = 4 * 2 ** 20;
 /** An archive must be fetched whole before its first record can be read. */
-const MAX_FILE_BYTES = 256 * 2 ** 20;
-const MAX_DEPTH_OFFERED = 3;
+const MAX_ARCHIVE_BYTES = 2 ** 30;
 
-/** A field that no column has yet. */
-export interface SpareField {
-  /** Its keys, with dots between them. */
-  path: string;
-  /** The narrowest type that all its values in the sample fit. */
-  type: OwnType;
-  /** The share of the sample's records that have a value for it, from 0 to 1. */
-  share: number;
+/** The first values of a file, or of an archive's entry. Each is a JSON object or a row. */
+export interface SampledDocument {
+  file: string;
+  values: unknown[];
 }
 
-export interface Sample {
-  files: number;
-  records: number;
-  rejected: number;
-  spareFields: SpareField[];
+export interface SampleRequest {
+  kind: SourceKind;
+  holdsBothKinds: boolean;
+  isHeader(names: string[]): boolean;
 }
 
-/** Ends the reading of one file. */
-class EnoughRead extends Error {}
+/** Equal for names that differ only in their numbers. */
+export const patternOfName = (name: string) => name.replace(/\d+/g, "*");
 
-function spreadOver<T>(all: T[], most: number): T[] {
-  if (all.length <= most) return all;
-  return indices(most).map((i) => all[Math.round((i * (all.length - 1)) / (most - 1))]!);
-}
-
-function* leavesOf(value: unknown, keys: string[]): Generator<[path: string, value: unknown]> {
-  if (value === null || Array.isArray(value)) return;
-  if (typeof value !== "object") yield [keys.join("."), value];
-  else if (keys.length < MAX_DEPTH_OFFERED)
-    for (const [key, inner] of Object.entries(value)) yield* leavesOf(inner, [...keys, key]);
-}
-
-function isTime(value: unknown): boolean {
-  if (typeof value !== "string" || (!value.includes("T") && !value.includes(" "))) return false;
-  try {
-    return !Number.isNaN(timeReader({}, { isOwn: true })(JSON.stringify(value)));
-  } catch {
-    return false;
-  }
-}
-
-function typeOfValues(values: unknown[]): OwnType {
-  if (values.every((value) => typeof value === "boolean")) return "boolean";
-  if (values.every(Number.isSafeInteger)) return "int64";
-  if (values.every((value) => typeof value === "number" && Math.abs(value) < 2 ** 53)) return "double";
-  return values.every(isTime) ? "timestamp" : "text";
-}
-
-export async function sampleOf({ kind, reading }: Input, files: Listed[], holdsBothKinds: boolean): Promise<Sample> {
-  const chosen = spreadOver(
-    files.filter(({ url, size }) => size <= MAX_FILE_BYTES || !isArchiveName(url)),
-    MAX_FILES,
+/** Files from the first to the last, and one for each other kind of name. */
+export function filesToSample(files: Listed[]): Listed[] {
+  const all = files.filter(({ url, size }) => size <= MAX_ARCHIVE_BYTES || !isArchiveName(url));
+  const steps = Math.min(MAX_FILES_SPREAD, all.length);
+  const spread = indices(steps).map((i) => all[Math.round((i * (all.length - 1)) / Math.max(1, steps - 1))]!);
+  const patterns = new Set(spread.map(({ url }) => patternOfName(url)));
+  const others = [...groupBy(all, ({ url }) => patternOfName(url))].flatMap(([pattern, own]) =>
+    patterns.has(pattern) ? [] : own[0]!,
   );
-  const valuesByPath = new Map<string, unknown[]>();
-  const sample = { files: chosen.length, records: 0, rejected: 0 };
-  for (const { url, size } of chosen) {
-    const { root, key } = splitLocation(url);
-    const opened = await (await openStore(root)).open(key);
-    if (!opened) continue;
+  return [...spread, ...others.slice(0, MAX_FILES_OF_OTHER_NAMES)];
+}
 
-    const reader = sourceReader(kind, { ...reading, keepFields: ["all"] }, () => {});
-    async function stopIfFull(): Promise<void> {
-      if (reader.bytesHeld() > MAX_BYTES_HELD) throw new EnoughRead();
+const parsed = (token: string): unknown => JSON.parse(strictJson(token));
+
+async function valuesOfJson({ pieces }: Document): Promise<unknown[]> {
+  const values: unknown[] = [];
+  const splitter = new Splitter({
+    takeBatch: () => undefined,
+    takeObject: (text) => values.push(parsed(text)),
+    takeEnclosed: (text) => text.includes("{") && values.push(parsed(text)) > 0,
+    takeBad() {},
+    holdsRecord: () => true,
+  });
+  let bytes = 0;
+  for await (const piece of unbroken(pieces)) {
+    splitter.push(piece);
+    bytes += piece.length;
+    if (values.length >= MAX_VALUES_OF_DOCUMENT || (bytes > MAX_BYTES_OF_DOCUMENT && values.length > 0)) break;
+  }
+  splitter.endDocument();
+  return values.slice(0, MAX_VALUES_OF_DOCUMENT);
+}
+
+async function valuesOfTable(table: TableRows): Promise<unknown[]> {
+  const names = table.names.map((name) => decodeBytes(name));
+  try {
+    for await (const found of table.read({ isWanted: () => true, hasZoneFor: () => false })) {
+      if (!("columns" in found)) continue;
+      const valueAt = (row: number, column: number) => parsed(table.tokenOf(found.columns[column]![row]!, false));
+      const rows = indices(Math.min(found.rows, MAX_VALUES_OF_DOCUMENT));
+      return rows.map((row) => Object.fromEntries(names.map((name, column) => [name, valueAt(row, column)])));
     }
-    await reader
-      .read({ url, size, chunks: opened.chunks, holdsBothKinds, distrusted: new Map() }, stopIfFull)
-      .catch((error: unknown) => {
-        if (!(error instanceof EnoughRead)) throw error;
-      });
+    return [];
+  } finally {
+    await table.close();
+  }
+}
 
-    const { rows, rejects } = reader.drain();
-    sample.records += rows.rows;
-    sample.rejected += rejects.rows;
-    for (const row of indices(rows.rows)) {
-      for (const [path, value] of leavesOf(JSON.parse(textAt(rows.columns.extra as TextColumn, row) ?? "{}"), [])) {
-        if (!valuesByPath.has(path)) valuesByPath.set(path, []);
-        valuesByPath.get(path)!.push(value);
+async function valuesOf(document: Document): Promise<unknown[]> {
+  try {
+    return await (document.form ? valuesOfTable(await openTable(document)) : valuesOfJson(document));
+  } catch (error) {
+    if (!(error instanceof Unreadable)) throw error;
+    return [];
+  }
+}
+
+export async function openListed({ url }: Listed) {
+  const { root, key } = splitLocation(url);
+  return (await openStore(root)).open(key);
+}
+
+export async function sampleOf(files: Listed[], { isHeader, ...request }: SampleRequest): Promise<SampledDocument[]> {
+  const documents: SampledDocument[] = [];
+  const signs = {
+    isHeader: (names: string[]) => isHeader(names.map((name) => decodeBytes(name))),
+    onLitter() {},
+    onLeadingZeros() {},
+  };
+  for (const file of files) {
+    const opened = await openListed(file);
+    if (!opened) continue;
+    let entries = 0;
+    try {
+      for await (const document of unpack({
+        ...request,
+        ...signs,
+        url: file.url,
+        chunks: opened.chunks,
+        distrusted: new Map(),
+      })) {
+        documents.push({ file: document.file, values: await valuesOf(document) });
+        entries++;
+        if (entries === MAX_ENTRIES) break;
       }
+    } catch (error) {
+      // A run will say what is wrong with the file.
+      if (!(error instanceof Unreadable)) throw error;
     }
   }
-
-  const spareFields = [...valuesByPath].map(([path, values]) => ({
-    path,
-    type: typeOfValues(values),
-    share: values.length / sample.records,
-  }));
-  const isUseless = ({ path }: SpareField) => fieldsOf(kind, reading).unused.includes(plainKey(path));
-  return { ...sample, spareFields: spareFields.filter((field) => !isUseless(field)) };
+  return documents;
 }

@@ -1,7 +1,7 @@
 import { digits } from "../../wording.ts";
 import { CARRIAGE_RETURN, COMMA, LINE_FEED, OPENING_BRACE, QUOTE, SPACE, TAB } from "./kernel/ascii.ts";
 import type { BatchStart, KernelBatch } from "./kernel/kernel.ts";
-import { MAX_MEMBERS, MAX_RECORD_BYTES, MAX_REJECT_BYTES } from "./limits.ts";
+import { MAX_MEMBERS, MAX_RECORD_BYTES, MAX_REJECT_BYTES, TOO_LARGE } from "./limits.ts";
 import { resync } from "./resync.ts";
 import type { Break } from "./resync.ts";
 import { scanValue, skipSpace, TOO_DEEP } from "./scan.ts";
@@ -21,7 +21,6 @@ export interface RecordSink {
 
 const BYTE_ORDER_MARK = "\xef\xbb\xbf";
 
-const TOO_LARGE = `the record is larger than ${MAX_RECORD_BYTES / 2 ** 20} MiB, which is over the limit`;
 const TOO_MANY_KEYS = `the record has more than ${digits(MAX_MEMBERS)} keys, which is over the limit`;
 const NOT_AN_OBJECT = "not a JSON object";
 const PRETTY_PRINTED_START = /\{[ \t\r]*\n/y;

@@ -16,7 +16,7 @@ const TOO_LATE = Date.UTC(2262, 0);
 
 export const isUsableTime = (ts: number) => ts >= EARLIEST && ts < TOO_LATE;
 
-const UNIT_NAMES: Record<TimeUnit, string> = {
+export const UNIT_NAMES: Record<TimeUnit, string> = {
   s: "seconds",
   ms: "milliseconds",
   us: "microseconds",

@@ -45,11 +45,23 @@ function numeral(token: Token, expected: string): string | null {
   return text;
 }
 
+/** `187,25`, but not `1,234`, whose comma may set off thousands. */
+const DECIMAL_COMMA = /^"([+-]?(?![1-9]\d{0,2},\d{3}")\d+),(\d+)"$/;
+
 export function toDouble(token: Token): number {
-  const text = numeral(token, "a number");
+  const hasComma = token?.[0] === '"' && token.includes(",");
+  const expected = hasComma ? "a number with a decimal point, and without separators of thousands" : "a number";
+  const text = numeral(hasComma ? token.replace(DECIMAL_COMMA, '"$1.$2"') : token, expected);
   const value = text === null ? NaN : Number(text);
   if (Math.abs(value) === Infinity) throw new BadValue("a finite number");
   return value;
+}
+
+/** A length as a number, or as minutes and seconds such as `3:21`. With hours too it could be a spreadsheet's `3:21:00`, and is refused. */
+export function toSeconds(token: Token): number {
+  const [, minutes, seconds] =
+    (token?.[0] === '"' && /^"(?:00?:(?=\d\d:))?(\d{1,3}):([0-5]\d(?:\.\d+)?)"$/.exec(token)) || [];
+  return minutes === undefined ? toDouble(token) : 60 * Number(minutes) + Number(seconds);
 }
 
 export function toInt32(token: Token): number {
@@ -92,7 +104,7 @@ export function toHashedInt64(token: Token): bigint {
   return text ? hash("sha256", text, "buffer").readBigUInt64BE() >> 1n : NULL_INT64;
 }
 
-/** An event is worth keeping without these, so a value that they cannot hold is null. */
+/** An event is worth keeping without these, so a value that they cannot hold is null, with a warning. */
 export const OPTIONAL_FIELDS = new Set(["auth", "method", "status", "registration"]);
 
 const emptyAsNull = (text: string | null) => text || null;

@@ -45,7 +45,7 @@ export const catalogOf = (songs: Frame<typeof CATALOG>): Catalog => ({ songs, ma
 /** The distinct events in order, the plays among them, and how many copies of each were dropped. */
 export function distinctRows<S extends typeof FOR_SONGPLAYS>(extracted: Frame<S>) {
   const given = extracted as Frame<typeof FOR_SONGPLAYS>;
-  const distinct = distinctEvents(given);
+  const { distinct, copies } = distinctEvents(given);
   const events = distinct ? take(given, distinct) : given;
   const mask = playMask(events.columns.page);
   const carried = withKeptColumns(CARRIED, ownColumnsIn(Object.keys(events.shape)));
@@ -57,7 +57,7 @@ export function distinctRows<S extends typeof FOR_SONGPLAYS>(extracted: Frame<S>
     others: events.rows - plays.rows,
     otherDuplicates: given.rows - events.rows - duplicates,
   };
-  return { events: events as Frame<S>, plays, playIds: idsOf(plays.columns.ts), counts };
+  return { events: events as Frame<S>, plays, playIds: idsOf(plays.columns.ts), counts, copies };
 }
 type Distinct<S extends typeof FOR_SONGPLAYS> = ReturnType<typeof distinctRows<S>>;
 

@@ -9,6 +9,9 @@ export function dateOf(day: number): string {
   return new Date(day * DAY).toISOString().slice(0, 10);
 }
 
+/** An event after this is dated in the future, by more than a wrong time zone would explain. */
+export const endOfPresent = (runStartedAt: string) => Date.parse(runStartedAt) + DAY;
+
 /** From 0 for Monday. Day 0 was a Thursday. */
 export const weekdayOf = (day: number) => (day + 3) % 7;
 

@@ -26,15 +26,27 @@ export function playRows(page: TextColumn): Int32Array {
   return rows.subarray(0, plays);
 }
 
-/** The rows that stand for the distinct events, in the order of their ids. Undefined means all of them, as they are. */
-export function distinctEvents(events: OrderedEvents): number[] | undefined {
+/**
+ * `distinct` are the rows that stand for the distinct events, in the order of their ids. Undefined means all of them, as they are.
+ * `copies` has the rows of each event that is there more than once.
+ */
+export function distinctEvents(events: OrderedEvents): { distinct: number[] | undefined; copies: number[][] } {
   const { ts, page } = events.columns;
-  if (isAscending(ts, { strictly: true })) return undefined;
+  if (isAscending(ts, { strictly: true })) return { distinct: undefined, copies: [] };
   const byPlay = playOrder(events);
   const byEvent = (a: number, b: number) => byPlay(a, b) || compareText(textAt(page, a), textAt(page, b));
   // Extracts are sorted by time already, and this sort merges sorted runs in linear time.
   const sorted = indices(events.rows).sort(copyOrder(events, byEvent));
-  return sorted.filter((row, i) => i === sorted.length - 1 || byEvent(row, sorted[i + 1]!) !== 0);
+
+  const distinct: number[] = [];
+  const copies: number[][] = [];
+  for (let first = 0, last = 0; last < sorted.length; last++) {
+    if (last + 1 < sorted.length && byEvent(sorted[last]!, sorted[last + 1]!) === 0) continue;
+    distinct.push(sorted[last]!);
+    if (last > first) copies.push(sorted.slice(first, last + 1));
+    first = last + 1;
+  }
+  return { distinct, copies };
 }
 
 /** The id of an event or a play is its time in milliseconds times this, plus its rank within that millisecond. */

@@ -17,6 +17,9 @@ export const STANDS_FOR: Record<keyof typeof FALLBACK_FIELDS, string> = {
   state: "location",
 };
 
+/** The built-in fields that are lengths in seconds. */
+export const LENGTH_FIELDS = ["length", "duration"];
+
 /** One value that is read from each record. */
 export interface Field {
   name: string;
@@ -67,6 +70,8 @@ export interface Reading {
   columns?: DeclaredColumn[];
   /** The pages that are plays, beside `NextSong`. */
   playPages?: string[];
+  /** For an archive, the patterns of the entries that are left out. */
+  exclude?: string[];
   /** Each is NAME=HOW. The reader itself masks nothing, but a source is read again when its masks change. */
   masks?: string[];
 }

@@ -1,14 +1,18 @@
 import { crc32 } from "node:zlib";
 import type { TextColumn } from "../../core/columns/frame.ts";
+import { fold } from "./fold.ts";
 import { repairText } from "./garbled-text.ts";
 import { onceEach } from "./match.ts";
 
-// Of the repaired text, so that one hash serves every way of matching.
-const textHash = (text: string | null) => crc32(repairText(text ?? "")) | 0;
+// Of the repaired and folded text, so that one hash serves every way of matching. Lake format 2 did not fold it.
+const textHash = (text: string | null) => crc32(fold(repairText(text ?? ""))) | 0;
+const unfoldedHash = (text: string | null) => crc32(repairText(text ?? "")) | 0;
 const combined = (title: number, artist: number) => (Math.imul(title, 0x9e3779b1) + artist) | 0;
 
-/** Equal for a song and any play that could match it. */
-export const nameHash = (title: string | null, artist: string | null) => combined(textHash(title), textHash(artist));
+/** Any play that could match a song has one of these. */
+export function nameHashes(title: string | null, artist: string | null): number[] {
+  return [textHash, unfoldedHash].map((hash) => combined(hash(title), hash(artist)));
+}
 
 const hashesOf = onceEach((values) => Int32Array.from(values, textHash));
 

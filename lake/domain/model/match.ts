@@ -1,12 +1,13 @@
 import { textAt } from "../../core/columns/frame.ts";
 import type { Frame, TextColumn } from "../../core/columns/frame.ts";
 import { groupBy } from "../../lists.ts";
+import { fold } from "./fold.ts";
 import { repairText } from "./garbled-text.ts";
 import type { CATALOG, MatchCounts } from "./records.ts";
 
 /** The options that decide which song a play has. */
 export interface Matching {
-  match: "exact" | "title-artist";
+  match: "exact" | "title-artist" | "loose";
   matchedOnly: boolean;
   repairText: boolean;
 }
@@ -14,7 +15,7 @@ export interface Matching {
 export const NO_MATCH = -1;
 
 export function countedAs({ match, repairText: isRepaired }: Omit<Matching, "matchedOnly">): keyof MatchCounts {
-  return `${match === "exact" ? "exact" : "titleArtist"}${isRepaired ? "Repaired" : ""}`;
+  return `${match === "title-artist" ? "titleArtist" : match}${isRepaired ? "Repaired" : ""}`;
 }
 
 interface Plays {
@@ -39,46 +40,59 @@ export function repairedColumn(column: TextColumn): TextColumn {
   return { ...column, values: repairAll(column.values) };
 }
 
+const foldAll = onceEach((values) => values.map(fold));
+
 /** The catalogue is in the order of `song_id`, so the lowest row among equals is the lowest id. */
 export function matcher(catalog: Frame<typeof CATALOG>) {
   const { title, artist_name: artistName, duration } = catalog.columns;
-  // Songs of one title form a chain through typed arrays: a list for each of a million titles would fill the heap.
+  // Songs of one folded title form a chain through typed arrays: a list for each of a million titles would fill the heap.
   const firstOfTitle = new Map<string, number>();
   const nextOfTitle = new Int32Array(catalog.rows);
   for (let row = catalog.rows - 1; row >= 0; row--) {
     const text = textAt(title, row);
     if (text === null || artistName.codes[row]! < 0) continue;
-    nextOfTitle[row] = firstOfTitle.get(text) ?? NO_MATCH;
-    firstOfTitle.set(text, row);
+    const folded = fold(text);
+    nextOfTitle[row] = firstOfTitle.get(folded) ?? NO_MATCH;
+    firstOfTitle.set(folded, row);
   }
 
-  function byArtist(text: string): Map<string | null, number[]> | null {
-    const first = firstOfTitle.get(text);
+  /** The songs that have a folded title, by their folded artist. */
+  function byArtist(foldedTitle: string): Map<string, number[]> | null {
+    const first = firstOfTitle.get(foldedTitle);
     if (first === undefined) return null;
     const rows: number[] = [];
     for (let row = first; row !== NO_MATCH; row = nextOfTitle[row]!) rows.push(row);
-    return groupBy(rows, (row) => textAt(artistName, row));
+    return groupBy(rows, (row) => fold(textAt(artistName, row)!));
   }
 
-  const titlesOf = onceEach((titles) => titles.map(byArtist));
+  const titlesOf = onceEach((titles) => titles.map((text) => byArtist(fold(text))));
 
-  /** For each play, the song of its title and artist that is nearest in duration. An unknown distance is the farthest. */
-  function nearest({ artist, song, length }: Plays): Int32Array {
+  /** An unknown distance is the farthest. */
+  function nearer(best: number, row: number, length: number): number {
+    if (best === NO_MATCH) return row;
+    const distance = Math.abs(duration[row]! - length);
+    return distance < Math.abs(duration[best]! - length) || (Number.isNaN(duration[best]) && !Number.isNaN(distance))
+      ? row
+      : best;
+  }
+
+  /** For each play, the song that is nearest in duration: of those with its very title and artist, and of those with the same folded ones. */
+  function nearest({ artist, song, length }: Plays): { strict: Int32Array; loose: Int32Array } {
     const titles = titlesOf(song.values);
-    const found = new Int32Array(length.length).fill(NO_MATCH);
-    for (let i = 0; i < found.length; i++) {
-      const candidates = song.codes[i]! < 0 ? undefined : titles[song.codes[i]!]?.get(textAt(artist, i));
+    const artists = foldAll(artist.values);
+    const strict = new Int32Array(length.length).fill(NO_MATCH);
+    const loose = strict.slice();
+    for (let i = 0; i < length.length; i++) {
+      if (song.codes[i]! < 0 || artist.codes[i]! < 0) continue;
+      const candidates = titles[song.codes[i]!]?.get(artists[artist.codes[i]!]!);
       if (!candidates) continue;
-      let least = Infinity;
-      found[i] = candidates[0]!;
       for (const row of candidates) {
-        const distance = Math.abs(duration[row]! - length[i]!);
-        if (!(distance < least)) continue;
-        least = distance;
-        found[i] = row;
+        loose[i] = nearer(loose[i]!, row, length[i]!);
+        const isSame = textAt(title, row) === textAt(song, i) && textAt(artistName, row) === textAt(artist, i);
+        if (isSame) strict[i] = nearer(strict[i]!, row, length[i]!);
       }
     }
-    return found;
+    return { strict, loose };
   }
 
   function ofEqualLength(found: Int32Array, length: Float64Array): Int32Array {
@@ -91,13 +105,15 @@ export function matcher(catalog: Frame<typeof CATALOG>) {
   return (plays: Plays): Record<keyof MatchCounts, Int32Array> => {
     const mended = { ...plays, artist: repairedColumn(plays.artist), song: repairedColumn(plays.song) };
     const isSame = mended.artist.values === plays.artist.values && mended.song.values === plays.song.values;
-    const titleArtist = nearest(plays);
-    const titleArtistRepaired = isSame ? titleArtist : nearest(mended);
+    const asLogged = nearest(plays);
+    const repaired = isSame ? asLogged : nearest(mended);
     return {
-      exact: ofEqualLength(titleArtist, plays.length),
-      titleArtist,
-      exactRepaired: ofEqualLength(titleArtistRepaired, plays.length),
-      titleArtistRepaired,
+      exact: ofEqualLength(asLogged.strict, plays.length),
+      titleArtist: asLogged.strict,
+      loose: asLogged.loose,
+      exactRepaired: ofEqualLength(repaired.strict, plays.length),
+      titleArtistRepaired: repaired.strict,
+      looseRepaired: repaired.loose,
     };
   };
 }

@@ -88,6 +88,8 @@ export const MATCH_COUNTS = {
   titleArtist: "double",
   exactRepaired: "double",
   titleArtistRepaired: "double",
+  loose: "double",
+  looseRepaired: "double",
 } as const;
 export type MatchCounts = Row<typeof MATCH_COUNTS>;
 

@@ -22,7 +22,7 @@ export interface RunOptions {
   logs?: string;
   output: string;
   mode?: "append" | "overwrite";
-  match?: "exact" | "title-artist";
+  match?: "exact" | "title-artist" | "loose";
   matchedOnly?: boolean;
   repairText?: boolean;
   /** A count, or a share of the records read such as the default, `"1%"`. */
@@ -122,7 +122,7 @@ export const OPTION_SHAPE = {
   logs: LOCATION,
   output: LOCATION,
   mode: oneOf(["append", "overwrite"]),
-  match: oneOf(["exact", "title-artist"]),
+  match: oneOf(["exact", "title-artist", "loose"]),
   matchedOnly: YES_OR_NO,
   repairText: YES_OR_NO,
   maxRejects: LIMIT,

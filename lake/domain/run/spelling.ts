@@ -10,6 +10,9 @@ export function adviceFor({ isDefined }: { isDefined?: boolean }) {
       if (isDefined) return `"${name}: ${value ?? true}" in the definition`;
       return value === undefined ? asFlag(name) : `${asFlag(name)} ${value}`;
     },
+    /** For what no flag can say. */
+    inDefinition: (text: string) =>
+      `"${text}" in ${isDefined ? "the definition" : "a definition, which sparkify init writes"}`,
     field: (name: string, path = "PATH") =>
       isDefined ? `"fields: { ${name}: ${path} }" in the definition` : `--field ${name}=${path}`,
   };

@@ -66,6 +66,8 @@ export interface RunOutcome {
   matchedPlays: number;
   /** The time of the lake's newest event, if it has any. */
   newestEvent?: string;
+  /** The records that this run read and dropped as copies. A run of an earlier release has no such count. */
+  duplicates?: number;
   /** Whether any table lost a row, an `events` table that was left out included. Rows that expired do not count. */
   removesRows: boolean;
   filesRead: number;

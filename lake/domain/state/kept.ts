@@ -5,7 +5,7 @@ import { DAY, dayOf } from "../model/days.ts";
 import { hourOf, rangeOf } from "../model/periods.ts";
 import type { TimeRange } from "../model/periods.ts";
 import { MATCH_COUNTS, PLAY_PAGE } from "../model/records.ts";
-import type { SourceKind } from "../model/records.ts";
+import type { MatchCounts, SourceKind } from "../model/records.ts";
 
 // The Arrow files that a lake keeps under _lake/. Changing a shape here changes the lake's format.
 
@@ -44,6 +44,8 @@ export const SOURCES = {
   latest: "timestamp?",
   /** Set if the retention has taken events of it, all of which were before this time. */
   expiredBefore: "timestamp?",
+  /** The columns that all its plays or songs have a value for, with commas between. A later file that lacks one is warned of. */
+  fullColumns: "text?",
 } as const;
 export type Source = Row<typeof SOURCES>;
 
@@ -96,6 +98,7 @@ export function emptySource(kind: SourceKind, url: string, more: Partial<Source>
     earliest: null,
     latest: null,
     expiredBefore: null,
+    fullColumns: null,
     ...more,
   };
 }
@@ -186,6 +189,9 @@ export const PERIODS = {
   others: "double",
   otherDuplicates: "double",
   ...MATCH_COUNTS,
+  /** A period that was last joined under lake format 1 or 2 lacks these two. */
+  loose: "double?",
+  looseRepaired: "double?",
   /** The key of its file of `HEARD`. */
   heard: "text?",
 } as const;
@@ -196,6 +202,11 @@ export const HEARD = { hash: "int32" } as const;
 
 /** Where the users are too many for one file, the list of their latest plays is an index of several, in order. */
 export const LATEST_INDEX = { file: "text" } as const;
+
+/** How many of a period's plays match in one way. Where that is not known, it gives the least that do. */
+export function matchedIn(period: Period, way: keyof MatchCounts): number {
+  return period[way] ?? (way === "loose" ? period.titleArtist : period.titleArtistRepaired);
+}
 
 export const recordsOn = (day: Period) => day.plays + day.duplicates + day.others + day.otherDuplicates;
 

@@ -109,6 +109,10 @@ export class JsonKernel {
   #loaded: { source?: Buffer; from: number; to: number } = { from: 0, to: 0 };
   #tokensReported = at.MAX_FIELDS;
   #heapReported = 0;
+  /** How often the tokens have been forgotten. */
+  #generation = 0;
+  /** Whether the last batch was the caller's, and so may have ids in places that no layout has. */
+  #hasIdsOfCaller = false;
 
   constructor(fields: Fields, onToken: OnToken) {
     this.#exports = new WebAssembly.Instance(KERNEL_MODULE).exports as Exports;
@@ -181,8 +185,27 @@ export class JsonKernel {
 
   forgetTokens(): void {
     this.#exports.forgetTokens();
+    this.#generation++;
     this.#tokensReported = at.MAX_FIELDS;
     this.#heapReported = 0;
+  }
+
+  /** For a caller that fills `ids` and `numbers` itself, in up to so many places. Its tokens hold for as long as the result stays the same. */
+  beginBatchOfCaller(places: number): number {
+    this.#makeRoomForTokens(places);
+    this.#clearIds();
+    this.#hasIdsOfCaller = true;
+    return this.#generation;
+  }
+
+  newTokenId(): number {
+    this.#exports.tokenCount.value++;
+    return this.#tokensReported++;
+  }
+
+  #clearIds(): void {
+    for (const [place, ids] of this.ids.entries()) ids.fill(place);
+    this.#hasIdsOfCaller = false;
   }
 
   #load(source: Buffer, from: number): void {
@@ -194,8 +217,8 @@ export class JsonKernel {
   }
 
   /** The kernel checks no bounds, so there must be room for a batch in which every value is a new token. */
-  #makeRoomForTokens(): void {
-    const maxNewTokens = at.MAX_ROWS * this.#placesInUse;
+  #makeRoomForTokens(places: number): void {
+    const maxNewTokens = at.MAX_ROWS * places;
     const maxNewBytes = at.INPUT_BYTES + maxNewTokens * at.tokenBytes(1);
     const hasRoom =
       this.#tokensReported + maxNewTokens <= at.MAX_TOKENS && this.#heapReported + maxNewBytes <= at.HEAP_BYTES;
@@ -203,7 +226,8 @@ export class JsonKernel {
   }
 
   #readLoaded(from: number, { indent, prefixes }: BatchStart): KernelBatch | undefined {
-    this.#makeRoomForTokens();
+    this.#makeRoomForTokens(this.#placesInUse);
+    if (this.#hasIdsOfCaller) this.#clearIds();
     const kernel = this.#exports;
     const toAddress = at.INPUT - this.#loaded.from;
     const records = kernel.readRecords(

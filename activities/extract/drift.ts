@@ -1,0 +1,141 @@
+import { sourceOf } from "../../lake/domain/input/names.ts";
+import { NEEDED_FIELDS } from "../../lake/domain/input/notes.ts";
+import type { Note, NoteTopic } from "../../lake/domain/input/notes.ts";
+import { dateOf, dayOf, endOfPresent } from "../../lake/domain/model/days.ts";
+import { columnKeptAs } from "../../lake/domain/model/own-columns.ts";
+import { SOURCE_KINDS } from "../../lake/domain/model/records.ts";
+import { adviceFor } from "../../lake/domain/run/spelling.ts";
+import type { Source } from "../../lake/domain/state/kept.ts";
+import { groupBy, sum } from "../../lake/lists.ts";
+import { count, some } from "../../lake/wording.ts";
+import type { Run } from "../step.ts";
+import type { MergedSources } from "./merge-sources.ts";
+
+// The warnings that a feed has changed, or never was as the lake takes it to be. Each names a file.
+
+/** A field that has gone for good is reported until this many later files lack it too. */
+const RECENT_SOURCES = 7;
+
+interface Findings {
+  run: Run;
+  startedAt: string;
+  notes: Note[];
+  merged: MergedSources;
+}
+
+const about = ({ notes }: Findings, topic: NoteTopic) => notes.filter((note) => note.about === topic);
+const byText = (notes: Note[]) => [...groupBy(notes, ({ text }) => text)];
+
+/** For notes that are made once for each file. */
+function filesOf(notes: Note[]): string {
+  const more = sum(notes, (note) => note.count) - 1;
+  return `${notes[0]!.file}${more > 0 ? ` and ${count(more, "more file")}` : ""}`;
+}
+
+/** Returns a test for whether the other files that are read as this one is, now or lately, always have a column. */
+function usualColumnTest({ sources, accepted }: MergedSources): (file: string, column: string) => boolean {
+  const wayOf = ({ kind, readAs }: Source) => `${kind} ${readAs}`;
+  const isNew = new Set(accepted);
+  const earlier = groupBy(
+    sources.filter((source) => source.fullColumns !== null && !isNew.has(source)),
+    wayOf,
+  );
+  const usual = new Map<string, Set<string>>();
+  for (const [way, own] of groupBy(accepted, wayOf)) {
+    const lists = new Set(
+      [...own, ...(earlier.get(way) ?? []).slice(-RECENT_SOURCES)].map(({ fullColumns }) => fullColumns),
+    );
+    usual.set(way, new Set([...lists].flatMap((list) => list?.split(",") ?? [])));
+  }
+  const byUrl = new Map(accepted.map((source) => [source.url, source]));
+  return (file, column) => {
+    const source = byUrl.get(sourceOf(file, byUrl)!);
+    return source !== undefined && usual.get(wayOf(source))!.has(column);
+  };
+}
+
+/** A needed field or an own column that the whole run lacks has a warning of its own. */
+function vanishedFields(findings: Findings): string[] {
+  const { run, merged } = findings;
+  const lacking = about(findings, "lacks");
+  if (lacking.length === 0) return [];
+  const present = new Set(about(findings, "has").map(({ text }) => text));
+  const isUsual = usualColumnTest(merged);
+
+  return byText(lacking).flatMap(([column, all]) => {
+    const isNeeded = SOURCE_KINDS.some((kind) => column in NEEDED_FIELDS[kind]);
+    const own = columnKeptAs(column);
+    if ((isNeeded || own) && !present.has(column)) return [];
+    const notes = isNeeded ? all : all.filter(({ file }) => isUsual(file!, column));
+    if (notes.length === 0) return [];
+    const name = own?.name ?? column;
+    return `${name} is missing from ${filesOf(notes)}, although other files have it. If it is there under another name, give ${adviceFor(run).field(name)}.`;
+  });
+}
+
+function otherUnits(findings: Findings): string[] {
+  const { inDefinition } = adviceFor(findings.run);
+  return [
+    ...byText(about(findings, "too long")).map(
+      ([name, notes]) =>
+        `${name} is read in seconds, and in ${filesOf(notes)} it is many hours. If its unit there is milliseconds, give that field ${inDefinition("unit: ms")}.`,
+    ),
+    ...byText(about(findings, "too short")).map(
+      ([name, notes]) =>
+        `${name} is read in seconds, and in ${filesOf(notes)} it is always very short. Check its unit there.`,
+    ),
+  ];
+}
+
+function pagesWithSongs(findings: Findings): string[] {
+  const pages = byText(about(findings, "page with songs"));
+  if (pages.length === 0) return [];
+  const names = pages.map(([page]) => JSON.stringify(page));
+  return [
+    `Events of the page ${some(names)} have a song and a length, and are not counted as plays. See ${pages[0]![1][0]!.file}. ` +
+      `If they are plays, give their input ${adviceFor(findings.run).inDefinition(`playPages: [${pages[0]![0]}]`)}.`,
+  ];
+}
+
+function oddValues(findings: Findings): string[] {
+  const first = (topic: NoteTopic) =>
+    byText(about(findings, topic)).map(([text, notes]) => ({ text, file: notes[0]!.file }));
+  const placeholders = first("placeholder");
+  return [
+    ...first("nulled").map(
+      ({ text, file }) => `Some values are stored as null, since ${text}. The first is in ${file}.`,
+    ),
+    ...first("rounded").map(
+      ({ text, file }) =>
+        `${text} in ${file} has been rounded to a form such as 1.54111E+12, as a spreadsheet does, so its last digits are lost. Use a copy that no spreadsheet has saved.`,
+    ),
+    ...(placeholders.length > 0
+      ? [
+          `Some user ids look like placeholders, and each counts as one user: ${some(placeholders.map(({ text }) => JSON.stringify(text)))}. ` +
+            `The first is in ${placeholders[0]!.file}. An event without a user should have null there, without quotes.`,
+        ]
+      : []),
+  ];
+}
+
+function futureEvents({ startedAt, merged }: Findings): string[] {
+  const future = merged.accepted.filter(({ latest }) => latest !== null && latest > endOfPresent(startedAt));
+  if (future.length === 0) return [];
+  const files = future.map(({ url, latest }) => `${url} (${dateOf(dayOf(latest!))})`);
+  return [
+    `Some events are dated in the future: ${some(files)}. They are kept, and do not count as the newest event. Check the clock that dated them.`,
+  ];
+}
+
+export function driftWarnings(findings: Findings): string[] {
+  return [vanishedFields, otherUnits, pagesWithSongs, oddValues, futureEvents].flatMap((find) => find(findings));
+}
+
+/** Advice for a run that has removed rows, if a log has none of the time that it had, as when its name is used again. */
+export function rotationAdvice(run: Run, { replacements }: MergedSources): string | undefined {
+  const rotated = replacements.find(
+    ({ earlier, read }) => earlier.latest !== null && read.earliest !== null && read.earliest > earlier.latest,
+  );
+  if (!rotated) return undefined;
+  return `${rotated.read.url} now holds only later events. If logs are rotated under one name, keep their rows with ${adviceFor(run).inDefinition("changedFiles: keep")}.`;
+}

@@ -1,0 +1,246 @@
+import Papa from "papaparse";
+import { count } from "../../wording.ts";
+import type { Pieces } from "./pieces.ts";
+import type { BadRow, Hole, RowBatch } from "./rows.ts";
+import { ExpandsTooFar, Unreadable } from "./unreadable.ts";
+
+// Reads CSV as RFC 4180 has it, and as spreadsheets and Spark write it. Papa Parse cuts rows into cells. This file finds the
+// header and the dialect, keeps count of lines, and sees to it that a stray quote costs one line.
+
+/** How a file is written, and where its rows begin. */
+export interface CsvLayout {
+  separator: string;
+  newline: "\n" | "\r";
+  /** What stands before a quote inside quotes: another quote, or in Spark's files a backslash. */
+  escape: string;
+  /** The header's cells, in bytes. */
+  names: string[];
+  /** The lines above the header, and the bytes up to the end of the header's line. */
+  linesAbove: string[];
+  headerBytes: number;
+}
+
+const MAX_LINES_ABOVE_HEADER = 30;
+/** Of two that give as many cells, the first is taken. */
+const SEPARATORS = [", ", ",", "; ", ";", "\t", " | ", "|"];
+/** After a bad quote the rest of a slice is parsed again, so slices are kept short. */
+const SLICE_BYTES = 64 * 1024;
+
+type Dialect = Pick<CsvLayout, "separator" | "newline" | "escape">;
+type Step = (result: Papa.ParseResult<string[]>) => void;
+
+function parserOf({ separator, newline, escape }: Dialect, step?: Step): Papa.Parser {
+  return new Papa.Parser({ delimiter: separator, newline, escapeChar: escape, fastMode: false, step: step as never });
+}
+
+const parse = (text: string, dialect: Dialect): Papa.ParseResult<string[]> => parserOf(dialect).parse(text, 0, false);
+const cellsOf = (line: string, dialect: Dialect) => parse(line.replace(/\r$/, ""), dialect).data[0] ?? [];
+/** Old programs end a file with Ctrl-Z. */
+// oxlint-disable-next-line no-control-regex
+const isBlank = (cell: string) => /^[ \t\r\x1a]*$/.test(cell);
+
+/** Looks for the header among the first lines of a file. It is the first that `isHeader` takes, under any usual separator. */
+export function findCsvLayout(head: Buffer, isHeader: (names: string[]) => boolean): CsvLayout | undefined {
+  const text = head.toString("latin1", 0, SLICE_BYTES);
+  const newline = /\r(?!\r*\n)/.test(text.slice(0, text.indexOf("\n") + 1 || undefined)) ? "\r" : "\n";
+  const lines = text.split(newline, MAX_LINES_ABOVE_HEADER + 1);
+  let headerBytes = 0;
+  for (const [index, line] of lines.entries()) {
+    headerBytes += line.length + 1;
+    const ways = SEPARATORS.map((separator) => {
+      const dialect = { separator, newline, escape: '"' } as const;
+      return {
+        ...dialect,
+        names: cellsOf(line.replace(/^(\xef\xbb\xbf)+/, ""), dialect).map((name) =>
+          name.replace(/^[ \t]+|[ \t]+$/g, ""),
+        ),
+      };
+    });
+    const best = ways.reduce((most, way) => (way.names.length > most.names.length ? way : most));
+    if (best.names.length < 2 || !isHeader(best.names)) continue;
+
+    const rows = text.slice(headerBytes, text.lastIndexOf(newline) + 1);
+    const errorsWith = (escape: string) => parse(rows, { ...best, escape }).errors.length;
+    const escape = rows.includes('\\"') && errorsWith("\\") < errorsWith('"') ? "\\" : '"';
+    return { ...best, escape, linesAbove: lines.slice(0, index), headerBytes };
+  }
+  return undefined;
+}
+
+/** Cuts the text after the header into rows. What it reports does not depend on where the chunks end. */
+class RowSplitter {
+  readonly #layout: CsvLayout;
+  readonly #limits: CsvLimits;
+  /** The text that has come and is not used up, and the line on which it begins. */
+  #text = "";
+  #line: number;
+  /** Whether the rest of a line that was rejected is still to come. */
+  #isInsideBadLine = false;
+
+  #found: (RowBatch | BadRow)[] = [];
+  #columns: string[][] = [];
+  #lines: number[] = [];
+
+  constructor(layout: CsvLayout, limits: CsvLimits) {
+    this.#layout = layout;
+    this.#limits = limits;
+    this.#line = layout.linesAbove.length + 2;
+    this.#endBatch();
+  }
+
+  get line(): number {
+    return this.#line;
+  }
+
+  push(text: string): void {
+    this.#text += text;
+    this.#split(false);
+  }
+
+  /** `isCut` says that the text breaks off, so that its last line may lack something. */
+  end({ isCut }: { isCut: boolean }): void {
+    const { newline } = this.#layout;
+    const rest = this.#text.slice(this.#text.lastIndexOf(newline) + 1);
+    this.#text = isCut ? this.#text.slice(0, this.#text.length - rest.length) : this.#text + newline;
+    this.#split(true);
+    if (isCut && !isBlank(rest)) this.#reject(rest, "the row is cut short");
+    this.#isInsideBadLine = isCut;
+    this.#endBatch();
+  }
+
+  /** Hands over the full batches and the bad rows so far, in order. */
+  take(): (RowBatch | BadRow)[] {
+    return this.#found.splice(0);
+  }
+
+  #split(isLast: boolean): void {
+    const { maxRowBytes } = this.#limits;
+    for (;;) {
+      if (this.#isInsideBadLine && !this.#skipLine()) return;
+      const problem = this.#takeRows(isLast);
+      const isTooLarge = this.#text.length > maxRowBytes;
+      if (!problem && !isTooLarge) return;
+
+      // A row with a stray quote runs on into the next ones. So only its first line is given up, and the rest are read anew.
+      const end = this.#text.indexOf(this.#layout.newline);
+      const tooLarge = `the row is larger than ${maxRowBytes / 2 ** 20} MiB, which is over the limit`;
+      this.#reject(
+        this.#text.slice(0, end < 0 ? undefined : end),
+        problem ?? (end < 0 || end > maxRowBytes ? tooLarge : BAD_QUOTE),
+      );
+      this.#isInsideBadLine = true;
+    }
+  }
+
+  /** Says whether the line's end has come. */
+  #skipLine(): boolean {
+    const end = this.#text.indexOf(this.#layout.newline);
+    this.#text = end < 0 ? "" : this.#text.slice(end + 1);
+    this.#isInsideBadLine = end < 0;
+    if (end >= 0) this.#line++;
+    return end >= 0;
+  }
+
+  /** Takes whole rows up to the first bad one, and says what is wrong with that. */
+  #takeRows(isLast: boolean): string | undefined {
+    const { newline } = this.#layout;
+    const text = this.#text.slice(0, this.#text.lastIndexOf(newline) + 1);
+    let start = 0;
+    let problem: string | undefined;
+    const parser = parserOf(this.#layout, ({ data: [cells], errors, meta: { cursor } }) => {
+      const isTooLarge = cursor - start > this.#limits.maxRowBytes;
+      problem = errors.length > 0 ? BAD_QUOTE : isTooLarge ? undefined : this.#addRow(cells!);
+      if (problem || isTooLarge) return parser.abort();
+      for (; start < cursor; start = text.indexOf(newline, start) + 1) this.#line++;
+    });
+    const { errors }: Papa.ParseResult<string[]> = parser.parse(text, 0, true);
+    this.#text = this.#text.slice(start);
+    const isUnclosed =
+      start < text.length && this.#text.length <= this.#limits.maxRowBytes && (isLast || errors.length > 0);
+    return problem ?? (isUnclosed ? BAD_QUOTE : undefined);
+  }
+
+  /** Empty rows are passed over, and so is the header where files were joined end to end. */
+  #addRow(cells: string[]): string | undefined {
+    const { names } = this.#layout;
+    const last = cells.length - 1;
+    if (cells[last]!.endsWith("\r")) cells[last] = cells[last]!.replace(/\r+$/, "");
+    if (cells.every(isBlank)) return undefined;
+    if (cells[1]?.trim() === names[1] && cells.every((cell, i) => i === 0 || cell.trim() === names[i]))
+      return undefined;
+
+    const isShort = cells.length <= names.findLastIndex((name) => name !== "");
+    const isLong = cells.length > names.length && !cells.slice(names.length).every(isBlank);
+    if (isShort || isLong) return `the row has ${count(cells.length, "cell")}, and the header has ${names.length}`;
+
+    for (let i = 0; i < names.length; i++) this.#columns[i]!.push(cells[i] ?? "");
+    this.#lines.push(this.#line);
+    if (this.#lines.length === this.#limits.batchRows) this.#endBatch();
+    return undefined;
+  }
+
+  #reject(text: string, reason: string): void {
+    this.#endBatch();
+    this.#found.push({ line: this.#line, reason, text: text.replace(/\r$/, "") });
+  }
+
+  #endBatch(): void {
+    const lines = this.#lines;
+    if (lines.length > 0)
+      this.#found.push({ rows: lines.length, columns: this.#columns, lineOf: (row) => lines[row]! });
+    this.#columns = this.#layout.names.map(() => []);
+    this.#lines = [];
+  }
+}
+
+const BAD_QUOTE = "a quote is not closed, or is not doubled inside quotes";
+
+export interface CsvLimits {
+  maxRowBytes: number;
+  batchRows: number;
+}
+
+/** A title has few cells. A line above the header that has as many as a row may well be one. */
+function rowsAboveHeader(layout: CsvLayout): BadRow[] {
+  return layout.linesAbove.flatMap((text, index) => {
+    const filled = cellsOf(text, layout).filter((cell) => !isBlank(cell)).length;
+    return filled > Math.max(2, layout.names.length / 2)
+      ? { line: index + 1, reason: "the row stands above the header", text }
+      : [];
+  });
+}
+
+/** Gives the rows of a file in order, with a hole, and the line that it is on, wherever the stream has one. */
+export async function* readCsv(
+  pieces: Pieces,
+  layout: CsvLayout,
+  limits: CsvLimits,
+): AsyncGenerator<RowBatch | BadRow | Hole> {
+  yield* rowsAboveHeader(layout);
+  const splitter = new RowSplitter(layout, limits);
+  let toSkip = layout.headerBytes;
+  for await (const piece of withHoleAtFailure(pieces)) {
+    if (piece instanceof Unreadable) {
+      splitter.end({ isCut: true });
+      yield* splitter.take();
+      yield { line: splitter.line, hole: piece };
+      continue;
+    }
+    for (let at = toSkip; at < piece.length; at += SLICE_BYTES)
+      splitter.push(piece.toString("latin1", at, at + SLICE_BYTES));
+    toSkip = Math.max(0, toSkip - piece.length);
+    yield* splitter.take();
+  }
+  splitter.end({ isCut: false });
+  yield* splitter.take();
+}
+
+/** So that the rows before a failure are kept. */
+async function* withHoleAtFailure(pieces: Pieces): AsyncGenerator<Buffer | Unreadable> {
+  try {
+    yield* pieces;
+  } catch (error) {
+    if (!(error instanceof Unreadable) || error instanceof ExpandsTooFar) throw error;
+    yield error;
+  }
+}

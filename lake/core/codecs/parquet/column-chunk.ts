@@ -1,0 +1,160 @@
+import { crc32 } from "node:zlib";
+import type { ColumnMetaData, SchemaTree } from "hyparquet";
+import { assembleLists } from "hyparquet/src/assemble.js";
+import { parquetHeader } from "hyparquet/src/column.js";
+import { DEFAULT_PARSERS } from "hyparquet/src/convert.js";
+import { decompressPage, readDataPage, readDataPageV2 } from "hyparquet/src/datapage.js";
+import { readPlain } from "hyparquet/src/plain.js";
+import type { Cell } from "../rows.ts";
+import type { RandomAccess } from "../spool.ts";
+import { cellReader } from "./cells.ts";
+import { DECOMPRESSORS } from "./compression.ts";
+
+type PageHeader = ReturnType<typeof parquetHeader>;
+type Page = ReturnType<typeof readDataPage>;
+
+/** A page's header is a few bytes, unless its statistics hold a long text. */
+const HEADER_WINDOWS = [1024, 2 ** 26];
+const MAX_PAGE_BYTES = 2 ** 28;
+/** What a decoded value takes in memory. A run of equal values takes almost nothing in the file. */
+const BYTES_PER_VALUE = 8;
+
+const readerOf = ({ buffer, byteOffset, byteLength }: Uint8Array) => ({
+  view: new DataView(buffer, byteOffset, byteLength),
+  offset: 0,
+});
+
+export interface ChunkOptions {
+  file: RandomAccess;
+  metadata: ColumnMetaData;
+  /** From the schema's root to this column. */
+  schemaPath: SchemaTree[];
+  hasZoneElsewhere: boolean;
+  /** Counts unpacked bytes, and throws once the source has expanded too far. */
+  count(bytes: number): void;
+}
+
+/** Reads one column of one row group. The library would decode it whole, so this hands it a page at a time. */
+export class ColumnChunk {
+  readonly #options: ChunkOptions;
+  readonly #decoder: Parameters<typeof readDataPage>[2];
+  readonly #toCell: ReturnType<typeof cellReader>;
+  readonly #isFlat: boolean;
+
+  #offset: number;
+  #valuesLeft: number;
+  #dictionary: ArrayLike<Cell> = [];
+  /** The rows that are decoded, from `#taken` on. Those of a nested column are in lists, which the library assembles. */
+  #rows: Cell[] = [];
+  #taken = 0;
+
+  constructor(options: ChunkOptions) {
+    const { metadata, schemaPath, hasZoneElsewhere } = options;
+    const { element } = schemaPath.at(-1)!;
+    const { type, codec, path_in_schema: pathInSchema } = metadata;
+    this.#options = options;
+    this.#decoder = {
+      type,
+      codec,
+      pathInSchema,
+      element,
+      schemaPath,
+      compressors: DECOMPRESSORS,
+      parsers: DEFAULT_PARSERS,
+    };
+    this.#toCell = cellReader(element, hasZoneElsewhere);
+    this.#isFlat = schemaPath.length === 2 && element.repetition_type !== "REPEATED";
+    this.#offset = Number(metadata.dictionary_page_offset || metadata.data_page_offset);
+    this.#valuesLeft = Number(metadata.num_values);
+  }
+
+  /** The next rows. It throws if the column has fewer, or is damaged. */
+  take(rows: number): Cell[] {
+    // A list may go on in the next page.
+    while (this.#rows.length - this.#taken < rows + Number(!this.#isFlat) && this.#valuesLeft > 0) this.#readPage();
+    const cells = this.#rows.slice(this.#taken, this.#taken + rows);
+    if (cells.length < rows) throw new Error("a column has too few rows");
+    this.#taken += rows;
+    return cells;
+  }
+
+  #readHeader(): PageHeader {
+    for (const window of HEADER_WINDOWS) {
+      const reader = readerOf(Uint8Array.from(this.#options.file.read(this.#offset, this.#offset + window)));
+      try {
+        const header = parquetHeader(reader);
+        if (reader.offset >= reader.view.byteLength || !(header.compressed_page_size >= 0)) continue;
+        this.#offset += reader.offset;
+        return header;
+      } catch {
+        // The header may be longer than the window.
+      }
+    }
+    throw new Error("a page has no header");
+  }
+
+  #readPage(): void {
+    const header = this.#readHeader();
+    const { uncompressed_page_size: size, crc, dictionary_page_header: ofDictionary } = header;
+    const ofData = header.data_page_header ?? header.data_page_header_v2;
+    const values = (ofData ?? ofDictionary)?.num_values ?? 0;
+    if (!(size >= 0 && values >= 0) || Math.max(size, values * BYTES_PER_VALUE) > MAX_PAGE_BYTES)
+      throw new Error(`a page is larger than ${MAX_PAGE_BYTES / 2 ** 20} MiB, which is over the limit`);
+    this.#options.count(size + values);
+
+    const packed = this.#options.file.read(this.#offset, this.#offset + header.compressed_page_size);
+    this.#offset += header.compressed_page_size;
+    if (crc !== undefined && crc32(packed) !== crc >>> 0) throw new Error("a page fails its checksum");
+
+    const decoder = this.#decoder;
+    const unpacked = () => decompressPage(packed, size, decoder.codec, DECOMPRESSORS);
+    if (ofDictionary) {
+      this.#dictionary = this.#cellsOf(
+        readPlain(readerOf(unpacked()), decoder.type, values, decoder.element.type_length),
+      );
+    } else if (ofData) {
+      const page = header.data_page_header
+        ? readDataPage(unpacked(), header.data_page_header, decoder)
+        : readDataPageV2(packed, header, decoder);
+      this.#valuesLeft -= values;
+      this.#addRows(
+        page,
+        ofData.encoding.endsWith("_DICTIONARY") ? this.#lookUp(page.dataPage) : this.#cellsOf(page.dataPage),
+      );
+    }
+  }
+
+  #cellsOf(values: ArrayLike<unknown>): Cell[] {
+    const toCell = this.#toCell;
+    const cells: Cell[] = [];
+    for (let i = 0; i < values.length; i++) cells.push(toCell ? toCell(values[i] as never) : (values[i] as Cell));
+    return cells;
+  }
+
+  #lookUp(codes: ArrayLike<unknown>): Cell[] {
+    const dictionary = this.#dictionary;
+    const cells: Cell[] = [];
+    for (let i = 0; i < codes.length; i++) {
+      const cell = dictionary[codes[i] as number];
+      if (cell === undefined) throw new Error("a page refers to a value that its dictionary lacks");
+      cells.push(cell);
+    }
+    return cells;
+  }
+
+  /** A page has only the values that are there. Its definition levels say where the nulls go. */
+  #addRows({ definitionLevels = [], repetitionLevels }: Page, cells: Cell[]): void {
+    const rows = this.#rows.slice(this.#taken);
+    this.#taken = 0;
+    if (!this.#isFlat) {
+      const assembled = assembleLists(rows, definitionLevels, repetitionLevels, cells, this.#options.schemaPath);
+      this.#rows = assembled === rows ? rows : rows.concat(cells);
+    } else if (definitionLevels.length === 0) {
+      this.#rows = rows.concat(cells);
+    } else {
+      let next = 0;
+      for (let i = 0; i < definitionLevels.length; i++) rows.push(definitionLevels[i] ? cells[next++]! : null);
+      this.#rows = rows;
+    }
+  }
+}

@@ -1,0 +1,113 @@
+import { parquetMetadataAsync, parquetSchema } from "hyparquet";
+import type { FileMetaData, RowGroup, SchemaTree } from "hyparquet";
+import { assembleNested } from "hyparquet/src/assemble.js";
+import { DEFAULT_PARSERS } from "hyparquet/src/convert.js";
+import { getTreePath } from "hyparquet/src/schema.js";
+import { messageOf } from "../../../fault.ts";
+import { sum } from "../../../lists.ts";
+import type { Cell, Hole, RowBatch } from "../rows.ts";
+import type { RandomAccess } from "../spool.ts";
+import { ExpandsTooFar, Unreadable } from "../unreadable.ts";
+import { ColumnChunk } from "./column-chunk.ts";
+
+// Reads any writer's Parquet file as batches of rows, in memory that does not grow with its row groups.
+
+export interface ParquetRequest {
+  batchRows: number;
+  /** The columns to decode, by their index in `names`. */
+  isWanted(column: number): boolean;
+  /** Whether the caller knows the zone of the local times at this path. */
+  hasZoneFor(path: string): boolean;
+  count(bytes: number): void;
+}
+
+/** What a row counts for in the limit on expansion, whether or not any of its columns is decoded. */
+const BYTES_PER_ROW = 16;
+
+export class ParquetFile {
+  /** The columns at the top of the schema, in bytes. */
+  readonly names: string[];
+  readonly #file: RandomAccess;
+  readonly #metadata: FileMetaData;
+  readonly #schema: SchemaTree;
+
+  private constructor(file: RandomAccess, metadata: FileMetaData) {
+    this.#file = file;
+    this.#metadata = metadata;
+    // Text is bytes everywhere, and so are the keys of structs.
+    for (const element of metadata.schema) element.name = asBytes(element.name);
+    this.#schema = parquetSchema(metadata);
+    this.names = this.#schema.children.map(({ element }) => element.name);
+  }
+
+  static async open(file: RandomAccess): Promise<ParquetFile> {
+    const slice = (start: number, end = file.size) => Uint8Array.from(file.read(start, end)).buffer;
+    try {
+      return new ParquetFile(
+        file,
+        await parquetMetadataAsync({ byteLength: file.size, slice }, { initialFetchSize: 2 ** 16 }),
+      );
+    } catch (error) {
+      throw new Unreadable(`the Parquet file is cut short, or its footer is damaged (${messageOf(error)})`);
+    }
+  }
+
+  /** Damage costs the rest of its row group. */
+  *batches(request: ParquetRequest): Generator<RowBatch | Hole> {
+    let groupStart = 1;
+    for (const group of this.#metadata.row_groups) {
+      const rows = Number(group.num_rows);
+      let done = 0;
+      try {
+        for (const batch of this.#batchesOf(group, groupStart, request)) {
+          yield batch;
+          done += batch.rows;
+        }
+      } catch (error) {
+        if (error instanceof ExpandsTooFar) throw error;
+        const packedBytes = sum(group.columns, (column) => Number(column.meta_data?.total_compressed_size ?? 0));
+        const reason = `rows ${groupStart + done} to ${groupStart + rows - 1} of the Parquet file cannot be read (${messageOf(error)})`;
+        yield {
+          line: groupStart + done,
+          hole: new Unreadable(reason, { bytes: Math.ceil(packedBytes * (1 - done / rows)) }),
+        };
+      }
+      groupStart += rows;
+    }
+  }
+
+  *#batchesOf(group: RowGroup, groupStart: number, request: ParquetRequest): Generator<RowBatch> {
+    const readers = this.#schema.children.map((column, index) =>
+      request.isWanted(index) ? this.#readerOf(group, column, request) : undefined,
+    );
+    const groupRows = Number(group.num_rows);
+    for (let done = 0; done < groupRows; done += request.batchRows) {
+      const rows = Math.min(request.batchRows, groupRows - done);
+      const first = groupStart + done;
+      request.count(rows * BYTES_PER_ROW);
+      yield { rows, columns: readers.map((take) => take?.(rows)), lineOf: (row) => first + row };
+    }
+  }
+
+  /** Returns a function that gives the next rows of a column, which may be a struct, list or map of several in the file. */
+  #readerOf(group: RowGroup, column: SchemaTree, { hasZoneFor, count }: ParquetRequest): (rows: number) => Cell[] {
+    const leaves = group.columns.flatMap(({ meta_data: metadata }) => {
+      const path = metadata!.path_in_schema.map(asBytes);
+      if (path[0] !== column.element.name) return [];
+      const options = { file: this.#file, metadata: metadata!, schemaPath: getTreePath(this.#schema, path), count };
+      return {
+        path: path.join("."),
+        chunk: new ColumnChunk({ ...options, hasZoneElsewhere: hasZoneFor(metadata!.path_in_schema.join(".")) }),
+      };
+    });
+    if (column.children.length === 0) return (rows) => leaves[0]!.chunk.take(rows);
+
+    return (rows) => {
+      const byPath = new Map(leaves.map(({ path, chunk }) => [path, chunk.take(rows)]));
+      assembleNested(byPath, column, DEFAULT_PARSERS);
+      return byPath.get(column.element.name)!;
+    };
+  }
+}
+
+const asBytes = (text: string) => Buffer.from(text).toString("latin1");

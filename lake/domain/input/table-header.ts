@@ -1,0 +1,70 @@
+import { decodeBytes } from "../../core/codecs/encoding.ts";
+import type { RowBatch } from "../../core/codecs/rows.ts";
+import { LACKS_COLUMNS } from "../../core/codecs/sniff.ts";
+import { indices } from "../../lists.ts";
+import { clip } from "../../wording.ts";
+import { plainKey } from "../model/fields.ts";
+import type { Fields } from "../model/fields.ts";
+import { MemberReader } from "./members.ts";
+import type { ReadRecord } from "./members.ts";
+import { scanValue } from "./scan.ts";
+import type { Member } from "./scan.ts";
+import type { TableRows } from "./table-rows.ts";
+
+/** Which columns of a CSV or Parquet file hold which fields. It is worked out from the header, as from a JSON record with those keys. */
+export class TableHeader {
+  /** The header as a record. */
+  readonly record: ReadRecord;
+  /** The places that each column fills. Undefined if a field's path leads into a column, so that each row must be scanned. */
+  readonly places: number[][] | undefined;
+  /** Whether the columns are those of this kind of source. */
+  readonly hasFields: boolean;
+
+  readonly #names: string[];
+  readonly #fields: Fields;
+  readonly #isText: boolean[];
+
+  constructor(names: string[], fields: Fields, members: MemberReader) {
+    // A column without a name, such as the index of a pandas frame, is no field.
+    const named = indices(names.length).filter((column) => names[column] !== "");
+    const text = `{${named.map((column) => `${JSON.stringify(names[column])}:${column}`).join(",")}}`;
+    const record = members.read(text, (scanValue(text, 0) as { members: Member[] }).members);
+    const hasPath = names.some((name) => fields.parents.has(plainKey(decodeBytes(name))));
+    const steps = hasPath ? undefined : record.layout()?.steps;
+
+    this.record = record;
+    this.places = steps && names.map((_, column) => steps[named.indexOf(column)]?.places ?? []);
+    this.hasFields = record.isMarked || hasPath;
+    this.#names = names;
+    this.#fields = fields;
+    this.#isText = names.map(
+      (_, column) => (fields.all[record.tokens.indexOf(`${column}`)]?.type ?? "text") === "text",
+    );
+  }
+
+  /** Why the file cannot be read, if it cannot. Of two columns of one name, which counts would be a guess. */
+  problem(): string | undefined {
+    const names = this.#names;
+    if (!this.hasFields) return `the file is a Parquet file ${LACKS_COLUMNS}`;
+    const repeated = names.find(
+      (name, column) => names.indexOf(name) < column && this.record.tokens.includes(`${column}`),
+    );
+    return repeated && `its header has the column ${clip(decodeBytes(repeated), 60)} twice`;
+  }
+
+  isWanted(column: number): boolean {
+    return this.places?.[column]!.length !== 0;
+  }
+
+  hasZoneFor(path: string): boolean {
+    return this.#fields.all.some((field) => field.rule.zone && plainKey(field.path ?? field.name) === plainKey(path));
+  }
+
+  /** One row as a JSON record, which is also the text of a reject. */
+  textOf({ tokenOf }: TableRows, { columns }: RowBatch, row: number): string {
+    const members = this.#names.flatMap((name, column) =>
+      name && columns[column] ? `${JSON.stringify(name)}:${tokenOf(columns[column][row]!, this.#isText[column]!)}` : [],
+    );
+    return `{${members.join(",")}}`;
+  }
+}

@@ -1,0 +1,72 @@
+import type { CsvLayout } from "../../core/codecs/csv.ts";
+import type { ParquetRequest } from "../../core/codecs/parquet/read.ts";
+import { unbroken } from "../../core/codecs/pieces.ts";
+import type { Pieces } from "../../core/codecs/pieces.ts";
+import { jsonOfCell } from "../../core/codecs/rows.ts";
+import type { BadRow, Cell, Hole, RowBatch } from "../../core/codecs/rows.ts";
+import { randomAccessTo } from "../../core/codecs/spool.ts";
+import type { Document } from "./documents.ts";
+import { MAX_ROWS } from "./kernel/memory.ts";
+import { assertExpansion, MAX_RECORD_BYTES } from "./limits.ts";
+
+// Opens a CSV or Parquet document as a header and batches of rows.
+
+export interface TableRows {
+  /** The columns' names, in bytes. */
+  names: string[];
+  /** Gives a cell as it would be written in JSON. `isText` is false where its column holds numbers, times or booleans. */
+  tokenOf(cell: Cell, isText: boolean): string;
+  read(
+    request: Pick<ParquetRequest, "isWanted" | "hasZoneFor">,
+  ): AsyncIterable<RowBatch | BadRow | Hole> | Iterable<RowBatch | Hole>;
+  close(): Promise<void>;
+}
+
+const PLAIN_NUMBER = /^-?(0|[1-9]\d*)(\.\d+)?$/;
+/** How databases, R and spreadsheets write a missing value. In text, each but the first may be a name. */
+const MISSING = /^(\\N|null|none|n\/?a|#n\/a|nan|nat)$/i;
+const WITH_DECIMAL_COMMA = /^ *[+-]?\d+,\d+(e[+-]?\d+)? *$/i;
+
+/** Where the separator is a semicolon, that is most likely because numbers have one. */
+function csvTokenizer({ separator }: CsvLayout): TableRows["tokenOf"] {
+  const hasDecimalComma = separator.startsWith(";");
+  return (cell, isText) => {
+    const text = cell as string;
+    if (PLAIN_NUMBER.test(text)) return text;
+    if (text === "" || text === "\\N" || (!isText && MISSING.test(text))) return "null";
+    return JSON.stringify(!isText && hasDecimalComma && WITH_DECIMAL_COMMA.test(text) ? text.replace(",", ".") : text);
+  };
+}
+
+async function openCsv(pieces: Pieces, layout: CsvLayout): Promise<TableRows> {
+  const { readCsv } = await import("../../core/codecs/csv.ts");
+  return {
+    names: layout.names,
+    tokenOf: csvTokenizer(layout),
+    read: () => readCsv(pieces, layout, { maxRowBytes: MAX_RECORD_BYTES, batchRows: MAX_ROWS }),
+    close: async () => {},
+  };
+}
+
+async function openParquet(pieces: Pieces): Promise<TableRows> {
+  const { ParquetFile } = await import("../../core/codecs/parquet/read.ts");
+  const file = await randomAccessTo(unbroken(pieces));
+  const parquet = await ParquetFile.open(file).catch((error: unknown) =>
+    file.close().then(() => Promise.reject(error)),
+  );
+  let unpackedBytes = 0;
+  function count(bytes: number): void {
+    unpackedBytes += bytes;
+    assertExpansion(file.size, unpackedBytes);
+  }
+  return {
+    names: parquet.names,
+    tokenOf: jsonOfCell,
+    read: (request) => parquet.batches({ ...request, batchRows: MAX_ROWS, count }),
+    close: file.close,
+  };
+}
+
+export function openTable(document: Document & { form: "csv" | "parquet" }): Promise<TableRows> {
+  return document.form === "csv" ? openCsv(document.pieces, document.layout) : openParquet(document.pieces);
+}
