@@ -4,6 +4,7 @@ import { appends } from "./appends.js";
 import { hour, query, spread, users } from "./cliffs.js";
 import { columns } from "./columns.js";
 import { envelopes } from "./envelopes.js";
+import { forms } from "./forms.js";
 import { growth, shapes, songs } from "./growth.js";
 import { local } from "./local.js";
 import { s3 } from "./s3.js";
@@ -26,6 +27,7 @@ const SECTIONS = {
   envelopes,
   columns,
   sql,
+  forms,
 };
 const chosen = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(SECTIONS);
 if (!chosen.every((name) => name in SECTIONS)) {

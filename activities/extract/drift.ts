@@ -54,18 +54,19 @@ function usualColumnTest({ sources, accepted }: MergedSources): (file: string, c
   };
 }
 
-/** A needed field or an own column that the whole run lacks has a warning of its own. */
+/** A needed field or an own column that the whole run lacks has a warning of its own, as has a field whose values became null. */
 function vanishedFields(findings: Findings): string[] {
   const { run, merged } = findings;
   const lacking = about(findings, "lacks");
   if (lacking.length === 0) return [];
   const present = new Set(about(findings, "has").map(({ text }) => text));
   const isUsual = usualColumnTest(merged);
+  const isNulled = (column: string) => about(findings, "nulled").some(({ text }) => text.startsWith(`${column} `));
 
   return byText(lacking).flatMap(([column, all]) => {
     const isNeeded = SOURCE_KINDS.some((kind) => column in NEEDED_FIELDS[kind]);
     const own = columnKeptAs(column);
-    if ((isNeeded || own) && !present.has(column)) return [];
+    if (((isNeeded || own) && !present.has(column)) || isNulled(column)) return [];
     const notes = isNeeded ? all : all.filter(({ file }) => isUsual(file!, column));
     if (notes.length === 0) return [];
     const name = own?.name ?? column;

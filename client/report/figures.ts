@@ -32,6 +32,21 @@ SELECT count(*), count(DISTINCT user_id), coalesce(sum(length), 0) / 3600, count
   (SELECT count(*) FROM sessions WHERE plays > 0), (SELECT median(listening_seconds) / 60 FROM sessions WHERE plays > 0)
 FROM plays`;
 
+/** A period without any play lacks nothing in particular. */
+const WHAT_PLAYS_HAVE = `
+SELECT count(session_id) > 0 OR count(*) = 0, count(level) > 0 OR count(*) = 0, count(length) > 0 OR count(*) = 0,
+  count(DISTINCT user_id) > 1 OR count(*) = 0, count(DISTINCT artist)
+FROM plays`;
+
+const YEARS = `
+WITH counted AS (SELECT year(start_time) AS year, artist, song, count(*) AS plays FROM plays GROUP BY ALL),
+ranked AS (SELECT *, sum(plays) OVER (PARTITION BY year, artist) AS of_artist FROM counted)
+SELECT year, sum(plays), count(DISTINCT artist),
+  first(artist ORDER BY artist IS NULL, of_artist DESC, artist), first(song ORDER BY song IS NULL, plays DESC, song)
+FROM ranked
+GROUP BY year
+ORDER BY year`;
+
 const HOURS_BY_LEVEL = `
 SELECT level, count(*), count(DISTINCT user_id) AS users, coalesce(sum(length), 0) / 3600 / nullif(users, 0)
 FROM plays
@@ -114,7 +129,19 @@ export async function gatherFigures(lake: Store, range: DateRange) {
       downgraded: number | null,
       cancellations: number,
     ];
+    type Presence = [sessions: boolean, levels: boolean, lengths: boolean, listeners: boolean, artists: number];
+    const [sessions, levels, lengths, listeners, artistCount] = (await rows<Presence>(WHAT_PLAYS_HAVE))[0]!;
+    const byDay = await rows<[date: string, plays: number]>(EXAMPLES["plays-by-day"]);
+    const spansYears = new Set(byDay.map(([date]) => date.slice(0, 4))).size > 2;
     return {
+      /** A personal export has one listener, and may have no sessions, levels, lengths or songs. */
+      has: { sessions, levels, lengths, listeners, catalogue: snapshot.manifest.runs[0].tables.songs.rows > 0 },
+      artistCount,
+      years: spansYears
+        ? await rows<[year: number, plays: number, artists: number, artist: string | null, song: string | null]>(
+            repaired(YEARS),
+          )
+        : [],
       location: lake.root,
       manifest: snapshot.manifest,
       /** Newest first. */
@@ -124,7 +151,7 @@ export async function gatherFigures(lake: Store, range: DateRange) {
       lacksEvents,
       totals: (await rows<Totals>(TOTALS))[0]!,
       averageHours: (await rows<(number | null)[]>(EXAMPLES["listening-hours"]))[0]![2] ?? null,
-      byDay: await rows<[date: string, plays: number]>(EXAMPLES["plays-by-day"]),
+      byDay,
       byHour: await rows<[weekday: string, hour: number, plays: number]>(EXAMPLES["plays-by-hour-and-weekday"]),
       artists: await rows<[name: string, plays: number]>(repaired(EXAMPLES["top-artists"])),
       songs: await rows<Song>(repaired(EXAMPLES["top-songs"])),

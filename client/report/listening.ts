@@ -1,5 +1,5 @@
 import { groupBy, indices } from "../../lake/lists.ts";
-import { count, digits } from "../../lake/wording.ts";
+import { clip, count, digits } from "../../lake/wording.ts";
 import { hourByWeekday, onEachScreen, playsOverTime, timeline } from "./charts.ts";
 import type { Screen } from "./charts.ts";
 import type { Figures } from "./figures.ts";
@@ -7,6 +7,7 @@ import { html, ranking, table } from "./html.ts";
 import type { Markup } from "./html.ts";
 
 const COHORTS_SHOWN = 10;
+const YEARS_SHOWN = 30;
 const WEEKS_SHOWN = 4;
 
 function panel<Row>(title: string, note: string, rows: Row[], draw: (rows: Row[]) => Markup, width = ""): Markup {
@@ -67,22 +68,33 @@ function retentionTable(rows: Figures["retention"]): Markup {
   return table(["First week", "Users#", ...later.map((weeks) => `+${weeks}#`)], cohorts);
 }
 
-/** The report's chapters on listening, each a question. */
+function yearTable(rows: Figures["years"]): Markup {
+  const name = (text: string | null) => html`<bdi>${clip(text ?? "-", 60)}</bdi>`;
+  const cells = rows
+    .slice(-YEARS_SHOWN)
+    .map(([year, plays, artists, artist, song]) => [year, digits(plays), digits(artists), name(artist), name(song)]);
+  return table(["Year", "Plays#", "Artists#", "Top artist", "Top song"], cells, { stacks: true });
+}
+
+/** The report's chapters on listening, each a question. A panel is left out if the plays lack what it is about. */
 export function listening(figures: Figures): Record<string, Markup[]> {
-  const { byDay, byHour, artists, songs, missing, sessions, levels, retention, range, totals } = figures;
+  const { byDay, byHour, artists, songs, missing, sessions, levels, retention, years, range, totals, has } = figures;
   const { unit, bars } = playsOverTime(byDay);
   const median = totals[5] === null ? "" : `, half of them under ${count(Math.ceil(totals[5]), "minute")}`;
-  return {
+  const chapters: Record<string, (Markup | false)[]> = {
     "What people play": [
       panel("Top artists", "plays", artists, ranking),
       panel("Top songs", "plays", songs, songRanking),
-      ...(missing.length ? [panel("Top songs that the catalogue lacks", "plays", missing, songRanking)] : []),
+      has.catalogue && missing.length > 0 && panel("Top songs that the catalogue lacks", "plays", missing, songRanking),
+      years.length > 0 && panel("Year by year", range.timeZone, years, yearTable, "wide"),
     ],
     "How long they listen": [
-      panel("Sessions", `by listening time${median}`, totals[4] ? sessions : [], (rows) =>
-        ranking(rows.map(([band, number]) => [band, number])),
-      ),
-      panel("Free against paid", "one who changed level counts under both", levels, levelTable),
+      has.sessions &&
+        has.lengths &&
+        panel("Sessions", `by listening time${median}`, totals[4] ? sessions : [], (rows) =>
+          ranking(rows.map(([band, number]) => [band, number])),
+        ),
+      has.levels && panel("Free against paid", "one who changed level counts under both", levels, levelTable),
     ],
     "When they listen": [
       chart(
@@ -94,10 +106,16 @@ export function listening(figures: Figures): Record<string, Markup[]> {
       chart("Plays by hour and weekday", range.timeZone, byHour, hourByWeekday),
     ],
     "Who converts, and who stays": [
-      panel("Changes of level", "of all users, also those who played nothing at that level", levels, () =>
-        conversion(figures),
-      ),
-      panel("Listeners who came back", "by weeks after their first play in this period", retention, retentionTable),
+      has.levels &&
+        panel("Changes of level", "of all users, also those who played nothing at that level", levels, () =>
+          conversion(figures),
+        ),
+      has.listeners &&
+        panel("Listeners who came back", "by weeks after their first play in this period", retention, retentionTable),
     ],
   };
+  const shown = Object.entries(chapters).map(
+    ([title, panels]) => [title, panels.flatMap((each) => each || [])] as const,
+  );
+  return Object.fromEntries(shown.filter(([, panels]) => panels.length > 0));
 }

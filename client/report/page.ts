@@ -49,17 +49,25 @@ function periodShown({ range, byDay }: Figures): string {
   return `${[from && `From ${from}`, to && `to ${to}`].filter(Boolean).join(" ") || "No days"}, in ${range.timeZone}.`;
 }
 
+/** Six figures at most. Those of a service come first, and the others fill the places of any that the plays lack. */
+function tilesOf({ totals, has, averageHours, artistCount, byDay }: Figures): [value: string, label: string][] {
+  const [plays, users, hours, matched, sessions] = totals;
+  const tiles: [isShown: boolean, value: string, label: string][] = [
+    [true, digits(plays), "plays"],
+    [has.listeners, digits(users), "listeners"],
+    [has.sessions, digits(sessions), "sessions with a play"],
+    [has.lengths, digits(Math.round(hours)), "hours of listening"],
+    [has.lengths && has.listeners, averageHours?.toFixed(2) ?? "-", "hours a listener"],
+    [has.catalogue, percent(matched, plays), "plays matched"],
+    [true, digits(artistCount), "artists"],
+    [true, digits(byDay.length), "days with a play"],
+  ];
+  return tiles.flatMap(([isShown, ...tile]) => (isShown ? [tile] : [])).slice(0, 6);
+}
+
 export function page(figures: Figures): string {
   const { finishedAt } = figures.manifest.runs[0];
-  const [plays, users, hours, matched, sessions] = figures.totals;
-  const tiles = [
-    [digits(plays), "plays"],
-    [digits(users), "listeners"],
-    [digits(sessions), "sessions with a play"],
-    [digits(Math.round(hours)), "hours of listening"],
-    [figures.averageHours?.toFixed(2) ?? "-", "hours a listener"],
-    [percent(matched, plays), "plays matched"],
-  ] as const;
+  const tiles = tilesOf(figures);
   const chapters = { ...listening(figures), "Data quality, over the whole lake": quality(figures) };
   return html`<!doctype html>
     <html lang="en">

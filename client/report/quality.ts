@@ -20,7 +20,8 @@ const WAYS: [keyof MatchCounts, string][] = [
 ];
 const ROWS_SHOWN = 10;
 
-function matching({ days, manifest }: Figures): Markup {
+function matching({ days, manifest, has }: Figures): Markup | undefined {
+  if (!has.catalogue) return undefined;
   const { plays, matchedPlays } = manifest.runs[0];
   const rows = WAYS.map(([way, flags]) => {
     const matched = sum(days, (day) => matchedIn(day, way));
@@ -74,17 +75,18 @@ function checks({ manifest, runs }: Figures): Markup | undefined {
     ${table(["Check", "Result", "Looks at", "A wrong row", "Last found rows"], rows, { stacks: true })}`;
 }
 
-function runSizes({ runs }: Figures): Markup {
+function runSizes({ runs }: Figures): Markup | undefined {
   const reading = runs
     .filter((run) => readsInput(run.command))
     .slice(0, MAX_BARS)
     .reverse();
+  if (reading.length < 2) return undefined;
   const bars = reading.map(({ finishedAt, recordsRead }): [string, number] => [
     finishedAt.slice(5, 16).replace("T", " "),
     recordsRead,
   ]);
   return html`<h3>Size of runs <small>records read by each, at its time in UTC</small></h3>
-    ${bars.length > 0 ? onEachScreen("Size of runs", (screen) => timeline(bars, screen)) : html`<p>No run is on record.</p>`}`;
+    ${onEachScreen("Size of runs", (screen) => timeline(bars, screen))}`;
 }
 
 function recentRuns({ manifest }: Figures): Markup {

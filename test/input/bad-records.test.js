@@ -134,7 +134,7 @@ test("clean JSON Lines goes to the scanner once for each layout, and otherwise t
 test.each([
   ["version https://git-lfs.github.com/spec/v1\noid sha256:4d7a\nsize 12\n", /Git LFS pointer/],
   ["artist,auth,firstName\nAbba,Logged In,A\n", /CSV table/],
-  ['\ufeff"artist";"auth";"ts"\r\n', /CSV table/],
+  ['\ufeff"artist";"auth";"time"\r\n', /CSV table/],
   ["<!DOCTYPE html>\n<html><body>403</body></html>", /HTML page/],
   ['<?xml version="1.0"?>\n<Error><Code>AccessDenied</Code></Error>', /XML document/],
   ["PAR1\x15\x04", /Parquet file/],

@@ -5,6 +5,7 @@ import { run } from "../../client/index.ts";
 import { CHROMIUM, withPage } from "../support/browser.js";
 import { useCluster } from "../support/cluster.js";
 import { project } from "../support/definitions.js";
+import { EXPORTS, listens } from "../support/exports.js";
 import { newFolder, put } from "../support/places.js";
 import { cli } from "../support/processes.js";
 import { basics, DAY, play, song } from "../support/records.js";
@@ -76,6 +77,19 @@ describe.skipIf(!CHROMIUM)("the report", () => {
     });
   });
 
+  test("for one listener's ten years without sessions, levels, lengths or songs, shows only what there is", async () => {
+    const cwd = await put(newFolder(), EXPORTS.lastfm(listens(900, 3650)));
+    await cli(["init", "--logs", "scrobbles"], { cwd });
+    expect(await cli(["apply"], { cwd })).toMatchObject({ status: 0 });
+    await viewReportOf(join(cwd, "lake"), async (page, text) => {
+      expect(text).toMatch(
+        /900 plays 4 artists 900 days with a play What people play.*Year by year.*the average of each month/,
+      );
+      expect(text).not.toMatch(/session|listener|level|catalogue|match|hours|No plays/i);
+      expect(await page.locator("section:has-text('Year by year') tbody tr").count()).toBe(11);
+    });
+  });
+
   test("counts all plays, repairs garbled names, shows markup as text, and says what other options would gain", async () => {
     const [title, artist] = ["<img src=x>{a|b}&amp;", "</svg><script>f()</script>"];
     const logs = [
@@ -88,7 +102,7 @@ describe.skipIf(!CHROMIUM)("the report", () => {
     await viewReport(
       { ...basics(), "song_data/7.json": [song(7, { title, artist_name: artist })], "log_data/<i>.json": logs },
       async (page, text) => {
-        expect(await page.locator("svg:visible").count()).toBe(3);
+        expect(await page.locator("svg:visible").count()).toBe(2);
         expect(await page.locator("svg text").allTextContents()).toEqual(
           expect.arrayContaining(["2018-11-03", "Sunday"]),
         );

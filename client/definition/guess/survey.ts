@@ -9,7 +9,7 @@ import { openListed, patternOfName, sampleOf } from "../../../lake/domain/input/
 import { fieldsOf, plainKey } from "../../../lake/domain/model/fields.ts";
 import type { OwnType } from "../../../lake/domain/model/own-columns.ts";
 import type { SourceKind } from "../../../lake/domain/model/records.ts";
-import { recognisedExport } from "./known-exports.ts";
+import { recognisedExport } from "../known-exports.ts";
 import { guessMapping } from "./mapping.ts";
 import type { Mapping } from "./mapping.ts";
 import { KEY_FIELDS, namesRecord } from "./names.ts";

@@ -13,6 +13,8 @@ export interface CsvLayout {
   newline: "\n" | "\r";
   /** What stands before a quote inside quotes: another quote, or in Spark's files a backslash. */
   escape: string;
+  /** Whether a space after a separator belongs to it, although not every separator has one. */
+  hasSpaces: boolean;
   /** The header's cells, in bytes. */
   names: string[];
   /** The lines above the header, and the bytes up to the end of the header's line. */
@@ -21,7 +23,7 @@ export interface CsvLayout {
 }
 
 const MAX_LINES_ABOVE_HEADER = 30;
-/** Of two that give as many cells, the first is taken. */
+/** Each with spaces comes before the same without. */
 const SEPARATORS = [", ", ",", "; ", ";", "\t", " | ", "|"];
 /** After a bad quote the rest of a slice is parsed again, so slices are kept short. */
 const SLICE_BYTES = 64 * 1024;
@@ -47,24 +49,36 @@ export function findCsvLayout(head: Buffer, isHeader: (names: string[]) => boole
   let headerBytes = 0;
   for (const [index, line] of lines.entries()) {
     headerBytes += line.length + 1;
-    const ways = SEPARATORS.map((separator) => {
-      const dialect = { separator, newline, escape: '"' } as const;
-      return {
-        ...dialect,
-        names: cellsOf(line.replace(/^(\xef\xbb\xbf)+/, ""), dialect).map((name) =>
-          name.replace(/^[ \t]+|[ \t]+$/g, ""),
-        ),
-      };
-    });
-    const best = ways.reduce((most, way) => (way.names.length > most.names.length ? way : most));
-    if (best.names.length < 2 || !isHeader(best.names)) continue;
+    const header = line.replace(/^(\xef\xbb\xbf)+/, "");
+    const ways = SEPARATORS.map((separator) => ({
+      separator,
+      cells: cellsOf(header, { separator, newline, escape: '"' }),
+    }));
+    const most = Math.max(...ways.map(({ cells }) => cells.length));
+    const best = ways.filter(({ cells }) => cells.length === most);
+    const names = best[0]!.cells.map((name) => name.replace(/^[ \t]+|[ \t]+$/g, ""));
+    if (most < 2 || !isHeader(names)) continue;
 
     const rows = text.slice(headerBytes, text.lastIndexOf(newline) + 1);
-    const errorsWith = (escape: string) => parse(rows, { ...best, escape }).errors.length;
-    const escape = rows.includes('\\"') && errorsWith("\\") < errorsWith('"') ? "\\" : '"';
-    return { ...best, escape, linesAbove: lines.slice(0, index), headerBytes };
+    const escapes = rows.includes('\\"') ? ['"', "\\"] : ['"'];
+    const dialects = best.flatMap(({ separator }) =>
+      escapes.map((escape): Dialect => ({ separator, newline, escape })),
+    );
+    const dialect = bestFitting(dialects, rows, most);
+    const hasSpaces = dialect.separator !== best[0]!.separator;
+    return { ...dialect, hasSpaces, names, linesAbove: lines.slice(0, index), headerBytes };
   }
   return undefined;
+}
+
+/** The first of the dialects under which the fewest rows are malformed. */
+function bestFitting(dialects: Dialect[], rows: string, cells: number): Dialect {
+  if (dialects.length === 1) return dialects[0]!;
+  const faults = dialects.map((dialect) => {
+    const { data, errors } = parse(rows, dialect);
+    return errors.length + data.filter((row) => row.length !== cells).length;
+  });
+  return dialects[faults.indexOf(Math.min(...faults))]!;
 }
 
 /** Cuts the text after the header into rows. What it reports does not depend on where the chunks end. */
@@ -166,6 +180,7 @@ class RowSplitter {
     const last = cells.length - 1;
     if (cells[last]!.endsWith("\r")) cells[last] = cells[last]!.replace(/\r+$/, "");
     if (cells.every(isBlank)) return undefined;
+    if (this.#layout.hasSpaces) for (let i = 1; i <= last; i++) cells[i] = cells[i]!.replace(/^ /, "");
     if (cells[1]?.trim() === names[1] && cells.every((cell, i) => i === 0 || cell.trim() === names[i]))
       return undefined;
 

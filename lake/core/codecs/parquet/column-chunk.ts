@@ -2,27 +2,20 @@ import { crc32 } from "node:zlib";
 import type { ColumnMetaData, SchemaTree } from "hyparquet";
 import { assembleLists } from "hyparquet/src/assemble.js";
 import { parquetHeader } from "hyparquet/src/column.js";
-import { DEFAULT_PARSERS } from "hyparquet/src/convert.js";
-import { decompressPage, readDataPage, readDataPageV2 } from "hyparquet/src/datapage.js";
+import { decompressPage } from "hyparquet/src/datapage.js";
 import { readPlain } from "hyparquet/src/plain.js";
 import type { Cell } from "../rows.ts";
 import type { RandomAccess } from "../spool.ts";
 import { cellReader } from "./cells.ts";
 import { DECOMPRESSORS } from "./compression.ts";
-
-type PageHeader = ReturnType<typeof parquetHeader>;
-type Page = ReturnType<typeof readDataPage>;
+import { readDataPage, readerOf } from "./page.ts";
+import type { DataPage, PageHeader } from "./page.ts";
 
 /** A page's header is a few bytes, unless its statistics hold a long text. */
 const HEADER_WINDOWS = [1024, 2 ** 26];
 const MAX_PAGE_BYTES = 2 ** 28;
 /** What a decoded value takes in memory. A run of equal values takes almost nothing in the file. */
 const BYTES_PER_VALUE = 8;
-
-const readerOf = ({ buffer, byteOffset, byteLength }: Uint8Array) => ({
-  view: new DataView(buffer, byteOffset, byteLength),
-  offset: 0,
-});
 
 export interface ChunkOptions {
   file: RandomAccess;
@@ -37,7 +30,7 @@ export interface ChunkOptions {
 /** Reads one column of one row group. The library would decode it whole, so this hands it a page at a time. */
 export class ColumnChunk {
   readonly #options: ChunkOptions;
-  readonly #decoder: Parameters<typeof readDataPage>[2];
+
   readonly #toCell: ReturnType<typeof cellReader>;
   readonly #isFlat: boolean;
 
@@ -51,17 +44,7 @@ export class ColumnChunk {
   constructor(options: ChunkOptions) {
     const { metadata, schemaPath, hasZoneElsewhere } = options;
     const { element } = schemaPath.at(-1)!;
-    const { type, codec, path_in_schema: pathInSchema } = metadata;
     this.#options = options;
-    this.#decoder = {
-      type,
-      codec,
-      pathInSchema,
-      element,
-      schemaPath,
-      compressors: DECOMPRESSORS,
-      parsers: DEFAULT_PARSERS,
-    };
     this.#toCell = cellReader(element, hasZoneElsewhere);
     this.#isFlat = schemaPath.length === 2 && element.repetition_type !== "REPEATED";
     this.#offset = Number(metadata.dictionary_page_offset || metadata.data_page_offset);
@@ -80,7 +63,7 @@ export class ColumnChunk {
 
   #readHeader(): PageHeader {
     for (const window of HEADER_WINDOWS) {
-      const reader = readerOf(Uint8Array.from(this.#options.file.read(this.#offset, this.#offset + window)));
+      const reader = readerOf(this.#options.file.read(this.#offset, this.#offset + window));
       try {
         const header = parquetHeader(reader);
         if (reader.offset >= reader.view.byteLength || !(header.compressed_page_size >= 0)) continue;
@@ -106,55 +89,47 @@ export class ColumnChunk {
     this.#offset += header.compressed_page_size;
     if (crc !== undefined && crc32(packed) !== crc >>> 0) throw new Error("a page fails its checksum");
 
-    const decoder = this.#decoder;
-    const unpacked = () => decompressPage(packed, size, decoder.codec, DECOMPRESSORS);
+    const {
+      metadata: { codec },
+      schemaPath,
+    } = this.#options;
     if (ofDictionary) {
-      this.#dictionary = this.#cellsOf(
-        readPlain(readerOf(unpacked()), decoder.type, values, decoder.element.type_length),
+      const { type, type_length } = schemaPath.at(-1)!.element;
+      const bytes = new Uint8Array(decompressPage(packed, size, codec, DECOMPRESSORS));
+      this.#dictionary = Array.from(
+        readPlain(readerOf(bytes), type!, values, type_length) as never[],
+        (value) => this.#toCell?.(value) ?? value,
       );
     } else if (ofData) {
-      const page = header.data_page_header
-        ? readDataPage(unpacked(), header.data_page_header, decoder)
-        : readDataPageV2(packed, header, decoder);
       this.#valuesLeft -= values;
-      this.#addRows(
-        page,
-        ofData.encoding.endsWith("_DICTIONARY") ? this.#lookUp(page.dataPage) : this.#cellsOf(page.dataPage),
-      );
+      this.#addRows(readDataPage(header, packed, codec, schemaPath));
     }
   }
 
-  #cellsOf(values: ArrayLike<unknown>): Cell[] {
-    const toCell = this.#toCell;
-    const cells: Cell[] = [];
-    for (let i = 0; i < values.length; i++) cells.push(toCell ? toCell(values[i] as never) : (values[i] as Cell));
-    return cells;
+  #cellAt({ values, isCoded }: DataPage, index: number): Cell {
+    const value = values[index];
+    const cell = isCoded
+      ? this.#dictionary[value as number]
+      : this.#toCell
+        ? this.#toCell(value as never)
+        : (value as Cell);
+    if (cell === undefined) throw new Error("a page lacks a value");
+    return cell;
   }
 
-  #lookUp(codes: ArrayLike<unknown>): Cell[] {
-    const dictionary = this.#dictionary;
-    const cells: Cell[] = [];
-    for (let i = 0; i < codes.length; i++) {
-      const cell = dictionary[codes[i] as number];
-      if (cell === undefined) throw new Error("a page refers to a value that its dictionary lacks");
-      cells.push(cell);
-    }
-    return cells;
-  }
-
-  /** A page has only the values that are there. Its definition levels say where the nulls go. */
-  #addRows({ definitionLevels = [], repetitionLevels }: Page, cells: Cell[]): void {
+  #addRows(page: DataPage): void {
+    const { definitionLevels, repetitionLevels, values } = page;
     const rows = this.#rows.slice(this.#taken);
+    this.#rows = rows;
     this.#taken = 0;
-    if (!this.#isFlat) {
-      const assembled = assembleLists(rows, definitionLevels, repetitionLevels, cells, this.#options.schemaPath);
-      this.#rows = assembled === rows ? rows : rows.concat(cells);
-    } else if (definitionLevels.length === 0) {
-      this.#rows = rows.concat(cells);
-    } else {
-      let next = 0;
-      for (let i = 0; i < definitionLevels.length; i++) rows.push(definitionLevels[i] ? cells[next++]! : null);
-      this.#rows = rows;
+
+    if (this.#isFlat || definitionLevels.length === 0) {
+      const count = definitionLevels.length || values.length;
+      for (let i = 0, next = 0; i < count; i++)
+        rows.push(definitionLevels[i] === 0 ? null : this.#cellAt(page, next++));
+      return;
     }
+    const cells = Array.from(values, (_, index) => this.#cellAt(page, index));
+    assembleLists(rows, [...definitionLevels], [...repetitionLevels], cells, this.#options.schemaPath);
   }
 }

@@ -41,7 +41,7 @@ export class ParquetFile {
   }
 
   static async open(file: RandomAccess): Promise<ParquetFile> {
-    const slice = (start: number, end = file.size) => Uint8Array.from(file.read(start, end)).buffer;
+    const slice = (start: number, end = file.size) => new Uint8Array(file.read(start, end)).buffer;
     try {
       return new ParquetFile(
         file,

@@ -1,11 +1,11 @@
 import { readdirSync, readFileSync } from "node:fs";
 import { isNode, isScalar, parseDocument } from "yaml";
 import type { YAMLMap } from "yaml";
-import { parseDefinition } from "../../../lake/domain/definition/parse.ts";
-import type { OwnType } from "../../../lake/domain/model/own-columns.ts";
-import type { Mapping } from "./mapping.ts";
-import { KEY_FIELDS } from "./names.ts";
-import type { FlatRecord } from "./records.ts";
+import { parseDefinition } from "../../lake/domain/definition/parse.ts";
+import type { OwnType } from "../../lake/domain/model/own-columns.ts";
+import type { Mapping } from "./guess/mapping.ts";
+import { KEY_FIELDS } from "./guess/names.ts";
+import type { FlatRecord } from "./guess/records.ts";
 
 // The package ships a definition for each well-known export. `init` recognises an export by the paths that its definition reads.
 

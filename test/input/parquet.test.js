@@ -1,0 +1,125 @@
+import { gzipSync } from "node:zlib";
+import fc from "fast-check";
+import { expect, test } from "vitest";
+import { sourceReader } from "../../lake/domain/input/read.ts";
+import { seeded } from "../support/arbitraries.js";
+import { parse, quickParser } from "../support/parse.js";
+import { jsonLines } from "../support/places.js";
+import { NOV_1, play } from "../support/records.js";
+import { parquetOf } from "../support/tables.js";
+
+const PLAYS = Array.from({ length: 5000 }, (_, i) =>
+  play(i % 40, i, i % 7 ? { location: `Bø ${i}` } : { page: "Home", song: null, length: null, userId: null }),
+);
+const expected = (await parse(jsonLines(PLAYS))).rows;
+
+test.each([
+  "uncompressed",
+  "snappy",
+  "gzip",
+  "zstd",
+  "brotli",
+  "lz4_raw",
+  "snappy, PARQUET_VERSION v2, ROW_GROUP_SIZE 2048",
+])("with %s it gives the rows that JSON does", async (options) => {
+  const { rows, rejects } = await parse(await parquetOf(PLAYS, { options: `COMPRESSION ${options}` }), {
+    chunkBytes: 10_000,
+  });
+  expect([rejects, rows]).toEqual([[], expected]);
+});
+
+test.each([
+  ["TIMESTAMPTZ '2018-11-01 01:00:00.005999+01' AS ts", { ts: NOV_1 + 5 }],
+  ["TIMESTAMP_NS '2018-11-01 00:00:00.005' AS ts", { ts: NOV_1 + 5 }],
+  ["TIMESTAMP_MS '2018-11-01 00:00:00.005' AS ts", { ts: NOV_1 + 5 }],
+  ["'2018-11-01T00:00:00Z' AS ts", { ts: NOV_1 }],
+  [`${NOV_1}::DOUBLE AS ts, 218.93179::DECIMAL(9, 5) AS length`, { ts: NOV_1, length: 218.93179 }],
+  [`${NOV_1} AS ts, 218.93179::DECIMAL(38, 10) AS length`, { length: 218.93179 }],
+  [`${NOV_1} AS ts, 218.932::FLOAT AS length, 39.0::DOUBLE AS userId`, { length: 218.932, userId: "39" }],
+  [
+    `${NOV_1} AS ts, 9007199254740993 AS sessionId, 18446744073709551615::UBIGINT AS userId`,
+    { sessionId: 9007199254740993n, userId: "18446744073709551615" },
+  ],
+  [
+    `${NOV_1} AS ts, '0b9f6a1e-0000-4000-8000-000000000001'::UUID AS userId`,
+    { userId: "0b9f6a1e-0000-4000-8000-000000000001" },
+  ],
+  [
+    `${NOV_1} AS ts, 'NaN'::DOUBLE AS length, TIMESTAMP '2018-11-01' AS registration`,
+    { length: null, registration: NOV_1 },
+  ],
+])("%s keeps its value", async (columns, values) => {
+  expect((await parse(await parquetOf([], { query: `SELECT 'Title' AS song, ${columns}` }))).rows).toMatchObject([
+    values,
+  ]);
+});
+
+test("a time without a zone is in the field's zone if it has one, and a unit is not applied to a timestamp", async () => {
+  const file = await parquetOf([], { query: "SELECT 'Title' AS song, TIMESTAMP '2018-11-01 01:00' AS ts" });
+  const tsWith = async (ts) => (await parse(file, { reading: { rules: { ts } } })).rows[0].ts;
+  expect([await tsWith({ zone: "Europe/Oslo" }), await tsWith({ unit: "s" })]).toEqual([NOV_1, NOV_1 + 3_600_000]);
+});
+
+test("paths lead into structs, lists and maps, and a kept field has them as JSON", async () => {
+  const query = `SELECT ${NOV_1} + range AS ts, {'tïtle': 'T' || range, 'by': if(range % 2 = 0, ['A', 'B'], [])} AS track,
+    MAP {'os': 'x' || range} AS context, if(range % 3 = 0, NULL, [{'n': range}]) AS tags FROM range(5000)`;
+  const reading = { field: ["song=track.tïtle", "artist=track.by.0", "userAgent=context.os"], keepFields: ["tags"] };
+  const { rows } = await parse(await parquetOf([], { query }), { reading });
+  expect(rows.map(({ song, artist, userAgent, extra }) => [song, artist, userAgent, extra])).toEqual(
+    rows.map((_, i) => [`T${i}`, i % 2 ? null : "A", `x${i}`, `{"tags":${i % 3 ? `[{"n":${i}}]` : null}}`]),
+  );
+  expect(rows).toHaveLength(5000);
+});
+
+test("a bad value, and a value over the limit, are bad records with their rows' numbers", async () => {
+  const query = `SELECT if(range = 3000, 5, ${NOV_1} + range) AS ts, if(range = 4100, repeat('x', 17 << 20), 'T') AS song FROM range(4200)`;
+  const { rows, rejects } = await parse(await parquetOf([], { query }));
+  expect(rows).toHaveLength(4198);
+  expect(rejects).toMatchObject([
+    { line: 3001, reason: expect.stringMatching(/^ts is 5, but must be/), text: '{"ts":5,"song":"T"}' },
+    { line: 4101, reason: expect.stringContaining("16 MiB") },
+  ]);
+});
+
+test("damage costs its row group, and counts by its bytes", async () => {
+  const file = await parquetOf(PLAYS, { options: "COMPRESSION gzip, ROW_GROUP_SIZE 2048" });
+  const result = await parse(file.fill(0, 200, 260));
+  expect(result.rows).toEqual(expected.slice(2048));
+  expect(result.problem).toMatch(/^rows 1 to 2048 of the Parquet file cannot be read/);
+  expect(result.unreadBytes / file.length).toBeGreaterThan(0.2);
+});
+
+test("a file that is cut short, has other columns or expands without end is unreadable", async () => {
+  const problemOf = async (bytes) => (await parse(bytes)).problem;
+  expect(await problemOf((await parquetOf(PLAYS)).subarray(0, -100))).toMatch(/Parquet file is cut short/);
+  expect(await problemOf(await parquetOf([{ a: 1, b: 2 }]))).toMatch(
+    /Parquet file without the columns that are needed/,
+  );
+  const bomb = await parquetOf([], { query: `SELECT ${NOV_1} AS ts, 'T' AS song FROM range(4000000)` });
+  const reader = sourceReader("logs", { keepFields: [], field: [] }, () => {});
+  const source = { url: "f", size: bomb.length, chunks: [bomb], distrusted: new Map() };
+  expect((await reader.read(source, async () => void reader.drain())).problem).toMatch(
+    /expands to more than 500 times its size/,
+  );
+});
+
+test("a file that is too large for memory, or is inside gzip, is read all the same", async () => {
+  const large = await parquetOf([], {
+    query: `SELECT ${NOV_1} + range AS ts, sha256(range::VARCHAR) AS song FROM range(150000)`,
+    options: "COMPRESSION uncompressed",
+  });
+  expect(large.length).toBeGreaterThan(9e6);
+  expect((await parse(large, { chunkBytes: 2 ** 20 })).tally).toEqual({ records: 150_000, rejected: 0 });
+  expect((await parse(gzipSync(await parquetOf(PLAYS)))).rows).toEqual(expected);
+});
+
+test("no changed byte makes the reader throw or hang", async () => {
+  const read = quickParser();
+  const file = await parquetOf(PLAYS.slice(0, 30), { options: "COMPRESSION uncompressed" });
+  const property = fc.asyncProperty(fc.integer({ min: 4, max: file.length - 1 }), fc.nat(255), async (at, byte) => {
+    const { rows, tally } = await read(Buffer.from(file).fill(byte, at, at + 1));
+    expect(rows.length + tally.rejected).toBe(tally.records);
+    expect(tally.rejected > 0 || rows.length === 30).toBe(true);
+  });
+  await fc.assert(property, seeded(500));
+});
