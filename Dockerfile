@@ -10,6 +10,7 @@ WORKDIR /app
 COPY package.json package-lock.json .npmrc ./
 RUN npm ci --omit=dev --ignore-scripts && npm cache clean --force
 COPY --from=build /source/dist dist
+COPY examples examples
 USER node
 ENTRYPOINT ["node", "/app/dist/client/cli.js"]
 CMD ["worker"]

@@ -2,7 +2,8 @@ export { Fault } from "../lake/fault.ts";
 export type { FaultKind } from "../lake/fault.ts";
 export type { FormatName } from "../lake/core/formats/names.ts";
 export type { Check, Checkup } from "../lake/domain/run/checkup.ts";
-export type { RepeatOptions, RunOptions, Warehouse } from "../lake/domain/run/options.ts";
+export type { RepeatOptions, RunOptions } from "../lake/domain/run/options.ts";
+export type { Warehouse } from "../lake/domain/run/warehouses.ts";
 export type {
   BadRecord,
   HistoryEntry,

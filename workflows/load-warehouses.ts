@@ -1,7 +1,7 @@
 import { isCancellation } from "@temporalio/workflow";
 import type { Run } from "../activities/step.ts";
-import type { Warehouse } from "../lake/domain/run/options.ts";
 import type { LoadSummary } from "../lake/domain/run/summary.ts";
+import type { Warehouse } from "../lake/domain/run/warehouses.ts";
 import { messageOf } from "../lake/fault.ts";
 import { shellWord } from "../lake/wording.ts";
 import { unwrapFailure } from "./failure.ts";

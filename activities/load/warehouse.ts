@@ -1,5 +1,5 @@
-import type { Warehouse } from "../../lake/domain/run/options.ts";
 import type { LoadSummary } from "../../lake/domain/run/summary.ts";
+import type { Warehouse } from "../../lake/domain/run/warehouses.ts";
 import { openLake } from "../step.ts";
 import type { Attempt, Run } from "../step.ts";
 

@@ -1,8 +1,8 @@
 import { Argument } from "commander";
 import type { Command } from "commander";
 import { openStore } from "../../lake/core/store/open.ts";
-import { WAREHOUSES } from "../../lake/domain/run/options.ts";
-import type { Warehouse } from "../../lake/domain/run/options.ts";
+import { WAREHOUSES } from "../../lake/domain/run/warehouses.ts";
+import type { Warehouse } from "../../lake/domain/run/warehouses.ts";
 import { Fault } from "../../lake/fault.ts";
 import { examples, lakeFlag } from "../flags.ts";
 import { say, sayJson, tell } from "../print/terminal.ts";

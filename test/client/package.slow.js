@@ -18,7 +18,7 @@ const manifest = JSON.parse(readFileSync(join(ROOT, "package.json")));
 beforeAll(async () => {
   const copy = newFolder();
   // Packing runs the prepare script, which must not rebuild dist/ under the other tests.
-  execFileSync("cp", ["-r", join(ROOT, "dist"), copy]);
+  execFileSync("cp", ["-r", ...manifest.files.map((name) => join(ROOT, name)), copy]);
   await put(copy, { "package.json": JSON.stringify({ ...manifest, scripts: {} }) });
   const archive = execFileSync("npm", ["pack", "--offline", "--silent", "--no-update-notifier"], {
     cwd: copy,

@@ -43,7 +43,7 @@ test("init, apply and the other commands need no flags in the project's folder, 
   expect((await here("apply")).status).toBe(0);
   expect((await here("apply")).stdout).toContain("The lake has this definition already.");
 
-  await put(cwd, { "sparkify.yaml": draft.replace(/^( *)# (?=columns:|fields:| {2})/gm, "$1") });
+  await put(cwd, { "sparkify.yaml": draft.replace(/^( *)# (?=columns:|fields:| {2}(?!.*\.sql))/gm, "$1") });
   expect((await here("run")).stderr).toMatch(/Warning: sparkify.yaml differs from the lake's definition.*\+ /);
   const { stdout } = await here("apply");
   expect(stdout).toMatch(/differs from what[^]*\+ columns.logs.skipped: boolean[^]*Gave the lake the new definition/);

@@ -201,8 +201,8 @@ class RowSplitter {
 
   #endBatch(): void {
     const lines = this.#lines;
-    if (lines.length > 0)
-      this.#found.push({ rows: lines.length, columns: this.#columns, lineOf: (row) => lines[row]! });
+    const columns = this.#columns.map((cells) => ({ cells }));
+    if (lines.length > 0) this.#found.push({ rows: lines.length, columns, lineOf: (row) => lines[row]! });
     this.#columns = this.#layout.names.map(() => []);
     this.#lines = [];
   }

@@ -5,10 +5,18 @@ import { Unreadable } from "./unreadable.ts";
 /** One value. Text is still bytes, one for each character. A CSV has only text. */
 export type Cell = string | number | bigint | boolean | Date | null | Cell[] | { [key: string]: Cell };
 
+/** A cell for each row. With `codes`, the cells are a dictionary that many batches share, and each row has an index into it. */
+export interface CellColumn {
+  cells: ArrayLike<Cell>;
+  codes?: Int32Array;
+}
+
+export const cellAt = ({ cells, codes }: CellColumn, row: number): Cell => cells[codes ? codes[row]! : row]!;
+
 /** Rows that follow each other, by column. A column that was not asked for is undefined. */
 export interface RowBatch {
   rows: number;
-  columns: (ArrayLike<Cell> | undefined)[];
+  columns: (CellColumn | undefined)[];
   /** Where each row is, counted from 1: its first line in a CSV, and its number in a Parquet file. */
   lineOf(row: number): number;
 }

@@ -4,7 +4,8 @@ import { plainKey, TIME_UNITS } from "../model/fields.ts";
 import { OWN_TYPES } from "../model/own-columns.ts";
 import { parseDuration } from "../run/duration.ts";
 import { oneOf, someText, YES_OR_NO } from "../run/input-check.ts";
-import { OPTION_SHAPE, WAREHOUSES } from "../run/options.ts";
+import { OPTION_SHAPE } from "../run/option-shapes.ts";
+import { WAREHOUSES } from "../run/warehouses.ts";
 
 // The form of `sparkify.yaml`. It checks a definition, and the build turns it into the JSON Schema for editors.
 // Each message completes "must be".

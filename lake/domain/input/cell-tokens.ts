@@ -1,5 +1,6 @@
 import { copyOf } from "../../core/codecs/encoding.ts";
-import type { Cell, RowBatch } from "../../core/codecs/rows.ts";
+import { cellAt } from "../../core/codecs/rows.ts";
+import type { Cell, CellColumn, RowBatch } from "../../core/codecs/rows.ts";
 import type { Fields } from "../model/fields.ts";
 import { JsonKernel } from "./kernel/kernel.ts";
 import { PLAIN_INTEGER } from "./kernel/memory.ts";
@@ -11,6 +12,14 @@ import { TokenTable } from "./token-table.ts";
 const ZERO = "0".charCodeAt(0);
 /** A double holds every integer of this many digits. */
 const MAX_DIGITS = 15;
+
+/** The ids of one place's tokens. */
+interface KnownIds {
+  byCell: Map<Cell, number>;
+  /** The latest dictionary of a Parquet column, and the id of each of its entries, or 0 until a row has needed it. */
+  dictionary: ArrayLike<Cell>;
+  byCode: Int32Array;
+}
 
 /** A cell that is a whole number, as that number. Otherwise NaN. */
 function wholeNumberIn(cell: Cell): number {
@@ -34,9 +43,10 @@ export class CellTokens {
   readonly #kernel: JsonKernel;
   readonly #tokens: TokenTable;
 
-  /** For each place, the id of each cell. They hold for one file, and until the kernel forgets its tokens. */
-  #ids: Map<Cell, number>[] = [];
-  #validFor: { table: TableRows; generation: number } | undefined;
+  /** The ids hold while cells are spelt the same way, and until the kernel forgets its tokens. */
+  #validFor: { tokenOf: TableRows["tokenOf"]; generation: number } | undefined;
+  #known: KnownIds[] = [];
+  #hasCellOverLimit = false;
 
   constructor(fields: Fields, kernel: JsonKernel, tokens: TokenTable) {
     this.#fields = fields;
@@ -45,48 +55,73 @@ export class CellTokens {
   }
 
   /** Returns false if a cell is over the limit, so that the rows must be taken one at a time. */
-  load(table: TableRows, places: number[][], batch: RowBatch): boolean {
+  load({ tokenOf }: TableRows, places: number[][], batch: RowBatch): boolean {
     const generation = this.#kernel.beginBatchOfCaller(places.flat().length);
-    if (this.#validFor?.table !== table || this.#validFor.generation !== generation) this.#ids = [];
-    this.#validFor = { table, generation };
-    return places.every((own, column) =>
-      own.every((place) => this.#loadColumn(table, batch.columns[column]!, batch.rows, place)),
-    );
+    if (this.#validFor?.tokenOf !== tokenOf || this.#validFor.generation !== generation) this.#known = [];
+    this.#validFor = { tokenOf, generation };
+
+    for (const [index, own] of places.entries()) {
+      for (const place of own) {
+        const column = batch.columns[index]!;
+        this.#known[place] ??= { byCell: new Map(), dictionary: [], byCode: new Int32Array() };
+        if (place === this.#fields.places.ts) this.#loadTimes(column, batch.rows, place);
+        else if (column.codes) this.#loadCodes(column.cells, column.codes, place);
+        else this.#loadCells(column.cells, batch.rows, place);
+      }
+    }
+    if (!this.#hasCellOverLimit) return true;
+    this.#hasCellOverLimit = false;
+    this.#known = [];
+    return false;
   }
 
-  #loadColumn({ tokenOf }: TableRows, cells: ArrayLike<Cell>, rows: number, place: number): boolean {
-    const field = this.#fields.all[place];
-    const isTime = place === this.#fields.places.ts;
-    const unit = field?.rule.unit;
+  /** Times hardly ever repeat, so they are read as numbers and not kept as tokens. */
+  #loadTimes(column: CellColumn, rows: number, place: number): void {
+    const unit = this.#fields.all[place]?.rule.unit ?? "ms";
     const ids = this.#kernel.ids[place]!;
     const { numbers } = this.#kernel;
-    this.#ids[place] ??= new Map();
-    const known = this.#ids[place];
-
     for (let row = 0; row < rows; row++) {
-      const cell = cells[row]!;
-      // Times hardly ever repeat, so they are read as numbers and not kept as tokens.
-      const time = !isTime
-        ? NaN
-        : cell instanceof Date
-          ? cell.getTime()
-          : millisecondOf(wholeNumberIn(cell), unit ?? "ms");
-      if (!Number.isNaN(time)) {
-        numbers[row] = time;
-        ids[row] = PLAIN_INTEGER;
-        continue;
-      }
-
-      let id = row > 0 && cell === cells[row - 1] ? ids[row - 1] : known.get(cell);
-      if (id === undefined) {
-        const token = tokenOf(cell, (field?.type ?? "text") === "text");
-        if (token.length > MAX_RECORD_BYTES) return false;
-        id = this.#kernel.newTokenId();
-        this.#tokens.define(id, place, copyOf(token));
-        known.set(typeof cell === "string" ? copyOf(cell) : cell, id);
-      }
-      ids[row] = id;
+      const cell = cellAt(column, row);
+      numbers[row] = cell instanceof Date ? cell.getTime() : millisecondOf(wholeNumberIn(cell), unit);
+      ids[row] = Number.isNaN(numbers[row]) ? this.#idOf(cell, place) : PLAIN_INTEGER;
     }
-    return true;
+  }
+
+  #loadCodes(dictionary: ArrayLike<Cell>, codes: Int32Array, place: number): void {
+    const known = this.#known[place]!;
+    if (known.dictionary !== dictionary) {
+      known.dictionary = dictionary;
+      known.byCode = new Int32Array(dictionary.length);
+    }
+    const { byCode } = known;
+    const ids = this.#kernel.ids[place]!;
+    for (let row = 0; row < codes.length; row++) {
+      const code = codes[row]!;
+      byCode[code] ||= this.#idOf(dictionary[code]!, place);
+      ids[row] = byCode[code]!;
+    }
+  }
+
+  #loadCells(cells: ArrayLike<Cell>, rows: number, place: number): void {
+    const ids = this.#kernel.ids[place]!;
+    for (let row = 0; row < rows; row++)
+      ids[row] = row > 0 && cells[row] === cells[row - 1] ? ids[row - 1]! : this.#idOf(cells[row]!, place);
+  }
+
+  #idOf(cell: Cell, place: number): number {
+    const { byCell } = this.#known[place]!;
+    const known = byCell.get(cell);
+    if (known !== undefined) return known;
+
+    const own = typeof cell === "string" ? copyOf(cell) : cell;
+    const token = this.#validFor!.tokenOf(own, (this.#fields.all[place]?.type ?? "text") === "text");
+    if (token.length > MAX_RECORD_BYTES) {
+      this.#hasCellOverLimit = true;
+      return place;
+    }
+    const id = this.#kernel.newTokenId();
+    this.#tokens.define(id, place, token);
+    byCell.set(own, id);
+    return id;
   }
 }

@@ -1,5 +1,6 @@
 import { decodeBytes } from "../../core/codecs/encoding.ts";
 import { unbroken } from "../../core/codecs/pieces.ts";
+import { cellAt } from "../../core/codecs/rows.ts";
 import { Unreadable } from "../../core/codecs/unreadable.ts";
 import { splitLocation } from "../../core/store/location.ts";
 import { openStore } from "../../core/store/open.ts";
@@ -77,7 +78,8 @@ async function valuesOfTable(table: TableRows): Promise<unknown[]> {
   try {
     for await (const found of table.read({ isWanted: () => true, hasZoneFor: () => false })) {
       if (!("columns" in found)) continue;
-      const valueAt = (row: number, column: number) => parsed(table.tokenOf(found.columns[column]![row]!, false));
+      const valueAt = (row: number, column: number) =>
+        parsed(table.tokenOf(cellAt(found.columns[column]!, row), false));
       const rows = indices(Math.min(found.rows, MAX_VALUES_OF_DOCUMENT));
       return rows.map((row) => Object.fromEntries(names.map((name, column) => [name, valueAt(row, column)])));
     }

@@ -1,4 +1,5 @@
 import { decodeBytes } from "../../core/codecs/encoding.ts";
+import { cellAt } from "../../core/codecs/rows.ts";
 import type { RowBatch } from "../../core/codecs/rows.ts";
 import { LACKS_COLUMNS } from "../../core/codecs/sniff.ts";
 import { indices } from "../../lists.ts";
@@ -63,7 +64,9 @@ export class TableHeader {
   /** One row as a JSON record, which is also the text of a reject. */
   textOf({ tokenOf }: TableRows, { columns }: RowBatch, row: number): string {
     const members = this.#names.flatMap((name, column) =>
-      name && columns[column] ? `${JSON.stringify(name)}:${tokenOf(columns[column][row]!, this.#isText[column]!)}` : [],
+      name && columns[column]
+        ? `${JSON.stringify(name)}:${tokenOf(cellAt(columns[column], row), this.#isText[column]!)}`
+        : [],
     );
     return `{${members.join(",")}}`;
   }

@@ -27,22 +27,24 @@ const PLAIN_NUMBER = /^-?(0|[1-9]\d*)(\.\d+)?$/;
 const MISSING = /^(\\N|null|none|n\/?a|#n\/a|nan|nat)$/i;
 const WITH_DECIMAL_COMMA = /^ *[+-]?\d+,\d+(e[+-]?\d+)? *$/i;
 
-/** Where the separator is a semicolon, that is most likely because numbers have one. */
-function csvTokenizer({ separator }: CsvLayout): TableRows["tokenOf"] {
-  const hasDecimalComma = separator.startsWith(";");
-  return (cell, isText) => {
-    const text = cell as string;
-    if (PLAIN_NUMBER.test(text)) return text;
-    if (text === "" || text === "\\N" || (!isText && MISSING.test(text))) return "null";
-    return JSON.stringify(!isText && hasDecimalComma && WITH_DECIMAL_COMMA.test(text) ? text.replace(",", ".") : text);
-  };
+function tokenOfCsv(cell: Cell, isText: boolean): string {
+  const text = cell as string;
+  if (PLAIN_NUMBER.test(text)) return text;
+  if (text === "" || text === "\\N" || (!isText && MISSING.test(text))) return "null";
+  return JSON.stringify(text);
+}
+
+/** Where the separator is a semicolon, that is most likely because numbers have a decimal comma. */
+function tokenOfSemicolonCsv(cell: Cell, isText: boolean): string {
+  const text = cell as string;
+  return !isText && WITH_DECIMAL_COMMA.test(text) ? JSON.stringify(text.replace(",", ".")) : tokenOfCsv(text, isText);
 }
 
 async function openCsv(pieces: Pieces, layout: CsvLayout): Promise<TableRows> {
   const { readCsv } = await import("../../core/codecs/csv.ts");
   return {
     names: layout.names,
-    tokenOf: csvTokenizer(layout),
+    tokenOf: layout.separator.startsWith(";") ? tokenOfSemicolonCsv : tokenOfCsv,
     read: () => readCsv(pieces, layout, { maxRowBytes: MAX_RECORD_BYTES, batchRows: MAX_ROWS }),
     close: async () => {},
   };

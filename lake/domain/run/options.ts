@@ -1,16 +1,13 @@
-import * as z from "zod/mini";
-import { FORMAT_NAMES } from "../../core/formats/names.ts";
 import type { FormatName } from "../../core/formats/names.ts";
 import { isS3 } from "../../core/store/location.ts";
 import { Fault } from "../../fault.ts";
-import { FIELD_NAMES, plainKey, splitField } from "../model/fields.ts";
+import { splitField } from "../model/fields.ts";
 import { parseDuration } from "./duration.ts";
-import { checkInput, DURATION, LIMIT, listOf, LOCATION, oneOf, someText, wholeFrom, YES_OR_NO } from "./input-check.ts";
+import { checkInput } from "./input-check.ts";
+import { OPTION_NAMES, OPTIONS_SCHEMA } from "./option-shapes.ts";
 import { asFlag, asKey } from "./spelling.ts";
 import type { Spelling } from "./spelling.ts";
-
-export const WAREHOUSES = ["glue", "snowflake", "redshift"] as const;
-export type Warehouse = (typeof WAREHOUSES)[number];
+import type { Warehouse } from "./warehouses.ts";
 
 /** The argument of the `buildLake` workflow: the options of `sparkify run`, in camel case. */
 export interface RunOptions {
@@ -101,55 +98,6 @@ export function lastingOptions(settings: Omit<Settings, "output">): LastingOptio
   return Object.fromEntries(all) as LastingOptions;
 }
 
-const KNOWN_FIELDS = [...new Set([...FIELD_NAMES.logs, ...FIELD_NAMES.songs])];
-const FIELD_FORM = `NAME=PATH, where NAME is one of ${KNOWN_FIELDS.join(", ")}`;
-
-function isField(option: string): boolean {
-  const { name, path } = splitField(option);
-  return KNOWN_FIELDS.some((each) => plainKey(each) === name) && path.split(".").every(plainKey);
-}
-
-function asFieldList(value: unknown): unknown {
-  if (typeof value === "string") return [value];
-  return value && typeof value === "object" && !Array.isArray(value)
-    ? Object.entries(value).map((pair) => pair.join("="))
-    : value;
-}
-
-export const OPTION_SHAPE = {
-  input: LOCATION,
-  songs: LOCATION,
-  logs: LOCATION,
-  output: LOCATION,
-  mode: oneOf(["append", "overwrite"]),
-  match: oneOf(["exact", "title-artist", "loose"]),
-  matchedOnly: YES_OR_NO,
-  repairText: YES_OR_NO,
-  maxRejects: LIMIT,
-  load: listOf(oneOf(WAREHOUSES), `a list of ${WAREHOUSES.join(", ")}`),
-  retryWindow: DURATION,
-  batchFiles: wholeFrom(1, 100_000),
-  stepsPerWorkflow: wholeFrom(2, 500),
-  lake: LOCATION,
-  dryRun: YES_OR_NO,
-  maxRemoved: LIMIT,
-  keepHistory: DURATION,
-  fresh: z.custom<string>((value) => Boolean(parseDuration(value)), "a duration such as 26h"),
-  movedFrom: LOCATION,
-  keepFields: listOf(someText("names of fields, or all"), "names of fields, or all"),
-  noEvents: YES_OR_NO,
-  format: oneOf(FORMAT_NAMES),
-  hourlyFrom: wholeFrom(1, Number.MAX_SAFE_INTEGER),
-  once: YES_OR_NO,
-  field: z.pipe(
-    z.transform(asFieldList),
-    z.array(z.string(FIELD_FORM).check(z.refine(isField, FIELD_FORM)), FIELD_FORM),
-  ),
-};
-const schema = z.partial(z.strictObject(OPTION_SHAPE));
-
-export const OPTION_NAMES = Object.keys(OPTION_SHAPE);
-
 function complete(given: Partial<Settings>, spell: Spelling): Settings {
   const { output } = given;
   if (!output) throw new Fault("usage", `${spell("output")} is required: a folder or an s3:// URL.`);
@@ -167,7 +115,7 @@ export type Repeat = Partial<Settings> & { lake: string };
 
 /** The checked options that were given, without defaults. A lake with a definition must know which those are. */
 export function givenOptions(input: unknown, spell: Spelling = asKey): Partial<Repeat> {
-  const given = checkInput(schema, input, spell, '{"input": "...", "output": "..."}');
+  const given = checkInput(OPTIONS_SCHEMA, input, spell, '{"input": "...", "output": "..."}');
   if (given.lake === undefined) complete(given, spell);
   else if (given.output) throw new Fault("usage", `Give ${spell("lake")} or ${spell("output")}, not both.`);
   return given;

@@ -1,5 +1,6 @@
 import type { PerTable } from "../model/schema.ts";
-import type { LastingOptions, Warehouse } from "./options.ts";
+import type { LastingOptions } from "./options.ts";
+import type { Warehouse } from "./warehouses.ts";
 
 /** Its text stays in the lake: a stray credentials file in the input must not end up in a workflow's history. */
 export interface BadRecord {

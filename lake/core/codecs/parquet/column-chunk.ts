@@ -4,7 +4,7 @@ import { assembleLists } from "hyparquet/src/assemble.js";
 import { parquetHeader } from "hyparquet/src/column.js";
 import { decompressPage } from "hyparquet/src/datapage.js";
 import { readPlain } from "hyparquet/src/plain.js";
-import type { Cell } from "../rows.ts";
+import type { Cell, CellColumn } from "../rows.ts";
 import type { RandomAccess } from "../spool.ts";
 import { cellReader } from "./cells.ts";
 import { DECOMPRESSORS } from "./compression.ts";
@@ -16,6 +16,7 @@ const HEADER_WINDOWS = [1024, 2 ** 26];
 const MAX_PAGE_BYTES = 2 ** 28;
 /** What a decoded value takes in memory. A run of equal values takes almost nothing in the file. */
 const BYTES_PER_VALUE = 8;
+const LACKS_VALUE = "a page lacks a value";
 
 export interface ChunkOptions {
   file: RandomAccess;
@@ -36,9 +37,13 @@ export class ColumnChunk {
 
   #offset: number;
   #valuesLeft: number;
-  #dictionary: ArrayLike<Cell> = [];
-  /** The rows that are decoded, from `#taken` on. Those of a nested column are in lists, which the library assembles. */
-  #rows: Cell[] = [];
+  /** The chunk's dictionary, and then null, so that a null has a code too. */
+  #dictionary: Cell[] = [null];
+  /**
+   * The rows that are decoded, from `#taken` on. A flat column stays in codes for as long as its pages are in codes. The
+   * rows of a nested column are in lists, which the library assembles.
+   */
+  #rows: Cell[] | Int32Array = [];
   #taken = 0;
 
   constructor(options: ChunkOptions) {
@@ -52,13 +57,13 @@ export class ColumnChunk {
   }
 
   /** The next rows. It throws if the column has fewer, or is damaged. */
-  take(rows: number): Cell[] {
+  take(rows: number): CellColumn {
     // A list may go on in the next page.
     while (this.#rows.length - this.#taken < rows + Number(!this.#isFlat) && this.#valuesLeft > 0) this.#readPage();
-    const cells = this.#rows.slice(this.#taken, this.#taken + rows);
-    if (cells.length < rows) throw new Error("a column has too few rows");
+    const taken = this.#rows.slice(this.#taken, this.#taken + rows);
+    if (taken.length < rows) throw new Error("a column has too few rows");
     this.#taken += rows;
-    return cells;
+    return Array.isArray(taken) ? { cells: taken } : { cells: this.#dictionary, codes: taken };
   }
 
   #readHeader(): PageHeader {
@@ -96,40 +101,60 @@ export class ColumnChunk {
     if (ofDictionary) {
       const { type, type_length } = schemaPath.at(-1)!.element;
       const bytes = new Uint8Array(decompressPage(packed, size, codec, DECOMPRESSORS));
-      this.#dictionary = Array.from(
-        readPlain(readerOf(bytes), type!, values, type_length) as never[],
-        (value) => this.#toCell?.(value) ?? value,
-      );
+      if (this.#dictionary.length > 1 || this.#rows.length > 0) throw new Error("a dictionary is out of place");
+      const entries = readPlain(readerOf(bytes), type!, values, type_length) as never[];
+      this.#dictionary = [...Array.from(entries, (value) => this.#toCell?.(value) ?? value), null];
     } else if (ofData) {
       this.#valuesLeft -= values;
       this.#addRows(readDataPage(header, packed, codec, schemaPath));
     }
   }
 
+  #checked(code: number): number {
+    if (code < this.#dictionary.length - 1) return code;
+    throw new Error(LACKS_VALUE);
+  }
+
   #cellAt({ values, isCoded }: DataPage, index: number): Cell {
     const value = values[index];
-    const cell = isCoded
-      ? this.#dictionary[value as number]
-      : this.#toCell
-        ? this.#toCell(value as never)
-        : (value as Cell);
-    if (cell === undefined) throw new Error("a page lacks a value");
-    return cell;
+    if (value === undefined) throw new Error(LACKS_VALUE);
+    if (isCoded) return this.#dictionary[this.#checked(value as number)]!;
+    return this.#toCell ? this.#toCell(value as never) : (value as Cell);
   }
 
   #addRows(page: DataPage): void {
-    const { definitionLevels, repetitionLevels, values } = page;
-    const rows = this.#rows.slice(this.#taken);
-    this.#rows = rows;
+    const left = this.#rows.slice(this.#taken);
     this.#taken = 0;
+    const staysInCodes = this.#isFlat && page.isCoded && (left.length === 0 || !Array.isArray(left));
+    if (staysInCodes) this.#rows = this.#withCodesOf(page, left as ArrayLike<number>);
+    else
+      this.#rows = this.#withCellsOf(
+        page,
+        Array.isArray(left) ? left : Array.from(left, (code) => this.#dictionary[code]!),
+      );
+  }
 
+  #withCodesOf({ definitionLevels, values }: DataPage, earlier: ArrayLike<number>): Int32Array {
+    const count = definitionLevels.length || values.length;
+    const codeOfNull = this.#dictionary.length - 1;
+    const codes = new Int32Array(earlier.length + count);
+    codes.set(earlier);
+    const isNullable = definitionLevels.length > 0;
+    for (let i = 0, next = 0, at = earlier.length; i < count; i++)
+      codes[at++] = isNullable && definitionLevels[i] === 0 ? codeOfNull : this.#checked(values[next++] as number);
+    return codes;
+  }
+
+  #withCellsOf(page: DataPage, rows: Cell[]): Cell[] {
+    const { definitionLevels, repetitionLevels, values } = page;
     if (this.#isFlat || definitionLevels.length === 0) {
       const count = definitionLevels.length || values.length;
       for (let i = 0, next = 0; i < count; i++)
         rows.push(definitionLevels[i] === 0 ? null : this.#cellAt(page, next++));
-      return;
+    } else {
+      const cells = Array.from(values, (_, index) => this.#cellAt(page, index));
+      assembleLists(rows, [...definitionLevels], [...repetitionLevels], cells, this.#options.schemaPath);
     }
-    const cells = Array.from(values, (_, index) => this.#cellAt(page, index));
-    assembleLists(rows, [...definitionLevels], [...repetitionLevels], cells, this.#options.schemaPath);
+    return rows;
   }
 }

@@ -5,7 +5,7 @@ import { DEFAULT_PARSERS } from "hyparquet/src/convert.js";
 import { getTreePath } from "hyparquet/src/schema.js";
 import { messageOf } from "../../../fault.ts";
 import { sum } from "../../../lists.ts";
-import type { Cell, Hole, RowBatch } from "../rows.ts";
+import type { Cell, CellColumn, Hole, RowBatch } from "../rows.ts";
 import type { RandomAccess } from "../spool.ts";
 import { ExpandsTooFar, Unreadable } from "../unreadable.ts";
 import { ColumnChunk } from "./column-chunk.ts";
@@ -90,7 +90,7 @@ export class ParquetFile {
   }
 
   /** Returns a function that gives the next rows of a column, which may be a struct, list or map of several in the file. */
-  #readerOf(group: RowGroup, column: SchemaTree, { hasZoneFor, count }: ParquetRequest): (rows: number) => Cell[] {
+  #readerOf(group: RowGroup, column: SchemaTree, { hasZoneFor, count }: ParquetRequest): (rows: number) => CellColumn {
     const leaves = group.columns.flatMap(({ meta_data: metadata }) => {
       const path = metadata!.path_in_schema.map(asBytes);
       if (path[0] !== column.element.name) return [];
@@ -103,9 +103,9 @@ export class ParquetFile {
     if (column.children.length === 0) return (rows) => leaves[0]!.chunk.take(rows);
 
     return (rows) => {
-      const byPath = new Map(leaves.map(({ path, chunk }) => [path, chunk.take(rows)]));
+      const byPath = new Map(leaves.map(({ path, chunk }) => [path, chunk.take(rows).cells as Cell[]]));
       assembleNested(byPath, column, DEFAULT_PARSERS);
-      return byPath.get(column.element.name)!;
+      return { cells: byPath.get(column.element.name)! };
     };
   }
 }
