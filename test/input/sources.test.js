@@ -112,8 +112,8 @@ const lacking = ({ userId: _user, length: _length, ...rest }) => rest;
 
 test.concurrent.for([
   [
-    [play(1, 1, { page: "nextsong" })],
-    [/^No plays in 1 log file, such as \S+1.json: .*pages seen: "nextsong".*--field page=PATH/],
+    [play(1, 1, { page: "Home" })],
+    [/^No plays in 1 log file, such as \S+1.json: .*pages seen: "Home".*--field page=PATH/],
   ],
   [
     [song(1)],

@@ -27,3 +27,28 @@ export function isPlayPage(page: string, playPages: string[]): boolean {
 export function isPlayRecord(page: Token, song: Token, playPages: string[]): boolean {
   return hasValue(page) ? isPlayPage(page!, playPages) : namesSong(song);
 }
+
+/** The other pages of Sparkify's own logs. They are known to be no plays, even where an event names the song that was playing. */
+export const OTHER_PAGES = [
+  "About",
+  "Add Friend",
+  "Add to Playlist",
+  "Cancel",
+  "Cancellation Confirmation",
+  "Downgrade",
+  "Error",
+  "Help",
+  "Home",
+  "Login",
+  "Logout",
+  "Register",
+  "Roll Advert",
+  "Save Settings",
+  "Settings",
+  "Submit Downgrade",
+  "Submit Registration",
+  "Submit Upgrade",
+  "Thumbs Down",
+  "Thumbs Up",
+  "Upgrade",
+];

@@ -12,6 +12,7 @@ import { REDSHIFT_TEXT_BYTES } from "../model/schema.ts";
 import { columnOfField } from "./converters.ts";
 import { NEEDED_FIELDS } from "./notes.ts";
 import type { Noter, NoteTopic } from "./notes.ts";
+import { OTHER_PAGES } from "./pages.ts";
 
 // Looks at the rows of each file for signs that a feed has changed. It only notes them, and changes no row.
 
@@ -153,7 +154,8 @@ export class Profiler {
       if (song.codes[row]! < 0 || passedOver.has(page.codes[row]!) || !(length[row]! > 0) || textAt(song, row) === "")
         continue;
       passedOver.add(page.codes[row]!);
-      this.#note("page with songs", clip(textAt(page, row)!, 40), textAt(file, row)!);
+      const name = textAt(page, row)!;
+      if (!OTHER_PAGES.includes(name)) this.#note("page with songs", clip(name, 40), textAt(file, row)!);
     }
   }
 }
