@@ -1,4 +1,5 @@
 import { expect, test } from "vitest";
+import { COPIES } from "../../activities/copies.ts";
 import { checkDay, checkEvents } from "../../activities/check/days.ts";
 import { reconcile, uniqueKeys } from "../../activities/check/tables.ts";
 import { run } from "../../client/index.ts";
@@ -125,14 +126,16 @@ test("a record that is not accounted for fails", () => {
   expect(() => reconcile(sources, parts.slice(0, 1), day(5, 0))).toThrow(/records set aside/);
 });
 
+const COUNTS = { ...PERIODS, ...COPIES };
+
 test.each([
   [
     /\.counts\.arrow$/,
     (bytes) =>
       toArrow(
         toFrame(
-          PERIODS,
-          toRows(fromArrow(PERIODS, bytes)).map((day) => ({ ...day, plays: day.plays + 1 })),
+          COUNTS,
+          toRows(fromArrow(COUNTS, bytes)).map((day) => ({ ...day, plays: day.plays + 1 })),
         ),
       ),
     /A check failed before any table was changed/,
