@@ -68,10 +68,8 @@ function inputAsWritten({ from, movedFrom, fields, ...others }: InputDefinition)
 
 function inputsSection({ definition, notes, inputNotes, offers }: Draft, kind: SourceKind): string[] {
   const inputs = definition[kind];
-  if (!inputs)
-    return definition.input
-      ? []
-      : [commented(`No ${kind} were found. Say where they are:\n${kind}: ${kind.slice(0, -1)}_data`)];
+  if (!inputs && definition.input) return notes[kind] ? [commented(`About the ${kind}:\n${notes[kind]}`)] : [];
+  if (!inputs) return [commented(`No ${kind} were found. Say where they are:\n${kind}: ${kind.slice(0, -1)}_data`)];
 
   const lines = [
     commented([`Where the ${kind} are. Each input may be read in its own way.`, notes[kind] ?? []].flat().join("\n")),

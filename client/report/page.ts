@@ -49,18 +49,22 @@ function periodShown({ range, byDay }: Figures): string {
   return `${[from && `From ${from}`, to && `to ${to}`].filter(Boolean).join(" ") || "No days"}, in ${range.timeZone}.`;
 }
 
+function counted(value: number, noun: string, rest = ""): [value: string, label: string] {
+  return [digits(value), `${noun}${value === 1 ? "" : "s"}${rest}`];
+}
+
 /** Six figures at most. Those of a service come first, and the others fill the places of any that the plays lack. */
 function tilesOf({ totals, has, averageHours, artistCount, byDay }: Figures): [value: string, label: string][] {
   const [plays, users, hours, matched, sessions] = totals;
   const tiles: [isShown: boolean, value: string, label: string][] = [
-    [true, digits(plays), "plays"],
-    [has.listeners, digits(users), "listeners"],
-    [has.sessions, digits(sessions), "sessions with a play"],
-    [has.lengths, digits(Math.round(hours)), "hours of listening"],
+    [true, ...counted(plays, "play")],
+    [has.listeners, ...counted(users, "listener")],
+    [has.sessions, ...counted(sessions, "session", " with a play")],
+    [has.lengths, ...counted(Math.round(hours), "hour", " of listening")],
     [has.lengths && has.listeners, averageHours?.toFixed(2) ?? "-", "hours a listener"],
     [has.catalogue, percent(matched, plays), "plays matched"],
-    [true, digits(artistCount), "artists"],
-    [true, digits(byDay.length), "days with a play"],
+    [true, ...counted(artistCount, "artist")],
+    [true, ...counted(byDay.length, "day", " with a play")],
   ];
   return tiles.flatMap(([isShown, ...tile]) => (isShown ? [tile] : [])).slice(0, 6);
 }

@@ -133,7 +133,9 @@ describe.skipIf(!CHROMIUM)("the report", () => {
       { "song_data/1.json": [song(1)], "log_data/1.json": logs },
       async (_, text) => {
         expect(text).toContain("From 2018-11-01 to 2029-02-08, in America/New_York.");
-        expect(text).toContain("139 plays 1 listeners");
+        expect(text).toContain(
+          "139 plays 1 session with a play 8 hours of listening 100.0% plays matched 1 artist 139 days",
+        );
         expect(text).toContain("the average of each month");
       },
       flags,

@@ -42,11 +42,18 @@ export function hasUsualKeys(kind: SourceKind, keys: string[]): boolean {
   return present.length > 1 && present.some((name) => ["ts", "page", "song_id"].includes(name));
 }
 
+/** If a list has records, its other objects are records too, which lack some field. */
+function recordsOfList(kind: SourceKind, items: unknown[], depth: number): object[] {
+  const found = items.map((item) => recordsWithin(kind, item, true, depth + 1));
+  if (found.every((own) => own.length === 0)) return [];
+  return found.flatMap((own, i) => (own.length > 0 ? own : (structureOf(items[i]) ?? [])));
+}
+
 /** The records inside an envelope or a page of results. */
 function recordsWithin(kind: SourceKind, value: unknown, isItem: boolean, depth: number): object[] {
   const structure = structureOf(value);
   if (!structure || depth > 2 * MAX_DEPTH) return [];
-  if (Array.isArray(structure)) return structure.flatMap((item) => recordsWithin(kind, item, true, depth + 1));
+  if (Array.isArray(structure)) return recordsOfList(kind, structure, depth);
   if (hasUsualKeys(kind, Object.keys(structure))) return [structure];
 
   const inner = Object.values(structure).flatMap((member) => recordsWithin(kind, member, false, depth + 1));

@@ -5,6 +5,7 @@ import type { Fields } from "../model/fields.ts";
 import { JsonKernel } from "./kernel/kernel.ts";
 import { PLAIN_INTEGER } from "./kernel/memory.ts";
 import { MAX_RECORD_BYTES } from "./limits.ts";
+import { cellKindOf } from "./table-rows.ts";
 import type { TableRows } from "./table-rows.ts";
 import { millisecondOf } from "./times.ts";
 import { TokenTable } from "./token-table.ts";
@@ -114,7 +115,7 @@ export class CellTokens {
     if (known !== undefined) return known;
 
     const own = typeof cell === "string" ? copyOf(cell) : cell;
-    const token = this.#validFor!.tokenOf(own, (this.#fields.all[place]?.type ?? "text") === "text");
+    const token = this.#validFor!.tokenOf(own, cellKindOf(this.#fields.all[place]));
     if (token.length > MAX_RECORD_BYTES) {
       this.#hasCellOverLimit = true;
       return place;

@@ -79,7 +79,7 @@ async function valuesOfTable(table: TableRows): Promise<unknown[]> {
     for await (const found of table.read({ isWanted: () => true, hasZoneFor: () => false })) {
       if (!("columns" in found)) continue;
       const valueAt = (row: number, column: number) =>
-        parsed(table.tokenOf(cellAt(found.columns[column]!, row), false));
+        parsed(table.tokenOf(cellAt(found.columns[column]!, row), "value"));
       const rows = indices(Math.min(found.rows, MAX_VALUES_OF_DOCUMENT));
       return rows.map((row) => Object.fromEntries(names.map((name, column) => [name, valueAt(row, column)])));
     }

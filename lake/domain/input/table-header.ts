@@ -10,7 +10,8 @@ import { MemberReader } from "./members.ts";
 import type { ReadRecord } from "./members.ts";
 import { scanValue } from "./scan.ts";
 import type { Member } from "./scan.ts";
-import type { TableRows } from "./table-rows.ts";
+import { cellKindOf } from "./table-rows.ts";
+import type { CellKind, TableRows } from "./table-rows.ts";
 
 /** Which columns of a CSV or Parquet file hold which fields. It is worked out from the header, as from a JSON record with those keys. */
 export class TableHeader {
@@ -23,7 +24,7 @@ export class TableHeader {
 
   readonly #names: string[];
   readonly #fields: Fields;
-  readonly #isText: boolean[];
+  readonly #kinds: CellKind[];
 
   constructor(names: string[], fields: Fields, members: MemberReader) {
     // A column without a name, such as the index of a pandas frame, is no field.
@@ -38,9 +39,7 @@ export class TableHeader {
     this.hasFields = record.isMarked || hasPath;
     this.#names = names;
     this.#fields = fields;
-    this.#isText = names.map(
-      (_, column) => (fields.all[record.tokens.indexOf(`${column}`)]?.type ?? "text") === "text",
-    );
+    this.#kinds = names.map((_, column) => cellKindOf(fields.all[record.tokens.indexOf(`${column}`)]));
   }
 
   /** Why the file cannot be read, if it cannot. Of two columns of one name, which counts would be a guess. */
@@ -65,7 +64,7 @@ export class TableHeader {
   textOf({ tokenOf }: TableRows, { columns }: RowBatch, row: number): string {
     const members = this.#names.flatMap((name, column) =>
       name && columns[column]
-        ? `${JSON.stringify(name)}:${tokenOf(cellAt(columns[column], row), this.#isText[column]!)}`
+        ? `${JSON.stringify(name)}:${tokenOf(cellAt(columns[column], row), this.#kinds[column]!)}`
         : [],
     );
     return `{${members.join(",")}}`;

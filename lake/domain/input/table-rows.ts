@@ -5,17 +5,26 @@ import type { Pieces } from "../../core/codecs/pieces.ts";
 import { jsonOfCell } from "../../core/codecs/rows.ts";
 import type { BadRow, Cell, Hole, RowBatch } from "../../core/codecs/rows.ts";
 import { randomAccessTo } from "../../core/codecs/spool.ts";
+import type { Field } from "../model/fields.ts";
 import type { Document } from "./documents.ts";
 import { MAX_ROWS } from "./kernel/memory.ts";
 import { assertExpansion, MAX_RECORD_BYTES } from "./limits.ts";
 
 // Opens a CSV or Parquet document as a header and batches of rows.
 
+/** What a column holds: text, users' ids, which may be text or numbers, or values such as numbers, times and booleans. */
+export type CellKind = "text" | "id" | "value";
+
+export function cellKindOf(field: Field | undefined): CellKind {
+  if (field?.name === "userId") return "id";
+  return (field?.type ?? "text") === "text" ? "text" : "value";
+}
+
 export interface TableRows {
   /** The columns' names, in bytes. */
   names: string[];
-  /** Gives a cell as it would be written in JSON. `isText` is false where its column holds numbers, times or booleans. */
-  tokenOf(cell: Cell, isText: boolean): string;
+  /** Gives a cell as it would be written in JSON. */
+  tokenOf(cell: Cell, kind: CellKind): string;
   read(
     request: Pick<ParquetRequest, "isWanted" | "hasZoneFor">,
   ): AsyncIterable<RowBatch | BadRow | Hole> | Iterable<RowBatch | Hole>;
@@ -27,17 +36,21 @@ const PLAIN_NUMBER = /^-?(0|[1-9]\d*)(\.\d+)?$/;
 const MISSING = /^(\\N|null|none|n\/?a|#n\/a|nan|nat)$/i;
 const WITH_DECIMAL_COMMA = /^ *[+-]?\d+,\d+(e[+-]?\d+)? *$/i;
 
-function tokenOfCsv(cell: Cell, isText: boolean): string {
+function tokenOfCsv(cell: Cell, kind: CellKind): string {
   const text = cell as string;
   if (PLAIN_NUMBER.test(text)) return text;
-  if (text === "" || text === "\\N" || (!isText && MISSING.test(text))) return "null";
+  if (text === "" || text === "\\N" || (kind === "value" && MISSING.test(text))) return "null";
   return JSON.stringify(text);
 }
 
 /** Where the separator is a semicolon, that is most likely because numbers have a decimal comma. */
-function tokenOfSemicolonCsv(cell: Cell, isText: boolean): string {
+function tokenOfSemicolonCsv(cell: Cell, kind: CellKind): string {
   const text = cell as string;
-  return !isText && WITH_DECIMAL_COMMA.test(text) ? JSON.stringify(text.replace(",", ".")) : tokenOfCsv(text, isText);
+  // pandas writes whole numbers so in a column that has a gap.
+  if (kind === "id" && /^\d+,0$/.test(text)) return tokenOfCsv(text.replace(",", "."), kind);
+  return kind === "value" && WITH_DECIMAL_COMMA.test(text)
+    ? JSON.stringify(text.replace(",", "."))
+    : tokenOfCsv(text, kind);
 }
 
 async function openCsv(pieces: Pieces, layout: CsvLayout): Promise<TableRows> {
