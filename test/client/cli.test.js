@@ -93,7 +93,7 @@ test("a server that cannot be fetched gets a message on how to install it", asyn
   const env = { PATH: "", SPARKIFY_CACHE: join(import.meta.filename, "cache") };
   expect(await cli(["run", ...PLACES], { env })).toMatchObject({
     status: 1,
-    stderr: expect.stringMatching(/Cannot fetch temporal 1.9.1 .*\nInstall the Temporal CLI/),
+    stderr: expect.stringMatching(/Cannot fetch temporal:\n( {2}from .*\n)+Install the Temporal CLI/),
   });
 });
 

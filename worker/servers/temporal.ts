@@ -2,6 +2,7 @@ import { Fault } from "../../lake/fault.ts";
 import { TEMPORAL } from "./binaries.ts";
 import { startChildServer } from "./child-server.ts";
 import { locate } from "./locate.ts";
+import { execute } from "./programs.ts";
 import { freePorts, LOOPBACK, takesConnections } from "./ports.ts";
 
 interface TemporalOptions {
@@ -15,11 +16,17 @@ interface TemporalOptions {
   onSpawn?(): void;
 }
 
+/** A newer web UI fetches news from the internet unless it is told not to. An older one does not know the flag. */
+async function uiFlags(binary: string, port: number): Promise<string[]> {
+  const { stdout: help } = await execute(binary, ["server", "start-dev", "--help"]);
+  return ["--ui-port", `${port}`, ...["--ui-disable-news-fetch"].filter((flag) => help.includes(flag))];
+}
+
 export async function startTemporal({ port, uiPort, database, onFetch, onSpawn }: TemporalOptions) {
   const binary = await locate(TEMPORAL, onFetch);
   async function start(at: number) {
     const command = [binary, "server", "start-dev", "--ip", LOOPBACK, "--port", `${at}`, "--log-level", "error"];
-    command.push(...(uiPort ? ["--ui-port", `${uiPort}`, "--ui-disable-news-fetch"] : ["--headless"]));
+    command.push(...(uiPort ? await uiFlags(binary, uiPort) : ["--headless"]));
     if (database) command.push("--db-filename", database);
     // Go's default has a server of 60 MB collect its garbage many times a second.
     const env = { GOGC: "300", ...process.env, TEMPORAL_VERSION_CHECK_DISABLED: "1" };
