@@ -1,7 +1,7 @@
 import { dropCachedLake } from "../lake/core/store/cache-folder.ts";
 import { parseLocation } from "../lake/core/store/location.ts";
 import { openStore } from "../lake/core/store/open.ts";
-import type { ApplyInput } from "../lake/domain/definition/apply-options.ts";
+import type { ApplyInput } from "../lake/domain/definition/apply-input.ts";
 import { DEFINITION_FILE } from "../lake/domain/definition/definition.ts";
 import type { Checkup } from "../lake/domain/run/checkup.ts";
 import { parseMaintenance } from "../lake/domain/run/maintenance-check.ts";

@@ -4,14 +4,15 @@ import { checked } from "../lake/domain/run/checkup.ts";
 import type { Check, Checkup } from "../lake/domain/run/checkup.ts";
 import { Fault } from "../lake/fault.ts";
 import { digits, some } from "../lake/wording.ts";
+import { hasSearchAttributes, howToAddSearchAttributes } from "../worker/search-attributes.ts";
 import { isAtLeast, MIN_TEMPORAL_SERVER, MIN_TEMPORAL_UI } from "../worker/servers/binaries.ts";
 import { startTemporal } from "../worker/servers/temporal.ts";
-import { configuredTarget } from "../worker/target.ts";
+import { configuredTarget, taskQueue } from "../worker/target.ts";
 import type { Target } from "../worker/target.ts";
-import { DOCTOR_WORKFLOW, TASK_QUEUE } from "../workflows/names.ts";
+import { DOCTOR_WORKFLOW } from "../workflows/names.ts";
 import { connect, refusal } from "./connect.ts";
 import type { RunControls } from "./controls.ts";
-import type { WorkflowInput } from "./follow.ts";
+import type { WorkflowInput } from "./run-names.ts";
 import { isUnattended, pollingWorkers } from "./workers.ts";
 
 async function tryHere(input: WorkflowInput): Promise<Check[]> {
@@ -23,7 +24,7 @@ async function tryHere(input: WorkflowInput): Promise<Check[]> {
 async function tryOnWorker(client: Client, input: WorkflowInput): Promise<Check[] | undefined> {
   const options = {
     workflowId: `sparkify-doctor-${randomUUID()}`,
-    taskQueue: TASK_QUEUE,
+    taskQueue: taskQueue(),
     workflowExecutionTimeout: 180_000,
   };
   const handle = await client.workflow.start(DOCTOR_WORKFLOW, { ...options, args: [input] });
@@ -40,19 +41,18 @@ async function tryOwnServer(onNotice: (message: string) => void) {
   return { finding: "No server is configured, and a run can start its own" };
 }
 
+const SERVER_IS_OLD = `sparkify retry needs server ${MIN_TEMPORAL_SERVER} or later, and the Reset button web UI ${MIN_TEMPORAL_UI} too. Until an upgrade, a waiting step tries again every ten minutes.`;
+
 async function tryServer(client: Client, { connection, namespace }: Target) {
   const [{ serverVersion }] = await Promise.all([
     client.workflowService.getSystemInfo({}),
     client.workflowService.describeNamespace({ namespace }),
   ]);
+  const isSearchable = await hasSearchAttributes(client);
   const isOld = serverVersion && !isAtLeast(serverVersion, MIN_TEMPORAL_SERVER);
   return {
     finding: `${connection.address}, namespace ${namespace}${serverVersion ? `, server ${serverVersion}` : ""}${connection.tls ? ", over TLS" : ""}`,
-    warnings: isOld
-      ? [
-          `sparkify retry needs server ${MIN_TEMPORAL_SERVER} or later, and the Reset button web UI ${MIN_TEMPORAL_UI} too. Until an upgrade, a waiting step tries again every ten minutes.`,
-        ]
-      : [],
+    warnings: [...(isOld ? [SERVER_IS_OLD] : []), ...(isSearchable ? [] : [howToAddSearchAttributes(namespace)])],
   };
 }
 
@@ -74,7 +74,7 @@ async function withServer(target: Target, input: WorkflowInput, withWorker: bool
         if (polling.length === 0)
           throw new Fault(
             "blocked",
-            `None polls the task queue ${TASK_QUEUE}. Start sparkify worker, or use --with-worker. ${here}`,
+            `None polls the task queue ${taskQueue()}. Start sparkify worker, or use --with-worker. ${here}`,
           );
         theirs = await tryOnWorker(connected, input);
         if (theirs)

@@ -2,7 +2,7 @@ import type { CommandName, RunSummary } from "../lake/domain/run/summary.ts";
 import { Fault } from "../lake/fault.ts";
 import { configuredTarget } from "../worker/target.ts";
 import type { RunControls } from "./controls.ts";
-import type { WorkflowInput } from "./follow.ts";
+import type { WorkflowInput } from "./run-names.ts";
 import { openSession } from "./session.ts";
 
 /** Runs a workflow to its end. With no Temporal server configured it starts one, and a worker, for as long as that takes. */

@@ -6,6 +6,8 @@ import { OPTION_NAMES } from "../lake/domain/run/option-shapes.ts";
 import { givenOptions, parseOptions } from "../lake/domain/run/options.ts";
 import type { Repeat, RunOptions, Settings } from "../lake/domain/run/options.ts";
 import { asFlag } from "../lake/domain/run/spelling.ts";
+import { Fault } from "../lake/fault.ts";
+import { taskQueue } from "../worker/target.ts";
 import type { Role } from "./config/locations.ts";
 import { lakeHere } from "./definition/here.ts";
 import { tell } from "./print/terminal.ts";
@@ -17,6 +19,18 @@ export function wholeNumber(least: number, most = Number.MAX_SAFE_INTEGER) {
       `It must be a whole number from ${least}${most < Number.MAX_SAFE_INTEGER ? ` to ${most}` : " up"}.`,
     );
   };
+}
+
+export const taskQueueFlag = () =>
+  new Option("--task-queue <name>", "the Temporal task queue (default: SPARKIFY_TASK_QUEUE, or sparkify)");
+
+/** The flag beats the variable, which the rest of the program reads. */
+export function useTaskQueueFlag(command: Command): void {
+  if (!command.options.some((option) => option.long === "--task-queue")) return;
+  const { taskQueue: given } = command.opts<{ taskQueue?: string }>();
+  if (given === "") throw new Fault("usage", "--task-queue is empty. Give a name, or leave the flag out.");
+  if (given) process.env.SPARKIFY_TASK_QUEUE = given;
+  taskQueue();
 }
 
 /** Decimal, as sizes are printed: 1GB is 10^9 bytes. */

@@ -1,15 +1,16 @@
-import { randomBytes } from "node:crypto";
 import { setTimeout } from "node:timers/promises";
 import { CancelledFailure, TerminatedFailure, WorkflowFailedError } from "@temporalio/client";
 import type { Client, WorkflowHandle } from "@temporalio/client";
 import { ApplicationFailure } from "@temporalio/common";
-import type { Repeat } from "../lake/domain/run/options.ts";
 import type { CommandName, RunSummary } from "../lake/domain/run/summary.ts";
 import { Fault, messageOf } from "../lake/fault.ts";
 import type { FaultKind } from "../lake/fault.ts";
-import { TASK_QUEUE, WORKFLOW_TYPES } from "../workflows/names.ts";
+import { taskQueue } from "../worker/target.ts";
+import { WORKFLOW_TYPES } from "../workflows/names.ts";
 import { answerIn, GRPC, refusal } from "./connect.ts";
 import type { RunControls } from "./controls.ts";
+import { describeRun, newWorkflowId } from "./run-names.ts";
+import type { WorkflowInput } from "./run-names.ts";
 import type { Session } from "./session.ts";
 import { whenAborted } from "./signals.ts";
 import { watch } from "./watch.ts";
@@ -18,31 +19,10 @@ import { isUnattended } from "./workers.ts";
 const RECONNECT_MS = 1000;
 const LONGEST_OUTAGE_MS = 15 * 60_000;
 
-/** A workflow's checked input. */
-export type WorkflowInput = Partial<Repeat> & { definition?: { lake: string } };
-
-export function describeRun(
-  command: CommandName,
-  { input, songs, logs, output, definition, lake = definition?.lake }: WorkflowInput,
-): string {
-  return (lake ? `${command} ${lake}` : `${input ?? [songs, logs].filter(Boolean).join(" and ")} to ${output}`).slice(
-    0,
-    190,
-  );
-}
-
-function newWorkflowId(command: CommandName): string {
-  const time = new Date()
-    .toISOString()
-    .replace(/\D/g, "")
-    .replace(/(.{8})(.{6}).*/, "$1-$2");
-  return `sparkify-${command === "run" ? "" : `${command}-`}${time}-${randomBytes(2).toString("hex")}`;
-}
-
 export function submit(client: Client, command: CommandName, input: WorkflowInput): Promise<WorkflowHandle> {
   const options = {
-    workflowId: newWorkflowId(command),
-    taskQueue: TASK_QUEUE,
+    workflowId: newWorkflowId(command, input),
+    taskQueue: taskQueue(),
     staticSummary: describeRun(command, input),
   };
   return client.workflow

@@ -18,7 +18,7 @@ import { addVerify } from "./commands/verify.ts";
 import { addViews } from "./commands/views.ts";
 import { addWarehouse } from "./commands/warehouse.ts";
 import { addWorker } from "./commands/worker.ts";
-import { examples, useLakeHere } from "./flags.ts";
+import { examples, useLakeHere, useTaskQueueFlag } from "./flags.ts";
 import { tell } from "./print/terminal.ts";
 import packageJson from "../package.json" with { type: "json" };
 
@@ -43,6 +43,7 @@ const program = new Command("sparkify")
       "sparkify query --lake lake --example top-songs",
     ),
   );
+program.hook("preAction", (_, command) => useTaskQueueFlag(command));
 program.hook("preAction", (_, command) => useLakeHere(command));
 for (const [heading, commands] of Object.entries(COMMAND_GROUPS)) {
   program.commandsGroup(heading);

@@ -2,10 +2,11 @@ import { ScheduleAlreadyRunning, ScheduleNotFoundError, ScheduleOverlapPolicy } 
 import type { Client, ScheduleHandle, ScheduleSpec } from "@temporalio/client";
 import type { Repeat, Settings } from "../lake/domain/run/options.ts";
 import { Fault } from "../lake/fault.ts";
-import { TASK_QUEUE, WORKFLOW_TYPE } from "../workflows/names.ts";
+import { taskQueue } from "../worker/target.ts";
+import { WORKFLOW_TYPE } from "../workflows/names.ts";
 import { answerIn, GRPC } from "./connect.ts";
 import { cronOf } from "./cron.ts";
-import { describeRun } from "./follow.ts";
+import { describeRun, runName } from "./run-names.ts";
 import { runAtAGlance } from "./status.ts";
 
 export interface Timing {
@@ -32,8 +33,8 @@ export async function saveSchedule(
   const action = {
     type: "startWorkflow" as const,
     workflowType: WORKFLOW_TYPE,
-    workflowId: name,
-    taskQueue: TASK_QUEUE,
+    workflowId: `${name}-${runName("run", settings)}`,
+    taskQueue: taskQueue(),
     args: [settings],
     staticSummary: describeRun("run", settings),
   };
@@ -87,6 +88,7 @@ export async function describeSchedule(client: Client, name: string) {
     lastWorkflowId: last?.action.workflow.workflowId,
     lastState: lastRun?.state,
     lastError: lastRun?.error,
+    taskQueue: action.taskQueue,
     options: action.args?.[0] as Partial<Repeat> | undefined,
   };
 }
@@ -99,7 +101,7 @@ export async function listSchedules(client: Client) {
     const schedule = await describeSchedule(client, scheduleId).catch((error: unknown) =>
       error instanceof ScheduleNotFoundError ? undefined : Promise.reject(error),
     );
-    if (schedule) schedules.push(schedule);
+    if (schedule?.taskQueue === taskQueue()) schedules.push(schedule);
   }
   return schedules.sort((a, b) => a.name.localeCompare(b.name));
 }

@@ -5,8 +5,10 @@ import type { RunSummary } from "../lake/domain/run/summary.ts";
 import { Fault, messageOf } from "../lake/fault.ts";
 import { some } from "../lake/wording.ts";
 import { MIN_TEMPORAL_SERVER } from "../worker/servers/binaries.ts";
+import { taskQueue } from "../worker/target.ts";
 import type { Target } from "../worker/target.ts";
-import { WORKFLOW_TYPES } from "../workflows/names.ts";
+import { commandOf, WORKFLOW_TYPES } from "../workflows/names.ts";
+import type { RunMemo } from "../workflows/names.ts";
 import { answerIn, GRPC } from "./connect.ts";
 import { faultOfRun } from "./follow.ts";
 import { needsPerson, pendingSteps } from "./pending.ts";
@@ -26,9 +28,11 @@ function uiLink({ connection, namespace }: Target, path: string): string {
   return `${(process.env.SPARKIFY_UI || guess).replace(/\/$/, "")}/namespaces/${encodeURIComponent(namespace)}/${path}`;
 }
 
-function overview({ workflowId, status, startTime, closeTime }: Omit<WorkflowExecutionInfo, "raw">) {
+function overview({ workflowId, type, memo, status, startTime, closeTime }: Omit<WorkflowExecutionInfo, "raw">) {
   return {
     workflowId,
+    command: commandOf(type),
+    lake: (memo as RunMemo | undefined)?.lake,
     state: status.name.toLowerCase(),
     startedAt: startTime.toISOString(),
     finishedAt: closeTime?.toISOString(),
@@ -70,11 +74,15 @@ async function atAGlance(
 export const runAtAGlance = async (client: Client, workflowId: string) =>
   atAGlance(client, await describe(client, workflowId));
 
+/** A query for the runs on our task queue. */
+export function ourRuns(): string {
+  const types = Object.values(WORKFLOW_TYPES).map((type) => `'${type}'`);
+  return `WorkflowType IN (${types.join(", ")}) AND TaskQueue = '${taskQueue()}'`;
+}
+
 /** The latest runs, and any older one that has not ended. */
 export async function recentRuns(client: Client) {
-  const ours = `WorkflowType IN (${Object.values(WORKFLOW_TYPES)
-    .map((type) => `'${type}'`)
-    .join(", ")})`;
+  const ours = ourRuns();
   const found = new Map<string, WorkflowExecutionInfo>();
   for (const query of [ours, `${ours} AND ExecutionStatus = 'Running'`]) {
     let listed = 0;

@@ -15,14 +15,21 @@ export type FaultKind =
   /** Transient: it is likely to go away by itself. The name is public. */
   | "passing";
 
+/** Figures that travel with a failure to the workflow, for the metrics. */
+export interface FaultDetails {
+  failedChecks?: number;
+}
+
 /** A failure whose message is meant for people: it says what happened, where, and what to do. */
 export class Fault extends Error {
   override readonly name = "Fault";
   readonly kind: FaultKind;
+  declare readonly details?: FaultDetails;
 
-  constructor(kind: FaultKind, message: string) {
+  constructor(kind: FaultKind, message: string, details?: FaultDetails) {
     super(message);
     this.kind = kind;
+    if (details) this.details = details;
   }
 }
 

@@ -1,6 +1,6 @@
 // Builds dist/. The command, the API and the threads that run steps share one set of modules, with source maps.
 import { execFileSync } from "node:child_process";
-import { mkdir, readdir, readFile, rm, writeFile } from "node:fs/promises";
+import { readdir, readFile, rm, writeFile } from "node:fs/promises";
 import { createRequire } from "node:module";
 import { dirname, join, resolve } from "node:path";
 import { bundleWorkflowCode, DefaultLogger } from "@temporalio/worker";
@@ -62,6 +62,17 @@ async function bundleWorkflows() {
   return { code, inputs };
 }
 
+/** For a team's own workflows. It shares no module with the program, whose modules all import from Node. */
+function bundleChildEntry() {
+  return build({
+    entryPoints: ["workflows/child.ts"],
+    outdir: "dist/workflows",
+    bundle: true,
+    format: "esm",
+    target: "es2022",
+  });
+}
+
 /** The licence texts of the packages that these files belong to. */
 async function licencesOf(paths) {
   const folders = new Set(paths.join("\n").match(/(node_modules\/(@[\w.-]+\/)?[\w.-]+\/)+/g));
@@ -94,9 +105,9 @@ await rm("dist", { recursive: true, force: true });
 for (const kernel of KERNELS) await compileKernel(kernel);
 const [workflows, programInputs] = await Promise.all([bundleWorkflows(), bundleProgram()]);
 await writeFile("dist/THIRD-PARTY.txt", await licencesOf([...programInputs, ...workflows.inputs]));
+await bundleChildEntry();
 await writeDefinitionSchema();
 writeTypeDeclarations();
 
 // This comes last, because scripts/ready.js takes the file as the sign of a finished build.
-await mkdir("dist/workflows");
 await writeFile("dist/workflows/bundle.js", workflows.code);

@@ -1,17 +1,18 @@
 import { ApplicationFailure, Context } from "@temporalio/activity";
 import type { Run } from "../activities/step.ts";
 import { clip, shellWord } from "../lake/wording.ts";
-import { NOTIFY, stageOf, WAITING_SIGNAL } from "../workflows/names.ts";
+import { HAS_SEARCH_ATTRIBUTES, NOTIFY, stageOf, WAITING_SIGNAL } from "../workflows/names.ts";
 import type { Notice, Waiting } from "../workflows/names.ts";
 import { TIMEOUTS } from "../workflows/timeouts.ts";
 import type { StepName } from "../workflows/timeouts.ts";
 import type { StepFailure } from "./job.ts";
 import type { Log } from "./log.ts";
-import { notify, wantsNotices } from "./notify.ts";
+import { notify } from "./notify.ts";
 import { fittedFailure, oversizeOf } from "./payload-limits.ts";
 import type { Pool } from "./pool.ts";
 import { isRidingOut, OUTAGE_MS, outageAfter, retryDecision, windowOf } from "./retry-policy.ts";
 import type { Outage, RetryDecision } from "./retry-policy.ts";
+import { hasSearchAttributes } from "./search-attributes.ts";
 
 const HEARTBEAT_MS = 500;
 const MAX_PROGRESS_CHARACTERS = 500;
@@ -22,7 +23,7 @@ const MAX_ATTEMPTS_PAST_WINDOW = 100;
 const told = new Set<string>();
 const MAX_TOLD = 1000;
 
-/** The workflow sends the notice, since it alone knows whether another worker's step has given the same news. */
+/** The workflow lists itself as waiting and sends the notice. It alone knows whether another worker has given the same news. */
 async function tellWorkflow(workflowId: string, waiting: Waiting): Promise<void> {
   const { client, info } = Context.current();
   // Each signal adds to the run's history, and hundreds of steps may try again every ten minutes.
@@ -70,6 +71,7 @@ function temporalFailure(failure: StepFailure, decision: RetryDecision, workflow
     message,
     type: needsPerson ? "blocked" : failure.kind,
     nonRetryable: isFinal,
+    details: failure.details && [failure.details],
     nextRetryDelay: "delay" in decision ? decision.delay : undefined,
   });
   error.stack = stack;
@@ -108,14 +110,17 @@ async function runStep(pool: Pool, log: Log, name: StepName, input: unknown): Pr
   const decision = decideRetry(name, outcome, attemptMs, window);
   log("warn", "step failed", { ...fields, retry: decision.retry, error: outcome.message, stack: outcome.stack });
   const failure = temporalFailure(outcome, decision, workflowId, step);
-  if (decision.retry === "when mended" && wantsNotices())
-    await tellWorkflow(workflowId, { step, message: failure.message });
+  if (decision.retry === "when mended") await tellWorkflow(workflowId, { step, message: failure.message });
   throw failure;
 }
 
 /** Each activity hands its work to a thread, sends heartbeats meanwhile, and decides whether a failure is retried. */
-export function activitiesOn(pool: Pool, log: Log) {
+export function activitiesOn(pool: Pool, log: Log, { isPrivate = false }) {
   const names = Object.keys(TIMEOUTS) as StepName[];
   const steps = names.map((name) => [name, (input: unknown) => runStep(pool, log, name, input)] as const);
-  return { ...Object.fromEntries(steps), [NOTIFY]: (notice: Notice) => notify(notice, log) };
+  return {
+    ...Object.fromEntries(steps),
+    [NOTIFY]: (notice: Notice) => notify(notice, log),
+    [HAS_SEARCH_ATTRIBUTES]: async () => !isPrivate && hasSearchAttributes(Context.current().client),
+  };
 }

@@ -3,7 +3,7 @@ import { upToDate } from "../activities/released-inputs.ts";
 import type { Attempt } from "../activities/step.ts";
 import { confineTo } from "../lake/core/store/confine.ts";
 import { Fault, messageOf, Unreachable } from "../lake/fault.ts";
-import type { FaultKind } from "../lake/fault.ts";
+import type { FaultDetails, FaultKind } from "../lake/fault.ts";
 import type { StepName } from "../workflows/timeouts.ts";
 import * as activities from "../activities/index.ts";
 
@@ -22,6 +22,7 @@ export interface Job {
 export interface StepFailure {
   kind: FaultKind;
   message: string;
+  details?: FaultDetails;
   /** Only for an error that no code of ours expected. */
   stack?: string;
   /** For a transient fault: a service is in trouble, or none answered at all. */
@@ -34,8 +35,8 @@ export type Outcome = { result: unknown } | StepFailure;
 function failureOf(error: unknown): StepFailure {
   if (!(error instanceof Fault))
     return { kind: "passing", message: messageOf(error), stack: error instanceof Error ? error.stack : undefined };
-  const { kind, message } = error;
-  if (kind !== "passing") return { kind, message };
+  const { kind, message, details } = error;
+  if (kind !== "passing") return { kind, message, details };
   return { kind, message, trouble: error instanceof Unreachable ? "unreachable" : "outage" };
 }
 

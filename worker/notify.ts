@@ -15,8 +15,6 @@ const TIMEOUT_MS = 10_000;
 const LONGEST_PAUSE_MS = 10_000;
 const MAX_CHARACTERS = 3000;
 
-export const wantsNotices = () => Boolean(process.env.SPARKIFY_NOTIFY_URL);
-
 /** Slack reads these three as markup, and a file's name must not be able to call a whole channel. */
 const asSlackText = (text: string) => text.replaceAll("&", "&amp;").replaceAll("<", "&lt;").replaceAll(">", "&gt;");
 
@@ -63,8 +61,8 @@ async function post(url: URL, body: string): Promise<Refusal | undefined> {
 
 /** Posts a notice to SPARKIFY_NOTIFY_URL. The URL is a secret, so it is in no result, error or log. */
 export async function notify(notice: Notice, log: Log): Promise<string> {
-  if (!wantsNotices()) return "not sent: the worker has no SPARKIFY_NOTIFY_URL";
-  const url = URL.parse(process.env.SPARKIFY_NOTIFY_URL!);
+  if (!process.env.SPARKIFY_NOTIFY_URL) return "not sent: the worker has no SPARKIFY_NOTIFY_URL";
+  const url = URL.parse(process.env.SPARKIFY_NOTIFY_URL);
   const body = JSON.stringify({ ...notice, text: asSlackText(printable(clip(notice.text, MAX_CHARACTERS))) });
   let reason = "SPARKIFY_NOTIFY_URL is no http or https URL";
   const began = Date.now();

@@ -3,6 +3,7 @@ import { isLoopback, proxyFor } from "../lake/core/network/proxy.ts";
 import { safeMessage, setting, withoutSecrets } from "../lake/core/network/secrets.ts";
 import { Fault, messageOf } from "../lake/fault.ts";
 import { clip } from "../lake/wording.ts";
+import { TASK_QUEUE } from "../workflows/names.ts";
 
 const DEFAULT_ADDRESS = "127.0.0.1:7233";
 
@@ -48,14 +49,24 @@ export function configuredTarget(): Target {
   }
 }
 
+/** The task queue that commands submit to and workers poll. Its name goes into queries, so it has no quotes. */
+export function taskQueue(): string {
+  const name = setting("SPARKIFY_TASK_QUEUE") ?? TASK_QUEUE;
+  if (/^\w[\w.:/@-]{0,199}$/.test(name)) return name;
+  throw new Fault(
+    "usage",
+    "--task-queue or SPARKIFY_TASK_QUEUE must be up to 200 letters, digits and the signs _ . : / @ -, and begin with a letter or digit.",
+  );
+}
+
 const hostOf = ({ connection }: Target) => connection.address.replace(/:\d+$/, "");
 export const proxyTo = ({ connection }: Target) => proxyFor(`https://${connection.address}`);
 
 /** Temporal Cloud bills each heartbeat and query, so a server on another machine gets few of them. */
-export function paceOf(target: Target): { heartbeatMs: number; lookMs: number; queryMs: number } {
+export function paceOf(target: Target): { heartbeatMs: number; lookMs: number; queryMs: number; metricsMs: number } {
   return isLoopback(hostOf(target))
-    ? { heartbeatMs: 1000, lookMs: 800, queryMs: 0 }
-    : { heartbeatMs: 8000, lookMs: 2000, queryMs: 10_000 };
+    ? { heartbeatMs: 1000, lookMs: 800, queryMs: 0, metricsMs: 2000 }
+    : { heartbeatMs: 8000, lookMs: 2000, queryMs: 10_000, metricsMs: 30_000 };
 }
 
 export function localTarget(address: string): Target {

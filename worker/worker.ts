@@ -3,11 +3,10 @@ import { fileURLToPath } from "node:url";
 import { DefaultLogger, makeTelemetryFilterString, NativeConnection, Runtime, Worker } from "@temporalio/worker";
 import { unescapedIfValid } from "../lake/core/network/secrets.ts";
 import { Fault, messageOf } from "../lake/fault.ts";
-import { TASK_QUEUE } from "../workflows/names.ts";
 import { activitiesOn } from "./activities.ts";
 import type { Log } from "./log.ts";
 import type { Pool } from "./pool.ts";
-import { credentialsFault, paceOf, proxyTo, unreachable } from "./target.ts";
+import { credentialsFault, paceOf, proxyTo, taskQueue, unreachable } from "./target.ts";
 import type { Target } from "./target.ts";
 
 interface WorkerOptions {
@@ -69,9 +68,9 @@ export async function startWorker(options: WorkerOptions) {
   const worker = await Worker.create({
     connection,
     namespace: target.namespace,
-    taskQueue: TASK_QUEUE,
+    taskQueue: taskQueue(),
     workflowBundle: { codePath: fileURLToPath(new URL("../workflows/bundle.js", import.meta.url)) },
-    activities: activitiesOn(pool, log),
+    activities: activitiesOn(pool, log, { isPrivate: options.isPrivate }),
     // One step more than there are threads, so that no thread waits for Temporal between two steps.
     maxConcurrentActivityTaskExecutions: pool.threads + 1,
     maxCachedWorkflows: 50,

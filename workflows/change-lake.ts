@@ -17,6 +17,8 @@ import { together } from "./together.ts";
 export async function changeLake(command: CommandName, options: unknown): Promise<RunSummary> {
   const change = new LakeChange(command, options);
   try {
+    await change.begin();
+
     // 1. Take the lease, and work out which extracts the lake is to hold. A run plans, extracts and gathers.
     const scope = await prepareExtracts(change);
 
@@ -33,7 +35,7 @@ export async function changeLake(command: CommandName, options: unknown): Promis
     if (run.dryRun) {
       const preview = await step("preview", "previewRun", commitInput(built, days, plan));
       await change.releaseLease();
-      return change.summary(preview, []);
+      return change.onDone(preview, []);
     }
 
     // 5. Write what is referred to before what refers to it, and take old rows away last.
@@ -52,7 +54,7 @@ export async function changeLake(command: CommandName, options: unknown): Promis
     const refresh = scope.run.refreshesGlue ? await refreshGlue(run) : { loads: [], warnings: [] };
     const loads = readsInput(command) ? await loadWarehouses(run) : [];
     if (readsInput(command)) assertFresh(run, outcome);
-    return change.summary(outcome, [...refresh.loads, ...loads], refresh.warnings);
+    return change.onDone(outcome, [...refresh.loads, ...loads], refresh.warnings);
   } catch (error) {
     throw await change.onFailed(error);
   }

@@ -1,4 +1,4 @@
-import type { ApplyInput } from "../lake/domain/definition/apply-options.ts";
+import type { ApplyInput } from "../lake/domain/definition/apply-input.ts";
 import type {
   ConvertOptions,
   EraseOptions,

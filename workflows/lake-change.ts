@@ -1,19 +1,33 @@
 import { CancellationScope, isCancellation, patched, workflowInfo } from "@temporalio/workflow";
 import type { RunRequest } from "../activities/begin.ts";
 import type { Run } from "../activities/step.ts";
+import { accountOf } from "../lake/domain/run/account.ts";
 import type { CommandName, LoadSummary, RunOutcome, RunSummary } from "../lake/domain/run/summary.ts";
 import { messageOf } from "../lake/fault.ts";
-import { unwrapFailure } from "./failure.ts";
+import type { FaultDetails } from "../lake/fault.ts";
+import { faultIn, unwrapFailure } from "./failure.ts";
+import { Listing } from "./listing.ts";
+import type { RunFigures } from "./names.ts";
 import { notifier, notifyOfWaitingSteps } from "./notices.ts";
 import type { Notify } from "./notices.ts";
-import { answerProgressQueries, progress } from "./progress.ts";
+import { answerProgressQueries, progress, showAccount } from "./progress.ts";
 import { step } from "./step.ts";
 
-/** The lake that a workflow's input names, for notices. A location with `@` may hold a secret, and is left out. */
+/** The lake that a workflow's input names. A location with `@` may hold a secret, and is left out. */
 function lakeIn(options: unknown): string | undefined {
   const given = (options ?? {}) as { output?: unknown; lake?: unknown; definition?: { lake?: unknown } | null };
   const lake = given.lake ?? given.output ?? given.definition?.lake;
-  return typeof lake === "string" && !lake.includes("@") ? lake : undefined;
+  return typeof lake === "string" && !lake.includes("@") ? lake.replace(/(?<=[^/])\/+$/, "") : undefined;
+}
+
+function figuresOf({ tables, checks = [], rejects, newestEvent }: RunOutcome): RunFigures {
+  const rows = Object.fromEntries(Object.entries(tables).map(([name, table]) => [name, table.rows]));
+  return { failedChecks: checks.filter((check) => check.rows > 0).length, rows, rejects, newestEvent };
+}
+
+function failedChecksIn(error: unknown): number {
+  const [details] = (faultIn(error)?.details ?? []) as (FaultDetails | undefined)[];
+  return details?.failedChecks ?? 0;
 }
 
 /** What a workflow keeps track of beside its steps: whether it holds the lease, and what to tell people. */
@@ -25,7 +39,9 @@ export class LakeChange {
   unrecordedWarnings: string[] = [];
 
   readonly #notify: Notify;
+  readonly #listing = new Listing();
   #leaseHolder: Run | undefined;
+  #committed: RunOutcome | undefined;
 
   constructor(command: CommandName, options: unknown) {
     const { runId, workflowId } = workflowInfo();
@@ -33,12 +49,18 @@ export class LakeChange {
     this.request = { options, id: runId, workflowId };
     this.#notify = notifier(lakeIn(options));
     answerProgressQueries();
-    notifyOfWaitingSteps(this.#notify);
+    notifyOfWaitingSteps(this.#notify, (waiting) => this.#listing.onStepWaiting(waiting));
+  }
+
+  /** Call this before the first step. */
+  begin(): Promise<void> {
+    return this.#listing.open(this.command, lakeIn(this.request.options));
   }
 
   /** Call this as soon as the first step has returned, so that a later failure releases the lease. */
   onLeaseAcquired(run: Run): void {
     this.#leaseHolder = run;
+    this.#listing.setLake(run.output);
   }
 
   /** A failure here is ignored, since a lease that is not released expires by itself. */
@@ -49,8 +71,10 @@ export class LakeChange {
       await CancellationScope.nonCancellable(() => step("release the lake", "abandonRun", { run })).catch(() => {});
   }
 
-  async onCommitted({ removesRows, headline, warnings }: RunOutcome): Promise<void> {
+  async onCommitted(outcome: RunOutcome): Promise<void> {
+    const { removesRows, headline, warnings } = outcome;
     this.#leaseHolder = undefined;
+    this.#committed = outcome;
     if (removesRows) await this.#notify("removed", ["removed rows.", headline ?? [], warnings].flat().join("\n"));
   }
 
@@ -59,14 +83,22 @@ export class LakeChange {
     await this.releaseLease();
     const failure = unwrapFailure(error);
     const isDryRun = (this.request.options as { dryRun?: unknown } | null)?.dryRun === true;
-    if (!isCancellation(error) && !isDryRun && patched("notify-failure"))
-      await this.#notify("failed", `failed.\n${messageOf(failure)}`);
+    const isNews = !isCancellation(error) && !isDryRun;
+    if (isNews && patched("notify-failure")) await this.#notify("failed", `failed.\n${messageOf(failure)}`);
+    const figures = this.#committed ? figuresOf(this.#committed) : { failedChecks: failedChecksIn(error) };
+    this.#listing.close("failed", isNews ? figures : undefined);
     return failure;
   }
 
-  summary(outcome: RunOutcome, loads: LoadSummary[], laterWarnings: string[] = []): RunSummary {
+  /** Returns the workflow's result. */
+  onDone(outcome: RunOutcome, loads: LoadSummary[], laterWarnings: string[] = []): RunSummary {
     const loadWarnings = loads.flatMap((load) => load.warnings ?? []);
     const warnings = [...this.unrecordedWarnings, ...outcome.warnings, ...laterWarnings, ...loadWarnings];
-    return { ...outcome, warnings, loads, stages: progress() };
+    const summary = { ...outcome, warnings, loads, stages: progress() };
+    const account = accountOf(summary);
+    showAccount(account);
+    this.#listing.close("done", outcome.dryRun ? undefined : figuresOf(outcome));
+    // The web UI opens on the start of the result.
+    return { account, ...summary };
   }
 }

@@ -1,5 +1,6 @@
 import type { CommandName } from "../lake/domain/run/summary.ts";
 
+/** The default task queue. */
 export const TASK_QUEUE = "sparkify";
 
 export const WORKFLOW_TYPES: Record<CommandName, string> = {
@@ -12,6 +13,9 @@ export const WORKFLOW_TYPES: Record<CommandName, string> = {
   convert: "convertLake",
 };
 export const WORKFLOW_TYPE = WORKFLOW_TYPES.run;
+
+export const commandOf = (workflowType: string) =>
+  (Object.keys(WORKFLOW_TYPES) as CommandName[]).find((command) => WORKFLOW_TYPES[command] === workflowType);
 
 /** What `doctor` runs. It changes no lake, so it is not among the runs. */
 export const DOCTOR_WORKFLOW = "checkRun";
@@ -36,4 +40,27 @@ export interface Notice {
   text: string;
   workflowId: string;
   lake: string | undefined;
+}
+
+/** The search attributes of a run. All are keywords. */
+export const SEARCH_ATTRIBUTES = { lake: "SparkifyLake", command: "SparkifyCommand", state: "SparkifyState" } as const;
+export type RunState = "running" | "waiting" | "done" | "failed";
+
+/** The activity that says whether the namespace has the search attributes. */
+export const HAS_SEARCH_ATTRIBUTES = "hasSearchAttributes";
+
+/** What a run keeps in its memo. A listing of workflows gives that, so the metrics need not read any history. */
+export interface RunMemo {
+  lake?: string;
+  /** Set when a run that is no dry run has ended, unless it was cancelled. */
+  figures?: RunFigures;
+}
+
+export interface RunFigures {
+  /** The checks that found rows, whether they fail the run or warn. */
+  failedChecks: number;
+  /** The rest is there if the run has committed. */
+  rows?: Record<string, number>;
+  rejects?: number;
+  newestEvent?: string;
 }

@@ -27,9 +27,10 @@ export function notifier(lake: string | undefined): Notify {
 }
 
 /** One cause often stops many steps at once, so the stages that are under way get one notice between them. */
-export function notifyOfWaitingSteps(notify: Notify): void {
+export function notifyOfWaitingSteps(notify: Notify, onWaiting: (step: string) => void): void {
   let notifiedStages: string[] = [];
   setHandler(defineSignal<[Waiting]>(WAITING_SIGNAL), ({ step, message }) => {
+    onWaiting(step);
     if (notifiedStages.includes(stageOf(step))) return;
     notifiedStages = progress().map((stage) => idOf(stage.name));
     void notify("waiting", `is waiting for a person at the step ${step}.\n${message}`);

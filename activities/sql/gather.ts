@@ -38,7 +38,7 @@ function failureOfChecks(run: Run, failed: Finished[]): Fault {
     `No table was changed. ${howToSee(run, failed)}`,
     `To go on, correct the source files and run again. If the rows are right, change the check or give it onFail: warn in ${DEFINITION_FILE}, and run: sparkify apply`,
   ];
-  return new Fault("fatal", lines.join("\n"));
+  return new Fault("fatal", lines.join("\n"), { failedChecks: failed.length });
 }
 
 /** Saves the first rows that the checks have found. Each check gets a like share, so that one cannot crowd out the others. */

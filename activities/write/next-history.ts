@@ -22,7 +22,7 @@ import type { Manifest } from "../../lake/domain/state/manifest.ts";
 import type { StateDefinition } from "../../lake/domain/state/stored-definition.ts";
 import { groupBy } from "../../lake/lists.ts";
 import type { Run } from "../step.ts";
-import { changeWarnings } from "./outcome.ts";
+import { canBeUndone, changeWarnings } from "./outcome.ts";
 import type { Commit } from "./outcome.ts";
 
 /** The lake as this run leaves it. */
@@ -106,6 +106,7 @@ export async function addToHistory(lake: Store, commit: Commit, previous: Manife
   if (run.mode === "overwrite") states = await withoutDamagedStates(lake, states, next.parts);
 
   const undoTo = states.find((state) => state.summary.id === last?.summary.id);
+  if (undoTo && isChange && canBeUndone(run)) outcome.undoTo = undoTo.summary.id;
   outcome.warnings = [...outcome.warnings, ...changeWarnings(commit, previous, outcome, undoTo)];
   const unchangedKey = isIdle && states.length === before.length ? previous!.lists.history : undefined;
   return { history: unchangedKey ?? (await saveHistory(lake, states)), outcome };

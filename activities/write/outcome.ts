@@ -46,6 +46,9 @@ export function matchingFlags({ match, matchedOnly, repairText }: Matching): str
   return `--match ${match}${matchedOnly ? " --matched-only" : ""}${repairText ? " --repair-text" : ""}`;
 }
 
+/** An erasure is for good, and a repair leaves nothing to go back to. */
+export const canBeUndone = ({ command }: Run) => command !== "erase" && command !== "repair";
+
 function howToUndo({ command, output, dryRun }: Run, undoTo: State | undefined): string {
   if (dryRun || command === "repair") return "";
   if (command === "erase" || !undoTo) return " This cannot be undone.";

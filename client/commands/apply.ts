@@ -1,5 +1,5 @@
 import type { Command } from "commander";
-import type { ApplyInput } from "../../lake/domain/definition/apply-options.ts";
+import type { ApplyInput } from "../../lake/domain/definition/apply-input.ts";
 import { DEFINITION_FILE } from "../../lake/domain/definition/definition.ts";
 import { asFlag } from "../../lake/domain/run/spelling.ts";
 import type { RunSummary } from "../../lake/domain/run/summary.ts";

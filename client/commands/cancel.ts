@@ -1,7 +1,7 @@
 import type { Command } from "commander";
 import { shellWord } from "../../lake/wording.ts";
 import { cancel } from "../api.ts";
-import { examples } from "../flags.ts";
+import { examples, taskQueueFlag } from "../flags.ts";
 import { say, sayJson } from "../print/terminal.ts";
 
 async function cancelCommand(workflowId: string, { json }: { json?: boolean }): Promise<void> {
@@ -21,6 +21,7 @@ export function addCancel(program: Command): void {
     .description("stop a run, and let go of its lake")
     .argument("<workflow-id>")
     .option("--json", "print JSON")
-    .addHelpText("after", examples("sparkify cancel sparkify-20260101-030000-1a2b"))
+    .addOption(taskQueueFlag())
+    .addHelpText("after", examples("sparkify cancel sparkify-run-lake-main-20260101-030000-1a2b"))
     .action(cancelCommand);
 }

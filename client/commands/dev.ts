@@ -1,15 +1,16 @@
+import { existsSync } from "node:fs";
 import { mkdir } from "node:fs/promises";
 import { join, resolve } from "node:path";
 import type { Command } from "commander";
-import type { MaintenanceName } from "../../lake/domain/run/maintenance-check.ts";
 import { Fault } from "../../lake/fault.ts";
 import { logToStderr } from "../../worker/log.ts";
+import { registerSearchAttributes } from "../../worker/search-attributes.ts";
 import { assertFree } from "../../worker/servers/ports.ts";
 import { startS3 } from "../../worker/servers/s3.ts";
 import { startTemporal } from "../../worker/servers/temporal.ts";
-import { localTarget } from "../../worker/target.ts";
-import { TASK_QUEUE, WORKFLOW_TYPE, WORKFLOW_TYPES } from "../../workflows/names.ts";
-import { examples, memoryFlag, wholeNumber } from "../flags.ts";
+import { localTarget, taskQueue } from "../../worker/target.ts";
+import { TASK_QUEUE, WORKFLOW_TYPE } from "../../workflows/names.ts";
+import { examples, memoryFlag, taskQueueFlag, wholeNumber } from "../flags.ts";
 import { say, tell } from "../print/terminal.ts";
 import { SAMPLE } from "../sample/recipe.ts";
 import { stopSignal, whenAborted } from "../signals.ts";
@@ -22,35 +23,13 @@ interface Flags {
   memoryLimit?: number;
 }
 
-const FIRST_RUN = { input: "s3://raw/sample", output: "s3://lake/sample" };
+const SAMPLE_INPUT = "s3://raw/sample";
 
-const MAINTENANCE: Record<MaintenanceName, { what: string; input?: object }> = {
-  rollback: { what: "undo the last change" },
-  repair: { what: "repair the lake" },
-  forget: {
-    what: "forget a source",
-    input: { sources: [`${FIRST_RUN.input}/log_data/2018/11/2018-11-30-events.json`] },
-  },
-  convert: { what: "convert the lake to Iceberg", input: { format: "iceberg" } },
-  erase: { what: "erase a user", input: { users: ["7"] } },
-};
-
-function welcome(ui: string, variables: Record<string, string>): string {
-  const form = (workflowId: string, workflowType: string, input: object) => [
-    `  ${ui}/namespaces/default/workflows/start-workflow?${new URLSearchParams({ workflowId, workflowType, taskQueue: TASK_QUEUE })}`,
-    `  ${JSON.stringify(input)}`,
-  ];
-  const maintenance = Object.entries(MAINTENANCE).flatMap(([name, { what, input }]) => [
-    `To ${what}:`,
-    ...form(`sample-${name}`, WORKFLOW_TYPES[name as MaintenanceName], { lake: FIRST_RUN.output, ...input }),
-  ]);
+function welcome(link: string, variables: Record<string, string>): string {
   return [
-    `Web UI: ${ui}`,
-    "",
-    "To start a run, open this form, paste the line below into Data, and press Start Workflow:",
-    ...form("sample", WORKFLOW_TYPE, FIRST_RUN),
-    "",
-    ...maintenance,
+    `The web UI lists the runs: ${link}`,
+    `To start one there, press Start Workflow. Give it any id, the task queue ${taskQueue()}, the type ${WORKFLOW_TYPE}, and as Data:`,
+    `  ${JSON.stringify({ input: SAMPLE_INPUT, output: "s3://lake/sample" })}`,
     "",
     "To point other commands here:",
     ...Object.entries(variables).map(([name, value]) => `  export ${name}=${value}`),
@@ -66,8 +45,10 @@ async function devCommand(flags: Flags): Promise<void> {
   const signal = stopSignal({ timeoutMs: 10_000 });
   const folder = resolve(flags.dir);
   await mkdir(folder, { recursive: true });
+  const database = join(folder, "temporal.db");
+  const isNew = !existsSync(database);
   const [temporal, s3] = await Promise.all([
-    startTemporal({ port: flags.port, uiPort: flags.uiPort, database: join(folder, "temporal.db"), onFetch: tell }),
+    startTemporal({ port: flags.port, uiPort: flags.uiPort, database, onFetch: tell }),
     startS3({ folder: join(folder, "s3"), buckets: ["raw", "lake"], port: flags.s3Port, onFetch: tell }),
   ]);
   // Each of these would beat the local server's settings, and send the sample to a real account.
@@ -76,10 +57,21 @@ async function devCommand(flags: Flags): Promise<void> {
   Object.assign(process.env, s3.env);
 
   const pool = (await import("../../worker/pool.ts")).startPool(flags, { ownsServer: false });
-  await (await import("../sample/generate.ts")).generate(FIRST_RUN.input, SAMPLE);
+  await (await import("../sample/generate.ts")).generate(SAMPLE_INPUT, SAMPLE);
   const { startWorker } = await import("../../worker/worker.ts");
-  const worker = await startWorker({ target: localTarget(temporal.address), pool, log: logToStderr, drainMs: 0 });
-  say(welcome(`${temporal.ui}`, { TEMPORAL_ADDRESS: temporal.address, SPARKIFY_UI: `${temporal.ui}`, ...s3.env }));
+  const target = localTarget(temporal.address);
+  const worker = await startWorker({ target, pool, log: logToStderr, drainMs: 0 });
+  const client = (await import("../connect.ts")).clientOn(worker.connection, target);
+  await registerSearchAttributes(client, worker.connection);
+  if (isNew) await (await import("../sample/demo.ts")).startDemo(client, SAMPLE_INPUT);
+
+  const variables = {
+    TEMPORAL_ADDRESS: temporal.address,
+    SPARKIFY_UI: `${temporal.ui}`,
+    ...(taskQueue() !== TASK_QUEUE && { SPARKIFY_TASK_QUEUE: taskQueue() }),
+    ...s3.env,
+  };
+  say(welcome(`${temporal.ui}/namespaces/${target.namespace}/workflows`, variables));
 
   const stopped = (name: string) => (words: string) => Promise.reject(new Fault("fatal", `${name} stopped.\n${words}`));
   await Promise.race([
@@ -96,12 +88,13 @@ export function addDev(program: Command): void {
   const port = wholeNumber(1, 65_535);
   program
     .command("dev")
-    .description("start Temporal with its web UI, a local S3 with sample data, and a worker")
+    .description("start Temporal with its web UI, a local S3 with sample data, a worker and a first run")
     .option("--dir <folder>", "where history and buckets are kept", ".sparkify/dev")
     .option("--port <port>", "Temporal's port", port, 7233)
     .option("--ui-port <port>", "the web UI's port", port, 8233)
     .option("--s3-port <port>", "S3's port", port, 8333)
     .addOption(memoryFlag())
+    .addOption(taskQueueFlag())
     .addHelpText("after", examples("sparkify dev", "sparkify dev --port 7300 --ui-port 8300 --s3-port 9300"))
     .action(devCommand);
 }

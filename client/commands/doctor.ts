@@ -1,6 +1,6 @@
 import type { Command } from "commander";
 import { count } from "../../lake/wording.ts";
-import { addRunFlags, examples, settingsFrom } from "../flags.ts";
+import { addRunFlags, examples, settingsFrom, taskQueueFlag } from "../flags.ts";
 import type { RunFlags } from "../flags.ts";
 import { say, sayJson, tell } from "../print/terminal.ts";
 
@@ -25,6 +25,7 @@ export function addDoctor(program: Command): void {
   )
     .option("--with-worker", "with a configured server, try them here and not on one of its workers")
     .option("--json", "print the findings as one JSON object")
+    .addOption(taskQueueFlag())
     .addHelpText(
       "after",
       examples(

@@ -1,6 +1,6 @@
 import type { Command } from "commander";
 import { shellWord, some } from "../../lake/wording.ts";
-import { examples } from "../flags.ts";
+import { examples, taskQueueFlag } from "../flags.ts";
 import { say } from "../print/terminal.ts";
 
 async function retryCommand(workflowId: string, step: string | undefined): Promise<void> {
@@ -15,6 +15,7 @@ export function addRetry(program: Command): void {
     .description("run a waiting step again now, and nothing else")
     .argument("<workflow-id>")
     .argument("[step]", "as sparkify status names it (default: every waiting step)")
-    .addHelpText("after", examples("sparkify retry sparkify-20260101-030000-1a2b write-songs-2"))
+    .addOption(taskQueueFlag())
+    .addHelpText("after", examples("sparkify retry sparkify-run-lake-main-20260101-030000-1a2b write-songs-2"))
     .action(retryCommand);
 }

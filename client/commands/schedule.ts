@@ -3,7 +3,7 @@ import { InvalidArgumentError, Option } from "commander";
 import type { Command } from "commander";
 import { parseDuration } from "../../lake/domain/run/duration.ts";
 import { Fault } from "../../lake/fault.ts";
-import { addRunFlags, examples, KEYS_STAY_HERE, settingsFrom, timeZoneFlag } from "../flags.ts";
+import { addRunFlags, examples, KEYS_STAY_HERE, settingsFrom, taskQueueFlag, timeZoneFlag } from "../flags.ts";
 import type { RunFlags } from "../flags.ts";
 import { moment, say, sayJson, tell } from "../print/terminal.ts";
 import type { Timing } from "../schedules.ts";
@@ -75,18 +75,21 @@ export function addSchedule(program: Command): void {
     .argument("<name>")
     .option("--cron <expression>", 'when to run, such as "0 3 * * *"')
     .addOption(new Option("--every <duration>", "or how often, such as 6h").argParser(interval).conflicts("cron"))
-    .addOption(timeZoneFlag("the zone of --cron"));
+    .addOption(timeZoneFlag("the zone of --cron"))
+    .addOption(taskQueueFlag());
   addRunFlags(creating, "24h").addHelpText("after", usage).action(create);
   schedule
     .command("list")
     .description("show each schedule's next and last run")
     .option("--json", "print JSON")
+    .addOption(taskQueueFlag())
     .action(list);
   for (const [verb, { help, done, act }] of Object.entries(ACTIONS)) {
     schedule
       .command(verb)
       .description(help)
       .argument("<name>")
+      .addOption(taskQueueFlag())
       .action(async (name: string) => {
         const { withClient, withSchedule } = await load();
         await withClient((client) => withSchedule(client, name, act));

@@ -1,7 +1,7 @@
 import type { Command } from "commander";
 import { groupBy } from "../../lake/lists.ts";
 import { clip, some } from "../../lake/wording.ts";
-import { examples } from "../flags.ts";
+import { examples, taskQueueFlag } from "../flags.ts";
 import { moment, say, sayJson } from "../print/terminal.ts";
 import type { recentRuns, runStatus } from "../status.ts";
 
@@ -12,11 +12,12 @@ async function printRuns(runs: Awaited<ReturnType<typeof recentRuns>>): Promise<
   const rows = runs.map((run) => [
     run.workflowId,
     run.state,
+    run.lake ?? "",
     moment(run.startedAt),
     took(run),
     clip(run.error?.split("\n")[0] ?? "", 100),
   ]);
-  say(runs.length ? table(["run", "state", "started", "time", "cause"], rows, [3]) : "No runs yet.");
+  say(runs.length ? table(["run", "state", "lake", "started", "time", "cause"], rows, [4]) : "No runs yet.");
 }
 
 async function printRun(run: Awaited<ReturnType<typeof runStatus>>): Promise<void> {
@@ -25,6 +26,8 @@ async function printRun(run: Awaited<ReturnType<typeof runStatus>>): Promise<voi
     import("../print/summary.ts"),
   ]);
   say(`${run.workflowId}: ${run.state}, started ${moment(run.startedAt)}\n${run.link}\n`);
+  const account = run.summary?.account ?? [run.summary?.headline ?? []].flat();
+  if (account.length > 0) say(`${account.join("\n")}\n`);
   say(
     table(
       ["step", "state", "attempts"],
@@ -37,7 +40,6 @@ async function printRun(run: Awaited<ReturnType<typeof runStatus>>): Promise<voi
     say(`\nLast error of ${some(steps.map((step) => step.id))}:\n${error}`);
   }
   if (run.error) say(`\n${run.error}`);
-  if (run.summary?.headline) say(`\n${run.summary.headline}`);
   if (run.summary?.tables) say(`\n${describeSummary(run.summary)}`);
 }
 
@@ -56,6 +58,7 @@ export function addStatus(program: Command): void {
     .description("list recent runs, or show each step of one")
     .argument("[workflow-id]")
     .option("--json", "print JSON")
-    .addHelpText("after", examples("sparkify status", "sparkify status sparkify-20260101-030000-1a2b"))
+    .addOption(taskQueueFlag())
+    .addHelpText("after", examples("sparkify status", "sparkify status sparkify-run-lake-main-20260101-030000-1a2b"))
     .action(statusCommand);
 }

@@ -1,9 +1,9 @@
 import { InvalidArgumentError } from "commander";
 import type { Command } from "commander";
 import { logToStderr as log } from "../../worker/log.ts";
-import { configuredTarget } from "../../worker/target.ts";
-import { TASK_QUEUE } from "../../workflows/names.ts";
-import { configFlag, examples, memoryFlag, repeatable } from "../flags.ts";
+import { howToAddSearchAttributes, registerSearchAttributes } from "../../worker/search-attributes.ts";
+import { configuredTarget, taskQueue } from "../../worker/target.ts";
+import { configFlag, examples, memoryFlag, repeatable, taskQueueFlag } from "../flags.ts";
 import { stopSignal, whenAborted } from "../signals.ts";
 
 interface Flags {
@@ -31,10 +31,13 @@ async function workerCommand(flags: Flags): Promise<void> {
   const { startWorker } = await import("../../worker/worker.ts");
   const worker = await startWorker({ target, pool, log, metrics: flags.metrics, drainMs: DRAIN_MS });
   const { namespace, connection } = target;
+  const client = (await import("../connect.ts")).clientOn(worker.connection, target);
+  if (!(await registerSearchAttributes(client, worker.connection))) log("warn", howToAddSearchAttributes(namespace));
+  if (flags.metrics) void (await import("../metrics.ts")).serveLakeMetrics(client, target, log, signal);
   log("info", "polling", {
     address: connection.address,
     namespace,
-    taskQueue: TASK_QUEUE,
+    taskQueue: taskQueue(),
     threads: pool.threads,
     allow: flags.allow,
   });
@@ -47,9 +50,10 @@ export function addWorker(program: Command): void {
     .command("worker")
     .description("run the steps of the configured Temporal server's runs")
     .option("--allow <location>", "read and write only here; repeat for several", repeatable)
-    .option("--metrics <[ip:]port>", "serve Prometheus metrics at /metrics", metricsAddress)
+    .option("--metrics <[ip:]port>", "serve Prometheus metrics of the lakes and the worker at /metrics", metricsAddress)
     .addOption(memoryFlag())
     .addOption(configFlag())
+    .addOption(taskQueueFlag())
     .addHelpText(
       "after",
       examples("TEMPORAL_ADDRESS=temporal:7233 sparkify worker --allow s3://raw --allow s3://lake --metrics 9464"),

@@ -4,10 +4,10 @@ import { isIntendedRemoval } from "../../lake/domain/run/summary.ts";
 import type { CommandName, RunSummary } from "../../lake/domain/run/summary.ts";
 import { configuredTarget } from "../../worker/target.ts";
 import { detach, execute } from "../execute.ts";
-import { memoryFlag } from "../flags.ts";
-import type { WorkflowInput } from "../follow.ts";
+import { memoryFlag, taskQueueFlag } from "../flags.ts";
 import { progressPrinter } from "../print/progress.ts";
 import { say, sayJson, tell } from "../print/terminal.ts";
+import type { WorkflowInput } from "../run-names.ts";
 import { stopSignal } from "../signals.ts";
 
 // What the commands that run a workflow have in common.
@@ -24,6 +24,7 @@ export function addWorkflowFlags(command: Command): Command {
     .option("--json", "print the summary as one JSON object")
     .addOption(new Option("--detach", "submit the run to the configured server and return").conflicts("withWorker"))
     .option("--with-worker", "with a configured server, also run a worker in this process")
+    .addOption(taskQueueFlag())
     .addOption(memoryFlag());
 }
 

@@ -1,3 +1,4 @@
+import { describeChecks } from "../../lake/domain/run/account.ts";
 import { DEFAULTS } from "../../lake/domain/run/options.ts";
 import { asFlag } from "../../lake/domain/run/spelling.ts";
 import { readsInput } from "../../lake/domain/run/summary.ts";
@@ -49,13 +50,6 @@ function describeExpired({ tables, dryRun }: RunSummary): string[] {
         `Of the rows that ${dryRun ? "would go" : "went"}, these have come of age under the retention: ${counts.join(", ")}.`,
       ]
     : [];
-}
-
-function describeChecks({ checks }: RunSummary): string[] {
-  if (!checks) return [];
-  const withRows = checks.filter(({ rows }) => rows > 0).map(({ name, rows }) => `${name} found ${count(rows, "row")}`);
-  const passed = `${digits(checks.length - withRows.length)} of ${count(checks.length, "check")} passed`;
-  return [`${[passed, ...withRows].join(", ")}.`];
 }
 
 export function describeSummary(summary: RunSummary): string {

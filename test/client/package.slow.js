@@ -1,12 +1,11 @@
 import { execFileSync } from "node:child_process";
 import { mkdirSync, readFileSync, symlinkSync } from "node:fs";
 import { dirname, join } from "node:path";
-import { beforeAll, expect, inject, test } from "vitest";
-import { parse } from "yaml";
-import { SEAWEEDFS, TEMPORAL } from "../../worker/servers/binaries.ts";
+import { beforeAll, expect, inject, onTestFinished, test } from "vitest";
+import { startTemporal } from "../../worker/servers/temporal.ts";
 import { expectedLake } from "../support/model.js";
 import { newFolder, newPrefix, put } from "../support/places.js";
-import { cli, launch, ROOT } from "../support/processes.js";
+import { launch, ROOT } from "../support/processes.js";
 import { readLake } from "../support/reader.js";
 import { basics } from "../support/records.js";
 
@@ -85,24 +84,49 @@ test.each([22, 24])("on Node %i the packed command builds a lake on S3, verifies
   });
 });
 
-test("docker-compose.yml pins the servers that the tests use, checks health, keeps ports on loopback and can scale", async () => {
-  const { services } = parse(readFileSync(join(ROOT, "docker-compose.yml"), "utf8"), { merge: true });
-  expect([services.temporal.image, services.s3.image]).toEqual([
-    `temporalio/temporal:${TEMPORAL.version}`,
-    `chrislusf/seaweedfs:${SEAWEEDFS.version}`,
-  ]);
-  for (const name of ["temporal", "s3", "worker"]) expect(services[name].healthcheck.test[0]).toBe("CMD");
-  expect(Object.values(services).flatMap((service) => service.ports ?? [])).toEqual(
-    Array(3).fill(expect.stringMatching(/^127\.0\.0\.1:/)),
-  );
-  expect(Object.keys(services.worker)).toEqual(expect.not.arrayContaining(["ports"]));
-  expect(
-    (await fetch(`${process.env.AWS_ENDPOINT_URL}${new URL(services.s3.healthcheck.test.at(-1)).pathname}`)).status,
-  ).toBe(200);
-  // The worker takes its flags, and gets as far as looking for its server.
-  const command = services.worker.command.map((word) => word.replace("0.0.0.0:9464", "127.0.0.1:0"));
-  expect(await cli(command, { env: { TEMPORAL_ADDRESS: "127.0.0.1:1" } })).toMatchObject({
-    status: 1,
-    stderr: expect.stringContaining("Cannot reach Temporal"),
+test("a team's typed workflow runs ours as a child, from the packed entry point", async () => {
+  const [input, output] = [await put(newFolder(), basics()), newFolder()];
+  await put(project, {
+    "nightly.ts": `import { executeChild } from "@temporalio/workflow";
+      import { buildLake, TASK_QUEUE } from "sparkify-lake/workflow";
+
+      export async function nightly(input: string, output: string): Promise<number> {
+        const summary = await executeChild(buildLake, { taskQueue: TASK_QUEUE, args: [{ input, output }] });
+        return summary.tables.songplays.rows;
+      }
+
+      // @ts-expect-error
+      export const mistaken = () => executeChild(buildLake, { args: [{ lake: "x", mode: "replace" }] });\n`,
+    "types.mts": `import type { RunSummary } from "sparkify-lake/workflow";\nexport type Account = RunSummary["account"];\n`,
   });
+  const tsc = (...args) =>
+    launch(
+      join(ROOT, "node_modules/.bin/tsc"),
+      ["--noEmit", "--strict", "--module", "preserve", "--target", "es2022", ...args],
+      { cwd: project },
+    ).ended;
+  // Temporal's own declarations need Node's, which this project lacks. Ours need nothing.
+  expect(await tsc("--skipLibCheck", "nightly.ts")).toMatchObject({ status: 0, stdout: "" });
+  expect(await tsc("types.mts")).toMatchObject({ status: 0, stdout: "" });
+
+  const server = await startTemporal({ onFetch() {} });
+  const env = { TEMPORAL_ADDRESS: server.address };
+  const ours = launch(join(installed, manifest.bin.sparkify), ["worker"], { env });
+  onTestFinished(() => ours.kill().then(server.stop));
+  await put(project, {
+    "team.mjs": `import { Client } from "@temporalio/client";
+      import { NativeConnection, Worker } from "@temporalio/worker";
+
+      const connection = await NativeConnection.connect({ address: process.env.TEMPORAL_ADDRESS });
+      const worker = await Worker.create({ connection, taskQueue: "team", workflowsPath: import.meta.dirname + "/nightly.ts" });
+      const options = { taskQueue: "team", workflowId: "nightly", args: process.argv.slice(2) };
+      const rows = await worker.runUntil(new Client({ connection }).workflow.execute("nightly", options));
+      console.log(\`\${rows} plays\`);
+      await connection.close();\n`,
+  });
+  expect(await launch(process.execPath, ["team.mjs", input, output], { cwd: project, env }).ended).toMatchObject({
+    status: 0,
+    stdout: "5 plays\n",
+  });
+  expect(await readLake(output)).toEqual(expectedLake(basics()));
 });

@@ -4,7 +4,7 @@ import { inject } from "vitest";
 // Nothing of the developer's own accounts reaches a test, and nothing that a test starts looks beyond loopback.
 for (const name of Object.keys(process.env)) {
   if (
-    /^(AWS|TEMPORAL|SNOWFLAKE|REDSHIFT|GLUE|ATHENA)_|^SPARKIFY_(UI|DEBUG|NOTIFY_URL|MASK_KEY|S3_.*)$|^(https?|all|no|grpc)_proxy$/i.test(
+    /^(AWS|TEMPORAL|SNOWFLAKE|REDSHIFT|GLUE|ATHENA)_|^SPARKIFY_(UI|DEBUG|TASK_QUEUE|NOTIFY_URL|MASK_KEY|S3_.*)$|^(https?|all|no|grpc)_proxy$/i.test(
       name,
     )
   )

@@ -41,6 +41,8 @@ export interface RunOutcome {
   id: string;
   /** For a run that changed nothing, the id of the run that left the lake so. */
   sameAs?: string;
+  /** The id of the state before this run, if the run has changed the lake and `rollback` could go there when it ended. */
+  undoTo?: string;
   workflowId: string;
   command: CommandName;
   /** What a maintenance command did, in one sentence. */
@@ -108,6 +110,8 @@ export interface StageProgress {
 
 /** The result of every workflow that changes a lake. */
 export interface RunSummary extends RunOutcome {
+  /** What the run did and how to undo it, in sentences. A run of an earlier release has none. */
+  account: string[];
   loads: LoadSummary[];
   stages: StageProgress[];
 }
