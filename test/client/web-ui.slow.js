@@ -1,117 +1,169 @@
-import { DeleteBucketPolicyCommand, PutBucketPolicyCommand, S3Client } from "@aws-sdk/client-s3";
-import { afterAll, beforeAll, expect, test } from "vitest";
-import { freePorts } from "../../worker/servers/ports.ts";
+import { mkdirSync, readFileSync, symlinkSync } from "node:fs";
+import { join } from "node:path";
+import { afterAll, beforeAll, expect, inject, test } from "vitest";
 import { CHROMIUM, withPage } from "../support/browser.js";
+import { startDev } from "../support/dev.js";
 import { newFolder } from "../support/places.js";
-import { cli, cliJson, startCli, until } from "../support/processes.js";
+import { CLI, cli, cliJson, launch, ROOT } from "../support/processes.js";
 
-const folder = newFolder();
-const ports = (await freePorts(3)).map(String);
-const args = ["dev", "--dir", folder, "--port", ports[0], "--ui-port", ports[1], "--s3-port", ports[2]];
-let dev, env;
+// Follows docs/tutorial.md with its own commands. With SCREENSHOTS=docs/images, it takes the manual's pictures.
+
+const tutorial = readFileSync(join(ROOT, "docs/tutorial.md"), "utf8");
+const blocks = (language) =>
+  [...tutorial.matchAll(/```(\w+)\n([^]*?)```/g)].flatMap(([, own, text]) => (own === language ? text : []));
+const [, layTrap, liftTrap, addTable, schedule] = blocks("sh");
+const [policyFunction] = /^policy\(\) \{[^]*?\n\}\n/.exec(layTrap);
+
+const clone = newFolder();
+let dev;
 
 beforeAll(async () => {
-  dev = startCli(args);
-  await until(() => dev.stdout.includes("Ready.") || dev.child.exitCode !== null);
-  env = Object.fromEntries([...dev.stdout.matchAll(/export (\w+)=(.*)/g)].map(([, name, value]) => [name, value]));
+  mkdirSync(join(clone, "node_modules/.bin"), { recursive: true });
+  symlinkSync(CLI, join(clone, "node_modules/.bin/sparkify"));
+  dev = await startDev();
 });
 afterAll(() => dev.kill());
 
-async function submitForm(page, form, json) {
-  await page.goto(form);
-  await page.locator(".cm-content").first().fill(json);
+async function shell(script) {
+  const env = {
+    ...dev.env,
+    SPARKIFY_CACHE: newFolder(),
+    npm_config_offline: "true",
+    npm_config_update_notifier: "false",
+  };
+  const { status, stdout, stderr } = await launch("bash", ["-ec", script], { cwd: clone, env }).ended;
+  expect(status, stderr).toBe(0);
+  return stdout;
+}
+
+async function picture(page, name) {
+  if (!process.env.SCREENSHOTS) return;
+  await page.waitForTimeout(1500);
+  await page.screenshot({ path: `${process.env.SCREENSHOTS}/${name}.png` });
+}
+
+const linkTo = (page, name) => page.getByRole("link", { name }).first();
+const see = (page, text) => page.getByText(text).first().waitFor();
+
+async function startWorkflow(page, { id, type, data }) {
+  await page.goto(/http\S+/.exec(dev.stdout)[0]);
+  await page.getByText("Start Workflow").first().click();
+  await page.locator("#workflowId").fill(id);
+  await page.locator("#taskQueue").fill("sparkify");
+  await page.locator("#workflowType").fill(type);
+  await page.locator(".cm-content").first().fill(data);
   // The editor reformats when it loses focus, which moves the button.
   await page.locator(".cm-content").first().blur();
   await page.getByRole("button", { name: "Start Workflow" }).click();
 }
 
-async function openTimeline(page, workflowId, state) {
-  const { link } = await until(async () => {
-    const status = await cliJson(["status", workflowId, "--json"], { env }).catch(() => ({}));
-    return status.state === state && status;
+test("dev prints one link, and starts with a run and a schedule", async () => {
+  expect(dev.stdout.replace(/export .*/g, "").match(/http\S+/g)).toHaveLength(1);
+  const { summary } = await dev.runIn("completed", /^sparkify-run-lake-demo-\d{8}-/);
+  expect(summary.plays).toBeGreaterThan(10_000);
+  expect(await cliJson(["schedule", "list", "--json"], { env: dev.env })).toMatchObject([
+    { name: "demo", everySeconds: 3600 },
+  ]);
+});
+
+test.skipIf(!CHROMIUM)("the tutorial works as it is written", { timeout: 480_000 }, async () => {
+  const list = /http\S+/.exec(dev.stdout)[0];
+  await shell(layTrap);
+  await withPage(async (page) => {
+    await startWorkflow(page, { id: "sample", type: "buildLake", data: blocks("json")[0] });
+    const { link } = await dev.runIn("waiting", /^sample$/);
+
+    await page.goto(list);
+    await linkTo(page, /^sparkify-run-lake-demo/).waitFor();
+    await page.getByTestId("toggle-manual-query").click();
+    await page.locator("#query").fill(blocks("sql")[0].trim());
+    await page.locator("#query").press("Enter");
+    await linkTo(page, /^sparkify-run-lake-demo/).waitFor({ state: "detached" });
+    await linkTo(page, /^sample$/).click();
+    await see(page, /extract logs 1\/1, \d+ MB/);
+    await picture(page, "timeline");
+    await page.getByText("Pending Activities").first().click();
+    await see(page, "Writing needs s3:PutObject");
+    await picture(page, "pending-step");
+
+    await shell(policyFunction + liftTrap);
+    await page.getByRole("button", { name: "Reset", exact: true }).last().click();
+    await page
+      .getByRole("dialog")
+      .getByRole("button", { name: /Reset|Confirm/ })
+      .click();
+    await dev.runIn("completed", /^sample$/);
+    await page.goto(link);
+    await see(page, /songplays gained [\d,]+ rows and lost 0/);
+    await picture(page, "account");
+
+    expect(await shell(addTable)).toMatch(/free +[\d,]+\npaid +[\d,]+/);
+    await page.goto((await dev.runIn("completed", /^sparkify-apply-lake-sample-/)).link);
+    await see(page, /build table level_days/);
+
+    await shell(schedule);
+    const scheduled = await dev.runIn("completed", /^nightly-run-lake-sample-/);
+    expect(scheduled.summary.tables.level_days.rows).toBeGreaterThan(30);
+    await page.goto(list.replace(/workflows$/, "schedules"));
+    await see(page, "nightly");
+    await page.goto(list);
+
+    await linkTo(page, /^nightly-run-lake-sample-/).waitFor();
+    await picture(page, "runs");
   });
-  await page.goto(link);
-}
 
-test.skipIf(!CHROMIUM)(
-  "a run started in the web UI meets a denied write, and Reset finishes it without repeating a step",
-  async () => {
-    const s3 = new S3Client({ endpoint: env.AWS_ENDPOINT_URL, forcePathStyle: true });
-    const Statement = [
-      { Effect: "Deny", Principal: "*", Action: "s3:PutObject", Resource: "arn:aws:s3:::lake/sample/songplays/*" },
-    ];
-    await s3.send(
-      new PutBucketPolicyCommand({ Bucket: "lake", Policy: JSON.stringify({ Version: "2012-10-17", Statement }) }),
-    );
-    const [, form, json] = /^ {2}(http\S+)\n {2}(\{.*\})$/m.exec(dev.stdout);
+  const log = dev.stderr.match(/^\{.*/gm).map((line) => JSON.parse(line));
+  const steps = log.filter(({ workflowId, step }) => step && workflowId === "sample").map(({ step }) => step);
+  expect(steps.filter((step, i) => steps.indexOf(step) < i)).toEqual(["write-songplays-1"]);
+  const { env } = dev;
+  const made = await cliJson(["generate", "--output", "s3://raw/sample", "--json"], { env });
+  const counts = "SELECT count(*) AS plays, count(song_id) AS matchingPlays FROM songplays";
+  const query = ["query", "--lake", "s3://lake/sample", "--format", "json", counts];
+  expect(made).toMatchObject((await cliJson(query, { env: { ...env, SPARKIFY_CACHE: newFolder() } }))[0]);
+  expect(await cli(["verify", "--lake", "s3://lake/sample"], { env })).toMatchObject({ status: 0 });
+});
 
-    await withPage(async (page) => {
-      await submitForm(page, form, json);
-      await openTimeline(page, "sample", "waiting");
-      await page
-        .getByText(/extract logs 1\/1, \d+ MB/)
-        .first()
-        .waitFor();
-      if (process.env.SCREENSHOTS)
-        await page.screenshot({ path: `${process.env.SCREENSHOTS}/timeline.png`, fullPage: true });
-      await page.getByText("Pending Activities").first().click();
-      await page.getByText("Writing needs s3:PutObject").first().waitFor();
-      if (process.env.SCREENSHOTS) await page.screenshot({ path: `${process.env.SCREENSHOTS}/pending-step.png` });
-
-      await s3.send(new DeleteBucketPolicyCommand({ Bucket: "lake" }));
-      await page.getByRole("button", { name: "Reset", exact: true }).last().click();
-      await page
-        .getByRole("dialog")
-        .getByRole("button", { name: /Reset|Confirm/ })
-        .click();
-      await until(() => dev.stderr.includes('"step":"commit"'));
-    });
-
-    const log = dev.stderr
-      .trim()
-      .split("\n")
-      .map((line) => JSON.parse(line))
-      .filter((entry) => entry.step);
-    const repeated = log.map((entry) => entry.step).filter((step, i, all) => all.indexOf(step) < i);
-    expect(repeated).toEqual(["write-songplays-1"]);
-    const made = await cliJson(["generate", "--output", "s3://raw/sample", "--json"], { env });
-    const counts = "SELECT count(*) AS plays, count(song_id) AS matchingPlays FROM songplays";
-    expect(made).toMatchObject(
-      (
-        await cliJson(["query", "--lake", "s3://lake/sample", "--format", "json", counts], {
-          env: { ...env, SPARKIFY_CACHE: newFolder() },
-        })
-      )[0],
-    );
-    expect(await cli(["verify", "--lake", "s3://lake/sample"], { env })).toMatchObject({ status: 0 });
-  },
-);
-
-test.skipIf(!CHROMIUM)("the form that dev links to erases a user, in labelled steps", async () => {
-  const [, form, json] = /^To erase a user:\n {2}(http\S+)\n {2}(\{.*\})$/m.exec(dev.stdout);
-  const users = async () =>
-    cliJson(["query", "--lake", "s3://lake/sample", "--format", "json", "FROM users WHERE user_id = '7'"], {
-      env: { ...env, SPARKIFY_CACHE: newFolder() },
+test.skipIf(!CHROMIUM)("the start form erases a user, in labelled steps", async () => {
+  const lake = "s3://lake/demo";
+  const users = () =>
+    cliJson(["query", "--lake", lake, "--format", "json", "FROM users WHERE user_id = '7'"], {
+      env: { ...dev.env, SPARKIFY_CACHE: newFolder() },
     });
   expect(await users()).toHaveLength(1);
   await withPage(async (page) => {
-    await submitForm(page, form, json);
-    await openTimeline(page, "sample-erase", "completed");
-    await page
-      .getByText(/erase rows 1\/1, \d+ files/)
-      .first()
-      .waitFor();
+    await startWorkflow(page, { id: "erasure", type: "eraseUsers", data: JSON.stringify({ lake, users: ["7"] }) });
+    await page.goto((await dev.runIn("completed", /^erasure$/)).link);
+    await see(page, /erase rows 1\/1, \d+ files/);
   });
   expect(await users()).toEqual([]);
 });
 
-test("a port in use gets a clear message, and Ctrl-C stops everything", async () => {
-  expect(await cli(args)).toEqual({
+test("a port in use gets a clear message, Ctrl-C stops everything, and a deleted schedule stays deleted", async () => {
+  expect(await cli(dev.args)).toEqual({
     status: 1,
     stdout: "",
-    stderr: `Port ${ports[0]} is in use. Stop what is listening there, or choose another with --port.\n`,
+    stderr: `Port ${dev.ports[0]} is in use. Stop what is listening there, or choose another with --port.\n`,
   });
+  await cli(["schedule", "delete", "demo"], { env: dev.env });
   expect(await dev.kill("SIGINT")).toMatchObject({ status: 0 });
-  for (const port of ports)
+  for (const port of dev.ports)
     await expect(fetch(`http://127.0.0.1:${port}`)).rejects.toMatchObject({ cause: { code: "ECONNREFUSED" } });
+
+  dev = await startDev({ folder: dev.folder });
+  const schedules = await cliJson(["schedule", "list", "--json"], { env: dev.env });
+  expect(schedules.map(({ name }) => name)).not.toContain("demo");
+});
+
+test.skipIf(!inject("condaServers"))("dev works on conda-forge's servers", async () => {
+  const older = await startDev({ env: { PATH: `${inject("condaServers")}:${process.env.PATH}` } });
+  try {
+    await older.runIn("completed", /^sparkify-run-lake-demo-/);
+    const env = { ...older.env, SPARKIFY_CACHE: newFolder() };
+    expect(await cli(["verify", "--lake", "s3://lake/demo"], { env })).toMatchObject({ status: 0 });
+    expect((await cli(["doctor", "--lake", "s3://lake/demo"], { env })).stdout).toMatch(
+      /server 1\.31[^]*No check failed/,
+    );
+  } finally {
+    await older.kill();
+  }
 });
