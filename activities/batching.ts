@@ -6,13 +6,16 @@ import type { BatchFile } from "./staging.ts";
 // a stage and repeat much after a failure. Aim for this many steps a stage, within bounds.
 const STEPS_A_STAGE = 2 * Math.max(2, availableParallelism());
 
+/** Such a file holds about ten times the records of a plain one of its size. */
+const COMPRESSED = /\.(gz|tgz|zip|zst|bz2|parquet)$/i;
+
 function evenWeight(total: number, least: number, most: number): number {
   return total / Math.max(1, Math.round(total / Math.min(Math.max(total / STEPS_A_STAGE, least), most)));
 }
 
 /** Cuts files of one kind into batches. Files whose fields are read in different ways never share one. */
 export function sourceBatches(files: BatchFile[], batchFiles: number): BatchFile[][] {
-  const weigh = (file: BatchFile) => file.size * (/\.(gz|zip)$/i.test(file.url) ? 10 : 1);
+  const weigh = (file: BatchFile) => file.size * (COMPRESSED.test(file.url) ? 10 : 1);
   const weight = evenWeight(sum(files, weigh), 32e6, 512e6);
   const items = evenly(files.length, batchFiles);
   return [...groupBy(files, (file) => file.readAs).values()].flatMap((own) => batches(own, { items, weight, weigh }));
