@@ -29,9 +29,10 @@ export function useCluster({ workers = 1, ui = false, database } = {}) {
   };
 
   beforeAll(async () => {
-    const [port, uiPort] = await freePorts(2);
-    Object.assign(cluster, { port, uiPort: ui ? uiPort : undefined });
+    if (ui) [cluster.uiPort] = await freePorts(1);
+    // Without a port, the server tries another if its first is taken. A test that starts it again needs the same one.
     await cluster.startServer();
+    cluster.port = Number(cluster.server.address.split(":")[1]);
     cluster.proxy = await startProxy(inject("s3").AWS_ENDPOINT_URL);
     Object.assign(process.env, { TEMPORAL_ADDRESS: cluster.server.address, AWS_ENDPOINT_URL: cluster.proxy.endpoint });
     cluster.client = new Client({ connection: await Connection.connect({ address: cluster.server.address }) });
