@@ -93,6 +93,7 @@ async function inspectLake(request: Request, admitsRivals: boolean): Promise<Beg
   };
   const findings = {
     ...(erased && { hasErasures: true, hasUnappliedErasures: !isApplied }),
+    ...(tables.presentFiles && { presentFiles: tables.presentFiles }),
     ...(tables.isNewer && { tablesAreNewer: true, newerTables: tables.newerTables }),
     ...((await mustRefreshGlue(lake, run, found.manifest, !isApplied)) && { refreshesGlue: true }),
   };

@@ -3,10 +3,10 @@ import type { Frame } from "../lake/core/columns/frame.ts";
 import type { Store } from "../lake/core/store/store.ts";
 import { sourceOf } from "../lake/domain/input/names.ts";
 import { FOR_SONGPLAYS } from "../lake/domain/model/day-tables.ts";
-import { PLAY_PAGE, SONG_RECORDS } from "../lake/domain/model/records.ts";
+import { CATALOG_RECORDS, PLAY_PAGE } from "../lake/domain/model/records.ts";
 import { adviceFor } from "../lake/domain/run/spelling.ts";
 import type { Tasks } from "../lake/domain/run/tasks.ts";
-import { loadRows } from "../lake/domain/state/arrow-files.ts";
+import { loadFrame } from "../lake/domain/state/arrow-files.ts";
 import { loadPaths, savePaths } from "../lake/domain/state/journal.ts";
 import type { Source } from "../lake/domain/state/kept.ts";
 import { sum } from "../lake/lists.ts";
@@ -75,17 +75,24 @@ export function copyCounter(lake: Store, run: Run) {
   };
 }
 
-/** For a catalogue that has fewer songs than records. */
-export async function copiesOfSongs(lake: Store, run: Run, files: string[]): Promise<number> {
-  const isRead = await readFileTest(lake, run);
-  const counts = new Map<string, { read: number; all: number }>();
-  for (const key of files) {
-    for (const { song_id, file } of await loadRows(lake, key, pickShape(SONG_RECORDS, ["song_id", "file"]))) {
-      const { read = 0, all = 0 } = counts.get(song_id) ?? {};
-      counts.set(song_id, { read: read + Number(isRead(file)), all: all + 1 });
+/** Returns a function that counts the copies in one shard of the catalogue, where the records of a song stand together. */
+export function songCopyCounter(lake: Store, run: Run) {
+  let loading: ReturnType<typeof readFileTest> | undefined;
+  return async (shardFile: string): Promise<number> => {
+    loading ??= readFileTest(lake, run);
+    const { rows, columns } = await loadFrame(lake, shardFile, pickShape(CATALOG_RECORDS, ["file", "isReplaced"]));
+    const isRead = columns.file.values.map(await loading);
+    let copies = 0;
+    let song = { read: 0, all: 0 };
+    for (let row = 0; row < rows; row++) {
+      song.read += Number(isRead[columns.file.codes[row]!]);
+      song.all++;
+      if (columns.isReplaced[row] === 1) continue;
+      copies += copiesAmong(song.read, song.all);
+      song = { read: 0, all: 0 };
     }
-  }
-  return sum(counts.values(), ({ read, all }) => copiesAmong(read, all));
+    return copies;
+  };
 }
 
 /** The summary's `duplicates`, and the warning about copies that differ. */

@@ -1,4 +1,6 @@
+import { inFlight } from "../lake/core/store/in-flight.ts";
 import type { Store } from "../lake/core/store/store.ts";
+import { unlessDamaged } from "../lake/damage.ts";
 import { periodOfPath, tableOfPath } from "../lake/domain/layout/paths.ts";
 import { columnsOfKind, signatureOf } from "../lake/domain/model/own-columns.ts";
 import { rangeOf } from "../lake/domain/model/periods.ts";
@@ -7,13 +9,17 @@ import { isDaily } from "../lake/domain/model/schema.ts";
 import type { BuiltInName } from "../lake/domain/model/schema.ts";
 import type { RunOutcome } from "../lake/domain/run/summary.ts";
 import type { Tasks } from "../lake/domain/run/tasks.ts";
-import { loadRows, saveList, saveRows } from "../lake/domain/state/arrow-files.ts";
+import { loadRows, saveRows } from "../lake/domain/state/arrow-files.ts";
+import { loadCatalogIndex } from "../lake/domain/state/catalog.ts";
 import { loadPaths } from "../lake/domain/state/journal.ts";
-import { FLAT_SONGS_KEY, PARTS, PERIODS, SOURCES } from "../lake/domain/state/kept.ts";
+import { FLAT_SONGS_KEY, PARTS, partsNotIn, PERIODS, SOURCES } from "../lake/domain/state/kept.ts";
 import type { Part, PartKind, Source } from "../lake/domain/state/kept.ts";
+import { saveList } from "../lake/domain/state/long-lists.ts";
+import type { Segment } from "../lake/domain/state/long-lists.ts";
 import type { Lists, Manifest, TableOptions } from "../lake/domain/state/manifest.ts";
 import { rowsIn } from "../lake/lists.ts";
 import { rowBatches } from "./batching.ts";
+import { changedExtracts, shardCountOf } from "./catalog/song-changes.ts";
 import { conformToDefinition, mayNeedConforming } from "./definition/conform.ts";
 import { catchUpOnErasures } from "./erasure/past-states.ts";
 import { PERIOD_LIST, PERIOD_SPANS, periodListKey, recheckKey, saveTasks } from "./staging.ts";
@@ -53,6 +59,8 @@ export interface Scope {
   /** Whether `songs` and `artists`, and `users`, are built again. */
   songs: boolean;
   users: boolean;
+  /** Set if the catalogue needs only the change of its extracts, and not to be built anew. */
+  updatesCatalog?: true;
   /** The periods to build again, in tasks. */
   days: Tasks;
   readReport: ReadReport;
@@ -74,6 +82,9 @@ interface Change extends Pick<Scope, "run" | "start" | "history" | "readReport">
   before?: Part[];
   /** What the lake is to hold: as rows, or as the keys of lists that are saved already. */
   sources: Source[] | string;
+  /** The first segments of the base's list of sources, if those stay as they are and `sources` has only the rest. */
+  sourcesHead?: Segment[];
+
   parts: Part[];
   partsKey?: string;
 }
@@ -83,15 +94,13 @@ const MAX_PERIODS_PER_STEP = 200;
 
 /** The parts whose file is on one side only. Files are named for their content, so the others hold what they did. */
 function differing(before: Part[], after: Part[]): Part[] {
-  const without = (parts: Part[], others: Part[]) => {
-    const files = new Set(others.map((part) => part.file));
-    return parts.filter((part) => !files.has(part.file));
-  };
-  return [...without(before, after), ...without(after, before)];
+  return [...partsNotIn(before, after), ...partsNotIn(after, before)];
 }
 
-async function sourcesOf(lake: Store, { sources }: Change): Promise<Source[]> {
-  return typeof sources === "string" ? loadRows(lake, sources, SOURCES) : sources;
+async function sourcesOf(lake: Store, { sources, sourcesHead = [] }: Change): Promise<Source[]> {
+  if (typeof sources === "string") return loadRows(lake, sources, SOURCES);
+  const head = await inFlight(lake, sourcesHead, ({ file }) => loadRows(lake, file, SOURCES));
+  return head.flat().concat(sources);
 }
 
 /** The change without the erased users, where the kept files may still hold some. */
@@ -105,6 +114,7 @@ async function withErasuresApplied(lake: Store, change: Change): Promise<Change>
     ...change,
     run: { ...run, erasesAgain: true },
     sources: erased.sources,
+    sourcesHead: undefined,
     parts: erased.parts,
     partsKey: undefined,
     history: erased.history,
@@ -124,6 +134,7 @@ async function withDefinitionApplied(lake: Store, change: Change): Promise<Chang
     ...change,
     run: { ...run, editsKeptRows: true },
     sources: conformed.sources,
+    sourcesHead: undefined,
     parts: conformed.parts,
     partsKey: undefined,
     history: conformed.history ?? change.history,
@@ -135,7 +146,8 @@ async function withDefinitionApplied(lake: Store, change: Change): Promise<Chang
 export async function scopeOf(lake: Store, proposed: Change): Promise<Scope> {
   const change = await withDefinitionApplied(lake, await withErasuresApplied(lake, proposed));
   const { run, start, base, history, readReport, sources, parts } = change;
-  const changed = differing(change.before ?? (await loadRows(lake, base?.lists.parts, PARTS)), parts);
+  const before = change.before ?? (await loadRows(lake, base?.lists.parts, PARTS));
+  const changed = differing(before, parts);
   const hasChanged = (...kinds: PartKind[]) => changed.some((part) => kinds.includes(part.holds));
   const toRecheck = await loadPaths(lake, recheckKey(run));
   const needsRecheck = (...starts: string[]) => toRecheck.some((path) => starts.some((each) => path.startsWith(each)));
@@ -145,7 +157,11 @@ export async function scopeOf(lake: Store, proposed: Change): Promise<Scope> {
   const changesColumns = (kind: SourceKind) =>
     signatureOf(columnsOfKind(base?.options ?? run, kind)) !== signatureOf(columnsOfKind(run, kind));
   const converts = base !== undefined && differs("format");
-  const [spans, periodsBefore] = await Promise.all([periodsOf(run, parts), loadRows(lake, base?.lists.days, PERIODS)]);
+  const [spans, periodsBefore, catalog] = await Promise.all([
+    periodsOf(run, parts),
+    loadRows(lake, base?.lists.days, PERIODS),
+    base && unlessDamaged(loadCatalogIndex(lake, base.lists.catalog)),
+  ]);
   const numbersBefore = new Set(periodsBefore.map(({ day }) => day));
   const periodsNow = [...spans.keys()];
 
@@ -165,37 +181,48 @@ export async function scopeOf(lake: Store, proposed: Change): Promise<Scope> {
     rematched = periodsNow;
   } else if (base && hasChanged("songs")) {
     const others = periodsBefore.filter(({ day }) => !eventPeriods.has(day));
-    rematched = await heardChangedSongs(lake, base.lists.catalog, parts, others);
+    const songChange = { catalog: base.lists.catalog, extracts: changedExtracts(before, parts) };
+    rematched = await heardChangedSongs(lake, run, songChange, others);
   }
+
+  const rebuildsCatalog =
+    !base ||
+    converts ||
+    changesColumns("songs") ||
+    hasChanged("artists") ||
+    (catalog !== undefined && catalog.songs.length !== (await shardCountOf(run, parts))) ||
+    needsRecheck("songs/", "artists/", FLAT_SONGS_KEY);
 
   const days = [...new Set([...eventPeriods, ...rematched])].sort((a, b) => rangeOf(a).from - rangeOf(b).from || a - b);
   const dayList = days.map((day) => ({ day, withEvents: Number(options.events && eventPeriods.has(day)) }));
-  await saveRows(lake, periodListKey(run), PERIOD_LIST, dayList);
+  const spansOfDays = days
+    .map((period) => (spans.get(period) ?? []).map((span) => ({ ...span, period })))
+    .filter((each) => each.length);
+  const [sourcesKey, partsKey, tasks] = await Promise.all([
+    typeof sources === "string"
+      ? sources
+      : saveList(lake, "sources", SOURCES, sources, { base: base?.lists.sources, head: change.sourcesHead }),
+    change.partsKey ?? saveList(lake, "parts", PARTS, parts, { base: base?.lists.parts }),
+    saveTasks(lake, `${run.folder}/days`, {
+      shape: PERIOD_SPANS,
+      batches: rowBatches(spansOfDays, Math.min(MAX_PERIODS_PER_STEP, run.batchFiles)),
+      sizeOf: rowsIn,
+    }),
+    saveRows(lake, periodListKey(run), PERIOD_LIST, dayList),
+  ]);
 
   return {
     run,
     start,
     base: base?.lists,
-    sources: typeof sources === "string" ? sources : await saveList(lake, "sources", SOURCES, sources),
-    parts: change.partsKey ?? (await saveList(lake, "parts", PARTS, parts)),
+    sources: sourcesKey,
+    parts: partsKey,
     history,
-    songs:
-      !base ||
-      converts ||
-      changesColumns("songs") ||
-      hasChanged("songs", "artists") ||
-      needsRecheck("songs/", "artists/", FLAT_SONGS_KEY),
+    songs: rebuildsCatalog || hasChanged("songs"),
+    // Records that are being masked must not be written again, as a change's removed side may be.
+    ...(!rebuildsCatalog && !run.editsKeptRows && { updatesCatalog: true }),
     users: !base || converts || hasChanged("latest", "users") || needsRecheck("users/"),
-    days: await saveTasks(lake, `${run.folder}/days`, {
-      shape: PERIOD_SPANS,
-      batches: rowBatches(
-        days
-          .map((period) => (spans.get(period) ?? []).map((span) => ({ ...span, period })))
-          .filter((each) => each.length),
-        Math.min(MAX_PERIODS_PER_STEP, run.batchFiles),
-      ),
-      sizeOf: rowsIn,
-    }),
+    days: tasks,
     readReport,
   };
 }

@@ -1,5 +1,5 @@
 import { fingerprint } from "../lake/checksum.ts";
-import { wordOf } from "../lake/core/columns/frame.ts";
+import { pickShape, wordOf } from "../lake/core/columns/frame.ts";
 import type { Frame, Row, Shape } from "../lake/core/columns/frame.ts";
 import { regrouper, slice } from "../lake/core/columns/reshape.ts";
 import { inFlight } from "../lake/core/store/in-flight.ts";
@@ -39,11 +39,15 @@ export type BatchFile = Row<typeof BATCH>;
 export const PRESENT = { path: "text", key: "text?", version: "text", isOther: "int32" } as const;
 export const presentKey = (run: Run) => `${run.folder}/present.arrow`;
 
+export async function loadPresent(lake: Store, run: Run): Promise<Row<typeof PRESENT>[]> {
+  if (!run.presentFiles) return loadRows(lake, presentKey(run), PRESENT);
+  const files = await loadRows(lake, run.presentFiles, pickShape(FILES, ["path", "key"]));
+  return files.map(({ path, key }) => ({ path, key, version: key!, isOther: 0 }));
+}
+
 /** The tables' files as they were when the run began, wherever the format has them. */
 export async function tableFilesOf(lake: Store, run: Run): Promise<TableFiles & { keyAt(path: string): string }> {
-  const keys = new Map(
-    (await loadRows(lake, presentKey(run), PRESENT)).flatMap(({ path, key }) => (key ? [[path, key]] : [])),
-  );
+  const keys = new Map((await loadPresent(lake, run)).flatMap(({ path, key }) => (key ? [[path, key]] : [])));
   const keyAt = (path: string) => keys.get(path) ?? path;
   return { keyAt, read: (path) => lake.read(keyAt(path)) };
 }

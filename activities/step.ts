@@ -71,6 +71,8 @@ export interface Run extends Holder, Settings, RememberingRun, DefinedRun {
   tablesAreNewer?: boolean;
   /** The tables that show it. */
   newerTables?: TableName[];
+  /** The key of the last commit's list of files, if the tables' folders hold just those. Otherwise the run's folder has a listing. */
+  presentFiles?: string;
   /** Whether its folder has a list of the sources that it has read. */
   hasReadSources?: boolean;
   /** Whether Glue points at the lake's files, and must follow this run although it loads no warehouse. */

@@ -31,6 +31,8 @@ export interface TableListing extends Survey {
   isNewer: boolean;
   /** The tables that show it. */
   newerTables: TableName[];
+  /** Set to the key of the last commit's list of files if that says all that the listing does, so that none was saved. */
+  presentFiles?: string;
 }
 
 /** Lists the tables in the format that the run has. */
@@ -155,8 +157,15 @@ async function listTablesToUpdate(lake: Store, run: Run, found: LastKnown): Prom
   const toRecheck = new Set([
     ...(format.writesInPlace ? [...listing.journal, ...listing.altered, ...unknown] : []),
     ...broken.map((file) => file.path),
-    ...(flatSongs ? [] : [FLAT_SONGS_KEY]),
+    ...(flatSongs || found.manifest?.flatSongs === undefined ? [] : [FLAT_SONGS_KEY]),
   ]);
+  // A file of Hive's layout has a version, which only a listing gives.
+  const isAsCommitted =
+    !format.writesInPlace && listing.others.length + broken.length === 0 && sizes.size === listing.published?.length;
+  if (isAsCommitted) {
+    await savePaths(lake, recheckKey(run), toRecheck);
+    return { ...listing, presentFiles: found.manifest!.lists.files };
+  }
   await saveListing(lake, run, listing, toRecheck);
   return listing;
 }

@@ -71,6 +71,7 @@ export async function appends() {
       );
       target("time", late.seconds / second.seconds, { atMost: 1.5 });
       target("bytes of the tables' metadata", late.table / second.table, { atMost: 1.5 });
+      target("bytes under _lake/", late.own / second.own, { atMost: 2 });
     }
   } finally {
     delete process.env.TEMPORAL_ADDRESS;

@@ -8,6 +8,7 @@ import { forms } from "./forms.js";
 import { growth, shapes, songs } from "./growth.js";
 import { local } from "./local.js";
 import { s3 } from "./s3.js";
+import { catalogue, files, hugeCatalogue } from "./scale.js";
 import { sql } from "./sql.js";
 import { workers } from "./workers.js";
 import { removeOutputs } from "./workspace.js";
@@ -24,6 +25,9 @@ const SECTIONS = {
   workers,
   shapes,
   songs,
+  catalogue,
+  "huge-catalogue": hugeCatalogue,
+  files,
   envelopes,
   columns,
   sql,

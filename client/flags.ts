@@ -139,6 +139,11 @@ export function addRunFlags(command: Command, defaultWindow: string): Command {
       "in iceberg and delta, split a day of more events into hourly files (default: 2000000)",
       wholeNumber(1),
     )
+    .option(
+      "--songs-per-file <n>",
+      "in iceberg and delta, split a catalogue of more songs into several files (default: 65536)",
+      wholeNumber(1),
+    )
     .option("--batch-files <n>", "most files in one step (default: 4000)", wholeNumber(1))
     .option("--steps-per-workflow <n>", "most steps of a stage without child workflows (default: 200)", wholeNumber(2));
 

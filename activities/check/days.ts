@@ -5,12 +5,12 @@ import { periodPath } from "../../lake/domain/layout/paths.ts";
 import { playRows } from "../../lake/domain/model/events.ts";
 import { countedAs } from "../../lake/domain/model/match.ts";
 import { isHour, nameOfPeriod, rangeOf } from "../../lake/domain/model/periods.ts";
-import { CATALOG } from "../../lake/domain/model/records.ts";
 import { TABLES } from "../../lake/domain/model/schema.ts";
 import { resultKey } from "../../lake/domain/run/tasks.ts";
-import { loadFrame, loadRows, saveRows } from "../../lake/domain/state/arrow-files.ts";
+import { loadRows, saveRows } from "../../lake/domain/state/arrow-files.ts";
 import { holdsEvents, matchedIn, PERIODS, recordsOn } from "../../lake/domain/state/kept.ts";
 import { groupBy, rowsIn } from "../../lake/lists.ts";
+import { dropKnownSongs } from "../catalog/lookup.ts";
 import { erasureOf } from "../erasure/erased-list.ts";
 import { eachPeriod, loadPeriods } from "../period-slices.ts";
 import { eventPeriodsOf, frameLoader, STAGED, stagedFrames } from "../staging.ts";
@@ -139,7 +139,8 @@ export async function checkEvents(day: number, frames: AsyncIterable<Frame<typeo
 export const checkDays = leased(async (step, task: Task & { catalog: string; latestPlays: string }) => {
   const { lake } = step;
   const { run, key } = task;
-  const [facts, time, counts, eventPeriods, sharedKeys] = await Promise.all([
+  const [periods, facts, time, counts, eventPeriods, sharedKeys] = await Promise.all([
+    loadPeriods(lake, key),
     loadRows(lake, resultKey(key, "songplays"), STAGED),
     loadRows(lake, resultKey(key, "time"), STAGED),
     loadRows(lake, resultKey(key, "counts"), PERIODS),
@@ -159,7 +160,7 @@ export const checkDays = leased(async (step, task: Task & { catalog: string; lat
     references.users = new Set();
     await checkUsers(users);
   }
-  const shared = await eachPeriod(step, await loadPeriods(lake, key), async (day, spans) => {
+  const shared = await eachPeriod(step, periods, async (day, spans) => {
     const frames = {
       songplays: stagedFrames(frameLoader(lake, SONGPLAYS, 0), staged.get(periodPath("songplays", day)) ?? []),
       time: stagedFrames(frameLoader(lake, TIME, 0), staged.get(periodPath("time", day)) ?? []),
@@ -185,10 +186,6 @@ export const checkDays = leased(async (step, task: Task & { catalog: string; lat
 
   const { users, artistOfSong } = references;
   await checkUsers(users);
-  const catalog = await loadFrame(lake, task.catalog, pickShape(CATALOG, ["song_id", "artist_id"]));
-  for (let row = 0; row < catalog.rows; row++) {
-    const song = textAt(catalog.columns.song_id, row)!;
-    if (artistOfSong.get(song) === textAt(catalog.columns.artist_id, row)) artistOfSong.delete(song);
-  }
+  await dropKnownSongs(lake, task.catalog, artistOfSong);
   for (const [song, artist] of artistOfSong) failCheck(`the song ${song} by ${artist} of a play is not in songs`);
 });

@@ -11,16 +11,15 @@ import { BUILT_IN, DAILY_TABLES, isDaily, tableNamed, TABLES } from "../../lake/
 import type { DailyTable } from "../../lake/domain/model/schema.ts";
 import { FOR_TIME, timesOfPlays } from "../../lake/domain/model/time.ts";
 import { loadRows } from "../../lake/domain/state/arrow-files.ts";
-import { loadPaths } from "../../lake/domain/state/journal.ts";
 import { holdsEvents, overlaps, PARTS, PERIODS, spansByDay } from "../../lake/domain/state/kept.ts";
 import type { Part } from "../../lake/domain/state/kept.ts";
 import { lastKnownManifest } from "../../lake/domain/state/manifest.ts";
 import type { Manifest } from "../../lake/domain/state/manifest.ts";
 import type { TableFiles } from "../../lake/domain/tables/read-back.ts";
 import { groupBy } from "../../lake/lists.ts";
+import { catalogFor } from "../catalog/lookup.ts";
 import { periodSlicer } from "../period-slices.ts";
-import { loadCatalog } from "../songplays/join.ts";
-import { frameLoader, presentKey, stagedFrames, tableFilesOf } from "../staging.ts";
+import { frameLoader, loadPresent, stagedFrames, tableFilesOf } from "../staging.ts";
 import type { Staged } from "../staging.ts";
 import type { Run, Step } from "../step.ts";
 
@@ -149,7 +148,7 @@ export class SharedKeyFinder {
     { lists, options }: Manifest,
   ) {
     const counters = this.#countersFor(period, staged);
-    const catalog = options.matchedOnly ? await loadCatalog(this.#step.lake, lists.catalog) : undefined;
+    const catalog = options.matchedOnly ? await catalogFor(this.#step.lake, lists.catalog, oldSpans) : undefined;
     for await (const extracted of this.#eventsOf(period, oldSpans.filter(holdsEvents))) {
       const distinct = distinctRows(extracted);
       const playIds = catalog
@@ -183,7 +182,7 @@ export class SharedKeyFinder {
   /** A table's files that have rows of a period, in order. Its day may have had one file, or one for each hour. */
   async #filesCovering(table: DailyTable, period: number): Promise<string[]> {
     if (!this.#present) {
-      const paths = await loadPaths(this.#step.lake, presentKey(this.#run));
+      const paths = (await loadPresent(this.#step.lake, this.#run)).map(({ path }) => path);
       this.#present = groupBy(
         paths.toSorted(),
         (path) => `${tableOfPath(path)} ${dayOfPeriod(periodOfPath(path) ?? NaN)}`,

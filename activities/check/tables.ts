@@ -1,26 +1,21 @@
-import { columnNamed, pickShape, valueAt } from "../../lake/core/columns/frame.ts";
-import type { Shape, Value } from "../../lake/core/columns/frame.ts";
-import { inFlight } from "../../lake/core/store/in-flight.ts";
-import type { Store } from "../../lake/core/store/store.ts";
-import { tableOfPath } from "../../lake/domain/layout/paths.ts";
+import { pickShape } from "../../lake/core/columns/frame.ts";
+import type { Frame, Row } from "../../lake/core/columns/frame.ts";
 import { dateOf } from "../../lake/domain/model/days.ts";
 import { dayOfPeriod, isHour } from "../../lake/domain/model/periods.ts";
-import { CATALOG } from "../../lake/domain/model/records.ts";
 import type { SourceKind } from "../../lake/domain/model/records.ts";
-import { TABLES } from "../../lake/domain/model/schema.ts";
-import type { Dimensional } from "../../lake/domain/model/schema.ts";
-import { loadFrame, loadRows, saveList } from "../../lake/domain/state/arrow-files.ts";
+import { loadRows, loadSegments } from "../../lake/domain/state/arrow-files.ts";
 import { holdsEvents, PARTS, PERIODS, recordsOn, SOURCES, spansByDay } from "../../lake/domain/state/kept.ts";
-import type { Part, PartKind, Period, Source } from "../../lake/domain/state/kept.ts";
+import type { Part, PartKind, Period } from "../../lake/domain/state/kept.ts";
 import { keptUserIds } from "../../lake/domain/state/latest-plays.ts";
+import { saveList } from "../../lake/domain/state/long-lists.ts";
 import { groupBy, rowsIn, sum } from "../../lake/lists.ts";
 import type { Dimension } from "../dimensions/songs.ts";
 import type { Scope } from "../scope.ts";
 import type { SqlResults } from "../sql/exchange.ts";
 import { loadResults, PERIOD_LIST, periodListKey, STAGED } from "../staging.ts";
-import type { Staged } from "../staging.ts";
 import { leased } from "../step.ts";
-import { checkEqual, checkNulls, failCheck } from "./assertions.ts";
+import { checkEqual, failCheck } from "./assertions.ts";
+import { checkCatalog } from "./catalog.ts";
 import { findAmong, stagedUserIds } from "./users.ts";
 
 /** Everything that a run has staged. */
@@ -31,32 +26,23 @@ export interface Built extends Scope {
   sql?: SqlResults;
 }
 
-/** The keys of a staged dimension, which must be there and unique. */
-export async function uniqueKeys(lake: Store, table: Dimensional, staged: Staged[]): Promise<Set<Value>> {
-  const { key, columns } = TABLES[table];
-  const entries = staged.filter((entry) => tableOfPath(entry.path) === table);
-  const keys = new Set<Value>();
-  await inFlight(lake, new Set(entries.map((entry) => entry.file!)), async (file) => {
-    const frame = await loadFrame(lake, file, pickShape(columns as Shape, [key]));
-    checkNulls(table, frame);
-    for (let row = 0; row < frame.rows; row++) {
-      const value = valueAt(columnNamed(frame, key), row);
-      if (keys.has(value)) failCheck(`${table}.${key} ${value} is there twice`);
-      keys.add(value);
-    }
-  });
-  checkEqual(`rows of ${table}`, rowsIn(entries), keys.size);
-  return keys;
-}
+const COUNTS = ["records", "notPlays", "rejected", "removed"] as const;
+const RECORD_COUNTS = pickShape(SOURCES, ["kind", ...COUNTS]);
+type RecordCounts = Row<typeof RECORD_COUNTS>;
 
-function checkAllIn(table: string, keys: Set<Value>, wanted: string[]): void {
-  for (const value of wanted) if (!keys.has(value)) failCheck(`${value} is not in ${table}`);
+function totalsByKind({ rows, columns }: Frame<typeof RECORD_COUNTS>): RecordCounts[] {
+  const { codes, values } = columns.kind;
+  const totals = values.map((kind) => ({ kind: kind as SourceKind, records: 0, notPlays: 0, rejected: 0, removed: 0 }));
+  for (const name of COUNTS) {
+    for (let row = 0; row < rows; row++) totals[codes[row]!]![name] += columns[name][row]!;
+  }
+  return totals;
 }
 
 /** Over the whole lake: records read = kept + duplicates + not kept + rejected + removed. */
-export function reconcile(sources: Source[], parts: Part[], days: Period[]): void {
+export function reconcile(sources: RecordCounts[], parts: Part[], days: Period[]): void {
   const extracted = (holds: PartKind) => sum(parts, (part) => (part.holds === holds ? part.rows : 0));
-  const total = (kind: SourceKind, field: "records" | "notPlays" | "rejected" | "removed") =>
+  const total = (kind: SourceKind, field: (typeof COUNTS)[number]) =>
     sum(sources, (source) => (source.kind === kind ? source[field] : 0));
   const gone = (kind: SourceKind) => total(kind, "notPlays") + total(kind, "rejected") + total(kind, "removed");
   const spans = spansByDay(parts.filter(holdsEvents));
@@ -73,24 +59,23 @@ export function reconcile(sources: Source[], parts: Part[], days: Period[]): voi
 /** Checks the dimensions, and that every record is accounted for. Returns the key of the lake's new list of days. */
 export const checkTables = leased(async ({ lake }, built: Built): Promise<string> => {
   const { catalog, latestPlays } = built;
-  // The plays were checked against the kept lists, so the tables must hold all that those do.
-  if (catalog.staged) {
-    const staged = await loadRows(lake, catalog.staged, STAGED);
-    const { columns } = await loadFrame(lake, catalog.kept, pickShape(CATALOG, ["song_id", "artist_id"]));
-    checkAllIn("songs", await uniqueKeys(lake, "songs", staged), columns.song_id.values);
-    checkAllIn("artists", await uniqueKeys(lake, "artists", staged), columns.artist_id.values);
-  }
+  const [sources, parts, periods, before, counts] = await Promise.all([
+    loadSegments(lake, built.sources, RECORD_COUNTS),
+    loadRows(lake, built.parts, PARTS),
+    loadRows(lake, periodListKey(built.run), PERIOD_LIST),
+    loadRows(lake, built.base?.days, PERIODS),
+    loadResults(lake, built.days, PERIODS, "counts"),
+  ]);
+  if (catalog.staged) await checkCatalog(lake, catalog, parts);
+  // The plays are checked against the kept list of users, so the table must hold all that it does.
   if (latestPlays.staged) {
     const staged = stagedUserIds(lake, await loadRows(lake, latestPlays.staged, STAGED));
     const { missing } = await findAmong(keptUserIds(lake, latestPlays.kept), staged);
     if (missing !== undefined) failCheck(`${missing} is not in users`);
   }
 
-  const rebuilt = new Set((await loadRows(lake, periodListKey(built.run), PERIOD_LIST)).map(({ day }) => day));
-  const untouched = (await loadRows(lake, built.base?.days, PERIODS)).filter(({ day }) => !rebuilt.has(day));
-  const days = [...untouched, ...(await loadResults(lake, built.days, PERIODS, "counts"))].sort(
-    (a, b) => a.day - b.day,
-  );
-  reconcile(await loadRows(lake, built.sources, SOURCES), await loadRows(lake, built.parts, PARTS), days);
-  return saveList(lake, "days", PERIODS, days);
+  const rebuilt = new Set(periods.map(({ day }) => day));
+  const days = [...before.filter(({ day }) => !rebuilt.has(day)), ...counts].sort((a, b) => a.day - b.day);
+  reconcile(sources.flatMap(totalsByKind), parts, days);
+  return saveList(lake, "days", PERIODS, days, { base: built.base?.days });
 });

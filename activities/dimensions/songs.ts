@@ -1,92 +1,58 @@
-import { fingerprint } from "../../lake/checksum.ts";
-import { toFrame, withColumns } from "../../lake/core/columns/frame.ts";
-import type { Frame, Shape, Value } from "../../lake/core/columns/frame.ts";
-import { inFlight } from "../../lake/core/store/in-flight.ts";
-import type { Store } from "../../lake/core/store/store.ts";
-import { ALL_SONGS_PATH, partitionPath } from "../../lake/domain/layout/paths.ts";
-import { columnsOfKind, ownColumnsForTables, withKeptColumns } from "../../lake/domain/model/own-columns.ts";
-import type { OwnColumn } from "../../lake/domain/model/own-columns.ts";
-import { CATALOG } from "../../lake/domain/model/records.ts";
-import type { SongRecord } from "../../lake/domain/model/records.ts";
-import { FLAT_SONGS, TABLES } from "../../lake/domain/model/schema.ts";
-import { artistsOf } from "../../lake/domain/model/songs.ts";
-import { loadRows, saveNamed, saveRows } from "../../lake/domain/state/arrow-files.ts";
-import { filesHolding, KEPT, PARTS } from "../../lake/domain/state/kept.ts";
-import { loadFormat } from "../../lake/domain/tables/load.ts";
-import { chunks, groupBy, rowsIn } from "../../lake/lists.ts";
-import { copiesOfSongs } from "../copies.ts";
-import { looseArtists, winningRecords } from "../kept-songs.ts";
+import { unlessDamaged } from "../../lake/damage.ts";
+import { loadRows, saveRows } from "../../lake/domain/state/arrow-files.ts";
+import { loadCatalogIndex, saveCatalogIndex } from "../../lake/domain/state/catalog.ts";
+import { savePaths } from "../../lake/domain/state/journal.ts";
+import { PARTS } from "../../lake/domain/state/kept.ts";
+import { CatalogBuilder } from "../catalog/builder.ts";
+import type { BuiltCatalog } from "../catalog/builder.ts";
+import { changedExtracts, shardCountOf } from "../catalog/song-changes.ts";
+import { looseArtists } from "../kept-songs.ts";
 import type { Scope } from "../scope.ts";
-import { STAGED, stageFile } from "../staging.ts";
-import type { Staged } from "../staging.ts";
+import { STAGED } from "../staging.ts";
 import { leased } from "../step.ts";
-import type { Run } from "../step.ts";
+import type { Step } from "../step.ts";
 
 /** A dimension's kept list, and its staged table files if this run rebuilt it. */
 export interface Dimension {
   kept: string;
   staged?: string;
+  /** The key of the paths of the shards that stay as they are, if there are any. */
+  upToDate?: string;
   /** How many records of songs this run has read and dropped as copies, if any. */
   duplicates?: number;
 }
 
-const PARTITIONS_A_CHUNK = 1000;
+async function buildCatalog(step: Step, { run, base, parts: partsKey, updatesCatalog }: Scope): Promise<BuiltCatalog> {
+  const { lake } = step;
+  const [parts, partsBefore, before] = await Promise.all([
+    loadRows(lake, partsKey, PARTS),
+    updatesCatalog ? loadRows(lake, base!.parts, PARTS) : [],
+    updatesCatalog ? unlessDamaged(loadCatalogIndex(lake, base!.catalog)) : undefined,
+  ]);
+  const all = changedExtracts([], parts);
+  const count = await shardCountOf(run, parts);
+  const order = { count, looseArtists: await looseArtists(lake, parts) };
 
-/** Some of the songs' fields, and the lake's own columns under their names in the tables. */
-function songFrame(shape: Shape, songs: SongRecord[], own: OwnColumn[]): Frame {
-  return withColumns(
-    toFrame<Shape>(shape, songs),
-    ownColumnsForTables(toFrame<Shape>(withKeptColumns({}, own), songs)),
-  );
-}
-
-/** A value as a partition's fingerprint takes it. JSON has neither big integers nor a negative zero. */
-function asJson(value: Value): string | number | null {
-  if (Object.is(value, -0)) return "-0";
-  return typeof value === "bigint" ? `${value}` : value;
-}
-
-/** Most partitions hold one song, so many share an Arrow file. */
-async function stagePartitions(lake: Store, run: Run, songs: SongRecord[]): Promise<Staged[]> {
-  const own = columnsOfKind(run, "songs");
-  const inFile = Object.keys(withKeptColumns(TABLES.songs.columns, own)) as (keyof SongRecord)[];
-  const partitions = [...groupBy(songs, (await loadFormat(run)).pathOfSong)];
-  if (partitions[0]?.[0] === ALL_SONGS_PATH)
-    return stageFile(lake, run, ALL_SONGS_PATH, [songFrame(FLAT_SONGS, songs, own)]);
-  partitions.sort(([a], [b]) => (a < b ? -1 : 1));
-  const staged = await inFlight(lake, chunks(partitions, PARTITIONS_A_CHUNK), async (chunk) => {
-    const file = await saveNamed(
-      lake,
-      `${run.folder}/songs`,
-      songFrame(
-        FLAT_SONGS,
-        chunk.flatMap(([, rows]) => rows),
-        own,
-      ),
-    );
-    let end = 0;
-    return chunk.map(([path, rows]) => {
-      const values = rows.map((song) => inFile.map((name) => asJson(song[name])));
-      const offset = end;
-      end += rows.length;
-      return { path, content: fingerprint(JSON.stringify(values)), file, offset, rows: rows.length };
-    });
-  });
-  return staged.flat();
+  // A kept file that is damaged costs only time, since the catalogue can always be built anew.
+  if (before?.songs.length === count) {
+    const builder = new CatalogBuilder(step, run, { ...order, before, extracts: changedExtracts(partsBefore, parts) });
+    const updated = await unlessDamaged(builder.build());
+    if (updated) return updated;
+  }
+  return new CatalogBuilder(step, run, { ...order, before: undefined, extracts: all }).build();
 }
 
 /** Builds `songs` and `artists`, and the catalogue that plays are matched against. */
-export const buildSongs = leased(async ({ lake }, { run, parts }: Scope): Promise<Dimension> => {
-  const index = await loadRows(lake, parts, PARTS);
-  const own = columnsOfKind(run, "songs");
-  const songs = await winningRecords(lake, filesHolding(index, "songs"), own);
-  const artists = toFrame(TABLES.artists.columns, artistsOf(songs, await looseArtists(lake, index)));
-  const staged = `${run.folder}/songs-and-artists.arrow`;
-  await saveRows(lake, staged, STAGED, [
-    ...(await stageFile(lake, run, partitionPath("artists"), [artists])),
-    ...(await stagePartitions(lake, run, songs)),
+export const buildSongs = leased(async (step, scope: Scope): Promise<Dimension> => {
+  const { lake } = step;
+  const { folder } = scope.run;
+  const built = await buildCatalog(step, scope);
+  const staged = `${folder}/songs-and-artists.arrow`;
+  const upToDate = built.upToDate.length > 0 ? `${folder}/shards-up-to-date.arrow` : undefined;
+  const [kept] = await Promise.all([
+    saveCatalogIndex(lake, built.index),
+    saveRows(lake, staged, STAGED, built.staged),
+    upToDate && savePaths(lake, upToDate, built.upToDate),
   ]);
-  const hasCopies = run.hasReadSources && rowsIn(index.filter(({ holds }) => holds === "songs")) > songs.length;
-  const duplicates = hasCopies ? await copiesOfSongs(lake, run, filesHolding(index, "songs")) : undefined;
-  return { kept: await saveNamed(lake, `${KEPT}/catalog`, songFrame(CATALOG, songs, own)), staged, duplicates };
+  return { kept, staged, upToDate, duplicates: built.duplicates || undefined };
 });

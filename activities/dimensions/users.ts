@@ -1,4 +1,5 @@
-import { toFrame } from "../../lake/core/columns/frame.ts";
+import { pickShape, toFrame } from "../../lake/core/columns/frame.ts";
+import type { Row } from "../../lake/core/columns/frame.ts";
 import { inFlight } from "../../lake/core/store/in-flight.ts";
 import type { Store } from "../../lake/core/store/store.ts";
 import { sourceOf } from "../../lake/domain/input/names.ts";
@@ -10,9 +11,9 @@ import { TABLES } from "../../lake/domain/model/schema.ts";
 import { inUserOrder, keepLatest, keepLatestOf } from "../../lake/domain/model/users.ts";
 import type { LatestByUser } from "../../lake/domain/model/users.ts";
 import { readsInput } from "../../lake/domain/run/summary.ts";
-import { loadFrame, loadRows, saveRows } from "../../lake/domain/state/arrow-files.ts";
+import { loadFrame, loadRows, saveRows, segmentsOf } from "../../lake/domain/state/arrow-files.ts";
 import { PARTS, SOURCES } from "../../lake/domain/state/kept.ts";
-import { latestPlayFiles, latestPlayWriter, USERS_A_FILE } from "../../lake/domain/state/latest-plays.ts";
+import { latestPlayWriter, USERS_A_FILE } from "../../lake/domain/state/latest-plays.ts";
 import type { Scope } from "../scope.ts";
 import { fileStager, STAGED } from "../staging.ts";
 import { isErasing, leased } from "../step.ts";
@@ -21,14 +22,23 @@ import type { Dimension } from "./songs.ts";
 import { inUserRanges } from "./user-ranges.ts";
 import type { UserFile } from "./user-ranges.ts";
 
+const VERSIONS = pickShape(SOURCES, ["kind", "url", "version", "batch"]);
+
 /** The log files whose earlier rows this run replaces. */
 async function replacedLogs(lake: Store, { base, sources }: Scope): Promise<Set<string>> {
-  const logs = async (key: string | undefined) =>
-    (await loadRows(lake, key, SOURCES)).filter(({ kind }) => kind === "logs");
-  const now = new Map((await logs(sources)).map((source) => [source.url, source]));
-  const isReplaced = ({ url, version, batch }: { url: string; version: string; batch: string }) =>
+  const [before, after] = await Promise.all([segmentsOf(lake, base!.sources), segmentsOf(lake, sources)]);
+  // A segment that both lists have holds no change.
+  async function logsIn(segments: string[], others: string[]) {
+    const own = segments.filter((file) => !others.includes(file));
+    return (await inFlight(lake, own, (file) => loadRows(lake, file, VERSIONS)))
+      .flat()
+      .filter(({ kind }) => kind === "logs");
+  }
+  const [earlier, later] = await Promise.all([logsIn(before, after), logsIn(after, before)]);
+  const now = new Map(later.map((source) => [source.url, source]));
+  const isReplaced = ({ url, version, batch }: Row<typeof VERSIONS>) =>
     now.get(url)?.version !== version || now.get(url)?.batch !== batch;
-  return new Set((await logs(base?.sources)).filter(isReplaced).map((source) => source.url));
+  return new Set(earlier.filter(isReplaced).map((source) => source.url));
 }
 
 /** Undefined if a replaced source had a user's latest play, and these files have no later one. */
@@ -90,7 +100,7 @@ export const buildUsers = leased(async (step, scope: Scope): Promise<Dimension> 
   // An erasure, a mask, the retention or any other command may change a user without a source having changed.
   if (base && readsInput(run.command) && !isErasing(run) && !run.editsKeptRows) {
     const older = new Set((await filesOf(base.parts)).map(({ file }) => file));
-    const kept = await latestPlayFiles(lake, base.latestPlays);
+    const kept = await segmentsOf(lake, base.latestPlays);
     const files = [
       ...all.filter(({ file }) => !older.has(file)),
       ...kept.map((file) => ({ file, rows: kept.length > 1 ? USERS_A_FILE : 0, isKept: true })),

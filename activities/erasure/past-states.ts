@@ -1,10 +1,11 @@
 import type { Store } from "../../lake/core/store/store.ts";
 import { unlessDamaged } from "../../lake/damage.ts";
-import { loadRows, saveList } from "../../lake/domain/state/arrow-files.ts";
+import { loadRows } from "../../lake/domain/state/arrow-files.ts";
 import { currentState, loadHistory, saveHistory, withoutValues, withRetired } from "../../lake/domain/state/history.ts";
 import type { State } from "../../lake/domain/state/history.ts";
 import { PARTS, SOURCES } from "../../lake/domain/state/kept.ts";
 import type { Part } from "../../lake/domain/state/kept.ts";
+import { saveList } from "../../lake/domain/state/long-lists.ts";
 import { lastKnownManifest } from "../../lake/domain/state/manifest.ts";
 import { count } from "../../lake/wording.ts";
 import type { Extracts } from "../extract/recovered-copies.ts";

@@ -14,13 +14,15 @@ import type { MergedSources } from "./merge-sources.ts";
 // The warnings that a feed has changed, or never was as the lake takes it to be. Each names a file.
 
 /** A field that has gone for good is reported until this many later files lack it too. */
-const RECENT_SOURCES = 7;
+export const RECENT_SOURCES = 7;
 
 interface Findings {
   run: Run;
   startedAt: string;
   notes: Note[];
   merged: MergedSources;
+  /** Recent sources that come before those of `merged`. */
+  recent: Source[];
 }
 
 const about = ({ notes }: Findings, topic: NoteTopic) => notes.filter((note) => note.about === topic);
@@ -33,11 +35,14 @@ function filesOf(notes: Note[]): string {
 }
 
 /** Returns a test for whether the other files that are read as this one is, now or lately, always have a column. */
-function usualColumnTest({ sources, accepted }: MergedSources): (file: string, column: string) => boolean {
+function usualColumnTest({
+  merged: { sources, accepted },
+  recent,
+}: Findings): (file: string, column: string) => boolean {
   const wayOf = ({ kind, readAs }: Source) => `${kind} ${readAs}`;
   const isNew = new Set(accepted);
   const earlier = groupBy(
-    sources.filter((source) => source.fullColumns !== null && !isNew.has(source)),
+    [...recent, ...sources].filter((source) => source.fullColumns !== null && !isNew.has(source)),
     wayOf,
   );
   const usual = new Map<string, Set<string>>();
@@ -56,11 +61,11 @@ function usualColumnTest({ sources, accepted }: MergedSources): (file: string, c
 
 /** A needed field or an own column that the whole run lacks has a warning of its own, as has a field whose values became null. */
 function vanishedFields(findings: Findings): string[] {
-  const { run, merged } = findings;
+  const { run } = findings;
   const lacking = about(findings, "lacks");
   if (lacking.length === 0) return [];
   const present = new Set(about(findings, "has").map(({ text }) => text));
-  const isUsual = usualColumnTest(merged);
+  const isUsual = usualColumnTest(findings);
   const isNulled = (column: string) => about(findings, "nulled").some(({ text }) => text.startsWith(`${column} `));
 
   return byText(lacking).flatMap(([column, all]) => {

@@ -22,6 +22,7 @@ import { driftWarnings, rotationAdvice } from "./drift.ts";
 import { applySourceEdits, SOURCE_EDITS, sourceEdit } from "./drop-replaced.ts";
 import type { SourceEdit } from "./drop-replaced.ts";
 import { loadExtracted } from "./extract.ts";
+import { splitSources } from "./known-sources.ts";
 import { mergeSources } from "./merge-sources.ts";
 import type { MergedSources } from "./merge-sources.ts";
 import { describeNulledValues } from "./nulled-values.ts";
@@ -89,7 +90,7 @@ function reportOf(
   plan: Plan,
   read: Source[],
   notes: Note[],
-  merged: MergedSources,
+  { merged, recent }: { merged: MergedSources; recent: Source[] },
   firstRejects: BadRecord[],
 ): ReadReport {
   const litter = notes.filter((note) => note.about === "litter");
@@ -105,7 +106,7 @@ function reportOf(
     warnings: [
       ...plan.warnings,
       ...readWarnings(plan.run, merged.accepted, notes),
-      ...driftWarnings({ run: plan.run, startedAt: plan.start.at, notes, merged }),
+      ...driftWarnings({ run: plan.run, startedAt: plan.start.at, notes, merged, recent }),
       ...expiredWarnings(plan.run, merged),
       ...unreadableWarnings(merged.results),
     ],
@@ -136,8 +137,12 @@ export const gatherExtracts = leased(async ({ lake }, plan: Plan): Promise<Scope
   }
 
   // 1. Decide which of the files that were read replace what the lake has, and drop the rows of the others.
-  const known = await loadRows(lake, base?.lists.sources ?? plan.forgotten, SOURCES);
-  const merged = mergeSources(known, edits, read, start.at);
+  const concerned = new Set([
+    ...read.map(({ url }) => url),
+    ...edits.flatMap(({ url, newUrl }) => [url, newUrl ?? url]),
+  ]);
+  const known = await splitSources(lake, base?.lists.sources ?? plan.forgotten, concerned);
+  const merged = mergeSources(known.rest, edits, read, start.at);
   const declinedFiles = merged.declined.map((pair) => sourceEdit(pair.read, "drop"));
   const fresh = await withEditsApplied(lake, extracted.parts, declinedFiles);
 
@@ -156,7 +161,7 @@ export const gatherExtracts = leased(async ({ lake }, plan: Plan): Promise<Scope
     : await nulledByOverwrite(lake, plan, merged.accepted, fresh);
 
   const parts = [...kept.parts, ...fresh];
-  const readReport = reportOf(plan, read, notes, merged, first);
+  const readReport = reportOf(plan, read, notes, { merged, recent: known.recent }, first);
   const [scope] = await Promise.all([
     scopeOf(lake, {
       run: { ...run, hasReadSources: true },
@@ -164,6 +169,7 @@ export const gatherExtracts = leased(async ({ lake }, plan: Plan): Promise<Scope
       base,
       before,
       sources: kept.sources,
+      sourcesHead: known.head,
       parts,
       readReport,
     }),

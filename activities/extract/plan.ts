@@ -7,7 +7,7 @@ import { userPathOf } from "../../lake/domain/input/user-ids.ts";
 import type { SourceKind } from "../../lake/domain/model/records.ts";
 import { adviceFor } from "../../lake/domain/run/spelling.ts";
 import type { Tasks } from "../../lake/domain/run/tasks.ts";
-import { loadRows, saveRows } from "../../lake/domain/state/arrow-files.ts";
+import { loadSegments, saveRows } from "../../lake/domain/state/arrow-files.ts";
 import { formatOfRun } from "../../lake/domain/state/detect-format.ts";
 import { SOURCES } from "../../lake/domain/state/kept.ts";
 import { ownsEvents } from "../../lake/domain/tables/ownership.ts";
@@ -24,6 +24,7 @@ import type { Attempt, Run, Start, Step } from "../step.ts";
 import { unreadableWarnings } from "./bad-input.ts";
 import { saveSourceEdits } from "./drop-replaced.ts";
 import { checkGaps, checkSourcesExist, unlistedSourcesWarning } from "./input-checks.ts";
+import { allOf, hasSourcesElsewhere, withoutSettled } from "./known-sources.ts";
 import { listInputs } from "./listing.ts";
 import type { Listing } from "./listing.ts";
 import { movedUrl } from "./move-candidates.ts";
@@ -58,6 +59,34 @@ export function saveExtractTasks(lake: Store, run: Run, kind: SourceKind, files:
   });
 }
 
+/** Compares the listing with the sources that the lake has. Gives those that an overwrite takes over, and warnings. */
+async function compareWithLake(step: Step, { run, manifest }: Beginning, listing: Listing) {
+  const isAppend = run.mode === "append";
+  const loading = loadSegments(step.lake, manifest?.lists.sources, SOURCES);
+  const segments = isAppend ? await loading : ((await unlessDamaged(loading)) ?? []);
+
+  const namesMove = run.movedFrom !== undefined || listing.inputs.some(({ input }) => input.movedFrom !== undefined);
+  const mayHaveMoved = namesMove || (!run.isDefined && hasSourcesElsewhere(segments, listing));
+  const hasGaps = listing.inputs.some(({ found }) => found.gaps.length > 0);
+  const needsAll = !isAppend || mayHaveMoved || hasGaps;
+  const { sources, files } = needsAll
+    ? { sources: allOf(segments), files: listing.files }
+    : withoutSettled(segments, listing.files);
+
+  const gaps = checkGaps(listing, run, sources);
+  // All that an overwrite takes over is which sources are forgotten.
+  const known = isAppend ? sources : sources.filter((source) => source.state === "forgotten");
+  const { moves, warnings } =
+    mayHaveMoved && known.length > 0
+      ? await findMoves(step, run, listing, sources, manifest)
+      : { moves: [], warnings: [] };
+  return {
+    changes: sourceChanges(run, files, known, moves),
+    forgotten: isAppend ? [] : known.map((each) => ({ ...each, url: movedUrl(each, moves) ?? each.url })),
+    warnings: [...gaps, ...warnings],
+  };
+}
+
 async function planUnderLease(
   step: Step,
   beginning: Beginning,
@@ -67,34 +96,24 @@ async function planUnderLease(
   const { lake } = step;
   const { run, start, manifest } = beginning;
   const isAppend = run.mode === "append";
-  const loading = loadRows(lake, manifest?.lists.sources, SOURCES);
-  const sources = isAppend ? await loading : ((await unlessDamaged(loading)) ?? []);
-  const gaps = checkGaps(listing, run, sources);
-  // All that an overwrite takes over is which sources are forgotten.
-  const known = isAppend ? sources : sources.filter((source) => source.state === "forgotten");
-  const { moves, warnings } = known.length
-    ? await findMoves(step, run, listing, sources, manifest)
-    : { moves: [], warnings: [] };
-  const changes = sourceChanges(run, listing, known, moves);
+  const { changes, forgotten: forgottenSources, warnings } = await compareWithLake(step, beginning, listing);
   const extracts = (kind: SourceKind) => saveExtractTasks(lake, run, kind, changes.toRead[kind]);
-  const forgotten = !isAppend && known.length ? `${run.folder}/forgotten.arrow` : undefined;
-  if (forgotten)
-    await saveRows(
-      lake,
-      forgotten,
-      SOURCES,
-      known.map((each) => ({ ...each, url: movedUrl(each, moves) ?? each.url })),
-    );
+  const forgotten = forgottenSources.length > 0 ? `${run.folder}/forgotten.arrow` : undefined;
+  const [songs, logs, prunes] = await Promise.all([
+    extracts("songs"),
+    extracts("logs"),
+    saveSourceEdits(lake, run, isAppend ? changes.edits : []),
+    forgotten && saveRows(lake, forgotten, SOURCES, forgottenSources),
+  ]);
   return {
     run,
     start,
     base: isAppend && manifest ? baseOf(manifest) : undefined,
     forgotten,
-    songs: await extracts("songs"),
-    logs: await extracts("logs"),
-    prunes: await saveSourceEdits(lake, run, isAppend ? changes.edits : []),
+    songs,
+    logs,
+    prunes,
     warnings: [
-      ...gaps,
       ...warnings,
       ...unreadableWarnings(changes.unchanged),
       ...(isAppend && manifest ? await unlistedSourcesWarning(definition, listing, manifest, changes.unlisted) : []),

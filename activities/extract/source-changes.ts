@@ -5,7 +5,7 @@ import type { BatchFile } from "../staging.ts";
 import type { Run } from "../step.ts";
 import { sourceEdit } from "./drop-replaced.ts";
 import type { SourceEdit } from "./drop-replaced.ts";
-import type { InputFile, Listing } from "./listing.ts";
+import type { InputFile } from "./listing.ts";
 import { movedUrl } from "./move-candidates.ts";
 import type { Move } from "./move-candidates.ts";
 
@@ -53,7 +53,7 @@ function isUpToDate(source: Source, file: InputFile, keepFrom: number | undefine
 }
 
 /** Decides which files to read, and what becomes of the known sources. */
-export function sourceChanges({ keepFrom }: Run, { files }: Listing, sources: Source[], moves: Move[]): SourceChanges {
+export function sourceChanges({ keepFrom }: Run, files: InputFile[], sources: Source[], moves: Move[]): SourceChanges {
   const { known, edits } = applyMoves(sources, moves);
   const toRead: SourceChanges["toRead"] = { songs: [], logs: [] };
   const unchanged: Source[] = [];

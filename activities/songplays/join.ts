@@ -1,23 +1,15 @@
 import type { Frame } from "../../lake/core/columns/frame.ts";
-import type { Store } from "../../lake/core/store/store.ts";
 import { periodPath } from "../../lake/domain/layout/paths.ts";
-import {
-  catalogOf,
-  distinctRows,
-  eventsOf,
-  FOR_EVENTS,
-  FOR_SONGPLAYS,
-  songplaysOf,
-} from "../../lake/domain/model/day-tables.ts";
-import type { Catalog } from "../../lake/domain/model/day-tables.ts";
+import { distinctRows, eventsOf, FOR_EVENTS, FOR_SONGPLAYS, songplaysOf } from "../../lake/domain/model/day-tables.ts";
 import { heardNames } from "../../lake/domain/model/heard.ts";
 import { columnsOfKind, withKeptColumns } from "../../lake/domain/model/own-columns.ts";
-import { CATALOG, MATCH_COUNTS } from "../../lake/domain/model/records.ts";
+import { MATCH_COUNTS } from "../../lake/domain/model/records.ts";
 import type { MatchCounts } from "../../lake/domain/model/records.ts";
 import { resultKey } from "../../lake/domain/run/tasks.ts";
-import { loadFrame, saveNamed, saveRows } from "../../lake/domain/state/arrow-files.ts";
+import { saveNamed, saveRows } from "../../lake/domain/state/arrow-files.ts";
 import { HEARD, holdsEvents, KEPT, PERIODS } from "../../lake/domain/state/kept.ts";
 import type { Period } from "../../lake/domain/state/kept.ts";
+import { catalogFor } from "../catalog/lookup.ts";
 import { COPIES, copyCounter } from "../copies.ts";
 import type { Copies } from "../copies.ts";
 import { eachPeriod, loadPeriods, periodSlicer } from "../period-slices.ts";
@@ -25,18 +17,6 @@ import type { Periods } from "../period-slices.ts";
 import { eventPeriodsOf, fileStager, STAGED } from "../staging.ts";
 import { leased } from "../step.ts";
 import type { Task } from "../step.ts";
-
-// Every join of a run reads the same catalogue, and a key names its content.
-let lastCatalog: WeakRef<Catalog & { key: string }> | undefined;
-
-export async function loadCatalog(lake: Store, key: string): Promise<Catalog> {
-  const cached = lastCatalog?.deref();
-  if (cached?.key === key) return cached;
-
-  const catalog = { key, ...catalogOf(await loadFrame(lake, key, CATALOG)) };
-  lastCatalog = new WeakRef(catalog);
-  return catalog;
-}
 
 function emptyDay(day: number): Period & MatchCounts & Copies {
   const matched = Object.fromEntries(Object.keys(MATCH_COUNTS).map((way) => [way, 0])) as MatchCounts;
@@ -47,10 +27,9 @@ function emptyDay(day: number): Period & MatchCounts & Copies {
 /** Builds `songplays` and `events` for a group of periods: drops duplicates, numbers the rows and matches plays to songs. */
 export const joinSongplays = leased(async (step, { run, key, catalog: catalogKey }: Task & { catalog: string }) => {
   const { lake } = step;
-  const [catalog, eventPeriods] = await Promise.all([loadCatalog(lake, catalogKey), eventPeriodsOf(lake, run)]);
-  const periods: Periods = new Map(
-    [...(await loadPeriods(lake, key))].map(([period, spans]) => [period, spans.filter(holdsEvents)]),
-  );
+  const [spansByPeriod, eventPeriods] = await Promise.all([loadPeriods(lake, key), eventPeriodsOf(lake, run)]);
+  const periods: Periods = new Map([...spansByPeriod].map(([period, spans]) => [period, spans.filter(holdsEvents)]));
+  const catalog = await catalogFor(lake, catalogKey, [...periods.values()].flat());
   const among = (isWide: boolean) => new Map([...periods].filter(([period]) => eventPeriods.has(period) === isWide));
   const own = columnsOfKind(run, "logs");
   const wide = periodSlicer(step, withKeptColumns(FOR_EVENTS, own), among(true));

@@ -12,9 +12,10 @@ import { Damage } from "../../lake/damage.ts";
 import { dayOfPath, tableOfPath } from "../../lake/domain/layout/paths.ts";
 import { columnsOfKind } from "../../lake/domain/model/own-columns.ts";
 import type { LakeSchema, OwnQuery } from "../../lake/domain/model/own-tables.ts";
-import { tableNamed } from "../../lake/domain/model/schema.ts";
+import { FLAT_SONGS, tableNamed } from "../../lake/domain/model/schema.ts";
 import type { Table, TableName } from "../../lake/domain/model/schema.ts";
-import { loadFrame, loadRows } from "../../lake/domain/state/arrow-files.ts";
+import { loadRows } from "../../lake/domain/state/arrow-files.ts";
+import { songsOfCatalog } from "../../lake/domain/state/catalog.ts";
 import { keyOf } from "../../lake/domain/state/kept.ts";
 import { lastKnownManifest } from "../../lake/domain/state/manifest.ts";
 import { localFault } from "../../lake/file-faults.ts";
@@ -109,8 +110,12 @@ export class StagedLake {
   /** `songs` comes from the catalogue: one file, in place of one for each partition. */
   async #wholePathsOf(table: Table): Promise<string[]> {
     if (table.name !== "songs") return this.#pathsOf(table, this.#files.get(table.name) ?? []);
-    const songs = await loadFrame(this.#lake, this.#task.lists.catalog, table.all);
-    return songs.rows > 0 ? [await this.#copyOf(table.all, regroup(songs, 131_072))] : [];
+    const { run, lists } = this.#task;
+    const shards = songsOfCatalog(this.#lake, lists.catalog, FLAT_SONGS, columnsOfKind(run, "songs"));
+    async function* rowGroups() {
+      for await (const songs of shards) yield* regroup(songs, 131_072);
+    }
+    return [await this.#copyOf(table.all, rowGroups())];
   }
 
   #pathsOf(table: Table, entries: QueriedFile[]): Promise<string[]> {

@@ -7,7 +7,15 @@ import { loadRows } from "../../lake/domain/state/arrow-files.ts";
 import { ERASED_KEY, saveErased } from "../../lake/domain/state/erased.ts";
 import { filesOfHistory, loadHistory } from "../../lake/domain/state/history.ts";
 import { ERASURE_PENDING, JOURNAL_KEY, readJournal } from "../../lake/domain/state/journal.ts";
-import { ATHENA_RESULTS, CHECK_FAILURES_KEY, DAMAGED, FAILED_KEY, KEPT, PARTS } from "../../lake/domain/state/kept.ts";
+import {
+  ATHENA_RESULTS,
+  CHECK_FAILURES_KEY,
+  DAMAGED,
+  FAILED_KEY,
+  FLAT_SONGS_KEY,
+  KEPT,
+  PARTS,
+} from "../../lake/domain/state/kept.ts";
 import { releaseLease } from "../../lake/domain/state/lease.ts";
 import { filesOfLists } from "../../lake/domain/state/listed-files.ts";
 import { encodeManifest, MANIFEST_COPY_KEY, readManifest } from "../../lake/domain/state/manifest.ts";
@@ -18,7 +26,7 @@ import { leased, purgesPast } from "../step.ts";
 import type { Run } from "../step.ts";
 
 /** What under `_lake/` a commit may delete. All else there stays, whoever put it there. */
-const DISPOSABLE = [RECEIPTS, KEPT, RUNS, TEMPORARY, ATHENA_RESULTS, FAILED_KEY, CHECK_FAILURES_KEY];
+const DISPOSABLE = [RECEIPTS, KEPT, RUNS, TEMPORARY, ATHENA_RESULTS, FAILED_KEY, CHECK_FAILURES_KEY, FLAT_SONGS_KEY];
 
 /** Of these keys under `_lake/`, the ones to delete. An erasure or a new mask also deletes the damaged files that a repair has saved. */
 export function unneededKeys(keys: string[], needed: Set<string>, { isErasure }: { isErasure: boolean }): string[] {
@@ -33,7 +41,8 @@ async function neededBy(lake: Store, manifest: Manifest): Promise<Set<string>> {
     loadHistory(lake, manifest),
     filesOfLists(lake, manifest.lists),
   ]);
-  return new Set([...lists, ...parts.map((part) => part.file), ...filesOfHistory(states)]);
+  const flatSongs = manifest.flatSongs ? [FLAT_SONGS_KEY] : [];
+  return new Set([...lists, ...flatSongs, ...parts.map((part) => part.file), ...filesOfHistory(states)]);
 }
 
 /** The last step of a commit. It deletes all that the manifest and its history do not need, also what crashed runs left. */
@@ -59,7 +68,8 @@ export const cleanUp = leased(async ({ lake, assertLease }, { run, manifest }: {
   if (isErasure) {
     // The journal outlasts the traces of the users, so that after a crash here the next commit deletes them.
     await lake.remove(unneeded);
-    if (keys.includes(GLUE_SONGS_KEY) && manifest.definition?.masks.length) await copyFlatSongs(lake);
+    if (keys.includes(GLUE_SONGS_KEY) && manifest.definition?.masks.length)
+      await (manifest.flatSongs ? copyFlatSongs(lake) : lake.remove([GLUE_SONGS_KEY]));
     await dropCachedLake(lake.root);
     await lake.remove([JOURNAL_KEY]);
   } else {

@@ -1,14 +1,17 @@
 import type { Store } from "../../lake/core/store/store.ts";
-import { tableNamed } from "../../lake/domain/model/schema.ts";
+import { columnsOfKind } from "../../lake/domain/model/own-columns.ts";
+import { FLAT_SONGS } from "../../lake/domain/model/schema.ts";
 import type { RunOutcome } from "../../lake/domain/run/summary.ts";
-import { loadFrame, loadRows, saveList } from "../../lake/domain/state/arrow-files.ts";
+import { loadRows } from "../../lake/domain/state/arrow-files.ts";
+import { loadSongs, shardFilesOf } from "../../lake/domain/state/catalog.ts";
 import { findErased } from "../../lake/domain/state/erased.ts";
 import { filesOfHistory, loadHistory, withoutValues } from "../../lake/domain/state/history.ts";
 import { JOURNAL_KEY, loadPaths } from "../../lake/domain/state/journal.ts";
-import { FILES, FLAT_SONGS_KEY, keyOf, PARTS } from "../../lake/domain/state/kept.ts";
+import { FILES, FLAT_SONGS_KEY, inListOrder, keyOf, PARTS } from "../../lake/domain/state/kept.ts";
 import type { Part, TableFile } from "../../lake/domain/state/kept.ts";
 import { stillHolds } from "../../lake/domain/state/lease.ts";
 import { filesOfLists } from "../../lake/domain/state/listed-files.ts";
+import { saveList } from "../../lake/domain/state/long-lists.ts";
 import {
   encodeManifest,
   findManifest,
@@ -66,13 +69,15 @@ async function saveFileList(
     const filesBefore = sum(Object.values(previous!.runs[0].tables), (table) => table.files);
     if (files.length === filesBefore) return built.base.files;
   }
-  return saveList(lake, "files", FILES, files);
+  return saveList(lake, "files", FILES, files, { base: built.base?.files });
 }
 
-/** Writes `_lake/songs.parquet` again if the songs were built. Returns its checksum. */
+/** Writes `_lake/songs.parquet` again if the songs were built, and are one shard. Returns its checksum. */
 async function updateFlatSongs({ lake, assertLease }: Step, { run, built }: Commit, previous: Manifest | undefined) {
   if (!built.catalog.staged) return previous!.flatSongs;
-  const songs = await loadFrame(lake, built.catalog.kept, tableNamed("songs", run).all);
+  const files = await shardFilesOf(lake, built.catalog.kept, "songs");
+  if (files.length > 1) return undefined;
+  const songs = await loadSongs(lake, files[0]!, FLAT_SONGS, columnsOfKind(run, "songs"));
   await assertLease("now");
   return writeFlatSongs(lake, songs);
 }
@@ -150,10 +155,10 @@ const commitManifest = leased(async (step, commit: Commit): Promise<Manifest> =>
   ]);
   if (previous?.runs[0].id !== built.start.follows) throw new Fault("fatal", overtakenMessage(lake));
 
-  const files = [...unchanged, ...written].sort((a, b) => (a.path < b.path ? -1 : 1));
+  const files = inListOrder([...unchanged, ...written]);
   const manifest = await nextManifest(step, commit, { files, written, parts, previous });
 
-  const flatSongs = built.catalog.staged ? [FLAT_SONGS_KEY] : [];
+  const flatSongs = built.catalog.staged && manifest.flatSongs ? [FLAT_SONGS_KEY] : [];
   const kept = await newKeptFiles(lake, commit, manifest, parts);
   await lake.sync([...written.map(keyOf), ...deleted, ...flatSongs, ...kept]);
 

@@ -18,6 +18,7 @@ import {
 } from "../../lake/domain/state/history.ts";
 import type { State } from "../../lake/domain/state/history.ts";
 import type { Part, TableFile } from "../../lake/domain/state/kept.ts";
+import { withSegments } from "../../lake/domain/state/listed-files.ts";
 import type { Manifest } from "../../lake/domain/state/manifest.ts";
 import type { StateDefinition } from "../../lake/domain/state/stored-definition.ts";
 import { groupBy } from "../../lake/lists.ts";
@@ -73,7 +74,7 @@ function classify({ command, tablesAreNewer }: Run, differs: Differences): { isI
 
 /** An overwrite leaves an intact lake whatever it found, so it drops the past states that are damaged. */
 async function withoutDamagedStates(lake: Store, states: State[], parts: Part[]): Promise<State[]> {
-  const damaged = await damagedAmong(lake, filesOfHistory(states));
+  const damaged = await damagedAmong(lake, await withSegments(lake, filesOfHistory(states)));
   return withRetired(lake, await intactStates(lake, states, damaged), states, parts);
 }
 

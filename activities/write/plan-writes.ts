@@ -6,10 +6,10 @@ import { isBuiltIn, isReferredTo, perTable } from "../../lake/domain/model/schem
 import type { BuiltInName, TableName } from "../../lake/domain/model/schema.ts";
 import type { RowChanges } from "../../lake/domain/run/summary.ts";
 import type { Tasks } from "../../lake/domain/run/tasks.ts";
-import { saveRows } from "../../lake/domain/state/arrow-files.ts";
 import { savePaths } from "../../lake/domain/state/journal.ts";
-import { FILES, keyOf } from "../../lake/domain/state/kept.ts";
+import { FILES, inListOrder, keyOf } from "../../lake/domain/state/kept.ts";
 import type { TableFile } from "../../lake/domain/state/kept.ts";
+import { saveList } from "../../lake/domain/state/long-lists.ts";
 import { rowsIn } from "../../lake/lists.ts";
 import { rowBatches } from "../batching.ts";
 import type { Built } from "../check/tables.ts";
@@ -121,22 +121,27 @@ export const planWrites = leased(async (step, built: Built): Promise<WritePlan> 
   if (!run.dryRun) await beginWriting(step, new Set([...found.journal, ...entries]), [...inTheWay]);
 
   // 4. Save the plan for the steps that follow.
-  const unchangedKey = `${run.folder}/unchanged.arrow`;
   const toDeleteKey = `${run.folder}/to-delete.arrow`;
   const toDeleteLater = toDelete.filter((path) => !inTheWay.has(path));
-  await saveRows(lake, unchangedKey, FILES, unchanged);
-  await savePaths(lake, toDeleteKey, toDeleteLater);
   markOnlyGains(writes, changes);
+  const [unchangedKey, dimensions, songs, songplays, own] = await Promise.all([
+    saveList(lake, "files", FILES, inListOrder(unchanged), { base: built.base?.files, folder: run.folder }),
+    saveWave(lake, run, "dimensions", writes),
+    saveWave(lake, run, "songs", writes),
+    saveWave(lake, run, "songplays", writes),
+    run.ownTables && saveWave(lake, run, "own", writes),
+    savePaths(lake, toDeleteKey, toDeleteLater),
+  ]);
 
   const mayKeepRows = ({ path, version, onlyGains }: Write) =>
     version !== null && !onlyGains && isReferredTo(tableOfPath(path));
   const isForeign = (path: string) => !isIgnoredByReaders(path) && !isOurPath(path) && !found.journal.has(path);
   return {
     run,
-    dimensions: await saveWave(lake, run, "dimensions", writes),
-    songs: await saveWave(lake, run, "songs", writes),
-    songplays: await saveWave(lake, run, "songplays", writes),
-    own: run.ownTables && (await saveWave(lake, run, "own", writes)),
+    dimensions,
+    songs,
+    songplays,
+    own,
     unchanged: unchangedKey,
     toDelete: toDeleteKey,
     deletions: toDelete.length,

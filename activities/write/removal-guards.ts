@@ -1,6 +1,6 @@
 import type { Store } from "../../lake/core/store/store.ts";
 import { Damage, repairCommand, unlessDamaged } from "../../lake/damage.ts";
-import { ALL_SONGS_PATH, isOurPath, tableOfPath } from "../../lake/domain/layout/paths.ts";
+import { isOurPath, shardOfPath, shardPath, tableOfPath } from "../../lake/domain/layout/paths.ts";
 import { builtInTablesOf, isBuiltIn, TABLE_NAMES, USER_TABLES } from "../../lake/domain/model/schema.ts";
 import type { BuiltInName, TableName } from "../../lake/domain/model/schema.ts";
 import { isOver } from "../../lake/domain/run/input-check.ts";
@@ -10,6 +10,7 @@ import type { RowChanges } from "../../lake/domain/run/summary.ts";
 import { damagedAmong, loadRows } from "../../lake/domain/state/arrow-files.ts";
 import { readJournal } from "../../lake/domain/state/journal.ts";
 import { PARTS } from "../../lake/domain/state/kept.ts";
+import { withSegments } from "../../lake/domain/state/listed-files.ts";
 import type { Manifest } from "../../lake/domain/state/manifest.ts";
 import { Fault } from "../../lake/fault.ts";
 import { count, digits } from "../../lake/wording.ts";
@@ -61,7 +62,8 @@ async function canBeUndone(lake: Store, manifest: Manifest | undefined): Promise
   if (!manifest) return false;
   const parts = await unlessDamaged(loadRows(lake, manifest.lists.parts, PARTS));
   if (!parts) return false;
-  const damaged = await damagedAmong(lake, [manifest.lists.sources, ...parts.map((part) => part.file)]);
+  const sources = await withSegments(lake, [manifest.lists.sources]);
+  const damaged = await damagedAmong(lake, [...sources, ...parts.map((part) => part.file)]);
   return damaged.size === 0;
 }
 
@@ -115,7 +117,9 @@ async function assertEmptiesNoTable(lake: Store, comparison: Comparison, changes
 async function assertRemovalCanBeUndone(lake: Store, { manifest, present }: Comparison, removed: string) {
   // What a crashed first run wrote was never part of a lake.
   const uncommitted = new Set(manifest ? [] : await unlessDamaged(readJournal(lake)));
-  const isOurLake = present.some((path) => (isOurPath(path) || path === ALL_SONGS_PATH) && !uncommitted.has(path));
+  const isOurLake = present.some(
+    (path) => (isOurPath(path) || path === shardPath("songs", shardOfPath(path))) && !uncommitted.has(path),
+  );
   if (!isOurLake || (await canBeUndone(lake, manifest))) return;
 
   const finding = `This overwrite would remove rows (${removed}), and _lake/ is too damaged for that to be undone.`;

@@ -3,22 +3,25 @@ import type { Value } from "../../lake/core/columns/frame.ts";
 import { inFlight } from "../../lake/core/store/in-flight.ts";
 import type { Store } from "../../lake/core/store/store.ts";
 import { unlessDamaged } from "../../lake/damage.ts";
-import { dayOfPath, periodOfPath, tableOfPath } from "../../lake/domain/layout/paths.ts";
+import { dayOfPath, periodOfPath, shardOfPath, shardPath, tableOfPath } from "../../lake/domain/layout/paths.ts";
 import { rangeOf } from "../../lake/domain/model/periods.ts";
 import { LATEST_PLAYS } from "../../lake/domain/model/records.ts";
 import { isDaily, perTable, TABLE_NAMES, TABLES } from "../../lake/domain/model/schema.ts";
 import type { BuiltInName, Dimensional, TableName } from "../../lake/domain/model/schema.ts";
+import { overlap, shardIndexOf, shardsOf } from "../../lake/domain/model/shards.ts";
 import type { RowChanges } from "../../lake/domain/run/summary.ts";
 import { resultKey, taskKeys } from "../../lake/domain/run/tasks.ts";
-import { findFrame, loadFrame, loadRows } from "../../lake/domain/state/arrow-files.ts";
+import { findFrame, loadRows, segmentsOf } from "../../lake/domain/state/arrow-files.ts";
+import { idsInShard, shardFilesOf } from "../../lake/domain/state/catalog.ts";
+import type { ShardedTable } from "../../lake/domain/state/catalog.ts";
 import { PARTS } from "../../lake/domain/state/kept.ts";
 import type { TableFile } from "../../lake/domain/state/kept.ts";
-import { keptUserIds, latestPlayFiles } from "../../lake/domain/state/latest-plays.ts";
+import { keptUserIds } from "../../lake/domain/state/latest-plays.ts";
 import type { Manifest } from "../../lake/domain/state/manifest.ts";
 import type { TableFiles } from "../../lake/domain/tables/read-back.ts";
 import { groupBy, rowsIn, sum } from "../../lake/lists.ts";
+import { byShard, uniqueKeys } from "../check/catalog.ts";
 import { SHARED_KEYS } from "../check/shared-keys.ts";
-import { uniqueKeys } from "../check/tables.ts";
 import type { Built } from "../check/tables.ts";
 import { findAmong, stagedUserIds } from "../check/users.ts";
 import { looseArtists } from "../kept-songs.ts";
@@ -80,15 +83,35 @@ export function sharedByFile(
   return Math.min(shared, rowsIn(before));
 }
 
-async function keysInKeptFiles(lake: Store, table: Dimensional, { lists }: Manifest): Promise<Set<Value>> {
-  const { key } = TABLES[table];
-  const catalog = await loadFrame(lake, lists.catalog, { [key]: "text?" as const });
-  const keys = new Set<Value>(catalog.columns[key]!.values);
-  if (table === "artists") {
-    const parts = await loadRows(lake, lists.parts, PARTS);
-    for (const { artist_id } of await looseArtists(lake, parts)) keys.add(artist_id);
+/**
+ * How many of the last commit's songs or artists stay, by its catalogue. It goes shard by shard, and passes over those whose
+ * file is the same. Where the number of shards changes, it holds one of the larger ones at a time.
+ */
+async function keysStaying(
+  lake: Store,
+  table: ShardedTable,
+  { lists }: Manifest,
+  versions: TableVersions,
+  staged: Staged[],
+) {
+  const files = await shardFilesOf(lake, lists.catalog, table);
+  const loose = table === "artists" ? await looseArtists(lake, await loadRows(lake, lists.parts, PARTS)) : [];
+  const oldFiles = byShard(table, versions.before);
+  const newFiles = [...byShard(table, staged)].map(([path, entries]) => ({ ...shardOfPath(path), entries }));
+
+  let staying = 0;
+  for (const shard of shardsOf(files.length)) {
+    const before = oldFiles.get(shardPath(table, shard)) ?? [];
+    if (before.every(({ path, content }) => versions.after.get(path)?.content === content)) {
+      staying += rowsIn(before);
+      continue;
+    }
+    const oldKeys = new Set(await idsInShard(lake, table, files[shard.index]!));
+    for (const { artist_id } of loose) if (shardIndexOf(artist_id, shard.count) === shard.index) oldKeys.add(artist_id);
+    for (const { entries } of newFiles.filter((each) => overlap(each, shard)))
+      staying += sum(await uniqueKeys(lake, table, entries), (key) => Number(oldKeys.has(key)));
   }
-  return keys;
+  return staying;
 }
 
 async function keysInTableFiles(
@@ -117,9 +140,10 @@ async function compareKeys(
   files: TableFiles,
   table: Dimensional,
   comparison: Comparison,
-  rows: { before: number; after: number },
+  versions: TableVersions,
 ): Promise<TableChange> {
   const { manifest, published, present, staged } = comparison;
+  const rows = { before: rowsIn(versions.before), after: rowsIn(versions.after.values()) };
   if (table === "users" && manifest && published) {
     // The users may be too many to hold, so their two sorted lists are merged.
     const merging = findAmong(keptUserIds(lake, manifest.lists.latestPlays), stagedUserIds(lake, staged));
@@ -127,14 +151,28 @@ async function compareKeys(
     if (merged) return changeOf(rows.before, rows.after, merged.found);
   }
 
-  const kept = table !== "users" && manifest ? await unlessDamaged(keysInKeptFiles(lake, table, manifest)) : undefined;
-  const oldKeys = kept ?? (await keysInTableFiles(lake, files, table, present));
-  const newKeys = await uniqueKeys(lake, table, staged);
+  if (table !== "users" && manifest && published) {
+    const staying = await unlessDamaged(keysStaying(lake, table, manifest, versions, staged));
+    if (staying !== undefined) return changeOf(rows.before, rows.after, staying);
+  }
+
+  // The files that are not staged again keep all their keys.
+  const restaged = new Set(staged.map(({ path }) => path));
+  const untouched = new Set([...versions.after.keys()].filter((path) => !restaged.has(path)));
+  const untouchedRows = rowsIn(versions.before.filter(({ path }) => untouched.has(path)));
+  const oldKeys = await keysInTableFiles(
+    lake,
+    files,
+    table,
+    present.filter((path) => !untouched.has(path)),
+  );
   if (oldKeys.size === 0) return changeOf(rows.before, rows.after, Math.min(rows.before, rows.after));
 
   // Another writer's table may repeat its keys.
   const before = published ? rows.before : oldKeys.size;
-  const staying = sum(newKeys, (key) => Number(oldKeys.has(key)));
+  let staying = untouchedRows;
+  for (const entries of byShard(table, staged).values())
+    staying += sum(await uniqueKeys(lake, table, entries), (key) => Number(oldKeys.has(key)));
   return changeOf(before, rows.after, Math.min(before, staying));
 }
 
@@ -171,7 +209,7 @@ async function rowsComeOfAge(
 
   let agedUsers = 0;
   async function* agedIds() {
-    for (const file of await latestPlayFiles(lake, manifest!.lists.latestPlays)) {
+    for (const file of await segmentsOf(lake, manifest!.lists.latestPlays)) {
       const plays = await loadRows(lake, file, pickShape(LATEST_PLAYS, ["userId", "ts"]));
       const ids = plays.flatMap(({ userId, ts }) => (ts < agedBefore! ? userId! : []));
       agedUsers += ids.length;
@@ -197,7 +235,8 @@ export async function rowChanges(lake: Store, comparison: Comparison): Promise<R
     const isReplaced = (file: FileSummary) => file.rows > 0 && after.get(file.path)?.content !== file.content;
     // A row whose key is hashed from now on, or no longer, is still the same row.
     if (built.run.rekeyed?.includes(table)) return changeOf(rows.before, rows.after, Math.min(rows.before, rows.after));
-    if (!isDaily(table) && before.some(isReplaced)) return compareKeys(lake, files, table, comparison, rows);
+    if (!isDaily(table) && before.some(isReplaced))
+      return compareKeys(lake, files, table, comparison, { before, after });
     return changeOf(rows.before, rows.after, sharedByFile(table, { before, after }, sharedByPath));
   });
   const withExpiry = await inFlight(lake, TABLE_NAMES, async (table, index) => {

@@ -1,6 +1,6 @@
 import type { Store } from "../../lake/core/store/store.ts";
 import { unlessDamaged } from "../../lake/damage.ts";
-import { periodOfPath, tableOfPath } from "../../lake/domain/layout/paths.ts";
+import { periodOfPath, shardOfPath, shardPath, tableOfPath } from "../../lake/domain/layout/paths.ts";
 import { isBuiltIn, isDaily } from "../../lake/domain/model/schema.ts";
 import { loadRows } from "../../lake/domain/state/arrow-files.ts";
 import { loadPaths, readJournal } from "../../lake/domain/state/journal.ts";
@@ -10,7 +10,7 @@ import type { Manifest } from "../../lake/domain/state/manifest.ts";
 import { loadFormat } from "../../lake/domain/tables/load.ts";
 import type { Built } from "../check/tables.ts";
 import { schemaOfRun } from "../definition/run-definition.ts";
-import { loadResults, PERIOD_LIST, periodListKey, PRESENT, presentKey, recheckKey, STAGED } from "../staging.ts";
+import { loadPresent, loadResults, PERIOD_LIST, periodListKey, recheckKey, STAGED } from "../staging.ts";
 import { tableOptionsOf, tablesOfRun } from "../step.ts";
 import type { Run } from "../step.ts";
 import type { FoundFiles, WantedFiles } from "./file-plan.ts";
@@ -20,7 +20,7 @@ import type { FoundFiles, WantedFiles } from "./file-plan.ts";
 async function loadFound(lake: Store, { run, base }: Built): Promise<FoundFiles> {
   const [published, listing, toRecheck, journal] = await Promise.all([
     loadRows(lake, base?.files, FILES),
-    loadRows(lake, presentKey(run), PRESENT),
+    loadPresent(lake, run),
     loadPaths(lake, recheckKey(run)),
     unlessDamaged(readJournal(lake)),
   ]);
@@ -31,10 +31,11 @@ async function loadFound(lake: Store, { run, base }: Built): Promise<FoundFiles>
 
 async function loadWanted(lake: Store, built: Built): Promise<WantedFiles> {
   const { run, sql } = built;
-  const [format, schema, upToDate, periods, ...staged] = await Promise.all([
+  const [format, schema, upToDate, shardsUpToDate, periods, ...staged] = await Promise.all([
     loadFormat(run),
     schemaOfRun(lake, run),
     sql ? loadPaths(lake, sql.upToDate) : [],
+    built.catalog.upToDate ? loadPaths(lake, built.catalog.upToDate) : [],
     loadRows(lake, periodListKey(run), PERIOD_LIST),
     loadRows(lake, built.catalog.staged, STAGED),
     loadRows(lake, built.latestPlays.staged, STAGED),
@@ -43,13 +44,14 @@ async function loadWanted(lake: Store, built: Built): Promise<WantedFiles> {
     loadRows(lake, sql?.staged, STAGED),
   ]);
   const options = tableOptionsOf(run);
-  const staying = new Set(upToDate);
+  const staying = new Set([...upToDate, ...shardsUpToDate]);
   const rebuiltPeriods = new Map(periods.map((period) => [period.day, period]));
 
   function isRebuilt(path: string): boolean {
     const table = tableOfPath(path);
     if (!isBuiltIn(table)) return !staying.has(path);
-    if (!isDaily(table)) return table === "users" ? built.users : built.songs;
+    if (table === "users") return built.users;
+    if (!isDaily(table)) return built.songs && !staying.has(shardPath(table, shardOfPath(path)));
 
     const period = rebuiltPeriods.get(periodOfPath(path)!);
     if (table === "events") return !options.events || period?.withEvents === 1;

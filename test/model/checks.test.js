@@ -1,7 +1,8 @@
 import { expect, test } from "vitest";
 import { COPIES } from "../../activities/copies.ts";
 import { checkDay, checkEvents } from "../../activities/check/days.ts";
-import { reconcile, uniqueKeys } from "../../activities/check/tables.ts";
+import { checkTotals, uniqueKeys } from "../../activities/check/catalog.ts";
+import { reconcile } from "../../activities/check/tables.ts";
 import { run } from "../../client/index.ts";
 import { toFrame, toRows } from "../../lake/core/columns/frame.ts";
 import { fromArrow } from "../../lake/core/columns/from-arrow.ts";
@@ -154,4 +155,15 @@ test.each([
   };
   await expect(run(places)).rejects.toThrow(finding);
   expect((await keysIn(places.output)).filter(isTableFile)).toEqual([]);
+});
+
+test("a catalogue that has lost a record, or a song's link to its artist, fails", () => {
+  const songs = [
+    { rows: 2, links: 2 ** 32 - 1 },
+    { rows: 1, links: 3 },
+  ];
+  const parts = [{ holds: "songs", rows: 3 }];
+  expect(() => checkTotals({ songs, artists: [{ links: 2 }] }, parts)).not.toThrow();
+  expect(() => checkTotals({ songs, artists: [{ links: 1 }] }, parts)).toThrow(/the artist of some song/);
+  expect(() => checkTotals({ songs, artists: [{ links: 2 }] }, [])).toThrow(/records in the catalogue: 3 where/);
 });

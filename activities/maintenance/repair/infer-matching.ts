@@ -1,13 +1,12 @@
-import { pickShape, toFrame } from "../../../lake/core/columns/frame.ts";
+import { pickShape } from "../../../lake/core/columns/frame.ts";
 import { presence } from "../../../lake/core/columns/masks.ts";
 import { periodPath, tableOfPath } from "../../../lake/domain/layout/paths.ts";
 import { catalogOf, distinctRows, FOR_SONGPLAYS, songplaysOf } from "../../../lake/domain/model/day-tables.ts";
 import { countedAs } from "../../../lake/domain/model/match.ts";
 import type { Matching } from "../../../lake/domain/model/match.ts";
 import { dayOfPeriod, isHour } from "../../../lake/domain/model/periods.ts";
-import { CATALOG } from "../../../lake/domain/model/records.ts";
 import { tableNamed, TABLES } from "../../../lake/domain/model/schema.ts";
-import { filesHolding, holdsEvents, spansByDay, spansByPeriod } from "../../../lake/domain/state/kept.ts";
+import { holdsEvents, spansByDay, spansByPeriod } from "../../../lake/domain/state/kept.ts";
 import type { Part } from "../../../lake/domain/state/kept.ts";
 import { loadFormat } from "../../../lake/domain/tables/load.ts";
 import { readBack } from "../../../lake/domain/tables/read-back.ts";
@@ -100,7 +99,7 @@ async function readTableFile({ tableFiles }: Recovery, period: number, { withIds
 
 async function gatherEvidence(recovery: Recovery, { withIds }: { withIds: boolean }): Promise<MatchingEvidence> {
   const { step, parts, run } = recovery;
-  const catalog = catalogOf(toFrame(CATALOG, await winningRecords(step.lake, filesHolding(parts, "songs"))));
+  const catalog = catalogOf(await winningRecords(step.lake, parts));
   const slicesOf = periodSlicer(step, FOR_SONGPLAYS);
   const isEmpty = await isEmptyTable(recovery);
   const noPlays = () => ({ plays: 0, matches: WAYS.map(() => 0) });

@@ -12,7 +12,7 @@ import type { EventRecord, SongRecord } from "../../../lake/domain/model/records
 import { TABLES, USER_TABLES } from "../../../lake/domain/model/schema.ts";
 import type { TableName } from "../../../lake/domain/model/schema.ts";
 import { FOR_TIME, timesOfPlays } from "../../../lake/domain/model/time.ts";
-import { filesHolding, spansByDay } from "../../../lake/domain/state/kept.ts";
+import { spansByDay } from "../../../lake/domain/state/kept.ts";
 import type { Source } from "../../../lake/domain/state/kept.ts";
 import { erasureOf } from "../../erasure/erased-list.ts";
 import { alreadyKept, SAME_EVENT, SAME_PLAY, SAME_VALUES } from "../../extract/recovered-copies.ts";
@@ -150,7 +150,7 @@ class FactRecovery {
   async #songsById(): Promise<SongsById> {
     if (!this.#songs) {
       const { step, parts } = this.#recovery;
-      const songs = await winningRecords(step.lake, filesHolding(parts, "songs"));
+      const songs = toRows(await winningRecords(step.lake, parts));
       this.#songs = new Map(songs.map((song) => [song.song_id, song]));
     }
     return this.#songs;

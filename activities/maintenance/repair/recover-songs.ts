@@ -1,22 +1,20 @@
 import { isDeepStrictEqual } from "node:util";
 import { checksum } from "../../../lake/checksum.ts";
+import { toRows } from "../../../lake/core/columns/frame.ts";
 import { inFlight } from "../../../lake/core/store/in-flight.ts";
+import type { Store } from "../../../lake/core/store/store.ts";
 import { unlessDamaged } from "../../../lake/damage.ts";
-import { ALL_SONGS_PATH, partitionPath, partitionValues, tableOfPath } from "../../../lake/domain/layout/paths.ts";
-import {
-  columnsOfKind,
-  ownValuesForRecords,
-  shapeInTables,
-  withKeptColumns,
-} from "../../../lake/domain/model/own-columns.ts";
+import { isPartition, partitionValues, tableOfPath } from "../../../lake/domain/layout/paths.ts";
+import { columnsOfKind, ownValuesForRecords, withKeptColumns } from "../../../lake/domain/model/own-columns.ts";
 import type { OwnColumn } from "../../../lake/domain/model/own-columns.ts";
 import { CATALOG, LOOSE_ARTISTS, SONG_RECORDS } from "../../../lake/domain/model/records.ts";
 import type { SongRecord } from "../../../lake/domain/model/records.ts";
 import { FLAT_SONGS, TABLES } from "../../../lake/domain/model/schema.ts";
-import { artistsOf } from "../../../lake/domain/model/songs.ts";
+import type { TableName } from "../../../lake/domain/model/schema.ts";
+import { artistsOf, creditsOf } from "../../../lake/domain/model/songs.ts";
 import type { Artist } from "../../../lake/domain/model/songs.ts";
-import { loadRows } from "../../../lake/domain/state/arrow-files.ts";
-import { filesHolding, FLAT_SONGS_KEY } from "../../../lake/domain/state/kept.ts";
+import { songsOfCatalog } from "../../../lake/domain/state/catalog.ts";
+import { FLAT_SONGS_KEY } from "../../../lake/domain/state/kept.ts";
 import type { Source } from "../../../lake/domain/state/kept.ts";
 import { readBackRows } from "../../../lake/domain/tables/read-back.ts";
 import { looseArtists, winningRecords } from "../../kept-songs.ts";
@@ -27,26 +25,37 @@ import type { Recovery } from "./recovery.ts";
 
 type ArtistsById = Map<string | null, Artist>;
 
-/** The songs as the last commit had them, from the one file that holds them all. */
+async function songsInCatalog(lake: Store, key: string, own: OwnColumn[]): Promise<Song[]> {
+  const shards: Song[][] = [];
+  for await (const songs of songsOfCatalog(lake, key, CATALOG, own)) shards.push(toRows(songs));
+  return shards.flat();
+}
+
+/** The songs as the last commit had them, from its catalogue or its flat copy of the table. */
 async function committedSongs({ step: { lake }, run, manifest }: Recovery): Promise<Song[] | undefined> {
-  if (run.tablesAreNewer) return undefined;
+  if (run.tablesAreNewer || !manifest) return undefined;
   const own = columnsOfKind(run, "songs");
-  const catalog =
-    manifest &&
-    (await unlessDamaged(
-      loadRows<typeof CATALOG>(lake, manifest.lists.catalog, { ...CATALOG, ...shapeInTables(own) }),
-    ));
+  const catalog = await unlessDamaged(songsInCatalog(lake, manifest.lists.catalog, own));
   if (catalog) return catalog;
-  const stored = manifest && (await lake.read(FLAT_SONGS_KEY));
+  const stored = await lake.read(FLAT_SONGS_KEY);
   return stored && checksum(stored.bytes) === manifest.flatSongs
     ? readBackRows(lake, FLAT_SONGS_KEY, FLAT_SONGS, own)
     : undefined;
 }
 
+const pathsOf = ({ files }: Recovery, table: TableName) =>
+  [...files.keys()].filter((path) => tableOfPath(path) === table);
+
+async function artistsInTable(recovery: Recovery, isNeeded: boolean): Promise<ArtistsById> {
+  const byFile = await inFlight(recovery.step.lake, pathsOf(recovery, "artists"), (path) =>
+    rowsIfUseful(recovery, path, TABLES.artists.columns, isNeeded),
+  );
+  return new Map(byFile.flat().flatMap((row) => (row.artist_id ? [[row.artist_id, row]] : [])));
+}
+
 async function songsInPartitions(recovery: Recovery, isNeeded: boolean): Promise<Song[]> {
-  const paths = [...recovery.files.keys()].filter((path) => tableOfPath(path) === "songs");
-  const songs = await inFlight(recovery.step.lake, paths, async (path) => {
-    if (path === ALL_SONGS_PATH) return rowsIfUseful(recovery, path, FLAT_SONGS, isNeeded);
+  const songs = await inFlight(recovery.step.lake, pathsOf(recovery, "songs"), async (path) => {
+    if (!isPartition(path)) return rowsIfUseful(recovery, path, FLAT_SONGS, isNeeded);
     const [year, artist_id = null] = partitionValues(path);
     const rows = await rowsIfUseful(recovery, path, TABLES.songs.columns, isNeeded);
     return rows.map((row) => ({ ...row, year: year === null ? null : Number(year), artist_id }));
@@ -78,8 +87,8 @@ function hasSameValues(song: Song, record: SongRecord): boolean {
 /** Keeps the artists that the songs do not give, or do not give as the table has them. */
 async function recoverArtists(recovery: Recovery, artists: ArtistsById): Promise<void> {
   const { step, parts, lost } = recovery;
-  const songs = await winningRecords(step.lake, filesHolding(parts, "songs"));
-  const derived = artistsOf(songs, await looseArtists(step.lake, parts));
+  const credits = creditsOf(await winningRecords(step.lake, parts));
+  const derived = artistsOf(credits, await looseArtists(step.lake, parts));
   const derivedById = new Map(derived.map((artist) => [artist.artist_id, artist]));
 
   const rows: [Source, Artist][] = [];
@@ -100,11 +109,10 @@ export async function recoverSongs(recovery: Recovery): Promise<void> {
   const committed = isLost ? await committedSongs(recovery) : undefined;
   const inTables = [...(await songsInPartitions(recovery, isLost && !committed)), ...(committed ?? [])];
   const songs = new Map(inTables.map((song) => [song.song_id, withKeptNames(song, own)]));
-  const artistRows = await rowsIfUseful(recovery, partitionPath("artists"), TABLES.artists.columns, isLost);
-  const artists: ArtistsById = new Map(artistRows.filter((row) => row.artist_id).map((row) => [row.artist_id, row]));
+  const artists = await artistsInTable(recovery, isLost);
   if (!isLost && songs.size + artists.size === 0) return;
 
-  const keptSongs = await winningRecords(recovery.step.lake, filesHolding(recovery.parts, "songs"), own);
+  const keptSongs = toRows(await winningRecords(recovery.step.lake, recovery.parts, own));
   const kept = new Map(keptSongs.map((song) => [song.song_id, song]));
 
   // 2. Where the artists' names are lost, ask the plays. A played song whose own file is gone comes back from them too.

@@ -9,17 +9,16 @@ import type { EventRecord, LatestPlay } from "../../../lake/domain/model/records
 import { TABLES } from "../../../lake/domain/model/schema.ts";
 import { keepLatestOf, userOf } from "../../../lake/domain/model/users.ts";
 import type { LatestByUser } from "../../../lake/domain/model/users.ts";
-import { loadFrame, loadRows } from "../../../lake/domain/state/arrow-files.ts";
+import { loadFrame, loadRows, segmentsOf } from "../../../lake/domain/state/arrow-files.ts";
 import { filesHolding } from "../../../lake/domain/state/kept.ts";
 import type { Source } from "../../../lake/domain/state/kept.ts";
-import { latestPlayFiles } from "../../../lake/domain/state/latest-plays.ts";
 import { keepRecovered, rowsIfUseful, unknownSource } from "./recovery.ts";
 import type { Recovery } from "./recovery.ts";
 
 export type User = Row<typeof TABLES.users.columns>;
 
 async function committedPlays(lake: Store, key: string): Promise<LatestPlay[]> {
-  const files = await latestPlayFiles(lake, key);
+  const files = await segmentsOf(lake, key);
   const plays = await inFlight(lake, files, (file) => loadRows(lake, file, LATEST_PLAYS));
   return plays.flat();
 }

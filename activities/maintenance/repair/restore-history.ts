@@ -12,6 +12,7 @@ import {
 import type { State } from "../../../lake/domain/state/history.ts";
 import { PARTS } from "../../../lake/domain/state/kept.ts";
 import type { Part } from "../../../lake/domain/state/kept.ts";
+import { withSegments } from "../../../lake/domain/state/listed-files.ts";
 import type { Manifest } from "../../../lake/domain/state/manifest.ts";
 import { groupBy } from "../../../lake/lists.ts";
 import { loadExtracts, saveExtracts } from "../../erasure/past-states.ts";
@@ -67,9 +68,9 @@ async function restoreState(
 ): Promise<State | undefined> {
   if (state.sources === lists.sources && state.parts === lists.parts)
     return saveExtracts(lake, state, present.repaired);
-  if (present.damagedKeys.has(state.sources) || present.damagedKeys.has(state.parts)) return undefined;
 
-  const past = await loadExtracts(lake, state);
+  const past = await unlessDamaged(loadExtracts(lake, state));
+  if (!past) return undefined;
   const restored = withRepairedBatches(past, present);
   if (restored === past) return state;
   return restored && saveExtracts(lake, state, restored);
@@ -89,7 +90,12 @@ export async function restoreHistory(
   const history = await unlessDamaged(loadHistory(lake, manifest));
   const states = history ?? [currentState(manifest)];
   const index = (await unlessDamaged(loadRows(lake, manifest.lists.parts, PARTS))) ?? [];
-  const damagedKeys = await damagedAmong(lake, [...filesOfHistory(states), ...index.map((part) => part.file)]);
+  const lists = await withSegments(lake, [manifest.lists.sources, manifest.lists.parts]);
+  const damagedKeys = await damagedAmong(lake, [
+    ...filesOfHistory(states),
+    ...lists,
+    ...index.map((part) => part.file),
+  ]);
   // The rows of newer tables belong to no past state.
   if (tablesAreNewer && damagedKeys.size === 0 && history) return { history: undefined, dropped: 0 };
 

@@ -1,11 +1,12 @@
 import { isAscii } from "node:buffer";
 import { tableFromIPC } from "apache-arrow";
-import type { Data } from "apache-arrow";
-import { constantColumn, makeFrame, NULL_INT64, toFrame } from "./frame.ts";
-import type { BaseType, Column, Frame, Shape } from "./frame.ts";
+import type { Data, Table } from "apache-arrow";
+import { constantColumn, dictionary, makeFrame, NULL_INT64, toFrame } from "./frame.ts";
+import type { BaseType, Column, Frame, Shape, TextColumn } from "./frame.ts";
 import type { Values } from "./kernel/kernel.ts";
 import { filledOutside } from "./masks.ts";
 import { toDoubles, toInt64s } from "./numbers.ts";
+import { takeColumn } from "./reshape.ts";
 
 function utf8Values(data: Data): string[] {
   const { buffer, byteOffset, byteLength } = data.values as Uint8Array;
@@ -37,26 +38,50 @@ function column(data: Data, type: BaseType): Column {
   return withNulls<Float64Array>(data, type === "double" ? values : new Float64Array(values), NaN);
 }
 
-/**
- * Reads the columns of `shape` from a file that `toArrow` wrote. The frame takes over the memory of `bytes`. A column
- * that the file lacks has its value in `defaults`, or is null if it may be. The shape may be worked out from the
- * names of the file's columns.
- */
-export function fromArrow<S extends Shape>(
-  wanted: S | ((names: string[]) => S),
-  bytes: Uint8Array,
-  defaults: Record<string, string | number> = {},
-): Frame<S> {
-  const table = tableFromIPC(bytes);
-  // The library takes a file without bytes for a table without rows.
-  if (table.numCols === 0) throw new Error("it is not an Arrow file");
-  const shape = typeof wanted === "function" ? wanted(table.schema.fields.map(({ name }) => name)) : wanted;
-  if (table.numRows === 0) return toFrame(shape, []);
-  return makeFrame(shape, table.numRows, (name, type) => {
-    const stored = table.getChild(name);
-    if (stored) return column(stored.data[0]!, type);
-    const fallback = Object.hasOwn(defaults, name) ? defaults[name]! : null;
-    if (fallback === null && !shape[name]!.endsWith("?")) throw new Error(`it has no column ${name}`);
-    return constantColumn(type, table.numRows, fallback);
+/** The text of some rows. Each value is a string of its own, so that a few rows do not keep the whole file in memory. */
+function textOfRows(data: Data, rows: ArrayLike<number>): TextColumn {
+  const { values: bytes, valueOffsets } = data.dictionary!.data[0]!;
+  const text = Buffer.from(bytes.buffer, bytes.byteOffset, bytes.byteLength);
+  const { values, codeOf } = dictionary();
+  const codes = Int32Array.from(rows, (row) => {
+    if (!data.getValid(row)) return -1;
+    const code = data.values[row] as number;
+    return codeOf(text.toString("utf8", valueOffsets[code], valueOffsets[code + 1]));
   });
+  return { codes, values };
 }
+
+/** A file that `toArrow` wrote, whose columns are decoded when they are asked for. Its frames take over the memory of `bytes`. */
+export class ArrowFile {
+  readonly #table: Table;
+  readonly #defaults: Record<string, string | number>;
+
+  /** A column that the file lacks has its value in `defaults`, or is null if it may be. */
+  constructor(bytes: Uint8Array, defaults: Record<string, string | number> = {}) {
+    this.#table = tableFromIPC(bytes);
+    this.#defaults = defaults;
+    // The library takes a file without bytes for a table without rows.
+    if (this.#table.numCols === 0) throw new Error("it is not an Arrow file");
+  }
+
+  get names(): string[] {
+    return this.#table.schema.fields.map(({ name }) => name);
+  }
+
+  /** Reads all rows, or only the given ones. */
+  read<S extends Shape>(shape: S, rows?: ArrayLike<number>): Frame<S> {
+    const length = rows?.length ?? this.#table.numRows;
+    if (length === 0) return toFrame(shape, []);
+    return makeFrame(shape, length, (name, type) => {
+      const data = this.#table.getChild(name)?.data[0];
+      if (data && !rows) return column(data, type);
+      if (data && rows) return type === "text" ? textOfRows(data, rows) : takeColumn(column(data, type), rows);
+
+      const fallback = Object.hasOwn(this.#defaults, name) ? this.#defaults[name]! : null;
+      if (fallback === null && !shape[name]!.endsWith("?")) throw new Error(`it has no column ${name}`);
+      return constantColumn(type, length, fallback);
+    });
+  }
+}
+
+export const fromArrow = <S extends Shape>(shape: S, bytes: Uint8Array) => new ArrowFile(bytes).read(shape);

@@ -1,3 +1,5 @@
+import type { TextColumn } from "./frame.ts";
+
 const SURROGATE = /[\ud800-\udfff]/;
 
 /** Orders text by code point, nulls first. JavaScript's own `<` orders by UTF-16 unit, which puts emoji before U+FFFD. */
@@ -24,6 +26,19 @@ export function sortByText<T>(items: T[], textOf: (item: T) => string): T[] {
     const second = textOf(b);
     return first < second ? -1 : Number(first !== second);
   });
+}
+
+/** Compares two rows of a frame, given by their numbers. */
+export type RowOrder = (a: number, b: number) => number;
+
+/** The order of `compareText`, for a column without nulls. */
+export function textOrder({ codes, values }: TextColumn): RowOrder {
+  if (values.some((value) => SURROGATE.test(value)))
+    return (a, b) => compareText(values[codes[a]!]!, values[codes[b]!]!);
+  return (a, b) => {
+    if (codes[a] === codes[b]) return 0;
+    return values[codes[a]!]! < values[codes[b]!]! ? -1 : 1;
+  };
 }
 
 export function compareIntegers(a: bigint | null, b: bigint | null): number {

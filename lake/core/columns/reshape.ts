@@ -27,12 +27,13 @@ function takeIntegers(column: BigInt64Array, rows: ArrayLike<number>): BigInt64A
   return taken;
 }
 
+export function takeColumn(column: Column, rows: ArrayLike<number>): Column {
+  if (isText(column)) return takeText(column, rows);
+  return column instanceof Float64Array ? takeNumbers(column, rows) : takeIntegers(column, rows);
+}
+
 export function take<S extends Shape>(frame: Frame<S>, rows: ArrayLike<number>): Frame<S> {
-  return makeFrame(frame.shape, rows.length, (name) => {
-    const column = columnNamed(frame, name);
-    if (isText(column)) return takeText(column, rows);
-    return column instanceof Float64Array ? takeNumbers(column, rows) : takeIntegers(column, rows);
-  });
+  return makeFrame(frame.shape, rows.length, (name) => takeColumn(columnNamed(frame, name), rows));
 }
 
 /** As `take`, for the rows that `stays` picks. */
@@ -44,7 +45,7 @@ export function filter<S extends Shape>(frame: Frame<S>, stays: (row: number) =>
 export function select<S extends Shape>(frame: Frame<S>, rows: Int32Array): Frame<S> {
   return makeFrame(frame.shape, rows.length, (name) => {
     const column = columnNamed(frame, name);
-    if (!isText(column)) return column instanceof Float64Array ? takeNumbers(column, rows) : takeIntegers(column, rows);
+    if (!isText(column)) return takeColumn(column, rows);
     const codes = new Int32Array(rows.length);
     for (let i = 0; i < rows.length; i++) codes[i] = column.codes[rows[i]!]!;
     return { codes, values: column.values };

@@ -142,6 +142,10 @@ export const FILE_SCHEMA = mapping({
     option.hourlyFrom,
     "In Iceberg and Delta, a day with more events than this is split into hourly files.",
   ),
+  songsPerFile: key(
+    option.songsPerFile,
+    "In Iceberg and Delta, a catalogue with more songs than this is split into several files.",
+  ),
   batchFiles: key(option.batchFiles, "The most files in one step."),
   stepsPerWorkflow: key(option.stepsPerWorkflow, "The most steps of a stage without child workflows."),
 });

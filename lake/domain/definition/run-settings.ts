@@ -19,6 +19,7 @@ const DEFINED_ONLY = [
   "noEvents",
   "format",
   "hourlyFrom",
+  "songsPerFile",
   "load",
   "keepHistory",
   "movedFrom",

@@ -4,6 +4,8 @@ import { DAY_COLUMNS } from "../model/own-tables.ts";
 import { dayOfPeriod, isHour, nameOfPeriod, PERIOD_NAME, periodNamed, rangeOf } from "../model/periods.ts";
 import { builtInTablesOf, isBuiltIn, isDaily, TABLES } from "../model/schema.ts";
 import type { Table, TableName } from "../model/schema.ts";
+import { WHOLE } from "../model/shards.ts";
+import type { Shard } from "../model/shards.ts";
 
 // A path names a table file by the rows that it is for. In Hive's layout that is also where the file is. The formats with
 // snapshots give each version of it a key of its own.
@@ -35,8 +37,19 @@ export function partitionPath(table: TableName, values: readonly (string | numbe
   return `${folderOf(table, values)}/part.parquet`;
 }
 
-/** All songs, in a format that does not partition them. */
-export const ALL_SONGS_PATH = "songs/part.parquet";
+/** The file for one shard of `songs` or `artists`, such as `songs/part-3of16.parquet`. Hive's layout divides `songs` otherwise. */
+export function shardPath(table: TableName, { index, count }: Shard): string {
+  return count === 1 ? `${table}/part.parquet` : `${table}/part-${index + 1}of${count}.parquet`;
+}
+
+/** The shard that a file has rows of. For any file that is not named for one, that is the whole table. */
+export function shardOfPath(path: string): Shard {
+  const [, number, count] = /^\w+\/part-(\d+)of(\d+)\.parquet$/.exec(path) ?? [];
+  return count ? { index: Number(number) - 1, count: Number(count) } : WHOLE;
+}
+
+/** Whether a file of `songs` is one of Hive's partitions, whose year and artist are in its path alone. */
+export const isPartition = (path: string) => path.includes("=");
 
 export function periodPath(table: TableName, period: number): string {
   const date = new Date(rangeOf(period).from);

@@ -7,11 +7,19 @@ import { onceEach } from "./match.ts";
 // Of the repaired and folded text, so that one hash serves every way of matching. Lake format 2 did not fold it.
 const textHash = (text: string | null) => crc32(fold(repairText(text ?? ""))) | 0;
 const unfoldedHash = (text: string | null) => crc32(repairText(text ?? "")) | 0;
+const foldedHash = (text: string | null) => crc32(fold(text ?? "")) | 0;
 const combined = (title: number, artist: number) => (Math.imul(title, 0x9e3779b1) + artist) | 0;
 
 /** Any play that could match a song has one of these. */
 export function nameHashes(title: string | null, artist: string | null): number[] {
-  return [textHash, unfoldedHash].map((hash) => combined(hash(title), hash(artist)));
+  return [textHash, unfoldedHash, foldedHash].map((hash) => combined(hash(title), hash(artist)));
+}
+
+/** For each row, the hash of its title and artist, folded and not repaired. A play matches a song only if theirs are equal. */
+export function songNameHashes(title: TextColumn, artist: TextColumn): Int32Array {
+  const titles = title.values.map(foldedHash);
+  const artists = artist.values.map(foldedHash);
+  return title.codes.map((code, row) => combined(titles[code] ?? 0, artists[artist.codes[row]!] ?? 0));
 }
 
 const hashesOf = onceEach((values) => Int32Array.from(values, textHash));

@@ -1,3 +1,4 @@
+import { pickShape } from "../../core/columns/frame.ts";
 import type { Row } from "../../core/columns/frame.ts";
 import { TABLES } from "./schema.ts";
 
@@ -80,6 +81,29 @@ export const CATALOG = {
   year: "int32?",
   artist_id: "text?",
   artist_name: "text?",
+} as const;
+
+/** What a shard of the catalogue holds: every record of its songs, in order of id, and each song's winner last. */
+export const CATALOG_RECORDS = {
+  ...SONG_RECORDS,
+  /** The hash by which a join finds it. */
+  nameHash: "int32?",
+  /** Set on a record that a later one of its song replaces. It wins again if that one's source goes. */
+  isReplaced: "boolean?",
+} as const;
+
+/** What a song's winning record says of its artist. `artists` is worked out from these. */
+export const CREDITS = {
+  ...pickShape(SONG_RECORDS, [
+    "song_id",
+    "artist_id",
+    "artist_name",
+    "artist_location",
+    "artist_latitude",
+    "artist_longitude",
+  ]),
+  /** Set if a repair took the song from the tables. */
+  isRecovered: "boolean",
 } as const;
 
 /** How many plays find a song under each way of matching. */

@@ -46,6 +46,7 @@ export const OPTION_SHAPE = {
   noEvents: YES_OR_NO,
   format: oneOf(FORMAT_NAMES),
   hourlyFrom: wholeFrom(1, Number.MAX_SAFE_INTEGER),
+  songsPerFile: wholeFrom(1, Number.MAX_SAFE_INTEGER),
   once: YES_OR_NO,
   field: z.pipe(
     z.transform(asFieldList),

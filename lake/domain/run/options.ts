@@ -52,6 +52,8 @@ export interface RunOptions {
   format?: FormatName;
   /** In Iceberg and Delta, a day of more events than this has a file an hour: two million unless given. */
   hourlyFrom?: number;
+  /** In Iceberg and Delta, `songs` and `artists` get more files once there are this many songs for each: 65,536 unless given. */
+  songsPerFile?: number;
   /** The lake remembers none of this run's input and options, as a backfill needs. */
   once?: boolean;
 }
@@ -62,7 +64,17 @@ export interface RepeatOptions extends Partial<Omit<RunOptions, "output">> {
 }
 
 type Optional =
-  "input" | "songs" | "logs" | "maxRemoved" | "keepHistory" | "fresh" | "movedFrom" | "format" | "hourlyFrom" | "once";
+  | "input"
+  | "songs"
+  | "logs"
+  | "maxRemoved"
+  | "keepHistory"
+  | "fresh"
+  | "movedFrom"
+  | "format"
+  | "hourlyFrom"
+  | "songsPerFile"
+  | "once";
 
 /** Options that were checked, with defaults filled in and locations made absolute. */
 export interface Settings extends Required<Omit<RunOptions, Optional>>, Pick<RunOptions, Optional> {

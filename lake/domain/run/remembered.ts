@@ -54,8 +54,8 @@ export function optionsInSummary(run: RememberingRun, remembered: LastingOptions
 
 /** The settings that rebuild the tables as a run left them: the lake's options, with those that shaped its tables. */
 export function settingsOfState({ options, appliedOptions = options }: RunOutcome): LastingOptions {
-  const { match, matchedOnly, repairText, noEvents, hourlyFrom } = appliedOptions;
-  return { ...options, match, matchedOnly, repairText, noEvents, hourlyFrom };
+  const { match, matchedOnly, repairText, noEvents, hourlyFrom, songsPerFile } = appliedOptions;
+  return { ...options, match, matchedOnly, repairText, noEvents, hourlyFrom, songsPerFile };
 }
 
 function inputFlags(options: LastingOptions): string {

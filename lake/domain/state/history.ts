@@ -1,11 +1,12 @@
+import { pickShape, toFrame } from "../../core/columns/frame.ts";
 import { inFlight } from "../../core/store/in-flight.ts";
 import type { Store } from "../../core/store/store.ts";
 import { unlessDamaged } from "../../damage.ts";
 import type { DayRange } from "../model/days.ts";
 import type { TableName } from "../model/schema.ts";
 import type { HistoryEntry, RunOutcome } from "../run/summary.ts";
-import { loadRows, saveList } from "./arrow-files.ts";
-import { PARTS } from "./kept.ts";
+import { isIndex, loadRows, saveNamed, segmentsOf } from "./arrow-files.ts";
+import { KEPT, PARTS } from "./kept.ts";
 import type { Part } from "./kept.ts";
 import { readManifest } from "./manifest.ts";
 import type { Manifest } from "./manifest.ts";
@@ -32,7 +33,7 @@ export interface State {
   /** Whether it is what a rollback without an id undoes. A repair is not, nor a run that left the tables as they were. */
   isChange: boolean;
   summary: RunOutcome;
-  /** The extracts that it needs, and that neither the next state nor the newest does. */
+  /** The extracts and the segments of lists that it needs, and that neither the next state nor the newest does. */
   retired: string[];
   /** Undefined for a state of a lake on flags. */
   definition?: StateDefinition;
@@ -79,10 +80,10 @@ export function saveHistory(lake: Store, states: State[]): Promise<string> {
     definition: state.definition ? JSON.stringify(state.definition) : null,
     changedDays: state.changedDays ? JSON.stringify(state.changedDays) : null,
   }));
-  return saveList(lake, "history", HISTORY, rows);
+  return saveNamed(lake, `${KEPT}/history`, toFrame(HISTORY, rows));
 }
 
-/** All that the states need, beyond the extracts of the newest. */
+/** All that the states need, beyond the extracts and the segments of the newest. */
 export const filesOfHistory = (states: State[]) =>
   states.flatMap((state) => [state.sources, state.parts, ...state.retired]);
 
@@ -107,10 +108,18 @@ export function withinReach(states: State[], keepMs: number, now: number): State
   return kept.map((state) => (state === heir && !state.isChange ? { ...state, isChange: true } : state));
 }
 
-/** The extracts that a state needs, or undefined if its list is damaged. */
-async function extractFilesOf(lake: Store, state: State): Promise<string[] | undefined> {
-  const parts = await unlessDamaged(loadRows(lake, state.parts, PARTS));
-  return parts?.map((part) => part.file);
+async function segmentsOfState(lake: Store, { sources, parts }: State): Promise<string[]> {
+  const indexes = [sources, parts].filter(isIndex);
+  return (await inFlight(lake, indexes, (key) => segmentsOf(lake, key))).flat();
+}
+
+/** The extracts and the segments that a state needs, or undefined if a list of them is damaged. */
+async function filesOfState(lake: Store, state: State): Promise<string[] | undefined> {
+  const [parts, segments] = await Promise.all([
+    unlessDamaged(loadRows(lake, state.parts, pickShape(PARTS, ["file"]))),
+    unlessDamaged(segmentsOfState(lake, state)),
+  ]);
+  return parts && segments && [...parts.map((part) => part.file), ...segments];
 }
 
 /**
@@ -120,16 +129,17 @@ async function extractFilesOf(lake: Store, state: State): Promise<string[] | und
  */
 export async function withRetired(lake: Store, states: State[], before: State[], current: Part[]): Promise<State[]> {
   if (states.length === 0) return [];
-  const live = new Set(current.map((part) => part.file));
-  const successorBefore = new Map(before.map((state, i) => [state, before[i + 1]?.parts]));
+  const live = new Set([...current.map((part) => part.file), ...(await segmentsOfState(lake, states.at(-1)!))]);
+  const successorBefore = new Map(before.map((state, i) => [state, before[i + 1]]));
 
   const linked = [states.at(-1)!];
   for (const state of states.slice(0, -1).reverse()) {
     const successor = linked[0]!;
     let files: string[] | undefined = state.retired;
-    if (successorBefore.get(state) !== successor.parts) {
-      const shared = linked.length > 1 ? new Set(await extractFilesOf(lake, successor)) : live;
-      files = (await extractFilesOf(lake, state))?.filter((file) => !shared.has(file));
+    const earlier = successorBefore.get(state);
+    if (earlier?.parts !== successor.parts || earlier.sources !== successor.sources) {
+      const shared = linked.length > 1 ? new Set(await filesOfState(lake, successor)) : live;
+      files = (await filesOfState(lake, state))?.filter((file) => !shared.has(file));
     }
     if (files) linked.unshift({ ...state, retired: [...new Set(files)].filter((file) => !live.has(file)) });
   }
@@ -141,8 +151,8 @@ export async function intactStates(lake: Store, states: State[], damagedKeys: Se
   if (damagedKeys.size === 0) return states;
   const isIntactState = await inFlight(lake, states, async (state) => {
     if (damagedKeys.has(state.sources) || damagedKeys.has(state.parts)) return false;
-    const parts = await loadRows(lake, state.parts, PARTS);
-    return !parts.some((part) => damagedKeys.has(part.file));
+    const files = await filesOfState(lake, state);
+    return files !== undefined && !files.some((file) => damagedKeys.has(file));
   });
   return states.filter((_, index) => isIntactState[index]);
 }

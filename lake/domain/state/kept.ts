@@ -1,6 +1,7 @@
 import { wordOf } from "../../core/columns/frame.ts";
 import type { Row } from "../../core/columns/frame.ts";
 import { groupBy, indices, rowsIn } from "../../lists.ts";
+import { periodOfPath, tableOfPath } from "../layout/paths.ts";
 import { DAY, dayOf } from "../model/days.ts";
 import { hourOf, rangeOf } from "../model/periods.ts";
 import type { TimeRange } from "../model/periods.ts";
@@ -141,6 +142,12 @@ export function filesHolding(parts: Part[], ...kinds: PartKind[]): string[] {
   return [...new Set(parts.filter((part) => kinds.includes(part.holds)).map((part) => part.file))];
 }
 
+/** Those of `parts` whose file is not among `others`. */
+export function partsNotIn(parts: Part[], others: Part[]): Part[] {
+  const files = new Set(others.map((part) => part.file));
+  return parts.filter((part) => !files.has(part.file));
+}
+
 /** The spans that each day's tables are made from. */
 export function spansByDay(parts: Part[]): Map<number, Part[]> {
   return groupBy(
@@ -178,6 +185,18 @@ export const FILES = {
 export type TableFile = Row<typeof FILES>;
 export const keyOf = ({ key, path }: { path: string; key?: string | null }) => key ?? path;
 
+/** The order of a commit's list of files. What a run usually changes comes last: the newest days, and then the users. */
+export function inListOrder<T extends { path: string }>(files: T[]): T[] {
+  function rankOf(path: string): number {
+    const period = periodOfPath(path);
+    if (period !== undefined) return rangeOf(period).from;
+    return ["songs", "artists"].includes(tableOfPath(path)) ? -1 : Number.MAX_SAFE_INTEGER;
+  }
+  const ranked = files.map((file) => ({ file, rank: rankOf(file.path) }));
+  ranked.sort((a, b) => a.rank - b.rank || (a.file.path < b.file.path ? -1 : 1));
+  return ranked.map(({ file }) => file);
+}
+
 /** One row for each period that has events. The manifest calls this list `days`. */
 export const PERIODS = {
   /** The period's number. It is stored under this name even where the period is an hour. */
@@ -200,8 +219,8 @@ export type Period = Row<typeof PERIODS>;
 /** A hash of each title and artist that a period's plays have, in order. A new song finds its plays by them. */
 export const HEARD = { hash: "int32" } as const;
 
-/** Where the users are too many for one file, the list of their latest plays is an index of several, in order. */
-export const LATEST_INDEX = { file: "text" } as const;
+/** Where a list is cut into several files, its key is that of an index, which names them in order. */
+export const INDEX = { file: "text" } as const;
 
 /** How many of a period's plays match in one way. Where that is not known, it gives the least that do. */
 export function matchedIn(period: Period, way: keyof MatchCounts): number {

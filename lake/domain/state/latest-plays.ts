@@ -3,20 +3,15 @@ import type { Frame } from "../../core/columns/frame.ts";
 import { regrouper } from "../../core/columns/reshape.ts";
 import type { Store } from "../../core/store/store.ts";
 import { LATEST_PLAYS } from "../model/records.ts";
-import { loadFrame, loadRows, saveNamed } from "./arrow-files.ts";
-import { KEPT, LATEST_INDEX } from "./kept.ts";
+import { loadFrame, saveNamed, segmentsOf } from "./arrow-files.ts";
+import { INDEX, KEPT } from "./kept.ts";
 
 /** Fixed, so that the files do not depend on how the work was divided. */
 export const USERS_A_FILE = 131_072;
 const INDEX_STEM = `${KEPT}/latest-index`;
 
-/** The files that hold the users' latest plays, in the order of their ids. */
-export async function latestPlayFiles(lake: Store, key: string): Promise<string[]> {
-  return key.startsWith(INDEX_STEM) ? (await loadRows(lake, key, LATEST_INDEX)).map(({ file }) => file) : [key];
-}
-
 export async function* keptUserIds(lake: Store, key: string): AsyncGenerator<string[]> {
-  for (const file of await latestPlayFiles(lake, key))
+  for (const file of await segmentsOf(lake, key))
     yield (await loadFrame(lake, file, { userId: "text?" })).columns.userId.values;
 }
 
@@ -33,7 +28,7 @@ export function latestPlayWriter(lake: Store) {
       await save(groups.rest());
       if (files.length === 0) await save([toFrame(LATEST_PLAYS, [])]);
       const index = files.map((file) => ({ file }));
-      return files.length === 1 ? files[0]! : saveNamed(lake, INDEX_STEM, toFrame(LATEST_INDEX, index));
+      return files.length === 1 ? files[0]! : saveNamed(lake, INDEX_STEM, toFrame(INDEX, index));
     },
   };
 }

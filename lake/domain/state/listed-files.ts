@@ -1,15 +1,22 @@
+import { pickShape } from "../../core/columns/frame.ts";
+import { inFlight } from "../../core/store/in-flight.ts";
 import type { Store } from "../../core/store/store.ts";
 import { unlessDamaged } from "../../damage.ts";
-import { loadRows } from "./arrow-files.ts";
+import { isIndex, loadRows, segmentsOf } from "./arrow-files.ts";
 import { PERIODS } from "./kept.ts";
-import { latestPlayFiles } from "./latest-plays.ts";
 import type { Lists } from "./manifest.ts";
+
+/** The files that these lists consist of. An index that is damaged names none. */
+export async function withSegments(lake: Store, keys: string[]): Promise<string[]> {
+  const segments = await inFlight(lake, keys.filter(isIndex), (key) => unlessDamaged(segmentsOf(lake, key)));
+  return [...keys, ...segments.flatMap((files) => files ?? [])];
+}
 
 /** The kept files that a commit's lists name, beyond its extracts. A list that is damaged names none. */
 export async function filesOfLists(lake: Store, lists: Lists): Promise<string[]> {
-  const [users, days] = await Promise.all([
-    unlessDamaged(latestPlayFiles(lake, lists.latestPlays)),
-    unlessDamaged(loadRows(lake, lists.days, PERIODS)),
+  const [files, days = []] = await Promise.all([
+    withSegments(lake, Object.values(lists).filter(Boolean)),
+    unlessDamaged(loadRows(lake, lists.days, pickShape(PERIODS, ["heard"]))),
   ]);
-  return [...Object.values(lists), ...(users ?? []), ...(days ?? []).flatMap(({ heard }) => heard ?? [])];
+  return [...files, ...days.flatMap(({ heard }) => heard ?? [])];
 }

@@ -1,3 +1,4 @@
+import { isDeepStrictEqual } from "node:util";
 import { fingerprint } from "../../checksum.ts";
 import type { ChosenFormat } from "../../core/formats/names.ts";
 import { inFlight } from "../../core/store/in-flight.ts";
@@ -50,8 +51,8 @@ export interface Manifest {
   formatVersion: number;
   options: TableOptions;
   lists: Lists;
-  /** The SHA-256 of `_lake/songs.parquet`. */
-  flatSongs: string;
+  /** The SHA-256 of `_lake/songs.parquet`. A lake whose catalogue has several shards has no such file. */
+  flatSongs?: string;
   erased?: Erased;
   /** Absent from a lake that has always run on flags. */
   definition?: StoredDefinition;
@@ -69,9 +70,31 @@ export interface Found {
   manifest: Manifest | undefined;
 }
 
+type Fields = Record<string, unknown>;
+
+/** Most runs are much like the next. So each is stored as the fields in which it differs from that one, with null for one that it lacks. */
+function asDifferences([newest, ...earlier]: Manifest["runs"]): Fields[] {
+  const texts = [newest, ...earlier].map((run) => JSON.parse(JSON.stringify(run)) as Fields);
+  return texts.slice(1).map((run, index) => {
+    const next = texts[index]!;
+    const names = Object.keys({ ...next, ...run }).filter((name) => !isDeepStrictEqual(run[name], next[name]));
+    return Object.fromEntries(names.map((name) => [name, run[name] ?? null]));
+  });
+}
+
+function withEarlierRuns({ earlierRuns = [], ...manifest }: Manifest & { earlierRuns?: string[] }): Manifest {
+  for (const differences of earlierRuns) {
+    const fields = Object.entries({ ...manifest.runs.at(-1), ...(JSON.parse(differences) as Fields) });
+    manifest.runs.push(Object.fromEntries(fields.filter(([, value]) => value !== null)) as unknown as RunOutcome);
+  }
+  return manifest;
+}
+
 /** The JSON holds a checksum of itself, since one altered digit would leave it well formed. */
 export function encodeManifest(manifest: Manifest): Buffer {
-  return Buffer.from(JSON.stringify({ ...manifest, checksum: fingerprint(JSON.stringify(manifest)) }, null, 2));
+  const earlierRuns = asDifferences(manifest.runs).map((differences) => JSON.stringify(differences));
+  const stored = manifest.formatVersion < 3 ? manifest : { ...manifest, runs: [manifest.runs[0]], earlierRuns };
+  return Buffer.from(JSON.stringify({ ...stored, checksum: fingerprint(JSON.stringify(stored)) }, null, 2));
 }
 
 function parse(stored: Stored | undefined): Partial<Manifest> & { checksum?: string } {
@@ -106,7 +129,7 @@ export async function findManifest(lake: Store, key = MANIFEST_KEY): Promise<Fou
   const isWhole = parsed.options && LIST_NAMES.every((name) => parsed.lists?.[name]) && parsed.runs?.[0]?.tables;
   if (isWhole && parsed.formatVersion === 1 && !checksum) return { stored, manifest: fromFormat1(parsed as Manifest) };
   const isIntact = isWhole && checksum === fingerprint(JSON.stringify(parsed));
-  return { stored, manifest: isIntact ? (parsed as Manifest) : undefined };
+  return { stored, manifest: isIntact ? withEarlierRuns(parsed as Manifest) : undefined };
 }
 
 /** The manifest, or failing that its copy. `isLost` says that the lake has had one, which is now gone or damaged. */

@@ -28,7 +28,8 @@ export async function hasMovedOn({ lake, manifest }: Pick<Snapshot, "lake" | "ma
 }
 
 export function snapshotOf(lake: Store, manifest: Manifest, all: TableFile[]): Snapshot {
-  const files = Object.fromEntries(groupBy(all, (file) => tableOfPath(file.path)));
+  const byPath = all.toSorted((a, b) => (a.path < b.path ? -1 : 1));
+  const files = Object.fromEntries(groupBy(byPath, (file) => tableOfPath(file.path)));
   return { lake, manifest, tables: tablesOf(manifest.options), files };
 }
 

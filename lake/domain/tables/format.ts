@@ -76,7 +76,8 @@ export interface Publication extends Omit<SyncOptions, "tableId" | "hasHadMetada
 export interface Format {
   /** Whether a file is replaced where it stands, so that readers see it before the commit. */
   writesInPlace: boolean;
-  pathOfSong(song: { year: number | null; artist_id: string | null }): string;
+  /** Whether `songs` has a file for each year and artist. Otherwise it has one for each shard of the catalogue. */
+  partitionsSongs: boolean;
   /** The file that a table without rows needs in order to open, if it needs one. */
   emptyPath?(table: Table): string;
   /** The columns of a table's staged rows. */

@@ -41,8 +41,9 @@ function relationOfTable(
   const { lake, manifest } = snapshot;
   const table = builtInOnly ? tableNamed(name, BUILT_IN) : tableOf(snapshot, name);
   const { from = 0, to = Infinity } = isDaily(name) ? (range ?? {}) : {};
-  // `songs` comes from its flat copy: one file to fetch and open, in place of one for each partition.
-  const all = name === "songs" ? [{ path: FLAT_SONGS_KEY, checksum: manifest.flatSongs }] : filesOf(snapshot, name);
+  // `songs` comes from its flat copy, if it has one: one file to fetch and open, in place of one for each partition.
+  const flat = name === "songs" ? manifest.flatSongs : undefined;
+  const all = flat ? [{ path: FLAT_SONGS_KEY, checksum: flat }] : filesOf(snapshot, name);
   const isInside = ({ path }: { path: string }, period = periodOfPath(path)) =>
     period === undefined || (rangeOf(period).from < to && rangeOf(period).to > from);
   const where = [from > 0 && `epoch_ms(start_time) >= ${from}`, to < Infinity && `epoch_ms(start_time) < ${to}`].filter(

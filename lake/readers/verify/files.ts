@@ -118,12 +118,12 @@ export async function verifyKept({ lake, manifest }: Snapshot): Promise<Finding[
     ...(await filesOfLists(lake, manifest.lists)),
     ...parts.map((part) => part.file),
     ...past,
-    FLAT_SONGS_KEY,
+    ...(manifest.flatSongs ? [FLAT_SONGS_KEY] : []),
   ]);
   const findings = await inFlight(lake, keys, async (key): Promise<Finding[]> => {
     const actual = await checksumOf(lake, key);
     if (!actual) return [{ kind: "missing", where: key, problem: "the lake still needs it" }];
-    const isIntact = actual.checksum.startsWith(fingerprintIn(key) ?? manifest.flatSongs);
+    const isIntact = actual.checksum.startsWith(fingerprintIn(key) ?? manifest.flatSongs!);
     return isIntact ? [] : [{ kind: "damaged", where: key, problem: "its checksum has changed" }];
   });
   return findings.flat();

@@ -1,5 +1,5 @@
 import type { DuckDBConnection } from "@duckdb/node-api";
-import { ALL_SONGS_PATH, partitionValues, periodOfPath } from "../../domain/layout/paths.ts";
+import { isPartition, partitionValues, periodOfPath } from "../../domain/layout/paths.ts";
 import { rangeOf } from "../../domain/model/periods.ts";
 import { BUILT_IN, tableNamed, TABLES } from "../../domain/model/schema.ts";
 import type { BuiltInName } from "../../domain/model/schema.ts";
@@ -22,7 +22,8 @@ async function scans(db: DuckDBConnection, file: Readable): Promise<boolean> {
 /** Declares a table over its readable files, with each row's path and what that path says about it. */
 async function declare(db: DuckDBConnection, table: BuiltInName, files: Readable[]): Promise<void> {
   const { columns, all } = tableNamed(table, BUILT_IN);
-  const artist = table === "songs" && files[0]?.path !== ALL_SONGS_PATH ? ", p.path_artist AS artist_id" : "";
+  const isFlatSongs = table === "songs" && files.some(({ path }) => !isPartition(path));
+  const artist = table === "songs" && !isFlatSongs ? ", p.path_artist AS artist_id" : "";
   const paths = files.map(({ local, path }) => {
     const period = periodOfPath(path);
     return [
@@ -40,7 +41,7 @@ async function declare(db: DuckDBConnection, table: BuiltInName, files: Readable
       )
     : `(${withoutRows({ ...columns, _file: "text" })})`;
   // An own column may have any name, such as `path`, and no rule is about one.
-  const inFiles = Object.keys(files[0]?.path === ALL_SONGS_PATH ? all : columns)
+  const inFiles = Object.keys(isFlatSongs ? all : columns)
     .map((name) => `f."${name}"`)
     .join(", ");
   // Opening thousands of small files costs more than holding their rows.

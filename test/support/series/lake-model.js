@@ -6,7 +6,7 @@ import { ERROR_PAGE } from "./steps.js";
 // What a lake must hold after each command, by the five rules of docs/guarantees.md. It shares no code with the product.
 
 const DEFAULT_OPTIONS = { match: "exact", matchedOnly: false, field: [], keepFields: [], maxRejects: "1%" };
-const MODELLED_OPTIONS = [...Object.keys(DEFAULT_OPTIONS), "input", "maxRemoved", "hourlyFrom"];
+const MODELLED_OPTIONS = [...Object.keys(DEFAULT_OPTIONS), "input", "maxRemoved", "hourlyFrom", "songsPerFile"];
 
 const withoutUndefined = (object) =>
   Object.fromEntries(Object.entries(object).filter(([, value]) => value !== undefined));

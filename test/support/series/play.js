@@ -34,7 +34,7 @@ const hasKeysBeyond = (tables, other) => Object.keys(KEYS).some((table) => rowsB
 const eventsWithoutIds = ({ events }) => events.map((row) => ({ ...row, event_id: null, songplay_id: null }));
 
 /** These files under `_lake/kept/` are worked out from others, so a repair loses nothing with them. */
-const isDerived = (key) => /\/(days|files|catalog|latest[\w-]*)-/.test(key);
+const isDerived = (key) => /\/(days|files|catalog|latest)-/.test(key);
 
 class Series {
   home = newFolder();

@@ -51,6 +51,8 @@ const options = fc.record({
   maxRemoved: sometimes("0", "100%"),
   // In Iceberg and Delta, this makes days go back and forth between one file and a file an hour.
   hourlyFrom: sometimes(3),
+  // And this does the same for the shards of the catalogue.
+  songsPerFile: sometimes(1, 2),
   once: sometimes(true, undefined),
 });
 

@@ -1,5 +1,5 @@
 import { parquetColumns } from "../../../core/columns/parquet-footer.ts";
-import { emptyPath, isOurPath, partitionPath } from "../../layout/paths.ts";
+import { emptyPath, isOurPath } from "../../layout/paths.ts";
 import type { Format } from "../format.ts";
 import { findNewerFiles } from "./newer-files.ts";
 import { publishFile } from "./publish.ts";
@@ -7,7 +7,7 @@ import { publishFile } from "./publish.ts";
 /** Plain folders of Parquet, with the partition columns in the path. */
 export const hive: Format = {
   writesInPlace: true,
-  pathOfSong: (song) => partitionPath("songs", [song.year, song.artist_id]),
+  partitionsSongs: true,
   emptyPath,
   stagedShape: (table) => table.columns,
   fileColumns: (table) => parquetColumns(table.columns),

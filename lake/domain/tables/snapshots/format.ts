@@ -1,6 +1,5 @@
 import type { Metadata } from "../../../core/formats/metadata.ts";
 import { newKey } from "../../layout/data-keys.ts";
-import { ALL_SONGS_PATH } from "../../layout/paths.ts";
 import { tableOf } from "../../state/snapshot.ts";
 import type { Format } from "../format.ts";
 import { fileColumns, writeDataFile } from "./data-files.ts";
@@ -12,7 +11,7 @@ import { dataFilesOf, listTableFolder } from "./table-folder.ts";
 export function withSnapshots(metadata: Metadata): Format {
   return {
     writesInPlace: false,
-    pathOfSong: () => ALL_SONGS_PATH,
+    partitionsSongs: false,
     stagedShape: (table) => (table.name === "songs" ? table.all : table.columns),
     fileColumns,
     isOurs: () => true,

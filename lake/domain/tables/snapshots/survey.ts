@@ -4,7 +4,7 @@ import { inFlight } from "../../../core/store/in-flight.ts";
 import type { Store } from "../../../core/store/store.ts";
 import { unlessDamaged } from "../../../damage.ts";
 import { pathOfKey, timeOfKey } from "../../layout/data-keys.ts";
-import { tableOfPath } from "../../layout/paths.ts";
+import { shardOfPath, tableOfPath } from "../../layout/paths.ts";
 import { BUILT_IN, isBuiltIn, tableNamed } from "../../model/schema.ts";
 import type { TableName } from "../../model/schema.ts";
 import { readJournal } from "../../state/journal.ts";
@@ -22,10 +22,14 @@ interface TableKeys {
   newer: string[];
 }
 
-/** Of these data files, the newest one for each path. */
+/** Of these data files, the newest one for each path. Once a table has all its shards, those of an earlier division are gone. */
 function newestVersions(keys: string[]): string[] {
   const oldestFirst = keys.toSorted((a, b) => timeOfKey(a) - timeOfKey(b));
-  return [...new Map(oldestFirst.map((key) => [pathOfKey(key), key])).values()];
+  const newest = [...new Map(oldestFirst.map((key) => [pathOfKey(key), key])).values()];
+  const countOf = (key: string) => shardOfPath(pathOfKey(key)!).count;
+  const count = keys.length > 0 ? countOf(oldestFirst.at(-1)!) : 1;
+  const ofDivision = newest.filter((key) => countOf(key) === count);
+  return ofDivision.length >= count ? ofDivision : newest;
 }
 
 const isSameSet = (a: string[], b: string[]) => a.length === b.length && new Set([...a, ...b]).size === a.length;

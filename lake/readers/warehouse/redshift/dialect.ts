@@ -131,7 +131,7 @@ WHERE n.nspname = '${schema.toLowerCase()}' AND c.relname IN (${literals([...TAB
     temporary,
     lock: `LOCK ${loadLog}`,
     filesOf: (snapshot, table) =>
-      table === "songs" && filesOf(snapshot, table)[0]?.rows
+      table === "songs" && snapshot.manifest.flatSongs && filesOf(snapshot, table)[0]?.rows
         ? [{ path: FLAT_SONGS_KEY, key: FLAT_SONGS_KEY, content: snapshot.manifest.flatSongs }]
         : filesWithRows(snapshot, table),
     copy,

@@ -1,3 +1,4 @@
+import { shardOfPath } from "../../../domain/layout/paths.ts";
 import { BUILT_IN, perTable, tableNamed } from "../../../domain/model/schema.ts";
 import type { Table, TableName } from "../../../domain/model/schema.ts";
 import { tableOf } from "../../../domain/state/snapshot.ts";
@@ -43,13 +44,15 @@ export async function changesTo(dialect: Dialect, schema: Table, held: Map<strin
   const logged = nameInLog(table);
   const wanted = new Map(files.map((file) => [file.path, file.content]));
   const stale = [...held.keys()].filter((path) => wanted.get(path) !== held.get(path));
-  const fresh = files.filter((file) => held.get(file.path) !== file.content);
+  // No condition in SQL picks the rows of a shard, so a change to one has the whole table loaded again.
+  const isEmptied = stale.length === held.size || stale.some((path) => shardOfPath(path).count > 1);
+  const fresh = files.filter((file) => isEmptied || held.get(file.path) !== file.content);
   const empty = `DELETE FROM ${dialect.tableName(table)}`;
   const forget = `DELETE FROM ${dialect.loadLog} WHERE table_name = '${logged}'`;
   const values = fresh.map(({ path, content }) => `(${literals([logged, path, content])})`);
   const statements = [
     // Where nothing stays, the whole table is emptied, which also clears rows that no load of ours brought.
-    ...(stale.length === held.size
+    ...(isEmptied
       ? [empty, forget]
       : chunks(stale, MAX_FILES_PER_LIST).flatMap((paths) => [
           `${empty} WHERE ${dialect.rowsOf(schema, paths)}`,
