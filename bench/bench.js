@@ -10,12 +10,15 @@ import { local } from "./local.js";
 import { s3 } from "./s3.js";
 import { catalogue, files, hugeCatalogue } from "./scale.js";
 import { sql } from "./sql.js";
+import { distantS3, standing } from "./standing.js";
 import { workers } from "./workers.js";
 import { removeOutputs } from "./workspace.js";
 
 const SECTIONS = {
   local,
+  standing,
   s3,
+  "distant-s3": distantS3,
   growth,
   spread,
   users,

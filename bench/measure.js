@@ -28,15 +28,15 @@ export async function measure(command, args, env) {
   return { seconds: (performance.now() - began) / 1000, peak, stdout };
 }
 
-async function summarised(args, output, env) {
-  const { stdout, ...cost } = await measure(process.execPath, [CLI, ...args, "--json"], env);
+async function summarised(args, output, env, cli = CLI) {
+  const { stdout, ...cost } = await measure(process.execPath, [cli, ...args, "--json"], env);
   const summary = JSON.parse(stdout);
   const rows = Object.fromEntries(Object.entries(summary.tables).map(([table, each]) => [table, each.rows]));
   return { ...cost, summary, rows, output };
 }
 
-export function sparkify(input, { output = newOutput(), args = [], env } = {}) {
-  return summarised(["run", "--input", input, "--output", output, ...args], output, env);
+export function sparkify(input, { output = newOutput(), args = [], env, cli } = {}) {
+  return summarised(["run", "--input", input, "--output", output, ...args], output, env, cli);
 }
 
 export const repeated = (lake) => summarised(["run", "--lake", lake], lake);

@@ -9,8 +9,23 @@ import duckdb
 
 source, output, *flags = sys.argv[1:]
 with_events = "--no-events" not in flags
-os.makedirs(output)
+is_on_s3 = output.startswith("s3://")
 db = duckdb.connect(config={"autoinstall_known_extensions": False, "preserve_insertion_order": False})
+
+if is_on_s3:
+    from importlib.resources import files
+
+    (extension,) = files("duckdb_extension_httpfs").glob("**/httpfs.duckdb_extension")
+    endpoint = os.environ["AWS_ENDPOINT_URL"].removeprefix("http://")
+    # Each thread waits for one request at a time, so more threads than cores are quicker here.
+    db.execute(f"""
+    LOAD '{extension}';
+    SET threads = {int(os.environ.get("DUCKDB_THREADS", 8))};
+    CREATE SECRET (TYPE s3, KEY_ID '{os.environ["AWS_ACCESS_KEY_ID"]}', SECRET '{os.environ["AWS_SECRET_ACCESS_KEY"]}',
+      ENDPOINT '{endpoint}', URL_STYLE 'path', USE_SSL false);
+    """)
+else:
+    os.makedirs(output)
 
 db.execute(f"""
 CREATE TABLE records AS
@@ -91,6 +106,7 @@ for table, (partitions, query) in TABLES.items():
     if partitions:
         target = f"'{output}/{table}' (FORMAT parquet, PARTITION_BY ({partitions}))"
     else:
-        os.makedirs(f"{output}/{table}")
+        if not is_on_s3:
+            os.makedirs(f"{output}/{table}")
         target = f"'{output}/{table}/part.parquet' (FORMAT parquet)"
     db.execute(f"COPY ({query}) TO {target}")
