@@ -1,9 +1,12 @@
 import { randomBytes } from "node:crypto";
+import { LRUCache } from "lru-cache";
 import { isS3 } from "../lake/core/store/location.ts";
 import type { Store } from "../lake/core/store/store.ts";
+import { unlessDamaged } from "../lake/damage.ts";
 import { readsInput } from "../lake/domain/run/summary.ts";
 import { saveErased } from "../lake/domain/state/erased.ts";
 import type { Erased } from "../lake/domain/state/erased.ts";
+import { readJournal } from "../lake/domain/state/journal.ts";
 import { acquireLease, busy, liveHolder, releaseLease } from "../lake/domain/state/lease.ts";
 import type { Holder } from "../lake/domain/state/lease.ts";
 import { lastKnownManifest } from "../lake/domain/state/manifest.ts";
@@ -13,9 +16,9 @@ import { Fault } from "../lake/fault.ts";
 import { GLUE_REGISTRATION_KEY } from "../lake/readers/warehouse/glue/registration.ts";
 import { withDefinition } from "./definition/run-definition.ts";
 import { erasedAtStart, erasedKey } from "./erasure/erased-list.ts";
+import { leased, sharedLastLook } from "./leased.ts";
 import { claimOwnFolders } from "./sql/own-folders.ts";
 import { RUNS } from "./staging.ts";
-import { leased } from "./step.ts";
 import type { Attempt, Run, Start, Step } from "./step.ts";
 import { listTables } from "./table-listing.ts";
 import type { TableListing } from "./table-listing.ts";
@@ -67,16 +70,16 @@ async function mustRefreshGlue(lake: Store, run: Run, manifest: Manifest | undef
 }
 
 /** Looks at the lake under the lease: its manifest, its definition, its tables and its erased users. */
-async function inspectLake(request: Request, admitsRivals: boolean): Promise<Beginning> {
-  const { lake, at, seen, definition, userPaths = [] } = request;
-  const found = await lastKnownManifest(lake);
+async function inspectLake(lake: Store, request: Request, admitsRivals: boolean): Promise<Beginning> {
+  const { at, seen, definition, userPaths = [] } = request;
+  const [found, journal = []] = await Promise.all([lastKnownManifest(lake), unlessDamaged(readJournal(lake))]);
   const follows = found.manifest?.runs[0].id;
   // The retry reads the new manifest.
   if (follows !== seen?.runs[0].id)
     throw new Fault("passing", `Another run has just committed to ${request.run.output}.`);
 
   const defined = await withDefinition(lake, request.run, definition, { committed: found.manifest?.definition, at });
-  const run = await claimOwnFolders(lake, defined, found.manifest);
+  const run = await claimOwnFolders(lake, defined, found.manifest, journal);
   const [tables, { erased, isApplied }] = await Promise.all([
     listTables(lake, run, found),
     erasedAtStart(lake, userPaths, found),
@@ -100,6 +103,14 @@ async function inspectLake(request: Request, admitsRivals: boolean): Promise<Beg
   return { ...found, run: { ...run, ...findings }, start, erased, definition, tables };
 }
 
+/** The lakes whose service has lately passed the probe, which takes four requests in a row. */
+const probed = new LRUCache<string, true>({ max: 100, ttl: 3_600_000 });
+
+async function honoursConditions(lake: Store): Promise<boolean> {
+  if (!probed.has(lake.root) && (await lake.probe()).hasConditionalWrites) probed.set(lake.root, true);
+  return probed.has(lake.root);
+}
+
 /** Takes the lease and plans under it. Every workflow that changes a lake begins here. A plan that fails for good releases the lease. */
 export async function beginRun<T>(
   attempt: Attempt,
@@ -107,10 +118,12 @@ export async function beginRun<T>(
   plan: (step: Step, beginning: Beginning) => Promise<T>,
 ): Promise<T> {
   const { lake, run } = request;
-  const { hasConditionalWrites } = await lake.probe();
-  const planUnderLease = leased(async (step) => plan(step, await inspectLake(request, !hasConditionalWrites)));
+  const hasConditionalWrites = await honoursConditions(lake);
+  const planUnderLease = leased(async (step) =>
+    plan(step, await inspectLake(step.lake, request, !hasConditionalWrites)),
+  );
   try {
-    await acquireLease(lake, run, attempt.host);
+    await acquireLease(lake, run, attempt.host, sharedLastLook(lake, run, attempt));
     return await planUnderLease(attempt, { run });
   } catch (error) {
     // After a transient fault the retry keeps the lease, and an attempt that timed out must not take it from its successor.

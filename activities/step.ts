@@ -1,21 +1,15 @@
 import type { Fence } from "../lake/core/formats/metadata.ts";
 import { chosen } from "../lake/core/formats/names.ts";
-import { assertAllowed, assertNoLinksIn } from "../lake/core/store/confine.ts";
-import { child } from "../lake/core/store/location.ts";
-import { openStore } from "../lake/core/store/open.ts";
 import type { Store } from "../lake/core/store/store.ts";
-import { lakeFolders } from "../lake/domain/layout/paths.ts";
 import type { WithColumns } from "../lake/domain/model/own-columns.ts";
 import { builtInTablesOf } from "../lake/domain/model/schema.ts";
 import type { TableName } from "../lake/domain/model/schema.ts";
 import type { Settings } from "../lake/domain/run/options.ts";
 import type { RememberingRun } from "../lake/domain/run/remembered.ts";
 import type { CommandName } from "../lake/domain/run/summary.ts";
-import { leaseGuard, RENEW_MS } from "../lake/domain/state/lease.ts";
 import type { Holder } from "../lake/domain/state/lease.ts";
 import type { TableIds, TableOptions } from "../lake/domain/state/manifest.ts";
 import type { ProcessId } from "../lake/domain/state/process-id.ts";
-import { Fault } from "../lake/fault.ts";
 
 /** What the worker gives one attempt of an activity. */
 export interface Attempt {
@@ -132,31 +126,4 @@ export interface Step extends Attempt {
   lake: Store;
   /** Throws unless the run still holds the lake. Call it before each change that a newer run would mind. */
   assertLease: Fence;
-}
-
-export async function openLake(location: string, signal?: AbortSignal, events = false): Promise<Store> {
-  for (const folder of [location, ...lakeFolders(location, { events })]) assertAllowed(folder);
-  assertNoLinksIn(child(location, "_lake"));
-  return openStore(location, signal);
-}
-
-/** Makes an activity that runs only while its run holds the lake, and keeps the lease alive meanwhile. */
-export function leased<Input extends { run: Run }, Result>(body: (step: Step, input: Input) => Promise<Result>) {
-  return async (attempt: Attempt, input: Input): Promise<Result> => {
-    const lake = await openLake(input.run.output, attempt.signal, input.run.ownsEvents);
-    const assertLease = leaseGuard(lake, input.run);
-    await assertLease();
-    const renewal = setInterval(() => assertLease().catch(() => {}), RENEW_MS / 2);
-    try {
-      return await body({ ...attempt, lake, assertLease }, input);
-    } catch (error) {
-      // A run that took the lake over has cleared away this one's files, and that is the cause to report.
-      await assertLease("now").catch((leaseError: unknown) => {
-        if (leaseError instanceof Fault && leaseError.kind === "fatal") throw leaseError;
-      });
-      throw error;
-    } finally {
-      clearInterval(renewal);
-    }
-  };
 }

@@ -12,9 +12,9 @@ import { holdsEvents, matchedIn, PERIODS, recordsOn } from "../../lake/domain/st
 import { groupBy, rowsIn } from "../../lake/lists.ts";
 import { dropKnownSongs } from "../catalog/lookup.ts";
 import { erasureOf } from "../erasure/erased-list.ts";
+import { leased } from "../leased.ts";
 import { eachPeriod, loadPeriods } from "../period-slices.ts";
 import { eventPeriodsOf, frameLoader, STAGED, stagedFrames } from "../staging.ts";
-import { leased } from "../step.ts";
 import type { Task } from "../step.ts";
 import { checkEqual, checkNulls, failCheck } from "./assertions.ts";
 import { SHARED_KEYS, SharedKeyFinder } from "./shared-keys.ts";
@@ -182,7 +182,7 @@ export const checkDays = leased(async (step, task: Task & { catalog: string; lat
     }
     return sharedKeys.count(day, spans, staged);
   });
-  if (shared.flat().length) await saveRows(lake, resultKey(key, "shared"), SHARED_KEYS, shared.flat());
+  await saveRows(lake, resultKey(key, "shared"), SHARED_KEYS, shared.flat());
 
   const { users, artistOfSong } = references;
   await checkUsers(users);

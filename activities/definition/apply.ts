@@ -23,7 +23,7 @@ import { shellWord } from "../../lake/wording.ts";
 import type { RunRequest } from "../begin.ts";
 import { planReading } from "../extract/plan.ts";
 import type { Plan } from "../extract/plan.ts";
-import { openLake } from "../step.ts";
+import { openLake } from "../leased.ts";
 import type { Attempt } from "../step.ts";
 
 /** The first step of `apply`: checks the definition against the lake and this worker, and then plans as a run does. */

@@ -8,7 +8,7 @@ import { readsInput } from "../../lake/domain/run/summary.ts";
 import { decodeDefinition, DEFINITION_KEY, encodeDefinition } from "../../lake/domain/state/stored-definition.ts";
 import type { StoredDefinition } from "../../lake/domain/state/stored-definition.ts";
 import { Fault } from "../../lake/fault.ts";
-import { leased } from "../step.ts";
+import { leased } from "../leased.ts";
 import type { Run } from "../step.ts";
 import { withMaskKey } from "./mask-key.ts";
 

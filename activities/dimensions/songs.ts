@@ -7,9 +7,9 @@ import { CatalogBuilder } from "../catalog/builder.ts";
 import type { BuiltCatalog } from "../catalog/builder.ts";
 import { changedExtracts, shardCountOf } from "../catalog/song-changes.ts";
 import { looseArtists } from "../kept-songs.ts";
+import { leased } from "../leased.ts";
 import type { Scope } from "../scope.ts";
 import { STAGED } from "../staging.ts";
-import { leased } from "../step.ts";
 import type { Step } from "../step.ts";
 
 /** A dimension's kept list, and its staged table files if this run rebuilt it. */

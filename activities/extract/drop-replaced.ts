@@ -9,8 +9,8 @@ import { PARTS, SOURCES } from "../../lake/domain/state/kept.ts";
 import type { Part, Source } from "../../lake/domain/state/kept.ts";
 import { readManifest } from "../../lake/domain/state/manifest.ts";
 import { groupBy } from "../../lake/lists.ts";
+import { leased } from "../leased.ts";
 import { saveTasks } from "../staging.ts";
-import { leased } from "../step.ts";
 import type { Run, Task } from "../step.ts";
 import { fromFiles, rewriteBatch } from "./parts.ts";
 

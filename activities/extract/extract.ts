@@ -35,9 +35,9 @@ import { erasureOf } from "../erasure/erased-list.ts";
 import { positionFinder } from "../erasure/other-paths.ts";
 import { countErased, withoutErased } from "../erasure/without-erased.ts";
 import type { ErasedPositions, Remainder } from "../erasure/without-erased.ts";
+import { leased } from "../leased.ts";
 import { BATCH, loadResults, RECEIPTS } from "../staging.ts";
 import type { BatchFile } from "../staging.ts";
-import { leased } from "../step.ts";
 import type { Run, Step, Task } from "../step.ts";
 import { partWriter } from "./parts.ts";
 

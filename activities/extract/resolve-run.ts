@@ -10,7 +10,7 @@ import type { Manifest } from "../../lake/domain/state/manifest.ts";
 import { findDefinition } from "../../lake/domain/state/stored-definition.ts";
 import type { StoredDefinition } from "../../lake/domain/state/stored-definition.ts";
 import { Fault } from "../../lake/fault.ts";
-import { openLake } from "../step.ts";
+import { openLake } from "../leased.ts";
 
 /** A run's options, joined with what the lake says. */
 export interface ResolvedRun {
@@ -30,8 +30,8 @@ export async function resolveRun(options: unknown, signal: AbortSignal): Promise
   const parsed = parseOptions(options);
   const isRepeat = "lake" in parsed;
   const lake = await openLake(isRepeat ? parsed.lake : parsed.output, signal);
-  const manifest = isRepeat ? await readManifest(lake) : (await lastKnownManifest(lake)).manifest;
-  const stored = await findDefinition(lake, manifest);
+  const reading = isRepeat ? readManifest(lake) : lastKnownManifest(lake).then((found) => found.manifest);
+  const [manifest, stored] = await Promise.all([reading, findDefinition(lake, reading)]);
 
   if (stored?.definition) {
     if (!stored.definition.logs && !stored.definition.input)

@@ -1,6 +1,6 @@
 import type { LoadSummary } from "../../lake/domain/run/summary.ts";
 import type { Warehouse } from "../../lake/domain/run/warehouses.ts";
-import { openLake } from "../step.ts";
+import { openLake } from "../leased.ts";
 import type { Attempt, Run } from "../step.ts";
 
 /** Brings one warehouse up to the lake's last commit. Its settings and secrets are in this worker's environment. */

@@ -12,7 +12,7 @@ import type { StoredDefinition } from "../../lake/domain/state/stored-definition
 import { ownsEvents } from "../../lake/domain/tables/ownership.ts";
 import { assertNotBusy, beginRun, newRun } from "../begin.ts";
 import type { Beginning } from "../begin.ts";
-import { openLake } from "../step.ts";
+import { openLake } from "../leased.ts";
 import type { Attempt, Run, Step } from "../step.ts";
 
 type Common = Pick<MaintenanceOptions, "lake" | "dryRun" | "retryWindow">;

@@ -29,10 +29,10 @@ import { certaintyTest, markErased, MARKS, userPathOfSource } from "../erasure/o
 import type { KeptLog } from "../erasure/other-paths.ts";
 import { intactExtracts, loadExtracts, personalFilesOf, rewriteHistory } from "../erasure/past-states.ts";
 import type { ErasedPositions } from "../erasure/without-erased.ts";
+import { leased } from "../leased.ts";
 import { baseOf, nothingRead, scopeOf } from "../scope.ts";
 import type { Scope } from "../scope.ts";
 import { loadResults, saveTasks } from "../staging.ts";
-import { leased } from "../step.ts";
 import type { Attempt, Run, Start, Task } from "../step.ts";
 import { beginMaintenance } from "./begin-maintenance.ts";
 

@@ -73,7 +73,7 @@ export function planRollback(attempt: Attempt, request: RunRequest): Promise<Sco
   return beginMaintenance(
     attempt,
     { ...request, command: "rollback", given },
-    async ({ lake }, { run, start, manifest, definition }) => {
+    async ({ lake }, { run, start, manifest, definition, tables }) => {
       const target = targetOf(lake.root, manifest, await loadHistory(lake, manifest), given.id);
       const [parts, before, then, now] = await Promise.all([
         loadRows(lake, target.parts, PARTS),
@@ -104,7 +104,7 @@ export function planRollback(attempt: Attempt, request: RunRequest): Promise<Sco
       const withOptions = { ...withSettings(run, settings), restoredOptions: { ...options, keepHistory } };
       const stored = revised(definition, definitionToRestore(target, definition, run));
       const defined = await withDefinition(lake, withOptions, stored, { committed: manifest.definition, at: start.at });
-      const restored = await claimOwnFolders(lake, defined, manifest);
+      const restored = await claimOwnFolders(lake, defined, manifest, [...tables.journal]);
       if (run.isDefined && restored.changesDefinition)
         warnings.push(
           restored.isDefined

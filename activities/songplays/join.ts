@@ -12,10 +12,10 @@ import type { Period } from "../../lake/domain/state/kept.ts";
 import { catalogFor } from "../catalog/lookup.ts";
 import { COPIES, copyCounter } from "../copies.ts";
 import type { Copies } from "../copies.ts";
+import { leased } from "../leased.ts";
 import { eachPeriod, loadPeriods, periodSlicer } from "../period-slices.ts";
 import type { Periods } from "../period-slices.ts";
 import { eventPeriodsOf, fileStager, STAGED } from "../staging.ts";
-import { leased } from "../step.ts";
 import type { Task } from "../step.ts";
 
 function emptyDay(day: number): Period & MatchCounts & Copies {

@@ -1,13 +1,12 @@
 import { assertAllowed } from "../../lake/core/store/confine.ts";
 import { child, isLink, isS3 } from "../../lake/core/store/location.ts";
 import type { Store } from "../../lake/core/store/store.ts";
-import { unlessDamaged } from "../../lake/damage.ts";
 import { faultOfMistakes } from "../../lake/domain/definition/mistakes.ts";
 import { isIgnoredByReaders, tableOfPath } from "../../lake/domain/layout/paths.ts";
 import type { LakeSchema } from "../../lake/domain/model/own-tables.ts";
 import { isBuiltIn } from "../../lake/domain/model/schema.ts";
 import type { TableName } from "../../lake/domain/model/schema.ts";
-import { isJournalNote, readJournal } from "../../lake/domain/state/journal.ts";
+import { isJournalNote } from "../../lake/domain/state/journal.ts";
 import type { Manifest } from "../../lake/domain/state/manifest.ts";
 import { findDefinition } from "../../lake/domain/state/stored-definition.ts";
 import { Fault } from "../../lake/fault.ts";
@@ -35,12 +34,14 @@ async function assertFree(lake: Store, run: Run, table: TableName): Promise<void
 }
 
 /** The run, with the own tables that the lake loses by it. It throws if the folder of a new one is someone else's. */
-export async function claimOwnFolders(lake: Store, run: Run, manifest: Manifest | undefined): Promise<Run> {
+export async function claimOwnFolders(
+  lake: Store,
+  run: Run,
+  manifest: Manifest | undefined,
+  journal: string[],
+): Promise<Run> {
+  const stored = run.changesDefinition ? await findDefinition(lake, manifest) : undefined;
   // A crashed `apply` may have written own tables to any lake.
-  const [journal = [], stored] = await Promise.all([
-    unlessDamaged(readJournal(lake)),
-    run.changesDefinition ? findDefinition(lake, manifest) : undefined,
-  ]);
   const inJournal = journal
     .filter((key) => !isJournalNote(key))
     .map(tableOfPath)

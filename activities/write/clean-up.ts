@@ -21,8 +21,9 @@ import { filesOfLists } from "../../lake/domain/state/listed-files.ts";
 import { encodeManifest, MANIFEST_COPY_KEY, readManifest } from "../../lake/domain/state/manifest.ts";
 import type { Manifest } from "../../lake/domain/state/manifest.ts";
 import { copyFlatSongs, GLUE_SONGS_KEY } from "../../lake/readers/warehouse/glue/flat-songs.ts";
+import { leased } from "../leased.ts";
 import { RECEIPTS, RUNS } from "../staging.ts";
-import { leased, purgesPast } from "../step.ts";
+import { purgesPast } from "../step.ts";
 import type { Run } from "../step.ts";
 
 /** What under `_lake/` a commit may delete. All else there stays, whoever put it there. */

@@ -20,16 +20,17 @@ import {
   MANIFEST_KEY,
   RUNS_REMEMBERED,
 } from "../../lake/domain/state/manifest.ts";
-import type { Manifest } from "../../lake/domain/state/manifest.ts";
+import type { Found, Manifest } from "../../lake/domain/state/manifest.ts";
 import { stateDefinitionOf } from "../../lake/domain/state/stored-definition.ts";
 import { writeFlatSongs } from "../../lake/domain/tables/flat-songs.ts";
 import { Fault } from "../../lake/fault.ts";
 import { sum } from "../../lake/lists.ts";
 import { copyDefinition, definitionOfRun } from "../definition/run-definition.ts";
 import { erasedKey } from "../erasure/erased-list.ts";
+import { leased, openLake } from "../leased.ts";
 import { loadResults, WRITTEN } from "../staging.ts";
 import type { Written } from "../staging.ts";
-import { leased, openLake, purgesPast, tableOptionsOf } from "../step.ts";
+import { purgesPast, tableOptionsOf } from "../step.ts";
 import type { Attempt, Run, Step } from "../step.ts";
 import { committedFiles } from "../table-listing.ts";
 import { cleanUp } from "./clean-up.ts";
@@ -143,7 +144,7 @@ async function newKeptFiles(lake: Store, { built }: Commit, manifest: Manifest, 
 }
 
 /** Steps 1 to 4. */
-const commitManifest = leased(async (step, commit: Commit): Promise<Manifest> => {
+const commitManifest = leased(async (step, { found, ...commit }: Commit & { found: Found }): Promise<Manifest> => {
   const { lake } = step;
   const { built, writes } = commit;
   const [unchanged, written, deleted, parts, { stored, manifest: previous }] = await Promise.all([
@@ -151,7 +152,7 @@ const commitManifest = leased(async (step, commit: Commit): Promise<Manifest> =>
     loadWritten(lake, commit),
     writes.deletions > 0 ? loadPaths(lake, writes.toDelete) : [],
     loadRows(lake, built.parts, PARTS),
-    lastKnownManifest(lake),
+    found.manifest ? found : lastKnownManifest(lake),
   ]);
   if (previous?.runs[0].id !== built.start.follows) throw new Fault("fatal", overtakenMessage(lake));
 
@@ -184,9 +185,9 @@ export async function commitRun(attempt: Attempt, commit: Commit): Promise<RunOu
   const lake = await openLake(run.output, attempt.signal);
 
   // A retry may find that an earlier attempt has committed.
-  const { manifest: found } = await findManifest(lake);
-  const hasCommitted = found?.runs.some(({ id }) => id === run.id);
-  const manifest = hasCommitted ? found! : await commitManifest(attempt, commit);
+  const found = await findManifest(lake);
+  const hasCommitted = found.manifest?.runs.some(({ id }) => id === run.id);
+  const manifest = hasCommitted ? found.manifest! : await commitManifest(attempt, { ...commit, found });
   const outcome = manifest.runs.find(({ id }) => id === run.id)!;
   if (hasCommitted && !(await stillHolds(lake, run))) {
     await assertPublished(lake, run, manifest);

@@ -13,7 +13,8 @@ import type { Snapshot } from "../../lake/domain/state/snapshot.ts";
 import type { Format, Publication } from "../../lake/domain/tables/format.ts";
 import { loadFormat } from "../../lake/domain/tables/load.ts";
 import { groupBy } from "../../lake/lists.ts";
-import { foldersOfRun, leased, tablesOfRun } from "../step.ts";
+import { leased } from "../leased.ts";
+import { foldersOfRun, tablesOfRun } from "../step.ts";
 import type { Run, Start } from "../step.ts";
 import { surveyTables } from "../table-listing.ts";
 

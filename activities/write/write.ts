@@ -1,7 +1,7 @@
 import { resultKey } from "../../lake/domain/run/tasks.ts";
 import { loadRows, saveRows } from "../../lake/domain/state/arrow-files.ts";
+import { leased } from "../leased.ts";
 import { WRITES, WRITTEN } from "../staging.ts";
-import { leased } from "../step.ts";
 import type { Task } from "../step.ts";
 import { writeBatch } from "./write-batch.ts";
 

@@ -82,11 +82,18 @@ function neverSwapped(lake: Store): Fault {
   );
 }
 
-export async function acquireLease(lake: Store, me: Holder, process: ProcessId | undefined): Promise<void> {
+export async function acquireLease(
+  lake: Store,
+  me: Holder,
+  process: ProcessId | undefined,
+  lastLook?: LastLook,
+): Promise<void> {
   for await (const _ of tries(MAX_TRIES)) {
+    const checkedAt = Date.now();
     const { stored, lease } = await readLease(lake);
     if (lease && lease.id !== me.id && isLive(lease)) throw busy(lake, lease);
-    if (await lake.swap(LEASE_KEY, encode({ id: me.id, workflowId: me.workflowId, process }), stored)) return;
+    if (await lake.swap(LEASE_KEY, encode({ id: me.id, workflowId: me.workflowId, process }), stored))
+      return lastLook?.set(checkedAt);
   }
   throw neverSwapped(lake);
 }
@@ -119,14 +126,21 @@ async function checkAndRenew(lake: Store, me: Holder): Promise<number> {
   throw neverSwapped(lake);
 }
 
+/** Where steps share the time at which the lease was last seen to be their run's. */
+export interface LastLook {
+  get(): number;
+  set(time: number): void;
+}
+
 /** Returns the fence for one step. Callers that ask at the same time share one check. */
-export function leaseGuard(lake: Store, me: Holder): Fence {
-  let checkedAt = -Infinity;
+export function leaseGuard(lake: Store, me: Holder, lastLook?: LastLook): Fence {
+  let checkedAt = lastLook?.get() ?? -Infinity;
   let pendingCheck: Promise<void> | undefined;
 
   async function check(): Promise<void> {
     try {
       checkedAt = await checkAndRenew(lake, me);
+      lastLook?.set(checkedAt);
     } finally {
       pendingCheck = undefined;
     }

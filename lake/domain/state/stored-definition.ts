@@ -129,13 +129,15 @@ export function decodeDefinition(bytes: Buffer): StoredDefinition | undefined {
   }
 }
 
+type Defined = { definition?: StoredDefinition } | undefined;
+
 /** The definition in force, or undefined for a lake that has never had one. `manifest` is undefined where it is lost. */
 export async function findDefinition(
   lake: Store,
-  manifest: { definition?: StoredDefinition } | undefined,
+  manifest: Defined | Promise<Defined>,
 ): Promise<StoredDefinition | undefined> {
-  const inManifest = manifest?.definition;
-  const file = await lake.read(DEFINITION_KEY);
+  const [found, file] = await Promise.all([manifest, lake.read(DEFINITION_KEY)]);
+  const inManifest = found?.definition;
   const copy = file && decodeDefinition(file.bytes);
   if (file && !copy && !inManifest)
     throw new Fault(
