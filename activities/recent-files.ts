@@ -1,9 +1,10 @@
 import { BroadcastChannel, receiveMessageOnPort } from "node:worker_threads";
 import type { MessagePort } from "node:worker_threads";
 import { LRUCache } from "lru-cache";
+import { isCacheOn } from "../lake/core/store/s3/settings.ts";
 
 // The small files that this worker has lately written to S3 or read from there, by their URLs. Each thread has a copy,
-// and tells the others what it adds, since the next step may run on any of them.
+// and tells the others what it adds, since the next step may run on any of them. SPARKIFY_S3_CACHE=false turns it off.
 
 export const MAX_RECENT_FILE_BYTES = 512 * 1024;
 
@@ -46,7 +47,7 @@ export function recall(url: string): Buffer | undefined {
 }
 
 export function remember(entries: [url: string, bytes: Uint8Array][]): void {
-  if (entries.length > 0) tellAll(entries.map(([url, bytes]) => [url, new Uint8Array(bytes)]));
+  if (entries.length > 0 && isCacheOn()) tellAll(entries.map(([url, bytes]) => [url, new Uint8Array(bytes)]));
 }
 
 export const forgetAll = () => tellAll("forget all");

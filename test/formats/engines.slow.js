@@ -32,7 +32,7 @@ const inFolder = () => join(newFolder(), "my lake");
 async function revised(format, lake) {
   const { input, summary, again } = await built(FIRST, { format }, lake);
   await put(input, LATER);
-  await again({ hourlyFrom: 3 });
+  await again({ hourlyFrom: 3, songsPerFile: 2 });
   return summary.id;
 }
 

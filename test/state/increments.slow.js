@@ -9,6 +9,8 @@ import { isGet, isPut } from "../support/proxy.js";
 import { readLake } from "../support/reader.js";
 import { basics, DAY, play, song } from "../support/records.js";
 
+// These tests count what a run reads.
+process.env.SPARKIFY_S3_CACHE = "false";
 const cluster = useCluster();
 const HOUR = 3_600_000;
 

@@ -8,8 +8,9 @@ import { apply, repair, rollback, run } from "../../client/index.ts";
 import { openStore } from "../../lake/core/store/open.ts";
 import { readSnapshot } from "../../lake/domain/state/snapshot.ts";
 import { useCluster } from "../support/cluster.js";
+import { hashed, useMaskKey } from "../support/definitions.js";
 import { killedAfter } from "../support/kills.js";
-import { faultsIn } from "../support/lakes.js";
+import { faultsIn, rowsOf } from "../support/lakes.js";
 import { expectedLake } from "../support/model.js";
 import { checksums, contents, get, isTableFile, keysIn, newFolder, put } from "../support/places.js";
 import { cli, ROOT } from "../support/processes.js";
@@ -19,6 +20,7 @@ import { basics, DAY, play, revisions, song } from "../support/records.js";
 const FIXTURES = join(import.meta.dirname, "../fixtures");
 const FIRST_RELEASE = "0.1.0";
 Runtime.install({ logger: new DefaultLogger("ERROR", () => {}), telemetryOptions: { logging: { filter: "off" } } });
+useMaskKey();
 useCluster();
 
 async function replayFailures(histories) {
@@ -54,7 +56,8 @@ function recordedIn(release, files = { ...basics(), ...revisions() }) {
 }
 
 describe.each(readdirSync(FIXTURES).filter((name) => !name.endsWith(".js")))("what %s recorded", (release) => {
-  const formats = readdirSync(join(FIXTURES, release)).flatMap((name) => /^(\w+)\.tar\.gz$/.exec(name)?.[1] ?? []);
+  const lakes = readdirSync(join(FIXTURES, release)).flatMap((name) => /^(\w+)\.tar\.gz$/.exec(name)?.[1] ?? []);
+  const formats = lakes.filter((name) => name !== "defined");
 
   test("replays, so that an upgrade strands no waiting run", async () => {
     const recorded = gunzipSync(readFileSync(join(FIXTURES, release, "histories.json.gz"))).toString();
@@ -118,6 +121,26 @@ describe.each(readdirSync(FIXTURES).filter((name) => !name.endsWith(".js")))("wh
         ...expected,
         users: expected.users.map((user) => ({ ...user, last_name: null })),
       });
+      expect(await faultsIn(lake)).toEqual([]);
+    },
+  );
+
+  test.each(lakes.filter((name) => !formats.includes(name)))(
+    "follows its definition, with its columns, mask, shards, table and check",
+    async (name) => {
+      const lake = await restored(release, name);
+      expect(await faultsIn(lake)).toEqual([]);
+      const later = { "song_data/9.json": [song(9)], "log_data/09.json": [play(9, DAY + 9, { device: "tv" })] };
+      const input = await put(newFolder(), later);
+      const summary = await run({ lake, songs: join(input, "song_data"), logs: join(input, "log_data") });
+      expect(summary.checks).toEqual([{ name: "known_levels", rows: 0 }]);
+
+      const expected = expectedLake({ ...basics(), ...revisions(), ...later });
+      const values = async (sql) => (await rowsOf(lake, sql)).flat();
+      expect(await values("SELECT song_id FROM songs ORDER BY 1")).toEqual(expected.songs.map((row) => row.song_id));
+      expect(await values("SELECT sum(plays)::INTEGER FROM daily_plays")).toEqual([expected.songplays.length]);
+      expect(await values("SELECT song_id FROM songplays WHERE device = 'tv'")).toEqual(["SO9"]);
+      expect(await values("SELECT DISTINCT last_name FROM users")).toEqual([hashed("Last")]);
       expect(await faultsIn(lake)).toEqual([]);
     },
   );

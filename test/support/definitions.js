@@ -3,9 +3,10 @@ import { join } from "node:path";
 import { stringify } from "yaml";
 import { apply } from "../../client/index.ts";
 import { newFolder, put } from "./places.js";
+import { MASK_KEY } from "./recorded.js";
 import { basics, DAY, NOV_1, play, song } from "./records.js";
 
-export const MASK_KEY = "a key for the tests alone";
+export { MASK_KEY };
 
 /** Call this before the workers start, since they take the key from the environment. */
 export function useMaskKey() {

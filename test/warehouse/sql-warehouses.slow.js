@@ -204,6 +204,17 @@ describe.each([
     },
   );
 
+  test("a catalogue of several shards is loaded, and follows a change to one of them", async () => {
+    const { input, lake } = await built(FIRST, { format: "iceberg", songsPerFile: 2 }, newPrefix("lake"));
+    await loadNow(name, lake, true);
+    await expectToHold(warehouse, FIRST);
+    const changed = { "song_data/z.json": [song(1, { title: "Renamed", artist_location: "Bergen" })] };
+    await put(input, changed);
+    expect((await run({ lake })).tables.songs.files).toBeGreaterThan(1);
+    await loadNow(name, lake);
+    await expectToHold(warehouse, { ...FIRST, ...changed });
+  });
+
   test("files beside ours are not loaded", async () => {
     const { lake } = await built(basics(), {}, newPrefix("lake"));
     await put(lake, {

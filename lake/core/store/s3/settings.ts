@@ -28,6 +28,7 @@ export function payer(): { RequestPayer?: "requester" } {
   return yesOrNo("SPARKIFY_S3_REQUESTER_PAYS", false) ? { RequestPayer: "requester" } : {};
 }
 
+export const isCacheOn = () => yesOrNo("SPARKIFY_S3_CACHE", true);
 export const isShortcutOn = () => yesOrNo("SPARKIFY_S3_SHORTCUT", true);
 
 /** Object Lock demands one. MD5 is the default since every service takes it, while many refuse the newer headers. */
