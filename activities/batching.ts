@@ -4,7 +4,7 @@ import type { BatchFile } from "./staging.ts";
 
 // A step costs Temporal some 30 ms of processor time, so small ones waste it. Large ones leave cores idle at the end of
 // a stage and repeat much after a failure. Aim for this many steps a stage, within bounds.
-const STEPS_A_STAGE = 2 * Math.max(2, availableParallelism());
+export const STEPS_A_STAGE = 2 * Math.max(2, availableParallelism());
 
 /** Such a file holds about ten times the records of a plain one of its size. */
 const COMPRESSED = /\.(gz|tgz|zip|zst|bz2|parquet)$/i;
@@ -22,8 +22,8 @@ export function sourceBatches(files: BatchFile[], batchFiles: number): BatchFile
 }
 
 /** Groups days, or table files, so that each group has a like number of rows and at most `most` members. */
-export function rowBatches<T extends { rows: number }>(groups: T[][], most: number): T[][] {
-  const weight = evenWeight(sum(groups, rowsIn), 900_000, 2_000_000);
+export function rowBatches<T extends { rows: number }>(groups: T[][], most: number, minRows = 900_000): T[][] {
+  const weight = evenWeight(sum(groups, rowsIn), minRows, 2_000_000);
   return batches(groups, { items: evenly(groups.length, most), weight, weigh: rowsIn }).map((batch) => batch.flat());
 }
 

@@ -4,6 +4,7 @@ import type * as recover from "./maintenance/repair/recover.ts";
 import type * as sqlPlan from "./sql/plan.ts";
 import type * as query from "./sql/run-query.ts";
 
+export { buildArtistShards, buildSongShards, sortSongs } from "./catalog/steps.ts";
 export { checkDays } from "./check/days.ts";
 export { checkTables } from "./check/tables.ts";
 export { planApply } from "./definition/apply.ts";

@@ -1,6 +1,5 @@
 import { inFlight } from "../lake/core/store/in-flight.ts";
 import type { Store } from "../lake/core/store/store.ts";
-import { unlessDamaged } from "../lake/damage.ts";
 import { periodOfPath, tableOfPath } from "../lake/domain/layout/paths.ts";
 import { columnsOfKind, signatureOf } from "../lake/domain/model/own-columns.ts";
 import { rangeOf } from "../lake/domain/model/periods.ts";
@@ -10,7 +9,6 @@ import type { BuiltInName } from "../lake/domain/model/schema.ts";
 import type { RunOutcome } from "../lake/domain/run/summary.ts";
 import type { Tasks } from "../lake/domain/run/tasks.ts";
 import { loadRows, saveRows } from "../lake/domain/state/arrow-files.ts";
-import { loadCatalogIndex } from "../lake/domain/state/catalog.ts";
 import { loadPaths } from "../lake/domain/state/journal.ts";
 import { FLAT_SONGS_KEY, PARTS, partsNotIn, PERIODS, SOURCES } from "../lake/domain/state/kept.ts";
 import type { Part, PartKind, Source } from "../lake/domain/state/kept.ts";
@@ -19,7 +17,9 @@ import type { Segment } from "../lake/domain/state/long-lists.ts";
 import type { Lists, Manifest, TableOptions } from "../lake/domain/state/manifest.ts";
 import { rowsIn } from "../lake/lists.ts";
 import { rowBatches } from "./batching.ts";
-import { changedExtracts, shardCountOf } from "./catalog/song-changes.ts";
+import { scopeOfCatalog } from "./catalog/plan.ts";
+import type { CatalogScope } from "./catalog/plan.ts";
+import { changedExtracts } from "./catalog/song-changes.ts";
 import { conformToDefinition, mayNeedConforming } from "./definition/conform.ts";
 import { catchUpOnErasures } from "./erasure/past-states.ts";
 import { PERIOD_LIST, PERIOD_SPANS, periodListKey, recheckKey, saveTasks } from "./staging.ts";
@@ -46,7 +46,7 @@ export function nothingRead(warnings: string[]): ReadReport {
 }
 
 /** What has to be built, now that the extracts are known. */
-export interface Scope {
+export interface Scope extends CatalogScope {
   run: Run;
   start: Start;
   /** The lists of the commit that the run builds on. An overwrite and a repair build on none. */
@@ -56,11 +56,8 @@ export interface Scope {
   parts: string;
   /** The lake's past states, if this run has rewritten them. */
   history?: string;
-  /** Whether `songs` and `artists`, and `users`, are built again. */
-  songs: boolean;
+  /** Whether `users` is built again. */
   users: boolean;
-  /** Set if the catalogue needs only the change of its extracts, and not to be built anew. */
-  updatesCatalog?: true;
   /** The periods to build again, in tasks. */
   days: Tasks;
   readReport: ReadReport;
@@ -157,10 +154,16 @@ export async function scopeOf(lake: Store, proposed: Change): Promise<Scope> {
   const changesColumns = (kind: SourceKind) =>
     signatureOf(columnsOfKind(base?.options ?? run, kind)) !== signatureOf(columnsOfKind(run, kind));
   const converts = base !== undefined && differs("format");
-  const [spans, periodsBefore, catalog] = await Promise.all([
+  const songChange = { catalog: base?.lists.catalog, extracts: changedExtracts(before, parts) };
+  const rebuildsSongs = !base || converts || changesColumns("songs") || hasChanged("artists");
+  const [spans, periodsBefore, ofCatalog] = await Promise.all([
     periodsOf(run, parts),
     loadRows(lake, base?.lists.days, PERIODS),
-    base && unlessDamaged(loadCatalogIndex(lake, base.lists.catalog)),
+    scopeOfCatalog(lake, run, {
+      ...songChange,
+      parts,
+      mustRebuild: rebuildsSongs || needsRecheck("songs/", "artists/", FLAT_SONGS_KEY),
+    }),
   ]);
   const numbersBefore = new Set(periodsBefore.map(({ day }) => day));
   const periodsNow = [...spans.keys()];
@@ -181,17 +184,8 @@ export async function scopeOf(lake: Store, proposed: Change): Promise<Scope> {
     rematched = periodsNow;
   } else if (base && hasChanged("songs")) {
     const others = periodsBefore.filter(({ day }) => !eventPeriods.has(day));
-    const songChange = { catalog: base.lists.catalog, extracts: changedExtracts(before, parts) };
-    rematched = await heardChangedSongs(lake, run, songChange, others);
+    rematched = await heardChangedSongs(lake, run, { ...songChange, catalog: base.lists.catalog }, others);
   }
-
-  const rebuildsCatalog =
-    !base ||
-    converts ||
-    changesColumns("songs") ||
-    hasChanged("artists") ||
-    (catalog !== undefined && catalog.songs.length !== (await shardCountOf(run, parts))) ||
-    needsRecheck("songs/", "artists/", FLAT_SONGS_KEY);
 
   const days = [...new Set([...eventPeriods, ...rematched])].sort((a, b) => rangeOf(a).from - rangeOf(b).from || a - b);
   const dayList = days.map((day) => ({ day, withEvents: Number(options.events && eventPeriods.has(day)) }));
@@ -218,9 +212,7 @@ export async function scopeOf(lake: Store, proposed: Change): Promise<Scope> {
     sources: sourcesKey,
     parts: partsKey,
     history,
-    songs: rebuildsCatalog || hasChanged("songs"),
-    // Records that are being masked must not be written again, as a change's removed side may be.
-    ...(!rebuildsCatalog && !run.editsKeptRows && { updatesCatalog: true }),
+    ...ofCatalog,
     users: !base || converts || hasChanged("latest", "users") || needsRecheck("users/"),
     days: tasks,
     readReport,

@@ -126,6 +126,7 @@ export async function files() {
   const more = await medians(
     5,
     inputs.map((input, i) => (round) => {
+      warm(input);
       const plays = [playOf(SONG, (300 + round) * DAY)];
       return withOneMore(input, `log_data/new-${round}.json`, plays, first[i].output);
     }),

@@ -1,4 +1,5 @@
 import type { Built } from "../activities/check/tables.ts";
+import type { Dimension } from "../activities/dimensions/songs.ts";
 import type { Scope } from "../activities/scope.ts";
 import type { Commit } from "../activities/write/outcome.ts";
 import type { WritePlan } from "../activities/write/plan-writes.ts";
@@ -60,12 +61,23 @@ export async function changeLake(command: CommandName, options: unknown): Promis
   }
 }
 
+/** A large catalogue is built in stages of many steps. A small one, or a small change to any, takes one step. */
+async function buildCatalog(scope: Scope): Promise<Dimension> {
+  const { run, parts, catalogPlan: plan } = scope;
+  if (!plan) return step("build songs and artists", "buildSongs", scope);
+
+  await fanOut("sort songs", "sortSongs", plan.sorts, { run, plan });
+  await fanOut("build songs", "buildSongShards", plan.shards, { run, plan });
+  await fanOut("build artists", "buildArtistShards", plan.shards, { run, plan, parts });
+  return step("gather songs and artists", "buildSongs", scope);
+}
+
 /** The join needs the songs. The other tables are built beside those two. */
 async function buildTables(scope: Scope): Promise<Built> {
   const { run, base, days } = scope;
 
   async function buildSongsThenJoin() {
-    const songs = scope.songs ? await step("build songs and artists", "buildSongs", scope) : { kept: base!.catalog };
+    const songs = scope.songs ? await buildCatalog(scope) : { kept: base!.catalog };
     await fanOut("join songplays", "joinSongplays", days, { run, catalog: songs.kept });
     return songs;
   }

@@ -10,7 +10,17 @@ import type { InputOf } from "./step.ts";
 import { together } from "./together.ts";
 
 type Fanned =
-  "extract" | "prune" | "buildTime" | "joinSongplays" | "checkDays" | "runQuery" | "writeFiles" | "eraseRows";
+  | "extract"
+  | "prune"
+  | "sortSongs"
+  | "buildSongShards"
+  | "buildArtistShards"
+  | "buildTime"
+  | "joinSongplays"
+  | "checkDays"
+  | "runQuery"
+  | "writeFiles"
+  | "eraseRows";
 
 type OnFinished = (steps: number) => void;
 
@@ -28,8 +38,8 @@ interface Share {
 function describeSize({ title, name }: Share, value: number): string {
   if (title === "extract logs") return size(value);
   if (name === "runQuery") return value > 0 ? count(value, "day") : "the whole lake";
-  const countsFiles = ["extract", "prune", "writeFiles", "eraseRows"].includes(name);
-  return count(value, countsFiles ? "file" : "event");
+  const countsEvents = ["buildTime", "joinSongplays", "checkDays"].includes(name);
+  return count(value, countsEvents ? "event" : "file");
 }
 
 async function runStep(share: Share, taskSize: number, index: number, onFinished: OnFinished): Promise<void> {

@@ -11,6 +11,9 @@ export const TIMEOUTS: Record<StepName, `${number} ${"minutes" | "hours"}`> = {
   prune: "6 hours",
   // It may have to search every kept file for erased users, or write each again under a new mask.
   gatherExtracts: "48 hours",
+  sortSongs: "60 minutes",
+  buildSongShards: "60 minutes",
+  buildArtistShards: "60 minutes",
   buildSongs: "60 minutes",
   buildUsers: "60 minutes",
   buildTime: "6 hours",

@@ -5,12 +5,18 @@ import { inFlight } from "../../lake/core/store/in-flight.ts";
 import type { Store } from "../../lake/core/store/store.ts";
 import { shardIndexOf } from "../../lake/domain/model/shards.ts";
 import type { Shard } from "../../lake/domain/model/shards.ts";
-import { loadFrame, saveNamed } from "../../lake/domain/state/arrow-files.ts";
+import { resultKey } from "../../lake/domain/run/tasks.ts";
+import type { Tasks } from "../../lake/domain/run/tasks.ts";
+import { loadFrame, saveNamed, saveRows } from "../../lake/domain/state/arrow-files.ts";
 import { groupBy, indices } from "../../lake/lists.ts";
+import { loadResults } from "../staging.ts";
 import type { Run, Step } from "../step.ts";
 
 /** What a song's record takes while it waits here. */
 const BYTES_PER_ROW = 900;
+
+/** What a step leaves for the next stage: the files that it has written for each shard. */
+const SHUFFLED = { shard: "int32", file: "text" } as const;
 
 /** Sorts rows into shards by a hash of one column. What does not fit in memory waits in Arrow files in the run's folder. */
 export class Shuffle<S extends Shape> {
@@ -46,6 +52,19 @@ export class Shuffle<S extends Shape> {
   /** If any rows have gone to files, the rest follow them, to leave the memory to the work on the shards. */
   async finish(): Promise<void> {
     if (this.#shards.some(({ spilled }) => spilled.length > 0)) await this.#spill();
+  }
+
+  /** Leaves all rows in files for the next stage, and their list as the result of a task. */
+  async handOver(task: string): Promise<void> {
+    await this.#spill();
+    const entries = this.#shards.flatMap(({ spilled }, shard) => spilled.map((file) => ({ shard, file })));
+    await saveRows(this.#lake, resultKey(task, "shuffled"), SHUFFLED, entries);
+  }
+
+  /** Adds the rows that the steps of an earlier stage have handed over. */
+  async takeOver(tasks: Tasks): Promise<void> {
+    for (const { shard, file } of await loadResults(this.#lake, tasks, SHUFFLED, "shuffled"))
+      this.#shards[shard]!.spilled.push(file);
   }
 
   /** Gives a shard's rows, once. */

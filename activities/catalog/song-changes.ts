@@ -11,7 +11,7 @@ import { nameHashes } from "../../lake/domain/model/heard.ts";
 import { withKeptColumns } from "../../lake/domain/model/own-columns.ts";
 import type { DeclaredColumn } from "../../lake/domain/model/own-columns.ts";
 import { CATALOG, CATALOG_RECORDS, SONG_RECORDS } from "../../lake/domain/model/records.ts";
-import { shardCountFor, shardsOf } from "../../lake/domain/model/shards.ts";
+import { shardsOf } from "../../lake/domain/model/shards.ts";
 import {
   asCatalogRecords,
   recordOrder,
@@ -24,7 +24,6 @@ import { loadFrame } from "../../lake/domain/state/arrow-files.ts";
 import { loadCatalogIndex } from "../../lake/domain/state/catalog.ts";
 import { filesHolding, partsNotIn } from "../../lake/domain/state/kept.ts";
 import type { Part } from "../../lake/domain/state/kept.ts";
-import { loadFormat } from "../../lake/domain/tables/load.ts";
 import { rowsIn } from "../../lake/lists.ts";
 import type { Run, Step } from "../step.ts";
 import { ChangeShuffle } from "./shuffle.ts";
@@ -42,13 +41,8 @@ export function changedExtracts(before: Part[], after: Part[]): ChangedExtracts 
   return { added: partsNotIn(songs(after), before), removed: partsNotIn(songs(before), after) };
 }
 
-const USUAL_SONGS_PER_FILE = 65_536;
-
-/** How many shards the catalogue of these extracts has. Hive's layout divides `songs` in its own way, and so has one. */
-export async function shardCountOf(run: Run, parts: Part[]): Promise<number> {
-  if ((await loadFormat(run)).partitionsSongs) return 1;
-  const records = rowsIn(parts.filter(({ holds }) => holds === "songs"));
-  return shardCountFor(records, run.songsPerFile ?? USUAL_SONGS_PER_FILE);
+export function newRecordShuffle(step: Pick<Step, "lake" | "memory">, run: Run, count: number, own: DeclaredColumn[]) {
+  return new ChangeShuffle(step, run, { shape: withKeptColumns(CATALOG_RECORDS, own), column: "song_id", count });
 }
 
 /** Sorts the records of changed extracts into the shards of their songs. */
@@ -59,11 +53,7 @@ export async function shuffleRecords(
   { count, own }: { count: number; own: DeclaredColumn[] },
 ): Promise<ChangeShuffle<typeof CATALOG_RECORDS>> {
   const { lake } = step;
-  const shuffle = new ChangeShuffle(step, run, {
-    shape: withKeptColumns(CATALOG_RECORDS, own),
-    column: "song_id",
-    count,
-  });
+  const shuffle = newRecordShuffle(step, run, count, own);
   const load = (file: string) => loadFrame(lake, file, withKeptColumns(SONG_RECORDS, own));
   for (const side of ["added", "removed"] as const) {
     const files = filesHolding(extracts[side], "songs");

@@ -52,20 +52,19 @@ async function listKind(definition: Definition, kind: SourceKind, run: Run, sign
     return usualReadAs.get(input)!;
   }
 
-  const files = new Map<string, InputFile>();
+  const files: InputFile[] = [];
+  const inEarlierInputs = new Set<string>();
   for (const { input: lister, found } of listed) {
-    for (const file of found.files) {
-      const { input, isExcluded } = holderOf?.(file.url) ?? { input: lister, isExcluded: false };
-      if (isExcluded || files.has(file.url)) continue;
-      files.set(file.url, {
-        ...file,
-        kind,
-        readAs: readAsUnder(input, file.url),
-        keepsEarlierVersions: input.changedFiles === "keep",
-      });
+    for (const { url, size, version } of found.files) {
+      const holder = holderOf?.(url);
+      if (holder?.isExcluded || inEarlierInputs.has(url)) continue;
+      const input = holder?.input ?? lister;
+      const keepsEarlierVersions = input.changedFiles === "keep";
+      files.push({ url, size, version, kind, readAs: readAsUnder(input, url), keepsEarlierVersions });
     }
+    if (found !== listed.at(-1)!.found) for (const { url } of found.files) inEarlierInputs.add(url);
   }
-  return { inputs: listed, files: [...files.values()] };
+  return { inputs: listed, files };
 }
 
 export async function listInputs(definition: Definition, run: Run, signal: AbortSignal): Promise<Listing> {

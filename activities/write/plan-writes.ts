@@ -69,12 +69,15 @@ function markOnlyGains(writes: Write[][], changes: Record<BuiltInName, RowChange
   }
 }
 
+/** Songs take longer to write than plays, since their ids and titles do not repeat. */
+const MIN_SONGS_PER_STEP = 250_000;
+
 function saveWave(lake: Store, run: Run, wave: keyof typeof WAVES | "own", writes: Write[][]): Promise<Tasks> {
   const tables: readonly TableName[] = wave === "own" ? run.ownTables! : WAVES[wave];
   const ofWave = writes.filter((entries) => tables.includes(tableOfPath(entries[0]!.path)));
   return saveTasks(lake, `${run.folder}/write-${wave}`, {
     shape: WRITES,
-    batches: rowBatches(ofWave, run.batchFiles),
+    batches: rowBatches(ofWave, run.batchFiles, wave === "songs" ? MIN_SONGS_PER_STEP : undefined),
     sizeOf: (batch) => new Set(batch.map((entry) => entry.path)).size,
   });
 }

@@ -1,6 +1,7 @@
 import { isAscii } from "node:buffer";
 import { tableFromIPC } from "apache-arrow";
 import type { Data, Table } from "apache-arrow";
+import { indices } from "../../lists.ts";
 import { constantColumn, dictionary, makeFrame, NULL_INT64, toFrame } from "./frame.ts";
 import type { BaseType, Column, Frame, Shape, TextColumn } from "./frame.ts";
 import type { Values } from "./kernel/kernel.ts";
@@ -8,19 +9,14 @@ import { filledOutside } from "./masks.ts";
 import { toDoubles, toInt64s } from "./numbers.ts";
 import { takeColumn } from "./reshape.ts";
 
-function utf8Values(data: Data): string[] {
+/** Returns a function that decodes one of a dictionary's values. */
+function decoderOf({ dictionary: values }: Data): (code: number) => string {
+  const data = values!.data[0]!;
   const { buffer, byteOffset, byteLength } = data.values as Uint8Array;
   const bytes = Buffer.from(buffer, byteOffset, byteLength);
   const offsets = data.valueOffsets as Int32Array;
-  // Slicing one string is several times faster than decoding each value, and is right wherever a value is ASCII.
-  const whole = bytes.toString("latin1");
-  const allAscii = isAscii(bytes);
-  const values: string[] = [];
-  for (let i = 0; i < data.length; i++) {
-    const value = whole.slice(offsets[i], offsets[i + 1]);
-    values.push(allAscii || !/[\x80-\xff]/.test(value) ? value : bytes.toString("utf8", offsets[i], offsets[i + 1]));
-  }
-  return values;
+  const encoding = isAscii(bytes) ? "latin1" : "utf8";
+  return (code) => bytes.toString(encoding, offsets[code], offsets[code + 1]);
 }
 
 function withNulls<T extends Values>({ nullCount, nullBitmap }: Data, values: T, none: T[number]): T {
@@ -31,23 +27,21 @@ function column(data: Data, type: BaseType): Column {
   const values = data.values.subarray(0, data.length);
   if (type === "text") {
     const codes = withNulls(data, values instanceof Int32Array ? values : new Int32Array(values), -1);
-    return { codes, values: data.nullCount === data.length ? [] : utf8Values(data.dictionary!.data[0]!) };
+    return {
+      codes,
+      values: data.nullCount === data.length ? [] : indices(data.dictionary!.length).map(decoderOf(data)),
+    };
   }
   if (type === "int64") return withNulls(data, values instanceof BigInt64Array ? values : toInt64s(values), NULL_INT64);
   if (type === "timestamp") return withNulls(data, toDoubles(values), NaN);
   return withNulls<Float64Array>(data, type === "double" ? values : new Float64Array(values), NaN);
 }
 
-/** The text of some rows. Each value is a string of its own, so that a few rows do not keep the whole file in memory. */
+/** The text of some rows, without decoding that of the others. */
 function textOfRows(data: Data, rows: ArrayLike<number>): TextColumn {
-  const { values: bytes, valueOffsets } = data.dictionary!.data[0]!;
-  const text = Buffer.from(bytes.buffer, bytes.byteOffset, bytes.byteLength);
+  const decode = decoderOf(data);
   const { values, codeOf } = dictionary();
-  const codes = Int32Array.from(rows, (row) => {
-    if (!data.getValid(row)) return -1;
-    const code = data.values[row] as number;
-    return codeOf(text.toString("utf8", valueOffsets[code], valueOffsets[code + 1]));
-  });
+  const codes = Int32Array.from(rows, (row) => (data.getValid(row) ? codeOf(decode(data.values[row] as number)) : -1));
   return { codes, values };
 }
 

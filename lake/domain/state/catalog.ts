@@ -20,7 +20,7 @@ import { KEPT } from "./kept.ts";
 export const SHARDED_TABLES = ["songs", "artists"] as const;
 export type ShardedTable = (typeof SHARDED_TABLES)[number];
 
-const CATALOG_INDEX = {
+export const CATALOG_INDEX = {
   table: wordOf<ShardedTable>(),
   file: "text",
   rows: "double",
@@ -42,8 +42,7 @@ export async function loadCatalogIndex(lake: Store, key: string): Promise<Catalo
   return { songs: of("songs"), artists: of("artists") };
 }
 
-export function saveCatalogIndex(lake: Store, index: CatalogIndex): Promise<string> {
-  const entries = SHARDED_TABLES.flatMap((table) => index[table].map((shard) => ({ ...shard, table })));
+export function saveCatalogIndex(lake: Store, entries: Row<typeof CATALOG_INDEX>[]): Promise<string> {
   return saveNamed(lake, `${KEPT}/catalog-index`, toFrame(CATALOG_INDEX, entries));
 }
 
