@@ -1,10 +1,12 @@
 import { isDeepStrictEqual } from "node:util";
 import { inFlight } from "../../../lake/core/store/in-flight.ts";
 import type { Store } from "../../../lake/core/store/store.ts";
+import { unlessDamaged } from "../../../lake/damage.ts";
 import type { Erasure } from "../../../lake/domain/input/erased-records.ts";
 import { IN_ARCHIVE, isArchiveName, sourceOf } from "../../../lake/domain/input/names.ts";
 import { isUnknownSource } from "../../../lake/domain/model/records.ts";
-import { loadFrame, loadRows } from "../../../lake/domain/state/arrow-files.ts";
+import { loadFrame, loadRows, segmentsOf } from "../../../lake/domain/state/arrow-files.ts";
+import type { State } from "../../../lake/domain/state/history.ts";
 import { emptySource, keptRows, PARTS, sourceKey, SOURCES } from "../../../lake/domain/state/kept.ts";
 import type { Part, PartKind, Source } from "../../../lake/domain/state/kept.ts";
 import { groupBy } from "../../../lake/lists.ts";
@@ -28,12 +30,13 @@ const originsOf = async (lake: Store, { file }: Part) =>
 /** A past state may hold a batch as it was before some of its sources were replaced. */
 async function olderCopy(lake: Store, batch: string, own: Source[], { history, damagedKeys }: KeptState) {
   for (const state of history.toReversed()) {
-    if (damagedKeys.has(state.parts) || damagedKeys.has(state.sources)) continue;
     // Under other columns, the same rows have other values.
     if (!isDeepStrictEqual(state.definition?.columns ?? [], history.at(-1)!.definition?.columns ?? [])) continue;
-    const parts = (await loadRows(lake, state.parts, PARTS)).filter((part) => part.batch === batch);
+    const partsThen = (await unlessDamaged(loadRows(lake, state.parts, PARTS))) ?? [];
+    const parts = partsThen.filter((part) => part.batch === batch);
     if (parts.length === 0 || parts.some((part) => damagedKeys.has(part.file))) continue;
-    const sourcesThen = await loadRows(lake, state.sources, SOURCES);
+    const sourcesThen = await unlessDamaged(loadRows(lake, state.sources, SOURCES));
+    if (!sourcesThen) continue;
     const byKey = new Map(sourcesThen.map((source) => [sourceKey(source), source]));
     const wasAsNow = (source: Source) => {
       const then = byKey.get(sourceKey(source));
@@ -44,8 +47,22 @@ async function olderCopy(lake: Store, batch: string, own: Source[], { history, d
   return undefined;
 }
 
+/** The forgotten sources in the newest list that is whole, and in what is left of later ones. */
+async function lastForgotten(lake: Store, history: State[]): Promise<Source[]> {
+  const forgotten = new Map<string, Source>();
+  for (const state of history.toReversed()) {
+    const files = await unlessDamaged(segmentsOf(lake, state.sources));
+    const segments = await inFlight(lake, files ?? [], (file) => unlessDamaged(loadRows(lake, file, SOURCES)));
+    for (const source of segments.flatMap((rows) => rows ?? [])) {
+      if (source.state === "forgotten" && !forgotten.has(sourceKey(source))) forgotten.set(sourceKey(source), source);
+    }
+    if (files && !segments.includes(undefined)) break;
+  }
+  return [...forgotten.values()];
+}
+
 /** Without their list, the sources are those that the extracts name, and those that the last state had forgotten. */
-async function sourcesNamedBy(lake: Store, { parts, history, damagedKeys }: KeptState): Promise<Source[]> {
+async function sourcesNamedBy(lake: Store, { parts, history }: KeptState): Promise<Source[]> {
   const sources = new Map<string, Source>();
   // Rejects come last, since only the other extracts show of which kind their source is.
   const rejectsLast = (a: Part, b: Part) => Number(a.holds === "rejects") - Number(b.holds === "rejects");
@@ -61,8 +78,7 @@ async function sourcesNamedBy(lake: Store, { parts, history, damagedKeys }: Kept
         sources.set(sourceKey({ kind, url }), emptySource(kind, url, { batch, state: "recovered" }));
     }
   }
-  const earlier = history.findLast((state) => !damagedKeys.has(state.sources));
-  const forgotten = (await loadRows(lake, earlier?.sources, SOURCES)).filter((source) => source.state === "forgotten");
+  const forgotten = await lastForgotten(lake, history);
   return [...sources.values(), ...forgotten.filter((source) => !sources.has(sourceKey(source)))];
 }
 
