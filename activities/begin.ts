@@ -72,16 +72,16 @@ async function mustRefreshGlue(lake: Store, run: Run, manifest: Manifest | undef
 /** Looks at the lake under the lease: its manifest, its definition, its tables and its erased users. */
 async function inspectLake(lake: Store, request: Request, admitsRivals: boolean): Promise<Beginning> {
   const { at, seen, definition, userPaths = [] } = request;
-  const [found, journal = []] = await Promise.all([lastKnownManifest(lake), unlessDamaged(readJournal(lake))]);
+  const [found, journal] = await Promise.all([lastKnownManifest(lake), unlessDamaged(readJournal(lake))]);
   const follows = found.manifest?.runs[0].id;
   // The retry reads the new manifest.
   if (follows !== seen?.runs[0].id)
     throw new Fault("passing", `Another run has just committed to ${request.run.output}.`);
 
   const defined = await withDefinition(lake, request.run, definition, { committed: found.manifest?.definition, at });
-  const run = await claimOwnFolders(lake, defined, found.manifest, journal);
+  const run = await claimOwnFolders(lake, defined, found.manifest, journal ?? []);
   const [tables, { erased, isApplied }] = await Promise.all([
-    listTables(lake, run, found),
+    listTables(lake, run, { ...found, journal }),
     erasedAtStart(lake, userPaths, found),
   ]);
   if (erased) await saveErased(lake, erasedKey(run), erased);

@@ -21,8 +21,8 @@ export function sharedLastLook(lake: Store, run: Run, { isRetry }: Attempt): Las
   if (!isS3(lake.root) || isRetry) return undefined;
   const name = `${lake.root} ${run.id}`;
   return {
-    get: () => Number(recall(name)?.toString() ?? -Infinity),
-    set: (time) => remember([[name, Buffer.from(`${time}`)]]),
+    get: () => Number(new TextDecoder().decode(recall(name))),
+    set: (time) => remember([[name, new TextEncoder().encode(`${time}`)]]),
   };
 }
 

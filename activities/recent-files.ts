@@ -3,13 +3,11 @@ import type { MessagePort } from "node:worker_threads";
 import { LRUCache } from "lru-cache";
 import { isCacheOn } from "../lake/core/store/s3/settings.ts";
 
-// The small files that this worker has lately written to S3 or read from there, by their URLs. Each thread has a copy,
+// The files that this worker has lately written to S3 or read from there, by their URLs. Each thread has a copy,
 // and tells the others what it adds, since the next step may run on any of them. SPARKIFY_S3_CACHE=false turns it off.
 
-export const MAX_RECENT_FILE_BYTES = 512 * 1024;
-
 const files = new LRUCache<string, Uint8Array>({
-  maxSize: 12 * 2 ** 20,
+  maxSize: 32 * 2 ** 20,
   sizeCalculation: (bytes) => bytes.length + 200,
   // Long enough for an hourly schedule. The files may hold personal data, so they do not stay for good.
   ttl: 2 * 3_600_000,
@@ -39,15 +37,14 @@ function catchUp(): void {
   for (let heard = next(); heard; heard = next()) takeIn(heard.message as News);
 }
 
-/** A copy, since a frame takes over the memory that it is read from. */
-export function recall(url: string): Buffer | undefined {
+/** The caller must not change the bytes. */
+export function recall(url: string): Uint8Array | undefined {
   catchUp();
-  const bytes = files.get(url);
-  return bytes && Buffer.from(bytes.slice().buffer);
+  return files.get(url);
 }
 
 export function remember(entries: [url: string, bytes: Uint8Array][]): void {
-  if (entries.length > 0 && isCacheOn()) tellAll(entries.map(([url, bytes]) => [url, new Uint8Array(bytes)]));
+  if (entries.length > 0 && isCacheOn()) tellAll(entries);
 }
 
 export const forgetAll = () => tellAll("forget all");

@@ -20,7 +20,8 @@ import type { Run } from "./step.ts";
 
 // Rule 1 of docs/guarantees.md: the tables may be newer than `_lake/`. `beginRun` lists them for every command.
 
-type LastKnown = Found & { isLost: boolean };
+/** `journal` is undefined if it is damaged. */
+type LastKnown = Found & { isLost: boolean; journal: string[] | undefined };
 
 /** The tables' folders as a command finds them. */
 export interface TableListing extends Survey {
@@ -96,7 +97,8 @@ async function surveyAgainstManifest(
   const isConverted = manifest !== undefined && manifest.options.format !== run.format;
   const [published, journalPaths] = await Promise.all([
     manifest && !isConverted ? orFail(loadRows(lake, manifest.lists.files, FILES)) : undefined,
-    orFail(readJournal(lake)),
+    // Reading a damaged journal again gives its fault.
+    found.journal ?? orFail(readJournal(lake)),
   ]);
   const journal = new Set(journalPaths);
   const committed = published && {

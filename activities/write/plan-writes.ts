@@ -117,13 +117,10 @@ export const planWrites = leased(async (step, built: Built): Promise<WritePlan> 
   const changes = await rowChanges(lake, comparison);
   await assertMayRemove(lake, comparison, changes);
 
-  // 3. Record in the journal what is about to change, so that the next run can finish or undo it.
+  // 3. Save the plan for the steps that follow.
   const toWrite = newFiles.map(keyOf);
   const inTheWay = new Set(obstacles(toDelete, toWrite));
-  const entries = await journalEntries(lake, run, manifest, { toWrite, toDelete });
-  if (!run.dryRun) await beginWriting(step, new Set([...found.journal, ...entries]), [...inTheWay]);
 
-  // 4. Save the plan for the steps that follow.
   const toDeleteKey = `${run.folder}/to-delete.arrow`;
   const toDeleteLater = toDelete.filter((path) => !inTheWay.has(path));
   markOnlyGains(writes, changes);
@@ -135,6 +132,10 @@ export const planWrites = leased(async (step, built: Built): Promise<WritePlan> 
     run.ownTables && saveWave(lake, run, "own", writes),
     savePaths(lake, toDeleteKey, toDeleteLater),
   ]);
+
+  // 4. Record in the journal what is about to change, so that the next run can finish or undo it.
+  const entries = await journalEntries(lake, run, manifest, { toWrite, toDelete });
+  if (!run.dryRun) await beginWriting(step, new Set([...found.journal, ...entries]), [...inTheWay]);
 
   const mayKeepRows = ({ path, version, onlyGains }: Write) =>
     version !== null && !onlyGains && isReferredTo(tableOfPath(path));

@@ -1,7 +1,7 @@
 import type { Fence } from "../../core/formats/metadata.ts";
 import { tries } from "../../core/network/tries.ts";
 import { child } from "../../core/store/location.ts";
-import type { Store } from "../../core/store/store.ts";
+import type { Store, Stored } from "../../core/store/store.ts";
 import { Fault } from "../../fault.ts";
 import { isKnownGone } from "./process-id.ts";
 import type { ProcessId } from "./process-id.ts";
@@ -37,13 +37,38 @@ interface Lease extends Holder {
   process?: ProcessId;
 }
 
-async function readLease(lake: Store) {
-  const stored = await lake.read(LEASE_KEY);
+interface Reading {
+  stored: Stored | undefined;
+  lease: Lease | undefined;
+}
+
+let lastReading: (Reading & { root: string; at: number }) | undefined;
+
+function parseLease(stored: Stored | undefined): Lease | undefined {
   try {
-    return { stored, lease: stored && (JSON.parse(stored.bytes.toString()) as Lease) };
+    return stored && (JSON.parse(stored.bytes.toString()) as Lease);
   } catch {
-    return { stored, lease: undefined };
+    return undefined;
   }
+}
+
+async function readLease(lake: Store): Promise<Reading> {
+  const at = Date.now();
+  const stored = await lake.read(LEASE_KEY);
+  lastReading = { stored, lease: parseLease(stored), root: lake.root, at };
+  return lastReading;
+}
+
+/**
+ * Before a conditional write, which fails harmlessly if the lease has changed since. The reading that this thread has just
+ * taken serves once, if it `allowsWrite`. Nothing is ever refused on an old reading.
+ */
+async function recentLease(lake: Store, allowsWrite: (lease: Lease | undefined) => boolean): Promise<Reading> {
+  const last = lastReading;
+  const serves = last?.root === lake.root && Math.abs(Date.now() - last.at) < TRUST_MS && allowsWrite(last.lease);
+  const reading = serves ? last : await readLease(lake);
+  lastReading = undefined;
+  return reading;
 }
 
 const ageOf = (lease: Lease) => Date.now() - Date.parse(lease.renewedAt);
@@ -52,6 +77,8 @@ function isLive(lease: Lease): boolean {
   if (lease.released || ageOf(lease) >= LEASE_MS) return false;
   return !(lease.process && isKnownGone(lease.process));
 }
+
+const isHeldBy = (lease: Lease | undefined, me: Holder) => lease?.id === me.id && !lease.released;
 
 const encode = (lease: Omit<Lease, "renewedAt">) =>
   Buffer.from(JSON.stringify({ ...lease, renewedAt: new Date().toISOString() }));
@@ -65,7 +92,7 @@ export async function liveHolder(lake: Store): Promise<Holder | undefined> {
 /** Whether the run has taken the lease and not let go, and nobody has taken it over, however long ago it was renewed. */
 export async function stillHolds(lake: Store, me: Holder): Promise<boolean> {
   const { lease } = await readLease(lake);
-  return lease?.id === me.id && !lease.released;
+  return isHeldBy(lease, me);
 }
 
 export function busy(lake: Store, holder: Holder): Fault {
@@ -88,10 +115,11 @@ export async function acquireLease(
   process: ProcessId | undefined,
   lastLook?: LastLook,
 ): Promise<void> {
+  const isFree = (lease: Lease | undefined) => !lease || lease.id === me.id || !isLive(lease);
   for await (const _ of tries(MAX_TRIES)) {
     const checkedAt = Date.now();
-    const { stored, lease } = await readLease(lake);
-    if (lease && lease.id !== me.id && isLive(lease)) throw busy(lake, lease);
+    const { stored, lease } = await recentLease(lake, isFree);
+    if (!isFree(lease)) throw busy(lake, lease!);
     if (await lake.swap(LEASE_KEY, encode({ id: me.id, workflowId: me.workflowId, process }), stored))
       return lastLook?.set(checkedAt);
   }
@@ -101,9 +129,9 @@ export async function acquireLease(
 /** The lease stays as a file marked released, because not every S3 service has a conditional delete. */
 export async function releaseLease(lake: Store, me: Holder): Promise<void> {
   for await (const _ of tries(MAX_TRIES)) {
-    const { stored, lease } = await readLease(lake);
-    if (lease?.id !== me.id || lease.released) return;
-    if (await lake.swap(LEASE_KEY, encode({ ...lease, released: true }), stored)) return;
+    const { stored, lease } = await recentLease(lake, (each) => isHeldBy(each, me));
+    if (!isHeldBy(lease, me)) return;
+    if (await lake.swap(LEASE_KEY, encode({ ...lease!, released: true }), stored)) return;
   }
   throw neverSwapped(lake);
 }
