@@ -1,11 +1,12 @@
 import { pickShape, textAt } from "../../lake/core/columns/frame.ts";
-import type { Frame } from "../../lake/core/columns/frame.ts";
+import type { Frame, Shape } from "../../lake/core/columns/frame.ts";
 import { presence } from "../../lake/core/columns/masks.ts";
 import { periodPath } from "../../lake/domain/layout/paths.ts";
 import { playRows } from "../../lake/domain/model/events.ts";
 import { countedAs } from "../../lake/domain/model/match.ts";
 import { isHour, nameOfPeriod, rangeOf } from "../../lake/domain/model/periods.ts";
 import { TABLES } from "../../lake/domain/model/schema.ts";
+import type { DailyTable } from "../../lake/domain/model/schema.ts";
 import { resultKey } from "../../lake/domain/run/tasks.ts";
 import { loadRows, saveRows } from "../../lake/domain/state/arrow-files.ts";
 import { holdsEvents, matchedIn, PERIODS, recordsOn } from "../../lake/domain/state/kept.ts";
@@ -161,22 +162,20 @@ export const checkDays = leased(async (step, task: Task & { catalog: string; lat
     await checkUsers(users);
   }
   const shared = await eachPeriod(step, periods, async (day, spans) => {
-    const frames = {
-      songplays: stagedFrames(frameLoader(lake, SONGPLAYS, 0), staged.get(periodPath("songplays", day)) ?? []),
-      time: stagedFrames(frameLoader(lake, TIME, 0), staged.get(periodPath("time", day)) ?? []),
-    };
-    const { rows, matched } = await checkDay(day, frames, references, makeRoom);
+    const framesOf = <S extends Shape>(table: DailyTable, shape: S) =>
+      stagedFrames(frameLoader(lake, shape, 0), staged.get(periodPath(table, day)) ?? []);
+    const frames = { songplays: framesOf("songplays", SONGPLAYS), time: framesOf("time", TIME) };
+    const [{ rows, matched }, events] = await Promise.all([
+      checkDay(day, frames, references, makeRoom),
+      eventPeriods.has(day) ? checkEvents(day, framesOf("events", EVENT_KEYS)) : undefined,
+    ]);
     const tally = counts.find((each) => each.day === day) ?? failCheck(`${nameOfPeriod(day)} was not joined`);
     // A span may reach into several hours, whose counts are checked together at the end.
     if (!isHour(day))
       checkEqual(`events and duplicates on ${nameOfPeriod(day)}`, recordsOn(tally), rowsIn(spans.filter(holdsEvents)));
     checkEqual(`matched plays on ${nameOfPeriod(day)}`, matched, matchedIn(tally, countedAs(run)));
     checkEqual(`rows of songplays on ${nameOfPeriod(day)}`, rows, run.matchedOnly ? matched : tally.plays);
-    if (eventPeriods.has(day)) {
-      const events = await checkEvents(
-        day,
-        stagedFrames(frameLoader(lake, EVENT_KEYS, 0), staged.get(periodPath("events", day)) ?? []),
-      );
+    if (events) {
       checkEqual(`rows of events on ${nameOfPeriod(day)}`, events.rows, tally.plays + tally.others);
       checkEqual(`plays among the events of ${nameOfPeriod(day)}`, events.plays, tally.plays);
     }

@@ -26,7 +26,8 @@ async function* parts(body: Body): AsyncGenerator<Buffer, void> {
     held.push(chunk);
     length += chunk.length;
   }
-  yield Buffer.concat(held);
+  const [only] = held;
+  yield held.length === 1 ? Buffer.from(only!.buffer, only!.byteOffset, only!.length) : Buffer.concat(held);
 }
 
 async function uploadInParts(
