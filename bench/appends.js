@@ -1,11 +1,11 @@
 import { mkdirSync, readdirSync, statSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
-import { startTemporal } from "../dist/worker/servers/index.js";
 import { run } from "../dist/client/index.js";
-import { startCli } from "../test/support/processes.js";
+import { startProxy } from "../test/support/proxy.js";
 import { DAY, play, song } from "../test/support/records.js";
 import { figure, target, time } from "./findings.js";
 import { medians, sparkify } from "./measure.js";
+import { withS3, withStandingWorker } from "./servers.js";
 import { newOutput } from "./workspace.js";
 
 const APPENDS = 400;
@@ -19,9 +19,8 @@ function bytesSince(lake, since, isWanted) {
   return files.reduce((total, file) => total + (file.isFile() && file.mtimeMs >= since ? file.size : 0), 0);
 }
 
-function lakeIn(format) {
+function lakeIn(format, output = newOutput()) {
   const input = newOutput();
-  const output = newOutput();
   const add = (path, records) => (
     mkdirSync(join(input, path, ".."), { recursive: true }),
     writeFileSync(join(input, path), records.map((each) => JSON.stringify(each)).join("\n"))
@@ -52,29 +51,51 @@ function lakeIn(format) {
   };
 }
 
+/** All that one append sends to `_lake/` on S3, with the working files that its commit deletes again. */
+async function bytesSent(proxy, lake) {
+  proxy.log.length = 0;
+  await lake.append();
+  const puts = proxy.log.filter(({ method, path }) => method === "PUT" && path.includes("/_lake/"));
+  return puts.reduce((total, { headers }) => total + Number(headers["content-length"]), 0);
+}
+
+async function compareAges(proxy) {
+  const old = { iceberg: lakeIn("iceberg"), delta: lakeIn("delta") };
+  const onS3 = lakeIn("iceberg", "s3://lake/appended");
+  const sent = [];
+  for (let i = 0; i < APPENDS; i++) {
+    const [bytes] = await Promise.all([bytesSent(proxy, onS3), ...Object.values(old).map((lake) => lake.append())]);
+    sent.push(bytes);
+  }
+  const lastHundred = sent.slice(-100);
+  const mean = Math.round(lastHundred.reduce((total, bytes) => total + bytes) / lastHundred.length);
+  figure("iceberg on S3, bytes sent to _lake/", `${sent[1]} by the second append, ${sent.at(-1)} by the last`);
+  figure("by each of the last hundred", `${mean} on average, and at most ${Math.max(...lastHundred)}`);
+  target("the last against the second", sent.at(-1) / sent[1], { atMost: 2 });
+
+  for (const format of Object.keys(old)) {
+    const young = [0, 1, 2, 3, 4].map(() => lakeIn(format));
+    for (const lake of young) await lake.append();
+    const [second, late] = await medians(young.length, [(round) => young[round].timed(), () => old[format].timed()]);
+    figure(`${format}: the second append, and a late one`, `${time(second)} and ${time(late)}`);
+    figure("bytes of the tables' metadata", `${second.table} and ${late.table}`);
+    figure("bytes that stay under _lake/", `${second.own} and ${late.own}`);
+    target("time", late.seconds / second.seconds, { atMost: 1.5 });
+    target("bytes of the tables' metadata", late.table / second.table, { atMost: 1.5 });
+    target("bytes that stay under _lake/", late.own / second.own, { atMost: 2 });
+  }
+}
+
 export async function appends() {
   console.log(`\nOne more day after ${APPENDS} daily appends`);
-  const server = await startTemporal({ onFetch: console.error });
-  process.env.TEMPORAL_ADDRESS = server.address;
-  const worker = startCli(["worker"]);
-  try {
-    const old = { iceberg: lakeIn("iceberg"), delta: lakeIn("delta") };
-    for (let i = 0; i < APPENDS; i++) await Promise.all(Object.values(old).map((lake) => lake.append()));
-    for (const format of Object.keys(old)) {
-      const young = [0, 1, 2, 3, 4].map(() => lakeIn(format));
-      for (const lake of young) await lake.append();
-      const [second, late] = await medians(young.length, [(round) => young[round].timed(), () => old[format].timed()]);
-      figure(`${format}: the second append, and a late one`, `${time(second)} and ${time(late)}`);
-      figure(
-        "bytes of the tables' metadata, and of _lake/",
-        `${second.table} and ${late.table}; ${second.own} and ${late.own}`,
-      );
-      target("time", late.seconds / second.seconds, { atMost: 1.5 });
-      target("bytes of the tables' metadata", late.table / second.table, { atMost: 1.5 });
-      target("bytes under _lake/", late.own / second.own, { atMost: 2 });
-    }
-  } finally {
-    delete process.env.TEMPORAL_ADDRESS;
-    await Promise.all([worker.kill(), server.stop()]);
-  }
+  await withS3(undefined, async (s3) => {
+    const proxy = await startProxy(s3.env.AWS_ENDPOINT_URL);
+    await withStandingWorker({ env: { ...s3.env, AWS_ENDPOINT_URL: proxy.endpoint } }, (env) => {
+      process.env.TEMPORAL_ADDRESS = env.TEMPORAL_ADDRESS;
+      return compareAges(proxy);
+    }).finally(() => {
+      delete process.env.TEMPORAL_ADDRESS;
+      proxy.stop();
+    });
+  });
 }

@@ -21,7 +21,7 @@ export async function withStandingWorker({ cli = CLI, env = {} }, use) {
   }
 }
 
-/** Lends `use` a SeaweedFS whose bucket `raw` holds an input, and whose bucket `lake` is empty. */
+/** Lends `use` a SeaweedFS whose bucket `raw` holds any input that is given, and whose bucket `lake` is empty. */
 export async function withS3(input, use) {
   const { env, stop } = await startS3({ folder: newOutput(), buckets: ["raw", "lake"], onFetch: console.error });
   const credentials = { accessKeyId: env.AWS_ACCESS_KEY_ID, secretAccessKey: env.AWS_SECRET_ACCESS_KEY };
@@ -48,7 +48,7 @@ export async function withS3(input, use) {
   }
 
   try {
-    const keys = readdirSync(input, { recursive: true }).filter((key) => /_data\/.*\.json$/.test(key));
+    const keys = (input ? readdirSync(input, { recursive: true }) : []).filter((key) => /_data\/.*\.json$/.test(key));
     await pMap(keys, (key) => addToInput(key, readFileSync(join(input, key))), { concurrency: 16 });
     return await use({ env, addToInput, countRowsUnder });
   } finally {
