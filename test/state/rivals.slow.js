@@ -50,6 +50,6 @@ test("a frozen run loses the lake to the next, and on waking neither its held-up
     await frozen.kill();
   }
   expect(await readLake(output)).toEqual(expectedLake(REVISED));
-  expect(JSON.parse(await get(output, "_lake/manifest.json")).runs).toHaveLength(1);
+  expect(JSON.parse(await get(output, "_lake/manifest.json")).earlierRuns).toEqual([]);
   expect(await cli(["verify", "--lake", output])).toMatchObject({ status: 0 });
 });

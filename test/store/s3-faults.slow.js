@@ -3,6 +3,7 @@ import { ListMultipartUploadsCommand, PutBucketPolicyCommand } from "@aws-sdk/cl
 import { expect, test } from "vitest";
 import { run } from "../../client/index.ts";
 import { openStore } from "../../lake/core/store/open.ts";
+import { readHistory } from "../../lake/domain/state/history.ts";
 import { useCluster } from "../support/cluster.js";
 import { expectedLake } from "../support/model.js";
 import { get, keysIn, newFolder, newPrefix, put, s3 } from "../support/places.js";
@@ -43,7 +44,7 @@ test("throttling, server errors, cut bodies and lost replies change nothing, the
   cluster.proxy.rule = firstTimes(spoil);
   await run(places);
   expect(await readLake(places.output)).toEqual(expectedLake({ ...basics(), ...revisions() }));
-  expect(JSON.parse(await get(places.output, "_lake/manifest.json")).runs).toHaveLength(2);
+  expect(await readHistory(await openStore(places.output))).toHaveLength(2);
   expect(spoilt).toEqual({
     replies: expect.toSatisfy((n) => n > 20),
     bodies: expect.toSatisfy((n) => n > 20),

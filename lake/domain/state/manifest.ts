@@ -1,4 +1,3 @@
-import { isDeepStrictEqual } from "node:util";
 import { fingerprint } from "../../checksum.ts";
 import type { ChosenFormat } from "../../core/formats/names.ts";
 import { inFlight } from "../../core/store/in-flight.ts";
@@ -6,6 +5,7 @@ import { child } from "../../core/store/location.ts";
 import type { Store, Stored } from "../../core/store/store.ts";
 import { Damage } from "../../damage.ts";
 import { Fault } from "../../fault.ts";
+import { patchBetween, withPatch } from "../../merge-patch.ts";
 import { partitionPath } from "../layout/paths.ts";
 import type { Matching } from "../model/match.ts";
 import type { LakeSchema } from "../model/own-tables.ts";
@@ -70,30 +70,25 @@ export interface Found {
   manifest: Manifest | undefined;
 }
 
-type Fields = Record<string, unknown>;
+/** Most runs are much like the next, so the file has each earlier one as a line that patches the one after it. */
+type StoredManifest = Manifest & { earlierRuns?: string[] };
 
-/** Most runs are much like the next. So each is stored as the fields in which it differs from that one, with null for one that it lacks. */
-function asDifferences([newest, ...earlier]: Manifest["runs"]): Fields[] {
-  const texts = [newest, ...earlier].map((run) => JSON.parse(JSON.stringify(run)) as Fields);
-  return texts.slice(1).map((run, index) => {
-    const next = texts[index]!;
-    const names = Object.keys({ ...next, ...run }).filter((name) => !isDeepStrictEqual(run[name], next[name]));
-    return Object.fromEntries(names.map((name) => [name, run[name] ?? null]));
-  });
+function withRunsAsPatches(manifest: Manifest): StoredManifest {
+  const [newest, ...earlier] = manifest.runs;
+  const earlierRuns = earlier.map((run, index) => JSON.stringify(patchBetween(manifest.runs[index], run)));
+  return { ...manifest, runs: [newest], earlierRuns };
 }
 
-function withEarlierRuns({ earlierRuns = [], ...manifest }: Manifest & { earlierRuns?: string[] }): Manifest {
-  for (const differences of earlierRuns) {
-    const fields = Object.entries({ ...manifest.runs.at(-1), ...(JSON.parse(differences) as Fields) });
-    manifest.runs.push(Object.fromEntries(fields.filter(([, value]) => value !== null)) as unknown as RunOutcome);
-  }
+function withWholeRuns({ earlierRuns = [], ...manifest }: StoredManifest): Manifest {
+  // Each run gets values of its own, since a patch shares those that it leaves alone.
+  for (const patch of earlierRuns)
+    manifest.runs.push(structuredClone(withPatch(manifest.runs.at(-1), JSON.parse(patch))) as RunOutcome);
   return manifest;
 }
 
 /** The JSON holds a checksum of itself, since one altered digit would leave it well formed. */
 export function encodeManifest(manifest: Manifest): Buffer {
-  const earlierRuns = asDifferences(manifest.runs).map((differences) => JSON.stringify(differences));
-  const stored = manifest.formatVersion < 3 ? manifest : { ...manifest, runs: [manifest.runs[0]], earlierRuns };
+  const stored = manifest.formatVersion < 3 ? manifest : withRunsAsPatches(manifest);
   return Buffer.from(JSON.stringify({ ...stored, checksum: fingerprint(JSON.stringify(stored)) }, null, 2));
 }
 
@@ -129,7 +124,7 @@ export async function findManifest(lake: Store, key = MANIFEST_KEY): Promise<Fou
   const isWhole = parsed.options && LIST_NAMES.every((name) => parsed.lists?.[name]) && parsed.runs?.[0]?.tables;
   if (isWhole && parsed.formatVersion === 1 && !checksum) return { stored, manifest: fromFormat1(parsed as Manifest) };
   const isIntact = isWhole && checksum === fingerprint(JSON.stringify(parsed));
-  return { stored, manifest: isIntact ? withEarlierRuns(parsed as Manifest) : undefined };
+  return { stored, manifest: isIntact ? withWholeRuns(parsed as Manifest) : undefined };
 }
 
 /** The manifest, or failing that its copy. `isLost` says that the lake has had one, which is now gone or damaged. */
