@@ -19,11 +19,11 @@ import type { Write } from "../staging.ts";
 import type { Run } from "../step.ts";
 import { committedFiles } from "../table-listing.ts";
 import { beginWriting, journalEntries } from "./begin-writing.ts";
+import type { Comparison } from "./comparison.ts";
 import { obstacles, planFiles } from "./file-plan.ts";
 import type { FoundFiles } from "./file-plan.ts";
 import { assertMayRemove } from "./removal-guards.ts";
 import { rowChanges } from "./row-changes.ts";
-import type { Comparison } from "./row-changes.ts";
 import { loadRunFiles } from "./run-files.ts";
 
 export interface WritePlan {

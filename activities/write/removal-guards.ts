@@ -17,7 +17,7 @@ import { count, digits } from "../../lake/wording.ts";
 import { tableFilesOf } from "../staging.ts";
 import { isErasing, tableOptionsOf } from "../step.ts";
 import { refusalOfNewerTables } from "../table-listing.ts";
-import type { Comparison, TableChange } from "./row-changes.ts";
+import type { Comparison, TableChange } from "./comparison.ts";
 
 // Every workflow passes these guards after its rows are staged, and before any table file is touched.
 

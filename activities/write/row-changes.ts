@@ -1,63 +1,26 @@
 import { pickShape, toRows } from "../../lake/core/columns/frame.ts";
-import type { Value } from "../../lake/core/columns/frame.ts";
 import { inFlight } from "../../lake/core/store/in-flight.ts";
 import type { Store } from "../../lake/core/store/store.ts";
 import { unlessDamaged } from "../../lake/damage.ts";
-import { dayOfPath, periodOfPath, shardOfPath, shardPath, tableOfPath } from "../../lake/domain/layout/paths.ts";
+import { dayOfPath, periodOfPath, tableOfPath } from "../../lake/domain/layout/paths.ts";
 import { rangeOf } from "../../lake/domain/model/periods.ts";
 import { LATEST_PLAYS } from "../../lake/domain/model/records.ts";
-import { isDaily, perTable, TABLE_NAMES, TABLES } from "../../lake/domain/model/schema.ts";
-import type { BuiltInName, Dimensional, TableName } from "../../lake/domain/model/schema.ts";
-import { overlap, shardIndexOf, shardsOf } from "../../lake/domain/model/shards.ts";
-import type { RowChanges } from "../../lake/domain/run/summary.ts";
+import { isDaily, perTable, TABLE_NAMES } from "../../lake/domain/model/schema.ts";
+import type { BuiltInName, TableName } from "../../lake/domain/model/schema.ts";
 import { resultKey, taskKeys } from "../../lake/domain/run/tasks.ts";
 import { findFrame, loadRows, segmentsOf } from "../../lake/domain/state/arrow-files.ts";
-import { idsInShard, shardFilesOf } from "../../lake/domain/state/catalog.ts";
-import type { ShardedTable } from "../../lake/domain/state/catalog.ts";
-import { PARTS } from "../../lake/domain/state/kept.ts";
-import type { TableFile } from "../../lake/domain/state/kept.ts";
-import { keptUserIds } from "../../lake/domain/state/latest-plays.ts";
-import type { Manifest } from "../../lake/domain/state/manifest.ts";
 import type { TableFiles } from "../../lake/domain/tables/read-back.ts";
 import { groupBy, rowsIn, sum } from "../../lake/lists.ts";
-import { byShard, uniqueKeys } from "../check/catalog.ts";
 import { SHARED_KEYS } from "../check/shared-keys.ts";
 import type { Built } from "../check/tables.ts";
 import { findAmong, stagedUserIds } from "../check/users.ts";
-import { looseArtists } from "../kept-songs.ts";
 import { tableFilesOf } from "../staging.ts";
-import type { Staged } from "../staging.ts";
+import { changeOf } from "./comparison.ts";
+import type { Comparison, FileSummary, TableChange, TableVersions } from "./comparison.ts";
+import { compareKeys } from "./dimension-keys.ts";
 
 // Counts the keys that each table gains and loses. It finds how many keys the old and the new table share, and the rest
 // follows from the two row counts.
-
-/** A table's rows before and after a run. */
-export interface TableChange extends RowChanges {
-  before: number;
-  after: number;
-}
-
-type FileSummary = Pick<TableFile, "path" | "rows" | "content">;
-
-export interface Comparison {
-  built: Built;
-  /** The last commit, and its files if their list is intact. */
-  manifest: Manifest | undefined;
-  published: FileSummary[] | undefined;
-  /** The data files in the tables' folders, whoever wrote them. */
-  present: string[];
-  /** Every file that the tables are to have. */
-  wanted: FileSummary[];
-  staged: Staged[];
-}
-
-const readBackModule = () => import("../../lake/domain/tables/read-back.ts");
-
-/** One table's files before and after the run. */
-interface TableVersions {
-  before: FileSummary[];
-  after: Map<string, FileSummary>;
-}
 
 /**
  * How many keys stay, counted file by file. `sharedByPath` has the counts that the check steps made for rebuilt periods.
@@ -83,103 +46,10 @@ export function sharedByFile(
   return Math.min(shared, rowsIn(before));
 }
 
-/**
- * How many of the last commit's songs or artists stay, by its catalogue. It goes shard by shard, and passes over those whose
- * file is the same. Where the number of shards changes, it holds one of the larger ones at a time.
- */
-async function keysStaying(
-  lake: Store,
-  table: ShardedTable,
-  { lists }: Manifest,
-  versions: TableVersions,
-  staged: Staged[],
-) {
-  const files = await shardFilesOf(lake, lists.catalog, table);
-  const loose = table === "artists" ? await looseArtists(lake, await loadRows(lake, lists.parts, PARTS)) : [];
-  const oldFiles = byShard(table, versions.before);
-  const newFiles = [...byShard(table, staged)].map(([path, entries]) => ({ ...shardOfPath(path), entries }));
-
-  let staying = 0;
-  for (const shard of shardsOf(files.length)) {
-    const before = oldFiles.get(shardPath(table, shard)) ?? [];
-    if (before.every(({ path, content }) => versions.after.get(path)?.content === content)) {
-      staying += rowsIn(before);
-      continue;
-    }
-    const oldKeys = new Set(await idsInShard(lake, table, files[shard.index]!));
-    for (const { artist_id } of loose) if (shardIndexOf(artist_id, shard.count) === shard.index) oldKeys.add(artist_id);
-    for (const { entries } of newFiles.filter((each) => overlap(each, shard)))
-      staying += sum(await uniqueKeys(lake, table, entries), (key) => Number(oldKeys.has(key)));
-  }
-  return staying;
-}
-
-async function keysInTableFiles(
-  lake: Store,
-  files: TableFiles,
-  table: Dimensional,
-  present: string[],
-): Promise<Set<Value>> {
-  const { key } = TABLES[table];
-  const { readBackRows } = await readBackModule();
-  const paths = present.filter((path) => tableOfPath(path) === table);
-  const rowsByFile = await inFlight(lake, paths, (path) => readBackRows(files, path, { [key]: "text?" as const }));
-  return new Set(rowsByFile.flatMap((rows) => rows ?? []).flatMap((row) => row[key] ?? []));
-}
-
-const changeOf = (before: number, after: number, shared: number): TableChange => ({
-  before,
-  after,
-  added: after - shared,
-  removed: before - shared,
-});
-
-/** For a dimension whose files change. It takes the old keys from the files under `_lake/`, or failing that from the table. */
-async function compareKeys(
-  lake: Store,
-  files: TableFiles,
-  table: Dimensional,
-  comparison: Comparison,
-  versions: TableVersions,
-): Promise<TableChange> {
-  const { manifest, published, present, staged } = comparison;
-  const rows = { before: rowsIn(versions.before), after: rowsIn(versions.after.values()) };
-  if (table === "users" && manifest && published) {
-    // The users may be too many to hold, so their two sorted lists are merged.
-    const merging = findAmong(keptUserIds(lake, manifest.lists.latestPlays), stagedUserIds(lake, staged));
-    const merged = await unlessDamaged(merging);
-    if (merged) return changeOf(rows.before, rows.after, merged.found);
-  }
-
-  if (table !== "users" && manifest && published) {
-    const staying = await unlessDamaged(keysStaying(lake, table, manifest, versions, staged));
-    if (staying !== undefined) return changeOf(rows.before, rows.after, staying);
-  }
-
-  // The files that are not staged again keep all their keys.
-  const restaged = new Set(staged.map(({ path }) => path));
-  const untouched = new Set([...versions.after.keys()].filter((path) => !restaged.has(path)));
-  const untouchedRows = rowsIn(versions.before.filter(({ path }) => untouched.has(path)));
-  const oldKeys = await keysInTableFiles(
-    lake,
-    files,
-    table,
-    present.filter((path) => !untouched.has(path)),
-  );
-  if (oldKeys.size === 0) return changeOf(rows.before, rows.after, Math.min(rows.before, rows.after));
-
-  // Another writer's table may repeat its keys.
-  const before = published ? rows.before : oldKeys.size;
-  let staying = untouchedRows;
-  for (const entries of byShard(table, staged).values())
-    staying += sum(await uniqueKeys(lake, table, entries), (key) => Number(oldKeys.has(key)));
-  return changeOf(before, rows.after, Math.min(before, staying));
-}
-
 /** Without a commit to compare with, the files that are there say how many rows they have. */
 function summariesOfFiles(lake: Store, files: TableFiles, paths: string[]): Promise<FileSummary[]> {
   return inFlight({ concurrency: Math.min(8, lake.concurrency) }, paths, async (path) => {
-    const { rowsInFile } = await readBackModule();
+    const { rowsInFile } = await import("../../lake/domain/tables/read-back.ts");
     return { path, content: "", rows: (await rowsInFile(files, path)) ?? 0 };
   });
 }

@@ -4,7 +4,7 @@ import { DefinitionFile } from "./file.ts";
 
 // In a folder with a `sparkify.yaml`, the commands are about its lake unless they name another.
 
-export async function definitionHere(): Promise<DefinitionFile | undefined> {
+async function definitionHere(): Promise<DefinitionFile | undefined> {
   if (!existsSync(DEFINITION_FILE)) return undefined;
   const file = await import("./file.ts");
   return new file.DefinitionFile(DEFINITION_FILE);

@@ -16,7 +16,7 @@ export function listens(count, days = 1) {
   }));
 }
 
-export function zipOf(files) {
+function zipOf(files) {
   const bytesOf = (content) => Buffer.from(typeof content === "string" ? content : JSON.stringify(content, null, 2));
   return Buffer.from(
     zipSync(Object.fromEntries(Object.entries(files).map(([name, content]) => [name, bytesOf(content)]))),

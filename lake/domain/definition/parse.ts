@@ -18,7 +18,7 @@ import type * as z from "zod/mini";
  * As JSON. A definition is the input of one workflow and of its first step, and Temporal warns of a payload from 512 KiB on.
  * The later steps read it from the lake.
  */
-export const MAX_DEFINITION_BYTES = 256_000;
+const MAX_DEFINITION_BYTES = 256_000;
 
 const LOOKS_SECRET = /key|secret|token|passw|credential/i;
 

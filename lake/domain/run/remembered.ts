@@ -18,7 +18,7 @@ export interface RememberingRun extends Omit<Settings, "output"> {
 }
 
 /** Whether `limit` allows no more than `other` does, on any data. A count and a share can be compared only at the ends. */
-export function isAtMost(limit: string, other: string): boolean {
+function isAtMost(limit: string, other: string): boolean {
   if (parseFloat(limit) === 0 || other === "100%") return true;
   return limit.endsWith("%") === other.endsWith("%") && parseFloat(limit) <= parseFloat(other);
 }
@@ -31,7 +31,7 @@ function stricter(given: string | undefined, remembered: string | undefined, isW
 }
 
 /** The options that the lake follows after this run. `remembered` are those that it followed before, if it existed. */
-export function optionsToRemember(run: RememberingRun, remembered: LastingOptions | undefined): LastingOptions {
+function optionsToRemember(run: RememberingRun, remembered: LastingOptions | undefined): LastingOptions {
   const before = run.restoredOptions ?? remembered ?? DEFAULTS;
   const after = { ...DEFAULTS, ...(run.once ? before : run), format: run.format };
   if (after.maxRemoved === NO_REMOVAL_LIMIT) after.maxRemoved = before.maxRemoved;

@@ -109,7 +109,7 @@ async function parseAll(db: DuckDBConnection, definition: Definition): Promise<P
 }
 
 /** Each table after those that it reads, and otherwise by name, so that the order in the file makes no difference. */
-export function inBuildOrder<T extends Pick<OwnQuery, "name" | "reads">>(tables: T[]): T[] {
+function inBuildOrder<T extends Pick<OwnQuery, "name" | "reads">>(tables: T[]): T[] {
   const ordered: T[] = [];
   function visit(table: T, readers: string[]): void {
     if (ordered.includes(table)) return;
