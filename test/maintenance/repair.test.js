@@ -11,7 +11,7 @@ import { isPut, s3Error } from "../support/proxy.js";
 import { readLake } from "../support/reader.js";
 import { basics, DAY, play, revisions, song } from "../support/records.js";
 
-const cluster = useCluster();
+const cluster = useCluster({ readsFromS3: true });
 const LATER = { "log_data/04.json": [play(1, 3 * DAY, { userId: "7" })], "song_data/9.json": [song(9)] };
 const DAY_2 = (table) => `${table}/year=2018/month=11/part-2018-11-02.parquet`;
 const gone = { log_data: null, song_data: null };

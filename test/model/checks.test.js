@@ -16,7 +16,7 @@ import { isTableFile, keysIn, newFolder, newPrefix, put } from "../support/place
 import { isGet } from "../support/proxy.js";
 import { basics, DAY, NOV_1 } from "../support/records.js";
 
-const cluster = useCluster();
+const cluster = useCluster({ readsFromS3: true });
 const row = (id, offset, more) => ({
   songplay_id: id,
   start_time: NOV_1 + offset,

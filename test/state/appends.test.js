@@ -11,7 +11,7 @@ import { isGet, isPut } from "../support/proxy.js";
 import { readLake } from "../support/reader.js";
 import { basics, DAY, play, revisions, song } from "../support/records.js";
 
-const cluster = useCluster();
+const cluster = useCluster({ readsFromS3: true });
 
 /** Builds a lake, changes the input, and runs again. */
 async function append(changes, options = {}, first = basics()) {

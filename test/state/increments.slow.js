@@ -9,9 +9,7 @@ import { isGet, isPut } from "../support/proxy.js";
 import { readLake } from "../support/reader.js";
 import { basics, DAY, play, song } from "../support/records.js";
 
-// These tests count what a run reads.
-process.env.SPARKIFY_S3_CACHE = "false";
-const cluster = useCluster();
+const cluster = useCluster({ readsFromS3: true });
 const HOUR = 3_600_000;
 
 test("a new song has only the days on which it was played joined again, and a changed one its old days too", async () => {

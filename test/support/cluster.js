@@ -9,7 +9,9 @@ import { startProxy } from "./proxy.js";
  * Gives a test file its own Temporal server, a proxy in front of S3, and worker processes. The API and the command
  * line find them through the environment.
  */
-export function useCluster({ workers = 1, ui = false, database } = {}) {
+export function useCluster({ workers = 1, ui = false, database, readsFromS3 = false } = {}) {
+  // For tests that count, spoil or hold back what a run reads, which a worker would otherwise recall from memory.
+  if (readsFromS3) process.env.SPARKIFY_S3_CACHE = "false";
   const started = [];
   const cluster = {
     async startServer() {
