@@ -146,8 +146,9 @@ test("a port in use gets a clear message, Ctrl-C stops everything, and a deleted
   });
   await cli(["schedule", "delete", "demo"], { env: dev.env });
   expect(await dev.kill("SIGINT")).toMatchObject({ status: 0 });
-  for (const port of dev.ports)
-    await expect(fetch(`http://127.0.0.1:${port}`)).rejects.toMatchObject({ cause: { code: "ECONNREFUSED" } });
+  // A server that is being killed, or a connection that was kept open to it, may give another error first.
+  const errorAt = (port) => fetch(`http://127.0.0.1:${port}`).catch((error) => error.cause?.code);
+  for (const port of dev.ports) await expect.poll(() => errorAt(port), { timeout: 10_000 }).toBe("ECONNREFUSED");
 
   dev = await startDev({ folder: dev.folder });
   const schedules = await cliJson(["schedule", "list", "--json"], { env: dev.env });

@@ -12,7 +12,7 @@ import { isGet, isPut, s3Error } from "../support/proxy.js";
 import { readLake } from "../support/reader.js";
 import { basics, play, revisions, song } from "../support/records.js";
 
-const cluster = useCluster();
+const cluster = useCluster({ readsFromS3: true });
 const onS3 = async (files = basics()) => ({ input: await put(newPrefix("raw"), files), output: newPrefix("lake") });
 
 /** A rule that spoils the first request for each method and address. */
