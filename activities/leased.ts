@@ -16,7 +16,7 @@ export async function openLake(location: string, signal?: AbortSignal, events = 
   return openStore(location, signal);
 }
 
-/** On S3, a step trusts a look at the lease that another step of its run has just taken on this worker. */
+/** On S3, a run's steps on one worker share the time of the last lease check, so that each need not begin with one. */
 export function sharedLastLook(lake: Store, run: Run, { isRetry }: Attempt): LastLook | undefined {
   if (!isS3(lake.root) || isRetry) return undefined;
   const name = `${lake.root} ${run.id}`;

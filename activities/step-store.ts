@@ -118,7 +118,7 @@ export function stepStore(store: Store, run: Run, { isRetry }: Pick<Attempt, "is
 
     if (writes.has(key)) await writes.flush();
     const stored = await store.read(key);
-    // A damaged file that is remembered would hide its repair.
+    // Only an intact file is remembered. A damaged one would be recalled even after a repair had replaced it.
     const isWorthKeeping = stored && mayKeep && mayRecall(key) && !seen.isFull;
     if (isWorthKeeping && fingerprintIn(key) === fingerprint(stored.bytes)) seen.add(url, stored.bytes);
     return stored;

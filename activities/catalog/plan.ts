@@ -80,7 +80,7 @@ interface CatalogChange {
   catalog: string | undefined;
   extracts: ChangedExtracts;
   parts: Part[];
-  /** Set if something else than the songs' records has changed, or a table file is in doubt. */
+  /** Set if something other than the songs' records has changed, or a table file is in doubt. */
   mustRebuild: boolean;
 }
 
@@ -92,7 +92,7 @@ export async function scopeOfCatalog(lake: Store, run: Run, change: CatalogChang
   const mustRebuild = change.mustRebuild || (before !== undefined && before.songs.length !== count);
   if (!mustRebuild && extracts.added.length + extracts.removed.length === 0) return { songs: false };
 
-  // Values that are being masked must not be written again, as the removed side of a change may be.
+  // An update may spill the removed records to files. Under a new mask, those still hold the unmasked values.
   const mayUpdate = before !== undefined && !mustRebuild && !run.editsKeptRows;
   if (mayUpdate && (count === 1 || isSmallChange(run, extracts))) return { songs: true, updatesCatalog: true };
   return { songs: true, catalogPlan: await planCatalog(lake, run, parts, count) };

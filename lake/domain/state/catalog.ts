@@ -12,7 +12,8 @@ import { KEPT } from "./kept.ts";
 // The catalogue is the lake's song records, sorted twice:
 //
 // - by a hash of `song_id`, to decide which record of a song wins. Each such shard gives one file of `songs`.
-// - as the winners' credits, by a hash of `artist_id`. Each such shard gives one file of `artists`.
+// - by a hash of `artist_id`, as credits. A credit is what a song's winning record says of its artist. Each such shard
+//   gives one file of `artists`.
 //
 // It follows from the extracts alone, and is kept so that a change of a few songs need not read them all.
 // Lake formats 1 and 2 have one file in its place, with the winners' columns of `CATALOG`.
@@ -24,7 +25,7 @@ export const CATALOG_INDEX = {
   table: wordOf<ShardedTable>(),
   file: "text",
   rows: "double",
-  /** The `linksOf` its winners. Those of both tables have the same sum if every song has reached its artist. */
+  /** A checksum of its pairs of song and artist. If no pair is lost, it sums to the same over the shards of each table. */
   links: "double",
   /** Whether a song has more than one record in it. */
   hasCopies: "boolean",

@@ -60,8 +60,8 @@ async function readLease(lake: Store): Promise<Reading> {
 }
 
 /**
- * Before a conditional write, which fails harmlessly if the lease has changed since. The reading that this thread has just
- * taken serves once, if it `allowsWrite`. Nothing is ever refused on an old reading.
+ * Gives the lease on which to base a conditional write. To save a request, it reuses what this thread has read within the
+ * last second, once, and only if `allowsWrite` accepts it. If the lease has changed since, the write's condition fails.
  */
 async function recentLease(lake: Store, allowsWrite: (lease: Lease | undefined) => boolean): Promise<Reading> {
   const last = lastReading;
