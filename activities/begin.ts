@@ -16,7 +16,7 @@ import { Fault } from "../lake/fault.ts";
 import { GLUE_REGISTRATION_KEY } from "../lake/readers/warehouse/glue/registration.ts";
 import { withDefinition } from "./definition/run-definition.ts";
 import { erasedAtStart, erasedKey } from "./erasure/erased-list.ts";
-import { leased, sharedLastLook } from "./leased.ts";
+import { leased, sharedLastCheck } from "./leased.ts";
 import { claimOwnFolders } from "./sql/own-folders.ts";
 import { RUNS } from "./staging.ts";
 import type { Attempt, Run, Start, Step } from "./step.ts";
@@ -123,7 +123,7 @@ export async function beginRun<T>(
     plan(step, await inspectLake(step.lake, request, !hasConditionalWrites)),
   );
   try {
-    await acquireLease(lake, run, attempt.host, sharedLastLook(lake, run, attempt));
+    await acquireLease(lake, run, attempt.host, sharedLastCheck(lake, run, attempt));
     return await planUnderLease(attempt, { run });
   } catch (error) {
     // After a transient fault the retry keeps the lease, and an attempt that timed out must not take it from its successor.

@@ -1,13 +1,14 @@
 import { assertAllowed, assertNoLinksIn } from "../lake/core/store/confine.ts";
 import { child, isS3 } from "../lake/core/store/location.ts";
 import { openStore } from "../lake/core/store/open.ts";
+import { isCacheOn } from "../lake/core/store/s3/settings.ts";
 import type { Store } from "../lake/core/store/store.ts";
 import { lakeFolders } from "../lake/domain/layout/paths.ts";
 import { leaseGuard, RENEW_MS } from "../lake/domain/state/lease.ts";
-import type { LastLook } from "../lake/domain/state/lease.ts";
+import type { LastCheck } from "../lake/domain/state/lease.ts";
 import { Fault } from "../lake/fault.ts";
-import { recall, remember } from "./recent-files.ts";
-import { stepStore } from "./step-store.ts";
+import { SharedMap } from "./cache/shared-map.ts";
+import { stepStore } from "./cache/step-store.ts";
 import type { Attempt, Run, Step } from "./step.ts";
 
 export async function openLake(location: string, signal?: AbortSignal, events = false): Promise<Store> {
@@ -16,14 +17,13 @@ export async function openLake(location: string, signal?: AbortSignal, events = 
   return openStore(location, signal);
 }
 
+const leaseChecks = new SharedMap<number>("lease checks", 100);
+
 /** On S3, a run's steps on one worker share the time of the last lease check, so that each need not begin with one. */
-export function sharedLastLook(lake: Store, run: Run, { isRetry }: Attempt): LastLook | undefined {
-  if (!isS3(lake.root) || isRetry) return undefined;
-  const name = `${lake.root} ${run.id}`;
-  return {
-    get: () => Number(new TextDecoder().decode(recall(name))),
-    set: (time) => remember([[name, new TextEncoder().encode(`${time}`)]]),
-  };
+export function sharedLastCheck(lake: Store, run: Run, { isRetry }: Attempt): LastCheck | undefined {
+  if (!isS3(lake.root) || isRetry || !isCacheOn()) return undefined;
+  const key = `${lake.root} ${run.id}`;
+  return { get: () => leaseChecks.get(key), set: (time) => leaseChecks.setAll(new Map([[key, time]])) };
 }
 
 /** Makes an activity that runs only while its run holds the lake, and keeps the lease alive meanwhile. */
@@ -31,7 +31,7 @@ export function leased<Input extends { run: Run }, Result>(body: (step: Step, in
   return async (attempt: Attempt, input: Input): Promise<Result> => {
     const store = await openLake(input.run.output, attempt.signal, input.run.ownsEvents);
     const { lake, flush, share } = stepStore(store, input.run, attempt);
-    const assertLease = leaseGuard(store, input.run, sharedLastLook(store, input.run, attempt));
+    const assertLease = leaseGuard(store, input.run, sharedLastCheck(store, input.run, attempt));
     await assertLease();
     const renewal = setInterval(() => assertLease().catch(() => {}), RENEW_MS / 2);
     try {

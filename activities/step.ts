@@ -10,6 +10,7 @@ import type { CommandName } from "../lake/domain/run/summary.ts";
 import type { Holder } from "../lake/domain/state/lease.ts";
 import type { TableIds, TableOptions } from "../lake/domain/state/manifest.ts";
 import type { ProcessId } from "../lake/domain/state/process-id.ts";
+import type { CacheFile } from "./cache/cache-file.ts";
 
 /** What the worker gives one attempt of an activity. */
 export interface Attempt {
@@ -22,6 +23,8 @@ export interface Attempt {
   memory: number;
   /** Set where the Temporal server ends with the worker's process. */
   host: ProcessId | undefined;
+  /** Where the worker keeps copies of files on S3. */
+  cache?: CacheFile;
 }
 
 /** What a run knows of its lake's definition. The definition itself may be large, so it is in the run's folder. */

@@ -7,7 +7,7 @@ import type { FaultDetails, FaultKind } from "../lake/fault.ts";
 import type { StepName } from "../workflows/timeouts.ts";
 import * as activities from "../activities/index.ts";
 
-export interface ThreadSettings extends Pick<Attempt, "memory" | "host"> {
+export interface ThreadSettings extends Pick<Attempt, "memory" | "host" | "cache"> {
   allow: string[];
 }
 
@@ -42,7 +42,7 @@ function failureOf(error: unknown): StepFailure {
 
 const REPORT_EVERY_MS = 500;
 
-async function runJob({ name, input, isRetry, port }: Job, { memory, host }: ThreadSettings): Promise<Outcome> {
+async function runJob({ name, input, isRetry, port }: Job, { memory, host, cache }: ThreadSettings): Promise<Outcome> {
   const stop = new AbortController();
   port.once("message", () => stop.abort());
   let reportedAt = 0;
@@ -52,7 +52,7 @@ async function runJob({ name, input, isRetry, port }: Job, { memory, host }: Thr
     port.postMessage(progress);
   }
   try {
-    const attempt = { signal: stop.signal, report, isRetry, memory, host };
+    const attempt = { signal: stop.signal, report, isRetry, memory, host, cache };
     // oxlint-disable-next-line import/namespace -- the type of `name` has checked it
     return { result: await activities[name](attempt, upToDate(name, input) as never) };
   } catch (error) {

@@ -1,5 +1,6 @@
 import { MessageChannel } from "node:worker_threads";
 import { Piscina } from "piscina";
+import { openCacheFile } from "../activities/cache/cache-file.ts";
 import { parseLocation } from "../lake/core/store/location.ts";
 import { thisProcess } from "../lake/domain/state/process-id.ts";
 import { codeOf, messageOf } from "../lake/fault.ts";
@@ -19,11 +20,10 @@ const STOP_GRACE_MS = 10_000;
 /** Steps run on threads, one a core, so that the main thread is always free to send their heartbeats. */
 export function startPool(options: PoolOptions, { ownsServer }: { ownsServer: boolean }) {
   const { threads, memory } = budgetFor(options.memoryLimit);
-  const workerData: ThreadSettings = {
-    allow: (options.allow ?? []).map(parseLocation),
-    memory,
-    host: ownsServer ? thisProcess() : undefined,
-  };
+  const allow = (options.allow ?? []).map(parseLocation);
+  const cache = openCacheFile();
+  const host = ownsServer ? thisProcess() : undefined;
+  const workerData: ThreadSettings = { allow, memory, host, cache: cache.file };
   const pool = new Piscina<Job, Outcome>({
     filename: new URL("../worker/thread.js", import.meta.url).href,
     minThreads: threads,
@@ -61,7 +61,7 @@ export function startPool(options: PoolOptions, { ownsServer }: { ownsServer: bo
     }
   }
 
-  return { threads, run, close: () => pool.destroy() };
+  return { threads, run, close: () => pool.destroy().then(cache.close) };
 }
 
 export type Pool = ReturnType<typeof startPool>;

@@ -55,7 +55,7 @@ async function findArrow(lake: Store, key: string): Promise<ArrowFile | undefine
   const stored = await lake.read(key);
   if (!stored) return undefined;
   const expected = fingerprintIn(key);
-  if (expected && fingerprint(stored.bytes) !== expected) throw unusable(lake, key, "damaged");
+  if (expected && (stored.fingerprint ?? fingerprint(stored.bytes)) !== expected) throw unusable(lake, key, "damaged");
   return decoding(lake, key, () => new ArrowFile(stored.bytes, ADDED_COLUMNS));
 }
 

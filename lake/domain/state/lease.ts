@@ -37,13 +37,6 @@ interface Lease extends Holder {
   process?: ProcessId;
 }
 
-interface Reading {
-  stored: Stored | undefined;
-  lease: Lease | undefined;
-}
-
-let lastReading: (Reading & { root: string; at: number }) | undefined;
-
 function parseLease(stored: Stored | undefined): Lease | undefined {
   try {
     return stored && (JSON.parse(stored.bytes.toString()) as Lease);
@@ -52,23 +45,9 @@ function parseLease(stored: Stored | undefined): Lease | undefined {
   }
 }
 
-async function readLease(lake: Store): Promise<Reading> {
-  const at = Date.now();
+async function readLease(lake: Store): Promise<{ stored: Stored | undefined; lease: Lease | undefined }> {
   const stored = await lake.read(LEASE_KEY);
-  lastReading = { stored, lease: parseLease(stored), root: lake.root, at };
-  return lastReading;
-}
-
-/**
- * Gives the lease on which to base a conditional write. To save a request, it reuses what this thread has read within the
- * last second, once, and only if `allowsWrite` accepts it. If the lease has changed since, the write's condition fails.
- */
-async function recentLease(lake: Store, allowsWrite: (lease: Lease | undefined) => boolean): Promise<Reading> {
-  const last = lastReading;
-  const serves = last?.root === lake.root && Math.abs(Date.now() - last.at) < TRUST_MS && allowsWrite(last.lease);
-  const reading = serves ? last : await readLease(lake);
-  lastReading = undefined;
-  return reading;
+  return { stored, lease: parseLease(stored) };
 }
 
 const ageOf = (lease: Lease) => Date.now() - Date.parse(lease.renewedAt);
@@ -109,19 +88,16 @@ function neverSwapped(lake: Store): Fault {
   );
 }
 
-export async function acquireLease(
-  lake: Store,
-  me: Holder,
-  process: ProcessId | undefined,
-  lastLook?: LastLook,
-): Promise<void> {
-  const isFree = (lease: Lease | undefined) => !lease || lease.id === me.id || !isLive(lease);
+export async function acquireLease(lake: Store, me: Holder, process?: ProcessId, lastCheck?: LastCheck): Promise<void> {
   for await (const _ of tries(MAX_TRIES)) {
     const checkedAt = Date.now();
-    const { stored, lease } = await recentLease(lake, isFree);
-    if (!isFree(lease)) throw busy(lake, lease!);
-    if (await lake.swap(LEASE_KEY, encode({ id: me.id, workflowId: me.workflowId, process }), stored))
-      return lastLook?.set(checkedAt);
+    const { stored, lease } = await readLease(lake);
+    if (lease && lease.id !== me.id && isLive(lease)) throw busy(lake, lease);
+
+    const isAcquired = await lake.swap(LEASE_KEY, encode({ id: me.id, workflowId: me.workflowId, process }), stored);
+    if (!isAcquired) continue;
+    lastCheck?.set(checkedAt);
+    return;
   }
   throw neverSwapped(lake);
 }
@@ -129,7 +105,7 @@ export async function acquireLease(
 /** The lease stays as a file marked released, because not every S3 service has a conditional delete. */
 export async function releaseLease(lake: Store, me: Holder): Promise<void> {
   for await (const _ of tries(MAX_TRIES)) {
-    const { stored, lease } = await recentLease(lake, (each) => isHeldBy(each, me));
+    const { stored, lease } = await readLease(lake);
     if (!isHeldBy(lease, me)) return;
     if (await lake.swap(LEASE_KEY, encode({ ...lease!, released: true }), stored)) return;
   }
@@ -155,20 +131,20 @@ async function checkAndRenew(lake: Store, me: Holder): Promise<number> {
 }
 
 /** Where steps share the time at which the lease was last seen to be their run's. */
-export interface LastLook {
-  get(): number;
+export interface LastCheck {
+  get(): number | undefined;
   set(time: number): void;
 }
 
 /** Returns the fence for one step. Callers that ask at the same time share one check. */
-export function leaseGuard(lake: Store, me: Holder, lastLook?: LastLook): Fence {
-  let checkedAt = lastLook?.get() ?? -Infinity;
+export function leaseGuard(lake: Store, me: Holder, lastCheck?: LastCheck): Fence {
+  let checkedAt = lastCheck?.get() ?? -Infinity;
   let pendingCheck: Promise<void> | undefined;
 
   async function check(): Promise<void> {
     try {
       checkedAt = await checkAndRenew(lake, me);
-      lastLook?.set(checkedAt);
+      lastCheck?.set(checkedAt);
     } finally {
       pendingCheck = undefined;
     }
