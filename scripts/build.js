@@ -26,6 +26,22 @@ async function compileKernel(kernel) {
   if (error) throw error;
 }
 
+/**
+ * Loads Temporal's packages with `require`. They are CommonJS, and to `import` one, Node first parses all its files for
+ * the names that they export.
+ */
+const requireTemporal = {
+  name: "require Temporal",
+  setup({ onResolve, onLoad }) {
+    onResolve({ filter: /^@temporalio\// }, ({ path, kind }) =>
+      kind === "import-statement" ? { path, namespace: "required" } : undefined,
+    );
+    onLoad({ filter: /./, namespace: "required" }, ({ path }) => ({
+      contents: `module.exports = require(${JSON.stringify(path)});`,
+    }));
+  },
+};
+
 /** Writes the modules to dist/, and returns the paths of the files that went into them. */
 async function bundleProgram() {
   const installed = Object.keys({ ...dependencies, ...peerDependencies });
@@ -40,6 +56,7 @@ async function bundleProgram() {
     target: "node20",
     mainFields: ["module", "main"],
     external: installed.filter((name) => !BUNDLED_DEPENDENCY.test(name)),
+    plugins: [requireTemporal],
     loader: { ".sql": "text", ".wasm": "binary" },
     // Bundled CommonJS packages call `require`, which an ES module lacks.
     banner: {

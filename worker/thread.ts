@@ -3,7 +3,7 @@ import { prepareModuleLoading } from "./module-loading.ts";
 
 // The entry point of each thread in the pool.
 
-prepareModuleLoading();
+prepareModuleLoading({ sourceMaps: true });
 const { jobRunner } = await import("./job.ts");
 
 export default jobRunner(workerData);
