@@ -97,7 +97,7 @@ function differing(before: Part[], after: Part[]): Part[] {
 async function sourcesOf(lake: Store, { sources, sourcesHead = [] }: Change): Promise<Source[]> {
   if (typeof sources === "string") return loadRows(lake, sources, SOURCES);
   const head = await inFlight(lake, sourcesHead, ({ file }) => loadRows(lake, file, SOURCES));
-  return head.flat().concat(sources);
+  return [...head.flat(), ...sources];
 }
 
 /** The change without the erased users, where the kept files may still hold some. */

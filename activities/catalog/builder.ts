@@ -106,7 +106,7 @@ export class CatalogBuilder {
     if (this.#before) await this.#noteCredits(recordsTouched(before, change), recordsTouched(records, change));
     else await this.credits.added.add(credits);
 
-    this.built.staged = this.built.staged.concat(await stageSongs(lake, this.#run, shard, winners));
+    this.built.staged = [...this.built.staged, ...(await stageSongs(lake, this.#run, shard, winners))];
     const file = await saveNamed(lake, `${KEPT}/catalog`, records);
     return { file, rows: records.rows, links: linksOf(credits), hasCopies: Number(winners.rows < records.rows) };
   }

@@ -89,7 +89,7 @@ export async function unlistedSourcesWarning(
     const isStale = ({ url, readAs }: Source) =>
       isUpgrade || fieldsIn(readingOf(kind, readAs)) !== fieldsIn(inputOf(url).input.reading);
     const isFile = ({ url, state }: Source) => state !== "forgotten" && !isUnknownSource(url) && !isEarlierVersion(url);
-    stale = stale.concat(unlisted.filter((source) => source.kind === kind && isFile(source) && isStale(source)));
+    stale = [...stale, ...unlisted.filter((source) => source.kind === kind && isFile(source) && isStale(source))];
   }
   if (stale.length === 0) return [];
 

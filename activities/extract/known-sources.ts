@@ -1,6 +1,7 @@
 import { pickShape, rowAt, textAt, toRows } from "../../lake/core/columns/frame.ts";
 import type { Frame } from "../../lake/core/columns/frame.ts";
 import { ArrowFile } from "../../lake/core/columns/from-arrow.ts";
+import { sortByText, textLowerBound } from "../../lake/core/columns/order.ts";
 import { inFlight } from "../../lake/core/store/in-flight.ts";
 import { isWithin } from "../../lake/core/store/location.ts";
 import type { Store } from "../../lake/core/store/store.ts";
@@ -31,24 +32,54 @@ export function hasSourcesElsewhere(segments: SourceFrames, { inputs }: Listing)
   );
 }
 
-/** Leaves out each file that the lake has read whole as it is now, with its source. A run has nothing to do or say about those. */
+/** The listed files of one kind, from which the settled ones are struck off. */
+class Checklist {
+  readonly #files: (InputFile | undefined)[];
+  readonly #urls: string[];
+  #position = -1;
+
+  constructor(files: InputFile[]) {
+    this.#files = sortByText(files, ({ url }) => url);
+    this.#urls = files.map(({ url }) => url);
+  }
+
+  /** Sources mostly come in the order of their URLs, so the next file is tried before a search. */
+  find(url: string): InputFile | undefined {
+    this.#position++;
+    if (this.#urls[this.#position] !== url) this.#position = textLowerBound(this.#urls, url);
+    return this.#urls[this.#position] === url ? this.#files[this.#position] : undefined;
+  }
+
+  strikeOffLastFound(): void {
+    this.#files[this.#position] = undefined;
+  }
+
+  remaining(): InputFile[] {
+    return this.#files.filter((file) => file !== undefined);
+  }
+}
+
+/**
+ * Leaves out each file that the lake has read whole as it is now, with its source. A run has nothing to do or say about those.
+ * It decides nothing else: `sourceChanges` looks at all that is left, and may find more to be up to date.
+ */
 export function withoutSettled(segments: SourceFrames, files: InputFile[]): { sources: Source[]; files: InputFile[] } {
-  const unsettled = { songs: new Map<string, InputFile>(), logs: new Map<string, InputFile>() };
-  for (const file of files) unsettled[file.kind].set(file.url, file);
+  const checklistOf = (kind: SourceKind) => new Checklist(files.filter((file) => file.kind === kind));
+  const checklists = { songs: checklistOf("songs"), logs: checklistOf("logs") };
 
   const sources: Source[] = [];
   for (const segment of segments) {
     const { kind, url, size, version, readAs, state, problem, expiredBefore } = segment.columns;
     for (let row = 0; row < segment.rows; row++) {
-      const ofKind = unsettled[textAt(kind, row) as SourceKind];
-      const file = ofKind.get(textAt(url, row)!);
+      const checklist = checklists[textAt(kind, row) as SourceKind];
+      const file = checklist.find(textAt(url, row)!);
       const isWhole = textAt(state, row) === "loaded" && problem.codes[row]! < 0 && Number.isNaN(expiredBefore[row]);
       const isSame = file && file.size === size[row] && file.version === textAt(version, row);
-      if (isWhole && isSame && file.readAs === textAt(readAs, row)) ofKind.delete(file.url);
+      if (isWhole && isSame && file.readAs === textAt(readAs, row)) checklist.strikeOffLastFound();
       else sources.push(rowAt(segment, row));
     }
   }
-  return { sources, files: [...unsettled.songs.values(), ...unsettled.logs.values()] };
+  return { sources, files: [...checklists.songs.remaining(), ...checklists.logs.remaining()] };
 }
 
 /** The lake's sources, divided at the first segment that a run may change. */

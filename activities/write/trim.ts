@@ -39,7 +39,8 @@ export const trimTables = leased(async (step, plan: WritePlan): Promise<string> 
   const ownFolders = foldersOfRun(plan.run).filter((table) => !isBuiltIn(table));
   for (const table of [...ownFolders, ...REMOVAL_ORDER]) {
     const writes = untrimmed.filter(({ path }) => tableOfPath(path) === table);
-    if (writes.length > 0) trimmed = trimmed.concat(await writeBatch(step, plan.run, writes, { keepOutgoing: false }));
+    if (writes.length > 0)
+      trimmed = [...trimmed, ...(await writeBatch(step, plan.run, writes, { keepOutgoing: false }))];
 
     const paths = toDelete.filter((path) => tableOfPath(path) === table);
     for (const batch of chunks(paths, DELETIONS_PER_LEASE_CHECK)) {

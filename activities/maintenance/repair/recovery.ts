@@ -62,9 +62,9 @@ export async function readIfUseful<S extends Shape>(
 /** As `readIfUseful`, for a file that is small enough to hold as rows. */
 export async function rowsIfUseful<S extends Shape>(recovery: Recovery, path: string, shape: S, isNeeded: boolean) {
   const frames = await readIfUseful(recovery, path, shape, isNeeded);
-  let rows: Row<S>[] = [];
-  for await (const frame of frames ?? []) rows = rows.concat(toRows(frame));
-  return rows;
+  const groups: Row<S>[][] = [];
+  for await (const frame of frames ?? []) groups.push(toRows(frame));
+  return groups.flat();
 }
 
 /** Tells one repair's unknown sources from another's. */

@@ -55,7 +55,8 @@ export function realLocation(location: string): string {
 }
 
 export function isWithin(location: string, folder: string): boolean {
-  return location === folder || location.startsWith(folder.endsWith("/") ? folder : `${folder}/`);
+  const isAtBoundary = location.length === folder.length || folder.endsWith("/") || location[folder.length] === "/";
+  return isAtBoundary && location.startsWith(folder);
 }
 
 export function isLink(path: string): boolean {

@@ -68,6 +68,7 @@ function dataFilesAmong(
   const url = child(store.root, folder);
   const real = realLocation(url);
   const inside = reserved.filter((each) => isWithin(each, real)).map((each) => url + each.slice(real.length));
+  const pathStart = url.endsWith("/") ? url.length : url.length + 1;
   const files: Listed[] = [];
   const gaps: Discovery["gaps"] = [];
   let skipped = 0;
@@ -75,7 +76,7 @@ function dataFilesAmong(
     const file = { url: child(store.root, key), size, version };
     if (inside.some((each) => isWithin(file.url, each))) continue;
 
-    if (key !== folder && isLitter(below(folder, key))) {
+    if (key !== folder && isLitter(file.url.slice(pathStart))) {
       skipped++;
     } else if (gap) {
       gaps.push({ url: file.url, gap });
@@ -146,7 +147,8 @@ async function listAll(search: Search, parent: string, names: string[]) {
     const place = (parent && `${parent}/`) + name.replace(/\/$/, "");
     const found = dataFilesAmong(search, place, await listPlace(search, place));
     if (files.length === 0) folder = found.folder;
-    files = files.concat(found.files);
+    // Not `concat`, which is many times slower on a long list once Arrow has been loaded.
+    files = [...files, ...found.files];
     skipped += found.skipped;
     gaps.push(...found.gaps);
   }
@@ -171,7 +173,7 @@ async function underInput(search: Search, key: string): Promise<Discovery> {
   const exists = folders.length + packed.length > 0;
   const stem = noun(kind);
   return {
-    files: inFolders.files.concat(inArchives.files),
+    files: [...inFolders.files, ...inArchives.files],
     skipped: inFolders.skipped + inArchives.skipped,
     gaps: [...inFolders.gaps, ...inArchives.gaps],
     ...(hasUnpackedFiles && { passedOver: packed.map((name) => child(url, name)) }),

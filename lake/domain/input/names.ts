@@ -1,14 +1,13 @@
 import { isWithin } from "../../core/store/location.ts";
 import type { SourceKind } from "../model/records.ts";
 
-const LITTER_FOLDER = /^(\..*|__MACOSX|_temporary|_spark_metadata|__pycache__|@eaDir|\$RECYCLE\.BIN)$/;
+const IN_LITTER_FOLDER = /(^|\/)(\.[^/]+|__MACOSX|_temporary|_spark_metadata|__pycache__|@eaDir|\$RECYCLE\.BIN)\//;
 const LITTER_FILE =
   /^(\..*|_SUCCESS.*|_(common_)?metadata|_(started|committed)_.*|.*\._COPYING_|.*[:\uf03a]Zone\.Identifier|.*\.crdownload|Thumbs\.db|desktop\.ini|(README|LICEN[CS]E)(\.\w+)?|.*\.md|log_json_path\.json|sparkify\.yaml|.*_\$folder\$|.*~|)$/i;
 
 /** Whether a path, relative to the folder or archive being read, is something that tools leave behind. */
 export function isLitter(path: string): boolean {
-  const names = path.split("/");
-  return LITTER_FILE.test(names.pop()!) || names.some((name) => name !== "." && LITTER_FOLDER.test(name));
+  return LITTER_FILE.test(path.slice(path.lastIndexOf("/") + 1)) || IN_LITTER_FOLDER.test(path);
 }
 
 const FOLDER_NAMES: Record<SourceKind, RegExp> = { songs: /^songs?[-_ ]?data$/i, logs: /^logs?[-_ ]?data$/i };

@@ -37,9 +37,9 @@ export async function readBackRows<S extends Shape>(
   own: DeclaredColumn[] = [],
 ): Promise<Row<S>[] | undefined> {
   const frames = await readBack(lake, path, shape, own);
-  let rows: Row<S>[] = [];
-  for await (const frame of frames?.() ?? []) rows = rows.concat(toRows(frame));
-  return frames && rows;
+  const groups: Row<S>[][] = [];
+  for await (const frame of frames?.() ?? []) groups.push(toRows(frame));
+  return frames && groups.flat();
 }
 
 /** The rows of any writer's Parquet file, or undefined if it is not one. */

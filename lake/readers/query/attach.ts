@@ -66,7 +66,7 @@ export async function attach(
     if (!opened) continue;
     await db.run(`CREATE VIEW "${name}" AS ${opened.sql}`);
     declared.push(name);
-    files = files.concat(opened.paths);
+    files = [...files, ...opened.paths];
   }
 
   const hasTablesOfViews = tablesBehind("plays", false).every((table) => declared.includes(table));
