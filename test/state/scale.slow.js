@@ -1,12 +1,14 @@
+import { existsSync, readdirSync, readFileSync, readlinkSync } from "node:fs";
 import fc from "fast-check";
 import { expect, test } from "vitest";
-import { convert, repair, rollback, run } from "../../client/api.ts";
+import { convert, erase, repair, rollback, run } from "../../client/api.ts";
 import { fileName, inputFiles, matching, seeded, songFile } from "../support/arbitraries.js";
 import { useCluster } from "../support/cluster.js";
 import { project } from "../support/definitions.js";
 import { built, deleteKept, EXPIRED, faultsIn, keptFiles, rowsOf } from "../support/lakes.js";
 import { expectedLake } from "../support/model.js";
 import { checksums, keysIn, newFolder, newPrefix, put } from "../support/places.js";
+import { cliJson } from "../support/processes.js";
 import { isGet, isPut, s3Error } from "../support/proxy.js";
 import { readLake } from "../support/reader.js";
 import { basics, DAY, play, song } from "../support/records.js";
@@ -144,7 +146,7 @@ test("lists of many segments keep every past state within reach, and a lost segm
   }
 });
 
-test("on S3 a worker reads no small file that it has written, and another worker finds them all", async () => {
+test("on S3 a worker reads no file that it has written, and another worker finds them all", async () => {
   const { input, lake } = await built(basics(), {}, newPrefix("lake"));
   const isOfState = isGet(/_lake\/(kept|runs)\//);
   async function readsOfAppend(day) {
@@ -156,9 +158,35 @@ test("on S3 a worker reads no small file that it has written, and another worker
   expect(await readsOfAppend(7)).toBe(0);
 
   await cluster.stopWorkers();
-  await cluster.startWorker();
+  cluster.worker = await cluster.startWorker();
   expect(await readsOfAppend(8)).toBeGreaterThan(0);
   expect(await faultsIn(lake)).toEqual([]);
+});
+
+test("on S3 a run of tens of megabytes reads none of its staged files back", async () => {
+  const input = newFolder();
+  const output = newPrefix("lake");
+  await cliJson(["generate", "--output", input, "--events", "250000", "--days", "4", "--songs", "20", "--json"]);
+  await run({ input, output });
+  expect(cluster.proxy.log.filter(isGet(/_lake\/(kept|runs)\//))).toEqual([]);
+  expect(await faultsIn(output)).toEqual([]);
+});
+
+/** What the worker's cache file holds. It has no name, so only Linux's /proc shows it. */
+function cachedText() {
+  const folder = `/proc/${cluster.worker.child.pid}/fd`;
+  const isCache = (path) => existsSync(path) && readlinkSync(path).includes("sparkify-cache-");
+  const paths = readdirSync(folder).map((descriptor) => `${folder}/${descriptor}`);
+  return readFileSync(paths.find(isCache), "latin1");
+}
+
+test.runIf(process.platform === "linux")("an erasure leaves nothing of the user in the worker's cache", async () => {
+  const files = { ...basics(), "log_data/leaver.json": [play(1, 9 * DAY, { userId: "user-who-leaves" })] };
+  const { lake } = await built(files, {}, newPrefix("lake"));
+  expect(cachedText().includes("user-who-leaves")).toBe(true);
+  await erase({ lake, users: ["user-who-leaves"] });
+  await run({ lake });
+  expect(cachedText().includes("user-who-leaves")).toBe(false);
 });
 
 test("a kept file that S3 refuses fails its step, although the step did not wait for it", async () => {

@@ -10,7 +10,7 @@ import { startProxy } from "./proxy.js";
  * line find them through the environment.
  */
 export function useCluster({ workers = 1, ui = false, database, readsFromS3 = false } = {}) {
-  // For tests that count, spoil or hold back what a run reads, which a worker would otherwise recall from memory.
+  // For tests that count, spoil or hold back what a run reads, which a worker would otherwise find in its cache.
   if (readsFromS3) process.env.SPARKIFY_S3_CACHE = "false";
   const started = [];
   const cluster = {
