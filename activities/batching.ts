@@ -4,13 +4,16 @@ import type { BatchFile } from "./staging.ts";
 
 // A step costs Temporal some 30 ms of processor time, so small ones waste it. Large ones leave cores idle at the end of
 // a stage and repeat much after a failure. Aim for this many steps a stage, within bounds.
-export const STEPS_A_STAGE = 2 * Math.max(2, availableParallelism());
+export const STEPS_PER_STAGE = 2 * Math.max(2, availableParallelism());
 
 /** Such a file holds about ten times the records of a plain one of its size. */
 const COMPRESSED = /\.(gz|tgz|zip|zst|bz2|parquet)$/i;
 
-function evenWeight(total: number, least: number, most: number): number {
-  return total / Math.max(1, Math.round(total / Math.min(Math.max(total / STEPS_A_STAGE, least), most)));
+/** The weight of each of some equal steps, which is as near to the bounds as a whole number of steps allows. */
+function evenWeight(total: number, min: number, max: number): number {
+  const aim = Math.min(Math.max(total / STEPS_PER_STAGE, min), max);
+  const steps = Math.max(1, Math.round(total / aim));
+  return total / steps;
 }
 
 /** Cuts files of one kind into batches. Files whose fields are read in different ways never share one. */

@@ -1,4 +1,4 @@
-import { netChange } from "../lake/core/columns/difference.ts";
+import { sorted } from "../lake/core/columns/reshape.ts";
 import { inFlight } from "../lake/core/store/in-flight.ts";
 import type { Store } from "../lake/core/store/store.ts";
 import { withKeptColumns } from "../lake/domain/model/own-columns.ts";
@@ -13,12 +13,12 @@ import type { Part } from "../lake/domain/state/kept.ts";
 
 /** Each song's winning record, in order of id, straight from the extracts. A repair uses it, and holds them all. */
 export async function winningRecords(lake: Store, parts: Part[], own: DeclaredColumn[] = []): Promise<SongRecords> {
-  const added = await inFlight(
+  const extracts = await inFlight(
     { concurrency: Math.min(8, lake.concurrency) },
     filesHolding(parts, "songs"),
     async (file) => asCatalogRecords(await loadFrame(lake, file, withKeptColumns(SONG_RECORDS, own))),
   );
-  const records = netChange(withKeptColumns(CATALOG_RECORDS, own), { added, removed: [] }, recordOrder).added;
+  const records = sorted(withKeptColumns(CATALOG_RECORDS, own), extracts, recordOrder);
   return winnersOf(withReplacedMarked(records));
 }
 

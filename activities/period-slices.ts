@@ -14,7 +14,7 @@ import { frameLoader, PERIOD_SPANS } from "./staging.ts";
 import type { Step } from "./step.ts";
 
 /** What a join needs for each event that it holds, its copies and garbage included. */
-const BYTES_AN_EVENT = 2000;
+const BYTES_PER_EVENT = 2000;
 
 /** The spans of each of a task's periods, in order of time. */
 export type Periods = Map<number, Part[]>;
@@ -26,7 +26,7 @@ export async function loadPeriods(lake: Store, task: string): Promise<Periods> {
 /** Small periods overlap, since on S3 their cost is all in waiting. */
 export function eachPeriod<T>(step: Step, periods: Periods, visit: (period: number, spans: Part[]) => Promise<T>) {
   const largest = Math.max(...[...periods.values()].map((spans) => rowsIn(spans)));
-  const concurrency = Math.min(step.lake.concurrency, Math.ceil(step.memory / BYTES_AN_EVENT / largest / 2));
+  const concurrency = Math.min(step.lake.concurrency, Math.ceil(step.memory / BYTES_PER_EVENT / largest / 2));
   return inFlight({ concurrency }, periods, ([period, spans]) => {
     step.report(nameOfPeriod(period));
     return visit(period, spans);
@@ -39,14 +39,17 @@ function cutsOf({ from, to }: TimeRange, spans: Part[], rows: number): number[] 
   let held = 0;
   for (const span of spans.toSorted((a, b) => a.first + a.last - b.first - b.last)) {
     const middle = Math.floor((span.first + span.last) / 2);
-    if (held >= rows && middle > cuts.at(-1)! && middle < to) [cuts[cuts.length], held] = [middle, 0];
+    if (held >= rows && middle > cuts.at(-1)! && middle < to) {
+      cuts.push(middle);
+      held = 0;
+    }
     held += span.rows;
   }
   return [...cuts, to];
 }
 
 /** What an event takes while it waits in a window, with the copies that gathering it makes. */
-const BYTES_IN_A_WINDOW = 700;
+const BYTES_PER_EVENT_IN_WINDOW = 700;
 /** How many files a slicer keeps from one period to the next. */
 const FILES_KEPT = 2;
 
@@ -57,11 +60,11 @@ const FILES_KEPT = 2;
 function windowsOf(periods: Periods, memory: number): Map<number, Part[]> {
   const filesIn = (spans: Part[]) => new Set(spans.map(({ file }) => file)).size;
   const small = [...periods].filter(
-    ([, spans]) => rowsIn(spans) <= memory / BYTES_AN_EVENT && filesIn(spans) > FILES_KEPT,
+    ([, spans]) => rowsIn(spans) <= memory / BYTES_PER_EVENT && filesIn(spans) > FILES_KEPT,
   );
   const groups = batches(small, {
     items: Infinity,
-    weight: memory / BYTES_IN_A_WINDOW,
+    weight: memory / BYTES_PER_EVENT_IN_WINDOW,
     weigh: ([, spans]) => rowsIn(spans),
   });
   return new Map(
@@ -116,9 +119,11 @@ export function periodSlicer<S extends Shape & { ts: "timestamp" }>(
     const inWindow = windows.get(period);
     if (inWindow) {
       if (open?.spans !== inWindow) open = { spans: inWindow, window: openWindow(inWindow) };
-      return yield (await open.window)(rangeOf(period));
+      const eventsIn = await open.window;
+      yield eventsIn(rangeOf(period));
+      return;
     }
-    const cuts = cutsOf(rangeOf(period), spans, memory / BYTES_AN_EVENT);
+    const cuts = cutsOf(rangeOf(period), spans, memory / BYTES_PER_EVENT);
     for (const [i, from] of cuts.slice(0, -1).entries()) {
       const range = { from, to: cuts[i + 1]! };
       yield await gather(

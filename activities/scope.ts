@@ -1,10 +1,7 @@
 import { inFlight } from "../lake/core/store/in-flight.ts";
 import type { Store } from "../lake/core/store/store.ts";
-import { periodOfPath, tableOfPath } from "../lake/domain/layout/paths.ts";
 import { columnsOfKind, signatureOf } from "../lake/domain/model/own-columns.ts";
-import { rangeOf } from "../lake/domain/model/periods.ts";
 import type { SourceKind } from "../lake/domain/model/records.ts";
-import { isDaily } from "../lake/domain/model/schema.ts";
 import type { BuiltInName } from "../lake/domain/model/schema.ts";
 import type { RunOutcome } from "../lake/domain/run/summary.ts";
 import type { Tasks } from "../lake/domain/run/tasks.ts";
@@ -23,7 +20,7 @@ import { changedExtracts } from "./catalog/song-changes.ts";
 import { conformToDefinition, mayNeedConforming } from "./definition/conform.ts";
 import { catchUpOnErasures } from "./erasure/past-states.ts";
 import { PERIOD_LIST, PERIOD_SPANS, periodListKey, recheckKey, saveTasks } from "./staging.ts";
-import { heardChangedSongs, periodsOf, touchedBy } from "./stale-periods.ts";
+import { periodsOf, stalePeriods } from "./stale-periods.ts";
 import { tableOptionsOf } from "./step.ts";
 import type { Run, Start } from "./step.ts";
 
@@ -81,7 +78,6 @@ interface Change extends Pick<Scope, "run" | "start" | "history" | "readReport">
   sources: Source[] | string;
   /** The first segments of the base's list of sources, if those stay as they are and `sources` has only the rest. */
   sourcesHead?: Segment[];
-
   parts: Part[];
   partsKey?: string;
 }
@@ -165,30 +161,18 @@ export async function scopeOf(lake: Store, proposed: Change): Promise<Scope> {
       mustRebuild: rebuildsSongs || needsRecheck("songs/", "artists/", FLAT_SONGS_KEY),
     }),
   ]);
-  const numbersBefore = new Set(periodsBefore.map(({ day }) => day));
-  const periodsNow = [...spans.keys()];
 
-  // The periods whose events change: by their extracts, by being new or gone, by a doubtful file, or by an option.
-  const rebuildsAllEvents = converts || changesColumns("logs") || (options.events && differs("events", "repairText"));
-  const eventPeriods = new Set([
-    ...touchedBy(changed, periodsNow),
-    ...periodsNow.filter((period) => !numbersBefore.has(period)),
-    ...[...numbersBefore].filter((period) => !spans.has(period)),
-    ...toRecheck.filter((path) => isDaily(tableOfPath(path))).flatMap((path) => periodOfPath(path) ?? []),
-    ...(rebuildsAllEvents ? periodsNow : []),
-  ]);
-
-  // The periods whose plays must be matched again.
-  let rematched: number[] = [];
-  if (differs("match", "matchedOnly", "repairText")) {
-    rematched = periodsNow;
-  } else if (base && hasChanged("songs")) {
-    const others = periodsBefore.filter(({ day }) => !eventPeriods.has(day));
-    rematched = await heardChangedSongs(lake, run, { ...songChange, catalog: base.lists.catalog }, others);
-  }
-
-  const days = [...new Set([...eventPeriods, ...rematched])].sort((a, b) => rangeOf(a).from - rangeOf(b).from || a - b);
-  const dayList = days.map((day) => ({ day, withEvents: Number(options.events && eventPeriods.has(day)) }));
+  const stale = await stalePeriods(lake, run, {
+    now: [...spans.keys()],
+    before: periodsBefore,
+    changed,
+    toRecheck,
+    rebuildsAllEvents: converts || changesColumns("logs") || (options.events && differs("events", "repairText")),
+    rematchesAll: differs("match", "matchedOnly", "repairText"),
+    songChange: base && hasChanged("songs") ? { ...songChange, catalog: base.lists.catalog } : undefined,
+  });
+  const days = stale.all;
+  const dayList = days.map((day) => ({ day, withEvents: Number(options.events && stale.withEvents.has(day)) }));
   const spansOfDays = days
     .map((period) => (spans.get(period) ?? []).map((span) => ({ ...span, period })))
     .filter((each) => each.length);

@@ -1,7 +1,9 @@
 import { inFlight } from "../lake/core/store/in-flight.ts";
 import type { Store } from "../lake/core/store/store.ts";
 import { unlessDamaged } from "../lake/damage.ts";
+import { periodOfPath, tableOfPath } from "../lake/domain/layout/paths.ts";
 import { dayOfPeriod, rangeOf } from "../lake/domain/model/periods.ts";
+import { isDaily } from "../lake/domain/model/schema.ts";
 import { loadFrame } from "../lake/domain/state/arrow-files.ts";
 import { HEARD, overlaps, spansByDay, spansByPeriod } from "../lake/domain/state/kept.ts";
 import type { Part, Period } from "../lake/domain/state/kept.ts";
@@ -18,16 +20,22 @@ export async function periodsOf(run: Run, parts: Part[]): Promise<Map<number, Pa
 }
 
 /** Those of `periods` that any of these spans reaches into. */
-export function touchedBy(changed: Part[], periods: number[]): number[] {
+function touchedBy(changed: Part[], periods: number[]): number[] {
   const byDay = spansByDay(changed);
   return periods.filter((period) => byDay.get(dayOfPeriod(period))?.some((span) => overlaps(span, rangeOf(period))));
 }
 
+/** The key of the last commit's catalogue, and how the extracts of songs have changed since. */
+interface SongChange {
+  catalog: string;
+  extracts: ChangedExtracts;
+}
+
 /** The periods in which a play may now match another song. One whose list of what was heard is missing always may. */
-export async function heardChangedSongs(
+async function heardChangedSongs(
   lake: Store,
   run: Run,
-  { catalog, extracts }: { catalog: string; extracts: ChangedExtracts },
+  { catalog, extracts }: SongChange,
   days: Period[],
 ): Promise<number[]> {
   const isTraceable = days.some(({ heard }) => heard);
@@ -37,4 +45,43 @@ export async function heardChangedSongs(
     return !hashes || hashes.some((hash) => names!.has(hash)) ? [day] : [];
   });
   return found.flat();
+}
+
+interface PeriodChange {
+  /** The periods that the lake is to have, and those of its last commit. */
+  now: number[];
+  before: Period[];
+  /** The extracts that come or go. */
+  changed: Part[];
+  /** The table files that may not be what the manifest says. */
+  toRecheck: string[];
+  /** Whether a change of options, columns or format reaches every period's events, or every play's song. */
+  rebuildsAllEvents: boolean;
+  rematchesAll: boolean;
+  songChange: SongChange | undefined;
+}
+
+/** The periods to build again, in order of time. Those outside `withEvents` only have their plays matched again. */
+export async function stalePeriods(lake: Store, run: Run, change: PeriodChange) {
+  const { now, before, songChange } = change;
+  const numbersNow = new Set(now);
+  const numbersBefore = new Set(before.map(({ day }) => day));
+  const withEvents = new Set([
+    ...touchedBy(change.changed, now),
+    ...now.filter((period) => !numbersBefore.has(period)),
+    ...[...numbersBefore].filter((period) => !numbersNow.has(period)),
+    ...change.toRecheck.filter((path) => isDaily(tableOfPath(path))).flatMap((path) => periodOfPath(path) ?? []),
+    ...(change.rebuildsAllEvents ? now : []),
+  ]);
+
+  let rematched: number[] = [];
+  if (change.rematchesAll) {
+    rematched = now;
+  } else if (songChange) {
+    const others = before.filter(({ day }) => !withEvents.has(day));
+    rematched = await heardChangedSongs(lake, run, songChange, others);
+  }
+
+  const all = [...new Set([...withEvents, ...rematched])].sort((a, b) => rangeOf(a).from - rangeOf(b).from || a - b);
+  return { all, withEvents };
 }

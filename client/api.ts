@@ -22,7 +22,7 @@ import { detach, execute } from "./execute.ts";
 
 // Each function rejects with a `Fault` that names the cause.
 
-/** Whoever awaits a run wants to hear of a failure, not to wait a day for it to be mended. */
+/** Whoever awaits a run wants to hear of a failure, not to wait a day for it to be fixed. */
 const withoutWaiting = <T extends { retryWindow?: string | 0 }>(options: T) => ({
   ...options,
   retryWindow: options?.retryWindow ?? 0,

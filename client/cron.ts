@@ -39,5 +39,6 @@ export function cronOf({
   ];
   const seconds = field(second, 0, 59);
   const years = field(year, 0, Infinity);
-  return (seconds !== "0" ? [seconds, ...five, years] : years !== "*" ? [...five, years] : five).join(" ");
+  if (seconds !== "0") return [seconds, ...five, years].join(" ");
+  return (years === "*" ? five : [...five, years]).join(" ");
 }

@@ -23,12 +23,17 @@ export async function pendingSteps(client: Client, workflowId: string): Promise<
   const { raw } = await client.workflow.getHandle(workflowId).describe();
   const own = (raw.pendingActivities ?? []).map(({ activityId, state, attempt, lastFailure, paused }): StepStatus => {
     const faultKind = (lastFailure?.applicationFailureInfo?.type ?? undefined) as FaultKind | undefined;
-    const idle = !lastFailure ? "queued" : faultKind === "blocked" ? "waiting" : "retrying";
     const isIdle = state === SCHEDULED || state === PAUSED;
+    function stateOfStep(): StepStatus["state"] {
+      if (!isIdle) return "running";
+      if (paused || state === PAUSED) return "paused";
+      if (!lastFailure) return "queued";
+      return faultKind === "blocked" ? "waiting" : "retrying";
+    }
     return {
       id: activityId!,
       workflowId,
-      state: !isIdle ? "running" : paused || state === PAUSED ? "paused" : idle,
+      state: stateOfStep(),
       // Temporal numbers the attempt that comes next.
       attempts: (attempt ?? 1) - Number(isIdle),
       lastError: lastFailure?.message ?? undefined,

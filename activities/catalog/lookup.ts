@@ -1,8 +1,7 @@
-import { netChange } from "../../lake/core/columns/difference.ts";
 import { pickShape, textAt } from "../../lake/core/columns/frame.ts";
 import type { Frame } from "../../lake/core/columns/frame.ts";
 import { lowerBound } from "../../lake/core/columns/order.ts";
-import { slice } from "../../lake/core/columns/reshape.ts";
+import { slice, sorted } from "../../lake/core/columns/reshape.ts";
 import { inFlight } from "../../lake/core/store/in-flight.ts";
 import type { Store } from "../../lake/core/store/store.ts";
 import { catalogOf } from "../../lake/domain/model/day-tables.ts";
@@ -63,10 +62,10 @@ export async function catalogFor(lake: Store, key: string, spans: Part[]): Promi
   if (files.length === 1) return wholeCatalog(lake, files[0]!);
 
   const hashes = await namesIn(lake, spans);
-  const added = await inFlight({ concurrency: Math.min(4, lake.concurrency) }, files, (file) =>
+  const found = await inFlight({ concurrency: Math.min(4, lake.concurrency) }, files, (file) =>
     songsNamed(lake, file, hashes),
   );
-  return catalogOf(netChange<typeof CATALOG>(CATALOG, { added, removed: [] }, songOrder).added);
+  return catalogOf(sorted<typeof CATALOG>(CATALOG, found, songOrder));
 }
 
 /** Takes out of `artistOfSong` each song that the catalogue has with that artist. It reads only the shards of those songs. */

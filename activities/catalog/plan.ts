@@ -7,10 +7,10 @@ import { PARTS } from "../../lake/domain/state/kept.ts";
 import type { Part } from "../../lake/domain/state/kept.ts";
 import { loadFormat } from "../../lake/domain/tables/load.ts";
 import { chunks, rowsIn } from "../../lake/lists.ts";
-import { rowBatches, STEPS_A_STAGE } from "../batching.ts";
+import { rowBatches, STEPS_PER_STAGE } from "../batching.ts";
 import { saveTasks } from "../staging.ts";
 import type { Run } from "../step.ts";
-import { changedExtracts } from "./song-changes.ts";
+import { songExtracts } from "./song-changes.ts";
 import type { ChangedExtracts } from "./song-changes.ts";
 
 const USUAL_SONGS_PER_FILE = 65_536;
@@ -33,7 +33,7 @@ const songsPerFile = (run: Run) => run.songsPerFile ?? USUAL_SONGS_PER_FILE;
 /** How many shards the catalogue of these extracts has. Hive's layout divides `songs` in its own way, and so has one. */
 export async function shardCountOf(run: Run, parts: Part[]): Promise<number> {
   if ((await loadFormat(run)).partitionsSongs) return 1;
-  return shardCountFor(rowsIn(changedExtracts([], parts).added), songsPerFile(run));
+  return shardCountFor(rowsIn(songExtracts(parts)), songsPerFile(run));
 }
 
 /** Whether one step should take these records alone. A larger change reaches every shard anyway. */
@@ -43,15 +43,15 @@ function isSmallChange(run: Run, { added, removed }: ChangedExtracts): boolean {
 
 /** Undefined if one step is to build the catalogue. */
 async function planCatalog(lake: Store, run: Run, parts: Part[], count: number): Promise<CatalogPlan | undefined> {
-  const all = changedExtracts([], parts);
-  if (count === 1 || isSmallChange(run, all)) return undefined;
+  const extracts = songExtracts(parts);
+  if (count === 1 || isSmallChange(run, { added: extracts, removed: [] })) return undefined;
 
-  const shardsPerStep = Math.min(MAX_SHARDS_PER_STEP, Math.ceil(count / STEPS_A_STAGE));
+  const shardsPerStep = Math.min(MAX_SHARDS_PER_STEP, Math.ceil(count / STEPS_PER_STAGE));
   const [sorts, shards] = await Promise.all([
     saveTasks(lake, `${run.folder}/sort-songs`, {
       shape: PARTS,
       batches: rowBatches(
-        all.added.map((part) => [part]),
+        extracts.map((part) => [part]),
         run.batchFiles,
         2 * songsPerFile(run),
       ),

@@ -30,6 +30,8 @@ import { ChangeShuffle } from "./shuffle.ts";
 
 // From the extracts that a run adds and removes to what becomes of each shard's songs.
 
+export const songExtracts = (parts: Part[]) => parts.filter(({ holds }) => holds === "songs");
+
 /** The extracts of songs that are on one side only. Files are named for their content, so the others hold what they did. */
 export interface ChangedExtracts {
   added: Part[];
@@ -37,8 +39,7 @@ export interface ChangedExtracts {
 }
 
 export function changedExtracts(before: Part[], after: Part[]): ChangedExtracts {
-  const songs = (parts: Part[]) => parts.filter(({ holds }) => holds === "songs");
-  return { added: partsNotIn(songs(after), before), removed: partsNotIn(songs(before), after) };
+  return { added: partsNotIn(songExtracts(after), before), removed: partsNotIn(songExtracts(before), after) };
 }
 
 export function newRecordShuffle(step: Pick<Step, "lake" | "memory">, run: Run, count: number, own: DeclaredColumn[]) {

@@ -13,6 +13,7 @@ import type { CatalogIndex, ShardedTable, ShardFile } from "../../lake/domain/st
 import { loadPaths } from "../../lake/domain/state/journal.ts";
 import type { Part } from "../../lake/domain/state/kept.ts";
 import { groupBy, rowsIn, sum } from "../../lake/lists.ts";
+import { songExtracts } from "../catalog/song-changes.ts";
 import type { Dimension } from "../dimensions/songs.ts";
 import { STAGED } from "../staging.ts";
 import type { Staged } from "../staging.ts";
@@ -54,7 +55,7 @@ async function checkShard(lake: Store, table: ShardedTable, shard: Shard, keptFi
 
 export function checkTotals({ songs, artists }: CatalogIndex, parts: Part[]): void {
   const linksIn = (shards: ShardFile[]) => sum(shards, ({ links }) => links) % 2 ** 32;
-  checkEqual("records in the catalogue", rowsIn(songs), rowsIn(parts.filter(({ holds }) => holds === "songs")));
+  checkEqual("records in the catalogue", rowsIn(songs), rowsIn(songExtracts(parts)));
   if (linksIn(songs) !== linksIn(artists)) failCheck("the artist of some song is not in artists");
 }
 

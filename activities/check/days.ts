@@ -25,7 +25,7 @@ const SONGPLAYS = pickShape(TABLES.songplays.columns, ["songplay_id", "start_tim
 const EVENT_KEYS = pickShape(TABLES.events.columns, ["event_id", "songplay_id", "start_time", "page"]);
 const TIME = pickShape(TABLES.time.columns, ["start_time"]);
 
-const BYTES_A_USER_ID = 600;
+const BYTES_PER_USER_ID = 600;
 
 /** What the plays refer to, to be looked up in the dimensions once. */
 export interface References {
@@ -42,10 +42,11 @@ async function* checkedTimes(
   for await (const frame of frames) {
     checkNulls("time", frame);
     const times = frame.columns.start_time;
-    for (let i = 0; i < times.length; last = times[i++]!) {
-      if (times[i]! <= last) failCheck(`time.start_time ${times[i]} is repeated or out of order`);
-      if (!(times[i]! >= from && times[i]! < to))
-        failCheck(`time.start_time ${times[i]} is not on ${nameOfPeriod(day)}`);
+    for (let i = 0; i < times.length; i++) {
+      const time = times[i]!;
+      if (time <= last) failCheck(`time.start_time ${time} is repeated or out of order`);
+      if (!(time >= from && time < to)) failCheck(`time.start_time ${time} is not on ${nameOfPeriod(day)}`);
+      last = time;
     }
     yield times;
   }
@@ -94,7 +95,8 @@ export async function checkDay(
       if (ids[i]! <= (i ? ids[i - 1]! : lastId)) failCheck(`songplay_id ${ids[i]} is repeated or out of order`);
       while (times[at] !== ts[i]) {
         if (times[at]! > ts[i]!) failCheck(`the start_time ${ts[i]} of a play is not in time`);
-        if (++at < times.length) continue;
+        at++;
+        if (at < times.length) continue;
         times = (await chunks.next()).value ?? failCheck(`the start_time ${ts[i]} of a play is not in time`);
         at = 0;
       }
@@ -104,6 +106,7 @@ export async function checkDay(
     matched += noteReferences(frame, references);
     await afterFrame?.();
   }
+  // Reading `time` to its end runs its own checks.
   for await (const _ of chunks);
   return { rows, matched };
 }
@@ -140,13 +143,13 @@ export async function checkEvents(day: number, frames: AsyncIterable<Frame<typeo
 export const checkDays = leased(async (step, task: Task & { catalog: string; latestPlays: string }) => {
   const { lake } = step;
   const { run, key } = task;
-  const [periods, facts, time, counts, eventPeriods, sharedKeys] = await Promise.all([
-    loadPeriods(lake, key),
+  const periods = await loadPeriods(lake, key);
+  const [facts, time, counts, eventPeriods, sharedKeys] = await Promise.all([
     loadRows(lake, resultKey(key, "songplays"), STAGED),
     loadRows(lake, resultKey(key, "time"), STAGED),
     loadRows(lake, resultKey(key, "counts"), PERIODS),
     eventPeriodsOf(lake, run),
-    SharedKeyFinder.open(step, run),
+    SharedKeyFinder.open(step, run, [...periods.keys()]),
   ]);
   const staged = groupBy([...facts, ...time], (entry) => entry.path);
   const references: References = { users: new Set(), artistOfSong: new Map() };
@@ -157,7 +160,7 @@ export const checkDays = leased(async (step, task: Task & { catalog: string; lat
   }
   async function makeRoom(): Promise<void> {
     const { users } = references;
-    if (users.size < step.memory / BYTES_A_USER_ID) return;
+    if (users.size < step.memory / BYTES_PER_USER_ID) return;
     references.users = new Set();
     await checkUsers(users);
   }

@@ -5,6 +5,7 @@ import type { Store } from "../../lake/core/store/store.ts";
 import { unlessDamaged } from "../../lake/damage.ts";
 import { periodOfPath, periodPath, tableOfPath } from "../../lake/domain/layout/paths.ts";
 import { distinctRows, FOR_SONGPLAYS, songplaysOf } from "../../lake/domain/model/day-tables.ts";
+import type { Catalog } from "../../lake/domain/model/day-tables.ts";
 import { idsOf } from "../../lake/domain/model/events.ts";
 import { dayOfPeriod, isHour, rangeOf } from "../../lake/domain/model/periods.ts";
 import { BUILT_IN, DAILY_TABLES, isDaily, tableNamed, TABLES } from "../../lake/domain/model/schema.ts";
@@ -79,6 +80,11 @@ interface LastCommit {
   periods: Set<number>;
 }
 
+function spansIn(last: LastCommit, period: number): Part[] {
+  const ofDay = last.spansByDay.get(dayOfPeriod(period)) ?? [];
+  return ofDay.filter((span) => overlaps(span, rangeOf(period)));
+}
+
 async function loadLastCommit(lake: Store, run: Run): Promise<LastCommit | undefined> {
   if (run.newerTables?.some(isDaily)) return undefined;
   const { manifest } = await lastKnownManifest(lake);
@@ -95,22 +101,27 @@ async function loadLastCommit(lake: Store, run: Run): Promise<LastCommit | undef
 export class SharedKeyFinder {
   readonly #step: Step;
   readonly #run: Run;
+  readonly #periods: number[];
   readonly #last: LastCommit | undefined;
   readonly #eventsOf: ReturnType<typeof periodSlicer<typeof FOR_SONGPLAYS>>;
   readonly #timesOf: ReturnType<typeof periodSlicer<typeof FOR_TIME>>;
   /** The table files that the run found, by table and day. */
   #present: Map<string, string[]> | undefined;
+  /** The last commit's songs, as far as this step's periods need them. */
+  #oldCatalog: Promise<Catalog> | undefined;
 
-  private constructor(step: Step, run: Run, last: LastCommit | undefined) {
+  private constructor(step: Step, run: Run, periods: number[], last: LastCommit | undefined) {
     this.#step = step;
     this.#run = run;
+    this.#periods = periods;
     this.#last = last;
     this.#eventsOf = periodSlicer(step, FOR_SONGPLAYS);
     this.#timesOf = periodSlicer(step, FOR_TIME);
   }
 
-  static async open(step: Step, run: Run): Promise<SharedKeyFinder> {
-    return new SharedKeyFinder(step, run, await loadLastCommit(step.lake, run));
+  /** `periods` are those that `count` will be called for. */
+  static async open(step: Step, run: Run, periods: number[]): Promise<SharedKeyFinder> {
+    return new SharedKeyFinder(step, run, periods, await loadLastCommit(step.lake, run));
   }
 
   /** `spans` are the period's extracts now, and `staged` has its new files by path. */
@@ -118,15 +129,14 @@ export class SharedKeyFinder {
     const last = this.#last;
     if (!last) return this.#countFromFiles(period, staged);
 
-    const spansOfDay = last.spansByDay.get(dayOfPeriod(period)) ?? [];
-    const oldSpans = spansOfDay.filter((span) => overlaps(span, rangeOf(period)));
+    const oldSpans = spansIn(last, period);
     // Ids count up within a millisecond, so more events never take one away.
     const files = new Set(spans.map((span) => span.file));
     const hasOnlyGrown =
       last.periods.has(period) && oldSpans.every((span) => files.has(span.file)) && !this.#run.matchedOnly;
     if (oldSpans.length === 0 || hasOnlyGrown) return [];
 
-    const counts = await unlessDamaged(this.#countFromExtracts(period, staged, oldSpans, last.manifest));
+    const counts = await unlessDamaged(this.#countFromExtracts(period, staged, oldSpans, last));
     return counts ?? this.#countFromFiles(period, staged);
   }
 
@@ -141,14 +151,19 @@ export class SharedKeyFinder {
     return counters;
   }
 
-  async #countFromExtracts(
-    period: number,
-    staged: Map<string, Staged[]>,
-    oldSpans: Part[],
-    { lists, options }: Manifest,
-  ) {
+  #catalogOf(last: LastCommit): Promise<Catalog> {
+    this.#oldCatalog ??= catalogFor(
+      this.#step.lake,
+      last.manifest.lists.catalog,
+      this.#periods.flatMap((period) => spansIn(last, period)),
+    );
+    return this.#oldCatalog;
+  }
+
+  async #countFromExtracts(period: number, staged: Map<string, Staged[]>, oldSpans: Part[], last: LastCommit) {
+    const { options } = last.manifest;
     const counters = this.#countersFor(period, staged);
-    const catalog = options.matchedOnly ? await catalogFor(this.#step.lake, lists.catalog, oldSpans) : undefined;
+    const catalog = options.matchedOnly ? await this.#catalogOf(last) : undefined;
     for await (const extracted of this.#eventsOf(period, oldSpans.filter(holdsEvents))) {
       const distinct = distinctRows(extracted);
       const playIds = catalog

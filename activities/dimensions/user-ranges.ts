@@ -9,7 +9,7 @@ import { groupBy, indices, rowsIn } from "../../lake/lists.ts";
 import type { Run, Step } from "../step.ts";
 
 /** What a user's latest play takes as an object in a map, its copies and garbage included. */
-const BYTES_A_USER = 2500;
+const BYTES_PER_USER = 2500;
 const SAMPLE_EVERY = 100;
 
 /** A file of latest plays, and whether it is the last run's answer. */
@@ -34,7 +34,7 @@ async function cutsOf(lake: Store, files: UserFile[], rows: number): Promise<str
 
 /** Divides files of latest plays among ranges of user ids, in order, each of which fits this thread's memory. */
 export async function inUserRanges({ lake, memory, report }: Step, run: Run, files: UserFile[]): Promise<UserFile[][]> {
-  const most = memory / BYTES_A_USER;
+  const most = memory / BYTES_PER_USER;
   if (rowsIn(files) <= most) return [files];
   const cuts = await cutsOf(lake, files, most);
   const ranges = indices(cuts.length + 1).map((): UserFile[] => []);

@@ -13,7 +13,7 @@ import type { LatestByUser } from "../../lake/domain/model/users.ts";
 import { readsInput } from "../../lake/domain/run/summary.ts";
 import { loadFrame, loadRows, saveRows, segmentsOf } from "../../lake/domain/state/arrow-files.ts";
 import { PARTS, SOURCES } from "../../lake/domain/state/kept.ts";
-import { latestPlayWriter, USERS_A_FILE } from "../../lake/domain/state/latest-plays.ts";
+import { latestPlayWriter, USERS_PER_FILE } from "../../lake/domain/state/latest-plays.ts";
 import { leased } from "../leased.ts";
 import type { Scope } from "../scope.ts";
 import { fileStager, STAGED } from "../staging.ts";
@@ -104,7 +104,7 @@ export const buildUsers = leased(async (step, scope: Scope): Promise<Dimension> 
     const kept = await segmentsOf(lake, base.latestPlays);
     const files = [
       ...all.filter(({ file }) => !older.has(file)),
-      ...kept.map((file) => ({ file, rows: kept.length > 1 ? USERS_A_FILE : 0, isKept: true })),
+      ...kept.map((file) => ({ file, rows: kept.length > 1 ? USERS_PER_FILE : 0, isKept: true })),
     ];
     const built = await stageUsers(step, run, files, await replacedLogs(lake, scope));
     if (built) return built;

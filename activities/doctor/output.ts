@@ -81,7 +81,7 @@ export async function tryConditions(lake: Store) {
   const ofVersions =
     "The bucket keeps old versions, of every staged file and of erased users' rows too. See that a lifecycle rule expires them.";
   return {
-    finding: hasConditionalWrites ? "They hold, so rival runs are excluded" : "",
+    finding: hasConditionalWrites ? "They hold, so concurrent runs are excluded" : "",
     warnings: [
       ...(hasConditionalWrites ? [] : [concurrentRunsWarning(lake.root)]),
       ...(keepsVersions ? [ofVersions] : []),

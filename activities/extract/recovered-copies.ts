@@ -113,7 +113,8 @@ export async function dropRecoveredCopies(
       const sameness = source.url.startsWith(PARTIAL_PLAYS) ? SAME_PLAY : SAME_EVENT;
       return alreadyKept(lake, events, fresh, holds === "times" ? ({ ts, page }) => [ts, page] : sameness);
     }
-    const name = holds === "users" ? "userId" : holds === "songs" ? "song_id" : "artist_id";
+    const catalogKey = holds === "songs" ? "song_id" : "artist_id";
+    const name = holds === "users" ? "userId" : catalogKey;
     const found = await valuesIn(lake, filesHolding(fresh, holds === "users" ? "latest" : "songs"), name);
     return indices(frame.rows).map((row) => found.has(valueAt(columnNamed(frame, name), row)));
   }

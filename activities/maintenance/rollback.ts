@@ -96,7 +96,7 @@ export function planRollback(attempt: Attempt, request: RunRequest): Promise<Sco
       const again = unlearned(now, then);
       const headline = `${run.dryRun ? "Would go" : "Went"} back to the lake as the run ${id} left it at ${finishedAt}.`;
       const warnings = again.length
-        ? [`The next run reads these again if they are in its input, so mend or remove them first: ${some(again, 3)}.`]
+        ? [`The next run reads these again if they are in its input, so fix or remove them first: ${some(again, 3)}.`]
         : [];
       // The format, and how far back the history reaches, are not among the things to undo.
       const { keepHistory, format } = run;

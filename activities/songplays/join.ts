@@ -30,6 +30,7 @@ export const joinSongplays = leased(async (step, { run, key, catalog: catalogKey
   const [spansByPeriod, eventPeriods] = await Promise.all([loadPeriods(lake, key), eventPeriodsOf(lake, run)]);
   const periods: Periods = new Map([...spansByPeriod].map(([period, spans]) => [period, spans.filter(holdsEvents)]));
   const catalog = await catalogFor(lake, catalogKey, [...periods.values()].flat());
+  // A period that only has its plays matched again keeps its `events`, and so needs fewer columns.
   const among = (isWide: boolean) => new Map([...periods].filter(([period]) => eventPeriods.has(period) === isWide));
   const own = columnsOfKind(run, "logs");
   const wide = periodSlicer(step, withKeptColumns(FOR_EVENTS, own), among(true));
@@ -52,8 +53,12 @@ export const joinSongplays = leased(async (step, { run, key, catalog: catalogKey
       await songplays.add(joined.songplays);
       return distinct;
     }
-    if (!eventPeriods.has(day)) for await (const extracted of narrow(day, spans)) await join(extracted);
-    else for await (const extracted of wide(day, spans)) await events.add(eventsOf(await join(extracted), run));
+    if (eventPeriods.has(day)) {
+      for await (const extracted of wide(day, spans)) await events.add(eventsOf(await join(extracted), run));
+    } else {
+      for await (const extracted of narrow(day, spans)) await join(extracted);
+    }
+
     const hash = heard.sorted();
     tally.heard = await saveNamed(lake, `${KEPT}/heard`, { shape: HEARD, rows: hash.length, columns: { hash } });
     return { tally, staged: [...(await songplays.finish()), ...(await events.finish())] };

@@ -52,7 +52,9 @@ function faultOfQuery(
     );
   if (!(error instanceof UnstorableResult) && !/^[\w -]+ Error: /.test(message)) return error;
 
-  const place = sql ? ` at ${sql}${line ? `:${line}` : ""}` : line ? ` in line ${line} of its query` : "";
+  let place = "";
+  if (sql) place = line ? ` at ${sql}:${line}` : ` at ${sql}`;
+  else if (line) place = ` in line ${line} of its query`;
   return new Fault("fatal", `${subject} failed${place}: ${message}`);
 }
 

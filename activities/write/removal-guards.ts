@@ -109,7 +109,7 @@ async function assertEmptiesNoTable(lake: Store, comparison: Comparison, changes
   throw new Fault(
     "fatal",
     `This overwrite would empty ${emptied.join(", ")}, since the input gives no rows there. ${UNCHANGED}${causes}\n` +
-      `Check the input. If the lake is damaged, mend it with: ${repairCommand(lake.root)}\n` +
+      `Check the input. If the lake is damaged, fix it with: ${repairCommand(lake.root)}\n` +
       "Only if the rows are meant to go, add --max-removed 100%.",
   );
 }

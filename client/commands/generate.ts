@@ -4,7 +4,7 @@ import { parseLocation } from "../../lake/core/store/location.ts";
 import { count, digits, percent, size } from "../../lake/wording.ts";
 import { byteSize, date, examples, wholeNumber } from "../flags.ts";
 import { say, sayJson } from "../print/terminal.ts";
-import { BYTES_AN_EVENT, SAMPLE } from "../sample/recipe.ts";
+import { BYTES_PER_EVENT, SAMPLE } from "../sample/recipe.ts";
 import type { Recipe } from "../sample/recipe.ts";
 
 function share(text: string): number {
@@ -19,7 +19,7 @@ async function generateCommand({
   size: bytes,
   ...recipe
 }: Recipe & { output: string; json?: boolean; size?: number }) {
-  const events = bytes === undefined ? recipe.events : Math.ceil(bytes / BYTES_AN_EVENT);
+  const events = bytes === undefined ? recipe.events : Math.ceil(bytes / BYTES_PER_EVENT);
   const made = await (await import("../sample/generate.ts")).generate(output, { ...recipe, events });
   if (json) return sayJson(made);
   say(

@@ -55,7 +55,7 @@ function withGarbledTextHint(result: Result): Result {
       garbled ??= page.flat().find(isGarbled);
       yield page;
     }
-    if (garbled) tell(`Names such as ${garbled} are garbled in the logs. A run with --repair-text mends them.`);
+    if (garbled) tell(`Names such as ${garbled} are garbled in the logs. A run with --repair-text repairs them.`);
   }
   return { ...result, pages: pages() };
 }

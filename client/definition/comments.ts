@@ -56,8 +56,10 @@ const oneLine = (text: string) =>
 const needsPath = ({ name, path }: Offer) => plainKey(name) !== plainKey(path) || path.includes(".");
 
 function inputAsWritten({ from, movedFrom, fields, ...others }: InputDefinition) {
-  const short = (field: FieldDefinition) =>
-    field.value === null ? null : Object.keys(field).join() === "from" ? field.from : field;
+  function short(field: FieldDefinition) {
+    if (field.value === null) return null;
+    return Object.keys(field).join() === "from" ? field.from : field;
+  }
   return {
     from: portable(from),
     ...others,

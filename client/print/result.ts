@@ -41,7 +41,9 @@ function csvField(value: Json, isNumeric: boolean, { raw, isTerminal }: CsvStyle
   if (value === null) return "";
   const text = asText(value);
   const inert = !isNumeric && !raw && /^(\s*[=+\-@\uff1d\uff0b\uff0d\uff20]|[\t\r])/.test(text) ? `'${text}` : text;
-  const shown = isTerminal ? printable(inert) : raw ? inert : inert.replace(/[^\t\r\n]+/g, printable);
+  let shown = inert;
+  if (isTerminal) shown = printable(inert);
+  else if (!raw) shown = inert.replace(/[^\t\r\n]+/g, printable);
   return shown === "" || /[",;\t\r\n]/.test(shown) ? `"${shown.replaceAll('"', '""')}"` : shown;
 }
 

@@ -20,4 +20,4 @@ export const SAMPLE: Recipe = {
 };
 
 /** The mean over the generated logs. */
-export const BYTES_AN_EVENT = 476;
+export const BYTES_PER_EVENT = 476;

@@ -21,7 +21,7 @@ test("with nothing started, it finds a local run in order and leaves no trace", 
 ok       songs               3 files under /in/song_data, and the first can be read
 ok       logs                3 files under /in/log_data, and the first can be read
 ok       output              /new/lake (no lake yet) can be listed, read, written and deleted from
-ok       conditional writes  They hold, so rival runs are excluded
+ok       conditional writes  They hold, so concurrent runs are excluded
 
 No check failed. No table was changed.
 `,

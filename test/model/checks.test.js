@@ -5,7 +5,7 @@ import { checkTotals, uniqueKeys } from "../../activities/check/catalog.ts";
 import { reconcile } from "../../activities/check/tables.ts";
 import { run } from "../../client/index.ts";
 import { toFrame, toRows } from "../../lake/core/columns/frame.ts";
-import { fromArrow } from "../../lake/core/columns/from-arrow.ts";
+import { ArrowFile } from "../../lake/core/columns/from-arrow.ts";
 import { toArrow } from "../../lake/core/columns/to-arrow.ts";
 import { TABLES } from "../../lake/domain/model/schema.ts";
 import { saveNamed } from "../../lake/domain/state/arrow-files.ts";
@@ -136,7 +136,7 @@ test.each([
       toArrow(
         toFrame(
           COUNTS,
-          toRows(fromArrow(COUNTS, bytes)).map((day) => ({ ...day, plays: day.plays + 1 })),
+          toRows(new ArrowFile(bytes).read(COUNTS)).map((day) => ({ ...day, plays: day.plays + 1 })),
         ),
       ),
     /A check failed before any table was changed/,

@@ -4,7 +4,7 @@ import { tableFromIPC } from "apache-arrow";
 import fc from "fast-check";
 import { expect, test } from "vitest";
 import { toFrame, toRows } from "../../lake/core/columns/frame.ts";
-import { fromArrow } from "../../lake/core/columns/from-arrow.ts";
+import { ArrowFile } from "../../lake/core/columns/from-arrow.ts";
 import { BLOCK_ROWS } from "../../lake/core/columns/kernel/memory.ts";
 import { toArrow } from "../../lake/core/columns/to-arrow.ts";
 import { toParquet } from "../../lake/core/columns/to-parquet.ts";
@@ -47,7 +47,7 @@ const spelt = (rows) => rows.map((row) => Object.keys(SHAPE).map((name) => `${ro
 async function expectBothFormatsHold(rows) {
   const frame = toFrame(SHAPE, rows);
   expect(spelt(tableFromIPC(toArrow(frame)).toArray())).toBe(spelt(rows));
-  expect(spelt(toRows(fromArrow(SHAPE, toArrow(frame))))).toBe(spelt(rows));
+  expect(spelt(toRows(new ArrowFile(toArrow(frame)).read(SHAPE)))).toBe(spelt(rows));
   const path = join(newFolder(), "rows.parquet");
   await writeFile(path, toParquet(SHAPE, [frame]));
   expect(spelt(await sql(`FROM '${path}'`))).toBe(spelt(rows));

@@ -33,7 +33,7 @@ import { basics, play, revisions, song } from "../support/records.js";
 const cluster = useCluster();
 const onS3 = async (files = basics()) => ({ input: await put(newPrefix("raw"), files), output: newPrefix("lake") });
 const flagsOf = ({ input, output }) => ["run", "--input", input, "--output", output, "--json"];
-const RIVALS = expect.stringContaining("rival runs are not excluded");
+const RIVALS = expect.stringContaining("concurrent runs are not excluded");
 const atLineEnd = (body) => body.indexOf("\n", body.length >> 1) + 1;
 
 test.each([

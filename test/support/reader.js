@@ -11,8 +11,10 @@ function partitionsOf(path) {
     .slice(-3, -1)
     .map((folder) => /^(year|month|artist_id)=(.*)$/s.exec(folder))
     .filter(Boolean);
-  const valueOf = (name, text) =>
-    text === "__HIVE_DEFAULT_PARTITION__" ? null : name === "artist_id" ? decodeURIComponent(text) : Number(text);
+  function valueOf(name, text) {
+    if (text === "__HIVE_DEFAULT_PARTITION__") return null;
+    return name === "artist_id" ? decodeURIComponent(text) : Number(text);
+  }
   return Object.fromEntries(pairs.map(([, name, text]) => [name, valueOf(name, text)]));
 }
 

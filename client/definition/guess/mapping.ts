@@ -164,8 +164,8 @@ export function guessMapping(
     const isFallback = name === "length" && plainKey(path) === "duration";
     if ((isUsualKey || isFallback) && how === "") continue;
     mapping.fields[name] = isUsualKey ? rule : { from: path, ...rule };
-    mapping.notes[name] =
-      `A guess${isUsualKey ? " from its values" : name === "ts" ? " from its name and values" : " from its name"}. ${how}`.trim();
+    const evidence = name === "ts" ? "its name and values" : "its name";
+    mapping.notes[name] = `A guess from ${isUsualKey ? "its values" : evidence}. ${how}`.trim();
   }
 
   settlePages(mapping, records, found);

@@ -7,9 +7,9 @@ import type { SourceKind } from "../../../lake/domain/model/records.ts";
 function wordsOf(path: string): string {
   const keys = path.split(".").filter((key) => !/^\d+$/.test(key));
   const isVague = /^(#?text|name|title|id|value|uts|ms|seconds)$/i.test(keys.at(-1) ?? "");
-  const telling = keys.slice(isVague ? -2 : -1).join(" ");
+  const significant = keys.slice(isVague ? -2 : -1).join(" ");
   return (
-    telling
+    significant
       .replace(/([a-z\d])([A-Z])/g, "$1 $2")
       .toLowerCase()
       .match(/[a-z]+/g) ?? []

@@ -163,7 +163,8 @@ class RowSplitter {
     let problem: string | undefined;
     const parser = parserOf(this.#layout, ({ data: [cells], errors, meta: { cursor } }) => {
       const isTooLarge = cursor - start > this.#limits.maxRowBytes;
-      problem = errors.length > 0 ? BAD_QUOTE : isTooLarge ? undefined : this.#addRow(cells!);
+      if (errors.length > 0) problem = BAD_QUOTE;
+      else if (!isTooLarge) problem = this.#addRow(cells!);
       if (problem || isTooLarge) return parser.abort();
       for (; start < cursor; start = text.indexOf(newline, start) + 1) this.#line++;
     });

@@ -11,7 +11,9 @@ function utf8SequenceAt(bytes: Buffer, at: number): number {
   const hasContinuation = (bytes[at + 1]! & 0xc0) === 0x80;
   if (first < 0xc2 || !hasContinuation) return 0;
 
-  const span = first < 0xe0 ? 2 : first < 0xf0 ? 3 : 4;
+  let span = 2;
+  if (first >= 0xe0) span = 3;
+  if (first >= 0xf0) span = 4;
   return at + span <= bytes.length && isUtf8(bytes.subarray(at, at + span)) ? span : 0;
 }
 

@@ -31,7 +31,8 @@ async function toNextMember(input: ByteReader, find: MemberFormat["find"]): Prom
     const bytes = await input.peek(2 * MEMBER_HEAD_BYTES);
     const found = find(bytes);
     const isLast = bytes.length < 2 * MEMBER_HEAD_BYTES;
-    const passed = found >= 0 ? found : isLast ? bytes.length : bytes.length - MEMBER_HEAD_BYTES;
+    const searched = isLast ? bytes.length : bytes.length - MEMBER_HEAD_BYTES;
+    const passed = found >= 0 ? found : searched;
     hasData ||= !isPadding(bytes.subarray(0, passed));
     input.skip(passed);
     if (found >= 0 || isLast) return hasData;

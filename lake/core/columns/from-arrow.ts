@@ -77,5 +77,3 @@ export class ArrowFile {
     });
   }
 }
-
-export const fromArrow = <S extends Shape>(shape: S, bytes: Uint8Array) => new ArrowFile(bytes).read(shape);

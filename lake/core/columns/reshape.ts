@@ -1,6 +1,7 @@
 import { indices, rowsIn } from "../../lists.ts";
 import { columnNamed, dictionary, isText, makeFrame, textAt } from "./frame.ts";
 import type { Column, Frame, Shape, TextColumn } from "./frame.ts";
+import type { RowOrder } from "./order.ts";
 
 /** The given rows, with a dictionary of just their values in order of appearance: equal rows give equal bytes. */
 function takeText(column: TextColumn, rows: ArrayLike<number>): TextColumn {
@@ -64,12 +65,13 @@ export function slice<S extends Shape>(frame: Frame<S>, start: number, end: numb
 
 /** Copies a part's codes into the whole, asking `add` for the new code of each value when it first appears. */
 function renumber({ codes, values }: TextColumn, into: Int32Array, at: number, add: (value: string) => number): void {
-  // Shifted by one, so that null needs no branch: its place is the first, and zero means not seen yet.
+  // A code's place is one higher, so that null (-1) needs no branch. It holds the new code plus two, so that zero means not seen yet.
   const known = new Int32Array(values.length + 1);
   known[0] = 1;
   for (let i = 0; i < codes.length; i++) {
     const place = codes[i]! + 1;
-    into[at + i] = (known[place] ||= add(values[place - 1]!) + 2) - 2;
+    known[place] ||= add(values[place - 1]!) + 2;
+    into[at + i] = known[place]! - 2;
   }
 }
 
@@ -103,6 +105,16 @@ export function concat<S extends Shape>(shape: S, frames: readonly Frame<S>[]): 
     }
     return whole;
   });
+}
+
+/** The rows of all these frames, in the order that `orderOf` gives. Rows that tie keep their order. */
+export function sorted<S extends Shape>(
+  shape: S,
+  frames: Frame<S>[],
+  orderOf: (frame: Frame<S>) => RowOrder,
+): Frame<S> {
+  const all = concat(shape, frames);
+  return take(all, indices(all.rows).sort(orderOf(all)));
 }
 
 /** Regroups frames into ones of exactly `rows` rows and a last shorter one, however the input was divided. */

@@ -83,6 +83,11 @@ interface Nesting {
   layers: number;
 }
 
+function archiveKindOf(head: Buffer): "tar" | "zip" | undefined {
+  if (isTar(head)) return "tar";
+  return isZip(head) ? "zip" : undefined;
+}
+
 /** Undoes the compression and archives of one source, and stops it if it expands too far. */
 class Unpacker {
   readonly #source: Packed;
@@ -117,7 +122,7 @@ class Unpacker {
     try {
       const peeked = await peek(document.pieces);
       const { head, pieces } = peeked;
-      const archive = isTar(head) ? "tar" : isZip(head) ? "zip" : undefined;
+      const archive = archiveKindOf(head);
       const decompress = archive ? undefined : await decompressorOf(head);
 
       if (!archive && !decompress) {

@@ -1,5 +1,6 @@
 import { crc32 } from "node:zlib";
 import type { TextColumn } from "../../core/columns/frame.ts";
+import { sum } from "../../lists.ts";
 import { fold } from "./fold.ts";
 import { repairText } from "./garbled-text.ts";
 import { onceEach } from "./match.ts";
@@ -45,9 +46,13 @@ export function heardNames() {
       found.push(hashes.slice(0, length));
     },
     sorted(): Float64Array {
-      const all = new Int32Array(
-        new Uint8Array(Buffer.concat(found.map(({ buffer }) => new Uint8Array(buffer)))).buffer,
-      ).sort();
+      const all = new Int32Array(sum(found, ({ length }) => length));
+      let filled = 0;
+      for (const hashes of found) {
+        all.set(hashes, filled);
+        filled += hashes.length;
+      }
+      all.sort();
       return new Float64Array(all.filter((hash, i) => i === 0 || hash !== all[i - 1]));
     },
   };

@@ -30,8 +30,8 @@ export function keepLatestOf(
   for (let row = plays.rows - 1; row >= 0; row--) {
     if (pages && pages[row] !== play) continue;
     const user = codes[row]!;
-    const rival = user < 0 ? row : best[user]!;
-    if (rival < 0 || (ts[row]! >= ts[rival]! && compare(row, rival) > 0)) best[user] = row;
+    const leader = user < 0 ? row : best[user]!;
+    if (leader < 0 || (ts[row]! >= ts[leader]! && compare(row, leader) > 0)) best[user] = row;
   }
   const narrowed = { ...plays, shape: LATEST_PLAYS };
   for (const row of best) {

@@ -7,7 +7,7 @@ import { loadFrame, saveNamed, segmentsOf } from "./arrow-files.ts";
 import { INDEX, KEPT } from "./kept.ts";
 
 /** Fixed, so that the files do not depend on how the work was divided. */
-export const USERS_A_FILE = 131_072;
+export const USERS_PER_FILE = 131_072;
 const INDEX_STEM = `${KEPT}/latest-index`;
 
 export async function* keptUserIds(lake: Store, key: string): AsyncGenerator<string[]> {
@@ -17,7 +17,7 @@ export async function* keptUserIds(lake: Store, key: string): AsyncGenerator<str
 
 /** Takes plays in the order of their users, and gives the key of their list at the end. */
 export function latestPlayWriter(lake: Store) {
-  const groups = regrouper<typeof LATEST_PLAYS>(USERS_A_FILE);
+  const groups = regrouper<typeof LATEST_PLAYS>(USERS_PER_FILE);
   const files: string[] = [];
   async function save(frames: Iterable<Frame<typeof LATEST_PLAYS>>): Promise<void> {
     for (const frame of frames) files.push(await saveNamed(lake, `${KEPT}/latest-plays`, frame));

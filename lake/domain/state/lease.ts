@@ -79,7 +79,7 @@ export function busy(lake: Store, holder: Holder): Fault {
 }
 
 export const concurrentRunsWarning = (root: string) =>
-  `The service behind ${root} does not honour conditional writes, so rival runs are not excluded. Start only one run at a time on this lake.`;
+  `The service behind ${root} does not honour conditional writes, so concurrent runs are not excluded. Start only one run at a time on this lake.`;
 
 function neverSwapped(lake: Store): Fault {
   return new Fault(

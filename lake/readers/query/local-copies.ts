@@ -31,7 +31,7 @@ export async function download(lake: Store, key: string, to: string) {
 export function differs(lake: Store, path: string, how: string): Fault {
   return new Fault(
     "fatal",
-    `${child(lake.root, path)} ${how}. If a run is writing to the lake, try again when it has ended. Otherwise mend it with: ${repairCommand(lake.root)}`,
+    `${child(lake.root, path)} ${how}. If a run is writing to the lake, try again when it has ended. Otherwise fix it with: ${repairCommand(lake.root)}`,
   );
 }
 

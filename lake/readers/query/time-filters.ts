@@ -119,8 +119,8 @@ function filterable(from: Node): Node[] {
   if (from.type === "BASE_TABLE")
     return from.sample || (from.column_name_alias as unknown[] | undefined)?.length ? [] : [from];
   if (from.type !== "JOIN" || from.sample || !["REGULAR", "CROSS"].includes(String(from.ref_type))) return [];
-  const sides = from.join_type === "INNER" ? [from.left, from.right] : from.join_type === "LEFT" ? [from.left] : [];
-  return (sides as Node[]).flatMap(filterable);
+  if (from.join_type === "INNER") return [...filterable(from.left as Node), ...filterable(from.right as Node)];
+  return from.join_type === "LEFT" ? filterable(from.left as Node) : [];
 }
 
 /** For each mention of a table, by its name: the condition on its rows' times, or undefined if there is none. */

@@ -28,8 +28,10 @@ const blockCodes = new Int32Array(buffer, VALUES, BLOCK_ROWS);
 export const blockDoubles = new Float64Array(buffer, VALUES, BLOCK_ROWS);
 export const blockIntegers = new BigInt64Array(buffer, VALUES, BLOCK_ROWS);
 
-const blockFor = (values: Values) =>
-  values instanceof Float64Array ? blockDoubles : values instanceof BigInt64Array ? blockIntegers : blockCodes;
+function blockFor(values: Values) {
+  if (values instanceof Float64Array) return blockDoubles;
+  return values instanceof BigInt64Array ? blockIntegers : blockCodes;
+}
 
 /** Hands the kernel each block of `values` in turn, with its share of `bits` if there are any. */
 export function eachBlock(values: Values, visit: (rows: number, start: number) => void, bits?: Uint8Array): void {

@@ -42,7 +42,8 @@ async function checksumsWanted(probe: S3Client): Promise<ChecksumKind> {
   const wanted = await probe.config.requestChecksumCalculation().catch((error: unknown) => {
     throw new Fault("blocked", messageOf(error));
   });
-  return wanted === "WHEN_REQUIRED" ? "none" : setting("AWS_REQUEST_CHECKSUM_CALCULATION") ? "CRC32" : "MD5";
+  if (wanted === "WHEN_REQUIRED") return "none";
+  return setting("AWS_REQUEST_CHECKSUM_CALCULATION") ? "CRC32" : "MD5";
 }
 
 async function findAccount(): Promise<Account> {

@@ -51,10 +51,15 @@ async function probe(place: Place): Promise<Abilities & { dialect: Dialect }> {
     return String(stored.bytes) === dialect;
   }
 
+  async function dialectThatLands(tag: string): Promise<Dialect> {
+    if (await lands("quoted", tag)) return "quoted";
+    return (await lands("bare", tag)) ? "bare" : "none";
+  }
+
   const first = await put("first");
   const { ETag = "", VersionId } = typeof first === "string" ? {} : first;
   try {
-    const dialect = (await lands("quoted", ETag)) ? "quoted" : (await lands("bare", ETag)) ? "bare" : "none";
+    const dialect = await dialectThatLands(ETag);
     const wrong =
       dialect === "none"
         ? []

@@ -48,9 +48,25 @@ function hexAt(at: usize): u32 {
   return value;
 }
 
+function continuationBytes(point: u32): i32 {
+  if (point < 0x80) return 0;
+  if (point < 0x800) return 1;
+  return point < 0x10000 ? 2 : 3;
+}
+
+/** The byte that a short escape stands for, given the one after its backslash. */
+function unescaped(letter: u32): u32 {
+  if (letter == 0x6e) return LINE_FEED; // n
+  if (letter == 0x74) return TAB; // t
+  if (letter == 0x72) return CARRIAGE_RETURN; // r
+  if (letter == 0x62) return 0x08; // b
+  if (letter == 0x66) return 0x0c; // f
+  return letter;
+}
+
 /** Writes a code point as UTF-8, and returns where that ends. */
 function putCodePoint(to: usize, point: u32): usize {
-  const more = point < 0x80 ? 0 : point < 0x800 ? 1 : point < 0x10000 ? 2 : 3;
+  const more = continuationBytes(point);
   store<u8>(to, more ? (0xff80 >> more) | (point >> (6 * more)) : point);
   for (let i = 1; i <= more; i++) store<u8>(to + i, 0x80 | ((point >> (6 * (more - i))) & 0x3f));
   return to + more + 1;
@@ -68,10 +84,7 @@ function unquote(start: usize, end: usize, to: usize): usize {
     const c = byte(at + 1);
     at += 2;
     if (c != 0x75) {
-      store<u8>(
-        to++,
-        c == 0x6e ? LINE_FEED : c == 0x74 ? TAB : c == 0x72 ? CARRIAGE_RETURN : c == 0x62 ? 0x08 : c == 0x66 ? 0x0c : c,
-      );
+      store<u8>(to++, unescaped(c));
       continue;
     }
     let point = hexAt(at);

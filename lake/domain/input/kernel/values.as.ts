@@ -74,7 +74,6 @@ function numberEnd(start: usize): usize {
 export function scalarEnd(at: usize): usize {
   if (byte(at) == QUOTE) return stringEnd(at);
   if (byte(at) < 0x40) return numberEnd(at);
-  // The words null, true, false and NaN, read as little-endian numbers.
   const word = load<u32>(at);
   // These are `null`, `true`, `fals` with its `e`, and `NaN`, each read as a little-endian word.
   if (word == 0x6c6c756e || word == 0x65757274) return at + 4;

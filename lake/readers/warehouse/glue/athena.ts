@@ -52,7 +52,8 @@ function resultsAt(OutputLocation: string, lake: string): ResultConfiguration {
     ? encryption()
     : {};
   // Athena needs the key's name, and does without a setting for the bucket's default.
-  const EncryptionOption = kind === "AES256" ? "SSE_S3" : KmsKey ? "SSE_KMS" : undefined;
+  const withKey = KmsKey ? "SSE_KMS" : undefined;
+  const EncryptionOption = kind === "AES256" ? "SSE_S3" : withKey;
   return { OutputLocation, EncryptionConfiguration: EncryptionOption && { EncryptionOption, KmsKey } };
 }
 

@@ -64,6 +64,12 @@ function remedyFor(lake: string, reason: string): string | undefined {
   return TOO_LONG.test(reason) ? longTextRemedy(lake) : undefined;
 }
 
+/** What the keys of a table's files begin with, in Hive's layout. */
+function prefixOfFiles(table: TableName): string {
+  if (isDaily(table)) return `${table}/year=`;
+  return table === "songs" ? FLAT_SONGS_KEY : `${table}/part.parquet`;
+}
+
 /** Writes a COPY manifest, and gives its URL. Without one, each file takes a COPY of its own. */
 export type ManifestWriter = (files: LoadFile[]) => Promise<string | undefined>;
 
@@ -80,8 +86,7 @@ export function redshiftDialect(lake: string, writeManifest?: ManifestWriter): D
       `COPY ${into} FROM ${literal(url)} IAM_ROLE ${role === "default" ? "DEFAULT" : literal(role)} FORMAT AS PARQUET`;
     const manifest = files && (await writeManifest?.(files));
     if (manifest) return [`${from(manifest)} MANIFEST`];
-    const byName = isDaily(table) ? `${table}/year=` : table === "songs" ? FLAT_SONGS_KEY : `${table}/part.parquet`;
-    return (files?.map(({ key }) => key) ?? [byName]).map((key) => from(`${lake}/${key}`));
+    return (files?.map(({ key }) => key) ?? [prefixOfFiles(table)]).map((key) => from(`${lake}/${key}`));
   }
 
   async function copy(table: Table, files: LoadFile[] | undefined, into = tableName(table.name)): Promise<string[]> {
