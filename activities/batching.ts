@@ -21,7 +21,9 @@ export function sourceBatches(files: BatchFile[], batchFiles: number): BatchFile
   const weigh = (file: BatchFile) => file.size * (COMPRESSED.test(file.url) ? 10 : 1);
   const weight = evenWeight(sum(files, weigh), 32e6, 512e6);
   const items = evenly(files.length, batchFiles);
-  return [...groupBy(files, (file) => file.readAs).values()].flatMap((own) => batches(own, { items, weight, weigh }));
+  return [...groupBy(files, (file) => file.readAs).values()].flatMap((readAlike) =>
+    batches(readAlike, { items, weight, weigh }),
+  );
 }
 
 /** Groups days, or table files, so that each group has a like number of rows and at most `most` members. */

@@ -90,23 +90,29 @@ export function periodSlicer<S extends Shape & { ts: "timestamp" }>(
   const windows = windowsOf(ahead, memory);
   const timesIn = (frame: Frame<S>) => frame.columns.ts as Float64Array;
 
-  async function gather(spans: Part[], rangesIn: (own: Part[]) => TimeRange[]): Promise<Frame<S>> {
+  async function gather(spans: Part[], rangesIn: (spansOfFile: Part[]) => TimeRange[]): Promise<Frame<S>> {
     const files = groupBy(spans, (span) => span.file);
-    const stretches = await inFlight({ concurrency: Math.min(8, lake.concurrency) }, files, async ([file, own]) => {
-      const events = await load(file);
-      const pieces = rangesIn(own).map(({ from, to }) =>
-        slice(events, lowerBound(timesIn(events), from), lowerBound(timesIn(events), to)),
-      );
-      // A view would keep the whole file in memory, and unsorted logs give each stretch a sliver of every file.
-      return pieces.length > 1 || (rowsIn(pieces) < events.rows / 2 && files.size > 4)
-        ? concat(shape, pieces)
-        : pieces[0]!;
-    });
+    const stretches = await inFlight(
+      { concurrency: Math.min(8, lake.concurrency) },
+      files,
+      async ([file, spansOfFile]) => {
+        const events = await load(file);
+        const pieces = rangesIn(spansOfFile).map(({ from, to }) =>
+          slice(events, lowerBound(timesIn(events), from), lowerBound(timesIn(events), to)),
+        );
+        // A view would keep the whole file in memory, and unsorted logs give each stretch a sliver of every file.
+        return pieces.length > 1 || (rowsIn(pieces) < events.rows / 2 && files.size > 4)
+          ? concat(shape, pieces)
+          : pieces[0]!;
+      },
+    );
     return stretches.length === 1 ? stretches[0]! : concat(shape, stretches);
   }
 
   async function openWindow(spans: Part[]) {
-    const events = await gather(spans, (own) => joinedRanges(new Set(own.map(({ first }) => dayOf(first)))));
+    const events = await gather(spans, (spansOfFile) =>
+      joinedRanges(new Set(spansOfFile.map(({ first }) => dayOf(first)))),
+    );
     const ts = timesIn(events);
     const order = Int32Array.from(indices(events.rows).sort((a, b) => ts[a]! - ts[b]!));
     const sorted = ts.toSorted();

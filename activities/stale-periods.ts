@@ -5,7 +5,7 @@ import { periodOfPath, tableOfPath } from "../lake/domain/layout/paths.ts";
 import { dayOfPeriod, rangeOf } from "../lake/domain/model/periods.ts";
 import { isDaily } from "../lake/domain/model/schema.ts";
 import { loadFrame } from "../lake/domain/state/arrow-files.ts";
-import { HEARD, overlaps, spansByDay, spansByPeriod } from "../lake/domain/state/kept.ts";
+import { PLAYED_NAMES, overlaps, spansByDay, spansByPeriod } from "../lake/domain/state/kept.ts";
 import type { Part, Period } from "../lake/domain/state/kept.ts";
 import { loadFormat } from "../lake/domain/tables/load.ts";
 import { changedNames } from "./catalog/song-changes.ts";
@@ -31,8 +31,8 @@ interface SongChange {
   extracts: ChangedExtracts;
 }
 
-/** The periods in which a play may now match another song. One whose list of what was heard is missing always may. */
-async function heardChangedSongs(
+/** The periods in which a play may now match another song. One whose list of played names is missing always may. */
+async function periodsWithChangedSongs(
   lake: Store,
   run: Run,
   { catalog, extracts }: SongChange,
@@ -41,7 +41,8 @@ async function heardChangedSongs(
   const isTraceable = days.some(({ heard }) => heard);
   const names = isTraceable ? await unlessDamaged(changedNames(lake, run, catalog, extracts)) : undefined;
   const found = await inFlight(lake, names?.size === 0 ? [] : days, async ({ day, heard }) => {
-    const hashes = names && heard ? (await unlessDamaged(loadFrame(lake, heard, HEARD)))?.columns.hash : undefined;
+    const hashes =
+      names && heard ? (await unlessDamaged(loadFrame(lake, heard, PLAYED_NAMES)))?.columns.hash : undefined;
     return !hashes || hashes.some((hash) => names!.has(hash)) ? [day] : [];
   });
   return found.flat();
@@ -79,7 +80,7 @@ export async function stalePeriods(lake: Store, run: Run, change: PeriodChange) 
     rematched = now;
   } else if (songChange) {
     const others = before.filter(({ day }) => !withEvents.has(day));
-    rematched = await heardChangedSongs(lake, run, songChange, others);
+    rematched = await periodsWithChangedSongs(lake, run, songChange, others);
   }
 
   const all = [...new Set([...withEvents, ...rematched])].sort((a, b) => rangeOf(a).from - rangeOf(b).from || a - b);

@@ -45,8 +45,8 @@ export function faultOfRun(error: unknown): unknown {
 
 async function resultOf(client: Client, handle: WorkflowHandle, signal: AbortSignal): Promise<RunSummary> {
   for (
-    let lastHeard = Date.now();
-    Date.now() - lastHeard < LONGEST_OUTAGE_MS;
+    let lastAnswerAt = Date.now();
+    Date.now() - lastAnswerAt < LONGEST_OUTAGE_MS;
     await setTimeout(RECONNECT_MS, undefined, { signal })
   ) {
     const isUp = await client
@@ -59,7 +59,7 @@ async function resultOf(client: Client, handle: WorkflowHandle, signal: AbortSig
       return await handle.result();
     } catch (error) {
       if (answerIn(error)?.code !== GRPC.unavailable) throw faultOfRun(error);
-      if (isUp) lastHeard = Date.now();
+      if (isUp) lastAnswerAt = Date.now();
     }
   }
   throw new Fault(

@@ -21,7 +21,7 @@ export const needsPerson = ({ state }: StepStatus) => state === "waiting" || sta
 /** The steps of a run and its child workflows that have not ended. */
 export async function pendingSteps(client: Client, workflowId: string): Promise<StepStatus[]> {
   const { raw } = await client.workflow.getHandle(workflowId).describe();
-  const own = (raw.pendingActivities ?? []).map(({ activityId, state, attempt, lastFailure, paused }): StepStatus => {
+  const steps = (raw.pendingActivities ?? []).map(({ activityId, state, attempt, lastFailure, paused }): StepStatus => {
     const faultKind = (lastFailure?.applicationFailureInfo?.type ?? undefined) as FaultKind | undefined;
     const isIdle = state === SCHEDULED || state === PAUSED;
     function stateOfStep(): StepStatus["state"] {
@@ -43,5 +43,5 @@ export async function pendingSteps(client: Client, workflowId: string): Promise<
   const children = await Promise.all(
     (raw.pendingChildren ?? []).map((child) => pendingSteps(client, child.workflowId!)),
   );
-  return [...own, ...children.flat()];
+  return [...steps, ...children.flat()];
 }

@@ -40,11 +40,11 @@ export function batches<T>(items: readonly T[], bounds: Bounds<T>): T[][] {
   let passed = 0;
   let lastSlot = -1;
   for (const item of items) {
-    const own = bounds.weigh(item);
-    const slot = Math.floor((passed + own / 2) / (bounds.weight + 1));
+    const weight = bounds.weigh(item);
+    const slot = Math.floor((passed + weight / 2) / (bounds.weight + 1));
     if (slot === lastSlot && all.at(-1)!.length < bounds.items) all.at(-1)!.push(item);
     else all.push([item]);
-    passed = passed + own;
+    passed += weight;
     lastSlot = slot;
   }
   return all;

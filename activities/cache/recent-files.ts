@@ -19,7 +19,7 @@ const shared = new SharedMap<Copy>("recent files", MAX_FILES);
 export class RecentFiles {
   readonly #cache: CacheFile | undefined;
   /** This step's copies. Other steps learn of them only once it has succeeded, when all its files are on S3. */
-  readonly #own = new Map<string, Copy>();
+  readonly #ofThisStep = new Map<string, Copy>();
 
   constructor(cache: CacheFile | undefined) {
     this.#cache = isCacheOn() ? cache : undefined;
@@ -28,18 +28,18 @@ export class RecentFiles {
   remember(url: string, bytes: Uint8Array): void {
     const extent = this.#cache && writeCopy(this.#cache, bytes);
     // A file that is named for its content must match that name, so a damaged one is never recalled.
-    if (extent) this.#own.set(url, { ...extent, fingerprint: fingerprintIn(url) ?? fingerprint(bytes) });
+    if (extent) this.#ofThisStep.set(url, { ...extent, fingerprint: fingerprintIn(url) ?? fingerprint(bytes) });
   }
 
   /** Gives the file if an intact copy is still there. */
   recall(url: string, { fromOtherSteps }: { fromOtherSteps: boolean }): Stored | undefined {
-    const copy = this.#own.get(url) ?? (fromOtherSteps ? shared.get(url) : undefined);
+    const copy = this.#ofThisStep.get(url) ?? (fromOtherSteps ? shared.get(url) : undefined);
     if (!copy || !this.#cache) return undefined;
     const bytes = readCopy(this.#cache, copy);
     return fingerprint(bytes) === copy.fingerprint ? { bytes, version: "", fingerprint: copy.fingerprint } : undefined;
   }
 
   share(): void {
-    shared.setAll(this.#own);
+    shared.setAll(this.#ofThisStep);
   }
 }

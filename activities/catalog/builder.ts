@@ -78,9 +78,9 @@ export class CatalogBuilder {
     for (const shard of shards) {
       this.#step.report(shardPath("artists", shard));
       const change = await this.credits.drain(shard);
-      const own = loose.filter(({ artist_id }) => shardIndexOf(artist_id, shard.count) === shard.index);
+      const looseInShard = loose.filter(({ artist_id }) => shardIndexOf(artist_id, shard.count) === shard.index);
       const file =
-        this.#keepIfUnchanged("artists", shard, change) ?? (await this.#changeArtistShard(shard, change, own));
+        this.#keepIfUnchanged("artists", shard, change) ?? (await this.#changeArtistShard(shard, change, looseInShard));
       this.built.shards.push({ ...file, table: "artists", duplicates: 0 });
     }
   }

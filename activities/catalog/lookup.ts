@@ -6,7 +6,7 @@ import { inFlight } from "../../lake/core/store/in-flight.ts";
 import type { Store } from "../../lake/core/store/store.ts";
 import { catalogOf } from "../../lake/domain/model/day-tables.ts";
 import type { Catalog } from "../../lake/domain/model/day-tables.ts";
-import { songNameHashes } from "../../lake/domain/model/heard.ts";
+import { songNameHashes } from "../../lake/domain/model/name-hashes.ts";
 import { repairedColumn } from "../../lake/domain/model/match.ts";
 import { CATALOG, CATALOG_RECORDS, EVENTS } from "../../lake/domain/model/records.ts";
 import { shardIndexOf } from "../../lake/domain/model/shards.ts";
@@ -38,10 +38,10 @@ async function wholeCatalog(lake: Store, file: string): Promise<Catalog> {
 async function namesIn(lake: Store, spans: Part[]): Promise<Set<number>> {
   const hashes = new Set<number>();
   const byFile = groupBy(spans.filter(holdsEvents), ({ file }) => file);
-  await inFlight({ concurrency: Math.min(4, lake.concurrency) }, byFile, async ([file, own]) => {
+  await inFlight({ concurrency: Math.min(4, lake.concurrency) }, byFile, async ([file, spansOfFile]) => {
     const events = await loadFrame(lake, file, NAMES_OF_PLAYS);
-    const start = lowerBound(events.columns.ts, Math.min(...own.map(({ first }) => first)));
-    const end = lowerBound(events.columns.ts, Math.max(...own.map(({ last }) => last)) + 1);
+    const start = lowerBound(events.columns.ts, Math.min(...spansOfFile.map(({ first }) => first)));
+    const end = lowerBound(events.columns.ts, Math.max(...spansOfFile.map(({ last }) => last)) + 1);
     const { song, artist } = slice(events, start, end).columns;
     for (const hash of songNameHashes(song, artist)) hashes.add(hash);
     for (const hash of songNameHashes(repairedColumn(song), repairedColumn(artist))) hashes.add(hash);

@@ -7,7 +7,7 @@ import type { RowOrder } from "../../lake/core/columns/order.ts";
 import { filter } from "../../lake/core/columns/reshape.ts";
 import type { Store } from "../../lake/core/store/store.ts";
 import { Damage } from "../../lake/damage.ts";
-import { nameHashes } from "../../lake/domain/model/heard.ts";
+import { nameHashes } from "../../lake/domain/model/name-hashes.ts";
 import { withKeptColumns } from "../../lake/domain/model/own-columns.ts";
 import type { DeclaredColumn } from "../../lake/domain/model/own-columns.ts";
 import { CATALOG, CATALOG_RECORDS, SONG_RECORDS } from "../../lake/domain/model/records.ts";

@@ -38,8 +38,8 @@ export async function uniqueKeys(lake: Store, table: Dimensional, entries: Stage
 
 /** A table's staged files, by the path of their shard. */
 export function byShard<T extends { path: string }>(table: TableName, files: T[]): Map<string, T[]> {
-  const own = files.filter(({ path }) => tableOfPath(path) === table);
-  return groupBy(own, ({ path }) => shardPath(table, shardOfPath(path)));
+  const ofTable = files.filter(({ path }) => tableOfPath(path) === table);
+  return groupBy(ofTable, ({ path }) => shardPath(table, shardOfPath(path)));
 }
 
 /** A key that is unique in its shard, and is in the right one, is unique in the table. */

@@ -125,16 +125,16 @@ export async function checkEvents(day: number, frames: AsyncIterable<Frame<typeo
       if (ids[i]! <= (i ? ids[i - 1]! : lastId)) failCheck(`event_id ${ids[i]} is repeated or out of order`);
       if (!(ts[i]! >= from && ts[i]! < to)) failCheck(`events.start_time ${ts[i]} is not on ${nameOfPeriod(day)}`);
     }
-    const own = playRows(page);
-    for (let i = 0; i < own.length; i++) {
-      if (playIds[own[i]!]! <= (i ? playIds[own[i - 1]!]! : lastPlay))
-        failCheck(`the play with event_id ${ids[own[i]!]} has no songplay_id of its own`);
+    const rowsOfPlays = playRows(page);
+    for (let i = 0; i < rowsOfPlays.length; i++) {
+      if (playIds[rowsOfPlays[i]!]! <= (i ? playIds[rowsOfPlays[i - 1]!]! : lastPlay))
+        failCheck(`the play with event_id ${ids[rowsOfPlays[i]!]} has no songplay_id of its own`);
     }
-    checkEqual(`events with a songplay_id on ${nameOfPeriod(day)}`, presence(playIds).rows, own.length);
+    checkEqual(`events with a songplay_id on ${nameOfPeriod(day)}`, presence(playIds).rows, rowsOfPlays.length);
     lastId = ids.at(-1)!;
-    lastPlay = playIds[own.at(-1) ?? -1] ?? lastPlay;
+    lastPlay = playIds[rowsOfPlays.at(-1) ?? -1] ?? lastPlay;
     rows += frame.rows;
-    plays += own.length;
+    plays += rowsOfPlays.length;
   }
   return { rows, plays };
 }

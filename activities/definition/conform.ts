@@ -50,7 +50,9 @@ async function withOwnColumns(lake: Store, extracts: Extracts, stored: StoredDef
     return masker ? masker.mask(fitted, holds) : fitted;
   }
   const batches = new Set(outdated.map(({ batch }) => batch));
-  const parts = await rewriteBatches(extracts.parts, batches, (batch, own) => rewriteBatch(lake, batch, own, edit));
+  const parts = await rewriteBatches(extracts.parts, batches, (batch, batchParts) =>
+    rewriteBatch(lake, batch, batchParts, edit),
+  );
   const nulls = [...fitter.leftNull].map(([name, rows]) => `${digits(rows)} of ${name}`);
   const warning =
     `Some sources are no longer in the input, and what the lake keeps of them has no value for a new column. These values are null: ${nulls.join(", ")}. ` +
@@ -61,9 +63,10 @@ async function withOwnColumns(lake: Store, extracts: Extracts, stored: StoredDef
 /** Returns a function that masks a state's extracts. A batch that several states share is written only once. */
 function stateMasker(lake: Store, stored: StoredDefinition, masker: Masker): (extracts: Extracts) => Promise<Extracts> {
   const done = new Map<string, Part[]>();
-  async function maskBatch(batch: string, own: Part[]): Promise<Part[]> {
-    const id = [batch, ...own.map(({ file }) => file)].join();
-    if (!done.has(id)) done.set(id, await rewriteBatch(lake, batch, own, (frame, holds) => masker.mask(frame, holds)));
+  async function maskBatch(batch: string, batchParts: Part[]): Promise<Part[]> {
+    const id = [batch, ...batchParts.map(({ file }) => file)].join();
+    if (!done.has(id))
+      done.set(id, await rewriteBatch(lake, batch, batchParts, (frame, holds) => masker.mask(frame, holds)));
     return done.get(id)!;
   }
 

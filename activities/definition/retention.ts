@@ -80,8 +80,8 @@ export async function withRetention(lake: Store, extracts: Extracts, keepFrom: n
   const sources = extracts.sources.map((source) => ({ ...source }));
   const sourcesOfBatch = groupBy(sources, (source) => source.batch);
   const batches = new Set(due.map(({ batch }) => batch));
-  const parts = await rewriteBatches(extracts.parts, batches, (batch, own) =>
-    rewriteBatch(lake, batch, own, expiryOf(sourcesOfBatch.get(batch) ?? [], keepFrom)),
+  const parts = await rewriteBatches(extracts.parts, batches, (batch, batchParts) =>
+    rewriteBatch(lake, batch, batchParts, expiryOf(sourcesOfBatch.get(batch) ?? [], keepFrom)),
   );
   // No file will ever have the name of an earlier version, so nothing need be remembered of an empty one.
   const isSpent = (source: Source) => isEarlierVersion(source.url) && keptRows(source) + source.rejected === 0;

@@ -30,8 +30,8 @@ async function replacedLogs(lake: Store, { base, sources }: Scope): Promise<Set<
   const [before, after] = await Promise.all([segmentsOf(lake, base!.sources), segmentsOf(lake, sources)]);
   // A segment that both lists have holds no change.
   async function logsIn(segments: string[], others: string[]) {
-    const own = segments.filter((file) => !others.includes(file));
-    return (await inFlight(lake, own, (file) => loadRows(lake, file, VERSIONS)))
+    const unshared = segments.filter((file) => !others.includes(file));
+    return (await inFlight(lake, unshared, (file) => loadRows(lake, file, VERSIONS)))
       .flat()
       .filter(({ kind }) => kind === "logs");
   }

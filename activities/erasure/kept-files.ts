@@ -84,9 +84,9 @@ export async function withRewrites(lake: Store, state: Extracts, rewrites: Rewri
 
   // Writing a batch again works its latest plays out from the events that are left.
   for (const batch of staleBatches) {
-    const own = parts.filter((part) => part.batch === batch);
+    const batchParts = parts.filter((part) => part.batch === batch);
     const others = parts.filter((part) => part.batch !== batch);
-    parts = [...others, ...(await rewriteBatch(lake, batch, own, (frame) => frame))];
+    parts = [...others, ...(await rewriteBatch(lake, batch, batchParts, (frame) => frame))];
   }
   return { sources, parts };
 }

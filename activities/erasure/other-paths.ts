@@ -74,7 +74,7 @@ async function erasedIn(lake: Store, { source, batches }: KeptLog, erasure: Eras
   const url = new Set([source.url]);
   return [...positions]
     .filter(([file]) => sourceOf(file, url))
-    .flatMap(([file, own]) => [...own].map((position) => ({ entry: file.slice(source.url.length), position })));
+    .flatMap(([file, inFile]) => [...inFile].map((position) => ({ entry: file.slice(source.url.length), position })));
 }
 
 /** Where the lake keeps the same bytes as read with different user paths, marks the erased records in every reading. */

@@ -46,9 +46,9 @@ function usualColumnTest({
     wayOf,
   );
   const usual = new Map<string, Set<string>>();
-  for (const [way, own] of groupBy(accepted, wayOf)) {
+  for (const [way, readAlike] of groupBy(accepted, wayOf)) {
     const lists = new Set(
-      [...own, ...(earlier.get(way) ?? []).slice(-RECENT_SOURCES)].map(({ fullColumns }) => fullColumns),
+      [...readAlike, ...(earlier.get(way) ?? []).slice(-RECENT_SOURCES)].map(({ fullColumns }) => fullColumns),
     );
     usual.set(way, new Set([...lists].flatMap((list) => list?.split(",") ?? [])));
   }
@@ -70,11 +70,11 @@ function vanishedFields(findings: Findings): string[] {
 
   return byText(lacking).flatMap(([column, all]) => {
     const isNeeded = SOURCE_KINDS.some((kind) => column in NEEDED_FIELDS[kind]);
-    const own = columnKeptAs(column);
-    if (((isNeeded || own) && !present.has(column)) || isNulled(column)) return [];
+    const ownColumn = columnKeptAs(column);
+    if (((isNeeded || ownColumn) && !present.has(column)) || isNulled(column)) return [];
     const notes = isNeeded ? all : all.filter(({ file }) => isUsual(file!, column));
     if (notes.length === 0) return [];
-    const name = own?.name ?? column;
+    const name = ownColumn?.name ?? column;
     return `${name} is missing from ${filesOf(notes)}, although other files have it. If it is there under another name, give ${adviceFor(run).field(name)}.`;
   });
 }

@@ -33,7 +33,9 @@ import { dropRecoveredCopies } from "./recovered-copies.ts";
 /** Replaces the batches that the edits touch. */
 async function withEditsApplied(lake: Store, parts: Part[], edits: SourceEdit[]): Promise<Part[]> {
   const byBatch = groupBy(edits, (edit) => edit.batch);
-  const rewritten = await inFlight({ concurrency: 1 }, byBatch.values(), (own) => applySourceEdits(lake, own, parts));
+  const rewritten = await inFlight({ concurrency: 1 }, byBatch.values(), (batchEdits) =>
+    applySourceEdits(lake, batchEdits, parts),
+  );
   return [...parts.filter((part) => !byBatch.has(part.batch)), ...rewritten.flat()];
 }
 

@@ -29,13 +29,13 @@ export interface Candidate extends Move {
 
 /** Every folder whose sources share names with files under the input, the one that shares the most first. */
 export function candidatesOf(kind: SourceKind, { files, folder: to }: Discovery, sources: Source[]): Candidate[] {
-  const own = sources.filter((source) => source.kind === kind && !isUnknownSource(source.url));
-  const elsewhere = own.filter(({ url }) => !isWithin(url, to));
+  const ofKind = sources.filter((source) => source.kind === kind && !isUnknownSource(source.url));
+  const elsewhere = ofKind.filter(({ url }) => !isWithin(url, to));
   if (elsewhere.length === 0 || !to) return [];
 
   const byName = <T extends { url: string }>(all: T[]) =>
     new Map(all.filter(({ url }) => isWithin(url, to)).map((each) => [each.url.slice(to.length), each]));
-  const known = byName(own);
+  const known = byName(ofKind);
   const listed = byName(files);
   const candidates = new Map<string, Candidate>();
   for (const old of elsewhere) {

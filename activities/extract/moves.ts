@@ -112,9 +112,9 @@ function namedMoves(run: Run, { inputs }: Listing, sources: Source[], manifest: 
   const warnings: string[] = [];
   // A definition goes on naming a move after it has been made.
   const namedBefore = inputsOf(manifest?.definition?.definition ?? {}).map(({ movedFrom }) => movedFrom);
-  for (const [old, own] of groupBy(inputs, ({ input }) => input.movedFrom ?? run.movedFrom)) {
+  for (const [old, movedInputs] of groupBy(inputs, ({ input }) => input.movedFrom ?? run.movedFrom)) {
     if (old === undefined) continue;
-    const named = own.filter(({ found }) => found.folder).map((listed) => namedMove(old, listed, sources));
+    const named = movedInputs.filter(({ found }) => found.folder).map((listed) => namedMove(old, listed, sources));
     const made = named.filter((move) => sources.some((source) => movedUrl(source, [move])));
     moves.push(...made);
     if (made.length === 0 && !namedBefore.includes(old))

@@ -46,9 +46,11 @@ export class ValueCounts {
 export async function countValues(lake: Store, kind: SourceKind, sources: Source[], parts: Part[]) {
   const urls = new Set(sources.map(({ url }) => url));
   const batches = new Set(sources.map(({ batch }) => batch));
-  const own = parts.filter((part) => batches.has(part.batch));
+  const batchParts = parts.filter((part) => batches.has(part.batch));
   const counts = new ValueCounts();
-  for (const key of kind === "songs" ? filesHolding(own, "songs") : filesHolding(own, "events", "plays")) {
+  for (const key of kind === "songs"
+    ? filesHolding(batchParts, "songs")
+    : filesHolding(batchParts, "events", "plays")) {
     const frame = await unlessDamaged(loadPart(lake, key, kind === "songs" ? "songs" : "events"));
     if (!frame) continue;
     const { codes, values } = frame.columns.file as TextColumn;
@@ -77,8 +79,10 @@ function intendedLosses(pairs: Replacement[]): (column: string) => boolean {
     // A field leaves `extra` when it gets a column.
     if (column === "extra")
       return masked.length > 0 || declared.some((name) => !columnsBefore.map(keptName).includes(name));
-    const own = columnKeptAs(column);
-    return masked.includes(plainKey(own?.name ?? column)) || (own !== undefined && !declared.includes(column));
+    const ownColumn = columnKeptAs(column);
+    return (
+      masked.includes(plainKey(ownColumn?.name ?? column)) || (ownColumn !== undefined && !declared.includes(column))
+    );
   };
 }
 

@@ -134,11 +134,11 @@ export async function rewriteBatch(lake: Store, batch: string, parts: Part[], ed
 export async function rewriteBatches(
   parts: Part[],
   batches: Set<string>,
-  rewrite: (batch: string, own: Part[]) => Promise<Part[]>,
+  rewrite: (batch: string, batchParts: Part[]) => Promise<Part[]>,
 ): Promise<Part[]> {
   const rewritten: Part[][] = [];
-  for (const [batch, own] of groupBy(parts, (part) => part.batch))
-    rewritten.push(batches.has(batch) ? await rewrite(batch, own) : own);
+  for (const [batch, batchParts] of groupBy(parts, (part) => part.batch))
+    rewritten.push(batches.has(batch) ? await rewrite(batch, batchParts) : batchParts);
   return rewritten.flat();
 }
 

@@ -120,9 +120,9 @@ export async function dropRecoveredCopies(
   }
 
   for (const source of recovered) {
-    const own = parts.filter((part) => part.batch === source.batch);
+    const batchParts = parts.filter((part) => part.batch === source.batch);
     let dropped = 0;
-    const left = await rewriteBatch(lake, source.batch, own, async (unmasked, holds) => {
+    const left = await rewriteBatch(lake, source.batch, batchParts, async (unmasked, holds) => {
       const frame = masker?.mask(unmasked, holds) ?? unmasked;
       const copies = await isCopy(source, frame, holds);
       const rest = filter(frame, (row) => !copies[row]);

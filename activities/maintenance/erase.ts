@@ -117,8 +117,8 @@ export function planErase(attempt: Attempt, request: RunRequest): Promise<EraseP
 async function loadMarks(lake: Store, run: Run): Promise<Map<string, ErasedPositions>> {
   const marks = await findFrame(lake, marksKey(run), MARKS);
   const byBatch = new Map<string, ErasedPositions>();
-  for (const [batch, own] of groupBy(marks ? toRows(marks) : [], (mark) => mark.batch)) {
-    const byFile = [...groupBy(own, (mark) => mark.file)];
+  for (const [batch, batchMarks] of groupBy(marks ? toRows(marks) : [], (mark) => mark.batch)) {
+    const byFile = [...groupBy(batchMarks, (mark) => mark.file)];
     byBatch.set(batch, new Map(byFile.map(([file, all]) => [file, new Set(all.map((mark) => mark.position))])));
   }
   return byBatch;

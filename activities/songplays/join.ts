@@ -1,13 +1,13 @@
 import type { Frame } from "../../lake/core/columns/frame.ts";
 import { periodPath } from "../../lake/domain/layout/paths.ts";
 import { distinctRows, eventsOf, FOR_EVENTS, FOR_SONGPLAYS, songplaysOf } from "../../lake/domain/model/day-tables.ts";
-import { heardNames } from "../../lake/domain/model/heard.ts";
+import { playedNames } from "../../lake/domain/model/name-hashes.ts";
 import { columnsOfKind, withKeptColumns } from "../../lake/domain/model/own-columns.ts";
 import { MATCH_COUNTS } from "../../lake/domain/model/records.ts";
 import type { MatchCounts } from "../../lake/domain/model/records.ts";
 import { resultKey } from "../../lake/domain/run/tasks.ts";
 import { saveNamed, saveRows } from "../../lake/domain/state/arrow-files.ts";
-import { HEARD, holdsEvents, KEPT, PERIODS } from "../../lake/domain/state/kept.ts";
+import { PLAYED_NAMES, holdsEvents, KEPT, PERIODS } from "../../lake/domain/state/kept.ts";
 import type { Period } from "../../lake/domain/state/kept.ts";
 import { catalogFor } from "../catalog/lookup.ts";
 import { COPIES, copyCounter } from "../copies.ts";
@@ -40,7 +40,7 @@ export const joinSongplays = leased(async (step, { run, key, catalog: catalogKey
 
   const days = await eachPeriod(step, periods, async (day, spans) => {
     const tally = emptyDay(day);
-    const heard = heardNames();
+    const played = playedNames();
     const songplays = fileStager(lake, run, periodPath("songplays", day));
     const events = fileStager(lake, run, periodPath("events", day));
     async function join<S extends typeof FOR_SONGPLAYS>(extracted: Frame<S>) {
@@ -49,7 +49,7 @@ export const joinSongplays = leased(async (step, { run, key, catalog: catalogKey
       const joined = songplaysOf(distinct, catalog, run);
       for (const [name, rows] of Object.entries({ ...distinct.counts, ...joined.matched }))
         tally[name as Exclude<keyof Period, "heard">] += rows;
-      heard.add(distinct.plays.columns);
+      played.add(distinct.plays.columns);
       await songplays.add(joined.songplays);
       return distinct;
     }
@@ -59,8 +59,8 @@ export const joinSongplays = leased(async (step, { run, key, catalog: catalogKey
       for await (const extracted of narrow(day, spans)) await join(extracted);
     }
 
-    const hash = heard.sorted();
-    tally.heard = await saveNamed(lake, `${KEPT}/heard`, { shape: HEARD, rows: hash.length, columns: { hash } });
+    const hash = played.sorted();
+    tally.heard = await saveNamed(lake, `${KEPT}/heard`, { shape: PLAYED_NAMES, rows: hash.length, columns: { hash } });
     return { tally, staged: [...(await songplays.finish()), ...(await events.finish())] };
   });
   await Promise.all([

@@ -33,11 +33,11 @@ const MAX_DAYS_PER_STEP = 100;
 const MAX_QUERIES_PER_WAVE = 8;
 
 function queriesOf({ definition, tables = [], checks = [] }: StoredDefinition, hasEvents: boolean): Query[] {
-  function queryOf(kind: Query["kind"], own: OwnQuery): Query {
-    const { name, byDay } = own;
+  function queryOf(kind: Query["kind"], ownQuery: OwnQuery): Query {
+    const { name, byDay } = ownQuery;
     const columns = kind === "table" ? tableNamed(name, { tables }).signature : "";
     const recipe = JSON.stringify([definition![`${kind}s`]![name]!.query, columns, hasEvents, duckDbVersion()]);
-    return { kind, name, byDay, reads: relationsBehind(own, hasEvents), recipe };
+    return { kind, name, byDay, reads: relationsBehind(ownQuery, hasEvents), recipe };
   }
   return [...tables.map((table) => queryOf("table", table)), ...checks.map((check) => queryOf("check", check))];
 }
@@ -65,7 +65,7 @@ async function contentsOfLake(lake: Store, { start, sources, parts }: Built, fil
 function rowsByDay(files: QueriedFile[]): Map<number, number> {
   const daily = files.filter(({ path }) => isDaily(tableOfPath(path)));
   const days = [...groupBy(daily, ({ path }) => dayOfPath(path)!)].sort(([a], [b]) => a - b);
-  return new Map(days.map(([day, own]) => [day, rowsIn(own)]));
+  return new Map(days.map(([day, ofDay]) => [day, rowsIn(ofDay)]));
 }
 
 async function saveSteps(

@@ -79,10 +79,10 @@ async function runOnDays(step: Step, engine: Engine, task: QueryTask): Promise<D
   const { lake } = step;
   const { run, kind, name } = task;
   const [stored, days] = await Promise.all([definitionOfRun(lake, run), loadRows(lake, task.key, QUERY_DAYS)]);
-  const own = stored![`${kind}s`]!.find((each) => each.name === name)!;
+  const ownQuery = stored![`${kind}s`]!.find((each) => each.name === name)!;
   const written = stored!.definition![`${kind}s`]![name]!;
   const stagedLake = new StagedLake(lake, engine, task, stored!);
-  await stagedLake.declareFor(own);
+  await stagedLake.declareFor(ownQuery);
 
   const results: DayResult[] = [];
   for (const { day } of days) {
@@ -93,7 +93,9 @@ async function runOnDays(step: Step, engine: Engine, task: QueryTask): Promise<D
       await runIntoResult(engine.db, written.query);
       const room = MAX_FAILURES_KEPT - sum(results, ({ examples = [] }) => examples.length);
       results.push(
-        "columns" in own ? await stageResult(lake, engine, run, own, day) : await countFailures(engine, day, room),
+        "columns" in ownQuery
+          ? await stageResult(lake, engine, run, ownQuery, day)
+          : await countFailures(engine, day, room),
       );
     } catch (error) {
       step.signal.throwIfAborted();

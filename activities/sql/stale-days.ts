@@ -31,7 +31,7 @@ export function contentsOfFiles(files: Pick<TableFile, "path" | "content">[], is
   const contentOf = (some: typeof files) => joined(some.map(({ path, content }) => `${path} ${content}`).sort());
   if (!isByDay) return { whole: contentOf(files) };
   const byDay = [...groupBy(files, ({ path }) => dayOfPath(path)!)];
-  return { whole: contentOf(files), days: new Map(byDay.map(([day, own]) => [day, contentOf(own)])) };
+  return { whole: contentOf(files), days: new Map(byDay.map(([day, ofDay]) => [day, contentOf(ofDay)])) };
 }
 
 /** The results that the lake is to have. Each table must come before the queries that read it. */

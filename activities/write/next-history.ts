@@ -43,7 +43,9 @@ export function changedDays(before: TableFile[], after: TableFile[]): State["cha
   }
   const paths = [...notIn(before, after), ...notIn(after, before)].filter((path) => dayOfPath(path) !== undefined);
   const byTable = [...groupBy(paths, tableOfPath)];
-  return Object.fromEntries(byTable.map(([table, own]) => [table, rangesOfDays(own.map((path) => dayOfPath(path)!))]));
+  return Object.fromEntries(
+    byTable.map(([table, ofTable]) => [table, rangesOfDays(ofTable.map((path) => dayOfPath(path)!))]),
+  );
 }
 
 async function earlierStates(lake: Store, { run, built }: Commit, previous: Manifest | undefined): Promise<State[]> {

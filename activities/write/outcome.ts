@@ -123,12 +123,12 @@ export async function outcomeOf(
   const days = await loadRows(lake, commit.days, PERIODS);
   const byTable = groupBy(files, (file) => tableOfPath(file.path));
   function summaryOf(table: TableName): TableSummary {
-    const own = byTable.get(table) ?? [];
-    const growth = rowsIn(own) - (previous?.runs[0].tables[table]?.rows ?? 0);
+    const ofTable = byTable.get(table) ?? [];
+    const growth = rowsIn(ofTable) - (previous?.runs[0].tables[table]?.rows ?? 0);
     // An own table has no key by which to tell its rows apart.
     const counted = isBuiltIn(table) ? writes.changes?.[table] : undefined;
     const changes = counted ?? { added: Math.max(growth, 0), removed: Math.max(-growth, 0) };
-    return { rows: rowsIn(own), files: own.length, ...changes };
+    return { rows: rowsIn(ofTable), files: ofTable.length, ...changes };
   }
   const ofMatching = await matchingAdvice(lake, commit, days);
   const newest = await newestEventBy(lake, parts, endOfPresent(built.start.at));
@@ -169,7 +169,10 @@ export const previewRun = leased(async ({ lake }, commit: Commit): Promise<RunOu
   const { built, writes } = commit;
   const tasks = wavesOf(writes).flatMap(taskKeys);
   const entries = (await inFlight(lake, tasks, (key) => loadRows(lake, key, STAGED))).flat();
-  const planned = [...groupBy(entries, (entry) => entry.path)].map(([path, own]) => ({ path, rows: rowsIn(own) }));
+  const planned = [...groupBy(entries, (entry) => entry.path)].map(([path, ofPath]) => ({
+    path,
+    rows: rowsIn(ofPath),
+  }));
   const { manifest: previous } = await lastKnownManifest(lake);
   const outcome = await outcomeOf(lake, commit, {
     files: [...(await loadRows(lake, writes.unchanged, FILES)), ...planned],

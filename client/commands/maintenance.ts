@@ -20,10 +20,10 @@ function declare(program: Command, name: MaintenanceName, description: string, .
   return addWorkflowFlags(command).addHelpText("after", examples(...shown));
 }
 
-function runMaintenance(name: MaintenanceName, flags: Flags, own: object = {}): Promise<void> {
+function runMaintenance(name: MaintenanceName, flags: Flags, commandOptions: object = {}): Promise<void> {
   const { lake, dryRun, retryWindow = 0 } = flags;
   const spell = (option: string) => (option === "users" ? "--user" : asFlag(option));
-  return runWorkflow(name, parseMaintenance(name, { lake, dryRun, retryWindow, ...own }, spell), flags);
+  return runWorkflow(name, parseMaintenance(name, { lake, dryRun, retryWindow, ...commandOptions }, spell), flags);
 }
 
 export function addMaintenance(program: Command): void {

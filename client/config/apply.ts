@@ -20,12 +20,12 @@ function credentialsIn(entries: ConfigEntry[], path: string) {
   const find = (among: ConfigEntry[], name: keyof typeof NAMES) =>
     among.find(({ key }) => NAMES[name].test(key.join("")));
   const sections = [inSection(entries, "AWS"), ...groupBy(entries, ({ section }) => section.join()).values()];
-  const own = sections.find((section, i) => {
+  const keySection = sections.find((section, i) => {
     const halves = [find(section, "id"), find(section, "secret")].filter((entry) => entry !== undefined);
     // A lone KEY or SECRET elsewhere may be some other service's.
     return halves.length === 2 || halves.some(({ key }) => i === 0 || key.length > 1);
   });
-  const [id, secret, token] = (["id", "secret", "token"] as const).map((name) => find(own ?? [], name));
+  const [id, secret, token] = (["id", "secret", "token"] as const).map((name) => find(keySection ?? [], name));
   if (Boolean(id) !== Boolean(secret)) {
     throw new Fault(
       "usage",

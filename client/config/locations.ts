@@ -55,12 +55,12 @@ const ROLES: [Role, RegExp][] = [
 /** What a setting locates, by its key's words, or by its section's where the key says no more than "a path". */
 function roleOf({ section, key, value }: ConfigEntry): Role | undefined {
   if (/^(true|false|yes|no|[01])$/i.test(value) || /^LOGG(ING|ER)/.test(section[0] ?? "")) return undefined;
-  const own = key.join("").replace(PLACE_WORDS, "");
-  const around = section.join("").replace(PLACE_WORDS, "");
+  const keyWords = key.join("").replace(PLACE_WORDS, "");
+  const sectionWords = section.join("").replace(PLACE_WORDS, "");
   const named = (words: string) => ROLES.find(([, pattern]) => pattern.test(words))?.[0];
-  const role = named(own || around);
+  const role = named(keyWords || sectionWords);
   // [OUTPUT] SONGS is where a job put that table.
-  return named(around) === "output" && role !== "output" ? undefined : role;
+  return named(sectionWords) === "output" && role !== "output" ? undefined : role;
 }
 
 function valueOf({ key, section, value }: ConfigEntry): string {
@@ -96,13 +96,14 @@ export function locationsIn(entries: ConfigEntry[], wanted: Role[], path: string
     if (value) general[role] = { value, from: all };
   }
   const root = general.input?.value.replace(/\/+$/, "");
-  for (const own of root ? [general.songs, general.logs] : []) {
+  for (const input of [general.songs, general.logs]) {
+    if (!root || !input) continue;
     // A job adds a relative pattern to its input.
-    if (own && !/^(\w+:\/\/|[/~]|\.\.?\/)/.test(own.value) && !isWithin(own.value, root!))
-      own.value = `${root}/${own.value}`;
+    const isRelative = !/^(\w+:\/\/|[/~]|\.\.?\/)/.test(input.value);
+    if (isRelative && !isWithin(input.value, root)) input.value = `${root}/${input.value}`;
   }
   const all = { ...located, ...general };
-  const overridden = [...candidates].flatMap(([role, own]) => (role && !wanted.includes(role) ? own : []));
+  const overridden = [...candidates].flatMap(([role, ofRole]) => (role && !wanted.includes(role) ? ofRole : []));
   return {
     locations: Object.fromEntries(wanted.map((role) => [role, all[role]?.value])) as Partial<Record<Role, string>>,
     understood: [...read, ...overridden, ...Object.values(general).flatMap(({ from }) => from)],

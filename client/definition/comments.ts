@@ -91,8 +91,8 @@ function columnsSection({ definition, offers }: Draft): string {
   const offerLine = (offer: Offer) =>
     `${offer.name}: ${offer.type} # ${percent(offer.share, 1)} of the sample has it${needsPath(offer) ? `, as ${oneLine(offer.path)}` : ""}`;
   const offered = SOURCE_KINDS.toReversed().flatMap((kind) => {
-    const own = offers.filter((offer) => offer.kind === kind);
-    return own.length > 0 ? [`  ${kind}:`, ...own.map((offer) => `    ${offerLine(offer)}`)] : [];
+    const ofKind = offers.filter((offer) => offer.kind === kind);
+    return ofKind.length > 0 ? [`  ${kind}:`, ...ofKind.map((offer) => `    ${offerLine(offer)}`)] : [];
   });
   const guesses =
     offered.length > 0 ? [commented("The sample has these other fields. Each type is a guess from its values.")] : [];

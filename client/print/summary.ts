@@ -33,8 +33,8 @@ function describeOptions({
   isDefined,
 }: RunSummary): string[] {
   const lasting = flagsBeyond({ mode, ...options }, DEFAULTS);
-  const own = readsInput(command) ? flagsBeyond({ ...appliedOptions }, { ...options }) : [];
-  const forThisRun = own.filter((flag) => !lasting.includes(flag) && !/ (false|'')$/.test(flag));
+  const applied = readsInput(command) ? flagsBeyond({ ...appliedOptions }, { ...options }) : [];
+  const forThisRun = applied.filter((flag) => !lasting.includes(flag) && !/ (false|'')$/.test(flag));
   return [
     ...(lasting.length && !isDefined ? [`Options: ${lasting.join(" ")}`] : []),
     ...(forThisRun.length ? [`For this run only: ${forThisRun.join(" ")}`] : []),
@@ -55,9 +55,11 @@ function describeExpired({ tables, dryRun }: RunSummary): string[] {
 export function describeSummary(summary: RunSummary): string {
   const { tables, matchedPlays, plays, rejects, filesSkipped, filesDeleted } = summary;
   // A run of the first release, as `status` may show one, has no counts of keys and no options.
-  const rows = Object.entries(tables).map(([name, own]) => [
+  const rows = Object.entries(tables).map(([name, counts]) => [
     name,
-    ...[own.rows, own.files, own.added, own.removed].map((each) => (each === undefined ? "-" : digits(each))),
+    ...[counts.rows, counts.files, counts.added, counts.removed].map((each) =>
+      each === undefined ? "-" : digits(each),
+    ),
   ]);
   const { command = "run", dryRun } = summary;
   const read = summary.filesRead

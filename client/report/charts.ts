@@ -44,8 +44,8 @@ export function playsOverTime(rows: Figures["byDay"]): { unit: string; bars: [la
   const days = indices(last - first + 1).map((offset) => first + offset);
   const units = Object.entries(UNITS);
   const [unit, labelOf] = units.find(([, each]) => new Set(days.map(each)).size <= MAX_BARS) ?? units.at(-1)!;
-  const mean = (own: number[]) => sum(own, (day) => plays.get(dateOf(day)) ?? 0) / own.length;
-  return { unit, bars: [...groupBy(days, labelOf)].map(([label, own]) => [label, mean(own)]) };
+  const mean = (barDays: number[]) => sum(barDays, (day) => plays.get(dateOf(day)) ?? 0) / barDays.length;
+  return { unit, bars: [...groupBy(days, labelOf)].map(([label, barDays]) => [label, mean(barDays)]) };
 }
 
 const shortNumber = new Intl.NumberFormat("en", { notation: "compact" });

@@ -83,7 +83,7 @@ async function withRepairedNames({ db }: Engine, rows: Rows): Promise<(sql: stri
   const names = await rows<[string]>(
     "SELECT DISTINCT name FROM (SELECT unnest([song, artist]) AS name FROM plays) WHERE strlen(name) > length(name)",
   );
-  const repairs = names.map(([name]) => [name, repairText(name)]).filter(([name, mended]) => name !== mended);
+  const repairs = names.map(([name]) => [name, repairText(name)]).filter(([name, repaired]) => name !== repaired);
   await createTextTable(db, "repairs", ["garbled", "repaired"], repairs);
   await db.run(`CREATE VIEW repaired_plays AS
     SELECT plays.* REPLACE (coalesce(s.repaired, song) AS song, coalesce(a.repaired, artist) AS artist)

@@ -60,10 +60,10 @@ function retentionTable(rows: Figures["retention"]): Markup {
     >`;
   const cohorts = [...groupBy(rows, ([week]) => week)]
     .slice(-COHORTS_SHOWN)
-    .map(([week, own]) => [
+    .map(([week, cohort]) => [
       html`<span class="number">${week}</span>`,
-      digits(own[0]![2]),
-      ...later.map((weeks) => (own[weeks] ? shade(own[weeks][2], own[0]![2]) : "")),
+      digits(cohort[0]![2]),
+      ...later.map((weeks) => (cohort[weeks] ? shade(cohort[weeks][2], cohort[0]![2]) : "")),
     ]);
   return table(["First week", "Users#", ...later.map((weeks) => `+${weeks}#`)], cohorts);
 }

@@ -49,11 +49,11 @@ export async function generate(output: string, recipe: Recipe): Promise<Generate
   if (earlier) {
     // Only what the earlier recipe made: a user may have put files of their own beside it.
     const start = dayOf(Date.parse(earlier.recipe.start));
-    const own = new Set([
+    const sampleKeys = new Set([
       ...songsOf(earlier.recipe).map(({ track }) => songKey(track)),
       ...indices(earlier.recipe.days).map((i) => logKey(start + i)),
     ]);
-    await store.remove(present.filter((key) => own.has(key)));
+    await store.remove(present.filter((key) => sampleKeys.has(key)));
   }
   const mark = (made?: Generated) =>
     store.write(MARKER, Buffer.from(JSON.stringify({ generatedBy: "sparkify", version: VERSION, recipe, made })));

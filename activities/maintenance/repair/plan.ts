@@ -68,9 +68,9 @@ export const RESTORED_PARTS = { ...PARTS, isLost: "int32" } as const;
 /** A repair must work with the input gone, so a place that cannot be asked counts as empty. */
 async function stillInInput({ signal }: Step, sources: Source[]): Promise<BatchFile[]> {
   const found: BatchFile[] = [];
-  for (const [root, own] of groupBy(sources, (source) => splitLocation(source.url).root)) {
+  for (const [root, underRoot] of groupBy(sources, (source) => splitLocation(source.url).root)) {
     const store = await openStore(root, signal);
-    const looking = inFlight(store, own, async ({ kind, url, size, readAs, expiredBefore }) => {
+    const looking = inFlight(store, underRoot, async ({ kind, url, size, readAs, expiredBefore }) => {
       assertAllowed(url);
       const entry = await store.stat(splitLocation(url).key);
       if (entry?.size !== size) return;

@@ -24,7 +24,7 @@ export class PlayEvidence {
   readonly #songs: Map<string, Song>;
   readonly #titles: Set<string | null>;
   /** The lengths with which a title of these songs was played, by title and artist. */
-  readonly #lengthsHeard = new Map<string, Set<number | null>>();
+  readonly #lengthsPlayed = new Map<string, Set<number | null>>();
   #isLengthIgnored = false;
 
   private constructor(songs: Map<string, Song>) {
@@ -41,7 +41,7 @@ export class PlayEvidence {
 
   /** Whether some play would match the song if it had this artist's name. For a song that none matched, it cannot have had that. */
   wouldMatch({ title, duration }: Song, artistName: string | null): boolean {
-    const lengths = this.#lengthsHeard.get(namesKey(title, artistName));
+    const lengths = this.#lengthsPlayed.get(namesKey(title, artistName));
     return lengths !== undefined && (this.#isLengthIgnored || lengths.has(duration));
   }
 
@@ -76,7 +76,7 @@ export class PlayEvidence {
     }
     if (!this.#titles.has(play.song)) return;
     const key = namesKey(play.song, play.artist);
-    const lengths = this.#lengthsHeard.get(key) ?? new Set();
-    this.#lengthsHeard.set(key, lengths.add(play.length));
+    const lengths = this.#lengthsPlayed.get(key) ?? new Set();
+    this.#lengthsPlayed.set(key, lengths.add(play.length));
   }
 }

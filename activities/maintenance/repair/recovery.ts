@@ -119,9 +119,9 @@ export async function keepRecovered<S extends Shape>(
   { table, holds, shape }: { table: TableName; holds: PartKind; shape: S },
   rows: [Source, Omit<Row<S>, "file" | "position">][],
 ): Promise<void> {
-  for (const [batch, own] of groupBy(rows, ([source]) => source.batch)) {
+  for (const [batch, batchRows] of groupBy(rows, ([source]) => source.batch)) {
     const writer = partWriter(recovery.step.lake, batch);
-    const records = own.map(
+    const records = batchRows.map(
       ([source, row]) => ({ ...row, file: source.url, position: RECOVERED_POSITION }) as unknown as Row<S>,
     );
     const frame = toFrame(shape, records);

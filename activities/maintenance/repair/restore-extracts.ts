@@ -28,7 +28,7 @@ const originsOf = async (lake: Store, { file }: Part) =>
   (await loadFrame(lake, file, { file: "text" })).columns.file.values;
 
 /** A past state may hold a batch as it was before some of its sources were replaced. */
-async function olderCopy(lake: Store, batch: string, own: Source[], { history, damagedKeys }: KeptState) {
+async function olderCopy(lake: Store, batch: string, batchSources: Source[], { history, damagedKeys }: KeptState) {
   for (const state of history.toReversed()) {
     // Under other columns, the same rows have other values.
     if (!isDeepStrictEqual(state.definition?.columns ?? [], history.at(-1)!.definition?.columns ?? [])) continue;
@@ -42,7 +42,7 @@ async function olderCopy(lake: Store, batch: string, own: Source[], { history, d
       const then = byKey.get(sourceKey(source));
       return then?.batch === batch && keptRows(then) === keptRows(source);
     };
-    if (own.every(wasAsNow)) return parts;
+    if (batchSources.every(wasAsNow)) return parts;
   }
   return undefined;
 }
@@ -88,10 +88,10 @@ async function withBatches(lake: Store, parts: Part[], sources: Source[]): Promi
   const placed = await inFlight(lake, parts, async (part) => {
     const fits = ({ kind, url }: Source) =>
       part.holds === "rejects" || isUnknownSource(url) || (kind === "songs") === (part.holds === "songs");
-    const own = (await originsOf(lake, part))
+    const partSources = (await originsOf(lake, part))
       .flatMap((file) => byUrl.get(sourceOf(file, byUrl) ?? "") ?? [])
       .filter(fits);
-    return [...new Set(own.map((source) => source.batch))].map((batch) => ({ ...part, batch }));
+    return [...new Set(partSources.map((source) => source.batch))].map((batch) => ({ ...part, batch }));
   });
   return placed.flat();
 }
@@ -142,18 +142,18 @@ export async function restoreExtracts({ lake, report }: Step, run: Run, kept: Ke
   // Without both lists, nothing says which batches are whole.
   const allBatches = [...sourcesByBatch.keys(), ...intactByBatch.keys()];
   const damagedBatches = new Set(kept.lost && kept.sources ? kept.lost.map((part) => part.batch) : allBatches);
-  const parts = [...intactByBatch].flatMap(([batch, own]) => (damagedBatches.has(batch) ? [] : own));
+  const parts = [...intactByBatch].flatMap(([batch, batchParts]) => (damagedBatches.has(batch) ? [] : batchParts));
   const missing = new Map<Source, number>();
 
   for (const batch of damagedBatches) {
     report("restoring the kept files");
-    const own = sourcesByBatch.get(batch) ?? [];
+    const batchSources = sourcesByBatch.get(batch) ?? [];
     const hasLostRows = kept.sources && kept.lost?.some((part) => part.batch === batch && part.holds !== "latest");
-    const older = hasLostRows ? await olderCopy(lake, batch, own, kept) : undefined;
-    const rebuilt = await rebuildBatch(lake, batch, older ?? intactByBatch.get(batch) ?? [], own, erasure);
+    const older = hasLostRows ? await olderCopy(lake, batch, batchSources, kept) : undefined;
+    const rebuilt = await rebuildBatch(lake, batch, older ?? intactByBatch.get(batch) ?? [], batchSources, erasure);
     parts.push(...rebuilt.parts);
 
-    for (const source of own) {
+    for (const source of batchSources) {
       const missingRows = recount(source, rebuilt.remainsByUrl.get(source.url)!);
       if (missingRows !== undefined) missing.set(source, missingRows);
     }

@@ -21,8 +21,10 @@ import type { Run } from "../../step.ts";
 
 /** For each batch, a text that is equal wherever the batch has the same files. */
 function filesByBatch(parts: Part[]): Map<string, string> {
-  const fileSetOf = (own: Part[]) => [...new Set(own.map((part) => part.file))].sort().join();
-  return new Map([...groupBy(parts, (part) => part.batch)].map(([batch, own]) => [batch, fileSetOf(own)]));
+  const fileSetOf = (batchParts: Part[]) => [...new Set(batchParts.map((part) => part.file))].sort().join();
+  return new Map(
+    [...groupBy(parts, (part) => part.batch)].map(([batch, batchParts]) => [batch, fileSetOf(batchParts)]),
+  );
 }
 
 const batchesWith = (parts: Part[], keys: Set<string>) =>

@@ -13,6 +13,9 @@ import type { Recovery } from "./recovery.ts";
 
 // What a repair says of the rows that it took from the tables, and of those that it could not restore.
 
+const TABLES_WERE_NEWER =
+  "The tables were newer than _lake/. Their rows are kept, and rows that the later runs removed are back, but for erased users.";
+
 function recoveredRowWarnings({ recovered }: Recovery, unplaced: Source[]): string[] {
   const warnings: string[] = [];
   const counts = Object.entries(recovered).map(([table, rows]) => `${digits(rows!)} from ${table}`);
@@ -75,18 +78,14 @@ function tableFileWarnings({ unreadable, altered, run }: Recovery): string[] {
 function optionWarnings({ manifest, run: planned }: Recovery, run: Run): string[] {
   const flags = matchingFlags(run);
   if (run.isDefined && !manifest) return ["The lake's history was lost."];
-  if (run.isDefined && run.tablesAreNewer)
-    return [
-      "The tables were newer than _lake/. Their rows are kept, and rows that the later runs removed are back, but for erased users.",
-    ];
+  if (run.isDefined && run.tablesAreNewer) return [TABLES_WERE_NEWER];
   if (!manifest)
     return [
       `The lake's history, input and options were lost. The tables fit ${flags}, so give the next run those, and any --field and --keep-fields that it had.`,
     ];
   if (run.tablesAreNewer)
     return [
-      "The tables were newer than _lake/. Their rows are kept, and rows that the later runs removed are back, but for erased users. " +
-        `The input and options are those of the older _lake/, with ${flags}, so check them before the next run with --lake.`,
+      `${TABLES_WERE_NEWER} The input and options are those of the older _lake/, with ${flags}, so check them before the next run with --lake.`,
     ];
   const hasChanged = flags !== matchingFlags(planned) || run.noEvents !== planned.noEvents;
   return hasChanged ? [`To keep the rows of an unfinished run, the lake now has events, and follows ${flags}.`] : [];

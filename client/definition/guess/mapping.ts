@@ -115,7 +115,7 @@ function dropMisfits(mapping: Mapping, fields: Field[], byPath: Map<string, Scal
   for (const field of fields.filter(({ name }) => !mapping.fields[name] && name !== "ts" && name !== "song_id")) {
     const underKey = [...byPath].filter(([path]) => plainKey(path.split(".")[0]!) === plainKey(field.name));
     if (underKey.length === 0) continue;
-    const values = underKey.flatMap(([, own]) => own);
+    const values = underKey.flatMap(([, keyValues]) => keyValues);
     const way = underKey.some(([path]) => path.includes("."))
       ? undefined
       : waysOf(field, field.name, values).find(({ rule }) => fits(field, rule, values));

@@ -45,8 +45,8 @@ export function hasUsualKeys(kind: SourceKind, keys: string[]): boolean {
 /** If a list has records, its other objects are records too, which lack some field. */
 function recordsOfList(kind: SourceKind, items: unknown[], depth: number): object[] {
   const found = items.map((item) => recordsWithin(kind, item, true, depth + 1));
-  if (found.every((own) => own.length === 0)) return [];
-  return found.flatMap((own, i) => (own.length > 0 ? own : (structureOf(items[i]) ?? [])));
+  if (found.every((ofItem) => ofItem.length === 0)) return [];
+  return found.flatMap((ofItem, i) => (ofItem.length > 0 ? ofItem : (structureOf(items[i]) ?? [])));
 }
 
 /** The records inside an envelope or a page of results. */
@@ -81,7 +81,7 @@ export function valuesByPath(records: FlatRecord[]): Map<string, Scalar[]> {
     records.flatMap((record) => [...record]),
     ([path]) => path,
   );
-  return new Map([...entries].map(([path, own]) => [path, own.map(([, value]) => value)]));
+  return new Map([...entries].map(([path, ofPath]) => [path, ofPath.map(([, value]) => value)]));
 }
 
 /** Keys are compared as a run compares them. */

@@ -53,8 +53,8 @@ function spellField(field: FieldDefinition): string {
 function reorderings(before: Definition, after: Definition): string[] {
   return SOURCE_KINDS.flatMap((kind) => {
     const placesIn = (definition: Definition) => (definition[kind] ?? []).map(({ from }) => from);
-    const shared = (own: Definition, other: Definition) =>
-      placesIn(own)
+    const shared = (one: Definition, other: Definition) =>
+      placesIn(one)
         .filter((from) => placesIn(other).includes(from))
         .join();
     return shared(before, after) === shared(after, before) ? [] : `~ ${kind}: the inputs are in another order`;

@@ -61,8 +61,8 @@ export class CellTokens {
     if (this.#validFor?.tokenOf !== tokenOf || this.#validFor.generation !== generation) this.#known = [];
     this.#validFor = { tokenOf, generation };
 
-    for (const [index, own] of places.entries()) {
-      for (const place of own) {
+    for (const [index, columnPlaces] of places.entries()) {
+      for (const place of columnPlaces) {
         const column = batch.columns[index]!;
         this.#known[place] ??= { byCell: new Map(), dictionary: [], byCode: new Int32Array() };
         if (place === this.#fields.places.ts) this.#loadTimes(column, batch.rows, place);
@@ -114,15 +114,15 @@ export class CellTokens {
     const known = byCell.get(cell);
     if (known !== undefined) return known;
 
-    const own = typeof cell === "string" ? copyOf(cell) : cell;
-    const token = this.#validFor!.tokenOf(own, cellKindOf(this.#fields.all[place]));
+    const detached = typeof cell === "string" ? copyOf(cell) : cell;
+    const token = this.#validFor!.tokenOf(detached, cellKindOf(this.#fields.all[place]));
     if (token.length > MAX_RECORD_BYTES) {
       this.#hasCellOverLimit = true;
       return place;
     }
     const id = this.#kernel.newTokenId();
     this.#tokens.define(id, place, token);
-    byCell.set(own, id);
+    byCell.set(detached, id);
     return id;
   }
 }

@@ -36,8 +36,8 @@ export function recordsIn(
   /** If any item of a list holds a record, every other item but a number is a bad record. */
   function among(items: string[], depth: number): Enclosed[] {
     const found = items.map((item) => search(item, depth));
-    if (found.every((own) => own.length === 0)) return [];
-    return found.flatMap((own, i) => (own.length || /^[\d-]/.test(items[i]!) ? own : [{ text: items[i]! }]));
+    if (found.every((ofItem) => ofItem.length === 0)) return [];
+    return found.flatMap((ofItem, i) => (ofItem.length || /^[\d-]/.test(items[i]!) ? ofItem : [{ text: items[i]! }]));
   }
 
   /** A string may hold several values, each after a logger's prefix. */

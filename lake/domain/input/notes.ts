@@ -65,13 +65,14 @@ export function noteBook(): { note: Noter; notes(): Note[] } {
   const topics = new Map<NoteTopic, Map<string, Note>>();
   return {
     note(about, text, file) {
-      const own = topics.get(about) ?? topics.set(about, new Map()).get(about)!;
+      const ofTopic = topics.get(about) ?? new Map<string, Note>();
+      topics.set(about, ofTopic);
       // A note without a text is about its file, except that litter is only counted.
       const key = text || (about === "litter" ? "" : file);
-      const known = own.get(key);
+      const known = ofTopic.get(key);
       if (known) known.count++;
-      else if (own.size < MAX_PER_TOPIC) own.set(key, { about, text, count: 1, file });
+      else if (ofTopic.size < MAX_PER_TOPIC) ofTopic.set(key, { about, text, count: 1, file });
     },
-    notes: () => [...topics.values()].flatMap((own) => [...own.values()]),
+    notes: () => [...topics.values()].flatMap((ofTopic) => [...ofTopic.values()]),
   };
 }

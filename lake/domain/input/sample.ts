@@ -46,8 +46,8 @@ export function filesToSample(files: Listed[]): Listed[] {
   const steps = Math.min(MAX_FILES_SPREAD, all.length);
   const spread = indices(steps).map((i) => all[Math.round((i * (all.length - 1)) / Math.max(1, steps - 1))]!);
   const patterns = new Set(spread.map(({ url }) => patternOfName(url)));
-  const others = [...groupBy(all, ({ url }) => patternOfName(url))].flatMap(([pattern, own]) =>
-    patterns.has(pattern) ? [] : own[0]!,
+  const others = [...groupBy(all, ({ url }) => patternOfName(url))].flatMap(([pattern, namedAlike]) =>
+    patterns.has(pattern) ? [] : namedAlike[0]!,
   );
   return [...spread, ...others.slice(0, MAX_FILES_OF_OTHER_NAMES)];
 }

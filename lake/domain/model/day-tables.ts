@@ -102,10 +102,10 @@ export function songplaysOf(
 
 /** Two spellings may repair to one text, and no value may stand twice in a dictionary. */
 function repaired(column: TextColumn): TextColumn {
-  const mended = repairedColumn(column).values;
-  if (mended === column.values) return column;
+  const texts = repairedColumn(column).values;
+  if (texts === column.values) return column;
   const { values, codeOf } = dictionary();
-  const codes = mended.map(codeOf);
+  const codes = texts.map(codeOf);
   return { codes: column.codes.map((code) => codes[code] ?? -1), values };
 }
 

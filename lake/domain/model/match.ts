@@ -103,10 +103,11 @@ export function matcher(catalog: Frame<typeof CATALOG>) {
 
   /** Each play's row in the catalogue, under every way of matching: the report shows what the others would gain. */
   return (plays: Plays): Record<keyof MatchCounts, Int32Array> => {
-    const mended = { ...plays, artist: repairedColumn(plays.artist), song: repairedColumn(plays.song) };
-    const isSame = mended.artist.values === plays.artist.values && mended.song.values === plays.song.values;
+    const repairedPlays = { ...plays, artist: repairedColumn(plays.artist), song: repairedColumn(plays.song) };
+    const isSame =
+      repairedPlays.artist.values === plays.artist.values && repairedPlays.song.values === plays.song.values;
     const asLogged = nearest(plays);
-    const repaired = isSame ? asLogged : nearest(mended);
+    const repaired = isSame ? asLogged : nearest(repairedPlays);
     return {
       exact: ofEqualLength(asLogged.strict, plays.length),
       titleArtist: asLogged.strict,

@@ -5,7 +5,7 @@ import { compareText, sortByText, textOrder } from "../../core/columns/order.ts"
 import type { RowOrder } from "../../core/columns/order.ts";
 import { filter } from "../../core/columns/reshape.ts";
 import { groupBy, indices } from "../../lists.ts";
-import { songNameHashes } from "./heard.ts";
+import { songNameHashes } from "./name-hashes.ts";
 import { CATALOG_RECORDS, CREDITS, isUnknownSource, SONG_RECORDS } from "./records.ts";
 import type { TABLES } from "./schema.ts";
 

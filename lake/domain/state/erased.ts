@@ -29,9 +29,9 @@ const sortedUnion = (lists: string[][]) => [...new Set(lists.flat())].sort();
 /** Everyone who is on either list. */
 export function mergeErased(a: Erased, b: Erased): Erased {
   const bySalt = groupBy([...listsIn(a), ...listsIn(b)], (list) => list.salt);
-  const [first, ...others] = [...bySalt].map(([salt, own]) => ({
+  const [first, ...others] = [...bySalt].map(([salt, withSalt]) => ({
     salt,
-    hashes: sortedUnion(own.map((list) => list.hashes)),
+    hashes: sortedUnion(withSalt.map((list) => list.hashes)),
   }));
   const userPaths = sortedUnion([a.userPaths ?? [], b.userPaths ?? []]);
   return { ...first!, ...(others.length > 0 && { others }), userPaths };

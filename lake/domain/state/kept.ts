@@ -211,13 +211,13 @@ export const PERIODS = {
   /** A period that was last joined under lake format 1 or 2 lacks these two. */
   loose: "double?",
   looseRepaired: "double?",
-  /** The key of its file of `HEARD`. */
+  /** The key of the file that lists the titles and artists of its plays, as `PLAYED_NAMES`. */
   heard: "text?",
 } as const;
 export type Period = Row<typeof PERIODS>;
 
 /** A hash of each title and artist that a period's plays have, in order. A new song finds its plays by them. */
-export const HEARD = { hash: "int32" } as const;
+export const PLAYED_NAMES = { hash: "int32" } as const;
 
 /** Where a list is cut into several files, its key is that of an index, which names them in order. */
 export const INDEX = { file: "text" } as const;

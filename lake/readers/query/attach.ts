@@ -70,11 +70,15 @@ export async function attach(
   }
 
   const hasTablesOfViews = tablesBehind("plays", false).every((table) => declared.includes(table));
-  for (const view of hasTablesOfViews ? views : []) {
-    // Another writer's tables may lack the columns that a view needs, which matters only to a query that names it.
-    await declareView(db, view, hasEvents, relations.songplays!.ownColumns ?? []).catch((error: unknown) => {
-      if (relations.songplays!.shape) throw error;
-    });
+  if (hasTablesOfViews) {
+    const { ownColumns = [], shape } = relations.songplays!;
+    const isForeign = shape === undefined;
+    for (const view of views) {
+      // Another writer's tables may lack the columns that a view needs, which matters only to a query that names it.
+      await declareView(db, view, hasEvents, ownColumns).catch((error: unknown) => {
+        if (!isForeign) throw error;
+      });
+    }
   }
   await confine(db, { files });
   return { names: [...Object.keys(relations), ...views], lacksEvents: !hasEvents && under.size > 0 };

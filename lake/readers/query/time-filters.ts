@@ -1,7 +1,8 @@
 import { groupBy } from "../../lists.ts";
 
-// Which stretches of time a query can want from a table, by its own WHERE clauses. Whatever is not understood here
-// counts as wanting everything.
+// Partition pruning: finds the stretches of time that a query's WHERE clauses can select from a table. Time is cut into
+// quarters of an hour, and a condition on a row is relaxed to one on a quarter's two ends. For example, `hour(start_time) > 8`
+// becomes `hour(last_start_time) > 8`. A condition that is not understood here selects every quarter.
 
 /** A node of DuckDB's parse tree. */
 export interface Node {
@@ -23,21 +24,22 @@ export interface Relaxed {
 }
 
 /** No zone's offset changes within a quarter of an hour, so within one, none of these ever falls as its argument rises. */
-const RISING =
+const MONOTONIC_FUNCTIONS =
   /^(year|month|day|dayofmonth|hour|week|dayofweek|isodow|dayname|monthname|epoch|epoch_ms|date|date_trunc|datetrunc)$/;
-const STEADY =
+/** These give the same value for every row, if their arguments do. */
+const CONSTANT_FUNCTIONS =
   /^([-+*/]|now|today|current_date|get_current_timestamp|to_\w+|trunc|make_date|make_timestamp|make_timestamptz|date_trunc|epoch_ms|strptime)$/;
-const ALL_HAVE = ["start_time", "year", "month"];
-/** A name that the table lacks may be an alias, or a column of an outer query. */
-const COLUMNS = new Map([
-  ["songplays", [...ALL_HAVE, "songplay_id"]],
-  ["events", [...ALL_HAVE, "songplay_id", "event_id"]],
-  ["time", ALL_HAVE],
+const TIME_COLUMNS = ["start_time", "year", "month"];
+/** Each table's columns that follow from a row's time. A name that a table lacks may be an alias, or a column of an outer query. */
+const PRUNABLE_COLUMNS = new Map([
+  ["songplays", [...TIME_COLUMNS, "songplay_id"]],
+  ["events", [...TIME_COLUMNS, "songplay_id", "event_id"]],
+  ["time", TIME_COLUMNS],
   ["plays", ["start_time", "songplay_id"]],
 ]);
 
 /** Whether a column, with its qualifier if it has one, is surely the table's. */
-type IsOwn = (name: string, qualifier: string | undefined) => boolean;
+type IsOfTable = (name: string, qualifier: string | undefined) => boolean;
 
 const childrenOf = (node: Node) => (node.children ?? []) as Node[];
 const nameOf = (node: Node) => String(node.function_name).toLowerCase();
@@ -45,42 +47,48 @@ const nameOf = (node: Node) => String(node.function_name).toLowerCase();
 function isConstant(node: Node): boolean {
   return [...nodesOf(node)].every((each) => {
     if (each.class === "COLUMN_REF") return /^current_(date|timestamp)$/i.test(String(each.column_names));
-    return each.class === "FUNCTION" ? STEADY.test(nameOf(each)) : [undefined, "CONSTANT", "CAST"].includes(each.class);
+    return each.class === "FUNCTION"
+      ? CONSTANT_FUNCTIONS.test(nameOf(each))
+      : [undefined, "CONSTANT", "CAST"].includes(each.class);
   });
 }
 
 /** The expression at a quarter's first or last instant, if it only rises in between. */
-function at(end: "first" | "last", node: Node, isOwn: IsOwn): Node | undefined {
+function atEndOfQuarter(end: "first" | "last", node: Node, isOfTable: IsOfTable): Node | undefined {
   if (node.class === "COLUMN_REF") {
     const [name, qualifier, more] = (node.column_names as string[]).map((each) => each.toLowerCase()).reverse();
-    return !more && isOwn(name!, qualifier) ? { ...node, column_names: [`${end}_${name}`] } : undefined;
+    return !more && isOfTable(name!, qualifier) ? { ...node, column_names: [`${end}_${name}`] } : undefined;
   }
   if (node.class === "CAST") {
     const child =
       /^(DATE|TIMESTAMP( WITH TIME ZONE)?)$/.test(String((node.cast_type as { id: string }).id)) &&
-      at(end, node.child as Node, isOwn);
+      atEndOfQuarter(end, node.child as Node, isOfTable);
     return child ? { ...node, child } : undefined;
   }
   if (node.class !== "FUNCTION") return undefined;
   const children = childrenOf(node);
   const text = (children[1]?.value as { value?: unknown } | undefined)?.value;
-  const isRising =
-    RISING.test(nameOf(node)) || (nameOf(node) === "strftime" && /^(%[YmdH]|[^%])*$/.test(String(text ?? "%")));
-  const moving = children.filter((child) => !isConstant(child));
-  const inner = isRising && moving.length === 1 && at(end, moving[0]!, isOwn);
-  return inner ? { ...node, children: children.map((child) => (child === moving[0] ? inner : child)) } : undefined;
+  const isMonotonic =
+    MONOTONIC_FUNCTIONS.test(nameOf(node)) ||
+    (nameOf(node) === "strftime" && /^(%[YmdH]|[^%])*$/.test(String(text ?? "%")));
+  const varying = children.filter((child) => !isConstant(child));
+  const inner = isMonotonic && varying.length === 1 && atEndOfQuarter(end, varying[0]!, isOfTable);
+  return inner ? { ...node, children: children.map((child) => (child === varying[0] ? inner : child)) } : undefined;
 }
 
 /** A condition that holds for each quarter of an hour in which `where` could hold. */
-function relax(where: Node, isOwn: IsOwn): Relaxed {
+function relax(where: Node, isOfTable: IsOfTable): Relaxed {
   const parts: Node[] = [];
-  const part = (node: Node) => `$${parts.push(node)}`;
-  function bound(value: Node, operator: ">=" | "<=" | ">" | "<", limit: Node): string {
-    const end = isConstant(limit) && at(operator.startsWith(">") ? "last" : "first", value, isOwn);
-    return end ? `${part(end)} ${operator} ${part(limit)}` : "true";
+  function addPart(node: Node): string {
+    parts.push(node);
+    return `$${parts.length}`;
   }
-  const between = (value: Node, least: Node, most: Node) =>
-    `${bound(value, ">=", least)} AND ${bound(value, "<=", most)}`;
+  function bound(value: Node, operator: ">=" | "<=" | ">" | "<", limit: Node): string {
+    const end = isConstant(limit) && atEndOfQuarter(operator.startsWith(">") ? "last" : "first", value, isOfTable);
+    return end ? `${addPart(end)} ${operator} ${addPart(limit)}` : "true";
+  }
+  const between = (value: Node, lower: Node, upper: Node) =>
+    `${bound(value, ">=", lower)} AND ${bound(value, "<=", upper)}`;
   function relaxed(node: Node): string {
     const left = node.left as Node;
     const right = node.right as Node;
@@ -126,7 +134,7 @@ function filterable(from: Node): Node[] {
 /** For each mention of a table, by its name: the condition on its rows' times, or undefined if there is none. */
 export function timeFilters(tree: unknown): Map<string, (Relaxed | undefined)[]> {
   const all = [...nodesOf(tree)];
-  const ownNames = new Set(
+  const cteNames = new Set(
     all.flatMap((node) =>
       ((node.cte_map as { map?: { key: string }[] } | undefined)?.map ?? []).map(({ key }) => key.toLowerCase()),
     ),
@@ -136,16 +144,16 @@ export function timeFilters(tree: unknown): Map<string, (Relaxed | undefined)[]>
     const from = select.from_table as Node;
     for (const table of filterable(from)) {
       const name = String(table.alias || table.table_name).toLowerCase();
-      const columns = COLUMNS.get(String(table.table_name).toLowerCase()) ?? [];
-      const isOwn: IsOwn = (column, qualifier) =>
+      const columns = PRUNABLE_COLUMNS.get(String(table.table_name).toLowerCase()) ?? [];
+      const isOfTable: IsOfTable = (column, qualifier) =>
         columns.includes(column) && (qualifier === undefined ? table === from : qualifier === name);
-      if (!ownNames.has(String(table.table_name).toLowerCase()))
-        conditions.set(table, relax(select.where_clause as Node, isOwn));
+      if (!cteNames.has(String(table.table_name).toLowerCase()))
+        conditions.set(table, relax(select.where_clause as Node, isOfTable));
     }
   }
   const mentions = groupBy(
     all.filter((node) => node.type === "BASE_TABLE"),
     (node) => String(node.table_name).toLowerCase(),
   );
-  return new Map([...mentions].map(([name, own]) => [name, own.map((node) => conditions.get(node))]));
+  return new Map([...mentions].map(([name, nodes]) => [name, nodes.map((node) => conditions.get(node))]));
 }

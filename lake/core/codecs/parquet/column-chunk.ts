@@ -126,12 +126,12 @@ export class ColumnChunk {
     const left = this.#rows.slice(this.#taken);
     this.#taken = 0;
     const staysInCodes = this.#isFlat && page.isCoded && (left.length === 0 || !Array.isArray(left));
-    if (staysInCodes) this.#rows = this.#withCodesOf(page, left as ArrayLike<number>);
-    else
-      this.#rows = this.#withCellsOf(
-        page,
-        Array.isArray(left) ? left : Array.from(left, (code) => this.#dictionary[code]!),
-      );
+    if (staysInCodes) {
+      this.#rows = this.#withCodesOf(page, left as ArrayLike<number>);
+      return;
+    }
+    const cellsLeft = Array.isArray(left) ? left : Array.from(left, (code) => this.#dictionary[code]!);
+    this.#rows = this.#withCellsOf(page, cellsLeft);
   }
 
   #withCodesOf({ definitionLevels, values }: DataPage, earlier: ArrayLike<number>): Int32Array {

@@ -37,10 +37,10 @@ function blockFor(values: Values) {
 export function eachBlock(values: Values, visit: (rows: number, start: number) => void, bits?: Uint8Array): void {
   const block = blockFor(values);
   for (let start = 0; start < values.length; start += BLOCK_ROWS) {
-    const own = values.length > BLOCK_ROWS ? values.subarray(start, start + BLOCK_ROWS) : values;
-    block.set(own as never);
+    const blockValues = values.length > BLOCK_ROWS ? values.subarray(start, start + BLOCK_ROWS) : values;
+    block.set(blockValues as never);
     if (bits) blockBits.set(bits.subarray(start / 8, (start + BLOCK_ROWS) / 8));
-    visit(own.length, start);
+    visit(blockValues.length, start);
   }
 }
 

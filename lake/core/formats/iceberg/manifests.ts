@@ -81,10 +81,10 @@ export async function writeManifestFile(
 
 function listRow(folder: TableFolder, { key, bytes, snapshotId, sequence, entries }: ManifestFile) {
   const counts = Object.entries(STATUS).flatMap(([name, status]): [string, number][] => {
-    const own = entries.filter((entry) => entry.status === status);
+    const withStatus = entries.filter((entry) => entry.status === status);
     return [
-      [`${name}_files_count`, own.length],
-      [`${name}_rows_count`, sum(own, (entry) => entry.data_file.record_count)],
+      [`${name}_files_count`, withStatus.length],
+      [`${name}_rows_count`, sum(withStatus, (entry) => entry.data_file.record_count)],
     ];
   });
   const days = entries.flatMap((entry) => dayIn(entry) ?? []);

@@ -60,7 +60,7 @@ function summaryOf(entries: ManifestEntry[], runId: string): IcebergSnapshot["su
   const added = entries.filter(({ status }) => status === STATUS.added);
   const deleted = entries.filter(({ status }) => status === STATUS.deleted);
   const live = entries.filter(isLive);
-  const recordsIn = (own: ManifestEntry[]) => sum(own, (entry) => entry.data_file.record_count);
+  const recordsIn = (listed: ManifestEntry[]) => sum(listed, (entry) => entry.data_file.record_count);
   const counts = {
     "added-data-files": added.length,
     "added-records": recordsIn(added),

@@ -40,12 +40,12 @@ export function nextLine(): void {
   line++;
 }
 
-/** Returns the record's end, or 0. `own` is where its first field stands in `values`. */
-function fit(layout: usize, at: usize, own: usize): usize {
+/** Returns the record's end, or 0. `rowValues` is where its first field stands in `values`. */
+function fit(layout: usize, at: usize, rowValues: usize): usize {
   let step = layout + LAYOUT_HEADER;
   // Most of an envelope's objects are no records, and fail here.
   if (!isSame(at, load<usize>(step), load<i32>(step, 4))) return 0;
-  for (let place = 0; place < fields; place++) store<u64>(own + place * BLOCK_ROWS * 8, 0);
+  for (let place = 0; place < fields; place++) store<u64>(rowValues + place * BLOCK_ROWS * 8, 0);
   let start = at;
   while (true) {
     const length = load<i32>(step, 4);
@@ -60,7 +60,7 @@ function fit(layout: usize, at: usize, own: usize): usize {
       if (!at) return 0;
     }
     if (action >= 0) {
-      const value = own + (action & (MAX_FIELDS - 1)) * BLOCK_ROWS * 8;
+      const value = rowValues + (action & (MAX_FIELDS - 1)) * BLOCK_ROWS * 8;
       store<usize>(value, start);
       store<usize>(value, at - start, 4);
     }
@@ -83,15 +83,15 @@ function storeInteger(at: usize, end: usize, row: i32): bool {
 
 function storeBlock(first: i32, count: i32): void {
   for (let place = 0; place < fields; place++) {
-    const own = values + place * BLOCK_ROWS * 8;
+    const fieldValues = values + place * BLOCK_ROWS * 8;
     const ids: usize = IDS + (place * MAX_ROWS + first) * 4;
     for (let i = 0; i < count; i++) {
-      const start = load<usize>(own + i * 8);
-      const isPlain = place == timePlace && storeInteger(start, start + load<usize>(own + i * 8, 4), first + i);
-      if (isPlain) store<u64>(own + i * 8, 0);
+      const start = load<usize>(fieldValues + i * 8);
+      const isPlain = place == timePlace && storeInteger(start, start + load<usize>(fieldValues + i * 8, 4), first + i);
+      if (isPlain) store<u64>(fieldValues + i * 8, 0);
       store<i32>(ids + i * 4, isPlain ? PLAIN_INTEGER : place);
     }
-    internAll(own, count, place, ids);
+    internAll(fieldValues, count, place, ids);
   }
 }
 

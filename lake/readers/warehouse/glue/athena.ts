@@ -20,7 +20,7 @@ export const athenaCounts = (tables: TableName[]) =>
 /** Twice Athena's own default limit, which does not count the time in its queue. */
 const LONGEST_QUERY_MS = 3_600_000;
 
-async function finished(
+async function waitForQuery(
   client: AthenaClient,
   QueryExecutionId: string | undefined,
   signal?: AbortSignal,
@@ -92,7 +92,7 @@ export async function askAthena(
   signal?: AbortSignal,
 ): Promise<(string | undefined)[][]> {
   const QueryExecutionId = await startQuery(client, lake, sql);
-  await finished(client, QueryExecutionId, signal);
+  await waitForQuery(client, QueryExecutionId, signal);
   const rows: (string | undefined)[][] = [];
   for await (const page of paginateGetQueryResults({ client }, { QueryExecutionId }))
     for (const { Data = [] } of page.ResultSet?.Rows ?? []) rows.push(Data.map((cell) => cell.VarCharValue));

@@ -48,6 +48,11 @@ const LAYOUTS: Record<BuiltInName, string> = {
 const definitions = (columns: [string, ColumnType][]) =>
   columns.map(([name, type]) => `  "${name}" ${typeIn(TYPES, type)}`).join(",\n");
 
+function columnsAndLayout({ name, all }: Table): string {
+  const layout = isBuiltIn(name) ? LAYOUTS[name] : "";
+  return `(\n${definitions(Object.entries(all))}\n) ${layout}`;
+}
+
 const TOO_LONG = /longer than the length defined|length exceeds DDL length|value too long/i;
 
 function longTextRemedy(lake: string): string {
@@ -127,7 +132,7 @@ JOIN pg_catalog.pg_type AS t ON a.atttypid = t.oid
 LEFT JOIN pg_catalog.pg_description AS d ON c.oid = d.objoid AND d.objsubid = 0
 WHERE n.nspname = '${schema.toLowerCase()}' AND c.relname IN (${literals([...TABLE_NAMES, ...ownTables, bareName(loadLog)])})`,
     create: (name, table, ifAbsent) => [
-      `CREATE TABLE ${ifAbsent ? "IF NOT EXISTS " : ""}${name} ${table ? `(\n${definitions(Object.entries(table.all))}\n) ${isBuiltIn(table.name) ? LAYOUTS[table.name] : ""}` : `(${LOAD_LOG_COLUMNS})`}`,
+      `CREATE TABLE ${ifAbsent ? "IF NOT EXISTS " : ""}${name} ${table ? columnsAndLayout(table) : `(${LOAD_LOG_COLUMNS})`}`,
       `COMMENT ON TABLE ${name} IS '${commentOn(table)}'`,
     ],
     kinds: { text: "varchar", int64: "int8", double: "float8", boolean: "bool", timestamp: "timestamp" },

@@ -121,6 +121,8 @@ export function snowflakeDialect(lake: string, { masked }: { masked: boolean }):
   const schema = `${plainName("SNOWFLAKE_DATABASE", "SPARKIFY")}.${plainName("SNOWFLAKE_SCHEMA", "PUBLIC")}`;
   const definitions = (columns: [string, ColumnType][]) =>
     `(\n${columns.map(([name, type]) => `  ${name} ${typeIn(TYPES, type)}`).join(",\n")}\n)`;
+  const columnsOf = (table: Table) =>
+    definitions(Object.entries(table.all).map(([column, type]) => [columnName(table, column), type]));
   return {
     name: "Snowflake",
     target: `Snowflake ${schema}`,
@@ -137,23 +139,23 @@ FROM INFORMATION_SCHEMA.TABLES AS t
 JOIN INFORMATION_SCHEMA.COLUMNS AS c ON t.table_schema = c.table_schema AND t.table_name = c.table_name
 WHERE t.table_schema = CURRENT_SCHEMA() AND t.table_name IN (${literals([...Object.values(NAMES), ...ownTables.map((table) => table.toUpperCase()), LOAD_LOG])})`,
     // The catalogue hides a table on which the role has no right, so only a script says IF NOT EXISTS.
-    create: (name, table, ifAbsent) => [
-      `CREATE TRANSIENT TABLE ${ifAbsent ? "IF NOT EXISTS " : ""}${name} ${table ? definitions(Object.entries(table.all).map(([column, type]) => [columnName(table, column), type])) : `(${LOAD_LOG_COLUMNS})`} COMMENT = '${commentOn(table)}'`,
-    ],
+    create(name, table, ifAbsent) {
+      const columns = table ? columnsOf(table) : `(${LOAD_LOG_COLUMNS})`;
+      return [
+        `CREATE TRANSIENT TABLE ${ifAbsent ? "IF NOT EXISTS " : ""}${name} ${columns} COMMENT = '${commentOn(table)}'`,
+      ];
+    },
     kinds: { text: "text", int64: "number", double: "float", boolean: "boolean", timestamp: "timestamp_ntz" },
     quoted,
     typeOf: (type) => typeIn(TYPES, type),
     temporary: (name, shape) => `CREATE TEMPORARY TABLE ${name} ${definitions(Object.entries(shape))}`,
     lock: `UPDATE ${LOAD_LOG} SET table_name = table_name WHERE table_name = 'users'`,
     filesOf: filesWithRows,
-    copy: async (table, files, into = tableName(table.name)) =>
-      (files
-        ? chunks(
-            files.map(({ key }) => key),
-            MAX_FILES_PER_LIST,
-          )
-        : [undefined]
-      ).map((keys) => copy(table, keys, into)),
+    async copy(table, files, into = tableName(table.name)) {
+      if (!files) return [copy(table, undefined, into)];
+      const keys = files.map(({ key }) => key);
+      return chunks(keys, MAX_FILES_PER_LIST).map((listed) => copy(table, listed, into));
+    },
     rowsOf,
     async leftovers(run) {
       const stages = await run(`SHOW STAGES IN SCHEMA ${schema}`).catch(() => []);

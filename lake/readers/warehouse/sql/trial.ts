@@ -48,11 +48,11 @@ export async function trySql(dialect: Dialect, session: Session, lake: Store, ha
     const catalog = await surveySchema(dialect, run);
     const { tables, warnings } = tablesToLoad(hasEvents, catalog);
     const present = tables.filter((table) => catalog.owners[table] === "ours").map(dialect.tableName);
-    const own = dialect.schema ? `${dialect.schema.name}.${name}` : name;
+    const trialTable = dialect.schema ? `${dialect.schema.name}.${name}` : name;
     const creates = present.length < tables.length || catalog.missing.length > 0;
     const ddl = [
       ...catalog.missing.filter((sql) => sql.startsWith("CREATE SCHEMA")),
-      ...(creates ? [...dialect.create(own, undefined, false), `DROP TABLE ${own}`] : []),
+      ...(creates ? [...dialect.create(trialTable, undefined, false), `DROP TABLE ${trialTable}`] : []),
     ];
     const changes = [...present, ...(catalog.missing.length ? [] : [dialect.loadLog])].flatMap((table) => [
       `INSERT INTO ${table} SELECT * FROM ${table} WHERE 1 = 0`,

@@ -25,8 +25,8 @@ export function songNameHashes(title: TextColumn, artist: TextColumn): Int32Arra
 
 const hashesOf = onceEach((values) => Int32Array.from(values, textHash));
 
-/** Gathers the hashes of what some plays heard. */
-export function heardNames() {
+/** Gathers the hashes of the titles and artists that some plays name. */
+export function playedNames() {
   const found: Int32Array[] = [];
   return {
     add({ song, artist }: { song: TextColumn; artist: TextColumn }): void {
