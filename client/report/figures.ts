@@ -68,7 +68,27 @@ FROM (
 GROUP BY has_upgraded
 ORDER BY has_upgraded DESC`;
 
-const UNUSED = ["time", "users", "sources", "failed_records", "check_failures", "runs", "changes"];
+const UNUSED_VIEWS = ["time", "users", "sources", "failed_records", "check_failures", "runs", "changes"];
+
+type Song = [title: string, artist: string | null, plays: number];
+type Totals = [
+  plays: number,
+  users: number,
+  hours: number,
+  matched: number,
+  sessions: number,
+  medianMinutes: number | null,
+];
+type Presence = [sessions: boolean, levels: boolean, lengths: boolean, listeners: boolean, artists: number];
+type Conversion = [
+  free: number,
+  upgrades: number,
+  upgraded: number | null,
+  paid: number,
+  downgrades: number,
+  downgraded: number | null,
+  cancellations: number,
+];
 
 type Rows = <Row>(sql: string) => Promise<Row[]>;
 
@@ -76,6 +96,11 @@ async function timeRangeOf(rows: Rows, { from, to }: DateRange): Promise<TimeRan
   const startOf = async (date: string, later: number) =>
     (await rows<[number]>(`SELECT epoch_ms((DATE ${quoted(date)} + ${later})::TIMESTAMPTZ)`))[0]![0];
   return { from: from ? await startOf(from, 0) : 0, to: to ? await startOf(to, 1) : Infinity };
+}
+
+async function totalsOf(rows: Rows) {
+  const [plays, users, hours, matched, sessions, medianMinutes] = (await rows<Totals>(TOTALS))[0]!;
+  return { plays, users, hours, matched, sessions, medianMinutes };
 }
 
 /** Returns a function that turns a query of `plays` into one of the plays with garbled names repaired. */
@@ -102,34 +127,11 @@ export async function gatherFigures(lake: Store, range: DateRange) {
       for await (const page of (await runSelect(engine.db, sql)).pages) all.push(...(page as Row[]));
       return all;
     }
-    const wanted = (name: string) => !UNUSED.includes(name);
-    const { lacksEvents } = await attach(
-      engine,
-      relationsOf(engine, snapshot, { range: await timeRangeOf(rows, range), builtInOnly: true }),
-      {
-        wanted,
-      },
-    );
+
+    const relations = relationsOf(engine, snapshot, { range: await timeRangeOf(rows, range), builtInOnly: true });
+    const { lacksEvents } = await attach(engine, relations, { wanted: (name) => !UNUSED_VIEWS.includes(name) });
     const repaired = await withRepairedNames(engine, rows);
-    type Song = [title: string, artist: string | null, plays: number];
-    type Totals = [
-      plays: number,
-      users: number,
-      hours: number,
-      matched: number,
-      sessions: number,
-      medianMinutes: number | null,
-    ];
-    type Conversion = [
-      free: number,
-      upgrades: number,
-      upgraded: number | null,
-      paid: number,
-      downgrades: number,
-      downgraded: number | null,
-      cancellations: number,
-    ];
-    type Presence = [sessions: boolean, levels: boolean, lengths: boolean, listeners: boolean, artists: number];
+
     const [sessions, levels, lengths, listeners, artistCount] = (await rows<Presence>(WHAT_PLAYS_HAVE))[0]!;
     const byDay = await rows<[date: string, plays: number]>(EXAMPLES["plays-by-day"]);
     const spansYears = new Set(byDay.map(([date]) => date.slice(0, 4))).size > 2;
@@ -149,7 +151,7 @@ export async function gatherFigures(lake: Store, range: DateRange) {
       range,
       days,
       lacksEvents,
-      totals: (await rows<Totals>(TOTALS))[0]!,
+      totals: await totalsOf(rows),
       averageHours: (await rows<(number | null)[]>(EXAMPLES["listening-hours"]))[0]![2] ?? null,
       byDay,
       byHour: await rows<[weekday: string, hour: number, plays: number]>(EXAMPLES["plays-by-hour-and-weekday"]),

@@ -80,7 +80,8 @@ function yearTable(rows: Figures["years"]): Markup {
 export function listening(figures: Figures): Record<string, Markup[]> {
   const { byDay, byHour, artists, songs, missing, sessions, levels, retention, years, range, totals, has } = figures;
   const { unit, bars } = playsOverTime(byDay);
-  const median = totals[5] === null ? "" : `, half of them under ${count(Math.ceil(totals[5]), "minute")}`;
+  const { medianMinutes } = totals;
+  const median = medianMinutes === null ? "" : `, half of them under ${count(Math.ceil(medianMinutes), "minute")}`;
   const chapters: Record<string, (Markup | false)[]> = {
     "What people play": [
       panel("Top artists", "plays", artists, ranking),
@@ -91,7 +92,7 @@ export function listening(figures: Figures): Record<string, Markup[]> {
     "How long they listen": [
       has.sessions &&
         has.lengths &&
-        panel("Sessions", `by listening time${median}`, totals[4] ? sessions : [], (rows) =>
+        panel("Sessions", `by listening time${median}`, totals.sessions > 0 ? sessions : [], (rows) =>
           ranking(rows.map(([band, number]) => [band, number])),
         ),
       has.levels && panel("Free against paid", "one who changed level counts under both", levels, levelTable),

@@ -55,7 +55,7 @@ function counted(value: number, noun: string, rest = ""): [value: string, label:
 
 /** Six figures at most. Those of a service come first, and the others fill the places of any that the plays lack. */
 function tilesOf({ totals, has, averageHours, artistCount, byDay }: Figures): [value: string, label: string][] {
-  const [plays, users, hours, matched, sessions] = totals;
+  const { plays, users, hours, matched, sessions } = totals;
   const tiles: [isShown: boolean, value: string, label: string][] = [
     [true, ...counted(plays, "play")],
     [has.listeners, ...counted(users, "listener")],
