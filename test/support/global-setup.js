@@ -1,4 +1,5 @@
-import { mkdtempSync, realpathSync, rmSync } from "node:fs";
+import { mkdtempSync, realpathSync } from "node:fs";
+import { rm } from "node:fs/promises";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { cacheFolder } from "../../lake/core/store/cache-folder.ts";
@@ -39,6 +40,7 @@ export default async function setup({ provide, config }) {
   provide("s3", s3.env);
   return async () => {
     await s3.stop();
-    rmSync(scratch, { recursive: true, force: true });
+    // Blocking here for long would make Vitest report that its last worker did not end in time.
+    await rm(scratch, { recursive: true, force: true });
   };
 }
