@@ -46,10 +46,11 @@ export async function growth() {
   console.log("\nGrowth");
   const one = await logsOf(1);
   const ten = await logsOf(10);
-  warm(one);
-  const [small] = await medians(3, [() => sparkify(one)]);
-  warm(ten);
-  const large = await sparkify(ten);
+  const build = (input) => {
+    warm(input);
+    return sparkify(input);
+  };
+  const [small, large] = await medians(3, [() => build(one), () => build(ten)]);
   figure("1 GB and 10 GB of logs", `${time(small)} and ${time(large)}`);
   stages(large);
   target("time of 10 GB against 1 GB", large.seconds / small.seconds, { atMost: 8 });
