@@ -12,6 +12,8 @@ const APPENDS = 400;
 /** These appends come a second apart, so with the default week nothing would expire. This keeps a few runs, as a week does of daily ones. */
 const KEEP = "2s";
 
+const mean = (values) => Math.round(values.reduce((total, value) => total + value) / values.length);
+
 function bytesSince(lake, since, isWanted) {
   const files = readdirSync(lake, { recursive: true })
     .filter(isWanted)
@@ -25,6 +27,7 @@ function lakeIn(format, output = newOutput()) {
     mkdirSync(join(input, path, ".."), { recursive: true }),
     writeFileSync(join(input, path), records.map((each) => JSON.stringify(each)).join("\n"))
   );
+  const written = { metadata: [], kept: [] };
   let days = 0;
   add("song_data/1.json", [song(1)]);
   const addDay = () =>
@@ -33,6 +36,8 @@ function lakeIn(format, output = newOutput()) {
       Array.from({ length: 200 }, (_, i) => play(1, days * DAY + i, { userId: `${i % 20}` })),
     );
   return {
+    /** The bytes that each timed append has left in the tables' metadata, and under `_lake/`. */
+    written,
     append: () => (addDay(), run({ input, output, format, keepHistory: KEEP })),
     async timed() {
       addDay();
@@ -42,11 +47,9 @@ function lakeIn(format, output = newOutput()) {
         args: ["--format", format, "--keep-history", KEEP],
         env: { TEMPORAL_ADDRESS: undefined },
       });
-      return {
-        ...result,
-        table: bytesSince(output, since, (key) => /\/(metadata|_delta_log)\//.test(key)),
-        own: bytesSince(output, since, (key) => key.startsWith("_lake")),
-      };
+      written.metadata.push(bytesSince(output, since, (key) => /\/(metadata|_delta_log)\//.test(key)));
+      written.kept.push(bytesSince(output, since, (key) => key.startsWith("_lake")));
+      return result;
     },
   };
 }
@@ -59,6 +62,12 @@ async function bytesSent(proxy, lake) {
   return puts.reduce((total, { headers }) => total + Number(headers["content-length"]), 0);
 }
 
+/** It compares means, since some appends join the short segments of a list, and so write more than the others. */
+function compareBytes(name, second, late, atMost) {
+  figure(name, `${mean(second)} and ${mean(late)} on average, the late ones being ${late.join(", ")}`);
+  target(name, mean(late) / mean(second), { atMost });
+}
+
 async function compareAges(proxy) {
   const old = { iceberg: lakeIn("iceberg"), delta: lakeIn("delta") };
   const onS3 = lakeIn("iceberg", "s3://lake/appended");
@@ -68,9 +77,8 @@ async function compareAges(proxy) {
     sent.push(bytes);
   }
   const lastHundred = sent.slice(-100);
-  const mean = Math.round(lastHundred.reduce((total, bytes) => total + bytes) / lastHundred.length);
   figure("iceberg on S3, bytes sent to _lake/", `${sent[1]} by the second append, ${sent.at(-1)} by the last`);
-  figure("by each of the last hundred", `${mean} on average, and at most ${Math.max(...lastHundred)}`);
+  figure("by each of the last hundred", `${mean(lastHundred)} on average, and at most ${Math.max(...lastHundred)}`);
   target("the last against the second", sent.at(-1) / sent[1], { atMost: 2 });
 
   for (const format of Object.keys(old)) {
@@ -78,11 +86,16 @@ async function compareAges(proxy) {
     for (const lake of young) await lake.append();
     const [second, late] = await medians(young.length, [(round) => young[round].timed(), () => old[format].timed()]);
     figure(`${format}: the second append, and a late one`, `${time(second)} and ${time(late)}`);
-    figure("bytes of the tables' metadata", `${second.table} and ${late.table}`);
-    figure("bytes that stay under _lake/", `${second.own} and ${late.own}`);
     target("time", late.seconds / second.seconds, { atMost: 1.5 });
-    target("bytes of the tables' metadata", late.table / second.table, { atMost: 1.5 });
-    target("bytes that stay under _lake/", late.own / second.own, { atMost: 2 });
+    const compare = (name, part, atMost) =>
+      compareBytes(
+        name,
+        young.flatMap((lake) => lake.written[part]),
+        old[format].written[part],
+        atMost,
+      );
+    compare("bytes of the tables' metadata", "metadata", 1.5);
+    compare("bytes that stay under _lake/", "kept", 2);
   }
 }
 

@@ -22,7 +22,7 @@ export async function s3() {
   const { name, input } = await realSet();
   console.log(`\n${name}, S3 to S3 on SeaweedFS`);
   await withS3(input, async ({ env, countRowsUnder }) => {
-    const [ours, iceberg] = await medians(process.env.SKIP_SPARK ? 1 : 3, [
+    const [ours, iceberg] = await medians(3, [
       (round) => sparkify("s3://raw", { output: `s3://lake/ours-${round}`, env }),
       (round) => sparkify("s3://raw", { output: `s3://lake/iceberg-${round}`, args: ["--format", "iceberg"], env }),
     ]);
