@@ -44,8 +44,11 @@ async function* checkedTimes(
     const times = frame.columns.start_time;
     for (let i = 0; i < times.length; i++) {
       const time = times[i]!;
-      if (time <= last) failCheck(`time.start_time ${time} is repeated or out of order`);
-      if (!(time >= from && time < to)) failCheck(`time.start_time ${time} is not on ${nameOfPeriod(day)}`);
+      // There is one message, since V8 would format a number that two of them share for every row.
+      if (!(time > last && time >= from && time < to)) {
+        const problem = time <= last ? "repeated or out of order" : `not on ${nameOfPeriod(day)}`;
+        failCheck(`time.start_time ${time} is ${problem}`);
+      }
       last = time;
     }
     yield times;
