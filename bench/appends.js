@@ -62,7 +62,7 @@ async function bytesSent(proxy, lake) {
   return puts.reduce((total, { headers }) => total + Number(headers["content-length"]), 0);
 }
 
-/** It compares means, since some appends join the short segments of a list, and so write more than the others. */
+/** Compares the means of several appends, since some join the short segments of a list, and so write more than the others. */
 function compareBytes(name, second, late, atMost) {
   figure(name, `${mean(second)} and ${mean(late)} on average, the late ones being ${late.join(", ")}`);
   target(name, mean(late) / mean(second), { atMost });

@@ -44,7 +44,7 @@ async function* checkedTimes(
     const times = frame.columns.start_time;
     for (let i = 0; i < times.length; i++) {
       const time = times[i]!;
-      // There is one message, since V8 would format a number that two of them share for every row.
+      // Both faults share one message. If `time` stood in two, V8 would turn it into text for every row, also a good one.
       if (!(time > last && time >= from && time < to)) {
         const problem = time <= last ? "repeated or out of order" : `not on ${nameOfPeriod(day)}`;
         failCheck(`time.start_time ${time} is ${problem}`);

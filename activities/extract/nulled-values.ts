@@ -48,9 +48,8 @@ export async function countValues(lake: Store, kind: SourceKind, sources: Source
   const batches = new Set(sources.map(({ batch }) => batch));
   const batchParts = parts.filter((part) => batches.has(part.batch));
   const counts = new ValueCounts();
-  for (const key of kind === "songs"
-    ? filesHolding(batchParts, "songs")
-    : filesHolding(batchParts, "events", "plays")) {
+  const keys = kind === "songs" ? filesHolding(batchParts, "songs") : filesHolding(batchParts, "events", "plays");
+  for (const key of keys) {
     const frame = await unlessDamaged(loadPart(lake, key, kind === "songs" ? "songs" : "events"));
     if (!frame) continue;
     const { codes, values } = frame.columns.file as TextColumn;
