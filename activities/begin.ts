@@ -4,9 +4,11 @@ import { isS3 } from "../lake/core/store/location.ts";
 import type { Store } from "../lake/core/store/store.ts";
 import { unlessDamaged } from "../lake/damage.ts";
 import { readsInput } from "../lake/domain/run/summary.ts";
-import { saveErased } from "../lake/domain/state/erased.ts";
+import { hasUsersBeyond, saveErased, withInputs } from "../lake/domain/state/erased.ts";
 import type { Erased } from "../lake/domain/state/erased.ts";
 import { readJournal } from "../lake/domain/state/journal.ts";
+import { pathsOfField } from "../lake/domain/state/known-inputs.ts";
+import type { KnownInput } from "../lake/domain/state/known-inputs.ts";
 import { acquireLease, busy, liveHolder, releaseLease } from "../lake/domain/state/lease.ts";
 import type { Holder } from "../lake/domain/state/lease.ts";
 import { lastKnownManifest } from "../lake/domain/state/manifest.ts";
@@ -14,11 +16,14 @@ import type { Manifest } from "../lake/domain/state/manifest.ts";
 import type { StoredDefinition } from "../lake/domain/state/stored-definition.ts";
 import { Fault } from "../lake/fault.ts";
 import { GLUE_REGISTRATION_KEY } from "../lake/readers/warehouse/glue/registration.ts";
+import { requestForDefinition, shownByUnknownFiles, unexplainedBy } from "./definition/lost-definition.ts";
 import { withDefinition } from "./definition/run-definition.ts";
-import { erasedAtStart, erasedKey } from "./erasure/erased-list.ts";
+import { erasedKey, findAllErased } from "./erasure/erased-list.ts";
 import { leased, sharedLastCheck } from "./leased.ts";
+import { inputsAtStart } from "./run-inputs.ts";
 import { claimOwnFolders } from "./sql/own-folders.ts";
 import { RUNS } from "./staging.ts";
+import { purgesPast } from "./step.ts";
 import type { Attempt, Run, Start, Step } from "./step.ts";
 import { listTables } from "./table-listing.ts";
 import type { TableListing } from "./table-listing.ts";
@@ -46,6 +51,7 @@ export interface Beginning extends Awaited<ReturnType<typeof lastKnownManifest>>
   start: Start;
   erased: Erased | undefined;
   definition: StoredDefinition | undefined;
+  inputs: KnownInput[];
   tables: TableListing;
 }
 
@@ -57,34 +63,59 @@ interface Request {
   seen: Manifest | undefined;
   /** The definition that the run is to follow, if the lake has ever had one. */
   definition: StoredDefinition | undefined;
-  /** For a command that reads logs: the paths at which it takes a user's id. */
-  userPaths?: string[];
 }
 
 /** Maintenance, erasures, new masks and dropped tables delete or rename files that Glue points at. An ordinary run leaves it a consistent, older lake. */
 async function mustRefreshGlue(lake: Store, run: Run, manifest: Manifest | undefined, erases: boolean) {
-  const purges = erases || run.addsMasks || run.formerTables !== undefined;
+  const purges = erases || purgesPast(run) || run.formerTables !== undefined;
   const isOrdinary = readsInput(run.command) && (!purges || run.load.includes("glue"));
   if (isOrdinary || !isS3(lake.root)) return false;
   return manifest?.runs[0].options.load.includes("glue") || (await lake.stat(GLUE_REGISTRATION_KEY)) !== undefined;
 }
 
-/** Looks at the lake under the lease: its manifest, its definition, its tables and its erased users. */
+/** An overwrite would lift the masks of a definition that is lost, and leave its own tables behind. */
+async function assertDefinitionIsKnown(
+  lake: Store,
+  run: Run,
+  stored: StoredDefinition | undefined,
+  tables: TableListing,
+) {
+  const { committed } = await shownByUnknownFiles(lake, run, tables);
+  const findings = unexplainedBy(stored, committed);
+  if (findings.length > 0) throw requestForDefinition(lake.root, findings);
+}
+
+/** Looks at the lake under the lease: its manifest, its inputs, its definition, its tables and its erased users. */
 async function inspectLake(lake: Store, request: Request, admitsRivals: boolean): Promise<Beginning> {
-  const { at, seen, definition, userPaths = [] } = request;
+  const { at, seen, definition } = request;
   const [found, journal] = await Promise.all([lastKnownManifest(lake), unlessDamaged(readJournal(lake))]);
   const follows = found.manifest?.runs[0].id;
   // The retry reads the new manifest.
   if (follows !== seen?.runs[0].id)
     throw new Fault("passing", `Another run has just committed to ${request.run.output}.`);
 
-  const defined = await withDefinition(lake, request.run, definition, { committed: found.manifest?.definition, at });
-  const run = await claimOwnFolders(lake, defined, found.manifest, journal ?? []);
-  const [tables, { erased, isApplied }] = await Promise.all([
+  const { manifest } = found;
+  const listed = await findAllErased(lake, found);
+  const { known: inputs, changesInputs } = await inputsAtStart(lake, request.run, {
+    manifest,
+    stored: definition,
+    erased: listed,
+  });
+  const erased = listed && withInputs(listed, inputs);
+  // The kept files are free of the erased users only if the manifest has them all, and no source has gained a path to its ids.
+  const mayGainPath = changesInputs && pathsOfField(inputs, "userId").length > 1;
+  const isApplied = !erased || (!mayGainPath && !hasUsersBeyond(erased, manifest?.erased));
+
+  const defined = await withDefinition(lake, request.run, definition, { committed: manifest?.definition, inputs, at });
+  const run = await claimOwnFolders(lake, defined, manifest, journal ?? []);
+  const [tables] = await Promise.all([
     listTables(lake, run, { ...found, journal }),
-    erasedAtStart(lake, userPaths, found),
+    erased && saveErased(lake, erasedKey(run), erased),
   ]);
-  if (erased) await saveErased(lake, erasedKey(run), erased);
+  if (run.mode === "overwrite" && (!manifest || tables.isNewer))
+    await assertDefinitionIsKnown(lake, run, definition, tables);
+  const hasSecrets = erased !== undefined || Boolean(definition?.masks.length);
+
   const ids = Object.entries(tables.tableIds).flatMap(([table, id]) =>
     id ? [[`${run.format}/${table}`, id] as const] : [],
   );
@@ -95,12 +126,14 @@ async function inspectLake(lake: Store, request: Request, admitsRivals: boolean)
     ...(ids.length > 0 && { tableIds: Object.fromEntries(ids) }),
   };
   const findings = {
+    ...(changesInputs && { changesInputs }),
+    ...(hasSecrets && tables.older?.length && { findsOlderTables: true }),
     ...(erased && { hasErasures: true, hasUnappliedErasures: !isApplied }),
     ...(tables.presentFiles && { presentFiles: tables.presentFiles }),
     ...(tables.isNewer && { tablesAreNewer: true, newerTables: tables.newerTables }),
     ...((await mustRefreshGlue(lake, run, found.manifest, !isApplied)) && { refreshesGlue: true }),
   };
-  return { ...found, run: { ...run, ...findings }, start, erased, definition, tables };
+  return { ...found, run: { ...run, ...findings }, start, erased, definition, inputs, tables };
 }
 
 /** The lakes whose service has lately passed the probe, which takes four requests in a row. */

@@ -1,16 +1,17 @@
-import { pickShape, rowAt } from "../lake/core/columns/frame.ts";
-import type { Frame } from "../lake/core/columns/frame.ts";
+import { pickShape, textAt, valueAt } from "../lake/core/columns/frame.ts";
+import type { Frame, TextColumn } from "../lake/core/columns/frame.ts";
 import type { Store } from "../lake/core/store/store.ts";
 import { sourceOf } from "../lake/domain/input/names.ts";
 import { FOR_SONGPLAYS } from "../lake/domain/model/day-tables.ts";
-import { CATALOG_RECORDS, PLAY_PAGE } from "../lake/domain/model/records.ts";
+import { columnKeptAs } from "../lake/domain/model/own-columns.ts";
+import { CATALOG_RECORDS, EVENT_ORDER } from "../lake/domain/model/records.ts";
 import { adviceFor } from "../lake/domain/run/spelling.ts";
 import type { Tasks } from "../lake/domain/run/tasks.ts";
 import { loadFrame } from "../lake/domain/state/arrow-files.ts";
 import { loadPaths, savePaths } from "../lake/domain/state/journal.ts";
 import type { Source } from "../lake/domain/state/kept.ts";
 import { sum } from "../lake/lists.ts";
-import { clip, count } from "../lake/wording.ts";
+import { count, digits, some } from "../lake/wording.ts";
 import { loadResults } from "./staging.ts";
 import type { Run } from "./step.ts";
 
@@ -39,16 +40,32 @@ const copiesAmong = (read: number, all: number) => Math.min(read, all - 1);
 export const COPIES = { copiesRead: "double?", conflicts: "double?", firstConflict: "text?" } as const;
 export type Copies = { copiesRead: number; conflicts: number; firstConflict: string | null };
 
-/** Two plays of one file that are equal by their key, and differ in what was played, may be two plays. */
-function conflictAmong(events: Frame<typeof FOR_SONGPLAYS>, rows: number[]): string | undefined {
-  const plays = rows.map((row) => rowAt(events, row));
-  for (const [index, later] of plays.entries()) {
-    const earlier = plays[index - 1];
-    if (later.page !== PLAY_PAGE || earlier?.file !== later.file) continue;
-    if (earlier.artist === later.artist && earlier.length === later.length) continue;
-    const describe = ({ artist, length }: typeof later) =>
-      `${clip(artist ?? "no artist", 60)}${length === null ? "" : ` (${length} s)`}`;
-    return `${later.file} has ${clip(later.song ?? "a song", 60)} at ${new Date(later.ts).toISOString()}, by ${describe(earlier)} and by ${describe(later)}`;
+/** Returns a function that names the columns in which two copies of an event differ, where they may be two events. */
+function differenceFinder(events: Frame): (a: number, b: number) => string[] {
+  const { file } = events.columns as { file: TextColumn };
+  const compared = Object.entries(events.columns).filter(([name]) => name in events.shape && !(name in EVENT_ORDER));
+  return (a, b) =>
+    compared.flatMap(([name, column]) => {
+      const [one, other] = [valueAt(column, a), valueAt(column, b)];
+      const ownColumn = columnKeptAs(name);
+      // A later file may well correct a built-in field, or lack an own one.
+      const isTelling = file.codes[a] === file.codes[b] || (ownColumn && one !== null && other !== null);
+      return one !== other && isTelling ? (ownColumn?.name ?? name) : [];
+    });
+}
+
+/** Says where two copies are that differ. It quotes no value, since the lake stores the warning. */
+function conflictAmong(
+  events: Frame<typeof FOR_SONGPLAYS>,
+  rows: number[],
+  differences: (a: number, b: number) => string[],
+) {
+  const { file, position } = events.columns;
+  const placeOf = (row: number) => `record ${digits(position[row]! + 1)} of ${textAt(file, row)}`;
+  for (let index = 1; index < rows.length; index++) {
+    const [earlier, later] = [rows[index - 1]!, rows[index]!];
+    const names = differences(earlier, later);
+    if (names.length > 0) return `${placeOf(earlier)} and ${placeOf(later)} differ in ${some(names)}`;
   }
   return undefined;
 }
@@ -61,14 +78,12 @@ export function copyCounter(lake: Store, run: Run) {
     loading ??= readFileTest(lake, run);
     const { codes, values } = events.columns.file;
     const isRead = values.map(await loading);
-    const { artist, length } = events.columns;
+    const differences = differenceFinder(events);
     for (const rows of sets) {
       const read = rows.filter((row) => isRead[codes[row]!]);
       total.copiesRead += copiesAmong(read.length, rows.length);
 
-      const differs = (row: number) =>
-        artist.codes[row] !== artist.codes[read[0]!] || !Object.is(length[row], length[read[0]!]);
-      const conflict = read.some(differs) ? conflictAmong(events, read) : undefined;
+      const conflict = conflictAmong(events, read, differences);
       if (conflict) total.conflicts++;
       total.firstConflict ??= conflict ?? null;
     }
@@ -100,8 +115,8 @@ export async function copiesOfRun(lake: Store, run: Run, built: { days: Tasks; c
   const periods = run.hasReadSources ? await loadResults(lake, built.days, COPIES, "counts") : [];
   const conflicts = sum(periods, (period) => period.conflicts ?? 0);
   const warning =
-    `In ${count(conflicts, "case")}, plays of one file were taken for one play, although they differ in artist or length. They have the same time, user, session, itemInSession and song. ` +
-    `For example, ${periods.find((period) => period.firstConflict)?.firstConflict}. If a field tells such plays apart, give ${adviceFor(run).field("itemInSession")}.`;
+    `In ${count(conflicts, "case")}, records that differ were taken for one event, and only the last was kept. They have the same time, page, user, session, itemInSession and song. ` +
+    `For example, ${periods.find((period) => period.firstConflict)?.firstConflict}. If a field tells such events apart, give ${adviceFor(run).field("itemInSession")}.`;
   return {
     duplicates: sum(periods, (period) => period.copiesRead ?? 0) + (built.catalog.duplicates ?? 0),
     warnings: conflicts > 0 ? [warning] : [],

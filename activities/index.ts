@@ -22,7 +22,7 @@ export { eraseRows, gatherErasure, planErase } from "./maintenance/erase.ts";
 export { planForget } from "./maintenance/forget.ts";
 export { planRollback } from "./maintenance/rollback.ts";
 export { gatherSql } from "./sql/gather.ts";
-export { abandonRun } from "./write/clean-up.ts";
+export { abandonRun } from "./write/abandon.ts";
 export { commitRun } from "./write/commit.ts";
 export { previewRun } from "./write/outcome.ts";
 export { planWrites } from "./write/plan-writes.ts";

@@ -3,6 +3,8 @@ import type { Store } from "../lake/core/store/store.ts";
 import { columnsOfKind, signatureOf } from "../lake/domain/model/own-columns.ts";
 import type { SourceKind } from "../lake/domain/model/records.ts";
 import type { BuiltInName } from "../lake/domain/model/schema.ts";
+import { isEarlierVersion } from "../lake/domain/model/source-names.ts";
+import type { Redaction } from "../lake/domain/run/redactions.ts";
 import type { RunOutcome } from "../lake/domain/run/summary.ts";
 import type { Tasks } from "../lake/domain/run/tasks.ts";
 import { loadRows, saveRows } from "../lake/domain/state/arrow-files.ts";
@@ -19,6 +21,7 @@ import type { CatalogScope } from "./catalog/plan.ts";
 import { changedExtracts } from "./catalog/song-changes.ts";
 import { conformToDefinition, mayNeedConforming } from "./definition/conform.ts";
 import { catchUpOnErasures } from "./erasure/past-states.ts";
+import { sourceAdopter } from "./run-inputs.ts";
 import { PERIOD_LIST, PERIOD_SPANS, periodListKey, recheckKey, saveTasks } from "./staging.ts";
 import { periodsOf, stalePeriods } from "./stale-periods.ts";
 import { tableOptionsOf } from "./step.ts";
@@ -36,7 +39,7 @@ export type ReadReport = Pick<
   | "warnings"
   | "headline"
   | "differences"
->;
+> & { redactions?: Redaction[] };
 
 export function nothingRead(warnings: string[]): ReadReport {
   return { filesRead: 0, bytesRead: 0, recordsRead: 0, filesSkipped: 0, rejects: 0, firstRejects: [], warnings };
@@ -67,8 +70,8 @@ export interface Scope extends CatalogScope {
 }
 
 /** The state that a run builds on. An overwrite and a repair build on nothing. */
-export type Base = Pick<Manifest, "lists" | "options">;
-export const baseOf = ({ lists, options }: Manifest): Base => ({ lists, options });
+export type Base = Pick<Manifest, "lists" | "options"> & Partial<Pick<Manifest, "formatVersion">>;
+export const baseOf = ({ lists, options, formatVersion }: Manifest): Base => ({ lists, options, formatVersion });
 
 interface Change extends Pick<Scope, "run" | "start" | "history" | "readReport"> {
   base: Base | undefined;
@@ -96,6 +99,21 @@ async function sourcesOf(lake: Store, { sources, sourcesHead = [] }: Change): Pr
   return [...head.flat(), ...sources];
 }
 
+/** The change with its sources handed to the inputs that arrive with this run. */
+async function withSourcesAdopted(lake: Store, change: Change): Promise<Change> {
+  if (!change.run.changesInputs) return change;
+  const adopt = await sourceAdopter(lake, change.run);
+  const before = await sourcesOf(lake, change);
+  const sources = adopt(before);
+  return sources === before ? change : { ...change, sources, sourcesHead: undefined };
+}
+
+/** Format 3 ranked an earlier version below every file, so the tables that it built from one may have the wrong copy. */
+async function hasMisrankedVersions(lake: Store, change: Change): Promise<boolean> {
+  if (change.base?.formatVersion !== 3 || !change.run.hasDefinitionFile) return false;
+  return (await sourcesOf(lake, change)).some(({ url }) => isEarlierVersion(url));
+}
+
 /** The change without the erased users, where the kept files may still hold some. */
 async function withErasuresApplied(lake: Store, change: Change): Promise<Change> {
   const { run, parts, readReport } = change;
@@ -116,13 +134,13 @@ async function withErasuresApplied(lake: Store, change: Change): Promise<Change>
 }
 
 /** The change with the definition's columns, retention and masks, where the kept files may not have them yet. */
-async function withDefinitionApplied(lake: Store, change: Change): Promise<Change> {
+async function withDefinitionApplied(lake: Store, change: Change, before: Part[]): Promise<Change> {
   const { run, parts, readReport } = change;
   if (!mayNeedConforming(run)) return change;
   const sources = await sourcesOf(lake, change);
-  const conformed = await conformToDefinition(lake, run, { sources, parts }, { historyKey: change.history });
+  const conformed = await conformToDefinition(lake, run, { sources, parts }, { before, historyKey: change.history });
   const hasEditedRows = differing(parts, conformed.parts).length > 0;
-  if (!hasEditedRows && !run.addsMasks) return change;
+  if (!hasEditedRows && !run.addsMasks && conformed.sources === sources) return change;
   return {
     ...change,
     run: { ...run, editsKeptRows: true },
@@ -137,9 +155,13 @@ async function withDefinitionApplied(lake: Store, change: Change): Promise<Chang
 
 /** Decides which dimensions and periods a change of extracts or options touches. Every workflow's change passes here. */
 export async function scopeOf(lake: Store, proposed: Change): Promise<Scope> {
-  const change = await withDefinitionApplied(lake, await withErasuresApplied(lake, proposed));
-  const { run, start, base, history, readReport, sources, parts } = change;
-  const before = change.before ?? (await loadRows(lake, base?.lists.parts, PARTS));
+  const before = proposed.before ?? (await loadRows(lake, proposed.base?.lists.parts, PARTS));
+  // Erasures come before masks, since the list of the erased may lack the hash of an id.
+  const adopted = await withSourcesAdopted(lake, proposed);
+  const change = await withDefinitionApplied(lake, await withErasuresApplied(lake, adopted), before);
+  const { start, base, history, readReport, sources, parts } = change;
+  const reranks = await hasMisrankedVersions(lake, change);
+  const run = reranks ? { ...change.run, editsKeptRows: true } : change.run;
   const changed = differing(before, parts);
   const hasChanged = (...kinds: PartKind[]) => changed.some((part) => kinds.includes(part.holds));
   const toRecheck = await loadPaths(lake, recheckKey(run));
@@ -149,9 +171,9 @@ export async function scopeOf(lake: Store, proposed: Change): Promise<Scope> {
 
   const changesColumns = (kind: SourceKind) =>
     signatureOf(columnsOfKind(base?.options ?? run, kind)) !== signatureOf(columnsOfKind(run, kind));
-  const converts = base !== undefined && differs("format");
+  const rebuildsAll = reranks || (base !== undefined && differs("format"));
   const songChange = { catalog: base?.lists.catalog, extracts: changedExtracts(before, parts) };
-  const rebuildsSongs = !base || converts || changesColumns("songs") || hasChanged("artists");
+  const rebuildsSongs = !base || rebuildsAll || changesColumns("songs") || hasChanged("artists");
   const [spans, periodsBefore, ofCatalog] = await Promise.all([
     periodsOf(run, parts),
     loadRows(lake, base?.lists.days, PERIODS),
@@ -167,7 +189,7 @@ export async function scopeOf(lake: Store, proposed: Change): Promise<Scope> {
     before: periodsBefore,
     changed,
     toRecheck,
-    rebuildsAllEvents: converts || changesColumns("logs") || (options.events && differs("events", "repairText")),
+    rebuildsAllEvents: rebuildsAll || changesColumns("logs") || (options.events && differs("events", "repairText")),
     rematchesAll: differs("match", "matchedOnly", "repairText"),
     songChange: base && hasChanged("songs") ? { ...songChange, catalog: base.lists.catalog } : undefined,
   });
@@ -197,7 +219,7 @@ export async function scopeOf(lake: Store, proposed: Change): Promise<Scope> {
     parts: partsKey,
     history,
     ...ofCatalog,
-    users: !base || converts || hasChanged("latest", "users") || needsRecheck("users/"),
+    users: !base || rebuildsAll || hasChanged("latest", "users") || needsRecheck("users/"),
     days: tasks,
     readReport,
   };

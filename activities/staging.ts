@@ -9,7 +9,7 @@ import type { SourceKind } from "../lake/domain/model/records.ts";
 import { resultKey, taskKey, taskKeys } from "../lake/domain/run/tasks.ts";
 import type { Tasks } from "../lake/domain/run/tasks.ts";
 import { fingerprintIn, loadFrame, loadRows, saveNamed, saveRows } from "../lake/domain/state/arrow-files.ts";
-import { FILES, PARTS } from "../lake/domain/state/kept.ts";
+import { FILES, PARTS, SOURCES } from "../lake/domain/state/kept.ts";
 import type { WriteState } from "../lake/domain/tables/format.ts";
 import type { TableFiles } from "../lake/domain/tables/read-back.ts";
 import type { Run } from "./step.ts";
@@ -32,6 +32,9 @@ export const BATCH = {
   keepFrom: "timestamp?",
   /** Under `changedFiles: keep`, the size of the version that the lake has. */
   earlierSize: "double?",
+  /** These two go into its source as they are. */
+  inputs: SOURCES.inputs,
+  readAt: SOURCES.readAt,
 } as const;
 export type BatchFile = Row<typeof BATCH>;
 

@@ -38,6 +38,8 @@ export interface DefinedRun extends WithColumns {
   addsMasks?: boolean;
   /** Whether it reads values that the last commit masks. They must not outlast a run that does not commit. */
   liftsMasks?: boolean;
+  /** Whether rows may still have a mask that the definition no longer has. */
+  hasLiftedMasks?: boolean;
   /** The tables whose keys change, because their mask does. */
   rekeyed?: TableName[];
   /** The time from which the retention keeps events. */
@@ -58,6 +60,8 @@ export interface Run extends Holder, Settings, RememberingRun, DefinedRun {
   command: CommandName;
   /** False where `events/` is someone else's. */
   ownsEvents: boolean;
+  /** Whether its folder has a record of the inputs, which knows more than the last commit's. */
+  changesInputs?: boolean;
   /** Whether its folder has a list of erased users. */
   hasErasures?: boolean;
   /** Whether the kept files may still hold users on that list. `scopeOf` takes them out. */
@@ -68,6 +72,10 @@ export interface Run extends Holder, Settings, RememberingRun, DefinedRun {
   tablesAreNewer?: boolean;
   /** The tables that show it. */
   newerTables?: TableName[];
+  /** Whether it found table files that may be from before an erasure or a mask, so that no old snapshot may stay. */
+  findsOlderTables?: boolean;
+  /** For a dry run where there is no lake yet: the folder that it has had to make, and takes away again. */
+  madeFolder?: string;
   /** The key of the last commit's list of files, if the tables' folders hold just those. Otherwise the run's folder has a listing. */
   presentFiles?: string;
   /** Whether its folder has a list of the sources that it has read. */
@@ -81,7 +89,7 @@ export interface Run extends Holder, Settings, RememberingRun, DefinedRun {
 export const isErasing = (run: Run) => run.command === "erase" || run.erasesAgain === true;
 
 /** Whether the run takes erased users or masked values out, so that no old snapshot, copy or cache may outlast it. */
-export const purgesPast = (run: Run) => isErasing(run) || run.addsMasks === true;
+export const purgesPast = (run: Run) => isErasing(run) || run.addsMasks === true || run.findsOlderTables === true;
 
 /** The manifest also has the own tables, which `schemaOfRun` gives. */
 export function tableOptionsOf({

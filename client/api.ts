@@ -9,12 +9,11 @@ import type {
   ConvertOptions,
   EraseOptions,
   ForgetOptions,
-  MaintenanceOptions,
+  RepairInput,
   RollbackOptions,
 } from "../lake/domain/run/maintenance-options.ts";
 import { givenOptions } from "../lake/domain/run/options.ts";
 import type { RepeatOptions, RunOptions } from "../lake/domain/run/options.ts";
-import { asKey } from "../lake/domain/run/spelling.ts";
 import type { HistoryEntry, RunSummary } from "../lake/domain/run/summary.ts";
 import { Fault } from "../lake/fault.ts";
 import type { RunControls } from "./controls.ts";
@@ -49,24 +48,28 @@ export interface ApplyOptions extends Partial<ApplyInput> {
   file?: string;
 }
 
+/** A checked definition, from a file or as it is given. `explained` rejects with an error that has the file's lines. */
+async function loadDefinition(path: string | undefined, given: object | undefined) {
+  if (path !== undefined && given !== undefined) throw new Fault("usage", 'Give "file" or "definition", not both.');
+  const [{ DefinitionFile, readText }, { parseDefinition }] = await Promise.all([
+    import("./definition/file.ts"),
+    import("../lake/domain/definition/parse.ts"),
+  ]);
+  const file = given === undefined ? new DefinitionFile(path ?? DEFINITION_FILE) : undefined;
+  return {
+    definition: file ? file.definition() : parseDefinition(given, process.cwd(), readText),
+    explained: (error: unknown) => Promise.reject(file ? file.explained(error) : error),
+  };
+}
+
 /** Stores a definition in its lake, and runs it. The summary's `differences` say what has changed. */
 export async function apply(options: ApplyOptions = {}, controls: RunControls = {}): Promise<RunSummary> {
-  const [{ DefinitionFile, readText }, { parseApply }] = await Promise.all([
-    import("./definition/file.ts"),
-    import("../lake/domain/definition/apply-options.ts"),
-  ]);
   if (typeof options !== "object" || options === null)
     throw new Fault("usage", 'The options must be one object, such as {"file": "sparkify.yaml"}.');
-  const { file: path, definition, ...others } = options;
-  if (path !== undefined && definition !== undefined)
-    throw new Fault("usage", 'Give "file" or "definition", not both.');
-
-  const file = definition === undefined ? new DefinitionFile(path ?? DEFINITION_FILE) : undefined;
-  const given = withoutWaiting({ ...others, definition: file ? file.definition() : definition });
-  const input = parseApply(given, asKey, file ? undefined : readText);
-  return execute("apply", input, controls).catch((error: unknown) =>
-    Promise.reject(file ? file.explained(error) : error),
-  );
+  const { file: path, definition: given, ...others } = options;
+  const { definition, explained } = await loadDefinition(path, given);
+  const { parseApply } = await import("../lake/domain/definition/apply-options.ts");
+  return execute("apply", parseApply(withoutWaiting({ ...others, definition })), controls).catch(explained);
 }
 
 /** Tries all that a run with these options needs, and changes no table. What would fail is in the result. */
@@ -82,9 +85,20 @@ export async function rollback(options: RollbackOptions, controls: RunControls =
   return execute("rollback", parseMaintenance("rollback", withoutWaiting(options)), controls);
 }
 
+export interface RepairOptions extends RepairInput {
+  /** The path of the definition, in place of `definition`. */
+  file?: string;
+}
+
 /** Rebuilds whatever is damaged from whatever survives. The summary's warnings say what it could not restore. */
-export async function repair(options: MaintenanceOptions, controls: RunControls = {}): Promise<RunSummary> {
-  return execute("repair", parseMaintenance("repair", withoutWaiting(options)), controls);
+export async function repair(options: RepairOptions, controls: RunControls = {}): Promise<RunSummary> {
+  if (options?.file === undefined && options?.definition === undefined)
+    return execute("repair", parseMaintenance("repair", withoutWaiting(options)), controls);
+  const { file: path, definition: given, ...others } = options;
+  const { definition, explained } = await loadDefinition(path, given);
+  return execute("repair", parseMaintenance("repair", withoutWaiting({ ...others, definition })), controls).catch(
+    explained,
+  );
 }
 
 /** Takes away the rows of sources, which are not read again until they change. */

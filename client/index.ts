@@ -21,6 +21,6 @@ export type {
   MaintenanceOptions,
   MaintenanceOptions as UpkeepOptions,
 } from "../lake/domain/run/maintenance-options.ts";
-export type { ApplyOptions } from "./api.ts";
+export type { ApplyOptions, RepairOptions } from "./api.ts";
 export { apply, cancel, convert, doctor, erase, forget, history, repair, rollback, run, start } from "./api.ts";
 export type { RunControls } from "./controls.ts";

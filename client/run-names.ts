@@ -5,7 +5,7 @@ import type { CommandName } from "../lake/domain/run/summary.ts";
 // How a run appears in a list of workflows.
 
 /** A workflow's checked input. */
-export type WorkflowInput = Partial<Repeat> & { definition?: { lake: string } };
+export type WorkflowInput = Partial<Repeat> & { definition?: { lake?: string } };
 
 /** Temporal shows a summary of up to 200 bytes. */
 const MAX_SUMMARY_BYTES = 190;

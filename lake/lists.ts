@@ -54,3 +54,8 @@ export function batches<T>(items: readonly T[], bounds: Bounds<T>): T[][] {
 export function rowsIn(items: Iterable<{ rows: number }>): number {
   return sum(items, (item) => item.rows);
 }
+
+/** Whether two lists hold the very same items, in the same order. */
+export function isSameList<T>(a: readonly T[], b: readonly T[]): boolean {
+  return a.length === b.length && a.every((item, index) => item === b[index]);
+}

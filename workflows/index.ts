@@ -3,7 +3,7 @@ import type {
   ConvertOptions,
   EraseOptions,
   ForgetOptions,
-  MaintenanceOptions,
+  RepairInput,
   RollbackOptions,
 } from "../lake/domain/run/maintenance-options.ts";
 import type { RepeatOptions, RunOptions } from "../lake/domain/run/options.ts";
@@ -17,7 +17,7 @@ export const rollbackLake = (options: RollbackOptions) => changeLake("rollback",
 export const convertLake = (options: ConvertOptions) => changeLake("convert", options);
 export const forgetSources = (options: ForgetOptions) => changeLake("forget", options);
 export const eraseUsers = (options: EraseOptions) => changeLake("erase", options);
-export const repairLake = (options: MaintenanceOptions) => changeLake("repair", options);
+export const repairLake = (options: RepairInput) => changeLake("repair", options);
 
 export { checkRun } from "./doctor.ts";
 export { runSteps } from "./fan-out.ts";

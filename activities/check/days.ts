@@ -12,7 +12,7 @@ import { loadRows, saveRows } from "../../lake/domain/state/arrow-files.ts";
 import { holdsEvents, matchedIn, PERIODS, recordsOn } from "../../lake/domain/state/kept.ts";
 import { groupBy, rowsIn } from "../../lake/lists.ts";
 import { dropKnownSongs } from "../catalog/lookup.ts";
-import { erasureOf } from "../erasure/erased-list.ts";
+import { erasedUsersOf } from "../erasure/erased-list.ts";
 import { leased } from "../leased.ts";
 import { eachPeriod, loadPeriods } from "../period-slices.ts";
 import { eventPeriodsOf, frameLoader, STAGED, stagedFrames } from "../staging.ts";
@@ -156,7 +156,7 @@ export const checkDays = leased(async (step, task: Task & { catalog: string; lat
   ]);
   const staged = groupBy([...facts, ...time], (entry) => entry.path);
   const references: References = { users: new Set(), artistOfSong: new Map() };
-  const erasure = await erasureOf(lake, run);
+  const erasure = await erasedUsersOf(lake, run);
   async function checkUsers(users: Set<string>): Promise<void> {
     if (erasure && [...users].some(erasure.isErased)) failCheck("a play is an erased user's");
     await checkUsersKnown(lake, users, task.latestPlays);

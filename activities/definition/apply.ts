@@ -1,30 +1,24 @@
 import { chosen } from "../../lake/core/formats/names.ts";
 import type { FormatName } from "../../lake/core/formats/names.ts";
-import { assertAllowed } from "../../lake/core/store/confine.ts";
 import type { Store } from "../../lake/core/store/store.ts";
 import { parseApply } from "../../lake/domain/definition/apply-options.ts";
 import { optionsOfDefinition } from "../../lake/domain/definition/definition.ts";
-import type { Definition } from "../../lake/domain/definition/definition.ts";
 import { assertNoMistakes, faultOfMistakes } from "../../lake/domain/definition/mistakes.ts";
-import type { Keys, Mistake } from "../../lake/domain/definition/mistakes.ts";
-import type { LakeDefinition } from "../../lake/domain/definition/parse.ts";
-import type { OwnColumn } from "../../lake/domain/model/own-columns.ts";
-import { SOURCE_KINDS } from "../../lake/domain/model/records.ts";
 import { DEFAULTS } from "../../lake/domain/run/options.ts";
 import type { Settings } from "../../lake/domain/run/options.ts";
 import type { Warehouse } from "../../lake/domain/run/warehouses.ts";
 import { changeTo, currentDefinition } from "../../lake/domain/state/current-definition.ts";
 import { lastKnownManifest } from "../../lake/domain/state/manifest.ts";
 import type { Manifest } from "../../lake/domain/state/manifest.ts";
-import { columnsAfter, findDefinition, revised } from "../../lake/domain/state/stored-definition.ts";
+import { findDefinition } from "../../lake/domain/state/stored-definition.ts";
 import type { StoredDefinition } from "../../lake/domain/state/stored-definition.ts";
-import { messageOf } from "../../lake/fault.ts";
 import { shellWord } from "../../lake/wording.ts";
 import type { RunRequest } from "../begin.ts";
 import { planReading } from "../extract/plan.ts";
 import type { Plan } from "../extract/plan.ts";
 import { openLake } from "../leased.ts";
 import type { Attempt } from "../step.ts";
+import { forbiddenPlaces, storedAfter } from "./new-definition.ts";
 
 /** The first step of `apply`: checks the definition against the lake and this worker, and then plans as a run does. */
 export async function planApply(attempt: Attempt, request: RunRequest): Promise<Plan> {
@@ -37,8 +31,7 @@ export async function planApply(attempt: Attempt, request: RunRequest): Promise<
   const { manifest } = await lastKnownManifest(lake);
   const before = await findDefinition(lake, manifest);
   assertSameFormat(root, format, manifest);
-  const columns = columnsAfter(before, definition);
-  const stored = revised(before, { definition, columns, ...(await ownSqlOf(definition, columns, before)) })!;
+  const stored = await storedAfter(before, definition);
   const settings = { ...DEFAULTS, ...optionsOfDefinition(definition), ...forThisRun, format, output: root };
 
   await assertFreeInWarehouses(lake, settings.load, stored, before);
@@ -56,12 +49,6 @@ export async function planApply(attempt: Attempt, request: RunRequest): Promise<
   const current = currentDefinition(manifest, before);
   const headline = headlineOf(settings, { isNew: !current?.isDefined, isChanged: stored !== before });
   return { ...plan, headline, differences: changeTo({ ...definition, format }, current).differences };
-}
-
-async function ownSqlOf(definition: Definition, columns: OwnColumn[], before: StoredDefinition | undefined) {
-  if (!definition.tables && !definition.checks) return {};
-  const { analyseSql } = await import("../../lake/readers/query/own-sql/analyse.ts");
-  return analyseSql(definition, columns, before);
 }
 
 /** A load would refuse to replace someone else's table, but only after the lake had committed. */
@@ -91,26 +78,6 @@ async function assertFreeInWarehouses(
 function headlineOf({ dryRun }: Settings, { isNew, isChanged }: { isNew: boolean; isChanged: boolean }): string {
   if (!isChanged) return "The lake has this definition already.";
   return `${dryRun ? "Would give" : "Gave"} the lake ${isNew ? "its definition" : "the new definition"}.`;
-}
-
-/** The places that a definition names and that `--allow` keeps this worker from. */
-function forbiddenPlaces({ lake, input, ...definition }: LakeDefinition): Mistake[] {
-  const places: [Keys, string | undefined][] = [
-    [["lake"], lake],
-    [["input"], input],
-  ];
-  for (const kind of SOURCE_KINDS) {
-    for (const [index, { from, movedFrom }] of (definition[kind] ?? []).entries())
-      places.push([[kind, index, "from"], from], [[kind, index, "movedFrom"], movedFrom]);
-  }
-  return places.flatMap(([at, location]) => {
-    try {
-      if (location) assertAllowed(location);
-      return [];
-    } catch (error) {
-      return { at, problem: `${messageOf(error)} Name another place, or allow this one.` };
-    }
-  });
 }
 
 /** A conversion drops a table's snapshots, so it takes a command of its own. */

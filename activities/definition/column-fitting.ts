@@ -1,24 +1,26 @@
 import { NULL_INT64, onlyColumns, textAt, toFrame, valueAt, withColumns } from "../../lake/core/columns/frame.ts";
 import type { Frame, Shape, TextColumn, Value } from "../../lake/core/columns/frame.ts";
-import { inputsOfKind } from "../../lake/domain/definition/inputs.ts";
+import { declaredColumns } from "../../lake/domain/definition/definition.ts";
+import type { Definition } from "../../lake/domain/definition/definition.ts";
+import { inputsOf, readingOfInput } from "../../lake/domain/definition/inputs.ts";
 import type { Input } from "../../lake/domain/definition/inputs.ts";
 import { converterOf } from "../../lake/domain/input/converters.ts";
 import type { Converter } from "../../lake/domain/input/converters.ts";
 import { tokenInExtra } from "../../lake/domain/input/extra-paths.ts";
 import { extraFields } from "../../lake/domain/input/extra.ts";
 import { folderFields } from "../../lake/domain/input/folder-fields.ts";
-import { inputFinder } from "../../lake/domain/input/input-of-file.ts";
-import type { InputOfFile } from "../../lake/domain/input/input-of-file.ts";
-import { IN_ARCHIVE } from "../../lake/domain/input/names.ts";
+import { sourceOf } from "../../lake/domain/input/names.ts";
+import { readAsOf, readingOf, readsAlike } from "../../lake/domain/input/read-as.ts";
 import { BadValue } from "../../lake/domain/input/values.ts";
 import type { Token } from "../../lake/domain/input/values.ts";
-import { fieldsOf, plainKey } from "../../lake/domain/model/fields.ts";
-import type { Fields } from "../../lake/domain/model/fields.ts";
+import { fieldsOf, pathOfField, plainKey } from "../../lake/domain/model/fields.ts";
+import type { Fields, Reading } from "../../lake/domain/model/fields.ts";
 import { columnKeptAs, columnsOfKind, keptName, withKeptColumns } from "../../lake/domain/model/own-columns.ts";
 import type { OwnColumn } from "../../lake/domain/model/own-columns.ts";
-import { fileOfSource } from "../../lake/domain/model/records.ts";
-import type { SourceKind } from "../../lake/domain/model/records.ts";
-import type { PartKind } from "../../lake/domain/state/kept.ts";
+import { inputsOfSource } from "../../lake/domain/state/kept.ts";
+import type { PartKind, Source } from "../../lake/domain/state/kept.ts";
+import { isSameInput, shareFiles } from "../../lake/domain/state/known-inputs.ts";
+import type { KnownInput } from "../../lake/domain/state/known-inputs.ts";
 import type { StoredDefinition } from "../../lake/domain/state/stored-definition.ts";
 import { indices, sum } from "../../lake/lists.ts";
 import { hashMarkOf } from "../extract/parts.ts";
@@ -49,26 +51,55 @@ function valueOf({ path, name, isConstant, shared, convert }: Lookup, extra: str
   }
 }
 
+/** What a reading says of an own column: its path, and its rule or constant. */
+const placementOf = (reading: Reading, { name }: OwnColumn) =>
+  JSON.stringify([plainKey(pathOfField(reading, name) ?? name), reading.rules?.[plainKey(name)]]);
+
 export class ColumnFitter {
   /** For each column, how many of the rows that lacked it have found no value. */
   readonly leftNull = new Map<string, number>();
-
+  readonly #definition: Definition;
   readonly #columns: OwnColumn[];
-  readonly #inputOf: Record<SourceKind, (url: string) => InputOfFile>;
-  readonly #fields = new Map<Input, Fields>();
+  /** How each input that the lake has had would read a file now. One that has left keeps the fields that it last had. */
+  readonly #inputs: (Pick<Input, "kind" | "id" | "reading"> & { isReplaced: boolean })[];
+  readonly #fields = new Map<Reading, Fields>();
 
-  private constructor(columns: OwnColumn[], inputOf: Record<SourceKind, (url: string) => InputOfFile>) {
+  constructor({ definition = {}, columns, inputs = [] }: StoredDefinition) {
+    const present = inputsOf(definition).filter(({ from }) => from !== undefined);
+    const former = inputs.filter((input) => !present.some((each) => isSameInput(each, input)));
+    const isReplaced = ({ kind, id }: KnownInput) =>
+      present.some((each) => each.kind === kind && shareFiles(each.movedFrom ?? each.id, id));
+    this.#definition = definition;
     this.#columns = columns;
-    this.#inputOf = inputOf;
+    this.#inputs = [
+      ...present.map((input) => ({ ...input, isReplaced: false })),
+      ...former.map((input) => ({
+        ...input,
+        reading: readingOfInput(definition, input.kind, input),
+        isReplaced: isReplaced(input),
+      })),
+    ];
   }
 
-  static async of({ definition = {}, columns }: StoredDefinition): Promise<ColumnFitter> {
-    const finder = (kind: SourceKind) => inputFinder(inputsOfKind(definition, kind));
-    return new ColumnFitter(columns, { songs: await finder("songs"), logs: await finder("logs") });
+  /** The readings that may be a source's now. That is its input's, unless the lake does not know its input. */
+  #readingsOf(source: Source): Reading[] {
+    const { kind, readAs } = source;
+    const ofKind = this.#inputs.filter((input) => input.kind === kind);
+    const own = ofKind.find(({ id }) => id === inputsOfSource(source).at(-1));
+    if (own) return [own.reading];
+    const possible = readAs === "" ? ofKind.filter(({ isReplaced }) => !isReplaced) : [];
+    if (possible.length > 0) return possible.map(({ reading }) => reading);
+    return [{ ...readingOf(kind, readAs), columns: declaredColumns(this.#definition, kind) }];
+  }
+
+  /** Whether a source was read with other fields or columns than its input has now. */
+  isOutdated(source: Source): boolean {
+    const { kind, readAs } = source;
+    return this.#readingsOf(source).some((reading) => !readsAlike(kind, readAs, readAsOf(kind, reading)));
   }
 
   /** Drops the columns that are no longer declared, and fills the others from `extra` wherever they are null. */
-  fit(frame: Frame, holds: PartKind): Frame {
+  fit(frame: Frame, holds: PartKind, sources: Source[]): Frame {
     if (holds !== "songs" && holds !== "events" && holds !== "plays") return frame;
     const columns = columnsOfKind({ columns: this.#columns }, holds === "songs" ? "songs" : "logs");
     const declared = new Set(columns.map(keptName));
@@ -77,16 +108,20 @@ export class ColumnFitter {
       .filter(isDropped)
       .flatMap((name) => [name, hashMarkOf(name)]);
 
+    const byUrl = new Map(sources.map((source) => [source.url, source]));
+    const files = (frame.columns.file as TextColumn).values;
+    const readings = files.map((file) => this.#readingsOf(byUrl.get(sourceOf(file, byUrl)!)!));
     let fitted = onlyColumns(frame, (name) => !dropped.includes(name));
-    for (const column of columns) fitted = withColumns(fitted, this.#filled(frame, column));
+    for (const column of columns) fitted = withColumns(fitted, this.#filled(frame, column, readings));
     return fitted;
   }
 
-  #filled(frame: Frame, column: OwnColumn): Frame {
+  /** `readings` has those of each of the frame's files. */
+  #filled(frame: Frame, column: OwnColumn, readings: Reading[][]): Frame {
     const name = keptName(column);
     const known = frame.columns[name];
     const { file, extra } = frame.columns as { file: TextColumn; extra?: TextColumn };
-    const readers = file.values.map((url) => this.#readerOf(column, url));
+    const readers = file.values.map((url, code) => this.#readerOf(column, url, readings[code]!));
     const rows = indices(frame.rows).map((row) => {
       const kept = known ? valueAt(known, row) : null;
       return { [name]: kept ?? readers[file.codes[row]!]!(extra ? textAt(extra, row) : null) };
@@ -96,12 +131,12 @@ export class ColumnFitter {
     return toFrame<Shape>(withKeptColumns({}, [column]), rows);
   }
 
-  /** Returns a function from a record's `extra` to its value, as the input that holds this file would give it. */
-  #readerOf(column: OwnColumn, file: string): (extra: string | null) => Value {
-    const url = fileOfSource(file).split(IN_ARCHIVE)[0]!;
-    const { input } = this.#inputOf[column.kind](url);
-    if (!this.#fields.has(input)) this.#fields.set(input, fieldsOf(column.kind, input.reading));
-    const fields = this.#fields.get(input)!;
+  /** Returns a function from a record's `extra` to its value. That is null unless all of the file's readings agree on it. */
+  #readerOf(column: OwnColumn, file: string, readings: Reading[]): (extra: string | null) => Value {
+    if (new Set(readings.map((each) => placementOf(each, column))).size > 1) return () => null;
+    const reading = readings[0]!;
+    if (!this.#fields.has(reading)) this.#fields.set(reading, fieldsOf(column.kind, reading));
+    const fields = this.#fields.get(reading)!;
     const field = fields.all.find(({ role, name }) => role === "own" && name === column.name)!;
     const lookup = {
       path: field.path ?? field.name,

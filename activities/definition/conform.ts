@@ -1,18 +1,17 @@
-import type { Frame } from "../../lake/core/columns/frame.ts";
 import type { Store } from "../../lake/core/store/store.ts";
 import { inputsOfKind } from "../../lake/domain/definition/inputs.ts";
-import { inputFinder } from "../../lake/domain/input/input-of-file.ts";
-import { readAsOf, readingOf, readsAlike } from "../../lake/domain/input/read-as.ts";
-import { fileOfSource, SOURCE_KINDS } from "../../lake/domain/model/records.ts";
+import { readAsOf, readingOf } from "../../lake/domain/input/read-as.ts";
 import type { SourceKind } from "../../lake/domain/model/records.ts";
-import type { Part, PartKind, Source } from "../../lake/domain/state/kept.ts";
+import { partsNotIn } from "../../lake/domain/state/kept.ts";
+import type { Extracts, Part, Source } from "../../lake/domain/state/kept.ts";
 import type { StoredDefinition } from "../../lake/domain/state/stored-definition.ts";
+import { groupBy } from "../../lake/lists.ts";
 import { digits } from "../../lake/wording.ts";
 import { pastStates, rewriteHistory } from "../erasure/past-states.ts";
 import { rewriteBatch, rewriteBatches } from "../extract/parts.ts";
-import type { Extracts } from "../extract/recovered-copies.ts";
 import type { Run } from "../step.ts";
 import { ColumnFitter } from "./column-fitting.ts";
+import { withTwinsUnmasked } from "./lifted-masks.ts";
 import { Masker } from "./masking.ts";
 import { withRetention } from "./retention.ts";
 import { definitionOfRun } from "./run-definition.ts";
@@ -27,7 +26,8 @@ export interface Conformed extends Extracts {
 }
 
 /** Whether the kept files may disagree with the run's definition. */
-export const mayNeedConforming = (run: Run) => needsFitting(run) || run.addsMasks || run.keepFrom !== undefined;
+export const mayNeedConforming = (run: Run) =>
+  needsFitting(run) || run.addsMasks || run.hasLiftedMasks || run.keepFrom !== undefined;
 
 /** A rollback takes a state together with its own columns. A repair may have read sources as they were read long ago. */
 function needsFitting({ command, changesDefinition, hasDefinitionFile }: Run): boolean {
@@ -35,23 +35,17 @@ function needsFitting({ command, changesDefinition, hasDefinitionFile }: Run): b
 }
 
 async function withOwnColumns(lake: Store, extracts: Extracts, stored: StoredDefinition, masker: Masker | undefined) {
-  const { definition = {}, allColumns } = stored;
-  const outdated: Source[] = [];
-  for (const kind of SOURCE_KINDS.filter((each) => allColumns.some((column) => column.kind === each))) {
-    const inputOf = await inputFinder(inputsOfKind(definition, kind));
-    const isOutdated = ({ url, readAs }: Source) =>
-      !readsAlike(kind, readAs, readAsOf(kind, inputOf(fileOfSource(url)).input.reading));
-    outdated.push(...extracts.sources.filter((source) => source.kind === kind && isOutdated(source)));
-  }
+  const fitter = new ColumnFitter(stored);
+  const kinds = new Set<SourceKind>(stored.allColumns.map(({ kind }) => kind));
+  const outdated = extracts.sources.filter((source) => kinds.has(source.kind) && fitter.isOutdated(source));
+  const sourcesOfBatch = groupBy(extracts.sources, (source) => source.batch);
 
-  const fitter = await ColumnFitter.of(stored);
-  function edit(frame: Frame, holds: PartKind): Frame {
-    const fitted = fitter.fit(frame, holds);
-    return masker ? masker.mask(fitted, holds) : fitted;
-  }
   const batches = new Set(outdated.map(({ batch }) => batch));
   const parts = await rewriteBatches(extracts.parts, batches, (batch, batchParts) =>
-    rewriteBatch(lake, batch, batchParts, edit),
+    rewriteBatch(lake, batch, batchParts, (frame, holds) => {
+      const fitted = fitter.fit(frame, holds, sourcesOfBatch.get(batch)!);
+      return masker ? masker.mask(fitted, holds) : fitted;
+    }),
   );
   const nulls = [...fitter.leftNull].map(([name, rows]) => `${digits(rows)} of ${name}`);
   const warning =
@@ -88,32 +82,45 @@ function stateMasker(lake: Store, stored: StoredDefinition, masker: Masker): (ex
   });
 }
 
-/** `historyKey` is that of the history, if the run has rewritten it already. With `onlyPresent`, no past state is touched. */
+interface Circumstances {
+  /** The extracts that agreed with the last commit's definition. */
+  before: Part[];
+  /** The key of the history, if the run has rewritten it already. */
+  historyKey?: string;
+  /** Set if no past state is to be touched. */
+  onlyPresent?: boolean;
+}
+
 export async function conformToDefinition(
   lake: Store,
   run: Run,
   next: Extracts,
-  { historyKey, onlyPresent }: { historyKey?: string; onlyPresent?: boolean },
+  { before, historyKey, onlyPresent }: Circumstances,
 ): Promise<Conformed> {
   const stored = (await definitionOfRun(lake, run))!;
   const masker = needsFitting(run) || run.addsMasks ? Masker.of(lake, stored) : undefined;
+  const maskState = run.addsMasks ? stateMasker(lake, stored, masker!) : undefined;
   let conformed: Conformed = { ...next, warnings: [] };
 
   // 1. Add and drop own columns. This comes before the masks, which take values out of `extra`.
   if (needsFitting(run)) conformed = await withOwnColumns(lake, conformed, stored, masker);
 
   // 2. Drop the days that have come of age. Past states keep them for as long as the history does.
-  if (run.keepFrom !== undefined) {
-    const { sources, parts } = await withRetention(lake, conformed, run.keepFrom);
-    conformed = { ...conformed, sources, parts };
-  }
+  if (run.keepFrom !== undefined) conformed = { ...conformed, ...(await withRetention(lake, conformed, run.keepFrom)) };
 
-  // 3. Take a new mask through what the run is to commit, and through every past state.
-  if (!run.addsMasks) return conformed;
-  const maskState = stateMasker(lake, stored, masker!);
-  conformed = { ...conformed, ...(await maskState(conformed)) };
-  const states = onlyPresent ? [] : await pastStates(lake, historyKey);
+  // 3. Take a new mask through what the run is to commit.
+  if (maskState) conformed = { ...conformed, ...(await maskState(conformed)) };
+
+  // 4. Where a record is there both with and without a mask that has been lifted, give both copies one form.
+  if (run.hasLiftedMasks)
+    conformed = {
+      ...conformed,
+      parts: await withTwinsUnmasked(lake, stored, conformed, partsNotIn(conformed.parts, before)),
+    };
+
+  // 5. Take a new mask through every past state.
+  const states = maskState && !onlyPresent ? await pastStates(lake, historyKey) : [];
   if (states.length === 0) return conformed;
-  const { history, warnings } = await rewriteHistory(lake, states, maskState);
+  const { history, warnings } = await rewriteHistory(lake, states, maskState!);
   return { ...conformed, history, warnings: [...conformed.warnings, ...warnings] };
 }

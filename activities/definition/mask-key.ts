@@ -1,5 +1,6 @@
 import { createHmac } from "node:crypto";
 import { setting } from "../../lake/core/network/secrets.ts";
+import { everMasked } from "../../lake/domain/state/stored-definition.ts";
 import type { StoredDefinition } from "../../lake/domain/state/stored-definition.ts";
 import { Fault } from "../../lake/fault.ts";
 
@@ -11,6 +12,8 @@ const hasherWith =
   (key: string): Hasher =>
   (text) =>
     createHmac("sha256", key).update(text).digest("hex").slice(0, 32);
+
+export const hasFormOfHash = (text: string) => /^[0-9a-f]{32}$/.test(text);
 
 /** The lake knows its key by the hash of a fixed text. */
 const keyCheckOf = (hash: Hasher) => hash("sparkify: the check of the mask key");
@@ -35,8 +38,7 @@ export function hasherFor(root: string, { hashed }: StoredDefinition): Hasher {
 
 /** Checks the key if any mask needs it, and has the definition record what is hashed under it. */
 export function withMaskKey(root: string, stored: StoredDefinition): StoredDefinition {
-  const fields = stored.masks.flatMap(({ field, how }) => (how === "hash" ? field : []));
-  if (fields.length === 0) return stored;
+  if (!stored.masks.some(({ how }) => how === "hash")) return stored;
   const keyCheck = keyCheckOf(hasherFor(root, stored));
-  return { ...stored, hashed: { fields: [...new Set([...(stored.hashed?.fields ?? []), ...fields])], keyCheck } };
+  return { ...stored, hashed: { ...stored.hashed, fields: everMasked(stored).hashed, keyCheck } };
 }

@@ -12,16 +12,23 @@ import {
 import type { Frame, TextColumn } from "../../lake/core/columns/frame.ts";
 import type { Store } from "../../lake/core/store/store.ts";
 import type { MaskKind } from "../../lake/domain/definition/definition.ts";
-import { withoutQuotedValue } from "../../lake/domain/input/column-builder.ts";
+import { maskOf, masksOfReading } from "../../lake/domain/definition/masks.ts";
+import type { FieldMask } from "../../lake/domain/definition/masks.ts";
 import type { RowTest } from "../../lake/domain/input/erased-records.ts";
 import { extraWithout } from "../../lake/domain/input/extra-paths.ts";
 import { plainKey } from "../../lake/domain/model/fields.ts";
+import type { Reading } from "../../lake/domain/model/fields.ts";
 import { columnKeptAs } from "../../lake/domain/model/own-columns.ts";
 import { ORIGIN, REJECTS } from "../../lake/domain/model/records.ts";
+import type { BuiltInName } from "../../lake/domain/model/schema.ts";
+import { withoutQuotedValue } from "../../lake/domain/run/redactions.ts";
 import type { PartKind } from "../../lake/domain/state/kept.ts";
+import { pathsOfField } from "../../lake/domain/state/known-inputs.ts";
+import { everMasked } from "../../lake/domain/state/stored-definition.ts";
 import type { StoredDefinition } from "../../lake/domain/state/stored-definition.ts";
+import { fieldInTable } from "../../lake/domain/tables/file-note.ts";
 import { hashMarkOf, isHashMark } from "../extract/parts.ts";
-import { hasherFor } from "./mask-key.ts";
+import { hasFormOfHash, hasherFor } from "./mask-key.ts";
 import type { Hasher } from "./mask-key.ts";
 
 // Masks the rows of kept files. The tables are built from those, so they never see a masked value.
@@ -31,13 +38,11 @@ import type { Hasher } from "./mask-key.ts";
 
 const TEXT_NOT_KEPT = "(not kept, since the lake has masks)";
 
-/** The columns of rows that a repair took from `artists`, by the fields that they came from. */
-const ARTIST_FIELDS = ["name", "location", "latitude", "longitude"];
-
-function fieldOfColumn(column: string, holds: PartKind): string | undefined {
+/** The field that a column of a kept file holds, by its plain name. */
+export function fieldOfColumn(column: string, holds: PartKind): string | undefined {
   if (column in ORIGIN || column === "extra" || isHashMark(column)) return undefined;
   const name = columnKeptAs(column)?.name ?? column;
-  return plainKey(holds === "artists" && ARTIST_FIELDS.includes(name) ? `artist_${name}` : name);
+  return holds === "artists" ? fieldInTable("artists", name) : plainKey(name);
 }
 
 function marksOf({ codes }: TextColumn): Float64Array {
@@ -58,55 +63,86 @@ function mapped({ codes, values }: TextColumn, change: (text: string) => string 
   return { codes: newCodes, values: result.values };
 }
 
+/** Bad records as a masked lake keeps them. Their text cannot be masked, since it could not be parsed. */
+export function withoutText(rejects: Frame<typeof REJECTS>): Frame<typeof REJECTS> {
+  return toFrame(
+    REJECTS,
+    toRows(rejects).map((reject) => ({ ...reject, reason: withoutQuotedValue(reject.reason), text: TEXT_NOT_KEPT })),
+  );
+}
+
+/** For rows that come back from the tables: marks the values that the lake's present or lifted masks have hashed. */
+export function withHashMarks(frame: Frame, holds: PartKind, stored: StoredDefinition | undefined): Frame {
+  const { hashed } = everMasked(stored);
+  let marked = frame;
+  for (const [name, column] of Object.entries(frame.columns)) {
+    if (!isText(column) || !hashed.includes(fieldOfColumn(name, holds)!)) continue;
+    const isHash = column.values.map(hasFormOfHash);
+    const marks = Float64Array.from(column.codes, (code) => (isHash[code] ? 1 : NaN));
+    marked = withColumn(marked, hashMarkOf(name), "boolean?", marks);
+  }
+  return marked;
+}
+
 export class Masker {
-  readonly #masks: Map<string | undefined, MaskKind>;
+  readonly #masks = new Map<string | undefined, MaskKind>();
   readonly #paths: string[];
   readonly #hash: Hasher | undefined;
 
-  private constructor(root: string, stored: StoredDefinition) {
-    this.#masks = new Map(stored.masks.map(({ field, how }) => [field, how]));
-    this.#paths = stored.masks.flatMap(({ paths }) => paths);
-    this.#hash = stored.masks.some(({ how }) => how === "hash") ? hasherFor(root, stored) : undefined;
+  private constructor(root: string, stored: StoredDefinition, masks: FieldMask[]) {
+    for (const { field, how } of masks) if (this.#masks.get(field) !== "drop") this.#masks.set(field, how);
+    this.#paths = masks.flatMap(({ paths }) => paths);
+    this.#hash = [...this.#masks.values()].includes("hash") ? hasherFor(root, stored) : undefined;
   }
 
-  /** Undefined for a lake without masks. */
-  static of(lake: Store, stored: StoredDefinition | undefined): Masker | undefined {
-    return stored?.masks.length ? new Masker(lake.root, stored) : undefined;
+  /** Undefined for a lake without masks. A repair gives the `reading` of its sources, whose masks may have been lifted since. */
+  static of(lake: Store, stored: StoredDefinition | undefined, reading?: Reading): Masker | undefined {
+    if (!stored) return undefined;
+    const logs = (stored.inputs ?? []).filter(({ kind }) => kind === "logs");
+    const earlier = reading ? masksOfReading(reading) : [];
+    const masks = [
+      ...stored.masks,
+      ...earlier.map(({ field, how }) => maskOf(field, how, (each) => pathsOfField(logs, each))),
+    ];
+    return masks.length > 0 ? new Masker(lake.root, stored, masks) : undefined;
   }
 
   mask(frame: Frame, holds: PartKind): Frame {
-    if (holds === "rejects") {
-      const rejects = toRows(frame as Frame<typeof REJECTS>);
-      return toFrame(
-        REJECTS,
-        rejects.map((reject) => ({ ...reject, reason: withoutQuotedValue(reject.reason), text: TEXT_NOT_KEPT })),
-      );
-    }
-
+    if (holds === "rejects") return withoutText(frame as Frame<typeof REJECTS>);
     let masked = frame;
     for (const name of Object.keys(frame.shape)) {
       const how = this.#masks.get(fieldOfColumn(name, holds));
       if (how) masked = this.#maskColumn(masked, name, how);
     }
-    const extra = frame.columns.extra as TextColumn | undefined;
-    return extra
-      ? withColumn(
-          masked,
-          "extra",
-          "text?",
-          mapped(extra, (json) => extraWithout(json, this.#paths)),
-        )
-      : masked;
+    return this.#maskExtra(masked);
   }
 
-  /** For rows that come back from the tables, whose values are hashed already. */
-  markAsHashed(frame: Frame, holds: PartKind): Frame {
-    let marked = frame;
+  /**
+   * Masks the rows of a table file, which may be from before a mask. A value is a hash already only if the file has hashes
+   * of its field and it has their form, since a file may hold rows from both sides of a change.
+   */
+  maskTableRows(frame: Frame, table: BuiltInName, hashedInFile: string[]): Frame {
+    let masked = frame;
     for (const [name, column] of Object.entries(frame.columns)) {
-      const isHashed = this.#masks.get(fieldOfColumn(name, holds)) === "hash" && isText(column);
-      if (isHashed) marked = withColumn(marked, hashMarkOf(name), "boolean?", marksOf(column));
+      const field = fieldInTable(table, name);
+      const how = this.#masks.get(field);
+      if (!how) continue;
+      const isHash = (text: string) => hashedInFile.includes(field!) && hasFormOfHash(text);
+      const type = frame.shape[name]!;
+      const values =
+        how === "hash" && isText(column)
+          ? mapped(column, (text) => (isHash(text) ? text : this.#hash!(text)))
+          : constantColumn(baseType(type), frame.rows, null);
+      masked = withColumn(masked, name, type, values);
     }
-    return marked;
+    return this.#maskExtra(masked);
+  }
+
+  #maskExtra(frame: Frame): Frame {
+    const extra = frame.columns.extra as TextColumn | undefined;
+    if (!extra) return frame;
+    const left = mapped(extra, (json) => extraWithout(json, this.#paths));
+    return withColumn(frame, "extra", "text?", left);
   }
 
   #maskColumn(frame: Frame, name: string, how: MaskKind): Frame {

@@ -1,16 +1,16 @@
+import { textAt } from "../../lake/core/columns/frame.ts";
 import type { Frame, TextColumn } from "../../lake/core/columns/frame.ts";
 import { filter } from "../../lake/core/columns/reshape.ts";
 import type { Store } from "../../lake/core/store/store.ts";
 import { sourceOf } from "../../lake/domain/input/names.ts";
 import { isUsableTime } from "../../lake/domain/input/times.ts";
-import { isEarlierVersion } from "../../lake/domain/model/records.ts";
-import { holdsEvents, keptRows } from "../../lake/domain/state/kept.ts";
-import type { Part, Source } from "../../lake/domain/state/kept.ts";
-import { groupBy } from "../../lake/lists.ts";
+import { isEarlierVersion, isUnknownSource } from "../../lake/domain/model/source-names.ts";
+import { holdsEvents, keptRows, partsNotIn } from "../../lake/domain/state/kept.ts";
+import type { Extracts, Part, Source } from "../../lake/domain/state/kept.ts";
+import { groupBy, isSameList } from "../../lake/lists.ts";
 import { countErased } from "../erasure/without-erased.ts";
 import { fromFiles, rewriteBatch, rewriteBatches, rowsByFile } from "../extract/parts.ts";
 import type { Edit } from "../extract/parts.ts";
-import type { Extracts } from "../extract/recovered-copies.ts";
 
 /** A frame's events from `keepFrom` on. `onExpired` hears how many each source file has lost. */
 export function withoutExpired(
@@ -31,9 +31,16 @@ export function countExpired(source: Source, rows: number, keepFrom: number): vo
   source.expiredBefore = keepFrom;
 }
 
-/** A bad record has no time of its own, so it goes with the last event of its source. */
-const hasExpiredRejects = ({ rejected, latest }: Source, keepFrom: number) =>
-  rejected > 0 && latest !== null && latest < keepFrom;
+/** A bad record has no time of its own. It expires by the time when it was read, or with its source's last event if that is earlier. */
+export function hasExpiredRejects({ rejected, latest, readAt }: Source, keepFrom: number): boolean {
+  return rejected > 0 && Math.min(latest ?? Infinity, readAt ?? Infinity) < keepFrom;
+}
+
+/** The source with the present time as when it was read, if it needs one and has none, as under format 3. */
+function withReadTime(source: Source): Source {
+  const needsTime = source.rejected > 0 || isUnknownSource(source.url);
+  return needsTime && source.readAt === null ? { ...source, readAt: Date.now() } : source;
+}
 
 /** Returns the edit for one batch. It keeps the accounts of these sources right. */
 function expiryOf(sources: Source[], keepFrom: number): Edit {
@@ -56,19 +63,26 @@ function expiryOf(sources: Source[], keepFrom: number): Edit {
       );
     if (holds === "users") {
       // A user whom a repair found without any play has no real time.
-      const ts = frame.columns.ts as Float64Array;
-      return filter(frame, (row) => ts[row]! >= keepFrom || !isUsableTime(ts[row]!));
+      const { ts, file } = frame.columns as { ts: Float64Array; file: TextColumn };
+      const timeOf = (row: number) => (isUsableTime(ts[row]!) ? ts[row]! : sourceOfFile(textAt(file, row)!).readAt!);
+      return filter(frame, (row) => timeOf(row) >= keepFrom);
     }
     if (holds !== "rejects") return frame;
 
     const isExpired = (file: string) => withExpiredRejects.has(sourceOfFile(file));
-    for (const [file, rows] of rowsByFile(frame)) if (isExpired(file)) countErased(sourceOfFile(file), holds, rows);
+    for (const [file, rows] of rowsByFile(frame)) {
+      if (!isExpired(file)) continue;
+      countErased(sourceOfFile(file), holds, rows);
+      sourceOfFile(file).expiredBefore ??= keepFrom;
+    }
     return fromFiles(frame, (file) => !isExpired(file));
   };
 }
 
-/** The extracts without the days before `keepFrom`. They are the same object if they have none. */
-export async function withRetention(lake: Store, extracts: Extracts, keepFrom: number): Promise<Extracts> {
+/** The extracts without the days before `keepFrom`. A list that does not change is the same object. */
+export async function withRetention(lake: Store, given: Extracts, keepFrom: number): Promise<Extracts> {
+  const timed = given.sources.map(withReadTime);
+  const extracts = { parts: given.parts, sources: isSameList(timed, given.sources) ? given.sources : timed };
   const mayExpire = (part: Part) =>
     part.holds === "users" || ((holdsEvents(part) || part.holds === "times") && part.first < keepFrom);
   const due = [
@@ -83,6 +97,8 @@ export async function withRetention(lake: Store, extracts: Extracts, keepFrom: n
   const parts = await rewriteBatches(extracts.parts, batches, (batch, batchParts) =>
     rewriteBatch(lake, batch, batchParts, expiryOf(sourcesOfBatch.get(batch) ?? [], keepFrom)),
   );
+  if (partsNotIn(extracts.parts, parts).length === 0) return extracts;
+
   // No file will ever have the name of an earlier version, so nothing need be remembered of an empty one.
   const isSpent = (source: Source) => isEarlierVersion(source.url) && keptRows(source) + source.rejected === 0;
   return { sources: sources.filter((source) => !isSpent(source)), parts };

@@ -5,11 +5,18 @@ import { masksBeyond } from "../../lake/domain/definition/masks.ts";
 import type { LakeSchema } from "../../lake/domain/model/own-tables.ts";
 import type { TableName } from "../../lake/domain/model/schema.ts";
 import { readsInput } from "../../lake/domain/run/summary.ts";
-import { decodeDefinition, DEFINITION_KEY, encodeDefinition } from "../../lake/domain/state/stored-definition.ts";
+import type { KnownInput } from "../../lake/domain/state/known-inputs.ts";
+import {
+  decodeDefinition,
+  DEFINITION_KEY,
+  encodeDefinition,
+  withKnownInputs,
+} from "../../lake/domain/state/stored-definition.ts";
 import type { StoredDefinition } from "../../lake/domain/state/stored-definition.ts";
 import { Fault } from "../../lake/fault.ts";
 import { leased } from "../leased.ts";
 import type { Run } from "../step.ts";
+import { liftedMasksOf } from "./lifted-masks.ts";
 import { withMaskKey } from "./mask-key.ts";
 
 // Each run has the definition that all its steps go by in its own folder. Its commit makes that the lake's.
@@ -30,10 +37,11 @@ function rekeyedTables(after: StoredDefinition, before: StoredDefinition | undef
 export async function withDefinition(
   lake: Store,
   run: Run,
-  given: StoredDefinition | undefined,
-  { committed, at }: { committed: StoredDefinition | undefined; at: string },
+  chosen: StoredDefinition | undefined,
+  { committed, inputs, at }: { committed: StoredDefinition | undefined; inputs: KnownInput[]; at: string },
 ): Promise<Run> {
-  if (!given) return run;
+  if (!chosen) return run;
+  const given = withKnownInputs(chosen, inputs);
   const addsMasks = masksBeyond(given.masks, committed?.masks ?? []).length > 0;
   const mayHash = addsMasks || readsInput(run.command) || run.command === "repair";
   const stored = mayHash ? withMaskKey(lake.root, given) : given;
@@ -53,6 +61,7 @@ export async function withDefinition(
     ownTables: tables?.map(({ name }) => name),
     addsMasks,
     liftsMasks: masksBeyond(committed?.masks ?? [], given.masks).length > 0,
+    hasLiftedMasks: liftedMasksOf(stored).length > 0,
     rekeyed: rekeyedTables(stored, committed),
     keepFrom,
     agedBefore: keepFrom === undefined || keptFromBefore === undefined ? undefined : Math.min(keepFrom, keptFromBefore),

@@ -2,13 +2,14 @@ import type { Row } from "../../lake/core/columns/frame.ts";
 import { child } from "../../lake/core/store/location.ts";
 import type { Store } from "../../lake/core/store/store.ts";
 import { Damage, unlessDamaged } from "../../lake/damage.ts";
-import type { Erasure } from "../../lake/domain/input/erased-records.ts";
 import { sourceOf } from "../../lake/domain/input/names.ts";
 import { PARTS } from "../../lake/domain/state/kept.ts";
-import type { Part, PartKind } from "../../lake/domain/state/kept.ts";
+import type { Extracts, Part, PartKind } from "../../lake/domain/state/kept.ts";
 import { groupBy } from "../../lake/lists.ts";
 import { loadPart, rewriteBatch, saveParts } from "../extract/parts.ts";
-import type { Extracts } from "../extract/recovered-copies.ts";
+import type { ErasedUsers } from "./erased-list.ts";
+import { erasureIn } from "./id-places.ts";
+import type { IdPaths } from "./id-places.ts";
 import { countErased, withoutErased } from "./without-erased.ts";
 import type { ErasedPositions } from "./without-erased.ts";
 
@@ -37,18 +38,22 @@ export function personalFiles({ parts }: Extracts): Part[][] {
 }
 
 interface RewriteOptions {
+  /** Where the logs of the files have their ids. */
+  idPaths: IdPaths[];
   /** The erased records of each batch that were read with another id. */
   positions?: Map<string, ErasedPositions>;
   report?(progress: string): void;
 }
 
 /** Writes each of these kept files that has a trace of an erased user again without it. */
-export async function rewriteFiles(lake: Store, parts: Part[], erasure: Erasure, options: RewriteOptions = {}) {
+export async function rewriteFiles(lake: Store, parts: Part[], users: ErasedUsers, options: RewriteOptions) {
+  const logsOfBatch = groupBy(options.idPaths, (log) => log.batch);
   const files = [...new Map(parts.map((part) => [part.file, part])).values()];
   const rewrites: Rewrites = { replacements: [], taken: [] };
   for (const [done, { file: old, holds, batch }] of files.entries()) {
     options.report?.(`${done} of ${files.length} files searched`);
     const frame = await unlessDamaged(loadPart(lake, old, holds));
+    const erasure = erasureIn(logsOfBatch.get(batch) ?? [], users);
     const left = frame && withoutErased(frame, holds, erasure, options.positions?.get(batch));
     if (frame && !left) continue;
 

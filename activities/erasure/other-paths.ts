@@ -3,46 +3,46 @@ import type { Frame } from "../../lake/core/columns/frame.ts";
 import type { Store } from "../../lake/core/store/store.ts";
 import { unlessDamaged } from "../../lake/damage.ts";
 import { rowsOfErasedUsers } from "../../lake/domain/input/erased-records.ts";
-import type { Erasure } from "../../lake/domain/input/erased-records.ts";
 import { sourceOf } from "../../lake/domain/input/names.ts";
-import { readingOf } from "../../lake/domain/input/read-as.ts";
 import { sourceReader } from "../../lake/domain/input/read.ts";
 import type { ToRead } from "../../lake/domain/input/read.ts";
-import { isSamePath, userPathOf, withUserPath } from "../../lake/domain/input/user-ids.ts";
 import { plainKey } from "../../lake/domain/model/fields.ts";
 import type { Reading } from "../../lake/domain/model/fields.ts";
 import { EVENTS, RECOVERED_POSITION } from "../../lake/domain/model/records.ts";
 import type { ORIGIN } from "../../lake/domain/model/records.ts";
+import { isSamePath, userPathOf, withUserPath } from "../../lake/domain/model/user-paths.ts";
 import { loadFrame } from "../../lake/domain/state/arrow-files.ts";
 import { filesHolding } from "../../lake/domain/state/kept.ts";
 import type { Part, Source } from "../../lake/domain/state/kept.ts";
-import { groupBy } from "../../lake/lists.ts";
+import type { ErasedUsers } from "./erased-list.ts";
+import { contentOf, userPathOfSource, userPathsOf, versionsOfLogs } from "./id-places.ts";
 import { addPositions } from "./without-erased.ts";
 import type { ErasedPositions } from "./without-erased.ts";
 
 // When `--field userId=...` changes, the same record is read with another id, or with none. An erased user's record is
 // then known by its position in its source, from a reading that did give the erased id.
 
-export const userPathOfSource = ({ readAs }: Source) => userPathOf(readingOf("logs", readAs).field);
-
-/** Returns a function that reads a log once for each user path but `reading`'s own, and notes the erased records. */
-export function positionFinder(reading: Reading, erasure: Erasure, positions: ErasedPositions) {
+/** Returns a function that reads a log once for each of its user paths but `reading`'s own, and notes the erased records. */
+export function positionFinder(reading: Reading, users: ErasedUsers, positions: ErasedPositions) {
   const { userid: _ofUserId, ...rules } = reading.rules ?? {};
-  const readers = erasure.userPaths
-    .filter((path) => !isSamePath(path, userPathOf(reading.field)))
-    .map((path) =>
-      sourceReader(
-        "logs",
-        { keepFields: [], field: withUserPath(reading.field, path), rules, exclude: reading.exclude },
-        () => {},
-      ),
-    );
+  const readers = new Map<string, ReturnType<typeof sourceReader>>();
 
-  return async (open: () => Promise<ToRead>, maxBytes: number): Promise<void> => {
-    for (const reader of readers) {
+  function readerAt(path: string) {
+    const other = { keepFields: [], field: withUserPath(reading.field, path), rules, exclude: reading.exclude };
+    if (!readers.has(path))
+      readers.set(
+        path,
+        sourceReader("logs", other, () => {}),
+      );
+    return readers.get(path)!;
+  }
+
+  return async (source: Source, open: () => Promise<ToRead>, maxBytes: number): Promise<void> => {
+    const paths = userPathsOf(source, users).filter((path) => !isSamePath(path, userPathOf(reading.field)));
+    for (const reader of paths.map(readerAt)) {
       const drain = () => {
         const { rows } = reader.drain();
-        const isErased = rowsOfErasedUsers(rows, erasure);
+        const isErased = rowsOfErasedUsers(rows, users);
         if (isErased) addPositions(positions, rows as Frame<typeof ORIGIN>, isErased);
       };
       await reader.read(await open(), async () => (reader.bytesHeld() > maxBytes ? drain() : undefined));
@@ -57,18 +57,15 @@ export interface KeptLog {
   batches: Map<string, Part[]>;
 }
 
-/** Equal for two sources with the same bytes. Format 1 kept no checksums. */
-export const contentOf = ({ size, checksum, version }: Source) => `${size} ${checksum ?? version}`;
-
 /** The position of an erased record in one batch. */
 export const MARKS = { batch: "text", file: "text", position: "double" } as const;
 
 /** The positions of a log's erased records, by what follows the log's URL in their `file`: an archive's entry, or "". */
-async function erasedIn(lake: Store, { source, batches }: KeptLog, erasure: Erasure) {
+async function erasedIn(lake: Store, { source, batches }: KeptLog, users: ErasedUsers) {
   const positions: ErasedPositions = new Map();
   for (const key of filesHolding(batches.get(source.batch) ?? [], "events", "plays")) {
     const frame = await unlessDamaged(loadFrame(lake, key, pickShape(EVENTS, ["userId", "file", "position"])));
-    const isErased = frame && rowsOfErasedUsers(frame, erasure);
+    const isErased = frame && rowsOfErasedUsers(frame, users);
     if (isErased) addPositions(positions, frame, isErased);
   }
   const url = new Set([source.url]);
@@ -77,15 +74,15 @@ async function erasedIn(lake: Store, { source, batches }: KeptLog, erasure: Eras
     .flatMap(([file, inFile]) => [...inFile].map((position) => ({ entry: file.slice(source.url.length), position })));
 }
 
-/** Where the lake keeps the same bytes as read with different user paths, marks the erased records in every reading. */
-export async function markErased(lake: Store, logs: KeptLog[], erasure: Erasure) {
+/** Where the lake keeps one log as read with different user paths, marks the erased records in every reading. */
+export async function markErased(lake: Store, logs: KeptLog[], users: ErasedUsers) {
   const marks: { batch: string; file: string; position: number }[] = [];
-  for (const all of groupBy(logs, ({ source }) => contentOf(source)).values()) {
+  for (const all of versionsOfLogs(logs)) {
     const byPath = new Map(all.map((log) => [plainKey(userPathOfSource(log.source)), log]));
     if (byPath.size < 2) continue;
     const readings = new Map(all.map(({ source }) => [`${source.batch} ${source.url}`, source]));
     for (const log of byPath.values()) {
-      for (const { entry, position } of await erasedIn(lake, log, erasure)) {
+      for (const { entry, position } of await erasedIn(lake, log, users)) {
         // A recovered record has no position of its own.
         if (position === RECOVERED_POSITION) continue;
         for (const { batch, url } of readings.values()) marks.push({ batch, file: url + entry, position });

@@ -1,17 +1,21 @@
 import type { Store } from "../../lake/core/store/store.ts";
 import { unlessDamaged } from "../../lake/damage.ts";
 import { loadRows } from "../../lake/domain/state/arrow-files.ts";
-import { currentState, loadHistory, saveHistory, withoutValues, withRetired } from "../../lake/domain/state/history.ts";
+import { currentState, loadHistory, saveHistory, withRetired } from "../../lake/domain/state/history.ts";
 import type { State } from "../../lake/domain/state/history.ts";
 import { PARTS, SOURCES } from "../../lake/domain/state/kept.ts";
-import type { Part } from "../../lake/domain/state/kept.ts";
+import type { Extracts, Part } from "../../lake/domain/state/kept.ts";
 import { saveList } from "../../lake/domain/state/long-lists.ts";
 import { lastKnownManifest } from "../../lake/domain/state/manifest.ts";
+import { groupBy } from "../../lake/lists.ts";
 import { count } from "../../lake/wording.ts";
-import type { Extracts } from "../extract/recovered-copies.ts";
+import { sourceAdopter } from "../run-inputs.ts";
 import type { Run } from "../step.ts";
-import { erasureOf } from "./erased-list.ts";
+import { erasedUsersOf } from "./erased-list.ts";
+import { idPathsOf } from "./id-places.ts";
 import { personalFiles, rewriteFiles, withRewrites } from "./kept-files.ts";
+import type { Rewrites } from "./kept-files.ts";
+import type { KeptLog } from "./other-paths.ts";
 
 // Rule 3 of docs/guarantees.md: erased stays erased. No state that a rollback can reach may hold an erased user.
 
@@ -39,12 +43,35 @@ export async function* intactExtracts(lake: Store, states: State[]): AsyncGenera
   }
 }
 
-/** The kept files of these states that may hold something of a user's. A file that states share is given once. */
-export async function personalFilesOf(lake: Store, states: State[]): Promise<Part[][]> {
+/** The logs of some states, and their kept files that may hold something of a user's. What states share is given once. */
+export async function personalDataOf(lake: Store, run: Run, states: AsyncIterable<Extracts> | Extracts[]) {
+  const adopt = await sourceAdopter(lake, run);
   const files = new Map<string, Part[]>();
-  for await (const extracts of intactExtracts(lake, states))
+  const logs = new Map<string, KeptLog>();
+  for await (const extracts of states) {
     for (const spans of personalFiles(extracts)) files.set(spans[0]!.file, spans);
-  return [...files.values()];
+    const batches = groupBy(extracts.parts, (part) => part.batch);
+    for (const source of adopt(extracts.sources)) {
+      const isRead = source.kind === "logs" && source.state !== "forgotten";
+      if (isRead) logs.set(`${source.batch} ${source.url} ${source.inputs}`, { source, batches });
+    }
+  }
+  return { files: [...files.values()], logs: [...logs.values()] };
+}
+
+/** Writes the kept files of some states again, wherever they hold an erased user. */
+export async function eraseFrom(
+  lake: Store,
+  run: Run,
+  states: AsyncIterable<Extracts> | Extracts[],
+): Promise<Rewrites> {
+  const users = (await erasedUsersOf(lake, run))!;
+  const { files, logs } = await personalDataOf(lake, run, states);
+  const idPaths = idPathsOf(
+    logs.map(({ source }) => source),
+    users,
+  );
+  return rewriteFiles(lake, files.flat(), users, { idPaths });
 }
 
 /** Saves the history with every state passed through `rewrite`. A state that has a damaged file is left out. */
@@ -55,7 +82,7 @@ export async function rewriteHistory(lake: Store, states: State[], rewrite: (ext
     const after = await unlessDamaged(rewrite(before));
     if (!after) continue;
     const saved = await saveExtracts(lake, state, after);
-    rewritten.push({ ...saved, summary: withoutValues(state.summary) });
+    rewritten.push(saved);
     newestParts = after.parts;
   }
   const history = await saveHistory(lake, await withRetired(lake, rewritten, [], newestParts));
@@ -79,8 +106,11 @@ export async function pastStates(lake: Store, historyKey: string | undefined): P
  */
 export async function catchUpOnErasures(lake: Store, run: Run, next: Extracts, historyKey: string | undefined) {
   const states = await pastStates(lake, historyKey);
-  const files = [...(await personalFilesOf(lake, states)), ...personalFiles(next)];
-  const rewrites = await rewriteFiles(lake, files.flat(), (await erasureOf(lake, run))!);
+  async function* everyState() {
+    yield* intactExtracts(lake, states);
+    yield next;
+  }
+  const rewrites = await eraseFrom(lake, run, everyState());
   if (rewrites.taken.length === 0) return undefined;
 
   const { history, warnings } = await rewriteHistory(lake, states, (state) => withRewrites(lake, state, rewrites));

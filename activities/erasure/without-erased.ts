@@ -1,12 +1,7 @@
 import { textAt, toFrame, toRows } from "../../lake/core/columns/frame.ts";
 import type { Frame } from "../../lake/core/columns/frame.ts";
 import { filter } from "../../lake/core/columns/reshape.ts";
-import {
-  erasedReject,
-  rowsErasedInExtra,
-  rowsErasedInOwnColumns,
-  rowsOfErasedUsers,
-} from "../../lake/domain/input/erased-records.ts";
+import { erasedReject, rowsErasedElsewhere, rowsOfErasedUsers } from "../../lake/domain/input/erased-records.ts";
 import type { Erasure, RowTest } from "../../lake/domain/input/erased-records.ts";
 import { REJECTS } from "../../lake/domain/model/records.ts";
 import type { ORIGIN } from "../../lake/domain/model/records.ts";
@@ -56,16 +51,15 @@ export function withoutErased(
   if (holds === "rejects") return rejectsWithoutErased(frame as Frame<typeof REJECTS>, erasure);
   const isEvents = holds === "events" || holds === "plays";
   const byId = rowsOfErasedUsers(frame, erasure);
-  const byExtra = rowsErasedInExtra(frame, erasure);
-  const byColumn = isEvents ? rowsErasedInOwnColumns(frame, erasure) : undefined;
+  const elsewhere = isEvents ? rowsErasedElsewhere(frame, erasure) : undefined;
   const byPosition = isEvents ? rowsAt(positions, frame as Frame<typeof ORIGIN>) : undefined;
-  const goes = (row: number) => Boolean(byId?.(row) || byExtra?.(row) || byColumn?.(row) || byPosition?.(row));
+  const goes = (row: number) => Boolean(byId?.(row) || elsewhere?.(row) || byPosition?.(row));
   // A dictionary's unused value is a trace too.
-  if (!byId && !byExtra && !byColumn && !(byPosition && indices(frame.rows).some(byPosition))) return undefined;
+  if (!byId && !elsewhere && !(byPosition && indices(frame.rows).some(byPosition))) return undefined;
   return {
     frame: filter(frame, (row) => !goes(row)),
     taken: isEvents ? rowsByFile(frame, goes) : new Map(),
-    tookOtherIds: Boolean(byExtra ?? byColumn ?? byPosition),
+    tookOtherIds: Boolean(elsewhere ?? byPosition),
   };
 }
 

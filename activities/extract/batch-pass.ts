@@ -4,7 +4,6 @@ import type { Frame, Row, TextColumn } from "../../lake/core/columns/frame.ts";
 import { splitLocation } from "../../lake/core/store/location.ts";
 import { openStore } from "../../lake/core/store/open.ts";
 import type { Opened, Store } from "../../lake/core/store/store.ts";
-import type { Erasure } from "../../lake/domain/input/erased-records.ts";
 import { sourceOf } from "../../lake/domain/input/names.ts";
 import { noteBook, NOTES } from "../../lake/domain/input/notes.ts";
 import { Profiler } from "../../lake/domain/input/profiler.ts";
@@ -17,6 +16,8 @@ import type { Part, PartKind, ReadSource, Source } from "../../lake/domain/state
 import { ColumnFitter } from "../definition/column-fitting.ts";
 import { Masker } from "../definition/masking.ts";
 import { countExpired, withoutExpired } from "../definition/retention.ts";
+import type { ErasedUsers } from "../erasure/erased-list.ts";
+import { erasureOfSources } from "../erasure/id-places.ts";
 import { positionFinder } from "../erasure/other-paths.ts";
 import { countErased, withoutErased } from "../erasure/without-erased.ts";
 import type { ErasedPositions, Remainder } from "../erasure/without-erased.ts";
@@ -47,7 +48,7 @@ export type DistrustedBySource = Map<string, Distrusted>;
 
 /** What is done to records between reading and keeping them, in this order. */
 interface Treatment {
-  erasure: Erasure | undefined;
+  erased: ErasedUsers | undefined;
   /** Only for a repair, which reads a source as it was read before the lake had its present columns. */
   fitter: ColumnFitter | undefined;
   masker: Masker | undefined;
@@ -74,7 +75,7 @@ export class BatchPass {
   readonly #erasedRows: { holds: PartKind; byFile: Remainder["taken"] }[] = [];
 
   constructor(step: Step, run: Run, batch: string, { kind, readAs }: Listed, treatment: Treatment) {
-    const { erasure } = treatment;
+    const { erased } = treatment;
     this.#step = step;
     this.#run = run;
     this.#batch = batch;
@@ -84,7 +85,7 @@ export class BatchPass {
     this.#reader = sourceReader(kind, this.#reading, this.#notes.note);
     this.#profiler = new Profiler(kind, this.#reading, this.#notes.note);
     this.#writer = partWriter(step.lake, batch);
-    if (erasure && kind === "logs") this.#findErased = positionFinder(this.#reading, erasure, this.#erasedPositions);
+    if (erased && kind === "logs") this.#findErased = positionFinder(this.#reading, erased, this.#erasedPositions);
   }
 
   /** Returns undefined if the pass has found new damage, so that what it has read is void. */
@@ -112,9 +113,9 @@ export class BatchPass {
     { size, version, chunks }: Opened,
     distrusted: Distrusted,
   ): Promise<void> {
-    const { url, readAs } = file;
+    const { url, readAs, inputs, readAt } = file;
     // The version is that of what is read, which may be newer than what was listed.
-    const source = emptySource(this.#kind, url, { batch: this.#batch, readAs, size, version });
+    const source = emptySource(this.#kind, url, { batch: this.#batch, readAs, inputs, readAt, size, version });
     this.#sources.set(url, source);
     this.#keepFrom.set(url, file.keepFrom);
 
@@ -127,7 +128,11 @@ export class BatchPass {
       holdsBothKinds: this.#reading.holdsBothKinds || url === input || (url === songs && url === logs),
     };
     const maxBytesHeld = this.#step.memory / 10;
-    await this.#findErased?.(async () => ({ ...toRead, chunks: await reopen(store, file, version) }), maxBytesHeld);
+    await this.#findErased?.(
+      source,
+      async () => ({ ...toRead, chunks: await reopen(store, file, version) }),
+      maxBytesHeld,
+    );
 
     const result = await this.#reader.read(
       { ...toRead, chunks: withChecksum(chunks, source, file.earlierSize) },
@@ -151,13 +156,15 @@ export class BatchPass {
   }
 
   async #save(holds: PartKind, read: Frame): Promise<void> {
-    const { erasure, fitter, masker } = this.#treatment;
+    const { erased, fitter, masker } = this.#treatment;
+    const sources = [...this.#sources.values()];
+    const erasure = erased && erasureOfSources(sources, erased);
     const remainder = erasure && withoutErased(read, holds, erasure, this.#erasedPositions);
     if (remainder) this.#erasedRows.push({ holds, byFile: remainder.taken });
 
     let frame = remainder?.frame ?? read;
     if (holds === "events") frame = this.#withoutExpired(frame);
-    if (fitter) frame = fitter.fit(frame, holds);
+    if (fitter) frame = fitter.fit(frame, holds, sources);
     if (masker) frame = masker.mask(frame, holds);
     await this.#writer.save(holds, frame);
   }

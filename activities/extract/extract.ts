@@ -6,7 +6,7 @@ import { inFlight } from "../../lake/core/store/in-flight.ts";
 import type { Store } from "../../lake/core/store/store.ts";
 import { unlessDamaged } from "../../lake/damage.ts";
 import { NOTES } from "../../lake/domain/input/notes.ts";
-import { readAsOf } from "../../lake/domain/input/read-as.ts";
+import { readAsOf, readingOf } from "../../lake/domain/input/read-as.ts";
 import { WHOLE_SOURCE } from "../../lake/domain/input/read.ts";
 import { resultKey } from "../../lake/domain/run/tasks.ts";
 import type { Tasks } from "../../lake/domain/run/tasks.ts";
@@ -18,7 +18,7 @@ import { Fault } from "../../lake/fault.ts";
 import { ColumnFitter } from "../definition/column-fitting.ts";
 import { Masker } from "../definition/masking.ts";
 import { definitionOfRun } from "../definition/run-definition.ts";
-import { erasureOf } from "../erasure/erased-list.ts";
+import { erasedUsersOf } from "../erasure/erased-list.ts";
 import { leased } from "../leased.ts";
 import { BATCH, loadResults, RECEIPTS } from "../staging.ts";
 import type { Run, Step, Task } from "../step.ts";
@@ -42,9 +42,9 @@ async function readBatch(
   stored: StoredDefinition | undefined,
 ): Promise<Part[]> {
   const treatment = {
-    erasure: await erasureOf(step.lake, run),
-    fitter: stored && run.command === "repair" ? await ColumnFitter.of(stored) : undefined,
-    masker: Masker.of(step.lake, stored),
+    erased: await erasedUsersOf(step.lake, run),
+    fitter: stored && run.command === "repair" ? new ColumnFitter(stored) : undefined,
+    masker: Masker.of(step.lake, stored, readingOf(files[0]!.kind, files[0]!.readAs)),
   };
   const distrusted: DistrustedBySource = new Map();
   for (let pass = 1; pass <= MAX_PASSES + 1; pass++) {
@@ -78,8 +78,8 @@ export const extract = leased(async (step, { run, key }: Task) => {
     ...file,
     readAs: file.readAs ?? readAsOf(file.kind, { keepFields: run.keepFields, field: run.field }),
   }));
-  // The same files give other rows under another mask key.
-  const batch = fingerprint(JSON.stringify(files) + (stored?.hashed?.keyCheck ?? ""));
+  // The same files give other rows under other masks, or another key.
+  const batch = fingerprint(JSON.stringify([files, stored?.masks ?? [], stored?.hashed?.keyCheck]));
   const receipt = `${RECEIPTS}/${batch}.arrow`;
   // An overwrite trusts nothing that is kept. Nor may rows from before an erasure come back by a receipt.
   const earlier = run.mode === "append" && !run.hasErasures ? await finishedEarlier(lake, receipt) : undefined;

@@ -1,7 +1,9 @@
 import { inFlight } from "../../lake/core/store/in-flight.ts";
 import type { Store } from "../../lake/core/store/store.ts";
 import { unlessDamaged } from "../../lake/damage.ts";
+import { withoutValue } from "../../lake/domain/input/notes.ts";
 import type { Note } from "../../lake/domain/input/notes.ts";
+import { redactionsOf } from "../../lake/domain/run/redactions.ts";
 import type { BadRecord } from "../../lake/domain/run/summary.ts";
 import { taskKeys } from "../../lake/domain/run/tasks.ts";
 import { loadRows, saveRows } from "../../lake/domain/state/arrow-files.ts";
@@ -10,8 +12,6 @@ import type { Part, Source } from "../../lake/domain/state/kept.ts";
 import { lastKnownManifest } from "../../lake/domain/state/manifest.ts";
 import { groupBy, sum } from "../../lake/lists.ts";
 import { saveReadSources } from "../copies.ts";
-import { Masker } from "../definition/masking.ts";
-import { definitionOfRun } from "../definition/run-definition.ts";
 import { leased } from "../leased.ts";
 import { nothingRead, scopeOf } from "../scope.ts";
 import type { ReadReport, Scope } from "../scope.ts";
@@ -96,6 +96,11 @@ function reportOf(
   firstRejects: BadRecord[],
 ): ReadReport {
   const litter = notes.filter((note) => note.about === "litter");
+  const warningsOf = (noted: Note[]) => [
+    ...readWarnings(plan.run, merged.accepted, noted),
+    ...driftWarnings({ run: plan.run, startedAt: plan.start.at, notes: noted, merged, recent }),
+  ];
+  const ofNotes = warningsOf(notes);
   return {
     filesRead: read.length,
     bytesRead: sum(read, (source) => source.size),
@@ -107,11 +112,11 @@ function reportOf(
     differences: plan.differences,
     warnings: [
       ...plan.warnings,
-      ...readWarnings(plan.run, merged.accepted, notes),
-      ...driftWarnings({ run: plan.run, startedAt: plan.start.at, notes, merged, recent }),
+      ...ofNotes,
       ...expiredWarnings(plan.run, merged),
       ...unreadableWarnings(merged.results),
     ],
+    redactions: redactionsOf(ofNotes, warningsOf(notes.map(withoutValue))),
   };
 }
 
@@ -154,8 +159,7 @@ export const gatherExtracts = leased(async ({ lake }, plan: Plan): Promise<Scope
 
   // 3. Keep the earlier extracts, less the replaced rows and any rows from a repair that have now been read again.
   const older = await survivingParts(lake, plan, before, edits, merged);
-  const masker = run.addsMasks ? Masker.of(lake, await definitionOfRun(lake, run)) : undefined;
-  const kept = await dropRecoveredCopies(lake, { sources: merged.sources, parts: older }, fresh, masker);
+  const kept = await dropRecoveredCopies(lake, run, { sources: merged.sources, parts: older }, fresh);
 
   // 4. Find the values that turn null because a source was read in another way.
   const nulled = base

@@ -5,10 +5,12 @@ import { inputsOfKind } from "../../lake/domain/definition/inputs.ts";
 import { inputFinder } from "../../lake/domain/input/input-of-file.ts";
 import { readAsOf, readingOf, withoutOwnColumns } from "../../lake/domain/input/read-as.ts";
 import type { Reading } from "../../lake/domain/model/fields.ts";
-import { isEarlierVersion, isUnknownSource, SOURCE_KINDS } from "../../lake/domain/model/records.ts";
+import { SOURCE_KINDS } from "../../lake/domain/model/records.ts";
 import type { SourceKind } from "../../lake/domain/model/records.ts";
+import { isEarlierVersion, isUnknownSource } from "../../lake/domain/model/source-names.ts";
 import { NO_REMOVAL_LIMIT } from "../../lake/domain/run/options.ts";
 import type { Settings } from "../../lake/domain/run/options.ts";
+import { inputsOfSource } from "../../lake/domain/state/kept.ts";
 import type { Source } from "../../lake/domain/state/kept.ts";
 import type { Manifest } from "../../lake/domain/state/manifest.ts";
 import { Fault } from "../../lake/fault.ts";
@@ -85,9 +87,13 @@ export async function unlistedSourcesWarning(
     const hasChanged = isUpgrade ? kind === "logs" && !definition.noEvents : waysOf(before) !== waysOf(definition);
     if (!hasChanged) continue;
 
-    const inputOf = await inputFinder(inputsOfKind(definition, kind));
-    const isStale = ({ url, readAs }: Source) =>
-      isUpgrade || fieldsIn(readingOf(kind, readAs)) !== fieldsIn(inputOf(url).input.reading);
+    const defined = inputsOfKind(definition, kind);
+    const holderOf = await inputFinder(defined);
+    function isStale(source: Source): boolean {
+      const input = holderOf(source.url).input ?? defined.find(({ id }) => id === inputsOfSource(source).at(-1));
+      const readings = input ? [input.reading] : defined.map(({ reading }) => reading);
+      return isUpgrade || readings.every((each) => fieldsIn(each) !== fieldsIn(readingOf(kind, source.readAs)));
+    }
     const isFile = ({ url, state }: Source) => state !== "forgotten" && !isUnknownSource(url) && !isEarlierVersion(url);
     stale = [...stale, ...unlisted.filter((source) => source.kind === kind && isFile(source) && isStale(source))];
   }

@@ -5,8 +5,8 @@ import { sortByText, textLowerBound } from "../../lake/core/columns/order.ts";
 import { inFlight } from "../../lake/core/store/in-flight.ts";
 import { isWithin } from "../../lake/core/store/location.ts";
 import type { Store } from "../../lake/core/store/store.ts";
-import { isUnknownSource } from "../../lake/domain/model/records.ts";
 import type { SourceKind } from "../../lake/domain/model/records.ts";
+import { fileOfSource, isUnknownSource } from "../../lake/domain/model/source-names.ts";
 import { openArrow, segmentsOf } from "../../lake/domain/state/arrow-files.ts";
 import { SOURCES } from "../../lake/domain/state/kept.ts";
 import type { Source } from "../../lake/domain/state/kept.ts";
@@ -26,7 +26,7 @@ export function hasSourcesElsewhere(segments: SourceFrames, { inputs }: Listing)
   return inputs.some(({ input, found }) =>
     segments.some(({ columns: { kind, url } }) => {
       const code = kind.values.indexOf(input.kind);
-      const isElsewhere = (text: string) => !isWithin(text, found.folder) && !isUnknownSource(text);
+      const isElsewhere = (text: string) => !isWithin(fileOfSource(text), found.folder) && !isUnknownSource(text);
       return found.folder !== "" && kind.codes.some((each, row) => each === code && isElsewhere(textAt(url, row)!));
     }),
   );

@@ -19,6 +19,8 @@ export interface ListedInput {
 
 export interface InputFile extends Listed {
   kind: SourceKind;
+  /** The id of the input as which it is read. */
+  input: string;
   readAs: string;
   keepsEarlierVersions: boolean;
 }
@@ -34,7 +36,9 @@ export interface Listing {
 export function inputsToList(definition: Definition, kind: SourceKind, run: Pick<Run, SourceKind | "isDefined">) {
   const defined = inputsOfKind(definition, kind);
   const backfill = run.isDefined ? run[kind] : undefined;
-  const inputs: Input[] = backfill ? [{ kind, from: backfill, isRoot: false, reading: defined[0]!.reading }] : defined;
+  const inputs: Input[] = backfill
+    ? [{ kind, id: defined[0]!.id, from: backfill, isRoot: false, reading: defined[0]!.reading }]
+    : defined;
   return { inputs, isBackfill: backfill !== undefined };
 }
 
@@ -60,7 +64,7 @@ async function listKind(definition: Definition, kind: SourceKind, run: Run, sign
       if (holder?.isExcluded || inEarlierInputs.has(url)) continue;
       const input = holder?.input ?? lister;
       const keepsEarlierVersions = input.changedFiles === "keep";
-      files.push({ url, size, version, kind, readAs: readAsUnder(input, url), keepsEarlierVersions });
+      files.push({ url, size, version, kind, input: input.id, readAs: readAsUnder(input, url), keepsEarlierVersions });
     }
     if (found !== listed.at(-1)!.found) for (const { url } of found.files) inEarlierInputs.add(url);
   }

@@ -1,5 +1,5 @@
 import { readsAlike } from "../../lake/domain/input/read-as.ts";
-import { earlierVersionOf, isEarlierVersion, isUnknownSource } from "../../lake/domain/model/records.ts";
+import { earlierVersionOf, isEarlierVersion, isUnknownSource } from "../../lake/domain/model/source-names.ts";
 import { emptySource, hasSameBytes, isUnreadable, keptRows, sourceKey } from "../../lake/domain/state/kept.ts";
 import type { ReadSource, Source } from "../../lake/domain/state/kept.ts";
 import type { SourceEdit } from "./drop-replaced.ts";
@@ -59,7 +59,7 @@ function applyEdits(known: Source[], edits: SourceEdit[]): Map<string, Source> {
   const editOf = new Map(edits.map((edit) => [sourceKey(edit), edit]));
   const sources = new Map<string, Source>();
   for (const source of known) {
-    const { kind, url, size, version } = source;
+    const { kind, url, size, version, inputs } = source;
     const edit = editOf.get(sourceKey(source));
     if (!edit) {
       sources.set(sourceKey(source), source);
@@ -68,7 +68,7 @@ function applyEdits(known: Source[], edits: SourceEdit[]): Map<string, Source> {
       sources.set(sourceKey(moved), edit.action === "move" ? moved : source);
     } else if (edit.action === "forget" && !isUnknownSource(url) && !isEarlierVersion(url)) {
       const checksum = edit.checksum ?? source.checksum;
-      sources.set(sourceKey(source), emptySource(kind, url, { size, version, checksum, state: "forgotten" }));
+      sources.set(sourceKey(source), emptySource(kind, url, { size, version, checksum, inputs, state: "forgotten" }));
     }
   }
   return sources;
@@ -88,6 +88,7 @@ export function mergeSources(known: Source[], edits: SourceEdit[], allRead: Read
   };
   for (const read of allRead) {
     const earlier = sources.get(sourceKey(read));
+    if (read.rejected > 0) read.readAt ??= (earlier && hasSameBytes(read, earlier) && earlier.readAt) || Date.parse(at);
     const staysBeside = earlier !== undefined && outlivesChange(earlier, read);
     if (staysBeside) {
       const version: Source = { ...earlier, url: earlierVersionOf(read.url, at), state: "loaded", problem: null };

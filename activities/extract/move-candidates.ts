@@ -1,7 +1,7 @@
 import { isWithin } from "../../lake/core/store/location.ts";
 import type { Discovery, Listed } from "../../lake/domain/input/discover.ts";
-import { isUnknownSource } from "../../lake/domain/model/records.ts";
 import type { SourceKind } from "../../lake/domain/model/records.ts";
+import { atUrl, fileOfSource, isEarlierVersion, isUnknownSource } from "../../lake/domain/model/source-names.ts";
 import type { Source } from "../../lake/domain/state/kept.ts";
 
 /** The sources of one kind that were under the folder `from` are now under the folder `to`. */
@@ -29,7 +29,8 @@ export interface Candidate extends Move {
 
 /** Every folder whose sources share names with files under the input, the one that shares the most first. */
 export function candidatesOf(kind: SourceKind, { files, folder: to }: Discovery, sources: Source[]): Candidate[] {
-  const ofKind = sources.filter((source) => source.kind === kind && !isUnknownSource(source.url));
+  const isFile = ({ url }: Source) => !isUnknownSource(url) && !isEarlierVersion(url);
+  const ofKind = sources.filter((source) => source.kind === kind && isFile(source));
   const elsewhere = ofKind.filter(({ url }) => !isWithin(url, to));
   if (elsewhere.length === 0 || !to) return [];
 
@@ -53,11 +54,12 @@ export function candidatesOf(kind: SourceKind, { files, folder: to }: Discovery,
   return [...candidates.values()].sort((a, b) => b.pairs.length - a.pairs.length);
 }
 
-/** Where a source is after these moves, or undefined if none of them takes it along. */
-export function movedUrl({ kind, url }: Source, moves: Move[]): string | undefined {
+/** A source's name after these moves, or undefined if none of them takes it along. An earlier version moves with its file. */
+export function movedUrl(source: Source, moves: Move[]): string | undefined {
+  const url = fileOfSource(source.url);
   const move = moves.find(
-    ({ from, to, only, ...each }) =>
-      each.kind === kind && isWithin(url, from) && !isWithin(url, to) && (only?.has(url) ?? true),
+    ({ kind, from, to, only }) =>
+      kind === source.kind && isWithin(url, from) && !isWithin(url, to) && (only?.has(url) ?? true),
   );
-  return move && move.to + url.slice(move.from.length);
+  return move && atUrl(source.url, move.to + url.slice(move.from.length));
 }

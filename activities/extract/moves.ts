@@ -5,6 +5,7 @@ import { openStore } from "../../lake/core/store/open.ts";
 import { inputsOf } from "../../lake/domain/definition/inputs.ts";
 import type { Listed } from "../../lake/domain/input/discover.ts";
 import type { SourceKind } from "../../lake/domain/model/records.ts";
+import { fileOfSource } from "../../lake/domain/model/source-names.ts";
 import type { Source } from "../../lake/domain/state/kept.ts";
 import type { Manifest } from "../../lake/domain/state/manifest.ts";
 import { groupBy } from "../../lake/lists.ts";
@@ -66,7 +67,7 @@ async function compareLogs({ pairs }: Candidate, checksumOf: ChecksumOf) {
 function moveOfLogs({ kind, from, to, pairs }: Candidate, copies: number, sources: Source[]): Move {
   const paired = new Set(pairs.map(({ old }) => old.url));
   const unpaired = sources.filter(
-    (source) => movedUrl(source, [{ kind, from, to }]) && hasRecords(source) && !paired.has(source.url),
+    (source) => movedUrl(source, [{ kind, from, to }]) && hasRecords(source) && !paired.has(fileOfSource(source.url)),
   );
   return copies > unpaired.length ? { kind, from, to } : { kind, from, to, only: paired };
 }

@@ -1,9 +1,10 @@
-import { child } from "../../lake/core/store/location.ts";
+import { existsSync } from "node:fs";
+import { dirname } from "node:path";
+import { child, isS3 } from "../../lake/core/store/location.ts";
 import type { Store } from "../../lake/core/store/store.ts";
 import { unlessDamaged } from "../../lake/damage.ts";
 import type { Definition } from "../../lake/domain/definition/definition.ts";
 import { inputsOf } from "../../lake/domain/definition/inputs.ts";
-import { userPathOf } from "../../lake/domain/input/user-ids.ts";
 import type { SourceKind } from "../../lake/domain/model/records.ts";
 import { adviceFor } from "../../lake/domain/run/spelling.ts";
 import type { Tasks } from "../../lake/domain/run/tasks.ts";
@@ -81,7 +82,7 @@ async function compareWithLake(step: Step, { run, manifest }: Beginning, listing
       ? await findMoves(step, run, listing, sources, manifest)
       : { moves: [], warnings: [] };
   return {
-    changes: sourceChanges(run, files, known, moves),
+    changes: sourceChanges(run, files, known, moves, isAppend ? [] : sources),
     forgotten: isAppend ? [] : known.map((each) => ({ ...each, url: movedUrl(each, moves) ?? each.url })),
     warnings: [...gaps, ...warnings],
   };
@@ -121,6 +122,15 @@ async function planUnderLease(
   };
 }
 
+/** The outermost folder that a run must make for its own files, or undefined if `_lake/` holds some from an earlier one. */
+async function folderToMake(lake: Store): Promise<string | undefined> {
+  const names = (await lake.children("_lake")) ?? [];
+  if (names.some((name) => !["lease.json", "runs/", "tmp/"].includes(name))) return undefined;
+  let folder = child(lake.root, "_lake");
+  while (!isS3(folder) && !existsSync(dirname(folder))) folder = dirname(folder);
+  return folder;
+}
+
 /** Lists the input, takes the lease and cuts what is new or changed into batches. */
 export async function planReading(
   attempt: Attempt,
@@ -143,6 +153,7 @@ export async function planReading(
     command,
     isRepeat,
     ownsEvents: isOurs,
+    ...(settings.dryRun && !manifest && { madeFolder: await folderToMake(lake) }),
     ...(stored?.definition && { isDefined: true, ownTables: stored.tables?.map(({ name }) => name) }),
   });
 
@@ -157,11 +168,8 @@ export async function planReading(
     );
   }
 
-  const userPaths = inputs.flatMap(({ kind, reading }) => (kind === "logs" ? userPathOf(reading.field) : []));
-  const plan = await beginRun(
-    attempt,
-    { lake, run, at, seen: manifest, definition: stored, userPaths },
-    (step, beginning) => planUnderLease(step, beginning, listing, definition),
+  const plan = await beginRun(attempt, { lake, run, at, seen: manifest, definition: stored }, (step, beginning) =>
+    planUnderLease(step, beginning, listing, definition),
   );
   const filesSkipped = sum(listing.inputs, ({ found }) => found.skipped);
   return { ...plan, filesSkipped, warnings: [...warnings, ...resolved.warnings, ...plan.warnings] };

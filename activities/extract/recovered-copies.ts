@@ -5,21 +5,19 @@ import { filter } from "../../lake/core/columns/reshape.ts";
 import type { Store } from "../../lake/core/store/store.ts";
 import { repairText } from "../../lake/domain/model/garbled-text.ts";
 import { columnKeptAs } from "../../lake/domain/model/own-columns.ts";
-import { BLANK_EVENT, EVENTS, isUnknownSource, PLAY_PAGE, UNKNOWN_SOURCE } from "../../lake/domain/model/records.ts";
+import { BLANK_EVENT, EVENTS, PLAY_PAGE } from "../../lake/domain/model/records.ts";
 import type { EventRecord } from "../../lake/domain/model/records.ts";
+import { holdsPartialPlays, isUnknownSource } from "../../lake/domain/model/source-names.ts";
 import { loadRows } from "../../lake/domain/state/arrow-files.ts";
 import { filesHolding, holdsEvents } from "../../lake/domain/state/kept.ts";
-import type { Part, PartKind, Source } from "../../lake/domain/state/kept.ts";
-import { indices } from "../../lake/lists.ts";
+import type { Extracts, Part, PartKind, Source } from "../../lake/domain/state/kept.ts";
+import { groupBy, indices } from "../../lake/lists.ts";
+import { Unmasker } from "../definition/lifted-masks.ts";
 import { Masker } from "../definition/masking.ts";
+import { definitionOfRun } from "../definition/run-definition.ts";
+import type { Run } from "../step.ts";
 import { countValues, ValueCounts } from "./nulled-values.ts";
 import { loadPart, rewriteBatch } from "./parts.ts";
-
-/** A lake's sources and the index of their extracts. */
-export interface Extracts {
-  sources: Source[];
-  parts: Part[];
-}
 
 /** What makes a row from the tables the same as an extracted event. */
 export type Sameness = (event: EventRecord) => unknown[];
@@ -55,37 +53,40 @@ export const SAME_VALUES: Sameness = (event) => {
 const keyOf = (values: unknown[]) =>
   JSON.stringify(values, (_, value: unknown) => (typeof value === "bigint" ? `${value}` : value));
 
-/** For each of some events, whether the extracts hold it. Each distinct event there answers for one of them. */
+/**
+ * For each of some events, whether the extracts hold it. Each distinct event there answers for one of them. `samenesses` go
+ * from the strictest to the loosest, and each is tried on what the ones before it have left over.
+ */
 export async function alreadyKept(
   lake: Store,
   events: EventRecord[],
   parts: Part[],
-  sameness: Sameness,
+  samenesses: Sameness[],
 ): Promise<boolean[]> {
   const times = new Set(events.map((event) => event.ts));
   const sorted = Float64Array.from(times).sort();
   const overlaps = (part: Part) => holdsEvents(part) && sorted[lowerBound(sorted, part.first)]! <= part.last;
-  const distinct = new Map<string, Set<string>>();
+
+  const distinct = new Map<string, EventRecord>();
   for (const file of new Set(parts.filter(overlaps).map((part) => part.file))) {
     const frame = (await loadPart(lake, file, "events")) as Frame<typeof EVENTS>;
     for (let row = 0; row < frame.rows; row++) {
       if (!times.has(frame.columns.ts[row]!)) continue;
       const event = rowAt(frame, row);
-      const key = keyOf(sameness(event));
-      distinct.set(key, (distinct.get(key) ?? new Set<string>()).add(keyOf([event.itemInSession, event.song])));
+      distinct.set(keyOf([...samenesses[0]!(event), ...SAME_EVENT(event), event.song]), event);
     }
   }
-  const left = new Map([...distinct].map(([key, found]) => [key, found.size]));
-  return events.map((event) => {
-    const key = keyOf(sameness(event));
-    const unclaimed = left.get(key) ?? 0;
-    left.set(key, unclaimed - 1);
-    return unclaimed > 0;
-  });
-}
 
-/** The source of plays that came back from `songplays` alone, and so lack part of their identity. */
-const PARTIAL_PLAYS = `${UNKNOWN_SOURCE}songplays`;
+  const isKept = events.map(() => false);
+  let unclaimed = [...distinct.values()];
+  for (const sameness of samenesses) {
+    const byKey = groupBy(unclaimed, (event) => keyOf(sameness(event)));
+    for (const [index, event] of events.entries())
+      isKept[index] ||= byKey.get(keyOf(sameness(event)))?.pop() !== undefined;
+    unclaimed = [...byKey.values()].flat();
+  }
+  return isKept;
+}
 
 async function valuesIn(lake: Store, files: string[], name: string): Promise<Set<Value>> {
   const values = new Set<Value>();
@@ -96,22 +97,31 @@ async function valuesIn(lake: Store, files: string[], name: string): Promise<Set
 /**
  * Rows that a repair recovered without knowing their source give way once a source with the same rows is read.
  * Otherwise they would outlive that source's corrections. `nulled` says which of their values the new rows lack.
- * `masker` has the masks that the new rows have, if the recovered ones may not have them yet.
  */
 export async function dropRecoveredCopies(
   lake: Store,
+  run: Run,
   { sources, parts }: Extracts,
   fresh: Part[],
-  masker: Masker | undefined,
 ): Promise<Extracts & { nulled: string[] }> {
   const droppedEvents = new ValueCounts();
   const recovered = fresh.length ? sources.filter((source) => isUnknownSource(source.url)) : [];
 
+  const stored = recovered.length > 0 ? await definitionOfRun(lake, run) : undefined;
+  const masker = run.addsMasks ? Masker.of(lake, stored) : undefined;
+  const unmasker = Unmasker.of(lake, stored);
+
+  /** The recovered rows may lack a mask that the new ones have, or have one that those lack. */
+  async function inFormOfFresh(source: Source, frame: Frame, holds: PartKind): Promise<Frame> {
+    const masked = masker?.mask(frame, holds) ?? frame;
+    return unmasker?.unmask(masked, holds, [source], fresh) ?? masked;
+  }
+
   async function isCopy(source: Source, frame: Frame, holds: PartKind): Promise<boolean[]> {
     if (holds === "events" || holds === "times") {
       const events = toRows(frame).map((row) => ({ ...BLANK_EVENT, page: PLAY_PAGE, ...row }));
-      const sameness = source.url.startsWith(PARTIAL_PLAYS) ? SAME_PLAY : SAME_EVENT;
-      return alreadyKept(lake, events, fresh, holds === "times" ? ({ ts, page }) => [ts, page] : sameness);
+      const sameness = holdsPartialPlays(source.url) ? SAME_PLAY : SAME_EVENT;
+      return alreadyKept(lake, events, fresh, [holds === "times" ? ({ ts, page }) => [ts, page] : sameness]);
     }
     const catalogKey = holds === "songs" ? "song_id" : "artist_id";
     const name = holds === "users" ? "userId" : catalogKey;
@@ -122,11 +132,11 @@ export async function dropRecoveredCopies(
   for (const source of recovered) {
     const batchParts = parts.filter((part) => part.batch === source.batch);
     let dropped = 0;
-    const left = await rewriteBatch(lake, source.batch, batchParts, async (unmasked, holds) => {
-      const frame = masker?.mask(unmasked, holds) ?? unmasked;
+    const left = await rewriteBatch(lake, source.batch, batchParts, async (asKept, holds) => {
+      const frame = await inFormOfFresh(source, asKept, holds);
       const copies = await isCopy(source, frame, holds);
-      const rest = filter(frame, (row) => !copies[row]);
-      if (holds === "events" && !source.url.startsWith(PARTIAL_PLAYS)) droppedEvents.add(frame, (row) => copies[row]!);
+      const rest = filter(asKept, (row) => !copies[row]);
+      if (holds === "events" && !holdsPartialPlays(source.url)) droppedEvents.add(frame, (row) => copies[row]!);
       if (holds === "events" || holds === "songs") dropped += frame.rows - rest.rows;
       return rest;
     });

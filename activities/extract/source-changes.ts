@@ -1,5 +1,5 @@
 import type { SourceKind } from "../../lake/domain/model/records.ts";
-import { isUnreadable, keptRows, sourceKey } from "../../lake/domain/state/kept.ts";
+import { isUnreadable, keptRows, sourceKey, withInput } from "../../lake/domain/state/kept.ts";
 import type { Source } from "../../lake/domain/state/kept.ts";
 import type { BatchFile } from "../staging.ts";
 import type { Run } from "../step.ts";
@@ -43,7 +43,7 @@ function applyMoves(sources: Source[], moves: Move[]) {
 
 /** Whether a longer retention now keeps days that the source has lost to a shorter one. */
 function hasEventsToRegain({ expiredBefore, latest }: Source, keepFrom = -Infinity): boolean {
-  return expiredBefore !== null && keepFrom < expiredBefore && keepFrom <= latest!;
+  return expiredBefore !== null && latest !== null && keepFrom < expiredBefore && keepFrom <= latest;
 }
 
 function isUpToDate(source: Source, file: InputFile, keepFrom: number | undefined): boolean {
@@ -52,9 +52,16 @@ function isUpToDate(source: Source, file: InputFile, keepFrom: number | undefine
   return source.state !== "recovered" && source.readAs === file.readAs && !hasEventsToRegain(source, keepFrom);
 }
 
-/** Decides which files to read, and what becomes of the known sources. */
-export function sourceChanges({ keepFrom }: Run, files: InputFile[], sources: Source[], moves: Move[]): SourceChanges {
+/** Decides which files to read, and what becomes of the known sources. `overwritten` are those that an overwrite discards. */
+export function sourceChanges(
+  { keepFrom }: Run,
+  files: InputFile[],
+  sources: Source[],
+  moves: Move[],
+  overwritten: Source[] = [],
+): SourceChanges {
   const { known, edits } = applyMoves(sources, moves);
+  const discarded = applyMoves(overwritten, moves).known;
   const toRead: SourceChanges["toRead"] = { songs: [], logs: [] };
   const unchanged: Source[] = [];
   for (const file of files) {
@@ -67,7 +74,10 @@ export function sourceChanges({ keepFrom }: Run, files: InputFile[], sources: So
     }
     if (source) edits.set(source, sourceEdit(source, "drop", url));
     const earlierSize = source && file.keepsEarlierVersions ? source.size : null;
-    toRead[kind].push({ kind, url, size, version, readAs, keepFrom: keepFrom ?? null, earlierSize });
+    const earlier = source ?? discarded.get(sourceKey(file));
+    const inputs = withInput(earlier, file.input);
+    const readAt = earlier?.version === version ? earlier.readAt : null;
+    toRead[kind].push({ kind, url, size, version, readAs, keepFrom: keepFrom ?? null, earlierSize, inputs, readAt });
   }
   return { toRead, edits: [...edits.values()], unchanged, unlisted: [...known.values()] };
 }

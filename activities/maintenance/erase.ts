@@ -3,17 +3,18 @@ import { toRows } from "../../lake/core/columns/frame.ts";
 import { inFlight } from "../../lake/core/store/in-flight.ts";
 import { child } from "../../lake/core/store/location.ts";
 import type { Store } from "../../lake/core/store/store.ts";
-import { userPathOf } from "../../lake/domain/input/user-ids.ts";
-import { isUnknownSource } from "../../lake/domain/model/records.ts";
+import { inputsOfKind } from "../../lake/domain/definition/inputs.ts";
+import { isUnknownSource } from "../../lake/domain/model/source-names.ts";
 import { canonicalUserId } from "../../lake/domain/model/users.ts";
 import { parseMaintenance } from "../../lake/domain/run/maintenance-check.ts";
 import { resultKey, taskKeys } from "../../lake/domain/run/tasks.ts";
 import type { Tasks } from "../../lake/domain/run/tasks.ts";
 import { findFrame, loadRows, saveRows } from "../../lake/domain/state/arrow-files.ts";
-import { erasedTest, saveErased, withUserPaths, withUsers } from "../../lake/domain/state/erased.ts";
+import { currentDefinition } from "../../lake/domain/state/current-definition.ts";
+import { erasedTest, saveErased, withInputs, withUsers } from "../../lake/domain/state/erased.ts";
 import { loadHistory } from "../../lake/domain/state/history.ts";
 import type { State } from "../../lake/domain/state/history.ts";
-import { PARTS } from "../../lake/domain/state/kept.ts";
+import { PARTS, SOURCES } from "../../lake/domain/state/kept.ts";
 import type { Source } from "../../lake/domain/state/kept.ts";
 import { readManifest } from "../../lake/domain/state/manifest.ts";
 import type { Manifest } from "../../lake/domain/state/manifest.ts";
@@ -23,13 +24,17 @@ import { rowBatches } from "../batching.ts";
 import type { RunRequest } from "../begin.ts";
 import { hasherFor } from "../definition/mask-key.ts";
 import { definitionOfRun } from "../definition/run-definition.ts";
-import { erasedKey, erasureOf } from "../erasure/erased-list.ts";
+import { blindSpotsIn, refusalToErase } from "../erasure/blind-spots.ts";
+import type { Sight } from "../erasure/blind-spots.ts";
+import { erasedKey, erasedUsersOf } from "../erasure/erased-list.ts";
+import { ID_PATHS, idPathsOf } from "../erasure/id-places.ts";
 import { rewriteFiles, TAKEN, withRewrites } from "../erasure/kept-files.ts";
-import { certaintyTest, markErased, MARKS, userPathOfSource } from "../erasure/other-paths.ts";
+import { certaintyTest, markErased, MARKS } from "../erasure/other-paths.ts";
 import type { KeptLog } from "../erasure/other-paths.ts";
-import { intactExtracts, loadExtracts, personalFilesOf, rewriteHistory } from "../erasure/past-states.ts";
+import { intactExtracts, loadExtracts, personalDataOf, rewriteHistory } from "../erasure/past-states.ts";
 import type { ErasedPositions } from "../erasure/without-erased.ts";
 import { leased } from "../leased.ts";
+import { sourceAdopter } from "../run-inputs.ts";
 import { baseOf, nothingRead, scopeOf } from "../scope.ts";
 import type { Scope } from "../scope.ts";
 import { loadResults, saveTasks } from "../staging.ts";
@@ -43,11 +48,14 @@ export interface ErasePlan {
   files: Tasks;
   /** The ids of the runs whose states the erasure cannot be sure of, and so removes. */
   unsureStates?: string[];
+  /** Under `partial`, a sentence for each kind of source in which it cannot look. */
+  blindSpots?: string[];
 }
 
 /** An erasure's scope, and the warnings that name ids, which the workflow returns and the lake does not keep. */
 export type ErasureScope = Scope & { unrecordedWarnings?: string[] };
 
+const idPathsKey = (run: Run) => `${run.folder}/id-paths.arrow`;
 const marksKey = (run: Run) => `${run.folder}/marks.arrow`;
 
 /** The erased ids that a step met, each as `tagOf` gives it. */
@@ -64,27 +72,22 @@ async function idsInLake(lake: Store, run: Run): Promise<(user: string) => strin
 /** A warning stays well within Temporal's limit for a result. */
 const MAX_IDS_NAMED = 2000;
 
-const isReadLog = ({ kind, url, state }: Source) => kind === "logs" && state !== "forgotten" && !isUnknownSource(url);
+const isLogFile = ({ kind, url, state }: Source) => kind === "logs" && state !== "forgotten" && !isUnknownSource(url);
 
-/** Every way in which a kept state has read a log. */
-async function keptLogs(lake: Store, states: State[]): Promise<KeptLog[]> {
-  const logs = new Map<string, KeptLog>();
-  for await (const { sources, parts } of intactExtracts(lake, states)) {
-    const batches = groupBy(parts, (part) => part.batch);
-    for (const source of sources.filter(isReadLog)) logs.set(`${source.batch} ${source.url}`, { source, batches });
-  }
-  return [...logs.values()];
-}
-
-async function findUnsureStates(lake: Store, states: State[], logs: KeptLog[]): Promise<string[]> {
-  const present = (await loadExtracts(lake, states.at(-1)!)).sources.filter(isReadLog);
+/** The ids of the past states that hold a log in which the erasure cannot look, unless the present holds it too. */
+async function findUnsureStates(lake: Store, states: State[], present: Source[], logs: KeptLog[], sight: Sight) {
   const isSure = certaintyTest(
-    present,
+    present.filter(isLogFile),
     logs.map(({ source }) => source),
   );
+  const blindIn = (sources: Source[]) =>
+    blindSpotsIn(sources, sight).flatMap((spot) => spot.sources.map(({ batch, url }) => `${batch} ${url}`));
+  const blindNow = new Set(blindIn(present));
   const unsure: string[] = [];
-  for await (const { state, sources } of intactExtracts(lake, states))
-    if (!isSure(sources.filter(isReadLog))) unsure.push(state.summary.id);
+  for await (const { state, sources } of intactExtracts(lake, states.slice(0, -1))) {
+    const isBlind = blindIn(sources).some((source) => !blindNow.has(source));
+    if (isBlind || !isSure(sources.filter(isLogFile))) unsure.push(state.summary.id);
+  }
   return unsure;
 }
 
@@ -92,25 +95,48 @@ async function findUnsureStates(lake: Store, states: State[], logs: KeptLog[]): 
 export function planErase(attempt: Attempt, request: RunRequest): Promise<ErasePlan> {
   const given = parseMaintenance("erase", request.options);
   return beginMaintenance(attempt, { ...request, command: "erase", given }, async ({ lake }, beginning) => {
-    const { start, manifest } = beginning;
+    const { start, manifest, definition: stored } = beginning;
     // This command takes everyone on the list out of every state, so nothing is left to catch up on.
     const run = { ...beginning.run, hasErasures: true, hasUnappliedErasures: false };
-    const states = await loadHistory(lake, manifest);
-    const logs = await keptLogs(lake, states);
-    const logPaths = new Set(logs.map(({ source }) => userPathOfSource(source)));
-    const users = given.users.flatMap(await idsInLake(lake, run));
-    const erased = withUserPaths(withUsers(beginning.erased, users), [userPathOf(run.field), ...logPaths]);
-    await saveErased(lake, erasedKey(run), erased);
+    const ids = given.users.flatMap(await idsInLake(lake, run));
+    await saveErased(lake, erasedKey(run), withInputs(withUsers(beginning.erased, ids), beginning.inputs));
+    const users = (await erasedUsersOf(lake, run))!;
 
-    const hasSeveralPaths = logPaths.size > 1;
-    if (hasSeveralPaths)
-      await saveRows(lake, marksKey(run), MARKS, await markErased(lake, logs, (await erasureOf(lake, run))!));
-    const files = await saveTasks(lake, `${run.folder}/erase`, {
+    // 1. Stop if the lake as it is has logs in which the users cannot be told.
+    const adopt = await sourceAdopter(lake, run);
+    const present = adopt(await loadRows(lake, manifest.lists.sources, SOURCES));
+    const inputs = inputsOfKind(currentDefinition(manifest, stored)!.definition, "logs");
+    const sight = { stored, users, inputs };
+    const blindSpots = blindSpotsIn(present, sight);
+    if (blindSpots.length > 0 && !given.partial) throw refusalToErase(blindSpots);
+
+    // 2. Work out where each log of each state has its ids.
+    const states = await loadHistory(lake, manifest);
+    const { files, logs } = await personalDataOf(lake, run, intactExtracts(lake, states));
+    const logFiles = logs.filter(({ source }) => isLogFile(source));
+    await saveRows(
+      lake,
+      idPathsKey(run),
+      ID_PATHS,
+      idPathsOf(
+        logs.map(({ source }) => source),
+        users,
+      ),
+    );
+    await saveRows(lake, marksKey(run), MARKS, await markErased(lake, logFiles, users));
+
+    const tasks = await saveTasks(lake, `${run.folder}/erase`, {
       shape: PARTS,
-      batches: rowBatches(await personalFilesOf(lake, states), run.batchFiles),
+      batches: rowBatches(files, run.batchFiles),
       sizeOf: (batch) => new Set(batch.map((part) => part.file)).size,
     });
-    return { run, start, files, unsureStates: hasSeveralPaths ? await findUnsureStates(lake, states, logs) : [] };
+    return {
+      run,
+      start,
+      files: tasks,
+      unsureStates: await findUnsureStates(lake, states, present, logFiles, sight),
+      blindSpots: blindSpots.map(({ finding }) => finding),
+    };
   });
 }
 
@@ -126,16 +152,19 @@ async function loadMarks(lake: Store, run: Run): Promise<Map<string, ErasedPosit
 
 /** Writes each kept file that has a trace of an erased user again without it. */
 export const eraseRows = leased(async ({ lake, report }, { run, key }: Task) => {
-  const erasure = (await erasureOf(lake, run))!;
+  const users = (await erasedUsersOf(lake, run))!;
   const matched = new Set<string>();
   function isErased(user: string): boolean {
-    if (!erasure.isErased(user)) return false;
+    if (!users.isErased(user)) return false;
     matched.add(user);
     return true;
   }
   const parts = await loadRows(lake, key, PARTS);
   const positions = await loadMarks(lake, run);
-  const { replacements, taken } = await rewriteFiles(lake, parts, { ...erasure, isErased }, { positions, report });
+  // A plan of an earlier release has no such file.
+  const paths = await findFrame(lake, idPathsKey(run), ID_PATHS);
+  const options = { idPaths: paths ? toRows(paths) : [], positions, report };
+  const { replacements, taken } = await rewriteFiles(lake, parts, { ...users, isErased }, options);
   const tags = [...matched].map((user) => ({ tag: tagOf(run, user) }));
   await Promise.all([
     saveRows(lake, resultKey(key), PARTS, replacements),
@@ -146,7 +175,12 @@ export const eraseRows = leased(async ({ lake, report }, { run, key }: Task) => 
 });
 
 /** Sorts the given ids by whether the lake held anything of them. */
-async function reportOnIds(lake: Store, { run, files }: ErasePlan, users: string[], manifest: Manifest) {
+async function reportOnIds(
+  lake: Store,
+  { run, files, blindSpots = [] }: ErasePlan,
+  users: string[],
+  manifest: Manifest,
+) {
   const results = await inFlight(lake, taskKeys(files), (key) => findFrame(lake, resultKey(key, "matched"), MATCHED));
   const tags = new Set(results.flatMap((frame) => frame?.columns.tag.values ?? []));
   const idsOf = await idsInLake(lake, run);
@@ -155,19 +189,23 @@ async function reportOnIds(lake: Store, { run, files }: ErasePlan, users: string
   const byCause = groupBy(unmatched, wasErased);
   const named = (ids: string[]) => some(ids.map(shellWord), MAX_IDS_NAMED);
   const warnings: string[] = [];
-  if (byCause.has(false))
-    warnings.push(
-      `The lake holds nothing of these users: ${named(byCause.get(false)!)}. Check their ids. No later run will take them in.`,
-    );
-  if (byCause.has(true)) warnings.push(`These users were erased already: ${named(byCause.get(true)!)}.`);
+  if (blindSpots.length > 0) {
+    if (unmatched.length > 0) warnings.push(`The other sources hold nothing of these users: ${named(unmatched)}.`);
+  } else {
+    if (byCause.has(false))
+      warnings.push(
+        `The lake holds nothing of these users: ${named(byCause.get(false)!)}. Check their ids. No later run will take them in.`,
+      );
+    if (byCause.has(true)) warnings.push(`These users were erased already: ${named(byCause.get(true)!)}.`);
+  }
   return { found: users.length - unmatched.length, warnings };
 }
 
-function warningsOf({ run, unsureStates = [] }: ErasePlan): string[] {
-  const warnings: string[] = [];
+function warningsOf({ run, unsureStates = [], blindSpots = [] }: ErasePlan): string[] {
+  const warnings = blindSpots.map((finding) => `${finding} The users' events in them stay.`);
   if (unsureStates.length > 0)
     warnings.push(
-      `The states that these runs left had logs read with another --field userId, so the users' events in them cannot be told. They can no longer be restored: ${some(unsureStates, 20)}.`,
+      `The states that these runs left had logs read without userId, or with another path to it, so the users' events in them cannot be told. They can no longer be restored: ${some(unsureStates, 20)}.`,
     );
   if (!run.ownsEvents)
     warnings.push(`${child(run.output, "events")} is not this pipeline's, so nothing in it is erased.`);
@@ -193,7 +231,8 @@ export const gatherErasure = leased(
     // A step that an earlier release scheduled has no options.
     const users = plan.options ? parseMaintenance("erase", plan.options).users : [];
     const ids = await reportOnIds(lake, plan, users, manifest);
-    const headline = `${run.dryRun ? "Would erase" : "Erased"} ${count(ids.found, "user")} from the lake and its history.`;
+    const reach = plan.blindSpots?.length ? "part of the lake" : "the lake and its history";
+    const headline = `${run.dryRun ? "Would erase" : "Erased"} ${count(ids.found, "user")} from ${reach}.`;
     const readReport = { ...nothingRead([...warnings, ...warningsOf(plan)]), headline };
     const scope = await scopeOf(lake, { run, start, base: baseOf(manifest), ...present, history, readReport });
     return { ...scope, unrecordedWarnings: ids.warnings };

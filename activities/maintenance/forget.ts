@@ -1,7 +1,7 @@
 import { inFlight } from "../../lake/core/store/in-flight.ts";
 import { isWithin, realLocation } from "../../lake/core/store/location.ts";
 import { globMatcher } from "../../lake/domain/input/names.ts";
-import { fileOfSource, isEarlierVersion, isUnknownSource } from "../../lake/domain/model/records.ts";
+import { fileOfSource, isEarlierVersion, isUnknownSource } from "../../lake/domain/model/source-names.ts";
 import { parseMaintenance } from "../../lake/domain/run/maintenance-check.ts";
 import { loadRows } from "../../lake/domain/state/arrow-files.ts";
 import { hasSameBytes, SOURCES } from "../../lake/domain/state/kept.ts";

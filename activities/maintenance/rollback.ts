@@ -1,10 +1,14 @@
 import { child } from "../../lake/core/store/location.ts";
 import { Damage } from "../../lake/damage.ts";
 import { DEFINITION_FILE, definitionOfOptions } from "../../lake/domain/definition/definition.ts";
+import type { InputDefinition } from "../../lake/domain/definition/definition.ts";
 import { withMasksOf } from "../../lake/domain/definition/masks.ts";
-import { isEarlierVersion, isUnknownSource } from "../../lake/domain/model/records.ts";
+import { brokenRules } from "../../lake/domain/definition/rules.ts";
+import { FIELD_NAMES, plainKey } from "../../lake/domain/model/fields.ts";
+import type { SourceKind } from "../../lake/domain/model/records.ts";
+import { isEarlierVersion, isUnknownSource } from "../../lake/domain/model/source-names.ts";
 import { parseMaintenance } from "../../lake/domain/run/maintenance-check.ts";
-import { historyMs, lastingOptions } from "../../lake/domain/run/options.ts";
+import { historyMs, lastingOptions, NO_REMOVAL_LIMIT } from "../../lake/domain/run/options.ts";
 import type { LastingOptions } from "../../lake/domain/run/options.ts";
 import { settingsOfState } from "../../lake/domain/run/remembered.ts";
 import { damagedAmong, loadRows } from "../../lake/domain/state/arrow-files.ts";
@@ -18,6 +22,7 @@ import type { StateDefinition, StoredDefinition } from "../../lake/domain/state/
 import { Fault } from "../../lake/fault.ts";
 import { shellWord, some } from "../../lake/wording.ts";
 import type { RunRequest } from "../begin.ts";
+import { ownSqlOf } from "../definition/new-definition.ts";
 import { withDefinition } from "../definition/run-definition.ts";
 import { baseOf, nothingRead, scopeOf } from "../scope.ts";
 import type { Scope } from "../scope.ts";
@@ -57,14 +62,43 @@ function unlearned(now: Source[], then: Source[]): string[] {
     .map((source) => source.url);
 }
 
+/** An input without the fields that only a later definition's own columns have. */
+function withoutOwnFields(kind: SourceKind, input: InputDefinition): InputDefinition {
+  const isBuiltIn = ([name]: [string, unknown]) => FIELD_NAMES[kind].some((each) => plainKey(each) === plainKey(name));
+  return input.fields
+    ? { ...input, fields: Object.fromEntries(Object.entries(input.fields).filter(isBuiltIn)) }
+    : input;
+}
+
 /** The definition of an earlier state, with the masks that the lake has now, and with no shorter a history than it has now. */
-function definitionToRestore(target: State, now: StoredDefinition | undefined, run: Run): StateDefinition | undefined {
-  if (!target.definition && !now?.definition?.mask) return undefined;
-  // A lake on flags has no masks, so that state becomes a definition.
-  const { format: _format, ...ofFlags } = definitionOfOptions(settingsOfState(target.summary));
-  const then = target.definition?.definition ?? ofFlags;
+async function definitionToRestore(target: State, now: StoredDefinition | undefined, run: Run, keepsSql: boolean) {
+  const today = now?.definition;
+  const needsDefinition = Boolean(now?.masks.length) || (keepsSql && Boolean(today?.tables ?? today?.checks));
+  if (!target.definition && !needsDefinition) return undefined;
+
+  // A lake on flags has no masks and no SQL, so that state becomes a definition.
+  const { format: _format, maxRemoved, ...ofFlags } = definitionOfOptions(settingsOfState(target.summary));
+  const then = target.definition?.definition ?? { ...ofFlags, ...(maxRemoved !== NO_REMOVAL_LIMIT && { maxRemoved }) };
   const keepHistory = historyMs(run.keepHistory) > historyMs(then.keepHistory) ? run.keepHistory : then.keepHistory;
-  return { columns: [], ...target.definition, definition: withMasksOf({ ...then, keepHistory }, now?.definition) };
+  // A state of format 1, or one that a repair made of the tables alone, does not say where its input was.
+  const inputsToday = (kind: SourceKind) => today?.[kind]?.map((input) => withoutOwnFields(kind, input));
+  const inputs =
+    then.input || then.logs ? {} : { input: today?.input, songs: inputsToday("songs"), logs: inputsToday("logs") };
+  const sql = keepsSql ? { tables: today?.tables, checks: today?.checks } : {};
+  const definition = withMasksOf({ ...then, ...inputs, ...sql, keepHistory }, today);
+
+  const { columns = [], tables, checks } = target.definition ?? {};
+  const state: StateDefinition = {
+    definition,
+    columns,
+    ...(keepsSql ? await ownSqlOf(definition, columns, now) : { tables, checks }),
+  };
+  const mistakes = brokenRules(definition, run.output).filter(({ at }) => at.join() !== "logs");
+  if (mistakes.length === 0) return state;
+  throw new Fault(
+    "fatal",
+    `The definition of that state cannot be restored: ${mistakes[0]!.problem} Nothing was changed. Go back to another state.`,
+  );
 }
 
 /** Chooses the extracts, options and definition of an earlier state. */
@@ -73,7 +107,7 @@ export function planRollback(attempt: Attempt, request: RunRequest): Promise<Sco
   return beginMaintenance(
     attempt,
     { ...request, command: "rollback", given },
-    async ({ lake }, { run, start, manifest, definition, tables }) => {
+    async ({ lake }, { run, start, manifest, definition, inputs, tables }) => {
       const target = targetOf(lake.root, manifest, await loadHistory(lake, manifest), given.id);
       const [parts, before, then, now] = await Promise.all([
         loadRows(lake, target.parts, PARTS),
@@ -102,8 +136,12 @@ export function planRollback(attempt: Attempt, request: RunRequest): Promise<Sco
       const { keepHistory, format } = run;
       const settings = { ...settingsOfState(target.summary), keepHistory, format };
       const withOptions = { ...withSettings(run, settings), restoredOptions: { ...options, keepHistory } };
-      const stored = revised(definition, definitionToRestore(target, definition, run));
-      const defined = await withDefinition(lake, withOptions, stored, { committed: manifest.definition, at: start.at });
+      const stored = revised(definition, await definitionToRestore(target, definition, run, given.keepSql ?? false));
+      const defined = await withDefinition(lake, withOptions, stored, {
+        committed: manifest.definition,
+        inputs,
+        at: start.at,
+      });
       const restored = await claimOwnFolders(lake, defined, manifest, [...tables.journal]);
       if (run.isDefined && restored.changesDefinition)
         warnings.push(

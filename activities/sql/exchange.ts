@@ -1,4 +1,5 @@
 import type { Row } from "../../lake/core/columns/frame.ts";
+import type { Redaction } from "../../lake/domain/run/redactions.ts";
 import type { CheckSummary } from "../../lake/domain/run/summary.ts";
 import type { Tasks } from "../../lake/domain/run/tasks.ts";
 import type { QueryResult } from "../../lake/domain/state/kept.ts";
@@ -39,6 +40,7 @@ export interface SqlResults extends Pick<SqlPlan, "upToDate"> {
   results: string;
   checks?: CheckSummary[];
   warnings: string[];
+  redactions?: Redaction[];
 }
 
 /** A task: the days to run a query on. */

@@ -4,6 +4,7 @@ import { inFlight } from "../../lake/core/store/in-flight.ts";
 import type { Store } from "../../lake/core/store/store.ts";
 import { DEFINITION_FILE } from "../../lake/domain/definition/definition.ts";
 import { dateOf } from "../../lake/domain/model/days.ts";
+import type { Redaction } from "../../lake/domain/run/redactions.ts";
 import { readsInput } from "../../lake/domain/run/summary.ts";
 import { resultKey, taskKeys } from "../../lake/domain/run/tasks.ts";
 import { findFrame, loadRows, saveRows } from "../../lake/domain/state/arrow-files.ts";
@@ -37,6 +38,7 @@ function failureOfChecks(run: Run, failed: Finished[]): Fault {
     ...failed.slice(0, 10).map(describeCheck),
     ...(failed.length > 10 ? [`${count(failed.length - 10, "more check")} failed too.`] : []),
     `No table was changed. ${howToSee(run, failed)}`,
+    ...(run.liftsMasks ? ["The lake keeps its masks, so those rows show only its unmasked built-in columns."] : []),
     `To go on, correct the source files and run again. If the rows are right, change the check or give it onFail: warn in ${DEFINITION_FILE}, and run: sparkify apply`,
   ];
   return new Fault("fatal", lines.join("\n"), { failedChecks: failed.length });
@@ -73,8 +75,10 @@ async function saveResults(lake: Store, run: Run, withBadDays: Finished[]): Prom
   );
 }
 
-function warningOfFailedTable({ badDays }: Finished): string {
-  return `${badDays[0]!.problem}\nThat table, and any that reads it, lacks rows until you correct the SQL and run: sparkify apply`;
+/** DuckDB's message may quote a value. */
+function warningOfFailedTable({ name, badDays }: Finished): Redaction {
+  const consequence = "That table, and any that reads it, lacks rows until you correct the SQL and run: sparkify apply";
+  return { shown: `${badDays[0]!.problem}\n${consequence}`, stored: `The table ${name} failed.\n${consequence}` };
 }
 
 /** Collects what the queries have staged and found. It fails the run if a check says so. */
@@ -112,8 +116,11 @@ export const gatherSql = leased(
         rows: rowsIn(withRows.find((check) => check.name === name)?.badDays ?? []),
       })),
       warnings: withBadDays.map((query) =>
-        query.kind === "check" ? `${describeCheck(query)} ${howToSee(run, [query])}` : warningOfFailedTable(query),
+        query.kind === "check"
+          ? `${describeCheck(query)} ${howToSee(run, [query])}`
+          : warningOfFailedTable(query).shown,
       ),
+      redactions: withBadDays.filter(({ kind }) => kind === "table").map(warningOfFailedTable),
     };
   },
 );

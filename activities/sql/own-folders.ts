@@ -1,19 +1,25 @@
 import { assertAllowed } from "../../lake/core/store/confine.ts";
+import { inFlight } from "../../lake/core/store/in-flight.ts";
 import { child, isLink, isS3 } from "../../lake/core/store/location.ts";
 import type { Store } from "../../lake/core/store/store.ts";
+import { DEFINITION_FILE } from "../../lake/domain/definition/definition.ts";
 import { faultOfMistakes } from "../../lake/domain/definition/mistakes.ts";
-import { isIgnoredByReaders, tableOfPath } from "../../lake/domain/layout/paths.ts";
+import { DATA_FOLDERS, isDataKey } from "../../lake/domain/layout/data-keys.ts";
+import { isIgnoredByReaders, isOurPath, tableOfPath } from "../../lake/domain/layout/paths.ts";
 import type { LakeSchema } from "../../lake/domain/model/own-tables.ts";
-import { isBuiltIn } from "../../lake/domain/model/schema.ts";
-import type { TableName } from "../../lake/domain/model/schema.ts";
+import { isBuiltIn, TABLE_NAMES, TABLES } from "../../lake/domain/model/schema.ts";
+import type { BuiltInName, TableName } from "../../lake/domain/model/schema.ts";
 import { isJournalNote } from "../../lake/domain/state/journal.ts";
 import type { Manifest } from "../../lake/domain/state/manifest.ts";
 import { findDefinition } from "../../lake/domain/state/stored-definition.ts";
 import { Fault } from "../../lake/fault.ts";
+import { some } from "../../lake/wording.ts";
+import { unlessRefused } from "../extract/source-checksum.ts";
+import { purgesPast } from "../step.ts";
 import type { Run } from "../step.ts";
 
 // A lake's folder may hold anything beside its tables. So an own table takes only a folder that is empty, or that the manifest,
-// the stored definition or the journal of a crashed run shows to be the lake's.
+// the stored definition, the journal of a crashed run or its own files show to be the lake's.
 
 const namesOf = (schema: LakeSchema | undefined) => schema?.tables?.map(({ name }) => name) ?? [];
 
@@ -33,24 +39,77 @@ async function assertFree(lake: Store, run: Run, table: TableName): Promise<void
   throw new Fault("fatal", `${finding} Move it away, since the lake is to have a table ${table}. Nothing was changed.`);
 }
 
-/** The run, with the own tables that the lake loses by it. It throws if the folder of a new one is someone else's. */
+const NAME_IN_TABLE = new RegExp(`^(part\\.parquet|year=\\d+/|(${DATA_FOLDERS.join("|")})/)$`);
+
+/** Whether a folder's files say that they are this table's. Format 3 wrote no note, so there the writer's name must do. */
+async function holdsOwnTable(lake: Store, table: TableName): Promise<boolean> {
+  const [name] = ((await lake.children(table)) ?? []).filter((each) => NAME_IN_TABLE.test(each));
+  if (!name) return false;
+  const entries = name.endsWith("/")
+    ? await lake.list(`${table}/${name.slice(0, -1)}`, { most: 20 })
+    : [{ key: `${table}/${name}` }];
+  const { readFooter } = await import("../../lake/domain/tables/read-back.ts");
+  for (const { key } of entries.filter((entry) => isOurPath(entry.key) || isDataKey(entry.key))) {
+    const file = await readFooter(lake, key);
+    if (!file) continue;
+    if (file.note) return file.note.table === table;
+    const isCopyOf = (builtIn: BuiltInName) =>
+      Object.keys(TABLES[builtIn].columns).every((column) => file.columns.some((each) => each.name === column));
+    return file.isOurs && !TABLE_NAMES.some(isCopyOf);
+  }
+  return false;
+}
+
+/** The folders that hold an own table, other than these. */
+export async function otherOwnTables(lake: Store, known: TableName[]): Promise<TableName[]> {
+  const folders = ((await lake.children("")) ?? []).flatMap((name) => /^([a-z][a-z0-9_]*)\/$/.exec(name)?.[1] ?? []);
+  const candidates = folders.filter(
+    (table) => !isBuiltIn(table) && !known.includes(table) && (isS3(lake.root) || !isLink(child(lake.root, table))),
+  );
+  const verdicts = await inFlight(lake, candidates, (table) => unlessRefused(holdsOwnTable(lake, table)));
+  return candidates.filter((_, index) => verdicts[index]);
+}
+
+/** A crashed `apply` may have written own tables to any lake. */
+export function ownTablesInJournal(journal: Iterable<string>): TableName[] {
+  const tables = [...journal].filter((key) => !isJournalNote(key)).map(tableOfPath);
+  return [...new Set(tables)].filter((table) => !isBuiltIn(table));
+}
+
+function refusalOfUnknownTables(lake: Store, tables: TableName[]): Fault {
+  return new Fault(
+    "fatal",
+    `${lake.root} holds tables that this pipeline built and that its definition lacks: ${some(tables)}. They may hold what this command is to take away, so nothing was changed.\n` +
+      `Add them to tables in ${DEFINITION_FILE} and apply that, or delete their folders.`,
+  );
+}
+
+/**
+ * The run, with the own tables that the lake loses by it. It throws if the folder of a new one is someone else's. A run that
+ * must reach every copy of a value also looks for tables of which the lake has no record.
+ */
 export async function claimOwnFolders(
   lake: Store,
   run: Run,
   manifest: Manifest | undefined,
   journal: string[],
 ): Promise<Run> {
-  const stored = run.changesDefinition ? await findDefinition(lake, manifest) : undefined;
-  // A crashed `apply` may have written own tables to any lake.
-  const inJournal = journal
-    .filter((key) => !isJournalNote(key))
-    .map(tableOfPath)
-    .filter((table) => !isBuiltIn(table));
-  const owned = new Set([...namesOf(manifest?.options), ...namesOf(stored), ...inJournal]);
+  const mustLook = run.command === "repair" || (manifest !== undefined && purgesPast(run));
+  const stored = run.changesDefinition || mustLook ? await findDefinition(lake, manifest) : undefined;
+  const owned = new Set([...namesOf(manifest?.options), ...namesOf(stored), ...ownTablesInJournal(journal)]);
   const { ownTables = [] } = run;
 
-  for (const table of ownTables.filter((each) => !owned.has(each))) await assertFree(lake, run, table);
-  for (const table of [...owned, ...ownTables]) assertAllowed(child(lake.root, table));
-  const former = [...owned].filter((table) => !ownTables.includes(table));
-  return { ...run, formerTables: former.length > 0 ? former : undefined };
+  const found = mustLook ? await otherOwnTables(lake, [...owned, ...ownTables]) : [];
+  const unknown = found.filter((table) => !Object.hasOwn(stored?.allTables ?? {}, table));
+  if (unknown.length > 0 && run.command !== "repair") throw refusalOfUnknownTables(lake, unknown);
+  const returned = found.filter((table) => !unknown.includes(table));
+
+  let adopts = false;
+  for (const table of ownTables.filter((each) => !owned.has(each))) {
+    if (await holdsOwnTable(lake, table)) adopts = true;
+    else await assertFree(lake, run, table);
+  }
+  for (const table of [...owned, ...returned, ...ownTables]) assertAllowed(child(lake.root, table));
+  const former = [...owned, ...returned].filter((table) => !ownTables.includes(table));
+  return { ...run, formerTables: former.length > 0 ? former : undefined, ...(adopts && { findsOlderTables: true }) };
 }

@@ -5,6 +5,8 @@ import type { OwnTable } from "../../lake/domain/model/own-tables.ts";
 import { resultKey } from "../../lake/domain/run/tasks.ts";
 import { loadRows, saveRows } from "../../lake/domain/state/arrow-files.ts";
 import { CHECK_FAILURES } from "../../lake/domain/state/kept.ts";
+import { readManifest } from "../../lake/domain/state/manifest.ts";
+import { findDefinition } from "../../lake/domain/state/stored-definition.ts";
 import { Fault, messageOf } from "../../lake/fault.ts";
 import { sum } from "../../lake/lists.ts";
 import type { Engine } from "../../lake/readers/query/engine.ts";
@@ -58,6 +60,17 @@ function faultOfQuery(
   return new Fault("fatal", `${subject} failed${place}: ${message}`);
 }
 
+/** After a rollback has failed, the lake does not have the SQL that failed, so nobody can correct it. */
+async function remedyFor(lake: Store, run: Run, name: string, query: string): Promise<string> {
+  const inForce = run.command === "rollback" ? await findDefinition(lake, readManifest(lake)) : undefined;
+  if (run.command !== "rollback" || inForce?.definition?.tables?.[name]?.query === query)
+    return "Correct the SQL, and run: sparkify apply";
+  return (
+    "That is the SQL of the earlier state, which runs under today's masks. " +
+    'To go back with today\'s tables and checks, give the rollback --keep-sql, or "keepSql": true in the web UI.'
+  );
+}
+
 async function stageResult(
   lake: Store,
   { db }: Engine,
@@ -103,7 +116,10 @@ async function runOnDays(step: Step, engine: Engine, task: QueryTask): Promise<D
       if (fault === error || (fault as Fault).kind !== "fatal") throw fault;
       // Only `apply` can change the SQL, and it refuses a damaged lake. So a repair must not wait for that.
       if (run.command !== "repair")
-        throw new Fault("fatal", `${messageOf(fault)}\nNo table was changed. Correct the SQL, and run: sparkify apply`);
+        throw new Fault(
+          "fatal",
+          `${messageOf(fault)}\nNo table was changed. ${await remedyFor(lake, run, name, written.query)}`,
+        );
       results.push({ badDay: { day, rows: 0, problem: messageOf(fault) } });
     }
   }

@@ -1,3 +1,4 @@
+import { isDeepStrictEqual } from "node:util";
 import type { Store } from "../../lake/core/store/store.ts";
 import { tablesOf } from "../../lake/domain/model/schema.ts";
 import {
@@ -47,7 +48,8 @@ export async function journalEntries(
   const deletions = run.mode === "overwrite" ? [] : toDelete;
   const entries = [...toWrite, ...deletions, ...(await filesLeftBehind(lake, run, manifest))];
   if (purgesPast(run)) entries.push(ERASURE_PENDING);
-  if (run.changesDefinition && toWrite.length > 0) entries.push(DEFINITION_PENDING);
+  const changesFields = manifest !== undefined && !isDeepStrictEqual(run.field, manifest.runs[0].options.field);
+  if ((run.changesDefinition || changesFields) && toWrite.length > 0) entries.push(DEFINITION_PENDING);
   if (run.tablesAreNewer) entries.push(newerTablesMark(manifest!.runs[0].id));
   return entries;
 }

@@ -1,8 +1,10 @@
 import { dropCachedLake } from "../../lake/core/store/cache-folder.ts";
 import { isWithin } from "../../lake/core/store/location.ts";
 import { TEMPORARY } from "../../lake/core/store/store.ts";
-import type { Store } from "../../lake/core/store/store.ts";
+import type { Entry, Store } from "../../lake/core/store/store.ts";
 import { unlessDamaged } from "../../lake/damage.ts";
+import { dayOfPath } from "../../lake/domain/layout/paths.ts";
+import { DAY } from "../../lake/domain/model/days.ts";
 import { loadRows } from "../../lake/domain/state/arrow-files.ts";
 import { ERASED_KEY, saveErased } from "../../lake/domain/state/erased.ts";
 import { filesOfHistory, loadHistory } from "../../lake/domain/state/history.ts";
@@ -18,7 +20,7 @@ import {
 } from "../../lake/domain/state/kept.ts";
 import { releaseLease } from "../../lake/domain/state/lease.ts";
 import { filesOfLists } from "../../lake/domain/state/listed-files.ts";
-import { encodeManifest, MANIFEST_COPY_KEY, readManifest } from "../../lake/domain/state/manifest.ts";
+import { encodeManifest, MANIFEST_COPY_KEY } from "../../lake/domain/state/manifest.ts";
 import type { Manifest } from "../../lake/domain/state/manifest.ts";
 import { copyFlatSongs, GLUE_SONGS_KEY } from "../../lake/readers/warehouse/glue/flat-songs.ts";
 import { leased } from "../leased.ts";
@@ -35,8 +37,13 @@ export function unneededKeys(keys: string[], needed: Set<string>, { isErasure }:
   return keys.filter((key) => !needed.has(key) && places.some((place) => isWithin(key, place)));
 }
 
+/** A repair's copy of a damaged file expires with its day, or else by the time when it was made. */
+function hasExpired({ key, modifiedAt = Infinity }: Entry, { keepFrom = -Infinity }: Run): boolean {
+  return isWithin(key, DAMAGED) && Math.min(modifiedAt, (dayOfPath(key) ?? Infinity) * DAY) < keepFrom;
+}
+
 /** The kept files that a manifest and its history need. */
-async function neededBy(lake: Store, manifest: Manifest): Promise<Set<string>> {
+export async function neededBy(lake: Store, manifest: Manifest): Promise<Set<string>> {
   const [parts, states, lists] = await Promise.all([
     loadRows(lake, manifest.lists.parts, PARTS),
     loadHistory(lake, manifest),
@@ -57,7 +64,8 @@ export const cleanUp = leased(async ({ lake, assertLease }, { run, manifest }: {
   // The journal tells of an erasure or a new mask that committed and then crashed.
   const isErasure = purgesPast(run) || journal?.includes(ERASURE_PENDING) === true;
   if (manifest.runs[0].checks) needed.add(CHECK_FAILURES_KEY);
-  const unneeded = unneededKeys(keys, needed, { isErasure });
+  const expired = isErasure ? [] : listing.filter((entry) => hasExpired(entry, run)).map(({ key }) => key);
+  const unneeded = [...unneededKeys(keys, needed, { isErasure }), ...expired];
 
   await assertLease("now");
   if (manifest.erased) {
@@ -77,22 +85,4 @@ export const cleanUp = leased(async ({ lake, assertLease }, { run, manifest }: {
     await lake.remove([JOURNAL_KEY, ...unneeded]);
   }
   await releaseLease(lake, run);
-});
-
-/** What a run that does not commit takes with it. Its extracts stay for the next run, unless they hold values that the lake masks. */
-async function leftBehindBy(lake: Store, run: Run): Promise<string[]> {
-  const keysIn = async (folder: string) => (await lake.list(folder)).map((entry) => entry.key);
-  if (!run.liftsMasks) return keysIn(RUNS);
-  return unneededKeys(await keysIn("_lake"), await neededBy(lake, await readManifest(lake)), { isErasure: false });
-}
-
-/** Releases the lease after a failure or a dry run. The journal stays, for the next run to use. */
-export const abandonRun = leased(async ({ lake, assertLease }, { run }: { run: Run }) => {
-  try {
-    const unneeded = await leftBehindBy(lake, run);
-    await assertLease("now");
-    await lake.remove(unneeded);
-  } finally {
-    await releaseLease(lake, run);
-  }
 });

@@ -1,11 +1,12 @@
 import type { Store } from "../../lake/core/store/store.ts";
 import { columnsOfKind } from "../../lake/domain/model/own-columns.ts";
 import { FLAT_SONGS } from "../../lake/domain/model/schema.ts";
+import { withoutValues, withValues } from "../../lake/domain/run/redactions.ts";
 import type { RunOutcome } from "../../lake/domain/run/summary.ts";
 import { loadRows } from "../../lake/domain/state/arrow-files.ts";
 import { loadSongs, shardFilesOf } from "../../lake/domain/state/catalog.ts";
 import { findErased } from "../../lake/domain/state/erased.ts";
-import { filesOfHistory, loadHistory, withoutValues } from "../../lake/domain/state/history.ts";
+import { filesOfHistory, loadHistory } from "../../lake/domain/state/history.ts";
 import { JOURNAL_KEY, loadPaths } from "../../lake/domain/state/journal.ts";
 import { FILES, FLAT_SONGS_KEY, inListOrder, keyOf, PARTS } from "../../lake/domain/state/kept.ts";
 import type { Part, TableFile } from "../../lake/domain/state/kept.ts";
@@ -28,14 +29,15 @@ import { sum } from "../../lake/lists.ts";
 import { copyDefinition, definitionOfRun } from "../definition/run-definition.ts";
 import { erasedKey } from "../erasure/erased-list.ts";
 import { leased, openLake } from "../leased.ts";
+import { changedInputs } from "../run-inputs.ts";
 import { loadResults, WRITTEN } from "../staging.ts";
 import type { Written } from "../staging.ts";
-import { purgesPast, tableOptionsOf } from "../step.ts";
+import { tableOptionsOf } from "../step.ts";
 import type { Attempt, Run, Step } from "../step.ts";
 import { committedFiles } from "../table-listing.ts";
 import { cleanUp } from "./clean-up.ts";
 import { addToHistory, changedDays } from "./next-history.ts";
-import { outcomeOf } from "./outcome.ts";
+import { outcomeOf, redactionsOfRun } from "./outcome.ts";
 import type { Commit } from "./outcome.ts";
 import { wavesOf } from "./plan-writes.ts";
 import { publishCommit, tableIdsAfter } from "./publish.ts";
@@ -102,7 +104,7 @@ async function nextManifest(step: Step, commit: Commit, result: Result): Promise
   const draft = await outcomeOf(lake, commit, { files, filesWritten, parts, previous });
   const definition = await definitionOfRun(lake, run);
   const { history, outcome } = await addToHistory(lake, commit, previous, {
-    outcome: draft,
+    outcome: withoutValues(draft, redactionsOfRun(commit)),
     parts,
     filesKey,
     definition: stateDefinitionOf(definition),
@@ -125,8 +127,9 @@ async function nextManifest(step: Step, commit: Commit, result: Result): Promise
     flatSongs: await updateFlatSongs(step, commit, previous),
     erased: run.hasErasures ? await findErased(lake, erasedKey(run)) : undefined,
     definition,
+    inputs: (await changedInputs(lake, run))?.known ?? previous?.inputs,
     ...tableIdsAfter(run, built.start, previous),
-    runs: [outcome, ...(purgesPast(run) ? earlierRuns.map(withoutValues) : earlierRuns)],
+    runs: [outcome, ...earlierRuns.map((earlier) => withoutValues(earlier))],
   };
 }
 
@@ -188,7 +191,8 @@ export async function commitRun(attempt: Attempt, commit: Commit): Promise<RunOu
   const found = await findManifest(lake);
   const hasCommitted = found.manifest?.runs.some(({ id }) => id === run.id);
   const manifest = hasCommitted ? found.manifest! : await commitManifest(attempt, { ...commit, found });
-  const outcome = manifest.runs.find(({ id }) => id === run.id)!;
+  const stored = manifest.runs.find(({ id }) => id === run.id)!;
+  const outcome = withValues(stored, commit.built.readReport.firstRejects, redactionsOfRun(commit));
   if (hasCommitted && !(await stillHolds(lake, run))) {
     await assertPublished(lake, run, manifest);
     return outcome;

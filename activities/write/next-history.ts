@@ -19,6 +19,7 @@ import {
 import type { State } from "../../lake/domain/state/history.ts";
 import type { Part, TableFile } from "../../lake/domain/state/kept.ts";
 import { withSegments } from "../../lake/domain/state/listed-files.ts";
+import { FORMAT_VERSION } from "../../lake/domain/state/manifest.ts";
 import type { Manifest } from "../../lake/domain/state/manifest.ts";
 import type { StateDefinition } from "../../lake/domain/state/stored-definition.ts";
 import { groupBy } from "../../lake/lists.ts";
@@ -111,6 +112,8 @@ export async function addToHistory(lake: Store, commit: Commit, previous: Manife
   const undoTo = states.find((state) => state.summary.id === last?.summary.id);
   if (undoTo && isChange && canBeUndone(run)) outcome.undoTo = undoTo.summary.id;
   outcome.warnings = [...outcome.warnings, ...changeWarnings(commit, previous, outcome, undoTo)];
-  const unchangedKey = isIdle && states.length === before.length ? previous!.lists.history : undefined;
+  // The summaries of an earlier format may quote values, which saving them again takes out.
+  const isUnchanged = isIdle && states.length === before.length && previous!.formatVersion === FORMAT_VERSION;
+  const unchangedKey = isUnchanged ? previous!.lists.history : undefined;
   return { history: unchangedKey ?? (await saveHistory(lake, states)), outcome };
 }

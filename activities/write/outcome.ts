@@ -43,6 +43,11 @@ export interface Commit {
   trimmed?: string;
 }
 
+export const redactionsOfRun = ({ built }: Commit) => [
+  ...(built.readReport.redactions ?? []),
+  ...(built.sql?.redactions ?? []),
+];
+
 export function matchingFlags({ match, matchedOnly, repairText }: Matching): string {
   return `--match ${match}${matchedOnly ? " --matched-only" : ""}${repairText ? " --repair-text" : ""}`;
 }
@@ -133,6 +138,7 @@ export async function outcomeOf(
   const ofMatching = await matchingAdvice(lake, commit, days);
   const newest = await newestEventBy(lake, parts, endOfPresent(built.start.at));
   const copies = await copiesOfRun(lake, run, built);
+  const { redactions: _redactions, ...readReport } = built.readReport;
   return {
     id: run.id,
     workflowId: run.workflowId,
@@ -152,7 +158,7 @@ export async function outcomeOf(
     removesRows: TABLE_NAMES.some((table) => lossOf(summaryOf(table)) > 0),
     filesWritten,
     filesDeleted: writes.deletions + (writes.retired ?? 0),
-    ...built.readReport,
+    ...readReport,
     duplicates: copies.duplicates,
     warnings: [
       ...built.readReport.warnings,

@@ -4,10 +4,11 @@ import { inFlight } from "../../lake/core/store/in-flight.ts";
 import type { Entry } from "../../lake/core/store/store.ts";
 import { tableOfPath } from "../../lake/domain/layout/paths.ts";
 import { tableNamed } from "../../lake/domain/model/schema.ts";
+import { footerNotesOf } from "../../lake/domain/tables/file-note.ts";
 import type { NewFile } from "../../lake/domain/tables/format.ts";
 import { loadFormat } from "../../lake/domain/tables/load.ts";
 import { groupBy, rowsIn } from "../../lake/lists.ts";
-import { schemaOfRun } from "../definition/run-definition.ts";
+import { definitionOfRun } from "../definition/run-definition.ts";
 import { frameLoader, stagedFrames } from "../staging.ts";
 import type { Write, Written } from "../staging.ts";
 import { tablesOfRun } from "../step.ts";
@@ -34,17 +35,17 @@ export async function writeBatch(
   const { lake } = step;
   const listing = step.isRetry && writes.length ? await entriesNow(step, writes) : undefined;
   const format = await loadFormat(run);
-  const schema = await schemaOfRun(lake, run);
+  const stored = await definitionOfRun(lake, run);
   const tables = new Map(
     tablesOfRun(run).map((name) => {
-      const table = tableNamed(name, schema);
-      return [name, { table, load: frameLoader(lake, format.stagedShape(table)) }];
+      const table = tableNamed(name, { columns: run.columns, tables: stored?.tables });
+      return [name, { table, notes: footerNotesOf(table, stored), load: frameLoader(lake, format.stagedShape(table)) }];
     }),
   );
 
   async function writeFile(entries: Write[]): Promise<Written> {
     const { path, key, onlyGains, content, version, recheck, file, offset, rows } = entries[0]!;
-    const { table, load } = tables.get(tableOfPath(path))!;
+    const { table, notes, load } = tables.get(tableOfPath(path))!;
     // Partitions of `songs` share an Arrow file, and each needs a dictionary of its own.
     const withOwnDictionary = (frame: Frame) => (table.name === "songs" ? concat(frame.shape, [frame]) : frame);
     async function* frames() {
@@ -57,6 +58,7 @@ export async function writeBatch(
     const found = listing && (listing.get(key ?? path) ?? null);
     const newFile = {
       table,
+      notes,
       path,
       key,
       version,

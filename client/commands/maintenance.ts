@@ -1,5 +1,6 @@
 import type { Command } from "commander";
 import { dropCachedLake } from "../../lake/core/store/cache-folder.ts";
+import { DEFINITION_FILE } from "../../lake/domain/definition/definition.ts";
 import { parseMaintenance } from "../../lake/domain/run/maintenance-check.ts";
 import type { MaintenanceName } from "../../lake/domain/run/maintenance-check.ts";
 import type { MaintenanceOptions } from "../../lake/domain/run/maintenance-options.ts";
@@ -26,6 +27,15 @@ function runMaintenance(name: MaintenanceName, flags: Flags, commandOptions: obj
   return runWorkflow(name, parseMaintenance(name, { lake, dryRun, retryWindow, ...commandOptions }, spell), flags);
 }
 
+async function repairCommand(flags: Flags & { definition?: string }): Promise<void> {
+  if (flags.definition === undefined) return runMaintenance("repair", flags);
+  const { DefinitionFile } = await import("../definition/file.ts");
+  const file = new DefinitionFile(flags.definition);
+  await runMaintenance("repair", flags, { definition: file.definition() }).catch((error: unknown) =>
+    Promise.reject(file.explained(error)),
+  );
+}
+
 export function addMaintenance(program: Command): void {
   declare(
     program,
@@ -34,13 +44,21 @@ export function addMaintenance(program: Command): void {
     "sparkify rollback --lake lake --dry-run",
   )
     .argument("[id]", "a run's id or workflow id, as sparkify history lists it")
-    .action((id: string | undefined, flags: Flags) => runMaintenance("rollback", flags, { id }));
+    .option("--keep-sql", "keep today's own tables and checks, in place of those of that state")
+    .action((id: string | undefined, flags: Flags & { keepSql?: boolean }) =>
+      runMaintenance("rollback", flags, { id, keepSql: flags.keepSql }),
+    );
   declare(
     program,
     "repair",
     "rebuild whatever is damaged from whatever survives",
     "sparkify repair --lake s3://my-bucket/lake",
-  ).action((flags: Flags) => runMaintenance("repair", flags));
+  )
+    .option(
+      "--definition <file>",
+      `the ${DEFINITION_FILE} that was last applied, for a lake that has lost its definition`,
+    )
+    .action(repairCommand);
   declare(
     program,
     "forget",
@@ -59,8 +77,9 @@ export function addMaintenance(program: Command): void {
     "sparkify erase --lake lake --user 26 49",
   )
     .requiredOption("--user <id...>", "the users' ids")
-    .action(async (flags: Flags & { user: string[] }) => {
-      await runMaintenance("erase", flags, { users: flags.user });
+    .option("--partial", "go on even if the lake cannot tell whose events some sources hold")
+    .action(async (flags: Flags & { user: string[]; partial?: boolean }) => {
+      await runMaintenance("erase", flags, { users: flags.user, partial: flags.partial });
       if (!flags.dryRun) await dropCachedLake(flags.lake);
     });
 }

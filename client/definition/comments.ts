@@ -125,6 +125,7 @@ export function commentedYaml(draft: Draft): string {
     logs: _logs,
     columns: _columns,
     mask,
+    formerMasks,
     retention,
     field,
     tables,
@@ -158,6 +159,9 @@ export function commentedYaml(draft: Draft): string {
       mask && { mask },
       "mask: { firstName: drop, lastName: drop, location: hash }",
     ),
+    ...(formerMasks
+      ? [section("A rollback has taken these masked columns away. They stay out of events.extra.", { formerMasks }, "")]
+      : []),
     section(
       "How long the lake keeps a day. Without this, it keeps them all.",
       retention ? { retention } : undefined,

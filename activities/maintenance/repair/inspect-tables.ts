@@ -1,6 +1,5 @@
 import { measure } from "../../../lake/checksum.ts";
 import { wordOf } from "../../../lake/core/columns/frame.ts";
-import type { Row } from "../../../lake/core/columns/frame.ts";
 import { inFlight } from "../../../lake/core/store/in-flight.ts";
 import { child } from "../../../lake/core/store/location.ts";
 import { LINK_VERSION } from "../../../lake/core/store/store.ts";
@@ -20,7 +19,12 @@ import type { TableListing } from "../../table-listing.ts";
  * damaged. An `unknown` one was written by a run that did not commit, or is not in the manifest as it stands.
  */
 export type FileState = "intact" | "altered" | "unknown";
-export const FILE_STATES = { path: "text", state: wordOf<FileState>() } as const;
+export const FILE_STATES = {
+  path: "text",
+  state: wordOf<FileState>(),
+  /** Set if a crashed command wrote it that was reading the sources in another way, so that it may spell any row otherwise. */
+  isReread: "int32?",
+} as const;
 
 /** In place of a count of rows that cannot be known. JSON has no infinity. */
 export const ANY_NUMBER = Number.MAX_SAFE_INTEGER;
@@ -40,13 +44,17 @@ export async function inspectTables({ lake, report }: Step, run: Run, tables: Ta
     .map(({ key }) => key)
     .filter((key) => !journal.has(key) && !isIgnoredByReaders(key));
   const byPath = new Map(published?.map((file) => [file.path, file]));
-  const states = await inFlight(lake, ours, async ({ path, key, size }, done): Promise<Row<typeof FILE_STATES>> => {
-    report(`${done} of ${ours.length} table files checked`);
-    const known = byPath.get(path);
-    const opened = known?.bytes === size && keyOf(known) === key ? await lake.open(key) : undefined;
-    if (opened && (await measure(opened.chunks)).checksum === known!.checksum) return { path, state: "intact" };
-    return { path, state: opened && !journal.has(path) && !isNewer ? "altered" : "unknown" };
-  });
+  const states = await inFlight(
+    lake,
+    ours,
+    async ({ path, key, size }, done): Promise<{ path: string; state: FileState }> => {
+      report(`${done} of ${ours.length} table files checked`);
+      const known = byPath.get(path);
+      const opened = known?.bytes === size && keyOf(known) === key ? await lake.open(key) : undefined;
+      if (opened && (await measure(opened.chunks)).checksum === known!.checksum) return { path, state: "intact" };
+      return { path, state: opened && !journal.has(path) && !isNewer ? "altered" : "unknown" };
+    },
+  );
   // What a crashed conversion left is ours to delete.
   const present = [...ours, ...unknown.filter(({ key }) => journal.has(key))];
   await saveListing(
@@ -65,12 +73,10 @@ export async function inspectTables({ lake, report }: Step, run: Run, tables: Ta
       ? ANY_NUMBER
       : rowsIn(faulty.filter(({ path }) => tableOfPath(path) === table)),
   );
-  // The files of a command that was changing the definition may have other masks, so their rows would pass for new ones.
-  // It never committed, so they are taken to hold nothing that the extracts lack.
-  const isVoid = (path: string) => journal.has(DEFINITION_PENDING) && journal.has(path) && published && !isNewer;
+  const isReread = (path: string) => journal.has(DEFINITION_PENDING) && journal.has(path) && !isNewer;
   // An own table is built again, and gives no row back.
   const toRecover = states
     .filter(({ path }) => isBuiltIn(tableOfPath(path)))
-    .map((file): typeof file => (isVoid(file.path) ? { ...file, state: "intact" } : file));
+    .map((file) => ({ ...file, isReread: Number(isReread(file.path)) }));
   return { states: toRecover, strays, faulty: faulty.length, unreliableRows };
 }

@@ -6,10 +6,10 @@ import { openStore } from "../../../lake/core/store/open.ts";
 import type { Store } from "../../../lake/core/store/store.ts";
 import { readAsOf } from "../../../lake/domain/input/read-as.ts";
 import { isOurPath } from "../../../lake/domain/layout/paths.ts";
-import { isEarlierVersion, isUnknownSource } from "../../../lake/domain/model/records.ts";
 import type { SourceKind } from "../../../lake/domain/model/records.ts";
 import { TABLE_NAMES } from "../../../lake/domain/model/schema.ts";
 import type { BuiltInName } from "../../../lake/domain/model/schema.ts";
+import { isEarlierVersion, isUnknownSource } from "../../../lake/domain/model/source-names.ts";
 import { parseMaintenance } from "../../../lake/domain/run/maintenance-check.ts";
 import { DEFAULTS } from "../../../lake/domain/run/options.ts";
 import type { Tasks } from "../../../lake/domain/run/tasks.ts";
@@ -19,6 +19,7 @@ import { PARTS, SOURCES } from "../../../lake/domain/state/kept.ts";
 import type { Source } from "../../../lake/domain/state/kept.ts";
 import { lastKnownManifest } from "../../../lake/domain/state/manifest.ts";
 import { findDefinition } from "../../../lake/domain/state/stored-definition.ts";
+import type { StoredDefinition } from "../../../lake/domain/state/stored-definition.ts";
 import { ownsEvents } from "../../../lake/domain/tables/ownership.ts";
 import { Fault } from "../../../lake/fault.ts";
 import { groupBy } from "../../../lake/lists.ts";
@@ -30,9 +31,9 @@ import { openLake } from "../../leased.ts";
 import type { BatchFile } from "../../staging.ts";
 import type { Attempt, Run, Start, Step } from "../../step.ts";
 import { maintenanceRun, settingsInForce } from "../begin-maintenance.ts";
+import { chooseDefinition } from "./definition.ts";
 import { inspectKept } from "./inspect-kept.ts";
 import { FILE_STATES, inspectTables } from "./inspect-tables.ts";
-import { withColumnsOfTables } from "./lost-definition.ts";
 import { restoreExtracts } from "./restore-extracts.ts";
 
 // A repair makes the extracts whole, and then has every table built from them. A lost extract comes back from the first
@@ -70,13 +71,13 @@ async function stillInInput({ signal }: Step, sources: Source[]): Promise<BatchF
   const found: BatchFile[] = [];
   for (const [root, underRoot] of groupBy(sources, (source) => splitLocation(source.url).root)) {
     const store = await openStore(root, signal);
-    const looking = inFlight(store, underRoot, async ({ kind, url, size, readAs, expiredBefore }) => {
+    const looking = inFlight(store, underRoot, async ({ kind, url, size, readAs, expiredBefore, inputs, readAt }) => {
       assertAllowed(url);
       const entry = await store.stat(splitLocation(url).key);
       if (entry?.size !== size) return;
       // Each is read as it was before, whatever options the lake has now. Format 1 had only the default way.
       const asBefore = { readAs: readAs || readAsOf(kind, DEFAULTS), keepFrom: expiredBefore, earlierSize: null };
-      found.push({ kind, url, size, version: entry.version, ...asBefore });
+      found.push({ kind, url, size, version: entry.version, inputs, readAt, ...asBefore });
     });
     await looking.catch((error: unknown) => (error instanceof Fault ? undefined : Promise.reject(error)));
   }
@@ -84,9 +85,8 @@ async function stillInInput({ signal }: Step, sources: Source[]): Promise<BatchF
 }
 
 async function planUnderLease(step: Step, beginning: Beginning): Promise<RepairPlan> {
-  const { start, manifest, isLost } = beginning;
+  const { run, start, manifest, isLost } = beginning;
   const { lake } = step;
-  const { run, warnings } = await withColumnsOfTables(lake, beginning);
   const tables = await inspectTables(step, run, beginning.tables);
   step.report("checking the kept files");
   const kept = await inspectKept(lake, manifest);
@@ -110,6 +110,7 @@ async function planUnderLease(step: Step, beginning: Beginning): Promise<RepairP
   ]);
   await saveRows(lake, keys.files, FILE_STATES, tables.states);
 
+  const warnings: string[] = [];
   const damage: string[] = [];
   if (isLost || !manifest) damage.push("the manifest");
   if (kept.damagedKeys.size > 0) damage.push(count(kept.damagedKeys.size, "kept file"));
@@ -152,11 +153,16 @@ export async function planRepair(attempt: Attempt, request: RunRequest): Promise
       "fatal",
       `No lake at ${lake.root}: nothing there was written by this pipeline. Build one with sparkify run.`,
     );
-  const definition = await findDefinition(lake, manifest);
-  const run = maintenanceRun(request, "repair", given, {
-    ...settingsInForce(manifest, definition),
-    format,
-    ownsEvents: await ownsEvents(lake, manifest, []),
-  });
-  return beginRun(attempt, { lake, run, at, seen: manifest, definition }, planUnderLease);
+  const found = { format, ownsEvents: await ownsEvents(lake, manifest, []) };
+  const runUnder = (stored: StoredDefinition | undefined) =>
+    maintenanceRun(request, "repair", given, { ...settingsInForce(manifest, stored), ...found });
+  const known = { manifest, stored: await findDefinition(lake, manifest), given: given.definition };
+  const { stored: definition, warnings } = await chooseDefinition(lake, runUnder(known.stored), known);
+
+  const plan = await beginRun(
+    attempt,
+    { lake, run: runUnder(definition), at, seen: manifest, definition },
+    planUnderLease,
+  );
+  return { ...plan, warnings: [...warnings, ...plan.warnings] };
 }

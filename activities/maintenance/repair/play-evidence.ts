@@ -2,8 +2,9 @@ import { pickShape, toRows } from "../../../lake/core/columns/frame.ts";
 import type { Row } from "../../../lake/core/columns/frame.ts";
 import { periodPath } from "../../../lake/domain/layout/paths.ts";
 import { FLAT_SONGS, TABLES } from "../../../lake/domain/model/schema.ts";
-import { periodsWithFiles, readIfUseful } from "./recovery.ts";
+import { periodsWithFiles } from "./recovery.ts";
 import type { Recovery } from "./recovery.ts";
+import { readIfUseful } from "./table-rows.ts";
 
 // `songs` lacks the artist's name by which a song is matched. When the extracts of the songs are lost, the plays must tell.
 

@@ -1,7 +1,6 @@
 import { pickShape, toRows } from "../../../lake/core/columns/frame.ts";
 import type { Row, Shape } from "../../../lake/core/columns/frame.ts";
 import { lowerBound } from "../../../lake/core/columns/order.ts";
-import type { Erasure } from "../../../lake/domain/input/erased-records.ts";
 import { periodPath } from "../../../lake/domain/layout/paths.ts";
 import { IDS_PER_MILLISECOND } from "../../../lake/domain/model/events.ts";
 import { columnsOfKind, ownValuesForRecords, withKeptColumns } from "../../../lake/domain/model/own-columns.ts";
@@ -9,12 +8,12 @@ import type { OwnColumn } from "../../../lake/domain/model/own-columns.ts";
 import { dayOfPeriod, nameOfPeriod, periodAt } from "../../../lake/domain/model/periods.ts";
 import { BLANK_EVENT, EVENTS, LOOSE_TIMES, PLAY_PAGE } from "../../../lake/domain/model/records.ts";
 import type { EventRecord, SongRecord } from "../../../lake/domain/model/records.ts";
-import { TABLES, USER_TABLES } from "../../../lake/domain/model/schema.ts";
+import { TABLES } from "../../../lake/domain/model/schema.ts";
 import type { TableName } from "../../../lake/domain/model/schema.ts";
 import { FOR_TIME, timesOfPlays } from "../../../lake/domain/model/time.ts";
 import { spansByDay } from "../../../lake/domain/state/kept.ts";
 import type { Source } from "../../../lake/domain/state/kept.ts";
-import { erasureOf } from "../../erasure/erased-list.ts";
+import { PLAY_IDENTITY } from "../../definition/lifted-masks.ts";
 import { alreadyKept, SAME_EVENT, SAME_PLAY, SAME_VALUES } from "../../extract/recovered-copies.ts";
 import type { Sameness } from "../../extract/recovered-copies.ts";
 import { winningRecords } from "../../kept-songs.ts";
@@ -22,14 +21,18 @@ import { periodSlicer } from "../../period-slices.ts";
 import { isDayLost } from "./lost.ts";
 import { recoverUsers, usersInTables } from "./recover-users.ts";
 import type { User } from "./recover-users.ts";
-import { assignToSource, keepRecovered, periodsWithFiles, readIfUseful, unknownSource } from "./recovery.ts";
+import { assignToSource, keepRecovered, periodsWithFiles, unknownSource } from "./recovery.ts";
 import type { Recovery } from "./recovery.ts";
+import { admitUser, readIfUseful, unmaskRecovered } from "./table-rows.ts";
 
 type EventRow = Row<typeof TABLES.events.columns>;
 type PlayRow = Row<typeof TABLES.songplays.columns>;
 type SongsById = Map<string | null, SongRecord>;
 
 const SAME_TIME: Sameness = ({ ts }) => [ts];
+/** Other fields or masks may change any value of an event but its time, and these are the least likely to change. */
+const SAME_PLACE: Sameness = ({ ts, page, sessionId, itemInSession }) => [ts, page, sessionId, itemInSession];
+const SAME_PAGE: Sameness = ({ ts, page }) => [ts, page];
 
 const idFitsTime = (id: bigint, ts: number) => Number(id / IDS_PER_MILLISECOND) === ts;
 
@@ -92,48 +95,48 @@ async function recoverTimes(recovery: Recovery, period: number, isLost: boolean)
 /** Takes the rows of `events` and `songplays` that the extracts lack back into them, a period at a time. */
 class FactRecovery {
   readonly #recovery: Recovery;
-  readonly #erasure: Erasure | undefined;
   readonly #users: Map<string | null, User>;
   readonly #own: OwnColumn[];
   #songs: SongsById | undefined;
 
-  constructor(recovery: Recovery, erasure: Erasure | undefined, users: Map<string | null, User>) {
+  constructor(recovery: Recovery, users: Map<string | null, User>) {
     this.#recovery = recovery;
-    this.#erasure = erasure;
     this.#users = users;
     this.#own = columnsOfKind(recovery.run, "logs");
   }
 
-  /** Says whether a user's rows may come back. If not, it notes that the tables will lose rows. */
-  admitUser(user: string | null): boolean {
-    if (user === null || !this.#erasure?.isErased(user)) return true;
-    for (const table of USER_TABLES) this.#recovery.passedOver.add(table);
-    return false;
-  }
-
   async recoverFromEvents(period: number, isLost: boolean): Promise<void> {
-    const { frames, isSuspect } = await this.#read(periodPath("events", period), TABLES.events.columns, isLost);
+    const { frames, isSuspect, isReread } = await this.#read(
+      periodPath("events", period),
+      TABLES.events.columns,
+      isLost,
+    );
     // Where extracts are lost, a surviving copy of an event may be one that the lost copy had beaten.
-    const sameness = isLost ? SAME_VALUES : SAME_EVENT;
+    const samenesses = [isLost ? SAME_VALUES : SAME_EVENT, ...(isReread ? [SAME_PLACE, SAME_TIME] : [])];
     for await (const frame of frames) {
       const rows = toRows(frame).filter((row) => !isSuspect || idFitsTime(row.event_id ?? 0n, row.start_time));
       await this.#keepNew(
         "events",
         period,
         rows.map((row) => recordOfEvent(row, this.#own)),
-        isSuspect ? SAME_TIME : sameness,
+        isSuspect ? [SAME_TIME] : samenesses,
       );
     }
   }
 
   async recoverFromSongplays(period: number, isLost: boolean): Promise<void> {
-    const { frames, isSuspect } = await this.#read(periodPath("songplays", period), TABLES.songplays.columns, isLost);
+    const { frames, isSuspect, isReread } = await this.#read(
+      periodPath("songplays", period),
+      TABLES.songplays.columns,
+      isLost,
+    );
     for await (const frame of frames) {
       const songs = await this.#songsById();
       const withIds = toRows(frame).filter((row) => row.songplay_id !== null);
       const rows = withIds.filter((row) => !isSuspect || idFitsTime(row.songplay_id, row.start_time));
       const records = rows.map((_, index) => recordOfPlay(rows, index, songs, this.#own));
-      await this.#keepNew("songplays", period, records, isSuspect ? SAME_TIME : SAME_PLAY);
+      const samenesses = isReread ? [SAME_PLAY, SAME_PAGE, SAME_TIME] : [SAME_PLAY];
+      await this.#keepNew("songplays", period, records, isSuspect ? [SAME_TIME] : samenesses);
     }
   }
 
@@ -144,7 +147,11 @@ class FactRecovery {
   async #read<S extends Shape>(path: string, shape: S, isLost: boolean) {
     const state = this.#recovery.files.get(path);
     const frames = await readIfUseful(this.#recovery, path, shape, isLost, state !== "intact");
-    return { frames: frames ?? [], isSuspect: !isLost && state === "altered" };
+    return {
+      frames: frames ?? [],
+      isSuspect: !isLost && state === "altered",
+      isReread: !isLost && this.#recovery.reread.has(path),
+    };
   }
 
   async #songsById(): Promise<SongsById> {
@@ -168,14 +175,20 @@ class FactRecovery {
     };
   }
 
-  /** Adds those of the records that the extracts do not have, by the given idea of sameness. */
-  async #keepNew(table: TableName, period: number, records: Partial<EventRecord>[], sameness: Sameness): Promise<void> {
+  /** Adds those of the records that the extracts do not have, by the given ideas of sameness. */
+  async #keepNew(
+    table: TableName,
+    period: number,
+    records: Partial<EventRecord>[],
+    samenesses: Sameness[],
+  ): Promise<void> {
     const recovery = this.#recovery;
     const ofPeriod = records.filter(({ ts }) => periodAt(ts!, period) === period);
     if (ofPeriod.length < records.length) recovery.passedOver.add(table);
 
-    const events = ofPeriod.filter(({ userId }) => this.admitUser(userId!)).map((record) => this.#withNames(record));
-    const isKept = await alreadyKept(recovery.step.lake, events, recovery.parts, sameness);
+    const events = ofPeriod.map((record) => this.#withNames(record));
+    await unmaskRecovered(recovery, events, "events", table === "songplays" ? PLAY_IDENTITY : undefined);
+    const isKept = await alreadyKept(recovery.step.lake, events, recovery.parts, samenesses);
     const rows: [Source, EventRecord][] = [];
     for (const [index, event] of events.entries()) {
       if (isKept[index]) continue;
@@ -192,7 +205,7 @@ export async function recoverEvents(recovery: Recovery): Promise<void> {
   const { step, run, lost } = recovery;
   const isAnyLost = lost.days === "all" || lost.days.size > 0 || run.tablesAreNewer === true;
   const users = await usersInTables(recovery, isAnyLost);
-  const facts = new FactRecovery(recovery, await erasureOf(step.lake, run), users);
+  const facts = new FactRecovery(recovery, users);
 
   // Each table knows less of an event than the one before it, so it adds only what that one did not have.
   for (const period of periodsWithFiles(recovery)) {
@@ -202,6 +215,6 @@ export async function recoverEvents(recovery: Recovery): Promise<void> {
     await facts.recoverFromSongplays(period, isLost);
     await recoverTimes(recovery, period, isLost);
   }
-  const admitted = [...users.values()].filter((user) => facts.admitUser(user.user_id));
+  const admitted = [...users.values()].filter((user) => admitUser(recovery, user.user_id));
   await recoverUsers(recovery, admitted, isAnyLost);
 }

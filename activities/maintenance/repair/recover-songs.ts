@@ -4,7 +4,7 @@ import { toRows } from "../../../lake/core/columns/frame.ts";
 import { inFlight } from "../../../lake/core/store/in-flight.ts";
 import type { Store } from "../../../lake/core/store/store.ts";
 import { unlessDamaged } from "../../../lake/damage.ts";
-import { isPartition, partitionValues, tableOfPath } from "../../../lake/domain/layout/paths.ts";
+import { isPartition, tableOfPath } from "../../../lake/domain/layout/paths.ts";
 import { columnsOfKind, ownValuesForRecords, withKeptColumns } from "../../../lake/domain/model/own-columns.ts";
 import type { OwnColumn } from "../../../lake/domain/model/own-columns.ts";
 import { CATALOG, LOOSE_ARTISTS, SONG_RECORDS } from "../../../lake/domain/model/records.ts";
@@ -20,8 +20,9 @@ import { readBackRows } from "../../../lake/domain/tables/read-back.ts";
 import { looseArtists, winningRecords } from "../../kept-songs.ts";
 import { PlayEvidence } from "./play-evidence.ts";
 import type { Song } from "./play-evidence.ts";
-import { assignToSource, keepRecovered, rowsIfUseful, unknownSource } from "./recovery.ts";
+import { assignToSource, keepRecovered, unknownSource } from "./recovery.ts";
 import type { Recovery } from "./recovery.ts";
+import { rowsIfUseful, unmaskRecovered } from "./table-rows.ts";
 
 type ArtistsById = Map<string | null, Artist>;
 
@@ -33,7 +34,7 @@ async function songsInCatalog(lake: Store, key: string, own: OwnColumn[]): Promi
 
 /** The songs as the last commit had them, from its catalogue or its flat copy of the table. */
 async function committedSongs({ step: { lake }, run, manifest }: Recovery): Promise<Song[] | undefined> {
-  if (run.tablesAreNewer || !manifest) return undefined;
+  if (run.tablesAreNewer || run.addsMasks || !manifest) return undefined;
   const own = columnsOfKind(run, "songs");
   const catalog = await unlessDamaged(songsInCatalog(lake, manifest.lists.catalog, own));
   if (catalog) return catalog;
@@ -54,11 +55,9 @@ async function artistsInTable(recovery: Recovery, isNeeded: boolean): Promise<Ar
 }
 
 async function songsInPartitions(recovery: Recovery, isNeeded: boolean): Promise<Song[]> {
-  const songs = await inFlight(recovery.step.lake, pathsOf(recovery, "songs"), async (path) => {
-    if (!isPartition(path)) return rowsIfUseful(recovery, path, FLAT_SONGS, isNeeded);
-    const [year, artist_id = null] = partitionValues(path);
-    const rows = await rowsIfUseful(recovery, path, TABLES.songs.columns, isNeeded);
-    return rows.map((row) => ({ ...row, year: year === null ? null : Number(year), artist_id }));
+  const songs = await inFlight(recovery.step.lake, pathsOf(recovery, "songs"), (path) => {
+    const shape = isPartition(path) ? TABLES.songs.columns : FLAT_SONGS;
+    return rowsIfUseful(recovery, path, shape, isNeeded) as Promise<Song[]>;
   });
   return songs.flat().filter((song) => song.song_id);
 }
@@ -91,6 +90,9 @@ async function recoverArtists(recovery: Recovery, artists: ArtistsById): Promise
   const derived = artistsOf(credits, await looseArtists(step.lake, parts));
   const derivedById = new Map(derived.map((artist) => [artist.artist_id, artist]));
 
+  const others = [...artists.values()].filter(({ artist_id }) => !derivedById.has(artist_id));
+  await unmaskRecovered(recovery, others, "artists");
+
   const rows: [Source, Artist][] = [];
   for (const artist of artists.values()) {
     const fromSongs = derivedById.get(artist.artist_id);
@@ -108,6 +110,7 @@ export async function recoverSongs(recovery: Recovery): Promise<void> {
   // 1. Read the songs and artists that the tables, or the last commit's own list, hold.
   const committed = isLost ? await committedSongs(recovery) : undefined;
   const inTables = [...(await songsInPartitions(recovery, isLost && !committed)), ...(committed ?? [])];
+  await unmaskRecovered(recovery, inTables, "songs");
   const songs = new Map(inTables.map((song) => [song.song_id, withKeptNames(song, own)]));
   const artists = await artistsInTable(recovery, isLost);
   if (!isLost && songs.size + artists.size === 0) return;

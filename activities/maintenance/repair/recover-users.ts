@@ -12,8 +12,9 @@ import type { LatestByUser } from "../../../lake/domain/model/users.ts";
 import { loadFrame, loadRows, segmentsOf } from "../../../lake/domain/state/arrow-files.ts";
 import { filesHolding } from "../../../lake/domain/state/kept.ts";
 import type { Source } from "../../../lake/domain/state/kept.ts";
-import { keepRecovered, rowsIfUseful, unknownSource } from "./recovery.ts";
+import { keepRecovered, unknownSource } from "./recovery.ts";
 import type { Recovery } from "./recovery.ts";
+import { rowsIfUseful, unmaskRecovered } from "./table-rows.ts";
 
 export type User = Row<typeof TABLES.users.columns>;
 
@@ -26,7 +27,7 @@ async function committedPlays(lake: Store, key: string): Promise<LatestPlay[]> {
 /** The users of the table, by id. Where the last commit's own list survives, its version of a user wins. */
 export async function usersInTables(recovery: Recovery, isLost: boolean): Promise<Map<string | null, User>> {
   const { step, run } = recovery;
-  const manifest = run.tablesAreNewer ? undefined : recovery.manifest;
+  const manifest = run.tablesAreNewer || run.addsMasks ? undefined : recovery.manifest;
   const committed = manifest && (await unlessDamaged(committedPlays(step.lake, manifest.lists.latestPlays)));
   const published = await rowsIfUseful(recovery, partitionPath("users"), TABLES.users.columns, isLost && !committed);
   const users = [...published, ...(committed?.map(userOf) ?? [])].filter((user) => user.user_id);
@@ -39,8 +40,16 @@ export async function recoverUsers(recovery: Recovery, users: User[], isLost: bo
   for (const file of filesHolding(recovery.parts, "latest", "users"))
     keepLatestOf(latest, await loadFrame(recovery.step.lake, file, LATEST_PLAYS));
 
+  const ids = users.map(({ user_id }) => ({ userId: user_id }));
+  await unmaskRecovered(recovery, ids, "users");
+
   const rows: [Source, EventRecord][] = [];
-  for (const user of users) {
+  for (const [index, user] of users.entries()) {
+    // The extracts have this user under the real id, and no play is left under the hash.
+    if (ids[index]!.userId !== user.user_id && !latest.has(user.user_id)) {
+      recovery.passedOver.add("users");
+      continue;
+    }
     const play = latest.get(user.user_id);
     const followsFromPlays = play !== undefined && (!isLost || isDeepStrictEqual(user, userOf(play)));
     if (followsFromPlays) continue;

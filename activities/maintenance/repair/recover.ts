@@ -1,22 +1,33 @@
 import { whole } from "../../../lake/core/store/store.ts";
-import { tableOfPath } from "../../../lake/domain/layout/paths.ts";
+import type { Store } from "../../../lake/core/store/store.ts";
+import { firstTimeKept } from "../../../lake/domain/definition/definition.ts";
+import { dayOfPath, tableOfPath } from "../../../lake/domain/layout/paths.ts";
+import { DAY } from "../../../lake/domain/model/days.ts";
 import { perTable } from "../../../lake/domain/model/schema.ts";
 import type { TableName } from "../../../lake/domain/model/schema.ts";
 import { DEFAULTS, lastingOptions } from "../../../lake/domain/run/options.ts";
 import { loadRows } from "../../../lake/domain/state/arrow-files.ts";
-import { DAMAGED } from "../../../lake/domain/state/kept.ts";
+import { DAMAGED, sourceKey } from "../../../lake/domain/state/kept.ts";
+import type { Extracts } from "../../../lake/domain/state/kept.ts";
 import { lastKnownManifest } from "../../../lake/domain/state/manifest.ts";
+import type { StoredDefinition } from "../../../lake/domain/state/stored-definition.ts";
 import { sum } from "../../../lake/lists.ts";
 import { conformToDefinition, mayNeedConforming } from "../../definition/conform.ts";
+import { Unmasker } from "../../definition/lifted-masks.ts";
 import { Masker } from "../../definition/masking.ts";
 import { definitionOfRun } from "../../definition/run-definition.ts";
+import { erasedUsersOf } from "../../erasure/erased-list.ts";
+import { withRewrites } from "../../erasure/kept-files.ts";
+import { eraseFrom } from "../../erasure/past-states.ts";
 import { leased } from "../../leased.ts";
+import { sourceAdopter } from "../../run-inputs.ts";
 import { nothingRead, scopeOf } from "../../scope.ts";
 import type { Scope } from "../../scope.ts";
 import { tableFilesOf } from "../../staging.ts";
 import type { Run } from "../../step.ts";
 import { inferMatching } from "./infer-matching.ts";
 import { ANY_NUMBER, FILE_STATES } from "./inspect-tables.ts";
+import type { FileState } from "./inspect-tables.ts";
 import { findLost, withNewerFiles } from "./lost.ts";
 import type { RepairPlan } from "./plan.ts";
 import { recoverEvents } from "./recover-events.ts";
@@ -63,24 +74,58 @@ async function saveUnreadableFiles({ step: { lake }, run, unreadable, tableFiles
   }
 }
 
+/** The time before which the retention has dropped every day, as far as the tables bear that out. */
+function expiredBefore(stored: StoredDefinition | undefined, files: Map<string, FileState>): number | undefined {
+  const keepFrom = firstTimeKept(stored?.definition, Date.now());
+  const days = [...files.keys()].flatMap((path) => dayOfPath(path) ?? []);
+  return keepFrom && days.reduce((first, day) => Math.min(first, day * DAY), keepFrom);
+}
+
+/**
+ * An older `_lake/` may have users, days and values that the lake has since let go of, and lack columns that it has gained.
+ * Its rows can be compared with the tables' only in the same form.
+ */
+async function inFormOfTables(lake: Store, planned: Run, given: Extracts, keepFrom: number | undefined) {
+  const adopt = await sourceAdopter(lake, planned);
+  let extracts = { ...given, sources: adopt(given.sources) };
+  let run = planned;
+
+  const rewrites = run.hasUnappliedErasures ? await eraseFrom(lake, run, [extracts]) : undefined;
+  if (rewrites?.taken.length) {
+    extracts = await withRewrites(lake, extracts, rewrites);
+    run = { ...run, erasesAgain: true };
+  }
+  if (mayNeedConforming(run))
+    extracts = await conformToDefinition(lake, { ...run, keepFrom }, extracts, { before: [], onlyPresent: true });
+  return { run, sources: extracts.sources, parts: extracts.parts };
+}
+
 export const recoverRows = leased(async (step, plan: RepairPlan): Promise<Scope> => {
   const { lake } = step;
   const { manifest } = await lastKnownManifest(lake);
 
   // 1. Take in the sources that were read again, and see what is still lost.
-  const { sources, missing, lostParts, read, ...reread } = await withRereadSources(lake, plan);
-  // The tables may have columns and masks that an older `_lake/` lacks, and rows can be compared only in the same form.
-  const { parts } = mayNeedConforming(plan.run)
-    ? await conformToDefinition(lake, plan.run, { sources, parts: reread.parts }, { onlyPresent: true })
-    : reread;
+  const { lostParts, read, ...reread } = await withRereadSources(lake, plan);
   const fileStates = await loadRows(lake, plan.files, FILE_STATES);
   const files = new Map(fileStates.map(({ path, state }) => [path, state]));
+  const stored = await definitionOfRun(lake, plan.run);
+  const keepFrom = plan.run.tablesAreNewer ? expiredBefore(stored, files) : undefined;
+  const { sources, parts, ...conformed } = await inFormOfTables(lake, plan.run, reread, keepFrom);
+  const lacks = new Map([...reread.missing].map(([source, rows]) => [sourceKey(source), rows]));
+  const missing = new Map(
+    sources.filter((each) => lacks.has(sourceKey(each))).map((each) => [each, lacks.get(sourceKey(each))!]),
+  );
   const lost = findLost(plan, missing, lostParts);
+
   const recovery: Recovery = {
     step,
-    run: plan.run,
+    run: conformed.run,
     manifest,
-    masker: Masker.of(lake, await definitionOfRun(lake, plan.run)),
+    stored,
+    masker: Masker.of(lake, stored),
+    unmasker: Unmasker.of(lake, stored),
+    erased: await erasedUsersOf(lake, plan.run),
+    reread: new Set(fileStates.flatMap(({ path, isReread }) => (isReread ? path : []))),
     sources,
     parts,
     missing,

@@ -1,17 +1,18 @@
-import { toFrame, toRows } from "../../../lake/core/columns/frame.ts";
-import type { Frame, Row, Shape } from "../../../lake/core/columns/frame.ts";
-import { periodOfPath, tableOfPath } from "../../../lake/domain/layout/paths.ts";
-import { isUnknownSource, RECOVERED_POSITION, UNKNOWN_SOURCE } from "../../../lake/domain/model/records.ts";
-import { tableNamed } from "../../../lake/domain/model/schema.ts";
+import { toFrame } from "../../../lake/core/columns/frame.ts";
+import type { Row, Shape } from "../../../lake/core/columns/frame.ts";
+import { periodOfPath } from "../../../lake/domain/layout/paths.ts";
+import { RECOVERED_POSITION } from "../../../lake/domain/model/records.ts";
 import type { TableName } from "../../../lake/domain/model/schema.ts";
+import { isUnknownSource, UNKNOWN_SOURCE } from "../../../lake/domain/model/source-names.ts";
 import { emptySource } from "../../../lake/domain/state/kept.ts";
-import type { PartKind, Source } from "../../../lake/domain/state/kept.ts";
+import type { Extracts, PartKind, Source } from "../../../lake/domain/state/kept.ts";
 import type { Manifest } from "../../../lake/domain/state/manifest.ts";
-import { readBack } from "../../../lake/domain/tables/read-back.ts";
+import type { StoredDefinition } from "../../../lake/domain/state/stored-definition.ts";
 import { groupBy } from "../../../lake/lists.ts";
-import { Masker } from "../../definition/masking.ts";
+import { Unmasker } from "../../definition/lifted-masks.ts";
+import { Masker, withHashMarks } from "../../definition/masking.ts";
+import type { ErasedUsers } from "../../erasure/erased-list.ts";
 import { partWriter } from "../../extract/parts.ts";
-import type { Extracts } from "../../extract/recovered-copies.ts";
 import { tableFilesOf } from "../../staging.ts";
 import type { Run, Step } from "../../step.ts";
 import type { FileState } from "./inspect-tables.ts";
@@ -22,9 +23,14 @@ export interface Recovery extends Extracts {
   step: Step;
   run: Run;
   manifest: Manifest | undefined;
+  stored: StoredDefinition | undefined;
   masker: Masker | undefined;
+  unmasker: Unmasker | undefined;
+  erased: ErasedUsers | undefined;
   /** The state of each of our table files, by its path. */
   files: Map<string, FileState>;
+  /** The files that a crashed command wrote while it was reading the sources in another way. */
+  reread: Set<string>;
   tableFiles: Awaited<ReturnType<typeof tableFilesOf>>;
   /** How many rows each source still lacks. */
   missing: Map<Source, number>;
@@ -32,39 +38,10 @@ export interface Recovery extends Extracts {
   /** Table files that had to be relied on, and were unreadable or altered. */
   unreadable: Set<string>;
   altered: Set<string>;
-  /** The tables that had rows which are not to come back: an erased user's, or ones in another day's file. */
+  /** The tables that had rows which are not to come back as they are: an erased user's, ones from before a mask, or ones in another day's file. */
   passedOver: Set<TableName>;
   /** The rows that came back, by the table that gave them. */
   recovered: Partial<Record<TableName, number>>;
-}
-
-/**
- * Reads a table file, with its own columns, if it may hold rows that the extracts lack.
- * With `isNeeded`, the extracts are known to lack some, so a file that cannot be read is reported as a loss.
- * With `mayHoldMore`, it is read in case it has any, and nothing depends on it.
- */
-export async function readIfUseful<S extends Shape>(
-  recovery: Recovery,
-  path: string,
-  shape: S,
-  isNeeded: boolean,
-  mayHoldMore = recovery.files.get(path) === "unknown",
-): Promise<AsyncIterable<Frame<S>> | undefined> {
-  const state = recovery.files.get(path);
-  if (state === undefined || !(isNeeded || mayHoldMore)) return undefined;
-
-  const frames = await readBack(recovery.tableFiles, path, shape, tableNamed(tableOfPath(path), recovery.run).own);
-  if (isNeeded && !frames) recovery.unreadable.add(path);
-  if (isNeeded && frames && state === "altered") recovery.altered.add(path);
-  return frames?.();
-}
-
-/** As `readIfUseful`, for a file that is small enough to hold as rows. */
-export async function rowsIfUseful<S extends Shape>(recovery: Recovery, path: string, shape: S, isNeeded: boolean) {
-  const frames = await readIfUseful(recovery, path, shape, isNeeded);
-  const groups: Row<S>[][] = [];
-  for await (const frame of frames ?? []) groups.push(toRows(frame));
-  return groups.flat();
 }
 
 /** Tells one repair's unknown sources from another's. */
@@ -86,7 +63,11 @@ export function unknownSource({ run, sources }: Recovery, table: TableName): Sou
 
   const url = `${UNKNOWN_SOURCE}${rankAfterEarlierRepairs(sources, tag)}${table}/${tag}`;
 
-  const source = emptySource(table === "songs" ? "songs" : "logs", url, { batch: url, state: "recovered" });
+  const source = emptySource(table === "songs" ? "songs" : "logs", url, {
+    batch: url,
+    state: "recovered",
+    readAt: Date.now(),
+  });
   sources.push(source);
   return source;
 }
@@ -125,7 +106,7 @@ export async function keepRecovered<S extends Shape>(
       ([source, row]) => ({ ...row, file: source.url, position: RECOVERED_POSITION }) as unknown as Row<S>,
     );
     const frame = toFrame(shape, records);
-    await writer.save(holds, recovery.masker?.markAsHashed(frame, holds) ?? frame);
+    await writer.save(holds, withHashMarks(frame, holds, recovery.stored));
     recovery.parts.push(...(await writer.finish()));
   }
   if (rows.length) recovery.recovered[table] = (recovery.recovered[table] ?? 0) + rows.length;

@@ -5,6 +5,8 @@ import { loadRows } from "../../../lake/domain/state/arrow-files.ts";
 import { hasSameBytes, keptRows, sourceKey } from "../../../lake/domain/state/kept.ts";
 import type { Part, Source } from "../../../lake/domain/state/kept.ts";
 import { groupBy } from "../../../lake/lists.ts";
+import { hasExpiredRejects } from "../../definition/retention.ts";
+import { countErased } from "../../erasure/without-erased.ts";
 import { loadExtracted } from "../../extract/extract.ts";
 import { fromFiles, rewriteBatch } from "../../extract/parts.ts";
 import { RESTORED_PARTS, RESTORED_SOURCES } from "./plan.ts";
@@ -19,17 +21,20 @@ export function restoresSource(source: MarkedSource, reread: Source): boolean {
   return hasSameBytes(reread, source) && keptRows(reread) >= keptRows(source) + (source.missing ?? 0);
 }
 
-/** Writes a batch again, with the rows of the sources at `urls` taken from `fresh`, and all others from `old`. */
+/** Writes a batch again, with the rows of the sources at `urls` taken from `fresh`, and all others from `old`. Bad records that have expired stay out. */
 async function replaceInBatch(
   lake: Store,
   batch: string,
   urls: Set<string>,
+  withExpiredRejects: Set<string>,
   old: Part[],
   fresh: Part[],
 ): Promise<Part[]> {
   const isReplaced = (file: string) => sourceOf(file, urls) !== undefined;
   const staying = await rewriteBatch(lake, batch, old, (frame) => fromFiles(frame, (file) => !isReplaced(file)));
-  const replaced = await rewriteBatch(lake, batch, fresh, (frame) => fromFiles(frame, isReplaced));
+  const replaced = await rewriteBatch(lake, batch, fresh, (frame, holds) =>
+    fromFiles(frame, (file) => isReplaced(file) && !(holds === "rejects" && sourceOf(file, withExpiredRejects))),
+  );
   return [...staying, ...replaced];
 }
 
@@ -51,9 +56,14 @@ export async function withRereadSources(lake: Store, plan: RepairPlan) {
     const freshBatches = new Set(ofBatch.map((source) => rereadOf(source)!.batch));
     const old = parts.filter((part) => part.batch === batch);
     const fresh = extracted.parts.filter((part) => freshBatches.has(part.batch));
-    const rewritten = await replaceInBatch(lake, batch, urls, old, fresh);
+    const expired = ofBatch.filter((source) => hasExpiredRejects(rereadOf(source)!, source.expiredBefore ?? -Infinity));
+    const rewritten = await replaceInBatch(lake, batch, urls, new Set(expired.map(({ url }) => url)), old, fresh);
     parts = [...parts.filter((part) => part.batch !== batch), ...rewritten];
-    for (const source of ofBatch) Object.assign(source, rereadOf(source), { batch, missing: null });
+    for (const source of ofBatch) {
+      const { expiredBefore } = source;
+      Object.assign(source, rereadOf(source), { batch, expiredBefore, missing: null });
+    }
+    for (const source of expired) countErased(source, "rejects", source.rejected);
   }
 
   // A source that still lacks something is read again if it ever returns.

@@ -2,18 +2,18 @@ import { isDeepStrictEqual } from "node:util";
 import { inFlight } from "../../../lake/core/store/in-flight.ts";
 import type { Store } from "../../../lake/core/store/store.ts";
 import { unlessDamaged } from "../../../lake/damage.ts";
-import type { Erasure } from "../../../lake/domain/input/erased-records.ts";
-import { IN_ARCHIVE, isArchiveName, sourceOf } from "../../../lake/domain/input/names.ts";
-import { isUnknownSource } from "../../../lake/domain/model/records.ts";
+import { isArchiveName, sourceOf } from "../../../lake/domain/input/names.ts";
+import { IN_ARCHIVE, isUnknownSource } from "../../../lake/domain/model/source-names.ts";
 import { loadFrame, loadRows, segmentsOf } from "../../../lake/domain/state/arrow-files.ts";
 import type { State } from "../../../lake/domain/state/history.ts";
 import { emptySource, keptRows, PARTS, sourceKey, SOURCES } from "../../../lake/domain/state/kept.ts";
-import type { Part, PartKind, Source } from "../../../lake/domain/state/kept.ts";
+import type { Extracts, Part, PartKind, Source } from "../../../lake/domain/state/kept.ts";
 import { groupBy } from "../../../lake/lists.ts";
-import { erasureOf } from "../../erasure/erased-list.ts";
+import { erasedUsersOf } from "../../erasure/erased-list.ts";
+import type { ErasedUsers } from "../../erasure/erased-list.ts";
+import { erasureOfSources } from "../../erasure/id-places.ts";
 import { withoutErased } from "../../erasure/without-erased.ts";
 import { fromFiles, rewriteBatch, rowsByFile } from "../../extract/parts.ts";
-import type { Extracts } from "../../extract/recovered-copies.ts";
 import type { Run, Step } from "../../step.ts";
 import type { KeptState } from "./inspect-kept.ts";
 
@@ -103,7 +103,14 @@ interface Remains {
 }
 
 /** Writes a batch again from these files, with only the rows of its sources and without erased users. */
-async function rebuildBatch(lake: Store, batch: string, from: Part[], sources: Source[], erasure: Erasure | undefined) {
+async function rebuildBatch(
+  lake: Store,
+  batch: string,
+  from: Part[],
+  sources: Source[],
+  erased: ErasedUsers | undefined,
+) {
+  const erasure = erased && erasureOfSources(sources, erased);
   const remainsByUrl = new Map<string, Remains>(sources.map(({ url }) => [url, { rows: 0, rejected: 0 }]));
   const parts = await rewriteBatch(lake, batch, from, (all, holds) => {
     const ofSources = fromFiles(all, (file) => sourceOf(file, remainsByUrl) !== undefined);
@@ -132,7 +139,7 @@ function recount(source: Source, { rows, rejected }: Remains): number | undefine
 
 /** Writes each damaged batch again from its intact files or from a past state, and counts what its sources lack. */
 export async function restoreExtracts({ lake, report }: Step, run: Run, kept: KeptState): Promise<Restored> {
-  const erasure = await erasureOf(lake, run);
+  const erased = await erasedUsersOf(lake, run);
   const sources = kept.sources ?? (await sourcesNamedBy(lake, kept));
   const withRows = sources.filter((source) => source.state !== "forgotten");
   const sourcesByBatch = groupBy(withRows, (source) => source.batch);
@@ -150,7 +157,7 @@ export async function restoreExtracts({ lake, report }: Step, run: Run, kept: Ke
     const batchSources = sourcesByBatch.get(batch) ?? [];
     const hasLostRows = kept.sources && kept.lost?.some((part) => part.batch === batch && part.holds !== "latest");
     const older = hasLostRows ? await olderCopy(lake, batch, batchSources, kept) : undefined;
-    const rebuilt = await rebuildBatch(lake, batch, older ?? intactByBatch.get(batch) ?? [], batchSources, erasure);
+    const rebuilt = await rebuildBatch(lake, batch, older ?? intactByBatch.get(batch) ?? [], batchSources, erased);
     parts.push(...rebuilt.parts);
 
     for (const source of batchSources) {

@@ -1,6 +1,6 @@
 import type { Store } from "../../../lake/core/store/store.ts";
 import { unlessDamaged } from "../../../lake/damage.ts";
-import { isUnknownSource } from "../../../lake/domain/model/records.ts";
+import { isUnknownSource } from "../../../lake/domain/model/source-names.ts";
 import { damagedAmong, loadRows } from "../../../lake/domain/state/arrow-files.ts";
 import {
   currentState,
@@ -11,12 +11,11 @@ import {
 } from "../../../lake/domain/state/history.ts";
 import type { State } from "../../../lake/domain/state/history.ts";
 import { PARTS } from "../../../lake/domain/state/kept.ts";
-import type { Part } from "../../../lake/domain/state/kept.ts";
+import type { Extracts, Part } from "../../../lake/domain/state/kept.ts";
 import { withSegments } from "../../../lake/domain/state/listed-files.ts";
 import type { Manifest } from "../../../lake/domain/state/manifest.ts";
 import { groupBy } from "../../../lake/lists.ts";
 import { loadExtracts, saveExtracts } from "../../erasure/past-states.ts";
-import type { Extracts } from "../../extract/recovered-copies.ts";
 import type { Run } from "../../step.ts";
 
 /** For each batch, a text that is equal wherever the batch has the same files. */

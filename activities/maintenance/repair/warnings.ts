@@ -1,6 +1,6 @@
 import { periodPath } from "../../../lake/domain/layout/paths.ts";
 import { nameOfPeriod } from "../../../lake/domain/model/periods.ts";
-import { isUnknownSource, UNKNOWN_SOURCE } from "../../../lake/domain/model/records.ts";
+import { isUnknownSource, UNKNOWN_SOURCE } from "../../../lake/domain/model/source-names.ts";
 import { DAMAGED } from "../../../lake/domain/state/kept.ts";
 import type { Source } from "../../../lake/domain/state/kept.ts";
 import { sum } from "../../../lake/lists.ts";

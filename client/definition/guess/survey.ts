@@ -1,14 +1,15 @@
 import picomatch from "picomatch";
 import { textAt } from "../../../lake/core/columns/frame.ts";
 import type { Input } from "../../../lake/domain/definition/inputs.ts";
-import { withoutQuotedValue } from "../../../lake/domain/input/column-builder.ts";
 import type { Listed } from "../../../lake/domain/input/discover.ts";
-import { hasDataName, IN_ARCHIVE } from "../../../lake/domain/input/names.ts";
+import { hasDataName } from "../../../lake/domain/input/names.ts";
 import { sourceReader } from "../../../lake/domain/input/read.ts";
 import { openListed, patternOfName, sampleOf } from "../../../lake/domain/input/sample.ts";
 import { fieldsOf, plainKey } from "../../../lake/domain/model/fields.ts";
 import type { OwnType } from "../../../lake/domain/model/own-columns.ts";
 import type { SourceKind } from "../../../lake/domain/model/records.ts";
+import { IN_ARCHIVE } from "../../../lake/domain/model/source-names.ts";
+import { withoutQuotedValue } from "../../../lake/domain/run/redactions.ts";
 import { recognisedExport } from "../known-exports.ts";
 import { guessMapping } from "./mapping.ts";
 import type { Mapping } from "./mapping.ts";

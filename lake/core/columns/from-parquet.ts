@@ -2,6 +2,7 @@ import { parquetMetadata, parquetReadObjects } from "hyparquet";
 import type { SchemaElement } from "hyparquet";
 import { columnNamed, constantColumn, makeFrame, pickShape, toFrame } from "./frame.ts";
 import type { Frame, Shape } from "./frame.ts";
+import type { FooterNotes } from "./parquet-footer.ts";
 
 /** Reads the columns of `shape`, one frame a row group. One of the `optional` columns that the file lacks is null. */
 export async function* fromParquet<S extends Shape>(
@@ -36,6 +37,8 @@ export function rowsInParquet(bytes: Uint8Array): number {
   return Number(parquetMetadata(new Uint8Array(bytes).buffer).num_rows);
 }
 
-export function columnsInParquet(bytes: Uint8Array): SchemaElement[] {
-  return parquetMetadata(new Uint8Array(bytes).buffer).schema.slice(1);
+export function footerOfParquet(bytes: Uint8Array): { columns: SchemaElement[]; writer?: string; notes: FooterNotes } {
+  const { schema, created_by, key_value_metadata = [] } = parquetMetadata(new Uint8Array(bytes).buffer);
+  const notes = Object.fromEntries(key_value_metadata.map(({ key, value = "" }) => [key, value]));
+  return { columns: schema.slice(1), writer: created_by, notes };
 }

@@ -11,6 +11,11 @@ import type { Scratch } from "./parquet-scratch.ts";
 
 export const MAGIC = Buffer.from("PAR1");
 
+export const WRITER = "sparkify version 1";
+
+/** The footer's `key_value_metadata`. */
+export type FooterNotes = Record<string, string>;
+
 export interface GroupFacts {
   rows: number;
   columns: ColumnFacts[];
@@ -72,7 +77,7 @@ function columnChunk({ name, type }: SchemaElement, facts: ColumnFacts, rows: nu
 }
 
 /** The row groups' columns must lie end to end from the start of the file. */
-export function writeFooter(file: Scratch, elements: SchemaElement[], groups: GroupFacts[]): void {
+export function writeFooter(file: Scratch, elements: SchemaElement[], groups: GroupFacts[], notes: FooterNotes): void {
   const rowGroups: RowGroup[] = [];
   let start = MAGIC.length;
   for (const { rows, columns } of groups) {
@@ -85,9 +90,11 @@ export function writeFooter(file: Scratch, elements: SchemaElement[], groups: Gr
     rowGroups.push({ num_rows: BigInt(rows), total_byte_size, columns: chunks });
   }
 
+  const pairs = Object.entries(notes).map(([key, value]) => ({ key, value }));
   writeMetadata(file, {
     version: 1,
-    created_by: "sparkify version 1",
+    created_by: WRITER,
+    key_value_metadata: pairs.length > 0 ? pairs : undefined,
     schema: [{ name: "schema", num_children: elements.length }, ...elements],
     num_rows: BigInt(rowsIn(groups)),
     row_groups: rowGroups,

@@ -3,7 +3,7 @@ import { columnNamed } from "./frame.ts";
 import type { Frame, Shape } from "./frame.ts";
 import { MIN_ROWS_WITH_STATISTICS, writeColumn } from "./parquet-column.ts";
 import { MAGIC, parquetColumns, writeFooter } from "./parquet-footer.ts";
-import type { GroupFacts } from "./parquet-footer.ts";
+import type { FooterNotes, GroupFacts } from "./parquet-footer.ts";
 import { Scratch } from "./parquet-scratch.ts";
 
 // Writes Parquet straight from frames: https://parquet.apache.org/docs/file-format/
@@ -29,6 +29,7 @@ export async function* toParquet(
   shape: Shape,
   frames: AsyncIterable<Frame> | Iterable<Frame>,
   elements: SchemaElement[] = parquetColumns(shape),
+  notes: FooterNotes = {},
 ): AsyncGenerator<Uint8Array> {
   const groups: GroupFacts[] = [];
   yield MAGIC;
@@ -37,20 +38,20 @@ export async function* toParquet(
     groups.push(writeGroup(shape, frame));
     yield Buffer.from(file.takeView());
   }
-  writeFooter(file, elements, groups);
+  writeFooter(file, elements, groups, notes);
   yield Buffer.from(file.takeView());
 }
 
 /** The same bytes for one frame with rows, at once. For a file of one song, streaming costs more than encoding. */
-export function toWholeParquet(frame: Frame): Buffer {
+export function toWholeParquet(frame: Frame, notes: FooterNotes = {}): Buffer {
   const { shape, rows } = frame;
   file.appendBytes(MAGIC);
   const group = writeGroup(shape, frame);
-  const write = () => writeFooter(file, parquetColumns(shape), [group]);
+  const write = () => writeFooter(file, parquetColumns(shape), [group], notes);
   if (rows >= MIN_ROWS_WITH_STATISTICS) write();
   else {
     const sizes = group.columns.map((column) => `${column.dictionaryBytes} ${column.bytes} ${column.plainBytes}`);
-    file.appendRemembered(`${JSON.stringify(shape)} ${rows} ${sizes.join()}`, write);
+    file.appendRemembered(`${JSON.stringify([shape, notes])} ${rows} ${sizes.join()}`, write);
   }
   return Buffer.from(file.takeView());
 }

@@ -53,6 +53,8 @@ export interface Definition extends Partial<DefinedOptions> {
   logs?: InputDefinition[];
   columns?: Partial<Record<SourceKind, Record<string, OwnType>>>;
   mask?: Record<string, MaskKind>;
+  /** The masks of columns that a rollback has taken away. They go on keeping those fields out of `extra`. */
+  formerMasks?: Record<string, MaskKind>;
   retention?: string;
   tables?: Record<string, QueryDefinition>;
   checks?: Record<string, QueryDefinition>;
@@ -85,6 +87,8 @@ export function optionsOfDefinition({ songs: _songs, logs: _logs, ...definition 
 export function declaredColumns(definition: Definition | undefined, kind: SourceKind): DeclaredColumn[] {
   return Object.entries(definition?.columns?.[kind] ?? {}).map(([name, type]) => ({ name, type }));
 }
+
+export const allMasks = ({ mask, formerMasks }: Definition) => ({ ...formerMasks, ...mask });
 
 /** The start of the first UTC day that a lake keeps at the time `now`, or undefined if it keeps them all. */
 export function firstTimeKept(definition: Definition | undefined, now: number): number | undefined {

@@ -4,7 +4,7 @@ import { dateOf, dayOf } from "../model/days.ts";
 import { fieldList, plainKey, splitField } from "../model/fields.ts";
 import { SOURCE_KINDS } from "../model/records.ts";
 import { parseDuration } from "../run/duration.ts";
-import { declaredColumns, firstTimeKept, QUERY_KINDS } from "./definition.ts";
+import { allMasks, declaredColumns, firstTimeKept, QUERY_KINDS } from "./definition.ts";
 import type { Definition, FieldDefinition } from "./definition.ts";
 import { inputsOf } from "./inputs.ts";
 import { masksBeyond, masksOf } from "./masks.ts";
@@ -13,7 +13,7 @@ import { masksBeyond, masksOf } from "./masks.ts";
 
 /** Each thing that a definition says, by the keys that lead to it. An input goes by its place, not by its number. */
 function statementsOf(definition: Definition): Map<string, string> {
-  const { songs, logs, columns, mask, field, tables, checks, ...options } = definition;
+  const { songs, logs, columns, mask, formerMasks, field, tables, checks, ...options } = definition;
   const statements = new Map<string, string>();
   function add(lead: string, mapping: object | undefined): void {
     for (const [key, value] of Object.entries(mapping ?? {})) {
@@ -36,6 +36,7 @@ function statementsOf(definition: Definition): Map<string, string> {
   }
   for (const kind of SOURCE_KINDS) add(`columns.${kind}.`, columns?.[kind]);
   add("mask.", mask);
+  add("formerMasks.", formerMasks);
   for (const [kind, queries = {}] of Object.entries({ tables, checks })) {
     for (const [name, { sql = "a query", by, onFail }] of Object.entries(queries))
       statements.set(`${kind}.${name}`, [sql, by ? "by day" : [], onFail ? "only warns" : []].flat().join(", "));
@@ -98,7 +99,7 @@ export function differencesBetween(before: Definition, after: Definition): strin
 export function consequencesOf(before: Definition, after: Definition): string[] {
   const consequences: string[] = [];
   const added = masksBeyond(masksOf(after), masksOf(before)).map(({ field }) =>
-    Object.keys(after.mask!).find((name) => plainKey(name) === field)!,
+    Object.keys(allMasks(after)).find((name) => plainKey(name) === field)!,
   );
   if (added.length > 0)
     consequences.push(
@@ -111,7 +112,7 @@ export function consequencesOf(before: Definition, after: Definition): string[] 
   );
   const isUncovered = (field: string) =>
     !stillMasked.includes(field) && (stillRead.includes(field) || after.keepFields !== undefined);
-  const lifted = Object.keys(before.mask ?? {}).filter((name) => isUncovered(plainKey(name)));
+  const lifted = Object.keys(allMasks(before)).filter((name) => isUncovered(plainKey(name)));
   if (lifted.length > 0)
     consequences.push(
       `The real values of ${lifted.join(", ")} are stored again, from the sources that are still there.`,

@@ -116,6 +116,10 @@ export const FILE_SCHEMA = mapping({
     z.record(z.string(), oneOf(["drop", "hash"]), "a mapping from fields to drop or hash"),
     "Fields that are never stored, or only as a keyed hash.",
   ),
+  formerMasks: key(
+    z.record(z.string(), oneOf(["drop", "hash"]), "a mapping from fields to drop or hash"),
+    "The masks of columns that a rollback has taken away. They keep those fields out of events.extra.",
+  ),
   retention: key(retention, "How long the lake keeps a UTC day after it has ended."),
   tables: key(queries(mapping(everyQuery)), "Tables that the lake builds with SQL in each run."),
   checks: key(queries(mapping({ ...everyQuery, onFail })), "Queries that select the rows which are wrong."),

@@ -2,12 +2,14 @@ import { fieldList, plainKey, splitField } from "../model/fields.ts";
 import type { Reading } from "../model/fields.ts";
 import { SOURCE_KINDS } from "../model/records.ts";
 import type { SourceKind } from "../model/records.ts";
-import { declaredColumns } from "./definition.ts";
+import { allMasks, declaredColumns } from "./definition.ts";
 import type { Definition, InputDefinition } from "./definition.ts";
 
 /** One place that a run lists for one kind of source, and the way in which it reads the files there. */
-export interface Input extends Pick<InputDefinition, "exclude" | "changedFiles" | "movedFrom"> {
+export interface Input extends Pick<InputDefinition, "exclude" | "changedFiles" | "movedFrom" | "fields"> {
   kind: SourceKind;
+  /** What the lake knows it by: its place, with a number if an earlier input of the definition has the same. */
+  id: string;
   /** Undefined for a lake that was given no songs. */
   from: string | undefined;
   /** Set if `from` is a folder or an archive that holds `song_data` and `log_data`. */
@@ -15,7 +17,7 @@ export interface Input extends Pick<InputDefinition, "exclude" | "changedFiles" 
   reading: Reading;
 }
 
-function readingOfInput(
+export function readingOfInput(
   definition: Definition,
   kind: SourceKind,
   { fields = {}, playPages }: Partial<InputDefinition>,
@@ -36,7 +38,7 @@ function readingOfInput(
     rules: Object.fromEntries(rules.filter(([, rule]) => Object.keys(rule).length > 0)),
     columns,
     playPages,
-    masks: Object.entries(definition.mask ?? {}).flatMap(([name, how]) =>
+    masks: Object.entries(allMasks(definition)).flatMap(([name, how]) =>
       isRelevant(name) ? `${plainKey(name)}=${how}` : [],
     ),
   };
@@ -45,18 +47,16 @@ function readingOfInput(
 /** The inputs of one kind, in the definition's order. There is always at least one. */
 export function inputsOfKind(definition: Definition, kind: SourceKind): Input[] {
   const named = definition[kind];
-  if (!named) return [{ kind, from: definition.input, isRoot: true, reading: readingOfInput(definition, kind, {}) }];
-  return named.map((input) => {
-    const { from, exclude, changedFiles, movedFrom } = input;
-    return {
-      kind,
-      from,
-      isRoot: false,
-      exclude,
-      changedFiles,
-      movedFrom,
-      reading: readingOfInput(definition, kind, input),
-    };
+  if (!named) {
+    const from = definition.input;
+    return [{ kind, id: from ?? "", from, isRoot: true, reading: readingOfInput(definition, kind, {}) }];
+  }
+  return named.map((input, index) => {
+    const { from, exclude, changedFiles, movedFrom, fields } = input;
+    const repeats = named.slice(0, index).filter((earlier) => earlier.from === from).length;
+    const id = repeats > 0 ? `${from} (${repeats + 1})` : from;
+    const reading = readingOfInput(definition, kind, input);
+    return { kind, id, from, isRoot: false, exclude, changedFiles, movedFrom, fields, reading };
   });
 }
 

@@ -1,6 +1,12 @@
-import { pathOfField, plainKey, STANDS_FOR } from "../model/fields.ts";
+import { fieldList, pathOfField, plainKey, splitField, STANDS_FOR } from "../model/fields.ts";
+import type { Field, Reading } from "../model/fields.ts";
+import { SOURCE_KINDS } from "../model/records.ts";
+import { allMasks, declaredColumns } from "./definition.ts";
 import type { Definition, MaskKind } from "./definition.ts";
 import { inputsOfKind } from "./inputs.ts";
+
+/** Without these a record has no place in any table. */
+const NEVER_MASKED = ["ts", "page"];
 
 /** A masked field, with all the places at which a record may have it. */
 export interface FieldMask {
@@ -11,19 +17,24 @@ export interface FieldMask {
   paths: string[];
 }
 
+/** The mask of a field, with every path that it, or a field that stands for it, has had in these inputs of logs. */
+export function maskOf(name: string, how: MaskKind, pathsOf: (field: string) => string[]): FieldMask {
+  const fallbacks = Object.entries(STANDS_FOR).flatMap(([fallback, field]) =>
+    plainKey(field) === plainKey(name) ? fallback : [],
+  );
+  const paths = [name, ...fallbacks].flatMap((each) => [each, ...pathsOf(each)]);
+  return { field: plainKey(name), how, paths: [...new Set(paths.map(plainKey))] };
+}
+
 export function masksOf(definition: Definition | undefined): FieldMask[] {
-  if (!definition?.mask) return [];
+  if (!definition) return [];
   const readings = inputsOfKind(definition, "logs").map(({ reading }) => reading);
-  return Object.entries(definition.mask).map(([name, how]) => {
-    const fallbacks = Object.entries(STANDS_FOR).flatMap(([fallback, field]) =>
-      plainKey(field) === plainKey(name) ? fallback : [],
-    );
-    const paths = [name, ...fallbacks].flatMap((each) => [
-      each,
-      ...readings.flatMap((reading) => pathOfField(reading, each) ?? []),
-    ]);
-    return { field: plainKey(name), how, paths: [...new Set(paths.map(plainKey))] };
-  });
+  const pathsOf = (field: string) => readings.flatMap((reading) => pathOfField(reading, field) ?? []);
+  return Object.entries(allMasks(definition)).map(([name, how]) => maskOf(name, how, pathsOf));
+}
+
+export function masksOfReading({ masks = [] }: Reading): Pick<FieldMask, "field" | "how">[] {
+  return masks.map(splitField).map(({ name, path }) => ({ field: name, how: path as MaskKind }));
 }
 
 /** The masks of `after` that would hide something which those of `before` have left in the lake. */
@@ -35,11 +46,29 @@ export function masksBeyond(after: FieldMask[], before: FieldMask[]): FieldMask[
   });
 }
 
-/** The definition with the masks of another too. Where both mask a field, `drop` wins. */
-export function withMasksOf(definition: Definition, other: Definition | undefined): Definition {
+/**
+ * The definition with the masks of another too, in a form that `apply` takes. Where both mask a field, `drop` wins, as it
+ * does where the field is no text. The mask of a column that the definition lacks goes under `formerMasks`.
+ */
+export function withMasksOf(definition: Definition, other: Definition = {}): Definition {
   const byField = new Map<string, [name: string, how: MaskKind]>();
-  for (const [name, how] of [...Object.entries(definition.mask ?? {}), ...Object.entries(other?.mask ?? {})]) {
+  for (const [name, how] of [definition, other].flatMap((each) => Object.entries(allMasks(each)))) {
     if (byField.get(plainKey(name))?.[1] !== "drop") byField.set(plainKey(name), [name, how]);
   }
-  return byField.size > 0 ? { ...definition, mask: Object.fromEntries(byField.values()) } : definition;
+
+  const known = maskableFields(definition);
+  const { mask: _mask, formerMasks: _formerMasks, ...masked }: Definition = definition;
+  const result: Definition = masked;
+  for (const [field, [name, how]] of byField) {
+    const fields = known.filter((each) => plainKey(each.name) === field);
+    const key = fields.length > 0 ? "mask" : "formerMasks";
+    result[key] = { ...result[key], [name]: fields.every(({ type }) => type === "text") ? how : "drop" };
+  }
+  return result;
+}
+
+/** The fields that `mask` may name. */
+export function maskableFields(definition: Definition): Field[] {
+  const all = SOURCE_KINDS.flatMap((kind) => fieldList(kind, declaredColumns(definition, kind)));
+  return all.filter(({ name, role }) => role === "own" || (role === "built-in" && !NEVER_MASKED.includes(name)));
 }

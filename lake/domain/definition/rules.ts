@@ -9,6 +9,7 @@ import { BUILT_IN, isBuiltIn, kindOfOwnColumns, TABLE_NAMES, tableNamed } from "
 import { NO_REMOVAL_LIMIT } from "../run/options.ts";
 import { declaredColumns, QUERY_KINDS } from "./definition.ts";
 import type { Definition, FieldDefinition, InputDefinition, MaskKind, QueryKind } from "./definition.ts";
+import { maskableFields } from "./masks.ts";
 import type { Keys, Mistake } from "./mistakes.ts";
 
 // What a definition must satisfy beyond its form: its names must exist, and its parts must agree.
@@ -28,9 +29,6 @@ export const REDSHIFT_SYSTEM_COLUMNS = [
   "insertxid",
   "deletexid",
 ];
-/** Without these a record has no place in any table. */
-const NEVER_MASKED = ["ts", "page"];
-
 const kindWord = (kind: SourceKind) => (kind === "songs" ? "song" : "log");
 const isNamed = (name: string) => (field: Field) => plainKey(field.name) === plainKey(name);
 
@@ -159,8 +157,7 @@ function brokenInputs(definition: Definition, kind: SourceKind): Mistake[] {
   });
 }
 
-function problemOfMask(name: string, how: MaskKind, known: Field[]): string | undefined {
-  const maskable = known.filter((field) => field.role === "own" || !NEVER_MASKED.includes(field.name));
+function problemOfMask(name: string, how: MaskKind, maskable: Field[]): string | undefined {
   const fields = maskable.filter(isNamed(name));
   const good = [...new Set(maskable.map((field) => field.name))].join(", ");
   if (fields.length === 0)
@@ -173,13 +170,20 @@ function problemOfMask(name: string, how: MaskKind, known: Field[]): string | un
 }
 
 function brokenMasks(definition: Definition): Mistake[] {
-  const known = SOURCE_KINDS.flatMap((kind) => fieldList(kind, declaredColumns(definition, kind))).filter(
-    ({ role }) => role !== "fallback",
-  );
+  const known = maskableFields(definition);
   return Object.entries(definition.mask ?? {}).flatMap(([name, how], index, all) => {
     const twin = all.slice(0, index).find(([each]) => plainKey(each) === plainKey(name));
     const problem = twin ? `${twin[0]} and ${name} are the same field. Mask it once.` : problemOfMask(name, how, known);
     return problem ? { at: ["mask", name], problem } : [];
+  });
+}
+
+function brokenFormerMasks(definition: Definition): Mistake[] {
+  const known = SOURCE_KINDS.flatMap((kind) => fieldList(kind, declaredColumns(definition, kind)));
+  return Object.keys(definition.formerMasks ?? {}).flatMap((name) => {
+    const isKnown = known.some((field) => field.role !== "fallback" && isNamed(name)(field));
+    const problem = `${clip(name, 60)} is a field of this definition. Move its mask from formerMasks to mask.`;
+    return isKnown ? { at: ["formerMasks", name], problem } : [];
   });
 }
 
@@ -233,6 +237,7 @@ export function brokenRules(definition: Definition, lake: string): Mistake[] {
   return [
     ...SOURCE_KINDS.flatMap((kind) => [...brokenInputs(definition, kind), ...brokenColumns(definition, kind)]),
     ...brokenMasks(definition),
+    ...brokenFormerMasks(definition),
     ...QUERY_KINDS.flatMap((kind) => brokenQueryNames(definition, kind)),
     ...brokenOptions(definition, lake),
   ];

@@ -194,6 +194,3 @@ function reasonFor(field: string, token: Token, { expected }: BadValue): string 
   if (token === undefined) return `${field} is missing`;
   return `${field} is ${clip(decodeBytes(token.slice(0, 400)), 60)}, but must be ${expected}`;
 }
-
-/** A bad record's reason without the value that it may quote. */
-export const withoutQuotedValue = (reason: string) => reason.replace(/ is [^]*, but must be /, " must be ");

@@ -7,10 +7,11 @@ import { isBzip2, isGzip, isHadoopBlock, isTar, isZip, isZlib, isZstandard } fro
 import { ExpandsTooFar, Unreadable } from "../../core/codecs/unreadable.ts";
 import type { Chunks } from "../../core/store/store.ts";
 import type { SourceKind } from "../model/records.ts";
+import { IN_ARCHIVE } from "../model/source-names.ts";
 import { withForm } from "./document-forms.ts";
 import type { Form, FormSigns } from "./document-forms.ts";
 import { assertExpansion, MAX_LAYERS } from "./limits.ts";
-import { IN_ARCHIVE, isLitter, isPlaceOf } from "./names.ts";
+import { isLitter, isPlaceOf } from "./names.ts";
 
 /** The bytes of one file, or of one entry of an archive. Reading them may also throw `Unreadable`. */
 interface Stream {

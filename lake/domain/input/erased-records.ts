@@ -1,18 +1,23 @@
-import { columnNamed, valueAt } from "../../core/columns/frame.ts";
+import { columnNamed, textAt, valueAt } from "../../core/columns/frame.ts";
 import type { Frame, Row, TextColumn } from "../../core/columns/frame.ts";
 import { indices } from "../../lists.ts";
 import { plainKey } from "../model/fields.ts";
 import { keptName, ownColumnsIn } from "../model/own-columns.ts";
-import type { DeclaredColumn } from "../model/own-columns.ts";
 import type { REJECTS } from "../model/records.ts";
-import { withoutQuotedValue } from "./column-builder.ts";
-import { idsAt, isSamePath } from "./user-ids.ts";
+import { withoutQuotedValue } from "../run/redactions.ts";
+import { idsAt } from "./user-ids.ts";
+
+/** Where the records of one file may have their user's id, beside the column `userId`. */
+export interface IdPlaces {
+  paths: string[];
+  /** Whether the own column of this name was read from one of those paths. */
+  isInColumn(name: string): boolean;
+}
 
 /** How to recognise the records of erased users. */
 export interface Erasure {
   isErased(user: string): boolean;
-  /** The paths at which a record may have its user's id. */
-  userPaths: string[];
+  placesIn(file: string): IdPlaces;
 }
 
 export type RowTest = (row: number) => boolean;
@@ -24,26 +29,34 @@ function rowsWith({ codes, values }: TextColumn, isWanted: (value: string) => bo
 }
 
 /** The rows whose `userId` is an erased user's. */
-export function rowsOfErasedUsers({ columns }: Frame, { isErased }: Erasure): RowTest | undefined {
+export function rowsOfErasedUsers({ columns }: Frame, { isErased }: Pick<Erasure, "isErased">): RowTest | undefined {
   return columns.userId && rowsWith(columns.userId as TextColumn, isErased);
 }
 
-/** The events that were read before `--field` said where the id is, and so have it in `extra`. */
-export function rowsErasedInExtra({ columns }: Frame, { isErased, userPaths }: Erasure): RowTest | undefined {
-  const paths = userPaths.filter((path) => plainKey(path) !== "userid");
-  if (!columns.extra || paths.length === 0) return undefined;
-  return rowsWith(columns.extra as TextColumn, (extra) => idsAt(extra, paths).ids.some(({ id }) => isErased(id)));
-}
-
-/** The events that have the id in an own column, which was read before a later definition took `userId` from that field. */
-export function rowsErasedInOwnColumns(frame: Frame, { isErased, userPaths }: Erasure): RowTest | undefined {
-  const holdsIds = ({ name }: DeclaredColumn) => userPaths.some((path) => isSamePath(path, name));
-  const columns = ownColumnsIn(Object.keys(frame.shape))
-    .filter(holdsIds)
-    .map((column) => columnNamed(frame, keptName(column)));
-  if (columns.length === 0) return undefined;
-  const isErasedRow: RowTest = (row) => columns.some((column) => isErased(String(valueAt(column, row) ?? "")));
-  return indices(frame.rows).some(isErasedRow) ? isErasedRow : undefined;
+/** The events that were read before their input took `userId` from a path, and so have the id in `extra` or in an own column. */
+export function rowsErasedElsewhere(frame: Frame, { isErased, placesIn }: Erasure): RowTest | undefined {
+  const { file, extra } = frame.columns as { file: TextColumn; extra?: TextColumn };
+  const own = ownColumnsIn(Object.keys(frame.shape));
+  const tests = file.values.map(placesIn).map(({ paths: all, isInColumn }): RowTest | undefined => {
+    const paths = all.filter((path) => plainKey(path) !== "userid");
+    if (paths.length === 0) return undefined;
+    const columns = own.filter(({ name }) => isInColumn(name)).map((column) => columnNamed(frame, keptName(column)));
+    const verdicts = new Map<string | null, boolean>([[null, false]]);
+    function isInExtra(json: string | null): boolean {
+      if (!verdicts.has(json))
+        verdicts.set(
+          json,
+          idsAt(json!, paths).ids.some(({ id }) => isErased(id)),
+        );
+      return verdicts.get(json)!;
+    }
+    return (row) =>
+      isInExtra(extra ? textAt(extra, row) : null) ||
+      columns.some((column) => isErased(String(valueAt(column, row) ?? "")));
+  });
+  if (!tests.some(Boolean)) return undefined;
+  const verdicts = indices(frame.rows).map((row) => tests[file.codes[row]!]?.(row) ?? false);
+  return verdicts.includes(true) ? (row) => verdicts[row]! : undefined;
 }
 
 /** Any key that ends in `userId`, and its whole value, at any depth and also inside a JSON string. */
@@ -94,8 +107,9 @@ function mayBePersonal(text: string, { isErased }: Erasure): boolean {
 export function erasedReject(reject: Row<typeof REJECTS>, erasure: Erasure): Row<typeof REJECTS> | undefined {
   const { text, reason } = reject;
   if (text === WITHHELD) return reject;
-  const named = [...usersMentionedIn(text), ...idsAt(text, erasure.userPaths).ids.map(({ id }) => id)];
+  const { paths } = erasure.placesIn(reject.file);
+  const named = [...usersMentionedIn(text), ...idsAt(text, paths).ids.map(({ id }) => id)];
   if (named.some(erasure.isErased)) return undefined;
-  if (namesItsUsers(text, erasure.userPaths) || !mayBePersonal(text, erasure)) return reject;
+  if (namesItsUsers(text, paths) || !mayBePersonal(text, erasure)) return reject;
   return { ...reject, reason: withoutQuotedValue(reason), text: WITHHELD };
 }

@@ -13,17 +13,18 @@ async function coverageOf({ from, exclude = [] }: Input) {
 }
 
 export interface InputOfFile {
-  input: Input;
+  /** The first input that holds the file and does not exclude it, or else the first that holds it. */
+  input: Input | undefined;
   /** Whether every input that holds the file excludes it. */
   isExcluded: boolean;
 }
 
-/** Returns a function that gives the input as which a file is read, without listing any: the first that holds it, or else the first of all. */
+/** Returns a function that says which of these inputs holds a file, without listing any. */
 export async function inputFinder(inputs: Input[]): Promise<(url: string) => InputOfFile> {
   const all = await Promise.all(inputs.map(async (input) => ({ input, ...(await coverageOf(input)) })));
   return (url) => {
     const holders = all.filter(({ holds }) => holds(url));
     const reader = holders.find(({ excludes }) => !excludes(url));
-    return { input: (reader ?? holders[0] ?? all[0]!).input, isExcluded: holders.length > 0 && !reader };
+    return { input: (reader ?? holders[0])?.input, isExcluded: holders.length > 0 && !reader };
   };
 }

@@ -1,5 +1,6 @@
 import { isWithin } from "../../core/store/location.ts";
 import type { SourceKind } from "../model/records.ts";
+import { IN_ARCHIVE } from "../model/source-names.ts";
 
 const IN_LITTER_FOLDER = /(^|\/)(\.[^/]+|__MACOSX|_temporary|_spark_metadata|__pycache__|@eaDir|\$RECYCLE\.BIN)\//;
 const LITTER_FILE =
@@ -34,9 +35,6 @@ export function hasDataName(file: string): boolean {
 /** Spark passes over every name with a leading underscore. Here such a file is read, and is litter if it is not JSON. */
 export const mayBeLitter = (file: string) =>
   /\/_[^/]*$/.test(file) && !/\.((nd)?jsonl?|log|gz|bz2|zst|zip|tar)$/i.test(file);
-
-/** Joins an archive's URL to the name of an entry. */
-export const IN_ARCHIVE = "!/";
 
 /** The one of these sources that a record's `file` is, or is an entry of. */
 export function sourceOf(file: string, sources: { has(url: string): boolean }): string | undefined {

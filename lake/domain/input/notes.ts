@@ -59,7 +59,14 @@ export const NEEDED_FIELDS: Record<SourceKind, Record<string, string>> = {
 export const NOTES = { about: wordOf<NoteTopic>(), text: "text", count: "double", file: "text?" } as const;
 export type Note = Row<typeof NOTES>;
 
-const MAX_PER_TOPIC = 64;
+/** The text of any other note is the name of a field. */
+const TOPICS_WITH_VALUES: NoteTopic[] = ["page", "page with songs", "placeholder"];
+
+export function withoutValue(note: Note): Note {
+  return TOPICS_WITH_VALUES.includes(note.about) ? { ...note, text: "…" } : note;
+}
+
+const MAX_PER_TOPIC = 100;
 
 export function noteBook(): { note: Noter; notes(): Note[] } {
   const topics = new Map<NoteTopic, Map<string, Note>>();

@@ -1,7 +1,11 @@
 import { shellWord } from "../../wording.ts";
+import { masksOfReading } from "../definition/masks.ts";
 import { FIELD_NAMES, fieldList, plainKey, splitField } from "../model/fields.ts";
 import type { FieldRule, Reading } from "../model/fields.ts";
 import type { SourceKind } from "../model/records.ts";
+import type { Source } from "../state/kept.ts";
+import { everMasked, maskedFields } from "../state/stored-definition.ts";
+import type { MaskedFields, StoredDefinition } from "../state/stored-definition.ts";
 
 // Rule 2 of docs/guarantees.md: a source keeps the way it was read. The lake stores that with each source as `readAs`.
 //
@@ -81,4 +85,9 @@ export function readingFlags(kind: SourceKind, readAs: string): string {
   const { keepFields, field } = readingOf(kind, readAs);
   const keep = keepFields.length > 0 ? [`--keep-fields ${shellWord(keepFields.join())}`] : [];
   return [...keep, ...field.map((option) => `--field ${shellWord(option)}`)].join(" ") || "the default fields";
+}
+
+/** The masks that a source's rows have been through. One without a reading on record may have been through any. */
+export function masksOfSource({ kind, readAs }: Source, stored: StoredDefinition | undefined): MaskedFields {
+  return readAs === "" ? everMasked(stored) : maskedFields(masksOfReading(readingOf(kind, readAs)));
 }

@@ -1,23 +1,9 @@
-import { pathOfField, plainKey, splitField } from "../model/fields.ts";
+import { plainKey } from "../model/fields.ts";
 import { canonicalUserId } from "../model/users.ts";
 import { MAX_DEPTH } from "./limits.ts";
 
-// Where records have their user's id. An erasure must find it in text that the reader never took apart: a bad record,
+// An erasure must find a user's id in text that the reader never took apart: a bad record,
 // which may be cut short anywhere, or the JSON in `extra`.
-
-const USUAL_PATH = "userId";
-export const isSamePath = (a: string, b: string) => plainKey(a) === plainKey(b);
-
-/** The path at which these `--field` options have the user's id. */
-export function userPathOf(field: string[]): string {
-  const path = pathOfField({ field }, USUAL_PATH);
-  return path === undefined || isSamePath(path, USUAL_PATH) ? USUAL_PATH : path;
-}
-
-export function withUserPath(field: string[], path: string): string[] {
-  const others = field.filter((option) => !isSamePath(splitField(option).name, USUAL_PATH));
-  return path === USUAL_PATH ? others : [...others, `${USUAL_PATH}=${path}`];
-}
 
 /** A string, which may lack its closing quote, a punctuation mark, or a bare word. */
 const TOKEN = /"[^"\\]*(?:\\.[^"\\]*)*"?|[{}[\],:]|[^\s{}[\],:"]+/g;

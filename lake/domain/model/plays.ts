@@ -2,6 +2,7 @@ import { textAt } from "../../core/columns/frame.ts";
 import type { Frame } from "../../core/columns/frame.ts";
 import { compareIntegers, compareText } from "../../core/columns/order.ts";
 import type { LatestPlay, PLAY_ORDER } from "./records.ts";
+import { compareOrigins } from "./source-names.ts";
 
 export type OrderedPlays = Pick<Frame<typeof PLAY_ORDER>, "rows" | "columns">;
 
@@ -21,7 +22,7 @@ export function playOrder({ columns }: OrderedPlays): (a: number, b: number) => 
 export function copyOrder({ columns }: OrderedPlays, order: (a: number, b: number) => number) {
   const { file, position } = columns;
   return (a: number, b: number) =>
-    order(a, b) || compareText(textAt(file, a), textAt(file, b)) || position[a]! - position[b]!;
+    order(a, b) || compareOrigins(textAt(file, a)!, textAt(file, b)!) || position[a]! - position[b]!;
 }
 
 /** The same order, for two plays of one user that are rows and not in a frame. */
@@ -31,7 +32,7 @@ export function compareLatest(a: LatestPlay, b: LatestPlay): number {
     compareIntegers(a.sessionId, b.sessionId) ||
     compareIntegers(a.itemInSession, b.itemInSession) ||
     compareText(a.song, b.song) ||
-    compareText(a.file, b.file) ||
+    compareOrigins(a.file, b.file) ||
     a.position - b.position
   );
 }

@@ -117,19 +117,6 @@ export const MATCH_COUNTS = {
 } as const;
 export type MatchCounts = Row<typeof MATCH_COUNTS>;
 
-/** A repair names rows so when it cannot tell their source. It sorts after every URL, so such rows win. */
-export const UNKNOWN_SOURCE = "unknown:";
-export const isUnknownSource = (url: string) => url.startsWith(UNKNOWN_SOURCE);
-
-/**
- * Under `changedFiles: keep`, what a file held before it changed stays as a source of this name. The name sorts before
- * every URL, and by time, so the latest version of a record wins.
- */
-export const earlierVersionOf = (url: string, replacedAt: string) => `(until ${replacedAt}) ${url}`;
-export const isEarlierVersion = (url: string) => url.startsWith("(until ");
-/** The URL of the file that a source is, or is an earlier version of. */
-export const fileOfSource = (url: string) => (isEarlierVersion(url) ? url.slice(url.indexOf(") ") + 2) : url);
-
 // Rows that a repair found in a dimension, with no record left to derive them from.
 export const LOOSE_TIMES = { ts: "timestamp", file: "text" } as const;
 export const LOOSE_ARTISTS = { ...TABLES.artists.columns, file: "text" } as const;

@@ -6,8 +6,9 @@ import type { RowOrder } from "../../core/columns/order.ts";
 import { filter } from "../../core/columns/reshape.ts";
 import { groupBy, indices } from "../../lists.ts";
 import { songNameHashes } from "./name-hashes.ts";
-import { CATALOG_RECORDS, CREDITS, isUnknownSource, SONG_RECORDS } from "./records.ts";
+import { CATALOG_RECORDS, CREDITS, SONG_RECORDS } from "./records.ts";
 import type { TABLES } from "./schema.ts";
+import { compareOrigins, isUnknownSource } from "./source-names.ts";
 
 export type Artist = Row<typeof TABLES.artists.columns>;
 export type SongRecords = Frame<typeof CATALOG_RECORDS>;
@@ -29,7 +30,7 @@ export function asCatalogRecords(records: Frame<typeof SONG_RECORDS>): SongRecor
 export function recordOrder({ columns }: Frame<typeof SONG_RECORDS>): RowOrder {
   const { file, position } = columns;
   const bySong = textOrder(columns.song_id);
-  return (a, b) => bySong(a, b) || compareText(textAt(file, a), textAt(file, b)) || position[a]! - position[b]!;
+  return (a, b) => bySong(a, b) || compareOrigins(textAt(file, a)!, textAt(file, b)!) || position[a]! - position[b]!;
 }
 
 export const songOrder = ({ columns }: Frame<Pick<typeof CREDITS, "song_id">>): RowOrder => textOrder(columns.song_id);

@@ -1,7 +1,7 @@
 import * as z from "zod/mini";
 import { FORMAT_NAMES } from "../../core/formats/names.ts";
 import { parseLocation } from "../../core/store/location.ts";
-import { isEarlierVersion, isUnknownSource } from "../model/records.ts";
+import { isEarlierVersion, isUnknownSource } from "../model/source-names.ts";
 import { checkInput, DURATION, LOCATION, oneOf, someText, YES_OR_NO } from "./input-check.ts";
 import { asKey } from "./spelling.ts";
 import type { Spelling } from "./spelling.ts";
@@ -32,11 +32,15 @@ const users = z
   .check(z.refine((ids) => ids.length > 0 && ids.every((id) => /\S/.test(id)), USERS));
 
 const SCHEMAS = {
-  rollback: z.strictObject({ ...common, id: z.optional(someText("an id that sparkify history lists")) }),
-  repair: z.strictObject(common),
+  rollback: z.strictObject({
+    ...common,
+    id: z.optional(someText("an id that sparkify history lists")),
+    keepSql: z.optional(YES_OR_NO),
+  }),
+  repair: z.strictObject({ ...common, definition: z.optional(z.custom<object>()) }),
   forget: z.strictObject({ ...common, sources: several(source, SOURCES) }),
   convert: z.strictObject({ ...common, format: oneOf(FORMAT_NAMES) }),
-  erase: z.strictObject({ ...common, users }),
+  erase: z.strictObject({ ...common, users, partial: z.optional(YES_OR_NO) }),
 };
 export type MaintenanceName = keyof typeof SCHEMAS;
 

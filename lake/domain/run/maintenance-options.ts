@@ -12,6 +12,13 @@ export interface MaintenanceOptions {
 export interface RollbackOptions extends MaintenanceOptions {
   /** A run's `id` or `workflowId`, as `history` lists it. Without one, the last change is undone. */
   id?: string;
+  /** Keep today's own tables and checks, in place of those of that state. */
+  keepSql?: boolean;
+}
+
+export interface RepairInput extends MaintenanceOptions {
+  /** For a lake that has lost its definition: what `sparkify.yaml` holds, in the form that `applyDefinition` takes. */
+  definition?: object;
 }
 
 export interface ForgetOptions extends MaintenanceOptions {
@@ -21,6 +28,8 @@ export interface ForgetOptions extends MaintenanceOptions {
 
 export interface EraseOptions extends MaintenanceOptions {
   users: (string | number)[];
+  /** Go on even if the lake cannot tell whose events some sources hold. Those events stay, and a warning names the sources. */
+  partial?: boolean;
 }
 
 export interface ConvertOptions extends MaintenanceOptions {

@@ -2,6 +2,7 @@ import type { Store } from "../../core/store/store.ts";
 import { definitionOfOptions } from "../definition/definition.ts";
 import type { Definition } from "../definition/definition.ts";
 import { consequencesOf, differencesBetween } from "../definition/differences.ts";
+import { withMasksOf } from "../definition/masks.ts";
 import { NO_REMOVAL_LIMIT } from "../run/options.ts";
 import { settingsOfState } from "../run/remembered.ts";
 import { lastKnownManifest } from "./manifest.ts";
@@ -21,7 +22,8 @@ export function currentDefinition(
   stored: StoredDefinition | undefined,
 ): CurrentDefinition | undefined {
   const format = manifest && (manifest.options.format ?? "hive");
-  if (stored?.definition) return { definition: { format, ...stored.definition }, isDefined: true };
+  // A rollback under format 3 may have stored the mask of a column that the definition lacks.
+  if (stored?.definition) return { definition: withMasksOf({ format, ...stored.definition }), isDefined: true };
   if (!manifest) return undefined;
 
   const options = settingsOfState(manifest.runs[0]);

@@ -5,6 +5,8 @@ import type { Store } from "../../core/store/store.ts";
 import { Fault } from "../../fault.ts";
 import { groupBy } from "../../lists.ts";
 import { canonicalUserId } from "../model/users.ts";
+import { pathsOfField } from "./known-inputs.ts";
+import type { KnownInput } from "./known-inputs.ts";
 
 interface SaltedHashes {
   salt: string;
@@ -15,7 +17,9 @@ interface SaltedHashes {
 export interface Erased extends SaltedHashes {
   /** Lists that were begun with another salt, as when an erasure followed the restore of an older `_lake/`. */
   others?: SaltedHashes[];
-  /** Every path at which the lake has read a log's `userId`. An erased id at any of them marks the user's event. */
+  /** By the id of each input of logs, every path at which it has had `userId`. An erased id at any of them marks its event. */
+  pathsByInput?: Record<string, string[]>;
+  /** In a list of format 3, the paths of all inputs together. */
   userPaths?: string[];
 }
 
@@ -33,8 +37,12 @@ export function mergeErased(a: Erased, b: Erased): Erased {
     salt,
     hashes: sortedUnion(withSalt.map((list) => list.hashes)),
   }));
-  const userPaths = sortedUnion([a.userPaths ?? [], b.userPaths ?? []]);
-  return { ...first!, ...(others.length > 0 && { others }), userPaths };
+  const hashes = { ...first!, ...(others.length > 0 && { others }) };
+  if (!a.pathsByInput && !b.pathsByInput)
+    return { ...hashes, userPaths: sortedUnion([a.userPaths ?? [], b.userPaths ?? []]) };
+  const ids = Object.keys({ ...a.pathsByInput, ...b.pathsByInput });
+  const pathsOf = (id: string) => sortedUnion([a.pathsByInput?.[id] ?? [], b.pathsByInput?.[id] ?? []]);
+  return { ...hashes, pathsByInput: Object.fromEntries(ids.map((id) => [id, pathsOf(id)])) };
 }
 
 export function withUsers(erased: Erased | undefined, users: string[]): Erased {
@@ -42,8 +50,10 @@ export function withUsers(erased: Erased | undefined, users: string[]): Erased {
   return mergeErased(known, { salt: known.salt, hashes: users.map((user) => hashOf(known.salt, user)) });
 }
 
-export function withUserPaths(erased: Erased, userPaths: string[]): Erased {
-  return mergeErased(erased, { salt: erased.salt, hashes: [], userPaths });
+export function withInputs(erased: Erased, inputs: KnownInput[]): Erased {
+  const logs = inputs.filter(({ kind }) => kind === "logs");
+  const pathsByInput = Object.fromEntries(logs.map((input) => [input.id, pathsOfField([input], "userId")]));
+  return mergeErased(erased, { salt: erased.salt, hashes: [], pathsByInput });
 }
 
 /** Whether a list has a user that another lacks. */

@@ -4,6 +4,7 @@ import type { Store } from "../../core/store/store.ts";
 import { unlessDamaged } from "../../damage.ts";
 import type { DayRange } from "../model/days.ts";
 import type { TableName } from "../model/schema.ts";
+import { withoutValues } from "../run/redactions.ts";
 import type { HistoryEntry, RunOutcome } from "../run/summary.ts";
 import { isIndex, loadRows, saveNamed, segmentsOf } from "./arrow-files.ts";
 import { KEPT, PARTS } from "./kept.ts";
@@ -52,9 +53,6 @@ export function currentState({ lists, runs, definition }: Manifest): State {
   };
 }
 
-/** A bad record's reason may quote one of its values, which an erasure must not leave behind. */
-export const withoutValues = (run: RunOutcome): RunOutcome => ({ ...run, firstRejects: [] });
-
 /** Oldest first. The last is the lake as it is, though idle runs may have followed it. */
 export async function loadHistory(lake: Store, manifest: Manifest, key = manifest.lists.history): Promise<State[]> {
   return key ? loadStates(lake, key) : [currentState(manifest)];
@@ -75,7 +73,7 @@ export function saveHistory(lake: Store, states: State[]): Promise<string> {
   const rows = states.map((state) => ({
     ...state,
     isChange: Number(state.isChange),
-    summary: JSON.stringify(state.summary),
+    summary: JSON.stringify(withoutValues(state.summary)),
     retired: JSON.stringify(state.retired),
     definition: state.definition ? JSON.stringify(state.definition) : null,
     changedDays: state.changedDays ? JSON.stringify(state.changedDays) : null,

@@ -16,7 +16,7 @@ export const JOURNAL_KEY = "_lake/journal.arrow";
 
 /** An erasure or a new mask has yet to delete the old snapshots, the copies of damaged files and the query cache. */
 export const ERASURE_PENDING = "_lake/erasure";
-/** A command that changes the definition has begun to write, so its files may have other columns and masks than the lake. */
+/** A command that changes the definition or the fields has begun to write, so its files may spell a row otherwise than the lake. */
 export const DEFINITION_PENDING = "_lake/definition";
 /** The tables were newer than this commit when a run began to rewrite them, so their files must not be undone as a crashed run's. */
 export const newerTablesMark = (runId: string) => `_lake/newer-than/${runId}`;

@@ -43,10 +43,14 @@ export const SOURCES = {
   /** The times of its first and last event. */
   earliest: "timestamp?",
   latest: "timestamp?",
-  /** Set if the retention has taken events of it, all of which were before this time. */
+  /** Set if the retention has taken records of it, all of which were before this time. */
   expiredBefore: "timestamp?",
   /** The columns that all its plays or songs have a value for, with commas between. A later file that lacks one is warned of. */
   fullColumns: "text?",
+  /** The ids of the inputs that it has belonged to, as a JSON list with its present one last. Null where that is not known. */
+  inputs: "text?",
+  /** When its bytes were first read. It is kept only for a source with records that have no time of their own. */
+  readAt: "timestamp?",
 } as const;
 export type Source = Row<typeof SOURCES>;
 
@@ -78,6 +82,14 @@ export function hasSameBytes(read: Pick<Source, "size" | "version" | "checksum">
 
 export const sourceKey = ({ kind, url }: Pick<Source, "kind" | "url">) => `${kind} ${url}`;
 
+export const inputsOfSource = ({ inputs }: Pick<Source, "inputs">) => (inputs ? (JSON.parse(inputs) as string[]) : []);
+
+/** A source's `inputs` once it belongs to the input `id`. */
+export function withInput(source: Pick<Source, "inputs"> | undefined, id: string): string {
+  const earlier = source ? inputsOfSource(source) : [];
+  return JSON.stringify([...earlier.filter((each) => each !== id), id]);
+}
+
 export function emptySource(kind: SourceKind, url: string, more: Partial<Source>): Source {
   return {
     kind,
@@ -100,6 +112,8 @@ export function emptySource(kind: SourceKind, url: string, more: Partial<Source>
     latest: null,
     expiredBefore: null,
     fullColumns: null,
+    inputs: null,
+    readAt: null,
     ...more,
   };
 }
@@ -134,6 +148,12 @@ export const PARTS = {
   last: "double",
 } as const;
 export type Part = Row<typeof PARTS>;
+
+/** A lake's sources and the index of their extracts. */
+export interface Extracts {
+  sources: Source[];
+  parts: Part[];
+}
 
 export const holdsEvents = ({ holds }: Part) => holds === "events" || holds === "plays";
 
@@ -252,7 +272,7 @@ export const FAILED_KEY = "_lake/failed.arrow";
 export const DAMAGED = "_lake/damaged";
 
 /**
- * The whole migration from formats 1 and 2: what a column means in a file from before it, where that is not null. The last
+ * What a column means in a file of an earlier format that lacks it, where that is not null. The last
  * four are for the files of a run that was waiting during the upgrade.
  */
 export const ADDED_COLUMNS = {

@@ -14,7 +14,7 @@ import type { ProcessId } from "./process-id.ts";
 // 3. Check. Before a step changes anything that a newer run would mind, it checks that the lease is still its own.
 // 4. Release. The commit marks the lease as released, and so does a run that fails or is cancelled.
 
-const LEASE_KEY = "_lake/lease.json";
+export const LEASE_KEY = "_lake/lease.json";
 /** A lease that nobody has renewed for this long is free. */
 export const LEASE_MS = 40_000;
 export const RENEW_MS = 8000;

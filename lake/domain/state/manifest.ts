@@ -15,9 +15,10 @@ import type { RunOutcome } from "../run/summary.ts";
 import { detectFormat } from "./detect-format.ts";
 import type { Erased } from "./erased.ts";
 import { JOURNAL_KEY } from "./journal.ts";
+import type { KnownInput } from "./known-inputs.ts";
 import type { StoredDefinition } from "./stored-definition.ts";
 
-export const FORMAT_VERSION = 3;
+export const FORMAT_VERSION = 4;
 export const MANIFEST_KEY = "_lake/manifest.json";
 /** Written after each commit, and read only when the manifest itself is lost. */
 export const MANIFEST_COPY_KEY = "_lake/manifest.copy.json";
@@ -56,6 +57,8 @@ export interface Manifest {
   erased?: Erased;
   /** Absent from a lake that has always run on flags. */
   definition?: StoredDefinition;
+  /** Every input that the lake has had. Formats 1 to 3 did not record them. */
+  inputs?: KnownInput[];
   /** Catalogues know a table by its id, so metadata that is written anew keeps it. */
   tableIds?: TableIds;
   /** The tables to which this commit gives their first metadata. */

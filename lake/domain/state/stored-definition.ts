@@ -4,8 +4,8 @@ import { child } from "../../core/store/location.ts";
 import type { Store } from "../../core/store/store.ts";
 import { Fault } from "../../fault.ts";
 import { declaredColumns, DEFINITION_FILE } from "../definition/definition.ts";
-import type { Definition } from "../definition/definition.ts";
-import { masksOf } from "../definition/masks.ts";
+import type { Definition, MaskKind } from "../definition/definition.ts";
+import { maskOf, masksOf } from "../definition/masks.ts";
 import type { FieldMask } from "../definition/masks.ts";
 import { faultOfMistakes } from "../definition/mistakes.ts";
 import { FIRST_OWN_ID } from "../model/own-columns.ts";
@@ -13,6 +13,8 @@ import type { OwnColumn } from "../model/own-columns.ts";
 import type { OwnCheck, OwnTable, ResultColumn } from "../model/own-tables.ts";
 import { SOURCE_KINDS } from "../model/records.ts";
 import type { TableName } from "../model/schema.ts";
+import { pathsOfField } from "./known-inputs.ts";
+import type { KnownInput } from "./known-inputs.ts";
 
 // The definition as a lake stores it: in the manifest, and in a copy outside `_lake/`. The newer of the two is in force,
 // so the definition outlasts the loss of `_lake/`, and restoring an older one lifts no mask.
@@ -36,11 +38,61 @@ export interface StoredDefinition extends StateDefinition {
   allColumns: OwnColumn[];
   /** Every own table that the lake has ever had, with the highest id that any of its columns has had. */
   allTables: Record<TableName, number>;
-  /** The masks to apply. Each has every path that its field has had since it was masked, so that no rollback uncovers one. */
+  /** The masks to apply. Each has every path that its field has ever had, since `extra` may hold the value at any of them. */
   masks: FieldMask[];
   /** Every field that the lake has ever hashed, and a hash by which it knows the key. Both outlast the masks, as the hashes may. */
-  hashed?: { fields: string[]; keyCheck: string };
+  hashed?: {
+    fields: string[];
+    keyCheck: string;
+    /** Those of the fields that format 3 hashed, whose table files have no note that says so. */
+    unnoted?: string[];
+  };
+  /** Every field that the lake has ever dropped by a mask. */
+  dropped?: string[];
+  /** The manifest's record of inputs, so that it outlasts `_lake/`. Format 3 has none. */
+  inputs?: KnownInput[];
 }
+
+/** The fields that are hashed, and those that are dropped, by their plain names. */
+export interface MaskedFields {
+  hashed: string[];
+  dropped: string[];
+}
+
+export function maskedFields(masks: Pick<FieldMask, "field" | "how">[]): MaskedFields {
+  const under = (kind: MaskKind) => masks.flatMap(({ field, how }) => (how === kind ? field : []));
+  return { hashed: under("hash"), dropped: under("drop") };
+}
+
+/** The fields of which the lake may hold masked values, whether or not their masks have since been lifted. */
+export function everMasked(stored: StoredDefinition | undefined): MaskedFields {
+  const now = maskedFields(stored?.masks ?? []);
+  return {
+    hashed: [...new Set([...(stored?.hashed?.fields ?? []), ...now.hashed])],
+    dropped: [...new Set([...(stored?.dropped ?? []), ...now.dropped])],
+  };
+}
+
+/** The definition with these inputs on record, and with all their paths in its masks. */
+export function withKnownInputs(stored: StoredDefinition, inputs: KnownInput[]): StoredDefinition {
+  const logs = inputs.filter(({ kind }) => kind === "logs");
+  function withAllPaths({ field, how, paths }: FieldMask): FieldMask {
+    return maskOf(field, how, (each) => [...paths, ...pathsOfField(logs, each)]);
+  }
+  const isFormat3 = stored.inputs === undefined;
+  const hashed = isFormat3 && stored.hashed ? { ...stored.hashed, unnoted: stored.hashed.fields } : stored.hashed;
+  return { ...stored, masks: stored.masks.map(withAllPaths), hashed, inputs };
+}
+
+/** For a lake that has no definition, and must record what its files hold. Any real definition is newer. */
+export const NO_DEFINITION: StoredDefinition = {
+  revision: 1,
+  columns: [],
+  allColumns: [],
+  allTables: {},
+  masks: [],
+  inputs: [],
+};
 
 export function stateDefinitionOf(stored: StoredDefinition | undefined): StateDefinition | undefined {
   if (!stored?.definition) return undefined;
@@ -112,6 +164,8 @@ export function revised(
     allTables,
     masks: masksOf(state?.definition).map(withEarlierPaths),
     hashed: stored?.hashed,
+    dropped: everMasked(stored).dropped,
+    inputs: stored ? stored.inputs : [],
   };
 }
 

@@ -1,5 +1,6 @@
 import type { SchemaElement } from "hyparquet";
 import type { Frame, Shape } from "../../core/columns/frame.ts";
+import type { FooterNotes } from "../../core/columns/parquet-footer.ts";
 import type { Fence, Inspection, SyncOptions } from "../../core/formats/metadata.ts";
 import type { Entry, Store } from "../../core/store/store.ts";
 import type { Table, TableName } from "../model/schema.ts";
@@ -26,6 +27,8 @@ export interface Survey {
   newer: string[];
   /** The keys of files that have the manifest's size but other bytes, which may be damage or newer rows. */
   altered: string[];
+  /** The tables whose metadata is from before a file that the manifest names and that they lack, as after a restore. */
+  older?: TableName[];
   /** The id of each table that has one. */
   tableIds: Record<TableName, string | undefined>;
 }
@@ -48,6 +51,7 @@ export type WriteState = "written" | "same" | "untrimmed";
 
 export interface NewFile {
   table: Table;
+  notes: FooterNotes;
   path: string;
   /** Where it goes, in a format with snapshots. */
   key: string | null;

@@ -1,9 +1,11 @@
 import { toRows } from "../../core/columns/frame.ts";
 import type { Row, Shape } from "../../core/columns/frame.ts";
-import { columnsInParquet, fromParquet, rowsInParquet } from "../../core/columns/from-parquet.ts";
+import { footerOfParquet, fromParquet, rowsInParquet } from "../../core/columns/from-parquet.ts";
+import { WRITER } from "../../core/columns/parquet-footer.ts";
 import type { Store } from "../../core/store/store.ts";
 import { shapeInTables } from "../model/own-columns.ts";
 import type { DeclaredColumn } from "../model/own-columns.ts";
+import { noteIn } from "./file-note.ts";
 
 /** Reads table files by their paths. */
 export type TableFiles = Pick<Store, "read">;
@@ -52,11 +54,13 @@ export async function rowsInFile(lake: TableFiles, path: string): Promise<number
   }
 }
 
-/** The columns of a Parquet file, or undefined if it is not one. */
-export async function columnsInFile(lake: TableFiles, path: string) {
+/** What a Parquet file says of itself, or undefined if it is not one. */
+export async function readFooter(lake: TableFiles, path: string) {
   const stored = await lake.read(path);
+  if (!stored) return undefined;
   try {
-    return stored && columnsInParquet(stored.bytes);
+    const { columns, writer, notes } = footerOfParquet(stored.bytes);
+    return { columns, isOurs: writer === WRITER, note: noteIn(notes) };
   } catch {
     return undefined;
   }

@@ -131,3 +131,14 @@ export async function removeFiles(folder: Folder, keys: readonly string[]): Prom
     removeEmptyFolders(folder, key);
   }
 }
+
+/** Removes a folder and those inside it, as far as they hold no file. */
+export function removeEmptyTree(path: string): void {
+  try {
+    for (const entry of fs.readdirSync(path, { withFileTypes: true }))
+      if (entry.isDirectory()) removeEmptyTree(`${path}/${entry.name}`);
+    fs.rmdirSync(path);
+  } catch {
+    // It still holds something.
+  }
+}

@@ -1,6 +1,7 @@
 import { hash } from "node:crypto";
 import { checksum, measure } from "../../../checksum.ts";
 import type { Frame } from "../../../core/columns/frame.ts";
+import { parquetColumns } from "../../../core/columns/parquet-footer.ts";
 import { toParquet, toWholeParquet } from "../../../core/columns/to-parquet.ts";
 import type { Fence } from "../../../core/formats/metadata.ts";
 import { tries } from "../../../core/network/tries.ts";
@@ -15,18 +16,21 @@ import type { NewFile, WriteState, WrittenFile } from "../format.ts";
 
 const MAX_CONFLICTS = 5;
 
-async function* encodeFile({ table, frames }: NewFile, moreRows?: AsyncIterable<Frame>): AsyncGenerator<Uint8Array> {
+async function* encodeFile(
+  { table, notes, frames }: NewFile,
+  moreRows?: AsyncIterable<Frame>,
+): AsyncGenerator<Uint8Array> {
   async function* allRows() {
     yield* frames();
     if (moreRows) yield* moreRows;
   }
-  yield* toParquet(table.columns, allRows());
+  yield* toParquet(table.columns, allRows(), parquetColumns(table.columns), notes);
 }
 
 /** Recognises a small file by its ETag, without reading it. Unless the bucket uses KMS, an ETag is the MD5 of the bytes. */
 async function matchByETag(file: NewFile, version: string | null) {
   if (!file.whole) return undefined;
-  const bytes = toWholeParquet(await file.whole());
+  const bytes = toWholeParquet(await file.whole(), file.notes);
   return version?.includes(hash("md5", bytes)) ? { bytes: bytes.length, checksum: checksum(bytes) } : undefined;
 }
 
@@ -52,7 +56,7 @@ async function tryWrite(lake: Store, file: NewFile, version: string | null, fenc
   const outgoing = version === null ? undefined : await rowsToKeep(lake, file);
   const { body, reading } =
     file.whole && !outgoing
-      ? await wholeBody(toWholeParquet(await file.whole()), fence)
+      ? await wholeBody(toWholeParquet(await file.whole(), file.notes), fence)
       : streamedBody(encodeFile(file, outgoing?.()), fence);
 
   const isWritten = await lake.write(file.path, body, version);

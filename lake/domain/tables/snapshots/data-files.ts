@@ -37,7 +37,7 @@ function inMicros(millis: Float64Array): Float64Array {
 }
 
 /** Gives the file's bytes as `chunks`. Its statistics are complete once those have been consumed. */
-function encode({ table, path, frames }: NewFile) {
+function encode({ table, notes, path, frames }: NewFile) {
   const { columns, fixedColumns } = schemaOf(table);
   const valuesInPath = partitionsOfPath(path);
   const isOwnByDay = table.isOwn && table.dayColumn !== undefined;
@@ -56,7 +56,10 @@ function encode({ table, path, frames }: NewFile) {
       yield frame;
     }
   }
-  return { chunks: toParquet(columns, framesWithAllColumns(), fileColumns(table)), stats: () => JSON.stringify(stats) };
+  return {
+    chunks: toParquet(columns, framesWithAllColumns(), fileColumns(table), notes),
+    stats: () => JSON.stringify(stats),
+  };
 }
 
 /** Finds a file that has these rows already: the current version, or the one that an earlier attempt of the step wrote. */

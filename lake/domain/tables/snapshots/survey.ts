@@ -20,6 +20,8 @@ interface TableKeys {
   keys: string[];
   /** The files that show the table to be newer than the manifest. */
   newer: string[];
+  /** The time of its last commit. */
+  committedAt?: number;
 }
 
 /** Of these data files, the newest one for each path. Once a table has all its shards, those of an earlier division are gone. */
@@ -66,6 +68,7 @@ async function currentKeys(
   const hasNewerCommit = unknownCommit && !isSameSet(keys, listed);
   return {
     keys: later.length > 0 ? newestVersions([...keys, ...later]) : keys,
+    committedAt: latest?.at,
     newer: hasNewerCommit ? [unknownCommit.key, ...later] : later,
   };
 }
@@ -77,7 +80,7 @@ async function surveyTable(
   committed: Committed | undefined,
 ): Promise<Survey> {
   const folder = await listTableFolder(lake, tableNamed(table, BUILT_IN));
-  const { keys, newer } = await currentKeys(metadata, folder, committed);
+  const { keys, newer, committedAt = Infinity } = await currentKeys(metadata, folder, committed);
   const existing = keys.filter((key) => folder.sizes.has(key));
   const needsId = !committed || (committed.past && !committed.hasTableIds);
   return {
@@ -87,6 +90,7 @@ async function surveyTable(
     // A lake's own table is built again from the others, so it has no row that they lack.
     newer: isBuiltIn(table) ? newer : [],
     altered: [],
+    older: keys.some((key) => !folder.sizes.has(key) && timeOfKey(key) > committedAt) ? [table] : [],
     tableIds: needsId ? { [table]: await metadata.findTableId(folder) } : {},
   };
 }
@@ -105,6 +109,7 @@ export async function surveySnapshots(
     others: surveys.flatMap((survey) => survey.others),
     newer: surveys.flatMap((survey) => survey.newer),
     altered: [],
+    older: surveys.flatMap((survey) => survey.older ?? []),
     tableIds: Object.assign({}, ...surveys.map((survey) => survey.tableIds)),
   };
 }

@@ -1,0 +1,179 @@
+import { columnNamed, rowAt, toFrame, toRows, valueAt } from "../../lake/core/columns/frame.ts";
+import type { Frame, Row, Shape, TextColumn, Value } from "../../lake/core/columns/frame.ts";
+import type { Store } from "../../lake/core/store/store.ts";
+import { sourceOf } from "../../lake/domain/input/names.ts";
+import { masksOfSource } from "../../lake/domain/input/read-as.ts";
+import { dayOf } from "../../lake/domain/model/days.ts";
+import { plainKey } from "../../lake/domain/model/fields.ts";
+import { holdsPartialPlays } from "../../lake/domain/model/source-names.ts";
+import { filesHolding, holdsEvents } from "../../lake/domain/state/kept.ts";
+import type { Extracts, Part, PartKind, Source } from "../../lake/domain/state/kept.ts";
+import { everMasked, maskedFields } from "../../lake/domain/state/stored-definition.ts";
+import type { StoredDefinition } from "../../lake/domain/state/stored-definition.ts";
+import { groupBy } from "../../lake/lists.ts";
+import { hashMarkOf, isHashMark, loadPart, rewriteBatch, rewriteBatches } from "../extract/parts.ts";
+import { hasherFor } from "./mask-key.ts";
+import type { Hasher } from "./mask-key.ts";
+import { fieldOfColumn } from "./masking.ts";
+
+// Rule 7 of docs/guarantees.md: an event is one event whether it is found masked or not.
+//
+// When a mask is lifted, only the files in the input are read again. A backfill or an earlier version may hold the same
+// records, still masked. If the mask is on a field that tells records apart, such a copy would pass for another record.
+// So wherever the lake has both forms, the copy takes the other's values, and is then a duplicate like any other.
+
+type KeptRow = Row<Shape>;
+
+/** For each kind of kept file: the columns that tell its rows apart, and the files that may have their twins. */
+const IDENTITIES: { [Kind in PartKind]?: { columns: string[]; twins: PartKind[] } } = {
+  events: { columns: ["ts", "page", "userId", "sessionId", "itemInSession", "song"], twins: ["events", "plays"] },
+  songs: { columns: ["song_id"], twins: ["songs"] },
+  users: { columns: ["userId"], twins: ["latest"] },
+  artists: { columns: ["artist_id"], twins: ["songs"] },
+};
+
+/** All that `songplays` can tell of a play's identity. */
+export const PLAY_IDENTITY = ["ts", "page", "userId", "sessionId"];
+
+const IDENTITY_FIELDS = Object.values(IDENTITIES).flatMap(({ columns }) => columns.map(plainKey));
+
+/** Of the fields that tell rows apart, those that these masks hide more of than the lake's present ones do. */
+export function liftedMasksOf(stored: StoredDefinition, { hashed, dropped } = everMasked(stored)): string[] {
+  const now = maskedFields(stored.masks);
+  const lifted = [...dropped, ...hashed.filter((field) => !now.hashed.includes(field))];
+  return lifted.filter((field) => !now.dropped.includes(field) && IDENTITY_FIELDS.includes(field));
+}
+
+const isHashed = (record: KeptRow, column: string) => record[hashMarkOf(column)] === 1;
+
+interface Search {
+  holds: PartKind;
+  /** The extracts in which to look for twins. */
+  among: Part[];
+  /** The fields that a mask has dropped from a record, and the columns that tell it from others. */
+  describe(record: KeptRow): { dropped: string[]; identity?: string[] };
+}
+
+export class Unmasker {
+  readonly #lake: Store;
+  readonly #stored: StoredDefinition;
+  /** The key is asked for only when a hash has to be compared. */
+  #hasher: Hasher | undefined;
+
+  private constructor(lake: Store, stored: StoredDefinition) {
+    this.#lake = lake;
+    this.#stored = stored;
+  }
+
+  /** Undefined unless the lake has lifted a mask from a field that tells rows apart. */
+  static of(lake: Store, stored: StoredDefinition | undefined): Unmasker | undefined {
+    return stored && liftedMasksOf(stored).length > 0 ? new Unmasker(lake, stored) : undefined;
+  }
+
+  /** A kept file's rows, with the real values of those that have a twin. `sources` are those of its batch. */
+  async unmask(frame: Frame, holds: PartKind, sources: Source[], among: Part[]): Promise<Frame> {
+    if (!IDENTITIES[holds]) return frame;
+    const byUrl = new Map(sources.map((source) => [source.url, source]));
+    const descriptions = (frame.columns.file as TextColumn).values.map((file) => {
+      const { dropped } = masksOfSource(byUrl.get(sourceOf(file, byUrl)!)!, this.#stored);
+      return [file, { dropped, identity: holdsPartialPlays(file) ? PLAY_IDENTITY : undefined }] as const;
+    });
+    const byFile = new Map(descriptions);
+    const records = toRows(frame);
+    const describe = (record: KeptRow) => byFile.get(record.file as string)!;
+    if (!(await this.unmaskRecords(records, { holds, among, describe }))) return frame;
+
+    // A value that was dropped may come back as a hash.
+    const marks = new Set(records.flatMap((record) => Object.keys(record).filter(isHashMark)));
+    return toFrame<Shape>(
+      { ...frame.shape, ...Object.fromEntries([...marks].map((name) => [name, "boolean?"])) },
+      records,
+    );
+  }
+
+  /** Gives each of these records that has a twin the twin's values. Says whether any had one. */
+  async unmaskRecords(records: KeptRow[], { holds, among, describe }: Search): Promise<boolean> {
+    const { columns, twins } = IDENTITIES[holds]!;
+    const lifted = liftedMasksOf(this.#stored);
+    const liftedColumns = columns.filter((column) => lifted.includes(plainKey(column)));
+    const masked = records.filter((record) =>
+      liftedColumns.some((column) => this.#isMasked(record, column, describe(record).dropped, holds)),
+    );
+    if (masked.length === 0) return false;
+
+    // Events are looked up by their time, which no mask hides, and other rows by the hash of their one id.
+    const first = columns[0]!;
+    const bySlot = groupBy(masked, (record) => record[first]);
+    const slotOf = (value: Value) => (holds === "events" || value === null ? value : this.#hash(value as string));
+    const days = new Set(holds === "events" ? masked.map(({ ts }) => dayOf(ts as number)) : []);
+    const near = among.filter((part) => holds !== "events" || days.has(dayOf(part.first)));
+
+    let hasFound = false;
+    for (const file of filesHolding(near, ...twins)) {
+      const frame = await loadPart(this.#lake, file, twins[0]!);
+      for (let row = 0; row < frame.rows; row++) {
+        for (const record of bySlot.get(slotOf(valueAt(columnNamed(frame, first), row))) ?? []) {
+          const { dropped, identity = columns } = describe(record);
+          if (this.#takeValues(record, rowAt(frame, row), { holds, identity, dropped })) hasFound = true;
+        }
+      }
+    }
+    return hasFound;
+  }
+
+  #hash(text: string): string {
+    this.#hasher ??= hasherFor(this.#lake.root, this.#stored);
+    return this.#hasher(text);
+  }
+
+  #isMasked(record: KeptRow, column: string, dropped: string[], holds: PartKind): boolean {
+    return isHashed(record, column) || (record[column] === null && dropped.includes(fieldOfColumn(column, holds)!));
+  }
+
+  /** If the two are one record, and `twin` shows more of its identity, `record` takes every value that its masks hide. */
+  #takeValues(
+    record: KeptRow,
+    twin: KeptRow,
+    how: { holds: PartKind; identity: string[]; dropped: string[] },
+  ): boolean {
+    const mayHide = (column: string) =>
+      (twin[column] ?? null) !== null && this.#isMasked(record, column, how.dropped, how.holds);
+    const hides = (column: string) =>
+      record[column] === null || (!isHashed(twin, column) && this.#hash(twin[column] as string) === record[column]);
+
+    const differing = how.identity.filter((column) => record[column] !== twin[column]);
+    if (differing.length === 0 || !differing.every(mayHide) || !differing.every(hides)) return false;
+    for (const column of Object.keys(record).filter(mayHide).filter(hides)) {
+      record[column] = twin[column]!;
+      if (isHashed(twin, column) || isHashed(record, column))
+        record[hashMarkOf(column)] = twin[hashMarkOf(column)] ?? null;
+    }
+    return true;
+  }
+}
+
+/** The extracts with the real values in each masked record of which one of the `changed` files has a twin. */
+export async function withTwinsUnmasked(
+  lake: Store,
+  stored: StoredDefinition,
+  { sources, parts }: Extracts,
+  changed: Part[],
+) {
+  const unmasker = Unmasker.of(lake, stored)!;
+  const sourcesOfBatch = groupBy(sources, (source) => source.batch);
+  const changedDays = new Set(changed.filter(holdsEvents).map(({ first }) => dayOf(first)));
+  const changedKinds = new Set(changed.map(({ holds }) => holds));
+  const mayHaveTwins = (part: Part) =>
+    holdsEvents(part)
+      ? changedDays.has(dayOf(part.first))
+      : IDENTITIES[part.holds]?.twins.some((kind) => changedKinds.has(kind));
+  const isMasked = (source: Source) => liftedMasksOf(stored, masksOfSource(source, stored)).length > 0;
+
+  const near = [...new Set(parts.filter(mayHaveTwins).map(({ batch }) => batch))];
+  const batches = new Set(near.filter((batch) => sourcesOfBatch.get(batch)?.some(isMasked)));
+  return rewriteBatches(parts, batches, (batch, batchParts) =>
+    rewriteBatch(lake, batch, batchParts, (frame, holds) =>
+      unmasker.unmask(frame, holds, sourcesOfBatch.get(batch)!, changed),
+    ),
+  );
+}

@@ -1,0 +1,141 @@
+import type { SchemaElement } from "hyparquet";
+import { inFlight } from "../../lake/core/store/in-flight.ts";
+import type { Store } from "../../lake/core/store/store.ts";
+import { repairCommand } from "../../lake/damage.ts";
+import { DEFINITION_FILE } from "../../lake/domain/definition/definition.ts";
+import { tableOfPath } from "../../lake/domain/layout/paths.ts";
+import { FIRST_OWN_ID } from "../../lake/domain/model/own-columns.ts";
+import type { OwnColumn, OwnType } from "../../lake/domain/model/own-columns.ts";
+import { BUILT_IN, isBuiltIn, kindOfOwnColumns, tableNamed } from "../../lake/domain/model/schema.ts";
+import type { BuiltInName, TableName } from "../../lake/domain/model/schema.ts";
+import { keyOf } from "../../lake/domain/state/kept.ts";
+import { everMasked, NO_DEFINITION } from "../../lake/domain/state/stored-definition.ts";
+import type { MaskedFields, StoredDefinition } from "../../lake/domain/state/stored-definition.ts";
+import { maskedInFile } from "../../lake/domain/tables/file-note.ts";
+import type { Present } from "../../lake/domain/tables/format.ts";
+import { loadFormat } from "../../lake/domain/tables/load.ts";
+import { Fault } from "../../lake/fault.ts";
+import { some } from "../../lake/wording.ts";
+import { otherOwnTables, ownTablesInJournal } from "../sql/own-folders.ts";
+import type { Run } from "../step.ts";
+import type { TableListing } from "../table-listing.ts";
+
+// Rule 7 of docs/guarantees.md: nothing is assumed about what a command finds. Where `_lake/` is lost or older than the
+// tables, the definition on record may be too. The tables' files tell what their definition had, and where that is more
+// than the lake knows, only its owner can say what it was.
+
+const TYPES: Record<string, OwnType> = { BYTE_ARRAY: "text", INT64: "int64", DOUBLE: "double", BOOLEAN: "boolean" };
+
+/** What some table files show of the definition under which they were written. A column of Hive's layout has the id 0. */
+export interface Shown extends MaskedFields {
+  keyCheck: string | undefined;
+  columns: OwnColumn[];
+  tables: TableName[];
+}
+
+function ownColumnsAmong(table: BuiltInName, elements: SchemaElement[]): OwnColumn[] {
+  const { all } = tableNamed(table, BUILT_IN);
+  const kind = kindOfOwnColumns(table);
+  return elements.flatMap(({ name, type, logical_type, field_id = 0 }) => {
+    const ownType = logical_type?.type === "TIMESTAMP" ? "timestamp" : TYPES[type!];
+    return !kind || !ownType || Object.hasOwn(all, name) ? [] : { id: field_id, kind, name, type: ownType };
+  });
+}
+
+const distinct = (names: string[]) => [...new Set(names)];
+
+async function shownBy(lake: Store, files: Present[], tables: TableName[]): Promise<Shown> {
+  const { readFooter } = await import("../../lake/domain/tables/read-back.ts");
+  const all = await inFlight({ concurrency: Math.min(8, lake.concurrency) }, files, async ({ path, key }) => {
+    const table = tableOfPath(path) as BuiltInName;
+    const { columns = [], note } = (await readFooter(lake, key)) ?? {};
+    return { ...maskedInFile(table, note), keyCheck: note?.keyCheck, columns: ownColumnsAmong(table, columns) };
+  });
+  const columns = new Map(
+    all.flatMap((file) => file.columns).map((column) => [`${column.kind} ${column.name}`, column]),
+  );
+  return {
+    hashed: distinct(all.flatMap((file) => file.hashed)),
+    dropped: distinct(all.flatMap((file) => file.dropped)),
+    keyCheck: all.find((file) => file.keyCheck)?.keyCheck,
+    columns: [...columns.values()],
+    tables,
+  };
+}
+
+/** What the files show that the manifest does not name: those that a commit has left, and those of a crashed run. */
+export async function shownByUnknownFiles(
+  lake: Store,
+  run: Run,
+  { present, published, journal, isNewer }: TableListing,
+) {
+  const { isOurs } = await loadFormat(run);
+  const sizes = new Map(isNewer ? [] : published?.map((file) => [keyOf(file), file.bytes]));
+  const ours = present.filter(({ path }) => isOurs(path) && isBuiltIn(tableOfPath(path)));
+  const inJournal = ours.filter(({ key }) => journal.has(key));
+  const others = ours.filter(({ key, size }) => !journal.has(key) && sizes.get(key) !== size);
+
+  const crashedTables = ownTablesInJournal(journal);
+  const mayBeNewer = isNewer || !published;
+  return {
+    committed: await shownBy(
+      lake,
+      others,
+      mayBeNewer && ours.length > 0 ? await otherOwnTables(lake, crashedTables) : [],
+    ),
+    crashed: await shownBy(lake, inJournal, crashedTables),
+  };
+}
+
+/** In words, what the files show and a definition has never had. Without any definition, own columns alone need none. */
+export function unexplainedBy(stored: StoredDefinition | undefined, shown: Shown): string[] {
+  const known = everMasked(stored);
+  const isKnown = ({ kind, name }: OwnColumn) =>
+    stored?.allColumns.some((each) => each.kind === kind && each.name === name);
+  const lists: [string, string[]][] = [
+    ["hashes of", shown.hashed.filter((field) => !known.hashed.includes(field))],
+    ["a mask that drops", shown.dropped.filter((field) => !known.dropped.includes(field))],
+    ["the own tables", shown.tables.filter((table) => !Object.hasOwn(stored?.allTables ?? {}, table))],
+    ["the own columns", stored ? shown.columns.filter((column) => !isKnown(column)).map(({ name }) => name) : []],
+  ];
+  return lists.flatMap(([what, names]) => (names.length > 0 ? `${what} ${some(names)}` : []));
+}
+
+export function requestForDefinition(root: string, findings: string[]): Fault {
+  return new Fault(
+    "fatal",
+    `The definition of ${root} is lost, and its files show ${findings.join("; ")}. Nothing was changed.\n` +
+      `Give the file that was last applied to it: ${repairCommand(root)} --definition ${DEFINITION_FILE}`,
+  );
+}
+
+/** The definition, with a record of the masks that the files show, since their rows are to come back as they are. */
+export function withMasksShown(root: string, stored: StoredDefinition | undefined, shown: Shown) {
+  const known = everMasked(stored);
+  const keyCheck = stored?.hashed?.keyCheck ?? shown.keyCheck;
+  if (shown.keyCheck && shown.keyCheck !== keyCheck)
+    throw new Fault(
+      "fatal",
+      `Some files of ${root} are hashed under another key than the lake's, so they are another lake's. Move them away. Nothing was changed.`,
+    );
+  const hashed = distinct([...known.hashed, ...shown.hashed]);
+  const dropped = distinct([...known.dropped, ...shown.dropped]);
+  if (hashed.length === known.hashed.length && dropped.length === known.dropped.length) return stored;
+  return {
+    ...(stored ?? NO_DEFINITION),
+    ...(keyCheck && { hashed: { ...stored?.hashed, fields: hashed, keyCheck } }),
+    dropped,
+  };
+}
+
+/** The definition with these columns too, under the ids that the files give them. */
+export function withColumnsShown(stored: StoredDefinition | undefined, shown: Shown): StoredDefinition {
+  const known = stored ?? NO_DEFINITION;
+  const isNew = ({ kind, name }: OwnColumn) => !known.columns.some((each) => each.kind === kind && each.name === name);
+  const lastId = Math.max(FIRST_OWN_ID - 1, ...[...known.allColumns, ...shown.columns].map(({ id }) => id));
+  const added = shown.columns
+    .filter(isNew)
+    .map((column, index) => ({ ...column, id: column.id || lastId + 1 + index }));
+  const columns = [...known.columns, ...added].sort((a, b) => a.id - b.id);
+  return { ...known, columns, allColumns: [...known.allColumns, ...added] };
+}

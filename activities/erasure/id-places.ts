@@ -1,0 +1,86 @@
+import type { Row } from "../../lake/core/columns/frame.ts";
+import type { Erasure, IdPlaces } from "../../lake/domain/input/erased-records.ts";
+import { sourceOf } from "../../lake/domain/input/names.ts";
+import { readingOf } from "../../lake/domain/input/read-as.ts";
+import { pathOfField, plainKey } from "../../lake/domain/model/fields.ts";
+import { distinctPaths, isSamePath, userPathOf } from "../../lake/domain/model/user-paths.ts";
+import { inputsOfSource } from "../../lake/domain/state/kept.ts";
+import type { Source } from "../../lake/domain/state/kept.ts";
+import { groupBy } from "../../lake/lists.ts";
+import type { ErasedUsers } from "./erased-list.ts";
+
+// Says where the records of each log have their user's id. Only the paths of a source's own inputs count, so a value that
+// one input takes for a user's id never marks another input's record.
+
+export const userPathOfSource = ({ readAs }: Pick<Source, "readAs">) => userPathOf(readingOf("logs", readAs).field);
+
+/** Equal for two sources with the same bytes. Format 1 kept no checksums. */
+export const contentOf = ({ size, checksum, version }: Source) => `${size} ${checksum ?? version}`;
+
+/** The paths at which a log's records may have their user's id. */
+export function userPathsOf(source: Source, { pathsByInput, allPaths }: ErasedUsers): string[] {
+  if (!pathsByInput) return allPaths;
+  const ids = inputsOfSource(source);
+  // Rows of no known input can only be those of a lake's one input.
+  if (ids.length === 0 && source.readAs === "" && pathsByInput.size === 1) return allPaths;
+  return distinctPaths([userPathOfSource(source), ...ids.flatMap((id) => pathsByInput.get(id) ?? [])]);
+}
+
+/** The sources that are one log in different states: they have the same bytes, and an input in common. */
+export function versionsOfLogs<T extends { source: Source }>(logs: T[]): T[][] {
+  return [...groupBy(logs, ({ source }) => contentOf(source)).values()].flatMap((alike) => {
+    let groups: { ids: string[]; logs: T[] }[] = [];
+    for (const [inputs, ofInputs] of groupBy(alike, ({ source }) => source.inputs)) {
+      const ids = inputs ? inputsOfSource({ inputs }) : [""];
+      const joined = groups.filter((group) => group.ids.some((id) => ids.includes(id)));
+      const all = [...joined, { ids, logs: ofInputs }];
+      groups = groups.filter((group) => !joined.includes(group));
+      groups.push({ ids: all.flatMap((group) => group.ids), logs: all.flatMap((group) => group.logs) });
+    }
+    return groups.map((group) => group.logs);
+  });
+}
+
+/** The paths of one log of one batch, as JSON, and how it was read. */
+export const ID_PATHS = { batch: "text", url: "text", paths: "text", readAs: "text" } as const;
+export type IdPaths = Row<typeof ID_PATHS>;
+
+/** The paths of each of these logs. A past state's log also has those of the inputs that it has since passed to. */
+export function idPathsOf(sources: Source[], users: ErasedUsers): IdPaths[] {
+  const logs = sources.flatMap((source) => (source.kind === "logs" ? { source } : []));
+  return versionsOfLogs(logs).flatMap((versions) => {
+    const paths = JSON.stringify(distinctPaths(versions.flatMap(({ source }) => userPathsOf(source, users))));
+    return versions.map(({ source: { batch, url, readAs } }) => ({ batch, url, paths, readAs }));
+  });
+}
+
+/** An own column holds the id if it was read from one of the paths. One that was added later has only its name to go by. */
+function placesOf({ paths: json, readAs }: IdPaths): IdPlaces {
+  const paths = JSON.parse(json) as string[];
+  const reading = readingOf("logs", readAs);
+  function isInColumn(name: string): boolean {
+    const isConstant = reading.rules?.[plainKey(name)]?.value !== undefined;
+    return !isConstant && paths.some((path) => isSamePath(path, pathOfField(reading, name) ?? name));
+  }
+  return { paths, isInColumn };
+}
+
+/** How to recognise the erased users in the kept files of these logs. A bad song record is searched at every path. */
+export function erasureIn(logs: IdPaths[], { isErased, allPaths }: ErasedUsers): Erasure {
+  const byUrl = new Map(logs.map((log) => [log.url, log]));
+  function placesIn(file: string): IdPlaces {
+    const log = byUrl.get(sourceOf(file, byUrl) ?? "");
+    return log ? placesOf(log) : { paths: allPaths, isInColumn: () => false };
+  }
+  return { isErased, placesIn };
+}
+
+/** The same for sources that are all of one state. */
+export function erasureOfSources(sources: Source[], users: ErasedUsers): Erasure {
+  const logs = sources.filter(({ kind }) => kind === "logs");
+  const pathsOf = (source: Source) => JSON.stringify(userPathsOf(source, users));
+  return erasureIn(
+    logs.map((source) => ({ ...source, paths: pathsOf(source) })),
+    users,
+  );
+}

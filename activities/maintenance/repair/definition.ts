@@ -1,0 +1,121 @@
+import { realLocation } from "../../../lake/core/store/location.ts";
+import type { Store } from "../../../lake/core/store/store.ts";
+import { unlessDamaged } from "../../../lake/damage.ts";
+import { declaredColumns, DEFINITION_FILE } from "../../../lake/domain/definition/definition.ts";
+import type { Definition } from "../../../lake/domain/definition/definition.ts";
+import { withMasksOf } from "../../../lake/domain/definition/masks.ts";
+import { assertNoMistakes, faultOfMistakes } from "../../../lake/domain/definition/mistakes.ts";
+import { parseDefinition } from "../../../lake/domain/definition/parse.ts";
+import { columnsOfKind } from "../../../lake/domain/model/own-columns.ts";
+import type { SourceKind } from "../../../lake/domain/model/records.ts";
+import { readJournal } from "../../../lake/domain/state/journal.ts";
+import { lastKnownManifest } from "../../../lake/domain/state/manifest.ts";
+import type { Manifest } from "../../../lake/domain/state/manifest.ts";
+import { everMasked, maskedFields, revised } from "../../../lake/domain/state/stored-definition.ts";
+import type { StoredDefinition } from "../../../lake/domain/state/stored-definition.ts";
+import { some } from "../../../lake/wording.ts";
+import {
+  requestForDefinition,
+  shownByUnknownFiles,
+  unexplainedBy,
+  withColumnsShown,
+  withMasksShown,
+} from "../../definition/lost-definition.ts";
+import type { Shown } from "../../definition/lost-definition.ts";
+import { withMaskKey } from "../../definition/mask-key.ts";
+import { forbiddenPlaces, storedAfter } from "../../definition/new-definition.ts";
+import type { Run } from "../../step.ts";
+import { listTables } from "../../table-listing.ts";
+
+// Chooses the definition under which a lake is repaired: the one on record, the one that the caller gives, or for a lake
+// that has lost one without masks or tables, just the own columns that its files have.
+
+export interface ChosenDefinition {
+  stored: StoredDefinition | undefined;
+  warnings: string[];
+}
+
+interface Known {
+  manifest: Manifest | undefined;
+  stored: StoredDefinition | undefined;
+  /** The caller's definition, unchecked. */
+  given: object | undefined;
+}
+
+/** A repair removes nothing that the tables hold, and what the definition lacks would go. */
+function assertHasAllShown(definition: Definition, { columns, tables }: Shown): void {
+  const advice = "Give the file that was last applied to the lake, or add it here.";
+  assertNoMistakes([
+    ...columns
+      .filter(({ kind, name }) => !declaredColumns(definition, kind).some((column) => column.name === name))
+      .map(({ kind, name, type }) => ({
+        at: ["columns", kind],
+        problem: `The lake's files have the column ${name}, of the type ${type}, which this definition lacks. ${advice}`,
+      })),
+    ...tables
+      .filter((table) => !Object.hasOwn(definition.tables ?? {}, table))
+      .map((table) => ({
+        at: ["tables"],
+        problem: `The lake has the table ${table}, which this definition lacks. ${advice} If it is to go, delete its folder.`,
+      })),
+  ]);
+}
+
+async function givenDefinition(root: string, { stored, given }: Known, shown: Shown): Promise<ChosenDefinition> {
+  const { lake, format: _format, ...written } = parseDefinition(given, process.cwd());
+  assertNoMistakes(forbiddenPlaces({ lake, ...written }));
+  if (realLocation(lake) !== realLocation(root))
+    throw faultOfMistakes([{ at: ["lake"], problem: `This is the definition of ${lake}, and not of ${root}.` }]);
+  assertHasAllShown(written, shown);
+
+  // Only `apply` lifts a mask.
+  const definition = withMasksOf(written, stored?.definition);
+  const before = withColumnsShown(stored, shown);
+  const chosen = withMaskKey(root, await storedAfter(before, definition));
+  const { hashed, dropped } = maskedFields(chosen.masks);
+  const lifted = [...shown.hashed, ...shown.dropped].filter((field) => ![...hashed, ...dropped].includes(field));
+  const warnings = lifted.length
+    ? [`The lake has had masks on ${some(lifted)}, and this definition has none. The next run stores the real values.`]
+    : [];
+
+  // Files of format 3 have no notes, so only the form of a value tells whether it is a hash.
+  const unnoted = [
+    ...(before.hashed?.unnoted ?? []),
+    ...hashed.filter((field) => !everMasked(before).hashed.includes(field)),
+  ];
+  return { stored: { ...chosen, hashed: chosen.hashed && { ...chosen.hashed, unnoted } }, warnings };
+}
+
+function definitionOfColumns(stored: StoredDefinition | undefined, shown: Shown): ChosenDefinition {
+  const before = withColumnsShown(stored, shown);
+  const { columns } = before;
+  const typesOf = (kind: SourceKind) =>
+    Object.fromEntries(columnsOfKind(before, kind).map(({ name, type }) => [name, type]));
+  const definition = { columns: { songs: typesOf("songs"), logs: typesOf("logs") } };
+  const warning =
+    `The lake's definition was lost. The columns ${columns.map(({ name }) => name).join(", ")} are kept, but its inputs and masks ` +
+    `are not known, so apply ${DEFINITION_FILE} again before any other run.`;
+  return { stored: revised(before, { definition, columns }), warnings: [warning] };
+}
+
+/** It changes nothing, and throws if the lake's owner has to give the definition. `run` says where the tables are. */
+export async function chooseDefinition(lake: Store, run: Run, known: Known): Promise<ChosenDefinition> {
+  const [found, journal] = await Promise.all([lastKnownManifest(lake), unlessDamaged(readJournal(lake))]);
+  const tables = await listTables(lake, run, { ...found, journal });
+  const { committed, crashed } = await shownByUnknownFiles(lake, run, tables);
+  const stored = withMasksShown(lake.root, withMasksShown(lake.root, known.stored, committed), crashed);
+  if (known.given) return givenDefinition(lake.root, { ...known, stored }, committed);
+
+  // What a crashed `apply` wrote is no sign of a lost definition, unless the lake has nothing else.
+  const hasRecord = known.manifest !== undefined || known.stored !== undefined;
+  const findings = (hasRecord ? [committed] : [committed, crashed]).flatMap((shown) =>
+    unexplainedBy(known.stored, shown),
+  );
+  if (findings.length > 0) throw requestForDefinition(lake.root, [...new Set(findings)]);
+
+  const shown = hasRecord
+    ? committed
+    : { ...committed, columns: [...committed.columns, ...(committed.columns.length > 0 ? [] : crashed.columns)] };
+  const hasLostColumns = !known.stored && shown.columns.length > 0;
+  return hasLostColumns ? definitionOfColumns(stored, shown) : { stored, warnings: [] };
+}

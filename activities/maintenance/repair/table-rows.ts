@@ -1,0 +1,118 @@
+import { isDeepStrictEqual } from "node:util";
+import { constantColumn, onlyColumns, toRows, withColumns } from "../../../lake/core/columns/frame.ts";
+import type { Frame, Row, Shape, TextColumn } from "../../../lake/core/columns/frame.ts";
+import { filter } from "../../../lake/core/columns/reshape.ts";
+import { isPartition, partitionValues, tableOfPath } from "../../../lake/domain/layout/paths.ts";
+import { tableNamed, TABLES, USER_TABLES } from "../../../lake/domain/model/schema.ts";
+import type { BuiltInName } from "../../../lake/domain/model/schema.ts";
+import type { PartKind } from "../../../lake/domain/state/kept.ts";
+import { everMasked } from "../../../lake/domain/state/stored-definition.ts";
+import { maskedInFile } from "../../../lake/domain/tables/file-note.ts";
+import type { FileNote } from "../../../lake/domain/tables/file-note.ts";
+import { readBack, readFooter } from "../../../lake/domain/tables/read-back.ts";
+import { hasFormOfHash } from "../../definition/mask-key.ts";
+import { fieldOfColumn } from "../../definition/masking.ts";
+import { hashMarkOf, isHashMark } from "../../extract/parts.ts";
+import type { Recovery } from "./recovery.ts";
+
+// Reads rows back from the tables in the form that the lake is to have: without erased users, and under today's masks.
+// Every row that a repair recovers comes this way, so it makes no difference how old its file is.
+
+/** The columns by which a table's rows are told apart, or counted as one. */
+const IDENTITY_COLUMNS = ["user_id", "session_id", "item_in_session", "song", "song_id", "artist_id"];
+
+/** Says whether a user's rows may come back. If not, it notes that the tables will lose rows. */
+export function admitUser({ erased, passedOver }: Recovery, user: string | null): boolean {
+  if (user === null || !erased?.isErased(user)) return true;
+  for (const table of USER_TABLES) passedOver.add(table);
+  return false;
+}
+
+function withoutErasedRows(recovery: Recovery, frame: Frame): Frame {
+  const users = frame.columns.user_id as TextColumn | undefined;
+  const isAdmitted = users?.values.map((user) => admitUser(recovery, user));
+  return isAdmitted?.includes(false) ? filter(frame, (row) => isAdmitted[users!.codes[row]!] ?? true) : frame;
+}
+
+function withMasks(recovery: Recovery, frame: Frame, table: BuiltInName, note: FileNote | undefined): Frame {
+  const { masker, stored } = recovery;
+  if (!masker) return frame;
+  const hashed = [...maskedInFile(table, note).hashed, ...(note ? [] : (stored!.hashed?.unnoted ?? []))];
+  const masked = masker.maskTableRows(frame, table, hashed);
+  const isRekeyed = (name: string) =>
+    name in frame.shape &&
+    !isDeepStrictEqual(
+      toRows(onlyColumns(frame, (each) => each === name)),
+      toRows(onlyColumns(masked, (each) => each === name)),
+    );
+  if (IDENTITY_COLUMNS.some(isRekeyed)) recovery.passedOver.add(table);
+  return masked;
+}
+
+/** A file of `songs` in Hive's layout has its year and artist in its path alone. */
+function withPartitionColumns(frame: Frame, path: string): Frame {
+  if (tableOfPath(path) !== "songs" || !isPartition(path)) return frame;
+  const [year = null, artist = null] = partitionValues(path);
+  const columns = {
+    year: constantColumn("int32", frame.rows, year),
+    artist_id: constantColumn("text", frame.rows, artist),
+  };
+  return withColumns(frame, { shape: TABLES.songs.partitions, columns });
+}
+
+/**
+ * Reads a table file, with its own columns, if it may hold rows that the extracts lack.
+ * With `isNeeded`, the extracts are known to lack some, so a file that cannot be read is reported as a loss.
+ * With `mayHoldMore`, it is read in case it has any, and nothing depends on it.
+ */
+export async function readIfUseful<S extends Shape>(
+  recovery: Recovery,
+  path: string,
+  shape: S,
+  isNeeded: boolean,
+  mayHoldMore = recovery.files.get(path) === "unknown",
+): Promise<AsyncIterable<Frame<S>> | undefined> {
+  const state = recovery.files.get(path);
+  if (state === undefined || !(isNeeded || mayHoldMore)) return undefined;
+  const table = tableOfPath(path) as BuiltInName;
+  const reading = recovery.tableFiles.read(path);
+  const file = { read: () => reading };
+  const frames = await readBack(file, path, shape, tableNamed(table, recovery.run).own);
+  if (isNeeded && !frames) recovery.unreadable.add(path);
+  if (isNeeded && frames && state === "altered") recovery.altered.add(path);
+  if (!frames) return undefined;
+
+  const note = recovery.masker && (await readFooter(file, path))?.note;
+  async function* inFormOfLake() {
+    for await (const frame of frames!()) {
+      // The list of the erased may lack the hash of an id, so this comes before the masks.
+      const admitted = withoutErasedRows(recovery, withPartitionColumns(frame, path));
+      yield withMasks(recovery, admitted, table, note) as Frame<S>;
+    }
+  }
+  return inFormOfLake();
+}
+
+/** As `readIfUseful`, for a file that is small enough to hold as rows. */
+export async function rowsIfUseful<S extends Shape>(recovery: Recovery, path: string, shape: S, isNeeded: boolean) {
+  const frames = await readIfUseful(recovery, path, shape, isNeeded);
+  const groups: Row<S>[][] = [];
+  for await (const frame of frames ?? []) groups.push(toRows(frame));
+  return groups.flat();
+}
+
+/** Gives rows that have a lifted mask the real values, where the extracts have the same rows with those. */
+export async function unmaskRecovered(recovery: Recovery, rows: object[], holds: PartKind, identity?: string[]) {
+  const { unmasker, stored, parts } = recovery;
+  if (!unmasker) return;
+  const { hashed, dropped } = everMasked(stored);
+  const records = rows as Row<Shape>[];
+  for (const record of records) {
+    for (const [name, value] of Object.entries(record)) {
+      const isHash = typeof value === "string" && hashed.includes(fieldOfColumn(name, holds)!) && hasFormOfHash(value);
+      if (isHash) record[hashMarkOf(name)] = 1;
+    }
+  }
+  await unmasker.unmaskRecords(records, { holds, among: parts, describe: () => ({ dropped, identity }) });
+  for (const record of records) for (const name of Object.keys(record).filter(isHashMark)) delete record[name];
+}

@@ -1,0 +1,114 @@
+import { isDeepStrictEqual } from "node:util";
+import { child } from "../lake/core/store/location.ts";
+import type { Store } from "../lake/core/store/store.ts";
+import { unlessDamaged } from "../lake/damage.ts";
+import { definitionOfOptions } from "../lake/domain/definition/definition.ts";
+import type { Definition } from "../lake/domain/definition/definition.ts";
+import { inputsOf } from "../lake/domain/definition/inputs.ts";
+import type { Input } from "../lake/domain/definition/inputs.ts";
+import { inputFinder } from "../lake/domain/input/input-of-file.ts";
+import type { SourceKind } from "../lake/domain/model/records.ts";
+import { fileOfSource } from "../lake/domain/model/source-names.ts";
+import { isSamePath } from "../lake/domain/model/user-paths.ts";
+import { lastingOptions } from "../lake/domain/run/options.ts";
+import { readsInput } from "../lake/domain/run/summary.ts";
+import type { Erased } from "../lake/domain/state/erased.ts";
+import { currentState, loadHistory } from "../lake/domain/state/history.ts";
+import type { State } from "../lake/domain/state/history.ts";
+import { inputsOfSource, withInput } from "../lake/domain/state/kept.ts";
+import type { Source } from "../lake/domain/state/kept.ts";
+import { asKnownInput, isSameInput, mergeInputs, pathsOfField } from "../lake/domain/state/known-inputs.ts";
+import type { KnownInput } from "../lake/domain/state/known-inputs.ts";
+import type { Manifest } from "../lake/domain/state/manifest.ts";
+import type { StoredDefinition } from "../lake/domain/state/stored-definition.ts";
+import { Fault } from "../lake/fault.ts";
+import { isSameList } from "../lake/lists.ts";
+import type { Run } from "./step.ts";
+
+// What a run knows of its lake's inputs. Where that is more than the last commit knew, it is in the run's folder, and the
+// run's commit makes it the lake's.
+
+export interface RunInputs {
+  known: KnownInput[];
+  /** The inputs that this run brings. Each takes over the sources in its place whose own input the lake no longer has. */
+  arriving: Input[];
+  /** The inputs that the lake has now. */
+  present: Pick<Input, "kind" | "id">[];
+}
+
+const inputsKey = (run: Run) => `${run.folder}/inputs.json`;
+
+const placedInputs = (definition: Definition) => inputsOf(definition).filter(({ from }) => from !== undefined);
+
+function inputsOfState({ definition, summary }: Pick<State, "definition" | "summary">): Input[] {
+  return placedInputs(definition?.definition ?? definitionOfOptions(summary.appliedOptions ?? summary.options));
+}
+
+/** A lake of an earlier format has no record of its inputs, so they are those of the states that it keeps. */
+async function recordedInputs(lake: Store, manifest: Manifest | undefined): Promise<KnownInput[]> {
+  if (!manifest) return [];
+  const past = manifest.inputs ? [] : await unlessDamaged(loadHistory(lake, manifest));
+  const states = [...(past ?? []), currentState(manifest)];
+  return mergeInputs(manifest.inputs ?? [], states.flatMap(inputsOfState).map(asKnownInput));
+}
+
+/** What the list of erased users knows of the inputs. One of format 3 has paths without saying whose they are. */
+function inputsOfErased({ pathsByInput, userPaths = [] }: Erased, known: KnownInput[]): KnownInput[] {
+  if (pathsByInput)
+    return Object.entries(pathsByInput).map(([id, userid]) => ({ kind: "logs", id, paths: { userid } }));
+  const explained = pathsOfField(known, "userId");
+  const userid = userPaths.filter((path) => !explained.some((each) => isSamePath(each, path)));
+  return known.flatMap(({ kind, id }) => (kind === "logs" ? { kind, id, paths: { userid } } : []));
+}
+
+interface Records {
+  manifest: Manifest | undefined;
+  stored: StoredDefinition | undefined;
+  erased: Erased | undefined;
+}
+
+/** Joins the run's own inputs with all that the lake's three records know, and saves the result if it is news. */
+export async function inputsAtStart(lake: Store, run: Run, { manifest, stored, erased }: Records) {
+  const present = placedInputs(stored?.definition ?? definitionOfOptions(lastingOptions(run)));
+  const recorded = await recordedInputs(lake, manifest);
+  const defined = mergeInputs(recorded, [...(stored?.inputs ?? []), ...present.map(asKnownInput)]);
+  const known = mergeInputs(defined, erased ? [...inputsOfErased(erased, defined), ...defined] : []);
+
+  // A lake's first definition takes over all that its flags have read, however they spelt the place.
+  const isFirst = !manifest?.inputs || (stored?.definition !== undefined && !manifest.definition?.definition);
+  const before = isFirst ? [] : inputsOfState(currentState(manifest));
+  const mayArrive = isFirst || readsInput(run.command) || run.command === "repair";
+  const arriving = present.filter((input) => mayArrive && !before.some((each) => isSameInput(each, input)));
+
+  const changesInputs = arriving.length > 0 || !isDeepStrictEqual(known, manifest?.inputs);
+  const inputs: RunInputs = { known, arriving, present: present.map(({ kind, id }) => ({ kind, id })) };
+  if (changesInputs) await lake.write(inputsKey(run), Buffer.from(JSON.stringify(inputs)));
+  return { known, changesInputs };
+}
+
+/** Undefined if the run knows no more than the last commit. */
+export async function changedInputs(lake: Store, run: Run): Promise<RunInputs | undefined> {
+  if (!run.changesInputs) return undefined;
+  const file = await lake.read(inputsKey(run));
+  if (file) return JSON.parse(file.bytes.toString()) as RunInputs;
+  throw new Fault("fatal", `${child(lake.root, inputsKey(run))} is missing. Start a new run.`);
+}
+
+/** Returns a function that hands sources to the arriving inputs. It gives the same list if none changes hands. */
+export async function sourceAdopter(lake: Store, run: Run): Promise<(sources: Source[]) => Source[]> {
+  const { arriving = [], present = [] } = (await changedInputs(lake, run)) ?? {};
+  const finderOf = (kind: SourceKind) => inputFinder(arriving.filter((input) => input.kind === kind));
+  const holderOf = { songs: await finderOf("songs"), logs: await finderOf("logs") };
+
+  function adopted(source: Source): Source {
+    const { kind, url } = source;
+    const id = inputsOfSource(source).at(-1);
+    if (present.some((input) => input.kind === kind && input.id === id)) return source;
+    const { input, isExcluded } = holderOf[kind](fileOfSource(url));
+    return input && !isExcluded ? { ...source, inputs: withInput(source, input.id) } : source;
+  }
+  return (sources) => {
+    const after = arriving.length > 0 ? sources.map(adopted) : sources;
+    return isSameList(after, sources) ? sources : after;
+  };
+}

@@ -1,0 +1,89 @@
+import { toRows } from "../../lake/core/columns/frame.ts";
+import { removeEmptyTree } from "../../lake/core/store/local/write.ts";
+import { isS3 } from "../../lake/core/store/location.ts";
+import type { Store } from "../../lake/core/store/store.ts";
+import { unlessDamaged } from "../../lake/damage.ts";
+import { membersAt } from "../../lake/domain/input/members.ts";
+import { REJECTS } from "../../lake/domain/model/records.ts";
+import { BUILT_IN, TABLE_NAMES, tableNamed } from "../../lake/domain/model/schema.ts";
+import { findFrame, loadFrame, saveRows } from "../../lake/domain/state/arrow-files.ts";
+import { CHECK_FAILURES, CHECK_FAILURES_KEY, FAILED_KEY, PARTS } from "../../lake/domain/state/kept.ts";
+import type { Part } from "../../lake/domain/state/kept.ts";
+import { LEASE_KEY, releaseLease } from "../../lake/domain/state/lease.ts";
+import { readManifest } from "../../lake/domain/state/manifest.ts";
+import type { StoredDefinition } from "../../lake/domain/state/stored-definition.ts";
+import { fieldInTable } from "../../lake/domain/tables/file-note.ts";
+import { withoutText } from "../definition/masking.ts";
+import { saveParts } from "../extract/parts.ts";
+import { leased } from "../leased.ts";
+import { RUNS } from "../staging.ts";
+import type { Run } from "../step.ts";
+import { neededBy, unneededKeys } from "./clean-up.ts";
+
+// The end of a run that does not commit. Its extracts usually stay, for the next run to take up. What it has found wrong
+// always stays, since its message points to the views `failed_records` and `check_failures`.
+
+const WITHHELD = "(withheld, since the lake has masks)";
+
+/** A query may have made any other column from a masked one. */
+function withUnmaskedColumns(json: string, stored: StoredDefinition | undefined): string {
+  const masked = stored?.masks.map(({ field }) => field) ?? [];
+  function isSafe(column: string): boolean {
+    const tables = TABLE_NAMES.filter((table) => Object.hasOwn(tableNamed(table, BUILT_IN).all, column));
+    return (
+      column !== "extra" && tables.length > 0 && tables.every((table) => !masked.includes(fieldInTable(table, column)!))
+    );
+  }
+  // The members keep their own spelling, since a 64-bit id does not fit a number. A long row is cut short, and has none.
+  const found = membersAt(json, 0, json.length)?.members ?? [];
+  const members = found.map(([keyFrom, keyTo, from, to]) => {
+    const key = json.slice(keyFrom, keyTo);
+    return `${key}:${isSafe(JSON.parse(key) as string) ? json.slice(from, to) : JSON.stringify(WITHHELD)}`;
+  });
+  return `{${members.join()}}`;
+}
+
+/** Takes the values that the lake still masks out of what a run has found that was to lift their masks. */
+async function maskFindings(lake: Store, stored: StoredDefinition | undefined): Promise<void> {
+  const failures = await unlessDamaged(findFrame(lake, CHECK_FAILURES_KEY, CHECK_FAILURES));
+  if (failures) {
+    const rows = toRows(failures).map((row) => ({ ...row, row_json: withUnmaskedColumns(row.row_json, stored) }));
+    await saveRows(lake, CHECK_FAILURES_KEY, CHECK_FAILURES, rows);
+  }
+
+  const masked: Part[] = [];
+  for (const { batch, file } of await failedParts(lake))
+    masked.push(...(await saveParts(lake, batch, "rejects", withoutText(await loadFrame(lake, file, REJECTS)))));
+  if (masked.length > 0) await saveRows(lake, FAILED_KEY, PARTS, masked);
+}
+
+async function failedParts(lake: Store): Promise<Part[]> {
+  const index = await unlessDamaged(findFrame(lake, FAILED_KEY, PARTS));
+  return index ? toRows(index) : [];
+}
+
+/** The extracts go too if they hold values that the lake masks, or if there is no lake that could use them. */
+async function leftBehindBy(lake: Store, run: Run): Promise<string[]> {
+  const keysIn = async (folder: string) => (await lake.list(folder)).map((entry) => entry.key);
+  if (!run.liftsMasks && !run.madeFolder) return keysIn(RUNS);
+
+  const manifest = run.liftsMasks ? await readManifest(lake) : undefined;
+  if (manifest) await maskFindings(lake, manifest.definition);
+  const findings = [CHECK_FAILURES_KEY, FAILED_KEY, ...(await failedParts(lake)).map(({ file }) => file)];
+  const needed = new Set([...findings, ...(manifest ? await neededBy(lake, manifest) : [])]);
+  return unneededKeys(await keysIn("_lake"), needed, { isErasure: false });
+}
+
+/** Releases the lease after a failure or a dry run. The journal stays, for the next run to use. */
+export const abandonRun = leased(async ({ lake, assertLease }, { run }: { run: Run }) => {
+  try {
+    const unneeded = await leftBehindBy(lake, run);
+    await assertLease("now");
+    await lake.remove(unneeded);
+    if (!run.madeFolder) return;
+    await lake.remove([LEASE_KEY]);
+    if (!isS3(lake.root)) removeEmptyTree(run.madeFolder);
+  } finally {
+    await releaseLease(lake, run);
+  }
+});

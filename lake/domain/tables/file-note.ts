@@ -1,0 +1,51 @@
+import type { FooterNotes } from "../../core/columns/parquet-footer.ts";
+import { plainKey } from "../model/fields.ts";
+import { isBuiltIn, isDaily, TABLES } from "../model/schema.ts";
+import type { BuiltInName, Table, TableName } from "../model/schema.ts";
+import { everMasked } from "../state/stored-definition.ts";
+import type { MaskedFields, StoredDefinition } from "../state/stored-definition.ts";
+
+// Rule 7 of docs/guarantees.md: a table file says whose it is, and which of its columns are masked. It says so in its
+// Parquet footer, so that a command which has nothing but the file need not assume anything.
+
+/** A file of a built-in table that has never had a masked column has no note. */
+export interface FileNote {
+  table: TableName;
+  /** The columns that may hold hashes, and those that may have lost values. Some rows keep a mask after it is lifted. */
+  hashed?: string[];
+  dropped?: string[];
+  /** If any is hashed, the hash by which the lake knows its key. */
+  keyCheck?: string;
+}
+
+const NOTE_KEY = "sparkify";
+const ARTIST_COLUMNS = ["name", "location", "latitude", "longitude"];
+
+/** The field that a column of a built-in table is made from, by its plain name. The calendar's columns have none. */
+export function fieldInTable(table: BuiltInName, column: string): string | undefined {
+  if (table === "time" || (isDaily(table) && column in TABLES[table].partitions)) return undefined;
+  return plainKey(table === "artists" && ARTIST_COLUMNS.includes(column) ? `artist_${column}` : column);
+}
+
+/** What goes into the footer of each of a table's files. */
+export function footerNotesOf({ name, all }: Table, stored: StoredDefinition | undefined): FooterNotes {
+  const asFooter = (note: FileNote) => ({ [NOTE_KEY]: JSON.stringify(note) });
+  if (!isBuiltIn(name)) return asFooter({ table: name });
+
+  const columnsOf = (fields: string[]) =>
+    Object.keys(all).filter((column) => fields.includes(fieldInTable(name, column)!));
+  const masked = everMasked(stored);
+  const [hashed, dropped] = [columnsOf(masked.hashed), columnsOf(masked.dropped)];
+  if (hashed.length + dropped.length === 0) return {};
+  return asFooter({ table: name, hashed, dropped, ...(hashed.length > 0 && { keyCheck: stored!.hashed?.keyCheck }) });
+}
+
+export function noteIn(notes: FooterNotes): FileNote | undefined {
+  return notes[NOTE_KEY] === undefined ? undefined : (JSON.parse(notes[NOTE_KEY]) as FileNote);
+}
+
+/** The fields that a file of a built-in table has masked. */
+export function maskedInFile(table: BuiltInName, note: FileNote | undefined): MaskedFields {
+  const fieldsOf = (columns: string[] = []) => columns.flatMap((column) => fieldInTable(table, column) ?? []);
+  return { hashed: fieldsOf(note?.hashed), dropped: fieldsOf(note?.dropped) };
+}
