@@ -26,7 +26,7 @@ import { RUNS } from "./staging.ts";
 import { purgesPast } from "./step.ts";
 import type { Attempt, Run, Start, Step } from "./step.ts";
 import { listTables } from "./table-listing.ts";
-import type { TableListing } from "./table-listing.ts";
+import type { LastKnown, TableListing } from "./table-listing.ts";
 
 // What the first step of every workflow does.
 
@@ -85,6 +85,15 @@ async function assertDefinitionIsKnown(
   if (findings.length > 0) throw requestForDefinition(lake.root, findings);
 }
 
+/** Claims the tables' folders and lists them. In a lake with masks or erasures, older tables make the run look further. */
+async function inspectFolders(lake: Store, given: Run, found: LastKnown, hasSecrets: boolean) {
+  const run = await claimOwnFolders(lake, given, found.manifest, found.journal ?? []);
+  const tables = await listTables(lake, run, found);
+  if (!hasSecrets || !tables.older?.length) return { run, tables };
+  const purging = await claimOwnFolders(lake, { ...run, findsOlderTables: true }, found.manifest, found.journal ?? []);
+  return { run: purging, tables: await listTables(lake, purging, found) };
+}
+
 /** Looks at the lake under the lease: its manifest, its inputs, its definition, its tables and its erased users. */
 async function inspectLake(lake: Store, request: Request, admitsRivals: boolean): Promise<Beginning> {
   const { at, seen, definition } = request;
@@ -107,14 +116,13 @@ async function inspectLake(lake: Store, request: Request, admitsRivals: boolean)
   const isApplied = !erased || (!mayGainPath && !hasUsersBeyond(erased, manifest?.erased));
 
   const defined = await withDefinition(lake, request.run, definition, { committed: manifest?.definition, inputs, at });
-  const run = await claimOwnFolders(lake, defined, manifest, journal ?? []);
-  const [tables] = await Promise.all([
-    listTables(lake, run, { ...found, journal }),
-    erased && saveErased(lake, erasedKey(run), erased),
+  const hasSecrets = erased !== undefined || Boolean(definition?.masks.length);
+  const [{ run, tables }] = await Promise.all([
+    inspectFolders(lake, defined, { ...found, journal }, hasSecrets),
+    erased && saveErased(lake, erasedKey(defined), erased),
   ]);
   if (run.mode === "overwrite" && (!manifest || tables.isNewer))
     await assertDefinitionIsKnown(lake, run, definition, tables);
-  const hasSecrets = erased !== undefined || Boolean(definition?.masks.length);
 
   const ids = Object.entries(tables.tableIds).flatMap(([table, id]) =>
     id ? [[`${run.format}/${table}`, id] as const] : [],
@@ -127,7 +135,6 @@ async function inspectLake(lake: Store, request: Request, admitsRivals: boolean)
   };
   const findings = {
     ...(changesInputs && { changesInputs }),
-    ...(hasSecrets && tables.older?.length && { findsOlderTables: true }),
     ...(erased && { hasErasures: true, hasUnappliedErasures: !isApplied }),
     ...(tables.presentFiles && { presentFiles: tables.presentFiles }),
     ...(tables.isNewer && { tablesAreNewer: true, newerTables: tables.newerTables }),

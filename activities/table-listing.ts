@@ -21,7 +21,7 @@ import type { Run } from "./step.ts";
 // Rule 1 of docs/guarantees.md: the tables may be newer than `_lake/`. `beginRun` lists them for every command.
 
 /** `journal` is undefined if it is damaged. */
-type LastKnown = Found & { isLost: boolean; journal: string[] | undefined };
+export type LastKnown = Found & { isLost: boolean; journal: string[] | undefined };
 
 /** The tables' folders as a command finds them. */
 export interface TableListing extends Survey {

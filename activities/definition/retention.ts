@@ -73,7 +73,7 @@ function expiryOf(sources: Source[], keepFrom: number): Edit {
     for (const [file, rows] of rowsByFile(frame)) {
       if (!isExpired(file)) continue;
       countErased(sourceOfFile(file), holds, rows);
-      sourceOfFile(file).expiredBefore ??= keepFrom;
+      sourceOfFile(file).expiredBefore = keepFrom;
     }
     return fromFiles(frame, (file) => !isExpired(file));
   };

@@ -2,9 +2,10 @@ import { sourceOf } from "../../lake/domain/input/names.ts";
 import { NEEDED_FIELDS } from "../../lake/domain/input/notes.ts";
 import type { Note, NoteTopic } from "../../lake/domain/input/notes.ts";
 import { dateOf, dayOf, endOfPresent } from "../../lake/domain/model/days.ts";
-import { columnKeptAs } from "../../lake/domain/model/own-columns.ts";
+import { columnKeptAs, keptName } from "../../lake/domain/model/own-columns.ts";
 import { SOURCE_KINDS } from "../../lake/domain/model/records.ts";
 import { adviceFor } from "../../lake/domain/run/spelling.ts";
+import { inputsOfSource } from "../../lake/domain/state/kept.ts";
 import type { Source } from "../../lake/domain/state/kept.ts";
 import { groupBy, sum } from "../../lake/lists.ts";
 import { count, some } from "../../lake/wording.ts";
@@ -34,12 +35,12 @@ function filesOf(notes: Note[]): string {
   return `${notes[0]!.file}${more > 0 ? ` and ${count(more, "more file")}` : ""}`;
 }
 
-/** Returns a test for whether the other files that are read as this one is, now or lately, always have a column. */
+/** Returns a test for whether the other files of its input that are read as this one is, now or lately, always have a column. */
 function usualColumnTest({
   merged: { sources, accepted },
   recent,
 }: Findings): (file: string, column: string) => boolean {
-  const wayOf = ({ kind, readAs }: Source) => `${kind} ${readAs}`;
+  const wayOf = (source: Source) => `${source.kind} ${source.readAs} ${inputsOfSource(source).at(-1)}`;
   const isNew = new Set(accepted);
   const earlier = groupBy(
     [...recent, ...sources].filter((source) => source.fullColumns !== null && !isNew.has(source)),
@@ -57,6 +58,28 @@ function usualColumnTest({
     const source = byUrl.get(sourceOf(file, byUrl)!);
     return source !== undefined && usual.get(wayOf(source))!.has(column);
   };
+}
+
+/** The own columns that nothing in the run has a value for. It is no news if only another input has ever given one. */
+function emptyOwnColumns(findings: Findings): string[] {
+  const { run, merged, recent } = findings;
+  const present = new Set(about(findings, "has").map(({ text }) => text));
+  const lacking = [...about(findings, "lacks"), ...about(findings, "lacks in few")];
+  const absent = lacking.filter(({ text }) => columnKeptAs(text) && !present.has(text));
+  if (absent.length === 0) return [];
+
+  const isUsual = usualColumnTest(findings);
+  const inputOf = (source: Source) => inputsOfSource(source).at(-1);
+  const inputsRead = new Set(merged.accepted.map(inputOf));
+  const ofOthers = [...recent, ...merged.sources].filter((source) => source.inputs && !inputsRead.has(inputOf(source)));
+  const fromOthers = new Set(ofOthers.flatMap(({ fullColumns }) => fullColumns?.split(",") ?? []));
+
+  return (run.columns ?? []).flatMap((column) => {
+    const notes = absent.filter(({ text }) => text === keptName(column));
+    const note = notes.find(({ file, text }) => !fromOthers.has(text) || isUsual(file!, text));
+    if (!note) return [];
+    return `No record that this run read has a value for the column ${column.name}. See ${note.file}. If it is there under another name, give ${adviceFor(run).field(column.name)}.`;
+  });
 }
 
 /** A needed field or an own column that the whole run lacks has a warning of its own, as has a field whose values became null. */
@@ -134,7 +157,9 @@ function futureEvents({ startedAt, merged }: Findings): string[] {
 }
 
 export function driftWarnings(findings: Findings): string[] {
-  return [vanishedFields, otherUnits, pagesWithSongs, oddValues, futureEvents].flatMap((find) => find(findings));
+  return [emptyOwnColumns, vanishedFields, otherUnits, pagesWithSongs, oddValues, futureEvents].flatMap((find) =>
+    find(findings),
+  );
 }
 
 /** Advice for a run that has removed rows, if a log has none of the time that it had, as when its name is used again. */

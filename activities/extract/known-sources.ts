@@ -86,21 +86,27 @@ export function withoutSettled(segments: SourceFrames, files: InputFile[]): { so
 export interface SplitSources {
   head: Segment[];
   rest: Source[];
-  /** The last few sources in the head that were read in each way, to compare new ones with. */
+  /** The last few sources in the head that each input read in each way, to compare new ones with. */
   recent: Source[];
 }
 
-const FOR_SPLITTING = pickShape(SOURCES, ["kind", "url", "readAs", "fullColumns"]);
+const FOR_SPLITTING = pickShape(SOURCES, ["kind", "url", "readAs", "inputs", "fullColumns"]);
 
 function recentIn(files: ArrowFile[], frames: Frame<typeof FOR_SPLITTING>[]): Source[] {
   const found = new Map<string, number>();
   const recent: Source[] = [];
   for (const [index, { columns, rows }] of [...frames.entries()].reverse()) {
-    const { kind, readAs, fullColumns } = columns;
-    const ways = kind.values.map((each) => readAs.values.map((way) => `${each} ${way}`));
+    const { kind, readAs, inputs, fullColumns } = columns;
+    const ways = new Map<number, string>();
+    function wayOf(row: number): string {
+      const code =
+        (inputs.codes[row]! * readAs.values.length + readAs.codes[row]!) * kind.values.length + kind.codes[row]!;
+      if (!ways.has(code)) ways.set(code, [kind, readAs, inputs].map((column) => textAt(column, row)).join(" "));
+      return ways.get(code)!;
+    }
     const picked: number[] = [];
     for (let row = rows - 1; row >= 0; row--) {
-      const way = ways[kind.codes[row]!]![readAs.codes[row]!]!;
+      const way = wayOf(row);
       const count = found.get(way) ?? 0;
       if (fullColumns.codes[row]! < 0 || count === RECENT_SOURCES) continue;
       found.set(way, count + 1);

@@ -5,7 +5,6 @@ import type { Note, NoteTopic } from "../../lake/domain/input/notes.ts";
 import { dateOf, dayOf } from "../../lake/domain/model/days.ts";
 import { plainKey, splitField } from "../../lake/domain/model/fields.ts";
 import { countedAs } from "../../lake/domain/model/match.ts";
-import { keptName } from "../../lake/domain/model/own-columns.ts";
 import { dayOfPeriod } from "../../lake/domain/model/periods.ts";
 import { PLAY_PAGE } from "../../lake/domain/model/records.ts";
 import type { MatchCounts } from "../../lake/domain/model/records.ts";
@@ -49,16 +48,11 @@ function noPlays(run: Run, read: Source[], pages: string[]): string[] {
 function absentFields(run: Run, about: (topic: NoteTopic) => Note[]): string[] {
   const present = new Set(about("has").map((note) => note.text));
   const absent = new Map(
-    [...about("lacks"), ...about("lacks in few")]
+    about("lacks")
       .toReversed()
       .flatMap((note) => (present.has(note.text) ? [] : [[note.text, note.file]])),
   );
-  const ofOwnColumns = (run.columns ?? []).flatMap((column) => {
-    const file = absent.get(keptName(column));
-    if (!file) return [];
-    return `No record that this run read has a value for the column ${column.name}. See ${file}. If it is there under another name, give ${adviceFor(run).field(column.name)}.`;
-  });
-  const ofBuiltIn = Object.entries(NEEDED_FIELDS).flatMap(([kind, fields]) =>
+  return Object.entries(NEEDED_FIELDS).flatMap(([kind, fields]) =>
     Object.entries(fields).flatMap(([name, loss]) =>
       absent.has(name)
         ? `No ${kind === "logs" ? "play" : "song"} that this run read has ${name}, so ${loss}. See ${absent.get(name)}. ` +
@@ -66,7 +60,6 @@ function absentFields(run: Run, about: (topic: NoteTopic) => Note[]): string[] {
         : [],
     ),
   );
-  return [...ofBuiltIn, ...ofOwnColumns];
 }
 
 function absentPaths({ field, isDefined, columns = [] }: Run, about: (topic: NoteTopic) => Note[]): string[] {

@@ -12,6 +12,7 @@ import type { BuiltInName, TableName } from "../../lake/domain/model/schema.ts";
 import { isJournalNote } from "../../lake/domain/state/journal.ts";
 import type { Manifest } from "../../lake/domain/state/manifest.ts";
 import { findDefinition } from "../../lake/domain/state/stored-definition.ts";
+import { loadFormat } from "../../lake/domain/tables/load.ts";
 import { Fault } from "../../lake/fault.ts";
 import { some } from "../../lake/wording.ts";
 import { unlessRefused } from "../extract/source-checksum.ts";
@@ -41,10 +42,20 @@ async function assertFree(lake: Store, run: Run, table: TableName): Promise<void
 
 const NAME_IN_TABLE = new RegExp(`^(part\\.parquet|year=\\d+/|(${DATA_FOLDERS.join("|")})/)$`);
 
+/** An Iceberg or Delta table without rows has no data file. `names` are those in its folder. */
+async function hasOurMetadata(lake: Store, table: TableName, names: string[]): Promise<boolean> {
+  if (!names.includes("metadata/") && !names.includes("_delta_log/")) return false;
+  const format = await loadFormat({ format: names.includes("metadata/") ? "iceberg" : "delta" });
+  // The survey refuses a table whose last commit is another writer's.
+  const survey = await unlessRefused(format.survey(lake, [table], undefined));
+  return survey?.tableIds[table] !== undefined && survey.others.length === 0;
+}
+
 /** Whether a folder's files say that they are this table's. Format 3 wrote no note, so there the writer's name must do. */
 async function holdsOwnTable(lake: Store, table: TableName): Promise<boolean> {
-  const [name] = ((await lake.children(table)) ?? []).filter((each) => NAME_IN_TABLE.test(each));
-  if (!name) return false;
+  const names = (await lake.children(table)) ?? [];
+  const name = names.find((each) => NAME_IN_TABLE.test(each));
+  if (!name) return hasOurMetadata(lake, table, names);
   const entries = name.endsWith("/")
     ? await lake.list(`${table}/${name.slice(0, -1)}`, { most: 20 })
     : [{ key: `${table}/${name}` }];
@@ -57,7 +68,7 @@ async function holdsOwnTable(lake: Store, table: TableName): Promise<boolean> {
       Object.keys(TABLES[builtIn].columns).every((column) => file.columns.some((each) => each.name === column));
     return file.isOurs && !TABLE_NAMES.some(isCopyOf);
   }
-  return false;
+  return hasOurMetadata(lake, table, names);
 }
 
 /** The folders that hold an own table, other than these. */
@@ -106,7 +117,7 @@ export async function claimOwnFolders(
 
   let adopts = false;
   for (const table of ownTables.filter((each) => !owned.has(each))) {
-    if (await holdsOwnTable(lake, table)) adopts = true;
+    if (await holdsOwnTable(lake, table)) adopts = run.command !== "repair";
     else await assertFree(lake, run, table);
   }
   for (const table of [...owned, ...returned, ...ownTables]) assertAllowed(child(lake.root, table));

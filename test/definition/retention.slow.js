@@ -1,13 +1,12 @@
-import { join } from "node:path";
 import { expect, test } from "vitest";
 import { repair, rollback, run } from "../../client/index.ts";
 import { FORMATS } from "../support/arbitraries.js";
+import { daysLater } from "../support/clock.js";
 import { useCluster } from "../support/cluster.js";
 import { keepingFrom, project } from "../support/definitions.js";
 import { deleteKept, faultsIn, rowsOf } from "../support/lakes.js";
 import { expectedLake } from "../support/model.js";
 import { jsonLines, put } from "../support/places.js";
-import { ALONE, cliJson } from "../support/processes.js";
 import { readLake } from "../support/reader.js";
 import { DAY, NOV_1, play, song } from "../support/records.js";
 import { filesWith } from "../support/traces.js";
@@ -33,12 +32,6 @@ const from = (day) =>
       ]),
     ),
   );
-
-/** Runs a command on a machine whose clock is some days ahead. */
-function daysLater(days, args) {
-  const preload = `--require ${JSON.stringify(join(import.meta.dirname, "../support/shift-clock.cjs"))}`;
-  return cliJson([...args, "--json"], { env: { ...ALONE, NODE_OPTIONS: preload, CLOCK_AHEAD_MS: `${days * DAY}` } });
-}
 
 test("a new or shorter retention counts against maxRemoved, a rollback undoes it, and a longer one reads the days again", async () => {
   const { lake, change } = await project(FILES);

@@ -107,7 +107,7 @@ describe.each(readdirSync(FIXTURES).filter((name) => !name.endsWith(".js")))("wh
       for (const changes of [6, 11, 13]) await killedAfter(changes, ["apply", file]);
       expect(await apply({ file })).toMatchObject({ isDefined: true, filesRead: 0, filesWritten: 0 });
       expect(await current()).toEqual(before);
-      expect([JSON.parse(await get(lake, "_lake/manifest.json")).formatVersion, await faultsIn(lake)]).toEqual([3, []]);
+      expect([JSON.parse(await get(lake, "_lake/manifest.json")).formatVersion, await faultsIn(lake)]).toEqual([4, []]);
 
       const more = "columns: { logs: { device: text } }\nmask: { lastName: drop }\n";
       await put(cwd, { "sparkify.yaml": readFileSync(file, "utf8") + more });

@@ -1,5 +1,6 @@
 import { columnNamed, isText, NULL_INT64, textAt } from "../../core/columns/frame.ts";
 import type { Column, Frame, TextColumn } from "../../core/columns/frame.ts";
+import { presence } from "../../core/columns/masks.ts";
 import { indices } from "../../lists.ts";
 import { clip } from "../../wording.ts";
 import { playCode, playRows } from "../model/events.ts";
@@ -54,14 +55,14 @@ function* rowsByFile({ codes, values }: TextColumn, rows: Int32Array): Generator
 export class Profiler {
   readonly #kind: SourceKind;
   readonly #note: Noter;
-  /** The columns of the fields that records give. One that a definition drops or fixes is not watched. */
+  /** The columns of the fields that records give. One that a definition drops is not watched. */
   readonly #watched: string[];
   readonly #lengthField: string;
   readonly #profiles = new Map<string, Profile>();
 
   constructor(kind: SourceKind, reading: Reading, note: Noter) {
     const isWatched = ({ name, role, rule }: PlacedField) =>
-      role !== "fallback" && rule.value === undefined && !NEVER_ABSENT.includes(name);
+      role !== "fallback" && rule.value !== null && !NEVER_ABSENT.includes(name);
     this.#kind = kind;
     this.#note = note;
     this.#watched = fieldsOf(kind, reading).all.filter(isWatched).map(columnOfField);
@@ -83,6 +84,9 @@ export class Profiler {
     if (!isLog) return;
 
     const events = frame as Frame<typeof EVENTS>;
+    // An own column may be meant for other events than plays.
+    for (const name of this.#watched.filter(columnKeptAs))
+      if (presence(columnNamed(frame, name)).rows > 0) this.#note("has", name, textAt(events.columns.file, 0)!);
     this.#noteValues(
       frame,
       events.columns.userId,

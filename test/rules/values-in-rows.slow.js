@@ -1,0 +1,102 @@
+import { expect, test } from "vitest";
+import { history, repair } from "../../client/index.ts";
+import { daysLater } from "../support/clock.js";
+import { useCluster } from "../support/cluster.js";
+import { project, useMaskKey, written } from "../support/definitions.js";
+import { deleteKept, faultsIn, rowsOf } from "../support/lakes.js";
+import { get, jsonLines, put } from "../support/places.js";
+import { basics, DAY, NOV_1, play, song } from "../support/records.js";
+import { filesWith } from "../support/traces.js";
+
+// Rule 8: a record's values live only in rows.
+
+useMaskKey();
+useCluster();
+
+test.concurrent.each([{}, { _lake: null }])(
+  "a mask reaches extra at a path that its field once had, after %j",
+  async (harm) => {
+    const files = { ...basics(), "log_data/gone.json": [play(1, 9, { context: { ip: "hush.1", os: "linux" } })] };
+    const { home, lake, change } = await project(files, { keepFields: "all" });
+    const withIpAt = (ip) => ({ columns: { logs: { ip: "text" } }, logs: { from: "log_data", fields: { ip } } });
+    await change({});
+    await put(home, { "log_data/gone.json": null });
+    await change(withIpAt("context.ip"));
+    await change(withIpAt("client.ip"));
+    await repair({ lake: await put(lake, harm) });
+    await change({ ...withIpAt("client.ip"), mask: { ip: "drop" } });
+    expect(await filesWith(lake, "hush")).toEqual([]);
+    expect(await rowsOf(lake, "SELECT extra FROM events WHERE extra IS NOT NULL")).toEqual([
+      ['{"context":{"os":"linux"}}'],
+    ]);
+  },
+);
+
+test.concurrent(
+  "a run's result may quote a record's values, and the summary that the lake stores does not",
+  async () => {
+    const log = [
+      play(1, 1, { song: "hush song", artist: "hush one" }),
+      play(1, 1, { song: "hush song", artist: "hush two" }),
+      play(1, 2, { page: "hush page" }),
+      play(1, 3, { sessionId: "hush session" }),
+    ];
+    const { lake, change } = await project({ ...basics(), "log_data/odd.json": log }, { maxRejects: 1 });
+    const { warnings, firstRejects } = await change({});
+    expect(warnings).toContainEqual(expect.stringContaining('the page "hush page"'));
+    expect(firstRejects).toMatchObject([{ line: 4, reason: expect.stringContaining("hush session") }]);
+
+    const [stored] = await history({ lake });
+    expect(stored.warnings).toHaveLength(warnings.length);
+    expect(stored.firstRejects).toMatchObject([{ line: 4, reason: expect.stringMatching(/^sessionId must be/) }]);
+    expect(JSON.stringify(stored) + (await get(lake, "_lake/manifest.json"))).not.toContain("hush");
+  },
+);
+
+test.concurrent("bad records that no event dates expire by the time when they were first read", async () => {
+  const future = Date.now() - NOV_1 + 90 * DAY;
+  const files = {
+    "song_data/1.json": `${jsonLines([song(1)])}{"title":"hush song"}\n`,
+    "log_data/bad.json": '{"ts":"hush time","page":"NextSong"}\n',
+    "log_data/early.json": `${jsonLines([play(1, future)])}{"firstName":"hush name\n`,
+  };
+  const { home, lake, definition, change } = await project(files, {
+    retention: "3d",
+    keepHistory: 0,
+    maxRejects: "100%",
+  });
+  await change({});
+  const rejects = async () => (await rowsOf(lake, "SELECT count(*)::INTEGER FROM rejects"))[0][0];
+  await daysLater(2, ["apply", await written(home, { ...definition, columns: { logs: { device: "text" } } })]);
+  expect(await rejects()).toBe(3);
+  await daysLater(5, ["run", "--lake", lake]);
+  expect([await rejects(), await filesWith(lake, "hush"), await faultsIn(lake)]).toEqual([0, [], []]);
+
+  await deleteKept(lake, "events");
+  await daysLater(5, ["repair", "--lake", lake]);
+  await daysLater(5, ["run", "--lake", lake, "--mode", "overwrite"]);
+  expect(await filesWith(lake, "hush")).toEqual([]);
+});
+
+test.concurrent(
+  "an apply that was to lift a mask and fails shows what it found, without the masked values",
+  async () => {
+    const files = { ...basics(), "log_data/theirs.json": [play(1, 9, { location: "hush town", level: "odd" })] };
+    const { home, lake, change } = await project(files);
+    await change({ mask: { location: "hash" } });
+
+    const query = "SELECT songplay_id, level, location, upper(location) AS loud FROM songplays WHERE level = 'odd'";
+    await expect(change({ checks: { levels: { query } } })).rejects.toThrow("FROM check_failures");
+    const withheld = '"(withheld, since the lake has masks)"';
+    expect(await rowsOf(lake, "SELECT row_json FROM check_failures")).toEqual([
+      [`{"songplay_id":${NOV_1 + 9}000000,"level":"odd","location":${withheld},"loud":${withheld}}`],
+    ]);
+
+    await put(home, { "log_data/bad.json": [play(1, 8, { location: "hush city", sessionId: "x" })] });
+    await expect(change({})).rejects.toThrow("FROM failed_records");
+    expect(await rowsOf(lake, "SELECT line::INTEGER, reason FROM failed_records")).toEqual([
+      [1, expect.stringMatching(/^sessionId must be/)],
+    ]);
+    expect(await filesWith(lake, "hush")).toEqual([]);
+  },
+);
