@@ -1,3 +1,4 @@
+import { readFileSync } from "node:fs";
 import { gzipSync } from "node:zlib";
 import fc from "fast-check";
 import { expect, test } from "vitest";
@@ -12,6 +13,7 @@ const PLAYS = Array.from({ length: 5000 }, (_, i) =>
   play(i % 40, i, i % 7 ? { location: `Bø ${i}` } : { page: "Home", song: null, length: null, userId: null }),
 );
 const expected = (await parse(jsonLines(PLAYS))).rows;
+const sample = (name) => readFileSync(new URL(`samples/${name}.parquet`, import.meta.url));
 
 test.each([
   "uncompressed",
@@ -58,6 +60,22 @@ test("a time without a zone is in the field's zone if it has one, and a unit is 
   const file = await parquetOf([], { query: "SELECT 'Title' AS song, TIMESTAMP '2018-11-01 01:00' AS ts" });
   const tsWith = async (ts) => (await parse(file, { reading: { rules: { ts } } })).rows[0].ts;
   expect([await tsWith({ zone: "Europe/Oslo" }), await tsWith({ unit: "s" })]).toEqual([NOV_1, NOV_1 + 3_600_000]);
+});
+
+test.each(["ts", "stops.0.at"])("an INT96 time at %s is in the field's zone, and without one in UTC", async (path) => {
+  async function timesWith(ts) {
+    const { rows } = await parse(sample("int96"), { reading: { field: [`ts=${path}`], rules: { ts } } });
+    return rows.map((row) => new Date(row.ts).toISOString());
+  }
+  expect(await timesWith({ zone: "Europe/Oslo" })).toEqual(["2018-11-01T00:00:00.005Z", "2018-07-01T00:00:00.000Z"]);
+  expect(await timesWith({})).toEqual(["2018-11-01T01:00:00.005Z", "2018-07-01T02:00:00.000Z"]);
+});
+
+test("a zone holds for one entry of a map, and not for the others", async () => {
+  const query = "SELECT 'T' AS song, MAP {'é': TIMESTAMP '2018-11-01 01:00', 'b': TIMESTAMP '2018-11-01'} AS times";
+  const reading = { field: ["ts=times.é", "registration=times.b"], rules: { ts: { zone: "Europe/Oslo" } } };
+  const { rows } = await parse(await parquetOf([], { query }), { reading });
+  expect(rows).toMatchObject([{ ts: NOV_1, registration: NOV_1 }]);
 });
 
 test("paths lead into structs, lists and maps, and a kept field has them as JSON", async () => {

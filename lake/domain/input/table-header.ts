@@ -23,7 +23,7 @@ export class TableHeader {
   readonly hasFields: boolean;
 
   readonly #names: string[];
-  readonly #fields: Fields;
+  readonly #pathsWithZone: string[];
   readonly #kinds: CellKind[];
 
   constructor(names: string[], fields: Fields, members: MemberReader) {
@@ -38,7 +38,7 @@ export class TableHeader {
     this.places = steps && names.map((_, column) => steps[named.indexOf(column)]?.places ?? []);
     this.hasFields = record.isMarked || hasPath;
     this.#names = names;
-    this.#fields = fields;
+    this.#pathsWithZone = fields.all.flatMap(({ name, path, rule }) => (rule.zone ? plainKey(path ?? name) : []));
     this.#kinds = names.map((_, column) => cellKindOf(fields.all[record.tokens.indexOf(`${column}`)]));
   }
 
@@ -57,7 +57,7 @@ export class TableHeader {
   }
 
   hasZoneFor(path: string): boolean {
-    return this.#fields.all.some((field) => field.rule.zone && plainKey(field.path ?? field.name) === plainKey(path));
+    return this.#pathsWithZone.length > 0 && this.#pathsWithZone.includes(plainKey(path));
   }
 
   /** One row as a JSON record, which is also the text of a reject. */

@@ -1,6 +1,7 @@
 import type { SchemaElement } from "hyparquet";
 import { DEFAULT_PARSERS } from "hyparquet/src/convert.js";
 import type { Cell } from "../rows.ts";
+import { LocalTime } from "./local-times.ts";
 
 // Turns Parquet's physical values into cells, by their logical type. The library's own conversion would round decimals.
 
@@ -8,7 +9,7 @@ const DAY = 86_400_000;
 const JULIAN_DAY_OF_1970 = 2_440_588;
 const UNITS_PER_MILLISECOND = { MILLIS: 1n, MICROS: 1000n, NANOS: 1_000_000n };
 
-type ToCell = (value: never) => Cell;
+export type ToCell = (value: never) => Cell;
 
 const bufferOf = (bytes: Uint8Array) => Buffer.from(bytes.buffer, bytes.byteOffset, bytes.byteLength);
 
@@ -31,47 +32,50 @@ function shortestOfFloat(value: number): number {
   return value;
 }
 
-/** Spark's older times: the nanoseconds of a day in eight bytes, and then its Julian number. */
-function timeOfInt96(value: bigint): Date {
-  return new Date(
-    (Number(value >> 64n) - JULIAN_DAY_OF_1970) * DAY + Math.floor(Number(BigInt.asUintN(64, value)) / 1e6),
-  );
-}
-
 /** A time beyond what a `Date` holds stays a number, which no field takes for a time. */
-function timeOf(millis: number, asText?: (iso: string) => string): Cell {
-  const time = new Date(millis);
-  if (Number.isNaN(time.getTime())) return millis;
-  return asText ? asText(time.toISOString()) : time;
+function timeOf(millis: number, Time: new (millis: number) => Date): Date | number {
+  const time = new Time(millis);
+  return Number.isNaN(time.getTime()) ? millis : time;
 }
 
-function timeReader({ converted_type, logical_type }: SchemaElement, hasZoneElsewhere: boolean): ToCell | undefined {
+function dateOf(days: number): Cell {
+  const time = timeOf(days * DAY, Date);
+  return time instanceof Date ? time.toISOString().slice(0, 10) : time;
+}
+
+/** The older form of a time: the nanoseconds of a day in eight bytes, and then its Julian number. It has no flag for UTC. */
+function timeOfInt96(value: bigint): Cell {
+  const days = Number(value >> 64n) - JULIAN_DAY_OF_1970;
+  return timeOf(days * DAY + Math.floor(Number(BigInt.asUintN(64, value)) / 1e6), LocalTime);
+}
+
+function timeReader(element: SchemaElement): ToCell | undefined {
+  const { converted_type, logical_type } = element;
   const logical = logical_type?.type === "TIMESTAMP" ? logical_type : undefined;
   const unit = logical?.unit ?? (/^TIMESTAMP_(\w+)/.exec(converted_type ?? "")?.[1] as "MILLIS" | "MICROS" | undefined);
   if (!unit) return undefined;
-  const withoutZone =
-    hasZoneElsewhere && logical?.isAdjustedToUTC === false ? (iso: string) => iso.slice(0, -1) : undefined;
-  return (value: bigint) => timeOf(Number(value / UNITS_PER_MILLISECOND[unit]), withoutZone);
+  const Time = hasLocalTimes(element) ? LocalTime : Date;
+  return (value: bigint) => timeOf(Number(value / UNITS_PER_MILLISECOND[unit]), Time);
 }
 
-/** Undefined where the values are cells already. A local time is taken as UTC, or with `hasZoneElsewhere` is given as text without a zone. */
-export function cellReader(element: SchemaElement, hasZoneElsewhere: boolean): ToCell | undefined {
+export const hasLocalTimes = ({ type, logical_type }: SchemaElement) =>
+  type === "INT96" || (logical_type?.type === "TIMESTAMP" && !logical_type.isAdjustedToUTC);
+
+/** Undefined where the values are cells already. */
+export function cellReader(element: SchemaElement): ToCell | undefined {
   const { type, converted_type, logical_type } = element;
   const logical = logical_type?.type ?? converted_type;
   const isUnsigned = converted_type?.startsWith("UINT") || (logical_type?.type === "INTEGER" && !logical_type.isSigned);
   const scale = (logical_type?.type === "DECIMAL" ? logical_type.scale : element.scale) ?? 0;
 
   if (logical === "DECIMAL") return (value: number | bigint | Uint8Array) => decimalText(value, scale);
-  if (logical === "DATE") return (days: number) => timeOf(days * DAY, (iso) => iso.slice(0, 10));
+  if (logical === "DATE") return dateOf;
   if (logical === "UUID") return DEFAULT_PARSERS.uuidFromBytes as ToCell;
   if (type === "INT96") return timeOfInt96;
   if (type === "FLOAT") return shortestOfFloat;
   if (type === "INT32") return isUnsigned ? (value: number) => value >>> 0 : undefined;
   if (type === "INT64")
-    return (
-      timeReader(element, hasZoneElsewhere) ??
-      ((value: bigint) => smallest(isUnsigned ? BigInt.asUintN(64, value) : value))
-    );
+    return timeReader(element) ?? ((value: bigint) => smallest(isUnsigned ? BigInt.asUintN(64, value) : value));
   if (type === "BYTE_ARRAY" || type === "FIXED_LEN_BYTE_ARRAY")
     return (bytes: Uint8Array) => bufferOf(bytes).toString("latin1");
   return undefined;

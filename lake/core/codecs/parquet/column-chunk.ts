@@ -6,7 +6,7 @@ import { decompressPage } from "hyparquet/src/datapage.js";
 import { readPlain } from "hyparquet/src/plain.js";
 import type { Cell, CellColumn } from "../rows.ts";
 import type { RandomAccess } from "../spool.ts";
-import { cellReader } from "./cells.ts";
+import type { ToCell } from "./cells.ts";
 import { DECOMPRESSORS } from "./compression.ts";
 import { readDataPage, readerOf } from "./page.ts";
 import type { DataPage, PageHeader } from "./page.ts";
@@ -23,7 +23,8 @@ export interface ChunkOptions {
   metadata: ColumnMetaData;
   /** From the schema's root to this column. */
   schemaPath: SchemaTree[];
-  hasZoneElsewhere: boolean;
+  /** Undefined where the values are cells already. */
+  toCell: ToCell | undefined;
   /** Counts unpacked bytes, and throws once the source has expanded too far. */
   count(bytes: number): void;
 }
@@ -32,7 +33,7 @@ export interface ChunkOptions {
 export class ColumnChunk {
   readonly #options: ChunkOptions;
 
-  readonly #toCell: ReturnType<typeof cellReader>;
+  readonly #toCell: ToCell | undefined;
   readonly #isFlat: boolean;
 
   #offset: number;
@@ -47,10 +48,10 @@ export class ColumnChunk {
   #taken = 0;
 
   constructor(options: ChunkOptions) {
-    const { metadata, schemaPath, hasZoneElsewhere } = options;
+    const { metadata, schemaPath, toCell } = options;
     const { element } = schemaPath.at(-1)!;
     this.#options = options;
-    this.#toCell = cellReader(element, hasZoneElsewhere);
+    this.#toCell = toCell;
     this.#isFlat = schemaPath.length === 2 && element.repetition_type !== "REPEATED";
     this.#offset = Number(metadata.dictionary_page_offset || metadata.data_page_offset);
     this.#valuesLeft = Number(metadata.num_values);

@@ -8,7 +8,9 @@ import { sum } from "../../../lists.ts";
 import type { Cell, CellColumn, Hole, RowBatch } from "../rows.ts";
 import type { RandomAccess } from "../spool.ts";
 import { ExpandsTooFar, Unreadable } from "../unreadable.ts";
+import { cellReader, hasLocalTimes } from "./cells.ts";
 import { ColumnChunk } from "./column-chunk.ts";
+import { withoutZone, withoutZonesIn } from "./local-times.ts";
 
 // Reads any writer's Parquet file as batches of rows, in memory that does not grow with its row groups.
 
@@ -91,23 +93,31 @@ export class ParquetFile {
 
   /** Returns a function that gives the next rows of a column, which may be a struct, list or map of several in the file. */
   #readerOf(group: RowGroup, column: SchemaTree, { hasZoneFor, count }: ParquetRequest): (rows: number) => CellColumn {
+    const { name } = column.element;
     const leaves = group.columns.flatMap(({ meta_data: metadata }) => {
+      if (asBytes(metadata!.path_in_schema[0]!) !== name) return [];
       const path = metadata!.path_in_schema.map(asBytes);
-      if (path[0] !== column.element.name) return [];
-      const options = { file: this.#file, metadata: metadata!, schemaPath: getTreePath(this.#schema, path), count };
-      return {
-        path: path.join("."),
-        chunk: new ColumnChunk({ ...options, hasZoneElsewhere: hasZoneFor(metadata!.path_in_schema.join(".")) }),
-      };
+      const schemaPath = getTreePath(this.#schema, path);
+      const { element } = schemaPath.at(-1)!;
+      const read = cellReader(element);
+      // A column that is not nested has one path, so its dictionary is converted once.
+      const hasZone = isFlat(column) && hasLocalTimes(element) && hasZoneFor(metadata!.path_in_schema[0]!);
+      const toCell = hasZone ? (value: never) => withoutZone(read!(value)) : read;
+      const chunk = new ColumnChunk({ file: this.#file, metadata: metadata!, schemaPath, toCell, count });
+      return { path: path.join("."), element, chunk };
     });
-    if (column.children.length === 0) return (rows) => leaves[0]!.chunk.take(rows);
+    if (isFlat(column)) return (rows) => leaves[0]!.chunk.take(rows);
 
+    const mayHaveZones = leaves.some(({ element }) => hasLocalTimes(element));
     return (rows) => {
       const byPath = new Map(leaves.map(({ path, chunk }) => [path, chunk.take(rows).cells as Cell[]]));
       assembleNested(byPath, column, DEFAULT_PARSERS);
-      return { cells: byPath.get(column.element.name)! };
+      let cells = byPath.get(name)!;
+      if (mayHaveZones) cells = cells.map((cell) => withoutZonesIn(cell, name, hasZoneFor));
+      return { cells };
     };
   }
 }
 
+const isFlat = ({ children, element }: SchemaTree) => children.length === 0 && element.repetition_type !== "REPEATED";
 const asBytes = (text: string) => Buffer.from(text).toString("latin1");
