@@ -112,7 +112,7 @@ export class ColumnChunk {
   }
 
   #checked(code: number): number {
-    if (code < this.#dictionary.length - 1) return code;
+    if (code >= 0 && code < this.#dictionary.length - 1) return code;
     throw new Error(LACKS_VALUE);
   }
 

@@ -28,32 +28,51 @@ export interface DataPage {
   isCoded: boolean;
 }
 
-/** Parquet's RLE encoding: a series of runs of one value, and of groups of eight values that are packed from the lowest bit up. */
+/** Unpacks the values that begin at the byte `from`, lowest bit first, into `values` from `start` to `end`. */
+function readBitPackedRun(
+  bytes: Uint8Array,
+  from: number,
+  bitWidth: number,
+  values: Int32Array,
+  start: number,
+  end: number,
+): void {
+  const mask = -1 >>> (32 - bitWidth);
+  // The bits of the last byte that the value before did not use.
+  let spare = 0;
+  let spareCount = 0;
+  for (let index = start, at = from; index < end; index++) {
+    let value = spare;
+    if (spareCount >= bitWidth) {
+      spare >>>= bitWidth;
+    } else {
+      for (; spareCount < bitWidth; spareCount += 8) value |= bytes[at++]! << spareCount;
+      spare = bytes[at - 1]! >>> (8 - (spareCount - bitWidth));
+    }
+    spareCount -= bitWidth;
+    values[index] = value & mask;
+  }
+}
+
+/** Parquet's RLE encoding: a series of runs of one value, and of groups of eight values that are bit-packed. */
 function readHybrid(bytes: Uint8Array, bitWidth: number, count: number): Int32Array {
-  if (bitWidth > 24) throw new Error("a dictionary has too many values");
+  if (bitWidth > 32) throw new Error("a dictionary's codes have more than 32 bits");
   const values = new Int32Array(count);
   const reader = readerOf(bytes);
-  const mask = (1 << bitWidth) - 1;
   for (let done = 0; done < count && bitWidth > 0;) {
     const header = readVarInt(reader) >>> 0;
     const isPacked = (header & 1) === 1;
     const length = header >>> 1;
     const end = Math.min(count, done + (isPacked ? 8 * length : length));
-    let at = reader.offset;
+    const at = reader.offset;
     if (at + Math.ceil((isPacked ? (end - done) * bitWidth : bitWidth) / 8) > bytes.length)
       throw new Error("a page is cut short");
     reader.offset += isPacked ? length * bitWidth : Math.ceil(bitWidth / 8);
 
-    let bits = 0;
-    let bitCount = 0;
-    for (const stop = isPacked ? end : done + 1; done < stop; done++) {
-      for (; bitCount < bitWidth; bitCount += 8) bits |= bytes[at++]! << bitCount;
-      values[done] = bits & mask;
-      bits >>>= bitWidth;
-      bitCount -= bitWidth;
-    }
-    values.fill(values[done - 1]!, done, end);
-    done = Math.max(done, end);
+    // A run of one value stores it once.
+    readBitPackedRun(bytes, at, bitWidth, values, done, isPacked ? end : done + 1);
+    if (!isPacked) values.fill(values[done]!, done, end);
+    done = end;
   }
   return values;
 }
