@@ -71,6 +71,11 @@ test.each(["ts", "stops.0.at"])("an INT96 time at %s is in the field's zone, and
   expect(await timesWith({})).toEqual(["2018-11-01T01:00:00.005Z", "2018-07-01T02:00:00.000Z"]);
 });
 
+test("Spark's INT96 times are in UTC, whatever zone the input's other files have", async () => {
+  const { rows } = await parse(sample("spark-int96"), { reading: { rules: { ts: { zone: "Europe/Oslo" } } } });
+  expect(rows).toMatchObject([{ ts: NOV_1 }]);
+});
+
 test("a zone holds for one entry of a map, and not for the others", async () => {
   const query = "SELECT 'T' AS song, MAP {'é': TIMESTAMP '2018-11-01 01:00', 'b': TIMESTAMP '2018-11-01'} AS times";
   const reading = { field: ["ts=times.é", "registration=times.b"], rules: { ts: { zone: "Europe/Oslo" } } };
@@ -87,6 +92,76 @@ test("paths lead into structs, lists and maps, and a kept field has them as JSON
     rows.map((_, i) => [`T${i}`, i % 2 ? null : "A", `x${i}`, `{"tags":${i % 3 ? `[{"n":${i}}]` : null}}`]),
   );
   expect(rows).toHaveLength(5000);
+});
+
+test("dictionary codes of 32 bits, as fastparquet writes them, give their values", async () => {
+  const { rows } = await parse(sample("wide-codes"));
+  expect(rows.map(({ userId }) => userId)).toEqual(["32999", "0", null, "256", "32768", "1", "1", "1", "2", "3"]);
+});
+
+test("a FLOAT16 is a number", async () => {
+  expect((await parse(sample("float16"))).rows.map(({ length }) => length)).toEqual([200.5, 0.25, 65504, null]);
+});
+
+test.each(["spark-variant", "spark-shredded"])("a path leads into the VARIANT of %s", async (name) => {
+  const field = ["song=v.tïtle", "length=v.len", "sessionId=v.big", "artist=v.l.1", "itemInSession=v.one"];
+  const { rows, rejects } = await parse(sample(name), { reading: { field } });
+  const same = { length: 218.93179, sessionId: 9007199254740993n, artist: "a" };
+  expect(rejects).toEqual([]);
+  expect(rows).toMatchObject([
+    { song: "Bjørk 0", itemInSession: null, ...same },
+    { song: "Bjørk 1", itemInSession: 0n, ...same },
+    { song: "Bjørk 2", itemInSession: null, ...same },
+    { song: null, length: null },
+  ]);
+
+  const nested = await parse(sample(name), { reading: { field: ["song=v.tïtle"], keepFields: ["nested"] } });
+  const list = [1, "a", null, { x: false }];
+  expect(nested.rows.map(({ extra }) => JSON.parse(extra).nested.all)).toEqual([
+    [list, null],
+    [list, 0],
+    [list, null],
+    [null, null],
+  ]);
+});
+
+const VARIANT_VALUES = [
+  ["NULL", null],
+  ["false", false],
+  ["-5::TINYINT", -5],
+  ["-300::SMALLINT", -300],
+  ["0", 0],
+  ["-5000000000", -5_000_000_000],
+  ["0.1::DOUBLE", 0.1],
+  ["0.1::FLOAT", 0.1],
+  ["-218.93179::DECIMAL(9, 5)", "-218.93179"],
+  ["1.5::DECIMAL(18, 1)", "1.5"],
+  ["12345678901234567890.5::DECIMAL(38, 1)", "12345678901234567890.5"],
+  ["''", ""],
+  ["repeat('é', 70)", "é".repeat(70)],
+  ["DATE '2018-11-01'", "2018-11-01"],
+  ["TIMESTAMPTZ '2018-11-01 01:00:00.005+01'", "2018-11-01T00:00:00.005Z"],
+  ["TIMESTAMP_NS '2018-11-01 00:00:00.005'", "2018-11-01T00:00:00.005Z"],
+  ["'0b9f6a1e-0000-4000-8000-000000000001'::UUID", "0b9f6a1e-0000-4000-8000-000000000001"],
+  ["range(300)", Array.from({ length: 300 }, (_, i) => i)],
+  [
+    "{'value': 1, 'typed_value': NULL, 'metadata': [{'é': true}]}",
+    { value: 1, typed_value: null, metadata: [{ é: true }] },
+  ],
+  ["{'other': []::INT[]}", { other: [] }],
+];
+
+test("each kind of value in a VARIANT is kept as JSON", async () => {
+  const values = VARIANT_VALUES.map(([sql], i) => `(${i}, (${sql})::VARIANT)`).join(", ");
+  const query = `SELECT ${NOV_1} + i AS ts, 'T' AS song, v AS kept FROM (VALUES ${values}) t(i, v)`;
+  const { rows } = await parse(await parquetOf([], { query }), { reading: { keepFields: ["kept"] } });
+  expect(rows.map(({ extra }) => JSON.parse(extra).kept)).toEqual(VARIANT_VALUES.map(([, value]) => value));
+});
+
+test("a local time in a VARIANT is in the field's zone", async () => {
+  const query = `SELECT 'T' AS song, v FROM (VALUES ({'at': TIMESTAMP '2018-11-01 01:00'}::VARIANT), ({'at': '2018-11-01 01:00'}::VARIANT)) t(v)`;
+  const reading = { field: ["ts=v.at"], rules: { ts: { zone: "Europe/Oslo" } } };
+  expect((await parse(await parquetOf([], { query }), { reading })).rows).toMatchObject([{ ts: NOV_1 }, { ts: NOV_1 }]);
 });
 
 test("a bad value, and a value over the limit, are bad records with their rows' numbers", async () => {

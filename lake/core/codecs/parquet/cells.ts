@@ -1,5 +1,5 @@
 import type { SchemaElement } from "hyparquet";
-import { DEFAULT_PARSERS } from "hyparquet/src/convert.js";
+import { DEFAULT_PARSERS, parseFloat16 } from "hyparquet/src/convert.js";
 import type { Cell } from "../rows.ts";
 import { LocalTime } from "./local-times.ts";
 
@@ -44,9 +44,12 @@ function dateOf(days: number): Cell {
 }
 
 /** The older form of a time: the nanoseconds of a day in eight bytes, and then its Julian number. It has no flag for UTC. */
-function timeOfInt96(value: bigint): Cell {
-  const days = Number(value >> 64n) - JULIAN_DAY_OF_1970;
-  return timeOf(days * DAY + Math.floor(Number(BigInt.asUintN(64, value)) / 1e6), LocalTime);
+function int96Reader(element: SchemaElement): ToCell {
+  const Time = hasLocalTimes(element) ? LocalTime : Date;
+  return (value: bigint) => {
+    const days = Number(value >> 64n) - JULIAN_DAY_OF_1970;
+    return timeOf(days * DAY + Math.floor(Number(BigInt.asUintN(64, value)) / 1e6), Time);
+  };
 }
 
 function timeReader(element: SchemaElement): ToCell | undefined {
@@ -59,7 +62,7 @@ function timeReader(element: SchemaElement): ToCell | undefined {
 }
 
 export const hasLocalTimes = ({ type, logical_type }: SchemaElement) =>
-  type === "INT96" || (logical_type?.type === "TIMESTAMP" && !logical_type.isAdjustedToUTC);
+  logical_type?.type === "TIMESTAMP" ? !logical_type.isAdjustedToUTC : type === "INT96";
 
 /** Undefined where the values are cells already. */
 export function cellReader(element: SchemaElement): ToCell | undefined {
@@ -71,7 +74,8 @@ export function cellReader(element: SchemaElement): ToCell | undefined {
   if (logical === "DECIMAL") return (value: number | bigint | Uint8Array) => decimalText(value, scale);
   if (logical === "DATE") return dateOf;
   if (logical === "UUID") return DEFAULT_PARSERS.uuidFromBytes as ToCell;
-  if (type === "INT96") return timeOfInt96;
+  if (logical === "FLOAT16") return parseFloat16 as ToCell;
+  if (type === "INT96") return int96Reader(element);
   if (type === "FLOAT") return shortestOfFloat;
   if (type === "INT32") return isUnsigned ? (value: number) => value >>> 0 : undefined;
   if (type === "INT64")

@@ -11,6 +11,7 @@ import { ExpandsTooFar, Unreadable } from "../unreadable.ts";
 import { cellReader, hasLocalTimes } from "./cells.ts";
 import { ColumnChunk } from "./column-chunk.ts";
 import { withoutZone, withoutZonesIn } from "./local-times.ts";
+import { isShapedAsVariant, readMetadata, withVariantsDecoded } from "./variant.ts";
 
 // Reads any writer's Parquet file as batches of rows, in memory that does not grow with its row groups.
 
@@ -25,6 +26,7 @@ export interface ParquetRequest {
 
 /** What a row counts for in the limit on expansion, whether or not any of its columns is decoded. */
 const BYTES_PER_ROW = 16;
+const SPARK_SCHEMA_KEY = "org.apache.spark.sql.parquet.row.metadata";
 
 export class ParquetFile {
   /** The columns at the top of the schema, in bytes. */
@@ -32,6 +34,7 @@ export class ParquetFile {
   readonly #file: RandomAccess;
   readonly #metadata: FileMetaData;
   readonly #schema: SchemaTree;
+  readonly #variants = new Set<SchemaTree>();
 
   private constructor(file: RandomAccess, metadata: FileMetaData) {
     this.#file = file;
@@ -40,6 +43,23 @@ export class ParquetFile {
     for (const element of metadata.schema) element.name = asBytes(element.name);
     this.#schema = parquetSchema(metadata);
     this.names = this.#schema.children.map(({ element }) => element.name);
+    const sparkSchema = metadata.key_value_metadata?.find(({ key }) => key === SPARK_SCHEMA_KEY)?.value;
+    this.#settleTypes(this.#schema, sparkSchema);
+  }
+
+  /** Notes the variants, and adds what Spark says of a type only in a schema of its own. */
+  #settleTypes(node: SchemaTree, sparkSchema: string | undefined): void {
+    const { element, children } = node;
+    if (sparkSchema && element.type === "INT96")
+      element.logical_type = { type: "TIMESTAMP", unit: "NANOS", isAdjustedToUTC: true };
+
+    const isSparkVariant = isShapedAsVariant(node) && sparkSchema?.includes(':"variant"');
+    if (element.logical_type?.type === "VARIANT" || isSparkVariant) {
+      this.#variants.add(node);
+      // The library then assembles it as a struct.
+      element.logical_type = undefined;
+    }
+    for (const child of children) this.#settleTypes(child, sparkSchema);
   }
 
   static async open(file: RandomAccess): Promise<ParquetFile> {
@@ -99,20 +119,23 @@ export class ParquetFile {
       const path = metadata!.path_in_schema.map(asBytes);
       const schemaPath = getTreePath(this.#schema, path);
       const { element } = schemaPath.at(-1)!;
-      const read = cellReader(element);
+      const isMetadata = element.name === "metadata" && this.#variants.has(schemaPath.at(-2)!);
+      const read = isMetadata ? readMetadata : cellReader(element);
       // A column that is not nested has one path, so its dictionary is converted once.
       const hasZone = isFlat(column) && hasLocalTimes(element) && hasZoneFor(metadata!.path_in_schema[0]!);
       const toCell = hasZone ? (value: never) => withoutZone(read!(value)) : read;
       const chunk = new ColumnChunk({ file: this.#file, metadata: metadata!, schemaPath, toCell, count });
-      return { path: path.join("."), element, chunk };
+      return { path: path.join("."), element, isMetadata, chunk };
     });
     if (isFlat(column)) return (rows) => leaves[0]!.chunk.take(rows);
 
-    const mayHaveZones = leaves.some(({ element }) => hasLocalTimes(element));
+    const hasVariants = leaves.some(({ isMetadata }) => isMetadata);
+    const mayHaveZones = hasVariants || leaves.some(({ element }) => hasLocalTimes(element));
     return (rows) => {
       const byPath = new Map(leaves.map(({ path, chunk }) => [path, chunk.take(rows).cells as Cell[]]));
       assembleNested(byPath, column, DEFAULT_PARSERS);
       let cells = byPath.get(name)!;
+      if (hasVariants) cells = cells.map((cell) => withVariantsDecoded(cell, count));
       if (mayHaveZones) cells = cells.map((cell) => withoutZonesIn(cell, name, hasZoneFor));
       return { cells };
     };
