@@ -97,6 +97,57 @@ test.each([
   }
 });
 
+const songs = ({ rows }) => rows.map((each) => each.song).filter((each) => each !== FILLING);
+const FILLING = "x".repeat(1000);
+const filling = (bytes) => row(0, FILLING).repeat(bytes / 1000);
+/** Each cell as Spark 4.1 writes it, and its value. */
+const OF_SPARK = [
+  [String.raw`"AC\\DC, live"`, String.raw`AC\DC, live`],
+  [String.raw`"ends, \\"`, "ends, \\"],
+  [String.raw`"Say \"Hi\""`, 'Say "Hi"'],
+  [String.raw`"12\""`, '12"'],
+  [String.raw`"a\\\"b"`, String.raw`a\"b`],
+  ['"two\nli\\\\nes"', "two\nli\\nes"],
+  [String.raw`"\"a\",b"`, '"a",b'],
+];
+
+test.each(OF_SPARK)("Spark's cell %s keeps its value, wherever it is in the file", async (cell, value) => {
+  const unquoted = String.raw`\\nas\AC\DC`;
+  for (const bytes of [0, 70_000, 5_000_000]) {
+    const result = await parse(HEADER + row(1, unquoted) + filling(bytes) + row(2, cell) + row(3, '"a, b"'));
+    expect([result.rejects, songs(result)]).toEqual([[], [unquoted, value, "a, b"]]);
+  }
+});
+
+test("Spark's cells keep their values together, wherever the chunks end", async () => {
+  const content = HEADER + OF_SPARK.map(([cell]) => row(1, cell) + row(2, '""')).join("");
+  for (const chunkBytes of [undefined, 3])
+    expect(songs(await parse(content, { chunkBytes }))).toEqual(OF_SPARK.flatMap(([, value]) => [value, null]));
+});
+
+test.each([
+  [[String.raw`C:\Music\a, b.mp3`]],
+  [[String.raw`\\nas\music\a, b.mp3`]],
+  [[String.raw`\\nas, the old one`]],
+  [["C:\\a, b\\", "c, d"]],
+  [["a,\\"]],
+  [[String.raw`say \"hi\"`]],
+  [[String.raw`a\\b, c`, 'Say "Hi"']],
+  [['Say "Hi"', String.raw`a\\b, c`]],
+  [[String.raw`a\\b, c`, String.raw`C:\a, b`]],
+  [[String.raw`a\\b, c`], { newline: "\r\n" }],
+  [[String.raw`a\\b, c`], { quotesAll: true }],
+])("the backslashes of %j stay in a file that follows RFC 4180", async (values, options = {}) => {
+  const records = values.flatMap((value) => [value, ...Array(100).fill(FILLING)]);
+  const result = await parse(
+    csvOf(
+      records.map((each) => ({ ts: NOV_1, song: each })),
+      options,
+    ),
+  );
+  expect([result.rejects, songs(result)]).toEqual([[], values]);
+});
+
 test("a row above the header, a row that a cut has shortened and a row over the limit are not taken, and not lost in silence", async () => {
   expect((await parse(row(1) + HEADER + row(2))).rejects).toMatchObject([
     { line: 1, reason: "the row stands above the header" },
@@ -131,7 +182,7 @@ test("any text in any cell comes back, wherever the chunks end, also between fil
   const read = quickParser();
   const text = fc
     .string({ unit: fc.constantFrom(...'a ,;"\n\té😀|\\'), minLength: 1 })
-    .filter((each) => each.trim() !== "" && !each.includes('\\"'));
+    .filter((each) => each.trim() !== "" && !/\\["\\]/.test(each));
   const plays = fc.array(fc.record({ song: text, userAgent: text }), { minLength: 1, maxLength: 8 });
   const form = fc.record({
     separator: fc.constantFrom(",", ";", "\t"),

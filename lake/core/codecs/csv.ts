@@ -1,18 +1,16 @@
 import Papa from "papaparse";
 import { count } from "../../wording.ts";
+import { QuotingJudge, withBackslashes, withoutBackslashes } from "./csv-quotes.ts";
+import type { Delimiters, Quoting } from "./csv-quotes.ts";
 import type { Pieces } from "./pieces.ts";
 import type { BadRow, Hole, RowBatch } from "./rows.ts";
 import { ExpandsTooFar, Unreadable } from "./unreadable.ts";
 
 // Reads CSV as RFC 4180 has it, and as spreadsheets and Spark write it. Papa Parse cuts rows into cells. This file finds the
-// header and the dialect, keeps count of lines, and sees to it that a stray quote costs one line.
+// header and the separator, keeps count of lines, and sees to it that a stray quote costs one line.
 
 /** How a file is written, and where its rows begin. */
-export interface CsvLayout {
-  separator: string;
-  newline: "\n" | "\r";
-  /** What stands before a quote inside quotes: another quote, or in Spark's files a backslash. */
-  escape: string;
+export interface CsvLayout extends Delimiters {
   /** Whether a space after a separator belongs to it, although not every separator has one. */
   hasSpaces: boolean;
   /** The header's cells, in bytes. */
@@ -27,16 +25,25 @@ const MAX_LINES_ABOVE_HEADER = 30;
 const SEPARATORS = [", ", ",", "; ", ";", "\t", " | ", "|"];
 /** After a bad quote the rest of a slice is parsed again, so slices are kept short. */
 const SLICE_BYTES = 64 * 1024;
+/** A file's quoting is judged on blocks of this size, each before any of its rows is read. */
+const BLOCK_BYTES = 4 * 2 ** 20;
 
-type Dialect = Pick<CsvLayout, "separator" | "newline" | "escape">;
 type Step = (result: Papa.ParseResult<string[]>) => void;
 
-function parserOf({ separator, newline, escape }: Dialect, step?: Step): Papa.Parser {
-  return new Papa.Parser({ delimiter: separator, newline, escapeChar: escape, fastMode: false, step: step as never });
+function parserOf({ separator, newline }: Delimiters, quoting: Quoting, step?: Step): Papa.Parser {
+  const escapeChar = quoting === "spark" ? "\\" : '"';
+  return new Papa.Parser({ delimiter: separator, newline, escapeChar, fastMode: false, step: step as never });
 }
 
-const parse = (text: string, dialect: Dialect): Papa.ParseResult<string[]> => parserOf(dialect).parse(text, 0, false);
-const cellsOf = (line: string, dialect: Dialect) => parse(line.replace(/\r$/, ""), dialect).data[0] ?? [];
+function parse(text: string, delimiters: Delimiters, quoting: Quoting = "rfc"): Papa.ParseResult<string[]> {
+  return parserOf(delimiters, quoting).parse(
+    quoting === "spark" ? withoutBackslashes(text, delimiters) : text,
+    0,
+    false,
+  );
+}
+
+const cellsOf = (line: string, delimiters: Delimiters) => parse(line.replace(/\r$/, ""), delimiters).data[0] ?? [];
 /** Old programs end a file with Ctrl-Z. */
 // oxlint-disable-next-line no-control-regex
 const isBlank = (cell: string) => /^[ \t\r\x1a]*$/.test(cell);
@@ -52,7 +59,7 @@ export function findCsvLayout(head: Buffer, isHeader: (names: string[]) => boole
     const header = line.replace(/^(\xef\xbb\xbf)+/, "");
     const ways = SEPARATORS.map((separator) => ({
       separator,
-      cells: cellsOf(header, { separator, newline, escape: '"' }),
+      cells: cellsOf(header, { separator, newline }),
     }));
     const most = Math.max(...ways.map(({ cells }) => cells.length));
     const best = ways.filter(({ cells }) => cells.length === most);
@@ -60,32 +67,38 @@ export function findCsvLayout(head: Buffer, isHeader: (names: string[]) => boole
     if (most < 2 || !isHeader(names)) continue;
 
     const rows = text.slice(headerBytes, text.lastIndexOf(newline) + 1);
-    const escapes = rows.includes('\\"') ? ['"', "\\"] : ['"'];
-    const dialects = best.flatMap(({ separator }) =>
-      escapes.map((escape): Dialect => ({ separator, newline, escape })),
-    );
-    const dialect = bestFitting(dialects, rows, most);
-    const hasSpaces = dialect.separator !== best[0]!.separator;
-    return { ...dialect, hasSpaces, names, linesAbove: lines.slice(0, index), headerBytes };
+    const candidates = best.map(({ separator }): Delimiters => ({ separator, newline }));
+    const delimiters = bestFitting(candidates, rows, most);
+    const hasSpaces = delimiters.separator !== best[0]!.separator;
+    return { ...delimiters, hasSpaces, names, linesAbove: lines.slice(0, index), headerBytes };
   }
   return undefined;
 }
 
-/** The first of the dialects under which the fewest rows are malformed. */
-function bestFitting(dialects: Dialect[], rows: string, cells: number): Dialect {
-  if (dialects.length === 1) return dialects[0]!;
-  const faults = dialects.map((dialect) => {
-    const { data, errors } = parse(rows, dialect);
-    return errors.length + data.filter((row) => row.length !== cells).length;
-  });
-  return dialects[faults.indexOf(Math.min(...faults))]!;
+/** How many of some rows are malformed, if they are read in one way. */
+function faultsIn(rows: string, delimiters: Delimiters, quoting: Quoting, cells: number): number {
+  const { data, errors } = parse(rows, delimiters, quoting);
+  return errors.length + data.filter((row) => row.length !== cells && !row.every(isBlank)).length;
+}
+
+/** The first of the candidates under which the fewest rows are malformed. */
+function bestFitting(candidates: Delimiters[], rows: string, cells: number): Delimiters {
+  if (candidates.length === 1) return candidates[0]!;
+  const faults = candidates.map((each) =>
+    Math.min(faultsIn(rows, each, "rfc", cells), faultsIn(rows, each, "spark", cells)),
+  );
+  return candidates[faults.indexOf(Math.min(...faults))]!;
 }
 
 /** Cuts the text after the header into rows. What it reports does not depend on where the chunks end. */
 class RowSplitter {
   readonly #layout: CsvLayout;
   readonly #limits: CsvLimits;
-  /** The text that has come and is not used up, and the line on which it begins. */
+  readonly #judge: QuotingJudge;
+  #quoting: Quoting = "rfc";
+  /** What has come of the next block. */
+  #block = "";
+  /** The text of earlier blocks that is not used up, and the line on which it begins. */
   #text = "";
   #line: number;
   /** Whether the rest of a line that was rejected is still to come. */
@@ -98,6 +111,7 @@ class RowSplitter {
   constructor(layout: CsvLayout, limits: CsvLimits) {
     this.#layout = layout;
     this.#limits = limits;
+    this.#judge = new QuotingJudge(layout, (rows, quoting) => faultsIn(rows, layout, quoting, layout.names.length));
     this.#line = layout.linesAbove.length + 2;
     this.#endBatch();
   }
@@ -106,13 +120,19 @@ class RowSplitter {
     return this.#line;
   }
 
-  push(text: string): void {
-    this.#text += text;
-    this.#split(false);
+  /** Gives the batches that become full and the bad rows, in order. */
+  *push(bytes: Buffer): Generator<RowBatch | BadRow> {
+    for (let at = 0; at < bytes.length;) {
+      const end = at + BLOCK_BYTES - this.#block.length;
+      this.#block += bytes.toString("latin1", at, end);
+      at = end;
+      if (this.#block.length === BLOCK_BYTES) yield* this.#readBlock();
+    }
   }
 
   /** `isCut` says that the text breaks off, so that its last line may lack something. */
-  end({ isCut }: { isCut: boolean }): void {
+  *end({ isCut }: { isCut: boolean }): Generator<RowBatch | BadRow> {
+    yield* this.#readBlock();
     const { newline } = this.#layout;
     const rest = this.#text.slice(this.#text.lastIndexOf(newline) + 1);
     this.#text = isCut ? this.#text.slice(0, this.#text.length - rest.length) : this.#text + newline;
@@ -120,11 +140,18 @@ class RowSplitter {
     if (isCut && !isBlank(rest)) this.#reject(rest, "the row is cut short");
     this.#isInsideBadLine = isCut;
     this.#endBatch();
+    yield* this.#found.splice(0);
   }
 
-  /** Hands over the full batches and the bad rows so far, in order. */
-  take(): (RowBatch | BadRow)[] {
-    return this.#found.splice(0);
+  *#readBlock(): Generator<RowBatch | BadRow> {
+    const block = this.#block;
+    this.#block = "";
+    this.#quoting = this.#judge.quotingOf(this.#text + block);
+    for (let at = 0; at < block.length; at += SLICE_BYTES) {
+      this.#text += block.slice(at, at + SLICE_BYTES);
+      this.#split(false);
+      yield* this.#found.splice(0);
+    }
   }
 
   #split(isLast: boolean): void {
@@ -159,16 +186,21 @@ class RowSplitter {
   #takeRows(isLast: boolean): string | undefined {
     const { newline } = this.#layout;
     const text = this.#text.slice(0, this.#text.lastIndexOf(newline) + 1);
+    const hasBackslashes = this.#quoting === "spark" && text.includes("\\\\");
     let start = 0;
     let problem: string | undefined;
-    const parser = parserOf(this.#layout, ({ data: [cells], errors, meta: { cursor } }) => {
+    const parser = parserOf(this.#layout, this.#quoting, ({ data: [cells], errors, meta: { cursor } }) => {
       const isTooLarge = cursor - start > this.#limits.maxRowBytes;
       if (errors.length > 0) problem = BAD_QUOTE;
-      else if (!isTooLarge) problem = this.#addRow(cells!);
+      else if (!isTooLarge) problem = this.#addRow(hasBackslashes ? cells!.map(withBackslashes) : cells!);
       if (problem || isTooLarge) return parser.abort();
       for (; start < cursor; start = text.indexOf(newline, start) + 1) this.#line++;
     });
-    const { errors }: Papa.ParseResult<string[]> = parser.parse(text, 0, true);
+    const { errors }: Papa.ParseResult<string[]> = parser.parse(
+      hasBackslashes ? withoutBackslashes(text, this.#layout) : text,
+      0,
+      true,
+    );
     this.#text = this.#text.slice(start);
     const isUnclosed =
       start < text.length && this.#text.length <= this.#limits.maxRowBytes && (isLast || errors.length > 0);
@@ -237,18 +269,14 @@ export async function* readCsv(
   let toSkip = layout.headerBytes;
   for await (const piece of withHoleAtFailure(pieces)) {
     if (piece instanceof Unreadable) {
-      splitter.end({ isCut: true });
-      yield* splitter.take();
+      yield* splitter.end({ isCut: true });
       yield { line: splitter.line, hole: piece };
       continue;
     }
-    for (let at = toSkip; at < piece.length; at += SLICE_BYTES)
-      splitter.push(piece.toString("latin1", at, at + SLICE_BYTES));
+    yield* splitter.push(piece.subarray(toSkip));
     toSkip = Math.max(0, toSkip - piece.length);
-    yield* splitter.take();
   }
-  splitter.end({ isCut: false });
-  yield* splitter.take();
+  yield* splitter.end({ isCut: false });
 }
 
 /** So that the rows before a failure are kept. */
