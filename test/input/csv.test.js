@@ -173,6 +173,27 @@ test.each([
   });
 });
 
+const wide = (columns) => Object.fromEntries(Array.from({ length: columns }, (_, i) => [`column${i}`, i % 10]));
+
+test.each([
+  ["first", PLAYS.map((each) => ({ ...each, ...wide(12_000) })), {}],
+  ["last", PLAYS.map((each) => ({ ...wide(12_000), ...each })), { newline: "\r\n", quotesAll: true }],
+  ["last, after a space", PLAYS.map((each) => ({ ...wide(12_000), ...each })), { separator: ", " }],
+])("a file of 12,000 columns is read, with the fields %s", async (_, records, options) => {
+  for (const chunkBytes of [undefined, 10_000]) {
+    const { rows, rejects } = await parse(`A title\n${csvOf(records, options)}`, { chunkBytes });
+    expect([rejects, rows]).toEqual([[], expected]);
+  }
+});
+
+test.each([
+  ["has more than 200,000 columns", ",c".repeat(200_000)],
+  ["is larger than 16 MiB", `,${"c".repeat(17 * 2 ** 20)}`],
+])("a file whose header %s is unreadable", async (excess, more) => {
+  const { rows, problem } = await parse(`ts,song${more}\n${row(1)}`);
+  expect([rows, problem]).toEqual([[], `its header ${excess}, which is over the limit`]);
+});
+
 test("a time that a spreadsheet has rounded is noted", async () => {
   const { rows, notes } = await parse("ts;song\n1,54111E+12;Title\n");
   expect([rows[0].ts, notes]).toEqual([1_541_110_000_000, ["rounded ts"]]);

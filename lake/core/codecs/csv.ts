@@ -2,6 +2,7 @@ import Papa from "papaparse";
 import { count } from "../../wording.ts";
 import { QuotingJudge, withBackslashes, withoutBackslashes } from "./csv-quotes.ts";
 import type { Delimiters, Quoting } from "./csv-quotes.ts";
+import { peek } from "./pieces.ts";
 import type { Pieces } from "./pieces.ts";
 import type { BadRow, Hole, RowBatch } from "./rows.ts";
 import { ExpandsTooFar, Unreadable } from "./unreadable.ts";
@@ -21,6 +22,7 @@ export interface CsvLayout extends Delimiters {
 }
 
 const MAX_LINES_ABOVE_HEADER = 30;
+const LINES_IN_HEAD = MAX_LINES_ABOVE_HEADER + 2;
 /** Each with spaces comes before the same without. */
 const SEPARATORS = [", ", ",", "; ", ";", "\t", " | ", "|"];
 /** After a bad quote the rest of a slice is parsed again, so slices are kept short. */
@@ -48,9 +50,21 @@ const cellsOf = (line: string, delimiters: Delimiters) => parse(line.replace(/\r
 // oxlint-disable-next-line no-control-regex
 const isBlank = (cell: string) => /^[ \t\r\x1a]*$/.test(cell);
 
+/** The start of a file, up to a row after the last line that may be the header, or up to `maxBytes`. */
+export async function peekAtHeader(source: Pieces, maxBytes: number): ReturnType<typeof peek> {
+  for (let bytes = SLICE_BYTES, pieces = source; ; bytes = Math.min(4 * bytes, maxBytes)) {
+    const peeked = await peek(pieces, bytes);
+    const head = peeked.head.subarray(0, bytes);
+    pieces = peeked.pieces;
+    const lines = head.toString("latin1").split(/\r+\n?|\n/, LINES_IN_HEAD + 1);
+    if (lines.length > LINES_IN_HEAD || head.length < bytes || bytes === maxBytes)
+      return { head, pieces: peeked.pieces };
+  }
+}
+
 /** Looks for the header among the first lines of a file. It is the first that `isHeader` takes, under any usual separator. */
 export function findCsvLayout(head: Buffer, isHeader: (names: string[]) => boolean): CsvLayout | undefined {
-  const text = head.toString("latin1", 0, SLICE_BYTES);
+  const text = head.toString("latin1");
   const newline = /\r(?!\r*\n)/.test(text.slice(0, text.indexOf("\n") + 1 || undefined)) ? "\r" : "\n";
   const lines = text.split(newline, MAX_LINES_ABOVE_HEADER + 1);
   let headerBytes = 0;

@@ -4,6 +4,8 @@ import { peek, unbroken } from "../../core/codecs/pieces.ts";
 import type { Pieces } from "../../core/codecs/pieces.ts";
 import { beginsAsJson, foreignFormat, isParquet, sizeInPointer } from "../../core/codecs/sniff.ts";
 import { Unreadable } from "../../core/codecs/unreadable.ts";
+import { digits } from "../../wording.ts";
+import { MAX_MEMBERS, MAX_RECORD_BYTES } from "./limits.ts";
 
 // Tells what an unpacked file is, by its first bytes.
 
@@ -20,8 +22,6 @@ type Peeked = Awaited<ReturnType<typeof peek>>;
 
 /** Fewer may be the start of UTF-16 or UTF-32. */
 const MIN_LEADING_ZEROS = 4;
-/** The header of a CSV is looked for in this many bytes. */
-const TEXT_HEAD_BYTES = 64 * 1024;
 
 /** A log that was truncated under its writer, as logrotate's `copytruncate` does, begins with zeros up to where that writer stood. */
 async function* afterLeadingZeros(pieces: Pieces, onSkipped: () => void): AsyncGenerator<Buffer | Unreadable> {
@@ -44,13 +44,19 @@ async function asText(peeked: Peeked, { onLeadingZeros }: FormSigns): Promise<Pe
   return order ? peek(fromUtf16(unbroken(pieces), order)) : peeked;
 }
 
-async function* refused({ head, pieces }: Peeked, format: string): AsyncGenerator<Unreadable> {
+async function* refused({ head, pieces }: Peeked, reason: string): AsyncGenerator<Unreadable> {
   // To the end, since damage may be what makes it look so, and the checksum will tell.
   for await (const _ of pieces);
-  yield new Unreadable(`the file is not JSON but ${format}`, {
+  yield new Unreadable(reason, {
     text: head.toString("latin1", 0, 500),
     bytes: sizeInPointer(head),
   });
+}
+
+/** A header has the limits of a record. */
+function excessOf({ headerBytes, names }: CsvLayout): string | undefined {
+  if (headerBytes > MAX_RECORD_BYTES) return `is larger than ${MAX_RECORD_BYTES / 2 ** 20} MiB`;
+  return names.length > MAX_MEMBERS ? `has more than ${digits(MAX_MEMBERS)} columns` : undefined;
 }
 
 /** Text comes as UTF-8 or Windows-1252. A file in no form that is read gives one hole, which says what it is. */
@@ -59,10 +65,12 @@ export async function withForm(peeked: Peeked, signs: FormSigns): Promise<Form &
   const start = await asText(peeked, signs);
   if (start.head.length === 0 || beginsAsJson(start.head)) return { pieces: start.pieces };
 
-  const text = await peek(start.pieces, TEXT_HEAD_BYTES);
-  const { findCsvLayout } = await import("../../core/codecs/csv.ts");
-  const layout = findCsvLayout(text.head, signs.isHeader);
+  const { findCsvLayout, peekAtHeader } = await import("../../core/codecs/csv.ts");
+  const text = await peekAtHeader(start.pieces, MAX_RECORD_BYTES);
+  const layout = findCsvLayout(text.head, (names) => signs.isHeader(names.slice(0, MAX_MEMBERS)));
+  const excess = layout && excessOf(layout);
+  if (excess) return { pieces: refused(text, `its header ${excess}, which is over the limit`) };
   if (layout) return { form: "csv", layout, pieces: text.pieces };
   const format = foreignFormat(text.head);
-  return { pieces: format ? refused(text, format) : text.pieces };
+  return { pieces: format ? refused(text, `the file is not JSON but ${format}`) : text.pieces };
 }

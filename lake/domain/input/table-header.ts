@@ -33,9 +33,10 @@ export class TableHeader {
     const record = members.read(text, (scanValue(text, 0) as { members: Member[] }).members);
     const hasPath = names.some((name) => fields.parents.has(plainKey(decodeBytes(name))));
     const steps = hasPath ? undefined : record.layout()?.steps;
+    const stepOf = new Map(named.map((column, index) => [column, steps?.[index]]));
 
     this.record = record;
-    this.places = steps && names.map((_, column) => steps[named.indexOf(column)]?.places ?? []);
+    this.places = steps && names.map((_, column) => stepOf.get(column)?.places ?? []);
     this.hasFields = record.isMarked || hasPath;
     this.#names = names;
     this.#pathsWithZone = fields.all.flatMap(({ name, path, rule }) => (rule.zone ? plainKey(path ?? name) : []));
@@ -47,7 +48,7 @@ export class TableHeader {
     const names = this.#names;
     if (!this.hasFields) return `the file is a Parquet file ${LACKS_COLUMNS}`;
     const repeated = names.find(
-      (name, column) => names.indexOf(name) < column && this.record.tokens.includes(`${column}`),
+      (name, column) => this.record.tokens.includes(`${column}`) && names.indexOf(name) < column,
     );
     return repeated && `its header has the column ${clip(decodeBytes(repeated), 60)} twice`;
   }

@@ -31,6 +31,9 @@ export interface TableRows {
   close(): Promise<void>;
 }
 
+/** A batch of a CSV holds every column, whether it is wanted or not. */
+const MAX_CELLS_IN_BATCH = 2 ** 20;
+
 const PLAIN_NUMBER = /^-?(0|[1-9]\d*)(\.\d+)?$/;
 /** How databases, R and spreadsheets write a missing value. In text, each but the first may be a name. */
 const MISSING = /^(\\N|null|none|n\/?a|#n\/a|nan|nat)$/i;
@@ -55,10 +58,11 @@ function tokenOfSemicolonCsv(cell: Cell, kind: CellKind): string {
 
 async function openCsv(pieces: Pieces, layout: CsvLayout): Promise<TableRows> {
   const { readCsv } = await import("../../core/codecs/csv.ts");
+  const batchRows = Math.min(MAX_ROWS, Math.ceil(MAX_CELLS_IN_BATCH / layout.names.length));
   return {
     names: layout.names,
     tokenOf: layout.separator.startsWith(";") ? tokenOfSemicolonCsv : tokenOfCsv,
-    read: () => readCsv(pieces, layout, { maxRowBytes: MAX_RECORD_BYTES, batchRows: MAX_ROWS }),
+    read: () => readCsv(pieces, layout, { maxRowBytes: MAX_RECORD_BYTES, batchRows }),
     close: async () => {},
   };
 }
