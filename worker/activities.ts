@@ -3,8 +3,8 @@ import type { Run } from "../activities/step.ts";
 import { clip, shellWord } from "../lake/wording.ts";
 import { HAS_SEARCH_ATTRIBUTES, NOTIFY, stageOf, WAITING_SIGNAL } from "../workflows/names.ts";
 import type { Notice, Waiting } from "../workflows/names.ts";
-import { TIMEOUTS } from "../workflows/timeouts.ts";
-import type { StepName } from "../workflows/timeouts.ts";
+import { STEPS } from "../workflows/step-traits.ts";
+import type { StepName } from "../workflows/step-traits.ts";
 import type { StepFailure } from "./job.ts";
 import type { Log } from "./log.ts";
 import { notify } from "./notify.ts";
@@ -42,10 +42,6 @@ interface Handover {
   outage?: Outage;
 }
 
-/** Whether the step is the run's first use of a service, where no answer at all most likely means a wrong address. */
-const isFirstContact = (name: StepName) =>
-  (name.startsWith("plan") && name !== "planWrites") || name === "loadWarehouse";
-
 /** Decides what follows a failed attempt, and tells the next attempt since when the step has been failing. */
 function decideRetry(name: StepName, { kind, trouble }: StepFailure, attemptMs: number, window: number) {
   const context = Context.current();
@@ -53,7 +49,7 @@ function decideRetry(name: StepName, { kind, trouble }: StepFailure, attemptMs: 
   const now = Date.now();
   // A Reset makes the attempt 1 again, and the step gets a new minute.
   const previous = attempt > 1 ? (heartbeatDetails as Handover | undefined)?.outage : undefined;
-  const isOutage = trouble === "outage" || (trouble === "unreachable" && (!isFirstContact(name) || previous));
+  const isOutage = trouble === "outage" || (trouble === "unreachable" && (!STEPS[name].isFirstContact || previous));
   const outage = isOutage ? outageAfter(previous, attemptMs, now) : undefined;
   context.heartbeat({ outage } satisfies Handover);
   const ridesOut = outage && isRidingOut(outage, now);
@@ -116,7 +112,7 @@ async function runStep(pool: Pool, log: Log, name: StepName, input: unknown): Pr
 
 /** Each activity hands its work to a thread, sends heartbeats meanwhile, and decides whether a failure is retried. */
 export function activitiesOn(pool: Pool, log: Log, { isPrivate = false }) {
-  const names = Object.keys(TIMEOUTS) as StepName[];
+  const names = Object.keys(STEPS) as StepName[];
   const steps = names.map((name) => [name, (input: unknown) => runStep(pool, log, name, input)] as const);
   return {
     ...Object.fromEntries(steps),

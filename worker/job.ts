@@ -4,7 +4,7 @@ import type { Attempt } from "../activities/step.ts";
 import { confineTo } from "../lake/core/store/confine.ts";
 import { Fault, messageOf, Unreachable } from "../lake/fault.ts";
 import type { FaultDetails, FaultKind } from "../lake/fault.ts";
-import type { StepName } from "../workflows/timeouts.ts";
+import type { StepName } from "../workflows/step-traits.ts";
 import * as activities from "../activities/index.ts";
 
 export interface ThreadSettings extends Pick<Attempt, "memory" | "host" | "cache"> {

@@ -1,20 +1,16 @@
 import type { ActivityOptions } from "@temporalio/workflow";
 import { ActivityCancellationType } from "@temporalio/workflow";
-import { TIMEOUTS } from "./timeouts.ts";
-import type { StepName } from "./timeouts.ts";
-
-function firstRetryMs(name: StepName): number {
-  if (name.startsWith("plan")) return 250;
-  return name === "loadWarehouse" ? 1000 : 500;
-}
+import { STEPS } from "./step-traits.ts";
+import type { StepName } from "./step-traits.ts";
 
 export function policyOf(name: StepName): ActivityOptions {
+  const { timeout, firstRetryMs = 500 } = STEPS[name];
   const policy: ActivityOptions = {
-    startToCloseTimeout: TIMEOUTS[name],
+    startToCloseTimeout: timeout,
     // This is how long a killed worker's step waits for another worker.
     heartbeatTimeout: "15 seconds",
     // Attempts are not counted here. The worker ends them by the kind of fault and the run's retry window.
-    retry: { initialInterval: firstRetryMs(name), backoffCoefficient: 2, maximumInterval: "10 seconds" },
+    retry: { initialInterval: firstRetryMs, backoffCoefficient: 2, maximumInterval: "10 seconds" },
     // The lease is let go only after every step has stopped writing.
     cancellationType: ActivityCancellationType.WAIT_CANCELLATION_COMPLETED,
   };

@@ -1,7 +1,7 @@
 import { scheduleActivity } from "@temporalio/workflow";
 import { policyOf } from "./policies.ts";
 import { beginStage } from "./progress.ts";
-import type { StepName } from "./timeouts.ts";
+import type { StepName } from "./step-traits.ts";
 import type * as activities from "../activities/index.ts";
 
 export type InputOf<Name extends StepName> = Parameters<(typeof activities)[Name]>[1];
