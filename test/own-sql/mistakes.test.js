@@ -30,6 +30,20 @@ test.each([
   ["SELECT current_date AS a", 1, /current_date can give another result/],
   ["SELECT current_localtimestamp() AS a", 1, /current_localtimestamp\(\) can give/],
   ["SELECT epoch(age(start_time)) AS a FROM plays", 1, /age\(\) can give/],
+  ["SELECT epoch(start_time.age()) AS a FROM plays", 1, /age\(\) can give/],
+  ["SELECT p.start_time.AGE().epoch() AS a FROM plays p", 1, /age\(\) can give/],
+  ["SELECT epoch(system.main.age(start_time)) AS a FROM plays", 1, /age\(\) can give/],
+  ["SELECT epoch(main.age()) AS a FROM (SELECT start_time AS main FROM plays)", 1, /age\(\) can give/],
+  ["FROM repeat(anything.current_date, 1) t(a)", 1, /current_date can give/],
+  ["SELECT json_serialize_plan('SELECT now()', optimize := true) AS a", 1, /json_serialize_plan\(\) can give/],
+  ["SELECT get_block_size('memory') AS a", 1, /get_block_size\(\) can give/],
+  ["SELECT list_aggregate(list(length), 'reservoir_quantile', 0.5) AS a FROM plays", 1, /reservoir_quantile\(\) can/],
+  ["SELECT l.aggregate('RESERVOIR_' || 'quantile', 0.5) AS a FROM (SELECT [1] AS l)", 1, /reservoir_quantile\(\) can/],
+  [
+    "SELECT\n(t AT TIME ZONE 'Europe/Oslo')::TEXT AS a FROM (SELECT start_time::TIMETZ AS t FROM plays)",
+    2,
+    /A change of zone for a time without a date can give/,
+  ],
   ["SELECT song FROM plays ORDER BY random()", 1, /random\(\) can give/],
   ["SELECT uuid() AS a", 1, /uuid\(\) can give/],
   ["SELECT song FROM plays USING SAMPLE 10", 1, /A sample can give/],
@@ -65,6 +79,16 @@ test.each([
   const error = await analysed(yaml).catch((each) => each);
   expect(error.message).toMatch(message);
   expect(error.message).toContain(`sparkify.yaml:${line}: `);
+});
+
+test.each([
+  "SELECT epoch(age(start_time, TIMESTAMPTZ '2018-11-01')) AS a FROM plays",
+  "SELECT epoch(start_time.age(TIMESTAMPTZ '2018-11-01')) AS a FROM plays",
+  "SELECT p.localtime AS a FROM (SELECT 1 AS localtime) p, unnest([p.localtime])",
+  "SELECT 'nan'::DOUBLE AS a, 1 AS b FROM repeat('inf'::DOUBLE, 1)",
+  "SELECT hour(start_time AT TIME ZONE 'Europe/Oslo') AS a, list_sum([length]) AS b FROM plays",
+])("%j depends on the rows alone, and is accepted", async (sql) => {
+  expect((await asTable(sql)).tables).toHaveLength(1);
 });
 
 test("a table by day may select its day, and nothing else under those names", async () => {

@@ -14,6 +14,13 @@ export async function parseTree(db: DuckDBConnection, sql: string): Promise<unkn
   return JSON.parse(json.replace(LONG_NUMBER, (_, text?: string, digits?: string) => text ?? `{"digits":"${digits}"}`));
 }
 
+/** The query as DuckDB has bound it, before any optimising. If DuckDB cannot give that, the result holds only an error. */
+export async function boundPlan(db: DuckDBConnection, sql: string): Promise<unknown> {
+  const [[json]] = (await db.runAndReadAll("SELECT json_serialize_plan($1::VARCHAR)", [sql])).getRows() as [[string]];
+  // DuckDB writes these numbers, which JSON lacks.
+  return JSON.parse(json.replace(/("(?:[^"\\]|\\.)*")|NaN|-?Infinity/g, (_, text?: string) => text ?? "null"));
+}
+
 export const spellTree = (tree: unknown) => JSON.stringify(tree).replace(/(?<!\\)\{"digits":"(-?\d+)"\}/g, "$1");
 
 /** The names of the tables that a query reads. It must be one SELECT, by DuckDB's own parser. */

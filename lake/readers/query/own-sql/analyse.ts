@@ -18,8 +18,14 @@ import { ANALYSIS_VIEWS } from "../analysis-views.ts";
 import { confine, declareView } from "../attach.ts";
 import { identifier, withEngine, withoutRows } from "../engine.ts";
 import { STATE_VIEW_SHAPES } from "../state-views.ts";
-import { parseTree } from "../statement.ts";
-import { forbiddenFunctionsIn, tablesIn, unstableFunctions, unstablePartsIn } from "./references.ts";
+import { boundPlan, parseTree } from "../statement.ts";
+import {
+  forbiddenFunctionsIn,
+  tablesIn,
+  unstableFunctions,
+  unstablePartsIn,
+  unstablePartsInPlan,
+} from "./references.ts";
 import type { Mention } from "./references.ts";
 import { castFor, storedTypeOf } from "./result-types.ts";
 import { explainSqlError } from "./session.ts";
@@ -61,6 +67,11 @@ function syntaxMistakeOf(query: Query, tree: unknown): Mistake | undefined {
   return mistakeIn(query, undefined, "This must be one SELECT. A PIVOT is one only if it lists its values with IN.");
 }
 
+function mistakeOfUnstable(query: Query, { name, offset }: Mention): Mistake {
+  const problem = `${name} can give another result in the next run, so it is not allowed. Work from the rows alone, such as from max(start_time) for the present.`;
+  return mistakeIn(query, lineAtByte(query, offset), problem);
+}
+
 function mistakesInTree(query: Query, tree: unknown, readable: string[], unstable: Set<string>): Mistake[] {
   const at = ({ offset }: Mention, problem: string) => mistakeIn(query, lineAtByte(query, offset), problem);
   const unknown = [...tablesIn(tree)].filter(({ name }) => !readable.includes(name));
@@ -74,12 +85,7 @@ function mistakesInTree(query: Query, tree: unknown, readable: string[], unstabl
     ...forbiddenFunctionsIn(tree).map((call) =>
       at(call, `A query reads the lake's tables only, so ${call.name}() is not allowed.`),
     ),
-    ...unstablePartsIn(tree, unstable).map((part) =>
-      at(
-        part,
-        `${part.name} can give another result in the next run, so it is not allowed. Work from the rows alone, such as from max(start_time) for the present.`,
-      ),
-    ),
+    ...unstablePartsIn(tree, unstable).map((part) => mistakeOfUnstable(query, part)),
   ];
 }
 
@@ -134,7 +140,10 @@ interface Described {
   duckDbType: string;
 }
 
+/** Throws the mistakes that show when a query is bound to the tables. */
 async function describe(db: DuckDBConnection, query: Query): Promise<Described[]> {
+  const unstable = unstablePartsInPlan(await boundPlan(db, query.query));
+  assertNoMistakes(unstable.map((part) => mistakeOfUnstable(query, part)));
   try {
     const statement = await db.prepare(query.query);
     if (statement.parameterCount > 0) throw new Error("A query takes no parameters.");

@@ -31,7 +31,8 @@ export function* tablesIn(value: unknown, defined: string[] = []): Generator<Men
 }
 
 /** DuckDB's catalogue calls these consistent, or they are macros, but they depend on the clock, the engine or chance. */
-const ALSO_UNSTABLE = /^(current_\w+|ago|version|getenv|getvariable|user|session_user|reservoir_quantile|pg_\w+)$/;
+const ALSO_UNSTABLE =
+  /^(current_\w+|ago|version|getenv|getvariable|user|session_user|reservoir_quantile|pg_\w+|json_serialize_plan|get_block_size)$/;
 /** These look like columns. */
 const UNSTABLE_WORDS =
   /^(current_(date|time|timestamp|user|role|catalog|schema)|localtime|localtimestamp|session_user)$/;
@@ -44,9 +45,27 @@ export async function unstableFunctions(db: DuckDBConnection): Promise<Set<strin
   return new Set(found.getRows().map(([name]) => String(name)));
 }
 
+/** The catalogues and schemas in which DuckDB finds its own functions. */
+const NAMESPACES = ["", "main", "system", "temp", "memory"];
+
+/** `x.f(y)` is `f(x, y)`, though the parser takes `x` for a schema. */
+function argumentCount({ schema, children }: Node): number {
+  const isCalledOnValue = !NAMESPACES.includes(String(schema).toLowerCase());
+  return (children as unknown[]).length + Number(isCalledOnValue);
+}
+
+/** In a table function's own argument, DuckDB passes over whatever stands before such a word. */
+function unstableWordIn({ children }: Node): string | undefined {
+  const names = (children as Node[]).flatMap((child) =>
+    child.type === "COLUMN_REF" ? [child.column_names as string[]] : [],
+  );
+  return names.find((parts) => UNSTABLE_WORDS.test(parts.at(-1)!.toLowerCase()))?.at(-1);
+}
+
 function unstablePartOf(node: Node, unstable: Set<string>): string | undefined {
   if (node.sample) return "A sample";
   if (node.type === "SHOW_REF") return "DESCRIBE, SHOW or SUMMARIZE";
+  if (node.type === "TABLE_FUNCTION") return unstableWordIn(node.function as Node);
   if (node.type === "COLUMN_REF") {
     const [word, ...more] = node.column_names as string[];
     return more.length === 0 && UNSTABLE_WORDS.test(word!.toLowerCase()) ? word : undefined;
@@ -55,7 +74,7 @@ function unstablePartOf(node: Node, unstable: Set<string>): string | undefined {
 
   const name = node.function_name.toLowerCase();
   // With one argument, `age` counts up to today.
-  const isAgeToday = name === "age" && (node.children as unknown[]).length === 1;
+  const isAgeToday = name === "age" && argumentCount(node) < 2;
   return unstable.has(name) || ALSO_UNSTABLE.test(name) || isAgeToday ? `${name}()` : undefined;
 }
 
@@ -64,6 +83,22 @@ export function unstablePartsIn(tree: unknown, unstable: Set<string>): Mention[]
   return [...nodesOf(tree)].flatMap((node) => {
     const name = unstablePartOf(node, unstable);
     return name === undefined ? [] : { name, offset: offsetOf(node) };
+  });
+}
+
+/**
+ * The same for what shows only once DuckDB has bound the query: an aggregate that is named by a text, as in `list_aggregate`, and
+ * the types of a function's arguments. `plan` is what `json_serialize_plan` gives.
+ */
+export function unstablePartsInPlan(plan: unknown): Mention[] {
+  return [...nodesOf(plan)].flatMap((node) => {
+    const mention = (name: string) => ({ name, offset: offsetOf(node) });
+    if (node.expression_class === "BOUND_AGGREGATE" && ALSO_UNSTABLE.test(String(node.name)))
+      return mention(`${node.name}()`);
+    if (node.expression_class !== "BOUND_FUNCTION" || node.name !== "timezone") return [];
+    // It takes the offset that the zone has today.
+    const types = (node.arguments as { id: string }[]).map(({ id }) => id).join();
+    return types === "VARCHAR,TIME WITH TIME ZONE" ? mention("A change of zone for a time without a date") : [];
   });
 }
 
