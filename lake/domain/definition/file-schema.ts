@@ -3,7 +3,7 @@ import { DAY } from "../model/days.ts";
 import { plainKey, TIME_UNITS } from "../model/fields.ts";
 import { OWN_TYPES } from "../model/own-columns.ts";
 import { parseDuration } from "../run/duration.ts";
-import { oneOf, someText, YES_OR_NO } from "../run/input-check.ts";
+import { looksLikeList, oneOf, someText, YES_OR_NO } from "../run/input-check.ts";
 import { OPTION_SHAPE } from "../run/option-shapes.ts";
 import { WAREHOUSES } from "../run/warehouses.ts";
 
@@ -27,6 +27,13 @@ function oneOrList<T extends z.ZodMiniType>(item: T, expected: string) {
   return z.union([item, z.array(item, expected)], expected);
 }
 
+/** A text that seems to be several is refused, since as one it would match nothing. An item of a list may look as it likes. */
+function textOrList(item: string, list: string) {
+  const asList = `${list} in brackets, such as [a, b], with quotes around an item that has a comma or begins with *`;
+  const one = someText(item).check(z.refine((text) => !looksLikeList(text), asList));
+  return z.union([one, z.array(someText(item), list)], list);
+}
+
 const LOCATION_FORM = "a folder, a file, an s3:// URL or a glob pattern";
 const PATH_FORM = "a path in the record, such as properties.title";
 const location = someText(LOCATION_FORM);
@@ -47,7 +54,7 @@ const field = z.union([path, rule, z.null()], `${PATH_FORM}, a mapping with from
 const everyInput = {
   from: location.check(z.meta({ description: `Where the files are: ${LOCATION_FORM}.` })),
   exclude: key(
-    oneOrList(someText("a glob pattern"), "a list of glob patterns"),
+    textOrList("a glob pattern", "a list of glob patterns"),
     "Files to leave out, relative to the input's folder.",
   ),
   changedFiles: key(
@@ -61,7 +68,7 @@ const everyInput = {
   ),
 };
 const playPages = key(
-  oneOrList(someText("the name of a page"), "a list of pages"),
+  textOrList("the name of a page", "a list of pages"),
   "The pages that are plays, beside NextSong.",
 );
 

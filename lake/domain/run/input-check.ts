@@ -9,7 +9,23 @@ import type { Spelling } from "./spelling.ts";
 const isLimit = (value: unknown) =>
   (typeof value === "number" || typeof value === "string") &&
   /^(\d+|(100|\d{1,2}(\.\d+)?)%)$/.test(String(value).trim());
-const names = (value: unknown) => (typeof value === "string" ? value.split(",").map((name) => name.trim()) : value);
+
+/**
+ * Whether one text seems to be several items: a list in JSON, parts between commas or semicolons, or several words that are
+ * each like an id, an address or a pattern. The commas in a pattern's braces do not count.
+ */
+export function looksLikeList(text: string): boolean {
+  const line = text.replace(/\{[^{}]*\}/g, "*").trim();
+  if (/[,;]/.test(line) || /^\[(\d+|["'].*["'])\]$/.test(line)) return true;
+  const words = line.split(/[ \t]+/);
+  return words.length > 1 && words.every((word) => /[\d@*]/.test(word));
+}
+
+/** A text that lists its names in another way than with commas is left as it is, and so is refused. */
+function names(value: unknown): unknown {
+  if (typeof value !== "string" || /;|^\s*\[/.test(value)) return value;
+  return value.split(",").map((name) => name.trim());
+}
 
 export const oneOf = <const T extends readonly string[]>(values: T) => z.enum(values, `one of ${values.join(", ")}`);
 export const someText = (expected: string) => z.string(expected).check(z.regex(/\S/, expected));

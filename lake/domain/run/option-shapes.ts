@@ -8,11 +8,14 @@ import { WAREHOUSES } from "./warehouses.ts";
 // What each option of a run may be. These types name zod, so the package's public types must not lead here.
 
 const KNOWN_FIELDS = [...new Set([...FIELD_NAMES.logs, ...FIELD_NAMES.songs])];
-const FIELD_FORM = `NAME=PATH, where NAME is one of ${KNOWN_FIELDS.join(", ")}`;
+const FIELD_FORM = `NAME=PATH, where NAME is one of ${KNOWN_FIELDS.join(", ")}, with an item or a flag for each field`;
+
+const isKnownField = (name: string) => KNOWN_FIELDS.some((each) => plainKey(each) === plainKey(name));
 
 function isField(option: string): boolean {
   const { name, path } = splitField(option);
-  return KNOWN_FIELDS.some((each) => plainKey(each) === name) && path.split(".").every(plainKey);
+  const holdsAnother = [...path.matchAll(/[,;\s](\w+) ?=/g)].some(([, other]) => isKnownField(other!));
+  return isKnownField(name) && !holdsAnother && path.split(".").every(plainKey);
 }
 
 function asFieldList(value: unknown): unknown {
