@@ -1,17 +1,34 @@
-import { existsSync, readFileSync } from "node:fs";
+import { closeSync, existsSync, openSync, readSync } from "node:fs";
 import { dirname, resolve } from "node:path";
 import { isMap, isNode, isSeq, LineCounter, parseDocument } from "yaml";
 import type { Document } from "yaml";
 import { decodeFile } from "../../lake/core/codecs/encoding.ts";
-import { faultOfMistakes, withLines } from "../../lake/domain/definition/mistakes.ts";
+import { withLines } from "../../lake/domain/definition/mistakes.ts";
 import { lakeOfDefinition, parseDefinition } from "../../lake/domain/definition/parse.ts";
 import type { LakeDefinition } from "../../lake/domain/definition/parse.ts";
 import { codeOf, Fault, messageOf } from "../../lake/fault.ts";
+import { size } from "../../lake/wording.ts";
+import { plainValueOf, TOO_DEEP, YamlMistake } from "./yaml-value.ts";
 
-/** Anchors can make a small file stand for an enormous value. */
-const MAX_ALIASES = 100;
+/** Of `sparkify.yaml` or a file of SQL. It leaves room for comments and for UTF-16 beside the largest definition. */
+const MAX_FILE_BYTES = 1_000_000;
 
-export const readText = (path: string) => decodeFile(readFileSync(path));
+/** It reads no further than the limit, since a pipe or a device does not tell its size. */
+export function readText(path: string): string {
+  const bytes = Buffer.allocUnsafe(MAX_FILE_BYTES + 1);
+  const file = openSync(path, "r");
+  try {
+    for (let length = 0; length < bytes.length;) {
+      const read = readSync(file, bytes, length, bytes.length - length, null);
+      if (read === 0) return decodeFile(bytes.subarray(0, length));
+      length += read;
+    }
+  } finally {
+    closeSync(file);
+  }
+  const advice = "Name folders and patterns in place of single files, and keep long lists out of the SQL.";
+  throw new Fault("usage", `${path} is larger than ${size(MAX_FILE_BYTES)}, which is over the limit. ${advice}`);
+}
 
 /** A `sparkify.yaml`, read but not yet checked. */
 export class DefinitionFile {
@@ -27,18 +44,23 @@ export class DefinitionFile {
     try {
       text = readText(path);
     } catch (error) {
+      if (error instanceof Fault) throw error;
       throw new Fault("usage", `Cannot read ${path} (${codeOf(error) ?? messageOf(error)}).`);
     }
 
-    // The library's own messages would quote the line, which may hold anything.
-    this.#document = parseDocument(text, { lineCounter: this.#lines, prettyErrors: false, merge: true });
+    this.#document = parseDocument(text, {
+      lineCounter: this.#lines,
+      // The library's own messages would quote the line, which may hold anything.
+      prettyErrors: false,
+      merge: true,
+      // `plainValueOf` checks that.
+      uniqueKeys: false,
+    });
     const [error] = [...this.#document.errors, ...this.#document.warnings];
+    if (error?.code === "RESOURCE_EXHAUSTION") throw this.#faultAt(error.pos[0], TOO_DEEP);
     if (error) {
       const advice = "Check the indentation, and put quotes around a value that begins with * or has a colon.";
-      throw new Fault(
-        "usage",
-        `${path}:${this.#lines.linePos(error.pos[0]).line}: This is not valid YAML: ${error.message.replace(/\.$/, "")}. ${advice}`,
-      );
+      throw this.#faultAt(error.pos[0], `This is not valid YAML: ${error.message.replace(/\.$/, "")}. ${advice}`);
     }
   }
 
@@ -65,13 +87,15 @@ export class DefinitionFile {
     return dirname(resolve(this.path));
   }
 
+  #faultAt(offset: number, problem: string): Fault {
+    return new Fault("usage", `${this.path}:${this.#lines.linePos(offset).line}: ${problem}`);
+  }
+
   #value(): unknown {
     try {
-      return this.#document.toJS({ maxAliasCount: MAX_ALIASES }) ?? {};
+      return plainValueOf(this.#document, 2 * MAX_FILE_BYTES, (scalar) => scalar.value) ?? {};
     } catch (error) {
-      throw faultOfMistakes([
-        { at: [], problem: `${messageOf(error)}. Put quotes around a value that begins with *.` },
-      ]);
+      throw error instanceof YamlMistake ? this.#faultAt(error.offset, error.message) : error;
     }
   }
 

@@ -1,7 +1,7 @@
 import { resolve } from "node:path";
 import { secretIn } from "../../core/network/secrets.ts";
 import { parseLocation } from "../../core/store/location.ts";
-import { codeOf, messageOf } from "../../fault.ts";
+import { codeOf, Fault, messageOf } from "../../fault.ts";
 import { clip, size } from "../../wording.ts";
 import { plainKey } from "../model/fields.ts";
 import type { SourceKind } from "../model/records.ts";
@@ -124,6 +124,7 @@ function queryOf(written: WrittenQuery, at: Keys, readFile: ((path: string) => s
     try {
       text = readFile(sql);
     } catch (error) {
+      if (error instanceof Fault) refuse(error.message);
       refuse(`Cannot read ${sql} (${codeOf(error) ?? messageOf(error)}). Its path is taken from this file's folder.`);
     }
   }
@@ -137,10 +138,20 @@ function queryOf(written: WrittenQuery, at: Keys, readFile: ((path: string) => s
   return compact({ sql, query: text.replaceAll("\r\n", "\n"), by, onFail: onFail === "warn" ? onFail : undefined });
 }
 
-function assertFits(definition: unknown): void {
-  const bytes = Buffer.byteLength(JSON.stringify(definition) ?? "");
+/** What a value takes as JSON. A program may give one that JSON cannot hold. */
+function bytesOf(value: unknown): number {
+  try {
+    return Buffer.byteLength(JSON.stringify(value) ?? "");
+  } catch {
+    const problem =
+      "The definition must be plain JSON, and this one holds itself, has a BigInt or is nested too deeply.";
+    throw faultOfMistakes([{ at: [], problem }]);
+  }
+}
+
+function assertFits(bytes: number): void {
   if (bytes <= MAX_DEFINITION_BYTES) return;
-  const problem = `The definition takes ${size(bytes)} with its SQL, and the limit is ${size(MAX_DEFINITION_BYTES)}. Name folders and patterns in place of single files, and keep long lists out of the SQL.`;
+  const problem = `The definition takes at least ${size(bytes)} with its SQL, and the limit is ${size(MAX_DEFINITION_BYTES)}. Name folders and patterns in place of single files, and keep long lists out of the SQL.`;
   throw faultOfMistakes([{ at: [], problem }]);
 }
 
@@ -170,7 +181,7 @@ export type LakeDefinition = Definition & { lake: string };
  * that has the files of SQL, and their text goes into the result. The result passes again without it.
  */
 export function parseDefinition(written: unknown, folder: string, readSql?: SqlReader): LakeDefinition {
-  assertFits(written);
+  assertFits(bytesOf(written));
   // This comes first, since the other messages quote values.
   assertNoMistakes(secretsIn(written));
   const result = FILE_SCHEMA.safeParse(written);
@@ -181,8 +192,16 @@ export function parseDefinition(written: unknown, folder: string, readSql?: SqlR
   const inputsAt = (kind: SourceKind, all: typeof logs) =>
     asList(all).map((each, index) => inputOf(each, [kind, index], locate));
   const readFile = readSql && ((path: string) => readSql(resolve(folder, path)));
-  const queriesAt = (kind: QueryKind, all: typeof checks = {}) =>
-    Object.fromEntries(Object.entries(all).map(([name, each]) => [name, queryOf(each, [kind, name], readFile)]));
+  let sqlBytes = 0;
+  function queriesAt(kind: QueryKind, all: typeof checks = {}): Record<string, QueryDefinition> {
+    const queries = Object.entries(all).map(([name, each]) => {
+      const query = queryOf(each, [kind, name], readFile);
+      sqlBytes += Buffer.byteLength(query.query);
+      assertFits(sqlBytes);
+      return [name, query];
+    });
+    return Object.fromEntries(queries);
+  }
   const definition = {
     lake: locate(lake, ["lake"]),
     ...withoutDefaults(
@@ -197,7 +216,7 @@ export function parseDefinition(written: unknown, folder: string, readSql?: SqlR
       }),
     ),
   };
-  assertFits(definition);
+  assertFits(bytesOf(definition));
   assertNoMistakes(secretsIn(definition));
   assertNoMistakes(brokenRules(definition, definition.lake));
   return definition;
