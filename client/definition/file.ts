@@ -8,6 +8,7 @@ import { lakeOfDefinition, parseDefinition } from "../../lake/domain/definition/
 import type { LakeDefinition } from "../../lake/domain/definition/parse.ts";
 import { codeOf, Fault, messageOf } from "../../lake/fault.ts";
 import { size } from "../../lake/wording.ts";
+import { scalarReader } from "./scalars.ts";
 import { plainValueOf, TOO_DEEP, YamlMistake } from "./yaml-value.ts";
 
 /** Of `sparkify.yaml` or a file of SQL. It leaves room for comments and for UTF-16 beside the largest definition. */
@@ -93,7 +94,9 @@ export class DefinitionFile {
 
   #value(): unknown {
     try {
-      return plainValueOf(this.#document, 2 * MAX_FILE_BYTES, (scalar) => scalar.value) ?? {};
+      const maxBytes = 2 * MAX_FILE_BYTES;
+      const byLooks = plainValueOf(this.#document, maxBytes, (scalar) => scalar.value);
+      return plainValueOf(this.#document, maxBytes, scalarReader(byLooks)) ?? {};
     } catch (error) {
       throw error instanceof YamlMistake ? this.#faultAt(error.offset, error.message) : error;
     }

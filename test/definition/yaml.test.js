@@ -80,3 +80,53 @@ logs:
     refusal(/sparkify.yaml:3: .*Put quotes around a value that begins with \*/),
   );
 });
+
+test.each(["1.10", "007", "12345678901234567891", "0x10", "0o17", "1e3", "+5", "-0", ".5", ".inf", "True", "26"])(
+  "the constant %s of a text field is stored as it is written",
+  async (text) => {
+    const definition = await read(`lake: lake
+logs: { from: data, fields: { version: { value: ${text} }, song: { value: ${text} } } }
+columns: { logs: { version: text } }
+`);
+    const [{ reading }] = inputsOfKind(definition, "logs");
+    const { rows } = await parse(jsonLines([play(1, 1)]), { reading });
+    expect(Object.values(rows[0]).filter((value) => value === text)).toHaveLength(2);
+  },
+);
+
+test("one number is text or a number by the field that it is for, and a plain one stays as lakes have stored it", async () => {
+  const { logs } = await read(`lake: lake
+logs:
+  from: data
+  fields: { length: &same { value: 1.10 }, User_Agent: { <<: *same }, status: { value: 0x10 }, userId: { value: 26 } }
+`);
+  expect(logs[0].fields).toEqual({
+    length: { value: 1.1 },
+    User_Agent: { value: "1.10" },
+    status: { value: 16 },
+    userId: { value: 26 },
+  });
+});
+
+test("a place, a path, a page or a pattern that looks like a number is text, and a setting is a number", async () => {
+  const definition = await read(`lake: 2024.10
+logs: { from: 007, exclude: 1e3, playPages: [010, 7], fields: { song: 1.10 } }
+field: { artist: 2.0 }
+keepFields: [0x10]
+batchFiles: 1e3
+`);
+  expect(definition).toEqual({
+    lake: expect.stringMatching(/\/2024\.10$/),
+    logs: [
+      {
+        from: expect.stringMatching(/\/007$/),
+        exclude: ["1e3"],
+        playPages: ["010", "7"],
+        fields: { song: { from: "1.10" } },
+      },
+    ],
+    field: ["artist=2.0"],
+    keepFields: ["0x10"],
+    batchFiles: 1000,
+  });
+});

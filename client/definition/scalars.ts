@@ -1,0 +1,35 @@
+import type { Scalar } from "yaml";
+import type { Keys } from "../../lake/domain/definition/mistakes.ts";
+import { fieldList, plainKey } from "../../lake/domain/model/fields.ts";
+import type { SourceKind } from "../../lake/domain/model/records.ts";
+import type { ScalarReader } from "./yaml-value.ts";
+
+// YAML reads a scalar by its looks, so `1.10` is the number 1.1. Here its place in the definition decides what it is.
+
+/** Below these keys, whatever is not a constant or a switch is a place, a path or a name. */
+const KEYS_OF_TEXT: Keys = ["lake", "input", "songs", "logs", "field", "keepFields", "tables", "checks"];
+
+/** As far as a definition that has not been checked tells. */
+function typeOfField(unchecked: unknown, kind: SourceKind, name: string): unknown {
+  const own = (unchecked as { columns?: Record<string, object | undefined> } | null)?.columns?.[kind] ?? {};
+  const types = [...fieldList(kind).map((field) => [field.name, field.type] as const), ...Object.entries(own)];
+  return types.findLast(([each]) => plainKey(each) === plainKey(name))?.[1];
+}
+
+/** `unchecked` is the definition as YAML reads it, which says what types the lake's own columns have. */
+export function scalarReader(unchecked: unknown): ScalarReader {
+  function isText(at: Keys, { value, source }: Scalar): boolean {
+    const isConstant = at.at(-3) === "fields" && at.at(-1) === "value" && (at[0] === "logs" || at[0] === "songs");
+    // `false` for a path or a name is more likely a misunderstanding, and is refused.
+    if (!isConstant) return KEYS_OF_TEXT.includes(at[0]!) && typeof value !== "boolean";
+    // Both give the same text, and a lake that has stored one would read its files again for the other.
+    if (JSON.stringify(value) === source) return false;
+    return typeOfField(unchecked, at[0] as SourceKind, String(at.at(-2))) === "text";
+  }
+
+  return (scalar, at) => {
+    const { value, source } = scalar;
+    if (value === null || typeof value === "string") return value;
+    return isText(at, scalar) ? source : value;
+  };
+}
