@@ -54,6 +54,7 @@ export class DefinitionFile {
       // The library's own messages would quote the line, which may hold anything.
       prettyErrors: false,
       merge: true,
+      keepSourceTokens: true,
       // `plainValueOf` checks that.
       uniqueKeys: false,
     });

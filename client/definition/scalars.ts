@@ -2,6 +2,7 @@ import type { Scalar } from "yaml";
 import type { Keys } from "../../lake/domain/definition/mistakes.ts";
 import { fieldList, plainKey } from "../../lake/domain/model/fields.ts";
 import type { SourceKind } from "../../lake/domain/model/records.ts";
+import { sqlOfScalar } from "./folded-sql.ts";
 import type { ScalarReader } from "./yaml-value.ts";
 
 // YAML reads a scalar by its looks, so `1.10` is the number 1.1. Here its place in the definition decides what it is.
@@ -29,6 +30,8 @@ export function scalarReader(unchecked: unknown): ScalarReader {
 
   return (scalar, at) => {
     const { value, source } = scalar;
+    const isQuery = at.length === 3 && at[2] === "query" && typeof value === "string";
+    if (isQuery) return sqlOfScalar(scalar as Scalar<string>);
     if (value === null || typeof value === "string") return value;
     return isText(at, scalar) ? source : value;
   };

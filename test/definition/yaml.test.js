@@ -130,3 +130,31 @@ batchFiles: 1e3
     batchFiles: 1000,
   });
 });
+
+const withQuery = async (scalar) => (await read(`${START}tables:\n  t:\n    query: ${scalar}\n`)).tables.t.query;
+const LINES =
+  "SELECT count(*)::INT AS n FROM range(9) -- it is all\n      WHERE range < 7 -- of these\n      AND range < 5";
+
+test.each([
+  ["plain", LINES],
+  ["folded", `>\n      ${LINES}`],
+  ["folded, with CRLF", `>-\n      ${LINES}`.replaceAll("\n", "\r\n")],
+  ["single-quoted", `'${LINES}'`],
+  ["double-quoted", `"${LINES}"`],
+  ["literal", `|\n      ${LINES}`],
+  ["plain, with an empty line", LINES.replace("these\n", "these\n\n")],
+  ["plain, with quotes in comments", LINES.replace("it is", "it's").replace("count(*)", "count(/* \" */ E'\\'')")],
+])("in a query that is %s, a comment ends with its line", async (_, scalar) => {
+  expect(await sql(await withQuery(scalar))).toEqual([{ n: 5 }]);
+});
+
+test.each([
+  ["SELECT 1\n      AS a", "SELECT 1 AS a"],
+  [
+    "SELECT 'a --\n      b' AS \"c --\n      d\", $$--\n      $$ /* --\n      */",
+    `SELECT 'a -- b' AS "c -- d", $$-- $$ /* -- */`,
+  ],
+  ['"SELECT 1 -- a long\\\n      \\ comment\\nAS a"', "SELECT 1 -- a long comment\nAS a"],
+])("the query %j is folded as YAML says", async (scalar, query) => {
+  expect(await withQuery(scalar)).toBe(query);
+});
