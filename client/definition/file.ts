@@ -1,18 +1,21 @@
 import { closeSync, existsSync, openSync, readSync } from "node:fs";
 import { dirname, resolve } from "node:path";
-import { isMap, isNode, isSeq, LineCounter, parseDocument } from "yaml";
+import { CST, isMap, isNode, isSeq, Lexer, LineCounter, parseDocument } from "yaml";
 import type { Document } from "yaml";
 import { decodeFile } from "../../lake/core/codecs/encoding.ts";
 import { withLines } from "../../lake/domain/definition/mistakes.ts";
 import { lakeOfDefinition, parseDefinition } from "../../lake/domain/definition/parse.ts";
 import type { LakeDefinition } from "../../lake/domain/definition/parse.ts";
 import { codeOf, Fault, messageOf } from "../../lake/fault.ts";
-import { size } from "../../lake/wording.ts";
+import { digits, size } from "../../lake/wording.ts";
 import { scalarReader } from "./scalars.ts";
 import { plainValueOf, TOO_DEEP, YamlMistake } from "./yaml-value.ts";
 
 /** Of `sparkify.yaml` or a file of SQL. It leaves room for comments and for UTF-16 beside the largest definition. */
 const MAX_FILE_BYTES = 1_000_000;
+/** The keys, values and marks of `sparkify.yaml`. The parser takes about a kilobyte for each. */
+const MAX_TOKENS = 100_000;
+const SHORTEN = "Name folders and patterns in place of single files, and keep long lists out of the SQL.";
 
 /** It reads no further than the limit, since a pipe or a device does not tell its size. */
 export function readText(path: string): string {
@@ -27,8 +30,20 @@ export function readText(path: string): string {
   } finally {
     closeSync(file);
   }
-  const advice = "Name folders and patterns in place of single files, and keep long lists out of the SQL.";
-  throw new Fault("usage", `${path} is larger than ${size(MAX_FILE_BYTES)}, which is over the limit. ${advice}`);
+  throw new Fault("usage", `${path} is larger than ${size(MAX_FILE_BYTES)}, which is over the limit. ${SHORTEN}`);
+}
+
+function assertFewTokens(path: string, text: string): void {
+  let tokens = 0;
+  for (const token of new Lexer().lex(text)) {
+    const type = CST.tokenType(token);
+    if (type !== "space" && type !== "newline" && type !== "comment" && token !== CST.SCALAR) tokens++;
+    if (tokens > MAX_TOKENS)
+      throw new Fault(
+        "usage",
+        `${path} has more than ${digits(MAX_TOKENS)} keys, values and marks, which is over the limit. ${SHORTEN}`,
+      );
+  }
 }
 
 /** A `sparkify.yaml`, read but not yet checked. */
@@ -49,6 +64,7 @@ export class DefinitionFile {
       throw new Fault("usage", `Cannot read ${path} (${codeOf(error) ?? messageOf(error)}).`);
     }
 
+    assertFewTokens(path, text);
     this.#document = parseDocument(text, {
       lineCounter: this.#lines,
       // The library's own messages would quote the line, which may hold anything.

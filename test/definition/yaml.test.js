@@ -19,7 +19,11 @@ async function read(text, files = {}) {
 const refusal = (problem) => ({ kind: "usage", message: expect.stringMatching(problem) });
 
 test.each([
-  ["100,000 keys", Array.from({ length: 100_000 }, (_, i) => `k${i}: 1\n`).join(""), /the limit is 256 kB/],
+  [
+    "100,000 keys",
+    Array.from({ length: 100_000 }, (_, i) => `k${i}: 1\n`).join(""),
+    /more than 100,000 keys, values and marks/,
+  ],
   ["a list of two million", `songs: [${"a,".repeat(2_000_000)}]\n`, /sparkify.yaml is larger than 1 MB/],
   ["lists 5,000 deep", `songs: ${"[".repeat(5000)}${"]".repeat(5000)}\n`, /sparkify.yaml:3: .*nested too deeply/],
 ])("a file with %s is refused", async (_, text, problem) => {
