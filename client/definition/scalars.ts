@@ -23,9 +23,11 @@ export function scalarReader(unchecked: unknown): ScalarReader {
     const isConstant = at.at(-3) === "fields" && at.at(-1) === "value" && (at[0] === "logs" || at[0] === "songs");
     // `false` for a path or a name is more likely a misunderstanding, and is refused.
     if (!isConstant) return KEYS_OF_TEXT.includes(at[0]!) && typeof value !== "boolean";
-    // Both give the same text, and a lake that has stored one would read its files again for the other.
-    if (JSON.stringify(value) === source) return false;
-    return typeOfField(unchecked, at[0] as SourceKind, String(at.at(-2))) === "text";
+    const type = typeOfField(unchecked, at[0] as SourceKind, String(at.at(-2)));
+    // A double would round it.
+    if (type === "int64") return typeof value === "number" && !Number.isSafeInteger(value);
+    // A number that spells itself gives the same text, and a lake that has stored it would read its files again for a string.
+    return type === "text" && JSON.stringify(value) !== source;
   }
 
   return (scalar, at) => {
