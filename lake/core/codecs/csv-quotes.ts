@@ -67,12 +67,14 @@ export class QuotingJudge {
     this.#faultsIn = faultsIn;
   }
 
-  /** How to read the next text, which begins with a row. Without proof it is Spark's, unless something is unlike Spark. */
-  quotingOf(text: string): Quoting {
+  /** How to read a block, and the start of its first row. Without proof it is Spark's, unless something is unlike Spark. */
+  quotingOf(rowStart: string, block: Buffer): Quoting {
     if (this.#proven) return this.#proven;
-    const hasSigns = this.#isUnlikeSpark ? text.includes('\\"') : text.includes("\\") || text.includes('""');
+    const has = (sign: string) => block.includes(sign) || (rowStart + block.toString("latin1", 0, 1)).includes(sign);
+    const hasSigns = this.#isUnlikeSpark ? has('\\"') : has("\\") || has('""');
     if (!hasSigns) return "rfc";
 
+    const text = rowStart + block.toString("latin1");
     const disputed = this.#noteSigns(text);
     if (disputed !== undefined) this.#proven = this.#betterFor(text, disputed);
     return this.#proven ?? (this.#isUnlikeSpark ? "rfc" : "spark");

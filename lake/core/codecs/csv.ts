@@ -111,7 +111,8 @@ class RowSplitter {
   readonly #judge: QuotingJudge;
   #quoting: Quoting = "rfc";
   /** What has come of the next block. */
-  #block = "";
+  #block: Buffer[] = [];
+  #blockBytes = 0;
   /** The text of earlier blocks that is not used up, and the line on which it begins. */
   #text = "";
   #line: number;
@@ -137,10 +138,12 @@ class RowSplitter {
   /** Gives the batches that become full and the bad rows, in order. */
   *push(bytes: Buffer): Generator<RowBatch | BadRow> {
     for (let at = 0; at < bytes.length;) {
-      const end = at + BLOCK_BYTES - this.#block.length;
-      this.#block += bytes.toString("latin1", at, end);
-      at = end;
-      if (this.#block.length === BLOCK_BYTES) yield* this.#readBlock();
+      // A copy, since the source may use a chunk's memory again for the next.
+      const part = Buffer.from(bytes.subarray(at, at + BLOCK_BYTES - this.#blockBytes));
+      this.#block.push(part);
+      this.#blockBytes += part.length;
+      at += part.length;
+      if (this.#blockBytes === BLOCK_BYTES) yield* this.#readBlock();
     }
   }
 
@@ -158,11 +161,11 @@ class RowSplitter {
   }
 
   *#readBlock(): Generator<RowBatch | BadRow> {
-    const block = this.#block;
-    this.#block = "";
-    this.#quoting = this.#judge.quotingOf(this.#text + block);
+    const block = Buffer.concat(this.#block.splice(0));
+    this.#blockBytes = 0;
+    this.#quoting = this.#judge.quotingOf(this.#text, block);
     for (let at = 0; at < block.length; at += SLICE_BYTES) {
-      this.#text += block.slice(at, at + SLICE_BYTES);
+      this.#text += block.toString("latin1", at, at + SLICE_BYTES);
       this.#split(false);
       yield* this.#found.splice(0);
     }

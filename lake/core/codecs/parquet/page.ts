@@ -37,20 +37,16 @@ function readBitPackedRun(
   start: number,
   end: number,
 ): void {
-  const mask = -1 >>> (32 - bitWidth);
-  // The bits of the last byte that the value before did not use.
-  let spare = 0;
-  let spareCount = 0;
+  const mask = (2 ** bitWidth - 1) | 0;
+  // With the spare bits of its last byte, a wider value may not fit in 32.
+  const isWide = bitWidth > 24;
+  let bits = 0;
+  let bitCount = 0;
   for (let index = start, at = from; index < end; index++) {
-    let value = spare;
-    if (spareCount >= bitWidth) {
-      spare >>>= bitWidth;
-    } else {
-      for (; spareCount < bitWidth; spareCount += 8) value |= bytes[at++]! << spareCount;
-      spare = bytes[at - 1]! >>> (8 - (spareCount - bitWidth));
-    }
-    spareCount -= bitWidth;
-    values[index] = value & mask;
+    for (; bitCount < bitWidth; bitCount += 8) bits |= bytes[at++]! << bitCount;
+    values[index] = bits & mask;
+    bitCount -= bitWidth;
+    bits = isWide ? bytes[at - 1]! >> (8 - bitCount) : bits >> bitWidth;
   }
 }
 
