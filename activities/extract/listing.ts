@@ -5,7 +5,7 @@ import { discover } from "../../lake/domain/input/discover.ts";
 import type { Discovery, Listed } from "../../lake/domain/input/discover.ts";
 import { inputFinder } from "../../lake/domain/input/input-of-file.ts";
 import { isArchiveName } from "../../lake/domain/input/names.ts";
-import { readAsOf } from "../../lake/domain/input/read-as.ts";
+import { readAsOf, readerVersionFor } from "../../lake/domain/input/read-as.ts";
 import { SOURCE_KINDS } from "../../lake/domain/model/records.ts";
 import type { SourceKind } from "../../lake/domain/model/records.ts";
 import type { Run } from "../step.ts";
@@ -47,13 +47,18 @@ async function listKind(definition: Definition, kind: SourceKind, run: Run, sign
   const listed = await Promise.all(inputs.map(async (input) => ({ input, found: await discover(input, run, signal) })));
   const holderOf = isBackfill ? await inputFinder(inputsOfKind(definition, kind)) : undefined;
 
-  const usualReadAs = new Map<Input, string>();
+  const usualReadAs = new Map<Input, string[]>();
+
   function readAsUnder(input: Input, url: string): string {
+    const { reading } = input;
+    const version = readerVersionFor(url);
     const isBoth = isInputOfBothKinds(url, definition) || (url === run.songs && url === run.logs);
     const exclude = isArchiveName(url) ? input.exclude : undefined;
-    if (isBoth || exclude) return readAsOf(kind, { ...input.reading, holdsBothKinds: isBoth, exclude });
-    if (!usualReadAs.has(input)) usualReadAs.set(input, readAsOf(kind, input.reading));
-    return usualReadAs.get(input)!;
+    if (isBoth || exclude) return readAsOf(kind, { ...reading, version, holdsBothKinds: isBoth, exclude });
+    if (!usualReadAs.has(input)) usualReadAs.set(input, []);
+    const byVersion = usualReadAs.get(input)!;
+    byVersion[version] ??= readAsOf(kind, { ...reading, version });
+    return byVersion[version];
   }
 
   const files: InputFile[] = [];

@@ -119,6 +119,11 @@ export function readWarnings(run: Run, read: Source[], notes: Note[]): string[] 
       "A file begins with NUL bytes, which were skipped",
       "Log rotation leaves those, and then nothing is lost. After a crash, they may stand for lost records.",
     ),
+    ...inFiles(
+      "backslashes",
+      "Two backslashes inside quotes were read as one, as Spark writes CSV",
+      "If another program wrote the file and both are meant, save it with every cell in quotes.",
+    ),
     ...inFiles("unclosed", "An array is never closed, so the file may be cut short", "Check it against its origin."),
     ...inFiles(
       "repeated",

@@ -6,6 +6,7 @@ import type { Store } from "../../lake/core/store/store.ts";
 import { inputsOfKind } from "../../lake/domain/definition/inputs.ts";
 import { isUnknownSource } from "../../lake/domain/model/source-names.ts";
 import { canonicalUserId } from "../../lake/domain/model/users.ts";
+import { looksLikeList } from "../../lake/domain/run/input-check.ts";
 import { parseMaintenance } from "../../lake/domain/run/maintenance-check.ts";
 import { resultKey, taskKeys } from "../../lake/domain/run/tasks.ts";
 import type { Tasks } from "../../lake/domain/run/tasks.ts";
@@ -18,6 +19,7 @@ import { PARTS, SOURCES } from "../../lake/domain/state/kept.ts";
 import type { Source } from "../../lake/domain/state/kept.ts";
 import { readManifest } from "../../lake/domain/state/manifest.ts";
 import type { Manifest } from "../../lake/domain/state/manifest.ts";
+import { Fault } from "../../lake/fault.ts";
 import { groupBy } from "../../lake/lists.ts";
 import { count, shellWord, some } from "../../lake/wording.ts";
 import { rowBatches } from "../batching.ts";
@@ -174,11 +176,22 @@ export const eraseRows = leased(async ({ lake, report }, { run, key }: Task) => 
   return resultKey(key);
 });
 
+/** A real id may have a comma or a space in it, so only one that matches nobody is taken for a mistake. */
+function assertNoLists(unknown: string[]): void {
+  const list = unknown.find(looksLikeList);
+  if (list === undefined) return;
+  throw new Fault(
+    "usage",
+    `${JSON.stringify(list)} is no user of the lake, and looks like several ids. Nothing was erased. Give each id by itself, as in --user 26 49 or "users": ["26", "49"]. ` +
+      "If it is one id, the lake holds nothing of it, and --partial keeps it out of later runs all the same.",
+  );
+}
+
 /** Sorts the given ids by whether the lake held anything of them. */
 async function reportOnIds(
   lake: Store,
   { run, files, blindSpots = [] }: ErasePlan,
-  users: string[],
+  { users, partial }: { users: string[]; partial?: boolean },
   manifest: Manifest,
 ) {
   const results = await inFlight(lake, taskKeys(files), (key) => findFrame(lake, resultKey(key, "matched"), MATCHED));
@@ -187,6 +200,7 @@ async function reportOnIds(
   const unmatched = users.filter((user) => !idsOf(user).some((id) => tags.has(tagOf(run, id))));
   const wasErased = manifest.erased ? erasedTest(manifest.erased) : () => false;
   const byCause = groupBy(unmatched, wasErased);
+  if (!partial) assertNoLists(byCause.get(false) ?? []);
   const named = (ids: string[]) => some(ids.map(shellWord), MAX_IDS_NAMED);
   const warnings: string[] = [];
   if (blindSpots.length > 0) {
@@ -229,8 +243,8 @@ export const gatherErasure = leased(
     const { history, warnings } = await rewriteHistory(lake, sure, (state) => withRewrites(lake, state, rewrites));
 
     // A step that an earlier release scheduled has no options.
-    const users = plan.options ? parseMaintenance("erase", plan.options).users : [];
-    const ids = await reportOnIds(lake, plan, users, manifest);
+    const given = plan.options ? parseMaintenance("erase", plan.options) : { users: [] };
+    const ids = await reportOnIds(lake, plan, given, manifest);
     const reach = plan.blindSpots?.length ? "part of the lake" : "the lake and its history";
     const headline = `${run.dryRun ? "Would erase" : "Erased"} ${count(ids.found, "user")} from ${reach}.`;
     const readReport = { ...nothingRead([...warnings, ...warningsOf(plan)]), headline };

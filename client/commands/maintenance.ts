@@ -5,7 +5,6 @@ import { parseMaintenance } from "../../lake/domain/run/maintenance-check.ts";
 import type { MaintenanceName } from "../../lake/domain/run/maintenance-check.ts";
 import type { MaintenanceOptions } from "../../lake/domain/run/maintenance-options.ts";
 import { asFlag } from "../../lake/domain/run/spelling.ts";
-import { Fault } from "../../lake/fault.ts";
 import { examples, lakeFlag } from "../flags.ts";
 import { addWorkflowFlags, runWorkflow } from "./workflow-command.ts";
 import type { WorkflowFlags } from "./workflow-command.ts";

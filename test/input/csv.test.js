@@ -119,6 +119,12 @@ test.each(OF_SPARK)("Spark's cell %s keeps its value, wherever it is in the file
   }
 });
 
+test("two backslashes that are read as one without proof that the file is Spark's are reported", async () => {
+  const [[backslashes], , [quotes]] = OF_SPARK;
+  expect((await parse(HEADER + row(1, backslashes))).notes).toContain("backslashes f");
+  expect((await parse(HEADER + row(1, backslashes) + row(2, quotes))).notes).not.toContain("backslashes f");
+});
+
 test("Spark's cells keep their values together, wherever the chunks end", async () => {
   const content = HEADER + OF_SPARK.map(([cell]) => row(1, cell) + row(2, '""')).join("");
   for (const chunkBytes of [undefined, 3])

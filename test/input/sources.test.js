@@ -223,12 +223,12 @@ test("a lake of a newer format is refused untouched, and a damaged manifest stop
   await put(output, {
     "_lake/manifest.json": JSON.stringify({
       ...JSON.parse(await get(output, "_lake/manifest.json")),
-      formatVersion: 4,
+      formatVersion: 5,
     }),
   });
   const before = await checksums(output, everything);
   for (const mode of ["append", "overwrite"])
-    await expect(run({ input, output, mode })).rejects.toThrow(/format version 4.*Upgrade sparkify/);
+    await expect(run({ input, output, mode })).rejects.toThrow(/format version 5.*Upgrade sparkify/);
   expect(await checksums(output, everything)).toEqual(before);
 
   await put(output, { "_lake/manifest.json": "{" });

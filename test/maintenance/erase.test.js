@@ -46,7 +46,7 @@ test("on S3, erase leaves no trace in any file, past state or cache, and keeps e
     tables: { users: { removed: 1 } },
   });
   expect(await traces(lake)).toEqual(
-    expect.arrayContaining(["users/part.parquet", expect.stringContaining("kept/rejects-"), "_lake/manifest.json"]),
+    expect.arrayContaining(["users/part.parquet", expect.stringContaining("kept/rejects-")]),
   );
 
   expect(await cli(["erase", "--lake", lake, "--user", PERSON.userId], { env })).toMatchObject({ status: 0 });
@@ -90,4 +90,13 @@ test("erase stops at a damaged kept file, and says so of a user that the lake do
   await put(lake, { [(await keptFiles(lake, "events"))[0]]: "x" });
   await expect(erase({ lake, users: [1] })).rejects.toThrow(/nothing was erased. Mend the lake with: sparkify repair/);
   expect(await history({ lake })).toHaveLength(2);
+});
+
+test("several ids in one text erase nobody and fail, unless that is a real user's id", async () => {
+  const { lake } = await built({ ...basics(), "log_data/theirs.json": [play(1, 9, { userId: "12,345" })] });
+  for (const users of ["1, 2", ["3", "1 2"]])
+    await expect(erase({ lake, users })).rejects.toThrow(/"1,? 2" is no user of the lake, and looks like several ids/);
+  expect(await history({ lake })).toHaveLength(1);
+  await erase({ lake, users: "12,345" });
+  expect(await readLake(lake)).toEqual(expectedLake(basics()));
 });

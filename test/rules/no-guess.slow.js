@@ -3,7 +3,7 @@ import { join } from "node:path";
 import { expect, test } from "vitest";
 import { forget, run } from "../../client/index.ts";
 import { useCluster } from "../support/cluster.js";
-import { buildFirstRelease, hasFirstRelease } from "../support/first-release.js";
+import { buildRelease, hasRelease } from "../support/releases.js";
 import { built, EXPIRED } from "../support/lakes.js";
 import { expectedLake } from "../support/model.js";
 import { newFolder, newPrefix, put } from "../support/places.js";
@@ -71,12 +71,12 @@ test.concurrent("hourly folders whose files all have one name are no move, and g
   }
 });
 
-test.skipIf(!hasFirstRelease)(
+test.skipIf(!(await hasRelease("1ad9ed8")))(
   "a file that a lake of format 1 has forgotten stays forgotten when its times change",
   async () => {
     const lake = newFolder();
     const input = await put(newFolder(), basics());
-    await buildFirstRelease()(["run", "--input", input, "--output", lake], { env: ALONE }).ended;
+    await buildRelease("1ad9ed8")(["run", "--input", input, "--output", lake], { env: ALONE }).ended;
     await forget({ lake, sources: [join(input, "log_data/02.json")] });
     chmodSync(join(input, "log_data/02.json"), 0o600);
     expect(await run({ input, output: lake })).toMatchObject({ plays: 3 });

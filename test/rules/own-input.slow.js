@@ -1,7 +1,7 @@
 import { renameSync } from "node:fs";
 import { join } from "node:path";
 import { describe, expect, test } from "vitest";
-import { erase, forget, repair, rollback, run } from "../../client/index.ts";
+import { apply, erase, forget, repair, rollback, run } from "../../client/index.ts";
 import { useCluster } from "../support/cluster.js";
 import { project } from "../support/definitions.js";
 import { faultsIn, rowsOf } from "../support/lakes.js";
@@ -116,6 +116,16 @@ test.concurrent("a column that only one of two inputs has is not reported as mis
   expect((await run({ lake })).warnings).toEqual([]);
   await put(home, { "app/2.json": many({ sessionId: 4 }) });
   expect((await run({ lake })).warnings).toEqual([expect.stringMatching(/column device. See \S+app\/2.json/)]);
+});
+
+test.concurrent("a constant keeps every digit, as text and as an int64", async () => {
+  const { home, lake } = await project();
+  const fields = "{ version: { value: 1.10 }, tenant: { value: 9007199254740993 } }";
+  const yaml = `lake: lake\nlogs: { from: log_data, fields: ${fields} }\ncolumns: { logs: { version: text, tenant: int64 } }\n`;
+  await apply({ file: join(await put(home, { "sparkify.yaml": yaml }), "sparkify.yaml") });
+  expect(await rowsOf(lake, "SELECT DISTINCT version, tenant::VARCHAR FROM events")).toEqual([
+    ["1.10", "9007199254740993"],
+  ]);
 });
 
 describe.concurrent("under changedFiles: keep", () => {

@@ -1,7 +1,7 @@
 import { beforeAll, describe, expect, test } from "vitest";
 import { run } from "../../client/index.ts";
 import { useCluster } from "../support/cluster.js";
-import { buildFirstRelease, hasFirstRelease } from "../support/first-release.js";
+import { buildRelease, hasRelease } from "../support/releases.js";
 import { faultsIn } from "../support/lakes.js";
 import { expectedLake } from "../support/model.js";
 import { newPrefix, put } from "../support/places.js";
@@ -11,13 +11,13 @@ import { readLake } from "../support/reader.js";
 import { basics, revisions } from "../support/records.js";
 
 // The first release's own worker begins each run.
-describe.skipIf(!hasFirstRelease)("a run that is waiting under the first release", () => {
+describe.skipIf(!(await hasRelease("1ad9ed8")))("a run that is waiting under the first release", () => {
   const cluster = useCluster({ workers: 0 });
   let startOld;
   const REVISED = { ...basics(), ...revisions() };
 
   beforeAll(() => {
-    startOld = buildFirstRelease();
+    startOld = buildRelease("1ad9ed8");
   });
 
   test.each([

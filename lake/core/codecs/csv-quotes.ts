@@ -67,6 +67,10 @@ export class QuotingJudge {
     this.#faultsIn = faultsIn;
   }
 
+  get isProven(): boolean {
+    return this.#proven !== undefined;
+  }
+
   /** How to read a block, and the start of its first row. Without proof it is Spark's, unless something is unlike Spark. */
   quotingOf(rowStart: string, block: Buffer): Quoting {
     if (this.#proven) return this.#proven;

@@ -110,6 +110,7 @@ class RowSplitter {
   readonly #limits: CsvLimits;
   readonly #judge: QuotingJudge;
   #quoting: Quoting = "rfc";
+  #hasUndoneBackslashes = false;
   /** What has come of the next block. */
   #block: Buffer[] = [];
   #blockBytes = 0;
@@ -157,6 +158,7 @@ class RowSplitter {
     if (isCut && !isBlank(rest)) this.#reject(rest, "the row is cut short");
     this.#isInsideBadLine = isCut;
     this.#endBatch();
+    if (this.#hasUndoneBackslashes && !this.#judge.isProven) this.#limits.onGuess?.();
     yield* this.#found.splice(0);
   }
 
@@ -213,11 +215,9 @@ class RowSplitter {
       if (problem || isTooLarge) return parser.abort();
       for (; start < cursor; start = text.indexOf(newline, start) + 1) this.#line++;
     });
-    const { errors }: Papa.ParseResult<string[]> = parser.parse(
-      hasBackslashes ? withoutBackslashes(text, this.#layout) : text,
-      0,
-      true,
-    );
+    const toParse = hasBackslashes ? withoutBackslashes(text, this.#layout) : text;
+    if (toParse !== text) this.#hasUndoneBackslashes = true;
+    const { errors }: Papa.ParseResult<string[]> = parser.parse(toParse, 0, true);
     this.#text = this.#text.slice(start);
     const isUnclosed =
       start < text.length && this.#text.length <= this.#limits.maxRowBytes && (isLast || errors.length > 0);
@@ -263,6 +263,8 @@ const BAD_QUOTE = "a quote is not closed, or is not doubled inside quotes";
 export interface CsvLimits {
   maxRowBytes: number;
   batchRows: number;
+  /** Called if `\\` was read as one backslash, although nothing proves that the file is Spark's. */
+  onGuess?(): void;
 }
 
 /** A title has few cells. A line above the header that has as many as a row may well be one. */

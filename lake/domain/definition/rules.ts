@@ -72,7 +72,8 @@ function problemOfColumn(kind: SourceKind, name: string, earlier: string[]): str
 }
 
 function brokenColumns(definition: Definition, kind: SourceKind): Mistake[] {
-  const names = declaredColumns(definition, kind).map(({ name }) => name);
+  const declared = declaredColumns(definition, kind).slice(0, MAX_OWN_COLUMNS + 1);
+  const names = declared.map(({ name }) => name);
   return names.flatMap((name, index) => {
     const problem = problemOfColumn(kind, name, names.slice(0, index));
     return problem ? { at: ["columns", kind, name], problem } : [];
@@ -91,7 +92,11 @@ function fitsType(value: string | number | boolean, type: BaseType): boolean {
   if (type === "text") return value !== "";
   if (type === "boolean") return typeof value === "boolean";
   if (type === "timestamp") return typeof value === "string" && /^\d{4}-\d\d-\d\d[T ].+(Z|[+-]\d\d:?\d\d)$/.test(value);
-  return type === "double" ? typeof value === "number" : Number.isSafeInteger(value);
+  if (type === "double") return typeof value === "number";
+  // A number beyond 2^53 comes as its digits.
+  if (typeof value === "string")
+    return /^[+-]?\d{16,19}$/.test(value) && BigInt(value.replace(/^[+-]/, "")) < 2n ** 63n;
+  return Number.isSafeInteger(value);
 }
 
 function problemOfConstant({ name, type, role }: Field, { value, ...others }: FieldDefinition): string | undefined {
@@ -234,6 +239,9 @@ function brokenOptions({ input, logs, load, maxRemoved }: Definition, lake: stri
 }
 
 export function brokenRules(definition: Definition, lake: string): Mistake[] {
+  // The other rules go through the columns for each name, which would take long with thousands of them.
+  const tooMany = SOURCE_KINDS.find((kind) => declaredColumns(definition, kind).length > MAX_OWN_COLUMNS);
+  if (tooMany) return brokenColumns(definition, tooMany);
   return [
     ...SOURCE_KINDS.flatMap((kind) => [...brokenInputs(definition, kind), ...brokenColumns(definition, kind)]),
     ...brokenMasks(definition),

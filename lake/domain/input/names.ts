@@ -22,6 +22,9 @@ const PACKING = /(\.(zip|tar|tgz|tbz2?|tzst|(nd)?jsonl?|[ct]sv|parquet|gz|bz2|zs
 /** Whether a folder, a file or an archive has the name under which one kind of source is looked for. */
 export const isPlaceOf = (kind: SourceKind, name: string) => isFolderOf(kind, name.slice(-100).replace(PACKING, ""));
 
+export const isJsonName = (name: string) =>
+  /\.(nd)?jsonl?(\.(gz|bz2|zstd?|deflate|snappy|lz4))?$/i.test(name.slice(-20));
+
 export const isArchiveName = (name: string) => /\.(zip|tar|tgz|tbz2?|tzst|tar\.\w+)$/i.test(name);
 
 const DATA_EXTENSION = /^((nd)?jsonl?|log|[ct]sv|parquet|avro|orc|xz|lzo|7z|rar)$/i;

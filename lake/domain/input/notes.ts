@@ -12,6 +12,7 @@ export type NoteTopic =
   | "unclosed"
   | "repeated"
   | "zeros"
+  | "backslashes"
   /** Whether any play or song of a file has a value for a field. */
   | "has"
   | "lacks"

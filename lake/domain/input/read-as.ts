@@ -6,6 +6,7 @@ import type { SourceKind } from "../model/records.ts";
 import type { Source } from "../state/kept.ts";
 import { everMasked, maskedFields } from "../state/stored-definition.ts";
 import type { MaskedFields, StoredDefinition } from "../state/stored-definition.ts";
+import { isJsonName } from "./names.ts";
 
 // Rule 2 of docs/guarantees.md: a source keeps the way it was read. The lake stores that with each source as `readAs`.
 //
@@ -13,12 +14,17 @@ import type { MaskedFields, StoredDefinition } from "../state/stored-definition.
 // fields that have a path. Any other is a JSON object. A definition that says no more than the flags did therefore gives
 // the same text as they did, and has nothing read again.
 
-/** Raise it when the same bytes would be read to other rows: sources that are still there are then read again. */
-const READER_VERSION = 3;
+/** Raise one when the same bytes would be read to other rows: such sources are then read again, if they are still there. */
+const READER_VERSIONS = { json: 3, other: 4 };
+
+export const readerVersionFor = (url: string) => READER_VERSIONS[isJsonName(url) ? "json" : "other"];
+
 /** Marks a source that is the input of both kinds. No kept field has this name, since their hyphens are dropped. */
 const BOTH_KINDS = "both-kinds";
 
 export interface StoredReading extends Reading {
+  /** The version of the reader. Without one, it is that for JSON. */
+  version?: number;
   /** Of an archive that is the input of both kinds, each kind reads only its own folder. */
   holdsBothKinds?: boolean;
 }
@@ -36,11 +42,12 @@ export function readAsOf(kind: SourceKind, reading: StoredReading): string {
     .map(({ name, path }) => `${name}=${path}`)
     .sort();
   const { rules = {}, columns = [], playPages = [], masks = [], exclude = [], holdsBothKinds } = reading;
+  const { version = READER_VERSIONS.json } = reading;
   if ([rules, columns, playPages, masks, exclude].every(isEmpty))
-    return [READER_VERSION, ...(holdsBothKinds ? [BOTH_KINDS] : []), ...keepFields, ...field].join();
+    return [version, ...(holdsBothKinds ? [BOTH_KINDS] : []), ...keepFields, ...field].join();
 
   return JSON.stringify({
-    version: READER_VERSION,
+    version,
     holdsBothKinds: Boolean(holdsBothKinds),
     keepFields,
     field,
@@ -57,8 +64,14 @@ export function readingOf(kind: SourceKind, readAs: string): StoredReading {
   if (readAs.startsWith("{")) return JSON.parse(readAs) as StoredReading;
 
   const isPath = (item: string) => FIELD_NAMES[kind].some((name) => plainKey(name) === splitField(item).name);
-  const reading: StoredReading = { keepFields: [], field: [], holdsBothKinds: false };
-  for (const item of readAs.split(",").slice(1)) {
+  const [version, ...items] = readAs.split(",");
+  const reading: StoredReading = {
+    version: Number(version) || undefined,
+    keepFields: [],
+    field: [],
+    holdsBothKinds: false,
+  };
+  for (const item of items) {
     if (isPath(item)) reading.field.push(item);
     // The paths come last, so this is the rest of a path that has a comma in it.
     else if (reading.field.length > 0) reading.field.push(`${reading.field.pop()},${item}`);
@@ -70,7 +83,8 @@ export function readingOf(kind: SourceKind, readAs: string): StoredReading {
 
 /** Whether two `readAs` take the same values from the same bytes. Masks are no part of that, since they come afterwards. */
 export function readsAlike(kind: SourceKind, a: string, b: string): boolean {
-  const essence = (readAs: string) => readAsOf(kind, { ...readingOf(kind, readAs), masks: [], holdsBothKinds: false });
+  const essence = (readAs: string) =>
+    readAsOf(kind, { ...readingOf(kind, readAs), version: undefined, masks: [], holdsBothKinds: false });
   return a === b || essence(a) === essence(b);
 }
 

@@ -151,6 +151,7 @@ class SourcePass {
       const request = {
         isWanted: (column: number) => header.isWanted(column),
         hasZoneFor: (path: string) => header.hasZoneFor(path),
+        onGuess: () => this.#tools.note("backslashes", "", document.file),
       };
       for await (const found of table.read(request)) {
         if ("hole" in found) this.#rejectHole(document, found.hole, found.line);

@@ -1,4 +1,4 @@
-import type { CsvLayout } from "../../core/codecs/csv.ts";
+import type { CsvLayout, CsvLimits } from "../../core/codecs/csv.ts";
 import type { ParquetRequest } from "../../core/codecs/parquet/read.ts";
 import { unbroken } from "../../core/codecs/pieces.ts";
 import type { Pieces } from "../../core/codecs/pieces.ts";
@@ -26,7 +26,7 @@ export interface TableRows {
   /** Gives a cell as it would be written in JSON. */
   tokenOf(cell: Cell, kind: CellKind): string;
   read(
-    request: Pick<ParquetRequest, "isWanted" | "hasZoneFor">,
+    request: Pick<ParquetRequest, "isWanted" | "hasZoneFor"> & Pick<CsvLimits, "onGuess">,
   ): AsyncIterable<RowBatch | BadRow | Hole> | Iterable<RowBatch | Hole>;
   close(): Promise<void>;
 }
@@ -62,7 +62,7 @@ async function openCsv(pieces: Pieces, layout: CsvLayout): Promise<TableRows> {
   return {
     names: layout.names,
     tokenOf: layout.separator.startsWith(";") ? tokenOfSemicolonCsv : tokenOfCsv,
-    read: () => readCsv(pieces, layout, { maxRowBytes: MAX_RECORD_BYTES, batchRows }),
+    read: ({ onGuess }) => readCsv(pieces, layout, { maxRowBytes: MAX_RECORD_BYTES, batchRows, onGuess }),
     close: async () => {},
   };
 }

@@ -27,21 +27,8 @@ function cleanIds(ids: (string | number)[]): string[] {
   return [...new Set(lines)].filter((id) => id !== "");
 }
 
-const NAME_WITH_COMMA = /^\p{Lu}[^\d,;@]*, \p{Lu}[^\d,;@]*$/u;
-
-/** Whether what is given as one id seems to be several. `Doe, Jane` is one, and ids on lines of their own are taken apart. */
-export function isSeveralIds(text: string): boolean {
-  return cleanIds([text]).some((id) => looksLikeList(id) && !NAME_WITH_COMMA.test(id));
-}
-
-/** An item of a list is one id, whatever it looks like. */
-const listOrOneId = z.custom(
-  (value) => typeof value !== "string" || !isSeveralIds(value),
-  'a list with one id in each item, such as ["26", "49"]',
-);
-
 const users = z
-  .pipe(z.pipe(listOrOneId, several(user, USERS)), z.transform(cleanIds))
+  .pipe(several(user, USERS), z.transform(cleanIds))
   .check(z.refine((ids) => ids.length > 0 && ids.every((id) => /\S/.test(id)), USERS));
 
 const SCHEMAS = {
