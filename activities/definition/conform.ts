@@ -1,11 +1,14 @@
 import type { Store } from "../../lake/core/store/store.ts";
 import { inputsOfKind } from "../../lake/domain/definition/inputs.ts";
 import { readAsOf, readingOf } from "../../lake/domain/input/read-as.ts";
+import { plainKey } from "../../lake/domain/model/fields.ts";
+import { columnsOfKind, keptName } from "../../lake/domain/model/own-columns.ts";
+import type { OwnColumn } from "../../lake/domain/model/own-columns.ts";
 import type { SourceKind } from "../../lake/domain/model/records.ts";
 import { partsNotIn } from "../../lake/domain/state/kept.ts";
 import type { Extracts, Part, Source } from "../../lake/domain/state/kept.ts";
 import type { StoredDefinition } from "../../lake/domain/state/stored-definition.ts";
-import { groupBy } from "../../lake/lists.ts";
+import { groupBy, isSameList } from "../../lake/lists.ts";
 import { digits } from "../../lake/wording.ts";
 import { pastStates, rewriteHistory } from "../erasure/past-states.ts";
 import { rewriteBatch, rewriteBatches } from "../extract/parts.ts";
@@ -34,6 +37,20 @@ function needsFitting({ command, changesDefinition, hasDefinitionFile }: Run): b
   return command === "repair" ? Boolean(hasDefinitionFile) : command !== "rollback" && Boolean(changesDefinition);
 }
 
+/** A source records that it has lost a column, so that it is fitted or read again if the column comes back. */
+function withoutDroppedColumns(source: Source, declared: OwnColumn[]): Source {
+  const { kind, readAs } = source;
+  const reading = readingOf(kind, readAs);
+  const names = columnsOfKind({ columns: declared }, kind).map(keptName);
+  const dropped = (reading.columns ?? []).filter((column) => !names.includes(keptName(column)));
+  if (dropped.length === 0) return source;
+  const columns = reading.columns!.filter((column) => !dropped.includes(column));
+  const rules = Object.entries(reading.rules ?? {}).filter(
+    ([field]) => !dropped.some(({ name }) => plainKey(name) === field),
+  );
+  return { ...source, readAs: readAsOf(kind, { ...reading, columns, rules: Object.fromEntries(rules) }) };
+}
+
 async function withOwnColumns(lake: Store, extracts: Extracts, stored: StoredDefinition, masker: Masker | undefined) {
   const fitter = new ColumnFitter(stored);
   const kinds = new Set<SourceKind>(stored.allColumns.map(({ kind }) => kind));
@@ -51,7 +68,12 @@ async function withOwnColumns(lake: Store, extracts: Extracts, stored: StoredDef
   const warning =
     `Some sources are no longer in the input, and what the lake keeps of them has no value for a new column. These values are null: ${nulls.join(", ")}. ` +
     "If the files still exist, read them again with: sparkify run --logs FOLDER, or --songs FOLDER.";
-  return { sources: extracts.sources, parts, warnings: nulls.length > 0 ? [warning] : [] };
+  const sources = extracts.sources.map((source) => withoutDroppedColumns(source, stored.columns));
+  return {
+    sources: isSameList(sources, extracts.sources) ? extracts.sources : sources,
+    parts,
+    warnings: nulls.length > 0 ? [warning] : [],
+  };
 }
 
 /** Returns a function that masks a state's extracts. A batch that several states share is written only once. */

@@ -1,7 +1,8 @@
 import { existsSync } from "node:fs";
 import { dirname } from "node:path";
-import { child, isS3 } from "../../lake/core/store/location.ts";
-import type { Store } from "../../lake/core/store/store.ts";
+import { child, isS3, isWithin } from "../../lake/core/store/location.ts";
+import { TEMPORARY } from "../../lake/core/store/store.ts";
+import type { Entry, Store } from "../../lake/core/store/store.ts";
 import { unlessDamaged } from "../../lake/damage.ts";
 import type { Definition } from "../../lake/domain/definition/definition.ts";
 import { inputsOf } from "../../lake/domain/definition/inputs.ts";
@@ -11,6 +12,7 @@ import type { Tasks } from "../../lake/domain/run/tasks.ts";
 import { loadSegments, saveRows } from "../../lake/domain/state/arrow-files.ts";
 import { formatOfRun } from "../../lake/domain/state/detect-format.ts";
 import { SOURCES } from "../../lake/domain/state/kept.ts";
+import { LEASE_KEY } from "../../lake/domain/state/lease.ts";
 import { ownsEvents } from "../../lake/domain/tables/ownership.ts";
 import { sum } from "../../lake/lists.ts";
 import { sourceBatches } from "../batching.ts";
@@ -19,7 +21,7 @@ import type { Beginning, RunRequest } from "../begin.ts";
 import { withMaskKey } from "../definition/mask-key.ts";
 import { baseOf } from "../scope.ts";
 import type { Base } from "../scope.ts";
-import { BATCH, saveTasks } from "../staging.ts";
+import { BATCH, RUNS, saveTasks } from "../staging.ts";
 import type { BatchFile } from "../staging.ts";
 import type { Attempt, Run, Start, Step } from "../step.ts";
 import { unreadableWarnings } from "./bad-input.ts";
@@ -122,10 +124,11 @@ async function planUnderLease(
   };
 }
 
-/** The outermost folder that a run must make for its own files, or undefined if `_lake/` holds some from an earlier one. */
+/** The outermost folder that a run must make for its own files, or undefined if `_lake/` holds more than an earlier attempt at a plan leaves. */
 async function folderToMake(lake: Store): Promise<string | undefined> {
-  const names = (await lake.children("_lake")) ?? [];
-  if (names.some((name) => !["lease.json", "runs/", "tmp/"].includes(name))) return undefined;
+  const entries = await lake.list("_lake", { most: 1000 });
+  const isOfAttempt = ({ key }: Entry) => [LEASE_KEY, RUNS, TEMPORARY].some((place) => isWithin(key, place));
+  if (entries.length >= 1000 || !entries.every(isOfAttempt)) return undefined;
   let folder = child(lake.root, "_lake");
   while (!isS3(folder) && !existsSync(dirname(folder))) folder = dirname(folder);
   return folder;

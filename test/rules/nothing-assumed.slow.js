@@ -61,6 +61,7 @@ describe.concurrent.each(FORMATS)("as %s", (format) => {
       await putBack();
       await repair({ lake });
       expect([await usersOf(lake), await filesWith(lake, "hush")]).toEqual([[BOB, BOB], []]);
+      expect(await rowsOf(lake, "FROM time")).toHaveLength(2);
     }
   });
 
@@ -179,7 +180,7 @@ test.concurrent.each([
   const before = await contents(lake);
   const hasAllDays = async () => (await keysIn(lake)).filter((key) => key.startsWith("events/")).length === 4;
   // The kill is to come after the last table file and before the commit.
-  for (let changes = 40; !(await hasAllDays()); changes += 3) {
+  for (let changes = 60; !(await hasAllDays()); changes += 4) {
     await put(lake, { ...Object.fromEntries((await keysIn(lake)).map((key) => [key, null])), ...before });
     expect(await killedAfter(changes, ["apply", file])).toBe(true);
   }

@@ -86,7 +86,8 @@ async function recoverTimes(recovery: Recovery, period: number, isLost: boolean)
   const hasPlay = (ts: number) => playTimes.some((times) => times[lowerBound(times, ts)] === ts);
 
   for await (const { columns } of frames) {
-    const loose = new Set(columns.start_time.filter((ts) => periodAt(ts, period) === period && !hasPlay(ts)));
+    const isLoose = (ts: number) => periodAt(ts, period) === period && !hasPlay(ts) && !recovery.erasedTimes.has(ts);
+    const loose = new Set(columns.start_time.filter(isLoose));
     const rows = [...loose].map((ts): [Source, { ts: number }] => [unknownSource(recovery, "time"), { ts }]);
     await keepRecovered(recovery, { table: "time", holds: "times", shape: LOOSE_TIMES }, rows);
   }

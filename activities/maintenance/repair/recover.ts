@@ -135,6 +135,7 @@ export const recoverRows = leased(async (step, plan: RepairPlan): Promise<Scope>
     unreadable: new Set(),
     altered: new Set(),
     passedOver: new Set(),
+    erasedTimes: new Set(),
     recovered: {},
   };
 

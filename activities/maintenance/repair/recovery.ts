@@ -40,6 +40,8 @@ export interface Recovery extends Extracts {
   altered: Set<string>;
   /** The tables that had rows which are not to come back as they are: an erased user's, ones from before a mask, or ones in another day's file. */
   passedOver: Set<TableName>;
+  /** The times of the erased users' events that were passed over. They do not come back from `time` either. */
+  erasedTimes: Set<number>;
   /** The rows that came back, by the table that gave them. */
   recovered: Partial<Record<TableName, number>>;
 }

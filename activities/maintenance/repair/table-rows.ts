@@ -31,7 +31,11 @@ export function admitUser({ erased, passedOver }: Recovery, user: string | null)
 function withoutErasedRows(recovery: Recovery, frame: Frame): Frame {
   const users = frame.columns.user_id as TextColumn | undefined;
   const isAdmitted = users?.values.map((user) => admitUser(recovery, user));
-  return isAdmitted?.includes(false) ? filter(frame, (row) => isAdmitted[users!.codes[row]!] ?? true) : frame;
+  if (!isAdmitted?.includes(false)) return frame;
+  const stays = (row: number) => isAdmitted[users!.codes[row]!] ?? true;
+  const times = frame.columns.start_time as Float64Array | undefined;
+  for (const [row, time] of times?.entries() ?? []) if (!stays(row)) recovery.erasedTimes.add(time);
+  return filter(frame, stays);
 }
 
 function withMasks(recovery: Recovery, frame: Frame, table: BuiltInName, note: FileNote | undefined): Frame {
