@@ -4,6 +4,7 @@ import { isIgnoredByReaders, isOurPath, tableOfPath } from "../../lake/domain/la
 import { WAVES } from "../../lake/domain/layout/write-order.ts";
 import { isBuiltIn, isReferredTo, perTable } from "../../lake/domain/model/schema.ts";
 import type { BuiltInName, TableName } from "../../lake/domain/model/schema.ts";
+import { readsInput } from "../../lake/domain/run/summary.ts";
 import type { RowChanges } from "../../lake/domain/run/summary.ts";
 import type { Tasks } from "../../lake/domain/run/tasks.ts";
 import { savePaths } from "../../lake/domain/state/journal.ts";
@@ -106,11 +107,13 @@ export const planWrites = leased(async (step, built: Built): Promise<WritePlan> 
   //    Tables that are newer than the manifest are compared with their own files.
   const lastCommit = run.tablesAreNewer ? undefined : manifest;
   const committed = built.base ? found.published : await committedFiles(lake, lastCommit);
+  // The only files that a first append can find are those of a crashed one, which were never part of a lake.
+  const isFirstAppend = !manifest && readsInput(run.command) && run.mode === "append";
   const comparison: Comparison = {
     built,
     manifest: lastCommit,
     published: committed,
-    present: dataFilesAmong(found),
+    present: isFirstAppend ? [] : dataFilesAmong(found),
     wanted: [...unchanged, ...newFiles],
     staged: wanted.staged,
   };
