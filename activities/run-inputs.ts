@@ -1,5 +1,5 @@
 import { isDeepStrictEqual } from "node:util";
-import { child } from "../lake/core/store/location.ts";
+import { child, isWithin } from "../lake/core/store/location.ts";
 import type { Store } from "../lake/core/store/store.ts";
 import { unlessDamaged } from "../lake/damage.ts";
 import { definitionOfOptions } from "../lake/domain/definition/definition.ts";
@@ -7,6 +7,7 @@ import type { Definition } from "../lake/domain/definition/definition.ts";
 import { inputsOf } from "../lake/domain/definition/inputs.ts";
 import type { Input } from "../lake/domain/definition/inputs.ts";
 import { inputFinder } from "../lake/domain/input/input-of-file.ts";
+import { isPlaceOf } from "../lake/domain/input/names.ts";
 import type { SourceKind } from "../lake/domain/model/records.ts";
 import { fileOfSource } from "../lake/domain/model/source-names.ts";
 import { isSamePath } from "../lake/domain/model/user-paths.ts";
@@ -17,7 +18,7 @@ import { currentState, loadHistory } from "../lake/domain/state/history.ts";
 import type { State } from "../lake/domain/state/history.ts";
 import { inputsOfSource, withInput } from "../lake/domain/state/kept.ts";
 import type { Source } from "../lake/domain/state/kept.ts";
-import { asKnownInput, isSameInput, mergeInputs, pathsOfField } from "../lake/domain/state/known-inputs.ts";
+import { asKnownInput, isSameInput, mergeInputs, pathsOfField, placeOf } from "../lake/domain/state/known-inputs.ts";
 import type { KnownInput } from "../lake/domain/state/known-inputs.ts";
 import type { Manifest } from "../lake/domain/state/manifest.ts";
 import type { StoredDefinition } from "../lake/domain/state/stored-definition.ts";
@@ -30,7 +31,7 @@ import type { Run } from "./step.ts";
 
 export interface RunInputs {
   known: KnownInput[];
-  /** The inputs that this run brings. Each takes over the sources in its place whose own input the lake no longer has. */
+  /** The inputs that this run brings, or moves files to. They may take over sources whose own input the lake no longer has. */
   arriving: Input[];
   /** The inputs that the lake has now. */
   present: Pick<Input, "kind" | "id">[];
@@ -78,7 +79,10 @@ export async function inputsAtStart(lake: Store, run: Run, { manifest, stored, e
   const isFirst = !manifest?.inputs || (stored?.definition !== undefined && !manifest.definition?.definition);
   const before = isFirst ? [] : inputsOfState(currentState(manifest));
   const mayArrive = isFirst || readsInput(run.command) || run.command === "repair";
-  const arriving = present.filter((input) => mayArrive && !before.some((each) => isSameInput(each, input)));
+  const wasThere = (input: Input) =>
+    !run.movedFrom &&
+    before.some((each) => isSameInput(each, input) && (!input.movedFrom || each.movedFrom === input.movedFrom));
+  const arriving = present.filter((input) => mayArrive && !wasThere(input));
 
   const changesInputs = arriving.length > 0 || !isDeepStrictEqual(known, manifest?.inputs);
   const inputs: RunInputs = { known, arriving, present: present.map(({ kind, id }) => ({ kind, id })) };
@@ -94,6 +98,16 @@ export async function changedInputs(lake: Store, run: Run): Promise<RunInputs | 
   throw new Fault("fatal", `${child(lake.root, inputsKey(run))} is missing. Start a new run.`);
 }
 
+/**
+ * Whether an input that holds a file stands in for the input `id`, which has left. It does if the file is no longer in that
+ * input's place, or if it names the same place or a part of it. A wider place may hold the files of quite different inputs.
+ */
+function standsIn(input: Input, id: string, url: string): boolean {
+  const place = placeOf(id);
+  const isUsualFolder = input.isRoot && isPlaceOf(input.kind, place.slice(place.lastIndexOf("/") + 1));
+  return !isWithin(url, place) || isWithin(placeOf(input.id), place) || isUsualFolder;
+}
+
 /** Returns a function that hands sources to the arriving inputs. It gives the same list if none changes hands. */
 export async function sourceAdopter(lake: Store, run: Run): Promise<(sources: Source[]) => Source[]> {
   const { arriving = [], present = [] } = (await changedInputs(lake, run)) ?? {};
@@ -101,11 +115,14 @@ export async function sourceAdopter(lake: Store, run: Run): Promise<(sources: So
   const holderOf = { songs: await finderOf("songs"), logs: await finderOf("logs") };
 
   function adopted(source: Source): Source {
-    const { kind, url } = source;
+    const { kind } = source;
+    const url = fileOfSource(source.url);
     const id = inputsOfSource(source).at(-1);
     if (present.some((input) => input.kind === kind && input.id === id)) return source;
-    const { input, isExcluded } = holderOf[kind](fileOfSource(url));
-    return input && !isExcluded ? { ...source, inputs: withInput(source, input.id) } : source;
+    const { input, isExcluded } = holderOf[kind](url);
+    return input && !isExcluded && (id === undefined || standsIn(input, id, url))
+      ? { ...source, inputs: withInput(source, input.id) }
+      : source;
   }
   return (sources) => {
     const after = arriving.length > 0 ? sources.map(adopted) : sources;

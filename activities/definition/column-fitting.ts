@@ -2,7 +2,7 @@ import { NULL_INT64, onlyColumns, textAt, toFrame, valueAt, withColumns } from "
 import type { Frame, Shape, TextColumn, Value } from "../../lake/core/columns/frame.ts";
 import { declaredColumns } from "../../lake/domain/definition/definition.ts";
 import type { Definition } from "../../lake/domain/definition/definition.ts";
-import { inputsOf, readingOfInput } from "../../lake/domain/definition/inputs.ts";
+import { inputsOf } from "../../lake/domain/definition/inputs.ts";
 import type { Input } from "../../lake/domain/definition/inputs.ts";
 import { converterOf } from "../../lake/domain/input/converters.ts";
 import type { Converter } from "../../lake/domain/input/converters.ts";
@@ -19,8 +19,8 @@ import { columnKeptAs, columnsOfKind, keptName, withKeptColumns } from "../../la
 import type { OwnColumn } from "../../lake/domain/model/own-columns.ts";
 import { inputsOfSource } from "../../lake/domain/state/kept.ts";
 import type { PartKind, Source } from "../../lake/domain/state/kept.ts";
-import { isSameInput, shareFiles } from "../../lake/domain/state/known-inputs.ts";
-import type { KnownInput } from "../../lake/domain/state/known-inputs.ts";
+import { formerInputsOf } from "../../lake/domain/state/known-inputs.ts";
+import type { FormerInput } from "../../lake/domain/state/known-inputs.ts";
 import type { StoredDefinition } from "../../lake/domain/state/stored-definition.ts";
 import { indices, sum } from "../../lake/lists.ts";
 import { hashMarkOf } from "../extract/parts.ts";
@@ -61,24 +61,14 @@ export class ColumnFitter {
   readonly #definition: Definition;
   readonly #columns: OwnColumn[];
   /** How each input that the lake has had would read a file now. One that has left keeps the fields that it last had. */
-  readonly #inputs: (Pick<Input, "kind" | "id" | "reading"> & { isReplaced: boolean })[];
+  readonly #inputs: (Input & Partial<FormerInput>)[];
   readonly #fields = new Map<Reading, Fields>();
 
   constructor({ definition = {}, columns, inputs = [] }: StoredDefinition) {
     const present = inputsOf(definition).filter(({ from }) => from !== undefined);
-    const former = inputs.filter((input) => !present.some((each) => isSameInput(each, input)));
-    const isReplaced = ({ kind, id }: KnownInput) =>
-      present.some((each) => each.kind === kind && shareFiles(each.movedFrom ?? each.id, id));
     this.#definition = definition;
     this.#columns = columns;
-    this.#inputs = [
-      ...present.map((input) => ({ ...input, isReplaced: false })),
-      ...former.map((input) => ({
-        ...input,
-        reading: readingOfInput(definition, input.kind, input),
-        isReplaced: isReplaced(input),
-      })),
-    ];
+    this.#inputs = [...present, ...formerInputsOf(definition, inputs)];
   }
 
   /** The readings that may be a source's now. That is its input's, unless the lake does not know its input. */

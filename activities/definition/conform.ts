@@ -1,7 +1,6 @@
 import type { Store } from "../../lake/core/store/store.ts";
 import { inputsOfKind } from "../../lake/domain/definition/inputs.ts";
 import { readAsOf, readingOf } from "../../lake/domain/input/read-as.ts";
-import { plainKey } from "../../lake/domain/model/fields.ts";
 import { columnsOfKind, keptName } from "../../lake/domain/model/own-columns.ts";
 import type { OwnColumn } from "../../lake/domain/model/own-columns.ts";
 import type { SourceKind } from "../../lake/domain/model/records.ts";
@@ -38,17 +37,14 @@ function needsFitting({ command, changesDefinition, hasDefinitionFile }: Run): b
 }
 
 /** A source records that it has lost a column, so that it is fitted or read again if the column comes back. */
-function withoutDroppedColumns(source: Source, declared: OwnColumn[]): Source {
+function withLossNoted(source: Source, declared: OwnColumn[]): Source {
   const { kind, readAs } = source;
   const reading = readingOf(kind, readAs);
   const names = columnsOfKind({ columns: declared }, kind).map(keptName);
-  const dropped = (reading.columns ?? []).filter((column) => !names.includes(keptName(column)));
-  if (dropped.length === 0) return source;
-  const columns = reading.columns!.filter((column) => !dropped.includes(column));
-  const rules = Object.entries(reading.rules ?? {}).filter(
-    ([field]) => !dropped.some(({ name }) => plainKey(name) === field),
-  );
-  return { ...source, readAs: readAsOf(kind, { ...reading, columns, rules: Object.fromEntries(rules) }) };
+  const hasLostColumns = (reading.columns ?? []).some((column) => !names.includes(keptName(column)));
+  return hasLostColumns && !reading.hasLostColumns
+    ? { ...source, readAs: readAsOf(kind, { ...reading, hasLostColumns }) }
+    : source;
 }
 
 async function withOwnColumns(lake: Store, extracts: Extracts, stored: StoredDefinition, masker: Masker | undefined) {
@@ -68,7 +64,7 @@ async function withOwnColumns(lake: Store, extracts: Extracts, stored: StoredDef
   const warning =
     `Some sources are no longer in the input, and what the lake keeps of them has no value for a new column. These values are null: ${nulls.join(", ")}. ` +
     "If the files still exist, read them again with: sparkify run --logs FOLDER, or --songs FOLDER.";
-  const sources = extracts.sources.map((source) => withoutDroppedColumns(source, stored.columns));
+  const sources = extracts.sources.map((source) => withLossNoted(source, stored.columns));
   return {
     sources: isSameList(sources, extracts.sources) ? extracts.sources : sources,
     parts,

@@ -8,6 +8,8 @@ import { isArchiveName } from "../../lake/domain/input/names.ts";
 import { readAsOf, readerVersionFor } from "../../lake/domain/input/read-as.ts";
 import { SOURCE_KINDS } from "../../lake/domain/model/records.ts";
 import type { SourceKind } from "../../lake/domain/model/records.ts";
+import { formerInputsOf } from "../../lake/domain/state/known-inputs.ts";
+import type { KnownInput } from "../../lake/domain/state/known-inputs.ts";
 import type { Run } from "../step.ts";
 
 // Lists a run's inputs, and says how each file is to be read.
@@ -42,10 +44,23 @@ export function inputsToList(definition: Definition, kind: SourceKind, run: Pick
   return { inputs, isBackfill: backfill !== undefined };
 }
 
-async function listKind(definition: Definition, kind: SourceKind, run: Run, signal: AbortSignal): Promise<Listing> {
+interface Inputs {
+  definition: Definition;
+  /** Every input that the lake has had. */
+  known: KnownInput[];
+}
+
+async function listKind(
+  { definition, known }: Inputs,
+  kind: SourceKind,
+  run: Run,
+  signal: AbortSignal,
+): Promise<Listing> {
   const { inputs, isBackfill } = inputsToList(definition, kind, run);
   const listed = await Promise.all(inputs.map(async (input) => ({ input, found: await discover(input, run, signal) })));
-  const holderOf = isBackfill ? await inputFinder(inputsOfKind(definition, kind)) : undefined;
+  // The files of an input that has left the definition are still that input's.
+  const former = formerInputsOf(definition, known).filter((input) => input.kind === kind && !input.isReplaced);
+  const holderOf = isBackfill ? await inputFinder([...inputsOfKind(definition, kind), ...former]) : undefined;
 
   const usualReadAs = new Map<Input, string[]>();
 
@@ -76,7 +91,7 @@ async function listKind(definition: Definition, kind: SourceKind, run: Run, sign
   return { inputs: listed, files };
 }
 
-export async function listInputs(definition: Definition, run: Run, signal: AbortSignal): Promise<Listing> {
-  const byKind = await Promise.all(SOURCE_KINDS.map((kind) => listKind(definition, kind, run, signal)));
+export async function listInputs(given: Inputs, run: Run, signal: AbortSignal): Promise<Listing> {
+  const byKind = await Promise.all(SOURCE_KINDS.map((kind) => listKind(given, kind, run, signal)));
   return { inputs: byKind.flatMap(({ inputs }) => inputs), files: byKind.flatMap(({ files }) => files) };
 }

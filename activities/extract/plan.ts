@@ -163,7 +163,7 @@ export async function planReading(
   // These come before the lease, so that a mistyped input or a missing key leaves nothing behind in the output.
   if (stored) withMaskKey(lake.root, stored);
   attempt.report("listing the input");
-  const listing = await listInputs(definition, run, attempt.signal);
+  const listing = await listInputs({ definition, known: stored?.inputs ?? [] }, run, attempt.signal);
   const warnings = checkSourcesExist(listing, settings, manifest);
   if (!isOurs && !run.noEvents) {
     warnings.push(

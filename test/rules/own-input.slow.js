@@ -118,6 +118,28 @@ test.concurrent("a column that only one of two inputs has is not reported as mis
   expect((await run({ lake })).warnings).toEqual([expect.stringMatching(/column device. See \S+app\/2.json/)]);
 });
 
+test.concurrent(
+  "the files of an input that has left are read as its own by a backfill, and no wider input takes them over",
+  async () => {
+    const files = {
+      "song_data/1.json": [song(1)],
+      "raw/app/1.json": TWO_INPUTS["app/1.json"],
+      "raw/web/1.json": TWO_INPUTS["web/1.json"],
+    };
+    const app = { ...APP, from: "raw/app" };
+    const { home, lake, change } = await project(files, { keepFields: "all" });
+    await change({ logs: [app, "raw/web"] });
+    await change({ logs: app, columns: { logs: { device: "text" } } });
+    await run({ lake, logs: join(home, "raw/web") });
+    expect(await usersOf(lake)).toEqual(["7", "8", "21", "7"]);
+
+    await put(home, { "raw/web": null });
+    await change({ logs: { ...app, from: "raw" } });
+    await erase({ lake, users: [7] });
+    expect(await usersOf(lake)).toEqual(["8", "21"]);
+  },
+);
+
 test.concurrent("a constant keeps every digit, as text and as an int64", async () => {
   const { home, lake } = await project();
   const fields = "{ version: { value: 1.10 }, tenant: { value: 9007199254740993 } }";

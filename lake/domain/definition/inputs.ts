@@ -6,7 +6,7 @@ import { allMasks, declaredColumns } from "./definition.ts";
 import type { Definition, InputDefinition } from "./definition.ts";
 
 /** One place that a run lists for one kind of source, and the way in which it reads the files there. */
-export interface Input extends Pick<InputDefinition, "exclude" | "changedFiles" | "movedFrom" | "fields"> {
+export interface Input extends Pick<InputDefinition, "exclude" | "changedFiles" | "movedFrom"> {
   kind: SourceKind;
   /** What the lake knows it by: its place, with a number if an earlier input of the definition has the same. */
   id: string;
@@ -17,7 +17,7 @@ export interface Input extends Pick<InputDefinition, "exclude" | "changedFiles" 
   reading: Reading;
 }
 
-export function readingOfInput(
+function readingOfInput(
   definition: Definition,
   kind: SourceKind,
   { fields = {}, playPages }: Partial<InputDefinition>,
@@ -44,6 +44,13 @@ export function readingOfInput(
   };
 }
 
+/** An input as it reads under a definition's columns and masks. */
+export function inputOf(definition: Definition, kind: SourceKind, id: string, input: InputDefinition): Input {
+  const { from, exclude, changedFiles, movedFrom } = input;
+  const reading = readingOfInput(definition, kind, input);
+  return { kind, id, from, isRoot: false, exclude, changedFiles, movedFrom, reading };
+}
+
 /** The inputs of one kind, in the definition's order. There is always at least one. */
 export function inputsOfKind(definition: Definition, kind: SourceKind): Input[] {
   const named = definition[kind];
@@ -52,11 +59,8 @@ export function inputsOfKind(definition: Definition, kind: SourceKind): Input[] 
     return [{ kind, id: from ?? "", from, isRoot: true, reading: readingOfInput(definition, kind, {}) }];
   }
   return named.map((input, index) => {
-    const { from, exclude, changedFiles, movedFrom, fields } = input;
-    const repeats = named.slice(0, index).filter((earlier) => earlier.from === from).length;
-    const id = repeats > 0 ? `${from} (${repeats + 1})` : from;
-    const reading = readingOfInput(definition, kind, input);
-    return { kind, id, from, isRoot: false, exclude, changedFiles, movedFrom, fields, reading };
+    const repeats = named.slice(0, index).filter((earlier) => earlier.from === input.from).length;
+    return inputOf(definition, kind, repeats > 0 ? `${input.from} (${repeats + 1})` : input.from, input);
   });
 }
 

@@ -27,6 +27,8 @@ export interface StoredReading extends Reading {
   version?: number;
   /** Of an archive that is the input of both kinds, each kind reads only its own folder. */
   holdsBothKinds?: boolean;
+  /** Set once one of the columns has been taken out of the source's rows, so that it is never again up to date. */
+  hasLostColumns?: boolean;
 }
 
 const isEmpty = (part: object | undefined) => Object.keys(part ?? {}).length === 0;
@@ -56,6 +58,7 @@ export function readAsOf(kind: SourceKind, reading: StoredReading): string {
     playPages: playPages.toSorted(),
     masks: masks.toSorted(),
     exclude: exclude.length > 0 ? exclude.toSorted() : undefined,
+    hasLostColumns: reading.hasLostColumns,
   });
 }
 

@@ -1,6 +1,7 @@
 import { isWithin } from "../../core/store/location.ts";
 import { groupBy } from "../../lists.ts";
-import type { InputDefinition } from "../definition/definition.ts";
+import type { Definition, InputDefinition } from "../definition/definition.ts";
+import { inputOf, inputsOf } from "../definition/inputs.ts";
 import type { Input } from "../definition/inputs.ts";
 import { plainKey, splitField } from "../model/fields.ts";
 import type { SourceKind } from "../model/records.ts";
@@ -12,8 +13,8 @@ import { distinctPaths, userPathOf } from "../model/user-paths.ts";
 export interface KnownInput {
   kind: SourceKind;
   id: string;
-  /** Its fields, as it last gave them. */
-  fields?: InputDefinition["fields"];
+  /** What it last said of its files. It is absent if only the list of erased users knows of the input. */
+  written?: InputDefinition;
   /** Every path that each field has had in it, by the field's plain name. A log's `userid` is always listed. */
   paths: Record<string, string[]>;
 }
@@ -21,13 +22,19 @@ export interface KnownInput {
 export const isSameInput = (a: Pick<Input, "kind" | "id">, b: Pick<Input, "kind" | "id">) =>
   a.kind === b.kind && a.id === b.id;
 
-export function asKnownInput({ kind, id, fields, reading }: Input): KnownInput {
-  const paths = Object.fromEntries(reading.field.map(splitField).map(({ name, path }) => [name, [path]]));
+export function asKnownInput({ kind, id, from, exclude, changedFiles, reading }: Input): KnownInput {
+  const given = reading.field.map(splitField);
+  const paths = Object.fromEntries(given.map(({ name, path }) => [name, [path]]));
   if (kind === "logs") paths.userid = [userPathOf(reading.field)];
-  return { kind, id, ...(fields && { fields }), paths };
+
+  const fields: InputDefinition["fields"] = { ...reading.rules };
+  for (const { name, path } of given) fields[name] = { ...reading.rules?.[name], from: path };
+  const written = { from, exclude, changedFiles, playPages: reading.playPages, fields };
+  // As it will be once it has been stored, so that the two can be compared.
+  return JSON.parse(JSON.stringify({ kind, id, written, paths })) as KnownInput;
 }
 
-/** The inputs of both lists, with the paths of both. An input that is on both has the fields of `later`. */
+/** The inputs of both lists, with the paths of both. An input that is on both is as `later` has it. */
 export function mergeInputs(earlier: KnownInput[], later: KnownInput[]): KnownInput[] {
   const byId = groupBy([...earlier, ...later], ({ kind, id }) => `${kind} ${id}`);
   return [...byId.values()].map((versions) => {
@@ -47,8 +54,23 @@ export function pathsOfField(inputs: KnownInput[], field: string): string[] {
 }
 
 /** The folder or file that an input's id begins with, before any pattern or number. */
-const placeOf = (id: string) => id.replace(/ \(\d+\)$/, "").replace(/\/[^/]*[*?[{].*$/s, "");
+export const placeOf = (id: string) => id.replace(/ \(\d+\)$/, "").replace(/\/[^/]*[*?[{].*$/s, "");
 
 /** Whether a file may have passed from one of two inputs to the other without being moved. */
 export const shareFiles = (a: string, b: string) =>
   isWithin(placeOf(a), placeOf(b)) || isWithin(placeOf(b), placeOf(a));
+
+export interface FormerInput extends Input {
+  /** Whether an input of the definition stands for it: one that has its files, or has moved from its place. */
+  isReplaced: boolean;
+}
+
+/** The inputs that have left a definition, as they would read a file under it. */
+export function formerInputsOf(definition: Definition, known: KnownInput[]): FormerInput[] {
+  const present = inputsOf(definition).filter(({ from }) => from !== undefined);
+  return known.flatMap(({ kind, id, written }) => {
+    if (!written || present.some((input) => isSameInput(input, { kind, id }))) return [];
+    const places = present.flatMap((input) => (input.kind === kind ? [input.id, input.movedFrom ?? input.id] : []));
+    return { ...inputOf(definition, kind, id, written), isReplaced: places.some((place) => shareFiles(place, id)) };
+  });
+}
