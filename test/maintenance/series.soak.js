@@ -3,9 +3,6 @@ import { expect, test } from "vitest";
 import { FORMATS, seeded } from "../support/arbitraries.js";
 import { useCluster } from "../support/cluster.js";
 import { useMaskKey } from "../support/definitions.js";
-import { faultsIn } from "../support/lakes.js";
-import { playDefinedSeries } from "../support/series/defined-play.js";
-import { definedSeriesOf } from "../support/series/defined-steps.js";
 import { playSeries } from "../support/series/play.js";
 import { seriesOf } from "../support/series/steps.js";
 
@@ -17,20 +14,22 @@ test(
   `${WANTED} kills, amid runs, changes of definition, mistakes and damage, lose no row`,
   { timeout: 0 },
   async () => {
-    let [kills, played, seed] = [0, 0, seeded(1).seed];
+    const kills = Object.fromEntries(FORMATS.map((format) => [format, 0]));
+    const total = () => FORMATS.reduce((sum, format) => sum + kills[format], 0);
+    let [played, seed] = [0, seeded(1).seed];
     async function keepPlaying() {
-      while (kills < WANTED) {
+      while (total() < WANTED) {
         const own = seed++;
-        const [play, arbitrary] = own % 2 ? [playDefinedSeries, definedSeriesOf(9)] : [playSeries, seriesOf(9)];
-        const [steps] = fc.sample(arbitrary, { seed: own, numRuns: 1 });
-        const { lake, kills: more } = await play(steps, () => 4, FORMATS[own % 3]).catch((error) => {
+        const [series] = fc.sample(seriesOf(9), { seed: own, numRuns: 1 });
+        const more = await playSeries(series, () => 4, FORMATS[own % 3]).catch((error) => {
           throw new Error(`The series of seed ${own} failed`, { cause: error });
         });
-        expect(await faultsIn(lake), `seed ${own}`).toEqual([]);
-        console.log(`${++played} series, ${(kills += more)} kills`);
+        for (const format of FORMATS) kills[format] += more[format];
+        const byFormat = FORMATS.map((format) => `${kills[format]} in ${format}`);
+        console.log(`${++played} series, ${total()} kills: ${byFormat.join(", ")}`);
       }
     }
     await Promise.all([keepPlaying(), keepPlaying()]);
-    expect(kills).toBeGreaterThanOrEqual(WANTED);
+    expect(total()).toBeGreaterThanOrEqual(WANTED);
   },
 );

@@ -1,19 +1,19 @@
 import fc from "fast-check";
-import { expect, test } from "vitest";
+import { test } from "vitest";
 import { FORMATS, seeded } from "../support/arbitraries.js";
 import { useCluster } from "../support/cluster.js";
-import { faultsIn } from "../support/lakes.js";
+import { useMaskKey } from "../support/definitions.js";
 import { playSeries } from "../support/series/play.js";
 import { seriesOf } from "../support/series/steps.js";
 
+useMaskKey();
 useCluster();
-const { seed, numRuns } = seeded(24);
+const { seed, numRuns } = seeded(18);
 
 // A kill costs a whole start of Temporal, so here one series in three has one. The soak test has a thousand.
-test.concurrent.each(fc.sample(seriesOf(5), { seed, numRuns }).map((steps, i) => [i, steps]))(
-  "series %i of runs, mistakes, damage and kills leaves the lake that the model gives",
-  async (i, steps) => {
-    const { lake } = await playSeries(steps, (index) => Number(i % 9 < 3 && index === i % 4), FORMATS[i % 3]);
-    expect(await faultsIn(lake)).toEqual([]);
+test.concurrent.each(fc.sample(seriesOf(6), { seed, numRuns }).map((series, i) => [i, series]))(
+  "series %i of runs, definitions, mistakes, damage and kills leaves the lake that the model gives",
+  async (i, series) => {
+    await playSeries(series, (index) => Number(i % 9 < 3 && index === 1 + (i % 4)), FORMATS[i % 3]);
   },
 );

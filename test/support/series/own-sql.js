@@ -26,6 +26,10 @@ const VERSIONS = {
     { by: "day", query: "SELECT sum(s.plays) AS plays, max(t.plays) AS of_all FROM song_days AS s, total AS t" },
   ],
 };
+/** This table's query fails on a hashed id. */
+export const NEEDS_REAL_IDS = "last_listener";
+VERSIONS[NEEDS_REAL_IDS] = [{ query: "SELECT max(substr(user_id, 10)::INT) AS number FROM users" }];
+
 const READS = { total: "song_days", shares: "total" };
 const SHORT_PLAYS = { by: "day", onFail: "warn", query: "SELECT user_id, location FROM events WHERE length < 10" };
 
@@ -43,9 +47,9 @@ export const ownSql = fc
     return { tables, checks: short ? { short } : {} };
   });
 
-/** Each own table must equal its query over the model's rows, and one that the definition lacks must be gone. */
-export async function expectOwnSql(lake, summary, model, { tables, checks }) {
-  const expected = await expectedResults(model, { ...tables, ...checks });
+/** Each own table must equal its query over the rows of the built-in tables, and one that the definition lacks must be gone. */
+export async function expectOwnSql(lake, summary, rows, { tables, checks }) {
+  const expected = await expectedResults(rows, { ...tables, ...checks });
   const keys = await keysIn(lake);
   for (const name of Object.keys(VERSIONS)) {
     const when = `${name} after ${summary.command}`;
@@ -59,5 +63,6 @@ export async function expectOwnSql(lake, summary, model, { tables, checks }) {
 
   const hasChecked = checks.short && ["run", "apply"].includes(summary.command);
   expect(summary.checks).toEqual(hasChecked ? [{ name: "short", rows: expected.short.length }] : undefined);
-  expect(await rowsOf(lake, "FROM check_failures")).toHaveLength(hasChecked ? expected.short.length : 0);
+  if (summary.isDefined)
+    expect(await rowsOf(lake, "FROM check_failures")).toHaveLength(hasChecked ? expected.short.length : 0);
 }

@@ -1,334 +1,473 @@
 import { renameSync } from "node:fs";
 import { join } from "node:path";
-import { isDeepStrictEqual } from "node:util";
 import { expect } from "vitest";
-import { convert, erase, forget, history, repair, rollback, run } from "../../../client/index.ts";
+import { apply, convert, erase, forget, repair, rollback, run } from "../../../client/index.ts";
 import { asFlag } from "../../../lake/domain/run/spelling.ts";
 import { FORMATS } from "../arbitraries.js";
-import { killedAfter } from "../kills.js";
-import { backUp, rowsOf } from "../lakes.js";
-import { KEYS } from "../model.js";
-import { get, isTableFile, keysIn, newFolder, put } from "../places.js";
-import { expectOneOf, expectSafeBetween, readLake } from "../reader.js";
+import { written } from "../definitions.js";
+import { sql } from "../duckdb.js";
+import { faultsIn, rowsOf } from "../lakes.js";
+import { changed, checksums, get, isTableFile, keysIn, newFolder, put } from "../places.js";
+import { ALONE, cli, cliJson } from "../processes.js";
+import { DAY } from "../records.js";
 import { formatOfTable } from "../snapshots.js";
-import { filesWith } from "../traces.js";
-import * as model from "./lake-model.js";
-import { fixedFiles, recordsFor, REGIONS } from "./steps.js";
+import { hasKeysBeyond, identityOfRow, withoutIds } from "./expectations.js";
+import * as model from "./model.js";
+import { NEEDS_REAL_IDS } from "./own-sql.js";
+import { isBuiltInFile, Player } from "./player.js";
+import * as raw from "./raw-files.js";
+import { definitionOf, fileOf } from "./steps.js";
 
-// Plays a series of steps on a real lake, and holds the lake against the model after each command.
+// What each step of a series does, and which state of the model it leads to.
 
 function flagsOf(options) {
   return Object.entries(options).flatMap(([name, value]) => {
     if (value === undefined) return [];
+    if (name === "field") return value.flatMap((each) => ["--field", each]);
     return value === true ? [asFlag(name)] : [asFlag(name), String(value)];
   });
 }
 
-/** The rows of one table that have a key which it lacks in `other`. */
-function rowsBeyond(tables, other, table) {
-  const keys = new Set(other[table].map((row) => row[KEYS[table]]));
-  return tables[table].filter((row) => !keys.has(row[KEYS[table]]));
+const runWith = (options) => ({ args: ["run", ...flagsOf(options)], call: () => run(options) });
+const foldersOf = (places) => Object.fromEntries(Object.entries(places).map(([name, { folder }]) => [name, folder]));
+const NO_LIMITS = { maxRemoved: "100%", maxRejects: "100%" };
+
+/** Half the repairs find that the raw files have expired. */
+const repairOf = ({ pick }) => ({ areInputsAway: pick % 4 < 2 });
+
+// Reading the inputs
+
+/** Whether the lake's definition names its inputs where they are, and the lake knows their files there. */
+function canRun({ state, places }, definition = state.definition) {
+  const isInPlace = ({ name, folder }) => places[name].folder === folder && state.inputs[name]?.folder === folder;
+  return Boolean(definition.inputs?.every(isInPlace));
 }
 
-const hasKeysBeyond = (tables, other) => Object.keys(KEYS).some((table) => rowsBeyond(tables, other, table).length > 0);
-const eventsWithoutIds = ({ events }) => events.map((row) => ({ ...row, event_id: null, songplay_id: null }));
+/** Says where the lake and the input are. Under --lake, the input is left out where the lake remembers it. */
+function placesFor({ state, lake }, place, usesLakeFlag) {
+  const known = state.inputs[place.name]?.folder;
+  const needsTelling = known && known !== place.folder && !model.isEvidentMove(state, place);
+  const isRemembered = usesLakeFlag && state.remembered.input === place.folder;
+  return {
+    [usesLakeFlag ? "lake" : "output"]: lake,
+    input: isRemembered ? undefined : place.folder,
+    movedFrom: needsTelling ? known : undefined,
+  };
+}
+
+/** A run on flags. With an `archive`, that takes the place of the region's logs. */
+async function load(player, { region, options, usesLakeFlag }, { mode, archive, instead }) {
+  const { state } = player;
+  const place = player.places[region];
+  const field = [`userId=${raw.USER_PATHS[region]}`, ...(options.field ?? [])];
+  const given = { ...options, field, mode, maxRejects: "100%" };
+  const lasting = player.lastingWith({ userId: raw.USER_PATHS[region] });
+  const inForce = () => model.optionsInForce(state, given, usesLakeFlag);
+  const read = archive ? [model.songsOf(place), archive] : [place];
+  const next = () => model.afterLoad(state, read, inForce(), usesLakeFlag, lasting);
+  const logs = archive && join(archive.folder, "log_data");
+  const all = () => ({ ...placesFor(player, place, usesLakeFlag), logs, ...given });
+
+  // Where the model cannot tell whether a run removes rows, or it does, the operator lifts the guard for that run.
+  const guardsRows = () => inForce().maxRemoved === "0";
+  if (guardsRows() && [state, next()].some(({ doubtful }) => doubtful.length > 0)) given.maxRemoved = "100%";
+  if (guardsRows() && hasKeysBeyond(player.tables, model.tablesOf(next()))) {
+    await player.expectRefusal(`run ${flagsOf(all()).join(" ")}`, () => run(all()), /more than --max-removed 0/);
+    given.maxRemoved = "100%";
+  }
+  await player.commit({ ...runWith(all()), next: next(), lasting, instead: await instead?.(next()) });
+}
+
+/** A run of the lake's definition. */
+async function runDefined(player, { mode, archive, instead } = {}) {
+  const { state, places, lake, lasting } = player;
+  const next = model.afterRun(state, state.definition, { places, mode, archive }, lasting);
+  const logs = archive && join(archive.folder, "log_data");
+  const limits = state.definition.isMadeByLake ? NO_LIMITS : {};
+  await player.commit({ ...runWith({ lake, mode, logs, ...limits }), next, instead: await instead?.(next) });
+}
+
+function definitionFor(player, { choices, unchanged }) {
+  const kept = player.choices ? unchanged.map((name) => [name, player.choices[name]]) : [];
+  player.choices = { ...choices, ...Object.fromEntries(kept) };
+  const definition = definitionOf(player.choices, foldersOf(player.places), foldersOf(player.state.inputs));
+  if (definition.mask.userId === "hash" || player.lasting.masks.has("userId: hash"))
+    delete definition.sql.tables[NEEDS_REAL_IDS];
+  return definition;
+}
+
+async function applyNew(player, step, instead) {
+  const definition = definitionFor(player, step);
+  const file = await written(player.home, fileOf(definition, player.lake, player.format));
+  const lasting = player.lastingWith(...definition.inputs.map(({ fields }) => fields));
+  const next = model.afterRun(player.state, definition, { places: player.places }, lasting);
+  const sqlNames = Object.values(definition.sql).flatMap(Object.keys);
+  player.log.push(`the definition becomes ${JSON.stringify({ ...definition, sql: sqlNames })}`);
+  const command = { args: ["apply", file], call: () => apply({ file }) };
+  await player.commit({ ...command, next, lasting, instead: await instead?.(next) });
+}
+
+/** Reads a region as the lake does now. Where its definition cannot be run, that takes a new one. */
+async function read(player, step, how = {}) {
+  if (!player.state.definition) await load(player, step, how);
+  else if (canRun(player)) await runDefined(player, how);
+  else await applyNew(player, step, how.instead);
+}
+
+/** The same with the remembered options, and with no kill. */
+async function catchUp(player, step) {
+  const killPoints = player.killPoints.splice(0);
+  await read(player, { ...step, options: {}, usesLakeFlag: true });
+  player.killPoints = killPoints;
+}
+
+async function repairAfterKill(player, next, filesBefore) {
+  const { lake, state, lasting } = player;
+  // Only in Hive's layout do the tables show what has not been committed.
+  const touched = player.format === "hive" ? changed(filesBefore, await checksums(lake, isBuiltInFile)) : [];
+  if (touched.length === 0) return player.repair({ areInputsAway: true }, () => state);
+
+  const rows = await sql(`SELECT start_time, session_id FROM '${lake}/events/*/*/*.parquet'`);
+  for (const [field, how] of Object.entries(model.maskOf(next))) lasting.masks.add(`${field}: ${how}`);
+  const shown = new Set(rows.map(identityOfRow));
+  await player.repair({ areInputsAway: true }, () => model.afterRepairOfKilled(state, next, shown, lasting));
+}
+
+/** What the operator does in place of giving a killed run or `apply` again. The result takes the state it would lead to. */
+function afterKill(player, step) {
+  const { state, lake, killPoints, backups } = player;
+  if (killPoints.length === 0 || backups.length === 0 || step.afterKill === "again") return undefined;
+  if (step.afterKill === "run") return () => () => catchUp(player, step);
+  // The rows of a killed command may be hashed, and such SQL would fail on them.
+  if (state.definition?.sql.tables[NEEDS_REAL_IDS]) return undefined;
+  return async (next) => {
+    const filesBefore = await checksums(lake, isBuiltInFile);
+    return () => repairAfterKill(player, next, filesBefore);
+  };
+}
+
+/** The file that `init --lake` writes. */
+async function initFile({ lake }) {
+  const cwd = newFolder();
+  const { status, stderr } = await cli(["init", "--lake", lake], { cwd });
+  expect(status, stderr).toBe(0);
+  return join(cwd, "sparkify.yaml");
+}
+
+/** What `init --lake` writes is the definition that the lake has. */
+async function applyInitFile(player) {
+  const { state, places, lasting } = player;
+  const definition = model.definitionOfState(state);
+  if (!canRun(player, definition)) return;
+  player.log.push("init --lake");
+  const file = await initFile(player);
+  async function call() {
+    const summary = await apply({ file, ...NO_LIMITS });
+    if (state.definition) expect(summary.differences, "what the file of init --lake changes").toEqual([]);
+    return summary;
+  }
+  await player.commit({ args: ["apply", file], call, next: model.afterRun(state, definition, { places }, lasting) });
+}
+
+// Damage
 
 /** These files under `_lake/kept/` are worked out from others, so a repair loses nothing with them. */
 const isDerived = (key) => /\/(days|files|catalog|latest)-/.test(key);
 
-class Series {
-  home = newFolder();
-  lake = newFolder();
-  /** By region: its folder, and the files that are there now. */
-  inputs = {};
-  state = model.emptyState();
-  /** The tables as they were last read. */
-  tables = model.tablesOf(this.state, new Set());
-  erased = new Set();
-  /** The states that a rollback can reach, by the id of their run, and the one that it reaches without an id. */
-  states = new Map();
-  undoTo = undefined;
-  /** A copy of `_lake/` from after each command, with what the model held then. */
-  backups = [];
-  /** After how many file changes the next command is killed, once for each. */
-  killPoints = [];
-  kills = 0;
-  /** The commands so far, for the message of a failure. */
-  log = [];
+/** Does the harm, and gives the key of what it struck. */
+async function strike({ lake, log }, { harm, pick }) {
+  const isTarget = harm === "kept file" ? (key) => key.startsWith("_lake/kept/") : isTableFile;
+  const targets = (await keysIn(lake)).filter(isTarget);
+  const key = harm.startsWith("_") ? harm : targets[pick % targets.length];
+  const isCut = pick % 2 === 0 && ["table file cut", "kept file", "_lake/manifest.json"].includes(harm);
+  log.push(`${key} is ${isCut ? "cut" : "deleted"}`);
+  await put(lake, { [key]: isCut ? (await get(lake, key)).subarray(0, 40) : null });
+  return key;
+}
 
-  constructor(format) {
-    this.format = format;
-  }
-
-  async newestRun() {
-    const runs = await history({ lake: this.lake }).catch(() => []);
-    return runs[0];
-  }
-
-  /** Kills a command at each of the kill points, until it has committed. Gives the tables after each kill. */
-  async kill(args) {
-    const earlier = await this.newestRun();
-    const seen = [];
-    for (const at of this.killPoints.splice(0)) {
-      this.log.push(`  killed after ${at} changes`);
-      this.kills += Number(await killedAfter(at, args));
-      if (args[0] !== "repair") seen.push(await readLake(this.lake));
-      const newest = await this.newestRun();
-      if (newest && newest.id !== earlier?.id && newest.command === args[0]) return { seen, committed: newest };
-    }
-    return { seen };
-  }
-
-  /** Runs a command until it has committed. `stateAfter` gives the model's next state, and may look at the summary. */
-  async commit(args, call, stateAfter) {
-    const [command] = args;
-    const before = this.tables;
-    this.log.push(args.join(" "));
-    const { seen, committed } = await this.kill(args);
-    // An erasure that died after its commit has yet to delete the old files, which running it again does.
-    const mayErase = command === "erase" || (command === "repair" && this.erased.size > 0);
-    const finished = !committed || mayErase ? await call() : undefined;
-    // Snapshots follow the commit, so after a kill between the two it takes another command to show them.
-    if (!finished && this.format !== "hive") await convert({ lake: this.lake, format: this.format });
-    const summary = committed ?? finished;
-
-    this.state = await stateAfter(summary);
-    this.tables = await readLake(this.lake);
-    model.expectState(this.tables, this.state, this.erased, `after ${command}`);
-    expect(model.modelledOptions(summary.options), "the remembered options").toEqual(this.state.remembered);
-    for (const tables of seen) (this.format === "hive" ? expectSafeBetween : expectOneOf)(tables, before, this.tables);
-    for (const table of command === "repair" ? [] : Object.keys(KEYS)) {
-      expect(summary.tables[table], `the count of ${table}`).toMatchObject({
-        added: rowsBeyond(this.tables, before, table).length,
-        removed: rowsBeyond(before, this.tables, table).length,
-      });
-    }
-
-    const canBeUndone = !["erase", "repair"].includes(command) && !isDeepStrictEqual(before, this.tables);
-    this.undoTo = canBeUndone ? [...this.states.values()].at(-1) : undefined;
-    this.states.set(summary.id, this.state);
-    const { state, tables, states } = this;
-    this.backups.push({ putBack: await backUp(this.lake), state, tables, states: new Map(states) });
-  }
-
-  async expectRefusal(options, reason) {
-    this.log.push(`run ${flagsOf(options).join(" ")}, which is refused`);
-    await expect(run(options)).rejects.toThrow(reason);
-    expect(await readLake(this.lake)).toEqual(this.tables);
-  }
-
-  async edit({ region, edits }) {
-    const { folder, files } = this.inputs[region];
-    for (const [path, picks] of edits) {
-      const content = Array.isArray(picks) ? recordsFor(region, path, picks) : picks;
-      this.log.push(`${region}/${path} becomes ${JSON.stringify(picks)}`);
-      await put(folder, { [path]: content });
-      if (content === null) delete files[path];
-      else files[path] = content;
-    }
-  }
-
-  /** Says where the lake and the input are. Under --lake, the input is left out where the lake remembers it. */
-  placesFor(input, usesLakeFlag) {
-    const known = this.state.inputs[input.region];
-    const needsTelling = known && known.folder !== input.folder && !model.isEvidentMove(this.state, input);
-    const isRemembered = usesLakeFlag && this.state.remembered.input === input.folder;
-    return {
-      [usesLakeFlag ? "lake" : "output"]: this.lake,
-      input: isRemembered ? undefined : input.folder,
-      movedFrom: needsTelling ? known.folder : undefined,
-    };
-  }
-
-  async load({ region, options, usesLakeFlag }, mode) {
-    const input = this.inputs[region];
-    const given = { ...options, mode, maxRejects: "100%" };
-    const guardsRows = () => model.optionsInForce(this.state, given, usesLakeFlag).maxRemoved === "0";
-    const next = () =>
-      model.afterLoad(this.state, input, model.optionsInForce(this.state, given, usesLakeFlag), usesLakeFlag);
-    const all = () => ({ ...this.placesFor(input, usesLakeFlag), ...given });
-
-    // Where the model cannot tell whether a run removes rows, or it does, the operator lifts the guard for that run.
-    if (guardsRows() && (this.state.doubtful || next().doubtful)) given.maxRemoved = "100%";
-    if (guardsRows() && hasKeysBeyond(this.tables, model.tablesOf(next(), this.erased))) {
-      await this.expectRefusal(all(), /more than --max-removed 0/);
-      given.maxRemoved = "100%";
-    }
-    await this.commit(["run", ...flagsOf(all())], () => run(all()), next);
-  }
-
-  /** An append of what a region holds now, with the remembered options and no kill. */
-  async catchUp(region) {
-    const killPoints = this.killPoints.splice(0);
-    await this.load({ region, options: {}, usesLakeFlag: true }, "append");
-    this.killPoints = killPoints;
-  }
-
-  /** Half the repairs find that the raw files have expired. */
-  async repair(pick, stateAfter) {
-    const away = pick % 4 < 2 ? Object.values(this.inputs) : [];
-    for (const { folder } of away) renameSync(folder, `${folder}-away`);
-    if (away.length > 0) this.log.push("the inputs are away");
-    await this.commit(["repair", "--lake", this.lake], () => repair({ lake: this.lake }), stateAfter);
-    for (const { folder } of away) renameSync(`${folder}-away`, folder);
-  }
-
-  /** Does the harm, and gives the key of what it struck. */
-  async strike(harm, pick) {
-    const isTarget = harm === "kept file" ? (key) => key.startsWith("_lake/kept/") : isTableFile;
-    const targets = (await keysIn(this.lake)).filter(isTarget);
-    const named = { _lake: "_lake", manifest: "_lake/manifest.json", "_erased.json": "_erased.json" };
-    const key = named[harm] ?? targets[pick % targets.length];
-    const isCut = pick % 2 === 0 && ["table file cut", "kept file", "manifest"].includes(harm);
-    this.log.push(`${key} is ${isCut ? "cut" : "deleted"}`);
-    await put(this.lake, { [key]: isCut ? (await get(this.lake, key)).subarray(0, 40) : null });
-    return key;
-  }
-
-  /** The state with only those forgotten sources that the lake still knows of. */
-  async withKnownForgotten(state) {
-    const urls = (await rowsOf(this.lake, "SELECT url FROM sources WHERE state = 'forgotten'")).flat();
-    const names = urls.map((url) => {
-      const [, region, path] = /\/(east|west)[^/]*\/(\w+\/\w+\.json)$/.exec(url);
-      return model.sourceName(region, path);
-    });
-    const forgotten = Object.entries(state.forgotten).filter(([name]) => names.includes(name));
-    return { ...state, forgotten: Object.fromEntries(forgotten) };
-  }
-
-  async expectNoTraceOfErased() {
-    for (const user of this.erased) expect(await filesWith(this.lake, user)).toEqual([]);
-  }
+/** The state with only those forgotten sources that the lake still knows of. */
+async function withKnownForgotten(lake, state) {
+  const urls = (await rowsOf(lake, "SELECT url FROM sources WHERE state = 'forgotten'")).flat();
+  const names = urls.map((url) => model.sourceName(.../\/(app|web)[^/]*\/(\w+\/\w+\.json)$/.exec(url).slice(1)));
+  const forgotten = Object.entries(state.forgotten).filter(([name]) => names.includes(name));
+  return { ...state, forgotten: Object.fromEntries(forgotten) };
 }
 
 /** A repair that must work the matching options out from the tables says which it found. */
-function withInferredMatching(state, { options: { match, matchedOnly } }) {
-  return { ...state, matching: { match, matchedOnly }, remembered: { ...state.remembered, match, matchedOnly } };
+function withInferredMatching(state, summary, remembered = model.modelledOptions(summary.options)) {
+  if (state.definition?.inputs) return state;
+  const matchingOf = ({ match, matchedOnly }) => ({ match, matchedOnly });
+  const matching = matchingOf(summary.appliedOptions ?? summary.options);
+  const definition = state.definition && { ...state.definition, ...matching };
+  return { ...state, definition, matching, remembered: { ...remembered, ...matchingOf(summary.options) } };
+}
+
+/** The lake's definition as its owner keeps it. */
+function ownersFile(player) {
+  const { state, home, lake, format } = player;
+  return state.definition.isMadeByLake ? initFile(player) : written(home, fileOf(state.definition, lake, format));
+}
+
+const expectRepairToAsk = (player) =>
+  player.expectRefusal("repair", () => repair({ lake: player.lake }), /--definition/);
+
+/** Rule 7: with neither `_lake/` nor the copy of the definition, a repair asks for it if the files show masks or own tables. */
+async function loseBothDefinitions(player, step) {
+  const { state, lake } = player;
+  const hasOwnTables = (await keysIn(lake)).some((key) => isTableFile(key) && !isBuiltInFile(key));
+  const needsFile = hasOwnTables || Object.keys(model.maskOf(state)).length > 0;
+  const file = needsFile ? await ownersFile(player) : undefined;
+  player.log.push("_lake/ and _definition.json are deleted");
+  await put(lake, { _lake: null, "_definition.json": null });
+  if (needsFile) await expectRepairToAsk(player);
+
+  const { columns } = state.definition;
+  const hasColumns = Object.values(columns).some((ofKind) => Object.keys(ofKind).length > 0);
+  const ofColumns = { ...model.definitionOfState({ matching: state.matching }), columns };
+  const definition = needsFile ? state.definition : hasColumns ? ofColumns : undefined;
+  player.lasting.paths = {};
+  player.lasting = player.lastingWith(...(definition?.inputs ?? []).map(({ fields }) => fields));
+  // The backups are from before the lake forgot its definitions, so nothing says which of the two is newer.
+  player.backups = player.backups.slice(-1).map((backup) => ({ ...backup, isOfAnotherLake: true }));
+  await repairFromTables(player, { ...repairOf(step), file }, state, definition);
+}
+
+async function repairFromTables(player, how, shown, definition) {
+  const { state } = player;
+  await player.repair(how, (summary) => {
+    player.states.clear();
+    return withInferredMatching(model.afterLossOfState(shown, state, definition, player.lasting), summary);
+  });
+}
+
+function someBackup({ backups }, pick, isWanted = () => true) {
+  const wanted = backups.filter((backup) => !backup.isOfAnotherLake && isWanted(backup));
+  const backup = wanted[pick % wanted.length];
+  return { ...backup, name: `the lake as it was ${backups.length - 1 - backups.indexOf(backup)} commands ago` };
 }
 
 const ACTIONS = {
-  async append(series, step) {
-    await series.edit(step);
-    await series.load(step, "append");
+  async apply(player, step) {
+    await player.edit(step.edits);
+    await applyNew(player, step, afterKill(player, step));
   },
 
-  async overwrite(series, step) {
-    await series.edit(step);
-    await series.load(step, "overwrite");
+  async append(player, step) {
+    await player.edit(step.edits);
+    await read(player, step, { mode: "append", instead: afterKill(player, step) });
   },
 
-  async move(series, step) {
-    const input = series.inputs[step.region];
-    const folder = join(series.home, `${step.region}-${series.log.length}`);
-    renameSync(input.folder, folder);
-    input.folder = folder;
-    await ACTIONS.append(series, step);
+  async overwrite(player, step) {
+    await player.edit(step.edits);
+    await read(player, step, { mode: "overwrite", instead: afterKill(player, step) });
   },
 
-  async damage(series, { harm, pick }) {
-    const before = series.tables;
-    const key = await series.strike(harm, pick);
-    await series.repair(pick, async (summary) => {
-      if (!key.startsWith("_lake") || harm === "manifest" || isDerived(key)) return series.state;
-      // Past states may have needed what was lost.
-      series.states = new Map();
-      const state = model.untraced(series.state);
-      if (harm === "kept file") return key.includes("/sources-") ? series.withKnownForgotten(state) : state;
-      const remembered = model.modelledOptions(summary.options);
-      return withInferredMatching({ ...state, forgotten: {}, remembered }, summary);
-    });
-    expect(series.tables).toEqual(before);
+  async move(player, step) {
+    const place = player.places[step.region];
+    const folder = join(player.home, `${step.region}-${player.log.length}`);
+    player.log.push(`${step.region} moves to ${folder}`);
+    renameSync(place.folder, folder);
+    place.folder = folder;
+    await ACTIONS.append(player, step);
   },
 
-  async restore(series, { pick }) {
-    const before = series.tables;
-    const index = pick % series.backups.length;
-    const backup = series.backups[index];
-    series.log.push(`_lake/ is restored to what command ${index + 1} left`);
-    await backup.putBack();
-    if (hasKeysBeyond(before, backup.tables))
-      await series.expectRefusal({ lake: series.lake, input: series.inputs.east.folder }, /sparkify repair/);
+  /** A definition reads an archive as its first input, so the archive has that one's layout. */
+  async backfill(player, step) {
+    const isInPlace = ({ state, places }) =>
+      state.definition
+        ? canRun(player)
+        : [state.remembered.input, state.inputs[step.region]?.folder].every((at) => at === places[step.region].folder);
+    if (!isInPlace(player)) await catchUp(player, step);
 
-    await series.repair(pick, (summary) => {
-      series.states = new Map(backup.states);
-      const state = model.afterRestore(series.state, backup.state);
-      const { match, matchedOnly } = summary.appliedOptions ?? summary.options;
-      return { ...withInferredMatching(state, summary), matching: { match, matchedOnly } };
-    });
-    expect(hasKeysBeyond(before, series.tables), "whether the repair lowered a table's keys").toBe(false);
-    expect(eventsWithoutIds(series.tables)).toEqual(expect.arrayContaining(eventsWithoutIds(before)));
-    await series.expectNoTraceOfErased();
+    const region = player.state.definition?.inputs[0].name ?? step.region;
+    const name = raw.ARCHIVES[region];
+    const files = raw.archivedLogs(region, step.picks);
+    player.log.push(`${name} becomes ${JSON.stringify(step.picks)}`);
+    const archive = { name, files, folder: await put(join(player.home, name), files) };
+    player.places[name] = archive;
+    await read(player, { ...step, options: { once: true }, usesLakeFlag: true }, { archive });
   },
 
-  async rollback(series, { pick }) {
-    const { lake, states, undoTo } = series;
-    const id = undoTo && pick % 2 ? undefined : [...states.keys()][pick % states.size];
-    const target = id ? states.get(id) : undoTo;
-    await series.commit(
-      ["rollback", "--lake", lake, ...(id ? [id] : [])],
-      () => rollback({ lake, id }),
-      () => target,
-    );
+  async rollback(player, { pick }) {
+    const { lake, states, undoTo, state, lasting } = player;
+    const id = states.has(undoTo) && pick % 2 ? undefined : [...states.keys()][pick % states.size];
+    const next = model.afterRollback(states.get(id ?? undoTo), state, lasting);
+    const args = ["rollback", "--lake", lake, ...(id ? [id] : [])];
+    const call = () => rollback({ lake, id });
+    player.log.push(`the target is ${[...states.keys()].reverse().indexOf(id ?? undoTo)} commands back`);
+
+    const hasHashedIds = model.possibleRecordsOf(next).some((record) => record.masked.userId === "hash");
+    if (hasHashedIds && next.definition?.sql.tables[NEEDS_REAL_IDS])
+      return player.expectRefusal(args.join(" "), call, /mask/);
+    await player.commit({ args, call, next });
+    if (pick % 3 > 0 && (state.definition || next.definition)) await applyInitFile(player);
   },
 
-  async forget(series, { region, pick }) {
-    await series.catchUp(region);
-    const { lake, state } = series;
-    const { folder, files } = series.inputs[region];
+  async forget(player, step) {
+    await catchUp(player, step);
+    const { lake, state } = player;
+    const region = state.definition?.inputs[0].name ?? step.region;
+    const { folder, files } = player.places[region];
     const isLoaded = (name) => state.sources[name] && !state.forgotten[name];
     const paths = Object.keys(files).filter(
-      (path) => !(path in fixedFiles(region)) && Array.isArray(files[path]) && isLoaded(model.sourceName(region, path)),
+      (path) => /\d/.test(path) && Array.isArray(files[path]) && isLoaded(model.sourceName(region, path)),
     );
-    const path = paths[pick % paths.length];
+    const path = paths[step.pick % paths.length];
     if (!path) return;
-    await series.commit(
-      ["forget", "--lake", lake, join(folder, path)],
-      () => forget({ lake, sources: [join(folder, path)] }),
-      () => model.afterForget(state, model.sourceName(region, path)),
-    );
+    await player.commit({
+      args: ["forget", "--lake", lake, join(folder, path)],
+      call: () => forget({ lake, sources: [join(folder, path)] }),
+      next: model.afterForget(state, model.sourceName(region, path)),
+    });
   },
 
-  async convert(series, { pick }) {
-    const { lake } = series;
+  /** Rule 7: where a row has lost its user's id, only a partial erasure goes through. */
+  async erase(player, { pick }) {
+    const { lake, state } = player;
+    const user = `listener-${[0, 0, 0, 1, 2, 3, 4][pick % 7]}`;
+    const hasDropped = player.lasting.masks.has("userId: drop");
+    const cannotTell = model.recordsOf(state).some(model.isAnonymous);
+    const call = (more) => () => erase({ lake, users: [user], ...more });
+    const dryRun = call({ dryRun: true });
+    const partial =
+      cannotTell || (hasDropped && model.mayLackIds(state) && (await player.isRefused("erase", dryRun, /--partial/)));
+    if (cannotTell) await player.expectRefusal(`erase ${user}`, call(), /--partial/);
+
+    const without = (each) => model.withoutUsers(each, new Set([user]), { isSure: !partial });
+    await player.commit({
+      args: ["erase", "--lake", lake, "--user", user, ...(partial ? ["--partial"] : [])],
+      call: call(partial && { partial }),
+      next: without(state),
+      lasting: { ...player.lasting, erased: new Set(player.lasting.erased).add(user) },
+      async stateAfter() {
+        if (hasDropped) await player.keepOnlyRestorableStates();
+        for (const [id, past] of player.states) player.states.set(id, without(past));
+        return without(state);
+      },
+    });
+  },
+
+  async convert(player, { pick }) {
+    const { lake, state, tables } = player;
     const format = FORMATS[pick % 3];
-    series.format = format;
-    series.log.push(`convert to ${format}, killed after ${series.killPoints} changes`);
-    for (const at of series.killPoints.splice(0))
-      series.kills += Number(await killedAfter(at, ["convert", "--lake", lake, "--format", format]));
-    await convert({ lake, format });
-    expect([formatOfTable("users", await keysIn(lake)), await readLake(lake)]).toEqual([format, series.tables]);
+    player.format = format;
+    const args = ["convert", "--lake", lake, "--format", format];
+    await player.commit({ args, call: () => convert({ lake, format }), next: state });
+    expect([formatOfTable("users", await keysIn(lake)), player.tables]).toEqual([format, tables]);
   },
 
-  async erase(series, { pick }) {
-    const { lake } = series;
-    const user = `listener-${pick % 5}`;
-    series.erased.add(user);
-    await series.commit(
-      ["erase", "--lake", lake, "--user", user],
-      () => erase({ lake, users: [user] }),
-      () => series.state,
-    );
+  async damage(player, step) {
+    const { lake, state, tables } = player;
+    const key = await strike(player, step);
+    await player.repair(repairOf(step), () => {
+      if (!key.startsWith("_lake/kept/") || isDerived(key)) return state;
+      // Past states may have needed what was lost.
+      player.states.clear();
+      return key.includes("/sources-") ? withKnownForgotten(lake, model.untraced(state)) : model.untraced(state);
+    });
+    expect(player.tables, "the tables after a repair").toEqual(tables);
+  },
+
+  async loseState(player, step) {
+    const { state, lake, tables } = player;
+    if (step.losesCopy && state.definition) await loseBothDefinitions(player, step);
+    else {
+      player.log.push("_lake/ is deleted");
+      await put(lake, { _lake: null });
+      await repairFromTables(player, repairOf(step), state, state.definition);
+    }
+    expect(hasKeysBeyond(tables, player.tables), "whether the repair lowered a table's keys").toBe(false);
+    if (!state.definition) expect(player.tables, "the tables after a repair").toEqual(tables);
+  },
+
+  /** The tables of an earlier day come back, and `_lake/` is gone. */
+  async olderTables(player, step) {
+    const { state, lake } = player;
+    const isAlike = (backup) => backup.format === player.format && (state.definition || !backup.state.definition);
+    const backup = someBackup(player, step.pick, isAlike);
+    player.log.push(`_lake/ is deleted, and the tables are those of ${backup.name}`);
+    await put(lake, Object.fromEntries(["_lake", ...Object.keys(player.tables)].map((folder) => [folder, null])));
+    await put(lake, backup.tableFiles);
+    await repairFromTables(player, repairOf(step), backup.state, state.definition);
+  },
+
+  async restore(player, step) {
+    const { state, lake, tables, lasting } = player;
+    const backup = someBackup(player, step.pick);
+    const isUnknown = ([field]) => ![...backup.masks].some((mask) => mask.startsWith(field));
+    const losesCopy = step.losesCopy && Object.entries(model.maskOf(state)).some(isUnknown);
+    const file = losesCopy ? await ownersFile(player) : undefined;
+    player.log.push(`_lake/ is that of ${backup.name}${losesCopy ? ", and _definition.json is deleted" : ""}`);
+    await backup.putBack();
+    if (losesCopy) {
+      await put(lake, { "_definition.json": null });
+      await expectRepairToAsk(player);
+    } else if (hasKeysBeyond(tables, backup.tables) && (!state.definition || state.definition.inputs)) {
+      const input = state.definition ? undefined : player.places.app.folder;
+      await player.expectRefusal("run", () => run({ lake, input }), /sparkify repair/);
+    }
+
+    await player.repair({ ...repairOf(step), file }, async (summary) => {
+      player.states = new Map(backup.states);
+      if (lasting.masks.has("userId: drop")) await player.keepOnlyRestorableStates();
+      const next = model.afterRestore(state, backup.state, lasting);
+      return withInferredMatching(next, summary, backup.state.definition ? undefined : next.remembered);
+    });
+    expectRowsToSurvive(player, state, tables);
   },
 };
 
-/** Plays one series. `killsAt(index)` says how often that step's command is killed. */
-export async function playSeries([first, ...steps], killsAt, format) {
-  const series = new Series(format);
-  for (const region of REGIONS) {
-    const files = fixedFiles(region);
-    series.inputs[region] = { region, files, folder: await put(join(series.home, region), files) };
+/** Rule 1: no row of the tables goes or changes, unless a copy comes back that shows more of it. */
+function expectRowsToSurvive(player, state, before) {
+  const identitiesIn = (tables) => [...tables.events, ...tables.songplays, ...tables.songs].map(identityOfRow);
+  expect(identitiesIn(player.tables), "rows after a restore").toEqual(expect.arrayContaining(identitiesIn(before)));
+  if (model.possibleRecordsOf(state).some((record) => model.hasLiftedMask(state, record))) return;
+  expect(hasKeysBeyond(before, player.tables), "whether the repair lowered a table's keys").toBe(false);
+  expect(withoutIds(player.tables.events)).toEqual(expect.arrayContaining(withoutIds(before.events)));
+}
+
+/** Rule 8: a month later, a retention of three days leaves nothing of any log, not even of one with only bad records. */
+async function letEverythingExpire(player, step) {
+  const { lake, home, format } = player;
+  const definition = { ...definitionFor(player, step), mask: {}, keepHistory: "0", sql: {} };
+  const file = await written(home, { ...fileOf(definition, lake, format), retention: "3d" });
+  player.log.push("30 days later, apply with retention: 3d and keepHistory: 0");
+  const preload = `--require ${JSON.stringify(join(import.meta.dirname, "../shift-clock.cjs"))}`;
+  const env = { ...ALONE, NODE_OPTIONS: preload, CLOCK_AHEAD_MS: `${30 * DAY}` };
+  const { tables } = await cliJson(["apply", file, "--json"], { env });
+  expect([tables.events.rows, tables.songplays.rows, tables.users.rows]).toEqual([0, 0, 0]);
+  const traces = [raw.TRACE_OF_BAD_RECORD, raw.traceOfDay(""), "listener-", "Given-", "Town-"];
+  expect(await player.filesWith(traces), "expired values").toEqual([]);
+}
+
+/** Plays one series, and counts its kills by format. `killsAt(index)` says how often that step's command is killed. */
+export async function playSeries({ stepsOnFlags, steps, ages }, killsAt, format) {
+  const player = new Player(format);
+  const [first] = steps;
+  for (const name of raw.REGIONS) {
+    const files = raw.fixedFiles(name);
+    if (ages) files["log_data/bad.json"] = raw.badRecords(name, first.pick);
+    player.places[name] = { name, files, folder: await put(join(player.home, name), files) };
   }
+
+  function actionAt(index, { what }) {
+    const wanted = index === 0 || (index === stepsOnFlags && what === "append") ? "apply" : what;
+    return wanted === "apply" && index < stepsOnFlags ? "append" : wanted;
+  }
+  const opening = { ...first, usesLakeFlag: false, options: { ...first.options, format, once: undefined } };
   try {
-    await ACTIONS.append(series, { ...first, usesLakeFlag: false, options: { ...first.options, format } });
-    for (const [index, step] of steps.entries()) {
-      series.killPoints = step.killAt.slice(0, killsAt(index));
-      await ACTIONS[step.what](series, step);
+    for (const [index, step] of [opening, ...steps.slice(1)].entries()) {
+      player.killPoints = step.killAt.slice(0, killsAt(index));
+      await ACTIONS[actionAt(index, step)](player, step);
     }
-    await series.catchUp("east");
-    await series.expectNoTraceOfErased();
+    player.killPoints = [];
+    await catchUp(player, first);
+    if (ages) await letEverythingExpire(player, first);
+    expect(await faultsIn(player.lake), "what verify finds").toEqual([]);
   } catch (error) {
-    error.message += `\nThe series was:\n${series.log.join("\n")}`;
+    const log = player.log.join("\n").replaceAll(`${player.home}/`, "");
+    error.message += `\nThe series, which started in ${format}, was:\n${log}`;
     throw error;
   }
-  return { lake: series.lake, kills: series.kills };
+  return player.kills;
 }

@@ -1,53 +1,36 @@
 import fc from "fast-check";
-import { DAY, play, song } from "../records.js";
+import { keepingFrom } from "../definitions.js";
+import { ownSql } from "./own-sql.js";
+import { ERROR_PAGE, REGIONS, USER_PATHS } from "./raw-files.js";
 
-// Random series of all that people and accidents do to a lake with two inputs, whose files have the same names.
+// Random series of all that people and accidents do to a lake. Every step has every choice, and its action takes the
+// ones that it needs.
 
 const among = (...values) => fc.constantFrom(...values);
-const PATHS = [0, 1, 2].flatMap((n) => [`log_data/${n}.json`, `log_data/${n}.json`, `song_data/${n}.json`]);
+const weighted = (weights) => among(...Object.entries(weights).flatMap(([name, weight]) => Array(weight).fill(name)));
+/** The value is left out at least half the time. */
+const sometimes = (...values) => among(...values, ...values.map(() => undefined));
+const withoutUndefined = (object) => Object.fromEntries(Object.entries(object).filter(([, value]) => value));
+const someOf = (shape) => fc.record(shape).map(withoutUndefined);
 
-export const REGIONS = ["east", "west"];
-export const ERROR_PAGE = "<html><body>503</body></html>";
+const PATHS = [0, 1].flatMap((n) => [`log_data/${n}.json`, `log_data/${n}.json`, `song_data/${n}.json`]);
+const picks = fc.array(fc.nat(2000), { maxLength: 6 });
 
-/** The files that are never edited, so that no overwrite empties a table. One log is delivered to both regions. */
-export const fixedFiles = (region) => ({
-  "song_data/fixed.json": [song("A")],
-  "log_data/fixed.json": [play("A", 1, { userId: region })],
-  "log_data/shared.json": [play("A", 2, { userId: "everywhere" })],
-});
-
-/** No two edited files hold one record, since a repair cannot bring back a copy that had lost to another. */
-export function recordsFor(region, path, picks) {
-  const own = Number(path.at(-6)) + 3 * REGIONS.indexOf(region);
-  if (path.startsWith("song_data/")) return picks.map((pick) => song(`${own}${pick % 2}`, { year: 2000 + (pick % 3) }));
-  return picks.map((pick) =>
-    play(`${Math.floor(pick / 2) % 5}${pick % 2}`, (pick % 3) * DAY + (pick % 4) * 1_800_000, {
-      sessionId: own + 10,
-      userId: `listener-${pick % 5}`,
-      firstName: `Name of listener-${pick % 5}`,
-      level: pick % 7 < 3 ? "paid" : "free",
-      length: pick % 11 ? 200.5 : 7,
-      page: pick % 6 ? "NextSong" : "Home",
-      tier: "trial",
-      city: "Tromsø",
-      device: "tv",
-    }),
-  );
-}
-
-/** A path and its new content: the picks for `recordsFor`, an error page, or null for a file that expires. */
+/** A region, a path and its new content: the picks for `recordsFor`, an error page, or null for a file that expires. */
 const edit = fc.tuple(
+  among(...REGIONS),
   among(...PATHS),
-  fc.oneof({ arbitrary: fc.array(fc.nat(2000), { maxLength: 6 }), weight: 5 }, among(null, ERROR_PAGE)),
+  fc.oneof({ arbitrary: picks, weight: 3 }, among(null, null, null, ERROR_PAGE)),
 );
 
-/** Each option is left out at least half the time. */
-const sometimes = (...values) => among(...values, ...values.map(() => undefined));
+const KEPT_FIELDS = ["account", "device", "gear"];
+
+/** The options of a run on flags. */
 const options = fc.record({
   match: sometimes("exact", "title-artist"),
   matchedOnly: sometimes(true, undefined),
   field: sometimes(["level=tier"], ["location=city"]),
-  keepFields: sometimes(["device"]),
+  keepFields: sometimes(["device"], KEPT_FIELDS, KEPT_FIELDS),
   maxRemoved: sometimes("0", "100%"),
   // In Iceberg and Delta, this makes days go back and forth between one file and a file an hour.
   hourlyFrom: sometimes(3),
@@ -56,18 +39,131 @@ const options = fc.record({
   once: sometimes(true, undefined),
 });
 
-const RUNS = ["append", "append", "append", "append", "overwrite", "move"];
-const MAINTENANCE = ["damage", "damage", "restore", "restore", "rollback", "rollback", "forget", "erase", "convert"];
-
-const step = fc.record({
-  what: among(...RUNS, ...MAINTENANCE),
-  region: among("east", "east", "west"),
-  edits: fc.array(edit, { minLength: 1, maxLength: 3 }),
-  options,
-  usesLakeFlag: fc.boolean(),
-  harm: among("table file", "table file cut", "kept file", "kept file", "manifest", "_lake", "_erased.json"),
-  pick: fc.nat(1000),
-  killAt: fc.array(fc.integer({ min: 1, max: 64 }), { minLength: 4, maxLength: 4 }),
+const mostly = (value) => among(value, value, undefined);
+const masks = someOf({
+  userId: sometimes("hash", "hash", "drop"),
+  firstName: sometimes("drop"),
+  location: sometimes("hash", "hash", "drop"),
+  device: sometimes("hash", "drop"),
+  song: sometimes("hash", undefined),
 });
 
-export const seriesOf = (length) => fc.array(step, { minLength: length, maxLength: length });
+/** What a definition is made from. */
+const CHOICES = {
+  regions: among(["app", "web"], ["app", "web"], ["web", "app"], ["web", "app"], ["app"], ["web"]),
+  columns: fc.record({
+    logs: someOf({
+      device: mostly("text"),
+      volume: sometimes("int64"),
+      account: sometimes("text"),
+      platform: mostly("text"),
+    }),
+    songs: someOf({ genre: sometimes("text") }),
+  }),
+  mask: fc.oneof(fc.constant({}), masks),
+  devicePaths: fc.record({ app: among("device", "gear"), web: among("device", "gear") }),
+  keepsChanged: fc.record({ app: fc.boolean(), web: among(true, true, false) }),
+  readsTier: fc.boolean(),
+  keepFields: among([], ["device"], KEPT_FIELDS, KEPT_FIELDS),
+  firstDay: sometimes(1, 2),
+  keepHistory: among("0", ...Array(4).fill(undefined)),
+  match: among("exact", "title-artist"),
+  sql: fc.oneof(fc.constant({ tables: {}, checks: {} }), ownSql),
+};
+
+/** A definition in the model's terms. `folders` says where each region is, and `known` where the lake last saw it. */
+export function definitionOf(choices, folders, known) {
+  const { regions, columns, devicePaths, keepsChanged, readsTier, keepFields, firstDay, keepHistory } = choices;
+  const fieldsOf = (name) =>
+    withoutUndefined({
+      userId: name === "app" && USER_PATHS.app,
+      level: name === "web" && readsTier && "tier",
+      device: columns.logs.device && devicePaths[name],
+      account: name === "app" && columns.logs.account && { value: null },
+      platform: name === "web" && columns.logs.platform && { value: "web" },
+    });
+  const inputs = regions.map((name) => ({
+    name,
+    folder: folders[name],
+    movedFrom: known[name] === folders[name] ? undefined : known[name],
+    fields: fieldsOf(name),
+    keepsChanged: keepsChanged[name],
+  }));
+  const { device, song } = choices.mask;
+  const mask = withoutUndefined({ ...choices.mask, device: columns.logs.device && device, title: song });
+  const { match, sql } = choices;
+  return structuredClone({ inputs, columns, mask, keepFields, firstDay, keepHistory, match, matchedOnly: false, sql });
+}
+
+/** The same as the content of `sparkify.yaml`. */
+export function fileOf({ inputs, columns, mask, keepFields, firstDay, keepHistory, match, sql }, lake, format) {
+  const entry = (input, kind) => ({
+    from: `${input.folder}/${kind}`,
+    movedFrom: input.movedFrom && `${input.movedFrom}/${kind}`,
+    changedFiles: input.keepsChanged ? "keep" : "replace",
+  });
+  return {
+    lake,
+    format,
+    songs: inputs.map((input) => entry(input, "song_data")),
+    logs: inputs.map((input) => ({ ...entry(input, "log_data"), fields: input.fields })),
+    columns,
+    mask,
+    retention: firstDay && keepingFrom(firstDay),
+    keepHistory,
+    match,
+    keepFields,
+    maxRemoved: 1000,
+    maxRejects: "100%",
+    ...sql,
+  };
+}
+
+const READS = { apply: 8, append: 4, backfill: 3, overwrite: 1, move: 2 };
+const MAINTENANCE = {
+  rollback: 4,
+  erase: 3,
+  forget: 1,
+  convert: 1,
+  damage: 2,
+  loseState: 2,
+  restore: 2,
+  olderTables: 1,
+};
+
+const step = fc.record({
+  what: weighted({ ...READS, ...MAINTENANCE }),
+  region: among(...REGIONS),
+  edits: fc.array(edit, { minLength: 2, maxLength: 5 }),
+  picks,
+  options,
+  usesLakeFlag: fc.boolean(),
+  choices: fc.record(CHOICES),
+  /** The choices that an `apply` takes over from the one before. */
+  unchanged: fc.subarray(Object.keys(CHOICES), { maxLength: 7 }),
+  harm: among(
+    "table file",
+    "table file cut",
+    "kept file",
+    "kept file",
+    "_lake/manifest.json",
+    "_erased.json",
+    "_definition.json",
+  ),
+  losesCopy: fc.boolean(),
+  pick: fc.nat(1000),
+  /** How far each attempt gets, in hundredths of the command's changes to files. */
+  killAt: fc.array(fc.nat(100), { minLength: 6, maxLength: 6 }),
+  afterKill: among("again", "run", "repair"),
+});
+
+/** A series starts with a definition or on flags. One on flags puts off its first `apply`, or never has one. */
+export const seriesOf = (length) =>
+  fc.noBias(
+    fc.record({
+      stepsOnFlags: among(0, 0, 0, 1, 2, length),
+      steps: fc.array(step, { minLength: length, maxLength: length }),
+      /** Whether it starts with a file of only bad records, and ends with a run after everything has expired. */
+      ages: among(true, false, false, false),
+    }),
+  );
