@@ -17,13 +17,27 @@ export const identityOfRow = (row) =>
 export const withoutIds = (rows) => rows.map((row) => ({ ...row, event_id: null, songplay_id: null }));
 
 /** The rows of one table that have a key which it lacks in `other`. */
-export function rowsBeyond(tables, other, table) {
+function rowsBeyond(tables, other, table) {
   const keys = new Set(other[table].map((row) => row[KEYS[table]]));
   return tables[table].filter((row) => !keys.has(row[KEYS[table]]));
 }
 
 export const hasKeysBeyond = (tables, other) =>
   Object.keys(KEYS).some((table) => rowsBeyond(tables, other, table).length > 0);
+
+/** A user whose id is hashed from now on, or no longer, is still the same row. So with `isRekeyed`, only the balance counts. */
+export function expectCounts(summary, before, after, isRekeyed) {
+  for (const table of Object.keys(KEYS)) {
+    const { added, removed } = summary.tables[table];
+    const what = `the count of ${table} after ${summary.command}`;
+    if (isRekeyed && table === "users") expect(added - removed, what).toBe(after.users.length - before.users.length);
+    else
+      expect({ added, removed }, what).toEqual({
+        added: rowsBeyond(after, before, table).length,
+        removed: rowsBeyond(before, after, table).length,
+      });
+  }
+}
 
 const lacking = (wanted, found) => wanted.filter((each) => !found.includes(each));
 const distinct = (rows, column) => [...new Set(rows.map((row) => row[column]).filter((each) => each !== null))].sort();

@@ -8,7 +8,7 @@ import { backUp } from "../lakes.js";
 import { KEYS } from "../model.js";
 import { checksums, contents, newFolder, put } from "../places.js";
 import { expectOneOf, expectSafeBetween, readLake } from "../reader.js";
-import { expectState, rowsBeyond, traceFinder } from "./expectations.js";
+import { expectCounts, expectState, traceFinder } from "./expectations.js";
 import * as model from "./model.js";
 import { expectOwnSql } from "./own-sql.js";
 import { recordsFor, TRACE_OF_GEAR, traceOfDay, TRACES_OF_FIELD, tracesOfUser } from "./raw-files.js";
@@ -22,6 +22,8 @@ const CHANGES = { apply: 60, run: 45, rollback: 35, erase: 40, forget: 25, repai
 const ARE_GIVEN_AGAIN = ["apply", "erase", "repair", "convert"];
 
 export const isBuiltInFile = (key) => key.split("/")[0] in KEYS;
+
+const hashesIds = (state) => model.maskOf(state).userId === "hash";
 
 export class Player {
   home = newFolder();
@@ -157,6 +159,7 @@ export class Player {
   async settle(summary, state, last = summary) {
     const { command } = summary;
     const [before, when] = [this.tables, `after ${command}`];
+    const isRekeyed = hashesIds(this.state) !== hashesIds(state);
     this.state = state;
     this.tables = await readLake(this.lake);
     this.noteInHistory(summary, !isDeepStrictEqual(before, this.tables));
@@ -165,12 +168,7 @@ export class Player {
     expect(Boolean(summary.isDefined), `whether the lake has a definition ${when}`).toBe(Boolean(state.definition));
     if (!state.definition)
       expect(model.modelledOptions(summary.options), "the remembered options").toEqual(state.remembered);
-    for (const table of command === "repair" ? [] : Object.keys(KEYS)) {
-      expect(summary.tables[table], `the count of ${table} ${when}`).toMatchObject({
-        added: rowsBeyond(this.tables, before, table).length,
-        removed: rowsBeyond(before, this.tables, table).length,
-      });
-    }
+    if (command !== "repair") expectCounts(summary, before, this.tables, isRekeyed);
     await expectOwnSql(this.lake, last, this.tables, model.definitionOfState(state).sql);
     expect(await this.filesWith(this.forbiddenTraces(last.command)), `masked, erased or expired ${when}`).toEqual([]);
 
