@@ -35,6 +35,9 @@ const NO_LIMITS = { maxRemoved: "100%", maxRejects: "100%" };
 /** Half the repairs find that the raw files have expired. */
 const repairOf = ({ pick }) => ({ areInputsAway: pick % 4 < 2 });
 
+/** One of a list, and mostly not its last, which is the present. */
+const someEarlier = (all, pick) => (pick % 11 && all.length > 1 ? all[pick % (all.length - 1)] : all.at(-1));
+
 // Reading the inputs
 
 /** Whether the lake's definition names its inputs where they are, and the lake knows their files there. */
@@ -135,8 +138,8 @@ async function repairAfterKill(player, next, filesBefore) {
 
 /** What the operator does in place of giving a killed run or `apply` again. The result takes the state it would lead to. */
 function afterKill(player, step) {
-  const { state, lake, killPoints, backups } = player;
-  if (killPoints.length === 0 || backups.length === 0 || step.afterKill === "again") return undefined;
+  const { state, lake, killPoints, states } = player;
+  if (killPoints.length === 0 || states.size === 0 || step.afterKill === "again") return undefined;
   if (step.afterKill === "run") return () => () => catchUp(player, step);
   // The rows of a killed command may be hashed, and such SQL would fail on them.
   if (state.definition?.sql.tables[NEEDS_REAL_IDS]) return undefined;
@@ -228,7 +231,7 @@ async function loseBothDefinitions(player, step) {
   player.lasting.paths = {};
   player.lasting = player.lastingWith(...(definition?.inputs ?? []).map(({ fields }) => fields));
   // The backups are from before the lake forgot its definitions, so nothing says which of the two is newer.
-  player.backups = player.backups.slice(-1).map((backup) => ({ ...backup, isOfAnotherLake: true }));
+  player.backups = [];
   await repairFromTables(player, { ...repairOf(step), file }, state, definition);
 }
 
@@ -241,8 +244,7 @@ async function repairFromTables(player, how, shown, definition) {
 }
 
 function someBackup({ backups }, pick, isWanted = () => true) {
-  const wanted = backups.filter((backup) => !backup.isOfAnotherLake && isWanted(backup));
-  const backup = wanted[pick % wanted.length];
+  const backup = someEarlier(backups.filter(isWanted), pick);
   return { ...backup, name: `the lake as it was ${backups.length - 1 - backups.indexOf(backup)} commands ago` };
 }
 
@@ -290,7 +292,7 @@ const ACTIONS = {
 
   async rollback(player, { pick }) {
     const { lake, states, undoTo, state, lasting } = player;
-    const id = states.has(undoTo) && pick % 2 ? undefined : [...states.keys()][pick % states.size];
+    const id = states.has(undoTo) && pick % 2 ? undefined : someEarlier([...states.keys()], pick);
     const next = model.afterRollback(states.get(id ?? undoTo), state, lasting);
     const args = ["rollback", "--lake", lake, ...(id ? [id] : [])];
     const call = () => rollback({ lake, id });

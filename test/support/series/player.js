@@ -16,7 +16,7 @@ import { recordsFor, TRACE_OF_GEAR, traceOfDay, TRACES_OF_FIELD, tracesOfUser } 
 // Gives commands to a real lake, kills them, and holds the lake against the model after each.
 
 /** About how often each command renames or deletes a file in a lake of this size. */
-const CHANGES = { apply: 60, run: 45, rollback: 35, erase: 40, forget: 25, repair: 20, convert: 40 };
+const CHANGES = { apply: 170, run: 110, rollback: 70, erase: 180, forget: 70, repair: 95, convert: 90 };
 
 /** After their commit these may have files to delete, which giving them again does. */
 const ARE_GIVEN_AGAIN = ["apply", "erase", "repair", "convert"];
@@ -103,7 +103,7 @@ export class Player {
 
   /** Hive's layout promises readers nothing while the columns change, or the mask of a key. */
   isSafeToRead(next) {
-    if (!next || this.backups.length === 0) return false;
+    if (!next || this.states.size === 0) return false;
     const shapeOf = (state) => [model.columnsOf(state), model.maskOf(state).userId];
     return this.format !== "hive" || isDeepStrictEqual(shapeOf(this.state), shapeOf(next));
   }
@@ -116,7 +116,7 @@ export class Player {
     const [command] = args;
     const points = this.killPoints.splice(0).sort((a, b) => a - b);
     const earlier = points.length > 0 && (await this.newestRun());
-    const maskBefore = this.backups.length > 0 ? model.maskOf(this.state) : model.maskOf(next);
+    const maskBefore = this.states.size > 0 ? model.maskOf(this.state) : model.maskOf(next);
     const throughout = Object.entries(next ? maskBefore : {}).filter(([field]) => field in model.maskOf(next));
     const seen = [];
     for (const point of points) {
