@@ -143,6 +143,9 @@ export class Player {
     const { seen, committed, isUnfinished } = await this.kill(args, next);
     if (isUnfinished && instead) return instead();
 
+    // A lake without a commit counts against the files that are there, which a killed first run may have left.
+    if (isUnfinished && this.states.size === 0 && this.format === "hive") this.tables = await readLake(this.lake);
+
     let last = committed;
     if (!committed || ARE_GIVEN_AGAIN.includes(command)) last = await call();
     // Snapshots and deletions follow the commit, so after a kill between the two it takes another command to show them.
