@@ -90,7 +90,8 @@ function remove(state, isRemoved) {
 
 /** Rows that a repair could not trace to their file outlast a change of that file, but need not. */
 function dropSource(state, name) {
-  if (state.sources[name]?.isTraced === false) doubt(state, state.sources[name].records);
+  const source = state.sources[name];
+  if (source && (!source.isTraced || source.mayOutlast)) doubt(state, source.records);
   delete state.sources[name];
 }
 
@@ -152,9 +153,11 @@ function readFiles(state, { name: place, files }, input, reading) {
     const name = sourceName(place, path);
     if (isDeepStrictEqual(state.forgotten[name], content)) continue;
     delete state.forgotten[name];
+    const earlier = state.sources[name];
+    // An unreadable file keeps its rows. Where changed files are kept, those may count as an earlier version from now on.
+    if (content === ERROR_PAGE && earlier && input.keepsChanged) earlier.mayOutlast = true;
     if (content === ERROR_PAGE) continue;
 
-    const earlier = state.sources[name];
     if (earlier && !isDeepStrictEqual(earlier.content, content)) {
       const hasOnlyGrown = isDeepStrictEqual(content.slice(0, earlier.content.length), earlier.content);
       if (input.keepsChanged && !hasOnlyGrown) state.sources[`${fileOf(name)} ${1000 + state.versions++}`] = earlier;
@@ -220,13 +223,16 @@ function maskRecord(record, mask, paths) {
   for (const [name, how] of Object.entries(mask)) {
     for (const path of [name, ...(paths[name] ?? [])]) delete record.extra[path];
     const holder = name === "device" ? record.own : record;
-    if ((holder[name] ?? null) === null || record.masked[name] === how) continue;
+    if (how === "hash" && ((holder[name] ?? null) === null || record.masked[name] === how)) continue;
     holder[name] = how === "drop" ? null : hashed(holder[name]);
     record.masked[name] = how;
   }
 }
 
-/** Rule 7: a copy whose key is still masked takes the key of a copy that shows more. */
+/**
+ * Rule 7: a copy whose key is still masked takes the key of a copy that shows more. It may take its other masked values
+ * from any such copy, so those are in doubt.
+ */
 function unmaskCopies(state) {
   const hiding = (record, field) => [undefined, "hash", "drop"].indexOf(record.masked[field]);
   const events = recordsOf(state).filter((record) => !record.song_id);
@@ -235,6 +241,7 @@ function unmaskCopies(state) {
       for (const field of KEY_FIELDS.filter((each) => hiding(other, each) < hiding(record, each))) {
         record[field] = other[field];
         record.masked = withoutUndefined({ ...record.masked, [field]: other.masked[field] });
+        if (hasLiftedMask(state, record)) doubt(state, [record]);
       }
     }
   }

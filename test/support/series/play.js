@@ -431,6 +431,10 @@ function expectRowsToSurvive(player, state, before) {
 /** Rule 8: a month later, a retention of three days leaves nothing of any log, not even of one with only bad records. */
 async function letEverythingExpire(player, step) {
   const { lake, home, format } = player;
+  // A file that the lake has not read, or has lost track of, would be read for the first time now.
+  for (const name of raw.REGIONS)
+    if (!player.state.sources[model.sourceName(name, raw.BAD_FILE)]?.isTraced)
+      await player.write(player.places[name], raw.BAD_FILE, null);
   const definition = { ...definitionFor(player, step), mask: {}, keepHistory: "0", sql: {} };
   const file = await written(home, { ...fileOf(definition, lake, format), retention: "3d" });
   player.log.push("30 days later, apply with retention: 3d and keepHistory: 0");
@@ -448,7 +452,7 @@ export async function playSeries({ stepsOnFlags, steps, ages }, killsAt, format)
   const [first] = steps;
   for (const name of raw.REGIONS) {
     const files = raw.fixedFiles(name);
-    if (ages) files["log_data/bad.json"] = raw.badRecords(name, first.pick);
+    if (ages) files[raw.BAD_FILE] = raw.badRecords(name, first.pick);
     player.places[name] = { name, files, folder: await put(join(player.home, name), files) };
   }
 

@@ -87,6 +87,8 @@ export const archivedLogs = (region, picks) => ({
   ],
 });
 
+/** This file has only bad records. */
+export const BAD_FILE = "log_data/bad.json";
 export const isBad = (record) => typeof record.ts === "string";
 
 export function badRecords(region, pick) {
