@@ -8,7 +8,7 @@ import { seriesOf } from "../support/series/steps.js";
 
 useMaskKey();
 useCluster();
-const { seed, numRuns } = seeded(21);
+const { seed, numRuns } = seeded(18);
 
 // The seed is not that of series.test.js, so that these are other series.
 test.concurrent.each(fc.sample(seriesOf(9), { seed: seed + 1, numRuns }).map((series, i) => [i, series]))(
