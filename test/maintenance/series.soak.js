@@ -3,6 +3,7 @@ import { expect, test } from "vitest";
 import { FORMATS, seeded } from "../support/arbitraries.js";
 import { useCluster } from "../support/cluster.js";
 import { useMaskKey } from "../support/definitions.js";
+import { faultsIn } from "../support/lakes.js";
 import { playSeries } from "../support/series/play.js";
 import { seriesOf } from "../support/series/steps.js";
 
@@ -21,9 +22,10 @@ test(
       while (total() < WANTED) {
         const own = seed++;
         const [series] = fc.sample(seriesOf(9), { seed: own, numRuns: 1 });
-        const more = await playSeries(series, () => 4, FORMATS[own % 3]).catch((error) => {
+        const { lake, kills: more } = await playSeries(series, () => 4, FORMATS[own % 3]).catch((error) => {
           throw new Error(`The series of seed ${own} failed`, { cause: error });
         });
+        expect(await faultsIn(lake), `seed ${own}`).toEqual([]);
         for (const format of FORMATS) kills[format] += more[format];
         const byFormat = FORMATS.map((format) => `${kills[format]} in ${format}`);
         console.log(`${++played} series, ${total()} kills: ${byFormat.join(", ")}`);

@@ -1,8 +1,9 @@
 import fc from "fast-check";
-import { test } from "vitest";
+import { expect, test } from "vitest";
 import { FORMATS, seeded } from "../support/arbitraries.js";
 import { useCluster } from "../support/cluster.js";
 import { useMaskKey } from "../support/definitions.js";
+import { faultsIn } from "../support/lakes.js";
 import { playSeries } from "../support/series/play.js";
 import { seriesOf } from "../support/series/steps.js";
 
@@ -14,6 +15,7 @@ const { seed, numRuns } = seeded(18);
 test.concurrent.each(fc.sample(seriesOf(6), { seed, numRuns }).map((series, i) => [i, series]))(
   "series %i of runs, definitions, mistakes, damage and kills leaves the lake that the model gives",
   async (i, series) => {
-    await playSeries(series, (index) => Number(i % 9 < 3 && index === 1 + (i % 4)), FORMATS[i % 3]);
+    const { lake } = await playSeries(series, (index) => Number(i % 9 < 3 && index === 1 + (i % 4)), FORMATS[i % 3]);
+    expect(await faultsIn(lake)).toEqual([]);
   },
 );

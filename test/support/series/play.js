@@ -6,7 +6,7 @@ import { asFlag } from "../../../lake/domain/run/spelling.ts";
 import { FORMATS } from "../arbitraries.js";
 import { written } from "../definitions.js";
 import { sql } from "../duckdb.js";
-import { faultsIn, rowsOf } from "../lakes.js";
+import { rowsOf } from "../lakes.js";
 import { changed, checksums, get, isTableFile, keysIn, newFolder, put } from "../places.js";
 import { ALONE, cli, cliJson } from "../processes.js";
 import { DAY } from "../records.js";
@@ -226,8 +226,8 @@ async function loseBothDefinitions(player, step) {
 
   const { columns } = state.definition;
   const hasColumns = Object.values(columns).some((ofKind) => Object.keys(ofKind).length > 0);
-  const ofColumns = { ...model.definitionOfState({ matching: state.matching }), columns };
-  const definition = needsFile ? state.definition : hasColumns ? ofColumns : undefined;
+  const ofColumns = hasColumns ? { ...model.definitionOfState({ matching: state.matching }), columns } : undefined;
+  const definition = needsFile ? state.definition : ofColumns;
   player.lasting.paths = {};
   player.lasting = player.lastingWith(...(definition?.inputs ?? []).map(({ fields }) => fields));
   // The backups are from before the lake forgot its definitions, so nothing says which of the two is newer.
@@ -469,11 +469,10 @@ export async function playSeries({ stepsOnFlags, steps, ages }, killsAt, format)
     player.killPoints = [];
     await catchUp(player, first);
     if (ages) await letEverythingExpire(player, first);
-    expect(await faultsIn(player.lake), "what verify finds").toEqual([]);
   } catch (error) {
     const log = player.log.join("\n").replaceAll(`${player.home}/`, "");
     error.message += `\nThe series, which started in ${format}, was:\n${log}`;
     throw error;
   }
-  return player.kills;
+  return { lake: player.lake, kills: player.kills };
 }
