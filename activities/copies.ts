@@ -1,17 +1,18 @@
-import { pickShape, textAt, valueAt } from "../lake/core/columns/frame.ts";
-import type { Frame, TextColumn } from "../lake/core/columns/frame.ts";
+import { pickShape, rowAt, textAt, valueAt } from "../lake/core/columns/frame.ts";
+import type { Frame, Row, TextColumn } from "../lake/core/columns/frame.ts";
 import type { Store } from "../lake/core/store/store.ts";
 import { sourceOf } from "../lake/domain/input/names.ts";
 import { FOR_SONGPLAYS } from "../lake/domain/model/day-tables.ts";
 import { columnKeptAs } from "../lake/domain/model/own-columns.ts";
 import { CATALOG_RECORDS, EVENT_ORDER } from "../lake/domain/model/records.ts";
+import { redactionsOf } from "../lake/domain/run/redactions.ts";
 import { adviceFor } from "../lake/domain/run/spelling.ts";
 import type { Tasks } from "../lake/domain/run/tasks.ts";
 import { loadFrame } from "../lake/domain/state/arrow-files.ts";
 import { loadPaths, savePaths } from "../lake/domain/state/journal.ts";
 import type { Source } from "../lake/domain/state/kept.ts";
 import { sum } from "../lake/lists.ts";
-import { count, digits, some } from "../lake/wording.ts";
+import { clip, count, digits, some } from "../lake/wording.ts";
 import { loadResults } from "./staging.ts";
 import type { Run } from "./step.ts";
 
@@ -36,9 +37,14 @@ async function readFileTest(lake: Store, run: Run): Promise<(file: string) => bo
 
 const copiesAmong = (read: number, all: number) => Math.min(read, all - 1);
 
-/** What a join adds to each period's counts, for this run alone. */
-export const COPIES = { copiesRead: "double?", conflicts: "double?", firstConflict: "text?" } as const;
-export type Copies = { copiesRead: number; conflicts: number; firstConflict: string | null };
+/** What a join adds to each period's counts, for this run alone. `firstConflict` says where one is, and `itsPlays` quotes it. */
+export const COPIES = {
+  copiesRead: "double?",
+  conflicts: "double?",
+  firstConflict: "text?",
+  itsPlays: "text?",
+} as const;
+export type Copies = { copiesRead: number; conflicts: number; firstConflict: string | null; itsPlays: string | null };
 
 /** Returns a function that names the columns in which two copies of an event differ, where they may be two events. */
 function differenceFinder(events: Frame): (a: number, b: number) => string[] {
@@ -54,7 +60,13 @@ function differenceFinder(events: Frame): (a: number, b: number) => string[] {
     });
 }
 
-/** Says where two copies are that differ. It quotes no value, since the lake stores the warning. */
+function describePlays(earlier: Row<typeof FOR_SONGPLAYS>, later: Row<typeof FOR_SONGPLAYS>): string {
+  const describe = ({ artist, length }: typeof later) =>
+    `${clip(artist ?? "no artist", 60)}${length === null ? "" : ` (${length} s)`}`;
+  return `${later.file} has ${clip(later.song ?? "a song", 60)} at ${new Date(later.ts).toISOString()}, by ${describe(earlier)} and by ${describe(later)}`;
+}
+
+/** The first two of an event's copies that differ. */
 function conflictAmong(
   events: Frame<typeof FOR_SONGPLAYS>,
   rows: number[],
@@ -65,7 +77,12 @@ function conflictAmong(
   for (let index = 1; index < rows.length; index++) {
     const [earlier, later] = [rows[index - 1]!, rows[index]!];
     const names = differences(earlier, later);
-    if (names.length > 0) return `${placeOf(earlier)} and ${placeOf(later)} differ in ${some(names)}`;
+    if (names.length === 0) continue;
+    const isOtherPlay = names.includes("artist") || names.includes("length");
+    return {
+      firstConflict: `${placeOf(earlier)} and ${placeOf(later)} differ in ${some(names)}`,
+      itsPlays: isOtherPlay ? describePlays(rowAt(events, earlier), rowAt(events, later)) : null,
+    };
   }
   return undefined;
 }
@@ -85,7 +102,7 @@ export function copyCounter(lake: Store, run: Run) {
 
       const conflict = conflictAmong(events, read, differences);
       if (conflict) total.conflicts++;
-      total.firstConflict ??= conflict ?? null;
+      if (conflict && total.firstConflict === null) Object.assign(total, conflict);
     }
   };
 }
@@ -114,11 +131,14 @@ export function songCopyCounter(lake: Store, run: Run) {
 export async function copiesOfRun(lake: Store, run: Run, built: { days: Tasks; catalog: { duplicates?: number } }) {
   const periods = run.hasReadSources ? await loadResults(lake, built.days, COPIES, "counts") : [];
   const conflicts = sum(periods, (period) => period.conflicts ?? 0);
-  const warning =
+  const first = periods.find((period) => period.firstConflict);
+  const warningWith = (example: string) =>
     `In ${count(conflicts, "case")}, records that differ were taken for one event, and only the last was kept. They have the same time, page, user, session, itemInSession and song. ` +
-    `For example, ${periods.find((period) => period.firstConflict)?.firstConflict}. If a field tells such events apart, give ${adviceFor(run).field("itemInSession")}.`;
+    `For example, ${example}. If a field tells such events apart, give ${adviceFor(run).field("itemInSession")}.`;
+  const warnings = first ? [warningWith([first.firstConflict, first.itsPlays ?? []].flat().join(": "))] : [];
   return {
     duplicates: sum(periods, (period) => period.copiesRead ?? 0) + (built.catalog.duplicates ?? 0),
-    warnings: conflicts > 0 ? [warning] : [],
+    warnings,
+    redactions: redactionsOf(warnings, first ? [warningWith(first.firstConflict!)] : []),
   };
 }

@@ -20,7 +20,7 @@ import type { Task } from "../step.ts";
 
 function emptyDay(day: number): Period & MatchCounts & Copies {
   const matched = Object.fromEntries(Object.keys(MATCH_COUNTS).map((way) => [way, 0])) as MatchCounts;
-  const copies = { copiesRead: 0, conflicts: 0, firstConflict: null };
+  const copies = { copiesRead: 0, conflicts: 0, firstConflict: null, itsPlays: null };
   return { day, plays: 0, duplicates: 0, others: 0, otherDuplicates: 0, ...matched, ...copies, heard: null };
 }
 

@@ -2,6 +2,7 @@ import type { Store } from "../../lake/core/store/store.ts";
 import { columnsOfKind } from "../../lake/domain/model/own-columns.ts";
 import { FLAT_SONGS } from "../../lake/domain/model/schema.ts";
 import { withoutValues, withValues } from "../../lake/domain/run/redactions.ts";
+import type { Redaction } from "../../lake/domain/run/redactions.ts";
 import type { RunOutcome } from "../../lake/domain/run/summary.ts";
 import { loadRows } from "../../lake/domain/state/arrow-files.ts";
 import { loadSongs, shardFilesOf } from "../../lake/domain/state/catalog.ts";
@@ -37,7 +38,7 @@ import type { Attempt, Run, Step } from "../step.ts";
 import { committedFiles } from "../table-listing.ts";
 import { cleanUp } from "./clean-up.ts";
 import { addToHistory, changedDays } from "./next-history.ts";
-import { outcomeOf, redactionsOfRun } from "./outcome.ts";
+import { outcomeOf } from "./outcome.ts";
 import type { Commit } from "./outcome.ts";
 import { wavesOf } from "./plan-writes.ts";
 import { publishCommit, tableIdsAfter } from "./publish.ts";
@@ -93,7 +94,13 @@ interface Result {
   previous: Manifest | undefined;
 }
 
-async function nextManifest(step: Step, commit: Commit, result: Result): Promise<Manifest> {
+/** A run's manifest, and the warnings of which it has a version without values. */
+interface Committed {
+  manifest: Manifest;
+  redactions: Redaction[];
+}
+
+async function nextManifest(step: Step, commit: Commit, result: Result): Promise<Committed> {
   const { lake } = step;
   const { run, built } = commit;
   const { files, written, parts, previous } = result;
@@ -101,17 +108,17 @@ async function nextManifest(step: Step, commit: Commit, result: Result): Promise
   const filesKey = await saveFileList(lake, commit, result);
   const filesBefore = filesKey === previous?.lists.files ? files : await committedFiles(lake, previous);
   const filesWritten = written.filter((file) => file.state !== "same").length;
-  const draft = await outcomeOf(lake, commit, { files, filesWritten, parts, previous });
+  const { redactions, ...draft } = await outcomeOf(lake, commit, { files, filesWritten, parts, previous });
   const definition = await definitionOfRun(lake, run);
   const { history, outcome } = await addToHistory(lake, commit, previous, {
-    outcome: withoutValues(draft, redactionsOfRun(commit)),
+    outcome: withoutValues(draft, redactions),
     parts,
     filesKey,
     definition: stateDefinitionOf(definition),
     changedDays: changedDays(filesBefore ?? [], files),
   });
   const earlierRuns = (previous?.runs ?? []).slice(0, RUNS_REMEMBERED - 1);
-  return {
+  const manifest: Manifest = {
     formatVersion: FORMAT_VERSION,
     options: { ...tableOptionsOf(run), tables: definition?.tables },
     lists: {
@@ -131,6 +138,7 @@ async function nextManifest(step: Step, commit: Commit, result: Result): Promise
     ...tableIdsAfter(run, built.start, previous),
     runs: [outcome, ...earlierRuns.map((earlier) => withoutValues(earlier))],
   };
+  return { manifest, redactions };
 }
 
 /** The kept files that the last commit did not have, or that this run may have written again. */
@@ -147,7 +155,7 @@ async function newKeptFiles(lake: Store, { built }: Commit, manifest: Manifest, 
 }
 
 /** Steps 1 to 4. */
-const commitManifest = leased(async (step, { found, ...commit }: Commit & { found: Found }): Promise<Manifest> => {
+const commitManifest = leased(async (step, { found, ...commit }: Commit & { found: Found }): Promise<Committed> => {
   const { lake } = step;
   const { built, writes } = commit;
   const [unchanged, written, deleted, parts, { stored, manifest: previous }] = await Promise.all([
@@ -160,7 +168,7 @@ const commitManifest = leased(async (step, { found, ...commit }: Commit & { foun
   if (previous?.runs[0].id !== built.start.follows) throw new Fault("fatal", overtakenMessage(lake));
 
   const files = inListOrder([...unchanged, ...written]);
-  const manifest = await nextManifest(step, commit, { files, written, parts, previous });
+  const { manifest, redactions } = await nextManifest(step, commit, { files, written, parts, previous });
 
   const flatSongs = built.catalog.staged && manifest.flatSongs ? [FLAT_SONGS_KEY] : [];
   const kept = await newKeptFiles(lake, commit, manifest, parts);
@@ -170,7 +178,7 @@ const commitManifest = leased(async (step, { found, ...commit }: Commit & { foun
   const isSwapped = await lake.swap(MANIFEST_KEY, encodeManifest(manifest), stored, { durable: true });
   // The winner may be an earlier attempt of this very step, which the retry will find.
   if (!isSwapped) throw new Fault("passing", overtakenMessage(lake));
-  return manifest;
+  return { manifest, redactions };
 });
 
 /** For a run that has committed and has since lost the lease. It fails if its snapshots may never have been made. */
@@ -190,9 +198,11 @@ export async function commitRun(attempt: Attempt, commit: Commit): Promise<RunOu
   // A retry may find that an earlier attempt has committed.
   const found = await findManifest(lake);
   const hasCommitted = found.manifest?.runs.some(({ id }) => id === run.id);
-  const manifest = hasCommitted ? found.manifest! : await commitManifest(attempt, { ...commit, found });
+  const { manifest, redactions } = hasCommitted
+    ? { manifest: found.manifest!, redactions: [] }
+    : await commitManifest(attempt, { ...commit, found });
   const stored = manifest.runs.find(({ id }) => id === run.id)!;
-  const outcome = withValues(stored, commit.built.readReport.firstRejects, redactionsOfRun(commit));
+  const outcome = withValues(stored, commit.built.readReport.firstRejects, redactions);
   if (hasCommitted && !(await stillHolds(lake, run))) {
     await assertPublished(lake, run, manifest);
     return outcome;

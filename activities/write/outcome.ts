@@ -8,6 +8,7 @@ import type { Matching } from "../../lake/domain/model/match.ts";
 import { EVENTS } from "../../lake/domain/model/records.ts";
 import { isBuiltIn, perTable, TABLE_NAMES } from "../../lake/domain/model/schema.ts";
 import type { TableName } from "../../lake/domain/model/schema.ts";
+import type { Redaction } from "../../lake/domain/run/redactions.ts";
 import { optionsInSummary } from "../../lake/domain/run/remembered.ts";
 import { lossOf } from "../../lake/domain/run/summary.ts";
 import type { RunOutcome, TableSummary } from "../../lake/domain/run/summary.ts";
@@ -42,11 +43,6 @@ export interface Commit {
   /** The key of the list of files that the trim step wrote again. */
   trimmed?: string;
 }
-
-export const redactionsOfRun = ({ built }: Commit) => [
-  ...(built.readReport.redactions ?? []),
-  ...(built.sql?.redactions ?? []),
-];
 
 export function matchingFlags({ match, matchedOnly, repairText }: Matching): string {
   return `--match ${match}${matchedOnly ? " --matched-only" : ""}${repairText ? " --repair-text" : ""}`;
@@ -118,12 +114,12 @@ interface Result {
   previous: Manifest | undefined;
 }
 
-/** The run's summary, without the warnings about what it changed. */
+/** The run's summary, without the warnings about what it changed, and how to store those that quote a value. */
 export async function outcomeOf(
   lake: Store,
   commit: Commit,
   { files, filesWritten, parts, previous }: Result,
-): Promise<RunOutcome> {
+): Promise<RunOutcome & { redactions: Redaction[] }> {
   const { run, built, writes } = commit;
   const days = await loadRows(lake, commit.days, PERIODS);
   const byTable = groupBy(files, (file) => tableOfPath(file.path));
@@ -138,7 +134,6 @@ export async function outcomeOf(
   const ofMatching = await matchingAdvice(lake, commit, days);
   const newest = await newestEventBy(lake, parts, endOfPresent(built.start.at));
   const copies = await copiesOfRun(lake, run, built);
-  const { redactions: _redactions, ...readReport } = built.readReport;
   return {
     id: run.id,
     workflowId: run.workflowId,
@@ -158,7 +153,8 @@ export async function outcomeOf(
     removesRows: TABLE_NAMES.some((table) => lossOf(summaryOf(table)) > 0),
     filesWritten,
     filesDeleted: writes.deletions + (writes.retired ?? 0),
-    ...readReport,
+    ...built.readReport,
+    redactions: [built.readReport, copies, built.sql].flatMap((part) => part?.redactions ?? []),
     duplicates: copies.duplicates,
     warnings: [
       ...built.readReport.warnings,
@@ -180,7 +176,7 @@ export const previewRun = leased(async ({ lake }, commit: Commit): Promise<RunOu
     rows: rowsIn(ofPath),
   }));
   const { manifest: previous } = await lastKnownManifest(lake);
-  const outcome = await outcomeOf(lake, commit, {
+  const { redactions: _redactions, ...outcome } = await outcomeOf(lake, commit, {
     files: [...(await loadRows(lake, writes.unchanged, FILES)), ...planned],
     filesWritten: writes.differing,
     parts: await loadRows(lake, built.parts, PARTS),

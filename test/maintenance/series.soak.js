@@ -10,6 +10,8 @@ import { seriesOf } from "../support/series/steps.js";
 useMaskKey();
 useCluster();
 const WANTED = Number(process.env.KILLS ?? 1000);
+/** A soak takes long, so one run shows several failures. */
+const MAX_FAILURES = 10;
 
 test(
   `${WANTED} kills, amid runs, changes of definition, mistakes and damage, lose no row`,
@@ -18,20 +20,25 @@ test(
     const kills = Object.fromEntries(FORMATS.map((format) => [format, 0]));
     const total = () => FORMATS.reduce((sum, format) => sum + kills[format], 0);
     let [played, seed] = [0, seeded(1).seed];
+    const failed = [];
     async function keepPlaying() {
-      while (total() < WANTED) {
+      while (total() < WANTED && failed.length < MAX_FAILURES) {
         const own = seed++;
         const [series] = fc.sample(seriesOf(9), { seed: own, numRuns: 1 });
-        const { lake, kills: more } = await playSeries(series, () => 4, FORMATS[own % 3]).catch((error) => {
-          throw new Error(`The series of seed ${own} failed`, { cause: error });
-        });
-        expect(await faultsIn(lake), `seed ${own}`).toEqual([]);
-        for (const format of FORMATS) kills[format] += more[format];
+        try {
+          const { lake, kills: more } = await playSeries(series, () => 4, FORMATS[own % 3]);
+          expect(await faultsIn(lake)).toEqual([]);
+          for (const format of FORMATS) kills[format] += more[format];
+        } catch (error) {
+          console.error(`The series of seed ${own} failed.`, error);
+          failed.push(own);
+        }
         const byFormat = FORMATS.map((format) => `${kills[format]} in ${format}`);
         console.log(`${++played} series, ${total()} kills: ${byFormat.join(", ")}`);
       }
     }
     await Promise.all([keepPlaying(), keepPlaying()]);
+    expect(failed, "the seeds that failed").toEqual([]);
     expect(total()).toBeGreaterThanOrEqual(WANTED);
   },
 );

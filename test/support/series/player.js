@@ -129,8 +129,6 @@ export class Player {
       expect(await this.filesWith(traces), "masked values after a kill").toEqual([]);
       const newest = await this.newestRun();
       if (newest && newest.id !== earlier?.id && newest.command === command) return { seen, committed: newest };
-      // A lake without a commit counts against the files that are there, which a killed first run may have left.
-      if (this.states.size === 0 && this.format === "hive") this.tables = await readLake(this.lake);
     }
     return { seen, isUnfinished: points.length > 0 };
   }
