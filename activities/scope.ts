@@ -9,7 +9,7 @@ import type { RunOutcome } from "../lake/domain/run/summary.ts";
 import type { Tasks } from "../lake/domain/run/tasks.ts";
 import { loadRows, saveRows } from "../lake/domain/state/arrow-files.ts";
 import { loadPaths } from "../lake/domain/state/journal.ts";
-import { FLAT_SONGS_KEY, PARTS, partsNotIn, PERIODS, SOURCES } from "../lake/domain/state/kept.ts";
+import { differingParts, FLAT_SONGS_KEY, PARTS, PERIODS, SOURCES } from "../lake/domain/state/kept.ts";
 import type { Part, PartKind, Source } from "../lake/domain/state/kept.ts";
 import { saveList } from "../lake/domain/state/long-lists.ts";
 import type { Segment } from "../lake/domain/state/long-lists.ts";
@@ -88,11 +88,6 @@ interface Change extends Pick<Scope, "run" | "start" | "history" | "readReport">
 /** A join's memory does not grow with its days, but its time without a checkpoint does. */
 const MAX_PERIODS_PER_STEP = 200;
 
-/** The parts whose file is on one side only. Files are named for their content, so the others hold what they did. */
-function differing(before: Part[], after: Part[]): Part[] {
-  return [...partsNotIn(before, after), ...partsNotIn(after, before)];
-}
-
 async function sourcesOf(lake: Store, { sources, sourcesHead = [] }: Change): Promise<Source[]> {
   if (typeof sources === "string") return loadRows(lake, sources, SOURCES);
   const head = await inFlight(lake, sourcesHead, ({ file }) => loadRows(lake, file, SOURCES));
@@ -139,7 +134,7 @@ async function withDefinitionApplied(lake: Store, change: Change, before: Part[]
   if (!mayNeedConforming(run)) return change;
   const sources = await sourcesOf(lake, change);
   const conformed = await conformToDefinition(lake, run, { sources, parts }, { before, historyKey: change.history });
-  const hasEditedRows = differing(parts, conformed.parts).length > 0;
+  const hasEditedRows = differingParts(parts, conformed.parts).length > 0;
   if (!hasEditedRows && !run.addsMasks && conformed.sources === sources) return change;
   return {
     ...change,
@@ -162,7 +157,7 @@ export async function scopeOf(lake: Store, proposed: Change): Promise<Scope> {
   const { start, base, history, readReport, sources, parts } = change;
   const reranks = await hasMisrankedVersions(lake, change);
   const run = reranks ? { ...change.run, editsKeptRows: true } : change.run;
-  const changed = differing(before, parts);
+  const changed = differingParts(before, parts);
   const hasChanged = (...kinds: PartKind[]) => changed.some((part) => kinds.includes(part.holds));
   const toRecheck = await loadPaths(lake, recheckKey(run));
   const needsRecheck = (...starts: string[]) => toRecheck.some((path) => starts.some((each) => path.startsWith(each)));

@@ -23,7 +23,7 @@ import { formerInputsOf } from "../../lake/domain/state/known-inputs.ts";
 import type { FormerInput } from "../../lake/domain/state/known-inputs.ts";
 import type { StoredDefinition } from "../../lake/domain/state/stored-definition.ts";
 import { indices, sum } from "../../lake/lists.ts";
-import { hashMarkOf } from "../extract/parts.ts";
+import { hashMarkOf, loanMarkOf } from "../extract/parts.ts";
 
 // Gives kept rows the own columns that the lake has now, where their source was read with others and cannot be read again.
 
@@ -96,7 +96,7 @@ export class ColumnFitter {
     const isDropped = (name: string) => columnKeptAs(name) !== undefined && !declared.has(name);
     const dropped = Object.keys(frame.shape)
       .filter(isDropped)
-      .flatMap((name) => [name, hashMarkOf(name)]);
+      .flatMap((name) => [name, hashMarkOf(name), loanMarkOf(name)]);
 
     const byUrl = new Map(sources.map((source) => [source.url, source]));
     const files = (frame.columns.file as TextColumn).values;

@@ -4,7 +4,7 @@ import { readAsOf, readingOf } from "../../lake/domain/input/read-as.ts";
 import { columnsOfKind, keptName } from "../../lake/domain/model/own-columns.ts";
 import type { OwnColumn } from "../../lake/domain/model/own-columns.ts";
 import type { SourceKind } from "../../lake/domain/model/records.ts";
-import { partsNotIn } from "../../lake/domain/state/kept.ts";
+import { differingParts } from "../../lake/domain/state/kept.ts";
 import type { Extracts, Part, Source } from "../../lake/domain/state/kept.ts";
 import type { StoredDefinition } from "../../lake/domain/state/stored-definition.ts";
 import { groupBy, isSameList } from "../../lake/lists.ts";
@@ -133,7 +133,7 @@ export async function conformToDefinition(
   if (run.hasLiftedMasks)
     conformed = {
       ...conformed,
-      parts: await withTwinsUnmasked(lake, stored, conformed, partsNotIn(conformed.parts, before)),
+      parts: await withTwinsUnmasked(lake, stored, conformed, differingParts(before, conformed.parts)),
     };
 
   // 5. Take a new mask through every past state.

@@ -11,7 +11,7 @@ import type { Extracts, Part, PartKind, Source } from "../../lake/domain/state/k
 import { everMasked, maskedFields } from "../../lake/domain/state/stored-definition.ts";
 import type { StoredDefinition } from "../../lake/domain/state/stored-definition.ts";
 import { groupBy } from "../../lake/lists.ts";
-import { hashMarkOf, isHashMark, loadPart, rewriteBatch, rewriteBatches } from "../extract/parts.ts";
+import { hashMarkOf, isMark, loadPart, loanMarkOf, rewriteBatch, rewriteBatches } from "../extract/parts.ts";
 import { hasherFor } from "./mask-key.ts";
 import type { Hasher } from "./mask-key.ts";
 import { fieldOfColumn } from "./masking.ts";
@@ -21,6 +21,9 @@ import { fieldOfColumn } from "./masking.ts";
 // When a mask is lifted, only the files in the input are read again. A backfill or an earlier version may hold the same
 // records, still masked. If the mask is on a field that tells records apart, such a copy would pass for another record.
 // So wherever the lake has both forms, the copy takes the other's values, and is then a duplicate like any other.
+//
+// A hash proves that the value is the copy's own, so it keeps that for good. A value that was dropped is only borrowed: it is
+// given back whenever the day's extracts change, so that correcting or forgetting the other file takes it away.
 
 type KeptRow = Row<Shape>;
 
@@ -45,6 +48,14 @@ export function liftedMasksOf(stored: StoredDefinition, { hashed, dropped } = ev
 }
 
 const isHashed = (record: KeptRow, column: string) => record[hashMarkOf(column)] === 1;
+
+/** Makes a record's borrowed values null again. Says whether it had any. */
+function returnLoans(record: KeptRow): boolean {
+  const borrowed = Object.keys(record).filter((column) => record[loanMarkOf(column)] === 1);
+  for (const column of borrowed)
+    Object.assign(record, { [column]: null, [hashMarkOf(column)]: null, [loanMarkOf(column)]: null });
+  return borrowed.length > 0;
+}
 
 interface Search {
   holds: PartKind;
@@ -81,14 +92,15 @@ export class Unmasker {
     const byFile = new Map(descriptions);
     const records = toRows(frame);
     const describe = (record: KeptRow) => byFile.get(record.file as string)!;
-    if (!(await this.unmaskRecords(records, { holds, among, describe }))) return frame;
+    const hadLoans = records.map(returnLoans).includes(true);
+    const hasTwins = await this.unmaskRecords(records, { holds, among, describe });
+    if (!hadLoans && !hasTwins) return frame;
 
-    // A value that was dropped may come back as a hash.
-    const marks = new Set(records.flatMap((record) => Object.keys(record).filter(isHashMark)));
-    return toFrame<Shape>(
-      { ...frame.shape, ...Object.fromEntries([...marks].map((name) => [name, "boolean?"])) },
-      records,
+    const marks = new Set(
+      records.flatMap((record) => Object.keys(record).filter((name) => isMark(name) && record[name] === 1)),
     );
+    const columns = Object.entries(frame.shape).filter(([name]) => !isMark(name) || marks.has(name));
+    return toFrame<Shape>(Object.fromEntries([...columns, ...[...marks].map((name) => [name, "boolean?"])]), records);
   }
 
   /** Gives each of these records that has a twin the twin's values. Says whether any had one. */
@@ -114,7 +126,9 @@ export class Unmasker {
       for (let row = 0; row < frame.rows; row++) {
         for (const record of bySlot.get(slotOf(valueAt(columnNamed(frame, first), row))) ?? []) {
           const { dropped, identity = columns } = describe(record);
-          if (this.#takeValues(record, rowAt(frame, row), { holds, identity, dropped })) hasFound = true;
+          const twin = rowAt(frame, row);
+          returnLoans(twin);
+          if (this.#takeValues(record, twin, { holds, identity, dropped })) hasFound = true;
         }
       }
     }
@@ -144,6 +158,7 @@ export class Unmasker {
     const differing = how.identity.filter((column) => record[column] !== twin[column]);
     if (differing.length === 0 || !differing.every(mayHide) || !differing.every(hides)) return false;
     for (const column of Object.keys(record).filter(mayHide).filter(hides)) {
+      if (record[column] === null) record[loanMarkOf(column)] = 1;
       record[column] = twin[column]!;
       if (isHashed(twin, column) || isHashed(record, column))
         record[hashMarkOf(column)] = twin[hashMarkOf(column)] ?? null;
@@ -152,7 +167,7 @@ export class Unmasker {
   }
 }
 
-/** The extracts with the real values in each masked record of which one of the `changed` files has a twin. */
+/** The extracts with the real values in each masked record that has a twin. `changed` are the files that have come or gone. */
 export async function withTwinsUnmasked(
   lake: Store,
   stored: StoredDefinition,
@@ -173,7 +188,7 @@ export async function withTwinsUnmasked(
   const batches = new Set(near.filter((batch) => sourcesOfBatch.get(batch)?.some(isMasked)));
   return rewriteBatches(parts, batches, (batch, batchParts) =>
     rewriteBatch(lake, batch, batchParts, (frame, holds) =>
-      unmasker.unmask(frame, holds, sourcesOfBatch.get(batch)!, changed),
+      unmasker.unmask(frame, holds, sourcesOfBatch.get(batch)!, parts),
     ),
   );
 }

@@ -27,7 +27,7 @@ import { pathsOfField } from "../../lake/domain/state/known-inputs.ts";
 import { everMasked } from "../../lake/domain/state/stored-definition.ts";
 import type { StoredDefinition } from "../../lake/domain/state/stored-definition.ts";
 import { fieldInTable } from "../../lake/domain/tables/file-note.ts";
-import { hashMarkOf, isHashMark } from "../extract/parts.ts";
+import { hashMarkOf, isMark } from "../extract/parts.ts";
 import { hasFormOfHash, hasherFor } from "./mask-key.ts";
 import type { Hasher } from "./mask-key.ts";
 
@@ -40,7 +40,7 @@ const TEXT_NOT_KEPT = "(not kept, since the lake has masks)";
 
 /** The field that a column of a kept file holds, by its plain name. */
 export function fieldOfColumn(column: string, holds: PartKind): string | undefined {
-  if (column in ORIGIN || column === "extra" || isHashMark(column)) return undefined;
+  if (column in ORIGIN || column === "extra" || isMark(column)) return undefined;
   const name = columnKeptAs(column)?.name ?? column;
   return holds === "artists" ? fieldInTable("artists", name) : plainKey(name);
 }

@@ -3,7 +3,7 @@ import type { Erasure, IdPlaces } from "../../lake/domain/input/erased-records.t
 import { sourceOf } from "../../lake/domain/input/names.ts";
 import { readingOf } from "../../lake/domain/input/read-as.ts";
 import { pathOfField, plainKey } from "../../lake/domain/model/fields.ts";
-import { distinctPaths, isSamePath, userPathOf } from "../../lake/domain/model/user-paths.ts";
+import { distinctPaths, userPathOf } from "../../lake/domain/model/user-paths.ts";
 import { inputsOfSource } from "../../lake/domain/state/kept.ts";
 import type { Source } from "../../lake/domain/state/kept.ts";
 import { groupBy } from "../../lake/lists.ts";
@@ -60,9 +60,10 @@ function placesOf({ paths: json, readAs }: IdPaths): IdPlaces {
   const reading = readingOf("logs", readAs);
   function isInColumn(name: string): boolean {
     const isConstant = reading.rules?.[plainKey(name)]?.value !== undefined;
-    return !isConstant && paths.some((path) => isSamePath(path, pathOfField(reading, name) ?? name));
+    return !isConstant && paths.some((path) => plainKey(path) === plainKey(pathOfField(reading, name) ?? name));
   }
-  return { paths, isInColumn };
+  const constant = reading.rules?.userid?.value ?? undefined;
+  return { paths, owner: constant === undefined ? undefined : String(constant), isInColumn };
 }
 
 /** How to recognise the erased users in the kept files of these logs. A bad song record is searched at every path. */

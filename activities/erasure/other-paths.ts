@@ -6,11 +6,10 @@ import { rowsOfErasedUsers } from "../../lake/domain/input/erased-records.ts";
 import { sourceOf } from "../../lake/domain/input/names.ts";
 import { sourceReader } from "../../lake/domain/input/read.ts";
 import type { ToRead } from "../../lake/domain/input/read.ts";
-import { plainKey } from "../../lake/domain/model/fields.ts";
 import type { Reading } from "../../lake/domain/model/fields.ts";
 import { EVENTS, RECOVERED_POSITION } from "../../lake/domain/model/records.ts";
 import type { ORIGIN } from "../../lake/domain/model/records.ts";
-import { isSamePath, userPathOf, withUserPath } from "../../lake/domain/model/user-paths.ts";
+import { isSamePath, pathKey, userPathOf, withUserPath } from "../../lake/domain/model/user-paths.ts";
 import { loadFrame } from "../../lake/domain/state/arrow-files.ts";
 import { filesHolding } from "../../lake/domain/state/kept.ts";
 import type { Part, Source } from "../../lake/domain/state/kept.ts";
@@ -78,7 +77,7 @@ async function erasedIn(lake: Store, { source, batches }: KeptLog, users: Erased
 export async function markErased(lake: Store, logs: KeptLog[], users: ErasedUsers) {
   const marks: { batch: string; file: string; position: number }[] = [];
   for (const all of versionsOfLogs(logs)) {
-    const byPath = new Map(all.map((log) => [plainKey(userPathOfSource(log.source)), log]));
+    const byPath = new Map(all.map((log) => [pathKey(userPathOfSource(log.source)), log]));
     if (byPath.size < 2) continue;
     const readings = new Map(all.map(({ source }) => [`${source.batch} ${source.url}`, source]));
     for (const log of byPath.values()) {
@@ -97,7 +96,7 @@ export async function markErased(lake: Store, logs: KeptLog[], users: ErasedUser
  * version of a log than the present has, and that version was never read with the user path that the present uses.
  */
 export function certaintyTest(present: Source[], all: Source[]): (past: Source[]) => boolean {
-  const pathOf = (source: Source) => plainKey(userPathOfSource(source));
+  const pathOf = (source: Source) => pathKey(userPathOfSource(source));
   const pathNow = new Map(present.map((source) => [source.url, pathOf(source)]));
   const readings = new Set(all.map((source) => `${contentOf(source)} ${pathOf(source)}`));
   return (past) =>

@@ -14,7 +14,7 @@ import { count, digits, some } from "../../lake/wording.ts";
 import type { Run } from "../step.ts";
 import { isReadAnotherWay } from "./merge-sources.ts";
 import type { Replacement } from "./merge-sources.ts";
-import { isHashMark, loadPart } from "./parts.ts";
+import { isMark, loadPart } from "./parts.ts";
 
 // A run that reads a source with other fields than before may lose values without losing a row. It must say so.
 
@@ -25,7 +25,7 @@ export class ValueCounts {
 
   add(frame: Frame, isCounted: (row: number) => boolean): void {
     for (let row = 0; row < frame.rows; row++) if (isCounted(row)) this.rows++;
-    for (const name of Object.keys(frame.shape).filter((each) => !isHashMark(each))) {
+    for (const name of Object.keys(frame.shape).filter((each) => !isMark(each))) {
       const column = columnNamed(frame, name);
       let values = this.values.get(name) ?? 0;
       for (let row = 0; row < frame.rows; row++) if (isCounted(row) && valueAt(column, row) !== null) values++;

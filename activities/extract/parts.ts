@@ -56,12 +56,14 @@ const PART_SHAPES = {
 
 /** The column of a kept file that says in which rows another column's value is a mask's hash. */
 export const hashMarkOf = (column: string) => `${column}#hashed`;
-export const isHashMark = (column: string) => column.endsWith("#hashed");
+/** The one that says in which rows a mask has dropped the value, which is now borrowed from another copy of the record. */
+export const loanMarkOf = (column: string) => `${column}#borrowed`;
+export const isMark = (column: string) => /#(hashed|borrowed)$/.test(column);
 
 /** Loads a kept file whole: with whatever own columns and marks it has, which may be those of a past definition. */
 export function loadPart(lake: Store, key: string, holds: PartKind): Promise<Frame> {
   return loadFrame<Shape>(lake, key, (names) => {
-    const marks = names.filter(isHashMark).map((name) => [name, "boolean?"]);
+    const marks = names.filter(isMark).map((name) => [name, "boolean?"]);
     return { ...withKeptColumns(PART_SHAPES[holds], ownColumnsIn(names)), ...Object.fromEntries(marks) };
   });
 }

@@ -26,7 +26,7 @@ import { rowBatches } from "../batching.ts";
 import type { RunRequest } from "../begin.ts";
 import { hasherFor } from "../definition/mask-key.ts";
 import { definitionOfRun } from "../definition/run-definition.ts";
-import { blindSpotsIn, refusalToErase } from "../erasure/blind-spots.ts";
+import { blindSpotsIn, keyOfLog, logsWithoutPath, refusalToErase } from "../erasure/blind-spots.ts";
 import type { Sight } from "../erasure/blind-spots.ts";
 import { erasedKey, erasedUsersOf } from "../erasure/erased-list.ts";
 import { ID_PATHS, idPathsOf } from "../erasure/id-places.ts";
@@ -82,8 +82,7 @@ async function findUnsureStates(lake: Store, states: State[], present: Source[],
     present.filter(isLogFile),
     logs.map(({ source }) => source),
   );
-  const blindIn = (sources: Source[]) =>
-    blindSpotsIn(sources, sight).flatMap((spot) => spot.sources.map(({ batch, url }) => `${batch} ${url}`));
+  const blindIn = (sources: Source[]) => blindSpotsIn(sources, sight).flatMap((spot) => spot.sources.map(keyOfLog));
   const blindNow = new Set(blindIn(present));
   const unsure: string[] = [];
   for await (const { state, sources } of intactExtracts(lake, states.slice(0, -1))) {
@@ -105,17 +104,17 @@ export function planErase(attempt: Attempt, request: RunRequest): Promise<EraseP
     const users = (await erasedUsersOf(lake, run))!;
 
     // 1. Stop if the lake as it is has logs in which the users cannot be told.
+    const states = await loadHistory(lake, manifest);
+    const { files, logs } = await personalDataOf(lake, run, intactExtracts(lake, states));
+    const logFiles = logs.filter(({ source }) => isLogFile(source));
+    const inputs = inputsOfKind(currentDefinition(manifest, stored)!.definition, "logs");
+    const sight = { stored, users, withoutPath: await logsWithoutPath(lake, logFiles, inputs) };
     const adopt = await sourceAdopter(lake, run);
     const present = adopt(await loadRows(lake, manifest.lists.sources, SOURCES));
-    const inputs = inputsOfKind(currentDefinition(manifest, stored)!.definition, "logs");
-    const sight = { stored, users, inputs };
     const blindSpots = blindSpotsIn(present, sight);
     if (blindSpots.length > 0 && !given.partial) throw refusalToErase(blindSpots);
 
     // 2. Work out where each log of each state has its ids.
-    const states = await loadHistory(lake, manifest);
-    const { files, logs } = await personalDataOf(lake, run, intactExtracts(lake, states));
-    const logFiles = logs.filter(({ source }) => isLogFile(source));
     await saveRows(
       lake,
       idPathsKey(run),

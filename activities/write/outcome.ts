@@ -51,10 +51,11 @@ export function matchingFlags({ match, matchedOnly, repairText }: Matching): str
 /** An erasure is for good, and a repair leaves nothing to go back to. */
 export const canBeUndone = ({ command }: Run) => command !== "erase" && command !== "repair";
 
-function howToUndo({ command, output, dryRun }: Run, undoTo: State | undefined): string {
+function howToUndo({ command, output, dryRun, addsMasks }: Run, undoTo: State | undefined): string {
   if (dryRun || command === "repair") return "";
   if (command === "erase" || !undoTo) return " This cannot be undone.";
-  return ` To undo this: sparkify rollback --lake ${shellWord(output)} ${undoTo.summary.id}`;
+  const lead = addsMasks ? "No rollback undoes what the new mask has done. To undo the rest" : "To undo this";
+  return ` ${lead}: sparkify rollback --lake ${shellWord(output)} ${undoTo.summary.id}`;
 }
 
 /** What a person must hear of, even though the run succeeds. `undoTo` is the state before it, if that stays in reach. */

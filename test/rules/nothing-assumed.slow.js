@@ -108,10 +108,10 @@ test.concurrent("erase stops at an own table of which the lake has no record, an
 });
 
 describe.concurrent.each([
-  [{ userId: "hash" }, [ANN, BOB]],
-  [{ userId: "drop", sessionId: "drop" }, [null, null]],
-  [{ song: "hash", title: "hash", song_id: "hash" }, USERS],
-])("when %j is lifted", (mask, masked) => {
+  [{ userId: "hash" }, [ANN, BOB], USERS],
+  [{ userId: "drop", sessionId: "drop" }, [null, null], [null, null]],
+  [{ song: "hash", title: "hash", song_id: "hash" }, USERS, USERS],
+])("when %j is lifted", (mask, masked, afterForget) => {
   const ARCHIVE = { "archive/logs.json": [...onDay(1), ...onDay(2)], "archive/songs.json": [song(1)] };
 
   test("the events of a backfill that overlaps the input are not doubled, and outlast the input's copies", async () => {
@@ -122,7 +122,7 @@ describe.concurrent.each([
     const expected = [...USERS, ...USERS, ...masked];
     expect([await usersOf(lake), await values(lake, "SELECT song_id FROM songs")]).toEqual([expected, ["SO1"]]);
     await forget({ lake, sources: [join(home, "log_data/1.json")] });
-    expect([await usersOf(lake), await faultsIn(lake)]).toEqual([expected, []]);
+    expect([await usersOf(lake), await faultsIn(lake)]).toEqual([[...USERS, ...afterForget, ...masked], []]);
   });
 
   test("events that a repair recovered give way to their files, and none is masked twice", async () => {
@@ -142,6 +142,23 @@ describe.concurrent.each([
   });
 });
 
+test.concurrent("a copy whose session was dropped follows the correction of the copy that has one", async () => {
+  const { home, lake, change } = await project({ ...FILES, "log_data/0.json": [], "log_data/1.json": [play(1, 1)] });
+  await change({ mask: { sessionId: "drop" } });
+  await put(home, { "log_data/1.json": null, "log_data/2.json": [play(1, 1, { sessionId: 999 })] });
+  await change({});
+  await put(home, { "log_data/2.json": [play(1, 1)] });
+  await run({ lake });
+  expect(await values(lake, "SELECT session_id::INTEGER FROM events")).toEqual([1]);
+});
+
+test.concurrent("the rows that a new mask removes get no promise of an undo", async () => {
+  const { change } = await project();
+  await change({});
+  const { warnings } = await change({ mask: { userId: "drop" } }, { maxRemoved: "100%" });
+  expect(warnings).toContainEqual(expect.stringMatching(/3 from users. No rollback undoes what the new mask has done/));
+});
+
 test.concurrent("where userId is dropped, erase stops and says how to go on", async () => {
   const { home, lake, change } = await project(FILES);
   await change({ mask: { userId: "drop" } });
@@ -159,13 +176,31 @@ test.concurrent("where userId is dropped, erase stops and says how to go on", as
   expect((await history({ lake })).map(({ restorable }) => restorable)).toEqual([true, true, false]);
 });
 
-test.concurrent("erase stops at a gone file that was read before its input said where the user is", async () => {
-  const log = [1, 2, 3].map((offset) => play(1, offset, { userId: undefined, uid: "7" }));
-  const { home, lake, change } = await project({ ...FILES, "log_data/2.json": log });
-  await change({});
-  await put(home, { "log_data/2.json": null });
-  await change({ logs: { from: "log_data", fields: { userId: "uid" } } });
-  await expect(erase({ lake, users: [7] })).rejects.toThrow(/read before their input said where userId is: \S+2.json/);
+describe.concurrent.each([
+  ["uid", { uid: "hush-cy" }],
+  ["user.id", { user: { id: "hush-cy" } }],
+])("a gone file that was read before its input had the user at %s", (userId, id) => {
+  async function lakeWith(keys) {
+    const { home, lake, change } = await project(
+      { ...FILES, "log_data/2.json": [play(1, 9, { userId: undefined, ...id })] },
+      keys,
+    );
+    await change({});
+    await put(home, { "log_data/2.json": null });
+    await change({ logs: { from: "log_data", fields: { userId } } });
+    return lake;
+  }
+
+  test("stops an erasure", async () => {
+    const erasing = erase({ lake: await lakeWith({}), users: ["hush-cy"] });
+    await expect(erasing).rejects.toThrow(/read before their input said where userId is: \S+2.json/);
+  });
+
+  test("loses the user if it has kept the id", async () => {
+    const lake = await lakeWith({ keepFields: "all" });
+    await erase({ lake, users: ["hush-cy"] });
+    expect([await usersOf(lake), await filesWith(lake, "hush-cy")]).toEqual([[...USERS, ...USERS], []]);
+  });
 });
 
 test.concurrent.each([

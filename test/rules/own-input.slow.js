@@ -140,6 +140,17 @@ test.concurrent(
   },
 );
 
+test.concurrent("the bad records of an input with one user are that user's, whoever they name", async () => {
+  const files = { "song_data/1.json": [song(1)], "own/1.json": [play(1, 1), play(1, 2, { sessionId: "x" })] };
+  const { lake, change } = await project(files, {
+    logs: { from: "own", fields: { userId: { value: "me" } } },
+    maxRejects: 1,
+  });
+  await change({});
+  await erase({ lake, users: ["me"] });
+  expect(await rowsOf(lake, "FROM rejects")).toEqual([]);
+});
+
 test.concurrent("a constant keeps every digit, as text and as an int64", async () => {
   const { home, lake } = await project();
   const fields = "{ version: { value: 1.10 }, tenant: { value: 9007199254740993 } }";

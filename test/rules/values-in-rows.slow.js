@@ -2,9 +2,9 @@ import { expect, test } from "vitest";
 import { history, repair } from "../../client/index.ts";
 import { daysLater } from "../support/clock.js";
 import { useCluster } from "../support/cluster.js";
-import { project, useMaskKey, written } from "../support/definitions.js";
+import { keepingFrom, project, useMaskKey, written } from "../support/definitions.js";
 import { deleteKept, faultsIn, rowsOf } from "../support/lakes.js";
-import { get, jsonLines, put } from "../support/places.js";
+import { contents, get, isTableFile, jsonLines, put } from "../support/places.js";
 import { basics, DAY, NOV_1, play, song } from "../support/records.js";
 import { filesWith } from "../support/traces.js";
 
@@ -100,3 +100,15 @@ test.concurrent(
     expect(await filesWith(lake, "hush")).toEqual([]);
   },
 );
+
+test.concurrent("days that have expired do not come back with older tables, and nor do their users", async () => {
+  const { lake, change } = await project(
+    { ...basics(), "log_data/old.json": [play(1, 9, { userId: "hush-old" })] },
+    { keepHistory: 0 },
+  );
+  await change({});
+  const tables = await contents(lake, isTableFile);
+  await change({ retention: keepingFrom(1) }, { maxRemoved: "100%" });
+  await repair({ lake: await put(lake, tables) });
+  expect([await filesWith(lake, "hush"), await faultsIn(lake)]).toEqual([[], []]);
+});

@@ -52,7 +52,7 @@ export async function recoverUsers(recovery: Recovery, users: User[], isLost: bo
     }
     const play = latest.get(user.user_id);
     const followsFromPlays = play !== undefined && (!isLost || isDeepStrictEqual(user, userOf(play)));
-    if (followsFromPlays) continue;
+    if (followsFromPlays || (!play && recovery.expiredUsers.has(user.user_id))) continue;
 
     // A user's row comes from their latest play, so it is kept as a play just after that one.
     const { user_id: userId, first_name: firstName, last_name: lastName, gender, level } = user;

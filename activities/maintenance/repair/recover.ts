@@ -6,10 +6,12 @@ import { DAY } from "../../../lake/domain/model/days.ts";
 import { perTable } from "../../../lake/domain/model/schema.ts";
 import type { TableName } from "../../../lake/domain/model/schema.ts";
 import { DEFAULTS, lastingOptions } from "../../../lake/domain/run/options.ts";
+import { readsInput } from "../../../lake/domain/run/summary.ts";
 import { loadRows } from "../../../lake/domain/state/arrow-files.ts";
 import { DAMAGED, sourceKey } from "../../../lake/domain/state/kept.ts";
 import type { Extracts } from "../../../lake/domain/state/kept.ts";
 import { lastKnownManifest } from "../../../lake/domain/state/manifest.ts";
+import type { Manifest } from "../../../lake/domain/state/manifest.ts";
 import type { StoredDefinition } from "../../../lake/domain/state/stored-definition.ts";
 import { sum } from "../../../lake/lists.ts";
 import { conformToDefinition, mayNeedConforming } from "../../definition/conform.ts";
@@ -74,8 +76,15 @@ async function saveUnreadableFiles({ step: { lake }, run, unreadable, tableFiles
   }
 }
 
-/** The time before which the retention has dropped every day, as far as the tables bear that out. */
-function expiredBefore(stored: StoredDefinition | undefined, files: Map<string, FileState>): number | undefined {
+/** The time before which the last commit's retention had dropped every day. A rollback may have brought some back. */
+function expiredAtLastRun({ changesDefinition }: Run, manifest: Manifest | undefined): number | undefined {
+  const last = manifest?.runs.find(({ command }) => readsInput(command) || command === "rollback");
+  if (!last || last.command === "rollback" || changesDefinition) return undefined;
+  return firstTimeKept(manifest!.definition?.definition, Date.parse(last.startedAt));
+}
+
+/** The time before which the retention keeps no day, and the tables have none. */
+function expiredInTables(stored: StoredDefinition | undefined, files: Map<string, FileState>): number | undefined {
   const keepFrom = firstTimeKept(stored?.definition, Date.now());
   const days = [...files.keys()].flatMap((path) => dayOfPath(path) ?? []);
   return keepFrom && days.reduce((first, day) => Math.min(first, day * DAY), keepFrom);
@@ -109,7 +118,7 @@ export const recoverRows = leased(async (step, plan: RepairPlan): Promise<Scope>
   const fileStates = await loadRows(lake, plan.files, FILE_STATES);
   const files = new Map(fileStates.map(({ path, state }) => [path, state]));
   const stored = await definitionOfRun(lake, plan.run);
-  const keepFrom = plan.run.tablesAreNewer ? expiredBefore(stored, files) : undefined;
+  const keepFrom = plan.run.tablesAreNewer ? expiredInTables(stored, files) : undefined;
   const { sources, parts, ...conformed } = await inFormOfTables(lake, plan.run, reread, keepFrom);
   const lacks = new Map([...reread.missing].map(([source, rows]) => [sourceKey(source), rows]));
   const missing = new Map(
@@ -136,6 +145,8 @@ export const recoverRows = leased(async (step, plan: RepairPlan): Promise<Scope>
     altered: new Set(),
     passedOver: new Set(),
     erasedTimes: new Set(),
+    expiredBefore: expiredAtLastRun(plan.run, manifest) ?? -Infinity,
+    expiredUsers: new Set(),
     recovered: {},
   };
 

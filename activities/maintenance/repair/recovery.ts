@@ -38,10 +38,13 @@ export interface Recovery extends Extracts {
   /** Table files that had to be relied on, and were unreadable or altered. */
   unreadable: Set<string>;
   altered: Set<string>;
-  /** The tables that had rows which are not to come back as they are: an erased user's, ones from before a mask, or ones in another day's file. */
+  /** The tables that had rows which are not to come back as they are: an erased user's, expired ones, ones from before a mask, or ones in another day's file. */
   passedOver: Set<TableName>;
   /** The times of the erased users' events that were passed over. They do not come back from `time` either. */
   erasedTimes: Set<number>;
+  /** Rows from before this time had expired, and stay out. These are their users, who may have expired with them. */
+  expiredBefore: number;
+  expiredUsers: Set<string | null>;
   /** The rows that came back, by the table that gave them. */
   recovered: Partial<Record<TableName, number>>;
 }

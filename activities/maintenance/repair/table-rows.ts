@@ -1,5 +1,5 @@
 import { isDeepStrictEqual } from "node:util";
-import { constantColumn, onlyColumns, toRows, withColumns } from "../../../lake/core/columns/frame.ts";
+import { constantColumn, onlyColumns, textAt, toRows, withColumns } from "../../../lake/core/columns/frame.ts";
 import type { Frame, Row, Shape, TextColumn } from "../../../lake/core/columns/frame.ts";
 import { filter } from "../../../lake/core/columns/reshape.ts";
 import { isPartition, partitionValues, tableOfPath } from "../../../lake/domain/layout/paths.ts";
@@ -10,12 +10,13 @@ import { everMasked } from "../../../lake/domain/state/stored-definition.ts";
 import { maskedInFile } from "../../../lake/domain/tables/file-note.ts";
 import type { FileNote } from "../../../lake/domain/tables/file-note.ts";
 import { readBack, readFooter } from "../../../lake/domain/tables/read-back.ts";
+import { indices } from "../../../lake/lists.ts";
 import { hasFormOfHash } from "../../definition/mask-key.ts";
 import { fieldOfColumn } from "../../definition/masking.ts";
-import { hashMarkOf, isHashMark } from "../../extract/parts.ts";
+import { hashMarkOf, isMark } from "../../extract/parts.ts";
 import type { Recovery } from "./recovery.ts";
 
-// Reads rows back from the tables in the form that the lake is to have: without erased users, and under today's masks.
+// Reads rows back from the tables in the form that the lake is to have: without erased users and expired days, and under today's masks.
 // Every row that a repair recovers comes this way, so it makes no difference how old its file is.
 
 /** The columns by which a table's rows are told apart, or counted as one. */
@@ -51,6 +52,15 @@ function withMasks(recovery: Recovery, frame: Frame, table: BuiltInName, note: F
     );
   if (IDENTITY_COLUMNS.some(isRekeyed)) recovery.passedOver.add(table);
   return masked;
+}
+
+function withoutExpiredRows(recovery: Recovery, frame: Frame): Frame {
+  const { start_time: times, user_id: users } = frame.columns as { start_time?: Float64Array; user_id?: TextColumn };
+  const expired = times ? indices(frame.rows).filter((row) => times[row]! < recovery.expiredBefore) : [];
+  if (expired.length === 0) return frame;
+  for (const table of USER_TABLES) recovery.passedOver.add(table);
+  if (users) for (const row of expired) recovery.expiredUsers.add(textAt(users, row));
+  return filter(frame, (row) => times![row]! >= recovery.expiredBefore);
 }
 
 /** A file of `songs` in Hive's layout has its year and artist in its path alone. */
@@ -91,7 +101,7 @@ export async function readIfUseful<S extends Shape>(
     for await (const frame of frames!()) {
       // The list of the erased may lack the hash of an id, so this comes before the masks.
       const admitted = withoutErasedRows(recovery, withPartitionColumns(frame, path));
-      yield withMasks(recovery, admitted, table, note) as Frame<S>;
+      yield withoutExpiredRows(recovery, withMasks(recovery, admitted, table, note)) as Frame<S>;
     }
   }
   return inFormOfLake();
@@ -118,5 +128,5 @@ export async function unmaskRecovered(recovery: Recovery, rows: object[], holds:
     }
   }
   await unmasker.unmaskRecords(records, { holds, among: parts, describe: () => ({ dropped, identity }) });
-  for (const record of records) for (const name of Object.keys(record).filter(isHashMark)) delete record[name];
+  for (const record of records) for (const name of Object.keys(record).filter(isMark)) delete record[name];
 }

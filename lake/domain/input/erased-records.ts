@@ -4,12 +4,15 @@ import { indices } from "../../lists.ts";
 import { plainKey } from "../model/fields.ts";
 import { keptName, ownColumnsIn } from "../model/own-columns.ts";
 import type { REJECTS } from "../model/records.ts";
+import { isSamePath } from "../model/user-paths.ts";
 import { withoutQuotedValue } from "../run/redactions.ts";
 import { idsAt } from "./user-ids.ts";
 
 /** Where the records of one file may have their user's id, beside the column `userId`. */
 export interface IdPlaces {
   paths: string[];
+  /** The id that its input gives every record. */
+  owner?: string;
   /** Whether the own column of this name was read from one of those paths. */
   isInColumn(name: string): boolean;
 }
@@ -38,7 +41,7 @@ export function rowsErasedElsewhere(frame: Frame, { isErased, placesIn }: Erasur
   const { file, extra } = frame.columns as { file: TextColumn; extra?: TextColumn };
   const own = ownColumnsIn(Object.keys(frame.shape));
   const tests = file.values.map(placesIn).map(({ paths: all, isInColumn }): RowTest | undefined => {
-    const paths = all.filter((path) => plainKey(path) !== "userid");
+    const paths = all.filter((path) => !isSamePath(path, "userId"));
     if (paths.length === 0) return undefined;
     const columns = own.filter(({ name }) => isInColumn(name)).map((column) => columnNamed(frame, keptName(column)));
     const verdicts = new Map<string | null, boolean>([[null, false]]);
@@ -106,8 +109,9 @@ function mayBePersonal(text: string, { isErased }: Erasure): boolean {
  */
 export function erasedReject(reject: Row<typeof REJECTS>, erasure: Erasure): Row<typeof REJECTS> | undefined {
   const { text, reason } = reject;
+  const { paths, owner } = erasure.placesIn(reject.file);
+  if (owner !== undefined && erasure.isErased(owner)) return undefined;
   if (text === WITHHELD) return reject;
-  const { paths } = erasure.placesIn(reject.file);
   const named = [...usersMentionedIn(text), ...idsAt(text, paths).ids.map(({ id }) => id)];
   if (named.some(erasure.isErased)) return undefined;
   if (namesItsUsers(text, paths) || !mayBePersonal(text, erasure)) return reject;

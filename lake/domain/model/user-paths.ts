@@ -4,10 +4,12 @@ import { pathOfField, plainKey, splitField } from "./fields.ts";
 // The paths at which a log has its user's id.
 
 const USUAL_PATH = "userId";
-export const isSamePath = (a: string, b: string) => plainKey(a) === plainKey(b);
+/** Equal for two spellings of one path. `user.id` is not `userId`, since it also leads into an object. */
+export const pathKey = (path: string) => path.split(".").map(plainKey).join(".");
+export const isSamePath = (a: string, b: string) => pathKey(a) === pathKey(b);
 
 /** Each path once, however it is spelt. */
-export const distinctPaths = (paths: string[]) => [...groupBy(paths, plainKey).values()].map(([first]) => first!);
+export const distinctPaths = (paths: string[]) => [...groupBy(paths, pathKey).values()].map(([first]) => first!);
 
 /** The path at which these `--field` options have the user's id. */
 export function userPathOf(field: string[]): string {

@@ -168,6 +168,11 @@ export function partsNotIn(parts: Part[], others: Part[]): Part[] {
   return parts.filter((part) => !files.has(part.file));
 }
 
+/** The parts whose file is on one side only. Files are named for their content, so the others hold what they did. */
+export function differingParts(before: Part[], after: Part[]): Part[] {
+  return [...partsNotIn(before, after), ...partsNotIn(after, before)];
+}
+
 /** The spans that each day's tables are made from. */
 export function spansByDay(parts: Part[]): Map<number, Part[]> {
   return groupBy(

@@ -231,14 +231,21 @@ function maskRecord(record, mask, paths) {
 
 /**
  * Rule 7: a copy whose key is still masked takes the key of a copy that shows more. It may take its other masked values
- * from any such copy, so those are in doubt.
+ * from any such copy, so those are in doubt. A user who was dropped is only borrowed, for as long as that copy is there.
  */
 function unmaskCopies(state) {
   const hiding = (record, field) => [undefined, "hash", "drop"].indexOf(record.masked[field]);
   const events = recordsOf(state).filter((record) => !record.song_id);
+  for (const record of events.filter((each) => each.hasBorrowedUser)) {
+    // A repair may have taken the borrowed id for the copy's own.
+    if (!events.some((each) => identityOf(each) === identityOf(record) && !each.hasBorrowedUser))
+      doubt(state, [record]);
+    Object.assign(record, { userId: null, masked: { ...record.masked, userId: "drop" }, hasBorrowedUser: false });
+  }
   for (const record of events) {
     for (const other of events.filter((each) => identityOf(each) === identityOf(record))) {
       for (const field of KEY_FIELDS.filter((each) => hiding(other, each) < hiding(record, each))) {
+        if (record.masked[field] === "drop") record.hasBorrowedUser = true;
         record[field] = other[field];
         record.masked = withoutUndefined({ ...record.masked, [field]: other.masked[field] });
         if (hasLiftedMask(state, record)) doubt(state, [record]);
@@ -338,6 +345,7 @@ export const afterForget = (before, name) =>
   changed(before, (state) => {
     state.forgotten[name] = state.sources[name].content;
     for (const each of Object.keys(state.sources)) if (fileOf(each) === fileOf(name)) dropSource(state, each);
+    unmaskCopies(state);
   });
 
 // Repairs
