@@ -1,6 +1,7 @@
 import { columnNamed, rowAt, toFrame, toRows, valueAt } from "../../lake/core/columns/frame.ts";
 import type { Frame, Row, Shape, TextColumn, Value } from "../../lake/core/columns/frame.ts";
 import type { Store } from "../../lake/core/store/store.ts";
+import { maskedFields } from "../../lake/domain/definition/masks.ts";
 import { sourceOf } from "../../lake/domain/input/names.ts";
 import { masksOfSource } from "../../lake/domain/input/read-as.ts";
 import { dayOf } from "../../lake/domain/model/days.ts";
@@ -8,7 +9,7 @@ import { plainKey } from "../../lake/domain/model/fields.ts";
 import { holdsPartialPlays } from "../../lake/domain/model/source-names.ts";
 import { filesHolding, holdsEvents } from "../../lake/domain/state/kept.ts";
 import type { Extracts, Part, PartKind, Source } from "../../lake/domain/state/kept.ts";
-import { everMasked, maskedFields } from "../../lake/domain/state/stored-definition.ts";
+import { everMasked } from "../../lake/domain/state/stored-definition.ts";
 import type { StoredDefinition } from "../../lake/domain/state/stored-definition.ts";
 import { groupBy } from "../../lake/lists.ts";
 import { hashMarkOf, isMark, loadPart, loanMarkOf, rewriteBatch, rewriteBatches } from "../extract/parts.ts";

@@ -3,6 +3,7 @@ import { inFlight } from "../../lake/core/store/in-flight.ts";
 import type { Store } from "../../lake/core/store/store.ts";
 import { repairCommand } from "../../lake/damage.ts";
 import { DEFINITION_FILE } from "../../lake/domain/definition/definition.ts";
+import type { MaskedFields } from "../../lake/domain/definition/masks.ts";
 import { tableOfPath } from "../../lake/domain/layout/paths.ts";
 import { FIRST_OWN_ID } from "../../lake/domain/model/own-columns.ts";
 import type { OwnColumn, OwnType } from "../../lake/domain/model/own-columns.ts";
@@ -10,13 +11,14 @@ import { BUILT_IN, isBuiltIn, kindOfOwnColumns, tableNamed } from "../../lake/do
 import type { BuiltInName, TableName } from "../../lake/domain/model/schema.ts";
 import { keyOf } from "../../lake/domain/state/kept.ts";
 import { everMasked, NO_DEFINITION } from "../../lake/domain/state/stored-definition.ts";
-import type { MaskedFields, StoredDefinition } from "../../lake/domain/state/stored-definition.ts";
+import type { StoredDefinition } from "../../lake/domain/state/stored-definition.ts";
 import { maskedInFile } from "../../lake/domain/tables/file-note.ts";
 import type { Present } from "../../lake/domain/tables/format.ts";
 import { loadFormat } from "../../lake/domain/tables/load.ts";
 import { Fault } from "../../lake/fault.ts";
 import { some } from "../../lake/wording.ts";
-import { otherOwnTables, ownTablesInJournal } from "../sql/own-folders.ts";
+import { otherOwnTables } from "../sql/found-tables.ts";
+import { ownTablesInJournal } from "../sql/own-folders.ts";
 import type { Run } from "../step.ts";
 import type { TableListing } from "../table-listing.ts";
 

@@ -1,34 +1,27 @@
-import { fingerprint } from "../../lake/checksum.ts";
 import { toRows } from "../../lake/core/columns/frame.ts";
-import { inFlight } from "../../lake/core/store/in-flight.ts";
 import { child } from "../../lake/core/store/location.ts";
 import type { Store } from "../../lake/core/store/store.ts";
 import { inputsOfKind } from "../../lake/domain/definition/inputs.ts";
 import { isUnknownSource } from "../../lake/domain/model/source-names.ts";
-import { canonicalUserId } from "../../lake/domain/model/users.ts";
-import { looksLikeList } from "../../lake/domain/run/input-check.ts";
 import { parseMaintenance } from "../../lake/domain/run/maintenance-check.ts";
-import { resultKey, taskKeys } from "../../lake/domain/run/tasks.ts";
+import { resultKey } from "../../lake/domain/run/tasks.ts";
 import type { Tasks } from "../../lake/domain/run/tasks.ts";
 import { findFrame, loadRows, saveRows } from "../../lake/domain/state/arrow-files.ts";
 import { currentDefinition } from "../../lake/domain/state/current-definition.ts";
-import { erasedTest, saveErased, withInputs, withUsers } from "../../lake/domain/state/erased.ts";
+import { saveErased, withInputs, withUsers } from "../../lake/domain/state/erased.ts";
 import { loadHistory } from "../../lake/domain/state/history.ts";
 import type { State } from "../../lake/domain/state/history.ts";
 import { PARTS, SOURCES } from "../../lake/domain/state/kept.ts";
 import type { Source } from "../../lake/domain/state/kept.ts";
 import { readManifest } from "../../lake/domain/state/manifest.ts";
-import type { Manifest } from "../../lake/domain/state/manifest.ts";
-import { Fault } from "../../lake/fault.ts";
 import { groupBy } from "../../lake/lists.ts";
-import { count, shellWord, some } from "../../lake/wording.ts";
+import { count, some } from "../../lake/wording.ts";
 import { rowBatches } from "../batching.ts";
 import type { RunRequest } from "../begin.ts";
-import { hasherFor } from "../definition/mask-key.ts";
-import { definitionOfRun } from "../definition/run-definition.ts";
 import { blindSpotsIn, keyOfLog, logsWithoutPath, refusalToErase } from "../erasure/blind-spots.ts";
 import type { Sight } from "../erasure/blind-spots.ts";
 import { erasedKey, erasedUsersOf } from "../erasure/erased-list.ts";
+import { idsInLake, MATCHED, reportOnIds, tagOf } from "../erasure/given-ids.ts";
 import { ID_PATHS, idPathsOf } from "../erasure/id-places.ts";
 import { rewriteFiles, TAKEN, withRewrites } from "../erasure/kept-files.ts";
 import { certaintyTest, markErased, MARKS } from "../erasure/other-paths.ts";
@@ -59,20 +52,6 @@ export type ErasureScope = Scope & { unrecordedWarnings?: string[] };
 
 const idPathsKey = (run: Run) => `${run.folder}/id-paths.arrow`;
 const marksKey = (run: Run) => `${run.folder}/marks.arrow`;
-
-/** The erased ids that a step met, each as `tagOf` gives it. */
-const MATCHED = { tag: "text" } as const;
-const tagOf = (run: Run, user: string) => fingerprint(`${run.id} ${canonicalUserId(user)}`);
-
-/** Returns a function that gives the ids under which the lake may hold a user: the real one, and its hash if ids were ever masked. */
-async function idsInLake(lake: Store, run: Run): Promise<(user: string) => string[]> {
-  const stored = await definitionOfRun(lake, run);
-  const hash = stored?.hashed?.fields.includes("userid") ? hasherFor(lake.root, stored) : undefined;
-  return (user) => [user, canonicalUserId(user), ...(hash ? [hash(canonicalUserId(user))] : [])];
-}
-
-/** A warning stays well within Temporal's limit for a result. */
-const MAX_IDS_NAMED = 2000;
 
 const isLogFile = ({ kind, url, state }: Source) => kind === "logs" && state !== "forgotten" && !isUnknownSource(url);
 
@@ -174,45 +153,6 @@ export const eraseRows = leased(async ({ lake, report }, { run, key }: Task) => 
   ]);
   return resultKey(key);
 });
-
-/** A real id may have a comma or a space in it, so only one that matches nobody is taken for a mistake. */
-function assertNoLists(unknown: string[]): void {
-  const list = unknown.find(looksLikeList);
-  if (list === undefined) return;
-  throw new Fault(
-    "usage",
-    `${JSON.stringify(list)} is no user of the lake, and looks like several ids. Nothing was erased. Give each id by itself, as in --user 26 49 or "users": ["26", "49"]. ` +
-      "If it is one id, the lake holds nothing of it, and --partial keeps it out of later runs all the same.",
-  );
-}
-
-/** Sorts the given ids by whether the lake held anything of them. */
-async function reportOnIds(
-  lake: Store,
-  { run, files, blindSpots = [] }: ErasePlan,
-  { users, partial }: { users: string[]; partial?: boolean },
-  manifest: Manifest,
-) {
-  const results = await inFlight(lake, taskKeys(files), (key) => findFrame(lake, resultKey(key, "matched"), MATCHED));
-  const tags = new Set(results.flatMap((frame) => frame?.columns.tag.values ?? []));
-  const idsOf = await idsInLake(lake, run);
-  const unmatched = users.filter((user) => !idsOf(user).some((id) => tags.has(tagOf(run, id))));
-  const wasErased = manifest.erased ? erasedTest(manifest.erased) : () => false;
-  const byCause = groupBy(unmatched, wasErased);
-  if (!partial) assertNoLists(byCause.get(false) ?? []);
-  const named = (ids: string[]) => some(ids.map(shellWord), MAX_IDS_NAMED);
-  const warnings: string[] = [];
-  if (blindSpots.length > 0) {
-    if (unmatched.length > 0) warnings.push(`The other sources hold nothing of these users: ${named(unmatched)}.`);
-  } else {
-    if (byCause.has(false))
-      warnings.push(
-        `The lake holds nothing of these users: ${named(byCause.get(false)!)}. Check their ids. No later run will take them in.`,
-      );
-    if (byCause.has(true)) warnings.push(`These users were erased already: ${named(byCause.get(true)!)}.`);
-  }
-  return { found: users.length - unmatched.length, warnings };
-}
 
 function warningsOf({ run, unsureStates = [], blindSpots = [] }: ErasePlan): string[] {
   const warnings = blindSpots.map((finding) => `${finding} The users' events in them stay.`);

@@ -3,7 +3,7 @@ import type { Store } from "../../../lake/core/store/store.ts";
 import { unlessDamaged } from "../../../lake/damage.ts";
 import { declaredColumns, DEFINITION_FILE } from "../../../lake/domain/definition/definition.ts";
 import type { Definition } from "../../../lake/domain/definition/definition.ts";
-import { withMasksOf } from "../../../lake/domain/definition/masks.ts";
+import { maskedFields, withMasksOf } from "../../../lake/domain/definition/masks.ts";
 import { assertNoMistakes, faultOfMistakes } from "../../../lake/domain/definition/mistakes.ts";
 import { parseDefinition } from "../../../lake/domain/definition/parse.ts";
 import { columnsOfKind } from "../../../lake/domain/model/own-columns.ts";
@@ -11,7 +11,7 @@ import type { SourceKind } from "../../../lake/domain/model/records.ts";
 import { readJournal } from "../../../lake/domain/state/journal.ts";
 import { lastKnownManifest } from "../../../lake/domain/state/manifest.ts";
 import type { Manifest } from "../../../lake/domain/state/manifest.ts";
-import { everMasked, maskedFields, revised } from "../../../lake/domain/state/stored-definition.ts";
+import { everMasked, revised } from "../../../lake/domain/state/stored-definition.ts";
 import type { StoredDefinition } from "../../../lake/domain/state/stored-definition.ts";
 import { some } from "../../../lake/wording.ts";
 import {
@@ -108,14 +108,10 @@ export async function chooseDefinition(lake: Store, run: Run, known: Known): Pro
 
   // What a crashed `apply` wrote is no sign of a lost definition, unless the lake has nothing else.
   const hasRecord = known.manifest !== undefined || known.stored !== undefined;
-  const findings = (hasRecord ? [committed] : [committed, crashed]).flatMap((shown) =>
-    unexplainedBy(known.stored, shown),
-  );
+  const evidence = hasRecord ? [committed] : [committed, crashed];
+  const findings = evidence.flatMap((shown) => unexplainedBy(known.stored, shown));
   if (findings.length > 0) throw requestForDefinition(lake.root, [...new Set(findings)]);
 
-  const shown = hasRecord
-    ? committed
-    : { ...committed, columns: [...committed.columns, ...(committed.columns.length > 0 ? [] : crashed.columns)] };
-  const hasLostColumns = !known.stored && shown.columns.length > 0;
-  return hasLostColumns ? definitionOfColumns(stored, shown) : { stored, warnings: [] };
+  const withColumns = known.stored ? undefined : evidence.find(({ columns }) => columns.length > 0);
+  return withColumns ? definitionOfColumns(stored, withColumns) : { stored, warnings: [] };
 }

@@ -1,5 +1,4 @@
-import { isDeepStrictEqual } from "node:util";
-import { constantColumn, onlyColumns, textAt, toRows, withColumns } from "../../../lake/core/columns/frame.ts";
+import { columnNamed, constantColumn, textAt, toRows, valueAt, withColumns } from "../../../lake/core/columns/frame.ts";
 import type { Frame, Row, Shape, TextColumn } from "../../../lake/core/columns/frame.ts";
 import { filter } from "../../../lake/core/columns/reshape.ts";
 import { isPartition, partitionValues, tableOfPath } from "../../../lake/domain/layout/paths.ts";
@@ -44,13 +43,11 @@ function withMasks(recovery: Recovery, frame: Frame, table: BuiltInName, note: F
   if (!masker) return frame;
   const hashed = [...maskedInFile(table, note).hashed, ...(note ? [] : (stored!.hashed?.unnoted ?? []))];
   const masked = masker.maskTableRows(frame, table, hashed);
-  const isRekeyed = (name: string) =>
-    name in frame.shape &&
-    !isDeepStrictEqual(
-      toRows(onlyColumns(frame, (each) => each === name)),
-      toRows(onlyColumns(masked, (each) => each === name)),
+  const isChanged = (name: string) =>
+    indices(frame.rows).some(
+      (row) => valueAt(columnNamed(frame, name), row) !== valueAt(columnNamed(masked, name), row),
     );
-  if (IDENTITY_COLUMNS.some(isRekeyed)) recovery.passedOver.add(table);
+  if (IDENTITY_COLUMNS.some((name) => name in frame.shape && isChanged(name))) recovery.passedOver.add(table);
   return masked;
 }
 

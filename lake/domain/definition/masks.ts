@@ -33,6 +33,17 @@ export function masksOf(definition: Definition | undefined): FieldMask[] {
   return Object.entries(allMasks(definition)).map(([name, how]) => maskOf(name, how, pathsOf));
 }
 
+/** The fields that are hashed, and those that are dropped, by their plain names. */
+export interface MaskedFields {
+  hashed: string[];
+  dropped: string[];
+}
+
+export function maskedFields(masks: Pick<FieldMask, "field" | "how">[]): MaskedFields {
+  const under = (kind: MaskKind) => masks.flatMap(({ field, how }) => (how === kind ? field : []));
+  return { hashed: under("hash"), dropped: under("drop") };
+}
+
 export function masksOfReading({ masks = [] }: Reading): Pick<FieldMask, "field" | "how">[] {
   return masks.map(splitField).map(({ name, path }) => ({ field: name, how: path as MaskKind }));
 }

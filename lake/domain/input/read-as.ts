@@ -1,11 +1,12 @@
 import { shellWord } from "../../wording.ts";
-import { masksOfReading } from "../definition/masks.ts";
+import { maskedFields, masksOfReading } from "../definition/masks.ts";
+import type { MaskedFields } from "../definition/masks.ts";
 import { FIELD_NAMES, fieldList, plainKey, splitField } from "../model/fields.ts";
 import type { FieldRule, Reading } from "../model/fields.ts";
 import type { SourceKind } from "../model/records.ts";
 import type { Source } from "../state/kept.ts";
-import { everMasked, maskedFields } from "../state/stored-definition.ts";
-import type { MaskedFields, StoredDefinition } from "../state/stored-definition.ts";
+import { everMasked } from "../state/stored-definition.ts";
+import type { StoredDefinition } from "../state/stored-definition.ts";
 import { isJsonName } from "./names.ts";
 
 // Rule 2 of docs/guarantees.md: a source keeps the way it was read. The lake stores that with each source as `readAs`.

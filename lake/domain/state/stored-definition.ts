@@ -4,9 +4,9 @@ import { child } from "../../core/store/location.ts";
 import type { Store } from "../../core/store/store.ts";
 import { Fault } from "../../fault.ts";
 import { declaredColumns, DEFINITION_FILE } from "../definition/definition.ts";
-import type { Definition, MaskKind } from "../definition/definition.ts";
-import { maskOf, masksOf } from "../definition/masks.ts";
-import type { FieldMask } from "../definition/masks.ts";
+import type { Definition } from "../definition/definition.ts";
+import { maskedFields, maskOf, masksOf } from "../definition/masks.ts";
+import type { FieldMask, MaskedFields } from "../definition/masks.ts";
 import { faultOfMistakes } from "../definition/mistakes.ts";
 import { FIRST_OWN_ID } from "../model/own-columns.ts";
 import type { OwnColumn } from "../model/own-columns.ts";
@@ -51,17 +51,6 @@ export interface StoredDefinition extends StateDefinition {
   dropped?: string[];
   /** The manifest's record of inputs, so that it outlasts `_lake/`. Format 3 has none. */
   inputs?: KnownInput[];
-}
-
-/** The fields that are hashed, and those that are dropped, by their plain names. */
-export interface MaskedFields {
-  hashed: string[];
-  dropped: string[];
-}
-
-export function maskedFields(masks: Pick<FieldMask, "field" | "how">[]): MaskedFields {
-  const under = (kind: MaskKind) => masks.flatMap(({ field, how }) => (how === kind ? field : []));
-  return { hashed: under("hash"), dropped: under("drop") };
 }
 
 /** The fields of which the lake may hold masked values, whether or not their masks have since been lifted. */

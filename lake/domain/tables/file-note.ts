@@ -1,9 +1,10 @@
 import type { FooterNotes } from "../../core/columns/parquet-footer.ts";
+import type { MaskedFields } from "../definition/masks.ts";
 import { plainKey } from "../model/fields.ts";
 import { isBuiltIn, isDaily, TABLES } from "../model/schema.ts";
 import type { BuiltInName, Table, TableName } from "../model/schema.ts";
 import { everMasked } from "../state/stored-definition.ts";
-import type { MaskedFields, StoredDefinition } from "../state/stored-definition.ts";
+import type { StoredDefinition } from "../state/stored-definition.ts";
 
 // Rule 7 of docs/guarantees.md: a table file says whose it is, and which of its columns are masked. It says so in its
 // Parquet footer, so that a command which has nothing but the file need not assume anything.
