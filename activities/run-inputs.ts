@@ -18,7 +18,14 @@ import { currentState, loadHistory } from "../lake/domain/state/history.ts";
 import type { State } from "../lake/domain/state/history.ts";
 import { inputsOfSource, withInput } from "../lake/domain/state/kept.ts";
 import type { Source } from "../lake/domain/state/kept.ts";
-import { asKnownInput, isSameInput, mergeInputs, pathsOfField, placeOf } from "../lake/domain/state/known-inputs.ts";
+import {
+  asKnownInput,
+  isSameInput,
+  mergeInputs,
+  pathsOfField,
+  placeOf,
+  withPathsOfMoved,
+} from "../lake/domain/state/known-inputs.ts";
 import type { KnownInput } from "../lake/domain/state/known-inputs.ts";
 import type { Manifest } from "../lake/domain/state/manifest.ts";
 import type { StoredDefinition } from "../lake/domain/state/stored-definition.ts";
@@ -72,7 +79,10 @@ interface Records {
 export async function inputsAtStart(lake: Store, run: Run, { manifest, stored, erased }: Records) {
   const present = placedInputs(stored?.definition ?? definitionOfOptions(lastingOptions(run)));
   const recorded = await recordedInputs(lake, manifest);
-  const defined = mergeInputs(recorded, [...(stored?.inputs ?? []), ...present.map(asKnownInput)]);
+  const defined = withPathsOfMoved(
+    mergeInputs(recorded, [...(stored?.inputs ?? []), ...present.map(asKnownInput)]),
+    present.map((input) => ({ ...input, movedFrom: input.movedFrom ?? run.movedFrom })),
+  );
   const known = mergeInputs(defined, erased ? [...inputsOfErased(erased, defined), ...defined] : []);
 
   // A lake's first definition takes over all that its flags have read, however they spelt the place.

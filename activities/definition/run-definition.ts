@@ -44,11 +44,12 @@ export async function withDefinition(
   const given = withKnownInputs(chosen, inputs);
   const addsMasks = masksBeyond(given.masks, committed?.masks ?? []).length > 0;
   const mayHash = addsMasks || readsInput(run.command) || run.command === "repair";
-  const stored = mayHash ? withMaskKey(lake.root, given) : given;
+  const keepFrom = readsInput(run.command) ? firstTimeKept(given.definition, Date.parse(at)) : undefined;
+  const expiredBefore = readsInput(run.command) || run.command === "rollback" ? keepFrom : given.expiredBefore;
+  const stored = { ...(mayHash ? withMaskKey(lake.root, given) : given), expiredBefore };
   await lake.write(definitionKey(run), encodeDefinition(stored));
 
   const { definition, columns, tables, checks } = stored;
-  const keepFrom = readsInput(run.command) ? firstTimeKept(definition, Date.parse(at)) : undefined;
   const keptFromBefore = firstTimeKept(committed?.definition, Date.parse(at));
   return {
     ...run,

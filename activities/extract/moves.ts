@@ -6,6 +6,7 @@ import { inputsOf } from "../../lake/domain/definition/inputs.ts";
 import type { Listed } from "../../lake/domain/input/discover.ts";
 import type { SourceKind } from "../../lake/domain/model/records.ts";
 import { fileOfSource } from "../../lake/domain/model/source-names.ts";
+import { inputsOfSource } from "../../lake/domain/state/kept.ts";
 import type { Source } from "../../lake/domain/state/kept.ts";
 import type { Manifest } from "../../lake/domain/state/manifest.ts";
 import { groupBy } from "../../lake/lists.ts";
@@ -112,10 +113,18 @@ function namedMoves(run: Run, { inputs }: Listing, sources: Source[], manifest: 
   const moves: Move[] = [];
   const warnings: string[] = [];
   // A definition goes on naming a move after it has been made.
-  const namedBefore = inputsOf(manifest?.definition?.definition ?? {}).map(({ movedFrom }) => movedFrom);
+  const inputsBefore = inputsOf(manifest?.definition?.definition ?? {});
+  const namedBefore = inputsBefore.map(({ movedFrom }) => movedFrom);
+  // What a backfill has since read at the old place belongs to a present input, and stays where it is.
+  const isLeftBehind = (source: Source) =>
+    !inputsBefore.some(({ kind, id }) => kind === source.kind && id === inputsOfSource(source).at(-1));
+  const leftBehind = () => new Set(sources.filter(isLeftBehind).map(({ url }) => fileOfSource(url)));
   for (const [old, movedInputs] of groupBy(inputs, ({ input }) => input.movedFrom ?? run.movedFrom)) {
     if (old === undefined) continue;
-    const named = movedInputs.filter(({ found }) => found.folder).map((listed) => namedMove(old, listed, sources));
+    const only = namedBefore.includes(old) ? leftBehind() : undefined;
+    const named = movedInputs
+      .filter(({ found }) => found.folder)
+      .map((listed) => ({ ...namedMove(old, listed, sources), only }));
     const made = named.filter((move) => sources.some((source) => movedUrl(source, [move])));
     moves.push(...made);
     if (made.length === 0 && !namedBefore.includes(old))

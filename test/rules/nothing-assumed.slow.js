@@ -86,6 +86,19 @@ describe.concurrent.each(FORMATS)("as %s", (format) => {
   });
 });
 
+test.concurrent("events whose files are all damaged are still the lake's once _lake/ is lost", async () => {
+  const { lake, change } = await project(FILES);
+  await change({});
+  const files = Object.entries(await contents(lake, (key) => key.startsWith("events/")));
+  await put(lake, { _lake: null, ...Object.fromEntries(files.map(([key, bytes]) => [key, bytes.subarray(0, -3)])) });
+  await repair({ lake });
+  expect((await keysIn(lake)).filter((key) => /^_lake\/damaged\/.*\/events\//.test(key))).toHaveLength(files.length);
+  await run({ lake });
+  await erase({ lake, users: ["hush-ann"] });
+  expect(await values(lake, "SELECT user_id FROM events")).toEqual(["hush-bob", "hush-bob"]);
+  expect(await filesWith(lake, "hush-ann")).toEqual([]);
+});
+
 test.concurrent("a run on Iceberg tables from before an erasure leaves none of their snapshots", async () => {
   const { lake, change } = await project(FILES, { format: "iceberg" });
   await change({});

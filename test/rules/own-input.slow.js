@@ -73,6 +73,42 @@ test.concurrent("an erasure finds a user in a gone file at the path that its inp
   expect(await usersOf(lake)).toEqual(["1"]);
 });
 
+test.concurrent("an erasure reaches the states from before a move that was named late", async () => {
+  const log = [play(1, 1, { userId: undefined, uid: "7" }), play(1, 2)];
+  const { home, lake, change } = await project(
+    { "song_data/1.json": [song(1)], "old/1.json": log },
+    { logs: "old", keepFields: "all" },
+  );
+  const first = await change({});
+  await put(home, { old: null, "new/1.json": log });
+  const logs = { from: "new", fields: { userId: "uid" } };
+  await change({ logs });
+  await change({ logs: { ...logs, movedFrom: "old" } }, { maxRemoved: "100%" });
+  await erase({ lake, users: [7] });
+  await rollback({ lake, id: first.id });
+  expect(await usersOf(lake)).toEqual(["1"]);
+});
+
+test.concurrent("a backfill from the place that an input has moved from outlasts the next run", async () => {
+  const log = [play(1, 1)];
+  const { home, lake, change } = await project({ "song_data/1.json": [song(1)], "old/1.json": log }, { logs: "old" });
+  await change({});
+  await put(home, { "old/1.json": [play(1, 2, { userId: "2" })], "new/1.json": log });
+  await change({ logs: { from: "new", movedFrom: "old" } });
+  await run({ lake, logs: join(home, "old") });
+  await run({ lake });
+  expect(await usersOf(lake)).toEqual(["1", "2"]);
+});
+
+test.concurrent("a definition reads a backfill as the run with flags that first read that place", async () => {
+  const { home, lake, change } = await project(TWO_INPUTS, { logs: "web" });
+  const logs = join(home, "app");
+  await run({ logs, output: lake, field: ["userId=account"], once: true });
+  await change({});
+  await run({ lake, logs });
+  expect(await usersOf(lake)).toEqual(["7", "8", "21", "7"]);
+});
+
 test.concurrent("an input that has left keeps its own constants, and gets no other input's", async () => {
   const web = { from: "web", fields: { platform: { value: "web" } } };
   const tv = { from: "tv", fields: { platform: { value: "tv" } } };

@@ -101,14 +101,17 @@ test.concurrent(
   },
 );
 
-test.concurrent("days that have expired do not come back with older tables, and nor do their users", async () => {
-  const { lake, change } = await project(
-    { ...basics(), "log_data/old.json": [play(1, 9, { userId: "hush-old" })] },
-    { keepHistory: 0 },
-  );
-  await change({});
-  const tables = await contents(lake, isTableFile);
-  await change({ retention: keepingFrom(1) }, { maxRemoved: "100%" });
-  await repair({ lake: await put(lake, tables) });
-  expect([await filesWith(lake, "hush"), await faultsIn(lake)]).toEqual([[], []]);
-});
+test.concurrent.each([{}, { _lake: null }])(
+  "expired days and their users do not come back with older tables, after %j",
+  async (harm) => {
+    const { lake, change } = await project(
+      { ...basics(), "log_data/old.json": [play(1, 9, { userId: "hush-old" })] },
+      { keepHistory: 0 },
+    );
+    await change({});
+    const tables = await contents(lake, isTableFile);
+    await change({ retention: keepingFrom(1) }, { maxRemoved: "100%" });
+    await repair({ lake: await put(lake, { ...tables, ...harm }) });
+    expect([await filesWith(lake, "hush"), await faultsIn(lake)]).toEqual([[], []]);
+  },
+);

@@ -6,12 +6,10 @@ import { DAY } from "../../../lake/domain/model/days.ts";
 import { perTable } from "../../../lake/domain/model/schema.ts";
 import type { TableName } from "../../../lake/domain/model/schema.ts";
 import { DEFAULTS, lastingOptions } from "../../../lake/domain/run/options.ts";
-import { readsInput } from "../../../lake/domain/run/summary.ts";
 import { loadRows } from "../../../lake/domain/state/arrow-files.ts";
 import { DAMAGED, sourceKey } from "../../../lake/domain/state/kept.ts";
 import type { Extracts } from "../../../lake/domain/state/kept.ts";
 import { lastKnownManifest } from "../../../lake/domain/state/manifest.ts";
-import type { Manifest } from "../../../lake/domain/state/manifest.ts";
 import type { StoredDefinition } from "../../../lake/domain/state/stored-definition.ts";
 import { sum } from "../../../lake/lists.ts";
 import { conformToDefinition, mayNeedConforming } from "../../definition/conform.ts";
@@ -76,13 +74,6 @@ async function saveUnreadableFiles({ step: { lake }, run, unreadable, tableFiles
   }
 }
 
-/** The time before which the last commit's retention had dropped every day. A rollback may have brought some back. */
-function expiredAtLastRun({ changesDefinition }: Run, manifest: Manifest | undefined): number | undefined {
-  const last = manifest?.runs.find(({ command }) => readsInput(command) || command === "rollback");
-  if (!last || last.command === "rollback" || changesDefinition) return undefined;
-  return firstTimeKept(manifest!.definition?.definition, Date.parse(last.startedAt));
-}
-
 /** The time before which the retention keeps no day, and the tables have none. */
 function expiredInTables(stored: StoredDefinition | undefined, files: Map<string, FileState>): number | undefined {
   const keepFrom = firstTimeKept(stored?.definition, Date.now());
@@ -145,7 +136,7 @@ export const recoverRows = leased(async (step, plan: RepairPlan): Promise<Scope>
     altered: new Set(),
     passedOver: new Set(),
     erasedTimes: new Set(),
-    expiredBefore: expiredAtLastRun(plan.run, manifest) ?? -Infinity,
+    expiredBefore: stored?.expiredBefore ?? -Infinity,
     expiredUsers: new Set(),
     recovered: {},
   };

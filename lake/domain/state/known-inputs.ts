@@ -60,6 +60,18 @@ export const placeOf = (id: string) => id.replace(/ \(\d+\)$/, "").replace(/\/[^
 export const shareFiles = (a: string, b: string) =>
   isWithin(placeOf(a), placeOf(b)) || isWithin(placeOf(b), placeOf(a));
 
+/** An input that has moved is the same input, so what the lake has read at its old place gains its paths. */
+export function withPathsOfMoved(known: KnownInput[], present: Input[]): KnownInput[] {
+  const gains = known.flatMap((old) => {
+    if (present.some((input) => isSameInput(input, old))) return [];
+    const moved = present.filter(
+      ({ kind, movedFrom }) => kind === old.kind && movedFrom && isWithin(placeOf(old.id), movedFrom),
+    );
+    return moved.map((input) => ({ ...old, paths: asKnownInput(input).paths }));
+  });
+  return mergeInputs(known, gains);
+}
+
 export interface FormerInput extends Input {
   /** Whether an input of the definition stands for it: one that has its files, or has moved from its place. */
   isReplaced: boolean;

@@ -51,6 +51,8 @@ export interface StoredDefinition extends StateDefinition {
   dropped?: string[];
   /** The manifest's record of inputs, so that it outlasts `_lake/`. Format 3 has none. */
   inputs?: KnownInput[];
+  /** The time before which the last run let every day expire. A rollback clears it, since it may bring some back. */
+  expiredBefore?: number;
 }
 
 /** The fields of which the lake may hold masked values, whether or not their masks have since been lifted. */

@@ -32,12 +32,13 @@ async function listEvents(lake: Store): Promise<{ keys: string[]; hasOtherNames:
   };
 }
 
-/** Whether any of these files is named as ours, and has the columns of our `events`. */
+/** Whether any of these files is named as ours, and does not show that it is another writer's, with other columns. */
 async function hasOurFile(lake: Store, keys: string[]): Promise<boolean> {
-  const { readBack } = await import("./read-back.ts");
+  const { readBack, readFooter } = await import("./read-back.ts");
   const columns = pickShape(TABLES.events.columns, ["event_id", "songplay_id"]);
   for (const key of keys.filter((each) => isOurPath(each) || isDataKey(each))) {
-    if (await readBack(lake, key, columns)) return true;
+    const footer = await readFooter(lake, key);
+    if (!footer || footer.isOurs || (await readBack(lake, key, columns))) return true;
   }
   return false;
 }

@@ -282,8 +282,9 @@ const ACTIONS = {
     if (!isInPlace(player)) await catchUp(player, step);
 
     const region = player.state.definition?.inputs[0].name ?? step.region;
-    const name = raw.ARCHIVES[region];
-    const files = raw.archivedLogs(region, step.picks);
+    // A place that a run with flags has read is an input of its own, so a definition gets another.
+    const name = `${raw.ARCHIVES[region]}${player.state.definition ? "2" : ""}`;
+    const files = raw.archivedLogs(region, name, step.picks);
     player.log.push(`${name} becomes ${JSON.stringify(step.picks)}`);
     const archive = { name, files, folder: await put(join(player.home, name), files) };
     player.places[name] = archive;

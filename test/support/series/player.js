@@ -162,7 +162,7 @@ export class Player {
     const isRekeyed = hashesIds(this.state) !== hashesIds(state);
     this.state = state;
     this.tables = await readLake(this.lake);
-    this.noteInHistory(summary, !isDeepStrictEqual(before, this.tables));
+    this.noteInHistory(summary, last, !isDeepStrictEqual(before, this.tables));
 
     expectState(this.tables, state, when);
     expect(Boolean(summary.isDefined), `whether the lake has a definition ${when}`).toBe(Boolean(state.definition));
@@ -178,16 +178,17 @@ export class Player {
     this.backups.push({ putBack, tableFiles, format, state, tables, states, masks });
   }
 
-  noteInHistory({ id, command }, hasChangedRows) {
+  noteInHistory({ id, command }, last, hasChangedRows) {
     const mask = model.maskOf(this.state);
     for (const [field, how] of Object.entries(mask)) this.lasting.masks.add(`${field}: ${how}`);
     const canBeUndone = hasChangedRows && !["erase", "repair"].includes(command);
     if (command !== "convert") this.undoTo = canBeUndone ? [...this.states.keys()].at(-1) : undefined;
 
-    if (this.state.definition?.keepHistory === "0") this.states.clear();
+    const keepsOnlyLast = this.state.definition?.keepHistory === "0";
+    if (keepsOnlyLast) this.states.clear();
     for (const [each, past] of this.states)
       this.states.set(each, model.masked(model.withoutUsers(past, this.lasting.erased), mask, this.lasting.paths));
-    this.states.set(id, this.state);
+    this.states.set(keepsOnlyLast ? last.id : id, this.state);
   }
 
   /** Says whether the command was refused, which must be for this reason and must change no table. */

@@ -80,8 +80,8 @@ export function recordsFor(region, path, picks) {
 }
 
 /** An archive has events of its own, and other copies of those that its region always has. */
-export const archivedLogs = (region, picks) => ({
-  [`log_data/${ARCHIVES[region]}.json`]: [
+export const archivedLogs = (region, name, picks) => ({
+  [`log_data/${name}.json`]: [
     ...recordsFor(region, "log_data/5.json", picks),
     ...[8, 4].map((slot) => event(region, firstSession(region) + 9, slot, picks[0] ?? 0)),
   ],
