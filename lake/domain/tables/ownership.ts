@@ -32,13 +32,18 @@ async function listEvents(lake: Store): Promise<{ keys: string[]; hasOtherNames:
   };
 }
 
-/** Whether any of these files is named as ours, and does not show that it is another writer's, with other columns. */
+async function beginsAsParquet(lake: Store, key: string): Promise<boolean> {
+  const file = await lake.read(key);
+  return file !== undefined && "PAR1".startsWith(file.bytes.toString("latin1", 0, 4));
+}
+
+/** Whether any of these files is named as ours, and has the columns of our `events` or is Parquet that was cut short. */
 async function hasOurFile(lake: Store, keys: string[]): Promise<boolean> {
   const { readBack, readFooter } = await import("./read-back.ts");
   const columns = pickShape(TABLES.events.columns, ["event_id", "songplay_id"]);
   for (const key of keys.filter((each) => isOurPath(each) || isDataKey(each))) {
     const footer = await readFooter(lake, key);
-    if (!footer || footer.isOurs || (await readBack(lake, key, columns))) return true;
+    if (footer ? footer.isOurs || (await readBack(lake, key, columns)) : await beginsAsParquet(lake, key)) return true;
   }
   return false;
 }
