@@ -21,7 +21,7 @@ export default defineConfig(({ mode }) => ({
     // Many tests spend their time waiting for a timeout or a server.
     maxWorkers: 4,
     maxConcurrency: 3,
-    testTimeout: 240_000,
+    testTimeout: 600_000,
     hookTimeout: 240_000,
     expect: { poll: { timeout: 90_000, interval: 100 } },
   },

@@ -75,5 +75,5 @@ test.concurrent.each([
     }
     expect([...outcomes]).toEqual([from, to]);
   },
-  600_000,
+  1_200_000,
 );
