@@ -8,7 +8,9 @@ import type { Target } from "../worker/target.ts";
 export const clientOn = (connection: ConnectionLike, { namespace }: Target) => new Client({ connection, namespace });
 
 export const GRPC = {
+  cancelled: 1,
   invalidArgument: 3,
+  deadlineExceeded: 4,
   permissionDenied: 7,
   unimplemented: 12,
   unavailable: 14,
@@ -37,7 +39,7 @@ export function refusal(error: unknown, target?: Target): Fault | undefined {
   if (!answer) return undefined;
   if (target && (answer.code === GRPC.unauthenticated || answer.code === GRPC.permissionDenied))
     return refusedCredentials(target, answer.details);
-  return new Fault("fatal", `Temporal answered: ${withoutSecrets(answer.details)}`);
+  return new Fault("fatal", `Temporal answered: ${withoutSecrets(answer.details) || `gRPC status ${answer.code}`}`);
 }
 
 /** Runs `use` against the configured server. */

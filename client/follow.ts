@@ -18,6 +18,8 @@ import { isUnattended } from "./workers.ts";
 
 const RECONNECT_MS = 1000;
 const LONGEST_OUTAGE_MS = 15 * 60_000;
+/** How a call ends if the server is down, or this process was suspended. The run goes on all the same. */
+const CUT_OFF = new Set<number | undefined>([GRPC.unavailable, GRPC.cancelled, GRPC.deadlineExceeded]);
 
 export function submit(client: Client, command: CommandName, input: WorkflowInput): Promise<WorkflowHandle> {
   const options = {
@@ -58,7 +60,7 @@ async function resultOf(client: Client, handle: WorkflowHandle, signal: AbortSig
     try {
       return await handle.result();
     } catch (error) {
-      if (answerIn(error)?.code !== GRPC.unavailable) throw faultOfRun(error);
+      if (!CUT_OFF.has(answerIn(error)?.code)) throw faultOfRun(error);
       if (isUp) lastAnswerAt = Date.now();
     }
   }

@@ -1,3 +1,4 @@
+import { child } from "../../lake/core/store/location.ts";
 import type { Store } from "../../lake/core/store/store.ts";
 import { inputsOfKind } from "../../lake/domain/definition/inputs.ts";
 import { readAsOf, readingOf } from "../../lake/domain/input/read-as.ts";
@@ -128,6 +129,8 @@ export async function conformToDefinition(
 
   // 3. Take a new mask through what the run is to commit.
   if (maskState) conformed = { ...conformed, ...(await maskState(conformed)) };
+  if (maskState && !run.ownsEvents)
+    conformed.warnings.push(`${child(run.output, "events")} is not this pipeline's, so nothing in it is masked.`);
 
   // 4. Where a record is there both with and without a mask that has been lifted, give both copies one form.
   if (run.hasLiftedMasks)

@@ -19,7 +19,7 @@ import { extraWithout } from "../../lake/domain/input/extra-paths.ts";
 import { plainKey } from "../../lake/domain/model/fields.ts";
 import type { Reading } from "../../lake/domain/model/fields.ts";
 import { columnKeptAs } from "../../lake/domain/model/own-columns.ts";
-import { ORIGIN, REJECTS } from "../../lake/domain/model/records.ts";
+import { ORIGIN, KEPT_REJECTS } from "../../lake/domain/model/records.ts";
 import type { BuiltInName } from "../../lake/domain/model/schema.ts";
 import { withoutQuotedValue } from "../../lake/domain/run/redactions.ts";
 import type { PartKind } from "../../lake/domain/state/kept.ts";
@@ -64,9 +64,9 @@ function mapped({ codes, values }: TextColumn, change: (text: string) => string 
 }
 
 /** Bad records as a masked lake keeps them. Their text cannot be masked, since it could not be parsed. */
-export function withoutText(rejects: Frame<typeof REJECTS>): Frame<typeof REJECTS> {
+export function withoutText(rejects: Frame<typeof KEPT_REJECTS>): Frame<typeof KEPT_REJECTS> {
   return toFrame(
-    REJECTS,
+    KEPT_REJECTS,
     toRows(rejects).map((reject) => ({ ...reject, reason: withoutQuotedValue(reject.reason), text: TEXT_NOT_KEPT })),
   );
 }
@@ -108,7 +108,7 @@ export class Masker {
   }
 
   mask(frame: Frame, holds: PartKind): Frame {
-    if (holds === "rejects") return withoutText(frame as Frame<typeof REJECTS>);
+    if (holds === "rejects") return withoutText(frame as Frame<typeof KEPT_REJECTS>);
     let masked = frame;
     for (const name of Object.keys(frame.shape)) {
       const how = this.#masks.get(fieldOfColumn(name, holds));

@@ -4,12 +4,13 @@ import { filter } from "../../lake/core/columns/reshape.ts";
 import type { Store } from "../../lake/core/store/store.ts";
 import { sourceOf } from "../../lake/domain/input/names.ts";
 import { isUsableTime } from "../../lake/domain/input/times.ts";
+import { KEPT_REJECTS } from "../../lake/domain/model/records.ts";
 import { isEarlierVersion, isUnknownSource } from "../../lake/domain/model/source-names.ts";
-import { holdsEvents, keptRows, partsNotIn } from "../../lake/domain/state/kept.ts";
+import { keptRows, partsNotIn } from "../../lake/domain/state/kept.ts";
 import type { Extracts, Part, Source } from "../../lake/domain/state/kept.ts";
 import { groupBy, isSameList } from "../../lake/lists.ts";
 import { countErased } from "../erasure/without-erased.ts";
-import { fromFiles, rewriteBatch, rewriteBatches, rowsByFile } from "../extract/parts.ts";
+import { rewriteBatch, rewriteBatches, rowsByFile } from "../extract/parts.ts";
 import type { Edit } from "../extract/parts.ts";
 
 /** A frame's events from `keepFrom` on. `onExpired` hears how many each source file has lost. */
@@ -31,7 +32,7 @@ export function countExpired(source: Source, rows: number, keepFrom: number): vo
   source.expiredBefore = keepFrom;
 }
 
-/** A bad record has no time of its own. It expires by the time when it was read, or with its source's last event if that is earlier. */
+/** A bad record may have no time of its own. At the latest, it expires by the time when it was read, or with its source's last event. */
 export function hasExpiredRejects({ rejected, latest, readAt }: Source, keepFrom: number): boolean {
   return rejected > 0 && Math.min(latest ?? Infinity, readAt ?? Infinity) < keepFrom;
 }
@@ -69,13 +70,13 @@ function expiryOf(sources: Source[], keepFrom: number): Edit {
     }
     if (holds !== "rejects") return frame;
 
-    const isExpired = (file: string) => withExpiredRejects.has(sourceOfFile(file));
-    for (const [file, rows] of rowsByFile(frame)) {
-      if (!isExpired(file)) continue;
-      countErased(sourceOfFile(file), holds, rows);
-      sourceOfFile(file).expiredBefore = keepFrom;
+    const { ts, file } = (frame as Frame<typeof KEPT_REJECTS>).columns;
+    const isExpired = (row: number) => ts[row]! < keepFrom || withExpiredRejects.has(sourceOfFile(textAt(file, row)!));
+    for (const [name, rows] of rowsByFile(frame, isExpired)) {
+      countErased(sourceOfFile(name), holds, rows);
+      sourceOfFile(name).expiredBefore = keepFrom;
     }
-    return fromFiles(frame, (file) => !isExpired(file));
+    return filter(frame, (row) => !isExpired(row));
   };
 }
 
@@ -83,8 +84,8 @@ function expiryOf(sources: Source[], keepFrom: number): Edit {
 export async function withRetention(lake: Store, given: Extracts, keepFrom: number): Promise<Extracts> {
   const timed = given.sources.map(withReadTime);
   const extracts = { parts: given.parts, sources: isSameList(timed, given.sources) ? given.sources : timed };
-  const mayExpire = (part: Part) =>
-    part.holds === "users" || ((holdsEvents(part) || part.holds === "times") && part.first < keepFrom);
+  // A part has a `first` only if some of its rows have a time.
+  const mayExpire = ({ holds, first }: Part) => holds === "users" || (first > 0 && first < keepFrom);
   const due = [
     ...extracts.parts.filter(mayExpire),
     ...extracts.sources.filter((source) => hasExpiredRejects(source, keepFrom)),

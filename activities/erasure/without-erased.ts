@@ -3,7 +3,7 @@ import type { Frame } from "../../lake/core/columns/frame.ts";
 import { filter } from "../../lake/core/columns/reshape.ts";
 import { erasedReject, rowsErasedElsewhere, rowsOfErasedUsers } from "../../lake/domain/input/erased-records.ts";
 import type { Erasure, RowTest } from "../../lake/domain/input/erased-records.ts";
-import { REJECTS } from "../../lake/domain/model/records.ts";
+import { KEPT_REJECTS } from "../../lake/domain/model/records.ts";
 import type { ORIGIN } from "../../lake/domain/model/records.ts";
 import type { PartKind, Source } from "../../lake/domain/state/kept.ts";
 import { indices } from "../../lake/lists.ts";
@@ -33,12 +33,12 @@ function rowsAt(positions: ErasedPositions, { columns }: Frame<typeof ORIGIN>): 
   return (row) => ofFile[columns.file.codes[row]!]?.has(columns.position[row]!) ?? false;
 }
 
-function rejectsWithoutErased(frame: Frame<typeof REJECTS>, erasure: Erasure): Remainder | undefined {
+function rejectsWithoutErased(frame: Frame<typeof KEPT_REJECTS>, erasure: Erasure): Remainder | undefined {
   const before = toRows(frame);
   const after = before.map((reject) => erasedReject(reject, erasure));
   if (after.every((reject, row) => reject === before[row])) return undefined;
   const left = after.filter((reject) => reject !== undefined);
-  return { frame: toFrame(REJECTS, left), taken: rowsByFile(frame, (row) => !after[row]), tookOtherIds: false };
+  return { frame: toFrame(KEPT_REJECTS, left), taken: rowsByFile(frame, (row) => !after[row]), tookOtherIds: false };
 }
 
 /** A kept file's rows without the erased users, or undefined if it holds no trace of them. */
@@ -48,7 +48,7 @@ export function withoutErased(
   erasure: Erasure,
   positions: ErasedPositions = new Map(),
 ): Remainder | undefined {
-  if (holds === "rejects") return rejectsWithoutErased(frame as Frame<typeof REJECTS>, erasure);
+  if (holds === "rejects") return rejectsWithoutErased(frame as Frame<typeof KEPT_REJECTS>, erasure);
   const isEvents = holds === "events" || holds === "plays";
   const byId = rowsOfErasedUsers(frame, erasure);
   const elsewhere = isEvents ? rowsErasedElsewhere(frame, erasure) : undefined;

@@ -8,7 +8,8 @@ import { isArchiveName } from "../../lake/domain/input/names.ts";
 import { readAsOf, readerVersionFor } from "../../lake/domain/input/read-as.ts";
 import { SOURCE_KINDS } from "../../lake/domain/model/records.ts";
 import type { SourceKind } from "../../lake/domain/model/records.ts";
-import { formerInputsOf } from "../../lake/domain/state/known-inputs.ts";
+import { isSamePath, userPathOf } from "../../lake/domain/model/user-paths.ts";
+import { formerInputsOf, pathsOfField } from "../../lake/domain/state/known-inputs.ts";
 import type { KnownInput } from "../../lake/domain/state/known-inputs.ts";
 import type { Run } from "../step.ts";
 
@@ -32,6 +33,8 @@ export interface Listing {
   inputs: ListedInput[];
   /** Each file once, as the first input that has it. */
   files: InputFile[];
+  /** If a backfill has logs that lie in no input, the paths to the user's id that the lake knows and does not read them with. */
+  otherUserPaths: string[];
 }
 
 /** The inputs that a run lists for one kind. On a lake with a definition, `--songs` or `--logs` is a backfill in place of them. */
@@ -48,6 +51,11 @@ interface Inputs {
   definition: Definition;
   /** Every input that the lake has had. */
   known: KnownInput[];
+}
+
+function userPathsBeyond({ kind, reading }: Input, known: KnownInput[]): string[] {
+  const all = kind === "logs" ? pathsOfField(known, "userId") : [];
+  return all.filter((path) => !isSamePath(path, userPathOf(reading.field)));
 }
 
 async function listKind(
@@ -78,20 +86,26 @@ async function listKind(
 
   const files: InputFile[] = [];
   const inEarlierInputs = new Set<string>();
+  let hasFilesOfNoInput = false;
   for (const { input: lister, found } of listed) {
     for (const { url, size, version } of found.files) {
       const holder = holderOf?.(url);
       if (holder?.isExcluded || inEarlierInputs.has(url)) continue;
       const input = holder?.input ?? lister;
+      if (holder && !holder.input) hasFilesOfNoInput = true;
       const keepsEarlierVersions = input.changedFiles === "keep";
       files.push({ url, size, version, kind, input: input.id, readAs: readAsUnder(input, url), keepsEarlierVersions });
     }
     if (found !== listed.at(-1)!.found) for (const { url } of found.files) inEarlierInputs.add(url);
   }
-  return { inputs: listed, files };
+  return { inputs: listed, files, otherUserPaths: hasFilesOfNoInput ? userPathsBeyond(inputs[0]!, known) : [] };
 }
 
 export async function listInputs(given: Inputs, run: Run, signal: AbortSignal): Promise<Listing> {
   const byKind = await Promise.all(SOURCE_KINDS.map((kind) => listKind(given, kind, run, signal)));
-  return { inputs: byKind.flatMap(({ inputs }) => inputs), files: byKind.flatMap(({ files }) => files) };
+  return {
+    inputs: byKind.flatMap(({ inputs }) => inputs),
+    files: byKind.flatMap(({ files }) => files),
+    otherUserPaths: byKind.flatMap(({ otherUserPaths }) => otherUserPaths),
+  };
 }

@@ -11,7 +11,7 @@ import {
   LATEST_PLAYS,
   LOOSE_ARTISTS,
   LOOSE_TIMES,
-  REJECTS,
+  KEPT_REJECTS,
   SONG_RECORDS,
 } from "../../lake/domain/model/records.ts";
 import { inUserOrder, keepLatestOf } from "../../lake/domain/model/users.ts";
@@ -40,13 +40,19 @@ function spansOf(ts: Float64Array): Span[] {
   return spans;
 }
 
+/** Its times are 0 if none of the bad records has one. */
+function spanOfRejects({ rows, columns }: Frame<typeof KEPT_REJECTS>): Span {
+  const times = columns.ts.filter((ts) => !Number.isNaN(ts)).sort();
+  return { rows, first: times[0] ?? 0, last: times.at(-1) ?? 0 };
+}
+
 /** The built-in columns of each kind of kept file. */
 const PART_SHAPES = {
   songs: SONG_RECORDS,
   events: EVENTS,
   plays: EVENTS,
   latest: LATEST_PLAYS,
-  rejects: REJECTS,
+  rejects: KEPT_REJECTS,
   users: LATEST_PLAYS,
   times: LOOSE_TIMES,
   artists: LOOSE_ARTISTS,
@@ -76,6 +82,7 @@ export async function saveParts(lake: Store, batch: string, kind: PartKind, fram
     return spans.map((span) => ({ batch, holds, file, ...span }));
   }
   if (frame.rows === 0) return [];
+  if (holds === "rejects") return save(frame, [spanOfRejects(frame as Frame<typeof KEPT_REJECTS>)]);
   if (holds !== "events" && holds !== "times") return save(frame, [{ rows: frame.rows, first: 0, last: 0 }]);
   const ts = frame.columns.ts as Float64Array;
   if (isAscending(ts, { strictly: false })) return save(frame, spansOf(ts));

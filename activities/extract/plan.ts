@@ -52,6 +52,7 @@ export interface Plan {
   /** For `forget` and `apply`: what it does, in one sentence. */
   headline?: string;
   differences?: string[];
+  otherUserPaths?: Listing["otherUserPaths"];
 }
 
 export function saveExtractTasks(lake: Store, run: Run, kind: SourceKind, files: BatchFile[]) {
@@ -175,7 +176,8 @@ export async function planReading(
     planUnderLease(step, beginning, listing, definition),
   );
   const filesSkipped = sum(listing.inputs, ({ found }) => found.skipped);
-  return { ...plan, filesSkipped, warnings: [...warnings, ...resolved.warnings, ...plan.warnings] };
+  const { otherUserPaths } = listing;
+  return { ...plan, filesSkipped, otherUserPaths, warnings: [...warnings, ...resolved.warnings, ...plan.warnings] };
 }
 
 /** The first step of a run. */

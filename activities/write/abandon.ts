@@ -4,7 +4,7 @@ import { isS3 } from "../../lake/core/store/location.ts";
 import type { Store } from "../../lake/core/store/store.ts";
 import { unlessDamaged } from "../../lake/damage.ts";
 import { membersAt } from "../../lake/domain/input/members.ts";
-import { REJECTS } from "../../lake/domain/model/records.ts";
+import { KEPT_REJECTS } from "../../lake/domain/model/records.ts";
 import { BUILT_IN, TABLE_NAMES, tableNamed } from "../../lake/domain/model/schema.ts";
 import { findFrame, loadFrame, saveRows } from "../../lake/domain/state/arrow-files.ts";
 import { CHECK_FAILURES, CHECK_FAILURES_KEY, FAILED_KEY, PARTS } from "../../lake/domain/state/kept.ts";
@@ -53,7 +53,7 @@ async function maskFindings(lake: Store, stored: StoredDefinition | undefined): 
 
   const masked: Part[] = [];
   for (const { batch, file } of await failedParts(lake))
-    masked.push(...(await saveParts(lake, batch, "rejects", withoutText(await loadFrame(lake, file, REJECTS)))));
+    masked.push(...(await saveParts(lake, batch, "rejects", withoutText(await loadFrame(lake, file, KEPT_REJECTS)))));
   if (masked.length > 0) await saveRows(lake, FAILED_KEY, PARTS, masked);
 }
 

@@ -109,6 +109,25 @@ test.concurrent("a definition reads a backfill as the run with flags that first 
   expect(await usersOf(lake)).toEqual(["7", "8", "21", "7"]);
 });
 
+test.concurrent(
+  "a backfill in the layout of another input stops, and with an input of its own lacks the erased user",
+  async () => {
+    const log = [play(1, 5, { userId: undefined, account: 7 }), play(1, 6, { userId: undefined, account: 9 })];
+    const { home, lake, change } = await project(
+      { ...TWO_INPUTS, "copy/1.json": log },
+      { logs: ["web", APP], keepFields: "all" },
+    );
+    await change({});
+    await erase({ lake, users: [7] });
+    await change({ logs: "web" });
+    await expect(run({ lake, logs: join(home, "copy") })).rejects.toThrow(
+      /No play in .*copy.1.json has a user.* at account\./,
+    );
+    await change({ logs: ["web", { ...APP, from: "copy" }] });
+    expect(await usersOf(lake)).toEqual(["8", "21", "9"]);
+  },
+);
+
 test.concurrent("an input that has left keeps its own constants, and gets no other input's", async () => {
   const web = { from: "web", fields: { platform: { value: "web" } } };
   const tv = { from: "tv", fields: { platform: { value: "tv" } } };

@@ -78,6 +78,30 @@ test.concurrent("bad records that no event dates expire by the time when they we
   expect(await filesWith(lake, "hush")).toEqual([]);
 });
 
+test.concurrent("a bad record with a good time expires with its day, and no repair brings it back", async () => {
+  const bad = (day) => play(1, day * DAY, { sessionId: `hush day ${day}` });
+  const files = { "song_data/1.json": [song(1)], "log_data/1.json": [bad(0), bad(2), play(1, 2 * DAY)] };
+  const { lake, change } = await project(files, { keepHistory: 0, maxRejects: "100%" });
+  await change({});
+  await change({ retention: keepingFrom(1) });
+  const left = async () => [
+    await rowsOf(lake, "SELECT line::INTEGER FROM rejects"),
+    await filesWith(lake, "hush day 0"),
+  ];
+  expect(await left()).toEqual([[[2]], []]);
+  await deleteKept(lake, "rejects");
+  await repair({ lake });
+  expect([...(await left()), await faultsIn(lake)]).toEqual([[[2]], [], []]);
+});
+
+test.concurrent("a new mask says that it has not reached a folder events that is not the lake's", async () => {
+  const { lake, change } = await project(basics(), { noEvents: true });
+  await change({});
+  await put(lake, { "events/copy/1.json": [play(1, 1)] });
+  const { warnings } = await change({ mask: { location: "drop" } });
+  expect(warnings).toContainEqual(expect.stringContaining("events is not this pipeline's, so nothing in it is masked"));
+});
+
 test.concurrent(
   "an apply that was to lift a mask and fails shows what it found, without the masked values",
   async () => {

@@ -93,6 +93,10 @@ test("a mistake is named", async () => {
   await expect(rows("SELECT 1", newFolder())).rejects.toThrow(/^No lake at/);
 });
 
+test("a number too large for a double is infinite, also in a filter on time", async () => {
+  expect(await rows("SELECT count(*) FROM songplays WHERE year < 1e999 AND month > -1e999")).toEqual([[5]]);
+});
+
 test("tables are found in subqueries, in any case, and by DESCRIBE", async () => {
   expect(await rows('WITH t AS (FROM "Time") SELECT (SELECT count(*) FROM main.USERS), count(*) FROM t')).toEqual([
     [3, 5],

@@ -109,7 +109,7 @@ export const recoverRows = leased(async (step, plan: RepairPlan): Promise<Scope>
   const fileStates = await loadRows(lake, plan.files, FILE_STATES);
   const files = new Map(fileStates.map(({ path, state }) => [path, state]));
   const stored = await definitionOfRun(lake, plan.run);
-  const keepFrom = plan.run.tablesAreNewer ? expiredInTables(stored, files) : undefined;
+  const keepFrom = plan.run.tablesAreNewer ? expiredInTables(stored, files) : stored?.expiredBefore;
   const { sources, parts, ...conformed } = await inFormOfTables(lake, plan.run, reread, keepFrom);
   const lacks = new Map([...reread.missing].map(([source, rows]) => [sourceKey(source), rows]));
   const missing = new Map(

@@ -1,6 +1,6 @@
 import { decodeBytes } from "../../core/codecs/encoding.ts";
 import { baseType, dictionary, makeFrame } from "../../core/columns/frame.ts";
-import type { BaseType, Column, Frame, Row, Shape } from "../../core/columns/frame.ts";
+import type { BaseType, Column, Frame, Row, Shape, Value } from "../../core/columns/frame.ts";
 import { clip } from "../../wording.ts";
 import type { Fields } from "../model/fields.ts";
 import { ORIGIN } from "../model/records.ts";
@@ -130,6 +130,16 @@ export class ColumnBuilder<S extends Shape> {
     this.#position.views.numbers[row] = origin.position;
     this.#rows++;
     return undefined;
+  }
+
+  /** One value of a bad record, or null if that value is bad too. */
+  valueIfGood(place: number, token: Token): Value {
+    try {
+      return this.#fields[place]!.convert(token);
+    } catch (error) {
+      if (error instanceof BadValue) return null;
+      throw error;
+    }
   }
 
   /** Roughly the memory that the collected rows take. */

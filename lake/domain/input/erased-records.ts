@@ -3,7 +3,7 @@ import type { Frame, Row, TextColumn } from "../../core/columns/frame.ts";
 import { indices } from "../../lists.ts";
 import { plainKey } from "../model/fields.ts";
 import { keptName, ownColumnsIn } from "../model/own-columns.ts";
-import type { REJECTS } from "../model/records.ts";
+import type { KEPT_REJECTS } from "../model/records.ts";
 import { isSamePath } from "../model/user-paths.ts";
 import { withoutQuotedValue } from "../run/redactions.ts";
 import { idsAt } from "./user-ids.ts";
@@ -107,7 +107,7 @@ function mayBePersonal(text: string, { isErased }: Erasure): boolean {
  * A bad record is text of any form. It goes if it names an erased user. If it does not say whose it is, as when it was
  * cut before its `userId`, it stays without its text wherever that could be personal.
  */
-export function erasedReject(reject: Row<typeof REJECTS>, erasure: Erasure): Row<typeof REJECTS> | undefined {
+export function erasedReject(reject: Row<typeof KEPT_REJECTS>, erasure: Erasure): Row<typeof KEPT_REJECTS> | undefined {
   const { text, reason } = reject;
   const { paths, owner } = erasure.placesIn(reject.file);
   if (owner !== undefined && erasure.isErased(owner)) return undefined;

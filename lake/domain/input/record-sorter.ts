@@ -6,7 +6,7 @@ import { clip, digits } from "../../wording.ts";
 import { fieldsOf } from "../model/fields.ts";
 import type { Fields, Reading } from "../model/fields.ts";
 import { withKeptColumns } from "../model/own-columns.ts";
-import { REJECTS, SONG_RECORDS } from "../model/records.ts";
+import { KEPT_REJECTS, SONG_RECORDS } from "../model/records.ts";
 import type { SourceKind } from "../model/records.ts";
 import { CellTokens } from "./cell-tokens.ts";
 import { ColumnBuilder } from "./column-builder.ts";
@@ -66,7 +66,7 @@ export class RecordSorter implements RecordSink {
   #origin = { file: "", position: 0 };
   #tally = newTally();
   #folderFields = NO_FOLDER_FIELDS;
-  #rejects: Row<typeof REJECTS>[] = [];
+  #rejects: Row<typeof KEPT_REJECTS>[] = [];
   #rejectBytes = 0;
   #pagesNoted = 0;
 
@@ -106,11 +106,11 @@ export class RecordSorter implements RecordSink {
   }
 
   /** Hands over all that is held. The rows stay valid until the next record is read. */
-  drain(): { rows: Frame; rejects: Frame<typeof REJECTS> } {
+  drain(): { rows: Frame; rejects: Frame<typeof KEPT_REJECTS> } {
     const asRead = this.#good.drain();
     const rows = this.#kind === "logs" ? completeEvents(asRead as Frame<typeof AS_READ>) : asRead;
 
-    const rejects = toFrame(REJECTS, this.#rejects);
+    const rejects = toFrame(KEPT_REJECTS, this.#rejects);
 
     this.#rejects = [];
     this.#rejectBytes = 0;
@@ -247,7 +247,8 @@ export class RecordSorter implements RecordSink {
     const extra = extraOf(withFolderExtra(record.extra, folders));
     const reason = this.#good.addRecord(tokens, extra, { file: this.#origin.file, position });
     if (reason) {
-      this.#reject(line, reason, text);
+      const ts = this.#kind === "logs" ? this.#good.valueIfGood(places.ts, tokens[places.ts]) : null;
+      this.#reject(line, reason, text, ts as number | null);
       // No play is lost with it, so it does not count against the limit.
       if (isOtherPage) this.#tally.excused++;
     } else if (isPlay) {
@@ -261,9 +262,9 @@ export class RecordSorter implements RecordSink {
     return (record) => extraOf(withFolderExtra(membersOf(record), this.#folderFields));
   }
 
-  #reject(line: number, reason: string, raw: string): void {
+  #reject(line: number, reason: string, raw: string, ts: number | null = null): void {
     const text = decodeBytes(raw.slice(0, MAX_REJECT_BYTES));
-    this.#rejects.push({ file: this.#origin.file, line, reason, text });
+    this.#rejects.push({ file: this.#origin.file, line, reason, text, ts });
     this.#rejectBytes += 200 + 2 * (text.length + reason.length);
     this.#tally.rejected++;
   }

@@ -73,6 +73,9 @@ export type EventRecord = Row<typeof EVENTS>;
 
 export const REJECTS = { file: "text", line: "double", reason: "text", text: "text" } as const;
 
+/** As the lake keeps them. A bad record has a `ts` if that field was good, and the retention then goes by it. */
+export const KEPT_REJECTS = { ...REJECTS, ts: "timestamp?" } as const;
+
 /** The winning song records, as far as matching and checking need them. */
 export const CATALOG = {
   song_id: "text",

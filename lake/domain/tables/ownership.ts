@@ -1,11 +1,9 @@
-import { pickShape } from "../../core/columns/frame.ts";
 import { inFlight } from "../../core/store/in-flight.ts";
 import { child, isLink, isS3, isWithin, realLocation } from "../../core/store/location.ts";
 import type { Store } from "../../core/store/store.ts";
 import { unlessDamaged } from "../../damage.ts";
 import { DATA_FOLDERS, isDataKey, METADATA_FOLDERS } from "../layout/data-keys.ts";
 import { isIgnoredByReaders, isOurPath } from "../layout/paths.ts";
-import { TABLES } from "../model/schema.ts";
 import { readJournal } from "../state/journal.ts";
 import type { Manifest } from "../state/manifest.ts";
 
@@ -32,19 +30,19 @@ async function listEvents(lake: Store): Promise<{ keys: string[]; hasOtherNames:
   };
 }
 
-async function beginsAsParquet(lake: Store, key: string): Promise<boolean> {
+/** Whether a file was written by this pipeline, has the ids of our `events`, or is Parquet that has lost its footer. */
+async function isOurFile(lake: Store, key: string): Promise<boolean> {
+  const { readFooter } = await import("./read-back.ts");
   const file = await lake.read(key);
-  return file !== undefined && "PAR1".startsWith(file.bytes.toString("latin1", 0, 4));
+  if (!file) return false;
+  const footer = await readFooter({ read: async () => file }, key);
+  if (!footer) return "PAR1".startsWith(file.bytes.toString("latin1", 0, 4));
+  return footer.isOurs || ["event_id", "songplay_id"].every((id) => footer.columns.some(({ name }) => name === id));
 }
 
-/** Whether any of these files is named as ours, and has the columns of our `events` or is Parquet that was cut short. */
 async function hasOurFile(lake: Store, keys: string[]): Promise<boolean> {
-  const { readBack, readFooter } = await import("./read-back.ts");
-  const columns = pickShape(TABLES.events.columns, ["event_id", "songplay_id"]);
-  for (const key of keys.filter((each) => isOurPath(each) || isDataKey(each))) {
-    const footer = await readFooter(lake, key);
-    if (footer ? footer.isOurs || (await readBack(lake, key, columns)) : await beginsAsParquet(lake, key)) return true;
-  }
+  for (const key of keys.filter((each) => isOurPath(each) || isDataKey(each)))
+    if (await isOurFile(lake, key)) return true;
   return false;
 }
 

@@ -6,22 +6,25 @@ import type { Node } from "./time-filters.ts";
 /** Those that make rows from values. Others read files, run SQL of their own or write logs. */
 export const HARMLESS_FUNCTIONS = new Set(["range", "generate_series", "unnest", "repeat", "json_each", "json_tree"]);
 
-// JavaScript's numbers would round an id in the query, so long ones travel as marked text.
-const LONG_NUMBER = /("(?:[^"\\]|\\.)*")|(?<![\d.eE+-])(-?\d{16,})(?![\d.eE])/g;
+// JavaScript's numbers would round an id in the query, and JSON lacks NaN and Infinity. So those travel as marked text.
+const ODD_NUMBER = /("(?:[^"\\]|\\.)*")|(?<![\d.eE+-])(-?\d{16,}(?![\d.eE])|NaN|-?Infinity)/g;
+
+function parseWithOddNumbers(json: string): unknown {
+  return JSON.parse(json.replace(ODD_NUMBER, (_, text?: string, digits?: string) => text ?? `{"digits":"${digits}"}`));
+}
 
 export async function parseTree(db: DuckDBConnection, sql: string): Promise<unknown> {
   const [[json]] = (await db.runAndReadAll("SELECT json_serialize_sql($1::VARCHAR)", [sql])).getRows() as [[string]];
-  return JSON.parse(json.replace(LONG_NUMBER, (_, text?: string, digits?: string) => text ?? `{"digits":"${digits}"}`));
+  return parseWithOddNumbers(json);
 }
 
 /** The query as DuckDB has bound it, before any optimising. If DuckDB cannot give that, the result holds only an error. */
 export async function boundPlan(db: DuckDBConnection, sql: string): Promise<unknown> {
   const [[json]] = (await db.runAndReadAll("SELECT json_serialize_plan($1::VARCHAR)", [sql])).getRows() as [[string]];
-  // DuckDB writes these numbers, which JSON lacks.
-  return JSON.parse(json.replace(/("(?:[^"\\]|\\.)*")|NaN|-?Infinity/g, (_, text?: string) => text ?? "null"));
+  return parseWithOddNumbers(json);
 }
 
-export const spellTree = (tree: unknown) => JSON.stringify(tree).replace(/(?<!\\)\{"digits":"(-?\d+)"\}/g, "$1");
+export const spellTree = (tree: unknown) => JSON.stringify(tree).replace(/(?<!\\)\{"digits":"(-?\w+)"\}/g, "$1");
 
 /** The names of the tables that a query reads. It must be one SELECT, by DuckDB's own parser. */
 export function tablesReadBy(tree: unknown): Set<string> {

@@ -48,6 +48,8 @@ export const emptyState = () => ({
   matching: { match: "exact", matchedOnly: false },
   /** On flags, the input and kept fields that a definition made from this state would have, where that is certain. */
   lastReading: undefined,
+  /** Whether the last run's retention still holds, so that no repair brings an expired day back. A rollback ends that. */
+  hasLetExpire: false,
   /** Copies of records that the lake may or may not hold. The model knows every value of all other records. */
   doubtful: [],
 });
@@ -317,6 +319,7 @@ export function afterRun(before, definition, { places, mode, archive }, lasting)
   }
   if (archive) readFiles(state, archive, definition.inputs[0], definition);
   remove(state, (record) => isExpired(state, record));
+  state.hasLetExpire = true;
   return conformed(state, lasting);
 }
 
@@ -337,7 +340,7 @@ export function afterRollback(target, present, { paths }) {
   if (!target.definition && Object.keys(mask).length === 0) return target;
   const definition = { ...definitionOfState(target), mask, keepHistory: present.definition?.keepHistory };
   if (mask.device && !definition.columns.logs.device) definition.isMadeByLake = true;
-  return changed(masked({ ...target, definition }, mask, paths), unmaskCopies);
+  return changed(masked({ ...target, definition, hasLetExpire: false }, mask, paths), unmaskCopies);
 }
 
 /** A file goes with its earlier versions. */
@@ -397,7 +400,7 @@ export function afterLossOfState(shown, present, definition, lasting) {
   doubt(state, shown.doubtful);
   addRecovered(state, withNamesOfUsers(shown, winnersOf(shown)));
   if (definition) define(state, definition);
-  release(state, (record) => isExpired(state, record));
+  (present.hasLetExpire ? remove : release)(state, (record) => isExpired(state, record));
   return conformed(state, lasting);
 }
 

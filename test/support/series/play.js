@@ -1,4 +1,4 @@
-import { renameSync } from "node:fs";
+import { renameSync, rmSync } from "node:fs";
 import { join } from "node:path";
 import { expect } from "vitest";
 import { apply, convert, erase, forget, repair, rollback, run } from "../../../client/index.ts";
@@ -8,15 +8,15 @@ import { written } from "../definitions.js";
 import { sql } from "../duckdb.js";
 import { rowsOf } from "../lakes.js";
 import { changed, checksums, get, isTableFile, keysIn, newFolder, put } from "../places.js";
-import { ALONE, cli, cliJson } from "../processes.js";
-import { DAY } from "../records.js";
+import { cli } from "../processes.js";
 import { formatOfTable } from "../snapshots.js";
+import { ENDINGS } from "./endings.js";
 import { hasKeysBeyond, identityOfRow, withoutIds } from "./expectations.js";
 import * as model from "./model.js";
 import { NEEDS_REAL_IDS } from "./own-sql.js";
 import { isBuiltInFile, Player } from "./player.js";
 import * as raw from "./raw-files.js";
-import { definitionOf, fileOf } from "./steps.js";
+import { fileOf } from "./steps.js";
 
 // What each step of a series does, and which state of the model it leads to.
 
@@ -29,7 +29,6 @@ function flagsOf(options) {
 }
 
 const runWith = (options) => ({ args: ["run", ...flagsOf(options)], call: () => run(options) });
-const foldersOf = (places) => Object.fromEntries(Object.entries(places).map(([name, { folder }]) => [name, folder]));
 const NO_LIMITS = { maxRemoved: "100%", maxRejects: "100%" };
 
 /** Half the repairs find that the raw files have expired. */
@@ -90,17 +89,8 @@ async function runDefined(player, { mode, archive, instead } = {}) {
   await player.commit({ ...runWith({ lake, mode, logs, ...limits }), next, instead: await instead?.(next) });
 }
 
-function definitionFor(player, { choices, unchanged }) {
-  const kept = player.choices ? unchanged.map((name) => [name, player.choices[name]]) : [];
-  player.choices = { ...choices, ...Object.fromEntries(kept) };
-  const definition = definitionOf(player.choices, foldersOf(player.places), foldersOf(player.state.inputs));
-  if (definition.mask.userId === "hash" || player.lasting.masks.has("userId: hash"))
-    delete definition.sql.tables[NEEDS_REAL_IDS];
-  return definition;
-}
-
 async function applyNew(player, step, instead) {
-  const definition = definitionFor(player, step);
+  const definition = player.nextDefinition(step);
   const file = await written(player.home, fileOf(definition, player.lake, player.format));
   const lasting = player.lastingWith(...definition.inputs.map(({ fields }) => fields));
   const next = model.afterRun(player.state, definition, { places: player.places }, lasting);
@@ -170,6 +160,18 @@ async function applyInitFile(player) {
     return summary;
   }
   await player.commit({ args: ["apply", file], call, next: model.afterRun(state, definition, { places }, lasting) });
+}
+
+/** A log arrives at the place that the definition says an input has moved from, under a name that the lake knew there. */
+async function backfillStraggler(player, step) {
+  const inputs = player.state.definition?.inputs ?? [];
+  const folder = inputs.find(({ name }) => name === step.region)?.movedFrom;
+  if (!folder || !canRun(player)) return;
+  const files = raw.straggler(inputs[0].name, player.log.length);
+  player.log.push(`a straggler arrives at ${folder}`);
+  await runDefined(player, { archive: { name: `late${player.log.length}`, files, folder: await put(folder, files) } });
+  rmSync(folder, { recursive: true });
+  await runDefined(player);
 }
 
 // Damage
@@ -271,6 +273,7 @@ const ACTIONS = {
     renameSync(place.folder, folder);
     place.folder = folder;
     await ACTIONS.append(player, step);
+    if (step.pick % 2) await backfillStraggler(player, step);
   },
 
   /** A definition reads an archive as its first input, so the archive has that one's layout. */
@@ -429,31 +432,13 @@ function expectRowsToSurvive(player, state, before) {
   expect(withoutIds(player.tables.events)).toEqual(expect.arrayContaining(withoutIds(before.events)));
 }
 
-/** Rule 8: a month later, a retention of three days leaves nothing of any log, not even of one with only bad records. */
-async function letEverythingExpire(player, step) {
-  const { lake, home, format } = player;
-  // A file that the lake has not read, or has lost track of, would be read for the first time now.
-  for (const name of raw.REGIONS)
-    if (!player.state.sources[model.sourceName(name, raw.BAD_FILE)]?.isTraced)
-      await player.write(player.places[name], raw.BAD_FILE, null);
-  const definition = { ...definitionFor(player, step), mask: {}, keepHistory: "0", sql: {} };
-  const file = await written(home, { ...fileOf(definition, lake, format), retention: "3d" });
-  player.log.push("30 days later, apply with retention: 3d and keepHistory: 0");
-  const preload = `--require ${JSON.stringify(join(import.meta.dirname, "../shift-clock.cjs"))}`;
-  const env = { ...ALONE, NODE_OPTIONS: preload, CLOCK_AHEAD_MS: `${30 * DAY}` };
-  const { tables } = await cliJson(["apply", file, "--json"], { env });
-  expect([tables.events.rows, tables.songplays.rows, tables.users.rows]).toEqual([0, 0, 0]);
-  const traces = [raw.TRACE_OF_BAD_RECORD, raw.traceOfDay(""), "listener-", "Given-", "Town-"];
-  expect(await player.filesWith(traces), "expired values").toEqual([]);
-}
-
 /** Plays one series, and counts its kills by format. `killsAt(index)` says how often that step's command is killed. */
-export async function playSeries({ stepsOnFlags, steps, ages }, killsAt, format) {
+export async function playSeries({ stepsOnFlags, steps, ending }, killsAt, format) {
   const player = new Player(format);
   const [first] = steps;
   for (const name of raw.REGIONS) {
     const files = raw.fixedFiles(name);
-    if (ages) files[raw.BAD_FILE] = raw.badRecords(name, first.pick);
+    if (ending === "everythingExpires") files[raw.BAD_FILE] = raw.badRecords(name, first.pick);
     player.places[name] = { name, files, folder: await put(join(player.home, name), files) };
   }
 
@@ -469,7 +454,7 @@ export async function playSeries({ stepsOnFlags, steps, ages }, killsAt, format)
     }
     player.killPoints = [];
     await catchUp(player, first);
-    if (ages) await letEverythingExpire(player, first);
+    if (ending) await ENDINGS[ending](player, first);
   } catch (error) {
     const log = player.log.join("\n").replaceAll(`${player.home}/`, "");
     error.message += `\nThe series, which started in ${format}, was:\n${log}`;

@@ -10,8 +10,9 @@ import { checksums, contents, newFolder, put } from "../places.js";
 import { expectOneOf, expectSafeBetween, readLake } from "../reader.js";
 import { expectCounts, expectState, traceFinder } from "./expectations.js";
 import * as model from "./model.js";
-import { expectOwnSql } from "./own-sql.js";
+import { expectOwnSql, NEEDS_REAL_IDS } from "./own-sql.js";
 import { recordsFor, TRACE_OF_GEAR, traceOfDay, TRACES_OF_FIELD, tracesOfUser } from "./raw-files.js";
+import { definitionOf } from "./steps.js";
 
 // Gives commands to a real lake, kills them, and holds the lake against the model after each.
 
@@ -23,6 +24,7 @@ const ARE_GIVEN_AGAIN = ["apply", "erase", "repair", "convert"];
 
 export const isBuiltInFile = (key) => key.split("/")[0] in KEYS;
 
+const foldersOf = (places) => Object.fromEntries(Object.entries(places).map(([name, { folder }]) => [name, folder]));
 const hashesIds = (state) => model.maskOf(state).userId === "hash";
 
 export class Player {
@@ -62,6 +64,16 @@ export class Player {
       this.log.push(`${region}/${path} becomes ${JSON.stringify(picks)}`);
       await this.write(this.places[region], path, Array.isArray(picks) ? recordsFor(region, path, picks) : picks);
     }
+  }
+
+  /** The definition that a step's choices give, with those of the one before that it leaves unchanged. */
+  nextDefinition({ choices, unchanged }) {
+    const kept = this.choices ? unchanged.map((name) => [name, this.choices[name]]) : [];
+    this.choices = { ...choices, ...Object.fromEntries(kept) };
+    const definition = definitionOf(this.choices, foldersOf(this.places), foldersOf(this.state.inputs));
+    if (definition.mask.userId === "hash" || this.lasting.masks.has("userId: hash"))
+      delete definition.sql.tables[NEEDS_REAL_IDS];
+    return definition;
   }
 
   /** `lasting` as it is once the lake has read with these fields. */

@@ -59,8 +59,15 @@ export function fixedFiles(region) {
   const fixed = (slot, pick) => event(region, firstSession(region) + 9, slot, pick);
   return {
     "song_data/fixed.json": [song("A", { genre: "folk" })],
-    // The last two are one play with two lengths, which a run warns of.
-    "log_data/fixed.json": [fixed(0, 2), fixed(4, 3), fixed(14, 4), fixed(8, 11), fixed(8, 5)],
+    // The first is a bad record of the first day. The last two are one play with two lengths, which a run warns of.
+    "log_data/fixed.json": [
+      { ...fixed(3, 1), sessionId: "none" },
+      fixed(0, 2),
+      fixed(4, 3),
+      fixed(14, 4),
+      fixed(8, 11),
+      fixed(8, 5),
+    ],
     "log_data/shared.json": [play("A", 2 * DAY + 2, { userId: "listener-9", account: "listener-9" })],
   };
 }
@@ -87,9 +94,12 @@ export const archivedLogs = (region, name, picks) => ({
   ],
 });
 
+/** One play that no other file has, under the name of a file that every region has. */
+export const straggler = (region, number) => ({ "log_data/fixed.json": [event(region, 100 + number, 2, number)] });
+
 /** This file has only bad records. */
 export const BAD_FILE = "log_data/bad.json";
-export const isBad = (record) => typeof record.ts === "string";
+export const isBad = (record) => [record.ts, record.sessionId].some((value) => typeof value === "string");
 
 export function badRecords(region, pick) {
   const { userAgent: _, ...record } = event(region, 0, pick % 5, pick);

@@ -163,7 +163,7 @@ export const seriesOf = (length) =>
     fc.record({
       stepsOnFlags: among(0, 0, 0, 1, 2, length),
       steps: fc.array(step, { minLength: length, maxLength: length }),
-      /** Whether it starts with a file of only bad records, and ends with a run after everything has expired. */
-      ages: among(true, false, false, false),
+      /** One of the `ENDINGS`. */
+      ending: among("everythingExpires", "eventsAreCut", "moveIsNamedLate", "backfillHasOtherLayout", undefined),
     }),
   );

@@ -1,0 +1,90 @@
+import { renameSync } from "node:fs";
+import { join } from "node:path";
+import { expect } from "vitest";
+import { apply, erase, repair, rollback, run } from "../../../client/index.ts";
+import { written } from "../definitions.js";
+import { contents, put } from "../places.js";
+import { ALONE, cliJson } from "../processes.js";
+import { readLake } from "../reader.js";
+import { DAY, play } from "../records.js";
+import { identityOfRow } from "./expectations.js";
+import * as model from "./model.js";
+import * as raw from "./raw-files.js";
+import { fileOf } from "./steps.js";
+
+// The last commands of a series, which lead to lakes that the model does not describe. Each ending checks only that
+// certain values are gone, and that certain rows are not.
+
+/** The step's definition without masks, SQL or a retention, as the content of its file. */
+function plainDefinition(player, step) {
+  const definition = { ...player.nextDefinition(step), mask: {}, sql: {}, firstDay: undefined, keepHistory: undefined };
+  return fileOf(definition, player.lake, player.format);
+}
+
+async function applyFile(player, description, definition) {
+  player.log.push(description);
+  return apply({ file: await written(player.home, definition) });
+}
+
+/** Rule 8: a month later, a retention of three days leaves nothing of any log, not even of one with only bad records. */
+async function everythingExpires(player, step) {
+  // A file that the lake has not read, or has lost track of, would be read for the first time now.
+  for (const name of raw.REGIONS)
+    if (!player.state.sources[model.sourceName(name, raw.BAD_FILE)]?.isTraced)
+      await player.write(player.places[name], raw.BAD_FILE, null);
+  const file = await written(player.home, { ...plainDefinition(player, step), keepHistory: "0", retention: "3d" });
+  player.log.push("30 days later, apply with retention: 3d and keepHistory: 0");
+  const preload = `--require ${JSON.stringify(join(import.meta.dirname, "../shift-clock.cjs"))}`;
+  const env = { ...ALONE, NODE_OPTIONS: preload, CLOCK_AHEAD_MS: `${30 * DAY}` };
+  const { tables } = await cliJson(["apply", file, "--json"], { env });
+  expect([tables.events.rows, tables.songplays.rows, tables.users.rows]).toEqual([0, 0, 0]);
+  const traces = [raw.TRACE_OF_BAD_RECORD, raw.traceOfDay(""), "listener-", "Given-", "Town-"];
+  expect(await player.filesWith(traces), "expired values").toEqual([]);
+}
+
+/** Rule 7: `events/` is still the lake's when nothing readable says so, so a repair keeps every play and an erasure reaches it. */
+async function eventsAreCut(player) {
+  const { lake, tables, lasting } = player;
+  player.log.push("every file of events is cut, _lake/ is deleted, and then repair and erase listener-4");
+  const files = Object.entries(await contents(lake, (key) => /^events\/.*\.parquet$/.test(key)));
+  await put(lake, { _lake: null, ...Object.fromEntries(files.map(([key, bytes]) => [key, bytes.subarray(0, -3)])) });
+  await repair({ lake });
+  const playsIn = ({ songplays }) => songplays.map(identityOfRow).sort();
+  expect(playsIn(await readLake(lake)), "plays after the repair").toEqual(playsIn(tables));
+
+  const partial = lasting.masks.has("userId: drop");
+  const { warnings } = await erase({ lake, users: ["listener-4"], partial });
+  expect(warnings.join()).not.toContain("is not this pipeline's");
+  if (!partial) expect(await player.filesWith(raw.tracesOfUser("listener-4")), "erased values").toEqual([]);
+}
+
+/** Rule 6: an input gains its path to the user's id as it moves, and the move is named only later. It is still one input. */
+async function moveIsNamedLate(player, step) {
+  const { lake, home } = player;
+  const definition = { ...plainDefinition(player, step), keepFields: ["uid"] };
+  const withLogs = (input) => ({ ...definition, logs: [...definition.logs, input] });
+  const [old, from] = [join(home, "desk"), join(home, "desk-2")];
+  await put(old, { "1.json": ["desk-one", "desk-two"].map((uid, i) => play("A", 7 + i, { userId: undefined, uid })) });
+  const first = await applyFile(player, "apply with a third input, which has no path to its users", withLogs(old));
+  renameSync(old, from);
+  const moved = { from, fields: { userId: "uid" } };
+  await applyFile(player, "apply with that input moved, and with the path", withLogs(moved));
+  await applyFile(player, "apply with movedFrom", withLogs({ ...moved, movedFrom: old }));
+
+  player.log.push("erase desk-one, and rollback to before the move");
+  await erase({ lake, users: ["desk-one"], partial: true });
+  await rollback({ lake, id: first.id });
+  expect(await player.filesWith(["desk-one"]), "erased values").toEqual([]);
+  expect((await readLake(lake)).events.map(({ extra }) => extra)).toContain('{"uid":"desk-two"}');
+}
+
+/** Rules 3 and 6: a backfill is not read as an input whose path finds none of its users, since an erased one would come back. */
+async function backfillHasOtherLayout(player, step) {
+  const { lake, home } = player;
+  const choices = { ...step.choices, regions: ["web", "app"], keepFields: ["account"] };
+  await applyFile(player, "apply with web first", plainDefinition(player, { choices, unchanged: [] }));
+  const logs = await put(join(home, "copy"), raw.straggler("app", 1));
+  await player.expectRefusal("a backfill in the layout of app", () => run({ lake, logs }), /an input of their own/);
+}
+
+export const ENDINGS = { everythingExpires, eventsAreCut, moveIsNamedLate, backfillHasOtherLayout };
