@@ -113,7 +113,7 @@ async function inspectLake(lake: Store, request: Request, admitsRivals: boolean)
   const erased = listed && withInputs(listed, inputs);
   // The kept files are free of the erased users only if the manifest has them all, and no source has gained a path to its ids.
   const mayGainPath = changesInputs && pathsOfField(inputs, "userId").length > 1;
-  const isApplied = !erased || (!mayGainPath && !hasUsersBeyond(erased, manifest?.erased));
+  const mustEraseAgain = erased !== undefined && (mayGainPath || hasUsersBeyond(erased, manifest?.erased));
 
   const defined = await withDefinition(lake, request.run, definition, { committed: manifest?.definition, inputs, at });
   const hasSecrets = erased !== undefined || Boolean(definition?.masks.length);
@@ -135,10 +135,10 @@ async function inspectLake(lake: Store, request: Request, admitsRivals: boolean)
   };
   const findings = {
     ...(changesInputs && { changesInputs }),
-    ...(erased && { hasErasures: true, hasUnappliedErasures: !isApplied }),
+    ...(erased && { hasErasures: true, hasUnappliedErasures: mustEraseAgain }),
     ...(tables.presentFiles && { presentFiles: tables.presentFiles }),
     ...(tables.isNewer && { tablesAreNewer: true, newerTables: tables.newerTables }),
-    ...((await mustRefreshGlue(lake, run, found.manifest, !isApplied)) && { refreshesGlue: true }),
+    ...((await mustRefreshGlue(lake, run, found.manifest, mustEraseAgain)) && { refreshesGlue: true }),
   };
   return { ...found, run: { ...run, ...findings }, start, erased, definition, inputs, tables };
 }

@@ -3,8 +3,7 @@ import { child, isWithin } from "../lake/core/store/location.ts";
 import type { Store } from "../lake/core/store/store.ts";
 import { unlessDamaged } from "../lake/damage.ts";
 import { definitionOfOptions } from "../lake/domain/definition/definition.ts";
-import type { Definition } from "../lake/domain/definition/definition.ts";
-import { inputsOf } from "../lake/domain/definition/inputs.ts";
+import { placedInputs } from "../lake/domain/definition/inputs.ts";
 import type { Input } from "../lake/domain/definition/inputs.ts";
 import { inputFinder } from "../lake/domain/input/input-of-file.ts";
 import { isPlaceOf } from "../lake/domain/input/names.ts";
@@ -46,8 +45,6 @@ export interface RunInputs {
 
 const inputsKey = (run: Run) => `${run.folder}/inputs.json`;
 
-const placedInputs = (definition: Definition) => inputsOf(definition).filter(({ from }) => from !== undefined);
-
 function inputsOfState({ definition, summary }: Pick<State, "definition" | "summary">): Input[] {
   return placedInputs(definition?.definition ?? definitionOfOptions(summary.appliedOptions ?? summary.options));
 }
@@ -75,25 +72,31 @@ interface Records {
   erased: Erased | undefined;
 }
 
+/** The present inputs that the last commit did not have, or that files have moved to since. */
+function arrivingInputs(run: Run, present: Input[], { manifest, stored }: Records): Input[] {
+  // A lake's first definition takes over all that its flags have read, however they spelt the place.
+  if (!manifest?.inputs || (stored?.definition && !manifest.definition?.definition)) return present;
+  if (!readsInput(run.command) && run.command !== "repair") return [];
+  if (run.movedFrom) return present;
+  const before = inputsOfState(currentState(manifest));
+  const wasThere = (input: Input) =>
+    before.some((each) => isSameInput(each, input) && (!input.movedFrom || each.movedFrom === input.movedFrom));
+  return present.filter((input) => !wasThere(input));
+}
+
 /** Joins the run's own inputs with all that the lake's three records know, and saves the result if it is news. */
-export async function inputsAtStart(lake: Store, run: Run, { manifest, stored, erased }: Records) {
+export async function inputsAtStart(lake: Store, run: Run, records: Records) {
+  const { manifest, stored, erased } = records;
   const present = placedInputs(stored?.definition ?? definitionOfOptions(lastingOptions(run)));
   const recorded = await recordedInputs(lake, manifest);
   const defined = withPathsOfMoved(
     mergeInputs(recorded, [...(stored?.inputs ?? []), ...present.map(asKnownInput)]),
     present.map((input) => ({ ...input, movedFrom: input.movedFrom ?? run.movedFrom })),
   );
+  // The list of the erased gives paths alone, so all else that is known of an input comes after it again.
   const known = mergeInputs(defined, erased ? [...inputsOfErased(erased, defined), ...defined] : []);
 
-  // A lake's first definition takes over all that its flags have read, however they spelt the place.
-  const isFirst = !manifest?.inputs || (stored?.definition !== undefined && !manifest.definition?.definition);
-  const before = isFirst ? [] : inputsOfState(currentState(manifest));
-  const mayArrive = isFirst || readsInput(run.command) || run.command === "repair";
-  const wasThere = (input: Input) =>
-    !run.movedFrom &&
-    before.some((each) => isSameInput(each, input) && (!input.movedFrom || each.movedFrom === input.movedFrom));
-  const arriving = present.filter((input) => mayArrive && !wasThere(input));
-
+  const arriving = arrivingInputs(run, present, records);
   const changesInputs = arriving.length > 0 || !isDeepStrictEqual(known, manifest?.inputs);
   const inputs: RunInputs = { known, arriving, present: present.map(({ kind, id }) => ({ kind, id })) };
   if (changesInputs) await lake.write(inputsKey(run), Buffer.from(JSON.stringify(inputs)));

@@ -20,6 +20,7 @@ import { scopeOfCatalog } from "./catalog/plan.ts";
 import type { CatalogScope } from "./catalog/plan.ts";
 import { changedExtracts } from "./catalog/song-changes.ts";
 import { conformToDefinition, mayNeedConforming } from "./definition/conform.ts";
+import type { Mark } from "./erasure/other-paths.ts";
 import { catchUpOnErasures } from "./erasure/past-states.ts";
 import { sourceAdopter } from "./run-inputs.ts";
 import { PERIOD_LIST, PERIOD_SPANS, periodListKey, recheckKey, saveTasks } from "./staging.ts";
@@ -83,6 +84,8 @@ interface Change extends Pick<Scope, "run" | "start" | "history" | "readReport">
   sourcesHead?: Segment[];
   parts: Part[];
   partsKey?: string;
+  /** The records of erased users that the run has left out as it read, if older extracts may still have them. */
+  erasedOnReading?: Mark[];
 }
 
 /** A join's memory does not grow with its days, but its time without a checkpoint does. */
@@ -111,20 +114,19 @@ async function hasMisrankedVersions(lake: Store, change: Change): Promise<boolea
 
 /** The change without the erased users, where the kept files may still hold some. */
 async function withErasuresApplied(lake: Store, change: Change): Promise<Change> {
-  const { run, parts, readReport } = change;
+  const { run, parts, history, erasedOnReading } = change;
   if (!run.hasUnappliedErasures) return change;
   const sources = await sourcesOf(lake, change);
-  const erased = await catchUpOnErasures(lake, run, { sources, parts }, change.history);
-  if (!erased) return change;
+  const { erased, warnings } = await catchUpOnErasures(lake, run, { sources, parts, history, erasedOnReading });
+  const readReport = { ...change.readReport, warnings: [...change.readReport.warnings, ...warnings] };
+  if (!erased) return { ...change, readReport };
   return {
     ...change,
+    ...erased,
     run: { ...run, erasesAgain: true },
-    sources: erased.sources,
     sourcesHead: undefined,
-    parts: erased.parts,
     partsKey: undefined,
-    history: erased.history,
-    readReport: { ...readReport, warnings: [...readReport.warnings, ...erased.warnings] },
+    readReport,
   };
 }
 

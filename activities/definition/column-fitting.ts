@@ -2,7 +2,7 @@ import { NULL_INT64, onlyColumns, textAt, toFrame, valueAt, withColumns } from "
 import type { Frame, Shape, TextColumn, Value } from "../../lake/core/columns/frame.ts";
 import { declaredColumns } from "../../lake/domain/definition/definition.ts";
 import type { Definition } from "../../lake/domain/definition/definition.ts";
-import { inputsOf } from "../../lake/domain/definition/inputs.ts";
+import { placedInputs } from "../../lake/domain/definition/inputs.ts";
 import type { Input } from "../../lake/domain/definition/inputs.ts";
 import { converterOf } from "../../lake/domain/input/converters.ts";
 import type { Converter } from "../../lake/domain/input/converters.ts";
@@ -65,7 +65,7 @@ export class ColumnFitter {
   readonly #fields = new Map<Reading, Fields>();
 
   constructor({ definition = {}, columns, inputs = [] }: StoredDefinition) {
-    const present = inputsOf(definition).filter(({ from }) => from !== undefined);
+    const present = placedInputs(definition);
     this.#definition = definition;
     this.#columns = columns;
     this.#inputs = [...present, ...formerInputsOf(definition, inputs)];

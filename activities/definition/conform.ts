@@ -34,7 +34,9 @@ export const mayNeedConforming = (run: Run) =>
 
 /** A rollback takes a state together with its own columns. A repair may have read sources as they were read long ago. */
 function needsFitting({ command, changesDefinition, hasDefinitionFile }: Run): boolean {
-  return command === "repair" ? Boolean(hasDefinitionFile) : command !== "rollback" && Boolean(changesDefinition);
+  if (command === "rollback") return false;
+  if (command === "repair") return Boolean(hasDefinitionFile);
+  return Boolean(changesDefinition);
 }
 
 /** A source records that it has lost a column, so that it is fitted or read again if the column comes back. */

@@ -14,6 +14,9 @@ import type { ErasedUsers } from "./erased-list.ts";
 
 export const userPathOfSource = ({ readAs }: Pick<Source, "readAs">) => userPathOf(readingOf("logs", readAs).field);
 
+/** Tells one reading of a log from the others that the lake's states have. */
+export const keyOfLog = ({ batch, url }: Source) => `${batch} ${url}`;
+
 /** Equal for two sources with the same bytes. Format 1 kept no checksums. */
 export const contentOf = ({ size, checksum, version }: Source) => `${size} ${checksum ?? version}`;
 
@@ -27,7 +30,7 @@ export function userPathsOf(source: Source, { pathsByInput, allPaths }: ErasedUs
 }
 
 /** The sources that are one log in different states: they have the same bytes, and an input in common. */
-export function versionsOfLogs<T extends { source: Source }>(logs: T[]): T[][] {
+export function readingsOfSameBytes<T extends { source: Source }>(logs: T[]): T[][] {
   return [...groupBy(logs, ({ source }) => contentOf(source)).values()].flatMap((alike) => {
     let groups: { ids: string[]; logs: T[] }[] = [];
     for (const [inputs, ofInputs] of groupBy(alike, ({ source }) => source.inputs)) {
@@ -46,11 +49,10 @@ export const ID_PATHS = { batch: "text", url: "text", paths: "text", readAs: "te
 export type IdPaths = Row<typeof ID_PATHS>;
 
 /** The paths of each of these logs. A past state's log also has those of the inputs that it has since passed to. */
-export function idPathsOf(sources: Source[], users: ErasedUsers): IdPaths[] {
-  const logs = sources.flatMap((source) => (source.kind === "logs" ? { source } : []));
-  return versionsOfLogs(logs).flatMap((versions) => {
-    const paths = JSON.stringify(distinctPaths(versions.flatMap(({ source }) => userPathsOf(source, users))));
-    return versions.map(({ source: { batch, url, readAs } }) => ({ batch, url, paths, readAs }));
+export function idPathsOf(logs: { source: Source }[], users: ErasedUsers): IdPaths[] {
+  return readingsOfSameBytes(logs).flatMap((readings) => {
+    const paths = JSON.stringify(distinctPaths(readings.flatMap(({ source }) => userPathsOf(source, users))));
+    return readings.map(({ source: { batch, url, readAs } }) => ({ batch, url, paths, readAs }));
   });
 }
 

@@ -1,5 +1,5 @@
 import { pickShape } from "../../lake/core/columns/frame.ts";
-import type { Frame } from "../../lake/core/columns/frame.ts";
+import type { Frame, Row } from "../../lake/core/columns/frame.ts";
 import type { Store } from "../../lake/core/store/store.ts";
 import { unlessDamaged } from "../../lake/damage.ts";
 import { rowsOfErasedUsers } from "../../lake/domain/input/erased-records.ts";
@@ -13,8 +13,9 @@ import { isSamePath, pathKey, userPathOf, withUserPath } from "../../lake/domain
 import { loadFrame } from "../../lake/domain/state/arrow-files.ts";
 import { filesHolding } from "../../lake/domain/state/kept.ts";
 import type { Part, Source } from "../../lake/domain/state/kept.ts";
+import { groupBy } from "../../lake/lists.ts";
 import type { ErasedUsers } from "./erased-list.ts";
-import { contentOf, userPathOfSource, userPathsOf, versionsOfLogs } from "./id-places.ts";
+import { contentOf, keyOfLog, readingsOfSameBytes, userPathOfSource, userPathsOf } from "./id-places.ts";
 import { addPositions } from "./without-erased.ts";
 import type { ErasedPositions } from "./without-erased.ts";
 
@@ -58,10 +59,25 @@ export interface KeptLog {
 
 /** The position of an erased record in one batch. */
 export const MARKS = { batch: "text", file: "text", position: "double" } as const;
+export type Mark = Row<typeof MARKS>;
+
+export function positionsByBatch(marks: Mark[]): Map<string, ErasedPositions> {
+  const byBatch = new Map<string, ErasedPositions>();
+  for (const [batch, batchMarks] of groupBy(marks, (mark) => mark.batch)) {
+    const byFile = [...groupBy(batchMarks, (mark) => mark.file)];
+    byBatch.set(batch, new Map(byFile.map(([file, all]) => [file, new Set(all.map((mark) => mark.position))])));
+  }
+  return byBatch;
+}
 
 /** The positions of a log's erased records, by what follows the log's URL in their `file`: an archive's entry, or "". */
-async function erasedIn(lake: Store, { source, batches }: KeptLog, users: ErasedUsers) {
-  const positions: ErasedPositions = new Map();
+async function erasedIn(
+  lake: Store,
+  { source, batches }: KeptLog,
+  users: ErasedUsers,
+  passedOver: ErasedPositions | undefined,
+) {
+  const positions: ErasedPositions = new Map(passedOver);
   for (const key of filesHolding(batches.get(source.batch) ?? [], "events", "plays")) {
     const frame = await unlessDamaged(loadFrame(lake, key, pickShape(EVENTS, ["userId", "file", "position"])));
     const isErased = frame && rowsOfErasedUsers(frame, users);
@@ -73,15 +89,19 @@ async function erasedIn(lake: Store, { source, batches }: KeptLog, users: Erased
     .flatMap(([file, inFile]) => [...inFile].map((position) => ({ entry: file.slice(source.url.length), position })));
 }
 
-/** Where the lake keeps one log as read with different user paths, marks the erased records in every reading. */
-export async function markErased(lake: Store, logs: KeptLog[], users: ErasedUsers) {
-  const marks: { batch: string; file: string; position: number }[] = [];
-  for (const all of versionsOfLogs(logs)) {
+/**
+ * Where the lake keeps one log as read with different user paths, marks the erased records in every reading. `erasedOnReading`
+ * are the records that this run has left out of its own extracts.
+ */
+export async function markErased(lake: Store, logs: KeptLog[], users: ErasedUsers, erasedOnReading: Mark[]) {
+  const passedOver = positionsByBatch(erasedOnReading);
+  const marks: Mark[] = [];
+  for (const all of readingsOfSameBytes(logs)) {
     const byPath = new Map(all.map((log) => [pathKey(userPathOfSource(log.source)), log]));
     if (byPath.size < 2) continue;
-    const readings = new Map(all.map(({ source }) => [`${source.batch} ${source.url}`, source]));
+    const readings = new Map(all.map(({ source }) => [keyOfLog(source), source]));
     for (const log of byPath.values()) {
-      for (const { entry, position } of await erasedIn(lake, log, users)) {
+      for (const { entry, position } of await erasedIn(lake, log, users, passedOver.get(log.source.batch))) {
         // A recovered record has no position of its own.
         if (position === RECOVERED_POSITION) continue;
         for (const { batch, url } of readings.values()) marks.push({ batch, file: url + entry, position });

@@ -7,15 +7,12 @@ import { PARTS, SOURCES } from "../../lake/domain/state/kept.ts";
 import type { Extracts, Part } from "../../lake/domain/state/kept.ts";
 import { saveList } from "../../lake/domain/state/long-lists.ts";
 import { lastKnownManifest } from "../../lake/domain/state/manifest.ts";
-import { groupBy } from "../../lake/lists.ts";
-import { count } from "../../lake/wording.ts";
-import { sourceAdopter } from "../run-inputs.ts";
+import { count, some } from "../../lake/wording.ts";
 import type { Run } from "../step.ts";
-import { erasedUsersOf } from "./erased-list.ts";
-import { idPathsOf } from "./id-places.ts";
-import { personalFiles, rewriteFiles, withRewrites } from "./kept-files.ts";
-import type { Rewrites } from "./kept-files.ts";
-import type { KeptLog } from "./other-paths.ts";
+import { keyOfLog } from "./id-places.ts";
+import { withRewrites } from "./kept-files.ts";
+import type { Mark } from "./other-paths.ts";
+import { planSearch, runSearch, urlsWithoutPath } from "./search.ts";
 
 // Rule 3 of docs/guarantees.md: erased stays erased. No state that a rollback can reach may hold an erased user.
 
@@ -41,37 +38,6 @@ export async function* intactExtracts(lake: Store, states: State[]): AsyncGenera
     const extracts = await unlessDamaged(loadExtracts(lake, state));
     if (extracts) yield { ...extracts, state };
   }
-}
-
-/** The logs of some states, and their kept files that may hold something of a user's. What states share is given once. */
-export async function personalDataOf(lake: Store, run: Run, states: AsyncIterable<Extracts> | Extracts[]) {
-  const adopt = await sourceAdopter(lake, run);
-  const files = new Map<string, Part[]>();
-  const logs = new Map<string, KeptLog>();
-  for await (const extracts of states) {
-    for (const spans of personalFiles(extracts)) files.set(spans[0]!.file, spans);
-    const batches = groupBy(extracts.parts, (part) => part.batch);
-    for (const source of adopt(extracts.sources)) {
-      const isRead = source.kind === "logs" && source.state !== "forgotten";
-      if (isRead) logs.set(`${source.batch} ${source.url} ${source.inputs}`, { source, batches });
-    }
-  }
-  return { files: [...files.values()], logs: [...logs.values()] };
-}
-
-/** Writes the kept files of some states again, wherever they hold an erased user. */
-export async function eraseFrom(
-  lake: Store,
-  run: Run,
-  states: AsyncIterable<Extracts> | Extracts[],
-): Promise<Rewrites> {
-  const users = (await erasedUsersOf(lake, run))!;
-  const { files, logs } = await personalDataOf(lake, run, states);
-  const idPaths = idPathsOf(
-    logs.map(({ source }) => source),
-    users,
-  );
-  return rewriteFiles(lake, files.flat(), users, { idPaths });
 }
 
 /** Saves the history with every state passed through `rewrite`. A state that has a damaged file is left out. */
@@ -100,20 +66,50 @@ export async function pastStates(lake: Store, historyKey: string | undefined): P
   return (await unlessDamaged(loadHistory(lake, manifest, historyKey))) ?? [currentState(manifest)];
 }
 
+export function warningOfDroppedStates(ids: string[]): string[] {
+  if (ids.length === 0) return [];
+  return [
+    `The states that these runs left had logs read without userId, or with another path to it, so the users' events in them cannot be told. They can no longer be restored: ${some(ids, 20)}.`,
+  ];
+}
+
+interface Pending extends Extracts {
+  /** The key of the history, if the run has rewritten it already. */
+  history?: string;
+  erasedOnReading?: Mark[];
+}
+
 /**
- * For any command that finds users on the erased list whom the kept files may still hold, as after the restore of an
- * older `_lake/`. It takes them out of what the run is to commit, and out of the history. Undefined if none was there.
+ * For any command whose kept files may still hold erased users, as after the restore of an older `_lake/`, or when an input
+ * gains a path to their ids. It takes them out of what the run is to commit, and out of the history. `erased` is undefined if
+ * neither had to change.
  */
-export async function catchUpOnErasures(lake: Store, run: Run, next: Extracts, historyKey: string | undefined) {
-  const states = await pastStates(lake, historyKey);
+export async function catchUpOnErasures(lake: Store, run: Run, next: Pending) {
+  const states = await pastStates(lake, next.history);
   async function* everyState() {
     yield* intactExtracts(lake, states);
     yield next;
   }
-  const rewrites = await eraseFrom(lake, run, everyState());
-  if (rewrites.taken.length === 0) return undefined;
+  const search = await planSearch(lake, run, everyState(), next.erasedOnReading);
+  const rewrites = await runSearch(lake, search);
 
-  const { history, warnings } = await rewriteHistory(lake, states, (state) => withRewrites(lake, state, rewrites));
-  const finding = "The files under _lake/ held events of erased users, which were erased again.";
-  return { ...(await withRewrites(lake, next, rewrites)), history, warnings: [finding, ...warnings] };
+  const blind = urlsWithoutPath(search, next.sources);
+  const ofBlind = `These sources were read before their input said where userId is, so they may hold events of erased users: ${some(blind, 3)}. Put the files back and run, or take their rows away with sparkify forget.`;
+  const warnings = blind.length > 0 ? [ofBlind] : [];
+  const present = new Set(next.sources.map(keyOfLog));
+  const unsure: string[] = [];
+  for await (const { state, sources } of intactExtracts(lake, search.withoutPath.size > 0 ? states : [])) {
+    const onlyPast = sources.filter((source) => !present.has(keyOfLog(source)));
+    if (urlsWithoutPath(search, onlyPast).length > 0) unsure.push(state.summary.id);
+  }
+  if (rewrites.taken.length + unsure.length === 0) return { erased: undefined, warnings };
+
+  const sure = states.filter(({ summary }) => !unsure.includes(summary.id));
+  const past = await rewriteHistory(lake, sure, (state) => withRewrites(lake, state, rewrites));
+  if (rewrites.taken.length > 0)
+    warnings.push("The files under _lake/ held events of erased users, which were erased again.");
+  return {
+    erased: { ...(await withRewrites(lake, next, rewrites)), history: past.history },
+    warnings: [...warnings, ...warningOfDroppedStates(unsure), ...past.warnings],
+  };
 }

@@ -16,6 +16,8 @@ export interface Remainder {
   frame: Frame;
   /** How many rows of each source file were taken out. */
   taken: Map<string, number>;
+  /** For events, which rows those were. */
+  isTaken?: RowTest;
   /** Whether an event went that has another `userId`, or none. Its batch's latest plays may still have it. */
   tookOtherIds: boolean;
 }
@@ -59,6 +61,7 @@ export function withoutErased(
   return {
     frame: filter(frame, (row) => !goes(row)),
     taken: isEvents ? rowsByFile(frame, goes) : new Map(),
+    isTaken: isEvents ? goes : undefined,
     tookOtherIds: Boolean(elsewhere ?? byPosition),
   };
 }

@@ -9,7 +9,7 @@ import { noteBook, NOTES } from "../../lake/domain/input/notes.ts";
 import { Profiler } from "../../lake/domain/input/profiler.ts";
 import { readingOf } from "../../lake/domain/input/read-as.ts";
 import { sourceReader } from "../../lake/domain/input/read.ts";
-import { EVENTS } from "../../lake/domain/model/records.ts";
+import { EVENTS, ORIGIN } from "../../lake/domain/model/records.ts";
 import type { SourceKind } from "../../lake/domain/model/records.ts";
 import { emptySource, READ_SOURCES } from "../../lake/domain/state/kept.ts";
 import type { Part, PartKind, ReadSource, Source } from "../../lake/domain/state/kept.ts";
@@ -19,7 +19,7 @@ import { countExpired, withoutExpired } from "../definition/retention.ts";
 import type { ErasedUsers } from "../erasure/erased-list.ts";
 import { erasureOfSources } from "../erasure/id-places.ts";
 import { positionFinder } from "../erasure/other-paths.ts";
-import { countErased, withoutErased } from "../erasure/without-erased.ts";
+import { addPositions, countErased, withoutErased } from "../erasure/without-erased.ts";
 import type { ErasedPositions, Remainder } from "../erasure/without-erased.ts";
 import type { Run, Step } from "../step.ts";
 import { open, reopen, withChecksum, withReadAhead } from "./open-sources.ts";
@@ -56,6 +56,8 @@ interface Treatment {
 
 /** One pass over a batch. */
 export class BatchPass {
+  /** The events of erased users that it has left out, if older extracts may still have them. */
+  readonly erasedEvents: ErasedPositions = new Map();
   readonly #step: Step;
   readonly #run: Run;
   readonly #batch: string;
@@ -161,6 +163,8 @@ export class BatchPass {
     const erasure = erased && erasureOfSources(sources, erased);
     const remainder = erasure && withoutErased(read, holds, erasure, this.#erasedPositions);
     if (remainder) this.#erasedRows.push({ holds, byFile: remainder.taken });
+    if (remainder?.isTaken && this.#run.hasUnappliedErasures)
+      addPositions(this.erasedEvents, read as Frame<typeof ORIGIN>, remainder.isTaken);
 
     let frame = remainder?.frame ?? read;
     if (holds === "events") frame = this.#withoutExpired(frame);

@@ -8,7 +8,7 @@ import { unlessDamaged } from "../../lake/damage.ts";
 import { NOTES } from "../../lake/domain/input/notes.ts";
 import { readAsOf, readingOf } from "../../lake/domain/input/read-as.ts";
 import { WHOLE_SOURCE } from "../../lake/domain/input/read.ts";
-import { resultKey } from "../../lake/domain/run/tasks.ts";
+import { resultKey, taskKeys } from "../../lake/domain/run/tasks.ts";
 import type { Tasks } from "../../lake/domain/run/tasks.ts";
 import { damagedAmong, findFrame, loadRows, saveRows } from "../../lake/domain/state/arrow-files.ts";
 import { filesHolding, PARTS, READ_SOURCES } from "../../lake/domain/state/kept.ts";
@@ -19,6 +19,9 @@ import { ColumnFitter } from "../definition/column-fitting.ts";
 import { Masker } from "../definition/masking.ts";
 import { definitionOfRun } from "../definition/run-definition.ts";
 import { erasedUsersOf } from "../erasure/erased-list.ts";
+import { MARKS } from "../erasure/other-paths.ts";
+import type { Mark } from "../erasure/other-paths.ts";
+import type { ErasedPositions } from "../erasure/without-erased.ts";
 import { leased } from "../leased.ts";
 import { BATCH, loadResults, RECEIPTS } from "../staging.ts";
 import type { Run, Step, Task } from "../step.ts";
@@ -40,7 +43,7 @@ async function readBatch(
   files: Listed[],
   batch: string,
   stored: StoredDefinition | undefined,
-): Promise<Part[]> {
+): Promise<{ parts: Part[]; erasedEvents?: ErasedPositions }> {
   const treatment = {
     erased: await erasedUsersOf(step.lake, run),
     fitter: stored && run.command === "repair" ? new ColumnFitter(stored) : undefined,
@@ -49,8 +52,9 @@ async function readBatch(
   const distrusted: DistrustedBySource = new Map();
   for (let pass = 1; pass <= MAX_PASSES + 1; pass++) {
     const sizesBefore = new Map([...distrusted].map(([id, damage]) => [id, damage.size]));
-    const parts = await new BatchPass(step, run, batch, files[0]!, treatment).read(files, distrusted);
-    if (parts) return parts;
+    const reader = new BatchPass(step, run, batch, files[0]!, treatment);
+    const parts = await reader.read(files, distrusted);
+    if (parts) return { parts, erasedEvents: reader.erasedEvents };
     if (pass < MAX_PASSES) continue;
 
     // A source that still shows new damage is given up whole in the last pass.
@@ -83,8 +87,10 @@ export const extract = leased(async (step, { run, key }: Task) => {
   const receipt = `${RECEIPTS}/${batch}.arrow`;
   // An overwrite trusts nothing that is kept. Nor may rows from before an erasure come back by a receipt.
   const earlier = run.mode === "append" && !run.hasErasures ? await finishedEarlier(lake, receipt) : undefined;
-  const parts = earlier ?? (await readBatch(step, run, files, batch, stored));
+  const { parts, erasedEvents = [] } = earlier ? { parts: earlier } : await readBatch(step, run, files, batch, stored);
   await step.assertLease();
+  const marks = [...erasedEvents].flatMap(([file, all]) => [...all].map((position) => ({ batch, file, position })));
+  if (marks.length > 0) await saveRows(lake, resultKey(key, "erased"), MARKS, marks);
   await Promise.all([receipt, resultKey(key)].map((target) => saveRows(lake, target, PARTS, parts)));
   return resultKey(key);
 });
@@ -96,4 +102,11 @@ export async function loadExtracted(lake: Store, ...stages: Tasks[]) {
     (await inFlight(lake, filesHolding(all, holds), (key) => loadRows(lake, key, shape))).flat();
   const [sources, notes] = await Promise.all([rowsOf("sources", READ_SOURCES), rowsOf("notes", NOTES)]);
   return { parts: all.filter((part) => part.holds !== "sources" && part.holds !== "notes"), sources, notes };
+}
+
+/** The events of erased users that a stage's extracts left out, and that older extracts may still have. */
+export async function loadErasedOnReading(lake: Store, run: Run, stage: Tasks): Promise<Mark[]> {
+  const keys = run.hasUnappliedErasures ? taskKeys(stage) : [];
+  const frames = await inFlight(lake, keys, (key) => findFrame(lake, resultKey(key, "erased"), MARKS));
+  return frames.flatMap((frame) => (frame ? toRows(frame) : []));
 }

@@ -21,7 +21,7 @@ import { assertBackfillHasUsers, firstRejects, refusalOf, unreadableWarnings } f
 import { driftWarnings, rotationAdvice } from "./drift.ts";
 import { applySourceEdits, SOURCE_EDITS, sourceEdit } from "./drop-replaced.ts";
 import type { SourceEdit } from "./drop-replaced.ts";
-import { loadExtracted } from "./extract.ts";
+import { loadErasedOnReading, loadExtracted } from "./extract.ts";
 import { splitSources } from "./known-sources.ts";
 import { mergeSources } from "./merge-sources.ts";
 import type { MergedSources } from "./merge-sources.ts";
@@ -169,6 +169,7 @@ export const gatherExtracts = leased(async ({ lake }, plan: Plan): Promise<Scope
 
   const parts = [...kept.parts, ...fresh];
   const readReport = reportOf(plan, read, notes, { merged, recent: known.recent }, first);
+  const erasedOnReading = await loadErasedOnReading(lake, run, plan.logs);
   const [scope] = await Promise.all([
     scopeOf(lake, {
       run: { ...run, hasReadSources: true },
@@ -178,6 +179,7 @@ export const gatherExtracts = leased(async ({ lake }, plan: Plan): Promise<Scope
       sources: kept.sources,
       sourcesHead: known.head,
       parts,
+      erasedOnReading,
       readReport,
     }),
     saveReadSources(lake, run, merged.accepted),

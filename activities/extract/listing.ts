@@ -4,12 +4,13 @@ import type { Input } from "../../lake/domain/definition/inputs.ts";
 import { discover } from "../../lake/domain/input/discover.ts";
 import type { Discovery, Listed } from "../../lake/domain/input/discover.ts";
 import { inputFinder } from "../../lake/domain/input/input-of-file.ts";
+import type { InputOfFile } from "../../lake/domain/input/input-of-file.ts";
 import { isArchiveName } from "../../lake/domain/input/names.ts";
 import { readAsOf, readerVersionFor } from "../../lake/domain/input/read-as.ts";
 import { SOURCE_KINDS } from "../../lake/domain/model/records.ts";
 import type { SourceKind } from "../../lake/domain/model/records.ts";
 import { isSamePath, userPathOf } from "../../lake/domain/model/user-paths.ts";
-import { formerInputsOf, pathsOfField } from "../../lake/domain/state/known-inputs.ts";
+import { formerInputsOf, pathsOfField, successorsOf } from "../../lake/domain/state/known-inputs.ts";
 import type { KnownInput } from "../../lake/domain/state/known-inputs.ts";
 import type { Run } from "../step.ts";
 
@@ -53,6 +54,20 @@ interface Inputs {
   known: KnownInput[];
 }
 
+/** Says whose a backfill's file is. The place of an input that has left is still that input's, and one that has moved keeps its old place. */
+async function holderFinder({ definition, known }: Inputs, kind: SourceKind): Promise<(url: string) => InputOfFile> {
+  const present = inputsOfKind(definition, kind);
+  const former = formerInputsOf(definition, known).filter((input) => input.kind === kind);
+  const amongPresent = await inputFinder(present);
+  const amongFormer = await inputFinder(
+    former.map((old) => ({ ...(successorsOf(old, present)[0] ?? old), from: old.from })),
+  );
+  return (url) => {
+    const holder = amongPresent(url);
+    return holder.input ? holder : amongFormer(url);
+  };
+}
+
 function userPathsBeyond({ kind, reading }: Input, known: KnownInput[]): string[] {
   const all = kind === "logs" ? pathsOfField(known, "userId") : [];
   return all.filter((path) => !isSamePath(path, userPathOf(reading.field)));
@@ -66,9 +81,7 @@ async function listKind(
 ): Promise<Listing> {
   const { inputs, isBackfill } = inputsToList(definition, kind, run);
   const listed = await Promise.all(inputs.map(async (input) => ({ input, found: await discover(input, run, signal) })));
-  // The files of an input that has left the definition are still that input's.
-  const former = formerInputsOf(definition, known).filter((input) => input.kind === kind && !input.isReplaced);
-  const holderOf = isBackfill ? await inputFinder([...inputsOfKind(definition, kind), ...former]) : undefined;
+  const holderOf = isBackfill ? await holderFinder({ definition, known }, kind) : undefined;
 
   const usualReadAs = new Map<Input, string[]>();
 

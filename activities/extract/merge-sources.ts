@@ -51,7 +51,7 @@ function keptInstead({ earlier, read }: Replacement): Source | undefined {
   // An archive that had a bad entry all along must still be able to grow.
   const wasPartial = earlier.state === "loaded" && (earlier.problem !== null || hasSameBytes(read, earlier));
   if (wasPartial && keptRows(read) >= keptRows(earlier)) return undefined;
-  return { ...earlier, url, size, version, checksum, readAs, problem, state: "outdated" };
+  return { ...earlier, url, size, version, checksum, triedAs: readAs, problem, state: "outdated" };
 }
 
 /** The known sources that stay, by their keys after the edits. One that a file is to replace keeps its old URL. */
@@ -91,7 +91,13 @@ export function mergeSources(known: Source[], edits: SourceEdit[], allRead: Read
     if (read.rejected > 0) read.readAt ??= (earlier && hasSameBytes(read, earlier) && earlier.readAt) || Date.parse(at);
     const staysBeside = earlier !== undefined && outlivesChange(earlier, read);
     if (staysBeside) {
-      const version: Source = { ...earlier, url: earlierVersionOf(read.url, at), state: "loaded", problem: null };
+      const version: Source = {
+        ...earlier,
+        url: earlierVersionOf(read.url, at),
+        state: "loaded",
+        triedAs: null,
+        problem: null,
+      };
       sources.set(sourceKey(version), version);
       merged.retired.push({ earlier, newUrl: version.url });
     }

@@ -118,10 +118,10 @@ function namedMoves(run: Run, { inputs }: Listing, sources: Source[], manifest: 
   // What a backfill has since read at the old place belongs to a present input, and stays where it is.
   const isLeftBehind = (source: Source) =>
     !inputsBefore.some(({ kind, id }) => kind === source.kind && id === inputsOfSource(source).at(-1));
-  const leftBehind = () => new Set(sources.filter(isLeftBehind).map(({ url }) => fileOfSource(url)));
+  const leftBehind = new Set(sources.filter(isLeftBehind).map(({ url }) => fileOfSource(url)));
   for (const [old, movedInputs] of groupBy(inputs, ({ input }) => input.movedFrom ?? run.movedFrom)) {
     if (old === undefined) continue;
-    const only = namedBefore.includes(old) ? leftBehind() : undefined;
+    const only = namedBefore.includes(old) ? leftBehind : undefined;
     const named = movedInputs
       .filter(({ found }) => found.folder)
       .map((listed) => ({ ...namedMove(old, listed, sources), only }));

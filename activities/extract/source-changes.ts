@@ -49,7 +49,8 @@ function hasEventsToRegain({ expiredBefore, latest }: Source, keepFrom = -Infini
 function isUpToDate(source: Source, file: InputFile, keepFrom: number | undefined): boolean {
   if (source.version !== file.version || source.size !== file.size) return false;
   if (source.state === "forgotten") return true;
-  return source.state !== "recovered" && source.readAs === file.readAs && !hasEventsToRegain(source, keepFrom);
+  const isReadAlike = (source.triedAs ?? source.readAs) === file.readAs;
+  return source.state !== "recovered" && isReadAlike && !hasEventsToRegain(source, keepFrom);
 }
 
 /** Decides which files to read, and what becomes of the known sources. `overwritten` are those that an overwrite discards. */

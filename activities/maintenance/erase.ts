@@ -1,33 +1,29 @@
 import { toRows } from "../../lake/core/columns/frame.ts";
 import { child } from "../../lake/core/store/location.ts";
 import type { Store } from "../../lake/core/store/store.ts";
-import { inputsOfKind } from "../../lake/domain/definition/inputs.ts";
 import { isUnknownSource } from "../../lake/domain/model/source-names.ts";
 import { parseMaintenance } from "../../lake/domain/run/maintenance-check.ts";
 import { resultKey } from "../../lake/domain/run/tasks.ts";
 import type { Tasks } from "../../lake/domain/run/tasks.ts";
 import { findFrame, loadRows, saveRows } from "../../lake/domain/state/arrow-files.ts";
-import { currentDefinition } from "../../lake/domain/state/current-definition.ts";
 import { saveErased, withInputs, withUsers } from "../../lake/domain/state/erased.ts";
 import { loadHistory } from "../../lake/domain/state/history.ts";
 import type { State } from "../../lake/domain/state/history.ts";
 import { PARTS, SOURCES } from "../../lake/domain/state/kept.ts";
 import type { Source } from "../../lake/domain/state/kept.ts";
 import { readManifest } from "../../lake/domain/state/manifest.ts";
-import { groupBy } from "../../lake/lists.ts";
-import { count, some } from "../../lake/wording.ts";
+import { count } from "../../lake/wording.ts";
 import { rowBatches } from "../batching.ts";
 import type { RunRequest } from "../begin.ts";
-import { blindSpotsIn, keyOfLog, logsWithoutPath, refusalToErase } from "../erasure/blind-spots.ts";
-import type { Sight } from "../erasure/blind-spots.ts";
+import { blindSpotsIn, refusalToErase } from "../erasure/blind-spots.ts";
+import type { ErasureContext } from "../erasure/blind-spots.ts";
 import { erasedKey, erasedUsersOf } from "../erasure/erased-list.ts";
 import { idsInLake, MATCHED, reportOnIds, tagOf } from "../erasure/given-ids.ts";
-import { ID_PATHS, idPathsOf } from "../erasure/id-places.ts";
+import { ID_PATHS, keyOfLog } from "../erasure/id-places.ts";
 import { rewriteFiles, TAKEN, withRewrites } from "../erasure/kept-files.ts";
-import { certaintyTest, markErased, MARKS } from "../erasure/other-paths.ts";
-import type { KeptLog } from "../erasure/other-paths.ts";
-import { intactExtracts, loadExtracts, personalDataOf, rewriteHistory } from "../erasure/past-states.ts";
-import type { ErasedPositions } from "../erasure/without-erased.ts";
+import { certaintyTest, MARKS, positionsByBatch } from "../erasure/other-paths.ts";
+import { intactExtracts, loadExtracts, rewriteHistory, warningOfDroppedStates } from "../erasure/past-states.ts";
+import { planSearch } from "../erasure/search.ts";
 import { leased } from "../leased.ts";
 import { sourceAdopter } from "../run-inputs.ts";
 import { baseOf, nothingRead, scopeOf } from "../scope.ts";
@@ -56,12 +52,15 @@ const marksKey = (run: Run) => `${run.folder}/marks.arrow`;
 const isLogFile = ({ kind, url, state }: Source) => kind === "logs" && state !== "forgotten" && !isUnknownSource(url);
 
 /** The ids of the past states that hold a log in which the erasure cannot look, unless the present holds it too. */
-async function findUnsureStates(lake: Store, states: State[], present: Source[], logs: KeptLog[], sight: Sight) {
-  const isSure = certaintyTest(
-    present.filter(isLogFile),
-    logs.map(({ source }) => source),
-  );
-  const blindIn = (sources: Source[]) => blindSpotsIn(sources, sight).flatMap((spot) => spot.sources.map(keyOfLog));
+async function findUnsureStates(
+  lake: Store,
+  states: State[],
+  present: Source[],
+  logFiles: Source[],
+  context: ErasureContext,
+) {
+  const isSure = certaintyTest(present.filter(isLogFile), logFiles);
+  const blindIn = (sources: Source[]) => blindSpotsIn(sources, context).flatMap((spot) => spot.sources.map(keyOfLog));
   const blindNow = new Set(blindIn(present));
   const unsure: string[] = [];
   for await (const { state, sources } of intactExtracts(lake, states.slice(0, -1))) {
@@ -80,31 +79,23 @@ export function planErase(attempt: Attempt, request: RunRequest): Promise<EraseP
     const run = { ...beginning.run, hasErasures: true, hasUnappliedErasures: false };
     const ids = given.users.flatMap(await idsInLake(lake, run));
     await saveErased(lake, erasedKey(run), withInputs(withUsers(beginning.erased, ids), beginning.inputs));
-    const users = (await erasedUsersOf(lake, run))!;
 
     // 1. Stop if the lake as it is has logs in which the users cannot be told.
     const states = await loadHistory(lake, manifest);
-    const { files, logs } = await personalDataOf(lake, run, intactExtracts(lake, states));
-    const logFiles = logs.filter(({ source }) => isLogFile(source));
-    const inputs = inputsOfKind(currentDefinition(manifest, stored)!.definition, "logs");
-    const sight = { stored, users, withoutPath: await logsWithoutPath(lake, logFiles, inputs) };
+    const { users, files, logFiles, idPaths, marks, withoutPath } = await planSearch(
+      lake,
+      run,
+      intactExtracts(lake, states),
+    );
+    const context = { stored, users, withoutPath };
     const adopt = await sourceAdopter(lake, run);
     const present = adopt(await loadRows(lake, manifest.lists.sources, SOURCES));
-    const blindSpots = blindSpotsIn(present, sight);
+    const blindSpots = blindSpotsIn(present, context);
     if (blindSpots.length > 0 && !given.partial) throw refusalToErase(blindSpots);
 
-    // 2. Work out where each log of each state has its ids.
-    await saveRows(
-      lake,
-      idPathsKey(run),
-      ID_PATHS,
-      idPathsOf(
-        logs.map(({ source }) => source),
-        users,
-      ),
-    );
-    await saveRows(lake, marksKey(run), MARKS, await markErased(lake, logFiles, users));
-
+    // 2. Tell the steps where each log of each state has its ids.
+    await saveRows(lake, idPathsKey(run), ID_PATHS, idPaths);
+    await saveRows(lake, marksKey(run), MARKS, marks);
     const tasks = await saveTasks(lake, `${run.folder}/erase`, {
       shape: PARTS,
       batches: rowBatches(files, run.batchFiles),
@@ -114,20 +105,10 @@ export function planErase(attempt: Attempt, request: RunRequest): Promise<EraseP
       run,
       start,
       files: tasks,
-      unsureStates: await findUnsureStates(lake, states, present, logFiles, sight),
+      unsureStates: await findUnsureStates(lake, states, present, logFiles, context),
       blindSpots: blindSpots.map(({ finding }) => finding),
     };
   });
-}
-
-async function loadMarks(lake: Store, run: Run): Promise<Map<string, ErasedPositions>> {
-  const marks = await findFrame(lake, marksKey(run), MARKS);
-  const byBatch = new Map<string, ErasedPositions>();
-  for (const [batch, batchMarks] of groupBy(marks ? toRows(marks) : [], (mark) => mark.batch)) {
-    const byFile = [...groupBy(batchMarks, (mark) => mark.file)];
-    byBatch.set(batch, new Map(byFile.map(([file, all]) => [file, new Set(all.map((mark) => mark.position))])));
-  }
-  return byBatch;
 }
 
 /** Writes each kept file that has a trace of an erased user again without it. */
@@ -140,10 +121,14 @@ export const eraseRows = leased(async ({ lake, report }, { run, key }: Task) => 
     return true;
   }
   const parts = await loadRows(lake, key, PARTS);
-  const positions = await loadMarks(lake, run);
-  // A plan of an earlier release has no such file.
+  // A plan of an earlier release may lack these files.
+  const marks = await findFrame(lake, marksKey(run), MARKS);
   const paths = await findFrame(lake, idPathsKey(run), ID_PATHS);
-  const options = { idPaths: paths ? toRows(paths) : [], positions, report };
+  const options = {
+    idPaths: paths ? toRows(paths) : [],
+    positions: positionsByBatch(marks ? toRows(marks) : []),
+    report,
+  };
   const { replacements, taken } = await rewriteFiles(lake, parts, { ...users, isErased }, options);
   const tags = [...matched].map((user) => ({ tag: tagOf(run, user) }));
   await Promise.all([
@@ -156,10 +141,7 @@ export const eraseRows = leased(async ({ lake, report }, { run, key }: Task) => 
 
 function warningsOf({ run, unsureStates = [], blindSpots = [] }: ErasePlan): string[] {
   const warnings = blindSpots.map((finding) => `${finding} The users' events in them stay.`);
-  if (unsureStates.length > 0)
-    warnings.push(
-      `The states that these runs left had logs read without userId, or with another path to it, so the users' events in them cannot be told. They can no longer be restored: ${some(unsureStates, 20)}.`,
-    );
+  warnings.push(...warningOfDroppedStates(unsureStates));
   if (!run.ownsEvents)
     warnings.push(`${child(run.output, "events")} is not this pipeline's, so nothing in it is erased.`);
   const copies = run.load.filter((warehouse) => warehouse !== "glue");

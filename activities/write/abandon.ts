@@ -71,7 +71,7 @@ async function leftBehindBy(lake: Store, run: Run): Promise<string[]> {
   if (manifest) await maskFindings(lake, manifest.definition);
   const findings = [CHECK_FAILURES_KEY, FAILED_KEY, ...(await failedParts(lake)).map(({ file }) => file)];
   const needed = new Set([...findings, ...(manifest ? await neededBy(lake, manifest) : [])]);
-  return unneededKeys(await keysIn("_lake"), needed, { isErasure: false });
+  return unneededKeys(await keysIn("_lake"), needed, { purgesCopies: false });
 }
 
 /** Releases the lease after a failure or a dry run. The journal stays, for the next run to use. */

@@ -32,8 +32,12 @@ import type { Run } from "../step.ts";
 const DISPOSABLE = [RECEIPTS, KEPT, RUNS, TEMPORARY, ATHENA_RESULTS, FAILED_KEY, CHECK_FAILURES_KEY, FLAT_SONGS_KEY];
 
 /** Of these keys under `_lake/`, the ones to delete. An erasure or a new mask also deletes the damaged files that a repair has saved. */
-export function unneededKeys(keys: string[], needed: Set<string>, { isErasure }: { isErasure: boolean }): string[] {
-  const places = isErasure ? [...DISPOSABLE, DAMAGED] : DISPOSABLE;
+export function unneededKeys(
+  keys: string[],
+  needed: Set<string>,
+  { purgesCopies }: { purgesCopies: boolean },
+): string[] {
+  const places = purgesCopies ? [...DISPOSABLE, DAMAGED] : DISPOSABLE;
   return keys.filter((key) => !needed.has(key) && places.some((place) => isWithin(key, place)));
 }
 
@@ -62,10 +66,10 @@ export const cleanUp = leased(async ({ lake, assertLease }, { run, manifest }: {
   ]);
   const keys = listing.map((entry) => entry.key);
   // The journal tells of an erasure or a new mask that committed and then crashed.
-  const isErasure = purgesPast(run) || journal?.includes(ERASURE_PENDING) === true;
+  const purgesCopies = purgesPast(run) || journal?.includes(ERASURE_PENDING) === true;
   if (manifest.runs[0].checks) needed.add(CHECK_FAILURES_KEY);
-  const expired = isErasure ? [] : listing.filter((entry) => hasExpired(entry, run)).map(({ key }) => key);
-  const unneeded = [...unneededKeys(keys, needed, { isErasure }), ...expired];
+  const expired = purgesCopies ? [] : listing.filter((entry) => hasExpired(entry, run)).map(({ key }) => key);
+  const unneeded = [...unneededKeys(keys, needed, { purgesCopies }), ...expired];
 
   await assertLease("now");
   if (manifest.erased) {
@@ -74,7 +78,7 @@ export const cleanUp = leased(async ({ lake, assertLease }, { run, manifest }: {
   }
   // Format 1 has no copy. Its manifest comes here if a step of that release had committed before this one retried it.
   if (manifest.formatVersion > 1) await lake.write(MANIFEST_COPY_KEY, encodeManifest(manifest));
-  if (isErasure) {
+  if (purgesCopies) {
     // The journal outlasts the traces of the users, so that after a crash here the next commit deletes them.
     await lake.remove(unneeded);
     if (keys.includes(GLUE_SONGS_KEY) && manifest.definition?.masks.length)

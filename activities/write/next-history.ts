@@ -109,7 +109,8 @@ export async function addToHistory(lake: Store, commit: Commit, previous: Manife
   let states = await withRetired(lake, reachable, before, next.parts);
   if (run.mode === "overwrite") states = await withoutDamagedStates(lake, states, next.parts);
 
-  const undoTo = states.find((state) => state.summary.id === last?.summary.id);
+  // An erasure may have dropped the state that the last commit left.
+  const undoTo = states.find(({ summary }) => summary.id === (previous?.runs[0].sameAs ?? previous?.runs[0].id));
   if (undoTo && isChange && canBeUndone(run)) outcome.undoTo = undoTo.summary.id;
   outcome.warnings = [...outcome.warnings, ...changeWarnings(commit, previous, outcome, undoTo)];
   // The summaries of an earlier format may quote values, which saving them again takes out.

@@ -83,8 +83,8 @@ test("a commit deletes only its own unneeded files under _lake/, and the saved d
     (key) => `_lake/${key}`,
   );
   const needed = new Set(["_lake/kept/needed"]);
-  expect(unneededKeys(keys, needed, { isErasure: false })).toEqual(["_lake/kept/old", "_lake/runs/1/task"]);
-  expect(unneededKeys(keys, needed, { isErasure: true })).toEqual([
+  expect(unneededKeys(keys, needed, { purgesCopies: false })).toEqual(["_lake/kept/old", "_lake/runs/1/task"]);
+  expect(unneededKeys(keys, needed, { purgesCopies: true })).toEqual([
     "_lake/kept/old",
     "_lake/runs/1/task",
     "_lake/damaged/1",

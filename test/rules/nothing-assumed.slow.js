@@ -99,6 +99,21 @@ test.concurrent("events whose files are all damaged are still the lake's once _l
   expect(await filesWith(lake, "hush-ann")).toEqual([]);
 });
 
+test.concurrent(
+  "a repair that may keep no copy of an unreadable file asks for it to be moved, and does not destroy it",
+  async () => {
+    const { lake, change } = await project(FILES, HASHES);
+    await change({});
+    const [[key, bytes]] = Object.entries(await contents(lake, (each) => each.startsWith("events/")));
+    await put(lake, { _lake: null, [key]: bytes.subarray(0, -3) });
+    const before = await checksums(lake);
+    await expect(repair({ lake })).rejects.toThrow(`may be the last copy of their rows: ${join(lake, key)}.`);
+    expect(await checksums(lake)).toEqual(before);
+    await repair({ lake: await put(lake, { [key]: null }) });
+    expect(await usersOf(lake)).toEqual([ANN, BOB, ANN, BOB]);
+  },
+);
+
 test.concurrent("a run on Iceberg tables from before an erasure leaves none of their snapshots", async () => {
   const { lake, change } = await project(FILES, { format: "iceberg" });
   await change({});

@@ -128,6 +128,16 @@ test.concurrent(
   },
 );
 
+test.concurrent("a backfill from the rest of an input that was narrowed is read as the wider one was", async () => {
+  const files = { "song_data/1.json": [song(1)], "data/a/1.json": [play(1, 1)], "data/b/1.json": [play(1, 2)] };
+  const at = (from, value) => ({ logs: { from, fields: { level: { value } } } });
+  const { home, lake, change } = await project(files);
+  await change(at("data", "wide"));
+  await change(at("data/a", "narrow"));
+  await run({ lake, logs: join(home, "data/b") });
+  expect(await values(lake, "SELECT level FROM songplays ORDER BY start_time")).toEqual(["narrow", "wide"]);
+});
+
 test.concurrent("an input that has left keeps its own constants, and gets no other input's", async () => {
   const web = { from: "web", fields: { platform: { value: "web" } } };
   const tv = { from: "tv", fields: { platform: { value: "tv" } } };

@@ -1,3 +1,4 @@
+import { child } from "../../../lake/core/store/location.ts";
 import { whole } from "../../../lake/core/store/store.ts";
 import type { Store } from "../../../lake/core/store/store.ts";
 import { firstTimeKept } from "../../../lake/domain/definition/definition.ts";
@@ -11,19 +12,22 @@ import { DAMAGED, sourceKey } from "../../../lake/domain/state/kept.ts";
 import type { Extracts } from "../../../lake/domain/state/kept.ts";
 import { lastKnownManifest } from "../../../lake/domain/state/manifest.ts";
 import type { StoredDefinition } from "../../../lake/domain/state/stored-definition.ts";
+import { Fault } from "../../../lake/fault.ts";
 import { sum } from "../../../lake/lists.ts";
+import { some } from "../../../lake/wording.ts";
 import { conformToDefinition, mayNeedConforming } from "../../definition/conform.ts";
 import { Unmasker } from "../../definition/lifted-masks.ts";
 import { Masker } from "../../definition/masking.ts";
 import { definitionOfRun } from "../../definition/run-definition.ts";
 import { erasedUsersOf } from "../../erasure/erased-list.ts";
 import { withRewrites } from "../../erasure/kept-files.ts";
-import { eraseFrom } from "../../erasure/past-states.ts";
+import { planSearch, runSearch, urlsWithoutPath } from "../../erasure/search.ts";
 import { leased } from "../../leased.ts";
 import { sourceAdopter } from "../../run-inputs.ts";
 import { nothingRead, scopeOf } from "../../scope.ts";
 import type { Scope } from "../../scope.ts";
 import { tableFilesOf } from "../../staging.ts";
+import { purgesPast } from "../../step.ts";
 import type { Run } from "../../step.ts";
 import { inferMatching } from "./infer-matching.ts";
 import { ANY_NUMBER, FILE_STATES } from "./inspect-tables.ts";
@@ -63,6 +67,17 @@ function rowsBeyondRepair({ unreadable, altered, passedOver }: Recovery, { unrel
   return unreliableRows && perTable((table) => (unknowable.has(table) ? ANY_NUMBER : unreliableRows[table]));
 }
 
+/** A repair that must reach every erased or masked value cannot keep a file that it cannot read. Nor may it destroy the file. */
+function assertMayKeepCopies({ run, unreadable, tableFiles }: Recovery): void {
+  if (unreadable.size === 0 || !(purgesPast(run) || run.hasUnappliedErasures)) return;
+  const urls = [...unreadable].map((path) => child(run.output, tableFiles.keyAt(path)));
+  throw new Fault(
+    "fatal",
+    `These files cannot be read, and may be the last copy of their rows: ${some(urls, 20)}. The lake cannot keep them, since they may hold masked values or erased users. No table was changed.\n` +
+      "Move them out of the lake, and repair again.",
+  );
+}
+
 /** Copies the table files that could not be read. Another tool may read them, and nothing else holds their rows. */
 async function saveUnreadableFiles({ step: { lake }, run, unreadable, tableFiles }: Recovery): Promise<void> {
   for (const path of unreadable) {
@@ -81,6 +96,16 @@ function expiredInTables(stored: StoredDefinition | undefined, files: Map<string
   return keepFrom && days.reduce((first, day) => Math.min(first, day * DAY), keepFrom);
 }
 
+/** The newer tables are free of the erased users, and these sources of an older `_lake/` could bring their events back. */
+function assertCanTellErased(root: string, urls: string[]): void {
+  if (urls.length === 0) return;
+  throw new Fault(
+    "fatal",
+    `The _lake/ of ${root} has logs that were read before their input said where userId is, so it cannot tell which of their events are an erased user's: ${some(urls, 3)}. No table was changed.\n` +
+      "Put a later copy of _lake/ in its place. Or move _lake/ out of the lake and repair again, which keeps every row of the tables and loses the history.",
+  );
+}
+
 /**
  * An older `_lake/` may have users, days and values that the lake has since let go of, and lack columns that it has gained.
  * Its rows can be compared with the tables' only in the same form.
@@ -90,7 +115,9 @@ async function inFormOfTables(lake: Store, planned: Run, given: Extracts, keepFr
   let extracts = { ...given, sources: adopt(given.sources) };
   let run = planned;
 
-  const rewrites = run.hasUnappliedErasures ? await eraseFrom(lake, run, [extracts]) : undefined;
+  const search = run.hasUnappliedErasures ? await planSearch(lake, run, [extracts]) : undefined;
+  if (search && run.tablesAreNewer) assertCanTellErased(lake.root, urlsWithoutPath(search, extracts.sources));
+  const rewrites = search && (await runSearch(lake, search));
   if (rewrites?.taken.length) {
     extracts = await withRewrites(lake, extracts, rewrites);
     run = { ...run, erasesAgain: true };
@@ -144,10 +171,12 @@ export const recoverRows = leased(async (step, plan: RepairPlan): Promise<Scope>
   // 2. Take the rest from the tables. Songs come first, since a recovered play takes its title from its song.
   await recoverSongs(recovery);
   await recoverEvents(recovery);
+  assertMayKeepCopies(recovery);
   if (!plan.run.dryRun) await saveUnreadableFiles(recovery);
 
   // 3. Settle the options and the history, and have every table built again.
-  const run = await withFittingOptions(recovery);
+  // A recovered row may have an erased user's id outside `user_id`, so the extracts are searched once more.
+  const run = { ...(await withFittingOptions(recovery)), hasUnappliedErasures: plan.run.hasErasures };
   const { history, dropped } = await restoreHistory(lake, manifest, recovery, run);
   const readReport = {
     ...nothingRead(repairWarnings(recovery, plan, run, dropped)),

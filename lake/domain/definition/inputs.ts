@@ -66,6 +66,9 @@ export function inputsOfKind(definition: Definition, kind: SourceKind): Input[] 
 
 export const inputsOf = (definition: Definition) => SOURCE_KINDS.flatMap((kind) => inputsOfKind(definition, kind));
 
+/** Without the input of songs of a lake that was given none. */
+export const placedInputs = (definition: Definition) => inputsOf(definition).filter(({ from }) => from !== undefined);
+
 /** Whether a file is itself the input of both kinds, as an archive may be. */
 export function isInputOfBothKinds(url: string, definition: Definition): boolean {
   const isNamed = (kind: SourceKind) => definition[kind]?.some(({ from }) => from === url);

@@ -37,6 +37,8 @@ export const SOURCES = {
   checksum: "double?",
   /** The options that it was read under, as lake/domain/input/read-as.ts writes them. */
   readAs: "text",
+  /** For an `outdated` source, whose `readAs` is that of its rows: the options under which the file was found unreadable. */
+  triedAs: "text?",
   /** Why some or all of it could not be read, and how many bytes that is. */
   problem: "text?",
   unreadBytes: "double",
@@ -106,6 +108,7 @@ export function emptySource(kind: SourceKind, url: string, more: Partial<Source>
     state: "loaded",
     checksum: null,
     readAs: "",
+    triedAs: null,
     problem: null,
     unreadBytes: 0,
     earliest: null,

@@ -1,7 +1,7 @@
 import { isWithin } from "../../core/store/location.ts";
 import { groupBy } from "../../lists.ts";
 import type { Definition, InputDefinition } from "../definition/definition.ts";
-import { inputOf, inputsOf } from "../definition/inputs.ts";
+import { inputOf, placedInputs } from "../definition/inputs.ts";
 import type { Input } from "../definition/inputs.ts";
 import { plainKey, splitField } from "../model/fields.ts";
 import type { SourceKind } from "../model/records.ts";
@@ -34,6 +34,9 @@ export function asKnownInput({ kind, id, from, exclude, changedFiles, reading }:
   return JSON.parse(JSON.stringify({ kind, id, written, paths })) as KnownInput;
 }
 
+/** The path to the user's id that an input of logs last had. */
+export const lastUserPathOf = ({ fields }: InputDefinition) => fields?.userid?.from ?? userPathOf([]);
+
 /** The inputs of both lists, with the paths of both. An input that is on both is as `later` has it. */
 export function mergeInputs(earlier: KnownInput[], later: KnownInput[]): KnownInput[] {
   const byId = groupBy([...earlier, ...later], ({ kind, id }) => `${kind} ${id}`);
@@ -60,14 +63,18 @@ export const placeOf = (id: string) => id.replace(/ \(\d+\)$/, "").replace(/\/[^
 export const shareFiles = (a: string, b: string) =>
   isWithin(placeOf(a), placeOf(b)) || isWithin(placeOf(b), placeOf(a));
 
+/** Those of the `present` inputs that have moved from the place of the input `old`. */
+export function successorsOf(old: Pick<Input, "kind" | "id">, present: Input[]): Input[] {
+  return present.filter(
+    ({ kind, movedFrom }) => kind === old.kind && movedFrom && isWithin(placeOf(old.id), movedFrom),
+  );
+}
+
 /** An input that has moved is the same input, so what the lake has read at its old place gains its paths. */
 export function withPathsOfMoved(known: KnownInput[], present: Input[]): KnownInput[] {
   const gains = known.flatMap((old) => {
     if (present.some((input) => isSameInput(input, old))) return [];
-    const moved = present.filter(
-      ({ kind, movedFrom }) => kind === old.kind && movedFrom && isWithin(placeOf(old.id), movedFrom),
-    );
-    return moved.map((input) => ({ ...old, paths: asKnownInput(input).paths }));
+    return successorsOf(old, present).map((input) => ({ ...old, paths: asKnownInput(input).paths }));
   });
   return mergeInputs(known, gains);
 }
@@ -79,7 +86,7 @@ export interface FormerInput extends Input {
 
 /** The inputs that have left a definition, as they would read a file under it. */
 export function formerInputsOf(definition: Definition, known: KnownInput[]): FormerInput[] {
-  const present = inputsOf(definition).filter(({ from }) => from !== undefined);
+  const present = placedInputs(definition);
   return known.flatMap(({ kind, id, written }) => {
     if (!written || present.some((input) => isSameInput(input, { kind, id }))) return [];
     const places = present.flatMap((input) => (input.kind === kind ? [input.id, input.movedFrom ?? input.id] : []));

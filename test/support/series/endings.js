@@ -3,7 +3,7 @@ import { join } from "node:path";
 import { expect } from "vitest";
 import { apply, erase, repair, rollback, run } from "../../../client/index.ts";
 import { written } from "../definitions.js";
-import { contents, put } from "../places.js";
+import { contents, keysIn, put } from "../places.js";
 import { ALONE, cliJson } from "../processes.js";
 import { readLake } from "../reader.js";
 import { DAY, play } from "../records.js";
@@ -48,7 +48,9 @@ async function eventsAreCut(player) {
   player.log.push("every file of events is cut, _lake/ is deleted, and then repair and erase listener-4");
   const files = Object.entries(await contents(lake, (key) => /^events\/.*\.parquet$/.test(key)));
   await put(lake, { _lake: null, ...Object.fromEntries(files.map(([key, bytes]) => [key, bytes.subarray(0, -3)])) });
-  await repair({ lake });
+  const isRefused = await player.isRefused("repair", () => repair({ lake }), /Move them out of the lake/);
+  if (isRefused) await repair({ lake: await put(lake, Object.fromEntries(files.map(([key]) => [key, null]))) });
+  else expect((await keysIn(lake)).filter((key) => key.startsWith("_lake/damaged/"))).not.toEqual([]);
   const playsIn = ({ songplays }) => songplays.map(identityOfRow).sort();
   expect(playsIn(await readLake(lake)), "plays after the repair").toEqual(playsIn(tables));
 

@@ -307,7 +307,7 @@ function define(state, definition) {
 
 export const songsOf = (place) => ({ ...place, files: only(place.files, (path) => !isLog(path)) });
 
-/** After `apply`, or a run of a definition. A backfill lists its `archive` in place of the inputs' logs. */
+/** After `apply`, or a run of a definition. A backfill lists its `archive` in place of the inputs' logs, and reads it as its `input` or else the first. */
 export function afterRun(before, definition, { places, mode, archive }, lasting) {
   const state = structuredClone(before);
   define(state, definition);
@@ -317,7 +317,13 @@ export function afterRun(before, definition, { places, mode, archive }, lasting)
     readFiles(state, place, input, definition);
     noteInput(state, place, input.fields);
   }
-  if (archive) readFiles(state, archive, definition.inputs[0], definition);
+  if (archive)
+    readFiles(
+      state,
+      archive,
+      definition.inputs.find(({ name }) => name === archive.input) ?? definition.inputs[0],
+      definition,
+    );
   remove(state, (record) => isExpired(state, record));
   state.hasLetExpire = true;
   return conformed(state, lasting);

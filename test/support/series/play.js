@@ -167,9 +167,11 @@ async function backfillStraggler(player, step) {
   const inputs = player.state.definition?.inputs ?? [];
   const folder = inputs.find(({ name }) => name === step.region)?.movedFrom;
   if (!folder || !canRun(player)) return;
-  const files = raw.straggler(inputs[0].name, player.log.length);
+  const files = raw.straggler(step.region, player.log.length);
   player.log.push(`a straggler arrives at ${folder}`);
-  await runDefined(player, { archive: { name: `late${player.log.length}`, files, folder: await put(folder, files) } });
+  await runDefined(player, {
+    archive: { name: `late${player.log.length}`, input: step.region, files, folder: await put(folder, files) },
+  });
   rmSync(folder, { recursive: true });
   await runDefined(player);
 }

@@ -1,0 +1,125 @@
+import { gzipSync } from "node:zlib";
+import { describe, expect, test } from "vitest";
+import { erase, history, repair, rollback, run } from "../../client/index.ts";
+import { useCluster } from "../support/cluster.js";
+import { project, useMaskKey } from "../support/definitions.js";
+import { backUp, faultsIn, rowsOf } from "../support/lakes.js";
+import { contents, isTableFile, jsonLines, put } from "../support/places.js";
+import { DAY, play, song } from "../support/records.js";
+import { filesWith } from "../support/traces.js";
+
+// Rules 3 and 7, for logs that the lake has read before their input said where the user's id is.
+
+useMaskKey();
+useCluster();
+
+const by = (uid, at) => play(1, at, { userId: undefined, uid, location: `town of ${uid}` });
+const FILES = { "song_data/1.json": [song(1)], "log_data/1.json": [by("ann", 1), by("bob", 2)] };
+const REPLACED = { "log_data/1.json": null, "log_data/2.json": [by("bob", DAY)] };
+const WITH_PATH = { logs: { from: "log_data", fields: { userId: "uid" } }, maxRemoved: 100 };
+const BLIND = /read before their input said where userId is: \S+/;
+
+const townsOf = async (lake) => (await rowsOf(lake, "SELECT location FROM songplays ORDER BY start_time")).flat();
+
+describe.concurrent("a user who was erased before the path was known", () => {
+  test("goes from the past too when the files are read again, so a rollback works and lacks them", async () => {
+    const { lake, change } = await project(FILES);
+    await change({});
+    await erase({ lake, users: ["ann"] });
+    await change(WITH_PATH);
+    await rollback({ lake });
+    expect([await townsOf(lake), await filesWith(lake, "town of ann")]).toEqual([["town of bob"], []]);
+  });
+
+  test("takes with them the past states that had another version of the file", async () => {
+    const { home, lake, change } = await project(FILES);
+    await change({});
+    await erase({ lake, users: ["ann"] });
+    await put(home, { "log_data/1.json": [by("bob", 2)] });
+    const { warnings, undoTo } = await change(WITH_PATH);
+    expect([warnings.join(), undoTo]).toEqual([expect.stringContaining("can no longer be restored"), undefined]);
+    expect((await history({ lake })).map(({ restorable }) => restorable)).toEqual([true, false, false]);
+    expect([await filesWith(lake, "town of ann"), await faultsIn(lake)]).toEqual([[], []]);
+  });
+
+  test("may be in a file that is gone, which the run says", async () => {
+    const { home, lake, change } = await project(FILES);
+    await change({});
+    await erase({ lake, users: ["ann"] });
+    await put(home, REPLACED);
+    const { warnings } = await change(WITH_PATH);
+    expect(warnings).toContainEqual(expect.stringMatching(/may hold events of erased users: \S+1.json/));
+  });
+});
+
+test.concurrent.each(["a definition", "flags"])(
+  "with %s, a repair refuses a _lake/ from before the path, and its advice keeps the user erased",
+  async (way) => {
+    const { home, lake, change } = await project(FILES);
+    await (way === "flags" ? run({ input: home, output: lake }) : change({}));
+    const putBack = await backUp(lake);
+    await (way === "flags" ? run({ lake, field: ["userId=uid"] }) : change(WITH_PATH));
+    await erase({ lake, users: ["ann"] });
+    await putBack();
+    await expect(repair({ lake })).rejects.toThrow("move _lake/ out of the lake and repair again");
+    await repair({ lake: await put(lake, { _lake: null }) });
+    expect([await townsOf(lake), await filesWith(lake, "town of ann")]).toEqual([["town of bob"], []]);
+  },
+);
+
+test.concurrent("an erased user whose id is in extra does not come back with an old table file", async () => {
+  const { home, lake, change } = await project(FILES, { keepFields: "all" });
+  await change({});
+  await put(home, REPLACED);
+  await change(WITH_PATH);
+  const before = await contents(lake, (key) => isTableFile(key) && key.startsWith("events/"));
+  await erase({ lake, users: ["ann"] });
+  await repair({ lake: await put(lake, before) });
+  expect([await townsOf(lake), await filesWith(lake, "town of ann")]).toEqual([["town of bob", "town of bob"], []]);
+});
+
+describe.concurrent("erase still stops at a gone file", () => {
+  async function lakeWith(first, keys) {
+    const made = await project({ ...FILES, "web/1.json": [play(1, 5)] }, first);
+    await made.change({});
+    await put(made.home, REPLACED);
+    await made.change({ ...WITH_PATH, ...keys });
+    return made;
+  }
+
+  test("after its input has left", async () => {
+    const { lake, change } = await lakeWith({}, {});
+    await change({ logs: "web" });
+    await expect(erase({ lake, users: ["ann"] })).rejects.toThrow(BLIND);
+  });
+
+  test("after a mask has taken the id out of extra", async () => {
+    const { lake } = await lakeWith({ keepFields: "all" }, { mask: { userId: "hash" } });
+    await expect(erase({ lake, users: ["ann"] })).rejects.toThrow(BLIND);
+  });
+
+  test("after a repair has taken its rows from the tables", async () => {
+    const { lake } = await lakeWith({}, {});
+    await repair({ lake: await put(lake, { _lake: null }) });
+    await expect(erase({ lake, users: ["ann"] })).rejects.toThrow(BLIND);
+  });
+});
+
+test.concurrent.each([
+  ["without the path", {}, WITH_PATH, BLIND],
+  ["under userId: drop", { ...WITH_PATH, mask: { userId: "drop" } }, WITH_PATH, /stored without userId/],
+])("erase stops at rows that were read %s, if their file has since become unreadable", async (_, first, then, why) => {
+  const bytes = gzipSync(jsonLines(FILES["log_data/1.json"]));
+  const files = { ...FILES, "log_data/1.json": [by("bob", DAY)], "log_data/0.json.gz": bytes };
+  const { home, lake, change } = await project(files, { maxRejects: "100%" });
+  await change(first);
+  await put(home, { "log_data/0.json.gz": bytes.subarray(0, 30) });
+  await change(then);
+  expect(await run({ lake })).toMatchObject({ filesRead: 0 });
+  await expect(erase({ lake, users: ["ann"] })).rejects.toThrow(why);
+
+  await put(home, { "log_data/0.json.gz": bytes });
+  await run({ lake });
+  await erase({ lake, users: ["ann"] });
+  expect(await townsOf(lake)).toEqual(["town of bob", "town of bob"]);
+});
