@@ -3,7 +3,7 @@ import { LRUCache } from "lru-cache";
 import { isS3 } from "../lake/core/store/location.ts";
 import type { Store } from "../lake/core/store/store.ts";
 import { unlessDamaged } from "../lake/damage.ts";
-import { readsInput } from "../lake/domain/run/summary.ts";
+import { readsInput } from "../lake/domain/run/commands.ts";
 import { hasUsersBeyond, saveErased, withInputs } from "../lake/domain/state/erased.ts";
 import type { Erased } from "../lake/domain/state/erased.ts";
 import { readJournal } from "../lake/domain/state/journal.ts";

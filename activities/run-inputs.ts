@@ -10,8 +10,8 @@ import { isPlaceOf } from "../lake/domain/input/names.ts";
 import type { SourceKind } from "../lake/domain/model/records.ts";
 import { fileOfSource } from "../lake/domain/model/source-names.ts";
 import { isSamePath } from "../lake/domain/model/user-paths.ts";
+import { readsSources } from "../lake/domain/run/commands.ts";
 import { lastingOptions } from "../lake/domain/run/options.ts";
-import { readsInput } from "../lake/domain/run/summary.ts";
 import type { Erased } from "../lake/domain/state/erased.ts";
 import { currentState, loadHistory } from "../lake/domain/state/history.ts";
 import type { State } from "../lake/domain/state/history.ts";
@@ -76,7 +76,7 @@ interface Records {
 function arrivingInputs(run: Run, present: Input[], { manifest, stored }: Records): Input[] {
   // A lake's first definition takes over all that its flags have read, however they spelt the place.
   if (!manifest?.inputs || (stored?.definition && !manifest.definition?.definition)) return present;
-  if (!readsInput(run.command) && run.command !== "repair") return [];
+  if (!readsSources(run.command)) return [];
   if (run.movedFrom) return present;
   const before = inputsOfState(currentState(manifest));
   const wasThere = (input: Input) =>

@@ -4,9 +4,10 @@ import type { Store } from "../lake/core/store/store.ts";
 import type { WithColumns } from "../lake/domain/model/own-columns.ts";
 import { builtInTablesOf } from "../lake/domain/model/schema.ts";
 import type { TableName } from "../lake/domain/model/schema.ts";
+import { COMMANDS } from "../lake/domain/run/commands.ts";
+import type { CommandName } from "../lake/domain/run/commands.ts";
 import type { Settings } from "../lake/domain/run/options.ts";
 import type { RememberingRun } from "../lake/domain/run/remembered.ts";
-import type { CommandName } from "../lake/domain/run/summary.ts";
 import type { Holder } from "../lake/domain/state/lease.ts";
 import type { TableIds, TableOptions } from "../lake/domain/state/manifest.ts";
 import type { ProcessId } from "../lake/domain/state/process-id.ts";
@@ -86,7 +87,7 @@ export interface Run extends Holder, Settings, RememberingRun, DefinedRun {
   folder: string;
 }
 
-export const isErasing = (run: Run) => run.command === "erase" || run.erasesAgain === true;
+export const isErasing = (run: Run) => COMMANDS[run.command].endsPast || run.erasesAgain === true;
 
 /** Whether the run takes erased users or masked values out, so that no old snapshot, copy or cache may outlast it. */
 export const purgesPast = (run: Run) => isErasing(run) || run.addsMasks === true || run.findsOlderTables === true;

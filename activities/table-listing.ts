@@ -3,6 +3,7 @@ import { Damage, unlessDamaged } from "../lake/damage.ts";
 import { isIgnoredByReaders, tableOfPath } from "../lake/domain/layout/paths.ts";
 import { isBuiltIn, TABLE_NAMES } from "../lake/domain/model/schema.ts";
 import type { TableName } from "../lake/domain/model/schema.ts";
+import { buildsOnFindings } from "../lake/domain/run/commands.ts";
 import { loadRows, saveRows } from "../lake/domain/state/arrow-files.ts";
 import { formatOfTables } from "../lake/domain/state/detect-format.ts";
 import { newerTablesMark, readJournal, savePaths } from "../lake/domain/state/journal.ts";
@@ -184,6 +185,6 @@ async function listTablesToReplace(lake: Store, run: Run, found: LastKnown): Pro
 /** Compares the tables with the manifest. Only a repair and an overwrite may go on where they are newer. */
 export function listTables(lake: Store, run: Run, found: LastKnown): Promise<TableListing> {
   // A repair checks every file, and saves its own listing.
-  if (run.command === "repair") return surveyAgainstManifest(lake, run, found, false);
+  if (buildsOnFindings(run.command)) return surveyAgainstManifest(lake, run, found, false);
   return run.mode === "overwrite" ? listTablesToReplace(lake, run, found) : listTablesToUpdate(lake, run, found);
 }

@@ -1,4 +1,5 @@
-import type { CommandName, RunSummary } from "../lake/domain/run/summary.ts";
+import type { CommandName } from "../lake/domain/run/commands.ts";
+import type { RunSummary } from "../lake/domain/run/summary.ts";
 import { Fault } from "../lake/fault.ts";
 import { configuredTarget } from "../worker/target.ts";
 import type { RunControls } from "./controls.ts";

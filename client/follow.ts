@@ -2,11 +2,12 @@ import { setTimeout } from "node:timers/promises";
 import { CancelledFailure, TerminatedFailure, WorkflowFailedError } from "@temporalio/client";
 import type { Client, WorkflowHandle } from "@temporalio/client";
 import { ApplicationFailure } from "@temporalio/common";
-import type { CommandName, RunSummary } from "../lake/domain/run/summary.ts";
+import { COMMANDS } from "../lake/domain/run/commands.ts";
+import type { CommandName } from "../lake/domain/run/commands.ts";
+import type { RunSummary } from "../lake/domain/run/summary.ts";
 import { Fault, messageOf } from "../lake/fault.ts";
 import type { FaultKind } from "../lake/fault.ts";
 import { taskQueue } from "../worker/target.ts";
-import { WORKFLOW_TYPES } from "../workflows/names.ts";
 import { answerIn, GRPC, refusal } from "./connect.ts";
 import type { RunControls } from "./controls.ts";
 import { describeRun, newWorkflowId } from "./run-names.ts";
@@ -28,7 +29,7 @@ export function submit(client: Client, command: CommandName, input: WorkflowInpu
     staticSummary: describeRun(command, input),
   };
   return client.workflow
-    .start(WORKFLOW_TYPES[command], { ...options, args: [input] })
+    .start(COMMANDS[command].workflow, { ...options, args: [input] })
     .catch((error: unknown) => Promise.reject(refusal(error) ?? error));
 }
 

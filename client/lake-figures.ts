@@ -1,6 +1,5 @@
 import type { Client } from "@temporalio/client";
-import { readsInput } from "../lake/domain/run/summary.ts";
-import { commandOf } from "../workflows/names.ts";
+import { commandOf, readsInput } from "../lake/domain/run/commands.ts";
 import type { RunMemo } from "../workflows/names.ts";
 import { needsPerson, pendingSteps } from "./pending.ts";
 import { ourRuns } from "./status.ts";

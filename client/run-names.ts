@@ -1,6 +1,6 @@
 import { randomBytes } from "node:crypto";
+import type { CommandName } from "../lake/domain/run/commands.ts";
 import type { Repeat } from "../lake/domain/run/options.ts";
-import type { CommandName } from "../lake/domain/run/summary.ts";
 
 // How a run appears in a list of workflows.
 

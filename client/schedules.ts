@@ -1,9 +1,9 @@
 import { ScheduleAlreadyRunning, ScheduleNotFoundError, ScheduleOverlapPolicy } from "@temporalio/client";
 import type { Client, ScheduleHandle, ScheduleSpec } from "@temporalio/client";
+import { COMMANDS } from "../lake/domain/run/commands.ts";
 import type { Repeat, Settings } from "../lake/domain/run/options.ts";
 import { Fault } from "../lake/fault.ts";
 import { taskQueue } from "../worker/target.ts";
-import { WORKFLOW_TYPE } from "../workflows/names.ts";
 import { answerIn, GRPC } from "./connect.ts";
 import { cronOf } from "./cron.ts";
 import { describeRun, runName } from "./run-names.ts";
@@ -32,7 +32,7 @@ export async function saveSchedule(
   };
   const action = {
     type: "startWorkflow" as const,
-    workflowType: WORKFLOW_TYPE,
+    workflowType: COMMANDS.run.workflow,
     workflowId: `${name}-${runName("run", settings)}`,
     taskQueue: taskQueue(),
     args: [settings],
@@ -67,7 +67,7 @@ export async function withSchedule<T>(
     if (!(error instanceof ScheduleNotFoundError)) throw error;
     throw new Fault("fatal", `There is no schedule ${name}. sparkify schedule list shows those that there are.`);
   });
-  if (action.workflowType === WORKFLOW_TYPE) return act(handle);
+  if (action.workflowType === COMMANDS.run.workflow) return act(handle);
   throw new Fault("fatal", `The schedule ${name} starts ${action.workflowType}, not a lake run. Choose another name.`);
 }
 
@@ -96,7 +96,7 @@ export async function describeSchedule(client: Client, name: string) {
 export async function listSchedules(client: Client) {
   const schedules = [];
   for await (const { scheduleId, action } of client.schedule.list()) {
-    if (action && action.workflowType !== WORKFLOW_TYPE) continue;
+    if (action && action.workflowType !== COMMANDS.run.workflow) continue;
     // The listing lags behind, and may still have one that was just deleted.
     const schedule = await describeSchedule(client, scheduleId).catch((error: unknown) =>
       error instanceof ScheduleNotFoundError ? undefined : Promise.reject(error),

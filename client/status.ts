@@ -1,13 +1,13 @@
 import { setTimeout } from "node:timers/promises";
 import { WorkflowNotFoundError } from "@temporalio/client";
 import type { Client, WorkflowExecutionInfo } from "@temporalio/client";
+import { commandOf, COMMANDS } from "../lake/domain/run/commands.ts";
 import type { RunSummary } from "../lake/domain/run/summary.ts";
 import { Fault, messageOf } from "../lake/fault.ts";
 import { some } from "../lake/wording.ts";
 import { MIN_TEMPORAL_SERVER } from "../worker/servers/binaries.ts";
 import { taskQueue } from "../worker/target.ts";
 import type { Target } from "../worker/target.ts";
-import { commandOf, WORKFLOW_TYPES } from "../workflows/names.ts";
 import type { RunMemo } from "../workflows/names.ts";
 import { answerIn, GRPC } from "./connect.ts";
 import { faultOfRun } from "./follow.ts";
@@ -76,7 +76,7 @@ export const runAtAGlance = async (client: Client, workflowId: string) =>
 
 /** A query for the runs on our task queue. */
 export function ourRuns(): string {
-  const types = Object.values(WORKFLOW_TYPES).map((type) => `'${type}'`);
+  const types = Object.values(COMMANDS).map(({ workflow }) => `'${workflow}'`);
   return `WorkflowType IN (${types.join(", ")}) AND TaskQueue = '${taskQueue()}'`;
 }
 
@@ -194,7 +194,7 @@ export async function retrySteps(client: Client, workflowId: string, stepId: str
 
 export async function cancelRun(client: Client, workflowId: string): Promise<{ workflowId: string; state: string }> {
   let info = await describe(client, workflowId);
-  if (!Object.values(WORKFLOW_TYPES).includes(info.type))
+  if (!commandOf(info.type))
     throw new Fault("fatal", `${workflowId} is a ${info.type} workflow, not a run of this pipeline.`);
   if (info.status.name !== "RUNNING")
     throw new Fault("fatal", `The run ${workflowId} has ended already (${overview(info).state}).`);

@@ -1,4 +1,6 @@
 import type { ApplyInput } from "../lake/domain/definition/apply-input.ts";
+import { COMMANDS } from "../lake/domain/run/commands.ts";
+import type { CommandName } from "../lake/domain/run/commands.ts";
 import type {
   ConvertOptions,
   EraseOptions,
@@ -7,8 +9,7 @@ import type {
   RollbackOptions,
 } from "../lake/domain/run/maintenance-options.ts";
 import type { RepeatOptions, RunOptions } from "../lake/domain/run/options.ts";
-import type { CommandName, RunSummary } from "../lake/domain/run/summary.ts";
-import { WORKFLOW_TYPES } from "./names.ts";
+import type { RunSummary } from "../lake/domain/run/summary.ts";
 
 // `sparkify-lake/workflow`: what a team's own workflow needs to run ours as a child. It imports no package, so it is safe
 // in workflow code, and works with any version of Temporal's SDK.
@@ -29,7 +30,7 @@ export type {
 
 /** `executeChild` takes only the name and the types of a workflow function. The code runs on our workers. */
 function declare<Input>(command: CommandName): (input: Input) => Promise<RunSummary> {
-  const name = WORKFLOW_TYPES[command];
+  const name = COMMANDS[command].workflow;
   const refuse = () =>
     Promise.reject(
       new Error(`${name} runs on a sparkify worker. Give it to executeChild, with that worker's taskQueue.`),

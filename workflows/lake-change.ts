@@ -2,7 +2,8 @@ import { CancellationScope, isCancellation, patched, workflowInfo } from "@tempo
 import type { RunRequest } from "../activities/begin.ts";
 import type { Run } from "../activities/step.ts";
 import { accountOf } from "../lake/domain/run/account.ts";
-import type { CommandName, LoadSummary, RunOutcome, RunSummary } from "../lake/domain/run/summary.ts";
+import type { CommandName } from "../lake/domain/run/commands.ts";
+import type { LoadSummary, RunOutcome, RunSummary } from "../lake/domain/run/summary.ts";
 import { messageOf } from "../lake/fault.ts";
 import type { FaultDetails } from "../lake/fault.ts";
 import { faultIn, unwrapFailure } from "./failure.ts";

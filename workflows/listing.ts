@@ -6,7 +6,7 @@ import {
   upsertMemo,
   upsertSearchAttributes,
 } from "@temporalio/workflow";
-import type { CommandName } from "../lake/domain/run/summary.ts";
+import type { CommandName } from "../lake/domain/run/commands.ts";
 import { clip } from "../lake/wording.ts";
 import { HAS_SEARCH_ATTRIBUTES, SEARCH_ATTRIBUTES, stageOf } from "./names.ts";
 import type { RunFigures, RunMemo, RunState } from "./names.ts";

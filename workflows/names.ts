@@ -1,21 +1,5 @@
-import type { CommandName } from "../lake/domain/run/summary.ts";
-
 /** The default task queue. */
 export const TASK_QUEUE = "sparkify";
-
-export const WORKFLOW_TYPES: Record<CommandName, string> = {
-  run: "buildLake",
-  apply: "applyDefinition",
-  rollback: "rollbackLake",
-  repair: "repairLake",
-  forget: "forgetSources",
-  erase: "eraseUsers",
-  convert: "convertLake",
-};
-export const WORKFLOW_TYPE = WORKFLOW_TYPES.run;
-
-export const commandOf = (workflowType: string) =>
-  (Object.keys(WORKFLOW_TYPES) as CommandName[]).find((command) => WORKFLOW_TYPES[command] === workflowType);
 
 /** What `doctor` runs. It changes no lake, so it is not among the runs. */
 export const DOCTOR_WORKFLOW = "checkRun";

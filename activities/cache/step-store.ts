@@ -1,6 +1,6 @@
 import { child, isS3, isWithin } from "../../lake/core/store/location.ts";
 import type { Body, Store, Stored } from "../../lake/core/store/store.ts";
-import { readsInput } from "../../lake/domain/run/summary.ts";
+import { readsInput } from "../../lake/domain/run/commands.ts";
 import { fingerprintIn } from "../../lake/domain/state/arrow-files.ts";
 import { purgesPast } from "../step.ts";
 import type { Attempt, Run } from "../step.ts";

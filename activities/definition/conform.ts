@@ -5,6 +5,7 @@ import { readAsOf, readingOf } from "../../lake/domain/input/read-as.ts";
 import { columnsOfKind, keptName } from "../../lake/domain/model/own-columns.ts";
 import type { OwnColumn } from "../../lake/domain/model/own-columns.ts";
 import type { SourceKind } from "../../lake/domain/model/records.ts";
+import { buildsOnFindings, COMMANDS } from "../../lake/domain/run/commands.ts";
 import { differingParts } from "../../lake/domain/state/kept.ts";
 import type { Extracts, Part, Source } from "../../lake/domain/state/kept.ts";
 import type { StoredDefinition } from "../../lake/domain/state/stored-definition.ts";
@@ -34,8 +35,8 @@ export const mayNeedConforming = (run: Run) =>
 
 /** A rollback takes a state together with its own columns. A repair may have read sources as they were read long ago. */
 function needsFitting({ command, changesDefinition, hasDefinitionFile }: Run): boolean {
-  if (command === "rollback") return false;
-  if (command === "repair") return Boolean(hasDefinitionFile);
+  if (COMMANDS[command].definition === "restored") return false;
+  if (buildsOnFindings(command)) return Boolean(hasDefinitionFile);
   return Boolean(changesDefinition);
 }
 

@@ -4,7 +4,7 @@ import { firstTimeKept, optionsOfDefinition } from "../../lake/domain/definition
 import { masksBeyond } from "../../lake/domain/definition/masks.ts";
 import type { LakeSchema } from "../../lake/domain/model/own-tables.ts";
 import type { TableName } from "../../lake/domain/model/schema.ts";
-import { readsInput } from "../../lake/domain/run/summary.ts";
+import { COMMANDS, readsInput, readsSources } from "../../lake/domain/run/commands.ts";
 import type { KnownInput } from "../../lake/domain/state/known-inputs.ts";
 import {
   decodeDefinition,
@@ -43,9 +43,11 @@ export async function withDefinition(
   if (!chosen) return run;
   const given = withKnownInputs(chosen, inputs);
   const addsMasks = masksBeyond(given.masks, committed?.masks ?? []).length > 0;
-  const mayHash = addsMasks || readsInput(run.command) || run.command === "repair";
+  const mayHash = addsMasks || readsSources(run.command);
   const keepFrom = readsInput(run.command) ? firstTimeKept(given.definition, Date.parse(at)) : undefined;
-  const expiredBefore = readsInput(run.command) || run.command === "rollback" ? keepFrom : given.expiredBefore;
+  // An earlier state may have days that have since expired.
+  const expiredEarlier = COMMANDS[run.command].definition === "restored" ? undefined : given.expiredBefore;
+  const expiredBefore = readsInput(run.command) ? keepFrom : expiredEarlier;
   const stored = { ...(mayHash ? withMaskKey(lake.root, given) : given), expiredBefore };
   await lake.write(definitionKey(run), encodeDefinition(stored));
 

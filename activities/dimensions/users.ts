@@ -11,7 +11,7 @@ import { TABLES } from "../../lake/domain/model/schema.ts";
 import { isUnknownSource } from "../../lake/domain/model/source-names.ts";
 import { inUserOrder, keepLatest, keepLatestOf } from "../../lake/domain/model/users.ts";
 import type { LatestByUser } from "../../lake/domain/model/users.ts";
-import { readsInput } from "../../lake/domain/run/summary.ts";
+import { readsInput } from "../../lake/domain/run/commands.ts";
 import { loadFrame, loadRows, saveRows, segmentsOf } from "../../lake/domain/state/arrow-files.ts";
 import { PARTS, SOURCES } from "../../lake/domain/state/kept.ts";
 import { latestPlayWriter, USERS_PER_FILE } from "../../lake/domain/state/latest-plays.ts";

@@ -8,6 +8,7 @@ import { unlessDamaged } from "../../lake/damage.ts";
 import { NOTES } from "../../lake/domain/input/notes.ts";
 import { readAsOf, readingOf } from "../../lake/domain/input/read-as.ts";
 import { WHOLE_SOURCE } from "../../lake/domain/input/read.ts";
+import { buildsOnFindings } from "../../lake/domain/run/commands.ts";
 import { resultKey, taskKeys } from "../../lake/domain/run/tasks.ts";
 import type { Tasks } from "../../lake/domain/run/tasks.ts";
 import { damagedAmong, findFrame, loadRows, saveRows } from "../../lake/domain/state/arrow-files.ts";
@@ -46,7 +47,7 @@ async function readBatch(
 ): Promise<{ parts: Part[]; erasedEvents?: ErasedPositions }> {
   const treatment = {
     erased: await erasedUsersOf(step.lake, run),
-    fitter: stored && run.command === "repair" ? new ColumnFitter(stored) : undefined,
+    fitter: stored && buildsOnFindings(run.command) ? new ColumnFitter(stored) : undefined,
     masker: Masker.of(step.lake, stored, readingOf(files[0]!.kind, files[0]!.readAs)),
   };
   const distrusted: DistrustedBySource = new Map();

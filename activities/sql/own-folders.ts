@@ -7,6 +7,7 @@ import { isIgnoredByReaders, tableOfPath } from "../../lake/domain/layout/paths.
 import type { LakeSchema } from "../../lake/domain/model/own-tables.ts";
 import { isBuiltIn } from "../../lake/domain/model/schema.ts";
 import type { TableName } from "../../lake/domain/model/schema.ts";
+import { buildsOnFindings, COMMANDS } from "../../lake/domain/run/commands.ts";
 import { isJournalNote } from "../../lake/domain/state/journal.ts";
 import type { Manifest } from "../../lake/domain/state/manifest.ts";
 import { findDefinition } from "../../lake/domain/state/stored-definition.ts";
@@ -30,7 +31,7 @@ async function isOccupied(lake: Store, table: TableName): Promise<boolean> {
 async function assertFree(lake: Store, run: Run, table: TableName): Promise<void> {
   if (!(await isOccupied(lake, table))) return;
   const finding = `${child(lake.root, table)} is there already, and is no table of this lake.`;
-  if (run.command === "apply")
+  if (COMMANDS[run.command].definition === "given")
     throw faultOfMistakes([
       { at: ["tables", table], problem: `${finding} Give the table another name, or move that away.` },
     ]);
@@ -61,19 +62,19 @@ export async function claimOwnFolders(
   manifest: Manifest | undefined,
   journal: string[],
 ): Promise<Run> {
-  const mustLook = run.command === "repair" || (manifest !== undefined && purgesPast(run));
+  const mustLook = buildsOnFindings(run.command) || (manifest !== undefined && purgesPast(run));
   const stored = run.changesDefinition || mustLook ? await findDefinition(lake, manifest) : undefined;
   const owned = new Set([...namesOf(manifest?.options), ...namesOf(stored), ...ownTablesInJournal(journal)]);
   const { ownTables = [] } = run;
 
   const found = mustLook ? await otherOwnTables(lake, [...owned, ...ownTables]) : [];
   const unknown = found.filter((table) => !Object.hasOwn(stored?.allTables ?? {}, table));
-  if (unknown.length > 0 && run.command !== "repair") throw refusalOfUnknownTables(lake, unknown);
+  if (unknown.length > 0 && !buildsOnFindings(run.command)) throw refusalOfUnknownTables(lake, unknown);
   const returned = found.filter((table) => !unknown.includes(table));
 
   let adopts = false;
   for (const table of ownTables.filter((each) => !owned.has(each))) {
-    if (await holdsOwnTable(lake, table)) adopts = run.command !== "repair";
+    if (await holdsOwnTable(lake, table)) adopts = !buildsOnFindings(run.command);
     else await assertFree(lake, run, table);
   }
   for (const table of [...owned, ...returned, ...ownTables]) assertAllowed(child(lake.root, table));

@@ -5,7 +5,7 @@ import { unlessDamaged } from "../../lake/damage.ts";
 import { dayOfPath, tableOfPath } from "../../lake/domain/layout/paths.ts";
 import type { OwnQuery } from "../../lake/domain/model/own-tables.ts";
 import { isBuiltIn, isDaily, TABLE_NAMES, tableNamed } from "../../lake/domain/model/schema.ts";
-import { readsInput } from "../../lake/domain/run/summary.ts";
+import { readsInput } from "../../lake/domain/run/commands.ts";
 import { loadRows, saveRows } from "../../lake/domain/state/arrow-files.ts";
 import { savePaths } from "../../lake/domain/state/journal.ts";
 import { filesHolding, PARTS, RESULTS } from "../../lake/domain/state/kept.ts";

@@ -2,6 +2,7 @@ import type { Store } from "../../lake/core/store/store.ts";
 import type { QueryDefinition } from "../../lake/domain/definition/definition.ts";
 import { dateOf } from "../../lake/domain/model/days.ts";
 import type { OwnTable } from "../../lake/domain/model/own-tables.ts";
+import { buildsOnFindings, COMMANDS } from "../../lake/domain/run/commands.ts";
 import { resultKey } from "../../lake/domain/run/tasks.ts";
 import { loadRows, saveRows } from "../../lake/domain/state/arrow-files.ts";
 import { CHECK_FAILURES } from "../../lake/domain/state/kept.ts";
@@ -62,8 +63,9 @@ function faultOfQuery(
 
 /** After a rollback has failed, the lake does not have the SQL that failed, so nobody can correct it. */
 async function remedyFor(lake: Store, run: Run, name: string, query: string): Promise<string> {
-  const inForce = run.command === "rollback" ? await findDefinition(lake, readManifest(lake)) : undefined;
-  if (run.command !== "rollback" || inForce?.definition?.tables?.[name]?.query === query)
+  const isRestored = COMMANDS[run.command].definition === "restored";
+  const inForce = isRestored ? await findDefinition(lake, readManifest(lake)) : undefined;
+  if (!isRestored || inForce?.definition?.tables?.[name]?.query === query)
     return "Correct the SQL, and run: sparkify apply";
   return (
     "That is the SQL of the earlier state, which runs under today's masks. " +
@@ -115,7 +117,7 @@ async function runOnDays(step: Step, engine: Engine, task: QueryTask): Promise<D
       const fault = faultOfQuery(error, task, written, day);
       if (fault === error || (fault as Fault).kind !== "fatal") throw fault;
       // Only `apply` can change the SQL, and it refuses a damaged lake. So a repair must not wait for that.
-      if (run.command !== "repair")
+      if (!buildsOnFindings(run.command))
         throw new Fault(
           "fatal",
           `${messageOf(fault)}\nNo table was changed. ${await remedyFor(lake, run, name, written.query)}`,

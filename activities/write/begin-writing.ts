@@ -1,6 +1,7 @@
 import { isDeepStrictEqual } from "node:util";
 import type { Store } from "../../lake/core/store/store.ts";
 import { tablesOf } from "../../lake/domain/model/schema.ts";
+import { COMMANDS } from "../../lake/domain/run/commands.ts";
 import {
   DEFINITION_PENDING,
   ERASURE_PENDING,
@@ -20,7 +21,7 @@ async function filesLeftBehind(lake: Store, run: Run, manifest: Manifest | undef
   if (!manifest) return [];
   const before = manifest.options;
   const after = tableOptionsOf(run);
-  const converts = run.command === "convert" && before.format !== after.format;
+  const converts = COMMANDS[run.command].setsFormat && before.format !== after.format;
   // In Hive's layout, the files of a dropped table are deleted before the commit.
   const dropped =
     after.format === undefined ? [] : tablesOf(before).filter((table) => !tablesOfRun(run).includes(table));

@@ -3,8 +3,8 @@ import type { Store } from "../../lake/core/store/store.ts";
 import { unlessDamaged } from "../../lake/damage.ts";
 import { dayOfPath, tableOfPath } from "../../lake/domain/layout/paths.ts";
 import { rangesOfDays } from "../../lake/domain/model/days.ts";
+import { COMMANDS, readsInput } from "../../lake/domain/run/commands.ts";
 import { historyMs } from "../../lake/domain/run/options.ts";
-import { readsInput } from "../../lake/domain/run/summary.ts";
 import type { RunOutcome } from "../../lake/domain/run/summary.ts";
 import { damagedAmong } from "../../lake/domain/state/arrow-files.ts";
 import {
@@ -24,7 +24,7 @@ import type { Manifest } from "../../lake/domain/state/manifest.ts";
 import type { StateDefinition } from "../../lake/domain/state/stored-definition.ts";
 import { groupBy } from "../../lake/lists.ts";
 import type { Run } from "../step.ts";
-import { canBeUndone, changeWarnings } from "./outcome.ts";
+import { changeWarnings } from "./outcome.ts";
 import type { Commit } from "./outcome.ts";
 
 /** The lake as this run leaves it. */
@@ -71,8 +71,9 @@ function classify({ command, tablesAreNewer }: Run, differs: Differences): { isI
     return { isIdle: !Object.values(differs).includes(true), isChange: differs.tables || differs.definition };
 
   // A repair that takes in newer tables stands for the runs that wrote them.
-  const canBeUndone = command === "rollback" || command === "forget" || tablesAreNewer === true;
-  return { isIdle: false, isChange: canBeUndone && (differs.tables || differs.extracts || differs.definition) };
+  const { isAskedToRemove, undo } = COMMANDS[command];
+  const countsAsChange = (isAskedToRemove && undo === "possible") || tablesAreNewer === true;
+  return { isIdle: false, isChange: countsAsChange && (differs.tables || differs.extracts || differs.definition) };
 }
 
 /** An overwrite leaves an intact lake whatever it found, so it drops the past states that are damaged. */
@@ -111,7 +112,7 @@ export async function addToHistory(lake: Store, commit: Commit, previous: Manife
 
   // An erasure may have dropped the state that the last commit left.
   const undoTo = states.find(({ summary }) => summary.id === (previous?.runs[0].sameAs ?? previous?.runs[0].id));
-  if (undoTo && isChange && canBeUndone(run)) outcome.undoTo = undoTo.summary.id;
+  if (undoTo && isChange && COMMANDS[run.command].undo === "possible") outcome.undoTo = undoTo.summary.id;
   outcome.warnings = [...outcome.warnings, ...changeWarnings(commit, previous, outcome, undoTo)];
   // The summaries of an earlier format may quote values, which saving them again takes out.
   const isUnchanged = isIdle && states.length === before.length && previous!.formatVersion === FORMAT_VERSION;

@@ -8,6 +8,7 @@ import type { Matching } from "../../lake/domain/model/match.ts";
 import { EVENTS } from "../../lake/domain/model/records.ts";
 import { isBuiltIn, perTable, TABLE_NAMES } from "../../lake/domain/model/schema.ts";
 import type { TableName } from "../../lake/domain/model/schema.ts";
+import { COMMANDS, readsInput } from "../../lake/domain/run/commands.ts";
 import type { Redaction } from "../../lake/domain/run/redactions.ts";
 import { optionsInSummary } from "../../lake/domain/run/remembered.ts";
 import { lossOf } from "../../lake/domain/run/summary.ts";
@@ -48,12 +49,10 @@ export function matchingFlags({ match, matchedOnly, repairText }: Matching): str
   return `--match ${match}${matchedOnly ? " --matched-only" : ""}${repairText ? " --repair-text" : ""}`;
 }
 
-/** An erasure is for good, and a repair leaves nothing to go back to. */
-export const canBeUndone = ({ command }: Run) => command !== "erase" && command !== "repair";
-
 function howToUndo({ command, output, dryRun, addsMasks }: Run, undoTo: State | undefined): string {
-  if (dryRun || command === "repair") return "";
-  if (command === "erase" || !undoTo) return " This cannot be undone.";
+  const { undo } = COMMANDS[command];
+  if (dryRun || undo === "pointless") return "";
+  if (undo === "impossible" || !undoTo) return " This cannot be undone.";
   const lead = addsMasks ? "No rollback undoes what the new mask has done. To undo the rest" : "To undo this";
   return ` ${lead}: sparkify rollback --lake ${shellWord(output)} ${undoTo.summary.id}`;
 }
@@ -76,7 +75,7 @@ export function changeWarnings(
 
   const matching = matchingFlags(run);
   const matchingBefore = previous ? matchingFlags(previous.options) : matching;
-  if (run.command === "run" && !run.isDefined && matching !== matchingBefore)
+  if (readsInput(run.command) && !run.isDefined && matching !== matchingBefore)
     warnings.push(`The matching options are ${matching}, where the last run had ${matchingBefore}.${undo}`);
 
   if (writes.foreign > 0) {

@@ -4,7 +4,7 @@ import { isIgnoredByReaders, isOurPath, tableOfPath } from "../../lake/domain/la
 import { WAVES } from "../../lake/domain/layout/write-order.ts";
 import { isBuiltIn, isReferredTo, perTable } from "../../lake/domain/model/schema.ts";
 import type { BuiltInName, TableName } from "../../lake/domain/model/schema.ts";
-import { readsInput } from "../../lake/domain/run/summary.ts";
+import { readsInput } from "../../lake/domain/run/commands.ts";
 import type { RowChanges } from "../../lake/domain/run/summary.ts";
 import type { Tasks } from "../../lake/domain/run/tasks.ts";
 import { savePaths } from "../../lake/domain/state/journal.ts";

@@ -1,6 +1,7 @@
 import { randomUUID } from "node:crypto";
 import { isMetadataKey } from "../../lake/domain/layout/data-keys.ts";
 import { tablesOf } from "../../lake/domain/model/schema.ts";
+import { buildsOnFindings, COMMANDS } from "../../lake/domain/run/commands.ts";
 import { historyMs } from "../../lake/domain/run/options.ts";
 import { loadRows } from "../../lake/domain/state/arrow-files.ts";
 import { loadHistory } from "../../lake/domain/state/history.ts";
@@ -23,7 +24,7 @@ async function leftovers({ lake, files }: Snapshot, run: Run, format: Format, jo
   const all = Object.values(files).flat();
   const current = new Set(all.map(keyOf));
   const candidates = journal.filter((key) => !current.has(key) && !isJournalNote(key));
-  if (format.writesInPlace || candidates.length === 0) return run.command === "convert" ? candidates : [];
+  if (format.writesInPlace || candidates.length === 0) return COMMANDS[run.command].setsFormat ? candidates : [];
   const others = new Set((await surveyTables(lake, run, { files: all, isCurrent: true })).others.map(({ key }) => key));
   return candidates.filter((key) => others.has(key));
 }
@@ -42,13 +43,14 @@ export function tableIdsAfter(run: Run, start: Start, previous: Manifest | undef
 
 function dropsPastOf(run: Run, journal: string[]): Publication["dropsPast"] {
   if (journal.includes(ERASURE_PENDING)) return "all";
-  return run.command === "repair" ? "changed" : "none";
+  return buildsOnFindings(run.command) ? "changed" : "none";
 }
 
 /** The run whose name a snapshot gets. An `apply` that changes only the definition leaves the tables' metadata as it is. */
 function runThatShapedTables({ runs: [last, before] }: Manifest): string {
-  const { id, sameAs } =
-    last.command === "apply" && last.filesWritten + last.filesDeleted === 0 && before ? before : last;
+  const changedOnlyDefinition =
+    COMMANDS[last.command].definition === "given" && last.filesWritten + last.filesDeleted === 0;
+  const { id, sameAs } = changedOnlyDefinition && before ? before : last;
   return sameAs ?? id;
 }
 
@@ -61,7 +63,7 @@ function snapshotLifetime(run: Run, { definition }: Manifest, states: State[]): 
 export const publishCommit = leased(
   async ({ lake, assertLease }, { run, manifest }: { run: Run; manifest: Manifest }): Promise<string[]> => {
     const format = await loadFormat(run);
-    if (format.writesInPlace && run.command !== "convert") return [];
+    if (format.writesInPlace && !COMMANDS[run.command].setsFormat) return [];
     const [files, states, journal] = await Promise.all([
       loadRows(lake, manifest.lists.files, FILES),
       loadHistory(lake, manifest),
@@ -74,7 +76,7 @@ export const publishCommit = leased(
       keepMs: snapshotLifetime(run, manifest, states),
       dropsPast: dropsPastOf(run, journal),
       idOf: (table) => manifest.tableIds?.[`${run.format}/${table}`],
-      hasHadMetadata: (table) => run.command === "repair" || !manifest.newTables?.includes(table),
+      hasHadMetadata: (table) => buildsOnFindings(run.command) || !manifest.newTables?.includes(table),
       fence: assertLease,
     });
     // Metadata first, so that no reader of the old format finds a table with files missing.

@@ -3,9 +3,10 @@ import { Damage, repairCommand, unlessDamaged } from "../../lake/damage.ts";
 import { isOurPath, shardOfPath, shardPath, tableOfPath } from "../../lake/domain/layout/paths.ts";
 import { builtInTablesOf, isBuiltIn, TABLE_NAMES, USER_TABLES } from "../../lake/domain/model/schema.ts";
 import type { BuiltInName, TableName } from "../../lake/domain/model/schema.ts";
+import { buildsOnFindings, readsInput } from "../../lake/domain/run/commands.ts";
 import { isOver } from "../../lake/domain/run/input-check.ts";
 import { NO_REMOVAL_LIMIT } from "../../lake/domain/run/options.ts";
-import { lossOf, readsInput } from "../../lake/domain/run/summary.ts";
+import { lossOf } from "../../lake/domain/run/summary.ts";
 import type { RowChanges } from "../../lake/domain/run/summary.ts";
 import { damagedAmong, loadRows } from "../../lake/domain/state/arrow-files.ts";
 import { readJournal } from "../../lake/domain/state/journal.ts";
@@ -58,7 +59,7 @@ async function emptiedTables(lake: Store, comparison: Comparison, changes: Recor
   return emptied;
 }
 
-async function canBeUndone(lake: Store, manifest: Manifest | undefined): Promise<boolean> {
+async function hasIntactExtracts(lake: Store, manifest: Manifest | undefined): Promise<boolean> {
   if (!manifest) return false;
   const parts = await unlessDamaged(loadRows(lake, manifest.lists.parts, PARTS));
   if (!parts) return false;
@@ -120,7 +121,7 @@ async function assertRemovalCanBeUndone(lake: Store, { manifest, present }: Comp
   const isOurLake = present.some(
     (path) => (isOurPath(path) || path === shardPath("songs", shardOfPath(path))) && !uncommitted.has(path),
   );
-  if (!isOurLake || (await canBeUndone(lake, manifest))) return;
+  if (!isOurLake || (await hasIntactExtracts(lake, manifest))) return;
 
   const finding = `This overwrite would remove rows (${removed}), and _lake/ is too damaged for that to be undone.`;
   throw new Damage(lake.root, `${finding} ${UNCHANGED}`);
@@ -129,7 +130,7 @@ async function assertRemovalCanBeUndone(lake: Store, { manifest, present }: Comp
 /** Stops a command that would remove more rows than it may. `rollback`, `forget` and `erase` are asked to remove rows. */
 export async function assertMayRemove(lake: Store, comparison: Comparison, changes: Record<BuiltInName, TableChange>) {
   const { command, mode, maxRemoved, newerTables = [] } = comparison.built.run;
-  if (command === "repair") assertRepairKeepsRows(lake, comparison, changes);
+  if (buildsOnFindings(command)) assertRepairKeepsRows(lake, comparison, changes);
   if (!readsInput(command)) return;
 
   if (maxRemoved) assertWithinMaxRemoved(maxRemoved, changes, comparison.built.removalAdvice);

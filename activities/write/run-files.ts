@@ -2,6 +2,7 @@ import type { Store } from "../../lake/core/store/store.ts";
 import { unlessDamaged } from "../../lake/damage.ts";
 import { periodOfPath, shardOfPath, shardPath, tableOfPath } from "../../lake/domain/layout/paths.ts";
 import { isBuiltIn, isDaily } from "../../lake/domain/model/schema.ts";
+import { COMMANDS } from "../../lake/domain/run/commands.ts";
 import { loadRows } from "../../lake/domain/state/arrow-files.ts";
 import { loadPaths, readJournal } from "../../lake/domain/state/journal.ts";
 import { FILES } from "../../lake/domain/state/kept.ts";
@@ -68,7 +69,7 @@ async function loadWanted(lake: Store, built: Built): Promise<WantedFiles> {
 }
 
 function conversionOf(run: Run, manifest: Manifest | undefined): WantedFiles["conversion"] {
-  if (run.command !== "convert") return undefined;
+  if (!COMMANDS[run.command].setsFormat) return undefined;
   const { format } = manifest!.options;
   return format === tableOptionsOf(run).format ? undefined : { isFromHive: format === undefined };
 }

@@ -2,6 +2,7 @@ import { existsSync } from "node:fs";
 import { mkdir } from "node:fs/promises";
 import { join, resolve } from "node:path";
 import type { Command } from "commander";
+import { COMMANDS } from "../../lake/domain/run/commands.ts";
 import { Fault } from "../../lake/fault.ts";
 import { logToStderr } from "../../worker/log.ts";
 import { registerSearchAttributes } from "../../worker/search-attributes.ts";
@@ -9,7 +10,7 @@ import { assertFree } from "../../worker/servers/ports.ts";
 import { startS3 } from "../../worker/servers/s3.ts";
 import { startTemporal } from "../../worker/servers/temporal.ts";
 import { localTarget, taskQueue } from "../../worker/target.ts";
-import { TASK_QUEUE, WORKFLOW_TYPE } from "../../workflows/names.ts";
+import { TASK_QUEUE } from "../../workflows/names.ts";
 import { examples, memoryFlag, taskQueueFlag, wholeNumber } from "../flags.ts";
 import { say, tell } from "../print/terminal.ts";
 import { SAMPLE } from "../sample/recipe.ts";
@@ -28,7 +29,7 @@ const SAMPLE_INPUT = "s3://raw/sample";
 function welcome(link: string, variables: Record<string, string>): string {
   return [
     `The web UI lists the runs: ${link}`,
-    `To start one there, press Start Workflow. Give it any id, the task queue ${taskQueue()}, the type ${WORKFLOW_TYPE}, and as Data:`,
+    `To start one there, press Start Workflow. Give it any id, the task queue ${taskQueue()}, the type ${COMMANDS.run.workflow}, and as Data:`,
     `  ${JSON.stringify({ input: SAMPLE_INPUT, output: "s3://lake/sample" })}`,
     "",
     "To point other commands here:",

@@ -1,7 +1,8 @@
 import { Option } from "commander";
 import type { Command } from "commander";
+import type { CommandName } from "../../lake/domain/run/commands.ts";
 import { isIntendedRemoval } from "../../lake/domain/run/summary.ts";
-import type { CommandName, RunSummary } from "../../lake/domain/run/summary.ts";
+import type { RunSummary } from "../../lake/domain/run/summary.ts";
 import { configuredTarget } from "../../worker/target.ts";
 import { detach, execute } from "../execute.ts";
 import { memoryFlag, taskQueueFlag } from "../flags.ts";

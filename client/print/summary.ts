@@ -1,7 +1,7 @@
 import { describeChecks } from "../../lake/domain/run/account.ts";
+import { readsInput } from "../../lake/domain/run/commands.ts";
 import { DEFAULTS } from "../../lake/domain/run/options.ts";
 import { asFlag } from "../../lake/domain/run/spelling.ts";
-import { readsInput } from "../../lake/domain/run/summary.ts";
 import type { LoadSummary, RunSummary } from "../../lake/domain/run/summary.ts";
 import { sum } from "../../lake/lists.ts";
 import { count, digits, percent, shellWord, size } from "../../lake/wording.ts";

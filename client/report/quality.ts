@@ -1,6 +1,6 @@
 import { countedAs } from "../../lake/domain/model/match.ts";
 import type { MatchCounts } from "../../lake/domain/model/records.ts";
-import { readsInput } from "../../lake/domain/run/summary.ts";
+import { readsInput } from "../../lake/domain/run/commands.ts";
 import { matchedIn } from "../../lake/domain/state/kept.ts";
 import { sum } from "../../lake/lists.ts";
 import { count, digits, percent } from "../../lake/wording.ts";

@@ -1,5 +1,5 @@
 import { count, digits, shellWord } from "../../wording.ts";
-import { readsInput } from "./summary.ts";
+import { readsInput } from "./commands.ts";
 import type { RunSummary } from "./summary.ts";
 
 // A finished run in sentences, for the web UI and `status`. Workflows use it, so it is free of Node.

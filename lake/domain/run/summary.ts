@@ -1,4 +1,6 @@
 import type { PerTable } from "../model/schema.ts";
+import { COMMANDS } from "./commands.ts";
+import type { CommandName } from "./commands.ts";
 import type { LastingOptions } from "./options.ts";
 import type { Warehouse } from "./warehouses.ts";
 
@@ -26,11 +28,6 @@ export interface CheckSummary {
   name: string;
   rows: number;
 }
-
-export type CommandName = "run" | "apply" | "rollback" | "repair" | "forget" | "erase" | "convert";
-
-/** Whether a command reads the input. The others are maintenance. */
-export const readsInput = (command: CommandName) => command === "run" || command === "apply";
 
 /** The removed rows that count against a limit, and that people are told of. */
 export const lossOf = ({ removed, expired = 0 }: RowChanges) => removed - expired;
@@ -86,8 +83,8 @@ export interface RunOutcome {
 }
 
 /** Whether a warning only gives the rows that the command was asked to remove, and the way to undo that. */
-export function isIntendedRemoval({ command }: RunOutcome, warning: string): boolean {
-  return ["rollback", "forget", "erase"].includes(command) && /^(Would remove|Removed) rows: /.test(warning);
+export function isIntendedRemoval({ command = "run" }: RunOutcome, warning: string): boolean {
+  return COMMANDS[command].isAskedToRemove && /^(Would remove|Removed) rows: /.test(warning);
 }
 
 export interface LoadSummary {

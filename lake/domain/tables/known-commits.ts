@@ -1,4 +1,5 @@
 import type { TableCommit } from "../../core/formats/metadata.ts";
+import { buildsOnFindings } from "../run/commands.ts";
 import type { RunOutcome } from "../run/summary.ts";
 
 /** What `_lake/` knows of the past, against which tables may turn out to be newer. */
@@ -20,6 +21,6 @@ export function lastCommitTime({ runs }: KnownPast): number {
  */
 export function isKnownCommit({ runId, at }: TableCommit, { runs }: KnownPast): boolean {
   if (runs.some(({ id, sameAs = id }) => runId === id || runId === sameAs)) return true;
-  const horizon = runs.find(({ command, mode }) => command === "repair" || mode === "overwrite") ?? runs.at(-1)!;
+  const horizon = runs.find(({ command, mode }) => buildsOnFindings(command) || mode === "overwrite") ?? runs.at(-1)!;
   return at < Date.parse(horizon.finishedAt);
 }
