@@ -11,13 +11,20 @@ const inlineAssets = {
   },
 };
 
+/** The mode is test, unit, slow, trino or soak. Unit tests need no server, and the mode test runs them too. */
+function suiteOf(mode) {
+  if (mode === "unit") return { include: ["test/**/*.unit.js"] };
+  return {
+    include: [`test/**/*.${mode}.js`, ...(mode === "test" ? ["test/**/*.unit.js"] : [])],
+    globalSetup: "test/support/global-setup.js",
+    setupFiles: "test/support/environment.js",
+  };
+}
+
 export default defineConfig(({ mode }) => ({
   plugins: [inlineAssets],
   test: {
-    // The mode is test, slow, trino or soak.
-    include: [`test/**/*.${mode}.js`],
-    globalSetup: "test/support/global-setup.js",
-    setupFiles: "test/support/environment.js",
+    ...suiteOf(mode),
     // Many tests spend their time waiting for a timeout or a server.
     maxWorkers: 4,
     maxConcurrency: 3,

@@ -46,11 +46,12 @@ import { publishCommit, tableIdsAfter } from "./publish.ts";
 // The commit. It may be cut off after any of these steps, and retried or followed by another run.
 //
 // 1. Check that no other run has committed since this one began.
-// 2. Save the new lists under `_lake/kept/`. They are named for their content, so they replace nothing.
+// 2. Save the new lists under `_lake/kept/`. They are named for their content, so they replace nothing. If the songs
+//    have changed, replace `_lake/songs.parquet`.
 // 3. Flush all that the new manifest names to disk.
 // 4. Replace the manifest by one conditional write. From here on, the run has committed.
 // 5. Copy the definition out of `_lake/`, and give Iceberg and Delta tables their snapshots.
-// 6. Delete the journal and all that is no longer needed, and release the lease.
+// 6. Write `_erased.json` and the manifest's copy. Delete the journal and all that is no longer needed, and release the lease.
 
 const overtakenMessage = (lake: Store) => `Another run committed to ${lake.root} during this one. Run again.`;
 

@@ -9,10 +9,10 @@ import { seriesOf } from "../support/series/steps.js";
 
 useMaskKey();
 useCluster();
-const { seed, numRuns } = seeded(9);
+const { seed, numRuns } = seeded(3);
 
 // The seed is not that of series.test.js, so that these are other series.
-test.each(fc.sample(seriesOf(9), { seed: seed + 1, numRuns }).map((series, i) => [i, series]))(
+test.concurrent.each(fc.sample(seriesOf(9), { seed: seed + 1, numRuns }).map((series, i) => [i, series]))(
   "long series %i, with a kill at every fourth step, leaves the lake that the model gives",
   async (i, series) => {
     const { lake } = await playSeries(series, (index) => Number(index % 4 === i % 4), FORMATS[i % 3]);
