@@ -20,6 +20,7 @@ import { scopeOfCatalog } from "./catalog/plan.ts";
 import type { CatalogScope } from "./catalog/plan.ts";
 import { changedExtracts } from "./catalog/song-changes.ts";
 import { conformToDefinition, mayNeedConforming } from "./definition/conform.ts";
+import { hasOtherReading } from "./erasure/other-paths.ts";
 import type { Mark } from "./erasure/other-paths.ts";
 import { catchUpOnErasures } from "./erasure/past-states.ts";
 import { sourceAdopter } from "./run-inputs.ts";
@@ -115,8 +116,9 @@ async function hasMisrankedVersions(lake: Store, change: Change): Promise<boolea
 /** The change without the erased users, where the kept files may still hold some. */
 async function withErasuresApplied(lake: Store, change: Change): Promise<Change> {
   const { run, parts, history, erasedOnReading } = change;
-  if (!run.hasUnappliedErasures) return change;
+  if (!run.hasUnappliedErasures && !erasedOnReading?.length) return change;
   const sources = await sourcesOf(lake, change);
+  if (!run.hasUnappliedErasures && !hasOtherReading(sources, erasedOnReading!)) return change;
   const { erased, warnings } = await catchUpOnErasures(lake, run, { sources, parts, history, erasedOnReading });
   const readReport = { ...change.readReport, warnings: [...change.readReport.warnings, ...warnings] };
   if (!erased) return { ...change, readReport };

@@ -89,6 +89,10 @@ export interface Run extends Holder, Settings, RememberingRun, DefinedRun {
 
 export const isErasing = (run: Run) => COMMANDS[run.command].endsPast || run.erasesAgain === true;
 
+/** Whether older extracts may hold a record that the run leaves out as an erased user's. */
+export const mayFindErasedCopies = (run: Run) =>
+  Boolean(run.hasUnappliedErasures || (run.hasErasures && run.hasLiftedMasks));
+
 /** Whether the run takes erased users or masked values out, so that no old snapshot, copy or cache may outlast it. */
 export const purgesPast = (run: Run) => isErasing(run) || run.addsMasks === true || run.findsOlderTables === true;
 

@@ -2,16 +2,20 @@ import { columnNamed, rowAt, toFrame, toRows, valueAt } from "../../lake/core/co
 import type { Frame, Row, Shape, TextColumn, Value } from "../../lake/core/columns/frame.ts";
 import type { Store } from "../../lake/core/store/store.ts";
 import { maskedFields } from "../../lake/domain/definition/masks.ts";
+import type { MaskedFields } from "../../lake/domain/definition/masks.ts";
 import { sourceOf } from "../../lake/domain/input/names.ts";
 import { masksOfSource } from "../../lake/domain/input/read-as.ts";
 import { dayOf } from "../../lake/domain/model/days.ts";
 import { plainKey } from "../../lake/domain/model/fields.ts";
 import { holdsPartialPlays } from "../../lake/domain/model/source-names.ts";
+import { isSamePath } from "../../lake/domain/model/user-paths.ts";
 import { filesHolding, holdsEvents } from "../../lake/domain/state/kept.ts";
 import type { Extracts, Part, PartKind, Source } from "../../lake/domain/state/kept.ts";
+import { inputOfLog, lastUserPathOf, pathsOfField } from "../../lake/domain/state/known-inputs.ts";
 import { everMasked } from "../../lake/domain/state/stored-definition.ts";
 import type { StoredDefinition } from "../../lake/domain/state/stored-definition.ts";
 import { groupBy } from "../../lake/lists.ts";
+import { userPathOfSource } from "../erasure/id-places.ts";
 import { hashMarkOf, isMark, loadPart, loanMarkOf, rewriteBatch, rewriteBatches } from "../extract/parts.ts";
 import { hasherFor } from "./mask-key.ts";
 import type { Hasher } from "./mask-key.ts";
@@ -25,6 +29,8 @@ import { fieldOfColumn } from "./masking.ts";
 //
 // A hash proves that the value is the copy's own, so it keeps that for good. A value that was dropped is only borrowed: it is
 // given back whenever the day's extracts change, so that correcting or forgetting the other file takes it away.
+//
+// A log that was read before its input had its present path to the user's id may lack that id, as if a mask had dropped it.
 
 type KeptRow = Row<Shape>;
 
@@ -41,8 +47,24 @@ export const PLAY_IDENTITY = ["ts", "page", "userId", "sessionId"];
 
 const IDENTITY_FIELDS = Object.values(IDENTITIES).flatMap(({ columns }) => columns.map(plainKey));
 
+const withoutUser = ({ hashed, dropped }: MaskedFields): MaskedFields => ({ hashed, dropped: [...dropped, "userid"] });
+
+/** The fields whose real values some of the lake's rows may lack. */
+export function everHidden(stored: StoredDefinition | undefined): MaskedFields {
+  const hasChangedPath = stored?.inputs?.some((input) => pathsOfField([input], "userId").length > 1);
+  return hasChangedPath ? withoutUser(everMasked(stored)) : everMasked(stored);
+}
+
+/** The same for the rows of one source. */
+function hiddenIn(source: Source, stored: StoredDefinition): MaskedFields {
+  if (source.readAs === "") return everHidden(stored);
+  const masks = masksOfSource(source, stored);
+  const written = inputOfLog(source, stored.inputs ?? [])?.written;
+  return written && !isSamePath(lastUserPathOf(written), userPathOfSource(source)) ? withoutUser(masks) : masks;
+}
+
 /** Of the fields that tell rows apart, those that these masks hide more of than the lake's present ones do. */
-export function liftedMasksOf(stored: StoredDefinition, { hashed, dropped } = everMasked(stored)): string[] {
+export function liftedMasksOf(stored: StoredDefinition, { hashed, dropped } = everHidden(stored)): string[] {
   const now = maskedFields(stored.masks);
   const lifted = [...dropped, ...hashed.filter((field) => !now.hashed.includes(field))];
   return lifted.filter((field) => !now.dropped.includes(field) && IDENTITY_FIELDS.includes(field));
@@ -87,7 +109,7 @@ export class Unmasker {
     if (!IDENTITIES[holds]) return frame;
     const byUrl = new Map(sources.map((source) => [source.url, source]));
     const descriptions = (frame.columns.file as TextColumn).values.map((file) => {
-      const { dropped } = masksOfSource(byUrl.get(sourceOf(file, byUrl)!)!, this.#stored);
+      const { dropped } = hiddenIn(byUrl.get(sourceOf(file, byUrl)!)!, this.#stored);
       return [file, { dropped, identity: holdsPartialPlays(file) ? PLAY_IDENTITY : undefined }] as const;
     });
     const byFile = new Map(descriptions);
@@ -183,7 +205,7 @@ export async function withTwinsUnmasked(
     holdsEvents(part)
       ? changedDays.has(dayOf(part.first))
       : IDENTITIES[part.holds]?.twins.some((kind) => changedKinds.has(kind));
-  const isMasked = (source: Source) => liftedMasksOf(stored, masksOfSource(source, stored)).length > 0;
+  const isMasked = (source: Source) => liftedMasksOf(stored, hiddenIn(source, stored)).length > 0;
 
   const near = [...new Set(parts.filter(mayHaveTwins).map(({ batch }) => batch))];
   const batches = new Set(near.filter((batch) => sourcesOfBatch.get(batch)?.some(isMasked)));

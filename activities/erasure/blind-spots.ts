@@ -1,5 +1,5 @@
 import { DEFINITION_FILE } from "../../lake/domain/definition/definition.ts";
-import { masksOfSource, readingOf } from "../../lake/domain/input/read-as.ts";
+import { masksOfSource } from "../../lake/domain/input/read-as.ts";
 import { distinctPaths, isSamePath } from "../../lake/domain/model/user-paths.ts";
 import { keptRows } from "../../lake/domain/state/kept.ts";
 import type { Source } from "../../lake/domain/state/kept.ts";
@@ -9,7 +9,7 @@ import { Fault } from "../../lake/fault.ts";
 import { groupBy } from "../../lake/lists.ts";
 import { some } from "../../lake/wording.ts";
 import type { ErasedUsers } from "./erased-list.ts";
-import { keyOfLog } from "./id-places.ts";
+import { dropsUserId, keyOfLog, readingsOfSameBytes } from "./id-places.ts";
 
 // Rule 7 of docs/guarantees.md: `erase` says that a user is gone only if it could look everywhere. These are the logs in
 // which the lake cannot tell whose an event is.
@@ -29,8 +29,15 @@ interface BlindSpot {
 }
 
 function lacksUserId(source: Source, { stored }: ErasureContext): boolean {
-  const isNull = readingOf("logs", source.readAs).rules?.userid?.value === null;
-  return isNull || masksOfSource(source, stored).dropped.includes("userid");
+  return dropsUserId(source) || masksOfSource(source, stored).dropped.includes("userid");
+}
+
+/** The logs of one state that it also has with their users' ids, as after a backfill of the same bytes. */
+function toldByOtherReadings(logs: Source[], context: ErasureContext): Set<Source> {
+  const told = readingsOfSameBytes(logs.map((source) => ({ source }))).filter(
+    (all) => all.length > 1 && all.some(({ source }) => source.readAs !== "" && !lacksUserId(source, context)),
+  );
+  return new Set(told.flat().flatMap(({ source }) => (dropsUserId(source) ? source : [])));
 }
 
 /** Its input is not known, and one input's records may have the id at a path that means something else in another's. */
@@ -66,7 +73,11 @@ const BLIND_SPOTS: BlindSpot[] = [
 /** Those of a state's sources in which an erasure cannot look, by the reason. */
 export function blindSpotsIn(sources: Source[], context: ErasureContext) {
   const logs = sources.filter((source) => source.kind === "logs" && keptRows(source) > 0);
-  const bySpot = groupBy(logs, (source) => BLIND_SPOTS.find(({ covers }) => covers(source, context)));
+  const told = toldByOtherReadings(logs, context);
+  const bySpot = groupBy(
+    logs.filter((source) => !told.has(source)),
+    (source) => BLIND_SPOTS.find(({ covers }) => covers(source, context)),
+  );
   return [...bySpot].flatMap(([spot, covered]) => {
     if (!spot) return [];
     const urls = some(

@@ -1,9 +1,10 @@
 import type { Row } from "../../lake/core/columns/frame.ts";
+import { maskedFields, masksOfReading } from "../../lake/domain/definition/masks.ts";
 import type { Erasure, IdPlaces } from "../../lake/domain/input/erased-records.ts";
 import { sourceOf } from "../../lake/domain/input/names.ts";
 import { readingOf } from "../../lake/domain/input/read-as.ts";
 import { pathOfField, plainKey } from "../../lake/domain/model/fields.ts";
-import { distinctPaths, userPathOf } from "../../lake/domain/model/user-paths.ts";
+import { distinctPaths, pathKey, userPathOf } from "../../lake/domain/model/user-paths.ts";
 import { inputsOfSource } from "../../lake/domain/state/kept.ts";
 import type { Source } from "../../lake/domain/state/kept.ts";
 import { groupBy } from "../../lake/lists.ts";
@@ -13,6 +14,15 @@ import type { ErasedUsers } from "./erased-list.ts";
 // one input takes for a user's id never marks another input's record.
 
 export const userPathOfSource = ({ readAs }: Pick<Source, "readAs">) => userPathOf(readingOf("logs", readAs).field);
+
+/** Whether a source was read with a mask that drops the id, or with null in its place. */
+export function dropsUserId({ readAs }: Pick<Source, "readAs">): boolean {
+  const reading = readingOf("logs", readAs);
+  return reading.rules?.userid?.value === null || maskedFields(masksOfReading(reading)).dropped.includes("userid");
+}
+
+/** Equal for two readings that give each record the same id, or its hash. */
+export const userReadingOf = (source: Source) => (dropsUserId(source) ? "" : pathKey(userPathOfSource(source)));
 
 /** Tells one reading of a log from the others that the lake's states have. */
 export const keyOfLog = ({ batch, url }: Source) => `${batch} ${url}`;

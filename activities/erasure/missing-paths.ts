@@ -7,13 +7,13 @@ import type { Erasure, RowTest } from "../../lake/domain/input/erased-records.ts
 import { sourceOf } from "../../lake/domain/input/names.ts";
 import { PLAY_PAGE } from "../../lake/domain/model/records.ts";
 import { isUnknownSource } from "../../lake/domain/model/source-names.ts";
-import { isSamePath } from "../../lake/domain/model/user-paths.ts";
-import { filesHolding, inputsOfSource } from "../../lake/domain/state/kept.ts";
+import { isSamePath, userPathOf } from "../../lake/domain/model/user-paths.ts";
+import { filesHolding } from "../../lake/domain/state/kept.ts";
 import type { Source } from "../../lake/domain/state/kept.ts";
-import { lastUserPathOf, pathsOfField } from "../../lake/domain/state/known-inputs.ts";
+import { inputOfLog, lastUserPathOf, pathsOfField } from "../../lake/domain/state/known-inputs.ts";
 import type { KnownInput } from "../../lake/domain/state/known-inputs.ts";
 import { indices } from "../../lake/lists.ts";
-import { fromFiles, hashMarkOf, loadPart } from "../extract/parts.ts";
+import { fromFiles, hashMarkOf, loadPart, loanMarkOf } from "../extract/parts.ts";
 import type { ErasedUsers } from "./erased-list.ts";
 import { erasureOfSources, keyOfLog, readingsOfSameBytes, userPathOfSource } from "./id-places.ts";
 import type { KeptLog } from "./other-paths.ts";
@@ -25,34 +25,37 @@ import type { KeptLog } from "./other-paths.ts";
 export interface InputRecords {
   known: KnownInput[];
   committed: KnownInput[];
+  /** Whether the record of inputs outlasts `_lake/`, as it does in a lake with a definition. */
+  isComplete: boolean;
 }
 
-const userPathsIn = (inputs: KnownInput[], id: string | undefined) =>
-  pathsOfField(
-    inputs.filter((input) => input.kind === "logs" && input.id === id),
-    "userId",
-  );
+const userPathsIn = (input: KnownInput | undefined) => pathsOfField(input ? [input] : [], "userId");
 
 /**
  * The paths with which a log should have been read: the last that its input had, and any that the last commit did not know.
- * Recovered rows may be from any input that has changed its path.
+ * Recovered rows may be from any input that may have changed its path.
  */
-function neededPaths(source: Source, { known, committed }: InputRecords): string[] {
-  if (isUnknownSource(source.url))
-    return known.map(({ id }) => userPathsIn(known, id)).flatMap((paths) => (paths.length > 1 ? paths : []));
-  const id = inputsOfSource(source).at(-1);
-  const input = known.find((each) => each.kind === "logs" && each.id === id);
-  const recorded = userPathsIn(committed, id);
-  const gained = userPathsIn(known, id).filter((path) => !recorded.some((each) => isSamePath(each, path)));
+function neededPaths(source: Source, { known, committed, isComplete }: InputRecords): string[] {
+  const mayHaveChanged = (paths: string[]) => paths.length > 1 || (!isComplete && paths[0] !== userPathOf([]));
+  if (isUnknownSource(source.url)) return known.map(userPathsIn).filter(mayHaveChanged).flat();
+  const input = inputOfLog(source, known);
+  const recorded = userPathsIn(inputOfLog(source, committed));
+  const gained = userPathsIn(input).filter((path) => !recorded.some((each) => isSamePath(each, path)));
   return [...(input?.written ? [lastUserPathOf(input.written)] : []), ...(recorded.length > 0 ? gained : [])];
 }
 
-/** The rows with an id: in `userId`, or at one of the log's paths in `extra` or in an own column that no mask has hashed. */
-function rowsWithIds(frame: Frame, { placesIn }: Erasure): RowTest {
+/** The rows that have an id at one of their file's paths: in `extra`, or in an own column that no mask has hashed. */
+export function rowsWithIdElsewhere(frame: Frame, placesIn: Erasure["placesIn"]): RowTest {
   const unhashed = onlyColumns(frame, (name) => !(hashMarkOf(name) in frame.shape));
-  const hasIdElsewhere = rowsErasedElsewhere(unhashed, { isErased: (id) => id !== "" && id !== "null", placesIn });
+  return rowsErasedElsewhere(unhashed, { isErased: (id) => id !== "" && id !== "null", placesIn }) ?? (() => false);
+}
+
+/** A borrowed id does not count, since past states have the same row without it. */
+function rowsWithIds(frame: Frame, { placesIn }: Erasure): RowTest {
+  const hasIdElsewhere = rowsWithIdElsewhere(frame, placesIn);
   const { codes } = frame.columns.userId as TextColumn;
-  return (row) => codes[row]! >= 0 || Boolean(hasIdElsewhere?.(row));
+  const isBorrowed = frame.columns[loanMarkOf("userId")] as Float64Array | undefined;
+  return (row) => (codes[row]! >= 0 && isBorrowed?.[row] !== 1) || hasIdElsewhere(row);
 }
 
 /** Whether a log has a play without an id, or has events and none with one. */

@@ -15,7 +15,7 @@ import { filesHolding } from "../../lake/domain/state/kept.ts";
 import type { Part, Source } from "../../lake/domain/state/kept.ts";
 import { groupBy } from "../../lake/lists.ts";
 import type { ErasedUsers } from "./erased-list.ts";
-import { contentOf, keyOfLog, readingsOfSameBytes, userPathOfSource, userPathsOf } from "./id-places.ts";
+import { contentOf, keyOfLog, readingsOfSameBytes, userPathOfSource, userPathsOf, userReadingOf } from "./id-places.ts";
 import { addPositions } from "./without-erased.ts";
 import type { ErasedPositions } from "./without-erased.ts";
 
@@ -90,17 +90,16 @@ async function erasedIn(
 }
 
 /**
- * Where the lake keeps one log as read with different user paths, marks the erased records in every reading. `erasedOnReading`
+ * Where the lake keeps one log as read with different user paths, or with and without the id, marks the erased records in every reading. `erasedOnReading`
  * are the records that this run has left out of its own extracts.
  */
 export async function markErased(lake: Store, logs: KeptLog[], users: ErasedUsers, erasedOnReading: Mark[]) {
   const passedOver = positionsByBatch(erasedOnReading);
   const marks: Mark[] = [];
   for (const all of readingsOfSameBytes(logs)) {
-    const byPath = new Map(all.map((log) => [pathKey(userPathOfSource(log.source)), log]));
-    if (byPath.size < 2) continue;
+    if (new Set(all.map(({ source }) => userReadingOf(source))).size < 2) continue;
     const readings = new Map(all.map(({ source }) => [keyOfLog(source), source]));
-    for (const log of byPath.values()) {
+    for (const log of all) {
       for (const { entry, position } of await erasedIn(lake, log, users, passedOver.get(log.source.batch))) {
         // A recovered record has no position of its own.
         if (position === RECOVERED_POSITION) continue;
@@ -121,4 +120,15 @@ export function certaintyTest(present: Source[], all: Source[]): (past: Source[]
   const readings = new Set(all.map((source) => `${contentOf(source)} ${pathOf(source)}`));
   return (past) =>
     past.every((source) => !pathNow.has(source.url) || readings.has(`${contentOf(source)} ${pathNow.get(source.url)}`));
+}
+
+/** Whether a log from which a run has left erased records out is also among these sources, read with other ids or none. */
+export function hasOtherReading(sources: Source[], erasedOnReading: Mark[]): boolean {
+  const batches = new Set(erasedOnReading.map(({ batch }) => batch));
+  const logs = sources.flatMap((source) => (source.kind === "logs" ? { source } : []));
+  return readingsOfSameBytes(logs).some(
+    (all) =>
+      all.some(({ source }) => batches.has(source.batch)) &&
+      new Set(all.map(({ source }) => userReadingOf(source))).size > 1,
+  );
 }

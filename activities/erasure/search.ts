@@ -46,7 +46,7 @@ export async function planSearch(lake: Store, run: Run, states: States, erasedOn
     logFiles: logFiles.map(({ source }) => source),
     idPaths: idPathsOf(logs, users),
     marks: await markErased(lake, logFiles, users, erasedOnReading),
-    withoutPath: await logsWithoutPath(lake, logs, { known, committed }, users),
+    withoutPath: await logsWithoutPath(lake, logs, { known, committed, isComplete: Boolean(run.isDefined) }, users),
   };
 }
 

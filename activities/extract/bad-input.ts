@@ -1,8 +1,6 @@
 import { toRows } from "../../lake/core/columns/frame.ts";
 import { slice } from "../../lake/core/columns/reshape.ts";
 import type { Store } from "../../lake/core/store/store.ts";
-import { DEFINITION_FILE } from "../../lake/domain/definition/definition.ts";
-import type { Note } from "../../lake/domain/input/notes.ts";
 import { REJECTS } from "../../lake/domain/model/records.ts";
 import type { SourceKind } from "../../lake/domain/model/records.ts";
 import { isOver } from "../../lake/domain/run/input-check.ts";
@@ -91,18 +89,4 @@ export function unreadableWarnings(sources: Source[]): string[] {
       ),
     ...(more > 0 ? [`Could not read ${count(more, "more file")}. The view sources has each one's problem.`] : []),
   ];
-}
-
-/**
- * A backfill reads a log that lies in no input as the first input. If that finds no user, and the lake knows another path to
- * the id, the log may be another input's. No erasure would then find its users, so only the caller can say how to read it.
- */
-export function assertBackfillHasUsers(otherUserPaths: string[] = [], notes: Note[]): void {
-  const lacking = notes.find(({ about, text }) => about === "lacks" && text === "userId");
-  if (!lacking || otherUserPaths.length === 0) return;
-  throw new Fault(
-    "fatal",
-    `No play in ${lacking.file} has a user. The backfill read it as the first input, and other logs of this lake have userId at ${some(otherUserPaths)}. No table was changed.\n` +
-      `Give these files an input of their own in ${DEFINITION_FILE}, with the fields that they have, and apply that. You can take it out again afterwards.`,
-  );
 }

@@ -21,6 +21,7 @@ import { erasureOfSources } from "../erasure/id-places.ts";
 import { positionFinder } from "../erasure/other-paths.ts";
 import { addPositions, countErased, withoutErased } from "../erasure/without-erased.ts";
 import type { ErasedPositions, Remainder } from "../erasure/without-erased.ts";
+import { mayFindErasedCopies } from "../step.ts";
 import type { Run, Step } from "../step.ts";
 import { open, reopen, withChecksum, withReadAhead } from "./open-sources.ts";
 import type { Listed } from "./open-sources.ts";
@@ -163,7 +164,7 @@ export class BatchPass {
     const erasure = erased && erasureOfSources(sources, erased);
     const remainder = erasure && withoutErased(read, holds, erasure, this.#erasedPositions);
     if (remainder) this.#erasedRows.push({ holds, byFile: remainder.taken });
-    if (remainder?.isTaken && this.#run.hasUnappliedErasures)
+    if (remainder?.isTaken && mayFindErasedCopies(this.#run))
       addPositions(this.erasedEvents, read as Frame<typeof ORIGIN>, remainder.isTaken);
 
     let frame = remainder?.frame ?? read;

@@ -25,6 +25,7 @@ import type { Mark } from "../erasure/other-paths.ts";
 import type { ErasedPositions } from "../erasure/without-erased.ts";
 import { leased } from "../leased.ts";
 import { BATCH, loadResults, RECEIPTS } from "../staging.ts";
+import { mayFindErasedCopies } from "../step.ts";
 import type { Run, Step, Task } from "../step.ts";
 import { BatchPass } from "./batch-pass.ts";
 import type { DistrustedBySource } from "./batch-pass.ts";
@@ -107,7 +108,7 @@ export async function loadExtracted(lake: Store, ...stages: Tasks[]) {
 
 /** The events of erased users that a stage's extracts left out, and that older extracts may still have. */
 export async function loadErasedOnReading(lake: Store, run: Run, stage: Tasks): Promise<Mark[]> {
-  const keys = run.hasUnappliedErasures ? taskKeys(stage) : [];
+  const keys = mayFindErasedCopies(run) ? taskKeys(stage) : [];
   const frames = await inFlight(lake, keys, (key) => findFrame(lake, resultKey(key, "erased"), MARKS));
   return frames.flatMap((frame) => (frame ? toRows(frame) : []));
 }

@@ -17,7 +17,8 @@ import { nothingRead, scopeOf } from "../scope.ts";
 import type { ReadReport, Scope } from "../scope.ts";
 import { loadResults } from "../staging.ts";
 import type { Run } from "../step.ts";
-import { assertBackfillHasUsers, firstRejects, refusalOf, unreadableWarnings } from "./bad-input.ts";
+import { assertFirstLayoutFits } from "./backfill.ts";
+import { firstRejects, refusalOf, unreadableWarnings } from "./bad-input.ts";
 import { driftWarnings, rotationAdvice } from "./drift.ts";
 import { applySourceEdits, SOURCE_EDITS, sourceEdit } from "./drop-replaced.ts";
 import type { SourceEdit } from "./drop-replaced.ts";
@@ -154,7 +155,7 @@ export const gatherExtracts = leased(async ({ lake }, plan: Plan): Promise<Scope
   const fresh = await withEditsApplied(lake, extracted.parts, declinedFiles);
 
   // 2. Stop here if a backfill has another layout than it was read with, or too many records are bad.
-  assertBackfillHasUsers(plan.otherUserPaths, notes);
+  await assertFirstLayoutFits(lake, plan.otherUserPaths, fresh, notes);
   const first = await firstRejects(lake, fresh);
   await assertFewRejects(lake, run, merged.counted, fresh, first);
 

@@ -10,8 +10,9 @@ import { readAsOf, readerVersionFor } from "../../lake/domain/input/read-as.ts";
 import { SOURCE_KINDS } from "../../lake/domain/model/records.ts";
 import type { SourceKind } from "../../lake/domain/model/records.ts";
 import { isSamePath, userPathOf } from "../../lake/domain/model/user-paths.ts";
-import { formerInputsOf, pathsOfField, successorsOf } from "../../lake/domain/state/known-inputs.ts";
+import { formerInputsOf, pathsOfField } from "../../lake/domain/state/known-inputs.ts";
 import type { KnownInput } from "../../lake/domain/state/known-inputs.ts";
+import { dropsUserId } from "../erasure/id-places.ts";
 import type { Run } from "../step.ts";
 
 // Lists a run's inputs, and says how each file is to be read.
@@ -54,22 +55,19 @@ interface Inputs {
   known: KnownInput[];
 }
 
-/** Says whose a backfill's file is. The place of an input that has left is still that input's, and one that has moved keeps its old place. */
+/** Says whose a backfill's file is: a present input's, that of one which has moved from its place, or that of the last to leave it. */
 async function holderFinder({ definition, known }: Inputs, kind: SourceKind): Promise<(url: string) => InputOfFile> {
   const present = inputsOfKind(definition, kind);
+  const atOldPlaces = present.map((input) => ({ ...input, from: input.movedFrom }));
   const former = formerInputsOf(definition, known).filter((input) => input.kind === kind);
-  const amongPresent = await inputFinder(present);
-  const amongFormer = await inputFinder(
-    former.map((old) => ({ ...(successorsOf(old, present)[0] ?? old), from: old.from })),
-  );
-  return (url) => {
-    const holder = amongPresent(url);
-    return holder.input ? holder : amongFormer(url);
-  };
+  const finders = await Promise.all([present, atOldPlaces, former.toReversed()].map(inputFinder));
+  return (url) =>
+    finders.map((find) => find(url)).find(({ input }) => input) ?? { input: undefined, isExcluded: false };
 }
 
 function userPathsBeyond({ kind, reading }: Input, known: KnownInput[]): string[] {
-  const all = kind === "logs" ? pathsOfField(known, "userId") : [];
+  // Without any user, whatever its layout, a log is a blind spot that `erase` knows.
+  const all = kind === "logs" && !dropsUserId({ readAs: readAsOf(kind, reading) }) ? pathsOfField(known, "userId") : [];
   return all.filter((path) => !isSamePath(path, userPathOf(reading.field)));
 }
 

@@ -24,6 +24,7 @@ import type { Base } from "../scope.ts";
 import { BATCH, RUNS, saveTasks } from "../staging.ts";
 import type { BatchFile } from "../staging.ts";
 import type { Attempt, Run, Start, Step } from "../step.ts";
+import { withoutForgottenCopies } from "./backfill.ts";
 import { unreadableWarnings } from "./bad-input.ts";
 import { saveSourceEdits } from "./drop-replaced.ts";
 import { checkGaps, checkSourcesExist, unlistedSourcesWarning } from "./input-checks.ts";
@@ -64,7 +65,7 @@ export function saveExtractTasks(lake: Store, run: Run, kind: SourceKind, files:
 }
 
 /** Compares the listing with the sources that the lake has. Gives those that an overwrite takes over, and warnings. */
-async function compareWithLake(step: Step, { run, manifest }: Beginning, listing: Listing) {
+async function compareWithLake(step: Step, { run, manifest }: Beginning, listing: Listing, definition: Definition) {
   const isAppend = run.mode === "append";
   const loading = loadSegments(step.lake, manifest?.lists.sources, SOURCES);
   const segments = isAppend ? await loading : ((await unlessDamaged(loading)) ?? []);
@@ -84,8 +85,10 @@ async function compareWithLake(step: Step, { run, manifest }: Beginning, listing
     mayHaveMoved && known.length > 0
       ? await findMoves(step, run, listing, sources, manifest)
       : { moves: [], warnings: [] };
+  const isBackfill = run.isDefined && (run.logs ?? run.songs) !== undefined;
+  const toCompare = isBackfill ? await withoutForgottenCopies(step, files, sources, definition) : files;
   return {
-    changes: sourceChanges(run, files, known, moves, isAppend ? [] : sources),
+    changes: sourceChanges(run, toCompare, known, moves, isAppend ? [] : sources),
     forgotten: isAppend ? [] : known.map((each) => ({ ...each, url: movedUrl(each, moves) ?? each.url })),
     warnings: [...gaps, ...warnings],
   };
@@ -100,7 +103,11 @@ async function planUnderLease(
   const { lake } = step;
   const { run, start, manifest } = beginning;
   const isAppend = run.mode === "append";
-  const { changes, forgotten: forgottenSources, warnings } = await compareWithLake(step, beginning, listing);
+  const {
+    changes,
+    forgotten: forgottenSources,
+    warnings,
+  } = await compareWithLake(step, beginning, listing, definition);
   const extracts = (kind: SourceKind) => saveExtractTasks(lake, run, kind, changes.toRead[kind]);
   const forgotten = forgottenSources.length > 0 ? `${run.folder}/forgotten.arrow` : undefined;
   const [songs, logs, prunes] = await Promise.all([

@@ -8,6 +8,7 @@ import { columnKeptAs } from "../../lake/domain/model/own-columns.ts";
 import { BLANK_EVENT, EVENTS, PLAY_PAGE } from "../../lake/domain/model/records.ts";
 import type { EventRecord } from "../../lake/domain/model/records.ts";
 import { holdsPartialPlays, isUnknownSource } from "../../lake/domain/model/source-names.ts";
+import { userPathOf } from "../../lake/domain/model/user-paths.ts";
 import { loadRows } from "../../lake/domain/state/arrow-files.ts";
 import { filesHolding, holdsEvents } from "../../lake/domain/state/kept.ts";
 import type { Extracts, Part, PartKind, Source } from "../../lake/domain/state/kept.ts";
@@ -15,6 +16,7 @@ import { groupBy, indices } from "../../lake/lists.ts";
 import { Unmasker } from "../definition/lifted-masks.ts";
 import { Masker } from "../definition/masking.ts";
 import { definitionOfRun } from "../definition/run-definition.ts";
+import { userPathOfSource } from "../erasure/id-places.ts";
 import type { Run } from "../step.ts";
 import { countValues, ValueCounts } from "./nulled-values.ts";
 import { loadPart, rewriteBatch } from "./parts.ts";
@@ -55,13 +57,15 @@ const keyOf = (values: unknown[]) =>
 
 /**
  * For each of some events, whether the extracts hold it. Each distinct event there answers for one of them. `samenesses` go
- * from the strictest to the loosest, and each is tried on what the ones before it have left over.
+ * from the strictest to the loosest, and each is tried on what the ones before it have left over. With `gainsUsers`, an event
+ * without a user is then also compared with those that have one.
  */
 export async function alreadyKept(
   lake: Store,
   events: EventRecord[],
   parts: Part[],
   samenesses: Sameness[],
+  { gainsUsers = false } = {},
 ): Promise<boolean[]> {
   const times = new Set(events.map((event) => event.ts));
   const sorted = Float64Array.from(times).sort();
@@ -79,12 +83,18 @@ export async function alreadyKept(
 
   const isKept = events.map(() => false);
   let unclaimed = [...distinct.values()];
-  for (const sameness of samenesses) {
+  function claim(sameness: Sameness, isTried = (_event: EventRecord) => true): void {
     const byKey = groupBy(unclaimed, (event) => keyOf(sameness(event)));
     for (const [index, event] of events.entries())
-      isKept[index] ||= byKey.get(keyOf(sameness(event)))?.pop() !== undefined;
+      if (isTried(event)) isKept[index] ||= byKey.get(keyOf(sameness(event)))?.pop() !== undefined;
     unclaimed = [...byKey.values()].flat();
   }
+  for (const sameness of samenesses) claim(sameness);
+  if (gainsUsers)
+    claim(
+      (event) => samenesses[0]!({ ...event, userId: null }),
+      ({ userId }) => userId === null,
+    );
   return isKept;
 }
 
@@ -110,6 +120,10 @@ export async function dropRecoveredCopies(
   const stored = recovered.length > 0 ? await definitionOfRun(lake, run) : undefined;
   const masker = run.addsMasks ? Masker.of(lake, stored) : undefined;
   const unmasker = Unmasker.of(lake, stored);
+  // The recovered rows may be from before anyone said where the users' ids are.
+  const freshBatches = new Set(fresh.map(({ batch }) => batch));
+  const hasOwnPath = (source: Source) => freshBatches.has(source.batch) && userPathOfSource(source) !== userPathOf([]);
+  const gainsUsers = recovered.length > 0 && sources.some(hasOwnPath);
 
   /** The recovered rows may lack a mask that the new ones have, or have one that those lack. */
   async function inFormOfFresh(source: Source, frame: Frame, holds: PartKind): Promise<Frame> {
@@ -121,7 +135,8 @@ export async function dropRecoveredCopies(
     if (holds === "events" || holds === "times") {
       const events = toRows(frame).map((row) => ({ ...BLANK_EVENT, page: PLAY_PAGE, ...row }));
       const sameness = holdsPartialPlays(source.url) ? SAME_PLAY : SAME_EVENT;
-      return alreadyKept(lake, events, fresh, [holds === "times" ? ({ ts, page }) => [ts, page] : sameness]);
+      if (holds === "times") return alreadyKept(lake, events, fresh, [({ ts, page }) => [ts, page]]);
+      return alreadyKept(lake, events, fresh, [sameness], { gainsUsers });
     }
     const catalogKey = holds === "songs" ? "song_id" : "artist_id";
     const name = holds === "users" ? "userId" : catalogKey;

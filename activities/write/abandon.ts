@@ -62,13 +62,17 @@ async function failedParts(lake: Store): Promise<Part[]> {
   return index ? toRows(index) : [];
 }
 
-/** The extracts go too if they hold values that the lake masks, or if there is no lake that could use them. */
+/**
+ * The extracts go too if they hold values that the lake masks, if there is no lake that could use them, or if a
+ * backfill has read them, whose layout may have hidden an erased user.
+ */
 async function leftBehindBy(lake: Store, run: Run): Promise<string[]> {
   const keysIn = async (folder: string) => (await lake.list(folder)).map((entry) => entry.key);
-  if (!run.liftsMasks && !run.madeFolder) return keysIn(RUNS);
+  const mayHoldErased = run.hasErasures && run.isDefined && run.logs !== undefined && run.mode === "append";
+  if (!run.liftsMasks && !run.madeFolder && !mayHoldErased) return keysIn(RUNS);
 
-  const manifest = run.liftsMasks ? await readManifest(lake) : undefined;
-  if (manifest) await maskFindings(lake, manifest.definition);
+  const manifest = run.madeFolder ? undefined : await readManifest(lake);
+  if (run.liftsMasks) await maskFindings(lake, manifest?.definition);
   const findings = [CHECK_FAILURES_KEY, FAILED_KEY, ...(await failedParts(lake)).map(({ file }) => file)];
   const needed = new Set([...findings, ...(manifest ? await neededBy(lake, manifest) : [])]);
   return unneededKeys(await keysIn("_lake"), needed, { purgesCopies: false });

@@ -1,6 +1,7 @@
+import { join } from "node:path";
 import { gzipSync } from "node:zlib";
 import { describe, expect, test } from "vitest";
-import { erase, history, repair, rollback, run } from "../../client/index.ts";
+import { erase, forget, history, repair, rollback, run } from "../../client/index.ts";
 import { useCluster } from "../support/cluster.js";
 import { project, useMaskKey } from "../support/definitions.js";
 import { backUp, faultsIn, rowsOf } from "../support/lakes.js";
@@ -123,3 +124,61 @@ test.concurrent.each([
   await erase({ lake, users: ["ann"] });
   expect(await townsOf(lake)).toEqual(["town of bob", "town of bob"]);
 });
+
+const playsOf = (lake) => rowsOf(lake, "SELECT user_id, location FROM songplays ORDER BY start_time");
+const [ANN, BOB] = ["ann", "bob"].map((user) => [user, `town of ${user}`]);
+
+describe.concurrent.each([
+  ["without the path", {}],
+  ["under userId: drop", { ...WITH_PATH, mask: { userId: "drop" } }],
+])("a backfill of an archived file that was read %s", (_, first) => {
+  async function archived() {
+    const { home, lake, change } = await project(FILES);
+    await change(first);
+    await put(home, { ...REPLACED, "archive/1.json": FILES["log_data/1.json"] });
+    await change(WITH_PATH);
+    return { lake, logs: join(home, "archive") };
+  }
+
+  test("doubles no play, and lets an erasure through", async () => {
+    const { lake, logs } = await archived();
+    await run({ lake, logs });
+    expect(await playsOf(lake)).toEqual([ANN, BOB, BOB]);
+    await erase({ lake, users: ["ann"] });
+    expect([await playsOf(lake), await filesWith(lake, "town of ann")]).toEqual([[BOB, BOB], []]);
+    await forget({ lake, sources: [logs] });
+    expect([await playsOf(lake), await faultsIn(lake)]).toEqual([[[null, "town of bob"], BOB], []]);
+  });
+
+  test("finishes an erasure that was partial", async () => {
+    const { lake, logs } = await archived();
+    await erase({ lake, users: ["ann"], partial: true });
+    await run({ lake, logs });
+    expect([await playsOf(lake), await filesWith(lake, "town of ann")]).toEqual([[BOB, BOB], []]);
+  });
+});
+
+test.concurrent(
+  "a play that an earlier version has without its user is not doubled, and still stops an erasure",
+  async () => {
+    const { home, lake, change } = await project(FILES);
+    await change({ logs: { from: "log_data", changedFiles: "keep" } });
+    await put(home, { "log_data/1.json": [by("ann", 1), by("bob", 2), by("bob", 3)].reverse() });
+    await change({ logs: { ...WITH_PATH.logs, changedFiles: "keep" } });
+    expect(await playsOf(lake)).toEqual([ANN, BOB, BOB]);
+    await expect(erase({ lake, users: ["ann"] })).rejects.toThrow(BLIND);
+  },
+);
+
+test.concurrent.each(["a definition", "flags"])(
+  "with %s, recovered plays give way to the same plays with users",
+  async (way) => {
+    const { home, lake, change } = await project(FILES);
+    await (way === "flags" ? run({ input: home, output: lake }) : change({}));
+    await repair({ lake: await put(lake, { _lake: null }) });
+    await (way === "flags" ? run({ input: home, output: lake, field: ["userId=uid"] }) : change(WITH_PATH));
+    expect(await playsOf(lake)).toEqual([ANN, BOB]);
+    await erase({ lake, users: ["ann"] });
+    expect([await playsOf(lake), await filesWith(lake, "town of ann")]).toEqual([[BOB], []]);
+  },
+);

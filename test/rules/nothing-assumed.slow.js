@@ -1,7 +1,7 @@
 import { existsSync } from "node:fs";
 import { join } from "node:path";
 import { describe, expect, test } from "vitest";
-import { apply, erase, forget, history, repair, rollback, run } from "../../client/index.ts";
+import { apply, convert, erase, forget, history, repair, rollback, run } from "../../client/index.ts";
 import { FORMATS } from "../support/arbitraries.js";
 import { useCluster } from "../support/cluster.js";
 import { hashed, project, useMaskKey, written } from "../support/definitions.js";
@@ -111,6 +111,49 @@ test.concurrent(
     expect(await checksums(lake)).toEqual(before);
     await repair({ lake: await put(lake, { [key]: null }) });
     expect(await usersOf(lake)).toEqual([ANN, BOB, ANN, BOB]);
+  },
+);
+
+test.concurrent.each(["drop", "hash"])(
+  "a lake that has lost its definition asks for it if a former column has the mask %s",
+  async (how) => {
+    const { lake, change } = await project(FILES, { keepFields: "all" });
+    await change({});
+    await change({ columns: { logs: { device: "text" } }, mask: { device: how } });
+    await rollback({ lake });
+    await put(lake, { _lake: null, "_definition.json": null });
+    await expect(repair({ lake })).rejects.toThrow(/its files show .* device\./);
+  },
+);
+
+test.concurrent.each([
+  [
+    "delta",
+    "has deleted the old metadata and some data",
+    (key) => /^(events|songplays)\/data|_delta_log/.test(key),
+    false,
+  ],
+  ["iceberg", "has deleted some old metadata", (key) => /^(artists|events)\/metadata/.test(key), false],
+  ["iceberg", "has written some new files", (key) => /^(events|songplays|time)\/year=/.test(key), true],
+])(
+  "without _lake/, a repair takes the whole format where a conversion from %s %s",
+  async (format, _, isAbsent, staysOld) => {
+    const { lake, change } = await project(FILES, { format });
+    await change({});
+    const [rows, old] = [await readLake(lake), await contents(lake, isTableFile)];
+    await convert({ lake, format: "hive" });
+    await put(lake, old);
+    await put(lake, {
+      _lake: null,
+      ...Object.fromEntries((await keysIn(lake)).filter(isAbsent).map((key) => [key, null])),
+    });
+    const { tables, options, warnings } = await repair({ lake });
+    expect([tables.events.rows, tables.songplays.rows, options.format]).toEqual([
+      rows.events.length,
+      rows.songplays.length,
+      staysOld ? format : undefined,
+    ]);
+    expect(warnings).toContainEqual(expect.stringContaining("of another writer or format"));
   },
 );
 

@@ -7,6 +7,7 @@ import { project } from "../support/definitions.js";
 import { faultsIn, rowsOf } from "../support/lakes.js";
 import { newFolder, put } from "../support/places.js";
 import { play, song } from "../support/records.js";
+import { filesWith } from "../support/traces.js";
 
 // Rule 6: a source belongs to its input.
 
@@ -109,22 +110,44 @@ test.concurrent("a definition reads a backfill as the run with flags that first 
   expect(await usersOf(lake)).toEqual(["7", "8", "21", "7"]);
 });
 
-test.concurrent(
-  "a backfill in the layout of another input stops, and with an input of its own lacks the erased user",
-  async () => {
-    const log = [play(1, 5, { userId: undefined, account: 7 }), play(1, 6, { userId: undefined, account: 9 })];
-    const { home, lake, change } = await project(
-      { ...TWO_INPUTS, "copy/1.json": log },
-      { logs: ["web", APP], keepFields: "all" },
+test.concurrent.each([{ keepFields: "all" }, {}])(
+  "with %j, a backfill that is partly in another input's layout stops, and as its own input lacks the erased user",
+  async (keys) => {
+    const theirs = [7, 9].map((account) =>
+      play(1, account, { userId: undefined, account, location: `town ${account}` }),
     );
+    const files = {
+      ...TWO_INPUTS,
+      "copy/1.json": [play(1, 5), ...theirs],
+      "guests/1.json": [play(1, 20, { userId: null })],
+    };
+    const { home, lake, change } = await project(files, { logs: ["web", APP], ...keys });
     await change({});
     await erase({ lake, users: [7] });
     await change({ logs: "web" });
     await expect(run({ lake, logs: join(home, "copy") })).rejects.toThrow(
-      /No play in .*copy.1.json has a user.* at account\./,
+      /copy.1.json has plays without a user.* at account\./,
     );
+    expect(await filesWith(lake, "town 7")).toEqual([]);
+    await run({ lake, logs: join(home, "guests") });
     await change({ logs: ["web", { ...APP, from: "copy" }] });
-    expect(await usersOf(lake)).toEqual(["8", "21", "9"]);
+    expect(await usersOf(lake)).toEqual(["8", "21", "1", "9", null]);
+  },
+);
+
+test.concurrent(
+  "a forgotten file stays forgotten at the place that its input has moved from, until it changes",
+  async () => {
+    const logs = { "1.json": [play(1, 1)], "test.json": [play(1, 2, { userId: "2" })] };
+    const { home, lake, change } = await project({ "song_data/1.json": [song(1)] });
+    const [old, from] = [await put(join(home, "old"), logs), await put(join(home, "new"), logs)];
+    await change({ logs: old });
+    await forget({ lake, sources: [join(old, "test.json")] });
+    await change({ logs: { from, movedFrom: old } });
+    await run({ lake, logs: old });
+    expect(await usersOf(lake)).toEqual(["1"]);
+    await run({ lake, logs: await put(old, { "test.json": [play(1, 2, { userId: "3" })] }) });
+    expect(await usersOf(lake)).toEqual(["1", "3"]);
   },
 );
 

@@ -119,7 +119,7 @@ async function planUnderLease(step: Step, beginning: Beginning): Promise<RepairP
   if (damage.length > 0) warnings.push(`Missing or damaged: ${damage.join(", ")}.`);
   if (tables.strays.length > 0)
     warnings.push(
-      `${count(tables.strays.length, "file")} of another writer, which a repair leaves alone, must be moved out of the lake: ${some(tables.strays, 3)}.`,
+      `${count(tables.strays.length, "file")} of another writer or format, which a repair leaves alone, must be moved out of the lake: ${some(tables.strays, 3)}.`,
     );
   return {
     run,

@@ -5,11 +5,11 @@ import { isPartition, partitionValues, tableOfPath } from "../../../lake/domain/
 import { tableNamed, TABLES, USER_TABLES } from "../../../lake/domain/model/schema.ts";
 import type { BuiltInName } from "../../../lake/domain/model/schema.ts";
 import type { PartKind } from "../../../lake/domain/state/kept.ts";
-import { everMasked } from "../../../lake/domain/state/stored-definition.ts";
 import { maskedInFile } from "../../../lake/domain/tables/file-note.ts";
 import type { FileNote } from "../../../lake/domain/tables/file-note.ts";
 import { readBack, readFooter } from "../../../lake/domain/tables/read-back.ts";
 import { indices } from "../../../lake/lists.ts";
+import { everHidden } from "../../definition/lifted-masks.ts";
 import { hasFormOfHash } from "../../definition/mask-key.ts";
 import { fieldOfColumn } from "../../definition/masking.ts";
 import { hashMarkOf, isMark } from "../../extract/parts.ts";
@@ -116,7 +116,7 @@ export async function rowsIfUseful<S extends Shape>(recovery: Recovery, path: st
 export async function unmaskRecovered(recovery: Recovery, rows: object[], holds: PartKind, identity?: string[]) {
   const { unmasker, stored, parts } = recovery;
   if (!unmasker) return;
-  const { hashed, dropped } = everMasked(stored);
+  const { hashed, dropped } = everHidden(stored);
   const records = rows as Row<Shape>[];
   for (const record of records) {
     for (const [name, value] of Object.entries(record)) {

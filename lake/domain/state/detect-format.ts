@@ -33,6 +33,22 @@ export async function detectFormat(lake: Store): Promise<ChosenFormat> {
   return (await lake.stat(JOURNAL_KEY)) ? undefined : "iceberg";
 }
 
+/**
+ * Without a manifest, the folders may hold two formats, as a conversion that was cut short leaves them. That writes the new
+ * metadata last and deletes the old metadata first. So a format is whole if every table has its metadata, and otherwise Hive's layout is.
+ */
+async function wholeFormat(lake: Store, shown: ChosenFormat): Promise<ChosenFormat> {
+  if (!shown) return shown;
+  const tables = TABLE_NAMES.filter((table) => table !== "events");
+  async function isInEveryTable(folder: string, isWanted = (_key: string) => true): Promise<boolean> {
+    const listings = await inFlight(lake, tables, (table) => lake.list(table + folder));
+    return listings.every((entries) => entries.some(({ key }) => isWanted(key)));
+  }
+  if (await isInEveryTable("/_delta_log")) return "delta";
+  if (await isInEveryTable("/metadata")) return "iceberg";
+  return (await isInEveryTable("", isOurPath)) ? undefined : shown;
+}
+
 async function formatOfLake(lake: Store, manifest: Known): Promise<ChosenFormat> {
   return manifest ? manifest.options.format : detectFormat(lake);
 }
@@ -45,7 +61,8 @@ function isOfFormat(format: ChosenFormat, key: string): boolean {
 /** The format that the tables are in. That is the manifest's, unless they were converted after it was written. */
 export async function formatOfTables(lake: Store, manifest: Known): Promise<ChosenFormat> {
   const shown = await detectFormat(lake);
-  const recorded = manifest ? manifest.options.format : shown;
+  if (!manifest) return wholeFormat(lake, shown);
+  const recorded = manifest.options.format;
   if (shown === recorded) return recorded;
   // The journal names whatever a crashed conversion has left, of either format.
   const journal = new Set(await unlessDamaged(readJournal(lake)));

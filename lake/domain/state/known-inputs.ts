@@ -6,6 +6,8 @@ import type { Input } from "../definition/inputs.ts";
 import { plainKey, splitField } from "../model/fields.ts";
 import type { SourceKind } from "../model/records.ts";
 import { distinctPaths, userPathOf } from "../model/user-paths.ts";
+import { inputsOfSource } from "./kept.ts";
+import type { Source } from "./kept.ts";
 
 // Rule 6 of docs/guarantees.md: a source belongs to its input. Each source names its input by id, and the lake records
 // what it knows of every input that it has had, so that one which has left the definition still speaks for its sources.
@@ -32,6 +34,12 @@ export function asKnownInput({ kind, id, from, exclude, changedFiles, reading }:
   const written = { from, exclude, changedFiles, playPages: reading.playPages, fields };
   // As it will be once it has been stored, so that the two can be compared.
   return JSON.parse(JSON.stringify({ kind, id, written, paths })) as KnownInput;
+}
+
+/** The input that a log belongs to now, if the lake knows it. */
+export function inputOfLog(source: Source, inputs: KnownInput[]): KnownInput | undefined {
+  const id = inputsOfSource(source).at(-1);
+  return source.kind === "logs" ? inputs.find((input) => input.kind === "logs" && input.id === id) : undefined;
 }
 
 /** The path to the user's id that an input of logs last had. */
@@ -64,7 +72,7 @@ export const shareFiles = (a: string, b: string) =>
   isWithin(placeOf(a), placeOf(b)) || isWithin(placeOf(b), placeOf(a));
 
 /** Those of the `present` inputs that have moved from the place of the input `old`. */
-export function successorsOf(old: Pick<Input, "kind" | "id">, present: Input[]): Input[] {
+function successorsOf(old: Pick<Input, "kind" | "id">, present: Input[]): Input[] {
   return present.filter(
     ({ kind, movedFrom }) => kind === old.kind && movedFrom && isWithin(placeOf(old.id), movedFrom),
   );

@@ -1,7 +1,8 @@
 import type { FooterNotes } from "../../core/columns/parquet-footer.ts";
+import type { MaskKind } from "../definition/definition.ts";
 import type { MaskedFields } from "../definition/masks.ts";
 import { plainKey } from "../model/fields.ts";
-import { isBuiltIn, isDaily, TABLES } from "../model/schema.ts";
+import { isBuiltIn, isDaily, kindOfOwnColumns, TABLES } from "../model/schema.ts";
 import type { BuiltInName, Table, TableName } from "../model/schema.ts";
 import { everMasked } from "../state/stored-definition.ts";
 import type { StoredDefinition } from "../state/stored-definition.ts";
@@ -36,7 +37,11 @@ export function footerNotesOf({ name, all }: Table, stored: StoredDefinition | u
   const columnsOf = (fields: string[]) =>
     Object.keys(all).filter((column) => fields.includes(fieldInTable(name, column)!));
   const masked = everMasked(stored);
-  const [hashed, dropped] = [columnsOf(masked.hashed), columnsOf(masked.dropped)];
+  // The mask of a column that the lake no longer has keeps its field out of `extra`, so the facts go on naming it.
+  const former = Object.entries(kindOfOwnColumns(name) === "logs" ? (stored?.definition?.formerMasks ?? {}) : {});
+  const formerUnder = (kind: MaskKind) => former.flatMap(([column, how]) => (how === kind ? column : []));
+  const hashed = [...columnsOf(masked.hashed), ...formerUnder("hash")];
+  const dropped = [...columnsOf(masked.dropped), ...formerUnder("drop")];
   if (hashed.length + dropped.length === 0) return {};
   return asFooter({ table: name, hashed, dropped, ...(hashed.length > 0 && { keyCheck: stored!.hashed?.keyCheck }) });
 }

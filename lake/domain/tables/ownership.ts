@@ -2,7 +2,7 @@ import { inFlight } from "../../core/store/in-flight.ts";
 import { child, isLink, isS3, isWithin, realLocation } from "../../core/store/location.ts";
 import type { Store } from "../../core/store/store.ts";
 import { unlessDamaged } from "../../damage.ts";
-import { DATA_FOLDERS, isDataKey, METADATA_FOLDERS } from "../layout/data-keys.ts";
+import { DATA_FOLDERS, isDataKey, isMetadataKey, METADATA_FOLDERS } from "../layout/data-keys.ts";
 import { isIgnoredByReaders, isOurPath } from "../layout/paths.ts";
 import { readJournal } from "../state/journal.ts";
 import type { Manifest } from "../state/manifest.ts";
@@ -40,9 +40,17 @@ async function isOurFile(lake: Store, key: string): Promise<boolean> {
   return footer.isOurs || ["event_id", "songplay_id"].every((id) => footer.columns.some(({ name }) => name === id));
 }
 
+/** Our commits say so in a property of the table in Iceberg, and in `engineInfo` in Delta. */
+async function isOurCommit(lake: Store, key: string): Promise<boolean> {
+  const file = await lake.read(key);
+  return /"sparkify\.version"|"engineInfo":"sparkify/.test(file?.bytes.toString() ?? "");
+}
+
 async function hasOurFile(lake: Store, keys: string[]): Promise<boolean> {
   for (const key of keys.filter((each) => isOurPath(each) || isDataKey(each)))
     if (await isOurFile(lake, key)) return true;
+  for (const key of keys.filter((each) => isMetadataKey(each) && each.endsWith(".json")))
+    if (await isOurCommit(lake, key)) return true;
   return false;
 }
 

@@ -2,8 +2,10 @@ import { renameSync } from "node:fs";
 import { join } from "node:path";
 import { expect } from "vitest";
 import { apply, erase, repair, rollback, run } from "../../../client/index.ts";
+import { FORMATS } from "../arbitraries.js";
 import { written } from "../definitions.js";
-import { contents, keysIn, put } from "../places.js";
+import { killedAfter } from "../kills.js";
+import { contents, isTableFile, keysIn, put } from "../places.js";
 import { ALONE, cliJson } from "../processes.js";
 import { readLake } from "../reader.js";
 import { DAY, play } from "../records.js";
@@ -89,4 +91,57 @@ async function backfillHasOtherLayout(player, step) {
   await player.expectRefusal("a backfill in the layout of app", () => run({ lake, logs }), /an input of their own/);
 }
 
-export const ENDINGS = { everythingExpires, eventsAreCut, moveIsNamedLate, backfillHasOtherLayout };
+/** Rule 7: a log is archived before its input gains a path to the user's id. A backfill then doubles none of its plays. */
+async function pathComesAfterArchiving(player, step) {
+  const { lake, home } = player;
+  const definition = plainDefinition(player, step);
+  const files = {
+    "1.json": ["desk-one", "desk-two"].map((uid, i) =>
+      play("A", 7 + i, { userId: undefined, uid, location: `${uid} street` }),
+    ),
+  };
+  const from = await put(join(home, "desk"), files);
+  const withFirst = (input) => ({ ...definition, logs: [input, ...definition.logs] });
+  await applyFile(player, "apply with a new first input, which has no path to its users", withFirst(from));
+  await put(from, { "1.json": null });
+  const { tables } = await applyFile(
+    player,
+    "its file is archived, and it gains the path",
+    withFirst({ from, fields: { userId: "uid" } }),
+  );
+
+  player.log.push("a backfill of the archive, and erase desk-one");
+  const backfill = await run({ lake, logs: await put(join(home, "desk-archive"), files) });
+  expect(backfill.tables.events.rows, "events after the backfill").toBe(tables.events.rows);
+  await erase({ lake, users: ["desk-one"], partial: player.lasting.masks.has("userId: drop") });
+  expect(await player.filesWith(["desk-one"]), "erased values").toEqual([]);
+}
+
+/** Rule 1: a conversion is killed, and `_lake/` is lost. Whichever format is whole has every play, and a repair finds that one. */
+async function conversionIsCutShort(player, { pick, killAt }) {
+  const { lake, tables } = player;
+  const format = FORMATS.filter((each) => each !== player.format)[pick % 2];
+  player.log.push(`convert to ${format} is killed after ${40 + killAt[0]} changes, _lake/ is deleted, and then repair`);
+  await killedAfter(40 + killAt[0], ["convert", "--lake", lake, "--format", format]);
+  const summary = await repair({ lake: await put(lake, { _lake: null }) });
+  for (const table of ["events", "songplays", "songs"])
+    expect(summary.tables[table].rows, table).toBe(tables[table].length);
+
+  // As its warning says, the other format's files are to be moved out.
+  const isHive = (key) => /^\w+\/(year=|part\.parquet)/.test(key);
+  const otherMetadata = summary.options.format === "delta" ? "metadata" : "_delta_log";
+  const isStray = summary.options.format
+    ? (key) => isHive(key) || key.split("/")[1] === otherMetadata
+    : (key) => !isHive(key);
+  const strays = (await keysIn(lake)).filter(isTableFile).filter(isStray);
+  await put(lake, Object.fromEntries(strays.map((key) => [key, null])));
+}
+
+export const ENDINGS = {
+  everythingExpires,
+  eventsAreCut,
+  moveIsNamedLate,
+  backfillHasOtherLayout,
+  pathComesAfterArchiving,
+  conversionIsCutShort,
+};

@@ -222,11 +222,16 @@ const expectRepairToAsk = (player) =>
 async function loseBothDefinitions(player, step) {
   const { state, lake } = player;
   const hasOwnTables = (await keysIn(lake)).some((key) => isTableFile(key) && !isBuiltInFile(key));
-  const needsFile = hasOwnTables || Object.keys(model.maskOf(state)).length > 0;
-  const file = needsFile ? await ownersFile(player) : undefined;
+  const mustAsk = hasOwnTables || Object.keys(model.maskOf(state)).length > 0;
+  // Files that were written under a mask, or after it was lifted, say so.
+  const mayAsk = mustAsk || player.lasting.masks.size > 0;
+  const owners = mayAsk ? await ownersFile(player) : undefined;
   player.log.push("_lake/ and _definition.json are deleted");
   await put(lake, { _lake: null, "_definition.json": null });
-  if (needsFile) await expectRepairToAsk(player);
+  if (mustAsk) await expectRepairToAsk(player);
+  const needsFile =
+    mustAsk || (mayAsk && (await player.isRefused("repair", () => repair({ lake, dryRun: true }), /--definition/)));
+  const file = needsFile ? owners : undefined;
 
   const { columns } = state.definition;
   const hasColumns = Object.values(columns).some((ofKind) => Object.keys(ofKind).length > 0);
@@ -456,7 +461,7 @@ export async function playSeries({ stepsOnFlags, steps, ending }, killsAt, forma
     }
     player.killPoints = [];
     await catchUp(player, first);
-    if (ending) await ENDINGS[ending](player, first);
+    await ENDINGS[ending](player, first);
   } catch (error) {
     const log = player.log.join("\n").replaceAll(`${player.home}/`, "");
     error.message += `\nThe series, which started in ${format}, was:\n${log}`;

@@ -164,6 +164,13 @@ export const seriesOf = (length) =>
       stepsOnFlags: among(0, 0, 0, 1, 2, length),
       steps: fc.array(step, { minLength: length, maxLength: length }),
       /** One of the `ENDINGS`. */
-      ending: among("everythingExpires", "eventsAreCut", "moveIsNamedLate", "backfillHasOtherLayout", undefined),
+      ending: among(
+        "everythingExpires",
+        "eventsAreCut",
+        "moveIsNamedLate",
+        "backfillHasOtherLayout",
+        "pathComesAfterArchiving",
+        "conversionIsCutShort",
+      ),
     }),
   );
