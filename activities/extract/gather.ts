@@ -17,7 +17,6 @@ import { nothingRead, scopeOf } from "../scope.ts";
 import type { ReadReport, Scope } from "../scope.ts";
 import { loadResults } from "../staging.ts";
 import type { Run } from "../step.ts";
-import { assertFirstLayoutFits } from "./backfill.ts";
 import { firstRejects, refusalOf, unreadableWarnings } from "./bad-input.ts";
 import { driftWarnings, rotationAdvice } from "./drift.ts";
 import { applySourceEdits, SOURCE_EDITS, sourceEdit } from "./drop-replaced.ts";
@@ -27,6 +26,7 @@ import { splitSources } from "./known-sources.ts";
 import { mergeSources } from "./merge-sources.ts";
 import type { MergedSources } from "./merge-sources.ts";
 import { describeNulledValues } from "./nulled-values.ts";
+import { assertFirstLayoutFits, assertNoCopiesWithoutUsers, filesWithoutUsers } from "./other-layout.ts";
 import type { Plan } from "./plan.ts";
 import { expiredWarnings, readWarnings } from "./read-check.ts";
 import { dropRecoveredCopies } from "./recovered-copies.ts";
@@ -154,14 +154,25 @@ export const gatherExtracts = leased(async ({ lake }, plan: Plan): Promise<Scope
   const declinedFiles = merged.declined.map((pair) => sourceEdit(pair.read, "drop"));
   const fresh = await withEditsApplied(lake, extracted.parts, declinedFiles);
 
-  // 2. Stop here if a backfill has another layout than it was read with, or too many records are bad.
+  // 2. Stop here if a log has another layout than it was read with, or too many records are bad.
   await assertFirstLayoutFits(lake, plan.otherUserPaths, fresh, notes);
+  const withoutUsers = filesWithoutUsers(notes);
+  if (withoutUsers.length > 0) {
+    const head = await inFlight(lake, known.head, ({ file }) => loadRows(lake, file, SOURCES));
+    assertNoCopiesWithoutUsers(run, withoutUsers, [...head.flat(), ...merged.sources]);
+  }
   const first = await firstRejects(lake, fresh);
   await assertFewRejects(lake, run, merged.counted, fresh, first);
 
   // 3. Keep the earlier extracts, less the replaced rows and any rows from a repair that have now been read again.
   const older = await survivingParts(lake, plan, before, edits, merged);
-  const kept = await dropRecoveredCopies(lake, run, { sources: merged.sources, parts: older }, fresh);
+  const kept = await dropRecoveredCopies(
+    lake,
+    run,
+    { sources: merged.sources, parts: older },
+    fresh,
+    withoutUsers.length > 0,
+  );
 
   // 4. Find the values that turn null because a source was read in another way.
   const nulled = base

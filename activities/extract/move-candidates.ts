@@ -11,6 +11,8 @@ export interface Move {
   to: string;
   /** The URLs of the sources that move, where that is not all of them. */
   only?: Set<string>;
+  /** Under `changedFiles: keep`: the time of this run. A source whose namesake has been read already stays as an earlier version. */
+  keepsVersionsAt?: string;
 }
 
 /** A known source under the old folder, and what has its name under the new one. */
@@ -54,12 +56,16 @@ export function candidatesOf(kind: SourceKind, { files, folder: to }: Discovery,
   return [...candidates.values()].sort((a, b) => b.pairs.length - a.pairs.length);
 }
 
-/** A source's name after these moves, or undefined if none of them takes it along. An earlier version moves with its file. */
-export function movedUrl(source: Source, moves: Move[]): string | undefined {
+export function moveOf(source: Source, moves: Move[]): Move | undefined {
   const url = fileOfSource(source.url);
-  const move = moves.find(
+  return moves.find(
     ({ kind, from, to, only }) =>
       kind === source.kind && isWithin(url, from) && !isWithin(url, to) && (only?.has(url) ?? true),
   );
-  return move && atUrl(source.url, move.to + url.slice(move.from.length));
+}
+
+/** A source's name after these moves, or undefined if none of them takes it along. An earlier version moves with its file. */
+export function movedUrl(source: Source, moves: Move[]): string | undefined {
+  const move = moveOf(source, moves);
+  return move && atUrl(source.url, move.to + fileOfSource(source.url).slice(move.from.length));
 }

@@ -112,6 +112,7 @@ function namedMove(old: string, { input, found }: ListedInput, sources: Source[]
 function namedMoves(run: Run, { inputs }: Listing, sources: Source[], manifest: Manifest | undefined) {
   const moves: Move[] = [];
   const warnings: string[] = [];
+  const now = new Date().toISOString();
   // A definition goes on naming a move after it has been made.
   const inputsBefore = inputsOf(manifest?.definition?.definition ?? {});
   const namedBefore = inputsBefore.map(({ movedFrom }) => movedFrom);
@@ -124,7 +125,11 @@ function namedMoves(run: Run, { inputs }: Listing, sources: Source[], manifest: 
     const only = namedBefore.includes(old) ? leftBehind : undefined;
     const named = movedInputs
       .filter(({ found }) => found.folder)
-      .map((listed) => ({ ...namedMove(old, listed, sources), only }));
+      .map((listed) => ({
+        ...namedMove(old, listed, sources),
+        only,
+        keepsVersionsAt: listed.input.changedFiles === "keep" ? now : undefined,
+      }));
     const made = named.filter((move) => sources.some((source) => movedUrl(source, [move])));
     moves.push(...made);
     if (made.length === 0 && !namedBefore.includes(old))

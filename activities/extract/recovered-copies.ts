@@ -12,6 +12,8 @@ import { userPathOf } from "../../lake/domain/model/user-paths.ts";
 import { loadRows } from "../../lake/domain/state/arrow-files.ts";
 import { filesHolding, holdsEvents } from "../../lake/domain/state/kept.ts";
 import type { Extracts, Part, PartKind, Source } from "../../lake/domain/state/kept.ts";
+import { everMasked } from "../../lake/domain/state/stored-definition.ts";
+import type { StoredDefinition } from "../../lake/domain/state/stored-definition.ts";
 import { groupBy, indices } from "../../lake/lists.ts";
 import { Unmasker } from "../definition/lifted-masks.ts";
 import { Masker } from "../definition/masking.ts";
@@ -29,6 +31,13 @@ const repaired = (text: string | null) => text && repairText(text);
 /** All that `songplays` can tell of a play's identity. */
 export const SAME_PLAY: Sameness = ({ ts, userId, sessionId, page }) => [ts, userId, sessionId, page];
 export const SAME_EVENT: Sameness = (event) => [...SAME_PLAY(event), event.itemInSession, repaired(event.song)];
+const SAME_BUT_SONG: Sameness = (event) => [...SAME_PLAY(event), event.itemInSession];
+
+/** The hash of a repaired title is not that of the log's own, so there the rest of an event's identity must do. */
+export function samenessesOfHashedSongs(run: Run, stored: StoredDefinition | undefined): Sameness[] {
+  return run.repairText && everMasked(stored).hashed.includes("song") ? [SAME_BUT_SONG] : [];
+}
+
 /** A column that a file lacks and one that is null are alike. */
 const ownValuesOf = (event: EventRecord) =>
   Object.entries(event)
@@ -58,14 +67,14 @@ const keyOf = (values: unknown[]) =>
 /**
  * For each of some events, whether the extracts hold it. Each distinct event there answers for one of them. `samenesses` go
  * from the strictest to the loosest, and each is tried on what the ones before it have left over. With `gainsUsers`, an event
- * without a user is then also compared with those that have one.
+ * without a user is then also compared with kept ones that have one. `losesUsers` allows the reverse.
  */
 export async function alreadyKept(
   lake: Store,
   events: EventRecord[],
   parts: Part[],
   samenesses: Sameness[],
-  { gainsUsers = false } = {},
+  { gainsUsers = false, losesUsers = false } = {},
 ): Promise<boolean[]> {
   const times = new Set(events.map((event) => event.ts));
   const sorted = Float64Array.from(times).sort();
@@ -90,11 +99,11 @@ export async function alreadyKept(
     unclaimed = [...byKey.values()].flat();
   }
   for (const sameness of samenesses) claim(sameness);
-  if (gainsUsers)
-    claim(
-      (event) => samenesses[0]!({ ...event, userId: null }),
-      ({ userId }) => userId === null,
-    );
+
+  const sameButUser: Sameness = (event) => samenesses[0]!({ ...event, userId: null });
+  if (gainsUsers) claim(sameButUser, ({ userId }) => userId === null);
+  unclaimed = unclaimed.filter(({ userId }) => userId === null);
+  if (losesUsers) claim(sameButUser);
   return isKept;
 }
 
@@ -107,12 +116,14 @@ async function valuesIn(lake: Store, files: string[], name: string): Promise<Set
 /**
  * Rows that a repair recovered without knowing their source give way once a source with the same rows is read.
  * Otherwise they would outlive that source's corrections. `nulled` says which of their values the new rows lack.
+ * `losesUsers` is set if a log was read without any user.
  */
 export async function dropRecoveredCopies(
   lake: Store,
   run: Run,
   { sources, parts }: Extracts,
   fresh: Part[],
+  losesUsers: boolean,
 ): Promise<Extracts & { nulled: string[] }> {
   const droppedEvents = new ValueCounts();
   const recovered = fresh.length ? sources.filter((source) => isUnknownSource(source.url)) : [];
@@ -136,7 +147,10 @@ export async function dropRecoveredCopies(
       const events = toRows(frame).map((row) => ({ ...BLANK_EVENT, page: PLAY_PAGE, ...row }));
       const sameness = holdsPartialPlays(source.url) ? SAME_PLAY : SAME_EVENT;
       if (holds === "times") return alreadyKept(lake, events, fresh, [({ ts, page }) => [ts, page]]);
-      return alreadyKept(lake, events, fresh, [sameness], { gainsUsers });
+      return alreadyKept(lake, events, fresh, [sameness, ...samenessesOfHashedSongs(run, stored)], {
+        gainsUsers,
+        losesUsers,
+      });
     }
     const catalogKey = holds === "songs" ? "song_id" : "artist_id";
     const name = holds === "users" ? "userId" : catalogKey;

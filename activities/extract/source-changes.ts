@@ -1,12 +1,14 @@
 import type { SourceKind } from "../../lake/domain/model/records.ts";
-import { isUnreadable, keptRows, sourceKey, withInput } from "../../lake/domain/state/kept.ts";
+import { fileOfSource, isEarlierVersion, oldestVersionOf } from "../../lake/domain/model/source-names.ts";
+import { hasSameBytes, isUnreadable, keptRows, sourceKey, withInput } from "../../lake/domain/state/kept.ts";
 import type { Source } from "../../lake/domain/state/kept.ts";
+import { groupBy } from "../../lake/lists.ts";
 import type { BatchFile } from "../staging.ts";
 import type { Run } from "../step.ts";
 import { sourceEdit } from "./drop-replaced.ts";
 import type { SourceEdit } from "./drop-replaced.ts";
 import type { InputFile } from "./listing.ts";
-import { movedUrl } from "./move-candidates.ts";
+import { movedUrl, moveOf } from "./move-candidates.ts";
 import type { Move } from "./move-candidates.ts";
 
 /** How the listed input differs from the sources that the lake has. */
@@ -21,6 +23,10 @@ export interface SourceChanges {
 /** Gives the sources by their keys after the moves, and the edit of each one that a move touches. */
 function applyMoves(sources: Source[], moves: Move[]) {
   const known = new Map(sources.map((source) => [sourceKey(source), source]));
+  const versions = groupBy(
+    sources.filter(({ url }) => isEarlierVersion(url)),
+    ({ url }) => fileOfSource(url),
+  );
   const edits = new Map<Source, SourceEdit>();
   for (const source of sources) {
     const newUrl = movedUrl(source, moves);
@@ -31,7 +37,12 @@ function applyMoves(sources: Source[], moves: Move[]) {
     const newKey = sourceKey({ kind: source.kind, url: newUrl });
     const copy = known.get(newKey);
     if (copy && !(isUnreadable(copy) && keptRows(copy) < keptRows(source))) {
-      edits.set(source, sourceEdit(source, "drop"));
+      const at = moveOf(source, moves)!.keepsVersionsAt;
+      const mayHaveOwnRows = keptRows(source) > 0 && copy.state !== "forgotten" && !hasSameBytes(copy, source);
+      const later = (versions.get(newUrl) ?? []).map(({ url }) => url);
+      const version =
+        at && mayHaveOwnRows && !isEarlierVersion(newUrl) ? oldestVersionOf(newUrl, later, at) : undefined;
+      edits.set(source, version ? sourceEdit(source, "move", version) : sourceEdit(source, "drop"));
       continue;
     }
     if (copy) edits.set(copy, sourceEdit(copy, "drop"));

@@ -6,11 +6,12 @@ import { unlessDamaged } from "../../lake/damage.ts";
 import { membersAt } from "../../lake/domain/input/members.ts";
 import { KEPT_REJECTS } from "../../lake/domain/model/records.ts";
 import { BUILT_IN, TABLE_NAMES, tableNamed } from "../../lake/domain/model/schema.ts";
+import { readsInput } from "../../lake/domain/run/commands.ts";
 import { findFrame, loadFrame, saveRows } from "../../lake/domain/state/arrow-files.ts";
 import { CHECK_FAILURES, CHECK_FAILURES_KEY, FAILED_KEY, PARTS } from "../../lake/domain/state/kept.ts";
 import type { Part } from "../../lake/domain/state/kept.ts";
 import { LEASE_KEY, releaseLease } from "../../lake/domain/state/lease.ts";
-import { readManifest } from "../../lake/domain/state/manifest.ts";
+import { findManifest } from "../../lake/domain/state/manifest.ts";
 import type { StoredDefinition } from "../../lake/domain/state/stored-definition.ts";
 import { fieldInTable } from "../../lake/domain/tables/file-note.ts";
 import { withoutText } from "../definition/masking.ts";
@@ -62,16 +63,14 @@ async function failedParts(lake: Store): Promise<Part[]> {
   return index ? toRows(index) : [];
 }
 
-/**
- * The extracts go too if they hold values that the lake masks, if there is no lake that could use them, or if a
- * backfill has read them, whose layout may have hidden an erased user.
- */
+/** The extracts go too if they may hold masked values or erased users, or if there is no lake that could use them. */
 async function leftBehindBy(lake: Store, run: Run): Promise<string[]> {
   const keysIn = async (folder: string) => (await lake.list(folder)).map((entry) => entry.key);
-  const mayHoldErased = run.hasErasures && run.isDefined && run.logs !== undefined && run.mode === "append";
-  if (!run.liftsMasks && !run.madeFolder && !mayHoldErased) return keysIn(RUNS);
+  // A log that was refused for its layout may have hidden an erased user.
+  const mayHoldErased = run.hasErasures && readsInput(run.command) && run.mode === "append";
+  const { manifest } = run.liftsMasks || mayHoldErased ? await findManifest(lake) : {};
+  if (!manifest && !run.madeFolder) return keysIn(RUNS);
 
-  const manifest = run.madeFolder ? undefined : await readManifest(lake);
   if (run.liftsMasks) await maskFindings(lake, manifest?.definition);
   const findings = [CHECK_FAILURES_KEY, FAILED_KEY, ...(await failedParts(lake)).map(({ file }) => file)];
   const needed = new Set([...findings, ...(manifest ? await neededBy(lake, manifest) : [])]);

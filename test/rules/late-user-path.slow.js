@@ -182,3 +182,26 @@ test.concurrent.each(["a definition", "flags"])(
     expect([await playsOf(lake), await filesWith(lake, "town of ann")]).toEqual([[BOB], []]);
   },
 );
+
+test.concurrent("a run stops at a known log that has moved under an input with another layout", async () => {
+  const { home, lake, change } = await project({ ...FILES, "web/1.json": [play(1, 5)] });
+  await change({ logs: ["web", WITH_PATH.logs] });
+  await erase({ lake, users: ["ann"] });
+  await put(home, { "log_data/1.json": null, "web/app/1.json": FILES["log_data/1.json"] });
+  await expect(run({ lake })).rejects.toThrow(/is a copy of \S+log_data.1.json, which has userId at uid/);
+  expect(await filesWith(lake, "town of ann")).toEqual([]);
+  await change({ logs: [{ ...WITH_PATH.logs, from: "web/app" }, "web"] });
+  expect((await playsOf(lake)).map(([user]) => user)).toEqual(["bob", "1"]);
+});
+
+test.concurrent(
+  "recovered plays are not doubled by a run that lacks the path, which says that they lose their users",
+  async () => {
+    const { home, lake } = await project(FILES);
+    await run({ input: home, output: lake, field: ["userId=uid"] });
+    await repair({ lake: await put(lake, { _lake: null }) });
+    const { warnings } = await run({ input: home, output: lake });
+    expect(await townsOf(lake)).toEqual(["town of ann", "town of bob"]);
+    expect(warnings).toContainEqual(expect.stringContaining("turns values to null: 2 of userId"));
+  },
+);

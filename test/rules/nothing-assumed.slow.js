@@ -157,6 +157,26 @@ test.concurrent.each([
   },
 );
 
+test.concurrent.each(["the raw file", "the extracts"])(
+  "a play whose title was repaired is one with that of %s once titles are hashed",
+  async (other) => {
+    const files = { ...FILES, "log_data/2.json": [play(1, 9, { song: "BjÃ¶rk" })] };
+    const { lake, change } = await project(files, { repairText: true });
+    const mask = { song: "hash", title: "hash" };
+    await change({});
+    if (other === "the raw file") {
+      await repair({ lake: await put(lake, { _lake: null }) });
+      await change({ mask });
+    } else {
+      const putTablesBack = await backUpTables(lake);
+      await change({ mask });
+      await putTablesBack();
+      await repair({ lake });
+    }
+    expect(await values(lake, "SELECT count(*)::INTEGER FROM events")).toEqual([5]);
+  },
+);
+
 test.concurrent("a run on Iceberg tables from before an erasure leaves none of their snapshots", async () => {
   const { lake, change } = await project(FILES, { format: "iceberg" });
   await change({});

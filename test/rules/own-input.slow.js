@@ -161,6 +161,29 @@ test.concurrent("a backfill from the rest of an input that was narrowed is read 
   expect(await values(lake, "SELECT level FROM songplays ORDER BY start_time")).toEqual(["narrow", "wide"]);
 });
 
+test.concurrent(
+  "under changedFiles: keep, a move that is named late keeps the old place's rows, and later versions win",
+  async () => {
+    const level = (at, value) => play(1, at, { level: value });
+    const files = { "song_data/1.json": [song(1)], "old/1.json": [level(1, "only old"), level(2, "old")] };
+    const { home, lake, change } = await project(files);
+    await change({ logs: { from: "old", changedFiles: "keep" } });
+    const logs = { from: "new", changedFiles: "keep" };
+    await put(home, { old: null, "new/1.json": [level(2, "corrected")] });
+    await change({ logs });
+    await put(home, { "new/1.json": [level(3, "newest")] });
+    await run({ lake });
+    await change({ logs: { ...logs, movedFrom: "old" } });
+    await run({ lake });
+    expect(await values(lake, "SELECT level FROM songplays ORDER BY start_time")).toEqual([
+      "only old",
+      "corrected",
+      "newest",
+    ]);
+    expect(await faultsIn(lake)).toEqual([]);
+  },
+);
+
 test.concurrent("an input that has left keeps its own constants, and gets no other input's", async () => {
   const web = { from: "web", fields: { platform: { value: "web" } } };
   const tv = { from: "tv", fields: { platform: { value: "tv" } } };

@@ -14,7 +14,13 @@ import { FOR_TIME, timesOfPlays } from "../../../lake/domain/model/time.ts";
 import { spansByDay } from "../../../lake/domain/state/kept.ts";
 import type { Source } from "../../../lake/domain/state/kept.ts";
 import { PLAY_IDENTITY } from "../../definition/lifted-masks.ts";
-import { alreadyKept, SAME_EVENT, SAME_PLAY, SAME_VALUES } from "../../extract/recovered-copies.ts";
+import {
+  alreadyKept,
+  SAME_EVENT,
+  SAME_PLAY,
+  SAME_VALUES,
+  samenessesOfHashedSongs,
+} from "../../extract/recovered-copies.ts";
 import type { Sameness } from "../../extract/recovered-copies.ts";
 import { winningRecords } from "../../kept-songs.ts";
 import { periodSlicer } from "../../period-slices.ts";
@@ -113,7 +119,9 @@ class FactRecovery {
       isLost,
     );
     // Where extracts are lost, a surviving copy of an event may be one that the lost copy had beaten.
-    const samenesses = [isLost ? SAME_VALUES : SAME_EVENT, ...(isReread ? [SAME_PLACE, SAME_TIME] : [])];
+    const { run, stored } = this.#recovery;
+    const looser = isReread ? [SAME_PLACE, SAME_TIME] : samenessesOfHashedSongs(run, stored);
+    const samenesses = [isLost ? SAME_VALUES : SAME_EVENT, ...looser];
     for await (const frame of frames) {
       const rows = toRows(frame).filter((row) => !isSuspect || idFitsTime(row.event_id ?? 0n, row.start_time));
       await this.#keepNew(

@@ -81,7 +81,8 @@ function optionWarnings({ manifest, run: planned }: Recovery, run: Run): string[
   if (run.isDefined && run.tablesAreNewer) return [TABLES_WERE_NEWER];
   if (!manifest)
     return [
-      `The lake's history, input and options were lost. The tables fit ${flags}, so give the next run those, and any --field and --keep-fields that it had.`,
+      `The lake's history, input and options were lost. The tables fit ${flags}, so give the next run those, and any --field and --keep-fields that it had. ` +
+        `If it had a definition, apply that instead, since a run with flags has none of its retention or checks.`,
     ];
   if (run.tablesAreNewer)
     return [

@@ -47,7 +47,7 @@ export const NEEDED_FIELDS: Record<SourceKind, Record<string, string>> = {
     artist_id: "artists stays empty",
   },
   logs: {
-    userId: "users stays empty",
+    userId: "they count for no user",
     sessionId: "there are no sessions",
     song: "none can be matched",
     artist: "none can be matched",

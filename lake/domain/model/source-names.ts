@@ -22,6 +22,12 @@ export const fileOfSource = (name: string) => (isEarlierVersion(name) ? name.sli
 
 const versionOfSource = (name: string) => name.slice(0, name.length - fileOfSource(name).length);
 
+/** The name of a version of a file that is older than those of these names, and than the time `at`. */
+export function oldestVersionOf(url: string, names: string[], at: string): string {
+  const times = names.map((name) => Date.parse(versionOfSource(name).slice("(until ".length, -") ".length)) - 1);
+  return earlierVersionOf(url, new Date(Math.min(Date.parse(at), ...times)).toISOString());
+}
+
 /** The name of the same version of a file that is now at `url`. */
 export const atUrl = (name: string, url: string) => versionOfSource(name) + url;
 

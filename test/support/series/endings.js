@@ -71,9 +71,11 @@ async function moveIsNamedLate(player, step) {
   await put(old, { "1.json": ["desk-one", "desk-two"].map((uid, i) => play("A", 7 + i, { userId: undefined, uid })) });
   const first = await applyFile(player, "apply with a third input, which has no path to its users", withLogs(old));
   renameSync(old, from);
-  const moved = { from, fields: { userId: "uid" } };
-  await applyFile(player, "apply with that input moved, and with the path", withLogs(moved));
-  await applyFile(player, "apply with movedFrom", withLogs({ ...moved, movedFrom: old }));
+  await put(from, { "1.json": [play("A", 9, { userId: undefined, uid: "desk-three" })] });
+  const moved = { from, fields: { userId: "uid" }, changedFiles: "keep" };
+  await applyFile(player, "apply with that input moved and rotated, and with the path", withLogs(moved));
+  const named = await applyFile(player, "apply with movedFrom", withLogs({ ...moved, movedFrom: old }));
+  expect(named.tables.events.removed, "events that the move has removed").toBe(0);
 
   player.log.push("erase desk-one, and rollback to before the move");
   await erase({ lake, users: ["desk-one"], partial: true });
@@ -82,13 +84,16 @@ async function moveIsNamedLate(player, step) {
   expect((await readLake(lake)).events.map(({ extra }) => extra)).toContain('{"uid":"desk-two"}');
 }
 
-/** Rules 3 and 6: a backfill is not read as an input whose path finds none of its users, since an erased one would come back. */
+/** Rules 3 and 6: a log is not read as an input whose path finds none of its users, since an erased one would come back. */
 async function backfillHasOtherLayout(player, step) {
   const { lake, home } = player;
   const choices = { ...step.choices, regions: ["web", "app"], keepFields: ["account"] };
   await applyFile(player, "apply with web first", plainDefinition(player, { choices, unchanged: [] }));
   const logs = await put(join(home, "copy"), raw.straggler("app", 1));
   await player.expectRefusal("a backfill in the layout of app", () => run({ lake, logs }), /an input of their own/);
+
+  await put(player.places.web.folder, { "log_data/app.json": player.places.app.files["log_data/fixed.json"] });
+  await player.expectRefusal("a run with a log of app in web", () => run({ lake }), /which has userId at account/);
 }
 
 /** Rule 7: a log is archived before its input gains a path to the user's id. A backfill then doubles none of its plays. */
@@ -113,7 +118,9 @@ async function pathComesAfterArchiving(player, step) {
   player.log.push("a backfill of the archive, and erase desk-one");
   const backfill = await run({ lake, logs: await put(join(home, "desk-archive"), files) });
   expect(backfill.tables.events.rows, "events after the backfill").toBe(tables.events.rows);
-  await erase({ lake, users: ["desk-one"], partial: player.lasting.masks.has("userId: drop") });
+  // The series may have left other sources in which no erasure can look.
+  const { warnings } = await erase({ lake, users: ["desk-one"], partial: true });
+  expect(warnings.join()).not.toContain(from);
   expect(await player.filesWith(["desk-one"]), "erased values").toEqual([]);
 }
 

@@ -1,26 +1,23 @@
 import { textAt } from "../../lake/core/columns/frame.ts";
 import type { Frame } from "../../lake/core/columns/frame.ts";
-import { isWithin } from "../../lake/core/store/location.ts";
 import type { Store } from "../../lake/core/store/store.ts";
 import { DEFINITION_FILE } from "../../lake/domain/definition/definition.ts";
-import type { Definition } from "../../lake/domain/definition/definition.ts";
-import { inputsOf } from "../../lake/domain/definition/inputs.ts";
+import { sourceOf } from "../../lake/domain/input/names.ts";
 import type { Note } from "../../lake/domain/input/notes.ts";
 import { playRows } from "../../lake/domain/model/events.ts";
 import { EVENTS } from "../../lake/domain/model/records.ts";
-import { isSamePath } from "../../lake/domain/model/user-paths.ts";
-import { filesHolding, hasSameBytes, sourceKey } from "../../lake/domain/state/kept.ts";
+import { isSamePath, userPathOf } from "../../lake/domain/model/user-paths.ts";
+import { adviceFor } from "../../lake/domain/run/spelling.ts";
+import { filesHolding } from "../../lake/domain/state/kept.ts";
 import type { Part, Source } from "../../lake/domain/state/kept.ts";
-import { placeOf } from "../../lake/domain/state/known-inputs.ts";
 import { Fault } from "../../lake/fault.ts";
-import { some } from "../../lake/wording.ts";
+import { shellWord, some } from "../../lake/wording.ts";
+import { contentOf, userPathOfSource } from "../erasure/id-places.ts";
 import { rowsWithIdElsewhere } from "../erasure/missing-paths.ts";
-import type { Step } from "../step.ts";
-import type { InputFile } from "./listing.ts";
+import type { Run } from "../step.ts";
 import { loadPart } from "./parts.ts";
-import { checksumOfSource } from "./source-checksum.ts";
 
-// A backfill reads files from outside the definition's inputs. These are the two things that it must not bring into the lake.
+// A log that is read in another input's layout gives plays without users. Where the lake can tell that, the run stops.
 
 /** The first file with a play that has no user, if that or an ignored key shows an id at one of the paths. */
 async function fileWithOtherLayout(lake: Store, paths: string[], fresh: Part[], notes: Note[]) {
@@ -37,7 +34,7 @@ async function fileWithOtherLayout(lake: Store, paths: string[], fresh: Part[], 
 }
 
 /**
- * A log that lies in no input is read as the first input. If it has its users where another input does, no erasure would
+ * A backfill reads a log that lies in no input as the first input. If it has its users where another input does, no erasure would
  * find them, so only the caller can say how to read it.
  */
 export async function assertFirstLayoutFits(lake: Store, otherUserPaths: string[] = [], fresh: Part[], notes: Note[]) {
@@ -50,28 +47,24 @@ export async function assertFirstLayoutFits(lake: Store, otherUserPaths: string[
   );
 }
 
-/** A forgotten source moves with its input. Its copy at the place that the input has moved from stays forgotten too. */
-export async function withoutForgottenCopies(
-  { signal }: Step,
-  files: InputFile[],
-  sources: Source[],
-  definition: Definition,
-) {
-  const moved = inputsOf(definition).filter(({ movedFrom }) => movedFrom !== undefined);
-  if (moved.length === 0) return files;
-  const forgotten = new Map(
-    sources.flatMap((source) => (source.state === "forgotten" ? [[sourceKey(source), source] as const] : [])),
-  );
+/** The files in which no play has a user. Of each batch, only the first is known. */
+export function filesWithoutUsers(notes: Note[]): string[] {
+  return notes.flatMap(({ about, text, file }) => (about === "lacks" && text === "userId" && file ? file : []));
+}
 
-  async function isForgotten({ kind, url, size }: InputFile): Promise<boolean> {
-    const input = moved.find((each) => each.kind === kind && isWithin(url, each.movedFrom!));
-    const source =
-      input && forgotten.get(sourceKey({ kind, url: placeOf(input.id) + url.slice(input.movedFrom!.length) }));
-    const copy = source?.size === size && (await checksumOfSource(url, signal));
-    return Boolean(copy && hasSameBytes(copy, source));
+/** A log without users must not be a copy of one that the lake goes on holding with its users from another path. */
+export function assertNoCopiesWithoutUsers(run: Run, files: string[], sources: Source[]): void {
+  const logs = sources.filter((source) => source.kind === "logs" && source.records > 0);
+  const byUrl = new Map(logs.map((source) => [source.url, source]));
+  for (const copy of files.flatMap((file) => byUrl.get(sourceOf(file, byUrl) ?? "") ?? [])) {
+    const hasOtherPath = (source: Source) =>
+      ![userPathOf([]), userPathOfSource(copy)].includes(userPathOfSource(source));
+    const original = logs.find((source) => contentOf(source) === contentOf(copy) && hasOtherPath(source));
+    if (!original) continue;
+    throw new Fault(
+      "fatal",
+      `No play in ${copy.url} has a user, and it is a copy of ${original.url}, which has userId at ${userPathOfSource(original)}. Its plays would count twice, and no erasure would find them. No table was changed.\n` +
+        `Read it with ${adviceFor(run).field("userId", shellWord(userPathOfSource(original)))}. If its folder has other layouts too, move it to an input of its own.`,
+    );
   }
-
-  const toRead: InputFile[] = [];
-  for (const file of files) if (!(await isForgotten(file))) toRead.push(file);
-  return toRead;
 }
