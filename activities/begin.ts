@@ -3,7 +3,7 @@ import { LRUCache } from "lru-cache";
 import { isS3 } from "../lake/core/store/location.ts";
 import type { Store } from "../lake/core/store/store.ts";
 import { unlessDamaged } from "../lake/damage.ts";
-import { readsInput } from "../lake/domain/run/commands.ts";
+import { COMMANDS, readsInput } from "../lake/domain/run/commands.ts";
 import { hasUsersBeyond, saveErased, withInputs } from "../lake/domain/state/erased.ts";
 import type { Erased } from "../lake/domain/state/erased.ts";
 import { readJournal } from "../lake/domain/state/journal.ts";
@@ -20,11 +20,12 @@ import { requestForDefinition, shownByUnknownFiles, unexplainedBy } from "./defi
 import { withDefinition } from "./definition/run-definition.ts";
 import { erasedKey, findAllErased } from "./erasure/erased-list.ts";
 import { leased, sharedLastCheck } from "./leased.ts";
+import { purgesPast, purging } from "./run.ts";
+import type { DefinedRun, LakeAtStart, RequestedRun, Run, Start } from "./run.ts";
 import { inputsAtStart } from "./run-inputs.ts";
 import { claimOwnFolders } from "./sql/own-folders.ts";
 import { RUNS } from "./staging.ts";
-import { purgesPast } from "./step.ts";
-import type { Attempt, Run, Start, Step } from "./step.ts";
+import type { Attempt, Step } from "./step.ts";
 import { listTables } from "./table-listing.ts";
 import type { LastKnown, TableListing } from "./table-listing.ts";
 
@@ -40,9 +41,19 @@ export async function assertNotBusy(lake: Store, request: Holder): Promise<void>
   if (holder && holder.id !== request.id) throw busy(lake, holder);
 }
 
-export function newRun({ id, workflowId }: Holder, details: Omit<Run, keyof Holder | "folder">): Run {
+export function newRun(
+  { id, workflowId }: Holder,
+  details: Omit<RequestedRun, keyof Holder | "folder" | "purges">,
+): RequestedRun {
   // Each attempt has a folder of its own: one that timed out may still be writing its plan.
-  return { ...details, id, workflowId, folder: `${RUNS}/${randomBytes(6).toString("hex")}` };
+  const folder = `${RUNS}/${randomBytes(6).toString("hex")}`;
+  return {
+    ...details,
+    id,
+    workflowId,
+    folder,
+    purges: COMMANDS[details.command].endsPast ? "erased users" : "nothing",
+  };
 }
 
 /** The lake as a run finds it once it holds the lease. `manifest` may be the copy. */
@@ -57,7 +68,7 @@ export interface Beginning extends Awaited<ReturnType<typeof lastKnownManifest>>
 
 interface Request {
   lake: Store;
-  run: Run;
+  run: RequestedRun;
   at: string;
   /** The manifest from which the run has its format and any remembered options. */
   seen: Manifest | undefined;
@@ -66,8 +77,8 @@ interface Request {
 }
 
 /** Maintenance, erasures, new masks and dropped tables delete or rename files that Glue points at. An ordinary run leaves it a consistent, older lake. */
-async function mustRefreshGlue(lake: Store, run: Run, manifest: Manifest | undefined, erases: boolean) {
-  const purges = erases || purgesPast(run) || run.formerTables !== undefined;
+async function mustRefreshGlue(lake: Store, run: DefinedRun, manifest: Manifest | undefined, erases: boolean) {
+  const purges = erases || purgesPast(run) || run.definition.formerTables.length > 0;
   const isOrdinary = readsInput(run.command) && (!purges || run.load.includes("glue"));
   if (isOrdinary || !isS3(lake.root)) return false;
   return manifest?.runs[0].options.load.includes("glue") || (await lake.stat(GLUE_REGISTRATION_KEY)) !== undefined;
@@ -76,7 +87,7 @@ async function mustRefreshGlue(lake: Store, run: Run, manifest: Manifest | undef
 /** An overwrite would lift the masks of a definition that is lost, and leave its own tables behind. */
 async function assertDefinitionIsKnown(
   lake: Store,
-  run: Run,
+  run: DefinedRun,
   stored: StoredDefinition | undefined,
   tables: TableListing,
 ) {
@@ -86,12 +97,12 @@ async function assertDefinitionIsKnown(
 }
 
 /** Claims the tables' folders and lists them. In a lake with masks or erasures, older tables make the run look further. */
-async function inspectFolders(lake: Store, given: Run, found: LastKnown, hasSecrets: boolean) {
+async function inspectFolders(lake: Store, given: DefinedRun, found: LastKnown, hasSecrets: boolean) {
   const run = await claimOwnFolders(lake, given, found.manifest, found.journal ?? []);
   const tables = await listTables(lake, run, found);
   if (!hasSecrets || !tables.older?.length) return { run, tables };
-  const purging = await claimOwnFolders(lake, { ...run, findsOlderTables: true }, found.manifest, found.journal ?? []);
-  return { run: purging, tables: await listTables(lake, purging, found) };
+  const thorough = await claimOwnFolders(lake, purging(run, "masked values"), found.manifest, found.journal ?? []);
+  return { run: thorough, tables: await listTables(lake, thorough, found) };
 }
 
 /** Looks at the lake under the lease: its manifest, its inputs, its definition, its tables and its erased users. */
@@ -105,14 +116,14 @@ async function inspectLake(lake: Store, request: Request, admitsRivals: boolean)
 
   const { manifest } = found;
   const listed = await findAllErased(lake, found);
-  const { known: inputs, changesInputs } = await inputsAtStart(lake, request.run, {
+  const { known: inputs, hasNewInputs } = await inputsAtStart(lake, request.run, {
     manifest,
     stored: definition,
     erased: listed,
   });
   const erased = listed && withInputs(listed, inputs);
   // The kept files are free of the erased users only if the manifest has them all, and no source has gained a path to its ids.
-  const mayGainPath = changesInputs && pathsOfField(inputs, "userId").length > 1;
+  const mayGainPath = hasNewInputs && pathsOfField(inputs, "userId").length > 1;
   const mustEraseAgain = erased !== undefined && (mayGainPath || hasUsersBeyond(erased, manifest?.erased));
 
   const defined = await withDefinition(lake, request.run, definition, { committed: manifest?.definition, inputs, at });
@@ -133,14 +144,15 @@ async function inspectLake(lake: Store, request: Request, admitsRivals: boolean)
     ...(admitsRivals && { admitsRivals }),
     ...(ids.length > 0 && { tableIds: Object.fromEntries(ids) }),
   };
-  const findings = {
-    ...(changesInputs && { changesInputs }),
-    ...(erased && { hasErasures: true, hasUnappliedErasures: mustEraseAgain }),
-    ...(tables.presentFiles && { presentFiles: tables.presentFiles }),
-    ...(tables.isNewer && { tablesAreNewer: true, newerTables: tables.newerTables }),
-    ...((await mustRefreshGlue(lake, run, found.manifest, mustEraseAgain)) && { refreshesGlue: true }),
+  const erasures = mustEraseAgain ? "pending" : "applied";
+  const atStart: LakeAtStart = {
+    hasNewInputs,
+    erasures: erased ? erasures : "none",
+    newerTables: tables.newerTables,
+    presentFiles: tables.presentFiles,
+    refreshesGlue: await mustRefreshGlue(lake, run, manifest, mustEraseAgain),
   };
-  return { ...found, run: { ...run, ...findings }, start, erased, definition, inputs, tables };
+  return { ...found, run: { ...run, found: atStart }, start, erased, definition, inputs, tables };
 }
 
 /** The lakes whose service has lately passed the probe, which takes four requests in a row. */

@@ -9,12 +9,12 @@ import { redactionsOf } from "../lake/domain/run/redactions.ts";
 import { adviceFor } from "../lake/domain/run/spelling.ts";
 import type { Tasks } from "../lake/domain/run/tasks.ts";
 import { loadFrame } from "../lake/domain/state/arrow-files.ts";
-import { loadPaths, savePaths } from "../lake/domain/state/journal.ts";
+import { findPaths, savePaths } from "../lake/domain/state/journal.ts";
 import type { Source } from "../lake/domain/state/kept.ts";
 import { sum } from "../lake/lists.ts";
 import { clip, count, digits, some } from "../lake/wording.ts";
+import type { Run } from "./run.ts";
 import { loadResults } from "./staging.ts";
-import type { Run } from "./step.ts";
 
 // Counts the records that a run has read and dropped as copies. Of each set of equal records one stays. If the lake had one
 // already, all that the run has read are copies, whichever of them wins.
@@ -31,7 +31,7 @@ export function saveReadSources(lake: Store, run: Run, sources: Source[]): Promi
 
 /** Returns a test for whether a record's file is one that this run has read. */
 async function readFileTest(lake: Store, run: Run): Promise<(file: string) => boolean> {
-  const urls = new Set(run.hasReadSources ? await loadPaths(lake, readSourcesKey(run)) : []);
+  const urls = new Set(await findPaths(lake, readSourcesKey(run)));
   return (file) => sourceOf(file, urls) !== undefined;
 }
 
@@ -128,8 +128,12 @@ export function songCopyCounter(lake: Store, run: Run) {
 }
 
 /** The summary's `duplicates`, and the warning about copies that differ. */
-export async function copiesOfRun(lake: Store, run: Run, built: { days: Tasks; catalog: { duplicates?: number } }) {
-  const periods = run.hasReadSources ? await loadResults(lake, built.days, COPIES, "counts") : [];
+export async function copiesOfRun(
+  lake: Store,
+  run: Run,
+  built: { days: Tasks; catalog: { duplicates?: number }; readReport: { filesRead: number } },
+) {
+  const periods = built.readReport.filesRead > 0 ? await loadResults(lake, built.days, COPIES, "counts") : [];
   const conflicts = sum(periods, (period) => period.conflicts ?? 0);
   const first = periods.find((period) => period.firstConflict);
   const warningWith = (example: string) =>

@@ -9,7 +9,8 @@ import type { LastCheck } from "../lake/domain/state/lease.ts";
 import { Fault } from "../lake/fault.ts";
 import { SharedMap } from "./cache/shared-map.ts";
 import { stepStore } from "./cache/step-store.ts";
-import type { Attempt, Run, Step } from "./step.ts";
+import type { RequestedRun } from "./run.ts";
+import type { Attempt, Step } from "./step.ts";
 
 export async function openLake(location: string, signal?: AbortSignal, events = false): Promise<Store> {
   for (const folder of [location, ...lakeFolders(location, { events })]) assertAllowed(folder);
@@ -20,14 +21,16 @@ export async function openLake(location: string, signal?: AbortSignal, events = 
 const leaseChecks = new SharedMap<number>("lease checks", 100);
 
 /** On S3, a run's steps on one worker share the time of the last lease check, so that each need not begin with one. */
-export function sharedLastCheck(lake: Store, run: Run, { isRetry }: Attempt): LastCheck | undefined {
+export function sharedLastCheck(lake: Store, run: RequestedRun, { isRetry }: Attempt): LastCheck | undefined {
   if (!isS3(lake.root) || isRetry || !isCacheOn()) return undefined;
   const key = `${lake.root} ${run.id}`;
   return { get: () => leaseChecks.get(key), set: (time) => leaseChecks.setAll(new Map([[key, time]])) };
 }
 
 /** Makes an activity that runs only while its run holds the lake, and keeps the lease alive meanwhile. */
-export function leased<Input extends { run: Run }, Result>(body: (step: Step, input: Input) => Promise<Result>) {
+export function leased<Input extends { run: RequestedRun }, Result>(
+  body: (step: Step, input: Input) => Promise<Result>,
+) {
   return async (attempt: Attempt, input: Input): Promise<Result> => {
     const store = await openLake(input.run.output, attempt.signal, input.run.ownsEvents);
     const { lake, flush, share } = stepStore(store, input.run, attempt);

@@ -7,13 +7,14 @@ import { placedInputs } from "../lake/domain/definition/inputs.ts";
 import type { Input } from "../lake/domain/definition/inputs.ts";
 import { inputFinder } from "../lake/domain/input/input-of-file.ts";
 import { isPlaceOf } from "../lake/domain/input/names.ts";
-import type { SourceKind } from "../lake/domain/model/records.ts";
+import { hasUsers } from "../lake/domain/model/kinds.ts";
+import { awaitPerKind } from "../lake/domain/model/source-kinds.ts";
 import { fileOfSource } from "../lake/domain/model/source-names.ts";
 import { isSamePath } from "../lake/domain/model/user-paths.ts";
 import { readsSources } from "../lake/domain/run/commands.ts";
 import { lastingOptions } from "../lake/domain/run/options.ts";
 import type { Erased } from "../lake/domain/state/erased.ts";
-import { currentState, loadHistory } from "../lake/domain/state/history.ts";
+import { currentState, definitionOfState, loadHistory } from "../lake/domain/state/history.ts";
 import type { State } from "../lake/domain/state/history.ts";
 import { inputsOfSource, withInput } from "../lake/domain/state/kept.ts";
 import type { Source } from "../lake/domain/state/kept.ts";
@@ -30,7 +31,9 @@ import type { Manifest } from "../lake/domain/state/manifest.ts";
 import type { StoredDefinition } from "../lake/domain/state/stored-definition.ts";
 import { Fault } from "../lake/fault.ts";
 import { isSameList } from "../lake/lists.ts";
-import type { Run } from "./step.ts";
+import { extractsOf, withExtracts } from "./change.ts";
+import type { Change } from "./change.ts";
+import type { RequestedRun, Run } from "./run.ts";
 
 // What a run knows of its lake's inputs. Where that is more than the last commit knew, it is in the run's folder, and the
 // run's commit makes it the lake's.
@@ -43,11 +46,9 @@ export interface RunInputs {
   present: Pick<Input, "kind" | "id">[];
 }
 
-const inputsKey = (run: Run) => `${run.folder}/inputs.json`;
+const inputsKey = (run: RequestedRun) => `${run.folder}/inputs.json`;
 
-function inputsOfState({ definition, summary }: Pick<State, "definition" | "summary">): Input[] {
-  return placedInputs(definition?.definition ?? definitionOfOptions(summary.appliedOptions ?? summary.options));
-}
+const inputsOfState = (state: State) => placedInputs(definitionOfState(state));
 
 /** A lake of an earlier format has no record of its inputs, so they are those of the states that it keeps. */
 async function recordedInputs(lake: Store, manifest: Manifest | undefined): Promise<KnownInput[]> {
@@ -63,7 +64,7 @@ function inputsOfErased({ pathsByInput, userPaths = [] }: Erased, known: KnownIn
     return Object.entries(pathsByInput).map(([id, userid]) => ({ kind: "logs", id, paths: { userid } }));
   const explained = pathsOfField(known, "userId");
   const userid = userPaths.filter((path) => !explained.some((each) => isSamePath(each, path)));
-  return known.flatMap(({ kind, id }) => (kind === "logs" ? { kind, id, paths: { userid } } : []));
+  return known.filter(hasUsers).map(({ kind, id }) => ({ kind, id, paths: { userid } }));
 }
 
 interface Records {
@@ -73,7 +74,7 @@ interface Records {
 }
 
 /** The present inputs that the last commit did not have, or that files have moved to since. */
-function arrivingInputs(run: Run, present: Input[], { manifest, stored }: Records): Input[] {
+function arrivingInputs(run: RequestedRun, present: Input[], { manifest, stored }: Records): Input[] {
   // A lake's first definition takes over all that its flags have read, however they spelt the place.
   if (!manifest?.inputs || (stored?.definition && !manifest.definition?.definition)) return present;
   if (!readsSources(run.command)) return [];
@@ -85,7 +86,7 @@ function arrivingInputs(run: Run, present: Input[], { manifest, stored }: Record
 }
 
 /** Joins the run's own inputs with all that the lake's three records know, and saves the result if it is news. */
-export async function inputsAtStart(lake: Store, run: Run, records: Records) {
+export async function inputsAtStart(lake: Store, run: RequestedRun, records: Records) {
   const { manifest, stored, erased } = records;
   const present = placedInputs(stored?.definition ?? definitionOfOptions(lastingOptions(run)));
   const recorded = await recordedInputs(lake, manifest);
@@ -97,15 +98,15 @@ export async function inputsAtStart(lake: Store, run: Run, records: Records) {
   const known = mergeInputs(defined, erased ? [...inputsOfErased(erased, defined), ...defined] : []);
 
   const arriving = arrivingInputs(run, present, records);
-  const changesInputs = arriving.length > 0 || !isDeepStrictEqual(known, manifest?.inputs);
+  const hasNewInputs = arriving.length > 0 || !isDeepStrictEqual(known, manifest?.inputs);
   const inputs: RunInputs = { known, arriving, present: present.map(({ kind, id }) => ({ kind, id })) };
-  if (changesInputs) await lake.write(inputsKey(run), Buffer.from(JSON.stringify(inputs)));
-  return { known, changesInputs };
+  if (hasNewInputs) await lake.write(inputsKey(run), Buffer.from(JSON.stringify(inputs)));
+  return { known, hasNewInputs };
 }
 
 /** Undefined if the run knows no more than the last commit. */
 export async function changedInputs(lake: Store, run: Run): Promise<RunInputs | undefined> {
-  if (!run.changesInputs) return undefined;
+  if (!run.found.hasNewInputs) return undefined;
   const file = await lake.read(inputsKey(run));
   if (file) return JSON.parse(file.bytes.toString()) as RunInputs;
   throw new Fault("fatal", `${child(lake.root, inputsKey(run))} is missing. Start a new run.`);
@@ -124,8 +125,7 @@ function standsIn(input: Input, id: string, url: string): boolean {
 /** Returns a function that hands sources to the arriving inputs. It gives the same list if none changes hands. */
 export async function sourceAdopter(lake: Store, run: Run): Promise<(sources: Source[]) => Source[]> {
   const { arriving = [], present = [] } = (await changedInputs(lake, run)) ?? {};
-  const finderOf = (kind: SourceKind) => inputFinder(arriving.filter((input) => input.kind === kind));
-  const holderOf = { songs: await finderOf("songs"), logs: await finderOf("logs") };
+  const holderOf = await awaitPerKind((kind) => inputFinder(arriving.filter((input) => input.kind === kind)));
 
   function adopted(source: Source): Source {
     const { kind } = source;
@@ -141,4 +141,13 @@ export async function sourceAdopter(lake: Store, run: Run): Promise<(sources: So
     const after = arriving.length > 0 ? sources.map(adopted) : sources;
     return isSameList(after, sources) ? sources : after;
   };
+}
+
+/** The change with its sources handed to the inputs that arrive with this run. */
+export async function withSourcesAdopted(lake: Store, change: Change): Promise<Change> {
+  if (!change.run.found.hasNewInputs) return change;
+  const adopt = await sourceAdopter(lake, change.run);
+  const { sources: before, parts } = await extractsOf(lake, change);
+  const sources = adopt(before);
+  return sources === before ? change : withExtracts(change, { sources, parts });
 }

@@ -5,14 +5,14 @@ import { regrouper, slice } from "../lake/core/columns/reshape.ts";
 import { inFlight } from "../lake/core/store/in-flight.ts";
 import type { Store } from "../lake/core/store/store.ts";
 import { tableOfPath } from "../lake/domain/layout/paths.ts";
-import type { SourceKind } from "../lake/domain/model/records.ts";
+import type { SourceKind } from "../lake/domain/model/source-kinds.ts";
 import { resultKey, taskKey, taskKeys } from "../lake/domain/run/tasks.ts";
 import type { Tasks } from "../lake/domain/run/tasks.ts";
 import { fingerprintIn, loadFrame, loadRows, saveNamed, saveRows } from "../lake/domain/state/arrow-files.ts";
 import { FILES, PARTS, SOURCES } from "../lake/domain/state/kept.ts";
 import type { WriteState } from "../lake/domain/tables/format.ts";
 import type { TableFiles } from "../lake/domain/tables/read-back.ts";
-import type { Run } from "./step.ts";
+import type { RequestedRun, Run } from "./run.ts";
 
 // The Arrow files that the steps of one run exchange. The commit deletes them.
 
@@ -40,11 +40,11 @@ export type BatchFile = Row<typeof BATCH>;
 
 /** What the table folders held when the run began: the tables' files, and what a format knows to be no part of them. */
 export const PRESENT = { path: "text", key: "text?", version: "text", isOther: "int32" } as const;
-export const presentKey = (run: Run) => `${run.folder}/present.arrow`;
+export const presentKey = (run: RequestedRun) => `${run.folder}/present.arrow`;
 
 export async function loadPresent(lake: Store, run: Run): Promise<Row<typeof PRESENT>[]> {
-  if (!run.presentFiles) return loadRows(lake, presentKey(run), PRESENT);
-  const files = await loadRows(lake, run.presentFiles, pickShape(FILES, ["path", "key"]));
+  if (!run.found.presentFiles) return loadRows(lake, presentKey(run), PRESENT);
+  const files = await loadRows(lake, run.found.presentFiles, pickShape(FILES, ["path", "key"]));
   return files.map(({ path, key }) => ({ path, key, version: key!, isOther: 0 }));
 }
 
@@ -56,7 +56,7 @@ export async function tableFilesOf(lake: Store, run: Run): Promise<TableFiles & 
 }
 
 /** The table files that may not be what the manifest says. The file's name is the one that waiting runs have. */
-export const recheckKey = (run: Run) => `${run.folder}/suspects.arrow`;
+export const recheckKey = (run: RequestedRun) => `${run.folder}/suspects.arrow`;
 
 /** The periods to build again, those left without events included. A new song leaves their `events` as they are. */
 export const PERIOD_LIST = { day: "int32", withEvents: "int32" } as const;
@@ -152,10 +152,10 @@ export async function* stagedFrames<S extends Shape>(load: (key: string) => Prom
 export async function saveTasks<S extends Shape>(
   lake: Store,
   stem: string,
-  work: { shape: S; batches: NoInfer<Row<S>>[][]; sizeOf: (batch: NoInfer<Row<S>>[]) => number },
+  work: { shape: S; batches: NoInfer<Row<S>>[][]; unit: string; sizeOf: (batch: NoInfer<Row<S>>[]) => number },
 ): Promise<Tasks> {
   await inFlight(lake, work.batches, (batch, i) => saveRows(lake, taskKey({ stem }, i), work.shape, batch));
-  return { stem, sizes: work.batches.map(work.sizeOf) };
+  return { stem, sizes: work.batches.map(work.sizeOf), unit: work.unit };
 }
 
 export async function loadResults<S extends Shape>(lake: Store, tasks: Tasks, shape: S, what?: string) {

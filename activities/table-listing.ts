@@ -15,9 +15,9 @@ import type { Committed, Survey } from "../lake/domain/tables/format.ts";
 import { loadFormat } from "../lake/domain/tables/load.ts";
 import { Fault } from "../lake/fault.ts";
 import { count, some } from "../lake/wording.ts";
+import { foldersOfRun } from "./run.ts";
+import type { DefinedRun } from "./run.ts";
 import { PRESENT, presentKey, recheckKey } from "./staging.ts";
-import { foldersOfRun } from "./step.ts";
-import type { Run } from "./step.ts";
 
 // Rule 1 of docs/guarantees.md: the tables may be newer than `_lake/`. `beginRun` lists them for every command.
 
@@ -38,7 +38,7 @@ export interface TableListing extends Survey {
 }
 
 /** Lists the tables in the format that the run has. */
-export async function surveyTables(lake: Store, run: Run, committed: Committed | undefined): Promise<Survey> {
+export async function surveyTables(lake: Store, run: DefinedRun, committed: Committed | undefined): Promise<Survey> {
   return (await loadFormat(run)).survey(lake, foldersOfRun(run), committed);
 }
 
@@ -49,7 +49,7 @@ export async function committedFiles(lake: Store, manifest: Manifest | undefined
 /** Records what the tables' folders hold, and which of their files the run must not take on trust. */
 export async function saveListing(
   lake: Store,
-  run: Run,
+  run: DefinedRun,
   { present, others }: Pick<Survey, "present" | "others">,
   toRecheck: Iterable<string>,
 ): Promise<void> {
@@ -89,7 +89,7 @@ export function refusalOfNewerTables(root: string, evidence: string[]): Fault {
 
 async function surveyAgainstManifest(
   lake: Store,
-  run: Run,
+  run: DefinedRun,
   found: LastKnown,
   isStrict: boolean,
 ): Promise<TableListing> {
@@ -115,7 +115,7 @@ async function surveyAgainstManifest(
 }
 
 /** The files that neither the last commit nor a crashed run explains, by whether they are named as ours are. */
-async function unknownFiles(run: Run, { present, others, published = [], journal }: TableListing) {
+async function unknownFiles(run: DefinedRun, { present, others, published = [], journal }: TableListing) {
   const format = await loadFormat(run);
   const known = new Set([...published.map(keyOf), ...journal]);
   const isUnknown = ({ key }: Entry) => !known.has(key) && !isIgnoredByReaders(key);
@@ -136,7 +136,7 @@ async function assertNotConverted(lake: Store, { manifest }: LastKnown, foreign:
  * For a command that builds on the manifest. Whatever its sources say, it must look at the files that a crashed run may
  * have touched, and those that are missing or cut. Newer tables, and files of another writer, stop it.
  */
-async function listTablesToUpdate(lake: Store, run: Run, found: LastKnown): Promise<TableListing> {
+async function listTablesToUpdate(lake: Store, run: DefinedRun, found: LastKnown): Promise<TableListing> {
   if (found.isLost) throw lostManifest(lake, found);
   const [format, listing, flatSongs] = await Promise.all([
     loadFormat(run),
@@ -174,7 +174,7 @@ async function listTablesToUpdate(lake: Store, run: Run, found: LastKnown): Prom
 }
 
 /** An overwrite takes no file on trust. Where the tables are newer, `assertMayRemove` lets it drop none of their rows. */
-async function listTablesToReplace(lake: Store, run: Run, found: LastKnown): Promise<TableListing> {
+async function listTablesToReplace(lake: Store, run: DefinedRun, found: LastKnown): Promise<TableListing> {
   const listing = await surveyAgainstManifest(lake, run, found, false);
   await assertNotConverted(lake, found, (await unknownFiles(run, listing)).foreign);
   const toRecheck = listing.present.map(({ path }) => path);
@@ -183,7 +183,7 @@ async function listTablesToReplace(lake: Store, run: Run, found: LastKnown): Pro
 }
 
 /** Compares the tables with the manifest. Only a repair and an overwrite may go on where they are newer. */
-export function listTables(lake: Store, run: Run, found: LastKnown): Promise<TableListing> {
+export function listTables(lake: Store, run: DefinedRun, found: LastKnown): Promise<TableListing> {
   // A repair checks every file, and saves its own listing.
   if (buildsOnFindings(run.command)) return surveyAgainstManifest(lake, run, found, false);
   return run.mode === "overwrite" ? listTablesToReplace(lake, run, found) : listTablesToUpdate(lake, run, found);

@@ -2,6 +2,7 @@ import { InvalidArgumentError, Option } from "commander";
 import type { Command } from "commander";
 import { parseLocation } from "../lake/core/store/location.ts";
 import { DEFINITION_FILE } from "../lake/domain/definition/definition.ts";
+import { SOURCE_KINDS } from "../lake/domain/model/source-kinds.ts";
 import { OPTION_NAMES } from "../lake/domain/run/option-shapes.ts";
 import { givenOptions, parseOptions } from "../lake/domain/run/options.ts";
 import type { Repeat, RunOptions, Settings } from "../lake/domain/run/options.ts";
@@ -162,7 +163,7 @@ export async function settingsFrom(
   flags: RunFlags,
   defaultWindow: string,
 ): Promise<{ given: Partial<Repeat>; settings: Settings | Repeat; hasKeys: boolean }> {
-  const sources = flags.input ? [] : (["input", "songs", "logs"] as const);
+  const sources = flags.input ? [] : (["input", ...SOURCE_KINDS] as const);
   const wanted = flags.lake ? [] : [...sources, "output" as const].filter((role) => !flags[role]);
   const file = flags.config ? await useConfigFile(flags.config, wanted) : undefined;
   const options = Object.entries(flags).filter(([name]) => OPTION_NAMES.includes(name));

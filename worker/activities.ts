@@ -1,5 +1,5 @@
 import { ApplicationFailure, Context } from "@temporalio/activity";
-import type { Run } from "../activities/step.ts";
+import type { Run } from "../activities/run.ts";
 import { clip, shellWord } from "../lake/wording.ts";
 import { HAS_SEARCH_ATTRIBUTES, NOTIFY, stageOf, WAITING_SIGNAL } from "../workflows/names.ts";
 import type { Notice, Waiting } from "../workflows/names.ts";

@@ -1,11 +1,11 @@
 import type { MessagePort } from "node:worker_threads";
-import { upToDate } from "../activities/released-inputs.ts";
+import * as activities from "../activities/index.ts";
+import { upToDate } from "../activities/released/inputs.ts";
 import type { Attempt } from "../activities/step.ts";
 import { confineTo } from "../lake/core/store/confine.ts";
 import { Fault, messageOf, Unreachable } from "../lake/fault.ts";
 import type { FaultDetails, FaultKind } from "../lake/fault.ts";
 import type { StepName } from "../workflows/step-traits.ts";
-import * as activities from "../activities/index.ts";
 
 export interface ThreadSettings extends Pick<Attempt, "memory" | "host" | "cache"> {
   allow: string[];
@@ -54,7 +54,7 @@ async function runJob({ name, input, isRetry, port }: Job, { memory, host, cache
   try {
     const attempt = { signal: stop.signal, report, isRetry, memory, host, cache };
     // oxlint-disable-next-line import/namespace -- the type of `name` has checked it
-    return { result: await activities[name](attempt, upToDate(name, input) as never) };
+    return { result: await activities[name](attempt, (await upToDate(attempt, name, input)) as never) };
   } catch (error) {
     return failureOf(error);
   } finally {

@@ -12,6 +12,7 @@ import { LakeChange } from "./lake-change.ts";
 import { loadWarehouses, refreshGlue } from "./load-warehouses.ts";
 import { runOwnSql } from "./own-sql.ts";
 import { prepareExtracts } from "./prepare-extracts.ts";
+import { hasSql, refreshesGlue } from "./released.ts";
 import { step } from "./step.ts";
 import { together } from "./together.ts";
 
@@ -22,6 +23,7 @@ export async function changeLake(command: CommandName, options: unknown): Promis
     await change.begin();
 
     // 1. Take the lease, and work out which extracts the lake is to hold. A run plans, extracts and gathers.
+    //    Erasures, masks, new columns and the retention may then have those extracts rewritten.
     const scope = await prepareExtracts(change);
 
     // 2. Stage the rows of the dimensions and periods that have changed, and check them.
@@ -29,7 +31,7 @@ export async function changeLake(command: CommandName, options: unknown): Promis
     const days = await checkStagedRows(staged);
 
     // 3. Stage the lake's own tables from those rows, and run its own checks.
-    const built = scope.run.hasSql ? { ...staged, sql: await runOwnSql(staged) } : staged;
+    const built = hasSql(scope.run) ? { ...staged, sql: await runOwnSql(staged) } : staged;
 
     // 4. Decide which table files to write and to delete. A dry run ends here.
     const plan = await step("plan writes", "planWrites", built);
@@ -53,7 +55,7 @@ export async function changeLake(command: CommandName, options: unknown): Promis
     await change.onCommitted(outcome);
 
     // 7. Bring the warehouses up to date.
-    const refresh = scope.run.refreshesGlue ? await refreshGlue(run) : { loads: [], warnings: [] };
+    const refresh = refreshesGlue(scope.run) ? await refreshGlue(run) : { loads: [], warnings: [] };
     const loads = readsInput(command) ? await loadWarehouses(run) : [];
     if (readsInput(command)) assertFresh(run, outcome);
     return change.onDone(outcome, [...refresh.loads, ...loads], refresh.warnings);

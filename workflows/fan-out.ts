@@ -20,6 +20,7 @@ type Fanned =
   | "checkDays"
   | "runQuery"
   | "writeFiles"
+  | "rewriteExtracts"
   | "eraseRows";
 
 type OnFinished = (steps: number) => void;
@@ -35,11 +36,9 @@ interface Share {
 }
 
 /** How much work a step has, for its label in the timeline. */
-function describeSize({ title, name }: Share, value: number): string {
-  if (title === "extract logs") return size(value);
-  if (name === "runQuery") return value > 0 ? count(value, "day") : "the whole lake";
-  const countsEvents = ["buildTime", "joinSongplays", "checkDays"].includes(name);
-  return count(value, countsEvents ? "event" : "file");
+function describeSize({ tasks: { unit = "item" } }: Share, value: number): string {
+  if (unit === "byte") return size(value);
+  return value > 0 ? count(value, unit) : "the whole lake";
 }
 
 async function runStep(share: Share, taskSize: number, index: number, onFinished: OnFinished): Promise<void> {

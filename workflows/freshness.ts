@@ -1,5 +1,5 @@
 import { ApplicationFailure } from "@temporalio/workflow";
-import type { Run } from "../activities/step.ts";
+import type { Run } from "../activities/run.ts";
 import { parseDuration } from "../lake/domain/run/duration.ts";
 import type { RunOutcome } from "../lake/domain/run/summary.ts";
 

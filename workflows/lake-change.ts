@@ -1,6 +1,6 @@
 import { CancellationScope, isCancellation, patched, workflowInfo } from "@temporalio/workflow";
 import type { RunRequest } from "../activities/begin.ts";
-import type { Run } from "../activities/step.ts";
+import type { Run } from "../activities/run.ts";
 import { accountOf } from "../lake/domain/run/account.ts";
 import type { CommandName } from "../lake/domain/run/commands.ts";
 import type { LoadSummary, RunOutcome, RunSummary } from "../lake/domain/run/summary.ts";

@@ -1,5 +1,5 @@
 import { isCancellation } from "@temporalio/workflow";
-import type { Run } from "../activities/step.ts";
+import type { Run } from "../activities/run.ts";
 import type { LoadSummary } from "../lake/domain/run/summary.ts";
 import type { Warehouse } from "../lake/domain/run/warehouses.ts";
 import { messageOf } from "../lake/fault.ts";

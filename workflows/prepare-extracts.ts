@@ -1,96 +1,98 @@
 import type { Plan } from "../activities/extract/plan.ts";
+import type { Next, RewritePlan } from "../activities/rewrite/steps.ts";
 import type { Scope } from "../activities/scope.ts";
-import type { Start } from "../activities/step.ts";
+import { SOURCE_KINDS } from "../lake/domain/model/source-kinds.ts";
+import type { SourceKind } from "../lake/domain/model/source-kinds.ts";
+import type { CommandName } from "../lake/domain/run/commands.ts";
 import { faultIn } from "./failure.ts";
 import { fanOut } from "./fan-out.ts";
 import { LakeChange } from "./lake-change.ts";
+import { eraseAsReleased, startOf } from "./released.ts";
 import { step } from "./step.ts";
 import { together } from "./together.ts";
 
 // The tables are a function of the extracts and the options. So the commands differ only in how they choose or edit
-// the extracts. The first step of each takes the lease, and the last says which tables and periods must be built again.
+// the extracts. The first step of each takes the lease, and the last gives a rewrite that is due, or else what must be built.
 
-export function prepareExtracts(change: LakeChange): Promise<Scope> {
-  switch (change.command) {
-    case "run":
-      return extractSources(change, "planRun");
-    case "apply":
-      return extractSources(change, "planApply");
-    case "rollback":
-      return planOnly(change, "planRollback");
-    case "convert":
-      return planOnly(change, "planConvert");
-    case "forget":
-      return dropForgottenRows(change);
-    case "erase":
-      return eraseFromExtracts(change);
-    case "repair":
-      return recoverExtracts(change);
+const OWN_STEPS: Record<CommandName, (change: LakeChange) => Promise<Next>> = {
+  run: (change) => extractSources(change, "planRun"),
+  apply: (change) => extractSources(change, "planApply"),
+  rollback: (change) => planOnly(change, "planRollback"),
+  convert: (change) => planOnly(change, "planConvert"),
+  forget: dropForgottenRows,
+  erase: eraseFromExtracts,
+  repair: recoverExtracts,
+};
+
+export async function prepareExtracts(change: LakeChange): Promise<Scope> {
+  let next = await OWN_STEPS[change.command](change);
+  while ("rewrite" in next) {
+    await rewrite(next);
+    next = await step("gather rewritten rows", "gatherRewrite", next);
   }
+  return next;
+}
+
+function rewrite({ title, tasks, run, rewrite: name, present, files }: RewritePlan): Promise<void> {
+  return fanOut(title, "rewriteExtracts", tasks, { run, rewrite: name, present, files });
+}
+
+/** A stage for each kind of source. Recorded histories have the last kind first. */
+function extractStages(plan: Pick<Plan, "run" | SourceKind>) {
+  return SOURCE_KINDS.toReversed().map(
+    (kind) => () => fanOut(`extract ${kind}`, "extract", plan[kind], { run: plan.run }),
+  );
 }
 
 const MAX_PLANS = 5;
 
 /** Plans, extracts and gathers. If a source vanishes after it was listed, it plans again. */
-async function extractSources(change: LakeChange, planner: "planRun" | "planApply"): Promise<Scope> {
+async function extractSources(change: LakeChange, planner: "planRun" | "planApply"): Promise<Next> {
   for (let plans = 1; ; plans++) {
     const plan = await step("plan", planner, change.request);
     const { run } = plan;
     change.onLeaseAcquired(run);
 
     try {
-      await together([
-        () => fanOut("extract logs", "extract", plan.logs, { run }),
-        () => fanOut("extract songs", "extract", plan.songs, { run }),
-        () => fanOut("drop replaced rows", "prune", plan.prunes, { run }),
-      ]);
+      await together([...extractStages(plan), () => fanOut("drop replaced rows", "prune", plan.prunes, { run })]);
     } catch (error) {
       if (plans < MAX_PLANS && faultIn(error)?.type === "replan") continue;
       throw error;
     }
 
-    const scope = await step("gather extracts", "gatherExtracts", plan);
-    return { ...scope, start: startOf(plan) };
+    const next = await step("gather extracts", "gatherExtracts", plan);
+    return "rewrite" in next ? next : { ...next, start: startOf(plan) };
   }
 }
 
-/** In a history recorded under lake format 1, the plan has these two fields in place of `start`. */
-function startOf(plan: Plan & { startedAt?: string; follows?: string }): Start {
-  return plan.start ?? { at: plan.startedAt, follows: plan.follows };
-}
-
 /** For a command that edits no extract, so that its plan says all. */
-async function planOnly(change: LakeChange, planner: "planRollback" | "planConvert"): Promise<Scope> {
-  const scope = await step("plan", planner, change.request);
-  change.onLeaseAcquired(scope.run);
-  return scope;
+async function planOnly(change: LakeChange, planner: "planRollback" | "planConvert"): Promise<Next> {
+  const next = await step("plan", planner, change.request);
+  change.onLeaseAcquired(next.run);
+  return next;
 }
 
-async function dropForgottenRows(change: LakeChange): Promise<Scope> {
+async function dropForgottenRows(change: LakeChange): Promise<Next> {
   const plan = await step("plan", "planForget", change.request);
   change.onLeaseAcquired(plan.run);
   await fanOut("drop forgotten rows", "prune", plan.prunes, { run: plan.run });
   return step("gather extracts", "gatherExtracts", plan);
 }
 
-async function eraseFromExtracts(change: LakeChange): Promise<Scope> {
+async function eraseFromExtracts(change: LakeChange): Promise<Next> {
   const plan = await step("plan", "planErase", change.request);
   change.onLeaseAcquired(plan.run);
-  await fanOut("erase rows", "eraseRows", plan.files, { run: plan.run });
+  await (plan.rewrite ? rewrite(plan) : eraseAsReleased(plan));
 
   const input = { ...plan, options: change.request.options };
-  const { unrecordedWarnings = [], ...scope } = await step("rewrite history", "gatherErasure", input);
+  const { unrecordedWarnings = [], ...next } = await step("rewrite history", "gatherErasure", input);
   change.unrecordedWarnings = unrecordedWarnings;
-  return scope;
+  return next;
 }
 
-async function recoverExtracts(change: LakeChange): Promise<Scope> {
+async function recoverExtracts(change: LakeChange): Promise<Next> {
   const plan = await step("find damage", "planRepair", change.request);
-  const { run } = plan;
-  change.onLeaseAcquired(run);
-  await together([
-    () => fanOut("extract logs", "extract", plan.logs, { run }),
-    () => fanOut("extract songs", "extract", plan.songs, { run }),
-  ]);
+  change.onLeaseAcquired(plan.run);
+  await together(extractStages(plan));
   return step("recover rows", "recoverRows", plan);
 }

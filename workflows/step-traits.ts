@@ -17,8 +17,10 @@ export const STEPS: Record<StepName, StepTraits> = {
   // One source file is never split, and may be of any size.
   extract: { timeout: "12 hours" },
   prune: { timeout: "6 hours" },
-  // It may have to search every kept file for erased users, or write each again under a new mask.
-  gatherExtracts: { timeout: "48 hours" },
+  // This may have to read the logs of every state, to find out where their users' ids are.
+  gatherExtracts: { timeout: "12 hours" },
+  gatherRewrite: { timeout: "12 hours" },
+  rewriteExtracts: { timeout: "12 hours" },
   sortSongs: { timeout: "60 minutes" },
   buildSongShards: { timeout: "60 minutes" },
   buildArtistShards: { timeout: "60 minutes" },

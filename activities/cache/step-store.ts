@@ -2,8 +2,9 @@ import { child, isS3, isWithin } from "../../lake/core/store/location.ts";
 import type { Body, Store, Stored } from "../../lake/core/store/store.ts";
 import { readsInput } from "../../lake/domain/run/commands.ts";
 import { fingerprintIn } from "../../lake/domain/state/arrow-files.ts";
-import { purgesPast } from "../step.ts";
-import type { Attempt, Run } from "../step.ts";
+import { purgesPast } from "../run.ts";
+import type { DefinedRun, RequestedRun } from "../run.ts";
+import type { Attempt } from "../step.ts";
 import { emptyCacheFile } from "./cache-file.ts";
 import { RecentFiles } from "./recent-files.ts";
 import { WritesBehind } from "./writes-behind.ts";
@@ -22,7 +23,11 @@ export interface StepStore {
   share(): void;
 }
 
-export function stepStore(store: Store, run: Run, { isRetry, cache }: Attempt): StepStore {
+export function stepStore(
+  store: Store,
+  run: RequestedRun & Partial<DefinedRun>,
+  { isRetry, cache }: Attempt,
+): StepStore {
   if (!isS3(store.root)) return { lake: store, flush: async () => {}, share() {} };
 
   const isOfRun = (key: string) => isWithin(key, run.folder);
@@ -33,7 +38,7 @@ export function stepStore(store: Store, run: Run, { isRetry, cache }: Attempt): 
 
   // Nothing of an erased user, or of a value that is masked, may linger in the cache.
   if (cache && purgesPast(run)) emptyCacheFile(cache);
-  const recent = new RecentFiles(purgesPast(run) || run.liftsMasks ? undefined : cache);
+  const recent = new RecentFiles(purgesPast(run) || run.definition?.masks.lifts ? undefined : cache);
   const writes = new WritesBehind(store);
 
   async function write(key: string, body: Body, expected?: string | null): Promise<boolean> {

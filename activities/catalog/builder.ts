@@ -17,9 +17,10 @@ import { KEPT } from "../../lake/domain/state/kept.ts";
 import type { Part } from "../../lake/domain/state/kept.ts";
 import { songCopyCounter } from "../copies.ts";
 import { looseArtists } from "../kept-songs.ts";
+import type { Run } from "../run.ts";
 import { stageFile } from "../staging.ts";
 import type { Staged } from "../staging.ts";
-import type { Run, Step } from "../step.ts";
+import type { Step } from "../step.ts";
 import { ChangeShuffle } from "./shuffle.ts";
 import { afterChange, isEmptyChange, recordsAfter, recordsTouched, withoutUnchanged } from "./song-changes.ts";
 import { stageSongs } from "./stage-songs.ts";
@@ -55,7 +56,7 @@ export class CatalogBuilder {
     this.#step = step;
     this.#run = run;
     this.#before = before;
-    this.#shape = withKeptColumns(CATALOG_RECORDS, columnsOfKind(run, "songs"));
+    this.#shape = withKeptColumns(CATALOG_RECORDS, columnsOfKind(run.definition, "songs"));
     this.credits = new ChangeShuffle(step, run, { shape: CREDITS, column: "artist_id", count });
   }
 

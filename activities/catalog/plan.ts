@@ -8,8 +8,8 @@ import type { Part } from "../../lake/domain/state/kept.ts";
 import { loadFormat } from "../../lake/domain/tables/load.ts";
 import { chunks, rowsIn } from "../../lake/lists.ts";
 import { rowBatches, STEPS_PER_STAGE } from "../batching.ts";
+import type { Run } from "../run.ts";
 import { saveTasks } from "../staging.ts";
-import type { Run } from "../step.ts";
 import { songExtracts } from "./song-changes.ts";
 import type { ChangedExtracts } from "./song-changes.ts";
 
@@ -55,11 +55,13 @@ async function planCatalog(lake: Store, run: Run, parts: Part[], count: number):
         run.batchFiles,
         2 * songsPerFile(run),
       ),
+      unit: "file",
       sizeOf: (batch) => batch.length,
     }),
     saveTasks(lake, `${run.folder}/shards`, {
       shape: SHARD_NUMBERS,
       batches: chunks(shardsOf(count), shardsPerStep),
+      unit: "file",
       sizeOf: (batch) => batch.length,
     }),
   ]);
@@ -82,6 +84,7 @@ interface CatalogChange {
   parts: Part[];
   /** Set if something other than the songs' records has changed, or a table file is in doubt. */
   mustRebuild: boolean;
+  mayUpdate: boolean;
 }
 
 export async function scopeOfCatalog(lake: Store, run: Run, change: CatalogChange): Promise<CatalogScope> {
@@ -92,8 +95,7 @@ export async function scopeOfCatalog(lake: Store, run: Run, change: CatalogChang
   const mustRebuild = change.mustRebuild || (before !== undefined && before.songs.length !== count);
   if (!mustRebuild && extracts.added.length + extracts.removed.length === 0) return { songs: false };
 
-  // An update may spill the removed records to files. Under a new mask, those still hold the unmasked values.
-  const mayUpdate = before !== undefined && !mustRebuild && !run.editsKeptRows;
+  const mayUpdate = change.mayUpdate && before !== undefined && !mustRebuild;
   if (mayUpdate && (count === 1 || isSmallChange(run, extracts))) return { songs: true, updatesCatalog: true };
   return { songs: true, catalogPlan: await planCatalog(lake, run, parts, count) };
 }

@@ -9,8 +9,9 @@ import { resultKey } from "../../lake/domain/run/tasks.ts";
 import type { Tasks } from "../../lake/domain/run/tasks.ts";
 import { loadFrame, saveNamed, saveRows } from "../../lake/domain/state/arrow-files.ts";
 import { groupBy, indices } from "../../lake/lists.ts";
+import type { Run } from "../run.ts";
 import { loadResults } from "../staging.ts";
-import type { Run, Step } from "../step.ts";
+import type { Step } from "../step.ts";
 
 /** What a song's record takes while it waits here. */
 const BYTES_PER_ROW = 900;

@@ -25,7 +25,8 @@ import { loadCatalogIndex } from "../../lake/domain/state/catalog.ts";
 import { filesHolding, partsNotIn } from "../../lake/domain/state/kept.ts";
 import type { Part } from "../../lake/domain/state/kept.ts";
 import { rowsIn } from "../../lake/lists.ts";
-import type { Run, Step } from "../step.ts";
+import type { Run } from "../run.ts";
+import type { Step } from "../step.ts";
 import { ChangeShuffle } from "./shuffle.ts";
 
 // From the extracts that a run adds and removes to what becomes of each shard's songs.

@@ -12,9 +12,9 @@ import type { SongRecords } from "../../lake/domain/model/songs.ts";
 import { saveNamed } from "../../lake/domain/state/arrow-files.ts";
 import { loadFormat } from "../../lake/domain/tables/load.ts";
 import { chunks, groupBy, indices } from "../../lake/lists.ts";
+import type { Run } from "../run.ts";
 import { stageFile } from "../staging.ts";
 import type { Staged } from "../staging.ts";
-import type { Run } from "../step.ts";
 
 const PARTITIONS_PER_CHUNK = 1000;
 
@@ -27,7 +27,7 @@ function asJson(value: Value): string | number | null {
 /** Most of Hive's partitions hold one song, so many share an Arrow file. */
 async function stagePartitions(lake: Store, run: Run, songs: Frame<typeof FLAT_SONGS>): Promise<Staged[]> {
   const { year, artist_id } = songs.columns;
-  const inFile = Object.keys(tableNamed("songs", run).columns).map((name) => columnNamed(songs, name));
+  const inFile = Object.keys(tableNamed("songs", run.definition).columns).map((name) => columnNamed(songs, name));
   const pathOf = (row: number) => partitionPath("songs", [valueAt(year, row) as number | null, textAt(artist_id, row)]);
   const partitions = [...groupBy(indices(songs.rows), pathOf)].sort(([a], [b]) => (a < b ? -1 : 1));
 

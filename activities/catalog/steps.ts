@@ -40,14 +40,17 @@ export async function loadBuilt(lake: Store, plan: CatalogPlan): Promise<BuiltSh
 /** Sorts the records of some extracts into the shards of their songs. */
 export const sortSongs = leased(async (step, { run, key, plan }: CatalogTask) => {
   const extracts = { added: await loadRows(step.lake, key, PARTS), removed: [] };
-  const records = await shuffleRecords(step, run, extracts, { count: plan.count, own: columnsOfKind(run, "songs") });
+  const records = await shuffleRecords(step, run, extracts, {
+    count: plan.count,
+    own: columnsOfKind(run.definition, "songs"),
+  });
   await records.added.handOver(key);
 });
 
 /** Builds some shards of songs, and sorts their credits into the shards of their artists. */
 export const buildSongShards = leased(async (step, task: CatalogTask) => {
   const { run, key, plan } = task;
-  const records = newRecordShuffle(step, run, plan.count, columnsOfKind(run, "songs"));
+  const records = newRecordShuffle(step, run, plan.count, columnsOfKind(run.definition, "songs"));
   await records.added.takeOver(plan.sorts);
   const builder = new CatalogBuilder(step, run, plan.count);
   await builder.changeSongs(await shardsOfTask(step.lake, task), records);

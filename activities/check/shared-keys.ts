@@ -20,9 +20,10 @@ import type { TableFiles } from "../../lake/domain/tables/read-back.ts";
 import { groupBy } from "../../lake/lists.ts";
 import { catalogFor } from "../catalog/lookup.ts";
 import { periodSlicer } from "../period-slices.ts";
+import type { Run } from "../run.ts";
 import { frameLoader, loadPresent, stagedFrames, tableFilesOf } from "../staging.ts";
 import type { Staged } from "../staging.ts";
-import type { Run, Step } from "../step.ts";
+import type { Step } from "../step.ts";
 
 /**
  * How many keys a period's file shares with the one that was last committed. A file that is not listed has only grown.
@@ -86,7 +87,7 @@ function spansIn(last: LastCommit, period: number): Part[] {
 }
 
 async function loadLastCommit(lake: Store, run: Run): Promise<LastCommit | undefined> {
-  if (run.newerTables?.some(isDaily)) return undefined;
+  if (run.found.newerTables.some(isDaily)) return undefined;
   const { manifest } = await lastKnownManifest(lake);
   const parts = manifest && (await unlessDamaged(loadRows(lake, manifest.lists.parts, PARTS)));
   if (!parts) return undefined;

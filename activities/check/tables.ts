@@ -1,11 +1,14 @@
 import { pickShape } from "../../lake/core/columns/frame.ts";
 import type { Frame, Row } from "../../lake/core/columns/frame.ts";
 import { dateOf } from "../../lake/domain/model/days.ts";
+import { KINDS } from "../../lake/domain/model/kinds.ts";
 import { dayOfPeriod, isHour } from "../../lake/domain/model/periods.ts";
-import type { SourceKind } from "../../lake/domain/model/records.ts";
+import type { PartKind } from "../../lake/domain/model/records.ts";
+import { SOURCE_KINDS } from "../../lake/domain/model/source-kinds.ts";
+import type { SourceKind } from "../../lake/domain/model/source-kinds.ts";
 import { loadRows, loadSegments } from "../../lake/domain/state/arrow-files.ts";
 import { holdsEvents, PARTS, PERIODS, recordsOn, SOURCES, spansByDay } from "../../lake/domain/state/kept.ts";
-import type { Part, PartKind, Period } from "../../lake/domain/state/kept.ts";
+import type { Part, Period } from "../../lake/domain/state/kept.ts";
 import { keptUserIds } from "../../lake/domain/state/latest-plays.ts";
 import { saveList } from "../../lake/domain/state/long-lists.ts";
 import { groupBy, rowsIn, sum } from "../../lake/lists.ts";
@@ -51,9 +54,16 @@ export function reconcile(sources: RecordCounts[], parts: Part[], days: Period[]
     (each) => dayOfPeriod(each.day),
   ))
     checkEqual(`events and duplicates on ${dateOf(day)}`, sum(hours, recordsOn), rowsIn(spans.get(day) ?? []));
-  checkEqual("log records accounted for", sum(days, recordsOn) + gone("logs"), total("logs", "records"));
-  checkEqual("song records accounted for", extracted("songs") + gone("songs"), total("songs", "records"));
-  checkEqual("records set aside", extracted("rejects"), total("logs", "rejected") + total("songs", "rejected"));
+
+  // An event is counted as the join has seen it, so that a row which that step drops or doubles shows too.
+  const kept: Record<SourceKind, number> = { songs: extracted("songs"), logs: sum(days, recordsOn) };
+  for (const kind of SOURCE_KINDS.toReversed())
+    checkEqual(`${KINDS[kind].noun} records accounted for`, kept[kind] + gone(kind), total(kind, "records"));
+  checkEqual(
+    "records set aside",
+    extracted("rejects"),
+    sum(sources, ({ rejected }) => rejected),
+  );
 }
 
 /** Checks the dimensions, and that every record is accounted for. Returns the key of the lake's new list of days. */

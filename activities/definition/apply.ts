@@ -32,7 +32,8 @@ export async function planApply(attempt: Attempt, request: RunRequest): Promise<
   const before = await findDefinition(lake, manifest);
   assertSameFormat(root, format, manifest);
   const stored = await storedAfter(before, definition);
-  const settings = { ...DEFAULTS, ...optionsOfDefinition(definition), ...forThisRun, format, output: root };
+  const remember = optionsOfDefinition(definition);
+  const settings = { ...DEFAULTS, ...remember, ...forThisRun, format, output: root };
 
   await assertFreeInWarehouses(lake, settings.load, stored, before);
 
@@ -44,10 +45,11 @@ export async function planApply(attempt: Attempt, request: RunRequest): Promise<
     stored,
     definition,
     settings,
+    remember,
     warnings: [],
   });
   const current = currentDefinition(manifest, before);
-  const headline = headlineOf(settings, { isNew: !current?.isDefined, isChanged: stored !== before });
+  const headline = headlineOf(settings, { isNew: current?.definedBy !== "file", isChanged: stored !== before });
   return { ...plan, headline, differences: changeTo({ ...definition, format }, current).differences };
 }
 

@@ -6,8 +6,8 @@ import { placedInputs } from "../../lake/domain/definition/inputs.ts";
 import type { Input } from "../../lake/domain/definition/inputs.ts";
 import { converterOf } from "../../lake/domain/input/converters.ts";
 import type { Converter } from "../../lake/domain/input/converters.ts";
-import { tokenInExtra } from "../../lake/domain/input/extra-paths.ts";
 import { extraFields } from "../../lake/domain/input/extra.ts";
+import { tokenInExtra } from "../../lake/domain/input/extra-paths.ts";
 import { folderFields } from "../../lake/domain/input/folder-fields.ts";
 import { sourceOf } from "../../lake/domain/input/names.ts";
 import { readAsOf, readingOf, readsAlike } from "../../lake/domain/input/read-as.ts";
@@ -15,15 +15,25 @@ import { BadValue } from "../../lake/domain/input/values.ts";
 import type { Token } from "../../lake/domain/input/values.ts";
 import { fieldsOf, pathOfField, plainKey } from "../../lake/domain/model/fields.ts";
 import type { Fields, Reading } from "../../lake/domain/model/fields.ts";
+import { kindHeldIn } from "../../lake/domain/model/kinds.ts";
 import { columnKeptAs, columnsOfKind, keptName, withKeptColumns } from "../../lake/domain/model/own-columns.ts";
 import type { OwnColumn } from "../../lake/domain/model/own-columns.ts";
+import type { PartKind } from "../../lake/domain/model/records.ts";
+import { buildsOnFindings, COMMANDS } from "../../lake/domain/run/commands.ts";
 import { inputsOfSource } from "../../lake/domain/state/kept.ts";
-import type { PartKind, Source } from "../../lake/domain/state/kept.ts";
+import type { Source } from "../../lake/domain/state/kept.ts";
 import { formerInputsOf } from "../../lake/domain/state/known-inputs.ts";
 import type { FormerInput } from "../../lake/domain/state/known-inputs.ts";
 import type { StoredDefinition } from "../../lake/domain/state/stored-definition.ts";
-import { indices, sum } from "../../lake/lists.ts";
+import { groupBy, indices, sum } from "../../lake/lists.ts";
+import { digits } from "../../lake/wording.ts";
+import { withWarnings } from "../change.ts";
 import { hashMarkOf, loanMarkOf } from "../extract/parts.ts";
+import type { Edit } from "../extract/parts.ts";
+import type { Rewrite } from "../rewrite/rewrite.ts";
+import type { RunDefinition } from "../run.ts";
+import { Masker } from "./masking.ts";
+import { definitionOfRun } from "./run-definition.ts";
 
 // Gives kept rows the own columns that the lake has now, where their source was read with others and cannot be read again.
 
@@ -90,8 +100,9 @@ export class ColumnFitter {
 
   /** Drops the columns that are no longer declared, and fills the others from `extra` wherever they are null. */
   fit(frame: Frame, holds: PartKind, sources: Source[]): Frame {
-    if (holds !== "songs" && holds !== "events" && holds !== "plays") return frame;
-    const columns = columnsOfKind({ columns: this.#columns }, holds === "songs" ? "songs" : "logs");
+    const kind = kindHeldIn(holds);
+    if (!kind) return frame;
+    const columns = columnsOfKind({ columns: this.#columns }, kind);
     const declared = new Set(columns.map(keptName));
     const isDropped = (name: string) => columnKeptAs(name) !== undefined && !declared.has(name);
     const dropped = Object.keys(frame.shape)
@@ -142,3 +153,63 @@ export class ColumnFitter {
     };
   }
 }
+
+/** A source records that it has lost a column, so that it is fitted or read again if the column comes back. */
+function withLossNoted(source: Source, definition: RunDefinition): Source {
+  const { kind, readAs } = source;
+  const reading = readingOf(kind, readAs);
+  const names = columnsOfKind(definition, kind).map(keptName);
+  const hasLostColumns = (reading.columns ?? []).some((column) => !names.includes(keptName(column)));
+  return hasLostColumns && !reading.hasLostColumns
+    ? { ...source, readAs: readAsOf(kind, { ...reading, hasLostColumns }) }
+    : source;
+}
+
+export const FITTING_COLUMNS: Rewrite = {
+  title: "fit columns",
+  verb: "changed",
+  edits: "values",
+  reach: "present",
+
+  // A rollback takes a state together with its own columns. A repair may have read sources as they were read long ago.
+  isDue(_lake, { run: { command, definition } }) {
+    if (COMMANDS[command].definition === "restored") return false;
+    return buildsOnFindings(command) ? definition.isStored : definition.isChanged;
+  },
+
+  async batchesOf({ lake, run, present }) {
+    const stored = await definitionOfRun(lake, run);
+    const fitter = new ColumnFitter(stored);
+    const kinds = new Set(stored.allColumns.map(({ kind }) => kind));
+    return present.sources.flatMap((source) =>
+      kinds.has(source.kind) && fitter.isOutdated(source) ? source.batch : [],
+    );
+  },
+
+  async editor({ lake, run, present }) {
+    const stored = await definitionOfRun(lake, run);
+    const fitter = new ColumnFitter(stored);
+    const masker = Masker.of(lake, stored);
+    const sourcesOfBatch = groupBy(present.sources, ({ batch }) => batch);
+    const editOf =
+      (batch: string): Edit =>
+      (frame, holds) => {
+        const fitted = fitter.fit(frame, holds, sourcesOfBatch.get(batch)!);
+        return masker ? masker.mask(fitted, holds) : fitted;
+      };
+    return { editOf, tally: fitter.leftNull };
+  },
+
+  noter:
+    ({ run }) =>
+    (source) =>
+      withLossNoted(source, run.definition),
+
+  finish(change, { tally }) {
+    const nulls = [...tally].map(([name, rows]) => `${digits(rows)} of ${name}`);
+    const warning =
+      `Some sources are no longer in the input, and what the lake keeps of them has no value for a new column. These values are null: ${nulls.join(", ")}. ` +
+      "If the files still exist, read them again with: sparkify run --logs FOLDER, or --songs FOLDER.";
+    return withWarnings(change, nulls.length > 0 ? [warning] : []);
+  },
+};

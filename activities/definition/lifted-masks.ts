@@ -1,25 +1,22 @@
 import { columnNamed, rowAt, toFrame, toRows, valueAt } from "../../lake/core/columns/frame.ts";
 import type { Frame, Row, Shape, TextColumn, Value } from "../../lake/core/columns/frame.ts";
 import type { Store } from "../../lake/core/store/store.ts";
-import { maskedFields } from "../../lake/domain/definition/masks.ts";
-import type { MaskedFields } from "../../lake/domain/definition/masks.ts";
 import { sourceOf } from "../../lake/domain/input/names.ts";
-import { masksOfSource } from "../../lake/domain/input/read-as.ts";
 import { dayOf } from "../../lake/domain/model/days.ts";
 import { plainKey } from "../../lake/domain/model/fields.ts";
+import type { PartKind } from "../../lake/domain/model/records.ts";
 import { holdsPartialPlays } from "../../lake/domain/model/source-names.ts";
-import { isSamePath } from "../../lake/domain/model/user-paths.ts";
-import { filesHolding, holdsEvents } from "../../lake/domain/state/kept.ts";
-import type { Extracts, Part, PartKind, Source } from "../../lake/domain/state/kept.ts";
-import { inputOfLog, lastUserPathOf, pathsOfField } from "../../lake/domain/state/known-inputs.ts";
-import { everMasked } from "../../lake/domain/state/stored-definition.ts";
+import { differingParts, filesHolding, holdsEvents } from "../../lake/domain/state/kept.ts";
+import type { Part, Source } from "../../lake/domain/state/kept.ts";
 import type { StoredDefinition } from "../../lake/domain/state/stored-definition.ts";
 import { groupBy } from "../../lake/lists.ts";
-import { userPathOfSource } from "../erasure/id-places.ts";
-import { hashMarkOf, isMark, loadPart, loanMarkOf, rewriteBatch, rewriteBatches } from "../extract/parts.ts";
+import { hashMarkOf, isMark, loadPart, loanMarkOf } from "../extract/parts.ts";
+import type { Rewrite } from "../rewrite/rewrite.ts";
+import { hiddenIn, IDENTITIES, liftedMasksOf, PLAY_IDENTITY } from "./hidden-fields.ts";
 import { hasherFor } from "./mask-key.ts";
 import type { Hasher } from "./mask-key.ts";
 import { fieldOfColumn } from "./masking.ts";
+import { definitionOfRun } from "./run-definition.ts";
 
 // Rule 7 of docs/guarantees.md: an event is one event whether it is found masked or not.
 //
@@ -33,42 +30,6 @@ import { fieldOfColumn } from "./masking.ts";
 // A log that was read before its input had its present path to the user's id may lack that id, as if a mask had dropped it.
 
 type KeptRow = Row<Shape>;
-
-/** For each kind of kept file: the columns that tell its rows apart, and the files that may have their twins. */
-const IDENTITIES: { [Kind in PartKind]?: { columns: string[]; twins: PartKind[] } } = {
-  events: { columns: ["ts", "page", "userId", "sessionId", "itemInSession", "song"], twins: ["events", "plays"] },
-  songs: { columns: ["song_id"], twins: ["songs"] },
-  users: { columns: ["userId"], twins: ["latest"] },
-  artists: { columns: ["artist_id"], twins: ["songs"] },
-};
-
-/** All that `songplays` can tell of a play's identity. */
-export const PLAY_IDENTITY = ["ts", "page", "userId", "sessionId"];
-
-const IDENTITY_FIELDS = Object.values(IDENTITIES).flatMap(({ columns }) => columns.map(plainKey));
-
-const withoutUser = ({ hashed, dropped }: MaskedFields): MaskedFields => ({ hashed, dropped: [...dropped, "userid"] });
-
-/** The fields whose real values some of the lake's rows may lack. */
-export function everHidden(stored: StoredDefinition | undefined): MaskedFields {
-  const hasChangedPath = stored?.inputs?.some((input) => pathsOfField([input], "userId").length > 1);
-  return hasChangedPath ? withoutUser(everMasked(stored)) : everMasked(stored);
-}
-
-/** The same for the rows of one source. */
-function hiddenIn(source: Source, stored: StoredDefinition): MaskedFields {
-  if (source.readAs === "") return everHidden(stored);
-  const masks = masksOfSource(source, stored);
-  const written = inputOfLog(source, stored.inputs ?? [])?.written;
-  return written && !isSamePath(lastUserPathOf(written), userPathOfSource(source)) ? withoutUser(masks) : masks;
-}
-
-/** Of the fields that tell rows apart, those that these masks hide more of than the lake's present ones do. */
-export function liftedMasksOf(stored: StoredDefinition, { hashed, dropped } = everHidden(stored)): string[] {
-  const now = maskedFields(stored.masks);
-  const lifted = [...dropped, ...hashed.filter((field) => !now.hashed.includes(field))];
-  return lifted.filter((field) => !now.dropped.includes(field) && IDENTITY_FIELDS.includes(field));
-}
 
 const isHashed = (record: KeptRow, column: string) => record[hashMarkOf(column)] === 1;
 
@@ -100,8 +61,8 @@ export class Unmasker {
   }
 
   /** Undefined unless the lake has lifted a mask from a field that tells rows apart. */
-  static of(lake: Store, stored: StoredDefinition | undefined): Unmasker | undefined {
-    return stored && liftedMasksOf(stored).length > 0 ? new Unmasker(lake, stored) : undefined;
+  static of(lake: Store, stored: StoredDefinition): Unmasker | undefined {
+    return liftedMasksOf(stored).length > 0 ? new Unmasker(lake, stored) : undefined;
   }
 
   /** A kept file's rows, with the real values of those that have a twin. `sources` are those of its batch. */
@@ -190,28 +151,31 @@ export class Unmasker {
   }
 }
 
-/** The extracts with the real values in each masked record that has a twin. `changed` are the files that have come or gone. */
-export async function withTwinsUnmasked(
-  lake: Store,
-  stored: StoredDefinition,
-  { sources, parts }: Extracts,
-  changed: Part[],
-) {
-  const unmasker = Unmasker.of(lake, stored)!;
-  const sourcesOfBatch = groupBy(sources, (source) => source.batch);
-  const changedDays = new Set(changed.filter(holdsEvents).map(({ first }) => dayOf(first)));
-  const changedKinds = new Set(changed.map(({ holds }) => holds));
-  const mayHaveTwins = (part: Part) =>
-    holdsEvents(part)
-      ? changedDays.has(dayOf(part.first))
-      : IDENTITIES[part.holds]?.twins.some((kind) => changedKinds.has(kind));
-  const isMasked = (source: Source) => liftedMasksOf(stored, hiddenIn(source, stored)).length > 0;
+/** Gives each masked record that has a twin the real values. */
+export const UNMASKING_TWINS: Rewrite = {
+  title: "match masked copies",
+  verb: "changed",
+  edits: "values",
+  reach: "present",
+  isDue: (_lake, { run }) => run.definition.masks.hasLifted,
 
-  const near = [...new Set(parts.filter(mayHaveTwins).map(({ batch }) => batch))];
-  const batches = new Set(near.filter((batch) => sourcesOfBatch.get(batch)?.some(isMasked)));
-  return rewriteBatches(parts, batches, (batch, batchParts) =>
-    rewriteBatch(lake, batch, batchParts, (frame, holds) =>
-      unmasker.unmask(frame, holds, sourcesOfBatch.get(batch)!, parts),
-    ),
-  );
-}
+  async batchesOf({ lake, run, present: { sources, parts } }, before) {
+    const stored = await definitionOfRun(lake, run);
+    const changed = differingParts(before, parts);
+    const changedDays = new Set(changed.filter(holdsEvents).map(({ first }) => dayOf(first)));
+    const changedKinds = new Set(changed.map(({ holds }) => holds));
+    const mayHaveTwins = (part: Part) =>
+      holdsEvents(part)
+        ? changedDays.has(dayOf(part.first))
+        : IDENTITIES[part.holds]?.twins.some((kind) => changedKinds.has(kind));
+    const near = new Set(parts.filter(mayHaveTwins).map(({ batch }) => batch));
+    const isMasked = (source: Source) => liftedMasksOf(stored, hiddenIn(source, stored)).length > 0;
+    return sources.flatMap((source) => (near.has(source.batch) && isMasked(source) ? source.batch : []));
+  },
+
+  async editor({ lake, run, present: { sources, parts } }) {
+    const unmasker = Unmasker.of(lake, await definitionOfRun(lake, run))!;
+    const sourcesOfBatch = groupBy(sources, ({ batch }) => batch);
+    return { editOf: (batch) => (frame, holds) => unmasker.unmask(frame, holds, sourcesOfBatch.get(batch)!, parts) };
+  },
+};

@@ -17,9 +17,9 @@ import type { Present } from "../../lake/domain/tables/format.ts";
 import { loadFormat } from "../../lake/domain/tables/load.ts";
 import { Fault } from "../../lake/fault.ts";
 import { some } from "../../lake/wording.ts";
+import type { DefinedRun } from "../run.ts";
 import { otherOwnTables } from "../sql/found-tables.ts";
 import { ownTablesInJournal } from "../sql/own-folders.ts";
-import type { Run } from "../step.ts";
 import type { TableListing } from "../table-listing.ts";
 
 // Rule 7 of docs/guarantees.md: nothing is assumed about what a command finds. Where `_lake/` is lost or older than the
@@ -68,7 +68,7 @@ async function shownBy(lake: Store, files: Present[], tables: TableName[]): Prom
 /** What the files show that the manifest does not name: those that a commit has left, and those of a crashed run. */
 export async function shownByUnknownFiles(
   lake: Store,
-  run: Run,
+  run: DefinedRun,
   { present, published, journal, isNewer }: TableListing,
 ) {
   const { isOurs } = await loadFormat(run);

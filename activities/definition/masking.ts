@@ -18,11 +18,12 @@ import type { RowTest } from "../../lake/domain/input/erased-records.ts";
 import { extraWithout } from "../../lake/domain/input/extra-paths.ts";
 import { plainKey } from "../../lake/domain/model/fields.ts";
 import type { Reading } from "../../lake/domain/model/fields.ts";
+import { hasExtra } from "../../lake/domain/model/kinds.ts";
 import { columnKeptAs } from "../../lake/domain/model/own-columns.ts";
-import { ORIGIN, KEPT_REJECTS } from "../../lake/domain/model/records.ts";
+import { KEPT_REJECTS, ORIGIN } from "../../lake/domain/model/records.ts";
+import type { PartKind } from "../../lake/domain/model/records.ts";
 import type { BuiltInName } from "../../lake/domain/model/schema.ts";
 import { withoutQuotedValue } from "../../lake/domain/run/redactions.ts";
-import type { PartKind } from "../../lake/domain/state/kept.ts";
 import { pathsOfField } from "../../lake/domain/state/known-inputs.ts";
 import { everMasked } from "../../lake/domain/state/stored-definition.ts";
 import type { StoredDefinition } from "../../lake/domain/state/stored-definition.ts";
@@ -72,7 +73,7 @@ export function withoutText(rejects: Frame<typeof KEPT_REJECTS>): Frame<typeof K
 }
 
 /** For rows that come back from the tables: marks the values that the lake's present or lifted masks have hashed. */
-export function withHashMarks(frame: Frame, holds: PartKind, stored: StoredDefinition | undefined): Frame {
+export function withHashMarks(frame: Frame, holds: PartKind, stored: StoredDefinition): Frame {
   const { hashed } = everMasked(stored);
   let marked = frame;
   for (const [name, column] of Object.entries(frame.columns)) {
@@ -96,9 +97,8 @@ export class Masker {
   }
 
   /** Undefined for a lake without masks. A repair gives the `reading` of its sources, whose masks may have been lifted since. */
-  static of(lake: Store, stored: StoredDefinition | undefined, reading?: Reading): Masker | undefined {
-    if (!stored) return undefined;
-    const logs = (stored.inputs ?? []).filter(({ kind }) => kind === "logs");
+  static of(lake: Store, stored: StoredDefinition, reading?: Reading): Masker | undefined {
+    const logs = (stored.inputs ?? []).filter(hasExtra);
     const earlier = reading ? masksOfReading(reading) : [];
     const masks = [
       ...stored.masks,

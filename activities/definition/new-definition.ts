@@ -3,7 +3,7 @@ import type { Definition } from "../../lake/domain/definition/definition.ts";
 import type { Keys, Mistake } from "../../lake/domain/definition/mistakes.ts";
 import type { LakeDefinition } from "../../lake/domain/definition/parse.ts";
 import type { OwnColumn } from "../../lake/domain/model/own-columns.ts";
-import { SOURCE_KINDS } from "../../lake/domain/model/records.ts";
+import { SOURCE_KINDS } from "../../lake/domain/model/source-kinds.ts";
 import { columnsAfter, revised } from "../../lake/domain/state/stored-definition.ts";
 import type { StoredDefinition } from "../../lake/domain/state/stored-definition.ts";
 import { messageOf } from "../../lake/fault.ts";

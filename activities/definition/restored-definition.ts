@@ -3,13 +3,14 @@ import type { InputDefinition } from "../../lake/domain/definition/definition.ts
 import { withMasksOf } from "../../lake/domain/definition/masks.ts";
 import { brokenRules } from "../../lake/domain/definition/rules.ts";
 import { FIELD_NAMES, plainKey } from "../../lake/domain/model/fields.ts";
-import type { SourceKind } from "../../lake/domain/model/records.ts";
+import { perKind } from "../../lake/domain/model/source-kinds.ts";
+import type { SourceKind } from "../../lake/domain/model/source-kinds.ts";
 import { historyMs, NO_REMOVAL_LIMIT } from "../../lake/domain/run/options.ts";
 import { settingsOfState } from "../../lake/domain/run/remembered.ts";
 import type { State } from "../../lake/domain/state/history.ts";
 import type { StateDefinition, StoredDefinition } from "../../lake/domain/state/stored-definition.ts";
 import { Fault } from "../../lake/fault.ts";
-import type { Run } from "../step.ts";
+import type { Run } from "../run.ts";
 import { ownSqlOf } from "./new-definition.ts";
 
 // The definition that a rollback stores. It passes the same rules as one that `apply` stores.
@@ -39,8 +40,7 @@ export async function definitionToRestore(
   const keepHistory = historyMs(run.keepHistory) > historyMs(then.keepHistory) ? run.keepHistory : then.keepHistory;
   // A state of format 1, or one that a repair made of the tables alone, does not say where its input was.
   const inputsToday = (kind: SourceKind) => today?.[kind]?.map((input) => withoutOwnFields(kind, input));
-  const inputs =
-    then.input || then.logs ? {} : { input: today?.input, songs: inputsToday("songs"), logs: inputsToday("logs") };
+  const inputs = then.input || then.logs ? {} : { input: today?.input, ...perKind(inputsToday) };
   const sql = keepsSql ? { tables: today?.tables, checks: today?.checks } : {};
   const definition = withMasksOf({ ...then, ...inputs, ...sql, keepHistory }, today);
 

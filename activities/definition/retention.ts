@@ -1,17 +1,16 @@
 import { textAt } from "../../lake/core/columns/frame.ts";
 import type { Frame, TextColumn } from "../../lake/core/columns/frame.ts";
 import { filter } from "../../lake/core/columns/reshape.ts";
-import type { Store } from "../../lake/core/store/store.ts";
 import { sourceOf } from "../../lake/domain/input/names.ts";
 import { isUsableTime } from "../../lake/domain/input/times.ts";
-import { KEPT_REJECTS } from "../../lake/domain/model/records.ts";
+import { hasTime, holdersOf } from "../../lake/domain/model/kinds.ts";
 import { isEarlierVersion, isUnknownSource } from "../../lake/domain/model/source-names.ts";
-import { keptRows, partsNotIn } from "../../lake/domain/state/kept.ts";
-import type { Extracts, Part, Source } from "../../lake/domain/state/kept.ts";
-import { groupBy, isSameList } from "../../lake/lists.ts";
-import { countErased } from "../erasure/without-erased.ts";
-import { rewriteBatch, rewriteBatches, rowsByFile } from "../extract/parts.ts";
+import { keptRows } from "../../lake/domain/state/kept.ts";
+import type { Part, Source } from "../../lake/domain/state/kept.ts";
+import { groupBy, indices } from "../../lake/lists.ts";
+import { rowsByFile } from "../extract/parts.ts";
 import type { Edit } from "../extract/parts.ts";
+import type { Rewrite } from "../rewrite/rewrite.ts";
 
 /** A frame's events from `keepFrom` on. `onExpired` hears how many each source file has lost. */
 export function withoutExpired(
@@ -43,64 +42,51 @@ function withReadTime(source: Source): Source {
   return needsTime && source.readAt === null ? { ...source, readAt: Date.now() } : source;
 }
 
-/** Returns the edit for one batch. It keeps the accounts of these sources right. */
+/** Returns the edit for the batch of these sources. */
 function expiryOf(sources: Source[], keepFrom: number): Edit {
   const byUrl = new Map(sources.map((source) => [source.url, source]));
-  const sourceOfFile = (file: string) => byUrl.get(sourceOf(file, byUrl)!)!;
-  const withExpiredRejects = new Set(sources.filter((source) => hasExpiredRejects(source, keepFrom)));
 
   return (frame, holds) => {
-    if (holds === "events" || holds === "plays")
-      return withoutExpired(
-        frame,
-        () => keepFrom,
-        (file, rows) => countExpired(sourceOfFile(file), rows, keepFrom),
-      );
-    if (holds === "times")
-      return withoutExpired(
-        frame,
-        () => keepFrom,
-        () => {},
-      );
-    if (holds === "users") {
+    const { ts, file } = frame.columns as { ts: Float64Array; file: TextColumn };
+    const sourceOfRow = (row: number) => byUrl.get(sourceOf(textAt(file, row)!, byUrl)!)!;
+    function isExpired(row: number): boolean {
+      if (holds === "rejects") return ts[row]! < keepFrom || hasExpiredRejects(sourceOfRow(row), keepFrom);
       // A user whom a repair found without any play has no real time.
-      const { ts, file } = frame.columns as { ts: Float64Array; file: TextColumn };
-      const timeOf = (row: number) => (isUsableTime(ts[row]!) ? ts[row]! : sourceOfFile(textAt(file, row)!).readAt!);
-      return filter(frame, (row) => timeOf(row) >= keepFrom);
+      if (holds === "users" && !isUsableTime(ts[row]!)) return (sourceOfRow(row).readAt ?? Infinity) < keepFrom;
+      return ts[row]! < keepFrom;
     }
-    if (holds !== "rejects") return frame;
-
-    const { ts, file } = (frame as Frame<typeof KEPT_REJECTS>).columns;
-    const isExpired = (row: number) => ts[row]! < keepFrom || withExpiredRejects.has(sourceOfFile(textAt(file, row)!));
-    for (const [name, rows] of rowsByFile(frame, isExpired)) {
-      countErased(sourceOfFile(name), holds, rows);
-      sourceOfFile(name).expiredBefore = keepFrom;
-    }
-    return filter(frame, (row) => !isExpired(row));
+    return indices(frame.rows).some(isExpired) ? filter(frame, (row) => !isExpired(row)) : frame;
   };
 }
 
-/** The extracts without the days before `keepFrom`. A list that does not change is the same object. */
-export async function withRetention(lake: Store, given: Extracts, keepFrom: number): Promise<Extracts> {
-  const timed = given.sources.map(withReadTime);
-  const extracts = { parts: given.parts, sources: isSameList(timed, given.sources) ? given.sources : timed };
-  // A part has a `first` only if some of its rows have a time.
-  const mayExpire = ({ holds, first }: Part) => holds === "users" || (first > 0 && first < keepFrom);
-  const due = [
-    ...extracts.parts.filter(mayExpire),
-    ...extracts.sources.filter((source) => hasExpiredRejects(source, keepFrom)),
-  ];
-  if (due.length === 0) return extracts;
+/** Drops the days that have come of age. Past states keep them for as long as the history does. */
+export const EXPIRING: Rewrite = {
+  title: "drop expired rows",
+  verb: "changed",
+  edits: "rows",
+  reach: "present",
+  holds: [...holdersOf(hasTime), "times", "users", "rejects"],
+  isDue: (_lake, { run }) => run.definition.keepFrom !== undefined,
 
-  const sources = extracts.sources.map((source) => ({ ...source }));
-  const sourcesOfBatch = groupBy(sources, (source) => source.batch);
-  const batches = new Set(due.map(({ batch }) => batch));
-  const parts = await rewriteBatches(extracts.parts, batches, (batch, batchParts) =>
-    rewriteBatch(lake, batch, batchParts, expiryOf(sourcesOfBatch.get(batch) ?? [], keepFrom)),
-  );
-  if (partsNotIn(extracts.parts, parts).length === 0) return extracts;
+  batchesOf({ run, present }) {
+    const keepFrom = run.definition.keepFrom!;
+    // A part has a `first` only if some of its rows have a time.
+    const mayExpire = ({ holds, first }: Part) => holds === "users" || (first > 0 && first < keepFrom);
+    const withRejects = present.sources.filter((source) => hasExpiredRejects(source, keepFrom));
+    return [...present.parts.filter(mayExpire), ...withRejects].map(({ batch }) => batch);
+  },
 
-  // No file will ever have the name of an earlier version, so nothing need be remembered of an empty one.
-  const isSpent = (source: Source) => isEarlierVersion(source.url) && keptRows(source) + source.rejected === 0;
-  return { sources: sources.filter((source) => !isSpent(source)), parts };
-}
+  async editor({ run, present }) {
+    const sourcesOfBatch = groupBy(present.sources, ({ batch }) => batch);
+    return { editOf: (batch) => expiryOf(sourcesOfBatch.get(batch) ?? [], run.definition.keepFrom!) };
+  },
+
+  noter:
+    ({ run }) =>
+    (source, hasLostRows) => {
+      if (!hasLostRows) return withReadTime(source);
+      // No file will ever have the name of an earlier version, so nothing need be remembered of an empty one.
+      const isSpent = isEarlierVersion(source.url) && keptRows(source) + source.rejected === 0;
+      return isSpent ? undefined : { ...withReadTime(source), expiredBefore: run.definition.keepFrom! };
+    },
+};

@@ -5,23 +5,24 @@ import { masksBeyond } from "../../lake/domain/definition/masks.ts";
 import type { LakeSchema } from "../../lake/domain/model/own-tables.ts";
 import type { TableName } from "../../lake/domain/model/schema.ts";
 import { COMMANDS, readsInput, readsSources } from "../../lake/domain/run/commands.ts";
+import { definedByOf } from "../../lake/domain/run/defined-by.ts";
 import type { KnownInput } from "../../lake/domain/state/known-inputs.ts";
 import {
   decodeDefinition,
-  DEFINITION_KEY,
   encodeDefinition,
+  NO_DEFINITION,
   withKnownInputs,
 } from "../../lake/domain/state/stored-definition.ts";
 import type { StoredDefinition } from "../../lake/domain/state/stored-definition.ts";
 import { Fault } from "../../lake/fault.ts";
-import { leased } from "../leased.ts";
-import type { Run } from "../step.ts";
-import { liftedMasksOf } from "./lifted-masks.ts";
+import { ONLY_OPTIONS, purging } from "../run.ts";
+import type { DefinedRun, RequestedRun, Run } from "../run.ts";
+import { liftedMasksOf } from "./hidden-fields.ts";
 import { withMaskKey } from "./mask-key.ts";
 
 // Each run has the definition that all its steps go by in its own folder. Its commit makes that the lake's.
 
-const definitionKey = (run: Run) => `${run.folder}/definition.json`;
+const definitionKey = (run: RequestedRun) => `${run.folder}/definition.json`;
 
 const TABLE_KEYED_BY: Record<string, TableName> = { userid: "users", songid: "songs", artistid: "artists" };
 
@@ -36,11 +37,11 @@ function rekeyedTables(after: StoredDefinition, before: StoredDefinition | undef
 /** Saves the definition for the run's steps, and gives the run with what follows from it. `committed` is the manifest's. */
 export async function withDefinition(
   lake: Store,
-  run: Run,
+  run: RequestedRun,
   chosen: StoredDefinition | undefined,
   { committed, inputs, at }: { committed: StoredDefinition | undefined; inputs: KnownInput[]; at: string },
-): Promise<Run> {
-  if (!chosen) return run;
+): Promise<DefinedRun> {
+  if (!chosen) return { ...run, definition: ONLY_OPTIONS };
   const given = withKnownInputs(chosen, inputs);
   const addsMasks = masksBeyond(given.masks, committed?.masks ?? []).length > 0;
   const mayHash = addsMasks || readsSources(run.command);
@@ -53,27 +54,34 @@ export async function withDefinition(
 
   const { definition, columns, tables, checks } = stored;
   const keptFromBefore = firstTimeKept(committed?.definition, Date.parse(at));
+  const agedBefore =
+    keepFrom === undefined || keptFromBefore === undefined ? undefined : Math.min(keepFrom, keptFromBefore);
   return {
-    ...run,
-    ...(definition && { once: true, restoredOptions: optionsOfDefinition(definition) }),
-    hasDefinitionFile: true,
-    isDefined: definition !== undefined,
-    changesDefinition: stored.revision !== committed?.revision,
-    columns: columns.length > 0 ? columns : undefined,
-    hasSql: Boolean(tables ?? checks),
-    ownTables: tables?.map(({ name }) => name),
-    addsMasks,
-    liftsMasks: masksBeyond(committed?.masks ?? [], given.masks).length > 0,
-    hasLiftedMasks: liftedMasksOf(stored).length > 0,
-    rekeyed: rekeyedTables(stored, committed),
-    keepFrom,
-    agedBefore: keepFrom === undefined || keptFromBefore === undefined ? undefined : Math.min(keepFrom, keptFromBefore),
+    ...purging(run, addsMasks ? "masked values" : "nothing"),
+    definedBy: definedByOf(stored),
+    remember: definition ? optionsOfDefinition(definition) : run.remember,
+    definition: {
+      isStored: true,
+      isChanged: stored.revision !== committed?.revision,
+      columns: columns.length > 0 ? columns : undefined,
+      hasSql: Boolean(tables ?? checks),
+      ownTables: tables?.map(({ name }) => name) ?? [],
+      formerTables: [],
+      masks: {
+        adds: addsMasks,
+        lifts: masksBeyond(committed?.masks ?? [], given.masks).length > 0,
+        hasLifted: liftedMasksOf(stored).length > 0,
+        rekeyed: rekeyedTables(stored, committed),
+      },
+      keepFrom,
+      agedBefore,
+    },
   };
 }
 
-/** Undefined for a lake that has always run on flags. */
-export async function definitionOfRun(lake: Store, run: Run): Promise<StoredDefinition | undefined> {
-  if (!run.hasDefinitionFile) return undefined;
+/** A lake that has always run on flags has one without columns, masks or SQL. */
+export async function definitionOfRun(lake: Store, run: DefinedRun): Promise<StoredDefinition> {
+  if (!run.definition.isStored) return NO_DEFINITION;
   const file = await lake.read(definitionKey(run));
   const stored = file && decodeDefinition(file.bytes);
   if (stored) return stored;
@@ -82,16 +90,6 @@ export async function definitionOfRun(lake: Store, run: Run): Promise<StoredDefi
 
 /** The own columns and tables that the lake is to have. */
 export async function schemaOfRun(lake: Store, run: Run): Promise<LakeSchema> {
-  return { columns: run.columns, tables: run.ownTables && (await definitionOfRun(lake, run))!.tables };
+  const { columns, ownTables } = run.definition;
+  return { columns, tables: ownTables.length > 0 ? (await definitionOfRun(lake, run)).tables : undefined };
 }
-
-/** Step 5 of a commit: brings the copy outside `_lake/` up to the manifest. */
-export const copyDefinition = leased(
-  async ({ lake, assertLease }, { stored }: { run: Run; stored: StoredDefinition }) => {
-    const bytes = encodeDefinition(stored);
-    if ((await lake.read(DEFINITION_KEY))?.bytes.equals(bytes)) return;
-    await assertLease("now");
-    await lake.write(DEFINITION_KEY, bytes);
-    await lake.sync([DEFINITION_KEY]);
-  },
-);

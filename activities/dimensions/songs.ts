@@ -34,7 +34,7 @@ async function buildInOneStep(step: Step, { run, base, parts: partsKey, updatesC
   const count = await shardCountOf(run, parts);
 
   async function apply(partsBefore: Part[], before?: CatalogIndex): Promise<BuiltShards> {
-    const own = columnsOfKind(run, "songs");
+    const own = columnsOfKind(run.definition, "songs");
     const records = await shuffleRecords(step, run, changedExtracts(partsBefore, parts), { count, own });
     const builder = new CatalogBuilder(step, run, count, before);
     await builder.changeSongs(shardsOf(count), records);

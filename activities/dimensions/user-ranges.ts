@@ -6,7 +6,8 @@ import type { Store } from "../../lake/core/store/store.ts";
 import { LATEST_PLAYS } from "../../lake/domain/model/records.ts";
 import { loadFrame, saveNamed } from "../../lake/domain/state/arrow-files.ts";
 import { groupBy, indices, rowsIn } from "../../lake/lists.ts";
-import type { Run, Step } from "../step.ts";
+import type { Run } from "../run.ts";
+import type { Step } from "../step.ts";
 
 /** What a user's latest play takes as an object in a map, its copies and garbage included. */
 const BYTES_PER_USER = 2500;

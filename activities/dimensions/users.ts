@@ -11,15 +11,14 @@ import { TABLES } from "../../lake/domain/model/schema.ts";
 import { isUnknownSource } from "../../lake/domain/model/source-names.ts";
 import { inUserOrder, keepLatest, keepLatestOf } from "../../lake/domain/model/users.ts";
 import type { LatestByUser } from "../../lake/domain/model/users.ts";
-import { readsInput } from "../../lake/domain/run/commands.ts";
 import { loadFrame, loadRows, saveRows, segmentsOf } from "../../lake/domain/state/arrow-files.ts";
 import { PARTS, SOURCES } from "../../lake/domain/state/kept.ts";
 import { latestPlayWriter, USERS_PER_FILE } from "../../lake/domain/state/latest-plays.ts";
 import { leased } from "../leased.ts";
+import type { Run } from "../run.ts";
 import type { Scope } from "../scope.ts";
 import { fileStager, STAGED } from "../staging.ts";
-import { isErasing } from "../step.ts";
-import type { Run, Step } from "../step.ts";
+import type { Step } from "../step.ts";
 import type { Dimension } from "./songs.ts";
 import { inUserRanges } from "./user-ranges.ts";
 import type { UserFile } from "./user-ranges.ts";
@@ -99,8 +98,7 @@ export const buildUsers = leased(async (step, scope: Scope): Promise<Dimension> 
       .filter(({ holds }) => holds === "latest" || holds === "users")
       .map(({ file, rows }) => ({ file, rows, isKept: false }));
   const all = await filesOf(scope.parts);
-  // An erasure, a mask, the retention or any other command may change a user without a source having changed.
-  if (base && readsInput(run.command) && !isErasing(run) && !run.editsKeptRows) {
+  if (base && scope.updatesUsers) {
     const older = new Set((await filesOf(base.parts)).map(({ file }) => file));
     const kept = await segmentsOf(lake, base.latestPlays);
     const files = [

@@ -3,6 +3,7 @@ import { splitLocation } from "../../lake/core/store/location.ts";
 import { openStore } from "../../lake/core/store/open.ts";
 import type { Input } from "../../lake/domain/definition/inputs.ts";
 import { discover } from "../../lake/domain/input/discover.ts";
+import type { DefinedBy } from "../../lake/domain/run/defined-by.ts";
 import type { Settings } from "../../lake/domain/run/options.ts";
 import { Fault } from "../../lake/fault.ts";
 import { count, digits } from "../../lake/wording.ts";
@@ -11,7 +12,12 @@ import { count, digits } from "../../lake/wording.ts";
 const MAX_LISTED = 1000;
 
 /** Lists the start of one input, and reads the start of a file. */
-export async function tryInput(input: Input, settings: Settings, isNewLake: boolean, signal: AbortSignal) {
+export async function tryInput(
+  input: Input,
+  settings: Settings & { definedBy: DefinedBy },
+  isNewLake: boolean,
+  signal: AbortSignal,
+) {
   const found = await discover(input, { ...settings, ownsEvents: false }, signal, MAX_LISTED);
   const [file] = found.files;
   if (!file) {

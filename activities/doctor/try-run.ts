@@ -1,7 +1,8 @@
 import type { Store } from "../../lake/core/store/store.ts";
-import { SOURCE_KINDS } from "../../lake/domain/model/records.ts";
+import { SOURCE_KINDS } from "../../lake/domain/model/source-kinds.ts";
 import { checked } from "../../lake/domain/run/checkup.ts";
 import type { Check } from "../../lake/domain/run/checkup.ts";
+import { definedByOf } from "../../lake/domain/run/defined-by.ts";
 import { parseOptions } from "../../lake/domain/run/options.ts";
 import { MANIFEST_KEY } from "../../lake/domain/state/manifest.ts";
 import type { StoredDefinition } from "../../lake/domain/state/stored-definition.ts";
@@ -31,16 +32,15 @@ export async function tryRun({ signal }: Pick<Attempt, "signal">, { options }: {
   });
   if (!resolved) return unusable;
   const { lake, settings, definition, stored } = resolved;
-  const inputs = SOURCE_KINDS.flatMap(
-    (kind) => inputsToList(definition, kind, { ...settings, isDefined: Boolean(stored?.definition) }).inputs,
-  );
+  const run = { ...settings, definedBy: definedByOf(stored) };
+  const inputs = SOURCE_KINDS.flatMap((kind) => inputsToList(definition, kind, run).inputs);
   const isNewLake = lake.stat(MANIFEST_KEY).then(
     (entry) => !entry,
     () => true,
   );
   const output = checked("output", () => tryOutput(lake, settings));
   const all = await Promise.all([
-    ...inputs.map((input) => checked(input.kind, async () => tryInput(input, settings, await isNewLake, signal))),
+    ...inputs.map((input) => checked(input.kind, async () => tryInput(input, run, await isNewLake, signal))),
     output,
     // Where nothing can be written, this would only say so again.
     output.then(([first]) =>

@@ -1,5 +1,6 @@
 import { DEFINITION_FILE } from "../../lake/domain/definition/definition.ts";
 import { masksOfSource } from "../../lake/domain/input/read-as.ts";
+import { hasUsers } from "../../lake/domain/model/kinds.ts";
 import { distinctPaths, isSamePath } from "../../lake/domain/model/user-paths.ts";
 import { keptRows } from "../../lake/domain/state/kept.ts";
 import type { Source } from "../../lake/domain/state/kept.ts";
@@ -16,7 +17,7 @@ import { dropsUserId, keyOfLog, readingsOfSameBytes } from "./id-places.ts";
 
 /** What an erasure knows of its lake. */
 export interface ErasureContext {
-  stored: StoredDefinition | undefined;
+  stored: StoredDefinition;
   users: ErasedUsers;
   /** The keys that `logsWithoutPath` gives. */
   withoutPath: Set<string>;
@@ -72,7 +73,7 @@ const BLIND_SPOTS: BlindSpot[] = [
 
 /** Those of a state's sources in which an erasure cannot look, by the reason. */
 export function blindSpotsIn(sources: Source[], context: ErasureContext) {
-  const logs = sources.filter((source) => source.kind === "logs" && keptRows(source) > 0);
+  const logs = sources.filter((source) => hasUsers(source) && keptRows(source) > 0);
   const told = toldByOtherReadings(logs, context);
   const bySpot = groupBy(
     logs.filter((source) => !told.has(source)),

@@ -3,10 +3,11 @@ import { distinctPaths, userPathOf } from "../../lake/domain/model/user-paths.ts
 import { ERASED_KEY, erasedTest, findErased, mergeErased } from "../../lake/domain/state/erased.ts";
 import type { Erased } from "../../lake/domain/state/erased.ts";
 import type { Manifest } from "../../lake/domain/state/manifest.ts";
-import type { Run } from "../step.ts";
+import { hasErasures } from "../run.ts";
+import type { RequestedRun, Run } from "../run.ts";
 
 /** Where a run has the list that all its steps go by. Its commit makes that the lake's. */
-export const erasedKey = (run: Run) => `${run.folder}/erased.json`;
+export const erasedKey = (run: RequestedRun) => `${run.folder}/erased.json`;
 
 /** Everyone whom the manifest or `_erased.json` lists. */
 export async function findAllErased(
@@ -28,7 +29,7 @@ export interface ErasedUsers {
 
 /** Undefined for a lake that has erased nobody. */
 export async function erasedUsersOf(lake: Store, run: Run): Promise<ErasedUsers | undefined> {
-  if (!run.hasErasures) return undefined;
+  if (!hasErasures(run)) return undefined;
   const erased = (await findErased(lake, erasedKey(run)))!;
   const { pathsByInput, userPaths = [] } = erased;
   const paths = distinctPaths([...userPaths, ...Object.values(pathsByInput ?? {}).flat()]);

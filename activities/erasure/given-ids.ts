@@ -1,30 +1,26 @@
 import { fingerprint } from "../../lake/checksum.ts";
-import { inFlight } from "../../lake/core/store/in-flight.ts";
 import type { Store } from "../../lake/core/store/store.ts";
 import { canonicalUserId } from "../../lake/domain/model/users.ts";
 import { looksLikeList } from "../../lake/domain/run/input-check.ts";
-import { resultKey, taskKeys } from "../../lake/domain/run/tasks.ts";
-import type { Tasks } from "../../lake/domain/run/tasks.ts";
-import { findFrame } from "../../lake/domain/state/arrow-files.ts";
 import { erasedTest } from "../../lake/domain/state/erased.ts";
-import type { Manifest } from "../../lake/domain/state/manifest.ts";
+import { readManifest } from "../../lake/domain/state/manifest.ts";
 import { Fault } from "../../lake/fault.ts";
 import { groupBy } from "../../lake/lists.ts";
 import { shellWord, some } from "../../lake/wording.ts";
 import { hasherFor } from "../definition/mask-key.ts";
 import { definitionOfRun } from "../definition/run-definition.ts";
-import type { Run } from "../step.ts";
+import type { Tally } from "../rewrite/rewrite.ts";
+import type { Run } from "../run.ts";
 
 // The ids that an erasure is given: the forms in which the lake may hold each, and which of them it has found.
 
-/** The erased ids that a step met, each as `tagOf` gives it. */
-export const MATCHED = { tag: "text" } as const;
+/** Stands for an id in the run's folder, where no id may be. */
 export const tagOf = (run: Run, user: string) => fingerprint(`${run.id} ${canonicalUserId(user)}`);
 
 /** Returns a function that gives the ids under which the lake may hold a user: the real one, and its hash if ids were ever masked. */
 export async function idsInLake(lake: Store, run: Run): Promise<(user: string) => string[]> {
   const stored = await definitionOfRun(lake, run);
-  const hash = stored?.hashed?.fields.includes("userid") ? hasherFor(lake.root, stored) : undefined;
+  const hash = stored.hashed?.fields.includes("userid") ? hasherFor(lake.root, stored) : undefined;
   return (user) => [user, canonicalUserId(user), ...(hash ? [hash(canonicalUserId(user))] : [])];
 }
 
@@ -45,12 +41,11 @@ function assertNoLists(unknown: string[]): void {
 /** Sorts the given ids by whether the lake held anything of them. */
 export async function reportOnIds(
   lake: Store,
-  { run, files, blindSpots = [] }: { run: Run; files: Tasks; blindSpots?: string[] },
+  run: Run,
+  { tags, hasBlindSpots }: { tags: Tally; hasBlindSpots: boolean },
   { users, partial }: { users: string[]; partial?: boolean },
-  manifest: Manifest,
 ) {
-  const results = await inFlight(lake, taskKeys(files), (key) => findFrame(lake, resultKey(key, "matched"), MATCHED));
-  const tags = new Set(results.flatMap((frame) => frame?.columns.tag.values ?? []));
+  const manifest = await readManifest(lake);
   const idsOf = await idsInLake(lake, run);
   const unmatched = users.filter((user) => !idsOf(user).some((id) => tags.has(tagOf(run, id))));
   const wasErased = manifest.erased ? erasedTest(manifest.erased) : () => false;
@@ -58,7 +53,7 @@ export async function reportOnIds(
   if (!partial) assertNoLists(byCause.get(false) ?? []);
   const named = (ids: string[]) => some(ids.map(shellWord), MAX_IDS_NAMED);
   const warnings: string[] = [];
-  if (blindSpots.length > 0) {
+  if (hasBlindSpots) {
     if (unmatched.length > 0) warnings.push(`The other sources hold nothing of these users: ${named(unmatched)}.`);
   } else {
     if (byCause.has(false))

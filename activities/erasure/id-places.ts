@@ -4,6 +4,7 @@ import type { Erasure, IdPlaces } from "../../lake/domain/input/erased-records.t
 import { sourceOf } from "../../lake/domain/input/names.ts";
 import { readingOf } from "../../lake/domain/input/read-as.ts";
 import { pathOfField, plainKey } from "../../lake/domain/model/fields.ts";
+import { hasUsers } from "../../lake/domain/model/kinds.ts";
 import { distinctPaths, pathKey, userPathOf } from "../../lake/domain/model/user-paths.ts";
 import { inputsOfSource } from "../../lake/domain/state/kept.ts";
 import type { Source } from "../../lake/domain/state/kept.ts";
@@ -90,7 +91,7 @@ export function erasureIn(logs: IdPaths[], { isErased, allPaths }: ErasedUsers):
 
 /** The same for sources that are all of one state. */
 export function erasureOfSources(sources: Source[], users: ErasedUsers): Erasure {
-  const logs = sources.filter(({ kind }) => kind === "logs");
+  const logs = sources.filter(hasUsers);
   const pathsOf = (source: Source) => JSON.stringify(userPathsOf(source, users));
   return erasureIn(
     logs.map((source) => ({ ...source, paths: pathsOf(source) })),

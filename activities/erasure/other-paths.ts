@@ -7,6 +7,7 @@ import { sourceOf } from "../../lake/domain/input/names.ts";
 import { sourceReader } from "../../lake/domain/input/read.ts";
 import type { ToRead } from "../../lake/domain/input/read.ts";
 import type { Reading } from "../../lake/domain/model/fields.ts";
+import { hasUsers } from "../../lake/domain/model/kinds.ts";
 import { EVENTS, RECOVERED_POSITION } from "../../lake/domain/model/records.ts";
 import type { ORIGIN } from "../../lake/domain/model/records.ts";
 import { isSamePath, pathKey, userPathOf, withUserPath } from "../../lake/domain/model/user-paths.ts";
@@ -125,7 +126,7 @@ export function certaintyTest(present: Source[], all: Source[]): (past: Source[]
 /** Whether a log from which a run has left erased records out is also among these sources, read with other ids or none. */
 export function hasOtherReading(sources: Source[], erasedOnReading: Mark[]): boolean {
   const batches = new Set(erasedOnReading.map(({ batch }) => batch));
-  const logs = sources.flatMap((source) => (source.kind === "logs" ? { source } : []));
+  const logs = sources.flatMap((source) => (hasUsers(source) ? { source } : []));
   return readingsOfSameBytes(logs).some(
     (all) =>
       all.some(({ source }) => batches.has(source.batch)) &&

@@ -4,8 +4,7 @@ import { filter } from "../../lake/core/columns/reshape.ts";
 import { erasedReject, rowsErasedElsewhere, rowsOfErasedUsers } from "../../lake/domain/input/erased-records.ts";
 import type { Erasure, RowTest } from "../../lake/domain/input/erased-records.ts";
 import { KEPT_REJECTS } from "../../lake/domain/model/records.ts";
-import type { ORIGIN } from "../../lake/domain/model/records.ts";
-import type { PartKind, Source } from "../../lake/domain/state/kept.ts";
+import type { ORIGIN, PartKind } from "../../lake/domain/model/records.ts";
 import { indices } from "../../lake/lists.ts";
 import { rowsByFile } from "../extract/parts.ts";
 
@@ -18,8 +17,6 @@ export interface Remainder {
   taken: Map<string, number>;
   /** For events, which rows those were. */
   isTaken?: RowTest;
-  /** Whether an event went that has another `userId`, or none. Its batch's latest plays may still have it. */
-  tookOtherIds: boolean;
 }
 
 export function addPositions(into: ErasedPositions, { rows, columns }: Frame<typeof ORIGIN>, isErased: RowTest): void {
@@ -40,7 +37,7 @@ function rejectsWithoutErased(frame: Frame<typeof KEPT_REJECTS>, erasure: Erasur
   const after = before.map((reject) => erasedReject(reject, erasure));
   if (after.every((reject, row) => reject === before[row])) return undefined;
   const left = after.filter((reject) => reject !== undefined);
-  return { frame: toFrame(KEPT_REJECTS, left), taken: rowsByFile(frame, (row) => !after[row]), tookOtherIds: false };
+  return { frame: toFrame(KEPT_REJECTS, left), taken: rowsByFile(frame, (row) => !after[row]) };
 }
 
 /** A kept file's rows without the erased users, or undefined if it holds no trace of them. */
@@ -62,14 +59,5 @@ export function withoutErased(
     frame: filter(frame, (row) => !goes(row)),
     taken: isEvents ? rowsByFile(frame, goes) : new Map(),
     isTaken: isEvents ? goes : undefined,
-    tookOtherIds: Boolean(elsewhere ?? byPosition),
   };
-}
-
-/** Keeps a source's account right after `rows` of its records were erased. */
-export function countErased(source: Source, holds: PartKind, rows: number): void {
-  source.removed += rows;
-  if (holds !== "rejects") return;
-  source.rejected -= rows;
-  source.excused = Math.min(source.excused, source.rejected);
 }

@@ -2,7 +2,8 @@ import { toRows } from "../../lake/core/columns/frame.ts";
 import { slice } from "../../lake/core/columns/reshape.ts";
 import type { Store } from "../../lake/core/store/store.ts";
 import { REJECTS } from "../../lake/domain/model/records.ts";
-import type { SourceKind } from "../../lake/domain/model/records.ts";
+import { SOURCE_KINDS } from "../../lake/domain/model/source-kinds.ts";
+import type { SourceKind } from "../../lake/domain/model/source-kinds.ts";
 import { isOver } from "../../lake/domain/run/input-check.ts";
 import { adviceFor } from "../../lake/domain/run/spelling.ts";
 import type { BadRecord } from "../../lake/domain/run/summary.ts";
@@ -12,7 +13,7 @@ import type { Part, Source } from "../../lake/domain/state/kept.ts";
 import { Fault } from "../../lake/fault.ts";
 import { sum } from "../../lake/lists.ts";
 import { count, digits, percent, shellWord, size, some } from "../../lake/wording.ts";
-import type { Run } from "../step.ts";
+import type { Run } from "../run.ts";
 
 const REJECTS_SHOWN = 5;
 const UNREADABLE_SHOWN = 5;
@@ -61,14 +62,15 @@ export function refusalOf(run: Run, read: Source[], first: BadRecord[]): Fault |
   const { maxRejects, output } = run;
   const finding =
     tooManyRejects(read, first, maxRejects) ??
-    tooMuchUnread("logs", read, maxRejects) ??
-    tooMuchUnread("songs", read, maxRejects);
+    SOURCE_KINDS.map((kind) => tooMuchUnread(kind, read, maxRejects)).findLast(Boolean);
   const advice = [
     `See them all with: sparkify query --lake ${shellWord(output)} "FROM failed_records"`,
     `If the records have their fields under other names, say where with ${adviceFor(run).field("NAME")}. Otherwise correct the files, or raise --max-rejects to set the records aside.`,
-    run.isDefined
-      ? "The definition's fields can also give a time's unit or zone, and turn a session id that is text into a number."
-      : "For times in seconds or without a zone, session ids that are text, or fields under other names, run sparkify init. It works the mapping out from a sample.",
+    {
+      flags:
+        "For times in seconds or without a zone, session ids that are text, or fields under other names, run sparkify init. It works the mapping out from a sample.",
+      file: "The definition's fields can also give a time's unit or zone, and turn a session id that is text into a number.",
+    }[run.definedBy],
   ];
   return finding && new Fault("fatal", [...finding, ...advice].join("\n"));
 }

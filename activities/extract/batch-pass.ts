@@ -7,22 +7,26 @@ import type { Opened, Store } from "../../lake/core/store/store.ts";
 import { sourceOf } from "../../lake/domain/input/names.ts";
 import { noteBook, NOTES } from "../../lake/domain/input/notes.ts";
 import { Profiler } from "../../lake/domain/input/profiler.ts";
-import { readingOf } from "../../lake/domain/input/read-as.ts";
 import { sourceReader } from "../../lake/domain/input/read.ts";
+import { readingOf } from "../../lake/domain/input/read-as.ts";
+import { hasUsers, KINDS } from "../../lake/domain/model/kinds.ts";
 import { EVENTS, ORIGIN } from "../../lake/domain/model/records.ts";
-import type { SourceKind } from "../../lake/domain/model/records.ts";
-import { emptySource, READ_SOURCES } from "../../lake/domain/state/kept.ts";
-import type { Part, PartKind, ReadSource, Source } from "../../lake/domain/state/kept.ts";
+import type { PartKind } from "../../lake/domain/model/records.ts";
+import { SOURCE_KINDS } from "../../lake/domain/model/source-kinds.ts";
+import type { SourceKind } from "../../lake/domain/model/source-kinds.ts";
+import { countRemoved, emptySource, READ_SOURCES } from "../../lake/domain/state/kept.ts";
+import type { Part, ReadSource, Source } from "../../lake/domain/state/kept.ts";
 import { ColumnFitter } from "../definition/column-fitting.ts";
 import { Masker } from "../definition/masking.ts";
 import { countExpired, withoutExpired } from "../definition/retention.ts";
 import type { ErasedUsers } from "../erasure/erased-list.ts";
 import { erasureOfSources } from "../erasure/id-places.ts";
 import { positionFinder } from "../erasure/other-paths.ts";
-import { addPositions, countErased, withoutErased } from "../erasure/without-erased.ts";
+import { addPositions, withoutErased } from "../erasure/without-erased.ts";
 import type { ErasedPositions, Remainder } from "../erasure/without-erased.ts";
-import { mayFindErasedCopies } from "../step.ts";
-import type { Run, Step } from "../step.ts";
+import { mayFindErasedCopies } from "../run.ts";
+import type { Run } from "../run.ts";
+import type { Step } from "../step.ts";
 import { open, reopen, withChecksum, withReadAhead } from "./open-sources.ts";
 import type { Listed } from "./open-sources.ts";
 import { partWriter } from "./parts.ts";
@@ -88,7 +92,7 @@ export class BatchPass {
     this.#reader = sourceReader(kind, this.#reading, this.#notes.note);
     this.#profiler = new Profiler(kind, this.#reading, this.#notes.note);
     this.#writer = partWriter(step.lake, batch);
-    if (erased && kind === "logs") this.#findErased = positionFinder(this.#reading, erased, this.#erasedPositions);
+    if (erased && hasUsers({ kind })) this.#findErased = positionFinder(this.#reading, erased, this.#erasedPositions);
   }
 
   /** Returns undefined if the pass has found new damage, so that what it has read is void. */
@@ -123,12 +127,14 @@ export class BatchPass {
     this.#keepFrom.set(url, file.keepFrom);
 
     // A source that an older release read has no such mark in `readAs`, so the run's own flags are asked too.
-    const { input, songs, logs } = this.#run;
     const toRead = {
       url,
       size,
       distrusted,
-      holdsBothKinds: this.#reading.holdsBothKinds || url === input || (url === songs && url === logs),
+      holdsBothKinds:
+        this.#reading.holdsBothKinds ||
+        url === this.#run.input ||
+        SOURCE_KINDS.every((kind) => this.#run[kind] === url),
     };
     const maxBytesHeld = this.#step.memory / 10;
     await this.#findErased?.(
@@ -153,8 +159,8 @@ export class BatchPass {
   async #flush(): Promise<void> {
     const { rows, rejects } = this.#reader.drain();
     this.#profiler.add(rows);
-    if (this.#kind === "logs") noteTimes(rows as Frame<typeof EVENTS>, (file) => this.#sourceOf(file));
-    await this.#save(this.#kind === "songs" ? "songs" : "events", rows);
+    if (KINDS[this.#kind].time) noteTimes(rows as Frame<typeof EVENTS>, (file) => this.#sourceOf(file));
+    await this.#save(KINDS[this.#kind].holds[0], rows);
     await this.#save("rejects", rejects);
   }
 
@@ -187,7 +193,7 @@ export class BatchPass {
       source.fullColumns = [...new Set([...(source.fullColumns?.split(",") ?? []), ...columns])].join();
     }
     for (const { holds, byFile } of this.#erasedRows) {
-      for (const [file, rows] of byFile) countErased(this.#sourceOf(file), holds, rows);
+      for (const [file, rows] of byFile) countRemoved(this.#sourceOf(file), holds, rows);
     }
     await this.#writer.save(
       "sources",

@@ -1,15 +1,15 @@
 import { sourceOf } from "../../lake/domain/input/names.ts";
-import { NEEDED_FIELDS } from "../../lake/domain/input/notes.ts";
 import type { Note, NoteTopic } from "../../lake/domain/input/notes.ts";
 import { dateOf, dayOf, endOfPresent } from "../../lake/domain/model/days.ts";
+import { KINDS } from "../../lake/domain/model/kinds.ts";
 import { columnKeptAs, keptName } from "../../lake/domain/model/own-columns.ts";
-import { SOURCE_KINDS } from "../../lake/domain/model/records.ts";
+import { SOURCE_KINDS } from "../../lake/domain/model/source-kinds.ts";
 import { adviceFor } from "../../lake/domain/run/spelling.ts";
 import { inputsOfSource } from "../../lake/domain/state/kept.ts";
 import type { Source } from "../../lake/domain/state/kept.ts";
 import { groupBy, sum } from "../../lake/lists.ts";
 import { count, some } from "../../lake/wording.ts";
-import type { Run } from "../step.ts";
+import type { Run } from "../run.ts";
 import type { MergedSources } from "./merge-sources.ts";
 
 // The warnings that a feed has changed, or never was as the lake takes it to be. Each names a file.
@@ -74,7 +74,7 @@ function emptyOwnColumns(findings: Findings): string[] {
   const ofOthers = [...recent, ...merged.sources].filter((source) => source.inputs && !inputsRead.has(inputOf(source)));
   const fromOthers = new Set(ofOthers.flatMap(({ fullColumns }) => fullColumns?.split(",") ?? []));
 
-  return (run.columns ?? []).flatMap((column) => {
+  return (run.definition.columns ?? []).flatMap((column) => {
     const notes = absent.filter(({ text }) => text === keptName(column));
     const note = notes.find(({ file, text }) => !fromOthers.has(text) || isUsual(file!, text));
     if (!note) return [];
@@ -92,7 +92,7 @@ function vanishedFields(findings: Findings): string[] {
   const isNulled = (column: string) => about(findings, "nulled").some(({ text }) => text.startsWith(`${column} `));
 
   return byText(lacking).flatMap(([column, all]) => {
-    const isNeeded = SOURCE_KINDS.some((kind) => column in NEEDED_FIELDS[kind]);
+    const isNeeded = SOURCE_KINDS.some((kind) => column in KINDS[kind].needed);
     const ownColumn = columnKeptAs(column);
     if (((isNeeded || ownColumn) && !present.has(column)) || isNulled(column)) return [];
     const notes = isNeeded ? all : all.filter(({ file }) => isUsual(file!, column));

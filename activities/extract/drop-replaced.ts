@@ -10,8 +10,9 @@ import type { Part, Source } from "../../lake/domain/state/kept.ts";
 import { readManifest } from "../../lake/domain/state/manifest.ts";
 import { groupBy } from "../../lake/lists.ts";
 import { leased } from "../leased.ts";
+import type { Run } from "../run.ts";
 import { saveTasks } from "../staging.ts";
-import type { Run, Task } from "../step.ts";
+import type { Task } from "../step.ts";
 import { fromFiles, rewriteBatch } from "./parts.ts";
 
 /** What becomes of a known source. `newUrl` is where it has moved to, or where the file that replaces it is. */
@@ -34,7 +35,12 @@ export function sourceEdit(source: Source, action: SourceEdit["action"], newUrl:
 /** One task for each kept extract that the edits touch. */
 export function saveSourceEdits(lake: Store, run: Run, edits: SourceEdit[]): Promise<Tasks> {
   const batches = [...groupBy(edits, (edit) => edit.batch).values()];
-  return saveTasks(lake, `${run.folder}/prune`, { shape: SOURCE_EDITS, batches, sizeOf: (batch) => batch.length });
+  return saveTasks(lake, `${run.folder}/prune`, {
+    shape: SOURCE_EDITS,
+    batches,
+    unit: "file",
+    sizeOf: (batch) => batch.length,
+  });
 }
 
 /** Rewrites one batch without the rows of sources that go, and with the new names of those that have moved. */

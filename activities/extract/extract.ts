@@ -6,14 +6,18 @@ import { inFlight } from "../../lake/core/store/in-flight.ts";
 import type { Store } from "../../lake/core/store/store.ts";
 import { unlessDamaged } from "../../lake/damage.ts";
 import { NOTES } from "../../lake/domain/input/notes.ts";
-import { readAsOf, readingOf } from "../../lake/domain/input/read-as.ts";
 import { WHOLE_SOURCE } from "../../lake/domain/input/read.ts";
+import { readAsOf, readingOf } from "../../lake/domain/input/read-as.ts";
+import { hasUsers } from "../../lake/domain/model/kinds.ts";
+import type { PartKind } from "../../lake/domain/model/records.ts";
+import { SOURCE_KINDS } from "../../lake/domain/model/source-kinds.ts";
+import type { SourceKind } from "../../lake/domain/model/source-kinds.ts";
 import { buildsOnFindings } from "../../lake/domain/run/commands.ts";
 import { resultKey, taskKeys } from "../../lake/domain/run/tasks.ts";
 import type { Tasks } from "../../lake/domain/run/tasks.ts";
 import { damagedAmong, findFrame, loadRows, saveRows } from "../../lake/domain/state/arrow-files.ts";
 import { filesHolding, PARTS, READ_SOURCES } from "../../lake/domain/state/kept.ts";
-import type { Part, PartKind } from "../../lake/domain/state/kept.ts";
+import type { Part } from "../../lake/domain/state/kept.ts";
 import type { StoredDefinition } from "../../lake/domain/state/stored-definition.ts";
 import { Fault } from "../../lake/fault.ts";
 import { ColumnFitter } from "../definition/column-fitting.ts";
@@ -24,9 +28,10 @@ import { MARKS } from "../erasure/other-paths.ts";
 import type { Mark } from "../erasure/other-paths.ts";
 import type { ErasedPositions } from "../erasure/without-erased.ts";
 import { leased } from "../leased.ts";
+import { hasErasures, mayFindErasedCopies } from "../run.ts";
+import type { Run } from "../run.ts";
 import { BATCH, loadResults, RECEIPTS } from "../staging.ts";
-import { mayFindErasedCopies } from "../step.ts";
-import type { Run, Step, Task } from "../step.ts";
+import type { Step, Task } from "../step.ts";
 import { BatchPass } from "./batch-pass.ts";
 import type { DistrustedBySource } from "./batch-pass.ts";
 import type { Listed } from "./open-sources.ts";
@@ -44,11 +49,11 @@ async function readBatch(
   run: Run,
   files: Listed[],
   batch: string,
-  stored: StoredDefinition | undefined,
+  stored: StoredDefinition,
 ): Promise<{ parts: Part[]; erasedEvents?: ErasedPositions }> {
   const treatment = {
     erased: await erasedUsersOf(step.lake, run),
-    fitter: stored && buildsOnFindings(run.command) ? new ColumnFitter(stored) : undefined,
+    fitter: run.definition.isStored && buildsOnFindings(run.command) ? new ColumnFitter(stored) : undefined,
     masker: Masker.of(step.lake, stored, readingOf(files[0]!.kind, files[0]!.readAs)),
   };
   const distrusted: DistrustedBySource = new Map();
@@ -85,10 +90,10 @@ export const extract = leased(async (step, { run, key }: Task) => {
     readAs: file.readAs ?? readAsOf(file.kind, { keepFields: run.keepFields, field: run.field }),
   }));
   // The same files give other rows under other masks, or another key.
-  const batch = fingerprint(JSON.stringify([files, stored?.masks ?? [], stored?.hashed?.keyCheck]));
+  const batch = fingerprint(JSON.stringify([files, stored.masks, stored.hashed?.keyCheck]));
   const receipt = `${RECEIPTS}/${batch}.arrow`;
   // An overwrite trusts nothing that is kept. Nor may rows from before an erasure come back by a receipt.
-  const earlier = run.mode === "append" && !run.hasErasures ? await finishedEarlier(lake, receipt) : undefined;
+  const earlier = run.mode === "append" && !hasErasures(run) ? await finishedEarlier(lake, receipt) : undefined;
   const { parts, erasedEvents = [] } = earlier ? { parts: earlier } : await readBatch(step, run, files, batch, stored);
   await step.assertLease();
   const marks = [...erasedEvents].flatMap(([file, all]) => [...all].map((position) => ({ batch, file, position })));
@@ -98,8 +103,8 @@ export const extract = leased(async (step, { run, key }: Task) => {
 });
 
 /** What a stage's extracts gave: their kept files, their sources and what they noticed. */
-export async function loadExtracted(lake: Store, ...stages: Tasks[]) {
-  const all = (await Promise.all(stages.map((tasks) => loadResults(lake, tasks, PARTS)))).flat();
+export async function loadExtracted(lake: Store, stages: Record<SourceKind, Tasks>) {
+  const all = (await Promise.all(SOURCE_KINDS.map((kind) => loadResults(lake, stages[kind], PARTS)))).flat();
   const rowsOf = async <S extends Shape>(holds: PartKind, shape: S) =>
     (await inFlight(lake, filesHolding(all, holds), (key) => loadRows(lake, key, shape))).flat();
   const [sources, notes] = await Promise.all([rowsOf("sources", READ_SOURCES), rowsOf("notes", NOTES)]);
@@ -107,8 +112,9 @@ export async function loadExtracted(lake: Store, ...stages: Tasks[]) {
 }
 
 /** The events of erased users that a stage's extracts left out, and that older extracts may still have. */
-export async function loadErasedOnReading(lake: Store, run: Run, stage: Tasks): Promise<Mark[]> {
-  const keys = mayFindErasedCopies(run) ? taskKeys(stage) : [];
+export async function loadErasedOnReading(lake: Store, run: Run, stages: Record<SourceKind, Tasks>): Promise<Mark[]> {
+  const kinds = mayFindErasedCopies(run) ? SOURCE_KINDS.filter((kind) => hasUsers({ kind })) : [];
+  const keys = kinds.flatMap((kind) => taskKeys(stages[kind]));
   const frames = await inFlight(lake, keys, (key) => findFrame(lake, resultKey(key, "erased"), MARKS));
   return frames.flatMap((frame) => (frame ? toRows(frame) : []));
 }

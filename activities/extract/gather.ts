@@ -11,12 +11,14 @@ import { FAILED_KEY, PARTS, sourceKey, SOURCES } from "../../lake/domain/state/k
 import type { Part, Source } from "../../lake/domain/state/kept.ts";
 import { lastKnownManifest } from "../../lake/domain/state/manifest.ts";
 import { groupBy, sum } from "../../lake/lists.ts";
+import { nothingRead } from "../change.ts";
+import type { ReadReport } from "../change.ts";
 import { saveReadSources } from "../copies.ts";
 import { leased } from "../leased.ts";
-import { nothingRead, scopeOf } from "../scope.ts";
-import type { ReadReport, Scope } from "../scope.ts";
+import { proposeChange } from "../rewrite/steps.ts";
+import type { Next } from "../rewrite/steps.ts";
+import type { Run } from "../run.ts";
 import { loadResults } from "../staging.ts";
-import type { Run } from "../step.ts";
 import { firstRejects, refusalOf, unreadableWarnings } from "./bad-input.ts";
 import { driftWarnings, rotationAdvice } from "./drift.ts";
 import { applySourceEdits, SOURCE_EDITS, sourceEdit } from "./drop-replaced.ts";
@@ -127,10 +129,11 @@ async function loadEdits(lake: Store, plan: Plan): Promise<SourceEdit[]> {
 }
 
 /** Merges a run's new extracts with those that the lake has, and decides what must be built again. */
-export const gatherExtracts = leased(async ({ lake }, plan: Plan): Promise<Scope> => {
+export const gatherExtracts = leased(async (step, plan: Plan): Promise<Next> => {
+  const { lake } = step;
   const { run, start, base } = plan;
   const [extracted, edits, before] = await Promise.all([
-    loadExtracted(lake, plan.songs, plan.logs),
+    loadExtracted(lake, plan),
     loadEdits(lake, plan),
     loadRows(lake, base?.lists.parts, PARTS),
   ]);
@@ -141,7 +144,7 @@ export const gatherExtracts = leased(async ({ lake }, plan: Plan): Promise<Scope
     const { sources, parts: partsKey } = base.lists;
     const { warnings, filesSkipped, headline, differences } = plan;
     const readReport = { ...nothingRead(warnings), filesSkipped, headline, differences };
-    return scopeOf(lake, { run, start, base, before, sources, parts: before, partsKey, readReport });
+    return proposeChange(step, { run, start, base, before, sources, parts: before, partsKey, readReport });
   }
 
   // 1. Decide which of the files that were read replace what the lake has, and drop the rows of the others.
@@ -181,24 +184,21 @@ export const gatherExtracts = leased(async ({ lake }, plan: Plan): Promise<Scope
 
   const parts = [...kept.parts, ...fresh];
   const readReport = reportOf(plan, read, notes, { merged, recent: known.recent }, first);
-  const erasedOnReading = await loadErasedOnReading(lake, run, plan.logs);
-  const [scope] = await Promise.all([
-    scopeOf(lake, {
-      run: { ...run, hasReadSources: true },
-      start,
-      base,
-      before,
-      sources: kept.sources,
-      sourcesHead: known.head,
-      parts,
-      erasedOnReading,
-      readReport,
-    }),
-    saveReadSources(lake, run, merged.accepted),
-  ]);
-  return {
-    ...scope,
-    nulledValues: [...nulled, ...kept.nulled].join(" ") || undefined,
-    removalAdvice: rotationAdvice(run, merged),
-  };
+  const erasedOnReading = await loadErasedOnReading(lake, run, plan);
+  await saveReadSources(lake, run, merged.accepted);
+  return proposeChange(step, {
+    run,
+    start,
+    base,
+    before,
+    sources: kept.sources,
+    sourcesHead: known.head,
+    parts,
+    erasedOnReading,
+    readReport,
+    remarks: {
+      nulledValues: [...nulled, ...kept.nulled].join(" ") || undefined,
+      removalAdvice: rotationAdvice(run, merged),
+    },
+  });
 });

@@ -1,15 +1,16 @@
 import { isWithin } from "../../lake/core/store/location.ts";
-import { definitionOfOptions } from "../../lake/domain/definition/definition.ts";
 import type { Definition } from "../../lake/domain/definition/definition.ts";
 import { inputsOfKind } from "../../lake/domain/definition/inputs.ts";
 import { inputFinder } from "../../lake/domain/input/input-of-file.ts";
 import { readAsOf, readingOf, withoutOwnColumns } from "../../lake/domain/input/read-as.ts";
 import type { Reading } from "../../lake/domain/model/fields.ts";
-import { SOURCE_KINDS } from "../../lake/domain/model/records.ts";
-import type { SourceKind } from "../../lake/domain/model/records.ts";
+import { KINDS } from "../../lake/domain/model/kinds.ts";
+import { perKind, SOURCE_KINDS } from "../../lake/domain/model/source-kinds.ts";
+import type { SourceKind } from "../../lake/domain/model/source-kinds.ts";
 import { isEarlierVersion, isUnknownSource } from "../../lake/domain/model/source-names.ts";
 import { NO_REMOVAL_LIMIT } from "../../lake/domain/run/options.ts";
 import type { Settings } from "../../lake/domain/run/options.ts";
+import { currentState, definitionOfState } from "../../lake/domain/state/history.ts";
 import { inputsOfSource } from "../../lake/domain/state/kept.ts";
 import type { Source } from "../../lake/domain/state/kept.ts";
 import type { Manifest } from "../../lake/domain/state/manifest.ts";
@@ -26,7 +27,7 @@ export function checkSourcesExist(
   manifest: Manifest | undefined,
 ): string[] {
   const tables = settings.maxRemoved === NO_REMOVAL_LIMIT ? undefined : manifest?.runs[0].tables;
-  const hasRows = { songs: Boolean(tables?.songs.rows), logs: Boolean(tables?.time.rows) };
+  const hasRows = perKind((kind) => Boolean(tables?.[KINDS[kind].table]?.rows));
   const empty = inputs.filter(({ found }) => found.files.length === 0);
   const isFresh = settings.mode === "overwrite" || !manifest;
   const wouldEmpty = (kind: SourceKind) => hasRows[kind] && !files.some((file) => file.kind === kind);
@@ -38,7 +39,9 @@ export function checkSourcesExist(
     throw new Fault("fatal", lines.filter((line, i) => lines.lastIndexOf(line) === i).join("\n"));
   }
   // Songs that were not asked for are missed only by a lake that has none.
-  const missed = empty.filter(({ found }) => found.folder || !manifest?.runs[0].tables.songs.rows);
+  const missed = empty.filter(
+    ({ input, found }) => found.folder || !manifest?.runs[0].tables[KINDS[input.kind].table]?.rows,
+  );
   const passedOver = inputs.flatMap(({ found }) =>
     (found.passedOver ?? []).map(
       (url) =>
@@ -76,15 +79,14 @@ export async function unlistedSourcesWarning(
   unlisted: Source[],
 ): Promise<string[]> {
   const isUpgrade = manifest.formatVersion === 1;
-  const { options, appliedOptions = options } = manifest.runs[0];
-  const before = manifest.definition?.definition ?? definitionOfOptions(appliedOptions);
+  const before = definitionOfState(currentState(manifest));
   let stale: Source[] = [];
   for (const kind of SOURCE_KINDS) {
     // A change of the own columns alone reaches such sources too, through what the lake keeps of them.
     const fieldsIn = (reading: Reading) => readAsOf(kind, withoutOwnColumns(kind, reading));
     const waysOf = (each: Definition) =>
       [...new Set(inputsOfKind(each, kind).map(({ reading }) => fieldsIn(reading)))].sort().join();
-    const hasChanged = isUpgrade ? kind === "logs" && !definition.noEvents : waysOf(before) !== waysOf(definition);
+    const hasChanged = isUpgrade ? KINDS[kind].hasPages && !definition.noEvents : waysOf(before) !== waysOf(definition);
     if (!hasChanged) continue;
 
     const defined = inputsOfKind(definition, kind);

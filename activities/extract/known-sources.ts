@@ -5,7 +5,8 @@ import { sortByText, textLowerBound } from "../../lake/core/columns/order.ts";
 import { inFlight } from "../../lake/core/store/in-flight.ts";
 import { isWithin } from "../../lake/core/store/location.ts";
 import type { Store } from "../../lake/core/store/store.ts";
-import type { SourceKind } from "../../lake/domain/model/records.ts";
+import { perKind, SOURCE_KINDS } from "../../lake/domain/model/source-kinds.ts";
+import type { SourceKind } from "../../lake/domain/model/source-kinds.ts";
 import { fileOfSource, isUnknownSource } from "../../lake/domain/model/source-names.ts";
 import { openArrow, segmentsOf } from "../../lake/domain/state/arrow-files.ts";
 import { SOURCES } from "../../lake/domain/state/kept.ts";
@@ -64,8 +65,7 @@ class Checklist {
  * It decides nothing else: `sourceChanges` looks at all that is left, and may find more to be up to date.
  */
 export function withoutSettled(segments: SourceFrames, files: InputFile[]): { sources: Source[]; files: InputFile[] } {
-  const checklistOf = (kind: SourceKind) => new Checklist(files.filter((file) => file.kind === kind));
-  const checklists = { songs: checklistOf("songs"), logs: checklistOf("logs") };
+  const checklists = perKind((kind) => new Checklist(files.filter((file) => file.kind === kind)));
 
   const sources: Source[] = [];
   for (const segment of segments) {
@@ -79,7 +79,7 @@ export function withoutSettled(segments: SourceFrames, files: InputFile[]): { so
       else sources.push(rowAt(segment, row));
     }
   }
-  return { sources, files: [...checklists.songs.remaining(), ...checklists.logs.remaining()] };
+  return { sources, files: SOURCE_KINDS.flatMap((kind) => checklists[kind].remaining()) };
 }
 
 /** The lake's sources, divided at the first segment that a run may change. */

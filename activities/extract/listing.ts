@@ -2,18 +2,20 @@ import type { Definition } from "../../lake/domain/definition/definition.ts";
 import { inputsOfKind, isInputOfBothKinds } from "../../lake/domain/definition/inputs.ts";
 import type { Input } from "../../lake/domain/definition/inputs.ts";
 import { discover } from "../../lake/domain/input/discover.ts";
-import type { Discovery, Listed } from "../../lake/domain/input/discover.ts";
+import type { Discovery, Listed, ListingLake } from "../../lake/domain/input/discover.ts";
 import { inputFinder } from "../../lake/domain/input/input-of-file.ts";
 import type { InputOfFile } from "../../lake/domain/input/input-of-file.ts";
 import { isArchiveName } from "../../lake/domain/input/names.ts";
 import { readAsOf, readerVersionFor } from "../../lake/domain/input/read-as.ts";
-import { SOURCE_KINDS } from "../../lake/domain/model/records.ts";
-import type { SourceKind } from "../../lake/domain/model/records.ts";
+import { hasUsers } from "../../lake/domain/model/kinds.ts";
+import { SOURCE_KINDS } from "../../lake/domain/model/source-kinds.ts";
+import type { SourceKind } from "../../lake/domain/model/source-kinds.ts";
 import { isSamePath, userPathOf } from "../../lake/domain/model/user-paths.ts";
+import { DEFINED_BY } from "../../lake/domain/run/defined-by.ts";
 import { formerInputsOf, pathsOfField } from "../../lake/domain/state/known-inputs.ts";
 import type { KnownInput } from "../../lake/domain/state/known-inputs.ts";
 import { dropsUserId } from "../erasure/id-places.ts";
-import type { Run } from "../step.ts";
+import type { RequestedRun } from "../run.ts";
 
 // Lists a run's inputs, and says how each file is to be read.
 
@@ -39,10 +41,16 @@ export interface Listing {
   otherUserPaths: string[];
 }
 
-/** The inputs that a run lists for one kind. On a lake with a definition, `--songs` or `--logs` is a backfill in place of them. */
-export function inputsToList(definition: Definition, kind: SourceKind, run: Pick<Run, SourceKind | "isDefined">) {
+type Lister = Pick<RequestedRun, SourceKind | "definedBy">;
+
+/** On a lake that a file defines, `--songs` or `--logs` names a place to read once, in place of that kind's inputs. */
+export const backfillOf = (run: Lister, kind: SourceKind) =>
+  DEFINED_BY[run.definedBy].followsRuns ? undefined : run[kind];
+
+/** The inputs that a run lists for one kind. */
+export function inputsToList(definition: Definition, kind: SourceKind, run: Lister) {
   const defined = inputsOfKind(definition, kind);
-  const backfill = run.isDefined ? run[kind] : undefined;
+  const backfill = backfillOf(run, kind);
   const inputs: Input[] = backfill
     ? [{ kind, id: defined[0]!.id, from: backfill, isRoot: false, reading: defined[0]!.reading }]
     : defined;
@@ -67,14 +75,15 @@ async function holderFinder({ definition, known }: Inputs, kind: SourceKind): Pr
 
 function userPathsBeyond({ kind, reading }: Input, known: KnownInput[]): string[] {
   // Without any user, whatever its layout, a log is a blind spot that `erase` knows.
-  const all = kind === "logs" && !dropsUserId({ readAs: readAsOf(kind, reading) }) ? pathsOfField(known, "userId") : [];
+  const all =
+    hasUsers({ kind }) && !dropsUserId({ readAs: readAsOf(kind, reading) }) ? pathsOfField(known, "userId") : [];
   return all.filter((path) => !isSamePath(path, userPathOf(reading.field)));
 }
 
 async function listKind(
   { definition, known }: Inputs,
   kind: SourceKind,
-  run: Run,
+  run: RequestedRun & ListingLake,
   signal: AbortSignal,
 ): Promise<Listing> {
   const { inputs, isBackfill } = inputsToList(definition, kind, run);
@@ -86,7 +95,7 @@ async function listKind(
   function readAsUnder(input: Input, url: string): string {
     const { reading } = input;
     const version = readerVersionFor(url);
-    const isBoth = isInputOfBothKinds(url, definition) || (url === run.songs && url === run.logs);
+    const isBoth = isInputOfBothKinds(url, definition) || SOURCE_KINDS.every((each) => run[each] === url);
     const exclude = isArchiveName(url) ? input.exclude : undefined;
     if (isBoth || exclude) return readAsOf(kind, { ...reading, version, holdsBothKinds: isBoth, exclude });
     if (!usualReadAs.has(input)) usualReadAs.set(input, []);
@@ -112,7 +121,11 @@ async function listKind(
   return { inputs: listed, files, otherUserPaths: hasFilesOfNoInput ? userPathsBeyond(inputs[0]!, known) : [] };
 }
 
-export async function listInputs(given: Inputs, run: Run, signal: AbortSignal): Promise<Listing> {
+export async function listInputs(
+  given: Inputs,
+  run: RequestedRun & ListingLake,
+  signal: AbortSignal,
+): Promise<Listing> {
   const byKind = await Promise.all(SOURCE_KINDS.map((kind) => listKind(given, kind, run, signal)));
   return {
     inputs: byKind.flatMap(({ inputs }) => inputs),

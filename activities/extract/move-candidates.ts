@@ -1,6 +1,6 @@
 import { isWithin } from "../../lake/core/store/location.ts";
 import type { Discovery, Listed } from "../../lake/domain/input/discover.ts";
-import type { SourceKind } from "../../lake/domain/model/records.ts";
+import type { SourceKind } from "../../lake/domain/model/source-kinds.ts";
 import { atUrl, fileOfSource, isEarlierVersion, isUnknownSource } from "../../lake/domain/model/source-names.ts";
 import type { Source } from "../../lake/domain/state/kept.ts";
 

@@ -4,14 +4,17 @@ import { isS3, isWithin, realLocation, splitLocation } from "../../lake/core/sto
 import { openStore } from "../../lake/core/store/open.ts";
 import { inputsOf } from "../../lake/domain/definition/inputs.ts";
 import type { Listed } from "../../lake/domain/input/discover.ts";
-import type { SourceKind } from "../../lake/domain/model/records.ts";
+import type { SourceKind } from "../../lake/domain/model/source-kinds.ts";
 import { fileOfSource } from "../../lake/domain/model/source-names.ts";
+import { DEFINED_BY } from "../../lake/domain/run/defined-by.ts";
+import { adviceFor } from "../../lake/domain/run/spelling.ts";
 import { inputsOfSource } from "../../lake/domain/state/kept.ts";
 import type { Source } from "../../lake/domain/state/kept.ts";
 import type { Manifest } from "../../lake/domain/state/manifest.ts";
 import { groupBy } from "../../lake/lists.ts";
 import { shellWord } from "../../lake/wording.ts";
-import type { Run, Step } from "../step.ts";
+import type { Run } from "../run.ts";
+import type { Step } from "../step.ts";
 import type { ListedInput, Listing } from "./listing.ts";
 import { candidatesOf, movedUrl } from "./move-candidates.ts";
 import type { Candidate, Move, Namesakes } from "./move-candidates.ts";
@@ -133,14 +136,12 @@ function namedMoves(run: Run, { inputs }: Listing, sources: Source[], manifest: 
     const made = named.filter((move) => sources.some((source) => movedUrl(source, [move])));
     moves.push(...made);
     if (made.length === 0 && !namedBefore.includes(old))
-      warnings.push(
-        `${run.isDefined ? "movedFrom" : "--moved-from"} did nothing: the lake knows no source under ${old}.`,
-      );
+      warnings.push(`${adviceFor(run).name("movedFrom")} did nothing: the lake knows no source under ${old}.`);
   }
   return { moves, warnings };
 }
 
-/** Works out which known sources now lie under the run's input. A lake with a definition infers no move. */
+/** Works out which known sources now lie under the run's input. */
 export async function findMoves(
   step: Step,
   run: Run,
@@ -148,7 +149,7 @@ export async function findMoves(
   sources: Source[],
   manifest: Manifest | undefined,
 ): Promise<{ moves: Move[]; warnings: string[] }> {
-  if (run.movedFrom || run.isDefined) return namedMoves(run, listing, sources, manifest);
+  if (run.movedFrom || !DEFINED_BY[run.definedBy].infersMoves) return namedMoves(run, listing, sources, manifest);
 
   const checksums = new Map<string, number | undefined>();
   async function checksumOf({ url }: Listed): Promise<number | undefined> {

@@ -5,13 +5,14 @@ import { unlessDamaged } from "../../lake/damage.ts";
 import { sourceOf } from "../../lake/domain/input/names.ts";
 import { readingFlags, readingOf } from "../../lake/domain/input/read-as.ts";
 import { plainKey, splitField } from "../../lake/domain/model/fields.ts";
+import { KINDS } from "../../lake/domain/model/kinds.ts";
 import { columnKeptAs, keptName } from "../../lake/domain/model/own-columns.ts";
-import { SOURCE_KINDS } from "../../lake/domain/model/records.ts";
-import type { SourceKind } from "../../lake/domain/model/records.ts";
+import { SOURCE_KINDS } from "../../lake/domain/model/source-kinds.ts";
+import type { SourceKind } from "../../lake/domain/model/source-kinds.ts";
 import { filesHolding } from "../../lake/domain/state/kept.ts";
 import type { Part, Source } from "../../lake/domain/state/kept.ts";
 import { count, digits, some } from "../../lake/wording.ts";
-import type { Run } from "../step.ts";
+import type { Run } from "../run.ts";
 import { isReadAnotherWay } from "./merge-sources.ts";
 import type { Replacement } from "./merge-sources.ts";
 import { isMark, loadPart } from "./parts.ts";
@@ -48,9 +49,9 @@ export async function countValues(lake: Store, kind: SourceKind, sources: Source
   const batches = new Set(sources.map(({ batch }) => batch));
   const batchParts = parts.filter((part) => batches.has(part.batch));
   const counts = new ValueCounts();
-  const keys = kind === "songs" ? filesHolding(batchParts, "songs") : filesHolding(batchParts, "events", "plays");
-  for (const key of keys) {
-    const frame = await unlessDamaged(loadPart(lake, key, kind === "songs" ? "songs" : "events"));
+  const { holds } = KINDS[kind];
+  for (const key of filesHolding(batchParts, ...holds)) {
+    const frame = await unlessDamaged(loadPart(lake, key, holds[0]));
     if (!frame) continue;
     const { codes, values } = frame.columns.file as TextColumn;
     const isOwn = values.map((file) => sourceOf(file, urls) !== undefined);
@@ -115,9 +116,10 @@ export async function describeNulledValues(
     if (losses.length === 0) continue;
 
     const { earlier, read } = pairs[0]!;
-    const how = run.isDefined
-      ? "as the definition says"
-      : `with ${readingFlags(kind, read.readAs)}, in place of ${readingFlags(kind, earlier.readAs)},`;
+    const how = {
+      flags: `with ${readingFlags(kind, read.readAs)}, in place of ${readingFlags(kind, earlier.readAs)},`,
+      file: "as the definition says",
+    }[run.definedBy];
     findings.push(`Reading ${count(pairs.length, "source")} again ${how} turns values to null: ${losses.join(", ")}.`);
   }
   return findings;

@@ -5,6 +5,7 @@ import { DEFINITION_FILE } from "../../lake/domain/definition/definition.ts";
 import { sourceOf } from "../../lake/domain/input/names.ts";
 import type { Note } from "../../lake/domain/input/notes.ts";
 import { playRows } from "../../lake/domain/model/events.ts";
+import { hasUsers } from "../../lake/domain/model/kinds.ts";
 import { EVENTS } from "../../lake/domain/model/records.ts";
 import { isSamePath, userPathOf } from "../../lake/domain/model/user-paths.ts";
 import { adviceFor } from "../../lake/domain/run/spelling.ts";
@@ -14,7 +15,7 @@ import { Fault } from "../../lake/fault.ts";
 import { shellWord, some } from "../../lake/wording.ts";
 import { contentOf, userPathOfSource } from "../erasure/id-places.ts";
 import { rowsWithIdElsewhere } from "../erasure/missing-paths.ts";
-import type { Run } from "../step.ts";
+import type { Run } from "../run.ts";
 import { loadPart } from "./parts.ts";
 
 // A log that is read in another input's layout gives plays without users. Where the lake can tell that, the run stops.
@@ -54,7 +55,7 @@ export function filesWithoutUsers(notes: Note[]): string[] {
 
 /** A log without users must not be a copy of one that the lake goes on holding with its users from another path. */
 export function assertNoCopiesWithoutUsers(run: Run, files: string[], sources: Source[]): void {
-  const logs = sources.filter((source) => source.kind === "logs" && source.records > 0);
+  const logs = sources.filter((source) => hasUsers(source) && source.records > 0);
   const byUrl = new Map(logs.map((source) => [source.url, source]));
   for (const copy of files.flatMap((file) => byUrl.get(sourceOf(file, byUrl) ?? "") ?? [])) {
     const hasOtherPath = (source: Source) =>

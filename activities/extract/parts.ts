@@ -8,18 +8,19 @@ import { DAY, dayOf } from "../../lake/domain/model/days.ts";
 import { ownColumnsIn, withKeptColumns } from "../../lake/domain/model/own-columns.ts";
 import {
   EVENTS,
+  KEPT_REJECTS,
   LATEST_PLAYS,
   LOOSE_ARTISTS,
   LOOSE_TIMES,
-  KEPT_REJECTS,
   SONG_RECORDS,
 } from "../../lake/domain/model/records.ts";
+import type { PartKind } from "../../lake/domain/model/records.ts";
 import { inUserOrder, keepLatestOf } from "../../lake/domain/model/users.ts";
 import type { LatestByUser } from "../../lake/domain/model/users.ts";
 import { loadFrame, saveNamed } from "../../lake/domain/state/arrow-files.ts";
 import { KEPT, READ_SOURCES } from "../../lake/domain/state/kept.ts";
-import type { Part, PartKind } from "../../lake/domain/state/kept.ts";
-import { groupBy, indices } from "../../lake/lists.ts";
+import type { Part } from "../../lake/domain/state/kept.ts";
+import { indices } from "../../lake/lists.ts";
 
 /** Spans are how a day too large for memory is cut up without reading it first. */
 const SPAN_ROWS = 16_384;
@@ -110,10 +111,15 @@ export function partWriter(lake: Store, batch: string) {
   const parts: Part[] = [];
   const latest: LatestByUser = new Map();
 
-  async function save(holds: PartKind, frame: Frame): Promise<void> {
+  /** For a file of the batch that stays as it is. */
+  async function notePlays(holds: PartKind, frame: Frame): Promise<void> {
     if (holds === "events" || holds === "plays") keepLatestOf(latest, frame as Frame<typeof EVENTS>);
-    parts.push(...(await saveParts(lake, batch, holds, frame)));
     if (latest.size > MAX_USERS_HELD) await finish();
+  }
+
+  async function save(holds: PartKind, frame: Frame): Promise<void> {
+    parts.push(...(await saveParts(lake, batch, holds, frame)));
+    await notePlays(holds, frame);
   }
 
   async function finish(): Promise<Part[]> {
@@ -123,7 +129,7 @@ export function partWriter(lake: Store, batch: string) {
     return parts;
   }
 
-  return { save, finish };
+  return { save, notePlays, finish };
 }
 
 /** Gives the rows of a kept file that are to stay. It must leave no unused value in a dictionary, as `take` does. */
@@ -137,18 +143,6 @@ export async function rewriteBatch(lake: Store, batch: string, parts: Part[], ed
     await writer.save(holds, await edit(await loadPart(lake, file, holds), holds));
   }
   return writer.finish();
-}
-
-/** The index with each of these batches replaced by what `rewrite` makes of it. They are done one at a time. */
-export async function rewriteBatches(
-  parts: Part[],
-  batches: Set<string>,
-  rewrite: (batch: string, batchParts: Part[]) => Promise<Part[]>,
-): Promise<Part[]> {
-  const rewritten: Part[][] = [];
-  for (const [batch, batchParts] of groupBy(parts, (part) => part.batch))
-    rewritten.push(batches.has(batch) ? await rewrite(batch, batchParts) : batchParts);
-  return rewritten.flat();
 }
 
 /** The rows whose origin `stays` picks. */

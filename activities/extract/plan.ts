@@ -6,7 +6,10 @@ import type { Entry, Store } from "../../lake/core/store/store.ts";
 import { unlessDamaged } from "../../lake/damage.ts";
 import type { Definition } from "../../lake/domain/definition/definition.ts";
 import { inputsOf } from "../../lake/domain/definition/inputs.ts";
-import type { SourceKind } from "../../lake/domain/model/records.ts";
+import { KINDS } from "../../lake/domain/model/kinds.ts";
+import { awaitPerKind, SOURCE_KINDS } from "../../lake/domain/model/source-kinds.ts";
+import type { SourceKind } from "../../lake/domain/model/source-kinds.ts";
+import { DEFINED_BY, definedByOf } from "../../lake/domain/run/defined-by.ts";
 import { adviceFor } from "../../lake/domain/run/spelling.ts";
 import type { Tasks } from "../../lake/domain/run/tasks.ts";
 import { loadSegments, saveRows } from "../../lake/domain/state/arrow-files.ts";
@@ -18,18 +21,19 @@ import { sum } from "../../lake/lists.ts";
 import { sourceBatches } from "../batching.ts";
 import { assertNotBusy, beginRun, newRun } from "../begin.ts";
 import type { Beginning, RunRequest } from "../begin.ts";
+import { baseOf } from "../change.ts";
+import type { Base } from "../change.ts";
 import { withMaskKey } from "../definition/mask-key.ts";
-import { baseOf } from "../scope.ts";
-import type { Base } from "../scope.ts";
+import type { Run, Start } from "../run.ts";
 import { BATCH, RUNS, saveTasks } from "../staging.ts";
 import type { BatchFile } from "../staging.ts";
-import type { Attempt, Run, Start, Step } from "../step.ts";
+import type { Attempt, Step } from "../step.ts";
 import { unreadableWarnings } from "./bad-input.ts";
 import { saveSourceEdits } from "./drop-replaced.ts";
 import { withoutForgottenCopies } from "./forgotten-copies.ts";
 import { checkGaps, checkSourcesExist, unlistedSourcesWarning } from "./input-checks.ts";
 import { allOf, hasSourcesElsewhere, withoutSettled } from "./known-sources.ts";
-import { listInputs } from "./listing.ts";
+import { backfillOf, listInputs } from "./listing.ts";
 import type { Listing } from "./listing.ts";
 import { movedUrl } from "./move-candidates.ts";
 import { findMoves } from "./moves.ts";
@@ -37,15 +41,14 @@ import { resolveRun } from "./resolve-run.ts";
 import type { ResolvedRun } from "./resolve-run.ts";
 import { sourceChanges } from "./source-changes.ts";
 
-export interface Plan {
+/** It has the extract steps of each kind of source under that kind's name. */
+export interface Plan extends Record<SourceKind, Tasks> {
   run: Run;
   start: Start;
   /** What an append builds on. An overwrite builds on nothing. */
   base: Base | undefined;
   /** For an overwrite, the key of the sources that stay forgotten. */
   forgotten?: string;
-  songs: Tasks;
-  logs: Tasks;
   /** Kept extracts that hold rows of sources that have changed or moved. */
   prunes: Tasks;
   filesSkipped: number;
@@ -56,11 +59,16 @@ export interface Plan {
   otherUserPaths?: Listing["otherUserPaths"];
 }
 
-export function saveExtractTasks(lake: Store, run: Run, kind: SourceKind, files: BatchFile[]) {
-  return saveTasks(lake, `${run.folder}/extract-${kind}`, {
-    shape: BATCH,
-    batches: sourceBatches(files, run.batchFiles),
-    sizeOf: (batch) => (kind === "songs" ? batch.length : sum(batch, (file) => file.size)),
+/** The extract steps that read these files. */
+export function saveExtractTasks(lake: Store, run: Run, files: Record<SourceKind, BatchFile[]>) {
+  return awaitPerKind((kind) => {
+    const { measure } = KINDS[kind];
+    return saveTasks(lake, `${run.folder}/extract-${kind}`, {
+      shape: BATCH,
+      batches: sourceBatches(files[kind], run.batchFiles),
+      unit: measure,
+      sizeOf: (batch) => (measure === "file" ? batch.length : sum(batch, (file) => file.size)),
+    });
   });
 }
 
@@ -71,7 +79,7 @@ async function compareWithLake(step: Step, { run, manifest }: Beginning, listing
   const segments = isAppend ? await loading : ((await unlessDamaged(loading)) ?? []);
 
   const namesMove = run.movedFrom !== undefined || listing.inputs.some(({ input }) => input.movedFrom !== undefined);
-  const mayHaveMoved = namesMove || (!run.isDefined && hasSourcesElsewhere(segments, listing));
+  const mayHaveMoved = namesMove || (DEFINED_BY[run.definedBy].infersMoves && hasSourcesElsewhere(segments, listing));
   const hasGaps = listing.inputs.some(({ found }) => found.gaps.length > 0);
   const needsAll = !isAppend || mayHaveMoved || hasGaps;
   const { sources, files } = needsAll
@@ -85,10 +93,10 @@ async function compareWithLake(step: Step, { run, manifest }: Beginning, listing
     mayHaveMoved && known.length > 0
       ? await findMoves(step, run, listing, sources, manifest)
       : { moves: [], warnings: [] };
-  const isBackfill = run.isDefined && (run.logs ?? run.songs) !== undefined;
+  const isBackfill = SOURCE_KINDS.some((kind) => backfillOf(run, kind) !== undefined);
   const toCompare = isBackfill ? await withoutForgottenCopies(step, files, sources, definition) : files;
   return {
-    changes: sourceChanges(run, toCompare, known, moves, isAppend ? [] : sources),
+    changes: sourceChanges(run.definition, toCompare, known, moves, isAppend ? [] : sources),
     forgotten: isAppend ? [] : known.map((each) => ({ ...each, url: movedUrl(each, moves) ?? each.url })),
     warnings: [...gaps, ...warnings],
   };
@@ -108,11 +116,9 @@ async function planUnderLease(
     forgotten: forgottenSources,
     warnings,
   } = await compareWithLake(step, beginning, listing, definition);
-  const extracts = (kind: SourceKind) => saveExtractTasks(lake, run, kind, changes.toRead[kind]);
   const forgotten = forgottenSources.length > 0 ? `${run.folder}/forgotten.arrow` : undefined;
-  const [songs, logs, prunes] = await Promise.all([
-    extracts("songs"),
-    extracts("logs"),
+  const [extracts, prunes] = await Promise.all([
+    saveExtractTasks(lake, run, changes.toRead),
     saveSourceEdits(lake, run, isAppend ? changes.edits : []),
     forgotten && saveRows(lake, forgotten, SOURCES, forgottenSources),
   ]);
@@ -121,8 +127,7 @@ async function planUnderLease(
     start,
     base: isAppend && manifest ? baseOf(manifest) : undefined,
     forgotten,
-    songs,
-    logs,
+    ...extracts,
     prunes,
     warnings: [
       ...warnings,
@@ -148,11 +153,11 @@ export async function planReading(
   request: RunRequest,
   resolved: ResolvedRun & { command: "run" | "apply"; at: string },
 ): Promise<Plan> {
-  const { command, at, lake, manifest, stored, definition, settings, isRepeat } = resolved;
+  const { command, at, lake, manifest, stored, definition, settings, remember } = resolved;
   await assertNotBusy(lake, request);
 
   const inputs = inputsOf(definition);
-  const places = [settings.input, settings.songs, settings.logs, ...inputs.map(({ from }) => from)];
+  const places = [settings.input, ...SOURCE_KINDS.map((kind) => settings[kind]), ...inputs.map(({ from }) => from)];
   const isOurs = await ownsEvents(
     lake,
     manifest,
@@ -162,16 +167,17 @@ export async function planReading(
     ...settings,
     format: await formatOfRun(lake, manifest, settings),
     command,
-    isRepeat,
+    definedBy: definedByOf(stored),
+    remember,
     ownsEvents: isOurs,
     ...(settings.dryRun && !manifest && { madeFolder: await folderToMake(lake) }),
-    ...(stored?.definition && { isDefined: true, ownTables: stored.tables?.map(({ name }) => name) }),
   });
 
   // These come before the lease, so that a mistyped input or a missing key leaves nothing behind in the output.
   if (stored) withMaskKey(lake.root, stored);
   attempt.report("listing the input");
-  const listing = await listInputs({ definition, known: stored?.inputs ?? [] }, run, attempt.signal);
+  const ownTables = stored?.tables?.map(({ name }) => name);
+  const listing = await listInputs({ definition, known: stored?.inputs ?? [] }, { ...run, ownTables }, attempt.signal);
   const warnings = checkSourcesExist(listing, settings, manifest);
   if (!isOurs && !run.noEvents) {
     warnings.push(

@@ -1,9 +1,9 @@
 import type { Store } from "../../lake/core/store/store.ts";
 import { isArchiveName, mayBeLitter } from "../../lake/domain/input/names.ts";
-import { NEEDED_FIELDS } from "../../lake/domain/input/notes.ts";
 import type { Note, NoteTopic } from "../../lake/domain/input/notes.ts";
 import { dateOf, dayOf } from "../../lake/domain/model/days.ts";
 import { plainKey, splitField } from "../../lake/domain/model/fields.ts";
+import { KINDS } from "../../lake/domain/model/kinds.ts";
 import { countedAs } from "../../lake/domain/model/match.ts";
 import { dayOfPeriod } from "../../lake/domain/model/periods.ts";
 import { PLAY_PAGE } from "../../lake/domain/model/records.ts";
@@ -15,7 +15,7 @@ import { keptRows, matchedIn, SOURCES } from "../../lake/domain/state/kept.ts";
 import type { Period, Source } from "../../lake/domain/state/kept.ts";
 import { groupBy, sum } from "../../lake/lists.ts";
 import { count, digits, some } from "../../lake/wording.ts";
-import type { Run } from "../step.ts";
+import type { Run } from "../run.ts";
 import type { MergedSources } from "./merge-sources.ts";
 
 // The one check on what a run read. Each finding is a way for good-looking input to give a useless lake with exit 0.
@@ -32,10 +32,11 @@ function noRecords(read: Source[]): string[] {
 }
 
 function noPlays(run: Run, read: Source[], pages: string[]): string[] {
-  const logs = read.filter((source) => source.kind === "logs" && source.records > 0 && !source.problem);
+  const logs = read.filter((source) => KINDS[source.kind].hasPages && source.records > 0 && !source.problem);
   if (logs.length === 0 || logs.some((source) => source.plays ?? keptRows(source))) return [];
   const { field, inDefinition } = adviceFor(run);
-  let why = `the events have neither a page nor a song. Say where those are with ${field("page")} and ${field("song")}${run.isDefined ? "" : ", or let sparkify init find them"}`;
+  const orInit = { flags: ", or let sparkify init find them", file: "" }[run.definedBy];
+  let why = `the events have neither a page nor a song. Say where those are with ${field("page")} and ${field("song")}${orInit}`;
   if (logs.every((source) => source.records === source.rejected)) {
     why = `every record was set aside. Are these the logs? If so, the view rejects says what is wrong, and ${field("NAME")} says where a field is`;
   } else if (pages.length > 0) {
@@ -52,23 +53,26 @@ function absentFields(run: Run, about: (topic: NoteTopic) => Note[]): string[] {
       .toReversed()
       .flatMap((note) => (present.has(note.text) ? [] : [[note.text, note.file]])),
   );
-  return Object.entries(NEEDED_FIELDS).flatMap(([kind, fields]) =>
-    Object.entries(fields).flatMap(([name, loss]) =>
+  return Object.values(KINDS).flatMap(({ rowNoun, needed }) =>
+    Object.entries(needed).flatMap(([name, loss]) =>
       absent.has(name)
-        ? `No ${kind === "logs" ? "play" : "song"} that this run read has ${name}, so ${loss}. See ${absent.get(name)}. ` +
+        ? `No ${rowNoun} that this run read has ${name}, so ${loss}. See ${absent.get(name)}. ` +
           `If it is there under another name, give ${adviceFor(run).field(name)}.`
         : [],
     ),
   );
 }
 
-function absentPaths({ field, isDefined, columns = [] }: Run, about: (topic: NoteTopic) => Note[]): string[] {
+function absentPaths(
+  { field, definedBy, definition: { columns = [] } }: Run,
+  about: (topic: NoteTopic) => Note[],
+): string[] {
   const found = new Set(about("found").map((note) => note.text));
   const missed = about("missed").filter((note) => !found.has(note.text));
   return [...groupBy(missed, (note) => note.text)].flatMap(([name, [first]]) => {
     // An own column without values has a warning of its own.
     if (columns.some((column) => column.name === name)) return [];
-    if (isDefined)
+    if (definedBy === "file")
       return `No record that this run read has the path that the definition gives ${name}. Check the path against ${first!.file}.`;
     const option = field.findLast((each) => splitField(each).name === plainKey(name));
     if (!option) return [];
@@ -95,9 +99,10 @@ export function readWarnings(run: Run, read: Source[], notes: Note[]): string[] 
       ? [`${finding}: ${some([...new Set(about(topic).map((note) => note.file ?? note.text))])}. ${remedy}`]
       : [];
   const unknown = about("field")[0];
-  const ofUnknown = run.isDefined
-    ? "In the definition, columns gives one a column, and keepFields keeps a log's."
-    : "--field reads one as a known field, and --keep-fields keeps a log's.";
+  const ofUnknown = {
+    flags: "--field reads one as a known field, and --keep-fields keeps a log's.",
+    file: "In the definition, columns gives one a column, and keepFields keeps a log's.",
+  }[run.definedBy];
   return [
     ...noRecords(read),
     ...noPlays(run, read, texts("page")),
@@ -134,7 +139,10 @@ export function readWarnings(run: Run, read: Source[], notes: Note[]): string[] 
 }
 
 /** For files that had not lost any event to the retention before. */
-export function expiredWarnings({ keepFrom }: Run, { accepted, replacements }: MergedSources): string[] {
+export function expiredWarnings(
+  { definition: { keepFrom } }: Run,
+  { accepted, replacements }: MergedSources,
+): string[] {
   const known = new Set(replacements.flatMap(({ earlier, read }) => (earlier.expiredBefore === null ? [] : read)));
   const tooOld = accepted.filter((source) => source.expiredBefore !== null && !known.has(source));
   if (tooOld.length === 0) return [];
@@ -173,11 +181,15 @@ export async function matchWarnings(lake: Store, run: Run, days: Period[], sourc
   const found = WAYS.find(([way]) => isSharp(gainOf(way)) && 4 * gainOf(way) >= 3 * gainOf("looseRepaired"));
   if (!found) return [];
   const [way, options, why] = found;
-  const flags = options.map((option) => adviceFor(run).option(...option)).join(run.isDefined ? " and " : " ");
+  const spelt = options.map((option) => adviceFor(run).option(...option));
+  const [flags, remedy] = {
+    flags: [spelt.join(" "), `Run again with ${spelt.join(" ")}`],
+    file: [spelt.join(" and "), "Apply that"],
+  }[run.definedBy];
   const gainIn = (period: Period) => matchedIn(period, way) - matchedIn(period, countedAs(run));
   const { day } = days.reduce((worst, each) => (gainIn(each) > gainIn(worst) ? each : worst));
   const logs = (await loadRows(lake, sources, SOURCES)).filter(
-    (source) => source.kind === "logs" && keptRows(source) > 0,
+    (source) => KINDS[source.kind].hasPages && keptRows(source) > 0,
   );
   const example =
     logs.findLast(
@@ -186,6 +198,6 @@ export async function matchWarnings(lake: Store, run: Run, days: Period[], sourc
     ) ?? logs[0];
   return [
     `${digits(matched)} of ${count(plays, "play")} match a song, and ${digits(total(way))} would with ${flags}: ${why}. ` +
-      `See ${example?.url}. ${run.isDefined ? "Apply that" : `Run again with ${flags}`} if they are the same songs.`,
+      `See ${example?.url}. ${remedy} if they are the same songs.`,
   ];
 }

@@ -6,12 +6,12 @@ import type { Store } from "../../lake/core/store/store.ts";
 import { repairText } from "../../lake/domain/model/garbled-text.ts";
 import { columnKeptAs } from "../../lake/domain/model/own-columns.ts";
 import { BLANK_EVENT, EVENTS, PLAY_PAGE } from "../../lake/domain/model/records.ts";
-import type { EventRecord } from "../../lake/domain/model/records.ts";
+import type { EventRecord, PartKind } from "../../lake/domain/model/records.ts";
 import { holdsPartialPlays, isUnknownSource } from "../../lake/domain/model/source-names.ts";
 import { userPathOf } from "../../lake/domain/model/user-paths.ts";
 import { loadRows } from "../../lake/domain/state/arrow-files.ts";
 import { filesHolding, holdsEvents } from "../../lake/domain/state/kept.ts";
-import type { Extracts, Part, PartKind, Source } from "../../lake/domain/state/kept.ts";
+import type { Extracts, Part, Source } from "../../lake/domain/state/kept.ts";
 import { everMasked } from "../../lake/domain/state/stored-definition.ts";
 import type { StoredDefinition } from "../../lake/domain/state/stored-definition.ts";
 import { groupBy, indices } from "../../lake/lists.ts";
@@ -19,7 +19,7 @@ import { Unmasker } from "../definition/lifted-masks.ts";
 import { Masker } from "../definition/masking.ts";
 import { definitionOfRun } from "../definition/run-definition.ts";
 import { userPathOfSource } from "../erasure/id-places.ts";
-import type { Run } from "../step.ts";
+import type { Run } from "../run.ts";
 import { countValues, ValueCounts } from "./nulled-values.ts";
 import { loadPart, rewriteBatch } from "./parts.ts";
 
@@ -34,7 +34,7 @@ export const SAME_EVENT: Sameness = (event) => [...SAME_PLAY(event), event.itemI
 const SAME_BUT_SONG: Sameness = (event) => [...SAME_PLAY(event), event.itemInSession];
 
 /** The hash of a repaired title is not that of the log's own, so there the rest of an event's identity must do. */
-export function samenessesOfHashedSongs(run: Run, stored: StoredDefinition | undefined): Sameness[] {
+export function samenessesOfHashedSongs(run: Run, stored: StoredDefinition): Sameness[] {
   return run.repairText && everMasked(stored).hashed.includes("song") ? [SAME_BUT_SONG] : [];
 }
 
@@ -127,14 +127,15 @@ export async function dropRecoveredCopies(
 ): Promise<Extracts & { nulled: string[] }> {
   const droppedEvents = new ValueCounts();
   const recovered = fresh.length ? sources.filter((source) => isUnknownSource(source.url)) : [];
+  if (recovered.length === 0) return { sources, parts, nulled: [] };
 
-  const stored = recovered.length > 0 ? await definitionOfRun(lake, run) : undefined;
-  const masker = run.addsMasks ? Masker.of(lake, stored) : undefined;
+  const stored = await definitionOfRun(lake, run);
+  const masker = run.definition.masks.adds ? Masker.of(lake, stored) : undefined;
   const unmasker = Unmasker.of(lake, stored);
   // The recovered rows may be from before anyone said where the users' ids are.
   const freshBatches = new Set(fresh.map(({ batch }) => batch));
   const hasOwnPath = (source: Source) => freshBatches.has(source.batch) && userPathOfSource(source) !== userPathOf([]);
-  const gainsUsers = recovered.length > 0 && sources.some(hasOwnPath);
+  const gainsUsers = sources.some(hasOwnPath);
 
   /** The recovered rows may lack a mask that the new ones have, or have one that those lack. */
   async function inFormOfFresh(source: Source, frame: Frame, holds: PartKind): Promise<Frame> {

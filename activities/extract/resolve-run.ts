@@ -3,8 +3,8 @@ import { definitionOfOptions, optionsOfDefinition } from "../../lake/domain/defi
 import type { Definition } from "../../lake/domain/definition/definition.ts";
 import { settingsUnderDefinition } from "../../lake/domain/definition/run-settings.ts";
 import { givenOptions, historyMs, lastingOptions, parseOptions, repeatOf } from "../../lake/domain/run/options.ts";
-import type { Settings } from "../../lake/domain/run/options.ts";
-import { inputChangeWarnings } from "../../lake/domain/run/remembered.ts";
+import type { LastingOptions, Settings } from "../../lake/domain/run/options.ts";
+import { inputChangeWarnings, optionsAfterRun } from "../../lake/domain/run/remembered.ts";
 import { lastKnownManifest, readManifest } from "../../lake/domain/state/manifest.ts";
 import type { Manifest } from "../../lake/domain/state/manifest.ts";
 import { findDefinition } from "../../lake/domain/state/stored-definition.ts";
@@ -20,8 +20,8 @@ export interface ResolvedRun {
   /** The lake's definition, or for a lake on flags, the one that this run's flags amount to. */
   definition: Definition;
   settings: Settings;
-  /** Set for `run --lake` on a lake on flags. */
-  isRepeat?: boolean;
+  /** The options that the lake is to follow afterwards. */
+  remember: LastingOptions;
   warnings: string[];
 }
 
@@ -40,12 +40,10 @@ export async function resolveRun(options: unknown, signal: AbortSignal): Promise
         `The definition of ${lake.root} names no input, since the real one was lost. Run: sparkify apply`,
       );
     const { lake: _lake, ...given } = givenOptions(options);
-    const defined = {
-      ...optionsOfDefinition(stored.definition),
-      format: manifest ? manifest.options.format : given.format,
-    };
+    const remember = optionsOfDefinition(stored.definition);
+    const defined = { ...remember, format: manifest ? manifest.options.format : given.format };
     const settings = settingsUnderDefinition(given, defined, isRepeat ? parsed.lake : parsed.output);
-    return { lake, manifest, stored, definition: stored.definition, settings, warnings: [] };
+    return { lake, manifest, stored, definition: stored.definition, settings, remember, warnings: [] };
   }
 
   const remembered = manifest?.runs[0].options;
@@ -60,7 +58,7 @@ export async function resolveRun(options: unknown, signal: AbortSignal): Promise
     stored,
     definition: definitionOfOptions(lastingOptions(settings)),
     settings,
-    isRepeat,
+    remember: optionsAfterRun(settings, remembered, isRepeat),
     warnings,
   };
 }

@@ -1,10 +1,11 @@
-import type { SourceKind } from "../../lake/domain/model/records.ts";
+import { perKind } from "../../lake/domain/model/source-kinds.ts";
+import type { SourceKind } from "../../lake/domain/model/source-kinds.ts";
 import { fileOfSource, isEarlierVersion, oldestVersionOf } from "../../lake/domain/model/source-names.ts";
 import { hasSameBytes, isUnreadable, keptRows, sourceKey, withInput } from "../../lake/domain/state/kept.ts";
 import type { Source } from "../../lake/domain/state/kept.ts";
 import { groupBy } from "../../lake/lists.ts";
+import type { RunDefinition } from "../run.ts";
 import type { BatchFile } from "../staging.ts";
-import type { Run } from "../step.ts";
 import { sourceEdit } from "./drop-replaced.ts";
 import type { SourceEdit } from "./drop-replaced.ts";
 import type { InputFile } from "./listing.ts";
@@ -66,7 +67,7 @@ function isUpToDate(source: Source, file: InputFile, keepFrom: number | undefine
 
 /** Decides which files to read, and what becomes of the known sources. `overwritten` are those that an overwrite discards. */
 export function sourceChanges(
-  { keepFrom }: Run,
+  { keepFrom }: Pick<RunDefinition, "keepFrom">,
   files: InputFile[],
   sources: Source[],
   moves: Move[],
@@ -74,7 +75,7 @@ export function sourceChanges(
 ): SourceChanges {
   const { known, edits } = applyMoves(sources, moves);
   const discarded = applyMoves(overwritten, moves).known;
-  const toRead: SourceChanges["toRead"] = { songs: [], logs: [] };
+  const toRead = perKind((): BatchFile[] => []);
   const unchanged: Source[] = [];
   for (const file of files) {
     const { kind, url, size, version, readAs } = file;

@@ -1,7 +1,8 @@
 import type { LoadSummary } from "../../lake/domain/run/summary.ts";
 import type { Warehouse } from "../../lake/domain/run/warehouses.ts";
 import { openLake } from "../leased.ts";
-import type { Attempt, Run } from "../step.ts";
+import type { Run } from "../run.ts";
+import type { Attempt } from "../step.ts";
 
 /** Brings one warehouse up to the lake's last commit. Its settings and secrets are in this worker's environment. */
 export async function loadWarehouse(

@@ -1,7 +1,8 @@
 import { optionsOfDefinition } from "../../lake/domain/definition/definition.ts";
+import { definedByOf } from "../../lake/domain/run/defined-by.ts";
 import type { MaintenanceName } from "../../lake/domain/run/maintenance-check.ts";
 import type { MaintenanceOptions } from "../../lake/domain/run/maintenance-options.ts";
-import { DEFAULTS } from "../../lake/domain/run/options.ts";
+import { DEFAULT_LASTING, DEFAULTS } from "../../lake/domain/run/options.ts";
 import type { LastingOptions } from "../../lake/domain/run/options.ts";
 import { settingsOfState } from "../../lake/domain/run/remembered.ts";
 import type { Holder } from "../../lake/domain/state/lease.ts";
@@ -13,23 +14,36 @@ import { ownsEvents } from "../../lake/domain/tables/ownership.ts";
 import { assertNotBusy, beginRun, newRun } from "../begin.ts";
 import type { Beginning } from "../begin.ts";
 import { openLake } from "../leased.ts";
-import type { Attempt, Run, Step } from "../step.ts";
+import type { RequestedRun } from "../run.ts";
+import type { Attempt, Step } from "../step.ts";
 
 type Common = Pick<MaintenanceOptions, "lake" | "dryRun" | "retryWindow">;
 
-/** A maintenance command leaves the options that the lake remembers as they are, as a run with `--once` does. */
-export function maintenanceRun(
-  request: Holder,
-  command: MaintenanceName,
-  given: Common,
-  known: Partial<Run> & Pick<Run, "ownsEvents">,
-): Run {
+/** The lake as a maintenance command sees it before it takes the lease. */
+interface Seen extends Pick<RequestedRun, "ownsEvents" | "format"> {
+  manifest: Manifest | undefined;
+  stored: StoredDefinition | undefined;
+}
+
+/** A maintenance command builds the tables as they were built, and leaves the options that the lake remembers as they are. */
+export function maintenanceRun(request: Holder, command: MaintenanceName, given: Common, seen: Seen): RequestedRun {
   const { lake: output, dryRun = false, retryWindow = DEFAULTS.retryWindow } = given;
-  return newRun(request, { ...DEFAULTS, ...known, output, dryRun, retryWindow, command, once: true });
+  const { manifest, stored, ...ofTables } = seen;
+  return newRun(request, {
+    ...DEFAULTS,
+    ...settingsInForce(manifest, stored),
+    ...ofTables,
+    output,
+    dryRun,
+    retryWindow,
+    command,
+    definedBy: definedByOf(stored),
+    remember: manifest?.runs[0].options ?? DEFAULT_LASTING,
+  });
 }
 
 /** The options that shaped the tables. If `_lake/` is lost or older than the definition, only that can tell. */
-export function settingsInForce(
+function settingsInForce(
   manifest: Manifest | undefined,
   stored: StoredDefinition | undefined,
 ): Partial<LastingOptions> {
@@ -49,7 +63,7 @@ export async function beginMaintenance<T>(
   await assertNotBusy(lake, request);
   const seen = await readManifest(lake);
   const definition = await findDefinition(lake, seen);
-  const known = { ...settingsInForce(seen, definition), ownsEvents: await ownsEvents(lake, seen, []) };
+  const known = { manifest: seen, stored: definition, ownsEvents: await ownsEvents(lake, seen, []) };
   const run = maintenanceRun(request, request.command, request.given, known);
   return beginRun(attempt, { lake, run, at, seen, definition }, (step, beginning) =>
     plan(step, { ...beginning, manifest: seen }),

@@ -1,55 +1,44 @@
-import { toRows } from "../../lake/core/columns/frame.ts";
 import { child } from "../../lake/core/store/location.ts";
 import type { Store } from "../../lake/core/store/store.ts";
+import { hasUsers } from "../../lake/domain/model/kinds.ts";
 import { isUnknownSource } from "../../lake/domain/model/source-names.ts";
 import { parseMaintenance } from "../../lake/domain/run/maintenance-check.ts";
-import { resultKey } from "../../lake/domain/run/tasks.ts";
-import type { Tasks } from "../../lake/domain/run/tasks.ts";
-import { findFrame, loadRows, saveRows } from "../../lake/domain/state/arrow-files.ts";
 import { saveErased, withInputs, withUsers } from "../../lake/domain/state/erased.ts";
 import { loadHistory } from "../../lake/domain/state/history.ts";
 import type { State } from "../../lake/domain/state/history.ts";
-import { PARTS, SOURCES } from "../../lake/domain/state/kept.ts";
 import type { Source } from "../../lake/domain/state/kept.ts";
 import { readManifest } from "../../lake/domain/state/manifest.ts";
 import { count } from "../../lake/wording.ts";
-import { rowBatches } from "../batching.ts";
 import type { RunRequest } from "../begin.ts";
+import { baseOf, extractsOf, nothingRead } from "../change.ts";
+import { definitionOfRun } from "../definition/run-definition.ts";
 import { blindSpotsIn, refusalToErase } from "../erasure/blind-spots.ts";
 import type { ErasureContext } from "../erasure/blind-spots.ts";
-import { erasedKey, erasedUsersOf } from "../erasure/erased-list.ts";
-import { idsInLake, MATCHED, reportOnIds, tagOf } from "../erasure/given-ids.ts";
-import { ID_PATHS, keyOfLog } from "../erasure/id-places.ts";
-import { rewriteFiles, TAKEN, withRewrites } from "../erasure/kept-files.ts";
-import { certaintyTest, MARKS, positionsByBatch } from "../erasure/other-paths.ts";
-import { intactExtracts, loadExtracts, rewriteHistory, warningOfDroppedStates } from "../erasure/past-states.ts";
-import { planSearch } from "../erasure/search.ts";
+import { erasedKey } from "../erasure/erased-list.ts";
+import { warningOfDroppedStates } from "../erasure/erasing.ts";
+import { idsInLake, reportOnIds } from "../erasure/given-ids.ts";
+import { keyOfLog } from "../erasure/id-places.ts";
+import { certaintyTest } from "../erasure/other-paths.ts";
+import { planSearch, saveSearch } from "../erasure/search.ts";
 import { leased } from "../leased.ts";
-import { sourceAdopter } from "../run-inputs.ts";
-import { baseOf, nothingRead, scopeOf } from "../scope.ts";
-import type { Scope } from "../scope.ts";
-import { loadResults, saveTasks } from "../staging.ts";
-import type { Attempt, Run, Start, Task } from "../step.ts";
+import { beginPass } from "../rewrite/pass.ts";
+import { intactExtracts, loadExtracts } from "../rewrite/past-states.ts";
+import { continueChange, endStage, planStage } from "../rewrite/steps.ts";
+import type { Next, RewritePlan } from "../rewrite/steps.ts";
+import type { Run, Start } from "../run.ts";
+import { withSourcesAdopted } from "../run-inputs.ts";
+import type { Attempt } from "../step.ts";
 import { beginMaintenance } from "./begin-maintenance.ts";
 
-export interface ErasePlan {
-  run: Run;
-  start: Start;
-  /** The kept files of every state that the lake keeps. */
-  files: Tasks;
-  /** The ids of the runs whose states the erasure cannot be sure of, and so removes. */
-  unsureStates?: string[];
-  /** Under `partial`, a sentence for each kind of source in which it cannot look. */
-  blindSpots?: string[];
+export interface ErasePlan extends RewritePlan {
+  /** Whether, under `partial`, it goes on although it cannot look in some sources. */
+  hasBlindSpots: boolean;
 }
 
-/** An erasure's scope, and the warnings that name ids, which the workflow returns and the lake does not keep. */
-export type ErasureScope = Scope & { unrecordedWarnings?: string[] };
+/** The warnings that name ids, which the workflow returns and the lake does not keep. */
+export type AfterErasure = Next & { unrecordedWarnings?: string[] };
 
-const idPathsKey = (run: Run) => `${run.folder}/id-paths.arrow`;
-const marksKey = (run: Run) => `${run.folder}/marks.arrow`;
-
-const isLogFile = ({ kind, url, state }: Source) => kind === "logs" && state !== "forgotten" && !isUnknownSource(url);
+const isLogFile = (source: Source) => hasUsers(source) && source.state !== "forgotten" && !isUnknownSource(source.url);
 
 /** The ids of the past states that hold a log in which the erasure cannot look, unless the present holds it too. */
 async function findUnsureStates(
@@ -70,106 +59,63 @@ async function findUnsureStates(
   return unsure;
 }
 
-/** Adds the users to the list of the erased, and cuts the kept files into batches. */
-export function planErase(attempt: Attempt, request: RunRequest): Promise<ErasePlan> {
-  const given = parseMaintenance("erase", request.options);
-  return beginMaintenance(attempt, { ...request, command: "erase", given }, async ({ lake }, beginning) => {
-    const { start, manifest, definition: stored } = beginning;
-    // This command takes everyone on the list out of every state, so nothing is left to catch up on.
-    const run = { ...beginning.run, hasErasures: true, hasUnappliedErasures: false };
-    const ids = given.users.flatMap(await idsInLake(lake, run));
-    await saveErased(lake, erasedKey(run), withInputs(withUsers(beginning.erased, ids), beginning.inputs));
-
-    // 1. Stop if the lake as it is has logs in which the users cannot be told.
-    const states = await loadHistory(lake, manifest);
-    const { users, files, logFiles, idPaths, marks, withoutPath } = await planSearch(
-      lake,
-      run,
-      intactExtracts(lake, states),
-    );
-    const context = { stored, users, withoutPath };
-    const adopt = await sourceAdopter(lake, run);
-    const present = adopt(await loadRows(lake, manifest.lists.sources, SOURCES));
-    const blindSpots = blindSpotsIn(present, context);
-    if (blindSpots.length > 0 && !given.partial) throw refusalToErase(blindSpots);
-
-    // 2. Tell the steps where each log of each state has its ids.
-    await saveRows(lake, idPathsKey(run), ID_PATHS, idPaths);
-    await saveRows(lake, marksKey(run), MARKS, marks);
-    const tasks = await saveTasks(lake, `${run.folder}/erase`, {
-      shape: PARTS,
-      batches: rowBatches(files, run.batchFiles),
-      sizeOf: (batch) => new Set(batch.map((part) => part.file)).size,
-    });
-    return {
-      run,
-      start,
-      files: tasks,
-      unsureStates: await findUnsureStates(lake, states, present, logFiles, context),
-      blindSpots: blindSpots.map(({ finding }) => finding),
-    };
-  });
-}
-
-/** Writes each kept file that has a trace of an erased user again without it. */
-export const eraseRows = leased(async ({ lake, report }, { run, key }: Task) => {
-  const users = (await erasedUsersOf(lake, run))!;
-  const matched = new Set<string>();
-  function isErased(user: string): boolean {
-    if (!users.isErased(user)) return false;
-    matched.add(user);
-    return true;
-  }
-  const parts = await loadRows(lake, key, PARTS);
-  // A plan of an earlier release may lack these files.
-  const marks = await findFrame(lake, marksKey(run), MARKS);
-  const paths = await findFrame(lake, idPathsKey(run), ID_PATHS);
-  const options = {
-    idPaths: paths ? toRows(paths) : [],
-    positions: positionsByBatch(marks ? toRows(marks) : []),
-    report,
-  };
-  const { replacements, taken } = await rewriteFiles(lake, parts, { ...users, isErased }, options);
-  const tags = [...matched].map((user) => ({ tag: tagOf(run, user) }));
-  await Promise.all([
-    saveRows(lake, resultKey(key), PARTS, replacements),
-    saveRows(lake, resultKey(key, "taken"), TAKEN, taken),
-    saveRows(lake, resultKey(key, "matched"), MATCHED, tags),
-  ]);
-  return resultKey(key);
-});
-
-function warningsOf({ run, unsureStates = [], blindSpots = [] }: ErasePlan): string[] {
-  const warnings = blindSpots.map((finding) => `${finding} The users' events in them stay.`);
-  warnings.push(...warningOfDroppedStates(unsureStates));
-  if (!run.ownsEvents)
-    warnings.push(`${child(run.output, "events")} is not this pipeline's, so nothing in it is erased.`);
+function warningsOfReach(run: Run): string[] {
+  const warnings = run.ownsEvents
+    ? []
+    : [`${child(run.output, "events")} is not this pipeline's, so nothing in it is erased.`];
   const copies = run.load.filter((warehouse) => warehouse !== "glue");
   if (copies.length > 0) warnings.push(`The rows stay in ${copies.join(", ")} until the next load.`);
   return warnings;
 }
 
-/** Puts the new files in place of the old in every state, so that no rollback brings a user back. */
-export const gatherErasure = leased(
-  async ({ lake }, plan: ErasePlan & { options?: unknown }): Promise<ErasureScope> => {
-    const { run, start, files, unsureStates = [] } = plan;
-    const manifest = await readManifest(lake);
-    const rewrites = {
-      replacements: await loadResults(lake, files, PARTS),
-      taken: await loadResults(lake, files, TAKEN, "taken"),
-    };
-    const states = await loadHistory(lake, manifest);
-    const present = await withRewrites(lake, await loadExtracts(lake, states.at(-1)!), rewrites);
-    const sure = states.filter((state) => !unsureStates.includes(state.summary.id));
-    const { history, warnings } = await rewriteHistory(lake, sure, (state) => withRewrites(lake, state, rewrites));
+/** Plans to take everyone on the run's list of the erased out of every state. */
+export async function planErasure(lake: Store, run: Run, start: Start, partial = false): Promise<ErasePlan> {
+  const manifest = await readManifest(lake);
+  const states = await loadHistory(lake, manifest);
+  const extracts = await loadExtracts(lake, manifest.lists);
+  const proposed = { run, start, base: baseOf(manifest), ...extracts, readReport: nothingRead([]) };
+  const change = await withSourcesAdopted(lake, proposed);
+  const { sources: present } = await extractsOf(lake, change);
 
-    // A step that an earlier release scheduled has no options.
-    const given = plan.options ? parseMaintenance("erase", plan.options) : { users: [] };
-    const ids = await reportOnIds(lake, plan, given, manifest);
-    const reach = plan.blindSpots?.length ? "part of the lake" : "the lake and its history";
-    const headline = `${run.dryRun ? "Would erase" : "Erased"} ${count(ids.found, "user")} from ${reach}.`;
-    const readReport = { ...nothingRead([...warnings, ...warningsOf(plan)]), headline };
-    const scope = await scopeOf(lake, { run, start, base: baseOf(manifest), ...present, history, readReport });
-    return { ...scope, unrecordedWarnings: ids.warnings };
-  },
-);
+  // 1. Stop if the lake as it is has logs in which the users cannot be told.
+  const search = await planSearch(lake, run, intactExtracts(lake, states));
+  const context = { ...search, stored: await definitionOfRun(lake, run) };
+  const blindSpots = blindSpotsIn(present, context);
+  if (blindSpots.length > 0 && !partial) throw refusalToErase(blindSpots);
+
+  // 2. Give up the past states that have such logs, and cut the kept files of all the others into steps.
+  const unsureStates = await findUnsureStates(lake, states, present, search.logFiles, context);
+  const warnings = [
+    ...blindSpots.map(({ finding }) => `${finding} The users' events in them stay.`),
+    ...warningOfDroppedStates(unsureStates),
+    ...warningsOfReach(run),
+  ];
+  const preparation = { warnings, unsureStates, files: await saveSearch(lake, run, search) };
+  const plan = await planStage(await beginPass(lake, "erasure", change, preparation));
+  return { ...plan, hasBlindSpots: blindSpots.length > 0 };
+}
+
+/** Adds the users to the list of the erased, and plans the erasure. */
+export function planErase(attempt: Attempt, request: RunRequest): Promise<ErasePlan> {
+  const given = parseMaintenance("erase", request.options);
+  return beginMaintenance(attempt, { ...request, command: "erase", given }, async ({ lake }, beginning) => {
+    const run: Run = { ...beginning.run, found: { ...beginning.run.found, erasures: "pending" } };
+    const ids = given.users.flatMap(await idsInLake(lake, run));
+    await saveErased(lake, erasedKey(run), withInputs(withUsers(beginning.erased, ids), beginning.inputs));
+    return planErasure(lake, run, beginning.start, given.partial);
+  });
+}
+
+/** Puts the new files in place of the old in every state, and says which of the given users it has found. */
+export const gatherErasure = leased(async (step, plan: ErasePlan & { options?: unknown }): Promise<AfterErasure> => {
+  const { run, hasBlindSpots } = plan;
+  const { change, tally } = await endStage(step.lake, plan);
+
+  // A step that an earlier release scheduled has no options.
+  const given = plan.options ? parseMaintenance("erase", plan.options) : { users: [] };
+  const ids = await reportOnIds(step.lake, run, { tags: tally, hasBlindSpots }, given);
+  const reach = hasBlindSpots ? "part of the lake" : "the lake and its history";
+  const headline = `${run.dryRun ? "Would erase" : "Erased"} ${count(ids.found, "user")} from ${reach}.`;
+  const next = await continueChange(step, { ...change, readReport: { ...change.readReport, headline } }, "erasure");
+  return { ...next, unrecordedWarnings: ids.warnings };
+});

@@ -1,6 +1,7 @@
 import { inFlight } from "../../lake/core/store/in-flight.ts";
 import { isWithin, realLocation } from "../../lake/core/store/location.ts";
 import { globMatcher } from "../../lake/domain/input/names.ts";
+import { perKind } from "../../lake/domain/model/source-kinds.ts";
 import { fileOfSource, isEarlierVersion, isUnknownSource } from "../../lake/domain/model/source-names.ts";
 import { parseMaintenance } from "../../lake/domain/run/maintenance-check.ts";
 import { loadRows } from "../../lake/domain/state/arrow-files.ts";
@@ -9,10 +10,10 @@ import type { Source } from "../../lake/domain/state/kept.ts";
 import { Fault } from "../../lake/fault.ts";
 import { count, shellWord, some } from "../../lake/wording.ts";
 import type { RunRequest } from "../begin.ts";
+import { baseOf } from "../change.ts";
 import { saveSourceEdits, sourceEdit } from "../extract/drop-replaced.ts";
 import type { Plan } from "../extract/plan.ts";
 import { checksumOfSource, unlessRefused } from "../extract/source-checksum.ts";
-import { baseOf } from "../scope.ts";
 import type { Attempt } from "../step.ts";
 import { beginMaintenance } from "./begin-maintenance.ts";
 
@@ -60,13 +61,11 @@ export function planForget(attempt: Attempt, request: RunRequest): Promise<Plan>
         sourceEdit(await withChecksum(source, attempt.signal), "forget"),
       );
       const urls = edits.map(({ url }) => url);
-      const none = { stem: run.folder, sizes: [] };
       return {
         run,
         start,
         base: baseOf(manifest),
-        songs: none,
-        logs: none,
+        ...perKind(() => ({ stem: run.folder, sizes: [] })),
         prunes: await saveSourceEdits(lake, run, edits),
         filesSkipped: 0,
         warnings: [],

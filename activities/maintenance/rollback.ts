@@ -2,6 +2,7 @@ import { child } from "../../lake/core/store/location.ts";
 import { Damage } from "../../lake/damage.ts";
 import { DEFINITION_FILE } from "../../lake/domain/definition/definition.ts";
 import { isEarlierVersion, isUnknownSource } from "../../lake/domain/model/source-names.ts";
+import type { DefinedBy } from "../../lake/domain/run/defined-by.ts";
 import { parseMaintenance } from "../../lake/domain/run/maintenance-check.ts";
 import { lastingOptions } from "../../lake/domain/run/options.ts";
 import type { LastingOptions } from "../../lake/domain/run/options.ts";
@@ -16,12 +17,14 @@ import { revised } from "../../lake/domain/state/stored-definition.ts";
 import { Fault } from "../../lake/fault.ts";
 import { shellWord, some } from "../../lake/wording.ts";
 import type { RunRequest } from "../begin.ts";
+import { baseOf, nothingRead } from "../change.ts";
 import { definitionToRestore } from "../definition/restored-definition.ts";
 import { withDefinition } from "../definition/run-definition.ts";
-import { baseOf, nothingRead, scopeOf } from "../scope.ts";
-import type { Scope } from "../scope.ts";
+import { proposeChange } from "../rewrite/steps.ts";
+import type { Next } from "../rewrite/steps.ts";
+import type { Run } from "../run.ts";
 import { claimOwnFolders } from "../sql/own-folders.ts";
-import type { Attempt, Run } from "../step.ts";
+import type { Attempt } from "../step.ts";
 import { beginMaintenance } from "./begin-maintenance.ts";
 
 /** The run with these settings in place of all its lasting ones, so that one which they leave out is gone. */
@@ -56,13 +59,19 @@ function unlearned(now: Source[], then: Source[]): string[] {
     .map((source) => source.url);
 }
 
+const NEW_DEFINITION: Record<DefinedBy, string> = {
+  flags: "The lake runs on flags again, as it did then. The next apply gives it a definition.",
+  file: `The lake follows the definition of that state again, with today's masks. Bring ${DEFINITION_FILE} into line, or the next apply undoes this.`,
+};
+
 /** Chooses the extracts, options and definition of an earlier state. */
-export function planRollback(attempt: Attempt, request: RunRequest): Promise<Scope> {
+export function planRollback(attempt: Attempt, request: RunRequest): Promise<Next> {
   const given = parseMaintenance("rollback", request.options);
   return beginMaintenance(
     attempt,
     { ...request, command: "rollback", given },
-    async ({ lake }, { run, start, manifest, definition, inputs, tables }) => {
+    async (step, { run, start, manifest, definition, inputs, tables }) => {
+      const { lake } = step;
       const target = targetOf(lake.root, manifest, await loadHistory(lake, manifest), given.id);
       const [parts, before, then, now] = await Promise.all([
         loadRows(lake, target.parts, PARTS),
@@ -90,22 +99,17 @@ export function planRollback(attempt: Attempt, request: RunRequest): Promise<Sco
       // The format, and how far back the history reaches, are not among the things to undo.
       const { keepHistory, format } = run;
       const settings = { ...settingsOfState(target.summary), keepHistory, format };
-      const withOptions = { ...withSettings(run, settings), restoredOptions: { ...options, keepHistory } };
+      const withOptions = { ...withSettings(run, settings), remember: { ...options, keepHistory } };
       const stored = revised(definition, await definitionToRestore(target, definition, run, given.keepSql ?? false));
       const defined = await withDefinition(lake, withOptions, stored, {
         committed: manifest.definition,
         inputs,
         at: start.at,
       });
-      const restored = await claimOwnFolders(lake, defined, manifest, [...tables.journal]);
-      if (run.isDefined && restored.changesDefinition)
-        warnings.push(
-          restored.isDefined
-            ? `The lake follows the definition of that state again, with today's masks. Bring ${DEFINITION_FILE} into line, or the next apply undoes this.`
-            : `The lake runs on flags again, as it did then. The next apply gives it a definition.`,
-        );
+      const restored = await claimOwnFolders(lake, { ...defined, found: run.found }, manifest, [...tables.journal]);
+      if (run.definedBy === "file" && restored.definition.isChanged) warnings.push(NEW_DEFINITION[restored.definedBy]);
       const lists = { sources: target.sources, parts, partsKey: target.parts, before };
-      return scopeOf(lake, {
+      return proposeChange(step, {
         run: restored,
         start,
         base: baseOf(manifest),

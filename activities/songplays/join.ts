@@ -32,7 +32,7 @@ export const joinSongplays = leased(async (step, { run, key, catalog: catalogKey
   const catalog = await catalogFor(lake, catalogKey, [...periods.values()].flat());
   // A period that only has its plays matched again keeps its `events`, and so needs fewer columns.
   const among = (isWide: boolean) => new Map([...periods].filter(([period]) => eventPeriods.has(period) === isWide));
-  const own = columnsOfKind(run, "logs");
+  const own = columnsOfKind(run.definition, "logs");
   const wide = periodSlicer(step, withKeptColumns(FOR_EVENTS, own), among(true));
   const narrow = periodSlicer(step, withKeptColumns(FOR_SONGPLAYS, own), among(false));
 

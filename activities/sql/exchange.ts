@@ -4,8 +4,9 @@ import type { CheckSummary } from "../../lake/domain/run/summary.ts";
 import type { Tasks } from "../../lake/domain/run/tasks.ts";
 import type { QueryResult } from "../../lake/domain/state/kept.ts";
 import type { Lists } from "../../lake/domain/state/manifest.ts";
+import type { Run } from "../run.ts";
 import { STAGED } from "../staging.ts";
-import type { Run, Task } from "../step.ts";
+import type { Task } from "../step.ts";
 
 // What the steps of a lake's own SQL hand each other.
 

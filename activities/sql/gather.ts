@@ -14,12 +14,12 @@ import { Fault } from "../../lake/fault.ts";
 import { rowsIn } from "../../lake/lists.ts";
 import { count, shellWord, some } from "../../lake/wording.ts";
 import { definitionOfRun } from "../definition/run-definition.ts";
+import { idOfResult } from "../graph/graph.ts";
 import { leased } from "../leased.ts";
+import type { Run } from "../run.ts";
 import { loadResults, STAGED } from "../staging.ts";
-import type { Run } from "../step.ts";
 import { BAD_DAYS, MAX_FAILURES_KEPT, wantedResultsKey } from "./exchange.ts";
 import type { BadDay, QuerySteps, SqlPlan, SqlResults } from "./exchange.ts";
-import { idOfResult } from "./stale-days.ts";
 
 type Finished = QuerySteps & { badDays: BadDay[] };
 
@@ -38,7 +38,9 @@ function failureOfChecks(run: Run, failed: Finished[]): Fault {
     ...failed.slice(0, 10).map(describeCheck),
     ...(failed.length > 10 ? [`${count(failed.length - 10, "more check")} failed too.`] : []),
     `No table was changed. ${howToSee(run, failed)}`,
-    ...(run.liftsMasks ? ["The lake keeps its masks, so those rows show only its unmasked built-in columns."] : []),
+    ...(run.definition.masks.lifts
+      ? ["The lake keeps its masks, so those rows show only its unmasked built-in columns."]
+      : []),
     `To go on, correct the source files and run again. If the rows are right, change the check or give it onFail: warn in ${DEFINITION_FILE}, and run: sparkify apply`,
   ];
   return new Fault("fatal", lines.join("\n"), { failedChecks: failed.length });
@@ -92,7 +94,7 @@ export const gatherSql = leased(
     const withBadDays = finished.filter(({ badDays }) => badDays.length > 0);
     const withRows = withBadDays.filter(({ kind }) => kind === "check");
 
-    const checks = readsInput(run.command) ? (await definitionOfRun(lake, run))!.checks : undefined;
+    const checks = readsInput(run.command) ? (await definitionOfRun(lake, run)).checks : undefined;
     if (checks) {
       await assertLease();
       await saveFailures(lake, withRows);

@@ -13,8 +13,8 @@ import type { Manifest } from "../../lake/domain/state/manifest.ts";
 import { findDefinition } from "../../lake/domain/state/stored-definition.ts";
 import { Fault } from "../../lake/fault.ts";
 import { some } from "../../lake/wording.ts";
-import { purgesPast } from "../step.ts";
-import type { Run } from "../step.ts";
+import { purgesPast, purging } from "../run.ts";
+import type { DefinedRun } from "../run.ts";
 import { holdsOwnTable, otherOwnTables } from "./found-tables.ts";
 
 // A lake's folder may hold anything beside its tables. So an own table takes only a folder that is empty, or that the manifest,
@@ -28,7 +28,7 @@ async function isOccupied(lake: Store, table: TableName): Promise<boolean> {
   return entries.some(({ key }) => !isIgnoredByReaders(key));
 }
 
-async function assertFree(lake: Store, run: Run, table: TableName): Promise<void> {
+async function assertFree(lake: Store, run: DefinedRun, table: TableName): Promise<void> {
   if (!(await isOccupied(lake, table))) return;
   const finding = `${child(lake.root, table)} is there already, and is no table of this lake.`;
   if (COMMANDS[run.command].definition === "given")
@@ -56,16 +56,16 @@ function refusalOfUnknownTables(lake: Store, tables: TableName[]): Fault {
  * The run, with the own tables that the lake loses by it. It throws if the folder of a new one is someone else's. A run that
  * must reach every copy of a value also looks for tables of which the lake has no record.
  */
-export async function claimOwnFolders(
+export async function claimOwnFolders<R extends DefinedRun>(
   lake: Store,
-  run: Run,
+  run: R,
   manifest: Manifest | undefined,
   journal: string[],
-): Promise<Run> {
+): Promise<R> {
   const mustLook = buildsOnFindings(run.command) || (manifest !== undefined && purgesPast(run));
-  const stored = run.changesDefinition || mustLook ? await findDefinition(lake, manifest) : undefined;
+  const stored = run.definition.isChanged || mustLook ? await findDefinition(lake, manifest) : undefined;
   const owned = new Set([...namesOf(manifest?.options), ...namesOf(stored), ...ownTablesInJournal(journal)]);
-  const { ownTables = [] } = run;
+  const { ownTables } = run.definition;
 
   const found = mustLook ? await otherOwnTables(lake, [...owned, ...ownTables]) : [];
   const unknown = found.filter((table) => !Object.hasOwn(stored?.allTables ?? {}, table));
@@ -78,6 +78,7 @@ export async function claimOwnFolders(
     else await assertFree(lake, run, table);
   }
   for (const table of [...owned, ...returned, ...ownTables]) assertAllowed(child(lake.root, table));
-  const former = [...owned, ...returned].filter((table) => !ownTables.includes(table));
-  return { ...run, formerTables: former.length > 0 ? former : undefined, ...(adopts && { findsOlderTables: true }) };
+  const formerTables = [...owned, ...returned].filter((table) => !ownTables.includes(table));
+  // The files of a table that the lake takes over may be from before an erasure or a mask.
+  return { ...purging(run, adopts ? "masked values" : "nothing"), definition: { ...run.definition, formerTables } };
 }

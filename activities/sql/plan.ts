@@ -3,6 +3,7 @@ import { fingerprint } from "../../lake/checksum.ts";
 import type { Store } from "../../lake/core/store/store.ts";
 import { unlessDamaged } from "../../lake/damage.ts";
 import { dayOfPath, tableOfPath } from "../../lake/domain/layout/paths.ts";
+import { grainOf } from "../../lake/domain/model/grains.ts";
 import type { OwnQuery } from "../../lake/domain/model/own-tables.ts";
 import { isBuiltIn, isDaily, TABLE_NAMES, tableNamed } from "../../lake/domain/model/schema.ts";
 import { readsInput } from "../../lake/domain/run/commands.ts";
@@ -11,33 +12,34 @@ import { savePaths } from "../../lake/domain/state/journal.ts";
 import { filesHolding, PARTS, RESULTS } from "../../lake/domain/state/kept.ts";
 import type { QueryResult } from "../../lake/domain/state/kept.ts";
 import type { StoredDefinition } from "../../lake/domain/state/stored-definition.ts";
-import { chunks, groupBy, rowsIn } from "../../lake/lists.ts";
+import { chunks, groupBy, rowsIn, sum } from "../../lake/lists.ts";
 import { relationsBehind } from "../../lake/readers/query/own-sql/session.ts";
 import { rowBatches } from "../batching.ts";
 import type { Built } from "../check/tables.ts";
 import { definitionOfRun } from "../definition/run-definition.ts";
+import { contentsOfFiles, pathOfResult, staleResults, wantedResults } from "../graph/graph.ts";
+import type { Contents, Node } from "../graph/graph.ts";
 import { leased } from "../leased.ts";
+import { tableOptionsOf } from "../run.ts";
+import type { Run } from "../run.ts";
 import { saveTasks } from "../staging.ts";
-import { tableOptionsOf } from "../step.ts";
-import type { Run } from "../step.ts";
 import { planFiles } from "../write/file-plan.ts";
 import type { FilePlan } from "../write/file-plan.ts";
 import { loadRunFiles } from "../write/run-files.ts";
 import { QUERIED_FILES, queriedFilesKey, QUERY_DAYS, wantedResultsKey } from "./exchange.ts";
 import type { QueriedFile, QuerySteps, SqlPlan } from "./exchange.ts";
-import { contentsOfFiles, pathOfResult, staleResults, wantedResults } from "./stale-days.ts";
-import type { Contents, Query } from "./stale-days.ts";
 
 const MAX_DAYS_PER_STEP = 100;
 /** Each query has many steps, and a workflow may have only so many pending. */
 const MAX_QUERIES_PER_WAVE = 8;
 
-function queriesOf({ definition, tables = [], checks = [] }: StoredDefinition, hasEvents: boolean): Query[] {
-  function queryOf(kind: Query["kind"], ownQuery: OwnQuery): Query {
-    const { name, byDay } = ownQuery;
+function queriesOf({ definition, tables = [], checks = [] }: StoredDefinition, hasEvents: boolean): Node[] {
+  function queryOf(kind: Node["kind"], ownQuery: OwnQuery): Node {
+    const { name } = ownQuery;
+    const written = definition![`${kind}s`]![name]!;
     const columns = kind === "table" ? tableNamed(name, { tables }).signature : "";
-    const recipe = JSON.stringify([definition![`${kind}s`]![name]!.query, columns, hasEvents, duckDbVersion()]);
-    return { kind, name, byDay, reads: relationsBehind(ownQuery, hasEvents), recipe };
+    const recipe = JSON.stringify([written.query, columns, hasEvents, duckDbVersion()]);
+    return { kind, name, grain: grainOf(written), reads: relationsBehind(ownQuery, hasEvents), recipe };
   }
   return [...tables.map((table) => queryOf("table", table)), ...checks.map((check) => queryOf("check", check))];
 }
@@ -71,7 +73,7 @@ function rowsByDay(files: QueriedFile[]): Map<number, number> {
 async function saveSteps(
   lake: Store,
   run: Run,
-  { kind, name, byDay, reads }: Query,
+  { kind, name, grain, reads }: Node,
   days: { day: number | null; rows: number }[],
 ): Promise<QuerySteps> {
   const tasks = await saveTasks(lake, `${run.folder}/${kind}-${name}`, {
@@ -80,13 +82,14 @@ async function saveSteps(
       days.map((day) => [day]),
       Math.min(MAX_DAYS_PER_STEP, run.batchFiles),
     ),
-    sizeOf: (batch) => (byDay ? batch.length : 0),
+    unit: "day",
+    sizeOf: (batch) => (grain ? batch.length : 0),
   });
   return { kind, name, tasks, reads };
 }
 
 /** Puts each query into the first wave after all the tables that it reads. */
-export function inWaves<T extends Pick<Query, "kind" | "name" | "reads">>(queries: T[]): T[][] {
+export function inWaves<T extends Pick<Node, "kind" | "name" | "reads">>(queries: T[]): T[][] {
   const depths = new Map<string, number>();
   const waves: T[][] = [];
   for (const query of queries) {
@@ -107,7 +110,7 @@ export const planSql = leased(async ({ lake }, built: Built): Promise<SqlPlan> =
   const recorded = wanted.conversion ? [] : await unlessDamaged(loadRows(lake, base?.results, RESULTS));
 
   // 2. Find the results that are stale. Only a command that reads the input runs checks.
-  const queries = queriesOf((await definitionOfRun(lake, run))!, tableOptionsOf(run).events);
+  const queries = queriesOf(await definitionOfRun(lake, run), tableOptionsOf(run).events);
   const days = rowsByDay(files);
   const results = wantedResults(queries, await contentsOfLake(lake, built, files), [...days.keys()]);
   const stale = new Set(staleResults(results, recorded ?? [], found.toRecheck));
@@ -133,8 +136,11 @@ export const planSql = leased(async ({ lake }, built: Built): Promise<SqlPlan> =
     savePaths(lake, upToDateKey, upToDate),
   ]);
 
-  const daysOf = ({ kind, name }: Query) =>
-    (toRun.get(`${kind} ${name}`) ?? []).map(({ day }) => ({ day, rows: day === null ? 1 : days.get(day)! }));
+  function daysOf({ kind, name, grain }: Node) {
+    const partitions = groupBy(days, ([day]) => grain?.partitionOf(day) ?? null);
+    const rowsOf = (day: number | null) => (day === null ? 1 : sum(partitions.get(day)!, ([, rows]) => rows));
+    return (toRun.get(`${kind} ${name}`) ?? []).map(({ day }) => ({ day, rows: rowsOf(day) }));
+  }
   const waves: QuerySteps[][] = [];
   for (const wave of inWaves(queries.filter((query) => daysOf(query).length > 0)))
     waves.push(await Promise.all(wave.map((query) => saveSteps(lake, run, query, daysOf(query)))));

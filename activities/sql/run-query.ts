@@ -1,6 +1,7 @@
 import type { Store } from "../../lake/core/store/store.ts";
 import type { QueryDefinition } from "../../lake/domain/definition/definition.ts";
 import { dateOf } from "../../lake/domain/model/days.ts";
+import { grainOf } from "../../lake/domain/model/grains.ts";
 import type { OwnTable } from "../../lake/domain/model/own-tables.ts";
 import { buildsOnFindings, COMMANDS } from "../../lake/domain/run/commands.ts";
 import { resultKey } from "../../lake/domain/run/tasks.ts";
@@ -14,14 +15,15 @@ import type { Engine } from "../../lake/readers/query/engine.ts";
 import { failuresInResult, framesOfResult, UnstorableResult } from "../../lake/readers/query/own-sql/results.ts";
 import { explainSqlError, runIntoResult, withOwnSqlEngine } from "../../lake/readers/query/own-sql/session.ts";
 import { definitionOfRun } from "../definition/run-definition.ts";
+import { pathOfResult } from "../graph/graph.ts";
 import { leased } from "../leased.ts";
+import type { Run } from "../run.ts";
 import { STAGED, stageFile } from "../staging.ts";
 import type { Staged } from "../staging.ts";
-import type { Run, Step } from "../step.ts";
+import type { Step } from "../step.ts";
 import { BAD_DAYS, MAX_FAILURES_KEPT, QUERY_DAYS } from "./exchange.ts";
 import type { BadDay, QueryTask } from "./exchange.ts";
 import { StagedLake } from "./staged-lake.ts";
-import { pathOfResult } from "./stale-days.ts";
 
 /** The rest of a thread's memory is for the frames on their way in and out. */
 const ENGINE_SHARE_OF_MEMORY = 0.6;
@@ -94,16 +96,16 @@ async function runOnDays(step: Step, engine: Engine, task: QueryTask): Promise<D
   const { lake } = step;
   const { run, kind, name } = task;
   const [stored, days] = await Promise.all([definitionOfRun(lake, run), loadRows(lake, task.key, QUERY_DAYS)]);
-  const ownQuery = stored![`${kind}s`]!.find((each) => each.name === name)!;
-  const written = stored!.definition![`${kind}s`]![name]!;
-  const stagedLake = new StagedLake(lake, engine, task, stored!);
+  const ownQuery = stored[`${kind}s`]!.find((each) => each.name === name)!;
+  const written = stored.definition![`${kind}s`]![name]!;
+  const stagedLake = new StagedLake(lake, engine, task, stored);
   await stagedLake.declareFor(ownQuery);
 
   const results: DayResult[] = [];
   for (const { day } of days) {
     step.signal.throwIfAborted();
     step.report(day === null ? "running the query" : `${results.length} of ${days.length} days done`);
-    if (day !== null) await stagedLake.showDay(day);
+    if (day !== null) await stagedLake.showPartition(grainOf(written)!, day);
     try {
       await runIntoResult(engine.db, written.query);
       const room = MAX_FAILURES_KEPT - sum(results, ({ examples = [] }) => examples.length);

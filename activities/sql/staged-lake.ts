@@ -10,6 +10,7 @@ import { child, isS3, isWithin } from "../../lake/core/store/location.ts";
 import type { Store } from "../../lake/core/store/store.ts";
 import { Damage } from "../../lake/damage.ts";
 import { dayOfPath, tableOfPath } from "../../lake/domain/layout/paths.ts";
+import type { Grain } from "../../lake/domain/model/grains.ts";
 import { columnsOfKind } from "../../lake/domain/model/own-columns.ts";
 import type { LakeSchema, OwnQuery } from "../../lake/domain/model/own-tables.ts";
 import { FLAT_SONGS, tableNamed } from "../../lake/domain/model/schema.ts";
@@ -27,8 +28,8 @@ import { selectionOf } from "../../lake/readers/query/lake-views.ts";
 import { download } from "../../lake/readers/query/local-copies.ts";
 import { isAnalysisView, relationsBehind } from "../../lake/readers/query/own-sql/session.ts";
 import { historyViews, sourceViews } from "../../lake/readers/query/state-views.ts";
+import { tableOptionsOf, tablesOfRun } from "../run.ts";
 import { frameLoader, loadResults, STAGED, stagedFrames } from "../staging.ts";
-import { tableOptionsOf, tablesOfRun } from "../step.ts";
 import { QUERIED_FILES, queriedFilesKey } from "./exchange.ts";
 import type { QueriedFile, QueryTask } from "./exchange.ts";
 
@@ -84,17 +85,19 @@ export class StagedLake {
     for (const [name, relation] of Object.entries(others))
       if (reads.includes(name)) await db.run(`CREATE VIEW ${name} AS ${(await relation.open()).sql}`);
 
-    const ownColumns = columnsOfKind(run, "logs").map(({ name }) => name);
+    const ownColumns = columnsOfKind(run.definition, "logs").map(({ name }) => name);
     for (const view of query.reads.filter(isAnalysisView)) await declareView(db, view, hasEvents, ownColumns);
     const folders = isS3(lake.root) ? [] : tables.map(({ name }) => child(lake.root, name));
     await confine(db, { folders: [scratch, ...folders] });
   }
 
-  /** Gives the tables that are divided by day the rows of this one. */
-  async showDay(day: number): Promise<void> {
+  /** Gives the tables that are divided by day the rows of one partition. */
+  async showPartition(grain: Grain, partition: number): Promise<void> {
     for (const path of this.#copiesOfDay.splice(0)) await rm(path);
     for (const table of this.#daily) {
-      const entries = (this.#files.get(table.name) ?? []).filter(({ path }) => dayOfPath(path) === day);
+      const entries = (this.#files.get(table.name) ?? []).filter(
+        ({ path }) => grain.partitionOf(dayOfPath(path)!) === partition,
+      );
       const paths = await this.#pathsOf(table, entries);
       this.#copiesOfDay.push(...paths.filter((path) => isWithin(path, this.#engine.scratch)));
       await this.#declare(table, paths);
@@ -111,7 +114,7 @@ export class StagedLake {
   async #wholePathsOf(table: Table): Promise<string[]> {
     if (table.name !== "songs") return this.#pathsOf(table, this.#files.get(table.name) ?? []);
     const { run, lists } = this.#task;
-    const shards = songsOfCatalog(this.#lake, lists.catalog, FLAT_SONGS, columnsOfKind(run, "songs"));
+    const shards = songsOfCatalog(this.#lake, lists.catalog, FLAT_SONGS, columnsOfKind(run.definition, "songs"));
     async function* rowGroups() {
       for await (const songs of shards) yield* regroup(songs, 131_072);
     }

@@ -17,8 +17,9 @@ import { fieldInTable } from "../../lake/domain/tables/file-note.ts";
 import { withoutText } from "../definition/masking.ts";
 import { saveParts } from "../extract/parts.ts";
 import { leased } from "../leased.ts";
+import { hasErasures } from "../run.ts";
+import type { Run } from "../run.ts";
 import { RUNS } from "../staging.ts";
-import type { Run } from "../step.ts";
 import { neededBy, unneededKeys } from "./clean-up.ts";
 
 // The end of a run that does not commit. Its extracts usually stay, for the next run to take up. What it has found wrong
@@ -67,11 +68,11 @@ async function failedParts(lake: Store): Promise<Part[]> {
 async function leftBehindBy(lake: Store, run: Run): Promise<string[]> {
   const keysIn = async (folder: string) => (await lake.list(folder)).map((entry) => entry.key);
   // A log that was refused for its layout may have hidden an erased user.
-  const mayHoldErased = run.hasErasures && readsInput(run.command) && run.mode === "append";
-  const { manifest } = run.liftsMasks || mayHoldErased ? await findManifest(lake) : {};
+  const mayHoldErased = hasErasures(run) && readsInput(run.command) && run.mode === "append";
+  const { manifest } = run.definition.masks.lifts || mayHoldErased ? await findManifest(lake) : {};
   if (!manifest && !run.madeFolder) return keysIn(RUNS);
 
-  if (run.liftsMasks) await maskFindings(lake, manifest?.definition);
+  if (run.definition.masks.lifts) await maskFindings(lake, manifest?.definition);
   const findings = [CHECK_FAILURES_KEY, FAILED_KEY, ...(await failedParts(lake)).map(({ file }) => file)];
   const needed = new Set([...findings, ...(manifest ? await neededBy(lake, manifest) : [])]);
   return unneededKeys(await keysIn("_lake"), needed, { purgesCopies: false });

@@ -11,8 +11,9 @@ import {
 } from "../../lake/domain/state/journal.ts";
 import type { Manifest } from "../../lake/domain/state/manifest.ts";
 import { loadFormat } from "../../lake/domain/tables/load.ts";
-import { purgesPast, tableOptionsOf, tablesOfRun } from "../step.ts";
-import type { Run, Step } from "../step.ts";
+import { purgesPast, tableOptionsOf, tablesAreNewer, tablesOfRun } from "../run.ts";
+import type { Run } from "../run.ts";
+import type { Step } from "../step.ts";
 
 // Step 1 of the journal's protocol, which lake/domain/state/journal.ts describes.
 
@@ -50,8 +51,8 @@ export async function journalEntries(
   const entries = [...toWrite, ...deletions, ...(await filesLeftBehind(lake, run, manifest))];
   if (purgesPast(run)) entries.push(ERASURE_PENDING);
   const changesFields = manifest !== undefined && !isDeepStrictEqual(run.field, manifest.runs[0].options.field);
-  if ((run.changesDefinition || changesFields) && toWrite.length > 0) entries.push(DEFINITION_PENDING);
-  if (run.tablesAreNewer) entries.push(newerTablesMark(manifest!.runs[0].id));
+  if ((run.definition.isChanged || changesFields) && toWrite.length > 0) entries.push(DEFINITION_PENDING);
+  if (tablesAreNewer(run)) entries.push(newerTablesMark(manifest!.runs[0].id));
   return entries;
 }
 

@@ -6,7 +6,6 @@ import { unlessDamaged } from "../../lake/damage.ts";
 import { dayOfPath } from "../../lake/domain/layout/paths.ts";
 import { DAY } from "../../lake/domain/model/days.ts";
 import { loadRows } from "../../lake/domain/state/arrow-files.ts";
-import { ERASED_KEY, saveErased } from "../../lake/domain/state/erased.ts";
 import { filesOfHistory, loadHistory } from "../../lake/domain/state/history.ts";
 import { ERASURE_PENDING, JOURNAL_KEY, readJournal } from "../../lake/domain/state/journal.ts";
 import {
@@ -20,13 +19,12 @@ import {
 } from "../../lake/domain/state/kept.ts";
 import { releaseLease } from "../../lake/domain/state/lease.ts";
 import { filesOfLists } from "../../lake/domain/state/listed-files.ts";
-import { encodeManifest, MANIFEST_COPY_KEY } from "../../lake/domain/state/manifest.ts";
 import type { Manifest } from "../../lake/domain/state/manifest.ts";
 import { copyFlatSongs, GLUE_SONGS_KEY } from "../../lake/readers/warehouse/glue/flat-songs.ts";
-import { leased } from "../leased.ts";
+import { purgesPast } from "../run.ts";
+import type { Run, RunDefinition } from "../run.ts";
 import { RECEIPTS, RUNS } from "../staging.ts";
-import { purgesPast } from "../step.ts";
-import type { Run } from "../step.ts";
+import type { Step } from "../step.ts";
 
 /** What under `_lake/` a commit may delete. All else there stays, whoever put it there. */
 const DISPOSABLE = [RECEIPTS, KEPT, RUNS, TEMPORARY, ATHENA_RESULTS, FAILED_KEY, CHECK_FAILURES_KEY, FLAT_SONGS_KEY];
@@ -42,7 +40,7 @@ export function unneededKeys(
 }
 
 /** A repair's copy of a damaged file expires with its day, or else by the time when it was made. */
-function hasExpired({ key, modifiedAt = Infinity }: Entry, { keepFrom = -Infinity }: Run): boolean {
+function hasExpired({ key, modifiedAt = Infinity }: Entry, { keepFrom = -Infinity }: RunDefinition): boolean {
   return isWithin(key, DAMAGED) && Math.min(modifiedAt, (dayOfPath(key) ?? Infinity) * DAY) < keepFrom;
 }
 
@@ -57,8 +55,8 @@ export async function neededBy(lake: Store, manifest: Manifest): Promise<Set<str
   return new Set([...lists, ...flatSongs, ...parts.map((part) => part.file), ...filesOfHistory(states)]);
 }
 
-/** The last step of a commit. It deletes all that the manifest and its history do not need, also what crashed runs left. */
-export const cleanUp = leased(async ({ lake, assertLease }, { run, manifest }: { run: Run; manifest: Manifest }) => {
+/** Step 7 of a commit. It deletes all that the manifest and its history do not need, also what crashed runs left. */
+export async function cleanUp({ lake, assertLease }: Step, run: Run, manifest: Manifest): Promise<void> {
   const [needed, listing, journal] = await Promise.all([
     neededBy(lake, manifest),
     lake.list("_lake"),
@@ -68,16 +66,12 @@ export const cleanUp = leased(async ({ lake, assertLease }, { run, manifest }: {
   // The journal tells of an erasure or a new mask that committed and then crashed.
   const purgesCopies = purgesPast(run) || journal?.includes(ERASURE_PENDING) === true;
   if (manifest.runs[0].checks) needed.add(CHECK_FAILURES_KEY);
-  const expired = purgesCopies ? [] : listing.filter((entry) => hasExpired(entry, run)).map(({ key }) => key);
+  const expired = purgesCopies
+    ? []
+    : listing.filter((entry) => hasExpired(entry, run.definition)).map(({ key }) => key);
   const unneeded = [...unneededKeys(keys, needed, { purgesCopies }), ...expired];
 
   await assertLease("now");
-  if (manifest.erased) {
-    await saveErased(lake, ERASED_KEY, manifest.erased);
-    await lake.sync([ERASED_KEY]);
-  }
-  // Format 1 has no copy. Its manifest comes here if a step of that release had committed before this one retried it.
-  if (manifest.formatVersion > 1) await lake.write(MANIFEST_COPY_KEY, encodeManifest(manifest));
   if (purgesCopies) {
     // The journal outlasts the traces of the users, so that after a crash here the next commit deletes them.
     await lake.remove(unneeded);
@@ -89,4 +83,4 @@ export const cleanUp = leased(async ({ lake, assertLease }, { run, manifest }: {
     await lake.remove([JOURNAL_KEY, ...unneeded]);
   }
   await releaseLease(lake, run);
-});
+}

@@ -27,16 +27,18 @@ import { stateDefinitionOf } from "../../lake/domain/state/stored-definition.ts"
 import { writeFlatSongs } from "../../lake/domain/tables/flat-songs.ts";
 import { Fault } from "../../lake/fault.ts";
 import { sum } from "../../lake/lists.ts";
-import { copyDefinition, definitionOfRun } from "../definition/run-definition.ts";
+import { definitionOfRun } from "../definition/run-definition.ts";
 import { erasedKey } from "../erasure/erased-list.ts";
 import { leased, openLake } from "../leased.ts";
+import { hasErasures, tableOptionsOf } from "../run.ts";
+import type { Run } from "../run.ts";
 import { changedInputs } from "../run-inputs.ts";
 import { loadResults, WRITTEN } from "../staging.ts";
 import type { Written } from "../staging.ts";
-import { tableOptionsOf } from "../step.ts";
-import type { Attempt, Run, Step } from "../step.ts";
+import type { Attempt, Step } from "../step.ts";
 import { committedFiles } from "../table-listing.ts";
 import { cleanUp } from "./clean-up.ts";
+import { writeCopies } from "./manifest-copies.ts";
 import { addToHistory, changedDays } from "./next-history.ts";
 import { outcomeOf } from "./outcome.ts";
 import type { Commit } from "./outcome.ts";
@@ -50,8 +52,9 @@ import { publishCommit, tableIdsAfter } from "./publish.ts";
 //    have changed, replace `_lake/songs.parquet`.
 // 3. Flush all that the new manifest names to disk.
 // 4. Replace the manifest by one conditional write. From here on, the run has committed.
-// 5. Copy the definition out of `_lake/`, and give Iceberg and Delta tables their snapshots.
-// 6. Write `_erased.json` and the manifest's copy. Delete the journal and all that is no longer needed, and release the lease.
+// 5. Write the copies of the manifest and of its parts: `manifest.copy.json`, `_definition.json` and `_erased.json`.
+// 6. Give Iceberg and Delta tables their snapshots.
+// 7. Delete the journal and all that is no longer needed, and release the lease.
 
 const overtakenMessage = (lake: Store) => `Another run committed to ${lake.root} during this one. Run again.`;
 
@@ -82,7 +85,7 @@ async function updateFlatSongs({ lake, assertLease }: Step, { run, built }: Comm
   if (!built.catalog.staged) return previous!.flatSongs;
   const files = await shardFilesOf(lake, built.catalog.kept, "songs");
   if (files.length > 1) return undefined;
-  const songs = await loadSongs(lake, files[0]!, FLAT_SONGS, columnsOfKind(run, "songs"));
+  const songs = await loadSongs(lake, files[0]!, FLAT_SONGS, columnsOfKind(run.definition, "songs"));
   await assertLease("now");
   return writeFlatSongs(lake, songs);
 }
@@ -110,7 +113,7 @@ async function nextManifest(step: Step, commit: Commit, result: Result): Promise
   const filesBefore = filesKey === previous?.lists.files ? files : await committedFiles(lake, previous);
   const filesWritten = written.filter((file) => file.state !== "same").length;
   const { redactions, ...draft } = await outcomeOf(lake, commit, { files, filesWritten, parts, previous });
-  const definition = await definitionOfRun(lake, run);
+  const definition = run.definition.isStored ? await definitionOfRun(lake, run) : undefined;
   const { history, outcome } = await addToHistory(lake, commit, previous, {
     outcome: withoutValues(draft, redactions),
     parts,
@@ -133,7 +136,7 @@ async function nextManifest(step: Step, commit: Commit, result: Result): Promise
       ...(built.sql && { results: built.sql.results }),
     },
     flatSongs: await updateFlatSongs(step, commit, previous),
-    erased: run.hasErasures ? await findErased(lake, erasedKey(run)) : undefined,
+    erased: hasErasures(run) ? await findErased(lake, erasedKey(run)) : undefined,
     definition,
     inputs: (await changedInputs(lake, run))?.known ?? previous?.inputs,
     ...tableIdsAfter(run, built.start, previous),
@@ -182,6 +185,14 @@ const commitManifest = leased(async (step, { found, ...commit }: Commit & { foun
   return { manifest, redactions };
 });
 
+/** Steps 5 to 7. Returns warnings. */
+const finishCommit = leased(async (step, { run, manifest }: { run: Run; manifest: Manifest }): Promise<string[]> => {
+  await writeCopies(step, manifest);
+  const warnings = await publishCommit(step, run, manifest);
+  await cleanUp(step, run, manifest);
+  return warnings;
+});
+
 /** For a run that has committed and has since lost the lease. It fails if its snapshots may never have been made. */
 async function assertPublished(lake: Store, run: Run, manifest: Manifest): Promise<void> {
   const isLastCommit = manifest.runs[0].id === run.id;
@@ -209,8 +220,6 @@ export async function commitRun(attempt: Attempt, commit: Commit): Promise<RunOu
     return outcome;
   }
 
-  if (manifest.definition) await copyDefinition(attempt, { run, stored: manifest.definition });
-  const warnings = await publishCommit(attempt, { run, manifest });
-  await cleanUp(attempt, { run, manifest });
+  const warnings = await finishCommit(attempt, { run, manifest });
   return { ...outcome, warnings: [...outcome.warnings, ...warnings] };
 }

@@ -23,7 +23,8 @@ import { FORMAT_VERSION } from "../../lake/domain/state/manifest.ts";
 import type { Manifest } from "../../lake/domain/state/manifest.ts";
 import type { StateDefinition } from "../../lake/domain/state/stored-definition.ts";
 import { groupBy } from "../../lake/lists.ts";
-import type { Run } from "../step.ts";
+import { tablesAreNewer } from "../run.ts";
+import type { Run } from "../run.ts";
 import { changeWarnings } from "./outcome.ts";
 import type { Commit } from "./outcome.ts";
 
@@ -66,13 +67,14 @@ interface Differences {
 }
 
 /** Whether a command adds no state to the history, and whether it is what a rollback without an id would undo. */
-function classify({ command, tablesAreNewer }: Run, differs: Differences): { isIdle: boolean; isChange: boolean } {
+function classify(run: Run, differs: Differences): { isIdle: boolean; isChange: boolean } {
+  const { command } = run;
   if (readsInput(command))
     return { isIdle: !Object.values(differs).includes(true), isChange: differs.tables || differs.definition };
 
   // A repair that takes in newer tables stands for the runs that wrote them.
   const { isAskedToRemove, undo } = COMMANDS[command];
-  const countsAsChange = (isAskedToRemove && undo === "possible") || tablesAreNewer === true;
+  const countsAsChange = (isAskedToRemove && undo === "possible") || tablesAreNewer(run);
   return { isIdle: false, isChange: countsAsChange && (differs.tables || differs.extracts || differs.definition) };
 }
 
@@ -91,7 +93,7 @@ export async function addToHistory(lake: Store, commit: Commit, previous: Manife
     tables: next.filesKey !== previous?.lists.files,
     extracts: last?.sources !== built.sources || last.parts !== built.parts,
     options: !isDeepStrictEqual(last?.summary.options, next.outcome.options),
-    definition: run.changesDefinition === true,
+    definition: run.definition.isChanged,
     history: Boolean(built.history),
   });
 

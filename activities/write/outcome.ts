@@ -9,6 +9,7 @@ import { EVENTS } from "../../lake/domain/model/records.ts";
 import { isBuiltIn, perTable, TABLE_NAMES } from "../../lake/domain/model/schema.ts";
 import type { TableName } from "../../lake/domain/model/schema.ts";
 import { COMMANDS, readsInput } from "../../lake/domain/run/commands.ts";
+import { DEFINED_BY } from "../../lake/domain/run/defined-by.ts";
 import type { Redaction } from "../../lake/domain/run/redactions.ts";
 import { optionsInSummary } from "../../lake/domain/run/remembered.ts";
 import { lossOf } from "../../lake/domain/run/summary.ts";
@@ -27,9 +28,9 @@ import type { Built } from "../check/tables.ts";
 import { copiesOfRun } from "../copies.ts";
 import { matchWarnings } from "../extract/read-check.ts";
 import { leased } from "../leased.ts";
+import { tablesOfRun } from "../run.ts";
+import type { Run } from "../run.ts";
 import { PERIOD_LIST, periodListKey, STAGED } from "../staging.ts";
-import { tablesOfRun } from "../step.ts";
-import type { Run } from "../step.ts";
 import { wavesOf } from "./plan-writes.ts";
 import type { WritePlan } from "./plan-writes.ts";
 import { describeRemoved } from "./removal-guards.ts";
@@ -49,11 +50,13 @@ export function matchingFlags({ match, matchedOnly, repairText }: Matching): str
   return `--match ${match}${matchedOnly ? " --matched-only" : ""}${repairText ? " --repair-text" : ""}`;
 }
 
-function howToUndo({ command, output, dryRun, addsMasks }: Run, undoTo: State | undefined): string {
+function howToUndo({ command, output, dryRun, definition }: Run, undoTo: State | undefined): string {
   const { undo } = COMMANDS[command];
   if (dryRun || undo === "pointless") return "";
   if (undo === "impossible" || !undoTo) return " This cannot be undone.";
-  const lead = addsMasks ? "No rollback undoes what the new mask has done. To undo the rest" : "To undo this";
+  const lead = definition.masks.adds
+    ? "No rollback undoes what the new mask has done. To undo the rest"
+    : "To undo this";
   return ` ${lead}: sparkify rollback --lake ${shellWord(output)} ${undoTo.summary.id}`;
 }
 
@@ -75,7 +78,7 @@ export function changeWarnings(
 
   const matching = matchingFlags(run);
   const matchingBefore = previous ? matchingFlags(previous.options) : matching;
-  if (readsInput(run.command) && !run.isDefined && matching !== matchingBefore)
+  if (readsInput(run.command) && DEFINED_BY[run.definedBy].followsRuns && matching !== matchingBefore)
     warnings.push(`The matching options are ${matching}, where the last run had ${matchingBefore}.${undo}`);
 
   if (writes.foreign > 0) {
@@ -138,11 +141,11 @@ export async function outcomeOf(
     id: run.id,
     workflowId: run.workflowId,
     command: run.command,
-    ...(run.isDefined && { isDefined: true }),
+    ...(run.definedBy === "file" && { isDefined: true }),
     dryRun: run.dryRun,
     output: run.output,
     mode: run.mode,
-    ...optionsInSummary(run, previous?.runs[0].options),
+    ...optionsInSummary(run),
     startedAt: built.start.at,
     finishedAt: new Date().toISOString(),
     tables: perTable(summaryOf, tablesOfRun(run)),

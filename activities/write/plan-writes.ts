@@ -15,9 +15,10 @@ import { rowsIn } from "../../lake/lists.ts";
 import { rowBatches } from "../batching.ts";
 import type { Built } from "../check/tables.ts";
 import { leased } from "../leased.ts";
+import { tablesAreNewer } from "../run.ts";
+import type { Run } from "../run.ts";
 import { saveTasks, WRITES } from "../staging.ts";
 import type { Write } from "../staging.ts";
-import type { Run } from "../step.ts";
 import { committedFiles } from "../table-listing.ts";
 import { beginWriting, journalEntries } from "./begin-writing.ts";
 import type { Comparison } from "./comparison.ts";
@@ -74,11 +75,12 @@ function markOnlyGains(writes: Write[][], changes: Record<BuiltInName, RowChange
 const MIN_SONGS_PER_STEP = 250_000;
 
 function saveWave(lake: Store, run: Run, wave: keyof typeof WAVES | "own", writes: Write[][]): Promise<Tasks> {
-  const tables: readonly TableName[] = wave === "own" ? run.ownTables! : WAVES[wave];
+  const tables: readonly TableName[] = wave === "own" ? run.definition.ownTables : WAVES[wave];
   const ofWave = writes.filter((entries) => tables.includes(tableOfPath(entries[0]!.path)));
   return saveTasks(lake, `${run.folder}/write-${wave}`, {
     shape: WRITES,
     batches: rowBatches(ofWave, run.batchFiles, wave === "songs" ? MIN_SONGS_PER_STEP : undefined),
+    unit: "file",
     sizeOf: (batch) => new Set(batch.map((entry) => entry.path)).size,
   });
 }
@@ -105,7 +107,7 @@ export const planWrites = leased(async (step, built: Built): Promise<WritePlan> 
 
   // 2. Count the keys that each table gains and loses, and stop a run that would lose too many.
   //    Tables that are newer than the manifest are compared with their own files.
-  const lastCommit = run.tablesAreNewer ? undefined : manifest;
+  const lastCommit = tablesAreNewer(run) ? undefined : manifest;
   const committed = built.base ? found.published : await committedFiles(lake, lastCommit);
   // The only files that a first append can find are those of a crashed one, which were never part of a lake.
   const isFirstAppend = !manifest && readsInput(run.command) && run.mode === "append";
@@ -132,7 +134,7 @@ export const planWrites = leased(async (step, built: Built): Promise<WritePlan> 
     saveWave(lake, run, "dimensions", writes),
     saveWave(lake, run, "songs", writes),
     saveWave(lake, run, "songplays", writes),
-    run.ownTables && saveWave(lake, run, "own", writes),
+    run.definition.ownTables.length > 0 ? saveWave(lake, run, "own", writes) : undefined,
     savePaths(lake, toDeleteKey, toDeleteLater),
   ]);
 

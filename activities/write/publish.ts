@@ -14,9 +14,9 @@ import type { Snapshot } from "../../lake/domain/state/snapshot.ts";
 import type { Format, Publication } from "../../lake/domain/tables/format.ts";
 import { loadFormat } from "../../lake/domain/tables/load.ts";
 import { groupBy } from "../../lake/lists.ts";
-import { leased } from "../leased.ts";
-import { foldersOfRun, tablesOfRun } from "../step.ts";
-import type { Run, Start } from "../step.ts";
+import { foldersOfRun, tablesOfRun } from "../run.ts";
+import type { Run, Start } from "../run.ts";
+import type { Step } from "../step.ts";
 import { surveyTables } from "../table-listing.ts";
 
 /** The files that a conversion, or a crashed run in another format, has left in the tables' folders. Only the journal names them. */
@@ -59,34 +59,32 @@ function snapshotLifetime(run: Run, { definition }: Manifest, states: State[]): 
   return definition?.definition?.retention && states.length === 1 ? 0 : historyMs(run.keepHistory);
 }
 
-/** Step 5 of a commit: makes the tables that readers see equal to the manifest. Returns warnings. */
-export const publishCommit = leased(
-  async ({ lake, assertLease }, { run, manifest }: { run: Run; manifest: Manifest }): Promise<string[]> => {
-    const format = await loadFormat(run);
-    if (format.writesInPlace && !COMMANDS[run.command].setsFormat) return [];
-    const [files, states, journal] = await Promise.all([
-      loadRows(lake, manifest.lists.files, FILES),
-      loadHistory(lake, manifest),
-      readJournal(lake),
-    ]);
-    const snapshot = snapshotOf(lake, manifest, files);
-    const warnings = await format.publish(snapshot, foldersOfRun(run), {
-      runId: runThatShapedTables(manifest),
-      restorable: new Set(states.map(({ summary }) => summary.id)),
-      keepMs: snapshotLifetime(run, manifest, states),
-      dropsPast: dropsPastOf(run, journal),
-      idOf: (table) => manifest.tableIds?.[`${run.format}/${table}`],
-      hasHadMetadata: (table) => buildsOnFindings(run.command) || !manifest.newTables?.includes(table),
-      fence: assertLease,
-    });
-    // Metadata first, so that no reader of the old format finds a table with files missing.
-    const byKind = groupBy(await leftovers(snapshot, run, format, journal), isMetadataKey);
-    for (const keys of [byKind.get(true), byKind.get(false)]) {
-      if (!keys) continue;
-      await assertLease("now");
-      await lake.remove(keys.sort());
-      await lake.sync(keys);
-    }
-    return warnings;
-  },
-);
+/** Step 6 of a commit: makes the tables that readers see equal to the manifest. Returns warnings. */
+export async function publishCommit({ lake, assertLease }: Step, run: Run, manifest: Manifest): Promise<string[]> {
+  const format = await loadFormat(run);
+  if (format.writesInPlace && !COMMANDS[run.command].setsFormat) return [];
+  const [files, states, journal] = await Promise.all([
+    loadRows(lake, manifest.lists.files, FILES),
+    loadHistory(lake, manifest),
+    readJournal(lake),
+  ]);
+  const snapshot = snapshotOf(lake, manifest, files);
+  const warnings = await format.publish(snapshot, foldersOfRun(run), {
+    runId: runThatShapedTables(manifest),
+    restorable: new Set(states.map(({ summary }) => summary.id)),
+    keepMs: snapshotLifetime(run, manifest, states),
+    dropsPast: dropsPastOf(run, journal),
+    idOf: (table) => manifest.tableIds?.[`${run.format}/${table}`],
+    hasHadMetadata: (table) => buildsOnFindings(run.command) || !manifest.newTables?.includes(table),
+    fence: assertLease,
+  });
+  // Metadata first, so that no reader of the old format finds a table with files missing.
+  const byKind = groupBy(await leftovers(snapshot, run, format, journal), isMetadataKey);
+  for (const keys of [byKind.get(true), byKind.get(false)]) {
+    if (!keys) continue;
+    await assertLease("now");
+    await lake.remove(keys.sort());
+    await lake.sync(keys);
+  }
+  return warnings;
+}

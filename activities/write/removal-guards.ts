@@ -15,8 +15,8 @@ import { withSegments } from "../../lake/domain/state/listed-files.ts";
 import type { Manifest } from "../../lake/domain/state/manifest.ts";
 import { Fault } from "../../lake/fault.ts";
 import { count, digits } from "../../lake/wording.ts";
+import { tableOptionsOf } from "../run.ts";
 import { tableFilesOf } from "../staging.ts";
-import { isErasing, tableOptionsOf } from "../step.ts";
 import { refusalOfNewerTables } from "../table-listing.ts";
 import type { Comparison, TableChange } from "./comparison.ts";
 
@@ -73,7 +73,7 @@ function assertRepairKeepsRows(lake: Store, { built }: Comparison, changes: Reco
   const { run, beyondRepair } = built;
   // A repair that an earlier release planned has no such counts.
   if (!beyondRepair) return;
-  const mayLoseErased = (table: TableName) => isErasing(run) && USER_TABLES.includes(table);
+  const mayLoseErased = (table: TableName) => run.purges === "erased users" && USER_TABLES.includes(table);
   const lowered = TABLE_NAMES.filter((table) => changes[table].removed > beyondRepair[table] && !mayLoseErased(table));
   if (lowered.length === 0) return;
   throw new Fault(
@@ -129,7 +129,7 @@ async function assertRemovalCanBeUndone(lake: Store, { manifest, present }: Comp
 
 /** Stops a command that would remove more rows than it may. `rollback`, `forget` and `erase` are asked to remove rows. */
 export async function assertMayRemove(lake: Store, comparison: Comparison, changes: Record<BuiltInName, TableChange>) {
-  const { command, mode, maxRemoved, newerTables = [] } = comparison.built.run;
+  const { command, mode, maxRemoved, found } = comparison.built.run;
   if (buildsOnFindings(command)) assertRepairKeepsRows(lake, comparison, changes);
   if (!readsInput(command)) return;
 
@@ -137,7 +137,7 @@ export async function assertMayRemove(lake: Store, comparison: Comparison, chang
   if (mode !== "overwrite" || maxRemoved === NO_REMOVAL_LIMIT) return;
 
   // No rollback could bring back rows that `_lake/` does not know.
-  if (newerTables.some((table) => isBuiltIn(table) && changes[table].removed > 0))
+  if (found.newerTables.some((table) => isBuiltIn(table) && changes[table].removed > 0))
     throw refusalOfNewerTables(lake.root, []);
   await assertEmptiesNoTable(lake, comparison, changes);
   const removed = describeRemoved(changes);

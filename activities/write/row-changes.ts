@@ -68,7 +68,7 @@ async function rowsComeOfAge(
   table: TableName,
   { built, manifest, published = [], staged }: Comparison,
 ): Promise<number> {
-  const { agedBefore } = built.run;
+  const { agedBefore } = built.run.definition;
   if (agedBefore === undefined || !manifest) return 0;
   if (isDaily(table)) {
     const isAged = ({ path }: FileSummary) =>
@@ -104,7 +104,8 @@ export async function rowChanges(lake: Store, comparison: Comparison): Promise<R
     const rows = { before: rowsIn(before), after: rowsIn(after.values()) };
     const isReplaced = (file: FileSummary) => file.rows > 0 && after.get(file.path)?.content !== file.content;
     // A row whose key is hashed from now on, or no longer, is still the same row.
-    if (built.run.rekeyed?.includes(table)) return changeOf(rows.before, rows.after, Math.min(rows.before, rows.after));
+    if (built.run.definition.masks.rekeyed.includes(table))
+      return changeOf(rows.before, rows.after, Math.min(rows.before, rows.after));
     if (!isDaily(table) && before.some(isReplaced))
       return compareKeys(lake, files, table, comparison, { before, after });
     return changeOf(rows.before, rows.after, sharedByFile(table, { before, after }, sharedByPath));

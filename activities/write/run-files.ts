@@ -11,9 +11,9 @@ import type { Manifest } from "../../lake/domain/state/manifest.ts";
 import { loadFormat } from "../../lake/domain/tables/load.ts";
 import type { Built } from "../check/tables.ts";
 import { schemaOfRun } from "../definition/run-definition.ts";
+import { tableOptionsOf, tablesOfRun } from "../run.ts";
+import type { Run } from "../run.ts";
 import { loadPresent, loadResults, PERIOD_LIST, periodListKey, recheckKey, STAGED } from "../staging.ts";
-import { tableOptionsOf, tablesOfRun } from "../step.ts";
-import type { Run } from "../step.ts";
 import type { FoundFiles, WantedFiles } from "./file-plan.ts";
 
 // Loads what a run has found and staged, in the form that `planFiles` takes.

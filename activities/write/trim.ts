@@ -8,9 +8,9 @@ import { loadRows, saveRows } from "../../lake/domain/state/arrow-files.ts";
 import { loadPaths } from "../../lake/domain/state/journal.ts";
 import { chunks } from "../../lake/lists.ts";
 import { leased } from "../leased.ts";
+import { foldersOfRun } from "../run.ts";
 import { WRITES, WRITTEN } from "../staging.ts";
 import type { Write, Written } from "../staging.ts";
-import { foldersOfRun } from "../step.ts";
 import type { WritePlan } from "./plan-writes.ts";
 import { writeBatch } from "./write-batch.ts";
 

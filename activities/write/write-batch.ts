@@ -9,10 +9,11 @@ import type { NewFile } from "../../lake/domain/tables/format.ts";
 import { loadFormat } from "../../lake/domain/tables/load.ts";
 import { groupBy, rowsIn } from "../../lake/lists.ts";
 import { definitionOfRun } from "../definition/run-definition.ts";
+import { tablesOfRun } from "../run.ts";
+import type { Run } from "../run.ts";
 import { frameLoader, stagedFrames } from "../staging.ts";
 import type { Write, Written } from "../staging.ts";
-import { tablesOfRun } from "../step.ts";
-import type { Run, Step } from "../step.ts";
+import type { Step } from "../step.ts";
 
 /** The memory that one row takes on its way from Arrow to S3. */
 const BYTES_PER_ROW = 1000;
@@ -38,7 +39,7 @@ export async function writeBatch(
   const stored = await definitionOfRun(lake, run);
   const tables = new Map(
     tablesOfRun(run).map((name) => {
-      const table = tableNamed(name, { columns: run.columns, tables: stored?.tables });
+      const table = tableNamed(name, { columns: run.definition.columns, tables: stored.tables });
       return [name, { table, notes: footerNotesOf(table, stored), load: frameLoader(lake, format.stagedShape(table)) }];
     }),
   );

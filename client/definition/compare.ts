@@ -56,7 +56,7 @@ export async function warningOfUnapplied(lake: string): Promise<string | undefin
   const found = await lookAt(lake);
   if (!found)
     return `${lake} cannot be read from here, so ${DEFINITION_FILE} was not compared with the definition that this run follows.`;
-  if (!found.current?.isDefined)
+  if (found.current?.definedBy !== "file")
     return `${DEFINITION_FILE} has not been applied to the lake, so this run does not follow it. Run: sparkify apply`;
   const { lake: _lake, ...definition } = local;
   const { differences } = changeTo(definition, found.current);

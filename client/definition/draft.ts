@@ -12,11 +12,12 @@ import type { Discovery, Listed } from "../../lake/domain/input/discover.ts";
 import { isArchiveName, isFolderOf } from "../../lake/domain/input/names.ts";
 import { filesToSample } from "../../lake/domain/input/sample.ts";
 import { pathOfField } from "../../lake/domain/model/fields.ts";
-import { SOURCE_KINDS } from "../../lake/domain/model/records.ts";
-import type { SourceKind } from "../../lake/domain/model/records.ts";
+import { KINDS } from "../../lake/domain/model/kinds.ts";
+import { SOURCE_KINDS } from "../../lake/domain/model/source-kinds.ts";
+import type { SourceKind } from "../../lake/domain/model/source-kinds.ts";
 import { fileOfSource, isUnknownSource } from "../../lake/domain/model/source-names.ts";
 import { isOver } from "../../lake/domain/run/input-check.ts";
-import { DEFAULTS, lastingOptions } from "../../lake/domain/run/options.ts";
+import { DEFAULT_LASTING, DEFAULTS } from "../../lake/domain/run/options.ts";
 import { loadRows } from "../../lake/domain/state/arrow-files.ts";
 import { readCurrentDefinition } from "../../lake/domain/state/current-definition.ts";
 import { SOURCES } from "../../lake/domain/state/kept.ts";
@@ -55,7 +56,12 @@ const emptyDraft = (lake: string, definition: Definition): Draft => ({
 });
 
 async function lookAt(input: Input, lake: string, definition: Definition) {
-  const found = await discover(input, { output: lake, ownsEvents: false }, undefined, MAX_FILES_LISTED);
+  const found = await discover(
+    input,
+    { output: lake, ownsEvents: false, definedBy: "flags" },
+    undefined,
+    MAX_FILES_LISTED,
+  );
   const holdsBothKinds = found.files.some(({ url }) => isInputOfBothKinds(url, definition));
   const files = filesToSample(found.files);
   return { found, files, holdsBothKinds, sample: await sampleOfInput(input, files, holdsBothKinds) };
@@ -95,7 +101,7 @@ function describeProposal(draft: Draft, kind: SourceKind, { title, fields, other
 async function draftInputs(draft: Draft, asked: Input, askedDefinition: Definition): Promise<void> {
   const { kind } = asked;
   const { found, files, holdsBothKinds, sample } = await lookAt(asked, draft.lake, askedDefinition);
-  if (found.files.length === 0 && (kind === "logs" || !asked.isRoot)) throw new Fault("fatal", found.nothing);
+  if (found.files.length === 0 && (KINDS[kind].isRequired || !asked.isRoot)) throw new Fault("fatal", found.nothing);
   if (found.files.length === 0) return;
 
   const proposal = propose(kind, sample);
@@ -139,7 +145,7 @@ export async function draftOfInput(given: {
       `${lake} is a lake already. To keep it as it is, run: sparkify init --lake ${shellWord(lake)}`,
     );
 
-  const asked = definitionOfOptions({ ...lastingOptions(DEFAULTS), input, songs, logs });
+  const asked = definitionOfOptions({ ...DEFAULT_LASTING, input, songs, logs });
   const draft = emptyDraft(lake, { format: "hive" });
   for (const each of inputsOf(asked).filter(({ from }) => from !== undefined)) await draftInputs(draft, each, asked);
 
@@ -212,7 +218,7 @@ export async function draftOfLake(lake: string): Promise<Draft> {
     );
     if (!seen) continue;
     draft.offers.push(...offersOf(input!, allRecords(seen.sample)));
-    if (!current!.isDefined) suggestMapping(draft, input!, propose(kind, seen.sample));
+    if (current!.definedBy === "flags") suggestMapping(draft, input!, propose(kind, seen.sample));
   }
   return draft;
 }

@@ -1,14 +1,15 @@
 import type { Scalar } from "yaml";
 import type { Keys } from "../../lake/domain/definition/mistakes.ts";
 import { fieldList, plainKey } from "../../lake/domain/model/fields.ts";
-import type { SourceKind } from "../../lake/domain/model/records.ts";
+import { SOURCE_KINDS } from "../../lake/domain/model/source-kinds.ts";
+import type { SourceKind } from "../../lake/domain/model/source-kinds.ts";
 import { sqlOfScalar } from "./folded-sql.ts";
 import type { ScalarReader } from "./yaml-value.ts";
 
 // YAML reads a scalar by its looks, so `1.10` is the number 1.1. Here its place in the definition decides what it is.
 
 /** Below these keys, whatever is not a constant or a switch is a place, a path or a name. */
-const KEYS_OF_TEXT: Keys = ["lake", "input", "songs", "logs", "field", "keepFields", "tables", "checks"];
+const KEYS_OF_TEXT: Keys = ["lake", "input", ...SOURCE_KINDS, "field", "keepFields", "tables", "checks"];
 
 /** As far as a definition that has not been checked tells. */
 function typeOfField(unchecked: unknown, kind: SourceKind, name: string): unknown {
@@ -20,7 +21,7 @@ function typeOfField(unchecked: unknown, kind: SourceKind, name: string): unknow
 /** `unchecked` is the definition as YAML reads it, which says what types the lake's own columns have. */
 export function scalarReader(unchecked: unknown): ScalarReader {
   function isText(at: Keys, { value, source }: Scalar): boolean {
-    const isConstant = at.at(-3) === "fields" && at.at(-1) === "value" && (at[0] === "logs" || at[0] === "songs");
+    const isConstant = at.at(-3) === "fields" && at.at(-1) === "value" && SOURCE_KINDS.some((kind) => kind === at[0]);
     // `false` for a path or a name is more likely a misunderstanding, and is refused.
     if (!isConstant) return KEYS_OF_TEXT.includes(at[0]!) && typeof value !== "boolean";
     const type = typeOfField(unchecked, at[0] as SourceKind, String(at.at(-2)));

@@ -53,7 +53,8 @@ function setAside({ rejects }: Figures): Markup {
 function checks({ manifest, runs }: Figures): Markup | undefined {
   const defined = manifest.definition?.checks;
   if (!defined) return undefined;
-  const rows = defined.map(({ name, byDay, onFail }) => {
+  const rows = defined.map(({ name, onFail }) => {
+    const { by } = manifest.definition!.definition!.checks![name]!;
     const results = runs.flatMap(
       (run) => run.checks?.filter((check) => check.name === name).map((check) => ({ ...check, run })) ?? [],
     );
@@ -63,7 +64,7 @@ function checks({ manifest, runs }: Figures): Markup | undefined {
     return [
       html`<code>${name}</code>`,
       latest ? outcome : "not run yet",
-      byDay ? "each day" : "the whole lake",
+      by ? `each ${by}` : "the whole lake",
       onFail === "warn" ? "warns" : "fails the run",
       lastFinding ? moment(lastFinding.run.finishedAt) : "-",
     ];

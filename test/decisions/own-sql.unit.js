@@ -1,9 +1,16 @@
 import { expect, test } from "vitest";
 import { inWaves } from "../../activities/sql/plan.ts";
-import { contentsOfFiles, pathOfResult, staleResults, wantedResults } from "../../activities/sql/stale-days.ts";
+import { contentsOfFiles, pathOfResult, staleResults, wantedResults } from "../../activities/graph/graph.ts";
 import { periodPath } from "../../lake/domain/layout/paths.ts";
+import { GRAINS } from "../../lake/domain/model/grains.ts";
 
-const query = (kind, name, byDay, ...reads) => ({ kind, name, byDay, reads, recipe: name });
+const query = (kind, name, byDay, ...reads) => ({
+  kind,
+  name,
+  grain: byDay ? GRAINS.day : undefined,
+  reads,
+  recipe: name,
+});
 const QUERIES = [
   query("table", "daily", true, "songplays"),
   query("table", "titled", true, "daily", "songs"),
@@ -36,6 +43,14 @@ test.each([
   ],
 ])("a change of %s reaches only the days and queries that can see it", (_, change, expected) => {
   expect(staleAfter(change)).toEqual(expected);
+});
+
+test("a coarser grain is stale where any of its days is, and a table by day sees it on its first day", () => {
+  const tenDays = { ...query("table", "tens", true, "songplays"), grain: { partitionOf: (day) => day - (day % 10) } };
+  const queries = [tenDays, query("check", "first", true, "tens")];
+  const days = { 10: "a", 11: "b", 21: "c" };
+  const stale = staleResults(resultsOf({ queries, days: { ...days, 11: "d" } }), resultsOf({ queries, days }), []);
+  expect(stale.map(({ name, day }) => `${name} ${day}`)).toEqual(["tens 10", "first 10"]);
 });
 
 test("a file that a crashed run may have touched is worked out again, and nothing that reads it is", () => {

@@ -7,7 +7,8 @@ import { maskedFields, withMasksOf } from "../../../lake/domain/definition/masks
 import { assertNoMistakes, faultOfMistakes } from "../../../lake/domain/definition/mistakes.ts";
 import { parseDefinition } from "../../../lake/domain/definition/parse.ts";
 import { columnsOfKind } from "../../../lake/domain/model/own-columns.ts";
-import type { SourceKind } from "../../../lake/domain/model/records.ts";
+import { perKind } from "../../../lake/domain/model/source-kinds.ts";
+import type { SourceKind } from "../../../lake/domain/model/source-kinds.ts";
 import { readJournal } from "../../../lake/domain/state/journal.ts";
 import { lastKnownManifest } from "../../../lake/domain/state/manifest.ts";
 import type { Manifest } from "../../../lake/domain/state/manifest.ts";
@@ -24,7 +25,8 @@ import {
 import type { Shown } from "../../definition/lost-definition.ts";
 import { withMaskKey } from "../../definition/mask-key.ts";
 import { forbiddenPlaces, storedAfter } from "../../definition/new-definition.ts";
-import type { Run } from "../../step.ts";
+import { ONLY_OPTIONS } from "../../run.ts";
+import type { RequestedRun } from "../../run.ts";
 import { listTables } from "../../table-listing.ts";
 
 // Chooses the definition under which a lake is repaired: the one on record, the one that the caller gives, or for a lake
@@ -91,15 +93,16 @@ function definitionOfColumns(stored: StoredDefinition | undefined, shown: Shown)
   const { columns } = before;
   const typesOf = (kind: SourceKind) =>
     Object.fromEntries(columnsOfKind(before, kind).map(({ name, type }) => [name, type]));
-  const definition = { columns: { songs: typesOf("songs"), logs: typesOf("logs") } };
+  const definition = { columns: perKind(typesOf) };
   const warning =
     `The lake's definition was lost. The columns ${columns.map(({ name }) => name).join(", ")} are kept, but its inputs and masks ` +
     `are not known, so apply ${DEFINITION_FILE} again before any other run.`;
   return { stored: revised(before, { definition, columns }), warnings: [warning] };
 }
 
-/** It changes nothing, and throws if the lake's owner has to give the definition. `run` says where the tables are. */
-export async function chooseDefinition(lake: Store, run: Run, known: Known): Promise<ChosenDefinition> {
+/** It changes nothing, and throws if the lake's owner has to give the definition. `requested` says where the tables are. */
+export async function chooseDefinition(lake: Store, requested: RequestedRun, known: Known): Promise<ChosenDefinition> {
+  const run = { ...requested, definition: ONLY_OPTIONS };
   const [found, journal] = await Promise.all([lastKnownManifest(lake), unlessDamaged(readJournal(lake))]);
   const tables = await listTables(lake, run, { ...found, journal });
   const { committed, crashed } = await shownByUnknownFiles(lake, run, tables);

@@ -70,7 +70,7 @@ export function chooseMatching(evidence: MatchingEvidence, known?: Matching): Ma
 /** Whether `songplays` is a table without rows, and not one whose files are lost. */
 async function isEmptyTable({ run, files }: Recovery): Promise<boolean> {
   const format = await loadFormat(run);
-  const emptyFile = format.emptyPath?.(tableNamed("songplays", run));
+  const emptyFile = format.emptyPath?.(tableNamed("songplays", run.definition));
   if (emptyFile) return files.has(emptyFile);
   return ![...files.keys()].some((path) => tableOfPath(path) === "songplays");
 }

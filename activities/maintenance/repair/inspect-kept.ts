@@ -1,11 +1,12 @@
 import { inFlight } from "../../../lake/core/store/in-flight.ts";
 import type { Store } from "../../../lake/core/store/store.ts";
 import { unlessDamaged } from "../../../lake/damage.ts";
-import { isIntact, loadRows, damagedAmong } from "../../../lake/domain/state/arrow-files.ts";
+import type { PartKind } from "../../../lake/domain/model/records.ts";
+import { damagedAmong, isIntact, loadRows } from "../../../lake/domain/state/arrow-files.ts";
 import { filesOfHistory, loadHistory, loadStates } from "../../../lake/domain/state/history.ts";
 import type { State } from "../../../lake/domain/state/history.ts";
 import { KEPT, PARTS, SOURCES } from "../../../lake/domain/state/kept.ts";
-import type { Part, PartKind, Source } from "../../../lake/domain/state/kept.ts";
+import type { Part, Source } from "../../../lake/domain/state/kept.ts";
 import { filesOfLists } from "../../../lake/domain/state/listed-files.ts";
 import type { Manifest } from "../../../lake/domain/state/manifest.ts";
 import { RECEIPTS } from "../../staging.ts";

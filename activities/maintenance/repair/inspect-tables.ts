@@ -10,7 +10,8 @@ import { keyOf } from "../../../lake/domain/state/kept.ts";
 import { loadFormat } from "../../../lake/domain/tables/load.ts";
 import { Fault } from "../../../lake/fault.ts";
 import { rowsIn } from "../../../lake/lists.ts";
-import type { Run, Step } from "../../step.ts";
+import type { Run } from "../../run.ts";
+import type { Step } from "../../step.ts";
 import { saveListing } from "../../table-listing.ts";
 import type { TableListing } from "../../table-listing.ts";
 

@@ -1,9 +1,10 @@
 import { periodOfPath, tableOfPath } from "../../../lake/domain/layout/paths.ts";
 import { dayOfPeriod } from "../../../lake/domain/model/periods.ts";
-import type { SourceKind } from "../../../lake/domain/model/records.ts";
+import type { PartKind } from "../../../lake/domain/model/records.ts";
+import type { SourceKind } from "../../../lake/domain/model/source-kinds.ts";
 import { isUnknownSource } from "../../../lake/domain/model/source-names.ts";
 import { spansByDay } from "../../../lake/domain/state/kept.ts";
-import type { Part, PartKind, Source } from "../../../lake/domain/state/kept.ts";
+import type { Part, Source } from "../../../lake/domain/state/kept.ts";
 import type { FileState } from "./inspect-tables.ts";
 import type { RepairPlan } from "./plan.ts";
 

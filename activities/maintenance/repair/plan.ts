@@ -6,9 +6,10 @@ import { openStore } from "../../../lake/core/store/open.ts";
 import type { Store } from "../../../lake/core/store/store.ts";
 import { readAsOf } from "../../../lake/domain/input/read-as.ts";
 import { isOurPath } from "../../../lake/domain/layout/paths.ts";
-import type { SourceKind } from "../../../lake/domain/model/records.ts";
 import { TABLE_NAMES } from "../../../lake/domain/model/schema.ts";
 import type { BuiltInName } from "../../../lake/domain/model/schema.ts";
+import { perKind } from "../../../lake/domain/model/source-kinds.ts";
+import type { SourceKind } from "../../../lake/domain/model/source-kinds.ts";
 import { isEarlierVersion, isUnknownSource } from "../../../lake/domain/model/source-names.ts";
 import { parseMaintenance } from "../../../lake/domain/run/maintenance-check.ts";
 import { DEFAULTS } from "../../../lake/domain/run/options.ts";
@@ -28,9 +29,10 @@ import { assertNotBusy, beginRun } from "../../begin.ts";
 import type { Beginning, RunRequest } from "../../begin.ts";
 import { saveExtractTasks } from "../../extract/plan.ts";
 import { openLake } from "../../leased.ts";
+import type { Run, Start } from "../../run.ts";
 import type { BatchFile } from "../../staging.ts";
-import type { Attempt, Run, Start, Step } from "../../step.ts";
-import { maintenanceRun, settingsInForce } from "../begin-maintenance.ts";
+import type { Attempt, Step } from "../../step.ts";
+import { maintenanceRun } from "../begin-maintenance.ts";
 import { chooseDefinition } from "./definition.ts";
 import { inspectKept } from "./inspect-kept.ts";
 import { FILE_STATES, inspectTables } from "./inspect-tables.ts";
@@ -43,7 +45,8 @@ import { restoreExtracts } from "./restore-extracts.ts";
 // 2. Its source, if that is still there unchanged. This step lists those, and the usual extract steps read them.
 // 3. The tables, in `recoverRows`.
 
-export interface RepairPlan {
+/** Under the name of each kind, it has the steps that read the sources which lack rows and are still where they were. */
+export interface RepairPlan extends Record<SourceKind, Tasks> {
   run: Run;
   start: Start;
   /** The keys of what `_lake/` itself could give back, and of the state of each table file. */
@@ -55,9 +58,6 @@ export interface RepairPlan {
   hasIndex: boolean;
   /** How many of each table's rows are in files that are missing or not as the manifest has them. */
   unreliableRows?: Record<BuiltInName, number>;
-  /** Sources that lack rows and are still where they were. */
-  songs: Tasks;
-  logs: Tasks;
   warnings: string[];
 }
 
@@ -94,8 +94,12 @@ async function planUnderLease(step: Step, beginning: Beginning): Promise<RepairP
   const lacking = [...missing.keys()].filter(
     ({ url, state }) => !isUnknownSource(url) && !isEarlierVersion(url) && state !== "outdated",
   );
-  const toRead = groupBy(await stillInInput(step, lacking), (file) => file.kind);
-  const extracts = (kind: SourceKind) => saveExtractTasks(lake, run, kind, toRead.get(kind) ?? []);
+  const toRead = await stillInInput(step, lacking);
+  const extracts = await saveExtractTasks(
+    lake,
+    run,
+    perKind((kind) => toRead.filter((file) => file.kind === kind)),
+  );
 
   const keys = {
     sources: `${run.folder}/sources.arrow`,
@@ -128,8 +132,7 @@ async function planUnderLease(step: Step, beginning: Beginning): Promise<RepairP
     hasSources: kept.sources !== undefined,
     hasIndex: kept.lost !== undefined,
     unreliableRows: tables.unreliableRows,
-    songs: await extracts("songs"),
-    logs: await extracts("logs"),
+    ...extracts,
     warnings,
   };
 }
@@ -155,7 +158,7 @@ export async function planRepair(attempt: Attempt, request: RunRequest): Promise
     );
   const found = { format, ownsEvents: await ownsEvents(lake, manifest, []) };
   const runUnder = (stored: StoredDefinition | undefined) =>
-    maintenanceRun(request, "repair", given, { ...settingsInForce(manifest, stored), ...found });
+    maintenanceRun(request, "repair", given, { manifest, stored, ...found });
   const known = { manifest, stored: await findDefinition(lake, manifest), given: given.definition };
   const { stored: definition, warnings } = await chooseDefinition(lake, runUnder(known.stored), known);
 

@@ -3,6 +3,7 @@ import type { Row, Shape } from "../../../lake/core/columns/frame.ts";
 import { lowerBound } from "../../../lake/core/columns/order.ts";
 import { periodPath } from "../../../lake/domain/layout/paths.ts";
 import { IDS_PER_MILLISECOND } from "../../../lake/domain/model/events.ts";
+import { KINDS } from "../../../lake/domain/model/kinds.ts";
 import { columnsOfKind, ownValuesForRecords, withKeptColumns } from "../../../lake/domain/model/own-columns.ts";
 import type { OwnColumn } from "../../../lake/domain/model/own-columns.ts";
 import { dayOfPeriod, nameOfPeriod, periodAt } from "../../../lake/domain/model/periods.ts";
@@ -13,7 +14,7 @@ import type { TableName } from "../../../lake/domain/model/schema.ts";
 import { FOR_TIME, timesOfPlays } from "../../../lake/domain/model/time.ts";
 import { spansByDay } from "../../../lake/domain/state/kept.ts";
 import type { Source } from "../../../lake/domain/state/kept.ts";
-import { PLAY_IDENTITY } from "../../definition/lifted-masks.ts";
+import { PLAY_IDENTITY } from "../../definition/hidden-fields.ts";
 import {
   alreadyKept,
   SAME_EVENT,
@@ -24,6 +25,7 @@ import {
 import type { Sameness } from "../../extract/recovered-copies.ts";
 import { winningRecords } from "../../kept-songs.ts";
 import { periodSlicer } from "../../period-slices.ts";
+import { tablesAreNewer } from "../../run.ts";
 import { isDayLost } from "./lost.ts";
 import { recoverUsers, usersInTables } from "./recover-users.ts";
 import type { User } from "./recover-users.ts";
@@ -109,7 +111,7 @@ class FactRecovery {
   constructor(recovery: Recovery, users: Map<string | null, User>) {
     this.#recovery = recovery;
     this.#users = users;
-    this.#own = columnsOfKind(recovery.run, "logs");
+    this.#own = columnsOfKind(recovery.run.definition, "logs");
   }
 
   async recoverFromEvents(period: number, isLost: boolean): Promise<void> {
@@ -202,7 +204,7 @@ class FactRecovery {
     for (const [index, event] of events.entries()) {
       if (isKept[index]) continue;
       const coversTime = ({ kind, earliest, latest }: Source) =>
-        kind === "logs" && (earliest ?? 0) <= event.ts && event.ts <= (latest ?? Infinity);
+        KINDS[kind].holds.includes("events") && (earliest ?? 0) <= event.ts && event.ts <= (latest ?? Infinity);
       rows.push([assignToSource(recovery, table, coversTime), event]);
     }
     await keepRecovered(recovery, { table, holds: "events", shape: withKeptColumns(EVENTS, this.#own) }, rows);
@@ -212,7 +214,7 @@ class FactRecovery {
 /** Puts the events, plays, times and users that only the tables still hold back among the extracts. */
 export async function recoverEvents(recovery: Recovery): Promise<void> {
   const { step, run, lost } = recovery;
-  const isAnyLost = lost.days === "all" || lost.days.size > 0 || run.tablesAreNewer === true;
+  const isAnyLost = lost.days === "all" || lost.days.size > 0 || tablesAreNewer(run);
   const users = await usersInTables(recovery, isAnyLost);
   const facts = new FactRecovery(recovery, users);
 

@@ -18,6 +18,7 @@ import { FLAT_SONGS_KEY } from "../../../lake/domain/state/kept.ts";
 import type { Source } from "../../../lake/domain/state/kept.ts";
 import { readBackRows } from "../../../lake/domain/tables/read-back.ts";
 import { looseArtists, winningRecords } from "../../kept-songs.ts";
+import { tablesAreNewer } from "../../run.ts";
 import { PlayEvidence } from "./play-evidence.ts";
 import type { Song } from "./play-evidence.ts";
 import { assignToSource, keepRecovered, unknownSource } from "./recovery.ts";
@@ -34,8 +35,8 @@ async function songsInCatalog(lake: Store, key: string, own: OwnColumn[]): Promi
 
 /** The songs as the last commit had them, from its catalogue or its flat copy of the table. */
 async function committedSongs({ step: { lake }, run, manifest }: Recovery): Promise<Song[] | undefined> {
-  if (run.tablesAreNewer || run.addsMasks || !manifest) return undefined;
-  const own = columnsOfKind(run, "songs");
+  if (tablesAreNewer(run) || run.definition.masks.adds || !manifest) return undefined;
+  const own = columnsOfKind(run.definition, "songs");
   const catalog = await unlessDamaged(songsInCatalog(lake, manifest.lists.catalog, own));
   if (catalog) return catalog;
   const stored = await lake.read(FLAT_SONGS_KEY);
@@ -105,7 +106,7 @@ async function recoverArtists(recovery: Recovery, artists: ArtistsById): Promise
 /** Puts the songs and artists that only the tables still hold back among the extracts. */
 export async function recoverSongs(recovery: Recovery): Promise<void> {
   const isLost = recovery.lost.songs;
-  const own = columnsOfKind(recovery.run, "songs");
+  const own = columnsOfKind(recovery.run.definition, "songs");
 
   // 1. Read the songs and artists that the tables, or the last commit's own list, hold.
   const committed = isLost ? await committedSongs(recovery) : undefined;

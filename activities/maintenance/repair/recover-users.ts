@@ -12,6 +12,7 @@ import type { LatestByUser } from "../../../lake/domain/model/users.ts";
 import { loadFrame, loadRows, segmentsOf } from "../../../lake/domain/state/arrow-files.ts";
 import { filesHolding } from "../../../lake/domain/state/kept.ts";
 import type { Source } from "../../../lake/domain/state/kept.ts";
+import { tablesAreNewer } from "../../run.ts";
 import { keepRecovered, unknownSource } from "./recovery.ts";
 import type { Recovery } from "./recovery.ts";
 import { rowsIfUseful, unmaskRecovered } from "./table-rows.ts";
@@ -27,7 +28,7 @@ async function committedPlays(lake: Store, key: string): Promise<LatestPlay[]> {
 /** The users of the table, by id. Where the last commit's own list survives, its version of a user wins. */
 export async function usersInTables(recovery: Recovery, isLost: boolean): Promise<Map<string | null, User>> {
   const { step, run } = recovery;
-  const manifest = run.tablesAreNewer || run.addsMasks ? undefined : recovery.manifest;
+  const manifest = tablesAreNewer(run) || run.definition.masks.adds ? undefined : recovery.manifest;
   const committed = manifest && (await unlessDamaged(committedPlays(step.lake, manifest.lists.latestPlays)));
   const published = await rowsIfUseful(recovery, partitionPath("users"), TABLES.users.columns, isLost && !committed);
   const users = [...published, ...(committed?.map(userOf) ?? [])].filter((user) => user.user_id);

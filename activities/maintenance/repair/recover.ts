@@ -1,12 +1,11 @@
 import { child } from "../../../lake/core/store/location.ts";
 import { whole } from "../../../lake/core/store/store.ts";
-import type { Store } from "../../../lake/core/store/store.ts";
 import { firstTimeKept } from "../../../lake/domain/definition/definition.ts";
 import { dayOfPath, tableOfPath } from "../../../lake/domain/layout/paths.ts";
 import { DAY } from "../../../lake/domain/model/days.ts";
 import { perTable } from "../../../lake/domain/model/schema.ts";
 import type { TableName } from "../../../lake/domain/model/schema.ts";
-import { DEFAULTS, lastingOptions } from "../../../lake/domain/run/options.ts";
+import { DEFINED_BY } from "../../../lake/domain/run/defined-by.ts";
 import { loadRows } from "../../../lake/domain/state/arrow-files.ts";
 import { DAMAGED, sourceKey } from "../../../lake/domain/state/kept.ts";
 import type { Extracts } from "../../../lake/domain/state/kept.ts";
@@ -15,20 +14,23 @@ import type { StoredDefinition } from "../../../lake/domain/state/stored-definit
 import { Fault } from "../../../lake/fault.ts";
 import { sum } from "../../../lake/lists.ts";
 import { some } from "../../../lake/wording.ts";
-import { conformToDefinition, mayNeedConforming } from "../../definition/conform.ts";
+import { extractsOf, nothingRead } from "../../change.ts";
 import { Unmasker } from "../../definition/lifted-masks.ts";
 import { Masker } from "../../definition/masking.ts";
 import { definitionOfRun } from "../../definition/run-definition.ts";
 import { erasedUsersOf } from "../../erasure/erased-list.ts";
-import { withRewrites } from "../../erasure/kept-files.ts";
-import { planSearch, runSearch, urlsWithoutPath } from "../../erasure/search.ts";
+import { planSearch, saveSearch, urlsWithoutPath } from "../../erasure/search.ts";
 import { leased } from "../../leased.ts";
-import { sourceAdopter } from "../../run-inputs.ts";
-import { nothingRead, scopeOf } from "../../scope.ts";
-import type { Scope } from "../../scope.ts";
+import { beginPass, runPass, unitsOf } from "../../rewrite/pass.ts";
+import type { Preparation } from "../../rewrite/rewrite.ts";
+import { REWRITE_NAMES, REWRITES } from "../../rewrite/rewrites.ts";
+import { proposeChange } from "../../rewrite/steps.ts";
+import type { Next } from "../../rewrite/steps.ts";
+import { hasErasures, purgesPast, purging, tablesAreNewer } from "../../run.ts";
+import type { Run } from "../../run.ts";
+import { withSourcesAdopted } from "../../run-inputs.ts";
 import { tableFilesOf } from "../../staging.ts";
-import { purgesPast } from "../../step.ts";
-import type { Run } from "../../step.ts";
+import type { Step } from "../../step.ts";
 import { inferMatching } from "./infer-matching.ts";
 import { ANY_NUMBER, FILE_STATES } from "./inspect-tables.ts";
 import type { FileState } from "./inspect-tables.ts";
@@ -49,16 +51,15 @@ async function withFittingOptions(recovery: Recovery): Promise<Run> {
   const unknownFiles = [...files.keys()].filter((path) => files.get(path) === "unknown");
   const hasUnknownFile = (table: TableName) => unknownFiles.some((path) => tableOfPath(path) === table);
 
-  const mayDropPlays = run.tablesAreNewer || (run.matchedOnly && hasUnknownFile("songplays"));
+  const { outlastsState, followsRuns } = DEFINED_BY[run.definedBy];
+  const mayDropPlays = tablesAreNewer(run) || (run.matchedOnly && hasUnknownFile("songplays"));
   const matching =
-    !manifest || mayDropPlays ? await inferMatching(recovery, manifest || run.isDefined ? run : undefined) : {};
+    !manifest || mayDropPlays ? await inferMatching(recovery, manifest || outlastsState ? run : undefined) : {};
   const fitting = { ...matching, noEvents: run.noEvents && !hasUnknownFile("events") };
-  // Only `apply` changes a definition.
-  if (run.isDefined) return { ...run, ...fitting };
+  if (!followsRuns) return { ...run, ...fitting };
 
   const changes = Object.entries(fitting).filter(([name, value]) => value !== run[name as keyof typeof fitting]);
-  const remembered = { ...DEFAULTS, ...manifest?.runs[0].options, ...Object.fromEntries(changes) };
-  return { ...run, ...fitting, restoredOptions: lastingOptions(remembered) };
+  return { ...run, ...fitting, remember: { ...run.remember, ...Object.fromEntries(changes) } };
 }
 
 /** The most rows of each table that the repair may lose. Without a count in the manifest, a bad file may have had any. */
@@ -69,7 +70,7 @@ function rowsBeyondRepair({ unreadable, altered, passedOver }: Recovery, { unrel
 
 /** A repair that must reach every erased or masked value cannot keep a file that it cannot read. Nor may it destroy the file. */
 function assertMayKeepCopies({ run, unreadable, tableFiles }: Recovery): void {
-  if (unreadable.size === 0 || !(purgesPast(run) || run.hasUnappliedErasures)) return;
+  if (unreadable.size === 0 || !(purgesPast(run) || run.found.erasures === "pending")) return;
   const urls = [...unreadable].map((path) => child(run.output, tableFiles.keyAt(path)));
   throw new Fault(
     "fatal",
@@ -90,8 +91,8 @@ async function saveUnreadableFiles({ step: { lake }, run, unreadable, tableFiles
 }
 
 /** The time before which the retention keeps no day, and the tables have none. */
-function expiredInTables(stored: StoredDefinition | undefined, files: Map<string, FileState>): number | undefined {
-  const keepFrom = firstTimeKept(stored?.definition, Date.now());
+function expiredInTables(stored: StoredDefinition, files: Map<string, FileState>): number | undefined {
+  const keepFrom = firstTimeKept(stored.definition, Date.now());
   const days = [...files.keys()].flatMap((path) => dayOfPath(path) ?? []);
   return keepFrom && days.reduce((first, day) => Math.min(first, day * DAY), keepFrom);
 }
@@ -110,24 +111,29 @@ function assertCanTellErased(root: string, urls: string[]): void {
  * An older `_lake/` may have users, days and values that the lake has since let go of, and lack columns that it has gained.
  * Its rows can be compared with the tables' only in the same form.
  */
-async function inFormOfTables(lake: Store, planned: Run, given: Extracts, keepFrom: number | undefined) {
-  const adopt = await sourceAdopter(lake, planned);
-  let extracts = { ...given, sources: adopt(given.sources) };
-  let run = planned;
+async function inFormOfTables(step: Step, { run, start }: RepairPlan, given: Extracts, keepFrom: number | undefined) {
+  const { lake } = step;
+  const expiring = { ...run, definition: { ...run.definition, keepFrom } };
+  const proposed = { run: expiring, start, base: undefined, ...given, readReport: nothingRead([]) };
+  let change = await withSourcesAdopted(lake, proposed);
 
-  const search = run.hasUnappliedErasures ? await planSearch(lake, run, [extracts]) : undefined;
-  if (search && run.tablesAreNewer) assertCanTellErased(lake.root, urlsWithoutPath(search, extracts.sources));
-  const rewrites = search && (await runSearch(lake, search));
-  if (rewrites?.taken.length) {
-    extracts = await withRewrites(lake, extracts, rewrites);
-    run = { ...run, erasesAgain: true };
+  // Only the present is searched and rewritten here. The past states follow once they have been repaired.
+  async function searchPresent(): Promise<Preparation> {
+    const present = await extractsOf(lake, change);
+    const search = await planSearch(lake, run, [present]);
+    if (tablesAreNewer(run)) assertCanTellErased(lake.root, urlsWithoutPath(search, present.sources));
+    return { warnings: [], unsureStates: [], files: await saveSearch(lake, run, search) };
   }
-  if (mayNeedConforming(run))
-    extracts = await conformToDefinition(lake, { ...run, keepFrom }, extracts, { before: [], onlyPresent: true });
-  return { run, sources: extracts.sources, parts: extracts.parts };
+  for (const name of REWRITE_NAMES) {
+    if (!(await REWRITES[name].isDue(lake, change))) continue;
+    const pass = await beginPass(lake, name, change, name === "erasure" ? await searchPresent() : undefined);
+    change = await runPass(step, pass, await unitsOf(pass, []));
+  }
+  const { sources, parts } = await extractsOf(lake, change);
+  return { run: purging(run, change.run.purges), sources, parts };
 }
 
-export const recoverRows = leased(async (step, plan: RepairPlan): Promise<Scope> => {
+export const recoverRows = leased(async (step, plan: RepairPlan): Promise<Next> => {
   const { lake } = step;
   const { manifest } = await lastKnownManifest(lake);
 
@@ -136,8 +142,8 @@ export const recoverRows = leased(async (step, plan: RepairPlan): Promise<Scope>
   const fileStates = await loadRows(lake, plan.files, FILE_STATES);
   const files = new Map(fileStates.map(({ path, state }) => [path, state]));
   const stored = await definitionOfRun(lake, plan.run);
-  const keepFrom = plan.run.tablesAreNewer ? expiredInTables(stored, files) : stored?.expiredBefore;
-  const { sources, parts, ...conformed } = await inFormOfTables(lake, plan.run, reread, keepFrom);
+  const keepFrom = tablesAreNewer(plan.run) ? expiredInTables(stored, files) : stored.expiredBefore;
+  const { sources, parts, ...conformed } = await inFormOfTables(step, plan, reread, keepFrom);
   const lacks = new Map([...reread.missing].map(([source, rows]) => [sourceKey(source), rows]));
   const missing = new Map(
     sources.filter((each) => lacks.has(sourceKey(each))).map((each) => [each, lacks.get(sourceKey(each))!]),
@@ -158,12 +164,12 @@ export const recoverRows = leased(async (step, plan: RepairPlan): Promise<Scope>
     missing,
     files,
     tableFiles: await tableFilesOf(lake, plan.run),
-    lost: plan.run.tablesAreNewer ? withNewerFiles(lost, files) : lost,
+    lost: tablesAreNewer(plan.run) ? withNewerFiles(lost, files) : lost,
     unreadable: new Set(),
     altered: new Set(),
     passedOver: new Set(),
     erasedTimes: new Set(),
-    expiredBefore: stored?.expiredBefore ?? -Infinity,
+    expiredBefore: stored.expiredBefore ?? -Infinity,
     expiredUsers: new Set(),
     recovered: {},
   };
@@ -176,7 +182,8 @@ export const recoverRows = leased(async (step, plan: RepairPlan): Promise<Scope>
 
   // 3. Settle the options and the history, and have every table built again.
   // A recovered row may have an erased user's id outside `user_id`, so the extracts are searched once more.
-  const run = { ...(await withFittingOptions(recovery)), hasUnappliedErasures: plan.run.hasErasures };
+  const fitting = await withFittingOptions(recovery);
+  const run: Run = hasErasures(fitting) ? { ...fitting, found: { ...fitting.found, erasures: "pending" } } : fitting;
   const { history, dropped } = await restoreHistory(lake, manifest, recovery, run);
   const readReport = {
     ...nothingRead(repairWarnings(recovery, plan, run, dropped)),
@@ -186,5 +193,5 @@ export const recoverRows = leased(async (step, plan: RepairPlan): Promise<Scope>
     recordsRead: sum(read, (source) => source.records),
   };
   const change = { run, start: plan.start, base: undefined, sources, parts: recovery.parts, history, readReport };
-  return { ...(await scopeOf(lake, change)), beyondRepair: rowsBeyondRepair(recovery, plan) };
+  return proposeChange(step, { ...change, remarks: { beyondRepair: rowsBeyondRepair(recovery, plan) } });
 });

@@ -2,11 +2,10 @@ import type { Row } from "../../../lake/core/columns/frame.ts";
 import type { Store } from "../../../lake/core/store/store.ts";
 import { sourceOf } from "../../../lake/domain/input/names.ts";
 import { loadRows } from "../../../lake/domain/state/arrow-files.ts";
-import { hasSameBytes, keptRows, sourceKey } from "../../../lake/domain/state/kept.ts";
+import { countRemoved, hasSameBytes, keptRows, sourceKey } from "../../../lake/domain/state/kept.ts";
 import type { Part, Source } from "../../../lake/domain/state/kept.ts";
 import { groupBy } from "../../../lake/lists.ts";
 import { hasExpiredRejects } from "../../definition/retention.ts";
-import { countErased } from "../../erasure/without-erased.ts";
 import { loadExtracted } from "../../extract/extract.ts";
 import { fromFiles, rewriteBatch } from "../../extract/parts.ts";
 import { RESTORED_PARTS, RESTORED_SOURCES } from "./plan.ts";
@@ -41,7 +40,7 @@ async function replaceInBatch(
 export async function withRereadSources(lake: Store, plan: RepairPlan) {
   const sources = await loadRows(lake, plan.sources, RESTORED_SOURCES);
   const allParts = await loadRows(lake, plan.parts, RESTORED_PARTS);
-  const extracted = await loadExtracted(lake, plan.songs, plan.logs);
+  const extracted = await loadExtracted(lake, plan);
   const rereadByKey = new Map(extracted.sources.map((source) => [sourceKey(source), source]));
   const rereadOf = (source: Source) => rereadByKey.get(sourceKey(source));
   const restorable = sources.filter((source) => {
@@ -63,7 +62,7 @@ export async function withRereadSources(lake: Store, plan: RepairPlan) {
       const { expiredBefore } = source;
       Object.assign(source, rereadOf(source), { batch, expiredBefore, missing: null });
     }
-    for (const source of expired) countErased(source, "rejects", source.rejected);
+    for (const source of expired) countRemoved(source, "rejects", source.rejected);
   }
 
   // A source that still lacks something is read again if it ever returns.

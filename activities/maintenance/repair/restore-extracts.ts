@@ -3,18 +3,21 @@ import { inFlight } from "../../../lake/core/store/in-flight.ts";
 import type { Store } from "../../../lake/core/store/store.ts";
 import { unlessDamaged } from "../../../lake/damage.ts";
 import { isArchiveName, sourceOf } from "../../../lake/domain/input/names.ts";
+import { kindHeldIn, RECORD_HOLDERS } from "../../../lake/domain/model/kinds.ts";
+import { SOURCE_KINDS } from "../../../lake/domain/model/source-kinds.ts";
 import { IN_ARCHIVE, isUnknownSource } from "../../../lake/domain/model/source-names.ts";
 import { loadFrame, loadRows, segmentsOf } from "../../../lake/domain/state/arrow-files.ts";
 import type { State } from "../../../lake/domain/state/history.ts";
 import { emptySource, keptRows, PARTS, sourceKey, SOURCES } from "../../../lake/domain/state/kept.ts";
-import type { Extracts, Part, PartKind, Source } from "../../../lake/domain/state/kept.ts";
+import type { Extracts, Part, Source } from "../../../lake/domain/state/kept.ts";
 import { groupBy } from "../../../lake/lists.ts";
 import { erasedUsersOf } from "../../erasure/erased-list.ts";
 import type { ErasedUsers } from "../../erasure/erased-list.ts";
 import { erasureOfSources } from "../../erasure/id-places.ts";
 import { withoutErased } from "../../erasure/without-erased.ts";
 import { fromFiles, rewriteBatch, rowsByFile } from "../../extract/parts.ts";
-import type { Run, Step } from "../../step.ts";
+import type { Run } from "../../run.ts";
+import type { Step } from "../../step.ts";
 import type { KeptState } from "./inspect-kept.ts";
 
 /** The extracts with all that `_lake/` itself can give back. Each source's `removed` counts what it still lacks. */
@@ -23,7 +26,6 @@ export interface Restored extends Extracts {
   missing: Map<Source, number>;
 }
 
-const RECORD_KINDS: PartKind[] = ["songs", "events", "plays"];
 const originsOf = async (lake: Store, { file }: Part) =>
   (await loadFrame(lake, file, { file: "text" })).columns.file.values;
 
@@ -71,8 +73,9 @@ async function sourcesNamedBy(lake: Store, { parts, history }: KeptState): Promi
     for (const file of await originsOf(lake, part)) {
       const outerName = file.split(IN_ARCHIVE)[0]!;
       const url = isArchiveName(outerName) ? outerName : file;
-      const isSong = part.holds === "songs" || (part.holds === "rejects" && sources.has(`songs ${url}`));
-      const kind = isSong ? "songs" : "logs";
+      const knownKind =
+        part.holds === "rejects" ? SOURCE_KINDS.find((each) => sources.has(`${each} ${url}`)) : undefined;
+      const kind = kindHeldIn(part.holds) ?? knownKind ?? "logs";
       const batch = part.batch || (isUnknownSource(url) ? url : `repaired-${kind}`);
       if (!sources.has(sourceKey({ kind, url })))
         sources.set(sourceKey({ kind, url }), emptySource(kind, url, { batch, state: "recovered" }));
@@ -87,7 +90,7 @@ async function withBatches(lake: Store, parts: Part[], sources: Source[]): Promi
   const byUrl = groupBy(sources, (source) => source.url);
   const placed = await inFlight(lake, parts, async (part) => {
     const fits = ({ kind, url }: Source) =>
-      part.holds === "rejects" || isUnknownSource(url) || (kind === "songs") === (part.holds === "songs");
+      part.holds === "rejects" || isUnknownSource(url) || kind === (kindHeldIn(part.holds) ?? "logs");
     const partSources = (await originsOf(lake, part))
       .flatMap((file) => byUrl.get(sourceOf(file, byUrl) ?? "") ?? [])
       .filter(fits);
@@ -115,7 +118,7 @@ async function rebuildBatch(
   const parts = await rewriteBatch(lake, batch, from, (all, holds) => {
     const ofSources = fromFiles(all, (file) => sourceOf(file, remainsByUrl) !== undefined);
     const frame = (erasure && withoutErased(ofSources, holds, erasure)?.frame) ?? ofSources;
-    if (holds !== "rejects" && !RECORD_KINDS.includes(holds)) return frame;
+    if (holds !== "rejects" && !RECORD_HOLDERS.includes(holds)) return frame;
 
     for (const [file, rows] of rowsByFile(frame)) {
       const remains = remainsByUrl.get(sourceOf(file, remainsByUrl)!)!;

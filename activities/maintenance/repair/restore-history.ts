@@ -15,8 +15,9 @@ import type { Extracts, Part } from "../../../lake/domain/state/kept.ts";
 import { withSegments } from "../../../lake/domain/state/listed-files.ts";
 import type { Manifest } from "../../../lake/domain/state/manifest.ts";
 import { groupBy } from "../../../lake/lists.ts";
-import { loadExtracts, saveExtracts } from "../../erasure/past-states.ts";
-import type { Run } from "../../step.ts";
+import { loadExtracts, saveExtracts } from "../../rewrite/past-states.ts";
+import { tablesAreNewer } from "../../run.ts";
+import type { Run } from "../../run.ts";
 
 /** For each batch, a text that is equal wherever the batch has the same files. */
 function filesByBatch(parts: Part[]): Map<string, string> {
@@ -85,7 +86,7 @@ export async function restoreHistory(
   lake: Store,
   manifest: Manifest | undefined,
   repaired: Extracts,
-  { tablesAreNewer }: Pick<Run, "tablesAreNewer">,
+  run: Run,
 ): Promise<{ history: string | undefined; dropped: number }> {
   if (!manifest) return { history: undefined, dropped: 0 };
   const history = await unlessDamaged(loadHistory(lake, manifest));
@@ -98,7 +99,7 @@ export async function restoreHistory(
     ...index.map((part) => part.file),
   ]);
   // The rows of newer tables belong to no past state.
-  if (tablesAreNewer && damagedKeys.size === 0 && history) return { history: undefined, dropped: 0 };
+  if (tablesAreNewer(run) && damagedKeys.size === 0 && history) return { history: undefined, dropped: 0 };
 
   const kept: State[] = [];
   for (const state of states) {

@@ -2,14 +2,14 @@ import { columnNamed, constantColumn, textAt, toRows, valueAt, withColumns } fro
 import type { Frame, Row, Shape, TextColumn } from "../../../lake/core/columns/frame.ts";
 import { filter } from "../../../lake/core/columns/reshape.ts";
 import { isPartition, partitionValues, tableOfPath } from "../../../lake/domain/layout/paths.ts";
+import type { PartKind } from "../../../lake/domain/model/records.ts";
 import { tableNamed, TABLES, USER_TABLES } from "../../../lake/domain/model/schema.ts";
 import type { BuiltInName } from "../../../lake/domain/model/schema.ts";
-import type { PartKind } from "../../../lake/domain/state/kept.ts";
 import { maskedInFile } from "../../../lake/domain/tables/file-note.ts";
 import type { FileNote } from "../../../lake/domain/tables/file-note.ts";
 import { readBack, readFooter } from "../../../lake/domain/tables/read-back.ts";
 import { indices } from "../../../lake/lists.ts";
-import { everHidden } from "../../definition/lifted-masks.ts";
+import { everHidden } from "../../definition/hidden-fields.ts";
 import { hasFormOfHash } from "../../definition/mask-key.ts";
 import { fieldOfColumn } from "../../definition/masking.ts";
 import { hashMarkOf, isMark } from "../../extract/parts.ts";
@@ -41,7 +41,7 @@ function withoutErasedRows(recovery: Recovery, frame: Frame): Frame {
 function withMasks(recovery: Recovery, frame: Frame, table: BuiltInName, note: FileNote | undefined): Frame {
   const { masker, stored } = recovery;
   if (!masker) return frame;
-  const hashed = [...maskedInFile(table, note).hashed, ...(note ? [] : (stored!.hashed?.unnoted ?? []))];
+  const hashed = [...maskedInFile(table, note).hashed, ...(note ? [] : (stored.hashed?.unnoted ?? []))];
   const masked = masker.maskTableRows(frame, table, hashed);
   const isChanged = (name: string) =>
     indices(frame.rows).some(
@@ -88,7 +88,7 @@ export async function readIfUseful<S extends Shape>(
   const table = tableOfPath(path) as BuiltInName;
   const reading = recovery.tableFiles.read(path);
   const file = { read: () => reading };
-  const frames = await readBack(file, path, shape, tableNamed(table, recovery.run).own);
+  const frames = await readBack(file, path, shape, tableNamed(table, recovery.run.definition).own);
   if (isNeeded && !frames) recovery.unreadable.add(path);
   if (isNeeded && frames && state === "altered") recovery.altered.add(path);
   if (!frames) return undefined;

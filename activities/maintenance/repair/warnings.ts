@@ -1,11 +1,13 @@
 import { periodPath } from "../../../lake/domain/layout/paths.ts";
 import { nameOfPeriod } from "../../../lake/domain/model/periods.ts";
 import { isUnknownSource, UNKNOWN_SOURCE } from "../../../lake/domain/model/source-names.ts";
+import { DEFINED_BY } from "../../../lake/domain/run/defined-by.ts";
 import { DAMAGED } from "../../../lake/domain/state/kept.ts";
 import type { Source } from "../../../lake/domain/state/kept.ts";
 import { sum } from "../../../lake/lists.ts";
 import { count, digits, some } from "../../../lake/wording.ts";
-import type { Run } from "../../step.ts";
+import { tablesAreNewer } from "../../run.ts";
+import type { Run } from "../../run.ts";
 import { matchingFlags } from "../../write/outcome.ts";
 import type { RepairPlan } from "./plan.ts";
 import { periodsWithFiles, repairTag } from "./recovery.ts";
@@ -77,14 +79,15 @@ function tableFileWarnings({ unreadable, altered, run }: Recovery): string[] {
 
 function optionWarnings({ manifest, run: planned }: Recovery, run: Run): string[] {
   const flags = matchingFlags(run);
-  if (run.isDefined && !manifest) return ["The lake's history was lost."];
-  if (run.isDefined && run.tablesAreNewer) return [TABLES_WERE_NEWER];
+  const { outlastsState } = DEFINED_BY[run.definedBy];
+  if (outlastsState && !manifest) return ["The lake's history was lost."];
+  if (outlastsState && tablesAreNewer(run)) return [TABLES_WERE_NEWER];
   if (!manifest)
     return [
       `The lake's history, input and options were lost. The tables fit ${flags}, so give the next run those, and any --field and --keep-fields that it had. ` +
         `If it had a definition, apply that instead, since a run with flags has none of its retention or checks.`,
     ];
-  if (run.tablesAreNewer)
+  if (tablesAreNewer(run))
     return [
       `${TABLES_WERE_NEWER} The input and options are those of the older _lake/, with ${flags}, so check them before the next run with --lake.`,
     ];

@@ -6,8 +6,9 @@ import { UNIT_NAMES } from "../../../lake/domain/input/times.ts";
 import { BadValue } from "../../../lake/domain/input/values.ts";
 import { fieldList, LENGTH_FIELDS, plainKey, TIME_UNITS } from "../../../lake/domain/model/fields.ts";
 import type { Field, FieldRule } from "../../../lake/domain/model/fields.ts";
+import { hasUsers } from "../../../lake/domain/model/kinds.ts";
 import { PLAY_PAGE } from "../../../lake/domain/model/records.ts";
-import type { SourceKind } from "../../../lake/domain/model/records.ts";
+import type { SourceKind } from "../../../lake/domain/model/source-kinds.ts";
 import { guessedFields, namesMilliseconds, namesPlay, scoreOfName } from "./names.ts";
 import { valueAtPath, valuesByPath } from "./records.ts";
 import type { FlatRecord, Scalar } from "./records.ts";
@@ -169,7 +170,7 @@ export function guessMapping(
   }
 
   settlePages(mapping, records, found);
-  if (kind === "logs" && found.has("ts") && !found.has("userId") && !mapping.fields.userId) {
+  if (hasUsers({ kind }) && found.has("ts") && !found.has("userId") && !mapping.fields.userId) {
     mapping.fields.userId = { value: "me" };
     mapping.notes.userId = "A guess: no field names a user, so all plays are one listener's.";
   }

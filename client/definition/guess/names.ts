@@ -1,5 +1,5 @@
 import { plainKey } from "../../../lake/domain/model/fields.ts";
-import type { SourceKind } from "../../../lake/domain/model/records.ts";
+import type { SourceKind } from "../../../lake/domain/model/source-kinds.ts";
 
 // What a key's name suggests that its field is. Each score is 0 for a name that suggests nothing, and higher for a likelier one.
 

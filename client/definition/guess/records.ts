@@ -1,5 +1,5 @@
 import { FIELD_NAMES, plainKey } from "../../../lake/domain/model/fields.ts";
-import type { SourceKind } from "../../../lake/domain/model/records.ts";
+import type { SourceKind } from "../../../lake/domain/model/source-kinds.ts";
 import { groupBy } from "../../../lake/lists.ts";
 import { namesRecord } from "./names.ts";
 

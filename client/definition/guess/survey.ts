@@ -6,8 +6,9 @@ import { hasDataName } from "../../../lake/domain/input/names.ts";
 import { sourceReader } from "../../../lake/domain/input/read.ts";
 import { openListed, patternOfName, sampleOf } from "../../../lake/domain/input/sample.ts";
 import { fieldsOf, plainKey } from "../../../lake/domain/model/fields.ts";
+import { KINDS } from "../../../lake/domain/model/kinds.ts";
 import type { OwnType } from "../../../lake/domain/model/own-columns.ts";
-import type { SourceKind } from "../../../lake/domain/model/records.ts";
+import type { SourceKind } from "../../../lake/domain/model/source-kinds.ts";
 import { IN_ARCHIVE } from "../../../lake/domain/model/source-names.ts";
 import { withoutQuotedValue } from "../../../lake/domain/run/redactions.ts";
 import { recognisedExport } from "../known-exports.ts";
@@ -62,7 +63,7 @@ export function propose(kind: SourceKind, sample: Sample): Proposal {
   // An export also holds playlists, searches and the like, which must not have a say.
   const likely = sample.filter((document) => seemsData(kind, document));
   const evidence = likely.length > 0 ? likely : sample;
-  const known = kind === "logs" ? recognisedExport(allRecords(evidence)) : undefined;
+  const known = KINDS[kind].hasPages ? recognisedExport(allRecords(evidence)) : undefined;
   const ofLayout = withKeyField(kind, evidence, known ?? guessMapping(kind, allRecords(evidence)));
   const mapping = guessMapping(kind, allRecords(ofLayout), known);
 

@@ -1,10 +1,12 @@
 import { isDeepStrictEqual } from "node:util";
 import { DAY, dayOf } from "../model/days.ts";
 import type { FieldRule } from "../model/fields.ts";
+import type { GrainName } from "../model/grains.ts";
 import type { DeclaredColumn, OwnType } from "../model/own-columns.ts";
-import type { SourceKind } from "../model/records.ts";
+import { perKind } from "../model/source-kinds.ts";
+import type { SourceKind } from "../model/source-kinds.ts";
 import { parseDuration } from "../run/duration.ts";
-import { DEFAULTS, lastingOptions } from "../run/options.ts";
+import { DEFAULT_LASTING, DEFAULTS, lastingOptions } from "../run/options.ts";
 import type { LastingOptions } from "../run/options.ts";
 
 // A definition says what a lake is. `sparkify.yaml` gives one, and so do the flags of a run on a lake that has none.
@@ -34,7 +36,7 @@ export interface QueryDefinition {
   /** The file that the query came from, for messages. No worker opens it. */
   sql?: string;
   query: string;
-  by?: "day";
+  by?: GrainName;
   /** For a check. The default is to fail. */
   onFail?: "warn";
 }
@@ -45,12 +47,10 @@ export type QueryKind = (typeof QUERY_KINDS)[number];
 export type MaskKind = "drop" | "hash";
 
 /** The options of a run that a definition may have too. */
-export type DefinedOptions = Omit<LastingOptions, "songs" | "logs">;
+export type DefinedOptions = Omit<LastingOptions, SourceKind>;
 
 /** A checked definition. It has the keys of the file, with absolute locations, every input in its long form, and no default. */
-export interface Definition extends Partial<DefinedOptions> {
-  songs?: InputDefinition[];
-  logs?: InputDefinition[];
+export interface Definition extends Partial<DefinedOptions>, Partial<Record<SourceKind, InputDefinition[]>> {
   columns?: Partial<Record<SourceKind, Record<string, OwnType>>>;
   mask?: Record<string, MaskKind>;
   /** The masks of columns that a rollback has taken away. They go on keeping those fields out of `extra`. */
@@ -61,7 +61,7 @@ export interface Definition extends Partial<DefinedOptions> {
 }
 
 /** Unlike a lake on flags, a defined one guards its rows unless it is told otherwise. */
-const DEFAULT_OPTIONS: LastingOptions = { ...lastingOptions(DEFAULTS), maxRemoved: "1%" };
+const DEFAULT_OPTIONS: LastingOptions = { ...DEFAULT_LASTING, maxRemoved: "1%" };
 
 /** The definition without the options that only repeat their default. */
 export function withoutDefaults(definition: Definition): Definition {
@@ -72,16 +72,12 @@ export function withoutDefaults(definition: Definition): Definition {
 }
 
 export function definitionOfOptions(options: LastingOptions): Definition {
-  const { songs, logs, ...others } = options;
-  return withoutDefaults({
-    ...others,
-    songs: songs ? [{ from: songs }] : undefined,
-    logs: logs ? [{ from: logs }] : undefined,
-  });
+  const inputs = perKind((kind) => (options[kind] ? [{ from: options[kind] }] : undefined));
+  return withoutDefaults({ ...options, ...inputs });
 }
 
-export function optionsOfDefinition({ songs: _songs, logs: _logs, ...definition }: Definition): LastingOptions {
-  return lastingOptions({ ...DEFAULTS, ...DEFAULT_OPTIONS, ...definition });
+export function optionsOfDefinition(definition: Definition): LastingOptions {
+  return lastingOptions({ ...DEFAULTS, ...DEFAULT_OPTIONS, ...definition, ...perKind(() => undefined) });
 }
 
 export function declaredColumns(definition: Definition | undefined, kind: SourceKind): DeclaredColumn[] {

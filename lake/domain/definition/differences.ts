@@ -2,7 +2,7 @@ import { diffArrays } from "diff";
 import { clip, count } from "../../wording.ts";
 import { dateOf, dayOf } from "../model/days.ts";
 import { fieldList, plainKey, splitField } from "../model/fields.ts";
-import { SOURCE_KINDS } from "../model/records.ts";
+import { SOURCE_KINDS } from "../model/source-kinds.ts";
 import { parseDuration } from "../run/duration.ts";
 import { allMasks, declaredColumns, firstTimeKept, QUERY_KINDS } from "./definition.ts";
 import type { Definition, FieldDefinition } from "./definition.ts";

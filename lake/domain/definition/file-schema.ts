@@ -1,6 +1,7 @@
 import * as z from "zod/mini";
 import { DAY } from "../model/days.ts";
 import { plainKey, TIME_UNITS } from "../model/fields.ts";
+import { GRAIN_NAMES } from "../model/grains.ts";
 import { OWN_TYPES } from "../model/own-columns.ts";
 import { parseDuration } from "../run/duration.ts";
 import { looksLikeList, oneOf, someText, YES_OR_NO } from "../run/input-check.ts";
@@ -85,7 +86,7 @@ const sqlFile = someText("the path of a file of SQL");
 const everyQuery = {
   sql: key(sqlFile, "The file that holds the query, which is one DuckDB SELECT."),
   query: key(someText("one SELECT"), "The query itself, in place of a file."),
-  by: key(oneOf(["day"]), "With day, the query runs on each UTC day alone, and only on the days that change."),
+  by: key(oneOf(GRAIN_NAMES), "With day, the query runs on each UTC day alone, and only on the days that change."),
 };
 const onFail = key(oneOf(["fail", "warn"]), "Whether a row fails the run, which is the default, or gives a warning.");
 

@@ -1,7 +1,8 @@
 import { fieldList, plainKey, splitField } from "../model/fields.ts";
 import type { Reading } from "../model/fields.ts";
-import { SOURCE_KINDS } from "../model/records.ts";
-import type { SourceKind } from "../model/records.ts";
+import { KINDS } from "../model/kinds.ts";
+import { SOURCE_KINDS } from "../model/source-kinds.ts";
+import type { SourceKind } from "../model/source-kinds.ts";
 import { allMasks, declaredColumns } from "./definition.ts";
 import type { Definition, InputDefinition } from "./definition.ts";
 
@@ -31,9 +32,9 @@ function readingOfInput(
   const names = fieldList(kind, columns).flatMap(({ name, role }) => (role === "fallback" ? [] : plainKey(name)));
   // The mask of a column that the lake no longer declares still keeps its field out of `extra`.
   const isRelevant = (name: string) =>
-    names.includes(plainKey(name)) || (kind === "logs" && definition.keepFields !== undefined);
+    names.includes(plainKey(name)) || (KINDS[kind].hasExtra && definition.keepFields !== undefined);
   return {
-    keepFields: kind === "logs" ? (definition.keepFields ?? []) : [],
+    keepFields: KINDS[kind].hasExtra ? (definition.keepFields ?? []) : [],
     field: [...(definition.field ?? []).filter((option) => !isGiven(option)), ...paths],
     rules: Object.fromEntries(rules.filter(([, rule]) => Object.keys(rule).length > 0)),
     columns,

@@ -1,9 +1,11 @@
-import { fieldList, pathOfField, plainKey, splitField, STANDS_FOR } from "../model/fields.ts";
+import { fieldList, pathOfField, plainKey, splitField } from "../model/fields.ts";
 import type { Field, Reading } from "../model/fields.ts";
-import { SOURCE_KINDS } from "../model/records.ts";
+import { hasExtra } from "../model/kinds.ts";
+import { STANDS_FOR } from "../model/records.ts";
+import { SOURCE_KINDS } from "../model/source-kinds.ts";
 import { allMasks, declaredColumns } from "./definition.ts";
 import type { Definition, MaskKind } from "./definition.ts";
-import { inputsOfKind } from "./inputs.ts";
+import { inputsOf } from "./inputs.ts";
 
 /** Without these a record has no place in any table. */
 const NEVER_MASKED = ["ts", "page"];
@@ -28,7 +30,9 @@ export function maskOf(name: string, how: MaskKind, pathsOf: (field: string) => 
 
 export function masksOf(definition: Definition | undefined): FieldMask[] {
   if (!definition) return [];
-  const readings = inputsOfKind(definition, "logs").map(({ reading }) => reading);
+  const readings = inputsOf(definition)
+    .filter(hasExtra)
+    .map(({ reading }) => reading);
   const pathsOf = (field: string) => readings.flatMap((reading) => pathOfField(reading, field) ?? []);
   return Object.entries(allMasks(definition)).map(([name, how]) => maskOf(name, how, pathsOf));
 }

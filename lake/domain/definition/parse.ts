@@ -1,10 +1,12 @@
 import { resolve } from "node:path";
+import type * as z from "zod/mini";
 import { secretIn } from "../../core/network/secrets.ts";
 import { parseLocation } from "../../core/store/location.ts";
 import { codeOf, Fault, messageOf } from "../../fault.ts";
 import { clip, size } from "../../wording.ts";
 import { plainKey } from "../model/fields.ts";
-import type { SourceKind } from "../model/records.ts";
+import { perKind } from "../model/source-kinds.ts";
+import type { SourceKind } from "../model/source-kinds.ts";
 import { withoutDefaults } from "./definition.ts";
 import type { Definition, FieldDefinition, InputDefinition, QueryDefinition, QueryKind } from "./definition.ts";
 import { FILE_SCHEMA } from "./file-schema.ts";
@@ -12,7 +14,6 @@ import type { CheckedFile } from "./file-schema.ts";
 import { assertNoMistakes, faultOfMistakes } from "./mistakes.ts";
 import type { Keys, Mistake } from "./mistakes.ts";
 import { brokenRules } from "./rules.ts";
-import type * as z from "zod/mini";
 
 /**
  * As JSON. A definition is the input of one workflow and of its first step, and Temporal warns of a payload from 512 KiB on.
@@ -187,10 +188,10 @@ export function parseDefinition(written: unknown, folder: string, readSql?: SqlR
   const result = FILE_SCHEMA.safeParse(written);
   if (!result.success) throw faultOfMistakes(mistakesIn(written, result.error.issues));
 
-  const { lake, input, songs, logs, columns = {}, tables, checks, ...options } = result.data;
+  const { lake, input, columns = {}, tables, checks, ...options } = result.data;
   const locate = locator(folder);
-  const inputsAt = (kind: SourceKind, all: typeof logs) =>
-    asList(all).map((each, index) => inputOf(each, [kind, index], locate));
+  const inputsAt = (kind: SourceKind) =>
+    asList<string | WrittenInput>(result.data[kind]).map((each, index) => inputOf(each, [kind, index], locate));
   const readFile = readSql && ((path: string) => readSql(resolve(folder, path)));
   let sqlBytes = 0;
   function queriesAt(kind: QueryKind, all: typeof checks = {}): Record<string, QueryDefinition> {
@@ -207,10 +208,9 @@ export function parseDefinition(written: unknown, folder: string, readSql?: SqlR
     ...withoutDefaults(
       compact({
         input: input && locate(input, ["input"]),
-        songs: inputsAt("songs", songs),
-        logs: inputsAt("logs", logs),
-        columns: compact(columns),
         ...options,
+        ...perKind(inputsAt),
+        columns: compact(columns),
         tables: queriesAt("tables", tables),
         checks: queriesAt("checks", checks),
       }),

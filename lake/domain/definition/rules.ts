@@ -3,9 +3,10 @@ import { isS3, isWithin } from "../../core/store/location.ts";
 import { clip } from "../../wording.ts";
 import { fieldList, plainKey } from "../model/fields.ts";
 import type { Field } from "../model/fields.ts";
-import { SOURCE_KINDS } from "../model/records.ts";
-import type { SourceKind } from "../model/records.ts";
+import { KINDS } from "../model/kinds.ts";
 import { BUILT_IN, isBuiltIn, kindOfOwnColumns, TABLE_NAMES, tableNamed } from "../model/schema.ts";
+import { SOURCE_KINDS } from "../model/source-kinds.ts";
+import type { SourceKind } from "../model/source-kinds.ts";
 import { NO_REMOVAL_LIMIT } from "../run/options.ts";
 import { declaredColumns, QUERY_KINDS } from "./definition.ts";
 import type { Definition, FieldDefinition, InputDefinition, MaskKind, QueryKind } from "./definition.ts";
@@ -29,7 +30,6 @@ export const REDSHIFT_SYSTEM_COLUMNS = [
   "insertxid",
   "deletexid",
 ];
-const kindWord = (kind: SourceKind) => (kind === "songs" ? "song" : "log");
 const isNamed = (name: string) => (field: Field) => plainKey(field.name) === plainKey(name);
 
 /** `appVersion` and `App Version` as `app_version`. */
@@ -63,11 +63,11 @@ function problemOfColumn(kind: SourceKind, name: string, earlier: string[]): str
   if (!COLUMN_NAME.test(name))
     return `A column's name has up to 63 small letters, digits and underscores, and begins with a letter. Call this one ${asColumnName(name)}.`;
   if (isBuiltInName(kind, name))
-    return `The name ${name} is taken by a built-in field or column. Choose another, such as ${kindWord(kind)}_${name}, and say under fields where its value is.`;
+    return `The name ${name} is taken by a built-in field or column. Choose another, such as ${KINDS[kind].noun}_${name}, and say under fields where its value is.`;
   const twin = earlier.find((each) => plainKey(each) === plainKey(name));
   if (twin) return `The columns ${twin} and ${name} would read the same field. Rename one of them.`;
   if (earlier.length === MAX_OWN_COLUMNS)
-    return `A lake takes at most ${MAX_OWN_COLUMNS} columns for its ${kind}. Declare fewer${kind === "logs" ? ", and keep the rest with keepFields" : ""}.`;
+    return `A lake takes at most ${MAX_OWN_COLUMNS} columns for its ${kind}. Declare fewer${KINDS[kind].hasExtra ? ", and keep the rest with keepFields" : ""}.`;
   return undefined;
 }
 
@@ -130,7 +130,7 @@ function brokenFields(kind: SourceKind, { fields = {} }: InputDefinition, known:
     const good = [...new Set(known.map((each) => each.name))].join(", ");
     let problem: string | undefined;
     if (!field)
-      problem = `There is no ${kindWord(kind)} field ${clip(name, 60)}. Declare it under columns, or name one of ${good}.`;
+      problem = `There is no ${KINDS[kind].noun} field ${clip(name, 60)}. Declare it under columns, or name one of ${good}.`;
     else if (twin) problem = `${twin} and ${name} are the same field. Give it once.`;
     else problem = problemOfField(field, fields[name]!);
     return problem ? { at: [...at, "fields", name], problem } : [];

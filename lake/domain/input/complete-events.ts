@@ -1,9 +1,8 @@
 import { dictionary, textAt } from "../../core/columns/frame.ts";
 import type { Frame, TextColumn } from "../../core/columns/frame.ts";
 import { presence } from "../../core/columns/masks.ts";
-import { FALLBACK_FIELDS } from "../model/fields.ts";
 import { ownColumnsIn, withKeptColumns } from "../model/own-columns.ts";
-import { EVENTS, PLAY_PAGE } from "../model/records.ts";
+import { EVENTS, FALLBACK_FIELDS, PLAY_PAGE } from "../model/records.ts";
 
 /** A log's columns before the fallback fields are merged into the others. */
 export const AS_READ = { ...EVENTS, ...FALLBACK_FIELDS } as const;

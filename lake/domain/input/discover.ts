@@ -7,8 +7,10 @@ import { Fault } from "../../fault.ts";
 import { some } from "../../wording.ts";
 import type { Input } from "../definition/inputs.ts";
 import { lakeFolders } from "../layout/paths.ts";
-import type { SourceKind } from "../model/records.ts";
+import { KINDS } from "../model/kinds.ts";
 import type { TableName } from "../model/schema.ts";
+import type { SourceKind } from "../model/source-kinds.ts";
+import type { DefinedBy } from "../run/defined-by.ts";
 import { exclusionTest, globMatcher, isArchiveName, isFolderOf, isLitter, isPlaceOf } from "./names.ts";
 
 // Finds the source files of one kind: under `--input`, at a place that `--songs` or `--logs` names, or by a pattern.
@@ -46,7 +48,6 @@ interface Search {
   most: number | undefined;
 }
 
-const noun = (kind: SourceKind) => (kind === "songs" ? "song" : "log");
 const below = (folder: string, key: string) => (folder ? key.slice(folder.length + 1) : key);
 const contents = (names: string[] | undefined) => (names?.length ? some(names.toSorted(), 8) : "nothing");
 
@@ -118,7 +119,7 @@ async function byPattern(search: Search, pattern: string): Promise<Discovery> {
   });
   const url = child(search.store.root, base);
   const examples = all.map((entry) => below(base, entry.key));
-  const nothing = `No ${noun(search.kind)} files match ${glob} under ${url}. Found ${all.length ? some(examples, 3) : "nothing"}.`;
+  const nothing = `No ${KINDS[search.kind].noun} files match ${glob} under ${url}. Found ${all.length ? some(examples, 3) : "nothing"}.`;
   const covers = (file: string) => isWithin(file, url) && matches(file.slice(url.length).replace(/^\//, ""));
   return { ...dataFilesAmong(search, base, chosen), covers, exists: false, nothing };
 }
@@ -133,7 +134,7 @@ async function atNamedPlace(search: Search, key: string): Promise<Discovery> {
   return {
     ...dataFilesAmong(search, key, entries),
     exists: there !== undefined,
-    nothing: `No ${noun(search.kind)} files under ${url}. ${why}`,
+    nothing: `No ${KINDS[search.kind].noun} files under ${url}. ${why}`,
   };
 }
 
@@ -171,7 +172,7 @@ async function underInput(search: Search, key: string): Promise<Discovery> {
   const hasUnpackedFiles = inFolders.files.length > 0;
   const inArchives = await listAll(search, key, hasUnpackedFiles ? [] : packed);
   const exists = folders.length + packed.length > 0;
-  const stem = noun(kind);
+  const stem = KINDS[kind].noun;
   return {
     files: [...inFolders.files, ...inArchives.files],
     skipped: inFolders.skipped + inArchives.skipped,
@@ -187,16 +188,25 @@ async function underInput(search: Search, key: string): Promise<Discovery> {
   };
 }
 
+/** The lake for which an input is listed. Its own folders are no part of any input. */
+export interface ListingLake {
+  output: string;
+  ownsEvents: boolean;
+  ownTables?: TableName[];
+  definedBy: DefinedBy;
+}
+
 /** Lists one input, in the order of the files' URLs. */
 export async function discover(
   input: Pick<Input, "kind" | "from" | "isRoot" | "exclude">,
-  lake: { output: string; ownsEvents: boolean; isDefined?: boolean; ownTables?: TableName[] },
+  lake: ListingLake,
   signal?: AbortSignal,
   most?: number,
 ): Promise<Discovery> {
   const { kind, from: location } = input;
   if (location === undefined) {
-    const nothing = `No songs were given, so no play can be matched. Name them with ${lake.isDefined ? "songs in the definition" : "--songs"}, now or in a later run.`;
+    const option = { flags: "--songs", file: "songs in the definition" }[lake.definedBy];
+    const nothing = `No songs were given, so no play can be matched. Name them with ${option}, now or in a later run.`;
     return { files: [], skipped: 0, gaps: [], folder: "", covers: () => false, exists: true, nothing };
   }
   assertAllowed(location);
@@ -211,7 +221,9 @@ export async function discover(
   const isWanted = ({ url }: { url: string }) => !isExcluded(url);
   const files = found.files.filter(isWanted);
   const nothing =
-    files.length < found.files.length ? `Every ${noun(kind)} file under ${found.folder} is excluded.` : found.nothing;
+    files.length < found.files.length
+      ? `Every ${KINDS[kind].noun} file under ${found.folder} is excluded.`
+      : found.nothing;
   return {
     ...found,
     files,

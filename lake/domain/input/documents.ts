@@ -6,7 +6,8 @@ import type { ArchiveEntry, Distrusted, Layer, Pieces } from "../../core/codecs/
 import { isBzip2, isGzip, isHadoopBlock, isTar, isZip, isZlib, isZstandard } from "../../core/codecs/sniff.ts";
 import { ExpandsTooFar, Unreadable } from "../../core/codecs/unreadable.ts";
 import type { Chunks } from "../../core/store/store.ts";
-import type { SourceKind } from "../model/records.ts";
+import { SOURCE_KINDS } from "../model/source-kinds.ts";
+import type { SourceKind } from "../model/source-kinds.ts";
 import { IN_ARCHIVE } from "../model/source-names.ts";
 import { withForm } from "./document-forms.ts";
 import type { Form, FormSigns } from "./document-forms.ts";
@@ -65,11 +66,10 @@ const isUnder = (kind: SourceKind, path: string) => path.split("/").some((name) 
 /** Whether one kind of source reads an archive's entry. With `onlyOwnFolder`, the archive is the input of both kinds. */
 function isEntryFor(kind: SourceKind, path: string, onlyOwnFolder: boolean): boolean {
   const folder = path.split("/").slice(0, -1).join("/");
-  if (isUnder(otherKind(kind), path) && !isUnder(kind, folder)) return false;
+  const isOfOtherKind = SOURCE_KINDS.some((other) => other !== kind && isUnder(other, path));
+  if (isOfOtherKind && !isUnder(kind, folder)) return false;
   return !onlyOwnFolder || isUnder(kind, path);
 }
-
-const otherKind = (kind: SourceKind): SourceKind => (kind === "songs" ? "logs" : "songs");
 
 function linkAsDocument(file: string, target: string): Document {
   const reason = target ? `it is a link to ${target}, which is not followed` : "it is not a file";
@@ -172,7 +172,7 @@ class Unpacker {
     let onlyOwnFolder = holdsBothKinds && archive.file === url;
     function onIndex(names: string[]): void {
       const hasFolder = (each: SourceKind) => names.some((name) => isUnder(each, name));
-      if (hasFolder("songs") && hasFolder("logs")) onlyOwnFolder = true;
+      if (SOURCE_KINDS.filter(hasFolder).length > 1) onlyOwnFolder = true;
     }
 
     /** The id of each entry that was read, by its name. */

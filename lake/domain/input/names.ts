@@ -1,5 +1,6 @@
 import { isWithin } from "../../core/store/location.ts";
-import type { SourceKind } from "../model/records.ts";
+import { KINDS } from "../model/kinds.ts";
+import type { SourceKind } from "../model/source-kinds.ts";
 import { IN_ARCHIVE } from "../model/source-names.ts";
 
 const IN_LITTER_FOLDER = /(^|\/)(\.[^/]+|__MACOSX|_temporary|_spark_metadata|__pycache__|@eaDir|\$RECYCLE\.BIN)\//;
@@ -11,10 +12,8 @@ export function isLitter(path: string): boolean {
   return LITTER_FILE.test(path.slice(path.lastIndexOf("/") + 1)) || IN_LITTER_FOLDER.test(path);
 }
 
-const FOLDER_NAMES: Record<SourceKind, RegExp> = { songs: /^songs?[-_ ]?data$/i, logs: /^logs?[-_ ]?data$/i };
-
 export function isFolderOf(kind: SourceKind, name: string): boolean {
-  return FOLDER_NAMES[kind].test(name);
+  return KINDS[kind].folder.test(name);
 }
 
 const PACKING = /(\.(zip|tar|tgz|tbz2?|tzst|(nd)?jsonl?|[ct]sv|parquet|gz|bz2|zstd?|deflate|snappy|lz4))+$/i;

@@ -1,6 +1,5 @@
 import { wordOf } from "../../core/columns/frame.ts";
 import type { Row } from "../../core/columns/frame.ts";
-import type { SourceKind } from "../model/records.ts";
 
 export type NoteTopic =
   /** A key that was ignored, and a page that is no play. */
@@ -37,24 +36,6 @@ export type NoteTopic =
 export type Noter = (about: NoteTopic, text: string, file: string) => void;
 /** The same, for the file that is being read. */
 export type ValueNoter = (about: NoteTopic, text: string) => void;
-
-/** The fields of songs and of plays without which a table or the matching is of no use, and what is lost. */
-export const NEEDED_FIELDS: Record<SourceKind, Record<string, string>> = {
-  songs: {
-    title: "no play can be matched",
-    artist_name: "no play can be matched",
-    duration: "no play can be matched by length",
-    artist_id: "artists stays empty",
-  },
-  logs: {
-    userId: "they count for no user",
-    sessionId: "there are no sessions",
-    song: "none can be matched",
-    artist: "none can be matched",
-    length: "none can be matched by length, and listening time is unknown",
-    level: "free and paid cannot be told apart",
-  },
-};
 
 /** What an extract noticed, how often, and where first. */
 export const NOTES = { about: wordOf<NoteTopic>(), text: "text", count: "double", file: "text?" } as const;

@@ -6,12 +6,12 @@ import { clip } from "../../wording.ts";
 import { playCode, playRows } from "../model/events.ts";
 import { fieldsOf } from "../model/fields.ts";
 import type { PlacedField, Reading } from "../model/fields.ts";
+import { KINDS } from "../model/kinds.ts";
 import { columnKeptAs } from "../model/own-columns.ts";
 import { EVENTS } from "../model/records.ts";
-import type { SourceKind } from "../model/records.ts";
 import { REDSHIFT_TEXT_BYTES } from "../model/schema.ts";
+import type { SourceKind } from "../model/source-kinds.ts";
 import { columnOfField } from "./converters.ts";
-import { NEEDED_FIELDS } from "./notes.ts";
 import type { Noter, NoteTopic } from "./notes.ts";
 import { OTHER_PAGES } from "./pages.ts";
 
@@ -32,8 +32,6 @@ export const MAX_USUAL_SECONDS = 10_000;
 const MIN_USUAL_SECONDS = 15;
 
 const PLACEHOLDER = /^\(?(null|undefined|none|nil|nan|n\/?a|unknown|anonymous|guest|\[object Object\])\)?$/i;
-/** A record without one of these is bad, or gets a value. */
-const NEVER_ABSENT = ["ts", "page", "song_id"];
 
 function countFilled(column: Column, rows: Int32Array): number {
   let filled = 0;
@@ -62,17 +60,17 @@ export class Profiler {
 
   constructor(kind: SourceKind, reading: Reading, note: Noter) {
     const isWatched = ({ name, role, rule }: PlacedField) =>
-      role !== "fallback" && rule.value !== null && !NEVER_ABSENT.includes(name);
+      role !== "fallback" && rule.value !== null && !KINDS[kind].key.includes(name);
     this.#kind = kind;
     this.#note = note;
     this.#watched = fieldsOf(kind, reading).all.filter(isWatched).map(columnOfField);
-    this.#lengthField = kind === "logs" ? "length" : "duration";
+    this.#lengthField = KINDS[kind].length;
   }
 
   /** Takes rows as they were read, before any mask. */
   add(frame: Frame): void {
-    const isLog = this.#kind === "logs";
-    const counted = isLog ? playRows(frame.columns.page as TextColumn) : Int32Array.from(indices(frame.rows));
+    const { hasPages } = KINDS[this.#kind];
+    const counted = hasPages ? playRows(frame.columns.page as TextColumn) : Int32Array.from(indices(frame.rows));
     for (const [file, rows] of rowsByFile(frame.columns.file as TextColumn, counted))
       this.#addToProfile(file, frame, rows);
 
@@ -81,7 +79,7 @@ export class Profiler {
       3 * text.length > REDSHIFT_TEXT_BYTES && Buffer.byteLength(text) > REDSHIFT_TEXT_BYTES;
     for (const [name, column] of Object.entries(frame.columns))
       if (isText(column)) this.#noteValues(frame, column, isLong, () => ["long", columnKeptAs(name)?.name ?? name]);
-    if (!isLog) return;
+    if (!hasPages) return;
 
     const events = frame as Frame<typeof EVENTS>;
     // An own column may be meant for other events than plays.
@@ -101,7 +99,7 @@ export class Profiler {
     const fullColumns = new Map<string, string[]>();
     for (const [file, { rows, filled, lengths }] of this.#profiles) {
       for (const [index, name] of this.#watched.entries()) {
-        const isTelling = rows >= MIN_ROWS_TO_JUDGE || name in NEEDED_FIELDS[this.#kind];
+        const isTelling = rows >= MIN_ROWS_TO_JUDGE || name in KINDS[this.#kind].needed;
         if (filled[index]! > 0) this.#note("has", name, file);
         else if (isTelling || columnKeptAs(name)) this.#note(isTelling ? "lacks" : "lacks in few", name, file);
       }

@@ -3,7 +3,8 @@ import { maskedFields, masksOfReading } from "../definition/masks.ts";
 import type { MaskedFields } from "../definition/masks.ts";
 import { FIELD_NAMES, fieldList, plainKey, splitField } from "../model/fields.ts";
 import type { FieldRule, Reading } from "../model/fields.ts";
-import type { SourceKind } from "../model/records.ts";
+import { KINDS } from "../model/kinds.ts";
+import type { SourceKind } from "../model/source-kinds.ts";
 import type { Source } from "../state/kept.ts";
 import { everMasked } from "../state/stored-definition.ts";
 import type { StoredDefinition } from "../state/stored-definition.ts";
@@ -38,7 +39,7 @@ const inOrder = (record: object) => Object.fromEntries(Object.entries(record).so
 /** Equal readings give equal text, in whatever order their parts were written. */
 export function readAsOf(kind: SourceKind, reading: StoredReading): string {
   const known = fieldList(kind, reading.columns).map(({ name }) => plainKey(name));
-  const keepFields = kind === "logs" ? reading.keepFields.map(plainKey).sort() : [];
+  const keepFields = KINDS[kind].hasExtra ? reading.keepFields.map(plainKey).sort() : [];
   const field = reading.field
     .map(splitField)
     .filter(({ name }) => known.includes(name))
@@ -106,6 +107,6 @@ export function readingFlags(kind: SourceKind, readAs: string): string {
 }
 
 /** The masks that a source's rows have been through. One without a reading on record may have been through any. */
-export function masksOfSource({ kind, readAs }: Source, stored: StoredDefinition | undefined): MaskedFields {
+export function masksOfSource({ kind, readAs }: Source, stored: StoredDefinition): MaskedFields {
   return readAs === "" ? everMasked(stored) : maskedFields(masksOfReading(readingOf(kind, readAs)));
 }

@@ -3,7 +3,7 @@ import { ExpandsTooFar, Unreadable } from "../../core/codecs/unreadable.ts";
 import type { Opened } from "../../core/store/store.ts";
 import { some } from "../../wording.ts";
 import type { Reading } from "../model/fields.ts";
-import type { SourceKind } from "../model/records.ts";
+import type { SourceKind } from "../model/source-kinds.ts";
 import { IN_ARCHIVE } from "../model/source-names.ts";
 import type { Source } from "../state/kept.ts";
 import { unpack } from "./documents.ts";

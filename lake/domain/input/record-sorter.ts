@@ -5,9 +5,11 @@ import type { Frame, Row, Shape } from "../../core/columns/frame.ts";
 import { clip, digits } from "../../wording.ts";
 import { fieldsOf } from "../model/fields.ts";
 import type { Fields, Reading } from "../model/fields.ts";
+import { KINDS } from "../model/kinds.ts";
+import type { KindOfSource } from "../model/kinds.ts";
 import { withKeptColumns } from "../model/own-columns.ts";
-import { KEPT_REJECTS, SONG_RECORDS } from "../model/records.ts";
-import type { SourceKind } from "../model/records.ts";
+import { KEPT_REJECTS } from "../model/records.ts";
+import type { SourceKind } from "../model/source-kinds.ts";
 import { CellTokens } from "./cell-tokens.ts";
 import { ColumnBuilder } from "./column-builder.ts";
 import { AS_READ, completeEvents } from "./complete-events.ts";
@@ -51,7 +53,7 @@ const NOT_A_RECORD = "it stands among an envelope's records, and is not one";
  * piece of code says what is wrong with a record. The rows of CSV and Parquet files join the kernel's path.
  */
 export class RecordSorter implements RecordSink {
-  readonly #kind: SourceKind;
+  readonly #kind: KindOfSource;
   readonly #note: Noter;
   readonly #fields: Fields;
   readonly #extras: ExtraFields;
@@ -72,7 +74,7 @@ export class RecordSorter implements RecordSink {
 
   constructor(kind: SourceKind, reading: Reading, note: Noter) {
     const fields = fieldsOf(kind, reading);
-    this.#kind = kind;
+    this.#kind = KINDS[kind];
     this.#note = note;
     this.#fields = fields;
     this.#keepsFields = reading.keepFields.length > 0;
@@ -80,7 +82,7 @@ export class RecordSorter implements RecordSink {
     this.#members = new MemberReader(fields, this.#extras);
     this.#kernel = new JsonKernel(fields, (id, place, token) => this.#tokens.define(id, place, token));
 
-    const shape = withKeptColumns<Shape>(kind === "songs" ? SONG_RECORDS : AS_READ, reading.columns ?? []);
+    const shape = withKeptColumns<Shape>({ ...KINDS[kind].records, ...KINDS[kind].fallbacks }, reading.columns ?? []);
     const noteOfValue: ValueNoter = (about, text) => note(about, text, this.#origin.file);
     this.#good = new ColumnBuilder<Shape>(shape, fields, this.#kernel, noteOfValue);
     this.#tokens = new TokenTable(fields, this.#extras, this.#kernel, {
@@ -108,7 +110,7 @@ export class RecordSorter implements RecordSink {
   /** Hands over all that is held. The rows stay valid until the next record is read. */
   drain(): { rows: Frame; rejects: Frame<typeof KEPT_REJECTS> } {
     const asRead = this.#good.drain();
-    const rows = this.#kind === "logs" ? completeEvents(asRead as Frame<typeof AS_READ>) : asRead;
+    const rows = this.#kind.hasPages ? completeEvents(asRead as Frame<typeof AS_READ>) : asRead;
 
     const rejects = toFrame(KEPT_REJECTS, this.#rejects);
 
@@ -233,7 +235,7 @@ export class RecordSorter implements RecordSink {
     const tokens = folders.id ? record.tokens.map((token, place) => token ?? folders.tokens[place]) : record.tokens;
     const page = tokens[places.page];
 
-    if (this.#kind === "logs" && !hasValue(page) && tokens[places.ts] === undefined) {
+    if (this.#kind.hasPages && !hasValue(page) && tokens[places.ts] === undefined) {
       const hasEventField = EVENT_FIELDS.some((name) => record.tokens[names.indexOf(name)] !== undefined);
       if (!hasEventField) this.#tally.nonEvents++;
       this.#reject(line, NO_EVENT, text);
@@ -247,7 +249,7 @@ export class RecordSorter implements RecordSink {
     const extra = extraOf(withFolderExtra(record.extra, folders));
     const reason = this.#good.addRecord(tokens, extra, { file: this.#origin.file, position });
     if (reason) {
-      const ts = this.#kind === "logs" ? this.#good.valueIfGood(places.ts, tokens[places.ts]) : null;
+      const ts = this.#kind.time ? this.#good.valueIfGood(places.ts, tokens[places.ts]) : null;
       this.#reject(line, reason, text, ts as number | null);
       // No play is lost with it, so it does not count against the limit.
       if (isOtherPage) this.#tally.excused++;

@@ -5,7 +5,7 @@ import { Unreadable } from "../../core/codecs/unreadable.ts";
 import { splitLocation } from "../../core/store/location.ts";
 import { openStore } from "../../core/store/open.ts";
 import { groupBy, indices } from "../../lists.ts";
-import type { SourceKind } from "../model/records.ts";
+import type { SourceKind } from "../model/source-kinds.ts";
 import type { Listed } from "./discover.ts";
 import { unpack } from "./documents.ts";
 import type { Document } from "./documents.ts";

@@ -1,21 +1,14 @@
 import { baseType } from "../../core/columns/frame.ts";
 import type { BaseType, Shape } from "../../core/columns/frame.ts";
 import { groupBy } from "../../lists.ts";
+import { KINDS } from "./kinds.ts";
 import type { DeclaredColumn } from "./own-columns.ts";
-import { EVENTS, ORIGIN, PLAY_PAGE, SONG_RECORDS } from "./records.ts";
-import type { SourceKind } from "./records.ts";
+import { ORIGIN, PLAY_PAGE, STANDS_FOR } from "./records.ts";
+import { perKind } from "./source-kinds.ts";
+import type { SourceKind } from "./source-kinds.ts";
 
 /** `artist longitude`, `artistLongitude` and `ARTIST_LONGITUDE` are one key. */
 export const plainKey = (key: string) => key.toLowerCase().replace(/[\s_.-]/g, "");
-
-/** Fields of a log that stand for `length` and `location` where those are missing. */
-export const FALLBACK_FIELDS = { duration: "double?", city: "text?", state: "text?" } as const;
-/** The field that each of them stands for. */
-export const STANDS_FOR: Record<keyof typeof FALLBACK_FIELDS, string> = {
-  duration: "length",
-  city: "location",
-  state: "location",
-};
 
 /** The built-in fields that are lengths in seconds. */
 export const LENGTH_FIELDS = ["length", "duration"];
@@ -34,17 +27,11 @@ function fieldsIn(shape: Shape, role: Field["role"]): Field[] {
 
 /** The fields that are read from each kind of source, and then a lake's own columns. */
 export function fieldList(kind: SourceKind, columns: DeclaredColumn[] = []): Field[] {
-  const usual =
-    kind === "songs"
-      ? fieldsIn(SONG_RECORDS, "built-in")
-      : [...fieldsIn(EVENTS, "built-in"), ...fieldsIn(FALLBACK_FIELDS, "fallback")];
+  const usual = [...fieldsIn(KINDS[kind].records, "built-in"), ...fieldsIn(KINDS[kind].fallbacks, "fallback")];
   return [...usual, ...columns.map(({ name, type }): Field => ({ name, type, role: "own" }))];
 }
 
-export const FIELD_NAMES: Record<SourceKind, string[]> = {
-  songs: fieldList("songs").map(({ name }) => name),
-  logs: fieldList("logs").map(({ name }) => name),
-};
+export const FIELD_NAMES = perKind((kind) => fieldList(kind).map(({ name }) => name));
 
 export const TIME_UNITS = ["s", "ms", "us", "ns"] as const;
 export type TimeUnit = (typeof TIME_UNITS)[number];
@@ -125,7 +112,7 @@ export function fieldsOf(kind: SourceKind, reading: Reading) {
   const withPath = all.filter(({ path, rule }) => path !== undefined && rule.value === undefined);
   const builtIn = all.filter(({ role }) => role === "built-in");
   const constants = all.filter(({ rule }) => rule.value !== undefined);
-  const markers = kind === "songs" ? ["song_id"] : ["page", "ts"];
+  const markers = KINDS[kind].key;
   const recordPaths = withPath.flatMap(({ role, path }) => (role === "own" ? [] : prefixesOf(path)));
   const placeOf = (name: string) => builtIn.find((field) => field.name === name)?.place ?? -1;
   return {
@@ -145,7 +132,7 @@ export function fieldsOf(kind: SourceKind, reading: Reading) {
     /** The paths of the objects that a field's path leads through. */
     parents: new Set(withPath.flatMap(({ path }) => prefixesOf(path).slice(0, -1))),
     /** Known keys that no table needs. */
-    unused: kind === "songs" ? ["numsongs"] : [],
+    unused: KINDS[kind].unused,
     /** The places before this are the kind's built-in fields. Only those make an object a record. */
     builtInCount: builtIn.length,
     /** One of these and any other field mark an object as a record, and not as part of one. */

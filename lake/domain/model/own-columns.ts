@@ -1,5 +1,6 @@
 import { columnNamed, makeFrame } from "../../core/columns/frame.ts";
 import type { Frame, Shape, Value } from "../../core/columns/frame.ts";
+import type { SourceKind } from "./source-kinds.ts";
 
 // The columns that a lake's definition adds to the built-in ones.
 //
@@ -16,7 +17,7 @@ export interface DeclaredColumn {
 
 export interface OwnColumn extends DeclaredColumn {
   /** The kind of source that has it. */
-  kind: "songs" | "logs";
+  kind: SourceKind;
   /** Its field id in Iceberg. A column that is dropped and declared again gets a new one. */
   id: number;
 }

@@ -5,7 +5,7 @@ import type { WithColumns } from "./own-columns.ts";
 
 export interface OwnQuery {
   name: string;
-  /** Whether it runs on each UTC day alone. */
+  /** Whether it has a grain, and so runs on each partition alone. The manifest stores this name. */
   byDay: boolean;
   /** The tables and views that it names. */
   reads: string[];

@@ -4,8 +4,22 @@ import { TABLES } from "./schema.ts";
 
 // Records as they are read from the sources. The lake keeps them, so changing a shape changes its format.
 
-export const SOURCE_KINDS = ["songs", "logs"] as const;
-export type SourceKind = (typeof SOURCE_KINDS)[number];
+/** What an extracted file holds. */
+export type PartKind =
+  | "songs"
+  | "events"
+  /** The events of lake format 1, which kept only plays. */
+  | "plays"
+  /** Each user's latest play. */
+  | "latest"
+  | "rejects"
+  /** These three are rows that a repair found in `users`, `time` or `artists` alone. */
+  | "users"
+  | "times"
+  | "artists"
+  /** These two describe an extract, and last only until it is gathered. */
+  | "sources"
+  | "notes";
 
 /** `position` counts a file's records, so it orders those that share a line. */
 export const ORIGIN = { file: "text", position: "double" } as const;
@@ -70,6 +84,15 @@ export const EVENTS = {
   extra: "text?",
 } as const;
 export type EventRecord = Row<typeof EVENTS>;
+
+/** Fields of a log that stand for `length` and `location` where those are missing. */
+export const FALLBACK_FIELDS = { duration: "double?", city: "text?", state: "text?" } as const;
+/** The field that each of them stands for. */
+export const STANDS_FOR: Record<keyof typeof FALLBACK_FIELDS, string> = {
+  duration: "length",
+  city: "location",
+  state: "location",
+};
 
 export const REJECTS = { file: "text", line: "double", reason: "text", text: "text" } as const;
 

@@ -42,9 +42,10 @@ const TABLE = {
   forget: { ...MAINTENANCE, workflow: "forgetSources", isAskedToRemove: true },
   erase: { ...MAINTENANCE, workflow: "eraseUsers", isAskedToRemove: true, undo: "impossible", endsPast: true },
   convert: { ...MAINTENANCE, workflow: "convertLake", setsFormat: true },
-} satisfies Record<string, Command>;
+} as const satisfies Record<string, Command>;
 
 export type CommandName = keyof typeof TABLE;
+export type WorkflowName = (typeof TABLE)[CommandName]["workflow"];
 export const COMMANDS: Record<CommandName, Command> = TABLE;
 
 export const readsInput = (command: CommandName) => COMMANDS[command].reads === "input";

@@ -2,6 +2,7 @@ import type { FormatName } from "../../core/formats/names.ts";
 import { isS3 } from "../../core/store/location.ts";
 import { Fault } from "../../fault.ts";
 import { splitField } from "../model/fields.ts";
+import { perKind } from "../model/source-kinds.ts";
 import { parseDuration } from "./duration.ts";
 import { checkInput } from "./input-check.ts";
 import { OPTION_NAMES, OPTIONS_SCHEMA } from "./option-shapes.ts";
@@ -110,6 +111,8 @@ export function lastingOptions(settings: Omit<Settings, "output">): LastingOptio
   return Object.fromEntries(all) as LastingOptions;
 }
 
+export const DEFAULT_LASTING = lastingOptions(DEFAULTS);
+
 function complete(given: Partial<Settings>, spell: Spelling): Settings {
   const { output } = given;
   if (!output) throw new Fault("usage", `${spell("output")} is required: a folder or an s3:// URL.`);
@@ -149,7 +152,7 @@ export const NO_REMOVAL_LIMIT = "100%";
 
 /** The settings of `run --lake`: those that the lake remembers, with the given ones on top. */
 export function repeatOf({ lake, ...given }: Repeat, remembered: LastingOptions): Settings {
-  const places = given.input ? { songs: undefined, logs: undefined } : {};
+  const places = given.input ? perKind(() => undefined) : {};
   const field = mergeFields(remembered.field, given.field);
   const all = { ...remembered, ...places, ...given, field, output: lake };
   // Format 2 lakes may have it on record.

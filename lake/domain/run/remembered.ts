@@ -1,21 +1,14 @@
 import { isDeepStrictEqual } from "node:util";
 import { shellWord } from "../../wording.ts";
-import { SOURCE_KINDS } from "../model/records.ts";
+import { SOURCE_KINDS } from "../model/source-kinds.ts";
 import { parseDuration } from "./duration.ts";
-import { DEFAULTS, lastingOptions, NO_REMOVAL_LIMIT } from "./options.ts";
+import { DEFAULT_LASTING, DEFAULTS, lastingOptions, NO_REMOVAL_LIMIT } from "./options.ts";
 import type { LastingOptions, Settings } from "./options.ts";
 import { asFlag } from "./spelling.ts";
 import type { RunOutcome } from "./summary.ts";
 
-// Rule 5 of docs/guarantees.md: a flag for one run stays with that run. Every commit asks `optionsToRemember`.
-
-/** A run's settings, and how they bear on what the lake remembers. */
-export interface RememberingRun extends Omit<Settings, "output"> {
-  /** Set for `run --lake`. */
-  isRepeat?: boolean;
-  /** For a rollback or a repair: the options that the lake is to follow from now on. */
-  restoredOptions?: LastingOptions;
-}
+// Rule 5 of docs/guarantees.md: a flag for one run stays with that run. The first step says which options the lake is to
+// remember, and the commit stores those.
 
 /** Whether `limit` allows no more than `other` does, on any data. A count and a share can be compared only at the ends. */
 function isAtMost(limit: string, other: string): boolean {
@@ -30,24 +23,25 @@ function stricter(given: string | undefined, remembered: string | undefined, isW
   return isWithin(given, remembered) ? given : remembered;
 }
 
-/** The options that the lake follows after this run. `remembered` are those that it followed before, if it existed. */
-function optionsToRemember(run: RememberingRun, remembered: LastingOptions | undefined): LastingOptions {
-  const before = run.restoredOptions ?? remembered ?? DEFAULTS;
-  const after = { ...DEFAULTS, ...(run.once ? before : run), format: run.format };
+/** The options that a lake on flags follows after a run. `before` are those that it followed, and `isRepeat` is set for `--lake`. */
+export function optionsAfterRun(settings: Settings, before = DEFAULT_LASTING, isRepeat = false): LastingOptions {
+  if (settings.once) return before;
+  const after = lastingOptions(settings);
   if (after.maxRemoved === NO_REMOVAL_LIMIT) after.maxRemoved = before.maxRemoved;
-  if (run.isRepeat) {
-    after.maxRemoved = stricter(after.maxRemoved, before.maxRemoved, isAtMost);
-    after.maxRejects = stricter(after.maxRejects, before.maxRejects, isAtMost)!;
-    after.fresh = stricter(after.fresh, before.fresh, isNoLonger);
-  }
-  // Format 2 lakes may have it on record.
-  if (after.maxRemoved === NO_REMOVAL_LIMIT) delete after.maxRemoved;
-  return lastingOptions(after);
+  if (!isRepeat) return after;
+  return {
+    ...after,
+    maxRemoved: stricter(after.maxRemoved, before.maxRemoved, isAtMost),
+    maxRejects: stricter(after.maxRejects, before.maxRejects, isAtMost)!,
+    fresh: stricter(after.fresh, before.fresh, isNoLonger),
+  };
 }
 
 /** The two fields of a summary that say which options a run used, and which the lake remembers after it. */
-export function optionsInSummary(run: RememberingRun, remembered: LastingOptions | undefined) {
-  const options = optionsToRemember(run, remembered);
+export function optionsInSummary(run: Settings & { remember: LastingOptions }) {
+  const options = lastingOptions({ ...DEFAULTS, ...run.remember, format: run.format });
+  // Format 2 lakes may have it on record.
+  if (options.maxRemoved === NO_REMOVAL_LIMIT) delete options.maxRemoved;
   const appliedOptions = lastingOptions(run);
   return isDeepStrictEqual(options, appliedOptions) ? { options } : { options, appliedOptions };
 }
@@ -59,7 +53,7 @@ export function settingsOfState({ options, appliedOptions = options }: RunOutcom
 }
 
 function inputFlags(options: LastingOptions): string {
-  const places = ["input", "songs", "logs"] as const;
+  const places = ["input", ...SOURCE_KINDS] as const;
   return places.flatMap((name) => (options[name] ? `${asFlag(name)} ${shellWord(options[name])}` : [])).join(" ");
 }
 

@@ -4,8 +4,9 @@
  */
 export interface Tasks {
   stem: string;
-  /** How much each step has to do, for its label. */
+  /** How much each step has to do, for its label, and what that counts. An earlier release gave no unit. */
   sizes: number[];
+  unit?: string;
 }
 
 export function taskKey({ stem }: Pick<Tasks, "stem">, index: number): string {

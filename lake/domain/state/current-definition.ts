@@ -3,6 +3,7 @@ import { definitionOfOptions } from "../definition/definition.ts";
 import type { Definition } from "../definition/definition.ts";
 import { consequencesOf, differencesBetween } from "../definition/differences.ts";
 import { withMasksOf } from "../definition/masks.ts";
+import type { DefinedBy } from "../run/defined-by.ts";
 import { NO_REMOVAL_LIMIT } from "../run/options.ts";
 import { settingsOfState } from "../run/remembered.ts";
 import { lastKnownManifest } from "./manifest.ts";
@@ -14,7 +15,7 @@ import type { StoredDefinition } from "./stored-definition.ts";
 export interface CurrentDefinition {
   /** For a lake on flags, the options that shaped its tables. */
   definition: Definition;
-  isDefined: boolean;
+  definedBy: DefinedBy;
 }
 
 export function currentDefinition(
@@ -23,14 +24,14 @@ export function currentDefinition(
 ): CurrentDefinition | undefined {
   const format = manifest && (manifest.options.format ?? "hive");
   // A rollback under format 3 may have stored the mask of a column that the definition lacks.
-  if (stored?.definition) return { definition: withMasksOf({ format, ...stored.definition }), isDefined: true };
+  if (stored?.definition) return { definition: withMasksOf({ format, ...stored.definition }), definedBy: "file" };
   if (!manifest) return undefined;
 
   const options = settingsOfState(manifest.runs[0]);
   const maxRemoved = options.maxRemoved === NO_REMOVAL_LIMIT ? undefined : options.maxRemoved;
   return {
     definition: definitionOfOptions({ ...options, format, maxRemoved, noEvents: !manifest.options.events }),
-    isDefined: false,
+    definedBy: "flags",
   };
 }
 

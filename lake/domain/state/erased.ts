@@ -4,6 +4,7 @@ import { child } from "../../core/store/location.ts";
 import type { Store } from "../../core/store/store.ts";
 import { Fault } from "../../fault.ts";
 import { groupBy } from "../../lists.ts";
+import { hasUsers } from "../model/kinds.ts";
 import { canonicalUserId } from "../model/users.ts";
 import { pathsOfField } from "./known-inputs.ts";
 import type { KnownInput } from "./known-inputs.ts";
@@ -51,7 +52,7 @@ export function withUsers(erased: Erased | undefined, users: string[]): Erased {
 }
 
 export function withInputs(erased: Erased, inputs: KnownInput[]): Erased {
-  const logs = inputs.filter(({ kind }) => kind === "logs");
+  const logs = inputs.filter(hasUsers);
   const pathsByInput = Object.fromEntries(logs.map((input) => [input.id, pathsOfField([input], "userId")]));
   return mergeErased(erased, { salt: erased.salt, hashes: [], pathsByInput });
 }

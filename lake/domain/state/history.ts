@@ -2,6 +2,8 @@ import { pickShape, toFrame } from "../../core/columns/frame.ts";
 import { inFlight } from "../../core/store/in-flight.ts";
 import type { Store } from "../../core/store/store.ts";
 import { unlessDamaged } from "../../damage.ts";
+import { definitionOfOptions } from "../definition/definition.ts";
+import type { Definition } from "../definition/definition.ts";
 import type { DayRange } from "../model/days.ts";
 import type { TableName } from "../model/schema.ts";
 import { withoutValues } from "../run/redactions.ts";
@@ -51,6 +53,11 @@ export function currentState({ lists, runs, definition }: Manifest): State {
     retired: [],
     definition: stateDefinitionOf(definition),
   };
+}
+
+/** The definition that a state was built by. On flags, that is the options of its run. */
+export function definitionOfState({ definition, summary }: State): Definition {
+  return definition?.definition ?? definitionOfOptions(summary.appliedOptions ?? summary.options);
 }
 
 /** Oldest first. The last is the lake as it is, though idle runs may have followed it. */

@@ -33,7 +33,10 @@ export async function loadPaths(lake: Store, key: string): Promise<string[]> {
   return (await loadFrame(lake, key, PATHS)).columns.path.values;
 }
 
-/** The table files that a run has begun to change and not committed. */
-export async function readJournal(lake: Store): Promise<string[]> {
-  return (await findFrame(lake, JOURNAL_KEY, PATHS))?.columns.path.values ?? [];
+/** A list that is not there has no paths. */
+export async function findPaths(lake: Store, key: string): Promise<string[]> {
+  return (await findFrame(lake, key, PATHS))?.columns.path.values ?? [];
 }
+
+/** The table files that a run has begun to change and not committed. */
+export const readJournal = (lake: Store) => findPaths(lake, JOURNAL_KEY);

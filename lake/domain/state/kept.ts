@@ -6,7 +6,8 @@ import { DAY, dayOf } from "../model/days.ts";
 import { hourOf, rangeOf } from "../model/periods.ts";
 import type { TimeRange } from "../model/periods.ts";
 import { MATCH_COUNTS, PLAY_PAGE } from "../model/records.ts";
-import type { MatchCounts, SourceKind } from "../model/records.ts";
+import type { MatchCounts, PartKind } from "../model/records.ts";
+import type { SourceKind } from "../model/source-kinds.ts";
 
 // The Arrow files that a lake keeps under _lake/. Changing a shape here changes the lake's format.
 
@@ -67,6 +68,14 @@ export type ReadSource = Source & { prefixChecksum?: number | null };
 /** How many rows the kept extracts hold of a source. */
 export const keptRows = (source: Source) => source.records - source.notPlays - source.rejected - source.removed;
 
+/** Keeps a source's account right after `rows` of its records were taken out of the kept files. */
+export function countRemoved(source: Source, holds: PartKind, rows: number): void {
+  source.removed += rows;
+  if (holds !== "rejects") return;
+  source.rejected -= rows;
+  source.excused = Math.min(source.excused, source.rejected);
+}
+
 /** Whether some of a source could not be read, or none of its records was good, as with an error page in JSON. */
 export function isUnreadable({ problem, records, rejected }: Source): boolean {
   return problem !== null || (records > 0 && records === rejected);
@@ -120,23 +129,6 @@ export function emptySource(kind: SourceKind, url: string, more: Partial<Source>
     ...more,
   };
 }
-
-/** What an extracted file holds. */
-export type PartKind =
-  | "songs"
-  | "events"
-  /** The events of lake format 1, which kept only plays. */
-  | "plays"
-  /** Each user's latest play. */
-  | "latest"
-  | "rejects"
-  /** These three are rows that a repair found in `users`, `time` or `artists` alone. */
-  | "users"
-  | "times"
-  | "artists"
-  /** These two describe an extract, and last only until it is gathered. */
-  | "sources"
-  | "notes";
 
 /**
  * The index of extracted files. The files that one extract step wrote share a `batch`. A file of events has one entry for

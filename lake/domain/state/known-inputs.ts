@@ -4,7 +4,8 @@ import type { Definition, InputDefinition } from "../definition/definition.ts";
 import { inputOf, placedInputs } from "../definition/inputs.ts";
 import type { Input } from "../definition/inputs.ts";
 import { plainKey, splitField } from "../model/fields.ts";
-import type { SourceKind } from "../model/records.ts";
+import { hasUsers } from "../model/kinds.ts";
+import type { SourceKind } from "../model/source-kinds.ts";
 import { distinctPaths, userPathOf } from "../model/user-paths.ts";
 import { inputsOfSource } from "./kept.ts";
 import type { Source } from "./kept.ts";
@@ -27,7 +28,7 @@ export const isSameInput = (a: Pick<Input, "kind" | "id">, b: Pick<Input, "kind"
 export function asKnownInput({ kind, id, from, exclude, changedFiles, reading }: Input): KnownInput {
   const given = reading.field.map(splitField);
   const paths = Object.fromEntries(given.map(({ name, path }) => [name, [path]]));
-  if (kind === "logs") paths.userid = [userPathOf(reading.field)];
+  if (hasUsers({ kind })) paths.userid = [userPathOf(reading.field)];
 
   const fields: InputDefinition["fields"] = { ...reading.rules };
   for (const { name, path } of given) fields[name] = { ...reading.rules?.[name], from: path };
@@ -39,7 +40,7 @@ export function asKnownInput({ kind, id, from, exclude, changedFiles, reading }:
 /** The input that a log belongs to now, if the lake knows it. */
 export function inputOfLog(source: Source, inputs: KnownInput[]): KnownInput | undefined {
   const id = inputsOfSource(source).at(-1);
-  return source.kind === "logs" ? inputs.find((input) => input.kind === "logs" && input.id === id) : undefined;
+  return hasUsers(source) ? inputs.find((input) => input.kind === source.kind && input.id === id) : undefined;
 }
 
 /** The path to the user's id that an input of logs last had. */

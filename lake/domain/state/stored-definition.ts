@@ -8,11 +8,12 @@ import type { Definition } from "../definition/definition.ts";
 import { maskedFields, maskOf, masksOf } from "../definition/masks.ts";
 import type { FieldMask, MaskedFields } from "../definition/masks.ts";
 import { faultOfMistakes } from "../definition/mistakes.ts";
+import { hasExtra } from "../model/kinds.ts";
 import { FIRST_OWN_ID } from "../model/own-columns.ts";
 import type { OwnColumn } from "../model/own-columns.ts";
 import type { OwnCheck, OwnTable, ResultColumn } from "../model/own-tables.ts";
-import { SOURCE_KINDS } from "../model/records.ts";
 import type { TableName } from "../model/schema.ts";
+import { SOURCE_KINDS } from "../model/source-kinds.ts";
 import { pathsOfField } from "./known-inputs.ts";
 import type { KnownInput } from "./known-inputs.ts";
 
@@ -66,7 +67,7 @@ export function everMasked(stored: StoredDefinition | undefined): MaskedFields {
 
 /** The definition with these inputs on record, and with all their paths in its masks. */
 export function withKnownInputs(stored: StoredDefinition, inputs: KnownInput[]): StoredDefinition {
-  const logs = inputs.filter(({ kind }) => kind === "logs");
+  const logs = inputs.filter(hasExtra);
   function withAllPaths({ field, how, paths }: FieldMask): FieldMask {
     return maskOf(field, how, (each) => [...paths, ...pathsOfField(logs, each)]);
   }
@@ -75,7 +76,7 @@ export function withKnownInputs(stored: StoredDefinition, inputs: KnownInput[]):
   return { ...stored, masks: stored.masks.map(withAllPaths), hashed, inputs };
 }
 
-/** For a lake that has no definition, and must record what its files hold. Any real definition is newer. */
+/** That of a lake on flags. It is stored only to record what the lake's files hold, and any real definition is newer. */
 export const NO_DEFINITION: StoredDefinition = {
   revision: 1,
   columns: [],

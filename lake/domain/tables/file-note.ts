@@ -2,6 +2,7 @@ import type { FooterNotes } from "../../core/columns/parquet-footer.ts";
 import type { MaskKind } from "../definition/definition.ts";
 import type { MaskedFields } from "../definition/masks.ts";
 import { plainKey } from "../model/fields.ts";
+import { KINDS } from "../model/kinds.ts";
 import { isBuiltIn, isDaily, kindOfOwnColumns, TABLES } from "../model/schema.ts";
 import type { BuiltInName, Table, TableName } from "../model/schema.ts";
 import { everMasked } from "../state/stored-definition.ts";
@@ -30,7 +31,7 @@ export function fieldInTable(table: BuiltInName, column: string): string | undef
 }
 
 /** What goes into the footer of each of a table's files. */
-export function footerNotesOf({ name, all }: Table, stored: StoredDefinition | undefined): FooterNotes {
+export function footerNotesOf({ name, all }: Table, stored: StoredDefinition): FooterNotes {
   const asFooter = (note: FileNote) => ({ [NOTE_KEY]: JSON.stringify(note) });
   if (!isBuiltIn(name)) return asFooter({ table: name });
 
@@ -38,12 +39,13 @@ export function footerNotesOf({ name, all }: Table, stored: StoredDefinition | u
     Object.keys(all).filter((column) => fields.includes(fieldInTable(name, column)!));
   const masked = everMasked(stored);
   // The mask of a column that the lake no longer has keeps its field out of `extra`, so the facts go on naming it.
-  const former = Object.entries(kindOfOwnColumns(name) === "logs" ? (stored?.definition?.formerMasks ?? {}) : {});
-  const formerUnder = (kind: MaskKind) => former.flatMap(([column, how]) => (how === kind ? column : []));
+  const kind = kindOfOwnColumns(name);
+  const former = Object.entries(kind && KINDS[kind].hasExtra ? (stored.definition?.formerMasks ?? {}) : {});
+  const formerUnder = (mask: MaskKind) => former.flatMap(([column, how]) => (how === mask ? column : []));
   const hashed = [...columnsOf(masked.hashed), ...formerUnder("hash")];
   const dropped = [...columnsOf(masked.dropped), ...formerUnder("drop")];
   if (hashed.length + dropped.length === 0) return {};
-  return asFooter({ table: name, hashed, dropped, ...(hashed.length > 0 && { keyCheck: stored!.hashed?.keyCheck }) });
+  return asFooter({ table: name, hashed, dropped, ...(hashed.length > 0 && { keyCheck: stored.hashed?.keyCheck }) });
 }
 
 export function noteIn(notes: FooterNotes): FileNote | undefined {

@@ -157,7 +157,7 @@ async function describe(db: DuckDBConnection, query: Query): Promise<Described[]
   }
 }
 
-const isDayColumn = ({ by }: Query, name: string) => by === "day" && Object.hasOwn(DAY_COLUMNS, name);
+const isDayColumn = ({ by }: Query, name: string) => by !== undefined && Object.hasOwn(DAY_COLUMNS, name);
 
 function problemOfColumn(query: Query, { name, duckDbType }: Described, earlier: Described[]): string | undefined {
   if (!COLUMN_NAME.test(name) || REDSHIFT_SYSTEM_COLUMNS.includes(name))
@@ -226,7 +226,7 @@ export function analyseSql(definition: Definition, columns: OwnColumn[], stored:
       const { name, reads, by } = query;
       tables.push({
         name,
-        byDay: by === "day",
+        byDay: by !== undefined,
         reads,
         columns: withColumnIds(stored, name, columnsOf(query, await describe(db, query))),
       });
@@ -236,7 +236,12 @@ export function analyseSql(definition: Definition, columns: OwnColumn[], stored:
     const checks: OwnCheck[] = [];
     for (const query of parsed.filter(({ kind }) => kind === "checks").sort((a, b) => compareText(a.name, b.name))) {
       await describe(db, query);
-      checks.push({ name: query.name, byDay: query.by === "day", reads: query.reads, onFail: query.onFail ?? "fail" });
+      checks.push({
+        name: query.name,
+        byDay: query.by !== undefined,
+        reads: query.reads,
+        onFail: query.onFail ?? "fail",
+      });
     }
     return { tables: tables.length > 0 ? tables : undefined, checks: checks.length > 0 ? checks : undefined };
   });

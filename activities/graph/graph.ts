@@ -1,21 +1,23 @@
+// Decides which partitions of which tables must be built again. Nothing here does I/O.
+//
+// A table has the same rows whenever its recipe and all that it reads are the same. So each partition has a fingerprint of
+// those, and is stale when that differs from the last commit's. No command has to know which tables its change reaches.
+
 import { fingerprint } from "../../lake/checksum.ts";
 import { dayOfPath, partitionPath, periodPath } from "../../lake/domain/layout/paths.ts";
+import type { Grain } from "../../lake/domain/model/grains.ts";
 import type { QueryResult, TableFile } from "../../lake/domain/state/kept.ts";
 import { groupBy } from "../../lake/lists.ts";
 
-// Decides on which days each query must run. Nothing here does I/O.
-//
-// A query gives the same rows whenever its SQL and all that it reads are the same. So each result is recorded with a fingerprint
-// of those, and is stale when that differs. No command has to know which results its change reaches.
-
 /** A table or a check, with all that its rows depend on. */
-export interface Query {
+export interface Node {
   kind: QueryResult["kind"];
   name: string;
-  byDay: boolean;
+  /** Undefined for one that is built whole. */
+  grain: Grain | undefined;
   /** The tables and lists that it reads. */
   reads: string[];
-  /** Its SQL, its columns and the engine's version. */
+  /** All else that shapes its rows, such as its SQL or the options. */
   recipe: string;
 }
 
@@ -25,7 +27,7 @@ export interface Contents {
   days?: Map<number, string>;
 }
 
-const joined = (parts: string[]) => fingerprint(JSON.stringify(parts));
+export const joined = (parts: string[]) => fingerprint(JSON.stringify(parts));
 
 export function contentsOfFiles(files: Pick<TableFile, "path" | "content">[], isByDay: boolean): Contents {
   const contentOf = (some: typeof files) => joined(some.map(({ path, content }) => `${path} ${content}`).sort());
@@ -34,23 +36,27 @@ export function contentsOfFiles(files: Pick<TableFile, "path" | "content">[], is
   return { whole: contentOf(files), days: new Map(byDay.map(([day, ofDay]) => [day, contentOf(ofDay)])) };
 }
 
-/** The results that the lake is to have. Each table must come before the queries that read it. */
-export function wantedResults(queries: Query[], given: Map<string, Contents>, days: number[]): QueryResult[] {
-  const contents = new Map(given);
-  function seenOf(relation: string, day: number | null): string {
-    const found = contents.get(relation);
-    if (day === null || !found?.days) return found?.whole ?? "";
-    return found.days.get(day) ?? "";
-  }
+/** Returns a function that gives the fingerprint of what one partition sees of a table or list. */
+function viewOf(found: Contents | undefined, grain: Grain | undefined): (partition: number | null) => string {
+  if (!grain || !found?.days) return () => found?.whole ?? "";
+  const inOrder = [...found.days].sort(([a], [b]) => a - b);
+  const byPartition = groupBy(inOrder, ([day]): number | null => grain.partitionOf(day));
+  return (partition) => (byPartition.get(partition) ?? []).map(([, content]) => content).join();
+}
 
-  return queries.flatMap(({ kind, name, byDay, reads, recipe }) => {
+/** The results that the lake is to have, given the days that have rows. Each table must come before the nodes that read it. */
+export function wantedResults(nodes: Node[], given: Map<string, Contents>, days: number[]): QueryResult[] {
+  const contents = new Map(given);
+  return nodes.flatMap(({ kind, name, grain, reads, recipe }) => {
     const ofRecipe = fingerprint(recipe);
-    const results = (byDay ? days : [null]).map((day) => {
-      const inputs = joined([ofRecipe, String(day), ...reads.map((relation) => seenOf(relation, day))]);
+    const views = reads.map((relation) => viewOf(contents.get(relation), grain));
+    const partitions = grain ? [...new Set(days.map(grain.partitionOf))] : [null];
+    const results = partitions.map((day) => {
+      const inputs = joined([ofRecipe, String(day), ...views.map((view) => view(day))]);
       return { kind, name, day, inputs };
     });
     if (kind === "table") {
-      const ofDays = byDay ? new Map(results.map(({ day, inputs }) => [day!, inputs])) : undefined;
+      const ofDays = grain && new Map(results.map(({ day, inputs }) => [day!, inputs]));
       contents.set(name, { whole: joined([ofRecipe, ...results.map(({ inputs }) => inputs)]), days: ofDays });
     }
     return results;

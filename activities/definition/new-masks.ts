@@ -1,0 +1,44 @@
+import { child } from "../../lake/core/store/location.ts";
+import { inputsOfKind } from "../../lake/domain/definition/inputs.ts";
+import { readAsOf, readingOf } from "../../lake/domain/input/read-as.ts";
+import { perKind } from "../../lake/domain/model/source-kinds.ts";
+import { withWarnings } from "../change.ts";
+import type { Rewrite } from "../rewrite/rewrite.ts";
+import { Masker } from "./masking.ts";
+import { definitionOfRun } from "./run-definition.ts";
+
+/** Takes a new mask through what the run is to commit, and through every past state. */
+export const MASKING: Rewrite = {
+  title: "mask rows",
+  verb: "masked",
+  edits: "values",
+  reach: "every state",
+  isDue: (_lake, { run }) => run.definition.masks.adds,
+
+  async editor({ lake, run }) {
+    const masker = Masker.of(lake, await definitionOfRun(lake, run))!;
+    return { editOf: () => (frame, holds) => masker.mask(frame, holds) };
+  },
+
+  // A source records its masks, so that it is read again if one of them is lifted.
+  async noter({ lake, run }) {
+    const { definition } = await definitionOfRun(lake, run);
+    const masks = perKind((kind) => inputsOfKind(definition!, kind)[0]!.reading.masks ?? []);
+    return (source) => {
+      const reading = readingOf(source.kind, source.readAs);
+      const all = [...new Set([...(reading.masks ?? []), ...masks[source.kind]])];
+      // A source of format 1 has no reading on record, and is read again in any case.
+      if (all.length === 0 || source.readAs === "") return source;
+      return { ...source, readAs: readAsOf(source.kind, { ...reading, masks: all }) };
+    };
+  },
+
+  finish(change) {
+    const { output, ownsEvents } = change.run;
+    const warnings = ownsEvents
+      ? []
+      : [`${child(output, "events")} is not this pipeline's, so nothing in it is masked.`];
+    // The sources that were read again under the mask have changed too, although this rewrite found them masked.
+    return withWarnings({ ...change, edited: "values" }, warnings);
+  },
+};

@@ -1,0 +1,110 @@
+// The built-in tables as nodes of the graph. Extracts are named for their content, so the last commit's fingerprints need not
+// be stored: they follow from its extracts and its options. Nothing here does I/O.
+
+import { periodOfPath } from "../../lake/domain/layout/paths.ts";
+import type { Grain } from "../../lake/domain/model/grains.ts";
+import { columnsOfKind, signatureOf } from "../../lake/domain/model/own-columns.ts";
+import { dayOfPeriod, rangeOf } from "../../lake/domain/model/periods.ts";
+import type { PartKind } from "../../lake/domain/model/records.ts";
+import type { SourceKind } from "../../lake/domain/model/source-kinds.ts";
+import { FLAT_SONGS_KEY, overlaps, spansByDay } from "../../lake/domain/state/kept.ts";
+import type { Part, QueryResult } from "../../lake/domain/state/kept.ts";
+import type { TableOptions } from "../../lake/domain/state/manifest.ts";
+import { joined, staleResults, wantedResults } from "./graph.ts";
+import type { Contents, Node } from "./graph.ts";
+
+/** A period is its own partition. */
+const BY_PERIOD: Grain = { partitionOf: (period) => period };
+
+interface BuiltInNode {
+  grain?: Grain;
+  /** The kinds of extract that it is made from. */
+  reads: PartKind[];
+  /** The options that shape its rows. The format shapes every table's files. */
+  options: (keyof TableOptions)[];
+  columnsOf?: SourceKind;
+  /** The folders and files in which any doubt has it built again. */
+  rechecks: string[];
+}
+
+const NODES = {
+  // A change of the songs' own records is not among its inputs, since that is applied to the shards which it reaches.
+  catalog: { reads: ["artists"], options: [], columnsOf: "songs", rechecks: ["songs/", "artists/", FLAT_SONGS_KEY] },
+  users: { reads: ["latest", "users"], options: [], rechecks: ["users/"] },
+  songplays: {
+    grain: BY_PERIOD,
+    reads: ["events"],
+    options: ["match", "matchedOnly", "repairText"],
+    columnsOf: "logs",
+    rechecks: ["songplays/", "time/", "events/"],
+  },
+  events: {
+    grain: BY_PERIOD,
+    reads: ["events"],
+    options: ["events", "repairText"],
+    columnsOf: "logs",
+    rechecks: ["songplays/", "time/", "events/"],
+  },
+} satisfies Record<string, BuiltInNode>;
+
+type NodeName = keyof typeof NODES;
+
+/** What the built-in tables of one commit are a function of. */
+export interface TableInputs {
+  options: TableOptions;
+  parts: Part[];
+  periods: number[];
+}
+
+interface Committed extends TableInputs {
+  /** False if its tables may not be what its inputs give now. */
+  isReliable: boolean;
+}
+
+/** Keeps a kind of extract apart from the table of the same name. */
+const listOfExtracts = (kind: PartKind) => `extracts of ${kind}`;
+
+function contentsOfExtracts({ parts, periods }: TableInputs): Map<string, Contents> {
+  const contentOf = (some: Part[]) => joined([...new Set(some.map(({ file }) => file))].sort());
+  const byDay = spansByDay(parts);
+  const spansOf = (period: number) => byDay.get(dayOfPeriod(period))?.filter((span) => overlaps(span, rangeOf(period)));
+  const whole = (kind: PartKind) =>
+    [listOfExtracts(kind), { whole: contentOf(parts.filter(({ holds }) => holds === kind)) }] as const;
+  return new Map<string, Contents>([
+    ...(["artists", "latest", "users"] as const).map(whole),
+    [
+      listOfExtracts("events"),
+      { whole: "", days: new Map(periods.map((period) => [period, contentOf(spansOf(period) ?? [])])) },
+    ],
+  ]);
+}
+
+function resultsOf(inputs: TableInputs): QueryResult[] {
+  const { options } = inputs;
+  const nodes = Object.entries<BuiltInNode>(NODES).map(([name, { grain, reads, columnsOf, ...node }]): Node => {
+    const columns = columnsOf && signatureOf(columnsOfKind(options, columnsOf));
+    const recipe = JSON.stringify([options.format, columns, ...node.options.map((option) => options[option])]);
+    return { kind: "table", name, grain, reads: reads.map(listOfExtracts), recipe };
+  });
+  const built = nodes.filter(({ name }) => name !== "events" || options.events);
+  return wantedResults(built, contentsOfExtracts(inputs), inputs.periods);
+}
+
+/**
+ * Returns a function that gives the partitions of a node to build again: periods, or null for a whole table. They include
+ * the periods that have lost all their events, and those of `toRecheck`, which are the files that may not be what the manifest says.
+ */
+export function staleBuiltIns(now: TableInputs, before: Committed | undefined, toRecheck: string[]) {
+  const stale = staleResults(resultsOf(now), before?.isReliable ? resultsOf(before) : [], []);
+  const periodsNow = new Set(now.periods);
+  const emptied = (before?.periods ?? []).filter((period) => !periodsNow.has(period));
+
+  return (name: NodeName): Set<number | null> => {
+    const { grain, rechecks }: BuiltInNode = NODES[name];
+    const doubtful = toRecheck.filter((path) => rechecks.some((start) => path.startsWith(start)));
+    const others = grain
+      ? [...emptied, ...doubtful.flatMap((path) => periodOfPath(path) ?? [])]
+      : doubtful.map(() => null);
+    return new Set([...stale.flatMap((result) => (result.name === name ? [result.day] : [])), ...others]);
+  };
+}

@@ -1,0 +1,21 @@
+import { FITTING_COLUMNS } from "../definition/column-fitting.ts";
+import { UNMASKING_TWINS } from "../definition/lifted-masks.ts";
+import { MASKING } from "../definition/new-masks.ts";
+import { EXPIRING } from "../definition/retention.ts";
+import { ERASING } from "../erasure/erasing.ts";
+import type { Rewrite } from "./rewrite.ts";
+
+/** Every rewrite, in the order in which a change passes them. A command gets those that are due without asking for any. */
+const TABLE = {
+  // This comes before the masks, since the list of the erased may lack the hash of an id.
+  erasure: ERASING,
+  // So does this, since a mask takes values out of `extra`.
+  columns: FITTING_COLUMNS,
+  retention: EXPIRING,
+  masks: MASKING,
+  liftedMasks: UNMASKING_TWINS,
+} satisfies Record<string, Rewrite>;
+
+export type RewriteName = keyof typeof TABLE;
+export const REWRITES: Record<RewriteName, Rewrite> = TABLE;
+export const REWRITE_NAMES = Object.keys(REWRITES) as RewriteName[];

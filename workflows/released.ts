@@ -1,0 +1,24 @@
+// A history that an earlier release recorded has that release's results. These functions read them for a workflow, and
+// activities/released/ brings them up to date for the steps.
+
+import type { Plan } from "../activities/extract/plan.ts";
+import type { ErasePlan } from "../activities/maintenance/erase.ts";
+import type { Run, Start } from "../activities/run.ts";
+import type { Tasks } from "../lake/domain/run/tasks.ts";
+import { fanOut } from "./fan-out.ts";
+
+type EarlierRun = Partial<Run> & { hasSql?: boolean; refreshesGlue?: boolean };
+
+export const hasSql = (run: EarlierRun) => run.definition?.hasSql ?? run.hasSql;
+export const refreshesGlue = (run: EarlierRun) => run.found?.refreshesGlue ?? run.refreshesGlue;
+
+/** Under lake format 1, the plan has these two fields in place of `start`. */
+export function startOf(plan: Plan & { startedAt?: string; follows?: string }): Start {
+  return plan.start ?? { at: plan.startedAt, follows: plan.follows };
+}
+
+/** Under lake formats 2 and 3, an erasure has steps of its own. */
+export function eraseAsReleased(plan: ErasePlan): Promise<void> {
+  const { run, files } = plan as unknown as { run: Run; files: Tasks };
+  return fanOut("erase rows", "eraseRows", files, { run });
+}
