@@ -3,7 +3,7 @@ import { join } from "node:path";
 import { isDeepStrictEqual } from "node:util";
 import { expect } from "vitest";
 import { convert, history, repair } from "../../../client/index.ts";
-import { killedAfter } from "../kills.js";
+import { killedOnServer } from "../kills.js";
 import { backUp } from "../lakes.js";
 import { KEYS } from "../model.js";
 import { checksums, contents, newFolder, put } from "../places.js";
@@ -133,7 +133,7 @@ export class Player {
     const seen = [];
     for (const point of points) {
       const at = 1 + Math.round((point * CHANGES[command]) / 100);
-      const hasDied = await killedAfter(at, args);
+      const hasDied = await killedOnServer(at, args, this.lake);
       this.log.push(hasDied ? `  killed after ${at} changes` : `  ended before ${at} changes`);
       this.kills[this.format] += Number(hasDied);
       if (command !== "convert" && this.isSafeToRead(next)) seen.push(await readLake(this.lake));
