@@ -11,7 +11,7 @@ process.chdir(join(import.meta.dirname, ".."));
 const require = createRequire(import.meta.url);
 const { dependencies, peerDependencies } = require("../package.json");
 
-const KERNELS = ["lake/domain/input/kernel/records", "lake/core/columns/kernel/columns"];
+const KERNEL = "lake/domain/input/kernel/records";
 
 /**
  * These dependencies are bundled, as the development dependencies are. An installed AWS SDK would be the newest, which
@@ -19,9 +19,9 @@ const KERNELS = ["lake/domain/input/kernel/records", "lake/core/columns/kernel/c
  */
 const BUNDLED_DEPENDENCY = /^(apache-arrow|@aws-sdk)/;
 
-async function compileKernel(kernel) {
+async function compileKernel() {
   const flags = ["-O3", "--noAssert", "--runtime", "stub", "--enable", "simd"];
-  const args = [`${kernel}.as.ts`, "--outFile", `${kernel}.wasm`, ...flags];
+  const args = [`${KERNEL}.as.ts`, "--outFile", `${KERNEL}.wasm`, ...flags];
   const { error } = await asc.main(args, { stderr: process.stderr });
   if (error) throw error;
 }
@@ -119,7 +119,7 @@ function writeTypeDeclarations() {
 }
 
 await rm("dist", { recursive: true, force: true });
-for (const kernel of KERNELS) await compileKernel(kernel);
+await compileKernel();
 const [workflows, programInputs] = await Promise.all([bundleWorkflows(), bundleProgram()]);
 await writeFile("dist/THIRD-PARTY.txt", await licencesOf([...programInputs, ...workflows.inputs]));
 await bundleChildEntry();
