@@ -13,7 +13,7 @@ import { sourceOf } from "../../lake/domain/input/names.ts";
 import { readAsOf, readingOf, readsAlike } from "../../lake/domain/input/read-as.ts";
 import { BadValue } from "../../lake/domain/input/values.ts";
 import type { Token } from "../../lake/domain/input/values.ts";
-import { fieldsOf, pathOfField, plainKey } from "../../lake/domain/model/fields.ts";
+import { fieldsOf, placementOf, plainKey } from "../../lake/domain/model/fields.ts";
 import type { Fields, Reading } from "../../lake/domain/model/fields.ts";
 import { kindHeldIn } from "../../lake/domain/model/kinds.ts";
 import { columnKeptAs, columnsOfKind, keptName, withKeptColumns } from "../../lake/domain/model/own-columns.ts";
@@ -60,10 +60,6 @@ function valueOf({ path, name, isConstant, shared, convert }: Lookup, extra: str
     throw error;
   }
 }
-
-/** What a reading says of an own column: its path, and its rule or constant. */
-const placementOf = (reading: Reading, { name }: OwnColumn) =>
-  JSON.stringify([plainKey(pathOfField(reading, name) ?? name), reading.rules?.[plainKey(name)]]);
 
 export class ColumnFitter {
   /** For each column, how many of the rows that lacked it have found no value. */
@@ -134,7 +130,7 @@ export class ColumnFitter {
 
   /** Returns a function from a record's `extra` to its value. That is null unless all of the file's readings agree on it. */
   #readerOf(column: OwnColumn, file: string, readings: Reading[]): (extra: string | null) => Value {
-    if (new Set(readings.map((each) => placementOf(each, column))).size > 1) return () => null;
+    if (new Set(readings.map((each) => placementOf(each, column.name))).size > 1) return () => null;
     const reading = readings[0]!;
     if (!this.#fields.has(reading)) this.#fields.set(reading, fieldsOf(column.kind, reading));
     const fields = this.#fields.get(reading)!;

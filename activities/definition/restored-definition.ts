@@ -8,6 +8,7 @@ import type { SourceKind } from "../../lake/domain/model/source-kinds.ts";
 import { historyMs, NO_REMOVAL_LIMIT } from "../../lake/domain/run/options.ts";
 import { settingsOfState } from "../../lake/domain/run/remembered.ts";
 import type { State } from "../../lake/domain/state/history.ts";
+import { formerColumnMasks } from "../../lake/domain/state/stored-definition.ts";
 import type { StateDefinition, StoredDefinition } from "../../lake/domain/state/stored-definition.ts";
 import { Fault } from "../../lake/fault.ts";
 import type { Run } from "../run.ts";
@@ -42,7 +43,8 @@ export async function definitionToRestore(
   const inputsToday = (kind: SourceKind) => today?.[kind]?.map((input) => withoutOwnFields(kind, input));
   const inputs = then.input || then.logs ? {} : { input: today?.input, ...perKind(inputsToday) };
   const sql = keepsSql ? { tables: today?.tables, checks: today?.checks } : {};
-  const definition = withMasksOf({ ...then, ...inputs, ...sql, keepHistory }, today);
+  const masks = { mask: today?.mask, formerMasks: { ...(now && formerColumnMasks(now)), ...today?.formerMasks } };
+  const definition = withMasksOf({ ...then, ...inputs, ...sql, keepHistory }, masks);
 
   const { columns = [], tables, checks } = target.definition ?? {};
   const state: StateDefinition = {

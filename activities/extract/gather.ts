@@ -28,7 +28,12 @@ import { splitSources } from "./known-sources.ts";
 import { mergeSources } from "./merge-sources.ts";
 import type { MergedSources } from "./merge-sources.ts";
 import { describeNulledValues } from "./nulled-values.ts";
-import { assertFirstLayoutFits, assertNoCopiesWithoutUsers, filesWithoutUsers } from "./other-layout.ts";
+import {
+  assertErasedCanBeTold,
+  assertFirstLayoutFits,
+  assertNoCopiesWithoutUsers,
+  filesWithoutUsers,
+} from "./other-layout.ts";
 import type { Plan } from "./plan.ts";
 import { expiredWarnings, readWarnings } from "./read-check.ts";
 import { dropRecoveredCopies } from "./recovered-copies.ts";
@@ -163,19 +168,14 @@ export const gatherExtracts = leased(async (step, plan: Plan): Promise<Next> => 
   if (withoutUsers.length > 0) {
     const head = await inFlight(lake, known.head, ({ file }) => loadRows(lake, file, SOURCES));
     assertNoCopiesWithoutUsers(run, withoutUsers, [...head.flat(), ...merged.sources]);
+    await assertErasedCanBeTold(lake, run, withoutUsers);
   }
   const first = await firstRejects(lake, fresh);
   await assertFewRejects(lake, run, merged.counted, fresh, first);
 
   // 3. Keep the earlier extracts, less the replaced rows and any rows from a repair that have now been read again.
   const older = await survivingParts(lake, plan, before, edits, merged);
-  const kept = await dropRecoveredCopies(
-    lake,
-    run,
-    { sources: merged.sources, parts: older },
-    fresh,
-    withoutUsers.length > 0,
-  );
+  const kept = await dropRecoveredCopies(lake, run, { sources: merged.sources, parts: older }, fresh);
 
   // 4. Find the values that turn null because a source was read in another way.
   const nulled = base

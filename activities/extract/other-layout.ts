@@ -4,31 +4,34 @@ import type { Store } from "../../lake/core/store/store.ts";
 import { DEFINITION_FILE } from "../../lake/domain/definition/definition.ts";
 import { sourceOf } from "../../lake/domain/input/names.ts";
 import type { Note } from "../../lake/domain/input/notes.ts";
-import { playRows } from "../../lake/domain/model/events.ts";
 import { hasUsers } from "../../lake/domain/model/kinds.ts";
 import { EVENTS } from "../../lake/domain/model/records.ts";
 import { isSamePath, userPathOf } from "../../lake/domain/model/user-paths.ts";
 import { adviceFor } from "../../lake/domain/run/spelling.ts";
 import { filesHolding } from "../../lake/domain/state/kept.ts";
 import type { Part, Source } from "../../lake/domain/state/kept.ts";
+import { lastKnownManifest } from "../../lake/domain/state/manifest.ts";
 import { Fault } from "../../lake/fault.ts";
+import { indices } from "../../lake/lists.ts";
 import { shellWord, some } from "../../lake/wording.ts";
+import { findAllErased } from "../erasure/erased-list.ts";
 import { contentOf, userPathOfSource } from "../erasure/id-places.ts";
 import { rowsWithIdElsewhere } from "../erasure/missing-paths.ts";
+import { hasErasures } from "../run.ts";
 import type { Run } from "../run.ts";
 import { loadPart } from "./parts.ts";
 
-// A log that is read in another input's layout gives plays without users. Where the lake can tell that, the run stops.
+// A log that is read in another input's layout gives events without users. Where the lake can tell that, the run stops.
 
-/** The first file with a play that has no user, if that or an ignored key shows an id at one of the paths. */
+/** The first file with an event that has no user, if that or an ignored key shows an id at one of the paths. */
 async function fileWithOtherLayout(lake: Store, paths: string[], fresh: Part[], notes: Note[]) {
   const isAtPath = (key: string) => paths.some((path) => isSamePath(key, path) || isSamePath(key, path.split(".")[0]!));
   const ignoresPath = notes.some(({ about, text }) => about === "field" && isAtPath(text));
   for (const key of filesHolding(fresh, "events")) {
     const frame = await loadPart(lake, key, "events");
-    const { page, userId, file } = (frame as Frame<typeof EVENTS>).columns;
+    const { userId, file } = (frame as Frame<typeof EVENTS>).columns;
     const hasId = rowsWithIdElsewhere(frame, () => ({ paths, isInColumn: isAtPath }));
-    const row = playRows(page).find((each) => userId.codes[each]! < 0 && (ignoresPath || hasId(each)));
+    const row = indices(frame.rows).find((each) => userId.codes[each]! < 0 && (ignoresPath || hasId(each)));
     if (row !== undefined) return textAt(file, row)!;
   }
   return undefined;
@@ -43,7 +46,7 @@ export async function assertFirstLayoutFits(lake: Store, otherUserPaths: string[
   if (!file) return;
   throw new Fault(
     "fatal",
-    `${file} has plays without a user. The backfill read it as the first input, and other logs of this lake have userId at ${some(otherUserPaths)}. No table was changed.\n` +
+    `${file} has events without a user. The backfill read it as the first input, and other logs of this lake have userId at ${some(otherUserPaths)}. No table was changed.\n` +
       `Give these files an input of their own in ${DEFINITION_FILE}, with the fields that they have, and apply that. You can take it out again afterwards.`,
   );
 }
@@ -68,4 +71,20 @@ export function assertNoCopiesWithoutUsers(run: Run, files: string[], sources: S
         `Read it with ${adviceFor(run).field("userId", shellWord(userPathOfSource(original)))}. If its folder has other layouts too, move it to an input of its own.`,
     );
   }
+}
+
+export function refusalOfLostUsers(run: Run, file: string): Fault {
+  const { field, inDefinition } = adviceFor(run);
+  return new Fault(
+    "fatal",
+    `${file} has events without a user, and the lake has lost its record of how that log was read. No erasure could find such events, so no table was changed.\n` +
+      `Say where the user's id is, with ${field("userId")}. If the log has no users, give its input ${inDefinition("fields: { userId: null }")}.`,
+  );
+}
+
+/** A lake that has erased users, and has lost every path to their ids, cannot keep them out of a log that is read without one. */
+export async function assertErasedCanBeTold(lake: Store, run: Run, filesWithoutUser: string[]): Promise<void> {
+  if (!hasErasures(run)) return;
+  const { pathsByInput, userPaths } = (await findAllErased(lake, await lastKnownManifest(lake)))!;
+  if (!userPaths && Object.keys(pathsByInput ?? {}).length === 0) throw refusalOfLostUsers(run, filesWithoutUser[0]!);
 }

@@ -3,6 +3,7 @@ import type { Frame, Value } from "../../lake/core/columns/frame.ts";
 import { compareText, lowerBound } from "../../lake/core/columns/order.ts";
 import { filter } from "../../lake/core/columns/reshape.ts";
 import type { Store } from "../../lake/core/store/store.ts";
+import { sourceOf } from "../../lake/domain/input/names.ts";
 import { repairText } from "../../lake/domain/model/garbled-text.ts";
 import { columnKeptAs } from "../../lake/domain/model/own-columns.ts";
 import { BLANK_EVENT, EVENTS, PLAY_PAGE } from "../../lake/domain/model/records.ts";
@@ -18,9 +19,11 @@ import { groupBy, indices } from "../../lake/lists.ts";
 import { Unmasker } from "../definition/lifted-masks.ts";
 import { Masker } from "../definition/masking.ts";
 import { definitionOfRun } from "../definition/run-definition.ts";
-import { userPathOfSource } from "../erasure/id-places.ts";
+import { dropsUserId, userPathOfSource } from "../erasure/id-places.ts";
 import type { Run } from "../run.ts";
+import { changedFieldsOf } from "./changed-fields.ts";
 import { countValues, ValueCounts } from "./nulled-values.ts";
+import { refusalOfLostUsers } from "./other-layout.ts";
 import { loadPart, rewriteBatch } from "./parts.ts";
 
 /** What makes a row from the tables the same as an extracted event. */
@@ -65,17 +68,17 @@ const keyOf = (values: unknown[]) =>
   JSON.stringify(values, (_, value: unknown) => (typeof value === "bigint" ? `${value}` : value));
 
 /**
- * For each of some events, whether the extracts hold it. Each distinct event there answers for one of them. `samenesses` go
- * from the strictest to the loosest, and each is tried on what the ones before it have left over. With `gainsUsers`, an event
- * without a user is then also compared with kept ones that have one. `losesUsers` allows the reverse.
+ * For each of some events, its copy in the extracts, if they hold one. Each distinct event there answers for one of them.
+ * `samenesses` go from the strictest to the loosest, and each is tried on what the ones before it have left over. With
+ * `gainsUsers`, an event without a user is then also compared with kept ones that have one. `losesUsers` allows the reverse.
  */
-export async function alreadyKept(
+export async function keptCopiesOf(
   lake: Store,
   events: EventRecord[],
   parts: Part[],
   samenesses: Sameness[],
   { gainsUsers = false, losesUsers = false } = {},
-): Promise<boolean[]> {
+): Promise<(EventRecord | undefined)[]> {
   const times = new Set(events.map((event) => event.ts));
   const sorted = Float64Array.from(times).sort();
   const overlaps = (part: Part) => holdsEvents(part) && sorted[lowerBound(sorted, part.first)]! <= part.last;
@@ -90,12 +93,12 @@ export async function alreadyKept(
     }
   }
 
-  const isKept = events.map(() => false);
+  const copies = events.map((): EventRecord | undefined => undefined);
   let unclaimed = [...distinct.values()];
   function claim(sameness: Sameness, isTried = (_event: EventRecord) => true): void {
     const byKey = groupBy(unclaimed, (event) => keyOf(sameness(event)));
     for (const [index, event] of events.entries())
-      if (isTried(event)) isKept[index] ||= byKey.get(keyOf(sameness(event)))?.pop() !== undefined;
+      if (isTried(event)) copies[index] ??= byKey.get(keyOf(sameness(event)))?.pop();
     unclaimed = [...byKey.values()].flat();
   }
   for (const sameness of samenesses) claim(sameness);
@@ -104,7 +107,7 @@ export async function alreadyKept(
   if (gainsUsers) claim(sameButUser, ({ userId }) => userId === null);
   unclaimed = unclaimed.filter(({ userId }) => userId === null);
   if (losesUsers) claim(sameButUser);
-  return isKept;
+  return copies;
 }
 
 async function valuesIn(lake: Store, files: string[], name: string): Promise<Set<Value>> {
@@ -116,14 +119,13 @@ async function valuesIn(lake: Store, files: string[], name: string): Promise<Set
 /**
  * Rows that a repair recovered without knowing their source give way once a source with the same rows is read.
  * Otherwise they would outlive that source's corrections. `nulled` says which of their values the new rows lack.
- * `losesUsers` is set if a log was read without any user.
+ * It stops a run that would take their users from them without having been told to.
  */
 export async function dropRecoveredCopies(
   lake: Store,
   run: Run,
   { sources, parts }: Extracts,
   fresh: Part[],
-  losesUsers: boolean,
 ): Promise<Extracts & { nulled: string[] }> {
   const droppedEvents = new ValueCounts();
   const recovered = fresh.length ? sources.filter((source) => isUnknownSource(source.url)) : [];
@@ -134,8 +136,20 @@ export async function dropRecoveredCopies(
   const unmasker = Unmasker.of(lake, stored);
   // The recovered rows may be from before anyone said where the users' ids are.
   const freshBatches = new Set(fresh.map(({ batch }) => batch));
-  const hasOwnPath = (source: Source) => freshBatches.has(source.batch) && userPathOfSource(source) !== userPathOf([]);
-  const gainsUsers = sources.some(hasOwnPath);
+  const read = sources.filter(({ batch }) => freshBatches.has(batch));
+  const gainsUsers = read.some((source) => userPathOfSource(source) !== userPathOf([]));
+  const withoutChanged = (await changedFieldsOf(lake, read)).map((fields) =>
+    Object.fromEntries(fields.map((field) => [field, null])),
+  );
+
+  function assertKeepsUsers(events: EventRecord[], copies: (EventRecord | undefined)[]): void {
+    const byUrl = new Map(read.map((source) => [source.url, source]));
+    for (const [index, copy] of copies.entries()) {
+      const hasLostUser = copy?.userId === null && events[index]!.userId !== null;
+      if (hasLostUser && !dropsUserId(byUrl.get(sourceOf(copy.file, byUrl)!)!))
+        throw refusalOfLostUsers(run, copy.file);
+    }
+  }
 
   /** The recovered rows may lack a mask that the new ones have, or have one that those lack. */
   async function inFormOfFresh(source: Source, frame: Frame, holds: PartKind): Promise<Frame> {
@@ -147,11 +161,18 @@ export async function dropRecoveredCopies(
     if (holds === "events" || holds === "times") {
       const events = toRows(frame).map((row) => ({ ...BLANK_EVENT, page: PLAY_PAGE, ...row }));
       const sameness = holdsPartialPlays(source.url) ? SAME_PLAY : SAME_EVENT;
-      if (holds === "times") return alreadyKept(lake, events, fresh, [({ ts, page }) => [ts, page]]);
-      return alreadyKept(lake, events, fresh, [sameness, ...samenessesOfHashedSongs(run, stored)], {
-        gainsUsers,
-        losesUsers,
-      });
+      if (holds === "times")
+        return (await keptCopiesOf(lake, events, fresh, [({ ts, page }) => [ts, page]])).map(Boolean);
+
+      const looser = withoutChanged.map(
+        (nulls): Sameness =>
+          (event) =>
+            sameness({ ...event, ...nulls }),
+      );
+      const samenesses = [sameness, ...samenessesOfHashedSongs(run, stored), ...looser];
+      const copies = await keptCopiesOf(lake, events, fresh, samenesses, { gainsUsers, losesUsers: true });
+      assertKeepsUsers(events, copies);
+      return copies.map(Boolean);
     }
     const catalogKey = holds === "songs" ? "song_id" : "artist_id";
     const name = holds === "users" ? "userId" : catalogKey;

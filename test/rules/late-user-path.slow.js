@@ -194,14 +194,58 @@ test.concurrent("a run stops at a known log that has moved under an input with a
   expect((await playsOf(lake)).map(([user]) => user)).toEqual(["bob", "1"]);
 });
 
-test.concurrent(
-  "recovered plays are not doubled by a run that lacks the path, which says that they lose their users",
-  async () => {
-    const { home, lake } = await project(FILES);
-    await run({ input: home, output: lake, field: ["userId=uid"] });
+describe.concurrent("after the loss of _lake/, a run that lacks the path stops", () => {
+  async function recovered(files) {
+    const { home, lake } = await project(files);
+    const again = (options) => run({ input: home, output: lake, ...options });
+    await again({ field: ["userId=uid"] });
     await repair({ lake: await put(lake, { _lake: null }) });
-    const { warnings } = await run({ input: home, output: lake });
-    expect(await townsOf(lake)).toEqual(["town of ann", "town of bob"]);
-    expect(warnings).toContainEqual(expect.stringContaining("turns values to null: 2 of userId"));
+    return { lake, again };
+  }
+  const LOST = /has events without a user, and the lake has lost its record[^]*--field userId=PATH/;
+
+  test("where recovered plays would lose their users, and its advice doubles none", async () => {
+    const { lake, again } = await recovered(FILES);
+    await expect(again()).rejects.toThrow(LOST);
+    await again({ field: ["userId=uid"] });
+    expect(await playsOf(lake)).toEqual([ANN, BOB]);
+  });
+
+  test("where other events would", async () => {
+    const { again } = await recovered({ ...FILES, "log_data/1.json": [{ ...by("ann", 1), page: "Home" }] });
+    await expect(again()).rejects.toThrow(LOST);
+  });
+
+  test.each(["append", "overwrite"])("where an %s would bring an erased user back", async (mode) => {
+    const { lake, again } = await recovered({ ...FILES, "log_data/1.json": [by("ann", 1)] });
+    await erase({ lake, users: ["ann"] });
+    await expect(again({ mode })).rejects.toThrow(LOST);
+    expect(await filesWith(lake, "town of ann")).toEqual([]);
+  });
+});
+
+describe.concurrent.each(["a definition", "flags"])("with %s, a recovered play is not doubled", (way) => {
+  test.each([
+    ["userId", "uid", "user_id", "ann"],
+    ["sessionId", "visit", "session_id", 77],
+    ["song", "title", "song", "Another title"],
+  ])("when %s is read from another path", async (field, path, column, value) => {
+    const { home, lake, change } = await project({ ...FILES, "log_data/1.json": [play(1, 1, { [path]: value })] });
+    const fromFlags = (options) => run({ input: home, output: lake, ...options });
+    await (way === "flags" ? fromFlags() : change({}));
+    await repair({ lake: await put(lake, { _lake: null }) });
+    if (way === "flags") await fromFlags({ field: [`${field}=${path}`] });
+    else await change({ logs: { from: "log_data", fields: { [field]: path } }, maxRemoved: 100 });
+    expect(await rowsOf(lake, `SELECT ${column} FROM events`)).toEqual([[value]]);
+  });
+});
+
+test.concurrent.each(["all", []])(
+  "with keepFields %j, a backfill in another input's layout stops, although it has no play",
+  async (keepFields) => {
+    const files = { ...FILES, "web/1.json": [play(1, 5)], "old/1.json": [{ ...by("bob", 9), page: "Home" }] };
+    const { home, lake, change } = await project(files, { keepFields });
+    await change({ logs: ["web", WITH_PATH.logs] });
+    await expect(run({ lake, logs: join(home, "old") })).rejects.toThrow(/has events without a user.* at uid/);
   },
 );

@@ -126,7 +126,7 @@ test.concurrent.each([{ keepFields: "all" }, {}])(
     await erase({ lake, users: [7] });
     await change({ logs: "web" });
     await expect(run({ lake, logs: join(home, "copy") })).rejects.toThrow(
-      /copy.1.json has plays without a user.* at account\./,
+      /copy.1.json has events without a user.* at account\./,
     );
     expect(await filesWith(lake, "town 7")).toEqual([]);
     await run({ lake, logs: join(home, "guests") });

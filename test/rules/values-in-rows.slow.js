@@ -1,8 +1,8 @@
 import { expect, test } from "vitest";
-import { history, repair } from "../../client/index.ts";
+import { history, repair, rollback, run } from "../../client/index.ts";
 import { daysLater } from "../support/clock.js";
 import { useCluster } from "../support/cluster.js";
-import { keepingFrom, project, useMaskKey, written } from "../support/definitions.js";
+import { hashed, keepingFrom, project, useMaskKey, written } from "../support/definitions.js";
 import { deleteKept, faultsIn, rowsOf } from "../support/lakes.js";
 import { contents, get, isTableFile, jsonLines, put } from "../support/places.js";
 import { basics, DAY, NOV_1, play, song } from "../support/records.js";
@@ -137,5 +137,24 @@ test.concurrent.each([{}, { _lake: null }])(
     await change({ retention: keepingFrom(1) }, { maxRemoved: "100%" });
     await repair({ lake: await put(lake, { ...tables, ...harm }) });
     expect([await filesWith(lake, "hush"), await faultsIn(lake)]).toEqual([[], []]);
+  },
+);
+
+test.concurrent.each(["drop", "hash"])(
+  "a column that is renamed and given the mask %s is masked under its old name too, also after a rollback",
+  async (how) => {
+    const { lake, change } = await project({
+      "song_data/1.json": [song(1)],
+      "log_data/1.json": [play(1, 1, { ip: "10.1.2.3" })],
+    });
+    await change({ columns: { logs: { ip: "text" } } });
+    const logs = { from: "log_data", fields: { address: "ip" } };
+    await change({ logs, columns: { logs: { address: "text" } }, mask: { address: how } });
+    expect(await filesWith(lake, "10.1.2.3")).toEqual([]);
+
+    await rollback({ lake });
+    await run({ lake });
+    expect(await rowsOf(lake, "SELECT ip FROM events")).toEqual([[how === "hash" ? hashed("10.1.2.3") : null]]);
+    expect([await filesWith(lake, "10.1.2.3"), await faultsIn(lake)]).toEqual([[], []]);
   },
 );

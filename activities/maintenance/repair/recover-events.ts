@@ -16,7 +16,7 @@ import { spansByDay } from "../../../lake/domain/state/kept.ts";
 import type { Source } from "../../../lake/domain/state/kept.ts";
 import { PLAY_IDENTITY } from "../../definition/hidden-fields.ts";
 import {
-  alreadyKept,
+  keptCopiesOf,
   SAME_EVENT,
   SAME_PLAY,
   SAME_VALUES,
@@ -199,10 +199,10 @@ class FactRecovery {
 
     const events = ofPeriod.map((record) => this.#withNames(record));
     await unmaskRecovered(recovery, events, "events", table === "songplays" ? PLAY_IDENTITY : undefined);
-    const isKept = await alreadyKept(recovery.step.lake, events, recovery.parts, samenesses);
+    const copies = await keptCopiesOf(recovery.step.lake, events, recovery.parts, samenesses);
     const rows: [Source, EventRecord][] = [];
     for (const [index, event] of events.entries()) {
-      if (isKept[index]) continue;
+      if (copies[index]) continue;
       const coversTime = ({ kind, earliest, latest }: Source) =>
         KINDS[kind].holds.includes("events") && (earliest ?? 0) <= event.ts && event.ts <= (latest ?? Infinity);
       rows.push([assignToSource(recovery, table, coversTime), event]);

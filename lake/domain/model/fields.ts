@@ -73,6 +73,10 @@ export function pathOfField({ field }: Pick<Reading, "field">, name: string): st
   return field.map(splitField).findLast((each) => each.name === plainKey(name))?.path;
 }
 
+/** A text that is equal for two readings which take a field from the same path, by the same rule or constant. */
+export const placementOf = (reading: Reading, name: string) =>
+  JSON.stringify([plainKey(pathOfField(reading, name) ?? name), reading.rules?.[plainKey(name)]]);
+
 /** For the path `a.b.c`, the plain paths `a`, `ab` and `abc`. */
 function prefixesOf(path: string | undefined): string[] {
   const keys = path?.split(".") ?? [];

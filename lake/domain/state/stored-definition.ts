@@ -4,10 +4,11 @@ import { child } from "../../core/store/location.ts";
 import type { Store } from "../../core/store/store.ts";
 import { Fault } from "../../fault.ts";
 import { declaredColumns, DEFINITION_FILE } from "../definition/definition.ts";
-import type { Definition } from "../definition/definition.ts";
+import type { Definition, MaskKind } from "../definition/definition.ts";
 import { maskedFields, maskOf, masksOf } from "../definition/masks.ts";
 import type { FieldMask, MaskedFields } from "../definition/masks.ts";
 import { faultOfMistakes } from "../definition/mistakes.ts";
+import { plainKey } from "../model/fields.ts";
 import { hasExtra } from "../model/kinds.ts";
 import { FIRST_OWN_ID } from "../model/own-columns.ts";
 import type { OwnColumn } from "../model/own-columns.ts";
@@ -129,6 +130,38 @@ export function withColumnIds(
   return withIds;
 }
 
+/**
+ * Past states still have the columns that the lake has dropped or renamed, and no definition can name those. So one that was
+ * read from where a masked field is has that field's mask.
+ */
+function masksOfFormerColumns(masks: FieldMask[], former: OwnColumn[], present: OwnColumn[], inputs: KnownInput[]) {
+  const taken = [...present.map(({ name }) => plainKey(name)), ...masks.map(({ field }) => field)];
+  const byField = new Map<string, FieldMask>();
+  for (const { kind, name, type } of former.filter((column) => !taken.includes(plainKey(column.name)))) {
+    const paths = [
+      name,
+      ...pathsOfField(
+        inputs.filter((input) => input.kind === kind),
+        name,
+      ),
+    ].map(plainKey);
+    const mask = masks.find((each) => each.paths.some((path) => paths.includes(path)));
+    if (mask)
+      byField.set(
+        plainKey(name),
+        maskOf(name, type === "text" ? mask.how : "drop", () => mask.paths),
+      );
+  }
+  return [...byField.values()];
+}
+
+/** The masks that the lake applies to columns which it no longer has, by their names. */
+export function formerColumnMasks({ allColumns, columns, masks }: StoredDefinition): Record<string, MaskKind> {
+  const former = allColumns.filter(({ name }) => !columns.some((column) => column.name === name));
+  const maskOn = (name: string) => masks.find(({ field }) => field === plainKey(name));
+  return Object.fromEntries(former.flatMap(({ name }) => (maskOn(name) ? [[name, maskOn(name)!.how]] : [])));
+}
+
 /** What a lake stores once it has this state. It is the same object if nothing differs. */
 export function revised(
   stored: StoredDefinition | undefined,
@@ -146,6 +179,7 @@ export function revised(
     allTables[table.name] = Math.max(allTables[table.name] ?? 0, ...table.columns.map(({ id }) => id));
   const columns = state?.columns ?? [];
   const earlier = (stored?.allColumns ?? []).filter(({ id }) => !columns.some((column) => column.id === id));
+  const masks = masksOf(state?.definition).map(withEarlierPaths);
   return {
     revision: Math.max(Date.now(), (stored?.revision ?? 0) + 1),
     definition: asStored?.definition,
@@ -154,7 +188,7 @@ export function revised(
     checks: asStored?.checks,
     allColumns: [...earlier, ...columns],
     allTables,
-    masks: masksOf(state?.definition).map(withEarlierPaths),
+    masks: [...masks, ...masksOfFormerColumns(masks, earlier, columns, stored?.inputs ?? [])],
     hashed: stored?.hashed,
     dropped: everMasked(stored).dropped,
     inputs: stored ? stored.inputs : [],

@@ -4,7 +4,7 @@ import { expect } from "vitest";
 import { apply, erase, repair, rollback, run } from "../../../client/index.ts";
 import { FORMATS } from "../arbitraries.js";
 import { written } from "../definitions.js";
-import { killedAfter } from "../kills.js";
+import { killedOnServer } from "../kills.js";
 import { contents, isTableFile, keysIn, put } from "../places.js";
 import { ALONE, cliJson } from "../processes.js";
 import { readLake } from "../reader.js";
@@ -91,6 +91,10 @@ async function backfillHasOtherLayout(player, step) {
   await applyFile(player, "apply with web first", plainDefinition(player, { choices, unchanged: [] }));
   const logs = await put(join(home, "copy"), raw.straggler("app", 1));
   await player.expectRefusal("a backfill in the layout of app", () => run({ lake, logs }), /an input of their own/);
+  const visits = await put(join(home, "visits"), {
+    "1.json": [play("A", 7, { page: "Home", userId: undefined, account: "listener-1" })],
+  });
+  await player.expectRefusal("a backfill without plays", () => run({ lake, logs: visits }), /an input of their own/);
 
   await put(player.places.web.folder, { "log_data/app.json": player.places.app.files["log_data/fixed.json"] });
   await player.expectRefusal("a run with a log of app in web", () => run({ lake }), /which has userId at account/);
@@ -129,7 +133,7 @@ async function conversionIsCutShort(player, { pick, killAt }) {
   const { lake, tables } = player;
   const format = FORMATS.filter((each) => each !== player.format)[pick % 2];
   player.log.push(`convert to ${format} is killed after ${40 + killAt[0]} changes, _lake/ is deleted, and then repair`);
-  await killedAfter(40 + killAt[0], ["convert", "--lake", lake, "--format", format]);
+  await killedOnServer(40 + killAt[0], ["convert", "--lake", lake, "--format", format], lake);
   const summary = await repair({ lake: await put(lake, { _lake: null }) });
   for (const table of ["events", "songplays", "songs"])
     expect(summary.tables[table].rows, table).toBe(tables[table].length);
@@ -144,6 +148,38 @@ async function conversionIsCutShort(player, { pick, killAt }) {
   await put(lake, Object.fromEntries(strays.map((key) => [key, null])));
 }
 
+/** Rule 7: `_lake/` is lost, and an input then takes its users from another path. Each recovered play is still one play. */
+async function pathChangesAfterLoss(player, step) {
+  const { lake, home } = player;
+  const definition = plainDefinition(player, step);
+  const from = await put(join(home, "desk"), { "1.json": [play("A", 7, { userId: "device", account: "desk-one" })] });
+  const withLast = (input) => ({ ...definition, logs: [...definition.logs, input] });
+  await applyFile(player, "apply with a third input", withLast({ from }));
+  player.log.push("_lake/ is deleted, and then repair");
+  await repair({ lake: await put(lake, { _lake: null }) });
+  await applyFile(player, "that input takes its users from account", withLast({ from, fields: { userId: "account" } }));
+  const users = (await readLake(lake)).songplays.map(({ user_id }) => user_id);
+  expect(users.filter((user) => user === "device" || user === "desk-one")).toEqual(["desk-one"]);
+}
+
+/** Rule 8: a column is renamed as it gets a mask. No past state keeps its values under the old name. */
+async function maskedColumnIsRenamed(player, step) {
+  const { lake, home } = player;
+  const definition = plainDefinition(player, step);
+  const from = await put(join(home, "desk"), { "1.json": [play("A", 7, { badge: "badge-one" })] });
+  const withColumn = (name) => ({
+    ...definition,
+    logs: [...definition.logs, { from, fields: { [name]: "badge" } }],
+    columns: { ...definition.columns, logs: { ...definition.columns?.logs, [name]: "text" } },
+  });
+  const first = await applyFile(player, "apply with a third input, and a column badge", withColumn("badge"));
+  await applyFile(player, "it is renamed and masked", { ...withColumn("pass"), mask: { pass: "drop" } });
+  player.log.push("rollback to before that, and a run");
+  await rollback({ lake, id: first.id });
+  await run({ lake });
+  expect(await player.filesWith(["badge-one"]), "masked values").toEqual([]);
+}
+
 export const ENDINGS = {
   everythingExpires,
   eventsAreCut,
@@ -151,4 +187,6 @@ export const ENDINGS = {
   backfillHasOtherLayout,
   pathComesAfterArchiving,
   conversionIsCutShort,
+  pathChangesAfterLoss,
+  maskedColumnIsRenamed,
 };

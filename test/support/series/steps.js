@@ -171,6 +171,8 @@ export const seriesOf = (length) =>
         "backfillHasOtherLayout",
         "pathComesAfterArchiving",
         "conversionIsCutShort",
+        "pathChangesAfterLoss",
+        "maskedColumnIsRenamed",
       ),
     }),
   );
