@@ -14,10 +14,12 @@ const { dependencies, peerDependencies } = require("../package.json");
 const KERNEL = "lake/domain/input/kernel/records";
 
 /**
- * These dependencies are bundled, as the development dependencies are. An installed AWS SDK would be the newest, which
- * may need a newer Node than we do, and we use only a small part of Arrow.
+ * Every library that the program uses is in `dependencies`, and the build bundles its locked version. That starts faster, and a
+ * new release of one cannot raise the version of Node that we need. These are left out, since they have native code or read
+ * files of their own.
  */
-const BUNDLED_DEPENDENCY = /^(apache-arrow|@aws-sdk)/;
+const UNBUNDLED = /^(@duckdb|@temporalio|echarts|lz4-napi|pg|piscina|snappy|snowflake-sdk)($|\/)/;
+const SHIPPED = Object.keys({ ...dependencies, ...peerDependencies });
 
 async function compileKernel() {
   const flags = ["-O3", "--noAssert", "--runtime", "stub", "--enable", "simd"];
@@ -42,9 +44,17 @@ const requireTemporal = {
   },
 };
 
+/** A library that is shipped and not declared would be hidden from `npm audit --omit=dev`. */
+function assertDeclared(inputs) {
+  const ours = Object.entries(inputs).filter(([path]) => !path.includes("node_modules/"));
+  const imported = ours.flatMap(([, { imports }]) => imports.map(({ path }) => path));
+  const packages = imported.flatMap((path) => /node_modules\/((?:@[^/]+\/)?[^/]+)/.exec(path)?.[1] ?? []);
+  const undeclared = [...new Set(packages)].filter((name) => !SHIPPED.includes(name));
+  if (undeclared.length > 0) throw new Error(`The program imports ${undeclared.join(", ")}. Add that to dependencies.`);
+}
+
 /** Writes the modules to dist/, and returns the paths of the files that went into them. */
 async function bundleProgram() {
-  const installed = Object.keys({ ...dependencies, ...peerDependencies });
   const { metafile } = await build({
     entryPoints: ["client/cli.ts", "client/index.ts", "worker/thread.ts", "worker/servers/index.ts"],
     outdir: "dist",
@@ -55,7 +65,7 @@ async function bundleProgram() {
     platform: "node",
     target: "node20",
     mainFields: ["module", "main"],
-    external: installed.filter((name) => !BUNDLED_DEPENDENCY.test(name)),
+    external: SHIPPED.filter((name) => UNBUNDLED.test(name)),
     plugins: [requireTemporal],
     loader: { ".sql": "text", ".wasm": "binary" },
     // Bundled CommonJS packages call `require`, which an ES module lacks.
@@ -67,6 +77,7 @@ async function bundleProgram() {
     metafile: true,
     logLevel: "warning",
   });
+  assertDeclared(metafile.inputs);
   return Object.keys(metafile.inputs);
 }
 
