@@ -43,7 +43,8 @@ export const STEPS: Record<StepName, StepTraits> = {
   planForget: { timeout: "2 hours", isFirstContact: true, firstRetryMs: 250 },
   planErase: { timeout: "2 hours", isFirstContact: true, firstRetryMs: 250 },
   eraseRows: { timeout: "12 hours" },
-  gatherErasure: { timeout: "6 hours" },
+  // For a run that an earlier release began, it does the whole erasure.
+  gatherErasure: { timeout: "48 hours" },
   // These two may each read the whole lake.
   planRepair: { timeout: "48 hours", isFirstContact: true, firstRetryMs: 250 },
   recoverRows: { timeout: "48 hours" },

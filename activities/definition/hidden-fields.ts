@@ -4,6 +4,7 @@ import { maskedFields } from "../../lake/domain/definition/masks.ts";
 import type { MaskedFields } from "../../lake/domain/definition/masks.ts";
 import { masksOfSource } from "../../lake/domain/input/read-as.ts";
 import { plainKey } from "../../lake/domain/model/fields.ts";
+import { EVENT_IDENTITY } from "../../lake/domain/model/records.ts";
 import type { PartKind } from "../../lake/domain/model/records.ts";
 import { isSamePath } from "../../lake/domain/model/user-paths.ts";
 import type { Source } from "../../lake/domain/state/kept.ts";
@@ -14,7 +15,7 @@ import { userPathOfSource } from "../erasure/id-places.ts";
 
 /** For each kind of kept file: the columns that tell its rows apart, and the files that may have their twins. */
 export const IDENTITIES: { [Kind in PartKind]?: { columns: string[]; twins: PartKind[] } } = {
-  events: { columns: ["ts", "page", "userId", "sessionId", "itemInSession", "song"], twins: ["events", "plays"] },
+  events: { columns: ["ts", ...EVENT_IDENTITY], twins: ["events", "plays"] },
   songs: { columns: ["song_id"], twins: ["songs"] },
   users: { columns: ["userId"], twins: ["latest"] },
   artists: { columns: ["artist_id"], twins: ["songs"] },

@@ -152,7 +152,7 @@ export class Unmasker {
 }
 
 /** Gives each masked record that has a twin the real values. */
-export const UNMASKING_TWINS: Rewrite = {
+export const MATCHING_MASKED_COPIES: Rewrite = {
   title: "match masked copies",
   verb: "changed",
   edits: "values",

@@ -2,7 +2,6 @@ import { child } from "../../lake/core/store/location.ts";
 import { inputsOfKind } from "../../lake/domain/definition/inputs.ts";
 import { readAsOf, readingOf } from "../../lake/domain/input/read-as.ts";
 import { perKind } from "../../lake/domain/model/source-kinds.ts";
-import { withWarnings } from "../change.ts";
 import type { Rewrite } from "../rewrite/rewrite.ts";
 import { Masker } from "./masking.ts";
 import { definitionOfRun } from "./run-definition.ts";
@@ -14,6 +13,17 @@ export const MASKING: Rewrite = {
   edits: "values",
   reach: "every state",
   isDue: (_lake, { run }) => run.definition.masks.adds,
+
+  async prepare(lake, { run }) {
+    const implied = (await definitionOfRun(lake, run)).masks.filter(({ paths }) => paths.length === 0);
+    const warnings = implied.map(
+      ({ field }) =>
+        `The column ${field}, which only past states have, was read from where a masked field is. It is masked too.`,
+    );
+    if (!run.ownsEvents)
+      warnings.push(`${child(run.output, "events")} is not this pipeline's, so nothing in it is masked.`);
+    return { warnings, unsureStates: [], files: {} };
+  },
 
   async editor({ lake, run }) {
     const masker = Masker.of(lake, await definitionOfRun(lake, run))!;
@@ -33,12 +43,6 @@ export const MASKING: Rewrite = {
     };
   },
 
-  finish(change) {
-    const { output, ownsEvents } = change.run;
-    const warnings = ownsEvents
-      ? []
-      : [`${child(output, "events")} is not this pipeline's, so nothing in it is masked.`];
-    // The sources that were read again under the mask have changed too, although this rewrite found them masked.
-    return withWarnings({ ...change, edited: "values" }, warnings);
-  },
+  // The sources that were read again under the mask have changed too, although this rewrite found them masked.
+  finish: (change) => ({ ...change, edited: "values" }),
 };

@@ -86,8 +86,8 @@ export const ERASING: Rewrite = {
   isDue,
   prepare,
   editor,
-  finish(change, { hasEdited, hasDroppedStates }) {
-    if (COMMANDS[change.run.command].endsPast || !(hasEdited || hasDroppedStates)) return change;
+  finish(change, { hasEdited, hasUnsureStates }) {
+    if (COMMANDS[change.run.command].endsPast || !(hasEdited || hasUnsureStates)) return change;
     const warnings = hasEdited ? ["The files under _lake/ held events of erased users, which were erased again."] : [];
     return withWarnings({ ...change, run: purging(change.run, "erased users") }, warnings);
   },

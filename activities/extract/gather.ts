@@ -32,7 +32,7 @@ import {
   assertErasedCanBeTold,
   assertFirstLayoutFits,
   assertNoCopiesWithoutUsers,
-  filesWithoutUsers,
+  filesWithAnonymousPlays,
 } from "./other-layout.ts";
 import type { Plan } from "./plan.ts";
 import { expiredWarnings, readWarnings } from "./read-check.ts";
@@ -133,7 +133,7 @@ async function loadEdits(lake: Store, plan: Plan): Promise<SourceEdit[]> {
   return byTask.flat();
 }
 
-/** Merges a run's new extracts with those that the lake has, and decides what must be built again. */
+/** Merges a run's new extracts with those that the lake has, and proposes the result as the run's change. */
 export const gatherExtracts = leased(async (step, plan: Plan): Promise<Next> => {
   const { lake } = step;
   const { run, start, base } = plan;
@@ -164,12 +164,12 @@ export const gatherExtracts = leased(async (step, plan: Plan): Promise<Next> => 
 
   // 2. Stop here if a log has another layout than it was read with, or too many records are bad.
   await assertFirstLayoutFits(lake, plan.otherUserPaths, fresh, notes);
-  const withoutUsers = filesWithoutUsers(notes);
+  const withoutUsers = filesWithAnonymousPlays(notes);
   if (withoutUsers.length > 0) {
     const head = await inFlight(lake, known.head, ({ file }) => loadRows(lake, file, SOURCES));
     assertNoCopiesWithoutUsers(run, withoutUsers, [...head.flat(), ...merged.sources]);
-    await assertErasedCanBeTold(lake, run, withoutUsers);
   }
+  await assertErasedCanBeTold(lake, run, merged.accepted, fresh);
   const first = await firstRejects(lake, fresh);
   await assertFewRejects(lake, run, merged.counted, fresh, first);
 

@@ -1,25 +1,30 @@
-import { textAt } from "../../lake/core/columns/frame.ts";
+import { pickShape, textAt } from "../../lake/core/columns/frame.ts";
 import type { Frame } from "../../lake/core/columns/frame.ts";
 import type { Store } from "../../lake/core/store/store.ts";
+import { unlessDamaged } from "../../lake/damage.ts";
 import { DEFINITION_FILE } from "../../lake/domain/definition/definition.ts";
 import { sourceOf } from "../../lake/domain/input/names.ts";
 import type { Note } from "../../lake/domain/input/notes.ts";
+import { pathOfField } from "../../lake/domain/model/fields.ts";
 import { hasUsers } from "../../lake/domain/model/kinds.ts";
 import { EVENTS } from "../../lake/domain/model/records.ts";
+import { isUnknownSource } from "../../lake/domain/model/source-names.ts";
 import { isSamePath, userPathOf } from "../../lake/domain/model/user-paths.ts";
+import { DEFINED_BY } from "../../lake/domain/run/defined-by.ts";
 import { adviceFor } from "../../lake/domain/run/spelling.ts";
-import { filesHolding } from "../../lake/domain/state/kept.ts";
+import { loadFrame, loadRows } from "../../lake/domain/state/arrow-files.ts";
+import { filesHolding, keptRows, SOURCES } from "../../lake/domain/state/kept.ts";
 import type { Part, Source } from "../../lake/domain/state/kept.ts";
 import { lastKnownManifest } from "../../lake/domain/state/manifest.ts";
 import { Fault } from "../../lake/fault.ts";
 import { indices } from "../../lake/lists.ts";
 import { shellWord, some } from "../../lake/wording.ts";
-import { findAllErased } from "../erasure/erased-list.ts";
-import { contentOf, userPathOfSource } from "../erasure/id-places.ts";
+import { erasedUsersOf } from "../erasure/erased-list.ts";
+import { contentOf, dropsUserId, userPathOfSource } from "../erasure/id-places.ts";
 import { rowsWithIdElsewhere } from "../erasure/missing-paths.ts";
 import { hasErasures } from "../run.ts";
 import type { Run } from "../run.ts";
-import { loadPart } from "./parts.ts";
+import { loadPart, rowsByFile } from "./parts.ts";
 
 // A log that is read in another input's layout gives events without users. Where the lake can tell that, the run stops.
 
@@ -52,7 +57,7 @@ export async function assertFirstLayoutFits(lake: Store, otherUserPaths: string[
 }
 
 /** The files in which no play has a user. Of each batch, only the first is known. */
-export function filesWithoutUsers(notes: Note[]): string[] {
+export function filesWithAnonymousPlays(notes: Note[]): string[] {
   return notes.flatMap(({ about, text, file }) => (about === "lacks" && text === "userId" && file ? file : []));
 }
 
@@ -82,9 +87,32 @@ export function refusalOfLostUsers(run: Run, file: string): Fault {
   );
 }
 
-/** A lake that has erased users, and has lost every path to their ids, cannot keep them out of a log that is read without one. */
-export async function assertErasedCanBeTold(lake: Store, run: Run, filesWithoutUser: string[]): Promise<void> {
-  if (!hasErasures(run)) return;
-  const { pathsByInput, userPaths } = (await findAllErased(lake, await lastKnownManifest(lake)))!;
-  if (!userPaths && Object.keys(pathsByInput ?? {}).length === 0) throw refusalOfLostUsers(run, filesWithoutUser[0]!);
+/** Those of the logs that a run has read in which no event has a user, although their input does not say so. */
+export async function logsWithoutUsers(lake: Store, read: Source[], fresh: Part[]): Promise<Set<string>> {
+  const logs = read.filter((source) => hasUsers(source) && keptRows(source) > 0 && !dropsUserId(source));
+  const urls = new Set(logs.map(({ url }) => url));
+  for (const key of filesHolding(fresh, "events")) {
+    const frame = await loadFrame(lake, key, pickShape(EVENTS, ["userId", "file"]));
+    for (const file of rowsByFile(frame, (row) => frame.columns.userId.codes[row]! >= 0).keys())
+      urls.delete(sourceOf(file, urls) ?? "");
+  }
+  return urls;
+}
+
+/**
+ * A lake on flags loses the path to its users' ids with `_lake/`. If it has erased users, it must find that path again before it
+ * takes in any log: the run gives one, or finds users at the usual one.
+ */
+export async function assertErasedCanBeTold(lake: Store, run: Run, read: Source[], fresh: Part[]): Promise<void> {
+  const hasFoundPath = pathOfField(run, "userId") !== undefined || filesHolding(fresh, "latest").length > 0;
+  if (!hasErasures(run) || DEFINED_BY[run.definedBy].outlastsState || hasFoundPath) return;
+
+  const logs = read.filter((source) => hasUsers(source) && keptRows(source) > 0);
+  if (logs.length === 0 || (await logsWithoutUsers(lake, read, fresh)).size < logs.length) return;
+
+  const { manifest } = await lastKnownManifest(lake);
+  const known = (await unlessDamaged(loadRows(lake, manifest?.lists.sources, SOURCES))) ?? [];
+  const hasReadLogs = known.some((source) => hasUsers(source) && !isUnknownSource(source.url) && source.records > 0);
+  const knowsPath = (await erasedUsersOf(lake, run))!.allPaths.some((path) => path !== userPathOf([]));
+  if (!hasReadLogs && !knowsPath) throw refusalOfLostUsers(run, logs[0]!.url);
 }

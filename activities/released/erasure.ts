@@ -16,7 +16,8 @@ export interface ReleasedErasure {
 
 export const eraseRows = async (_attempt: Attempt, _task: Task): Promise<void> => {};
 
-const planAgain = leased(({ lake }, { run, start }: ReleasedErasure) => planErasure(lake, run, start));
+// Those releases went on where they could not look, so this is as under `--partial`.
+const planAgain = leased(({ lake }, { run, start }: ReleasedErasure) => planErasure(lake, run, start, true));
 
 export async function erasureUpToDate(attempt: Attempt, released: ReleasedErasure) {
   const plan = await planAgain(attempt, released);

@@ -11,7 +11,7 @@ import type { Change } from "../change.ts";
 import type { Step } from "../step.ts";
 import { intactExtracts, pastStates, rewriteHistory } from "./past-states.ts";
 import type { Preparation, RewriteContext, Tally } from "./rewrite.ts";
-import { REWRITES } from "./rewrites.ts";
+import { REWRITE_NAMES, REWRITES } from "./rewrites.ts";
 import type { RewriteName } from "./rewrites.ts";
 import { rewriteUnits, stateUpdater, unitOf } from "./units.ts";
 import type { Rewritten, UnitPart } from "./units.ts";
@@ -75,18 +75,37 @@ export async function endPass(pass: Pass, states: State[], rewritten: Rewritten)
       lake.root,
       `${child(lake.root, after.damaged)} is missing or damaged, so nothing was ${rewrite.verb}.`,
     );
-  const { history, hasDroppedStates, warnings } = await rewriteHistory(lake, states, pass.unsureStates, update);
+  const { history, warnings } = await rewriteHistory(lake, states, pass.unsureStates, update);
 
   let change = withWarnings(pass.change, [...pass.warnings, ...warnings]);
   if (history) change = { ...change, history };
   if (after.sources !== present.sources || after.parts !== present.parts) change = withExtracts(change, after);
   if (after.parts !== present.parts && change.edited !== "values") change = { ...change, edited: rewrite.edits };
 
-  const outcome = { hasEdited: rewritten.changed.length > 0, hasDroppedStates, tally: tallyOf(rewritten) };
+  const outcome = {
+    hasEdited: rewritten.changed.length > 0,
+    hasUnsureStates: pass.unsureStates.length > 0,
+    tally: tallyOf(rewritten),
+  };
   return rewrite.finish?.(change, outcome) ?? change;
 }
 
 /** Rewrites these units of the present in this very step. */
 export async function runPass(step: Step, pass: Pass, units: UnitPart[][]): Promise<Change> {
   return endPass(pass, [], await rewriteUnits(step, REWRITES[pass.name], pass.context, units.flat()));
+}
+
+/** Takes a change through every rewrite that is due, at once and in the present alone. `prepare` stands in for a rewrite's own. */
+export async function rewritePresent(
+  step: Step,
+  given: Change,
+  prepare: { [Name in RewriteName]?: (change: Change) => Promise<Preparation> },
+): Promise<Change> {
+  let change = given;
+  for (const name of REWRITE_NAMES) {
+    if (!(await REWRITES[name].isDue(step.lake, change))) continue;
+    const pass = await beginPass(step.lake, name, change, await prepare[name]?.(change));
+    change = await runPass(step, pass, await unitsOf(pass, []));
+  }
+  return change;
 }

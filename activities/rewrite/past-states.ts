@@ -68,7 +68,6 @@ export async function rewriteHistory(
     history: isSameList(rewritten, states)
       ? undefined
       : await saveHistory(lake, await withRetired(lake, rewritten, [], newestParts)),
-    hasDroppedStates: rewritten.length < states.length,
     warnings: lost
       ? [`${count(lost, "earlier state")} of the lake had damaged files, and cannot be restored any more.`]
       : [],

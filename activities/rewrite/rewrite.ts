@@ -55,5 +55,5 @@ export interface Rewrite {
   editor(context: RewriteContext): Promise<Editor>;
   noter?(context: RewriteContext): SourceNoter | Promise<SourceNoter>;
   /** Adds what else follows from the rewrite. `hasEdited` is set if any kept file has changed, in any state. */
-  finish?(change: Change, outcome: { hasEdited: boolean; hasDroppedStates: boolean; tally: Tally }): Change;
+  finish?(change: Change, outcome: { hasEdited: boolean; hasUnsureStates: boolean; tally: Tally }): Change;
 }

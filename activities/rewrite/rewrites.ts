@@ -1,5 +1,5 @@
 import { FITTING_COLUMNS } from "../definition/column-fitting.ts";
-import { UNMASKING_TWINS } from "../definition/lifted-masks.ts";
+import { MATCHING_MASKED_COPIES } from "../definition/lifted-masks.ts";
 import { MASKING } from "../definition/new-masks.ts";
 import { EXPIRING } from "../definition/retention.ts";
 import { ERASING } from "../erasure/erasing.ts";
@@ -13,7 +13,7 @@ const TABLE = {
   columns: FITTING_COLUMNS,
   retention: EXPIRING,
   masks: MASKING,
-  liftedMasks: UNMASKING_TWINS,
+  maskedCopies: MATCHING_MASKED_COPIES,
 } satisfies Record<string, Rewrite>;
 
 export type RewriteName = keyof typeof TABLE;

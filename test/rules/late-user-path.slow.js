@@ -6,7 +6,7 @@ import { useCluster } from "../support/cluster.js";
 import { project, useMaskKey } from "../support/definitions.js";
 import { backUp, faultsIn, rowsOf } from "../support/lakes.js";
 import { contents, isTableFile, jsonLines, put } from "../support/places.js";
-import { DAY, play, song } from "../support/records.js";
+import { DAY, NOV_1, play, song } from "../support/records.js";
 import { filesWith } from "../support/traces.js";
 
 // Rules 3 and 7, for logs that the lake has read before their input said where the user's id is.
@@ -200,7 +200,7 @@ describe.concurrent("after the loss of _lake/, a run that lacks the path stops",
     const again = (options) => run({ input: home, output: lake, ...options });
     await again({ field: ["userId=uid"] });
     await repair({ lake: await put(lake, { _lake: null }) });
-    return { lake, again };
+    return { home, lake, again };
   }
   const LOST = /has events without a user, and the lake has lost its record[^]*--field userId=PATH/;
 
@@ -222,6 +222,40 @@ describe.concurrent("after the loss of _lake/, a run that lacks the path stops",
     await expect(again({ mode })).rejects.toThrow(LOST);
     expect(await filesWith(lake, "town of ann")).toEqual([]);
   });
+
+  test("also after another run, and for events that are no plays, until it is given the path", async () => {
+    const { home, lake, again } = await recovered(FILES);
+    await erase({ lake, users: ["ann"] });
+    await put(home, { "log_data/1.json": null, "song_data/2.json": [song(2)] });
+    await again();
+    await put(home, { "log_data/2.json": [{ ...by("ann", 7), page: "Home" }], "log_data/3.json": [by(undefined, 8)] });
+    await expect(again()).rejects.toThrow(LOST);
+    await again({ field: ["userId=uid"] });
+    expect([(await playsOf(lake)).length, await filesWith(lake, "town of ann")]).toEqual([2, []]);
+  });
+});
+
+test.concurrent("a recovered event stays beside another user's, or a guest's, of the same moment", async () => {
+  const visit = (uid) => ({ ts: NOV_1, page: "Home", uid });
+  const { home, lake } = await project({ ...FILES, "log_data/0.json": [visit("ann")] });
+  const again = () => run({ input: home, output: lake, field: ["userId=uid"] });
+  await again();
+  await repair({ lake: await put(lake, { _lake: null }) });
+  await put(home, { "log_data/0.json": null, "log_data/2.json": [visit("bob"), visit(undefined)] });
+  await again();
+  const visitors = await rowsOf(lake, "SELECT user_id FROM events WHERE page = 'Home' ORDER BY 1");
+  expect(visitors.flat()).toEqual(["ann", "bob", null]);
+});
+
+test.concurrent("a recovered play is not doubled by a backfill that comes after its path has changed", async () => {
+  const files = { "1.json": [play(1, 1, { visit: 77 })] };
+  const { home, lake, change } = await project({ ...FILES, "log_data/1.json": files["1.json"] });
+  await change({});
+  await put(home, { "log_data/1.json": null });
+  await repair({ lake: await put(lake, { _lake: null }) });
+  await change({ logs: { from: "log_data", fields: { sessionId: "visit" } } });
+  await run({ lake, logs: await put(join(home, "archive"), files), maxRemoved: 100 });
+  expect(await rowsOf(lake, "SELECT session_id FROM events")).toEqual([[77]]);
 });
 
 describe.concurrent.each(["a definition", "flags"])("with %s, a recovered play is not doubled", (way) => {

@@ -158,3 +158,27 @@ test.concurrent.each(["drop", "hash"])(
     expect([await filesWith(lake, "10.1.2.3"), await faultsIn(lake)]).toEqual([[], []]);
   },
 );
+
+test.concurrent(
+  "a renamed column of songs is masked too, and one that only shares a name with a log's field is not",
+  async () => {
+    const files = {
+      "song_data/1.json": [song(1, { writer: "Ann Author", location: "Studio" })],
+      "log_data/1.json": [play(1, 1)],
+    };
+    const { lake, change } = await project(files);
+    const songsWith = (fields) => ({ from: "song_data", fields });
+    await change({ songs: songsWith({ place: "location" }), columns: { songs: { writer: "text", place: "text" } } });
+    const { warnings } = await change({
+      songs: songsWith({ author: "writer" }),
+      columns: { songs: { author: "text" } },
+      mask: { author: "drop", location: "drop" },
+    });
+    expect(warnings).toContainEqual(expect.stringContaining("The column writer, which only past states have"));
+    await rollback({ lake });
+    expect([await rowsOf(lake, "SELECT writer, place FROM songs"), await filesWith(lake, "Ann Author")]).toEqual([
+      [[null, "Studio"]],
+      [],
+    ]);
+  },
+);

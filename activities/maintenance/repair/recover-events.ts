@@ -21,8 +21,8 @@ import {
   SAME_PLAY,
   SAME_VALUES,
   samenessesOfHashedSongs,
-} from "../../extract/recovered-copies.ts";
-import type { Sameness } from "../../extract/recovered-copies.ts";
+} from "../../extract/same-events.ts";
+import type { Sameness } from "../../extract/same-events.ts";
 import { winningRecords } from "../../kept-songs.ts";
 import { periodSlicer } from "../../period-slices.ts";
 import { tablesAreNewer } from "../../run.ts";

@@ -15,15 +15,15 @@ import { Fault } from "../../../lake/fault.ts";
 import { sum } from "../../../lake/lists.ts";
 import { some } from "../../../lake/wording.ts";
 import { extractsOf, nothingRead } from "../../change.ts";
+import type { Change } from "../../change.ts";
 import { Unmasker } from "../../definition/lifted-masks.ts";
 import { Masker } from "../../definition/masking.ts";
 import { definitionOfRun } from "../../definition/run-definition.ts";
 import { erasedUsersOf } from "../../erasure/erased-list.ts";
 import { planSearch, saveSearch, urlsWithoutPath } from "../../erasure/search.ts";
 import { leased } from "../../leased.ts";
-import { beginPass, runPass, unitsOf } from "../../rewrite/pass.ts";
+import { rewritePresent } from "../../rewrite/pass.ts";
 import type { Preparation } from "../../rewrite/rewrite.ts";
-import { REWRITE_NAMES, REWRITES } from "../../rewrite/rewrites.ts";
 import { proposeChange } from "../../rewrite/steps.ts";
 import type { Next } from "../../rewrite/steps.ts";
 import { hasErasures, purgesPast, purging, tablesAreNewer } from "../../run.ts";
@@ -115,20 +115,15 @@ async function inFormOfTables(step: Step, { run, start }: RepairPlan, given: Ext
   const { lake } = step;
   const expiring = { ...run, definition: { ...run.definition, keepFrom } };
   const proposed = { run: expiring, start, base: undefined, ...given, readReport: nothingRead([]) };
-  let change = await withSourcesAdopted(lake, proposed);
 
   // Only the present is searched and rewritten here. The past states follow once they have been repaired.
-  async function searchPresent(): Promise<Preparation> {
+  async function searchPresent(change: Change): Promise<Preparation> {
     const present = await extractsOf(lake, change);
     const search = await planSearch(lake, run, [present]);
     if (tablesAreNewer(run)) assertCanTellErased(lake.root, urlsWithoutPath(search, present.sources));
     return { warnings: [], unsureStates: [], files: await saveSearch(lake, run, search) };
   }
-  for (const name of REWRITE_NAMES) {
-    if (!(await REWRITES[name].isDue(lake, change))) continue;
-    const pass = await beginPass(lake, name, change, name === "erasure" ? await searchPresent() : undefined);
-    change = await runPass(step, pass, await unitsOf(pass, []));
-  }
+  const change = await rewritePresent(step, await withSourcesAdopted(lake, proposed), { erasure: searchPresent });
   const { sources, parts } = await extractsOf(lake, change);
   return { run: purging(run, change.run.purges), sources, parts };
 }

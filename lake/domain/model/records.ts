@@ -66,6 +66,9 @@ export type LatestPlay = Row<typeof LATEST_PLAYS>;
 
 export const PLAY_PAGE = "NextSong";
 
+/** Two events are one if they have the same time and these. */
+export const EVENT_IDENTITY = ["page", "userId", "sessionId", "itemInSession", "song"] as const;
+
 /** What tells events apart and orders them. */
 export const EVENT_ORDER = { ...PLAY_ORDER, page: "text?" } as const;
 

@@ -4,7 +4,8 @@ import type { Definition, InputDefinition } from "../definition/definition.ts";
 import { inputOf, placedInputs } from "../definition/inputs.ts";
 import type { Input } from "../definition/inputs.ts";
 import { plainKey, splitField } from "../model/fields.ts";
-import { hasUsers } from "../model/kinds.ts";
+import { hasUsers, KINDS } from "../model/kinds.ts";
+import { EVENT_IDENTITY } from "../model/records.ts";
 import type { SourceKind } from "../model/source-kinds.ts";
 import { distinctPaths, userPathOf } from "../model/user-paths.ts";
 import { inputsOfSource } from "./kept.ts";
@@ -18,7 +19,7 @@ export interface KnownInput {
   id: string;
   /** What it last said of its files. It is absent if only the list of erased users knows of the input. */
   written?: InputDefinition;
-  /** Every path that each field has had in it, by the field's plain name. A log's `userid` is always listed. */
+  /** Every path that each field has had in it, by the field's plain name. Those that tell events apart are always listed. */
   paths: Record<string, string[]>;
 }
 
@@ -28,6 +29,7 @@ export const isSameInput = (a: Pick<Input, "kind" | "id">, b: Pick<Input, "kind"
 export function asKnownInput({ kind, id, from, exclude, changedFiles, reading }: Input): KnownInput {
   const given = reading.field.map(splitField);
   const paths = Object.fromEntries(given.map(({ name, path }) => [name, [path]]));
+  if (KINDS[kind].hasPages) for (const field of EVENT_IDENTITY) paths[plainKey(field)] ??= [field];
   if (hasUsers({ kind })) paths.userid = [userPathOf(reading.field)];
 
   const fields: InputDefinition["fields"] = { ...reading.rules };

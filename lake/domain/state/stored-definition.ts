@@ -5,17 +5,19 @@ import type { Store } from "../../core/store/store.ts";
 import { Fault } from "../../fault.ts";
 import { declaredColumns, DEFINITION_FILE } from "../definition/definition.ts";
 import type { Definition, MaskKind } from "../definition/definition.ts";
+import { placedInputs } from "../definition/inputs.ts";
 import { maskedFields, maskOf, masksOf } from "../definition/masks.ts";
 import type { FieldMask, MaskedFields } from "../definition/masks.ts";
 import { faultOfMistakes } from "../definition/mistakes.ts";
-import { plainKey } from "../model/fields.ts";
+import { fieldList, plainKey } from "../model/fields.ts";
 import { hasExtra } from "../model/kinds.ts";
 import { FIRST_OWN_ID } from "../model/own-columns.ts";
 import type { OwnColumn } from "../model/own-columns.ts";
 import type { OwnCheck, OwnTable, ResultColumn } from "../model/own-tables.ts";
 import type { TableName } from "../model/schema.ts";
 import { SOURCE_KINDS } from "../model/source-kinds.ts";
-import { pathsOfField } from "./known-inputs.ts";
+import type { SourceKind } from "../model/source-kinds.ts";
+import { asKnownInput, pathsOfField } from "./known-inputs.ts";
 import type { KnownInput } from "./known-inputs.ts";
 
 // The definition as a lake stores it: in the manifest, and in a copy outside `_lake/`. The newer of the two is in force,
@@ -70,6 +72,7 @@ export function everMasked(stored: StoredDefinition | undefined): MaskedFields {
 export function withKnownInputs(stored: StoredDefinition, inputs: KnownInput[]): StoredDefinition {
   const logs = inputs.filter(hasExtra);
   function withAllPaths({ field, how, paths }: FieldMask): FieldMask {
+    if (paths.length === 0) return { field, how, paths };
     return maskOf(field, how, (each) => [...paths, ...pathsOfField(logs, each)]);
   }
   const isFormat3 = stored.inputs === undefined;
@@ -132,25 +135,25 @@ export function withColumnIds(
 
 /**
  * Past states still have the columns that the lake has dropped or renamed, and no definition can name those. So one that was
- * read from where a masked field is has that field's mask.
+ * read from where a masked field is has that field's mask. It has no paths, since the masked field's own cover `extra`.
  */
-function masksOfFormerColumns(masks: FieldMask[], former: OwnColumn[], present: OwnColumn[], inputs: KnownInput[]) {
-  const taken = [...present.map(({ name }) => plainKey(name)), ...masks.map(({ field }) => field)];
+function masksOfFormerColumns(definition: Definition, former: OwnColumn[], known: KnownInput[]): FieldMask[] {
+  const inputs = [...known, ...placedInputs(definition).map(asKnownInput)];
+  function pathsOf(kind: SourceKind, field: string): string[] {
+    const ofKind = inputs.filter((input) => input.kind === kind);
+    return [field, ...pathsOfField(ofKind, field)].map(plainKey);
+  }
+  const fieldsOf = (kind: SourceKind) =>
+    fieldList(kind, declaredColumns(definition, kind)).map(({ name }) => plainKey(name));
+  const masks = masksOf(definition);
+  const taken = [...SOURCE_KINDS.flatMap(fieldsOf), ...masks.map(({ field }) => field)];
+
   const byField = new Map<string, FieldMask>();
   for (const { kind, name, type } of former.filter((column) => !taken.includes(plainKey(column.name)))) {
-    const paths = [
-      name,
-      ...pathsOfField(
-        inputs.filter((input) => input.kind === kind),
-        name,
-      ),
-    ].map(plainKey);
-    const mask = masks.find((each) => each.paths.some((path) => paths.includes(path)));
+    const sharesPath = (field: string) => pathsOf(kind, field).some((path) => pathsOf(kind, name).includes(path));
+    const mask = masks.find(({ field }) => fieldsOf(kind).includes(field) && sharesPath(field));
     if (mask)
-      byField.set(
-        plainKey(name),
-        maskOf(name, type === "text" ? mask.how : "drop", () => mask.paths),
-      );
+      byField.set(plainKey(name), { field: plainKey(name), how: type === "text" ? mask.how : "drop", paths: [] });
   }
   return [...byField.values()];
 }
@@ -188,7 +191,7 @@ export function revised(
     checks: asStored?.checks,
     allColumns: [...earlier, ...columns],
     allTables,
-    masks: [...masks, ...masksOfFormerColumns(masks, earlier, columns, stored?.inputs ?? [])],
+    masks: [...masks, ...masksOfFormerColumns(state?.definition ?? {}, earlier, stored?.inputs ?? [])],
     hashed: stored?.hashed,
     dropped: everMasked(stored).dropped,
     inputs: stored ? stored.inputs : [],
