@@ -4,6 +4,7 @@ import type { Frame, Row, Shape } from "../lake/core/columns/frame.ts";
 import { regrouper, slice } from "../lake/core/columns/reshape.ts";
 import { inFlight } from "../lake/core/store/in-flight.ts";
 import type { Store } from "../lake/core/store/store.ts";
+import { unlessDamaged } from "../lake/damage.ts";
 import { tableOfPath } from "../lake/domain/layout/paths.ts";
 import type { SourceKind } from "../lake/domain/model/source-kinds.ts";
 import { resultKey, taskKey, taskKeys } from "../lake/domain/run/tasks.ts";
@@ -160,4 +161,11 @@ export async function saveTasks<S extends Shape>(
 
 export async function loadResults<S extends Shape>(lake: Store, tasks: Tasks, shape: S, what?: string) {
   return (await inFlight(lake, taskKeys(tasks), (key) => loadRows(lake, resultKey(key, what), shape))).flat();
+}
+
+/** The receipts of extracts that no run has committed, and the kept files that they name. */
+export async function uncommittedExtracts(lake: Store): Promise<string[]> {
+  const receipts = (await lake.list(RECEIPTS)).map(({ key }) => key);
+  const parts = await inFlight(lake, receipts, (key) => unlessDamaged(loadRows(lake, key, PARTS)));
+  return [...receipts, ...parts.flatMap((ofReceipt) => ofReceipt?.map(({ file }) => file) ?? [])];
 }

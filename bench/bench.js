@@ -11,6 +11,7 @@ import { s3 } from "./s3.js";
 import { catalogue, files, hugeCatalogue } from "./scale.js";
 import { sql } from "./sql.js";
 import { distantS3, standing } from "./standing.js";
+import { switches } from "./switches.js";
 import { workers } from "./workers.js";
 import { removeOutputs } from "./workspace.js";
 
@@ -35,6 +36,7 @@ const SECTIONS = {
   columns,
   sql,
   forms,
+  switches,
 };
 const chosen = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(SECTIONS);
 if (!chosen.every((name) => name in SECTIONS)) {

@@ -19,7 +19,7 @@ import { saveParts } from "../extract/parts.ts";
 import { leased } from "../leased.ts";
 import { hasErasures } from "../run.ts";
 import type { Run } from "../run.ts";
-import { RUNS } from "../staging.ts";
+import { RUNS, uncommittedExtracts } from "../staging.ts";
 import { neededBy, unneededKeys } from "./clean-up.ts";
 
 // The end of a run that does not commit. Its extracts usually stay, for the next run to take up. What it has found wrong
@@ -68,14 +68,19 @@ async function failedParts(lake: Store): Promise<Part[]> {
 async function leftBehindBy(lake: Store, run: Run): Promise<string[]> {
   const keysIn = async (folder: string) => (await lake.list(folder)).map((entry) => entry.key);
   // A log that was refused for its layout may have hidden an erased user.
-  const mayHoldErased = hasErasures(run) && readsInput(run.command) && run.mode === "append";
+  const mayHoldErased = hasErasures(run) && readsInput(run.command);
   const { manifest } = run.definition.masks.lifts || mayHoldErased ? await findManifest(lake) : {};
   if (!manifest && !run.madeFolder) return keysIn(RUNS);
 
   if (run.definition.masks.lifts) await maskFindings(lake, manifest?.definition);
   const findings = [CHECK_FAILURES_KEY, FAILED_KEY, ...(await failedParts(lake)).map(({ file }) => file)];
-  const needed = new Set([...findings, ...(manifest ? await neededBy(lake, manifest) : [])]);
-  return unneededKeys(await keysIn("_lake"), needed, { purgesCopies: false });
+  const ofCommit = manifest ? await unlessDamaged(neededBy(lake, manifest)) : [];
+  if (!ofCommit) return keysIn(RUNS);
+
+  // An overwrite may have met a damaged lake, whose files a repair needs although no intact list names them.
+  const isCautious = run.mode === "overwrite" && manifest !== undefined && !run.definition.masks.lifts;
+  const keys = isCautious ? [...(await keysIn(RUNS)), ...(await uncommittedExtracts(lake))] : await keysIn("_lake");
+  return unneededKeys(keys, new Set([...findings, ...ofCommit]), { purgesCopies: false });
 }
 
 /** Releases the lease after a failure or a dry run. The journal stays, for the next run to use. */

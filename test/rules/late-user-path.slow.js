@@ -255,13 +255,13 @@ test.concurrent("a recovered play is not doubled by a backfill that comes after 
   await repair({ lake: await put(lake, { _lake: null }) });
   await change({ logs: { from: "log_data", fields: { sessionId: "visit" } } });
   await run({ lake, logs: await put(join(home, "archive"), files), maxRemoved: 100 });
-  expect(await rowsOf(lake, "SELECT session_id FROM events")).toEqual([[77]]);
+  expect(await rowsOf(lake, "SELECT session_id FROM events")).toEqual([["77"]]);
 });
 
 describe.concurrent.each(["a definition", "flags"])("with %s, a recovered play is not doubled", (way) => {
   test.each([
     ["userId", "uid", "user_id", "ann"],
-    ["sessionId", "visit", "session_id", 77],
+    ["sessionId", "visit", "session_id", "77"],
     ["song", "title", "song", "Another title"],
   ])("when %s is read from another path", async (field, path, column, value) => {
     const { home, lake, change } = await project({ ...FILES, "log_data/1.json": [play(1, 1, { [path]: value })] });

@@ -1,4 +1,3 @@
-import { inFlight } from "../../../lake/core/store/in-flight.ts";
 import type { Store } from "../../../lake/core/store/store.ts";
 import { unlessDamaged } from "../../../lake/damage.ts";
 import type { PartKind } from "../../../lake/domain/model/records.ts";
@@ -9,7 +8,7 @@ import { KEPT, PARTS, SOURCES } from "../../../lake/domain/state/kept.ts";
 import type { Part, Source } from "../../../lake/domain/state/kept.ts";
 import { filesOfLists } from "../../../lake/domain/state/listed-files.ts";
 import type { Manifest } from "../../../lake/domain/state/manifest.ts";
-import { RECEIPTS } from "../../staging.ts";
+import { uncommittedExtracts } from "../../staging.ts";
 
 /** What is left of the lists and extracts under `_lake/`. */
 export interface KeptState {
@@ -48,10 +47,7 @@ async function unindexedParts(lake: Store, keys: string[], history: State[] | un
 
 /** The keys under `_lake/kept/`, without the extracts of runs that never committed. */
 async function keptKeys(lake: Store): Promise<string[]> {
-  const receipts = await inFlight(lake, await lake.list(RECEIPTS), ({ key }) =>
-    unlessDamaged(loadRows(lake, key, PARTS)),
-  );
-  const uncommitted = new Set(receipts.flatMap((parts) => parts?.map((part) => part.file) ?? []));
+  const uncommitted = new Set(await uncommittedExtracts(lake));
   return (await lake.list(KEPT)).map(({ key }) => key).filter((key) => !uncommitted.has(key));
 }
 
