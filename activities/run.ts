@@ -63,6 +63,8 @@ export interface RunDefinition extends WithColumns {
   keepFrom?: number;
   /** The days before this time have merely come of age: the last commit's retention would drop them too. */
   agedBefore?: number;
+  /** Whether it reads days that the last commit's retention drops. They must not outlast a run that does not commit. */
+  regainsDays: boolean;
 }
 
 /** That of a lake which has always run on flags. */
@@ -73,6 +75,7 @@ export const ONLY_OPTIONS: RunDefinition = {
   ownTables: [],
   formerTables: [],
   masks: { adds: false, lifts: false, hasLifted: false, rekeyed: [] },
+  regainsDays: false,
 };
 
 export interface DefinedRun extends RequestedRun {
@@ -105,6 +108,9 @@ export function purging<R extends RequestedRun>(run: R, purges: Purge): R {
 export const purgesPast = (run: RequestedRun) => run.purges !== "nothing";
 export const hasErasures = (run: Run) => run.found.erasures !== "none";
 export const tablesAreNewer = (run: Run) => run.found.newerTables.length > 0;
+
+/** Whether the run reads values that the lake must not hold unless the run commits. */
+export const readsHiddenValues = ({ masks, regainsDays }: RunDefinition) => masks.lifts || regainsDays;
 
 /** Whether older extracts may hold a record that the run leaves out as an erased user's. */
 export const mayFindErasedCopies = (run: Run) =>

@@ -2,7 +2,7 @@ import { child, isS3, isWithin } from "../../lake/core/store/location.ts";
 import type { Body, Store, Stored } from "../../lake/core/store/store.ts";
 import { readsInput } from "../../lake/domain/run/commands.ts";
 import { fingerprintIn } from "../../lake/domain/state/arrow-files.ts";
-import { purgesPast } from "../run.ts";
+import { purgesPast, readsHiddenValues } from "../run.ts";
 import type { DefinedRun, RequestedRun } from "../run.ts";
 import type { Attempt } from "../step.ts";
 import { emptyCacheFile } from "./cache-file.ts";
@@ -38,7 +38,9 @@ export function stepStore(
 
   // Nothing of an erased user, or of a value that is masked, may linger in the cache.
   if (cache && purgesPast(run)) emptyCacheFile(cache);
-  const recent = new RecentFiles(purgesPast(run) || run.definition?.masks.lifts ? undefined : cache);
+  const recent = new RecentFiles(
+    purgesPast(run) || (run.definition && readsHiddenValues(run.definition)) ? undefined : cache,
+  );
   const writes = new WritesBehind(store);
 
   async function write(key: string, body: Body, expected?: string | null): Promise<boolean> {

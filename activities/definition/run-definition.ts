@@ -75,6 +75,7 @@ export async function withDefinition(
       },
       keepFrom,
       agedBefore,
+      regainsDays: readsInput(run.command) && (keepFrom ?? -Infinity) < (keptFromBefore ?? -Infinity),
     },
   };
 }

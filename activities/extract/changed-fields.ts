@@ -2,6 +2,7 @@
 // elsewhere, their source gives the same events with another value there. This works out which fields those may be.
 
 import { placedInputs } from "../../lake/domain/definition/inputs.ts";
+import type { Input } from "../../lake/domain/definition/inputs.ts";
 import { readingOf } from "../../lake/domain/input/read-as.ts";
 import { pathOfField, placementOf } from "../../lake/domain/model/fields.ts";
 import { hasUsers } from "../../lake/domain/model/kinds.ts";
@@ -22,17 +23,29 @@ function subsetsOf<T>(items: T[]): T[][] {
   return all.slice(1).sort((a, b) => a.length - b.length);
 }
 
+/** The inputs of logs that the last commit had. There are none where the lake has lost its record of them. */
+function committedInputs(manifest: Manifest | undefined): Input[] {
+  return (manifest ? placedInputs(definitionOfState(currentState(manifest))) : []).filter(hasUsers);
+}
+
+/** Whether a log was read with another path or rule for a field than its input had at the last commit. */
+export function isNewlyPlaced(source: Source, field: string, manifest: Manifest | undefined): boolean {
+  const earlier = committedInputs(manifest).find(({ id }) => inputsOfSource(source).includes(id))?.reading;
+  return (
+    earlier !== undefined && placementOf(earlier, field) !== placementOf(readingOf(source.kind, source.readAs), field)
+  );
+}
+
 /** Lists of fields that may all have changed in a log since the last commit's recovered rows were read. */
 export function changedFieldsOf(source: Source, manifest: Manifest | undefined): EventField[][] {
-  const reading = readingOf(source.kind, source.readAs);
-  const before = (manifest ? placedInputs(definitionOfState(currentState(manifest))) : []).filter(hasUsers);
-  // Where the lake has lost its record of the inputs, any field that has a path may have had another.
-  if (before.length === 0) return subsetsOf(EVENT_IDENTITY.filter((field) => pathOfField(reading, field)));
+  if (committedInputs(manifest).length === 0) {
+    // Any field that has a path may have had another.
+    const reading = readingOf(source.kind, source.readAs);
+    return subsetsOf(EVENT_IDENTITY.filter((field) => pathOfField(reading, field)));
+  }
 
-  const earlier = before.find(({ id }) => inputsOfSource(source).includes(id))?.reading ?? reading;
   const recorded = inputOfLog(source, manifest!.inputs ?? []);
   const hasChanged = (field: string) =>
-    placementOf(earlier, field) !== placementOf(reading, field) ||
-    pathsOfField(recorded ? [recorded] : [], field).length > 1;
+    isNewlyPlaced(source, field, manifest) || pathsOfField(recorded ? [recorded] : [], field).length > 1;
   return EVENT_IDENTITY.some(hasChanged) ? [[...EVENT_IDENTITY, ...DETAILS].filter(hasChanged)] : [];
 }

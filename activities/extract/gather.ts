@@ -175,7 +175,9 @@ export const gatherExtracts = leased(async (step, plan: Plan): Promise<Next> => 
 
   // 3. Keep the earlier extracts, less the replaced rows and any rows from a repair that have now been read again.
   const older = await survivingParts(lake, plan, before, edits, merged);
-  const kept = await dropRecoveredCopies(lake, run, { sources: merged.sources, parts: older }, fresh);
+  const knownKeys = new Set(known.rest.map(sourceKey));
+  const firstRead = merged.accepted.filter((source) => !knownKeys.has(sourceKey(source)));
+  const kept = await dropRecoveredCopies(lake, run, { sources: merged.sources, parts: older }, fresh, firstRead);
 
   // 4. Find the values that turn null because a source was read in another way.
   const nulled = base

@@ -1,5 +1,6 @@
 // Says when an event that a run has read is one that a repair had recovered, although the two differ in their identity.
-// Rule 4 of docs/guarantees.md holds here too: an equal time alone is never enough.
+// Rule 4 of docs/guarantees.md holds here too: an equal time alone is never enough, and where only that
+// speaks for a copy, the run stops if an earlier reading can tell.
 
 import type { Store } from "../../lake/core/store/store.ts";
 import { sourceOf } from "../../lake/domain/input/names.ts";
@@ -10,10 +11,12 @@ import { userPathOf } from "../../lake/domain/model/user-paths.ts";
 import type { Part, Source } from "../../lake/domain/state/kept.ts";
 import { lastKnownManifest } from "../../lake/domain/state/manifest.ts";
 import type { Manifest } from "../../lake/domain/state/manifest.ts";
+import { Fault } from "../../lake/fault.ts";
 import { groupBy } from "../../lake/lists.ts";
+import { shellWord } from "../../lake/wording.ts";
 import { userPathOfSource } from "../erasure/id-places.ts";
 import type { Run } from "../run.ts";
-import { changedFieldsOf, DETAILS } from "./changed-fields.ts";
+import { changedFieldsOf, DETAILS, isNewlyPlaced } from "./changed-fields.ts";
 import type { EventField } from "./changed-fields.ts";
 import { logsWithoutUsers, refusalOfLostUsers } from "./other-layout.ts";
 import { repaired } from "./same-events.ts";
@@ -81,6 +84,33 @@ export class OtherReadings {
   assertKeepsUsers(recovered: EventRecord[], copies: (EventRecord | undefined)[]): void {
     const lossy = copies.find((copy, index) => copy && this.#lacksUsers(copy) && recovered[index]!.userId !== null);
     if (lossy) throw refusalOfLostUsers(this.#run, lossy.file);
+  }
+
+  /**
+   * Stops a run that reads a log for the first time and in a new way, while recovered events that may be that log's have found
+   * no copy. A run in the old way can tell. `findsMore` says whether one more sameness would give any of them a copy.
+   */
+  async assertNoneInDoubt(
+    unknown: Source[],
+    hasLeftOver: boolean,
+    findsMore: (last: NarrowSameness) => Promise<boolean>,
+  ) {
+    const withNew = (fields: readonly string[]) =>
+      unknown.filter((source) => fields.some((field) => isNewlyPlaced(source, field, this.#manifest)));
+    const [withOtherTimes] = hasLeftOver ? withNew(["ts"]) : [];
+    const others = hasLeftOver ? withNew(EVENT_IDENTITY) : [];
+    const urls = new Set(others.map(({ url }) => url));
+    const atSameTime = {
+      sameness: ({ ts }: EventRecord) => [ts],
+      mayBeCopy: ({ file }: EventRecord) => sourceOf(file, urls) !== undefined,
+    };
+    const doubtful = withOtherTimes ?? (others.length > 0 && (await findsMore(atSameTime)) ? others[0] : undefined);
+    if (!doubtful) return;
+    throw new Fault(
+      "fatal",
+      `The lake has events that a repair recovered without their source. They may be those of ${doubtful.url}, which this run reads with other fields, and would then count twice. No table was changed.\n` +
+        `First let the lake find its sources with the fields that it has: sparkify run --lake ${shellWord(this.#run.output)}\nThen make this change again.`,
+    );
   }
 
   #lacksUsers({ file }: EventRecord): boolean {

@@ -2,6 +2,7 @@ import { columnNamed, toRows, valueAt } from "../../lake/core/columns/frame.ts";
 import type { Frame, Value } from "../../lake/core/columns/frame.ts";
 import { filter } from "../../lake/core/columns/reshape.ts";
 import type { Store } from "../../lake/core/store/store.ts";
+import { hasUsers } from "../../lake/domain/model/kinds.ts";
 import { BLANK_EVENT, PLAY_PAGE } from "../../lake/domain/model/records.ts";
 import type { PartKind } from "../../lake/domain/model/records.ts";
 import { holdsPartialPlays, isUnknownSource } from "../../lake/domain/model/source-names.ts";
@@ -27,13 +28,14 @@ async function valuesIn(lake: Store, files: string[], name: string): Promise<Set
 /**
  * Rows that a repair recovered without knowing their source give way once a source with the same rows is read.
  * Otherwise they would outlive that source's corrections. `nulled` says which of their values the new rows lack.
- * It stops a run that would take their users from them without having been told to.
+ * `firstRead` are the sources that the lake did not know before this run.
  */
 export async function dropRecoveredCopies(
   lake: Store,
   run: Run,
   { sources, parts }: Extracts,
   fresh: Part[],
+  firstRead: Source[],
 ): Promise<Extracts & { nulled: string[] }> {
   const droppedEvents = new ValueCounts();
   const recovered = fresh.length ? sources.filter((source) => isUnknownSource(source.url)) : [];
@@ -64,14 +66,13 @@ export async function dropRecoveredCopies(
         return (await keptCopiesOf(lake, events, fresh, [({ ts, page }) => [ts, page]])).map(Boolean);
 
       const looser = readings.samenessesAfter(sameness, { arePartialPlays: holdsPartialPlays(source.url) });
-      const copies = await keptCopiesOf(
-        lake,
-        events,
-        fresh,
-        [sameness, ...samenessesOfHashedSongs(run, stored)],
-        looser,
-      );
+      const samenesses = [sameness, ...samenessesOfHashedSongs(run, stored)];
+      const copies = await keptCopiesOf(lake, events, fresh, samenesses, looser);
       readings.assertKeepsUsers(events, copies);
+      await readings.assertNoneInDoubt(firstRead.filter(hasUsers), copies.includes(undefined), async (last) => {
+        const more = await keptCopiesOf(lake, events, fresh, samenesses, [...looser, last]);
+        return more.some((copy, index) => copy && !copies[index]);
+      });
       return copies.map(Boolean);
     }
     const catalogKey = holds === "songs" ? "song_id" : "artist_id";

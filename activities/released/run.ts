@@ -65,6 +65,7 @@ export async function runUpToDate({ signal }: Attempt, old: ReleasedRun): Promis
       formerTables,
       keepFrom,
       agedBefore,
+      regainsDays: false,
     },
     found: {
       hasNewInputs: false,

@@ -38,6 +38,7 @@ function failureOfChecks(run: Run, failed: Finished[]): Fault {
     ...failed.slice(0, 10).map(describeCheck),
     ...(failed.length > 10 ? [`${count(failed.length - 10, "more check")} failed too.`] : []),
     `No table was changed. ${howToSee(run, failed)}`,
+    ...(run.definition.regainsDays ? ["The lake keeps its shorter retention, so those rows show no values."] : []),
     ...(run.definition.masks.lifts
       ? ["The lake keeps its masks, so those rows show only its unmasked built-in columns."]
       : []),

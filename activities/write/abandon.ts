@@ -17,7 +17,7 @@ import { fieldInTable } from "../../lake/domain/tables/file-note.ts";
 import { withoutText } from "../definition/masking.ts";
 import { saveParts } from "../extract/parts.ts";
 import { leased } from "../leased.ts";
-import { hasErasures } from "../run.ts";
+import { hasErasures, readsHiddenValues } from "../run.ts";
 import type { Run } from "../run.ts";
 import { RUNS, uncommittedExtracts } from "../staging.ts";
 import { neededBy, unneededKeys } from "./clean-up.ts";
@@ -26,6 +26,7 @@ import { neededBy, unneededKeys } from "./clean-up.ts";
 // always stays, since its message points to the views `failed_records` and `check_failures`.
 
 const WITHHELD = "(withheld, since the lake has masks)";
+const MAY_HAVE_EXPIRED = JSON.stringify("(withheld, since it may be from a day that has expired)");
 
 /** A query may have made any other column from a masked one. */
 function withUnmaskedColumns(json: string, stored: StoredDefinition | undefined): string {
@@ -45,11 +46,12 @@ function withUnmaskedColumns(json: string, stored: StoredDefinition | undefined)
   return `{${members.join()}}`;
 }
 
-/** Takes the values that the lake still masks out of what a run has found that was to lift their masks. */
-async function maskFindings(lake: Store, stored: StoredDefinition | undefined): Promise<void> {
+/** Takes the values that the lake still masks, or has let expire, out of what a run has found that was to bring them back. */
+async function maskFindings(lake: Store, { definition }: Run, stored: StoredDefinition | undefined): Promise<void> {
   const failures = await unlessDamaged(findFrame(lake, CHECK_FAILURES_KEY, CHECK_FAILURES));
   if (failures) {
-    const rows = toRows(failures).map((row) => ({ ...row, row_json: withUnmaskedColumns(row.row_json, stored) }));
+    const shown = (json: string) => (definition.regainsDays ? MAY_HAVE_EXPIRED : withUnmaskedColumns(json, stored));
+    const rows = toRows(failures).map((row) => ({ ...row, row_json: shown(row.row_json) }));
     await saveRows(lake, CHECK_FAILURES_KEY, CHECK_FAILURES, rows);
   }
 
@@ -64,21 +66,21 @@ async function failedParts(lake: Store): Promise<Part[]> {
   return index ? toRows(index) : [];
 }
 
-/** The extracts go too if they may hold masked values or erased users, or if there is no lake that could use them. */
+/** The extracts go too if they may hold masked values, expired days or erased users, or if there is no lake that could use them. */
 async function leftBehindBy(lake: Store, run: Run): Promise<string[]> {
   const keysIn = async (folder: string) => (await lake.list(folder)).map((entry) => entry.key);
   // A log that was refused for its layout may have hidden an erased user.
   const mayHoldErased = hasErasures(run) && readsInput(run.command);
-  const { manifest } = run.definition.masks.lifts || mayHoldErased ? await findManifest(lake) : {};
+  const { manifest } = readsHiddenValues(run.definition) || mayHoldErased ? await findManifest(lake) : {};
   if (!manifest && !run.madeFolder) return keysIn(RUNS);
 
-  if (run.definition.masks.lifts) await maskFindings(lake, manifest?.definition);
+  if (readsHiddenValues(run.definition)) await maskFindings(lake, run, manifest?.definition);
   const findings = [CHECK_FAILURES_KEY, FAILED_KEY, ...(await failedParts(lake)).map(({ file }) => file)];
   const ofCommit = manifest ? await unlessDamaged(neededBy(lake, manifest)) : [];
   if (!ofCommit) return keysIn(RUNS);
 
   // An overwrite may have met a damaged lake, whose files a repair needs although no intact list names them.
-  const isCautious = run.mode === "overwrite" && manifest !== undefined && !run.definition.masks.lifts;
+  const isCautious = run.mode === "overwrite" && manifest !== undefined && !readsHiddenValues(run.definition);
   const keys = isCautious ? [...(await keysIn(RUNS)), ...(await uncommittedExtracts(lake))] : await keysIn("_lake");
   return unneededKeys(keys, new Set([...findings, ...ofCommit]), { purgesCopies: false });
 }

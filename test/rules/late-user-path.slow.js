@@ -283,3 +283,27 @@ test.concurrent.each(["all", []])(
     await expect(run({ lake, logs: join(home, "old") })).rejects.toThrow(/has events without a user.* at uid/);
   },
 );
+
+const inZone = (zone) => ({ logs: { from: "log_data", fields: { ts: { zone } } } });
+
+test.concurrent.each([
+  ["the zone of its times", inZone("UTC"), inZone("Europe/Berlin")],
+  [
+    "a path, and lifts a mask",
+    { mask: { userId: "hash" } },
+    { logs: { from: "log_data", fields: { sessionId: "visit" } } },
+  ],
+])("with recovered plays, an apply that changes %s stops, and its advice doubles none", async (_, first, then) => {
+  const files = { ...FILES, "log_data/1.json": [play(1, 0, { ts: "2018-11-01 10:00:00", visit: 77 })] };
+  const { lake, change } = await project(files, { maxRemoved: 100 });
+  const withZone = ({ logs = { from: "log_data" }, ...keys }) => ({
+    ...keys,
+    logs: { ...logs, fields: { ts: { zone: "UTC" }, ...logs.fields } },
+  });
+  await change(withZone(first));
+  await repair({ lake: await put(lake, { _lake: null }) });
+  await expect(change(withZone(then))).rejects.toThrow(/would then count twice[^]*sparkify run --lake/);
+  await run({ lake });
+  await change(withZone(then));
+  expect(await playsOf(lake)).toEqual([["1", expect.any(String)]]);
+});

@@ -182,3 +182,19 @@ test.concurrent(
     ]);
   },
 );
+
+test.concurrent.each([true, false])(
+  "a longer retention that is not committed leaves no expired value, with dryRun %s",
+  async (dryRun) => {
+    const logs = [play(1, 0, { location: "Old town" }), play(1, 5 * DAY)];
+    const { lake, change } = await project({ "song_data/1.json": [song(1)], "log_data/1.json": logs });
+    await change({ retention: keepingFrom(3) });
+    const checks = { all: { query: "FROM songplays", onFail: dryRun ? "warn" : "fail" } };
+    const outcome = await change({ checks }, { dryRun }).then(
+      () => "ended",
+      ({ message }) => message,
+    );
+    expect(outcome).toMatch(dryRun ? "ended" : "those rows show no values");
+    expect([await filesWith(lake, "Old town"), await faultsIn(lake)]).toEqual([[], []]);
+  },
+);
