@@ -1,7 +1,7 @@
 import { toFrame } from "../../lake/core/columns/frame.ts";
 import type { Frame, Shape, TextColumn } from "../../lake/core/columns/frame.ts";
 import { isAscending, lowerBound } from "../../lake/core/columns/order.ts";
-import { filter, take } from "../../lake/core/columns/reshape.ts";
+import { filter, take, withoutUnusedValues } from "../../lake/core/columns/reshape.ts";
 import type { Store } from "../../lake/core/store/store.ts";
 import { NOTES } from "../../lake/domain/input/notes.ts";
 import { DAY, dayOf } from "../../lake/domain/model/days.ts";
@@ -75,11 +75,14 @@ export function loadPart(lake: Store, key: string, holds: PartKind): Promise<Fra
   });
 }
 
-/** Saves rows as kept files, and gives their entries in the index. Events and times are put in order first. */
+/**
+ * Saves rows as kept files, and gives their entries in the index. Events and times are put in order first. A dictionary may
+ * have the values of a bad record, which nothing could erase or let expire there, so only those of the rows are saved.
+ */
 export async function saveParts(lake: Store, batch: string, kind: PartKind, frame: Frame): Promise<Part[]> {
   const holds = kind === "plays" ? "events" : kind;
   async function save(rows: Frame, spans: Span[]): Promise<Part[]> {
-    const file = await saveNamed(lake, `${KEPT}/${holds}`, rows);
+    const file = await saveNamed(lake, `${KEPT}/${holds}`, withoutUnusedValues(rows));
     return spans.map((span) => ({ batch, holds, file, ...span }));
   }
   if (frame.rows === 0) return [];
@@ -132,7 +135,7 @@ export function partWriter(lake: Store, batch: string) {
   return { save, notePlays, finish };
 }
 
-/** Gives the rows of a kept file that are to stay. It must leave no unused value in a dictionary, as `take` does. */
+/** Gives the rows of a kept file that are to stay. */
 export type Edit = (frame: Frame, holds: PartKind) => Frame | Promise<Frame>;
 
 /** Writes a batch's files again through an edit, so that kept files hold live rows only. */

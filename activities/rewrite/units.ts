@@ -3,6 +3,7 @@
 
 import { fingerprint } from "../../lake/checksum.ts";
 import type { Frame, Row } from "../../lake/core/columns/frame.ts";
+import { withoutUnusedValues } from "../../lake/core/columns/reshape.ts";
 import type { Store } from "../../lake/core/store/store.ts";
 import { unlessDamaged } from "../../lake/damage.ts";
 import { sourceOf } from "../../lake/domain/input/names.ts";
@@ -70,7 +71,8 @@ async function rewriteUnit(lake: Store, parts: UnitPart[], kinds: PartKind[], ed
     const frame = await unlessDamaged(loadPart(lake, file, holds));
     if (!frame) return void into.damaged.push({ unit, file });
 
-    const edited = kinds.includes(holds) ? await edit(frame, holds) : frame;
+    // A file of lake format 1 to 3 may have the values of a bad record in its dictionaries.
+    const edited = withoutUnusedValues(kinds.includes(holds) ? await edit(frame, holds) : frame);
     if (edited === frame) {
       untouched.push(...spans);
       await writer.notePlays(holds, frame);

@@ -1,5 +1,5 @@
 import { expect, test } from "vitest";
-import { history, repair, rollback, run } from "../../client/index.ts";
+import { erase, history, repair, rollback, run } from "../../client/index.ts";
 import { daysLater } from "../support/clock.js";
 import { useCluster } from "../support/cluster.js";
 import { hashed, keepingFrom, project, useMaskKey, written } from "../support/definitions.js";
@@ -198,3 +198,19 @@ test.concurrent.each([true, false])(
     expect([await filesWith(lake, "Old town"), await faultsIn(lake)]).toEqual([[], []]);
   },
 );
+
+const badAt = (offset) =>
+  play(1, offset, { userId: "bad", firstName: "Secret name", location: "Secret town", sessionId: "zz" });
+
+test.concurrent("a bad record leaves no value beside the good ones when it is erased, or expires", async () => {
+  const files = {
+    "song_data/1.json": [song(1)],
+    "log_data/1.json": [play(1, 5 * DAY), badAt(0), play(1, 5 * DAY + 1)],
+  };
+  const erased = await project(files, { maxRejects: 1, mask: { userId: "hash" } });
+  await erased.change({});
+  await erase({ lake: erased.lake, users: ["bad"] });
+  const expired = await project(files, { maxRejects: 1, keepHistory: "0", retention: keepingFrom(3) });
+  await expired.change({});
+  expect([await filesWith(erased.lake, "Secret"), await filesWith(expired.lake, "Secret")]).toEqual([[], []]);
+});

@@ -143,3 +143,21 @@ export function* regroup<S extends Shape>(frame: Frame<S>, rows: number): Genera
   yield* add(frame);
   yield* rest();
 }
+
+function hasUnusedValue({ codes, values }: TextColumn): boolean {
+  const isUsed = new Uint8Array(values.length);
+  let unused = values.length;
+  for (let row = 0; row < codes.length && unused > 0; row++) {
+    const code = codes[row]!;
+    if (code < 0 || isUsed[code]) continue;
+    isUsed[code] = 1;
+    unused--;
+  }
+  return unused > 0;
+}
+
+/** The same frame, unless one of its dictionaries has a value that no row has. */
+export function withoutUnusedValues<S extends Shape>(frame: Frame<S>): Frame<S> {
+  const columns = Object.keys(frame.shape).map((name) => columnNamed(frame, name));
+  return columns.some((column) => isText(column) && hasUnusedValue(column)) ? take(frame, indices(frame.rows)) : frame;
+}

@@ -162,11 +162,12 @@ async function pathChangesAfterLoss(player, step) {
   expect(users.filter((user) => user === "device" || user === "desk-one")).toEqual(["desk-one"]);
 }
 
-/** Rule 8: a column is renamed as it gets a mask. No past state keeps its values under the old name. */
+/** Rule 8: a column is renamed as it gets a mask. No past state keeps its values under the old name, nor any of a bad record's. */
 async function maskedColumnIsRenamed(player, step) {
   const { lake, home } = player;
   const definition = plainDefinition(player, step);
-  const from = await put(join(home, "desk"), { "1.json": [play("A", 7, { badge: "badge-one" })] });
+  const bad = play("A", 8, { location: "badge-one street", sessionId: "zz" });
+  const from = await put(join(home, "desk"), { "1.json": [play("A", 7, { badge: "badge-one" }), bad] });
   const withColumn = (name) => ({
     ...definition,
     logs: [...definition.logs, { from, fields: { [name]: "badge" } }],
