@@ -25,6 +25,7 @@ export async function upToDate(attempt: Attempt, step: string, given: unknown): 
 
   if (step === "gatherErasure" && !input.rewrite) return erasureUpToDate(attempt, input as unknown as ReleasedErasure);
   if (step !== "commitRun") return input;
-  const built = renamed((input.built ?? input) as Loose);
+  // The first release has the rest beside the run, and without the periods' tasks.
+  const built = renamed((input.built ?? { ...input, days: { stem: "", sizes: [] } }) as Loose);
   return { ...input, built: { start: input.start, ...built }, writes: renamed(input.writes as Loose) };
 }
