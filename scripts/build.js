@@ -11,7 +11,7 @@ process.chdir(join(import.meta.dirname, ".."));
 const require = createRequire(import.meta.url);
 const { dependencies, peerDependencies } = require("../package.json");
 
-const KERNEL = "lake/domain/input/kernel/records";
+const KERNELS = ["lake/domain/input/kernel/records", "lake/core/columns/kernel/columns"];
 
 /**
  * Every library that the program uses is in `dependencies`, and the build bundles its locked version. That starts faster, and a
@@ -21,9 +21,9 @@ const KERNEL = "lake/domain/input/kernel/records";
 const UNBUNDLED = /^(@duckdb|@temporalio|echarts|lz4-napi|pg|piscina|snappy|snowflake-sdk)($|\/)/;
 const SHIPPED = Object.keys({ ...dependencies, ...peerDependencies });
 
-async function compileKernel() {
+async function compileKernel(kernel) {
   const flags = ["-O3", "--noAssert", "--runtime", "stub", "--enable", "simd"];
-  const args = [`${KERNEL}.as.ts`, "--outFile", `${KERNEL}.wasm`, ...flags];
+  const args = [`${kernel}.as.ts`, "--outFile", `${kernel}.wasm`, ...flags];
   const { error } = await asc.main(args, { stderr: process.stderr });
   if (error) throw error;
 }
@@ -130,7 +130,7 @@ function writeTypeDeclarations() {
 }
 
 await rm("dist", { recursive: true, force: true });
-await compileKernel();
+for (const kernel of KERNELS) await compileKernel(kernel);
 const [workflows, programInputs] = await Promise.all([bundleWorkflows(), bundleProgram()]);
 await writeFile("dist/THIRD-PARTY.txt", await licencesOf([...programInputs, ...workflows.inputs]));
 await bundleChildEntry();

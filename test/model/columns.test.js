@@ -5,7 +5,7 @@ import fc from "fast-check";
 import { expect, test } from "vitest";
 import { toFrame, toRows } from "../../lake/core/columns/frame.ts";
 import { ArrowFile } from "../../lake/core/columns/from-arrow.ts";
-import { BLOCK_ROWS } from "../../lake/core/columns/parquet-codes.ts";
+import { BLOCK_ROWS } from "../../lake/core/columns/kernel/memory.ts";
 import { toArrow } from "../../lake/core/columns/to-arrow.ts";
 import { toParquet } from "../../lake/core/columns/to-parquet.ts";
 import { seeded } from "../support/arbitraries.js";

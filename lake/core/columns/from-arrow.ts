@@ -4,9 +4,9 @@ import type { Data, Table } from "apache-arrow";
 import { indices } from "../../lists.ts";
 import { constantColumn, dictionary, makeFrame, NULL_INT64, toFrame } from "./frame.ts";
 import type { BaseType, Column, Frame, Shape, TextColumn } from "./frame.ts";
+import type { Values } from "./kernel/kernel.ts";
 import { filledOutside } from "./masks.ts";
 import { toDoubles, toInt64s } from "./numbers.ts";
-import type { Values } from "./numbers.ts";
 import { takeColumn } from "./reshape.ts";
 
 /** Returns a function that decodes one of a dictionary's values. */

@@ -1,44 +1,33 @@
 import { isText, NULL_INT64 } from "./frame.ts";
 import type { Column } from "./frame.ts";
-import { wordsOf } from "./numbers.ts";
-import type { Values } from "./numbers.ts";
+import { blockBits, eachBlock, kernel, takeBlock } from "./kernel/kernel.ts";
+import type { Values } from "./kernel/kernel.ts";
 
-/** Some of a column's rows: one bit a row, and how many are set. The last byte's spare bits are set too. */
+/** Some of a column's rows: one bit a row, and how many are set. */
 export interface Mask {
   bits: Uint8Array;
   rows: number;
 }
 
-const allRows = (rows: number): Mask => ({ bits: new Uint8Array(Math.ceil(rows / 8)).fill(0xff), rows });
-const isSet = (bits: Uint8Array, row: number) => (bits[row >> 3]! & (1 << (row & 7))) !== 0;
-
-function leaveOut(mask: Mask, row: number): void {
-  mask.bits[row >> 3]! ^= 1 << (row & 7);
-  mask.rows--;
-}
-
-export function withCode(codes: Int32Array, code: number): Mask {
-  const mask = allRows(codes.length);
-  for (let row = 0; row < codes.length; row++) if (codes[row] !== code) leaveOut(mask, row);
+function marked(values: Values, mark: (rows: number) => number): Mask {
+  const mask = { bits: new Uint8Array(Math.ceil(values.length / 8)), rows: 0 };
+  eachBlock(values, (rows, start) => {
+    mask.rows += mark(rows);
+    mask.bits.set(blockBits.subarray(0, Math.ceil(rows / 8)), start / 8);
+  });
   return mask;
 }
 
-export function withoutCode(codes: Int32Array, code: number): Mask {
-  const mask = allRows(codes.length);
-  for (let row = 0; row < codes.length; row++) if (codes[row] === code) leaveOut(mask, row);
-  return mask;
-}
+export const withCode = (codes: Int32Array, code: number) =>
+  marked(codes, (rows) => kernel.markCodes(rows, code, true));
+
+export const withoutCode = (codes: Int32Array, code: number) =>
+  marked(codes, (rows) => kernel.markCodes(rows, code, false));
 
 /** The rows that are not null. Arrow's validity and Parquet's packed definition levels are both these bits. */
 export function presence(column: Column): Mask {
   if (isText(column)) return withoutCode(column.codes, -1);
-  const mask = allRows(column.length);
-  if (column instanceof Float64Array) {
-    for (let row = 0; row < column.length; row++) if (Number.isNaN(column[row])) leaveOut(mask, row);
-  } else {
-    for (let row = 0; row < column.length; row++) if (column[row] === NULL_INT64) leaveOut(mask, row);
-  }
-  return mask;
+  return marked(column, (rows) => kernel.markNumbers(rows, column instanceof BigInt64Array));
 }
 
 /** For a few rows this is quicker than making their mask. */
@@ -47,11 +36,14 @@ export function hasNull(column: Column): boolean {
   return column instanceof Float64Array ? column.includes(NaN) : column.includes(NULL_INT64);
 }
 
-function onlyValues<T extends Int32Array | Float64Array | BigInt64Array>(values: T, { bits }: Mask, into: T): T {
-  const from = wordsOf(values);
-  const to = wordsOf(into);
-  const wordShift = values instanceof Int32Array ? 0 : 1;
-  for (let word = 0, kept = 0; word < from.length; word++) if (isSet(bits, word >> wordShift)) to[kept++] = from[word]!;
+function onlyValues<T extends Values>(values: T, { bits }: Mask, into: T): T {
+  let at = 0;
+  function keep(rows: number): void {
+    const kept = kernel.keepMarked(rows, values.BYTES_PER_ELEMENT);
+    takeBlock(into, at, kept);
+    at += kept;
+  }
+  eachBlock(values, keep, bits);
   return into;
 }
 
@@ -64,12 +56,11 @@ export function only(column: Column, mask: Mask): Column {
 
 /** Copies `values` to `into`, which may be the same array, with `other` in each row whose bit is not set. */
 export function filledOutside<T extends Values>(values: Values, bits: Uint8Array, other: T[number], into: T): T {
-  if (into !== values) into.set(values as never);
-  for (let start = 0; start < into.length; start += 8) {
-    const byte = bits[start >> 3]!;
-    if (byte === 0xff) continue;
-    const end = Math.min(start + 8, into.length);
-    for (let row = start; row < end; row++) if (!isSet(bits, row)) into[row] = other;
+  function fill(rows: number, start: number): void {
+    if (typeof other === "bigint") kernel.fillIntegers(rows, other);
+    else (into instanceof Float64Array ? kernel.fillDoubles : kernel.fillCodes)(rows, other);
+    takeBlock(into, start, rows);
   }
+  eachBlock(values, fill, bits);
   return into;
 }

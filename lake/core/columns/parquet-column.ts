@@ -3,11 +3,9 @@ import { writePageHeader } from "hyparquet-writer/src/datapage.js";
 import { compressSync } from "snappy";
 import { baseType, decimalOf, isText } from "./frame.ts";
 import type { BaseType, Column, ColumnType, TextColumn } from "./frame.ts";
+import { blockBytes, blockPacked, eachBlock, kernel } from "./kernel/kernel.ts";
 import { hasNull, only, presence } from "./masks.ts";
-import { toInt64s, toSmallIntegers } from "./numbers.ts";
-import type { Values } from "./numbers.ts";
 import { boundsOf } from "./parquet-bounds.ts";
-import { appendCodes } from "./parquet-codes.ts";
 import { Scratch } from "./parquet-scratch.ts";
 
 /** Below this, a reader that has opened the file gains nothing by skipping its rows. */
@@ -65,10 +63,11 @@ function appendDefinitionLevels(rows: number, bits: Uint8Array | undefined): voi
 }
 
 function appendNumbers(values: Float64Array | BigInt64Array, type: BaseType): void {
-  let stored: Values = values;
-  if (type === "timestamp") stored = toInt64s(values as Float64Array);
-  if (type === "int32") stored = toSmallIntegers(values, new Int32Array(values.length));
-  page.appendBytes(new Uint8Array(stored.buffer, stored.byteOffset, stored.byteLength));
+  eachBlock(values, (rows) => {
+    if (type === "timestamp") kernel.doublesToInt64s(rows);
+    if (type === "int32") kernel.doublesToInt32s(rows);
+    page.appendBytes(blockBytes.subarray(0, rows * (type === "int32" ? 4 : 8)));
+  });
 }
 
 /** One bit a value, from the lowest bit of each byte. */
@@ -89,6 +88,12 @@ function appendDecimals({ codes, values }: TextColumn, precision: number): void 
     return Buffer.from(unscaled.toString(16).padStart(2 * length, "0"), "hex");
   });
   for (const code of codes) page.appendBytes(encoded[code]!);
+}
+
+function appendCodes({ codes, values }: TextColumn): void {
+  const width = Math.max(1, Math.ceil(Math.log2(values.length)));
+  page.appendUint8(width);
+  eachBlock(codes, (rows) => page.appendBytes(blockPacked.subarray(0, kernel.packCodes(rows, width))));
 }
 
 /**
@@ -113,7 +118,7 @@ export function writeColumn(file: Scratch, declared: ColumnType, column: Column,
   const dictionaryBytes = file.index - start;
 
   appendDefinitionLevels(rows, nulls ? mask!.bits : undefined);
-  if (hasDictionary) appendCodes(page, present);
+  if (hasDictionary) appendCodes(present);
   else if (decimal) appendDecimals(present as TextColumn, decimal.precision);
   else if (isText(present)) for (const text of present.values) page.appendText(text);
   else if (type === "boolean") appendBooleans(present as Float64Array);
