@@ -1,6 +1,7 @@
 import { DEFINITION_FILE } from "../../lake/domain/definition/definition.ts";
 import { masksOfSource } from "../../lake/domain/input/read-as.ts";
 import { hasUsers } from "../../lake/domain/model/kinds.ts";
+import { isEarlierVersion } from "../../lake/domain/model/source-names.ts";
 import { distinctPaths, isSamePath } from "../../lake/domain/model/user-paths.ts";
 import { keptRows } from "../../lake/domain/state/kept.ts";
 import type { Source } from "../../lake/domain/state/kept.ts";
@@ -52,7 +53,10 @@ function hasUnknownPaths(source: Source, { users: { pathsByInput } }: ErasureCon
 }
 
 const READ_AGAIN = "Put the files back and run, or for a backfill, sparkify run --logs FOLDER.";
+const FORGET_VERSION =
+  'No run reads an earlier version of a file again. sparkify forget "(until TIME) URL" takes away all the rows of that version alone.';
 
+/** A source counts under the first that covers it. */
 const BLIND_SPOTS: BlindSpot[] = [
   {
     covers: lacksUserId,
@@ -81,12 +85,10 @@ export function blindSpotsIn(sources: Source[], context: ErasureContext) {
   );
   return [...bySpot].flatMap(([spot, covered]) => {
     if (!spot) return [];
-    const urls = some(
-      covered.map(({ url }) => url),
-      3,
-    );
-    const finding = `The lake cannot tell whose events these sources hold, since they were ${spot.finding}: ${urls}.`;
-    return { finding, remedy: spot.remedy, sources: covered };
+    const urls = covered.map(({ url }) => url);
+    const finding = `The lake cannot tell whose events these sources hold, since they were ${spot.finding}: ${some(urls, 3)}.`;
+    const remedies = new Set(urls.map((url) => (isEarlierVersion(url) ? FORGET_VERSION : spot.remedy)));
+    return { finding, remedy: [...remedies].join(" "), sources: covered };
   });
 }
 

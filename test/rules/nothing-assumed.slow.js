@@ -267,6 +267,22 @@ test.concurrent("where userId is dropped, erase stops and says how to go on", as
   expect((await history({ lake })).map(({ restorable }) => restorable)).toEqual([true, true, false]);
 });
 
+test.concurrent("erase says how to get past an earlier version of a file that was stored without userId", async () => {
+  const { home, lake, change } = await project(FILES, { logs: { from: "log_data", changedFiles: "keep" } });
+  await change({ mask: { userId: "drop" } });
+  await put(home, { "log_data/1.json": [play(1, 1, { userId: "hush-cy" })] });
+  await change({ mask: { userId: "hash" } });
+  const erasing = () => erase({ lake, users: ["hush-cy"] });
+  const { message } = await erasing().catch((error) => error);
+  expect(message).toMatch(/1\.json\. No run reads an earlier version.*sparkify forget/);
+  expect(message).not.toContain("the mask hash");
+
+  await forget({ lake, sources: [/\(until \S+\) \S+1\.json/.exec(message)[0]] });
+  expect(await usersOf(lake)).toHaveLength(3);
+  await erasing();
+  expect(await usersOf(lake)).toHaveLength(2);
+});
+
 describe.concurrent.each([
   ["uid", { uid: "hush-cy" }],
   ["user.id", { user: { id: "hush-cy" } }],
@@ -305,12 +321,13 @@ test.concurrent.each([
   const file = await written(home, { ...definition, ...keys, maxRemoved: 100 });
   const before = await contents(lake);
   const hasAllDays = async () => (await keysIn(lake)).filter((key) => key.startsWith("events/")).length === 4;
-  // The kill is to come after the last table file and before the commit.
-  for (let changes = 60; !(await hasAllDays()); changes += 4) {
+  // The kill is to come after the last table file and before the commit. Steps run side by side, so the place varies.
+  let hasCommitted = false;
+  for (let changes = 60; hasCommitted || !(await hasAllDays()); changes += hasCommitted ? -1 : 4) {
     await put(lake, { ...Object.fromEntries((await keysIn(lake)).map((key) => [key, null])), ...before });
     expect(await killedAfter(changes, ["apply", file])).toBe(true);
+    hasCommitted = (await history({ lake })).length > 1;
   }
-  expect(await history({ lake })).toHaveLength(1);
 
   await put(home, EXPIRED);
   await repair({ lake });
