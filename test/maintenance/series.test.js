@@ -9,13 +9,13 @@ import { seriesOf } from "../support/series/steps.js";
 
 useMaskKey();
 useCluster();
-const { seed, numRuns } = seeded(18);
+const { seed, numRuns } = seeded(3);
 
-// A kill costs a whole start of Temporal, so here one series in three has one. The soak test has a thousand.
+// One series for each format. series.slow.js has more, and the soak test has a thousand kills.
 test.concurrent.each(fc.sample(seriesOf(6), { seed, numRuns }).map((series, i) => [i, series]))(
   "series %i of runs, definitions, mistakes, damage and kills leaves the lake that the model gives",
   async (i, series) => {
-    const { lake } = await playSeries(series, (index) => Number(i % 9 < 3 && index === 1 + (i % 4)), FORMATS[i % 3]);
+    const { lake } = await playSeries(series, (index) => Number(index === 1 + (i % 4)), FORMATS[i % 3]);
     expect(await faultsIn(lake)).toEqual([]);
   },
 );
