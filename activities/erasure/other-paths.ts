@@ -29,7 +29,7 @@ export function positionFinder(reading: Reading, users: ErasedUsers, positions: 
   const readers = new Map<string, ReturnType<typeof sourceReader>>();
 
   function readerAt(path: string) {
-    const other = { keepFields: [], field: withUserPath(reading.field, path), rules, exclude: reading.exclude };
+    const other = { ...reading, keepFields: [], columns: [], field: withUserPath(reading.field, path), rules };
     if (!readers.has(path))
       readers.set(
         path,

@@ -10,6 +10,7 @@ import { loadRows, saveRows } from "../../lake/domain/state/arrow-files.ts";
 import { FAILED_KEY, PARTS, sourceKey, SOURCES } from "../../lake/domain/state/kept.ts";
 import type { Part, Source } from "../../lake/domain/state/kept.ts";
 import { lastKnownManifest } from "../../lake/domain/state/manifest.ts";
+import { Fault } from "../../lake/fault.ts";
 import { groupBy, sum } from "../../lake/lists.ts";
 import { nothingRead } from "../change.ts";
 import type { ReadReport } from "../change.ts";
@@ -35,7 +36,7 @@ import {
   filesWithAnonymousPlays,
 } from "./other-layout.ts";
 import type { Plan } from "./plan.ts";
-import { expiredWarnings, readWarnings } from "./read-check.ts";
+import { expiredWarnings, nothingIncluded, readWarnings } from "./read-check.ts";
 import { dropRecoveredCopies } from "./recovered-copies.ts";
 
 /** Replaces the batches that the edits touch. */
@@ -94,6 +95,11 @@ async function assertFewRejects(lake: Store, run: Run, counted: Source[], fresh:
   const rejects = fresh.filter((part) => part.holds === "rejects");
   await saveRows(lake, FAILED_KEY, PARTS, rejects);
   throw refusal;
+}
+
+function assertSomeIncluded(read: Source[]): void {
+  const findings = read.some(({ records }) => records > 0) ? [] : nothingIncluded(read);
+  if (findings.length > 0) throw new Fault("fatal", findings.join("\n"));
 }
 
 function reportOf(
@@ -162,7 +168,8 @@ export const gatherExtracts = leased(async (step, plan: Plan): Promise<Next> => 
   const declinedFiles = merged.declined.map((pair) => sourceEdit(pair.read, "drop"));
   const fresh = await withEditsApplied(lake, extracted.parts, declinedFiles);
 
-  // 2. Stop here if a log has another layout than it was read with, or too many records are bad.
+  // 2. Stop here if a lake would start from nothing, a log has another layout than it was read with, or too many records are bad.
+  if (!base) assertSomeIncluded(read);
   await assertFirstLayoutFits(lake, plan.otherUserPaths, fresh, notes);
   const withoutUsers = filesWithAnonymousPlays(notes);
   if (withoutUsers.length > 0) {

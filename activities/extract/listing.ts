@@ -5,8 +5,9 @@ import { discover } from "../../lake/domain/input/discover.ts";
 import type { Discovery, Listed, ListingLake } from "../../lake/domain/input/discover.ts";
 import { inputFinder } from "../../lake/domain/input/input-of-file.ts";
 import type { InputOfFile } from "../../lake/domain/input/input-of-file.ts";
-import { isArchiveName } from "../../lake/domain/input/names.ts";
 import { readAsOf, readerVersionFor } from "../../lake/domain/input/read-as.ts";
+import { entrySelector } from "../../lake/domain/input/selection.ts";
+import type { Selection } from "../../lake/domain/model/fields.ts";
 import { hasUsers } from "../../lake/domain/model/kinds.ts";
 import { SOURCE_KINDS } from "../../lake/domain/model/source-kinds.ts";
 import type { SourceKind } from "../../lake/domain/model/source-kinds.ts";
@@ -14,6 +15,7 @@ import { isSamePath, userPathOf } from "../../lake/domain/model/user-paths.ts";
 import { DEFINED_BY } from "../../lake/domain/run/defined-by.ts";
 import { formerInputsOf, pathsOfField } from "../../lake/domain/state/known-inputs.ts";
 import type { KnownInput } from "../../lake/domain/state/known-inputs.ts";
+import { Fault } from "../../lake/fault.ts";
 import { dropsUserId } from "../erasure/id-places.ts";
 import type { RequestedRun } from "../run.ts";
 
@@ -80,6 +82,14 @@ function userPathsBeyond({ kind, reading }: Input, known: KnownInput[]): string[
   return all.filter((path) => !isSamePath(path, userPathOf(reading.field)));
 }
 
+/** A source belongs to one input, so the entries that another one includes would be left out in silence. */
+function refusalToShare(url: string): Fault {
+  return new Fault(
+    "fatal",
+    `Two inputs hold the archive ${url}, and the first reads only the entries that it includes. An archive is read as one input, so unpack it, or exclude it from one of them.`,
+  );
+}
+
 async function listKind(
   { definition, known }: Inputs,
   kind: SourceKind,
@@ -90,14 +100,14 @@ async function listKind(
   const listed = await Promise.all(inputs.map(async (input) => ({ input, found: await discover(input, run, signal) })));
   const holderOf = isBackfill ? await holderFinder({ definition, known }, kind) : undefined;
 
+  const selectors = new Map<Input, Awaited<ReturnType<typeof entrySelector>>>();
   const usualReadAs = new Map<Input, string[]>();
 
-  function readAsUnder(input: Input, url: string): string {
+  function readAsUnder(input: Input, url: string, entries: Selection | undefined): string {
     const { reading } = input;
     const version = readerVersionFor(url);
     const isBoth = isInputOfBothKinds(url, definition) || SOURCE_KINDS.every((each) => run[each] === url);
-    const exclude = isArchiveName(url) ? input.exclude : undefined;
-    if (isBoth || exclude) return readAsOf(kind, { ...reading, version, holdsBothKinds: isBoth, exclude });
+    if (isBoth || entries) return readAsOf(kind, { ...reading, ...entries, version, holdsBothKinds: isBoth });
     if (!usualReadAs.has(input)) usualReadAs.set(input, []);
     const byVersion = usualReadAs.get(input)!;
     byVersion[version] ??= readAsOf(kind, { ...reading, version });
@@ -106,15 +116,21 @@ async function listKind(
 
   const files: InputFile[] = [];
   const inEarlierInputs = new Set<string>();
+  const readInPart = new Set<string>();
   let hasFilesOfNoInput = false;
   for (const { input: lister, found } of listed) {
     for (const { url, size, version } of found.files) {
       const holder = holderOf?.(url);
+      if (readInPart.has(url)) throw refusalToShare(url);
       if (holder?.isExcluded || inEarlierInputs.has(url)) continue;
       const input = holder?.input ?? lister;
       if (holder && !holder.input) hasFilesOfNoInput = true;
       const keepsEarlierVersions = input.changedFiles === "keep";
-      files.push({ url, size, version, kind, input: input.id, readAs: readAsUnder(input, url), keepsEarlierVersions });
+      if (!selectors.has(input)) selectors.set(input, await entrySelector(input));
+      const entries = selectors.get(input)!(url);
+      if (entries?.include) readInPart.add(url);
+      const readAs = readAsUnder(input, url, entries);
+      files.push({ url, size, version, kind, input: input.id, readAs, keepsEarlierVersions });
     }
     if (found !== listed.at(-1)!.found) for (const { url } of found.files) inEarlierInputs.add(url);
   }

@@ -1,6 +1,7 @@
 import type { Store } from "../../lake/core/store/store.ts";
 import { isArchiveName, mayBeLitter } from "../../lake/domain/input/names.ts";
 import type { Note, NoteTopic } from "../../lake/domain/input/notes.ts";
+import { readingOf } from "../../lake/domain/input/read-as.ts";
 import { dateOf, dayOf } from "../../lake/domain/model/days.ts";
 import { plainKey, splitField } from "../../lake/domain/model/fields.ts";
 import { KINDS } from "../../lake/domain/model/kinds.ts";
@@ -20,10 +21,22 @@ import type { MergedSources } from "./merge-sources.ts";
 
 // The one check on what a run read. Each finding is a way for good-looking input to give a useless lake with exit 0.
 
+const includeOf = ({ kind, readAs }: Source) => readingOf(kind, readAs).include;
+
+/** An export may come as several archives of which one has the included entries, so each input is judged as a whole. */
+export function nothingIncluded(read: Source[]): string[] {
+  return [...groupBy(read, ({ kind, inputs }) => `${kind} ${inputs}`).values()].flatMap((sources) => {
+    if (sources.some(({ records, problem }) => records > 0 || problem)) return [];
+    const archives = sources.filter(includeOf);
+    if (archives.length === 0) return [];
+    return `No entry of ${some(archives.map(({ url }) => url))} matches include: [${includeOf(archives[0]!)!.join(", ")}] and has a record. A pattern is compared with the entry's path in its archive.`;
+  });
+}
+
 function noRecords(read: Source[]): string[] {
-  const empty = read.filter(
-    ({ records, problem, url, size }) => records === 0 && !problem && !(size && mayBeLitter(url)),
-  );
+  const empty = read
+    .filter(({ records, problem, url, size }) => records === 0 && !problem && !(size && mayBeLitter(url)))
+    .filter((source) => !includeOf(source));
   if (empty.length === 0) return [];
   const remedy = empty.some(({ url }) => isArchiveName(url))
     ? "An archive that is the whole input needs the folders song_data and log_data in it."
@@ -104,6 +117,7 @@ export function readWarnings(run: Run, read: Source[], notes: Note[]): string[] 
     file: "In the definition, columns gives one a column, and keepFields keeps a log's.",
   }[run.definedBy];
   return [
+    ...nothingIncluded(read),
     ...noRecords(read),
     ...noPlays(run, read, texts("page")),
     ...absentFields(run, about),

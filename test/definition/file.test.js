@@ -38,7 +38,7 @@ test.each([
   [`${START}retention: 6m\n`, 3, /a duration of a day or more/],
   [`${START}maxRemoved: 100%\n`, 3, /turn the guard off for good/],
   [`${START}load: [glue]\n`, 3, /needs an s3:\/\/ lake/],
-  ["lake: lake\nlogs:\n  - a\n  - form: b\n", 4, /no key form. The keys here are from, exclude/],
+  ["lake: lake\nlogs:\n  - a\n  - form: b\n", 4, /no key form. The keys here are from, include, exclude/],
   ["lake: lake\nlogs:\n  - a\n  - a\n", 4, /is an input already/],
   ["lake: lake\nlogs:\n  - a\n  - from: b\n    movedFrom: a\n", 5, /is still an input, so it has not moved/],
   ["lake: lake\nlogs:\n  from: a\n  changedFiles: add\n", 4, /one of replace, keep, not "add"/],

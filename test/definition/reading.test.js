@@ -1,21 +1,10 @@
 import { expect, test, vi } from "vitest";
-import { inputsOfKind } from "../../lake/domain/definition/inputs.ts";
-import { parseDefinition } from "../../lake/domain/definition/parse.ts";
 import { extraWithout, tokenInExtra } from "../../lake/domain/input/extra-paths.ts";
-import { readAsOf, readingOf } from "../../lake/domain/input/read-as.ts";
 import { RecordSorter } from "../../lake/domain/input/record-sorter.ts";
 import { parse } from "../support/parse.js";
 import { jsonLines } from "../support/places.js";
+import { readingFor } from "../support/readings.js";
 import { NOV_1, play } from "../support/records.js";
-
-/** The reading as a worker gets it: from the text that the lake stores with a source. */
-function readingFor({ columns, keepFields, ...input }) {
-  const definition = parseDefinition(
-    { lake: "lake", logs: { from: "logs", ...input }, columns: { logs: columns }, keepFields },
-    "/",
-  );
-  return readingOf("logs", readAsOf("logs", inputsOfKind(definition, "logs")[0].reading));
-}
 
 /** Reads a record three times over: first by the scanner, and then by the kernel. They must agree. */
 async function readOne(record, given) {

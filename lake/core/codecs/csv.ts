@@ -5,6 +5,7 @@ import type { Delimiters, Quoting } from "./csv-quotes.ts";
 import { peek } from "./pieces.ts";
 import type { Pieces } from "./pieces.ts";
 import type { BadRow, Hole, RowBatch } from "./rows.ts";
+import { hasLineOfJson, LACKS_COLUMNS } from "./sniff.ts";
 import { ExpandsTooFar, Unreadable } from "./unreadable.ts";
 
 // Reads CSV as RFC 4180 has it, and as spreadsheets and Spark write it. Papa Parse cuts rows into cells. This file finds the
@@ -16,9 +17,11 @@ export interface CsvLayout extends Delimiters {
   hasSpaces: boolean;
   /** The header's cells, in bytes. */
   names: string[];
-  /** The lines above the header, and the bytes up to the end of the header's line. */
+  /** The lines above the header. */
   linesAbove: string[];
+  /** The bytes before the first row, and the line that it is on. */
   headerBytes: number;
+  firstLine: number;
 }
 
 const MAX_LINES_ABOVE_HEADER = 30;
@@ -62,10 +65,13 @@ export async function peekAtHeader(source: Pieces, maxBytes: number): ReturnType
   }
 }
 
+const newlineOf = (text: string) =>
+  /\r(?!\r*\n)/.test(text.slice(0, text.indexOf("\n") + 1 || undefined)) ? "\r" : "\n";
+
 /** Looks for the header among the first lines of a file. It is the first that `isHeader` takes, under any usual separator. */
 export function findCsvLayout(head: Buffer, isHeader: (names: string[]) => boolean): CsvLayout | undefined {
   const text = head.toString("latin1");
-  const newline = /\r(?!\r*\n)/.test(text.slice(0, text.indexOf("\n") + 1 || undefined)) ? "\r" : "\n";
+  const newline = newlineOf(text);
   const lines = text.split(newline, MAX_LINES_ABOVE_HEADER + 1);
   let headerBytes = 0;
   for (const [index, line] of lines.entries()) {
@@ -84,9 +90,58 @@ export function findCsvLayout(head: Buffer, isHeader: (names: string[]) => boole
     const candidates = best.map(({ separator }): Delimiters => ({ separator, newline }));
     const delimiters = bestFitting(candidates, rows, most);
     const hasSpaces = delimiters.separator !== best[0]!.separator;
-    return { ...delimiters, hasSpaces, names, linesAbove: lines.slice(0, index), headerBytes };
+    return { ...delimiters, hasSpaces, names, linesAbove: lines.slice(0, index), headerBytes, firstLine: index + 2 };
   }
   return undefined;
+}
+
+/** The start of a file that has no header: the comments at its top, which have no separator, and its whole lines after those. */
+function startOfRows(head: Buffer) {
+  const text = head.toString("latin1", 0, SLICE_BYTES);
+  const newline = newlineOf(text);
+  const [comments] = /^(\xef\xbb\xbf)*(#[^,;\t|\r\n]*(\r*\n|\r))*/.exec(text)!;
+  const rest = text.slice(comments.length);
+  const rows = rest.slice(0, rest.lastIndexOf(newline) + 1) || rest + newline;
+  return { comments, rows, newline } as const;
+}
+
+/** The cells of the first row, under the separator that gives it the most. */
+function widestCut(rows: string, newline: Delimiters["newline"]): { separator: string; cells: string[] } {
+  const line = rows.trimStart().split(newline, 1)[0]!;
+  const cuts = SEPARATORS.map((separator) => ({ separator, cells: cellsOf(line, { separator, newline }) }));
+  return cuts.reduce((widest, cut) => (cut.cells.length > widest.cells.length ? cut : widest));
+}
+
+/** The layout of a file whose columns the caller names. Its separator is the one under which the most rows have those. */
+export function headerlessLayout(head: Buffer, columns: string[]): CsvLayout {
+  const { comments, rows, newline } = startOfRows(head);
+  const names = columns.map((name) => Buffer.from(name).toString("latin1"));
+  // If none fits, the first gives the reasons for the bad rows.
+  const separators = [widestCut(rows, newline).separator, ...SEPARATORS];
+  const candidates = separators.map((separator): Delimiters => ({ separator, newline }));
+  const delimiters = bestFitting(candidates, rows, names.length);
+  const firstLine = comments.split(newline).length;
+  return { ...delimiters, hasSpaces: false, names, linesAbove: [], headerBytes: comments.length, firstLine };
+}
+
+const PLAIN_HEADER = /^(\xef\xbb\xbf)?\s*(sep=.\r?\n)?"?[\w -]*"?([,;\t|]"?[\w -]+"?){2,}(\r?\n|$)/;
+/** A number, a date or a time of day. No column is named so. */
+const VALUE = /^ *[+-]?\d+([.,]\d+)? *$|\d{1,4}[-/.]\d\d?[-/.]\d{1,4}|\d:\d\d/;
+const NO_HEADER =
+  "a CSV table without a header row: give its input the columns' names in sparkify.yaml, as in header: [ts, song, artist]";
+
+/** Names what a file is if it is a table, and no header was found in it. */
+export function unreadTable(head: Buffer): string | undefined {
+  const text = head.toString("latin1", 0, 4096);
+  if (hasLineOfJson(text)) return undefined;
+  const { rows, newline } = startOfRows(head);
+  const { separator, cells } = widestCut(rows, newline);
+  // A line that has text before its record has commas too.
+  const mayHoldRecords = /\{\s*\\?"[^"]/.test(rows);
+  const faults = faultsIn(rows, { separator, newline }, "rfc", cells.length);
+  const isTable = !mayHoldRecords && cells.length > 2 && faults <= rows.split(newline).length / 10;
+  if (isTable && cells.some((cell) => VALUE.test(cell))) return NO_HEADER;
+  return isTable || PLAIN_HEADER.test(text) ? `a CSV table ${LACKS_COLUMNS}` : undefined;
 }
 
 /** How many of some rows are malformed, if they are read in one way. */
@@ -128,7 +183,7 @@ class RowSplitter {
     this.#layout = layout;
     this.#limits = limits;
     this.#judge = new QuotingJudge(layout, (rows, quoting) => faultsIn(rows, layout, quoting, layout.names.length));
-    this.#line = layout.linesAbove.length + 2;
+    this.#line = layout.firstLine;
     this.#endBatch();
   }
 

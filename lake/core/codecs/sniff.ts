@@ -46,19 +46,20 @@ const TEXT: [RegExp, string][] = [
     "an HTML page, perhaps an error saved in place of a download",
   ],
   [/^<[?a-z]/i, "an XML document, perhaps an error saved in place of a download"],
-  [/^(sep=.\r?\n)?"?[\w -]*"?([,;\t|]"?[\w -]+"?){2,}(\r?\n|$)/, `a CSV table ${LACKS_COLUMNS}`],
   [/[\x00-\x08]/, "binary data"],
 ];
 
 export const beginsAsJson = (head: Buffer) => /^(\xef\xbb\xbf)?\s*[{[]\s*["{]/.test(head.toString("latin1", 0, 4096));
 
-/** Names what a file is when it is plainly not JSON. */
+/** One stray line at the top must not cost the records below it. */
+export const hasLineOfJson = (text: string) => /(^|\n)(\xef\xbb\xbf)?\0*\s*\[?\{\s*"/.test(text);
+
+/** Names what a file is when it is plainly neither JSON nor CSV. */
 export function foreignFormat(head: Buffer): string | undefined {
   const text = head.toString("latin1", 0, 4096);
   if (/^\s*[{[]\s*["{]/.test(text)) return undefined;
   const binary = BINARY.find(([pattern]) => pattern.test(text));
-  // One stray line at the top must not cost the records below it.
-  if (binary || /(^|\n)(\xef\xbb\xbf)?\0*\s*\[?\{\s*"/.test(text)) return binary?.[1];
+  if (binary || hasLineOfJson(text)) return binary?.[1];
   const trimmed = text.replace(/^(\xef\xbb\xbf)?\s*/, "");
   return TEXT.find(([pattern]) => pattern.test(trimmed))?.[1];
 }

@@ -1,6 +1,6 @@
 import { isDeepStrictEqual } from "node:util";
 import { DAY, dayOf } from "../model/days.ts";
-import type { FieldRule } from "../model/fields.ts";
+import type { FieldRule, Selection } from "../model/fields.ts";
 import type { GrainName } from "../model/grains.ts";
 import type { DeclaredColumn, OwnType } from "../model/own-columns.ts";
 import { perKind } from "../model/source-kinds.ts";
@@ -18,11 +18,11 @@ export interface FieldDefinition extends FieldRule {
   from?: string;
 }
 
-export interface InputDefinition {
+export interface InputDefinition extends Selection {
   /** A folder, file, S3 URL or glob pattern. */
   from: string;
-  /** Glob patterns of the files to leave out, relative to the input's folder. */
-  exclude?: string[];
+  /** The names of the columns of a CSV that has no header row. */
+  header?: string[];
   /** With `keep`, a file that changes adds its rows to those that it gave before. */
   changedFiles?: "replace" | "keep";
   playPages?: string[];

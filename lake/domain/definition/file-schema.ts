@@ -37,6 +37,7 @@ function textOrList(item: string, list: string) {
 
 const LOCATION_FORM = "a folder, a file, an s3:// URL or a glob pattern";
 const PATH_FORM = "a path in the record, such as properties.title";
+const HEADER_FORM = "a list of the columns' names, such as [user, played_at, song]";
 const location = someText(LOCATION_FORM);
 const path = z.string(PATH_FORM).check(z.refine((text) => text.split(".").every(plainKey), PATH_FORM));
 
@@ -44,19 +45,31 @@ const rule = mapping({
   from: key(path, "Where the field is in a record. Without it, the field is under its own name."),
   unit: key(oneOf(TIME_UNITS), "The unit of a time that is a number, or s or ms for a length."),
   zone: key(someText("a time zone such as Europe/Oslo"), "The zone of a time that is written without one."),
+  format: key(someText("a format such as %d.%m.%Y %H:%M"), "How a time is written, in the manner of strptime."),
   hash: key(YES_OR_NO, "Turn any text into a stable 63-bit number."),
   value: key(
     z.union([z.string(), z.number(), z.boolean(), z.null()], "a single value"),
     "The value of every record. null drops the field.",
   ),
 });
-const field = z.union([path, rule, z.null()], `${PATH_FORM}, a mapping with from, unit, zone, hash or value, or null`);
+const field = z.union(
+  [path, rule, z.null()],
+  `${PATH_FORM}, a mapping with from, unit, zone, format, hash or value, or null`,
+);
 
 const everyInput = {
   from: location.check(z.meta({ description: `Where the files are: ${LOCATION_FORM}.` })),
+  include: key(
+    textOrList("a glob pattern", "a list of glob patterns"),
+    "The only files to read, relative to the input's folder.",
+  ),
   exclude: key(
     textOrList("a glob pattern", "a list of glob patterns"),
     "Files to leave out, relative to the input's folder.",
+  ),
+  header: key(
+    z.array(z.string(HEADER_FORM), HEADER_FORM).check(z.minLength(1, HEADER_FORM)),
+    "The names of the columns of a CSV that has no header row.",
   ),
   changedFiles: key(
     oneOf(["replace", "keep"]),

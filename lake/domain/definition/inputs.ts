@@ -7,7 +7,7 @@ import { allMasks, declaredColumns } from "./definition.ts";
 import type { Definition, InputDefinition } from "./definition.ts";
 
 /** One place that a run lists for one kind of source, and the way in which it reads the files there. */
-export interface Input extends Pick<InputDefinition, "exclude" | "changedFiles" | "movedFrom"> {
+export interface Input extends Pick<InputDefinition, "include" | "exclude" | "changedFiles" | "movedFrom"> {
   kind: SourceKind;
   /** What the lake knows it by: its place, with a number if an earlier input of the definition has the same. */
   id: string;
@@ -21,7 +21,7 @@ export interface Input extends Pick<InputDefinition, "exclude" | "changedFiles" 
 function readingOfInput(
   definition: Definition,
   kind: SourceKind,
-  { fields = {}, playPages }: Partial<InputDefinition>,
+  { fields = {}, playPages, header }: Partial<InputDefinition>,
 ): Reading {
   const given = Object.entries(fields);
   const isGiven = (option: string) => given.some(([name]) => plainKey(name) === splitField(option).name);
@@ -39,6 +39,7 @@ function readingOfInput(
     rules: Object.fromEntries(rules.filter(([, rule]) => Object.keys(rule).length > 0)),
     columns,
     playPages,
+    header,
     masks: Object.entries(allMasks(definition)).flatMap(([name, how]) =>
       isRelevant(name) ? `${plainKey(name)}=${how}` : [],
     ),
@@ -47,9 +48,9 @@ function readingOfInput(
 
 /** An input as it reads under a definition's columns and masks. */
 export function inputOf(definition: Definition, kind: SourceKind, id: string, input: InputDefinition): Input {
-  const { from, exclude, changedFiles, movedFrom } = input;
+  const { from, include, exclude, changedFiles, movedFrom } = input;
   const reading = readingOfInput(definition, kind, input);
-  return { kind, id, from, isRoot: false, exclude, changedFiles, movedFrom, reading };
+  return { kind, id, from, isRoot: false, include, exclude, changedFiles, movedFrom, reading };
 }
 
 /** The inputs of one kind, in the definition's order. There is always at least one. */

@@ -91,7 +91,9 @@ function fieldOf(written: NonNullable<WrittenInput["fields"]>[string]): FieldDef
 function inputOf(written: string | WrittenInput, at: Keys, locate: Locate): InputDefinition {
   const {
     from,
+    include,
     exclude,
+    header,
     changedFiles,
     playPages,
     movedFrom,
@@ -99,7 +101,9 @@ function inputOf(written: string | WrittenInput, at: Keys, locate: Locate): Inpu
   }: WrittenInput = typeof written === "string" ? { from: written } : written;
   return compact({
     from: locate(from, [...at, "from"]),
+    include: asList(include),
     exclude: asList(exclude),
+    header,
     changedFiles: changedFiles === "keep" ? changedFiles : undefined,
     playPages: asList(playPages),
     movedFrom: movedFrom && locate(movedFrom, [...at, "movedFrom"]),

@@ -7,6 +7,7 @@ import { KINDS } from "../model/kinds.ts";
 import { BUILT_IN, isBuiltIn, kindOfOwnColumns, TABLE_NAMES, tableNamed } from "../model/schema.ts";
 import { SOURCE_KINDS } from "../model/source-kinds.ts";
 import type { SourceKind } from "../model/source-kinds.ts";
+import { problemOfFormat } from "../model/time-formats.ts";
 import { NO_REMOVAL_LIMIT } from "../run/options.ts";
 import { declaredColumns, QUERY_KINDS } from "./definition.ts";
 import type { Definition, FieldDefinition, InputDefinition, MaskKind, QueryKind } from "./definition.ts";
@@ -109,7 +110,7 @@ function problemOfConstant({ name, type, role }: Field, { value, ...others }: Fi
 
 function problemOfField(field: Field, given: FieldDefinition): string | undefined {
   const { name, type, role } = field;
-  const { value, unit, zone, hash } = given;
+  const { value, unit, zone, format, hash } = given;
   if (value !== undefined) return problemOfConstant(field, given);
 
   const isLength = type === "double" && (role === "own" || name === "length" || name === "duration");
@@ -117,6 +118,9 @@ function problemOfField(field: Field, given: FieldDefinition): string | undefine
   if (unit && isLength && unit !== "s" && unit !== "ms") return `The unit of ${name} must be s or ms, not ${unit}.`;
   if (zone && type !== "timestamp") return `${name} is no time, so it takes no zone.`;
   if (zone && !isTimeZone(zone)) return `${clip(zone, 60)} is no time zone. Give one such as UTC or Europe/Oslo.`;
+  if (format && type !== "timestamp") return `${name} is no time, so it takes no format.`;
+  if (format && unit) return `A time has either a unit, as a number since 1970, or a format. Give ${name} one of them.`;
+  if (format && !hash) return problemOfFormat(format, { hasZone: zone !== undefined });
   if (hash && type !== "int64")
     return `hash turns text into an int64, which ${name} is not. To hide its values, use mask.`;
   return undefined;
@@ -143,7 +147,7 @@ function brokenInputs(definition: Definition, kind: SourceKind): Mistake[] {
   return inputs.flatMap((input, index) => {
     const { from, movedFrom } = input;
     const mistakes = brokenFields(kind, input, known, [kind, index]);
-    if (inputs.slice(0, index).some((earlier) => earlier.from === from && !earlier.exclude))
+    if (inputs.slice(0, index).some((earlier) => earlier.from === from && !earlier.exclude && !earlier.include))
       mistakes.push({
         at: [kind, index, "from"],
         problem: `${from} is an input already, and only the first would be read. Join the two.`,

@@ -65,7 +65,7 @@ export class CellTokens {
       for (const place of columnPlaces) {
         const column = batch.columns[index]!;
         this.#known[place] ??= { byCell: new Map(), dictionary: [], byCode: new Int32Array() };
-        if (place === this.#fields.places.ts) this.#loadTimes(column, batch.rows, place);
+        if (place === this.#fields.countedTime) this.#loadTimes(column, batch.rows, place);
         else if (column.codes) this.#loadCodes(column.cells, column.codes, place);
         else this.#loadCells(column.cells, batch.rows, place);
       }

@@ -7,11 +7,13 @@ import { Fault } from "../../fault.ts";
 import { some } from "../../wording.ts";
 import type { Input } from "../definition/inputs.ts";
 import { lakeFolders } from "../layout/paths.ts";
+import type { Selection } from "../model/fields.ts";
 import { KINDS } from "../model/kinds.ts";
 import type { TableName } from "../model/schema.ts";
 import type { SourceKind } from "../model/source-kinds.ts";
 import type { DefinedBy } from "../run/defined-by.ts";
-import { exclusionTest, globMatcher, isArchiveName, isFolderOf, isLitter, isPlaceOf } from "./names.ts";
+import { globMatcher, isArchiveName, isFolderOf, isLitter, isPlaceOf } from "./names.ts";
+import { urlChooser } from "./selection.ts";
 
 // Finds the source files of one kind: under `--input`, at a place that `--songs` or `--logs` names, or by a pattern.
 
@@ -188,6 +190,27 @@ async function underInput(search: Search, key: string): Promise<Discovery> {
   };
 }
 
+/** What is left of the files that were found, under an input's `include` and `exclude`. */
+async function selected(kind: SourceKind, found: Discovery, { include, exclude }: Selection): Promise<Discovery> {
+  const choose = await urlChooser(found.folder, { include, exclude });
+  const chooseGap = await urlChooser(found.folder, { exclude });
+  const isWanted = (url: string) => choose(url) !== "nothing";
+
+  const files = `${KINDS[kind].noun} file under ${found.folder}`;
+  const examples = found.files.map(({ url }) => below(found.folder, url));
+  const nothing = include
+    ? `No ${files} matches include: [${include.join(", ")}]${exclude ? " without being excluded" : ""}. Found ${some(examples, 3)}.`
+    : `Every ${files} is excluded.`;
+  return {
+    ...found,
+    files: found.files.filter(({ url }) => isWanted(url)),
+    // A link that leads nowhere may have been a folder of included files.
+    gaps: found.gaps.filter(({ url }) => chooseGap(url) !== "nothing"),
+    covers: (url) => found.covers(url) && isWanted(url),
+    nothing: found.files.length > 0 ? nothing : found.nothing,
+  };
+}
+
 /** The lake for which an input is listed. Its own folders are no part of any input. */
 export interface ListingLake {
   output: string;
@@ -198,7 +221,7 @@ export interface ListingLake {
 
 /** Lists one input, in the order of the files' URLs. */
 export async function discover(
-  input: Pick<Input, "kind" | "from" | "isRoot" | "exclude">,
+  input: Pick<Input, "kind" | "from" | "isRoot" | "include" | "exclude">,
   lake: ListingLake,
   signal?: AbortSignal,
   most?: number,
@@ -215,20 +238,5 @@ export async function discover(
   const search = { kind, store: await openStore(root, signal), reserved, most };
   const found = await (input.isRoot ? underInput(search, key) : atNamedPlace(search, key));
   sortByText(found.files, (file) => file.url);
-  if (!input.exclude) return found;
-
-  const isExcluded = await exclusionTest(found.folder, input.exclude);
-  const isWanted = ({ url }: { url: string }) => !isExcluded(url);
-  const files = found.files.filter(isWanted);
-  const nothing =
-    files.length < found.files.length
-      ? `Every ${KINDS[kind].noun} file under ${found.folder} is excluded.`
-      : found.nothing;
-  return {
-    ...found,
-    files,
-    gaps: found.gaps.filter(isWanted),
-    covers: (url) => found.covers(url) && !isExcluded(url),
-    nothing,
-  };
+  return input.include || input.exclude ? selected(kind, found, input) : found;
 }

@@ -13,6 +13,8 @@ import { MAX_MEMBERS, MAX_RECORD_BYTES } from "./limits.ts";
 export type Form = { form?: undefined } | { form: "csv"; layout: CsvLayout } | { form: "parquet" };
 
 export interface FormSigns {
+  /** If the input names the columns, text that is not JSON is a CSV without a header row. */
+  header?: string[];
   /** Whether these cells, in bytes, are the header of a CSV of the kind of source that is being read. */
   isHeader(names: string[]): boolean;
   onLeadingZeros(): void;
@@ -65,12 +67,15 @@ export async function withForm(peeked: Peeked, signs: FormSigns): Promise<Form &
   const start = await asText(peeked, signs);
   if (start.head.length === 0 || beginsAsJson(start.head)) return { pieces: start.pieces };
 
-  const { findCsvLayout, peekAtHeader } = await import("../../core/codecs/csv.ts");
+  const { findCsvLayout, headerlessLayout, peekAtHeader, unreadTable } = await import("../../core/codecs/csv.ts");
   const text = await peekAtHeader(start.pieces, MAX_RECORD_BYTES);
-  const layout = findCsvLayout(text.head, (names) => signs.isHeader(names.slice(0, MAX_MEMBERS)));
+  const format = foreignFormat(text.head);
+  const layout = signs.header
+    ? !format && headerlessLayout(text.head, signs.header)
+    : findCsvLayout(text.head, (names) => signs.isHeader(names.slice(0, MAX_MEMBERS)));
   const excess = layout && excessOf(layout);
   if (excess) return { pieces: refused(text, `its header ${excess}, which is over the limit`) };
   if (layout) return { form: "csv", layout, pieces: text.pieces };
-  const format = foreignFormat(text.head);
-  return { pieces: format ? refused(text, `the file is not JSON but ${format}`) : text.pieces };
+  const found = format ?? unreadTable(text.head);
+  return { pieces: found ? refused(text, `the file is not JSON but ${found}`) : text.pieces };
 }

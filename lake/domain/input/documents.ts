@@ -13,6 +13,7 @@ import { withForm } from "./document-forms.ts";
 import type { Form, FormSigns } from "./document-forms.ts";
 import { assertExpansion, MAX_LAYERS } from "./limits.ts";
 import { isLitter, isPlaceOf } from "./names.ts";
+import type { Chooser } from "./selection.ts";
 
 /** The bytes of one file, or of one entry of an archive. Reading them may also throw `Unreadable`. */
 interface Stream {
@@ -32,8 +33,9 @@ export interface Packed {
   holdsBothKinds: boolean;
   distrusted: Distrusted;
   onLitter(): void;
-  /** Whether an archive's entry is left out, by its path in the archive. */
-  isExcluded?(path: string): boolean;
+  /** What is read of an archive's entry, by its path in the archive. */
+  choose?: Chooser;
+  header?: FormSigns["header"];
   isHeader: FormSigns["isHeader"];
   onLeadingZeros(file: string): void;
 }
@@ -82,6 +84,8 @@ interface Nesting {
   id: string;
   /** How many codecs and archives are around it. */
   layers: number;
+  /** Whether it is, or lies in, an entry that is included as a whole. */
+  isIncluded: boolean;
 }
 
 function archiveKindOf(head: Buffer): "tar" | "zip" | undefined {
@@ -102,7 +106,10 @@ class Unpacker {
   }
 
   documents(): AsyncGenerator<Document> {
-    return this.#documentsIn({ file: this.#source.url, pieces: this.#countedChunks() }, { id: "", layers: 0 });
+    return this.#documentsIn(
+      { file: this.#source.url, pieces: this.#countedChunks() },
+      { id: "", layers: 0, isIncluded: false },
+    );
   }
 
   async *#countedChunks(): AsyncGenerator<Buffer> {
@@ -119,7 +126,8 @@ class Unpacker {
     assertExpansion(Math.min(this.#packedBytes, consumed), this.#unpackedBytes);
   }
 
-  async *#documentsIn(document: Stream, { id, layers }: Nesting): AsyncGenerator<Document> {
+  async *#documentsIn(document: Stream, nesting: Nesting): AsyncGenerator<Document> {
+    const { id, layers } = nesting;
     try {
       const peeked = await peek(document.pieces);
       const { head, pieces } = peeked;
@@ -127,20 +135,20 @@ class Unpacker {
       const decompress = archive ? undefined : await decompressorOf(head);
 
       if (!archive && !decompress) {
-        const { isHeader, onLeadingZeros } = this.#source;
+        const { header, isHeader, onLeadingZeros } = this.#source;
         yield {
           ...document,
-          ...(await withForm(peeked, { isHeader, onLeadingZeros: () => onLeadingZeros(document.file) })),
+          ...(await withForm(peeked, { header, isHeader, onLeadingZeros: () => onLeadingZeros(document.file) })),
         };
       } else if (layers === MAX_LAYERS) {
         // Reading to the end lets the layers around it check their sums.
         for await (const _ of pieces);
         throw new Unreadable(`it is packed more than ${MAX_LAYERS} times over, which is over the limit`);
       } else if (archive) {
-        yield* this.#documentsInArchive({ ...document, pieces }, archive, { id, layers });
+        yield* this.#documentsInArchive({ ...document, pieces }, archive, nesting);
       } else {
         const inner = { ...document, pieces: this.#decompressed(decompress!, pieces, id) };
-        yield* this.#documentsIn(inner, { id: `${id}/`, layers: layers + 1 });
+        yield* this.#documentsIn(inner, { ...nesting, id: `${id}/`, layers: layers + 1 });
       }
     } catch (error) {
       if (!(error instanceof Unreadable) || error instanceof ExpandsTooFar) throw error;
@@ -166,7 +174,7 @@ class Unpacker {
   async *#documentsInArchive(
     archive: Stream,
     format: "zip" | "tar",
-    { id, layers }: Nesting,
+    { id, layers, isIncluded }: Nesting,
   ): AsyncGenerator<Document> {
     const { kind, url, holdsBothKinds, distrusted, onLitter } = this.#source;
     let onlyOwnFolder = holdsBothKinds && archive.file === url;
@@ -184,7 +192,8 @@ class Unpacker {
       const file = archive.file + IN_ARCHIVE + name;
       const entryId = `${id}#${ordinal}`;
       ordinal++;
-      if (!isEntryFor(kind, name, onlyOwnFolder) || this.#source.isExcluded?.(name)) continue;
+      const choice = this.#source.choose?.(name, isIncluded) ?? "all";
+      if (!isEntryFor(kind, name, onlyOwnFolder) || choice === "nothing") continue;
 
       if (isLitter(name)) {
         onLitter();
@@ -195,7 +204,8 @@ class Unpacker {
         if (format === "tar" && idsRead.has(name)) distrusted.set(idsRead.get(name)!, SUPERSEDED);
         idsRead.set(name, entryId);
         const pieces = this.#entryBytes(entry, entryId, { isCompressed: format === "zip" });
-        yield* this.#documentsIn({ file, packedBytes: entry.packedBytes, pieces }, { id: entryId, layers: layers + 1 });
+        const nesting = { id: entryId, layers: layers + 1, isIncluded: choice === "all" };
+        yield* this.#documentsIn({ file, packedBytes: entry.packedBytes, pieces }, nesting);
       }
     }
 

@@ -1,21 +1,23 @@
 import { isWithin } from "../../core/store/location.ts";
 import type { Input } from "../definition/inputs.ts";
-import { exclusionTest, globMatcher } from "./names.ts";
+import { globMatcher } from "./names.ts";
+import { placeBeforePattern, urlChooser } from "./selection.ts";
 
-async function coverageOf({ from, exclude = [] }: Input) {
+async function coverageOf(input: Input) {
+  const { from } = input;
   if (from === undefined) return { holds: () => false, excludes: () => false };
-  const patternAt = from.search(/[*?[{]/);
-  const folder = patternAt < 0 ? from : from.slice(0, from.lastIndexOf("/", patternAt));
-  const matches = patternAt < 0 ? undefined : await globMatcher(from.slice(folder.length + 1));
+  const folder = placeBeforePattern(from);
+  const matches = folder === from ? undefined : await globMatcher(from.slice(folder.length + 1));
   const holds = (url: string) =>
     isWithin(url, from) || (isWithin(url, folder) && Boolean(matches?.(url.slice(folder.length + 1))));
-  return { holds, excludes: await exclusionTest(folder, exclude) };
+  const choose = await urlChooser(folder, input);
+  return { holds, excludes: (url: string) => choose(url) === "nothing" };
 }
 
 export interface InputOfFile {
   /** The first input that holds the file and does not exclude it, or else the first that holds it. */
   input: Input | undefined;
-  /** Whether every input that holds the file excludes it. */
+  /** Whether every input that holds the file excludes it, or does not include it. */
   isExcluded: boolean;
 }
 

@@ -1,4 +1,3 @@
-import { isWithin } from "../../core/store/location.ts";
 import { KINDS } from "../model/kinds.ts";
 import type { SourceKind } from "../model/source-kinds.ts";
 import { IN_ARCHIVE } from "../model/source-names.ts";
@@ -51,17 +50,4 @@ export function sourceOf(file: string, sources: { has(url: string): boolean }): 
 export async function globMatcher(glob: string): Promise<(path: string) => boolean> {
   const { default: picomatch } = await import("picomatch");
   return picomatch([glob, `${glob}/**`], { dot: true, nonegate: true, noextglob: true });
-}
-
-/** Returns a test for whether a path matches one of an input's `exclude` patterns. One without a slash matches at any depth. */
-export async function pathExclusionTest(patterns: string[]): Promise<(path: string) => boolean> {
-  const anchored = (pattern: string) => (pattern.includes("/") ? pattern.replace(/^\.?\/|\/$/g, "") : `**/${pattern}`);
-  const matchers = await Promise.all(patterns.map((pattern) => globMatcher(anchored(pattern))));
-  return (path) => matchers.some((matches) => matches(path));
-}
-
-/** The same test for the URLs of the files under an input's folder. */
-export async function exclusionTest(folder: string, patterns: string[]): Promise<(url: string) => boolean> {
-  const isExcluded = await pathExclusionTest(patterns);
-  return (url) => isWithin(url, folder) && isExcluded(url.slice(folder.length).replace(/^\//, ""));
 }

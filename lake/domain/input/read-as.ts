@@ -45,9 +45,9 @@ export function readAsOf(kind: SourceKind, reading: StoredReading): string {
     .filter(({ name }) => known.includes(name))
     .map(({ name, path }) => `${name}=${path}`)
     .sort();
-  const { rules = {}, columns = [], playPages = [], masks = [], exclude = [], holdsBothKinds } = reading;
-  const { version = READER_VERSIONS.json } = reading;
-  if ([rules, columns, playPages, masks, exclude].every(isEmpty))
+  const { rules = {}, columns = [], playPages = [], masks = [], include = [], exclude = [], holdsBothKinds } = reading;
+  const { version = READER_VERSIONS.json, header } = reading;
+  if ([rules, columns, playPages, masks, include, exclude, header].every(isEmpty))
     return [version, ...(holdsBothKinds ? [BOTH_KINDS] : []), ...keepFields, ...field].join();
 
   return JSON.stringify({
@@ -60,6 +60,8 @@ export function readAsOf(kind: SourceKind, reading: StoredReading): string {
     playPages: playPages.toSorted(),
     masks: masks.toSorted(),
     exclude: exclude.length > 0 ? exclude.toSorted() : undefined,
+    include: include.length > 0 ? include.toSorted() : undefined,
+    header,
     hasLostColumns: reading.hasLostColumns,
   });
 }
@@ -94,9 +96,10 @@ export function readsAlike(kind: SourceKind, a: string, b: string): boolean {
 }
 
 /** Only what a reading says of the built-in fields and of `extra`. */
-export function withoutOwnColumns(kind: SourceKind, { keepFields, field, rules = {}, playPages }: Reading): Reading {
+export function withoutOwnColumns(kind: SourceKind, reading: Reading): Reading {
+  const { keepFields, field, rules = {}, playPages, header } = reading;
   const isBuiltIn = ([name]: [string, FieldRule]) => FIELD_NAMES[kind].some((each) => plainKey(each) === name);
-  return { keepFields, field, rules: Object.fromEntries(Object.entries(rules).filter(isBuiltIn)), playPages };
+  return { keepFields, field, rules: Object.fromEntries(Object.entries(rules).filter(isBuiltIn)), playPages, header };
 }
 
 /** The flags that give a reading's kept fields and paths, for a message. */

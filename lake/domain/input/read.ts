@@ -8,9 +8,10 @@ import { IN_ARCHIVE } from "../model/source-names.ts";
 import type { Source } from "../state/kept.ts";
 import { unpack } from "./documents.ts";
 import type { Document } from "./documents.ts";
-import { hasDataName, mayBeLitter, pathExclusionTest } from "./names.ts";
+import { hasDataName, mayBeLitter } from "./names.ts";
 import type { Noter } from "./notes.ts";
 import { RecordSorter } from "./record-sorter.ts";
+import { pathChooser } from "./selection.ts";
 import { Splitter } from "./splitter.ts";
 import { openTable } from "./table-rows.ts";
 import { newTally } from "./tally.ts";
@@ -44,7 +45,7 @@ interface Tools {
   note: Noter;
   sorter: RecordSorter;
   splitter: Splitter;
-  exclude: string[] | undefined;
+  reading: Reading;
 }
 
 /** One pass over one source. */
@@ -90,11 +91,12 @@ class SourcePass {
 
   async #readDocuments(): Promise<void> {
     const { url, chunks, distrusted, holdsBothKinds = false } = this.#source;
-    const { kind, note, sorter, exclude } = this.#tools;
+    const { kind, note, sorter, reading } = this.#tools;
     const onLitter = () => note("litter", "", url);
     const signs = {
       onLitter,
-      isExcluded: exclude && (await pathExclusionTest(exclude)),
+      choose: await pathChooser(reading),
+      header: reading.header,
       isHeader: (names: string[]) => sorter.headerOf(names).hasFields,
       onLeadingZeros: (file: string) => note("zeros", "", file),
     };
@@ -141,7 +143,7 @@ class SourcePass {
     const table = await openTable(document);
     try {
       const header = sorter.headerOf(table.names);
-      const problem = header.problem();
+      const problem = header.problem(document.form);
       if (problem) {
         // To the end, since a source's checksum is of all its bytes.
         for await (const _ of document.pieces);
@@ -208,7 +210,7 @@ class SourcePass {
 /** Reads sources of one kind into columns and rejects, which it holds until they are drained. */
 export function sourceReader(kind: SourceKind, reading: Reading, note: Noter) {
   const sorter = new RecordSorter(kind, reading, note);
-  const tools = { kind, note, sorter, splitter: new Splitter(sorter), exclude: reading.exclude };
+  const tools = { kind, note, sorter, splitter: new Splitter(sorter), reading };
   return {
     /** `afterChunk` is the caller's chance to drain, which keeps memory flat however large the source is. */
     read: (source: ToRead, afterChunk: () => Promise<void>) => new SourcePass(tools, source, afterChunk).read(),

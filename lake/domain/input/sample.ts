@@ -35,6 +35,8 @@ export interface SampleRequest {
   kind: SourceKind;
   holdsBothKinds: boolean;
   isHeader(names: string[]): boolean;
+  /** The names of the columns, for a CSV that has no header row. */
+  header?: string[];
 }
 
 /** Equal for names that differ only in their numbers. */

@@ -44,9 +44,11 @@ export class TableHeader {
   }
 
   /** Why the file cannot be read, if it cannot. Of two columns of one name, which counts would be a guess. */
-  problem(): string | undefined {
+  problem(form: "csv" | "parquet"): string | undefined {
     const names = this.#names;
-    if (!this.hasFields) return `the file is a Parquet file ${LACKS_COLUMNS}`;
+    if (!this.hasFields && form === "parquet") return `the file is a Parquet file ${LACKS_COLUMNS}`;
+    if (!this.hasFields)
+      return "its input's header lacks the columns that are needed (say under fields which they are)";
     const repeated = names.find(
       (name, column) => this.record.tokens.includes(`${column}`) && names.indexOf(name) < column,
     );

@@ -1,10 +1,11 @@
 import { DAY, dayOf } from "../model/days.ts";
 import type { FieldRule, TimeUnit } from "../model/fields.ts";
+import { formatReader, fromMonthName } from "../model/time-formats.ts";
 import { hasValue } from "./pages.ts";
 import { BadValue, DECIMAL, toText } from "./values.ts";
 import type { Token } from "./values.ts";
 
-// Reads a time, as a number since 1970 or in ISO 8601, to milliseconds.
+// Reads a time, as a number since 1970, in ISO 8601, with a month's name or by a format, to milliseconds.
 
 const ISO_8601 =
   /^(\d{4}-\d\d-\d\d)(?:[T ](\d\d):(\d\d)(?::(\d\d)(?:[.,](\d+))?)? ?(Z|UTC|GMT|([+-]\d\d)(?::?(\d\d))?)?)?$/i;
@@ -61,8 +62,8 @@ function clockOf(timeZone: string): (shown: number) => number {
   };
 }
 
-function fromIso(text: string, clock: ((shown: number) => number) | undefined): number {
-  const match = ISO_8601.exec(text);
+function fromText(text: string, clock: ((shown: number) => number) | undefined): number {
+  const match = ISO_8601.exec(text) ?? ISO_8601.exec(fromMonthName(text) ?? "");
   if (!match) return NaN;
   const [
     ,
@@ -85,21 +86,25 @@ function fromIso(text: string, clock: ((shown: number) => number) | undefined): 
 }
 
 /** Returns the function that converts one field's times. In an own column, an empty value is null and not a fault. */
-export function timeReader({ unit, zone }: FieldRule, { isOwn }: { isOwn: boolean }): (token: Token) => number {
+export function timeReader({ unit, zone, format }: FieldRule, { isOwn }: { isOwn: boolean }): (token: Token) => number {
   const clock = zone === undefined ? undefined : clockOf(zone);
   const asNumber = unit ? UNIT_NAMES[unit] : "whole milliseconds";
-  const expected = `${asNumber} since 1970, or ISO 8601${zone ? "" : " with a zone"}, in the years ${isOwn ? "up" : "1980"} to 2261`;
+  const byFormat = format === undefined ? undefined : formatReader(format);
+  const form = byFormat
+    ? `a time of the format ${format}`
+    : `${asNumber} since 1970, or ISO 8601${zone ? "" : " with a zone"}`;
+  const expected = `${form}, in the years ${isOwn ? "up" : "1980"} to 2261`;
 
   return (token) => {
     const text = token?.[0] === '"' ? toText(token)!.trim() : token;
     if (isOwn && (text === "" || !hasValue(token))) return NaN;
 
-    if (text !== undefined && DECIMAL.test(text)) {
+    if (!byFormat && text !== undefined && DECIMAL.test(text)) {
       const time = unit ? fromNumeral(text, unit) : Number(text);
       if (isUsableTime(time) && Number.isInteger(time)) return time;
       throw new BadValue(!unit && isUsableTime(time * 1000) ? `${expected} (this looks like seconds)` : expected);
     }
-    const time = fromIso(text ?? "", clock);
+    const time = fromText((byFormat ? byFormat(text ?? "") : text) ?? "", clock);
     if (time >= (isOwn ? EARLIEST_WRITTEN : EARLIEST) && time < TOO_LATE) return time;
     throw new BadValue(expected);
   };

@@ -41,14 +41,22 @@ export interface FieldRule {
   unit?: TimeUnit;
   /** The zone of a time that is written without one. */
   zone?: string;
+  /** How a time is written, in the manner of `strptime`. */
+  format?: string;
   /** Whether any text is to become a number. */
   hash?: boolean;
   /** The value of every record, whatever the source says. */
   value?: string | number | boolean | null;
 }
 
-/** All that decides what is read from a source. Flags give only the first two. */
-export interface Reading {
+/** Glob patterns that say which files of an input, or which entries of an archive, are read. `exclude` wins. */
+export interface Selection {
+  include?: string[];
+  exclude?: string[];
+}
+
+/** All that decides what is read from a source. Flags give only the first two, and only an archive has a selection. */
+export interface Reading extends Selection {
   keepFields: string[];
   /** Each is NAME=PATH. */
   field: string[];
@@ -57,8 +65,8 @@ export interface Reading {
   columns?: DeclaredColumn[];
   /** The pages that are plays, beside `NextSong`. */
   playPages?: string[];
-  /** For an archive, the patterns of the entries that are left out. */
-  exclude?: string[];
+  /** The names of the columns of a CSV that has no header row. */
+  header?: string[];
   /** Each is NAME=HOW. The reader itself masks nothing, but a source is read again when its masks change. */
   masks?: string[];
 }
@@ -124,6 +132,8 @@ export function fieldsOf(kind: SourceKind, reading: Reading) {
     names,
     /** The places of three fields of a log. They are -1 for songs. */
     places: { ts: placeOf("ts"), page: placeOf("page"), song: placeOf("song") },
+    /** The place of the time if a whole number there counts from 1970, and otherwise -1. */
+    countedTime: all[placeOf("ts")]?.rule.format === undefined ? placeOf("ts") : -1,
     playPages: [PLAY_PAGE, ...(reading.playPages ?? [])],
     /** The fields that each key gives by its name, and those that each path gives. */
     usual: groupBy(all.filter(isReadByName), ({ name }) => plainKey(name)),

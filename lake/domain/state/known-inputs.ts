@@ -26,7 +26,7 @@ export interface KnownInput {
 export const isSameInput = (a: Pick<Input, "kind" | "id">, b: Pick<Input, "kind" | "id">) =>
   a.kind === b.kind && a.id === b.id;
 
-export function asKnownInput({ kind, id, from, exclude, changedFiles, reading }: Input): KnownInput {
+export function asKnownInput({ kind, id, from, include, exclude, changedFiles, reading }: Input): KnownInput {
   const given = reading.field.map(splitField);
   const paths = Object.fromEntries(given.map(({ name, path }) => [name, [path]]));
   if (KINDS[kind].hasPages) for (const field of EVENT_IDENTITY) paths[plainKey(field)] ??= [field];
@@ -34,7 +34,8 @@ export function asKnownInput({ kind, id, from, exclude, changedFiles, reading }:
 
   const fields: InputDefinition["fields"] = { ...reading.rules };
   for (const { name, path } of given) fields[name] = { ...reading.rules?.[name], from: path };
-  const written = { from, exclude, changedFiles, playPages: reading.playPages, fields };
+  const { playPages, header } = reading;
+  const written = { from, include, exclude, header, changedFiles, playPages, fields };
   // As it will be once it has been stored, so that the two can be compared.
   return JSON.parse(JSON.stringify({ kind, id, written, paths })) as KnownInput;
 }

@@ -119,7 +119,7 @@ export class JsonKernel {
     this.memory = this.#exports.memory.buffer;
     this.#bytes = Buffer.from(this.memory);
     this.#words = new Int32Array(this.memory);
-    this.#timePlace = fields.places.ts;
+    this.#timePlace = fields.countedTime;
     this.#onToken = onToken;
     this.#isUsable = writeRecordKeys(this.#bytes, fields.recordKeys);
 
