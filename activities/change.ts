@@ -17,6 +17,7 @@ export type ReadReport = Pick<
   | "filesRead"
   | "bytesRead"
   | "recordsRead"
+  | "filtered"
   | "filesSkipped"
   | "rejects"
   | "firstRejects"
@@ -26,7 +27,16 @@ export type ReadReport = Pick<
 > & { redactions?: Redaction[] };
 
 export function nothingRead(warnings: string[]): ReadReport {
-  return { filesRead: 0, bytesRead: 0, recordsRead: 0, filesSkipped: 0, rejects: 0, firstRejects: [], warnings };
+  return {
+    filesRead: 0,
+    bytesRead: 0,
+    recordsRead: 0,
+    filtered: 0,
+    filesSkipped: 0,
+    rejects: 0,
+    firstRejects: [],
+    warnings,
+  };
 }
 
 /** What a command's own steps have to say, for the guards and the commit to use. */

@@ -29,25 +29,33 @@ export interface Built extends Scope {
   sql?: SqlResults;
 }
 
-const COUNTS = ["records", "notPlays", "rejected", "removed"] as const;
+const COUNTS = ["records", "notPlays", "filtered", "rejected", "removed"] as const;
 const RECORD_COUNTS = pickShape(SOURCES, ["kind", ...COUNTS]);
 type RecordCounts = Row<typeof RECORD_COUNTS>;
 
 function totalsByKind({ rows, columns }: Frame<typeof RECORD_COUNTS>): RecordCounts[] {
   const { codes, values } = columns.kind;
-  const totals = values.map((kind) => ({ kind: kind as SourceKind, records: 0, notPlays: 0, rejected: 0, removed: 0 }));
+  const totals = values.map((kind) => ({
+    kind: kind as SourceKind,
+    records: 0,
+    notPlays: 0,
+    filtered: 0,
+    rejected: 0,
+    removed: 0,
+  }));
   for (const name of COUNTS) {
     for (let row = 0; row < rows; row++) totals[codes[row]!]![name] += columns[name][row]!;
   }
   return totals;
 }
 
-/** Over the whole lake: records read = kept + duplicates + not kept + rejected + removed. */
+/** Over the whole lake: records read = kept + duplicates + not kept + filtered + rejected + removed. */
 export function reconcile(sources: RecordCounts[], parts: Part[], days: Period[]): void {
   const extracted = (holds: PartKind) => sum(parts, (part) => (part.holds === holds ? part.rows : 0));
   const total = (kind: SourceKind, field: (typeof COUNTS)[number]) =>
     sum(sources, (source) => (source.kind === kind ? source[field] : 0));
-  const gone = (kind: SourceKind) => total(kind, "notPlays") + total(kind, "rejected") + total(kind, "removed");
+  const gone = (kind: SourceKind) =>
+    total(kind, "notPlays") + total(kind, "filtered") + total(kind, "rejected") + total(kind, "removed");
   const spans = spansByDay(parts.filter(holdsEvents));
   for (const [day, hours] of groupBy(
     days.filter((each) => isHour(each.day)),

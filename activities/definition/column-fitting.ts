@@ -42,16 +42,17 @@ interface Lookup {
   path: string;
   /** The field's own name, where it falls back on that. */
   name: string | undefined;
-  isConstant: boolean;
+  /** A constant is not, and an expression needs the whole record. */
+  isInExtra: boolean;
   /** What a constant or the source's folders give. */
   shared: Token;
   convert: Converter;
 }
 
 /** Null for a value that does not fit, since the rest of the record was good when it was read. */
-function valueOf({ path, name, isConstant, shared, convert }: Lookup, extra: string | null): Value {
+function valueOf({ path, name, isInExtra, shared, convert }: Lookup, extra: string | null): Value {
   const inExtra =
-    extra === null || isConstant ? undefined : (tokenInExtra(extra, path) ?? (name && tokenInExtra(extra, name)));
+    extra === null || !isInExtra ? undefined : (tokenInExtra(extra, path) ?? (name && tokenInExtra(extra, name)));
   try {
     const value = convert(inExtra ?? shared);
     return value === NULL_INT64 || Number.isNaN(value) ? null : value;
@@ -138,7 +139,7 @@ export class ColumnFitter {
     const lookup = {
       path: field.path ?? field.name,
       name: fields.usual.get(plainKey(field.name))?.includes(field) ? field.name : undefined,
-      isConstant: field.rule.value !== undefined,
+      isInExtra: field.rule.value === undefined && field.rule.sql === undefined,
       shared: folderFields(file, fields, extraFields([], 0)).tokens[field.place],
       convert: converterOf(field, fields.playPages),
     };

@@ -1,7 +1,9 @@
 import { assertAllowed } from "../../lake/core/store/confine.ts";
 import type { Definition } from "../../lake/domain/definition/definition.ts";
+import { inputsOf } from "../../lake/domain/definition/inputs.ts";
 import type { Keys, Mistake } from "../../lake/domain/definition/mistakes.ts";
 import type { LakeDefinition } from "../../lake/domain/definition/parse.ts";
+import { hasExpressions } from "../../lake/domain/model/fields.ts";
 import type { OwnColumn } from "../../lake/domain/model/own-columns.ts";
 import { SOURCE_KINDS } from "../../lake/domain/model/source-kinds.ts";
 import { columnsAfter, revised } from "../../lake/domain/state/stored-definition.ts";
@@ -16,6 +18,10 @@ export async function storedAfter(
   definition: Definition,
 ): Promise<StoredDefinition> {
   const columns = columnsAfter(before, definition);
+  if (inputsOf(definition).some(({ reading }) => hasExpressions(reading))) {
+    const { checkExpressions } = await import("../../lake/readers/query/expressions/check.ts");
+    await checkExpressions(definition);
+  }
   return revised(before, { definition, columns, ...(await ownSqlOf(definition, columns, before)) })!;
 }
 

@@ -11,7 +11,7 @@ import { Fault } from "../../lake/fault.ts";
 import { groupBy } from "../../lake/lists.ts";
 import { some } from "../../lake/wording.ts";
 import type { ErasedUsers } from "./erased-list.ts";
-import { dropsUserId, keyOfLog, readingsOfSameBytes } from "./id-places.ts";
+import { dropsUserId, keyOfLog, readingsOfSameBytes, seesAllOf } from "./id-places.ts";
 
 // Rule 7 of docs/guarantees.md: `erase` says that a user is gone only if it could look everywhere. These are the logs in
 // which the lake cannot tell whose an event is.
@@ -36,10 +36,12 @@ function lacksUserId(source: Source, { stored }: ErasureContext): boolean {
 
 /** The logs of one state that it also has with their users' ids, as after a backfill of the same bytes. */
 function toldByOtherReadings(logs: Source[], context: ErasureContext): Set<Source> {
-  const told = readingsOfSameBytes(logs.map((source) => ({ source }))).filter(
-    (all) => all.length > 1 && all.some(({ source }) => source.readAs !== "" && !lacksUserId(source, context)),
-  );
-  return new Set(told.flat().flatMap(({ source }) => (dropsUserId(source) ? source : [])));
+  const told = readingsOfSameBytes(logs.map((source) => ({ source }))).flatMap((readings) => {
+    const all = readings.map(({ source }) => source);
+    const withIds = all.length > 1 ? all.filter((source) => source.readAs !== "" && !lacksUserId(source, context)) : [];
+    return all.filter((source) => withIds.some((other) => seesAllOf(other, source)) && dropsUserId(source));
+  });
+  return new Set(told);
 }
 
 /** Its input is not known, and one input's records may have the id at a path that means something else in another's. */

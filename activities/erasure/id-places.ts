@@ -3,9 +3,10 @@ import { maskedFields, masksOfReading } from "../../lake/domain/definition/masks
 import type { Erasure, IdPlaces } from "../../lake/domain/input/erased-records.ts";
 import { sourceOf } from "../../lake/domain/input/names.ts";
 import { readingOf } from "../../lake/domain/input/read-as.ts";
-import { pathOfField, plainKey } from "../../lake/domain/model/fields.ts";
+import { expressionIn } from "../../lake/domain/model/expressions.ts";
+import { originOfField, plainKey } from "../../lake/domain/model/fields.ts";
 import { hasUsers } from "../../lake/domain/model/kinds.ts";
-import { distinctPaths, pathKey, userPathOf } from "../../lake/domain/model/user-paths.ts";
+import { distinctPaths, pathKey, userPathIn } from "../../lake/domain/model/user-paths.ts";
 import { inputsOfSource } from "../../lake/domain/state/kept.ts";
 import type { Source } from "../../lake/domain/state/kept.ts";
 import { groupBy } from "../../lake/lists.ts";
@@ -14,7 +15,7 @@ import type { ErasedUsers } from "./erased-list.ts";
 // Says where the records of each log have their user's id. Only the paths of a source's own inputs count, so a value that
 // one input takes for a user's id never marks another input's record.
 
-export const userPathOfSource = ({ readAs }: Pick<Source, "readAs">) => userPathOf(readingOf("logs", readAs).field);
+export const userPathOfSource = ({ readAs }: Pick<Source, "readAs">) => userPathIn(readingOf("logs", readAs));
 
 /** Whether a source was read with a mask that drops the id, or with null in its place. */
 export function dropsUserId({ readAs }: Pick<Source, "readAs">): boolean {
@@ -31,8 +32,17 @@ export const keyOfLog = ({ batch, url }: Source) => `${batch} ${url}`;
 /** Equal for two sources with the same bytes. Format 1 kept no checksums. */
 export const contentOf = ({ size, checksum, version }: Source) => `${size} ${checksum ?? version}`;
 
+/** Whether one reading of a log has every record that another reading of it has, so that it can tell whose those are. */
+export function seesAllOf(reading: Source, other: Source): boolean {
+  const whereOf = ({ kind, readAs }: Source) => readingOf(kind, readAs).where;
+  return reading.filtered === 0 || whereOf(reading) === whereOf(other);
+}
+
 /** The paths at which a log's records may have their user's id. */
-export function userPathsOf(source: Source, { pathsByInput, allPaths }: ErasedUsers): string[] {
+export function userPathsOf(
+  source: Pick<Source, "readAs" | "inputs">,
+  { pathsByInput, allPaths }: ErasedUsers,
+): string[] {
   if (!pathsByInput) return allPaths;
   const ids = inputsOfSource(source);
   // Rows of no known input can only be those of a lake's one input.
@@ -73,7 +83,7 @@ function placesOf({ paths: json, readAs }: IdPaths): IdPlaces {
   const reading = readingOf("logs", readAs);
   function isInColumn(name: string): boolean {
     const isConstant = reading.rules?.[plainKey(name)]?.value !== undefined;
-    return !isConstant && paths.some((path) => plainKey(path) === plainKey(pathOfField(reading, name) ?? name));
+    return !isConstant && paths.some((path) => plainKey(path) === plainKey(originOfField(reading, name) ?? name));
   }
   const constant = reading.rules?.userid?.value ?? undefined;
   return { paths, owner: constant === undefined ? undefined : String(constant), isInColumn };
@@ -84,7 +94,7 @@ export function erasureIn(logs: IdPaths[], { isErased, allPaths }: ErasedUsers):
   const byUrl = new Map(logs.map((log) => [log.url, log]));
   function placesIn(file: string): IdPlaces {
     const log = byUrl.get(sourceOf(file, byUrl) ?? "");
-    return log ? placesOf(log) : { paths: allPaths, isInColumn: () => false };
+    return log ? placesOf(log) : { paths: allPaths.filter((path) => !expressionIn(path)), isInColumn: () => false };
   }
   return { isErased, placesIn };
 }

@@ -15,7 +15,7 @@ import type { KnownInput } from "../../lake/domain/state/known-inputs.ts";
 import { indices } from "../../lake/lists.ts";
 import { fromFiles, hashMarkOf, loadPart, loanMarkOf } from "../extract/parts.ts";
 import type { ErasedUsers } from "./erased-list.ts";
-import { erasureOfSources, keyOfLog, readingsOfSameBytes, userPathOfSource } from "./id-places.ts";
+import { erasureOfSources, keyOfLog, readingsOfSameBytes, seesAllOf, userPathOfSource } from "./id-places.ts";
 import type { KeptLog } from "./other-paths.ts";
 
 // A log may have been read before its input said where the user's id is. If it was not read again and did not keep the id,
@@ -87,9 +87,12 @@ export async function logsWithoutPath(
   const found = new Set<string>();
   for (const readings of readingsOfSameBytes(logs)) {
     const files = readings.filter(({ source }) => !isUnknownSource(source.url));
-    const wasReadWith = (path: string) => files.some(({ source }) => isSamePath(userPathOfSource(source), path));
-    if (readings.flatMap(({ source }) => neededPaths(source, inputs)).every(wasReadWith)) continue;
-    for (const log of readings) if (await lacksIds(lake, log, users)) found.add(keyOfLog(log.source));
+    const needed = readings.flatMap(({ source }) => neededPaths(source, inputs));
+    for (const log of readings) {
+      const wasReadWith = (path: string) =>
+        files.some(({ source }) => isSamePath(userPathOfSource(source), path) && seesAllOf(source, log.source));
+      if (!needed.every(wasReadWith) && (await lacksIds(lake, log, users))) found.add(keyOfLog(log.source));
+    }
   }
   return found;
 }

@@ -3,6 +3,7 @@ import type { Frame, Row } from "../../lake/core/columns/frame.ts";
 import type { Store } from "../../lake/core/store/store.ts";
 import { unlessDamaged } from "../../lake/damage.ts";
 import { rowsOfErasedUsers } from "../../lake/domain/input/erased-records.ts";
+import type { EvaluatorOf } from "../../lake/domain/input/evaluation.ts";
 import { sourceOf } from "../../lake/domain/input/names.ts";
 import { sourceReader } from "../../lake/domain/input/read.ts";
 import type { ToRead } from "../../lake/domain/input/read.ts";
@@ -10,13 +11,21 @@ import type { Reading } from "../../lake/domain/model/fields.ts";
 import { hasUsers } from "../../lake/domain/model/kinds.ts";
 import { EVENTS, RECOVERED_POSITION } from "../../lake/domain/model/records.ts";
 import type { ORIGIN } from "../../lake/domain/model/records.ts";
-import { isSamePath, pathKey, userPathOf, withUserPath } from "../../lake/domain/model/user-paths.ts";
+import { isSamePath, pathKey, userPathIn, withUserPath } from "../../lake/domain/model/user-paths.ts";
 import { loadFrame } from "../../lake/domain/state/arrow-files.ts";
 import { filesHolding } from "../../lake/domain/state/kept.ts";
 import type { Part, Source } from "../../lake/domain/state/kept.ts";
 import { groupBy } from "../../lake/lists.ts";
 import type { ErasedUsers } from "./erased-list.ts";
-import { contentOf, keyOfLog, readingsOfSameBytes, userPathOfSource, userPathsOf, userReadingOf } from "./id-places.ts";
+import {
+  contentOf,
+  keyOfLog,
+  readingsOfSameBytes,
+  seesAllOf,
+  userPathOfSource,
+  userPathsOf,
+  userReadingOf,
+} from "./id-places.ts";
 import { addPositions } from "./without-erased.ts";
 import type { ErasedPositions } from "./without-erased.ts";
 
@@ -24,22 +33,26 @@ import type { ErasedPositions } from "./without-erased.ts";
 // then known by its position in its source, from a reading that did give the erased id.
 
 /** Returns a function that reads a log once for each of its user paths but `reading`'s own, and notes the erased records. */
-export function positionFinder(reading: Reading, users: ErasedUsers, positions: ErasedPositions) {
-  const { userid: _ofUserId, ...rules } = reading.rules ?? {};
+export function positionFinder(
+  reading: Reading,
+  users: ErasedUsers,
+  positions: ErasedPositions,
+  evaluatorOf: EvaluatorOf | undefined,
+) {
   const readers = new Map<string, ReturnType<typeof sourceReader>>();
 
   function readerAt(path: string) {
-    const other = { ...reading, keepFields: [], columns: [], field: withUserPath(reading.field, path), rules };
+    const other = { ...withUserPath(reading, path), keepFields: [], columns: [] };
     if (!readers.has(path))
       readers.set(
         path,
-        sourceReader("logs", other, () => {}),
+        sourceReader("logs", other, () => {}, evaluatorOf),
       );
     return readers.get(path)!;
   }
 
   return async (source: Source, open: () => Promise<ToRead>, maxBytes: number): Promise<void> => {
-    const paths = userPathsOf(source, users).filter((path) => !isSamePath(path, userPathOf(reading.field)));
+    const paths = userPathsOf(source, users).filter((path) => !isSamePath(path, userPathIn(reading)));
     for (const reader of paths.map(readerAt)) {
       const drain = () => {
         const { rows } = reader.drain();
@@ -118,9 +131,10 @@ export async function markErased(lake: Store, logs: KeptLog[], users: ErasedUser
 export function certaintyTest(present: Source[], all: Source[]): (past: Source[]) => boolean {
   const pathOf = (source: Source) => pathKey(userPathOfSource(source));
   const pathNow = new Map(present.map((source) => [source.url, pathOf(source)]));
-  const readings = new Set(all.map((source) => `${contentOf(source)} ${pathOf(source)}`));
-  return (past) =>
-    past.every((source) => !pathNow.has(source.url) || readings.has(`${contentOf(source)} ${pathNow.get(source.url)}`));
+  const readings = groupBy(all, (source) => `${contentOf(source)} ${pathOf(source)}`);
+  const isTold = (source: Source) =>
+    readings.get(`${contentOf(source)} ${pathNow.get(source.url)}`)?.some((other) => seesAllOf(other, source));
+  return (past) => past.every((source) => !pathNow.has(source.url) || isTold(source));
 }
 
 /** Whether a log from which a run has left erased records out is also among these sources, read with other ids or none. */

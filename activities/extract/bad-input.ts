@@ -32,7 +32,8 @@ export async function firstRejects(lake: Store, parts: Part[]): Promise<BadRecor
 function tooManyRejects(read: Source[], first: BadRecord[], limit: string): string[] | undefined {
   const badIn = (source: Source) => source.rejected - source.excused;
   const bad = sum(read, badIn);
-  const records = sum(read, (source) => source.records);
+  // Filtered records would hide that most of the wanted ones are bad.
+  const records = sum(read, (source) => source.records - source.filtered);
   if (!isOver(limit, bad, records)) return undefined;
   const worst = read.filter(badIn).sort((a, b) => badIn(b) - badIn(a));
   return [

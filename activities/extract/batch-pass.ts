@@ -4,6 +4,7 @@ import type { Frame, Row, TextColumn } from "../../lake/core/columns/frame.ts";
 import { splitLocation } from "../../lake/core/store/location.ts";
 import { openStore } from "../../lake/core/store/open.ts";
 import type { Opened, Store } from "../../lake/core/store/store.ts";
+import type { EvaluatorOf } from "../../lake/domain/input/evaluation.ts";
 import { sourceOf } from "../../lake/domain/input/names.ts";
 import { noteBook, NOTES } from "../../lake/domain/input/notes.ts";
 import { Profiler } from "../../lake/domain/input/profiler.ts";
@@ -51,8 +52,9 @@ function noteTimes({ rows, columns }: Frame<typeof EVENTS>, sourceFor: (file: st
 /** What has been found damaged in each source, by its URL and version. */
 export type DistrustedBySource = Map<string, Distrusted>;
 
-/** What is done to records between reading and keeping them, in this order. */
-interface Treatment {
+/** What is done to records between finding and keeping them, in this order. */
+export interface Treatment {
+  evaluatorOf: EvaluatorOf | undefined;
   erased: ErasedUsers | undefined;
   /** Only for a repair, which reads a source as it was read before the lake had its present columns. */
   fitter: ColumnFitter | undefined;
@@ -82,17 +84,18 @@ export class BatchPass {
   readonly #erasedRows: { holds: PartKind; byFile: Remainder["taken"] }[] = [];
 
   constructor(step: Step, run: Run, batch: string, { kind, readAs }: Listed, treatment: Treatment) {
-    const { erased } = treatment;
+    const { erased, evaluatorOf } = treatment;
     this.#step = step;
     this.#run = run;
     this.#batch = batch;
     this.#kind = kind;
     this.#reading = readingOf(kind, readAs);
     this.#treatment = treatment;
-    this.#reader = sourceReader(kind, this.#reading, this.#notes.note);
+    this.#reader = sourceReader(kind, this.#reading, this.#notes.note, evaluatorOf);
     this.#profiler = new Profiler(kind, this.#reading, this.#notes.note);
     this.#writer = partWriter(step.lake, batch);
-    if (erased && hasUsers({ kind })) this.#findErased = positionFinder(this.#reading, erased, this.#erasedPositions);
+    if (erased && hasUsers({ kind }))
+      this.#findErased = positionFinder(this.#reading, erased, this.#erasedPositions, evaluatorOf);
   }
 
   /** Returns undefined if the pass has found new damage, so that what it has read is void. */

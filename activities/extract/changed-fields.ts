@@ -4,7 +4,7 @@
 import { placedInputs } from "../../lake/domain/definition/inputs.ts";
 import type { Input } from "../../lake/domain/definition/inputs.ts";
 import { readingOf } from "../../lake/domain/input/read-as.ts";
-import { pathOfField, placementOf } from "../../lake/domain/model/fields.ts";
+import { originOfField, placementOf } from "../../lake/domain/model/fields.ts";
 import { hasUsers } from "../../lake/domain/model/kinds.ts";
 import { EVENT_IDENTITY } from "../../lake/domain/model/records.ts";
 import { currentState, definitionOfState } from "../../lake/domain/state/history.ts";
@@ -41,7 +41,7 @@ export function changedFieldsOf(source: Source, manifest: Manifest | undefined):
   if (committedInputs(manifest).length === 0) {
     // Any field that has a path may have had another.
     const reading = readingOf(source.kind, source.readAs);
-    return subsetsOf(EVENT_IDENTITY.filter((field) => pathOfField(reading, field)));
+    return subsetsOf(EVENT_IDENTITY.filter((field) => originOfField(reading, field)));
   }
 
   const recorded = inputOfLog(source, manifest!.inputs ?? []);

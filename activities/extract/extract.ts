@@ -8,6 +8,8 @@ import { unlessDamaged } from "../../lake/damage.ts";
 import { NOTES } from "../../lake/domain/input/notes.ts";
 import { WHOLE_SOURCE } from "../../lake/domain/input/read.ts";
 import { readAsOf, readingOf } from "../../lake/domain/input/read-as.ts";
+import { expressionIn } from "../../lake/domain/model/expressions.ts";
+import { hasExpressions } from "../../lake/domain/model/fields.ts";
 import { hasUsers } from "../../lake/domain/model/kinds.ts";
 import type { PartKind } from "../../lake/domain/model/records.ts";
 import { SOURCE_KINDS } from "../../lake/domain/model/source-kinds.ts";
@@ -20,10 +22,12 @@ import { filesHolding, PARTS, READ_SOURCES } from "../../lake/domain/state/kept.
 import type { Part } from "../../lake/domain/state/kept.ts";
 import type { StoredDefinition } from "../../lake/domain/state/stored-definition.ts";
 import { Fault } from "../../lake/fault.ts";
+import { withEvaluators } from "../../lake/readers/query/expressions/with-evaluators.ts";
 import { ColumnFitter } from "../definition/column-fitting.ts";
 import { Masker } from "../definition/masking.ts";
 import { definitionOfRun } from "../definition/run-definition.ts";
 import { erasedUsersOf } from "../erasure/erased-list.ts";
+import { userPathsOf } from "../erasure/id-places.ts";
 import { MARKS } from "../erasure/other-paths.ts";
 import type { Mark } from "../erasure/other-paths.ts";
 import type { ErasedPositions } from "../erasure/without-erased.ts";
@@ -33,7 +37,7 @@ import type { Run } from "../run.ts";
 import { BATCH, loadResults, RECEIPTS } from "../staging.ts";
 import type { Step, Task } from "../step.ts";
 import { BatchPass } from "./batch-pass.ts";
-import type { DistrustedBySource } from "./batch-pass.ts";
+import type { DistrustedBySource, Treatment } from "./batch-pass.ts";
 import type { Listed } from "./open-sources.ts";
 
 // The extract step reads a batch of sources into kept Arrow files.
@@ -43,19 +47,19 @@ import type { Listed } from "./open-sources.ts";
 
 const MAX_PASSES = 5;
 
+interface Extracted {
+  parts: Part[];
+  erasedEvents?: ErasedPositions;
+}
+
 /** Reads a batch until a pass finds no new damage. Skipping one damaged member can bring another to light. */
-async function readBatch(
+async function readInPasses(
   step: Step,
   run: Run,
   files: Listed[],
   batch: string,
-  stored: StoredDefinition,
-): Promise<{ parts: Part[]; erasedEvents?: ErasedPositions }> {
-  const treatment = {
-    erased: await erasedUsersOf(step.lake, run),
-    fitter: run.definition.isStored && buildsOnFindings(run.command) ? new ColumnFitter(stored) : undefined,
-    masker: Masker.of(step.lake, stored, readingOf(files[0]!.kind, files[0]!.readAs)),
-  };
+  treatment: Treatment,
+): Promise<Extracted> {
   const distrusted: DistrustedBySource = new Map();
   for (let pass = 1; pass <= MAX_PASSES + 1; pass++) {
     const sizesBefore = new Map([...distrusted].map(([id, damage]) => [id, damage.size]));
@@ -71,6 +75,30 @@ async function readBatch(
     }
   }
   throw new Fault("passing", "A damaged source keeps changing while it is read.");
+}
+
+async function readBatch(
+  step: Step,
+  run: Run,
+  files: Listed[],
+  batch: string,
+  stored: StoredDefinition,
+): Promise<Extracted> {
+  const reading = readingOf(files[0]!.kind, files[0]!.readAs);
+  const erased = await erasedUsersOf(step.lake, run);
+  const fitter = run.definition.isStored && buildsOnFindings(run.command) ? new ColumnFitter(stored) : undefined;
+  const masker = Masker.of(step.lake, stored, reading);
+
+  // Erased users are also looked for by the expressions that have given these sources' ids before.
+  const userPaths = erased ? files.filter(hasUsers).flatMap((file) => userPathsOf(file, erased)) : [];
+  const need = {
+    hasExpressions: hasExpressions(reading) || userPaths.some(expressionIn),
+    memory: step.memory / 2,
+    signal: step.signal,
+  };
+  return withEvaluators(need, (evaluatorOf) =>
+    readInPasses(step, run, files, batch, { evaluatorOf, erased, fitter, masker }),
+  );
 }
 
 /** The files of an extract that a crashed run finished. They were not synced to disk, so after a power cut any may be empty. */

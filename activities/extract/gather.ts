@@ -119,6 +119,7 @@ function reportOf(
     filesRead: read.length,
     bytesRead: sum(read, (source) => source.size),
     recordsRead: sum(read, (source) => source.records),
+    filtered: sum(read, (source) => source.filtered),
     filesSkipped: plan.filesSkipped + sum(litter, (note) => note.count),
     rejects: sum(merged.accepted, (source) => source.rejected),
     firstRejects,

@@ -7,11 +7,12 @@ import { inputFinder } from "../../lake/domain/input/input-of-file.ts";
 import type { InputOfFile } from "../../lake/domain/input/input-of-file.ts";
 import { readAsOf, readerVersionFor } from "../../lake/domain/input/read-as.ts";
 import { entrySelector } from "../../lake/domain/input/selection.ts";
+import { rawPathsOf } from "../../lake/domain/model/expressions.ts";
 import type { Selection } from "../../lake/domain/model/fields.ts";
 import { hasUsers } from "../../lake/domain/model/kinds.ts";
 import { SOURCE_KINDS } from "../../lake/domain/model/source-kinds.ts";
 import type { SourceKind } from "../../lake/domain/model/source-kinds.ts";
-import { isSamePath, userPathOf } from "../../lake/domain/model/user-paths.ts";
+import { isSamePath, userPathIn } from "../../lake/domain/model/user-paths.ts";
 import { DEFINED_BY } from "../../lake/domain/run/defined-by.ts";
 import { formerInputsOf, pathsOfField } from "../../lake/domain/state/known-inputs.ts";
 import type { KnownInput } from "../../lake/domain/state/known-inputs.ts";
@@ -79,7 +80,7 @@ function userPathsBeyond({ kind, reading }: Input, known: KnownInput[]): string[
   // Without any user, whatever its layout, a log is a blind spot that `erase` knows.
   const all =
     hasUsers({ kind }) && !dropsUserId({ readAs: readAsOf(kind, reading) }) ? pathsOfField(known, "userId") : [];
-  return all.filter((path) => !isSamePath(path, userPathOf(reading.field)));
+  return all.filter((path) => !isSamePath(path, userPathIn(reading))).flatMap(rawPathsOf);
 }
 
 /** A source belongs to one input, so the entries that another one includes would be left out in silence. */

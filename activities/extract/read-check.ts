@@ -21,15 +21,25 @@ import type { MergedSources } from "./merge-sources.ts";
 
 // The one check on what a run read. Each finding is a way for good-looking input to give a useless lake with exit 0.
 
+const byInput = (read: Source[]) => [...groupBy(read, ({ kind, inputs }) => `${kind} ${inputs}`).values()];
 const includeOf = ({ kind, readAs }: Source) => readingOf(kind, readAs).include;
 
 /** An export may come as several archives of which one has the included entries, so each input is judged as a whole. */
 export function nothingIncluded(read: Source[]): string[] {
-  return [...groupBy(read, ({ kind, inputs }) => `${kind} ${inputs}`).values()].flatMap((sources) => {
+  return byInput(read).flatMap((sources) => {
     if (sources.some(({ records, problem }) => records > 0 || problem)) return [];
     const archives = sources.filter(includeOf);
     if (archives.length === 0) return [];
     return `No entry of ${some(archives.map(({ url }) => url))} matches include: [${includeOf(archives[0]!)!.join(", ")}] and has a record. A pattern is compared with the entry's path in its archive.`;
+  });
+}
+
+function allFiltered(read: Source[]): string[] {
+  return byInput(read).flatMap((sources) => {
+    const filtered = sum(sources, (source) => source.filtered);
+    if (filtered === 0 || sources.some((source) => source.records > source.filtered + source.rejected)) return [];
+    const urls = sources.flatMap((source) => (source.filtered > 0 ? source.url : []));
+    return `where kept no record of ${some(urls)}, and left out ${digits(filtered)}. If that is not as it should be, check its keys and values, which must have the records' own spelling and case.`;
   });
 }
 
@@ -45,12 +55,14 @@ function noRecords(read: Source[]): string[] {
 }
 
 function noPlays(run: Run, read: Source[], pages: string[]): string[] {
-  const logs = read.filter((source) => KINDS[source.kind].hasPages && source.records > 0 && !source.problem);
+  const logs = read.filter(
+    (source) => KINDS[source.kind].hasPages && source.records > source.filtered && !source.problem,
+  );
   if (logs.length === 0 || logs.some((source) => source.plays ?? keptRows(source))) return [];
   const { field, inDefinition } = adviceFor(run);
   const orInit = { flags: ", or let sparkify init find them", file: "" }[run.definedBy];
   let why = `the events have neither a page nor a song. Say where those are with ${field("page")} and ${field("song")}${orInit}`;
-  if (logs.every((source) => source.records === source.rejected)) {
+  if (logs.every((source) => source.records === source.filtered + source.rejected)) {
     why = `every record was set aside. Are these the logs? If so, the view rejects says what is wrong, and ${field("NAME")} says where a field is`;
   } else if (pages.length > 0) {
     why = `no good event has the page "${PLAY_PAGE}" (pages seen: ${some(pages)}). If another field has that value, name it with ${field("page")}`;
@@ -118,6 +130,7 @@ export function readWarnings(run: Run, read: Source[], notes: Note[]): string[] 
   }[run.definedBy];
   return [
     ...nothingIncluded(read),
+    ...allFiltered(read),
     ...noRecords(read),
     ...noPlays(run, read, texts("page")),
     ...absentFields(run, about),

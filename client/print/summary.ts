@@ -82,6 +82,11 @@ export function describeSummary(summary: RunSummary): string {
     "",
     ...(readsInput(command) ? [matched] : []),
     readsInput(command) || summary.filesRead ? `${read}${skipped}. ${wrote}` : wrote,
+    ...(summary.filtered
+      ? [
+          `${dryRun ? "Would filter" : "Filtered"} out ${digits(summary.filtered)} of ${count(summary.recordsRead, "record")} by where.`,
+        ]
+      : []),
     ...(summary.duplicates
       ? [`${dryRun ? "Would drop" : "Dropped"} ${count(summary.duplicates, "duplicate record")}.`]
       : []),

@@ -113,8 +113,8 @@ test.each([
 
 test("a record that is not accounted for fails", () => {
   const sources = [
-    { kind: "logs", records: 10, notPlays: 1, rejected: 1, removed: 1 },
-    { kind: "songs", records: 3, notPlays: 0, rejected: 0, removed: 0 },
+    { kind: "logs", records: 10, notPlays: 1, filtered: 0, rejected: 1, removed: 1 },
+    { kind: "songs", records: 3, notPlays: 0, filtered: 0, rejected: 0, removed: 0 },
   ];
   const day = (plays, duplicates) => [{ plays, duplicates, others: 1, otherDuplicates: 1 }];
   const parts = [

@@ -2,10 +2,9 @@ import { toRows } from "../../lake/core/columns/frame.ts";
 import { sourceReader } from "../../lake/domain/input/read.ts";
 
 let notes;
-const newReader = (kind, reading) =>
-  sourceReader(kind, { keepFields: [], field: [], ...reading }, (about, text, file) =>
-    notes.push(`${about} ${text || file}`),
-  );
+const note = (about, text, file) => notes.push(`${about} ${text || file}`);
+const newReader = (kind, reading, evaluatorOf) =>
+  sourceReader(kind, { keepFields: [], field: [], ...reading }, note, evaluatorOf);
 
 /** For thousands of reads: a new reader costs more than a read, and one reader has room for only so many layouts. */
 export function quickParser() {
@@ -17,7 +16,15 @@ export function quickParser() {
 /** Reads one source as an extract does, in chunks of `chunkBytes`, or as a small file that comes whole. */
 export async function parse(
   content,
-  { kind = "logs", url = "f", chunkBytes, reading, holdsBothKinds, reader = newReader(kind, reading) } = {},
+  {
+    kind = "logs",
+    url = "f",
+    chunkBytes,
+    reading,
+    holdsBothKinds,
+    evaluatorOf,
+    reader = newReader(kind, reading, evaluatorOf),
+  } = {},
 ) {
   const bytes = Buffer.from(content);
   async function* chunks() {
@@ -35,6 +42,7 @@ export async function parse(
     if (distrusted.size === known)
       return {
         rows: toRows(rows).map(withoutOrigin),
+        positions: [...rows.columns.position],
         rejects: toRows(rejects),
         tally: { records, rejected },
         ...result,

@@ -186,6 +186,7 @@ export const recoverRows = leased(async (step, plan: RepairPlan): Promise<Next> 
     filesRead: read.length,
     bytesRead: sum(read, (source) => source.size),
     recordsRead: sum(read, (source) => source.records),
+    filtered: sum(read, (source) => source.filtered),
   };
   const change = { run, start: plan.start, base: undefined, sources, parts: recovery.parts, history, readReport };
   return proposeChange(step, { ...change, remarks: { beyondRepair: rowsBeyondRepair(recovery, plan) } });

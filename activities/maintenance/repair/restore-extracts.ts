@@ -8,7 +8,7 @@ import { SOURCE_KINDS } from "../../../lake/domain/model/source-kinds.ts";
 import { IN_ARCHIVE, isUnknownSource } from "../../../lake/domain/model/source-names.ts";
 import { loadFrame, loadRows, segmentsOf } from "../../../lake/domain/state/arrow-files.ts";
 import type { State } from "../../../lake/domain/state/history.ts";
-import { emptySource, keptRows, PARTS, sourceKey, SOURCES } from "../../../lake/domain/state/kept.ts";
+import { emptySource, keptRows, PARTS, passedOver, sourceKey, SOURCES } from "../../../lake/domain/state/kept.ts";
 import type { Extracts, Part, Source } from "../../../lake/domain/state/kept.ts";
 import { groupBy } from "../../../lake/lists.ts";
 import { erasedUsersOf } from "../../erasure/erased-list.ts";
@@ -134,9 +134,9 @@ async function rebuildBatch(
 function recount(source: Source, { rows, rejected }: Remains): number | undefined {
   const missingRows = Math.max(0, keptRows(source) - rows);
   const isIncomplete = missingRows > 0 || rejected < source.rejected;
-  source.records = Math.max(source.records, source.notPlays + source.removed + rows + rejected);
+  source.records = Math.max(source.records, passedOver(source) + source.removed + rows + rejected);
   source.rejected = rejected;
-  source.removed = source.records - source.notPlays - rows - rejected;
+  source.removed = source.records - passedOver(source) - rows - rejected;
   return isIncomplete ? missingRows : undefined;
 }
 

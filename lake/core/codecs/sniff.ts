@@ -26,9 +26,12 @@ export function isHadoopBlock(head: Buffer): boolean {
 export const LACKS_COLUMNS = "without the columns that are needed (if they have other names, sparkify init finds them)";
 const UNPACK = "unpack it, or use gzip, bzip2 or Zstandard";
 
+const SAVE_AS_CSV = "save the sheet as CSV";
+
 const BINARY: [RegExp, string][] = [
   [/^PARE/, "an encrypted Parquet file"],
   [/^Obj\x01/, "an Avro file"],
+  [/^\xd0\xcf\x11\xe0/, `an older Office file, such as an Excel workbook: ${SAVE_AS_CSV}`],
   [/^%PDF-/, "a PDF document"],
   [/^\xfd7zXZ/, `xz-compressed: ${UNPACK}`],
   [/^\x04\x22\x4d\x18/, `in LZ4's own frames, not Hadoop's: ${UNPACK}`],
@@ -62,6 +65,13 @@ export function foreignFormat(head: Buffer): string | undefined {
   if (binary || hasLineOfJson(text)) return binary?.[1];
   const trimmed = text.replace(/^(\xef\xbb\xbf)?\s*/, "");
   return TEXT.find(([pattern]) => pattern.test(trimmed))?.[1];
+}
+
+/** Names what a zip archive is, by its entries, if it is a workbook. */
+export function workbookFormat(entries: string[]): string | undefined {
+  if (entries.some((name) => /^xl\/workbook\.(xml|bin)$/.test(name))) return `an Excel workbook: ${SAVE_AS_CSV}`;
+  const isOpenDocument = entries.includes("mimetype") && entries.includes("content.xml");
+  return isOpenDocument ? `an OpenDocument file, such as a spreadsheet: ${SAVE_AS_CSV}` : undefined;
 }
 
 /** The size of the file that a Git LFS pointer stands for. */

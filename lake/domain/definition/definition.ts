@@ -23,6 +23,8 @@ export interface InputDefinition extends Selection {
   from: string;
   /** The names of the columns of a CSV that has no header row. */
   header?: string[];
+  /** An expression over `record`. Only the records for which it is true are read. */
+  where?: string;
   /** With `keep`, a file that changes adds its rows to those that it gave before. */
   changedFiles?: "replace" | "keep";
   playPages?: string[];

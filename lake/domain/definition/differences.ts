@@ -1,7 +1,7 @@
 import { diffArrays } from "diff";
 import { clip, count } from "../../wording.ts";
 import { dateOf, dayOf } from "../model/days.ts";
-import { fieldList, plainKey, splitField } from "../model/fields.ts";
+import { fieldList, fieldsOf, plainKey, splitField } from "../model/fields.ts";
 import { SOURCE_KINDS } from "../model/source-kinds.ts";
 import { parseDuration } from "../run/duration.ts";
 import { allMasks, declaredColumns, firstTimeKept, QUERY_KINDS } from "./definition.ts";
@@ -95,6 +95,20 @@ export function differencesBetween(before: Definition, after: Definition): strin
   return [...lines, ...reorderings(before, after), ...sqlChanges(before, after)];
 }
 
+/** The computed fields that have no mask and read where a masked field is, each with that field. */
+function unmaskedReaders(definition: Definition): Map<string, string> {
+  const masks = masksOf(definition);
+  const nameOf = (field: string) => Object.keys(allMasks(definition)).find((name) => plainKey(name) === field)!;
+  const computed = inputsOf(definition).flatMap(({ kind, reading }) => fieldsOf(kind, reading).computed);
+  return new Map(
+    computed.flatMap(({ name, paths }) => {
+      if (masks.some(({ field }) => field === plainKey(name))) return [];
+      const read = masks.find((mask) => paths.some((keys) => mask.paths.includes(plainKey(keys.join("")))));
+      return read ? [[name, nameOf(read.field)]] : [];
+    }),
+  );
+}
+
 /** What follows from a change that cannot be seen from its line, or cannot be undone. */
 export function consequencesOf(before: Definition, after: Definition): string[] {
   const consequences: string[] = [];
@@ -117,6 +131,14 @@ export function consequencesOf(before: Definition, after: Definition): string[] 
     consequences.push(
       `The real values of ${lifted.join(", ")} are stored again, from the sources that are still there.`,
     );
+
+  const known = unmaskedReaders(before);
+  for (const [name, masked] of unmaskedReaders(after)) {
+    if (known.get(name) !== masked)
+      consequences.push(
+        `The sql of ${name} reads the real value of the masked ${masked}. If it gives that away, mask ${name} too.`,
+      );
+  }
 
   const dropped = Object.keys(before.tables ?? {}).filter((name) => !after.tables?.[name]);
   if (dropped.length > 0)

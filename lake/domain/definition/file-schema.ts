@@ -39,10 +39,12 @@ const LOCATION_FORM = "a folder, a file, an s3:// URL or a glob pattern";
 const PATH_FORM = "a path in the record, such as properties.title";
 const HEADER_FORM = "a list of the columns' names, such as [user, played_at, song]";
 const location = someText(LOCATION_FORM);
+const expression = someText("an expression of SQL in quotes, such as \"record->>'type' = 'play'\"");
 const path = z.string(PATH_FORM).check(z.refine((text) => text.split(".").every(plainKey), PATH_FORM));
 
 const rule = mapping({
   from: key(path, "Where the field is in a record. Without it, the field is under its own name."),
+  sql: key(expression, "A DuckDB expression over record that gives the value, in place of from."),
   unit: key(oneOf(TIME_UNITS), "The unit of a time that is a number, or s or ms for a length."),
   zone: key(someText("a time zone such as Europe/Oslo"), "The zone of a time that is written without one."),
   format: key(someText("a format such as %d.%m.%Y %H:%M"), "How a time is written, in the manner of strptime."),
@@ -54,7 +56,7 @@ const rule = mapping({
 });
 const field = z.union(
   [path, rule, z.null()],
-  `${PATH_FORM}, a mapping with from, unit, zone, format, hash or value, or null`,
+  `${PATH_FORM}, a mapping with from, sql, unit, zone, format, hash or value, or null`,
 );
 
 const everyInput = {
@@ -71,6 +73,7 @@ const everyInput = {
     z.array(z.string(HEADER_FORM), HEADER_FORM).check(z.minLength(1, HEADER_FORM)),
     "The names of the columns of a CSV that has no header row.",
   ),
+  where: key(expression, "A DuckDB expression over record. Only the records for which it is true are read."),
   changedFiles: key(
     oneOf(["replace", "keep"]),
     "With keep, a file that changes adds its rows to those that it gave before.",

@@ -21,7 +21,7 @@ export interface Input extends Pick<InputDefinition, "include" | "exclude" | "ch
 function readingOfInput(
   definition: Definition,
   kind: SourceKind,
-  { fields = {}, playPages, header }: Partial<InputDefinition>,
+  { fields = {}, playPages, header, where }: Partial<InputDefinition>,
 ): Reading {
   const given = Object.entries(fields);
   const isGiven = (option: string) => given.some(([name]) => plainKey(name) === splitField(option).name);
@@ -40,6 +40,7 @@ function readingOfInput(
     columns,
     playPages,
     header,
+    where,
     masks: Object.entries(allMasks(definition)).flatMap(([name, how]) =>
       isRelevant(name) ? `${plainKey(name)}=${how}` : [],
     ),

@@ -1,4 +1,5 @@
-import { fieldList, pathOfField, plainKey, splitField } from "../model/fields.ts";
+import { rawPathsOf } from "../model/expressions.ts";
+import { fieldList, originOfField, plainKey, splitField } from "../model/fields.ts";
 import type { Field, Reading } from "../model/fields.ts";
 import { hasExtra } from "../model/kinds.ts";
 import { STANDS_FOR } from "../model/records.ts";
@@ -24,7 +25,7 @@ export function maskOf(name: string, how: MaskKind, pathsOf: (field: string) => 
   const fallbacks = Object.entries(STANDS_FOR).flatMap(([fallback, field]) =>
     plainKey(field) === plainKey(name) ? fallback : [],
   );
-  const paths = [name, ...fallbacks].flatMap((each) => [each, ...pathsOf(each)]);
+  const paths = [name, ...fallbacks].flatMap((each) => [each, ...pathsOf(each).flatMap(rawPathsOf)]);
   return { field: plainKey(name), how, paths: [...new Set(paths.map(plainKey))] };
 }
 
@@ -33,7 +34,7 @@ export function masksOf(definition: Definition | undefined): FieldMask[] {
   const readings = inputsOf(definition)
     .filter(hasExtra)
     .map(({ reading }) => reading);
-  const pathsOf = (field: string) => readings.flatMap((reading) => pathOfField(reading, field) ?? []);
+  const pathsOf = (field: string) => readings.flatMap((reading) => originOfField(reading, field) ?? []);
   return Object.entries(allMasks(definition)).map(([name, how]) => maskOf(name, how, pathsOf));
 }
 

@@ -83,9 +83,14 @@ const asList = <T>(value: T | T[] | undefined) => (value === undefined ? [] : ([
 type WrittenInput = Extract<CheckedFile["logs"], { from: string }>;
 type Locate = (text: string, at: Keys) => string;
 
+/** Neither line ends nor the space around an expression are a reason to read files again. */
+const tidied = (sql: string | undefined) => sql?.replaceAll("\r\n", "\n").trim();
+
 function fieldOf(written: NonNullable<WrittenInput["fields"]>[string]): FieldDefinition {
   if (written === null) return { value: null };
-  return typeof written === "string" ? { from: written } : compact({ ...written, hash: written.hash || undefined });
+  return typeof written === "string"
+    ? { from: written }
+    : compact({ ...written, sql: tidied(written.sql), hash: written.hash || undefined });
 }
 
 function inputOf(written: string | WrittenInput, at: Keys, locate: Locate): InputDefinition {
@@ -94,6 +99,7 @@ function inputOf(written: string | WrittenInput, at: Keys, locate: Locate): Inpu
     include,
     exclude,
     header,
+    where,
     changedFiles,
     playPages,
     movedFrom,
@@ -104,6 +110,7 @@ function inputOf(written: string | WrittenInput, at: Keys, locate: Locate): Inpu
     include: asList(include),
     exclude: asList(exclude),
     header,
+    where: tidied(where),
     changedFiles: changedFiles === "keep" ? changedFiles : undefined,
     playPages: asList(playPages),
     movedFrom: movedFrom && locate(movedFrom, [...at, "movedFrom"]),

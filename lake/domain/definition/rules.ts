@@ -1,6 +1,7 @@
 import type { BaseType } from "../../core/columns/frame.ts";
 import { isS3, isWithin } from "../../core/store/location.ts";
 import { clip } from "../../wording.ts";
+import { readsOf } from "../model/expressions.ts";
 import { fieldList, plainKey } from "../model/fields.ts";
 import type { Field } from "../model/fields.ts";
 import { KINDS } from "../model/kinds.ts";
@@ -9,7 +10,7 @@ import { SOURCE_KINDS } from "../model/source-kinds.ts";
 import type { SourceKind } from "../model/source-kinds.ts";
 import { problemOfFormat } from "../model/time-formats.ts";
 import { NO_REMOVAL_LIMIT } from "../run/options.ts";
-import { declaredColumns, QUERY_KINDS } from "./definition.ts";
+import { allMasks, declaredColumns, QUERY_KINDS } from "./definition.ts";
 import type { Definition, FieldDefinition, InputDefinition, MaskKind, QueryKind } from "./definition.ts";
 import { maskableFields } from "./masks.ts";
 import type { Keys, Mistake } from "./mistakes.ts";
@@ -110,8 +111,9 @@ function problemOfConstant({ name, type, role }: Field, { value, ...others }: Fi
 
 function problemOfField(field: Field, given: FieldDefinition): string | undefined {
   const { name, type, role } = field;
-  const { value, unit, zone, format, hash } = given;
+  const { from, sql, value, unit, zone, format, hash } = given;
   if (value !== undefined) return problemOfConstant(field, given);
+  if (from !== undefined && sql !== undefined) return `Give ${name} either from, which is a path, or sql.`;
 
   const isLength = type === "double" && (role === "own" || name === "length" || name === "duration");
   if (unit && type !== "timestamp" && !isLength) return `${name} is neither a time nor a length, so it takes no unit.`;
@@ -141,12 +143,25 @@ function brokenFields(kind: SourceKind, { fields = {} }: InputDefinition, known:
   });
 }
 
+/** A mask takes a computed field's raw value out of `extra`, in past states too, so the lake must know where that is. */
+function unmaskableFields(definition: Definition, kind: SourceKind, input: InputDefinition, at: Keys): Mistake[] {
+  const masked = KINDS[kind].hasExtra ? Object.keys(allMasks(definition)).map(plainKey) : [];
+  return Object.entries(input.fields ?? {}).flatMap(([name, { sql }]) => {
+    const problem = `${name} is masked, and its sql uses the record as a whole, so the lake cannot tell which raw values to keep out of extra. Name each key that it reads, as in record->>'email'.`;
+    const isUnmaskable = sql !== undefined && masked.includes(plainKey(name)) && readsOf(sql).isOpen;
+    return isUnmaskable ? { at: [...at, "fields", name, "sql"], problem } : [];
+  });
+}
+
 function brokenInputs(definition: Definition, kind: SourceKind): Mistake[] {
   const inputs = definition[kind] ?? [];
   const known = fieldList(kind, declaredColumns(definition, kind));
   return inputs.flatMap((input, index) => {
     const { from, movedFrom } = input;
-    const mistakes = brokenFields(kind, input, known, [kind, index]);
+    const mistakes = [
+      ...brokenFields(kind, input, known, [kind, index]),
+      ...unmaskableFields(definition, kind, input, [kind, index]),
+    ];
     if (inputs.slice(0, index).some((earlier) => earlier.from === from && !earlier.exclude && !earlier.include))
       mistakes.push({
         at: [kind, index, "from"],

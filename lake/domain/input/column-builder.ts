@@ -13,6 +13,8 @@ import { BadValue } from "./values.ts";
 import type { Token } from "./values.ts";
 
 type Origin = Row<typeof ORIGIN>;
+/** If a batch's records do not follow each other in their file, `offsets` says how far past the position each is. */
+type BatchOrigin = Origin & { offsets?: Int32Array };
 
 const FIRST_CAPACITY = 4096;
 /** Room that is never written to takes no memory, while each move to a larger buffer costs a copy. */
@@ -94,7 +96,7 @@ export class ColumnBuilder<S extends Shape> {
   }
 
   /** Adds the first `count` of the kernel's wanted records. All their tokens must be good. */
-  addBatch(count: number, origin: Origin, extraOf?: (record: number) => string | null): void {
+  addBatch(count: number, origin: BatchOrigin, extraOf?: (record: number) => string | null): void {
     this.#reserve(count);
     const first = this.#rows;
     const records = this.#kernel.wanted;
@@ -112,7 +114,8 @@ export class ColumnBuilder<S extends Shape> {
 
     this.#file.views.codes.fill(this.#file.dictionary.codeOf(origin.file), first, first + count);
     const positions = this.#position.views.numbers;
-    for (let i = 0; i < count; i++) positions[first + i] = origin.position + records[i]!;
+    const { position, offsets } = origin;
+    for (let i = 0; i < count; i++) positions[first + i] = position + (offsets ? offsets[records[i]!]! : records[i]!);
     this.#rows += count;
   }
 

@@ -3,7 +3,16 @@ import { readMembers } from "../../core/codecs/members.ts";
 import type { MemberFormat } from "../../core/codecs/members.ts";
 import { ByteReader, peek, unbroken } from "../../core/codecs/pieces.ts";
 import type { ArchiveEntry, Distrusted, Layer, Pieces } from "../../core/codecs/pieces.ts";
-import { isBzip2, isGzip, isHadoopBlock, isTar, isZip, isZlib, isZstandard } from "../../core/codecs/sniff.ts";
+import {
+  isBzip2,
+  isGzip,
+  isHadoopBlock,
+  isTar,
+  isZip,
+  isZlib,
+  isZstandard,
+  workbookFormat,
+} from "../../core/codecs/sniff.ts";
 import { ExpandsTooFar, Unreadable } from "../../core/codecs/unreadable.ts";
 import type { Chunks } from "../../core/store/store.ts";
 import { SOURCE_KINDS } from "../model/source-kinds.ts";
@@ -179,6 +188,8 @@ class Unpacker {
     const { kind, url, holdsBothKinds, distrusted, onLitter } = this.#source;
     let onlyOwnFolder = holdsBothKinds && archive.file === url;
     function onIndex(names: string[]): void {
+      const workbook = workbookFormat(names);
+      if (workbook) throw new Unreadable(`the file is not JSON but ${workbook}`);
       const hasFolder = (each: SourceKind) => names.some((name) => isUnder(each, name));
       if (SOURCE_KINDS.filter(hasFolder).length > 1) onlyOwnFolder = true;
     }

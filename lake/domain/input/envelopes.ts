@@ -1,4 +1,5 @@
 import { decodeBytes } from "../../core/codecs/encoding.ts";
+import { digits } from "../../wording.ts";
 import { ENVELOPE_DEPTH } from "./kernel/memory.ts";
 import { MAX_MEMBERS } from "./limits.ts";
 import { scanValue, skipSpace } from "./scan.ts";
@@ -9,6 +10,9 @@ export interface Enclosed {
   text: string;
   members?: Member[];
 }
+
+export const TOO_FULL = `the envelope holds more than ${digits(MAX_MEMBERS)} values, which is over the limit`;
+export const NOT_A_RECORD = "it stands among an envelope's records, and is not one";
 
 /** What a logger puts on a line before a record. */
 const PREFIX = /(?!"|\[\s*[{"])[^{\n]*(?=\{)/y;

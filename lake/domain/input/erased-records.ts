@@ -1,6 +1,7 @@
 import { columnNamed, textAt, valueAt } from "../../core/columns/frame.ts";
 import type { Frame, Row, TextColumn } from "../../core/columns/frame.ts";
 import { indices } from "../../lists.ts";
+import { expressionIn } from "../model/expressions.ts";
 import { plainKey } from "../model/fields.ts";
 import { keptName, ownColumnsIn } from "../model/own-columns.ts";
 import type { KEPT_REJECTS } from "../model/records.ts";
@@ -114,6 +115,8 @@ export function erasedReject(reject: Row<typeof KEPT_REJECTS>, erasure: Erasure)
   if (text === WITHHELD) return reject;
   const named = [...usersMentionedIn(text), ...idsAt(text, paths).ids.map(({ id }) => id)];
   if (named.some(erasure.isErased)) return undefined;
-  if (namesItsUsers(text, paths) || !mayBePersonal(text, erasure)) return reject;
+  // No text shows an id that an expression would compute from it.
+  const isComputed = paths.some(expressionIn);
+  if (!isComputed && (namesItsUsers(text, paths) || !mayBePersonal(text, erasure))) return reject;
   return { ...reject, reason: withoutQuotedValue(reason), text: WITHHELD };
 }

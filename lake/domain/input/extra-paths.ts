@@ -1,5 +1,6 @@
 import { decodeBytes } from "../../core/codecs/encoding.ts";
 import { plainKey } from "../model/fields.ts";
+import { MAX_DEPTH } from "./limits.ts";
 import { membersAt } from "./members.ts";
 import type { Token } from "./values.ts";
 
@@ -14,6 +15,8 @@ interface Item {
   key: string;
   /** The plain path from the top of `extra`. */
   path: string;
+  /** The paths that a key with dots leads through, since the reader keeps a member of `geo` as `geo.lat`. */
+  parents: string[];
   token: string;
 }
 
@@ -21,8 +24,10 @@ function itemsOf(token: string, parentPath: string): Item[] | undefined {
   const found = membersAt(token, 0, token.length);
   return found?.members.map(([keyFrom, keyTo, from, to], index) => {
     const key = found.text.slice(keyFrom, keyTo);
-    const name = key ? plainKey(JSON.parse(decodeBytes(key)) as string) : index;
-    return { key, path: parentPath + name, token: found.text.slice(from, to) };
+    const name = key ? (JSON.parse(decodeBytes(key)) as string) : String(index);
+    const steps = name.split(".", MAX_DEPTH);
+    const parents = steps.slice(1).map((_, depth) => parentPath + plainKey(steps.slice(0, depth + 1).join("")));
+    return { key, path: parentPath + plainKey(name), parents, token: found.text.slice(from, to) };
   });
 }
 
@@ -41,7 +46,8 @@ export const tokenInExtra = (extra: string, path: string): Token => findIn(asByt
 function without(token: string, parentPath: string, paths: string[]): string {
   const items = paths.some((path) => path.startsWith(parentPath)) ? itemsOf(token, parentPath) : undefined;
   if (!items) return token;
-  const left = items.map((item) => (paths.includes(item.path) ? undefined : without(item.token, item.path, paths)));
+  const isAmong = ({ path, parents }: Item) => paths.includes(path) || parents.some((each) => paths.includes(each));
+  const left = items.map((item) => (isAmong(item) ? undefined : without(item.token, item.path, paths)));
   if (left.every((value, i) => value === items[i]!.token)) return token;
 
   // An array keeps its length, since a path may lead through an index.

@@ -2,16 +2,20 @@ import { copyOf, decodeBytes } from "../../core/codecs/encoding.ts";
 import { sum } from "../../lists.ts";
 import { plainKey } from "../model/fields.ts";
 import type { Fields } from "../model/fields.ts";
-import { unquoted } from "./envelopes.ts";
+import { recordsIn, unquoted } from "./envelopes.ts";
+import type { Enclosed } from "./envelopes.ts";
 import { extraMember } from "./extra.ts";
 import type { ExtraFields } from "./extra.ts";
 import type { Layout } from "./kernel/kernel.ts";
+import { LAYOUT_BYTES } from "./kernel/memory.ts";
 import { MAX_MEMBERS } from "./limits.ts";
 import { scanValue, skipSpace } from "./scan.ts";
 import type { Member } from "./scan.ts";
 import type { Token } from "./values.ts";
 
 const MAX_KEYS_REMEMBERED = 1000;
+/** The kernel is not taught the layout of a record that is longer than this. */
+const MAX_LEARNED_RECORD_BYTES = 64 * LAYOUT_BYTES;
 
 interface Key {
   /** As the record spells it, with dots between the levels. */
@@ -27,6 +31,8 @@ interface Leaf extends Key {
   from: number;
   to: number;
   isNested: boolean;
+  /** The plain key of the record's own member that it is, or is in. */
+  top: string;
 }
 
 /** Which of a record's leaves go where. */
@@ -74,6 +80,11 @@ export function membersAt(text: string, from: number, to: number): { text: strin
   return { text: source, members };
 }
 
+/** The layout to teach the kernel. A record without fields may be an envelope the next time, and it would not look inside. */
+export function learnableLayoutOf(text: string, record: ReadRecord): Layout | undefined {
+  return record.fields > 0 && text.length < MAX_LEARNED_RECORD_BYTES ? record.layout() : undefined;
+}
+
 /** Works out which of an object's members hold which fields. */
 export class MemberReader {
   readonly #fields: Fields;
@@ -87,20 +98,36 @@ export class MemberReader {
   }
 
   read(text: string, members: Member[]): ReadRecord {
-    const { builtInCount, markers } = this.#fields;
+    const { builtInCount, markers, signs } = this.#fields;
     const leaves = this.#leavesOf(text, members);
     const assignment = this.#assign(leaves);
     const { chosen, kept, unknown, foundByPath } = assignment;
-    const fields = sum(chosen.slice(0, builtInCount), (leaf) => Number(leaf !== undefined));
+    const has = chosen.slice(0, builtInCount).map(Boolean);
+    if (signs.length > 0) for (const place of this.#computableIn(text, members, has)) has[place] = true;
+    const fields = sum(has, Number);
     return {
       tokens: chosen.map((leaf) => leaf && tokenOf(leaf)),
       extra: [...kept].map(([name, leaf]) => extraMember(name, tokenOf(leaf))),
       unknown,
       foundByPath,
       fields,
-      isMarked: fields > 1 && markers.some((place) => chosen[place]),
+      isMarked: fields > 1 && markers.some((place) => has[place]),
       layout: () => this.#layoutOf(text, leaves, assignment),
     };
+  }
+
+  /** The records inside a JSON value, as `recordsIn` gives them. */
+  enclosedIn(value: string): Enclosed[] | undefined {
+    return recordsIn(value, (text, members) => this.read(text, members).isMarked);
+  }
+
+  /** The computed fields of which an object has a key. One whose expression names no key counts wherever another field is. */
+  #computableIn(text: string, members: Member[], has: boolean[]): number[] {
+    const { signs } = this.#fields;
+    const own = new Set(members.map(([from, to]) => this.#decodeKey(text.slice(from, to)).plain));
+    const named = signs.filter(({ keys }) => keys.some((key) => own.has(key)));
+    const unnamed = named.length > 0 || has.includes(true) ? signs.filter(({ keys }) => keys.length === 0) : [];
+    return [...named, ...unnamed].map(({ place }) => place);
   }
 
   #decodeKey(raw: string): Key {
@@ -114,15 +141,16 @@ export class MemberReader {
   }
 
   /** The members, with each one that a `--field` path leads into replaced by its own. */
-  #leavesOf(text: string, members: Member[], parent?: Key): Leaf[] {
+  #leavesOf(text: string, members: Member[], parent?: Key & Pick<Leaf, "top">): Leaf[] {
     return members.flatMap(([keyFrom, keyTo, from, to], index): Leaf | Leaf[] => {
       const isArrayItem = keyTo === keyFrom;
       const last = isArrayItem ? { name: `${index}`, plain: `${index}` } : this.#decodeKey(text.slice(keyFrom, keyTo));
       const key = parent ? { name: `${parent.name}.${last.name}`, plain: parent.plain + last.plain } : last;
+      const top = parent?.top ?? key.plain;
 
       const inner = this.#fields.parents.has(key.plain) ? membersAt(text, from, to) : undefined;
-      if (inner) return this.#leavesOf(inner.text, inner.members, key);
-      return { name: key.name, plain: key.plain, text, from, to, isNested: parent !== undefined };
+      if (inner) return this.#leavesOf(inner.text, inner.members, { ...key, top });
+      return { name: key.name, plain: key.plain, text, from, to, isNested: parent !== undefined, top };
     });
   }
 
@@ -160,7 +188,7 @@ export class MemberReader {
       if (hasColumn || (!leaf.isNested && fields.overridden.has(leaf.plain))) continue;
       const isExpected = byName.length > 0 || fields.unused.includes(leaf.plain) || fields.parents.has(leaf.plain);
       if (this.#extras.wants(leaf.name)) result.kept.set(leaf.name, leaf);
-      else if (!isExpected) result.unknown.push(leaf.name);
+      else if (!isExpected && !fields.keysOfExpressions.has(leaf.top)) result.unknown.push(leaf.name);
     }
     return result;
   }

@@ -8,7 +8,7 @@ import type { SourceKind } from "../model/source-kinds.ts";
 import type { Source } from "../state/kept.ts";
 import { everMasked } from "../state/stored-definition.ts";
 import type { StoredDefinition } from "../state/stored-definition.ts";
-import { isJsonName } from "./names.ts";
+import { isJsonName, isParquetName } from "./names.ts";
 
 // Rule 2 of docs/guarantees.md: a source keeps the way it was read. The lake stores that with each source as `readAs`.
 //
@@ -17,9 +17,12 @@ import { isJsonName } from "./names.ts";
 // the same text as they did, and has nothing read again.
 
 /** Raise one when the same bytes would be read to other rows: such sources are then read again, if they are still there. */
-const READER_VERSIONS = { json: 3, other: 4 };
+const READER_VERSIONS = { json: 3, parquet: 5, other: 4 };
 
-export const readerVersionFor = (url: string) => READER_VERSIONS[isJsonName(url) ? "json" : "other"];
+export function readerVersionFor(url: string): number {
+  if (isJsonName(url)) return READER_VERSIONS.json;
+  return isParquetName(url) ? READER_VERSIONS.parquet : READER_VERSIONS.other;
+}
 
 /** Marks a source that is the input of both kinds. No kept field has this name, since their hyphens are dropped. */
 const BOTH_KINDS = "both-kinds";
@@ -46,8 +49,8 @@ export function readAsOf(kind: SourceKind, reading: StoredReading): string {
     .map(({ name, path }) => `${name}=${path}`)
     .sort();
   const { rules = {}, columns = [], playPages = [], masks = [], include = [], exclude = [], holdsBothKinds } = reading;
-  const { version = READER_VERSIONS.json, header } = reading;
-  if ([rules, columns, playPages, masks, include, exclude, header].every(isEmpty))
+  const { version = READER_VERSIONS.json, header, where } = reading;
+  if ([rules, columns, playPages, masks, include, exclude, header].every(isEmpty) && where === undefined)
     return [version, ...(holdsBothKinds ? [BOTH_KINDS] : []), ...keepFields, ...field].join();
 
   return JSON.stringify({
@@ -62,6 +65,7 @@ export function readAsOf(kind: SourceKind, reading: StoredReading): string {
     exclude: exclude.length > 0 ? exclude.toSorted() : undefined,
     include: include.length > 0 ? include.toSorted() : undefined,
     header,
+    where,
     hasLostColumns: reading.hasLostColumns,
   });
 }
@@ -97,9 +101,16 @@ export function readsAlike(kind: SourceKind, a: string, b: string): boolean {
 
 /** Only what a reading says of the built-in fields and of `extra`. */
 export function withoutOwnColumns(kind: SourceKind, reading: Reading): Reading {
-  const { keepFields, field, rules = {}, playPages, header } = reading;
+  const { keepFields, field, rules = {}, playPages, header, where } = reading;
   const isBuiltIn = ([name]: [string, FieldRule]) => FIELD_NAMES[kind].some((each) => plainKey(each) === name);
-  return { keepFields, field, rules: Object.fromEntries(Object.entries(rules).filter(isBuiltIn)), playPages, header };
+  return {
+    keepFields,
+    field,
+    rules: Object.fromEntries(Object.entries(rules).filter(isBuiltIn)),
+    playPages,
+    header,
+    where,
+  };
 }
 
 /** The flags that give a reading's kept fields and paths, for a message. */

@@ -2,12 +2,15 @@ import type { Distrusted } from "../../core/codecs/pieces.ts";
 import { ExpandsTooFar, Unreadable } from "../../core/codecs/unreadable.ts";
 import type { Opened } from "../../core/store/store.ts";
 import { some } from "../../wording.ts";
+import { fieldsOf, hasExpressions } from "../model/fields.ts";
 import type { Reading } from "../model/fields.ts";
 import type { SourceKind } from "../model/source-kinds.ts";
 import { IN_ARCHIVE } from "../model/source-names.ts";
 import type { Source } from "../state/kept.ts";
 import { unpack } from "./documents.ts";
 import type { Document } from "./documents.ts";
+import type { EvaluatorOf } from "./evaluation.ts";
+import { ExpressionStage } from "./expression-stage.ts";
 import { hasDataName, mayBeLitter } from "./names.ts";
 import type { Noter } from "./notes.ts";
 import { RecordSorter } from "./record-sorter.ts";
@@ -21,8 +24,9 @@ import type { Tally } from "./tally.ts";
 //
 // 1. `unpack` undoes compression and archives, and gives each document as a stream of bytes.
 // 2. `Splitter` cuts a document into JSON values. `openTable` cuts a CSV or Parquet file into rows.
-// 3. `RecordSorter` finds each record's fields, and sorts the records into good and rejected.
-// 4. `ColumnBuilder` converts the good ones into typed columns, which the caller drains.
+// 3. If the input has expressions, `ExpressionStage` has them evaluated on batches of records.
+// 4. `RecordSorter` finds each record's fields, and sorts the records into good and rejected.
+// 5. `ColumnBuilder` converts the good ones into typed columns, which the caller drains.
 
 /** What came of one source. */
 export type ReadResult = Omit<Tally, "objects" | "nonEvents"> & Pick<Source, "problem" | "unreadBytes">;
@@ -44,22 +48,28 @@ interface Tools {
   kind: SourceKind;
   note: Noter;
   sorter: RecordSorter;
+  stage: ExpressionStage | undefined;
+  /** The one of those two that takes the records first. */
+  sink: RecordSorter | ExpressionStage;
   splitter: Splitter;
   reading: Reading;
 }
+
+/** The caller's chance to drain, which keeps memory flat however large the source is. It is given the counts so far. */
+type AfterChunk = (tally: Tally) => Promise<void>;
 
 /** One pass over one source. */
 class SourcePass {
   readonly #tools: Tools;
   readonly #source: ToRead;
-  readonly #afterChunk: () => Promise<void>;
+  readonly #afterChunk: AfterChunk;
 
   readonly #tally = newTally();
   readonly #problems: string[] = [];
   readonly #entryNames = new Set<string>();
   #unreadBytes = 0;
 
-  constructor(tools: Tools, source: ToRead, afterChunk: () => Promise<void>) {
+  constructor(tools: Tools, source: ToRead, afterChunk: AfterChunk) {
     this.#tools = tools;
     this.#source = source;
     this.#afterChunk = afterChunk;
@@ -69,15 +79,15 @@ class SourcePass {
     const plainJson = this.#asPlainJson();
     if (plainJson) {
       const document = { file: this.#source.url, pieces: [] };
-      this.#endDocument(document, this.#beginDocument(document), plainJson);
-      await this.#afterChunk();
+      await this.#endDocument(document, this.#beginDocument(document), plainJson);
+      await this.#endChunk();
     } else {
       await this.#readDocuments();
     }
 
-    const { records, plays, rejected, excused } = this.#tally;
+    const { records, plays, filtered, rejected, excused } = this.#tally;
     const problem = this.#problems.length > 0 ? some(this.#problems, 3) : null;
-    return { records, plays, rejected, excused, problem, unreadBytes: this.#unreadBytes };
+    return { records, plays, filtered, rejected, excused, problem, unreadBytes: this.#unreadBytes };
   }
 
   /** Most sources are one small song in UTF-8. That needs no unpacking, and streams would cost more than parsing it. */
@@ -124,7 +134,7 @@ class SourcePass {
       if (!(error instanceof Unreadable) || error instanceof ExpandsTooFar) throw error;
       this.#rejectHole(document, error);
     } finally {
-      this.#endDocument(document, start);
+      await this.#endDocument(document, start);
     }
   }
 
@@ -133,12 +143,12 @@ class SourcePass {
       if (this.#source.distrusted.has(document.file)) continue;
       if (piece instanceof Unreadable) this.#rejectHole(document, piece);
       else this.#tools.splitter.push(piece);
-      await this.#afterChunk();
+      await this.#endChunk();
     }
   }
 
   async #readTable(document: Document & { form: "csv" | "parquet" }): Promise<void> {
-    const { sorter } = this.#tools;
+    const { sorter, sink } = this.#tools;
     if (this.#source.distrusted.has(document.file)) return this.#readJson(document);
     const table = await openTable(document);
     try {
@@ -153,35 +163,44 @@ class SourcePass {
       const request = {
         isWanted: (column: number) => header.isWanted(column),
         hasZoneFor: (path: string) => header.hasZoneFor(path),
+        unitOfDurationAt: (path: string) => header.unitOfDurationAt(path),
         onGuess: () => this.#tools.note("backslashes", "", document.file),
       };
       for await (const found of table.read(request)) {
         if ("hole" in found) this.#rejectHole(document, found.hole, found.line);
-        else if ("reason" in found) sorter.takeBad(found.line, found.reason, found.text);
-        else sorter.takeRows(table, header, found);
-        await this.#afterChunk();
+        else if ("reason" in found) sink.takeBad(found.line, found.reason, found.text);
+        else sink.takeRows(table, header, found);
+        await this.#endChunk();
       }
     } finally {
       await table.close();
     }
   }
 
+  async #endChunk(): Promise<void> {
+    const { stage } = this.#tools;
+    if (stage?.isFull()) await stage.evaluate();
+    await this.#afterChunk(this.#tally);
+  }
+
   /** Returns the counts so far, by which `endDocument` tells what the document gave. */
   #beginDocument({ file }: Document): Tally & { problems: number } {
     this.#tools.sorter.beginFile(file, this.#tally);
+    this.#tools.stage?.beginFile(() => this.#tools.note("windows1252", "", file));
     return { ...this.#tally, problems: this.#problems.length };
   }
 
-  #endDocument(document: Document, start: Tally & { problems: number }, whole?: Buffer): void {
+  async #endDocument(document: Document, start: Tally & { problems: number }, whole?: Buffer): Promise<void> {
     const { file } = document;
     const tally = this.#tally;
     const { hasUnclosedArray } = this.#tools.splitter.endDocument(whole);
+    if (this.#tools.stage) await this.#tools.stage.evaluate();
     const hasProblem = this.#problems.length > start.problems;
     if (hasUnclosedArray && !hasProblem) this.#tools.note("unclosed", "", file);
 
     // Among events, records that are none are heartbeats or the like. A file of nothing else is more likely read the wrong way.
     const rejected = tally.rejected - start.rejected;
-    const gaveRows = tally.records - start.records > rejected;
+    const gaveRows = tally.records - start.records > rejected + tally.filtered - start.filtered;
     if (gaveRows) tally.excused += tally.nonEvents - start.nonEvents;
 
     const isNotJson = rejected > 0 && tally.objects === start.objects;
@@ -193,7 +212,7 @@ class SourcePass {
 
   /** A stretch that cannot be read counts as one bad record. */
   #rejectHole(document: Document, hole: Unreadable, line = this.#tools.splitter.interrupt()): void {
-    this.#tools.sorter.takeBad(line, hole.message, hole.text);
+    this.#tools.sink.takeBad(line, hole.message, hole.text);
     this.#noteProblem(document, hole.message, hole.bytes);
   }
 
@@ -207,13 +226,16 @@ class SourcePass {
   }
 }
 
-/** Reads sources of one kind into columns and rejects, which it holds until they are drained. */
-export function sourceReader(kind: SourceKind, reading: Reading, note: Noter) {
+/** Reads sources of one kind into columns and rejects, which it holds until they are drained. Expressions need `evaluatorOf`. */
+export function sourceReader(kind: SourceKind, reading: Reading, note: Noter, evaluatorOf?: EvaluatorOf) {
   const sorter = new RecordSorter(kind, reading, note);
-  const tools = { kind, note, sorter, splitter: new Splitter(sorter), reading };
+  const fields = hasExpressions(reading) ? fieldsOf(kind, reading) : undefined;
+  if (fields && !evaluatorOf) throw new Error("A reading with expressions was given nothing to evaluate them.");
+  const stage = fields && new ExpressionStage(fields, sorter, evaluatorOf!(fields));
+  const sink = stage ?? sorter;
+  const tools = { kind, reading, note, sorter, stage, sink, splitter: new Splitter(sink) };
   return {
-    /** `afterChunk` is the caller's chance to drain, which keeps memory flat however large the source is. */
-    read: (source: ToRead, afterChunk: () => Promise<void>) => new SourcePass(tools, source, afterChunk).read(),
+    read: (source: ToRead, afterChunk: AfterChunk) => new SourcePass(tools, source, afterChunk).read(),
     bytesHeld: () => sorter.bytesHeld(),
     drain: () => sorter.drain(),
   };

@@ -2,7 +2,7 @@ import { copyOf, decodeBytes } from "../../core/codecs/encoding.ts";
 import type { RowBatch } from "../../core/codecs/rows.ts";
 import { toFrame } from "../../core/columns/frame.ts";
 import type { Frame, Row, Shape } from "../../core/columns/frame.ts";
-import { clip, digits } from "../../wording.ts";
+import { clip } from "../../wording.ts";
 import { fieldsOf } from "../model/fields.ts";
 import type { Fields, Reading } from "../model/fields.ts";
 import { KINDS } from "../model/kinds.ts";
@@ -13,16 +13,14 @@ import type { SourceKind } from "../model/source-kinds.ts";
 import { CellTokens } from "./cell-tokens.ts";
 import { ColumnBuilder } from "./column-builder.ts";
 import { AS_READ, completeEvents } from "./complete-events.ts";
-import { recordsIn } from "./envelopes.ts";
-import type { Enclosed } from "./envelopes.ts";
+import { NOT_A_RECORD, TOO_FULL } from "./envelopes.ts";
 import { extraFields, extraOf } from "./extra.ts";
 import type { ExtraFields } from "./extra.ts";
 import { folderFields, NO_FOLDER_FIELDS, withFolderExtra } from "./folder-fields.ts";
 import { JsonKernel } from "./kernel/kernel.ts";
 import type { BatchStart, KernelBatch } from "./kernel/kernel.ts";
-import { LAYOUT_BYTES } from "./kernel/memory.ts";
-import { MAX_MEMBERS, MAX_RECORD_BYTES, MAX_REJECT_BYTES, TOO_LARGE } from "./limits.ts";
-import { MemberReader } from "./members.ts";
+import { MAX_RECORD_BYTES, MAX_REJECT_BYTES, TOO_LARGE } from "./limits.ts";
+import { learnableLayoutOf, MemberReader } from "./members.ts";
 import type { ReadRecord } from "./members.ts";
 import type { Noter, ValueNoter } from "./notes.ts";
 import { hasValue, isPlayRecord } from "./pages.ts";
@@ -38,12 +36,22 @@ import { TokenTable } from "./token-table.ts";
 
 const MAX_PAGES_NOTED = 20;
 const MAX_KEYS_NOTED = 20;
-/** The kernel is not taught the layout of a record that is longer than this. */
-const MAX_LEARNED_RECORD_BYTES = 64 * LAYOUT_BYTES;
 const EVENT_FIELDS = ["page", "ts", "song", "artist", "userId", "sessionId"];
 const NO_EVENT = "it has neither page nor ts, and holds no record that has";
-const TOO_FULL = `the envelope holds more than ${digits(MAX_MEMBERS)} values, which is over the limit`;
-const NOT_A_RECORD = "it stands among an envelope's records, and is not one";
+
+/** A record's text and line. If members were added to it, `written` is its text without those. */
+type RecordAt = (index: number) => [text: string, line: number, written?: string];
+
+/** Records that have passed their input's `where`, with their computed fields, and the filtered ones among them. */
+export interface EvaluatedRecords {
+  /** The kept ones, each on a line that begins at its `starts`. */
+  bytes: Buffer;
+  starts: number[];
+  recordAt: RecordAt;
+  /** The number of each kept one among them all. */
+  offsets: Int32Array;
+  filtered: number;
+}
 
 /**
  * Sorts the records of one kind of source into good and rejected, and holds both until they are drained.
@@ -146,13 +154,32 @@ export class RecordSorter implements RecordSink {
       return;
     }
 
-    for (let row = 0; row < batch.rows; row++) {
-      const [text, line] = recordAt(row);
-      const scanned = scanValue(text, 0);
-      if (scanned.end === undefined) this.takeBad(line, scanned.problem, text);
-      else if (text.length > MAX_RECORD_BYTES) this.takeBad(line, TOO_LARGE, text);
-      else this.#takeRecord(text, this.#members.read(text, scanned.members), line);
+    for (let row = 0; row < batch.rows; row++) this.#takeText(...recordAt(row));
+  }
+
+  takeEvaluated({ bytes, starts, recordAt, offsets, filtered }: EvaluatedRecords): void {
+    const { position } = this.#origin;
+    for (let done = 0; done < starts.length;) {
+      const batch = this.#kernel.read(bytes, starts[done]!, { line: 0, indent: 0, prefixes: false });
+      if (batch) {
+        this.#origin.position = position;
+        this.#convertPlainTimes(batch.records);
+        this.#takeTokens(batch.records, (index) => recordAt(done + index), offsets.subarray(done));
+      } else {
+        this.#origin.position = position + offsets[done]!;
+        this.#takeText(...recordAt(done));
+      }
+      done += batch?.records ?? 1;
     }
+    this.#origin.position = position + starts.length;
+    this.#tally.filtered += filtered;
+    this.#advance(filtered, filtered);
+  }
+
+  /** Takes a well-formed record that an expression has failed on. */
+  takeFailed(line: number, reason: string, text: string): void {
+    this.#reject(line, reason, text);
+    this.#advance(1, 1);
   }
 
   takeObject(view: string, members: Member[], line: number): void {
@@ -163,7 +190,7 @@ export class RecordSorter implements RecordSink {
   }
 
   takeEnclosed(text: string, line: number): boolean {
-    const enclosed = this.#enclosedIn(text);
+    const enclosed = this.#members.enclosedIn(text);
     if (!enclosed) {
       this.takeBad(line, TOO_FULL, text);
       return true;
@@ -182,7 +209,7 @@ export class RecordSorter implements RecordSink {
   }
 
   holdsRecord(text: string): boolean {
-    return this.#enclosedIn(text)?.length !== 0;
+    return this.#members.enclosedIn(text)?.length !== 0;
   }
 
   /** The kernel gives a time that is a plain integer as a number, and not as a token. */
@@ -193,15 +220,17 @@ export class RecordSorter implements RecordSink {
     for (let record = 0; record < records; record++) numbers[record] = millisecondOf(numbers[record]!, unit);
   }
 
-  #enclosedIn(text: string): Enclosed[] | undefined {
-    return recordsIn(text, (inner, members) => this.#members.read(inner, members).isMarked);
+  /** Takes a record that has not been through the scanner. */
+  #takeText(text: string, line: number, written = text): void {
+    const scanned = scanValue(text, 0);
+    if (scanned.end === undefined) this.takeBad(line, scanned.problem, written);
+    else if (text.length > MAX_RECORD_BYTES) this.takeBad(line, TOO_LARGE, written);
+    else this.#takeRecord(written, this.#members.read(text, scanned.members), line);
   }
 
   #takeRecord(text: string, record: ReadRecord, line: number): void {
     this.#noteFields(record);
-    // A record without fields may be an envelope the next time, and the kernel would not look inside.
-    const isLearnable = record.fields > 0 && text.length < MAX_LEARNED_RECORD_BYTES;
-    const layout = isLearnable ? record.layout() : undefined;
+    const layout = learnableLayoutOf(text, record);
     if (layout) this.#kernel.learn(layout, record.isMarked);
 
     this.#sort(text, record, line, this.#origin.position);
@@ -209,7 +238,7 @@ export class RecordSorter implements RecordSink {
   }
 
   /** Takes the records whose tokens the kernel holds. One with a bad value is read again with the scanner, from its text. */
-  #takeTokens(records: number, recordAt: (index: number) => [text: string, line: number]): void {
+  #takeTokens(records: number, recordAt: RecordAt, offsets?: Int32Array): void {
     const isBad = this.#tokens.findBadRecords(records);
     const { wanted } = this.#kernel;
     let goodCount = 0;
@@ -218,13 +247,13 @@ export class RecordSorter implements RecordSink {
         wanted[goodCount++] = index;
         continue;
       }
-      const [text, line] = recordAt(index);
+      const [text, line, written = text] = recordAt(index);
       const { members } = scanValue(text, 0) as { members: Member[] };
-      this.#sort(text, this.#members.read(text, members), line, this.#origin.position + index);
+      this.#sort(written, this.#members.read(text, members), line, this.#origin.position + (offsets?.[index] ?? index));
     }
 
     this.#tally.plays += this.#tokens.countPlays(goodCount);
-    if (goodCount > 0) this.#good.addBatch(goodCount, this.#origin, this.#extrasOfBatch());
+    if (goodCount > 0) this.#good.addBatch(goodCount, { ...this.#origin, offsets }, this.#extrasOfBatch());
     this.#advance(records, records);
   }
 

@@ -15,7 +15,8 @@ import { Splitter } from "./splitter.ts";
 import { openTable } from "./table-rows.ts";
 import type { TableRows } from "./table-rows.ts";
 
-// Reads a little of an input as it is written, without any mapping, for `init` to look at.
+// Reads a little of an input as it is written, without any mapping, for `init` to look at. `readSample`, in
+// lake/readers/query/expressions/read-sample.ts, reads the same files under a mapping.
 
 const MAX_FILES_SPREAD = 12;
 const MAX_FILES_OF_OTHER_NAMES = 40;
@@ -78,7 +79,11 @@ async function valuesOfJson({ pieces }: Document): Promise<unknown[]> {
 async function valuesOfTable(table: TableRows): Promise<unknown[]> {
   const names = table.names.map((name) => decodeBytes(name));
   try {
-    for await (const found of table.read({ isWanted: () => true, hasZoneFor: () => false })) {
+    for await (const found of table.read({
+      isWanted: () => true,
+      hasZoneFor: () => false,
+      unitOfDurationAt: () => "s",
+    })) {
       if (!("columns" in found)) continue;
       const valueAt = (row: number, column: number) =>
         parsed(table.tokenOf(cellAt(found.columns[column]!, row), "value"));

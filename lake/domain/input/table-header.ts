@@ -1,4 +1,5 @@
 import { decodeBytes } from "../../core/codecs/encoding.ts";
+import type { DurationUnit } from "../../core/codecs/parquet/durations.ts";
 import { cellAt } from "../../core/codecs/rows.ts";
 import type { RowBatch } from "../../core/codecs/rows.ts";
 import { LACKS_COLUMNS } from "../../core/codecs/sniff.ts";
@@ -23,6 +24,9 @@ export class TableHeader {
   readonly hasFields: boolean;
 
   readonly #names: string[];
+  readonly #fields: Fields;
+  /** Each column's name as the start of a member. */
+  readonly #keys: string[];
   readonly #pathsWithZone: string[];
   readonly #kinds: CellKind[];
 
@@ -39,7 +43,12 @@ export class TableHeader {
     this.places = steps && names.map((_, column) => stepOf.get(column)?.places ?? []);
     this.hasFields = record.isMarked || hasPath;
     this.#names = names;
-    this.#pathsWithZone = fields.all.flatMap(({ name, path, rule }) => (rule.zone ? plainKey(path ?? name) : []));
+    this.#fields = fields;
+    this.#keys = names.map((name) => name && `${JSON.stringify(name)}:`);
+    this.#pathsWithZone = [
+      ...fields.all.flatMap(({ name, path, rule }) => (rule.zone ? (path ?? name) : [])),
+      ...fields.computed.flatMap(({ paths, rule }) => (rule.zone ? paths.map((keys) => keys.join(".")) : [])),
+    ].map(plainKey);
     this.#kinds = names.map((_, column) => cellKindOf(fields.all[record.tokens.indexOf(`${column}`)]));
   }
 
@@ -49,27 +58,43 @@ export class TableHeader {
     if (!this.hasFields && form === "parquet") return `the file is a Parquet file ${LACKS_COLUMNS}`;
     if (!this.hasFields)
       return "its input's header lacks the columns that are needed (say under fields which they are)";
-    const repeated = names.find(
-      (name, column) => this.record.tokens.includes(`${column}`) && names.indexOf(name) < column,
-    );
+    const isRead = (name: string, column: number) =>
+      this.record.tokens.includes(`${column}`) || this.#fields.keysOfExpressions.has(plainKey(decodeBytes(name)));
+    const repeated = names.find((name, column) => isRead(name, column) && names.indexOf(name) < column);
     return repeated && `its header has the column ${clip(decodeBytes(repeated), 60)} twice`;
   }
 
+  /** An expression sees the whole row. */
   isWanted(column: number): boolean {
-    return this.places?.[column]!.length !== 0;
+    return this.#fields.hasExpressions || this.places?.[column]!.length !== 0;
   }
 
   hasZoneFor(path: string): boolean {
     return this.#pathsWithZone.length > 0 && this.#pathsWithZone.includes(plainKey(path));
   }
 
+  /** A duration is seconds, or what the unit of its field says. A field that holds no fractions gets the stored number. */
+  unitOfDurationAt(path: string): DurationUnit {
+    const { mapped, usual } = this.#fields;
+    const [field] = mapped.get(plainKey(path)) ?? usual.get(plainKey(path)) ?? [];
+    if (field && field.type !== "double") return "stored";
+    return field?.rule.unit === "ms" ? "ms" : "s";
+  }
+
   /** One row as a JSON record, which is also the text of a reject. */
   textOf({ tokenOf }: TableRows, { columns }: RowBatch, row: number): string {
-    const members = this.#names.flatMap((name, column) =>
-      name && columns[column]
-        ? `${JSON.stringify(name)}:${tokenOf(cellAt(columns[column], row), this.#kinds[column]!)}`
-        : [],
-    );
+    const members: string[] = [];
+    for (const [column, key] of this.#keys.entries()) {
+      if (!key || !columns[column]) continue;
+      const kind = this.#kinds[column]!;
+      const token = tokenOf(cellAt(columns[column], row), kind);
+      members.push(key + (kind === "text" && this.#fields.hasExpressions ? withEveryDigit(token) : token));
+    }
     return `{${members.join(",")}}`;
   }
+}
+
+/** DuckDB would spell the number `1.10` as `1.1`, and the cell may be a title or an exact amount. */
+function withEveryDigit(token: string): string {
+  return /^-?\d+\.\d+$/.test(token) && String(Number(token)) !== token ? `"${token}"` : token;
 }

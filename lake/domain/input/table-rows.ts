@@ -26,7 +26,7 @@ export interface TableRows {
   /** Gives a cell as it would be written in JSON. */
   tokenOf(cell: Cell, kind: CellKind): string;
   read(
-    request: Pick<ParquetRequest, "isWanted" | "hasZoneFor"> & Pick<CsvLimits, "onGuess">,
+    request: Pick<ParquetRequest, "isWanted" | "hasZoneFor" | "unitOfDurationAt"> & Pick<CsvLimits, "onGuess">,
   ): AsyncIterable<RowBatch | BadRow | Hole> | Iterable<RowBatch | Hole>;
   close(): Promise<void>;
 }

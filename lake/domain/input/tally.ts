@@ -1,7 +1,7 @@
 import type { Source } from "../state/kept.ts";
 
 /** The counts of one source's records. */
-export interface Tally extends Pick<Source, "records" | "rejected" | "excused"> {
+export interface Tally extends Pick<Source, "records" | "filtered" | "rejected" | "excused"> {
   plays: number;
   /** Records that are well-formed JSON objects, whatever they hold. */
   objects: number;
@@ -9,4 +9,12 @@ export interface Tally extends Pick<Source, "records" | "rejected" | "excused"> 
   nonEvents: number;
 }
 
-export const newTally = (): Tally => ({ records: 0, plays: 0, rejected: 0, excused: 0, objects: 0, nonEvents: 0 });
+export const newTally = (): Tally => ({
+  records: 0,
+  plays: 0,
+  filtered: 0,
+  rejected: 0,
+  excused: 0,
+  objects: 0,
+  nonEvents: 0,
+});

@@ -112,6 +112,10 @@ const emptyAsNull = (text: string | null) => text || null;
 /** The text fields with a rule of their own. */
 export const TEXT_RULES: Record<string, (text: string | null, token: Token) => string | null> = {
   userId: (text, token) => (text ? canonicalUserId(text, { isNumber: token![0] !== '"' }) : null),
+  level(text) {
+    const plain = text?.trim().toLowerCase();
+    return plain === "free" || plain === "paid" ? plain : text;
+  },
   song_id(text) {
     if (!text) throw new BadValue("an id");
     return text;

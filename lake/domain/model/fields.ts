@@ -1,6 +1,8 @@
 import { baseType } from "../../core/columns/frame.ts";
 import type { BaseType, Shape } from "../../core/columns/frame.ts";
 import { groupBy } from "../../lists.ts";
+import { pathOfExpression, readsOf } from "./expressions.ts";
+import type { Reads } from "./expressions.ts";
 import { KINDS } from "./kinds.ts";
 import type { DeclaredColumn } from "./own-columns.ts";
 import { ORIGIN, PLAY_PAGE, STANDS_FOR } from "./records.ts";
@@ -38,6 +40,8 @@ export type TimeUnit = (typeof TIME_UNITS)[number];
 
 /** What a definition may say of a field beyond its path. */
 export interface FieldRule {
+  /** An expression over `record` that gives the value, in place of a path. */
+  sql?: string;
   unit?: TimeUnit;
   /** The zone of a time that is written without one. */
   zone?: string;
@@ -67,6 +71,8 @@ export interface Reading extends Selection {
   playPages?: string[];
   /** The names of the columns of a CSV that has no header row. */
   header?: string[];
+  /** An expression over `record`. Only the records for which it is true are read. */
+  where?: string;
   /** Each is NAME=HOW. The reader itself masks nothing, but a source is read again when its masks change. */
   masks?: string[];
 }
@@ -79,6 +85,16 @@ export function splitField(option: string): { name: string; path: string } {
 /** The path that a reading gives a field, if it gives one. */
 export function pathOfField({ field }: Pick<Reading, "field">, name: string): string | undefined {
   return field.map(splitField).findLast((each) => each.name === plainKey(name))?.path;
+}
+
+/** Where a reading takes a field from, if it says so: its path, or what stands for its expression among paths. */
+export function originOfField(reading: Pick<Reading, "field" | "rules">, name: string): string | undefined {
+  const sql = reading.rules?.[plainKey(name)]?.sql;
+  return sql === undefined ? pathOfField(reading, name) : pathOfExpression(sql);
+}
+
+export function hasExpressions({ where, rules = {} }: Reading): boolean {
+  return where !== undefined || Object.values(rules).some(({ sql }) => sql !== undefined);
 }
 
 /** A text that is equal for two readings which take a field from the same path, by the same rule or constant. */
@@ -102,8 +118,9 @@ function placeFields(kind: SourceKind, reading: Reading): PlacedField[] {
   const rules = new Map(Object.entries(reading.rules ?? {}));
   return fieldList(kind, reading.columns).map((field, place) => {
     const standsFor = field.role === "fallback" ? STANDS_FOR[field.name as keyof typeof STANDS_FOR] : undefined;
-    // A field that is dropped must not come back by its fallback.
-    const isDropped = standsFor !== undefined && rules.get(plainKey(standsFor))?.value === null;
+    // A field that is dropped, or that an expression makes null, must not come back by its fallback.
+    const { value, sql } = (standsFor && rules.get(plainKey(standsFor))) || {};
+    const isDropped = value === null || sql !== undefined;
     const rule = isDropped ? { value: null } : (rules.get(plainKey(field.name)) ?? {});
     return { ...field, place, path: pathOfField(reading, field.name), rule };
   });
@@ -111,8 +128,21 @@ function placeFields(kind: SourceKind, reading: Reading): PlacedField[] {
 
 /** A field with a path falls back on its own name, unless a rule says how to read it, which may not hold for that other key. */
 function isReadByName({ path, rule }: PlacedField): boolean {
-  return rule.value === undefined && (path === undefined || Object.keys(rule).length === 0);
+  return rule.value === undefined && rule.sql === undefined && (path === undefined || Object.keys(rule).length === 0);
 }
+
+/** A field that an expression gives. Its value joins the record as one more member, under a key that no source has. */
+export interface ComputedField extends PlacedField, Reads {
+  sql: string;
+  key: string;
+}
+
+function asComputed(field: PlacedField): ComputedField[] {
+  const { sql } = field.rule;
+  return sql === undefined ? [] : [{ ...field, ...readsOf(sql), sql, key: `\0${field.place}` }];
+}
+
+const firstKeysOf = ({ paths }: Reads) => paths.map(([key]) => plainKey(key!));
 
 /**
  * Where one kind of source has its fields. A field's place is its index in `all`. Keys and paths are compared as
@@ -125,7 +155,12 @@ export function fieldsOf(kind: SourceKind, reading: Reading) {
   const builtIn = all.filter(({ role }) => role === "built-in");
   const constants = all.filter(({ rule }) => rule.value !== undefined);
   const markers = KINDS[kind].key;
-  const recordPaths = withPath.flatMap(({ role, path }) => (role === "own" ? [] : prefixesOf(path)));
+  const computed = all.flatMap(asComputed);
+  const computedBuiltIn = computed.filter(({ role }) => role === "built-in");
+  const recordPaths = [
+    ...withPath.flatMap(({ role, path }) => (role === "own" ? [] : prefixesOf(path))),
+    ...computedBuiltIn.flatMap(firstKeysOf),
+  ];
   const placeOf = (name: string) => builtIn.find((field) => field.name === name)?.place ?? -1;
   return {
     all,
@@ -137,12 +172,23 @@ export function fieldsOf(kind: SourceKind, reading: Reading) {
     playPages: [PLAY_PAGE, ...(reading.playPages ?? [])],
     /** The fields that each key gives by its name, and those that each path gives. */
     usual: groupBy(all.filter(isReadByName), ({ name }) => plainKey(name)),
-    mapped: groupBy(withPath, ({ path }) => plainKey(path!)),
+    mapped: groupBy<PlacedField, string>(
+      [...withPath, ...computed.map((field) => ({ ...field, path: field.key }))],
+      ({ path }) => plainKey(path!),
+    ),
+    where: reading.where,
+    computed,
+    hasExpressions: hasExpressions(reading),
+    /** The keys of a record that any expression reads. */
+    keysOfExpressions: new Set([...computed, readsOf(reading.where ?? "")].flatMap(firstKeysOf)),
+    /** The built-in fields that are computed, with the keys by which an object is known to have each. */
+    signs: computedBuiltIn.map((field) => ({ place: field.place, keys: firstKeysOf(field) })),
     /** The places whose path is meant for this kind. `duration` is meant for songs, though a log may have it too. */
     meant: withPath.filter(({ role, name }) => role !== "fallback" || name !== "duration").map(({ place }) => place),
-    /** The fields that have one value in every record. Their keys are neither read nor kept. */
+    /** The fields that have one value in every record. */
     constants,
-    overridden: new Set(constants.map(({ name }) => plainKey(name))),
+    /** The keys that are named as a constant or a computed field is. They are neither read nor kept. */
+    overridden: new Set([...constants, ...computed].map(({ name }) => plainKey(name))),
     /** The paths of the objects that a field's path leads through. */
     parents: new Set(withPath.flatMap(({ path }) => prefixesOf(path).slice(0, -1))),
     /** Known keys that no table needs. */

@@ -35,10 +35,11 @@ function howToUndo({ undoTo, output }: Told): string[] {
 }
 
 export function accountOf(summary: Told): string[] {
-  const { rejects, dryRun, loads, warnings } = summary;
+  const { filtered, rejects, dryRun, loads, warnings } = summary;
   return [
     ...whatRan(summary),
     ...describeChecks(summary),
+    ...(filtered ? [`${dryRun ? "It would filter" : "It filtered"} out ${count(filtered, "record")}.`] : []),
     ...(rejects ? [`${dryRun ? "It would set" : "It set"} aside ${count(rejects, "bad record")}.`] : []),
     ...warnings.map((warning) => `Warning: ${warning}`),
     ...rowChanges(summary),

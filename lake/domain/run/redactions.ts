@@ -16,8 +16,17 @@ export function redactionsOf(shown: string[], stored: string[]): Redaction[] {
   );
 }
 
-/** A bad record's reason without the value that it may quote. */
-export const withoutQuotedValue = (reason: string) => reason.replace(/ is [^]*, but must be /, " must be ");
+/** The reason of a record on which a field's expression fails, or without a field, its input's `where`. */
+export function reasonOfFailure(field: string | undefined, message?: string): string {
+  return `${field === undefined ? "where" : `the sql of ${field}`} fails on it${message ? `: ${message}` : ""}`;
+}
+
+/** A bad record's reason without the value that it may quote. Any part of DuckDB's message may be one. */
+export function withoutQuotedValue(reason: string): string {
+  return (
+    /^(where|the sql of \w+) fails on it/.exec(reason)?.[0] ?? reason.replace(/ is [^]*, but must be /, " must be ")
+  );
+}
 
 /** Formats 1 to 3 stored these two warnings with values. */
 function withoutEarlierQuotes(warning: string): string {

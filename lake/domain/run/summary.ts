@@ -73,6 +73,8 @@ export interface RunOutcome {
   filesRead: number;
   bytesRead: number;
   recordsRead: number;
+  /** Those of the records that an input's `where` left out. A run of an earlier release has no such count. */
+  filtered?: number;
   /** Files that are no data, such as `.DS_Store`. */
   filesSkipped: number;
   filesWritten: number;

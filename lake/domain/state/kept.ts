@@ -28,6 +28,8 @@ export const SOURCES = {
   plays: "double?",
   /** Log records that are no plays and were not kept, as by format 1. */
   notPlays: "double",
+  /** Records that its input's `where` has left out. */
+  filtered: "double",
   rejected: "double",
   /** Those of the rejected that do not count against the limit. */
   excused: "double",
@@ -65,8 +67,11 @@ export const READ_SOURCES = {
 } as const;
 export type ReadSource = Source & { prefixChecksum?: number | null };
 
+/** The records of a source that the lake never meant to keep. */
+export const passedOver = (source: Source) => source.notPlays + source.filtered;
+
 /** How many rows the kept extracts hold of a source. */
-export const keptRows = (source: Source) => source.records - source.notPlays - source.rejected - source.removed;
+export const keptRows = (source: Source) => source.records - passedOver(source) - source.rejected - source.removed;
 
 /** Keeps a source's account right after `rows` of its records were taken out of the kept files. */
 export function countRemoved(source: Source, holds: PartKind, rows: number): void {
@@ -111,6 +116,7 @@ export function emptySource(kind: SourceKind, url: string, more: Partial<Source>
     records: 0,
     plays: null,
     notPlays: 0,
+    filtered: 0,
     rejected: 0,
     excused: 0,
     removed: 0,
@@ -277,6 +283,7 @@ export const DAMAGED = "_lake/damaged";
  */
 export const ADDED_COLUMNS = {
   page: PLAY_PAGE,
+  filtered: 0,
   excused: 0,
   removed: 0,
   state: "loaded",

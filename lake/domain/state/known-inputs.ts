@@ -3,11 +3,12 @@ import { groupBy } from "../../lists.ts";
 import type { Definition, InputDefinition } from "../definition/definition.ts";
 import { inputOf, placedInputs } from "../definition/inputs.ts";
 import type { Input } from "../definition/inputs.ts";
+import { pathOfExpression } from "../model/expressions.ts";
 import { plainKey, splitField } from "../model/fields.ts";
 import { hasUsers, KINDS } from "../model/kinds.ts";
 import { EVENT_IDENTITY } from "../model/records.ts";
 import type { SourceKind } from "../model/source-kinds.ts";
-import { distinctPaths, userPathOf } from "../model/user-paths.ts";
+import { distinctPaths, userPathIn, userPathOf } from "../model/user-paths.ts";
 import { inputsOfSource } from "./kept.ts";
 import type { Source } from "./kept.ts";
 
@@ -29,13 +30,14 @@ export const isSameInput = (a: Pick<Input, "kind" | "id">, b: Pick<Input, "kind"
 export function asKnownInput({ kind, id, from, include, exclude, changedFiles, reading }: Input): KnownInput {
   const given = reading.field.map(splitField);
   const paths = Object.fromEntries(given.map(({ name, path }) => [name, [path]]));
+  for (const [name, { sql }] of Object.entries(reading.rules ?? {})) if (sql) paths[name] = [pathOfExpression(sql)];
   if (KINDS[kind].hasPages) for (const field of EVENT_IDENTITY) paths[plainKey(field)] ??= [field];
-  if (hasUsers({ kind })) paths.userid = [userPathOf(reading.field)];
+  if (hasUsers({ kind })) paths.userid = [userPathIn(reading)];
 
   const fields: InputDefinition["fields"] = { ...reading.rules };
   for (const { name, path } of given) fields[name] = { ...reading.rules?.[name], from: path };
-  const { playPages, header } = reading;
-  const written = { from, include, exclude, header, changedFiles, playPages, fields };
+  const { playPages, header, where } = reading;
+  const written = { from, include, exclude, header, where, changedFiles, playPages, fields };
   // As it will be once it has been stored, so that the two can be compared.
   return JSON.parse(JSON.stringify({ kind, id, written, paths })) as KnownInput;
 }
@@ -47,7 +49,10 @@ export function inputOfLog(source: Source, inputs: KnownInput[]): KnownInput | u
 }
 
 /** The path to the user's id that an input of logs last had. */
-export const lastUserPathOf = ({ fields }: InputDefinition) => fields?.userid?.from ?? userPathOf([]);
+export function lastUserPathOf({ fields }: InputDefinition): string {
+  const { from = userPathOf([]), sql } = fields?.userid ?? {};
+  return sql === undefined ? from : pathOfExpression(sql);
+}
 
 /** The inputs of both lists, with the paths of both. An input that is on both is as `later` has it. */
 export function mergeInputs(earlier: KnownInput[], later: KnownInput[]): KnownInput[] {

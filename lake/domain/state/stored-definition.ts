@@ -9,6 +9,7 @@ import { placedInputs } from "../definition/inputs.ts";
 import { maskedFields, maskOf, masksOf } from "../definition/masks.ts";
 import type { FieldMask, MaskedFields } from "../definition/masks.ts";
 import { faultOfMistakes } from "../definition/mistakes.ts";
+import { rawPathsOf } from "../model/expressions.ts";
 import { fieldList, plainKey } from "../model/fields.ts";
 import { hasExtra } from "../model/kinds.ts";
 import { FIRST_OWN_ID } from "../model/own-columns.ts";
@@ -141,7 +142,7 @@ function masksOfFormerColumns(definition: Definition, former: OwnColumn[], known
   const inputs = [...known, ...placedInputs(definition).map(asKnownInput)];
   function pathsOf(kind: SourceKind, field: string): string[] {
     const ofKind = inputs.filter((input) => input.kind === kind);
-    return [field, ...pathsOfField(ofKind, field)].map(plainKey);
+    return [field, ...pathsOfField(ofKind, field).flatMap(rawPathsOf)].map(plainKey);
   }
   const fieldsOf = (kind: SourceKind) =>
     fieldList(kind, declaredColumns(definition, kind)).map(({ name }) => plainKey(name));

@@ -40,6 +40,7 @@ const LISTED_SOURCES = {
   earliest: "timestamp?",
   latest: "timestamp?",
   problem: "text?",
+  filtered: "int64",
 } as const;
 const LISTED_RUNS = {
   run_id: "text",
@@ -110,12 +111,13 @@ function sourcesOf(engine: Engine, lake: Store, key: string): Relation {
   return copied(engine, "sources", LISTED_SOURCES, async function* () {
     const sources = sortByText(await loadRows(lake, key, SOURCES), (source) => source.url);
     const rows = sources.map((source) => {
-      const { size, records, rejected, state, problem } = source;
+      const { size, records, filtered, rejected, state, problem } = source;
       const counts = {
         size: BigInt(size),
         records: BigInt(records),
         kept: BigInt(keptRows(source)),
         rejected: BigInt(rejected),
+        filtered: BigInt(filtered),
       };
       return { ...source, ...counts, state: state === "loaded" && problem ? "unreadable" : state };
     });

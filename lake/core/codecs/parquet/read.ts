@@ -1,5 +1,5 @@
 import { parquetMetadataAsync, parquetSchema } from "hyparquet";
-import type { FileMetaData, RowGroup, SchemaTree } from "hyparquet";
+import type { FileMetaData, RowGroup, SchemaElement, SchemaTree } from "hyparquet";
 import { assembleNested } from "hyparquet/src/assemble.js";
 import { DEFAULT_PARSERS } from "hyparquet/src/convert.js";
 import { getTreePath } from "hyparquet/src/schema.js";
@@ -10,6 +10,8 @@ import type { RandomAccess } from "../spool.ts";
 import { ExpandsTooFar, Unreadable } from "../unreadable.ts";
 import { cellReader, hasLocalTimes } from "./cells.ts";
 import { ColumnChunk } from "./column-chunk.ts";
+import { ARROW_SCHEMA_KEY, durationReader, durationsIn } from "./durations.ts";
+import type { DurationUnit } from "./durations.ts";
 import { withoutZone, withoutZonesIn } from "./local-times.ts";
 import { isShapedAsVariant, readMetadata, withVariantsDecoded } from "./variant.ts";
 
@@ -21,6 +23,7 @@ export interface ParquetRequest {
   isWanted(column: number): boolean;
   /** Whether the caller knows the zone of the local times at this path. */
   hasZoneFor(path: string): boolean;
+  unitOfDurationAt(path: string): DurationUnit;
   count(bytes: number): void;
 }
 
@@ -35,6 +38,7 @@ export class ParquetFile {
   readonly #metadata: FileMetaData;
   readonly #schema: SchemaTree;
   readonly #variants = new Set<SchemaTree>();
+  readonly #durations: Map<SchemaElement, number>;
 
   private constructor(file: RandomAccess, metadata: FileMetaData) {
     this.#file = file;
@@ -43,8 +47,9 @@ export class ParquetFile {
     for (const element of metadata.schema) element.name = asBytes(element.name);
     this.#schema = parquetSchema(metadata);
     this.names = this.#schema.children.map(({ element }) => element.name);
-    const sparkSchema = metadata.key_value_metadata?.find(({ key }) => key === SPARK_SCHEMA_KEY)?.value;
-    this.#settleTypes(this.#schema, sparkSchema);
+    const noteUnder = (name: string) => metadata.key_value_metadata?.find(({ key }) => key === name)?.value;
+    this.#settleTypes(this.#schema, noteUnder(SPARK_SCHEMA_KEY));
+    this.#durations = durationsIn(this.#schema, noteUnder(ARROW_SCHEMA_KEY));
   }
 
   /** Notes the variants, and adds what Spark says of a type only in a schema of its own. */
@@ -112,7 +117,8 @@ export class ParquetFile {
   }
 
   /** Returns a function that gives the next rows of a column, which may be a struct, list or map of several in the file. */
-  #readerOf(group: RowGroup, column: SchemaTree, { hasZoneFor, count }: ParquetRequest): (rows: number) => CellColumn {
+  #readerOf(group: RowGroup, column: SchemaTree, request: ParquetRequest): (rows: number) => CellColumn {
+    const { hasZoneFor, unitOfDurationAt, count } = request;
     const { name } = column.element;
     const leaves = group.columns.flatMap(({ meta_data: metadata }) => {
       if (asBytes(metadata!.path_in_schema[0]!) !== name) return [];
@@ -120,7 +126,9 @@ export class ParquetFile {
       const schemaPath = getTreePath(this.#schema, path);
       const { element } = schemaPath.at(-1)!;
       const isMetadata = element.name === "metadata" && this.#variants.has(schemaPath.at(-2)!);
-      const read = isMetadata ? readMetadata : cellReader(element);
+      const perSecond = this.#durations.get(element);
+      const ofDuration = perSecond && durationReader(perSecond, unitOfDurationAt(metadata!.path_in_schema.join(".")));
+      const read = isMetadata ? readMetadata : ofDuration || cellReader(element);
       // A column that is not nested has one path, so its dictionary is converted once.
       const hasZone = isFlat(column) && hasLocalTimes(element) && hasZoneFor(metadata!.path_in_schema[0]!);
       const toCell = hasZone ? (value: never) => withoutZone(read!(value)) : read;

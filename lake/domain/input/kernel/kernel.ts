@@ -179,6 +179,12 @@ export class JsonKernel {
     return this.#bytes.toString("latin1", this.#words[span], this.#words[span + 1]);
   }
 
+  /** A record's bytes, which are valid until the kernel is called again. */
+  bytesOf(record: number): Uint8Array {
+    const span = at.SPANS / 4 + record * SPAN_WORDS;
+    return new Uint8Array(this.memory, this.#words[span], this.#words[span + 1]! - this.#words[span]!);
+  }
+
   newlinesBefore(record: number): number {
     return this.#words[at.SPANS / 4 + record * SPAN_WORDS + 2]!;
   }
