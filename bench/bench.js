@@ -4,6 +4,7 @@ import { appends } from "./appends.js";
 import { hour, query, spread, users } from "./cliffs.js";
 import { columns } from "./columns.js";
 import { envelopes } from "./envelopes.js";
+import { expressions } from "./expressions.js";
 import { forms } from "./forms.js";
 import { growth, shapes, songs } from "./growth.js";
 import { local } from "./local.js";
@@ -34,6 +35,7 @@ const SECTIONS = {
   files,
   envelopes,
   columns,
+  expressions,
   sql,
   forms,
   switches,

@@ -23,8 +23,6 @@ export const isPlaceOf = (kind: SourceKind, name: string) => isFolderOf(kind, na
 export const isJsonName = (name: string) =>
   /\.(nd)?jsonl?(\.(gz|bz2|zstd?|deflate|snappy|lz4))?$/i.test(name.slice(-20));
 
-export const isParquetName = (name: string) => /\.(parquet|parq|pq)(\.\w+)?$/i.test(name.slice(-20));
-
 export const isArchiveName = (name: string) => /\.(zip|tar|tgz|tbz2?|tzst|tar\.\w+)$/i.test(name);
 
 const DATA_EXTENSION = /^((nd)?jsonl?|log|[ct]sv|parquet|avro|orc|xz|lzo|7z|rar)$/i;

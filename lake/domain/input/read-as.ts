@@ -8,7 +8,7 @@ import type { SourceKind } from "../model/source-kinds.ts";
 import type { Source } from "../state/kept.ts";
 import { everMasked } from "../state/stored-definition.ts";
 import type { StoredDefinition } from "../state/stored-definition.ts";
-import { isJsonName, isParquetName } from "./names.ts";
+import { isJsonName } from "./names.ts";
 
 // Rule 2 of docs/guarantees.md: a source keeps the way it was read. The lake stores that with each source as `readAs`.
 //
@@ -17,12 +17,9 @@ import { isJsonName, isParquetName } from "./names.ts";
 // the same text as they did, and has nothing read again.
 
 /** Raise one when the same bytes would be read to other rows: such sources are then read again, if they are still there. */
-const READER_VERSIONS = { json: 3, parquet: 5, other: 4 };
+const READER_VERSIONS = { json: 3, other: 4 };
 
-export function readerVersionFor(url: string): number {
-  if (isJsonName(url)) return READER_VERSIONS.json;
-  return isParquetName(url) ? READER_VERSIONS.parquet : READER_VERSIONS.other;
-}
+export const readerVersionFor = (url: string) => READER_VERSIONS[isJsonName(url) ? "json" : "other"];
 
 /** Marks a source that is the input of both kinds. No kept field has this name, since their hyphens are dropped. */
 const BOTH_KINDS = "both-kinds";
