@@ -48,9 +48,10 @@ function keptInstead({ earlier, read }: Replacement): Source | undefined {
   const isBadCopy = earlier.url !== url && isUnreadable(read) && !hasSameBytes(read, earlier);
   const problem = read.problem ?? (isBadCopy ? "none of its records is good" : null);
   if (!problem || keptRows(earlier) === 0) return undefined;
-  // An archive that had a bad entry all along must still be able to grow.
+  // An archive that had a bad entry all along must still be able to grow, and to be filtered.
   const wasPartial = earlier.state === "loaded" && (earlier.problem !== null || hasSameBytes(read, earlier));
-  if (wasPartial && keptRows(read) >= keptRows(earlier)) return undefined;
+  const found = (source: Source) => keptRows(source) + source.filtered;
+  if (wasPartial && (keptRows(read) >= keptRows(earlier) || found(read) >= found(earlier))) return undefined;
   return { ...earlier, url, size, version, checksum, triedAs: readAs, problem, state: "outdated" };
 }
 

@@ -50,6 +50,12 @@ test.each([
   expect(rejects).toMatchObject([{ line, reason: expect.stringMatching(/^ts is "soon"/) }]);
 });
 
+test("under a header, a first cell may look like XML or JSON, and an error page is still named", async () => {
+  for (const user of ["<unknown>", "{6F96}"])
+    expect((await parse(`${user},1700000000,,One\n`, { reading })).rows).toMatchObject([{ userId: user }]);
+  expect((await parse("<html><body>503</body></html>", { reading })).problem).toMatch(/an HTML page/);
+});
+
 test("a header that does not fit the file says how", async () => {
   const { rejects } = await parse("7\t1700000000\tOne\n", { reading });
   expect(rejects).toMatchObject([{ line: 1, reason: "the row has 3 cells, and the header has 4" }]);

@@ -107,9 +107,14 @@ function startOfRows(head: Buffer) {
 
 /** The cells of the first row, under the separator that gives it the most. */
 function widestCut(rows: string, newline: Delimiters["newline"]): { separator: string; cells: string[] } {
-  const line = rows.trimStart().split(newline, 1)[0]!;
+  const line = rows.replace(/^[\r\n]+/, "").split(newline, 1)[0]!;
   const cuts = SEPARATORS.map((separator) => ({ separator, cells: cellsOf(line, { separator, newline }) }));
   return cuts.reduce((widest, cut) => (cut.cells.length > widest.cells.length ? cut : widest));
+}
+
+export function cellsInFirstRow(head: Buffer): number {
+  const { rows, newline } = startOfRows(head);
+  return widestCut(rows, newline).cells.length;
 }
 
 /** The layout of a file whose columns the caller names. Its separator is the one under which the most rows have those. */

@@ -67,9 +67,12 @@ export async function withForm(peeked: Peeked, signs: FormSigns): Promise<Form &
   const start = await asText(peeked, signs);
   if (start.head.length === 0 || beginsAsJson(start.head)) return { pieces: start.pieces };
 
-  const { findCsvLayout, headerlessLayout, peekAtHeader, unreadTable } = await import("../../core/codecs/csv.ts");
+  const { cellsInFirstRow, findCsvLayout, headerlessLayout, peekAtHeader, unreadTable } =
+    await import("../../core/codecs/csv.ts");
   const text = await peekAtHeader(start.pieces, MAX_RECORD_BYTES);
-  const format = foreignFormat(text.head);
+  // A first row may look like anything, as `<unknown>` looks like XML.
+  const format =
+    signs.header && cellsInFirstRow(text.head) === signs.header.length ? undefined : foreignFormat(text.head);
   const layout = signs.header
     ? !format && headerlessLayout(text.head, signs.header)
     : findCsvLayout(text.head, (names) => signs.isHeader(names.slice(0, MAX_MEMBERS)));

@@ -93,7 +93,7 @@ class SourcePass {
   /** Most sources are one small song in UTF-8. That needs no unpacking, and streams would cost more than parsing it. */
   #asPlainJson(): Buffer | undefined {
     const { chunks, distrusted } = this.#source;
-    if (!Array.isArray(chunks) || distrusted.size > 0) return undefined;
+    if (!Array.isArray(chunks) || distrusted.size > 0 || this.#tools.reading.header) return undefined;
     const [bytes] = chunks;
     // In UTF-16 the brace would be followed by a zero.
     return bytes[0] === "{".charCodeAt(0) && bytes[1] !== 0 ? bytes : undefined;

@@ -2,7 +2,7 @@ import { isDeepStrictEqual } from "node:util";
 import { hashed } from "../definitions.js";
 import { expectedLake } from "../model.js";
 import { DAY, NOV_1 } from "../records.js";
-import { ERROR_PAGE, isBad } from "./raw-files.js";
+import { ERROR_PAGE, isBad, isLoud, tierOrLevel } from "./raw-files.js";
 
 // What a lake must hold after each command, by the rules of docs/guarantees.md and by docs/definition.md. It shares no
 // code with the product. No exported function changes the state that it is given.
@@ -131,9 +131,10 @@ export function isEvidentMove({ inputs, sources }, { name, files }) {
 
 // Reading
 
-/** A field is its constant, or what is at its path, or else what is under its own name. */
+/** A field is its constant, the one expression that a series has, or what is at its path, or else what is under its own name. */
 function valueOf(values, name, fields) {
   const field = fields[name] ?? name;
+  if (field.sql) return tierOrLevel(values);
   return typeof field === "string" ? (values[field] ?? values[name]) : field.value;
 }
 
@@ -164,9 +165,13 @@ function readFiles(state, { name: place, files }, input, reading) {
       const hasOnlyGrown = isDeepStrictEqual(content.slice(0, earlier.content.length), earlier.content);
       if (input.keepsChanged && !hasOnlyGrown) state.sources[`${fileOf(name)} ${1000 + state.versions++}`] = earlier;
       else dropSource(state, name);
+    } else if (earlier && input.skipsLoud && !earlier.isTraced) {
+      // The rows that a repair has recovered outlast a filter too, but need not.
+      doubt(state, earlier.records.filter(isLoud));
     }
     const kind = isLog(name) ? "logs" : "songs";
-    const records = content.filter((raw) => !isBad(raw)).map((raw) => asRead(raw, kind, { ...input, ...reading }));
+    const isKept = (raw) => !isBad(raw) && !(input.skipsLoud && isLoud(raw));
+    const records = content.filter(isKept).map((raw) => asRead(raw, kind, { ...input, ...reading }));
     state.sources[name] = { input: input.name, content, records, isTraced: true };
     replaceRecovered(state, records);
   }

@@ -97,6 +97,12 @@ export const archivedLogs = (region, name, picks) => ({
 /** One play that no other file has, under the name of a file that every region has. */
 export const straggler = (region, number) => ({ "log_data/fixed.json": [event(region, 100 + number, 2, number)] });
 
+/** The expressions of `web`, and what they mean. No record of the fixed files is loud. */
+export const NOT_LOUD = "coalesce((record->>'volume')::INTEGER, 0) <= 1500";
+export const isLoud = (record) => record.volume > 1500;
+export const TIER_OR_LEVEL = "coalesce(record->>'tier', record->>'level')";
+export const tierOrLevel = (record) => record.tier ?? record.level;
+
 /** This file has only bad records. */
 export const BAD_FILE = "log_data/bad.json";
 export const isBad = (record) => [record.ts, record.sessionId].some((value) => typeof value === "string");

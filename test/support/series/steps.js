@@ -1,7 +1,7 @@
 import fc from "fast-check";
 import { keepingFrom } from "../definitions.js";
 import { ownSql } from "./own-sql.js";
-import { ERROR_PAGE, REGIONS, USER_PATHS } from "./raw-files.js";
+import { ERROR_PAGE, NOT_LOUD, REGIONS, TIER_OR_LEVEL, USER_PATHS } from "./raw-files.js";
 
 // Random series of all that people and accidents do to a lake. Every step has every choice, and its action takes the
 // ones that it needs.
@@ -77,7 +77,7 @@ export function definitionOf(choices, folders, known) {
   const fieldsOf = (name) =>
     withoutUndefined({
       userId: name === "app" && USER_PATHS.app,
-      level: name === "web" && readsTier && "tier",
+      level: name === "web" && readsTier && { sql: TIER_OR_LEVEL },
       device: columns.logs.device && devicePaths[name],
       account: name === "app" && columns.logs.account && { value: null },
       platform: name === "web" && columns.logs.platform && { value: "web" },
@@ -88,6 +88,7 @@ export function definitionOf(choices, folders, known) {
     movedFrom: known[name] === folders[name] ? undefined : known[name],
     fields: fieldsOf(name),
     keepsChanged: keepsChanged[name],
+    skipsLoud: name === "web" && readsTier,
   }));
   const { device, song } = choices.mask;
   const mask = withoutUndefined({ ...choices.mask, device: columns.logs.device && device, title: song });
@@ -106,7 +107,11 @@ export function fileOf({ inputs, columns, mask, keepFields, firstDay, keepHistor
     lake,
     format,
     songs: inputs.map((input) => entry(input, "song_data")),
-    logs: inputs.map((input) => ({ ...entry(input, "log_data"), fields: input.fields })),
+    logs: inputs.map((input) => ({
+      ...entry(input, "log_data"),
+      where: input.skipsLoud ? NOT_LOUD : undefined,
+      fields: input.fields,
+    })),
     columns,
     mask,
     retention: firstDay && keepingFrom(firstDay),
