@@ -24,6 +24,12 @@ const exists = () =>
     `${DEFINITION_FILE} exists already, and init overwrites nothing. Move it away, or run init in another folder.`,
   );
 
+const noPlays = (cause: string) =>
+  new Fault(
+    "fatal",
+    `The sample gives no plays. ${cause}\nCorrect ${DEFINITION_FILE} and run sparkify apply. If you change the input instead, delete ${DEFINITION_FILE} and run init again.`,
+  );
+
 async function initCommand({ lake, ...places }: Flags): Promise<void> {
   if (existsSync(DEFINITION_FILE)) throw exists();
   const [{ draftOfInput, draftOfLake }, { commentedYaml }] = await Promise.all([
@@ -31,7 +37,7 @@ async function initCommand({ lake, ...places }: Flags): Promise<void> {
     import("../definition/comments.ts"),
   ]);
   const draft = lake ? await draftOfLake(lake) : await draftOfInput(places);
-  await writeFile(DEFINITION_FILE, commentedYaml(draft), { flag: "wx" }).catch((error: unknown) =>
+  await writeFile(DEFINITION_FILE, commentedYaml(draft, process.cwd()), { flag: "wx" }).catch((error: unknown) =>
     Promise.reject(codeOf(error) === "EEXIST" ? exists() : localFault(error, "write", DEFINITION_FILE)),
   );
 
@@ -41,6 +47,7 @@ async function initCommand({ lake, ...places }: Flags): Promise<void> {
     `Wrote ${DEFINITION_FILE}.${offered.length > 0 ? ` It offers these fields of the sample as columns: ${some(offered, 8)}.` : ""}`,
   );
   for (const finding of draft.findings) say(finding);
+  if (draft.failure) throw noPlays(draft.failure);
   say("Read it, and then run: sparkify apply");
 }
 

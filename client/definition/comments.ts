@@ -1,7 +1,7 @@
 import { existsSync } from "node:fs";
 import { relative } from "node:path";
 import { Document, isCollection, isPair, isScalar, visit } from "yaml";
-import { isS3, isWithin, parseLocation, withSlashes } from "../../lake/core/store/location.ts";
+import { isS3, withSlashes } from "../../lake/core/store/location.ts";
 import type { FieldDefinition, InputDefinition, QueryDefinition } from "../../lake/domain/definition/definition.ts";
 import { plainKey, splitField } from "../../lake/domain/model/fields.ts";
 import { SOURCE_KINDS } from "../../lake/domain/model/source-kinds.ts";
@@ -15,14 +15,13 @@ import type { Offer } from "./guess/offers.ts";
 const MAX_ITEMS_ON_A_LINE = 4;
 const INSTALLED_SCHEMA = "node_modules/sparkify-lake/dist/sparkify.schema.json";
 
-/** A place under this folder is written relative to it, so that the file works in every clone of a repository. */
-function portable(location: string): string {
-  const here = parseLocation(".");
-  if (isS3(location) || !isWithin(location, here)) return location;
-  return withSlashes(relative(here, location)).replace(/^~/, "./~") || ".";
+/** A local place is written relative to the file, so that the file works in every clone of a repository. */
+function relativeTo(folder: string, location: string): string {
+  if (isS3(location)) return location;
+  return withSlashes(relative(folder, location)).replace(/^~/, "./~") || ".";
 }
 
-/** Short lists of plain values go on one line, as does each field. `notes` has a comment for some keys, at any depth. */
+/** Short lists of plain values go on one line, as does each field that has no SQL. `notes` has a comment for some keys, at any depth. */
 function yamlOf(value: object, notes: Record<string, string> = {}): string {
   const document = new Document(value, { aliasDuplicateObjects: false });
   visit(document, {
@@ -33,7 +32,7 @@ function yamlOf(value: object, notes: Record<string, string> = {}): string {
       if (!isScalar(key)) return;
       const parent = path.at(-2);
       const isField = isPair(parent) && isScalar(parent.key) && parent.key.value === "fields";
-      if (isField && isCollection(inner)) inner.flow = true;
+      if (isField && isCollection(inner)) inner.flow = !inner.has("sql");
       const note = Object.hasOwn(notes, String(key.value)) ? notes[String(key.value)] : undefined;
       if (note)
         key.commentBefore = note
@@ -55,27 +54,27 @@ const oneLine = (text: string) =>
   JSON.stringify(text).replace(/[\u0085\u2028\u2029]/g, (c) => `\\u${c.charCodeAt(0).toString(16).padStart(4, "0")}`);
 const needsPath = ({ name, path }: Offer) => plainKey(name) !== plainKey(path) || path.includes(".");
 
-function inputAsWritten({ from, movedFrom, fields, ...others }: InputDefinition) {
+function inputAsWritten({ from, movedFrom, fields, ...others }: InputDefinition, folder: string) {
   function short(field: FieldDefinition) {
     if (field.value === null) return null;
     return Object.keys(field).join() === "from" ? field.from : field;
   }
   return {
-    from: portable(from),
+    from: relativeTo(folder, from),
     ...others,
-    movedFrom: movedFrom && portable(movedFrom),
+    movedFrom: movedFrom && relativeTo(folder, movedFrom),
     fields: fields && Object.fromEntries(Object.entries(fields).map(([name, field]) => [name, short(field)])),
   };
 }
 
-function inputsSection({ definition, notes, inputNotes, offers }: Draft, kind: SourceKind): string[] {
+function inputsSection({ definition, notes, inputNotes, offers }: Draft, kind: SourceKind, folder: string): string[] {
   const inputs = definition[kind];
   if (!inputs && definition.input) return notes[kind] ? [commented(`About the ${kind}:\n${notes[kind]}`)] : [];
   if (!inputs) return [commented(`No ${kind} were found. Say where they are:\n${kind}: ${kind.slice(0, -1)}_data`)];
 
   const lines = [
     commented([`Where the ${kind} are. Each input may be read in its own way.`, notes[kind] ?? []].flat().join("\n")),
-    yamlOf({ [kind]: inputs.map(inputAsWritten) }, inputNotes[kind]),
+    yamlOf({ [kind]: inputs.map((input) => inputAsWritten(input, folder)) }, inputNotes[kind]),
   ];
   const paths = offers.filter((offer) => offer.kind === kind && needsPath(offer));
   const [heading, lead] = inputs.at(-1)!.fields ? [[], "      # "] : [["    # fields:"], "    #   "];
@@ -117,7 +116,8 @@ function section(help: string, value: object | undefined, example: string): stri
   return `${commented(help)}\n${value ? yamlOf(value) : commented(example)}`;
 }
 
-export function commentedYaml(draft: Draft): string {
+/** `folder` is where the file is to go. */
+export function commentedYaml(draft: Draft, folder: string): string {
   const {
     format,
     input,
@@ -142,7 +142,7 @@ export function commentedYaml(draft: Draft): string {
       commented(
         "The definition of a lake. After a change, run: sparkify apply\nA relative path is taken from this file's folder.",
       ),
-      yamlOf({ lake: portable(draft.lake) }),
+      yamlOf({ lake: relativeTo(folder, draft.lake) }),
     ].join("\n"),
     section(
       "The table format: hive, iceberg or delta. Once the lake exists, only sparkify convert changes it.",
@@ -150,9 +150,9 @@ export function commentedYaml(draft: Draft): string {
       "format: iceberg",
     ),
     ...(input
-      ? [section("A folder or archive that holds song_data and log_data.", { input: portable(input) }, "")]
+      ? [section("A folder or archive that holds song_data and log_data.", { input: relativeTo(folder, input) }, "")]
       : []),
-    ...SOURCE_KINDS.flatMap((kind) => inputsSection(draft, kind)),
+    ...SOURCE_KINDS.flatMap((kind) => inputsSection(draft, kind, folder)),
     columnsSection(draft),
     section(
       "Fields that the lake never stores: drop gives null, and hash needs SPARKIFY_MASK_KEY on every worker.",

@@ -11,23 +11,38 @@ import { discover } from "../../lake/domain/input/discover.ts";
 import type { Discovery, Listed } from "../../lake/domain/input/discover.ts";
 import { isArchiveName, isFolderOf } from "../../lake/domain/input/names.ts";
 import { filesToSample } from "../../lake/domain/input/sample.ts";
+import { urlChooser } from "../../lake/domain/input/selection.ts";
 import { pathOfField } from "../../lake/domain/model/fields.ts";
 import { KINDS } from "../../lake/domain/model/kinds.ts";
 import { SOURCE_KINDS } from "../../lake/domain/model/source-kinds.ts";
 import type { SourceKind } from "../../lake/domain/model/source-kinds.ts";
 import { fileOfSource, isUnknownSource } from "../../lake/domain/model/source-names.ts";
-import { isOver } from "../../lake/domain/run/input-check.ts";
-import { DEFAULT_LASTING, DEFAULTS } from "../../lake/domain/run/options.ts";
+import { DEFAULT_LASTING } from "../../lake/domain/run/options.ts";
 import { loadRows } from "../../lake/domain/state/arrow-files.ts";
 import { readCurrentDefinition } from "../../lake/domain/state/current-definition.ts";
 import { SOURCES } from "../../lake/domain/state/kept.ts";
 import { readManifest } from "../../lake/domain/state/manifest.ts";
 import { Fault } from "../../lake/fault.ts";
-import { count, digits, shellWord, some } from "../../lake/wording.ts";
+import { count, shellWord, some } from "../../lake/wording.ts";
+import { filesOfEachName, pathUnder, selectionUnder } from "./guess/files.ts";
 import { offersOf } from "./guess/offers.ts";
 import type { Offer } from "./guess/offers.ts";
-import { allRecords, exclusionsUnder, propose, sampleOfInput, seemsData, tryReading } from "./guess/survey.ts";
-import type { Proposal } from "./guess/survey.ts";
+import { allRecords, propose, sampleOfInput, seemsData, seemsOtherLayout } from "./guess/survey.ts";
+import type { Proposal, Sample } from "./guess/survey.ts";
+import { tryReading } from "./guess/trial.ts";
+import type { Trial } from "./guess/trial.ts";
+import { knownExports } from "./known-exports.ts";
+import {
+  badRecordsFinding,
+  causeOfNoPlays,
+  doubtfulPlayFindings,
+  eventFindings,
+  lackingArtistWarning,
+  misfitFindings,
+  playsFinding,
+  wouldFailRun,
+} from "./verdict.ts";
+import type { Tried } from "./verdict.ts";
 
 // What `init` proposes. This is the one place that guesses, and each guess is written into the file as a comment.
 
@@ -41,9 +56,12 @@ export interface Draft {
   /** What to tell the person: what the input was taken for, and what needs a look. */
   findings: string[];
   warnings: string[];
+  /** Set if the sample gives no play, to say what it lacks. */
+  failure?: string;
 }
 
-const MAX_FILES_LISTED = 1000;
+/** An export may have its history among thousands of other files. Songs come in millions, and are all alike. */
+const MAX_FILES_LISTED = { file: 1000, byte: 20_000 };
 
 const emptyDraft = (lake: string, definition: Definition): Draft => ({
   lake,
@@ -55,16 +73,26 @@ const emptyDraft = (lake: string, definition: Definition): Draft => ({
   warnings: [],
 });
 
-async function lookAt(input: Input, lake: string, definition: Definition) {
-  const found = await discover(
-    input,
-    { output: lake, ownsEvents: false, definedBy: "flags" },
-    undefined,
-    MAX_FILES_LISTED,
-  );
+/** What has been seen of an input. */
+interface Look {
+  found: Discovery;
+  /** The files that were sampled. */
+  files: Listed[];
+  holdsBothKinds: boolean;
+  sample: Sample;
+}
+
+async function lookAt(input: Input, lake: string, definition: Definition): Promise<Look> {
+  const most = MAX_FILES_LISTED[KINDS[input.kind].measure];
+  const found = await discover(input, { output: lake, ownsEvents: false, definedBy: "flags" }, undefined, most);
   const holdsBothKinds = found.files.some(({ url }) => isInputOfBothKinds(url, definition));
   const files = filesToSample(found.files);
-  return { found, files, holdsBothKinds, sample: await sampleOfInput(input, files, holdsBothKinds) };
+  const sample = await sampleOfInput(input, files, holdsBothKinds);
+  if (sample.every((document) => seemsData(input.kind, document))) return { found, files, holdsBothKinds, sample };
+
+  const more = (await filesOfEachName(found.files)).filter((file) => !files.includes(file));
+  sample.push(...(await sampleOfInput(input, more, holdsBothKinds)));
+  return { found, files: [...files, ...more], holdsBothKinds, sample };
 }
 
 /** Under `--input`, each folder or archive that has files of the kind becomes an input. */
@@ -74,62 +102,129 @@ function placesOf({ from, isRoot }: Input, { files }: Discovery): string[] {
   return isRoot ? [...new Set(files.map(({ url }) => placeOf(url)))] : [from!];
 }
 
-function inputOf(from: string, folder: string, proposal: Proposal): InputDefinition {
-  const { fields, playPages } = proposal;
-  const exclude = exclusionsUnder(isArchiveName(from) ? from : folder, proposal);
-  return {
-    from,
-    ...(exclude.length > 0 && { exclude }),
+/** The inputs that a proposal makes of a place, and what they make of the sample. */
+interface Attempt extends Tried {
+  inputs: InputDefinition[];
+  columns: Definition["columns"];
+  /** The sampled files that the inputs do not read, and how many files of the listing they do. */
+  leftOut: Sample;
+  filesRead: number;
+  filesTried: number;
+}
+
+async function attempt(asked: Input, { found, holdsBothKinds, sample }: Look, header?: string[]): Promise<Attempt> {
+  const { kind } = asked;
+  const proposal = propose(kind, sample);
+  const { known, where, playPages, fields } = proposal;
+  const columns = Object.keys(known?.columns ?? {}).length > 0 ? { [kind]: known!.columns } : undefined;
+
+  const reading = {
+    ...(header && { header }),
+    ...(where && { where }),
     ...(playPages && { playPages }),
     ...(Object.keys(fields).length > 0 && { fields }),
   };
+
+  const inputs: InputDefinition[] = [];
+  const leftOut: Sample = [];
+  const read: Listed[] = [];
+  for (const from of placesOf(asked, found)) {
+    const folder = asked.isRoot || (isArchiveName(from) && found.files[0]!.url === from) ? from : found.folder;
+    const chosen = await selectionUnder({ from, folder }, sample, proposal);
+    inputs.push({ from, ...chosen.selection, ...reading });
+    leftOut.push(...chosen.leftOut);
+
+    const choose = await urlChooser(folder, chosen.selection);
+    read.push(...found.files.filter(({ url }) => (!asked.isRoot || isWithin(url, from)) && choose(url) !== "nothing"));
+  }
+
+  const files = filesToSample(read);
+  function retry(changes: Partial<InputDefinition>): Promise<Trial> {
+    const [input] = inputsOfKind({ columns, [kind]: [{ ...inputs[0]!, ...changes }] }, kind);
+    return tryReading(input!, files, holdsBothKinds);
+  }
+  const records = allRecords(proposal.data.length > 0 ? proposal.data : sample);
+  const counts = { filesRead: read.length, filesTried: files.length };
+  return { kind, proposal, records, inputs, columns, leftOut, ...counts, retry, trial: await retry({}) };
 }
 
-function describeProposal(draft: Draft, kind: SourceKind, { title, fields, others }: Proposal): void {
-  if (title) draft.findings.push(`It recognises the ${kind}: ${title}`);
+/** A table without a header row is a known export only if that export's header makes plays of it, and no bad records. */
+async function attemptWithHeader(asked: Input, look: Look): Promise<Attempt | undefined> {
+  for (const header of knownExports().flatMap((known) => (known.header ? [known.header] : []))) {
+    const reading = { ...asked.reading, header };
+    const sample = await sampleOfInput({ ...asked, reading }, look.files, look.holdsBothKinds);
+    const tried = await attempt(asked, { ...look, sample }, header);
+    if (tried.proposal.known && tried.trial.plays.length > 0 && !wouldFailRun(tried.trial)) return tried;
+  }
+  return undefined;
+}
+
+function describeLayout(draft: Draft, { kind, proposal, leftOut }: Attempt, { found }: Look): void {
+  const { known, fields } = proposal;
+  if (known) draft.findings.push(`It recognises the ${kind}: ${known.title}`);
   else if (Object.keys(fields).length > 0)
     draft.findings.push(`It guesses how to read these fields of the ${kind}: ${Object.keys(fields).join(", ")}.`);
 
-  const otherLayouts = others.filter((document) => seemsData(kind, document)).map(({ file }) => file);
+  const otherLayouts = leftOut.filter((document) => seemsOtherLayout(kind, document, proposal));
+  const others = leftOut.filter((document) => !otherLayouts.includes(document));
+  const names = others.map(({ file }) => pathUnder(found.folder, file));
+  if (names.length > 0) draft.findings.push(`It leaves out files that hold no ${kind}: ${some(names, 3)}.`);
   if (otherLayouts.length > 0)
     draft.warnings.push(
-      `These seem to be ${kind} in another layout, and are excluded: ${some(otherLayouts, 3)}. To read them, give them an input of their own.`,
+      `These seem to be ${kind} in another layout, and are excluded: ${some(
+        otherLayouts.map(({ file }) => file),
+        3,
+      )}. If they hold other ${KINDS[kind].rowNoun}s, give them an input of their own.`,
     );
 }
 
-/** Adds one kind's inputs to the draft, and tries them on the sample. */
+async function describeResult(draft: Draft, tried: Attempt): Promise<void> {
+  const { kind, trial, filesRead, filesTried } = tried;
+  const { hasPages } = KINDS[kind];
+  if (filesTried === 0) {
+    draft.warnings.push(
+      `The archives of the ${kind} are too large to sample, so nothing was guessed or tried. Unpack one, and run init on that.`,
+    );
+    return;
+  }
+
+  draft.findings.push(...eventFindings(tried), ...(await misfitFindings(tried)));
+  if (hasPages && trial.plays.length === 0) {
+    draft.failure = causeOfNoPlays(tried);
+    return;
+  }
+
+  if (trial.bad > 0) draft.warnings.push(badRecordsFinding(tried));
+  if (!hasPages) return;
+  const ofPart = trial.isWhole && filesTried === filesRead ? "" : " It is only a part of the input.";
+  draft.findings.push(playsFinding(trial) + ofPart, ...(await doubtfulPlayFindings(tried)));
+  draft.warnings.push(...lackingArtistWarning(trial));
+}
+
+/** Adds one kind's inputs to the draft, and says what they make of the sample. */
 async function draftInputs(draft: Draft, asked: Input, askedDefinition: Definition): Promise<void> {
   const { kind } = asked;
-  const { found, files, holdsBothKinds, sample } = await lookAt(asked, draft.lake, askedDefinition);
-  if (found.files.length === 0 && (KINDS[kind].isRequired || !asked.isRoot)) throw new Fault("fatal", found.nothing);
-  if (found.files.length === 0) return;
+  const look = await lookAt(asked, draft.lake, askedDefinition);
+  const { files, nothing } = look.found;
+  if (files.length === 0 && (KINDS[kind].isRequired || !asked.isRoot)) throw new Fault("fatal", nothing);
+  if (files.length === 0) return;
 
-  const proposal = propose(kind, sample);
-  const { definition } = draft;
-  definition[kind] = placesOf(asked, found).map((from) => inputOf(from, asked.isRoot ? from : found.folder, proposal));
-  if (Object.keys(proposal.columns ?? {}).length > 0) definition.columns = { [kind]: proposal.columns };
-  draft.inputNotes[kind] = { ...proposal.notes, exclude: `A guess: these files hold no ${kind} of this layout.` };
-  describeProposal(draft, kind, proposal);
+  const mayLackHeader = KINDS[kind].hasPages && allRecords(look.sample).length === 0;
+  const tried = (mayLackHeader && (await attemptWithHeader(asked, look))) || (await attempt(asked, look));
+  const { proposal, inputs, columns, records, trial, filesTried } = tried;
+  draft.definition[kind] = inputs;
+  if (columns) draft.definition.columns = columns;
+  draft.offers.push(...offersOf(inputsOfKind(draft.definition, kind)[0]!, records));
 
-  const [input] = inputsOfKind(definition, kind);
-  const isOther = ({ url }: Listed) => proposal.others.some(({ file }) => file === url);
-  const { good, bad, reason } = await tryReading(
-    input!,
-    files.filter((file) => !isOther(file)),
-    holdsBothKinds,
-  );
-  draft.offers.push(...offersOf(input!, allRecords(proposal.data.length > 0 ? proposal.data : sample)));
-  draft.notes[kind] = [
-    proposal.title ?? [],
-    `The sample was ${count(good + bad, "record")} of ${count(files.length, "file")}.`,
-  ]
-    .flat()
-    .join("\n");
-  if (!isOver(DEFAULTS.maxRejects, bad, good + bad)) return;
-
-  const finding = `${digits(bad)} of the sample's ${kind} records are bad, which would fail a run. The first is in ${reason}. Say under fields where the values are.`;
-  draft.notes[kind] += `\n${finding}`;
-  draft.warnings.push(finding);
+  const size = `The sample was ${count(trial.good + trial.bad + trial.filtered, "record")} of ${count(filesTried, "file")}.`;
+  draft.notes[kind] = [proposal.known?.title ?? [], size].flat().join("\n");
+  draft.inputNotes[kind] = {
+    include: "These files hold the plays, and no other file of the export is read.",
+    exclude: `A guess: these files hold no ${kind} of this layout.`,
+    ...proposal.notes,
+  };
+  describeLayout(draft, tried, look);
+  await describeResult(draft, tried);
 }
 
 export async function draftOfInput(given: {
@@ -184,13 +279,13 @@ async function guessInputs(draft: Draft, store: Store): Promise<void> {
 }
 
 /** The file of a lake that exists must change no table, so a guess at its fields is only a comment. */
-function suggestMapping(draft: Draft, { kind, reading }: Input, { fields, playPages }: Proposal): void {
+function suggestMapping(draft: Draft, { kind, reading }: Input, { fields, where, playPages }: Proposal): void {
   const isNew = ([name, field]: [string, FieldDefinition]) =>
     Object.keys(field).join() !== "from" || pathOfField(reading, name) === undefined;
   const changes = Object.entries(fields).filter(isNew);
-  if (changes.length === 0 && !playPages) return;
+  if (changes.length === 0 && !where && !playPages) return;
   const suggestion = stringify(
-    { fields: changes.length > 0 ? Object.fromEntries(changes) : undefined, playPages },
+    { fields: changes.length > 0 ? Object.fromEntries(changes) : undefined, where, playPages },
     { collectionStyle: "flow", lineWidth: 0 },
   );
   draft.notes[kind] = [

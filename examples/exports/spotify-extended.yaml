@@ -1,9 +1,9 @@
 # Spotify's extended streaming history.
-# `sparkify init --logs my_spotify_data.zip` recognises it, and writes this mapping for you.
+# `sparkify init --logs my_spotify_data.zip` recognises it by these fields: ts, master_metadata_track_name
 lake: lake
 logs:
   - from: my_spotify_data.zip
-    exclude: ["*.pdf"]
+    include: ["Streaming_History_*.json", "endsong*.json"]
     fields:
       # The export has the time at which each play ended. A podcast has no track, so it is an event and no play.
       ts: ts

@@ -1,10 +1,9 @@
-import { copyFileSync, readFileSync } from "node:fs";
+import { readFileSync } from "node:fs";
 import { join } from "node:path";
-import { unzipSync } from "fflate";
 import { expect, test } from "vitest";
 import { erase, repair } from "../../client/index.ts";
 import { useCluster } from "../support/cluster.js";
-import { EXPORTS, listens } from "../support/exports.js";
+import { EXPORTS, listens, playsOfExport } from "../support/exports.js";
 import { built, deleteKept, rowsOf } from "../support/lakes.js";
 import { expectedLake } from "../support/model.js";
 import { newFolder, newPrefix, put } from "../support/places.js";
@@ -19,10 +18,11 @@ useCluster();
 const LISTENS = listens(30);
 const playsIn = (home) =>
   rowsOf(join(home, "lake"), "SELECT epoch_ms(start_time), song, artist, length FROM plays ORDER BY start_time");
-const expectedPlays = (name) =>
-  LISTENS.map(({ at, title, artist, ms }) => [at, title, artist, name === "lastfm" ? null : ms / 1000]);
 
-test.each(Object.keys(EXPORTS))("%s goes from its download to a report in three commands", async (name) => {
+// known-exports.test.js reads every export without a server. These are the ones in archives.
+const ARCHIVED = ["spotify-extended", "spotify-account", "listenbrainz", "apple-music", "youtube-takeout"];
+
+test.each(ARCHIVED)("%s goes from its download to a report in three commands", async (name) => {
   const files = EXPORTS[name](LISTENS);
   const cwd = await put(newFolder(), files);
   const init = await cli(["init", "--logs", Object.keys(files)[0].split("/")[0], "--output", "lake"], { cwd });
@@ -36,22 +36,14 @@ test.each(Object.keys(EXPORTS))("%s goes from its download to a report in three 
   expect(
     summary.warnings.filter((warning) => !/^(No songs were given|Unknown fields were ignored)/.test(warning)),
   ).toEqual([]);
-  expect(await playsIn(cwd)).toEqual(expectedPlays(name));
+  expect(await playsIn(cwd)).toEqual(playsOfExport(name, LISTENS));
   expect(await filesWith(join(cwd, "lake"), "203.0.113.7")).toEqual([]);
   expect(await cli(["report"], { cwd })).toMatchObject({ status: 0 });
 
   // A repair reads the archive again with the same entries left out.
   await deleteKept(join(cwd, "lake"), "events");
   expect((await repair({ lake: join(cwd, "lake") })).rejects).toBe(0);
-  expect(await playsIn(cwd)).toEqual(expectedPlays(name));
-});
-
-test.each(Object.keys(EXPORTS))("the example definition %s works as it is written", async (name) => {
-  const files = EXPORTS[name](LISTENS);
-  const cwd = await put(newFolder(), name === "spotify-account" ? unzipSync(files["my_spotify_data.zip"]) : files);
-  copyFileSync(join(ROOT, "examples/exports", `${name}.yaml`), join(cwd, "sparkify.yaml"));
-  await cliJson(["apply", "--json"], { cwd });
-  expect(await playsIn(cwd)).toEqual(expectedPlays(name));
+  expect(await playsIn(cwd)).toEqual(playsOfExport(name, LISTENS));
 });
 
 test("two plays of a song that end in one minute stay two", async () => {

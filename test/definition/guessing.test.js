@@ -1,32 +1,10 @@
-import { readdirSync } from "node:fs";
-import { join } from "node:path";
 import { expect, test } from "vitest";
-import { commentedYaml } from "../../client/definition/comments.ts";
-import { draftOfInput } from "../../client/definition/draft.ts";
-import { DefinitionFile } from "../../client/definition/file.ts";
-import { EXPORTS, FIRST_LISTEN, listens } from "../support/exports.js";
-import { newFolder, put } from "../support/places.js";
-import { ROOT } from "../support/processes.js";
+import { drafted } from "../support/drafts.js";
+import { FIRST_LISTEN, listens } from "../support/exports.js";
 import { basics, play } from "../support/records.js";
 import { csvOf, parquetOf } from "../support/tables.js";
 
-/** What `init` writes for some files, read back as `apply` would. */
-async function guessed(files) {
-  const home = await put(newFolder(), files);
-  const draft = await draftOfInput({ input: home, output: join(home, "lake") });
-  const text = commentedYaml(draft);
-  const { logs, songs } = new DefinitionFile(
-    join(await put(home, { "sparkify.yaml": text }), "sparkify.yaml"),
-  ).definition();
-  const { from: _from, ...reading } = logs[0];
-  return {
-    reading,
-    songs: songs?.[0].fields,
-    text,
-    warnings: draft.warnings,
-    offers: draft.offers.map(({ name }) => name),
-  };
-}
+const guessed = (files) => drafted(files, { input: "." });
 
 const logs = (recordOf) => listens(20).map(recordOf);
 const iso = (at) => new Date(at).toISOString();
@@ -102,7 +80,7 @@ test.each([
   ],
   [
     "Parquet",
-    await parquetOf(logs(({ at, title }) => ({ event_time: at * 1000, track: title, uid: 1 }))),
+    await parquetOf(logs(({ at, title, artist }) => ({ event_time: at * 1000, track: title, artist, uid: 1 }))),
     { fields: { ts: { from: "event_time", unit: "us" }, song: { from: "track" }, userId: { from: "uid" } } },
   ],
 ])(
@@ -143,17 +121,4 @@ test("init excludes what is no log, says so of logs in another layout, and never
     expect.stringMatching(/another layout, and are excluded: \S+old.json/),
     expect.stringMatching(/records are bad.*04.json/),
   ]);
-});
-
-test("where no guess works, init says what is wrong", async () => {
-  const { warnings } = await guessed({ "log_data/a.csv": "ts,song\n04/03/2024 10:00,Title\n" });
-  expect(warnings).toEqual([expect.stringMatching(/1 of the sample's logs records are bad.*a.csv: ts must be/)]);
-});
-
-test("each example definition of an export has a test", () => {
-  expect(readdirSync(join(ROOT, "examples/exports")).sort()).toEqual(
-    Object.keys(EXPORTS)
-      .map((name) => `${name}.yaml`)
-      .sort(),
-  );
 });

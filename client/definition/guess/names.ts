@@ -3,17 +3,17 @@ import type { SourceKind } from "../../../lake/domain/model/source-kinds.ts";
 
 // What a key's name suggests that its field is. Each score is 0 for a name that suggests nothing, and higher for a likelier one.
 
-/** `track_metadata.trackName` as `track metadata track name`. Of a path that ends in a word such as `name`, the last two keys tell. */
-function wordsOf(path: string): string {
+/** `trackName` and `TRACK_NAME` as `track name`. */
+export function wordsOf(text: string): string {
+  const spaced = text.replace(/([a-z\d])([A-Z])/g, "$1 $2").toLowerCase();
+  return (spaced.match(/[a-z]+/g) ?? []).join(" ");
+}
+
+/** The words of a path's last key. If that is a word such as `name`, the last two keys tell, except in a list of keys and values. */
+export function wordsOfPath(path: string): string {
   const keys = path.split(".").filter((key) => !/^\d+$/.test(key));
-  const isVague = /^(#?text|name|title|id|value|uts|ms|seconds)$/i.test(keys.at(-1) ?? "");
-  const significant = keys.slice(isVague ? -2 : -1).join(" ");
-  return (
-    significant
-      .replace(/([a-z\d])([A-Z])/g, "$1 $2")
-      .toLowerCase()
-      .match(/[a-z]+/g) ?? []
-  ).join(" ");
+  const isVague = /^(#?text|name|title|id|type|value|uts|ms|seconds)$/i.test(keys.at(-1) ?? "");
+  return wordsOf(keys.slice(isVague ? -2 : -1).join(" "));
 }
 
 interface Rule {
@@ -36,11 +36,11 @@ const ARTIST: Rule = {
 };
 const LENGTH: Rule = {
   likely: [
-    /\b(ms|seconds|secs|time) (played|listened)$|\b(play|played|listen|listened) ?(time|ms|seconds|duration)\b/,
+    /\b(ms|seconds|secs|minutes|time) (played|listened)$|\b(play|played|listen|listened|stream) ?(time|ms|seconds|duration)\b/,
     /\b(length|duration)/,
-    /^(seconds|secs|ms|milliseconds)$/,
+    /^(minutes|seconds|secs|ms|milliseconds)$/,
   ],
-  unless: /\b(session|content)\b/,
+  unless: /\b(session|content|buffer|buffering|load|seek|pause|ad|album|playlist|query|unit)\b/,
 };
 
 const RULES = {
@@ -53,7 +53,7 @@ const RULES = {
         / at$/,
       ],
       unless:
-        /\b(inserted|added|updated|modified|ingested|emitted|loaded|registration|registered|signup|signed|birth|born|offline|release|released|zone|search)\b/,
+        /\b(inserted|added|updated|modified|ingested|emitted|loaded|registration|registered|signup|signed|birth|born|offline|release|released|zone|search|id|ids|number|count|size|bytes)\b/,
     },
     song: SONG,
     artist: ARTIST,
@@ -62,11 +62,11 @@ const RULES = {
       likely: [
         /\b(user|listener|customer|member|account|subscriber) ?id$|^uid$/,
         /^(user|listener|customer|member)( ?name)?$/,
-        /\b(anonymous|distinct|profile) ?id$/,
+        /\b(anonymous|distinct|profile|pseudo) ?id$/,
       ],
     },
-    sessionId: { likely: [/\bsession( ?id| key| uuid)?$|^sid$/], unless: /\bin session\b/ },
-    page: { likely: [/^(event|event ?(name|type)|action|page)$/, /^type$/] },
+    sessionId: { likely: [/\bsession ?(id|key|uuid)$|^sid$/, /^((listening|play|user) )?session$/] },
+    page: { likely: [/^(user )?(event|action|activity|interaction) ?(name|type)?$|^page$/, /^(type|kind|verb)$/] },
     level: { likely: [/^(level|tier|plan|subscription)( type| name| tier| level)?$/] },
   },
   songs: {
@@ -88,7 +88,7 @@ export const KEY_FIELDS = { logs: ["ts", "song"], songs: ["song_id", "title"] } 
 export function scoreOfName(kind: SourceKind, field: string, path: string): number {
   if (!path.includes(".") && plainKey(path) === plainKey(field)) return 100;
   const { likely, unless } = (RULES[kind] as Record<string, Rule>)[field]!;
-  const words = wordsOf(path);
+  const words = wordsOfPath(path);
   const index = unless?.test(words) ? -1 : likely.findIndex((pattern) => pattern.test(words));
   return index < 0 ? 0 : likely.length - index;
 }
@@ -98,6 +98,5 @@ export function namesRecord(kind: SourceKind, paths: string[]): boolean {
   return KEY_FIELDS[kind].every((field) => paths.some((path) => scoreOfName(kind, field, path) > 0));
 }
 
-export const namesMilliseconds = (path: string) => /\b(ms|millis|milliseconds|msec)\b/.test(wordsOf(path));
-export const namesPlay = (page: string) =>
-  /\b(play|played|listen|listened|scrobble|scrobbled|stream|streamed)\b/.test(wordsOf(page.replaceAll(".", " ")));
+/** Whether a name says that its values are something other than the time of a play, however much they look like one. */
+export const namesOtherTime = (path: string) => RULES.logs.ts.unless.test(wordsOfPath(path));

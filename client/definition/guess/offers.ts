@@ -45,9 +45,10 @@ function holdsAddresses(path: string, values: Scalar[]): boolean {
 }
 
 export function offersOf({ kind, reading }: Input, records: FlatRecord[]): Offer[] {
-  const { usual, mapped, overridden, unused } = fieldsOf(kind, reading);
+  const { usual, mapped, computed, overridden, unused } = fieldsOf(kind, reading);
+  const readBySql = computed.flatMap(({ paths }) => paths.map((keys) => plainKey(keys.join("."))));
   const isRead = (path: string) =>
-    mapped.has(plainKey(path)) || [...usual.keys(), ...overridden, ...unused].includes(plainKey(path));
+    mapped.has(plainKey(path)) || [...usual.keys(), ...readBySql, ...overridden, ...unused].includes(plainKey(path));
   const taken = new Set((reading.columns ?? []).map(({ name }) => plainKey(name)));
 
   const offers: Offer[] = [];

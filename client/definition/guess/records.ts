@@ -1,13 +1,14 @@
 import { FIELD_NAMES, plainKey } from "../../../lake/domain/model/fields.ts";
 import type { SourceKind } from "../../../lake/domain/model/source-kinds.ts";
 import { groupBy } from "../../../lake/lists.ts";
-import { namesRecord } from "./names.ts";
+import { sqlOfSteps } from "./expressions.ts";
+import type { Pair, Step } from "./expressions.ts";
 
 // Finds the records among a sample's values, and lays each one out by the paths of its fields.
 
 export type Scalar = string | number | boolean;
-/** A record's values by their paths. Null and empty text are left out. Of a list, only the first item is there, under the key 0. */
-export type FlatRecord = Map<string, Scalar>;
+/** Whether an object or a header with these paths seems to be a record. */
+export type RecordTest = (paths: string[]) => boolean;
 
 const MAX_DEPTH = 4;
 const MAX_RECORDS_OF_DOCUMENT = 500;
@@ -23,18 +24,60 @@ function structureOf(value: unknown): object | undefined {
   }
 }
 
-function* leavesOf(value: unknown, keys: string[]): Generator<[string, Scalar]> {
-  const structure = structureOf(value);
-  if (!structure) {
-    if (value !== null && value !== undefined && value !== "") yield [keys.join("."), value as Scalar];
-    return;
-  }
-  const members = Object.entries(Array.isArray(structure) ? structure.slice(0, 1) : structure);
-  if (keys.length < MAX_DEPTH)
-    for (const [key, inner] of members) if (plainKey(key)) yield* leavesOf(inner, [...keys, key]);
+/** The items of a list such as `[{ key: "song", value: "Salt" }]`, which stands for an object. */
+function pairsOf(items: unknown[]): [Pair, unknown][] | undefined {
+  const isObject = (item: unknown): item is Record<string, unknown> => typeof item === "object" && item !== null;
+  if (!items.every(isObject)) return undefined;
+  const keyMember = ["key", "name"].find((name) => items.every((item) => typeof item[name] === "string"));
+  if (!keyMember || !items.some((item) => "value" in item)) return undefined;
+  return items.map(({ [keyMember]: key, value }) => [
+    { keyMember, key: key as string, isTyped: isObject(value) },
+    isObject(value) ? Object.values(value).find((typed) => typed !== null) : value,
+  ]);
 }
 
-export const isInList = (path: string) => /(^|\.)0(\.|$)/.test(path);
+function membersOf(structure: object): [Step, unknown][] {
+  if (!Array.isArray(structure)) return Object.entries(structure).filter(([key]) => plainKey(key));
+  return pairsOf(structure) ?? [[0, structure[0]]];
+}
+
+function* leavesOf(value: unknown, steps: Step[]): Generator<[Step[], Scalar]> {
+  const structure = structureOf(value);
+  if (!structure) {
+    if (value !== null && value !== undefined && value !== "") yield [steps, value as Scalar];
+    return;
+  }
+  if (steps.length < MAX_DEPTH)
+    for (const [step, inner] of membersOf(structure)) yield* leavesOf(inner, [...steps, step]);
+}
+
+const pathOf = (steps: Step[]) => steps.map((step) => (typeof step === "object" ? `[${step.key}]` : step)).join(".");
+
+/** No path of a definition leads into a list of keys and values. Only SQL does. */
+export const isInPairs = (path: string) => path.includes(".[");
+export const isInList = (path: string) => isInPairs(path) || /(^|\.)0(\.|$)/.test(path);
+
+/**
+ * A record's values by their paths. Null and empty text are left out. Of a list, only the first item is there, under the
+ * key 0. A list of keys and values has each value under its key in brackets.
+ */
+export class FlatRecord extends Map<string, Scalar> {
+  readonly #record: object;
+
+  constructor(record: object) {
+    super([...leavesOf(record, [])].map(([steps, value]) => [pathOf(steps), value]));
+    this.#record = record;
+  }
+
+  stepsTo(path: string): Step[] {
+    return [...leavesOf(this.#record, [])].find(([steps]) => pathOf(steps) === path)![0];
+  }
+}
+
+/** The SQL that gives the text at a path which some of the records have. */
+export function sqlOfPath(records: FlatRecord[], path: string): string {
+  return sqlOfSteps(records.find((record) => record.has(path))!.stepsTo(path));
+}
 
 /** Whether an object's own keys mark it as a record, as they do for a run without any mapping. */
 export function hasUsualKeys(kind: SourceKind, keys: string[]): boolean {
@@ -42,37 +85,31 @@ export function hasUsualKeys(kind: SourceKind, keys: string[]): boolean {
   return present.length > 1 && present.some((name) => ["ts", "page", "song_id"].includes(name));
 }
 
-/** If a list has records, its other objects are records too, which lack some field. */
-function recordsOfList(kind: SourceKind, items: unknown[], depth: number): object[] {
-  const found = items.map((item) => recordsWithin(kind, item, true, depth + 1));
-  if (found.every((ofItem) => ofItem.length === 0)) return [];
-  return found.flatMap((ofItem, i) => (ofItem.length > 0 ? ofItem : (structureOf(items[i]) ?? [])));
-}
+export function recordsOf(kind: SourceKind, values: unknown[], seemsRecord: RecordTest): FlatRecord[] {
+  /** If a list has records, its other objects are records too, which lack some field. */
+  function recordsOfList(items: unknown[], depth: number): object[] {
+    const found = items.map((item) => recordsWithin(item, true, depth + 1));
+    if (found.every((ofItem) => ofItem.length === 0)) return [];
+    return found.flatMap((ofItem, i) => (ofItem.length > 0 ? ofItem : (structureOf(items[i]) ?? [])));
+  }
 
-/** The records inside an envelope or a page of results. */
-function recordsWithin(kind: SourceKind, value: unknown, isItem: boolean, depth: number): object[] {
-  const structure = structureOf(value);
-  if (!structure || depth > 2 * MAX_DEPTH) return [];
-  if (Array.isArray(structure)) return recordsOfList(kind, structure, depth);
-  if (hasUsualKeys(kind, Object.keys(structure))) return [structure];
+  /** The records inside an envelope or a page of results. */
+  function recordsWithin(value: unknown, isItem: boolean, depth: number): object[] {
+    const structure = structureOf(value);
+    if (!structure || depth > 2 * MAX_DEPTH) return [];
+    if (Array.isArray(structure)) return recordsOfList(structure, depth);
+    if (hasUsualKeys(kind, Object.keys(structure))) return [structure];
 
-  const inner = Object.values(structure).flatMap((member) => recordsWithin(kind, member, false, depth + 1));
-  if (inner.length > 0) return inner;
-  return isItem &&
-    namesRecord(
-      kind,
-      [...leavesOf(structure, [])].map(([path]) => path),
-    )
-    ? [structure]
-    : [];
-}
+    const inner = Object.values(structure).flatMap((member) => recordsWithin(member, false, depth + 1));
+    if (inner.length > 0) return inner;
+    return isItem && seemsRecord([...new FlatRecord(structure).keys()]) ? [structure] : [];
+  }
 
-export function recordsOf(kind: SourceKind, values: unknown[]): FlatRecord[] {
   const records = values.flatMap((value) => {
-    const inner = recordsWithin(kind, value, false, 0);
+    const inner = recordsWithin(value, false, 0);
     return inner.length > 0 ? inner : (structureOf(value) ?? []);
   });
-  return records.slice(0, MAX_RECORDS_OF_DOCUMENT).map((record) => new Map(leavesOf(record, [])));
+  return records.slice(0, MAX_RECORDS_OF_DOCUMENT).map((record) => new FlatRecord(record));
 }
 
 /** The values that some records have at each path. */
