@@ -16,12 +16,12 @@ function evenWeight(total: number, min: number, max: number): number {
   return total / steps;
 }
 
-/** Cuts files of one kind into batches. Files whose fields are read in different ways never share one. */
+/** Cuts files into batches. Files of different kinds, or whose fields are read in different ways, never share one. */
 export function sourceBatches(files: BatchFile[], batchFiles: number): BatchFile[][] {
   const weigh = (file: BatchFile) => file.size * (COMPRESSED.test(file.url) ? 10 : 1);
   const weight = evenWeight(sum(files, weigh), 32e6, 512e6);
   const items = evenly(files.length, batchFiles);
-  return [...groupBy(files, (file) => file.readAs).values()].flatMap((readAlike) =>
+  return [...groupBy(files, ({ kind, readAs }) => `${kind} ${readAs}`).values()].flatMap((readAlike) =>
     batches(readAlike, { items, weight, weigh }),
   );
 }

@@ -1,5 +1,6 @@
 import { randomBytes } from "node:crypto";
 import { LRUCache } from "lru-cache";
+import { isDeepStrictEqual } from "node:util";
 import { isS3 } from "../lake/core/store/location.ts";
 import type { Store } from "../lake/core/store/store.ts";
 import { unlessDamaged } from "../lake/damage.ts";
@@ -123,7 +124,10 @@ async function inspectLake(lake: Store, request: Request, admitsRivals: boolean)
   });
   const erased = listed && withInputs(listed, inputs);
   // The kept files are free of the erased users only if the manifest has them all, and no source has gained a path to its ids.
-  const mayGainPath = hasNewInputs && pathsOfField(inputs, "userId").length > 1;
+  const userColumns = definition?.userColumns;
+  const mayGainPath =
+    (hasNewInputs && (pathsOfField(inputs, "userId").length > 1 || userColumns !== undefined)) ||
+    !isDeepStrictEqual(userColumns, manifest?.definition?.userColumns);
   const mustEraseAgain = erased !== undefined && (mayGainPath || hasUsersBeyond(erased, manifest?.erased));
 
   const defined = await withDefinition(lake, request.run, definition, { committed: manifest?.definition, inputs, at });

@@ -1,6 +1,6 @@
 import { inFlight } from "../lake/core/store/in-flight.ts";
 import type { Store } from "../lake/core/store/store.ts";
-import type { BuiltInName } from "../lake/domain/model/schema.ts";
+import type { TableName } from "../lake/domain/model/schema.ts";
 import type { Redaction } from "../lake/domain/run/redactions.ts";
 import type { RunOutcome } from "../lake/domain/run/summary.ts";
 import { loadRows } from "../lake/domain/state/arrow-files.ts";
@@ -46,7 +46,7 @@ export interface Remarks {
   /** What to add to a warning or a refusal, if the run removes rows. */
   removalAdvice?: string;
   /** For a repair: the most rows of each table that are in files which it could not rely on. */
-  beyondRepair?: Record<BuiltInName, number>;
+  beyondRepair?: Record<TableName, number>;
 }
 
 /** The state that a run builds on. An overwrite and a repair build on nothing. */

@@ -15,6 +15,8 @@ export { prune } from "./extract/drop-replaced.ts";
 export { extract } from "./extract/extract.ts";
 export { gatherExtracts } from "./extract/gather.ts";
 export { planRun } from "./extract/plan.ts";
+export { buildFileTable } from "./file-tables/build.ts";
+export { planFileTables } from "./file-tables/plan.ts";
 export { loadWarehouse } from "./load/warehouse.ts";
 export { joinSongplays } from "./songplays/join.ts";
 export { planConvert } from "./maintenance/convert.ts";

@@ -8,7 +8,6 @@ import type { Input } from "../lake/domain/definition/inputs.ts";
 import { inputFinder } from "../lake/domain/input/input-of-file.ts";
 import { isPlaceOf } from "../lake/domain/input/names.ts";
 import { hasUsers } from "../lake/domain/model/kinds.ts";
-import { awaitPerKind } from "../lake/domain/model/source-kinds.ts";
 import { fileOfSource } from "../lake/domain/model/source-names.ts";
 import { isSamePath } from "../lake/domain/model/user-paths.ts";
 import { readsSources } from "../lake/domain/run/commands.ts";
@@ -30,7 +29,7 @@ import type { KnownInput } from "../lake/domain/state/known-inputs.ts";
 import type { Manifest } from "../lake/domain/state/manifest.ts";
 import type { StoredDefinition } from "../lake/domain/state/stored-definition.ts";
 import { Fault } from "../lake/fault.ts";
-import { isSameList } from "../lake/lists.ts";
+import { groupBy, isSameList } from "../lake/lists.ts";
 import { extractsOf, withExtracts } from "./change.ts";
 import type { Change } from "./change.ts";
 import type { RequestedRun, Run } from "./run.ts";
@@ -125,14 +124,17 @@ function standsIn(input: Input, id: string, url: string): boolean {
 /** Returns a function that hands sources to the arriving inputs. It gives the same list if none changes hands. */
 export async function sourceAdopter(lake: Store, run: Run): Promise<(sources: Source[]) => Source[]> {
   const { arriving = [], present = [] } = (await changedInputs(lake, run)) ?? {};
-  const holderOf = await awaitPerKind((kind) => inputFinder(arriving.filter((input) => input.kind === kind)));
+  const byKind = [...groupBy(arriving, ({ kind }) => kind)];
+  const holderOf = new Map(
+    await Promise.all(byKind.map(async ([kind, inputs]) => [kind, await inputFinder(inputs)] as const)),
+  );
 
   function adopted(source: Source): Source {
     const { kind } = source;
     const url = fileOfSource(source.url);
     const id = inputsOfSource(source).at(-1);
     if (present.some((input) => input.kind === kind && input.id === id)) return source;
-    const { input, isExcluded } = holderOf[kind](url);
+    const { input, isExcluded } = holderOf.get(kind)?.(url) ?? {};
     return input && !isExcluded && (id === undefined || standsIn(input, id, url))
       ? { ...source, inputs: withInput(source, input.id) }
       : source;

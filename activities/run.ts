@@ -9,7 +9,7 @@
 
 import { chosen } from "../lake/core/formats/names.ts";
 import type { WithColumns } from "../lake/domain/model/own-columns.ts";
-import { builtInTablesOf } from "../lake/domain/model/schema.ts";
+import { builtInTablesOf, isBuiltIn } from "../lake/domain/model/schema.ts";
 import type { TableName } from "../lake/domain/model/schema.ts";
 import type { CommandName } from "../lake/domain/run/commands.ts";
 import type { DefinedBy } from "../lake/domain/run/defined-by.ts";
@@ -43,7 +43,7 @@ interface MaskChange {
   lifts: boolean;
   /** Whether rows may still have a mask that the definition no longer has. */
   hasLifted: boolean;
-  /** The tables whose keys change, because their mask does. */
+  /** The tables whose keys change, because their mask does, or because they are other columns. */
   rekeyed: TableName[];
 }
 
@@ -53,11 +53,13 @@ export interface RunDefinition extends WithColumns {
   isStored: boolean;
   /** Whether it is another than the last commit's. */
   isChanged: boolean;
-  /** Whether it has tables or checks of its own. */
+  /** Whether it has tables or checks of its own in SQL. */
   hasSql: boolean;
   /** The own tables that the lake is to have, and those whose files go with this run. */
   ownTables: TableName[];
   formerTables: TableName[];
+  /** Those of the own tables that come from files, if any do. */
+  fileTables?: TableName[];
   masks: MaskChange;
   /** The time from which the retention keeps events. */
   keepFrom?: number;
@@ -127,6 +129,12 @@ export function tableOptionsOf(run: DefinedRun): TableOptions {
 export function tablesOfRun(run: DefinedRun): TableName[] {
   return [...builtInTablesOf(tableOptionsOf(run)), ...run.definition.ownTables];
 }
+
+export const isFileTable = ({ definition }: DefinedRun, table: TableName) =>
+  definition.fileTables?.includes(table) ?? false;
+
+/** Whether a table is made from records, and so may be the last copy of them. One from SQL is built again from the others. */
+export const isFromRecords = (run: DefinedRun, table: TableName) => isBuiltIn(table) || isFileTable(run, table);
 
 /** The tables whose folders the run may change, which include those that the lake is losing. */
 export function foldersOfRun({ ownsEvents, definition }: DefinedRun): TableName[] {

@@ -1,7 +1,7 @@
 import type { Entry, Store } from "../lake/core/store/store.ts";
 import { Damage, unlessDamaged } from "../lake/damage.ts";
 import { isIgnoredByReaders, tableOfPath } from "../lake/domain/layout/paths.ts";
-import { isBuiltIn, TABLE_NAMES } from "../lake/domain/model/schema.ts";
+import { TABLE_NAMES } from "../lake/domain/model/schema.ts";
 import type { TableName } from "../lake/domain/model/schema.ts";
 import { buildsOnFindings } from "../lake/domain/run/commands.ts";
 import { loadRows, saveRows } from "../lake/domain/state/arrow-files.ts";
@@ -15,7 +15,7 @@ import type { Committed, Survey } from "../lake/domain/tables/format.ts";
 import { loadFormat } from "../lake/domain/tables/load.ts";
 import { Fault } from "../lake/fault.ts";
 import { count, some } from "../lake/wording.ts";
-import { foldersOfRun } from "./run.ts";
+import { foldersOfRun, isFromRecords } from "./run.ts";
 import type { DefinedRun } from "./run.ts";
 import { PRESENT, presentKey, recheckKey } from "./staging.ts";
 
@@ -39,7 +39,9 @@ export interface TableListing extends Survey {
 
 /** Lists the tables in the format that the run has. */
 export async function surveyTables(lake: Store, run: DefinedRun, committed: Committed | undefined): Promise<Survey> {
-  return (await loadFormat(run)).survey(lake, foldersOfRun(run), committed);
+  const survey = await (await loadFormat(run)).survey(lake, foldersOfRun(run), committed);
+  // A table from SQL has no row that the others lack.
+  return { ...survey, newer: survey.newer.filter((key) => isFromRecords(run, tableOfPath(key))) };
 }
 
 export async function committedFiles(lake: Store, manifest: Manifest | undefined): Promise<TableFile[] | undefined> {
@@ -110,7 +112,10 @@ async function surveyAgainstManifest(
   };
   const survey = await surveyTables(lake, run, committed);
   const isMarked = manifest !== undefined && journal.has(newerTablesMark(manifest.runs[0].id));
-  const newerTables = isConverted || isMarked ? [...TABLE_NAMES] : [...new Set(survey.newer.map(tableOfPath))];
+  const newerTables =
+    isConverted || isMarked
+      ? [...TABLE_NAMES, ...(run.definition.fileTables ?? [])]
+      : [...new Set(survey.newer.map(tableOfPath))];
   return { ...survey, published, journal, isNewer: newerTables.length > 0, newerTables };
 }
 
@@ -144,14 +149,14 @@ async function listTablesToUpdate(lake: Store, run: DefinedRun, found: LastKnown
     lake.stat(FLAT_SONGS_KEY),
   ]);
   if (listing.isNewer) throw refusalOfNewerTables(lake.root, listing.newer);
-  // A file of an own table is built again from the other tables, so no doubt about one stops the run.
-  const isOfBuiltIn = (key: string) => isBuiltIn(tableOfPath(key));
-  const altered = listing.altered.filter(isOfBuiltIn);
+  // A file of a table from SQL is built again from the other tables, so no doubt about one stops the run.
+  const isOfRecords = (key: string) => isFromRecords(run, tableOfPath(key));
+  const altered = listing.altered.filter(isOfRecords);
   if (altered.length > 0)
     throw new Damage(lake.root, `${some(altered.sort(), 3)} in ${lake.root} changed after the last commit.`);
   const { ours: unknown, foreign } = await unknownFiles(run, listing);
   await assertNotConverted(lake, found, foreign);
-  const ours = unknown.filter(isOfBuiltIn);
+  const ours = unknown.filter(isOfRecords);
   if (ours.length + foreign.length > 0)
     throw refusalOfUnknown(lake.root, { ours, foreign }, found.manifest !== undefined);
 

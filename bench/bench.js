@@ -5,6 +5,7 @@ import { hour, query, spread, users } from "./cliffs.js";
 import { columns } from "./columns.js";
 import { envelopes } from "./envelopes.js";
 import { expressions } from "./expressions.js";
+import { fileTables } from "./file-tables.js";
 import { forms } from "./forms.js";
 import { growth, shapes, songs } from "./growth.js";
 import { local } from "./local.js";
@@ -33,6 +34,7 @@ const SECTIONS = {
   catalogue,
   "huge-catalogue": hugeCatalogue,
   files,
+  "file-tables": fileTables,
   envelopes,
   columns,
   expressions,

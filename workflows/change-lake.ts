@@ -12,7 +12,7 @@ import { LakeChange } from "./lake-change.ts";
 import { loadWarehouses, refreshGlue } from "./load-warehouses.ts";
 import { runOwnSql } from "./own-sql.ts";
 import { prepareExtracts } from "./prepare-extracts.ts";
-import { hasSql, refreshesGlue } from "./released.ts";
+import { hasFileTables, hasSql, refreshesGlue } from "./released.ts";
 import { step } from "./step.ts";
 import { together } from "./together.ts";
 
@@ -75,6 +75,12 @@ async function buildCatalog(scope: Scope): Promise<Dimension> {
   return step("gather songs and artists", "buildSongs", scope);
 }
 
+async function buildFileTables(scope: Scope): Promise<Built["fileTables"]> {
+  const { run, ...plan } = await step("plan tables from files", "planFileTables", scope);
+  await fanOut("build tables from files", "buildFileTable", plan.tasks, { run, keys: plan.keys });
+  return plan;
+}
+
 /** The join needs the songs. The other tables are built beside those two. */
 async function buildTables(scope: Scope): Promise<Built> {
   const { run, base, days } = scope;
@@ -85,12 +91,13 @@ async function buildTables(scope: Scope): Promise<Built> {
     return songs;
   }
 
-  const [catalog, latestPlays] = await together([
+  const [catalog, latestPlays, , fileTables] = await together([
     buildSongsThenJoin,
     () => (scope.users ? step("build users", "buildUsers", scope) : { kept: base!.latestPlays }),
     () => fanOut("build time", "buildTime", days, { run }),
+    () => (hasFileTables(run) ? buildFileTables(scope) : undefined),
   ]);
-  return { ...scope, catalog, latestPlays };
+  return { ...scope, catalog, latestPlays, fileTables };
 }
 
 /** Returns the key of the lake's new list of periods. */

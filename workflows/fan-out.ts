@@ -16,6 +16,7 @@ type Fanned =
   | "buildSongShards"
   | "buildArtistShards"
   | "buildTime"
+  | "buildFileTable"
   | "joinSongplays"
   | "checkDays"
   | "runQuery"

@@ -1,9 +1,10 @@
 import type { Plan } from "../activities/extract/plan.ts";
 import type { Next, RewritePlan } from "../activities/rewrite/steps.ts";
 import type { Scope } from "../activities/scope.ts";
-import { SOURCE_KINDS } from "../lake/domain/model/source-kinds.ts";
-import type { SourceKind } from "../lake/domain/model/source-kinds.ts";
+import { EXTRACT_STAGES } from "../lake/domain/model/source-kinds.ts";
+import type { PerStage } from "../lake/domain/model/source-kinds.ts";
 import type { CommandName } from "../lake/domain/run/commands.ts";
+import type { Tasks } from "../lake/domain/run/tasks.ts";
 import { faultIn } from "./failure.ts";
 import { fanOut } from "./fan-out.ts";
 import { LakeChange } from "./lake-change.ts";
@@ -37,11 +38,12 @@ function rewrite({ title, tasks, run, rewrite: name, present, files }: RewritePl
   return fanOut(title, "rewriteExtracts", tasks, { run, rewrite: name, present, files });
 }
 
-/** A stage for each kind of source. Recorded histories have the last kind first. */
-function extractStages(plan: Pick<Plan, "run" | SourceKind>) {
-  return SOURCE_KINDS.toReversed().map(
-    (kind) => () => fanOut(`extract ${kind}`, "extract", plan[kind], { run: plan.run }),
-  );
+/** Recorded histories have the last stage first. */
+function extractStages(plan: PerStage<Tasks> & Pick<Plan, "run">) {
+  return EXTRACT_STAGES.toReversed().flatMap((stage) => {
+    const tasks = plan[stage];
+    return tasks ? () => fanOut(`extract ${stage}`, "extract", tasks, { run: plan.run }) : [];
+  });
 }
 
 const MAX_PLANS = 5;

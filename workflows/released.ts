@@ -10,6 +10,7 @@ import { fanOut } from "./fan-out.ts";
 type EarlierRun = Partial<Run> & { hasSql?: boolean; refreshesGlue?: boolean };
 
 export const hasSql = (run: EarlierRun) => run.definition?.hasSql ?? run.hasSql;
+export const hasFileTables = (run: EarlierRun) => run.definition?.fileTables !== undefined;
 export const refreshesGlue = (run: EarlierRun) => run.found?.refreshesGlue ?? run.refreshesGlue;
 
 /** Under lake format 1, the plan has these two fields in place of `start`. */

@@ -27,6 +27,8 @@ export const STEPS: Record<StepName, StepTraits> = {
   buildSongs: { timeout: "60 minutes" },
   buildUsers: { timeout: "60 minutes" },
   buildTime: { timeout: "6 hours" },
+  planFileTables: { timeout: "6 hours" },
+  buildFileTable: { timeout: "6 hours" },
   joinSongplays: { timeout: "12 hours" },
   checkDays: { timeout: "6 hours" },
   checkTables: { timeout: "30 minutes" },

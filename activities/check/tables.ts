@@ -1,8 +1,9 @@
 import { pickShape } from "../../lake/core/columns/frame.ts";
 import type { Frame, Row } from "../../lake/core/columns/frame.ts";
 import { dateOf } from "../../lake/domain/model/days.ts";
-import { KINDS } from "../../lake/domain/model/kinds.ts";
+import { kindOf } from "../../lake/domain/model/kinds.ts";
 import { dayOfPeriod, isHour } from "../../lake/domain/model/periods.ts";
+import { tableHeldIn } from "../../lake/domain/model/records.ts";
 import type { PartKind } from "../../lake/domain/model/records.ts";
 import { SOURCE_KINDS } from "../../lake/domain/model/source-kinds.ts";
 import type { SourceKind } from "../../lake/domain/model/source-kinds.ts";
@@ -13,6 +14,7 @@ import { keptUserIds } from "../../lake/domain/state/latest-plays.ts";
 import { saveList } from "../../lake/domain/state/long-lists.ts";
 import { groupBy, rowsIn, sum } from "../../lake/lists.ts";
 import type { Dimension } from "../dimensions/songs.ts";
+import type { FileTablesPlan } from "../file-tables/plan.ts";
 import { leased } from "../leased.ts";
 import type { Scope } from "../scope.ts";
 import type { SqlResults } from "../sql/exchange.ts";
@@ -25,6 +27,8 @@ import { findAmong, stagedUserIds } from "./users.ts";
 export interface Built extends Scope {
   catalog: Dimension;
   latestPlays: Dimension;
+  /** Only a lake with tables from files has this. */
+  fileTables?: Omit<FileTablesPlan, "run">;
   /** Set once the lake's own SQL has run, if it has any. */
   sql?: SqlResults;
 }
@@ -64,9 +68,10 @@ export function reconcile(sources: RecordCounts[], parts: Part[], days: Period[]
     checkEqual(`events and duplicates on ${dateOf(day)}`, sum(hours, recordsOn), rowsIn(spans.get(day) ?? []));
 
   // An event is counted as the join has seen it, so that a row which that step drops or doubles shows too.
-  const kept: Record<SourceKind, number> = { songs: extracted("songs"), logs: sum(days, recordsOn) };
-  for (const kind of SOURCE_KINDS.toReversed())
-    checkEqual(`${KINDS[kind].noun} records accounted for`, kept[kind] + gone(kind), total(kind, "records"));
+  const kept = (kind: SourceKind) => (kindOf(kind).hasPages ? sum(days, recordsOn) : extracted(kindOf(kind).holds[0]));
+  const ofTables = [...sources.map(({ kind }) => kind), ...parts.flatMap(({ holds }) => tableHeldIn(holds) ?? [])];
+  for (const kind of new Set([...SOURCE_KINDS.toReversed(), ...ofTables]))
+    checkEqual(`${kindOf(kind).noun} records accounted for`, kept(kind) + gone(kind), total(kind, "records"));
   checkEqual(
     "records set aside",
     extracted("rejects"),

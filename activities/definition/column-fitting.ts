@@ -10,6 +10,7 @@ import { extraFields } from "../../lake/domain/input/extra.ts";
 import { tokenInExtra } from "../../lake/domain/input/extra-paths.ts";
 import { folderFields } from "../../lake/domain/input/folder-fields.ts";
 import { sourceOf } from "../../lake/domain/input/names.ts";
+import { labelOf } from "../../lake/domain/input/profiler.ts";
 import { readAsOf, readingOf, readsAlike } from "../../lake/domain/input/read-as.ts";
 import { BadValue } from "../../lake/domain/input/values.ts";
 import type { Token } from "../../lake/domain/input/values.ts";
@@ -17,8 +18,10 @@ import { fieldsOf, placementOf, plainKey } from "../../lake/domain/model/fields.
 import type { Fields, Reading } from "../../lake/domain/model/fields.ts";
 import { kindHeldIn } from "../../lake/domain/model/kinds.ts";
 import { columnKeptAs, columnsOfKind, keptName, withKeptColumns } from "../../lake/domain/model/own-columns.ts";
-import type { OwnColumn } from "../../lake/domain/model/own-columns.ts";
+import type { DeclaredColumn, OwnColumn } from "../../lake/domain/model/own-columns.ts";
 import type { PartKind } from "../../lake/domain/model/records.ts";
+import { isBuiltInKind } from "../../lake/domain/model/source-kinds.ts";
+import type { SourceKind } from "../../lake/domain/model/source-kinds.ts";
 import { buildsOnFindings, COMMANDS } from "../../lake/domain/run/commands.ts";
 import { inputsOfSource } from "../../lake/domain/state/kept.ts";
 import type { Source } from "../../lake/domain/state/kept.ts";
@@ -30,8 +33,9 @@ import { digits } from "../../lake/wording.ts";
 import { withWarnings } from "../change.ts";
 import { hashMarkOf, loanMarkOf } from "../extract/parts.ts";
 import type { Edit } from "../extract/parts.ts";
+import { withPresentNames, withRequiredValues } from "../file-tables/refitting.ts";
 import type { Rewrite } from "../rewrite/rewrite.ts";
-import type { RunDefinition } from "../run.ts";
+import type { Run } from "../run.ts";
 import { Masker } from "./masking.ts";
 import { definitionOfRun } from "./run-definition.ts";
 
@@ -62,19 +66,23 @@ function valueOf({ path, name, isInExtra, shared, convert }: Lookup, extra: stri
   }
 }
 
+type ColumnOfKind = DeclaredColumn & { kind: SourceKind };
+
 export class ColumnFitter {
   /** For each column, how many of the rows that lacked it have found no value. */
   readonly leftNull = new Map<string, number>();
   readonly #definition: Definition;
   readonly #columns: OwnColumn[];
+  readonly #isRepair: boolean;
   /** How each input that the lake has had would read a file now. One that has left keeps the fields that it last had. */
   readonly #inputs: (Input & Partial<FormerInput>)[];
   readonly #fields = new Map<Reading, Fields>();
 
-  constructor({ definition = {}, columns, inputs = [] }: StoredDefinition) {
+  constructor({ definition = {}, columns, inputs = [] }: StoredDefinition, { command }: Run) {
     const present = placedInputs(definition);
     this.#definition = definition;
     this.#columns = columns;
+    this.#isRepair = buildsOnFindings(command);
     this.#inputs = [...present, ...formerInputsOf(definition, inputs)];
   }
 
@@ -99,7 +107,16 @@ export class ColumnFitter {
   fit(frame: Frame, holds: PartKind, sources: Source[]): Frame {
     const kind = kindHeldIn(holds);
     if (!kind) return frame;
-    const columns = columnsOfKind({ columns: this.#columns }, kind);
+    if (isBuiltInKind(kind))
+      return this.#withColumns(frame, kind, columnsOfKind({ columns: this.#columns }, kind), sources);
+
+    const columns = declaredColumns(this.#definition, kind);
+    const how = { isRepair: this.#isRepair };
+    const fitted = this.#withColumns(withPresentNames(frame, kind, columns, how), kind, columns, sources);
+    return withRequiredValues(fitted, kind, columns, how);
+  }
+
+  #withColumns(frame: Frame, kind: SourceKind, columns: DeclaredColumn[], sources: Source[]): Frame {
     const declared = new Set(columns.map(keptName));
     const isDropped = (name: string) => columnKeptAs(name) !== undefined && !declared.has(name);
     const dropped = Object.keys(frame.shape)
@@ -110,12 +127,12 @@ export class ColumnFitter {
     const files = (frame.columns.file as TextColumn).values;
     const readings = files.map((file) => this.#readingsOf(byUrl.get(sourceOf(file, byUrl)!)!));
     let fitted = onlyColumns(frame, (name) => !dropped.includes(name));
-    for (const column of columns) fitted = withColumns(fitted, this.#filled(frame, column, readings));
+    for (const column of columns) fitted = withColumns(fitted, this.#filled(frame, { ...column, kind }, readings));
     return fitted;
   }
 
   /** `readings` has those of each of the frame's files. */
-  #filled(frame: Frame, column: OwnColumn, readings: Reading[][]): Frame {
+  #filled(frame: Frame, column: ColumnOfKind, readings: Reading[][]): Frame {
     const name = keptName(column);
     const known = frame.columns[name];
     const { file, extra } = frame.columns as { file: TextColumn; extra?: TextColumn };
@@ -125,12 +142,13 @@ export class ColumnFitter {
       return { [name]: kept ?? readers[file.codes[row]!]!(extra ? textAt(extra, row) : null) };
     });
     const nulls = known ? 0 : sum(rows, (row) => Number(row[name] === null));
-    if (nulls > 0) this.leftNull.set(column.name, (this.leftNull.get(column.name) ?? 0) + nulls);
+    const label = labelOf(column.kind, column.name);
+    if (nulls > 0) this.leftNull.set(label, (this.leftNull.get(label) ?? 0) + nulls);
     return toFrame<Shape>(withKeptColumns({}, [column]), rows);
   }
 
   /** Returns a function from a record's `extra` to its value. That is null unless all of the file's readings agree on it. */
-  #readerOf(column: OwnColumn, file: string, readings: Reading[]): (extra: string | null) => Value {
+  #readerOf(column: ColumnOfKind, file: string, readings: Reading[]): (extra: string | null) => Value {
     if (new Set(readings.map((each) => placementOf(each, column.name))).size > 1) return () => null;
     const reading = readings[0]!;
     if (!this.#fields.has(reading)) this.#fields.set(reading, fieldsOf(column.kind, reading));
@@ -152,11 +170,13 @@ export class ColumnFitter {
 }
 
 /** A source records that it has lost a column, so that it is fitted or read again if the column comes back. */
-function withLossNoted(source: Source, definition: RunDefinition): Source {
+function withLossNoted(source: Source, definition: Definition | undefined): Source {
   const { kind, readAs } = source;
   const reading = readingOf(kind, readAs);
-  const names = columnsOfKind(definition, kind).map(keptName);
-  const hasLostColumns = (reading.columns ?? []).some((column) => !names.includes(keptName(column)));
+  const names = declaredColumns(definition, kind).map(({ name, type }) => keptName({ name, type }));
+  const hasLostColumns = (reading.columns ?? []).some(
+    (column) => !names.includes(keptName({ ...column, isTime: undefined })),
+  );
   return hasLostColumns && !reading.hasLostColumns
     ? { ...source, readAs: readAsOf(kind, { ...reading, hasLostColumns }) }
     : source;
@@ -176,8 +196,8 @@ export const FITTING_COLUMNS: Rewrite = {
 
   async batchesOf({ lake, run, present }) {
     const stored = await definitionOfRun(lake, run);
-    const fitter = new ColumnFitter(stored);
-    const kinds = new Set(stored.allColumns.map(({ kind }) => kind));
+    const fitter = new ColumnFitter(stored, run);
+    const kinds = new Set([...stored.allColumns.map(({ kind }) => kind), ...(run.definition.fileTables ?? [])]);
     return present.sources.flatMap((source) =>
       kinds.has(source.kind) && fitter.isOutdated(source) ? source.batch : [],
     );
@@ -185,7 +205,7 @@ export const FITTING_COLUMNS: Rewrite = {
 
   async editor({ lake, run, present }) {
     const stored = await definitionOfRun(lake, run);
-    const fitter = new ColumnFitter(stored);
+    const fitter = new ColumnFitter(stored, run);
     const masker = Masker.of(lake, stored);
     const sourcesOfBatch = groupBy(present.sources, ({ batch }) => batch);
     const editOf =
@@ -197,16 +217,16 @@ export const FITTING_COLUMNS: Rewrite = {
     return { editOf, tally: fitter.leftNull };
   },
 
-  noter:
-    ({ run }) =>
-    (source) =>
-      withLossNoted(source, run.definition),
+  async noter({ lake, run }) {
+    const { definition } = await definitionOfRun(lake, run);
+    return (source) => withLossNoted(source, definition);
+  },
 
   finish(change, { tally }) {
     const nulls = [...tally].map(([name, rows]) => `${digits(rows)} of ${name}`);
     const warning =
       `Some sources are no longer in the input, and what the lake keeps of them has no value for a new column. These values are null: ${nulls.join(", ")}. ` +
-      "If the files still exist, read them again with: sparkify run --logs FOLDER, or --songs FOLDER.";
+      "If the files still exist, put them back. Or read logs and songs again with: sparkify run --logs FOLDER, or --songs FOLDER.";
     return withWarnings(change, nulls.length > 0 ? [warning] : []);
   },
 };

@@ -24,7 +24,7 @@ export const IDENTITIES: { [Kind in PartKind]?: { columns: string[]; twins: Part
 /** All that `songplays` can tell of a play's identity. */
 export const PLAY_IDENTITY = ["ts", "page", "userId", "sessionId"];
 
-const IDENTITY_FIELDS = Object.values(IDENTITIES).flatMap(({ columns }) => columns.map(plainKey));
+const IDENTITY_FIELDS = Object.values(IDENTITIES).flatMap((identity) => identity!.columns.map(plainKey));
 
 const withoutUser = ({ hashed, dropped }: MaskedFields): MaskedFields => ({ hashed, dropped: [...dropped, "userid"] });
 

@@ -1,4 +1,5 @@
 import type { SchemaElement } from "hyparquet";
+import type { Shape } from "../../lake/core/columns/frame.ts";
 import { inFlight } from "../../lake/core/store/in-flight.ts";
 import type { Store } from "../../lake/core/store/store.ts";
 import { repairCommand } from "../../lake/damage.ts";
@@ -17,6 +18,8 @@ import type { Present } from "../../lake/domain/tables/format.ts";
 import { loadFormat } from "../../lake/domain/tables/load.ts";
 import { Fault } from "../../lake/fault.ts";
 import { some } from "../../lake/wording.ts";
+import { unlessRefused } from "../extract/source-checksum.ts";
+import { isFileTable, isFromRecords } from "../run.ts";
 import type { DefinedRun } from "../run.ts";
 import { otherOwnTables } from "../sql/found-tables.ts";
 import { ownTablesInJournal } from "../sql/own-folders.ts";
@@ -33,6 +36,8 @@ export interface Shown extends MaskedFields {
   keyCheck: string | undefined;
   columns: OwnColumn[];
   tables: TableName[];
+  /** The columns of those of the tables that come from files. */
+  types: Map<TableName, Shape>;
 }
 
 function ownColumnsAmong(table: BuiltInName, elements: SchemaElement[]): OwnColumn[] {
@@ -49,9 +54,15 @@ const distinct = (names: string[]) => [...new Set(names)];
 async function shownBy(lake: Store, files: Present[], tables: TableName[]): Promise<Shown> {
   const { readFooter } = await import("../../lake/domain/tables/read-back.ts");
   const all = await inFlight({ concurrency: Math.min(8, lake.concurrency) }, files, async ({ path, key }) => {
-    const table = tableOfPath(path) as BuiltInName;
+    const table = tableOfPath(path);
     const { columns = [], note } = (await readFooter(lake, key)) ?? {};
-    return { ...maskedInFile(table, note), keyCheck: note?.keyCheck, columns: ownColumnsAmong(table, columns) };
+    return {
+      ...maskedInFile(table, note),
+      keyCheck: note?.keyCheck,
+      columns: isBuiltIn(table) ? ownColumnsAmong(table, columns) : [],
+      table,
+      types: note?.types,
+    };
   });
   const columns = new Map(
     all.flatMap((file) => file.columns).map((column) => [`${column.kind} ${column.name}`, column]),
@@ -62,6 +73,7 @@ async function shownBy(lake: Store, files: Present[], tables: TableName[]): Prom
     keyCheck: all.find((file) => file.keyCheck)?.keyCheck,
     columns: [...columns.values()],
     tables,
+    types: new Map(all.flatMap(({ table, types }) => (types ? [[table, types]] : []))),
   };
 }
 
@@ -73,20 +85,40 @@ export async function shownByUnknownFiles(
 ) {
   const { isOurs } = await loadFormat(run);
   const sizes = new Map(isNewer ? [] : published?.map((file) => [keyOf(file), file.bytes]));
-  const ours = present.filter(({ path }) => isOurs(path) && isBuiltIn(tableOfPath(path)));
+  const ours = present.filter(({ path }) => isOurs(path) && isFromRecords(run, tableOfPath(path)));
   const inJournal = ours.filter(({ key }) => journal.has(key));
   const others = ours.filter(({ key, size }) => !journal.has(key) && sizes.get(key) !== size);
 
   const crashedTables = ownTablesInJournal(journal);
   const mayBeNewer = isNewer || !published;
+  // A table from files may be newer although all the built-in ones are as the manifest has them.
+  const inFolders = ours.length > 0 ? await otherOwnTables(lake, crashedTables) : [];
+  const unlisted = await inFlight(lake, inFolders, (table) => unlistedFilesOf(lake, run, table, sizes));
+  const committed = await shownBy(
+    lake,
+    [...others, ...unlisted.flat().filter(({ key }) => !journal.has(key))],
+    inFolders,
+  );
   return {
-    committed: await shownBy(
-      lake,
-      others,
-      mayBeNewer && ours.length > 0 ? await otherOwnTables(lake, crashedTables) : [],
-    ),
+    committed: mayBeNewer ? committed : { ...committed, tables: [...committed.types.keys()] },
     crashed: await shownBy(lake, inJournal, crashedTables),
   };
+}
+
+/** The files of a table from files that the run has not listed, and that the manifest lacks. Those of a table from SQL show nothing. */
+async function unlistedFilesOf(
+  lake: Store,
+  run: DefinedRun,
+  table: TableName,
+  sizes: Map<string, number>,
+): Promise<Present[]> {
+  if (isFileTable(run, table)) return [];
+  const { survey, isOurs } = await loadFormat(run);
+  const { present = [] } = (await unlessRefused(survey(lake, [table], undefined))) ?? {};
+  const unknown = present.filter(({ path, key, size }) => isOurs(path) && sizes.get(key) !== size);
+  const { readFooter } = await import("../../lake/domain/tables/read-back.ts");
+  const first = unknown[0] && (await readFooter(lake, unknown[0].key));
+  return first && !first.note?.types ? [] : unknown;
 }
 
 /** In words, what the files show and a definition has never had. Without any definition, own columns alone need none. */

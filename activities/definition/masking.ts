@@ -20,12 +20,11 @@ import { plainKey } from "../../lake/domain/model/fields.ts";
 import type { Reading } from "../../lake/domain/model/fields.ts";
 import { hasExtra } from "../../lake/domain/model/kinds.ts";
 import { columnKeptAs } from "../../lake/domain/model/own-columns.ts";
-import { KEPT_REJECTS, ORIGIN } from "../../lake/domain/model/records.ts";
+import { KEPT_REJECTS, ORIGIN, tableHeldIn } from "../../lake/domain/model/records.ts";
 import type { PartKind } from "../../lake/domain/model/records.ts";
 import type { BuiltInName } from "../../lake/domain/model/schema.ts";
 import { withoutQuotedValue } from "../../lake/domain/run/redactions.ts";
 import { pathsOfField } from "../../lake/domain/state/known-inputs.ts";
-import { everMasked } from "../../lake/domain/state/stored-definition.ts";
 import type { StoredDefinition } from "../../lake/domain/state/stored-definition.ts";
 import { fieldInTable } from "../../lake/domain/tables/file-note.ts";
 import { hashMarkOf, isMark } from "../extract/parts.ts";
@@ -43,7 +42,8 @@ const TEXT_NOT_KEPT = "(not kept, since the lake has masks)";
 export function fieldOfColumn(column: string, holds: PartKind): string | undefined {
   if (column in ORIGIN || column === "extra" || isMark(column)) return undefined;
   const name = columnKeptAs(column)?.name ?? column;
-  return holds === "artists" ? fieldInTable("artists", name) : plainKey(name);
+  const table = holds === "artists" ? holds : tableHeldIn(holds);
+  return table ? fieldInTable(table, name) : plainKey(name);
 }
 
 function marksOf({ codes }: TextColumn): Float64Array {
@@ -64,6 +64,12 @@ function mapped({ codes, values }: TextColumn, change: (text: string) => string 
   return { codes: newCodes, values: result.values };
 }
 
+/** A text column of a kept file with every value hashed. One that is marked as a hash stays as it is. */
+export function hashedColumn(frame: Frame, name: string, hash: Hasher): TextColumn {
+  const marks = frame.columns[hashMarkOf(name)] as Float64Array | undefined;
+  return mapped(columnNamed(frame, name) as TextColumn, hash, marks && ((row) => marks[row] === 1));
+}
+
 /** Bad records as a masked lake keeps them. Their text cannot be masked, since it could not be parsed. */
 export function withoutText(rejects: Frame<typeof KEPT_REJECTS>): Frame<typeof KEPT_REJECTS> {
   return toFrame(
@@ -72,9 +78,8 @@ export function withoutText(rejects: Frame<typeof KEPT_REJECTS>): Frame<typeof K
   );
 }
 
-/** For rows that come back from the tables: marks the values that the lake's present or lifted masks have hashed. */
-export function withHashMarks(frame: Frame, holds: PartKind, stored: StoredDefinition): Frame {
-  const { hashed } = everMasked(stored);
+/** For rows that come back from the tables: marks the values that are hashes, in the fields that may have any. */
+export function withHashMarks(frame: Frame, holds: PartKind, hashed: string[]): Frame {
   let marked = frame;
   for (const [name, column] of Object.entries(frame.columns)) {
     if (!isText(column) || !hashed.includes(fieldOfColumn(name, holds)!)) continue;
@@ -147,15 +152,13 @@ export class Masker {
 
   #maskColumn(frame: Frame, name: string, how: MaskKind): Frame {
     const type = frame.shape[name]!;
-    const column = columnNamed(frame, name);
     // A past state may have had a column of this name that was not text.
-    if (how === "drop" || !isText(column)) {
+    if (how === "drop" || !type.startsWith("text")) {
       const unmarked = onlyColumns(frame, (each) => each !== hashMarkOf(name));
       return withColumn(unmarked, name, type, constantColumn(baseType(type), frame.rows, null));
     }
 
-    const marks = frame.columns[hashMarkOf(name)] as Float64Array | undefined;
-    const hashed = mapped(column, this.#hash!, marks && ((row) => marks[row] === 1));
+    const hashed = hashedColumn(frame, name, this.#hash!);
     return withColumn(withColumn(frame, name, type, hashed), hashMarkOf(name), "boolean?", marksOf(hashed));
   }
 }

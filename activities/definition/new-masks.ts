@@ -1,7 +1,8 @@
 import { child } from "../../lake/core/store/location.ts";
 import { inputsOfKind } from "../../lake/domain/definition/inputs.ts";
 import { readAsOf, readingOf } from "../../lake/domain/input/read-as.ts";
-import { perKind } from "../../lake/domain/model/source-kinds.ts";
+import { maskedAs } from "../../lake/domain/model/fields.ts";
+import { isBuiltInKind, perKind } from "../../lake/domain/model/source-kinds.ts";
 import type { Rewrite } from "../rewrite/rewrite.ts";
 import { Masker } from "./masking.ts";
 import { definitionOfRun } from "./run-definition.ts";
@@ -32,11 +33,17 @@ export const MASKING: Rewrite = {
 
   // A source records its masks, so that it is read again if one of them is lifted.
   async noter({ lake, run }) {
-    const { definition } = await definitionOfRun(lake, run);
+    const { definition, masks: ofLake } = await definitionOfRun(lake, run);
     const masks = perKind((kind) => inputsOfKind(definition!, kind)[0]!.reading.masks ?? []);
     return (source) => {
       const reading = readingOf(source.kind, source.readAs);
-      const all = [...new Set([...(reading.masks ?? []), ...masks[source.kind]])];
+      const { kind } = source;
+      // Its table may have left the definition.
+      const isRead = (field: string) => reading.columns?.some(({ name }) => maskedAs(kind, name) === field);
+      const added = isBuiltInKind(kind)
+        ? masks[kind]
+        : ofLake.flatMap(({ field, how }) => (isRead(field) ? `${field}=${how}` : []));
+      const all = [...new Set([...(reading.masks ?? []), ...added])];
       // A source of format 1 has no reading on record, and is read again in any case.
       if (all.length === 0 || source.readAs === "") return source;
       return { ...source, readAs: readAsOf(source.kind, { ...reading, masks: all }) };

@@ -3,7 +3,7 @@ import type { Frame, TextColumn } from "../../lake/core/columns/frame.ts";
 import { filter } from "../../lake/core/columns/reshape.ts";
 import { sourceOf } from "../../lake/domain/input/names.ts";
 import { isUsableTime } from "../../lake/domain/input/times.ts";
-import { hasTime, holdersOf } from "../../lake/domain/model/kinds.ts";
+import { timesOf } from "../../lake/domain/model/own-columns.ts";
 import { isEarlierVersion, isUnknownSource } from "../../lake/domain/model/source-names.ts";
 import { keptRows } from "../../lake/domain/state/kept.ts";
 import type { Part, Source } from "../../lake/domain/state/kept.ts";
@@ -12,13 +12,15 @@ import { rowsByFile } from "../extract/parts.ts";
 import type { Edit } from "../extract/parts.ts";
 import type { Rewrite } from "../rewrite/rewrite.ts";
 
-/** A frame's events from `keepFrom` on. `onExpired` hears how many each source file has lost. */
+/** A frame's records from `keepFrom` on. `onExpired` hears how many each source file has lost. */
 export function withoutExpired(
   frame: Frame,
   keepFrom: (file: string) => number | null,
   onExpired: (file: string, rows: number) => void,
 ): Frame {
-  const { ts, file } = frame.columns as { ts: Float64Array; file: TextColumn };
+  const ts = timesOf(frame);
+  if (!ts) return frame;
+  const file = frame.columns.file as TextColumn;
   const limits = file.values.map(keepFrom);
   const isExpired = (row: number) => ts[row]! < (limits[file.codes[row]!] ?? -Infinity);
   const expired = rowsByFile(frame, isExpired);
@@ -47,7 +49,8 @@ function expiryOf(sources: Source[], keepFrom: number): Edit {
   const byUrl = new Map(sources.map((source) => [source.url, source]));
 
   return (frame, holds) => {
-    const { ts, file } = frame.columns as { ts: Float64Array; file: TextColumn };
+    const ts = timesOf(frame) ?? [];
+    const file = frame.columns.file as TextColumn;
     const sourceOfRow = (row: number) => byUrl.get(sourceOf(textAt(file, row)!, byUrl)!)!;
     function isExpired(row: number): boolean {
       if (holds === "rejects") return ts[row]! < keepFrom || hasExpiredRejects(sourceOfRow(row), keepFrom);
@@ -65,7 +68,7 @@ export const EXPIRING: Rewrite = {
   verb: "changed",
   edits: "rows",
   reach: "present",
-  holds: [...holdersOf(hasTime), "times", "users", "rejects"],
+  reads: (holds) => !["songs", "artists"].includes(holds),
   isDue: (_lake, { run }) => run.definition.keepFrom !== undefined,
 
   batchesOf({ run, present }) {

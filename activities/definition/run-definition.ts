@@ -1,8 +1,12 @@
 import { child } from "../../lake/core/store/location.ts";
 import type { Store } from "../../lake/core/store/store.ts";
-import { firstTimeKept, optionsOfDefinition } from "../../lake/domain/definition/definition.ts";
-import { masksBeyond } from "../../lake/domain/definition/masks.ts";
-import type { LakeSchema } from "../../lake/domain/model/own-tables.ts";
+import { firstTimeKept, hasQueries, optionsOfDefinition } from "../../lake/domain/definition/definition.ts";
+import { isOfNewTable, masksBeyond } from "../../lake/domain/definition/masks.ts";
+import type { FieldMask } from "../../lake/domain/definition/masks.ts";
+import { maskedAs } from "../../lake/domain/model/fields.ts";
+import { signatureOf } from "../../lake/domain/model/own-columns.ts";
+import { fileTablesOf } from "../../lake/domain/model/own-tables.ts";
+import type { FileTable, LakeSchema } from "../../lake/domain/model/own-tables.ts";
 import type { TableName } from "../../lake/domain/model/schema.ts";
 import { COMMANDS, readsInput, readsSources } from "../../lake/domain/run/commands.ts";
 import { definedByOf } from "../../lake/domain/run/defined-by.ts";
@@ -26,12 +30,22 @@ const definitionKey = (run: RequestedRun) => `${run.folder}/definition.json`;
 
 const TABLE_KEYED_BY: Record<string, TableName> = { userid: "users", songid: "songs", artistid: "artists" };
 
+const keySignatureOf = ({ key, columns }: FileTable) =>
+  signatureOf(columns.filter(({ name }) => key.includes(name)).sort((a, b) => a.id - b.id));
+
 function rekeyedTables(after: StoredDefinition, before: StoredDefinition | undefined): TableName[] {
   const maskOn = (field: string, stored: StoredDefinition | undefined) =>
     stored?.masks.find((mask) => mask.field === field)?.how;
-  return Object.entries(TABLE_KEYED_BY).flatMap(([field, table]) =>
-    maskOn(field, after) === maskOn(field, before) ? [] : table,
-  );
+  const isRemasked = (field: string) => maskOn(field, after) !== maskOn(field, before);
+  const ofFiles = fileTablesOf(after).filter((table) => {
+    const earlier = fileTablesOf(before).find(({ name }) => name === table.name);
+    const hasOtherKey = earlier !== undefined && keySignatureOf(earlier) !== keySignatureOf(table);
+    return hasOtherKey || table.key.some((column) => isRemasked(maskedAs(table.name, column)));
+  });
+  return [
+    ...Object.entries(TABLE_KEYED_BY).flatMap(([field, table]) => (isRemasked(field) ? table : [])),
+    ...ofFiles.map(({ name }) => name),
+  ];
 }
 
 /** Saves the definition for the run's steps, and gives the run with what follows from it. `committed` is the manifest's. */
@@ -43,7 +57,8 @@ export async function withDefinition(
 ): Promise<DefinedRun> {
   if (!chosen) return { ...run, definition: ONLY_OPTIONS };
   const given = withKnownInputs(chosen, inputs);
-  const addsMasks = masksBeyond(given.masks, committed?.masks ?? []).length > 0;
+  const isHeld = ({ field }: FieldMask) => !committed || !isOfNewTable(field, Object.keys(committed.allTables));
+  const addsMasks = masksBeyond(given.masks, committed?.masks ?? []).some(isHeld);
   const mayHash = addsMasks || readsSources(run.command);
   const keepFrom = readsInput(run.command) ? firstTimeKept(given.definition, Date.parse(at)) : undefined;
   // An earlier state may have days that have since expired.
@@ -52,7 +67,8 @@ export async function withDefinition(
   const stored = { ...(mayHash ? withMaskKey(lake.root, given) : given), expiredBefore };
   await lake.write(definitionKey(run), encodeDefinition(stored));
 
-  const { definition, columns, tables, checks } = stored;
+  const { definition, columns, tables } = stored;
+  const fileTables = fileTablesOf(stored).map(({ name }) => name);
   const keptFromBefore = firstTimeKept(committed?.definition, Date.parse(at));
   const agedBefore =
     keepFrom === undefined || keptFromBefore === undefined ? undefined : Math.min(keepFrom, keptFromBefore);
@@ -64,9 +80,10 @@ export async function withDefinition(
       isStored: true,
       isChanged: stored.revision !== committed?.revision,
       columns: columns.length > 0 ? columns : undefined,
-      hasSql: Boolean(tables ?? checks),
+      hasSql: hasQueries(definition),
       ownTables: tables?.map(({ name }) => name) ?? [],
       formerTables: [],
+      fileTables: fileTables.length > 0 ? fileTables : undefined,
       masks: {
         adds: addsMasks,
         lifts: masksBeyond(committed?.masks ?? [], given.masks).length > 0,

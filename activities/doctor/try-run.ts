@@ -1,5 +1,5 @@
 import type { Store } from "../../lake/core/store/store.ts";
-import { SOURCE_KINDS } from "../../lake/domain/model/source-kinds.ts";
+import { kindsOf } from "../../lake/domain/definition/definition.ts";
 import { checked } from "../../lake/domain/run/checkup.ts";
 import type { Check } from "../../lake/domain/run/checkup.ts";
 import { definedByOf } from "../../lake/domain/run/defined-by.ts";
@@ -33,7 +33,7 @@ export async function tryRun({ signal }: Pick<Attempt, "signal">, { options }: {
   if (!resolved) return unusable;
   const { lake, settings, definition, stored } = resolved;
   const run = { ...settings, definedBy: definedByOf(stored) };
-  const inputs = SOURCE_KINDS.flatMap((kind) => inputsToList(definition, kind, run).inputs);
+  const inputs = kindsOf(definition).flatMap((kind) => inputsToList(definition, kind, run).inputs);
   const isNewLake = lake.stat(MANIFEST_KEY).then(
     (entry) => !entry,
     () => true,

@@ -1,6 +1,7 @@
 import { DEFINITION_FILE } from "../../lake/domain/definition/definition.ts";
 import { masksOfSource } from "../../lake/domain/input/read-as.ts";
 import { hasUsers } from "../../lake/domain/model/kinds.ts";
+import { isBuiltInKind } from "../../lake/domain/model/source-kinds.ts";
 import { isEarlierVersion } from "../../lake/domain/model/source-names.ts";
 import { distinctPaths, isSamePath } from "../../lake/domain/model/user-paths.ts";
 import { keptRows } from "../../lake/domain/state/kept.ts";
@@ -13,14 +14,14 @@ import { some } from "../../lake/wording.ts";
 import type { ErasedUsers } from "./erased-list.ts";
 import { dropsUserId, keyOfLog, readingsOfSameBytes, seesAllOf } from "./id-places.ts";
 
-// Rule 7 of docs/guarantees.md: `erase` says that a user is gone only if it could look everywhere. These are the logs in
-// which the lake cannot tell whose an event is.
+// Rule 7 of docs/guarantees.md: `erase` says that a user is gone only if it could look everywhere. These are the sources in
+// which the lake cannot tell whose a record is.
 
 /** What an erasure knows of its lake. */
 export interface ErasureContext {
   stored: StoredDefinition;
   users: ErasedUsers;
-  /** The keys that `logsWithoutPath` gives. */
+  /** The keys of the sources that were read without the path to their ids. */
   withoutPath: Set<string>;
 }
 
@@ -58,8 +59,13 @@ const READ_AGAIN = "Put the files back and run, or for a backfill, sparkify run 
 const FORGET_VERSION =
   'No run reads an earlier version of a file again. sparkify forget "(until TIME) URL" takes away all the rows of that version alone.';
 
-/** A source counts under the first that covers it. */
+/** A source counts under the first blind spot that covers it. */
 const BLIND_SPOTS: BlindSpot[] = [
+  {
+    covers: ({ kind }) => !isBuiltInKind(kind),
+    finding: "stored without the ids that their table's user now names",
+    remedy: `While the files are there, have ${DEFINITION_FILE} read that column, with no mask that drops it, and apply that.`,
+  },
   {
     covers: lacksUserId,
     finding: "stored without userId",
@@ -81,9 +87,9 @@ const BLIND_SPOTS: BlindSpot[] = [
 export function blindSpotsIn(sources: Source[], context: ErasureContext) {
   const logs = sources.filter((source) => hasUsers(source) && keptRows(source) > 0);
   const told = toldByOtherReadings(logs, context);
-  const bySpot = groupBy(
-    logs.filter((source) => !told.has(source)),
-    (source) => BLIND_SPOTS.find(({ covers }) => covers(source, context)),
+  const ofTables = sources.filter((source) => !isBuiltInKind(source.kind) && context.withoutPath.has(keyOfLog(source)));
+  const bySpot = groupBy([...logs.filter((source) => !told.has(source)), ...ofTables], (source) =>
+    BLIND_SPOTS.find(({ covers }) => covers(source, context)),
   );
   return [...bySpot].flatMap(([spot, covered]) => {
     if (!spot) return [];

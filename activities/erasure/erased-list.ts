@@ -3,6 +3,8 @@ import { distinctPaths, userPathOf } from "../../lake/domain/model/user-paths.ts
 import { ERASED_KEY, erasedTest, findErased, mergeErased } from "../../lake/domain/state/erased.ts";
 import type { Erased } from "../../lake/domain/state/erased.ts";
 import type { Manifest } from "../../lake/domain/state/manifest.ts";
+import type { StoredDefinition } from "../../lake/domain/state/stored-definition.ts";
+import { definitionOfRun } from "../definition/run-definition.ts";
 import { hasErasures } from "../run.ts";
 import type { RequestedRun, Run } from "../run.ts";
 
@@ -20,7 +22,7 @@ export async function findAllErased(
 }
 
 /** The users whom a run keeps out, and where each input has their ids. */
-export interface ErasedUsers {
+export interface ErasedUsers extends Pick<StoredDefinition, "userColumns"> {
   isErased(user: string): boolean;
   /** Undefined in a run that an earlier release began, whose paths hold for every input. */
   pathsByInput: Map<string, string[]> | undefined;
@@ -35,6 +37,7 @@ export async function erasedUsersOf(lake: Store, run: Run): Promise<ErasedUsers 
   const paths = distinctPaths([...userPaths, ...Object.values(pathsByInput ?? {}).flat()]);
   return {
     isErased: erasedTest(erased),
+    userColumns: (await definitionOfRun(lake, run)).userColumns,
     pathsByInput: pathsByInput && new Map(Object.entries(pathsByInput)),
     allPaths: paths.length > 0 ? paths : [userPathOf(run.field)],
   };

@@ -4,7 +4,7 @@
 // restore of an older `_lake/`, or when an input gains a path to their ids.
 
 import type { Store } from "../../lake/core/store/store.ts";
-import { hasUsers, holdersOf } from "../../lake/domain/model/kinds.ts";
+import { isRowsOfTable } from "../../lake/domain/model/records.ts";
 import { COMMANDS } from "../../lake/domain/run/commands.ts";
 import { loadRows } from "../../lake/domain/state/arrow-files.ts";
 import { groupBy } from "../../lake/lists.ts";
@@ -82,7 +82,7 @@ export const ERASING: Rewrite = {
   verb: "erased",
   edits: "rows",
   reach: "every state",
-  holds: [...holdersOf(hasUsers), "users", "rejects"],
+  reads: (holds) => isRowsOfTable(holds) || ["events", "plays", "users", "rejects"].includes(holds),
   isDue,
   prepare,
   editor,

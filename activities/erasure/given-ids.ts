@@ -1,5 +1,6 @@
 import { fingerprint } from "../../lake/checksum.ts";
 import type { Store } from "../../lake/core/store/store.ts";
+import { maskedAs } from "../../lake/domain/model/fields.ts";
 import { canonicalUserId } from "../../lake/domain/model/users.ts";
 import { looksLikeList } from "../../lake/domain/run/input-check.ts";
 import { erasedTest } from "../../lake/domain/state/erased.ts";
@@ -20,7 +21,12 @@ export const tagOf = (run: Run, user: string) => fingerprint(`${run.id} ${canoni
 /** Returns a function that gives the ids under which the lake may hold a user: the real one, and its hash if ids were ever masked. */
 export async function idsInLake(lake: Store, run: Run): Promise<(user: string) => string[]> {
   const stored = await definitionOfRun(lake, run);
-  const hash = stored.hashed?.fields.includes("userid") ? hasherFor(lake.root, stored) : undefined;
+  const ofTables = Object.entries(stored.userColumns ?? {}).flatMap(([table, columns]) =>
+    columns.map((column) => maskedAs(table, column)),
+  );
+  const hash = ["userid", ...ofTables].some((field) => stored.hashed?.fields.includes(field))
+    ? hasherFor(lake.root, stored)
+    : undefined;
   return (user) => [user, canonicalUserId(user), ...(hash ? [hash(canonicalUserId(user))] : [])];
 }
 

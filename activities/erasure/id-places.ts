@@ -11,6 +11,7 @@ import { inputsOfSource } from "../../lake/domain/state/kept.ts";
 import type { Source } from "../../lake/domain/state/kept.ts";
 import { groupBy } from "../../lake/lists.ts";
 import type { ErasedUsers } from "./erased-list.ts";
+import { userColumnsOf, userPathsInTable } from "./table-users.ts";
 
 // Says where the records of each log have their user's id. Only the paths of a source's own inputs count, so a value that
 // one input takes for a user's id never marks another input's record.
@@ -77,6 +78,15 @@ export function idPathsOf(logs: { source: Source }[], users: ErasedUsers): IdPat
   });
 }
 
+/** The same for those of these sources that are of a table with users. */
+export function idPathsOfTables(sources: Source[], users: ErasedUsers): IdPaths[] {
+  return sources.flatMap((source) => {
+    const { batch, url, readAs } = source;
+    const paths = userPathsInTable(source, users);
+    return paths.length > 0 ? { batch, url, readAs, paths: JSON.stringify(paths) } : [];
+  });
+}
+
 /** An own column holds the id if it was read from one of the paths. One that was added later has only its name to go by. */
 function placesOf({ paths: json, readAs }: IdPaths): IdPlaces {
   const paths = JSON.parse(json) as string[];
@@ -85,18 +95,20 @@ function placesOf({ paths: json, readAs }: IdPaths): IdPlaces {
     const isConstant = reading.rules?.[plainKey(name)]?.value !== undefined;
     return !isConstant && paths.some((path) => plainKey(path) === plainKey(originOfField(reading, name) ?? name));
   }
-  const constant = reading.rules?.userid?.value ?? undefined;
+  const user = reading.columns?.find(({ isUser }) => isUser)?.name ?? "userId";
+  const constant = reading.rules?.[plainKey(user)]?.value ?? undefined;
   return { paths, owner: constant === undefined ? undefined : String(constant), isInColumn };
 }
 
 /** How to recognise the erased users in the kept files of these logs. A bad song record is searched at every path. */
-export function erasureIn(logs: IdPaths[], { isErased, allPaths }: ErasedUsers): Erasure {
+export function erasureIn(logs: IdPaths[], users: ErasedUsers): Erasure {
+  const { isErased, allPaths } = users;
   const byUrl = new Map(logs.map((log) => [log.url, log]));
   function placesIn(file: string): IdPlaces {
     const log = byUrl.get(sourceOf(file, byUrl) ?? "");
     return log ? placesOf(log) : { paths: allPaths.filter((path) => !expressionIn(path)), isInColumn: () => false };
   }
-  return { isErased, placesIn };
+  return { isErased, placesIn, userColumnsOf: (table) => userColumnsOf(users, table) };
 }
 
 /** The same for sources that are all of one state. */
@@ -104,7 +116,7 @@ export function erasureOfSources(sources: Source[], users: ErasedUsers): Erasure
   const logs = sources.filter(hasUsers);
   const pathsOf = (source: Source) => JSON.stringify(userPathsOf(source, users));
   return erasureIn(
-    logs.map((source) => ({ ...source, paths: pathsOf(source) })),
+    [...logs.map((source) => ({ ...source, paths: pathsOf(source) })), ...idPathsOfTables(sources, users)],
     users,
   );
 }

@@ -1,33 +1,36 @@
 import { toFrame } from "../../lake/core/columns/frame.ts";
 import type { Store } from "../../lake/core/store/store.ts";
 import { hasUsers } from "../../lake/domain/model/kinds.ts";
+import { isBuiltInKind } from "../../lake/domain/model/source-kinds.ts";
 import { isUnknownSource } from "../../lake/domain/model/source-names.ts";
 import { DEFINED_BY } from "../../lake/domain/run/defined-by.ts";
 import { saveNamed } from "../../lake/domain/state/arrow-files.ts";
 import type { Extracts, Source } from "../../lake/domain/state/kept.ts";
 import { lastKnownManifest } from "../../lake/domain/state/manifest.ts";
 import { groupBy } from "../../lake/lists.ts";
+import { definitionOfRun } from "../definition/run-definition.ts";
 import type { Run } from "../run.ts";
 import { changedInputs, sourceAdopter } from "../run-inputs.ts";
 import { erasedUsersOf } from "./erased-list.ts";
-import { ID_PATHS, idPathsOf, keyOfLog } from "./id-places.ts";
+import { ID_PATHS, idPathsOf, idPathsOfTables, keyOfLog } from "./id-places.ts";
 import { logsWithoutPath } from "./missing-paths.ts";
 import { markErased, MARKS } from "./other-paths.ts";
 import type { KeptLog, Mark } from "./other-paths.ts";
+import { lacksUsersOfTable } from "./table-users.ts";
 
 // Where to look for erased users in some states of a lake. `erase` searches so, and so does any other command that finds
 // the kept files behind the list of the erased.
 
 type States = AsyncIterable<Extracts> | Extracts[];
 
-/** The logs of some states. One that states share is given once. */
-async function logsOf(lake: Store, run: Run, states: States): Promise<KeptLog[]> {
+/** The sources of some states that may hold users. One that states share is given once. */
+async function sourcesOf(lake: Store, run: Run, states: States): Promise<KeptLog[]> {
   const adopt = await sourceAdopter(lake, run);
   const logs = new Map<string, KeptLog>();
   for await (const extracts of states) {
     const batches = groupBy(extracts.parts, (part) => part.batch);
     for (const source of adopt(extracts.sources)) {
-      const isRead = hasUsers(source) && source.state !== "forgotten";
+      const isRead = (hasUsers(source) || !isBuiltInKind(source.kind)) && source.state !== "forgotten";
       if (isRead) logs.set(`${keyOfLog(source)} ${source.inputs}`, { source, batches });
     }
   }
@@ -36,21 +39,27 @@ async function logsOf(lake: Store, run: Run, states: States): Promise<KeptLog[]>
 
 export async function planSearch(lake: Store, run: Run, states: States, erasedOnReading: Mark[] = []) {
   const users = (await erasedUsersOf(lake, run))!;
-  const logs = await logsOf(lake, run, states);
+  const all = await sourcesOf(lake, run, states);
+  const logs = all.filter(({ source }) => hasUsers(source));
+  const ofTables = all.flatMap(({ source }) => (hasUsers(source) ? [] : source));
+  const stored = await definitionOfRun(lake, run);
   const committed = (await lastKnownManifest(lake)).manifest?.inputs ?? [];
   const known = (await changedInputs(lake, run))?.known ?? committed;
   const logFiles = logs.filter(({ source }) => !isUnknownSource(source.url));
   return {
     users,
     logFiles: logFiles.map(({ source }) => source),
-    idPaths: idPathsOf(logs, users),
+    idPaths: [...idPathsOf(logs, users), ...idPathsOfTables(ofTables, users)],
     marks: await markErased(lake, logFiles, users, erasedOnReading),
-    withoutPath: await logsWithoutPath(
-      lake,
-      logs,
-      { known, committed, isComplete: DEFINED_BY[run.definedBy].outlastsState },
-      users,
-    ),
+    withoutPath: new Set([
+      ...(await logsWithoutPath(
+        lake,
+        logs,
+        { known, committed, isComplete: DEFINED_BY[run.definedBy].outlastsState },
+        users,
+      )),
+      ...ofTables.filter((source) => lacksUsersOfTable(source, stored)).map(keyOfLog),
+    ]),
   };
 }
 

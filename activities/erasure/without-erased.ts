@@ -1,9 +1,14 @@
 import { textAt, toFrame, toRows } from "../../lake/core/columns/frame.ts";
 import type { Frame } from "../../lake/core/columns/frame.ts";
 import { filter } from "../../lake/core/columns/reshape.ts";
-import { erasedReject, rowsErasedElsewhere, rowsOfErasedUsers } from "../../lake/domain/input/erased-records.ts";
+import {
+  erasedReject,
+  rowsErasedElsewhere,
+  rowsOfErasedIn,
+  rowsOfErasedUsers,
+} from "../../lake/domain/input/erased-records.ts";
 import type { Erasure, RowTest } from "../../lake/domain/input/erased-records.ts";
-import { KEPT_REJECTS } from "../../lake/domain/model/records.ts";
+import { KEPT_REJECTS, tableHeldIn } from "../../lake/domain/model/records.ts";
 import type { ORIGIN, PartKind } from "../../lake/domain/model/records.ts";
 import { indices } from "../../lake/lists.ts";
 import { rowsByFile } from "../extract/parts.ts";
@@ -48,6 +53,12 @@ export function withoutErased(
   positions: ErasedPositions = new Map(),
 ): Remainder | undefined {
   if (holds === "rejects") return rejectsWithoutErased(frame as Frame<typeof KEPT_REJECTS>, erasure);
+  const table = tableHeldIn(holds);
+  if (table) {
+    const isErased = rowsOfErasedIn(frame, erasure.userColumnsOf(table), erasure);
+    return isErased && { frame: filter(frame, (row) => !isErased(row)), taken: rowsByFile(frame, isErased) };
+  }
+
   const isEvents = holds === "events" || holds === "plays";
   const byId = rowsOfErasedUsers(frame, erasure);
   const elsewhere = isEvents ? rowsErasedElsewhere(frame, erasure) : undefined;

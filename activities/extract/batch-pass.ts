@@ -10,8 +10,9 @@ import { noteBook, NOTES } from "../../lake/domain/input/notes.ts";
 import { Profiler } from "../../lake/domain/input/profiler.ts";
 import { sourceReader } from "../../lake/domain/input/read.ts";
 import { readingOf } from "../../lake/domain/input/read-as.ts";
-import { hasUsers, KINDS } from "../../lake/domain/model/kinds.ts";
-import { EVENTS, ORIGIN } from "../../lake/domain/model/records.ts";
+import { hasUsers, kindOf } from "../../lake/domain/model/kinds.ts";
+import { timesOf } from "../../lake/domain/model/own-columns.ts";
+import { ORIGIN } from "../../lake/domain/model/records.ts";
 import type { PartKind } from "../../lake/domain/model/records.ts";
 import { SOURCE_KINDS } from "../../lake/domain/model/source-kinds.ts";
 import type { SourceKind } from "../../lake/domain/model/source-kinds.ts";
@@ -32,10 +33,12 @@ import { open, reopen, withChecksum, withReadAhead } from "./open-sources.ts";
 import type { Listed } from "./open-sources.ts";
 import { partWriter } from "./parts.ts";
 
-/** Widens each source's `earliest` and `latest` to the times of its events in this frame. */
-function noteTimes({ rows, columns }: Frame<typeof EVENTS>, sourceFor: (file: string) => Source): void {
-  const { codes, values } = columns.file;
-  const { ts } = columns;
+/** Widens each source's `earliest` and `latest` to the times of its records in this frame. */
+function noteTimes(frame: Frame, sourceFor: (file: string) => Source): void {
+  const { codes, values } = frame.columns.file as TextColumn;
+  const { rows } = frame;
+  const ts = timesOf(frame);
+  if (!ts) return;
   for (let row = 0; row < rows;) {
     const code = codes[row]!;
     const source = sourceFor(values[code]!);
@@ -162,8 +165,8 @@ export class BatchPass {
   async #flush(): Promise<void> {
     const { rows, rejects } = this.#reader.drain();
     this.#profiler.add(rows);
-    if (KINDS[this.#kind].time) noteTimes(rows as Frame<typeof EVENTS>, (file) => this.#sourceOf(file));
-    await this.#save(KINDS[this.#kind].holds[0], rows);
+    noteTimes(rows, (file) => this.#sourceOf(file));
+    await this.#save(kindOf(this.#kind).holds[0], rows);
     await this.#save("rejects", rejects);
   }
 
@@ -177,16 +180,16 @@ export class BatchPass {
       addPositions(this.erasedEvents, read as Frame<typeof ORIGIN>, remainder.isTaken);
 
     let frame = remainder?.frame ?? read;
-    if (holds === "events") frame = this.#withoutExpired(frame);
+    if (holds !== "rejects") frame = this.#withoutExpired(frame);
     if (fitter) frame = fitter.fit(frame, holds, sources);
     if (masker) frame = masker.mask(frame, holds);
     await this.#writer.save(holds, frame);
   }
 
-  #withoutExpired(events: Frame): Frame {
+  #withoutExpired(records: Frame): Frame {
     const keepFrom = (file: string) => this.#keepFrom.get(this.#sourceOf(file).url)!;
-    if ((events.columns.file as TextColumn).values.every((file) => keepFrom(file) === null)) return events;
-    return withoutExpired(events, keepFrom, (file, rows) => countExpired(this.#sourceOf(file), rows, keepFrom(file)));
+    if ((records.columns.file as TextColumn).values.every((file) => keepFrom(file) === null)) return records;
+    return withoutExpired(records, keepFrom, (file, rows) => countExpired(this.#sourceOf(file), rows, keepFrom(file)));
   }
 
   async #finish(): Promise<Part[]> {

@@ -1,7 +1,7 @@
 import { sourceOf } from "../../lake/domain/input/names.ts";
 import type { Note, NoteTopic } from "../../lake/domain/input/notes.ts";
 import { dateOf, dayOf, endOfPresent } from "../../lake/domain/model/days.ts";
-import { KINDS } from "../../lake/domain/model/kinds.ts";
+import { kindOf } from "../../lake/domain/model/kinds.ts";
 import { columnKeptAs, keptName } from "../../lake/domain/model/own-columns.ts";
 import { SOURCE_KINDS } from "../../lake/domain/model/source-kinds.ts";
 import { adviceFor } from "../../lake/domain/run/spelling.ts";
@@ -27,6 +27,7 @@ interface Findings {
 }
 
 const about = ({ notes }: Findings, topic: NoteTopic) => notes.filter((note) => note.about === topic);
+const withoutTable = (label: string) => label.slice(label.indexOf(".") + 1);
 const byText = (notes: Note[]) => [...groupBy(notes, ({ text }) => text)];
 
 /** For notes that are made once for each file. */
@@ -74,11 +75,13 @@ function emptyOwnColumns(findings: Findings): string[] {
   const ofOthers = [...recent, ...merged.sources].filter((source) => source.inputs && !inputsRead.has(inputOf(source)));
   const fromOthers = new Set(ofOthers.flatMap(({ fullColumns }) => fullColumns?.split(",") ?? []));
 
-  return (run.definition.columns ?? []).flatMap((column) => {
-    const notes = absent.filter(({ text }) => text === keptName(column));
-    const note = notes.find(({ file, text }) => !fromOthers.has(text) || isUsual(file!, text));
+  const ofLake = (run.definition.columns ?? []).map(keptName);
+  const ofTables = absent.flatMap(({ text }) => (text.includes(".") ? text : []));
+  return [...new Set([...ofLake, ...ofTables])].flatMap((label) => {
+    const note = absent.find(({ file, text }) => text === label && (!fromOthers.has(text) || isUsual(file!, text)));
     if (!note) return [];
-    return `No record that this run read has a value for the column ${column.name}. See ${note.file}. If it is there under another name, give ${adviceFor(run).field(column.name)}.`;
+    const { name } = columnKeptAs(label)!;
+    return `No record that this run read has a value for the column ${name}. See ${note.file}. If it is there under another name, give ${adviceFor(run).field(withoutTable(name))}.`;
   });
 }
 
@@ -92,13 +95,13 @@ function vanishedFields(findings: Findings): string[] {
   const isNulled = (column: string) => about(findings, "nulled").some(({ text }) => text.startsWith(`${column} `));
 
   return byText(lacking).flatMap(([column, all]) => {
-    const isNeeded = SOURCE_KINDS.some((kind) => column in KINDS[kind].needed);
+    const isNeeded = SOURCE_KINDS.some((kind) => column in kindOf(kind).needed);
     const ownColumn = columnKeptAs(column);
     if (((isNeeded || ownColumn) && !present.has(column)) || isNulled(column)) return [];
     const notes = isNeeded ? all : all.filter(({ file }) => isUsual(file!, column));
     if (notes.length === 0) return [];
     const name = ownColumn?.name ?? column;
-    return `${name} is missing from ${filesOf(notes)}, although other files have it. If it is there under another name, give ${adviceFor(run).field(name)}.`;
+    return `${name} is missing from ${filesOf(notes)}, although other files have it. If it is there under another name, give ${adviceFor(run).field(withoutTable(name))}.`;
   });
 }
 
@@ -148,7 +151,9 @@ function oddValues(findings: Findings): string[] {
 }
 
 function futureEvents({ startedAt, merged }: Findings): string[] {
-  const future = merged.accepted.filter(({ latest }) => latest !== null && latest > endOfPresent(startedAt));
+  const future = merged.accepted.filter(
+    ({ kind, latest }) => kindOf(kind).hasPages && latest !== null && latest > endOfPresent(startedAt),
+  );
   if (future.length === 0) return [];
   const files = future.map(({ url, latest }) => `${url} (${dateOf(dayOf(latest!))})`);
   return [

@@ -12,8 +12,8 @@ import { expressionIn } from "../../lake/domain/model/expressions.ts";
 import { hasExpressions } from "../../lake/domain/model/fields.ts";
 import { hasUsers } from "../../lake/domain/model/kinds.ts";
 import type { PartKind } from "../../lake/domain/model/records.ts";
-import { SOURCE_KINDS } from "../../lake/domain/model/source-kinds.ts";
-import type { SourceKind } from "../../lake/domain/model/source-kinds.ts";
+import { EXTRACT_STAGES, isBuiltInKind, SOURCE_KINDS } from "../../lake/domain/model/source-kinds.ts";
+import type { PerStage } from "../../lake/domain/model/source-kinds.ts";
 import { buildsOnFindings } from "../../lake/domain/run/commands.ts";
 import { resultKey, taskKeys } from "../../lake/domain/run/tasks.ts";
 import type { Tasks } from "../../lake/domain/run/tasks.ts";
@@ -86,7 +86,7 @@ async function readBatch(
 ): Promise<Extracted> {
   const reading = readingOf(files[0]!.kind, files[0]!.readAs);
   const erased = await erasedUsersOf(step.lake, run);
-  const fitter = run.definition.isStored && buildsOnFindings(run.command) ? new ColumnFitter(stored) : undefined;
+  const fitter = run.definition.isStored && buildsOnFindings(run.command) && isBuiltInKind(files[0]!.kind) ? new ColumnFitter(stored, run) : undefined;
   const masker = Masker.of(step.lake, stored, reading);
 
   // Erased users are also looked for by the expressions that have given these sources' ids before.
@@ -131,8 +131,12 @@ export const extract = leased(async (step, { run, key }: Task) => {
 });
 
 /** What a stage's extracts gave: their kept files, their sources and what they noticed. */
-export async function loadExtracted(lake: Store, stages: Record<SourceKind, Tasks>) {
-  const all = (await Promise.all(SOURCE_KINDS.map((kind) => loadResults(lake, stages[kind], PARTS)))).flat();
+export async function loadExtracted(lake: Store, stages: PerStage<Tasks>) {
+  const all = (
+    await Promise.all(
+      EXTRACT_STAGES.flatMap((stage) => stages[stage] ?? []).map((tasks) => loadResults(lake, tasks, PARTS)),
+    )
+  ).flat();
   const rowsOf = async <S extends Shape>(holds: PartKind, shape: S) =>
     (await inFlight(lake, filesHolding(all, holds), (key) => loadRows(lake, key, shape))).flat();
   const [sources, notes] = await Promise.all([rowsOf("sources", READ_SOURCES), rowsOf("notes", NOTES)]);
@@ -140,7 +144,7 @@ export async function loadExtracted(lake: Store, stages: Record<SourceKind, Task
 }
 
 /** The events of erased users that a stage's extracts left out, and that older extracts may still have. */
-export async function loadErasedOnReading(lake: Store, run: Run, stages: Record<SourceKind, Tasks>): Promise<Mark[]> {
+export async function loadErasedOnReading(lake: Store, run: Run, stages: PerStage<Tasks>): Promise<Mark[]> {
   const kinds = mayFindErasedCopies(run) ? SOURCE_KINDS.filter((kind) => hasUsers({ kind })) : [];
   const keys = kinds.flatMap((kind) => taskKeys(stages[kind]));
   const frames = await inFlight(lake, keys, (key) => findFrame(lake, resultKey(key, "erased"), MARKS));

@@ -7,7 +7,7 @@ import { redactionsOf } from "../../lake/domain/run/redactions.ts";
 import type { BadRecord } from "../../lake/domain/run/summary.ts";
 import { taskKeys } from "../../lake/domain/run/tasks.ts";
 import { loadRows, saveRows } from "../../lake/domain/state/arrow-files.ts";
-import { FAILED_KEY, PARTS, sourceKey, SOURCES } from "../../lake/domain/state/kept.ts";
+import { FAILED_KEY, hasSameBytes, PARTS, sourceKey, SOURCES } from "../../lake/domain/state/kept.ts";
 import type { Part, Source } from "../../lake/domain/state/kept.ts";
 import { lastKnownManifest } from "../../lake/domain/state/manifest.ts";
 import { Fault } from "../../lake/fault.ts";
@@ -185,7 +185,13 @@ export const gatherExtracts = leased(async (step, plan: Plan): Promise<Next> => 
   const older = await survivingParts(lake, plan, before, edits, merged);
   const knownKeys = new Set(known.rest.map(sourceKey));
   const firstRead = merged.accepted.filter((source) => !knownKeys.has(sourceKey(source)));
-  const kept = await dropRecoveredCopies(lake, run, { sources: merged.sources, parts: older }, fresh, firstRead);
+  const reread = merged.replacements.flatMap((pair) =>
+    pair.earlier.state === "loaded" && hasSameBytes(pair.read, pair.earlier) ? pair.read : [],
+  );
+  const kept = await dropRecoveredCopies(lake, run, { sources: merged.sources, parts: older }, fresh, {
+    firstRead,
+    reread,
+  });
 
   // 4. Find the values that turn null because a source was read in another way.
   const nulled = base

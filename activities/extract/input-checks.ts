@@ -4,8 +4,9 @@ import { inputsOfKind } from "../../lake/domain/definition/inputs.ts";
 import { inputFinder } from "../../lake/domain/input/input-of-file.ts";
 import { readAsOf, readingOf, withoutOwnColumns } from "../../lake/domain/input/read-as.ts";
 import type { Reading } from "../../lake/domain/model/fields.ts";
-import { KINDS } from "../../lake/domain/model/kinds.ts";
-import { perKind, SOURCE_KINDS } from "../../lake/domain/model/source-kinds.ts";
+import { kindOf } from "../../lake/domain/model/kinds.ts";
+import { fileTablesOf } from "../../lake/domain/model/own-tables.ts";
+import { isBuiltInKind, SOURCE_KINDS } from "../../lake/domain/model/source-kinds.ts";
 import type { SourceKind } from "../../lake/domain/model/source-kinds.ts";
 import { isEarlierVersion, isUnknownSource } from "../../lake/domain/model/source-names.ts";
 import { NO_REMOVAL_LIMIT } from "../../lake/domain/run/options.ts";
@@ -20,19 +21,21 @@ import type { Listing } from "./listing.ts";
 
 // What a run has to say about the input as it was listed, before any of it is read.
 
-/** Refuses to start a lake from nothing, or to empty a table because a folder is missing. Returns the warnings. */
+/** Refuses to start a lake or a table from nothing, or to empty a table because a folder is missing. Returns the warnings. */
 export function checkSourcesExist(
   { inputs, files }: Listing,
   settings: Settings,
   manifest: Manifest | undefined,
 ): string[] {
   const tables = settings.maxRemoved === NO_REMOVAL_LIMIT ? undefined : manifest?.runs[0].tables;
-  const hasRows = perKind((kind) => Boolean(tables?.[KINDS[kind].table]?.rows));
+  const hasRows = (kind: SourceKind) => Boolean(tables?.[kindOf(kind).table]?.rows);
   const empty = inputs.filter(({ found }) => found.files.length === 0);
   const isFresh = settings.mode === "overwrite" || !manifest;
-  const wouldEmpty = (kind: SourceKind) => hasRows[kind] && !files.some((file) => file.kind === kind);
-  const fatal = empty.filter(
-    ({ input, found }) => isFresh && (files.length === 0 || !found.exists || wouldEmpty(input.kind)),
+  const wouldEmpty = (kind: SourceKind) => hasRows(kind) && !files.some((file) => file.kind === kind);
+  const isNew = (kind: SourceKind) =>
+    !isBuiltInKind(kind) && !fileTablesOf(manifest?.options).some(({ name }) => name === kind);
+  const fatal = empty.filter(({ input: { kind }, found }) =>
+    isFresh ? files.length === 0 || !found.exists || wouldEmpty(kind) : isNew(kind) && !found.exists,
   );
   if (fatal.length) {
     const lines = fatal.flatMap(({ found }) => found.nothing.split("\n"));
@@ -40,7 +43,7 @@ export function checkSourcesExist(
   }
   // Songs that were not asked for are missed only by a lake that has none.
   const missed = empty.filter(
-    ({ input, found }) => found.folder || !manifest?.runs[0].tables[KINDS[input.kind].table]?.rows,
+    ({ input, found }) => found.folder || !manifest?.runs[0].tables[kindOf(input.kind).table]?.rows,
   );
   const passedOver = inputs.flatMap(({ found }) =>
     (found.passedOver ?? []).map(
@@ -86,7 +89,9 @@ export async function unlistedSourcesWarning(
     const fieldsIn = (reading: Reading) => readAsOf(kind, withoutOwnColumns(kind, reading));
     const waysOf = (each: Definition) =>
       [...new Set(inputsOfKind(each, kind).map(({ reading }) => fieldsIn(reading)))].sort().join();
-    const hasChanged = isUpgrade ? KINDS[kind].hasPages && !definition.noEvents : waysOf(before) !== waysOf(definition);
+    const hasChanged = isUpgrade
+      ? kindOf(kind).hasPages && !definition.noEvents
+      : waysOf(before) !== waysOf(definition);
     if (!hasChanged) continue;
 
     const defined = inputsOfKind(definition, kind);

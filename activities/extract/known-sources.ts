@@ -5,13 +5,12 @@ import { sortByText, textLowerBound } from "../../lake/core/columns/order.ts";
 import { inFlight } from "../../lake/core/store/in-flight.ts";
 import { isWithin } from "../../lake/core/store/location.ts";
 import type { Store } from "../../lake/core/store/store.ts";
-import { perKind, SOURCE_KINDS } from "../../lake/domain/model/source-kinds.ts";
-import type { SourceKind } from "../../lake/domain/model/source-kinds.ts";
 import { fileOfSource, isUnknownSource } from "../../lake/domain/model/source-names.ts";
 import { openArrow, segmentsOf } from "../../lake/domain/state/arrow-files.ts";
 import { SOURCES } from "../../lake/domain/state/kept.ts";
 import type { Source } from "../../lake/domain/state/kept.ts";
 import type { Segment } from "../../lake/domain/state/long-lists.ts";
+import { groupBy } from "../../lake/lists.ts";
 import { RECENT_SOURCES } from "./drift.ts";
 import type { InputFile, Listing } from "./listing.ts";
 
@@ -65,21 +64,23 @@ class Checklist {
  * It decides nothing else: `sourceChanges` looks at all that is left, and may find more to be up to date.
  */
 export function withoutSettled(segments: SourceFrames, files: InputFile[]): { sources: Source[]; files: InputFile[] } {
-  const checklists = perKind((kind) => new Checklist(files.filter((file) => file.kind === kind)));
+  const checklists = new Map(
+    [...groupBy(files, ({ kind }) => kind)].map(([kind, ofKind]) => [kind, new Checklist(ofKind)]),
+  );
 
   const sources: Source[] = [];
   for (const segment of segments) {
     const { kind, url, size, version, readAs, state, problem, expiredBefore } = segment.columns;
     for (let row = 0; row < segment.rows; row++) {
-      const checklist = checklists[textAt(kind, row) as SourceKind];
-      const file = checklist.find(textAt(url, row)!);
+      const checklist = checklists.get(textAt(kind, row)!);
+      const file = checklist?.find(textAt(url, row)!);
       const isWhole = textAt(state, row) === "loaded" && problem.codes[row]! < 0 && Number.isNaN(expiredBefore[row]);
       const isSame = file && file.size === size[row] && file.version === textAt(version, row);
-      if (isWhole && isSame && file.readAs === textAt(readAs, row)) checklist.strikeOffLastFound();
+      if (isWhole && isSame && file.readAs === textAt(readAs, row)) checklist!.strikeOffLastFound();
       else sources.push(rowAt(segment, row));
     }
   }
-  return { sources, files: SOURCE_KINDS.flatMap((kind) => checklists[kind].remaining()) };
+  return { sources, files: [...checklists.values()].flatMap((checklist) => checklist.remaining()) };
 }
 
 /** The lake's sources, divided at the first segment that a run may change. */

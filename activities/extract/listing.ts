@@ -1,3 +1,4 @@
+import { kindsOf } from "../../lake/domain/definition/definition.ts";
 import type { Definition } from "../../lake/domain/definition/definition.ts";
 import { inputsOfKind, isInputOfBothKinds } from "../../lake/domain/definition/inputs.ts";
 import type { Input } from "../../lake/domain/definition/inputs.ts";
@@ -10,8 +11,8 @@ import { entrySelector } from "../../lake/domain/input/selection.ts";
 import { rawPathsOf } from "../../lake/domain/model/expressions.ts";
 import type { Selection } from "../../lake/domain/model/fields.ts";
 import { hasUsers } from "../../lake/domain/model/kinds.ts";
-import { SOURCE_KINDS } from "../../lake/domain/model/source-kinds.ts";
-import type { SourceKind } from "../../lake/domain/model/source-kinds.ts";
+import { isBuiltInKind, SOURCE_KINDS } from "../../lake/domain/model/source-kinds.ts";
+import type { BuiltInKind, SourceKind } from "../../lake/domain/model/source-kinds.ts";
 import { isSamePath, userPathIn } from "../../lake/domain/model/user-paths.ts";
 import { DEFINED_BY } from "../../lake/domain/run/defined-by.ts";
 import { formerInputsOf, pathsOfField } from "../../lake/domain/state/known-inputs.ts";
@@ -36,7 +37,7 @@ export interface InputFile extends Listed {
 }
 
 export interface Listing {
-  /** The songs' inputs, and then the logs'. Each kind has at least one. */
+  /** The inputs of the songs, of the logs, and of each table from files. Each kind has at least one. */
   inputs: ListedInput[];
   /** Each file once, as the first input that has it. */
   files: InputFile[];
@@ -44,11 +45,11 @@ export interface Listing {
   otherUserPaths: string[];
 }
 
-type Lister = Pick<RequestedRun, SourceKind | "definedBy">;
+type Lister = Pick<RequestedRun, BuiltInKind | "definedBy">;
 
 /** On a lake that a file defines, `--songs` or `--logs` names a place to read once, in place of that kind's inputs. */
 export const backfillOf = (run: Lister, kind: SourceKind) =>
-  DEFINED_BY[run.definedBy].followsRuns ? undefined : run[kind];
+  DEFINED_BY[run.definedBy].followsRuns || !isBuiltInKind(kind) ? undefined : run[kind];
 
 /** The inputs that a run lists for one kind. */
 export function inputsToList(definition: Definition, kind: SourceKind, run: Lister) {
@@ -143,7 +144,7 @@ export async function listInputs(
   run: RequestedRun & ListingLake,
   signal: AbortSignal,
 ): Promise<Listing> {
-  const byKind = await Promise.all(SOURCE_KINDS.map((kind) => listKind(given, kind, run, signal)));
+  const byKind = await Promise.all(kindsOf(given.definition).map((kind) => listKind(given, kind, run, signal)));
   return {
     inputs: byKind.flatMap(({ inputs }) => inputs),
     files: byKind.flatMap(({ files }) => files),

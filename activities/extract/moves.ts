@@ -4,6 +4,7 @@ import { isS3, isWithin, realLocation, splitLocation } from "../../lake/core/sto
 import { openStore } from "../../lake/core/store/open.ts";
 import { inputsOf } from "../../lake/domain/definition/inputs.ts";
 import type { Listed } from "../../lake/domain/input/discover.ts";
+import { isBuiltInKind } from "../../lake/domain/model/source-kinds.ts";
 import type { SourceKind } from "../../lake/domain/model/source-kinds.ts";
 import { fileOfSource } from "../../lake/domain/model/source-names.ts";
 import { DEFINED_BY } from "../../lake/domain/run/defined-by.ts";
@@ -90,7 +91,7 @@ async function isStillThere({ signal }: Step, { from, to, pairs }: Candidate): P
 
 function unclearMoveWarning(run: Run, { kind, from, to, pairs }: Candidate): string {
   const { old, listed } = pairs.find(isNew)!;
-  const place = run[kind] || to === run.input ? from : parentOf(from);
+  const place = (isBuiltInKind(kind) && run[kind]) || to === run.input ? from : parentOf(from);
   return (
     `${listed!.url} has the name of ${old.url}, which the lake has read, and it is not clear that the input has ` +
     `moved. The rows of both places are kept. If this input was moved from ${place}, run again with ` +

@@ -4,13 +4,13 @@ import type { Store } from "../../lake/core/store/store.ts";
 import { unlessDamaged } from "../../lake/damage.ts";
 import { sourceOf } from "../../lake/domain/input/names.ts";
 import { readingFlags, readingOf } from "../../lake/domain/input/read-as.ts";
-import { plainKey, splitField } from "../../lake/domain/model/fields.ts";
-import { KINDS } from "../../lake/domain/model/kinds.ts";
+import { maskedAs, splitField } from "../../lake/domain/model/fields.ts";
+import { kindOf } from "../../lake/domain/model/kinds.ts";
 import { columnKeptAs, keptName } from "../../lake/domain/model/own-columns.ts";
-import { SOURCE_KINDS } from "../../lake/domain/model/source-kinds.ts";
 import type { SourceKind } from "../../lake/domain/model/source-kinds.ts";
 import { filesHolding } from "../../lake/domain/state/kept.ts";
 import type { Part, Source } from "../../lake/domain/state/kept.ts";
+import { groupBy } from "../../lake/lists.ts";
 import { count, digits, some } from "../../lake/wording.ts";
 import type { Run } from "../run.ts";
 import { isReadAnotherWay } from "./merge-sources.ts";
@@ -49,7 +49,7 @@ export async function countValues(lake: Store, kind: SourceKind, sources: Source
   const batches = new Set(sources.map(({ batch }) => batch));
   const batchParts = parts.filter((part) => batches.has(part.batch));
   const counts = new ValueCounts();
-  const { holds } = KINDS[kind];
+  const { holds } = kindOf(kind);
   for (const key of filesHolding(batchParts, ...holds)) {
     const frame = await unlessDamaged(loadPart(lake, key, holds[0]));
     if (!frame) continue;
@@ -81,7 +81,8 @@ function intendedLosses(pairs: Replacement[]): (column: string) => boolean {
       return masked.length > 0 || declared.some((name) => !columnsBefore.map(keptName).includes(name));
     const ownColumn = columnKeptAs(column);
     return (
-      masked.includes(plainKey(ownColumn?.name ?? column)) || (ownColumn !== undefined && !declared.includes(column))
+      masked.includes(maskedAs(read.kind, ownColumn?.name ?? column)) ||
+      (ownColumn !== undefined && !declared.includes(column))
     );
   };
 }
@@ -94,9 +95,7 @@ export async function describeNulledValues(
   parts: { before: Part[]; fresh: Part[] },
 ): Promise<string[]> {
   const findings: string[] = [];
-  for (const kind of SOURCE_KINDS) {
-    const pairs = replacements.filter((pair) => pair.read.kind === kind && isReadAnotherWay(pair));
-    if (pairs.length === 0) continue;
+  for (const [kind, pairs] of groupBy(replacements.filter(isReadAnotherWay), ({ read }) => read.kind)) {
     const before = await countValues(
       lake,
       kind,

@@ -5,16 +5,18 @@ import { filter, take, withoutUnusedValues } from "../../lake/core/columns/resha
 import type { Store } from "../../lake/core/store/store.ts";
 import { NOTES } from "../../lake/domain/input/notes.ts";
 import { DAY, dayOf } from "../../lake/domain/model/days.ts";
-import { ownColumnsIn, withKeptColumns } from "../../lake/domain/model/own-columns.ts";
+import { ownColumnsIn, timesOf, withKeptColumns } from "../../lake/domain/model/own-columns.ts";
 import {
   EVENTS,
+  isRowsOfTable,
   KEPT_REJECTS,
   LATEST_PLAYS,
   LOOSE_ARTISTS,
   LOOSE_TIMES,
+  ORIGIN,
   SONG_RECORDS,
 } from "../../lake/domain/model/records.ts";
-import type { PartKind } from "../../lake/domain/model/records.ts";
+import type { PartKind, RowsOfTable } from "../../lake/domain/model/records.ts";
 import { inUserOrder, keepLatestOf } from "../../lake/domain/model/users.ts";
 import type { LatestByUser } from "../../lake/domain/model/users.ts";
 import { loadFrame, saveNamed } from "../../lake/domain/state/arrow-files.ts";
@@ -59,7 +61,10 @@ const PART_SHAPES = {
   artists: LOOSE_ARTISTS,
   sources: READ_SOURCES,
   notes: NOTES,
-} as const satisfies Record<PartKind, Shape>;
+} as const satisfies Record<Exclude<PartKind, RowsOfTable>, Shape>;
+
+/** What a kept file holds, by its name. */
+export const holdsByName = (key: string) => /([\w-]+)-[0-9a-f]{24}\.arrow$/.exec(key)?.[1];
 
 /** The column of a kept file that says in which rows another column's value is a mask's hash. */
 export const hashMarkOf = (column: string) => `${column}#hashed`;
@@ -67,16 +72,23 @@ export const hashMarkOf = (column: string) => `${column}#hashed`;
 export const loanMarkOf = (column: string) => `${column}#borrowed`;
 export const isMark = (column: string) => /#(hashed|borrowed)$/.test(column);
 
-/** Loads a kept file whole: with whatever own columns and marks it has, which may be those of a past definition. */
-export function loadPart(lake: Store, key: string, holds: PartKind): Promise<Frame> {
-  return loadFrame<Shape>(lake, key, (names) => {
+/** Loads a kept file with whatever own columns and marks it has, which may be those of a past definition, or with the wanted ones of those. */
+export function loadPart(
+  lake: Store,
+  key: string,
+  holds: PartKind,
+  isWanted = (_name: string) => true,
+): Promise<Frame> {
+  const builtIn = isRowsOfTable(holds) ? ORIGIN : PART_SHAPES[holds];
+  return loadFrame<Shape>(lake, key, (all) => {
+    const names = all.filter(isWanted);
     const marks = names.filter(isMark).map((name) => [name, "boolean?"]);
-    return { ...withKeptColumns(PART_SHAPES[holds], ownColumnsIn(names)), ...Object.fromEntries(marks) };
+    return { ...withKeptColumns(builtIn, ownColumnsIn(names)), ...Object.fromEntries(marks) };
   });
 }
 
 /**
- * Saves rows as kept files, and gives their entries in the index. Events and times are put in order first. A dictionary may
+ * Saves rows as kept files, and gives their entries in the index. Records that have a time are put in order first. A dictionary may
  * have the values of a bad record, which nothing could erase or let expire there, so only those of the rows are saved.
  */
 export async function saveParts(lake: Store, batch: string, kind: PartKind, frame: Frame): Promise<Part[]> {
@@ -87,9 +99,11 @@ export async function saveParts(lake: Store, batch: string, kind: PartKind, fram
   }
   if (frame.rows === 0) return [];
   if (holds === "rejects") return save(frame, [spanOfRejects(frame as Frame<typeof KEPT_REJECTS>)]);
-  if (holds !== "events" && holds !== "times") return save(frame, [{ rows: frame.rows, first: 0, last: 0 }]);
-  const ts = frame.columns.ts as Float64Array;
-  if (isAscending(ts, { strictly: false })) return save(frame, spansOf(ts));
+  const ts = holds === "events" || holds === "times" || isRowsOfTable(holds) ? timesOf(frame) : undefined;
+  if (!ts) return save(frame, [{ rows: frame.rows, first: 0, last: 0 }]);
+
+  // Each source of a table may cover years in order, so those go into small files too.
+  if (!isRowsOfTable(holds) && isAscending(ts, { strictly: false })) return save(frame, spansOf(ts));
 
   const order = indices(frame.rows).sort((a, b) => ts[a]! - ts[b]!);
   const all = spansOf(ts.toSorted());

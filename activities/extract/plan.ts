@@ -1,14 +1,15 @@
 import { existsSync } from "node:fs";
 import { dirname } from "node:path";
+import { inFlight } from "../../lake/core/store/in-flight.ts";
 import { child, isS3, isWithin } from "../../lake/core/store/location.ts";
 import { TEMPORARY } from "../../lake/core/store/store.ts";
 import type { Entry, Store } from "../../lake/core/store/store.ts";
 import { unlessDamaged } from "../../lake/damage.ts";
 import type { Definition } from "../../lake/domain/definition/definition.ts";
 import { inputsOf } from "../../lake/domain/definition/inputs.ts";
-import { KINDS } from "../../lake/domain/model/kinds.ts";
-import { awaitPerKind, SOURCE_KINDS } from "../../lake/domain/model/source-kinds.ts";
-import type { SourceKind } from "../../lake/domain/model/source-kinds.ts";
+import { kindOf } from "../../lake/domain/model/kinds.ts";
+import { EXTRACT_STAGES, isBuiltInKind, SOURCE_KINDS, stageOf } from "../../lake/domain/model/source-kinds.ts";
+import type { PerStage } from "../../lake/domain/model/source-kinds.ts";
 import { DEFINED_BY, definedByOf } from "../../lake/domain/run/defined-by.ts";
 import { adviceFor } from "../../lake/domain/run/spelling.ts";
 import type { Tasks } from "../../lake/domain/run/tasks.ts";
@@ -17,7 +18,7 @@ import { formatOfRun } from "../../lake/domain/state/detect-format.ts";
 import { SOURCES } from "../../lake/domain/state/kept.ts";
 import { LEASE_KEY } from "../../lake/domain/state/lease.ts";
 import { ownsEvents } from "../../lake/domain/tables/ownership.ts";
-import { sum } from "../../lake/lists.ts";
+import { groupBy, sum } from "../../lake/lists.ts";
 import { sourceBatches } from "../batching.ts";
 import { assertNotBusy, beginRun, newRun } from "../begin.ts";
 import type { Beginning, RunRequest } from "../begin.ts";
@@ -41,8 +42,8 @@ import { resolveRun } from "./resolve-run.ts";
 import type { ResolvedRun } from "./resolve-run.ts";
 import { sourceChanges } from "./source-changes.ts";
 
-/** It has the extract steps of each kind of source under that kind's name. */
-export interface Plan extends Record<SourceKind, Tasks> {
+/** It has the extract steps of each stage under that stage's name. */
+export interface Plan extends PerStage<Tasks> {
   run: Run;
   start: Start;
   /** What an append builds on. An overwrite builds on nothing. */
@@ -60,16 +61,20 @@ export interface Plan extends Record<SourceKind, Tasks> {
 }
 
 /** The extract steps that read these files. */
-export function saveExtractTasks(lake: Store, run: Run, files: Record<SourceKind, BatchFile[]>) {
-  return awaitPerKind((kind) => {
-    const { measure } = KINDS[kind];
-    return saveTasks(lake, `${run.folder}/extract-${kind}`, {
+export async function saveExtractTasks(lake: Store, run: Run, files: BatchFile[]): Promise<PerStage<Tasks>> {
+  const byStage = groupBy(files, ({ kind }) => stageOf(kind));
+  const stages = EXTRACT_STAGES.filter((stage) => isBuiltInKind(stage) || byStage.has(stage));
+  const entries = await inFlight(lake, stages, async (stage) => {
+    const { measure } = kindOf(stage);
+    const tasks = await saveTasks(lake, `${run.folder}/extract-${stage}`, {
       shape: BATCH,
-      batches: sourceBatches(files[kind], run.batchFiles),
+      batches: sourceBatches(byStage.get(stage) ?? [], run.batchFiles),
       unit: measure,
       sizeOf: (batch) => (measure === "file" ? batch.length : sum(batch, (file) => file.size)),
     });
+    return [stage, tasks];
   });
+  return Object.fromEntries(entries) as PerStage<Tasks>;
 }
 
 /** Compares the listing with the sources that the lake has. Gives those that an overwrite takes over, and warnings. */

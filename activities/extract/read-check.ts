@@ -4,7 +4,7 @@ import type { Note, NoteTopic } from "../../lake/domain/input/notes.ts";
 import { readingOf } from "../../lake/domain/input/read-as.ts";
 import { dateOf, dayOf } from "../../lake/domain/model/days.ts";
 import { plainKey, splitField } from "../../lake/domain/model/fields.ts";
-import { KINDS } from "../../lake/domain/model/kinds.ts";
+import { kindOf, KINDS } from "../../lake/domain/model/kinds.ts";
 import { countedAs } from "../../lake/domain/model/match.ts";
 import { dayOfPeriod } from "../../lake/domain/model/periods.ts";
 import { PLAY_PAGE } from "../../lake/domain/model/records.ts";
@@ -56,7 +56,7 @@ function noRecords(read: Source[]): string[] {
 
 function noPlays(run: Run, read: Source[], pages: string[]): string[] {
   const logs = read.filter(
-    (source) => KINDS[source.kind].hasPages && source.records > source.filtered && !source.problem,
+    (source) => kindOf(source.kind).hasPages && source.records > source.filtered && !source.problem,
   );
   if (logs.length === 0 || logs.some((source) => source.plays ?? keptRows(source))) return [];
   const { field, inDefinition } = adviceFor(run);
@@ -216,7 +216,7 @@ export async function matchWarnings(lake: Store, run: Run, days: Period[], sourc
   const gainIn = (period: Period) => matchedIn(period, way) - matchedIn(period, countedAs(run));
   const { day } = days.reduce((worst, each) => (gainIn(each) > gainIn(worst) ? each : worst));
   const logs = (await loadRows(lake, sources, SOURCES)).filter(
-    (source) => KINDS[source.kind].hasPages && keptRows(source) > 0,
+    (source) => kindOf(source.kind).hasPages && keptRows(source) > 0,
   );
   const example =
     logs.findLast(

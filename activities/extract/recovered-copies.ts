@@ -2,8 +2,8 @@ import { columnNamed, toRows, valueAt } from "../../lake/core/columns/frame.ts";
 import type { Frame, Value } from "../../lake/core/columns/frame.ts";
 import { filter } from "../../lake/core/columns/reshape.ts";
 import type { Store } from "../../lake/core/store/store.ts";
-import { hasUsers } from "../../lake/domain/model/kinds.ts";
-import { BLANK_EVENT, PLAY_PAGE } from "../../lake/domain/model/records.ts";
+import { hasUsers, holdsRecords } from "../../lake/domain/model/kinds.ts";
+import { BLANK_EVENT, isRowsOfTable, PLAY_PAGE } from "../../lake/domain/model/records.ts";
 import type { PartKind } from "../../lake/domain/model/records.ts";
 import { holdsPartialPlays, isUnknownSource } from "../../lake/domain/model/source-names.ts";
 import { loadRows } from "../../lake/domain/state/arrow-files.ts";
@@ -13,6 +13,7 @@ import { indices } from "../../lake/lists.ts";
 import { Unmasker } from "../definition/lifted-masks.ts";
 import { Masker } from "../definition/masking.ts";
 import { definitionOfRun } from "../definition/run-definition.ts";
+import { RecoveredRows } from "../file-tables/recovered-copies.ts";
 import type { Run } from "../run.ts";
 import { countValues, ValueCounts } from "./nulled-values.ts";
 import { OtherReadings } from "./other-readings.ts";
@@ -28,14 +29,14 @@ async function valuesIn(lake: Store, files: string[], name: string): Promise<Set
 /**
  * Rows that a repair recovered without knowing their source give way once a source with the same rows is read.
  * Otherwise they would outlive that source's corrections. `nulled` says which of their values the new rows lack.
- * `firstRead` are the sources that the lake did not know before this run.
+ * `firstRead` are the sources that the lake did not know before this run, and `reread` those that it had whole as they are.
  */
 export async function dropRecoveredCopies(
   lake: Store,
   run: Run,
   { sources, parts }: Extracts,
   fresh: Part[],
-  firstRead: Source[],
+  { firstRead, reread }: Record<"firstRead" | "reread", Source[]>,
 ): Promise<Extracts & { nulled: string[] }> {
   const droppedEvents = new ValueCounts();
   const recovered = fresh.length ? sources.filter((source) => isUnknownSource(source.url)) : [];
@@ -52,6 +53,8 @@ export async function dropRecoveredCopies(
     fresh,
   );
 
+  const ofTables = new RecoveredRows(lake, stored, { sources, parts: fresh }, reread);
+
   /** The recovered rows may lack a mask that the new ones have, or have one that those lack. */
   async function inFormOfFresh(source: Source, frame: Frame, holds: PartKind): Promise<Frame> {
     const masked = masker?.mask(frame, holds) ?? frame;
@@ -59,6 +62,7 @@ export async function dropRecoveredCopies(
   }
 
   async function isCopy(source: Source, frame: Frame, holds: PartKind): Promise<boolean[]> {
+    if (isRowsOfTable(holds)) return ofTables.copiesIn(frame, source.kind);
     if (holds === "events" || holds === "times") {
       const events = toRows(frame).map((row) => ({ ...BLANK_EVENT, page: PLAY_PAGE, ...row }));
       const sameness = holdsPartialPlays(source.url) ? SAME_PLAY : SAME_EVENT;
@@ -89,17 +93,17 @@ export async function dropRecoveredCopies(
       const copies = await isCopy(source, frame, holds);
       const rest = filter(asKept, (row) => !copies[row]);
       if (holds === "events" && !holdsPartialPlays(source.url)) droppedEvents.add(frame, (row) => copies[row]!);
-      if (holds === "events" || holds === "songs") dropped += frame.rows - rest.rows;
+      if (holdsRecords(holds)) dropped += frame.rows - rest.rows;
       return rest;
     });
     parts = [...parts.filter((part) => part.batch !== source.batch), ...left];
     const remaining = left.length > 0 ? [{ ...source, records: source.records - dropped }] : [];
     sources = sources.flatMap((each) => (each === source ? remaining : [each]));
   }
-  if (droppedEvents.rows === 0) return { sources, parts, nulled: [] };
+  if (droppedEvents.rows === 0) return { sources, parts, nulled: ofTables.findings() };
   const losses = droppedEvents.nulledIn(await countValues(lake, "logs", sources, fresh));
   const finding =
     `Reading the sources of rows that a repair recovered turns values to null: ${losses.join(", ")}. ` +
     "They may have been read with other --field or --keep-fields options.";
-  return { sources, parts, nulled: losses.length > 0 ? [finding] : [] };
+  return { sources, parts, nulled: [...(losses.length > 0 ? [finding] : []), ...ofTables.findings()] };
 }

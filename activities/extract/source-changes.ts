@@ -1,5 +1,3 @@
-import { perKind } from "../../lake/domain/model/source-kinds.ts";
-import type { SourceKind } from "../../lake/domain/model/source-kinds.ts";
 import { fileOfSource, isEarlierVersion, oldestVersionOf } from "../../lake/domain/model/source-names.ts";
 import { hasSameBytes, isUnreadable, keptRows, sourceKey, withInput } from "../../lake/domain/state/kept.ts";
 import type { Source } from "../../lake/domain/state/kept.ts";
@@ -14,7 +12,7 @@ import type { Move } from "./move-candidates.ts";
 
 /** How the listed input differs from the sources that the lake has. */
 export interface SourceChanges {
-  toRead: Record<SourceKind, BatchFile[]>;
+  toRead: BatchFile[];
   edits: SourceEdit[];
   /** The known sources that are in the input as they were read, and those that are not in it. */
   unchanged: Source[];
@@ -75,7 +73,7 @@ export function sourceChanges(
 ): SourceChanges {
   const { known, edits } = applyMoves(sources, moves);
   const discarded = applyMoves(overwritten, moves).known;
-  const toRead = perKind((): BatchFile[] => []);
+  const toRead: BatchFile[] = [];
   const unchanged: Source[] = [];
   for (const file of files) {
     const { kind, url, size, version, readAs } = file;
@@ -90,7 +88,7 @@ export function sourceChanges(
     const earlier = source ?? discarded.get(sourceKey(file));
     const inputs = withInput(earlier, file.input);
     const readAt = earlier?.version === version ? earlier.readAt : null;
-    toRead[kind].push({ kind, url, size, version, readAs, keepFrom: keepFrom ?? null, earlierSize, inputs, readAt });
+    toRead.push({ kind, url, size, version, readAs, keepFrom: keepFrom ?? null, earlierSize, inputs, readAt });
   }
   return { toRead, edits: [...edits.values()], unchanged, unlisted: [...known.values()] };
 }

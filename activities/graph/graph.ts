@@ -44,13 +44,14 @@ function viewOf(found: Contents | undefined, grain: Grain | undefined): (partiti
   return (partition) => (byPartition.get(partition) ?? []).map(([, content]) => content).join();
 }
 
-/** The results that the lake is to have, given the days that have rows. Each table must come before the nodes that read it. */
+/** The results that the lake is to have, given the days that have events. A node also has the days of what it reads. Each table must come before the nodes that read it. */
 export function wantedResults(nodes: Node[], given: Map<string, Contents>, days: number[]): QueryResult[] {
   const contents = new Map(given);
   return nodes.flatMap(({ kind, name, grain, reads, recipe }) => {
     const ofRecipe = fingerprint(recipe);
     const views = reads.map((relation) => viewOf(contents.get(relation), grain));
-    const partitions = grain ? [...new Set(days.map(grain.partitionOf))] : [null];
+    const allDays = [...days, ...reads.flatMap((relation) => [...(contents.get(relation)?.days?.keys() ?? [])])];
+    const partitions = grain ? [...new Set(allDays.map(grain.partitionOf))].sort((a, b) => a - b) : [null];
     const results = partitions.map((day) => {
       const inputs = joined([ofRecipe, String(day), ...views.map((view) => view(day))]);
       return { kind, name, day, inputs };

@@ -38,14 +38,14 @@ export async function statesOf({ name, change, context }: Pass): Promise<State[]
 /** The units to rewrite, in the present and in these states. */
 export async function unitsOf({ name, change, context }: Pass, states: State[]): Promise<UnitPart[][]> {
   const { lake, present } = context;
-  const { batchesOf, holds } = REWRITES[name];
+  const { batchesOf, reads } = REWRITES[name];
   const chosen = batchesOf && new Set(await batchesOf(context, await partsBefore(lake, change)));
   const units = new Map<string, UnitPart[]>();
 
   function add(parts: Part[]): void {
     const ofChosen = parts.filter(({ batch }) => chosen?.has(batch) ?? true);
     for (const batchParts of groupBy(ofChosen, ({ batch }) => batch).values()) {
-      if (holds && !batchParts.some((part) => holds.includes(part.holds))) continue;
+      if (reads && !batchParts.some((part) => reads(part.holds))) continue;
       const unit = unitOf(batchParts);
       units.set(
         unit,

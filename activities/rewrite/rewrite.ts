@@ -45,8 +45,8 @@ export interface Rewrite {
   /** Whether it drops rows, or changes the values of rows that stay. */
   edits: "rows" | "values";
   reach: "present" | "every state";
-  /** The kinds of kept file that it reads. Without this, it reads all that hold records. */
-  holds?: PartKind[];
+  /** Whether it reads a kind of kept file. Without this, it reads all that hold records. */
+  reads?(holds: PartKind): boolean;
 
   isDue(lake: Store, change: Change): boolean | Promise<boolean>;
   prepare?(lake: Store, change: Change): Promise<Preparation>;

@@ -7,7 +7,7 @@ import { withoutUnusedValues } from "../../lake/core/columns/reshape.ts";
 import type { Store } from "../../lake/core/store/store.ts";
 import { unlessDamaged } from "../../lake/damage.ts";
 import { sourceOf } from "../../lake/domain/input/names.ts";
-import { RECORD_HOLDERS } from "../../lake/domain/model/kinds.ts";
+import { holdsRecords } from "../../lake/domain/model/kinds.ts";
 import type { PartKind } from "../../lake/domain/model/records.ts";
 import { countRemoved, differingParts, holdsEvents, PARTS } from "../../lake/domain/state/kept.ts";
 import type { Extracts, Part, Source } from "../../lake/domain/state/kept.ts";
@@ -40,20 +40,20 @@ export const REWRITTEN = {
 export type Rewritten = { [List in keyof typeof REWRITTEN]: Row<(typeof REWRITTEN)[List]>[] };
 
 /** These hold the records that a source accounts for. */
-const COUNTED: PartKind[] = [...RECORD_HOLDERS, "rejects"];
+const isCounted = (holds: PartKind) => holdsRecords(holds) || holds === "rejects";
 /** A batch's other files are worked out from these. */
-const EDITABLE: PartKind[] = [...COUNTED, "users", "times", "artists"];
+const isEditable = (holds: PartKind) => isCounted(holds) || ["users", "times", "artists"].includes(holds);
 
 const isSameFiles = (a: Part[], b: Part[]) => differingParts(a, b).length === 0;
 
 function lossesBetween(before: Frame, after: Frame, holds: PartKind) {
-  if (after.rows === before.rows || !COUNTED.includes(holds)) return [];
+  if (after.rows === before.rows || !isCounted(holds)) return [];
   const left = rowsByFile(after);
   const losses = [...rowsByFile(before)].map(([file, rows]) => ({ holds, file, rows: rows - (left.get(file) ?? 0) }));
   return losses.filter(({ rows }) => rows > 0);
 }
 
-async function rewriteUnit(lake: Store, parts: UnitPart[], kinds: PartKind[], edit: Edit, into: Rewritten) {
+async function rewriteUnit(lake: Store, parts: UnitPart[], reads: typeof isEditable, edit: Edit, into: Rewritten) {
   const { batch, unit } = parts[0]!;
   const writer = partWriter(lake, batch);
   const untouched: Part[] = [];
@@ -64,7 +64,7 @@ async function rewriteUnit(lake: Store, parts: UnitPart[], kinds: PartKind[], ed
     const { holds } = spans[0]!;
     if (holds === "latest") continue;
     // The latest plays are worked out anew, which takes all the batch's events.
-    if (!kinds.includes(holds) && !holdsEvents(spans[0]!)) {
+    if (!reads(holds) && !holdsEvents(spans[0]!)) {
       untouched.push(...spans);
       continue;
     }
@@ -72,7 +72,7 @@ async function rewriteUnit(lake: Store, parts: UnitPart[], kinds: PartKind[], ed
     if (!frame) return void into.damaged.push({ unit, file });
 
     // A file of lake format 1 to 3 may have the values of a bad record in its dictionaries.
-    const edited = withoutUnusedValues(kinds.includes(holds) ? await edit(frame, holds) : frame);
+    const edited = withoutUnusedValues(reads(holds) ? await edit(frame, holds) : frame);
     if (edited === frame) {
       untouched.push(...spans);
       await writer.notePlays(holds, frame);
@@ -105,7 +105,7 @@ export async function rewriteUnits(
   const units = [...groupBy(parts, ({ unit }) => unit).values()];
   for (const [done, unit] of units.entries()) {
     report(`${done} of ${units.length} batches done`);
-    await rewriteUnit(context.lake, unit, rewrite.holds ?? EDITABLE, editOf(unit[0]!.batch), rewritten);
+    await rewriteUnit(context.lake, unit, rewrite.reads ?? isEditable, editOf(unit[0]!.batch), rewritten);
   }
   return { ...rewritten, tally: [...tally].map(([name, count]) => ({ name, count })) };
 }

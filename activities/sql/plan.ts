@@ -2,10 +2,12 @@ import { version as duckDbVersion } from "@duckdb/node-api";
 import { fingerprint } from "../../lake/checksum.ts";
 import type { Store } from "../../lake/core/store/store.ts";
 import { unlessDamaged } from "../../lake/damage.ts";
+import { declaredQueries } from "../../lake/domain/definition/definition.ts";
 import { dayOfPath, tableOfPath } from "../../lake/domain/layout/paths.ts";
 import { grainOf } from "../../lake/domain/model/grains.ts";
-import type { OwnQuery } from "../../lake/domain/model/own-tables.ts";
-import { isBuiltIn, isDaily, TABLE_NAMES, tableNamed } from "../../lake/domain/model/schema.ts";
+import { fileTablesOf, isFromFiles } from "../../lake/domain/model/own-tables.ts";
+import type { FileTable, OwnQuery } from "../../lake/domain/model/own-tables.ts";
+import { isDaily, TABLE_NAMES, tableNamed } from "../../lake/domain/model/schema.ts";
 import { readsInput } from "../../lake/domain/run/commands.ts";
 import { loadRows, saveRows } from "../../lake/domain/state/arrow-files.ts";
 import { savePaths } from "../../lake/domain/state/journal.ts";
@@ -20,7 +22,7 @@ import { definitionOfRun } from "../definition/run-definition.ts";
 import { contentsOfFiles, pathOfResult, staleResults, wantedResults } from "../graph/graph.ts";
 import type { Contents, Node } from "../graph/graph.ts";
 import { leased } from "../leased.ts";
-import { tableOptionsOf } from "../run.ts";
+import { isFromRecords, tableOptionsOf } from "../run.ts";
 import type { Run } from "../run.ts";
 import { saveTasks } from "../staging.ts";
 import { planFiles } from "../write/file-plan.ts";
@@ -36,26 +38,35 @@ const MAX_QUERIES_PER_WAVE = 8;
 function queriesOf({ definition, tables = [], checks = [] }: StoredDefinition, hasEvents: boolean): Node[] {
   function queryOf(kind: Node["kind"], ownQuery: OwnQuery): Node {
     const { name } = ownQuery;
-    const written = definition![`${kind}s`]![name]!;
+    const written = declaredQueries(definition, `${kind}s`).get(name)!;
     const columns = kind === "table" ? tableNamed(name, { tables }).signature : "";
     const recipe = JSON.stringify([written.query, columns, hasEvents, duckDbVersion()]);
     return { kind, name, grain: grainOf(written), reads: relationsBehind(ownQuery, hasEvents), recipe };
   }
-  return [...tables.map((table) => queryOf("table", table)), ...checks.map((check) => queryOf("check", check))];
+  return [
+    ...tables.filter((table) => !isFromFiles(table)).map((table) => queryOf("table", table)),
+    ...checks.map((check) => queryOf("check", check)),
+  ];
 }
 
-/** The files with rows that the built-in tables are to have. */
-function builtInFiles({ unchanged, writes }: FilePlan): QueriedFile[] {
+/** The files with rows that the tables which are not from SQL are to have. */
+function givenFiles(run: Run, { unchanged, writes }: FilePlan): QueriedFile[] {
   const published = unchanged.map((file) => ({ ...file, file: null, offset: 0 }));
   const staged = writes.flat().map((entry) => ({ ...entry, key: null, checksum: null }));
-  return [...published, ...staged].filter(({ path, rows }) => rows > 0 && isBuiltIn(tableOfPath(path)));
+  return [...published, ...staged].filter(({ path, rows }) => rows > 0 && isFromRecords(run, tableOfPath(path)));
 }
 
-async function contentsOfLake(lake: Store, { start, sources, parts }: Built, files: QueriedFile[]) {
+async function contentsOfLake(
+  lake: Store,
+  { start, sources, parts }: Built,
+  files: QueriedFile[],
+  fileTables: FileTable[],
+) {
   const byTable = groupBy(files, ({ path }) => tableOfPath(path));
   const rejects = filesHolding(await loadRows(lake, parts, PARTS), "rejects");
   return new Map<string, Contents>([
     ...TABLE_NAMES.map((table) => [table, contentsOfFiles(byTable.get(table) ?? [], isDaily(table))] as const),
+    ...fileTables.map(({ name, byDay }) => [name, contentsOfFiles(byTable.get(name) ?? [], byDay)] as const),
     ["sources", { whole: sources }],
     ["rejects", { whole: fingerprint(rejects.join()) }],
     ["runs", { whole: start.follows ?? "" }],
@@ -63,7 +74,7 @@ async function contentsOfLake(lake: Store, { start, sources, parts }: Built, fil
   ]);
 }
 
-/** The rows of each day that any table has. A query by day runs on exactly these days. */
+/** The rows of each day that has events. A query by day runs on these days, and on those of the tables from files that it reads. */
 function rowsByDay(files: QueriedFile[]): Map<number, number> {
   const daily = files.filter(({ path }) => isDaily(tableOfPath(path)));
   const days = [...groupBy(daily, ({ path }) => dayOfPath(path)!)].sort(([a], [b]) => a - b);
@@ -104,15 +115,18 @@ export function inWaves<T extends Pick<Node, "kind" | "name" | "reads">>(queries
 export const planSql = leased(async ({ lake }, built: Built): Promise<SqlPlan> => {
   const { run, base } = built;
 
-  // 1. See the built-in tables as the run will leave them. After a conversion, no file of the old format is of use.
+  // 1. See the other tables as the run will leave them. After a conversion, no file of the old format is of use.
   const { found, wanted } = await loadRunFiles(lake, built);
-  const files = builtInFiles(planFiles(found, wanted));
+  const files = givenFiles(run, planFiles(found, wanted));
   const recorded = wanted.conversion ? [] : await unlessDamaged(loadRows(lake, base?.results, RESULTS));
 
   // 2. Find the results that are stale. Only a command that reads the input runs checks.
-  const queries = queriesOf(await definitionOfRun(lake, run), tableOptionsOf(run).events);
+  const stored = await definitionOfRun(lake, run);
+  const queries = queriesOf(stored, tableOptionsOf(run).events);
   const days = rowsByDay(files);
-  const results = wantedResults(queries, await contentsOfLake(lake, built, files), [...days.keys()]);
+  const results = wantedResults(queries, await contentsOfLake(lake, built, files, fileTablesOf(stored)), [
+    ...days.keys(),
+  ]);
   const stale = new Set(staleResults(results, recorded ?? [], found.toRecheck));
   const isRun = (result: QueryResult) => stale.has(result) && (result.kind === "table" || readsInput(run.command));
   const toRun = groupBy(results.filter(isRun), ({ kind, name }) => `${kind} ${name}`);
@@ -138,7 +152,7 @@ export const planSql = leased(async ({ lake }, built: Built): Promise<SqlPlan> =
 
   function daysOf({ kind, name, grain }: Node) {
     const partitions = groupBy(days, ([day]) => grain?.partitionOf(day) ?? null);
-    const rowsOf = (day: number | null) => (day === null ? 1 : sum(partitions.get(day)!, ([, rows]) => rows));
+    const rowsOf = (day: number | null) => (day === null ? 1 : sum(partitions.get(day) ?? [], ([, rows]) => rows));
     return (toRun.get(`${kind} ${name}`) ?? []).map(({ day }) => ({ day, rows: rowsOf(day) }));
   }
   const waves: QuerySteps[][] = [];

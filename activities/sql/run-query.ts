@@ -1,4 +1,5 @@
 import type { Store } from "../../lake/core/store/store.ts";
+import { declaredQueries } from "../../lake/domain/definition/definition.ts";
 import type { QueryDefinition } from "../../lake/domain/definition/definition.ts";
 import { dateOf } from "../../lake/domain/model/days.ts";
 import { grainOf } from "../../lake/domain/model/grains.ts";
@@ -67,7 +68,7 @@ function faultOfQuery(
 async function remedyFor(lake: Store, run: Run, name: string, query: string): Promise<string> {
   const isRestored = COMMANDS[run.command].definition === "restored";
   const inForce = isRestored ? await findDefinition(lake, readManifest(lake)) : undefined;
-  if (!isRestored || inForce?.definition?.tables?.[name]?.query === query)
+  if (!isRestored || declaredQueries(inForce?.definition, "tables").get(name)?.query === query)
     return "Correct the SQL, and run: sparkify apply";
   return (
     "That is the SQL of the earlier state, which runs under today's masks. " +
@@ -97,7 +98,7 @@ async function runOnDays(step: Step, engine: Engine, task: QueryTask): Promise<D
   const { run, kind, name } = task;
   const [stored, days] = await Promise.all([definitionOfRun(lake, run), loadRows(lake, task.key, QUERY_DAYS)]);
   const ownQuery = stored[`${kind}s`]!.find((each) => each.name === name)!;
-  const written = stored.definition![`${kind}s`]![name]!;
+  const written = declaredQueries(stored.definition, `${kind}s`).get(name)!;
   const stagedLake = new StagedLake(lake, engine, task, stored);
   await stagedLake.declareFor(ownQuery);
 

@@ -134,6 +134,7 @@ async function nextManifest(step: Step, commit: Commit, result: Result): Promise
       files: filesKey,
       history,
       ...(built.sql && { results: built.sql.results }),
+      ...(built.fileTables && { keys: built.fileTables.keys }),
     },
     flatSongs: await updateFlatSongs(step, commit, previous),
     erased: hasErasures(run) ? await findErased(lake, erasedKey(run)) : undefined,

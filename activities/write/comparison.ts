@@ -1,3 +1,4 @@
+import type { BuiltInName, TableName } from "../../lake/domain/model/schema.ts";
 import type { RowChanges } from "../../lake/domain/run/summary.ts";
 import type { TableFile } from "../../lake/domain/state/kept.ts";
 import type { Manifest } from "../../lake/domain/state/manifest.ts";
@@ -11,6 +12,9 @@ export interface TableChange extends RowChanges {
   before: number;
   after: number;
 }
+
+/** The changes of the built-in tables, and of those from files that the lake has or had. */
+export type Changes<T = TableChange> = Record<BuiltInName, T> & Record<TableName, T>;
 
 export type FileSummary = Pick<TableFile, "path" | "rows" | "content">;
 

@@ -6,7 +6,7 @@ import { endOfPresent } from "../../lake/domain/model/days.ts";
 import { countedAs } from "../../lake/domain/model/match.ts";
 import type { Matching } from "../../lake/domain/model/match.ts";
 import { EVENTS } from "../../lake/domain/model/records.ts";
-import { isBuiltIn, perTable, TABLE_NAMES } from "../../lake/domain/model/schema.ts";
+import { perTable } from "../../lake/domain/model/schema.ts";
 import type { TableName } from "../../lake/domain/model/schema.ts";
 import { COMMANDS, readsInput } from "../../lake/domain/run/commands.ts";
 import { DEFINED_BY } from "../../lake/domain/run/defined-by.ts";
@@ -27,8 +27,9 @@ import { count, shellWord } from "../../lake/wording.ts";
 import type { Built } from "../check/tables.ts";
 import { copiesOfRun } from "../copies.ts";
 import { matchWarnings } from "../extract/read-check.ts";
+import { warningsOfRepeatedKeys } from "../file-tables/build.ts";
 import { leased } from "../leased.ts";
-import { tablesOfRun } from "../run.ts";
+import { isFromRecords, tablesOfRun } from "../run.ts";
 import type { Run } from "../run.ts";
 import { PERIOD_LIST, periodListKey, STAGED } from "../staging.ts";
 import { wavesOf } from "./plan-writes.ts";
@@ -129,8 +130,8 @@ export async function outcomeOf(
   function summaryOf(table: TableName): TableSummary {
     const ofTable = byTable.get(table) ?? [];
     const growth = rowsIn(ofTable) - (previous?.runs[0].tables[table]?.rows ?? 0);
-    // An own table has no key by which to tell its rows apart.
-    const counted = isBuiltIn(table) ? writes.changes?.[table] : undefined;
+    // A table from SQL has no key by which to tell its rows apart.
+    const counted = isFromRecords(run, table) ? writes.changes?.[table] : undefined;
     const changes = counted ?? { added: Math.max(growth, 0), removed: Math.max(-growth, 0) };
     return { rows: rowsIn(ofTable), files: ofTable.length, ...changes };
   }
@@ -153,7 +154,7 @@ export async function outcomeOf(
     plays: sum(days, (day) => day.plays),
     matchedPlays: sum(days, (day) => matchedIn(day, countedAs(run))),
     newestEvent: newest ? new Date(newest).toISOString() : undefined,
-    removesRows: TABLE_NAMES.some((table) => lossOf(summaryOf(table)) > 0),
+    removesRows: Object.values(writes.changes ?? perTable(summaryOf)).some((change) => lossOf(change) > 0),
     filesWritten,
     filesDeleted: writes.deletions + (writes.retired ?? 0),
     ...built.readReport,
@@ -162,6 +163,9 @@ export async function outcomeOf(
     warnings: [
       ...built.readReport.warnings,
       ...copies.warnings,
+      ...(built.fileTables && built.readReport.filesRead > 0
+        ? await warningsOfRepeatedKeys(lake, built.fileTables.tasks)
+        : []),
       ...ofMatching,
       ...(built.sql?.warnings ?? []),
       ...(built.start.admitsRivals ? [concurrentRunsWarning(run.output)] : []),

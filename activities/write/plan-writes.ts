@@ -3,7 +3,7 @@ import type { Store } from "../../lake/core/store/store.ts";
 import { isIgnoredByReaders, isOurPath, tableOfPath } from "../../lake/domain/layout/paths.ts";
 import { WAVES } from "../../lake/domain/layout/write-order.ts";
 import { isBuiltIn, isReferredTo, perTable } from "../../lake/domain/model/schema.ts";
-import type { BuiltInName, TableName } from "../../lake/domain/model/schema.ts";
+import type { TableName } from "../../lake/domain/model/schema.ts";
 import { readsInput } from "../../lake/domain/run/commands.ts";
 import type { RowChanges } from "../../lake/domain/run/summary.ts";
 import type { Tasks } from "../../lake/domain/run/tasks.ts";
@@ -21,7 +21,7 @@ import { saveTasks, WRITES } from "../staging.ts";
 import type { Write } from "../staging.ts";
 import { committedFiles } from "../table-listing.ts";
 import { beginWriting, journalEntries } from "./begin-writing.ts";
-import type { Comparison } from "./comparison.ts";
+import type { Changes, Comparison } from "./comparison.ts";
 import { obstacles, planFiles } from "./file-plan.ts";
 import type { FoundFiles } from "./file-plan.ts";
 import { assertMayRemove } from "./removal-guards.ts";
@@ -46,7 +46,7 @@ export interface WritePlan {
   /** Whether a dimension's file is replaced, and so may have rows to lose once the facts are written. */
   mayShrink: boolean;
   /** Absent from a plan that was recorded under lake format 1. */
-  changes?: Record<BuiltInName, RowChanges>;
+  changes?: Changes<RowChanges>;
   /** How many of the files to write are known to differ, for a dry run's summary. */
   differing: number;
   /** How many of the files to delete are another writer's. */
@@ -61,7 +61,7 @@ function dataFilesAmong({ present, others, journal }: FoundFiles): string[] {
 }
 
 /** Marks the files that lose no row, and so need not keep any until the facts are written. */
-function markOnlyGains(writes: Write[][], changes: Record<BuiltInName, RowChanges>): void {
+function markOnlyGains(writes: Write[][], changes: Changes<RowChanges>): void {
   for (const entry of writes.flat()) {
     const table = tableOfPath(entry.path);
     if (!isBuiltIn(table)) continue;
@@ -157,9 +157,9 @@ export const planWrites = leased(async (step, built: Built): Promise<WritePlan> 
     retired,
     mayShrink: wanted.format.writesInPlace && writes.some(([first]) => mayKeepRows(first!)),
     changes: perTable((table) => {
-      const { added, removed, expired } = changes[table];
+      const { added, removed, expired } = changes[table]!;
       return { added, removed, expired };
-    }),
+    }, Object.keys(changes)) as Changes<RowChanges>,
     differing: countDiffering(newFiles, wanted.conversion ? [] : (committed ?? [])),
     foreign: toDelete.filter(isForeign).length,
   };

@@ -1,8 +1,8 @@
 import type { Store } from "../../lake/core/store/store.ts";
 import { Damage, repairCommand, unlessDamaged } from "../../lake/damage.ts";
 import { isOurPath, shardOfPath, shardPath, tableOfPath } from "../../lake/domain/layout/paths.ts";
-import { builtInTablesOf, isBuiltIn, TABLE_NAMES, USER_TABLES } from "../../lake/domain/model/schema.ts";
-import type { BuiltInName, TableName } from "../../lake/domain/model/schema.ts";
+import { USER_TABLES } from "../../lake/domain/model/schema.ts";
+import type { TableName } from "../../lake/domain/model/schema.ts";
 import { buildsOnFindings, readsInput } from "../../lake/domain/run/commands.ts";
 import { isOver } from "../../lake/domain/run/input-check.ts";
 import { NO_REMOVAL_LIMIT } from "../../lake/domain/run/options.ts";
@@ -15,10 +15,10 @@ import { withSegments } from "../../lake/domain/state/listed-files.ts";
 import type { Manifest } from "../../lake/domain/state/manifest.ts";
 import { Fault } from "../../lake/fault.ts";
 import { count, digits } from "../../lake/wording.ts";
-import { tableOptionsOf } from "../run.ts";
+import { isFileTable, isFromRecords, tablesOfRun } from "../run.ts";
 import { tableFilesOf } from "../staging.ts";
 import { refusalOfNewerTables } from "../table-listing.ts";
-import type { Comparison, TableChange } from "./comparison.ts";
+import type { Changes, Comparison } from "./comparison.ts";
 
 // Every workflow passes these guards after its rows are staged, and before any table file is touched.
 
@@ -26,7 +26,9 @@ const UNCHANGED = "No table was changed.";
 
 export function describeRemoved(changes: Partial<Record<TableName, RowChanges>>): string {
   const lost = (table: TableName) => (changes[table] ? lossOf(changes[table]) : 0);
-  return TABLE_NAMES.flatMap((table) => (lost(table) ? `${digits(lost(table))} from ${table}` : [])).join(", ");
+  return Object.keys(changes)
+    .flatMap((table) => (lost(table) ? `${digits(lost(table))} from ${table}` : []))
+    .join(", ");
 }
 
 /** Whether a file that the last commit does not name has rows. One that cannot be read may hold anything. */
@@ -48,13 +50,14 @@ async function hasUnknownRows(
 }
 
 /** The tables that have rows now and would have none. */
-async function emptiedTables(lake: Store, comparison: Comparison, changes: Record<BuiltInName, TableChange>) {
+async function emptiedTables(lake: Store, comparison: Comparison, changes: Changes) {
   const { run } = comparison.built;
   const emptied: TableName[] = [];
-  for (const table of builtInTablesOf(tableOptionsOf(run))) {
+  for (const table of tablesOfRun(run).filter((each) => isFromRecords(run, each))) {
+    const { before, after } = changes[table]!;
     const isFilteredOut = table === "songplays" && run.matchedOnly && changes.time.after > 0;
-    if (changes[table].after > 0 || isFilteredOut) continue;
-    if (changes[table].before > 0 || (await hasUnknownRows(lake, comparison, table))) emptied.push(table);
+    if (after > 0 || isFilteredOut) continue;
+    if (before > 0 || (await hasUnknownRows(lake, comparison, table))) emptied.push(table);
   }
   return emptied;
 }
@@ -69,12 +72,15 @@ async function hasIntactExtracts(lake: Store, manifest: Manifest | undefined): P
 }
 
 /** The last defence of rule 1: a repair may lose only the rows of erased users, and of files that it could not rely on. */
-function assertRepairKeepsRows(lake: Store, { built }: Comparison, changes: Record<BuiltInName, TableChange>): void {
+function assertRepairKeepsRows(lake: Store, { built }: Comparison, changes: Changes): void {
   const { run, beyondRepair } = built;
   // A repair that an earlier release planned has no such counts.
   if (!beyondRepair) return;
-  const mayLoseErased = (table: TableName) => run.purges === "erased users" && USER_TABLES.includes(table);
-  const lowered = TABLE_NAMES.filter((table) => changes[table].removed > beyondRepair[table] && !mayLoseErased(table));
+  const mayLoseErased = (table: TableName) =>
+    run.purges === "erased users" && (USER_TABLES.includes(table) || isFileTable(run, table));
+  const lowered = Object.keys(beyondRepair).filter(
+    (table) => changes[table]!.removed > beyondRepair[table]! && !mayLoseErased(table),
+  );
   if (lowered.length === 0) return;
   throw new Fault(
     "fatal",
@@ -83,16 +89,12 @@ function assertRepairKeepsRows(lake: Store, { built }: Comparison, changes: Reco
   );
 }
 
-export function assertWithinMaxRemoved(
-  maxRemoved: string,
-  changes: Record<BuiltInName, TableChange>,
-  advice?: string,
-): void {
-  const over = TABLE_NAMES.filter((table) => isOver(maxRemoved, lossOf(changes[table]), changes[table].before));
+export function assertWithinMaxRemoved(maxRemoved: string, changes: Changes, advice?: string): void {
+  const over = Object.entries(changes).filter(([, change]) => isOver(maxRemoved, lossOf(change), change.before));
   if (over.length === 0) return;
 
   const losses = over.map(
-    (table) => `${digits(lossOf(changes[table]))} of the ${count(changes[table].before, "row")} of ${table}`,
+    ([table, change]) => `${digits(lossOf(change))} of the ${count(change.before, "row")} of ${table}`,
   );
   throw new Fault(
     "fatal",
@@ -102,7 +104,7 @@ export function assertWithinMaxRemoved(
   );
 }
 
-async function assertEmptiesNoTable(lake: Store, comparison: Comparison, changes: Record<BuiltInName, TableChange>) {
+async function assertEmptiesNoTable(lake: Store, comparison: Comparison, changes: Changes) {
   const emptied = await emptiedTables(lake, comparison, changes);
   if (emptied.length === 0) return;
 
@@ -128,7 +130,7 @@ async function assertRemovalCanBeUndone(lake: Store, { manifest, present }: Comp
 }
 
 /** Stops a command that would remove more rows than it may. `rollback`, `forget` and `erase` are asked to remove rows. */
-export async function assertMayRemove(lake: Store, comparison: Comparison, changes: Record<BuiltInName, TableChange>) {
+export async function assertMayRemove(lake: Store, comparison: Comparison, changes: Changes) {
   const { command, mode, maxRemoved, found } = comparison.built.run;
   if (buildsOnFindings(command)) assertRepairKeepsRows(lake, comparison, changes);
   if (!readsInput(command)) return;
@@ -137,8 +139,7 @@ export async function assertMayRemove(lake: Store, comparison: Comparison, chang
   if (mode !== "overwrite" || maxRemoved === NO_REMOVAL_LIMIT) return;
 
   // No rollback could bring back rows that `_lake/` does not know.
-  if (found.newerTables.some((table) => isBuiltIn(table) && changes[table].removed > 0))
-    throw refusalOfNewerTables(lake.root, []);
+  if (found.newerTables.some((table) => changes[table]?.removed)) throw refusalOfNewerTables(lake.root, []);
   await assertEmptiesNoTable(lake, comparison, changes);
   const removed = describeRemoved(changes);
   if (removed && !maxRemoved) await assertRemovalCanBeUndone(lake, comparison, removed);

@@ -3,10 +3,11 @@ import { inFlight } from "../../lake/core/store/in-flight.ts";
 import type { Store } from "../../lake/core/store/store.ts";
 import { unlessDamaged } from "../../lake/damage.ts";
 import { dayOfPath, periodOfPath, tableOfPath } from "../../lake/domain/layout/paths.ts";
+import { fileTablesOf } from "../../lake/domain/model/own-tables.ts";
 import { rangeOf } from "../../lake/domain/model/periods.ts";
 import { LATEST_PLAYS } from "../../lake/domain/model/records.ts";
-import { isDaily, perTable, TABLE_NAMES } from "../../lake/domain/model/schema.ts";
-import type { BuiltInName, TableName } from "../../lake/domain/model/schema.ts";
+import { isBuiltIn, isDaily, perTable, TABLE_NAMES } from "../../lake/domain/model/schema.ts";
+import type { TableName } from "../../lake/domain/model/schema.ts";
 import { resultKey, taskKeys } from "../../lake/domain/run/tasks.ts";
 import { findFrame, loadRows, segmentsOf } from "../../lake/domain/state/arrow-files.ts";
 import type { TableFiles } from "../../lake/domain/tables/read-back.ts";
@@ -14,9 +15,11 @@ import { groupBy, rowsIn, sum } from "../../lake/lists.ts";
 import { SHARED_KEYS } from "../check/shared-keys.ts";
 import type { Built } from "../check/tables.ts";
 import { findAmong, stagedUserIds } from "../check/users.ts";
+import { schemaOfRun } from "../definition/run-definition.ts";
+import { compareKeysOfFileTable } from "../file-tables/row-changes.ts";
 import { tableFilesOf } from "../staging.ts";
 import { changeOf } from "./comparison.ts";
-import type { Comparison, FileSummary, TableChange, TableVersions } from "./comparison.ts";
+import type { Changes, Comparison, FileSummary, TableVersions } from "./comparison.ts";
 import { compareKeys } from "./dimension-keys.ts";
 
 // Counts the keys that each table gains and loses. It finds how many keys the old and the new table share, and the rest
@@ -70,7 +73,7 @@ async function rowsComeOfAge(
 ): Promise<number> {
   const { agedBefore } = built.run.definition;
   if (agedBefore === undefined || !manifest) return 0;
-  if (isDaily(table)) {
+  if (isDaily(table) || !isBuiltIn(table)) {
     const isAged = ({ path }: FileSummary) =>
       tableOfPath(path) === table && rangeOf(periodOfPath(path) ?? Infinity).to <= agedBefore;
     return rowsIn(published.filter(isAged));
@@ -90,7 +93,7 @@ async function rowsComeOfAge(
   return staying ? agedUsers - staying.found : 0;
 }
 
-export async function rowChanges(lake: Store, comparison: Comparison): Promise<Record<BuiltInName, TableChange>> {
+export async function rowChanges(lake: Store, comparison: Comparison): Promise<Changes> {
   const { built, present, wanted } = comparison;
   const files = await tableFilesOf(lake, built.run);
   const published = comparison.published ?? (await summariesOfFiles(lake, files, present));
@@ -98,7 +101,11 @@ export async function rowChanges(lake: Store, comparison: Comparison): Promise<R
   const filesBefore = groupBy(published, (file) => tableOfPath(file.path));
   const filesAfter = groupBy(wanted, (file) => tableOfPath(file.path));
 
-  const changes = await inFlight(lake, TABLE_NAMES, async (table) => {
+  const fileTables = fileTablesOf(await schemaOfRun(lake, built.run));
+  const hadFiles = fileTablesOf(comparison.manifest?.options).map(({ name }) => name);
+  const tables = [...new Set([...TABLE_NAMES, ...fileTables.map(({ name }) => name), ...hadFiles])];
+
+  const changes = await inFlight(lake, tables, async (table) => {
     const before = filesBefore.get(table) ?? [];
     const after = new Map(filesAfter.get(table)?.map((file) => [file.path, file]));
     const rows = { before: rowsIn(before), after: rowsIn(after.values()) };
@@ -106,14 +113,26 @@ export async function rowChanges(lake: Store, comparison: Comparison): Promise<R
     // A row whose key is hashed from now on, or no longer, is still the same row.
     if (built.run.definition.masks.rekeyed.includes(table))
       return changeOf(rows.before, rows.after, Math.min(rows.before, rows.after));
+    if (!isBuiltIn(table)) {
+      const fileTable = fileTables.find(({ name }) => name === table);
+      if (!fileTable) return changeOf(rows.before, 0, 0);
+      const wasFromSql = comparison.manifest !== undefined && !hadFiles.includes(table);
+      return compareKeysOfFileTable(
+        lake,
+        files,
+        fileTable,
+        { before: wasFromSql ? [] : before, after },
+        comparison.staged,
+      );
+    }
     if (!isDaily(table) && before.some(isReplaced))
       return compareKeys(lake, files, table, comparison, { before, after });
     return changeOf(rows.before, rows.after, sharedByFile(table, { before, after }, sharedByPath));
   });
-  const withExpiry = await inFlight(lake, TABLE_NAMES, async (table, index) => {
+  const withExpiry = await inFlight(lake, tables, async (table, index) => {
     const change = changes[index]!;
     const expired = change.removed > 0 ? await rowsComeOfAge(lake, table, comparison) : 0;
     return expired > 0 ? { ...change, expired: Math.min(expired, change.removed) } : change;
   });
-  return perTable((table) => withExpiry[TABLE_NAMES.indexOf(table)]!);
+  return perTable((table) => withExpiry[tables.indexOf(table)]!, tables) as Changes;
 }

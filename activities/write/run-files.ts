@@ -31,21 +31,23 @@ async function loadFound(lake: Store, { run, base }: Built): Promise<FoundFiles>
 }
 
 async function loadWanted(lake: Store, built: Built): Promise<WantedFiles> {
-  const { run, sql } = built;
-  const [format, schema, upToDate, shardsUpToDate, periods, ...staged] = await Promise.all([
+  const { run, sql, fileTables } = built;
+  const [format, schema, upToDate, ofFilesUpToDate, shardsUpToDate, periods, ...staged] = await Promise.all([
     loadFormat(run),
     schemaOfRun(lake, run),
     sql ? loadPaths(lake, sql.upToDate) : [],
+    fileTables ? loadPaths(lake, fileTables.upToDate) : [],
     built.catalog.upToDate ? loadPaths(lake, built.catalog.upToDate) : [],
     loadRows(lake, periodListKey(run), PERIOD_LIST),
     loadRows(lake, built.catalog.staged, STAGED),
     loadRows(lake, built.latestPlays.staged, STAGED),
     loadResults(lake, built.days, STAGED, "time"),
     loadResults(lake, built.days, STAGED, "songplays"),
+    fileTables ? loadResults(lake, fileTables.tasks, STAGED) : [],
     loadRows(lake, sql?.staged, STAGED),
   ]);
   const options = tableOptionsOf(run);
-  const staying = new Set([...upToDate, ...shardsUpToDate]);
+  const staying = new Set([...upToDate, ...ofFilesUpToDate, ...shardsUpToDate]);
   const rebuiltPeriods = new Map(periods.map((period) => [period.day, period]));
 
   function isRebuilt(path: string): boolean {

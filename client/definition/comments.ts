@@ -169,7 +169,7 @@ export function commentedYaml(draft: Draft, folder: string): string {
     ),
     section(
       "Tables that each run keeps up to date, each from one SELECT. With by: day, only the days that change run again.",
-      tables && { tables: queriesAsWritten(tables) },
+      tables && { tables: tablesAsWritten(draft.definition) },
       "tables:\n  artist_days: { sql: tables/artist_days.sql, by: day }",
     ),
     section(

@@ -13,7 +13,7 @@ import { isArchiveName, isFolderOf } from "../../lake/domain/input/names.ts";
 import { filesToSample } from "../../lake/domain/input/sample.ts";
 import { urlChooser } from "../../lake/domain/input/selection.ts";
 import { pathOfField } from "../../lake/domain/model/fields.ts";
-import { KINDS } from "../../lake/domain/model/kinds.ts";
+import { kindOf } from "../../lake/domain/model/kinds.ts";
 import { SOURCE_KINDS } from "../../lake/domain/model/source-kinds.ts";
 import type { SourceKind } from "../../lake/domain/model/source-kinds.ts";
 import { fileOfSource, isUnknownSource } from "../../lake/domain/model/source-names.ts";

@@ -20,7 +20,7 @@ const lakes = inAnyOrder({ ...FILE, state: fc.constantFrom("loaded", "loaded", "
 
 function decisions(files, sources) {
   const { toRead, edits, unlisted } = sourceChanges({}, files, sources, []);
-  return [[...toRead.songs, ...toRead.logs], edits, unlisted].map((list) => list.map(sourceKey).sort());
+  return [toRead, edits, unlisted].map((list) => list.map(sourceKey).sort());
 }
 
 test("leaving the settled files out changes nothing of what is read or dropped, in whatever order they come", () => {

@@ -61,8 +61,13 @@ test("a repair relies on the tables only for the days that a source still lacks,
   expect(findLost({ hasSources: true, hasIndex: true }, missing, lostParts)).toEqual({
     songs: false,
     days: new Set([3]),
+    tables: new Set(),
   });
-  expect(findLost({ hasSources: true, hasIndex: false }, missing, [])).toEqual({ songs: false, days: "all" });
+  expect(findLost({ hasSources: true, hasIndex: false }, missing, [])).toEqual({
+    songs: false,
+    days: "all",
+    tables: new Set(),
+  });
 });
 
 test("a past state gets a repaired batch only if it shared that batch with the present", () => {

@@ -21,14 +21,14 @@ ICEBERG_S3 = {"s3.endpoint": ENDPOINT, "s3.access-key-id": KEY, "s3.secret-acces
 
 def bounds(where):
     column, *ends = where
-    return column, *(EPOCH + int(end) * MILLISECOND if column == "start_time" else int(end) for end in ends)
+    return column, *(EPOCH + int(end) * MILLISECOND if column in ("start_time", "changed_at") else int(end) for end in ends)
 
 
 def condition(where):
     if not where:
         return "true"
     column, least, greatest = bounds(where)
-    spell = (lambda end: f"TIMESTAMP '{end:%Y-%m-%d %H:%M:%S.%f}'") if column == "start_time" else str
+    spell = (lambda end: f"TIMESTAMP '{end:%Y-%m-%d %H:%M:%S.%f}'") if column in ("start_time", "changed_at") else str
     return f"{column} >= {spell(least)} AND {column} <= {spell(greatest)}"
 
 
@@ -44,7 +44,7 @@ def with_pyiceberg(table, past=None, tag=None, where=None, glue=None, **_):
     chosen = AlwaysTrue()
     if where:
         column, *ends = bounds(where)
-        least, greatest = (end.isoformat() if column == "start_time" else end for end in ends)
+        least, greatest = (end.isoformat() if column in ("start_time", "changed_at") else end for end in ends)
         chosen = And(GreaterThanOrEqual(column, least), LessThanOrEqual(column, greatest))
     snapshot = opened.snapshot_by_name(tag) if tag else opened.snapshots()[0] if past else opened.current_snapshot()
     return opened.scan(chosen, snapshot_id=snapshot.snapshot_id).to_arrow().to_pylist()

@@ -6,6 +6,7 @@ import { load } from "../../lake/readers/warehouse/load.ts";
 import { denied, jsonReply, operationOf, startGlue } from "../emulators/glue.js";
 import { useCluster } from "../support/cluster.js";
 import { COLUMNS, project, withOwnFields } from "../support/definitions.js";
+import { projectWithTables } from "../support/file-tables.js";
 import { built, without } from "../support/lakes.js";
 import { asText, expectedLake, inKeyOrder, KEYS } from "../support/model.js";
 import { comparable, EVERY_TYPE, FEWER_TYPES, ROWS_OF_EVERY_TYPE, ROWS_OF_FEWER_TYPES } from "../support/own-tables.js";
@@ -220,5 +221,25 @@ test.each(Object.entries(READERS))(
     await change({ tables: { t: FEWER_TYPES } });
     await expectToRead(ROWS_OF_FEWER_TYPES);
     await expectToRead(ROWS_OF_EVERY_TYPE, { past: true });
+  },
+);
+
+test.each(Object.entries(READERS))(
+  "tables from files in %s are read by %j, also by their time",
+  async (format, readers) => {
+    const { lake, change } = await projectWithTables({ format });
+    await change();
+    const changedAt = NOV_1 + DAY + 10 * 3_600_000;
+    for (const engine of readers) {
+      const read = async (table, request) =>
+        comparable(await engines.ask({ engine, format, table: `${lake}/${table}`, ...request }));
+      expect(
+        (await read("rates")).map(({ valid_from, rate }) => `${valid_from} ${rate}`),
+        engine,
+      ).toEqual(["2018-01-01 0.005000", "2018-01-01 0.004000"]);
+      expect(await read("subscriptions", { where: ["changed_at", changedAt, changedAt] }), engine).toMatchObject([
+        { user_id: "bob", changed_at: `${changedAt}`, year: "2018", month: "11" },
+      ]);
+    }
   },
 );

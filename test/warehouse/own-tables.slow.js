@@ -8,6 +8,7 @@ import { startRedshift } from "../emulators/redshift.js";
 import { startSnowflake } from "../emulators/snowflake.js";
 import { useCluster } from "../support/cluster.js";
 import { project } from "../support/definitions.js";
+import { projectWithTables, ratesFile, subscription } from "../support/file-tables.js";
 import { comparable, EVERY_TYPE, FEWER_TYPES, ROWS_OF_EVERY_TYPE, ROWS_OF_FEWER_TYPES } from "../support/own-tables.js";
 import { keysIn, newPrefix, put } from "../support/places.js";
 import { basics, DAY, play } from "../support/records.js";
@@ -68,6 +69,36 @@ describe.each([
     await expectToHold(`${schema}.t`, comparable([{ ...ROWS_OF_FEWER_TYPES[0], plays: 3 }]));
     await expect(warehouse.query(`SELECT 1 FROM ${schema}.${quoted("order")}`)).rejects.toThrow(/exist/);
   });
+
+  test.each(["hive", "delta"])(
+    "follows the tables from files of a %s lake as a row changes or moves",
+    async (format) => {
+      const schema = `files_${format}`;
+      await useSchema(schema);
+      const { home, lake, change } = await projectWithTables({ lake: newPrefix("lake"), format });
+      await change();
+      await loadNow(name, lake);
+
+      await put(home, {
+        "rates/2.csv": ratesFile("SE,2018-01-01,0.04"),
+        "subscriptions/2.json": [subscription("s1", "ann", "duo", 9)],
+      });
+      await run({ lake });
+      expect((await loadNow(name, lake)).changes).toBe(2);
+      const rates = [
+        ["NO", "0.005000"],
+        ["SE", "0.040000"],
+      ];
+      await expectToHold(
+        `${schema}.rates`,
+        comparable(rates.map(([country, rate]) => ({ country, rate, valid_from: "2018-01-01" }))),
+      );
+      await expectToHold(
+        `${schema}.subscriptions`,
+        comparable(["duo", "family"].map((plan) => ({ plan, year: 2018, month: 11 }))),
+      );
+    },
+  );
 
   test("a table of that name that is someone else's fails the apply, and a load neither fills nor drops it", async () => {
     await useSchema("taken");

@@ -6,9 +6,9 @@ import type { Definition } from "../../../lake/domain/definition/definition.ts";
 import { maskedFields, withMasksOf } from "../../../lake/domain/definition/masks.ts";
 import { assertNoMistakes, faultOfMistakes } from "../../../lake/domain/definition/mistakes.ts";
 import { parseDefinition } from "../../../lake/domain/definition/parse.ts";
-import { columnsOfKind } from "../../../lake/domain/model/own-columns.ts";
+import { columnsOfKind, shapeInTables } from "../../../lake/domain/model/own-columns.ts";
 import { perKind } from "../../../lake/domain/model/source-kinds.ts";
-import type { SourceKind } from "../../../lake/domain/model/source-kinds.ts";
+import type { BuiltInKind } from "../../../lake/domain/model/source-kinds.ts";
 import { readJournal } from "../../../lake/domain/state/journal.ts";
 import { lastKnownManifest } from "../../../lake/domain/state/manifest.ts";
 import type { Manifest } from "../../../lake/domain/state/manifest.ts";
@@ -45,7 +45,7 @@ interface Known {
 }
 
 /** A repair removes nothing that the tables hold, and what the definition lacks would go. */
-function assertHasAllShown(definition: Definition, { columns, tables }: Shown): void {
+function assertHasAllShown(definition: Definition, { columns, tables, types }: Shown): void {
   const advice = "Give the file that was last applied to the lake, or add it here.";
   assertNoMistakes([
     ...columns
@@ -54,6 +54,16 @@ function assertHasAllShown(definition: Definition, { columns, tables }: Shown): 
         at: ["columns", kind],
         problem: `The lake's files have the column ${name}, of the type ${type}, which this definition lacks. ${advice}`,
       })),
+    ...[...types].flatMap(([table, shape]) => {
+      const declared = shapeInTables(declaredColumns(definition, table));
+      const lacking = Object.entries(shape).filter(
+        ([name, type]) => declared[name] !== type && Object.hasOwn(definition.tables ?? {}, table),
+      );
+      return lacking.map(([name, type]) => ({
+        at: ["tables", table],
+        problem: `The files of ${table} have the column ${name}, of the type ${type.slice(0, -1)}, which this definition lacks. ${advice}`,
+      }));
+    }),
     ...tables
       .filter((table) => !Object.hasOwn(definition.tables ?? {}, table))
       .map((table) => ({
@@ -91,7 +101,7 @@ async function givenDefinition(root: string, { stored, given }: Known, shown: Sh
 function definitionOfColumns(stored: StoredDefinition | undefined, shown: Shown): ChosenDefinition {
   const before = withColumnsShown(stored, shown);
   const { columns } = before;
-  const typesOf = (kind: SourceKind) =>
+  const typesOf = (kind: BuiltInKind) =>
     Object.fromEntries(columnsOfKind(before, kind).map(({ name, type }) => [name, type]));
   const definition = { columns: perKind(typesOf) };
   const warning =

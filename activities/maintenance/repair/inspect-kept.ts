@@ -1,5 +1,6 @@
 import type { Store } from "../../../lake/core/store/store.ts";
 import { unlessDamaged } from "../../../lake/damage.ts";
+import { isRowsOfTable } from "../../../lake/domain/model/records.ts";
 import type { PartKind } from "../../../lake/domain/model/records.ts";
 import { damagedAmong, isIntact, loadRows } from "../../../lake/domain/state/arrow-files.ts";
 import { filesOfHistory, loadHistory, loadStates } from "../../../lake/domain/state/history.ts";
@@ -8,6 +9,7 @@ import { KEPT, PARTS, SOURCES } from "../../../lake/domain/state/kept.ts";
 import type { Part, Source } from "../../../lake/domain/state/kept.ts";
 import { filesOfLists } from "../../../lake/domain/state/listed-files.ts";
 import type { Manifest } from "../../../lake/domain/state/manifest.ts";
+import { holdsByName } from "../../extract/parts.ts";
 import { uncommittedExtracts } from "../../staging.ts";
 
 /** What is left of the lists and extracts under `_lake/`. */
@@ -24,25 +26,24 @@ export interface KeptState {
 }
 
 const STEMS: PartKind[] = ["songs", "events", "plays", "rejects", "users", "times", "artists"];
-/** What a kept file holds, by its name. */
-const stemOf = (key: string) => /([a-z-]+)-[0-9a-f]{24}\.arrow$/.exec(key)?.[1];
+const isExtract = (stem = "") => STEMS.includes(stem as PartKind) || isRowsOfTable(stem);
 
 /** Without a manifest, a list is trusted only if it is the one intact file of its kind. */
 async function onlyList(lake: Store, keys: string[], stem: string): Promise<string | undefined> {
-  const named = keys.filter((key) => stemOf(key) === stem);
+  const named = keys.filter((key) => holdsByName(key) === stem);
   return named.length === 1 && (await isIntact(lake, named[0]!)) ? named[0] : undefined;
 }
 
 /** The extracts that are no crashed run's, and no past state's alone. */
 async function unindexedParts(lake: Store, keys: string[], history: State[] | undefined): Promise<Part[]> {
   // Where the lake has kept a history that is now lost, live files cannot be told from those it replaced.
-  if (!history && keys.some((key) => stemOf(key) === "events")) return [];
+  if (!history && keys.some((key) => holdsByName(key) === "events")) return [];
   const retired = new Set(history?.flatMap((state) => state.retired));
-  const files = keys.filter((key) => STEMS.includes(stemOf(key) as PartKind) && !retired.has(key));
+  const files = keys.filter((key) => isExtract(holdsByName(key)) && !retired.has(key));
   const damagedKeys = await damagedAmong(lake, files);
   return files
     .filter((file) => !damagedKeys.has(file))
-    .map((file) => ({ batch: "", holds: stemOf(file) as PartKind, file, rows: 0, first: 0, last: 0 }));
+    .map((file) => ({ batch: "", holds: holdsByName(file) as PartKind, file, rows: 0, first: 0, last: 0 }));
 }
 
 /** The keys under `_lake/kept/`, without the extracts of runs that never committed. */
@@ -59,7 +60,7 @@ async function listsWithoutManifest(lake: Store, keys: string[]) {
   if (newest) return { history, sourcesKey: newest.sources, partsKey: newest.parts };
 
   // A lake of format 1 has no history, and so only one list of each kind.
-  const isFormat1 = !keys.some((key) => stemOf(key) === "events" || stemOf(key) === "history");
+  const isFormat1 = !keys.some((key) => holdsByName(key) === "events" || holdsByName(key) === "history");
   if (!isFormat1) return { history, sourcesKey: undefined, partsKey: undefined };
   return { history, sourcesKey: await onlyList(lake, keys, "sources"), partsKey: await onlyList(lake, keys, "parts") };
 }

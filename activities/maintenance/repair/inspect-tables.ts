@@ -4,12 +4,13 @@ import { inFlight } from "../../../lake/core/store/in-flight.ts";
 import { child } from "../../../lake/core/store/location.ts";
 import { LINK_VERSION } from "../../../lake/core/store/store.ts";
 import { isIgnoredByReaders, tableOfPath } from "../../../lake/domain/layout/paths.ts";
-import { isBuiltIn, perTable } from "../../../lake/domain/model/schema.ts";
+import { perTable, TABLE_NAMES } from "../../../lake/domain/model/schema.ts";
 import { DEFINITION_PENDING } from "../../../lake/domain/state/journal.ts";
 import { keyOf } from "../../../lake/domain/state/kept.ts";
 import { loadFormat } from "../../../lake/domain/tables/load.ts";
 import { Fault } from "../../../lake/fault.ts";
 import { rowsIn } from "../../../lake/lists.ts";
+import { isFromRecords } from "../../run.ts";
 import type { Run } from "../../run.ts";
 import type { Step } from "../../step.ts";
 import { saveListing } from "../../table-listing.ts";
@@ -69,15 +70,16 @@ export async function inspectTables({ lake, report }: Step, run: Run, tables: Ta
   // In newer tables, a file that differs from the manifest is as it should be.
   const faulty = isNewer ? [] : (published ?? []).filter(({ path }) => !intact.has(path));
   const uncounted = published && !isNewer ? [] : present.filter(({ path }) => !there.has(path));
-  const unreliableRows = perTable((table) =>
-    uncounted.some(({ path }) => tableOfPath(path) === table)
-      ? ANY_NUMBER
-      : rowsIn(faulty.filter(({ path }) => tableOfPath(path) === table)),
+  const unreliableRows = perTable(
+    (table) =>
+      uncounted.some(({ path }) => tableOfPath(path) === table)
+        ? ANY_NUMBER
+        : rowsIn(faulty.filter(({ path }) => tableOfPath(path) === table)),
+    [...TABLE_NAMES, ...(run.definition.fileTables ?? [])],
   );
   const isReread = (path: string) => journal.has(DEFINITION_PENDING) && journal.has(path) && !isNewer;
-  // An own table is built again, and gives no row back.
   const toRecover = states
-    .filter(({ path }) => isBuiltIn(tableOfPath(path)))
+    .filter(({ path }) => isFromRecords(run, tableOfPath(path)))
     .map((file) => ({ ...file, isReread: Number(isReread(file.path)) }));
   return { states: toRecover, strays, faulty: faulty.length, unreliableRows };
 }

@@ -7,9 +7,8 @@ import type { Store } from "../../../lake/core/store/store.ts";
 import { readAsOf } from "../../../lake/domain/input/read-as.ts";
 import { isOurPath } from "../../../lake/domain/layout/paths.ts";
 import { TABLE_NAMES } from "../../../lake/domain/model/schema.ts";
-import type { BuiltInName } from "../../../lake/domain/model/schema.ts";
-import { perKind } from "../../../lake/domain/model/source-kinds.ts";
-import type { SourceKind } from "../../../lake/domain/model/source-kinds.ts";
+import type { TableName } from "../../../lake/domain/model/schema.ts";
+import type { PerStage } from "../../../lake/domain/model/source-kinds.ts";
 import { isEarlierVersion, isUnknownSource } from "../../../lake/domain/model/source-names.ts";
 import { parseMaintenance } from "../../../lake/domain/run/maintenance-check.ts";
 import { DEFAULTS } from "../../../lake/domain/run/options.ts";
@@ -45,8 +44,8 @@ import { restoreExtracts } from "./restore-extracts.ts";
 // 2. Its source, if that is still there unchanged. This step lists those, and the usual extract steps read them.
 // 3. The tables, in `recoverRows`.
 
-/** Under the name of each kind, it has the steps that read the sources which lack rows and are still where they were. */
-export interface RepairPlan extends Record<SourceKind, Tasks> {
+/** Under the name of each stage, it has the steps that read the sources which lack rows and are still where they were. */
+export interface RepairPlan extends PerStage<Tasks> {
   run: Run;
   start: Start;
   /** The keys of what `_lake/` itself could give back, and of the state of each table file. */
@@ -57,7 +56,7 @@ export interface RepairPlan extends Record<SourceKind, Tasks> {
   hasSources: boolean;
   hasIndex: boolean;
   /** How many of each table's rows are in files that are missing or not as the manifest has them. */
-  unreliableRows?: Record<BuiltInName, number>;
+  unreliableRows?: Record<TableName, number>;
   warnings: string[];
 }
 
@@ -95,11 +94,7 @@ async function planUnderLease(step: Step, beginning: Beginning): Promise<RepairP
     ({ url, state }) => !isUnknownSource(url) && !isEarlierVersion(url) && state !== "outdated",
   );
   const toRead = await stillInInput(step, lacking);
-  const extracts = await saveExtractTasks(
-    lake,
-    run,
-    perKind((kind) => toRead.filter((file) => file.kind === kind)),
-  );
+  const extracts = await saveExtractTasks(lake, run, toRead);
 
   const keys = {
     sources: `${run.folder}/sources.arrow`,

@@ -3,7 +3,7 @@ import type { Row, Shape } from "../../../lake/core/columns/frame.ts";
 import { lowerBound } from "../../../lake/core/columns/order.ts";
 import { periodPath } from "../../../lake/domain/layout/paths.ts";
 import { IDS_PER_MILLISECOND } from "../../../lake/domain/model/events.ts";
-import { KINDS } from "../../../lake/domain/model/kinds.ts";
+import { kindOf } from "../../../lake/domain/model/kinds.ts";
 import { columnsOfKind, ownValuesForRecords, withKeptColumns } from "../../../lake/domain/model/own-columns.ts";
 import type { OwnColumn } from "../../../lake/domain/model/own-columns.ts";
 import { dayOfPeriod, nameOfPeriod, periodAt } from "../../../lake/domain/model/periods.ts";
@@ -204,7 +204,7 @@ class FactRecovery {
     for (const [index, event] of events.entries()) {
       if (copies[index]) continue;
       const coversTime = ({ kind, earliest, latest }: Source) =>
-        KINDS[kind].holds.includes("events") && (earliest ?? 0) <= event.ts && event.ts <= (latest ?? Infinity);
+        kindOf(kind).holds.includes("events") && (earliest ?? 0) <= event.ts && event.ts <= (latest ?? Infinity);
       rows.push([assignToSource(recovery, table, coversTime), event]);
     }
     await keepRecovered(recovery, { table, holds: "events", shape: withKeptColumns(EVENTS, this.#own) }, rows);

@@ -37,6 +37,7 @@ import type { FileState } from "./inspect-tables.ts";
 import { findLost, withNewerFiles } from "./lost.ts";
 import type { RepairPlan } from "./plan.ts";
 import { recoverEvents } from "./recover-events.ts";
+import { recoverFileTables } from "./recover-file-tables.ts";
 import { recoverSongs } from "./recover-songs.ts";
 import type { Recovery } from "./recovery.ts";
 import { withRereadSources } from "./reread.ts";
@@ -65,7 +66,10 @@ async function withFittingOptions(recovery: Recovery): Promise<Run> {
 /** The most rows of each table that the repair may lose. Without a count in the manifest, a bad file may have had any. */
 function rowsBeyondRepair({ unreadable, altered, passedOver }: Recovery, { unreliableRows }: RepairPlan) {
   const unknowable = new Set([...[...unreadable, ...altered].map(tableOfPath), ...passedOver]);
-  return unreliableRows && perTable((table) => (unknowable.has(table) ? ANY_NUMBER : unreliableRows[table]));
+  return (
+    unreliableRows &&
+    perTable((table) => (unknowable.has(table) ? ANY_NUMBER : unreliableRows[table]!), Object.keys(unreliableRows))
+  );
 }
 
 /** A repair that must reach every erased or masked value cannot keep a file that it cannot read. Nor may it destroy the file. */
@@ -172,6 +176,7 @@ export const recoverRows = leased(async (step, plan: RepairPlan): Promise<Next> 
   // 2. Take the rest from the tables. Songs come first, since a recovered play takes its title from its song.
   await recoverSongs(recovery);
   await recoverEvents(recovery);
+  await recoverFileTables(recovery);
   assertMayKeepCopies(recovery);
   if (!plan.run.dryRun) await saveUnreadableFiles(recovery);
 

@@ -1,13 +1,15 @@
 import { toFrame } from "../../../lake/core/columns/frame.ts";
 import type { Row, Shape } from "../../../lake/core/columns/frame.ts";
-import { periodOfPath } from "../../../lake/domain/layout/paths.ts";
+import { periodOfPath, tableOfPath } from "../../../lake/domain/layout/paths.ts";
 import { RECOVERED_POSITION } from "../../../lake/domain/model/records.ts";
 import type { PartKind } from "../../../lake/domain/model/records.ts";
+import { isBuiltIn } from "../../../lake/domain/model/schema.ts";
 import type { TableName } from "../../../lake/domain/model/schema.ts";
 import { isUnknownSource, UNKNOWN_SOURCE } from "../../../lake/domain/model/source-names.ts";
 import { emptySource } from "../../../lake/domain/state/kept.ts";
 import type { Extracts, Source } from "../../../lake/domain/state/kept.ts";
 import type { Manifest } from "../../../lake/domain/state/manifest.ts";
+import { everMasked } from "../../../lake/domain/state/stored-definition.ts";
 import type { StoredDefinition } from "../../../lake/domain/state/stored-definition.ts";
 import { groupBy } from "../../../lake/lists.ts";
 import { Unmasker } from "../../definition/lifted-masks.ts";
@@ -65,12 +67,14 @@ function rankAfterEarlierRepairs(sources: Source[], tag: string): string {
 /** The made-up source for those of this repair's rows from one table whose real source is not known. */
 export function unknownSource({ run, sources }: Recovery, table: TableName): Source {
   const tag = repairTag(run);
-  const existing = sources.findLast(({ url }) => isUnknownSource(url) && url.endsWith(`${table}/${tag}`));
+  const existing = sources.findLast(
+    ({ url }) => isUnknownSource(url) && url.replace(/^.*?:(~\d+\/)?/, "") === `${table}/${tag}`,
+  );
   if (existing) return existing;
 
   const url = `${UNKNOWN_SOURCE}${rankAfterEarlierRepairs(sources, tag)}${table}/${tag}`;
 
-  const source = emptySource(table === "songs" ? "songs" : "logs", url, {
+  const source = emptySource(table === "songs" || !isBuiltIn(table) ? table : "logs", url, {
     batch: url,
     state: "recovered",
     readAt: Date.now(),
@@ -113,12 +117,14 @@ export async function keepRecovered<S extends Shape>(
       ([source, row]) => ({ ...row, file: source.url, position: RECOVERED_POSITION }) as unknown as Row<S>,
     );
     const frame = toFrame(shape, records);
-    await writer.save(holds, withHashMarks(frame, holds, recovery.stored));
+    await writer.save(holds, withHashMarks(frame, holds, everMasked(recovery.stored).hashed));
     recovery.parts.push(...(await writer.finish()));
   }
   if (rows.length) recovery.recovered[table] = (recovery.recovered[table] ?? 0) + rows.length;
 }
 
 export function periodsWithFiles({ files }: Recovery): number[] {
-  return [...new Set([...files.keys()].flatMap((path) => periodOfPath(path) ?? []))].sort((a, b) => a - b);
+  return [
+    ...new Set([...files.keys()].flatMap((path) => (isBuiltIn(tableOfPath(path)) ? (periodOfPath(path) ?? []) : []))),
+  ].sort((a, b) => a - b);
 }

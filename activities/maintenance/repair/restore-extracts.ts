@@ -3,8 +3,7 @@ import { inFlight } from "../../../lake/core/store/in-flight.ts";
 import type { Store } from "../../../lake/core/store/store.ts";
 import { unlessDamaged } from "../../../lake/damage.ts";
 import { isArchiveName, sourceOf } from "../../../lake/domain/input/names.ts";
-import { kindHeldIn, RECORD_HOLDERS } from "../../../lake/domain/model/kinds.ts";
-import { SOURCE_KINDS } from "../../../lake/domain/model/source-kinds.ts";
+import { holdsRecords, kindHeldIn } from "../../../lake/domain/model/kinds.ts";
 import { IN_ARCHIVE, isUnknownSource } from "../../../lake/domain/model/source-names.ts";
 import { loadFrame, loadRows, segmentsOf } from "../../../lake/domain/state/arrow-files.ts";
 import type { State } from "../../../lake/domain/state/history.ts";
@@ -74,7 +73,7 @@ async function sourcesNamedBy(lake: Store, { parts, history }: KeptState): Promi
       const outerName = file.split(IN_ARCHIVE)[0]!;
       const url = isArchiveName(outerName) ? outerName : file;
       const knownKind =
-        part.holds === "rejects" ? SOURCE_KINDS.find((each) => sources.has(`${each} ${url}`)) : undefined;
+        part.holds === "rejects" ? [...sources.values()].find((each) => each.url === url)?.kind : undefined;
       const kind = kindHeldIn(part.holds) ?? knownKind ?? "logs";
       const batch = part.batch || (isUnknownSource(url) ? url : `repaired-${kind}`);
       if (!sources.has(sourceKey({ kind, url })))
@@ -118,7 +117,7 @@ async function rebuildBatch(
   const parts = await rewriteBatch(lake, batch, from, (all, holds) => {
     const ofSources = fromFiles(all, (file) => sourceOf(file, remainsByUrl) !== undefined);
     const frame = (erasure && withoutErased(ofSources, holds, erasure)?.frame) ?? ofSources;
-    if (holds !== "rejects" && !RECORD_HOLDERS.includes(holds)) return frame;
+    if (holds !== "rejects" && !holdsRecords(holds)) return frame;
 
     for (const [file, rows] of rowsByFile(frame)) {
       const remains = remainsByUrl.get(sourceOf(file, remainsByUrl)!)!;

@@ -1,4 +1,4 @@
-import { FIELD_NAMES, plainKey } from "../../../lake/domain/model/fields.ts";
+import { builtInFieldNames, plainKey } from "../../../lake/domain/model/fields.ts";
 import type { SourceKind } from "../../../lake/domain/model/source-kinds.ts";
 import { groupBy } from "../../../lake/lists.ts";
 import { sqlOfSteps } from "./expressions.ts";
@@ -81,7 +81,7 @@ export function sqlOfPath(records: FlatRecord[], path: string): string {
 
 /** Whether an object's own keys mark it as a record, as they do for a run without any mapping. */
 export function hasUsualKeys(kind: SourceKind, keys: string[]): boolean {
-  const present = FIELD_NAMES[kind].filter((name) => keys.some((key) => plainKey(key) === plainKey(name)));
+  const present = builtInFieldNames(kind).filter((name) => keys.some((key) => plainKey(key) === plainKey(name)));
   return present.length > 1 && present.some((name) => ["ts", "page", "song_id"].includes(name));
 }
 

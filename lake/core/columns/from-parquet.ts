@@ -1,6 +1,7 @@
 import { parquetMetadata, parquetReadObjects } from "hyparquet";
 import type { SchemaElement } from "hyparquet";
-import { columnNamed, constantColumn, makeFrame, pickShape, toFrame } from "./frame.ts";
+import { decimalText } from "./decimals.ts";
+import { columnNamed, constantColumn, decimalOf, makeFrame, pickShape, toFrame } from "./frame.ts";
 import type { Frame, Shape } from "./frame.ts";
 import type { FooterNotes } from "./parquet-footer.ts";
 
@@ -12,7 +13,11 @@ export async function* fromParquet<S extends Shape>(
 ): AsyncGenerator<Frame<S>> {
   const file = new Uint8Array(bytes).buffer;
   const metadata = parquetMetadata(file);
+  // The library would round a decimal to a double. Without its logical type, it gives the bytes.
+  const decimals = metadata.schema.filter(({ name }) => Object.hasOwn(shape, name) && decimalOf(shape[name]!));
+  for (const element of decimals) Object.assign(element, { converted_type: undefined, logical_type: undefined });
   const parsers = {
+    dateFromDays: Number,
     timestampFromMilliseconds: Number,
     timestampFromMicroseconds: (micros: bigint) => Number(micros / 1000n),
   };
@@ -25,7 +30,9 @@ export async function* fromParquet<S extends Shape>(
   for (const group of metadata.row_groups) {
     const rowEnd = rowStart + Number(group.num_rows);
     const options = { file, metadata, columns: Object.keys(inFile), rowStart, rowEnd, parsers };
-    const read = toFrame<Shape>(inFile, await parquetReadObjects(options));
+    const rows = await parquetReadObjects(options);
+    for (const { name, scale = 0 } of decimals) for (const row of rows) row[name] &&= decimalText(row[name], scale);
+    const read = toFrame<Shape>(inFile, rows);
     yield makeFrame(shape, read.rows, (name, type) =>
       isAbsent(name) ? constantColumn(type, read.rows, null) : columnNamed(read, name),
     );

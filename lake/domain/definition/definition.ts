@@ -1,10 +1,12 @@
 import { isDeepStrictEqual } from "node:util";
 import { DAY, dayOf } from "../model/days.ts";
+import { plainKey } from "../model/fields.ts";
 import type { FieldRule, Selection } from "../model/fields.ts";
 import type { GrainName } from "../model/grains.ts";
-import type { DeclaredColumn, OwnType } from "../model/own-columns.ts";
-import { perKind } from "../model/source-kinds.ts";
-import type { SourceKind } from "../model/source-kinds.ts";
+import type { DeclaredColumn, DeclaredType, OwnType } from "../model/own-columns.ts";
+import { fieldOfTable } from "../model/own-tables.ts";
+import { isBuiltInKind, perKind, SOURCE_KINDS } from "../model/source-kinds.ts";
+import type { BuiltInKind, SourceKind } from "../model/source-kinds.ts";
 import { parseDuration } from "../run/duration.ts";
 import { DEFAULT_LASTING, DEFAULTS, lastingOptions } from "../run/options.ts";
 import type { LastingOptions } from "../run/options.ts";
@@ -33,7 +35,16 @@ export interface InputDefinition extends Selection {
   fields?: Record<string, FieldDefinition>;
 }
 
-/** An own table or a check. */
+export interface FileTableDefinition {
+  from: InputDefinition[];
+  columns: Record<string, DeclaredType>;
+  key: string[];
+  time?: string;
+  user?: string;
+  mask?: Record<string, MaskKind>;
+}
+
+/** An own table from SQL, or a check. */
 export interface QueryDefinition {
   /** The file that the query came from, for messages. No worker opens it. */
   sql?: string;
@@ -49,16 +60,16 @@ export type QueryKind = (typeof QUERY_KINDS)[number];
 export type MaskKind = "drop" | "hash";
 
 /** The options of a run that a definition may have too. */
-export type DefinedOptions = Omit<LastingOptions, SourceKind>;
+export type DefinedOptions = Omit<LastingOptions, BuiltInKind>;
 
 /** A checked definition. It has the keys of the file, with absolute locations, every input in its long form, and no default. */
-export interface Definition extends Partial<DefinedOptions>, Partial<Record<SourceKind, InputDefinition[]>> {
-  columns?: Partial<Record<SourceKind, Record<string, OwnType>>>;
+export interface Definition extends Partial<DefinedOptions>, Partial<Record<BuiltInKind, InputDefinition[]>> {
+  columns?: Partial<Record<BuiltInKind, Record<string, OwnType>>>;
   mask?: Record<string, MaskKind>;
   /** The masks of columns that a rollback has taken away. They go on keeping those fields out of `extra`. */
   formerMasks?: Record<string, MaskKind>;
   retention?: string;
-  tables?: Record<string, QueryDefinition>;
+  tables?: Record<string, QueryDefinition | FileTableDefinition>;
   checks?: Record<string, QueryDefinition>;
 }
 
@@ -82,11 +93,63 @@ export function optionsOfDefinition(definition: Definition): LastingOptions {
   return lastingOptions({ ...DEFAULTS, ...DEFAULT_OPTIONS, ...definition, ...perKind(() => undefined) });
 }
 
-export function declaredColumns(definition: Definition | undefined, kind: SourceKind): DeclaredColumn[] {
-  return Object.entries(definition?.columns?.[kind] ?? {}).map(([name, type]) => ({ name, type }));
+export function declaredFileTables(definition: Definition | undefined): Map<string, FileTableDefinition> {
+  return new Map(
+    Object.entries(definition?.tables ?? {}).flatMap(([name, table]) => ("from" in table ? [[name, table]] : [])),
+  );
 }
 
-export const allMasks = ({ mask, formerMasks }: Definition) => ({ ...formerMasks, ...mask });
+export function declaredQueries(definition: Definition | undefined, kind: QueryKind): Map<string, QueryDefinition> {
+  return new Map(
+    Object.entries(definition?.[kind] ?? {}).flatMap(([name, query]) => ("query" in query ? [[name, query]] : [])),
+  );
+}
+
+export const hasQueries = (definition: Definition | undefined) =>
+  QUERY_KINDS.some((kind) => declaredQueries(definition, kind).size > 0);
+
+/** The built-in kinds of source, and then the tables from files. */
+export const kindsOf = (definition: Definition): SourceKind[] => [
+  ...SOURCE_KINDS,
+  ...declaredFileTables(definition).keys(),
+];
+
+/** Undefined for a built-in kind that the definition does not name. */
+export function declaredInputs(definition: Definition, kind: SourceKind): InputDefinition[] | undefined {
+  return isBuiltInKind(kind) ? definition[kind] : (declaredFileTables(definition).get(kind)?.from ?? []);
+}
+
+/** The keys in the file that lead to a kind's inputs, and to its columns. */
+export const keysOfInputs = (kind: SourceKind) => (isBuiltInKind(kind) ? [kind] : ["tables", kind, "from"]);
+export const keysOfColumns = (kind: SourceKind) =>
+  isBuiltInKind(kind) ? ["columns", kind] : ["tables", kind, "columns"];
+
+export function declaredColumns(definition: Definition | undefined, kind: SourceKind): DeclaredColumn[] {
+  const table = isBuiltInKind(kind) ? undefined : declaredFileTables(definition).get(kind);
+  const types = isBuiltInKind(kind) ? definition?.columns?.[kind] : table?.columns;
+  return Object.entries<DeclaredType>(types ?? {}).map(([name, type]) => ({
+    name,
+    type,
+    ...(table?.key.includes(name) && { isKey: true }),
+    ...(table?.time === name && { isTime: true }),
+    ...(table?.user === name && { isUser: true }),
+  }));
+}
+
+export function maskOfUserId({ mask = {} }: Definition): MaskKind | undefined {
+  return Object.entries(mask).find(([name]) => plainKey(name) === "userid")?.[1];
+}
+
+/** Every mask by the name of its field. The user of a table from files follows `userId`, unless its own mask drops it. */
+export function allMasks(definition: Definition): Record<string, MaskKind> {
+  const masks = { ...definition.formerMasks, ...definition.mask };
+  const ofUserId = maskOfUserId(definition);
+  for (const [table, { mask = {}, user }] of declaredFileTables(definition)) {
+    for (const [column, how] of Object.entries(mask)) masks[fieldOfTable(table, column)] = how;
+    if (user && ofUserId && mask[user] !== "drop") masks[fieldOfTable(table, user)] = ofUserId;
+  }
+  return masks;
+}
 
 /** The start of the first UTC day that a lake keeps at the time `now`, or undefined if it keeps them all. */
 export function firstTimeKept(definition: Definition | undefined, now: number): number | undefined {

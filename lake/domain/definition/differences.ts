@@ -1,19 +1,40 @@
 import { diffArrays } from "diff";
 import { clip, count } from "../../wording.ts";
 import { dateOf, dayOf } from "../model/days.ts";
-import { fieldList, fieldsOf, plainKey, splitField } from "../model/fields.ts";
+import { fieldList, fieldsOf, maskedAs, plainKey, splitField } from "../model/fields.ts";
+import { isFieldOfTable } from "../model/own-tables.ts";
 import { SOURCE_KINDS } from "../model/source-kinds.ts";
 import { parseDuration } from "../run/duration.ts";
-import { allMasks, declaredColumns, firstTimeKept, QUERY_KINDS } from "./definition.ts";
+import {
+  allMasks,
+  declaredColumns,
+  declaredFileTables,
+  declaredInputs,
+  declaredQueries,
+  firstTimeKept,
+  keysOfInputs,
+  kindsOf,
+  QUERY_KINDS,
+} from "./definition.ts";
 import type { Definition, FieldDefinition } from "./definition.ts";
 import { inputsOf } from "./inputs.ts";
-import { masksBeyond, masksOf } from "./masks.ts";
+import { isOfNewTable, masksBeyond, masksOf } from "./masks.ts";
 
 // How two definitions differ, for a person to read before anything changes.
 
 /** Each thing that a definition says, by the keys that lead to it. An input goes by its place, not by its number. */
 function statementsOf(definition: Definition): Map<string, string> {
-  const { songs, logs, columns, mask, formerMasks, field, tables, checks, ...options } = definition;
+  const {
+    songs: _songs,
+    logs: _logs,
+    tables: _tables,
+    checks: _checks,
+    columns,
+    mask,
+    formerMasks,
+    field,
+    ...options
+  } = definition;
   const statements = new Map<string, string>();
   function add(lead: string, mapping: object | undefined): void {
     for (const [key, value] of Object.entries(mapping ?? {})) {
@@ -25,10 +46,11 @@ function statementsOf(definition: Definition): Map<string, string> {
   add("", options);
   for (const option of field ?? [])
     statements.set(`field.${option.slice(0, option.indexOf("="))}`, splitField(option).path);
-  for (const [kind, inputs = []] of Object.entries({ songs, logs })) {
+  for (const kind of kindsOf(definition)) {
+    const inputs = declaredInputs(definition, kind) ?? [];
     for (const [index, { from, fields = {}, ...settings }] of inputs.entries()) {
       const repeats = inputs.slice(0, index).filter((earlier) => earlier.from === from).length;
-      const lead = `${kind}: ${from}${repeats > 0 ? ` (${repeats + 1})` : ""}`;
+      const lead = `${keysOfInputs(kind).join(".")}: ${from}${repeats > 0 ? ` (${repeats + 1})` : ""}`;
       statements.set(lead, "");
       add(`${lead}, `, settings);
       for (const [name, rule] of Object.entries(fields)) statements.set(`${lead}, fields.${name}`, spellField(rule));
@@ -37,8 +59,13 @@ function statementsOf(definition: Definition): Map<string, string> {
   for (const kind of SOURCE_KINDS) add(`columns.${kind}.`, columns?.[kind]);
   add("mask.", mask);
   add("formerMasks.", formerMasks);
-  for (const [kind, queries = {}] of Object.entries({ tables, checks })) {
-    for (const [name, { sql = "a query", by, onFail }] of Object.entries(queries))
+  for (const [name, table] of declaredFileTables(definition)) {
+    add(`tables.${name}.columns.`, table.columns);
+    add(`tables.${name}.`, { key: table.key, time: table.time, user: table.user });
+    add(`tables.${name}.mask.`, table.mask);
+  }
+  for (const kind of QUERY_KINDS) {
+    for (const [name, { sql = "a query", by, onFail }] of declaredQueries(definition, kind))
       statements.set(`${kind}.${name}`, [sql, by ? "by day" : [], onFail ? "only warns" : []].flat().join(", "));
   }
   return statements;
@@ -52,13 +79,15 @@ function spellField(field: FieldDefinition): string {
 
 /** The first input that has a file reads it, so their order matters too. */
 function reorderings(before: Definition, after: Definition): string[] {
-  return SOURCE_KINDS.flatMap((kind) => {
-    const placesIn = (definition: Definition) => (definition[kind] ?? []).map(({ from }) => from);
+  return kindsOf(after).flatMap((kind) => {
+    const placesIn = (definition: Definition) => (declaredInputs(definition, kind) ?? []).map(({ from }) => from);
     const shared = (one: Definition, other: Definition) =>
       placesIn(one)
         .filter((from) => placesIn(other).includes(from))
         .join();
-    return shared(before, after) === shared(after, before) ? [] : `~ ${kind}: the inputs are in another order`;
+    return shared(before, after) === shared(after, before)
+      ? []
+      : `~ ${keysOfInputs(kind).join(".")}: the inputs are in another order`;
   });
 }
 
@@ -67,8 +96,8 @@ const MAX_SQL_LINES_SHOWN = 20;
 /** For each query that stays and has other SQL, the lines that go and come. */
 function sqlChanges(before: Definition, after: Definition): string[] {
   return QUERY_KINDS.flatMap((kind) =>
-    Object.entries(after[kind] ?? {}).flatMap(([name, { query }]) => {
-      const old = Object.hasOwn(before[kind] ?? {}, name) ? before[kind]![name]!.query : query;
+    [...declaredQueries(after, kind)].flatMap(([name, { query }]) => {
+      const old = declaredQueries(before, kind).get(name)?.query ?? query;
       if (old === query) return [];
       const changed = diffArrays(old.split("\n"), query.split("\n")).filter(({ added, removed }) => added || removed);
       const lines = changed.flatMap(({ added, value }) =>
@@ -112,20 +141,21 @@ function unmaskedReaders(definition: Definition): Map<string, string> {
 /** What follows from a change that cannot be seen from its line, or cannot be undone. */
 export function consequencesOf(before: Definition, after: Definition): string[] {
   const consequences: string[] = [];
-  const added = masksBeyond(masksOf(after), masksOf(before)).map(({ field }) =>
-    Object.keys(allMasks(after)).find((name) => plainKey(name) === field)!,
-  );
+  const added = masksBeyond(masksOf(after), masksOf(before))
+    .filter(({ field }) => !isOfNewTable(field, Object.keys(before.tables ?? {})))
+    .map(({ field }) => Object.keys(allMasks(after)).find((name) => plainKey(name) === field)!);
   if (added.length > 0)
     consequences.push(
       `The mask on ${added.join(", ")} reaches the whole history, and deletes the earlier snapshots. No rollback undoes it.`,
     );
 
   const stillMasked = masksOf(after).map(({ field }) => field);
-  const stillRead = SOURCE_KINDS.flatMap((kind) => fieldList(kind, declaredColumns(after, kind))).map(({ name }) =>
-    plainKey(name),
+  const stillRead = kindsOf(after).flatMap((kind) =>
+    fieldList(kind, declaredColumns(after, kind)).map(({ name }) => maskedAs(kind, name)),
   );
   const isUncovered = (field: string) =>
-    !stillMasked.includes(field) && (stillRead.includes(field) || after.keepFields !== undefined);
+    !stillMasked.includes(field) &&
+    (stillRead.includes(field) || (after.keepFields !== undefined && !isFieldOfTable(field)));
   const lifted = Object.keys(allMasks(before)).filter((name) => isUncovered(plainKey(name)));
   if (lifted.length > 0)
     consequences.push(
@@ -151,7 +181,7 @@ export function consequencesOf(before: Definition, after: Definition): string[] 
     consequences.push(`The days before ${dateOf(dayOf(firstTimeKept(after, Date.now())!))} leave the tables.`);
 
   const places = inputsOf(after).flatMap(({ from, movedFrom }) => [from, movedFrom]);
-  if (inputsOf(before).some(({ from }) => from && !places.includes(from)))
+  if (inputsOf(before).some(({ kind, from }) => from && !places.includes(from) && kindsOf(after).includes(kind)))
     consequences.push("An input that leaves the definition keeps its rows. sparkify forget takes them away.");
   return consequences;
 }

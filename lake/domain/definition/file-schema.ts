@@ -114,6 +114,28 @@ function queries<T extends z.ZodMiniType>(query: T) {
   );
 }
 
+const TYPE_FORM = `${OWN_TYPES.join(", ")}, date, or a decimal in quotes such as "decimal(9,6)"`;
+const TYPE = new RegExp(String.raw`^(${OWN_TYPES.join("|")}|date|decimal\( *\d+ *, *\d+ *\))$`);
+const column = someText("the name of a column");
+const masks = z.record(z.string(), oneOf(["drop", "hash"]), "a mapping from fields to drop or hash");
+
+/** A table has either `from` and the keys after it, or those of a query. */
+const table = mapping({
+  ...everyQuery,
+  from: key(inputs(mapping(everyInput)), "Where the table's files are, for a table that is not built with SQL."),
+  columns: key(
+    z.record(z.string(), z.string(TYPE_FORM).check(z.regex(TYPE, TYPE_FORM)), "a mapping from names to types"),
+    "The columns to read, with their types.",
+  ),
+  key: key(
+    textOrList("the name of a column", "a list of columns"),
+    "The columns that tell rows apart. Of two records with one key, the last wins.",
+  ),
+  time: key(column, "The column by which the table has a file for each day, and by which the retention goes."),
+  user: key(column, "The column of users' ids. erase goes by it, and it follows the mask of userId."),
+  mask: key(masks, "Columns that are never stored, or only as a keyed hash."),
+});
+
 const COUNT_OR_SHARE = { type: ["integer", "string"], pattern: String.raw`^\d+(\.\d+)?%?$` };
 const NAMES = { type: ["array", "string"], items: { type: "string" } };
 const option = OPTION_SHAPE;
@@ -136,16 +158,13 @@ export const FILE_SCHEMA = mapping({
     }),
     "The lake's own columns, with their types.",
   ),
-  mask: key(
-    z.record(z.string(), oneOf(["drop", "hash"]), "a mapping from fields to drop or hash"),
-    "Fields that are never stored, or only as a keyed hash.",
-  ),
+  mask: key(masks, "Fields that are never stored, or only as a keyed hash."),
   formerMasks: key(
-    z.record(z.string(), oneOf(["drop", "hash"]), "a mapping from fields to drop or hash"),
+    masks,
     "The masks of columns that a rollback has taken away. They keep those fields out of events.extra.",
   ),
   retention: key(retention, "How long the lake keeps a UTC day after it has ended."),
-  tables: key(queries(mapping(everyQuery)), "Tables that the lake builds with SQL in each run."),
+  tables: key(queries(table), "Tables that the lake reads from files, or builds with SQL in each run."),
   checks: key(queries(mapping({ ...everyQuery, onFail })), "Queries that select the rows which are wrong."),
   match: key(option.match, "Whether a play needs its song's length, and the very same names, to match it."),
   matchedOnly: key(option.matchedOnly, "Leave plays without a song out of songplays."),

@@ -1,9 +1,10 @@
-import { fieldList, plainKey, splitField } from "../model/fields.ts";
+import { fieldList, maskedAs, plainKey, splitField } from "../model/fields.ts";
 import type { Reading } from "../model/fields.ts";
-import { KINDS } from "../model/kinds.ts";
-import { SOURCE_KINDS } from "../model/source-kinds.ts";
-import type { SourceKind } from "../model/source-kinds.ts";
-import { allMasks, declaredColumns } from "./definition.ts";
+import { kindOf } from "../model/kinds.ts";
+import { isFieldOfTable } from "../model/own-tables.ts";
+import { isBuiltInKind, SOURCE_KINDS } from "../model/source-kinds.ts";
+import type { BuiltInKind, SourceKind } from "../model/source-kinds.ts";
+import { allMasks, declaredColumns, declaredInputs, kindsOf } from "./definition.ts";
 import type { Definition, InputDefinition } from "./definition.ts";
 
 /** One place that a run lists for one kind of source, and the way in which it reads the files there. */
@@ -28,14 +29,16 @@ function readingOfInput(
   const paths = given.flatMap(([name, { from }]) => (from === undefined ? [] : `${name}=${from}`));
   const rules = given.map(([name, { from: _from, ...rule }]) => [plainKey(name), rule] as const);
 
+  const shared = isBuiltInKind(kind) ? (definition.field ?? []) : [];
   const columns = declaredColumns(definition, kind);
-  const names = fieldList(kind, columns).flatMap(({ name, role }) => (role === "fallback" ? [] : plainKey(name)));
+  const names = fieldList(kind, columns).flatMap(({ name, role }) => (role === "fallback" ? [] : maskedAs(kind, name)));
   // The mask of a column that the lake no longer declares still keeps its field out of `extra`.
   const isRelevant = (name: string) =>
-    names.includes(plainKey(name)) || (KINDS[kind].hasExtra && definition.keepFields !== undefined);
+    names.includes(plainKey(name)) ||
+    (kindOf(kind).hasExtra && definition.keepFields !== undefined && !isFieldOfTable(name));
   return {
-    keepFields: KINDS[kind].hasExtra ? (definition.keepFields ?? []) : [],
-    field: [...(definition.field ?? []).filter((option) => !isGiven(option)), ...paths],
+    keepFields: kindOf(kind).hasExtra ? (definition.keepFields ?? []) : [],
+    field: [...shared.filter((option) => !isGiven(option)), ...paths],
     rules: Object.fromEntries(rules.filter(([, rule]) => Object.keys(rule).length > 0)),
     columns,
     playPages,
@@ -54,9 +57,9 @@ export function inputOf(definition: Definition, kind: SourceKind, id: string, in
   return { kind, id, from, isRoot: false, include, exclude, changedFiles, movedFrom, reading };
 }
 
-/** The inputs of one kind, in the definition's order. There is always at least one. */
+/** The inputs of one kind, in the definition's order. A built-in kind always has at least one. */
 export function inputsOfKind(definition: Definition, kind: SourceKind): Input[] {
-  const named = definition[kind];
+  const named = declaredInputs(definition, kind);
   if (!named) {
     const from = definition.input;
     return [{ kind, id: from ?? "", from, isRoot: true, reading: readingOfInput(definition, kind, {}) }];
@@ -67,13 +70,14 @@ export function inputsOfKind(definition: Definition, kind: SourceKind): Input[] 
   });
 }
 
-export const inputsOf = (definition: Definition) => SOURCE_KINDS.flatMap((kind) => inputsOfKind(definition, kind));
+export const inputsOf = (definition: Definition) =>
+  kindsOf(definition).flatMap((kind) => inputsOfKind(definition, kind));
 
 /** Without the input of songs of a lake that was given none. */
 export const placedInputs = (definition: Definition) => inputsOf(definition).filter(({ from }) => from !== undefined);
 
 /** Whether a file is itself the input of both kinds, as an archive may be. */
 export function isInputOfBothKinds(url: string, definition: Definition): boolean {
-  const isNamed = (kind: SourceKind) => definition[kind]?.some(({ from }) => from === url);
+  const isNamed = (kind: BuiltInKind) => definition[kind]?.some(({ from }) => from === url);
   return url === definition.input || SOURCE_KINDS.every(isNamed);
 }

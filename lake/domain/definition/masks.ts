@@ -1,10 +1,11 @@
 import { rawPathsOf } from "../model/expressions.ts";
-import { fieldList, originOfField, plainKey, splitField } from "../model/fields.ts";
+import { fieldList, maskedAs, originOfField, plainKey, splitField } from "../model/fields.ts";
 import type { Field, Reading } from "../model/fields.ts";
 import { hasExtra } from "../model/kinds.ts";
+import { isFieldOfTable } from "../model/own-tables.ts";
 import { STANDS_FOR } from "../model/records.ts";
 import { SOURCE_KINDS } from "../model/source-kinds.ts";
-import { allMasks, declaredColumns } from "./definition.ts";
+import { allMasks, declaredColumns, declaredFileTables } from "./definition.ts";
 import type { Definition, MaskKind } from "./definition.ts";
 import { inputsOf } from "./inputs.ts";
 
@@ -62,6 +63,11 @@ export function masksBeyond(after: FieldMask[], before: FieldMask[]): FieldMask[
   });
 }
 
+/** Whether a masked field is of a table from files other than these, so that a lake with these holds none of its values. */
+export function isOfNewTable(field: string, tables: string[]): boolean {
+  return isFieldOfTable(field) && !tables.some((table) => field.startsWith(maskedAs(table, "")));
+}
+
 /**
  * The definition with the masks of another too, in a form that `apply` takes. Where both mask a field, `drop` wins, as it
  * does where the field is no text. The mask of a column that the definition lacks goes under `formerMasks`.
@@ -73,14 +79,25 @@ export function withMasksOf(definition: Definition, other: Definition = {}): Def
   }
 
   const known = maskableFields(definition);
-  const { mask: _mask, formerMasks: _formerMasks, ...masked }: Definition = definition;
+  const { mask: _mask, formerMasks: _formerMasks, ...masked }: Definition = structuredClone(definition);
   const result: Definition = masked;
   for (const [field, [name, how]] of byField) {
+    if (isFieldOfTable(name)) continue;
     const fields = known.filter((each) => plainKey(each.name) === field);
     const key = fields.length > 0 ? "mask" : "formerMasks";
     result[key] = { ...result[key], [name]: fields.every(({ type }) => type === "text") ? how : "drop" };
   }
+  for (const [name, how] of byField.values()) if (isFieldOfTable(name)) maskColumnOfTable(result, name, how);
   return result;
+}
+
+function maskColumnOfTable(definition: Definition, field: string, how: MaskKind): void {
+  const [name, column] = field.split(":") as [string, string];
+  const table = declaredFileTables(definition).get(name);
+  if (!table || !Object.hasOwn(table.columns, column))
+    definition.formerMasks = { ...definition.formerMasks, [field]: how };
+  else if (allMasks(definition)[field] !== how)
+    table.mask = { ...table.mask, [column]: table.columns[column] === "text" ? how : "drop" };
 }
 
 /** The fields that `mask` may name. */

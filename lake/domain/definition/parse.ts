@@ -6,9 +6,15 @@ import { codeOf, Fault, messageOf } from "../../fault.ts";
 import { clip, size } from "../../wording.ts";
 import { plainKey } from "../model/fields.ts";
 import { perKind } from "../model/source-kinds.ts";
-import type { SourceKind } from "../model/source-kinds.ts";
+import type { BuiltInKind } from "../model/source-kinds.ts";
 import { withoutDefaults } from "./definition.ts";
-import type { Definition, FieldDefinition, InputDefinition, QueryDefinition, QueryKind } from "./definition.ts";
+import type {
+  Definition,
+  FieldDefinition,
+  FileTableDefinition,
+  InputDefinition,
+  QueryDefinition,
+} from "./definition.ts";
 import { FILE_SCHEMA } from "./file-schema.ts";
 import type { CheckedFile } from "./file-schema.ts";
 import { assertNoMistakes, faultOfMistakes } from "./mistakes.ts";
@@ -30,7 +36,7 @@ function unknownKey(at: Keys, key: string, goodKeys: string): Mistake {
   return { at: [...at, key], problem: `There is no key ${clip(key, 60)}.${advice} The keys here are ${goodKeys}.` };
 }
 
-function valueAtKeys(value: unknown, at: Keys): unknown {
+export function valueAtKeys(value: unknown, at: Keys): unknown {
   return at.reduce((inner, key) => (inner as Record<PropertyKey, unknown> | undefined)?.[key], value);
 }
 
@@ -150,6 +156,37 @@ function queryOf(written: WrittenQuery, at: Keys, readFile: ((path: string) => s
   return compact({ sql, query: text.replaceAll("\r\n", "\n"), by, onFail: onFail === "warn" ? onFail : undefined });
 }
 
+type WrittenTable = Exclude<NonNullable<CheckedFile["tables"]>[string], string>;
+const KEYS_OF_QUERY = ["sql", "query", "by"] as const;
+const KEYS_OF_FILES = ["columns", "key", "time", "user", "mask"] as const;
+
+function assertOneOrigin(written: WrittenTable, at: Keys): void {
+  const hasFiles = written.from !== undefined;
+  const stray = (hasFiles ? KEYS_OF_QUERY : KEYS_OF_FILES).find((key) => written[key] !== undefined);
+  if (!stray) return;
+  const problem = hasFiles
+    ? `A table has either from or SQL, and ${stray} is for SQL. To work on the files' rows, add a second table that reads this one.`
+    : `${stray} is for a table from files. Give this table from, or take ${stray} out.`;
+  throw faultOfMistakes([{ at: [...at, stray], problem }]);
+}
+
+function fileTableOf(
+  { from, columns = {}, key, time, user, mask }: WrittenTable,
+  at: Keys,
+  locate: Locate,
+): FileTableDefinition {
+  const types = Object.entries(columns).map(([name, type]) => [
+    name,
+    type.replace(/\d+/g, (digits) => `${Number(digits)}`).replaceAll(" ", ""),
+  ]);
+  return {
+    from: asList<string | WrittenInput>(from).map((each, index) => inputOf(each, [...at, "from", index], locate)),
+    columns: Object.fromEntries(types),
+    key: asList(key),
+    ...compact({ time, user, mask }),
+  };
+}
+
 /** What a value takes as JSON. A program may give one that JSON cannot hold. */
 function bytesOf(value: unknown): number {
   try {
@@ -199,21 +236,25 @@ export function parseDefinition(written: unknown, folder: string, readSql?: SqlR
   const result = FILE_SCHEMA.safeParse(written);
   if (!result.success) throw faultOfMistakes(mistakesIn(written, result.error.issues));
 
-  const { lake, input, columns = {}, tables, checks, ...options } = result.data;
+  const { lake, input, columns = {}, tables = {}, checks = {}, ...options } = result.data;
   const locate = locator(folder);
-  const inputsAt = (kind: SourceKind) =>
+  const inputsAt = (kind: BuiltInKind) =>
     asList<string | WrittenInput>(result.data[kind]).map((each, index) => inputOf(each, [kind, index], locate));
   const readFile = readSql && ((path: string) => readSql(resolve(folder, path)));
   let sqlBytes = 0;
-  function queriesAt(kind: QueryKind, all: typeof checks = {}): Record<string, QueryDefinition> {
-    const queries = Object.entries(all).map(([name, each]) => {
-      const query = queryOf(each, [kind, name], readFile);
-      sqlBytes += Buffer.byteLength(query.query);
-      assertFits(sqlBytes);
-      return [name, query];
-    });
-    return Object.fromEntries(queries);
+  function queryAt(at: Keys, written: WrittenQuery): QueryDefinition {
+    const query = queryOf(written, at, readFile);
+    sqlBytes += Buffer.byteLength(query.query);
+    assertFits(sqlBytes);
+    return query;
   }
+
+  function tableAt(at: Keys, written: WrittenTable | string) {
+    if (typeof written === "string") return queryAt(at, written);
+    assertOneOrigin(written, at);
+    return written.from === undefined ? queryAt(at, written) : fileTableOf(written, at, locate);
+  }
+
   const definition = {
     lake: locate(lake, ["lake"]),
     ...withoutDefaults(
@@ -222,8 +263,12 @@ export function parseDefinition(written: unknown, folder: string, readSql?: SqlR
         ...options,
         ...perKind(inputsAt),
         columns: compact(columns),
-        tables: queriesAt("tables", tables),
-        checks: queriesAt("checks", checks),
+        tables: Object.fromEntries(
+          Object.entries(tables).map(([name, each]) => [name, tableAt(["tables", name], each)]),
+        ),
+        checks: Object.fromEntries(
+          Object.entries(checks).map(([name, each]) => [name, queryAt(["checks", name], each)]),
+        ),
       }),
     ),
   };

@@ -1,17 +1,26 @@
-import type { BaseType } from "../../core/columns/frame.ts";
 import { isS3, isWithin } from "../../core/store/location.ts";
 import { clip } from "../../wording.ts";
 import { readsOf } from "../model/expressions.ts";
 import { fieldList, plainKey } from "../model/fields.ts";
 import type { Field } from "../model/fields.ts";
-import { KINDS } from "../model/kinds.ts";
+import { kindOf } from "../model/kinds.ts";
+import { isRequired } from "../model/own-columns.ts";
 import { BUILT_IN, isBuiltIn, kindOfOwnColumns, TABLE_NAMES, tableNamed } from "../model/schema.ts";
-import { SOURCE_KINDS } from "../model/source-kinds.ts";
+import { isBuiltInKind, SOURCE_KINDS } from "../model/source-kinds.ts";
 import type { SourceKind } from "../model/source-kinds.ts";
 import { problemOfFormat } from "../model/time-formats.ts";
 import { NO_REMOVAL_LIMIT } from "../run/options.ts";
-import { allMasks, declaredColumns, QUERY_KINDS } from "./definition.ts";
+import {
+  allMasks,
+  declaredColumns,
+  declaredInputs,
+  keysOfColumns,
+  keysOfInputs,
+  kindsOf,
+  QUERY_KINDS,
+} from "./definition.ts";
 import type { Definition, FieldDefinition, InputDefinition, MaskKind, QueryKind } from "./definition.ts";
+import { brokenFileTables } from "./file-table-rules.ts";
 import { maskableFields } from "./masks.ts";
 import type { Keys, Mistake } from "./mistakes.ts";
 
@@ -19,6 +28,8 @@ import type { Keys, Mistake } from "./mistakes.ts";
 
 /** With the built-in fields and some for `extra`, these fit the places of the JSON kernel. */
 export const MAX_OWN_COLUMNS = 32;
+export const MAX_COLUMNS_OF_TABLE = 60;
+const maxColumnsOf = (kind: SourceKind) => (isBuiltInKind(kind) ? MAX_OWN_COLUMNS : MAX_COLUMNS_OF_TABLE);
 /** Every warehouse takes such a name, and none of them tells two of them apart by case alone. */
 export const COLUMN_NAME = /^[a-z][a-z0-9_]{0,62}$/;
 export const REDSHIFT_SYSTEM_COLUMNS = [
@@ -64,21 +75,23 @@ export function isBuiltInName(kind: SourceKind, name: string): boolean {
 function problemOfColumn(kind: SourceKind, name: string, earlier: string[]): string | undefined {
   if (!COLUMN_NAME.test(name))
     return `A column's name has up to 63 small letters, digits and underscores, and begins with a letter. Call this one ${asColumnName(name)}.`;
+  if (!isBuiltInKind(kind) && isBuiltInName(kind, name))
+    return `Redshift reserves the name ${name}. Choose another, and say under fields where its value is.`;
   if (isBuiltInName(kind, name))
-    return `The name ${name} is taken by a built-in field or column. Choose another, such as ${KINDS[kind].noun}_${name}, and say under fields where its value is.`;
+    return `The name ${name} is taken by a built-in field or column. Choose another, such as ${kindOf(kind).noun}_${name}, and say under fields where its value is.`;
   const twin = earlier.find((each) => plainKey(each) === plainKey(name));
   if (twin) return `The columns ${twin} and ${name} would read the same field. Rename one of them.`;
-  if (earlier.length === MAX_OWN_COLUMNS)
-    return `A lake takes at most ${MAX_OWN_COLUMNS} columns for its ${kind}. Declare fewer${KINDS[kind].hasExtra ? ", and keep the rest with keepFields" : ""}.`;
+  if (earlier.length === maxColumnsOf(kind))
+    return `A lake takes at most ${maxColumnsOf(kind)} columns for its ${kind}. Declare fewer${kindOf(kind).hasExtra ? ", and keep the rest with keepFields" : ""}.`;
   return undefined;
 }
 
 function brokenColumns(definition: Definition, kind: SourceKind): Mistake[] {
-  const declared = declaredColumns(definition, kind).slice(0, MAX_OWN_COLUMNS + 1);
+  const declared = declaredColumns(definition, kind).slice(0, maxColumnsOf(kind) + 1);
   const names = declared.map(({ name }) => name);
   return names.flatMap((name, index) => {
     const problem = problemOfColumn(kind, name, names.slice(0, index));
-    return problem ? { at: ["columns", kind, name], problem } : [];
+    return problem ? { at: [...keysOfColumns(kind), name], problem } : [];
   });
 }
 
@@ -90,22 +103,26 @@ function isTimeZone(timeZone: string): boolean {
   }
 }
 
-function fitsType(value: string | number | boolean, type: BaseType): boolean {
+function fitsType(value: string | number | boolean, type: Field["type"]): boolean {
   if (type === "text") return value !== "";
   if (type === "boolean") return typeof value === "boolean";
   if (type === "timestamp") return typeof value === "string" && /^\d{4}-\d\d-\d\d[T ].+(Z|[+-]\d\d:?\d\d)$/.test(value);
   if (type === "double") return typeof value === "number";
+  if (type === "date") return typeof value === "string" && /^\d{4}-\d\d-\d\d$/.test(value);
+  if (type.startsWith("decimal")) return /^[+-]?\d+(\.\d+)?$/.test(String(value));
   // A number beyond 2^53 comes as its digits.
   if (typeof value === "string")
     return /^[+-]?\d{16,19}$/.test(value) && BigInt(value.replace(/^[+-]/, "")) < 2n ** 63n;
   return Number.isSafeInteger(value);
 }
 
-function problemOfConstant({ name, type, role }: Field, { value, ...others }: FieldDefinition): string | undefined {
+function problemOfConstant(field: Field, { value, ...others }: FieldDefinition): string | undefined {
+  const { name, type, role } = field;
   if (Object.keys(others).length > 0)
     return `A constant takes no ${Object.keys(others).join(" or ")}. Give either the value, or those.`;
   if (role === "built-in" && (name === "ts" || name === "song_id"))
     return `Every record needs a ${name} of its own. Say where it is.`;
+  if (value === null && isRequired(field)) return `Every record needs its ${name}. Say where it is, or give its value.`;
   return value === null || fitsType(value!, type) ? undefined : `The value of ${name} must be of the type ${type}.`;
 }
 
@@ -116,13 +133,14 @@ function problemOfField(field: Field, given: FieldDefinition): string | undefine
   if (from !== undefined && sql !== undefined) return `Give ${name} either from, which is a path, or sql.`;
 
   const isLength = type === "double" && (role === "own" || name === "length" || name === "duration");
-  if (unit && type !== "timestamp" && !isLength) return `${name} is neither a time nor a length, so it takes no unit.`;
+  if (unit && type !== "timestamp" && type !== "date" && !isLength)
+    return `${name} is neither a time nor a length, so it takes no unit.`;
   if (unit && isLength && unit !== "s" && unit !== "ms") return `The unit of ${name} must be s or ms, not ${unit}.`;
   if (zone && type !== "timestamp") return `${name} is no time, so it takes no zone.`;
   if (zone && !isTimeZone(zone)) return `${clip(zone, 60)} is no time zone. Give one such as UTC or Europe/Oslo.`;
-  if (format && type !== "timestamp") return `${name} is no time, so it takes no format.`;
+  if (format && type !== "timestamp" && type !== "date") return `${name} is no time, so it takes no format.`;
   if (format && unit) return `A time has either a unit, as a number since 1970, or a format. Give ${name} one of them.`;
-  if (format && !hash) return problemOfFormat(format, { hasZone: zone !== undefined });
+  if (format && !hash) return problemOfFormat(format, { hasZone: zone !== undefined || type === "date" });
   if (hash && type !== "int64")
     return `hash turns text into an int64, which ${name} is not. To hide its values, use mask.`;
   return undefined;
@@ -136,7 +154,7 @@ function brokenFields(kind: SourceKind, { fields = {} }: InputDefinition, known:
     const good = [...new Set(known.map((each) => each.name))].join(", ");
     let problem: string | undefined;
     if (!field)
-      problem = `There is no ${KINDS[kind].noun} field ${clip(name, 60)}. Declare it under columns, or name one of ${good}.`;
+      problem = `There is no ${kindOf(kind).noun} field ${clip(name, 60)}. Declare it under columns, or name one of ${good}.`;
     else if (twin) problem = `${twin} and ${name} are the same field. Give it once.`;
     else problem = problemOfField(field, fields[name]!);
     return problem ? { at: [...at, "fields", name], problem } : [];
@@ -145,7 +163,7 @@ function brokenFields(kind: SourceKind, { fields = {} }: InputDefinition, known:
 
 /** A mask takes a computed field's raw value out of `extra`, in past states too, so the lake must know where that is. */
 function unmaskableFields(definition: Definition, kind: SourceKind, input: InputDefinition, at: Keys): Mistake[] {
-  const masked = KINDS[kind].hasExtra ? Object.keys(allMasks(definition)).map(plainKey) : [];
+  const masked = kindOf(kind).hasExtra ? Object.keys(allMasks(definition)).map(plainKey) : [];
   return Object.entries(input.fields ?? {}).flatMap(([name, { sql }]) => {
     const problem = `${name} is masked, and its sql uses the record as a whole, so the lake cannot tell which raw values to keep out of extra. Name each key that it reads, as in record->>'email'.`;
     const isUnmaskable = sql !== undefined && masked.includes(plainKey(name)) && readsOf(sql).isOpen;
@@ -154,17 +172,17 @@ function unmaskableFields(definition: Definition, kind: SourceKind, input: Input
 }
 
 function brokenInputs(definition: Definition, kind: SourceKind): Mistake[] {
-  const inputs = definition[kind] ?? [];
+  const inputs = declaredInputs(definition, kind) ?? [];
   const known = fieldList(kind, declaredColumns(definition, kind));
   return inputs.flatMap((input, index) => {
     const { from, movedFrom } = input;
     const mistakes = [
-      ...brokenFields(kind, input, known, [kind, index]),
-      ...unmaskableFields(definition, kind, input, [kind, index]),
+      ...brokenFields(kind, input, known, [...keysOfInputs(kind), index]),
+      ...unmaskableFields(definition, kind, input, [...keysOfInputs(kind), index]),
     ];
     if (inputs.slice(0, index).some((earlier) => earlier.from === from && !earlier.exclude && !earlier.include))
       mistakes.push({
-        at: [kind, index, "from"],
+        at: [...keysOfInputs(kind), index, "from"],
         problem: `${from} is an input already, and only the first would be read. Join the two.`,
       });
 
@@ -174,7 +192,7 @@ function brokenInputs(definition: Definition, kind: SourceKind): Mistake[] {
       inputs.find((each) => each !== input && (isWithin(each.from, movedFrom) || isWithin(movedFrom, each.from)));
     if (stillRead)
       mistakes.push({
-        at: [kind, index, "movedFrom"],
+        at: [...keysOfInputs(kind), index, "movedFrom"],
         problem: `${stillRead.from} is still an input, so it has not moved. Remove that input, or movedFrom.`,
       });
     return mistakes;
@@ -259,10 +277,11 @@ function brokenOptions({ input, logs, load, maxRemoved }: Definition, lake: stri
 
 export function brokenRules(definition: Definition, lake: string): Mistake[] {
   // The other rules go through the columns for each name, which would take long with thousands of them.
-  const tooMany = SOURCE_KINDS.find((kind) => declaredColumns(definition, kind).length > MAX_OWN_COLUMNS);
+  const tooMany = kindsOf(definition).find((kind) => declaredColumns(definition, kind).length > maxColumnsOf(kind));
   if (tooMany) return brokenColumns(definition, tooMany);
   return [
-    ...SOURCE_KINDS.flatMap((kind) => [...brokenInputs(definition, kind), ...brokenColumns(definition, kind)]),
+    ...kindsOf(definition).flatMap((kind) => [...brokenInputs(definition, kind), ...brokenColumns(definition, kind)]),
+    ...brokenFileTables(definition),
     ...brokenMasks(definition),
     ...brokenFormerMasks(definition),
     ...QUERY_KINDS.flatMap((kind) => brokenQueryNames(definition, kind)),

@@ -1,9 +1,12 @@
+import { decimalOf, NULL_INT64 } from "../../core/columns/frame.ts";
 import type { Value } from "../../core/columns/frame.ts";
 import { LENGTH_FIELDS } from "../model/fields.ts";
 import type { Field, PlacedField } from "../model/fields.ts";
-import { keptName } from "../model/own-columns.ts";
+import { isRequired, keptName } from "../model/own-columns.ts";
 import type { DeclaredColumn } from "../model/own-columns.ts";
 import { PLAY_PAGE } from "../model/records.ts";
+import { dateReader } from "./dates.ts";
+import { decimalReader } from "./decimals.ts";
 import type { ValueNoter } from "./notes.ts";
 import { hasValue, isAmongPages } from "./pages.ts";
 import { timeReader } from "./times.ts";
@@ -24,8 +27,9 @@ import type { Token } from "./values.ts";
 /** Gives a token's value as a frame holds it, so a null number is NaN. It throws `BadValue` if the field cannot hold it. */
 export type Converter = (token: Token) => Value;
 
-function textConverter({ name, role }: PlacedField, playPages: string[], note: ValueNoter): Converter {
-  const rule = role === "built-in" ? TEXT_RULES[name] : undefined;
+function textConverter({ name, role, isUser }: PlacedField, playPages: string[], note: ValueNoter): Converter {
+  const builtInName = isUser ? "userId" : role === "built-in" && name;
+  const rule = builtInName ? TEXT_RULES[builtInName] : undefined;
   const isPage = role === "built-in" && name === "page";
   const onWindows1252 = () => note("windows1252", "");
   return (token) => {
@@ -50,8 +54,21 @@ export function strictConverter(field: PlacedField, playPages: string[], note: V
     case "boolean":
       return toBoolean;
     case "timestamp":
-      return timeReader(rule, { isOwn: role === "own" });
+      return timeReader(rule, { isOwn: role === "own" && !field.isTime });
+    case "date":
+      return dateReader(rule, { isTime: Boolean(field.isTime) });
+    default:
+      return decimalReader(decimalOf(`${type}?`)!);
   }
+}
+
+/** For a column of a table's key or time. */
+function withoutNulls(convert: Converter): Converter {
+  return (token) => {
+    const value = convert(token);
+    if (value === null || value === "" || value === NULL_INT64 || Number.isNaN(value)) throw new BadValue("a value");
+    return value;
+  };
 }
 
 /** How a spreadsheet saves a long number that it showed in a narrow cell, such as `1.54111E+12`. */
@@ -60,9 +77,10 @@ const ROUNDED_NUMBER = /^"?\d([.,]\d{1,5})?E\+\d\d"?$/;
 /** The one function by which a field's values are read, whether the kernel or the scanner has found them. */
 export function converterOf(field: PlacedField, playPages: string[], note: ValueNoter = () => {}): Converter {
   const { name, type, role } = field;
-  const convert = strictConverter(field, playPages, note);
+  const strict = strictConverter(field, playPages, note);
+  const convert = isRequired(field) ? withoutNulls(strict) : strict;
   const isOptional = role === "fallback" || (role === "built-in" && OPTIONAL_FIELDS.has(name));
-  const needsEveryDigit = type === "timestamp" || type === "int64" || /id$/i.test(name);
+  const needsEveryDigit = type === "timestamp" || type === "int64" || field.isKey || /id$/i.test(name);
 
   return (token) => {
     if (needsEveryDigit && token !== undefined && ROUNDED_NUMBER.test(token)) note("rounded", name);

@@ -8,7 +8,7 @@ import { some } from "../../wording.ts";
 import type { Input } from "../definition/inputs.ts";
 import { lakeFolders } from "../layout/paths.ts";
 import type { Selection } from "../model/fields.ts";
-import { KINDS } from "../model/kinds.ts";
+import { kindOf } from "../model/kinds.ts";
 import type { TableName } from "../model/schema.ts";
 import type { SourceKind } from "../model/source-kinds.ts";
 import type { DefinedBy } from "../run/defined-by.ts";
@@ -121,7 +121,7 @@ async function byPattern(search: Search, pattern: string): Promise<Discovery> {
   });
   const url = child(search.store.root, base);
   const examples = all.map((entry) => below(base, entry.key));
-  const nothing = `No ${KINDS[search.kind].noun} files match ${glob} under ${url}. Found ${all.length ? some(examples, 3) : "nothing"}.`;
+  const nothing = `No ${kindOf(search.kind).noun} files match ${glob} under ${url}. Found ${all.length ? some(examples, 3) : "nothing"}.`;
   const covers = (file: string) => isWithin(file, url) && matches(file.slice(url.length).replace(/^\//, ""));
   return { ...dataFilesAmong(search, base, chosen), covers, exists: false, nothing };
 }
@@ -136,7 +136,7 @@ async function atNamedPlace(search: Search, key: string): Promise<Discovery> {
   return {
     ...dataFilesAmong(search, key, entries),
     exists: there !== undefined,
-    nothing: `No ${KINDS[search.kind].noun} files under ${url}. ${why}`,
+    nothing: `No ${kindOf(search.kind).noun} files under ${url}. ${why}`,
   };
 }
 
@@ -174,7 +174,7 @@ async function underInput(search: Search, key: string): Promise<Discovery> {
   const hasUnpackedFiles = inFolders.files.length > 0;
   const inArchives = await listAll(search, key, hasUnpackedFiles ? [] : packed);
   const exists = folders.length + packed.length > 0;
-  const stem = KINDS[kind].noun;
+  const stem = kindOf(kind).noun;
   return {
     files: [...inFolders.files, ...inArchives.files],
     skipped: inFolders.skipped + inArchives.skipped,
@@ -196,7 +196,7 @@ async function selected(kind: SourceKind, found: Discovery, { include, exclude }
   const chooseGap = await urlChooser(found.folder, { exclude });
   const isWanted = (url: string) => choose(url) !== "nothing";
 
-  const files = `${KINDS[kind].noun} file under ${found.folder}`;
+  const files = `${kindOf(kind).noun} file under ${found.folder}`;
   const examples = found.files.map(({ url }) => below(found.folder, url));
   const nothing = include
     ? `No ${files} matches include: [${include.join(", ")}]${exclude ? " without being excluded" : ""}. Found ${some(examples, 3)}.`

@@ -15,7 +15,7 @@ import {
 } from "../../core/codecs/sniff.ts";
 import { ExpandsTooFar, Unreadable } from "../../core/codecs/unreadable.ts";
 import type { Chunks } from "../../core/store/store.ts";
-import { SOURCE_KINDS } from "../model/source-kinds.ts";
+import { isBuiltInKind, SOURCE_KINDS } from "../model/source-kinds.ts";
 import type { SourceKind } from "../model/source-kinds.ts";
 import { IN_ARCHIVE } from "../model/source-names.ts";
 import { withForm } from "./document-forms.ts";
@@ -79,7 +79,7 @@ function isEntryFor(kind: SourceKind, path: string, onlyOwnFolder: boolean): boo
   const folder = path.split("/").slice(0, -1).join("/");
   const isOfOtherKind = SOURCE_KINDS.some((other) => other !== kind && isUnder(other, path));
   if (isOfOtherKind && !isUnder(kind, folder)) return false;
-  return !onlyOwnFolder || isUnder(kind, path);
+  return !onlyOwnFolder || !isBuiltInKind(kind) || isUnder(kind, path);
 }
 
 function linkAsDocument(file: string, target: string): Document {

@@ -1,4 +1,4 @@
-import { columnNamed, textAt, valueAt } from "../../core/columns/frame.ts";
+import { columnNamed, isText, textAt, toFrame, valueAt } from "../../core/columns/frame.ts";
 import type { Frame, Row, TextColumn } from "../../core/columns/frame.ts";
 import { indices } from "../../lists.ts";
 import { expressionIn } from "../model/expressions.ts";
@@ -22,6 +22,8 @@ export interface IdPlaces {
 export interface Erasure {
   isErased(user: string): boolean;
   placesIn(file: string): IdPlaces;
+  /** The columns of a table from files that hold users' ids. */
+  userColumnsOf(table: string): string[];
 }
 
 export type RowTest = (row: number) => boolean;
@@ -37,8 +39,28 @@ export function rowsOfErasedUsers({ columns }: Frame, { isErased }: Pick<Erasure
   return columns.userId && rowsWith(columns.userId as TextColumn, isErased);
 }
 
+/** The rows of a table from files that have an erased user's id in one of these columns. */
+export function rowsOfErasedIn(frame: Frame, names: string[], { isErased }: Erasure): RowTest | undefined {
+  const columns = ownColumnsIn(Object.keys(frame.shape)).filter(({ name }) => names.includes(name));
+  const tests = columns.flatMap((column) => {
+    const values = columnNamed(frame, keptName(column));
+    // A past state may have had the ids as numbers.
+    const asText = isText(values)
+      ? values
+      : toFrame(
+          { id: "text?" },
+          indices(frame.rows).map((row) => ({ id: valueAt(values, row)?.toString() ?? null })),
+        ).columns.id;
+    return rowsWith(asText, isErased) ?? [];
+  });
+  return tests.length > 0 ? (row) => tests.some((test) => test(row)) : undefined;
+}
+
 /** The events that were read before their input took `userId` from a path, and so have the id in `extra` or in an own column. */
-export function rowsErasedElsewhere(frame: Frame, { isErased, placesIn }: Erasure): RowTest | undefined {
+export function rowsErasedElsewhere(
+  frame: Frame,
+  { isErased, placesIn }: Omit<Erasure, "userColumnsOf">,
+): RowTest | undefined {
   const { file, extra } = frame.columns as { file: TextColumn; extra?: TextColumn };
   const own = ownColumnsIn(Object.keys(frame.shape));
   const tests = file.values.map(placesIn).map(({ paths: all, isInColumn }): RowTest | undefined => {

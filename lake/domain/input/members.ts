@@ -52,7 +52,7 @@ export interface ReadRecord extends Pick<Assignment, "unknown" | "foundByPath"> 
   tokens: Token[];
   /** The members of the `extra` column. */
   extra: string[];
-  /** How many of its kind's built-in fields it has. */
+  /** How many of the fields that tell a record it has. */
   fields: number;
   /** Whether its fields mark it as a record, even inside an envelope. */
   isMarked: boolean;
@@ -98,11 +98,11 @@ export class MemberReader {
   }
 
   read(text: string, members: Member[]): ReadRecord {
-    const { builtInCount, markers, signs } = this.#fields;
+    const { tellingCount, markers, leastFields, signs } = this.#fields;
     const leaves = this.#leavesOf(text, members);
     const assignment = this.#assign(leaves);
     const { chosen, kept, unknown, foundByPath } = assignment;
-    const has = chosen.slice(0, builtInCount).map(Boolean);
+    const has = chosen.slice(0, tellingCount).map(Boolean);
     if (signs.length > 0) for (const place of this.#computableIn(text, members, has)) has[place] = true;
     const fields = sum(has, Number);
     return {
@@ -111,7 +111,7 @@ export class MemberReader {
       unknown,
       foundByPath,
       fields,
-      isMarked: fields > 1 && markers.some((place) => has[place]),
+      isMarked: fields >= leastFields && markers.some((place) => has[place]),
       layout: () => this.#layoutOf(text, leaves, assignment),
     };
   }

@@ -1,4 +1,4 @@
-import { KINDS } from "../model/kinds.ts";
+import { kindOf } from "../model/kinds.ts";
 import type { SourceKind } from "../model/source-kinds.ts";
 import { IN_ARCHIVE } from "../model/source-names.ts";
 
@@ -12,7 +12,7 @@ export function isLitter(path: string): boolean {
 }
 
 export function isFolderOf(kind: SourceKind, name: string): boolean {
-  return KINDS[kind].folder.test(name);
+  return kindOf(kind).folder?.test(name) ?? false;
 }
 
 const PACKING = /(\.(zip|tar|tgz|tbz2?|tzst|(nd)?jsonl?|[ct]sv|parquet|gz|bz2|zstd?|deflate|snappy|lz4))+$/i;

@@ -6,10 +6,11 @@ import { clip } from "../../wording.ts";
 import { playCode, playRows } from "../model/events.ts";
 import { fieldsOf } from "../model/fields.ts";
 import type { PlacedField, Reading } from "../model/fields.ts";
-import { KINDS } from "../model/kinds.ts";
+import { kindOf } from "../model/kinds.ts";
 import { columnKeptAs } from "../model/own-columns.ts";
 import { EVENTS } from "../model/records.ts";
 import { REDSHIFT_TEXT_BYTES } from "../model/schema.ts";
+import { isBuiltInKind } from "../model/source-kinds.ts";
 import type { SourceKind } from "../model/source-kinds.ts";
 import { columnOfField } from "./converters.ts";
 import type { Noter, NoteTopic } from "./notes.ts";
@@ -50,26 +51,29 @@ function* rowsByFile({ codes, values }: TextColumn, rows: Int32Array): Generator
   }
 }
 
+/** Two tables from files may have columns of one name, so a note names the table too. */
+export const labelOf = (kind: SourceKind, column: string) => (isBuiltInKind(kind) ? column : `${kind}.${column}`);
+
 export class Profiler {
   readonly #kind: SourceKind;
   readonly #note: Noter;
   /** The columns of the fields that records give. One that a definition drops is not watched. */
   readonly #watched: string[];
-  readonly #lengthField: string;
+  readonly #lengthField: string | undefined;
   readonly #profiles = new Map<string, Profile>();
 
   constructor(kind: SourceKind, reading: Reading, note: Noter) {
     const isWatched = ({ name, role, rule }: PlacedField) =>
-      role !== "fallback" && rule.value !== null && !KINDS[kind].key.includes(name);
+      role !== "fallback" && rule.value !== null && !kindOf(kind).key.includes(name);
     this.#kind = kind;
     this.#note = note;
     this.#watched = fieldsOf(kind, reading).all.filter(isWatched).map(columnOfField);
-    this.#lengthField = KINDS[kind].length;
+    this.#lengthField = kindOf(kind).length;
   }
 
   /** Takes rows as they were read, before any mask. */
   add(frame: Frame): void {
-    const { hasPages } = KINDS[this.#kind];
+    const { hasPages } = kindOf(this.#kind);
     const counted = hasPages ? playRows(frame.columns.page as TextColumn) : Int32Array.from(indices(frame.rows));
     for (const [file, rows] of rowsByFile(frame.columns.file as TextColumn, counted))
       this.#addToProfile(file, frame, rows);
@@ -99,20 +103,21 @@ export class Profiler {
     const fullColumns = new Map<string, string[]>();
     for (const [file, { rows, filled, lengths }] of this.#profiles) {
       for (const [index, name] of this.#watched.entries()) {
-        const isTelling = rows >= MIN_ROWS_TO_JUDGE || name in KINDS[this.#kind].needed;
-        if (filled[index]! > 0) this.#note("has", name, file);
-        else if (isTelling || columnKeptAs(name)) this.#note(isTelling ? "lacks" : "lacks in few", name, file);
+        const isTelling = rows >= MIN_ROWS_TO_JUDGE || name in kindOf(this.#kind).needed;
+        const label = labelOf(this.#kind, name);
+        if (filled[index]! > 0) this.#note("has", label, file);
+        else if (isTelling || columnKeptAs(name)) this.#note(isTelling ? "lacks" : "lacks in few", label, file);
       }
       if (rows >= MIN_ROWS_TO_JUDGE)
         fullColumns.set(
           file,
-          this.#watched.filter((_, index) => filled[index] === rows),
+          this.#watched.flatMap((name, index) => (filled[index] === rows ? labelOf(this.#kind, name) : [])),
         );
 
       // A unit may change in the middle of a file.
-      if (lengths.tooLong > 0 && lengths.tooLong >= lengths.all / 10) this.#note("too long", this.#lengthField, file);
+      if (lengths.tooLong > 0 && lengths.tooLong >= lengths.all / 10) this.#note("too long", this.#lengthField!, file);
       if (lengths.all >= MIN_ROWS_TO_JUDGE && lengths.tooShort === lengths.all)
-        this.#note("too short", this.#lengthField, file);
+        this.#note("too short", this.#lengthField!, file);
     }
     return fullColumns;
   }
@@ -128,6 +133,7 @@ export class Profiler {
     for (const [index, name] of this.#watched.entries())
       profile.filled[index]! += countFilled(columnNamed(frame, name), rows);
 
+    if (!this.#lengthField) return;
     const seconds = columnNamed(frame, this.#lengthField) as Float64Array;
     const { lengths } = profile;
     for (const row of rows) {

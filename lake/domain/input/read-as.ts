@@ -1,9 +1,9 @@
 import { shellWord } from "../../wording.ts";
 import { maskedFields, masksOfReading } from "../definition/masks.ts";
 import type { MaskedFields } from "../definition/masks.ts";
-import { FIELD_NAMES, fieldList, plainKey, splitField } from "../model/fields.ts";
+import { builtInFieldNames, fieldList, plainKey, splitField } from "../model/fields.ts";
 import type { FieldRule, Reading } from "../model/fields.ts";
-import { KINDS } from "../model/kinds.ts";
+import { kindOf } from "../model/kinds.ts";
 import type { SourceKind } from "../model/source-kinds.ts";
 import type { Source } from "../state/kept.ts";
 import { everMasked } from "../state/stored-definition.ts";
@@ -39,7 +39,7 @@ const inOrder = (record: object) => Object.fromEntries(Object.entries(record).so
 /** Equal readings give equal text, in whatever order their parts were written. */
 export function readAsOf(kind: SourceKind, reading: StoredReading): string {
   const known = fieldList(kind, reading.columns).map(({ name }) => plainKey(name));
-  const keepFields = KINDS[kind].hasExtra ? reading.keepFields.map(plainKey).sort() : [];
+  const keepFields = kindOf(kind).hasExtra ? reading.keepFields.map(plainKey).sort() : [];
   const field = reading.field
     .map(splitField)
     .filter(({ name }) => known.includes(name))
@@ -56,7 +56,9 @@ export function readAsOf(kind: SourceKind, reading: StoredReading): string {
     keepFields,
     field,
     rules: inOrder(Object.fromEntries(Object.entries(rules).map(([name, rule]) => [name, inOrder(rule)]))),
-    columns: columns.map(({ name, type }) => ({ name, type })).sort((a, b) => (a.name < b.name ? -1 : 1)),
+    columns: columns
+      .map(({ name, type, isKey, isTime, isUser }) => ({ name, type, isKey, isTime, isUser }))
+      .sort((a, b) => (a.name < b.name ? -1 : 1)),
     playPages: playPages.toSorted(),
     masks: masks.toSorted(),
     exclude: exclude.length > 0 ? exclude.toSorted() : undefined,
@@ -71,7 +73,7 @@ export function readAsOf(kind: SourceKind, reading: StoredReading): string {
 export function readingOf(kind: SourceKind, readAs: string): StoredReading {
   if (readAs.startsWith("{")) return JSON.parse(readAs) as StoredReading;
 
-  const isPath = (item: string) => FIELD_NAMES[kind].some((name) => plainKey(name) === splitField(item).name);
+  const isPath = (item: string) => builtInFieldNames(kind).some((name) => plainKey(name) === splitField(item).name);
   const [version, ...items] = readAs.split(",");
   const reading: StoredReading = {
     version: Number(version) || undefined,
@@ -99,7 +101,7 @@ export function readsAlike(kind: SourceKind, a: string, b: string): boolean {
 /** Only what a reading says of the built-in fields and of `extra`. */
 export function withoutOwnColumns(kind: SourceKind, reading: Reading): Reading {
   const { keepFields, field, rules = {}, playPages, header, where } = reading;
-  const isBuiltIn = ([name]: [string, FieldRule]) => FIELD_NAMES[kind].some((each) => plainKey(each) === name);
+  const isBuiltIn = ([name]: [string, FieldRule]) => builtInFieldNames(kind).some((each) => plainKey(each) === name);
   return {
     keepFields,
     field,

@@ -3,9 +3,10 @@ import type { RowBatch } from "../../core/codecs/rows.ts";
 import { toFrame } from "../../core/columns/frame.ts";
 import type { Frame, Row, Shape } from "../../core/columns/frame.ts";
 import { clip } from "../../wording.ts";
+import { DAY } from "../model/days.ts";
 import { fieldsOf } from "../model/fields.ts";
 import type { Fields, Reading } from "../model/fields.ts";
-import { KINDS } from "../model/kinds.ts";
+import { kindOf } from "../model/kinds.ts";
 import type { KindOfSource } from "../model/kinds.ts";
 import { withKeptColumns } from "../model/own-columns.ts";
 import { KEPT_REJECTS } from "../model/records.ts";
@@ -33,6 +34,7 @@ import { newTally } from "./tally.ts";
 import type { Tally } from "./tally.ts";
 import { millisecondOf } from "./times.ts";
 import { TokenTable } from "./token-table.ts";
+import type { Token } from "./values.ts";
 
 const MAX_PAGES_NOTED = 20;
 const MAX_KEYS_NOTED = 20;
@@ -82,7 +84,7 @@ export class RecordSorter implements RecordSink {
 
   constructor(kind: SourceKind, reading: Reading, note: Noter) {
     const fields = fieldsOf(kind, reading);
-    this.#kind = KINDS[kind];
+    this.#kind = kindOf(kind);
     this.#note = note;
     this.#fields = fields;
     this.#keepsFields = reading.keepFields.length > 0;
@@ -90,7 +92,7 @@ export class RecordSorter implements RecordSink {
     this.#members = new MemberReader(fields, this.#extras);
     this.#kernel = new JsonKernel(fields, (id, place, token) => this.#tokens.define(id, place, token));
 
-    const shape = withKeptColumns<Shape>({ ...KINDS[kind].records, ...KINDS[kind].fallbacks }, reading.columns ?? []);
+    const shape = withKeptColumns<Shape>({ ...kindOf(kind).records, ...kindOf(kind).fallbacks }, reading.columns ?? []);
     const noteOfValue: ValueNoter = (about, text) => note(about, text, this.#origin.file);
     this.#good = new ColumnBuilder<Shape>(shape, fields, this.#kernel, noteOfValue);
     this.#tokens = new TokenTable(fields, this.#extras, this.#kernel, {
@@ -278,13 +280,18 @@ export class RecordSorter implements RecordSink {
     const extra = extraOf(withFolderExtra(record.extra, folders));
     const reason = this.#good.addRecord(tokens, extra, { file: this.#origin.file, position });
     if (reason) {
-      const ts = this.#kind.time ? this.#good.valueIfGood(places.ts, tokens[places.ts]) : null;
-      this.#reject(line, reason, text, ts as number | null);
+      this.#reject(line, reason, text, this.#timeIfGood(tokens));
       // No play is lost with it, so it does not count against the limit.
       if (isOtherPage) this.#tally.excused++;
     } else if (isPlay) {
       this.#tally.plays++;
     }
+  }
+
+  #timeIfGood(tokens: Token[]): number | null {
+    const { all, timePlace } = this.#fields;
+    const time = timePlace < 0 ? null : (this.#good.valueIfGood(timePlace, tokens[timePlace]) as number | null);
+    return time !== null && all[timePlace]!.type === "date" ? time * DAY : time;
   }
 
   #extrasOfBatch(): ((record: number) => string | null) | undefined {

@@ -16,7 +16,7 @@ import { assertExpansion, MAX_RECORD_BYTES } from "./limits.ts";
 export type CellKind = "text" | "id" | "value";
 
 export function cellKindOf(field: Field | undefined): CellKind {
-  if (field?.name === "userId") return "id";
+  if (field?.name === "userId" || field?.isUser) return "id";
   return (field?.type ?? "text") === "text" ? "text" : "value";
 }
 

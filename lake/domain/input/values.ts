@@ -35,7 +35,7 @@ export function toText(token: Token, onWindows1252?: () => void): string | null 
 }
 
 /** The spelling of a number, out of its quotes if it has any. */
-function numeral(token: Token, expected: string): string | null {
+export function numeral(token: Token, expected: string): string | null {
   if (token === undefined) return null;
   if (startsWithDigit(token)) return token;
   if (token === "null" || token === "NaN") return null;
@@ -48,10 +48,17 @@ function numeral(token: Token, expected: string): string | null {
 /** `187,25`, but not `1,234`, whose comma may set off thousands. */
 const DECIMAL_COMMA = /^"([+-]?(?![1-9]\d{0,2},\d{3}")\d+),(\d+)"$/;
 
+/** The token with a point for its decimal comma, and what to expect of it if it is no number. */
+export function withDecimalPoint(token: Token): [token: Token, expected: string] {
+  if (token?.[0] !== '"' || !token.includes(",")) return [token, "a number"];
+  return [
+    token.replace(DECIMAL_COMMA, '"$1.$2"'),
+    "a number with a decimal point, and without separators of thousands",
+  ];
+}
+
 export function toDouble(token: Token): number {
-  const hasComma = token?.[0] === '"' && token.includes(",");
-  const expected = hasComma ? "a number with a decimal point, and without separators of thousands" : "a number";
-  const text = numeral(hasComma ? token.replace(DECIMAL_COMMA, '"$1.$2"') : token, expected);
+  const text = numeral(...withDecimalPoint(token));
   const value = text === null ? NaN : Number(text);
   if (Math.abs(value) === Infinity) throw new BadValue("a finite number");
   return value;

@@ -1,10 +1,10 @@
 import { randomBytes } from "node:crypto";
 import { PERIOD_NAME, periodNamed } from "../model/periods.ts";
 import { isBuiltIn, isDaily } from "../model/schema.ts";
-import { periodPath, tableOfPath } from "./paths.ts";
+import { GROUP_NAME, periodPath, tableOfPath } from "./paths.ts";
 
 // The keys of data files in Iceberg and Delta, such as `events/data/part-2018-11-01-01a2a905f1c26532fc52.parquet`.
-// After the period or shard come 12 hexadecimal digits for the time of naming, and 8 random ones.
+// After the period, shard or group come 12 hexadecimal digits for the time of naming, and 8 random ones.
 
 /**
  * A conversion from Hive's layout writes `_data/*.parq`, since the old files are the table until it commits. Some of
@@ -15,12 +15,12 @@ export const METADATA_FOLDERS = ["metadata", "_delta_log"];
 export const isMetadataKey = (key: string) => METADATA_FOLDERS.includes(key.split("/")[1]!);
 
 const DATA_KEY = new RegExp(
-  String.raw`^(\w+)/_?data/part-(?:(${PERIOD_NAME})-|(\d+of\d+)-)?[0-9a-f]{20}\.parq(?:uet)?$`,
+  String.raw`^(\w+)/_?data/part-(?:(${PERIOD_NAME})-|(\d+of\d+)-|(${GROUP_NAME})-)?[0-9a-f]{20}\.parq(?:uet)?$`,
 );
 
 /** A key for the next version of a file. No key is ever used twice, since another engine's expiry may still mean to delete it. */
 export function newKey(path: string, { besideHive }: { besideHive: boolean }): string {
-  const stem = /\/(part[\dTof-]*)\.parquet$/.exec(path)![1];
+  const stem = /\/(part[\w-]*)\.parquet$/.exec(path)![1];
   const time = Date.now().toString(16).padStart(12, "0");
   const name = `${stem}-${time}${randomBytes(4).toString("hex")}`;
   const table = tableOfPath(path);
@@ -29,8 +29,9 @@ export function newKey(path: string, { besideHive }: { besideHive: boolean }): s
 
 /** The path of which a data file is a version, or undefined if the key is not one that `newKey` could give. */
 export function pathOfKey(key: string): string | undefined {
-  const [, table, periodName, shardName] = DATA_KEY.exec(key) ?? [];
+  const [, table, periodName, shardName, groupName] = DATA_KEY.exec(key) ?? [];
   if (!table) return undefined;
+  if (groupName) return isBuiltIn(table) ? undefined : `${table}/part-${groupName}.parquet`;
   if (shardName) return table === "songs" || table === "artists" ? `${table}/part-${shardName}.parquet` : undefined;
 
   const isByDay = isBuiltIn(table) ? isDaily(table) : periodName !== undefined;

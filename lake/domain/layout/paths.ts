@@ -48,6 +48,12 @@ export function shardOfPath(path: string): Shard {
   return count ? { index: Number(number) - 1, count: Number(count) } : WHOLE;
 }
 
+export const GROUP_NAME = "g[0-9a-f]{12}";
+const OF_GROUP = new RegExp(`^\\w+/part-${GROUP_NAME}\\.parquet$`);
+
+/** A large table from files that has no time has a file for each group of its extracts. */
+export const groupPath = (table: TableName, hex: string) => `${table}/part-g${hex.slice(0, 12)}.parquet`;
+
 /** Whether a file of `songs` is one of Hive's partitions, whose year and artist are in its path alone. */
 export const isPartition = (path: string) => path.includes("=");
 
@@ -106,8 +112,8 @@ export function isOurPath(path: string): boolean {
       path === emptyPath({ name: table, ...TABLES[table] }) || path === partitionPath(table, partitionValues(path))
     );
 
-  // A lake's own table may have had either layout.
-  if (!isBuiltIn(table) && path === partitionPath(table)) return true;
+  // A lake's own table may have had any layout.
+  if (!isBuiltIn(table) && (path === partitionPath(table) || OF_GROUP.test(path))) return true;
   if (path === emptyPath({ name: table, partitions: DAY_COLUMNS })) return true;
   const period = periodOfPath(path);
   return Number.isInteger(period) && !isHour(period!) && path === periodPath(table, period!);

@@ -3,22 +3,26 @@ import type { BaseType, Shape } from "../../core/columns/frame.ts";
 import { groupBy } from "../../lists.ts";
 import { pathOfExpression, readsOf } from "./expressions.ts";
 import type { Reads } from "./expressions.ts";
-import { KINDS } from "./kinds.ts";
-import type { DeclaredColumn } from "./own-columns.ts";
+import { kindOf } from "./kinds.ts";
+import type { DeclaredColumn, DeclaredType } from "./own-columns.ts";
+import { fieldOfTable } from "./own-tables.ts";
 import { ORIGIN, PLAY_PAGE, STANDS_FOR } from "./records.ts";
-import { perKind } from "./source-kinds.ts";
+import { isBuiltInKind } from "./source-kinds.ts";
 import type { SourceKind } from "./source-kinds.ts";
 
 /** `artist longitude`, `artistLongitude` and `ARTIST_LONGITUDE` are one key. */
 export const plainKey = (key: string) => key.toLowerCase().replace(/[\s_.-]/g, "");
 
+/** The plain name by which a mask knows a field of one kind of source. */
+export const maskedAs = (kind: SourceKind, name: string) =>
+  plainKey(isBuiltInKind(kind) ? name : fieldOfTable(kind, name));
+
 /** The built-in fields that are lengths in seconds. */
 export const LENGTH_FIELDS = ["length", "duration"];
 
 /** One value that is read from each record. */
-export interface Field {
-  name: string;
-  type: BaseType;
+export interface Field extends Omit<DeclaredColumn, "type"> {
+  type: BaseType | DeclaredType;
   role: "built-in" | "fallback" | "own";
 }
 
@@ -29,11 +33,11 @@ function fieldsIn(shape: Shape, role: Field["role"]): Field[] {
 
 /** The fields that are read from each kind of source, and then a lake's own columns. */
 export function fieldList(kind: SourceKind, columns: DeclaredColumn[] = []): Field[] {
-  const usual = [...fieldsIn(KINDS[kind].records, "built-in"), ...fieldsIn(KINDS[kind].fallbacks, "fallback")];
-  return [...usual, ...columns.map(({ name, type }): Field => ({ name, type, role: "own" }))];
+  const usual = [...fieldsIn(kindOf(kind).records, "built-in"), ...fieldsIn(kindOf(kind).fallbacks, "fallback")];
+  return [...usual, ...columns.map((column): Field => ({ ...column, role: "own" }))];
 }
 
-export const FIELD_NAMES = perKind((kind) => fieldList(kind).map(({ name }) => name));
+export const builtInFieldNames = (kind: SourceKind) => fieldList(kind).map(({ name }) => name);
 
 export const TIME_UNITS = ["s", "ms", "us", "ns"] as const;
 export type TimeUnit = (typeof TIME_UNITS)[number];
@@ -153,13 +157,15 @@ export function fieldsOf(kind: SourceKind, reading: Reading) {
   const names = all.map(({ name }) => name);
   const withPath = all.filter(({ path, rule }) => path !== undefined && rule.value === undefined);
   const builtIn = all.filter(({ role }) => role === "built-in");
+  // A table from files has no built-in field, so any of its columns tells a record.
+  const telling = isBuiltInKind(kind) ? builtIn : all;
   const constants = all.filter(({ rule }) => rule.value !== undefined);
-  const markers = KINDS[kind].key;
+  const markers = isBuiltInKind(kind) ? kindOf(kind).key : names;
   const computed = all.flatMap(asComputed);
-  const computedBuiltIn = computed.filter(({ role }) => role === "built-in");
+  const computedTelling = computed.filter(({ place }) => place < telling.length);
   const recordPaths = [
-    ...withPath.flatMap(({ role, path }) => (role === "own" ? [] : prefixesOf(path))),
-    ...computedBuiltIn.flatMap(firstKeysOf),
+    ...withPath.flatMap(({ role, path }) => (role === "own" && isBuiltInKind(kind) ? [] : prefixesOf(path))),
+    ...computedTelling.flatMap(firstKeysOf),
   ];
   const placeOf = (name: string) => builtIn.find((field) => field.name === name)?.place ?? -1;
   return {
@@ -182,7 +188,7 @@ export function fieldsOf(kind: SourceKind, reading: Reading) {
     /** The keys of a record that any expression reads. */
     keysOfExpressions: new Set([...computed, readsOf(reading.where ?? "")].flatMap(firstKeysOf)),
     /** The built-in fields that are computed, with the keys by which an object is known to have each. */
-    signs: computedBuiltIn.map((field) => ({ place: field.place, keys: firstKeysOf(field) })),
+    signs: computedTelling.map((field) => ({ place: field.place, keys: firstKeysOf(field) })),
     /** The places whose path is meant for this kind. `duration` is meant for songs, though a log may have it too. */
     meant: withPath.filter(({ role, name }) => role !== "fallback" || name !== "duration").map(({ place }) => place),
     /** The fields that have one value in every record. */
@@ -192,14 +198,17 @@ export function fieldsOf(kind: SourceKind, reading: Reading) {
     /** The paths of the objects that a field's path leads through. */
     parents: new Set(withPath.flatMap(({ path }) => prefixesOf(path).slice(0, -1))),
     /** Known keys that no table needs. */
-    unused: KINDS[kind].unused,
-    /** The places before this are the kind's built-in fields. Only those make an object a record. */
-    builtInCount: builtIn.length,
-    /** One of these and any other field mark an object as a record, and not as part of one. */
-    markers: markers.map(placeOf),
+    unused: kindOf(kind).unused,
+    /** Only the fields at the places before this make an object a record. */
+    tellingCount: telling.length,
+    /** The place of the field that gives a record its time, or -1. */
+    timePlace: all.findIndex(({ name, role, isTime }) => isTime ?? (role === "built-in" && name === kindOf(kind).time)),
+    /** One of these among at least `leastFields` marks an object as a record, and not as part of one. */
+    markers: markers.map((name) => names.indexOf(name)),
+    leastFields: isBuiltInKind(kind) || all.length - constants.length > 1 ? 2 : 1,
     /** The keys that may make an object a record: `outer` on a line of its own, and `inner` inside an envelope. */
     recordKeys: {
-      outer: [...builtIn.map(({ name }) => plainKey(name)), ...recordPaths],
+      outer: [...telling.map(({ name }) => plainKey(name)), ...recordPaths],
       inner: [...markers.map(plainKey), ...recordPaths],
     },
   };

@@ -2,22 +2,22 @@
 // kind by its name. Only the builder of a table names the kind that it is made from.
 
 import type { Shape } from "../../core/columns/frame.ts";
-import { EVENTS, FALLBACK_FIELDS, SONG_RECORDS } from "./records.ts";
+import { EVENTS, FALLBACK_FIELDS, ORIGIN, rowsOfTable, SONG_RECORDS, tableHeldIn } from "./records.ts";
 import type { PartKind } from "./records.ts";
-import type { BuiltInName } from "./schema.ts";
-import { SOURCE_KINDS } from "./source-kinds.ts";
-import type { SourceKind } from "./source-kinds.ts";
+import type { TableName } from "./schema.ts";
+import { isBuiltInKind, SOURCE_KINDS } from "./source-kinds.ts";
+import type { BuiltInKind, SourceKind } from "./source-kinds.ts";
 
 export interface KindOfSource {
   /** What messages call one of its files, and one of the records that its tables are made from. */
   noun: string;
   rowNoun: string;
   /** The name of the folder or archive under `--input` that holds it. */
-  folder: RegExp;
+  folder: RegExp | undefined;
   /** Whether a lake must have an input of it. */
   isRequired: boolean;
   /** The table that has rows whenever the lake has any of its records. */
-  table: BuiltInName;
+  table: TableName;
   /** Whether the work of reading it goes by the number of its files, or by their bytes. */
   measure: "file" | "byte";
 
@@ -28,11 +28,11 @@ export interface KindOfSource {
   holds: [PartKind, ...PartKind[]];
   /** The fields that every record has. One of these and any other field mark an object as a record. */
   key: string[];
-  /** The field by which the retention goes, and the one by which `erase` does. */
+  /** The built-in field by which the retention goes, and the one by which `erase` does. */
   time: string | undefined;
   user: string | undefined;
   /** The field that is a length in seconds. */
-  length: string;
+  length: string | undefined;
   /** Whether each record has a page, and only some are plays. */
   hasPages: boolean;
   /** Whether `keepFields` keeps its other fields, in `extra`. */
@@ -43,7 +43,7 @@ export interface KindOfSource {
   unused: string[];
 }
 
-export const KINDS: Record<SourceKind, KindOfSource> = {
+export const KINDS: Record<BuiltInKind, KindOfSource> = {
   songs: {
     noun: "song",
     rowNoun: "song",
@@ -96,17 +96,39 @@ export const KINDS: Record<SourceKind, KindOfSource> = {
   },
 };
 
+/** All the fields of a table from files are declared columns, and those say which are its key, its time and its user. */
+function kindOfTable(table: TableName): KindOfSource {
+  return {
+    noun: table,
+    rowNoun: "row",
+    folder: undefined,
+    isRequired: false,
+    table,
+    measure: "byte",
+    records: ORIGIN,
+    fallbacks: {},
+    holds: [rowsOfTable(table)],
+    key: [],
+    time: undefined,
+    user: undefined,
+    length: undefined,
+    hasPages: false,
+    hasExtra: false,
+    needed: {},
+    unused: [],
+  };
+}
+
+export const kindOf = (kind: SourceKind) => (isBuiltInKind(kind) ? KINDS[kind] : kindOfTable(kind));
+
 /** These take a source or an input. */
 type OfKind = { kind: SourceKind };
-export const hasUsers = ({ kind }: OfKind) => KINDS[kind].user !== undefined;
-export const hasTime = ({ kind }: OfKind) => KINDS[kind].time !== undefined;
-export const hasExtra = ({ kind }: OfKind) => KINDS[kind].hasExtra;
+export const hasUsers = ({ kind }: OfKind) => kindOf(kind).user !== undefined;
+export const hasExtra = ({ kind }: OfKind) => kindOf(kind).hasExtra;
 
 /** The kind of source whose records a kept file holds, if it holds records. */
-export const kindHeldIn = (holds: PartKind) => SOURCE_KINDS.find((kind) => KINDS[kind].holds.includes(holds));
+export function kindHeldIn(holds: PartKind): SourceKind | undefined {
+  return tableHeldIn(holds) ?? SOURCE_KINDS.find((kind) => KINDS[kind].holds.includes(holds));
+}
 
-/** The kinds of kept file that hold the records of some kinds of source. */
-export const holdersOf = (isWanted: (of: OfKind) => boolean) =>
-  SOURCE_KINDS.flatMap((kind) => (isWanted({ kind }) ? KINDS[kind].holds : []));
-
-export const RECORD_HOLDERS = holdersOf(() => true);
+export const holdsRecords = (holds: PartKind) => kindHeldIn(holds) !== undefined;

@@ -1,7 +1,7 @@
 import type { ColumnType } from "../../core/columns/frame.ts";
-import type { WithColumns } from "./own-columns.ts";
+import type { DeclaredColumn, DeclaredType, WithColumns } from "./own-columns.ts";
 
-// The tables and checks that a lake's definition makes with SQL, as `apply` has found them to be.
+// The tables and checks that a lake's definition adds, as `apply` has found them to be. A table comes from SQL or from files.
 
 export interface OwnQuery {
   name: string;
@@ -21,7 +21,27 @@ export interface ResultColumn {
 export interface OwnTable extends OwnQuery {
   /** The query's columns, without those of `DAY_COLUMNS`. */
   columns: ResultColumn[];
+  /** Only a table from files has these. It reads no other table, and has a file for each day if it has a time. */
+  key?: string[];
+  time?: string;
 }
+
+export type FileTable = OwnTable & { key: string[] };
+export const isFromFiles = (table: OwnTable): table is FileTable => table.key !== undefined;
+export const fileTablesOf = (lake: LakeSchema | undefined) => lake?.tables?.filter(isFromFiles) ?? [];
+
+/** The columns of a table from files, as its records have them. */
+export function columnsOfRecords({ columns, time }: FileTable): DeclaredColumn[] {
+  return columns.map(({ name, type }) => ({
+    name,
+    type: type.slice(0, -1) as DeclaredType,
+    ...(name === time && { isTime: true }),
+  }));
+}
+
+/** What a mask on a column of a table from files goes by. No other field has a colon in its name. */
+export const fieldOfTable = (table: string, column: string) => `${table}:${column}`;
+export const isFieldOfTable = (field: string) => field.includes(":");
 
 export interface OwnCheck extends OwnQuery {
   onFail: "fail" | "warn";

@@ -19,7 +19,14 @@ export type PartKind =
   | "artists"
   /** These two describe an extract, and last only until it is gathered. */
   | "sources"
-  | "notes";
+  | "notes"
+  | RowsOfTable;
+
+/** The records of a table from files. */
+export type RowsOfTable = `rows-${string}`;
+export const rowsOfTable = (table: string): RowsOfTable => `rows-${table}`;
+export const isRowsOfTable = (holds: string): holds is RowsOfTable => holds.startsWith("rows-");
+export const tableHeldIn = (holds: PartKind) => (isRowsOfTable(holds) ? holds.slice("rows-".length) : undefined);
 
 /** `position` counts a file's records, so it orders those that share a line. */
 export const ORIGIN = { file: "text", position: "double" } as const;

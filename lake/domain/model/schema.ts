@@ -120,7 +120,7 @@ export function tablesOf(lake: { events: boolean } & LakeSchema): TableName[] {
 /** A table as one lake has it. */
 export interface Table {
   name: TableName;
-  /** Whether it is made by the lake's own SQL. */
+  /** Whether the lake's definition adds it, from SQL or from files. */
   isOwn: boolean;
   /** The columns in the files of Hive's layout, and those in its paths. */
   columns: Shape;
@@ -163,20 +163,22 @@ function builtInTable(name: BuiltInName, lake: WithColumns): Table {
   };
 }
 
-function ownTable({ name, byDay, columns }: Omit<OwnTable, "reads">): Table {
+function ownTable({ name, byDay, columns, time }: Omit<OwnTable, "reads">): Table {
   const ofQuery = Object.fromEntries(columns.map((column) => [column.name, column.type]));
   const { date, ...inPath } = DAY_COLUMNS;
-  const fixed = byDay ? DAY_COLUMNS : {};
+  // A table from files has its own column of times in place of `date`.
+  const ofDay = byDay && !time ? { date } : {};
+  const fixed = byDay ? ({ ...ofDay, ...inPath } as Shape) : {};
   return {
     name,
     isOwn: true,
-    columns: byDay ? { ...ofQuery, date } : ofQuery,
+    columns: { ...ofQuery, ...ofDay } as Shape,
     partitions: byDay ? inPath : {},
     all: { ...ofQuery, ...fixed },
-    fieldIds: idsOf(fixed, columns),
+    fieldIds: idsOf(byDay ? DAY_COLUMNS : {}, columns),
     own: [],
-    dayColumn: byDay ? "date" : undefined,
-    signature: `${byDay ? "by day" : "whole"}: ${signatureOf(columns)}`,
+    dayColumn: byDay ? (time ?? "date") : undefined,
+    signature: `${byDay ? `by ${time ?? "day"}` : "whole"}: ${signatureOf(columns)}`,
   };
 }
 

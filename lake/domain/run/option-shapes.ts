@@ -1,6 +1,6 @@
 import * as z from "zod/mini";
 import { FORMAT_NAMES } from "../../core/formats/names.ts";
-import { FIELD_NAMES, plainKey, splitField } from "../model/fields.ts";
+import { builtInFieldNames, plainKey, splitField } from "../model/fields.ts";
 import { SOURCE_KINDS } from "../model/source-kinds.ts";
 import { parseDuration } from "./duration.ts";
 import { DURATION, LIMIT, listOf, LOCATION, oneOf, someText, wholeFrom, YES_OR_NO } from "./input-check.ts";
@@ -8,7 +8,7 @@ import { WAREHOUSES } from "./warehouses.ts";
 
 // What each option of a run may be. These types name zod, so the package's public types must not lead here.
 
-const KNOWN_FIELDS = [...new Set(SOURCE_KINDS.toReversed().flatMap((kind) => FIELD_NAMES[kind]))];
+const KNOWN_FIELDS = [...new Set(SOURCE_KINDS.toReversed().flatMap((kind) => builtInFieldNames(kind)))];
 const FIELD_FORM = `NAME=PATH, where NAME is one of ${KNOWN_FIELDS.join(", ")}, with an item or a flag for each field`;
 
 const isKnownField = (name: string) => KNOWN_FIELDS.some((each) => plainKey(each) === plainKey(name));

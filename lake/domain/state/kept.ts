@@ -265,6 +265,11 @@ export const RESULTS = {
 } as const;
 export type QueryResult = Row<typeof RESULTS>;
 
+/** For each kept file of a table from files, the `file` that has a hash of each row's key. `form` says how those were made. */
+export const KEY_INDEX = { extract: "text", form: "text", file: "text" } as const;
+export type KeyIndexEntry = Row<typeof KEY_INDEX>;
+export const KEY_HASHES = { hash: "double" } as const;
+
 /** The rows that the last run's checks found, whether or not it committed. */
 export const CHECK_FAILURES = { check_name: "text", row_json: "text" } as const;
 export const CHECK_FAILURES_KEY = "_lake/check-failures.arrow";

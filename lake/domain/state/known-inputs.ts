@@ -5,7 +5,7 @@ import { inputOf, placedInputs } from "../definition/inputs.ts";
 import type { Input } from "../definition/inputs.ts";
 import { pathOfExpression } from "../model/expressions.ts";
 import { plainKey, splitField } from "../model/fields.ts";
-import { hasUsers, KINDS } from "../model/kinds.ts";
+import { hasUsers, kindOf } from "../model/kinds.ts";
 import { EVENT_IDENTITY } from "../model/records.ts";
 import type { SourceKind } from "../model/source-kinds.ts";
 import { distinctPaths, userPathIn, userPathOf } from "../model/user-paths.ts";
@@ -31,7 +31,7 @@ export function asKnownInput({ kind, id, from, include, exclude, changedFiles, r
   const given = reading.field.map(splitField);
   const paths = Object.fromEntries(given.map(({ name, path }) => [name, [path]]));
   for (const [name, { sql }] of Object.entries(reading.rules ?? {})) if (sql) paths[name] = [pathOfExpression(sql)];
-  if (KINDS[kind].hasPages) for (const field of EVENT_IDENTITY) paths[plainKey(field)] ??= [field];
+  if (kindOf(kind).hasPages) for (const field of EVENT_IDENTITY) paths[plainKey(field)] ??= [field];
   if (hasUsers({ kind })) paths.userid = [userPathIn(reading)];
 
   const fields: InputDefinition["fields"] = { ...reading.rules };

@@ -36,6 +36,8 @@ export interface Lists {
   history?: string;
   /** Only a lake with SQL of its own has this. */
   results?: string;
+  /** Only a lake with tables from files has this. */
+  keys?: string;
 }
 const LIST_NAMES = ["sources", "parts", "catalog", "latestPlays", "days", "files"] as const;
 

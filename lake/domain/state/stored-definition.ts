@@ -3,7 +3,7 @@ import { fingerprint } from "../../checksum.ts";
 import { child } from "../../core/store/location.ts";
 import type { Store } from "../../core/store/store.ts";
 import { Fault } from "../../fault.ts";
-import { declaredColumns, DEFINITION_FILE } from "../definition/definition.ts";
+import { declaredColumns, declaredFileTables, DEFINITION_FILE, maskOfUserId } from "../definition/definition.ts";
 import type { Definition, MaskKind } from "../definition/definition.ts";
 import { placedInputs } from "../definition/inputs.ts";
 import { maskedFields, maskOf, masksOf } from "../definition/masks.ts";
@@ -14,6 +14,7 @@ import { fieldList, plainKey } from "../model/fields.ts";
 import { hasExtra } from "../model/kinds.ts";
 import { FIRST_OWN_ID } from "../model/own-columns.ts";
 import type { OwnColumn } from "../model/own-columns.ts";
+import { fieldOfTable } from "../model/own-tables.ts";
 import type { OwnCheck, OwnTable, ResultColumn } from "../model/own-tables.ts";
 import type { TableName } from "../model/schema.ts";
 import { SOURCE_KINDS } from "../model/source-kinds.ts";
@@ -31,7 +32,7 @@ export interface StateDefinition {
   /** Undefined after a rollback to when the lake ran on flags. It has no `format`, which only `convert` changes. */
   definition?: Definition;
   columns: OwnColumn[];
-  /** Both are absent from a lake without SQL of its own. */
+  /** Each is absent from a lake that has none. */
   tables?: OwnTable[];
   checks?: OwnCheck[];
 }
@@ -43,6 +44,8 @@ export interface StoredDefinition extends StateDefinition {
   allColumns: OwnColumn[];
   /** Every own table that the lake has ever had, with the highest id that any of its columns has had. */
   allTables: Record<TableName, number>;
+  /** Every column that a table from files has ever had as its `user`, with the latest last. An erasure goes by them all. */
+  userColumns?: Record<TableName, string[]>;
   /** The masks to apply. Each has every path that its field has ever had, since `extra` may hold the value at any of them. */
   masks: FieldMask[];
   /** Every field that the lake has ever hashed, and a hash by which it knows the key. Both outlast the masks, as the hashes may. */
@@ -102,7 +105,7 @@ export function columnsAfter(stored: StoredDefinition | undefined, definition: D
   let lastId = Math.max(FIRST_OWN_ID - 1, ...(stored?.allColumns ?? []).map(({ id }) => id));
   const columns: OwnColumn[] = [];
   for (const kind of SOURCE_KINDS) {
-    for (const { name, type } of declaredColumns(definition, kind)) {
+    for (const [name, type] of Object.entries(definition.columns?.[kind] ?? {})) {
       const known = stored?.columns.find((column) => column.kind === kind && column.name === name);
       if (known && known.type !== type) {
         const problem =
@@ -117,7 +120,7 @@ export function columnsAfter(stored: StoredDefinition | undefined, definition: D
   return columns.sort((a, b) => a.id - b.id);
 }
 
-/** Gives the columns of a table's query their ids. One keeps its id for as long as it keeps its name and type. */
+/** Gives the columns of an own table their ids. One keeps its id for as long as it keeps its name and type. */
 export function withColumnIds(
   stored: StoredDefinition | undefined,
   table: TableName,
@@ -159,6 +162,22 @@ function masksOfFormerColumns(definition: Definition, former: OwnColumn[], known
   return [...byField.values()];
 }
 
+function userColumnsAfter(stored: StoredDefinition | undefined, definition: Definition | undefined) {
+  const all = { ...stored?.userColumns };
+  for (const [table, { user }] of declaredFileTables(definition))
+    if (user) all[table] = [...(all[table] ?? []).filter((column) => column !== user), user];
+  return Object.keys(all).length > 0 ? all : undefined;
+}
+
+/** Past states still have users' ids in the tables and columns that the lake has dropped, so those follow `userId` too. */
+function masksOfFormerUsers(definition: Definition, userColumns: Record<TableName, string[]> = {}): FieldMask[] {
+  const how = maskOfUserId(definition);
+  return Object.entries(userColumns).flatMap(([table, columns]) => {
+    const former = columns.filter((column) => !declaredColumns(definition, table).some(({ name }) => name === column));
+    return how ? former.map((column) => maskOf(fieldOfTable(table, column), how, () => [])) : [];
+  });
+}
+
 /** The masks that the lake applies to columns which it no longer has, by their names. */
 export function formerColumnMasks({ allColumns, columns, masks }: StoredDefinition): Record<string, MaskKind> {
   const former = allColumns.filter(({ name }) => !columns.some((column) => column.name === name));
@@ -183,7 +202,11 @@ export function revised(
     allTables[table.name] = Math.max(allTables[table.name] ?? 0, ...table.columns.map(({ id }) => id));
   const columns = state?.columns ?? [];
   const earlier = (stored?.allColumns ?? []).filter(({ id }) => !columns.some((column) => column.id === id));
-  const masks = masksOf(state?.definition).map(withEarlierPaths);
+  const userColumns = userColumnsAfter(stored, state?.definition);
+  const masks = [
+    ...masksOf(state?.definition).map(withEarlierPaths),
+    ...masksOfFormerUsers(state?.definition ?? {}, userColumns),
+  ];
   return {
     revision: Math.max(Date.now(), (stored?.revision ?? 0) + 1),
     definition: asStored?.definition,
@@ -192,6 +215,7 @@ export function revised(
     checks: asStored?.checks,
     allColumns: [...earlier, ...columns],
     allTables,
+    userColumns,
     masks: [...masks, ...masksOfFormerColumns(state?.definition ?? {}, earlier, stored?.inputs ?? [])],
     hashed: stored?.hashed,
     dropped: everMasked(stored).dropped,

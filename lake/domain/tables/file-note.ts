@@ -1,10 +1,12 @@
+import type { Shape } from "../../core/columns/frame.ts";
 import type { FooterNotes } from "../../core/columns/parquet-footer.ts";
 import type { MaskKind } from "../definition/definition.ts";
 import type { MaskedFields } from "../definition/masks.ts";
-import { plainKey } from "../model/fields.ts";
-import { KINDS } from "../model/kinds.ts";
+import { maskedAs, plainKey } from "../model/fields.ts";
+import { kindOf } from "../model/kinds.ts";
+import { fileTablesOf, isFieldOfTable } from "../model/own-tables.ts";
 import { isBuiltIn, isDaily, kindOfOwnColumns, TABLES } from "../model/schema.ts";
-import type { BuiltInName, Table, TableName } from "../model/schema.ts";
+import type { Table, TableName } from "../model/schema.ts";
 import { everMasked } from "../state/stored-definition.ts";
 import type { StoredDefinition } from "../state/stored-definition.ts";
 
@@ -19,41 +21,53 @@ export interface FileNote {
   dropped?: string[];
   /** If any is hashed, the hash by which the lake knows its key. */
   keyCheck?: string;
+  /** Only a table from files has this. No other table can give its rows back, so it says what each column is. */
+  types?: Shape;
 }
 
 const NOTE_KEY = "sparkify";
 const ARTIST_COLUMNS = ["name", "location", "latitude", "longitude"];
 
-/** The field that a column of a built-in table is made from, by its plain name. The calendar's columns have none. */
-export function fieldInTable(table: BuiltInName, column: string): string | undefined {
+/** The field that a column of a table is made from, by its plain name. The calendar's columns have none. */
+export function fieldInTable(table: TableName, column: string): string | undefined {
+  if (!isBuiltIn(table)) return maskedAs(table, column);
   if (table === "time" || (isDaily(table) && column in TABLES[table].partitions)) return undefined;
   return plainKey(table === "artists" && ARTIST_COLUMNS.includes(column) ? `artist_${column}` : column);
 }
 
 /** What goes into the footer of each of a table's files. */
-export function footerNotesOf({ name, all }: Table, stored: StoredDefinition): FooterNotes {
+export function footerNotesOf({ name, all, columns }: Table, stored: StoredDefinition): FooterNotes {
   const asFooter = (note: FileNote) => ({ [NOTE_KEY]: JSON.stringify(note) });
-  if (!isBuiltIn(name)) return asFooter({ table: name });
+  const isFromSql = !isBuiltIn(name) && !fileTablesOf(stored).some((table) => table.name === name);
+  if (isFromSql) return asFooter({ table: name });
 
   const columnsOf = (fields: string[]) =>
     Object.keys(all).filter((column) => fields.includes(fieldInTable(name, column)!));
   const masked = everMasked(stored);
   // The mask of a column that the lake no longer has keeps its field out of `extra`, so the facts go on naming it.
-  const kind = kindOfOwnColumns(name);
-  const former = Object.entries(kind && KINDS[kind].hasExtra ? (stored.definition?.formerMasks ?? {}) : {});
-  const formerUnder = (mask: MaskKind) => former.flatMap(([column, how]) => (how === mask ? column : []));
+  const kind = isBuiltIn(name) && kindOfOwnColumns(name);
+  const former = Object.entries(kind && kindOf(kind).hasExtra ? (stored.definition?.formerMasks ?? {}) : {});
+  const formerUnder = (mask: MaskKind) =>
+    former.flatMap(([column, how]) => (how === mask && !isFieldOfTable(column) ? column : []));
   const hashed = [...columnsOf(masked.hashed), ...formerUnder("hash")];
   const dropped = [...columnsOf(masked.dropped), ...formerUnder("drop")];
-  if (hashed.length + dropped.length === 0) return {};
-  return asFooter({ table: name, hashed, dropped, ...(hashed.length > 0 && { keyCheck: stored.hashed?.keyCheck }) });
+  if (isBuiltIn(name) && hashed.length + dropped.length === 0) return {};
+  const types = isBuiltIn(name) ? undefined : columns;
+  return asFooter({
+    table: name,
+    hashed,
+    dropped,
+    ...(hashed.length > 0 && { keyCheck: stored.hashed?.keyCheck }),
+    types,
+  });
 }
 
 export function noteIn(notes: FooterNotes): FileNote | undefined {
   return notes[NOTE_KEY] === undefined ? undefined : (JSON.parse(notes[NOTE_KEY]) as FileNote);
 }
 
-/** The fields that a file of a built-in table has masked. */
-export function maskedInFile(table: BuiltInName, note: FileNote | undefined): MaskedFields {
+/** The fields that a file has masked. */
+export function maskedInFile(table: TableName, note: FileNote | undefined): MaskedFields {
   const fieldsOf = (columns: string[] = []) => columns.flatMap((column) => fieldInTable(table, column) ?? []);
   return { hashed: fieldsOf(note?.hashed), dropped: fieldsOf(note?.dropped) };
 }

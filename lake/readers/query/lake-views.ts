@@ -23,9 +23,10 @@ export interface Reach {
 }
 
 /** Selects all of a table's columns from its files. With `inPath`, the year and month are worked out, since the files may lack them. */
-export function selectionOf({ all, partitions, dayColumn, isOwn }: Table, inPath: boolean): string {
+export function selectionOf({ all, partitions, dayColumn }: Table, inPath: boolean): string {
   // make_timestamp keeps the date arithmetic out of the time zone library, which is many times slower.
-  const day = isOwn ? identifier(dayColumn ?? "") : "make_timestamp(epoch_us(start_time))";
+  const time = identifier(dayColumn ?? "");
+  const day = all[dayColumn!] === "date?" ? time : `make_timestamp(epoch_us(${time}))`;
   const derived = inPath && dayColumn ? Object.keys(partitions) : [];
   return Object.keys(all)
     .map((name) => (derived.includes(name) ? `${name}(${day})::INTEGER AS ${name}` : identifier(name)))

@@ -1,10 +1,11 @@
 import type { DuckDBConnection } from "@duckdb/node-api";
 import { isPartition, partitionValues, periodOfPath } from "../../domain/layout/paths.ts";
+import type { FileTable } from "../../domain/model/own-tables.ts";
 import { rangeOf } from "../../domain/model/periods.ts";
 import { BUILT_IN, tableNamed, TABLES } from "../../domain/model/schema.ts";
 import type { BuiltInName } from "../../domain/model/schema.ts";
 import { count } from "../../wording.ts";
-import { createTextTable, parquetFiles, withoutRows } from "../query/engine.ts";
+import { createTextTable, identifier, parquetFiles, withoutRows } from "../query/engine.ts";
 import type { Readable } from "./files.ts";
 import type { Finding } from "./finding.ts";
 
@@ -111,4 +112,22 @@ export async function verifyRows(
     );
   }
   return findings;
+}
+
+/** Checks that no key of a table from files is missing or repeated. A file that is not intact has been reported already. */
+export async function verifyKeys(
+  db: DuckDBConnection,
+  { name, key }: FileTable,
+  files: Readable[],
+): Promise<Finding[]> {
+  const paths = files.flatMap(({ local, isIntact }) => (isIntact ? local : []));
+  if (paths.length === 0) return [];
+
+  const columns = key.map(identifier);
+  const isNull = columns.map((column) => `${column} IS NULL`).join(" OR ");
+  const wrong = `SELECT 1 FROM ${parquetFiles(paths)} GROUP BY ${columns.join(", ")} HAVING count(*) > 1 OR ${isNull}`;
+  const keys = Number((await db.runAndReadAll(`SELECT count(*) FROM (${wrong})`)).getRows()[0]![0]);
+  return keys > 0
+    ? [{ kind: "key", where: name, problem: `its key is repeated or null for ${count(keys, "value")}` }]
+    : [];
 }

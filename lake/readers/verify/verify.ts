@@ -1,4 +1,5 @@
 import type { Store } from "../../core/store/store.ts";
+import { fileTablesOf } from "../../domain/model/own-tables.ts";
 import { isBuiltIn, perTable } from "../../domain/model/schema.ts";
 import { ERASED_KEY, findErased, hasUsersBeyond } from "../../domain/state/erased.ts";
 import { JOURNAL_KEY } from "../../domain/state/journal.ts";
@@ -12,7 +13,7 @@ import { withEngine } from "../query/engine.ts";
 import { verifyFiles, verifyKept } from "./files.ts";
 import type { Readable } from "./files.ts";
 import type { Finding } from "./finding.ts";
-import { verifyRows } from "./rows.ts";
+import { verifyKeys, verifyRows } from "./rows.ts";
 
 async function unfinished(lake: Store): Promise<Finding[]> {
   if (!(await lake.stat(JOURNAL_KEY))) return [];
@@ -67,6 +68,8 @@ export async function verifyLake(lake: Store) {
       const files = await verifyFiles(snapshot, table, scratch);
       if (isBuiltIn(table)) readable[table] = files.readable;
       found.push(files.findings);
+      const fromFiles = fileTablesOf(snapshot.manifest.options).find(({ name }) => name === table);
+      if (fromFiles) found.push(await verifyKeys(db, fromFiles, files.readable));
       const rows = rowsIn(filesOf(snapshot, table));
       const problem = `its files have ${digits(rows)} rows in all, and the manifest says ${digits(tables[table]!.rows)}`;
       if (rows !== tables[table]!.rows) found.push([{ kind: "rows", where: table, problem }]);

@@ -137,6 +137,7 @@ async function conversionIsCutShort(player, { pick, killAt }) {
   const summary = await repair({ lake: await put(lake, { _lake: null }) });
   for (const table of ["events", "songplays", "songs"])
     expect(summary.tables[table].rows, table).toBe(tables[table].length);
+  expect(summary.tables.subscriptions?.rows ?? 0, "subscriptions").toBe(player.subscriptions.length);
 
   // As its warning says, the other format's files are to be moved out.
   const isHive = (key) => /^\w+\/(year=|part\.parquet)/.test(key);

@@ -3,6 +3,7 @@ import { hashed } from "../definitions.js";
 import { expectedLake } from "../model.js";
 import { DAY, NOV_1 } from "../records.js";
 import { ERROR_PAGE, isBad, isLoud, tierOrLevel } from "./raw-files.js";
+import * as table from "./subscriptions.js";
 
 // What a lake must hold after each command, by the rules of docs/guarantees.md and by docs/definition.md. It shares no
 // code with the product. No exported function changes the state that it is given.
@@ -52,10 +53,12 @@ export const emptyState = () => ({
   hasLetExpire: false,
   /** Copies of records that the lake may or may not hold. The model knows every value of all other records. */
   doubtful: [],
+  subscriptions: table.emptyTable(),
 });
 
 export const recordsOf = ({ sources }) => Object.values(sources).flatMap(({ records }) => records);
 export const possibleRecordsOf = (state) => [...recordsOf(state), ...state.doubtful];
+export const possibleSubscriptionsOf = (state) => table.possibleSubscriptionsOf(state.subscriptions);
 export const isAnonymous = (record) => record.masked.userId === "drop";
 export const maskOf = (state) => state.definition?.mask ?? {};
 export const columnsOf = (state) => state.definition?.columns ?? NO_COLUMNS;
@@ -64,7 +67,9 @@ export const hasLiftedMask = (state, record) =>
 
 /** Whether a lake that has once dropped the users' ids may have a source without them. Else it must erase in full. */
 export const mayLackIds = (state) =>
-  state.doubtful.length > 0 || Object.values(state.sources).some(({ isTraced, lacksIds }) => lacksIds || !isTraced);
+  state.doubtful.length > 0 ||
+  state.definition?.subscriptions !== undefined ||
+  Object.values(state.sources).some(({ isTraced, lacksIds }) => lacksIds || !isTraced);
 
 function changed(before, change) {
   const state = structuredClone(before);
@@ -88,6 +93,12 @@ function remove(state, isRemoved) {
   for (const source of Object.values(state.sources))
     source.records = source.records.filter((record) => !isRemoved(record));
   state.doubtful = state.doubtful.filter((record) => !isRemoved(record));
+  table.removeSubscriptions(state.subscriptions, isRemoved);
+}
+
+function releaseEverywhere(state, isReleased) {
+  release(state, isReleased);
+  table.releaseSubscriptions(state.subscriptions, isReleased);
 }
 
 /** Rows that a repair could not trace to their file outlast a change of that file, but need not. */
@@ -192,7 +203,7 @@ function noteInput(state, { name, folder, files }, fields) {
 }
 
 function startOver(state) {
-  Object.assign(state, { sources: {}, doubtful: [] });
+  Object.assign(state, { sources: {}, doubtful: [], subscriptions: table.emptyTable() });
 }
 
 // Columns, masks and the retention
@@ -227,7 +238,7 @@ function fitColumns(state) {
 
 /** Rule 7: no value is hashed twice. Rule 8: the field leaves `extra` at each of the `paths` that it has ever had. */
 function maskRecord(record, mask, paths) {
-  for (const [name, how] of Object.entries(mask)) {
+  for (const [name, how] of Object.entries(only(mask, (field) => !table.MASKS_OF_TABLE.includes(field)))) {
     for (const path of [name, ...(paths[name] ?? [])]) delete record.extra[path];
     const holder = name === "device" ? record.own : record;
     if (how === "hash" && ((holder[name] ?? null) === null || record.masked[name] === how)) continue;
@@ -265,6 +276,7 @@ function unmaskCopies(state) {
 export const masked = (before, mask, paths) =>
   changed(before, (state) => {
     for (const record of possibleRecordsOf(state)) maskRecord(record, mask, paths);
+    table.maskSubscriptions(state.subscriptions, mask);
     for (const [name, source] of Object.entries(state.sources))
       if (isLog(name) && mask.userId === "drop") source.lacksIds = true;
   });
@@ -275,13 +287,16 @@ const isExpired = ({ definition }, record) => record.ts < NOV_1 + (definition?.f
 export const withoutUsers = (before, users, { isSure = false } = {}) =>
   changed(before, (state) => {
     remove(state, (record) => users.has(record.user) && (isSure || !isAnonymous(record)));
-    release(state, (record) => users.has(record.user));
+    releaseEverywhere(state, (record) => users.has(record.user));
   });
 
 /** What every command ends with. `lasting` has what no rollback undoes: the erased users, and each field's paths. */
 function conformed(before, { erased, paths }) {
   const state = masked(changed(withoutUsers(before, erased), fitColumns), maskOf(before), paths);
   unmaskCopies(state);
+  const declared = state.definition?.subscriptions;
+  if (declared) table.fitSubscriptions(state.subscriptions, declared);
+  else state.subscriptions = table.emptyTable();
   return state;
 }
 
@@ -329,9 +344,11 @@ export function afterRun(before, definition, { places, mode, archive }, lasting)
       definition.inputs.find(({ name }) => name === archive.input) ?? definition.inputs[0],
       definition,
     );
+  if (definition.subscriptions)
+    table.readSubscriptions(state.subscriptions, places[table.TABLE].files, definition.subscriptions);
   remove(state, (record) => isExpired(state, record));
   state.hasLetExpire = true;
-  return conformed(state, lasting);
+  return changed(conformed(state, lasting), ({ subscriptions }) => table.replaceRecoveredSubscriptions(subscriptions));
 }
 
 /** The definition that a state has, or that its flags amount to. */
@@ -350,7 +367,8 @@ export function afterRollback(target, present, { paths }) {
   const mask = { ...maskOf(target), ...maskOf(present) };
   if (!target.definition && Object.keys(mask).length === 0) return target;
   const definition = { ...definitionOfState(target), mask, keepHistory: present.definition?.keepHistory };
-  if (mask.device && !definition.columns.logs.device) definition.isMadeByLake = true;
+  const lacksTable = table.MASKS_OF_TABLE.some((field) => mask[field]) && !definition.subscriptions;
+  if (lacksTable || (mask.device && !definition.columns.logs.device)) definition.isMadeByLake = true;
   return changed(masked({ ...target, definition, hasLetExpire: false }, mask, paths), unmaskCopies);
 }
 
@@ -403,15 +421,17 @@ export const untraced = (before, ...others) =>
     doubt(state, renamed);
     release(state, (record) => names.get(identityOf(record)).size > 1 || inDoubt.has(identityOf(record)));
     for (const source of Object.values(state.sources)) source.isTraced = false;
+    table.untraceSubscriptions(state.subscriptions, ...others.map(({ subscriptions }) => subscriptions));
   });
 
 /** Without `_lake/`, the lake has what the tables of `shown` have, under the definition that it still knows. */
 export function afterLossOfState(shown, present, definition, lasting) {
   const state = { ...emptyState(), inputs: structuredClone(present.inputs), matching: shown.matching };
+  state.subscriptions = table.recoveredFrom(present.subscriptions);
   doubt(state, shown.doubtful);
   addRecovered(state, withNamesOfUsers(shown, winnersOf(shown)));
   if (definition) define(state, definition);
-  (present.hasLetExpire ? remove : release)(state, (record) => isExpired(state, record));
+  (present.hasLetExpire ? remove : releaseEverywhere)(state, (record) => isExpired(state, record));
   return conformed(state, lasting);
 }
 
@@ -431,7 +451,8 @@ export function afterRepairOfKilled(before, next, written, lasting) {
   const isNew = (record) => written.has(identityOf(record)) && !known.has(identityOf(record));
   addRecovered(state, winnersOf(next).filter(isNew));
   doubt(state, possibleRecordsOf(next));
-  release(state, (record) => isExpired(state, record));
+  table.untraceSubscriptions(state.subscriptions, next.subscriptions);
+  releaseEverywhere(state, (record) => isExpired(state, record));
   return conformed(state, lasting);
 }
 

@@ -17,6 +17,7 @@ import { NEEDS_REAL_IDS } from "./own-sql.js";
 import { isBuiltInFile, Player } from "./player.js";
 import * as raw from "./raw-files.js";
 import { fileOf } from "./steps.js";
+import { MASKS_OF_TABLE, subscriptionsFor, TABLE } from "./subscriptions.js";
 
 // What each step of a series does, and which state of the model it leads to.
 
@@ -114,10 +115,12 @@ async function catchUp(player, step) {
   player.killPoints = killPoints;
 }
 
+const isRecoverable = (key) => isBuiltInFile(key) || key.startsWith(`${TABLE}/`);
+
 async function repairAfterKill(player, next, filesBefore) {
   const { lake, state, lasting } = player;
   // Only in Hive's layout do the tables show what has not been committed.
-  const touched = player.format === "hive" ? changed(filesBefore, await checksums(lake, isBuiltInFile)) : [];
+  const touched = player.format === "hive" ? changed(filesBefore, await checksums(lake, isRecoverable)) : [];
   if (touched.length === 0) return player.repair({ areInputsAway: true }, () => state);
 
   const rows = await sql(`SELECT start_time, session_id FROM '${lake}/events/*/*/*.parquet'`);
@@ -134,7 +137,7 @@ function afterKill(player, step) {
   // The rows of a killed command may be hashed, and such SQL would fail on them.
   if (state.definition?.sql.tables[NEEDS_REAL_IDS]) return undefined;
   return async (next) => {
-    const filesBefore = await checksums(lake, isBuiltInFile);
+    const filesBefore = await checksums(lake, isRecoverable);
     return () => repairAfterKill(player, next, filesBefore);
   };
 }
@@ -215,6 +218,9 @@ function ownersFile(player) {
   return state.definition.isMadeByLake ? initFile(player) : written(home, fileOf(state.definition, lake, format));
 }
 
+const masksOfBuiltInTables = (state) =>
+  Object.entries(model.maskOf(state)).filter(([field]) => !MASKS_OF_TABLE.includes(field));
+
 const expectRepairToAsk = (player) =>
   player.expectRefusal("repair", () => repair({ lake: player.lake }), /--definition/);
 
@@ -222,7 +228,7 @@ const expectRepairToAsk = (player) =>
 async function loseBothDefinitions(player, step) {
   const { state, lake } = player;
   const hasOwnTables = (await keysIn(lake)).some((key) => isTableFile(key) && !isBuiltInFile(key));
-  const mustAsk = hasOwnTables || Object.keys(model.maskOf(state)).length > 0;
+  const mustAsk = hasOwnTables || masksOfBuiltInTables(state).length > 0;
   // Files that were written under a mask, or after it was lifted, say so.
   const mayAsk = mustAsk || player.lasting.masks.size > 0;
   const owners = mayAsk ? await ownersFile(player) : undefined;
@@ -259,17 +265,17 @@ function someBackup({ backups }, pick, isWanted = () => true) {
 
 const ACTIONS = {
   async apply(player, step) {
-    await player.edit(step.edits);
+    await player.edit(step);
     await applyNew(player, step, afterKill(player, step));
   },
 
   async append(player, step) {
-    await player.edit(step.edits);
+    await player.edit(step);
     await read(player, step, { mode: "append", instead: afterKill(player, step) });
   },
 
   async overwrite(player, step) {
-    await player.edit(step.edits);
+    await player.edit(step);
     await read(player, step, { mode: "overwrite", instead: afterKill(player, step) });
   },
 
@@ -339,7 +345,8 @@ const ACTIONS = {
     const { lake, state } = player;
     const user = `listener-${[0, 0, 0, 1, 2, 3, 4][pick % 7]}`;
     const hasDropped = player.lasting.masks.has("userId: drop");
-    const cannotTell = model.recordsOf(state).some(model.isAnonymous);
+    const cannotTell =
+      model.recordsOf(state).some(model.isAnonymous) || player.subscriptions.some((row) => row.user_id === null);
     const call = (more) => () => erase({ lake, users: [user], ...more });
     const dryRun = call({ dryRun: true });
     const partial =
@@ -408,7 +415,7 @@ const ACTIONS = {
     const { state, lake, tables, lasting } = player;
     const backup = someBackup(player, step.pick);
     const isUnknown = ([field]) => ![...backup.masks].some((mask) => mask.startsWith(field));
-    const losesCopy = step.losesCopy && Object.entries(model.maskOf(state)).some(isUnknown);
+    const losesCopy = step.losesCopy && masksOfBuiltInTables(state).some(isUnknown);
     const file = losesCopy ? await ownersFile(player) : undefined;
     player.log.push(`_lake/ is that of ${backup.name}${losesCopy ? ", and _definition.json is deleted" : ""}`);
     await backup.putBack();
@@ -448,6 +455,17 @@ export async function playSeries({ stepsOnFlags, steps, ending }, killsAt, forma
     if (ending === "everythingExpires") files[raw.BAD_FILE] = raw.badRecords(name, first.pick);
     player.places[name] = { name, files, folder: await put(join(player.home, name), files) };
   }
+
+  // One record is never edited, so no overwrite and no retention empties the table.
+  const files = {
+    "fixed.json": subscriptionsFor([19], 0).map((record) => ({
+      ...record,
+      subscription_id: "Contract-9",
+      user_id: "listener-9",
+      email: "Mail-9",
+    })),
+  };
+  player.places[TABLE] = { name: TABLE, files, folder: await put(join(player.home, TABLE), files) };
 
   function actionAt(index, { what }) {
     const wanted = index === 0 || (index === stepsOnFlags && what === "append") ? "apply" : what;

@@ -13,6 +13,7 @@ import * as model from "./model.js";
 import { expectOwnSql, NEEDS_REAL_IDS } from "./own-sql.js";
 import { recordsFor, TRACE_OF_GEAR, traceOfDay, TRACES_OF_FIELD, tracesOfUser } from "./raw-files.js";
 import { definitionOf } from "./steps.js";
+import { expectSubscriptions, subscriptionsFor, TABLE } from "./subscriptions.js";
 
 // Gives commands to a real lake, kills them, and holds the lake against the model after each.
 
@@ -37,6 +38,7 @@ export class Player {
   lasting = { erased: new Set(), paths: {}, masks: new Set() };
   /** The tables as they were last read. */
   tables = model.tablesOf(this.state);
+  subscriptions = [];
   /** The states that a rollback can reach, by the id of their run, and the id of the one that it reaches without an id. */
   states = new Map();
   undoTo = undefined;
@@ -59,10 +61,14 @@ export class Player {
     else place.files[path] = content;
   }
 
-  async edit(edits) {
+  async edit({ edits, tableEdits }) {
     for (const [region, path, picks] of edits) {
       this.log.push(`${region}/${path} becomes ${JSON.stringify(picks)}`);
       await this.write(this.places[region], path, Array.isArray(picks) ? recordsFor(region, path, picks) : picks);
+    }
+    for (const [path, picks] of tableEdits) {
+      this.log.push(`${TABLE}/${path} becomes ${JSON.stringify(picks)}`);
+      await this.write(this.places[TABLE], path, picks && subscriptionsFor(picks, this.log.length));
     }
   }
 
@@ -103,7 +109,9 @@ export class Player {
   forbiddenTraces(command) {
     const { definition } = this.state;
     const left = new Set(
-      [this.state, ...this.states.values()].flatMap(model.possibleRecordsOf).map(({ user }) => user),
+      [this.state, ...this.states.values()]
+        .flatMap((state) => [...model.possibleRecordsOf(state), ...model.possibleSubscriptionsOf(state)])
+        .map(({ user }) => user),
     );
     const hasLetGo = definition?.keepHistory === "0" && ["run", "apply"].includes(command);
     return [
@@ -181,6 +189,7 @@ export class Player {
     if (!state.definition)
       expect(model.modelledOptions(summary.options), "the remembered options").toEqual(state.remembered);
     if (command !== "repair") expectCounts(summary, before, this.tables, isRekeyed);
+    await this.holdSubscriptions(summary, when);
     await expectOwnSql(this.lake, last, this.tables, model.definitionOfState(state).sql);
     expect(await this.filesWith(this.forbiddenTraces(last.command)), `masked, erased or expired ${when}`).toEqual([]);
 
@@ -188,6 +197,19 @@ export class Player {
     const [putBack, tableFiles] = [await backUp(this.lake), await contents(this.lake, isBuiltInFile)];
     const [states, masks] = [new Map(this.states), new Set(this.lasting.masks)];
     this.backups.push({ putBack, tableFiles, format, state, tables, states, masks });
+  }
+
+  /** A repair leaves every row as it is, and any other command counts the keys that come and go. */
+  async holdSubscriptions({ command, tables }, when) {
+    const [before, { subscriptions, definition }] = [this.subscriptions, this.state];
+    this.subscriptions = await expectSubscriptions(this.lake, subscriptions, definition?.subscriptions, when);
+    const beyond = (rows, others, column) =>
+      rows.filter((row) => !others.some((other) => other[column] === row[column]));
+    if (command === "repair") expect(beyond(before, this.subscriptions, "note"), `rows lost ${when}`).toEqual([]);
+    else if (definition?.subscriptions) {
+      const { added, removed } = tables[TABLE];
+      expect(added - removed, `the count of ${TABLE} ${when}`).toBe(this.subscriptions.length - before.length);
+    }
   }
 
   noteInHistory({ id, command }, last, hasChangedRows) {

@@ -21,6 +21,8 @@ export const TRACES_OF_FIELD = {
   song: ["Title "],
   title: [],
   device: ["gadget-"],
+  email: ["Mail-"],
+  subscriptionId: ["Contract-"],
 };
 export const TRACE_OF_GEAR = "gear-no-";
 export const TRACE_OF_BAD_RECORD = "junk-";
@@ -28,7 +30,7 @@ export const traceOfDay = (day) => `Agent-of-day-${day}`;
 
 export function tracesOfUser(user) {
   const n = user.at(-1);
-  return [`Given-${n}`, `Town-${n}-`, ...(n === "0" ? [] : [user])];
+  return [`Given-${n}`, `Town-${n}-`, `Mail-${n}`, ...(n === "0" ? [] : [user])];
 }
 
 /** `slot` says which event of the session it is, and `pick` which values this copy has. */

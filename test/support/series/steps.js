@@ -2,6 +2,7 @@ import fc from "fast-check";
 import { keepingFrom } from "../definitions.js";
 import { ownSql } from "./own-sql.js";
 import { ERROR_PAGE, NOT_LOUD, REGIONS, TIER_OR_LEVEL, USER_PATHS } from "./raw-files.js";
+import { MASKS_OF_TABLE, TABLE, tablesOfSubscriptions } from "./subscriptions.js";
 
 // Random series of all that people and accidents do to a lake. Every step has every choice, and its action takes the
 // ones that it needs.
@@ -22,6 +23,9 @@ const edit = fc.tuple(
   among(...PATHS),
   fc.oneof({ arbitrary: picks, weight: 3 }, among(null, null, null, ERROR_PAGE)),
 );
+
+/** The same for a file of the table from files. */
+const tableEdit = fc.tuple(among("0.json", "1.json", "2.json"), fc.oneof({ arbitrary: picks, weight: 3 }, among(null)));
 
 const KEPT_FIELDS = ["account", "device", "gear"];
 
@@ -46,6 +50,8 @@ const masks = someOf({
   location: sometimes("hash", "hash", "drop"),
   device: sometimes("hash", "drop"),
   song: sometimes("hash", undefined),
+  email: sometimes("hash", "drop"),
+  subscriptionId: sometimes("hash"),
 });
 
 /** What a definition is made from. */
@@ -68,6 +74,10 @@ const CHOICES = {
   firstDay: sometimes(1, 2),
   keepHistory: among("0", ...Array(4).fill(undefined)),
   match: among("exact", "title-artist"),
+  subscriptions: fc.option(fc.record({ hasPrice: fc.boolean(), keepsChanged: fc.boolean() }), {
+    nil: undefined,
+    freq: 4,
+  }),
   sql: fc.oneof(fc.constant({ tables: {}, checks: {} }), ownSql),
 };
 
@@ -91,13 +101,30 @@ export function definitionOf(choices, folders, known) {
     skipsLoud: name === "web" && readsTier,
   }));
   const { device, song } = choices.mask;
-  const mask = withoutUndefined({ ...choices.mask, device: columns.logs.device && device, title: song });
+  const subscriptions = choices.subscriptions && { ...choices.subscriptions, folder: folders[TABLE] };
+  const ofTable = Object.fromEntries(MASKS_OF_TABLE.map((field) => [field, subscriptions && choices.mask[field]]));
+  const mask = withoutUndefined({ ...choices.mask, ...ofTable, device: columns.logs.device && device, title: song });
   const { match, sql } = choices;
-  return structuredClone({ inputs, columns, mask, keepFields, firstDay, keepHistory, match, matchedOnly: false, sql });
+  return structuredClone({
+    inputs,
+    columns,
+    mask,
+    keepFields,
+    firstDay,
+    keepHistory,
+    match,
+    matchedOnly: false,
+    sql,
+    subscriptions,
+  });
 }
 
 /** The same as the content of `sparkify.yaml`. */
-export function fileOf({ inputs, columns, mask, keepFields, firstDay, keepHistory, match, sql }, lake, format) {
+export function fileOf(
+  { inputs, columns, mask, keepFields, firstDay, keepHistory, match, sql, subscriptions },
+  lake,
+  format,
+) {
   const entry = (input, kind) => ({
     from: `${input.folder}/${kind}`,
     movedFrom: input.movedFrom && `${input.movedFrom}/${kind}`,
@@ -113,7 +140,7 @@ export function fileOf({ inputs, columns, mask, keepFields, firstDay, keepHistor
       fields: input.fields,
     })),
     columns,
-    mask,
+    mask: Object.fromEntries(Object.entries(mask).filter(([field]) => !MASKS_OF_TABLE.includes(field))),
     retention: firstDay && keepingFrom(firstDay),
     keepHistory,
     match,
@@ -121,6 +148,7 @@ export function fileOf({ inputs, columns, mask, keepFields, firstDay, keepHistor
     maxRemoved: 1000,
     maxRejects: "100%",
     ...sql,
+    tables: { ...sql.tables, ...(subscriptions && tablesOfSubscriptions(subscriptions, mask)) },
   };
 }
 
@@ -140,6 +168,7 @@ const step = fc.record({
   what: weighted({ ...READS, ...MAINTENANCE }),
   region: among(...REGIONS),
   edits: fc.array(edit, { minLength: 2, maxLength: 5 }),
+  tableEdits: fc.array(tableEdit, { minLength: 1, maxLength: 3 }),
   picks,
   options,
   usesLakeFlag: fc.boolean(),

@@ -1,5 +1,6 @@
 import type { SchemaElement } from "hyparquet";
 import { DEFAULT_PARSERS, parseFloat16 } from "hyparquet/src/convert.js";
+import { decimalText } from "../../columns/decimals.ts";
 import type { Cell } from "../rows.ts";
 import { LocalTime } from "./local-times.ts";
 
@@ -12,16 +13,6 @@ const UNITS_PER_MILLISECOND = { MILLIS: 1n, MICROS: 1000n, NANOS: 1_000_000n };
 export type ToCell = (value: never) => Cell;
 
 const bufferOf = (bytes: Uint8Array) => Buffer.from(bytes.buffer, bytes.byteOffset, bytes.byteLength);
-
-function decimalText(value: number | bigint | Uint8Array, scale: number): string {
-  const isBytes = value instanceof Uint8Array;
-  const whole = isBytes
-    ? BigInt.asIntN(8 * value.length, BigInt(`0x0${bufferOf(value).toString("hex")}`))
-    : BigInt(value);
-  const digits = String(whole < 0n ? -whole : whole).padStart(scale + 1, "0");
-  const point = digits.length - scale;
-  return `${whole < 0n ? "-" : ""}${digits.slice(0, point)}${scale > 0 ? "." : ""}${digits.slice(point)}`;
-}
 
 /** The number that was written, which is the shortest that rounds to this float. */
 function shortestOfFloat(value: number): number {

@@ -13,10 +13,11 @@ import type { KnownPast } from "../known-commits.ts";
 /** Whether a file reads as one that a run wrote: it has the table's key, and rows of the day that its name says. */
 async function holdsRows(lake: Store, path: string): Promise<boolean> {
   const table = tableOfPath(path);
-  // A lake's own table is built again from the others, so it has no row that they lack.
-  if (!isBuiltIn(table)) return false;
+  const { readBack, readFooter } = await import("../read-back.ts");
+  if (!isBuiltIn(table))
+    return !path.endsWith("/empty.parquet") && (await readFooter(lake, path))?.note?.table === table;
+
   const { columns, key }: { columns: Shape; key: string } = TABLES[table];
-  const { readBack } = await import("../read-back.ts");
   const frames = await readBack(lake, path, pickShape(columns, isDaily(table) ? [key, "start_time"] : [key]));
   const period = periodOfPath(path);
   for await (const frame of frames?.() ?? []) {

@@ -8,7 +8,6 @@ import { addToStats } from "../../../core/formats/statistics.ts";
 import type { Stats } from "../../../core/formats/statistics.ts";
 import type { Store } from "../../../core/store/store.ts";
 import { partitionsOfPath } from "../../layout/paths.ts";
-import { DAY_COLUMNS } from "../../model/own-tables.ts";
 import type { Table } from "../../model/schema.ts";
 import { streamedBody } from "../fenced-body.ts";
 import type { NewFile, WrittenFile } from "../format.ts";
@@ -42,7 +41,7 @@ function encode({ table, notes, path, frames }: NewFile) {
   const valuesInPath = partitionsOfPath(path);
   const isOwnByDay = table.isOwn && table.dayColumn !== undefined;
   const bounded = isOwnByDay
-    ? Object.keys(DAY_COLUMNS)
+    ? [table.dayColumn!, ...Object.keys(table.partitions)]
     : COLUMNS_WITH_BOUNDS.filter((name) => fixedColumns.includes(name));
   const stats: Stats = {};
 

@@ -5,7 +5,7 @@ import type { Store } from "../../../core/store/store.ts";
 import { unlessDamaged } from "../../../damage.ts";
 import { pathOfKey, timeOfKey } from "../../layout/data-keys.ts";
 import { shardOfPath, tableOfPath } from "../../layout/paths.ts";
-import { BUILT_IN, isBuiltIn, tableNamed } from "../../model/schema.ts";
+import { BUILT_IN, tableNamed } from "../../model/schema.ts";
 import type { TableName } from "../../model/schema.ts";
 import { readJournal } from "../../state/journal.ts";
 import { keyOf } from "../../state/kept.ts";
@@ -87,8 +87,7 @@ async function surveyTable(
     // A data file never changes, so its key serves as its version.
     present: existing.map((key) => ({ path: pathOfKey(key)!, key, size: folder.sizes.get(key)!, version: key })),
     others: folder.entries.filter(({ key }) => !isOwnKey(metadata, key)),
-    // A lake's own table is built again from the others, so it has no row that they lack.
-    newer: isBuiltIn(table) ? newer : [],
+    newer,
     altered: [],
     older: keys.some((key) => !folder.sizes.has(key) && timeOfKey(key) > committedAt) ? [table] : [],
     tableIds: needsId ? { [table]: await metadata.findTableId(folder) } : {},

@@ -1,9 +1,9 @@
 import type { DuckDBConnection } from "@duckdb/node-api";
+import { declaredInputs, keysOfInputs, kindsOf } from "../../../domain/definition/definition.ts";
 import type { Definition } from "../../../domain/definition/definition.ts";
 import { assertNoMistakes } from "../../../domain/definition/mistakes.ts";
 import type { Keys, Mistake } from "../../../domain/definition/mistakes.ts";
 import { withBoundArrows } from "../../../domain/model/expressions.ts";
-import { SOURCE_KINDS } from "../../../domain/model/source-kinds.ts";
 import { clip } from "../../../wording.ts";
 import { confine } from "../attach.ts";
 import { withEngine } from "../engine.ts";
@@ -72,11 +72,11 @@ async function problemsOfBinding(db: DuckDBConnection, sql: string): Promise<str
 }
 
 function expressionsOf(definition: Definition): { at: Keys; sql: string }[] {
-  return SOURCE_KINDS.flatMap((kind) =>
-    (definition[kind] ?? []).flatMap(({ where, fields = {} }, index) => [
-      ...(where === undefined ? [] : [{ at: [kind, index, "where"], sql: where }]),
+  return kindsOf(definition).flatMap((kind) =>
+    (declaredInputs(definition, kind) ?? []).flatMap(({ where, fields = {} }, index) => [
+      ...(where === undefined ? [] : [{ at: [...keysOfInputs(kind), index, "where"], sql: where }]),
       ...Object.entries(fields).flatMap(([name, { sql }]) =>
-        sql === undefined ? [] : { at: [kind, index, "fields", name, "sql"], sql },
+        sql === undefined ? [] : { at: [...keysOfInputs(kind), index, "fields", name, "sql"], sql },
       ),
     ]),
   );

@@ -1,15 +1,14 @@
 import type { DuckDBConnection } from "@duckdb/node-api";
 import { compareText } from "../../../core/columns/order.ts";
-import { QUERY_KINDS } from "../../../domain/definition/definition.ts";
+import { declaredQueries, QUERY_KINDS } from "../../../domain/definition/definition.ts";
 import type { Definition, QueryDefinition, QueryKind } from "../../../domain/definition/definition.ts";
 import { assertNoMistakes, faultOfMistakes } from "../../../domain/definition/mistakes.ts";
 import type { Mistake } from "../../../domain/definition/mistakes.ts";
 import { COLUMN_NAME, REDSHIFT_SYSTEM_COLUMNS } from "../../../domain/definition/rules.ts";
 import { columnsOfKind } from "../../../domain/model/own-columns.ts";
-import type { OwnColumn } from "../../../domain/model/own-columns.ts";
 import { DAY_COLUMNS } from "../../../domain/model/own-tables.ts";
-import type { OwnCheck, OwnQuery, OwnTable, ResultColumn } from "../../../domain/model/own-tables.ts";
-import { builtInTablesOf, tableNamed } from "../../../domain/model/schema.ts";
+import type { LakeSchema, OwnCheck, OwnQuery, ResultColumn } from "../../../domain/model/own-tables.ts";
+import { builtInTablesOf, tableNamed, tablesOf } from "../../../domain/model/schema.ts";
 import { withColumnIds } from "../../../domain/state/stored-definition.ts";
 import type { StoredDefinition } from "../../../domain/state/stored-definition.ts";
 import { indices } from "../../../lists.ts";
@@ -101,7 +100,7 @@ async function parseAll(db: DuckDBConnection, definition: Definition): Promise<P
   const parsed: Parsed[] = [];
   const mistakes: Mistake[] = [];
   for (const kind of QUERY_KINDS) {
-    for (const [name, given] of Object.entries(definition[kind] ?? {})) {
+    for (const [name, given] of declaredQueries(definition, kind)) {
       const query = { ...given, kind, name };
       const tree = await parseTree(db, query.query);
       const ofSyntax = syntaxMistakeOf(query, tree);
@@ -204,24 +203,22 @@ function columnsOf(query: Query, described: Described[]): Omit<ResultColumn, "id
     .map(({ name, duckDbType }) => ({ name, type: storedTypeOf(duckDbType)! }));
 }
 
-async function declareEmptyLake(db: DuckDBConnection, hasEvents: boolean, columns: OwnColumn[]): Promise<void> {
-  const tables = builtInTablesOf({ events: hasEvents }).map(
-    (name) => [name, tableNamed(name, { columns }).all] as const,
-  );
+async function declareEmptyLake(db: DuckDBConnection, hasEvents: boolean, lake: LakeSchema): Promise<void> {
+  const tables = tablesOf({ ...lake, events: hasEvents }).map((name) => [name, tableNamed(name, lake).all] as const);
   for (const [name, shape] of [...tables, ...Object.entries(STATE_VIEW_SHAPES)])
     await db.run(`CREATE VIEW ${identifier(name)} AS ${withoutRows(shape)}`);
-  const ownColumns = columnsOfKind({ columns }, "logs").map(({ name }) => name);
+  const ownColumns = columnsOfKind(lake, "logs").map(({ name }) => name);
   for (const view of ANALYSIS_VIEWS) await declareView(db, view, hasEvents, ownColumns);
   await confine(db, {});
 }
 
-/** Throws the mistakes in a definition's SQL. `columns` are the own columns that the lake is to have, and `stored` gives the ids so far. */
-export function analyseSql(definition: Definition, columns: OwnColumn[], stored: StoredDefinition | undefined) {
+/** Throws the mistakes in a definition's SQL. `lake` has the own columns and the tables from files, and `stored` gives the ids so far. */
+export function analyseSql(definition: Definition, lake: Required<LakeSchema>, stored: StoredDefinition | undefined) {
   return withEngine(async ({ db }) => {
-    await declareEmptyLake(db, !definition.noEvents, columns);
+    await declareEmptyLake(db, !definition.noEvents, lake);
     const parsed = await parseAll(db, definition);
 
-    const tables: OwnTable[] = [];
+    const tables = [...lake.tables];
     for (const query of inBuildOrder(parsed.filter(({ kind }) => kind === "tables"))) {
       const { name, reads, by } = query;
       tables.push({

@@ -45,6 +45,7 @@ const LAYOUTS: Record<BuiltInName, string> = {
   artists: "DISTSTYLE ALL SORTKEY (artist_id)",
 };
 
+const quoted = (column: string) => `"${column}"`;
 const definitions = (columns: [string, ColumnType][]) =>
   columns.map(([name, type]) => `  "${name}" ${typeIn(TYPES, type)}`).join(",\n");
 
@@ -136,7 +137,7 @@ WHERE n.nspname = '${schema.toLowerCase()}' AND c.relname IN (${literals([...TAB
       `COMMENT ON TABLE ${name} IS '${commentOn(table)}'`,
     ],
     kinds: { text: "varchar", int64: "int8", double: "float8", boolean: "bool", timestamp: "timestamp" },
-    quoted: (column) => `"${column}"`,
+    quoted,
     typeOf: (type) => typeIn(TYPES, type),
     temporary,
     lock: `LOCK ${loadLog}`,
@@ -146,6 +147,6 @@ WHERE n.nspname = '${schema.toLowerCase()}' AND c.relname IN (${literals([...TAB
         : filesWithRows(snapshot, table),
     copy,
     remedyFor: (reason) => remedyFor(lake, reason),
-    rowsOf: (table, paths) => inPeriodsOf(table, paths, '"date"'),
+    rowsOf: (table, paths) => inPeriodsOf(table, paths, quoted),
   };
 }

@@ -107,8 +107,7 @@ FORCE = TRUE`;
 }
 
 function rowsOf(table: Table, paths: string[]): string {
-  if (table.name !== "songs")
-    return inPeriodsOf(table, paths, quoted("date")).replaceAll("AS TIMESTAMP", "AS TIMESTAMP_NTZ");
+  if (table.name !== "songs") return inPeriodsOf(table, paths, quoted).replaceAll("AS TIMESTAMP", "AS TIMESTAMP_NTZ");
   const partitions = paths.map((path) =>
     partitionValues(path)
       .map((value) => value ?? "")

@@ -70,15 +70,16 @@ export interface Session {
 export const literal = (text: string) => `'${text.replaceAll("\\", "\\\\").replaceAll("'", "''")}'`;
 export const literals = (texts: string[]) => texts.map(literal).join(", ");
 
-/** The condition that picks the rows of these files of days or hours. `date` is the quoted name of an own table's column of days. */
-export function inPeriodsOf({ isOwn }: Table, paths: string[], date: string): string {
+/** The condition that picks the rows of these files of days or hours. `quoted` spells the column of an own table. */
+export function inPeriodsOf({ isOwn, all, dayColumn }: Table, paths: string[], quoted: Dialect["quoted"]): string {
+  const column = isOwn ? quoted(dayColumn!) : dayColumn!;
   const ranges = joinedRanges(paths.map((path) => periodOfPath(path)!));
-  if (isOwn) {
+  if (all[dayColumn!] === "date?") {
     const day = (ms: number) => `CAST('${dateOf(dayOf(ms))}' AS DATE)`;
-    return ranges.map(({ from, to }) => `(${date} >= ${day(from)} AND ${date} < ${day(to)})`).join(" OR ");
+    return ranges.map(({ from, to }) => `(${column} >= ${day(from)} AND ${column} < ${day(to)})`).join(" OR ");
   }
   const moment = (ms: number) => `CAST('${new Date(ms).toISOString().slice(0, 19).replace("T", " ")}' AS TIMESTAMP)`;
-  return ranges.map(({ from, to }) => `(start_time >= ${moment(from)} AND start_time < ${moment(to)})`).join(" OR ");
+  return ranges.map(({ from, to }) => `(${column} >= ${moment(from)} AND ${column} < ${moment(to)})`).join(" OR ");
 }
 
 /** Snowflake's limit for FILES, and well within either's for a list of values. */

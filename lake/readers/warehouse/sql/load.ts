@@ -1,4 +1,4 @@
-import { shardOfPath } from "../../../domain/layout/paths.ts";
+import { isPartition } from "../../../domain/layout/paths.ts";
 import { BUILT_IN, perTable, tableNamed } from "../../../domain/model/schema.ts";
 import type { Table, TableName } from "../../../domain/model/schema.ts";
 import { tableOf } from "../../../domain/state/snapshot.ts";
@@ -44,8 +44,8 @@ export async function changesTo(dialect: Dialect, schema: Table, held: Map<strin
   const logged = nameInLog(table);
   const wanted = new Map(files.map((file) => [file.path, file.content]));
   const stale = [...held.keys()].filter((path) => wanted.get(path) !== held.get(path));
-  // No condition in SQL picks the rows of a shard, so a change to one has the whole table loaded again.
-  const isEmptied = stale.length === held.size || stale.some((path) => shardOfPath(path).count > 1);
+  // No condition in SQL picks the rows of a shard or a group, so a change to one has the whole table loaded again.
+  const isEmptied = stale.length === held.size || stale.some((path) => !isPartition(path));
   const fresh = files.filter((file) => isEmptied || held.get(file.path) !== file.content);
   const empty = `DELETE FROM ${dialect.tableName(table)}`;
   const forget = `DELETE FROM ${dialect.loadLog} WHERE table_name = '${logged}'`;

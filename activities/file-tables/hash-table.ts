@@ -1,0 +1,59 @@
+import { sum } from "../../lake/lists.ts";
+
+const EMPTY = -1;
+
+/** Finds rows by the hashes of their keys. A `Map` would take ten times the memory, and holds no more than 2^24 entries. */
+export class HashTable {
+  readonly #hashes: Float64Array;
+  /** The row in each slot. A row whose slot is taken goes into the next free one. */
+  readonly #slots: Int32Array;
+  readonly #mask: number;
+
+  /** It starts empty, with room for all these rows. */
+  constructor(hashes: Float64Array) {
+    this.#hashes = hashes;
+    this.#slots = new Int32Array(2 ** Math.ceil(Math.log2(2 * hashes.length + 4096))).fill(EMPTY);
+    this.#mask = this.#slots.length - 1;
+  }
+
+  /** A table with one row for each distinct hash. */
+  static of(hashes: Float64Array): HashTable {
+    const table = new HashTable(hashes);
+    for (let row = 0; row < hashes.length; row++) table.put(row);
+    return table;
+  }
+
+  #slotOf(hash: number, isSame?: (row: number) => boolean): number {
+    for (let slot = hash & this.#mask; ; slot = (slot + 1) & this.#mask) {
+      const row = this.#slots[slot]!;
+      if (row === EMPTY || (this.#hashes[row] === hash && (isSame?.(row) ?? true))) return slot;
+    }
+  }
+
+  /** The row that has this hash and passes the test, or -1. */
+  find(hash: number, isSame?: (row: number) => boolean): number {
+    return this.#slots[this.#slotOf(hash, isSame)]!;
+  }
+
+  /** Adds a row, in place of the one that `find` would give. */
+  put(row: number, isSame?: (row: number) => boolean): void {
+    this.#slots[this.#slotOf(this.#hashes[row]!, isSame)] = row;
+  }
+
+  /** The places in `others` whose hash a row here has. */
+  hitsAmong(others: Float64Array): number[] {
+    const hits: number[] = [];
+    for (let at = 0; at < others.length; at++) if (this.#slots[this.#slotOf(others[at]!)] !== EMPTY) hits.push(at);
+    return hits;
+  }
+}
+
+export function joinedHashes(lists: Float64Array[]): Float64Array {
+  const all = new Float64Array(sum(lists, ({ length }) => length));
+  let filled = 0;
+  for (const hashes of lists) {
+    all.set(hashes, filled);
+    filled += hashes.length;
+  }
+  return all;
+}

@@ -1,0 +1,73 @@
+// Counts the keys that a table from files gains and loses. Only the files that differ are read, and keys are counted by their hashes.
+
+import { columnNamed, pickShape } from "../../lake/core/columns/frame.ts";
+import type { Frame } from "../../lake/core/columns/frame.ts";
+import type { Store } from "../../lake/core/store/store.ts";
+import { tableOfPath } from "../../lake/domain/layout/paths.ts";
+import type { FileTable } from "../../lake/domain/model/own-tables.ts";
+import { tableNamed } from "../../lake/domain/model/schema.ts";
+import type { TableFiles } from "../../lake/domain/tables/read-back.ts";
+import { rowsIn } from "../../lake/lists.ts";
+import { frameLoader, stagedFrames } from "../staging.ts";
+import type { Staged } from "../staging.ts";
+import { changeOf } from "../write/comparison.ts";
+import type { FileSummary, TableChange, TableVersions } from "../write/comparison.ts";
+import { joinedHashes } from "./hash-table.ts";
+import { hashesOf } from "./keys.ts";
+
+async function hashesIn(frames: AsyncIterable<Frame>, key: string[]): Promise<Float64Array> {
+  const lists: Float64Array[] = [];
+  for await (const frame of frames)
+    lists.push(
+      hashesOf(
+        key.map((name) => columnNamed(frame, name)),
+        frame.rows,
+      ),
+    );
+  return joinedHashes(lists);
+}
+
+/** Both lists are sorted in place. */
+function countShared(a: Float64Array, b: Float64Array): number {
+  a.sort();
+  b.sort();
+  let shared = 0;
+  let at = 0;
+  for (const hash of a) {
+    while (at < b.length && b[at]! < hash) at++;
+    if (b[at] !== hash) continue;
+    shared++;
+    at++;
+  }
+  return shared;
+}
+
+/** A file that cannot be read is built again from the extracts, so it is taken to lose no key. */
+export async function compareKeysOfFileTable(
+  lake: Store,
+  files: TableFiles,
+  table: FileTable,
+  { before, after }: TableVersions,
+  staged: Staged[],
+): Promise<TableChange> {
+  const rows = { before: rowsIn(before), after: rowsIn(after.values()) };
+  const isSame = ({ path, content }: FileSummary) => after.get(path)?.content === content;
+  const replaced = before.filter((file) => file.rows > 0 && !isSame(file));
+  if (replaced.length === 0) return changeOf(rows.before, rows.after, rows.before);
+
+  const shape = pickShape(tableNamed(table.name, { tables: [table] }).columns, table.key);
+  const { readBack } = await import("../../lake/domain/tables/read-back.ts");
+  const oldHashes: Float64Array[] = [];
+  let unread = 0;
+  for (const file of replaced) {
+    const frames = await readBack(files, file.path, shape);
+    if (frames) oldHashes.push(await hashesIn(frames(), table.key));
+    else unread += file.rows;
+  }
+
+  const unchanged = new Set(before.filter(isSame).map(({ path }) => path));
+  const written = staged.filter(({ path }) => tableOfPath(path) === table.name && !unchanged.has(path));
+  const newHashes = await hashesIn(stagedFrames(frameLoader(lake, shape, 1), written), table.key);
+  const shared = rows.before - rowsIn(replaced) + unread + countShared(joinedHashes(oldHashes), newHashes);
+  return changeOf(rows.before, rows.after, Math.min(shared, rows.before, rows.after));
+}

@@ -1,0 +1,223 @@
+import { join } from "node:path";
+import { describe, expect, test } from "vitest";
+import { parse } from "yaml";
+import { convert, erase, forget, repair, rollback, run } from "../../client/index.ts";
+import { FORMATS } from "../support/arbitraries.js";
+import { useCluster } from "../support/cluster.js";
+import { hashed, keepingFrom, useMaskKey } from "../support/definitions.js";
+import {
+  csv,
+  projectWithTables,
+  RATES,
+  ratesFile,
+  ratesIn,
+  subscription,
+  SUBSCRIPTIONS,
+  subscriptionsIn,
+} from "../support/file-tables.js";
+import { backUp, deleteKept, faultsIn, rowsOf } from "../support/lakes.js";
+import { snippet } from "../support/manual.js";
+import { changed, checksums, put } from "../support/places.js";
+import { filesWith } from "../support/traces.js";
+
+useMaskKey();
+useCluster();
+
+const GONE = { rates: null, subscriptions: null };
+const FIRST_RATES = ["NO 2018-01-01 0.005000", "SE 2018-01-01 0.004000"];
+const FIRST_SUBSCRIPTIONS = ["s1 ann free 1", "s2 bob family 2"];
+const ANY_LOSS = { maxRemoved: "100%" };
+
+describe("corrections", () => {
+  test("a row that leaves a file counts against maxRemoved, and the record that it beat comes back", async () => {
+    const { home, lake, change } = await projectWithTables();
+    await put(home, { "rates/2.csv": ratesFile("SE,2018-01-01,0.04", "DK,2018-01-01,0.001") });
+    await change();
+    await put(home, { "rates/2.csv": ratesFile("FI,2018-01-01,0.002") });
+    await expect(run({ lake })).rejects.toThrow("would remove 1 of the 3 rows of rates");
+    expect((await run({ lake, ...ANY_LOSS })).tables.rates).toMatchObject({ rows: 3, added: 1, removed: 1 });
+    await forget({ lake, sources: [join(home, "rates/2.csv")] });
+    expect(await ratesIn(lake)).toEqual(FIRST_RATES);
+  });
+
+  test("a table that leaves counts against maxRemoved, and a rollback brings it back without its files", async () => {
+    const { home, lake, change } = await projectWithTables({ format: "delta" });
+    await change();
+    await put(home, GONE);
+    const tables = { subscriptions: SUBSCRIPTIONS };
+    await expect(change({ tables })).rejects.toThrow("would remove 2 of the 2 rows of rates");
+    expect((await change({ tables }, ANY_LOSS)).removesRows).toBe(true);
+    expect(await rowsOf(lake, "FROM sources WHERE kind = 'rates'")).toEqual([]);
+    await rollback({ lake });
+    expect(await ratesIn(lake)).toEqual(FIRST_RATES);
+    expect(await faultsIn(lake)).toEqual([]);
+  });
+
+  test("it warns of a key that one file repeats, and of a column that no file has", async () => {
+    const { home, withTables } = await projectWithTables();
+    await put(home, {
+      "rates/2.csv": ratesFile("DK,2018-01-01,1", "DK,2018-01-01,2", "FI,2018-01-01,3", "FI,2018-01-01,3"),
+    });
+    const { warnings } = await withTables({ rates: { columns: { ...RATES.columns, plan: "text" } } });
+    expect(warnings).toEqual([
+      expect.stringContaining("has a value for the column rates.plan"),
+      expect.stringMatching(/^rates leaves out 1 record for a later one of the same file.*2\.csv/),
+    ]);
+  });
+
+  test("another key, time or type is taken from the kept rows where they serve, and is refused where they do not", async () => {
+    const { home, lake, change, withTables } = await projectWithTables();
+    await change();
+    await put(home, GONE);
+    await withTables({ rates: { key: "country", time: "valid_from" }, subscriptions: { time: undefined } });
+    expect([await ratesIn(lake), await subscriptionsIn(lake)]).toEqual([FIRST_RATES, FIRST_SUBSCRIPTIONS]);
+
+    const withColumns = (more, key) =>
+      withTables({ rates: { columns: { ...RATES.columns, ...more }, key: key ?? RATES.key } });
+    await expect(withColumns({ rate: "double" })).rejects.toThrow(
+      /1\.csv, which this run cannot read again.*rate as decimal\(9,6\)/,
+    );
+    await expect(withColumns({ plan: "text" }, ["country", "plan"])).rejects.toThrow("some of them have no plan");
+    expect(await faultsIn(lake)).toEqual([]);
+  });
+
+  test("a new table whose place does not exist is refused", async () => {
+    const { change, withTables } = await projectWithTables();
+    await change();
+    await expect(withTables({ fees: { ...RATES, from: "feez" } })).rejects.toThrow(
+      /No fees files under .*feez\. It does not exist/,
+    );
+  });
+
+  test("a large table gains a file for a small source, and rewrites only the file of a row that is corrected", async () => {
+    const lines = (from) => Array.from({ length: 260_000 }, (_, i) => `${from + i},1`);
+    const files = { "big/1.csv": `id,n\n${lines(0).join("\n")}`, "big/2.csv": `id,n\n${lines(260_000).join("\n")}` };
+    const big = { from: "big", columns: { id: "int64", n: "int64" }, key: "id" };
+    const { home, lake, change } = await projectWithTables({ tables: { big }, batchFiles: 1 }, files);
+    expect((await change()).tables.big).toMatchObject({ rows: 520_000, files: 2 });
+
+    async function filesChangedBy(name, line) {
+      const before = await checksums(lake);
+      await put(home, { [name]: csv("id,n", line) });
+      await run({ lake });
+      return changed(before, await checksums(lake)).length;
+    }
+    expect(await filesChangedBy("big/3.csv", "-1,10")).toBe(1);
+    expect(await filesChangedBy("big/4.csv", "7,100")).toBe(2);
+    expect(await rowsOf(lake, "SELECT count(*)::INT, sum(n)::INT FROM big")).toEqual([[520_001, 520_109]]);
+    await convert({ lake, format: "iceberg" });
+    expect(await faultsIn(lake)).toEqual([]);
+  });
+});
+
+describe("personal data", () => {
+  test("masks reach the history of files that are gone, and the user follows userId", async () => {
+    const { home, lake, change, withTables } = await projectWithTables({ format: "iceberg" });
+    const { id } = await change();
+    await put(home, GONE);
+    await withTables({ subscriptions: { mask: { email: "drop" } } }, { mask: { userId: "hash" } });
+    await rollback({ lake, id });
+    expect(await subscriptionsIn(lake)).toEqual([`s1 ${hashed("ann")} free 1`, `s2 ${hashed("bob")} family 2`]);
+    expect([await filesWith(lake, "mail.example"), await filesWith(lake, "bob")]).toEqual([[], []]);
+  });
+
+  test("a key is one key whether it is found hashed or not", async () => {
+    const { home, lake, withTables } = await projectWithTables();
+    await withTables({ subscriptions: { mask: { subscription_id: "hash" } } });
+    await put(home, {
+      "subscriptions/1.json": null,
+      "subscriptions/2.json": [subscription("s1", "ann", "student", 3)],
+    });
+    await withTables({});
+    expect((await subscriptionsIn(lake)).toSorted()).toEqual(
+      [`${hashed("s2")} bob family 2`, "s1 ann student 3"].sort(),
+    );
+  });
+
+  test("erase reaches rows and bad records, also of a table that names its user later", async () => {
+    const { home, lake, withTables } = await projectWithTables({ maxRejects: 5 });
+    await put(home, { "subscriptions/2.json": [{ ...subscription("s3", "bob", "free", 1), changed_at: "soon" }] });
+    const { id } = await withTables({ subscriptions: { user: undefined } });
+    await erase({ lake, users: ["bob"] });
+    expect(await subscriptionsIn(lake)).toEqual(FIRST_SUBSCRIPTIONS);
+
+    await withTables({}, {}, ANY_LOSS);
+    expect(await filesWith(lake, "bob")).toEqual([]);
+    await rollback({ lake, id });
+    await run({ lake, mode: "overwrite" });
+    expect([await subscriptionsIn(lake), await filesWith(lake, "bob")]).toEqual([["s1 ann free 1"], []]);
+  });
+
+  test("erase stops where a table's rows were read without their users", async () => {
+    const { home, lake, withTables } = await projectWithTables();
+    const { user_id: _, ...columns } = SUBSCRIPTIONS.columns;
+    await withTables({ subscriptions: { columns, user: undefined } });
+    await put(home, GONE);
+    await withTables({});
+    await expect(erase({ lake, users: ["bob"] })).rejects.toThrow(/stored without the ids.*subscriptions\/1\.json/);
+  });
+
+  test("the retention takes the days of a table with a time, and leaves a table without one", async () => {
+    const { lake, change } = await projectWithTables({ keepHistory: 0 });
+    await change();
+    await change({ retention: keepingFrom(1) }, ANY_LOSS);
+    expect([await ratesIn(lake), await subscriptionsIn(lake)]).toEqual([FIRST_RATES, ["s2 bob family 2"]]);
+    expect(await filesWith(lake, "ann@")).toEqual([]);
+  });
+});
+
+describe.each(FORMATS)("repair in %s", (format) => {
+  test("either half gives the other back", async () => {
+    const { home, lake, change } = await projectWithTables({ format, mask: { userId: "hash" } });
+    await put(home, { "rates/2.csv": ratesFile("SE,2018-01-01,-123.456789") });
+    await change();
+    const rows = () => Promise.all([ratesIn(lake), subscriptionsIn(lake)]);
+    const before = await rows();
+    await put(home, GONE);
+
+    await repair({ lake: await put(lake, GONE) });
+    expect(await rows()).toEqual(before);
+    await repair({ lake: await deleteKept(lake, "rows-rates") });
+    expect(await rows()).toEqual(before);
+
+    await put(lake, { _lake: null, "_definition.json": null });
+    await expect(repair({ lake })).rejects.toThrow("the own tables rates, subscriptions");
+    await repair({ lake, file: join(home, "sparkify.yaml") });
+    expect(await rows()).toEqual(before);
+
+    await put(home, { "subscriptions/1.json": [subscription("s1", "ann", "student", 1)] });
+    const { warnings } = await run({ lake });
+    expect(warnings.join()).toContain("change 1 row of subscriptions that a repair had recovered");
+    expect(await subscriptionsIn(lake)).toEqual([`s1 ${hashed("ann")} student 1`, `s2 ${hashed("bob")} family 2`]);
+    expect(await faultsIn(lake)).toEqual([]);
+  });
+
+  test("rows that only a table from files has keep an older _lake/ from being used", async () => {
+    const { home, lake, change } = await projectWithTables({ format });
+    await change();
+    const putBack = await backUp(lake);
+    await put(home, { "rates/2.csv": ratesFile("SE,2018-01-01,0.04", "DK,2018-01-01,0.001") });
+    await run({ lake });
+    const rates = await ratesIn(lake);
+    await put(home, GONE);
+    await putBack();
+    await expect(run({ lake })).rejects.toThrow("sparkify repair");
+    await repair({ lake });
+    expect(await ratesIn(lake)).toEqual(rates);
+  });
+});
+
+test("the how-to goes from a CSV of rates to the payouts", async () => {
+  const block = (heading, language) => snippet("load-a-table.md", heading, language);
+  const files = { "finance/rates.csv": block("Look at the file", "csv"), "tables/payouts.sql": block("Use it", "sql") };
+  const { lake, change } = await projectWithTables(parse(block("Declare the table", "yaml")), files);
+  await change();
+  expect(
+    await rowsOf(lake, "SELECT day(date)::INT, level, plays::INT, amount::TEXT FROM payouts ORDER BY ALL"),
+  ).toEqual([
+    [1, "free", 2, "0.002000"],
+    [2, "free", 1, "0.001000"],
+    [2, "paid", 1, "0.005000"],
+    [3, "paid", 1, "0.005000"],
+  ]);
+});

@@ -1,0 +1,59 @@
+import { expect, test } from "vitest";
+import { rollback, run } from "../../client/index.ts";
+import { useCluster } from "../support/cluster.js";
+import { projectWithTables, ratesFile, ratesIn, subscription, subscriptionsIn } from "../support/file-tables.js";
+import { faultsIn, rowsOf } from "../support/lakes.js";
+import { changed, checksums, put } from "../support/places.js";
+
+useCluster();
+
+const PAYOUT = { by: "day", query: "SELECT count(*) * (SELECT sum(rate) FROM rates) AS amount FROM songplays" };
+const CHANGES = { by: "day", query: "SELECT count(*) AS changes FROM subscriptions" };
+
+test("the last source wins a key, also on another day, and own SQL follows", async () => {
+  const { home, lake, withTables } = await projectWithTables({ format: "iceberg" });
+  const first = await withTables({ payout: PAYOUT, plan_changes: CHANGES });
+  expect(first.tables.rates).toEqual({ rows: 2, files: 1, added: 2, removed: 0 });
+  expect(first.tables.subscriptions).toEqual({ rows: 2, files: 2, added: 2, removed: 0 });
+  expect(first.warnings).toEqual([]);
+  expect(await rowsOf(lake, "SELECT sum(amount)::TEXT FROM payout")).toEqual([["0.045000"]]);
+
+  await put(home, {
+    "rates/2.csv": ratesFile("SE,2018-01-01,0.04", "DK,2018-01-01,1e-3"),
+    "subscriptions/0.json": [subscription("s2", "bob", "too early", 3)],
+    "subscriptions/2.json": [subscription("s1", "ann", "student", 9)],
+  });
+  const second = await run({ lake });
+  expect(await ratesIn(lake)).toEqual(["DK 2018-01-01 0.001000", "NO 2018-01-01 0.005000", "SE 2018-01-01 0.040000"]);
+  expect(await subscriptionsIn(lake)).toEqual(["s1 ann student 9", "s2 bob family 2"]);
+  expect(second.tables.rates).toMatchObject({ added: 1, removed: 0 });
+  expect(second.tables.subscriptions).toMatchObject({ added: 0, removed: 0 });
+  expect(await rowsOf(lake, "SELECT sum(amount)::TEXT FROM payout")).toEqual([["0.230000"]]);
+  expect(await rowsOf(lake, "SELECT date::TEXT FROM plan_changes WHERE changes > 0 ORDER BY 1")).toEqual([
+    ["2018-11-02"],
+    ["2018-11-09"],
+  ]);
+  expect(await rowsOf(lake, "FROM payout WHERE date = '2018-11-09'")).toEqual([]);
+
+  const before = await checksums(lake);
+  await run({ lake });
+  expect(changed(before, await checksums(lake))).toEqual([]);
+  await rollback({ lake });
+  expect(await subscriptionsIn(lake)).toEqual(["s1 ann free 1", "s2 bob family 2"]);
+  expect(await faultsIn(lake)).toEqual([]);
+});
+
+test("a bad record of a small table fails the run, however many good events come with it", async () => {
+  const { home, lake, change } = await projectWithTables({ maxRejects: "30%" });
+  await put(home, { "rates/2.csv": ratesFile("DK,2018-01-01,0.0000005", ",2018-01-01,1", "FI,2018-02-30,1") });
+  await expect(change()).rejects.toThrow(/2\.csv:2: rate is 0\.0000005, but must be a number of at most 3 digits/);
+
+  const { rejects } = await change({ maxRejects: 3 });
+  expect(rejects).toBe(3);
+  expect(await rowsOf(lake, "SELECT line::INT, split_part(reason, ' ', 1) FROM rejects ORDER BY 1")).toEqual([
+    [2, "rate"],
+    [3, "country"],
+    [4, "valid_from"],
+  ]);
+  expect(await ratesIn(lake)).toEqual(["NO 2018-01-01 0.005000", "SE 2018-01-01 0.004000"]);
+});
