@@ -11,8 +11,8 @@ import type { StoredDefinition } from "../../lake/domain/state/stored-definition
 import { Fault } from "../../lake/fault.ts";
 import { groupBy } from "../../lake/lists.ts";
 import { some } from "../../lake/wording.ts";
-import type { ErasedUsers } from "./erased-list.ts";
 import { dropsUserId, keyOfLog, readingsOfSameBytes, seesAllOf } from "./id-places.ts";
+import type { ErasedUsers } from "./id-places.ts";
 
 // Rule 7 of docs/guarantees.md: `erase` says that a user is gone only if it could look everywhere. These are the sources in
 // which the lake cannot tell whose a record is.

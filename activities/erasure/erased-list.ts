@@ -3,10 +3,10 @@ import { distinctPaths, userPathOf } from "../../lake/domain/model/user-paths.ts
 import { ERASED_KEY, erasedTest, findErased, mergeErased } from "../../lake/domain/state/erased.ts";
 import type { Erased } from "../../lake/domain/state/erased.ts";
 import type { Manifest } from "../../lake/domain/state/manifest.ts";
-import type { StoredDefinition } from "../../lake/domain/state/stored-definition.ts";
 import { definitionOfRun } from "../definition/run-definition.ts";
 import { hasErasures } from "../run.ts";
 import type { RequestedRun, Run } from "../run.ts";
+import type { ErasedUsers } from "./id-places.ts";
 
 /** Where a run has the list that all its steps go by. Its commit makes that the lake's. */
 export const erasedKey = (run: RequestedRun) => `${run.folder}/erased.json`;
@@ -19,14 +19,6 @@ export async function findAllErased(
   const inManifest = manifest?.erased;
   const inFile = await findErased(lake, ERASED_KEY, isLost ? undefined : inManifest);
   return inManifest && inFile ? mergeErased(inManifest, inFile) : (inManifest ?? inFile);
-}
-
-/** The users whom a run keeps out, and where each input has their ids. */
-export interface ErasedUsers extends Pick<StoredDefinition, "userColumns"> {
-  isErased(user: string): boolean;
-  /** Undefined in a run that an earlier release began, whose paths hold for every input. */
-  pathsByInput: Map<string, string[]> | undefined;
-  allPaths: string[];
 }
 
 /** Undefined for a lake that has erased nobody. */

@@ -9,12 +9,20 @@ import { hasUsers } from "../../lake/domain/model/kinds.ts";
 import { distinctPaths, pathKey, userPathIn } from "../../lake/domain/model/user-paths.ts";
 import { inputsOfSource } from "../../lake/domain/state/kept.ts";
 import type { Source } from "../../lake/domain/state/kept.ts";
+import type { StoredDefinition } from "../../lake/domain/state/stored-definition.ts";
 import { groupBy } from "../../lake/lists.ts";
-import type { ErasedUsers } from "./erased-list.ts";
 import { userColumnsOf, userPathsInTable } from "./table-users.ts";
 
 // Says where the records of each log have their user's id. Only the paths of a source's own inputs count, so a value that
 // one input takes for a user's id never marks another input's record.
+
+/** The users whom a run keeps out, and where each input has their ids. */
+export interface ErasedUsers extends Pick<StoredDefinition, "userColumns"> {
+  isErased(user: string): boolean;
+  /** Undefined in a run that an earlier release began, whose paths hold for every input. */
+  pathsByInput: Map<string, string[]> | undefined;
+  allPaths: string[];
+}
 
 export const userPathOfSource = ({ readAs }: Pick<Source, "readAs">) => userPathIn(readingOf("logs", readAs));
 

@@ -14,8 +14,8 @@ import { inputOfLog, lastUserPathOf, pathsOfField } from "../../lake/domain/stat
 import type { KnownInput } from "../../lake/domain/state/known-inputs.ts";
 import { indices } from "../../lake/lists.ts";
 import { fromFiles, hashMarkOf, loadPart, loanMarkOf } from "../extract/parts.ts";
-import type { ErasedUsers } from "./erased-list.ts";
 import { erasureOfSources, keyOfLog, readingsOfSameBytes, seesAllOf, userPathOfSource } from "./id-places.ts";
+import type { ErasedUsers } from "./id-places.ts";
 import type { KeptLog } from "./other-paths.ts";
 
 // A log may have been read before its input said where the user's id is. If it was not read again and did not keep the id,

@@ -16,7 +16,6 @@ import { loadFrame } from "../../lake/domain/state/arrow-files.ts";
 import { filesHolding } from "../../lake/domain/state/kept.ts";
 import type { Part, Source } from "../../lake/domain/state/kept.ts";
 import { groupBy } from "../../lake/lists.ts";
-import type { ErasedUsers } from "./erased-list.ts";
 import {
   contentOf,
   keyOfLog,
@@ -26,6 +25,7 @@ import {
   userPathsOf,
   userReadingOf,
 } from "./id-places.ts";
+import type { ErasedUsers } from "./id-places.ts";
 import { addPositions } from "./without-erased.ts";
 import type { ErasedPositions } from "./without-erased.ts";
 

@@ -8,13 +8,12 @@ import type { SourceKind } from "../../lake/domain/model/source-kinds.ts";
 import { inputsOfSource, keptRows } from "../../lake/domain/state/kept.ts";
 import type { Source } from "../../lake/domain/state/kept.ts";
 import type { StoredDefinition } from "../../lake/domain/state/stored-definition.ts";
-import type { ErasedUsers } from "./erased-list.ts";
 
 export const userColumnsOf = ({ userColumns = {} }: Pick<StoredDefinition, "userColumns">, kind: SourceKind) =>
   Object.hasOwn(userColumns, kind) ? userColumns[kind]! : [];
 
 /** The paths at which the bad records of such a source may have an id. */
-export function userPathsInTable({ kind, readAs }: Source, users: ErasedUsers): string[] {
+export function userPathsInTable({ kind, readAs }: Source, users: Pick<StoredDefinition, "userColumns">): string[] {
   return userColumnsOf(users, kind).map((column) => originOfField(readingOf(kind, readAs), column) ?? column);
 }
 

@@ -2,10 +2,16 @@ import { existsSync } from "node:fs";
 import { relative } from "node:path";
 import { Document, isCollection, isPair, isScalar, visit } from "yaml";
 import { isS3, withSlashes } from "../../lake/core/store/location.ts";
-import type { FieldDefinition, InputDefinition, QueryDefinition } from "../../lake/domain/definition/definition.ts";
+import { declaredFileTables, declaredQueries } from "../../lake/domain/definition/definition.ts";
+import type {
+  Definition,
+  FieldDefinition,
+  InputDefinition,
+  QueryDefinition,
+} from "../../lake/domain/definition/definition.ts";
 import { plainKey, splitField } from "../../lake/domain/model/fields.ts";
 import { SOURCE_KINDS } from "../../lake/domain/model/source-kinds.ts";
-import type { SourceKind } from "../../lake/domain/model/source-kinds.ts";
+import type { BuiltInKind } from "../../lake/domain/model/source-kinds.ts";
 import { percent, printable } from "../../lake/wording.ts";
 import type { Draft } from "./draft.ts";
 import type { Offer } from "./guess/offers.ts";
@@ -67,7 +73,7 @@ function inputAsWritten({ from, movedFrom, fields, ...others }: InputDefinition,
   };
 }
 
-function inputsSection({ definition, notes, inputNotes, offers }: Draft, kind: SourceKind, folder: string): string[] {
+function inputsSection({ definition, notes, inputNotes, offers }: Draft, kind: BuiltInKind, folder: string): string[] {
   const inputs = definition[kind];
   if (!inputs && definition.input) return notes[kind] ? [commented(`About the ${kind}:\n${notes[kind]}`)] : [];
   if (!inputs) return [commented(`No ${kind} were found. Say where they are:\n${kind}: ${kind.slice(0, -1)}_data`)];
@@ -115,6 +121,22 @@ function queriesAsWritten(queries: Record<string, QueryDefinition>) {
 function section(help: string, value: object | undefined, example: string): string {
   return `${commented(help)}\n${value ? yamlOf(value) : commented(example)}`;
 }
+
+function tablesAsWritten(definition: Definition, folder: string) {
+  const fromFiles = [...declaredFileTables(definition)].map(([name, table]) => {
+    const inputs = table.from.map((input) => inputAsWritten(input, folder));
+    const isPlain = table.from.length === 1 && Object.keys(table.from[0]!).length === 1;
+    return [name, { ...table, from: isPlain ? inputs[0]!.from : inputs }];
+  });
+  return {
+    ...Object.fromEntries(fromFiles),
+    ...queriesAsWritten(Object.fromEntries(declaredQueries(definition, "tables"))),
+  };
+}
+
+/** Just the tables of a definition, to put into a file in `folder`. */
+export const yamlOfTables = (definition: Definition, folder: string) =>
+  yamlOf({ tables: tablesAsWritten(definition, folder) });
 
 /** `folder` is where the file is to go. */
 export function commentedYaml(draft: Draft, folder: string): string {
@@ -168,8 +190,8 @@ export function commentedYaml(draft: Draft, folder: string): string {
       "retention: 400d",
     ),
     section(
-      "Tables that each run keeps up to date, each from one SELECT. With by: day, only the days that change run again.",
-      tables && { tables: tablesAsWritten(draft.definition) },
+      "Tables that each run keeps up to date, each from files or from one SELECT. With by: day, only the days that change run again.",
+      tables && { tables: tablesAsWritten(draft.definition, folder) },
       "tables:\n  artist_days: { sql: tables/artist_days.sql, by: day }",
     ),
     section(

@@ -5,7 +5,7 @@ import { openStore } from "../../lake/core/store/open.ts";
 import type { Store } from "../../lake/core/store/store.ts";
 import { DEFINITION_FILE, definitionOfOptions } from "../../lake/domain/definition/definition.ts";
 import type { Definition, FieldDefinition, InputDefinition } from "../../lake/domain/definition/definition.ts";
-import { inputsOf, inputsOfKind, isInputOfBothKinds } from "../../lake/domain/definition/inputs.ts";
+import { inputsOfKind, isInputOfBothKinds } from "../../lake/domain/definition/inputs.ts";
 import type { Input } from "../../lake/domain/definition/inputs.ts";
 import { discover } from "../../lake/domain/input/discover.ts";
 import type { Discovery, Listed } from "../../lake/domain/input/discover.ts";
@@ -13,9 +13,9 @@ import { isArchiveName, isFolderOf } from "../../lake/domain/input/names.ts";
 import { filesToSample } from "../../lake/domain/input/sample.ts";
 import { urlChooser } from "../../lake/domain/input/selection.ts";
 import { pathOfField } from "../../lake/domain/model/fields.ts";
-import { kindOf } from "../../lake/domain/model/kinds.ts";
+import { KINDS } from "../../lake/domain/model/kinds.ts";
 import { SOURCE_KINDS } from "../../lake/domain/model/source-kinds.ts";
-import type { SourceKind } from "../../lake/domain/model/source-kinds.ts";
+import type { BuiltInKind } from "../../lake/domain/model/source-kinds.ts";
 import { fileOfSource, isUnknownSource } from "../../lake/domain/model/source-names.ts";
 import { DEFAULT_LASTING } from "../../lake/domain/run/options.ts";
 import { loadRows } from "../../lake/domain/state/arrow-files.ts";
@@ -51,7 +51,7 @@ export interface Draft {
   definition: Definition;
   /** Comments for some of the definition's keys, and for the parts of each kind's inputs. */
   notes: Partial<Record<keyof Definition | "lake", string>>;
-  inputNotes: Partial<Record<SourceKind, Record<string, string>>>;
+  inputNotes: Partial<Record<BuiltInKind, Record<string, string>>>;
   offers: Offer[];
   /** What to tell the person: what the input was taken for, and what needs a look. */
   findings: string[];
@@ -82,7 +82,7 @@ interface Look {
   sample: Sample;
 }
 
-async function lookAt(input: Input, lake: string, definition: Definition): Promise<Look> {
+async function lookAt(input: Input<BuiltInKind>, lake: string, definition: Definition): Promise<Look> {
   const most = MAX_FILES_LISTED[KINDS[input.kind].measure];
   const found = await discover(input, { output: lake, ownsEvents: false, definedBy: "flags" }, undefined, most);
   const holdsBothKinds = found.files.some(({ url }) => isInputOfBothKinds(url, definition));
@@ -96,7 +96,7 @@ async function lookAt(input: Input, lake: string, definition: Definition): Promi
 }
 
 /** Under `--input`, each folder or archive that has files of the kind becomes an input. */
-function placesOf({ from, isRoot }: Input, { files }: Discovery): string[] {
+function placesOf({ from, isRoot }: Input<BuiltInKind>, { files }: Discovery): string[] {
   const placeOf = (url: string) =>
     url === from ? url : child(from!, url.slice(from!.length).split("/").find(Boolean)!);
   return isRoot ? [...new Set(files.map(({ url }) => placeOf(url)))] : [from!];
@@ -112,7 +112,11 @@ interface Attempt extends Tried {
   filesTried: number;
 }
 
-async function attempt(asked: Input, { found, holdsBothKinds, sample }: Look, header?: string[]): Promise<Attempt> {
+async function attempt(
+  asked: Input<BuiltInKind>,
+  { found, holdsBothKinds, sample }: Look,
+  header?: string[],
+): Promise<Attempt> {
   const { kind } = asked;
   const proposal = propose(kind, sample);
   const { known, where, playPages, fields } = proposal;
@@ -149,7 +153,7 @@ async function attempt(asked: Input, { found, holdsBothKinds, sample }: Look, he
 }
 
 /** A table without a header row is a known export only if that export's header makes plays of it, and no bad records. */
-async function attemptWithHeader(asked: Input, look: Look): Promise<Attempt | undefined> {
+async function attemptWithHeader(asked: Input<BuiltInKind>, look: Look): Promise<Attempt | undefined> {
   for (const header of knownExports().flatMap((known) => (known.header ? [known.header] : []))) {
     const reading = { ...asked.reading, header };
     const sample = await sampleOfInput({ ...asked, reading }, look.files, look.holdsBothKinds);
@@ -202,7 +206,7 @@ async function describeResult(draft: Draft, tried: Attempt): Promise<void> {
 }
 
 /** Adds one kind's inputs to the draft, and says what they make of the sample. */
-async function draftInputs(draft: Draft, asked: Input, askedDefinition: Definition): Promise<void> {
+async function draftInputs(draft: Draft, asked: Input<BuiltInKind>, askedDefinition: Definition): Promise<void> {
   const { kind } = asked;
   const look = await lookAt(asked, draft.lake, askedDefinition);
   const { files, nothing } = look.found;
@@ -242,7 +246,8 @@ export async function draftOfInput(given: {
 
   const asked = definitionOfOptions({ ...DEFAULT_LASTING, input, songs, logs });
   const draft = emptyDraft(lake, { format: "hive" });
-  for (const each of inputsOf(asked).filter(({ from }) => from !== undefined)) await draftInputs(draft, each, asked);
+  for (const each of SOURCE_KINDS.flatMap((kind) => inputsOfKind(asked, kind)).filter(({ from }) => from !== undefined))
+    await draftInputs(draft, each, asked);
 
   // An archive that is the whole input is read by its folders, even if it has no songs.
   if (input && !draft.definition.songs && isDeepStrictEqual(draft.definition.logs, [{ from: input }]))
@@ -279,7 +284,11 @@ async function guessInputs(draft: Draft, store: Store): Promise<void> {
 }
 
 /** The file of a lake that exists must change no table, so a guess at its fields is only a comment. */
-function suggestMapping(draft: Draft, { kind, reading }: Input, { fields, where, playPages }: Proposal): void {
+function suggestMapping(
+  draft: Draft,
+  { kind, reading }: Input<BuiltInKind>,
+  { fields, where, playPages }: Proposal,
+): void {
   const isNew = ([name, field]: [string, FieldDefinition]) =>
     Object.keys(field).join() !== "from" || pathOfField(reading, name) === undefined;
   const changes = Object.entries(fields).filter(isNew);

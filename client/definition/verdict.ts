@@ -1,7 +1,7 @@
 import { stringify } from "yaml";
 import type { InputDefinition } from "../../lake/domain/definition/definition.ts";
 import type { EventRecord } from "../../lake/domain/model/records.ts";
-import type { SourceKind } from "../../lake/domain/model/source-kinds.ts";
+import type { BuiltInKind } from "../../lake/domain/model/source-kinds.ts";
 import { isOver } from "../../lake/domain/run/input-check.ts";
 import { DEFAULTS } from "../../lake/domain/run/options.ts";
 import { sum } from "../../lake/lists.ts";
@@ -21,7 +21,7 @@ import type { Reject, Trial } from "./guess/trial.ts";
 
 /** A proposal that has been tried. */
 export interface Tried {
-  kind: SourceKind;
+  kind: BuiltInKind;
   proposal: Proposal;
   records: FlatRecord[];
   trial: Trial;

@@ -1,9 +1,21 @@
+import { readFileSync } from "node:fs";
+import { join } from "node:path";
 import { expect, test } from "vitest";
-import { rollback, run } from "../../client/index.ts";
+import { parse, stringify } from "yaml";
+import { apply, rollback, run } from "../../client/index.ts";
 import { useCluster } from "../support/cluster.js";
-import { projectWithTables, ratesFile, ratesIn, subscription, subscriptionsIn } from "../support/file-tables.js";
+import {
+  projectWithTables,
+  ratesFile,
+  ratesIn,
+  subscription,
+  subscriptionsIn,
+  TABLE_FILES,
+} from "../support/file-tables.js";
 import { faultsIn, rowsOf } from "../support/lakes.js";
-import { changed, checksums, put } from "../support/places.js";
+import { changed, checksums, newFolder, put } from "../support/places.js";
+import { cli } from "../support/processes.js";
+import { basics } from "../support/records.js";
 
 useCluster();
 
@@ -56,4 +68,43 @@ test("a bad record of a small table fails the run, however many good events come
     [4, "valid_from"],
   ]);
   expect(await ratesIn(lake)).toEqual(["NO 2018-01-01 0.005000", "SE 2018-01-01 0.004000"]);
+});
+
+test("init drafts a table that reads its files whole, and prints one if the file exists", async () => {
+  const cwd = await put(newFolder(), {
+    ...basics(),
+    ...TABLE_FILES,
+    "holders.csv":
+      "Holder ID;Name;Share %;Signed;Active\n007;Blå AS;0,5;2024-03-01 10:00;TRUE\n8;Low Ltd;1;2024-03-02 10:00;false\n",
+    "blocked.csv": "isrc\nSEAAA2400001\n",
+  });
+  const tables = ["rates=rates", "subscriptions=subscriptions", "blocked=blocked.csv"].flatMap((each) => [
+    "--table",
+    each,
+  ]);
+  const first = await cli(["init", ...tables], { cwd });
+  expect(first.stdout, first.stderr).toContain("The sample of rates has 2 good records in 1 file, which give 2 rows.");
+  const file = join(cwd, "sparkify.yaml");
+  const written = readFileSync(file, "utf8");
+  expect(parse(written).tables).toMatchObject({
+    rates: { from: "rates", columns: { valid_from: "date", rate: "decimal(18,6)" }, key: ["country", "valid_from"] },
+    subscriptions: { key: ["subscription_id", "changed_at"], user: "user_id" },
+  });
+
+  const second = await cli(["init", "--table", "holders=holders.csv"], { cwd });
+  expect(readFileSync(file, "utf8")).toBe(written);
+  const definition = parse(written);
+  await put(cwd, {
+    "sparkify.yaml": stringify({ ...definition, tables: { ...definition.tables, ...parse(second.stdout).tables } }),
+  });
+  expect((await apply({ file })).tables.blocked.rows).toBe(1);
+  expect(
+    await rowsOf(
+      join(cwd, "lake"),
+      "SELECT holder_id, name, share::TEXT, hour(signed)::INT, active FROM holders ORDER BY 1",
+    ),
+  ).toEqual([
+    ["007", "Blå AS", "0.500000", 10, true],
+    ["8", "Low Ltd", "1.000000", 10, false],
+  ]);
 });

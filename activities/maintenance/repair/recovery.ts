@@ -14,7 +14,7 @@ import type { StoredDefinition } from "../../../lake/domain/state/stored-definit
 import { groupBy } from "../../../lake/lists.ts";
 import { Unmasker } from "../../definition/lifted-masks.ts";
 import { Masker, withHashMarks } from "../../definition/masking.ts";
-import type { ErasedUsers } from "../../erasure/erased-list.ts";
+import type { ErasedUsers } from "../../erasure/id-places.ts";
 import { partWriter } from "../../extract/parts.ts";
 import type { Run } from "../../run.ts";
 import { tableFilesOf } from "../../staging.ts";

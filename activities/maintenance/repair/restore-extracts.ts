@@ -11,8 +11,8 @@ import { emptySource, keptRows, PARTS, passedOver, sourceKey, SOURCES } from "..
 import type { Extracts, Part, Source } from "../../../lake/domain/state/kept.ts";
 import { groupBy } from "../../../lake/lists.ts";
 import { erasedUsersOf } from "../../erasure/erased-list.ts";
-import type { ErasedUsers } from "../../erasure/erased-list.ts";
 import { erasureOfSources } from "../../erasure/id-places.ts";
+import type { ErasedUsers } from "../../erasure/id-places.ts";
 import { withoutErased } from "../../erasure/without-erased.ts";
 import { fromFiles, rewriteBatch, rowsByFile } from "../../extract/parts.ts";
 import type { Run } from "../../run.ts";

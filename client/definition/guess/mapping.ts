@@ -4,7 +4,7 @@ import { fieldList, plainKey } from "../../../lake/domain/model/fields.ts";
 import type { Field } from "../../../lake/domain/model/fields.ts";
 import { hasUsers, KINDS } from "../../../lake/domain/model/kinds.ts";
 import { PLAY_PAGE } from "../../../lake/domain/model/records.ts";
-import type { SourceKind } from "../../../lake/domain/model/source-kinds.ts";
+import type { BuiltInKind } from "../../../lake/domain/model/source-kinds.ts";
 import { isOver } from "../../../lake/domain/run/input-check.ts";
 import { DEFAULTS } from "../../../lake/domain/run/options.ts";
 import { findFilters, findPage } from "./events.ts";
@@ -48,7 +48,7 @@ export interface Guess extends Mapping {
 
 /** What a guess is made from. */
 interface Evidence {
-  kind: SourceKind;
+  kind: BuiltInKind;
   records: FlatRecord[];
   byPath: Map<string, Scalar[]>;
 }
@@ -61,7 +61,7 @@ interface Candidate extends Fit {
   sql?: string;
 }
 
-const builtInFields = (kind: SourceKind) => fieldList(kind).filter(({ role }) => role === "built-in");
+const builtInFields = (kind: BuiltInKind) => fieldList(kind).filter(({ role }) => role === "built-in");
 const isUsualKey = (name: string, path: string) => plainKey(path) === plainKey(name) && !path.includes(".");
 const isNumeric = ({ type }: Field) => type !== "text" && type !== "timestamp";
 
@@ -217,7 +217,7 @@ function settleUsualKey(guess: Guess, field: Field, evidence: Evidence): void {
 }
 
 /** `known` is the mapping of a known export, which has settled most of it. */
-export function guessMapping(kind: SourceKind, records: FlatRecord[], known?: Mapping): Guess {
+export function guessMapping(kind: BuiltInKind, records: FlatRecord[], known?: Mapping): Guess {
   const evidence = { kind, records, byPath: valuesByPath(records) };
   const guess: Guess = {
     fields: {},

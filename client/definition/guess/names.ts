@@ -1,5 +1,5 @@
 import { plainKey } from "../../../lake/domain/model/fields.ts";
-import type { SourceKind } from "../../../lake/domain/model/source-kinds.ts";
+import type { BuiltInKind } from "../../../lake/domain/model/source-kinds.ts";
 
 // What a key's name suggests that its field is. Each score is 0 for a name that suggests nothing, and higher for a likelier one.
 
@@ -77,15 +77,15 @@ const RULES = {
     duration: LENGTH,
     year: { likely: [/\byear$/] },
   },
-} satisfies Record<SourceKind, Record<string, Rule>>;
+} satisfies Record<BuiltInKind, Record<string, Rule>>;
 
 /** The fields that are guessed, the most important first. */
-export const guessedFields = (kind: SourceKind) => Object.keys(RULES[kind]);
+export const guessedFields = (kind: BuiltInKind) => Object.keys(RULES[kind]);
 
 /** The field without which a record is bad, and the one that names its song. */
 export const KEY_FIELDS = { logs: ["ts", "song"], songs: ["song_id", "title"] } as const;
 
-export function scoreOfName(kind: SourceKind, field: string, path: string): number {
+export function scoreOfName(kind: BuiltInKind, field: string, path: string): number {
   if (!path.includes(".") && plainKey(path) === plainKey(field)) return 100;
   const { likely, unless } = (RULES[kind] as Record<string, Rule>)[field]!;
   const words = wordsOfPath(path);
@@ -94,7 +94,7 @@ export function scoreOfName(kind: SourceKind, field: string, path: string): numb
 }
 
 /** Whether an object or a header with these paths seems to be a record of a kind. */
-export function namesRecord(kind: SourceKind, paths: string[]): boolean {
+export function namesRecord(kind: BuiltInKind, paths: string[]): boolean {
   return KEY_FIELDS[kind].every((field) => paths.some((path) => scoreOfName(kind, field, path) > 0));
 }
 

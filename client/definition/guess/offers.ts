@@ -3,16 +3,16 @@ import type { Input } from "../../../lake/domain/definition/inputs.ts";
 import { asColumnName, isBuiltInName, MAX_OWN_COLUMNS } from "../../../lake/domain/definition/rules.ts";
 import { timeReader } from "../../../lake/domain/input/times.ts";
 import { fieldsOf, plainKey } from "../../../lake/domain/model/fields.ts";
-import { kindOf } from "../../../lake/domain/model/kinds.ts";
+import { KINDS } from "../../../lake/domain/model/kinds.ts";
 import type { OwnType } from "../../../lake/domain/model/own-columns.ts";
-import type { SourceKind } from "../../../lake/domain/model/source-kinds.ts";
+import type { BuiltInKind } from "../../../lake/domain/model/source-kinds.ts";
 import { isInList, valuesByPath } from "./records.ts";
 import type { FlatRecord, Scalar } from "./records.ts";
 
 // The fields of a sample that could be columns.
 
 export interface Offer {
-  kind: SourceKind;
+  kind: BuiltInKind;
   name: string;
   /** Its keys, with dots between them. */
   path: string;
@@ -44,7 +44,7 @@ function holdsAddresses(path: string, values: Scalar[]): boolean {
   return !/version/i.test(path) && values.some((value) => isAddress(String(value)));
 }
 
-export function offersOf({ kind, reading }: Input, records: FlatRecord[]): Offer[] {
+export function offersOf({ kind, reading }: Input<BuiltInKind>, records: FlatRecord[]): Offer[] {
   const { usual, mapped, computed, overridden, unused } = fieldsOf(kind, reading);
   const readBySql = computed.flatMap(({ paths }) => paths.map((keys) => plainKey(keys.join("."))));
   const isRead = (path: string) =>
@@ -54,7 +54,7 @@ export function offersOf({ kind, reading }: Input, records: FlatRecord[]): Offer
   const offers: Offer[] = [];
   for (const [path, values] of [...valuesByPath(records)].sort(([, a], [, b]) => b.length - a.length)) {
     const plain = asColumnName(path);
-    const name = isBuiltInName(kind, plain) ? asColumnName(`${kindOf(kind).noun}_${plain}`) : plain;
+    const name = isBuiltInName(kind, plain) ? asColumnName(`${KINDS[kind].noun}_${plain}`) : plain;
     if (isRead(path) || isInList(path) || holdsAddresses(path, values)) continue;
     if (taken.has(plainKey(name)) || taken.size === MAX_OWN_COLUMNS) continue;
     taken.add(plainKey(name));

@@ -1,5 +1,5 @@
 import { builtInFieldNames, plainKey } from "../../../lake/domain/model/fields.ts";
-import type { SourceKind } from "../../../lake/domain/model/source-kinds.ts";
+import type { BuiltInKind } from "../../../lake/domain/model/source-kinds.ts";
 import { groupBy } from "../../../lake/lists.ts";
 import { sqlOfSteps } from "./expressions.ts";
 import type { Pair, Step } from "./expressions.ts";
@@ -80,12 +80,12 @@ export function sqlOfPath(records: FlatRecord[], path: string): string {
 }
 
 /** Whether an object's own keys mark it as a record, as they do for a run without any mapping. */
-export function hasUsualKeys(kind: SourceKind, keys: string[]): boolean {
+export function hasUsualKeys(kind: BuiltInKind, keys: string[]): boolean {
   const present = builtInFieldNames(kind).filter((name) => keys.some((key) => plainKey(key) === plainKey(name)));
   return present.length > 1 && present.some((name) => ["ts", "page", "song_id"].includes(name));
 }
 
-export function recordsOf(kind: SourceKind, values: unknown[], seemsRecord: RecordTest): FlatRecord[] {
+export function recordsOf(kind: BuiltInKind, values: unknown[], seemsRecord: RecordTest): FlatRecord[] {
   /** If a list has records, its other objects are records too, which lack some field. */
   function recordsOfList(items: unknown[], depth: number): object[] {
     const found = items.map((item) => recordsWithin(item, true, depth + 1));

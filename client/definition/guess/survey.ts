@@ -3,7 +3,7 @@ import type { Listed } from "../../../lake/domain/input/discover.ts";
 import { sampleOf } from "../../../lake/domain/input/sample.ts";
 import { fieldsOf, plainKey } from "../../../lake/domain/model/fields.ts";
 import { KINDS } from "../../../lake/domain/model/kinds.ts";
-import type { SourceKind } from "../../../lake/domain/model/source-kinds.ts";
+import type { BuiltInKind } from "../../../lake/domain/model/source-kinds.ts";
 import { isRecordOf, knownExports, recognisedExport } from "../known-exports.ts";
 import type { KnownExport } from "../known-exports.ts";
 import { guessMapping } from "./mapping.ts";
@@ -24,7 +24,7 @@ export interface Proposal extends Guess {
 }
 
 /** Whether an object or a header with these paths seems to be a record of a kind, in whatever layout. */
-function seemsRecord(kind: SourceKind, paths: string[]): boolean {
+function seemsRecord(kind: BuiltInKind, paths: string[]): boolean {
   const isOfExport = ({ marks }: KnownExport) => marks.every((mark) => paths.includes(mark));
   return (
     hasUsualKeys(kind, paths) || namesRecord(kind, paths) || (KINDS[kind].hasPages && knownExports().some(isOfExport))
@@ -32,7 +32,7 @@ function seemsRecord(kind: SourceKind, paths: string[]): boolean {
 }
 
 export async function sampleOfInput(
-  { kind, reading }: Pick<Input, "kind" | "reading">,
+  { kind, reading }: Pick<Input<BuiltInKind>, "kind" | "reading">,
   files: Listed[],
   holdsBothKinds: boolean,
 ): Promise<Sample> {
@@ -45,13 +45,13 @@ export async function sampleOfInput(
 
 export const allRecords = (sample: Sample) => sample.flatMap(({ records }) => records);
 
-export function seemsData(kind: SourceKind, { records }: Sample[number]): boolean {
+export function seemsData(kind: BuiltInKind, { records }: Sample[number]): boolean {
   const layouts = new Map(records.map((record) => [[...record.keys()].join(), [...record.keys()]]));
   return [...layouts.values()].some((paths) => seemsRecord(kind, paths));
 }
 
 /** Whether a file that is left out may hold rows after all. A known export has searches and playlists, which name no artist or no time. */
-export function seemsOtherLayout(kind: SourceKind, document: Sample[number], { known }: Proposal): boolean {
+export function seemsOtherLayout(kind: BuiltInKind, document: Sample[number], { known }: Proposal): boolean {
   const namesArtist = (record: FlatRecord) => [...record.keys()].some((path) => scoreOfName(kind, "artist", path) > 0);
   const { records } = document;
   return seemsData(kind, document) && (!known || records.some(namesArtist) || recognisedExport(records) !== undefined);
@@ -61,7 +61,7 @@ const filesWith = (sample: Sample, test: (record: FlatRecord) => boolean) =>
   sample.filter(({ records }) => records.some(test));
 
 /** The files that hold the field without which a record is bad. */
-function withKeyField(kind: SourceKind, sample: Sample, { paths, fields }: Guess): Sample {
+function withKeyField(kind: BuiltInKind, sample: Sample, { paths, fields }: Guess): Sample {
   const [name] = KEY_FIELDS[kind];
   return filesWith(
     sample,
@@ -69,7 +69,7 @@ function withKeyField(kind: SourceKind, sample: Sample, { paths, fields }: Guess
   );
 }
 
-export function propose(kind: SourceKind, sample: Sample): Proposal {
+export function propose(kind: BuiltInKind, sample: Sample): Proposal {
   const known = KINDS[kind].hasPages ? recognisedExport(allRecords(sample)) : undefined;
   if (known) {
     const data = filesWith(sample, (record) => isRecordOf(known, record));

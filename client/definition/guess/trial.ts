@@ -2,6 +2,7 @@ import type { Input } from "../../../lake/domain/definition/inputs.ts";
 import type { Listed } from "../../../lake/domain/input/discover.ts";
 import { EVENT_IDENTITY, PLAY_PAGE } from "../../../lake/domain/model/records.ts";
 import type { EventRecord } from "../../../lake/domain/model/records.ts";
+import type { BuiltInKind } from "../../../lake/domain/model/source-kinds.ts";
 import { sum } from "../../../lake/lists.ts";
 import { readSample } from "../../../lake/readers/query/expressions/read-sample.ts";
 import type { FileSample } from "../../../lake/readers/query/expressions/read-sample.ts";
@@ -29,7 +30,7 @@ const MAX_RECORDS_TRIED = 50_000;
 const identityOf = (play: EventRecord) => [play.ts, ...EVENT_IDENTITY.map((name) => play[name])].join("\0");
 const badIn = ({ rejected, excused }: FileSample) => rejected - excused;
 
-export async function tryReading(input: Input, files: Listed[], holdsBothKinds: boolean): Promise<Trial> {
+export async function tryReading(input: Input<BuiltInKind>, files: Listed[], holdsBothKinds: boolean): Promise<Trial> {
   const samples = await readSample(input, files, { holdsBothKinds, most: MAX_RECORDS_TRIED / files.length });
   const plays = samples.flatMap(({ rows }) => rows.filter(({ page }) => page === PLAY_PAGE)) as EventRecord[];
   return {

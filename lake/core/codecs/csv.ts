@@ -84,7 +84,7 @@ export function findCsvLayout(head: Buffer, isHeader: (names: string[]) => boole
     const most = Math.max(...ways.map(({ cells }) => cells.length));
     const best = ways.filter(({ cells }) => cells.length === most);
     const names = best[0]!.cells.map((name) => name.replace(/^[ \t]+|[ \t]+$/g, ""));
-    if (most < 2 || !isHeader(names)) continue;
+    if (!isHeader(names)) continue;
 
     const rows = text.slice(headerBytes, text.lastIndexOf(newline) + 1);
     const candidates = best.map(({ separator }): Delimiters => ({ separator, newline }));

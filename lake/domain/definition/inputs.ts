@@ -8,8 +8,11 @@ import { allMasks, declaredColumns, declaredInputs, kindsOf } from "./definition
 import type { Definition, InputDefinition } from "./definition.ts";
 
 /** One place that a run lists for one kind of source, and the way in which it reads the files there. */
-export interface Input extends Pick<InputDefinition, "include" | "exclude" | "changedFiles" | "movedFrom"> {
-  kind: SourceKind;
+export interface Input<Kind extends SourceKind = SourceKind> extends Pick<
+  InputDefinition,
+  "include" | "exclude" | "changedFiles" | "movedFrom"
+> {
+  kind: Kind;
   /** What the lake knows it by: its place, with a number if an earlier input of the definition has the same. */
   id: string;
   /** Undefined for a lake that was given no songs. */
@@ -51,14 +54,19 @@ function readingOfInput(
 }
 
 /** An input as it reads under a definition's columns and masks. */
-export function inputOf(definition: Definition, kind: SourceKind, id: string, input: InputDefinition): Input {
+export function inputOf<Kind extends SourceKind>(
+  definition: Definition,
+  kind: Kind,
+  id: string,
+  input: InputDefinition,
+): Input<Kind> {
   const { from, include, exclude, changedFiles, movedFrom } = input;
   const reading = readingOfInput(definition, kind, input);
   return { kind, id, from, isRoot: false, include, exclude, changedFiles, movedFrom, reading };
 }
 
 /** The inputs of one kind, in the definition's order. A built-in kind always has at least one. */
-export function inputsOfKind(definition: Definition, kind: SourceKind): Input[] {
+export function inputsOfKind<Kind extends SourceKind>(definition: Definition, kind: Kind): Input<Kind>[] {
   const named = declaredInputs(definition, kind);
   if (!named) {
     const from = definition.input;
