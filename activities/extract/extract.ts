@@ -86,7 +86,10 @@ async function readBatch(
 ): Promise<Extracted> {
   const reading = readingOf(files[0]!.kind, files[0]!.readAs);
   const erased = await erasedUsersOf(step.lake, run);
-  const fitter = run.definition.isStored && buildsOnFindings(run.command) && isBuiltInKind(files[0]!.kind) ? new ColumnFitter(stored, run) : undefined;
+  const fitter =
+    run.definition.isStored && buildsOnFindings(run.command) && isBuiltInKind(files[0]!.kind)
+      ? new ColumnFitter(stored, run)
+      : undefined;
   const masker = Masker.of(step.lake, stored, reading);
 
   // Erased users are also looked for by the expressions that have given these sources' ids before.

@@ -23,9 +23,11 @@ export interface TableDraft {
   warnings: string[];
 }
 
-/** Nothing says what the columns are called, so a header is a row of several words. */
+/** Nothing says what the columns are called, so a header is a row of several words, or failing that of one. */
 const isHeader = (names: string[]) =>
   names.filter(Boolean).length > 1 && names.every((name) => name === "" || /^[^\d+-]/.test(name));
+
+const isOneWord = (names: string[]) => names.length === 1 && /^[\p{L}_][\p{L}\d_ ]*$/u.test(names[0]!);
 
 /** A file that is one object may be a page of results, with its records in a list. */
 function recordsIn(values: unknown[]): FlatRecord[] {
@@ -34,10 +36,7 @@ function recordsIn(values: unknown[]): FlatRecord[] {
 }
 
 async function recordsByFile(name: string, files: Listed[]): Promise<FlatRecord[][]> {
-  for (const test of [
-    isHeader,
-    ([first, second]: string[]) => second === undefined && /^[\p{L}_][\p{L}\d_ ]*$/u.test(first ?? ""),
-  ]) {
+  for (const test of [isHeader, isOneWord]) {
     const documents = await sampleOf(files, { kind: name, holdsBothKinds: false, isHeader: test });
     const records = documents.map(({ values }) => recordsIn(values)).filter((ofFile) => ofFile.length > 0);
     if (records.length > 0) return records;

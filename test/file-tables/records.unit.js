@@ -65,6 +65,12 @@ test.each(["2024-02-30", "2024-03-01 10:00", "01/03/2024", "45352"])("a date ref
   expect(await read("date", cell)).toMatch(/but must be a date/);
 });
 
+test.each([undefined, ["id"]])("a CSV of one column gives every row, with the header %j", async (header) => {
+  const reading = { columns: [{ name: "id", type: "text", isKey: true }], header };
+  const { rows } = await parse(`${header ? "" : "id\n"}a\nb c\n`, { kind: "blocked", reading });
+  expect(rows).toEqual([{ "id:text": "a" }, { "id:text": "b c" }]);
+});
+
 test("whichever rows meet as entrants and whichever as rivals, the last record of each key wins", () => {
   const SHAPE = { "id:text": "text?", "n:int64": "int64?", file: "text", position: "double" };
   const record = fc.record({

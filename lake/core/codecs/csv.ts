@@ -291,7 +291,9 @@ class RowSplitter {
     if (cells[last]!.endsWith("\r")) cells[last] = cells[last]!.replace(/\r+$/, "");
     if (cells.every(isBlank)) return undefined;
     if (this.#layout.hasSpaces) for (let i = 1; i <= last; i++) cells[i] = cells[i]!.replace(/^ /, "");
-    if (cells[1]?.trim() === names[1] && cells.every((cell, i) => i === 0 || cell.trim() === names[i]))
+    // The first of several cells may begin with a byte order mark.
+    const first = Math.min(1, names.length - 1);
+    if (cells[first]?.trim() === names[first] && cells.every((cell, i) => i < first || cell.trim() === names[i]))
       return undefined;
 
     const isShort = cells.length <= names.findLastIndex((name) => name !== "");
