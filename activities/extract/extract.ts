@@ -94,11 +94,7 @@ async function readBatch(
 
   // Erased users are also looked for by the expressions that have given these sources' ids before.
   const userPaths = erased ? files.filter(hasUsers).flatMap((file) => userPathsOf(file, erased)) : [];
-  const need = {
-    hasExpressions: hasExpressions(reading) || userPaths.some(expressionIn),
-    memory: step.memory / 2,
-    signal: step.signal,
-  };
+  const need = { hasExpressions: hasExpressions(reading) || userPaths.some(expressionIn), signal: step.signal };
   return withEvaluators(need, (evaluatorOf) =>
     readInPasses(step, run, files, batch, { evaluatorOf, erased, fitter, masker }),
   );

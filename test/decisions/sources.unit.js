@@ -40,6 +40,12 @@ test.each([
   expect([sources, accepted]).toMatchObject([[{ state: "outdated", records: 10, rejected: 0 }], []]);
 });
 
+test("a new where reaches an archive that has always had a bad entry", () => {
+  const partial = { problem: "notes.txt: it holds no JSON record", rejected: 1 };
+  const read = log({ ...partial, readAs: '{"keepFields":[],"field":[],"where":"false"}', filtered: 9 });
+  expect(reading(log(partial), read)).toMatchObject({ sources: [read], declined: [] });
+});
+
 test("a forgotten source comes back only with other bytes", () => {
   const forgotten = log({ state: "forgotten", records: 0 });
   expect(reading(forgotten, log({ version: "touched" })).sources).toMatchObject([{ state: "forgotten" }]);

@@ -1,12 +1,17 @@
+import { mkdtemp, rm, writeFile } from "node:fs/promises";
+import { tmpdir } from "node:os";
+import { join } from "node:path";
 import { parquetWriteBuffer } from "hyparquet-writer";
-import { expect, test } from "vitest";
+import { expect, onTestFinished, test } from "vitest";
 import { consequencesOf, differencesBetween } from "../../lake/domain/definition/differences.ts";
+import { inputsOfKind } from "../../lake/domain/definition/inputs.ts";
 import { masksOf } from "../../lake/domain/definition/masks.ts";
 import { extraWithout } from "../../lake/domain/input/extra-paths.ts";
 import { readAsOf, readsAlike } from "../../lake/domain/input/read-as.ts";
 import { readsOf } from "../../lake/domain/model/expressions.ts";
 import { withoutQuotedValue } from "../../lake/domain/run/redactions.ts";
 import { checkExpressions } from "../../lake/readers/query/expressions/check.ts";
+import { readSample } from "../../lake/readers/query/expressions/read-sample.ts";
 import { withEvaluators } from "../../lake/readers/query/expressions/with-evaluators.ts";
 import { parse } from "../support/parse.js";
 import { definitionFor, readingFor } from "../support/readings.js";
@@ -157,6 +162,43 @@ test.each([
     fields: { mine },
   });
   expect(rows[0][`mine:${type}`]).toBe(expected);
+});
+
+test("a record of 15 MiB is evaluated as any other, and one that DuckDB has no memory to parse is bad", async () => {
+  const records = ["x".repeat(15 * 2 ** 20), Array(7.5 * 2 ** 20).fill(1)].map((value) => ({ ts: T, value }));
+  const { rows, rejects } = await read(lines(records), { fields: { song: { sql: "length(record->>'value')" } } });
+  expect(rows.map(({ song }) => song)).toEqual([`${15 * 2 ** 20}`]);
+  expect(rejects).toMatchObject([{ line: 2, reason: expect.stringContaining("Out of Memory") }]);
+});
+
+test("a sample is read as a run would read it, and a long file only in part", async () => {
+  const folder = await mkdtemp(join(tmpdir(), "sparkify-sample-"));
+  onTestFinished(() => rm(folder, { recursive: true }));
+  await writeFile(join(folder, "long.json"), lines(WATCHED).repeat(40_000));
+  await writeFile(join(folder, "short.json"), lines(WATCHED));
+  const [input] = inputsOfKind(
+    definitionFor({ from: folder, ...MUSIC, fields: { ...MUSIC.fields, userId: "id" } }),
+    "logs",
+  );
+  const files = ["long.json", "short.json"].map((name) => ({ url: join(folder, name) }));
+  const [long, short] = await readSample(input, files, { most: 100 });
+  expect(short).toMatchObject({ isWhole: true, records: 6, plays: 4, filtered: 2, rejects: [], problem: null });
+  expect(short.rows.map(({ song }) => song)).toEqual(["Één", '"Two"', "Three", "Four"]);
+  expect([long.isWhole, long.records < 240_000, long.rows.length + long.filtered, long.rejects]).toEqual([
+    false,
+    true,
+    long.records,
+    [],
+  ]);
+});
+
+test("songs take where and sql as logs do", async () => {
+  const reading = { where: "record->>'kind' = 'track'", rules: { songid: { sql: "'S' || record->>'n'" } } };
+  const content = "kind,n,title\ntrack,1,One\nalbum,2,Works\n";
+  const { rows, filtered } = await withEvaluators({ hasExpressions: true }, (evaluatorOf) =>
+    parse(content, { kind: "songs", reading, evaluatorOf }),
+  );
+  expect([rows, filtered]).toMatchObject([[{ song_id: "S1", title: "One" }], 1]);
 });
 
 test("a field that sql makes null does not come back by its fallback", async () => {

@@ -27,7 +27,7 @@ const FILTERED = "-";
 const FAILED = "\x1f";
 
 /** These errors are the engine's or the machine's, and say nothing about a record. */
-const NOT_OF_RECORD = /^(INTERRUPT|INTERNAL|FATAL|IO|Out of Memory) Error/i;
+const NOT_OF_RECORD = /^(INTERRUPT|INTERNAL|FATAL|IO) Error/i;
 
 /** An expression as a part of any other. The line break ends a comment. */
 export const enclosed = (sql: string) => `(${withBoundArrows(sql)}\n)`;

@@ -3,7 +3,7 @@ import type { Row, Shape } from "../../../core/columns/frame.ts";
 import type { Input } from "../../../domain/definition/inputs.ts";
 import type { Listed } from "../../../domain/input/discover.ts";
 import { sourceReader } from "../../../domain/input/read.ts";
-import type { ReadResult } from "../../../domain/input/read.ts";
+import type { ReadResult, ToRead } from "../../../domain/input/read.ts";
 import { openListed } from "../../../domain/input/sample.ts";
 import { entrySelector } from "../../../domain/input/selection.ts";
 import type { Tally } from "../../../domain/input/tally.ts";
@@ -28,11 +28,29 @@ export interface FileSample extends Pick<
 }
 
 /** Ends the reading of one file. */
-class EnoughRead extends Error {
-  readonly tally: Tally;
-  constructor(tally: Tally) {
-    super();
-    this.tally = tally;
+class EnoughRead extends Error {}
+
+async function readStart(reader: ReturnType<typeof sourceReader>, source: ToRead, most: number): Promise<FileSample> {
+  function sampleSoFar({ records, plays, filtered, rejected, excused }: Tally | ReadResult) {
+    const { rows, rejects } = reader.drain();
+    const counts = { records, plays, filtered, rejected, excused };
+    return { url: source.url, ...counts, rows: toRows(rows), rejects: toRows(rejects) };
+  }
+
+  // It is taken before the reading ends, which would make a bad record of the one that it cuts.
+  let start: FileSample | undefined;
+  async function stopIfEnough(tally: Tally): Promise<void> {
+    if (tally.records <= most) return;
+    start = { ...sampleSoFar(tally), problem: null, isWhole: false };
+    throw new EnoughRead();
+  }
+
+  try {
+    const result = await reader.read(source, stopIfEnough);
+    return { ...sampleSoFar(result), problem: result.problem, isWhole: true };
+  } catch (error) {
+    if (error instanceof EnoughRead) return start!;
+    throw error;
   }
 }
 
@@ -50,9 +68,6 @@ export async function readSample(
   { holdsBothKinds = false, most = RECORDS_OF_FILE } = {},
 ): Promise<FileSample[]> {
   const entriesOf = await entrySelector(input);
-  async function stopIfEnough(tally: Tally): Promise<void> {
-    if (tally.records > most) throw new EnoughRead(tally);
-  }
 
   return withEvaluators({ hasExpressions: hasExpressions(input.reading) }, async (evaluatorOf) => {
     const samples: FileSample[] = [];
@@ -61,16 +76,7 @@ export async function readSample(
       if (!opened) continue;
       const reader = sourceReader(input.kind, { ...input.reading, ...entriesOf(file.url) }, () => {}, evaluatorOf);
       const source = { ...file, chunks: opened.chunks, holdsBothKinds, distrusted: new Map() };
-      const { records, plays, filtered, rejected, excused, problem, isWhole } = await reader
-        .read(source, stopIfEnough)
-        .then(
-          (result) => ({ ...result, isWhole: true }),
-          (error: unknown) =>
-            error instanceof EnoughRead ? { ...error.tally, problem: null, isWhole: false } : Promise.reject(error),
-        );
-      const { rows, rejects } = reader.drain();
-      const counts = { records, plays, filtered, rejected, excused };
-      samples.push({ url: file.url, isWhole, ...counts, problem, rows: toRows(rows), rejects: toRows(rejects) });
+      samples.push(await readStart(reader, source, most));
     }
     return samples;
   });
