@@ -72,19 +72,16 @@ export const hashMarkOf = (column: string) => `${column}#hashed`;
 export const loanMarkOf = (column: string) => `${column}#borrowed`;
 export const isMark = (column: string) => /#(hashed|borrowed)$/.test(column);
 
-/** Loads a kept file with whatever own columns and marks it has, which may be those of a past definition, or with the wanted ones of those. */
-export function loadPart(
-  lake: Store,
-  key: string,
-  holds: PartKind,
-  isWanted = (_name: string) => true,
-): Promise<Frame> {
+/** The shape of a kept file that has these columns: with whatever own columns and marks, which may be those of a past definition. */
+export function shapeOfPart(holds: PartKind, names: string[]): Shape {
+  const marks = names.filter(isMark).map((name) => [name, "boolean?"]);
   const builtIn = isRowsOfTable(holds) ? ORIGIN : PART_SHAPES[holds];
-  return loadFrame<Shape>(lake, key, (all) => {
-    const names = all.filter(isWanted);
-    const marks = names.filter(isMark).map((name) => [name, "boolean?"]);
-    return { ...withKeptColumns(builtIn, ownColumnsIn(names)), ...Object.fromEntries(marks) };
-  });
+  return { ...withKeptColumns(builtIn, ownColumnsIn(names)), ...Object.fromEntries(marks) };
+}
+
+/** Loads a kept file whole. */
+export function loadPart(lake: Store, key: string, holds: PartKind): Promise<Frame> {
+  return loadFrame(lake, key, (names) => shapeOfPart(holds, names));
 }
 
 /**

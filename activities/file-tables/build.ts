@@ -12,14 +12,14 @@ import type { FileTable } from "../../lake/domain/model/own-tables.ts";
 import { rowsOfTable } from "../../lake/domain/model/records.ts";
 import { resultKey } from "../../lake/domain/run/tasks.ts";
 import type { Tasks } from "../../lake/domain/run/tasks.ts";
-import { loadRows, saveRows } from "../../lake/domain/state/arrow-files.ts";
+import { loadRows, openArrow, saveRows } from "../../lake/domain/state/arrow-files.ts";
 import { KEY_INDEX } from "../../lake/domain/state/kept.ts";
 import type { KeyIndexEntry } from "../../lake/domain/state/kept.ts";
 import { batches, groupBy, indices, rowsIn } from "../../lake/lists.ts";
 import { count, digits, some } from "../../lake/wording.ts";
 import { failCheck } from "../check/assertions.ts";
 import { definitionOfRun } from "../definition/run-definition.ts";
-import { holdsByName, loadPart } from "../extract/parts.ts";
+import { holdsByName, loadPart, shapeOfPart } from "../extract/parts.ts";
 import { leased } from "../leased.ts";
 import { fileStager, loadResults, STAGED } from "../staging.ts";
 import type { Staged } from "../staging.ts";
@@ -46,23 +46,23 @@ interface TableToBuild {
   keysOf(frame: Frame): KeyColumns;
 }
 
-/** Each extract is loaded once, and only the pieces' rows of it are kept. */
+/** Each extract is fetched once, and where the pieces have few of its rows, only those are decoded. */
 async function recordsOf({ lake, table, keysOf }: TableToBuild, pieces: Piece[]): Promise<Records[]> {
   const loaded = new Map<Piece, Records>();
-  for (const [file, ofFile] of groupBy(pieces, (piece) => piece.file)) {
-    const whole = await loadPart(lake, file, rowsOfTable(table.name));
-    for (const piece of ofFile) {
-      const { offset, rows } = piece;
-      const frame =
-        rows === whole.rows
-          ? whole
-          : take(
-              whole,
-              indices(rows).map((row) => offset + row),
-            );
-      loaded.set(piece, { file, offset, frame, keys: keysOf(frame) });
-    }
-  }
+  await inFlight(
+    { concurrency: 2 },
+    groupBy(pieces, (piece) => piece.file),
+    async ([file, ofFile]) => {
+      const extract = await openArrow(lake, file);
+      const shape = shapeOfPart(rowsOfTable(table.name), extract.names);
+      const whole = rowsIn(ofFile) > extract.rows / 4 ? extract.read(shape) : undefined;
+      for (const piece of ofFile) {
+        const rows = indices(piece.rows).map((row) => piece.offset + row);
+        const frame = whole ? take(whole, rows) : extract.read(shape, rows);
+        loaded.set(piece, { file, offset: piece.offset, frame, keys: keysOf(frame) });
+      }
+    },
+  );
   return pieces.map((piece) => loaded.get(piece)!);
 }
 

@@ -74,10 +74,11 @@ export class Contest {
 
   /** The rows of the extract `file` that are no entrants, and may have the key of one. */
   rivalsIn(file: string, hashes: Float64Array): number[] {
+    const hits = this.#best.hitsAmong(hashes);
     const isEntrant = new Uint8Array(hashes.length);
     for (const { offset, frame } of this.#entrants.filter((each) => each.file === file))
       isEntrant.fill(1, offset, offset + frame.rows);
-    return this.#best.hitsAmong(hashes).filter((row) => !isEntrant[row]);
+    return hits.filter((row) => !isEntrant[row]);
   }
 
   meet(rivals: Records, row: number, hash: number): void {

@@ -8,12 +8,15 @@ export class HashTable {
   /** The row in each slot. A row whose slot is taken goes into the next free one. */
   readonly #slots: Int32Array;
   readonly #mask: number;
+  /** Whether any row's hash ends in these bits. Few do, so most lookups of an absent hash end here, without a branch that is hard to predict. */
+  readonly #isTaken: Uint8Array;
 
   /** It starts empty, with room for all these rows. */
   constructor(hashes: Float64Array) {
     this.#hashes = hashes;
     this.#slots = new Int32Array(2 ** Math.ceil(Math.log2(2 * hashes.length + 4096))).fill(EMPTY);
     this.#mask = this.#slots.length - 1;
+    this.#isTaken = new Uint8Array(8 * this.#slots.length);
   }
 
   /** A table with one row for each distinct hash. */
@@ -37,13 +40,19 @@ export class HashTable {
 
   /** Adds a row, in place of the one that `find` would give. */
   put(row: number, isSame?: (row: number) => boolean): void {
-    this.#slots[this.#slotOf(this.#hashes[row]!, isSame)] = row;
+    const hash = this.#hashes[row]!;
+    this.#slots[this.#slotOf(hash, isSame)] = row;
+    this.#isTaken[hash & (this.#isTaken.length - 1)] = 1;
   }
 
   /** The places in `others` whose hash a row here has. */
   hitsAmong(others: Float64Array): number[] {
     const hits: number[] = [];
-    for (let at = 0; at < others.length; at++) if (this.#slots[this.#slotOf(others[at]!)] !== EMPTY) hits.push(at);
+    const isTaken = this.#isTaken;
+    const mask = isTaken.length - 1;
+    for (let at = 0; at < others.length; at++) {
+      if (isTaken[others[at]! & mask] && this.find(others[at]!) !== EMPTY) hits.push(at);
+    }
     return hits;
   }
 }

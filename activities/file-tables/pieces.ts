@@ -21,13 +21,16 @@ export type Piece = Row<typeof PIECES>;
 export const ROWS_PER_GROUP = 250_000;
 
 function piecesByDay(table: TableName, spans: Part[]): Piece[] {
+  const paths = new Map(
+    [...new Set(spans.map(({ first }) => dayOf(first)))].map((day) => [day, periodPath(table, day)]),
+  );
   return [...groupBy(spans, ({ file }) => file)].flatMap(([file, ofFile]) => {
     const days = [...groupBy(ofFile, ({ first }) => dayOf(first))].sort(([a], [b]) => a - b);
     let end = 0;
     return days.map(([day, ofDay]) => {
       const rows = rowsIn(ofDay);
       end += rows;
-      return { path: periodPath(table, day), file, offset: end - rows, rows };
+      return { path: paths.get(day)!, file, offset: end - rows, rows };
     });
   });
 }

@@ -13,7 +13,7 @@ import { fileTablesOf } from "../../lake/domain/model/own-tables.ts";
 import type { FileTable } from "../../lake/domain/model/own-tables.ts";
 import { rowsOfTable } from "../../lake/domain/model/records.ts";
 import type { Tasks } from "../../lake/domain/run/tasks.ts";
-import { loadRows, saveNamed } from "../../lake/domain/state/arrow-files.ts";
+import { loadFrame, loadRows, saveNamed } from "../../lake/domain/state/arrow-files.ts";
 import { loadPaths, savePaths } from "../../lake/domain/state/journal.ts";
 import { FILES, KEPT, KEY_HASHES, KEY_INDEX, PARTS, SOURCES } from "../../lake/domain/state/kept.ts";
 import type { KeyIndexEntry } from "../../lake/domain/state/kept.ts";
@@ -24,7 +24,7 @@ import type { StoredDefinition } from "../../lake/domain/state/stored-definition
 import { batches, groupBy, rowsIn } from "../../lake/lists.ts";
 import { rowBatches } from "../batching.ts";
 import { definitionOfRun } from "../definition/run-definition.ts";
-import { loadPart } from "../extract/parts.ts";
+import { shapeOfPart } from "../extract/parts.ts";
 import { leased } from "../leased.ts";
 import { tableOptionsOf } from "../run.ts";
 import type { Run } from "../run.ts";
@@ -57,6 +57,7 @@ interface Committed {
   hashFiles: Map<string, string>;
 }
 
+const extractNamesOf = (pieces: Piece[] = []) => pieces.map(({ file }) => file).join();
 const extractsIn = (pieces: Piece[]) => groupBy(pieces, ({ file }) => file);
 
 /** Gives every extract of a table its file of hashes. Those that the last commit has in the same form are kept. */
@@ -76,7 +77,9 @@ async function indexOf(
     if (entries.has(extract)) return entries.get(extract)!;
     step.report(`${done} extracts of ${table.name} indexed`);
     const isOfKey = (name: string) => table.key.includes(name.split(":")[0]!);
-    const frame = await loadPart(lake, extract, rowsOfTable(table.name), isOfKey);
+    const frame = await loadFrame(lake, extract, (names) =>
+      shapeOfPart(rowsOfTable(table.name), names.filter(isOfKey)),
+    );
     const hashes = { shape: KEY_HASHES, rows: frame.rows, columns: { hash: hashesOf(keysOf(frame), frame.rows) } };
     return { extract, form: JSON.stringify(form), file: await saveNamed(lake, `${KEPT}/hashes`, hashes) };
   });
@@ -118,7 +121,7 @@ async function stalePaths(
   const byPath = (all: Piece[]) => groupBy(all, ({ path }) => path);
   const piecesBefore = byPath(before.pieces);
   const differing = [...byPath(pieces)].filter(
-    ([path, now]) => toRecheck.has(path) || !isDeepStrictEqual(now, piecesBefore.get(path)),
+    ([path, now]) => toRecheck.has(path) || extractNamesOf(now) !== extractNamesOf(piecesBefore.get(path)),
   );
   const stale = new Set(differing.map(([path]) => path));
 

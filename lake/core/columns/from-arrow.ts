@@ -62,6 +62,10 @@ export class ArrowFile {
     return this.#table.schema.fields.map(({ name }) => name);
   }
 
+  get rows(): number {
+    return this.#table.numRows;
+  }
+
   /** Reads all rows, or only the given ones. */
   read<S extends Shape>(shape: S, rows?: ArrayLike<number>): Frame<S> {
     const length = rows?.length ?? this.#table.numRows;
