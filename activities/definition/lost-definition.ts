@@ -3,10 +3,11 @@ import type { Shape } from "../../lake/core/columns/frame.ts";
 import { inFlight } from "../../lake/core/store/in-flight.ts";
 import type { Store } from "../../lake/core/store/store.ts";
 import { repairCommand } from "../../lake/damage.ts";
-import { DEFINITION_FILE } from "../../lake/domain/definition/definition.ts";
+import { declaredColumns, DEFINITION_FILE } from "../../lake/domain/definition/definition.ts";
 import type { MaskedFields } from "../../lake/domain/definition/masks.ts";
+import { isDataKey, timeOfKey } from "../../lake/domain/layout/data-keys.ts";
 import { tableOfPath } from "../../lake/domain/layout/paths.ts";
-import { FIRST_OWN_ID } from "../../lake/domain/model/own-columns.ts";
+import { FIRST_OWN_ID, shapeInTables } from "../../lake/domain/model/own-columns.ts";
 import type { OwnColumn, OwnType } from "../../lake/domain/model/own-columns.ts";
 import { BUILT_IN, isBuiltIn, kindOfOwnColumns, tableNamed } from "../../lake/domain/model/schema.ts";
 import type { BuiltInName, TableName } from "../../lake/domain/model/schema.ts";
@@ -17,6 +18,7 @@ import { maskedInFile } from "../../lake/domain/tables/file-note.ts";
 import type { Present } from "../../lake/domain/tables/format.ts";
 import { loadFormat } from "../../lake/domain/tables/load.ts";
 import { Fault } from "../../lake/fault.ts";
+import { groupBy } from "../../lake/lists.ts";
 import { some } from "../../lake/wording.ts";
 import { unlessRefused } from "../extract/source-checksum.ts";
 import { isFileTable, isFromRecords } from "../run.ts";
@@ -67,13 +69,19 @@ async function shownBy(lake: Store, files: Present[], tables: TableName[]): Prom
   const columns = new Map(
     all.flatMap((file) => file.columns).map((column) => [`${column.kind} ${column.name}`, column]),
   );
+  const ofTables = groupBy(
+    all.filter(({ types }) => types),
+    ({ table }) => table,
+  );
   return {
     hashed: distinct(all.flatMap((file) => file.hashed)),
     dropped: distinct(all.flatMap((file) => file.dropped)),
     keyCheck: all.find((file) => file.keyCheck)?.keyCheck,
     columns: [...columns.values()],
     tables,
-    types: new Map(all.flatMap(({ table, types }) => (types ? [[table, types]] : []))),
+    types: new Map(
+      [...ofTables].map(([table, files]) => [table, Object.assign({}, ...files.map(({ types }) => types))]),
+    ),
   };
 }
 
@@ -94,14 +102,18 @@ export async function shownByUnknownFiles(
   // A table from files may be newer although all the built-in ones are as the manifest has them.
   const inFolders = ours.length > 0 ? await otherOwnTables(lake, crashedTables) : [];
   const unlisted = await inFlight(lake, inFolders, (table) => unlistedFilesOf(lake, run, table, sizes));
-  const committed = await shownBy(
-    lake,
-    [...others, ...unlisted.flat().filter(({ key }) => !journal.has(key))],
-    inFolders,
-  );
+  // A table's metadata goes on naming the files of the commit before, if a run has crashed just after its own.
+  const listedUntil = (published ?? [])
+    .map(keyOf)
+    .filter(isDataKey)
+    .reduce((latest, key) => Math.max(latest, timeOfKey(key)), 0);
+  const isNews = ({ key }: Present) => !journal.has(key) && !(isDataKey(key) && timeOfKey(key) < listedUntil);
+  const committed = await shownBy(lake, [...others, ...unlisted.flat().filter(isNews)], inFolders);
   return {
     committed: mayBeNewer ? committed : { ...committed, tables: [...committed.types.keys()] },
     crashed: await shownBy(lake, inJournal, crashedTables),
+    /** Every own table that has files. */
+    inFolders: [...inFolders, ...crashedTables],
   };
 }
 
@@ -126,7 +138,16 @@ export function unexplainedBy(stored: StoredDefinition | undefined, shown: Shown
   const known = everMasked(stored);
   const isKnown = ({ kind, name }: OwnColumn) =>
     stored?.allColumns.some((each) => each.kind === kind && each.name === name);
+  // Nothing but its own files could give back what such a table has beyond the definition in force.
+  const beyond = [...shown.types].flatMap(([table, shape]) => {
+    const declared = shapeInTables(declaredColumns(stored?.definition, table));
+    const isOnRecord = Object.hasOwn(stored?.allTables ?? {}, table);
+    return Object.keys(shape).flatMap((name) =>
+      isOnRecord && declared[name] !== shape[name] ? `${table}.${name}` : [],
+    );
+  });
   const lists: [string, string[]][] = [
+    ["the columns", beyond],
     ["hashes of", shown.hashed.filter((field) => !known.hashed.includes(field))],
     ["a mask that drops", shown.dropped.filter((field) => !known.dropped.includes(field))],
     ["the own tables", shown.tables.filter((table) => !Object.hasOwn(stored?.allTables ?? {}, table))],

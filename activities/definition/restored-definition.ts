@@ -55,7 +55,7 @@ export async function definitionToRestore(
   const masks = {
     mask: today?.mask,
     tables: today?.tables,
-    formerMasks: { ...(now && formerColumnMasks(now)), ...today?.formerMasks },
+    formerMasks: { ...(now && formerColumnMasks(now, then)), ...today?.formerMasks },
   };
   const definition = withMasksOf({ ...then, ...inputs, ...sql, keepHistory }, masks);
 

@@ -55,6 +55,9 @@ function hasUnknownPaths(source: Source, { users: { pathsByInput } }: ErasureCon
   );
 }
 
+const isOfTableWithoutIds = (source: Source, { withoutPath }: ErasureContext) =>
+  !isBuiltInKind(source.kind) && withoutPath.has(keyOfLog(source));
+
 const READ_AGAIN = "Put the files back and run, or for a backfill, sparkify run --logs FOLDER.";
 const FORGET_VERSION =
   'No run reads an earlier version of a file again. sparkify forget "(until TIME) URL" takes away all the rows of that version alone.';
@@ -62,7 +65,7 @@ const FORGET_VERSION =
 /** A source counts under the first blind spot that covers it. */
 const BLIND_SPOTS: BlindSpot[] = [
   {
-    covers: ({ kind }) => !isBuiltInKind(kind),
+    covers: isOfTableWithoutIds,
     finding: "stored without the ids that their table's user now names",
     remedy: `While the files are there, have ${DEFINITION_FILE} read that column, with no mask that drops it, and apply that.`,
   },
@@ -87,7 +90,7 @@ const BLIND_SPOTS: BlindSpot[] = [
 export function blindSpotsIn(sources: Source[], context: ErasureContext) {
   const logs = sources.filter((source) => hasUsers(source) && keptRows(source) > 0);
   const told = toldByOtherReadings(logs, context);
-  const ofTables = sources.filter((source) => !isBuiltInKind(source.kind) && context.withoutPath.has(keyOfLog(source)));
+  const ofTables = sources.filter((source) => isOfTableWithoutIds(source, context));
   const bySpot = groupBy([...logs.filter((source) => !told.has(source)), ...ofTables], (source) =>
     BLIND_SPOTS.find(({ covers }) => covers(source, context)),
   );

@@ -53,7 +53,7 @@ async function prepare(lake: Store, change: Change): Promise<Preparation> {
   }
 
   const blind = urlsWithoutPath(search, present.sources);
-  const ofBlind = `These sources were read before their input said where userId is, so they may hold events of erased users: ${some(blind, 3)}. Put the files back and run, or take their rows away with sparkify forget.`;
+  const ofBlind = `These sources were read before their input said where userId is, or their table what its user is, so they may hold events of erased users: ${some(blind, 3)}. Put the files back and run, or take their rows away with sparkify forget.`;
   const warnings = [...(blind.length > 0 ? [ofBlind] : []), ...warningOfDroppedStates(unsureStates)];
   return { warnings, unsureStates, files: await saveSearch(lake, change.run, search) };
 }

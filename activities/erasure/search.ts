@@ -1,4 +1,5 @@
 import { toFrame } from "../../lake/core/columns/frame.ts";
+import { inFlight } from "../../lake/core/store/in-flight.ts";
 import type { Store } from "../../lake/core/store/store.ts";
 import { hasUsers } from "../../lake/domain/model/kinds.ts";
 import { isBuiltInKind } from "../../lake/domain/model/source-kinds.ts";
@@ -16,7 +17,7 @@ import { ID_PATHS, idPathsOf, idPathsOfTables, keyOfLog } from "./id-places.ts";
 import { logsWithoutPath } from "./missing-paths.ts";
 import { markErased, MARKS } from "./other-paths.ts";
 import type { KeptLog, Mark } from "./other-paths.ts";
-import { lacksUsersOfTable } from "./table-users.ts";
+import { lacksUsersOfTable, wasHashedBeforeUser } from "./table-users.ts";
 
 // Where to look for erased users in some states of a lake. `erase` searches so, and so does any other command that finds
 // the kept files behind the list of the erased.
@@ -41,15 +42,28 @@ export async function planSearch(lake: Store, run: Run, states: States, erasedOn
   const users = (await erasedUsersOf(lake, run))!;
   const all = await sourcesOf(lake, run, states);
   const logs = all.filter(({ source }) => hasUsers(source));
-  const ofTables = all.flatMap(({ source }) => (hasUsers(source) ? [] : source));
+  const ofTables = all.filter(({ source }) => !hasUsers(source));
   const stored = await definitionOfRun(lake, run);
-  const committed = (await lastKnownManifest(lake)).manifest?.inputs ?? [];
+  const { manifest } = await lastKnownManifest(lake);
+  const tablesWithoutIds = await inFlight({ concurrency: 2 }, ofTables, async ({ source, batches }) => {
+    const isBlind =
+      (manifest && wasHashedBeforeUser(source, stored, manifest.definition)) ||
+      (await lacksUsersOfTable(lake, source, batches.get(source.batch) ?? [], stored));
+    return isBlind ? [keyOfLog(source)] : [];
+  });
+  const committed = manifest?.inputs ?? [];
   const known = (await changedInputs(lake, run))?.known ?? committed;
   const logFiles = logs.filter(({ source }) => !isUnknownSource(source.url));
   return {
     users,
     logFiles: logFiles.map(({ source }) => source),
-    idPaths: [...idPathsOf(logs, users), ...idPathsOfTables(ofTables, users)],
+    idPaths: [
+      ...idPathsOf(logs, users),
+      ...idPathsOfTables(
+        ofTables.map(({ source }) => source),
+        users,
+      ),
+    ],
     marks: await markErased(lake, logFiles, users, erasedOnReading),
     withoutPath: new Set([
       ...(await logsWithoutPath(
@@ -58,7 +72,7 @@ export async function planSearch(lake: Store, run: Run, states: States, erasedOn
         { known, committed, isComplete: DEFINED_BY[run.definedBy].outlastsState },
         users,
       )),
-      ...ofTables.filter((source) => lacksUsersOfTable(source, stored)).map(keyOfLog),
+      ...tablesWithoutIds.flat(),
     ]),
   };
 }

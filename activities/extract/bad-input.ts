@@ -2,7 +2,6 @@ import { toRows } from "../../lake/core/columns/frame.ts";
 import { slice } from "../../lake/core/columns/reshape.ts";
 import type { Store } from "../../lake/core/store/store.ts";
 import { REJECTS } from "../../lake/domain/model/records.ts";
-import { isBuiltInKind } from "../../lake/domain/model/source-kinds.ts";
 import type { SourceKind } from "../../lake/domain/model/source-kinds.ts";
 import { isOver } from "../../lake/domain/run/input-check.ts";
 import { adviceFor } from "../../lake/domain/run/spelling.ts";
@@ -11,7 +10,7 @@ import { loadFrame } from "../../lake/domain/state/arrow-files.ts";
 import { filesHolding, keptRows } from "../../lake/domain/state/kept.ts";
 import type { Part, Source } from "../../lake/domain/state/kept.ts";
 import { Fault } from "../../lake/fault.ts";
-import { groupBy, sum } from "../../lake/lists.ts";
+import { sum } from "../../lake/lists.ts";
 import { count, digits, percent, shellWord, size, some } from "../../lake/wording.ts";
 import type { Run } from "../run.ts";
 
@@ -62,10 +61,7 @@ function tooMuchUnread(kind: SourceKind, all: Source[], limit: string): string[]
 export function refusalOf(run: Run, read: Source[], first: BadRecord[]): Fault | undefined {
   const { maxRejects, output } = run;
   const finding =
-    // A table from files is judged alone, since a few bad rates would vanish among a day's events.
-    [...groupBy(read, ({ kind }) => (isBuiltInKind(kind) ? "" : kind)).values()]
-      .map((sources) => tooManyRejects(sources, first, maxRejects))
-      .find(Boolean) ??
+    tooManyRejects(read, first, maxRejects) ??
     [...new Set(read.map(({ kind }) => kind))].map((kind) => tooMuchUnread(kind, read, maxRejects)).findLast(Boolean);
   const advice = [
     `See them all with: sparkify query --lake ${shellWord(output)} "FROM failed_records"`,

@@ -3,6 +3,7 @@ import type { Store } from "../../lake/core/store/store.ts";
 import { unlessDamaged } from "../../lake/damage.ts";
 import { withoutValue } from "../../lake/domain/input/notes.ts";
 import type { Note } from "../../lake/domain/input/notes.ts";
+import { isBuiltInKind } from "../../lake/domain/model/source-kinds.ts";
 import { redactionsOf } from "../../lake/domain/run/redactions.ts";
 import type { BadRecord } from "../../lake/domain/run/summary.ts";
 import { taskKeys } from "../../lake/domain/run/tasks.ts";
@@ -89,12 +90,23 @@ async function nulledByOverwrite(
 }
 
 /** Fails the run if it has read too many bad records. They are saved first, for the view `failed_records`. */
-async function assertFewRejects(lake: Store, run: Run, counted: Source[], fresh: Part[], first: BadRecord[]) {
-  const refusal = refusalOf(run, counted, first);
-  if (!refusal) return;
+async function assertFewRejects(lake: Store, run: Run, counted: Source[], fresh: Part[]) {
   const rejects = fresh.filter((part) => part.holds === "rejects");
-  await saveRows(lake, FAILED_KEY, PARTS, rejects);
-  throw refusal;
+  // A table from files is judged alone, since a few bad rates would vanish among a day's events.
+  for (const sources of groupBy(counted, ({ kind }) => (isBuiltInKind(kind) ? "" : kind)).values()) {
+    const batches = new Set(sources.map(({ batch }) => batch));
+    const refusal = refusalOf(
+      run,
+      sources,
+      await firstRejects(
+        lake,
+        rejects.filter(({ batch }) => batches.has(batch)),
+      ),
+    );
+    if (!refusal) continue;
+    await saveRows(lake, FAILED_KEY, PARTS, rejects);
+    throw refusal;
+  }
 }
 
 function assertSomeIncluded(read: Source[]): void {
@@ -179,18 +191,18 @@ export const gatherExtracts = leased(async (step, plan: Plan): Promise<Next> => 
   }
   await assertErasedCanBeTold(lake, run, merged.accepted, fresh);
   const first = await firstRejects(lake, fresh);
-  await assertFewRejects(lake, run, merged.counted, fresh, first);
+  await assertFewRejects(lake, run, merged.counted, fresh);
 
   // 3. Keep the earlier extracts, less the replaced rows and any rows from a repair that have now been read again.
   const older = await survivingParts(lake, plan, before, edits, merged);
   const knownKeys = new Set(known.rest.map(sourceKey));
   const firstRead = merged.accepted.filter((source) => !knownKeys.has(sourceKey(source)));
-  const reread = merged.replacements.flatMap((pair) =>
+  const unchanged = merged.replacements.flatMap((pair) =>
     pair.earlier.state === "loaded" && hasSameBytes(pair.read, pair.earlier) ? pair.read : [],
   );
   const kept = await dropRecoveredCopies(lake, run, { sources: merged.sources, parts: older }, fresh, {
     firstRead,
-    reread,
+    unchanged,
   });
 
   // 4. Find the values that turn null because a source was read in another way.

@@ -1,12 +1,14 @@
 import { isWithin } from "../../lake/core/store/location.ts";
+import { kindsOf } from "../../lake/domain/definition/definition.ts";
 import type { Definition } from "../../lake/domain/definition/definition.ts";
 import { inputsOfKind } from "../../lake/domain/definition/inputs.ts";
 import { inputFinder } from "../../lake/domain/input/input-of-file.ts";
 import { readAsOf, readingOf, withoutOwnColumns } from "../../lake/domain/input/read-as.ts";
+import { splitField } from "../../lake/domain/model/fields.ts";
 import type { Reading } from "../../lake/domain/model/fields.ts";
 import { kindOf } from "../../lake/domain/model/kinds.ts";
 import { fileTablesOf } from "../../lake/domain/model/own-tables.ts";
-import { isBuiltInKind, SOURCE_KINDS } from "../../lake/domain/model/source-kinds.ts";
+import { isBuiltInKind } from "../../lake/domain/model/source-kinds.ts";
 import type { SourceKind } from "../../lake/domain/model/source-kinds.ts";
 import { isEarlierVersion, isUnknownSource } from "../../lake/domain/model/source-names.ts";
 import { NO_REMOVAL_LIMIT } from "../../lake/domain/run/options.ts";
@@ -74,6 +76,20 @@ export function checkGaps({ inputs }: Listing, { mode }: Settings, known: Source
   return [`${finding} ${remedy}`];
 }
 
+/** Where a table from files takes its values from, whatever its columns are. */
+const placementsOf = ({ where, header, field, rules = {} }: Reading) =>
+  JSON.stringify([
+    where,
+    header,
+    field
+      .map(splitField)
+      .map(({ name, path }) => `${name}=${path}`)
+      .sort(),
+    Object.entries(rules)
+      .map(([name, rule]) => [name, Object.entries(rule).sort()])
+      .sort(),
+  ]);
+
 /** Sources that the run did not list cannot be read again, and keep the rows that the earlier options gave. */
 export async function unlistedSourcesWarning(
   definition: Definition,
@@ -84,9 +100,10 @@ export async function unlistedSourcesWarning(
   const isUpgrade = manifest.formatVersion === 1;
   const before = definitionOfState(currentState(manifest));
   let stale: Source[] = [];
-  for (const kind of SOURCE_KINDS) {
+  for (const kind of kindsOf(definition)) {
     // A change of the own columns alone reaches such sources too, through what the lake keeps of them.
-    const fieldsIn = (reading: Reading) => readAsOf(kind, withoutOwnColumns(kind, reading));
+    const fieldsIn = (reading: Reading) =>
+      isBuiltInKind(kind) ? readAsOf(kind, withoutOwnColumns(kind, reading)) : placementsOf(reading);
     const waysOf = (each: Definition) =>
       [...new Set(inputsOfKind(each, kind).map(({ reading }) => fieldsIn(reading)))].sort().join();
     const hasChanged = isUpgrade

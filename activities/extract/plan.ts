@@ -65,7 +65,7 @@ export async function saveExtractTasks(lake: Store, run: Run, files: BatchFile[]
   const byStage = groupBy(files, ({ kind }) => stageOf(kind));
   const stages = EXTRACT_STAGES.filter((stage) => isBuiltInKind(stage) || byStage.has(stage));
   const entries = await inFlight(lake, stages, async (stage) => {
-    const { measure } = kindOf(stage);
+    const measure = isBuiltInKind(stage) ? kindOf(stage).measure : "byte";
     const tasks = await saveTasks(lake, `${run.folder}/extract-${stage}`, {
       shape: BATCH,
       batches: sourceBatches(byStage.get(stage) ?? [], run.batchFiles),

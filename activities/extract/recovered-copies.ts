@@ -13,7 +13,7 @@ import { indices } from "../../lake/lists.ts";
 import { Unmasker } from "../definition/lifted-masks.ts";
 import { Masker } from "../definition/masking.ts";
 import { definitionOfRun } from "../definition/run-definition.ts";
-import { RecoveredRows } from "../file-tables/recovered-copies.ts";
+import { RecoveredRows } from "../file-tables/recovered-rows.ts";
 import type { Run } from "../run.ts";
 import { countValues, ValueCounts } from "./nulled-values.ts";
 import { OtherReadings } from "./other-readings.ts";
@@ -29,14 +29,14 @@ async function valuesIn(lake: Store, files: string[], name: string): Promise<Set
 /**
  * Rows that a repair recovered without knowing their source give way once a source with the same rows is read.
  * Otherwise they would outlive that source's corrections. `nulled` says which of their values the new rows lack.
- * `firstRead` are the sources that the lake did not know before this run, and `reread` those that it had whole as they are.
+ * `firstRead` are the sources that the lake did not know before this run, and `unchanged` those that it had whole as they are.
  */
 export async function dropRecoveredCopies(
   lake: Store,
   run: Run,
   { sources, parts }: Extracts,
   fresh: Part[],
-  { firstRead, reread }: Record<"firstRead" | "reread", Source[]>,
+  { firstRead, unchanged }: Record<"firstRead" | "unchanged", Source[]>,
 ): Promise<Extracts & { nulled: string[] }> {
   const droppedEvents = new ValueCounts();
   const recovered = fresh.length ? sources.filter((source) => isUnknownSource(source.url)) : [];
@@ -53,7 +53,7 @@ export async function dropRecoveredCopies(
     fresh,
   );
 
-  const ofTables = new RecoveredRows(lake, stored, { sources, parts: fresh }, reread);
+  const ofTables = new RecoveredRows(lake, stored, { sources, parts: fresh }, unchanged);
 
   /** The recovered rows may lack a mask that the new ones have, or have one that those lack. */
   async function inFormOfFresh(source: Source, frame: Frame, holds: PartKind): Promise<Frame> {

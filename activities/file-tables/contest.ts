@@ -18,24 +18,31 @@ export interface Records {
   keys: KeyColumns;
 }
 
-const sourceAt = ({ frame }: Records, row: number) => textAt(frame.columns.file as TextColumn, row)!;
-const positionAt = ({ frame }: Records, row: number) => (frame.columns.position as Float64Array)[row]!;
-
-/** Records that a repair has recovered share one position, so their place among the extracts decides. */
-function compareRanks(a: Records, rowOfA: number, b: Records, rowOfB: number): number {
-  return (
-    compareOrigins(sourceAt(a, rowOfA), sourceAt(b, rowOfB)) ||
-    positionAt(a, rowOfA) - positionAt(b, rowOfB) ||
-    compareText(a.file, b.file) ||
-    a.offset + rowOfA - (b.offset + rowOfB)
-  );
+/** All that decides between two records of one key. Those that a repair has recovered share one position, so the last two count too. */
+export interface Rank {
+  source: string;
+  position: number;
+  extract: string;
+  row: number;
 }
 
+export const rankOf = ({ file, offset, frame: { columns } }: Records, row: number): Rank => ({
+  source: textAt(columns.file as TextColumn, row)!,
+  position: (columns.position as Float64Array)[row]!,
+  extract: file,
+  row: offset + row,
+});
+
+export const compareRanks = (a: Rank, b: Rank) =>
+  compareOrigins(a.source, b.source) || a.position - b.position || compareText(a.extract, b.extract) || a.row - b.row;
+
+/** In the columns that both have. */
 export function hasSameValues(a: Frame, rowOfA: number, b: Frame, rowOfB: number): boolean {
   return Object.keys(a.shape).every(
     (name) =>
+      !(name in b.shape) ||
       !columnKeptAs(name) ||
-      (name in b.shape && valueAt(columnNamed(a, name), rowOfA) === valueAt(columnNamed(b, name), rowOfB)),
+      valueAt(columnNamed(a, name), rowOfA) === valueAt(columnNamed(b, name), rowOfB),
   );
 }
 
@@ -66,8 +73,9 @@ export class Contest {
       for (let row = 0; row < records.frame.rows; row++, id++) {
         const hasKey = this.#keyTest(records, row);
         const holder = this.#best.find(hashes[id]!, hasKey);
-        if (holder < 0 || this.#losesTo(holder, records, row)) this.#best.put(id, hasKey);
-        else this.#losesTo(id, ...this.#recordAt(holder));
+        const isBest = holder < 0 || this.#ranksBelow(holder, records, row);
+        if (isBest) this.#best.put(id, hasKey);
+        if (holder >= 0) this.#noteLoss(isBest ? holder : id, ...this.#recordAt(isBest ? id : holder));
       }
     }
   }
@@ -83,7 +91,8 @@ export class Contest {
 
   meet(rivals: Records, row: number, hash: number): void {
     const holder = this.#best.find(hash, this.#keyTest(rivals, row));
-    if (holder >= 0 && !this.#hasLost[holder]) this.#losesTo(holder, rivals, row);
+    if (holder >= 0 && !this.#hasLost[holder] && this.#ranksBelow(holder, rivals, row))
+      this.#noteLoss(holder, rivals, row);
   }
 
   /** The rows of each entrant that have not lost. */
@@ -106,14 +115,15 @@ export class Contest {
     };
   }
 
-  /** Notes the loss, if the entrant `id` ranks below the other record. */
-  #losesTo(id: number, other: Records, rowOfOther: number): boolean {
+  #ranksBelow(id: number, other: Records, rowOfOther: number): boolean {
+    return compareRanks(rankOf(...this.#recordAt(id)), rankOf(other, rowOfOther)) < 0;
+  }
+
+  #noteLoss(id: number, winner: Records, rowOfWinner: number): void {
     const [records, row] = this.#recordAt(id);
-    if (compareRanks(records, row, other, rowOfOther) > 0) return false;
+    const { source } = rankOf(records, row);
     this.#hasLost[id] = 1;
-    const source = sourceAt(records, row);
-    if (source === sourceAt(other, rowOfOther) && !hasSameValues(records.frame, row, other.frame, rowOfOther))
+    if (source === rankOf(winner, rowOfWinner).source && !hasSameValues(records.frame, row, winner.frame, rowOfWinner))
       this.repeats.set(source, (this.repeats.get(source) ?? 0) + 1);
-    return true;
   }
 }

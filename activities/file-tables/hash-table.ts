@@ -38,6 +38,19 @@ export class HashTable {
     return this.#slots[this.#slotOf(hash, isSame)]!;
   }
 
+  /** Every row that has this hash. */
+  rowsWith(hash: number): number[] {
+    const rows: number[] = [];
+    for (let slot = hash & this.#mask; this.#slots[slot] !== EMPTY; slot = (slot + 1) & this.#mask)
+      if (this.#hashes[this.#slots[slot]!] === hash) rows.push(this.#slots[slot]!);
+    return rows;
+  }
+
+  /** Adds a row, beside any other of its hash. */
+  add(row: number): void {
+    this.put(row, () => false);
+  }
+
   /** Adds a row, in place of the one that `find` would give. */
   put(row: number, isSame?: (row: number) => boolean): void {
     const hash = this.#hashes[row]!;

@@ -49,7 +49,9 @@ export function keyReader(
     key.map((name) => {
       const kept = Object.keys(frame.shape).find((each) => columnKeptAs(each)?.name === name);
       if (!kept) return constantColumn("text", frame.rows, null);
-      return hashed.includes(name) ? hashedColumn(frame, kept, hasher!) : columnNamed(frame, kept);
+      return hashed.includes(name) && frame.shape[kept] === "text?"
+        ? hashedColumn(frame, kept, hasher!)
+        : columnNamed(frame, kept);
     });
 }
 

@@ -19,7 +19,8 @@ import { beginMaintenance } from "./begin-maintenance.ts";
 
 /** A file's earlier versions go with it. A name with a star or bracket in it is a pattern only if no source has it. */
 async function sourcesNamed(name: string, sources: Source[]): Promise<Source[]> {
-  if (isUnknownSource(name)) return sources.filter(({ url }) => url.startsWith(name));
+  if (isUnknownSource(name))
+    return sources.filter(({ url }) => `${url}/`.startsWith(/[:/]$/.test(name) ? name : `${name}/`));
   const exact = sources.filter(({ url }) => url === name || isWithin(fileOfSource(url), name));
   if (exact.length) return exact;
   if (/[*?[{]/.test(name)) {

@@ -4,6 +4,8 @@ import { isS3 } from "../../lake/core/store/location.ts";
 import type { Store } from "../../lake/core/store/store.ts";
 import { unlessDamaged } from "../../lake/damage.ts";
 import { membersAt } from "../../lake/domain/input/members.ts";
+import { maskedAs } from "../../lake/domain/model/fields.ts";
+import { fileTablesOf } from "../../lake/domain/model/own-tables.ts";
 import { KEPT_REJECTS } from "../../lake/domain/model/records.ts";
 import { BUILT_IN, TABLE_NAMES, tableNamed } from "../../lake/domain/model/schema.ts";
 import { readsInput } from "../../lake/domain/run/commands.ts";
@@ -33,8 +35,12 @@ function withUnmaskedColumns(json: string, stored: StoredDefinition | undefined)
   const masked = stored?.masks.map(({ field }) => field) ?? [];
   function isSafe(column: string): boolean {
     const tables = TABLE_NAMES.filter((table) => Object.hasOwn(tableNamed(table, BUILT_IN).all, column));
+    const isMaskedInFiles = fileTablesOf(stored).some(({ name }) => masked.includes(maskedAs(name, column)));
     return (
-      column !== "extra" && tables.length > 0 && tables.every((table) => !masked.includes(fieldInTable(table, column)!))
+      column !== "extra" &&
+      !isMaskedInFiles &&
+      tables.length > 0 &&
+      tables.every((table) => !masked.includes(fieldInTable(table, column)!))
     );
   }
   // The members keep their own spelling, since a 64-bit id does not fit a number. A long row is cut short, and has none.

@@ -16,7 +16,7 @@ import { SHARED_KEYS } from "../check/shared-keys.ts";
 import type { Built } from "../check/tables.ts";
 import { findAmong, stagedUserIds } from "../check/users.ts";
 import { schemaOfRun } from "../definition/run-definition.ts";
-import { compareKeysOfFileTable } from "../file-tables/row-changes.ts";
+import { compareKeysOfFileTable } from "../file-tables/key-counts.ts";
 import { tableFilesOf } from "../staging.ts";
 import { changeOf } from "./comparison.ts";
 import type { Changes, Comparison, FileSummary, TableVersions } from "./comparison.ts";

@@ -4,7 +4,7 @@ import { parse } from "yaml";
 import { convert, erase, forget, repair, rollback, run } from "../../client/index.ts";
 import { FORMATS } from "../support/arbitraries.js";
 import { useCluster } from "../support/cluster.js";
-import { hashed, keepingFrom, useMaskKey } from "../support/definitions.js";
+import { hashed, keepingFrom, useMaskKey, written } from "../support/definitions.js";
 import {
   csv,
   projectWithTables,
@@ -14,10 +14,11 @@ import {
   subscription,
   SUBSCRIPTIONS,
   subscriptionsIn,
+  TABLE_FILES,
 } from "../support/file-tables.js";
 import { backUp, deleteKept, faultsIn, rowsOf } from "../support/lakes.js";
 import { snippet } from "../support/manual.js";
-import { changed, checksums, put } from "../support/places.js";
+import { changed, checksums, get, newFolder, put } from "../support/places.js";
 import { filesWith } from "../support/traces.js";
 
 useMaskKey();
@@ -121,6 +122,18 @@ describe("personal data", () => {
     expect([await filesWith(lake, "mail.example"), await filesWith(lake, "bob")]).toEqual([[], []]);
   });
 
+  test("a column that is renamed as it gets a mask keeps no value in the past, also after a rollback", async () => {
+    const { lake, change, withTables } = await projectWithTables();
+    const { id } = await change();
+    const { email: _, ...others } = SUBSCRIPTIONS.columns;
+    const from = { from: "subscriptions", fields: { contact: "email" } };
+    await withTables({ subscriptions: { from, columns: { ...others, contact: "text" }, mask: { contact: "drop" } } });
+    expect(await filesWith(lake, "mail.example")).toEqual([]);
+    await rollback({ lake, id });
+    await run({ lake });
+    expect([await subscriptionsIn(lake), await filesWith(lake, "mail.example")]).toEqual([FIRST_SUBSCRIPTIONS, []]);
+  });
+
   test("a key is one key whether it is found hashed or not", async () => {
     const { home, lake, withTables } = await projectWithTables();
     await withTables({ subscriptions: { mask: { subscription_id: "hash" } } });
@@ -164,6 +177,68 @@ describe("personal data", () => {
     expect([await ratesIn(lake), await subscriptionsIn(lake)]).toEqual([FIRST_RATES, ["s2 bob family 2"]]);
     expect(await filesWith(lake, "ann@")).toEqual([]);
   });
+});
+
+describe("a repair and a definition", () => {
+  const WITH_NOTE = { rates: { columns: { ...RATES.columns, note: "text" } } };
+  const FILES = {
+    ...TABLE_FILES,
+    "rates/1.csv": csv("country,valid_from,rate,note", "SE,2018-01-01,0.004,agreed", "NO,2018-01-01,0.005,draft"),
+  };
+
+  test("a repair asks for the definition that has a table's newer column, and refuses one that lacks the table", async () => {
+    const { home, lake, definition, change, withTables } = await projectWithTables({}, FILES);
+    await change();
+    const [putBack, copy] = [await backUp(lake), await get(lake, "_definition.json")];
+    await withTables(WITH_NOTE);
+    const stale = await written(newFolder(), { ...definition, tables: { subscriptions: SUBSCRIPTIONS } });
+    await expect(repair({ lake, file: stale })).rejects.toThrow("has the table rates, which this definition lacks");
+
+    await put(home, GONE);
+    await putBack();
+    await expect(repair({ lake: await put(lake, { "_definition.json": copy }) })).rejects.toThrow(
+      "the columns rates.note",
+    );
+    await repair({ lake, file: join(home, "sparkify.yaml") });
+    expect(await rowsOf(lake, "SELECT note FROM rates ORDER BY 1")).toEqual([["agreed"], ["draft"]]);
+  });
+
+  test("recovered rows give way to their own file when a run reads it again", async () => {
+    const { home, lake, change, withTables } = await projectWithTables({}, FILES);
+    await change();
+    const putBack = await backUp(lake);
+    await withTables(WITH_NOTE);
+    await putBack();
+    await repair({ lake });
+    await run({ lake });
+    await forget({ lake, sources: [join(home, "rates")] });
+    expect(await ratesIn(lake)).toEqual([]);
+  });
+
+  test("erase stops at recovered rows without their users, and not at a table that has given its user up", async () => {
+    const { home, lake, withTables } = await projectWithTables();
+    const { user_id: _, ...columns } = SUBSCRIPTIONS.columns;
+    const withoutUser = { subscriptions: { columns, user: undefined } };
+    await withTables(withoutUser);
+    await put(home, GONE);
+    await repair({ lake: await put(lake, { _lake: null }) });
+    await withTables({});
+    await expect(erase({ lake, users: ["bob"] })).rejects.toThrow(/stored without the ids.*unknown:subscriptions/);
+    await withTables(withoutUser);
+    expect((await erase({ lake, users: ["2"] })).tables.users.removed).toBe(1);
+  });
+});
+
+test("a failed check shows no value of a table's column whose mask was to be lifted", async () => {
+  const { lake, withTables } = await projectWithTables();
+  const subscriptions = {
+    from: { from: "subscriptions", fields: { name: "email" } },
+    columns: { ...SUBSCRIPTIONS.columns, name: "text" },
+  };
+  await withTables({ subscriptions: { ...subscriptions, mask: { name: "drop", email: "drop" } } });
+  const checks = { named: { query: "SELECT name FROM subscriptions" } };
+  await expect(withTables({ subscriptions }, { checks })).rejects.toThrow("The check named found 2 wrong rows");
+  expect(await filesWith(lake, "mail.example")).toEqual([]);
 });
 
 describe.each(FORMATS)("repair in %s", (format) => {

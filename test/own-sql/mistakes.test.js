@@ -9,7 +9,9 @@ import { newFolder, put } from "../support/places.js";
 async function analysed(yaml, files = {}) {
   const folder = await put(newFolder(), { "sparkify.yaml": `lake: lake\nlogs: data\n${yaml}`, ...files });
   const file = new DefinitionFile(join(folder, "sparkify.yaml"));
-  return analyseSql(file.definition(), [], undefined).catch((error) => Promise.reject(file.explained(error)));
+  return analyseSql(file.definition(), { columns: [], tables: [] }, undefined).catch((error) =>
+    Promise.reject(file.explained(error)),
+  );
 }
 
 const asTable = (sql, by = "") => analysed(`tables:\n  t: { sql: t.sql${by} }\n`, { "t.sql": sql });

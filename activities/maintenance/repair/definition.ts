@@ -7,6 +7,8 @@ import { maskedFields, withMasksOf } from "../../../lake/domain/definition/masks
 import { assertNoMistakes, faultOfMistakes } from "../../../lake/domain/definition/mistakes.ts";
 import { parseDefinition } from "../../../lake/domain/definition/parse.ts";
 import { columnsOfKind, shapeInTables } from "../../../lake/domain/model/own-columns.ts";
+import { columnsOfRecords, fileTablesOf } from "../../../lake/domain/model/own-tables.ts";
+import type { TableName } from "../../../lake/domain/model/schema.ts";
 import { perKind } from "../../../lake/domain/model/source-kinds.ts";
 import type { BuiltInKind } from "../../../lake/domain/model/source-kinds.ts";
 import { readJournal } from "../../../lake/domain/state/journal.ts";
@@ -73,6 +75,16 @@ function assertHasAllShown(definition: Definition, { columns, tables, types }: S
   ]);
 }
 
+/** Files that the manifest names are not read, so it must say which columns those of a table from files have. */
+function withFileTables(shown: Shown, { manifest }: Known, inFolders: TableName[]): Shown {
+  const listed = fileTablesOf(manifest?.options).filter(({ name }) => inFolders.includes(name));
+  const types = new Map([
+    ...listed.map((table) => [table.name, shapeInTables(columnsOfRecords(table))] as const),
+    ...shown.types,
+  ]);
+  return { ...shown, types, tables: [...new Set([...shown.tables, ...types.keys()])] };
+}
+
 async function givenDefinition(root: string, { stored, given }: Known, shown: Shown): Promise<ChosenDefinition> {
   const { lake, format: _format, ...written } = parseDefinition(given, process.cwd());
   assertNoMistakes(forbiddenPlaces({ lake, ...written }));
@@ -115,9 +127,9 @@ export async function chooseDefinition(lake: Store, requested: RequestedRun, kno
   const run = { ...requested, definition: ONLY_OPTIONS };
   const [found, journal] = await Promise.all([lastKnownManifest(lake), unlessDamaged(readJournal(lake))]);
   const tables = await listTables(lake, run, { ...found, journal });
-  const { committed, crashed } = await shownByUnknownFiles(lake, run, tables);
+  const { committed, crashed, inFolders } = await shownByUnknownFiles(lake, run, tables);
   const stored = withMasksShown(lake.root, withMasksShown(lake.root, known.stored, committed), crashed);
-  if (known.given) return givenDefinition(lake.root, { ...known, stored }, committed);
+  if (known.given) return givenDefinition(lake.root, { ...known, stored }, withFileTables(committed, known, inFolders));
 
   // What a crashed `apply` wrote is no sign of a lost definition, unless the lake has nothing else.
   const hasRecord = known.manifest !== undefined || known.stored !== undefined;

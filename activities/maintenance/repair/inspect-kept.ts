@@ -28,6 +28,9 @@ export interface KeptState {
 const STEMS: PartKind[] = ["songs", "events", "plays", "rejects", "users", "times", "artists"];
 const isExtract = (stem = "") => STEMS.includes(stem as PartKind) || isRowsOfTable(stem);
 
+/** Format 1 has no such extracts. */
+const isOfLaterFormat = (key: string) => holdsByName(key) === "events" || isRowsOfTable(holdsByName(key) ?? "");
+
 /** Without a manifest, a list is trusted only if it is the one intact file of its kind. */
 async function onlyList(lake: Store, keys: string[], stem: string): Promise<string | undefined> {
   const named = keys.filter((key) => holdsByName(key) === stem);
@@ -37,7 +40,7 @@ async function onlyList(lake: Store, keys: string[], stem: string): Promise<stri
 /** The extracts that are no crashed run's, and no past state's alone. */
 async function unindexedParts(lake: Store, keys: string[], history: State[] | undefined): Promise<Part[]> {
   // Where the lake has kept a history that is now lost, live files cannot be told from those it replaced.
-  if (!history && keys.some((key) => holdsByName(key) === "events")) return [];
+  if (!history && keys.some(isOfLaterFormat)) return [];
   const retired = new Set(history?.flatMap((state) => state.retired));
   const files = keys.filter((key) => isExtract(holdsByName(key)) && !retired.has(key));
   const damagedKeys = await damagedAmong(lake, files);
@@ -60,7 +63,7 @@ async function listsWithoutManifest(lake: Store, keys: string[]) {
   if (newest) return { history, sourcesKey: newest.sources, partsKey: newest.parts };
 
   // A lake of format 1 has no history, and so only one list of each kind.
-  const isFormat1 = !keys.some((key) => holdsByName(key) === "events" || holdsByName(key) === "history");
+  const isFormat1 = !keys.some((key) => isOfLaterFormat(key) || holdsByName(key) === "history");
   if (!isFormat1) return { history, sourcesKey: undefined, partsKey: undefined };
   return { history, sourcesKey: await onlyList(lake, keys, "sources"), partsKey: await onlyList(lake, keys, "parts") };
 }

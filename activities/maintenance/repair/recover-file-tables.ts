@@ -1,7 +1,7 @@
 // Puts the rows that only a table from files still holds back among its extracts.
 
-import { constantColumn, makeFrame, textAt, withColumn } from "../../../lake/core/columns/frame.ts";
-import type { Frame, Shape, TextColumn } from "../../../lake/core/columns/frame.ts";
+import { constantColumn, makeFrame, withColumn } from "../../../lake/core/columns/frame.ts";
+import type { Frame, Shape } from "../../../lake/core/columns/frame.ts";
 import { filter } from "../../../lake/core/columns/reshape.ts";
 import { tableOfPath } from "../../../lake/domain/layout/paths.ts";
 import { maskedAs } from "../../../lake/domain/model/fields.ts";
@@ -9,7 +9,7 @@ import { columnKeptAs, withKeptColumns } from "../../../lake/domain/model/own-co
 import { columnsOfRecords, fileTablesOf } from "../../../lake/domain/model/own-tables.ts";
 import type { FileTable } from "../../../lake/domain/model/own-tables.ts";
 import { ORIGIN, RECOVERED_POSITION, rowsOfTable } from "../../../lake/domain/model/records.ts";
-import { compareOrigins, UNKNOWN_SOURCE } from "../../../lake/domain/model/source-names.ts";
+import { UNKNOWN_SOURCE } from "../../../lake/domain/model/source-names.ts";
 import type { FileNote } from "../../../lake/domain/tables/file-note.ts";
 import { readBack, readFooter, rowsInFile } from "../../../lake/domain/tables/read-back.ts";
 import { indices } from "../../../lake/lists.ts";
@@ -18,7 +18,6 @@ import { withoutExpired } from "../../definition/retention.ts";
 import { erasureOfSources } from "../../erasure/id-places.ts";
 import { withoutErased } from "../../erasure/without-erased.ts";
 import { saveParts } from "../../extract/parts.ts";
-import { hasSameValues } from "../../file-tables/contest.ts";
 import { KeyMatcher } from "../../file-tables/matching.ts";
 import { tablesAreNewer } from "../../run.ts";
 import { assignToSource } from "./recovery.ts";
@@ -61,17 +60,10 @@ function asRecords(recovery: Recovery, table: FileTable, rows: Frame, { hashed =
   return records;
 }
 
-/** The records that the extracts lack. Where those are known to be incomplete, that includes any whose best record has other values. */
-async function lackingAmong(matcher: KeyMatcher, records: Frame, isLost: boolean): Promise<Frame> {
-  const best: ({ source: string; position: number; isEqual: boolean } | undefined)[] = [];
-  await matcher.match(records, (row, { frame, row: at }) => {
-    const source = textAt(frame.columns.file as TextColumn, at)!;
-    const position = (frame.columns.position as Float64Array)[at]!;
-    const known = best[row];
-    if (known && (compareOrigins(source, known.source) || position - known.position) < 0) return;
-    best[row] = { source, position, isEqual: hasSameValues(records, row, frame, at) };
-  });
-  return filter(records, (row) => !best[row] || (isLost && !best[row].isEqual));
+/** The records whose keys the extracts lack. With `isNewer`, also those whose key is won there by a record with other values. */
+async function lackingAmong(matcher: KeyMatcher, records: Frame, isNewer: boolean): Promise<Frame> {
+  const best = await matcher.bestMatches(records);
+  return filter(records, (row) => !best[row] || (isNewer && !best[row].isEqual));
 }
 
 async function keep(recovery: Recovery, { name }: FileTable, records: Frame, isAsCommitted: boolean): Promise<void> {
@@ -106,7 +98,11 @@ async function recoverTable(recovery: Recovery, table: FileTable): Promise<void>
     if (isLost && frames && state === "altered") recovery.altered.add(path);
 
     for await (const rows of frames?.() ?? []) {
-      const lacking = await lackingAmong(matcher, asRecords(recovery, table, rows, note!), isLost);
+      const lacking = await lackingAmong(
+        matcher,
+        asRecords(recovery, table, rows, note!),
+        isLost && !recovery.reread.has(path),
+      );
       await keep(recovery, table, lacking, state === "intact" && !tablesAreNewer(recovery.run));
     }
   }

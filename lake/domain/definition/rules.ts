@@ -1,12 +1,12 @@
 import { isS3, isWithin } from "../../core/store/location.ts";
 import { clip } from "../../wording.ts";
 import { readsOf } from "../model/expressions.ts";
-import { fieldList, plainKey } from "../model/fields.ts";
+import { fieldList, maskedAs, plainKey } from "../model/fields.ts";
 import type { Field } from "../model/fields.ts";
 import { kindOf } from "../model/kinds.ts";
 import { isRequired } from "../model/own-columns.ts";
 import { BUILT_IN, isBuiltIn, kindOfOwnColumns, TABLE_NAMES, tableNamed } from "../model/schema.ts";
-import { isBuiltInKind, SOURCE_KINDS } from "../model/source-kinds.ts";
+import { isBuiltInKind } from "../model/source-kinds.ts";
 import type { SourceKind } from "../model/source-kinds.ts";
 import { problemOfFormat } from "../model/time-formats.ts";
 import { NO_REMOVAL_LIMIT } from "../run/options.ts";
@@ -221,9 +221,13 @@ function brokenMasks(definition: Definition): Mistake[] {
 }
 
 function brokenFormerMasks(definition: Definition): Mistake[] {
-  const known = SOURCE_KINDS.flatMap((kind) => fieldList(kind, declaredColumns(definition, kind)));
+  const known = kindsOf(definition).flatMap((kind) =>
+    fieldList(kind, declaredColumns(definition, kind)).flatMap(({ name, role }) =>
+      role === "fallback" ? [] : maskedAs(kind, name),
+    ),
+  );
   return Object.keys(definition.formerMasks ?? {}).flatMap((name) => {
-    const isKnown = known.some((field) => field.role !== "fallback" && isNamed(name)(field));
+    const isKnown = known.includes(plainKey(name));
     const problem = `${clip(name, 60)} is a field of this definition. Move its mask from formerMasks to mask.`;
     return isKnown ? { at: ["formerMasks", name], problem } : [];
   });

@@ -3,14 +3,12 @@ import { fingerprint } from "../../checksum.ts";
 import { child } from "../../core/store/location.ts";
 import type { Store } from "../../core/store/store.ts";
 import { Fault } from "../../fault.ts";
-import { declaredColumns, declaredFileTables, DEFINITION_FILE, maskOfUserId } from "../definition/definition.ts";
+import { declaredFileTables, DEFINITION_FILE } from "../definition/definition.ts";
 import type { Definition, MaskKind } from "../definition/definition.ts";
-import { placedInputs } from "../definition/inputs.ts";
 import { maskedFields, maskOf, masksOf } from "../definition/masks.ts";
 import type { FieldMask, MaskedFields } from "../definition/masks.ts";
 import { faultOfMistakes } from "../definition/mistakes.ts";
-import { rawPathsOf } from "../model/expressions.ts";
-import { fieldList, plainKey } from "../model/fields.ts";
+import { plainKey } from "../model/fields.ts";
 import { hasExtra } from "../model/kinds.ts";
 import { FIRST_OWN_ID } from "../model/own-columns.ts";
 import type { OwnColumn } from "../model/own-columns.ts";
@@ -18,8 +16,8 @@ import { fieldOfTable } from "../model/own-tables.ts";
 import type { OwnCheck, OwnTable, ResultColumn } from "../model/own-tables.ts";
 import type { TableName } from "../model/schema.ts";
 import { SOURCE_KINDS } from "../model/source-kinds.ts";
-import type { SourceKind } from "../model/source-kinds.ts";
-import { asKnownInput, pathsOfField } from "./known-inputs.ts";
+import { impliedMasks } from "./former-masks.ts";
+import { pathsOfField } from "./known-inputs.ts";
 import type { KnownInput } from "./known-inputs.ts";
 
 // The definition as a lake stores it: in the manifest, and in a copy outside `_lake/`. The newer of the two is in force,
@@ -137,31 +135,6 @@ export function withColumnIds(
   return withIds;
 }
 
-/**
- * Past states still have the columns that the lake has dropped or renamed, and no definition can name those. So one that was
- * read from where a masked field is has that field's mask. It has no paths, since the masked field's own cover `extra`.
- */
-function masksOfFormerColumns(definition: Definition, former: OwnColumn[], known: KnownInput[]): FieldMask[] {
-  const inputs = [...known, ...placedInputs(definition).map(asKnownInput)];
-  function pathsOf(kind: SourceKind, field: string): string[] {
-    const ofKind = inputs.filter((input) => input.kind === kind);
-    return [field, ...pathsOfField(ofKind, field).flatMap(rawPathsOf)].map(plainKey);
-  }
-  const fieldsOf = (kind: SourceKind) =>
-    fieldList(kind, declaredColumns(definition, kind)).map(({ name }) => plainKey(name));
-  const masks = masksOf(definition);
-  const taken = [...SOURCE_KINDS.flatMap(fieldsOf), ...masks.map(({ field }) => field)];
-
-  const byField = new Map<string, FieldMask>();
-  for (const { kind, name, type } of former.filter((column) => !taken.includes(plainKey(column.name)))) {
-    const sharesPath = (field: string) => pathsOf(kind, field).some((path) => pathsOf(kind, name).includes(path));
-    const mask = masks.find(({ field }) => fieldsOf(kind).includes(field) && sharesPath(field));
-    if (mask)
-      byField.set(plainKey(name), { field: plainKey(name), how: type === "text" ? mask.how : "drop", paths: [] });
-  }
-  return [...byField.values()];
-}
-
 function userColumnsAfter(stored: StoredDefinition | undefined, definition: Definition | undefined) {
   const all = { ...stored?.userColumns };
   for (const [table, { user }] of declaredFileTables(definition))
@@ -169,18 +142,15 @@ function userColumnsAfter(stored: StoredDefinition | undefined, definition: Defi
   return Object.keys(all).length > 0 ? all : undefined;
 }
 
-/** Past states still have users' ids in the tables and columns that the lake has dropped, so those follow `userId` too. */
-function masksOfFormerUsers(definition: Definition, userColumns: Record<TableName, string[]> = {}): FieldMask[] {
-  const how = maskOfUserId(definition);
-  return Object.entries(userColumns).flatMap(([table, columns]) => {
-    const former = columns.filter((column) => !declaredColumns(definition, table).some(({ name }) => name === column));
-    return how ? former.map((column) => maskOf(fieldOfTable(table, column), how, () => [])) : [];
-  });
-}
-
-/** The masks that the lake applies to columns which it no longer has, by their names. */
-export function formerColumnMasks({ allColumns, columns, masks }: StoredDefinition): Record<string, MaskKind> {
-  const former = allColumns.filter(({ name }) => !columns.some((column) => column.name === name));
+/** By their names, the masks that the lake applies to own columns which it no longer has, and to the columns of an `earlier` definition's tables. */
+export function formerColumnMasks(
+  { allColumns, columns, masks }: StoredDefinition,
+  earlier: Definition,
+): Record<string, MaskKind> {
+  const ofTables = [...declaredFileTables(earlier)].flatMap(([table, { columns: types }]) =>
+    Object.keys(types).map((column) => ({ name: fieldOfTable(table, column) })),
+  );
+  const former = [...allColumns.filter(({ name }) => !columns.some((column) => column.name === name)), ...ofTables];
   const maskOn = (name: string) => masks.find(({ field }) => field === plainKey(name));
   return Object.fromEntries(former.flatMap(({ name }) => (maskOn(name) ? [[name, maskOn(name)!.how]] : [])));
 }
@@ -203,10 +173,7 @@ export function revised(
   const columns = state?.columns ?? [];
   const earlier = (stored?.allColumns ?? []).filter(({ id }) => !columns.some((column) => column.id === id));
   const userColumns = userColumnsAfter(stored, state?.definition);
-  const masks = [
-    ...masksOf(state?.definition).map(withEarlierPaths),
-    ...masksOfFormerUsers(state?.definition ?? {}, userColumns),
-  ];
+  const masks = masksOf(state?.definition).map(withEarlierPaths);
   return {
     revision: Math.max(Date.now(), (stored?.revision ?? 0) + 1),
     definition: asStored?.definition,
@@ -216,7 +183,10 @@ export function revised(
     allColumns: [...earlier, ...columns],
     allTables,
     userColumns,
-    masks: [...masks, ...masksOfFormerColumns(state?.definition ?? {}, earlier, stored?.inputs ?? [])],
+    masks: [
+      ...masks,
+      ...impliedMasks(state?.definition ?? {}, { columns: earlier, userColumns, inputs: stored?.inputs ?? [] }),
+    ],
     hashed: stored?.hashed,
     dropped: everMasked(stored).dropped,
     inputs: stored ? stored.inputs : [],
