@@ -8,7 +8,7 @@ import { COMMANDS, readsInput } from "../lake/domain/run/commands.ts";
 import { hasUsersBeyond, saveErased, withInputs } from "../lake/domain/state/erased.ts";
 import type { Erased } from "../lake/domain/state/erased.ts";
 import { readJournal } from "../lake/domain/state/journal.ts";
-import { pathsOfField } from "../lake/domain/state/known-inputs.ts";
+import { pathsOfUserId } from "../lake/domain/state/known-inputs.ts";
 import type { KnownInput } from "../lake/domain/state/known-inputs.ts";
 import { acquireLease, busy, liveHolder, releaseLease } from "../lake/domain/state/lease.ts";
 import type { Holder } from "../lake/domain/state/lease.ts";
@@ -126,7 +126,7 @@ async function inspectLake(lake: Store, request: Request, admitsRivals: boolean)
   // The kept files are free of the erased users only if the manifest has them all, and no source has gained a path to its ids.
   const userColumns = definition?.userColumns;
   const mayGainPath =
-    (hasNewInputs && (pathsOfField(inputs, "userId").length > 1 || userColumns !== undefined)) ||
+    (hasNewInputs && (pathsOfUserId(inputs).length > 1 || userColumns !== undefined)) ||
     !isDeepStrictEqual(userColumns, manifest?.definition?.userColumns);
   const mustEraseAgain = erased !== undefined && (mayGainPath || hasUsersBeyond(erased, manifest?.erased));
 

@@ -21,7 +21,7 @@ import {
   asKnownInput,
   isSameInput,
   mergeInputs,
-  pathsOfField,
+  pathsOfUserId,
   placeOf,
   withPathsOfMoved,
 } from "../lake/domain/state/known-inputs.ts";
@@ -61,7 +61,7 @@ async function recordedInputs(lake: Store, manifest: Manifest | undefined): Prom
 function inputsOfErased({ pathsByInput, userPaths = [] }: Erased, known: KnownInput[]): KnownInput[] {
   if (pathsByInput)
     return Object.entries(pathsByInput).map(([id, userid]) => ({ kind: "logs", id, paths: { userid } }));
-  const explained = pathsOfField(known, "userId");
+  const explained = pathsOfUserId(known);
   const userid = userPaths.filter((path) => !explained.some((each) => isSamePath(each, path)));
   return known.filter(hasUsers).map(({ kind, id }) => ({ kind, id, paths: { userid } }));
 }

@@ -43,7 +43,7 @@ interface MaskChange {
   lifts: boolean;
   /** Whether rows may still have a mask that the definition no longer has. */
   hasLifted: boolean;
-  /** The tables whose keys change, because their mask does, or because they are other columns. */
+  /** The tables whose keys change, because their mask does, or because a column of them goes. */
   rekeyed: TableName[];
 }
 

@@ -8,7 +8,7 @@ import { EVENT_IDENTITY } from "../../lake/domain/model/records.ts";
 import type { PartKind } from "../../lake/domain/model/records.ts";
 import { isSamePath } from "../../lake/domain/model/user-paths.ts";
 import type { Source } from "../../lake/domain/state/kept.ts";
-import { inputOfLog, lastUserPathOf, pathsOfField } from "../../lake/domain/state/known-inputs.ts";
+import { inputOfLog, lastUserPathOf, pathsOfUserId } from "../../lake/domain/state/known-inputs.ts";
 import { everMasked } from "../../lake/domain/state/stored-definition.ts";
 import type { StoredDefinition } from "../../lake/domain/state/stored-definition.ts";
 import { userPathOfSource } from "../erasure/id-places.ts";
@@ -30,7 +30,7 @@ const withoutUser = ({ hashed, dropped }: MaskedFields): MaskedFields => ({ hash
 
 /** The fields whose real values some of the lake's rows may lack. */
 export function everHidden(stored: StoredDefinition): MaskedFields {
-  const hasChangedPath = stored.inputs?.some((input) => pathsOfField([input], "userId").length > 1);
+  const hasChangedPath = stored.inputs?.some((input) => pathsOfUserId([input]).length > 1);
   return hasChangedPath ? withoutUser(everMasked(stored)) : everMasked(stored);
 }
 

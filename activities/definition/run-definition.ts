@@ -4,9 +4,8 @@ import { firstTimeKept, hasQueries, optionsOfDefinition } from "../../lake/domai
 import { isOfNewTable, masksBeyond } from "../../lake/domain/definition/masks.ts";
 import type { FieldMask } from "../../lake/domain/definition/masks.ts";
 import { maskedAs } from "../../lake/domain/model/fields.ts";
-import { signatureOf } from "../../lake/domain/model/own-columns.ts";
 import { fileTablesOf } from "../../lake/domain/model/own-tables.ts";
-import type { FileTable, LakeSchema } from "../../lake/domain/model/own-tables.ts";
+import type { LakeSchema, ResultColumn } from "../../lake/domain/model/own-tables.ts";
 import type { TableName } from "../../lake/domain/model/schema.ts";
 import { COMMANDS, readsInput, readsSources } from "../../lake/domain/run/commands.ts";
 import { definedByOf } from "../../lake/domain/run/defined-by.ts";
@@ -30,17 +29,19 @@ const definitionKey = (run: RequestedRun) => `${run.folder}/definition.json`;
 
 const TABLE_KEYED_BY: Record<string, TableName> = { userid: "users", songid: "songs", artistid: "artists" };
 
-const keySignatureOf = ({ key, columns }: FileTable) =>
-  signatureOf(columns.filter(({ name }) => key.includes(name)).sort((a, b) => a.id - b.id));
-
 function rekeyedTables(after: StoredDefinition, before: StoredDefinition | undefined): TableName[] {
   const maskOn = (field: string, stored: StoredDefinition | undefined) =>
     stored?.masks.find((mask) => mask.field === field)?.how;
   const isRemasked = (field: string) => maskOn(field, after) !== maskOn(field, before);
-  const ofFiles = fileTablesOf(after).filter((table) => {
-    const earlier = fileTablesOf(before).find(({ name }) => name === table.name);
-    const hasOtherKey = earlier !== undefined && keySignatureOf(earlier) !== keySignatureOf(table);
-    return hasOtherKey || table.key.some((column) => isRemasked(maskedAs(table.name, column)));
+  // The rows of a table from files are counted by the key that it had, unless that no longer tells them.
+  const ofFiles = fileTablesOf(before).filter(({ name, key, columns }) => {
+    const now = fileTablesOf(after).find((table) => table.name === name);
+    const stays = (column: ResultColumn) =>
+      now!.columns.some((each) => each.name === column.name && each.type === column.type);
+    return (
+      now &&
+      columns.some((column) => key.includes(column.name) && (!stays(column) || isRemasked(maskedAs(name, column.name))))
+    );
   });
   return [
     ...Object.entries(TABLE_KEYED_BY).flatMap(([field, table]) => (isRemasked(field) ? table : [])),

@@ -25,11 +25,13 @@ export async function findAllErased(
 export async function erasedUsersOf(lake: Store, run: Run): Promise<ErasedUsers | undefined> {
   if (!hasErasures(run)) return undefined;
   const erased = (await findErased(lake, erasedKey(run)))!;
+  const { userColumns, inputs } = await definitionOfRun(lake, run);
   const { pathsByInput, userPaths = [] } = erased;
   const paths = distinctPaths([...userPaths, ...Object.values(pathsByInput ?? {}).flat()]);
   return {
     isErased: erasedTest(erased),
-    userColumns: (await definitionOfRun(lake, run)).userColumns,
+    userColumns,
+    inputs,
     pathsByInput: pathsByInput && new Map(Object.entries(pathsByInput)),
     allPaths: paths.length > 0 ? paths : [userPathOf(run.field)],
   };

@@ -12,6 +12,7 @@ import { hasherFor } from "../definition/mask-key.ts";
 import { definitionOfRun } from "../definition/run-definition.ts";
 import type { Tally } from "../rewrite/rewrite.ts";
 import type { Run } from "../run.ts";
+import { userColumnsOf } from "./table-users.ts";
 
 // The ids that an erasure is given: the forms in which the lake may hold each, and which of them it has found.
 
@@ -58,13 +59,17 @@ export async function reportOnIds(
   const byCause = groupBy(unmatched, wasErased);
   if (!partial) assertNoLists(byCause.get(false) ?? []);
   const named = (ids: string[]) => some(ids.map(shellWord), MAX_IDS_NAMED);
+  const stored = await definitionOfRun(lake, run);
+  const withoutUser = (run.definition.fileTables ?? []).filter((table) => userColumnsOf(stored, table).length === 0);
+  const unreached =
+    withoutUser.length > 0 ? ` These tables from files name no user, and were not searched: ${some(withoutUser)}.` : "";
   const warnings: string[] = [];
   if (hasBlindSpots) {
     if (unmatched.length > 0) warnings.push(`The other sources hold nothing of these users: ${named(unmatched)}.`);
   } else {
     if (byCause.has(false))
       warnings.push(
-        `The lake holds nothing of these users: ${named(byCause.get(false)!)}. Check their ids. No later run will take them in.`,
+        `The lake holds nothing of these users: ${named(byCause.get(false)!)}. Check their ids. No later run will take them in.${unreached}`,
       );
     if (byCause.has(true)) warnings.push(`These users were erased already: ${named(byCause.get(true)!)}.`);
   }

@@ -17,7 +17,7 @@ import { userColumnsOf, userPathsInTable } from "./table-users.ts";
 // one input takes for a user's id never marks another input's record.
 
 /** The users whom a run keeps out, and where each input has their ids. */
-export interface ErasedUsers extends Pick<StoredDefinition, "userColumns"> {
+export interface ErasedUsers extends Pick<StoredDefinition, "userColumns" | "inputs"> {
   isErased(user: string): boolean;
   /** Undefined in a run that an earlier release began, whose paths hold for every input. */
   pathsByInput: Map<string, string[]> | undefined;

@@ -5,12 +5,13 @@ import { unlessDamaged } from "../../lake/damage.ts";
 import { rowsErasedElsewhere } from "../../lake/domain/input/erased-records.ts";
 import type { Erasure, RowTest } from "../../lake/domain/input/erased-records.ts";
 import { sourceOf } from "../../lake/domain/input/names.ts";
+import { hasUsers } from "../../lake/domain/model/kinds.ts";
 import { PLAY_PAGE } from "../../lake/domain/model/records.ts";
 import { isUnknownSource } from "../../lake/domain/model/source-names.ts";
 import { isSamePath, userPathOf } from "../../lake/domain/model/user-paths.ts";
 import { filesHolding } from "../../lake/domain/state/kept.ts";
 import type { Source } from "../../lake/domain/state/kept.ts";
-import { inputOfLog, lastUserPathOf, pathsOfField } from "../../lake/domain/state/known-inputs.ts";
+import { inputOfLog, lastUserPathOf, pathsOfUserId } from "../../lake/domain/state/known-inputs.ts";
 import type { KnownInput } from "../../lake/domain/state/known-inputs.ts";
 import { indices } from "../../lake/lists.ts";
 import { fromFiles, hashMarkOf, loadPart, loanMarkOf } from "../extract/parts.ts";
@@ -29,7 +30,7 @@ export interface InputRecords {
   isComplete: boolean;
 }
 
-const userPathsIn = (input: KnownInput | undefined) => pathsOfField(input ? [input] : [], "userId");
+const userPathsIn = (input: KnownInput | undefined) => pathsOfUserId(input ? [input] : []);
 
 /**
  * The paths with which a log should have been read: the last that its input had, and any that the last commit did not know.
@@ -37,7 +38,7 @@ const userPathsIn = (input: KnownInput | undefined) => pathsOfField(input ? [inp
  */
 function neededPaths(source: Source, { known, committed, isComplete }: InputRecords): string[] {
   const mayHaveChanged = (paths: string[]) => paths.length > 1 || (!isComplete && paths[0] !== userPathOf([]));
-  if (isUnknownSource(source.url)) return known.map(userPathsIn).filter(mayHaveChanged).flat();
+  if (isUnknownSource(source.url)) return known.filter(hasUsers).map(userPathsIn).filter(mayHaveChanged).flat();
   const input = inputOfLog(source, known);
   const recorded = userPathsIn(inputOfLog(source, committed));
   const gained = userPathsIn(input).filter((path) => !recorded.some((each) => isSamePath(each, path)));

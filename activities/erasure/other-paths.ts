@@ -2,19 +2,24 @@ import { pickShape } from "../../lake/core/columns/frame.ts";
 import type { Frame, Row } from "../../lake/core/columns/frame.ts";
 import type { Store } from "../../lake/core/store/store.ts";
 import { unlessDamaged } from "../../lake/damage.ts";
-import { rowsOfErasedUsers } from "../../lake/domain/input/erased-records.ts";
+import { rowsOfErasedIn, rowsOfErasedUsers } from "../../lake/domain/input/erased-records.ts";
 import type { EvaluatorOf } from "../../lake/domain/input/evaluation.ts";
 import { sourceOf } from "../../lake/domain/input/names.ts";
+import { readingOf } from "../../lake/domain/input/read-as.ts";
 import { sourceReader } from "../../lake/domain/input/read.ts";
 import type { ToRead } from "../../lake/domain/input/read.ts";
+import { expressionIn } from "../../lake/domain/model/expressions.ts";
 import type { Reading } from "../../lake/domain/model/fields.ts";
 import { hasUsers } from "../../lake/domain/model/kinds.ts";
 import { EVENTS, RECOVERED_POSITION } from "../../lake/domain/model/records.ts";
 import type { ORIGIN } from "../../lake/domain/model/records.ts";
-import { isSamePath, pathKey, userPathIn, withUserPath } from "../../lake/domain/model/user-paths.ts";
+import { isBuiltInKind } from "../../lake/domain/model/source-kinds.ts";
+import type { SourceKind } from "../../lake/domain/model/source-kinds.ts";
+import { distinctPaths, isSamePath, pathKey, userPathIn, withUserPath } from "../../lake/domain/model/user-paths.ts";
 import { loadFrame } from "../../lake/domain/state/arrow-files.ts";
-import { filesHolding } from "../../lake/domain/state/kept.ts";
+import { filesHolding, inputsOfSource } from "../../lake/domain/state/kept.ts";
 import type { Part, Source } from "../../lake/domain/state/kept.ts";
+import { userPathRead } from "../../lake/domain/state/known-inputs.ts";
 import { groupBy } from "../../lake/lists.ts";
 import {
   contentOf,
@@ -29,11 +34,38 @@ import type { ErasedUsers } from "./id-places.ts";
 import { addPositions } from "./without-erased.ts";
 import type { ErasedPositions } from "./without-erased.ts";
 
-// When `--field userId=...` changes, the same record is read with another id, or with none. An erased user's record is
+// When the path to the user's id changes or goes, the same record is read with another id, or with none. An erased user's record is
 // then known by its position in its source, from a reading that did give the erased id.
 
-/** Returns a function that reads a log once for each of its user paths but `reading`'s own, and notes the erased records. */
+/** The paths at which a source's records may have their user's id, and at which this reading of it does not look. */
+export function otherUserPathsOf(source: Pick<Source, "kind" | "readAs" | "inputs">, users: ErasedUsers): string[] {
+  const { kind } = source;
+  const reading = readingOf(kind, source.readAs);
+  const ids = inputsOfSource(source);
+  const onceRead = (users.inputs ?? []).flatMap((input) =>
+    input.kind === kind && ids.includes(input.id) ? (input.userPaths ?? []) : [],
+  );
+  const ofLog = hasUsers(source)
+    ? userPathsOf(source, users).filter((path) => !isSamePath(path, userPathIn(reading)))
+    : [];
+  const own = userPathRead(kind, reading);
+  return distinctPaths([...ofLog, ...onceRead.filter((path) => own === undefined || !isSamePath(path, own))]);
+}
+
+/** No declared column can have this name. */
+const PROBE = { name: "#user", type: "text", isUser: true } as const;
+
+/** The same reading of a table from files, with one more column, which has the ids at this path. */
+function withProbe(reading: Reading, path: string): Reading {
+  const sql = expressionIn(path);
+  const columns = [...reading.columns!, PROBE];
+  if (sql !== undefined) return { ...reading, columns, rules: { ...reading.rules, [PROBE.name]: { sql } } };
+  return { ...reading, columns, field: [...reading.field, `${PROBE.name}=${path}`] };
+}
+
+/** Returns a function that reads a source once for each of its other user paths, and notes the erased records. */
 export function positionFinder(
+  kind: SourceKind,
   reading: Reading,
   users: ErasedUsers,
   positions: ErasedPositions,
@@ -42,21 +74,22 @@ export function positionFinder(
   const readers = new Map<string, ReturnType<typeof sourceReader>>();
 
   function readerAt(path: string) {
-    const other = { ...withUserPath(reading, path), keepFields: [], columns: [] };
+    const other = isBuiltInKind(kind)
+      ? { ...withUserPath(reading, path), keepFields: [], columns: [] }
+      : withProbe(reading, path);
     if (!readers.has(path))
       readers.set(
         path,
-        sourceReader("logs", other, () => {}, evaluatorOf),
+        sourceReader(kind, other, () => {}, evaluatorOf),
       );
     return readers.get(path)!;
   }
 
   return async (source: Source, open: () => Promise<ToRead>, maxBytes: number): Promise<void> => {
-    const paths = userPathsOf(source, users).filter((path) => !isSamePath(path, userPathIn(reading)));
-    for (const reader of paths.map(readerAt)) {
+    for (const reader of otherUserPathsOf(source, users).map(readerAt)) {
       const drain = () => {
         const { rows } = reader.drain();
-        const isErased = rowsOfErasedUsers(rows, users);
+        const isErased = rowsOfErasedUsers(rows, users) ?? rowsOfErasedIn(rows, [PROBE.name], users);
         if (isErased) addPositions(positions, rows as Frame<typeof ORIGIN>, isErased);
       };
       await reader.read(await open(), async () => (reader.bytesHeld() > maxBytes ? drain() : undefined));

@@ -64,7 +64,10 @@ export async function lacksUsersOfTable(
     reading.columns!.some(({ name }) => name === user) && reading.rules?.[plainKey(user)]?.value !== null;
   return (
     !hasColumn ||
-    (declared?.user === user && placed !== undefined && placementOf(placed, user) !== placementOf(reading, user))
+    (declared?.user === user &&
+      placed !== undefined &&
+      placed.rules?.[plainKey(user)]?.value !== null &&
+      placementOf(placed, user) !== placementOf(reading, user))
   );
 }
 

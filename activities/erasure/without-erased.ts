@@ -54,21 +54,17 @@ export function withoutErased(
 ): Remainder | undefined {
   if (holds === "rejects") return rejectsWithoutErased(frame as Frame<typeof KEPT_REJECTS>, erasure);
   const table = tableHeldIn(holds);
-  if (table) {
-    const isErased = rowsOfErasedIn(frame, erasure.userColumnsOf(table), erasure);
-    return isErased && { frame: filter(frame, (row) => !isErased(row)), taken: rowsByFile(frame, isErased) };
-  }
-
   const isEvents = holds === "events" || holds === "plays";
-  const byId = rowsOfErasedUsers(frame, erasure);
+  const hasRecords = isEvents || table !== undefined;
+  const byId = table ? rowsOfErasedIn(frame, erasure.userColumnsOf(table), erasure) : rowsOfErasedUsers(frame, erasure);
   const elsewhere = isEvents ? rowsErasedElsewhere(frame, erasure) : undefined;
-  const byPosition = isEvents ? rowsAt(positions, frame as Frame<typeof ORIGIN>) : undefined;
+  const byPosition = hasRecords ? rowsAt(positions, frame as Frame<typeof ORIGIN>) : undefined;
   const goes = (row: number) => Boolean(byId?.(row) || elsewhere?.(row) || byPosition?.(row));
   // A dictionary's unused value is a trace too.
   if (!byId && !elsewhere && !(byPosition && indices(frame.rows).some(byPosition))) return undefined;
   return {
     frame: filter(frame, (row) => !goes(row)),
-    taken: isEvents ? rowsByFile(frame, goes) : new Map(),
+    taken: hasRecords ? rowsByFile(frame, goes) : new Map(),
     isTaken: isEvents ? goes : undefined,
   };
 }

@@ -14,7 +14,7 @@ import { hasUsers, kindOf } from "../../lake/domain/model/kinds.ts";
 import { timesOf } from "../../lake/domain/model/own-columns.ts";
 import { ORIGIN } from "../../lake/domain/model/records.ts";
 import type { PartKind } from "../../lake/domain/model/records.ts";
-import { SOURCE_KINDS } from "../../lake/domain/model/source-kinds.ts";
+import { isBuiltInKind, SOURCE_KINDS } from "../../lake/domain/model/source-kinds.ts";
 import type { SourceKind } from "../../lake/domain/model/source-kinds.ts";
 import { countRemoved, emptySource, READ_SOURCES } from "../../lake/domain/state/kept.ts";
 import type { Part, ReadSource, Source } from "../../lake/domain/state/kept.ts";
@@ -97,8 +97,8 @@ export class BatchPass {
     this.#reader = sourceReader(kind, this.#reading, this.#notes.note, evaluatorOf);
     this.#profiler = new Profiler(kind, this.#reading, this.#notes.note);
     this.#writer = partWriter(step.lake, batch);
-    if (erased && hasUsers({ kind }))
-      this.#findErased = positionFinder(this.#reading, erased, this.#erasedPositions, evaluatorOf);
+    if (erased && (hasUsers({ kind }) || !isBuiltInKind(kind)))
+      this.#findErased = positionFinder(kind, this.#reading, erased, this.#erasedPositions, evaluatorOf);
   }
 
   /** Returns undefined if the pass has found new damage, so that what it has read is void. */

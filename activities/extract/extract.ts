@@ -22,13 +22,13 @@ import { filesHolding, PARTS, READ_SOURCES } from "../../lake/domain/state/kept.
 import type { Part } from "../../lake/domain/state/kept.ts";
 import type { StoredDefinition } from "../../lake/domain/state/stored-definition.ts";
 import { Fault } from "../../lake/fault.ts";
+import { groupBy } from "../../lake/lists.ts";
 import { withEvaluators } from "../../lake/readers/query/expressions/with-evaluators.ts";
 import { ColumnFitter } from "../definition/column-fitting.ts";
 import { Masker } from "../definition/masking.ts";
 import { definitionOfRun } from "../definition/run-definition.ts";
 import { erasedUsersOf } from "../erasure/erased-list.ts";
-import { userPathsOf } from "../erasure/id-places.ts";
-import { MARKS } from "../erasure/other-paths.ts";
+import { MARKS, otherUserPathsOf } from "../erasure/other-paths.ts";
 import type { Mark } from "../erasure/other-paths.ts";
 import type { ErasedPositions } from "../erasure/without-erased.ts";
 import { leased } from "../leased.ts";
@@ -93,7 +93,9 @@ async function readBatch(
   const masker = Masker.of(step.lake, stored, reading);
 
   // Erased users are also looked for by the expressions that have given these sources' ids before.
-  const userPaths = erased ? files.filter(hasUsers).flatMap((file) => userPathsOf(file, erased)) : [];
+  const userPaths = erased
+    ? [...groupBy(files, ({ inputs }) => inputs).values()].flatMap(([file]) => otherUserPathsOf(file!, erased))
+    : [];
   const need = { hasExpressions: hasExpressions(reading) || userPaths.some(expressionIn), signal: step.signal };
   return withEvaluators(need, (evaluatorOf) =>
     readInPasses(step, run, files, batch, { evaluatorOf, erased, fitter, masker }),

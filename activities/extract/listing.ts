@@ -15,7 +15,7 @@ import { isBuiltInKind, SOURCE_KINDS } from "../../lake/domain/model/source-kind
 import type { BuiltInKind, SourceKind } from "../../lake/domain/model/source-kinds.ts";
 import { isSamePath, userPathIn } from "../../lake/domain/model/user-paths.ts";
 import { DEFINED_BY } from "../../lake/domain/run/defined-by.ts";
-import { formerInputsOf, pathsOfField } from "../../lake/domain/state/known-inputs.ts";
+import { formerInputsOf, pathsOfUserId } from "../../lake/domain/state/known-inputs.ts";
 import type { KnownInput } from "../../lake/domain/state/known-inputs.ts";
 import { Fault } from "../../lake/fault.ts";
 import { dropsUserId } from "../erasure/id-places.ts";
@@ -79,8 +79,7 @@ async function holderFinder({ definition, known }: Inputs, kind: SourceKind): Pr
 
 function userPathsBeyond({ kind, reading }: Input, known: KnownInput[]): string[] {
   // Without any user, whatever its layout, a log is a blind spot that `erase` knows.
-  const all =
-    hasUsers({ kind }) && !dropsUserId({ readAs: readAsOf(kind, reading) }) ? pathsOfField(known, "userId") : [];
+  const all = hasUsers({ kind }) && !dropsUserId({ readAs: readAsOf(kind, reading) }) ? pathsOfUserId(known) : [];
   return all.filter((path) => !isSamePath(path, userPathIn(reading))).flatMap(rawPathsOf);
 }
 

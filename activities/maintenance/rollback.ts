@@ -1,6 +1,10 @@
 import { child } from "../../lake/core/store/location.ts";
 import { Damage } from "../../lake/damage.ts";
 import { DEFINITION_FILE } from "../../lake/domain/definition/definition.ts";
+import { masksOfReading } from "../../lake/domain/definition/masks.ts";
+import { labelOf } from "../../lake/domain/input/profiler.ts";
+import { readingOf } from "../../lake/domain/input/read-as.ts";
+import { maskedAs } from "../../lake/domain/model/fields.ts";
 import { isEarlierVersion, isUnknownSource } from "../../lake/domain/model/source-names.ts";
 import type { DefinedBy } from "../../lake/domain/run/defined-by.ts";
 import { parseMaintenance } from "../../lake/domain/run/maintenance-check.ts";
@@ -10,10 +14,11 @@ import { settingsOfState } from "../../lake/domain/run/remembered.ts";
 import { damagedAmong, loadRows } from "../../lake/domain/state/arrow-files.ts";
 import { beforeLastChange, loadHistory, runsAndStates } from "../../lake/domain/state/history.ts";
 import type { State } from "../../lake/domain/state/history.ts";
-import { PARTS, sourceKey, SOURCES } from "../../lake/domain/state/kept.ts";
+import { keptRows, PARTS, sourceKey, SOURCES } from "../../lake/domain/state/kept.ts";
 import type { Source } from "../../lake/domain/state/kept.ts";
 import type { Manifest } from "../../lake/domain/state/manifest.ts";
 import { revised } from "../../lake/domain/state/stored-definition.ts";
+import type { StoredDefinition } from "../../lake/domain/state/stored-definition.ts";
 import { Fault } from "../../lake/fault.ts";
 import { shellWord, some } from "../../lake/wording.ts";
 import type { RunRequest } from "../begin.ts";
@@ -57,6 +62,24 @@ function unlearned(now: Source[], then: Source[]): string[] {
   return now
     .filter((source) => isNewer(source) && !isUnknownSource(source.url) && !isEarlierVersion(source.url))
     .map((source) => source.url);
+}
+
+/** A mask that has left the definition, if only together with its column, is still on the rows of earlier states. */
+function warningOfLiftedMasks(sources: Source[], stored: StoredDefinition | undefined): string[] {
+  const kept = stored?.masks.map(({ field }) => field) ?? [];
+  const readings = new Map(sources.flatMap((source) => (keptRows(source) > 0 ? [[source.readAs, source.kind]] : [])));
+  const lifted = [...readings].flatMap(([readAs, kind]) => {
+    const reading = readingOf(kind, readAs);
+    const masked = masksOfReading(reading).map(({ field }) => field);
+    const columns = (reading.columns ?? []).filter(
+      ({ name }) => masked.includes(maskedAs(kind, name)) && !kept.includes(maskedAs(kind, name)),
+    );
+    return columns.map(({ name }) => labelOf(kind, name));
+  });
+  if (lifted.length === 0) return [];
+  return [
+    `That state's rows have a mask on ${some([...new Set(lifted)])}, and neither its definition nor today's has it. The next run stores the real values. To keep the mask, apply a definition that has it first.`,
+  ];
 }
 
 const NEW_DEFINITION: Record<DefinedBy, string> = {
@@ -108,6 +131,8 @@ export function planRollback(attempt: Attempt, request: RunRequest): Promise<Nex
       });
       const restored = await claimOwnFolders(lake, { ...defined, found: run.found }, manifest, [...tables.journal]);
       if (run.definedBy === "file" && restored.definition.isChanged) warnings.push(NEW_DEFINITION[restored.definedBy]);
+      warnings.push(...warningOfLiftedMasks(then, stored));
+
       const lists = { sources: target.sources, parts, partsKey: target.parts, before };
       return proposeChange(step, {
         run: restored,

@@ -116,11 +116,12 @@ export async function rowChanges(lake: Store, comparison: Comparison): Promise<C
     if (!isBuiltIn(table)) {
       const fileTable = fileTables.find(({ name }) => name === table);
       if (!fileTable) return changeOf(rows.before, 0, 0);
+      const { key } = fileTablesOf(comparison.manifest?.options).find(({ name }) => name === table) ?? fileTable;
       const wasFromSql = comparison.manifest !== undefined && !hadFiles.includes(table);
       return compareKeysOfFileTable(
         lake,
         files,
-        fileTable,
+        { ...fileTable, key },
         { before: wasFromSql ? [] : before, after },
         comparison.staged,
       );

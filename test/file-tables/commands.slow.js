@@ -19,6 +19,7 @@ import {
 import { backUp, deleteKept, faultsIn, rowsOf } from "../support/lakes.js";
 import { snippet } from "../support/manual.js";
 import { changed, checksums, get, newFolder, put } from "../support/places.js";
+import { cli } from "../support/processes.js";
 import { filesWith } from "../support/traces.js";
 
 useMaskKey();
@@ -80,6 +81,13 @@ describe("corrections", () => {
     );
     await expect(withColumns({ plan: "text" }, ["country", "plan"])).rejects.toThrow("some of them have no plan");
     expect(await faultsIn(lake)).toEqual([]);
+  });
+
+  test("rows that a shorter key takes away count against maxRemoved, although others come", async () => {
+    const { home, change, withTables } = await projectWithTables();
+    await change();
+    await put(home, { "rates/2.csv": ratesFile("DK,2019-01-01,1", "DK,2020-01-01,1") });
+    await expect(withTables({ rates: { key: "valid_from" } })).rejects.toThrow("would remove 1 of the 2 rows of rates");
   });
 
   test("a new table whose place does not exist is refused", async () => {
@@ -159,6 +167,39 @@ describe("personal data", () => {
     await rollback({ lake, id });
     await run({ lake, mode: "overwrite" });
     expect([await subscriptionsIn(lake), await filesWith(lake, "bob")]).toEqual([["s1 ann free 1"], []]);
+  });
+
+  test("an erased user stays out of a table or a log that is no longer read with its ids", async () => {
+    const { lake, change, withTables } = await projectWithTables();
+    await change();
+    await erase({ lake, users: ["bob", "2"] });
+    const { user_id: _, ...columns } = SUBSCRIPTIONS.columns;
+    const logs = { from: "log_data", fields: { userId: null } };
+    const { tables } = await withTables({ subscriptions: { columns, user: undefined } }, { logs }, ANY_LOSS);
+    expect([tables.subscriptions.rows, tables.songplays.rows]).toEqual([1, 4]);
+    await withTables(
+      { subscriptions: { from: { from: "subscriptions", fields: { user_id: { sql: "'nobody'" } } } } },
+      {},
+      ANY_LOSS,
+    );
+    expect(await filesWith(lake, "bob")).toEqual([]);
+  });
+
+  test("a rollback warns of a mask that has left with its table, and apply of an sql that reads a masked column", async () => {
+    const { home, lake, definition, change, withTables } = await projectWithTables();
+    const { id } = await change();
+    await withTables({ subscriptions: { mask: { email: "drop" } } });
+    await change({ tables: { rates: RATES } }, ANY_LOSS);
+    expect((await rollback({ lake, id })).warnings.join()).toContain("rows have a mask on subscriptions.email");
+
+    const from = { from: "subscriptions", fields: { plan: { sql: "lower(record->>'email')" } } };
+    const tables = { subscriptions: { ...SUBSCRIPTIONS, from, mask: { email: "drop" } } };
+    const { stdout, stderr } = await cli([
+      "apply",
+      "--dry-run",
+      await written(home, { ...definition, lake: "other", tables }),
+    ]);
+    expect(stdout + stderr).toContain("The sql of plan reads the real value of the masked subscriptions:email");
   });
 
   test("erase stops where a table's rows were read without their users", async () => {

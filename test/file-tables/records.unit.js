@@ -71,6 +71,13 @@ test.each([undefined, ["id"]])("a CSV of one column gives every row, with the he
   expect(rows).toEqual([{ "id:text": "a" }, { "id:text": "b c" }]);
 });
 
+test("a nested path wins against a key that resembles it, in either order", async () => {
+  const reading = { columns: [{ name: "who", type: "text", isKey: true }], field: ["who=user.id"] };
+  const lines = ['{"user":{"id":"path"},"user_id":"other"}', '{"user_id":"other","user":{"id":"path"}}'];
+  const { rows } = await parse([...lines, ...lines].join("\n"), { kind: "members", reading });
+  expect(rows.map((row) => row["who:text"])).toEqual(["path", "path", "path", "path"]);
+});
+
 test("whichever rows meet as entrants and whichever as rivals, the last record of each key wins", () => {
   const SHAPE = { "id:text": "text?", "n:int64": "int64?", file: "text", position: "double" };
   const record = fc.record({

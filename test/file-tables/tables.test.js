@@ -76,6 +76,7 @@ test("init drafts a table that reads its files whole, and prints one if the file
     ...TABLE_FILES,
     "holders.csv":
       "Holder ID;Name;Share %;Signed;Active\n007;Blå AS;0,5;2024-03-01 10:00;TRUE\n8;Low Ltd;1;2024-03-02 10:00;false\n",
+    "rates/2.csv": ratesFile("NA,2018-01-01,N/A"),
     "blocked.csv": "isrc\nSEAAA2400001\n",
   });
   const tables = ["rates=rates", "subscriptions=subscriptions", "blocked=blocked.csv"].flatMap((each) => [
@@ -83,7 +84,7 @@ test("init drafts a table that reads its files whole, and prints one if the file
     each,
   ]);
   const first = await cli(["init", ...tables], { cwd });
-  expect(first.stdout, first.stderr).toContain("The sample of rates has 2 good records in 1 file, which give 2 rows.");
+  expect(first.stdout, first.stderr).toContain("The sample of rates has 3 good records in 2 files, which give 3 rows.");
   const file = join(cwd, "sparkify.yaml");
   const written = readFileSync(file, "utf8");
   expect(parse(written).tables).toMatchObject({

@@ -3,7 +3,7 @@ import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { parquetWriteBuffer } from "hyparquet-writer";
 import { expect, onTestFinished, test } from "vitest";
-import { consequencesOf, differencesBetween } from "../../lake/domain/definition/differences.ts";
+import { warningsOfUnmaskedReaders, differencesBetween } from "../../lake/domain/definition/differences.ts";
 import { inputsOfKind } from "../../lake/domain/definition/inputs.ts";
 import { masksOf } from "../../lake/domain/definition/masks.ts";
 import { extraWithout } from "../../lake/domain/input/extra-paths.ts";
@@ -270,8 +270,10 @@ test("apply shows a change of an expression, and says when one reads a masked fi
     "~ logs: /logs, where: false (was true)",
     `+ logs: /logs, fields.region: { sql: "right(record->>'location', 2)" }`,
   ]);
-  expect(consequencesOf(before, after)).toEqual([expect.stringMatching(/sql of region reads .* masked location/)]);
-  expect(consequencesOf(after, after)).toEqual([]);
+  expect(warningsOfUnmaskedReaders(before, after)).toEqual([
+    expect.stringMatching(/sql of region reads .* masked location/),
+  ]);
+  expect(warningsOfUnmaskedReaders(after, after)).toEqual([]);
 });
 
 test.each([

@@ -4,6 +4,7 @@ import type { FileTableDefinition } from "../../../lake/domain/definition/defini
 import { asColumnName, MAX_COLUMNS_OF_TABLE, REDSHIFT_SYSTEM_COLUMNS } from "../../../lake/domain/definition/rules.ts";
 import { dateReader } from "../../../lake/domain/input/dates.ts";
 import { decimalReader } from "../../../lake/domain/input/decimals.ts";
+import { MISSING } from "../../../lake/domain/input/table-rows.ts";
 import { timeReader } from "../../../lake/domain/input/times.ts";
 import { BadValue, toDouble, toInt64 } from "../../../lake/domain/input/values.ts";
 import { plainKey } from "../../../lake/domain/model/fields.ts";
@@ -39,7 +40,8 @@ function typeOfNumbers(name: string, values: Scalar[]): DeclaredType {
   return fits(values, decimalReader({ precision: 18, scale: 6 })) ? "decimal(18,6)" : "double";
 }
 
-function typeOf(name: string, values: Scalar[]): Typed {
+function typeOf(name: string, all: Scalar[]): Typed {
+  const values = all.filter((value) => !MISSING.test(String(value)));
   if (values.length === 0 || NAME_OF_ID.test(name)) return { type: "text" };
   if (values.every((value) => /^(true|false)$/i.test(String(value)))) return { type: "boolean" };
   if (values.some((value) => /^0\d+$/.test(String(value)))) return { type: "text" };

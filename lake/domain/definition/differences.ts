@@ -1,9 +1,10 @@
 import { diffArrays } from "diff";
 import { clip, count } from "../../wording.ts";
 import { dateOf, dayOf } from "../model/days.ts";
-import { fieldList, fieldsOf, maskedAs, plainKey, splitField } from "../model/fields.ts";
+import { rawPathsOf } from "../model/expressions.ts";
+import { fieldList, fieldsOf, maskedAs, originOfField, plainKey, splitField } from "../model/fields.ts";
 import { isFieldOfTable } from "../model/own-tables.ts";
-import { SOURCE_KINDS } from "../model/source-kinds.ts";
+import { isBuiltInKind, SOURCE_KINDS } from "../model/source-kinds.ts";
 import { parseDuration } from "../run/duration.ts";
 import {
   allMasks,
@@ -19,6 +20,7 @@ import {
 import type { Definition, FieldDefinition } from "./definition.ts";
 import { inputsOf } from "./inputs.ts";
 import { isOfNewTable, masksBeyond, masksOf } from "./masks.ts";
+import type { FieldMask } from "./masks.ts";
 
 // How two definitions differ, for a person to read before anything changes.
 
@@ -124,17 +126,34 @@ export function differencesBetween(before: Definition, after: Definition): strin
   return [...lines, ...reorderings(before, after), ...sqlChanges(before, after)];
 }
 
-/** The computed fields that have no mask and read where a masked field is, each with that field. */
+/** The computed fields that have no mask and read where a masked field of their kind is, each with that field. */
 function unmaskedReaders(definition: Definition): Map<string, string> {
   const masks = masksOf(definition);
   const nameOf = (field: string) => Object.keys(allMasks(definition)).find((name) => plainKey(name) === field)!;
-  const computed = inputsOf(definition).flatMap(({ kind, reading }) => fieldsOf(kind, reading).computed);
-  return new Map(
-    computed.flatMap(({ name, paths }) => {
-      if (masks.some(({ field }) => field === plainKey(name))) return [];
-      const read = masks.find((mask) => paths.some((keys) => mask.paths.includes(plainKey(keys.join("")))));
-      return read ? [[name, nameOf(read.field)]] : [];
-    }),
+  const pairs = inputsOf(definition).flatMap(({ kind, reading }) => {
+    const { all, computed } = fieldsOf(kind, reading);
+    const pathsOf = ({ field, paths }: FieldMask) =>
+      isBuiltInKind(kind)
+        ? paths
+        : all.flatMap(({ name }) =>
+            maskedAs(kind, name) === field ? rawPathsOf(originOfField(reading, name) ?? name).map(plainKey) : [],
+          );
+    return computed.flatMap(({ name, paths }) => {
+      if (masks.some(({ field }) => field === maskedAs(kind, name))) return [];
+      const read = masks.find((mask) => paths.some((keys) => pathsOf(mask).includes(plainKey(keys.join("")))));
+      return read ? [[name, nameOf(read.field)] as const] : [];
+    });
+  });
+  return new Map(pairs);
+}
+
+/** What to say of the computed fields that have come to read a masked one. */
+export function warningsOfUnmaskedReaders(before: Definition, after: Definition): string[] {
+  const known = unmaskedReaders(before);
+  return [...unmaskedReaders(after)].flatMap(([name, masked]) =>
+    known.get(name) === masked
+      ? []
+      : `The sql of ${name} reads the real value of the masked ${masked}. If it gives that away, mask ${name} too.`,
   );
 }
 
@@ -161,14 +180,6 @@ export function consequencesOf(before: Definition, after: Definition): string[] 
     consequences.push(
       `The real values of ${lifted.join(", ")} are stored again, from the sources that are still there.`,
     );
-
-  const known = unmaskedReaders(before);
-  for (const [name, masked] of unmaskedReaders(after)) {
-    if (known.get(name) !== masked)
-      consequences.push(
-        `The sql of ${name} reads the real value of the masked ${masked}. If it gives that away, mask ${name} too.`,
-      );
-  }
 
   const dropped = Object.keys(before.tables ?? {}).filter((name) => !after.tables?.[name]);
   if (dropped.length > 0)

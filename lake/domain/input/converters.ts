@@ -66,7 +66,8 @@ export function strictConverter(field: PlacedField, playPages: string[], note: V
 function withoutNulls(convert: Converter): Converter {
   return (token) => {
     const value = convert(token);
-    if (value === null || value === "" || value === NULL_INT64 || Number.isNaN(value)) throw new BadValue("a value");
+    if (value === null || value === "" || value === NULL_INT64 || Number.isNaN(value))
+      throw new BadValue("a value, since every row needs its key and time");
     return value;
   };
 }

@@ -20,7 +20,7 @@ function dayOfIso(text: string): number {
  */
 export function dateReader(rule: FieldRule, { isTime }: { isTime: boolean }): (token: Token) => number {
   const asTime = timeReader({ ...rule, zone: "UTC" }, { isOwn: true });
-  const expected = `a date such as 2024-03-01, without a time of day${isTime ? ", in the years 1980 to 2261" : ""}`;
+  const expected = `a date such as 2024-03-01, or in its field's format, without a time of day${isTime ? ", in the years 1980 to 2261" : ""}`;
 
   function dayOfTime(token: Token): number {
     try {

@@ -40,7 +40,11 @@ export function rowsOfErasedUsers({ columns }: Frame, { isErased }: Pick<Erasure
 }
 
 /** The rows of a table from files that have an erased user's id in one of these columns. */
-export function rowsOfErasedIn(frame: Frame, names: string[], { isErased }: Erasure): RowTest | undefined {
+export function rowsOfErasedIn(
+  frame: Frame,
+  names: string[],
+  { isErased }: Pick<Erasure, "isErased">,
+): RowTest | undefined {
   const columns = ownColumnsIn(Object.keys(frame.shape)).filter(({ name }) => names.includes(name));
   const tests = columns.flatMap((column) => {
     const values = columnNamed(frame, keptName(column));

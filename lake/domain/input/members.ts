@@ -2,6 +2,7 @@ import { copyOf, decodeBytes } from "../../core/codecs/encoding.ts";
 import { sum } from "../../lists.ts";
 import { plainKey } from "../model/fields.ts";
 import type { Fields } from "../model/fields.ts";
+import { isSamePath } from "../model/user-paths.ts";
 import { recordsIn, unquoted } from "./envelopes.ts";
 import type { Enclosed } from "./envelopes.ts";
 import { extraMember } from "./extra.ts";
@@ -61,7 +62,7 @@ export interface ReadRecord extends Pick<Assignment, "unknown" | "foundByPath"> 
 }
 
 /** Of two keys for one field, the one with the higher rank wins. Among equals the later wins, as in `JSON.parse`. */
-const RANK = { looseSpelling: 0, exactSpelling: 1, namedByOption: 2 };
+const RANK = { looseSpelling: 0, exactSpelling: 1, namedByOption: 2, exactPath: 3 };
 
 const tokenOf = ({ text, from, to }: Leaf) => text.slice(from, to);
 
@@ -172,8 +173,9 @@ export class MemberReader {
 
     for (const leaf of leaves) {
       const byPath = fields.mapped.get(leaf.plain) ?? [];
-      for (const { place } of byPath) {
-        offer(place, leaf, RANK.namedByOption);
+      for (const { place, path } of byPath) {
+        // `user_id` stands in for the path `user.id`, but not beside it.
+        offer(place, leaf, isSamePath(path!, leaf.name) ? RANK.exactPath : RANK.namedByOption);
         result.foundByPath.push(place);
       }
 

@@ -5,6 +5,7 @@ import { Unreadable } from "../../core/codecs/unreadable.ts";
 import { splitLocation } from "../../core/store/location.ts";
 import { openStore } from "../../core/store/open.ts";
 import { groupBy, indices } from "../../lists.ts";
+import { isBuiltInKind } from "../model/source-kinds.ts";
 import type { SourceKind } from "../model/source-kinds.ts";
 import type { Listed } from "./discover.ts";
 import { unpack } from "./documents.ts";
@@ -13,7 +14,7 @@ import { strictJson } from "./extra.ts";
 import { isArchiveName } from "./names.ts";
 import { Splitter } from "./splitter.ts";
 import { openTable } from "./table-rows.ts";
-import type { TableRows } from "./table-rows.ts";
+import type { CellKind, TableRows } from "./table-rows.ts";
 
 // Reads a little of an input as it is written, without any mapping, for `init` to look at. `readSample`, in
 // lake/readers/query/expressions/read-sample.ts, reads the same files under a mapping.
@@ -76,7 +77,7 @@ async function valuesOfJson({ pieces }: Document): Promise<unknown[]> {
   return values.slice(0, MAX_VALUES_OF_DOCUMENT);
 }
 
-async function valuesOfTable(table: TableRows): Promise<unknown[]> {
+async function valuesOfTable(table: TableRows, cells: CellKind): Promise<unknown[]> {
   const names = table.names.map((name) => decodeBytes(name));
   try {
     for await (const found of table.read({
@@ -86,7 +87,7 @@ async function valuesOfTable(table: TableRows): Promise<unknown[]> {
     })) {
       if (!("columns" in found)) continue;
       const valueAt = (row: number, column: number) =>
-        parsed(table.tokenOf(cellAt(found.columns[column]!, row), "value"));
+        parsed(table.tokenOf(cellAt(found.columns[column]!, row), cells));
       const rows = indices(Math.min(found.rows, MAX_VALUES_OF_DOCUMENT));
       return rows.map((row) => Object.fromEntries(names.map((name, column) => [name, valueAt(row, column)])));
     }
@@ -96,9 +97,9 @@ async function valuesOfTable(table: TableRows): Promise<unknown[]> {
   }
 }
 
-async function valuesOf(document: Document): Promise<unknown[]> {
+async function valuesOf(document: Document, cells: CellKind): Promise<unknown[]> {
   try {
-    return await (document.form ? valuesOfTable(await openTable(document)) : valuesOfJson(document));
+    return await (document.form ? valuesOfTable(await openTable(document), cells) : valuesOfJson(document));
   } catch (error) {
     if (!(error instanceof Unreadable)) throw error;
     return [];
@@ -112,6 +113,8 @@ export async function openListed({ url }: Listed) {
 
 export async function sampleOf(files: Listed[], { isHeader, ...request }: SampleRequest): Promise<SampledDocument[]> {
   const documents: SampledDocument[] = [];
+  // In a table whose columns are not known, NA may be a country.
+  const cells = isBuiltInKind(request.kind) ? "value" : "text";
   const signs = {
     isHeader: (names: string[]) => isHeader(names.map((name) => decodeBytes(name))),
     onLitter() {},
@@ -129,7 +132,7 @@ export async function sampleOf(files: Listed[], { isHeader, ...request }: Sample
         chunks: opened.chunks,
         distrusted: new Map(),
       })) {
-        documents.push({ file: document.file, values: await valuesOf(document) });
+        documents.push({ file: document.file, values: await valuesOf(document, cells) });
         entries++;
         if (entries === MAX_ENTRIES) break;
       }

@@ -36,7 +36,7 @@ const MAX_CELLS_IN_BATCH = 2 ** 20;
 
 const PLAIN_NUMBER = /^-?(0|[1-9]\d*)(\.\d+)?$/;
 /** How databases, R and spreadsheets write a missing value. In text, each but the first may be a name. */
-const MISSING = /^(\\N|null|none|n\/?a|#n\/a|nan|nat)$/i;
+export const MISSING = /^(\\N|null|none|n\/?a|#n\/a|nan|nat)$/i;
 const WITH_DECIMAL_COMMA = /^ *[+-]?\d+,\d+(e[+-]?\d+)? *$/i;
 
 function tokenOfCsv(cell: Cell, kind: CellKind): string {

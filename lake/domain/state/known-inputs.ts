@@ -4,7 +4,8 @@ import type { Definition, InputDefinition } from "../definition/definition.ts";
 import { inputOf, placedInputs } from "../definition/inputs.ts";
 import type { Input } from "../definition/inputs.ts";
 import { pathOfExpression } from "../model/expressions.ts";
-import { plainKey, splitField } from "../model/fields.ts";
+import { originOfField, plainKey, splitField } from "../model/fields.ts";
+import type { Reading } from "../model/fields.ts";
 import { hasUsers, kindOf } from "../model/kinds.ts";
 import { EVENT_IDENTITY } from "../model/records.ts";
 import type { SourceKind } from "../model/source-kinds.ts";
@@ -22,6 +23,15 @@ export interface KnownInput {
   written?: InputDefinition;
   /** Every path that each field has had in it, by the field's plain name. Those that tell events apart are always listed. */
   paths: Record<string, string[]>;
+  /** Every path from which it has really read users' ids. By those, erased users stay out of a reading that has no ids. */
+  userPaths?: string[];
+}
+
+/** Where a reading finds its users' ids, unless it has none or gives every record the same. */
+export function userPathRead(kind: SourceKind, reading: Reading): string | undefined {
+  const field = kindOf(kind).user ?? reading.columns?.find(({ isUser }) => isUser)?.name;
+  if (field === undefined || reading.rules?.[plainKey(field)]?.value !== undefined) return undefined;
+  return originOfField(reading, field) ?? field;
 }
 
 export const isSameInput = (a: Pick<Input, "kind" | "id">, b: Pick<Input, "kind" | "id">) =>
@@ -38,8 +48,9 @@ export function asKnownInput({ kind, id, from, include, exclude, changedFiles, r
   for (const { name, path } of given) fields[name] = { ...reading.rules?.[name], from: path };
   const { playPages, header, where } = reading;
   const written = { from, include, exclude, header, where, changedFiles, playPages, fields };
+  const userPaths = [userPathRead(kind, reading) ?? []].flat();
   // As it will be once it has been stored, so that the two can be compared.
-  return JSON.parse(JSON.stringify({ kind, id, written, paths })) as KnownInput;
+  return JSON.parse(JSON.stringify({ kind, id, written, paths, userPaths })) as KnownInput;
 }
 
 /** The input that a log belongs to now, if the lake knows it. */
@@ -63,7 +74,8 @@ export function mergeInputs(earlier: KnownInput[], later: KnownInput[]): KnownIn
       ([field]) => field,
     );
     const paths = [...all].map(([field, lists]) => [field, distinctPaths(lists.flatMap(([, list]) => list))] as const);
-    return { ...versions.at(-1)!, paths: Object.fromEntries(paths) };
+    const userPaths = distinctPaths(versions.flatMap((version) => version.userPaths ?? []));
+    return { ...versions.at(-1)!, paths: Object.fromEntries(paths), userPaths };
   });
 }
 
@@ -72,6 +84,9 @@ export function pathsOfField(inputs: KnownInput[], field: string): string[] {
   const name = plainKey(field);
   return distinctPaths(inputs.flatMap(({ paths }) => (Object.hasOwn(paths, name) ? paths[name]! : [])));
 }
+
+/** Every path that `userId` has had in the inputs of logs. A table from files may have a column of that name for other ends. */
+export const pathsOfUserId = (inputs: KnownInput[]) => pathsOfField(inputs.filter(hasUsers), "userId");
 
 /** The folder or file that an input's id begins with, before any pattern or number. */
 export const placeOf = (id: string) => id.replace(/ \(\d+\)$/, "").replace(/\/[^/]*[*?[{].*$/s, "");
