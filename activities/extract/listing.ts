@@ -55,10 +55,10 @@ export const backfillOf = (run: Lister, kind: SourceKind) =>
 export function inputsToList(definition: Definition, kind: SourceKind, run: Lister) {
   const defined = inputsOfKind(definition, kind);
   const backfill = backfillOf(run, kind);
-  const inputs: Input[] = backfill
-    ? [{ kind, id: defined[0]!.id, from: backfill, isRoot: false, reading: defined[0]!.reading }]
-    : defined;
-  return { inputs, isBackfill: backfill !== undefined };
+  if (!backfill) return { inputs: defined, isBackfill: false };
+  const { id, changedFiles, reading } = defined[0]!;
+  const archive: Input = { kind, id, from: backfill, isRoot: false, changedFiles, reading };
+  return { inputs: [archive], isBackfill: true };
 }
 
 interface Inputs {

@@ -250,6 +250,18 @@ test("forget takes a file's earlier versions with it", async () => {
   expect(await readLake(lake)).toEqual(expectedLake(basics()));
 });
 
+test("a backfill keeps a changed file's earlier rows if the first input does", async () => {
+  const { home, lake, change } = await project(
+    { "song_data/1.json": [song(1)], "log_data/app.log": plays(0, 2), "archive/app.log": plays(2, 4) },
+    { logs: { from: "log_data", changedFiles: "keep" } },
+  );
+  await change({});
+  await run({ lake, logs: join(home, "archive") });
+  await put(home, { "archive/app.log": plays(4, 6) });
+  await run({ lake, logs: join(home, "archive") });
+  expect(await count(lake)).toBe(6);
+});
+
 test("the definition outlasts the loss of _lake/ and the restore of an older one, and a rollback restores it", async () => {
   const { home, lake, definition, change } = await project({
     ...basics(),
