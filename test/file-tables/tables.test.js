@@ -70,6 +70,12 @@ test("a bad record of a small table fails the run, however many good events come
   expect(await ratesIn(lake)).toEqual(["NO 2018-01-01 0.005000", "SE 2018-01-01 0.004000"]);
 });
 
+test("init drafts a decimal that has room for the amounts in its sample", async () => {
+  const cwd = await put(newFolder(), { ...basics(), "fees.csv": "id,amount\na,1.50\nb,12345678901234567.25\n" });
+  await cli(["init", "--table", "fees=fees.csv"], { cwd });
+  expect(parse(readFileSync(join(cwd, "sparkify.yaml"), "utf8")).tables.fees.columns.amount).toBe("decimal(38,6)");
+});
+
 test("init drafts a table that reads its files whole, and prints one if the file exists", async () => {
   const cwd = await put(newFolder(), {
     ...basics(),

@@ -37,7 +37,8 @@ function fits(values: Scalar[], convert: (token: string) => unknown): boolean {
 /** A sample seldom has the longest value, so a decimal gets room for more digits than it shows. */
 function typeOfNumbers(name: string, values: Scalar[]): DeclaredType {
   if (!NAME_OF_AMOUNT.test(name) && fits(values, toInt64)) return "int64";
-  return fits(values, decimalReader({ precision: 18, scale: 6 })) ? "decimal(18,6)" : "double";
+  const precision = [18, 38].find((digits) => fits(values, decimalReader({ precision: digits, scale: 6 })));
+  return precision ? `decimal(${precision},6)` : "double";
 }
 
 function typeOf(name: string, all: Scalar[]): Typed {
