@@ -224,9 +224,12 @@ export const FITTING_COLUMNS: Rewrite = {
 
   finish(change, { tally }) {
     const nulls = [...tally].map(([name, rows]) => `${digits(rows)} of ${name}`);
+    // Only songs and logs have a backfill, and their columns' labels name no table.
+    const hasBackfill = [...tally.keys()].some((label) => !label.includes("."));
     const warning =
       `Some sources are no longer in the input, and what the lake keeps of them has no value for a new column. These values are null: ${nulls.join(", ")}. ` +
-      "If the files still exist, put them back. Or read logs and songs again with: sparkify run --logs FOLDER, or --songs FOLDER.";
+      "If the files still exist, put them back." +
+      (hasBackfill ? " Or read logs and songs again with: sparkify run --logs FOLDER, or --songs FOLDER." : "");
     return withWarnings(change, nulls.length > 0 ? [warning] : []);
   },
 };

@@ -33,7 +33,11 @@ export function dropsUserId({ readAs }: Pick<Source, "readAs">): boolean {
 }
 
 /** Equal for two readings that give each record the same id, or its hash. */
-export const userReadingOf = (source: Source) => (dropsUserId(source) ? "" : pathKey(userPathOfSource(source)));
+export function userReadingOf(source: Source): string {
+  // Any of a table's columns may have been its user.
+  if (!hasUsers(source)) return source.readAs;
+  return dropsUserId(source) ? "" : pathKey(userPathOfSource(source));
+}
 
 /** Tells one reading of a log from the others that the lake's states have. */
 export const keyOfLog = ({ batch, url }: Source) => `${batch} ${url}`;
@@ -61,7 +65,7 @@ export function userPathsOf(
 
 /** The sources that are one log in different states: they have the same bytes, and an input in common. */
 export function readingsOfSameBytes<T extends { source: Source }>(logs: T[]): T[][] {
-  return [...groupBy(logs, ({ source }) => contentOf(source)).values()].flatMap((alike) => {
+  return [...groupBy(logs, ({ source }) => `${source.kind} ${contentOf(source)}`).values()].flatMap((alike) => {
     let groups: { ids: string[]; logs: T[] }[] = [];
     for (const [inputs, ofInputs] of groupBy(alike, ({ source }) => source.inputs)) {
       const ids = inputs ? inputsOfSource({ inputs }) : [""];

@@ -11,7 +11,7 @@ import type { ToRead } from "../../lake/domain/input/read.ts";
 import { expressionIn } from "../../lake/domain/model/expressions.ts";
 import type { Reading } from "../../lake/domain/model/fields.ts";
 import { hasUsers } from "../../lake/domain/model/kinds.ts";
-import { EVENTS, RECOVERED_POSITION } from "../../lake/domain/model/records.ts";
+import { EVENTS, RECOVERED_POSITION, rowsOfTable } from "../../lake/domain/model/records.ts";
 import type { ORIGIN } from "../../lake/domain/model/records.ts";
 import { isBuiltInKind } from "../../lake/domain/model/source-kinds.ts";
 import type { SourceKind } from "../../lake/domain/model/source-kinds.ts";
@@ -21,6 +21,7 @@ import { filesHolding, inputsOfSource } from "../../lake/domain/state/kept.ts";
 import type { Part, Source } from "../../lake/domain/state/kept.ts";
 import { userPathRead } from "../../lake/domain/state/known-inputs.ts";
 import { groupBy } from "../../lake/lists.ts";
+import { loadPart } from "../extract/parts.ts";
 import {
   contentOf,
   keyOfLog,
@@ -31,6 +32,7 @@ import {
   userReadingOf,
 } from "./id-places.ts";
 import type { ErasedUsers } from "./id-places.ts";
+import { userColumnsOf } from "./table-users.ts";
 import { addPositions } from "./without-erased.ts";
 import type { ErasedPositions } from "./without-erased.ts";
 
@@ -125,10 +127,20 @@ async function erasedIn(
   passedOver: ErasedPositions | undefined,
 ) {
   const positions: ErasedPositions = new Map(passedOver);
-  for (const key of filesHolding(batches.get(source.batch) ?? [], "events", "plays")) {
-    const frame = await unlessDamaged(loadFrame(lake, key, pickShape(EVENTS, ["userId", "file", "position"])));
-    const isErased = frame && rowsOfErasedUsers(frame, users);
-    if (isErased) addPositions(positions, frame, isErased);
+  const parts = batches.get(source.batch) ?? [];
+  if (hasUsers(source)) {
+    for (const key of filesHolding(parts, "events", "plays")) {
+      const frame = await unlessDamaged(loadFrame(lake, key, pickShape(EVENTS, ["userId", "file", "position"])));
+      const isErased = frame && rowsOfErasedUsers(frame, users);
+      if (isErased) addPositions(positions, frame, isErased);
+    }
+  } else {
+    const holds = rowsOfTable(source.kind);
+    for (const key of filesHolding(parts, holds)) {
+      const frame = await unlessDamaged(loadPart(lake, key, holds));
+      const isErased = frame && rowsOfErasedIn(frame, userColumnsOf(users, source.kind), users);
+      if (isErased) addPositions(positions, frame as Frame<typeof ORIGIN>, isErased);
+    }
   }
   const url = new Set([source.url]);
   return [...positions]

@@ -38,7 +38,7 @@ async function hasValues(lake: Store, { kind, url }: Source, parts: Part[], colu
 }
 
 /**
- * Whether a source's rows may lack their ids: it was read without the table's `user`, or before its input had the present path to
+ * Whether a source's rows may lack their ids: it lacks the table's last `user`, or was read before its input had the present path to
  * that. `parts` are its batch's extracts, which must tell for one that a repair has recovered.
  */
 export async function lacksUsersOfTable(
@@ -51,10 +51,10 @@ export async function lacksUsersOfTable(
   const user = userColumnsOf(stored, kind).at(-1);
   const declared = declaredFileTables(stored.definition).get(kind);
   const reading = readingOf(kind, readAs);
-  const hasGivenUpUser = declared && !declared.user && !reading.columns?.some(({ isUser }) => isUser);
-  if (user === undefined || hasGivenUpUser || keptRows(source) === 0) return false;
+  if (user === undefined || keptRows(source) === 0) return false;
   if (masksOfSource(source, stored).dropped.includes(maskedAs(kind, user))) return true;
-  if (readAs === "") return !(await hasValues(lake, source, parts, user));
+  if ((readAs === "" || reading.hasLostColumns) && !(await hasValues(lake, source, parts, user))) return true;
+  if (readAs === "") return false;
 
   const written = stored.inputs?.find(
     (input) => input.kind === kind && input.id === inputsOfSource(source).at(-1),

@@ -1,7 +1,7 @@
 // Counts the keys that a table from files gains and loses. Only the files that differ are read, and keys are counted by their hashes.
 
 import { columnNamed, pickShape } from "../../lake/core/columns/frame.ts";
-import type { Frame } from "../../lake/core/columns/frame.ts";
+import type { Frame, Shape } from "../../lake/core/columns/frame.ts";
 import type { Store } from "../../lake/core/store/store.ts";
 import { tableOfPath } from "../../lake/domain/layout/paths.ts";
 import type { FileTable } from "../../lake/domain/model/own-tables.ts";
@@ -42,6 +42,42 @@ function countShared(a: Float64Array, b: Float64Array): number {
   return shared;
 }
 
+/** How many of these hashes are another's copy. The list is sorted in place. */
+function countCopies(hashes: Float64Array): number {
+  hashes.sort();
+  let copies = 0;
+  for (let at = 1; at < hashes.length; at++) if (hashes[at] === hashes[at - 1]) copies++;
+  return copies;
+}
+
+/** The keys of those of these files that can be read, and the number of rows in the others. */
+async function keysIn(files: TableFiles, summaries: FileSummary[], shape: Shape, key: string[]) {
+  const { readBack } = await import("../../lake/domain/tables/read-back.ts");
+  const hashes: Float64Array[] = [];
+  let unread = 0;
+  for (const file of summaries) {
+    const frames = await readBack(files, file.path, shape);
+    if (frames) hashes.push(await hashesIn(frames(), key));
+    else unread += file.rows;
+  }
+  return { hashes: joinedHashes(hashes), unread };
+}
+
+const keyShapeOf = (table: FileTable) => pickShape(tableNamed(table.name, { tables: [table] }).columns, table.key);
+
+/** The same change where the files may hold a key twice, as those of a killed run do while a row moves to another day. */
+export async function withKeysCountedOnce(
+  change: TableChange,
+  files: TableFiles,
+  table: FileTable,
+  before: FileSummary[],
+): Promise<TableChange> {
+  if (change.removed === 0) return change;
+  const { hashes } = await keysIn(files, before, keyShapeOf(table), table.key);
+  const copies = Math.min(countCopies(hashes), change.removed);
+  return { ...change, before: change.before - copies, removed: change.removed - copies };
+}
+
 /** A file that cannot be read is built again from the extracts, so it is taken to lose no key. */
 export async function compareKeysOfFileTable(
   lake: Store,
@@ -55,19 +91,12 @@ export async function compareKeysOfFileTable(
   const replaced = before.filter((file) => file.rows > 0 && !isSame(file));
   if (replaced.length === 0) return changeOf(rows.before, rows.after, rows.before);
 
-  const shape = pickShape(tableNamed(table.name, { tables: [table] }).columns, table.key);
-  const { readBack } = await import("../../lake/domain/tables/read-back.ts");
-  const oldHashes: Float64Array[] = [];
-  let unread = 0;
-  for (const file of replaced) {
-    const frames = await readBack(files, file.path, shape);
-    if (frames) oldHashes.push(await hashesIn(frames(), table.key));
-    else unread += file.rows;
-  }
+  const shape = keyShapeOf(table);
+  const { hashes: oldHashes, unread } = await keysIn(files, replaced, shape, table.key);
 
   const unchanged = new Set(before.filter(isSame).map(({ path }) => path));
   const written = staged.filter(({ path }) => tableOfPath(path) === table.name && !unchanged.has(path));
   const newHashes = await hashesIn(stagedFrames(frameLoader(lake, shape, 1), written), table.key);
-  const shared = rows.before - rowsIn(replaced) + unread + countShared(joinedHashes(oldHashes), newHashes);
+  const shared = rows.before - rowsIn(replaced) + unread + countShared(oldHashes, newHashes);
   return changeOf(rows.before, rows.after, Math.min(shared, rows.before, rows.after));
 }

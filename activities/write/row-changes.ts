@@ -16,7 +16,7 @@ import { SHARED_KEYS } from "../check/shared-keys.ts";
 import type { Built } from "../check/tables.ts";
 import { findAmong, stagedUserIds } from "../check/users.ts";
 import { schemaOfRun } from "../definition/run-definition.ts";
-import { compareKeysOfFileTable } from "../file-tables/key-counts.ts";
+import { compareKeysOfFileTable, withKeysCountedOnce } from "../file-tables/key-counts.ts";
 import { tableFilesOf } from "../staging.ts";
 import { changeOf } from "./comparison.ts";
 import type { Changes, Comparison, FileSummary, TableVersions } from "./comparison.ts";
@@ -118,13 +118,14 @@ export async function rowChanges(lake: Store, comparison: Comparison): Promise<C
       if (!fileTable) return changeOf(rows.before, 0, 0);
       const { key } = fileTablesOf(comparison.manifest?.options).find(({ name }) => name === table) ?? fileTable;
       const wasFromSql = comparison.manifest !== undefined && !hadFiles.includes(table);
-      return compareKeysOfFileTable(
+      const change = await compareKeysOfFileTable(
         lake,
         files,
         { ...fileTable, key },
         { before: wasFromSql ? [] : before, after },
         comparison.staged,
       );
+      return built.beyondRepair ? withKeysCountedOnce(change, files, fileTable, before) : change;
     }
     if (!isDaily(table) && before.some(isReplaced))
       return compareKeys(lake, files, table, comparison, { before, after });

@@ -1,3 +1,4 @@
+import { cpSync } from "node:fs";
 import { join } from "node:path";
 import { describe, expect, test } from "vitest";
 import { parse } from "yaml";
@@ -256,7 +257,7 @@ describe("a repair and a definition", () => {
     expect(await ratesIn(lake)).toEqual([]);
   });
 
-  test("erase stops at recovered rows without their users, and not at a table that has given its user up", async () => {
+  test("erase stops at recovered rows without their users, also after the table has given its user up", async () => {
     const { home, lake, withTables } = await projectWithTables();
     const { user_id: _, ...columns } = SUBSCRIPTIONS.columns;
     const withoutUser = { subscriptions: { columns, user: undefined } };
@@ -266,7 +267,57 @@ describe("a repair and a definition", () => {
     await withTables({});
     await expect(erase({ lake, users: ["bob"] })).rejects.toThrow(/stored without the ids.*unknown:subscriptions/);
     await withTables(withoutUser);
-    expect((await erase({ lake, users: ["2"] })).tables.users.removed).toBe(1);
+    await expect(erase({ lake, users: ["2"] })).rejects.toThrow(/stored without the ids.*unknown:subscriptions/);
+    expect((await erase({ lake, users: ["2"], partial: true })).tables.users.removed).toBe(1);
+  });
+
+  test("a repair without _lake/ takes a key that a killed run has left on two days as one row", async () => {
+    const { home, lake, withTables } = await projectWithTables();
+    await withTables({});
+    const before = await checksums(lake, (key) => key.startsWith("subscriptions/"));
+    const saved = join(newFolder(), "subscriptions");
+    cpSync(join(lake, "subscriptions"), saved, { recursive: true });
+    await put(home, { "subscriptions/2.json": [subscription("s1", "ann", "paid", 3)] });
+    await run({ lake });
+    cpSync(saved, join(lake, "subscriptions"), { recursive: true });
+    expect(changed(before, await checksums(lake, (key) => key.startsWith("subscriptions/")))).toHaveLength(1);
+
+    const { tables } = await repair({ lake: await put(lake, { _lake: null }) });
+    expect(tables.subscriptions).toMatchObject({ rows: 2, removed: 0 });
+    await run({ lake });
+    expect(await subscriptionsIn(lake)).toEqual(["s1 ann paid 3", "s2 bob family 2"]);
+  });
+
+  test("a table's column that is left null gets no advice to backfill logs", async () => {
+    const { home, withTables } = await projectWithTables();
+    const { email: _, ...columns } = SUBSCRIPTIONS.columns;
+    await withTables({ subscriptions: { columns } });
+    await put(home, { "subscriptions/1.json": null, "subscriptions/2.json": [subscription("s3", "cy", "free", 1)] });
+    expect((await withTables({})).warnings.join("\n")).toMatch(/null: 2 of subscriptions\.email\. .*put them back\.$/m);
+  });
+
+  test.each([
+    ["no user", undefined, {}],
+    ["no user and no file", undefined, { "subscriptions/1.json": null, "subscriptions/2.json": [] }],
+    ["another user", "plan", {}],
+    ["another user and no file", "plan", { "subscriptions/1.json": null, "subscriptions/2.json": [] }],
+  ])("erase finds the rows of a removed user column in a table with %s", async (_name, user, files) => {
+    const { home, lake, withTables } = await projectWithTables();
+    const { user_id: _, ...columns } = SUBSCRIPTIONS.columns;
+    await withTables({});
+    await put(home, files);
+    await withTables({ subscriptions: { columns, user } });
+    expect((await erase({ lake, users: ["bob"] })).tables.subscriptions).toMatchObject({ rows: 1, removed: 1 });
+    expect((await run({ lake })).tables.subscriptions).toMatchObject({ rows: 1, added: 0 });
+    expect(await filesWith(lake, "bob")).toEqual([]);
+  });
+
+  test("erase stops at a removed user column that no past state has", async () => {
+    const { lake, withTables } = await projectWithTables({ keepHistory: 0 });
+    const { user_id: _, ...columns } = SUBSCRIPTIONS.columns;
+    await withTables({});
+    await withTables({ subscriptions: { columns, user: undefined } });
+    await expect(erase({ lake, users: ["bob"] })).rejects.toThrow(/stored without the ids.*subscriptions\/1\.json/);
   });
 });
 
