@@ -1,5 +1,6 @@
-// Counts the keys that a table from files gains and loses. Only the files that differ are read, and keys are counted by their hashes.
+// Counts the keys that a table from files gains and loses. Keys are counted by their hashes.
 
+import { isDeepStrictEqual } from "node:util";
 import { columnNamed, pickShape } from "../../lake/core/columns/frame.ts";
 import type { Frame, Shape } from "../../lake/core/columns/frame.ts";
 import type { Store } from "../../lake/core/store/store.ts";
@@ -42,7 +43,7 @@ function countShared(a: Float64Array, b: Float64Array): number {
   return shared;
 }
 
-/** How many of these hashes are another's copy. The list is sorted in place. */
+/** How many of these hashes repeat an earlier one. The list is sorted in place. */
 function countCopies(hashes: Float64Array): number {
   hashes.sort();
   let copies = 0;
@@ -65,20 +66,31 @@ async function keysIn(files: TableFiles, summaries: FileSummary[], shape: Shape,
 
 const keyShapeOf = (table: FileTable) => pickShape(tableNamed(table.name, { tables: [table] }).columns, table.key);
 
-/** The same change where the files may hold a key twice, as those of a killed run do while a row moves to another day. */
+/** Whether every one of these files says in its footer that it was built under this key. */
+async function haveKey(files: TableFiles, summaries: FileSummary[], key: string[]): Promise<boolean> {
+  const { readFooter } = await import("../../lake/domain/tables/read-back.ts");
+  for (const { path } of summaries)
+    if (!isDeepStrictEqual((await readFooter(files, path))?.note?.key, key)) return false;
+  return true;
+}
+
+/**
+ * A run that is killed while a row moves to another day leaves its key in two files. Dropping the second copy removes no key.
+ * Under another key than the files were built with, rows that merge are really lost, so they still count as removed.
+ */
 export async function withKeysCountedOnce(
   change: TableChange,
   files: TableFiles,
   table: FileTable,
   before: FileSummary[],
 ): Promise<TableChange> {
-  if (change.removed === 0) return change;
+  if (change.removed === 0 || !(await haveKey(files, before, table.key))) return change;
   const { hashes } = await keysIn(files, before, keyShapeOf(table), table.key);
   const copies = Math.min(countCopies(hashes), change.removed);
   return { ...change, before: change.before - copies, removed: change.removed - copies };
 }
 
-/** A file that cannot be read is built again from the extracts, so it is taken to lose no key. */
+/** Only the files that differ are read. One that cannot be read is built again from the extracts, so it is taken to lose no key. */
 export async function compareKeysOfFileTable(
   lake: Store,
   files: TableFiles,

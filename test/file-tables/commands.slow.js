@@ -288,6 +288,16 @@ describe("a repair and a definition", () => {
     expect(await subscriptionsIn(lake)).toEqual(["s1 ann paid 3", "s2 bob family 2"]);
   });
 
+  test("a repair refuses a definition whose key would merge a table's rows", async () => {
+    const rows = [subscription("s1", "ann", "free", 1), subscription("s2", "ann", "family", 2)];
+    const { lake, definition, change } = await projectWithTables({}, { ...TABLE_FILES, "subscriptions/1.json": rows });
+    await change();
+    const tables = { rates: RATES, subscriptions: { ...SUBSCRIPTIONS, key: "user_id" } };
+    const file = await written(newFolder(), { ...definition, tables });
+    await put(lake, { _lake: null, "_definition.json": null });
+    await expect(repair({ lake, file })).rejects.toThrow("This repair would remove rows");
+  });
+
   test("a table's column that is left null gets no advice to backfill logs", async () => {
     const { home, withTables } = await projectWithTables();
     const { email: _, ...columns } = SUBSCRIPTIONS.columns;

@@ -23,6 +23,8 @@ export interface FileNote {
   keyCheck?: string;
   /** Only a table from files has this. No other table can give its rows back, so it says what each column is. */
   types?: Shape;
+  /** For a table from files, the columns of the key under which the file was built. */
+  key?: string[];
 }
 
 const NOTE_KEY = "sparkify";
@@ -38,7 +40,8 @@ export function fieldInTable(table: TableName, column: string): string | undefin
 /** What goes into the footer of each of a table's files. */
 export function footerNotesOf({ name, all, columns }: Table, stored: StoredDefinition): FooterNotes {
   const asFooter = (note: FileNote) => ({ [NOTE_KEY]: JSON.stringify(note) });
-  const isFromSql = !isBuiltIn(name) && !fileTablesOf(stored).some((table) => table.name === name);
+  const fileTable = fileTablesOf(stored).find((table) => table.name === name);
+  const isFromSql = !isBuiltIn(name) && !fileTable;
   if (isFromSql) return asFooter({ table: name });
 
   const columnsOf = (fields: string[]) =>
@@ -59,6 +62,7 @@ export function footerNotesOf({ name, all, columns }: Table, stored: StoredDefin
     dropped,
     ...(hashed.length > 0 && { keyCheck: stored.hashed?.keyCheck }),
     types,
+    key: fileTable?.key,
   });
 }
 
