@@ -34,7 +34,7 @@ export function dropsUserId({ readAs }: Pick<Source, "readAs">): boolean {
 
 /** Equal for two readings that give each record the same id, or its hash. */
 export function userReadingOf(source: Source): string {
-  // Any of a table's columns may have been its user.
+  // A table may have had several user columns, so any two readings of it may differ in their ids.
   if (!hasUsers(source)) return source.readAs;
   return dropsUserId(source) ? "" : pathKey(userPathOfSource(source));
 }

@@ -38,8 +38,8 @@ async function hasValues(lake: Store, { kind, url }: Source, parts: Part[], colu
 }
 
 /**
- * Whether a source's rows may lack their ids: it lacks the table's last `user`, or was read before its input had the present path to
- * that. `parts` are its batch's extracts, which must tell for one that a repair has recovered.
+ * Whether a source's rows may lack their ids: it lacks the table's last `user` column, or its input now reads that column from
+ * another path. `parts` are its batch's extracts. They decide for a source that a repair has recovered, or that has lost a column.
  */
 export async function lacksUsersOfTable(
   lake: Store,
