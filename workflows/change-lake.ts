@@ -10,11 +10,11 @@ import { fanOut } from "./fan-out.ts";
 import { assertFresh } from "./freshness.ts";
 import { LakeChange } from "./lake-change.ts";
 import { loadWarehouses, refreshCatalogs } from "./load-warehouses.ts";
-import { runOwnSql } from "./own-sql.ts";
+import { runQueries } from "./own-sql.ts";
 import { prepareExtracts } from "./prepare-extracts.ts";
-import { hasFileTables, hasSql, staleCatalogs } from "./released.ts";
+import { hasFileTables, hasSql, sideBySide, staleCatalogs } from "./released.ts";
 import { step } from "./step.ts";
-import { together } from "./together.ts";
+import { inTurn, together } from "./together.ts";
 
 /** The DAG of every workflow that changes a lake. `options` are as the caller gave them, and the first step checks them. */
 export async function changeLake(command: CommandName, options: unknown): Promise<RunSummary> {
@@ -26,12 +26,15 @@ export async function changeLake(command: CommandName, options: unknown): Promis
     //    Erasures, masks, new columns and the retention may then have those extracts rewritten.
     const scope = await prepareExtracts(change);
 
-    // 2. Stage the rows of the dimensions and periods that have changed, and check them.
+    // 2. Stage the rows of the dimensions and periods that have changed.
     const staged = await buildTables(scope);
-    const days = await checkStagedRows(staged);
 
-    // 3. Stage the lake's own tables from those rows, and run its own checks.
-    const built = hasSql(scope.run) ? { ...staged, sql: await runOwnSql(staged) } : staged;
+    // 3. Check those rows. Meanwhile, stage the lake's own tables from them, and run its own checks.
+    const [days, queries] = await sideBySide([
+      () => checkStagedRows(staged),
+      () => (hasSql(scope.run) ? runQueries(staged) : undefined),
+    ]);
+    const built = queries ? { ...staged, sql: await step("gather queries", "gatherSql", queries) } : staged;
 
     // 4. Decide which table files to write and to delete, and count the rows that change. A dry run ends here.
     const plan = await step("plan writes", "planWrites", built);
@@ -43,11 +46,8 @@ export async function changeLake(command: CommandName, options: unknown): Promis
       return change.onDone(preview, []);
     }
 
-    // 5. Write what is referred to before what refers to it, and take old rows away last.
-    await fanOut("write dimensions", "writeFiles", plan.dimensions, { run });
-    await fanOut("write songs", "writeFiles", plan.songs, { run });
-    await fanOut("write songplays", "writeFiles", plan.songplays, { run });
-    if (plan.own) await fanOut("write own tables", "writeFiles", plan.own, { run });
+    // 5. Write the new files, and take old rows away last.
+    await writeTables(plan);
     const needsTrim = plan.deletions > 0 || plan.mayShrink;
     const trimmed = needsTrim ? await step("trim tables", "trimTables", plan) : undefined;
 
@@ -109,6 +109,17 @@ async function checkStagedRows(built: Built): Promise<string> {
     () => fanOut("check plays", "checkDays", built.days, { run, catalog: catalog.kept, latestPlays: latestPlays.kept }),
   ]);
   return days;
+}
+
+/** In Hive's layout readers see each file at once, so what is referred to comes first. Iceberg and Delta show nothing before the commit. */
+async function writeTables({ run, dimensions, songs, songplays, own }: WritePlan): Promise<void> {
+  const waves = [
+    () => fanOut("write dimensions", "writeFiles", dimensions, { run }),
+    () => fanOut("write songs", "writeFiles", songs, { run }),
+    () => fanOut("write songplays", "writeFiles", songplays, { run }),
+    () => own && fanOut("write own tables", "writeFiles", own, { run }),
+  ];
+  await (run.format ? sideBySide(waves) : inTurn(waves));
 }
 
 /** The run is in the input once, to keep the payload small. */

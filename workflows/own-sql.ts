@@ -1,10 +1,10 @@
 import type { Built } from "../activities/check/tables.ts";
-import type { QuerySteps, SqlPlan, SqlResults } from "../activities/sql/exchange.ts";
+import type { QuerySteps, SqlPlan } from "../activities/sql/exchange.ts";
 import { fanOut } from "./fan-out.ts";
 import { step } from "./step.ts";
 import { together } from "./together.ts";
 
-async function runQueries({ run, lists, waves }: SqlPlan): Promise<void> {
+async function runRound({ run, lists, waves }: SqlPlan): Promise<void> {
   function runQuery({ kind, name, tasks, reads }: QuerySteps): Promise<void> {
     const upstream = waves.flat().filter((other) => other.kind === "table" && reads?.includes(other.name));
     const shared = { run, lists, kind, name, upstream: upstream.map((table) => table.tasks) };
@@ -17,16 +17,16 @@ async function runQueries({ run, lists, waves }: SqlPlan): Promise<void> {
  * Runs the lake's own tables and checks on the staged rows. Each is a stage of its own, whose steps share its days. A query is
  * planned once the tables that it reads are built, since it need not run where those have come out as they were.
  */
-export async function runOwnSql(built: Built): Promise<SqlResults> {
+export async function runQueries(built: Built): Promise<SqlPlan> {
   let plan = await step("plan queries", "planSql", built);
-  await runQueries(plan);
+  await runRound(plan);
   for (let round = 2; plan.waiting?.length; round++) {
     plan = await step(`plan queries round ${round}`, "planSql", {
       ...built,
       earlier: [...plan.earlier!, ...plan.waves.flat()],
       before: { waiting: plan.waiting, results: plan.results!, upToDate: plan.upToDate },
     });
-    await runQueries(plan);
+    await runRound(plan);
   }
-  return step("gather queries", "gatherSql", plan);
+  return plan;
 }

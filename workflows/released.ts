@@ -1,12 +1,14 @@
 // A history that an earlier release recorded has that release's results. These functions read them for a workflow, and
 // activities/released/ brings them up to date for the steps.
 
+import { patched } from "@temporalio/workflow";
 import type { Plan } from "../activities/extract/plan.ts";
 import type { ErasePlan } from "../activities/maintenance/erase.ts";
 import type { Run, Start } from "../activities/run.ts";
 import type { Tasks } from "../lake/domain/run/tasks.ts";
 import type { Catalog } from "../lake/domain/run/warehouses.ts";
 import { fanOut } from "./fan-out.ts";
+import { inTurn, together } from "./together.ts";
 
 type EarlierRun = Partial<Run> & { hasSql?: boolean; refreshesGlue?: boolean };
 
@@ -25,3 +27,6 @@ export function eraseAsReleased(plan: ErasePlan): Promise<void> {
   const { run, files } = plan as unknown as { run: Run; files: Tasks };
   return fanOut("erase rows", "eraseRows", files, { run });
 }
+
+/** As `together`, for stages that follow each other in the histories of earlier releases. */
+export const sideBySide: typeof together = (branches) => (patched("side-by-side") ? together : inTurn)(branches);

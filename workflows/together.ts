@@ -19,3 +19,10 @@ export async function together<const Branches extends readonly (() => unknown)[]
   if (failures.length) throw failures[0];
   return results as Results<Branches>;
 }
+
+/** Runs branches one after the other. */
+export async function inTurn<const Branches extends readonly (() => unknown)[]>(branches: Branches) {
+  const results: unknown[] = [];
+  for (const branch of branches) results.push(await branch());
+  return results as Results<Branches>;
+}

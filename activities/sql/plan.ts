@@ -1,7 +1,4 @@
 import { version as duckDbVersion } from "@duckdb/node-api";
-import type { DuckDBConnection } from "@duckdb/node-api";
-import { withEngine } from "../../lake/readers/query/engine.ts";
-import { grainOf } from "../../lake/readers/query/own-sql/local-days.ts";
 import { fingerprint } from "../../lake/checksum.ts";
 import { inFlight } from "../../lake/core/store/in-flight.ts";
 import type { Store } from "../../lake/core/store/store.ts";
@@ -9,7 +6,6 @@ import { unlessDamaged } from "../../lake/damage.ts";
 import { declaredQueries } from "../../lake/domain/definition/definition.ts";
 import { periodOfPath, tableOfPath } from "../../lake/domain/layout/paths.ts";
 import { fileTablesOf, isFromFiles } from "../../lake/domain/model/own-tables.ts";
-import type { OwnQuery } from "../../lake/domain/model/own-tables.ts";
 import { dayOfPeriod } from "../../lake/domain/model/periods.ts";
 import { isDaily, TABLE_NAMES, tableNamed } from "../../lake/domain/model/schema.ts";
 import { readsInput } from "../../lake/domain/run/commands.ts";
@@ -19,6 +15,7 @@ import { filesHolding, PARTS, RESULTS, spansByDay } from "../../lake/domain/stat
 import type { Part, TableFile } from "../../lake/domain/state/kept.ts";
 import type { StoredDefinition } from "../../lake/domain/state/stored-definition.ts";
 import { chunks, groupBy, rowsIn } from "../../lake/lists.ts";
+import { grainsOf } from "../../lake/readers/query/own-sql/local-days.ts";
 import { relationsBehind } from "../../lake/readers/query/own-sql/session.ts";
 import { rowBatches } from "../batching.ts";
 import type { Built } from "../check/tables.ts";
@@ -43,22 +40,20 @@ const MAX_DAYS_PER_STEP = 100;
 const MAX_QUERIES_PER_WAVE = 8;
 
 /** `days` are the UTC days on which the lake has rows with a time. */
-function queriesOf(stored: StoredDefinition, hasEvents: boolean, days: Set<number>): Promise<Query[]> {
+async function queriesOf(stored: StoredDefinition, hasEvents: boolean, days: Set<number>): Promise<Query[]> {
   const { definition, tables = [], checks = [] } = stored;
-  async function queryOf(db: DuckDBConnection, kind: Query["kind"], ownQuery: OwnQuery): Promise<Query> {
+  const all = [
+    ...tables.filter((table) => !isFromFiles(table)).map((table) => ["table", table] as const),
+    ...checks.map((check) => ["check", check] as const),
+  ];
+  const written = all.map(([kind, { name }]) => declaredQueries(definition, `${kind}s`).get(name)!);
+  const grains = await grainsOf(written, days);
+  return all.map(([kind, ownQuery], index) => {
     const { name } = ownQuery;
-    const written = declaredQueries(definition, `${kind}s`).get(name)!;
-    const { query, by, timeZone, window } = written;
+    const { query, by, timeZone, window } = written[index]!;
     const table = kind === "table" ? tableNamed(name, stored) : undefined;
     const recipe = JSON.stringify([query, table?.signature, hasEvents, duckDbVersion(), [by, window, timeZone]]);
-    const grain = await grainOf(db, written, days);
-    return { kind, name, table, grain, reads: relationsBehind(ownQuery, hasEvents), recipe };
-  }
-  return withEngine(async ({ db }) => {
-    const queries: Query[] = [];
-    for (const table of tables) if (!isFromFiles(table)) queries.push(await queryOf(db, "table", table));
-    for (const check of checks) queries.push(await queryOf(db, "check", check));
-    return queries;
+    return { kind, name, table, grain: grains[index], reads: relationsBehind(ownQuery, hasEvents), recipe };
   });
 }
 

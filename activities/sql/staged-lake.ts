@@ -1,6 +1,7 @@
 import { rm, writeFile } from "node:fs/promises";
 import { join } from "node:path";
 import { measure } from "../../lake/checksum.ts";
+import { pickShape } from "../../lake/core/columns/frame.ts";
 import type { Frame, Shape } from "../../lake/core/columns/frame.ts";
 import { sortByText } from "../../lake/core/columns/order.ts";
 import { regroup } from "../../lake/core/columns/reshape.ts";
@@ -28,6 +29,8 @@ import { identifier, parquetFiles, withoutRows } from "../../lake/readers/query/
 import type { Engine } from "../../lake/readers/query/engine.ts";
 import { selectionOf } from "../../lake/readers/query/lake-views.ts";
 import { download } from "../../lake/readers/query/local-copies.ts";
+import { columnsReadBy } from "../../lake/readers/query/own-sql/columns-read.ts";
+import { withDate } from "../../lake/readers/query/own-sql/parameters.ts";
 import { isAnalysisView, isWithinStretch, relationsBehind } from "../../lake/readers/query/own-sql/session.ts";
 import { historyViews, sourceViews } from "../../lake/readers/query/state-views.ts";
 import { tableOptionsOf, tablesOfRun } from "../run.ts";
@@ -37,7 +40,8 @@ import type { QueriedFile, QueryTask } from "./exchange.ts";
 
 /**
  * Shows DuckDB the lake as the run will leave it. A published file is read where it is, or downloaded. Staged rows become a
- * Parquet file in the engine's temporary folder, so that a query cannot tell the two apart.
+ * Parquet file in the engine's temporary folder, so that a query cannot tell the two apart. Both show only the columns that the
+ * query reads, and nulls in the others.
  */
 export class StagedLake {
   readonly #lake: Store;
@@ -48,6 +52,8 @@ export class StagedLake {
   #files = new Map<TableName, QueriedFile[]>();
   /** The tables of which a query with `by` sees one stretch at a time. */
   #daily: Table[] = [];
+  /** The columns that the query reads of each table. Undefined stands for all. */
+  #read: Map<TableName, Set<string>> | undefined;
   #copies = 0;
   /** Where each file of that stretch is on this machine, by its path. The next stretch may need it again. */
   #shown = new Map<string, string>();
@@ -60,7 +66,7 @@ export class StagedLake {
   }
 
   /** Declares all that a query reads, and shuts the engine off from every other file. */
-  async declareFor(query: OwnQuery): Promise<void> {
+  async declareFor(query: OwnQuery, sql: string): Promise<void> {
     const { run, lists, upstream } = this.#task;
     const { db, scratch } = this.#engine;
     const lake = this.#lake;
@@ -79,9 +85,7 @@ export class StagedLake {
     const tables = reads
       .filter((name) => tablesOfRun(run).includes(name))
       .map((name) => tableNamed(name, this.#schema));
-    this.#daily = query.byDay ? tables.filter(({ dayColumn }) => dayColumn) : [];
-    for (const table of tables)
-      await this.#declare(table, this.#daily.includes(table) ? [] : await this.#wholePathsOf(table));
+    for (const table of tables) await this.#declare(table, []);
 
     const manifest = tables.length < reads.length ? (await lastKnownManifest(lake)).manifest : undefined;
     const others = { ...sourceViews(this.#engine, lake, lists), ...historyViews(this.#engine, lake, manifest) };
@@ -90,6 +94,15 @@ export class StagedLake {
 
     const ownColumns = columnsOfKind(run.definition, "logs").map(({ name }) => name);
     for (const view of query.reads.filter(isAnalysisView)) await declareView(db, view, hasEvents, ownColumns);
+
+    // Without `events`, the views are made of other tables.
+    const named = query.reads.filter((name) => isAnalysisView(name) || tablesOfRun(run).includes(name));
+    if (hasEvents || !named.some(isAnalysisView)) this.#read = await columnsReadBy(db, withDate(sql, null), named);
+    const needed = tables.filter(({ name }) => this.#read?.has(name) ?? true);
+    this.#daily = query.byDay ? needed.filter(({ dayColumn }) => dayColumn) : [];
+    for (const table of needed)
+      if (!this.#daily.includes(table)) await this.#declare(table, await this.#wholePathsOf(table));
+
     const folders = isS3(lake.root) ? [] : tables.map(({ name }) => child(lake.root, name));
     await confine(db, { folders: [scratch, ...folders] });
   }
@@ -142,10 +155,18 @@ export class StagedLake {
     return false;
   }
 
+  /** The columns to take from a table's files. The first gives the rows their number, and that of the day their stretch. */
+  #shapeOf({ name, columns, all, dayColumn }: Table): Shape {
+    const stored = name === "songs" ? all : columns;
+    const isNeeded = (column: string, index: number) =>
+      index === 0 || column === dayColumn || (this.#read?.get(name)?.has(column) ?? true);
+    return pickShape(stored, Object.keys(stored).filter(isNeeded));
+  }
+
   async #declare(table: Table, paths: string[], where = "true"): Promise<void> {
     const select =
       paths.length > 0
-        ? `SELECT ${selectionOf(table, true)} FROM ${parquetFiles(paths)} WHERE ${where}`
+        ? `SELECT ${selectionOf(table, true, this.#shapeOf(table))} FROM ${parquetFiles(paths)} WHERE ${where}`
         : withoutRows(table.all);
     await this.#engine.db.run(`CREATE OR REPLACE VIEW ${identifier(table.name)} AS ${select}`);
   }
@@ -158,13 +179,14 @@ export class StagedLake {
     async function* rowGroups() {
       for await (const songs of shards) yield* regroup(songs, 131_072);
     }
-    return [await this.#copyOf(table.all, rowGroups())];
+    return [await this.#copyOf(this.#shapeOf(table), rowGroups())];
   }
 
   #pathsOf(table: Table, entries: QueriedFile[]): Promise<string[]> {
-    const load = frameLoader(this.#lake, table.columns, 1);
+    const shape = this.#shapeOf(table);
+    const load = frameLoader(this.#lake, shape, 1);
     return inFlight({ concurrency: 4 }, groupBy(entries, ({ path }) => path).values(), (ofFile) =>
-      ofFile[0]!.checksum ? this.#published(ofFile[0]!) : this.#copyOf(table.columns, stagedFrames(load, ofFile)),
+      ofFile[0]!.checksum ? this.#published(ofFile[0]!) : this.#copyOf(shape, stagedFrames(load, ofFile)),
     );
   }
 

@@ -4,13 +4,13 @@ import { isS3, isWithin, realLocation } from "../../lake/core/store/location.ts"
 import { openStore } from "../../lake/core/store/open.ts";
 import { lakeFolders } from "../../lake/domain/layout/paths.ts";
 import type { TableName } from "../../lake/domain/model/schema.ts";
-import { lastKnownManifest } from "../../lake/domain/state/manifest.ts";
 import { codeOf, Fault } from "../../lake/fault.ts";
 import { localFault } from "../../lake/file-faults.ts";
 
 type Content = string | AsyncIterable<string | Buffer>;
 
 async function ownTablesAt(lake: string): Promise<TableName[]> {
+  const { lastKnownManifest } = await import("../../lake/domain/state/manifest.ts");
   const { manifest } = await lastKnownManifest(await openStore(lake));
   return manifest?.options.tables?.map(({ name }) => name) ?? [];
 }

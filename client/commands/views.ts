@@ -4,7 +4,6 @@ import { parseLocation } from "../../lake/core/store/location.ts";
 import { openStore } from "../../lake/core/store/open.ts";
 import { DEFINITION_FILE } from "../../lake/domain/definition/definition.ts";
 import { BUILT_IN } from "../../lake/domain/model/schema.ts";
-import { readManifest } from "../../lake/domain/state/manifest.ts";
 import { ANALYSIS_VIEWS, VIEW_DIALECTS } from "../../lake/readers/query/analysis-views.ts";
 import type { AnalysisView, ViewDialect } from "../../lake/readers/query/analysis-views.ts";
 import { lakeHere } from "../definition/here.ts";
@@ -16,6 +15,7 @@ async function viewsCommand(
   { dialect, lake: given }: { dialect: ViewDialect; lake?: string },
 ): Promise<void> {
   const lake = given ?? (await lakeHere());
+  const { readManifest } = await import("../../lake/domain/state/manifest.ts");
   const columns = lake ? (await readManifest(await openStore(lake))).options : BUILT_IN;
   const { viewScript } = await import("../../lake/readers/warehouse/view-scripts.ts");
   const heading = (name: string) => (dialect === "dbt" && !view ? `-- models/${name}.sql\n` : "");

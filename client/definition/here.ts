@@ -1,6 +1,6 @@
 import { existsSync } from "node:fs";
 import { DEFINITION_FILE } from "../../lake/domain/definition/definition.ts";
-import { DefinitionFile } from "./file.ts";
+import type { DefinitionFile } from "./file.ts";
 
 // In a folder with a `sparkify.yaml`, the commands are about its lake unless they name another.
 

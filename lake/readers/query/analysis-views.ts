@@ -15,6 +15,14 @@ export type ViewDialect = (typeof VIEW_DIALECTS)[number];
 export const tablesUnder = (view: AnalysisView) =>
   [...VIEWS[view].matchAll(/\{(\w+)\}/g)].map(([, table]) => table as TableName);
 
+/** For each table that these columns of a view depend on, a list of names that includes all its columns which they need. */
+export function columnsUnder(view: AnalysisView, columns: string[]): Record<TableName, string[]> {
+  if (view !== "plays") return { events: VIEWS[view].match(/\w+/g)! };
+  // A play has at most one row in `songplays`, so the join adds only these two columns, and never a row.
+  const joined = columns.filter((name) => name === "song_id" || name === "artist_id");
+  return { events: ["songplay_id", ...columns], ...(joined.length > 0 && { songplays: ["songplay_id", ...joined] }) };
+}
+
 function withOwnColumns(sql: string, alias: string, columns: string[]): string {
   return sql.replace("{own columns}", columns.map((name) => `,\n  ${alias}.${name}`).join(""));
 }

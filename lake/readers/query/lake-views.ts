@@ -1,3 +1,4 @@
+import type { Shape } from "../../core/columns/frame.ts";
 import { isS3 } from "../../core/store/location.ts";
 import { LakePast, schemaOfState } from "../../domain/changes/past.ts";
 import { periodOfPath } from "../../domain/layout/paths.ts";
@@ -11,7 +12,7 @@ import type { Lists } from "../../domain/state/manifest.ts";
 import { filesOf } from "../../domain/state/snapshot.ts";
 import type { Snapshot } from "../../domain/state/snapshot.ts";
 import { dictionaryView } from "./dictionary.ts";
-import { identifier, parquetFiles, withoutRows } from "./engine.ts";
+import { identifier, parquetFiles, sqlType, withoutRows } from "./engine.ts";
 import type { Engine } from "./engine.ts";
 import { localCopies } from "./local-copies.ts";
 import type { Wanted } from "./local-copies.ts";
@@ -28,15 +29,21 @@ export interface Reach {
   builtInOnly?: boolean;
 }
 
-/** Selects all of a table's columns from its files. With `inPath`, the year and month are worked out, since the files may lack them. */
-export function selectionOf(table: Table, inPath: boolean): string {
+/**
+ * Selects all of a table's columns from its files. With `inPath`, the year and month are worked out, since the files may lack them.
+ * Any other column that is not among the `stored` ones is null.
+ */
+export function selectionOf(table: Table, inPath: boolean, stored: Shape = table.all): string {
   const { all, partitions, dayColumn } = table;
   // make_timestamp keeps the date arithmetic out of the time zone library, which is many times slower.
   const time = identifier(dayColumn ?? "");
   const day = hasDates(table) ? time : `make_timestamp(epoch_us(${time}))`;
   const derived = inPath && dayColumn ? Object.keys(partitions) : [];
-  return Object.keys(all)
-    .map((name) => (derived.includes(name) ? `${name}(${day})::INTEGER AS ${name}` : identifier(name)))
+  return Object.entries(all)
+    .map(([name, type]) => {
+      if (derived.includes(name)) return `${name}(${day})::INTEGER AS ${name}`;
+      return Object.hasOwn(stored, name) ? identifier(name) : `NULL::${sqlType(type)} AS ${identifier(name)}`;
+    })
     .join(", ");
 }
 

@@ -1,9 +1,10 @@
 // The bounds of local days. They come from DuckDB, which runs the SQL, since Node may have another edition of the zones' rules.
 
 import type { DuckDBConnection } from "@duckdb/node-api";
+import { inFlight } from "../../../core/store/in-flight.ts";
 import { Grain } from "../../../domain/model/grains.ts";
 import type { Timing } from "../../../domain/model/grains.ts";
-import { quoted } from "../engine.ts";
+import { quoted, withEngine } from "../engine.ts";
 
 /** A change of the clocks may repeat midnight, or skip the moment before it. The other of the two then gives the day's start. */
 async function startsOfDays(db: DuckDBConnection, timeZone: string, days: number[]): Promise<Map<number, number>> {
@@ -29,4 +30,11 @@ export async function grainOf(
     if (!starts.has(day)) throw new RangeError(`The start of day ${day} in ${timeZone} was not looked up.`);
     return starts.get(day)!;
   });
+}
+
+/** The same for several queries. DuckDB is started only if one of them has a zone. */
+export async function grainsOf(timings: Timing[], days: Set<number>): Promise<(Grain | undefined)[]> {
+  if (timings.every(({ timeZone }) => !timeZone))
+    return timings.map(({ by, window }) => by && new Grain({ by, window }));
+  return withEngine(({ db }) => inFlight({ concurrency: 1 }, timings, (timing) => grainOf(db, timing, days)));
 }
