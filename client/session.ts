@@ -19,8 +19,6 @@ export interface Session {
 
 interface SessionOptions extends PoolOptions {
   withWorker?: boolean;
-  /** The process is the command line's, and not that of a program that uses the API. */
-  ownsProcess?: boolean;
   onNotice(message: string): void;
 }
 

@@ -5,6 +5,7 @@ import { parseLocation } from "../lake/core/store/location.ts";
 import { thisProcess } from "../lake/domain/state/process-id.ts";
 import { codeOf, messageOf } from "../lake/fault.ts";
 import { budgetFor } from "./budget.ts";
+import { collectLessOften } from "./collector.ts";
 import type { Job, Outcome, ThreadSettings } from "./job.ts";
 
 export interface PoolOptions {
@@ -12,10 +13,15 @@ export interface PoolOptions {
   memoryLimit?: number;
   /** The only locations that runs may read and write. */
   allow?: string[];
+  /** The process is the command line's, and not that of a program that uses the API. */
+  ownsProcess?: boolean;
 }
 
 /** A step that has not stopped this long after it was asked to loses its thread, whatever it is waiting for. */
 const STOP_GRACE_MS = 10_000;
+
+/** Half of what Node gives a thread. Few of a step's objects are small, so more would only take memory. */
+const YOUNG_HEAP_MB = 24;
 
 /** Steps run on threads, one a core, so that the main thread is always free to send their heartbeats. */
 export function startPool(options: PoolOptions, { ownsServer }: { ownsServer: boolean }) {
@@ -24,6 +30,7 @@ export function startPool(options: PoolOptions, { ownsServer }: { ownsServer: bo
   const cache = openCacheFile();
   const host = ownsServer ? thisProcess() : undefined;
   const workerData: ThreadSettings = { allow, memory, host, cache: cache.file };
+  if (options.ownsProcess) collectLessOften(memory);
   const pool = new Piscina<Job, Outcome>({
     filename: new URL("../worker/thread.js", import.meta.url).href,
     minThreads: threads,
@@ -32,7 +39,7 @@ export function startPool(options: PoolOptions, { ownsServer }: { ownsServer: bo
     // A thread that blocks between steps would not notice its idle S3 connections closing.
     atomics: "disabled",
     recordTiming: false,
-    resourceLimits: { maxOldGenerationSizeMb: Math.floor(memory / 2 ** 20) },
+    resourceLimits: { maxOldGenerationSizeMb: Math.floor(memory / 2 ** 20), maxYoungGenerationSizeMb: YOUNG_HEAP_MB },
   });
 
   // A thread that dies between steps is replaced. One that dies in a step fails that step.

@@ -57,7 +57,7 @@ async function devCommand(flags: Flags): Promise<void> {
     delete process.env[name];
   Object.assign(process.env, s3.env);
 
-  const pool = (await import("../../worker/pool.ts")).startPool(flags, { ownsServer: false });
+  const pool = (await import("../../worker/pool.ts")).startPool({ ...flags, ownsProcess: true }, { ownsServer: false });
   await (await import("../sample/generate.ts")).generate(SAMPLE_INPUT, SAMPLE);
   const { startWorker } = await import("../../worker/worker.ts");
   const target = localTarget(temporal.address);

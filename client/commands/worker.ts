@@ -27,7 +27,7 @@ async function workerCommand(flags: Flags): Promise<void> {
   if (warning) log("warn", warning);
   const target = configuredTarget();
   const signal = stopSignal({ notice: () => log("info", "draining"), timeoutMs: DRAIN_MS + 15_000 });
-  const pool = (await import("../../worker/pool.ts")).startPool(flags, { ownsServer: false });
+  const pool = (await import("../../worker/pool.ts")).startPool({ ...flags, ownsProcess: true }, { ownsServer: false });
   const { startWorker } = await import("../../worker/worker.ts");
   const worker = await startWorker({ target, pool, log, metrics: flags.metrics, drainMs: DRAIN_MS });
   const { namespace, connection } = target;
