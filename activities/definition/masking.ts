@@ -47,7 +47,9 @@ export function fieldOfColumn(column: string, holds: PartKind): string | undefin
 }
 
 function marksOf({ codes }: TextColumn): Float64Array {
-  return Float64Array.from(codes, (code) => (code < 0 ? NaN : 1));
+  const marks = new Float64Array(codes.length);
+  for (let row = 0; row < codes.length; row++) marks[row] = codes[row]! < 0 ? NaN : 1;
+  return marks;
 }
 
 /** The result has a new dictionary, in which no earlier value lingers. Rows that `isDone` picks stay as they are. */
@@ -55,12 +57,14 @@ function mapped({ codes, values }: TextColumn, change: (text: string) => string 
   const result = dictionary();
   const UNSEEN = -2;
   const changedCodes = new Int32Array(values.length).fill(UNSEEN);
-  const newCodes = codes.map((code, row) => {
+  function newCodeOf(code: number, row: number): number {
     if (code < 0) return -1;
     if (isDone?.(row)) return result.codeOf(values[code]!);
     if (changedCodes[code] === UNSEEN) changedCodes[code] = result.codeOf(change(values[code]!));
     return changedCodes[code]!;
-  });
+  }
+  const newCodes = new Int32Array(codes.length);
+  for (let row = 0; row < codes.length; row++) newCodes[row] = newCodeOf(codes[row]!, row);
   return { codes: newCodes, values: result.values };
 }
 

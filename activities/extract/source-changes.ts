@@ -1,3 +1,4 @@
+import { readAsOf, readingOf } from "../../lake/domain/input/read-as.ts";
 import { fileOfSource, isEarlierVersion, oldestVersionOf } from "../../lake/domain/model/source-names.ts";
 import { hasSameBytes, isUnreadable, keptRows, sourceKey, withInput } from "../../lake/domain/state/kept.ts";
 import type { Source } from "../../lake/domain/state/kept.ts";
@@ -56,16 +57,27 @@ function hasEventsToRegain({ expiredBefore, latest }: Source, keepFrom = -Infini
   return expiredBefore !== null && latest !== null && keepFrom < expiredBefore && keepFrom <= latest;
 }
 
-function isUpToDate(source: Source, file: InputFile, keepFrom: number | undefined): boolean {
+type Definition = Pick<RunDefinition, "keepFrom" | "masks">;
+
+/** A run that adds masks takes the kept rows through them, which gives what reading their source again would. */
+function lacksOnlyNewMasks({ kind, readAs, triedAs }: Source, file: InputFile, { masks }: Definition): boolean {
+  if (!masks.adds || masks.lifts || readAs === "" || triedAs !== null) return false;
+  const had = readingOf(kind, readAs);
+  const wanted = readingOf(kind, file.readAs).masks ?? [];
+  const keepsMasks = (had.masks ?? []).every((mask) => wanted.includes(mask));
+  return keepsMasks && readAsOf(kind, { ...had, masks: wanted }) === file.readAs;
+}
+
+function isUpToDate(source: Source, file: InputFile, definition: Definition): boolean {
   if (source.version !== file.version || source.size !== file.size) return false;
   if (source.state === "forgotten") return true;
-  const isReadAlike = (source.triedAs ?? source.readAs) === file.readAs;
-  return source.state !== "recovered" && isReadAlike && !hasEventsToRegain(source, keepFrom);
+  const isReadAlike = (source.triedAs ?? source.readAs) === file.readAs || lacksOnlyNewMasks(source, file, definition);
+  return source.state !== "recovered" && isReadAlike && !hasEventsToRegain(source, definition.keepFrom);
 }
 
 /** Decides which files to read, and what becomes of the known sources. `overwritten` are those that an overwrite discards. */
 export function sourceChanges(
-  { keepFrom }: Pick<RunDefinition, "keepFrom">,
+  definition: Definition,
   files: InputFile[],
   sources: Source[],
   moves: Move[],
@@ -79,7 +91,7 @@ export function sourceChanges(
     const { kind, url, size, version, readAs } = file;
     const source = known.get(sourceKey(file));
     known.delete(sourceKey(file));
-    if (source && isUpToDate(source, file, keepFrom)) {
+    if (source && isUpToDate(source, file, definition)) {
       unchanged.push(source.url === url ? source : { ...source, url });
       continue;
     }
@@ -88,7 +100,8 @@ export function sourceChanges(
     const earlier = source ?? discarded.get(sourceKey(file));
     const inputs = withInput(earlier, file.input);
     const readAt = earlier?.version === version ? earlier.readAt : null;
-    toRead.push({ kind, url, size, version, readAs, keepFrom: keepFrom ?? null, earlierSize, inputs, readAt });
+    const keepFrom = definition.keepFrom ?? null;
+    toRead.push({ kind, url, size, version, readAs, keepFrom, earlierSize, inputs, readAt });
   }
   return { toRead, edits: [...edits.values()], unchanged, unlisted: [...known.values()] };
 }

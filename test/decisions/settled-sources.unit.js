@@ -19,7 +19,7 @@ const listings = inAnyOrder(FILE);
 const lakes = inAnyOrder({ ...FILE, state: fc.constantFrom("loaded", "loaded", "forgotten", "recovered") });
 
 function decisions(files, sources) {
-  const { toRead, edits, unlisted } = sourceChanges({}, files, sources, []);
+  const { toRead, edits, unlisted } = sourceChanges({ masks: { adds: false } }, files, sources, []);
   return [toRead, edits, unlisted].map((list) => list.map(sourceKey).sort());
 }
 

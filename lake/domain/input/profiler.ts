@@ -1,4 +1,4 @@
-import { columnNamed, isText, NULL_INT64, textAt } from "../../core/columns/frame.ts";
+import { columnNamed, isText, textAt } from "../../core/columns/frame.ts";
 import type { Column, Frame, TextColumn } from "../../core/columns/frame.ts";
 import { presence } from "../../core/columns/masks.ts";
 import { indices } from "../../lists.ts";
@@ -34,11 +34,17 @@ const MIN_USUAL_SECONDS = 15;
 
 const PLACEHOLDER = /^\(?(null|undefined|none|nil|nan|n\/?a|unknown|anonymous|guest|\[object Object\])\)?$/i;
 
+/** `rows` ascend. Most columns have no null between the first and the last, which is quick to see. */
 function countFilled(column: Column, rows: Int32Array): number {
+  const [start, end] = [rows[0]!, rows.at(-1)! + 1];
+  const stretch = isText(column)
+    ? { ...column, codes: column.codes.subarray(start, end) }
+    : column.subarray(start, end);
+  const { bits, rows: present } = presence(stretch);
+  if (present === end - start) return rows.length;
+
   let filled = 0;
-  if (isText(column)) for (const row of rows) filled += Number(column.codes[row]! >= 0);
-  else if (column instanceof BigInt64Array) for (const row of rows) filled += Number(column[row] !== NULL_INT64);
-  else for (const row of rows) filled += Number(!Number.isNaN(column[row]));
+  for (let i = 0; i < rows.length; i++) filled += (bits[(rows[i]! - start) >> 3]! >> ((rows[i]! - start) & 7)) & 1;
   return filled;
 }
 

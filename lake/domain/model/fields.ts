@@ -77,7 +77,7 @@ export interface Reading extends Selection {
   header?: string[];
   /** An expression over `record`. Only the records for which it is true are read. */
   where?: string;
-  /** Each is NAME=HOW. The reader itself masks nothing, but a source is read again when its masks change. */
+  /** Each is NAME=HOW. The reader itself masks nothing, but a source is read again when one of its masks is lifted. */
   masks?: string[];
 }
 
