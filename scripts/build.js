@@ -29,13 +29,13 @@ async function compileKernel(kernel) {
 }
 
 /**
- * Loads Temporal's packages with `require`. They are CommonJS, and to `import` one, Node first parses all its files for
- * the names that they export.
+ * Loads some packages with `require`, which is quicker. Temporal's are CommonJS, and to `import` one, Node first parses all its
+ * files for the names that they export. ECharts is hundreds of files to `import`, and one to `require`.
  */
-const requireTemporal = {
-  name: "require Temporal",
+const loadWithRequire = {
+  name: "load with require",
   setup({ onResolve, onLoad }) {
-    onResolve({ filter: /^@temporalio\// }, ({ path, kind }) =>
+    onResolve({ filter: /^(@temporalio\/|echarts$)/ }, ({ path, kind }) =>
       kind === "import-statement" ? { path, namespace: "required" } : undefined,
     );
     onLoad({ filter: /./, namespace: "required" }, ({ path }) => ({
@@ -66,7 +66,7 @@ async function bundleProgram() {
     target: "node20",
     mainFields: ["module", "main"],
     external: SHIPPED.filter((name) => UNBUNDLED.test(name)),
-    plugins: [requireTemporal],
+    plugins: [loadWithRequire],
     loader: { ".sql": "text", ".wasm": "binary" },
     // Bundled CommonJS packages call `require`, which an ES module lacks.
     banner: {

@@ -1,6 +1,5 @@
 import type { Store } from "../../lake/core/store/store.ts";
 import { unlessDamaged } from "../../lake/damage.ts";
-import { repairText } from "../../lake/domain/model/garbled-text.ts";
 import type { TimeRange } from "../../lake/domain/model/periods.ts";
 import { loadRows } from "../../lake/domain/state/arrow-files.ts";
 import { loadFailedRuns } from "../../lake/domain/state/failed-runs.ts";
@@ -8,11 +7,11 @@ import { loadHistory, runsAndStates } from "../../lake/domain/state/history.ts";
 import { PERIODS } from "../../lake/domain/state/kept.ts";
 import { readSnapshot } from "../../lake/domain/state/snapshot.ts";
 import { attach } from "../../lake/readers/query/attach.ts";
-import { createTextTable, quoted, withEngine } from "../../lake/readers/query/engine.ts";
-import type { Engine } from "../../lake/readers/query/engine.ts";
+import { quoted, withEngine } from "../../lake/readers/query/engine.ts";
 import { EXAMPLES } from "../../lake/readers/query/examples.ts";
 import { relationsOf } from "../../lake/readers/query/lake-views.ts";
 import { runSelect } from "../../lake/readers/query/query.ts";
+import { countPlayed, MISSING_SONGS, PLAYED_TOTALS, TOP_ARTISTS, TOP_SONGS, YEARS } from "./played.ts";
 
 /** Dates are YYYY-MM-DD in `timeZone`, and both count. */
 export interface DateRange {
@@ -28,36 +27,36 @@ FROM rejects
 GROUP BY kind
 ORDER BY count(*) DESC, kind`;
 
+/** The view `plays` joins `songplays` for each play's song, which only the rankings need. This one hides it, but not `memory.main.plays`. */
+const PLAYS_WITHOUT_SONGS = "CREATE TEMP VIEW plays AS FROM events WHERE songplay_id IS NOT NULL";
+
+/** Several figures come from each of these. */
+const SUMMARIES = `
+CREATE TEMP TABLE sessions AS SELECT plays, listening_seconds FROM sessions WHERE plays > 0;
+CREATE TABLE listeners AS
+SELECT user_id, level, count(*) AS plays, sum(length) AS seconds, count(session_id) AS in_sessions FROM plays GROUP BY ALL`;
+
 const TOTALS = `
-SELECT count(*), count(DISTINCT user_id), coalesce(sum(length), 0) / 3600, count(song_id),
-  (SELECT count(*) FROM sessions WHERE plays > 0), (SELECT median(listening_seconds) / 60 FROM sessions WHERE plays > 0)
-FROM plays`;
+SELECT coalesce(sum(plays), 0), count(DISTINCT user_id), coalesce(sum(seconds), 0) / 3600,
+  (SELECT count(*) FROM sessions), (SELECT median(listening_seconds) / 60 FROM sessions)
+FROM listeners`;
 
 /** A period without any play lacks nothing in particular. */
 const WHAT_PLAYS_HAVE = `
-SELECT count(session_id) > 0 OR count(*) = 0, count(level) > 0 OR count(*) = 0, count(length) > 0 OR count(*) = 0,
-  count(DISTINCT user_id) > 1 OR count(*) = 0, count(DISTINCT artist)
-FROM plays`;
-
-const YEARS = `
-WITH counted AS (SELECT year(start_time) AS year, artist, song, count(*) AS plays FROM plays GROUP BY ALL),
-ranked AS (SELECT *, sum(plays) OVER (PARTITION BY year, artist) AS of_artist FROM counted)
-SELECT year, sum(plays), count(DISTINCT artist),
-  first(artist ORDER BY artist IS NULL, of_artist DESC, artist), first(song ORDER BY song IS NULL, plays DESC, song)
-FROM ranked
-GROUP BY year
-ORDER BY year`;
+SELECT count(*) = 0 OR sum(in_sessions) > 0, count(*) = 0 OR count(level) > 0, count(*) = 0 OR count(seconds) > 0,
+  count(*) = 0 OR count(DISTINCT user_id) > 1
+FROM listeners`;
 
 const HOURS_OF_LISTENER = `
-SELECT coalesce(sum(length), 0) / 3600 / nullif(count(DISTINCT user_id), 0)
-FROM plays
+SELECT coalesce(sum(seconds), 0) / 3600 / nullif(count(DISTINCT user_id), 0)
+FROM listeners
 WHERE user_id IS NOT NULL`;
 
 const HOURS_BY_LEVEL = `
-SELECT level, count(*), count(DISTINCT user_id) AS users, coalesce(sum(length), 0) / 3600 / nullif(users, 0)
-FROM plays
+SELECT level, sum(plays) AS total, count(user_id) AS users, coalesce(sum(seconds), 0) / 3600 / nullif(users, 0)
+FROM listeners
 GROUP BY level
-ORDER BY count(*) DESC, level
+ORDER BY total DESC, level
 LIMIT 10`;
 
 /** What users had heard by the time that they first upgraded, against free users who never did. */
@@ -88,15 +87,8 @@ const UNUSED_VIEWS = [
 ];
 
 type Song = [title: string, artist: string | null, plays: number];
-type Totals = [
-  plays: number,
-  users: number,
-  hours: number,
-  matched: number,
-  sessions: number,
-  medianMinutes: number | null,
-];
-type Presence = [sessions: boolean, levels: boolean, lengths: boolean, listeners: boolean, artists: number];
+type Totals = [plays: number, users: number, hours: number, sessions: number, medianMinutes: number | null];
+type Presence = [sessions: boolean, levels: boolean, lengths: boolean, listeners: boolean];
 type Conversion = [
   free: number,
   upgrades: number,
@@ -116,21 +108,9 @@ async function timeRangeOf(rows: Rows, { from, to }: DateRange): Promise<TimeRan
 }
 
 async function totalsOf(rows: Rows) {
-  const [plays, users, hours, matched, sessions, medianMinutes] = (await rows<Totals>(TOTALS))[0]!;
-  return { plays, users, hours, matched, sessions, medianMinutes };
-}
-
-/** Returns a function that turns a query of `plays` into one of the plays with garbled names repaired. */
-async function withRepairedNames({ db }: Engine, rows: Rows): Promise<(sql: string) => string> {
-  const names = await rows<[string]>(
-    "SELECT DISTINCT name FROM (SELECT unnest([song, artist]) AS name FROM plays) WHERE strlen(name) > length(name)",
-  );
-  const repairs = names.map(([name]) => [name, repairText(name)]).filter(([name, repaired]) => name !== repaired);
-  await createTextTable(db, "repairs", ["garbled", "repaired"], repairs);
-  await db.run(`CREATE VIEW repaired_plays AS
-    SELECT plays.* REPLACE (coalesce(s.repaired, song) AS song, coalesce(a.repaired, artist) AS artist)
-    FROM plays LEFT JOIN repairs AS s ON song = s.garbled LEFT JOIN repairs AS a ON artist = a.garbled`);
-  return (sql) => sql.replace("FROM plays", "FROM repaired_plays");
+  const [plays, users, hours, sessions, medianMinutes] = (await rows<Totals>(TOTALS))[0]!;
+  const [matched, artists] = (await rows<[number, number]>(PLAYED_TOTALS))[0]!;
+  return { plays, users, hours, matched, artists, sessions, medianMinutes };
 }
 
 export async function gatherFigures(lake: Store, range: DateRange) {
@@ -147,19 +127,18 @@ export async function gatherFigures(lake: Store, range: DateRange) {
 
     const relations = relationsOf(engine, snapshot, { range: await timeRangeOf(rows, range), builtInOnly: true });
     const { lacksEvents } = await attach(engine, relations, { wanted: (name) => !UNUSED_VIEWS.includes(name) });
-    const repaired = await withRepairedNames(engine, rows);
+    if (!lacksEvents) await engine.db.run(PLAYS_WITHOUT_SONGS);
+    await engine.db.run(SUMMARIES);
 
-    const [sessions, levels, lengths, listeners, artistCount] = (await rows<Presence>(WHAT_PLAYS_HAVE))[0]!;
+    const [sessions, levels, lengths, listeners] = (await rows<Presence>(WHAT_PLAYS_HAVE))[0]!;
     const byDay = await rows<[date: string, plays: number]>(EXAMPLES["plays-by-day"]);
     const spansYears = new Set(byDay.map(([date]) => date.slice(0, 4))).size > 2;
+    await countPlayed(engine.db, { byYear: spansYears });
     return {
       /** A personal export has one listener, and may have no sessions, levels, lengths or songs. */
       has: { sessions, levels, lengths, listeners, catalogue: snapshot.manifest.runs[0].tables.songs.rows > 0 },
-      artistCount,
       years: spansYears
-        ? await rows<[year: number, plays: number, artists: number, artist: string | null, song: string | null]>(
-            repaired(YEARS),
-          )
+        ? await rows<[year: number, plays: number, artists: number, artist: string | null, song: string | null]>(YEARS)
         : [],
       location: lake.root,
       manifest: snapshot.manifest,
@@ -173,9 +152,9 @@ export async function gatherFigures(lake: Store, range: DateRange) {
       averageHours: (await rows<[number | null]>(HOURS_OF_LISTENER))[0]![0],
       byDay,
       byHour: await rows<[weekday: string, hour: number, plays: number]>(EXAMPLES["plays-by-hour-and-weekday"]),
-      artists: await rows<[name: string, plays: number]>(repaired(EXAMPLES["top-artists"])),
-      songs: await rows<Song>(repaired(EXAMPLES["top-songs"])),
-      missing: await rows<Song>(repaired(EXAMPLES["missing-songs"])),
+      artists: await rows<[name: string, plays: number]>(TOP_ARTISTS),
+      songs: await rows<Song>(TOP_SONGS),
+      missing: await rows<Song>(MISSING_SONGS),
       sessions: await rows<[listening: string, sessions: number]>(EXAMPLES["session-lengths"]),
       levels: await rows<[level: string | null, plays: number, users: number, hours: number | null]>(HOURS_BY_LEVEL),
       retention: await rows<[firstWeek: string, later: number, users: number, percent: number]>(EXAMPLES.retention),

@@ -60,8 +60,8 @@ function counted(value: number, noun: string, rest = ""): [value: string, label:
 }
 
 /** Six figures at most. Those of a service come first, and the others fill the places of any that the plays lack. */
-function tilesOf({ totals, has, averageHours, artistCount, byDay }: Figures): [value: string, label: string][] {
-  const { plays, users, hours, matched, sessions } = totals;
+function tilesOf({ totals, has, averageHours, byDay }: Figures): [value: string, label: string][] {
+  const { plays, users, hours, matched, artists, sessions } = totals;
   const tiles: [isShown: boolean, value: string, label: string][] = [
     [true, ...counted(plays, "play")],
     [has.listeners, ...counted(users, "listener")],
@@ -69,7 +69,7 @@ function tilesOf({ totals, has, averageHours, artistCount, byDay }: Figures): [v
     [has.lengths, ...counted(Math.round(hours), "hour", " of listening")],
     [has.lengths && has.listeners, averageHours?.toFixed(2) ?? "-", "hours a listener"],
     [has.catalogue, percent(matched, plays), "plays matched"],
-    [true, ...counted(artistCount, "artist")],
+    [true, ...counted(artists, "artist")],
     [true, ...counted(byDay.length, "day", " with a play")],
   ];
   return tiles.flatMap(([isShown, ...tile]) => (isShown ? [tile] : [])).slice(0, 6);
