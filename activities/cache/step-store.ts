@@ -6,6 +6,7 @@ import { purgesPast, readsHiddenValues } from "../run.ts";
 import type { DefinedRun, RequestedRun } from "../run.ts";
 import type { Attempt } from "../step.ts";
 import { emptyCacheFile } from "./cache-file.ts";
+import { withEarlySync } from "./early-sync.ts";
 import { RecentFiles } from "./recent-files.ts";
 import { WritesBehind } from "./writes-behind.ts";
 
@@ -28,7 +29,7 @@ export function stepStore(
   run: RequestedRun & Partial<DefinedRun>,
   { isRetry, cache }: Attempt,
 ): StepStore {
-  if (!isS3(store.root)) return { lake: store, flush: async () => {}, share() {} };
+  if (!isS3(store.root)) return { ...withEarlySync(store, run), share() {} };
 
   const isOfRun = (key: string) => isWithin(key, run.folder);
   const isNamedForContent = (key: string) => fingerprintIn(key) !== undefined;
@@ -54,7 +55,7 @@ export function stepStore(
 
   async function read(key: string): Promise<Stored | undefined> {
     const url = child(store.root, key);
-    const copy = recent.recall(url, { fromOtherSteps: trustsOtherSteps(key) });
+    const copy = await recent.recall(url, { fromOtherSteps: trustsOtherSteps(key) });
     if (copy) return copy;
 
     if (writes.has(key)) await writes.flush();

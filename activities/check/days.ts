@@ -1,6 +1,8 @@
 import { pickShape, textAt } from "../../lake/core/columns/frame.ts";
 import type { Frame, Shape } from "../../lake/core/columns/frame.ts";
 import { presence } from "../../lake/core/columns/masks.ts";
+import { extremesOf } from "../../lake/core/columns/numbers.ts";
+import { takeColumn } from "../../lake/core/columns/reshape.ts";
 import { periodPath } from "../../lake/domain/layout/paths.ts";
 import { playRows } from "../../lake/domain/model/events.ts";
 import { countedAs } from "../../lake/domain/model/match.ts";
@@ -55,6 +57,18 @@ async function* checkedTimes(
   }
 }
 
+/** The index of the first id that is not above the one before it, or -1. */
+function firstNotRising(ids: BigInt64Array, before: bigint): number {
+  if (ids.length > 0 && ids[0]! <= before) return 0;
+  for (let i = 1; i < ids.length; i++) if (ids[i]! <= ids[i - 1]!) return i;
+  return -1;
+}
+
+function checkRising(column: string, ids: BigInt64Array, before: bigint): void {
+  const wrong = firstNotRising(ids, before);
+  if (wrong >= 0) failCheck(`${column} ${ids[wrong]} is repeated or out of order`);
+}
+
 function noteReferences({ rows, columns }: Frame<typeof SONGPLAYS>, references: References): number {
   for (const user of columns.user_id.values) references.users.add(user);
   const songs = columns.song_id.codes;
@@ -94,8 +108,8 @@ export async function checkDay(
   for await (const frame of frames.songplays) {
     checkNulls("songplays", frame);
     const { songplay_id: ids, start_time: ts } = frame.columns;
+    checkRising("songplay_id", ids, lastId);
     for (let i = 0; i < frame.rows; i++) {
-      if (ids[i]! <= (i ? ids[i - 1]! : lastId)) failCheck(`songplay_id ${ids[i]} is repeated or out of order`);
       while (times[at] !== ts[i]) {
         if (times[at]! > ts[i]!) failCheck(`the start_time ${ts[i]} of a play is not in time`);
         at++;
@@ -124,15 +138,12 @@ export async function checkEvents(day: number, frames: AsyncIterable<Frame<typeo
   for await (const frame of frames) {
     checkNulls("events", frame);
     const { event_id: ids, songplay_id: playIds, start_time: ts, page } = frame.columns;
-    for (let i = 0; i < frame.rows; i++) {
-      if (ids[i]! <= (i ? ids[i - 1]! : lastId)) failCheck(`event_id ${ids[i]} is repeated or out of order`);
-      if (!(ts[i]! >= from && ts[i]! < to)) failCheck(`events.start_time ${ts[i]} is not on ${nameOfPeriod(day)}`);
-    }
+    checkRising("event_id", ids, lastId);
+    for (const time of extremesOf(ts) ?? [])
+      if (time < from || time >= to) failCheck(`events.start_time ${time} is not on ${nameOfPeriod(day)}`);
     const rowsOfPlays = playRows(page);
-    for (let i = 0; i < rowsOfPlays.length; i++) {
-      if (playIds[rowsOfPlays[i]!]! <= (i ? playIds[rowsOfPlays[i - 1]!]! : lastPlay))
-        failCheck(`the play with event_id ${ids[rowsOfPlays[i]!]} has no songplay_id of its own`);
-    }
+    const wrong = firstNotRising(takeColumn(playIds, rowsOfPlays) as BigInt64Array, lastPlay);
+    if (wrong >= 0) failCheck(`the play with event_id ${ids[rowsOfPlays[wrong]!]} has no songplay_id of its own`);
     checkEqual(`events with a songplay_id on ${nameOfPeriod(day)}`, presence(playIds).rows, rowsOfPlays.length);
     lastId = ids.at(-1)!;
     lastPlay = playIds[rowsOfPlays.at(-1) ?? -1] ?? lastPlay;

@@ -31,7 +31,7 @@ export function onceEach<T>(work: (values: string[]) => T): (values: string[]) =
 }
 
 /** Gives the same list where nothing needs repair. */
-const repairAll = onceEach((values) => {
+export const repairAll = onceEach((values) => {
   const repaired = values.map(repairText);
   return repaired.every((text, i) => text === values[i]) ? values : repaired;
 });
@@ -40,7 +40,7 @@ export function repairedColumn(column: TextColumn): TextColumn {
   return { ...column, values: repairAll(column.values) };
 }
 
-const foldAll = onceEach((values) => values.map(fold));
+export const foldAll = onceEach((values) => values.map(fold));
 
 /** The catalogue is in the order of `song_id`, so the lowest row among equals is the lowest id. */
 export function matcher(catalog: Frame<typeof CATALOG>) {
@@ -65,7 +65,7 @@ export function matcher(catalog: Frame<typeof CATALOG>) {
     return groupBy(rows, (row) => fold(textAt(artistName, row)!));
   }
 
-  const titlesOf = onceEach((titles) => titles.map((text) => byArtist(fold(text))));
+  const titlesOf = onceEach((titles) => foldAll(titles).map(byArtist));
 
   /** An unknown distance is the farthest. */
   function nearer(best: number, row: number, length: number): number {
@@ -82,11 +82,19 @@ export function matcher(catalog: Frame<typeof CATALOG>) {
     const artists = foldAll(artist.values);
     const strict = new Int32Array(length.length).fill(NO_MATCH);
     const loose = strict.slice();
+    const lastPlayOfTitle = new Int32Array(song.values.length).fill(-1);
     for (let i = 0; i < length.length; i++) {
-      if (song.codes[i]! < 0 || artist.codes[i]! < 0) continue;
-      const candidates = titles[song.codes[i]!]?.get(artists[artist.codes[i]!]!);
-      if (!candidates) continue;
-      for (const row of candidates) {
+      const code = song.codes[i]!;
+      if (code < 0 || artist.codes[i]! < 0) continue;
+      // Most plays of a title are alike.
+      const last = lastPlayOfTitle[code]!;
+      lastPlayOfTitle[code] = i;
+      if (last >= 0 && artist.codes[last] === artist.codes[i] && length[last] === length[i]) {
+        loose[i] = loose[last]!;
+        strict[i] = strict[last]!;
+        continue;
+      }
+      for (const row of titles[code]?.get(artists[artist.codes[i]!]!) ?? []) {
         loose[i] = nearer(loose[i]!, row, length[i]!);
         const isSame = textAt(title, row) === textAt(song, i) && textAt(artistName, row) === textAt(artist, i);
         if (isSame) strict[i] = nearer(strict[i]!, row, length[i]!);

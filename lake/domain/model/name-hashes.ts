@@ -3,7 +3,7 @@ import type { TextColumn } from "../../core/columns/frame.ts";
 import { sum } from "../../lists.ts";
 import { fold } from "./fold.ts";
 import { repairText } from "./garbled-text.ts";
-import { onceEach } from "./match.ts";
+import { foldAll, onceEach, repairAll } from "./match.ts";
 
 // Of the repaired and folded text, so that one hash serves every way of matching. Lake format 2 did not fold it.
 const textHash = (text: string | null) => crc32(fold(repairText(text ?? ""))) | 0;
@@ -23,7 +23,8 @@ export function songNameHashes(title: TextColumn, artist: TextColumn): Int32Arra
   return title.codes.map((code, row) => combined(titles[code] ?? 0, artists[artist.codes[row]!] ?? 0));
 }
 
-const hashesOf = onceEach((values) => Int32Array.from(values, textHash));
+/** The `textHash` of each value. The match has repaired and folded them already. */
+const hashesOf = onceEach((values) => new Int32Array(foldAll(repairAll(values)).map((text) => crc32(text))));
 
 /** Gathers the hashes of the titles and artists that some plays name. */
 export function playedNames() {

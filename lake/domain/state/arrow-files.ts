@@ -1,5 +1,5 @@
 import { LRUCache } from "lru-cache";
-import { fingerprint, measure } from "../../checksum.ts";
+import { measure } from "../../checksum.ts";
 import { toFrame, toRows } from "../../core/columns/frame.ts";
 import type { Frame, Row, Shape } from "../../core/columns/frame.ts";
 import { ArrowFile } from "../../core/columns/from-arrow.ts";
@@ -9,6 +9,7 @@ import { child } from "../../core/store/location.ts";
 import type { Store } from "../../core/store/store.ts";
 import { Damage } from "../../damage.ts";
 import { Fault } from "../../fault.ts";
+import { hasFingerprint, rememberedFingerprint } from "../../known-content.ts";
 import { ADDED_COLUMNS, INDEX } from "./kept.ts";
 
 /** The fingerprint in the name of a file that `saveNamed` wrote. */
@@ -17,13 +18,13 @@ export function fingerprintIn(key: string): string | undefined {
 }
 
 /** A frame's bytes, and a name made from them. Writing it twice is then harmless, and damage shows on reading. */
-export function named(stem: string, frame: Frame): { key: string; bytes: Uint8Array } {
+export async function named(stem: string, frame: Frame): Promise<{ key: string; bytes: Uint8Array }> {
   const bytes = toArrow(frame);
-  return { key: `${stem}-${fingerprint(bytes)}.arrow`, bytes };
+  return { key: `${stem}-${await rememberedFingerprint(bytes)}.arrow`, bytes };
 }
 
 export async function saveNamed(lake: Store, stem: string, frame: Frame): Promise<string> {
-  const { key, bytes } = named(stem, frame);
+  const { key, bytes } = await named(stem, frame);
   await lake.write(key, bytes);
   return key;
 }
@@ -56,7 +57,7 @@ async function findBytes(lake: Store, key: string): Promise<Buffer | undefined> 
   const stored = await lake.read(key);
   if (!stored) return undefined;
   const expected = fingerprintIn(key);
-  if (expected && (stored.fingerprint ?? fingerprint(stored.bytes)) !== expected) throw unusable(lake, key, "damaged");
+  if (expected && !(await hasFingerprint(stored.bytes, expected))) throw unusable(lake, key, "damaged");
   return stored.bytes;
 }
 
