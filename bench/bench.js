@@ -4,6 +4,7 @@ import { appends } from "./appends.js";
 import { changes } from "./changes.js";
 import { hour, query, spread, users } from "./cliffs.js";
 import { columns } from "./columns.js";
+import { daily, report } from "./daily.js";
 import { envelopes } from "./envelopes.js";
 import { expressions } from "./expressions.js";
 import { fileTables } from "./file-tables.js";
@@ -19,6 +20,8 @@ import { workers } from "./workers.js";
 import { removeOutputs } from "./workspace.js";
 
 const SECTIONS = {
+  daily,
+  report,
   local,
   standing,
   s3,

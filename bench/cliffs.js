@@ -6,6 +6,7 @@ import { CLI } from "../test/support/processes.js";
 import { startDelay } from "./delay.js";
 import { figure, memory, sameRows, stages, target, time } from "./findings.js";
 import { measure, medians, sparkify } from "./measure.js";
+import { againstRelease } from "./peers.js";
 import { generated, kept, logsOf, newOutput, warm } from "./workspace.js";
 
 /** The songs of `from`, and its logs as an awk program prints them under `out`. */
@@ -45,10 +46,8 @@ export async function users() {
     events,
     '{ at = index($0, "\\"userId\\":"); if (/NextSong/) user = plays++ * 7919 % 5000000; print substr($0, 1, at - 1) "\\"userId\\":\\"" user "\\"}" > (out int(NR / 200000) ".json") }',
   );
-  warm(input);
-  const result = await sparkify(input);
-  figure(`${result.rows.users} users`, time(result));
-  stages(result);
+  const result = await againstRelease("a first run", input, 1);
+  figure("users", result.rows.users);
   target("memory", result.peak / 1e9, { atMost: 1.5, unit: " GB" });
 }
 

@@ -3,6 +3,7 @@ import { cpSync, rmSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { figure, memory, sameRows, stages, target, time } from "./findings.js";
 import { medians, sparkify } from "./measure.js";
+import { againstRelease } from "./peers.js";
 import { generated, kept, logsOf, warm } from "./workspace.js";
 
 const WITHIN_MEMORY = { atMost: 1.5, unit: " GB" };
@@ -80,18 +81,17 @@ export async function growth() {
 export async function shapes() {
   console.log("\nAwkward shapes");
   const oneDay = await generated("5gb-one-day", "--events 11000000 --days 1");
-  const results = {};
-  for (const [name, input] of [
-    ["5 GB in one file and one day", oneDay],
-    ["5 GB in one gzip file", await joined("5gb-gzip", oneDay, "gzip -1")],
-  ]) {
-    warm(input);
-    const result = (results[name] = await sparkify(input));
-    sameRows(Object.values(results)[0].rows, result.rows, name);
-    figure(name, time(result));
-    stages(result);
-    target("memory", result.peak / 1e9, WITHIN_MEMORY);
-  }
+  const plain = await againstRelease("5 GB in one file and one day", oneDay, 0.8);
+  target("memory", plain.peak / 1e9, WITHIN_MEMORY);
+
+  const compressed = await joined("5gb-gzip", oneDay, "gzip -1");
+  warm(compressed);
+  const gzip = await sparkify(compressed);
+  sameRows(plain.rows, gzip.rows, "The gzip file");
+  figure("the same in one gzip file", time(gzip));
+  stages(gzip);
+  target("memory", gzip.peak / 1e9, WITHIN_MEMORY);
+
   const tight = await sparkify(oneDay, { args: ["--memory-limit", "700MB"] });
   figure("the first, with --memory-limit 700MB", `${time(tight)}`);
   target("memory", tight.peak / 1e9, { atMost: 0.7, unit: " GB" });

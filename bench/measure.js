@@ -3,6 +3,9 @@ import { dirname } from "node:path";
 import { CLI, launch } from "../test/support/processes.js";
 import { newOutput } from "./workspace.js";
 
+/** How often the commands of a close comparison take turns. */
+export const ROUNDS = Number(process.env.ROUNDS ?? 5);
+
 /** The resident memory of a process and all below it, in bytes. */
 function residentBytes(pid) {
   try {

@@ -2,6 +2,7 @@ import assert from "node:assert";
 import { join } from "node:path";
 import { ROOT } from "../test/support/processes.js";
 import { DAY, NOV_1 } from "../test/support/records.js";
+import { OWN_SQL, withoutSql } from "./daily.js";
 import { figure, memory, stages, target, time } from "./findings.js";
 import { withDay, withOneMoreDay } from "./growth.js";
 import { applied, medians, repeated } from "./measure.js";
@@ -9,20 +10,14 @@ import { logsOf, warm } from "./workspace.js";
 
 const EXAMPLE = join(ROOT, "examples/royalties");
 const DAILY_SQL = {
-  tables: { artist_days: { sql: join(ROOT, "bench/daily-sql/artist_days.sql"), by: "day" } },
-  checks: { sane_lengths: { sql: join(EXAMPLE, "checks/sane_lengths.sql"), by: "day" } },
+  tables: { artist_days: OWN_SQL.tables.artist_days },
+  checks: { sane_lengths: OWN_SQL.checks.sane_lengths },
 };
 
 async function lakeOf(gigabytes, ownSql) {
   const input = await logsOf(gigabytes);
   warm(input);
-  const built = await applied({
-    format: "iceberg",
-    songs: join(input, "song_data"),
-    logs: { from: join(input, "log_data"), fields: { signed_up: "registration" } },
-    columns: { logs: { signed_up: "timestamp" } },
-    ...ownSql,
-  });
+  const built = await applied({ ...withoutSql(input), ...ownSql });
   figure(`a first run of ${gigabytes} GB, ${ownSql ? "with" : "without"} SQL`, `${time(built)}, ${memory(built)}`);
   return { input, lake: built.output };
 }

@@ -2,12 +2,10 @@ import assert from "node:assert";
 import { DAY, play } from "../test/support/records.js";
 import { startDelay } from "./delay.js";
 import { figure, sameRows, stages, target, time } from "./findings.js";
-import { medians, sparkify } from "./measure.js";
-import { countRows, duckdb, duckdbOnS3, lastRelease } from "./peers.js";
+import { medians, ROUNDS, sparkify } from "./measure.js";
+import { countRows, duckdb, duckdbOnS3, release } from "./peers.js";
 import { withS3, withStandingWorker } from "./servers.js";
 import { logsOf, realSet, warm } from "./workspace.js";
-
-const ROUNDS = Number(process.env.ROUNDS ?? 5);
 
 async function compareLocally(name, input, coldTarget) {
   console.log(`\n${name}, local folder`);
@@ -41,28 +39,31 @@ async function compareAppends({ addToInput }, ours, released) {
   }
   const [now, before] = await medians(ROUNDS, [(round) => addPlays(round).then(ours), released]);
   for (const { summary } of [now, before]) assert.equal(summary.tables.songplays.added, 100);
-  figure("100 more plays, and under the last release", `${time(now)} and ${time(before)}`);
+  figure("100 more plays, and under release 0.2", `${time(now)} and ${time(before)}`);
   stages(now);
-  target("our time against the last release's", now.seconds / before.seconds, { atMost: 0.5 });
+  target("our time against that release's", now.seconds / before.seconds, { atMost: 0.5 });
 }
 
 export async function distantS3() {
-  console.log("\n1 GB of logs, S3 to S3 with 30 ms added to each request, on a standing worker");
-  const cli = await lastRelease();
+  console.log("\n1 GB of logs, S3 to S3 with 30 ms added to each request");
+  const cli = await release("0.2");
   await withS3(await logsOf(1), async (s3) => {
     const relay = await startDelay(s3.env.AWS_ENDPOINT_URL, 30);
     const distant = { ...s3.env, AWS_ENDPOINT_URL: relay.endpoint };
     const build = (name, options) => sparkify("s3://raw", { output: `s3://lake/${name}`, ...options });
     await withStandingWorker({ env: distant }, async (env) => {
       await build("warm", { env });
-      const [ours, script] = await medians(Math.min(ROUNDS, 3), [
+      const [ours, cold, script] = await medians(Math.min(ROUNDS, 3), [
         (round) => build(`ours-${round}`, { env }),
+        (round) => build(`cold-${round}`, { env: distant }),
         (round) => duckdbOnS3("s3://raw", `s3://lake/script-${round}`, distant),
       ]);
       sameRows(await s3.countRowsUnder("ours-0"), await s3.countRowsUnder("script-0"), "The DuckDB script");
-      figure("ours, and the DuckDB script", `${time(ours)} and ${time(script)}`);
-      stages(ours);
-      target("our time against the script's", ours.seconds / script.seconds, { atMost: 0.5 });
+      figure("on a standing worker", time(ours));
+      figure("as a cold command", time(cold));
+      stages(cold);
+      figure("DuckDB script", time(script));
+      target("cold, against the script", cold.seconds / script.seconds, { atMost: 0.5 });
 
       await withStandingWorker({ cli, env: distant }, async (releasedEnv) => {
         const released = () => build("released", { cli, env: releasedEnv });

@@ -6,6 +6,7 @@ import { confineTo } from "../lake/core/store/confine.ts";
 import { Fault, messageOf, Unreachable } from "../lake/fault.ts";
 import type { FaultDetails, FaultKind } from "../lake/fault.ts";
 import type { StepName } from "../workflows/step-traits.ts";
+import { inSource } from "./stack-trace.ts";
 
 export interface ThreadSettings extends Pick<Attempt, "memory" | "host" | "cache"> {
   allow: string[];
@@ -33,8 +34,10 @@ export interface StepFailure {
 export type Outcome = { result: unknown } | StepFailure;
 
 function failureOf(error: unknown): StepFailure {
-  if (!(error instanceof Fault))
-    return { kind: "passing", message: messageOf(error), stack: error instanceof Error ? error.stack : undefined };
+  if (!(error instanceof Fault)) {
+    const stack = error instanceof Error && error.stack ? inSource(error.stack) : undefined;
+    return { kind: "passing", message: messageOf(error), stack };
+  }
   const { kind, message, details } = error;
   if (kind !== "passing") return { kind, message, details };
   return { kind, message, trouble: error instanceof Unreachable ? "unreachable" : "outage" };
