@@ -9,8 +9,8 @@ import { groupBy, indices, rowsIn } from "../../lake/lists.ts";
 import type { Run } from "../run.ts";
 import type { Step } from "../step.ts";
 
-/** What a user's latest play takes as an object in a map, its copies and garbage included. */
-const BYTES_PER_USER = 2500;
+/** What a user's latest play takes while its range is merged, its copies and garbage included. */
+const BYTES_PER_USER = 2000;
 const SAMPLE_EVERY = 100;
 
 /** A file of latest plays, and whether it is the last run's answer. */

@@ -1,19 +1,18 @@
-import { pickShape, toFrame } from "../../lake/core/columns/frame.ts";
+import { pickShape } from "../../lake/core/columns/frame.ts";
 import type { Row } from "../../lake/core/columns/frame.ts";
+import { concat } from "../../lake/core/columns/reshape.ts";
 import { inFlight } from "../../lake/core/store/in-flight.ts";
 import type { Store } from "../../lake/core/store/store.ts";
 import { sourceOf } from "../../lake/domain/input/names.ts";
 import { partitionPath } from "../../lake/domain/layout/paths.ts";
-import { compareLatest } from "../../lake/domain/model/plays.ts";
 import { LATEST_PLAYS } from "../../lake/domain/model/records.ts";
-import type { LatestPlay } from "../../lake/domain/model/records.ts";
 import { TABLES } from "../../lake/domain/model/schema.ts";
 import { isUnknownSource } from "../../lake/domain/model/source-names.ts";
-import { inUserOrder, keepLatest, keepLatestOf } from "../../lake/domain/model/users.ts";
-import type { LatestByUser } from "../../lake/domain/model/users.ts";
+import { inUserOrder, latestRows } from "../../lake/domain/model/users.ts";
 import { loadFrame, loadRows, saveRows, segmentsOf } from "../../lake/domain/state/arrow-files.ts";
 import { PARTS, SOURCES } from "../../lake/domain/state/kept.ts";
 import { latestPlayWriter, USERS_PER_FILE } from "../../lake/domain/state/latest-plays.ts";
+import { rowsIn } from "../../lake/lists.ts";
 import { leased } from "../leased.ts";
 import type { Run } from "../run.ts";
 import type { Scope } from "../scope.ts";
@@ -43,21 +42,18 @@ async function replacedLogs(lake: Store, { base, sources }: Scope): Promise<Set<
 }
 
 /** Undefined if a replaced source had a user's latest play, and these files have no later one. */
-async function latestIn(lake: Store, files: UserFile[], replaced: Set<string>): Promise<LatestPlay[] | undefined> {
-  const latest: LatestByUser = new Map();
-  // Newest first, so that most of the other files' rows need no more than a look at their time.
-  const extracts = files.filter(({ isKept }) => !isKept).reverse();
-  await inFlight({ concurrency: Math.min(8, lake.concurrency) }, extracts, async ({ file }) =>
-    keepLatestOf(latest, await loadFrame(lake, file, LATEST_PLAYS)),
-  );
-  for (const { file } of files.filter(({ isKept }) => isKept)) {
-    for (const play of await loadRows(lake, file, LATEST_PLAYS)) {
-      const newer = latest.get(play.userId!);
-      if (!sourceOf(play.file, replaced) && !isUnknownSource(play.file)) keepLatest(latest, play);
-      else if (!newer || compareLatest(newer, play) < 0) return undefined;
-    }
-  }
-  return inUserOrder(latest);
+async function latestIn(lake: Store, files: UserFile[], replaced: Set<string>) {
+  const load = (some: UserFile[]) =>
+    inFlight({ concurrency: Math.min(8, lake.concurrency) }, some, ({ file }) => loadFrame(lake, file, LATEST_PLAYS));
+  // The last run's answer comes first, so that an extract's equal copy of a play wins.
+  const kept = await load(files.filter(({ isKept }) => isKept));
+  const all = concat(LATEST_PLAYS, [...kept, ...(await load(files.filter(({ isKept }) => !isKept)))]);
+  const winners = latestRows(all);
+
+  const { codes, values } = all.columns.file;
+  const isGone = values.map((file) => sourceOf(file, replaced) !== undefined || isUnknownSource(file));
+  const keptRows = rowsIn(kept);
+  return winners.some((row) => row < keptRows && isGone[codes[row]!]) ? undefined : inUserOrder(all, winners);
 }
 
 async function stageUsers(
@@ -70,9 +66,8 @@ async function stageUsers(
   const table = fileStager(lake, run, partitionPath("users"));
   const kept = latestPlayWriter(lake);
   for (const range of await inUserRanges(step, run, files)) {
-    const plays = await latestIn(lake, range, replaced);
-    if (!plays) return undefined;
-    const frame = toFrame(LATEST_PLAYS, plays);
+    const frame = await latestIn(lake, range, replaced);
+    if (!frame) return undefined;
     const { userId: user_id, firstName: first_name, lastName: last_name, gender, level } = frame.columns;
     await table.add({
       shape: TABLES.users.columns,

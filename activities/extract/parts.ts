@@ -1,4 +1,3 @@
-import { toFrame } from "../../lake/core/columns/frame.ts";
 import type { Frame, Shape, TextColumn } from "../../lake/core/columns/frame.ts";
 import { isAscending, lowerBound } from "../../lake/core/columns/order.ts";
 import { filter, take, withoutUnusedValues } from "../../lake/core/columns/reshape.ts";
@@ -17,8 +16,7 @@ import {
   SONG_RECORDS,
 } from "../../lake/domain/model/records.ts";
 import type { PartKind, RowsOfTable } from "../../lake/domain/model/records.ts";
-import { inUserOrder, keepLatestOf } from "../../lake/domain/model/users.ts";
-import type { LatestByUser } from "../../lake/domain/model/users.ts";
+import { LatestPlays } from "../../lake/domain/model/users.ts";
 import { loadFrame, saveNamed } from "../../lake/domain/state/arrow-files.ts";
 import { KEPT, READ_SOURCES } from "../../lake/domain/state/kept.ts";
 import type { Part } from "../../lake/domain/state/kept.ts";
@@ -124,12 +122,12 @@ export async function saveParts(lake: Store, batch: string, kind: PartKind, fram
 /** Writes one batch's rows to the kept files, with each user's latest play among them. */
 export function partWriter(lake: Store, batch: string) {
   const parts: Part[] = [];
-  const latest: LatestByUser = new Map();
+  let latest = new LatestPlays();
 
   /** For a file of the batch that stays as it is. */
   async function notePlays(holds: PartKind, frame: Frame): Promise<void> {
-    if (holds === "events" || holds === "plays") keepLatestOf(latest, frame as Frame<typeof EVENTS>);
-    if (latest.size > MAX_USERS_HELD) await finish();
+    if (holds === "events" || holds === "plays") latest.add(frame as Frame<typeof EVENTS>);
+    if (latest.rows > MAX_USERS_HELD) await finish();
   }
 
   async function save(holds: PartKind, frame: Frame): Promise<void> {
@@ -138,8 +136,8 @@ export function partWriter(lake: Store, batch: string) {
   }
 
   async function finish(): Promise<Part[]> {
-    const frame = toFrame(LATEST_PLAYS, inUserOrder(latest));
-    latest.clear();
+    const frame = latest.frame();
+    latest = new LatestPlays();
     parts.push(...(await saveParts(lake, batch, "latest", frame)));
     return parts;
   }

@@ -1,4 +1,5 @@
 import { isDeepStrictEqual } from "node:util";
+import { toRows } from "../../../lake/core/columns/frame.ts";
 import type { Row } from "../../../lake/core/columns/frame.ts";
 import { inFlight } from "../../../lake/core/store/in-flight.ts";
 import type { Store } from "../../../lake/core/store/store.ts";
@@ -7,8 +8,7 @@ import { partitionPath } from "../../../lake/domain/layout/paths.ts";
 import { BLANK_EVENT, LATEST_PLAYS } from "../../../lake/domain/model/records.ts";
 import type { EventRecord, LatestPlay } from "../../../lake/domain/model/records.ts";
 import { TABLES } from "../../../lake/domain/model/schema.ts";
-import { keepLatestOf, userOf } from "../../../lake/domain/model/users.ts";
-import type { LatestByUser } from "../../../lake/domain/model/users.ts";
+import { LatestPlays, userOf } from "../../../lake/domain/model/users.ts";
 import { loadFrame, loadRows, segmentsOf } from "../../../lake/domain/state/arrow-files.ts";
 import { filesHolding } from "../../../lake/domain/state/kept.ts";
 import type { Source } from "../../../lake/domain/state/kept.ts";
@@ -37,9 +37,10 @@ export async function usersInTables(recovery: Recovery, isLost: boolean): Promis
 
 /** Keeps the users that the recovered plays do not give, or do not give as the table has them. */
 export async function recoverUsers(recovery: Recovery, users: User[], isLost: boolean): Promise<void> {
-  const latest: LatestByUser = new Map();
+  const plays = new LatestPlays();
   for (const file of filesHolding(recovery.parts, "latest", "users"))
-    keepLatestOf(latest, await loadFrame(recovery.step.lake, file, LATEST_PLAYS));
+    plays.add(await loadFrame(recovery.step.lake, file, LATEST_PLAYS));
+  const latest = new Map(toRows(plays.frame()).map((play) => [play.userId, play]));
 
   const ids = users.map(({ user_id }) => ({ userId: user_id }));
   await unmaskRecovered(recovery, ids, "users");

@@ -1,7 +1,7 @@
 import { textAt } from "../../core/columns/frame.ts";
 import type { Frame } from "../../core/columns/frame.ts";
 import { compareIntegers, compareText } from "../../core/columns/order.ts";
-import type { LatestPlay, PLAY_ORDER } from "./records.ts";
+import type { PLAY_ORDER } from "./records.ts";
 import { compareOrigins } from "./source-names.ts";
 
 export type OrderedPlays = Pick<Frame<typeof PLAY_ORDER>, "rows" | "columns">;
@@ -23,16 +23,4 @@ export function copyOrder({ columns }: OrderedPlays, order: (a: number, b: numbe
   const { file, position } = columns;
   return (a: number, b: number) =>
     order(a, b) || compareOrigins(textAt(file, a)!, textAt(file, b)!) || position[a]! - position[b]!;
-}
-
-/** The same order, for two plays of one user that are rows and not in a frame. */
-export function compareLatest(a: LatestPlay, b: LatestPlay): number {
-  return (
-    a.ts - b.ts ||
-    compareIntegers(a.sessionId, b.sessionId) ||
-    compareIntegers(a.itemInSession, b.itemInSession) ||
-    compareText(a.song, b.song) ||
-    compareOrigins(a.file, b.file) ||
-    a.position - b.position
-  );
 }

@@ -1,47 +1,59 @@
-import { rowAt } from "../../core/columns/frame.ts";
-import type { Columns, Row, TextColumn } from "../../core/columns/frame.ts";
-import { compareText } from "../../core/columns/order.ts";
+import type { Frame, Row, TextColumn } from "../../core/columns/frame.ts";
+import { textOrder } from "../../core/columns/order.ts";
+import { concat, take } from "../../core/columns/reshape.ts";
+import { rowsIn } from "../../lists.ts";
 import { playCode } from "./events.ts";
-import { compareLatest, copyOrder, playOrder } from "./plays.ts";
+import { copyOrder, playOrder } from "./plays.ts";
 import { LATEST_PLAYS } from "./records.ts";
 import type { LatestPlay } from "./records.ts";
 import type { TABLES } from "./schema.ts";
 
-/** Each user's play with the greatest `songplay_id`. Any division of the plays gives the same one. */
-export type LatestByUser = Map<string, LatestPlay>;
-
-export function keepLatest(latest: LatestByUser, play: LatestPlay): void {
-  const known = latest.get(play.userId!);
-  if (!known || compareLatest(play, known) > 0) latest.set(play.userId!, play);
-}
-
+type Latest = Frame<typeof LATEST_PLAYS>;
 /** Of a frame that has pages, only the plays count. */
-export function keepLatestOf(
-  latest: LatestByUser,
-  plays: { rows: number; columns: Columns<typeof LATEST_PLAYS> & { page?: TextColumn } },
-): void {
-  const { codes, values } = plays.columns.userId;
+type Plays = Pick<Latest, "rows"> & { columns: Latest["columns"] & { page?: TextColumn } };
+
+/** The row of each user's play with the greatest `songplay_id`. Of two equal rows, it is the later. */
+export function latestRows(plays: Plays): Int32Array {
+  const { ts, page, userId } = plays.columns;
   const compare = copyOrder(plays, playOrder(plays));
-  const best = new Int32Array(values.length).fill(-1);
-  const { ts, page } = plays.columns;
+  const best = new Int32Array(userId.values.length).fill(-1);
   const pages = page?.codes;
   const play = page && playCode(page);
   // Backwards, since the latest play tends to come last and most rows then lose on their time alone.
   for (let row = plays.rows - 1; row >= 0; row--) {
-    if (pages && pages[row] !== play) continue;
-    const user = codes[row]!;
-    const leader = user < 0 ? row : best[user]!;
+    const user = userId.codes[row]!;
+    if (user < 0 || (pages && pages[row] !== play)) continue;
+    const leader = best[user]!;
     if (leader < 0 || (ts[row]! >= ts[leader]! && compare(row, leader) > 0)) best[user] = row;
   }
-  const narrowed = { ...plays, shape: LATEST_PLAYS };
-  for (const row of best) {
-    const isBeaten = row < 0 || ts[row]! < (latest.get(values[codes[row]!]!)?.ts ?? 0);
-    if (!isBeaten) keepLatest(latest, rowAt(narrowed, row));
-  }
+  return best.filter((row) => row >= 0);
 }
 
-export function inUserOrder(latest: LatestByUser): LatestPlay[] {
-  return [...latest.values()].sort((a, b) => compareText(a.userId, b.userId));
+export function inUserOrder(plays: Latest, rows: Int32Array): Latest {
+  return take(plays, Array.from(rows).sort(textOrder(plays.columns.userId)));
+}
+
+/** Collects each user's latest play. Any division of the plays gives the same ones. */
+export class LatestPlays {
+  #held: Latest[] = [];
+
+  /** It copies what it keeps. */
+  add(plays: Plays): void {
+    this.#held.push(take({ ...plays, shape: LATEST_PLAYS }, latestRows(plays)));
+    const [first, ...later] = this.#held;
+    if (rowsIn(later) > first!.rows) this.#held = [this.frame()];
+  }
+
+  /** How many plays it holds, which is at most twice the number of their users. */
+  get rows(): number {
+    return rowsIn(this.#held);
+  }
+
+  /** In the order of the users' ids. */
+  frame(): Latest {
+    const all = concat(LATEST_PLAYS, this.#held);
+    return inUserOrder(all, latestRows(all));
+  }
 }
 
 export function userOf(play: LatestPlay): Row<typeof TABLES.users.columns> {
