@@ -2,7 +2,7 @@ import { setFlagsFromString } from "node:v8";
 
 const MEBIBYTE = 2 ** 20;
 /** How much of its memory a thread may fill before its heap is collected in full. */
-const SHARE_BEFORE_COLLECTING = 0.22;
+const SHARE_BEFORE_COLLECTING = 0.2;
 
 /**
  * Steps make gigabytes of short-lived buffers beside a heap of 20 MB, which V8 would collect in full after every few megabytes of

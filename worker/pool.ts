@@ -20,8 +20,8 @@ export interface PoolOptions {
 /** A step that has not stopped this long after it was asked to loses its thread, whatever it is waiting for. */
 const STOP_GRACE_MS = 10_000;
 
-/** Half of what Node gives a thread. Few of a step's objects are small, so more would only take memory. */
-const YOUNG_HEAP_MB = 24;
+/** A third of what Node gives a thread. That makes room for the buffers that are collected later. */
+const YOUNG_HEAP_MB = 16;
 
 /** Steps run on threads, one a core, so that the main thread is always free to send their heartbeats. */
 export function startPool(options: PoolOptions, { ownsServer }: { ownsServer: boolean }) {

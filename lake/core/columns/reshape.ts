@@ -65,23 +65,14 @@ export function slice<S extends Shape>(frame: Frame<S>, start: number, end: numb
 
 /** Copies a part's codes into the whole, asking `add` for the new code of each value when it first appears. */
 function renumber({ codes, values }: TextColumn, into: Int32Array, at: number, add: (value: string) => number): void {
-  // A code's place is one higher, so that null (-1) needs no branch.
-  const known = new Int32Array(values.length + 1).fill(UNSEEN);
-  known[0] = -1;
-  for (let row = copyKnown(codes, known, into, at, 0); row < codes.length; row = copyKnown(codes, known, into, at, row))
-    known[codes[row]! + 1] = add(values[codes[row]!]!);
-}
-
-const UNSEEN = -2;
-
-/** Goes on from `row` up to the first whose code is unseen, and returns that. A loop without calls is several times as fast. */
-function copyKnown(codes: Int32Array, known: Int32Array, into: Int32Array, at: number, row: number): number {
-  for (; row < codes.length; row++) {
-    const code = known[codes[row]! + 1]!;
-    if (code === UNSEEN) break;
-    into[at + row] = code;
+  // A code's place is one higher, so that null (-1) needs no branch. It holds the new code plus two, so that zero means not seen yet.
+  const known = new Int32Array(values.length + 1);
+  known[0] = 1;
+  for (let i = 0; i < codes.length; i++) {
+    const place = codes[i]! + 1;
+    known[place] ||= add(values[place - 1]!) + 2;
+    into[at + i] = known[place]! - 2;
   }
-  return row;
 }
 
 function concatText(parts: TextColumn[], rows: number): TextColumn {
