@@ -18,7 +18,7 @@ export const PIECES = { path: "text", file: "text", offset: "double", rows: "dou
 export type Piece = Row<typeof PIECES>;
 
 /** The rows that a group has on average, and up to which a table is one file. */
-export const ROWS_PER_GROUP = 250_000;
+const ROWS_PER_GROUP = 250_000;
 
 function piecesByDay(table: TableName, spans: Part[]): Piece[] {
   const paths = new Map(

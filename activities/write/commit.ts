@@ -131,6 +131,7 @@ async function nextManifest(step: Step, commit: Commit, result: Result): Promise
     changedDays: changedDays(filesBefore ?? [], files),
     files,
   });
+  const flatSongs = await updateFlatSongs(step, commit, previous);
   const erased = hasErasures(run) ? await findErased(lake, erasedKey(run)) : undefined;
   const earlierRuns = (previous?.runs ?? []).slice(0, RUNS_REMEMBERED - 1);
   const manifest: Manifest = {
@@ -147,7 +148,7 @@ async function nextManifest(step: Step, commit: Commit, result: Result): Promise
       ...(built.sql && { results: built.sql.results }),
       ...(built.fileTables && { keys: built.fileTables.keys }),
     },
-    flatSongs: await updateFlatSongs(step, commit, previous),
+    flatSongs,
     erased: erased && withErasureOf(erased, outcome),
     definition,
     inputs: (await changedInputs(lake, run))?.known ?? previous?.inputs,

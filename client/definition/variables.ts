@@ -9,8 +9,7 @@ import { SOURCE_KINDS } from "../../lake/domain/model/source-kinds.ts";
 export type Variables = (name: string, place: { hasDefault: boolean; isFirst: boolean }) => string | undefined;
 
 /** An empty variable counts as not set, since `${ROOT}/lake` would otherwise be at the top of the disk. */
-export const FROM_ENVIRONMENT: Variables = (name) =>
-  (Object.hasOwn(process.env, name) && process.env[name]) || undefined;
+const FROM_ENVIRONMENT: Variables = (name) => (Object.hasOwn(process.env, name) && process.env[name]) || undefined;
 
 /** For checking a definition without its environment. A variable that is not set stands for a bucket or a folder of its own. */
 export const OR_ANY_PLACE: Variables = (name, place) => {

@@ -43,7 +43,7 @@ function describeSums({ sums }: TableDiff): string[] {
 }
 
 /** Each row that went has a minus, and each that came a plus. The first column and those that have changed are always shown. */
-export function describeRows(samples: SampleRow[]): string {
+function describeRows(samples: SampleRow[]): string {
   const lines = samples.flatMap(({ before, after }) => [
     ...(before ? [{ mark: "-", values: before }] : []),
     ...(after ? [{ mark: "+", values: after }] : []),

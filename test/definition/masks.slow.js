@@ -182,3 +182,20 @@ test("lifting a mask brings back what can be read again, a dry run of that leave
   await expectMasked(lake);
   expect((await history({ lake })).map(({ command }) => command)).toEqual(["rollback", "apply", "apply"]);
 });
+
+test("a new mask reads no source again, and gives the lake that a first run would", async () => {
+  const reading = { ...MASKED, mask: undefined };
+  const { change, lake } = await project(FILES, reading);
+  await change();
+  const extracts = ({ stages }) => stages.map(({ name }) => name).filter((name) => name.startsWith("extract"));
+  expect(extracts(await change({ mask: MASKED.mask }))).toEqual([]);
+  await expectMasked(lake);
+  expect(extracts(await run({ lake }))).toEqual([]);
+
+  const fresh = await project(FILES, MASKED);
+  await fresh.change();
+  expect(await readLake(lake)).toEqual(await readLake(fresh.lake));
+
+  expect(extracts(await change(reading, { maxRemoved: "100%" }))).toEqual(["extract logs", "extract songs"]);
+  expect(await rowsOf(lake, "SELECT min(ip) FROM songplays")).toEqual([["hush.ann"]]);
+});

@@ -44,7 +44,7 @@ const listsIn = ({ salt, hashes, others = [] }: Erased): SaltedHashes[] => [{ sa
 const sortedUnion = (lists: string[][]) => [...new Set(lists.flat())].sort();
 
 /** Everyone who is on either list. */
-export function mergeErased(a: Erased, b: Erased): Erased {
+function mergeErased(a: Erased, b: Erased): Erased {
   const bySalt = groupBy([...listsIn(a), ...listsIn(b)], (list) => list.salt);
   const [first, ...others] = [...bySalt].map(([salt, withSalt]) => ({
     salt,

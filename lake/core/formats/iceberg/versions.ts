@@ -24,7 +24,7 @@ export interface Head {
 /** Holds the number of the version. Another engine copies it unchanged into its own commit, which gives that commit away. */
 const VERSION_PROPERTY = "sparkify.version";
 export const versionIn = (state: Partial<TableState>) => Number(state.properties?.[VERSION_PROPERTY]);
-export const VERSION_KEY = /^\w+\/metadata\/v(\d+)\.metadata\.json$/;
+const VERSION_KEY = /^\w+\/metadata\/v(\d+)\.metadata\.json$/;
 export const ANY_WRITERS_VERSION = /\/metadata\/[^/.][^/]*\.metadata\.json(\.gz)?$/;
 const GZIP_FIRST_BYTE = 0x1f;
 export const versionKey = (table: string, version: number) => `${table}/metadata/v${version}.metadata.json`;
