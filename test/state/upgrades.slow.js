@@ -15,6 +15,7 @@ import { expectedLake } from "../support/model.js";
 import { checksums, contents, get, isTableFile, keysIn, newFolder, put } from "../support/places.js";
 import { cli, ROOT } from "../support/processes.js";
 import { readLake } from "../support/reader.js";
+import { COMPANY_FILES } from "../support/recorded.js";
 import { basics, DAY, play, revisions, song } from "../support/records.js";
 
 const FIXTURES = join(import.meta.dirname, "../fixtures");
@@ -57,7 +58,7 @@ function recordedIn(release, files = { ...basics(), ...revisions() }) {
 
 describe.each(readdirSync(FIXTURES).filter((name) => !name.endsWith(".js")))("what %s recorded", (release) => {
   const lakes = readdirSync(join(FIXTURES, release)).flatMap((name) => /^(\w+)\.tar\.gz$/.exec(name)?.[1] ?? []);
-  const formats = lakes.filter((name) => name !== "defined");
+  const formats = lakes.filter((name) => !["defined", "company"].includes(name));
 
   test("replays, so that an upgrade strands no waiting run", async () => {
     const recorded = gunzipSync(readFileSync(join(FIXTURES, release, "histories.json.gz"))).toString();
@@ -125,7 +126,7 @@ describe.each(readdirSync(FIXTURES).filter((name) => !name.endsWith(".js")))("wh
     },
   );
 
-  test.each(lakes.filter((name) => !formats.includes(name)))(
+  test.each(lakes.filter((name) => name === "defined"))(
     "follows its definition, with its columns, mask, shards, table and check",
     async (name) => {
       const lake = await restored(release, name);
@@ -141,6 +142,34 @@ describe.each(readdirSync(FIXTURES).filter((name) => !name.endsWith(".js")))("wh
       expect(await values("SELECT sum(plays)::INTEGER FROM daily_plays")).toEqual([expected.songplays.length]);
       expect(await values("SELECT song_id FROM songplays WHERE device = 'tv'")).toEqual(["SO9"]);
       expect(await values("SELECT DISTINCT last_name FROM users")).toEqual([hashed("Last")]);
+      expect(await faultsIn(lake)).toEqual([]);
+    },
+  );
+
+  test.each(lakes.filter((name) => name === "company"))(
+    "keeps its tables from files, with their mask and erased user, through a correction and a repair",
+    async (name) => {
+      const lake = await restored(release, name);
+      expect(await faultsIn(lake)).toEqual([]);
+      const plays = expectedLake(basics()).songplays.length;
+      async function expectTables(rate) {
+        expect(await rowsOf(lake, "SELECT payment_id, card FROM payments ORDER BY 1")).toEqual([
+          ["P1", hashed("card-1")],
+          ["P3", hashed("card-3")],
+        ]);
+        expect(await rowsOf(lake, "SELECT amount::DOUBLE FROM payouts")).toEqual([[plays * rate]]);
+      }
+      await expectTables(0.5);
+
+      const corrected = { "rates/2.json": ["free", "paid"].map((level) => ({ level, rate: 2 })) };
+      await put("s3://raw/company", { ...COMPANY_FILES, ...corrected });
+      await run({ lake });
+      await expectTables(2);
+
+      await put("s3://raw/company", { "rates/1.json": null, "rates/2.json": null, "payments/1.json": null });
+      await put(lake, { "_lake/manifest.json": "", "_lake/manifest.copy.json": null });
+      await repair({ lake });
+      await expectTables(2);
       expect(await faultsIn(lake)).toEqual([]);
     },
   );

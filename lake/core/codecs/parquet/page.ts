@@ -50,6 +50,19 @@ function readBitPackedRun(
   }
 }
 
+/** A run of one value stores it once, as a packed run would. */
+function readRleRun(
+  bytes: Uint8Array,
+  at: number,
+  bitWidth: number,
+  values: Int32Array,
+  from: number,
+  to: number,
+): void {
+  readBitPackedRun(bytes, at, bitWidth, values, from, from + 1);
+  values.fill(values[from]!, from, to);
+}
+
 /** Parquet's RLE encoding: a series of runs of one value, and of groups of eight values that are bit-packed. */
 function readHybrid(bytes: Uint8Array, bitWidth: number, count: number): Int32Array {
   if (bitWidth > 32) throw new Error("a dictionary's codes have more than 32 bits");
@@ -65,9 +78,8 @@ function readHybrid(bytes: Uint8Array, bitWidth: number, count: number): Int32Ar
       throw new Error("a page is cut short");
     reader.offset += isPacked ? length * bitWidth : Math.ceil(bitWidth / 8);
 
-    // A run of one value stores it once.
-    readBitPackedRun(bytes, at, bitWidth, values, done, isPacked ? end : done + 1);
-    if (!isPacked) values.fill(values[done]!, done, end);
+    if (isPacked) readBitPackedRun(bytes, at, bitWidth, values, done, end);
+    else readRleRun(bytes, at, bitWidth, values, done, end);
     done = end;
   }
   return values;
