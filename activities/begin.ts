@@ -88,7 +88,9 @@ async function assertDefinitionIsKnown(
   if (findings.length > 0) throw requestForDefinition(lake.root, findings);
 }
 
-/** Claims the tables' folders and lists them. In a lake with masks or erasures, older tables make the run look further. */
+/**
+ * Claims the tables' folders and lists them. In a lake with masks or erasures, older tables make the run look further.
+ */
 async function inspectFolders(lake: Store, given: DefinedRun, found: LastKnown, hasSecrets: boolean) {
   const run = await claimOwnFolders(lake, given, found.manifest, found.journal ?? []);
   const tables = await listTables(lake, run, found);
@@ -118,7 +120,8 @@ async function inspectLake(
     erased: listed,
   });
   const erased = listed && withInputs(listed, inputs);
-  // The kept files are free of the erased users only if the manifest has them all, and no source has gained a path to its ids.
+  // The kept files are free of the erased users only if the manifest has them all, and no source has
+  // gained a path to its ids.
   const userColumns = definition?.userColumns;
   const mayGainPath =
     (hasNewInputs && (pathsOfUserId(inputs).length > 1 || userColumns !== undefined)) ||
@@ -163,7 +166,10 @@ async function honoursConditions(lake: Store): Promise<boolean> {
   return probed.has(lake.root);
 }
 
-/** Takes the lease and plans under it. Every workflow that changes a lake begins here. A plan that fails for good releases the lease. */
+/**
+ * Takes the lease and plans under it. Every workflow that changes a lake begins here.
+ * A plan that fails for good releases the lease.
+ */
 export async function beginRun<T>(
   attempt: Attempt,
   request: Request,
@@ -178,7 +184,8 @@ export async function beginRun<T>(
     );
     return await planUnderLease(attempt, { run });
   } catch (error) {
-    // After a transient fault the retry keeps the lease, and an attempt that timed out must not take it from its successor.
+    // After a transient fault the retry keeps the lease, and an attempt that timed out must not
+    // take it from its successor.
     const isOver = error instanceof Fault && error.kind !== "passing";
     if (isOver) await releaseLease(lake, run).catch(() => {});
     throw error;

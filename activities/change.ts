@@ -54,7 +54,10 @@ export interface Remarks {
 export type Base = Pick<Manifest, "lists" | "options"> & Partial<Pick<Manifest, "formatVersion">>;
 export const baseOf = ({ lists, options, formatVersion }: Manifest): Base => ({ lists, options, formatVersion });
 
-/** The extracts that a command proposes. The tables are a function of those and the options, so this is all that it need say. */
+/**
+ * The extracts that a command proposes.
+ * The tables are a function of those and the options, so this is all that it need say.
+ */
 export interface Change {
   run: Run;
   start: Start;

@@ -16,8 +16,8 @@ import { clip, count, digits, some } from "../lake/wording.ts";
 import type { Run } from "./run.ts";
 import { loadResults } from "./staging.ts";
 
-// Counts the records that a run has read and dropped as copies. Of each set of equal records one stays. If the lake had one
-// already, all that the run has read are copies, whichever of them wins.
+// Counts the records that a run has read and dropped as copies. Of each set of equal records one stays.
+// If the lake had one already, all that the run has read are copies, whichever of them wins.
 
 const readSourcesKey = (run: Run) => `${run.folder}/read-sources.arrow`;
 
@@ -37,7 +37,10 @@ async function readFileTest(lake: Store, run: Run): Promise<(file: string) => bo
 
 const copiesAmong = (read: number, all: number) => Math.min(read, all - 1);
 
-/** What a join adds to each period's counts, for this run alone. `firstConflict` says where one is, and `itsPlays` quotes it. */
+/**
+ * What a join adds to each period's counts, for this run alone.
+ * `firstConflict` says where one is, and `itsPlays` quotes it.
+ */
 export const COPIES = {
   copiesRead: "double?",
   conflicts: "double?",
@@ -87,7 +90,10 @@ function conflictAmong(
   return undefined;
 }
 
-/** Returns a function that adds some events' copies to a count. `sets` are the rows of each event that is there more than once. */
+/**
+ * Returns a function that adds some events' copies to a count.
+ * `sets` are the rows of each event that is there more than once.
+ */
 export function copyCounter(lake: Store, run: Run) {
   let loading: ReturnType<typeof readFileTest> | undefined;
   return async (total: Copies, events: Frame<typeof FOR_SONGPLAYS>, sets: number[][]): Promise<void> => {
@@ -107,7 +113,9 @@ export function copyCounter(lake: Store, run: Run) {
   };
 }
 
-/** Returns a function that counts the copies in one shard of the catalogue, where the records of a song stand together. */
+/**
+ * Returns a function that counts the copies in one shard of the catalogue, where the records of a song stand together.
+ */
 export function songCopyCounter(lake: Store, run: Run) {
   let loading: ReturnType<typeof readFileTest> | undefined;
   return async (shardFile: string): Promise<number> => {

@@ -34,12 +34,15 @@ import { extractsOf, withExtracts } from "./change.ts";
 import type { Change } from "./change.ts";
 import type { RequestedRun, Run } from "./run.ts";
 
-// What a run knows of its lake's inputs. Where that is more than the last commit knew, it is in the run's folder, and the
-// run's commit makes it the lake's.
+// What a run knows of its lake's inputs.
+// Where that is more than the last commit knew, it is in the run's folder, and the run's commit makes it the lake's.
 
 export interface RunInputs {
   known: KnownInput[];
-  /** The inputs that this run brings, or moves files to. They may take over sources whose own input the lake no longer has. */
+  /**
+   * The inputs that this run brings, or moves files to.
+   * They may take over sources whose own input the lake no longer has.
+   */
   arriving: Input[];
   /** The inputs that the lake has now. */
   present: Pick<Input, "kind" | "id">[];
@@ -112,8 +115,9 @@ export async function changedInputs(lake: Store, run: Run): Promise<RunInputs | 
 }
 
 /**
- * Whether an input that holds a file stands in for the input `id`, which has left. It does if the file is no longer in that
- * input's place, or if it names the same place or a part of it. A wider place may hold the files of quite different inputs.
+ * Whether an input that holds a file stands in for the input `id`, which has left.
+ * It does if the file is no longer in that input's place, or if it names the same place or a part of it.
+ * A wider place may hold the files of quite different inputs.
  */
 function standsIn(input: Input, id: string, url: string): boolean {
   const place = placeOf(id);

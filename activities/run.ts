@@ -1,11 +1,12 @@
-// What the steps of a run know of it. The first step learns that in three phases, and each is a type that the next takes:
+// What the steps of a run know of it.
+// The first step learns that in three phases, and each is a type that the next takes:
 //
 //   RequestedRun   what the command was asked to do, which is known before the lease is taken
 //   DefinedRun     that, and what follows from the definition that it is to go by
 //   Run            that, and what it has found in the lake
 //
-// The later phases are a `Change` of the extracts, the `Scope` of what to build, what is `Built`, and a `WritePlan`. All
-// travel in the workflow's history, so activities/released/ must give a waiting run any field that is added here.
+// The later phases are a `Change` of the extracts, the `Scope` of what to build, what is `Built`, and a `WritePlan`.
+// All travel in the workflow's history, so activities/released/ must give a waiting run any field that is added here.
 
 import { chosen } from "../lake/core/formats/names.ts";
 import type { Catalog } from "../lake/domain/run/warehouses.ts";
@@ -89,11 +90,20 @@ export interface DefinedRun extends RequestedRun {
 export interface LakeAtStart {
   /** Whether the run's folder has a record of the inputs, which knows more than the last commit's. */
   hasNewInputs: boolean;
-  /** Unless there are none, the run's folder lists the erased users. While they are pending, the kept files may hold them. */
+  /**
+   * Unless there are none, the run's folder lists the erased users.
+   * While they are pending, the kept files may hold them.
+   */
   erasures: "none" | "applied" | "pending";
-  /** The tables that hold a commit or rows which the manifest does not know. Only a repair or an overwrite goes on with any. */
+  /**
+   * The tables that hold a commit or rows which the manifest does not know.
+   * Only a repair or an overwrite goes on with any.
+   */
   newerTables: TableName[];
-  /** The key of the last commit's list of files, if the tables' folders hold just those. Otherwise the run's folder has a listing. */
+  /**
+   * The key of the last commit's list of files, if the tables' folders hold just those.
+   * Otherwise the run's folder has a listing.
+   */
   presentFiles?: string;
   /** The workflow id of the run that still had the lease, and had stopped renewing it. */
   displaced?: string;
@@ -136,7 +146,10 @@ export function tablesOfRun(run: DefinedRun): TableName[] {
 export const isFileTable = ({ definition }: DefinedRun, table: TableName) =>
   definition.fileTables?.includes(table) ?? false;
 
-/** Whether a table is made from records, and so may be the last copy of them. One from SQL is built again from the others. */
+/**
+ * Whether a table is made from records, and so may be the last copy of them.
+ * One from SQL is built again from the others.
+ */
 export const isFromRecords = (run: DefinedRun, table: TableName) => isBuiltIn(table) || isFileTable(run, table);
 
 /** The tables whose folders the run may change, which include those that the lake is losing. */
@@ -149,7 +162,10 @@ export interface Start {
   at: string;
   /** The run that committed last. The commit fails if that is no longer so. */
   follows: string | undefined;
-  /** Set if the service does not honour conditional writes, so that concurrent runs are not excluded. Histories store this name. */
+  /**
+   * Set if the service does not honour conditional writes, so that concurrent runs are not excluded.
+   * Histories store this name.
+   */
   admitsRivals?: true;
   /** The ids that the Iceberg or Delta tables had. */
   tableIds?: TableIds;

@@ -1,5 +1,5 @@
-// Decides what must be built, once the extracts that the lake is to have are known. It asks the graph which tables and periods
-// are stale, saves the lake's new lists, and cuts the periods into steps.
+// Decides what must be built, once the extracts that the lake is to have are known.
+// It asks the graph which tables and periods are stale, saves the lake's new lists, and cuts the periods into steps.
 
 import type { Store } from "../lake/core/store/store.ts";
 import { rangeOf } from "../lake/domain/model/periods.ts";
@@ -53,7 +53,9 @@ async function periodsOf(run: Run, parts: Part[]): Promise<Map<number, Part[]>> 
   return spansByPeriod(parts, (await loadFormat(run)).writesInPlace ? Infinity : (run.hourlyFrom ?? USUAL_HOURLY_FROM));
 }
 
-/** Format 3 ranked an earlier version below every file, so the tables that it built from one may have the wrong copy. */
+/**
+ * Format 3 ranked an earlier version below every file, so the tables that it built from one may have the wrong copy.
+ */
 async function hasMisrankedVersions(lake: Store, change: Change): Promise<boolean> {
   if (change.base?.formatVersion !== 3 || !change.run.definition.isStored) return false;
   return (await extractsOf(lake, change)).sources.some(({ url }) => isEarlierVersion(url));
@@ -103,7 +105,8 @@ export async function scopeOf(lake: Store, change: Change): Promise<Scope> {
   const withEvents = staleIn("events");
   const periods = new Set([...staleIn("songplays"), ...(now.options.events ? withEvents : [])] as number[]);
 
-  // 2. Add what a change of songs reaches. An update of the catalogue may spill old records to files, unmasked as they were.
+  // 2. Add what a change of songs reaches.
+  //    An update of the catalogue may spill old records to files, unmasked as they were.
   const extracts = changedExtracts(before, parts);
   const ofCatalog = await scopeOfCatalog(lake, run, {
     catalog: base?.lists.catalog,

@@ -33,7 +33,9 @@ export interface TableListing extends Survey {
   isNewer: boolean;
   /** The tables that show it. */
   newerTables: TableName[];
-  /** Set to the key of the last commit's list of files if that says all that the listing does, so that none was saved. */
+  /**
+   * Set to the key of the last commit's list of files if that says all that the listing does, so that none was saved.
+   */
   presentFiles?: string;
 }
 
@@ -178,7 +180,9 @@ async function listTablesToUpdate(lake: Store, run: DefinedRun, found: LastKnown
   return listing;
 }
 
-/** An overwrite takes no file on trust. Where the tables are newer, `assertMayRemove` lets it drop none of their rows. */
+/**
+ * An overwrite takes no file on trust. Where the tables are newer, `assertMayRemove` lets it drop none of their rows.
+ */
 async function listTablesToReplace(lake: Store, run: DefinedRun, found: LastKnown): Promise<TableListing> {
   const listing = await surveyAgainstManifest(lake, run, found, false);
   await assertNotConverted(lake, found, (await unknownFiles(run, listing)).foreign);

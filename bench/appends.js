@@ -9,7 +9,10 @@ import { withS3, withStandingWorker } from "./servers.js";
 import { newOutput } from "./workspace.js";
 
 const APPENDS = 400;
-/** These appends come a second apart, so with the default week nothing would expire. This keeps a few runs, as a week does of daily ones. */
+/**
+ * These appends come a second apart, so with the default week nothing would expire.
+ * This keeps a few runs, as a week does of daily ones.
+ */
 const KEEP = "2s";
 
 const mean = (values) => Math.round(values.reduce((total, value) => total + value) / values.length);
@@ -62,7 +65,10 @@ async function bytesSent(proxy, lake) {
   return puts.reduce((total, { headers }) => total + Number(headers["content-length"]), 0);
 }
 
-/** Compares the means of several appends, since some join the short segments of a list, and so write more than the others. */
+/**
+ * Compares the means of several appends, since some join the short segments of a list, and so
+ * write more than the others.
+ */
 function compareBytes(name, second, late, atMost) {
   figure(name, `${mean(second)} and ${mean(late)} on average, the late ones being ${late.join(", ")}`);
   target(name, mean(late) / mean(second), { atMost });

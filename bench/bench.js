@@ -1,4 +1,5 @@
-// npm run bench [-- SECTION ...]. It needs Linux, Python 3, Java 17 and Maven. SKIP_SPARK=1 leaves out the slowest peer.
+// npm run bench [-- SECTION ...]. It needs Linux, Python 3, Java 17 and Maven.
+// SKIP_SPARK=1 leaves out the slowest peer.
 import { availableParallelism, cpus, totalmem } from "node:os";
 import { appends } from "./appends.js";
 import { changes } from "./changes.js";

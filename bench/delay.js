@@ -1,7 +1,10 @@
 import { once } from "node:events";
 import { connect, createServer } from "node:net";
 
-/** A relay that holds back everything sent to the server, and counts requests. It is plain TCP, to leave the cores to others. */
+/**
+ * A relay that holds back everything sent to the server, and counts requests.
+ * It is plain TCP, to leave the cores to others.
+ */
 export async function startDelay(endpoint, milliseconds) {
   const requests = {};
   const relay = createServer({ noDelay: true }, (client) => {

@@ -8,7 +8,10 @@ import type { RunControls } from "./controls.ts";
 import type { WorkflowInput } from "./run-names.ts";
 import { openSession } from "./session.ts";
 
-/** Runs a workflow to its end. With no Temporal server configured it starts one, and a worker, for as long as that takes. */
+/**
+ * Runs a workflow to its end.
+ * With no Temporal server configured it starts one, and a worker, for as long as that takes.
+ */
 async function runToEnd(command: CommandName, input: WorkflowInput, controls: RunControls): Promise<RunSummary> {
   const session = await openSession({ ...controls, onNotice: controls.onNotice ?? (() => {}) });
   try {

@@ -158,7 +158,10 @@ async function useConfigFile(path: string, wanted: Role[]) {
   return file;
 }
 
-/** A flag beats the file. Returns the checked options, as given and with the defaults, and whether the file had AWS keys. */
+/**
+ * A flag beats the file.
+ * Returns the checked options, as given and with the defaults, and whether the file had AWS keys.
+ */
 export async function settingsFrom(
   flags: RunFlags,
   defaultWindow: string,

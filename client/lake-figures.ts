@@ -4,7 +4,8 @@ import type { RunMemo } from "../workflows/names.ts";
 import { needsPerson, pendingSteps } from "../worker/pending.ts";
 import { ourRuns } from "./status.ts";
 
-// The state of each lake, from Temporal's list of runs. So every worker reports the same, whichever of them did the work.
+// The state of each lake, from Temporal's list of runs.
+// So every worker reports the same, whichever of them did the work.
 
 export interface LakeFigures {
   /** In seconds since 1970, as Prometheus counts. */

@@ -43,7 +43,10 @@ function testFilesIn(folder: string): string[] {
   }
 }
 
-/** A value keeps its spelling, so that `007` is those three digits in a text. Inside a mapping or a list it is what YAML takes it for. */
+/**
+ * A value keeps its spelling, so that `007` is those three digits in a text.
+ * Inside a mapping or a list it is what YAML takes it for.
+ */
 function testIn(file: YamlFile) {
   const isOfRow = (at: Keys) => at.length <= (at[0] === "given" ? 4 : 3);
   return parseSqlTest(

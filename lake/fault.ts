@@ -34,7 +34,9 @@ export class Fault extends Error {
   }
 }
 
-/** A transient fault in which no server answered at all. On first contact, a wrong address is likelier than an outage. */
+/**
+ * A transient fault in which no server answered at all. On first contact, a wrong address is likelier than an outage.
+ */
 export class Unreachable extends Fault {
   constructor(message: string) {
     super("passing", message);

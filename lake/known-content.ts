@@ -1,5 +1,6 @@
-// Several steps of a run read each large file, and each checks it against the fingerprint in its name. SHA-256 is slow, so a
-// worker works it out once for each content. It then remembers the XXH64 of those bytes, which is five times as quick to check.
+// Several steps of a run read each large file, and each checks it against the fingerprint in its name.
+// SHA-256 is slow, so a worker works it out once for each content.
+// It then remembers the XXH64 of those bytes, which is five times as quick to check.
 
 import xxhash from "xxhash-wasm";
 import { fingerprint } from "./checksum.ts";

@@ -1,6 +1,7 @@
 import { isDeepStrictEqual } from "node:util";
 
-// JSON Merge Patch, RFC 7386: an object has the members that differ, with null for one that is to go. Any other value replaces.
+// JSON Merge Patch, RFC 7386: an object has the members that differ, with null for one that is to go.
+// Any other value replaces.
 
 type JsonObject = Record<string, unknown>;
 

@@ -2,7 +2,10 @@ import { BroadcastChannel, receiveMessageOnPort } from "node:worker_threads";
 import type { MessagePort } from "node:worker_threads";
 import { LRUCache } from "lru-cache";
 
-/** A map that all threads of a worker see, since a run's next step may go to any of them. It keeps the `max` most recently used entries. */
+/**
+ * A map that all threads of a worker see, since a run's next step may go to any of them.
+ * It keeps the `max` most recently used entries.
+ */
 export class SharedMap<Value extends {}> {
   readonly #entries: LRUCache<string, Value>;
   readonly #channel: BroadcastChannel;

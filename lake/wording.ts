@@ -29,7 +29,10 @@ export function clip(text: string, most: number): string {
   return text.length > most ? `${text.slice(0, most).toWellFormed()}…` : text;
 }
 
-/** Makes control characters visible, line breaks aside, so that no data can move the cursor or reorder a terminal's text. */
+/**
+ * Makes control characters visible, line breaks aside, so that no data can move the cursor or
+ * reorder a terminal's text.
+ */
 export function printable(text: string): string {
   // oxlint-disable-next-line no-control-regex
   return text.replace(/[\x00-\x09\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]/g, (c) => {

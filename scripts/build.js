@@ -14,9 +14,9 @@ const { dependencies, peerDependencies } = require("../package.json");
 const KERNELS = ["lake/domain/input/kernel/records", "lake/core/columns/kernel/columns"];
 
 /**
- * Every library that the program uses is in `dependencies`, and the build bundles its locked version. That starts faster, and a
- * new release of one cannot raise the version of Node that we need. These are left out, since they have native code or read
- * files of their own.
+ * Every library that the program uses is in `dependencies`, and the build bundles its locked version.
+ * That starts faster, and a new release of one cannot raise the version of Node that we need.
+ * These are left out, since they have native code or read files of their own.
  */
 const UNBUNDLED = /^(@duckdb|@temporalio|echarts|lz4-napi|pg|piscina|snappy|snowflake-sdk)($|\/)/;
 const SHIPPED = Object.keys({ ...dependencies, ...peerDependencies });
@@ -29,8 +29,8 @@ async function compileKernel(kernel) {
 }
 
 /**
- * Loads some packages with `require`, which is quicker. Temporal's are CommonJS, and to `import` one, Node first parses all its
- * files for the names that they export. ECharts is hundreds of files to `import`, and one to `require`.
+ * Loads some packages with `require`, which is quicker. Temporal's are CommonJS, and to `import` one, Node first parses
+ * all its files for the names that they export. ECharts is hundreds of files to `import`, and one to `require`.
  */
 const loadWithRequire = {
   name: "load with require",

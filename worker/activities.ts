@@ -25,7 +25,10 @@ const MAX_ATTEMPTS_PAST_WINDOW = 100;
 const told = new Set<string>();
 const MAX_TOLD = 1000;
 
-/** The workflow lists itself as waiting and sends the notice. It alone knows whether another worker has given the same news. */
+/**
+ * The workflow lists itself as waiting and sends the notice.
+ * It alone knows whether another worker has given the same news.
+ */
 async function tellWorkflow(workflowId: string, waiting: Waiting): Promise<void> {
   const { client, info } = Context.current();
   // Each signal adds to the run's history, and hundreds of steps may try again every ten minutes.

@@ -8,7 +8,10 @@ const TIMEOUT_MS = 5000;
 /** The server's number for the type Keyword. */
 const KEYWORD = 2;
 
-/** The server refuses a query that names an attribute which it lacks. Asking so needs no operator's rights, which Temporal Cloud never gives. */
+/**
+ * The server refuses a query that names an attribute which it lacks.
+ * Asking so needs no operator's rights, which Temporal Cloud never gives.
+ */
 export function hasSearchAttributes(client: Client): Promise<boolean> {
   const query = NAMES.map((name) => `${name} = 'none'`).join(" AND ");
   return client

@@ -14,7 +14,10 @@ function placeInSource(url: string, line: number, column: number): string | unde
   }
 }
 
-/** A stack trace with the TypeScript's lines. Node could do this itself, but it would read every source map as a thread starts. */
+/**
+ * A stack trace with the TypeScript's lines.
+ * Node could do this itself, but it would read every source map as a thread starts.
+ */
 export function inSource(stack: string): string {
   return stack.replace(
     /(?<=^ +at .*)(file:\/\/\S+\.js):(\d+):(\d+)/gm,

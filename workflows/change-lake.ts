@@ -16,7 +16,9 @@ import { hasFileTables, hasSql, sideBySide, staleCatalogs } from "./released.ts"
 import { step } from "./step.ts";
 import { inTurn, together } from "./together.ts";
 
-/** The DAG of every workflow that changes a lake. `options` are as the caller gave them, and the first step checks them. */
+/**
+ * The DAG of every workflow that changes a lake. `options` are as the caller gave them, and the first step checks them.
+ */
 export async function changeLake(command: CommandName, options: unknown): Promise<RunSummary> {
   const change = new LakeChange(command, options);
   try {
@@ -111,7 +113,10 @@ async function checkStagedRows(built: Built): Promise<string> {
   return days;
 }
 
-/** In Hive's layout readers see each file at once, so what is referred to comes first. Iceberg and Delta show nothing before the commit. */
+/**
+ * In Hive's layout readers see each file at once, so what is referred to comes first.
+ * Iceberg and Delta show nothing before the commit.
+ */
 async function writeTables({ run, dimensions, songs, songplays, own }: WritePlan): Promise<void> {
   const waves = [
     () => fanOut("write dimensions", "writeFiles", dimensions, { run }),

@@ -11,8 +11,8 @@ import type {
 import type { RepeatOptions, RunOptions } from "../lake/domain/run/options.ts";
 import type { RunSummary } from "../lake/domain/run/summary.ts";
 
-// `sparkify-lake/workflow`: what a team's own workflow needs to run ours as a child. It imports no package, so it is safe
-// in workflow code, and works with any version of Temporal's SDK.
+// `sparkify-lake/workflow`: what a team's own workflow needs to run ours as a child.
+// It imports no package, so it is safe in workflow code, and works with any version of Temporal's SDK.
 
 export { TASK_QUEUE } from "./names.ts";
 export type { FaultKind } from "../lake/fault.ts";

@@ -1,4 +1,5 @@
-// The compiler reports here if a command of the table lacks its workflow, or its declaration for a team's own workflows.
+// The compiler reports here if a command of the table lacks its workflow, or its declaration
+// for a team's own workflows.
 
 import type { WorkflowName } from "../lake/domain/run/commands.ts";
 import type * as declarations from "./child.ts";

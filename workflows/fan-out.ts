@@ -66,7 +66,9 @@ async function runChild(share: Share, sizes: number[], first: number, onFinished
   onFinished(sizes.length);
 }
 
-/** Past `stepsPerWorkflow`, steps go to child workflows, which keeps every history and its pending activities bounded. */
+/**
+ * Past `stepsPerWorkflow`, steps go to child workflows, which keeps every history and its pending activities bounded.
+ */
 async function runShare(share: Share, onFinished: OnFinished): Promise<void> {
   const { first } = share;
   const { sizes } = share.tasks;

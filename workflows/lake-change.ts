@@ -33,7 +33,9 @@ export class LakeChange {
   readonly command: CommandName;
   /** The input of the first step. */
   readonly request: RunRequest;
-  /** Warnings for the workflow's result alone. They name erased users, so the lake and the notices must not have them. */
+  /**
+   * Warnings for the workflow's result alone. They name erased users, so the lake and the notices must not have them.
+   */
   unrecordedWarnings: string[] = [];
 
   readonly #notify: Notify;

@@ -24,7 +24,10 @@ export class Listing {
   /** The ids of the stages that have a step which waits for a person. */
   readonly #waitingStages = new Set<string>();
 
-  /** Call this before the first step. A workflow that sets an attribute which the namespace lacks is stuck for good, so it asks first. */
+  /**
+   * Call this before the first step.
+   * A workflow that sets an attribute which the namespace lacks is stuck for good, so it asks first.
+   */
   async open(command: CommandName, lake: string | undefined): Promise<void> {
     if (!patched("listing")) return;
     this.#hasMemo = true;

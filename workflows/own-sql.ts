@@ -14,8 +14,9 @@ async function runRound({ run, lists, waves }: SqlPlan): Promise<void> {
 }
 
 /**
- * Runs the lake's own tables and checks on the staged rows. Each is a stage of its own, whose steps share its days. A query is
- * planned once the tables that it reads are built, since it need not run where those have come out as they were.
+ * Runs the lake's own tables and checks on the staged rows. Each is a stage of its own, whose steps share
+ * its days. A query is planned once the tables that it reads are built, since it need not run where those
+ * have come out as they were.
  */
 export async function runQueries(built: Built): Promise<SqlPlan> {
   let plan = await step("plan queries", "planSql", built);

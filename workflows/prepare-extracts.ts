@@ -12,8 +12,9 @@ import { eraseAsReleased, startOf } from "./released.ts";
 import { step } from "./step.ts";
 import { together } from "./together.ts";
 
-// The tables are a function of the extracts and the options. So the commands differ only in how they choose or edit
-// the extracts. The first step of each takes the lease, and the last gives a rewrite that is due, or else what must be built.
+// The tables are a function of the extracts and the options.
+// So the commands differ only in how they choose or edit the extracts.
+// The first step of each takes the lease, and the last gives a rewrite that is due, or else what must be built.
 
 const OWN_STEPS: Record<CommandName, (change: LakeChange) => Promise<Next>> = {
   run: (change) => extractSources(change, "planRun"),

@@ -4,7 +4,10 @@ import type { RequestedRun } from "../run.ts";
 
 const LARGE_FILE_BYTES = 250_000;
 
-/** In a folder, the commit waits until its files are on the disk. A step sends the large ones there while it works on the next. */
+/**
+ * In a folder, the commit waits until its files are on the disk.
+ * A step sends the large ones there while it works on the next.
+ */
 export function withEarlySync(store: Store, run: RequestedRun) {
   const syncs: Promise<unknown>[] = [];
   const failures: unknown[] = [];

@@ -14,7 +14,8 @@ import { WritesBehind } from "./writes-behind.ts";
 // On S3, that allows two savings:
 //
 // 1. A step does not wait for each such write, only for all of them before it ends or looks at the lake in another way.
-// 2. A worker reads those that it has seen lately from its cache. They are on S3 all the same, where any other worker finds them.
+// 2. A worker reads those that it has seen lately from its cache.
+//    They are on S3 all the same, where any other worker finds them.
 
 export interface StepStore {
   lake: Store;

@@ -37,10 +37,11 @@ export interface BuiltShards {
 }
 
 /**
- * Applies a change of records to the catalogue, one shard at a time. Building it anew is applying all records to an empty one.
+ * Applies a change of records to the catalogue, one shard at a time.
+ * Building it anew is applying all records to an empty one.
  *
- * 1. `changeSongs` changes each shard that has any of the records, and stages its file of `songs`. It notes the credits that
- *    the shard's winners gain and lose.
+ * 1. `changeSongs` changes each shard that has any of the records, and stages its file of `songs`.
+ *    It notes the credits that the shard's winners gain and lose.
  * 2. `changeArtists` changes each shard that has any of those credits, and stages its file of `artists`.
  */
 export class CatalogBuilder {

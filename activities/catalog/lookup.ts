@@ -68,7 +68,10 @@ export async function catalogFor(lake: Store, key: string, spans: Part[]): Promi
   return catalogOf(sorted<typeof CATALOG>(CATALOG, found, songOrder));
 }
 
-/** Takes out of `artistOfSong` each song that the catalogue has with that artist. It reads only the shards of those songs. */
+/**
+ * Takes out of `artistOfSong` each song that the catalogue has with that artist.
+ * It reads only the shards of those songs.
+ */
 export async function dropKnownSongs(
   lake: Store,
   key: string,

@@ -30,7 +30,9 @@ export interface CatalogPlan {
 
 const songsPerFile = (run: Run) => run.songsPerFile ?? USUAL_SONGS_PER_FILE;
 
-/** How many shards the catalogue of these extracts has. Hive's layout divides `songs` in its own way, and so has one. */
+/**
+ * How many shards the catalogue of these extracts has. Hive's layout divides `songs` in its own way, and so has one.
+ */
 export async function shardCountOf(run: Run, parts: Part[]): Promise<number> {
   if ((await loadFormat(run)).partitionsSongs) return 1;
   return shardCountFor(rowsIn(songExtracts(parts)), songsPerFile(run));

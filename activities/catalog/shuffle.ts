@@ -19,7 +19,9 @@ const BYTES_PER_ROW = 900;
 /** What a step leaves for the next stage: the files that it has written for each shard. */
 const SHUFFLED = { shard: "int32", file: "text" } as const;
 
-/** Sorts rows into shards by a hash of one column. What does not fit in memory waits in Arrow files in the run's folder. */
+/**
+ * Sorts rows into shards by a hash of one column. What does not fit in memory waits in Arrow files in the run's folder.
+ */
 export class Shuffle<S extends Shape> {
   readonly #lake: Store;
   readonly #stem: string;

@@ -33,7 +33,9 @@ import { ChangeShuffle } from "./shuffle.ts";
 
 export const songExtracts = (parts: Part[]) => parts.filter(({ holds }) => holds === "songs");
 
-/** The extracts of songs that are on one side only. Files are named for their content, so the others hold what they did. */
+/**
+ * The extracts of songs that are on one side only. Files are named for their content, so the others hold what they did.
+ */
 export interface ChangedExtracts {
   added: Part[];
   removed: Part[];
@@ -102,7 +104,10 @@ export function recordsTouched(records: SongRecords, { added, removed }: Change<
 /** Beyond this many changed records, it is quicker to join every period again than to find those that they reach. */
 const MAX_RECORDS_TRACED = 131_072;
 
-/** The hashes of the titles and artists of the songs that the catalogue is about to gain, lose or change. Undefined if they may be any. */
+/**
+ * The hashes of the titles and artists of the songs that the catalogue is about to gain, lose or change.
+ * Undefined if they may be any.
+ */
 export async function changedNames(lake: Store, run: Run, catalog: string, extracts: ChangedExtracts) {
   if (rowsIn(extracts.added) + rowsIn(extracts.removed) > MAX_RECORDS_TRACED) return undefined;
   const index = await loadCatalogIndex(lake, catalog);

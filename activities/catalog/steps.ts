@@ -17,7 +17,8 @@ import { SHARD_NUMBERS } from "./plan.ts";
 import type { CatalogPlan } from "./plan.ts";
 import { newRecordShuffle, shuffleRecords } from "./song-changes.ts";
 
-// The stages that build a large catalogue anew, side by side on any number of workers. Each is one part of `CatalogBuilder`.
+// The stages that build a large catalogue anew, side by side on any number of workers.
+// Each is one part of `CatalogBuilder`.
 
 type CatalogTask = Task & { plan: CatalogPlan };
 

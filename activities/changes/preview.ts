@@ -51,7 +51,9 @@ function readable(lake: Store, versions: RunVersions, file: Committed, table: Ta
   return { ...file, sums: file.sums ? JSON.parse(file.sums) : undefined, frames };
 }
 
-/** Whether one side has values that the other has erased, masked or let expire. A rollback may bring expired days back. */
+/**
+ * Whether one side has values that the other has erased, masked or let expire. A rollback may bring expired days back.
+ */
 function hasHiddenValues(run: Run, { diff }: Difference, manifest: Manifest | undefined): boolean {
   const { expiredBefore = -Infinity } = manifest?.definition ?? {};
   const hasExpiredDay = Object.entries(diff).some(

@@ -23,7 +23,9 @@ import type { Run } from "../run.ts";
 import { stagedFrames } from "../staging.ts";
 import type { Staged } from "../staging.ts";
 
-/** The files from before the run. One has a checksum if a commit vouches for it. A dry run saves the list for its diff. */
+/**
+ * The files from before the run. One has a checksum if a commit vouches for it. A dry run saves the list for its diff.
+ */
 export const OLD_FILES = {
   ...pickShape(FILES, ["path", "rows", "content", "key", "sums"]),
   checksum: "text?",
@@ -71,8 +73,8 @@ export class RunVersions {
   }
 
   /**
-   * What is left of an old file: its bytes if they are as committed, and else the hashes of its rows if a crashed run has replaced
-   * it. Undefined if it is damaged or missing.
+   * What is left of an old file: its bytes if they are as committed, and else the hashes of its rows if a crashed run
+   * has replaced it. Undefined if it is damaged or missing.
    */
   async remainsOf(file: OldFile): Promise<Buffer | Float64Array | undefined> {
     const bytes = (await this.#lake.read(keyOf(file)))?.bytes;

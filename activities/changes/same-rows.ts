@@ -1,4 +1,5 @@
-// Counts the rows that a run leaves exactly as they were. A key that stays, and whose row is not among them, has changed.
+// Counts the rows that a run leaves exactly as they were.
+// A key that stays, and whose row is not among them, has changed.
 //
 // A file that stays, a new day and a day that goes are never read. So an append compares little but `users`.
 

@@ -46,7 +46,8 @@ async function* checkedTimes(
     const times = frame.columns.start_time;
     for (let i = 0; i < times.length; i++) {
       const time = times[i]!;
-      // Both faults share one message. If `time` stood in two, V8 would turn it into text for every row, also a good one.
+      // Both faults share one message.
+      // If `time` stood in two, V8 would turn it into text for every row, also a good one.
       if (!(time > last && time >= from && time < to)) {
         const problem = time <= last ? "repeated or out of order" : `not on ${nameOfPeriod(day)}`;
         failCheck(`time.start_time ${time} is ${problem}`);

@@ -96,8 +96,9 @@ async function loadLastCommit(lake: Store, run: Run): Promise<LastCommit | undef
 }
 
 /**
- * Compares a period's staged keys with the last commit's. Those are worked out from that commit's extracts, since a crashed
- * run may have replaced the table files. The files serve only where the extracts are lost, or are older than they are.
+ * Compares a period's staged keys with the last commit's.
+ * Those are worked out from that commit's extracts, since a crashed run may have replaced the table files.
+ * The files serve only where the extracts are lost, or are older than they are.
  */
 export class SharedKeyFinder {
   readonly #step: Step;

@@ -25,7 +25,10 @@ export async function* stagedUserIds(lake: Store, staged: Staged[]): AsyncGenera
   }
 }
 
-/** Walks two rising series of ids side by side. Counts those of `wanted` that `among` has, and gives the first that it lacks. */
+/**
+ * Walks two rising series of ids side by side.
+ * Counts those of `wanted` that `among` has, and gives the first that it lacks.
+ */
 export async function findAmong(wanted: AsyncIterable<string[]>, among: AsyncGenerator<string[]>) {
   let chunk: string[] | undefined = [];
   let at = 0;

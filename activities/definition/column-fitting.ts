@@ -39,7 +39,8 @@ import type { Run } from "../run.ts";
 import { Masker } from "./masking.ts";
 import { definitionOfRun } from "./run-definition.ts";
 
-// Gives kept rows the own columns that the lake has now, where their source was read with others and cannot be read again.
+// Gives kept rows the own columns that the lake has now, where their source was read with others
+// and cannot be read again.
 
 /** How one source's records would be read now. */
 interface Lookup {
@@ -74,7 +75,9 @@ export class ColumnFitter {
   readonly #definition: Definition;
   readonly #columns: OwnColumn[];
   readonly #isRepair: boolean;
-  /** How each input that the lake has had would read a file now. One that has left keeps the fields that it last had. */
+  /**
+   * How each input that the lake has had would read a file now. One that has left keeps the fields that it last had.
+   */
   readonly #inputs: (Input & Partial<FormerInput>)[];
   readonly #fields = new Map<Reading, Fields>();
 
@@ -147,7 +150,10 @@ export class ColumnFitter {
     return toFrame<Shape>(withKeptColumns({}, [column]), rows);
   }
 
-  /** Returns a function from a record's `extra` to its value. That is null unless all of the file's readings agree on it. */
+  /**
+   * Returns a function from a record's `extra` to its value.
+   * That is null unless all of the file's readings agree on it.
+   */
   #readerOf(column: ColumnOfKind, file: string, readings: Reading[]): (extra: string | null) => Value {
     if (new Set(readings.map((each) => placementOf(each, column.name))).size > 1) return () => null;
     const reading = readings[0]!;

@@ -24,10 +24,11 @@ import { definitionOfRun } from "./run-definition.ts";
 // records, still masked. If the mask is on a field that tells records apart, such a copy would pass for another record.
 // So wherever the lake has both forms, the copy takes the other's values, and is then a duplicate like any other.
 //
-// A hash proves that the value is the copy's own, so it keeps that for good. A value that was dropped is only borrowed: it is
-// given back whenever the day's extracts change, so that correcting or forgetting the other file takes it away.
+// A hash proves that the value is the copy's own, so it keeps that for good. A value that was dropped is only borrowed:
+// it is given back whenever the day's extracts change, so that correcting or forgetting the other file takes it away.
 //
-// A log that was read before its input had its present path to the user's id may lack that id, as if a mask had dropped it.
+// A log that was read before its input had its present path to the user's id may lack that id, as
+// if a mask had dropped it.
 
 type KeptRow = Row<Shape>;
 
@@ -128,7 +129,9 @@ export class Unmasker {
     return isHashed(record, column) || (record[column] === null && dropped.includes(fieldOfColumn(column, holds)!));
   }
 
-  /** If the two are one record, and `twin` shows more of its identity, `record` takes every value that its masks hide. */
+  /**
+   * If the two are one record, and `twin` shows more of its identity, `record` takes every value that its masks hide.
+   */
   #takeValues(
     record: KeptRow,
     twin: KeptRow,

@@ -33,7 +33,9 @@ import type { TableListing } from "../table-listing.ts";
 
 const TYPES: Record<string, OwnType> = { BYTE_ARRAY: "text", INT64: "int64", DOUBLE: "double", BOOLEAN: "boolean" };
 
-/** What some table files show of the definition under which they were written. A column of Hive's layout has the id 0. */
+/**
+ * What some table files show of the definition under which they were written. A column of Hive's layout has the id 0.
+ */
 export interface Shown extends MaskedFields {
   keyCheck: string | undefined;
   columns: OwnColumn[];
@@ -117,7 +119,10 @@ export async function shownByUnknownFiles(
   };
 }
 
-/** The files of a table from files that the run has not listed, and that the manifest lacks. Those of a table from SQL show nothing. */
+/**
+ * The files of a table from files that the run has not listed, and that the manifest lacks.
+ * Those of a table from SQL show nothing.
+ */
 async function unlistedFilesOf(
   lake: Store,
   run: DefinedRun,
@@ -133,7 +138,9 @@ async function unlistedFilesOf(
   return first && !first.note?.types ? [] : unknown;
 }
 
-/** In words, what the files show and a definition has never had. Without any definition, own columns alone need none. */
+/**
+ * In words, what the files show and a definition has never had. Without any definition, own columns alone need none.
+ */
 export function unexplainedBy(stored: StoredDefinition | undefined, shown: Shown): string[] {
   const known = everMasked(stored);
   const isKnown = ({ kind, name }: OwnColumn) =>

@@ -105,7 +105,10 @@ export class Masker {
     this.#hash = [...this.#masks.values()].includes("hash") ? hasherFor(root, stored) : undefined;
   }
 
-  /** Undefined for a lake without masks. A repair gives the `reading` of its sources, whose masks may have been lifted since. */
+  /**
+   * Undefined for a lake without masks.
+   * A repair gives the `reading` of its sources, whose masks may have been lifted since.
+   */
   static of(lake: Store, stored: StoredDefinition, reading?: Reading): Masker | undefined {
     const logs = (stored.inputs ?? []).filter(hasExtra);
     const earlier = reading ? masksOfReading(reading) : [];
@@ -127,8 +130,8 @@ export class Masker {
   }
 
   /**
-   * Masks the rows of a table file, which may be from before a mask. A value is a hash already only if the file has hashes
-   * of its field and it has their form, since a file may hold rows from both sides of a change.
+   * Masks the rows of a table file, which may be from before a mask. A value is a hash already only if the file has
+   * hashes of its field and it has their form, since a file may hold rows from both sides of a change.
    */
   maskTableRows(frame: Frame, table: BuiltInName, hashedInFile: string[]): Frame {
     let masked = frame;

@@ -1,6 +1,6 @@
-// A mask goes by a field's name. But a file may once have been read with other `fields` or another `header`, so that what is now
-// the masked field went into another column. The lake cannot tell that from a file which really had another layout. So it
-// gives up the past states that have such a reading, and warns of one that the present has.
+// A mask goes by a field's name. But a file may once have been read with other `fields` or another `header`, so that
+// what is now the masked field went into another column. The lake cannot tell that from a file which really had another
+// layout. So it gives up the past states that have such a reading, and warns of one that the present has.
 
 import type { Store } from "../../lake/core/store/store.ts";
 import { placedInputs } from "../../lake/domain/definition/inputs.ts";
@@ -18,7 +18,9 @@ import type { Change } from "../change.ts";
 import { keyOfLog } from "../erasure/id-places.ts";
 import { intactExtracts, pastStates } from "../rewrite/past-states.ts";
 
-/** Where in a record each field is read from: a path, or under a header a column's number. Fields in `extra` count too. */
+/**
+ * Where in a record each field is read from: a path, or under a header a column's number. Fields in `extra` count too.
+ */
 function placesOf(kind: SourceKind, reading: Reading): { field: string; place: string | number }[] {
   const fields = fieldList(kind, reading.columns).filter(
     ({ name, role }) => role !== "fallback" && reading.rules?.[plainKey(name)]?.value === undefined,
@@ -37,7 +39,10 @@ function placesOf(kind: SourceKind, reading: Reading): { field: string; place: s
   return [...read, ...inExtra];
 }
 
-/** Returns a test for whether a source has a masked field's values where no mask reaches them, and today's reading has not. */
+/**
+ * Returns a test for whether a source has a masked field's values where no mask reaches them, and
+ * today's reading has not.
+ */
 function misreadingTest({ definition = {}, masks }: StoredDefinition): (source: Source) => boolean {
   const masked = new Set(masks.flatMap(({ field, paths }) => [field, ...paths]));
   const inputs = placedInputs(definition);

@@ -30,7 +30,10 @@ function withoutOwnFields(kind: SourceKind, input: InputDefinition): InputDefini
     : input;
 }
 
-/** The definition of an earlier state, with the masks that the lake has now, and with no shorter a history than it has now. */
+/**
+ * The definition of an earlier state, with the masks that the lake has now, and with no shorter a
+ * history than it has now.
+ */
 export async function definitionToRestore(
   target: State,
   now: StoredDefinition | undefined,

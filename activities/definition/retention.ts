@@ -33,7 +33,10 @@ export function countExpired(source: Source, rows: number, keepFrom: number): vo
   source.expiredBefore = keepFrom;
 }
 
-/** A bad record may have no time of its own. At the latest, it expires by the time when it was read, or with its source's last event. */
+/**
+ * A bad record may have no time of its own.
+ * At the latest, it expires by the time when it was read, or with its source's last event.
+ */
 export function hasExpiredRejects({ rejected, latest, readAt }: Source, keepFrom: number): boolean {
   return rejected > 0 && Math.min(latest ?? Infinity, readAt ?? Infinity) < keepFrom;
 }

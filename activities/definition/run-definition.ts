@@ -49,7 +49,9 @@ function rekeyedTables(after: StoredDefinition, before: StoredDefinition | undef
   ];
 }
 
-/** Saves the definition for the run's steps, and gives the run with what follows from it. `committed` is the manifest's. */
+/**
+ * Saves the definition for the run's steps, and gives the run with what follows from it. `committed` is the manifest's.
+ */
 export async function withDefinition(
   lake: Store,
   run: RequestedRun,

@@ -49,7 +49,10 @@ async function buildInOneStep(step: Step, { run, base, parts: partsKey, updatesC
   return updated ?? apply([]);
 }
 
-/** Builds `songs` and `artists`, and the catalogue that plays are matched against. Where stages have built its shards, it gathers those. */
+/**
+ * Builds `songs` and `artists`, and the catalogue that plays are matched against.
+ * Where stages have built its shards, it gathers those.
+ */
 export const buildSongs = leased(async (step, scope: Scope): Promise<Dimension> => {
   const { lake } = step;
   const { run, catalogPlan } = scope;

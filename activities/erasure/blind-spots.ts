@@ -14,8 +14,8 @@ import { some } from "../../lake/wording.ts";
 import { dropsUserId, keyOfLog, readingsOfSameBytes, seesAllOf } from "./id-places.ts";
 import type { ErasedUsers } from "./id-places.ts";
 
-// Rule 7 of docs/guarantees.md: `erase` says that a user is gone only if it could look everywhere. These are the sources in
-// which the lake cannot tell whose a record is.
+// Rule 7 of docs/guarantees.md: `erase` says that a user is gone only if it could look everywhere.
+// These are the sources in which the lake cannot tell whose a record is.
 
 /** What an erasure knows of its lake. */
 export interface ErasureContext {

@@ -1,7 +1,7 @@
 // Rule 3 of docs/guarantees.md: erased stays erased. No state that a rollback can reach may hold an erased user.
 //
-// `erase` begins this rewrite. It is also due for any other command whose kept files may still hold such users, as after the
-// restore of an older `_lake/`, or when an input gains a path to their ids.
+// `erase` begins this rewrite. It is also due for any other command whose kept files may still hold such users, as
+// after the restore of an older `_lake/`, or when an input gains a path to their ids.
 
 import type { Store } from "../../lake/core/store/store.ts";
 import { isRowsOfTable } from "../../lake/domain/model/records.ts";

@@ -19,7 +19,10 @@ import { tablesWithoutUser } from "./reach.ts";
 /** Stands for an id in the run's folder, where no id may be. */
 export const tagOf = (run: Run, user: string) => fingerprint(`${run.id} ${canonicalUserId(user)}`);
 
-/** Returns a function that gives the ids under which the lake may hold a user: the real one, and its hash if ids were ever masked. */
+/**
+ * Returns a function that gives the ids under which the lake may hold a user: the real one, and its hash
+ * if ids were ever masked.
+ */
 export async function idsInLake(lake: Store, run: Run): Promise<(user: string) => string[]> {
   const stored = await definitionOfRun(lake, run);
   const ofTables = Object.entries(stored.userColumns ?? {}).flatMap(([table, columns]) =>

@@ -13,8 +13,8 @@ import type { StoredDefinition } from "../../lake/domain/state/stored-definition
 import { groupBy } from "../../lake/lists.ts";
 import { userColumnsOf, userPathsInTable } from "./table-users.ts";
 
-// Says where the records of each log have their user's id. Only the paths of a source's own inputs count, so a value that
-// one input takes for a user's id never marks another input's record.
+// Says where the records of each log have their user's id. Only the paths of a source's own inputs count, so a value
+// that one input takes for a user's id never marks another input's record.
 
 /** The users whom a run keeps out, and where each input has their ids. */
 export interface ErasedUsers extends Pick<StoredDefinition, "userColumns" | "inputs"> {
@@ -47,7 +47,9 @@ export const keyOfLog = ({ batch, url }: Source) => `${batch} ${url}`;
 /** Equal for two sources with the same bytes. Format 1 kept no checksums. */
 export const contentOf = ({ size, checksum, version }: Source) => `${size} ${checksum ?? version}`;
 
-/** Whether one reading of a log has every record that another reading of it has, so that it can tell whose those are. */
+/**
+ * Whether one reading of a log has every record that another reading of it has, so that it can tell whose those are.
+ */
 export function seesAllOf(reading: Source, other: Source): boolean {
   const whereOf = ({ kind, readAs }: Source) => readingOf(kind, readAs).where;
   return reading.filtered === 0 || whereOf(reading) === whereOf(other);
@@ -101,7 +103,9 @@ export function idPathsOfTables(sources: Source[], users: ErasedUsers): IdPaths[
   });
 }
 
-/** An own column holds the id if it was read from one of the paths. One that was added later has only its name to go by. */
+/**
+ * An own column holds the id if it was read from one of the paths. One that was added later has only its name to go by.
+ */
 function placesOf({ paths: json, readAs }: IdPaths): IdPlaces {
   const paths = JSON.parse(json) as string[];
   const reading = readingOf("logs", readAs);

@@ -19,8 +19,8 @@ import { erasureOfSources, keyOfLog, readingsOfSameBytes, seesAllOf, userPathOfS
 import type { ErasedUsers } from "./id-places.ts";
 import type { KeptLog } from "./other-paths.ts";
 
-// A log may have been read before its input said where the user's id is. If it was not read again and did not keep the id,
-// no erasure can tell whose its events are.
+// A log may have been read before its input said where the user's id is.
+// If it was not read again and did not keep the id, no erasure can tell whose its events are.
 
 /** The inputs as the run knows them, and as the last commit did. */
 export interface InputRecords {
@@ -33,8 +33,8 @@ export interface InputRecords {
 const userPathsIn = (input: KnownInput | undefined) => pathsOfUserId(input ? [input] : []);
 
 /**
- * The paths with which a log should have been read: the last that its input had, and any that the last commit did not know.
- * Recovered rows may be from any input that may have changed its path.
+ * The paths with which a log should have been read: the last that its input had, and any that the last commit did not
+ * know. Recovered rows may be from any input that may have changed its path.
  */
 function neededPaths(source: Source, { known, committed, isComplete }: InputRecords): string[] {
   const mayHaveChanged = (paths: string[]) => paths.length > 1 || (!isComplete && paths[0] !== userPathOf([]));
@@ -78,7 +78,9 @@ async function lacksIds(lake: Store, { source, batches }: KeptLog, users: Erased
   return hasEvent && !hasId;
 }
 
-/** The keys of such logs. One that any kept state has read with the path is not among them, since that reading tells. */
+/**
+ * The keys of such logs. One that any kept state has read with the path is not among them, since that reading tells.
+ */
 export async function logsWithoutPath(
   lake: Store,
   logs: KeptLog[],

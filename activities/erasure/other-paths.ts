@@ -38,8 +38,8 @@ import { userColumnsOf } from "./table-users.ts";
 import { addPositions } from "./without-erased.ts";
 import type { ErasedPositions } from "./without-erased.ts";
 
-// When the path to the user's id changes or goes, the same record is read with another id, or with none. An erased user's record is
-// then known by its position in its source, from a reading that did give the erased id.
+// When the path to the user's id changes or goes, the same record is read with another id, or with none.
+// An erased user's record is then known by its position in its source, from a reading that did give the erased id.
 
 function inputsOf(source: Pick<Source, "kind" | "inputs">, { inputs = [] }: ErasedUsers): KnownInput[] {
   return inputs.filter(({ kind, id }) => kind === source.kind && inputsOfSource(source).includes(id));
@@ -155,8 +155,8 @@ async function erasedInExtract(lake: Store, source: Source, key: string, users: 
 }
 
 /**
- * The positions of a source's erased records, by what follows its URL in their `file`: an archive's entry, or "". `searched` has
- * those of the extracts that have been read, since a batch's sources share them.
+ * The positions of a source's erased records, by what follows its URL in their `file`: an archive's entry, or "".
+ * `searched` has those of the extracts that have been read, since a batch's sources share them.
  */
 async function erasedIn(
   lake: Store,
@@ -178,8 +178,8 @@ async function erasedIn(
 }
 
 /**
- * Where the lake keeps one log as read with different user paths, or with and without the id, marks the erased records in every reading. `erasedOnReading`
- * are the records that this run has left out of its own extracts.
+ * Where the lake keeps one log as read with different user paths, or with and without the id, marks the erased records
+ * in every reading. `erasedOnReading` are the records that this run has left out of its own extracts.
  */
 export async function markErased(lake: Store, logs: KeptLog[], users: ErasedUsers, erasedOnReading: Mark[]) {
   const passedOver = positionsByBatch(erasedOnReading);
@@ -212,7 +212,9 @@ export function certaintyTest(present: Source[], all: Source[]): (past: Source[]
   return (past) => past.every((source) => !pathNow.has(source.url) || isTold(source));
 }
 
-/** Whether a log from which a run has left erased records out is also among these sources, read with other ids or none. */
+/**
+ * Whether a log from which a run has left erased records out is also among these sources, read with other ids or none.
+ */
 export function hasOtherReading(sources: Source[], erasedOnReading: Mark[]): boolean {
   const batches = new Set(erasedOnReading.map(({ batch }) => batch));
   const logs = sources.flatMap((source) => (hasUsers(source) ? { source } : []));

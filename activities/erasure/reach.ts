@@ -1,4 +1,5 @@
-// What an erasure has cleared beyond the tables' rows, and what it has not reached. The lake stores this, so it names no user.
+// What an erasure has cleared beyond the tables' rows, and what it has not reached.
+// The lake stores this, so it names no user.
 
 import { child, isS3 } from "../../lake/core/store/location.ts";
 import { declaredQueries, QUERY_KINDS } from "../../lake/domain/definition/definition.ts";

@@ -22,8 +22,8 @@ import { markErased, MARKS } from "./other-paths.ts";
 import type { KeptLog, Mark } from "./other-paths.ts";
 import { lacksUsersOfTable, userColumnsOf, wasHashedBeforeUser } from "./table-users.ts";
 
-// Where to look for erased users in some states of a lake. `erase` searches so, and so does any other command that finds
-// the kept files behind the list of the erased.
+// Where to look for erased users in some states of a lake.
+// `erase` searches so, and so does any other command that finds the kept files behind the list of the erased.
 
 type States = AsyncIterable<Extracts> | Extracts[];
 
@@ -35,7 +35,8 @@ async function sourcesOf(lake: Store, run: Run, states: States): Promise<KeptLog
     const batches = groupBy(extracts.parts, (part) => part.batch);
     for (const source of adopt(extracts.sources)) {
       const isRead = (hasUsers(source) || !isBuiltInKind(source.kind)) && source.state !== "forgotten";
-      // A table's source keeps its batch when it loses a column, and the state that still has the column may tell its users.
+      // A table's source keeps its batch when it loses a column, and the state that still has the
+      // column may tell its users.
       const reading = hasUsers(source) ? "" : source.readAs;
       if (isRead) logs.set(`${keyOfLog(source)} ${source.inputs} ${reading}`, { source, batches });
     }
@@ -44,8 +45,8 @@ async function sourcesOf(lake: Store, run: Run, states: States): Promise<KeptLog
 }
 
 /**
- * The keys of the sources of tables from files in which an erasure cannot look. Where a table has given up its `user`, another
- * state's reading of the same bytes may tell whose the rows are.
+ * The keys of the sources of tables from files in which an erasure cannot look.
+ * Where a table has given up its `user`, another state's reading of the same bytes may tell whose the rows are.
  */
 async function tablesWithoutIds(lake: Store, all: KeptLog[], stored: StoredDefinition, manifest: Manifest | undefined) {
   const found = await inFlight({ concurrency: 2 }, all, async ({ source, batches }) => {

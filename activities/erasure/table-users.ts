@@ -1,4 +1,5 @@
-// Where the sources of tables from files have their users' ids. An erasure goes by every column that a table has had as its `user`.
+// Where the sources of tables from files have their users' ids.
+// An erasure goes by every column that a table has had as its `user`.
 
 import { presence } from "../../lake/core/columns/masks.ts";
 import type { Store } from "../../lake/core/store/store.ts";
@@ -38,8 +39,9 @@ async function hasValues(lake: Store, { kind, url }: Source, parts: Part[], colu
 }
 
 /**
- * Whether a source's rows may lack their ids: it lacks the table's last `user` column, or its input now reads that column from
- * another path. `parts` are its batch's extracts. They decide for a source that a repair has recovered, or that has lost a column.
+ * Whether a source's rows may lack their ids: it lacks the table's last `user` column, or its input now reads that
+ * column from another path. `parts` are its batch's extracts. They decide for a source that a repair has recovered,
+ * or that has lost a column.
  */
 export async function lacksUsersOfTable(
   lake: Store,
@@ -71,7 +73,10 @@ export async function lacksUsersOfTable(
   );
 }
 
-/** Whether a source had its ids hashed before they were known as users'. The list of the erased may be older than any hash. */
+/**
+ * Whether a source had its ids hashed before they were known as users'. The list of the erased
+ * may be older than any hash.
+ */
 export function wasHashedBeforeUser(
   source: Source,
   stored: StoredDefinition,

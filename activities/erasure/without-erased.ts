@@ -13,7 +13,9 @@ import type { ORIGIN, PartKind } from "../../lake/domain/model/records.ts";
 import { indices } from "../../lake/lists.ts";
 import { rowsByFile } from "../extract/parts.ts";
 
-/** The positions of records in each source file that are known to be an erased user's, whatever id they were read with. */
+/**
+ * The positions of records in each source file that are known to be an erased user's, whatever id they were read with.
+ */
 export type ErasedPositions = Map<string, Set<number>>;
 
 export interface Remainder {

@@ -36,7 +36,10 @@ function filesOf(notes: Note[]): string {
   return `${notes[0]!.file}${more > 0 ? ` and ${count(more, "more file")}` : ""}`;
 }
 
-/** Returns a test for whether the other files of its input that are read as this one is, now or lately, always have a column. */
+/**
+ * Returns a test for whether the other files of its input that are read as this one is, now or
+ * lately, always have a column.
+ */
 function usualColumnTest({
   merged: { sources, accepted },
   recent,
@@ -85,7 +88,10 @@ function emptyOwnColumns(findings: Findings): string[] {
   });
 }
 
-/** A needed field or an own column that the whole run lacks has a warning of its own, as has a field whose values became null. */
+/**
+ * A needed field or an own column that the whole run lacks has a warning of its own, as has a field
+ * whose values became null.
+ */
 function vanishedFields(findings: Findings): string[] {
   const { run } = findings;
   const lacking = about(findings, "lacks");
@@ -167,7 +173,9 @@ export function driftWarnings(findings: Findings): string[] {
   );
 }
 
-/** Advice for a run that has removed rows, if a log has none of the time that it had, as when its name is used again. */
+/**
+ * Advice for a run that has removed rows, if a log has none of the time that it had, as when its name is used again.
+ */
 export function rotationAdvice(run: Run, { replacements }: MergedSources): string | undefined {
   const rotated = replacements.find(
     ({ earlier, read }) =>

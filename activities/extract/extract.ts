@@ -102,7 +102,10 @@ async function readBatch(
   );
 }
 
-/** The files of an extract that a crashed run finished. They were not synced to disk, so after a power cut any may be empty. */
+/**
+ * The files of an extract that a crashed run finished.
+ * They were not synced to disk, so after a power cut any may be empty.
+ */
 async function finishedEarlier(lake: Store, receipt: string): Promise<Part[] | undefined> {
   const frame = await unlessDamaged(findFrame(lake, receipt, PARTS));
   if (!frame?.columns.holds.values.includes("sources")) return undefined;

@@ -8,7 +8,10 @@ import type { Step } from "../step.ts";
 import type { InputFile } from "./listing.ts";
 import { checksumOfSource } from "./source-checksum.ts";
 
-/** A forgotten source moves with its input. Its copy at the place that the input has moved from stays forgotten too, when a backfill lists it. */
+/**
+ * A forgotten source moves with its input.
+ * Its copy at the place that the input has moved from stays forgotten too, when a backfill lists it.
+ */
 export async function withoutForgottenCopies(
   { signal }: Step,
   files: InputFile[],

@@ -50,8 +50,9 @@ async function withEditsApplied(lake: Store, parts: Part[], edits: SourceEdit[])
 }
 
 /**
- * The earlier extracts that stay. The steps that drop replaced rows ran beside the extracts, and could not know which
- * replacements would be declined or keep their earlier version. So the batches of those are edited again, and this time keep the rows.
+ * The earlier extracts that stay. The steps that drop replaced rows ran beside the extracts, and could not know
+ * which replacements would be declined or keep their earlier version. So the batches of those are edited again, and
+ * this time keep the rows.
  */
 async function survivingParts(
   lake: Store,
@@ -181,7 +182,8 @@ export const gatherExtracts = leased(async (step, plan: Plan): Promise<Next> => 
   const declinedFiles = merged.declined.map((pair) => sourceEdit(pair.read, "drop"));
   const fresh = await withEditsApplied(lake, extracted.parts, declinedFiles);
 
-  // 2. Stop here if a lake would start from nothing, a log has another layout than it was read with, or too many records are bad.
+  // 2. Stop here if a lake would start from nothing, a log has another layout than it was read with, or
+  //    too many records are bad.
   if (!base) assertSomeIncluded(read);
   await assertFirstLayoutFits(lake, plan.otherUserPaths, fresh, notes);
   const withoutUsers = filesWithAnonymousPlays(notes);

@@ -23,7 +23,10 @@ import type { Listing } from "./listing.ts";
 
 // What a run has to say about the input as it was listed, before any of it is read.
 
-/** Refuses to start a lake or a table from nothing, or to empty a table because a folder is missing. Returns the warnings. */
+/**
+ * Refuses to start a lake or a table from nothing, or to empty a table because a folder is missing.
+ * Returns the warnings.
+ */
 export function checkSourcesExist(
   { inputs, files }: Listing,
   settings: Settings,

@@ -60,8 +60,8 @@ class Checklist {
 }
 
 /**
- * Leaves out each file that the lake has read whole as it is now, with its source. A run has nothing to do or say about those.
- * It decides nothing else: `sourceChanges` looks at all that is left, and may find more to be up to date.
+ * Leaves out each file that the lake has read whole as it is now, with its source. A run has nothing to do or say about
+ * those. It decides nothing else: `sourceChanges` looks at all that is left, and may find more to be up to date.
  */
 export function withoutSettled(segments: SourceFrames, files: InputFile[]): { sources: Source[]; files: InputFile[] } {
   const checklists = new Map(

@@ -41,7 +41,10 @@ export interface Listing {
   inputs: ListedInput[];
   /** Each file once, as the first input that has it. */
   files: InputFile[];
-  /** If a backfill has logs that lie in no input, the paths to the user's id that the lake knows and does not read them with. */
+  /**
+   * If a backfill has logs that lie in no input, the paths to the user's id that the lake knows and
+   * does not read them with.
+   */
   otherUserPaths: string[];
 }
 
@@ -67,7 +70,10 @@ interface Inputs {
   known: KnownInput[];
 }
 
-/** Says whose a backfill's file is: a present input's, that of one which has moved from its place, or that of the last to leave it. */
+/**
+ * Says whose a backfill's file is: a present input's, that of one which has moved from its place, or that
+ * of the last to leave it.
+ */
 async function holderFinder({ definition, known }: Inputs, kind: SourceKind): Promise<(url: string) => InputOfFile> {
   const present = inputsOfKind(definition, kind);
   const atOldPlaces = present.map((input) => ({ ...input, from: input.movedFrom }));

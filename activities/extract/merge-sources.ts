@@ -22,7 +22,10 @@ export interface MergedSources {
   replacements: Replacement[];
   /** Files whose rows are not taken in: the earlier source stays as it was. */
   declined: Replacement[];
-  /** Under `changedFiles: keep`, the sources whose rows stay beside those of the file that was read, and their new names. */
+  /**
+   * Under `changedFiles: keep`, the sources whose rows stay beside those of the file that was
+   * read, and their new names.
+   */
   retired: { earlier: Source; newUrl: string }[];
 }
 
@@ -30,7 +33,9 @@ export function isReadAnotherWay({ earlier, read }: Replacement): boolean {
   return !readsAlike(read.kind, earlier.readAs, read.readAs);
 }
 
-/** Whether a file that is to keep its earlier rows may lack some of them. One that has only grown gives them all again. */
+/**
+ * Whether a file that is to keep its earlier rows may lack some of them. One that has only grown gives them all again.
+ */
 function outlivesChange(earlier: Source, read: ReadSource): boolean {
   if (typeof read.prefixChecksum !== "number" || keptRows(earlier) === 0) return false;
   // An outdated source has the checksum of a later version than its rows are from.
@@ -75,7 +80,10 @@ function applyEdits(known: Source[], edits: SourceEdit[]): Map<string, Source> {
   return sources;
 }
 
-/** Decides, for each file that was read, whether it replaces the source that the lake has under its URL. `at` is the run's time. */
+/**
+ * Decides, for each file that was read, whether it replaces the source that the lake has under its
+ * URL. `at` is the run's time.
+ */
 export function mergeSources(known: Source[], edits: SourceEdit[], allRead: ReadSource[], at: string): MergedSources {
   const sources = applyEdits(known, edits);
   const merged: MergedSources = {

@@ -11,7 +11,10 @@ export interface Move {
   to: string;
   /** The URLs of the sources that move, where that is not all of them. */
   only?: Set<string>;
-  /** Under `changedFiles: keep`: the time of this run. A source whose namesake has been read already stays as an earlier version. */
+  /**
+   * Under `changedFiles: keep`: the time of this run.
+   * A source whose namesake has been read already stays as an earlier version.
+   */
   keepsVersionsAt?: string;
 }
 
@@ -64,7 +67,10 @@ export function moveOf(source: Source, moves: Move[]): Move | undefined {
   );
 }
 
-/** A source's name after these moves, or undefined if none of them takes it along. An earlier version moves with its file. */
+/**
+ * A source's name after these moves, or undefined if none of them takes it along.
+ * An earlier version moves with its file.
+ */
 export function movedUrl(source: Source, moves: Move[]): string | undefined {
   const move = moveOf(source, moves);
   return move && atUrl(source.url, move.to + fileOfSource(source.url).slice(move.from.length));

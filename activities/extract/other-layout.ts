@@ -43,8 +43,8 @@ async function fileWithOtherLayout(lake: Store, paths: string[], fresh: Part[], 
 }
 
 /**
- * A backfill reads a log that lies in no input as the first input. If it has its users where another input does, no erasure would
- * find them, so only the caller can say how to read it.
+ * A backfill reads a log that lies in no input as the first input.
+ * If it has its users where another input does, no erasure would find them, so only the caller can say how to read it.
  */
 export async function assertFirstLayoutFits(lake: Store, otherUserPaths: string[] = [], fresh: Part[], notes: Note[]) {
   const file = otherUserPaths.length > 0 && (await fileWithOtherLayout(lake, otherUserPaths, fresh, notes));
@@ -100,8 +100,8 @@ export async function logsWithoutUsers(lake: Store, read: Source[], fresh: Part[
 }
 
 /**
- * A lake on flags loses the path to its users' ids with `_lake/`. If it has erased users, it must find that path again before it
- * takes in any log: the run gives one, or finds users at the usual one.
+ * A lake on flags loses the path to its users' ids with `_lake/`. If it has erased users, it must find that path again
+ * before it takes in any log: the run gives one, or finds users at the usual one.
  */
 export async function assertErasedCanBeTold(lake: Store, run: Run, read: Source[], fresh: Part[]): Promise<void> {
   const hasFoundPath = pathOfField(run, "userId") !== undefined || filesHolding(fresh, "latest").length > 0;

@@ -87,8 +87,9 @@ export class OtherReadings {
   }
 
   /**
-   * Stops a run that reads a log for the first time and in a new way, while recovered events that may be that log's have found
-   * no copy. A run in the old way can tell. `findsMore` says whether one more sameness would give any of them a copy.
+   * Stops a run that reads a log for the first time and in a new way, while recovered events that may be that
+   * log's have found no copy. A run in the old way can tell. `findsMore` says whether one more sameness would
+   * give any of them a copy.
    */
   async assertNoneInDoubt(
     unknown: Source[],

@@ -24,7 +24,10 @@ import { indices } from "../../lake/lists.ts";
 
 /** Spans are how a day too large for memory is cut up without reading it first. */
 const SPAN_ROWS = 16_384;
-/** Events that came out of order cover a long time, so they go into small files: a join then reads few that it does not need. */
+/**
+ * Events that came out of order cover a long time, so they go into small files: a join then reads
+ * few that it does not need.
+ */
 const UNSORTED_FILE_ROWS = 2 * SPAN_ROWS;
 
 const MAX_USERS_HELD = 100_000;
@@ -66,11 +69,16 @@ export const holdsByName = (key: string) => /([\w-]+)-[0-9a-f]{24}\.arrow$/.exec
 
 /** The column of a kept file that says in which rows another column's value is a mask's hash. */
 export const hashMarkOf = (column: string) => `${column}#hashed`;
-/** The one that says in which rows a mask has dropped the value, which is now borrowed from another copy of the record. */
+/**
+ * The one that says in which rows a mask has dropped the value, which is now borrowed from another copy of the record.
+ */
 export const loanMarkOf = (column: string) => `${column}#borrowed`;
 export const isMark = (column: string) => /#(hashed|borrowed)$/.test(column);
 
-/** The shape of a kept file that has these columns: with whatever own columns and marks, which may be those of a past definition. */
+/**
+ * The shape of a kept file that has these columns: with whatever own columns and marks, which may be
+ * those of a past definition.
+ */
 export function shapeOfPart(holds: PartKind, names: string[]): Shape {
   const marks = names.filter(isMark).map((name) => [name, "boolean?"]);
   const builtIn = isRowsOfTable(holds) ? ORIGIN : PART_SHAPES[holds];
@@ -83,8 +91,9 @@ export function loadPart(lake: Store, key: string, holds: PartKind): Promise<Fra
 }
 
 /**
- * Saves rows as kept files, and gives their entries in the index. Records that have a time are put in order first. A dictionary may
- * have the values of a bad record, which nothing could erase or let expire there, so only those of the rows are saved.
+ * Saves rows as kept files, and gives their entries in the index. Records that have a time are put in order
+ * first. A dictionary may have the values of a bad record, which nothing could erase or let expire there, so only
+ * those of the rows are saved.
  */
 export async function saveParts(lake: Store, batch: string, kind: PartKind, frame: Frame): Promise<Part[]> {
   const holds = kind === "plays" ? "events" : kind;

@@ -143,7 +143,10 @@ async function planUnderLease(
   };
 }
 
-/** The outermost folder that a run must make for its own files, or undefined if `_lake/` holds more than an earlier attempt at a plan leaves. */
+/**
+ * The outermost folder that a run must make for its own files, or undefined if `_lake/` holds more than an earlier
+ * attempt at a plan leaves.
+ */
 async function folderToMake(lake: Store): Promise<string | undefined> {
   const entries = await lake.list("_lake", { most: 1000 });
   const isOfAttempt = ({ key }: Entry) => [LEASE_KEY, RUNS, TEMPORARY].some((place) => isWithin(key, place));

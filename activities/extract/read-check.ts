@@ -196,7 +196,9 @@ const WAYS: [keyof MatchCounts, Option[], string][] = [
   ],
 ];
 
-/** Whether another option would double the matches of the days that a run built, or match a quarter more of their plays. */
+/**
+ * Whether another option would double the matches of the days that a run built, or match a quarter more of their plays.
+ */
 export async function matchWarnings(lake: Store, run: Run, days: Period[], sources: string): Promise<string[]> {
   const total = (way: keyof MatchCounts) => sum(days, (day) => matchedIn(day, way));
   const plays = sum(days, (day) => day.plays);

@@ -27,9 +27,10 @@ async function valuesIn(lake: Store, files: string[], name: string): Promise<Set
 }
 
 /**
- * Rows that a repair recovered without knowing their source give way once a source with the same rows is read.
- * Otherwise they would outlive that source's corrections. `nulled` says which of their values the new rows lack.
- * `firstRead` are the sources that the lake did not know before this run, and `unchanged` those that it had whole as they are.
+ * Rows that a repair recovered without knowing their source give way once a source with the same rows is
+ * read. Otherwise they would outlive that source's corrections. `nulled` says which of their values the new
+ * rows lack. `firstRead` are the sources that the lake did not know before this run, and `unchanged` those
+ * that it had whole as they are.
  */
 export async function dropRecoveredCopies(
   lake: Store,

@@ -65,8 +65,9 @@ export interface NarrowSameness {
 }
 
 /**
- * For each of some events, its copy in the extracts, if they hold one. Each distinct event there answers for one of them.
- * `samenesses`, and then `narrow`, go from the strictest to the loosest. Each is tried on what the ones before it have left over.
+ * For each of some events, its copy in the extracts, if they hold one. Each distinct event there answers for one of
+ * them. `samenesses`, and then `narrow`, go from the strictest to the loosest. Each is tried on what the ones
+ * before it have left over.
  */
 export async function keptCopiesOf(
   lake: Store,

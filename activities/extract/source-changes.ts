@@ -75,7 +75,10 @@ function isUpToDate(source: Source, file: InputFile, definition: Definition): bo
   return source.state !== "recovered" && isReadAlike && !hasEventsToRegain(source, definition.keepFrom);
 }
 
-/** Decides which files to read, and what becomes of the known sources. `overwritten` are those that an overwrite discards. */
+/**
+ * Decides which files to read, and what becomes of the known sources.
+ * `overwritten` are those that an overwrite discards.
+ */
 export function sourceChanges(
   definition: Definition,
   files: InputFile[],

@@ -123,7 +123,9 @@ export const buildFileTable = leased(async (step, { run, key, keys }: Task & Pic
   return resultKey(key);
 });
 
-/** A later source is meant to correct an earlier one. Within one source, it is more likely that the key lacks a column. */
+/**
+ * A later source is meant to correct an earlier one. Within one source, it is more likely that the key lacks a column.
+ */
 export async function warningsOfRepeatedKeys(lake: Store, tasks: Tasks): Promise<string[]> {
   const byTable = groupBy(await loadResults(lake, tasks, REPEATS, "repeats"), ({ table }) => table);
   return [...byTable].map(

@@ -1,4 +1,5 @@
-// Of two records with one key, the one from the later source wins, and within a source the later one. Nothing here does I/O.
+// Of two records with one key, the one from the later source wins, and within a source the later one.
+// Nothing here does I/O.
 
 import { columnNamed, textAt, valueAt } from "../../lake/core/columns/frame.ts";
 import type { Frame, TextColumn } from "../../lake/core/columns/frame.ts";
@@ -19,7 +20,10 @@ export interface Records {
   keys: KeyColumns;
 }
 
-/** All that decides between two records of one key. Those that a repair has recovered share one position, so the last two count too. */
+/**
+ * All that decides between two records of one key.
+ * Those that a repair has recovered share one position, so the last two count too.
+ */
 export interface Rank {
   source: string;
   position: number;

@@ -9,7 +9,9 @@ import type { Run } from "../run.ts";
 /** Returns a test for the sources of the tables from files that the run's definition lacks. */
 const formerTest = (run: Run) => (source: Source) => !isBuiltInKind(source.kind) && !isFileTable(run, source.kind);
 
-/** A table that leaves the definition takes its records along. Past states keep theirs, so a rollback brings it back. */
+/**
+ * A table that leaves the definition takes its records along. Past states keep theirs, so a rollback brings it back.
+ */
 export const DROPPING_TABLES: Rewrite = {
   title: "drop former tables",
   verb: "changed",

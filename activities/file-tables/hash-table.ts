@@ -1,12 +1,17 @@
 const EMPTY = -1;
 
-/** Finds rows by the hashes of their keys. A `Map` would take ten times the memory, and holds no more than 2^24 entries. */
+/**
+ * Finds rows by the hashes of their keys. A `Map` would take ten times the memory, and holds no more than 2^24 entries.
+ */
 export class HashTable {
   readonly #hashes: Float64Array;
   /** The row in each slot. A row whose slot is taken goes into the next free one. */
   readonly #slots: Int32Array;
   readonly #mask: number;
-  /** Whether any row's hash ends in these bits. Few do, so most lookups of an absent hash end here, without a branch that is hard to predict. */
+  /**
+   * Whether any row's hash ends in these bits.
+   * Few do, so most lookups of an absent hash end here, without a branch that is hard to predict.
+   */
   readonly #isTaken: Uint8Array;
 
   /** It starts empty, with room for all these rows. */

@@ -61,7 +61,8 @@ async function haveKey(files: TableFiles, summaries: FileSummary[], key: string[
 }
 
 /**
- * A run that is killed while a row moves to another day leaves its key in two files. Dropping the second copy removes no key.
+ * A run that is killed while a row moves to another day leaves its key in two files.
+ * Dropping the second copy removes no key.
  * Under another key than the files were built with, rows that merge are really lost, so they still count as removed.
  */
 export async function withKeysCountedOnce(
@@ -76,7 +77,10 @@ export async function withKeysCountedOnce(
   return { ...change, before: change.before - copies, removed: change.removed - copies };
 }
 
-/** Only the files that differ are read. One that cannot be read is built again from the extracts, so it is taken to lose no key. */
+/**
+ * Only the files that differ are read.
+ * One that cannot be read is built again from the extracts, so it is taken to lose no key.
+ */
 export async function compareKeysOfFileTable(
   lake: Store,
   files: TableFiles,

@@ -1,5 +1,5 @@
-// The keys of a table from files. Rows are looked up by a hash of their key, and the keys themselves are then compared, so a
-// collision costs time and never a row.
+// The keys of a table from files. Rows are looked up by a hash of their key, and the keys themselves are then compared,
+// so a collision costs time and never a row.
 
 import { columnNamed, constantColumn, isText, valueAt } from "../../lake/core/columns/frame.ts";
 import type { Column, Frame } from "../../lake/core/columns/frame.ts";
@@ -19,7 +19,10 @@ import { hashedColumn } from "../definition/masking.ts";
 /** How a table's keys are compared. */
 export interface KeyForm {
   key: string[];
-  /** The columns whose mask has been lifted while some rows still have it. They are compared as hashes, by hashing the real side. */
+  /**
+   * The columns whose mask has been lifted while some rows still have it.
+   * They are compared as hashes, by hashing the real side.
+   */
   hashed: string[];
 }
 

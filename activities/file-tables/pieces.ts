@@ -1,7 +1,8 @@
 // Says which rows of its extracts each file of a table from files is made of. Nothing here does I/O.
 //
-// With a time, a file is for a day. Without, it is for a group of extracts that follow each other, so new records make a new
-// file and leave the others alone. Files by a hash of the key would all be written again for a few hundred new rows.
+// With a time, a file is for a day. Without, it is for a group of extracts that follow each other, so new
+// records make a new file and leave the others alone. Files by a hash of the key would all be written again
+// for a few hundred new rows.
 
 import type { Row } from "../../lake/core/columns/frame.ts";
 import { groupPath, partitionPath, periodPath } from "../../lake/domain/layout/paths.ts";
@@ -35,7 +36,9 @@ function piecesByDay(table: TableName, spans: Part[]): Piece[] {
   });
 }
 
-/** An extract's own name and size say whether a group ends with it, so one that comes or goes moves no other boundary. */
+/**
+ * An extract's own name and size say whether a group ends with it, so one that comes or goes moves no other boundary.
+ */
 function piecesByGroup(table: TableName, extracts: Part[]): Piece[] {
   const isLarge = rowsIn(extracts) > ROWS_PER_GROUP;
   let path = partitionPath(table);

@@ -1,7 +1,8 @@
 // Decides which files of the tables from files must be built again.
 //
-// A file has the rows of its pieces, less those that lose to a later record of the same key. So it is stale when its pieces
-// change, or when an extract comes or goes that shares a key with them. The lake keeps a hash of each row's key to find those.
+// A file has the rows of its pieces, less those that lose to a later record of the same key.
+// So it is stale when its pieces change, or when an extract comes or goes that shares a key with them.
+// The lake keeps a hash of each row's key to find those.
 
 import { isDeepStrictEqual } from "node:util";
 import { pickShape } from "../../lake/core/columns/frame.ts";

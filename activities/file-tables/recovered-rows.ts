@@ -9,14 +9,20 @@ import { indices, sum } from "../../lake/lists.ts";
 import { count } from "../../lake/wording.ts";
 import { KeyMatcher } from "./matching.ts";
 
-/** The rows of a table from files that a repair recovered give way to records of the same keys that a run has newly read. */
+/**
+ * The rows of a table from files that a repair recovered give way to records of the same keys
+ * that a run has newly read.
+ */
 export class RecoveredRows {
   /** For each table, how many rows have given way although no new record had their values. */
   readonly #changed = new Map<string, number>();
   readonly #matchers: Map<string, KeyMatcher>;
   readonly #unchanged: Set<string>;
 
-  /** `unchanged` are the sources that the lake had as they are. A recovered row has beaten those before, so it gives way to them only if it is equal. */
+  /**
+   * `unchanged` are the sources that the lake had as they are.
+   * A recovered row has beaten those before, so it gives way to them only if it is equal.
+   */
   constructor(lake: Store, stored: StoredDefinition, fresh: Extracts, unchanged: Source[]) {
     this.#matchers = new Map(
       fileTablesOf(stored).map((table) => [table.name, new KeyMatcher(lake, stored, table, fresh)]),

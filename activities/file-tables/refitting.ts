@@ -1,5 +1,6 @@
-// A table from files may get another key, time or type. Its sources are then read again. This is for those that are gone: their
-// kept rows serve if they have all that the table now needs, and otherwise only the lake's owner can say what is to become of them.
+// A table from files may get another key, time or type. Its sources are then read again. This is for those that are
+// gone: their kept rows serve if they have all that the table now needs, and otherwise only the lake's owner can say
+// what is to become of them.
 
 import { columnNamed, textAt, valueAt, withColumn } from "../../lake/core/columns/frame.ts";
 import type { Frame, TextColumn } from "../../lake/core/columns/frame.ts";
@@ -20,7 +21,10 @@ function refusal(table: string, frame: Frame, row: number, finding: string): Fau
   );
 }
 
-/** The frame with each column under the name that it now has in kept files, which changes when it becomes the time or ceases to be. */
+/**
+ * The frame with each column under the name that it now has in kept files, which changes when it becomes
+ * the time or ceases to be.
+ */
 export function withPresentNames(
   frame: Frame,
   table: string,
@@ -41,7 +45,10 @@ export function withPresentNames(
   return renamed;
 }
 
-/** A repair leaves out the rows that lack their key or time. Tables that were built under this definition cannot have them. */
+/**
+ * A repair leaves out the rows that lack their key or time.
+ * Tables that were built under this definition cannot have them.
+ */
 export function withRequiredValues(
   frame: Frame,
   table: string,

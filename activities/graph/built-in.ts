@@ -1,5 +1,5 @@
-// The built-in tables as nodes of the graph. Extracts are named for their content, so the last commit's fingerprints need not
-// be stored: they follow from its extracts and its options. Nothing here does I/O.
+// The built-in tables as nodes of the graph. Extracts are named for their content, so the last commit's fingerprints
+// need not be stored: they follow from its extracts and its options. Nothing here does I/O.
 
 import { periodOfPath } from "../../lake/domain/layout/paths.ts";
 import { columnsOfKind, signatureOf } from "../../lake/domain/model/own-columns.ts";
@@ -89,8 +89,9 @@ function resultsOf(inputs: TableInputs): QueryResult[] {
 }
 
 /**
- * Returns a function that gives the partitions of a node to build again: periods, or null for a whole table. They include
- * the periods that have lost all their events, and those of `toRecheck`, which are the files that may not be what the manifest says.
+ * Returns a function that gives the partitions of a node to build again: periods, or null for a whole table. They
+ * include the periods that have lost all their events, and those of `toRecheck`, which are the files that may not
+ * be what the manifest says.
  */
 export function staleBuiltIns(now: TableInputs, before: Committed | undefined, toRecheck: string[]) {
   const stale = staleTest(before?.isReliable ? resultsOf(before) : [], [])(resultsOf(now));

@@ -1,5 +1,6 @@
-// A play depends on the catalogue only through the songs of its title and artist. A fingerprint of the whole catalogue would
-// have every period joined again for one new song, so that edge of the graph is followed by the names that each period has played.
+// A play depends on the catalogue only through the songs of its title and artist. A fingerprint of the whole
+// catalogue would have every period joined again for one new song, so that edge of the graph is followed by the names
+// that each period has played.
 
 import { inFlight } from "../../lake/core/store/in-flight.ts";
 import type { Store } from "../../lake/core/store/store.ts";

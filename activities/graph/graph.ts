@@ -1,7 +1,8 @@
 // Decides which partitions of which tables must be built again. Nothing here does I/O.
 //
-// A table has the same rows whenever its recipe and all that it reads are the same. So each partition has a fingerprint of
-// those, and is stale when that differs from the last commit's. No command has to know which tables its change reaches.
+// A table has the same rows whenever its recipe and all that it reads are the same.
+// So each partition has a fingerprint of those, and is stale when that differs from the last commit's.
+// No command has to know which tables its change reaches.
 
 import { fingerprint } from "../../lake/checksum.ts";
 import { partitionPath, periodOfPath, periodPath } from "../../lake/domain/layout/paths.ts";

@@ -1,7 +1,7 @@
 // A lake's own tables and checks as nodes of the graph. Nothing here does I/O.
 //
-// What a query reads is known by the content of its files. So a query can be planned only once the tables that it reads have
-// been built, and one that gives the same rows as before makes nothing after it run.
+// What a query reads is known by the content of its files. So a query can be planned only once the tables that it reads
+// have been built, and one that gives the same rows as before makes nothing after it run.
 
 import { tableOfPath } from "../../lake/domain/layout/paths.ts";
 import type { Grain } from "../../lake/domain/model/grains.ts";
@@ -64,7 +64,10 @@ function nodeOf(query: Query, { contents, eventTimes }: Inputs<File>): { node: N
   return { node: { ...query, partitions: { all, thatSee } }, withEvents };
 }
 
-/** Returns a function that estimates the rows which a partition reads: all the events that it sees, unless it reads only own tables. */
+/**
+ * Returns a function that estimates the rows which a partition reads: all the events that it sees, unless
+ * it reads only own tables.
+ */
 function weigher({ grain, reads }: Query, { rowsByPeriod }: Inputs<File>): (day: number | null) => number {
   const rows = new Map<number | null, number>();
   for (const [period, ofPeriod] of grain ? rowsByPeriod : []) {
@@ -90,7 +93,10 @@ export interface QueryPlan<F> {
 
 const idOf = ({ kind, name }: Query) => `${kind} ${name}`;
 
-/** Plans each query whose inputs are known. A table must come before those that read it. `isSkipped` picks the checks that do not run. */
+/**
+ * Plans each query whose inputs are known. A table must come before those that read it.
+ * `isSkipped` picks the checks that do not run.
+ */
 export function planQueries<F extends File>(queries: Query[], given: Inputs<F>, isSkipped: (query: Query) => boolean) {
   const { before } = given;
   const inputs = { ...given, contents: new Map(given.contents) };

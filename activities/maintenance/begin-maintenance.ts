@@ -25,7 +25,10 @@ interface Seen extends Pick<RequestedRun, "ownsEvents" | "format"> {
   stored: StoredDefinition | undefined;
 }
 
-/** A maintenance command builds the tables as they were built, and leaves the options that the lake remembers as they are. */
+/**
+ * A maintenance command builds the tables as they were built, and leaves the options that the
+ * lake remembers as they are.
+ */
 export function maintenanceRun(request: Holder, command: MaintenanceName, given: Common, seen: Seen): RequestedRun {
   const { lake: output, dryRun = false, diff, retryWindow = DEFAULTS.retryWindow } = given;
   const { manifest, stored, ...ofTables } = seen;

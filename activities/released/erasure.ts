@@ -1,5 +1,5 @@
-// An erasure that an earlier release planned has tasks and results of another form. The list of the erased in its folder is
-// all that this release needs, so its own steps do nothing, and the step that gathers them erases.
+// An erasure that an earlier release planned has tasks and results of another form. The list of the erased in its
+// folder is all that this release needs, so its own steps do nothing, and the step that gathers them erases.
 
 import { taskKeys } from "../../lake/domain/run/tasks.ts";
 import { leased } from "../leased.ts";

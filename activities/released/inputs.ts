@@ -1,5 +1,5 @@
-// A run that began under an earlier release goes on under this one. Its history holds inputs and results in that release's
-// shapes, and its workflow hands them on unread, so each step's input is brought up to date here.
+// A run that began under an earlier release goes on under this one. Its history holds inputs and results in that
+// release's shapes, and its workflow hands them on unread, so each step's input is brought up to date here.
 
 import type { Run } from "../run.ts";
 import type { Attempt } from "../step.ts";

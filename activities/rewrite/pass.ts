@@ -95,7 +95,10 @@ export async function runPass(step: Step, pass: Pass, units: UnitPart[][]): Prom
   return endPass(pass, [], await rewriteUnits(step, REWRITES[pass.name], pass.context, units.flat()));
 }
 
-/** Takes a change through every rewrite that is due, at once and in the present alone. `prepare` stands in for a rewrite's own. */
+/**
+ * Takes a change through every rewrite that is due, at once and in the present alone.
+ * `prepare` stands in for a rewrite's own.
+ */
 export async function rewritePresent(
   step: Step,
   given: Change,

@@ -43,8 +43,8 @@ export async function pastStates(lake: Store, historyKey: string | undefined): P
 }
 
 /**
- * Passes every state but the unsure ones through `update`, and leaves out any that has a damaged file. It saves the history,
- * unless that is as it was.
+ * Passes every state but the unsure ones through `update`, and leaves out any that has a damaged file.
+ * It saves the history, unless that is as it was.
  */
 export async function rewriteHistory(
   lake: Store,

@@ -1,6 +1,6 @@
 // A rewrite edits the rows that the lake keeps, although their sources are as they were. An erasure, a new column, the
-// retention and a mask are each one. A rewrite says only which rows, what edit, and how far back. The files beside this one
-// cut it into steps, keep the sources' accounts right, and put the new files into each state.
+// retention and a mask are each one. A rewrite says only which rows, what edit, and how far back. The files beside this
+// one cut it into steps, keep the sources' accounts right, and put the new files into each state.
 
 import type { Store } from "../../lake/core/store/store.ts";
 import type { PartKind } from "../../lake/domain/model/records.ts";
@@ -34,7 +34,10 @@ export interface Editor {
   tally?: Tally;
 }
 
-/** Gives a source as the lake is to know it after a rewrite: the same object if nothing differs, or undefined to drop it. */
+/**
+ * Gives a source as the lake is to know it after a rewrite: the same object if nothing differs,
+ * or undefined to drop it.
+ */
 export type SourceNoter = (source: Source, hasLostRows: boolean) => Source | undefined;
 
 export interface Rewrite {

@@ -6,7 +6,9 @@ import { ERASING } from "../erasure/erasing.ts";
 import { DROPPING_TABLES } from "../file-tables/former-tables.ts";
 import type { Rewrite } from "./rewrite.ts";
 
-/** Every rewrite, in the order in which a change passes them. A command gets those that are due without asking for any. */
+/**
+ * Every rewrite, in the order in which a change passes them. A command gets those that are due without asking for any.
+ */
 const TABLE = {
   // This comes before the masks, since the list of the erased may lack the hash of an id.
   erasure: ERASING,

@@ -1,5 +1,6 @@
-// Takes a change through the rewrites that are due, and then on to its scope. A rewrite of every state is a stage of its
-// own, and so is any that has work for several steps. Other workers then share it, and it resumes where it was cut off.
+// Takes a change through the rewrites that are due, and then on to its scope.
+// A rewrite of every state is a stage of its own, and so is any that has work for several steps.
+// Other workers then share it, and it resumes where it was cut off.
 
 import { toFrame } from "../../lake/core/columns/frame.ts";
 import type { Shape } from "../../lake/core/columns/frame.ts";

@@ -1,5 +1,5 @@
-// A unit is one batch of extracts with the files that a state has of it. Files are named for their content, so a unit that
-// several states share is rewritten once.
+// A unit is one batch of extracts with the files that a state has of it.
+// Files are named for their content, so a unit that several states share is rewritten once.
 
 import { fingerprint } from "../../lake/checksum.ts";
 import type { Frame, Row } from "../../lake/core/columns/frame.ts";
@@ -110,7 +110,9 @@ export async function rewriteUnits(
   return { ...rewritten, tally: [...tally].map(([name, count]) => ({ name, count })) };
 }
 
-/** Returns a function that gives a state's extracts after a rewrite, or the key of one of its files that was damaged. */
+/**
+ * Returns a function that gives a state's extracts after a rewrite, or the key of one of its files that was damaged.
+ */
 export function stateUpdater(rewritten: Rewritten, note: SourceNoter = (source) => source) {
   const changed = new Set(rewritten.changed.map(({ unit }) => unit));
   const damaged = new Map(rewritten.damaged.map(({ unit, file }) => [unit, file]));

@@ -25,7 +25,10 @@ function emptyDay(day: number): Period & MatchCounts & Copies {
   return { day, plays: 0, duplicates: 0, others: 0, otherDuplicates: 0, ...matched, ...copies, heard: null };
 }
 
-/** Builds `songplays` and `events` for a group of periods: drops duplicates, numbers the rows and matches plays to songs. */
+/**
+ * Builds `songplays` and `events` for a group of periods: drops duplicates, numbers the rows
+ * and matches plays to songs.
+ */
 export const joinSongplays = leased(async (step, { run, key, catalog: catalogKey }: Task & { catalog: string }) => {
   const { lake } = step;
   const [spansByPeriod, eventPeriods] = await Promise.all([loadPeriods(lake, key), eventPeriodsOf(lake, run)]);

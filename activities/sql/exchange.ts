@@ -28,7 +28,10 @@ export interface SqlPlan {
   waves: QuerySteps[][];
   /** The queries that can be planned only after these. */
   waiting?: string[];
-  /** The keys of the lists that the lake is to have, from which `songs`, `sources` and `rejects` are read, and of the files to read. */
+  /**
+   * The keys of the lists that the lake is to have, from which `songs`, `sources` and `rejects` are read,
+   * and of the files to read.
+   */
   lists: Pick<Lists, "catalog" | "sources" | "parts"> & { inputs?: string };
   /** The key of the results that the lake has once every query has run, and every check has passed. */
   results?: string;
@@ -62,7 +65,9 @@ export type QueriedFile = Row<typeof QUERIED_FILES>;
 export const queriedFilesKey = ({ run, lists }: QueryTask) => lists.inputs ?? `${run.folder}/sql-inputs.arrow`;
 export const wantedResultsKey = ({ run, results }: SqlPlan) => results ?? `${run.folder}/sql-results.arrow`;
 
-/** The days on which a check has found rows, or on which a table's query has failed during a repair, with its message. */
+/**
+ * The days on which a check has found rows, or on which a table's query has failed during a repair, with its message.
+ */
 export const BAD_DAYS = { day: "int32?", rows: "double", problem: "text?" } as const;
 export type BadDay = Row<typeof BAD_DAYS>;
 

@@ -21,7 +21,9 @@ async function hasOurMetadata(lake: Store, table: TableName, names: string[]): P
   return survey?.tableIds[table] !== undefined && survey.others.length === 0;
 }
 
-/** Whether a folder's files say that they are this table's. Format 3 wrote no note, so there the writer's name must do. */
+/**
+ * Whether a folder's files say that they are this table's. Format 3 wrote no note, so there the writer's name must do.
+ */
 export async function holdsOwnTable(lake: Store, table: TableName): Promise<boolean> {
   const names = (await lake.children(table)) ?? [];
   const name = names.find((each) => NAME_IN_TABLE.test(each));

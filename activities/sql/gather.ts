@@ -48,7 +48,10 @@ function failureOfChecks(run: Run, failed: Finished[], checks: CheckSummary[]): 
   return new Fault("fatal", lines.join("\n"), { failedChecks: failed.length, checks });
 }
 
-/** Saves the first rows that the checks have found. Each check gets a like share, so that one cannot crowd out the others. */
+/**
+ * Saves the first rows that the checks have found.
+ * Each check gets a like share, so that one cannot crowd out the others.
+ */
 async function saveFailures(lake: Store, checks: Finished[]): Promise<void> {
   const kept: Row<typeof CHECK_FAILURES>[] = [];
   const smallestFirst = checks.toSorted((a, b) => rowsIn(a.badDays) - rowsIn(b.badDays));

@@ -17,8 +17,8 @@ import { purgesPast, purging } from "../run.ts";
 import type { DefinedRun } from "../run.ts";
 import { holdsOwnTable, otherOwnTables } from "./found-tables.ts";
 
-// A lake's folder may hold anything beside its tables. So an own table takes only a folder that is empty, or that the manifest,
-// the stored definition, the journal of a crashed run or its own files show to be the lake's.
+// A lake's folder may hold anything beside its tables. So an own table takes only a folder that is empty, or that the
+// manifest, the stored definition, the journal of a crashed run or its own files show to be the lake's.
 
 const namesOf = (schema: LakeSchema | undefined) => schema?.tables?.map(({ name }) => name) ?? [];
 
@@ -53,8 +53,8 @@ function refusalOfUnknownTables(lake: Store, tables: TableName[]): Fault {
 }
 
 /**
- * The run, with the own tables that the lake loses by it. It throws if the folder of a new one is someone else's. A run that
- * must reach every copy of a value also looks for tables of which the lake has no record.
+ * The run, with the own tables that the lake loses by it. It throws if the folder of a new one is someone else's.
+ * A run that must reach every copy of a value also looks for tables of which the lake has no record.
  */
 export async function claimOwnFolders<R extends DefinedRun>(
   lake: Store,

@@ -125,7 +125,10 @@ async function saveSteps(
   return { kind, name, tasks };
 }
 
-/** Works out on which days or months the own tables and checks must run, as far as the `earlier` queries have built what they read. */
+/**
+ * Works out on which days or months the own tables and checks must run, as far as the `earlier` queries
+ * have built what they read.
+ */
 export const planSql = leased(
   async (
     { lake },

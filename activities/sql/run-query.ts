@@ -147,7 +147,10 @@ async function runOnDays(step: Step, engine: Engine, task: QueryTask, stored: St
   return results;
 }
 
-/** Runs one table's or check's query on some days or months, or once on the whole lake. A table's rows are staged like any others. */
+/**
+ * Runs one table's or check's query on some days or months, or once on the whole lake.
+ * A table's rows are staged like any others.
+ */
 export const runQuery = leased(async (step, task: QueryTask): Promise<string> => {
   const { lake, signal } = step;
   const { key, name } = task;

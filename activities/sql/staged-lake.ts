@@ -39,9 +39,9 @@ import { QUERIED_FILES, queriedFilesKey } from "./exchange.ts";
 import type { QueriedFile, QueryTask } from "./exchange.ts";
 
 /**
- * Shows DuckDB the lake as the run will leave it. A published file is read where it is, or downloaded. Staged rows become a
- * Parquet file in the engine's temporary folder, so that a query cannot tell the two apart. Both show only the columns that the
- * query reads, and nulls in the others.
+ * Shows DuckDB the lake as the run will leave it. A published file is read where it is, or downloaded.
+ * Staged rows become a Parquet file in the engine's temporary folder, so that a query cannot tell the two apart.
+ * Both show only the columns that the query reads, and nulls in the others.
  */
 export class StagedLake {
   readonly #lake: Store;
@@ -155,7 +155,9 @@ export class StagedLake {
     return false;
   }
 
-  /** The columns to take from a table's files. The first gives the rows their number, and that of the day their stretch. */
+  /**
+   * The columns to take from a table's files. The first gives the rows their number, and that of the day their stretch.
+   */
   #shapeOf({ name, columns, all, dayColumn }: Table): Shape {
     const stored = name === "songs" ? all : columns;
     const isNeeded = (column: string, index: number) =>

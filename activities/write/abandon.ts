@@ -27,8 +27,8 @@ import type { Run } from "../run.ts";
 import { RUNS, uncommittedExtracts } from "../staging.ts";
 import { neededBy, unneededKeys } from "./clean-up.ts";
 
-// The end of a run that does not commit. Its extracts usually stay, for the next run to take up. What it has found wrong
-// always stays, since its message points to the views `failed_records` and `check_failures`.
+// The end of a run that does not commit. Its extracts usually stay, for the next run to take up.
+// What it has found wrong always stays, since its message points to the views `failed_records` and `check_failures`.
 
 const WITHHELD = "(withheld, since the lake has masks)";
 const MAY_HAVE_EXPIRED = JSON.stringify("(withheld, since it may be from a day that has expired)");
@@ -46,7 +46,8 @@ function withUnmaskedColumns(json: string, stored: StoredDefinition | undefined)
       tables.every((table) => !masked.includes(fieldInTable(table, column)!))
     );
   }
-  // The members keep their own spelling, since a 64-bit id does not fit a number. A long row is cut short, and has none.
+  // The members keep their own spelling, since a 64-bit id does not fit a number.
+  // A long row is cut short, and has none.
   const found = membersAt(json, 0, json.length)?.members ?? [];
   const members = found.map(([keyFrom, keyTo, from, to]) => {
     const key = json.slice(keyFrom, keyTo);
@@ -55,7 +56,10 @@ function withUnmaskedColumns(json: string, stored: StoredDefinition | undefined)
   return `{${members.join()}}`;
 }
 
-/** Takes the values that the lake still masks, or has let expire, out of what a run has found that was to bring them back. */
+/**
+ * Takes the values that the lake still masks, or has let expire, out of what a run has found
+ * that was to bring them back.
+ */
 async function maskFindings(lake: Store, { definition }: Run, stored: StoredDefinition | undefined): Promise<void> {
   const failures = await unlessDamaged(findFrame(lake, CHECK_FAILURES_KEY, CHECK_FAILURES));
   if (failures) {
@@ -75,7 +79,10 @@ async function failedParts(lake: Store): Promise<Part[]> {
   return index ? toRows(index) : [];
 }
 
-/** The extracts go too if they may hold masked values, expired days or erased users, or if there is no lake that could use them. */
+/**
+ * The extracts go too if they may hold masked values, expired days or erased users, or if there is no
+ * lake that could use them.
+ */
 async function leftBehindBy(lake: Store, run: Run): Promise<string[]> {
   const keysIn = async (folder: string) => (await lake.list(folder)).map((entry) => entry.key);
   // A log that was refused for its layout may have hidden an erased user.

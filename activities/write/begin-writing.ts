@@ -46,7 +46,8 @@ export async function journalEntries(
   manifest: Manifest | undefined,
   { toWrite, toDelete }: { toWrite: string[]; toDelete: string[] },
 ): Promise<string[]> {
-  // An overwrite may delete another writer's files. Those stay out, so that an append refuses them until one has finished.
+  // An overwrite may delete another writer's files.
+  // Those stay out, so that an append refuses them until one has finished.
   const deletions = run.mode === "overwrite" ? [] : toDelete;
   const entries = [...toWrite, ...deletions, ...(await filesLeftBehind(lake, run, manifest))];
   if (purgesPast(run)) entries.push(ERASURE_PENDING);

@@ -45,7 +45,10 @@ const DISPOSABLE = [
   FLAT_SONGS_KEY,
 ];
 
-/** Of these keys under `_lake/`, the ones to delete. An erasure or a new mask also deletes the damaged files that a repair has saved. */
+/**
+ * Of these keys under `_lake/`, the ones to delete.
+ * An erasure or a new mask also deletes the damaged files that a repair has saved.
+ */
 export function unneededKeys(
   keys: string[],
   needed: Set<string>,

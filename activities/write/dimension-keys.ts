@@ -34,7 +34,10 @@ async function usersStaying(lake: Store, { lists }: Manifest, staged: Staged[]):
   return (await findAmong(keptUserIds(lake, lists.latestPlays), stagedUserIds(lake, staged))).found;
 }
 
-/** It takes the old ids from the last commit's catalogue, one shard at a time, and passes over those whose file is the same. */
+/**
+ * It takes the old ids from the last commit's catalogue, one shard at a time, and passes over
+ * those whose file is the same.
+ */
 async function idsStaying(
   lake: Store,
   table: ShardedTable,

@@ -41,7 +41,10 @@ export interface FilePlan {
   writes: Write[][];
   /** The files to delete before the commit. */
   toDelete: string[];
-  /** How many more files leave the tables with the commit. Until then they are still the table, so they are deleted later. */
+  /**
+   * How many more files leave the tables with the commit.
+   * Until then they are still the table, so they are deleted later.
+   */
   retired: number;
 }
 
@@ -119,7 +122,9 @@ function foldersOf(path: string): string[] {
   return [...path.matchAll(/\//g)].map((slash) => path.slice(0, slash.index));
 }
 
-/** Those files to delete that must go before any write: they stand where a folder is needed, or inside where a file is. */
+/**
+ * Those files to delete that must go before any write: they stand where a folder is needed, or inside where a file is.
+ */
 export function obstacles(toDelete: string[], toWrite: string[]): string[] {
   if (toDelete.length === 0) return [];
   const files = new Set(toWrite);

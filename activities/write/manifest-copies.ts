@@ -5,8 +5,8 @@ import { DEFINITION_KEY, encodeDefinition } from "../../lake/domain/state/stored
 import type { Step } from "../step.ts";
 
 /**
- * Step 5 of a commit. The definition and the erased users are copied out of `_lake/`, so that they outlast its loss, and
- * the manifest is copied in case it is damaged.
+ * Step 5 of a commit. The definition and the erased users are copied out of `_lake/`, so that they outlast its loss,
+ * and the manifest is copied in case it is damaged.
  */
 export async function writeCopies({ lake, assertLease }: Step, manifest: Manifest): Promise<void> {
   const definition = manifest.definition && encodeDefinition(manifest.definition);

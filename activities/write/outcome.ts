@@ -58,7 +58,9 @@ function howToUndo({ command, output, dryRun, definition }: Run, undoTo: State |
   return ` ${lead}: sparkify rollback --lake ${shellWord(output)} ${undoTo.summary.id}`;
 }
 
-/** What a person must hear of, even though the run succeeds. `undoTo` is the state before it, if that stays in reach. */
+/**
+ * What a person must hear of, even though the run succeeds. `undoTo` is the state before it, if that stays in reach.
+ */
 export function changeWarnings(
   { run, built, writes }: Commit,
   previous: Manifest | undefined,

@@ -19,7 +19,10 @@ import type { Run, Start } from "../run.ts";
 import type { Step } from "../step.ts";
 import { surveyTables } from "../table-listing.ts";
 
-/** The files that a conversion, or a crashed run in another format, has left in the tables' folders. Only the journal names them. */
+/**
+ * The files that a conversion, or a crashed run in another format, has left in the tables' folders.
+ * Only the journal names them.
+ */
 async function leftovers({ lake, files }: Snapshot, run: Run, format: Format, journal: string[]): Promise<string[]> {
   const all = Object.values(files).flat();
   const current = new Set(all.map(keyOf));
@@ -46,7 +49,9 @@ function dropsPastOf(run: Run, journal: string[]): Publication["dropsPast"] {
   return buildsOnFindings(run.command) ? "changed" : "none";
 }
 
-/** The run whose name a snapshot gets. An `apply` that changes only the definition leaves the tables' metadata as it is. */
+/**
+ * The run whose name a snapshot gets. An `apply` that changes only the definition leaves the tables' metadata as it is.
+ */
 function runThatShapedTables({ runs: [last, before] }: Manifest): string {
   const changedOnlyDefinition =
     COMMANDS[last.command].definition === "given" && last.filesWritten + last.filesDeleted === 0;
@@ -54,7 +59,9 @@ function runThatShapedTables({ runs: [last, before] }: Manifest): string {
   return sameAs ?? id;
 }
 
-/** A table usually keeps its last snapshot but one for good. Under a retention it goes when the lake's past states have. */
+/**
+ * A table usually keeps its last snapshot but one for good. Under a retention it goes when the lake's past states have.
+ */
 function snapshotLifetime(run: Run, { definition }: Manifest, states: State[]): number {
   return definition?.definition?.retention && states.length === 1 ? 0 : historyMs(run.keepHistory);
 }

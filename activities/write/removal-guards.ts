@@ -71,7 +71,9 @@ async function hasIntactExtracts(lake: Store, manifest: Manifest | undefined): P
   return damaged.size === 0;
 }
 
-/** The last defence of rule 1: a repair may lose only the rows of erased users, and of files that it could not rely on. */
+/**
+ * The last defence of rule 1: a repair may lose only the rows of erased users, and of files that it could not rely on.
+ */
 function assertRepairKeepsRows(lake: Store, { built }: Comparison, changes: Changes): void {
   const { run, beyondRepair } = built;
   // A repair that an earlier release planned has no such counts.
@@ -129,7 +131,9 @@ async function assertRemovalCanBeUndone(lake: Store, { manifest, present }: Comp
   throw new Damage(lake.root, `${finding} ${UNCHANGED}`);
 }
 
-/** Stops a command that would remove more rows than it may. `rollback`, `forget` and `erase` are asked to remove rows. */
+/**
+ * Stops a command that would remove more rows than it may. `rollback`, `forget` and `erase` are asked to remove rows.
+ */
 export async function assertMayRemove(lake: Store, comparison: Comparison, changes: Changes) {
   const { command, mode, maxRemoved, found } = comparison.built.run;
   if (buildsOnFindings(command)) assertRepairKeepsRows(lake, comparison, changes);

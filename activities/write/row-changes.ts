@@ -26,8 +26,8 @@ import { compareKeys } from "./dimension-keys.ts";
 // follows from the two row counts.
 
 /**
- * How many keys stay, counted file by file. `sharedByPath` has the counts that the check steps made for rebuilt periods.
- * Any other file that is on both sides is unchanged, or is taken to keep as many keys as it can.
+ * How many keys stay, counted file by file. `sharedByPath` has the counts that the check steps made for rebuilt
+ * periods. Any other file that is on both sides is unchanged, or is taken to keep as many keys as it can.
  */
 export function sharedByFile(
   table: TableName,
@@ -57,7 +57,10 @@ async function loadSharedCounts(lake: Store, built: Built): Promise<Map<string, 
   return new Map(counts.map(({ path, shared }) => [path, shared]));
 }
 
-/** The rows of a table that leave it only because time has passed: those of old days, and the users who last played then. */
+/**
+ * The rows of a table that leave it only because time has passed: those of old days, and the
+ * users who last played then.
+ */
 async function rowsComeOfAge(
   lake: Store,
   table: TableName,

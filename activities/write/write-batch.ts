@@ -22,7 +22,9 @@ import type { Step } from "../step.ts";
 /** The memory that one row takes on its way from Arrow to S3. */
 const BYTES_PER_ROW = 1000;
 
-/** One listing shows which files an earlier attempt wrote, where finding out by conflict would take three requests each. */
+/**
+ * One listing shows which files an earlier attempt wrote, where finding out by conflict would take three requests each.
+ */
 async function entriesNow({ lake, assertLease }: Step, writes: Write[]): Promise<Map<string, Entry>> {
   const tables = new Set(writes.map(({ path }) => tableOfPath(path)));
   const listings = await Promise.all([...tables].map((table) => lake.list(table)));

@@ -30,7 +30,10 @@ function relativePath(folder: string, location: string): string {
 
 const relativeTo = (folder: string, location: string) => withoutVariables(relativePath(folder, location));
 
-/** Short lists of plain values go on one line, as does each field that has no SQL. `notes` has a comment for some keys, at any depth. */
+/**
+ * Short lists of plain values go on one line, as does each field that has no SQL. `notes` has a comment for
+ * some keys, at any depth.
+ */
 function yamlOf(value: object, notes: Record<string, string> = {}): string {
   const document = new Document(value, { aliasDuplicateObjects: false });
   visit(document, {

@@ -152,7 +152,9 @@ async function attempt(
   return { kind, proposal, records, inputs, columns, leftOut, ...counts, retry, trial: await retry({}) };
 }
 
-/** A table without a header row is a known export only if that export's header makes plays of it, and no bad records. */
+/**
+ * A table without a header row is a known export only if that export's header makes plays of it, and no bad records.
+ */
 async function attemptWithHeader(asked: Input<BuiltInKind>, look: Look): Promise<Attempt | undefined> {
   for (const header of knownExports().flatMap((known) => (known.header ? [known.header] : []))) {
     const reading = { ...asked.reading, header };
@@ -262,7 +264,10 @@ function commonFolder(urls: string[]): string {
   return folder;
 }
 
-/** For a lake that does not record its input, as one of format 1 does not: the folders that hold the sources which it has read. */
+/**
+ * For a lake that does not record its input, as one of format 1 does not: the folders that hold the
+ * sources which it has read.
+ */
 async function guessInputs(draft: Draft, store: Store): Promise<void> {
   const sources = await loadRows(store, (await readManifest(store)).lists.sources, SOURCES);
   for (const kind of SOURCE_KINDS) {

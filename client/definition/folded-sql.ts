@@ -1,7 +1,8 @@
 import { CST } from "yaml";
 import type { Scalar } from "yaml";
 
-// Except after `|`, YAML joins a text's lines with spaces. In SQL, a comment after `--` would then swallow the lines below it.
+// Except after `|`, YAML joins a text's lines with spaces.
+// In SQL, a comment after `--` would then swallow the lines below it.
 
 /** Marks where a line ended. It is no character, so no text has it. */
 const LINE_END = "\uffff";

@@ -32,7 +32,8 @@ export function scalarReader(unchecked: unknown): ScalarReader {
     // A double would round these.
     if (String(type).startsWith("decimal")) return true;
     if (type === "int64") return typeof value === "number" && !Number.isSafeInteger(value);
-    // A number that spells itself gives the same text, and a lake that has stored it would read its files again for a string.
+    // A number that spells itself gives the same text, and a lake that has stored it would read its
+    // files again for a string.
     return type === "text" && JSON.stringify(value) !== source;
   }
 

@@ -1,5 +1,5 @@
-// `${NAME}` and `${NAME:-default}` in a definition's locations. The command fills them in, so a worker never reads its own
-// environment for a definition, and the lake stores the locations as they were meant.
+// `${NAME}` and `${NAME:-default}` in a definition's locations. The command fills them in, so a worker never reads its
+// own environment for a definition, and the lake stores the locations as they were meant.
 
 import { faultOfMistakes } from "../../lake/domain/definition/mistakes.ts";
 import type { Keys, Mistake } from "../../lake/domain/definition/mistakes.ts";
@@ -11,7 +11,10 @@ export type Variables = (name: string, place: { hasDefault: boolean; isFirst: bo
 /** An empty variable counts as not set, since `${ROOT}/lake` would otherwise be at the top of the disk. */
 const FROM_ENVIRONMENT: Variables = (name) => (Object.hasOwn(process.env, name) && process.env[name]) || undefined;
 
-/** For checking a definition without its environment. A variable that is not set stands for a bucket or a folder of its own. */
+/**
+ * For checking a definition without its environment.
+ * A variable that is not set stands for a bucket or a folder of its own.
+ */
 export const OR_ANY_PLACE: Variables = (name, place) => {
   const standIn = `${place.isFirst ? "s3://" : ""}any-${name.toLowerCase().replaceAll("_", "-")}-place`;
   return FROM_ENVIRONMENT(name, place) ?? (place.hasDefault ? undefined : standIn);

@@ -16,8 +16,8 @@ import type { FlatRecord, Scalar } from "./guess/records.ts";
 import type { Proposal } from "./guess/survey.ts";
 import type { Reject, Trial } from "./guess/trial.ts";
 
-// Says what a proposed mapping makes of the sample, and what needs a look. These sentences quote the sample's values, so
-// they are for the terminal, and not for a file that may be shared.
+// Says what a proposed mapping makes of the sample, and what needs a look.
+// These sentences quote the sample's values, so they are for the terminal, and not for a file that may be shared.
 
 /** A proposal that has been tried. */
 export interface Tried {

@@ -3,8 +3,9 @@ import type { Alias, Document, Node, Scalar, YAMLMap } from "yaml";
 import type { Keys } from "../../lake/domain/definition/mistakes.ts";
 import { size } from "../../lake/wording.ts";
 
-// Turns a YAML document into plain values, in time and memory that are bounded. The library's own conversion takes a time that
-// grows with the square of the keys and of the aliases, follows an alias round in a circle, and does not count empty lists.
+// Turns a YAML document into plain values, in time and memory that are bounded. The library's own conversion
+// takes a time that grows with the square of the keys and of the aliases, follows an alias round in a circle, and
+// does not count empty lists.
 
 /** What is wrong at an offset of the file, in whole sentences. */
 export class YamlMistake extends Error {

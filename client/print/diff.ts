@@ -42,7 +42,10 @@ function describeSums({ sums }: TableDiff): string[] {
   return rows.length > 0 ? [table(["sum of", "before", "after", "change"], rows, [1, 2, 3])] : [];
 }
 
-/** Each row that went has a minus, and each that came a plus. The first column and those that have changed are always shown. */
+/**
+ * Each row that went has a minus, and each that came a plus.
+ * The first column and those that have changed are always shown.
+ */
 function describeRows(samples: SampleRow[]): string {
   const lines = samples.flatMap(({ before, after }) => [
     ...(before ? [{ mark: "-", values: before }] : []),

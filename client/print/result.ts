@@ -36,7 +36,9 @@ export interface CsvStyle {
   isTerminal: boolean;
 }
 
-/** Null is nothing and the empty text is `""`. Text that a spreadsheet would run as a formula gets an apostrophe first. */
+/**
+ * Null is nothing and the empty text is `""`. Text that a spreadsheet would run as a formula gets an apostrophe first.
+ */
 function csvField(value: Json, isNumeric: boolean, { raw, isTerminal }: CsvStyle): string {
   if (value === null) return "";
   const text = asText(value);

@@ -35,7 +35,9 @@ const UNITS = {
   year: (day: number) => dateOf(day).slice(0, 4),
 };
 
-/** Plays a day, averaged over the shortest unit that gives few enough bars. Days without plays count, so a gap shows. */
+/**
+ * Plays a day, averaged over the shortest unit that gives few enough bars. Days without plays count, so a gap shows.
+ */
 export function playsOverTime(rows: Figures["byDay"]): { unit: string; bars: [label: string, plays: number][] } {
   if (rows.length === 0) return { unit: "day", bars: [] };
   const plays = new Map(rows);

@@ -27,7 +27,10 @@ FROM rejects
 GROUP BY kind
 ORDER BY count(*) DESC, kind`;
 
-/** The view `plays` joins `songplays` for each play's song, which only the rankings need. This one hides it, but not `memory.main.plays`. */
+/**
+ * The view `plays` joins `songplays` for each play's song, which only the rankings need.
+ * This one hides it, but not `memory.main.plays`.
+ */
 const PLAYS_WITHOUT_SONGS = "CREATE TEMP VIEW plays AS FROM events WHERE songplay_id IS NOT NULL";
 
 /** Several figures come from each of these. */

@@ -4,7 +4,10 @@ import type { DuckDBConnection } from "@duckdb/node-api";
 import { repairText } from "../../lake/domain/model/garbled-text.ts";
 import { createTextTable } from "../../lake/readers/query/engine.ts";
 
-/** Makes the view `played`, which has the plays of each song and artist, with garbled names repaired. Without `byYear`, its year is null. */
+/**
+ * Makes the view `played`, which has the plays of each song and artist, with garbled names repaired.
+ * Without `byYear`, its year is null.
+ */
 export async function countPlayed(db: DuckDBConnection, { byYear }: { byYear: boolean }): Promise<void> {
   await db.run(`CREATE TABLE as_logged AS
     SELECT ${byYear ? "year(start_time)" : "NULL"} AS year, song, artist, count(*) AS plays, count(song_id) AS matched

@@ -27,7 +27,9 @@ const RIGHTS = "rights.csv";
 /** How busy each day is, from Thursday on, which is day 0. */
 const WEEK = [11, 12, 7, 6, 10, 10, 11];
 
-/** Writes `song_data/`, `log_data/` and `rights.csv`. The same recipe gives the same bytes, and is not written twice. */
+/**
+ * Writes `song_data/`, `log_data/` and `rights.csv`. The same recipe gives the same bytes, and is not written twice.
+ */
 export async function generate(output: string, recipe: Recipe): Promise<Generated> {
   const store = await openStore(output);
   const present = [...(await store.list("song_data")), ...(await store.list("log_data"))].map((entry) => entry.key);

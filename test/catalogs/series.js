@@ -25,7 +25,10 @@ async function expectedOf(lake) {
   return tables;
 }
 
-/** Takes a lake through every kind of command. After each, an engine must find all its tables in the catalog, as they are now. */
+/**
+ * Takes a lake through every kind of command.
+ * After each, an engine must find all its tables in the catalog, as they are now.
+ */
 export async function expectEngineToFollow({ tableNames, read, comment }) {
   const { home, lake, withTables } = await projectWithTables({
     lake: newPrefix("lake"),

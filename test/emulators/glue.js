@@ -25,7 +25,10 @@ function paged(items, token = "0") {
   return { items: items.slice(Number(token), end), NextToken: end < items.length ? `${end}` : undefined };
 }
 
-/** ministack, behind a proxy that adds what it lacks: the manual's policy, paging, batch limits and BatchDeletePartition. */
+/**
+ * ministack, behind a proxy that adds what it lacks: the manual's policy, paging, batch limits
+ * and BatchDeletePartition.
+ */
 export async function startGlue() {
   const server = await startPythonServer((port) => ({
     program: "ministack",

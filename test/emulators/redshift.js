@@ -68,7 +68,10 @@ async function filesOf(url, isManifest) {
   return entries.every(({ meta, mandatory }, i) => mandatory && meta.content_length === files[i].length) ? files : [];
 }
 
-/** As Redshift's COPY does it: every object under the prefix or in the manifest, its columns by position, and nothing from its path. */
+/**
+ * As Redshift's COPY does it: every object under the prefix or in the manifest, its columns by position,
+ * and nothing from its path.
+ */
 async function copyAsInsert(table, url, isManifest) {
   const files = await filesOf(url, isManifest);
   if (files.length === 0) return `SELECT 'The specified S3 prefix does not exist'::INTEGER`;

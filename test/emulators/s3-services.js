@@ -32,7 +32,10 @@ export const CONDITIONS = {
   },
 };
 
-/** Serves objects that are stored as gzip unpacked: without a length, ranges or a strong ETag. `spoil` may change the reply. */
+/**
+ * Serves objects that are stored as gzip unpacked: without a length, ranges or a strong ETag.
+ * `spoil` may change the reply.
+ */
 export const unpacksGzip = (spoil) => async (call) => {
   if (call.method !== "GET" || !/^\/raw\/.*\.json$/.test(call.path)) return undefined;
   const [, Bucket, Key] = /^\/([^/]+)\/(.*)$/s.exec(call.path);

@@ -9,7 +9,10 @@ import { basics, DAY, play } from "../support/records.js";
 useCluster();
 
 const QUARTER = 900_000;
-/** A play in each quarter of an hour from 31 October to 6 November, with a gap on the 2nd. New York's clocks go back on the 4th. */
+/**
+ * A play in each quarter of an hour from 31 October to 6 November, with a gap on the 2nd.
+ * New York's clocks go back on the 4th.
+ */
 const PLAYS = Array.from({ length: 7 * 96 }, (_, i) => play(1, i * QUARTER - DAY, { userId: `${i % 50}` })).filter(
   (_, i) => i < 2 * 96 || i > 3 * 96 + 40,
 );

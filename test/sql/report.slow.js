@@ -17,7 +17,10 @@ function cutOff(texts) {
     .map((text) => text.textContent);
 }
 
-/** What would make a reader on a phone pinch or pan: text too small, labels that overlap, a page or table wider than the screen. */
+/**
+ * What would make a reader on a phone pinch or pan: text too small, labels that overlap, a page or
+ * table wider than the screen.
+ */
 function hardToRead() {
   const texts = [...document.querySelectorAll("svg text")].filter((text) => text.getBoundingClientRect().width);
   const boxes = texts.map((text) => text.getBoundingClientRect());

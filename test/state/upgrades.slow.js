@@ -46,7 +46,9 @@ async function restored(release, format) {
   return put(lake, { ...gone, ...(await contents(unpacked(release, format))) });
 }
 
-/** The first release kept the plays alone, and of those not every field. Later ones were recorded with user 2 erased. */
+/**
+ * The first release kept the plays alone, and of those not every field. Later ones were recorded with user 2 erased.
+ */
 function recordedIn(release, files = { ...basics(), ...revisions() }) {
   const asKept = ({ auth: _auth, method: _method, status: _status, registration: _registration, ...rest }) => rest;
   const kept = (records) =>

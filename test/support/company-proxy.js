@@ -2,7 +2,9 @@ import { once } from "node:events";
 import { createServer, request } from "node:http";
 import { connect } from "node:net";
 
-/** A forward proxy that wants a password, and takes every host for 127.0.0.1. `hosts` are those that it was asked for. */
+/**
+ * A forward proxy that wants a password, and takes every host for 127.0.0.1. `hosts` are those that it was asked for.
+ */
 export async function startCompanyProxy() {
   const [hosts, sockets] = [new Set(), new Set()];
   const isAllowed = ({ headers }) => headers["proxy-authorization"] === `Basic ${btoa("me:pr0xy/pass")}`;

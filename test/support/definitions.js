@@ -49,7 +49,10 @@ const LOG_VALUES = [
   {},
 ];
 
-/** Raw files with values for `COLUMNS`, and the same records as the model takes them. One day has enough rows for statistics. */
+/**
+ * Raw files with values for `COLUMNS`, and the same records as the model takes them.
+ * One day has enough rows for statistics.
+ */
 export function withOwnFields() {
   const files = {
     ...basics(),

@@ -10,7 +10,10 @@ import { newFolder, put } from "./places.js";
 
 // Runs `init` and reads its input under the file that it writes, without a server.
 
-/** Writes `sparkify.yaml` into a folder, and reads all the logs under it. Each play is its time, song, artist and length. */
+/**
+ * Writes `sparkify.yaml` into a folder, and reads all the logs under it.
+ * Each play is its time, song, artist and length.
+ */
 export async function readUnder(home, text) {
   await put(home, { "sparkify.yaml": text });
   const definition = new DefinitionFile(join(home, "sparkify.yaml")).definition();

@@ -14,7 +14,8 @@ import { installPython } from "./python.js";
 /** Fetches what is not on the machine yet, and starts the one S3 server that all tests share. */
 export default async function setup({ provide, config }) {
   const scratch = realpathSync(mkdtempSync(join(tmpdir(), "sparkify-test-")));
-  // The tests need the pinned releases. conda-forge's are older, and its SeaweedFS creates any bucket that is written to.
+  // The tests need the pinned releases. conda-forge's are older, and its SeaweedFS creates any
+  // bucket that is written to.
   for (const binary of [TEMPORAL, SEAWEEDFS]) await locate({ ...binary, conda: undefined }, console.log);
   provide("python", installPython(cacheFolder("emulators"), "test/emulators/requirements.txt"));
   if (config.include[0].endsWith(".slow.js")) {

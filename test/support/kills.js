@@ -20,8 +20,8 @@ async function hasDiedAfter(changes, args, settings) {
 export const killedAfter = (changes, args) => hasDiedAfter(changes, args, ALONE);
 
 /**
- * The same on the test's own Temporal server, which saves starting one. The command's worker has a task queue to itself, so
- * the run never goes on. Its lease is then dated back, in place of waiting for it to expire.
+ * The same on the test's own Temporal server, which saves starting one. The command's worker has a task queue to
+ * itself, so the run never goes on. Its lease is then dated back, in place of waiting for it to expire.
  */
 export async function killedOnServer(changes, args, lake) {
   const hasDied = await hasDiedAfter(changes, [...args, "--with-worker", "--task-queue", randomUUID()], {});

@@ -68,7 +68,10 @@ function songOf(play, songs, { match = "exact", repairText }) {
   );
 }
 
-/** `files` maps paths under song_data/ and log_data/ to lists of good records. A record has the values of `options.columns` in `own`. */
+/**
+ * `files` maps paths under song_data/ and log_data/ to lists of good records.
+ * A record has the values of `options.columns` in `own`.
+ */
 export function expectedLake(files, options = {}) {
   const ownColumns = (kind, record) =>
     Object.fromEntries(Object.keys(options.columns?.[kind] ?? {}).map((name) => [name, record.own?.[name] ?? null]));

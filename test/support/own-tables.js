@@ -3,7 +3,8 @@ import { sql } from "./duckdb.js";
 import { contents, isTableFile, keysIn, newFolder, put } from "./places.js";
 import { currentFiles } from "./snapshots.js";
 
-// Reads a lake's own tables as a plain reader does, and works out what they must hold. It shares no code with the product.
+// Reads a lake's own tables as a plain reader does, and works out what they must hold.
+// It shares no code with the product.
 
 const asText = (row) =>
   Object.fromEntries(
@@ -54,7 +55,9 @@ function selectOf(rows, types) {
   return [`${select(() => null)} WHERE false`, ...rows.map((row) => select((name) => row[name]))].join(" UNION ALL ");
 }
 
-/** The rows of each query over the model's tables, built from nothing. Each query must come after those that it reads. */
+/**
+ * The rows of each query over the model's tables, built from nothing. Each query must come after those that it reads.
+ */
 export async function expectedResults(model, queries) {
   const relations = Object.entries(COLUMNS_OF_MODEL).map(([name, types]) => ({
     name,

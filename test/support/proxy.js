@@ -12,7 +12,8 @@ export const s3Error = (status, code, message = code) => ({
 
 /**
  * An HTTP proxy on loopback that logs requests and lets a test interfere. `proxy.rule(call)` may await, call
- * `call.forward()`, and return a reply, one with `cutAfter` bytes or `endsByClosing`, "hang up", or nothing to let the request pass.
+ * `call.forward()`, and return a reply, one with `cutAfter` bytes or `endsByClosing`, "hang up", or nothing
+ * to let the request pass.
  */
 export async function startProxy(target) {
   const agent = new Agent({ keepAlive: true });

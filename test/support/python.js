@@ -2,7 +2,10 @@ import { execFileSync } from "node:child_process";
 import { existsSync, readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 
-/** Makes a virtual environment from a requirements file, once for each version of that file. Returns its folder of programs. */
+/**
+ * Makes a virtual environment from a requirements file, once for each version of that file.
+ * Returns its folder of programs.
+ */
 export function installPython(folder, requirements) {
   const wanted = readFileSync(requirements, "utf8");
   const stamp = join(folder, "requirements.txt");

@@ -1,4 +1,5 @@
-// What the fixtures with a definition were recorded with. The tests of later releases rely on it, so it only gains things.
+// What the fixtures with a definition were recorded with.
+// The tests of later releases rely on it, so it only gains things.
 
 import { basics } from "./records.js";
 

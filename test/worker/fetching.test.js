@@ -38,7 +38,10 @@ async function onPath(programs) {
   return folder;
 }
 
-/** A conda client that installs the program `built` from beside itself, if it is asked for the pinned package from conda-forge alone. */
+/**
+ * A conda client that installs the program `built` from beside itself, if it is asked for the pinned
+ * package from conda-forge alone.
+ */
 const CONDA = script(`
   [ "$4 $5 $6 $7 $9" = "--override-channels --channel conda-forge --prefix temporalio-cli=1.7.0" ] || exit 1
   mkdir -p "$8/bin" && cp "\${0%/*}/built" "$8/bin/temporal"`);

@@ -38,7 +38,8 @@ export const TEMPORAL: Binary = {
     "29fddab1b74896976bf8434fb5368487785ee78a12599e936df96af4ff8186cf",
     "1ce8d2751c2d03a1a09fac36a6be65cd62ae438d5495dcfd22b91f95966e7cdc",
   ],
-  // As scripts/install-temporal.py of github.com/rushikeshg25/runnelix has them. Others quote the same from the release's checksums.txt.
+  // As scripts/install-temporal.py of github.com/rushikeshg25/runnelix has them.
+  // Others quote the same from the release's checksums.txt.
   release: archiveAmong(
     {
       linux_amd64: "09a0326a51db84d02735e53542b9ebd8c4758daf47482a9ab0abce15844e60d5",
@@ -58,7 +59,8 @@ export const SEAWEEDFS: Binary = {
   name: "weed",
   version: "4.48",
   conda: { package: "seaweedfs", version: "4.18" },
-  // As scripts/test-s3.sh of github.com/reliaburger/reliaburger quotes the digests of this release. Other projects pin the same.
+  // As scripts/test-s3.sh of github.com/reliaburger/reliaburger quotes the digests of this release.
+  // Other projects pin the same.
   release: archiveAmong(
     {
       linux_amd64: "4a7d108384d044d95212d1342cdda9533fa55842c1c9b41f606ca3c8a9561124",

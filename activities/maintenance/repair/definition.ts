@@ -31,8 +31,8 @@ import { ONLY_OPTIONS } from "../../run.ts";
 import type { RequestedRun } from "../../run.ts";
 import { listTables } from "../../table-listing.ts";
 
-// Chooses the definition under which a lake is repaired: the one on record, the one that the caller gives, or for a lake
-// that has lost one without masks or tables, just the own columns that its files have.
+// Chooses the definition under which a lake is repaired: the one on record, the one that the caller gives, or for a
+// lake that has lost one without masks or tables, just the own columns that its files have.
 
 export interface ChosenDefinition {
   stored: StoredDefinition | undefined;
@@ -122,7 +122,9 @@ function definitionOfColumns(stored: StoredDefinition | undefined, shown: Shown)
   return { stored: revised(before, { definition, columns }), warnings: [warning] };
 }
 
-/** It changes nothing, and throws if the lake's owner has to give the definition. `requested` says where the tables are. */
+/**
+ * It changes nothing, and throws if the lake's owner has to give the definition. `requested` says where the tables are.
+ */
 export async function chooseDefinition(lake: Store, requested: RequestedRun, known: Known): Promise<ChosenDefinition> {
   const run = { ...requested, definition: ONLY_OPTIONS };
   const [found, journal] = await Promise.all([lastKnownManifest(lake), unlessDamaged(readJournal(lake))]);

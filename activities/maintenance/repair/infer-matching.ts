@@ -16,8 +16,8 @@ import { winningRecords } from "../../kept-songs.ts";
 import { periodsWithFiles } from "./recovery.ts";
 import type { Recovery } from "./recovery.ts";
 
-// When the manifest is lost or out of date, the matching options are worked out from `songplays`. The recovered plays are
-// matched in each way, and the counts are compared with the table's.
+// When the manifest is lost or out of date, the matching options are worked out from `songplays`.
+// The recovered plays are matched in each way, and the counts are compared with the table's.
 
 const WAYS: Omit<Matching, "matchedOnly">[] = [
   { match: "exact", repairText: false },
@@ -48,7 +48,10 @@ export interface MatchingEvidence {
   dropsPlays: boolean[];
 }
 
-/** `known` are the options of a manifest that is older than the tables. They stay, if they cost no play its song or its row. */
+/**
+ * `known` are the options of a manifest that is older than the tables.
+ * They stay, if they cost no play its song or its row.
+ */
 export function chooseMatching(evidence: MatchingEvidence, known?: Matching): Matching {
   const { tableRows, tableMatches, withFile, withoutFile, dropsPlays } = evidence;
   const errors = withFile.matches.map((matches) => Math.abs(matches - tableMatches));

@@ -24,7 +24,10 @@ export type FileState = "intact" | "altered" | "unknown";
 export const FILE_STATES = {
   path: "text",
   state: wordOf<FileState>(),
-  /** Set if a crashed command wrote it that was reading the sources in another way, so that it may spell any row otherwise. */
+  /**
+   * Set if a crashed command wrote it that was reading the sources in another way, so that it may
+   * spell any row otherwise.
+   */
   isReread: "int32?",
 } as const;
 

@@ -44,7 +44,9 @@ import { restoreExtracts } from "./restore-extracts.ts";
 // 2. Its source, if that is still there unchanged. This step lists those, and the usual extract steps read them.
 // 3. The tables, in `recoverRows`.
 
-/** Under the name of each stage, it has the steps that read the sources which lack rows and are still where they were. */
+/**
+ * Under the name of each stage, it has the steps that read the sources which lack rows and are still where they were.
+ */
 export interface RepairPlan extends PerStage<Tasks> {
   run: Run;
   start: Start;

@@ -6,7 +6,8 @@ import { periodsWithFiles } from "./recovery.ts";
 import type { Recovery } from "./recovery.ts";
 import { readIfUseful } from "./table-rows.ts";
 
-// `songs` lacks the artist's name by which a song is matched. When the extracts of the songs are lost, the plays must tell.
+// `songs` lacks the artist's name by which a song is matched.
+// When the extracts of the songs are lost, the plays must tell.
 
 const MATCH_COLUMNS = pickShape(TABLES.songplays.columns, ["songplay_id", "song_id", "artist_id"]);
 const PLAY_COLUMNS = pickShape(TABLES.events.columns, ["songplay_id", "song", "artist", "length"]);
@@ -40,7 +41,10 @@ export class PlayEvidence {
     return evidence;
   }
 
-  /** Whether some play would match the song if it had this artist's name. For a song that none matched, it cannot have had that. */
+  /**
+   * Whether some play would match the song if it had this artist's name.
+   * For a song that none matched, it cannot have had that.
+   */
   wouldMatch({ title, duration }: Song, artistName: string | null): boolean {
     const lengths = this.#lengthsPlayed.get(namesKey(title, artistName));
     return lengths !== undefined && (this.#isLengthIgnored || lengths.has(duration));

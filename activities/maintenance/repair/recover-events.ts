@@ -59,7 +59,9 @@ function recordOfEvent(row: EventRow, own: OwnColumn[]): Partial<EventRecord> {
   };
 }
 
-/** A record that gives this row of `songplays` again. It takes its song's title, artist and length, and so matches it. */
+/**
+ * A record that gives this row of `songplays` again. It takes its song's title, artist and length, and so matches it.
+ */
 function recordOfPlay(rows: PlayRow[], index: number, songs: SongsById, own: OwnColumn[]): Partial<EventRecord> {
   const row = rows[index]!;
   const song = songs.get(row.song_id);
@@ -177,9 +179,9 @@ class FactRecovery {
   }
 
   /**
-   * A file is suspect if its bytes have changed while the extracts are whole, since that is most likely damage. Only its
-   * rows at times that the extracts lack are then taken, and only if the id fits the time. No flipped bit changes both.
-   * A play that `events` and `songplays` both have is taken too.
+   * A file is suspect if its bytes have changed while the extracts are whole, since that is most likely damage.
+   * Only its rows at times that the extracts lack are then taken, and only if the id fits the time.
+   * No flipped bit changes both. A play that `events` and `songplays` both have is taken too.
    */
   async #read<S extends Shape>(path: string, shape: S, isLost: boolean) {
     const state = this.#recovery.files.get(path);

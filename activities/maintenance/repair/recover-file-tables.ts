@@ -30,7 +30,10 @@ function columnsToRead({ key, time, columns }: FileTable, types: Shape = {}): Sh
   return isWhole ? Object.fromEntries(usable.map(({ name, type }) => [name, type])) : undefined;
 }
 
-/** A file's rows as records in the form that the lake is to have: without erased users and expired days, and under today's masks. */
+/**
+ * A file's rows as records in the form that the lake is to have: without erased users and expired days,
+ * and under today's masks.
+ */
 function asRecords(recovery: Recovery, table: FileTable, rows: Frame, { hashed = [] }: FileNote): Frame {
   const holds = rowsOfTable(table.name);
   const shape = withKeptColumns<Shape>(ORIGIN, columnsOfRecords(table));
@@ -60,7 +63,10 @@ function asRecords(recovery: Recovery, table: FileTable, rows: Frame, { hashed =
   return records;
 }
 
-/** The records whose keys the extracts lack. With `isNewer`, also those whose key is won there by a record with other values. */
+/**
+ * The records whose keys the extracts lack.
+ * With `isNewer`, also those whose key is won there by a record with other values.
+ */
 async function lackingAmong(matcher: KeyMatcher, records: Frame, isNewer: boolean): Promise<Frame> {
   const best = await matcher.bestMatches(records);
   return filter(records, (row) => !best[row] || (isNewer && !best[row].isEqual));
@@ -84,7 +90,8 @@ async function recoverTable(recovery: Recovery, table: FileTable): Promise<void>
   const matcher = new KeyMatcher(step.lake, stored, table, recovery);
 
   for (const [path, state] of files) {
-    // A crashed run's file may have new rows, unless that run read the sources in another way, and so may spell any key otherwise.
+    // A crashed run's file may have new rows, unless that run read the sources in another way, and so may
+    // spell any key otherwise.
     const mayHoldMore = state === "unknown" && !recovery.reread.has(path);
     if (tableOfPath(path) !== table.name || !(isLost || mayHoldMore)) continue;
 

@@ -44,9 +44,12 @@ import { withRereadSources } from "./reread.ts";
 import { restoreHistory } from "./restore-history.ts";
 import { repairWarnings } from "./warnings.ts";
 
-// The last step of a repair that is its own. After it the extracts are whole, and the tables are built from them as usual.
+// The last step of a repair that is its own.
+// After it the extracts are whole, and the tables are built from them as usual.
 
-/** The run, with options under which every row that the tables hold stays. The lake remembers those that had to change. */
+/**
+ * The run, with options under which every row that the tables hold stays. The lake remembers those that had to change.
+ */
 async function withFittingOptions(recovery: Recovery): Promise<Run> {
   const { run, manifest, files } = recovery;
   const unknownFiles = [...files.keys()].filter((path) => files.get(path) === "unknown");
@@ -63,7 +66,9 @@ async function withFittingOptions(recovery: Recovery): Promise<Run> {
   return { ...run, ...fitting, remember: { ...run.remember, ...Object.fromEntries(changes) } };
 }
 
-/** The most rows of each table that the repair may lose. Without a count in the manifest, a bad file may have had any. */
+/**
+ * The most rows of each table that the repair may lose. Without a count in the manifest, a bad file may have had any.
+ */
 function rowsBeyondRepair({ unreadable, altered, passedOver }: Recovery, { unreliableRows }: RepairPlan) {
   const unknowable = new Set([...[...unreadable, ...altered].map(tableOfPath), ...passedOver]);
   return (
@@ -72,7 +77,10 @@ function rowsBeyondRepair({ unreadable, altered, passedOver }: Recovery, { unrel
   );
 }
 
-/** A repair that must reach every erased or masked value cannot keep a file that it cannot read. Nor may it destroy the file. */
+/**
+ * A repair that must reach every erased or masked value cannot keep a file that it cannot read.
+ * Nor may it destroy the file.
+ */
 function assertMayKeepCopies({ run, unreadable, tableFiles }: Recovery): void {
   if (unreadable.size === 0 || !(purgesPast(run) || run.found.erasures === "pending")) return;
   const urls = [...unreadable].map((path) => child(run.output, tableFiles.keyAt(path)));
@@ -101,7 +109,9 @@ function expiredInTables(stored: StoredDefinition, files: Map<string, FileState>
   return keepFrom && days.reduce((first, day) => Math.min(first, day * DAY), keepFrom);
 }
 
-/** The newer tables are free of the erased users, and these sources of an older `_lake/` could bring their events back. */
+/**
+ * The newer tables are free of the erased users, and these sources of an older `_lake/` could bring their events back.
+ */
 function assertCanTellErased(root: string, urls: string[]): void {
   if (urls.length === 0) return;
   throw new Fault(
@@ -112,8 +122,8 @@ function assertCanTellErased(root: string, urls: string[]): void {
 }
 
 /**
- * An older `_lake/` may have users, days and values that the lake has since let go of, and lack columns that it has gained.
- * Its rows can be compared with the tables' only in the same form.
+ * An older `_lake/` may have users, days and values that the lake has since let go of, and lack columns that it has
+ * gained. Its rows can be compared with the tables' only in the same form.
  */
 async function inFormOfTables(step: Step, { run, start }: RepairPlan, given: Extracts, keepFrom: number | undefined) {
   const { lake } = step;

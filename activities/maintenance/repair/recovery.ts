@@ -42,7 +42,10 @@ export interface Recovery extends Extracts {
   /** Table files that had to be relied on, and were unreadable or altered. */
   unreadable: Set<string>;
   altered: Set<string>;
-  /** The tables that had rows which are not to come back as they are: an erased user's, expired ones, ones from before a mask, or ones in another day's file. */
+  /**
+   * The tables that had rows which are not to come back as they are: an erased user's, expired ones, ones from before a
+   * mask, or ones in another day's file.
+   */
   passedOver: Set<TableName>;
   /** The times of the erased users' events that were passed over. They do not come back from `time` either. */
   erasedTimes: Set<number>;
@@ -56,7 +59,10 @@ export interface Recovery extends Extracts {
 /** Tells one repair's unknown sources from another's. */
 export const repairTag = (run: Run) => run.id.slice(-8);
 
-/** Of two copies of a row, the one whose source sorts last wins. So the names of each later repair begin with a higher number. */
+/**
+ * Of two copies of a row, the one whose source sorts last wins.
+ * So the names of each later repair begin with a higher number.
+ */
 function rankAfterEarlierRepairs(sources: Source[], tag: string): string {
   const earlier = sources.filter(({ url }) => isUnknownSource(url) && !url.endsWith(tag));
   if (earlier.length === 0) return "";
@@ -83,7 +89,10 @@ export function unknownSource({ run, sources }: Recovery, table: TableName): Sou
   return source;
 }
 
-/** Credits a recovered record to its real source, if only one lacks records and `couldHaveHad` it, or else to an unknown one. */
+/**
+ * Credits a recovered record to its real source, if only one lacks records and `couldHaveHad` it,
+ * or else to an unknown one.
+ */
 export function assignToSource(
   recovery: Recovery,
   table: TableName,

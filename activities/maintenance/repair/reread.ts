@@ -20,7 +20,10 @@ export function restoresSource(source: MarkedSource, reread: Source): boolean {
   return hasSameBytes(reread, source) && keptRows(reread) >= keptRows(source) + (source.missing ?? 0);
 }
 
-/** Writes a batch again, with the rows of the sources at `urls` taken from `fresh`, and all others from `old`. Bad records that have expired stay out. */
+/**
+ * Writes a batch again, with the rows of the sources at `urls` taken from `fresh`, and all others from `old`.
+ * Bad records that have expired stay out.
+ */
 async function replaceInBatch(
   lake: Store,
   batch: string,

@@ -129,7 +129,10 @@ async function rebuildBatch(
   return { parts, remainsByUrl };
 }
 
-/** Makes a source's counts agree with what remains of it. Returns how many rows it lacks, or undefined if it lacks nothing. */
+/**
+ * Makes a source's counts agree with what remains of it.
+ * Returns how many rows it lacks, or undefined if it lacks nothing.
+ */
 function recount(source: Source, { rows, rejected }: Remains): number | undefined {
   const missingRows = Math.max(0, keptRows(source) - rows);
   const isIncomplete = missingRows > 0 || rejected < source.rejected;

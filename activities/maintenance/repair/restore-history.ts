@@ -37,7 +37,9 @@ export interface RepairedPresent {
   damagedKeys: Set<string>;
 }
 
-/** A past state's extracts, with its damaged batches replaced by their repaired form. Undefined if that cannot be done. */
+/**
+ * A past state's extracts, with its damaged batches replaced by their repaired form. Undefined if that cannot be done.
+ */
 export function withRepairedBatches(
   past: Extracts,
   { partsBefore, repaired, damagedKeys }: RepairedPresent,

@@ -15,8 +15,8 @@ import { fieldOfColumn } from "../../definition/masking.ts";
 import { hashMarkOf, isMark } from "../../extract/parts.ts";
 import type { Recovery } from "./recovery.ts";
 
-// Reads rows back from the tables in the form that the lake is to have: without erased users and expired days, and under today's masks.
-// Every row that a repair recovers comes this way, so it makes no difference how old its file is.
+// Reads rows back from the tables in the form that the lake is to have: without erased users and expired days, and
+// under today's masks. Every row that a repair recovers comes this way, so it makes no difference how old its file is.
 
 /** The columns by which a table's rows are told apart, or counted as one. */
 const IDENTITY_COLUMNS = ["user_id", "session_id", "item_in_session", "song", "song_id", "artist_id"];

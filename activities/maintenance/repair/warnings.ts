@@ -84,7 +84,10 @@ function tableFileWarnings({ unreadable, altered, run }: Recovery): string[] {
   return warnings;
 }
 
-/** Even a table without rows has a file, or metadata. Where the list of sources is lost too, no count of missing records shows such a loss. */
+/**
+ * Even a table without rows has a file, or metadata.
+ * Where the list of sources is lost too, no count of missing records shows such a loss.
+ */
 function lostTableWarnings({ files, stored, sources }: Recovery, { hasSources, start }: RepairPlan): string[] {
   const withMetadata = Object.keys(start.tableIds ?? {}).map((id) => id.split("/")[1]!);
   const withFiles = new Set([...[...files.keys()].map(tableOfPath), ...withMetadata]);

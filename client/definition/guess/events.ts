@@ -5,8 +5,8 @@ import { scoreOfName, wordsOf, wordsOfPath } from "./names.ts";
 import { valuesByPath } from "./records.ts";
 import type { FlatRecord, Scalar } from "./records.ts";
 
-// Finds the fields that tell plays from other events. A wrong guess would lose plays, so a field's name and its values must
-// agree, or every one of its values must be a word that is known here.
+// Finds the fields that tell plays from other events. A wrong guess would lose plays, so a field's name and its values
+// must agree, or every one of its values must be a word that is known here.
 
 /** A field, and which of its values are plays. Each value has the number of the records with a song that have it. */
 export interface Telling {

@@ -34,7 +34,10 @@ export function pathUnder(folder: string, file: string): string {
   return inArchive < 0 ? file.slice(folder.length + 1) : file.slice(inArchive + IN_ARCHIVE.length);
 }
 
-/** Patterns for some paths. One stands for all the names that differ only in numbers, unless that would match a path to `spare`. */
+/**
+ * Patterns for some paths.
+ * One stands for all the names that differ only in numbers, unless that would match a path to `spare`.
+ */
 async function patternsFor(paths: string[], spare: string[]): Promise<string[]> {
   const patterns = new Set<string>();
   for (const path of paths) {

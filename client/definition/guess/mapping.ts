@@ -160,7 +160,10 @@ function guessField(guess: Guess, field: Field, evidence: Evidence): void {
   if (isPassedOver) noteMisfit(guess, field.name, likeliest, evidence);
 }
 
-/** Some versions of an export name their user. That serves only if every record does, or one listener would count as two. */
+/**
+ * Some versions of an export name their user.
+ * That serves only if every record does, or one listener would count as two.
+ */
 function namesEveryUser({ kind, records, byPath }: Evidence): boolean {
   return [...byPath].some(
     ([path, values]) => scoreOfName(kind, "userId", path) > 0 && values.length === records.length,
@@ -178,7 +181,9 @@ function settlePage(guess: Guess, page: Telling, evidence: Evidence): void {
   guess.notes.playPages = "A guess: these pages are plays, and the others are not.";
 }
 
-/** The field that names each event becomes the page, so the other events are kept. Any further field goes into `where`. */
+/**
+ * The field that names each event becomes the page, so the other events are kept. Any further field goes into `where`.
+ */
 function settleEvents(guess: Guess, evidence: Evidence): void {
   const songPath = guess.paths.get("song");
   const withSong = evidence.records.filter((record) => songPath !== undefined && record.has(songPath));

@@ -1,7 +1,8 @@
 import { plainKey } from "../../../lake/domain/model/fields.ts";
 import type { BuiltInKind } from "../../../lake/domain/model/source-kinds.ts";
 
-// What a key's name suggests that its field is. Each score is 0 for a name that suggests nothing, and higher for a likelier one.
+// What a key's name suggests that its field is.
+// Each score is 0 for a name that suggests nothing, and higher for a likelier one.
 
 /** `trackName` and `TRACK_NAME` as `track name`. */
 export function wordsOf(text: string): string {
@@ -9,7 +10,10 @@ export function wordsOf(text: string): string {
   return (spaced.match(/[a-z]+/g) ?? []).join(" ");
 }
 
-/** The words of a path's last key. If that is a word such as `name`, the last two keys tell, except in a list of keys and values. */
+/**
+ * The words of a path's last key.
+ * If that is a word such as `name`, the last two keys tell, except in a list of keys and values.
+ */
 export function wordsOfPath(path: string): string {
   const keys = path.split(".").filter((key) => !/^\d+$/.test(key));
   const isVague = /^(#?text|name|title|id|type|value|uts|ms|seconds)$/i.test(keys.at(-1) ?? "");

@@ -58,8 +58,8 @@ export const isInPairs = (path: string) => path.includes(".[");
 export const isInList = (path: string) => isInPairs(path) || /(^|\.)0(\.|$)/.test(path);
 
 /**
- * A record's values by their paths. Null and empty text are left out. Of a list, only the first item is there, under the
- * key 0. A list of keys and values has each value under its key in brackets.
+ * A record's values by their paths. Null and empty text are left out. Of a list, only the first item is there, under
+ * the key 0. A list of keys and values has each value under its key in brackets.
  */
 export class FlatRecord extends Map<string, Scalar> {
   readonly #record: object;

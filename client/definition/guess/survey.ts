@@ -50,7 +50,10 @@ export function seemsData(kind: BuiltInKind, { records }: Sample[number]): boole
   return [...layouts.values()].some((paths) => seemsRecord(kind, paths));
 }
 
-/** Whether a file that is left out may hold rows after all. A known export has searches and playlists, which name no artist or no time. */
+/**
+ * Whether a file that is left out may hold rows after all.
+ * A known export has searches and playlists, which name no artist or no time.
+ */
 export function seemsOtherLayout(kind: BuiltInKind, document: Sample[number], { known }: Proposal): boolean {
   const namesArtist = (record: FlatRecord) => [...record.keys()].some((path) => scoreOfName(kind, "artist", path) > 0);
   const { records } = document;

@@ -60,8 +60,8 @@ interface GuessedColumn extends Typed {
 }
 
 /**
- * The first columns that tell the sample's records apart within each file, and the first date or time. A key that is too short
- * loses rows, and a sample often has only one date of each thing.
+ * The first columns that tell the sample's records apart within each file, and the first date or time.
+ * A key that is too short loses rows, and a sample often has only one date of each thing.
  */
 function keyOf(columns: GuessedColumn[], files: FlatRecord[][]): string[] {
   const full = columns.filter(({ path }) => files.flat().every((record) => record.has(path)));
@@ -80,7 +80,10 @@ function keyOf(columns: GuessedColumn[], files: FlatRecord[][]): string[] {
   return ([...keys, when].find((key) => key.length > 0 && isUnique(key)) ?? candidates).map(({ name }) => name);
 }
 
-/** `files` has the records of each file in the sample. `leftOut` are the paths in lists, and those beyond the most columns that a table may have. */
+/**
+ * `files` has the records of each file in the sample.
+ * `leftOut` are the paths in lists, and those beyond the most columns that a table may have.
+ */
 export function guessTable(from: string, files: FlatRecord[][]): { table: FileTableDefinition; leftOut: string[] } {
   const columns: GuessedColumn[] = [];
   const byPath = valuesByPath(files.flat());

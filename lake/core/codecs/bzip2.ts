@@ -5,8 +5,8 @@ import { isBzip2 } from "./sniff.ts";
 import { Unreadable } from "./unreadable.ts";
 
 // A bzip2 stream is blocks at any bit offset, each with a checksum of its own. So a block is checked before it is given
-// out, and the blocks after a damaged one are found again by their mark.
-// The format has no formal specification. This follows https://github.com/dsnet/compress/blob/master/doc/bzip2-format.pdf
+// out, and the blocks after a damaged one are found again by their mark. The format has no formal specification. This
+// follows https://github.com/dsnet/compress/blob/master/doc/bzip2-format.pdf
 
 /** The 48 bits that begin a block, and those that begin the stream's footer. */
 const BLOCK_MARK = 0x314159265359;

@@ -1,8 +1,8 @@
 // A quoted cell is written in one of two ways, and no file says which.
 //
 // - RFC 4180 doubles a quote, and leaves a backslash alone.
-// - Spark puts a backslash before each quote and each backslash (univocity's `CsvWriter.appendQuoted`). By default it quotes
-//   only the cells that need it, and outside quotes it escapes nothing.
+// - Spark puts a backslash before each quote and each backslash (univocity's `CsvWriter.appendQuoted`).
+//   By default it quotes only the cells that need it, and outside quotes it escapes nothing.
 //
 // This file tells the two apart, and deals with Spark's escaped backslashes, which Papa Parse does not know.
 
@@ -71,7 +71,9 @@ export class QuotingJudge {
     return this.#proven !== undefined;
   }
 
-  /** How to read a block, and the start of its first row. Without proof it is Spark's, unless something is unlike Spark. */
+  /**
+   * How to read a block, and the start of its first row. Without proof it is Spark's, unless something is unlike Spark.
+   */
   quotingOf(rowStart: string, block: Buffer): Quoting {
     if (this.#proven) return this.#proven;
     const has = (sign: string) => block.includes(sign) || (rowStart + block.toString("latin1", 0, 1)).includes(sign);

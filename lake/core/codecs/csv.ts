@@ -8,8 +8,8 @@ import type { BadRow, Hole, RowBatch } from "./rows.ts";
 import { hasLineOfJson, LACKS_COLUMNS } from "./sniff.ts";
 import { ExpandsTooFar, Unreadable } from "./unreadable.ts";
 
-// Reads CSV as RFC 4180 has it, and as spreadsheets and Spark write it. Papa Parse cuts rows into cells. This file finds the
-// header and the separator, keeps count of lines, and sees to it that a stray quote costs one line.
+// Reads CSV as RFC 4180 has it, and as spreadsheets and Spark write it. Papa Parse cuts rows into cells.
+// This file finds the header and the separator, keeps count of lines, and sees to it that a stray quote costs one line.
 
 /** How a file is written, and where its rows begin. */
 export interface CsvLayout extends Delimiters {
@@ -68,7 +68,10 @@ export async function peekAtHeader(source: Pieces, maxBytes: number): ReturnType
 const newlineOf = (text: string) =>
   /\r(?!\r*\n)/.test(text.slice(0, text.indexOf("\n") + 1 || undefined)) ? "\r" : "\n";
 
-/** Looks for the header among the first lines of a file. It is the first that `isHeader` takes, under any usual separator. */
+/**
+ * Looks for the header among the first lines of a file.
+ * It is the first that `isHeader` takes, under any usual separator.
+ */
 export function findCsvLayout(head: Buffer, isHeader: (names: string[]) => boolean): CsvLayout | undefined {
   const text = head.toString("latin1");
   const newline = newlineOf(text);
@@ -95,7 +98,10 @@ export function findCsvLayout(head: Buffer, isHeader: (names: string[]) => boole
   return undefined;
 }
 
-/** The start of a file that has no header: the comments at its top, which have no separator, and its whole lines after those. */
+/**
+ * The start of a file that has no header: the comments at its top, which have no separator, and its
+ * whole lines after those.
+ */
 function startOfRows(head: Buffer) {
   const text = head.toString("latin1", 0, SLICE_BYTES);
   const newline = newlineOf(text);
@@ -117,7 +123,9 @@ export function cellsInFirstRow(head: Buffer): number {
   return widestCut(rows, newline).cells.length;
 }
 
-/** The layout of a file whose columns the caller names. Its separator is the one under which the most rows have those. */
+/**
+ * The layout of a file whose columns the caller names. Its separator is the one under which the most rows have those.
+ */
 export function headerlessLayout(head: Buffer, columns: string[]): CsvLayout {
   const { comments, rows, newline } = startOfRows(head);
   const names = columns.map((name) => Buffer.from(name).toString("latin1"));
@@ -241,7 +249,8 @@ class RowSplitter {
       const isTooLarge = this.#text.length > maxRowBytes;
       if (!problem && !isTooLarge) return;
 
-      // A row with a stray quote runs on into the next ones. So only its first line is given up, and the rest are read anew.
+      // A row with a stray quote runs on into the next ones.
+      // So only its first line is given up, and the rest are read anew.
       const end = this.#text.indexOf(this.#layout.newline);
       const tooLarge = `the row is larger than ${maxRowBytes / 2 ** 20} MiB, which is over the limit`;
       this.#reject(

@@ -5,8 +5,8 @@ import type { MemberFormat } from "./members.ts";
 import type { ByteReader } from "./pieces.ts";
 import { isZlib } from "./sniff.ts";
 
-// gzip (RFC 1952) and zlib (RFC 1950). Node's own gunzip does not say where a member ends, and stops at the first padding.
-// So Node only inflates, and the members' headers and trailers are read here.
+// gzip (RFC 1952) and zlib (RFC 1950). Node's own gunzip does not say where a member ends, and stops at the first
+// padding. So Node only inflates, and the members' headers and trailers are read here.
 
 /** Small enough that even the most compressed slice expands to some tens of megabytes. */
 const SLICE_BYTES = 32 * 1024;

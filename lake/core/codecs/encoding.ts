@@ -17,7 +17,10 @@ function utf8SequenceAt(bytes: Buffer, at: number): number {
   return at + span <= bytes.length && isUtf8(bytes.subarray(at, at + span)) ? span : 0;
 }
 
-/** Decodes bytes as UTF-8, and each byte that is no part of that as Windows-1252. The result shares no memory with `raw`. */
+/**
+ * Decodes bytes as UTF-8, and each byte that is no part of that as Windows-1252. The result
+ * shares no memory with `raw`.
+ */
 export function decodeBytes(raw: string, onWindows1252?: () => void): string {
   const bytes = Buffer.from(raw, "latin1");
   if (isUtf8(bytes)) return bytes.toString();

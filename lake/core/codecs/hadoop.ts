@@ -5,8 +5,8 @@ import type { ByteReader, Layer } from "./pieces.ts";
 import { MAX_HADOOP_BLOCK_BYTES } from "./sniff.ts";
 import { Unreadable } from "./unreadable.ts";
 
-// Hadoop frames Snappy and LZ4 alike: a block's unpacked length, then pieces of it, each after its packed length.
-// Its `BlockCompressorStream` defines this. There is no checksum, and nothing but the bytes says which of the two it is.
+// Hadoop frames Snappy and LZ4 alike: a block's unpacked length, then pieces of it, each after its packed length. Its
+// `BlockCompressorStream` defines this. There is no checksum, and nothing but the bytes says which of the two it is.
 
 /** Snappy data begins with its uncompressed length, as a little-endian varint of at most five bytes. */
 export function snappyLength(packed: Buffer): number {

@@ -5,7 +5,10 @@ import { Unreadable } from "./unreadable.ts";
 /** One value. Text is still bytes, one for each character. A CSV has only text. */
 export type Cell = string | number | bigint | boolean | Date | null | Cell[] | { [key: string]: Cell };
 
-/** A cell for each row. With `codes`, the cells are a dictionary that many batches share, and each row has an index into it. */
+/**
+ * A cell for each row.
+ * With `codes`, the cells are a dictionary that many batches share, and each row has an index into it.
+ */
 export interface CellColumn {
   cells: ArrayLike<Cell>;
   codes?: Int32Array;

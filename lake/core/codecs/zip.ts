@@ -73,7 +73,10 @@ async function* entriesOf(path: string, onIndex?: (names: string[]) => void): As
   }
 }
 
-/** A zip archive's index is at its end, so the archive goes to a temporary file first. Entries are never unpacked to disk. */
+/**
+ * A zip archive's index is at its end, so the archive goes to a temporary file first.
+ * Entries are never unpacked to disk.
+ */
 export async function* unzip(
   chunks: AsyncIterable<Buffer>,
   onIndex?: (names: string[]) => void,

@@ -29,7 +29,9 @@ const CHECKSUM_BYTES = 4;
 
 let hashing: ReturnType<typeof xxhash> | undefined;
 
-/** A frame that is cut short has no checksum, and looks the same as one with a damaged length. So it counts as corrupt. */
+/**
+ * A frame that is cut short has no checksum, and looks the same as one with a damaged length. So it counts as corrupt.
+ */
 async function readExactly(input: ByteReader, bytes: number): Promise<Buffer> {
   const taken = await input.take(bytes);
   if (!taken) throw new Corrupt("it is cut short");

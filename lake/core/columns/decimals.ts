@@ -1,4 +1,7 @@
-/** The digits of a decimal, from its number of units in the last place. Bytes are that number in two's complement, the highest first. */
+/**
+ * The digits of a decimal, from its number of units in the last place.
+ * Bytes are that number in two's complement, the highest first.
+ */
 export function decimalText(value: number | bigint | Uint8Array, scale: number): string {
   const isBytes = value instanceof Uint8Array;
   const whole = isBytes

@@ -2,8 +2,8 @@ import { indices } from "../../lists.ts";
 
 export type BaseType = "text" | "int32" | "int64" | "double" | "boolean" | "timestamp";
 /**
- * Types that a frame holds as one of the base types: a date as its days since 1970, a time in microseconds as an int64, and a
- * decimal as its digits in text, such as `-12.50`.
+ * Types that a frame holds as one of the base types: a date as its days since 1970, a time in microseconds as an int64,
+ * and a decimal as its digits in text, such as `-12.50`.
  */
 export type DerivedType = "date" | "micros" | `decimal(${number},${number})`;
 /** A trailing `?` allows nulls. */
@@ -18,7 +18,9 @@ export interface TextColumn {
   codes: Int32Array;
   values: string[];
 }
-/** Doubles, 32-bit integers, booleans (0 or 1) and timestamps (milliseconds) share one array type, in which NaN is null. */
+/**
+ * Doubles, 32-bit integers, booleans (0 or 1) and timestamps (milliseconds) share one array type, in which NaN is null.
+ */
 export type Column = TextColumn | Float64Array | BigInt64Array;
 export const NULL_INT64 = -(2n ** 63n);
 

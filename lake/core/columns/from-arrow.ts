@@ -45,7 +45,10 @@ function textOfRows(data: Data, rows: ArrayLike<number>): TextColumn {
   return { codes, values };
 }
 
-/** A file that `toArrow` wrote, whose columns are decoded when they are asked for. Its frames take over the memory of `bytes`. */
+/**
+ * A file that `toArrow` wrote, whose columns are decoded when they are asked for.
+ * Its frames take over the memory of `bytes`.
+ */
 export class ArrowFile {
   readonly #table: Table;
   readonly #defaults: Record<string, string | number>;

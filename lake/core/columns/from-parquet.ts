@@ -2,7 +2,10 @@ import { parquetMetadata } from "hyparquet";
 import type { SchemaElement } from "hyparquet";
 import type { FooterNotes } from "./parquet-footer.ts";
 
-/** The library wants a buffer of its own, so it gets a copy of just the footer, whose length stands before the closing mark. */
+/**
+ * The library wants a buffer of its own, so it gets a copy of just the footer, whose length stands
+ * before the closing mark.
+ */
 export function metadataOfParquet(bytes: Uint8Array) {
   const length = Buffer.from(bytes.subarray(-8)).readUInt32LE(0);
   return parquetMetadata(new Uint8Array(bytes.subarray(-(length + 12))).buffer);

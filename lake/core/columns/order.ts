@@ -2,7 +2,9 @@ import type { TextColumn } from "./frame.ts";
 
 const SURROGATE = /[\ud800-\udfff]/;
 
-/** Orders text by code point, nulls first. JavaScript's own `<` orders by UTF-16 unit, which puts emoji before U+FFFD. */
+/**
+ * Orders text by code point, nulls first. JavaScript's own `<` orders by UTF-16 unit, which puts emoji before U+FFFD.
+ */
 export function compareText(a: string | null, b: string | null): number {
   if (a === b) return 0;
   if (a === null) return -1;

@@ -14,10 +14,15 @@ function textBounds(values: string[], isLess = (a: string, b: string) => a < b):
   return { min_value: min, max_value: max };
 }
 
-/** JavaScript's own order is far quicker than that of code points, and its bounds are the same unless they have one of these. */
+/**
+ * JavaScript's own order is far quicker than that of code points, and its bounds are the same
+ * unless they have one of these.
+ */
 const ORDERED_OTHERWISE = /[\ud800-\uffff]/;
 
-/** The least and greatest of a column's values, by which readers skip row groups. All of a dictionary must be in use. */
+/**
+ * The least and greatest of a column's values, by which readers skip row groups. All of a dictionary must be in use.
+ */
 export function boundsOf(column: Column, type: BaseType): Statistics {
   if (isText(column)) {
     const quick = textBounds(column.values);

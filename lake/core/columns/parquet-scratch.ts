@@ -2,7 +2,9 @@ import { ByteWriter } from "hyparquet-writer/src/bytewriter.js";
 
 const MAX_REMEMBERED = 4096;
 
-/** The library's writer, made to be used again and again: allocating one costs more than encoding a file of one song. */
+/**
+ * The library's writer, made to be used again and again: allocating one costs more than encoding a file of one song.
+ */
 export class Scratch extends ByteWriter {
   #bytes = Buffer.from(this.buffer);
   readonly #remembered = new Map<string, Buffer>();
@@ -32,7 +34,9 @@ export class Scratch extends ByteWriter {
     this.#advance(4 + length);
   }
 
-  /** Appends what `write` does, or did the last time for this key. Tiny files share a few hundred headers and footers. */
+  /**
+   * Appends what `write` does, or did the last time for this key. Tiny files share a few hundred headers and footers.
+   */
   appendRemembered(key: string, write: () => void): void {
     const known = this.#remembered.get(key);
     if (known) return this.appendBytes(known);

@@ -65,7 +65,8 @@ export function slice<S extends Shape>(frame: Frame<S>, start: number, end: numb
 
 /** Copies a part's codes into the whole, asking `add` for the new code of each value when it first appears. */
 function renumber({ codes, values }: TextColumn, into: Int32Array, at: number, add: (value: string) => number): void {
-  // A code's place is one higher, so that null (-1) needs no branch. It holds the new code plus two, so that zero means not seen yet.
+  // A code's place is one higher, so that null (-1) needs no branch.
+  // It holds the new code plus two, so that zero means not seen yet.
   const known = new Int32Array(values.length + 1);
   known[0] = 1;
   for (let i = 0; i < codes.length; i++) {

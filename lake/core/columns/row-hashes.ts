@@ -1,7 +1,8 @@
 // A hash of 53 bits for each row, by which two versions of a table are compared.
 //
-// Each value is hashed with its column's name, a null counts as nothing, and a row's hash is the sum. So neither the order of the
-// columns nor a column of nulls makes a difference. A number has one hash whether it is an integer, a double or a decimal.
+// Each value is hashed with its column's name, a null counts as nothing, and a row's hash is the sum.
+// So neither the order of the columns nor a column of nulls makes a difference.
+// A number has one hash whether it is an integer, a double or a decimal.
 
 import { sum } from "../../lists.ts";
 import { columnNamed, decimalOf, isText } from "./frame.ts";
@@ -114,7 +115,8 @@ export function joinedHashes(lists: Float64Array[]): Float64Array {
 
 /** What is left of each list once every hash has cancelled an equal one of the other. It overwrites both lists. */
 export function withoutShared(a: Float64Array, b: Float64Array): [Float64Array, Float64Array] {
-  // A hash table with open addressing, which counts the hashes of `b`. A slot holds its hash plus one, so that 0 is empty.
+  // A hash table with open addressing, which counts the hashes of `b`.
+  // A slot holds its hash plus one, so that 0 is empty.
   const mask = 2 ** Math.ceil(Math.log2(1.5 * b.length + 2)) - 1;
   const slots = new Float64Array(mask + 1);
   const counts = new Int32Array(mask + 1);

@@ -32,7 +32,10 @@ function utf8Vector(values: string[]): Vector<Utf8> {
   return new Vector([makeData({ type: new Utf8(), length: values.length, nullCount: 0, valueOffsets, data })]);
 }
 
-/** Every byte of a file is hashed, written and read again, so integers and codes take the first of these that holds them. */
+/**
+ * Every byte of a file is hashed, written and read again, so integers and codes take the first
+ * of these that holds them.
+ */
 const WIDTHS = [
   { limit: 2 ** 7, Values: Int8Array, type: new Int8() },
   { limit: 2 ** 15, Values: Int16Array, type: new Int16() },

@@ -5,11 +5,14 @@ import type { DataFile, TableFolder } from "./table.ts";
 
 // What the Iceberg and Delta writers have in common.
 //
-// The lake's manifest says which data files a table has, and the table's own metadata only follows it. After each commit,
-// `syncMetadata` reads that metadata, compares it with the list of files, and writes whatever is missing. So the same
-// code serves a first write, a retry, the unfinished work of a crashed run, a repair and a lake that has moved.
+// The lake's manifest says which data files a table has, and the table's own metadata only follows it. After
+// each commit, `syncMetadata` reads that metadata, compares it with the list of files, and writes whatever
+// is missing. So the same code serves a first write, a retry, the unfinished work of a crashed run, a repair
+// and a lake that has moved.
 
-/** Throws unless the caller may still write. With "now" it asks the store, and otherwise it may trust a recent answer. */
+/**
+ * Throws unless the caller may still write. With "now" it asks the store, and otherwise it may trust a recent answer.
+ */
 export type Fence = (when?: "now") => Promise<void>;
 
 export interface SyncOptions {
@@ -61,7 +64,10 @@ export interface Inspection {
 
 export const OTHER_COLUMNS = "its current schema has other columns than the manifest";
 
-/** The metadata of Iceberg or of Delta. Each method that reads it throws `ForeignCommit` if another writer has changed more than comments and properties. */
+/**
+ * The metadata of Iceberg or of Delta.
+ * Each method that reads it throws `ForeignCommit` if another writer has changed more than comments and properties.
+ */
 export interface Metadata {
   /** Whether a file is named as this format's metadata is. */
   owns(key: string): boolean;
@@ -71,9 +77,14 @@ export interface Metadata {
   findTableId(folder: TableFolder): Promise<string | undefined>;
   /** The keys of the current snapshot's data files, or undefined if there is no intact snapshot. */
   liveKeys(folder: TableFolder): Promise<string[] | undefined>;
-  /** The snapshots that the metadata still tells of, newest first. The data files of an earlier one may have expired. */
+  /**
+   * The snapshots that the metadata still tells of, newest first. The data files of an earlier one may have expired.
+   */
   snapshots(folder: TableFolder): AsyncIterable<TableSnapshot>;
-  /** Gives the table a snapshot of exactly these files and the folder's schema, unless it has one, and expires old snapshots. It is idempotent. */
+  /**
+   * Gives the table a snapshot of exactly these files and the folder's schema, unless it has one, and expires old
+   * snapshots. It is idempotent.
+   */
   syncMetadata(folder: TableFolder, files: DataFile[], options: SyncOptions): Promise<SyncResult>;
   inspect(folder: TableFolder, files: DataFile[]): Promise<Inspection>;
 }
@@ -93,7 +104,10 @@ export function firstVersion({ hasHadMetadata }: SyncOptions, usualFirst: number
   return Math.max(usualFirst, Math.floor((Date.now() - Date.UTC(2026, 0)) / 1000));
 }
 
-/** How a snapshot's files differ from the wanted ones. Each map leads from a file's key to a text of all that is recorded of it. */
+/**
+ * How a snapshot's files differ from the wanted ones.
+ * Each map leads from a file's key to a text of all that is recorded of it.
+ */
 export function compareFiles(current: Map<string, string>, wanted: Map<string, string>) {
   const added = [...wanted.keys()].filter((key) => !current.has(key));
   const removed = [...current.keys()].filter((key) => !wanted.has(key));

@@ -23,7 +23,10 @@ function covers(entry: string, target: URL): boolean {
   return host === domain || host.endsWith(`.${domain}`);
 }
 
-/** The proxy that HTTPS_PROXY, HTTP_PROXY and NO_PROXY give for an address. A proxy cannot reach this machine's loopback. */
+/**
+ * The proxy that HTTPS_PROXY, HTTP_PROXY and NO_PROXY give for an address.
+ * A proxy cannot reach this machine's loopback.
+ */
 export function proxyFor(address: string): URL | undefined {
   const target = URL.parse(address);
   if (!target || isLoopback(target.hostname)) return undefined;

@@ -10,7 +10,10 @@ export interface Request {
   signal: AbortSignal;
 }
 
-/** Sends one request by the proxy settings, which `fetch` ignores. It follows no redirect. The caller reads or destroys the reply. */
+/**
+ * Sends one request by the proxy settings, which `fetch` ignores. It follows no redirect.
+ * The caller reads or destroys the reply.
+ */
 export async function send(url: URL, { body, ...options }: Request): Promise<http.IncomingMessage> {
   const { httpAgent, httpsAgent } = httpAgents({});
   const [start, agent] = url.protocol === "https:" ? [https.request, httpsAgent] : [http.request, httpAgent];

@@ -39,7 +39,9 @@ function passwordsIn(url = ""): string[] {
   return [...found, ...found.map(unescapedIfValid)];
 }
 
-/** A service's own words may quote the key, statement or address that it failed on. `more` are secrets from elsewhere. */
+/**
+ * A service's own words may quote the key, statement or address that it failed on. `more` are secrets from elsewhere.
+ */
 export function withoutSecrets(text: string, more: (string | undefined)[] = []): string {
   const secrets = [...SECRETS.map(setting), ...URLS.map(setting).flatMap(passwordsIn), ...more].filter(
     (each) => each !== undefined && each !== "",
@@ -54,7 +56,10 @@ export function withoutSecrets(text: string, more: (string | undefined)[] = []):
     .reduce((safe, secret) => safe.replace(pattern(secret), MASK), text);
 }
 
-/** The variable whose secret stands in a text, if one does. A short secret is not looked for, since it may be a common word. */
+/**
+ * The variable whose secret stands in a text, if one does.
+ * A short secret is not looked for, since it may be a common word.
+ */
 export function secretIn(text: string): string | undefined {
   return SECRETS.find((name) => (setting(name)?.length ?? 0) >= 12 && text.includes(setting(name)!));
 }

@@ -48,7 +48,10 @@ export interface Store {
   root: string;
   /** How many operations are worth having in flight. */
   concurrency: number;
-  /** Every file under a folder. With `links`, symbolic links are followed; otherwise they are listed as files. `most` allows it to stop at so many. */
+  /**
+   * Every file under a folder. With `links`, symbolic links are followed; otherwise they are listed as files.
+   * `most` allows it to stop at so many.
+   */
   list(folder: string, options?: { links?: boolean; most?: number }): Promise<Entry[]>;
   /** The names directly in a folder, those of folders ending in a slash. */
   children(folder: string): Promise<string[] | undefined>;

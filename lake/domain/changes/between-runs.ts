@@ -124,7 +124,10 @@ function lastChange({ runs }: LakePast): PastRun {
   return runs.find(isChange) ?? runs[0]!;
 }
 
-/** With no id it is the diff of the last change, with one that of the run, and with two that between the lakes which they left. */
+/**
+ * With no id it is the diff of the last change, with one that of the run, and with two that between
+ * the lakes which they left.
+ */
 export async function differenceOfRuns(lake: Store, ids: string[]): Promise<RunDifference> {
   const past = await LakePast.of(lake);
   const [first, second] = ids.map((id) => past.runNamed(id));

@@ -25,7 +25,10 @@ function keyIn({ schema }: LakeVersion, table: TableName): string[] | undefined 
   return isBuiltIn(table) ? [TABLES[table].key] : fileTablesOf(schema).find(({ name }) => name === table)?.key;
 }
 
-/** The earlier version's key, unless a column of it has gone, or has another type or mask. The rows then count as if they had no key. */
+/**
+ * The earlier version's key, unless a column of it has gone, or has another type or mask.
+ * The rows then count as if they had no key.
+ */
 function sharedKey(before: LakeVersion, after: LakeVersion, table: TableName): string[] | undefined {
   function formOf({ schema, definition = {} }: LakeVersion, column: string): string {
     const mask = Object.entries(allMasks(definition)).find(([name]) => plainKey(name) === fieldInTable(table, column));

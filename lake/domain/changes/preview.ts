@@ -1,5 +1,5 @@
-// A dry run's diff has values of rows, which must stay out of the workflow's history. So the worker leaves it in the lake, and the
-// command that asked for it takes it from there. One that nobody takes is deleted by the next commit.
+// A dry run's diff has values of rows, which must stay out of the workflow's history. So the worker leaves it in the
+// lake, and the command that asked for it takes it from there. One that nobody takes is deleted by the next commit.
 
 import { removeEmptyTree } from "../../core/store/local/write.ts";
 import { child, isS3 } from "../../core/store/location.ts";

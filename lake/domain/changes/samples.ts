@@ -25,7 +25,10 @@ export function shownRow(frame: Frame, row: number, columns: string[]): ShownRow
   );
 }
 
-/** The first few rows that only one side has: those whose key the other side has too, by that key's hash, and the others. */
+/**
+ * The first few rows that only one side has: those whose key the other side has too, by that
+ * key's hash, and the others.
+ */
 export interface Candidates {
   changed: Map<number, ShownRow>;
   alone: ShownRow[];

@@ -1,7 +1,7 @@
 // Works out how two versions of a table differ: the counts, the dates, the sums and a few rows.
 //
-// The rows of the files that differ are hashed, and equal hashes cancel each other. What is left has gone or has come. In a table
-// with a key, a key that has done both has changed.
+// The rows of the files that differ are hashed, and equal hashes cancel each other. What is left has gone or has come.
+// In a table with a key, a key that has done both has changed.
 
 import type { Frame } from "../../core/columns/frame.ts";
 import { compareText, lowerBound } from "../../core/columns/order.ts";
@@ -88,7 +88,9 @@ async function compareGroup(group: Group<ReadableFile>, tables: [Table, Table], 
   return { went: surplusOf(before, went.sort()), came: surplusOf(after, came.sort()) };
 }
 
-/** The values of the first few rows of a side that are `alone` on it, and of those that have one of the `changed` keys. */
+/**
+ * The values of the first few rows of a side that are `alone` on it, and of those that have one of the `changed` keys.
+ */
 async function candidatesOf(
   side: Surplus[],
   table: Table,

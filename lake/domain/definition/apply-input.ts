@@ -1,6 +1,9 @@
 /** The argument of the `applyDefinition` workflow. */
 export interface ApplyInput {
-  /** What `sparkify.yaml` holds, as JSON, with each file of SQL as the text `query`. A relative path is taken from the worker's folder. */
+  /**
+   * What `sparkify.yaml` holds, as JSON, with each file of SQL as the text `query`.
+   * A relative path is taken from the worker's folder.
+   */
   definition: object;
   /** Give the summary, and change neither the definition nor any table. */
   dryRun?: boolean;

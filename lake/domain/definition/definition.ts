@@ -62,7 +62,10 @@ export type MaskKind = "drop" | "hash";
 /** The options of a run that a definition may have too. */
 export type DefinedOptions = Omit<LastingOptions, BuiltInKind>;
 
-/** A checked definition. It has the keys of the file, with absolute locations, every input in its long form, and no default. */
+/**
+ * A checked definition.
+ * It has the keys of the file, with absolute locations, every input in its long form, and no default.
+ */
 export interface Definition extends Partial<DefinedOptions>, Partial<Record<BuiltInKind, InputDefinition[]>> {
   columns?: Partial<Record<BuiltInKind, Record<string, OwnType>>>;
   /** What the lake's own columns mean. */
@@ -142,7 +145,9 @@ export function maskOfUserId({ mask = {} }: Definition): MaskKind | undefined {
   return Object.entries(mask).find(([name]) => plainKey(name) === "userid")?.[1];
 }
 
-/** Every mask by the name of its field. The user of a table from files follows `userId`, unless its own mask drops it. */
+/**
+ * Every mask by the name of its field. The user of a table from files follows `userId`, unless its own mask drops it.
+ */
 export function allMasks(definition: Definition): Record<string, MaskKind> {
   const masks = { ...definition.formerMasks, ...definition.mask };
   const ofUserId = maskOfUserId(definition);

@@ -164,7 +164,10 @@ export function warningsOfUnmaskedReaders(before: Definition, after: Definition)
   );
 }
 
-/** Every run works a table out from the days that the lake still has. So one that looks further back than those is always short. */
+/**
+ * Every run works a table out from the days that the lake still has.
+ * So one that looks further back than those is always short.
+ */
 export function warningsOfShortRetention(definition: Definition): string[] {
   const keptDays = (parseDuration(definition.retention) ?? Infinity) / DAY;
   return QUERY_KINDS.flatMap((kind) =>

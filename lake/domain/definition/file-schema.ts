@@ -11,7 +11,10 @@ import { WAREHOUSES } from "../run/warehouses.ts";
 // The form of `sparkify.yaml`. It checks a definition, and the build turns it into the JSON Schema for editors.
 // Each message completes "must be".
 
-/** A key that may be left out. `help` is what an editor shows, and `form` is for a check that JSON Schema cannot be told from. */
+/**
+ * A key that may be left out.
+ * `help` is what an editor shows, and `form` is for a check that JSON Schema cannot be told from.
+ */
 function key<T extends z.ZodMiniType>(schema: T, help: string, form: object = {}) {
   return z.optional(schema).check(z.meta({ description: help, ...form }));
 }
@@ -28,7 +31,10 @@ function oneOrList<T extends z.ZodMiniType>(item: T, expected: string) {
   return z.union([item, z.array(item, expected)], expected);
 }
 
-/** A text that seems to be several is refused, since as one it would match nothing. An item of a list may look as it likes. */
+/**
+ * A text that seems to be several is refused, since as one it would match nothing.
+ * An item of a list may look as it likes.
+ */
 function textOrList(item: string, list: string) {
   const asList = `${list} in brackets, such as [a, b], with quotes around an item that has a comma or begins with *`;
   const one = someText(item).check(z.refine((text) => !looksLikeList(text), asList));

@@ -17,7 +17,10 @@ export interface FieldMask {
   /** The field's name, as `plainKey` gives it. */
   field: string;
   how: MaskKind;
-  /** Plain paths. A log that was read before the field had a column, or a path, may have kept it at one of these in `extra`. */
+  /**
+   * Plain paths.
+   * A log that was read before the field had a column, or a path, may have kept it at one of these in `extra`.
+   */
   paths: string[];
 }
 
@@ -63,14 +66,16 @@ export function masksBeyond(after: FieldMask[], before: FieldMask[]): FieldMask[
   });
 }
 
-/** Whether a masked field is of a table from files other than these, so that a lake with these holds none of its values. */
+/**
+ * Whether a masked field is of a table from files other than these, so that a lake with these holds none of its values.
+ */
 export function isOfNewTable(field: string, tables: string[]): boolean {
   return isFieldOfTable(field) && !tables.some((table) => field.startsWith(maskedAs(table, "")));
 }
 
 /**
- * The definition with the masks of another too, in a form that `apply` takes. Where both mask a field, `drop` wins, as it
- * does where the field is no text. The mask of a column that the definition lacks goes under `formerMasks`.
+ * The definition with the masks of another too, in a form that `apply` takes. Where both mask a field, `drop` wins, as
+ * it does where the field is no text. The mask of a column that the definition lacks goes under `formerMasks`.
  */
 export function withMasksOf(definition: Definition, other: Definition = {}): Definition {
   const byField = new Map<string, [name: string, how: MaskKind]>();

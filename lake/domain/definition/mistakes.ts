@@ -1,7 +1,7 @@
 import { Fault } from "../../fault.ts";
 
-// A mistake in a definition is known by the keys that lead to it. A worker has no file, so its message gives those keys,
-// and the command line puts the file's name and line in their place.
+// A mistake in a definition is known by the keys that lead to it. A worker has no file, so its message gives those
+// keys, and the command line puts the file's name and line in their place.
 
 export type Keys = readonly PropertyKey[];
 

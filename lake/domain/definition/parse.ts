@@ -22,8 +22,8 @@ import type { Keys, Mistake } from "./mistakes.ts";
 import { brokenRules } from "./rules.ts";
 
 /**
- * As JSON. A definition is the input of one workflow and of its first step, and Temporal warns of a payload from 512 KiB on.
- * The later steps read it from the lake.
+ * As JSON. A definition is the input of one workflow and of its first step, and Temporal warns of a payload from 512
+ * KiB on. The later steps read it from the lake.
  */
 const MAX_DEFINITION_BYTES = 256_000;
 
@@ -249,8 +249,8 @@ export function lakeOfDefinition(written: unknown, folder: string): string {
 export type LakeDefinition = Definition & { lake: string };
 
 /**
- * Checks a definition, and brings it into its one form. Relative paths are taken from `folder`. `readSql` is given on the machine
- * that has the files of SQL, and their text goes into the result. The result passes again without it.
+ * Checks a definition, and brings it into its one form. Relative paths are taken from `folder`. `readSql` is given on
+ * the machine that has the files of SQL, and their text goes into the result. The result passes again without it.
  */
 export function parseDefinition(written: unknown, folder: string, readSql?: SqlReader): LakeDefinition {
   assertFits(bytesOf(written));

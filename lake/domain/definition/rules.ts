@@ -162,7 +162,9 @@ function brokenFields(kind: SourceKind, { fields = {} }: InputDefinition, known:
   });
 }
 
-/** A mask takes a computed field's raw value out of `extra`, in past states too, so the lake must know where that is. */
+/**
+ * A mask takes a computed field's raw value out of `extra`, in past states too, so the lake must know where that is.
+ */
 function unmaskableFields(definition: Definition, kind: SourceKind, input: InputDefinition, at: Keys): Mistake[] {
   const masked = kindOf(kind).hasExtra ? Object.keys(allMasks(definition)).map(plainKey) : [];
   return Object.entries(input.fields ?? {}).flatMap(([name, { sql }]) => {

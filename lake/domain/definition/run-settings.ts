@@ -6,7 +6,8 @@ import type { LastingOptions, Settings } from "../run/options.ts";
 import { asFlag } from "../run/spelling.ts";
 import { DEFINITION_FILE } from "./definition.ts";
 
-// What a run may say to a lake that has a definition. Rule 5 of docs/guarantees.md holds here too: it remembers nothing.
+// What a run may say to a lake that has a definition.
+// Rule 5 of docs/guarantees.md holds here too: it remembers nothing.
 
 /** The options that shape the lake. Any other holds for the one run. */
 const DEFINED_ONLY = [

@@ -36,8 +36,8 @@ function wholeNumberIn(cell: Cell): number {
 }
 
 /**
- * Puts the rows of a CSV or Parquet file where the JSON kernel puts a batch of records: a token's id for each row and place.
- * From there on they are treated alike, and each distinct value is converted only once.
+ * Puts the rows of a CSV or Parquet file where the JSON kernel puts a batch of records: a token's id for each row and
+ * place. From there on they are treated alike, and each distinct value is converted only once.
  */
 export class CellTokens {
   readonly #fields: Fields;

@@ -87,7 +87,9 @@ export class ColumnBuilder<S extends Shape> {
     this.#tokenValues = viewsOf(kernel.memory, MEANINGS);
   }
 
-  /** Converts one of the kernel's tokens, once for all the records that have it. Says whether its column can hold it. */
+  /**
+   * Converts one of the kernel's tokens, once for all the records that have it. Says whether its column can hold it.
+   */
   defineToken(id: number, place: number, token: Token): boolean {
     const column = this.#fields[place]!;
     // Each token has eight bytes, which is room for two codes.
@@ -150,7 +152,10 @@ export class ColumnBuilder<S extends Shape> {
     return this.#rows * this.#bytesPerRow + this.#textBytes * 3;
   }
 
-  /** Hands over the collected rows, which stay valid until the next record is added. All tokens must then be defined again. */
+  /**
+   * Hands over the collected rows, which stay valid until the next record is added.
+   * All tokens must then be defined again.
+   */
   drain(): Frame<S> {
     const rows = this.#rows;
     const frame = makeFrame(this.#shape, rows, (name): Column => {

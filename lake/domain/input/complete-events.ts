@@ -26,7 +26,10 @@ function locationsOf(city: TextColumn, state: TextColumn): (row: number) => stri
   };
 }
 
-/** Fills in the `length`, `page` and `location` that a record lacks from its other fields. It changes the frame's arrays. */
+/**
+ * Fills in the `length`, `page` and `location` that a record lacks from its other fields.
+ * It changes the frame's arrays.
+ */
 export function completeEvents({ shape, rows, columns }: Frame<typeof AS_READ>): Frame<typeof EVENTS> {
   const { duration, city, state, ...events } = columns;
   const { length, song } = events;

@@ -24,7 +24,9 @@ import {
 } from "./values.ts";
 import type { Token } from "./values.ts";
 
-/** Gives a token's value as a frame holds it, so a null number is NaN. It throws `BadValue` if the field cannot hold it. */
+/**
+ * Gives a token's value as a frame holds it, so a null number is NaN. It throws `BadValue` if the field cannot hold it.
+ */
 export type Converter = (token: Token) => Value;
 
 function textConverter({ name, role, isUser }: PlacedField, playPages: string[], note: ValueNoter): Converter {

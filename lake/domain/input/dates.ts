@@ -15,8 +15,8 @@ function dayOfIso(text: string): number {
 }
 
 /**
- * Returns the function that reads a date to its days since 1970. It may be written in any way that a time may, but has no time
- * of day to lose. One that is its table's time must lie in the years of an event.
+ * Returns the function that reads a date to its days since 1970. It may be written in any way that a time may, but has
+ * no time of day to lose. One that is its table's time must lie in the years of an event.
  */
 export function dateReader(rule: FieldRule, { isTime }: { isTime: boolean }): (token: Token) => number {
   const asTime = timeReader({ ...rule, zone: "UTC" }, { isOwn: true });

@@ -2,7 +2,10 @@ import { decimalText } from "../../core/columns/decimals.ts";
 import { BadValue, numeral, withDecimalPoint } from "./values.ts";
 import type { Token } from "./values.ts";
 
-/** Returns the function that reads a decimal to its digits, such as `-12.50`. It works on the text, so nothing is ever rounded. */
+/**
+ * Returns the function that reads a decimal to its digits, such as `-12.50`.
+ * It works on the text, so nothing is ever rounded.
+ */
 export function decimalReader({
   precision,
   scale,

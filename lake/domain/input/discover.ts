@@ -126,7 +126,9 @@ async function byPattern(search: Search, pattern: string): Promise<Discovery> {
   return { ...dataFilesAmong(search, base, chosen), covers, exists: false, nothing };
 }
 
-/** A place named by --songs or --logs. A name with a star or bracket in it is a pattern only if no such place exists. */
+/**
+ * A place named by --songs or --logs. A name with a star or bracket in it is a pattern only if no such place exists.
+ */
 async function atNamedPlace(search: Search, key: string): Promise<Discovery> {
   const entries = await listPlace(search, key);
   if (entries.length === 0 && /[*?[{]/.test(key)) return byPattern(search, key);

@@ -25,7 +25,10 @@ type Peeked = Awaited<ReturnType<typeof peek>>;
 /** Fewer may be the start of UTF-16 or UTF-32. */
 const MIN_LEADING_ZEROS = 4;
 
-/** A log that was truncated under its writer, as logrotate's `copytruncate` does, begins with zeros up to where that writer stood. */
+/**
+ * A log that was truncated under its writer, as logrotate's `copytruncate` does, begins with zeros up to
+ * where that writer stood.
+ */
 async function* afterLeadingZeros(pieces: Pieces, onSkipped: () => void): AsyncGenerator<Buffer | Unreadable> {
   let isAtStart = true;
   for await (const piece of pieces) {

@@ -74,7 +74,9 @@ async function decompressorOf(head: Buffer): Promise<Decompressor | undefined> {
 /** Whether an entry's path has a folder or archive that is named for this kind of source. */
 const isUnder = (kind: SourceKind, path: string) => path.split("/").some((name) => isPlaceOf(kind, name));
 
-/** Whether one kind of source reads an archive's entry. With `onlyOwnFolder`, the archive is the input of both kinds. */
+/**
+ * Whether one kind of source reads an archive's entry. With `onlyOwnFolder`, the archive is the input of both kinds.
+ */
 function isEntryFor(kind: SourceKind, path: string, onlyOwnFolder: boolean): boolean {
   const folder = path.split("/").slice(0, -1).join("/");
   const isOfOtherKind = SOURCE_KINDS.some((other) => other !== kind && isUnder(other, path));
@@ -89,7 +91,10 @@ function linkAsDocument(file: string, target: string): Document {
 
 /** Where a stream is inside the source. */
 interface Nesting {
-  /** Names the stream in `Distrusted`, the same in every pass: "" for the source, and then `/` for a codec and `#N` for an entry. */
+  /**
+   * Names the stream in `Distrusted`, the same in every pass: "" for the source, and then `/` for a
+   * codec and `#N` for an entry.
+   */
   id: string;
   /** How many codecs and archives are around it. */
   layers: number;

@@ -17,7 +17,9 @@ export const NOT_A_RECORD = "it stands among an envelope's records, and is not o
 /** What a logger puts on a line before a record. */
 const PREFIX = /(?!"|\[\s*[{"])[^{\n]*(?=\{)/y;
 
-/** The value of a JSON string, as bytes again. Half a surrogate pair stays an escape, for its record to be refused by. */
+/**
+ * The value of a JSON string, as bytes again. Half a surrogate pair stays an escape, for its record to be refused by.
+ */
 export function unquoted(token: string): string {
   const text = JSON.parse(decodeBytes(token)) as string;
   const whole = text.isWellFormed()

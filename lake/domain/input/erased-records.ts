@@ -60,7 +60,10 @@ export function rowsOfErasedIn(
   return tests.length > 0 ? (row) => tests.some((test) => test(row)) : undefined;
 }
 
-/** The events that were read before their input took `userId` from a path, and so have the id in `extra` or in an own column. */
+/**
+ * The events that were read before their input took `userId` from a path, and so have the id in
+ * `extra` or in an own column.
+ */
 export function rowsErasedElsewhere(
   frame: Frame,
   { isErased, placesIn }: Omit<Erasure, "userColumnsOf">,

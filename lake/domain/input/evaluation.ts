@@ -13,8 +13,8 @@ export interface Failure {
 }
 
 /**
- * What comes of a record. It is null if `where` leaves the record out. Otherwise it is a failure, or the computed fields as
- * members of a JSON object, in bytes and each after a comma.
+ * What comes of a record. It is null if `where` leaves the record out.
+ * Otherwise it is a failure, or the computed fields as members of a JSON object, in bytes and each after a comma.
  */
 export type Outcome = string | null | Failure;
 

@@ -31,9 +31,9 @@ interface Bad {
 }
 
 /**
- * Stands before the sorter of an input that has expressions. It finds the records as the sorter would, and holds them until
- * `evaluate` is called. The sorter then gets them in their order: without those that `where` leaves out, and with the
- * computed fields as further members. So a computed value is converted, and refused, by the same code as any other.
+ * Stands before the sorter of an input that has expressions. It finds the records as the sorter would, and holds them
+ * until `evaluate` is called. The sorter then gets them in their order: without those that `where` leaves out, and with
+ * the computed fields as further members. So a computed value is converted, and refused, by the same code as any other.
  */
 export class ExpressionStage implements RecordSink {
   readonly #sorter: RecordSorter;
@@ -42,7 +42,9 @@ export class ExpressionStage implements RecordSink {
   /** It is taught layouts without places, so it only cuts records out. */
   readonly #kernel: JsonKernel;
 
-  /** The records that are held, each followed by the separator. The last of `starts` is where the next one would begin. */
+  /**
+   * The records that are held, each followed by the separator. The last of `starts` is where the next one would begin.
+   */
   #bytes = Buffer.alloc(0);
   #starts = [0];
   #lines: number[] = [];

@@ -5,7 +5,10 @@ import { extraMember } from "./extra.ts";
 import type { ExtraFields } from "./extra.ts";
 import type { Token } from "./values.ts";
 
-/** What all the records of a file share: the constants of its input, and where they lack a field, its `key=value` folder. */
+/**
+ * What all the records of a file share: the constants of its input, and where they lack a
+ * field, its `key=value` folder.
+ */
 export interface FolderFields {
   /** Equal for two paths that give the same values. */
   id: string;

@@ -81,7 +81,10 @@ export function membersAt(text: string, from: number, to: number): { text: strin
   return { text: source, members };
 }
 
-/** The layout to teach the kernel. A record without fields may be an envelope the next time, and it would not look inside. */
+/**
+ * The layout to teach the kernel.
+ * A record without fields may be an envelope the next time, and it would not look inside.
+ */
 export function learnableLayoutOf(text: string, record: ReadRecord): Layout | undefined {
   return record.fields > 0 && text.length < MAX_LEARNED_RECORD_BYTES ? record.layout() : undefined;
 }
@@ -122,7 +125,10 @@ export class MemberReader {
     return recordsIn(value, (text, members) => this.read(text, members).isMarked);
   }
 
-  /** The computed fields of which an object has a key. One whose expression names no key counts wherever another field is. */
+  /**
+   * The computed fields of which an object has a key.
+   * One whose expression names no key counts wherever another field is.
+   */
   #computableIn(text: string, members: Member[], has: boolean[]): number[] {
     const { signs } = this.#fields;
     const own = new Set(members.map(([from, to]) => this.#decodeKey(text.slice(from, to)).plain));
@@ -214,7 +220,8 @@ export class MemberReader {
     const places = hasValueInString ? undefined : this.#placesOf(assignment);
     if (!places) return undefined;
 
-    // Where a path finds no object, that value is part of the layout's text, since in the next record it may be an object.
+    // Where a path finds no object, that value is part of the layout's text, since in the next
+    // record it may be an object.
     const isOnPath = (leaf: Leaf) => this.#fields.parents.has(leaf.plain);
     if (leaves.some((leaf) => isOnPath(leaf) && places.has(leaf))) return undefined;
 

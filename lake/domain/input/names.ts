@@ -33,7 +33,9 @@ export function hasDataName(file: string): boolean {
   return extension === undefined || DATA_EXTENSION.test(extension) || PACKING.test(file.slice(-100));
 }
 
-/** Spark passes over every name with a leading underscore. Here such a file is read, and is litter if it is not JSON. */
+/**
+ * Spark passes over every name with a leading underscore. Here such a file is read, and is litter if it is not JSON.
+ */
 export const mayBeLitter = (file: string) =>
   /\/_[^/]*$/.test(file) && !/\.((nd)?jsonl?|log|gz|bz2|zst|zip|tar)$/i.test(file);
 

@@ -20,7 +20,10 @@ export type NoteTopic =
   /** Whether a record has the path that `--field` gives a field. */
   | "found"
   | "missed"
-  /** A field with a text that Redshift cannot hold, with a number that a spreadsheet has rounded, or with a value that became null. */
+  /**
+   * A field with a text that Redshift cannot hold, with a number that a spreadsheet has rounded, or with
+   * a value that became null.
+   */
   | "long"
   | "rounded"
   | "nulled"

@@ -28,7 +28,10 @@ export function isPlayRecord(page: Token, song: Token, playPages: string[]): boo
   return hasValue(page) ? isPlayPage(page!, playPages) : namesSong(song);
 }
 
-/** The other pages of Sparkify's own logs. They are known to be no plays, even where an event names the song that was playing. */
+/**
+ * The other pages of Sparkify's own logs.
+ * They are known to be no plays, even where an event names the song that was playing.
+ */
 export const OTHER_PAGES = [
   "About",
   "Add Friend",

@@ -104,7 +104,10 @@ export class Profiler {
     this.#notePagesWithSongs(events);
   }
 
-  /** Makes the notes on whole files. For each file with enough rows, it returns the columns that have a value in all of them. */
+  /**
+   * Makes the notes on whole files.
+   * For each file with enough rows, it returns the columns that have a value in all of them.
+   */
   finish(): Map<string, string[]> {
     const fullColumns = new Map<string, string[]>();
     for (const [file, { rows, filled, lengths }] of this.#profiles) {
@@ -149,7 +152,10 @@ export class Profiler {
     }
   }
 
-  /** Notes each such value of a column, with the first file that has it. A dictionary may also hold the values of bad records. */
+  /**
+   * Notes each such value of a column, with the first file that has it.
+   * A dictionary may also hold the values of bad records.
+   */
   #noteValues(
     frame: Frame,
     { codes, values }: TextColumn,

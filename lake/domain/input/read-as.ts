@@ -13,10 +13,12 @@ import { isJsonName } from "./names.ts";
 // Rule 2 of docs/guarantees.md: a source keeps the way it was read. The lake stores that with each source as `readAs`.
 //
 // A reading that flags can give is a list such as `3,device,ts=time`: the reader's version, the kept fields, and the
-// fields that have a path. Any other is a JSON object. A definition that says no more than the flags did therefore gives
-// the same text as they did, and has nothing read again.
+// fields that have a path. Any other is a JSON object. A definition that says no more than the flags did therefore
+// gives the same text as they did, and has nothing read again.
 
-/** Raise one when the same bytes would be read to other rows: such sources are then read again, if they are still there. */
+/**
+ * Raise one when the same bytes would be read to other rows: such sources are then read again, if they are still there.
+ */
 const READER_VERSIONS = { json: 3, other: 4 };
 
 export const readerVersionFor = (url: string) => READER_VERSIONS[isJsonName(url) ? "json" : "other"];
@@ -91,7 +93,9 @@ export function readingOf(kind: SourceKind, readAs: string): StoredReading {
   return reading;
 }
 
-/** Whether two `readAs` take the same values from the same bytes. Masks are no part of that, since they come afterwards. */
+/**
+ * Whether two `readAs` take the same values from the same bytes. Masks are no part of that, since they come afterwards.
+ */
 export function readsAlike(kind: SourceKind, a: string, b: string): boolean {
   const essence = (readAs: string) =>
     readAsOf(kind, { ...readingOf(kind, readAs), version: undefined, masks: [], holdsBothKinds: false });

@@ -198,7 +198,8 @@ class SourcePass {
     const hasProblem = this.#problems.length > start.problems;
     if (hasUnclosedArray && !hasProblem) this.#tools.note("unclosed", "", file);
 
-    // Among events, records that are none are heartbeats or the like. A file of nothing else is more likely read the wrong way.
+    // Among events, records that are none are heartbeats or the like.
+    // A file of nothing else is more likely read the wrong way.
     const rejected = tally.rejected - start.rejected;
     const gaveRows = tally.records - start.records > rejected + tally.filtered - start.filtered;
     if (gaveRows) tally.excused += tally.nonEvents - start.nonEvents;
@@ -226,7 +227,10 @@ class SourcePass {
   }
 }
 
-/** Reads sources of one kind into columns and rejects, which it holds until they are drained. Expressions need `evaluatorOf`. */
+/**
+ * Reads sources of one kind into columns and rejects, which it holds until they are drained.
+ * Expressions need `evaluatorOf`.
+ */
 export function sourceReader(kind: SourceKind, reading: Reading, note: Noter, evaluatorOf?: EvaluatorOf) {
   const sorter = new RecordSorter(kind, reading, note);
   const fields = hasExpressions(reading) ? fieldsOf(kind, reading) : undefined;

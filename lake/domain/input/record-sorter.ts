@@ -58,9 +58,9 @@ export interface EvaluatedRecords {
 /**
  * Sorts the records of one kind of source into good and rejected, and holds both until they are drained.
  *
- * Records come by two paths. The scanner hands over one at a time, and each teaches the kernel its layout. The kernel then
- * takes records of known layouts in batches. A record of a batch that has a bad value is scanned again, so that only one
- * piece of code says what is wrong with a record. The rows of CSV and Parquet files join the kernel's path.
+ * Records come by two paths. The scanner hands over one at a time, and each teaches the kernel its layout. The kernel
+ * then takes records of known layouts in batches. A record of a batch that has a bad value is scanned again, so that
+ * only one piece of code says what is wrong with a record. The rows of CSV and Parquet files join the kernel's path.
  */
 export class RecordSorter implements RecordSink {
   readonly #kind: KindOfSource;
@@ -239,7 +239,10 @@ export class RecordSorter implements RecordSink {
     this.#advance(1, 1);
   }
 
-  /** Takes the records whose tokens the kernel holds. One with a bad value is read again with the scanner, from its text. */
+  /**
+   * Takes the records whose tokens the kernel holds.
+   * One with a bad value is read again with the scanner, from its text.
+   */
   #takeTokens(records: number, recordAt: RecordAt, offsets?: Int32Array): void {
     const isBad = this.#tokens.findBadRecords(records);
     const { wanted } = this.#kernel;

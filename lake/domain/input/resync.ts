@@ -10,12 +10,18 @@ export interface Break {
 
 /** Where a broken record on one line may end: at the line's end, or where another object begins. */
 const IN_LINE = /\n|\{/g;
-/** Where a pretty-printed one may end: at a brace that begins a line, with its indentation, or where another object begins. */
+/**
+ * Where a pretty-printed one may end: at a brace that begins a line, with its indentation, or
+ * where another object begins.
+ */
 const IN_BLOCK = /\n([ \t]*)([{}]|$)|\{/g;
 /** What may follow a record that stands by itself, and is not a value inside another. */
 const AFTER_RECORD = /[ \t]*(?:\]|(?:,[ \t]*)?(?:[\r\n{]|$))/y;
 
-/** Follows brackets and quotes to the end of a record that is over a limit, so that nothing inside it passes for a record. */
+/**
+ * Follows brackets and quotes to the end of a record that is over a limit, so that nothing
+ * inside it passes for a record.
+ */
 function pastNesting(text: string, from: number, nesting: NonNullable<Break["nesting"]>, isLast: boolean) {
   for (let at = from; at < text.length; at++) {
     const c = text[at];

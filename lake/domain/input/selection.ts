@@ -44,7 +44,10 @@ export function placeBeforePattern(from: string): string {
   return patternAt < 0 ? from : from.slice(0, from.lastIndexOf("/", patternAt));
 }
 
-/** Returns a function that gives the patterns for the entries of one of an input's files, if it is an archive and has any. */
+/**
+ * Returns a function that gives the patterns for the entries of one of an input's files, if it
+ * is an archive and has any.
+ */
 export async function entrySelector({
   from = "",
   include,

@@ -27,7 +27,10 @@ const PRETTY_PRINTED_START = /\{[ \t\r]*\n/y;
 
 /** Returned in place of a position where the answer depends on text that has not come yet. */
 const WAIT = -1;
-/** A rest of the chunk that is this short, or shorter than what came before it, is most likely one cut record. It is not scanned yet. */
+/**
+ * A rest of the chunk that is this short, or shorter than what came before it, is most likely one cut record.
+ * It is not scanned yet.
+ */
 const SHORT_TAIL_BYTES = 16 * 1024;
 
 /** A record that is not valid JSON, whose end is being looked for. */

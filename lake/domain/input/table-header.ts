@@ -14,11 +14,17 @@ import type { Member } from "./scan.ts";
 import { cellKindOf } from "./table-rows.ts";
 import type { CellKind, TableRows } from "./table-rows.ts";
 
-/** Which columns of a CSV or Parquet file hold which fields. It is worked out from the header, as from a JSON record with those keys. */
+/**
+ * Which columns of a CSV or Parquet file hold which fields.
+ * It is worked out from the header, as from a JSON record with those keys.
+ */
 export class TableHeader {
   /** The header as a record. */
   readonly record: ReadRecord;
-  /** The places that each column fills. Undefined if a field's path leads into a column, so that each row must be scanned. */
+  /**
+   * The places that each column fills.
+   * Undefined if a field's path leads into a column, so that each row must be scanned.
+   */
   readonly places: number[][] | undefined;
   /** Whether the columns are those of this kind of source. */
   readonly hasFields: boolean;
@@ -73,7 +79,9 @@ export class TableHeader {
     return this.#pathsWithZone.length > 0 && this.#pathsWithZone.includes(plainKey(path));
   }
 
-  /** A duration is seconds, or what the unit of its field says. A field that holds no fractions gets the stored number. */
+  /**
+   * A duration is seconds, or what the unit of its field says. A field that holds no fractions gets the stored number.
+   */
   unitOfDurationAt(path: string): DurationUnit {
     const { mapped, usual } = this.#fields;
     const [field] = mapped.get(plainKey(path)) ?? usual.get(plainKey(path)) ?? [];

@@ -12,7 +12,9 @@ import { assertExpansion, MAX_RECORD_BYTES } from "./limits.ts";
 
 // Opens a CSV or Parquet document as a header and batches of rows.
 
-/** What a column holds: text, users' ids, which may be text or numbers, or values such as numbers, times and booleans. */
+/**
+ * What a column holds: text, users' ids, which may be text or numbers, or values such as numbers, times and booleans.
+ */
 export type CellKind = "text" | "id" | "value";
 
 export function cellKindOf(field: Field | undefined): CellKind {

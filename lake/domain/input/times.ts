@@ -10,7 +10,10 @@ import type { Token } from "./values.ts";
 const ISO_8601 =
   /^(\d{4}-\d\d-\d\d)(?:[T ](\d\d):(\d\d)(?::(\d\d)(?:[.,](\d+))?)? ?(Z|UTC|GMT|([+-]\d\d)(?::?(\d\d))?)?)?$/i;
 const EARLIEST = Date.UTC(1980, 0);
-/** For an own column, such as a date of birth. Only ISO 8601 reaches back to here, since a small number is likelier in another unit. */
+/**
+ * For an own column, such as a date of birth.
+ * Only ISO 8601 reaches back to here, since a small number is likelier in another unit.
+ */
 const EARLIEST_WRITTEN = Date.UTC(1700, 0);
 /** From 2262 on, `songplay_id` would not fit in 64 bits. */
 const TOO_LATE = Date.UTC(2262, 0);

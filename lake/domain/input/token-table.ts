@@ -8,7 +8,10 @@ import { hasValue, isPlayPage, namesSong } from "./pages.ts";
 import { isUsableTime } from "./times.ts";
 import type { Token } from "./values.ts";
 
-/** What a token of `page` or `song` says about whether its record is a play. A page that says nothing leaves it to the song. */
+/**
+ * What a token of `page` or `song` says about whether its record is a play.
+ * A page that says nothing leaves it to the song.
+ */
 const SAYS = { nothing: 0, notPlay: 1, play: 2 };
 
 interface Listeners {
@@ -18,8 +21,8 @@ interface Listeners {
 }
 
 /**
- * What is known of each of the kernel's tokens, by its id. A token is one spelling of one field's value, so this work is
- * done once for each distinct value, and a batch of records then needs only lookups.
+ * What is known of each of the kernel's tokens, by its id. A token is one spelling of one field's value, so this work
+ * is done once for each distinct value, and a batch of records then needs only lookups.
  */
 export class TokenTable {
   readonly #fields: Fields;
@@ -48,7 +51,10 @@ export class TokenTable {
     this.#requiredPlaces = this.#allPlaces.filter((place) => this.#isBad[place]);
   }
 
-  /** The token whose id is a field's place stands for that field being absent. Its value may come from the file's folders. */
+  /**
+   * The token whose id is a field's place stands for that field being absent.
+   * Its value may come from the file's folders.
+   */
   defineAbsent(folderTokens: Token[]): void {
     for (const place of this.#allPlaces) this.define(place, place, folderTokens[place]);
   }

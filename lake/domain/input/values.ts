@@ -64,7 +64,10 @@ export function toDouble(token: Token): number {
   return value;
 }
 
-/** A length as a number, or as minutes and seconds such as `3:21`. With hours too it could be a spreadsheet's `3:21:00`, and is refused. */
+/**
+ * A length as a number, or as minutes and seconds such as `3:21`.
+ * With hours too it could be a spreadsheet's `3:21:00`, and is refused.
+ */
 export function toSeconds(token: Token): number {
   const [, minutes, seconds] =
     (token?.[0] === '"' && /^"(?:00?:(?=\d\d:))?(\d{1,3}):([0-5]\d(?:\.\d+)?)"$/.exec(token)) || [];

@@ -18,7 +18,10 @@ const DATA_KEY = new RegExp(
   String.raw`^(\w+)/_?data/part-(?:(${PERIOD_NAME})-|(\d+of\d+)-|(${GROUP_NAME})-)?[0-9a-f]{20}\.parq(?:uet)?$`,
 );
 
-/** A key for the next version of a file. No key is ever used twice, since another engine's expiry may still mean to delete it. */
+/**
+ * A key for the next version of a file.
+ * No key is ever used twice, since another engine's expiry may still mean to delete it.
+ */
 export function newKey(path: string, { besideHive }: { besideHive: boolean }): string {
   const stem = /\/(part[\w-]*)\.parquet$/.exec(path)![1];
   const time = Date.now().toString(16).padStart(12, "0");

@@ -7,8 +7,8 @@ import type { Table, TableName } from "../model/schema.ts";
 import { WHOLE } from "../model/shards.ts";
 import type { Shard } from "../model/shards.ts";
 
-// A path names a table file by the rows that it is for. In Hive's layout that is also where the file is. The formats with
-// snapshots give each version of it a key of its own.
+// A path names a table file by the rows that it is for. In Hive's layout that is also where the file is.
+// The formats with snapshots give each version of it a key of its own.
 
 export const NULL_PARTITION = "__HIVE_DEFAULT_PARTITION__";
 
@@ -37,7 +37,10 @@ export function partitionPath(table: TableName, values: readonly (string | numbe
   return `${folderOf(table, values)}/part.parquet`;
 }
 
-/** The file for one shard of `songs` or `artists`, such as `songs/part-3of16.parquet`. Hive's layout divides `songs` otherwise. */
+/**
+ * The file for one shard of `songs` or `artists`, such as `songs/part-3of16.parquet`.
+ * Hive's layout divides `songs` otherwise.
+ */
 export function shardPath(table: TableName, { index, count }: Shard): string {
   return count === 1 ? `${table}/part.parquet` : `${table}/part-${index + 1}of${count}.parquet`;
 }

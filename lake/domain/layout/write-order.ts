@@ -1,6 +1,9 @@
 import type { BuiltInName } from "../model/schema.ts";
 
-/** Readers see each file as it is replaced, so each wave refers only to rows of the waves before it. A lake's own tables come last. */
+/**
+ * Readers see each file as it is replaced, so each wave refers only to rows of the waves before it.
+ * A lake's own tables come last.
+ */
 export const WAVES = {
   dimensions: ["artists", "users", "time"],
   songs: ["songs"],

@@ -1,6 +1,7 @@
 import type { BuiltInName, TABLES } from "./schema.ts";
 
-// What the tables and their columns mean. The tables' metadata, Glue, the view `dictionary` and docs/tables.md have these words.
+// What the tables and their columns mean.
+// The tables' metadata, Glue, the view `dictionary` and docs/tables.md have these words.
 
 type ColumnOf<T extends BuiltInName> = keyof ((typeof TABLES)[T]["columns"] & (typeof TABLES)[T]["partitions"]);
 

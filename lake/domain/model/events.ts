@@ -27,8 +27,8 @@ export function playRows(page: TextColumn): Int32Array {
 }
 
 /**
- * `distinct` are the rows that stand for the distinct events, in the order of their ids. Undefined means all of them, as they are.
- * `copies` has the rows of each event that is there more than once.
+ * `distinct` are the rows that stand for the distinct events, in the order of their ids.
+ * Undefined means all of them, as they are. `copies` has the rows of each event that is there more than once.
  */
 export function distinctEvents(events: OrderedEvents): { distinct: number[] | undefined; copies: number[][] } {
   const { ts, page } = events.columns;

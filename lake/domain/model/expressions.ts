@@ -1,5 +1,5 @@
-// What the text of an expression tells without DuckDB: which parts of a record it reads. By those the reader knows a record
-// from an envelope and a header from a title, and a mask finds the raw value of a computed field in `extra`.
+// What the text of an expression tells without DuckDB: which parts of a record it reads. By those the reader knows a
+// record from an envelope and a header from a title, and a mask finds the raw value of a computed field in `extra`.
 
 /** A comment, a string in any of its three forms, a quoted name, a word or number, an arrow, or any other character. */
 const TOKEN =
@@ -89,8 +89,9 @@ export function readsOf(sql: string): Reads {
 }
 
 /**
- * DuckDB's arrows bind more loosely than all else on their left, so it takes `a AND record->>'b'` for `(a AND record)->>'b'`.
- * Nobody means that, so each access gets brackets. After any other name than `record`, a lone `->` may begin a lambda.
+ * DuckDB's arrows bind more loosely than all else on their left, so it takes `a AND record->>'b'` for
+ * `(a AND record)->>'b'`. Nobody means that, so each access gets brackets. After any other name than `record`, a lone
+ * `->` may begin a lambda.
  */
 export function withBoundArrows(sql: string): string {
   const loose = accessesIn(sql).filter(({ isOfRecord, arrows }) =>

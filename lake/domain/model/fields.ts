@@ -97,7 +97,9 @@ export function originOfField(reading: Pick<Reading, "field" | "rules">, name: s
   return sql === undefined ? pathOfField(reading, name) : pathOfExpression(sql);
 }
 
-/** Under a `header`, the number of the column that has this path, from 0. Such a file's columns are known by that alone. */
+/**
+ * Under a `header`, the number of the column that has this path, from 0. Such a file's columns are known by that alone.
+ */
 export function columnInHeader({ header }: Pick<Reading, "header">, path: string): number | undefined {
   const index = header?.findIndex((name) => plainKey(name) === plainKey(path)) ?? -1;
   return index < 0 ? undefined : index;
@@ -136,7 +138,10 @@ function placeFields(kind: SourceKind, reading: Reading): PlacedField[] {
   });
 }
 
-/** A field with a path falls back on its own name, unless a rule says how to read it, which may not hold for that other key. */
+/**
+ * A field with a path falls back on its own name, unless a rule says how to read it, which may not
+ * hold for that other key.
+ */
 function isReadByName({ path, rule }: PlacedField): boolean {
   return rule.value === undefined && rule.sql === undefined && (path === undefined || Object.keys(rule).length === 0);
 }

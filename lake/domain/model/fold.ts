@@ -5,10 +5,14 @@ const QUOTES = /[`"´ʹʺʻʼ‘-‟′-‷«»‹›]/g;
 const DASHES = /[\p{Dash_Punctuation}−]/gu;
 const INVISIBLE = /[\p{Control}\p{Format}]/gu;
 
-/** What `--match loose` compares: text without its case, Unicode form, spacing, control characters, and kinds of quotes and dashes. */
+/**
+ * What `--match loose` compares: text without its case, Unicode form, spacing, control characters, and
+ * kinds of quotes and dashes.
+ */
 export function fold(text: string): string {
   if (!NOT_PLAIN.test(text)) return text.toLowerCase();
-  // Quotes come first, since normalizing turns an acute accent into a space and a mark. Upper case comes first for ß and ς.
+  // Quotes come first, since normalizing turns an acute accent into a space and a mark.
+  // Upper case comes first for ß and ς.
   const visible = text
     .replace(/[\t-\r\x85]/g, " ")
     .replace(INVISIBLE, "")

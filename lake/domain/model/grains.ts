@@ -1,5 +1,6 @@
-// How a query divides time. It runs once for each partition, which is a day or a month of its zone, and sees that stretch of
-// each table that is divided by time, together with its window. A partition goes by the number of its first day.
+// How a query divides time. It runs once for each partition, which is a day or a month of its zone, and sees
+// that stretch of each table that is divided by time, together with its window. A partition goes by the
+// number of its first day.
 
 import { count } from "../../wording.ts";
 import { DAY, dayOf } from "./days.ts";
@@ -33,7 +34,10 @@ export interface Timing {
   window?: { before?: number; after?: number };
 }
 
-/** A stretch of the calendar: its days from `first` up to but not including `end`, and the time that they cover in the zone. */
+/**
+ * A stretch of the calendar: its days from `first` up to but not including `end`, and the time
+ * that they cover in the zone.
+ */
 export interface Stretch extends TimeRange {
   first: number;
   end: number;
@@ -57,7 +61,9 @@ export class Grain {
     this.#startOf = startOf;
   }
 
-  /** The days whose starts it takes to place the times of one UTC day, and to bound the partitions that those fall in. */
+  /**
+   * The days whose starts it takes to place the times of one UTC day, and to bound the partitions that those fall in.
+   */
   daysAround(day: number): number[] {
     const near = [day - 1, day, day + 1];
     const steps = [-this.#before, 0, 1, this.#after + 1];

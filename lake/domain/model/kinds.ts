@@ -1,5 +1,5 @@
-// What each kind of source is. Listing, reading, masks, the retention, erasures and repairs ask this table, and never for a
-// kind by its name. Only the builder of a table names the kind that it is made from.
+// What each kind of source is. Listing, reading, masks, the retention, erasures and repairs ask this table, and never
+// for a kind by its name. Only the builder of a table names the kind that it is made from.
 
 import type { Shape } from "../../core/columns/frame.ts";
 import { EVENTS, FALLBACK_FIELDS, ORIGIN, rowsOfTable, SONG_RECORDS, tableHeldIn } from "./records.ts";
@@ -96,7 +96,9 @@ export const KINDS: Record<BuiltInKind, KindOfSource> = {
   },
 };
 
-/** All the fields of a table from files are declared columns, and those say which are its key, its time and its user. */
+/**
+ * All the fields of a table from files are declared columns, and those say which are its key, its time and its user.
+ */
 function kindOfTable(table: TableName): KindOfSource {
   return {
     noun: table,

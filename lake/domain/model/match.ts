@@ -45,7 +45,8 @@ export const foldAll = onceEach((values) => values.map(fold));
 /** The catalogue is in the order of `song_id`, so the lowest row among equals is the lowest id. */
 export function matcher(catalog: Frame<typeof CATALOG>) {
   const { title, artist_name: artistName, duration } = catalog.columns;
-  // Songs of one folded title form a chain through typed arrays: a list for each of a million titles would fill the heap.
+  // Songs of one folded title form a chain through typed arrays: a list for each of a million
+  // titles would fill the heap.
   const firstOfTitle = new Map<string, number>();
   const nextOfTitle = new Int32Array(catalog.rows);
   for (let row = catalog.rows - 1; row >= 0; row--) {
@@ -76,7 +77,10 @@ export function matcher(catalog: Frame<typeof CATALOG>) {
       : best;
   }
 
-  /** For each play, the song that is nearest in duration: of those with its very title and artist, and of those with the same folded ones. */
+  /**
+   * For each play, the song that is nearest in duration: of those with its very title and artist, and of those
+   * with the same folded ones.
+   */
   function nearest({ artist, song, length }: Plays): { strict: Int32Array; loose: Int32Array } {
     const titles = titlesOf(song.values);
     const artists = foldAll(artist.values);

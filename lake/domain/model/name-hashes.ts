@@ -16,7 +16,10 @@ export function nameHashes(title: string | null, artist: string | null): number[
   return [textHash, unfoldedHash, foldedHash].map((hash) => combined(hash(title), hash(artist)));
 }
 
-/** For each row, the hash of its title and artist, folded and not repaired. A play matches a song only if theirs are equal. */
+/**
+ * For each row, the hash of its title and artist, folded and not repaired.
+ * A play matches a song only if theirs are equal.
+ */
 export function songNameHashes(title: TextColumn, artist: TextColumn): Int32Array {
   const titles = title.values.map(foldedHash);
   const artists = artist.values.map(foldedHash);

@@ -5,9 +5,9 @@ import type { BuiltInKind, SourceKind } from "./source-kinds.ts";
 
 // The columns that a lake's definition adds to the built-in ones.
 //
-// In a table, such a column has its plain name. In a kept file it is `name:type`. So it cannot clash with a field of the
-// record, and a command can carry it through a file of any past state without knowing that state's definition. For the same
-// reason, the time of a table from files is `name:type:time`.
+// In a table, such a column has its plain name. In a kept file it is `name:type`. So it cannot clash with a field of
+// the record, and a command can carry it through a file of any past state without knowing that state's definition. For
+// the same reason, the time of a table from files is `name:type:time`.
 
 export const OWN_TYPES = ["text", "int64", "double", "boolean", "timestamp"] as const;
 export type OwnType = (typeof OWN_TYPES)[number];
@@ -35,7 +35,10 @@ export interface OwnColumn extends DeclaredColumn {
   id: number;
 }
 
-/** Anything that knows a lake's own columns, such as a run or the options in a manifest. They are in the order of their ids. */
+/**
+ * Anything that knows a lake's own columns, such as a run or the options in a manifest.
+ * They are in the order of their ids.
+ */
 export interface WithColumns {
   columns?: OwnColumn[];
 }

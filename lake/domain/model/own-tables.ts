@@ -1,7 +1,8 @@
 import type { ColumnType } from "../../core/columns/frame.ts";
 import type { DeclaredColumn, DeclaredType, WithColumns } from "./own-columns.ts";
 
-// The tables and checks that a lake's definition adds, as `apply` has found them to be. A table comes from SQL or from files.
+// The tables and checks that a lake's definition adds, as `apply` has found them to be.
+// A table comes from SQL or from files.
 
 export interface OwnQuery {
   name: string;

@@ -18,7 +18,10 @@ interface BuiltInTable {
 
 const BY_MONTH = { year: "int32", month: "int32" } as const;
 
-/** The tables as every lake has them. Arrow and Parquet schemas, checks, views and every warehouse's DDL derive from this. */
+/**
+ * The tables as every lake has them.
+ * Arrow and Parquet schemas, checks, views and every warehouse's DDL derive from this.
+ */
 export const TABLES = {
   songplays: {
     columns: {

@@ -1,8 +1,8 @@
 import { crc32 } from "node:zlib";
 import { indices } from "../../lists.ts";
 
-// A large catalogue is cut into shards by a hash of an id, so that no step holds all of it and a new song changes little.
-// Their number is a power of two. So when it doubles, each shard becomes two.
+// A large catalogue is cut into shards by a hash of an id, so that no step holds all of it and a new song changes
+// little. Their number is a power of two. So when it doubles, each shard becomes two.
 
 export interface Shard {
   index: number;

@@ -57,7 +57,9 @@ export function creditsOf({ rows, columns }: Frame<typeof SONG_RECORDS>): Credit
   return artists.includes(-1) ? filter(all, (row) => artists[row]! >= 0) : all;
 }
 
-/** A checksum of which song is by which artist. Those of several frames add up, however the rows are divided among them. */
+/**
+ * A checksum of which song is by which artist. Those of several frames add up, however the rows are divided among them.
+ */
 export function linksOf({ rows, columns }: Credits): number {
   const artists = columns.artist_id.values.map((id) => crc32(id));
   let total = 0;

@@ -1,7 +1,7 @@
 import { compareText } from "../../core/columns/order.ts";
 
-// The names of sources, as the list of sources and each record's `file` have them. A name is a file's URL, that URL with
-// the version that it stands for, or the label of rows that a repair could not trace to a file.
+// The names of sources, as the list of sources and each record's `file` have them. A name is a file's URL, that URL
+// with the version that it stands for, or the label of rows that a repair could not trace to a file.
 
 /** Joins an archive's URL to the name of an entry. */
 export const IN_ARCHIVE = "!/";
@@ -10,10 +10,16 @@ export const IN_ARCHIVE = "!/";
 export const UNKNOWN_SOURCE = "unknown:";
 export const isUnknownSource = (name: string) => name.startsWith(UNKNOWN_SOURCE);
 
-/** Whether a source holds plays that came back from `songplays` alone, and so lack their song and their place in the session. */
+/**
+ * Whether a source holds plays that came back from `songplays` alone, and so lack their song and
+ * their place in the session.
+ */
 export const holdsPartialPlays = (name: string) => /^unknown:(~\d+\/)?songplays/.test(name);
 
-/** Under `changedFiles: keep`, what a file held before it changed stays as a source. Its version is the time of that change. */
+/**
+ * Under `changedFiles: keep`, what a file held before it changed stays as a source.
+ * Its version is the time of that change.
+ */
 export const earlierVersionOf = (url: string, replacedAt: string) => `(until ${replacedAt}) ${url}`;
 export const isEarlierVersion = (name: string) => name.startsWith("(until ");
 

@@ -58,7 +58,10 @@ function isoOf(parts: Partial<Record<string, string>> | undefined): string | und
   return `${date}T${twoDigits(hourOfDay)}:${twoDigits(minute)}:${twoDigits(second)}.${fraction}${offsetOf(parts)}`;
 }
 
-/** A format as its directives, such as `%d`, and its other characters. `%-d` is `%d`, since a leading zero is never required. */
+/**
+ * A format as its directives, such as `%d`, and its other characters.
+ * `%-d` is `%d`, since a leading zero is never required.
+ */
 function piecesOf(format: string): string[] {
   const spelt = format.replace(/%-?([^])/g, (_, letter: string) => SHORTHANDS[letter] ?? `%${letter}`);
   return spelt.match(/%[^]?|\s+|[^]/g) ?? [];

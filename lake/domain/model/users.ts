@@ -62,8 +62,8 @@ export function userOf(play: LatestPlay): Row<typeof TABLES.users.columns> {
 }
 
 /**
- * An id that a tool has turned into a float is the same user: `7.0` is `7`, and `1.2E7` is `12000000`. In text it takes a
- * decimal point, since `1e5` and `007` may well be names.
+ * An id that a tool has turned into a float is the same user: `7.0` is `7`, and `1.2E7` is `12000000`.
+ * In text it takes a decimal point, since `1e5` and `007` may well be names.
  */
 export function canonicalUserId(id: string, { isNumber } = { isNumber: false }): string {
   const [, sign, whole, fraction, exponent] =

@@ -3,7 +3,10 @@
 interface Traits {
   /** Whether a run works out by itself that its input has moved. Otherwise it must be told. */
   infersMoves: boolean;
-  /** Whether a run's flags and a repair's findings change the definition. Otherwise `--logs` and `--songs` are a backfill. */
+  /**
+   * Whether a run's flags and a repair's findings change the definition.
+   * Otherwise `--logs` and `--songs` are a backfill.
+   */
   followsRuns: boolean;
   /** Whether the lake keeps a copy of it, and of the record of its inputs, outside `_lake/`. */
   outlastsState: boolean;

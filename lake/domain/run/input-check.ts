@@ -11,8 +11,8 @@ const isLimit = (value: unknown) =>
   /^(\d+|(100|\d{1,2}(\.\d+)?)%)$/.test(String(value).trim());
 
 /**
- * Whether one text seems to be several items: a list in JSON, parts between commas or semicolons, or several words that are
- * each like an id, an address or a pattern. The commas in a pattern's braces do not count.
+ * Whether one text seems to be several items: a list in JSON, parts between commas or semicolons, or several words that
+ * are each like an id, an address or a pattern. The commas in a pattern's braces do not count.
  */
 export function looksLikeList(text: string): boolean {
   const line = text.replace(/\{[^{}]*\}/g, "*").trim();

@@ -30,9 +30,14 @@ export interface ForgetOptions extends MaintenanceOptions {
 
 export interface EraseOptions extends MaintenanceOptions {
   users: (string | number)[];
-  /** Go on even if the lake cannot tell whose events some sources hold. Those events stay, and a warning names the sources. */
+  /**
+   * Go on even if the lake cannot tell whose events some sources hold.
+   * Those events stay, and a warning names the sources.
+   */
   partial?: boolean;
-  /** The request's name, such as a ticket's number. The lake keeps it for good, so it must not say who the users are. */
+  /**
+   * The request's name, such as a ticket's number. The lake keeps it for good, so it must not say who the users are.
+   */
   reference?: string;
 }
 

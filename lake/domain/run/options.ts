@@ -47,7 +47,9 @@ export interface RunOptions {
   movedFrom?: string;
   /** Log fields for the `extra` column of `events`: a list, names separated by commas, or `"all"`. */
   keepFields?: string[] | string;
-  /** Where fields are, each as NAME=PATH: `["page=event", "song=properties.title"]`, or as an object of names and paths. */
+  /**
+   * Where fields are, each as NAME=PATH: `["page=event", "song=properties.title"]`, or as an object of names and paths.
+   */
   field?: string[] | string | Record<string, string>;
   /** Leave the `events` table out. */
   noEvents?: boolean;
@@ -55,7 +57,10 @@ export interface RunOptions {
   format?: FormatName;
   /** In Iceberg and Delta, a day of more events than this has a file an hour: two million unless given. */
   hourlyFrom?: number;
-  /** In Iceberg and Delta, `songs` and `artists` get more files once there are this many songs for each: 65,536 unless given. */
+  /**
+   * In Iceberg and Delta, `songs` and `artists` get more files once there are this many songs for
+   * each: 65,536 unless given.
+   */
   songsPerFile?: number;
   /** The lake remembers none of this run's input and options, as a backfill needs. */
   once?: boolean;

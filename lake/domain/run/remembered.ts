@@ -7,10 +7,12 @@ import type { LastingOptions, Settings } from "./options.ts";
 import { asFlag } from "./spelling.ts";
 import type { RunOutcome } from "./summary.ts";
 
-// Rule 5 of docs/guarantees.md: a flag for one run stays with that run. The first step says which options the lake is to
-// remember, and the commit stores those.
+// Rule 5 of docs/guarantees.md: a flag for one run stays with that run.
+// The first step says which options the lake is to remember, and the commit stores those.
 
-/** Whether `limit` allows no more than `other` does, on any data. A count and a share can be compared only at the ends. */
+/**
+ * Whether `limit` allows no more than `other` does, on any data. A count and a share can be compared only at the ends.
+ */
 function isAtMost(limit: string, other: string): boolean {
   if (parseFloat(limit) === 0 || other === "100%") return true;
   return limit.endsWith("%") === other.endsWith("%") && parseFloat(limit) <= parseFloat(other);
@@ -23,7 +25,10 @@ function stricter(given: string | undefined, remembered: string | undefined, isW
   return isWithin(given, remembered) ? given : remembered;
 }
 
-/** The options that a lake on flags follows after a run. `before` are those that it followed, and `isRepeat` is set for `--lake`. */
+/**
+ * The options that a lake on flags follows after a run.
+ * `before` are those that it followed, and `isRepeat` is set for `--lake`.
+ */
 export function optionsAfterRun(settings: Settings, before = DEFAULT_LASTING, isRepeat = false): LastingOptions {
   if (settings.once) return before;
   const after = lastingOptions(settings);

@@ -24,8 +24,8 @@ export interface TableSummary extends RowChanges {
   rows: number;
   files: number;
   /**
-   * The keys whose row is now different. A table from SQL has no key, so there it is the lesser of the rows that went and
-   * the rows that came. A run of an earlier release has no such count.
+   * The keys whose row is now different. A table from SQL has no key, so there it is the lesser of the rows that went
+   * and the rows that came. A run of an earlier release has no such count.
    */
   changed?: number;
 }
@@ -56,7 +56,9 @@ export interface RunOutcome {
   id: string;
   /** For a run that changed nothing, the id of the run that left the lake so. */
   sameAs?: string;
-  /** The id of the state before this run, if the run has changed the lake and `rollback` could go there when it ended. */
+  /**
+   * The id of the state before this run, if the run has changed the lake and `rollback` could go there when it ended.
+   */
   undoTo?: string;
   workflowId: string;
   command: CommandName;

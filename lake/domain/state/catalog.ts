@@ -25,7 +25,9 @@ export const CATALOG_INDEX = {
   table: wordOf<ShardedTable>(),
   file: "text",
   rows: "double",
-  /** A checksum of its pairs of song and artist. If no pair is lost, it sums to the same over the shards of each table. */
+  /**
+   * A checksum of its pairs of song and artist. If no pair is lost, it sums to the same over the shards of each table.
+   */
   links: "double",
   /** Whether a song has more than one record in it. */
   hasCopies: "boolean",

@@ -29,13 +29,15 @@ export async function detectFormat(lake: Store): Promise<ChosenFormat> {
   if (names.includes("_delta_log/")) return "delta";
   if (names.includes("metadata/")) return "iceberg";
 
-  // With a journal, data files without metadata are a crashed first run's. Otherwise they are all that is left of a lake.
+  // With a journal, data files without metadata are a crashed first run's.
+  // Otherwise they are all that is left of a lake.
   return (await lake.stat(JOURNAL_KEY)) ? undefined : "iceberg";
 }
 
 /**
- * Without a manifest, the folders may hold two formats, as a conversion that was cut short leaves them. That writes the new
- * metadata last and deletes the old metadata first. So a format is whole if every table has its metadata, and otherwise Hive's layout is.
+ * Without a manifest, the folders may hold two formats, as a conversion that was cut short leaves them.
+ * That writes the new metadata last and deletes the old metadata first.
+ * So a format is whole if every table has its metadata, and otherwise Hive's layout is.
  */
 async function wholeFormat(lake: Store, shown: ChosenFormat): Promise<ChosenFormat> {
   if (!shown) return shown;

@@ -28,7 +28,10 @@ export interface Erasure {
 export interface Erased extends SaltedHashes {
   /** Lists that were begun with another salt, as when an erasure followed the restore of an older `_lake/`. */
   others?: SaltedHashes[];
-  /** By the id of each input of logs, every path at which it has had `userId`. An erased id at any of them marks its event. */
+  /**
+   * By the id of each input of logs, every path at which it has had `userId`.
+   * An erased id at any of them marks its event.
+   */
   pathsByInput?: Record<string, string[]>;
   /** In a list of format 3, the paths of all inputs together. */
   userPaths?: string[];
@@ -98,7 +101,9 @@ function parseErased(bytes: Buffer): Erased | undefined {
   }
 }
 
-/** `ifDamaged` is an intact copy of the list to use in place of a damaged file. Without one, damage stops the command. */
+/**
+ * `ifDamaged` is an intact copy of the list to use in place of a damaged file. Without one, damage stops the command.
+ */
 export async function findErased(lake: Store, key: string, ifDamaged?: Erased): Promise<Erased | undefined> {
   const stored = await lake.read(key);
   if (!stored) return undefined;

@@ -1,5 +1,5 @@
-// Past states still have the columns and tables that the lake has dropped or renamed, and no definition can name those. These are
-// the masks that follow for them from the ones that it does name.
+// Past states still have the columns and tables that the lake has dropped or renamed, and no definition can name those.
+// These are the masks that follow for them from the ones that it does name.
 
 import { declaredColumns, declaredFileTables, maskOfUserId } from "../definition/definition.ts";
 import type { Definition } from "../definition/definition.ts";
@@ -27,7 +27,10 @@ const sharePath = (inputs: KnownInput[], kind: SourceKind, a: string, b: string)
 const plainFieldsOf = (definition: Definition, kind: SourceKind) =>
   fieldList(kind, declaredColumns(definition, kind)).map(({ name }) => plainKey(name));
 
-/** An own column that was read from where a masked field is has that field's mask. It has no paths, since the masked field's own cover `extra`. */
+/**
+ * An own column that was read from where a masked field is has that field's mask.
+ * It has no paths, since the masked field's own cover `extra`.
+ */
 function masksOfOwnColumns(definition: Definition, former: OwnColumn[], inputs: KnownInput[]): FieldMask[] {
   const masks = masksOf(definition);
   const taken = [
@@ -57,7 +60,10 @@ export function successorsOf(definition: Definition, table: TableName, inputs: K
   return [...new Set(readers.map(({ kind }) => kind))];
 }
 
-/** The same for a table from files, whose former `users` also follow `userId`. A former column had a path on record, or its name was one. */
+/**
+ * The same for a table from files, whose former `users` also follow `userId`.
+ * A former column had a path on record, or its name was one.
+ */
 function masksOfTable(definition: Definition, table: TableName, users: string[], inputs: KnownInput[]): FieldMask[] {
   const prefix = maskedAs(table, "");
   const named = [table, ...successorsOf(definition, table, inputs)].flatMap((owner) => {

@@ -35,7 +35,9 @@ const HISTORY = {
 export interface State {
   sources: string;
   parts: string;
-  /** Whether it is what a rollback without an id undoes. A repair is not, nor a run that left the tables as they were. */
+  /**
+   * Whether it is what a rollback without an id undoes. A repair is not, nor a run that left the tables as they were.
+   */
   isChange: boolean;
   summary: RunOutcome;
   /** The extracts and the segments of lists that it needs, and that neither the next state nor the newest does. */
@@ -44,7 +46,10 @@ export interface State {
   definition?: StateDefinition;
   /** For each table, the days that the commit changed. Lake formats 1 and 2 did not record them. */
   changedDays?: Record<TableName, DayRange[]>;
-  /** In Iceberg and Delta, a fingerprint of each table's data files, by which its snapshot is known. Formats 1 to 3 have none. */
+  /**
+   * In Iceberg and Delta, a fingerprint of each table's data files, by which its snapshot is known.
+   * Formats 1 to 3 have none.
+   */
   snapshots?: Record<TableName, string>;
 }
 
@@ -106,8 +111,8 @@ export function beforeLastChange(states: State[]): State | undefined {
 }
 
 /**
- * The states to keep: each for `keepMs` after the next replaced it. The one before the last change stays however old it is,
- * unless `keepMs` is 0 or the lake has a retention, whose days must not linger there.
+ * The states to keep: each for `keepMs` after the next replaced it. The one before the last change stays however old it
+ * is, unless `keepMs` is 0 or the lake has a retention, whose days must not linger there.
  */
 export function withinReach(states: State[], keepMs: number, now: number): State[] {
   const hasRetention = states.at(-1)?.definition?.definition?.retention !== undefined;
@@ -116,7 +121,8 @@ export function withinReach(states: State[], keepMs: number, now: number): State
     const next = states[i + 1];
     return !next || state === pinned || (keepMs > 0 && now - Date.parse(next.summary.finishedAt) < keepMs);
   });
-  // If the last change has itself expired, the next kept state is marked in its place, so that a rollback still undoes it.
+  // If the last change has itself expired, the next kept state is marked in its place, so that a
+  // rollback still undoes it.
   const heir = pinned && kept[kept.indexOf(pinned) + 1];
   return kept.map((state) => (state === heir && !state.isChange ? { ...state, isChange: true } : state));
 }

@@ -40,7 +40,10 @@ export const SOURCES = {
   checksum: "double?",
   /** The options that it was read under, as lake/domain/input/read-as.ts writes them. */
   readAs: "text",
-  /** For an `outdated` source, whose `readAs` is that of its rows: the options under which the file was found unreadable. */
+  /**
+   * For an `outdated` source, whose `readAs` is that of its rows: the options under which the
+   * file was found unreadable.
+   */
   triedAs: "text?",
   /** Why some or all of it could not be read, and how many bytes that is. */
   problem: "text?",
@@ -50,9 +53,15 @@ export const SOURCES = {
   latest: "timestamp?",
   /** Set if the retention has taken records of it, all of which were before this time. */
   expiredBefore: "timestamp?",
-  /** The columns that all its plays or songs have a value for, with commas between. A later file that lacks one is warned of. */
+  /**
+   * The columns that all its plays or songs have a value for, with commas between.
+   * A later file that lacks one is warned of.
+   */
   fullColumns: "text?",
-  /** The ids of the inputs that it has belonged to, as a JSON list with its present one last. Null where that is not known. */
+  /**
+   * The ids of the inputs that it has belonged to, as a JSON list with its present one last.
+   * Null where that is not known.
+   */
   inputs: "text?",
   /** When its bytes were first read. It is kept only for a source with records that have no time of their own. */
   readAt: "timestamp?",
@@ -62,7 +71,10 @@ export type Source = Row<typeof SOURCES>;
 /** A source as an extract step gives it. */
 export const READ_SOURCES = {
   ...SOURCES,
-  /** Under `changedFiles: keep`, the CRC-32 of as many of its first bytes as its earlier version had, or -1 if it has fewer. */
+  /**
+   * Under `changedFiles: keep`, the CRC-32 of as many of its first bytes as its earlier version
+   * had, or -1 if it has fewer.
+   */
   prefixChecksum: "double?",
 } as const;
 export type ReadSource = Source & { prefixChecksum?: number | null };
@@ -137,8 +149,8 @@ export function emptySource(kind: SourceKind, url: string, more: Partial<Source>
 }
 
 /**
- * The index of extracted files. The files that one extract step wrote share a `batch`. A file of events has one entry for
- * each span, which is a stretch of `rows` rows within one day, from the time `first` to the time `last`.
+ * The index of extracted files. The files that one extract step wrote share a `batch`. A file of events has one entry
+ * for each span, which is a stretch of `rows` rows within one day, from the time `first` to the time `last`.
  */
 export const PARTS = {
   batch: "text",
@@ -207,13 +219,18 @@ export const FILES = {
   /** In Iceberg and Delta: where it really is, and the bounds of some columns as JSON. */
   key: "text?",
   stats: "text?",
-  /** The sum of each numeric column as JSON, so that a diff need not read the file to total its table. Formats 1 to 3 have none. */
+  /**
+   * The sum of each numeric column as JSON, so that a diff need not read the file to total its table.
+   * Formats 1 to 3 have none.
+   */
   sums: "text?",
 } as const;
 export type TableFile = Row<typeof FILES>;
 export const keyOf = ({ key, path }: { path: string; key?: string | null }) => key ?? path;
 
-/** The order of a commit's list of files. What a run usually changes comes last: the newest days, and then the users. */
+/**
+ * The order of a commit's list of files. What a run usually changes comes last: the newest days, and then the users.
+ */
 export function inListOrder<T extends { path: string }>(files: T[]): T[] {
   function rankOf(path: string): number {
     const period = periodOfPath(path);
@@ -257,7 +274,10 @@ export function matchedIn(period: Period, way: keyof MatchCounts): number {
 
 export const recordsOn = (day: Period) => day.plays + day.duplicates + day.others + day.otherDuplicates;
 
-/** Each day of an own table that is up to date, and each day of a check that found nothing. A query that is not by day has a null day. */
+/**
+ * Each day of an own table that is up to date, and each day of a check that found nothing.
+ * A query that is not by day has a null day.
+ */
 export const RESULTS = {
   kind: wordOf<"table" | "check">(),
   name: "text",
@@ -267,7 +287,10 @@ export const RESULTS = {
 } as const;
 export type QueryResult = Row<typeof RESULTS>;
 
-/** For each kept file of a table from files, the `file` that has a hash of each row's key. `form` says how those were made. */
+/**
+ * For each kept file of a table from files, the `file` that has a hash of each row's key.
+ * `form` says how those were made.
+ */
 export const KEY_INDEX = { extract: "text", form: "text", file: "text" } as const;
 export type KeyIndexEntry = Row<typeof KEY_INDEX>;
 export const KEY_HASHES = { hash: "double" } as const;
@@ -277,7 +300,10 @@ export const CHECK_FAILURES = { check_name: "text", row_json: "text" } as const;
 export const CHECK_FAILURES_KEY = "_lake/check-failures.arrow";
 
 export const FLAT_SONGS_KEY = "_lake/songs.parquet";
-/** Hashes of the rows of the files that a run replaces in Hive's layout. If it crashes, the next run counts its changes by them. */
+/**
+ * Hashes of the rows of the files that a run replaces in Hive's layout.
+ * If it crashes, the next run counts its changes by them.
+ */
 export const OUTGOING = "_lake/outgoing";
 /** Where a dry run leaves its diff for the command that asked for it, which deletes it. */
 export const DIFFS = "_lake/diffs";

@@ -21,9 +21,14 @@ export interface KnownInput {
   id: string;
   /** What it last said of its files. It is absent if only the list of erased users knows of the input. */
   written?: InputDefinition;
-  /** Every path that each field has had in it, by the field's plain name. Those that tell events apart are always listed. */
+  /**
+   * Every path that each field has had in it, by the field's plain name.
+   * Those that tell events apart are always listed.
+   */
   paths: Record<string, string[]>;
-  /** Every path from which it has really read users' ids. By those, erased users stay out of a reading that has no ids. */
+  /**
+   * Every path from which it has really read users' ids. By those, erased users stay out of a reading that has no ids.
+   */
   userPaths?: string[];
   /** The same under a `header`: each column that has had the ids, and how many columns there were. */
   userCells?: [column: number, columns: number][];
@@ -95,7 +100,10 @@ export function pathsOfField(inputs: KnownInput[], field: string): string[] {
   return distinctPaths(inputs.flatMap(({ paths }) => (Object.hasOwn(paths, name) ? paths[name]! : [])));
 }
 
-/** Every path that `userId` has had in the inputs of logs. A table from files may have a column of that name for other ends. */
+/**
+ * Every path that `userId` has had in the inputs of logs.
+ * A table from files may have a column of that name for other ends.
+ */
 export const pathsOfUserId = (inputs: KnownInput[]) => pathsOfField(inputs.filter(hasUsers), "userId");
 
 /** The folder or file that an input's id begins with, before any pattern or number. */

@@ -6,10 +6,11 @@ import { Fault } from "../../fault.ts";
 import { isKnownGone } from "./process-id.ts";
 import type { ProcessId } from "./process-id.ts";
 
-// The lease lets one run at a time write to a lake, across machines and Temporal servers. It is one small file, and every
-// change to it is a conditional write, so of two runs that race for it only one succeeds.
+// The lease lets one run at a time write to a lake, across machines and Temporal servers. It is one small file, and
+// every change to it is a conditional write, so of two runs that race for it only one succeeds.
 //
-// 1. Acquire. The first step takes the lease if it is released, has expired, or belongs to a process that is known to be gone.
+// 1. Acquire.
+//    The first step takes the lease if it is released, has expired, or belongs to a process that is known to be gone.
 // 2. Renew. Every step renews it while it works. A step that waits for a person does not, so a newer run may take over.
 // 3. Check. Before a step changes anything that a newer run would mind, it checks that the lease is still its own.
 // 4. Release. The commit marks the lease as released, and so does a run that fails or is cancelled.
@@ -68,7 +69,9 @@ export async function liveHolder(lake: Store): Promise<Holder | undefined> {
   return lease && isLive(lease) ? lease : undefined;
 }
 
-/** Whether the run has taken the lease and not let go, and nobody has taken it over, however long ago it was renewed. */
+/**
+ * Whether the run has taken the lease and not let go, and nobody has taken it over, however long ago it was renewed.
+ */
 export async function stillHolds(lake: Store, me: Holder): Promise<boolean> {
   const { lease } = await readLease(lake);
   return isHeldBy(lease, me);

@@ -8,8 +8,8 @@ import { INDEX, KEPT } from "./kept.ts";
 
 // The lists of sources, extracts, periods and table files grow with a lake's age, and a run mostly adds to their ends.
 //
-// So a list is cut into segments whose lengths are the binary digits of its own: 1,203 rows are 1,024 + 128 + 32 + 16 + 3.
-// Adding a row leaves the long segments as they are, and a row is written a few times in all, not once in every run.
+// So a list is cut into segments whose lengths are the binary digits of its own: 1,203 rows are 1,024 + 128 + 32 + 16 +
+// 3. Adding a row leaves the long segments as they are, and a row is written a few times in all, not once in every run.
 // The cuts follow from the length alone, so equal lists have equal keys.
 
 const MIN_SEGMENT_ROWS = 16;

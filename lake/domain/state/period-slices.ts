@@ -17,7 +17,9 @@ export const BYTES_PER_EVENT = 2000;
 /** The spans of each of some periods, in order of time. */
 export type Periods = Map<number, Part[]>;
 
-/** Times that cut a period into stretches of about `rows` events. No rule looks across milliseconds, so any cut will do. */
+/**
+ * Times that cut a period into stretches of about `rows` events. No rule looks across milliseconds, so any cut will do.
+ */
 function cutsOf({ from, to }: TimeRange, spans: Part[], rows: number): number[] {
   const cuts = [from];
   let held = 0;

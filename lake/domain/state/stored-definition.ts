@@ -20,8 +20,8 @@ import { impliedMasks, successorsOf } from "./former-masks.ts";
 import { pathsOfField } from "./known-inputs.ts";
 import type { KnownInput } from "./known-inputs.ts";
 
-// The definition as a lake stores it: in the manifest, and in a copy outside `_lake/`. The newer of the two is in force,
-// so the definition outlasts the loss of `_lake/`, and restoring an older one lifts no mask.
+// The definition as a lake stores it: in the manifest, and in a copy outside `_lake/`. The newer of the two is in
+// force, so the definition outlasts the loss of `_lake/`, and restoring an older one lifts no mask.
 
 export const DEFINITION_KEY = "_definition.json";
 
@@ -42,13 +42,24 @@ export interface StoredDefinition extends StateDefinition {
   allColumns: OwnColumn[];
   /** Every own table that the lake has ever had, with the highest id that any of its columns has had. */
   allTables: Record<TableName, number>;
-  /** Every column that a table from files has ever had as its `user`, with the latest last. An erasure goes by them all. */
+  /**
+   * Every column that a table from files has ever had as its `user`, with the latest last. An erasure goes by them all.
+   */
   userColumns?: Record<TableName, string[]>;
-  /** The masks to apply. Each has every path that its field has ever had, since `extra` may hold the value at any of them. */
+  /**
+   * The masks to apply.
+   * Each has every path that its field has ever had, since `extra` may hold the value at any of them.
+   */
   masks: FieldMask[];
-  /** By plain name, the masks that columns had when they left the definition. A rollback that brings such a column back masks it again. */
+  /**
+   * By plain name, the masks that columns had when they left the definition.
+   * A rollback that brings such a column back masks it again.
+   */
   departedMasks?: Record<string, MaskKind>;
-  /** Every field that the lake has ever hashed, and a hash by which it knows the key. Both outlast the masks, as the hashes may. */
+  /**
+   * Every field that the lake has ever hashed, and a hash by which it knows the key.
+   * Both outlast the masks, as the hashes may.
+   */
   hashed?: {
     fields: string[];
     keyCheck: string;
@@ -84,7 +95,9 @@ export function withKnownInputs(stored: StoredDefinition, inputs: KnownInput[]):
   return { ...stored, masks: stored.masks.map(withAllPaths), hashed, inputs };
 }
 
-/** That of a lake on flags. It is stored only to record what the lake's files hold, and any real definition is newer. */
+/**
+ * That of a lake on flags. It is stored only to record what the lake's files hold, and any real definition is newer.
+ */
 export const NO_DEFINITION: StoredDefinition = {
   revision: 1,
   columns: [],
@@ -167,7 +180,10 @@ function departedMasksAfter(stored: StoredDefinition | undefined, definition: De
   return departed.length > 0 ? Object.fromEntries(departed) : undefined;
 }
 
-/** By their names, the masks of the own columns that the lake no longer has, and of the columns that an `earlier` definition has. */
+/**
+ * By their names, the masks of the own columns that the lake no longer has, and of the columns that an
+ * `earlier` definition has.
+ */
 export function formerColumnMasks(
   { allColumns, columns, masks, departedMasks = {} }: StoredDefinition,
   earlier: Definition,
@@ -242,7 +258,9 @@ export function decodeDefinition(bytes: Buffer): StoredDefinition | undefined {
 
 type Defined = { definition?: StoredDefinition } | undefined;
 
-/** The definition in force, or undefined for a lake that has never had one. `manifest` is undefined where it is lost. */
+/**
+ * The definition in force, or undefined for a lake that has never had one. `manifest` is undefined where it is lost.
+ */
 export async function findDefinition(
   lake: Store,
   manifest: Defined | Promise<Defined>,

@@ -16,7 +16,9 @@ import type { StoredDefinition } from "../state/stored-definition.ts";
 /** A file of a built-in table that has never had a masked column has no note. */
 export interface FileNote {
   table: TableName;
-  /** The columns that may hold hashes, and those that may have lost values. Some rows keep a mask after it is lifted. */
+  /**
+   * The columns that may hold hashes, and those that may have lost values. Some rows keep a mask after it is lifted.
+   */
   hashed?: string[];
   dropped?: string[];
   /** If any is hashed, the hash by which the lake knows its key. */

@@ -23,7 +23,10 @@ export interface Survey {
   present: Present[];
   /** The other files in the folders, where the format can tell them from the table's own. */
   others: Entry[];
-  /** The keys of files that show a commit or rows which the manifest does not know. Empty unless `Committed.past` is given. */
+  /**
+   * The keys of files that show a commit or rows which the manifest does not know.
+   * Empty unless `Committed.past` is given.
+   */
   newer: string[];
   /** The keys of files that have the manifest's size but other bytes, which may be damage or newer rows. */
   altered: string[];
@@ -44,8 +47,8 @@ export interface Committed {
 }
 
 /**
- * What came of writing a file. It is the `same` if it had the right bytes already. An `untrimmed` one still has rows that
- * are to go once the facts no longer refer to them.
+ * What came of writing a file. It is the `same` if it had the right bytes already.
+ * An `untrimmed` one still has rows that are to go once the facts no longer refer to them.
  */
 export type WriteState = "written" | "same" | "untrimmed";
 
@@ -59,7 +62,9 @@ export interface NewFile {
   version: string | null;
   /** Set if a crashed run may have written this file correctly already. */
   recheck: boolean;
-  /** In a retried step, what a fresh listing has at the file's place, or null if nothing. Undefined on a first attempt. */
+  /**
+   * In a retried step, what a fresh listing has at the file's place, or null if nothing. Undefined on a first attempt.
+   */
   found: Entry | null | undefined;
   /** Whether a dimension's file also keeps the rows that it is about to lose. */
   keepOutgoing: boolean;
@@ -95,7 +100,10 @@ export interface Format {
   /** Where the next version of a file goes. With `besideHive`, readers of Hive's layout must not find it there. */
   newKey(path: string, options: { besideHive: boolean }): string | null;
   write(lake: Store, file: NewFile, fence: Fence): Promise<WrittenFile>;
-  /** After a commit, shows its files to readers and deletes those that nothing refers to. It is idempotent, and returns warnings. */
+  /**
+   * After a commit, shows its files to readers and deletes those that nothing refers to.
+   * It is idempotent, and returns warnings.
+   */
   publish(snapshot: Snapshot, tables: TableName[], publication: Publication): Promise<string[]>;
   /** A table's snapshots whose files are all still there, newest first. Hive's layout has none. */
   snapshots?(lake: Store, table: Table): AsyncIterable<TableSnapshot>;

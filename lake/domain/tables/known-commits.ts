@@ -16,8 +16,9 @@ export function lastCommitTime({ runs }: KnownPast): number {
 }
 
 /**
- * Whether the manifest accounts for a table's latest commit. It does if it names that run. It also does if the commit is
- * older than every run that it remembers, or than its last repair or overwrite, since those accept the tables as they are.
+ * Whether the manifest accounts for a table's latest commit. It does if it names that run. It also does if
+ * the commit is older than every run that it remembers, or than its last repair or overwrite, since those
+ * accept the tables as they are.
  */
 export function isKnownCommit({ runId, at }: TableCommit, { runs }: KnownPast): boolean {
   if (runs.some(({ id, sameAs = id }) => runId === id || runId === sameAs)) return true;

@@ -55,8 +55,8 @@ async function hasOurFile(lake: Store, keys: string[]): Promise<boolean> {
 }
 
 /**
- * Whether the folder `events/` is free for the pipeline, or is its own already. A lake that does not have that table may
- * share its place with someone's raw logs, or with their table of the same name.
+ * Whether the folder `events/` is free for the pipeline, or is its own already. A lake that does not have that table
+ * may share its place with someone's raw logs, or with their table of the same name.
  */
 export async function ownsEvents(lake: Store, manifest: Manifest | undefined, inputs: string[]): Promise<boolean> {
   if (manifest?.options.events) return true;

@@ -4,7 +4,10 @@ import plays from "./views/plays.sql";
 import sessions from "./views/sessions.sql";
 import userLevels from "./views/user_levels.sql";
 
-/** Written in what DuckDB, Athena, Snowflake and Redshift have in common. A table's name stands in braces, as does the place of a lake's own columns. */
+/**
+ * Written in what DuckDB, Athena, Snowflake and Redshift have in common.
+ * A table's name stands in braces, as does the place of a lake's own columns.
+ */
 const VIEWS = { plays, sessions, user_levels: userLevels };
 export type AnalysisView = keyof typeof VIEWS;
 export const ANALYSIS_VIEWS = Object.keys(VIEWS) as AnalysisView[];
@@ -15,7 +18,9 @@ export type ViewDialect = (typeof VIEW_DIALECTS)[number];
 export const tablesUnder = (view: AnalysisView) =>
   [...VIEWS[view].matchAll(/\{(\w+)\}/g)].map(([, table]) => table as TableName);
 
-/** For each table that these columns of a view depend on, a list of names that includes all its columns which they need. */
+/**
+ * For each table that these columns of a view depend on, a list of names that includes all its columns which they need.
+ */
 export function columnsUnder(view: AnalysisView, columns: string[]): Record<TableName, string[]> {
   if (view !== "plays") return { events: VIEWS[view].match(/\w+/g)! };
   // A play has at most one row in `songplays`, so the join adds only these two columns, and never a row.

@@ -31,7 +31,9 @@ export const identifier = (name: string) => `"${name.replaceAll('"', '""')}"`;
 /** DuckDB takes every path for a pattern. */
 export const asPattern = (path: string) => path.replace(/[*?[]/g, "[$&]");
 
-/** Without Hive partitioning, which would guess the types and take any `key=value` folder above the lake for a column. */
+/**
+ * Without Hive partitioning, which would guess the types and take any `key=value` folder above the lake for a column.
+ */
 export function parquetFiles(paths: string[], more = ""): string {
   const list = paths.map((path) => quoted(asPattern(path)));
   return `read_parquet([${list.join(", ")}], hive_partitioning = false${more})`;

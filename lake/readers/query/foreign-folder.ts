@@ -22,7 +22,10 @@ function tableNamedBy(folder: string): TableName | undefined {
 const isData = (key: string) =>
   key.endsWith(".parquet") && !key.split("/").some((name) => /^[._]/.test(name) && !name.includes("="));
 
-/** Partition values are joined in by file name, since DuckDB would take a `key=value` folder above the table for one too. */
+/**
+ * Partition values are joined in by file name, since DuckDB would take a `key=value` folder
+ * above the table for one too.
+ */
 async function openFolder({ db }: Engine, lake: Store, table: TableName, folder: string) {
   const all = await lake.list(folder);
   if (all.some(({ key }) => /\/_delta_log\/|\.metadata\.json$/.test(key)))

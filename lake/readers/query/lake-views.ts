@@ -30,8 +30,8 @@ export interface Reach {
 }
 
 /**
- * Selects all of a table's columns from its files. With `inPath`, the year and month are worked out, since the files may lack them.
- * Any other column that is not among the `stored` ones is null.
+ * Selects all of a table's columns from its files. With `inPath`, the year and month are worked out, since the files
+ * may lack them. Any other column that is not among the `stored` ones is null.
  */
 export function selectionOf(table: Table, inPath: boolean, stored: Shape = table.all): string {
   const { all, partitions, dayColumn } = table;

@@ -18,7 +18,9 @@ export async function parseTree(db: DuckDBConnection, sql: string): Promise<unkn
   return parseWithOddNumbers(json);
 }
 
-/** The query as DuckDB has bound it, before any optimising. If DuckDB cannot give that, the result holds only an error. */
+/**
+ * The query as DuckDB has bound it, before any optimising. If DuckDB cannot give that, the result holds only an error.
+ */
 export async function boundPlan(db: DuckDBConnection, sql: string): Promise<unknown> {
   const [[json]] = (await db.runAndReadAll("SELECT json_serialize_plan($1::VARCHAR)", [sql])).getRows() as [[string]];
   return parseWithOddNumbers(json);

@@ -1,8 +1,9 @@
 import { groupBy } from "../../lists.ts";
 
-// Partition pruning: finds the stretches of time that a query's WHERE clauses can select from a table. Time is cut into
-// quarters of an hour, and a condition on a row is relaxed to one on a quarter's two ends. For example, `hour(start_time) > 8`
-// becomes `hour(last_start_time) > 8`. A condition that is not understood here selects every quarter.
+// Partition pruning: finds the stretches of time that a query's WHERE clauses can select from a table.
+// Time is cut into quarters of an hour, and a condition on a row is relaxed to one on a quarter's two ends.
+// For example, `hour(start_time) > 8` becomes `hour(last_start_time) > 8`.
+// A condition that is not understood here selects every quarter.
 
 /** A node of DuckDB's parse tree. */
 export interface Node {
@@ -17,20 +18,27 @@ export function* nodesOf(value: unknown): Generator<Node> {
   for (const inner of Object.values(value)) yield* nodesOf(inner);
 }
 
-/** SQL over the first and last instant of a quarter of an hour, given as a template whose `$1`, `$2`... are the nodes. */
+/**
+ * SQL over the first and last instant of a quarter of an hour, given as a template whose `$1`, `$2`... are the nodes.
+ */
 export interface Relaxed {
   sql: string;
   parts: Node[];
 }
 
-/** No zone's offset changes within a quarter of an hour, so within one, none of these ever falls as its argument rises. */
+/**
+ * No zone's offset changes within a quarter of an hour, so within one, none of these ever falls as its argument rises.
+ */
 const MONOTONIC_FUNCTIONS =
   /^(year|month|day|dayofmonth|hour|week|dayofweek|isodow|dayname|monthname|epoch|epoch_ms|date|date_trunc|datetrunc)$/;
 /** These give the same value for every row, if their arguments do. */
 const CONSTANT_FUNCTIONS =
   /^([-+*/]|now|today|current_date|get_current_timestamp|to_\w+|trunc|make_date|make_timestamp|make_timestamptz|date_trunc|epoch_ms|strptime)$/;
 const TIME_COLUMNS = ["start_time", "year", "month"];
-/** Each table's columns that follow from a row's time. A name that a table lacks may be an alias, or a column of an outer query. */
+/**
+ * Each table's columns that follow from a row's time.
+ * A name that a table lacks may be an alias, or a column of an outer query.
+ */
 const PRUNABLE_COLUMNS = new Map([
   ["songplays", [...TIME_COLUMNS, "songplay_id"]],
   ["events", [...TIME_COLUMNS, "songplay_id", "event_id"]],
@@ -123,7 +131,10 @@ function relax(where: Node, isOfTable: IsOfTable): Relaxed {
   return { sql: relaxed(where), parts };
 }
 
-/** The tables of a FROM clause whose rows a WHERE above it can only take away. Rows of the others decide where nulls are. */
+/**
+ * The tables of a FROM clause whose rows a WHERE above it can only take away.
+ * Rows of the others decide where nulls are.
+ */
 function filterable(from: Node): Node[] {
   if (from.type === "BASE_TABLE")
     return from.sample || (from.column_name_alias as unknown[] | undefined)?.length ? [] : [from];

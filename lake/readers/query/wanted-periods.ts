@@ -29,7 +29,9 @@ function quartersOf(periods: number[]): string {
   return `SELECT period, ${ends.join(", ")} FROM (SELECT period, unnest(range(a, b, ${QUARTER})) AS ms FROM (VALUES ${values.join()}) AS v(period, a, b))`;
 }
 
-/** Those of a table's periods that a query may read, or undefined for all. It reads the table itself and through views. */
+/**
+ * Those of a table's periods that a query may read, or undefined for all. It reads the table itself and through views.
+ */
 export async function wantedPeriods(
   db: DuckDBConnection,
   tree: unknown,

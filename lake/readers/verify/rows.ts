@@ -114,7 +114,9 @@ export async function verifyRows(
   return findings;
 }
 
-/** Checks that no key of a table from files is missing or repeated. A file that is not intact has been reported already. */
+/**
+ * Checks that no key of a table from files is missing or repeated. A file that is not intact has been reported already.
+ */
 export async function verifyKeys(
   db: DuckDBConnection,
   { name, key }: FileTable,

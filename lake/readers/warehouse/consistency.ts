@@ -39,7 +39,10 @@ export function assertCounts(
     throw new Fault("blocked", `${warehouse} disagrees with the lake: ${differences.join("; ")}.\n${remedy}`);
 }
 
-/** The file by which a catalog finds an Iceberg table. It throws unless the metadata of an Iceberg or Delta table is as the manifest has it. */
+/**
+ * The file by which a catalog finds an Iceberg table.
+ * It throws unless the metadata of an Iceberg or Delta table is as the manifest has it.
+ */
 export async function inspectedEntry(snapshot: Snapshot, table: TableName): Promise<string | undefined> {
   const { lake, manifest } = snapshot;
   const { problems, entry } = await (await loadFormat(manifest.options)).inspect(snapshot, table);

@@ -88,7 +88,10 @@ const TARGETS: Record<Warehouse, Target> = {
 export const tryWarehouse = (warehouse: Warehouse, lake: Store, hasEvents: boolean) =>
   TARGETS[warehouse].trial(lake, hasEvents);
 
-/** Of the names that a lake's own tables are to have, those that someone else's tables have in a warehouse, and how it calls them. */
+/**
+ * Of the names that a lake's own tables are to have, those that someone else's tables have in a
+ * warehouse, and how it calls them.
+ */
 export async function takenNames(warehouse: Warehouse, lake: Store, ownTables: TableName[]) {
   const { owners, nameOf } = await TARGETS[warehouse].survey(lake, ownTables);
   return ownTables.filter((table) => owners[table] === "foreign").map((table) => ({ table, there: nameOf(table) }));
@@ -117,7 +120,10 @@ function scriptNotes(
   return notes;
 }
 
-/** The SQL of a full load, made without a connection to the warehouse, and unless given a snapshot without one to the lake. */
+/**
+ * The SQL of a full load, made without a connection to the warehouse, and unless given a snapshot
+ * without one to the lake.
+ */
 export async function dryRun(
   warehouse: Warehouse,
   lake: string,

@@ -30,7 +30,10 @@ const RELATIONS: Record<ViewDialect, (table: TableName, lake: WithColumns) => st
   dbt: (table) => `{{ source('sparkify', '${table}') }}`,
 };
 
-/** An own column may have a reserved word as its name, but dbt's model may run on a warehouse that reads quotes in any way. */
+/**
+ * An own column may have a reserved word as its name, but dbt's model may run on a warehouse that
+ * reads quotes in any way.
+ */
 function columnIn(dialect: ViewDialect, name: string): string {
   if (dialect === "dbt") return name;
   return dialect === "snowflake" ? snowflakeDialect("", { masked: true }).quoted(name) : `"${name}"`;

@@ -4,7 +4,8 @@ import { KEYS } from "../model.js";
 import { readOwnTable } from "../own-tables.js";
 import { TABLE } from "./subscriptions.js";
 
-// The difference between a lake's rows before and after a command, worked out row by row. It shares no code with the product.
+// The difference between a lake's rows before and after a command, worked out row by row.
+// It shares no code with the product.
 
 const DAILY = ["songplays", "time", "events"];
 const KEY_OF_TABLE = { ...KEYS, [TABLE]: "subscription_id" };
@@ -45,7 +46,9 @@ function dateOf(table, row) {
   return (row.date ?? row.changed_at)?.slice(0, 10);
 }
 
-/** The tables in `rekeyed` have their key hashed from now on, or no longer, so their rows count as if they had no key. */
+/**
+ * The tables in `rekeyed` have their key hashed from now on, or no longer, so their rows count as if they had no key.
+ */
 export function differenceOf(before, after, rekeyed) {
   const tables = Object.keys({ ...before, ...after }).flatMap((table) => {
     const [old, now] = [before[table] ?? [], after[table] ?? []];
@@ -82,7 +85,9 @@ export function expectChangedCounts({ tables, deletedTables = {}, command }, exp
     expect(changed, `the changed rows of ${table} after ${command}`).toBe(expected[table]?.changed ?? 0);
 }
 
-/** Only a command that ends the snapshots may have no diff. A table that it has deleted has only its count and dates. */
+/**
+ * Only a command that ends the snapshots may have no diff. A table that it has deleted has only its count and dates.
+ */
 export async function expectDiffOfRun(lake, { id, command, tables }, expected, { preview, mayEndSnapshots }) {
   const found = await diff({ lake, runs: [id] }).catch((error) => error);
   if (found instanceof Error) {

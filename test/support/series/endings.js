@@ -29,7 +29,9 @@ async function applyFile(player, description, definition) {
   return apply({ file: await written(player.home, definition) });
 }
 
-/** Rule 8: a month later, a retention of three days leaves nothing of any log, not even of one with only bad records. */
+/**
+ * Rule 8: a month later, a retention of three days leaves nothing of any log, not even of one with only bad records.
+ */
 async function everythingExpires(player, step) {
   // A file that the lake has not read, or has lost track of, would be read for the first time now.
   for (const name of raw.REGIONS)
@@ -45,7 +47,10 @@ async function everythingExpires(player, step) {
   expect(await player.filesWith(traces), "expired values").toEqual([]);
 }
 
-/** Rule 7: `events/` is still the lake's when nothing readable says so, so a repair keeps every play and an erasure reaches it. */
+/**
+ * Rule 7: `events/` is still the lake's when nothing readable says so, so a repair keeps every play
+ * and an erasure reaches it.
+ */
 async function eventsAreCut(player) {
   const { lake, tables, lasting } = player;
   player.log.push("every file of events is cut, _lake/ is deleted, and then repair and erase listener-4");
@@ -63,7 +68,10 @@ async function eventsAreCut(player) {
   if (!partial) expect(await player.filesWith(raw.tracesOfUser("listener-4")), "erased values").toEqual([]);
 }
 
-/** Rule 6: an input gains its path to the user's id as it moves, and the move is named only later. It is still one input. */
+/**
+ * Rule 6: an input gains its path to the user's id as it moves, and the move is named only later.
+ * It is still one input.
+ */
 async function moveIsNamedLate(player, step) {
   const { lake, home } = player;
   const definition = { ...plainDefinition(player, step), keepFields: ["uid"] };
@@ -85,7 +93,9 @@ async function moveIsNamedLate(player, step) {
   expect((await readLake(lake)).events.map(({ extra }) => extra)).toContain('{"uid":"desk-two"}');
 }
 
-/** Rules 3 and 6: a log is not read as an input whose path finds none of its users, since an erased one would come back. */
+/**
+ * Rules 3 and 6: a log is not read as an input whose path finds none of its users, since an erased one would come back.
+ */
 async function backfillHasOtherLayout(player, step) {
   const { lake, home } = player;
   const choices = { ...step.choices, regions: ["web", "app"], keepFields: ["account"] };
@@ -101,7 +111,9 @@ async function backfillHasOtherLayout(player, step) {
   await player.expectRefusal("a run with a log of app in web", () => run({ lake }), /which has userId at account/);
 }
 
-/** Rule 7: a log is archived before its input gains a path to the user's id. A backfill then doubles none of its plays. */
+/**
+ * Rule 7: a log is archived before its input gains a path to the user's id. A backfill then doubles none of its plays.
+ */
 async function pathComesAfterArchiving(player, step) {
   const { lake, home } = player;
   const definition = plainDefinition(player, step);
@@ -129,7 +141,10 @@ async function pathComesAfterArchiving(player, step) {
   expect(await player.filesWith(["desk-one"]), "erased values").toEqual([]);
 }
 
-/** Rule 1: a conversion is killed, and `_lake/` is lost. Whichever format is whole has every play, and a repair finds that one. */
+/**
+ * Rule 1: a conversion is killed, and `_lake/` is lost.
+ * Whichever format is whole has every play, and a repair finds that one.
+ */
 async function conversionIsCutShort(player, { pick, killAt }) {
   const { lake, tables } = player;
   const format = FORMATS.filter((each) => each !== player.format)[pick % 2];
@@ -150,7 +165,9 @@ async function conversionIsCutShort(player, { pick, killAt }) {
   await put(lake, Object.fromEntries(strays.map((key) => [key, null])));
 }
 
-/** Rule 7: `_lake/` is lost, and an input then takes its users from another path. Each recovered play is still one play. */
+/**
+ * Rule 7: `_lake/` is lost, and an input then takes its users from another path. Each recovered play is still one play.
+ */
 async function pathChangesAfterLoss(player, step) {
   const { lake, home } = player;
   const definition = plainDefinition(player, step);
@@ -164,7 +181,10 @@ async function pathChangesAfterLoss(player, step) {
   expect(users.filter((user) => user === "device" || user === "desk-one")).toEqual(["desk-one"]);
 }
 
-/** Rule 8: a column is renamed as it gets a mask. No past state keeps its values under the old name, nor any of a bad record's. */
+/**
+ * Rule 8: a column is renamed as it gets a mask.
+ * No past state keeps its values under the old name, nor any of a bad record's.
+ */
 async function maskedColumnIsRenamed(player, step) {
   const { lake, home } = player;
   const definition = plainDefinition(player, step);
@@ -203,7 +223,10 @@ async function withBadges(player, step, keys) {
   return { badges, withTables, first: await withTables("apply with a table badges", { badges }) };
 }
 
-/** Rule 8: a table is renamed as it gets a mask, and then leaves. No rollback, and no run after it, brings a real value back. */
+/**
+ * Rule 8: a table is renamed as it gets a mask, and then leaves.
+ * No rollback, and no run after it, brings a real value back.
+ */
 async function maskedTableLeaves(player, step) {
   const { lake } = player;
   const { badges, withTables, first } = await withBadges(player, step);
@@ -217,7 +240,10 @@ async function maskedTableLeaves(player, step) {
   expect(await player.filesWith(["pin-of-"]), "masked values").toEqual([]);
 }
 
-/** Rules 3 and 6: a table loses its user column, perhaps after its file is gone. An erasure still finds that user's rows. */
+/**
+ * Rules 3 and 6: a table loses its user column, perhaps after its file is gone.
+ * An erasure still finds that user's rows.
+ */
 async function userColumnIsRemoved(player, step) {
   const { badges, withTables } = await withBadges(player, step);
   if (step.pick % 2) await put(badges.from, { "1.json": null, "2.json": [] });
@@ -229,7 +255,10 @@ async function userColumnIsRemoved(player, step) {
   expect(await player.filesWith(["desk-one"]), "erased values").toEqual([]);
 }
 
-/** Rule 1: a run that moves a row to another day is killed, and `_lake/` is lost. A repair and a run leave each key once. */
+/**
+ * Rule 1: a run that moves a row to another day is killed, and `_lake/` is lost.
+ * A repair and a run leave each key once.
+ */
 async function moveOfRowIsCutShort(player, step) {
   const { lake } = player;
   const { badges } = await withBadges(player, step);
@@ -248,7 +277,10 @@ async function moveOfRowIsCutShort(player, step) {
   ]);
 }
 
-/** Rules 3 and 8: a file without a header row is read under other names. An erased user stays out, and a mask reaches the past. */
+/**
+ * Rules 3 and 8: a file without a header row is read under other names.
+ * An erased user stays out, and a mask reaches the past.
+ */
 async function headerChanges(player, step) {
   const { lake, home } = player;
   const definition = plainDefinition(player, step);
@@ -267,7 +299,9 @@ async function headerChanges(player, step) {
   expect(await player.filesWith(["desk-one", "pin-one", "pin-two"]), "erased and masked values").toEqual([]);
 }
 
-/** Rules 3 and 8: a table is renamed as it gains a user and loses its time to a mask. No past state keeps either value. */
+/**
+ * Rules 3 and 8: a table is renamed as it gains a user and loses its time to a mask. No past state keeps either value.
+ */
 async function renamedTableGainsUser(player, step) {
   const { badges, withTables } = await withBadges(player, step, { user: undefined });
   const passes = { ...badges, user: "holder", time: undefined, mask: { at: "drop" } };

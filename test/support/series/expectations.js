@@ -25,7 +25,10 @@ function rowsBeyond(tables, other, table) {
 export const hasKeysBeyond = (tables, other) =>
   Object.keys(KEYS).some((table) => rowsBeyond(tables, other, table).length > 0);
 
-/** A user whose id is hashed from now on, or no longer, is still the same row. So with `isRekeyed`, only the balance counts. */
+/**
+ * A user whose id is hashed from now on, or no longer, is still the same row.
+ * So with `isRekeyed`, only the balance counts.
+ */
 export function expectCounts(summary, before, after, isRekeyed) {
   for (const table of Object.keys(KEYS)) {
     const { added, removed } = summary.tables[table];

@@ -34,8 +34,8 @@ export const identityOf = (record) => record.song_id ?? `${record.ts} ${record.s
 
 export const emptyState = () => ({
   /**
-   * By name: the `input` that read it, the file's `content`, the `records` that it was read to, and whether the lake can
-   * trace its rows to it.
+   * By name: the `input` that read it, the file's `content`, the `records` that it was read to, and whether the lake
+   * can trace its rows to it.
    */
   sources: {},
   versions: 0,
@@ -49,7 +49,9 @@ export const emptyState = () => ({
   matching: { match: "exact", matchedOnly: false },
   /** On flags, the input and kept fields that a definition made from this state would have, where that is certain. */
   lastReading: undefined,
-  /** Whether the last run's retention still holds, so that no repair brings an expired day back. A rollback ends that. */
+  /**
+   * Whether the last run's retention still holds, so that no repair brings an expired day back. A rollback ends that.
+   */
   hasLetExpire: false,
   /** Copies of records that the lake may or may not hold. The model knows every value of all other records. */
   doubtful: [],
@@ -142,7 +144,10 @@ export function isEvidentMove({ inputs, sources }, { name, files }) {
 
 // Reading
 
-/** A field is its constant, the one expression that a series has, or what is at its path, or else what is under its own name. */
+/**
+ * A field is its constant, the one expression that a series has, or what is at its path, or else
+ * what is under its own name.
+ */
 function valueOf(values, name, fields) {
   const field = fields[name] ?? name;
   if (field.sql) return tierOrLevel(values);
@@ -168,7 +173,8 @@ function readFiles(state, { name: place, files }, input, reading) {
     if (isDeepStrictEqual(state.forgotten[name], content)) continue;
     delete state.forgotten[name];
     const earlier = state.sources[name];
-    // An unreadable file keeps its rows. Where changed files are kept, those may count as an earlier version from now on.
+    // An unreadable file keeps its rows.
+    // Where changed files are kept, those may count as an earlier version from now on.
     if (content === ERROR_PAGE && earlier && input.keepsChanged) earlier.mayOutlast = true;
     if (content === ERROR_PAGE) continue;
 
@@ -212,8 +218,8 @@ function startOver(state) {
 const fillOf = (record, name, fields) => valueOf(record.extra, name, fields) ?? null;
 
 /**
- * Rule 6: a column is filled by the fields of the source's own input, and for a recovered row only where all inputs agree.
- * A lake that has lost its state may not know of the inputs that had left, so there the value is in doubt.
+ * Rule 6: a column is filled by the fields of the source's own input, and for a recovered row only where all inputs
+ * agree. A lake that has lost its state may not know of the inputs that had left, so there the value is in doubt.
  */
 function fitColumns(state) {
   const ofAll = Object.values(state.inputs).map(({ fields }) => fields);
@@ -248,8 +254,9 @@ function maskRecord(record, mask, paths) {
 }
 
 /**
- * Rule 7: a copy whose key is still masked takes the key of a copy that shows more. It may take its other masked values
- * from any such copy, so those are in doubt. A user who was dropped is only borrowed, for as long as that copy is there.
+ * Rule 7: a copy whose key is still masked takes the key of a copy that shows more.
+ * It may take its other masked values from any such copy, so those are in doubt.
+ * A user who was dropped is only borrowed, for as long as that copy is there.
  */
 function unmaskCopies(state) {
   const hiding = (record, field) => [undefined, "hash", "drop"].indexOf(record.masked[field]);
@@ -283,7 +290,9 @@ export const masked = (before, mask, paths) =>
 
 const isExpired = ({ definition }, record) => record.ts < NOV_1 + (definition?.firstDay ?? 0) * DAY;
 
-/** Rule 3: no state holds an erased user. A row without a user's id may stay, unless the erasure was sure of everything. */
+/**
+ * Rule 3: no state holds an erased user. A row without a user's id may stay, unless the erasure was sure of everything.
+ */
 export const withoutUsers = (before, users, { isSure = false } = {}) =>
   changed(before, (state) => {
     remove(state, (record) => users.has(record.user) && (isSure || !isAnonymous(record)));
@@ -327,7 +336,10 @@ function define(state, definition) {
 
 export const songsOf = (place) => ({ ...place, files: only(place.files, (path) => !isLog(path)) });
 
-/** After `apply`, or a run of a definition. A backfill lists its `archive` in place of the inputs' logs, and reads it as its `input` or else the first. */
+/**
+ * After `apply`, or a run of a definition.
+ * A backfill lists its `archive` in place of the inputs' logs, and reads it as its `input` or else the first.
+ */
 export function afterRun(before, definition, { places, mode, archive }, lasting) {
   const state = structuredClone(before);
   define(state, definition);
@@ -369,8 +381,8 @@ export function hasField(state, field) {
 }
 
 /**
- * A rollback restores the state's definition, and lifts no mask, not even one that has `departed` with its column. A state on
- * flags that gets a mask gets a definition.
+ * A rollback restores the state's definition, and lifts no mask, not even one that has `departed` with its column.
+ * A state on flags that gets a mask gets a definition.
  */
 export function afterRollback(target, present, { paths, departed }) {
   const mask = { ...maskOf(target), ...only(departed, (field) => hasField(target, field)), ...maskOf(present) };

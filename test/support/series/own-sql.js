@@ -4,7 +4,8 @@ import { rowsOf } from "../lakes.js";
 import { expectedResults, readOwnTable } from "../own-tables.js";
 import { keysIn } from "../places.js";
 
-// The own tables and checks of a series. From one `apply` to the next, each may come, go, or change its columns, its `by`, its zone or its window.
+// The own tables and checks of a series.
+// From one `apply` to the next, each may come, go, or change its columns, its `by`, its zone or its window.
 
 const PLAYS_BY_SONG = "SELECT song_id, count(*) AS plays, max(user_id) AS last_user FROM songplays GROUP BY ALL";
 const VERSIONS = {
@@ -74,7 +75,10 @@ export const ownSql = fc
     return { tables, checks: short ? { short } : {} };
   });
 
-/** Each own table must equal its query over the rows of the built-in tables, and one that the definition lacks must be gone. */
+/**
+ * Each own table must equal its query over the rows of the built-in tables, and one that the
+ * definition lacks must be gone.
+ */
 export async function expectOwnSql(lake, summary, rows, { tables, checks }) {
   const expected = await expectedResults(rows, { ...tables, ...checks });
   const keys = await keysIn(lake);

@@ -129,7 +129,9 @@ async function repairAfterKill(player, next, filesBefore) {
   await player.repair({ areInputsAway: true }, () => model.afterRepairOfKilled(state, next, shown, lasting));
 }
 
-/** What the operator does in place of giving a killed run or `apply` again. The result takes the state it would lead to. */
+/**
+ * What the operator does in place of giving a killed run or `apply` again. The result takes the state it would lead to.
+ */
 function afterKill(player, step) {
   const { state, lake, killPoints, states } = player;
   if (killPoints.length === 0 || states.size === 0 || step.afterKill === "again") return undefined;
@@ -165,7 +167,9 @@ async function applyInitFile(player) {
   await player.commit({ args: ["apply", file], call, next: model.afterRun(state, definition, { places }, lasting) });
 }
 
-/** A log arrives at the place that the definition says an input has moved from, under a name that the lake knew there. */
+/**
+ * A log arrives at the place that the definition says an input has moved from, under a name that the lake knew there.
+ */
 async function backfillStraggler(player, step) {
   const inputs = player.state.definition?.inputs ?? [];
   const folder = inputs.find(({ name }) => name === step.region)?.movedFrom;
@@ -224,7 +228,10 @@ const masksOfBuiltInTables = (state) =>
 const expectRepairToAsk = (player) =>
   player.expectRefusal("repair", () => repair({ lake: player.lake }), /--definition/);
 
-/** Rule 7: with neither `_lake/` nor the copy of the definition, a repair asks for it if the files show masks or own tables. */
+/**
+ * Rule 7: with neither `_lake/` nor the copy of the definition, a repair asks for it if the files
+ * show masks or own tables.
+ */
 async function loseBothDefinitions(player, step) {
   const { state, lake } = player;
   const hasOwnTables = (await keysIn(lake)).some((key) => isTableFile(key) && !isBuiltInFile(key));

@@ -35,14 +35,19 @@ export class Player {
   /** By name: each region's folder, and the files that are there now. */
   places = {};
   state = model.emptyState();
-  /** What no rollback undoes: the erased users, each field's paths, each mask, such as `userId: drop`, and those that left with their columns. */
+  /**
+   * What no rollback undoes: the erased users, each field's paths, each mask, such as `userId: drop`, and those that
+   * left with their columns.
+   */
   lasting = { erased: new Set(), paths: {}, masks: new Set(), departed: {} };
   /** The tables as they were last read. */
   tables = model.tablesOf(this.state);
   subscriptions = [];
   /** The same with the own tables. */
   allTables = {};
-  /** The states that a rollback can reach, by the id of their run, and the id of the one that it reaches without an id. */
+  /**
+   * The states that a rollback can reach, by the id of their run, and the id of the one that it reaches without an id.
+   */
   states = new Map();
   undoTo = undefined;
   /** A copy of `_lake/` and of the tables from after each command, with what the model held then. */
@@ -209,7 +214,10 @@ export class Player {
     this.backups.push({ putBack, tableFiles, format, state, tables, states, masks });
   }
 
-  /** The counts of `changed`, the dry run's diff and the real one must all be the difference between the rows before and after. */
+  /**
+   * The counts of `changed`, the dry run's diff and the real one must all be the difference between
+   * the rows before and after.
+   */
   async holdDifferences(summary, stateBefore, preview) {
     const { lake, state, allTables: before } = this;
     this.allTables = await allTables(lake, this.tables, summary);

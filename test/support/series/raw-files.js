@@ -13,7 +13,9 @@ export const ERROR_PAGE = "<html><body>503</body></html>";
 /** Where each region's older logs are. By their URLs, those of `app` win against its input, and those of `web` lose. */
 export const ARCHIVES = { app: "archive", web: "attic" };
 
-/** What the real values of each maskable field begin with. The ids of listeners 0 and 9 are also values of `account`. */
+/**
+ * What the real values of each maskable field begin with. The ids of listeners 0 and 9 are also values of `account`.
+ */
 export const TRACES_OF_FIELD = {
   userId: [1, 2, 3, 4].map((n) => `listener-${n}`),
   firstName: ["Given-"],

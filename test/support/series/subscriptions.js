@@ -7,8 +7,8 @@ import { traceOfDay } from "./raw-files.js";
 
 // The table from files of a series, which has a user and a time: its raw files, its definition, and what it must hold.
 //
-// Every record has a `note` that no other has, so a row shows which record it is. A record of the model also has the real
-// id of its `user`, and under `masked` how each of its fields was masked.
+// Every record has a `note` that no other has, so a row shows which record it is.
+// A record of the model also has the real id of its `user`, and under `masked` how each of its fields was masked.
 
 export const TABLE = "subscriptions";
 const DAILY_TABLE = "subscription_days";
@@ -46,7 +46,10 @@ export function tablesOfSubscriptions({ folder, hasPrice, keepsChanged }, mask) 
 
 // The model. Its functions change the table that they are given.
 
-/** `sources` has the `content` and the `records` of each, by a name that sorts as it ranks. Any of the `doubtful` may be a row. */
+/**
+ * `sources` has the `content` and the `records` of each, by a name that sorts as it ranks.
+ * Any of the `doubtful` may be a row.
+ */
 export const emptyTable = () => ({ sources: {}, versions: 0, doubtful: [] });
 
 const RECOVERED = "~";
@@ -92,7 +95,10 @@ export function readSubscriptions(table, files, { hasPrice, keepsChanged }) {
   }
 }
 
-/** Once a command has left out what it may not hold: a recovered row gives way to a record of its key that has been read. */
+/**
+ * Once a command has left out what it may not hold: a recovered row gives way to a record of
+ * its key that has been read.
+ */
 export function replaceRecoveredSubscriptions(table) {
   const recovered = table.sources[RECOVERED];
   const read = Object.values(table.sources).flatMap((source) => (source === recovered ? [] : source.records));
@@ -126,8 +132,9 @@ export function recoveredFrom(table) {
 }
 
 /**
- * After a repair that may have taken rows from the table. Those may outlast their file or outrank a later one, and the records
- * that they had beaten may be lost. So any of these records, and of the `others`, may be its key's row from now on.
+ * After a repair that may have taken rows from the table.
+ * Those may outlast their file or outrank a later one, and the records that they had beaten may be lost.
+ * So any of these records, and of the `others`, may be its key's row from now on.
  */
 export function untraceSubscriptions(table, ...others) {
   const winners = new Set(winnersOf(table).values());

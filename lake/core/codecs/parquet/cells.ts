@@ -34,7 +34,10 @@ function dateOf(days: number): Cell {
   return time instanceof Date ? time.toISOString().slice(0, 10) : time;
 }
 
-/** The older form of a time: the nanoseconds of a day in eight bytes, and then its Julian number. It has no flag for UTC. */
+/**
+ * The older form of a time: the nanoseconds of a day in eight bytes, and then its Julian number.
+ * It has no flag for UTC.
+ */
 function int96Reader(element: SchemaElement): ToCell {
   const Time = hasLocalTimes(element) ? LocalTime : Date;
   return (value: bigint) => {

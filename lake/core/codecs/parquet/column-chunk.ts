@@ -41,8 +41,8 @@ export class ColumnChunk {
   /** The chunk's dictionary, and then null, so that a null has a code too. */
   #dictionary: Cell[] = [null];
   /**
-   * The rows that are decoded, from `#taken` on. A flat column stays in codes for as long as its pages are in codes. The
-   * rows of a nested column are in lists, which the library assembles.
+   * The rows that are decoded, from `#taken` on. A flat column stays in codes for as long as its pages are in codes.
+   * The rows of a nested column are in lists, which the library assembles.
    */
   #rows: Cell[] | Int32Array = [];
   #taken = 0;

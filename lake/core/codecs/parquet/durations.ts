@@ -3,7 +3,8 @@ import type { Field } from "apache-arrow";
 import type { SchemaElement, SchemaTree } from "hyparquet";
 import type { ToCell } from "./cells.ts";
 
-// Parquet has no type for a duration. Arrow's writers store a plain integer, and give its unit in a schema of their own.
+// Parquet has no type for a duration.
+// Arrow's writers store a plain integer, and give its unit in a schema of their own.
 
 export const ARROW_SCHEMA_KEY = "ARROW:schema";
 
@@ -33,7 +34,10 @@ function fieldsIn(arrowSchema: string): Field[] {
   }
 }
 
-/** The columns that are durations, each with how many of its units make a second. Both schemas have their leaves in one order. */
+/**
+ * The columns that are durations, each with how many of its units make a second.
+ * Both schemas have their leaves in one order.
+ */
 export function durationsIn(schema: SchemaTree, arrowSchema: string | undefined): Map<SchemaElement, number> {
   const types = arrowSchema ? fieldsIn(arrowSchema).flatMap(typesOfLeaves) : [];
   const leaves = leavesOf(schema);

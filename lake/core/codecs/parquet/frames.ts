@@ -1,4 +1,5 @@
-// Reads a table's Parquet file into frames. Each page is decoded straight into a column's array, without an object for each row.
+// Reads a table's Parquet file into frames.
+// Each page is decoded straight into a column's array, without an object for each row.
 
 import { parquetSchema } from "hyparquet";
 import type { ColumnMetaData, SchemaElement, SchemaTree } from "hyparquet";
@@ -62,7 +63,10 @@ function lookedUp(entries: Int32Array, codes: Int32Array, width: number): Int32A
   return words;
 }
 
-/** It throws if the column is damaged, or cannot be read as this type. `schemaPath` leads from the schema's root to the column. */
+/**
+ * It throws if the column is damaged, or cannot be read as this type.
+ * `schemaPath` leads from the schema's root to the column.
+ */
 function readColumn(
   file: Uint8Array,
   chunk: ColumnMetaData,

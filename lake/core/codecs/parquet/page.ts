@@ -8,8 +8,8 @@ import { getMaxDefinitionLevel, getMaxRepetitionLevel } from "hyparquet/src/sche
 import { readVarInt } from "hyparquet/src/thrift.js";
 import { DECOMPRESSORS } from "./compression.ts";
 
-// Decodes one data page. The library decodes every encoding but the hybrid of runs and packed bits, where it trusts a run's
-// length: one damaged byte there would fill the heap.
+// Decodes one data page. The library decodes every encoding but the hybrid of runs and packed bits, where it trusts a
+// run's length: one damaged byte there would fill the heap.
 
 export type PageHeader = ReturnType<typeof parquetHeader>;
 type Codec = Parameters<typeof decompressPage>[2];
@@ -19,7 +19,10 @@ export const readerOf = ({ buffer, byteOffset, byteLength }: Uint8Array) => ({
   offset: 0,
 });
 
-/** A page has only the values that are there. Its levels say where nulls and lists go, and are empty for a column that has none. */
+/**
+ * A page has only the values that are there.
+ * Its levels say where nulls and lists go, and are empty for a column that has none.
+ */
 export interface DataPage {
   repetitionLevels: Int32Array;
   definitionLevels: Int32Array;

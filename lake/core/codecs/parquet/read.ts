@@ -116,7 +116,9 @@ export class ParquetFile {
     }
   }
 
-  /** Returns a function that gives the next rows of a column, which may be a struct, list or map of several in the file. */
+  /**
+   * Returns a function that gives the next rows of a column, which may be a struct, list or map of several in the file.
+   */
   #readerOf(group: RowGroup, column: SchemaTree, request: ParquetRequest): (rows: number) => CellColumn {
     const { hasZoneFor, unitOfDurationAt, count } = request;
     const { name } = column.element;

@@ -3,10 +3,11 @@ import { indices } from "../../../lists.ts";
 import type { Cell } from "../rows.ts";
 import { cellReader } from "./cells.ts";
 
-// Decodes VARIANT columns, by VariantEncoding.md and VariantShredding.md of apache/parquet-format. The library's decoder would
-// round decimals, take local times for UTC and fail on a null.
+// Decodes VARIANT columns, by VariantEncoding.md and VariantShredding.md of apache/parquet-format.
+// The library's decoder would round decimals, take local times for UTC and fail on a null.
 //
-// A variant is first assembled as the struct that it is stored as, and `withVariantsDecoded` then puts its value in its place.
+// A variant is first assembled as the struct that it is stored as, and `withVariantsDecoded` then
+// puts its value in its place.
 
 type Count = (bytes: number) => void;
 
@@ -79,7 +80,9 @@ class ValueReader {
   readonly #bytes: Buffer;
   readonly #keys: string[];
   readonly #count: Count;
-  /** Each value and each byte of text has a byte of its own. Offsets that overlap could otherwise stand for any amount. */
+  /**
+   * Each value and each byte of text has a byte of its own. Offsets that overlap could otherwise stand for any amount.
+   */
   #bytesLeft: number;
 
   constructor(value: string, { keys }: Dictionary, count: Count) {

@@ -1,6 +1,7 @@
 import { BITS, VALUES } from "./memory";
 
-// The marking functions set a bit for each row that passes their test, and return how many do. The last byte's spare bits are set.
+// The marking functions set a bit for each row that passes their test, and return how many do.
+// The last byte's spare bits are set.
 
 function countMarked(rows: i32): i32 {
   const bytes = (rows + 7) >> 3;

@@ -37,7 +37,10 @@ function putPacked(from: i32, to: i32, width: i32): void {
   out = at;
 }
 
-/** Encodes codes of `width` bits, and returns the bytes that they take. Only a column's last block may end inside a group. */
+/**
+ * Encodes codes of `width` bits, and returns the bytes that they take.
+ * Only a column's last block may end inside a group.
+ */
 export function packCodes(rows: i32, width: i32): i32 {
   const end = (rows + 7) & ~7;
   for (let row = rows; row < end; row++) store<u32>(row * 4, codeAt(rows - 1), VALUES);

@@ -88,7 +88,9 @@ export function describeTable(schema: TableSchema, createdTime: number, id: stri
   };
 }
 
-/** A file's statistics as JSON. The text is put together here, since a 64-bit bound does not fit a JavaScript number. */
+/**
+ * A file's statistics as JSON. The text is put together here, since a 64-bit bound does not fit a JavaScript number.
+ */
 function statsText({ columns }: TableSchema, file: DataFile): string {
   function boundText(name: string, bound: string): string {
     if (columns[name] === "date?")

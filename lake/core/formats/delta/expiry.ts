@@ -5,8 +5,8 @@ import type { DeltaState } from "./log.ts";
 // Decides which of a Delta table's files are kept. Nothing here does I/O.
 
 /**
- * Of the data files that commits have removed, those to keep for time travel: the ones that the last commit removed, and
- * the ones removed less than `keepMs` before `now`. With a `keepMs` of 0 there are none.
+ * Of the data files that commits have removed, those to keep for time travel: the ones that the last commit removed,
+ * and the ones removed less than `keepMs` before `now`. With a `keepMs` of 0 there are none.
  */
 export function unexpiredTombstones(
   { table, sizes }: Pick<TableFolder, "table" | "sizes">,

@@ -127,7 +127,10 @@ async function readCheckpoint({ lake, table }: TableFolder, version: number): Pr
   return decodeCheckpoint(stored?.bytes);
 }
 
-/** Replays the latest checkpoint and the commits after it, as a reader does. Undefined if any of them is missing or damaged. */
+/**
+ * Replays the latest checkpoint and the commits after it, as a reader does.
+ * Undefined if any of them is missing or damaged.
+ */
 export async function replay(folder: TableFolder, { version, at, checkpoints }: Log): Promise<DeltaState | undefined> {
   const { lake, schema, sizes } = folder;
   const checkpoint = checkpoints.at(-1) ?? -1;

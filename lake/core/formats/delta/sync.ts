@@ -27,7 +27,10 @@ import { neededDeltaKeys, unexpiredTombstones } from "./expiry.ts";
 import { applyActions, checkpointKey, commitKey, pointerKey, readCommit, readLog, replay } from "./log.ts";
 import type { DeltaState, Log } from "./log.ts";
 
-/** A checkpoint lists every file. A larger table has them further apart, so that their cost for each commit stays the same. */
+/**
+ * A checkpoint lists every file.
+ * A larger table has them further apart, so that their cost for each commit stays the same.
+ */
 const checkpointInterval = (files: number) => Math.min(100, Math.max(10, Math.floor(files / 4)));
 
 export function compareState({ schema }: TableFolder, { live, metaData }: DeltaState, files: DataFile[]) {

@@ -15,7 +15,10 @@ export const STATUS = { existing: 0, added: 1, deleted: 2 };
 export interface ManifestEntry {
   status: number;
   snapshot_id: number;
-  /** The specification lets an entry inherit these two numbers, but Spark and DuckDB fail on an existing entry that does. */
+  /**
+   * The specification lets an entry inherit these two numbers, but Spark and DuckDB fail on an
+   * existing entry that does.
+   */
   sequence_number: number;
   file_sequence_number: number;
   data_file: {

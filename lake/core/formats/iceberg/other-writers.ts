@@ -14,7 +14,9 @@ export function hasColumnsOfSnapshot({ schemas, snapshots, "current-schema-id": 
   return current !== undefined && isDeepStrictEqual(columnsOf(current), columnsOf(ofSnapshot));
 }
 
-/** Whether a version is one of ours but for comments and properties. Its own content tells, since ours may have expired. */
+/**
+ * Whether a version is one of ours but for comments and properties. Its own content tells, since ours may have expired.
+ */
 export function isAnnotation(version: TableState): boolean {
   const { schemas, snapshots, refs } = version;
   if (!Array.isArray(schemas) || !Array.isArray(snapshots) || !snapshots.every(isOurSnapshot)) return false;

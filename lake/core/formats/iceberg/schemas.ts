@@ -44,8 +44,8 @@ export const hasColumns = (stored: IcebergSchema | undefined, wanted: TableSchem
   isDeepStrictEqual(columnsOf(stored), columnsOf(tableSchema(wanted, 0)));
 
 /**
- * The table's schemas with the wanted one among them, and its id. The earlier ones stay, since each snapshot is read with
- * the schema that it was written under: https://iceberg.apache.org/spec/#schema-evolution
+ * The table's schemas with the wanted one among them, and its id. The earlier ones stay, since each snapshot is read
+ * with the schema that it was written under: https://iceberg.apache.org/spec/#schema-evolution
  */
 export function withSchema(
   schemas: IcebergSchema[],

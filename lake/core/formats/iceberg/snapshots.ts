@@ -25,7 +25,9 @@ interface SnapshotNumbers {
   schemaId: number;
 }
 
-/** The entries of a snapshot of `files`: each of those as added or existing, and the parent's other files as deleted. */
+/**
+ * The entries of a snapshot of `files`: each of those as added or existing, and the parent's other files as deleted.
+ */
 function entriesAfter(schema: TableSchema, parent: ManifestFile[], files: DataFile[], numbers: SnapshotNumbers) {
   const { snapshotId, sequence } = numbers;
   const before = new Map(liveEntries(parent).map((entry) => [keyIn(entry), entry]));

@@ -29,7 +29,10 @@ async function usableSnapshots(folder: TableFolder, { state }: Head, files: Data
   return misstated.length > 0 ? [] : snapshots;
 }
 
-/** The earlier versions that the next one lists. A catalogue may still point to one, so they stay as long as snapshots do. */
+/**
+ * The earlier versions that the next one lists.
+ * A catalogue may still point to one, so they stay as long as snapshots do.
+ */
 function metadataLogAfter(folder: TableFolder, state: TableState, at: number, keepMs: number) {
   const replaced = {
     "timestamp-ms": state["last-updated-ms"],

@@ -10,7 +10,10 @@ export interface IcebergSnapshot {
   summary: Record<string, string>;
 }
 
-/** What changes from one `vN.metadata.json` to the next. The last snapshot is the current one. Its schema may have other comments than the current schema. */
+/**
+ * What changes from one `vN.metadata.json` to the next. The last snapshot is the current one.
+ * Its schema may have other comments than the current schema.
+ */
 export interface TableState {
   "table-uuid": string;
   location: string;

@@ -17,11 +17,17 @@ export interface Head {
   version: number;
   /** That of our latest version. It is undefined if there is none, or it is damaged. */
   state?: TableState;
-  /** The keys of other writers' versions that change only comments or properties, each with the version of ours that it began from. */
+  /**
+   * The keys of other writers' versions that change only comments or properties, each with the version of
+   * ours that it began from.
+   */
   annotations: Map<string, number>;
 }
 
-/** Holds the number of the version. Another engine copies it unchanged into its own commit, which gives that commit away. */
+/**
+ * Holds the number of the version.
+ * Another engine copies it unchanged into its own commit, which gives that commit away.
+ */
 const VERSION_PROPERTY = "sparkify.version";
 export const versionIn = (state: Partial<TableState>) => Number(state.properties?.[VERSION_PROPERTY]);
 const VERSION_KEY = /^\w+\/metadata\/v(\d+)\.metadata\.json$/;
@@ -77,7 +83,9 @@ export async function readVersion(lake: Store, key: string): Promise<TableState 
 
 const numberOf = (key: string) => Number(VERSION_KEY.exec(key)![1]);
 
-/** Finds the latest version in the folder's listing. The hint is not used, since a crashed run may have left it behind. */
+/**
+ * Finds the latest version in the folder's listing. The hint is not used, since a crashed run may have left it behind.
+ */
 export async function readHead({ lake, table, schema, sizes }: TableFolder): Promise<Head> {
   const keys = [...sizes.keys()].filter((key) => ANY_WRITERS_VERSION.test(key));
   const annotations = new Map<string, number>();

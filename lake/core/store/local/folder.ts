@@ -3,7 +3,8 @@ import { setImmediate } from "node:timers/promises";
 import { Fault } from "../../../fault.ts";
 import { child } from "../location.ts";
 
-// Calls on a local folder are synchronous: steps have a thread to themselves, and on small files that is four times as fast.
+// Calls on a local folder are synchronous: steps have a thread to themselves, and on small files
+// that is four times as fast.
 
 export interface Folder {
   root: string;

@@ -11,7 +11,10 @@ import { putObject } from "./put.ts";
 import type { Condition } from "./put.ts";
 import { removeOne } from "./remove.ts";
 
-/** How a service wants a write's conditions: as HTTP has them, with an ETag's quotes left off as on Spaces, or not at all. */
+/**
+ * How a service wants a write's conditions: as HTTP has them, with an ETag's quotes left off as
+ * on Spaces, or not at all.
+ */
 type Dialect = "quoted" | "bare" | "none";
 
 /** What probes have found, for each lake. */

@@ -36,7 +36,9 @@ async function allPages(
   return pages;
 }
 
-/** Pages come one after another, 1,000 keys at a time. So a long listing is divided among its folders, if it has a few. */
+/**
+ * Pages come one after another, 1,000 keys at a time. So a long listing is divided among its folders, if it has a few.
+ */
 async function pagesUnder(fetchPage: FetchPage, Prefix: string, isLong = false): Promise<Page[]> {
   const first = isLong ? undefined : await fetchPage({ Prefix });
   if (first && !first.IsTruncated) return [first];

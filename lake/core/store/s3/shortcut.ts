@@ -5,8 +5,8 @@ import type { PutObjectCommandInput, PutObjectCommandOutput, S3Client } from "@a
 import type { DeserializeMiddleware, HttpRequest, HttpResponse } from "@smithy/types";
 import { isShortcutOn } from "./settings.ts";
 
-// A shortcut past the AWS SDK's middleware, which for a small object costs twice as much as all the rest of the request.
-// A first run makes tens of thousands of those. SPARKIFY_S3_SHORTCUT=false turns it off.
+// A shortcut past the AWS SDK's middleware, which for a small object costs twice as much as all the rest of the
+// request. A first run makes tens of thousands of those. SPARKIFY_S3_SHORTCUT=false turns it off.
 //
 // 1. A client's first request goes through the SDK. If it succeeds, its host and path are remembered as the route.
 // 2. Later GETs and PUTs are built from that route, signed by the SDK's signer and sent by its HTTP handler.
@@ -80,7 +80,10 @@ async function signedRequest(client: S3Client, input: Get | Put): Promise<HttpRe
   return signer.sign(request, { signingDate: new Date(Date.now() + client.config.systemClockOffset) });
 }
 
-/** The SDK's innermost middleware. If the shortcut has `tried` the request, that is the answer to the SDK's first attempt. */
+/**
+ * The SDK's innermost middleware.
+ * If the shortcut has `tried` the request, that is the answer to the SDK's first attempt.
+ */
 function handOver<I extends object, O extends object>(
   client: S3Client,
   key: string,

@@ -11,9 +11,10 @@ import wasm from "./records.wasm";
 // - A place is the number of a field: its index in `Fields.all`, or a spare one for a field that goes to `extra`.
 // - A token is one spelling of one field's value, such as `"NextSong"` as `page`. The kernel gives each an id.
 //
-// `read` compares records with the layouts byte by byte, and gives a token id for each record and place. It reports each
-// new token once. TypeScript converts that token with the same code that the scanner's values go through, and writes the
-// result to the kernel's memory. `column` then turns ids into values. So the kernel never decides what a value means.
+// `read` compares records with the layouts byte by byte, and gives a token id for each record and place. It
+// reports each new token once. TypeScript converts that token with the same code that the scanner's values go
+// through, and writes the result to the kernel's memory. `column` then turns ids into values. So the kernel never
+// decides what a value means.
 
 interface Exports {
   memory: { buffer: ArrayBuffer };
@@ -59,7 +60,10 @@ export interface BatchStart {
 
 const KERNEL_MODULE = new WebAssembly.Module(wasm);
 
-/** A record that is not taken may have been cut by the end of the loaded input. It is tried again once this much is used up. */
+/**
+ * A record that is not taken may have been cut by the end of the loaded input.
+ * It is tried again once this much is used up.
+ */
 const REFILL_BYTES = 64 * 1024;
 /** A step of a layout is three 32-bit words: the address of its literal, the literal's length, and an action. */
 const STEP_BYTES = 12;
@@ -130,7 +134,10 @@ export class JsonKernel {
     );
   }
 
-  /** Adds a layout, unless it is known or there is no room for it. `isMarked` says that it is a record inside envelopes too. */
+  /**
+   * Adds a layout, unless it is known or there is no room for it.
+   * `isMarked` says that it is a record inside envelopes too.
+   */
   learn({ steps, closing }: Layout, isMarked: boolean): void {
     if (!this.#isUsable || this.#layouts.size === at.MAX_LAYOUTS) return;
     const program = steps.flatMap(({ literal, places: [first = at.SKIP_VALUE, ...others] }) => [
@@ -168,7 +175,9 @@ export class JsonKernel {
     return this.#readLoaded(from, start);
   }
 
-  /** One field's values for the first `count` wanted records, as 32-bit words. The result is valid until the next call. */
+  /**
+   * One field's values for the first `count` wanted records, as 32-bit words. The result is valid until the next call.
+   */
   column(place: number, count: number, bytesPerValue: number): Int32Array {
     this.#exports.fillColumn(place, count, bytesPerValue);
     return this.#words.subarray(at.COLUMN / 4, (at.COLUMN + count * bytesPerValue) / 4);
@@ -196,7 +205,10 @@ export class JsonKernel {
     this.#heapReported = 0;
   }
 
-  /** For a caller that fills `ids` and `numbers` itself, in up to so many places. Its tokens hold for as long as the result stays the same. */
+  /**
+   * For a caller that fills `ids` and `numbers` itself, in up to so many places.
+   * Its tokens hold for as long as the result stays the same.
+   */
   beginBatchOfCaller(places: number): number {
     this.#makeRoomForTokens(places);
     this.#clearIds();

@@ -11,10 +11,15 @@ export const MAX_TOKENS = 1 << 18;
 /** How deep inside an envelope a record is looked for. */
 export const ENVELOPE_DEPTH = 8;
 
-/** A layout: its count of newlines, whether it marks a record, then steps of three i32: where its literal text is, its length, and an action. */
+/**
+ * A layout: its count of newlines, whether it marks a record, then steps of three i32: where its literal text is,
+ * its length, and an action.
+ */
 export const LAYOUT_BYTES = 8192;
 export const LAYOUT_HEADER = 8;
-/** After its literal a step reads a value, for the field whose place is the action, unless the action is one of these. */
+/**
+ * After its literal a step reads a value, for the field whose place is the action, unless the action is one of these.
+ */
 export const SKIP_VALUE = -1;
 export const END_RECORD = -2;
 /** Added to a place, it makes a step that reads nothing, and gives that field the value of the step before. */
@@ -24,7 +29,10 @@ export const PLAIN_INTEGER = -1;
 
 /** The compiler's own static data lies below. */
 export const LAYOUTS = 65_536;
-/** Keys that may make an object a record: each a byte for its length, one that is 1 if it tells inside an envelope too, and its text. */
+/**
+ * Keys that may make an object a record: each a byte for its length, one that is 1 if it tells inside an
+ * envelope too, and its text.
+ */
 export const KEYS = LAYOUTS + MAX_LAYOUTS * LAYOUT_BYTES;
 export const KEYS_BYTES = 16_384;
 export const MAX_KEY_BYTES = 255;

@@ -95,7 +95,9 @@ function storeBlock(first: i32, count: i32): void {
   }
 }
 
-/** Takes the record at `at` if it fits a layout, and returns its end or 0. An enclosed one must be marked, and one line. */
+/**
+ * Takes the record at `at` if it fits a layout, and returns its end or 0. An enclosed one must be marked, and one line.
+ */
 export function takeRecord(at: usize, isEnclosed: bool): usize {
   if (rows == MAX_ROWS) return 0;
   const inBlock = rows & (BLOCK_ROWS - 1);

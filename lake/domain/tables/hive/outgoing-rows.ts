@@ -7,7 +7,10 @@ import { indices } from "../../../lists.ts";
 import { TABLES } from "../../model/schema.ts";
 import type { BuiltInName, Table } from "../../model/schema.ts";
 
-/** Returns a test for whether the frames have a key. There may be more keys than a Set holds, so it searches them in their order. */
+/**
+ * Returns a test for whether the frames have a key.
+ * There may be more keys than a Set holds, so it searches them in their order.
+ */
 async function keyLookup(frames: AsyncIterable<Frame>, key: string): Promise<(value: Value) => boolean> {
   const texts: string[][] = [];
   const times: Float64Array[] = [];

@@ -27,7 +27,9 @@ async function* encodeFile(
   yield* toParquet(table.columns, allRows(), parquetColumns(table.columns), notes);
 }
 
-/** Recognises a small file by its ETag, without reading it. Unless the bucket uses KMS, an ETag is the MD5 of the bytes. */
+/**
+ * Recognises a small file by its ETag, without reading it. Unless the bucket uses KMS, an ETag is the MD5 of the bytes.
+ */
 async function matchByETag(file: NewFile, version: string | null) {
   if (!file.whole) return undefined;
   const bytes = toWholeParquet(await file.whole(), file.notes);
@@ -51,7 +53,9 @@ async function rowsToKeep(lake: Store, { table, path, frames, keepOutgoing }: Ne
   return outgoingRows(table, published.bytes, frames());
 }
 
-/** Writes the file only if its version is still `version`, so that a delayed write cannot replace a newer run's file. */
+/**
+ * Writes the file only if its version is still `version`, so that a delayed write cannot replace a newer run's file.
+ */
 async function tryWrite(lake: Store, file: NewFile, version: string | null, fence: () => Promise<void>) {
   const outgoing = version === null ? undefined : await rowsToKeep(lake, file);
   const { body, reading } =

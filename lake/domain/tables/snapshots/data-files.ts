@@ -61,7 +61,9 @@ function encode({ table, notes, path, frames }: NewFile) {
   };
 }
 
-/** Finds a file that has these rows already: the current version, or the one that an earlier attempt of the step wrote. */
+/**
+ * Finds a file that has these rows already: the current version, or the one that an earlier attempt of the step wrote.
+ */
 async function findExisting(lake: Store, file: NewFile): Promise<WrittenFile | undefined> {
   // With snapshots, a file's version is its key.
   const opened = file.recheck && file.version ? await lake.open(file.version) : undefined;

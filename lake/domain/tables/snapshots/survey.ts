@@ -24,7 +24,10 @@ interface TableKeys {
   committedAt?: number;
 }
 
-/** Of these data files, the newest one for each path. Once a table has all its shards, those of an earlier division are gone. */
+/**
+ * Of these data files, the newest one for each path.
+ * Once a table has all its shards, those of an earlier division are gone.
+ */
 function newestVersions(keys: string[]): string[] {
   const oldestFirst = keys.toSorted((a, b) => timeOfKey(a) - timeOfKey(b));
   const newest = [...new Map(oldestFirst.map((key) => [pathOfKey(key), key])).values()];
@@ -36,7 +39,9 @@ function newestVersions(keys: string[]): string[] {
 
 const isSameSet = (a: string[], b: string[]) => a.length === b.length && new Set([...a, ...b]).size === a.length;
 
-/** Without a manifest, the table's own metadata says. Without that too, the newest files that no crashed run wrote do. */
+/**
+ * Without a manifest, the table's own metadata says. Without that too, the newest files that no crashed run wrote do.
+ */
 async function keysWithoutManifest(metadata: Metadata, folder: TableFolder): Promise<TableKeys> {
   const live = await metadata.liveKeys(folder);
   if (live) return { keys: live, newer: [] };

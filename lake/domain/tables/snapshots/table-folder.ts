@@ -22,7 +22,8 @@ export function schemaOf({ name, isOwn, all, fieldIds, dayColumn, description, d
     comment: description,
     comments: new Map(Object.entries(descriptions ?? {})),
   };
-  // A lake's own table may stop being by day, and an Iceberg table keeps one partitioning. Readers skip its files by their bounds.
+  // A lake's own table may stop being by day, and an Iceberg table keeps one partitioning.
+  // Readers skip its files by their bounds.
   if (isOwn) return { ...common, fixedColumns: [] };
   return { ...common, fixedColumns: Object.keys(tableNamed(name, BUILT_IN).all), dayColumn };
 }

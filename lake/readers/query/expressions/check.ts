@@ -20,8 +20,8 @@ import { boundPlan, parseTree } from "../statement.ts";
 import { nodesOf } from "../time-filters.ts";
 import { enclosed, ONE_RECORD, typeOfExpression } from "./evaluator.ts";
 
-// Checks the `where` and `sql` of a definition's inputs, without any record. Each must be one value that follows from one
-// record alone, so that a file gives the same rows whenever and in whichever batch it is read.
+// Checks the `where` and `sql` of a definition's inputs, without any record. Each must be one value that follows from
+// one record alone, so that a file gives the same rows whenever and in whichever batch it is read.
 
 const SEES_ONE = "An expression sees one record and nothing else";
 

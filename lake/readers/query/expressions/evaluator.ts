@@ -8,8 +8,8 @@ import { clip } from "../../../wording.ts";
 import { quoted } from "../engine.ts";
 import { explainSqlError } from "../own-sql/session.ts";
 
-// Evaluates an input's expressions on a batch of records, in one query. The batch goes in as one value and comes back as
-// one, since a call into DuckDB for each record would cost more than the expressions do.
+// Evaluates an input's expressions on a batch of records, in one query. The batch goes in as one value and comes back
+// as one, since a call into DuckDB for each record would cost more than the expressions do.
 //
 // `TRY` keeps a failure to its record. It takes no subquery and lets some errors pass, so a batch that fails is halved
 // until the record is found.

@@ -58,9 +58,9 @@ async function readStart(reader: ReturnType<typeof sourceReader>, source: ToRead
  * Reads the start of each of some files exactly as a run would read it under an input: with its fields, `sql`, `where`,
  * `format` and `header`, and in an archive with its `include` and `exclude`. This is how `init` tries a mapping.
  *
- * `input` is one that `inputsOfKind` or `inputOf` gives, and `files` are some that `discover` has listed for it. A file is
- * given up soon after `most` records. DuckDB is loaded only if the input has an expression, and one that it cannot bind is a
- * `Fault`.
+ * `input` is one that `inputsOfKind` or `inputOf` gives, and `files` are some that `discover` has listed for it.
+ * A file is given up soon after `most` records.
+ * DuckDB is loaded only if the input has an expression, and one that it cannot bind is a `Fault`.
  */
 export async function readSample(
   input: Input,

@@ -1,6 +1,8 @@
 import type { EvaluatorOf } from "../../../domain/input/evaluation.ts";
 
-/** A usual batch takes a small part of this. A record that needs more is bad, so the limit is the same on every worker. */
+/**
+ * A usual batch takes a small part of this. A record that needs more is bad, so the limit is the same on every worker.
+ */
 const MEMORY = 2 ** 30;
 
 interface Need {

@@ -30,8 +30,8 @@ import type { Mention } from "./references.ts";
 import { castFor, storedTypeOf } from "./result-types.ts";
 import { explainSqlError } from "./session.ts";
 
-// Checks a definition's SQL against the lake's schema, without any rows. It finds what each query reads, the order in which
-// the tables can be built, and their columns.
+// Checks a definition's SQL against the lake's schema, without any rows.
+// It finds what each query reads, the order in which the tables can be built, and their columns.
 
 const MAX_COLUMNS = 200;
 /** These differ after every run, so a table over them could never equal a rebuild. A check sees the earlier runs. */
@@ -198,7 +198,10 @@ function lineOfColumn({ query }: Query, name: string): number | undefined {
   return index >= 0 ? index + 1 : undefined;
 }
 
-/** The columns that a table stores of its query. One that repeats a column of the day is left out, and checked in each run. */
+/**
+ * The columns that a table stores of its query.
+ * One that repeats a column of the day is left out, and checked in each run.
+ */
 function columnsOf(query: Query, described: Described[]): Omit<ResultColumn, "id">[] {
   assertNoMistakes(
     described.flatMap((column, index) => {
@@ -232,7 +235,10 @@ async function assertZonesKnown(db: DuckDBConnection, definition: Definition): P
   }
 }
 
-/** Throws the mistakes in a definition's SQL. `lake` has the own columns and the tables from files, and `stored` gives the ids so far. */
+/**
+ * Throws the mistakes in a definition's SQL. `lake` has the own columns and the tables from files, and
+ * `stored` gives the ids so far.
+ */
 export function analyseSql(definition: Definition, lake: Required<LakeSchema>, stored: StoredDefinition | undefined) {
   return withEngine(async ({ db }) => {
     await declareEmptyLake(db, !definition.noEvents, lake);

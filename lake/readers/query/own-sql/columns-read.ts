@@ -1,5 +1,5 @@
-// Which columns of the lake's tables a query can read. DuckDB's binder says so, since `*`, `COLUMNS`, `NATURAL JOIN` and `PIVOT`
-// read columns that the query's text does not name.
+// Which columns of the lake's tables a query can read. DuckDB's binder says so, since `*`, `COLUMNS`, `NATURAL JOIN`
+// and `PIVOT` read columns that the query's text does not name.
 
 import type { DuckDBConnection } from "@duckdb/node-api";
 import type { TableName } from "../../../domain/model/schema.ts";
@@ -26,8 +26,8 @@ async function planOnStandIns(db: DuckDBConnection, query: string, relations: st
 }
 
 /**
- * `relations` are the tables and analysis views that the query names, which must be declared. A table that is not in the result
- * has no bearing on the query's rows. If DuckDB cannot give the plan, the result is undefined.
+ * `relations` are the tables and analysis views that the query names, which must be declared. A table that is not in
+ * the result has no bearing on the query's rows. If DuckDB cannot give the plan, the result is undefined.
  */
 export async function columnsReadBy(
   db: DuckDBConnection,

@@ -1,4 +1,5 @@
-// The bounds of local days. They come from DuckDB, which runs the SQL, since Node may have another edition of the zones' rules.
+// The bounds of local days.
+// They come from DuckDB, which runs the SQL, since Node may have another edition of the zones' rules.
 
 import type { DuckDBConnection } from "@duckdb/node-api";
 import { inFlight } from "../../../core/store/in-flight.ts";
@@ -6,7 +7,10 @@ import { Grain } from "../../../domain/model/grains.ts";
 import type { Timing } from "../../../domain/model/grains.ts";
 import { quoted, withEngine } from "../engine.ts";
 
-/** A change of the clocks may repeat midnight, or skip the moment before it. The other of the two then gives the day's start. */
+/**
+ * A change of the clocks may repeat midnight, or skip the moment before it.
+ * The other of the two then gives the day's start.
+ */
 async function startsOfDays(db: DuckDBConnection, timeZone: string, days: number[]): Promise<Map<number, number>> {
   const timeAt = (shown: string) => `epoch_ms(timezone(${quoted(timeZone)}, epoch_ms(${shown})))`;
   const start = `least(${timeAt("day * 86400000")}, ${timeAt("day * 86400000 - 1")} + 1)`;

@@ -1,5 +1,5 @@
-// `$date` in a query. It is replaced in the text, since DuckDB cannot tell the types of a query's columns from a bound parameter,
-// and its parse tree does not say where one stands.
+// `$date` in a query. It is replaced in the text, since DuckDB cannot tell the types of a query's columns from a bound
+// parameter, and its parse tree does not say where one stands.
 
 import { dateOf } from "../../../domain/model/days.ts";
 import type { Mention } from "./references.ts";

@@ -30,14 +30,18 @@ export function* tablesIn(value: unknown, defined: string[] = []): Generator<Men
   for (const inner of Object.values(node)) yield* tablesIn(inner, visible);
 }
 
-/** DuckDB's catalogue calls these consistent, or they are macros, but they depend on the clock, the engine or chance. */
+/**
+ * DuckDB's catalogue calls these consistent, or they are macros, but they depend on the clock, the engine or chance.
+ */
 const ALSO_UNSTABLE =
   /^(current_\w+|ago|version|getenv|getvariable|user|session_user|reservoir_quantile|pg_\w+|json_serialize_plan|get_block_size)$/;
 /** These look like columns. */
 const UNSTABLE_WORDS =
   /^(current_(date|time|timestamp|user|role|catalog|schema)|localtime|localtimestamp|session_user)$/;
 
-/** The functions whose result can change between runs. `error` is called volatile only so that it is not folded away. */
+/**
+ * The functions whose result can change between runs. `error` is called volatile only so that it is not folded away.
+ */
 export async function unstableFunctions(db: DuckDBConnection): Promise<Set<string>> {
   const found = await db.runAndReadAll(
     "SELECT DISTINCT function_name FROM duckdb_functions() WHERE stability <> 'CONSISTENT' AND function_name <> 'error'",
@@ -87,8 +91,8 @@ export function unstablePartsIn(tree: unknown, unstable: Set<string>): Mention[]
 }
 
 /**
- * The same for what shows only once DuckDB has bound the query: an aggregate that is named by a text, as in `list_aggregate`, and
- * the types of a function's arguments. `plan` is what `json_serialize_plan` gives.
+ * The same for what shows only once DuckDB has bound the query: an aggregate that is named by a text, as in
+ * `list_aggregate`, and the types of a function's arguments. `plan` is what `json_serialize_plan` gives.
  */
 export function unstablePartsInPlan(plan: unknown): Mention[] {
   return [...nodesOf(plan)].flatMap((node) => {

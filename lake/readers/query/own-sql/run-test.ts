@@ -133,7 +133,9 @@ class TestLake {
     return table.dayColumn ? { column: table.dayColumn, isDate: hasDates(table) } : undefined;
   }
 
-  /** The times of the events, and of the rows of the own tables that a query reads. It runs on the partitions of those. */
+  /**
+   * The times of the events, and of the rows of the own tables that a query reads. It runs on the partitions of those.
+   */
   async #timesFor(reads: string[]): Promise<{ time: number; isDate?: boolean }[]> {
     const all: { time: number; isDate?: boolean }[] = [];
     for (const name of this.#withRows) {

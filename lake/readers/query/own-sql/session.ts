@@ -22,7 +22,10 @@ export function isWithinStretch(column: string, isDate: boolean, { first, end, f
   return `${identifier(column)} >= ${lower} AND ${identifier(column)} < ${upper}`;
 }
 
-/** Runs a query into `RESULT`. The query begins on the statement's first line, so DuckDB's messages have its own line numbers. */
+/**
+ * Runs a query into `RESULT`.
+ * The query begins on the statement's first line, so DuckDB's messages have its own line numbers.
+ */
 export async function runIntoResult(db: DuckDBConnection, query: string): Promise<void> {
   await db.run(`DROP TABLE IF EXISTS ${RESULT}`);
   await db.run(`CREATE TEMP TABLE ${RESULT} AS ${query}`);
@@ -52,8 +55,8 @@ async function limitSpill(db: DuckDBConnection): Promise<void> {
 }
 
 /**
- * An engine for a lake's own SQL. It has one thread, so that a sum of doubles, `any_value` and a bare `LIMIT` give the same
- * result on the same rows. Beyond `memory` bytes it spills to its temporary folder. The signal interrupts it.
+ * An engine for a lake's own SQL. It has one thread, so that a sum of doubles, `any_value` and a bare `LIMIT` give the
+ * same result on the same rows. Beyond `memory` bytes it spills to its temporary folder. The signal interrupts it.
  */
 export function withOwnSqlEngine<T>(
   { memory, signal, timeZone }: { memory: number; signal: AbortSignal; timeZone?: string },

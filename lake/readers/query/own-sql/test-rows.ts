@@ -65,7 +65,10 @@ export async function createTestTable(
   await db.run(`CREATE TABLE ${name} AS SELECT ${casts.join(", ")} FROM ${WRITTEN}; DROP TABLE ${WRITTEN}`);
 }
 
-/** The rows that only `expected` has, as `before`, and those that only `found` has, as `after`. Doubles count as equal to 12 digits. */
+/**
+ * The rows that only `expected` has, as `before`, and those that only `found` has, as `after`.
+ * Doubles count as equal to 12 digits.
+ */
 export async function rowsThatDiffer(
   db: DuckDBConnection,
   expected: string,

@@ -57,7 +57,10 @@ function resultsAt(OutputLocation: string, lake: string): ResultConfiguration {
   return { OutputLocation, EncryptionConfiguration: EncryptionOption && { EncryptionOption, KmsKey } };
 }
 
-/** The lake serves for the results unless it is in another region, or Athena keeps them itself. Then the workgroup decides. */
+/**
+ * The lake serves for the results unless it is in another region, or Athena keeps them itself.
+ * Then the workgroup decides.
+ */
 async function startQuery(client: AthenaClient, lake: string, QueryString: string): Promise<string | undefined> {
   const start = async (ResultConfiguration?: ResultConfiguration) => {
     const query = {

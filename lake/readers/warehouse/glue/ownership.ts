@@ -20,8 +20,8 @@ function columnsIn({ StorageDescriptor, PartitionKeys = [] }: TableInput | Table
 }
 
 /**
- * The printed SQL and earlier releases mark a table by its comment. The tables of the first release have no mark. They have
- * our columns, and our folder or just our parameters.
+ * The printed SQL and earlier releases mark a table by its comment. The tables of the first release have no mark.
+ * They have our columns, and our folder or just our parameters.
  */
 function ownerOf(found: Table | undefined, ours: TableInput): Owner {
   if (!found) return "nobody";
@@ -37,7 +37,10 @@ function ownerOf(found: Table | undefined, ours: TableInput): Owner {
     : "foreign";
 }
 
-/** Whether a load loses no more than comments and properties if it replaces this version. The lake deletes those of that kind in time. */
+/**
+ * Whether a load loses no more than comments and properties if it replaces this version.
+ * The lake deletes those of that kind in time.
+ */
 async function isReplaceable(lake: Store, table: TableName, metadata: string): Promise<boolean> {
   if (/\/v\d+\.metadata\.json$/.test(metadata)) return true;
   if (!metadata.startsWith(`${lake.root}/${table}/metadata/`)) return false;

@@ -95,7 +95,8 @@ export function tableWithSnapshots(lake: string, table: Table, metadata: string 
       Location,
       Columns,
       ...UNBUCKETED,
-      // An engine that does not know Delta then fails on the files, where it would otherwise count old versions' rows too.
+      // An engine that does not know Delta then fails on the files, where it would otherwise
+      // count old versions' rows too.
       InputFormat: "org.apache.hadoop.mapred.SequenceFileInputFormat",
       OutputFormat: "org.apache.hadoop.hive.ql.io.HiveSequenceFileOutputFormat",
       SerdeInfo: {

@@ -1,4 +1,5 @@
-// Signs in to an Iceberg REST catalog and calls it: https://github.com/apache/iceberg/blob/main/open-api/rest-catalog-open-api.yaml
+// Signs in to an Iceberg REST catalog and calls it:
+// https://github.com/apache/iceberg/blob/main/open-api/rest-catalog-open-api.yaml
 
 import { text } from "node:stream/consumers";
 import { connectionFault, isTransientStatus } from "../../../core/network/outages.ts";

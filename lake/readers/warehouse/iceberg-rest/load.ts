@@ -26,7 +26,9 @@ function rowsOf({ metadata }: Registered): number {
   return Number(current?.summary["total-records"] ?? 0);
 }
 
-/** Points the catalog at each table's current version, and takes out the tables that the lake no longer has as Iceberg. */
+/**
+ * Points the catalog at each table's current version, and takes out the tables that the lake no longer has as Iceberg.
+ */
 export async function loadCatalog(
   snapshot: Snapshot,
   { report, signal, isRefresh, full }: LoadOptions,

@@ -20,9 +20,9 @@ import {
 import type { CopyTarget, Dialect, LoadFile } from "../sql/dialect.ts";
 
 // Parquet COPY is positional and cannot see partition columns. So `songs` comes from the lake's flat copy, and the
-// tables of days go through a temporary table, from whose start_time the year and month follow. A table with own columns
-// goes that way too, since `ALTER TABLE` may have left them in another order than the files have. So does one that has more
-// columns than the files, which COPY refuses.
+// tables of days go through a temporary table, from whose start_time the year and month follow. A table with own
+// columns goes that way too, since `ALTER TABLE` may have left them in another order than the files have. So does one
+// that has more columns than the files, which COPY refuses.
 
 const TYPES: TypeNames<string> = {
   date: "DATE",

@@ -7,7 +7,10 @@ import { Fault } from "../../../fault.ts";
 import type { LoadFile } from "../sql/dialect.ts";
 import type { ManifestWriter } from "./dialect.ts";
 
-/** Lends `use` a writer of COPY manifests, and deletes them afterwards. A prefix would also take in what lies beside our files. */
+/**
+ * Lends `use` a writer of COPY manifests, and deletes them afterwards.
+ * A prefix would also take in what lies beside our files.
+ */
 export async function withManifests<T>(lake: Store, use: (write: ManifestWriter) => Promise<T>): Promise<T> {
   const written: string[] = [];
   let mayWrite = true;

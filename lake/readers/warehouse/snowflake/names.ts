@@ -1,6 +1,9 @@
 import type { LakeSchema } from "../../../domain/model/own-tables.ts";
 
-/** Snowflake takes no column of these names, even in quotes: https://docs.snowflake.com/en/sql-reference/reserved-keywords */
+/**
+ * Snowflake takes no column of these names, even in quotes:
+ * https://docs.snowflake.com/en/sql-reference/reserved-keywords
+ */
 const REFUSED = ["current_date", "current_time", "current_timestamp", "current_user", "localtime", "localtimestamp"];
 
 /** Why Snowflake cannot hold a lake with these columns, if it cannot. */

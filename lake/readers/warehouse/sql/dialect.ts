@@ -40,14 +40,20 @@ export interface Dialect {
   rollsBackDdl: boolean;
   /** Sets up the session, and leaves nothing that outlasts it. */
   open: string[];
-  /** Selects `name`, `note`, `field` and `kind`: each column of the schema's relations with its type, and the relation's comment. */
+  /**
+   * Selects `name`, `note`, `field` and `kind`: each column of the schema's relations with its type,
+   * and the relation's comment.
+   */
   catalog(ownTables: TableName[]): string;
   /** What the catalogue calls the type of an own column. */
   kinds: Record<OwnType, string>;
   /** The name of an own column in a statement. It is quoted, since it may be a reserved word. */
   quoted(column: string): string;
   typeOf(type: ColumnType): string;
-  /** Makes a table with our comment on it. With `ifAbsent`, the caller has made sure that the name is not taken by another's. */
+  /**
+   * Makes a table with our comment on it.
+   * With `ifAbsent`, the caller has made sure that the name is not taken by another's.
+   */
   create(name: string, table: Table | undefined, ifAbsent: boolean): string[];
   /** An empty table that ends with the session. */
   temporary(name: string, shape: Shape): string;

@@ -13,7 +13,10 @@ import type { CopyTarget, Dialect, LoadFile, Session } from "./dialect.ts";
 import { ownershipGuard, surveySchema } from "./ownership.ts";
 import { closeSession, rollBack, runner } from "./statements.ts";
 
-/** A full load, which without a snapshot picks Hive's files by their names. It empties the load log, so the next load is a full one too. */
+/**
+ * A full load, which without a snapshot picks Hive's files by their names.
+ * It empties the load log, so the next load is a full one too.
+ */
 export async function fullLoadScript(dialect: Dialect, tables: TableName[], snapshot?: Snapshot): Promise<string[]> {
   const { schema, loadLog, tableName } = dialect;
   const schemaOf = (table: TableName) => tableNamed(table, snapshot?.manifest.options ?? BUILT_IN);
@@ -82,7 +85,8 @@ async function prepareSchema(dialect: Dialect, run: Session["run"], snapshot: Sn
   const changing = ddlByTable.flatMap(({ table, ddl }) => (ddl.length > 0 ? nameInLog(table) : []));
   const ddl = [...catalog.missing, ...ddlByTable.flatMap((each) => each.ddl)];
 
-  // A table that is new or has other columns is loaded in full. The log forgets it first, in case the load fails after the DDL.
+  // A table that is new or has other columns is loaded in full.
+  // The log forgets it first, in case the load fails after the DDL.
   if (changing.length > 0 && catalog.missing.length === 0)
     await run(`DELETE FROM ${dialect.loadLog} WHERE table_name IN (${literals(changing)})`);
   // In Redshift, a table comes with its comment or not at all.

@@ -66,7 +66,9 @@ export async function surveySchema(
   };
 }
 
-/** For a script, which cannot look first: a statement that fails, naming the table, if one of these is someone else's. */
+/**
+ * For a script, which cannot look first: a statement that fails, naming the table, if one of these is someone else's.
+ */
 export function ownershipGuard(dialect: Dialect, tables: TableName[]): string {
   const { loadLog, tableName } = dialect;
   const own = tables.filter((table) => !isBuiltIn(table));
