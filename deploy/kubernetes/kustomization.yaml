@@ -7,7 +7,7 @@ resources: [workers.yaml]
 images:
   - name: sparkify-lake
     newName: registry.example.com/sparkify-lake
-    newTag: 0.3.0
+    newTag: 0.4.0
 
 # A change here restarts the workers. Secrets go into the Secret sparkify, never into this file.
 configMapGenerator:
