@@ -56,7 +56,8 @@ FROM listeners
 WHERE user_id IS NOT NULL`;
 
 const HOURS_BY_LEVEL = `
-SELECT level, sum(plays) AS total, count(user_id) AS users, coalesce(sum(seconds), 0) / 3600 / nullif(users, 0)
+SELECT level, sum(plays) AS total, count(user_id) AS users,
+  coalesce(sum(seconds) FILTER (user_id IS NOT NULL), 0) / 3600 / nullif(users, 0)
 FROM listeners
 GROUP BY level
 ORDER BY total DESC, level

@@ -73,7 +73,7 @@ test("a kept file that came damaged from S3 is never recalled", async () => {
 test.each([
   ["on request", emptyCacheFile],
   ["after two hours", () => vi.advanceTimersByTime(2 * 3_600_000)],
-])("the cache is emptied %s", (_, empty) => {
+])("the cache is emptied %s", async (_, empty) => {
   vi.useFakeTimers();
   const cache = newCache();
   const files = new RecentFiles(cache);
@@ -96,7 +96,7 @@ test("the cache has no name in the temporary folder, so a killed worker leaves n
 test.each([
   ["without a temporary folder", "TMPDIR", "/no/such/folder"],
   ["with SPARKIFY_S3_CACHE=false", "SPARKIFY_S3_CACHE", "false"],
-])("%s, nothing is kept and nothing fails", (_, name, value) => {
+])("%s, nothing is kept and nothing fails", async (_, name, value) => {
   vi.stubEnv(name, value);
   const files = new RecentFiles(newCache());
   const url = newUrl();

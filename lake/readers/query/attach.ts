@@ -7,7 +7,7 @@ import type { Engine } from "./engine.ts";
 import type { Relation } from "./relation.ts";
 
 export const WITHOUT_EVENTS =
-  "This lake has no events table, so only matched plays have a song, artist and length here. A run without --no-events adds it.";
+  "This lake has no events table, so only matched plays have a song, artist and length here. To add it, run without --no-events, or take noEvents out of the definition and apply that.";
 
 export interface Attached {
   /** All that a query may name. */
