@@ -124,7 +124,8 @@ async function writeTables({ run, dimensions, songs, songplays, own }: WritePlan
     () => fanOut("write songplays", "writeFiles", songplays, { run }),
     () => own && fanOut("write own tables", "writeFiles", own, { run }),
   ];
-  await (run.format ? sideBySide(waves) : inTurn(waves));
+  const isHive = run.format === undefined;
+  await (isHive ? inTurn(waves) : sideBySide(waves));
 }
 
 /** The run is in the input once, to keep the payload small. */

@@ -10,6 +10,8 @@ import { withEarlySync } from "./early-sync.ts";
 import { RecentFiles } from "./recent-files.ts";
 import { WritesBehind } from "./writes-behind.ts";
 
+// The lake as a step sees it. In a folder, the step flushes its large files early.
+//
 // Staged and kept files never change once they are written, since each is named for its content or belongs to one run.
 // On S3, that allows two savings:
 //

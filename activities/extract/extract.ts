@@ -5,6 +5,8 @@ import type { Shape } from "../../lake/core/columns/frame.ts";
 import { inFlight } from "../../lake/core/store/in-flight.ts";
 import type { Store } from "../../lake/core/store/store.ts";
 import { unlessDamaged } from "../../lake/damage.ts";
+import { maskedFields } from "../../lake/domain/definition/masks.ts";
+import type { MaskedFields } from "../../lake/domain/definition/masks.ts";
 import { NOTES } from "../../lake/domain/input/notes.ts";
 import { WHOLE_SOURCE } from "../../lake/domain/input/read.ts";
 import { readAsOf, readingOf } from "../../lake/domain/input/read-as.ts";
@@ -20,6 +22,7 @@ import type { Tasks } from "../../lake/domain/run/tasks.ts";
 import { damagedAmong, findFrame, loadRows, saveRows } from "../../lake/domain/state/arrow-files.ts";
 import { filesHolding, PARTS, READ_SOURCES } from "../../lake/domain/state/kept.ts";
 import type { Part } from "../../lake/domain/state/kept.ts";
+import { everMasked } from "../../lake/domain/state/stored-definition.ts";
 import type { StoredDefinition } from "../../lake/domain/state/stored-definition.ts";
 import { Fault } from "../../lake/fault.ts";
 import { groupBy } from "../../lake/lists.ts";
@@ -113,6 +116,17 @@ async function finishedEarlier(lake: Store, receipt: string): Promise<Part[] | u
   return damaged.size === 0 ? toRows(frame) : undefined;
 }
 
+/**
+ * The same files give other rows under other masks, or another key. A new mask edits a batch and keeps its name, so
+ * once that mask is lifted, reading the files as before must give another name.
+ */
+function nameOfBatch(files: Listed[], stored: StoredDefinition): string {
+  const [ever, now] = [everMasked(stored), maskedFields(stored.masks)];
+  const hasLifted = (how: keyof MaskedFields) => ever[how].some((field) => !now[how].includes(field));
+  const afterLift = hasLifted("hashed") || hasLifted("dropped") ? [stored.revision] : [];
+  return fingerprint(JSON.stringify([files, stored.masks, stored.hashed?.keyCheck, ...afterLift]));
+}
+
 /** Turns a batch of source files into kept Arrow files. */
 export const extract = leased(async (step, { run, key }: Task) => {
   const { lake } = step;
@@ -121,8 +135,7 @@ export const extract = leased(async (step, { run, key }: Task) => {
     ...file,
     readAs: file.readAs ?? readAsOf(file.kind, { keepFields: run.keepFields, field: run.field }),
   }));
-  // The same files give other rows under other masks, or another key.
-  const batch = fingerprint(JSON.stringify([files, stored.masks, stored.hashed?.keyCheck]));
+  const batch = nameOfBatch(files, stored);
   const receipt = `${RECEIPTS}/${batch}.arrow`;
   // An overwrite trusts nothing that is kept. Nor may rows from before an erasure come back by a receipt.
   const earlier = run.mode === "append" && !hasErasures(run) ? await finishedEarlier(lake, receipt) : undefined;

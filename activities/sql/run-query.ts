@@ -109,7 +109,8 @@ async function runOnDays(step: Step, engine: Engine, task: QueryTask, stored: St
   const ownQuery = stored[`${kind}s`]!.find((each) => each.name === name)!;
   const written = declaredQueries(stored.definition, `${kind}s`).get(name)!;
   const stagedLake = new StagedLake(lake, engine, task, stored);
-  await stagedLake.declareFor(ownQuery, written.query);
+  const texts = days.map(({ day }) => withDate(written.query, day));
+  await stagedLake.declareFor(ownQuery, texts);
 
   const grain = await grainOf(
     engine.db,

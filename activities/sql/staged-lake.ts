@@ -30,7 +30,6 @@ import type { Engine } from "../../lake/readers/query/engine.ts";
 import { selectionOf } from "../../lake/readers/query/lake-views.ts";
 import { download } from "../../lake/readers/query/local-copies.ts";
 import { columnsReadBy } from "../../lake/readers/query/own-sql/columns-read.ts";
-import { withDate } from "../../lake/readers/query/own-sql/parameters.ts";
 import { isAnalysisView, isWithinStretch, relationsBehind } from "../../lake/readers/query/own-sql/session.ts";
 import { historyViews, sourceViews } from "../../lake/readers/query/state-views.ts";
 import { tableOptionsOf, tablesOfRun } from "../run.ts";
@@ -65,8 +64,8 @@ export class StagedLake {
     this.#schema = schema;
   }
 
-  /** Declares all that a query reads, and shuts the engine off from every other file. */
-  async declareFor(query: OwnQuery, sql: string): Promise<void> {
+  /** Declares all that a query reads in any of its `texts`, and shuts the engine off from every other file. */
+  async declareFor(query: OwnQuery, texts: string[]): Promise<void> {
     const { run, lists, upstream } = this.#task;
     const { db, scratch } = this.#engine;
     const lake = this.#lake;
@@ -97,7 +96,7 @@ export class StagedLake {
 
     // Without `events`, the views are made of other tables.
     const named = query.reads.filter((name) => isAnalysisView(name) || tablesOfRun(run).includes(name));
-    if (hasEvents || !named.some(isAnalysisView)) this.#read = await columnsReadBy(db, withDate(sql, null), named);
+    if (hasEvents || !named.some(isAnalysisView)) this.#read = await columnsReadBy(db, texts, named);
     const needed = tables.filter(({ name }) => this.#read?.has(name) ?? true);
     this.#daily = query.byDay ? needed.filter(({ dayColumn }) => dayColumn) : [];
     for (const table of needed)

@@ -199,3 +199,15 @@ test("a new mask reads no source again, and gives the lake that a first run woul
   expect(extracts(await change(reading, { maxRemoved: "100%" }))).toEqual(["extract logs", "extract songs"]);
   expect(await rowsOf(lake, "SELECT min(ip) FROM songplays")).toEqual([["hush.ann"]]);
 });
+
+test.concurrent.each([
+  [{ userId: "hash" }, "user_id", ["hush-ann", "hush-bob"], hashed],
+  [{ firstName: "drop" }, "first_name", ["hush ann", "hush bob"], () => null],
+])("each time that the mask %o is added and lifted, users follows", async (mask, column, real, masked) => {
+  const { change, lake } = await project(FILES, UNMASKED);
+  for (const isMasked of [false, true, false, true, false]) {
+    await change({ mask: { location: "hash", ...(isMasked && mask) } }, { maxRemoved: "100%" });
+    const wanted = isMasked ? real.map((value) => masked(value)).sort() : real;
+    expect((await rowsOf(lake, `SELECT ${column} FROM users ORDER BY 1`)).flat()).toEqual(wanted);
+  }
+});

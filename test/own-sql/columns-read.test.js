@@ -23,6 +23,7 @@ const QUERIES = {
   derived: "SELECT DISTINCT year AS y, month AS m FROM events",
   both: "SELECT count(p.artist_id) AS matched, max(s.location) AS place FROM plays p JOIN songplays s USING (songplay_id)",
   views: "SELECT s.listening_seconds, l.level, l.plays FROM sessions s JOIN user_levels l USING (user_id)",
+  all_of_plays: "FROM plays",
   shadow: "WITH events AS (SELECT artist FROM plays) SELECT * FROM events",
 };
 
@@ -50,13 +51,24 @@ test.concurrent.each([
   await expectEqualToQueries();
 });
 
+test("a query sees the column that its date picks", async () => {
+  const query = "SELECT max(COLUMNS(if(day($date) = 1, '^level$', '^location$'))) AS picked FROM songplays";
+  const plays = [0, DAY].map((offset) => play(1, offset, { level: "paid", location: "Bergen" }));
+  const files = { ...basics(), "log_data/01.json": plays };
+  const { lake, change } = await project(files, { logs: "log_data/01.json", tables: { days: { query, by: "day" } } });
+  await change();
+  expect(await rowsOf(lake, "SELECT picked FROM days ORDER BY date")).toEqual([["paid"], ["Bergen"]]);
+});
+
 test("a query of plays that names no song's id needs nothing of songplays", async () => {
   await withEngine(async ({ db }) => {
     await db.run("CREATE VIEW plays AS SELECT 1 AS songplay_id, 'a' AS artist, 'b' AS song_id, 'c' AS location");
     const read = async (query) =>
-      Object.fromEntries([...(await columnsReadBy(db, query, ["plays"]))].map(([table, names]) => [table, [...names]]));
+      Object.fromEntries(
+        [...(await columnsReadBy(db, [query], ["plays"]))].map(([table, names]) => [table, [...names]]),
+      );
     expect(await read("SELECT artist FROM plays")).toEqual({ events: ["songplay_id", "artist"] });
     expect((await read("SELECT count(song_id) FROM plays")).songplays).toEqual(["songplay_id", "song_id"]);
-    expect(await columnsReadBy(db, "SELECT nothing FROM plays", ["plays"])).toBeUndefined();
+    expect(await columnsReadBy(db, ["SELECT nothing FROM plays"], ["plays"])).toBeUndefined();
   });
 });

@@ -20,6 +20,7 @@ export const tablesUnder = (view: AnalysisView) =>
 
 /**
  * For each table that these columns of a view depend on, a list of names that includes all its columns which they need.
+ * It must follow a change of `plays.sql`.
  */
 export function columnsUnder(view: AnalysisView, columns: string[]): Record<TableName, string[]> {
   if (view !== "plays") return { events: VIEWS[view].match(/\w+/g)! };

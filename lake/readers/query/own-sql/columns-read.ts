@@ -2,6 +2,7 @@
 // and `PIVOT` read columns that the query's text does not name.
 
 import type { DuckDBConnection } from "@duckdb/node-api";
+import { inFlight } from "../../../core/store/in-flight.ts";
 import type { TableName } from "../../../domain/model/schema.ts";
 import { columnsUnder } from "../analysis-views.ts";
 import { identifier } from "../engine.ts";
@@ -17,28 +18,29 @@ interface Scan {
 }
 
 /** The binder takes every column that a view selects. So an empty table stands in for each relation meanwhile. */
-async function planOnStandIns(db: DuckDBConnection, query: string, relations: string[]): Promise<unknown> {
+async function plansOnStandIns(db: DuckDBConnection, queries: string[], relations: string[]): Promise<unknown[]> {
   const names = relations.map(identifier);
   await db.run(names.map((name) => `CREATE TEMP TABLE ${name} AS FROM ${name} LIMIT 0`).join(";"));
-  const plan = await boundPlan(db, query);
+  const plans = await inFlight({ concurrency: 1 }, new Set(queries), (query) => boundPlan(db, query));
   await db.run(names.map((name) => `DROP TABLE temp.${name}`).join(";"));
-  return plan;
+  return plans;
 }
 
 /**
- * `relations` are the tables and analysis views that the query names, which must be declared. A table that is not in
- * the result has no bearing on the query's rows. If DuckDB cannot give the plan, the result is undefined.
+ * `queries` are its texts on each day, since `$date` may pick a column. `relations` are the tables and analysis views
+ * that the query names, which must be declared. A table that is not in the result has no bearing on the query's rows.
+ * If DuckDB cannot give the plan, the result is undefined.
  */
 export async function columnsReadBy(
   db: DuckDBConnection,
-  query: string,
+  queries: string[],
   relations: string[],
 ): Promise<Map<TableName, Set<string>> | undefined> {
   if (relations.length === 0) return undefined;
-  const plan = await planOnStandIns(db, query, relations);
-  if ((plan as { error: boolean }).error) return undefined;
+  const plans = await plansOnStandIns(db, queries, relations);
+  if (plans.some((plan) => (plan as { error: boolean }).error)) return undefined;
 
-  const scans = [...nodesOf(plan)].flatMap((node) => (node.type === "LOGICAL_GET" ? (node as unknown as Scan) : []));
+  const scans = [...nodesOf(plans)].flatMap((node) => (node.type === "LOGICAL_GET" ? (node as unknown as Scan) : []));
   const read = new Map<TableName, Set<string>>();
   for (const relation of relations) {
     const columns = scans
