@@ -203,6 +203,18 @@ async function maskedColumnIsRenamed(player, step) {
   expect(await player.filesWith(["badge-one"]), "masked values").toEqual([]);
 }
 
+/** A mask is added and lifted again, and the table `users` has the real value as before. */
+async function maskComesAndGoes(player, step) {
+  const definition = plainDefinition(player, step);
+  const from = await put(join(player.home, "desk"), { "1.json": [play("A", 7, { userId: "desk", firstName: "Di" })] });
+  for (const firstName of [undefined, "drop", undefined, "drop", undefined]) {
+    const changed = { ...definition, logs: [...definition.logs, from], mask: { location: "hash", firstName } };
+    await applyFile(player, `apply with a third input, and firstName ${firstName ? "dropped" : "unmasked"}`, changed);
+    const names = await rowsOf(player.lake, "SELECT first_name FROM users WHERE user_id = 'desk'");
+    expect(names, "the user's first name").toEqual([[firstName ? null : "Di"]]);
+  }
+}
+
 const BADGES = {
   columns: { id: "text", holder: "text", pin: "text", at: "timestamp" },
   key: "id",
@@ -325,4 +337,5 @@ export const ENDINGS = {
   moveOfRowIsCutShort,
   headerChanges,
   renamedTableGainsUser,
+  maskComesAndGoes,
 };
