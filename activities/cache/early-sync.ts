@@ -14,7 +14,7 @@ export function withEarlySync(store: Store, run: RequestedRun) {
 
   async function write(key: string, body: Body, expected?: string | null): Promise<boolean> {
     const isWritten = await store.write(key, body, expected);
-    // Only large files are streamed.
+    // The length of a streamed file is not known, so it counts as large.
     const isLarge = !(body instanceof Uint8Array) || body.length >= LARGE_FILE_BYTES;
     if (isWritten && isLarge && !isWithin(key, run.folder))
       syncs.push(store.sync([key]).catch((error: unknown) => failures.push(error)));

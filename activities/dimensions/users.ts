@@ -45,9 +45,10 @@ async function replacedLogs(lake: Store, { base, sources }: Scope): Promise<Set<
 async function latestIn(lake: Store, files: UserFile[], replaced: Set<string>) {
   const load = (some: UserFile[]) =>
     inFlight({ concurrency: Math.min(8, lake.concurrency) }, some, ({ file }) => loadFrame(lake, file, LATEST_PLAYS));
-  // The last run's answer comes first, so that an extract's equal copy of a play wins.
   const kept = await load(files.filter(({ isKept }) => isKept));
-  const all = concat(LATEST_PLAYS, [...kept, ...(await load(files.filter(({ isKept }) => !isKept)))]);
+  const extracted = await load(files.filter(({ isKept }) => !isKept));
+  // The last run's answer comes first, so that an extract's equal copy of a play wins.
+  const all = concat(LATEST_PLAYS, [...kept, ...extracted]);
   const winners = latestRows(all);
 
   const { codes, values } = all.columns.file;

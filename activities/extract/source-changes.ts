@@ -57,10 +57,10 @@ function hasEventsToRegain({ expiredBefore, latest }: Source, keepFrom = -Infini
   return expiredBefore !== null && latest !== null && keepFrom < expiredBefore && keepFrom <= latest;
 }
 
-type Definition = Pick<RunDefinition, "keepFrom" | "masks">;
+type MasksAndRetention = Pick<RunDefinition, "keepFrom" | "masks">;
 
 /** A run that adds masks takes the kept rows through them, which gives what reading their source again would. */
-function lacksOnlyNewMasks({ kind, readAs, triedAs }: Source, file: InputFile, { masks }: Definition): boolean {
+function lacksOnlyNewMasks({ kind, readAs, triedAs }: Source, file: InputFile, { masks }: MasksAndRetention): boolean {
   if (!masks.adds || masks.lifts || readAs === "" || triedAs !== null) return false;
   const had = readingOf(kind, readAs);
   const wanted = readingOf(kind, file.readAs).masks ?? [];
@@ -68,7 +68,7 @@ function lacksOnlyNewMasks({ kind, readAs, triedAs }: Source, file: InputFile, {
   return keepsMasks && readAsOf(kind, { ...had, masks: wanted }) === file.readAs;
 }
 
-function isUpToDate(source: Source, file: InputFile, definition: Definition): boolean {
+function isUpToDate(source: Source, file: InputFile, definition: MasksAndRetention): boolean {
   if (source.version !== file.version || source.size !== file.size) return false;
   if (source.state === "forgotten") return true;
   const isReadAlike = (source.triedAs ?? source.readAs) === file.readAs || lacksOnlyNewMasks(source, file, definition);
@@ -80,7 +80,7 @@ function isUpToDate(source: Source, file: InputFile, definition: Definition): bo
  * `overwritten` are those that an overwrite discards.
  */
 export function sourceChanges(
-  definition: Definition,
+  definition: MasksAndRetention,
   files: InputFile[],
   sources: Source[],
   moves: Move[],

@@ -155,7 +155,8 @@ export class StagedLake {
   }
 
   /**
-   * The columns to take from a table's files. The first gives the rows their number, and that of the day their stretch.
+   * The columns to take from a table's files: those that the query reads, and two more. The first column is there so
+   * that `count(*)` finds rows, and the column of times so that the rows can be cut to a stretch.
    */
   #shapeOf({ name, columns, all, dayColumn }: Table): Shape {
     const stored = name === "songs" ? all : columns;

@@ -28,8 +28,8 @@ GROUP BY kind
 ORDER BY count(*) DESC, kind`;
 
 /**
- * The view `plays` joins `songplays` for each play's song, which only the rankings need.
- * This one hides it, but not `memory.main.plays`.
+ * Only the rankings need the join of `plays` with `songplays`. So this quicker view takes the name `plays`, and the
+ * rankings read the usual one as `memory.main.plays`.
  */
 const PLAYS_WITHOUT_SONGS = "CREATE TEMP VIEW plays AS FROM events WHERE songplay_id IS NOT NULL";
 

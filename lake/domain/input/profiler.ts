@@ -34,7 +34,7 @@ const MIN_USUAL_SECONDS = 15;
 
 const PLACEHOLDER = /^\(?(null|undefined|none|nil|nan|n\/?a|unknown|anonymous|guest|\[object Object\])\)?$/i;
 
-/** `rows` ascend. Most columns have no null between the first and the last, which is quick to see. */
+/** How many of `rows`, which ascend, have a value. Mostly no row in their range is null, which is quick to see. */
 function countFilled(column: Column, rows: Int32Array): number {
   const [start, end] = [rows[0]!, rows.at(-1)! + 1];
   const stretch = isText(column)

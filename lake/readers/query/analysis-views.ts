@@ -19,8 +19,8 @@ export const tablesUnder = (view: AnalysisView) =>
   [...VIEWS[view].matchAll(/\{(\w+)\}/g)].map(([, table]) => table as TableName);
 
 /**
- * For each table that these columns of a view depend on, a list of names that includes all its columns which they need.
- * It must follow a change of `plays.sql`.
+ * The columns that a view needs of each table, in order to give `columns`. A list may have other words too.
+ * Change this together with the join in `plays.sql`.
  */
 export function columnsUnder(view: AnalysisView, columns: string[]): Record<TableName, string[]> {
   if (view !== "plays") return { events: VIEWS[view].match(/\w+/g)! };

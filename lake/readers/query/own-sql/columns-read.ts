@@ -27,9 +27,9 @@ async function plansOnStandIns(db: DuckDBConnection, queries: string[], relation
 }
 
 /**
- * `queries` are its texts on each day, since `$date` may pick a column. `relations` are the tables and analysis views
- * that the query names, which must be declared. A table that is not in the result has no bearing on the query's rows.
- * If DuckDB cannot give the plan, the result is undefined.
+ * `queries` are one query's texts, a text for each day, since `$date` may pick a column. `relations` are the tables and
+ * analysis views that the query names, which must be declared. A table that is not in the result has no bearing on the
+ * query's rows. If DuckDB cannot give the plan, the result is undefined.
  */
 export async function columnsReadBy(
   db: DuckDBConnection,
