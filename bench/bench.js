@@ -1,5 +1,5 @@
 // npm run bench [-- SECTION ...]. It needs Linux, Python 3, Java 17 and Maven.
-// SKIP_SPARK=1 leaves out the slowest peer.
+// SKIP_SPARK=1 leaves out the slowest peer, and ROUNDS=3 lets no comparison take more than three turns.
 import { availableParallelism, cpus, totalmem } from "node:os";
 import { appends } from "./appends.js";
 import { changes } from "./changes.js";

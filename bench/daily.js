@@ -3,7 +3,7 @@ import { join } from "node:path";
 import { CLI } from "../test/support/processes.js";
 import { figure, sameRows, stages, target, time } from "./findings.js";
 import { withDay } from "./growth.js";
-import { applied, measure, medians, repeated, ROUNDS, sparkify } from "./measure.js";
+import { applied, measure, medians, repeated, sparkify } from "./measure.js";
 import { countRowsOfDbt, dbt, release } from "./peers.js";
 import { withStandingWorker } from "./servers.js";
 import { logsOf, newOutput, warm } from "./workspace.js";
@@ -35,7 +35,7 @@ async function assertSameRows(ours, theirs) {
 async function compareFirstBuilds(input, env) {
   const project = { ...withoutSql(input), ...OWN_SQL };
   let lake;
-  const [plain, ours, masked, theirs] = await medians(ROUNDS, [
+  const [plain, ours, masked, theirs] = await medians(5, [
     () => applied(withoutSql(input), { env }),
     () => applied(project, { env, output: (lake = newOutput()) }),
     () => applied({ ...project, mask: MASK }, { env, output: lake }),
@@ -58,7 +58,7 @@ async function compareFirstBuilds(input, env) {
 /** The logs end on 30 November 2018. */
 async function compareDays(input, env, lake, database) {
   const withNextDay = (append) => (round) => withDay(input, `2018-12-0${round + 1}`, append);
-  const [ours, theirs] = await medians(Math.min(2 * ROUNDS - 1, 9), [
+  const [ours, theirs] = await medians(9, [
     withNextDay(() => repeated(lake, env)),
     withNextDay(() => dbt(input, database)),
   ]);
@@ -91,7 +91,7 @@ export async function report() {
     const { output } = await sparkify(input, { cli });
     contenders.push(() => measure(process.execPath, [cli, "report", "--lake", output, "--out", `${output}.html`]));
   }
-  const [now, before] = await medians(ROUNDS, contenders);
+  const [now, before] = await medians(5, contenders);
   figure("now, and under release 0.3", `${time(now)} and ${time(before)}`);
   target("our time against that release's", now.seconds / before.seconds, { atMost: 0.4 });
 }

@@ -12,12 +12,14 @@ const EXPRESSIONS = {
   },
 };
 
-export async function compareExpressions(input, runs) {
+export async function expressions() {
+  console.log("\nA where and two sql fields, on 1 GB of logs");
+  const input = await logsOf(1);
   warm(input);
   const plain = { songs: join(input, "song_data"), logs: join(input, "log_data") };
   const computed = { ...plain, logs: { from: plain.logs, ...EXPRESSIONS } };
   const [without, withExpressions] = await medians(
-    runs,
+    5,
     [plain, computed].map((definition) => () => applied(definition)),
   );
 
@@ -25,9 +27,4 @@ export async function compareExpressions(input, runs) {
   figure("no expression", `${time(without)}, ${memory(without)}`);
   figure("a where and two sql fields", `${time(withExpressions)}, ${memory(withExpressions)}`);
   target("with expressions, against none", withExpressions.seconds / without.seconds, { atMost: 3 });
-}
-
-export async function expressions() {
-  console.log("\nA where and two sql fields, on 1 GB of logs");
-  await compareExpressions(await logsOf(1), 5);
 }

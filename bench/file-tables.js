@@ -81,7 +81,10 @@ async function measureTable(label, more) {
     1,
     sizes.map((_, i) => () => withOneMore(i, "corrections", 0)),
   );
-  corrections.forEach(({ rows }, i) => assert.equal(rows.subscriptions, sizes[i] + 500));
+  for (const { summary } of corrections) {
+    const { added, removed, changed } = summary.tables.subscriptions;
+    assert.deepEqual({ added, removed, changed }, { added: 0, removed: 0, changed: 100 });
+  }
   figure("100 corrected rows on each", corrections.map(time).join("; "));
 }
 

@@ -3,8 +3,7 @@ import { dirname } from "node:path";
 import { CLI, launch } from "../test/support/processes.js";
 import { newOutput } from "./workspace.js";
 
-/** How often the commands of a close comparison take turns. */
-export const ROUNDS = Number(process.env.ROUNDS ?? 5);
+const MOST_ROUNDS = Number(process.env.ROUNDS ?? Infinity);
 
 /** The resident memory of a process and all below it, in bytes. */
 function residentBytes(pid) {
@@ -52,7 +51,8 @@ export function applied(definition, { output = newOutput(), env } = {}) {
 }
 
 /** Takes turns among the contenders, so that a slow minute hits them alike, and gives each one's median result. */
-export async function medians(rounds, contenders) {
+export async function medians(wantedRounds, contenders) {
+  const rounds = Math.min(wantedRounds, MOST_ROUNDS);
   const results = contenders.map(() => []);
   for (let round = 0; round < rounds; round++)
     for (const [i, contend] of contenders.entries()) results[i].push(await contend(round));

@@ -5,7 +5,7 @@ import { DuckDBInstance } from "@duckdb/node-api";
 import { ROOT } from "../test/support/processes.js";
 import { installPython } from "../test/support/python.js";
 import { figure, memory, sameRows, stages, target, time } from "./findings.js";
-import { measure, medians, ROUNDS, sparkify } from "./measure.js";
+import { measure, medians, sparkify } from "./measure.js";
 import { HOME, kept, newOutput, warm } from "./workspace.js";
 
 const here = (name) => join(import.meta.dirname, "peers", name);
@@ -29,7 +29,8 @@ export const sparkS3Jars = () =>
     ]),
   );
 
-export async function duckdb(input, args, output = newOutput()) {
+export async function duckdb(input, args) {
+  const output = newOutput();
   return { ...(await measure(python(), [here("duckdb_job.py"), input, output, ...args])), output };
 }
 
@@ -98,7 +99,7 @@ export async function countRows(folder) {
 export async function againstRelease(name, input, atMost) {
   const cli = await release("0.2");
   warm(input);
-  const [now, before] = await medians(Math.min(ROUNDS, 3), [() => sparkify(input), () => sparkify(input, { cli })]);
+  const [now, before] = await medians(3, [() => sparkify(input), () => sparkify(input, { cli })]);
   sameRows(now.rows, before.rows, "Release 0.2");
   figure(`${name}, and under release 0.2`, `${time(now)}, ${memory(now)}; ${time(before)}, ${memory(before)}`);
   stages(now);

@@ -2,7 +2,7 @@ import assert from "node:assert";
 import { DAY, play } from "../test/support/records.js";
 import { startDelay } from "./delay.js";
 import { figure, sameRows, stages, target, time } from "./findings.js";
-import { medians, ROUNDS, sparkify } from "./measure.js";
+import { medians, sparkify } from "./measure.js";
 import { countRows, duckdb, duckdbOnS3, release } from "./peers.js";
 import { withS3, withStandingWorker } from "./servers.js";
 import { logsOf, realSet, warm } from "./workspace.js";
@@ -13,7 +13,7 @@ async function compareLocally(name, input, coldTarget) {
   const [standing, cold, script] = await withStandingWorker({}, async (env) => {
     // A worker that has stood for a while has compiled its code.
     await sparkify(input, { env });
-    return medians(ROUNDS, [() => sparkify(input, { env }), () => sparkify(input), () => duckdb(input, [])]);
+    return medians(5, [() => sparkify(input, { env }), () => sparkify(input), () => duckdb(input, [])]);
   });
   sameRows(await countRows(standing.output), await countRows(script.output), "The DuckDB script");
   figure("on a standing worker", time(standing));
@@ -37,7 +37,7 @@ async function compareAppends({ addToInput }, ours, released) {
     const plays = Array.from({ length: 100 }, (_, i) => play(1, 29 * DAY + round * 1000 + i, { userId: `new-${i}` }));
     await addToInput(`log_data/more-${round}.json`, plays.map((each) => JSON.stringify(each)).join("\n"));
   }
-  const [now, before] = await medians(ROUNDS, [(round) => addPlays(round).then(ours), released]);
+  const [now, before] = await medians(5, [(round) => addPlays(round).then(ours), released]);
   for (const { summary } of [now, before]) assert.equal(summary.tables.songplays.added, 100);
   figure("100 more plays, and under release 0.2", `${time(now)} and ${time(before)}`);
   stages(now);
@@ -53,7 +53,7 @@ export async function distantS3() {
     const build = (name, options) => sparkify("s3://raw", { output: `s3://lake/${name}`, ...options });
     await withStandingWorker({ env: distant }, async (env) => {
       await build("warm", { env });
-      const [ours, cold, script] = await medians(Math.min(ROUNDS, 3), [
+      const [ours, cold, script] = await medians(3, [
         (round) => build(`ours-${round}`, { env }),
         (round) => build(`cold-${round}`, { env: distant }),
         (round) => duckdbOnS3("s3://raw", `s3://lake/script-${round}`, distant),

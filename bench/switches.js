@@ -5,8 +5,6 @@ import { medians, sparkify } from "./measure.js";
 import { withS3, withStandingWorker } from "./servers.js";
 import { generated, realSet } from "./workspace.js";
 
-const ROUNDS = Number(process.env.ROUNDS ?? 3);
-
 async function shortcut() {
   const { name, input } = await realSet();
   console.log(`\nThe S3 shortcut: ${name} as Iceberg, S3 to S3, as a cold command`);
@@ -17,7 +15,7 @@ async function shortcut() {
         args: ["--format", "iceberg"],
         env: { ...env, SPARKIFY_S3_SHORTCUT: `${isOn}` },
       });
-    const [on, off] = await medians(ROUNDS, [build(true), build(false)]);
+    const [on, off] = await medians(3, [build(true), build(false)]);
     figure("with it, and without", `${time(on)} and ${time(off)}`);
   });
 }
@@ -37,7 +35,7 @@ async function cache() {
     await withStandingWorker(workerWith(true), (cached) =>
       withStandingWorker(workerWith(false), async (uncached) => {
         for (const standing of [cached, uncached]) await runOn(standing);
-        const [on, off] = await medians(2 * ROUNDS - 1, [
+        const [on, off] = await medians(5, [
           (round) => addPlays(round).then(() => runOn(cached)),
           () => runOn(uncached),
         ]);
