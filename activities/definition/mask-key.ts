@@ -13,8 +13,6 @@ const hasherWith =
   (text) =>
     createHmac("sha256", key).update(text).digest("hex").slice(0, 32);
 
-export const hasFormOfHash = (text: string) => /^[0-9a-f]{32}$/.test(text);
-
 /** The lake knows its key by the hash of a fixed text. */
 const keyCheckOf = (hash: Hasher) => hash("sparkify: the check of the mask key");
 

@@ -28,8 +28,9 @@ import { pathsOfField } from "../../lake/domain/state/known-inputs.ts";
 import type { StoredDefinition } from "../../lake/domain/state/stored-definition.ts";
 import { fieldInTable } from "../../lake/domain/tables/file-note.ts";
 import { hashMarkOf, isMark } from "../extract/parts.ts";
-import { hasFormOfHash, hasherFor } from "./mask-key.ts";
+import { hasherFor } from "./mask-key.ts";
 import type { Hasher } from "./mask-key.ts";
+import type { RealValues } from "./real-values.ts";
 
 // Masks the rows of kept files. The tables are built from those, so they never see a masked value.
 //
@@ -83,11 +84,11 @@ export function withoutText(rejects: Frame<typeof KEPT_REJECTS>): Frame<typeof K
 }
 
 /** For rows that come back from the tables: marks the values that are hashes, in the fields that may have any. */
-export function withHashMarks(frame: Frame, holds: PartKind, hashed: string[]): Frame {
+export function withHashMarks(frame: Frame, holds: PartKind, hashed: string[], real: RealValues): Frame {
   let marked = frame;
   for (const [name, column] of Object.entries(frame.columns)) {
     if (!isText(column) || !hashed.includes(fieldOfColumn(name, holds)!)) continue;
-    const isHash = column.values.map(hasFormOfHash);
+    const isHash = column.values.map(real.isHash);
     const marks = Float64Array.from(column.codes, (code) => (isHash[code] ? 1 : NaN));
     marked = withColumn(marked, hashMarkOf(name), "boolean?", marks);
   }
@@ -130,16 +131,16 @@ export class Masker {
   }
 
   /**
-   * Masks the rows of a table file, which may be from before a mask. A value is a hash already only if the file has
-   * hashes of its field and it has their form, since a file may hold rows from both sides of a change.
+   * Masks the rows of a table file, which may be from before a mask. Even in a field that the file has hashes of, a
+   * value may be real, since a file may hold rows from both sides of a change.
    */
-  maskTableRows(frame: Frame, table: BuiltInName, hashedInFile: string[]): Frame {
+  maskTableRows(frame: Frame, table: BuiltInName, hashedInFile: string[], real: RealValues): Frame {
     let masked = frame;
     for (const [name, column] of Object.entries(frame.columns)) {
       const field = fieldInTable(table, name);
       const how = this.#masks.get(field);
       if (!how) continue;
-      const isHash = (text: string) => hashedInFile.includes(field!) && hasFormOfHash(text);
+      const isHash = (text: string) => hashedInFile.includes(field!) && real.isHash(text);
       const type = frame.shape[name]!;
       const values =
         how === "hash" && isText(column)

@@ -20,6 +20,7 @@ import { OLD_FILES, oldFilesKey, RunVersions } from "../changes/run-versions.ts"
 import { planSameRows } from "../changes/same-rows.ts";
 import type { SameRowsPlan } from "../changes/same-rows.ts";
 import type { Built } from "../check/tables.ts";
+import { listHashedExtracts } from "../definition/real-values.ts";
 import { leased } from "../leased.ts";
 import { tablesAreNewer } from "../run.ts";
 import type { Run } from "../run.ts";
@@ -164,6 +165,7 @@ export const planWrites = leased(async (step, built: Built): Promise<WritePlan> 
     saveWave(lake, run, "songplays", writes),
     run.definition.ownTables.length > 0 ? saveWave(lake, run, "own", writes) : undefined,
     savePaths(lake, toDeleteKey, toDeleteLater),
+    listHashedExtracts(lake, run, built),
   ]);
 
   // 5. Record in the journal what is about to change, so that the next run can finish or undo it.

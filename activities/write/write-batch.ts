@@ -12,6 +12,7 @@ import { footerNotesOf } from "../../lake/domain/tables/file-note.ts";
 import type { NewFile } from "../../lake/domain/tables/format.ts";
 import { loadFormat } from "../../lake/domain/tables/load.ts";
 import { groupBy, rowsIn } from "../../lake/lists.ts";
+import { realValueLister } from "../definition/real-values.ts";
 import { definitionOfRun } from "../definition/run-definition.ts";
 import { tablesOfRun } from "../run.ts";
 import type { Run } from "../run.ts";
@@ -43,16 +44,17 @@ export async function writeBatch(
   const listing = step.isRetry && writes.length ? await entriesNow(step, writes) : undefined;
   const format = await loadFormat(run);
   const stored = await definitionOfRun(lake, run);
+  const realValuesIn = realValueLister(lake, run, stored);
   const tables = new Map(
     tablesOfRun(run).map((name) => {
       const table = tableNamed(name, { columns: run.definition.columns, tables: stored.tables });
-      return [name, { table, notes: footerNotesOf(table, stored), load: frameLoader(lake, format.stagedShape(table)) }];
+      return [name, { table, load: frameLoader(lake, format.stagedShape(table)) }];
     }),
   );
 
   async function writeFile(entries: Write[]): Promise<Written> {
     const { path, key, onlyGains, content, version, recheck, file, offset, rows } = entries[0]!;
-    const { table, notes, load } = tables.get(tableOfPath(path))!;
+    const { table, load } = tables.get(tableOfPath(path))!;
     // Partitions of `songs` share an Arrow file, and each needs a dictionary of its own.
     const withOwnDictionary = (frame: Frame) => (table.name === "songs" ? concat(frame.shape, [frame]) : frame);
     let sums: SumTexts | undefined;
@@ -74,7 +76,7 @@ export async function writeBatch(
     const found = listing && (listing.get(key ?? path) ?? null);
     const newFile = {
       table,
-      notes,
+      notes: footerNotesOf(table, stored, await realValuesIn(table, path, stagedFrames(load, entries))),
       path,
       key,
       version,

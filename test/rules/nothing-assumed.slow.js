@@ -51,6 +51,60 @@ describe.concurrent.each(FORMATS)("as %s", (format) => {
     expect([await usersOf(lake), await faultsIn(lake)]).toEqual([[ANN, BOB, ANN, BOB], []]);
   });
 
+  describe.each(["lost", "restored from before the lift"])("with _lake/ %s", (harm) => {
+    test("real ids that look like hashes are neither doubled nor left out of the next hash", async () => {
+      const [gone, stays, late] = ["a", "b", "c"].map((digit) => digit.repeat(32));
+      const { home, lake, change } = await project(
+        {
+          "song_data/1.json": [song(1, { song_id: stays })],
+          "log_data/gone.json": [play(1, 0, { userId: gone })],
+          "log_data/stays.json": [play(1, 1, { userId: stays })],
+          "cards/gone.json": [{ id: gone }],
+          "cards/stays.json": [{ id: stays }],
+        },
+        { format },
+      );
+      const withHashes = (how) => ({
+        mask: { userId: how, song_id: how },
+        tables: { cards: { from: "cards", columns: { id: "text" }, key: "id", mask: { id: how } } },
+      });
+      const expectIds = async (ids, songId) => {
+        const columns = ["user_id FROM events", "user_id FROM songplays", "user_id FROM users", "id FROM cards"];
+        for (const column of columns)
+          expect((await values(lake, `SELECT ${column}`)).sort(), column).toEqual(ids.sort());
+        expect(await values(lake, "SELECT song_id FROM songs")).toEqual([songId]);
+      };
+
+      await change(withHashes("hash"));
+      const putBack = await backUp(lake);
+      await put(home, {
+        "log_data/gone.json": null,
+        "cards/gone.json": null,
+        "log_data/late.json": [play(1, 2, { userId: late })],
+        "cards/late.json": [{ id: late }],
+      });
+      await change(withHashes(undefined));
+      await (harm === "lost" ? put(lake, { _lake: null }) : putBack());
+      await repair({ lake });
+      await expectIds([hashed(gone), stays, late], stays);
+
+      await put(home, {
+        "song_data/1.json": null,
+        ...Object.fromEntries(
+          ["log_data", "cards"].flatMap((folder) => [
+            [`${folder}/stays.json`, null],
+            [`${folder}/late.json`, null],
+            [`${folder}/empty.json`, []],
+          ]),
+        ),
+      });
+      await change(withHashes("hash"));
+      await expectIds([gone, stays, late].map(hashed), hashed(stays));
+      expect([await filesWith(lake, "b".repeat(12)), await filesWith(lake, "c".repeat(12))]).toEqual([[], []]);
+      expect(await faultsIn(lake)).toEqual([]);
+    });
+  });
+
   test("a user who was erased before a hash comes back neither with older tables nor with an older _lake/", async () => {
     const { lake, change } = await project(FILES, { format });
     await change({});

@@ -22,6 +22,7 @@ import { KeyMatcher } from "../../file-tables/matching.ts";
 import { tablesAreNewer } from "../../run.ts";
 import { assignToSource } from "./recovery.ts";
 import type { Recovery } from "./recovery.ts";
+import { inspectHashes } from "./table-rows.ts";
 
 /** The columns that a file has as the table now declares them, or undefined if it lacks one of the key or the time. */
 function columnsToRead({ key, time, columns }: FileTable, types: Shape = {}): Shape | undefined {
@@ -34,18 +35,15 @@ function columnsToRead({ key, time, columns }: FileTable, types: Shape = {}): Sh
  * A file's rows as records in the form that the lake is to have: without erased users and expired days,
  * and under today's masks.
  */
-function asRecords(recovery: Recovery, table: FileTable, rows: Frame, { hashed = [] }: FileNote): Frame {
+function asRecords(recovery: Recovery, table: FileTable, rows: Frame, note: FileNote): Frame {
   const holds = rowsOfTable(table.name);
   const shape = withKeptColumns<Shape>(ORIGIN, columnsOfRecords(table));
   const read = makeFrame(shape, rows.rows, (name, type) => {
     if (name in ORIGIN) return constantColumn(type, rows.rows, name === "file" ? UNKNOWN_SOURCE : RECOVERED_POSITION);
     return rows.columns[columnKeptAs(name)!.name] ?? constantColumn(type, rows.rows, null);
   });
-  const marked = withHashMarks(
-    read,
-    holds,
-    hashed.map((column) => maskedAs(table.name, column)),
-  );
+  const hashed = inspectHashes(recovery, rows, table.name, note);
+  const marked = withHashMarks(read, holds, hashed, recovery.realValues);
 
   // The list of the erased may lack the hash of an id, so this comes before the masks.
   const { erased, masker, expiredBefore } = recovery;
@@ -55,10 +53,8 @@ function asRecords(recovery: Recovery, table: FileTable, rows: Frame, { hashed =
     () => expiredBefore,
     () => {},
   );
-  const isRekeyed = table.key.some(
-    (column) =>
-      recovery.stored.masks.some(({ field }) => field === maskedAs(table.name, column)) && !hashed.includes(column),
-  );
+  const keyFields = table.key.map((column) => maskedAs(table.name, column));
+  const isRekeyed = recovery.stored.masks.some(({ field }) => keyFields.includes(field) && !hashed.includes(field));
   if (records.rows < rows.rows || isRekeyed) recovery.passedOver.add(table.name);
   return records;
 }

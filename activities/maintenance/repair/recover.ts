@@ -18,6 +18,7 @@ import { extractsOf, nothingRead } from "../../change.ts";
 import type { Change } from "../../change.ts";
 import { Unmasker } from "../../definition/lifted-masks.ts";
 import { Masker } from "../../definition/masking.ts";
+import { RealValues } from "../../definition/real-values.ts";
 import { definitionOfRun } from "../../definition/run-definition.ts";
 import { erasedUsersOf } from "../../erasure/erased-list.ts";
 import { planSearch, saveSearch, urlsWithoutPath } from "../../erasure/search.ts";
@@ -42,6 +43,7 @@ import { recoverSongs } from "./recover-songs.ts";
 import type { Recovery } from "./recovery.ts";
 import { withRereadSources } from "./reread.ts";
 import { restoreHistory } from "./restore-history.ts";
+import { learnRealValues } from "./table-rows.ts";
 import { repairWarnings } from "./warnings.ts";
 
 // The last step of a repair that is its own.
@@ -166,6 +168,7 @@ export const recoverRows = leased(async (step, plan: RepairPlan): Promise<Next> 
     stored,
     masker: Masker.of(lake, stored),
     unmasker: Unmasker.of(lake, stored),
+    realValues: new RealValues(),
     erased: await erasedUsersOf(lake, plan.run),
     reread: new Set(fileStates.flatMap(({ path, isReread }) => (isReread ? path : []))),
     sources,
@@ -184,6 +187,7 @@ export const recoverRows = leased(async (step, plan: RepairPlan): Promise<Next> 
   };
 
   // 2. Take the rest from the tables. Songs come first, since a recovered play takes its title from its song.
+  await learnRealValues(recovery);
   await recoverSongs(recovery);
   await recoverEvents(recovery);
   await recoverFileTables(recovery);

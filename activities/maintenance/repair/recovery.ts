@@ -14,6 +14,7 @@ import type { StoredDefinition } from "../../../lake/domain/state/stored-definit
 import { groupBy } from "../../../lake/lists.ts";
 import { Unmasker } from "../../definition/lifted-masks.ts";
 import { Masker, withHashMarks } from "../../definition/masking.ts";
+import type { RealValues } from "../../definition/real-values.ts";
 import type { ErasedUsers } from "../../erasure/id-places.ts";
 import { partWriter } from "../../extract/parts.ts";
 import type { Run } from "../../run.ts";
@@ -30,6 +31,7 @@ export interface Recovery extends Extracts {
   stored: StoredDefinition;
   masker: Masker | undefined;
   unmasker: Unmasker | undefined;
+  realValues: RealValues;
   erased: ErasedUsers | undefined;
   /** The state of each of our table files, by its path. */
   files: Map<string, FileState>;
@@ -126,7 +128,7 @@ export async function keepRecovered<S extends Shape>(
       ([source, row]) => ({ ...row, file: source.url, position: RECOVERED_POSITION }) as unknown as Row<S>,
     );
     const frame = toFrame(shape, records);
-    await writer.save(holds, withHashMarks(frame, holds, everMasked(recovery.stored).hashed));
+    await writer.save(holds, withHashMarks(frame, holds, everMasked(recovery.stored).hashed, recovery.realValues));
     recovery.parts.push(...(await writer.finish()));
   }
   if (rows.length) recovery.recovered[table] = (recovery.recovered[table] ?? 0) + rows.length;

@@ -1,16 +1,17 @@
 import { columnNamed, constantColumn, textAt, toRows, valueAt, withColumns } from "../../../lake/core/columns/frame.ts";
 import type { Frame, Row, Shape, TextColumn } from "../../../lake/core/columns/frame.ts";
 import { filter } from "../../../lake/core/columns/reshape.ts";
+import { inFlight } from "../../../lake/core/store/in-flight.ts";
 import { isPartition, partitionValues, tableOfPath } from "../../../lake/domain/layout/paths.ts";
 import type { PartKind } from "../../../lake/domain/model/records.ts";
 import { tableNamed, TABLES, USER_TABLES } from "../../../lake/domain/model/schema.ts";
-import type { BuiltInName } from "../../../lake/domain/model/schema.ts";
+import type { BuiltInName, TableName } from "../../../lake/domain/model/schema.ts";
+import { everMasked, liftedHashes } from "../../../lake/domain/state/stored-definition.ts";
 import { maskedInFile } from "../../../lake/domain/tables/file-note.ts";
 import type { FileNote } from "../../../lake/domain/tables/file-note.ts";
 import { readBack, readFooter } from "../../../lake/domain/tables/read-back.ts";
 import { indices } from "../../../lake/lists.ts";
 import { everHidden } from "../../definition/hidden-fields.ts";
-import { hasFormOfHash } from "../../definition/mask-key.ts";
 import { fieldOfColumn } from "../../definition/masking.ts";
 import { hashMarkOf, isMark } from "../../extract/parts.ts";
 import type { Recovery } from "./recovery.ts";
@@ -38,11 +39,30 @@ function withoutErasedRows(recovery: Recovery, frame: Frame): Frame {
   return filter(frame, stays);
 }
 
+/** Reads every footer first, since users and songs may come back from the last commit's lists, which have none. */
+export async function learnRealValues({ step, stored, files, tableFiles, realValues }: Recovery): Promise<void> {
+  if (liftedHashes(stored).length === 0) return;
+  await inFlight({ concurrency: Math.min(8, step.lake.concurrency) }, files.keys(), async (path) => {
+    step.report(`reading the footer of ${path}`);
+    realValues.addNoted((await readFooter(tableFiles, path))?.note);
+  });
+}
+
+/** Gives the fields that a file may have hashes of, and learns which of the values in these rows of it are real. */
+export function inspectHashes(recovery: Recovery, rows: Frame, table: TableName, note: FileNote | undefined): string[] {
+  const { stored, realValues } = recovery;
+  const hashed = note ? maskedInFile(table, note).hashed : (stored.hashed?.unnoted ?? []);
+  const neverHashed = liftedHashes(stored).filter((field) => !hashed.includes(field));
+  realValues.addNoted(note);
+  realValues.addUnhashed(rows, table, neverHashed);
+  return hashed;
+}
+
 function withMasks(recovery: Recovery, frame: Frame, table: BuiltInName, note: FileNote | undefined): Frame {
-  const { masker, stored } = recovery;
+  const { masker, realValues } = recovery;
+  const hashed = inspectHashes(recovery, frame, table, note);
   if (!masker) return frame;
-  const hashed = [...maskedInFile(table, note).hashed, ...(note ? [] : (stored.hashed?.unnoted ?? []))];
-  const masked = masker.maskTableRows(frame, table, hashed);
+  const masked = masker.maskTableRows(frame, table, hashed, realValues);
   const isChanged = (name: string) =>
     indices(frame.rows).some(
       (row) => valueAt(columnNamed(frame, name), row) !== valueAt(columnNamed(masked, name), row),
@@ -93,7 +113,7 @@ export async function readIfUseful<S extends Shape>(
   if (isNeeded && frames && state === "altered") recovery.altered.add(path);
   if (!frames) return undefined;
 
-  const note = recovery.masker && (await readFooter(file, path))?.note;
+  const note = everMasked(recovery.stored).hashed.length > 0 ? (await readFooter(file, path))?.note : undefined;
   async function* inFormOfLake() {
     for await (const frame of frames!()) {
       // The list of the erased may lack the hash of an id, so this comes before the masks.
@@ -114,13 +134,14 @@ export async function rowsIfUseful<S extends Shape>(recovery: Recovery, path: st
 
 /** Gives rows that have a lifted mask the real values, where the extracts have the same rows with those. */
 export async function unmaskRecovered(recovery: Recovery, rows: object[], holds: PartKind, identity?: string[]) {
-  const { unmasker, stored, parts } = recovery;
+  const { unmasker, stored, parts, realValues } = recovery;
   if (!unmasker) return;
   const { hashed, dropped } = everHidden(stored);
   const records = rows as Row<Shape>[];
   for (const record of records) {
     for (const [name, value] of Object.entries(record)) {
-      const isHash = typeof value === "string" && hashed.includes(fieldOfColumn(name, holds)!) && hasFormOfHash(value);
+      const isHash =
+        typeof value === "string" && hashed.includes(fieldOfColumn(name, holds)!) && realValues.isHash(value);
       if (isHash) record[hashMarkOf(name)] = 1;
     }
   }

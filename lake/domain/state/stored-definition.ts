@@ -83,6 +83,12 @@ export function everMasked(stored: StoredDefinition | undefined): MaskedFields {
   };
 }
 
+/** The fields that were hashed and no longer are, so that they may have both hashes and real values. */
+export function liftedHashes(stored: StoredDefinition): string[] {
+  const now = maskedFields(stored.masks).hashed;
+  return everMasked(stored).hashed.filter((field) => !now.includes(field));
+}
+
 /** The definition with these inputs on record, and with all their paths in its masks. */
 export function withKnownInputs(stored: StoredDefinition, inputs: KnownInput[]): StoredDefinition {
   const logs = inputs.filter(hasExtra);

@@ -21,6 +21,8 @@ export interface FileNote {
    */
   hashed?: string[];
   dropped?: string[];
+  /** The real values in the `hashed` columns that have the form of a hash: 12 digits of each, run together. */
+  real?: string;
   /** If any is hashed, the hash by which the lake knows its key. */
   keyCheck?: string;
   /** Only a table from files has this. No other table can give its rows back, so it says what each column is. */
@@ -39,8 +41,8 @@ export function fieldInTable(table: TableName, column: string): string | undefin
   return plainKey(table === "artists" && ARTIST_COLUMNS.includes(column) ? `artist_${column}` : column);
 }
 
-/** What goes into the footer of each of a table's files. */
-export function footerNotesOf({ name, all, columns }: Table, stored: StoredDefinition): FooterNotes {
+/** What goes into the footer of a table's file. */
+export function footerNotesOf({ name, all, columns }: Table, stored: StoredDefinition, real?: string): FooterNotes {
   const asFooter = (note: FileNote) => ({ [NOTE_KEY]: JSON.stringify(note) });
   const fileTable = fileTablesOf(stored).find((table) => table.name === name);
   const isFromSql = !isBuiltIn(name) && !fileTable;
@@ -62,6 +64,7 @@ export function footerNotesOf({ name, all, columns }: Table, stored: StoredDefin
     table: name,
     hashed,
     dropped,
+    real,
     ...(hashed.length > 0 && { keyCheck: stored.hashed?.keyCheck }),
     types,
     key: fileTable?.key,

@@ -3,7 +3,7 @@ import { join } from "node:path";
 import { expect } from "vitest";
 import { apply, erase, repair, rollback, run } from "../../../client/index.ts";
 import { FORMATS } from "../arbitraries.js";
-import { written } from "../definitions.js";
+import { hashed, written } from "../definitions.js";
 import { killedOnServer } from "../kills.js";
 import { rowsOf } from "../lakes.js";
 import { contents, isTableFile, keysIn, put } from "../places.js";
@@ -215,6 +215,30 @@ async function maskComesAndGoes(player, step) {
   }
 }
 
+/** Rule 7: a hash is lifted from ids that look like hashes, and `_lake/` is lost. The next hash takes each id once. */
+async function idsLookLikeHashes(player, step) {
+  const { lake, home } = player;
+  const definition = plainDefinition(player, step);
+  const [early, late] = ["a", "b"].map((digit) => digit.repeat(32));
+  const from = await put(join(home, "desk"), { "1.json": [play("A", 7, { userId: early, sessionId: 7007 })] });
+  const withMask = (userId) =>
+    applyFile(player, `apply with a third input, and userId ${userId ? "hashed" : "unmasked"}`, {
+      ...definition,
+      logs: [...definition.logs, from],
+      mask: { userId },
+    });
+  await withMask("hash");
+  await put(from, { "1.json": null, "2.json": [play("A", 8, { userId: late, sessionId: 7007 })] });
+  await withMask(undefined);
+  player.log.push("that input's files are deleted with _lake/, and then repair");
+  await put(from, { "2.json": null });
+  await repair({ lake: await put(lake, { _lake: null }) });
+  await withMask("hash");
+  const users = await rowsOf(lake, "SELECT user_id FROM events WHERE session_id = 7007 ORDER BY start_time");
+  expect(users.flat(), "the ids of the third input").toEqual([early, late].map(hashed));
+  expect(await player.filesWith([early, late]), "masked values").toEqual([]);
+}
+
 const BADGES = {
   columns: { id: "text", holder: "text", pin: "text", at: "timestamp" },
   key: "id",
@@ -338,4 +362,5 @@ export const ENDINGS = {
   headerChanges,
   renamedTableGainsUser,
   maskComesAndGoes,
+  idsLookLikeHashes,
 };
