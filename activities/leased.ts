@@ -7,7 +7,7 @@ import { lakeFolders } from "../lake/domain/layout/paths.ts";
 import { leaseGuard, RENEW_MS } from "../lake/domain/state/lease.ts";
 import type { LastCheck } from "../lake/domain/state/lease.ts";
 import { Fault } from "../lake/fault.ts";
-import { SharedMap } from "../lake/shared-map.ts";
+import { SharedMap } from "./cache/shared-map.ts";
 import { stepStore } from "./cache/step-store.ts";
 import type { RequestedRun } from "./run.ts";
 import type { Attempt, Step } from "./step.ts";

@@ -2,10 +2,9 @@ import { fingerprint } from "../../lake/checksum.ts";
 import { isCacheOn } from "../../lake/core/store/s3/settings.ts";
 import type { Stored } from "../../lake/core/store/store.ts";
 import { fingerprintIn } from "../../lake/domain/state/arrow-files.ts";
-import { hasFingerprint } from "../../lake/known-content.ts";
-import { SharedMap } from "../../lake/shared-map.ts";
 import { readCopy, writeCopy } from "./cache-file.ts";
 import type { CacheFile, Extent } from "./cache-file.ts";
+import { SharedMap } from "./shared-map.ts";
 
 interface Copy extends Extent {
   fingerprint: string;
@@ -33,11 +32,11 @@ export class RecentFiles {
   }
 
   /** Gives the file if an intact copy is still there. */
-  async recall(url: string, { fromOtherSteps }: { fromOtherSteps: boolean }): Promise<Stored | undefined> {
+  recall(url: string, { fromOtherSteps }: { fromOtherSteps: boolean }): Stored | undefined {
     const copy = this.#ofThisStep.get(url) ?? (fromOtherSteps ? shared.get(url) : undefined);
     if (!copy || !this.#cache) return undefined;
     const bytes = readCopy(this.#cache, copy);
-    return (await hasFingerprint(bytes, copy.fingerprint)) ? { bytes, version: "" } : undefined;
+    return fingerprint(bytes) === copy.fingerprint ? { bytes, version: "", fingerprint: copy.fingerprint } : undefined;
   }
 
   share(): void {

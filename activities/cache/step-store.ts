@@ -58,7 +58,7 @@ export function stepStore(
 
   async function read(key: string): Promise<Stored | undefined> {
     const url = child(store.root, key);
-    const copy = await recent.recall(url, { fromOtherSteps: trustsOtherSteps(key) });
+    const copy = recent.recall(url, { fromOtherSteps: trustsOtherSteps(key) });
     if (copy) return copy;
 
     if (writes.has(key)) await writes.flush();

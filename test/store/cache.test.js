@@ -9,7 +9,7 @@ import { newFolder } from "../support/places.js";
 
 const BYTES = Buffer.from("some staged rows");
 const newUrl = () => `s3://lake/_lake/runs/${crypto.randomUUID()}/days.arrow`;
-const recalled = async (files, url) => (await files.recall(url, { fromOtherSteps: true }))?.bytes;
+const recalled = (files, url) => files.recall(url, { fromOtherSteps: true })?.bytes;
 
 function newCache() {
   const { file, close } = openCacheFile();
@@ -22,36 +22,36 @@ afterEach(() => {
   vi.useRealTimers();
 });
 
-test("a step recalls its own files at once, and another step only when the first has succeeded", async () => {
+test("a step recalls its own files at once, and another step only when the first has succeeded", () => {
   const cache = newCache();
   const first = new RecentFiles(cache);
   const second = new RecentFiles(cache);
   const url = newUrl();
   first.remember(url, BYTES);
-  expect(await recalled(first, url)).toEqual(BYTES);
-  expect(await recalled(second, url)).toBeUndefined();
+  expect(recalled(first, url)).toEqual(BYTES);
+  expect(recalled(second, url)).toBeUndefined();
 
   first.share();
-  expect(await recalled(second, url)).toEqual(BYTES);
-  expect(await second.recall(url, { fromOtherSteps: false })).toBeUndefined();
+  expect(recalled(second, url)).toEqual(BYTES);
+  expect(second.recall(url, { fromOtherSteps: false })).toBeUndefined();
 });
 
-test("a full cache gives a file's own bytes or nothing, and always has the newest file", async () => {
+test("a full cache gives a file's own bytes or nothing, and always has the newest file", () => {
   const cache = { ...newCache(), capacity: 100 };
   let overwritten = 0;
-  await fc.assert(
-    fc.asyncProperty(
+  fc.assert(
+    fc.property(
       fc.array(fc.uint8Array({ minLength: 1, maxLength: 24 }), { maxLength: 40, size: "max" }),
-      async (contents) => {
+      (contents) => {
         const files = new RecentFiles(cache);
         const written = contents.map((bytes) => ({ url: newUrl(), bytes: Buffer.from(bytes) }));
         for (const { url, bytes } of written) {
           files.remember(url, bytes);
-          expect(await recalled(files, url)).toEqual(bytes);
+          expect(recalled(files, url)).toEqual(bytes);
         }
         for (const { url, bytes } of written) {
-          expect([bytes, undefined]).toContainEqual(await recalled(files, url));
-          if (!(await recalled(files, url))) overwritten++;
+          expect([bytes, undefined]).toContainEqual(recalled(files, url));
+          if (!recalled(files, url)) overwritten++;
         }
         expect(fstatSync(cache.descriptor).size).toBeLessThanOrEqual(100);
       },
@@ -61,19 +61,19 @@ test("a full cache gives a file's own bytes or nothing, and always has the newes
   expect(overwritten).toBeGreaterThan(0);
 });
 
-test("a kept file that came damaged from S3 is never recalled", async () => {
+test("a kept file that came damaged from S3 is never recalled", () => {
   const files = new RecentFiles(newCache());
   const url = `s3://lake/_lake/kept/events-${fingerprint(BYTES)}.arrow`;
   files.remember(url, Buffer.from("some staged r0ws"));
-  expect(await recalled(files, url)).toBeUndefined();
+  expect(recalled(files, url)).toBeUndefined();
   files.remember(url, BYTES);
-  expect(await recalled(files, url)).toEqual(BYTES);
+  expect(recalled(files, url)).toEqual(BYTES);
 });
 
 test.each([
   ["on request", emptyCacheFile],
   ["after two hours", () => vi.advanceTimersByTime(2 * 3_600_000)],
-])("the cache is emptied %s", async (_, empty) => {
+])("the cache is emptied %s", (_, empty) => {
   vi.useFakeTimers();
   const cache = newCache();
   const files = new RecentFiles(cache);
@@ -83,7 +83,7 @@ test.each([
 
   empty(cache);
   expect(fstatSync(cache.descriptor).size).toBe(0);
-  expect(await recalled(files, url)).toBeUndefined();
+  expect(recalled(files, url)).toBeUndefined();
 });
 
 test("the cache has no name in the temporary folder, so a killed worker leaves nothing behind", () => {
@@ -96,10 +96,10 @@ test("the cache has no name in the temporary folder, so a killed worker leaves n
 test.each([
   ["without a temporary folder", "TMPDIR", "/no/such/folder"],
   ["with SPARKIFY_S3_CACHE=false", "SPARKIFY_S3_CACHE", "false"],
-])("%s, nothing is kept and nothing fails", async (_, name, value) => {
+])("%s, nothing is kept and nothing fails", (_, name, value) => {
   vi.stubEnv(name, value);
   const files = new RecentFiles(newCache());
   const url = newUrl();
   files.remember(url, BYTES);
-  expect(await recalled(files, url)).toBeUndefined();
+  expect(recalled(files, url)).toBeUndefined();
 });

@@ -17,6 +17,8 @@ export const LINK_VERSION = "link";
 export interface Stored {
   bytes: Buffer;
   version: string;
+  /** The fingerprint of the bytes, if the store has had to work it out. */
+  fingerprint?: string;
 }
 
 /** A small file comes whole. */

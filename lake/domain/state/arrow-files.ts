@@ -1,5 +1,4 @@
-import { LRUCache } from "lru-cache";
-import { measure } from "../../checksum.ts";
+import { fingerprint, measure } from "../../checksum.ts";
 import { toFrame, toRows } from "../../core/columns/frame.ts";
 import type { Frame, Row, Shape } from "../../core/columns/frame.ts";
 import { ArrowFile } from "../../core/columns/from-arrow.ts";
@@ -9,7 +8,6 @@ import { child } from "../../core/store/location.ts";
 import type { Store } from "../../core/store/store.ts";
 import { Damage } from "../../damage.ts";
 import { Fault } from "../../fault.ts";
-import { hasFingerprint, rememberedFingerprint } from "../../known-content.ts";
 import { ADDED_COLUMNS, INDEX } from "./kept.ts";
 
 /** The fingerprint in the name of a file that `saveNamed` wrote. */
@@ -18,13 +16,13 @@ export function fingerprintIn(key: string): string | undefined {
 }
 
 /** A frame's bytes, and a name made from them. Writing it twice is then harmless, and damage shows on reading. */
-export async function named(stem: string, frame: Frame): Promise<{ key: string; bytes: Uint8Array }> {
+export function named(stem: string, frame: Frame): { key: string; bytes: Uint8Array } {
   const bytes = toArrow(frame);
-  return { key: `${stem}-${await rememberedFingerprint(bytes)}.arrow`, bytes };
+  return { key: `${stem}-${fingerprint(bytes)}.arrow`, bytes };
 }
 
 export async function saveNamed(lake: Store, stem: string, frame: Frame): Promise<string> {
-  const { key, bytes } = await named(stem, frame);
+  const { key, bytes } = named(stem, frame);
   await lake.write(key, bytes);
   return key;
 }
@@ -53,32 +51,12 @@ export async function damagedAmong(lake: Store, keys: Iterable<string>): Promise
 /** The columns to load, or a function that works them out from the names of those that the file has. */
 type Wanted<S extends Shape> = S | ((names: string[]) => S);
 
-async function findBytes(lake: Store, key: string): Promise<Buffer | undefined> {
+async function findArrow(lake: Store, key: string): Promise<ArrowFile | undefined> {
   const stored = await lake.read(key);
   if (!stored) return undefined;
   const expected = fingerprintIn(key);
-  if (expected && !(await hasFingerprint(stored.bytes, expected))) throw unusable(lake, key, "damaged");
-  return stored.bytes;
-}
-
-async function findArrow(lake: Store, key: string): Promise<ArrowFile | undefined> {
-  const bytes = await findBytes(lake, key);
-  return bytes && decoding(lake, key, () => new ArrowFile(bytes, ADDED_COLUMNS));
-}
-
-/** Each step reads the lake's lists again, and parsing a small file costs far more than reading and checking it. */
-const parsedLists = new LRUCache<string, ArrowFile>({ max: 200, maxSize: 4e6, maxEntrySize: 250_000 });
-
-/** The rows are copies, so the file that they come from can serve the next caller too. */
-async function rowsOfFile<S extends Shape>(lake: Store, key: string, shape: S): Promise<Row<S>[]> {
-  const bytes = await findBytes(lake, key);
-  if (!bytes) throw unusable(lake, key, "missing");
-  const content = fingerprintIn(key);
-  return decoding(lake, key, () => {
-    const file = (content && parsedLists.get(content)) || new ArrowFile(bytes, ADDED_COLUMNS);
-    if (content) parsedLists.set(content, file, { size: bytes.length });
-    return toRows(file.read(shape));
-  });
+  if (expected && (stored.fingerprint ?? fingerprint(stored.bytes)) !== expected) throw unusable(lake, key, "damaged");
+  return decoding(lake, key, () => new ArrowFile(stored.bytes, ADDED_COLUMNS));
 }
 
 function decoding<T>(lake: Store, key: string, decode: () => T): T {
@@ -116,7 +94,7 @@ export const isIndex = (key: string) => /-index-[0-9a-f]{24}\.arrow$/.test(key);
 
 /** The files that hold a list's rows, in order. */
 export async function segmentsOf(lake: Store, key: string): Promise<string[]> {
-  return isIndex(key) ? (await rowsOfFile(lake, key, INDEX)).map(({ file }) => file) : [key];
+  return isIndex(key) ? toRows(await loadFrame(lake, key, INDEX)).map(({ file }) => file) : [key];
 }
 
 /** A list's rows as one frame for each segment. A list that a new lake does not have yet has no key, and no rows. */
@@ -125,8 +103,7 @@ export async function loadSegments<S extends Shape>(lake: Store, key: string | u
 }
 
 export async function loadRows<S extends Shape>(lake: Store, key: string | undefined, shape: S): Promise<Row<S>[]> {
-  if (key === undefined) return [];
-  return (await inFlight(lake, await segmentsOf(lake, key), (file) => rowsOfFile(lake, file, shape))).flat();
+  return (await loadSegments(lake, key, shape)).flatMap((segment) => toRows<S>(segment));
 }
 
 /** Loads Arrow files through a cache of the last few, since neighbouring rows tend to share a file. */

@@ -60,13 +60,13 @@ export async function saveList<S extends Shape>(
   const files = staying.map(({ file }) => file);
   const writes: { key: string; bytes: Uint8Array }[] = [];
   for (const length of lengths.slice(staying.length)) {
-    const segment = await named(`${folder}/${name}-segment`, toFrame(shape, rest.splice(0, length)));
+    const segment = named(`${folder}/${name}-segment`, toFrame(shape, rest.splice(0, length)));
     const kept = segment.key.replace(folder, KEPT);
     files.push(saved.has(kept) ? kept : segment.key);
     if (!saved.has(kept)) writes.push(segment);
   }
   const entries = files.map((file) => ({ file }));
-  const index = await named(`${folder}/${name}-index`, toFrame(INDEX, entries));
+  const index = named(`${folder}/${name}-index`, toFrame(INDEX, entries));
   await inFlight(lake, [...writes, index], ({ key, bytes }) => lake.write(key, bytes));
   return index.key;
 }

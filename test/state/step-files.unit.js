@@ -14,27 +14,22 @@ function storeInMemory() {
   };
 }
 
-test.each([10, 20_000, 100_000])(
-  "a file of %i rows that a worker knows is still checked on each read",
-  async (length) => {
-    const lake = storeInMemory();
-    const shape = { n: "double?" };
-    const rows = Array.from({ length }, (_, n) => ({ n: n % 7 ? n : null }));
-    const key = await saveNamed(lake, "numbers", toFrame(shape, rows));
-    (await loadRows(lake, key, shape))[1].n = -1;
-    expect(await loadRows(lake, key, shape)).toEqual(rows);
+test("a kept file is checked on each read", async () => {
+  const lake = storeInMemory();
+  const shape = { n: "double?" };
+  const rows = Array.from({ length: 100 }, (_, n) => ({ n: n % 7 ? n : null }));
+  const key = await saveNamed(lake, "numbers", toFrame(shape, rows));
+  expect(await loadRows(lake, key, shape)).toEqual(rows);
 
-    const bytes = lake.files.get(key);
-    for (const at of [0, bytes.length >> 1, bytes.length - 1]) {
-      bytes[at] ^= 1;
-      await expect(loadRows(lake, key, shape)).rejects.toThrow("is damaged");
-      bytes[at] ^= 1;
-    }
-    expect(await loadRows(lake, key, shape)).toHaveLength(length);
-    lake.files.delete(key);
-    await expect(loadRows(lake, key, shape)).rejects.toThrow("is missing");
-  },
-);
+  const bytes = lake.files.get(key);
+  for (const at of [0, bytes.length >> 1, bytes.length - 1]) {
+    bytes[at] ^= 1;
+    await expect(loadRows(lake, key, shape)).rejects.toThrow("is damaged");
+    bytes[at] ^= 1;
+  }
+  lake.files.delete(key);
+  await expect(loadRows(lake, key, shape)).rejects.toThrow("is missing");
+});
 
 test("a step fails if a large file that the lake is to keep cannot be flushed", async () => {
   const flushed = [];
