@@ -140,6 +140,22 @@ describe.concurrent.each(FORMATS)("as %s", (format) => {
   });
 });
 
+test.concurrent.each([{ song_id: "hash" }, { song_id: "hash", artist_id: "hash" }])(
+  "a _lake/ from before the masks %j came and went gives each song and artist once",
+  async (mask) => {
+    const gone = "song_data/2.json";
+    const { home, lake, change } = await project({ ...FILES, [gone]: [song(2, { artist_id: "AR-gone" })] });
+    await change({});
+    const [before, putBack] = [await readLake(lake), await backUp(lake)];
+    await put(home, { [gone]: null });
+    await change({ mask });
+    await change({});
+    await putBack();
+    await repair({ lake });
+    expect([await readLake(lake), await faultsIn(lake)]).toEqual([before, []]);
+  },
+);
+
 test.concurrent("events whose files are all damaged are still the lake's once _lake/ is lost", async () => {
   const { lake, change } = await project(FILES);
   await change({});

@@ -46,7 +46,7 @@ export interface Recovery extends Extracts {
   altered: Set<string>;
   /**
    * The tables that had rows which are not to come back as they are: an erased user's, expired ones, ones from before a
-   * mask, or ones in another day's file.
+   * mask, ones whose key gets its real value back, or ones in another day's file.
    */
   passedOver: Set<TableName>;
   /** The times of the erased users' events that were passed over. They do not come back from `time` either. */

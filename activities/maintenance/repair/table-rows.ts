@@ -132,10 +132,13 @@ export async function rowsIfUseful<S extends Shape>(recovery: Recovery, path: st
   return groups.flat();
 }
 
-/** Gives rows that have a lifted mask the real values, where the extracts have the same rows with those. */
+/**
+ * Gives rows that have a lifted mask the real values, where the extracts have the same rows with those.
+ * Says whether any row has changed.
+ */
 export async function unmaskRecovered(recovery: Recovery, rows: object[], holds: PartKind, identity?: string[]) {
   const { unmasker, stored, parts, realValues } = recovery;
-  if (!unmasker) return;
+  if (!unmasker) return false;
   const { hashed, dropped } = everHidden(stored);
   const records = rows as Row<Shape>[];
   for (const record of records) {
@@ -145,6 +148,11 @@ export async function unmaskRecovered(recovery: Recovery, rows: object[], holds:
       if (isHash) record[hashMarkOf(name)] = 1;
     }
   }
-  await unmasker.unmaskRecords(records, { holds, among: parts, describe: () => ({ dropped, identity }) });
+  const hasChanged = await unmasker.unmaskRecords(records, {
+    holds,
+    among: parts,
+    describe: () => ({ dropped, identity }),
+  });
   for (const record of records) for (const name of Object.keys(record).filter(isMark)) delete record[name];
+  return hasChanged;
 }
