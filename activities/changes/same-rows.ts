@@ -4,10 +4,10 @@
 // A file that stays, a new day and a day that goes are never read. So an append compares little but `users`.
 
 import type { Row } from "../../lake/core/columns/frame.ts";
-import { countShared, joinedHashes } from "../../lake/core/columns/row-hashes.ts";
+import { HashCounts, rowHashes } from "../../lake/core/columns/row-hashes.ts";
 import { inFlight } from "../../lake/core/store/in-flight.ts";
 import type { Store } from "../../lake/core/store/store.ts";
-import { differingGroups, hashesOfRows } from "../../lake/domain/changes/versions.ts";
+import { comparedColumns, differingGroups } from "../../lake/domain/changes/versions.ts";
 import { tableOfPath } from "../../lake/domain/layout/paths.ts";
 import type { TableName } from "../../lake/domain/model/schema.ts";
 import { resultKey } from "../../lake/domain/run/tasks.ts";
@@ -62,10 +62,13 @@ async function countInGroups(step: Step, run: Run, versions: RunVersions, entrie
       group.filter(({ file }) => file !== null),
       ({ path }) => path,
     );
-    const staged = await inFlight({ concurrency: 1 }, newFiles.values(), (chunks) =>
-      hashesOfRows(versions.stagedRows(chunks, after), after),
-    );
-    return { table, rows: countShared(joinedHashes(old), joinedHashes(staged)) };
+    // The staged rows pass by a frame at a time, so that a large day's hashes are held only once.
+    const oldRows = new HashCounts(old);
+    let rows = 0;
+    for (const chunks of newFiles.values())
+      for await (const frame of versions.stagedRows(chunks, after))
+        rows += frame.rows - oldRows.cancel(rowHashes(frame, comparedColumns(after))).length;
+    return { table, rows };
   });
   if (outgoing.size > 0) await versions.keepOutgoing(outgoing);
   return counts;

@@ -113,35 +113,58 @@ export function joinedHashes(lists: Float64Array[]): Float64Array {
   return all;
 }
 
-/** What is left of each list once every hash has cancelled an equal one of the other. It overwrites both lists. */
-export function withoutShared(a: Float64Array, b: Float64Array): [Float64Array, Float64Array] {
-  // A hash table with open addressing, which counts the hashes of `b`.
-  // A slot holds its hash plus one, so that 0 is empty.
-  const mask = 2 ** Math.ceil(Math.log2(1.5 * b.length + 2)) - 1;
-  const slots = new Float64Array(mask + 1);
-  const counts = new Int32Array(mask + 1);
-  function slotOf(hash: number): number {
+/** A multiset of hashes, as a hash table with open addressing. */
+export class HashCounts {
+  /** A slot holds its hash plus one, so that 0 is empty. */
+  readonly #slots: Float64Array;
+  readonly #counts: Int32Array;
+
+  constructor(lists: Float64Array[]) {
+    const size = 2 ** Math.ceil(Math.log2(1.5 * sum(lists, ({ length }) => length) + 2));
+    this.#slots = new Float64Array(size);
+    this.#counts = new Int32Array(size);
+    for (const hashes of lists) {
+      for (let at = 0; at < hashes.length; at++) {
+        const slot = this.#slotOf(hashes[at]!);
+        this.#slots[slot] = hashes[at]! + 1;
+        this.#counts[slot]!++;
+      }
+    }
+  }
+
+  /** Lets each of these hashes cancel an equal one, and gives those that found none. It overwrites the list. */
+  cancel(hashes: Float64Array): Float64Array {
+    let left = 0;
+    for (let at = 0; at < hashes.length; at++) {
+      const slot = this.#slotOf(hashes[at]!);
+      if (this.#counts[slot]! > 0) this.#counts[slot]!--;
+      else hashes[left++] = hashes[at]!;
+    }
+    return hashes.subarray(0, left);
+  }
+
+  /** Writes the hashes that have not been cancelled into a list that is long enough, and gives that part of it. */
+  leftInto(hashes: Float64Array): Float64Array {
+    let left = 0;
+    for (let slot = 0; slot < this.#slots.length; slot++)
+      for (let copy = 0; copy < this.#counts[slot]!; copy++) hashes[left++] = this.#slots[slot]! - 1;
+    return hashes.subarray(0, left);
+  }
+
+  #slotOf(hash: number): number {
+    const slots = this.#slots;
+    const mask = slots.length - 1;
     let slot = hash & mask;
     while (slots[slot] !== 0 && slots[slot] !== hash + 1) slot = (slot + 1) & mask;
     return slot;
   }
-  for (let at = 0; at < b.length; at++) {
-    const slot = slotOf(b[at]!);
-    slots[slot] = b[at]! + 1;
-    counts[slot]!++;
-  }
-
-  let leftOfA = 0;
-  for (let at = 0; at < a.length; at++) {
-    const slot = slotOf(a[at]!);
-    if (counts[slot]! > 0) counts[slot]!--;
-    else a[leftOfA++] = a[at]!;
-  }
-  let leftOfB = 0;
-  for (let slot = 0; slot <= mask; slot++)
-    for (let copy = 0; copy < counts[slot]!; copy++) b[leftOfB++] = slots[slot]! - 1;
-  return [a.subarray(0, leftOfA), b.subarray(0, leftOfB)];
 }
 
-/** It overwrites both lists. */
-export const countShared = (a: Float64Array, b: Float64Array) => a.length - withoutShared(a, b)[0].length;
+/** What is left of each list once every hash has cancelled an equal one of the other. It overwrites both lists. */
+export function withoutShared(a: Float64Array, b: Float64Array): [Float64Array, Float64Array] {
+  const ofB = new HashCounts([b]);
+  return [ofB.cancel(a), ofB.leftInto(b)];
+}
+
+/** It overwrites the first list. */
+export const countShared = (a: Float64Array, b: Float64Array) => a.length - new HashCounts([b]).cancel(a).length;
