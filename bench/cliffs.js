@@ -1,9 +1,8 @@
 import { execFileSync } from "node:child_process";
-import { cpSync, mkdirSync, rmSync } from "node:fs";
+import { cpSync, mkdirSync, readdirSync, rmSync } from "node:fs";
 import { join } from "node:path";
 import { startS3 } from "../dist/worker/servers/index.js";
 import { CLI } from "../test/support/processes.js";
-import { startDelay } from "./delay.js";
 import { figure, memory, sameRows, stages, target, time } from "./findings.js";
 import { measure, medians, sparkify } from "./measure.js";
 import { againstRelease } from "./peers.js";
@@ -77,21 +76,16 @@ export async function query() {
   const { env, stop } = await startS3({ folder: newOutput(), buckets: ["lake"], onFetch: console.error });
   try {
     await sparkify(await logsOf(1), { output: "s3://lake/one", env });
-    const relay = await startDelay(env.AWS_ENDPOINT_URL, 0);
-    const ask = async (where) => {
-      const before = relay.requests.GET ?? 0;
-      const own = { ...env, AWS_ENDPOINT_URL: relay.endpoint, SPARKIFY_CACHE: newOutput() };
-      const result = await measure(
-        process.execPath,
-        [CLI, "query", "--lake", "s3://lake/one", `SELECT count(*) FROM events WHERE ${where}`],
-        own,
-      );
-      // The manifest, and its list of files.
-      return { ...result, files: relay.requests.GET - before - 2 };
-    };
+    /** A query keeps each table file that it fetches in the cache folder. */
+    async function ask(where) {
+      const cache = newOutput();
+      const args = [CLI, "query", "--lake", "s3://lake/one", `SELECT count(*) FROM events WHERE ${where}`];
+      const result = await measure(process.execPath, args, { ...env, SPARKIFY_CACHE: cache });
+      const fetched = readdirSync(cache, { recursive: true, withFileTypes: true }).filter((entry) => entry.isFile());
+      return { ...result, files: fetched.length };
+    }
     const one = await ask("start_time::DATE = '2018-11-05'");
     const all = await ask("true");
-    relay.stop();
     figure("one day, and all", `${time(one)} and ${time(all)}, ${all.files} files`);
     target("files fetched for one day", one.files, { atLeast: 1, atMost: 1, unit: "" });
   } finally {
