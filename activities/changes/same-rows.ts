@@ -62,7 +62,7 @@ async function countInGroups(step: Step, run: Run, versions: RunVersions, entrie
       group.filter(({ file }) => file !== null),
       ({ path }) => path,
     );
-    // The staged rows pass by a frame at a time, so that a large day's hashes are held only once.
+    // The staged rows are hashed a frame at a time, so that their hashes are never all in memory.
     const oldRows = new HashCounts(old);
     let rows = 0;
     for (const chunks of newFiles.values())

@@ -21,7 +21,7 @@ import { hashMarkOf, loadPart } from "../extract/parts.ts";
 import type { Run } from "../run.ts";
 import { definitionOfRun } from "./run-definition.ts";
 
-/** A hash is random, so it begins as a given real value does only once in 2^48 times. */
+/** A value is known by this many digits at its start. A hash shares them with a given value only once in 2^48 times. */
 const DIGITS = 12;
 const startOf = (text: string) => text.slice(0, DIGITS);
 const hasFormOfHash = (text: string) => /^[0-9a-f]{32}$/.test(text);

@@ -48,13 +48,13 @@ export async function writeBatch(
   const tables = new Map(
     tablesOfRun(run).map((name) => {
       const table = tableNamed(name, { columns: run.definition.columns, tables: stored.tables });
-      return [name, { table, load: frameLoader(lake, format.stagedShape(table)) }];
+      return [name, { table, notes: footerNotesOf(table, stored), load: frameLoader(lake, format.stagedShape(table)) }];
     }),
   );
 
   async function writeFile(entries: Write[]): Promise<Written> {
     const { path, key, onlyGains, content, version, recheck, file, offset, rows } = entries[0]!;
-    const { table, load } = tables.get(tableOfPath(path))!;
+    const { table, notes, load } = tables.get(tableOfPath(path))!;
     // Partitions of `songs` share an Arrow file, and each needs a dictionary of its own.
     const withOwnDictionary = (frame: Frame) => (table.name === "songs" ? concat(frame.shape, [frame]) : frame);
     let sums: SumTexts | undefined;
@@ -74,9 +74,10 @@ export async function writeBatch(
         ? async () => withOwnDictionary(slice(await load(file), offset, offset + rows))
         : undefined;
     const found = listing && (listing.get(key ?? path) ?? null);
+    const real = await realValuesIn(table, path, stagedFrames(load, entries));
     const newFile = {
       table,
-      notes: footerNotesOf(table, stored, await realValuesIn(table, path, stagedFrames(load, entries))),
+      notes: real ? footerNotesOf(table, stored, real) : notes,
       path,
       key,
       version,

@@ -92,7 +92,8 @@ async function recoverArtists(recovery: Recovery, artists: ArtistsById): Promise
   const derivedById = new Map(derived.map((artist) => [artist.artist_id, artist]));
 
   const others = [...artists.values()].filter(({ artist_id }) => !derivedById.has(artist_id));
-  if (await unmaskRecovered(recovery, others, "artists")) recovery.passedOver.add("artists");
+  const hasUnmasked = await unmaskRecovered(recovery, others, "artists");
+  if (hasUnmasked) recovery.passedOver.add("artists");
 
   const rows: [Source, Artist][] = [];
   for (const artist of artists.values()) {
@@ -111,7 +112,8 @@ export async function recoverSongs(recovery: Recovery): Promise<void> {
   // 1. Read the songs and artists that the tables, or the last commit's own list, hold.
   const committed = isLost ? await committedSongs(recovery) : undefined;
   const inTables = [...(await songsInPartitions(recovery, isLost && !committed)), ...(committed ?? [])];
-  if (await unmaskRecovered(recovery, inTables, "songs")) recovery.passedOver.add("songs");
+  const hasUnmasked = await unmaskRecovered(recovery, inTables, "songs");
+  if (hasUnmasked) recovery.passedOver.add("songs");
   const songs = new Map(inTables.map((song) => [song.song_id, withKeptNames(song, own)]));
   const artists = await artistsInTable(recovery, isLost);
   if (!isLost && songs.size + artists.size === 0) return;

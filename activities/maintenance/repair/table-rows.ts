@@ -39,7 +39,7 @@ function withoutErasedRows(recovery: Recovery, frame: Frame): Frame {
   return filter(frame, stays);
 }
 
-/** Reads every footer first, since users and songs may come back from the last commit's lists, which have none. */
+/** Reads every file's footer first, since users and songs may come back from the last commit's lists and not a file. */
 export async function learnRealValues({ step, stored, files, tableFiles, realValues }: Recovery): Promise<void> {
   if (liftedHashes(stored).length === 0) return;
   await inFlight({ concurrency: Math.min(8, step.lake.concurrency) }, files.keys(), async (path) => {
